@@ -1,0 +1,67 @@
+"""The values of enumerated fields and the bits of masks.
+
+They are plain integers because an enum member costs far more in compiled code.
+"""
+
+from typing import Final
+
+# `dir`
+BUY: Final = 1
+SELL: Final = 2
+
+# `type` of a new order
+LIMIT: Final = 1
+IMMEDIATE_OR_CANCEL: Final = 2
+FILL_OR_KILL: Final = 3
+
+# `action` in an order log
+REMOVED: Final = 0
+ADDED: Final = 1
+FILLED: Final = 2
+
+# `status` and `xstatus` in an order log
+STATUS_LIMIT: Final = 0x1
+STATUS_IMMEDIATE: Final = 0x2
+STATUS_NEGOTIATED: Final = 0x4
+STATUS_LAST_OF_COMMAND: Final = 0x1000
+STATUS_FILL_OR_KILL: Final = 0x80000
+STATUS_MOVED: Final = 0x100000
+STATUS_CANCELLED: Final = 0x200000
+STATUS_MASS_CANCELLED: Final = 0x400000
+STATUS_CROSS_TRADE: Final = 0x20000000
+STATUS_BITS: Final = 0x7FFFFFFF
+
+# `xstatus` only
+XSTATUS_ACTIVE_SIDE: Final = 0x20000000000
+XSTATUS_PASSIVE_SIDE: Final = 0x40000000000
+XSTATUS_PUBLIC_BITS: Final = STATUS_BITS | XSTATUS_ACTIVE_SIDE | XSTATUS_PASSIVE_SIDE
+
+# `status_buy` and `status_sell` of a deal
+DEAL_PUBLIC_BITS: Final = 0xE000004
+
+# `regime` of a move
+KEEP_AMOUNTS: Final = 0
+SET_AMOUNTS: Final = 1
+EXPECT_AMOUNTS: Final = 2
+DEDUCT_FILLS: Final = 3
+
+# `buy_sell` of a mass deletion, after BUY and SELL
+BOTH_SIDES: Final = 3
+OUTSIDE_LIMITS: Final = 4
+
+# `non_system` of a mass deletion
+ANONYMOUS_ONLY: Final = 0
+NEGOTIATED_ONLY: Final = 1
+ANONYMOUS_AND_NEGOTIATED: Final = 2
+
+# `state` of a session or an instrument
+STATE_TRADING: Final = 1
+
+# `signs` of an instrument
+SIGN_EVENING_SESSION: Final = 0x1
+SIGN_MARGINED: Final = 0x2
+SIGN_ANONYMOUS_TRADING: Final = 0x10
+SIGN_MAIN_SESSION: Final = 0x40
+
+# `rev` of a ClearDeleted that empties the table
+EVERY_REVISION: Final = 2**63 - 1

@@ -1,0 +1,94 @@
+"""Tables that belong to no stream: what the streams are cut from, and what they do not carry."""
+
+from p2d.scheme.fields import Record, Row, blob, i1, i8, text, timestamp
+from p2d.scheme.flags import STATUS_BITS
+from p2d.scheme.model import Source, keyed, log, slots
+from p2d.scheme.tables.market import BookLevel
+from p2d.scheme.tables.orders import OrderLog
+
+
+class OrderTerms(Record):
+    """What never changes about an order, stored once however many rows it has in the log."""
+
+    id_ord = OrderLog.id_ord
+    sess_id = OrderLog.sess_id
+    isin_id = OrderLog.isin_id
+    dir = OrderLog.dir
+    price = OrderLog.price
+    comment = OrderLog.comment
+    hedge = OrderLog.hedge
+    trust = OrderLog.trust
+    ext_id = OrderLog.ext_id
+    date_exp = OrderLog.date_exp
+
+
+class OrderEvent(Record):
+    """The rest of an order-log row. It names the owner, so a filter need not join."""
+
+    replRev = Row.replRev
+    id_ord = OrderLog.id_ord
+    client_code = OrderLog.client_code
+    moment = OrderLog.moment
+    xstatus = OrderLog.xstatus
+    action = OrderLog.action
+    amount = OrderLog.amount
+    amount_rest = OrderLog.amount_rest
+    login_from = OrderLog.login_from
+    id_deal = OrderLog.id_deal
+    deal_price = OrderLog.deal_price
+    local_stamp = OrderLog.local_stamp
+
+
+class Commit(Record):
+    """The journal: one row for each commit, with the inputs that caused it."""
+
+    replRev = i8("The commit's last revision")
+    moment = timestamp("The exchange's time at the end of the commit")
+    last_order_id = i8("Highest order id issued so far")
+    last_deal_id = i8("Highest deal id issued so far")
+    inputs = blob("zstd of a MessagePack array of [time, login, message type, message]")
+
+
+class Epoch(Row):
+    """One run of the daemon. It began at this row's revision."""
+
+    epoch = text(16, "Random name of the run")
+    moment = timestamp("The exchange's time at the start")
+
+
+class Life(Row):
+    """The life number of each stream."""
+
+    stream = text(32, "Stream name")
+    lifenum = i8("Life number")
+
+
+class Horizon(Row):
+    """How far back the history of a stream's table reaches."""
+
+    sql_name = text(64, "The table")
+    rev = i8("Log rows, or tombstones, below this revision are no longer sent")
+
+
+ORDER_TERMS = log("order_terms", OrderTerms)
+ORDER_EVENTS = log("order_events", OrderEvent)
+FUT_LEVELS = slots(
+    "fut_levels", BookLevel, hidden={"_depth": i1("The shallowest stream that has the slot")}
+)
+JOURNAL = log("journal", Commit)
+EPOCHS = log("epochs", Epoch)
+LIVES = keyed("lives", Life, "stream")
+HORIZONS = keyed("horizons", Horizon, "sql_name")
+
+PRIVATE_TABLES = (ORDER_TERMS, ORDER_EVENTS, FUT_LEVELS, JOURNAL, EPOCHS, LIVES, HORIZONS)
+
+# A field that neither table has, and that is not computed, is blank.
+FUT_ORDER_LOG = Source(
+    ORDER_EVENTS,
+    joined=ORDER_TERMS,
+    computed={"replID": '"replRev"', "status": f'"xstatus" & {STATUS_BITS}'},
+)
+
+
+def fut_levels(depth: int) -> Source:
+    return Source(FUT_LEVELS, where=f'"_depth" <= {depth}')

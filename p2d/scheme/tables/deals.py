@@ -1,0 +1,55 @@
+"""Deals."""
+
+from p2d.scheme.access import Access, Outsiders, Party
+from p2d.scheme.fields import Row, decimal, i1, i4, i8, text, timestamp
+from p2d.scheme.flags import DEAL_PUBLIC_BITS
+
+
+class Deal(Row):
+    """Trades in futures."""
+
+    id_deal = i8("Deal id")
+    sess_id = i4("Trading session")
+    isin_id = i4("Instrument id")
+    price = decimal(16, 5, "Price")
+    amount = i4("Contracts traded")
+    moment = timestamp("When the deal was made")
+    code_sell = text(7, "Seller's account")
+    code_buy = text(7, "Buyer's account")
+    id_ord_sell = i8("Seller's order")
+    ext_id_sell = i4("`ext_id` of the seller's order")
+    comment_sell = text(20, "`comment` of the seller's order")
+    trust_sell = i1("`trust` of the seller's order")
+    status_sell = i4("Bits: the kind of deal for the seller; 0 for an ordinary one")
+    id_ord_buy = i8("Buyer's order")
+    ext_id_buy = i4("`ext_id` of the buyer's order")
+    comment_buy = text(20, "`comment` of the buyer's order")
+    trust_buy = i1("`trust` of the buyer's order")
+    status_buy = i4("Bits: the kind of deal for the buyer; 0 for an ordinary one")
+    pos = i4("Open interest after the deal, counting longs and shorts")
+    nosystem = i1("1 for a deal made outside the order book")
+    id_repo = i8("The other leg's deal, in a repo")
+    hedge_sell = i1("`hedge` of the seller's order")
+    hedge_buy = i1("`hedge` of the buyer's order")
+    fee_sell = decimal(26, 2, "Seller's fee, in roubles")
+    fee_buy = decimal(26, 2, "Buyer's fee, in roubles")
+    login_sell = text(20, "Login that placed the seller's order")
+    login_buy = text(20, "Login that placed the buyer's order")
+    code_rts_sell = text(7, "RTS code of the seller's broker")
+    code_rts_buy = text(7, "RTS code of the buyer's broker")
+    id_deal_multileg = i8("The multi-leg deal of which this is a leg")
+
+
+def deal_access(row: type[Row], outsiders: Outsiders) -> Access:
+    """Each side sees its own half of a deal."""
+    private = ("code", "comment", "ext_id", "trust", "hedge", "login", "code_rts", "fee", "status")
+
+    def party(side: str) -> Party:
+        names = (f"{name}_{side}" for name in private)
+        return Party(f"code_{side}", tuple(name for name in names if hasattr(row, name)))
+
+    return Access(
+        (party("buy"), party("sell")),
+        outsiders,
+        {"status_buy": DEAL_PUBLIC_BITS, "status_sell": DEAL_PUBLIC_BITS},
+    )

@@ -1,0 +1,63 @@
+"""Exact integers for prices, money and time, and their conversion to natural units."""
+
+from datetime import UTC, datetime, timedelta, timezone
+from decimal import Decimal
+from typing import Final
+
+PRICE_PLACES: Final = 5
+PRICE_SCALE: Final = 100_000
+MONEY_PLACES: Final = 2
+
+MILLISECOND_NS: Final = 1_000_000
+SECOND_NS: Final = 1_000_000_000
+MINUTE_NS: Final = 60 * SECOND_NS
+
+MAX_I4: Final = 2**31 - 1
+MAX_I8: Final = 2**63 - 1
+
+# Moscow has kept one offset since 2014, so neither Python nor SQL needs a zone database.
+MOSCOW: Final = timezone(timedelta(hours=3), "MSK")
+_EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND: Final = timedelta(microseconds=1)
+
+
+def to_datetime(moment_ns: int) -> datetime:
+    """Moscow time, cut to the microseconds that a datetime can hold."""
+    return (_EPOCH + timedelta(microseconds=moment_ns // 1000)).astimezone(MOSCOW)
+
+
+def to_ns(moment: datetime) -> int:
+    """Nanoseconds since 1970 UTC of an aware datetime."""
+    return (moment - _EPOCH) // _MICROSECOND * 1000
+
+
+def to_decimal(scaled: int, places: int) -> Decimal:
+    # Built from text because arithmetic would round to the caller's decimal context.
+    return Decimal(f"{scaled}e-{places}")
+
+
+def to_text(scaled: int, places: int) -> str:
+    """The shortest plain spelling of a scaled number: 9000050000 at 5 places is 90000.5."""
+    whole, fraction = divmod(abs(scaled), 10**places)
+    digits = f"{whole}.{fraction:0{places}}".rstrip("0").rstrip(".")
+    return f"-{digits}" if scaled < 0 else digits
+
+
+def parse_scaled(text: str, places: int) -> int | None:
+    """Read `[-]digits[.digits]` exactly; None for anything else, or if a digit would be lost."""
+    negative = text.startswith("-")
+    whole, _, fraction = (text[1:] if negative else text).partition(".")
+    if len(fraction) > places:
+        fraction = fraction.rstrip("0")
+    digits = whole + fraction
+    if not whole or len(fraction) > places or not (digits.isascii() and digits.isdigit()):
+        return None
+    scaled = int(digits + "0" * (places - len(fraction)))
+    return -scaled if negative else scaled
+
+
+def divide_rounding(dividend: int, divisor: int) -> int:
+    """Divide by a positive number, rounding halves away from zero as the exchange does."""
+    if dividend < 0:
+        return -((divisor - 2 * dividend) // (2 * divisor))
+    return (2 * dividend + divisor) // (2 * divisor)
