@@ -84,7 +84,11 @@ class Stream:
         self.right = right
         self.depth = depth
         prefix = name.removeprefix("FORTS_").removesuffix("_REPL").lower()
-        self.tables = {table.name: replace(table, prefix=prefix) for table in tables}
+        # A table that already has the prefix is not copied, so a Source can point at it.
+        self.tables = {
+            table.name: table if table.prefix == prefix else replace(table, prefix=prefix)
+            for table in tables
+        }
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]

@@ -40,6 +40,71 @@ class Deal(Row):
     id_deal_multileg = i8("The multi-leg deal of which this is a leg")
 
 
+class OptDeal(Row):
+    """Trades in options."""
+
+    id_deal = Deal.id_deal
+    sess_id = Deal.sess_id
+    isin_id = Deal.isin_id
+    price = Deal.price
+    amount = Deal.amount
+    moment = Deal.moment
+    code_sell = Deal.code_sell
+    code_buy = Deal.code_buy
+    id_ord_sell = Deal.id_ord_sell
+    ext_id_sell = Deal.ext_id_sell
+    comment_sell = Deal.comment_sell
+    trust_sell = Deal.trust_sell
+    status_sell = Deal.status_sell
+    id_ord_buy = Deal.id_ord_buy
+    ext_id_buy = Deal.ext_id_buy
+    comment_buy = Deal.comment_buy
+    trust_buy = Deal.trust_buy
+    status_buy = Deal.status_buy
+    pos = Deal.pos
+    nosystem = Deal.nosystem
+    hedge_sell = Deal.hedge_sell
+    hedge_buy = Deal.hedge_buy
+    login_sell = Deal.login_sell
+    login_buy = Deal.login_buy
+    code_rts_buy = Deal.code_rts_buy
+    code_rts_sell = Deal.code_rts_sell
+    fee_sell = Deal.fee_sell
+    fee_buy = Deal.fee_buy
+    id_deal_multileg = Deal.id_deal_multileg
+
+
+class MultilegDeal(Row):
+    """Trades in multi-leg instruments. Each leg is also a deal of its own."""
+
+    id_deal = Deal.id_deal
+    sess_id = Deal.sess_id
+    isin_id = Deal.isin_id
+    price = decimal(16, 5, "Price of the near leg")
+    amount = Deal.amount
+    moment = Deal.moment
+    code_sell = Deal.code_sell
+    code_buy = Deal.code_buy
+    id_ord_sell = Deal.id_ord_sell
+    ext_id_sell = Deal.ext_id_sell
+    comment_sell = Deal.comment_sell
+    trust_sell = Deal.trust_sell
+    status_sell = Deal.status_sell
+    id_ord_buy = Deal.id_ord_buy
+    ext_id_buy = Deal.ext_id_buy
+    comment_buy = Deal.comment_buy
+    trust_buy = Deal.trust_buy
+    status_buy = Deal.status_buy
+    nosystem = Deal.nosystem
+    rate_price = decimal(16, 5, "The deal's rate; for a currency swap, its swap price")
+    swap_price = decimal(16, 5, "The deal's price as the far leg less the near one")
+    hedge_sell = Deal.hedge_sell
+    hedge_buy = Deal.hedge_buy
+    code_rts_buy = Deal.code_rts_buy
+    code_rts_sell = Deal.code_rts_sell
+    buyback_amount = decimal(16, 2, "Value of a repo's far leg, in roubles")
+
+
 def deal_access(row: type[Row], outsiders: Outsiders) -> Access:
     """Each side sees its own half of a deal."""
     private = ("code", "comment", "ext_id", "trust", "hedge", "login", "code_rts", "fee", "status")

@@ -53,6 +53,58 @@ class AnonymousOrderLog(Row):
     deal_price = OrderLog.deal_price
 
 
+class MultilegOrderLog(Row):
+    """Every addition, fill and removal of an order in a multi-leg instrument."""
+
+    id_ord = OrderLog.id_ord
+    sess_id = OrderLog.sess_id
+    client_code = OrderLog.client_code
+    moment = OrderLog.moment
+    status = OrderLog.status
+    action = OrderLog.action
+    isin_id = OrderLog.isin_id
+    dir = OrderLog.dir
+    price = decimal(16, 5, "Price of the near leg")
+    amount = OrderLog.amount
+    amount_rest = OrderLog.amount_rest
+    comment = OrderLog.comment
+    hedge = OrderLog.hedge
+    trust = OrderLog.trust
+    ext_id = OrderLog.ext_id
+    login_from = OrderLog.login_from
+    broker_to = OrderLog.broker_to
+    broker_to_rts = OrderLog.broker_to_rts
+    date_exp = OrderLog.date_exp
+    id_ord1 = OrderLog.id_ord1
+    rate_price = decimal(16, 5, "The order's rate; for a currency swap, its swap price")
+    swap_price = decimal(16, 5, "The order's price as the far leg less the near one")
+    broker_from_rts = OrderLog.broker_from_rts
+    id_deal = OrderLog.id_deal
+    deal_price = OrderLog.deal_price
+    local_stamp = OrderLog.local_stamp
+    xstatus = OrderLog.xstatus
+    asp = OrderLog.asp
+
+
+class AnonymousMultilegOrderLog(Row):
+    """Every addition, fill and removal of anyone's multi-leg order, without its owner."""
+
+    id_ord = MultilegOrderLog.id_ord
+    sess_id = MultilegOrderLog.sess_id
+    moment = MultilegOrderLog.moment
+    status = MultilegOrderLog.status
+    action = MultilegOrderLog.action
+    isin_id = MultilegOrderLog.isin_id
+    dir = MultilegOrderLog.dir
+    price = MultilegOrderLog.price
+    amount = MultilegOrderLog.amount
+    amount_rest = MultilegOrderLog.amount_rest
+    rate_price = MultilegOrderLog.rate_price
+    swap_price = MultilegOrderLog.swap_price
+    id_deal = MultilegOrderLog.id_deal
+    deal_price = MultilegOrderLog.deal_price
+
+
 class BookOrder(Row):
     """The orders that rested at the last snapshot, each as its latest log row left it."""
 
@@ -89,6 +141,27 @@ class BookInfo(Row):
     infoID = i8("Always 1")
     logRev = i8("The snapshot holds the effect of every order-log row up to this revision")
     moment = timestamp("When the snapshot was taken")
+
+
+class RejectedOrder(Row):
+    """Multi-day orders that a clearing could not carry into the new session."""
+
+    order_id = i8("The order's id in the session that ended")
+    sess_id = OrderLog.sess_id
+    client_code = OrderLog.client_code
+    moment = timestamp("When the order last changed")
+    moment_reject = timestamp("When the clearing turned it down")
+    isin_id = OrderLog.isin_id
+    dir = OrderLog.dir
+    amount = i4("Contracts that were left in it")
+    price = OrderLog.price
+    date_exp = OrderLog.date_exp
+    id_ord1 = OrderLog.id_ord1
+    ret_code = i4("Return code of the attempt to place it again")
+    ret_message = text(255, "That code in words")
+    comment = OrderLog.comment
+    login_from = text(20, "Login that placed the order")
+    ext_id = OrderLog.ext_id
 
 
 def order_access(row: type[Row]) -> Access:
