@@ -1,0 +1,36 @@
+"""The gateway's commands and their replies, grouped by subject."""
+
+from typing import Any
+
+from p2d.scheme.commands import limits, liveness, options, orders, rfs
+from p2d.scheme.message import Command
+
+_ALL: tuple[type[Command[Any]], ...] = (
+    orders.FutAddOrder,
+    orders.FutAddMultiLegOrder,
+    orders.FutDelOrder,
+    orders.FutDelUserOrders,
+    orders.FutMoveOrder,
+    orders.OptAddOrder,
+    orders.OptDelOrder,
+    orders.OptDelUserOrders,
+    orders.OptMoveOrder,
+    limits.FutChangeClientMoney,
+    limits.FutChangeClientVcb,
+    limits.FutChangeBrokerVcb,
+    limits.FutChangeBFMoney,
+    limits.FutChangeMoney,
+    limits.FutChangeClientProhibit,
+    limits.OptChangeClientProhibit,
+    limits.FutExchangeBFMoney,
+    options.OptChangeExpiration,
+    options.OptRecalcCS,
+    rfs.RfsCreateStream,
+    rfs.RfsDeleteStream,
+    rfs.RfsQuoteUpdate,
+    rfs.RfsDelLPQuotes,
+    rfs.RfsTakeQuote,
+    rfs.RfsConfirmQDeal,
+    liveness.CodHeartbeat,
+)
+COMMANDS: dict[int, type[Command[Any]]] = {command.TYPE: command for command in _ALL}
