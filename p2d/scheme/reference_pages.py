@@ -1,0 +1,238 @@
+"""The pages of `docs/reference`, written from the declarations so that they cannot drift.
+
+`python -m p2d.scheme.reference_pages DIR` writes them.
+"""
+
+import argparse
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from p2d.scheme import codes
+from p2d.scheme.access import Access, Outsiders
+from p2d.scheme.code_texts import CODE_TEXTS
+from p2d.scheme.commands import COMMANDS
+from p2d.scheme.commands.common import SYSTEM_REPLIES
+from p2d.scheme.fields import Field, Record, Row
+from p2d.scheme.message import Command, Message, Parameter, parameters, reply_class
+from p2d.scheme.model import Kind, Stream, Table
+from p2d.scheme.streams import STREAMS
+
+NOTICE = "Generated from `p2d/scheme` by `make generate`. Change the scheme, not this page."
+
+_TYPES = (
+    ("`iN`", "Signed integer of N bytes", "integer", "INTEGER", "`int`"),
+    ("`uN`", "Unsigned integer of N bytes", "integer", "INTEGER", "`int`"),
+    ("`u8`", "The same, of 8 bytes", "integer in two's complement", "the same, INTEGER", "`int`"),
+    ("`cN`", "Text of at most N characters", "string", "TEXT", "`str`"),
+    (
+        "`dN.M`",
+        "N digits, M after the point",
+        "integer, times 10^M",
+        "the same, INTEGER",
+        "`Decimal`",
+    ),
+    (
+        "`t`",
+        "A moment, or none",
+        "nanoseconds since 1970 UTC, or nil",
+        "the same, INTEGER or NULL",
+        "aware `datetime`, or `None`",
+    ),
+    ("`f`", "Double-precision number", "float", "REAL", "`float`"),
+)
+_KINDS = {
+    Kind.LOG: "Rows are appended and never change",
+    Kind.KEYED: "One live row for each key. A deleted row is sent with a non-zero `replAct`",
+    Kind.SLOTS: "Rows are rewritten in place, in any field, and never deleted",
+}
+
+
+def pages() -> dict[str, str]:
+    """Every page, by its path within the reference."""
+    return {
+        "README.md": _page("Reference", _index()),
+        "commands.md": _page("Commands", _commands()),
+        "return-codes.md": _page("Return codes", _return_codes()),
+        **{_path(stream): _page(stream.name, _stream(stream)) for stream in STREAMS.values()},
+    }
+
+
+def who_sees(access: Access) -> list[str]:
+    """An access rule, as one sentence for each kind of reader."""
+    if not access.parties:
+        return ["Every login that can open the stream sees every row."]
+    sentences = [
+        f"A login for the account in `{party.column}` sees the row"
+        + (f", with the private fields {_names(party.sees)}." if party.sees else ".")
+        for party in access.parties
+    ]
+    if access.outsiders is Outsiders.NOBODY:
+        sentences.append("No other login sees the row.")
+    else:
+        others = "logins" if access.outsiders is Outsiders.EVERYONE else access.outsiders.value
+        sentences.append(f"Other {others} see the row without its private fields.")
+    sentences.extend(
+        f"Where `{name}` is withheld, its bits {mask:#x} remain."
+        for name, mask in access.public_bits.items()
+    )
+    return sentences
+
+
+def _page(title: str, blocks: Iterable[str]) -> str:
+    return "\n\n".join((f"# {title}", NOTICE, *blocks)) + "\n"
+
+
+def _grid(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = ("| " + " | ".join(map(str, cells)) + " |" for cells in rows)
+    return "\n".join(("| " + " | ".join(heads) + " |", "|---" * len(heads) + "|", *lines))
+
+
+def _names(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _fields(fields: Iterable[Field[Any] | Parameter]) -> str:
+    rows = ((f"`{field.name}`", field.type, field.about) for field in fields)
+    return _grid(("Field", "Type", "Meaning"), rows)
+
+
+def _path(stream: Stream) -> str:
+    return f"streams/{next(iter(stream.tables.values())).prefix}.md"
+
+
+def _index() -> Iterator[str]:
+    yield (
+        "This is the whole scheme: the streams below, the [commands](commands.md) and the "
+        "[return codes](return-codes.md). It includes tables that this version leaves empty and "
+        "commands that it does not run."
+    )
+    yield "## Streams"
+    yield _grid(
+        ("Stream", "What it carries", "Tables"),
+        (
+            (f"[{stream.name}]({_path(stream)})", stream.about, _names(stream.tables))
+            for stream in STREAMS.values()
+        ),
+    )
+    yield "## Types"
+    yield _grid(("Type", "Meaning", "In a row on the wire", "In SQL", "In Python"), _TYPES)
+    yield (
+        "Each SQL table has a twin, named with the prefix `v_`, that shows its live rows in "
+        "natural units and Moscow time. In a command, `u8` is a plain unsigned integer, and `t` "
+        "may also be a MessagePack timestamp. Text that is too long is rejected, never cut."
+    )
+    yield "## Rows"
+    yield "Every row begins with these fields, which the streams' pages leave out."
+    yield _fields(Row.FIELDS)
+    yield _grid(("Kind of table", "How it changes"), ((k.value, v) for k, v in _KINDS.items()))
+    yield "## Who sees what"
+    yield (
+        "A login is *for* an account if the account's code starts with the login's own. So the "
+        "rows of client `Q1DU001` go to its own logins, to those of broker `Q1DU` and to those of "
+        "clearing firm `Q1`. A private field that a login may not see arrives as 0, empty text "
+        "or nil."
+    )
+
+
+def _stream(stream: Stream) -> Iterator[str]:
+    yield f"{stream.about}. Types and common fields are in the [index](../README.md#types)."
+    if stream.right:
+        yield f"Opening it takes the `{stream.right.value}` right."
+    if stream.depth:
+        yield f"Opening it takes the right to a book depth of {stream.depth}."
+    described: dict[type[Record], Table] = {}
+    for table in stream.tables.values():
+        yield from _table(table, described.setdefault(table.row, table))
+
+
+def _table(table: Table, first_with_its_fields: Table) -> Iterator[str]:
+    facts = [
+        f"SQL: `{table.sql_name}`" + (", a view." if table.source else "."),
+        f"Python: `p2d.rows.{table.row.__name__}`.",
+        f"Kind: {table.kind.value}" + (f", by {_names(table.key)}." if table.key else "."),
+        *who_sees(table.access),
+    ]
+    yield f"## {table.name}"
+    yield table.row.__doc__ or ""
+    yield "\n".join(f"- {fact}" for fact in facts)
+    if first_with_its_fields is table:
+        yield _fields(table.row.FIELDS[len(Row.FIELDS) :])
+    else:
+        name = first_with_its_fields.name
+        yield f"The fields are those of [{name}](#{name.lower()})."
+    if table.hidden:
+        yield "These columns are stored and never sent:"
+        yield _fields(table.columns[len(table.row.FIELDS) :])
+
+
+def _commands() -> Iterator[str]:
+    yield (
+        "Each command and reply is a class in `p2d.messages`, and travels as an array of its "
+        "fields in the order shown. A rejection is an ordinary reply with a non-zero "
+        "[return code](return-codes.md). Types are in the [index](README.md#types)."
+    )
+    yield _grid(("Command", "Message type", "What it does"), map(_summary, COMMANDS.values()))
+    for command in COMMANDS.values():
+        yield from _command(command)
+    yield "## System replies"
+    yield "One of these can come in place of a command's own reply."
+    for reply in SYSTEM_REPLIES:
+        yield from _message("###", reply)
+        yield _fields(parameters(reply))
+
+
+def _summary(command: type[Message]) -> tuple[object, ...]:
+    return f"[{command.__name__}](#{command.__name__.lower()})", command.TYPE, command.__doc__
+
+
+def _message(heading: str, message: type[Message]) -> Iterator[str]:
+    yield f"{heading} {message.__name__}"
+    yield f"{message.__doc__} Message type {message.TYPE}."
+
+
+def _command(command: type[Command[Any]]) -> Iterator[str]:
+    yield from _message("##", command)
+    yield _grid(
+        ("Field", "Type", "Default", "Meaning"),
+        ((f"`{p.name}`", p.type, _default(p), p.about) for p in parameters(command)),
+    )
+    reply = reply_class(command)
+    if reply is None:
+        yield "It has no reply."
+    else:
+        yield f"Its reply is `{reply.__name__}`, message type {reply.TYPE}."
+        yield _fields(parameters(reply))
+
+
+def _default(parameter: Parameter) -> str:
+    if parameter.required:
+        return "required"
+    return "nil" if parameter.default is None else f"`{json.dumps(parameter.default)}`"
+
+
+def _return_codes() -> Iterator[str]:
+    returned = {
+        value for name, value in vars(codes).items() if name.isupper() and type(value) is int
+    }
+    yield "## FORTS codes"
+    yield "Clients written for the exchange may know all of these. p2d returns only those marked."
+    yield _grid(
+        ("Code", "Meaning", "p2d returns it"),
+        ((code, text, "yes" if code in returned else "no") for code, text in CODE_TEXTS.items()),
+    )
+    yield "## p2d's own codes"
+    yield _grid(("Code", "Meaning"), sorted(codes.OWN_CODE_TEXTS.items()))
+
+
+def write(folder: Path) -> None:
+    for name, markdown in pages().items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(markdown, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Write the reference pages.")
+    parser.add_argument("folder", type=Path)
+    write(parser.parse_args().folder)
