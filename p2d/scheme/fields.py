@@ -9,11 +9,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
-from typing import Any, ClassVar, Generic, Self, TypeVar, overload
+from typing import Any, ClassVar, Final, Generic, Self, TypeVar, overload
 
 from p2d.scheme.units import to_datetime, to_decimal
 
 T = TypeVar("T")
+
+# Where every replicated row has its service fields.
+REPL_ID: Final = 0
+REPL_REV: Final = 1
+REPL_ACT: Final = 2
 
 
 @dataclass(frozen=True, slots=True)

@@ -80,13 +80,18 @@ EPOCHS = log("epochs", Epoch)
 LIVES = keyed("lives", Life, "stream")
 HORIZONS = keyed("horizons", Horizon, "sql_name")
 
-PRIVATE_TABLES = (ORDER_TERMS, ORDER_EVENTS, FUT_LEVELS, JOURNAL, EPOCHS, LIVES, HORIZONS)
+HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
+PRIVATE_TABLES = (ORDER_TERMS, ORDER_EVENTS, FUT_LEVELS, JOURNAL, *HISTORY_TABLES)
 
 # A field that neither table has, and that is not computed, is blank.
 FUT_ORDER_LOG = Source(
     ORDER_EVENTS,
     joined=ORDER_TERMS,
-    computed={"replID": '"replRev"', "status": f'"xstatus" & {STATUS_BITS}'},
+    computed={
+        "replID": '"replRev"',
+        "status": f'"xstatus" & {STATUS_BITS}',
+        "asp": '"login_from"',
+    },
 )
 
 

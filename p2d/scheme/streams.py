@@ -1,9 +1,10 @@
 """Every stream, with the kind, the key and the access rule of each of its tables."""
 
-from p2d.scheme import private
+from p2d.scheme import codes, private
 from p2d.scheme.access import Access, Outsiders, Party, Right, owned_by
 from p2d.scheme.fields import Row, i4, text
 from p2d.scheme.model import Source, Stream, Table, keyed, log, slots
+from p2d.scheme.rejection import Rejection
 from p2d.scheme.tables import clearing, market, money, options, reference, rfs, risk, system
 from p2d.scheme.tables.deals import Deal, MultilegDeal, OptDeal, deal_access
 from p2d.scheme.tables.orders import (
@@ -318,3 +319,9 @@ STREAMS: dict[str, Stream] = {
         *(RFS_INFO, RFS_FINESLEVEL, RFS_PENALTY, RFS_USERMARKETDATA, P2D_USERS),
     )
 }
+
+
+def find_stream(name: str) -> Stream:
+    if name not in STREAMS:
+        raise Rejection(codes.BAD_PARAMETER, f"there is no stream {name!r}")
+    return STREAMS[name]

@@ -14,6 +14,7 @@ MINUTE_NS: Final = 60 * SECOND_NS
 
 MAX_I4: Final = 2**31 - 1
 MAX_I8: Final = 2**63 - 1
+MAX_PRICE: Final = 10**16 - 1  # the most that d16.5 holds
 
 # Moscow has kept one offset since 2014, so neither Python nor SQL needs a zone database.
 MOSCOW: Final = timezone(timedelta(hours=3), "MSK")
