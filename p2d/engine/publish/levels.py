@@ -1,0 +1,106 @@
+"""Aggregated books.
+
+A side's levels are cut into tiers: the best 5, the next 15 and the next 30. A level has one slot,
+in its tier, and a stream of some depth is the tiers down to that depth. So a change of volume is
+one row, not one per stream, and a level keeps its slot until it leaves the tier.
+"""
+
+from p2d.engine.publish.rows import RowStore, Writer, by_name
+from p2d.engine.trading.book import Book, Level
+from p2d.scheme.definitions import BOOK_DEPTHS
+from p2d.scheme.flags import BUY, SELL
+from p2d.scheme.private import FUT_LEVELS
+
+
+class Slot:
+    def __init__(self) -> None:
+        self.id = 0
+        self.revision = 0
+        self.price = 0
+        self.volume = 0
+
+
+class Tier:
+    def __init__(self, isin_id: int, side: int, skipped: int, depth: int) -> None:
+        self.isin_id = isin_id
+        self.side = side
+        self.skipped = skipped
+        self.depth = depth
+        self.filled: list[Slot] = []  # from the worst price to the best, like the book's levels
+        self.empty: list[Slot] = []
+
+    def is_worse(self, price: int, other: int) -> bool:
+        return price < other if self.side == BUY else price > other
+
+
+class Levels:
+    def __init__(self, store: RowStore) -> None:
+        self._store = store
+        self._rows = Writer(store, FUT_LEVELS)
+        self._tiers: dict[int, list[Tier]] = {}
+        rows = [by_name(FUT_LEVELS, row) for row in store.saved.load(FUT_LEVELS)]
+        for row in sorted(rows, key=lambda row: row["price"] * (1 if row["dir"] == BUY else -1)):
+            slot = Slot()
+            slot.id, slot.revision = row["replID"], row["replRev"]
+            slot.price, slot.volume = row["price"], row["volume"]
+            for tier in self._tiers_of(row["isin_id"]):
+                if tier.side == row["dir"] and tier.depth == row["_depth"]:
+                    (tier.filled if slot.volume else tier.empty).append(slot)
+
+    def isin_ids(self) -> list[int]:
+        return list(self._tiers)
+
+    def write(self, isin_id: int, book: Book, now_ns: int) -> None:
+        for tier in self._tiers_of(isin_id):
+            levels = book.side(tier.side).levels
+            count = len(levels)
+            shown = levels[max(count - tier.depth, 0) : max(count - tier.skipped, 0)]
+            if shown or tier.filled:
+                self._write_tier(tier, shown, now_ns)
+
+    def _write_tier(self, tier: Tier, levels: list[Level], now_ns: int) -> None:
+        """Walk the old slots and the new levels together, as both are sorted."""
+        old, seen = tier.filled, 0
+        vacated: list[Slot] = []
+        arrivals: list[int] = []
+        kept: list[Slot | None] = []
+        for level in levels:
+            while seen < len(old) and tier.is_worse(old[seen].price, level.price):
+                vacated.append(old[seen])
+                seen += 1
+            if seen < len(old) and old[seen].price == level.price:
+                if old[seen].volume != level.volume:
+                    self._write_slot(tier, old[seen], level.price, level.volume, now_ns)
+                kept.append(old[seen])
+                seen += 1
+            else:
+                arrivals.append(len(kept))
+                kept.append(None)
+        vacated.extend(old[seen:])
+        for index in arrivals:
+            spare = vacated or tier.empty
+            slot = kept[index] = spare.pop() if spare else Slot()
+            self._write_slot(tier, slot, levels[index].price, levels[index].volume, now_ns)
+        for slot in vacated:
+            self._write_slot(tier, slot, 0, 0, now_ns)
+            tier.empty.append(slot)
+        tier.filled = [held for held in kept if held is not None]
+
+    def _write_slot(self, tier: Tier, slot: Slot, price: int, volume: int, now_ns: int) -> None:
+        if slot.revision:
+            self._rows.superseded.append(slot.revision)
+        slot.revision = self._store.next_revision()
+        slot.id = slot.id or slot.revision
+        slot.price, slot.volume = price, volume
+        self._rows.appended.append(
+            (slot.id, slot.revision, 0, tier.isin_id, price, volume, now_ns, tier.side, tier.depth)
+        )
+
+    def _tiers_of(self, isin_id: int) -> list[Tier]:
+        if isin_id not in self._tiers:
+            self._tiers[isin_id] = [
+                Tier(isin_id, side, skipped, depth)
+                for side in (BUY, SELL)
+                for skipped, depth in zip((0, *BOOK_DEPTHS), BOOK_DEPTHS, strict=False)
+            ]
+        return self._tiers[isin_id]

@@ -1,0 +1,22 @@
+"""Finding the objects that saved rows refer to."""
+
+from p2d.engine.reference.registry import DefinitionConflict
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import Portfolio
+
+
+class Lookup:
+    def __init__(self, floor: Floor) -> None:
+        self._portfolios = floor.portfolios
+        self.markets = {market.instrument.id: market for market in floor.markets.values()}
+
+    def market(self, isin_id: int, holds: str) -> Market:
+        if isin_id not in self.markets:
+            raise DefinitionConflict(f"instrument {isin_id} has {holds} and cannot be removed")
+        return self.markets[isin_id]
+
+    def portfolio(self, code: str, holds: str) -> Portfolio:
+        if code not in self._portfolios:
+            raise DefinitionConflict(f"account {code} has {holds} and cannot be removed")
+        return self._portfolios[code]

@@ -1,0 +1,132 @@
+"""The row store: revisions, row identity and tombstones, the same for every table.
+
+There is one revision counter. Every change is a new row at the next revision; in a state table it
+supersedes the row's previous version. A row's `replID` is the revision at which it first appeared.
+"""
+
+from typing import Any
+
+from p2d.scheme.batch import RawRow, Saved, TableChanges
+from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
+from p2d.scheme.model import Table
+
+
+def by_name(table: Table, row: RawRow) -> dict[str, Any]:
+    return dict(zip(table.positions, row, strict=True))
+
+
+class RowStore:
+    def __init__(self, saved: Saved, revision: int) -> None:
+        self.saved = saved
+        self.revision = revision
+        self.writers: list[Writer] = []
+
+    def next_revision(self) -> int:
+        self.revision += 1
+        return self.revision
+
+    def take_changes(self) -> list[TableChanges]:
+        return [writer.take() for writer in self.writers if writer.appended or writer.superseded]
+
+
+class Writer:
+    """Collects one table's changes. The busiest tables append their narrow rows directly."""
+
+    def __init__(self, store: RowStore, table: Table) -> None:
+        store.writers.append(self)
+        self.store = store
+        self.table = table
+        self.appended: list[RawRow] = []
+        self.superseded: list[int] = []
+        self._blanks: list[Any] = [column.blank for column in table.columns]
+        self._positions: dict[str, int] = table.positions
+
+    def take(self) -> TableChanges:
+        changes = TableChanges(self.table, self.appended, self.superseded)
+        self.appended, self.superseded = [], []
+        return changes
+
+    def _row(self, fields: dict[str, object]) -> list[Any]:
+        row = self._blanks.copy()
+        for name, value in fields.items():
+            row[self._positions[name]] = value
+        return row
+
+    def _append(self, row: list[Any]) -> None:
+        row[REPL_REV] = self.store.next_revision()
+        if not row[REPL_ID]:
+            row[REPL_ID] = row[REPL_REV]
+        self.appended.append(row)
+
+
+class LogWriter(Writer):
+    def add(self, **fields: object) -> None:
+        """Append a row. Fields that are not named are blank."""
+        self._append(self._row(fields))
+
+
+class KeyedWriter(Writer):
+    def __init__(self, store: RowStore, table: Table) -> None:
+        super().__init__(store, table)
+        self._key_positions = [table.positions[name] for name in table.key]
+        self._live: dict[tuple[Any, ...], list[Any]] = {}
+        self.tombstones: list[int] = []
+        for row in store.saved.load(table):
+            if row[REPL_ACT]:
+                self.tombstones.append(row[REPL_REV])
+            else:
+                self._live[self._key(row)] = list(row)
+
+    def put(self, **fields: object) -> None:
+        """Insert or replace the row with this key. Writing the same values changes nothing."""
+        self.put_stamped(fields, (), 0)
+
+    def put_stamped(self, fields: dict[str, object], stamps: tuple[str, ...], now_ns: int) -> None:
+        """Like `put`, and set the fields in `stamps` to the time if anything else changed."""
+        row = self._row(fields)
+        key = self._key(row)
+        old = self._live.get(key)
+        if old is not None:
+            row[REPL_ID], row[REPL_REV] = old[REPL_ID], old[REPL_REV]
+            for name in stamps:
+                row[self._positions[name]] = old[self._positions[name]]
+            if row == old:
+                return
+            self.superseded.append(old[REPL_REV])
+        for name in stamps:
+            row[self._positions[name]] = now_ns
+        self._live[key] = row
+        self._append(row)
+
+    def delete(self, key: tuple[Any, ...]) -> None:
+        """Leave a tombstone. It keeps the row's values, and so its owner."""
+        tombstone = self._live.pop(key).copy()
+        tombstone[REPL_ACT] = tombstone[REPL_ID]
+        self.superseded.append(tombstone[REPL_REV])
+        self._append(tombstone)
+        self.tombstones.append(tombstone[REPL_REV])
+
+    def replace_all(self, rows: list[dict[str, object]]) -> None:
+        """Make these the table's only live rows."""
+        kept = {self._key(self._row(fields)) for fields in rows}
+        for key in [key for key in self._live if key not in kept]:
+            self.delete(key)
+        for fields in rows:
+            self.put(**fields)
+
+    def purge_tombstones(self) -> None:
+        self.superseded.extend(self.tombstones)
+        self.tombstones = []
+
+    def get(self, key: tuple[Any, ...]) -> dict[str, Any] | None:
+        row = self._live.get(key)
+        return None if row is None else by_name(self.table, row)
+
+    def has(self, key: tuple[Any, ...]) -> bool:
+        return key in self._live
+
+    def live_rows(self) -> list[dict[str, Any]]:
+        return [by_name(self.table, row) for row in self._live.values()]
+
+    def _key(self, row: RawRow) -> tuple[Any, ...]:
+        return tuple([row[position] for position in self._key_positions])

@@ -1,0 +1,151 @@
+"""The order-book snapshot, from which late joiners start, and so does the exchange itself.
+
+A snapshot writes only the orders that changed since the last one. The live orders are always the
+snapshot plus the order log above `logRev`.
+"""
+
+from typing import Any, Final
+
+from p2d.engine.publish.history import History
+from p2d.engine.publish.lookup import Lookup
+from p2d.engine.publish.rows import KeyedWriter, RowStore, by_name
+from p2d.engine.trading.activity import OrderEvent
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Order, Origin
+from p2d.scheme import flags
+from p2d.scheme.streams import FUTORDERBOOK, FUTTRADE
+from p2d.scheme.units import MINUTE_NS
+
+INTERVAL_NS: Final = MINUTE_NS
+# Bounds the log that a start-up or a late joiner reads. With a large book the bound grows, so
+# that snapshots stay a small share of the work.
+MAX_LOG_ROWS: Final = 100_000
+LOG_ROWS_PER_ORDER: Final = 10
+# Bounds the dead rows that a start-up reads. A listener behind a purge reloads the table.
+MAX_TOMBSTONES: Final = 50_000
+
+_INFO_KEY: Final = (1,)
+
+
+class BookSnapshot:
+    def __init__(self, store: RowStore, history: History) -> None:
+        self._store = store
+        self._history = history
+        self._orders = KeyedWriter(store, FUTORDERBOOK["orders"])
+        self._info = KeyedWriter(store, FUTORDERBOOK["info"])
+        self._changed: dict[int, OrderEvent] = {}
+        self._gone: list[int] = []
+        self._log_rows = 0
+        self._taken_at_order_id = 0
+        self.due_ns = 0
+
+    def note(self, event: OrderEvent) -> None:
+        self._log_rows += 1
+        order_id = event.order.id
+        if event.rest:
+            self._changed[order_id] = event
+            return
+        self._changed.pop(order_id, None)
+        # An order that came and went between two snapshots leaves no trace in either.
+        if order_id <= self._taken_at_order_id:
+            self._gone.append(order_id)
+
+    def is_due(self, floor: Floor) -> bool:
+        max_log_rows = max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(floor.orders))
+        return floor.now_ns >= self.due_ns or self._log_rows >= max_log_rows
+
+    def take(self, floor: Floor, log_head: int) -> None:
+        if len(self._orders.tombstones) > MAX_TOMBSTONES:
+            self._history.purge_tombstones(self._orders)
+        for order_id in self._gone:
+            self._orders.delete((order_id,))
+        for event in self._changed.values():
+            self._write_order(event, floor.session_id)
+        log_floor = self._history.horizon(FUTTRADE["orders_log"])
+        self._info.put(infoID=_INFO_KEY[0], logRev=max(log_head, log_floor), moment=floor.now_ns)
+        self._changed, self._gone, self._log_rows = {}, [], 0
+        self._taken_at_order_id = floor.last_order_id
+        self.due_ns = floor.now_ns + INTERVAL_NS
+
+    def _write_order(self, event: OrderEvent, session_id: int) -> None:
+        order = event.order
+        status = event.status & ~flags.STATUS_LAST_OF_COMMAND
+        self._orders.put(
+            id_ord=order.id,
+            sess_id=session_id,
+            client_code=order.portfolio.account.code,
+            moment=event.moment_ns,
+            status=status & flags.STATUS_BITS,
+            xstatus=status,
+            action=event.action,
+            isin_id=order.market.instrument.id,
+            dir=order.side,
+            price=order.price,
+            amount=event.amount,
+            amount_rest=event.rest,
+            comment=order.comment,
+            hedge=order.hedge,
+            trust=order.trust,
+            ext_id=order.ext_id,
+            login_from=order.origin.login,
+            asp=order.origin.login,
+            date_exp=order.expiry_ns,
+            init_moment=order.added_ns,
+            init_amount=order.amount,
+            _local_stamp=order.origin.local_stamp_ns,
+        )
+
+    def restore(self, floor: Floor, lookup: Lookup) -> None:
+        """Rebuild the books. Ids rise with time, so their order is the order of the queues."""
+        info = self._info.get(_INFO_KEY)
+        if info is None:
+            return
+        self.due_ns = info["moment"] + INTERVAL_NS
+        live = {row["id_ord"]: row for row in self._orders.live_rows()}
+        self._taken_at_order_id = max(live, default=0)
+        self._apply_log(live, info["logRev"])
+        for order_id in sorted(live):
+            row = live[order_id]
+            order = _order(row, lookup)
+            floor.rest(order)
+            if row["replRev"] > info["replRev"]:
+                self._changed[order_id] = OrderEvent(
+                    order, row["action"], row["amount"], order.rest, row["xstatus"], row["moment"]
+                )
+
+    def _apply_log(self, live: dict[int, dict[str, Any]], after: int) -> None:
+        log = FUTTRADE["orders_log"]
+        for raw in self._store.saved.load(log, after):
+            row = by_name(log, raw)
+            order_id = row["id_ord"]
+            self._log_rows += 1
+            if row["action"] == flags.ADDED:
+                row["init_moment"], row["init_amount"] = row["moment"], row["amount"]
+                row["_local_stamp"] = row["local_stamp"]
+                live[order_id] = row
+            elif row["amount_rest"]:
+                live[order_id].update(row)
+            else:
+                del live[order_id]
+                if order_id <= self._taken_at_order_id:
+                    self._gone.append(order_id)
+
+
+def _order(row: dict[str, Any], lookup: Lookup) -> Order:
+    order = Order(
+        lookup.portfolio(row["client_code"], "resting orders"),
+        lookup.market(row["isin_id"], "resting orders"),
+        row["dir"],
+        row["price"],
+        row["init_amount"],
+        Origin(row["login_from"], row["_local_stamp"]),
+    )
+    order.id = row["id_ord"]
+    order.rest = row["amount_rest"]
+    order.added_ns = row["init_moment"]
+    order.ext_id = row["ext_id"]
+    order.comment = row["comment"]
+    order.hedge = row["hedge"]
+    order.trust = row["trust"]
+    order.expiry_ns = row["date_exp"]
+    return order

@@ -1,0 +1,1 @@
+"""Instruments, accounts and logins, as the engine uses them."""

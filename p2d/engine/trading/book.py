@@ -1,0 +1,168 @@
+"""A price-time order book. It knows nothing of accounts, money or logs.
+
+Each side keeps its levels in a sorted list with the best last, where most changes happen. Each
+level is a doubly linked queue, so an entry leaves from any place in constant time. An entry has
+a `person`, and matching stops short of an entry of the same person.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+from p2d.scheme.flags import BUY
+
+# What an incoming entry would come to, as `Book.preview` tells it.
+FILLS: Final = 0
+RUNS_DRY: Final = 1
+MEETS_OWN_FIRST: Final = 2
+MEETS_OWN_LATER: Final = 3
+
+
+class Entry:
+    def __init__(self, side: int, price: int, rest: int, person: int) -> None:
+        self.side = side
+        self.price = price
+        self.rest = rest
+        self.person = person
+        self.level: Level | None = None
+        self.ahead: Entry | None = None
+        self.behind: Entry | None = None
+
+
+class Level:
+    def __init__(self, price: int) -> None:
+        self.price = price
+        self.volume = 0
+        self.first: Entry | None = None
+        self.last: Entry | None = None
+
+
+class Fill:
+    def __init__(self, resting: Entry, amount: int, incoming_rest: int) -> None:
+        self.resting = resting
+        self.amount = amount
+        self.incoming_rest = incoming_rest
+
+
+class Side:
+    def __init__(self, sign: int) -> None:
+        self._sign = sign  # times this, a better price is a larger number
+        self.levels: list[Level] = []
+        self.entries = 0
+        self.volume = 0
+
+    def best(self) -> Level | None:
+        return self.levels[-1] if self.levels else None
+
+    def reaches(self, level: Level, limit: int) -> bool:
+        """Whether an incoming entry with this limit price may trade at the level."""
+        return level.price * self._sign >= limit * self._sign
+
+    def add(self, entry: Entry) -> None:
+        index = self._index(entry.price)
+        if index == len(self.levels) or self.levels[index].price != entry.price:
+            self.levels.insert(index, Level(entry.price))
+        level = self.levels[index]
+        entry.level = level
+        entry.ahead = level.last
+        if level.last is None:
+            level.first = entry
+        else:
+            level.last.behind = entry
+        level.last = entry
+        level.volume += entry.rest
+        self.volume += entry.rest
+        self.entries += 1
+
+    def remove(self, entry: Entry, level: Level) -> None:
+        if entry.ahead is None:
+            level.first = entry.behind
+        else:
+            entry.ahead.behind = entry.behind
+        if entry.behind is None:
+            level.last = entry.ahead
+        else:
+            entry.behind.ahead = entry.ahead
+        entry.level = None
+        entry.ahead = None
+        entry.behind = None
+        level.volume -= entry.rest
+        self.volume -= entry.rest
+        self.entries -= 1
+        if level.first is None:
+            self.levels.pop(self._index(level.price))
+
+    def _index(self, price: int) -> int:
+        """Where the level of this price is, or belongs."""
+        low, high = 0, len(self.levels)
+        while low < high:
+            middle = (low + high) >> 1
+            if self.reaches(self.levels[middle], price):
+                high = middle
+            else:
+                low = middle + 1
+        return low
+
+
+class Book:
+    def __init__(self) -> None:
+        self.bids = Side(1)
+        self.offers = Side(-1)
+
+    def side(self, side: int) -> Side:
+        return self.bids if side == BUY else self.offers
+
+    def add(self, entry: Entry) -> None:
+        """Put an entry at the back of its price's queue."""
+        self.side(entry.side).add(entry)
+
+    def remove(self, entry: Entry) -> None:
+        """Take an entry out, if it is in. Its `rest` stays as it was."""
+        if entry.level is not None:
+            self.side(entry.side).remove(entry, entry.level)
+
+    def is_marketable(self, incoming: Entry) -> bool:
+        opposite = self._opposite(incoming)
+        best = opposite.best()
+        return best is not None and opposite.reaches(best, incoming.price)
+
+    def match(self, incoming: Entry) -> list[Fill]:
+        """Trade as much as possible. If the rest is still marketable, it has met its own."""
+        opposite = self._opposite(incoming)
+        fills: list[Fill] = []
+        while incoming.rest and self.is_marketable(incoming):
+            level = opposite.levels[-1]
+            resting = level.first
+            assert resting is not None
+            if resting.person == incoming.person:
+                break
+            amount = min(incoming.rest, resting.rest)
+            incoming.rest -= amount
+            resting.rest -= amount
+            level.volume -= amount
+            opposite.volume -= amount
+            if not resting.rest:
+                opposite.remove(resting, level)
+            fills.append(Fill(resting, amount, incoming.rest))
+        return fills
+
+    def preview(self, incoming: Entry, without: Entry | None = None) -> int:
+        """Tell how `match` would end if one entry were gone, and change nothing."""
+        opposite = self._opposite(incoming)
+        wanted = incoming.rest
+        index = len(opposite.levels) - 1
+        while index >= 0 and opposite.reaches(opposite.levels[index], incoming.price):
+            resting = opposite.levels[index].first
+            while resting is not None:
+                if resting is not without:
+                    if resting.person == incoming.person:
+                        return MEETS_OWN_FIRST if wanted == incoming.rest else MEETS_OWN_LATER
+                    wanted -= resting.rest
+                    if wanted <= 0:
+                        return FILLS
+                resting = resting.behind
+            index -= 1
+        return RUNS_DRY
+
+    def _opposite(self, incoming: Entry) -> Side:
+        return self.offers if incoming.side == BUY else self.bids

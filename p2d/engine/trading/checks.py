@@ -1,0 +1,99 @@
+"""Checks of single fields. Each returns the value in the engine's units, or rejects the command."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Final
+
+from p2d.engine.reference.instruments import Instrument
+from p2d.scheme import codes
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import (
+    MAX_I8,
+    MAX_PRICE,
+    MOSCOW,
+    PRICE_PLACES,
+    parse_scaled,
+    to_datetime,
+    to_ns,
+    to_text,
+)
+
+# These two keep any price times amount, and thousands of them summed, within SQLite's integers.
+MAX_AMOUNT: Final = 10_000_000
+MAX_ORDER_VALUE: Final = 10**15  # kopecks
+
+
+def choice(name: str, value: int, lowest: int, highest: int) -> int:
+    if not lowest <= value <= highest:
+        raise Rejection(codes.BAD_PARAMETER, f"{name} must be from {lowest} to {highest}")
+    return value
+
+
+def price(name: str, text: str) -> int:
+    scaled = parse_scaled(text, PRICE_PLACES)
+    if scaled is None or not 0 < scaled <= MAX_PRICE:
+        raise Rejection(
+            codes.BAD_PARAMETER,
+            f"{name} must be a positive number with at most 11 digits before the point "
+            f"and 5 after it, not {text!r}",
+        )
+    return scaled
+
+
+def amount(name: str, value: int, lowest: int) -> int:
+    if value < lowest:
+        raise Rejection(codes.BAD_PARAMETER, f"{name} must be at least {lowest}")
+    if value > MAX_AMOUNT:
+        raise Rejection(codes.AMOUNT_TOO_LARGE, f"{name} must be at most {MAX_AMOUNT}")
+    return value
+
+
+def comment(text: str) -> str:
+    # Plaza-2 text ends at a NUL, and so does text in many SQL tools.
+    if text and "\0" in text:
+        raise Rejection(codes.BAD_PARAMETER, "comment must not contain NUL")
+    return text
+
+
+def local_stamp(stamp: datetime | int | None) -> int | None:
+    if stamp is None or isinstance(stamp, int):
+        return stamp
+    stamp_ns = to_ns(stamp)
+    if abs(stamp_ns) > MAX_I8:
+        raise Rejection(codes.BAD_PARAMETER, "local_stamp must be between the years 1678 and 2261")
+    return stamp_ns
+
+
+def expiry(text: str, now_ns: int) -> int | None:
+    if not text:
+        return None
+    today = to_datetime(now_ns).date()
+    in_a_year = today.replace(year=today.year + 1, day=1) + timedelta(days=today.day - 1)
+    day = _parse_day(text)
+    if day is None or not today <= day <= in_a_year:
+        raise Rejection(
+            codes.BAD_PARAMETER,
+            f"date_exp must be a date from {today:%Y%m%d} to {in_a_year:%Y%m%d}, not {text!r}",
+        )
+    return to_ns(datetime.combine(day, time(), MOSCOW))
+
+
+def terms(instrument: Instrument, scaled_price: int, contracts: int) -> None:
+    """Check a price and an amount against their instrument."""
+    if scaled_price % instrument.min_step:
+        step = to_text(instrument.min_step, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OFF_STEP, f"the step of {instrument.isin} is {step}")
+    allowed = instrument.nearest_allowed(scaled_price)
+    if allowed != scaled_price:
+        limit = to_text(allowed, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
+    if instrument.value(scaled_price) * contracts > MAX_ORDER_VALUE:
+        raise Rejection(codes.AMOUNT_TOO_LARGE, "the order is worth over 10^13 roubles")
+
+
+def _parse_day(text: str) -> date | None:
+    if len(text) != len("YYYYMMDD") or not text.isdigit():
+        return None
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        return None

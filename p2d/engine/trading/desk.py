@@ -1,0 +1,174 @@
+"""The order commands.
+
+Each is checked in full before it changes anything, in this order: field values, rights and
+account, instrument, price step, price limits, cross-trade, fill-or-kill.
+"""
+
+from typing import Final
+
+from p2d.engine.reference.accounts import Login
+from p2d.engine.reference.registry import Registry
+from p2d.engine.trading import checks, moves
+from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import Order, Origin, Portfolio
+from p2d.scheme import codes, flags
+from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
+from p2d.scheme.rejection import Rejection
+
+EVERY_CLIENT: Final = ("", "%%%")
+EVERY_UNDERLYING: Final = ("", "%")
+
+
+class Desk:
+    """Each command returns the fields of its reply that follow the code and the message."""
+
+    def __init__(self, registry: Registry, floor: Floor) -> None:
+        self._registry = registry
+        self._floor = floor
+        self._clients: dict[str, list[Portfolio]] = {broker: [] for broker in registry.brokers}
+        for portfolio in floor.portfolios.values():
+            self._clients[portfolio.account.broker].append(portfolio)
+
+    def add_order(self, login: Login, command: FutAddOrder) -> tuple[int, ...]:
+        order = self._new_order(login, command)
+        checks.terms(order.market.instrument, order.price, order.amount)
+        outcome = order.market.book.preview(order)
+        all_or_nothing = order.type_bits & flags.STATUS_FILL_OR_KILL
+        if outcome == MEETS_OWN_FIRST or (all_or_nothing and outcome == MEETS_OWN_LATER):
+            raise Rejection(codes.CROSS_TRADE)
+        if all_or_nothing and outcome != FILLS:
+            raise Rejection(codes.FILL_OR_KILL_UNFILLED)
+        self._floor.enter(order, 0)
+        return (order.id,)
+
+    def delete_order(self, login: Login, command: FutDelOrder) -> tuple[int, ...]:
+        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
+        broker = self._broker(login, command.broker_code)
+        order = self._order(login, broker, command.order_id, codes.NO_ORDER_TO_DELETE)
+        self._floor.remove(order, flags.STATUS_CANCELLED, origin)
+        return (order.rest,)
+
+    def delete_user_orders(self, login: Login, command: FutDelUserOrders) -> tuple[int, ...]:
+        checks.choice("buy_sell", command.buy_sell, flags.BUY, flags.OUTSIDE_LIMITS)
+        checks.choice("non_system", command.non_system, 0, flags.ANONYMOUS_AND_NEGOTIATED)
+        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
+        broker = self._broker(login, command.broker_code)
+        if command.ext_id:
+            orders = self._orders_of(login, broker, "")
+            chosen = [order for order in orders if order.ext_id == command.ext_id]
+        else:
+            orders = self._orders_of(login, broker, command.code)
+            self._check_filter(command)
+            chosen = [order for order in orders if _passes_filter(order, command)]
+        for order in sorted(chosen, key=lambda order: order.id):
+            self._floor.remove(order, flags.STATUS_MASS_CANCELLED, origin)
+        return (len(chosen),)
+
+    def move_order(self, login: Login, command: FutMoveOrder) -> tuple[int, ...]:
+        regime = checks.choice("regime", command.regime, flags.KEEP_AMOUNTS, flags.DEDUCT_FILLS)
+        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
+        price1 = checks.price("price1", command.price1)
+        price2 = checks.price("price2", command.price2) if command.order_id2 else 0
+        amount1 = moves.checked_amount("amount1", command.amount1, regime)
+        amount2 = moves.checked_amount("amount2", command.amount2, regime) if price2 else 0
+        broker = self._broker(login, command.broker_code)
+        first = self._order(login, broker, command.order_id1, codes.NO_ORDER_TO_MOVE)
+        planned = [moves.Move(first, regime, price1, amount1, command.ext_id1, origin)]
+        if command.order_id2:
+            second = self._order(login, broker, command.order_id2, codes.NO_ORDER_TO_MOVE)
+            planned.append(moves.Move(second, regime, price2, amount2, command.ext_id2, origin))
+        moves.carry_out(self._floor, planned)
+        return (planned[0].new.id, planned[1].new.id if command.order_id2 else 0)
+
+    def _new_order(self, login: Login, command: FutAddOrder) -> Order:
+        order_type = checks.choice("type", command.type, flags.LIMIT, flags.FILL_OR_KILL)
+        side = checks.choice("dir", command.dir, flags.BUY, flags.SELL)
+        price = checks.price("price", command.price)
+        comment = checks.comment(command.comment)
+        trust = checks.choice("du", command.du, 0, 1)
+        expiry_ns = checks.expiry(command.date_exp, self._floor.now_ns)
+        hedge = checks.choice("hedge", command.hedge, 0, 1)
+        checks.choice("dont_check_money", command.dont_check_money, 0, 1)
+        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
+        amount = checks.amount("amount", command.amount, 1)
+        broker = self._broker(login, command.broker_code)
+        portfolio = self._portfolio(login, broker + command.client_code)
+        if command.broker_to:
+            raise Rejection(codes.NOT_BUILT, "negotiated orders (broker_to)")
+        order = Order(portfolio, self._market(command.isin), side, price, amount, origin)
+        order.type_bits = _type_bits(order_type)
+        order.ext_id = command.ext_id
+        order.comment = comment
+        order.hedge = hedge
+        order.trust = trust
+        order.expiry_ns = expiry_ns
+        return order
+
+    def _broker(self, login: Login, broker_code: str) -> str:
+        broker = login.trading_broker(broker_code)
+        if broker_code and broker not in self._clients:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"broker {broker!r}")
+        return broker
+
+    def _portfolio(self, login: Login, account_code: str) -> Portfolio:
+        # Rights come first, so that a client cannot find out which other accounts exist.
+        if not login.acts_for(account_code):
+            raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
+        portfolio = self._floor.portfolios.get(account_code)
+        if portfolio is None:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"account {account_code!r}")
+        return portfolio
+
+    def _market(self, isin: str) -> Market:
+        market = self._floor.markets.get(isin)
+        if market is None:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
+        return market
+
+    def _order(self, login: Login, broker: str, order_id: int, not_found: int) -> Order:
+        order = self._floor.orders.get(order_id)
+        if order is None or order.portfolio.account.broker != broker:
+            raise Rejection(not_found)
+        if not login.acts_for(order.portfolio.account.code):
+            raise Rejection(codes.ANOTHER_CLIENTS_ORDER)
+        return order
+
+    def _orders_of(self, login: Login, broker: str, client_code: str) -> list[Order]:
+        if client_code not in EVERY_CLIENT:
+            portfolios = [self._portfolio(login, broker + client_code)]
+        elif login.own_client:
+            portfolios = [self._portfolio(login, login.own_client)]
+        else:
+            portfolios = self._clients[broker]
+        return [order for portfolio in portfolios for order in portfolio.orders.values()]
+
+    def _check_filter(self, command: FutDelUserOrders) -> None:
+        underlying = command.code_vcb
+        if underlying not in EVERY_UNDERLYING and underlying not in self._registry.underlyings:
+            raise Rejection(codes.UNKNOWN_UNDERLYING, repr(underlying))
+        if command.isin:
+            self._market(command.isin)
+
+
+def _type_bits(order_type: int) -> int:
+    if order_type == flags.LIMIT:
+        return flags.STATUS_LIMIT
+    if order_type == flags.IMMEDIATE_OR_CANCEL:
+        return flags.STATUS_IMMEDIATE
+    return flags.STATUS_IMMEDIATE | flags.STATUS_FILL_OR_KILL
+
+
+def _passes_filter(order: Order, command: FutDelUserOrders) -> bool:
+    instrument = order.market.instrument
+    if command.buy_sell == flags.OUTSIDE_LIMITS:
+        wanted = instrument.nearest_allowed(order.price) != order.price
+    else:
+        wanted = command.buy_sell in (order.side, flags.BOTH_SIDES)
+    return (
+        wanted
+        and command.non_system != flags.NEGOTIATED_ONLY
+        and (command.code_vcb in EVERY_UNDERLYING or command.code_vcb == instrument.underlying)
+        and command.isin in ("", instrument.isin)
+    )

@@ -1,0 +1,87 @@
+"""Moving one order, or a pair.
+
+A move is a removal and a new order, which is matched against the book without the old orders.
+It is all or nothing, with two exceptions: regimes 2 and 3 remove the orders when an amount is not
+what the client expected, and one of a pair that would meet its owner's order first stays put.
+"""
+
+from p2d.engine.trading import checks
+from p2d.engine.trading.book import MEETS_OWN_FIRST
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Order, Origin
+from p2d.scheme import codes, flags
+from p2d.scheme.rejection import Rejection
+
+
+class Move:
+    """An order and its replacement, whose id stays 0 unless it is entered."""
+
+    def __init__(
+        self, old: Order, regime: int, price: int, sent_amount: int, ext_id: int, origin: Origin
+    ) -> None:
+        amount = sent_amount if regime == flags.SET_AMOUNTS else old.rest
+        if regime == flags.DEDUCT_FILLS:
+            amount = sent_amount - (old.amount - old.rest)
+        self.old = old
+        self.new = old.replacement(price, max(amount, 0), ext_id, origin)
+        self.is_stale = amount < 0 or (regime == flags.EXPECT_AMOUNTS and sent_amount != old.rest)
+
+    def is_blocked(self, without: Order | None) -> bool:
+        book = self.old.market.book
+        return self.new.amount > 0 and book.preview(self.new, without) == MEETS_OWN_FIRST
+
+    def perform(self, floor: Floor) -> None:
+        floor.remove(self.old, flags.STATUS_MOVED, self.new.origin)
+        if self.new.amount:
+            floor.enter(self.new, flags.STATUS_MOVED)
+
+
+def checked_amount(name: str, amount: int, regime: int) -> int:
+    if regime == flags.KEEP_AMOUNTS:
+        return 0
+    return checks.amount(name, amount, 1 if regime == flags.SET_AMOUNTS else 0)
+
+
+def carry_out(floor: Floor, planned: list[Move]) -> None:
+    if len(planned) == 2:
+        _check_pair(planned[0], planned[1])
+    is_stale = False
+    for move in planned:
+        checks.terms(move.old.market.instrument, move.new.price, move.new.amount)
+        is_stale = is_stale or move.is_stale
+    if is_stale:
+        for move in planned:
+            floor.remove(move.old, flags.STATUS_MOVED, move.new.origin)
+    elif len(planned) == 2:
+        _move_pair(floor, planned[0], planned[1])
+    elif planned[0].is_blocked(None):
+        raise Rejection(codes.CROSS_TRADE)
+    else:
+        planned[0].perform(floor)
+
+
+def _check_pair(first: Move, second: Move) -> None:
+    if first.old is second.old:
+        raise Rejection(codes.BAD_PARAMETER, "order_id1 and order_id2 are the same order")
+    if first.old.market is not second.old.market or first.old.portfolio is not second.old.portfolio:
+        raise Rejection(codes.BAD_PARAMETER, "a pair must be in one instrument and one account")
+    if first.old.side != second.old.side:
+        buy, sell = (first, second) if first.old.side == flags.BUY else (second, first)
+        if buy.new.price >= sell.new.price:
+            raise Rejection(codes.BAD_PARAMETER, "the new prices of the pair cross")
+
+
+def _move_pair(floor: Floor, first: Move, second: Move) -> None:
+    first_stays = first.is_blocked(second.old)
+    second_stays = second.is_blocked(first.old)
+    if first_stays and second_stays:
+        raise Rejection(codes.CROSS_TRADE)
+    if first.old.side != second.old.side and not second_stays:
+        # Out of the first one's way now, though its removal is logged later. If it stays, it is
+        # out of reach anyway: the new prices do not cross, and its own reaches the other side.
+        second.old.market.book.remove(second.old)
+    if not first_stays:
+        first.perform(floor)
+    # Asked again, because the first one's trades may have uncovered the owner's order.
+    if not second.is_blocked(None):
+        second.perform(floor)
