@@ -1,0 +1,97 @@
+"""The daemon's one connection: it commits batches, and reads them back by revision."""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from p2d.scheme.batch import Batch, RawRow
+from p2d.scheme.model import Table
+from p2d.scheme.private import EPOCHS, HISTORY_TABLES, HORIZONS, JOURNAL, LIVES
+from p2d.scheme.units import MAX_I8
+from p2d.storage import files
+from p2d.storage.ddl import quoted
+from p2d.storage.writer import BatchWriter
+
+_ABOVE_EVERY_CODE = "~"
+
+
+class Database:
+    def __init__(self, path: Path, vfs: str | None = None) -> None:
+        self._connection = files.open_for_writing(path, vfs)
+        self._writer = BatchWriter(self._connection)
+        self.head = self.last_commit(MAX_I8)
+        self._read_history()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def commit(self, batch: Batch) -> None:
+        self._writer.commit(batch)
+        self.head = batch.revision
+        for changes in batch.changes:
+            if changes.table in HISTORY_TABLES:
+                self._read_history()
+                break
+
+    # For the engine, as it starts.
+
+    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
+        return self._connection.execute(_select(table, False), (after, MAX_I8))
+
+    def last(self, table: Table) -> RawRow | None:
+        query = f'SELECT * FROM {quoted(table.sql_name)} ORDER BY "replRev" DESC LIMIT 1'
+        rows: list[RawRow] = list(self._connection.execute(query))
+        return rows[0] if rows else None
+
+    # For listeners. Each call is a whole read, so none of them holds a transaction open.
+
+    def read(self, table: Table, after: int, upto: int, scope: str = "") -> list[Any]:
+        """Rows in a range of revisions; with a scope, only those to which it is a party."""
+        bounds = (after, upto, scope, scope + _ABOVE_EVERY_CODE) if scope else (after, upto)
+        return self._connection.execute(_select(table, bool(scope)), bounds).fetchall()
+
+    def chunk_end(self, table: Table, after: int, rows: int) -> int:
+        """The revision up to which a read scans no more than this many rows."""
+        name = quoted(table.stored_in.sql_name)
+        query = f'SELECT "replRev" FROM {name} WHERE "replRev" > ? ORDER BY 1 LIMIT 1 OFFSET ?'
+        return self._connection.execute(query, (after, rows - 1)).get or self.head
+
+    def last_commit(self, upto: int) -> int:
+        """The highest revision, up to this one, at which a commit ended."""
+        query = f'SELECT max("replRev") FROM {quoted(JOURNAL.sql_name)} WHERE "replRev" <= ?'
+        return self._connection.execute(query, (upto,)).get or 0
+
+    def life_number(self, stream: str) -> int:
+        return self._lives[stream]
+
+    def horizon(self, table: Table) -> int:
+        return self._horizons.get(table.sql_name, 0)
+
+    def has_been_at(self, epoch: str, revision: int) -> bool:
+        """Whether that run is part of this file's history, up to that revision."""
+        if epoch == self.epoch:
+            return revision <= self.head
+        return revision <= self._epoch_ends.get(epoch, -1)
+
+    def _read_history(self) -> None:
+        self._lives: dict[str, int] = dict(self._columns(LIVES, "stream", "lifenum"))
+        self._horizons: dict[str, int] = dict(self._columns(HORIZONS, "sql_name", "rev"))
+        epochs = self._columns(EPOCHS, "epoch", "replRev")
+        self.epoch: str = epochs[-1][0] if epochs else ""
+        self._epoch_ends: dict[str, int] = {
+            name: began - 1 for (name, _), (_, began) in pairwise(epochs)
+        }
+
+    def _columns(self, table: Table, *names: str) -> list[Any]:
+        return [[row[table.positions[name]] for name in names] for row in self.load(table)]
+
+
+@cache
+def _select(table: Table, by_party: bool) -> str:
+    condition = '"replRev" > ?1 AND "replRev" <= ?2'
+    if by_party:
+        parties = (f"{quoted(party.column)} BETWEEN ?3 AND ?4" for party in table.access.parties)
+        condition += f" AND ({' OR '.join(parties)})"
+    return f'SELECT * FROM {quoted(table.sql_name)} WHERE {condition} ORDER BY "replRev"'

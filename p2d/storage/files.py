@@ -1,0 +1,115 @@
+"""Creating, recognising, migrating and opening the file."""
+
+import ctypes
+import os
+from contextlib import closing
+from pathlib import Path
+from typing import Final
+
+import apsw
+
+APPLICATION_ID: Final = int.from_bytes(b"p2d\0")
+# Earlier releases can corrupt the WAL when a checkpoint races another connection's commit.
+OLDEST_SQLITE: Final = (3, 51, 3)
+# Long enough to wait out a backup tool that writes to the file.
+BUSY_TIMEOUT_MS: Final = 10_000
+
+WRITER_PRAGMAS: Final = {
+    "journal_mode": "WAL",
+    "synchronous": "FULL",
+    "cache_size": -64 * 1024,  # KiB
+    "wal_autocheckpoint": 8_000,  # pages
+    # Above a checkpoint's worth of pages, so the WAL is reused, and cut only after a long reader.
+    "journal_size_limit": 64 * 1024 * 1024,
+}
+
+_MAGIC: Final = b"SQLite format 3\0"
+_APPLICATION_ID_BYTES: Final = slice(68, 72)
+
+
+class StorageError(Exception):
+    """The file cannot be used, and has been left as it was."""
+
+
+def migrations() -> list[Path]:
+    """The schema's steps. The file's `user_version` counts those that it has had."""
+    package = Path(__file__).parent.parent
+    # A wheel has sql/ inside the package, and a checkout has it alongside.
+    folder = package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
+    return sorted((folder / "migrations").glob("[0-9][0-9][0-9][0-9]_*.sql"))
+
+
+def create(path: Path) -> None:
+    """Make an empty exchange. The file appears whole or not at all."""
+    draft = path.with_name(path.name + ".new")
+    draft.unlink(missing_ok=True)
+    with closing(apsw.Connection(str(draft))) as connection:
+        connection.pragma("application_id", APPLICATION_ID)
+        _migrate(connection)
+    draft.rename(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
+    """Open p2d's own file, migrating it if it is older. No other connection may be open here."""
+    if tuple(int(part) for part in apsw.sqlite_lib_version().split(".")) < OLDEST_SQLITE:
+        raise StorageError(f"SQLite {apsw.sqlite_lib_version()} is too old: upgrade apsw")
+    _check_header(path)
+    try:
+        # A writer would checkpoint as it closed, so the version is read without one.
+        open_for_reading(path).close()
+        connection = apsw.Connection(str(path), flags=apsw.SQLITE_OPEN_READWRITE, vfs=vfs)
+        connection.set_busy_timeout(BUSY_TIMEOUT_MS)
+        for name, value in WRITER_PRAGMAS.items():
+            connection.pragma(name, value)
+        # Another Unix user cannot create the WAL files, so they must outlive a clean stop.
+        keep = ctypes.c_int(1)
+        connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))
+        _migrate(connection)
+    except apsw.Error as error:
+        raise StorageError(f"{path}: {error}") from error
+    return connection
+
+
+def open_for_reading(path: Path) -> apsw.Connection:
+    try:
+        connection = apsw.Connection(str(path), flags=apsw.SQLITE_OPEN_READONLY)
+        connection.set_busy_timeout(BUSY_TIMEOUT_MS)
+        application_id = connection.pragma("application_id")
+        version = connection.pragma("user_version")
+    except apsw.Error as error:
+        raise StorageError(f"{path}: {error}") from error
+    if application_id != APPLICATION_ID:
+        connection.close()
+        raise StorageError(f"{path} is not a p2d database")
+    if version > len(migrations()):
+        connection.close()
+        raise StorageError(
+            f"{path} was written by a newer p2d: it has format {version}, "
+            f"and this version reads up to {len(migrations())}"
+        )
+    return connection
+
+
+def _check_header(path: Path) -> None:
+    """Recognise a foreign file without SQLite, which would make WAL files beside it."""
+    try:
+        with path.open("rb") as file:
+            header = file.read(_APPLICATION_ID_BYTES.stop)
+    except OSError as error:
+        raise StorageError(f"{path}: {error.strerror}") from error
+    is_sqlite = header.startswith(_MAGIC)
+    if not is_sqlite or int.from_bytes(header[_APPLICATION_ID_BYTES]) != APPLICATION_ID:
+        raise StorageError(f"{path} is not a p2d database")
+
+
+def _migrate(connection: apsw.Connection) -> None:
+    done = connection.pragma("user_version")
+    for version, script in enumerate(migrations()[done:], done + 1):
+        with connection:
+            connection.execute(script.read_text(encoding="utf-8"))
+            connection.pragma("user_version", version)

@@ -1,0 +1,3467 @@
+-- Generated from p2d/scheme by `make generate`.
+
+CREATE TABLE "p2d_order_terms" (
+    "id_ord" INTEGER PRIMARY KEY,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "hedge" INTEGER NOT NULL,
+    "trust" INTEGER NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "date_exp" INTEGER
+) STRICT;
+
+CREATE TABLE "p2d_order_events" (
+    "replRev" INTEGER PRIMARY KEY,
+    "id_ord" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "xstatus" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "amount_rest" INTEGER NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "deal_price" INTEGER NOT NULL,
+    "local_stamp" INTEGER
+) STRICT;
+
+CREATE TABLE "p2d_fut_levels" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "volume" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "dir" INTEGER NOT NULL,
+    "_depth" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_journal" (
+    "replRev" INTEGER PRIMARY KEY,
+    "moment" INTEGER,
+    "last_order_id" INTEGER NOT NULL,
+    "last_deal_id" INTEGER NOT NULL,
+    "inputs" BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_epochs" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "epoch" TEXT NOT NULL,
+    "moment" INTEGER
+) STRICT;
+
+CREATE TABLE "p2d_lives" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "stream" TEXT NOT NULL,
+    "lifenum" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_horizons" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sql_name" TEXT NOT NULL,
+    "rev" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futtrade_deal" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "code_sell" TEXT NOT NULL,
+    "code_buy" TEXT NOT NULL,
+    "id_ord_sell" INTEGER NOT NULL,
+    "ext_id_sell" INTEGER NOT NULL,
+    "comment_sell" TEXT NOT NULL,
+    "trust_sell" INTEGER NOT NULL,
+    "status_sell" INTEGER NOT NULL,
+    "id_ord_buy" INTEGER NOT NULL,
+    "ext_id_buy" INTEGER NOT NULL,
+    "comment_buy" TEXT NOT NULL,
+    "trust_buy" INTEGER NOT NULL,
+    "status_buy" INTEGER NOT NULL,
+    "pos" INTEGER NOT NULL,
+    "nosystem" INTEGER NOT NULL,
+    "id_repo" INTEGER NOT NULL,
+    "hedge_sell" INTEGER NOT NULL,
+    "hedge_buy" INTEGER NOT NULL,
+    "fee_sell" INTEGER NOT NULL,
+    "fee_buy" INTEGER NOT NULL,
+    "login_sell" TEXT NOT NULL,
+    "login_buy" TEXT NOT NULL,
+    "code_rts_sell" TEXT NOT NULL,
+    "code_rts_buy" TEXT NOT NULL,
+    "id_deal_multileg" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futtrade_multileg_orders_log" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "amount_rest" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "hedge" INTEGER NOT NULL,
+    "trust" INTEGER NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "broker_to" TEXT NOT NULL,
+    "broker_to_rts" TEXT NOT NULL,
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "rate_price" INTEGER NOT NULL,
+    "swap_price" INTEGER NOT NULL,
+    "broker_from_rts" TEXT NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "deal_price" INTEGER NOT NULL,
+    "local_stamp" INTEGER,
+    "xstatus" INTEGER NOT NULL,
+    "asp" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "futtrade_multileg_deal" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "code_sell" TEXT NOT NULL,
+    "code_buy" TEXT NOT NULL,
+    "id_ord_sell" INTEGER NOT NULL,
+    "ext_id_sell" INTEGER NOT NULL,
+    "comment_sell" TEXT NOT NULL,
+    "trust_sell" INTEGER NOT NULL,
+    "status_sell" INTEGER NOT NULL,
+    "id_ord_buy" INTEGER NOT NULL,
+    "ext_id_buy" INTEGER NOT NULL,
+    "comment_buy" TEXT NOT NULL,
+    "trust_buy" INTEGER NOT NULL,
+    "status_buy" INTEGER NOT NULL,
+    "nosystem" INTEGER NOT NULL,
+    "rate_price" INTEGER NOT NULL,
+    "swap_price" INTEGER NOT NULL,
+    "hedge_sell" INTEGER NOT NULL,
+    "hedge_buy" INTEGER NOT NULL,
+    "code_rts_buy" TEXT NOT NULL,
+    "code_rts_sell" TEXT NOT NULL,
+    "buyback_amount" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futtrade_heartbeat" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "server_time" INTEGER
+) STRICT;
+
+CREATE TABLE "futtrade_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "opttrade_orders_log" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "amount_rest" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "hedge" INTEGER NOT NULL,
+    "trust" INTEGER NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "broker_to" TEXT NOT NULL,
+    "broker_to_rts" TEXT NOT NULL,
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "broker_from_rts" TEXT NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "deal_price" INTEGER NOT NULL,
+    "local_stamp" INTEGER,
+    "xstatus" INTEGER NOT NULL,
+    "asp" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "opttrade_deal" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "code_sell" TEXT NOT NULL,
+    "code_buy" TEXT NOT NULL,
+    "id_ord_sell" INTEGER NOT NULL,
+    "ext_id_sell" INTEGER NOT NULL,
+    "comment_sell" TEXT NOT NULL,
+    "trust_sell" INTEGER NOT NULL,
+    "status_sell" INTEGER NOT NULL,
+    "id_ord_buy" INTEGER NOT NULL,
+    "ext_id_buy" INTEGER NOT NULL,
+    "comment_buy" TEXT NOT NULL,
+    "trust_buy" INTEGER NOT NULL,
+    "status_buy" INTEGER NOT NULL,
+    "pos" INTEGER NOT NULL,
+    "nosystem" INTEGER NOT NULL,
+    "hedge_sell" INTEGER NOT NULL,
+    "hedge_buy" INTEGER NOT NULL,
+    "login_sell" TEXT NOT NULL,
+    "login_buy" TEXT NOT NULL,
+    "code_rts_buy" TEXT NOT NULL,
+    "code_rts_sell" TEXT NOT NULL,
+    "fee_sell" INTEGER NOT NULL,
+    "fee_buy" INTEGER NOT NULL,
+    "id_deal_multileg" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "opttrade_heartbeat" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "server_time" INTEGER
+) STRICT;
+
+CREATE TABLE "opttrade_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "ordlog_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "futorderbook_orders" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "amount_rest" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "hedge" INTEGER NOT NULL,
+    "trust" INTEGER NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "broker_to" TEXT NOT NULL,
+    "broker_to_rts" TEXT NOT NULL,
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "broker_from_rts" TEXT NOT NULL,
+    "init_moment" INTEGER,
+    "init_amount" INTEGER NOT NULL,
+    "xstatus" INTEGER NOT NULL,
+    "asp" TEXT NOT NULL,
+    "_local_stamp" INTEGER
+) STRICT;
+
+CREATE TABLE "futorderbook_info" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "infoID" INTEGER NOT NULL,
+    "logRev" INTEGER NOT NULL,
+    "moment" INTEGER
+) STRICT;
+
+CREATE TABLE "optorderbook_orders" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "amount_rest" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "hedge" INTEGER NOT NULL,
+    "trust" INTEGER NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "broker_to" TEXT NOT NULL,
+    "broker_to_rts" TEXT NOT NULL,
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "broker_from_rts" TEXT NOT NULL,
+    "init_moment" INTEGER,
+    "init_amount" INTEGER NOT NULL,
+    "xstatus" INTEGER NOT NULL,
+    "asp" TEXT NOT NULL,
+    "_local_stamp" INTEGER
+) STRICT;
+
+CREATE TABLE "optorderbook_info" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "infoID" INTEGER NOT NULL,
+    "logRev" INTEGER NOT NULL,
+    "moment" INTEGER
+) STRICT;
+
+CREATE TABLE "futcommon_common" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "best_sell" INTEGER NOT NULL,
+    "amount_sell" INTEGER NOT NULL,
+    "best_buy" INTEGER NOT NULL,
+    "amount_buy" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "trend" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "deal_time" INTEGER,
+    "min_price" INTEGER NOT NULL,
+    "max_price" INTEGER NOT NULL,
+    "avr_price" INTEGER NOT NULL,
+    "old_kotir" INTEGER NOT NULL,
+    "deal_count" INTEGER NOT NULL,
+    "contr_count" INTEGER NOT NULL,
+    "capital" INTEGER NOT NULL,
+    "pos" INTEGER NOT NULL,
+    "mod_time" INTEGER,
+    "cur_kotir" INTEGER NOT NULL,
+    "cur_kotir_real" INTEGER NOT NULL,
+    "orders_sell_qty" INTEGER NOT NULL,
+    "orders_sell_amount" INTEGER NOT NULL,
+    "orders_buy_qty" INTEGER NOT NULL,
+    "orders_buy_amount" INTEGER NOT NULL,
+    "open_price" INTEGER NOT NULL,
+    "close_price" INTEGER NOT NULL,
+    "local_time" INTEGER,
+    "_turnover" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "optcommon_common" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "best_sell" INTEGER NOT NULL,
+    "amount_sell" INTEGER NOT NULL,
+    "best_buy" INTEGER NOT NULL,
+    "amount_buy" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "trend" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "deal_time" INTEGER,
+    "min_price" INTEGER NOT NULL,
+    "max_price" INTEGER NOT NULL,
+    "avr_price" INTEGER NOT NULL,
+    "old_kotir" INTEGER NOT NULL,
+    "deal_count" INTEGER NOT NULL,
+    "contr_count" INTEGER NOT NULL,
+    "capital" INTEGER NOT NULL,
+    "pos" INTEGER NOT NULL,
+    "mod_time" INTEGER,
+    "isin_is_spec" INTEGER NOT NULL,
+    "orders_sell_qty" INTEGER NOT NULL,
+    "orders_sell_amount" INTEGER NOT NULL,
+    "orders_buy_qty" INTEGER NOT NULL,
+    "orders_buy_amount" INTEGER NOT NULL,
+    "open_price" INTEGER NOT NULL,
+    "close_price" INTEGER NOT NULL,
+    "local_time" INTEGER,
+    "_turnover" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "pos_position" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "open_qty" INTEGER NOT NULL,
+    "buys_qty" INTEGER NOT NULL,
+    "sells_qty" INTEGER NOT NULL,
+    "pos" INTEGER NOT NULL,
+    "net_volume_rur" INTEGER NOT NULL,
+    "last_deal_id" INTEGER NOT NULL,
+    "waprice" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "pos_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "part_part" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "coeff_go" INTEGER NOT NULL,
+    "coeff_liquidity" INTEGER NOT NULL,
+    "money_old" INTEGER NOT NULL,
+    "money_amount" INTEGER NOT NULL,
+    "money_free" INTEGER NOT NULL,
+    "money_blocked" INTEGER NOT NULL,
+    "pledge_old" INTEGER NOT NULL,
+    "pledge_amount" INTEGER NOT NULL,
+    "pledge_free" INTEGER NOT NULL,
+    "pledge_blocked" INTEGER NOT NULL,
+    "vm_reserve" INTEGER NOT NULL,
+    "vm_intercl" INTEGER NOT NULL,
+    "fee" INTEGER NOT NULL,
+    "fee_reserve" INTEGER NOT NULL,
+    "limit_spot_buy" INTEGER NOT NULL,
+    "limit_spot_buy_used" INTEGER NOT NULL,
+    "is_auto_update_limit" INTEGER NOT NULL,
+    "is_auto_update_spot_limit" INTEGER NOT NULL,
+    "no_fut_discount" INTEGER NOT NULL,
+    "limits_set" INTEGER NOT NULL,
+    "premium" INTEGER NOT NULL,
+    "premium_order_reserve" REAL NOT NULL,
+    "balance_money" INTEGER NOT NULL,
+    "vm_order_reserve" REAL NOT NULL
+) STRICT;
+
+CREATE TABLE "part_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_delivery_report" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "date" INTEGER,
+    "client_code" TEXT NOT NULL,
+    "type" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "pos" INTEGER NOT NULL,
+    "pos_excl" INTEGER NOT NULL,
+    "pos_unexec" INTEGER NOT NULL,
+    "unexec" INTEGER NOT NULL,
+    "settl_pair" TEXT NOT NULL,
+    "asset_code" TEXT NOT NULL,
+    "issue_code" TEXT NOT NULL,
+    "oblig_rur" INTEGER NOT NULL,
+    "oblig_qty" INTEGER NOT NULL,
+    "fulfil_rur" INTEGER NOT NULL,
+    "fulfil_qty" INTEGER NOT NULL,
+    "step" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "id_gen" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_rejected_orders" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "order_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "moment_reject" INTEGER,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "ret_code" INTEGER NOT NULL,
+    "ret_message" TEXT NOT NULL,
+    "comment" TEXT NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "ext_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_intercl_info" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "vm_intercl" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_bond_registry" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "bond_id" INTEGER NOT NULL,
+    "small_name" TEXT NOT NULL,
+    "short_isin" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "date_redempt" INTEGER,
+    "nominal" INTEGER NOT NULL,
+    "bond_type" INTEGER NOT NULL,
+    "year_base" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_bond_isin" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "bond_id" INTEGER NOT NULL,
+    "coeff_conversion" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_bond_nkd" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "bond_id" INTEGER NOT NULL,
+    "date" INTEGER,
+    "nkd" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_bond_nominal" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "bond_id" INTEGER NOT NULL,
+    "date" INTEGER,
+    "nominal" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_usd_online" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id" INTEGER NOT NULL,
+    "rate" INTEGER NOT NULL,
+    "moment" INTEGER
+) STRICT;
+
+CREATE TABLE "futinfo_fut_vcb" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "exec_type" TEXT NOT NULL,
+    "curr" TEXT NOT NULL,
+    "exch_pay" INTEGER NOT NULL,
+    "exch_pay_scalped" INTEGER NOT NULL,
+    "clear_pay" INTEGER NOT NULL,
+    "clear_pay_scalped" INTEGER NOT NULL,
+    "sell_fee" INTEGER NOT NULL,
+    "buy_fee" INTEGER NOT NULL,
+    "trade_scheme" TEXT NOT NULL,
+    "section" TEXT NOT NULL,
+    "exch_pay_spot" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "exch_pay_spot_repo" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_session" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "begin" INTEGER,
+    "end" INTEGER,
+    "state" INTEGER NOT NULL,
+    "opt_sess_id" INTEGER NOT NULL,
+    "inter_cl_begin" INTEGER,
+    "inter_cl_end" INTEGER,
+    "inter_cl_state" INTEGER NOT NULL,
+    "eve_on" INTEGER NOT NULL,
+    "eve_begin" INTEGER,
+    "eve_end" INTEGER,
+    "mon_on" INTEGER NOT NULL,
+    "mon_begin" INTEGER,
+    "mon_end" INTEGER,
+    "pos_transfer_begin" INTEGER,
+    "pos_transfer_end" INTEGER
+) STRICT;
+
+CREATE TABLE "futinfo_multileg_dict" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin_id_leg" INTEGER NOT NULL,
+    "qty_ratio" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_sess_contents" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "short_isin" TEXT NOT NULL,
+    "isin" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "inst_term" INTEGER NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "is_limited" INTEGER NOT NULL,
+    "limit_up" INTEGER NOT NULL,
+    "limit_down" INTEGER NOT NULL,
+    "old_kotir" INTEGER NOT NULL,
+    "buy_deposit" INTEGER NOT NULL,
+    "sell_deposit" INTEGER NOT NULL,
+    "roundto" INTEGER NOT NULL,
+    "min_step" INTEGER NOT NULL,
+    "lot_volume" INTEGER NOT NULL,
+    "step_price" INTEGER NOT NULL,
+    "d_pg" INTEGER,
+    "is_spread" INTEGER NOT NULL,
+    "coeff" INTEGER NOT NULL,
+    "d_exp" INTEGER,
+    "is_percent" INTEGER NOT NULL,
+    "percent_rate" INTEGER NOT NULL,
+    "last_cl_quote" INTEGER NOT NULL,
+    "signs" INTEGER NOT NULL,
+    "is_trade_evening" INTEGER NOT NULL,
+    "ticker" INTEGER NOT NULL,
+    "state" INTEGER NOT NULL,
+    "price_dir" INTEGER NOT NULL,
+    "multileg_type" INTEGER NOT NULL,
+    "legs_qty" INTEGER NOT NULL,
+    "step_price_clr" INTEGER NOT NULL,
+    "step_price_interclr" INTEGER NOT NULL,
+    "step_price_curr" INTEGER NOT NULL,
+    "d_start" INTEGER
+) STRICT;
+
+CREATE TABLE "futinfo_fut_instruments" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "short_isin" TEXT NOT NULL,
+    "isin" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "inst_term" INTEGER NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "is_limited" INTEGER NOT NULL,
+    "old_kotir" INTEGER NOT NULL,
+    "roundto" INTEGER NOT NULL,
+    "min_step" INTEGER NOT NULL,
+    "lot_volume" INTEGER NOT NULL,
+    "step_price" INTEGER NOT NULL,
+    "d_pg" INTEGER,
+    "is_spread" INTEGER NOT NULL,
+    "coeff" INTEGER NOT NULL,
+    "d_exp" INTEGER,
+    "is_percent" INTEGER NOT NULL,
+    "percent_rate" INTEGER NOT NULL,
+    "last_cl_quote" INTEGER NOT NULL,
+    "signs" INTEGER NOT NULL,
+    "volat_min" INTEGER NOT NULL,
+    "volat_max" INTEGER NOT NULL,
+    "price_dir" INTEGER NOT NULL,
+    "multileg_type" INTEGER NOT NULL,
+    "legs_qty" INTEGER NOT NULL,
+    "step_price_clr" INTEGER NOT NULL,
+    "step_price_interclr" INTEGER NOT NULL,
+    "step_price_curr" INTEGER NOT NULL,
+    "d_start" INTEGER
+) STRICT;
+
+CREATE TABLE "futinfo_diler" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "rts_code" TEXT NOT NULL,
+    "transfer_code" TEXT NOT NULL,
+    "status" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_investr" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "status" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_fut_sess_settl" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "date_clr" INTEGER,
+    "isin" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "settl_price" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_sys_messages" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "msg_id" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "lang_code" TEXT NOT NULL,
+    "urgency" INTEGER NOT NULL,
+    "status" INTEGER NOT NULL,
+    "text" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "futinfo_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "optinfo_opt_rejected_orders" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "order_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "moment_reject" INTEGER,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "ret_code" INTEGER NOT NULL,
+    "ret_message" TEXT NOT NULL,
+    "comment" TEXT NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "ext_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "optinfo_opt_intercl_info" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "vm_intercl" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "optinfo_opt_exp_orders" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "exporder_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "date" INTEGER,
+    "amount_apply" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "optinfo_opt_vcb" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "exec_type" TEXT NOT NULL,
+    "curr" TEXT NOT NULL,
+    "exch_pay" INTEGER NOT NULL,
+    "exch_pay_scalped" INTEGER NOT NULL,
+    "clear_pay" INTEGER NOT NULL,
+    "clear_pay_scalped" INTEGER NOT NULL,
+    "sell_fee" INTEGER NOT NULL,
+    "buy_fee" INTEGER NOT NULL,
+    "trade_scheme" TEXT NOT NULL,
+    "coeff_out" INTEGER NOT NULL,
+    "is_spec" INTEGER NOT NULL,
+    "spec_spread" INTEGER NOT NULL,
+    "min_vol" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "optinfo_opt_sess_contents" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "short_isin" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "fut_isin_id" INTEGER NOT NULL,
+    "is_limited" INTEGER NOT NULL,
+    "limit_up" INTEGER NOT NULL,
+    "limit_down" INTEGER NOT NULL,
+    "old_kotir" INTEGER NOT NULL,
+    "bgo_c" INTEGER NOT NULL,
+    "bgo_nc" INTEGER NOT NULL,
+    "europe" INTEGER NOT NULL,
+    "put" INTEGER NOT NULL,
+    "strike" INTEGER NOT NULL,
+    "roundto" INTEGER NOT NULL,
+    "min_step" INTEGER NOT NULL,
+    "lot_volume" INTEGER NOT NULL,
+    "step_price" INTEGER NOT NULL,
+    "d_pg" INTEGER,
+    "d_exec_beg" INTEGER,
+    "d_exec_end" INTEGER,
+    "signs" INTEGER NOT NULL,
+    "last_cl_quote" INTEGER NOT NULL,
+    "bgo_buy" INTEGER NOT NULL,
+    "base_isin_id" INTEGER NOT NULL,
+    "d_start" INTEGER
+) STRICT;
+
+CREATE TABLE "optinfo_opt_sess_settl" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "date_clr" INTEGER,
+    "isin" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "volat" INTEGER NOT NULL,
+    "theor_price" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "optinfo_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "miscinfo_volat_coeff" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "a" INTEGER NOT NULL,
+    "b" INTEGER NOT NULL,
+    "c" INTEGER NOT NULL,
+    "d" INTEGER NOT NULL,
+    "e" INTEGER NOT NULL,
+    "s" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "mm_fut_MM_info" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "spread" INTEGER NOT NULL,
+    "price_edge_sell" INTEGER NOT NULL,
+    "amount_sells" INTEGER NOT NULL,
+    "price_edge_buy" INTEGER NOT NULL,
+    "amount_buys" INTEGER NOT NULL,
+    "mm_spread" INTEGER NOT NULL,
+    "mm_amount" INTEGER NOT NULL,
+    "spread_sign" INTEGER NOT NULL,
+    "amount_sign" INTEGER NOT NULL,
+    "percent_time" INTEGER NOT NULL,
+    "period_start" INTEGER,
+    "period_end" INTEGER,
+    "client_code" TEXT NOT NULL,
+    "active_sign" INTEGER NOT NULL,
+    "agmt_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "mm_opt_MM_info" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "spread" INTEGER NOT NULL,
+    "price_edge_sell" INTEGER NOT NULL,
+    "amount_sells" INTEGER NOT NULL,
+    "price_edge_buy" INTEGER NOT NULL,
+    "amount_buys" INTEGER NOT NULL,
+    "mm_spread" INTEGER NOT NULL,
+    "mm_amount" INTEGER NOT NULL,
+    "spread_sign" INTEGER NOT NULL,
+    "amount_sign" INTEGER NOT NULL,
+    "percent_time" INTEGER NOT NULL,
+    "period_start" INTEGER,
+    "period_end" INTEGER,
+    "client_code" TEXT NOT NULL,
+    "cstrike_offset" INTEGER NOT NULL,
+    "active_sign" INTEGER NOT NULL,
+    "agmt_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clmoney_money_clearing" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "share" INTEGER NOT NULL,
+    "amount_beg" INTEGER NOT NULL,
+    "vm" INTEGER NOT NULL,
+    "premium" INTEGER NOT NULL,
+    "pay" INTEGER NOT NULL,
+    "fee_fut" INTEGER NOT NULL,
+    "fee_opt" INTEGER NOT NULL,
+    "go" INTEGER NOT NULL,
+    "amount_end" INTEGER NOT NULL,
+    "free" INTEGER NOT NULL,
+    "_sess_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clmoney_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "clr_money_clearing" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "share" INTEGER NOT NULL,
+    "amount_beg" INTEGER NOT NULL,
+    "vm" INTEGER NOT NULL,
+    "premium" INTEGER NOT NULL,
+    "pay" INTEGER NOT NULL,
+    "fee_fut" INTEGER NOT NULL,
+    "fee_opt" INTEGER NOT NULL,
+    "go" INTEGER NOT NULL,
+    "amount_end" INTEGER NOT NULL,
+    "free" INTEGER NOT NULL,
+    "_sess_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clr_clr_rate" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id" TEXT NOT NULL,
+    "rate" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "signs" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clr_fut_pos" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "account" INTEGER NOT NULL,
+    "pos_beg" INTEGER NOT NULL,
+    "pos_end" INTEGER NOT NULL,
+    "vm" INTEGER NOT NULL,
+    "fee" INTEGER NOT NULL,
+    "accum_go" INTEGER NOT NULL,
+    "fee_ex" INTEGER NOT NULL,
+    "vat_ex" INTEGER NOT NULL,
+    "fee_cc" INTEGER NOT NULL,
+    "vat_cc" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clr_opt_pos" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "account" INTEGER NOT NULL,
+    "pos_beg" INTEGER NOT NULL,
+    "pos_end" INTEGER NOT NULL,
+    "vm" INTEGER NOT NULL,
+    "fee" INTEGER NOT NULL,
+    "fee_ex" INTEGER NOT NULL,
+    "vat_ex" INTEGER NOT NULL,
+    "fee_cc" INTEGER NOT NULL,
+    "vat_cc" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clr_fut_sess_settl" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "date_clr" INTEGER,
+    "isin" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "settl_price" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clr_opt_sess_settl" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "date_clr" INTEGER,
+    "isin" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "volat" INTEGER NOT NULL,
+    "theor_price" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "clr_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "rts_index_rts_index" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "name" TEXT NOT NULL,
+    "moment" INTEGER,
+    "value" INTEGER NOT NULL,
+    "prev_close_value" INTEGER NOT NULL,
+    "open_value" INTEGER NOT NULL,
+    "max_value" INTEGER NOT NULL,
+    "min_value" INTEGER NOT NULL,
+    "usd_rate" INTEGER NOT NULL,
+    "cap" INTEGER NOT NULL,
+    "volume" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rts_indexlog_rts_index_log" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "name" TEXT NOT NULL,
+    "moment" INTEGER,
+    "value" INTEGER NOT NULL,
+    "prev_close_value" INTEGER NOT NULL,
+    "open_value" INTEGER NOT NULL,
+    "max_value" INTEGER NOT NULL,
+    "min_value" INTEGER NOT NULL,
+    "usd_rate" INTEGER NOT NULL,
+    "cap" INTEGER NOT NULL,
+    "volume" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "vm_fut_vm" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "vm" INTEGER NOT NULL,
+    "vm_real" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "vm_opt_vm" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "vm" INTEGER NOT NULL,
+    "vm_real" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "volat_volat" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "volat" INTEGER NOT NULL,
+    "theor_price" INTEGER NOT NULL,
+    "theor_price_limit" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "info_base_contracts_params" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "code_mcs" TEXT NOT NULL,
+    "volat_num" INTEGER NOT NULL,
+    "points_num" INTEGER NOT NULL,
+    "subrisk_step" REAL NOT NULL,
+    "is_percent" INTEGER NOT NULL,
+    "percent_rate" INTEGER NOT NULL,
+    "currency_volat" INTEGER NOT NULL,
+    "is_usd" INTEGER NOT NULL,
+    "usd_rate_curv_radius" REAL NOT NULL,
+    "somc" REAL NOT NULL
+) STRICT;
+
+CREATE TABLE "info_futures_params" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "limit" REAL NOT NULL,
+    "settl_price" INTEGER NOT NULL,
+    "spread_aspect" INTEGER NOT NULL,
+    "subrisk" INTEGER NOT NULL,
+    "step_price" REAL NOT NULL,
+    "base_go" INTEGER NOT NULL,
+    "exp_date" INTEGER,
+    "spot_signs" INTEGER NOT NULL,
+    "settl_price_real" INTEGER NOT NULL,
+    "min_step" REAL NOT NULL
+) STRICT;
+
+CREATE TABLE "info_virtual_futures_params" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "isin_base" TEXT NOT NULL,
+    "is_net_positive" INTEGER NOT NULL,
+    "volat_range" REAL NOT NULL,
+    "t_squared" REAL NOT NULL,
+    "max_addrisk" REAL NOT NULL,
+    "a" REAL NOT NULL,
+    "b" REAL NOT NULL,
+    "c" REAL NOT NULL,
+    "d" REAL NOT NULL,
+    "e" REAL NOT NULL,
+    "s" REAL NOT NULL,
+    "exp_date" INTEGER,
+    "fut_type" INTEGER NOT NULL,
+    "use_null_volat" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "info_options_params" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin_base" TEXT NOT NULL,
+    "strike" INTEGER NOT NULL,
+    "opt_type" INTEGER NOT NULL,
+    "settl_price" INTEGER NOT NULL,
+    "base_go_sell" INTEGER NOT NULL,
+    "synth_base_go" INTEGER NOT NULL,
+    "base_go_buy" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "info_broker_params" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "broker_code" TEXT NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "limit_spot_sell" INTEGER NOT NULL,
+    "used_limit_spot_sell" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "info_client_params" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "coeff_go" INTEGER NOT NULL,
+    "limit_spot_sell" INTEGER NOT NULL,
+    "used_limit_spot_sell" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "info_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "optaggr5_orders_aggr" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "volume" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "dir" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "optaggr20_orders_aggr" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "volume" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "dir" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "optaggr50_orders_aggr" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "volume" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "dir" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_info_lp_users" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "lp_code" TEXT NOT NULL,
+    "client_code" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_info_base_contract_min_amount" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "base_contract_code" TEXT NOT NULL,
+    "min_amount" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_fineslevel_fines_level" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "isin_type" INTEGER NOT NULL,
+    "fine_level" INTEGER NOT NULL,
+    "moment_ns" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_penalty_penalty_log" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "isin_type" INTEGER NOT NULL,
+    "quotes_deleted" INTEGER NOT NULL,
+    "prohibition_applied" INTEGER NOT NULL,
+    "level_after_penalty" INTEGER NOT NULL,
+    "penalty_start_ns" INTEGER NOT NULL,
+    "penalty_end_ns" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_streams_log" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "lc_login" TEXT NOT NULL,
+    "lc_tag" TEXT NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "duration_type" INTEGER NOT NULL,
+    "signs" INTEGER NOT NULL,
+    "speed_bump_type" INTEGER NOT NULL,
+    "close_reason" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "qdeal_id" INTEGER NOT NULL,
+    "spectra_deal_id" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "comment_to_lp" TEXT NOT NULL,
+    "local_stamp" INTEGER
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_streams" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "lc_login" TEXT NOT NULL,
+    "lc_tag" TEXT NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "duration_type" INTEGER NOT NULL,
+    "signs" INTEGER NOT NULL,
+    "speed_bump_type" INTEGER NOT NULL,
+    "close_reason" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "qdeal_id" INTEGER NOT NULL,
+    "spectra_deal_id" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "comment_to_lp" TEXT NOT NULL,
+    "local_stamp" INTEGER,
+    "_owner" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_quotes_log" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin_type" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "quote_id" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "lp_code" TEXT NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "client_code_lc" TEXT NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "comment" TEXT NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "duration_us" INTEGER NOT NULL,
+    "local_stamp" INTEGER,
+    "qdeal_id" INTEGER NOT NULL,
+    "qdeal_price" INTEGER NOT NULL,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_quotes" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin_type" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "quote_id" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "lp_code" TEXT NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "client_code_lc" TEXT NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "comment" TEXT NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "duration_us" INTEGER NOT NULL,
+    "local_stamp" INTEGER,
+    "qdeal_id" INTEGER NOT NULL,
+    "qdeal_price" INTEGER NOT NULL,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "_owner" TEXT NOT NULL,
+    "_nobody" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_user_qdeal" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "qdeal_id" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "quote_id_buy" INTEGER NOT NULL,
+    "quote_id_sell" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "status_buy" INTEGER NOT NULL,
+    "status_sell" INTEGER NOT NULL,
+    "ext_id_buy" INTEGER NOT NULL,
+    "ext_id_sell" INTEGER NOT NULL,
+    "code_buy" TEXT NOT NULL,
+    "code_sell" TEXT NOT NULL,
+    "code_rts_buy" TEXT NOT NULL,
+    "code_rts_sell" TEXT NOT NULL,
+    "active_side" INTEGER NOT NULL,
+    "login_buy" TEXT NOT NULL,
+    "login_sell" TEXT NOT NULL,
+    "comment_buy" TEXT NOT NULL,
+    "comment_sell" TEXT NOT NULL,
+    "isin_type" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_user_qdeal_state" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "qdeal_id" INTEGER NOT NULL,
+    "quote_id" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "state" INTEGER NOT NULL,
+    "error_code" INTEGER NOT NULL,
+    "spectra_error_code" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_user_deal" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "qdeal_id" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "id_ord_buy" INTEGER NOT NULL,
+    "id_ord_sell" INTEGER NOT NULL,
+    "quote_id_buy" INTEGER NOT NULL,
+    "quote_id_sell" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "status_buy" INTEGER NOT NULL,
+    "status_sell" INTEGER NOT NULL,
+    "ext_id_buy" INTEGER NOT NULL,
+    "ext_id_sell" INTEGER NOT NULL,
+    "code_buy" TEXT NOT NULL,
+    "code_sell" TEXT NOT NULL,
+    "comment_buy" TEXT NOT NULL,
+    "comment_sell" TEXT NOT NULL,
+    "fee_buy" INTEGER NOT NULL,
+    "fee_sell" INTEGER NOT NULL,
+    "login_buy" TEXT NOT NULL,
+    "login_sell" TEXT NOT NULL,
+    "code_rts_buy" TEXT NOT NULL,
+    "code_rts_sell" TEXT NOT NULL,
+    "opt_type" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_user_multileg_deal" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin_id_rd" INTEGER NOT NULL,
+    "isin_id_rb" INTEGER NOT NULL,
+    "duration_days" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "id_deal_rd" INTEGER NOT NULL,
+    "id_deal_rb" INTEGER NOT NULL,
+    "id_ord_buy" INTEGER NOT NULL,
+    "id_ord_sell" INTEGER NOT NULL,
+    "quote_id_buy" INTEGER NOT NULL,
+    "quote_id_sell" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "rate_price" INTEGER NOT NULL,
+    "swap_price" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "status_buy" INTEGER NOT NULL,
+    "status_sell" INTEGER NOT NULL,
+    "ext_id_buy" INTEGER NOT NULL,
+    "ext_id_sell" INTEGER NOT NULL,
+    "code_buy" TEXT NOT NULL,
+    "code_sell" TEXT NOT NULL,
+    "comment_buy" TEXT NOT NULL,
+    "comment_sell" TEXT NOT NULL,
+    "login_buy" TEXT NOT NULL,
+    "login_sell" TEXT NOT NULL,
+    "code_rts_buy" TEXT NOT NULL,
+    "code_rts_sell" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_heartbeat" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "server_time" INTEGER
+) STRICT;
+
+CREATE TABLE "rfs_usermarketdata_sys_events" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "event_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "event_type" INTEGER NOT NULL,
+    "message" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_users_users" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "user_id" TEXT NOT NULL,
+    "master_id1" TEXT NOT NULL,
+    "master_id2" TEXT NOT NULL,
+    "codmode" TEXT NOT NULL,
+    "codmode_dc" TEXT NOT NULL,
+    "masteruserflag" TEXT NOT NULL,
+    "_owner" TEXT NOT NULL
+) STRICT;
+
+CREATE VIEW "futtrade_orders_log" AS SELECT
+    "replRev" AS "replID",
+    "replRev",
+    0 AS "replAct",
+    "id_ord",
+    "sess_id",
+    "client_code",
+    "moment",
+    "xstatus" & 2147483647 AS "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price",
+    "amount",
+    "amount_rest",
+    "comment",
+    "hedge",
+    "trust",
+    "ext_id",
+    "login_from",
+    '' AS "broker_to",
+    '' AS "broker_to_rts",
+    "date_exp",
+    0 AS "id_ord1",
+    '' AS "broker_from_rts",
+    "id_deal",
+    "deal_price",
+    "local_stamp",
+    "xstatus",
+    "login_from" AS "asp"
+FROM "p2d_order_events" JOIN "p2d_order_terms" USING ("id_ord");
+
+CREATE VIEW "futtrade_user_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_deal",
+    "sess_id",
+    "isin_id",
+    "price",
+    "amount",
+    "moment",
+    "code_sell",
+    "code_buy",
+    "id_ord_sell",
+    "ext_id_sell",
+    "comment_sell",
+    "trust_sell",
+    "status_sell",
+    "id_ord_buy",
+    "ext_id_buy",
+    "comment_buy",
+    "trust_buy",
+    "status_buy",
+    "pos",
+    "nosystem",
+    "id_repo",
+    "hedge_sell",
+    "hedge_buy",
+    "fee_sell",
+    "fee_buy",
+    "login_sell",
+    "login_buy",
+    "code_rts_sell",
+    "code_rts_buy",
+    "id_deal_multileg"
+FROM "futtrade_deal";
+
+CREATE VIEW "opttrade_user_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_deal",
+    "sess_id",
+    "isin_id",
+    "price",
+    "amount",
+    "moment",
+    "code_sell",
+    "code_buy",
+    "id_ord_sell",
+    "ext_id_sell",
+    "comment_sell",
+    "trust_sell",
+    "status_sell",
+    "id_ord_buy",
+    "ext_id_buy",
+    "comment_buy",
+    "trust_buy",
+    "status_buy",
+    "pos",
+    "nosystem",
+    "hedge_sell",
+    "hedge_buy",
+    "login_sell",
+    "login_buy",
+    "code_rts_buy",
+    "code_rts_sell",
+    "fee_sell",
+    "fee_buy",
+    "id_deal_multileg"
+FROM "opttrade_deal";
+
+CREATE VIEW "ordlog_orders_log" AS SELECT
+    "replRev" AS "replID",
+    "replRev",
+    0 AS "replAct",
+    "id_ord",
+    "sess_id",
+    "moment",
+    "xstatus" & 2147483647 AS "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price",
+    "amount",
+    "amount_rest",
+    "id_deal",
+    "deal_price"
+FROM "p2d_order_events" JOIN "p2d_order_terms" USING ("id_ord");
+
+CREATE VIEW "ordlog_multileg_orders_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price",
+    "amount",
+    "amount_rest",
+    "rate_price",
+    "swap_price",
+    "id_deal",
+    "deal_price"
+FROM "futtrade_multileg_orders_log";
+
+CREATE VIEW "futaggr5_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price",
+    "volume",
+    "moment",
+    "dir"
+FROM "p2d_fut_levels" WHERE "_depth" <= 5;
+
+CREATE VIEW "futaggr20_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price",
+    "volume",
+    "moment",
+    "dir"
+FROM "p2d_fut_levels" WHERE "_depth" <= 20;
+
+CREATE VIEW "futaggr50_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price",
+    "volume",
+    "moment",
+    "dir"
+FROM "p2d_fut_levels" WHERE "_depth" <= 50;
+
+CREATE VIEW "v_futtrade_orders_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    "client_code",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price" / 1e5 AS "price",
+    "amount",
+    "amount_rest",
+    "comment",
+    "hedge",
+    "trust",
+    "ext_id",
+    "login_from",
+    "broker_to",
+    "broker_to_rts",
+    datetime("date_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_exp") / 1000000 % 1000) AS "date_exp",
+    "id_ord1",
+    "broker_from_rts",
+    "id_deal",
+    "deal_price" / 1e5 AS "deal_price",
+    datetime("local_stamp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_stamp") / 1000000 % 1000) AS "local_stamp",
+    "xstatus",
+    "asp"
+FROM "futtrade_orders_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futtrade_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_deal",
+    "sess_id",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "amount",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "code_sell",
+    "code_buy",
+    "id_ord_sell",
+    "ext_id_sell",
+    "comment_sell",
+    "trust_sell",
+    "status_sell",
+    "id_ord_buy",
+    "ext_id_buy",
+    "comment_buy",
+    "trust_buy",
+    "status_buy",
+    "pos",
+    "nosystem",
+    "id_repo",
+    "hedge_sell",
+    "hedge_buy",
+    "fee_sell" / 1e2 AS "fee_sell",
+    "fee_buy" / 1e2 AS "fee_buy",
+    "login_sell",
+    "login_buy",
+    "code_rts_sell",
+    "code_rts_buy",
+    "id_deal_multileg"
+FROM "futtrade_deal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futtrade_multileg_orders_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    "client_code",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price" / 1e5 AS "price",
+    "amount",
+    "amount_rest",
+    "comment",
+    "hedge",
+    "trust",
+    "ext_id",
+    "login_from",
+    "broker_to",
+    "broker_to_rts",
+    datetime("date_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_exp") / 1000000 % 1000) AS "date_exp",
+    "id_ord1",
+    "rate_price" / 1e5 AS "rate_price",
+    "swap_price" / 1e5 AS "swap_price",
+    "broker_from_rts",
+    "id_deal",
+    "deal_price" / 1e5 AS "deal_price",
+    datetime("local_stamp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_stamp") / 1000000 % 1000) AS "local_stamp",
+    "xstatus",
+    "asp"
+FROM "futtrade_multileg_orders_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futtrade_multileg_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_deal",
+    "sess_id",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "amount",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "code_sell",
+    "code_buy",
+    "id_ord_sell",
+    "ext_id_sell",
+    "comment_sell",
+    "trust_sell",
+    "status_sell",
+    "id_ord_buy",
+    "ext_id_buy",
+    "comment_buy",
+    "trust_buy",
+    "status_buy",
+    "nosystem",
+    "rate_price" / 1e5 AS "rate_price",
+    "swap_price" / 1e5 AS "swap_price",
+    "hedge_sell",
+    "hedge_buy",
+    "code_rts_buy",
+    "code_rts_sell",
+    "buyback_amount" / 1e2 AS "buyback_amount"
+FROM "futtrade_multileg_deal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futtrade_heartbeat" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    datetime("server_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("server_time") / 1000000 % 1000) AS "server_time"
+FROM "futtrade_heartbeat" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futtrade_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "futtrade_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futtrade_user_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_deal",
+    "sess_id",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "amount",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "code_sell",
+    "code_buy",
+    "id_ord_sell",
+    "ext_id_sell",
+    "comment_sell",
+    "trust_sell",
+    "status_sell",
+    "id_ord_buy",
+    "ext_id_buy",
+    "comment_buy",
+    "trust_buy",
+    "status_buy",
+    "pos",
+    "nosystem",
+    "id_repo",
+    "hedge_sell",
+    "hedge_buy",
+    "fee_sell" / 1e2 AS "fee_sell",
+    "fee_buy" / 1e2 AS "fee_buy",
+    "login_sell",
+    "login_buy",
+    "code_rts_sell",
+    "code_rts_buy",
+    "id_deal_multileg"
+FROM "futtrade_user_deal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_opttrade_orders_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    "client_code",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price" / 1e5 AS "price",
+    "amount",
+    "amount_rest",
+    "comment",
+    "hedge",
+    "trust",
+    "ext_id",
+    "login_from",
+    "broker_to",
+    "broker_to_rts",
+    datetime("date_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_exp") / 1000000 % 1000) AS "date_exp",
+    "id_ord1",
+    "broker_from_rts",
+    "id_deal",
+    "deal_price" / 1e5 AS "deal_price",
+    datetime("local_stamp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_stamp") / 1000000 % 1000) AS "local_stamp",
+    "xstatus",
+    "asp"
+FROM "opttrade_orders_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_opttrade_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_deal",
+    "sess_id",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "amount",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "code_sell",
+    "code_buy",
+    "id_ord_sell",
+    "ext_id_sell",
+    "comment_sell",
+    "trust_sell",
+    "status_sell",
+    "id_ord_buy",
+    "ext_id_buy",
+    "comment_buy",
+    "trust_buy",
+    "status_buy",
+    "pos",
+    "nosystem",
+    "hedge_sell",
+    "hedge_buy",
+    "login_sell",
+    "login_buy",
+    "code_rts_buy",
+    "code_rts_sell",
+    "fee_sell" / 1e2 AS "fee_sell",
+    "fee_buy" / 1e2 AS "fee_buy",
+    "id_deal_multileg"
+FROM "opttrade_deal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_opttrade_heartbeat" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    datetime("server_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("server_time") / 1000000 % 1000) AS "server_time"
+FROM "opttrade_heartbeat" WHERE "replAct" = 0;
+
+CREATE VIEW "v_opttrade_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "opttrade_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_opttrade_user_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_deal",
+    "sess_id",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "amount",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "code_sell",
+    "code_buy",
+    "id_ord_sell",
+    "ext_id_sell",
+    "comment_sell",
+    "trust_sell",
+    "status_sell",
+    "id_ord_buy",
+    "ext_id_buy",
+    "comment_buy",
+    "trust_buy",
+    "status_buy",
+    "pos",
+    "nosystem",
+    "hedge_sell",
+    "hedge_buy",
+    "login_sell",
+    "login_buy",
+    "code_rts_buy",
+    "code_rts_sell",
+    "fee_sell" / 1e2 AS "fee_sell",
+    "fee_buy" / 1e2 AS "fee_buy",
+    "id_deal_multileg"
+FROM "opttrade_user_deal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_ordlog_orders_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price" / 1e5 AS "price",
+    "amount",
+    "amount_rest",
+    "id_deal",
+    "deal_price" / 1e5 AS "deal_price"
+FROM "ordlog_orders_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_ordlog_multileg_orders_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price" / 1e5 AS "price",
+    "amount",
+    "amount_rest",
+    "rate_price" / 1e5 AS "rate_price",
+    "swap_price" / 1e5 AS "swap_price",
+    "id_deal",
+    "deal_price" / 1e5 AS "deal_price"
+FROM "ordlog_multileg_orders_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_ordlog_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "ordlog_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futorderbook_orders" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    "client_code",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price" / 1e5 AS "price",
+    "amount",
+    "amount_rest",
+    "comment",
+    "hedge",
+    "trust",
+    "ext_id",
+    "login_from",
+    "broker_to",
+    "broker_to_rts",
+    datetime("date_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_exp") / 1000000 % 1000) AS "date_exp",
+    "id_ord1",
+    "broker_from_rts",
+    datetime("init_moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("init_moment") / 1000000 % 1000) AS "init_moment",
+    "init_amount",
+    "xstatus",
+    "asp"
+FROM "futorderbook_orders" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futorderbook_info" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "infoID",
+    "logRev",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment"
+FROM "futorderbook_info" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optorderbook_orders" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id_ord",
+    "sess_id",
+    "client_code",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "status",
+    "action",
+    "isin_id",
+    "dir",
+    "price" / 1e5 AS "price",
+    "amount",
+    "amount_rest",
+    "comment",
+    "hedge",
+    "trust",
+    "ext_id",
+    "login_from",
+    "broker_to",
+    "broker_to_rts",
+    datetime("date_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_exp") / 1000000 % 1000) AS "date_exp",
+    "id_ord1",
+    "broker_from_rts",
+    datetime("init_moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("init_moment") / 1000000 % 1000) AS "init_moment",
+    "init_amount",
+    "xstatus",
+    "asp"
+FROM "optorderbook_orders" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optorderbook_info" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "infoID",
+    "logRev",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment"
+FROM "optorderbook_info" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futcommon_common" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "best_sell" / 1e5 AS "best_sell",
+    "amount_sell",
+    "best_buy" / 1e5 AS "best_buy",
+    "amount_buy",
+    "price" / 1e5 AS "price",
+    "trend" / 1e5 AS "trend",
+    "amount",
+    datetime("deal_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("deal_time") / 1000000 % 1000) AS "deal_time",
+    "min_price" / 1e5 AS "min_price",
+    "max_price" / 1e5 AS "max_price",
+    "avr_price" / 1e5 AS "avr_price",
+    "old_kotir" / 1e5 AS "old_kotir",
+    "deal_count",
+    "contr_count",
+    "capital" / 1e2 AS "capital",
+    "pos",
+    datetime("mod_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("mod_time") / 1000000 % 1000) AS "mod_time",
+    "cur_kotir" / 1e5 AS "cur_kotir",
+    "cur_kotir_real" / 1e5 AS "cur_kotir_real",
+    "orders_sell_qty",
+    "orders_sell_amount",
+    "orders_buy_qty",
+    "orders_buy_amount",
+    "open_price" / 1e5 AS "open_price",
+    "close_price" / 1e5 AS "close_price",
+    datetime("local_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_time") / 1000000 % 1000) AS "local_time"
+FROM "futcommon_common" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optcommon_common" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "best_sell" / 1e5 AS "best_sell",
+    "amount_sell",
+    "best_buy" / 1e5 AS "best_buy",
+    "amount_buy",
+    "price" / 1e5 AS "price",
+    "trend" / 1e5 AS "trend",
+    "amount",
+    datetime("deal_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("deal_time") / 1000000 % 1000) AS "deal_time",
+    "min_price" / 1e5 AS "min_price",
+    "max_price" / 1e5 AS "max_price",
+    "avr_price" / 1e5 AS "avr_price",
+    "old_kotir" / 1e5 AS "old_kotir",
+    "deal_count",
+    "contr_count",
+    "capital" / 1e2 AS "capital",
+    "pos",
+    datetime("mod_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("mod_time") / 1000000 % 1000) AS "mod_time",
+    "isin_is_spec",
+    "orders_sell_qty",
+    "orders_sell_amount",
+    "orders_buy_qty",
+    "orders_buy_amount",
+    "open_price" / 1e5 AS "open_price",
+    "close_price" / 1e5 AS "close_price",
+    datetime("local_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_time") / 1000000 % 1000) AS "local_time"
+FROM "optcommon_common" WHERE "replAct" = 0;
+
+CREATE VIEW "v_pos_position" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "client_code",
+    "open_qty",
+    "buys_qty",
+    "sells_qty",
+    "pos",
+    "net_volume_rur" / 1e2 AS "net_volume_rur",
+    "last_deal_id",
+    "waprice" / 1e5 AS "waprice"
+FROM "pos_position" WHERE "replAct" = 0;
+
+CREATE VIEW "v_pos_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "pos_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_part_part" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "coeff_go" / 1e5 AS "coeff_go",
+    "coeff_liquidity" / 1e5 AS "coeff_liquidity",
+    "money_old" / 1e2 AS "money_old",
+    "money_amount" / 1e2 AS "money_amount",
+    "money_free" / 1e2 AS "money_free",
+    "money_blocked" / 1e2 AS "money_blocked",
+    "pledge_old" / 1e2 AS "pledge_old",
+    "pledge_amount" / 1e2 AS "pledge_amount",
+    "pledge_free" / 1e2 AS "pledge_free",
+    "pledge_blocked" / 1e2 AS "pledge_blocked",
+    "vm_reserve" / 1e2 AS "vm_reserve",
+    "vm_intercl" / 1e2 AS "vm_intercl",
+    "fee" / 1e2 AS "fee",
+    "fee_reserve" / 1e2 AS "fee_reserve",
+    "limit_spot_buy" / 1e2 AS "limit_spot_buy",
+    "limit_spot_buy_used" / 1e2 AS "limit_spot_buy_used",
+    "is_auto_update_limit",
+    "is_auto_update_spot_limit",
+    "no_fut_discount",
+    "limits_set",
+    "premium" / 1e2 AS "premium",
+    "premium_order_reserve",
+    "balance_money" / 1e2 AS "balance_money",
+    "vm_order_reserve"
+FROM "part_part" WHERE "replAct" = 0;
+
+CREATE VIEW "v_part_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "part_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_delivery_report" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    datetime("date" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date") / 1000000 % 1000) AS "date",
+    "client_code",
+    "type",
+    "isin_id",
+    "pos",
+    "pos_excl",
+    "pos_unexec",
+    "unexec",
+    "settl_pair",
+    "asset_code",
+    "issue_code",
+    "oblig_rur" / 1e2 AS "oblig_rur",
+    "oblig_qty",
+    "fulfil_rur" / 1e2 AS "fulfil_rur",
+    "fulfil_qty",
+    "step",
+    "sess_id",
+    "id_gen"
+FROM "futinfo_delivery_report" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_rejected_orders" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "order_id",
+    "sess_id",
+    "client_code",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    datetime("moment_reject" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment_reject") / 1000000 % 1000) AS "moment_reject",
+    "isin_id",
+    "dir",
+    "amount",
+    "price" / 1e5 AS "price",
+    datetime("date_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_exp") / 1000000 % 1000) AS "date_exp",
+    "id_ord1",
+    "ret_code",
+    "ret_message",
+    "comment",
+    "login_from",
+    "ext_id"
+FROM "futinfo_fut_rejected_orders" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_intercl_info" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "client_code",
+    "vm_intercl" / 1e2 AS "vm_intercl"
+FROM "futinfo_fut_intercl_info" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_bond_registry" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "bond_id",
+    "small_name",
+    "short_isin",
+    "name",
+    datetime("date_redempt" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_redempt") / 1000000 % 1000) AS "date_redempt",
+    "nominal" / 1e5 AS "nominal",
+    "bond_type",
+    "year_base"
+FROM "futinfo_fut_bond_registry" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_bond_isin" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "bond_id",
+    "coeff_conversion" / 1e4 AS "coeff_conversion"
+FROM "futinfo_fut_bond_isin" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_bond_nkd" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "bond_id",
+    datetime("date" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date") / 1000000 % 1000) AS "date",
+    "nkd" / 1e7 AS "nkd"
+FROM "futinfo_fut_bond_nkd" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_bond_nominal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "bond_id",
+    datetime("date" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date") / 1000000 % 1000) AS "date",
+    "nominal" / 1e5 AS "nominal"
+FROM "futinfo_fut_bond_nominal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_usd_online" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id",
+    "rate" / 1e4 AS "rate",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment"
+FROM "futinfo_usd_online" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_vcb" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "code_vcb",
+    "name",
+    "exec_type",
+    "curr",
+    "exch_pay" / 1e2 AS "exch_pay",
+    "exch_pay_scalped",
+    "clear_pay" / 1e2 AS "clear_pay",
+    "clear_pay_scalped",
+    "sell_fee" / 1e3 AS "sell_fee",
+    "buy_fee" / 1e3 AS "buy_fee",
+    "trade_scheme",
+    "section",
+    "exch_pay_spot" / 1e5 AS "exch_pay_spot",
+    "client_code",
+    "exch_pay_spot_repo" / 1e5 AS "exch_pay_spot_repo"
+FROM "futinfo_fut_vcb" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_session" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    datetime("begin" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("begin") / 1000000 % 1000) AS "begin",
+    datetime("end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("end") / 1000000 % 1000) AS "end",
+    "state",
+    "opt_sess_id",
+    datetime("inter_cl_begin" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("inter_cl_begin") / 1000000 % 1000) AS "inter_cl_begin",
+    datetime("inter_cl_end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("inter_cl_end") / 1000000 % 1000) AS "inter_cl_end",
+    "inter_cl_state",
+    "eve_on",
+    datetime("eve_begin" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("eve_begin") / 1000000 % 1000) AS "eve_begin",
+    datetime("eve_end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("eve_end") / 1000000 % 1000) AS "eve_end",
+    "mon_on",
+    datetime("mon_begin" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("mon_begin") / 1000000 % 1000) AS "mon_begin",
+    datetime("mon_end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("mon_end") / 1000000 % 1000) AS "mon_end",
+    datetime("pos_transfer_begin" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("pos_transfer_begin") / 1000000 % 1000) AS "pos_transfer_begin",
+    datetime("pos_transfer_end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("pos_transfer_end") / 1000000 % 1000) AS "pos_transfer_end"
+FROM "futinfo_session" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_multileg_dict" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    "isin_id",
+    "isin_id_leg",
+    "qty_ratio"
+FROM "futinfo_multileg_dict" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_sess_contents" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    "isin_id",
+    "short_isin",
+    "isin",
+    "name",
+    "inst_term",
+    "code_vcb",
+    "is_limited",
+    "limit_up" / 1e5 AS "limit_up",
+    "limit_down" / 1e5 AS "limit_down",
+    "old_kotir" / 1e5 AS "old_kotir",
+    "buy_deposit" / 1e2 AS "buy_deposit",
+    "sell_deposit" / 1e2 AS "sell_deposit",
+    "roundto",
+    "min_step" / 1e5 AS "min_step",
+    "lot_volume",
+    "step_price" / 1e5 AS "step_price",
+    datetime("d_pg" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_pg") / 1000000 % 1000) AS "d_pg",
+    "is_spread",
+    "coeff" / 1e6 AS "coeff",
+    datetime("d_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_exp") / 1000000 % 1000) AS "d_exp",
+    "is_percent",
+    "percent_rate" / 1e2 AS "percent_rate",
+    "last_cl_quote" / 1e5 AS "last_cl_quote",
+    "signs",
+    "is_trade_evening",
+    "ticker",
+    "state",
+    "price_dir",
+    "multileg_type",
+    "legs_qty",
+    "step_price_clr" / 1e5 AS "step_price_clr",
+    "step_price_interclr" / 1e5 AS "step_price_interclr",
+    "step_price_curr" / 1e5 AS "step_price_curr",
+    datetime("d_start" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_start") / 1000000 % 1000) AS "d_start"
+FROM "futinfo_fut_sess_contents" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_instruments" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "short_isin",
+    "isin",
+    "name",
+    "inst_term",
+    "code_vcb",
+    "is_limited",
+    "old_kotir" / 1e5 AS "old_kotir",
+    "roundto",
+    "min_step" / 1e5 AS "min_step",
+    "lot_volume",
+    "step_price" / 1e5 AS "step_price",
+    datetime("d_pg" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_pg") / 1000000 % 1000) AS "d_pg",
+    "is_spread",
+    "coeff" / 1e6 AS "coeff",
+    datetime("d_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_exp") / 1000000 % 1000) AS "d_exp",
+    "is_percent",
+    "percent_rate" / 1e2 AS "percent_rate",
+    "last_cl_quote" / 1e5 AS "last_cl_quote",
+    "signs",
+    "volat_min" / 1e15 AS "volat_min",
+    "volat_max" / 1e15 AS "volat_max",
+    "price_dir",
+    "multileg_type",
+    "legs_qty",
+    "step_price_clr" / 1e5 AS "step_price_clr",
+    "step_price_interclr" / 1e5 AS "step_price_interclr",
+    "step_price_curr" / 1e5 AS "step_price_curr",
+    datetime("d_start" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_start") / 1000000 % 1000) AS "d_start"
+FROM "futinfo_fut_instruments" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_diler" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "name",
+    "rts_code",
+    "transfer_code",
+    "status"
+FROM "futinfo_diler" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_investr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "name",
+    "status"
+FROM "futinfo_investr" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_fut_sess_settl" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    datetime("date_clr" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_clr") / 1000000 % 1000) AS "date_clr",
+    "isin",
+    "isin_id",
+    "settl_price" / 1e5 AS "settl_price"
+FROM "futinfo_fut_sess_settl" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_sys_messages" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "msg_id",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "lang_code",
+    "urgency",
+    "status",
+    "text"
+FROM "futinfo_sys_messages" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futinfo_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "futinfo_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optinfo_opt_rejected_orders" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "order_id",
+    "sess_id",
+    "client_code",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    datetime("moment_reject" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment_reject") / 1000000 % 1000) AS "moment_reject",
+    "isin_id",
+    "dir",
+    "amount",
+    "price" / 1e5 AS "price",
+    datetime("date_exp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_exp") / 1000000 % 1000) AS "date_exp",
+    "id_ord1",
+    "ret_code",
+    "ret_message",
+    "comment",
+    "login_from",
+    "ext_id"
+FROM "optinfo_opt_rejected_orders" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optinfo_opt_intercl_info" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "client_code",
+    "vm_intercl" / 1e2 AS "vm_intercl"
+FROM "optinfo_opt_intercl_info" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optinfo_opt_exp_orders" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "exporder_id",
+    "client_code",
+    "isin_id",
+    "amount",
+    "sess_id",
+    datetime("date" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date") / 1000000 % 1000) AS "date",
+    "amount_apply"
+FROM "optinfo_opt_exp_orders" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optinfo_opt_vcb" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "code_vcb",
+    "name",
+    "exec_type",
+    "curr",
+    "exch_pay" / 1e2 AS "exch_pay",
+    "exch_pay_scalped",
+    "clear_pay" / 1e2 AS "clear_pay",
+    "clear_pay_scalped",
+    "sell_fee" / 1e3 AS "sell_fee",
+    "buy_fee" / 1e3 AS "buy_fee",
+    "trade_scheme",
+    "coeff_out" / 1e3 AS "coeff_out",
+    "is_spec",
+    "spec_spread" / 1e5 AS "spec_spread",
+    "min_vol",
+    "client_code"
+FROM "optinfo_opt_vcb" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optinfo_opt_sess_contents" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    "isin_id",
+    "isin",
+    "short_isin",
+    "name",
+    "code_vcb",
+    "fut_isin_id",
+    "is_limited",
+    "limit_up" / 1e5 AS "limit_up",
+    "limit_down" / 1e5 AS "limit_down",
+    "old_kotir" / 1e5 AS "old_kotir",
+    "bgo_c" / 1e2 AS "bgo_c",
+    "bgo_nc" / 1e2 AS "bgo_nc",
+    "europe",
+    "put",
+    "strike" / 1e5 AS "strike",
+    "roundto",
+    "min_step" / 1e5 AS "min_step",
+    "lot_volume",
+    "step_price" / 1e5 AS "step_price",
+    datetime("d_pg" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_pg") / 1000000 % 1000) AS "d_pg",
+    datetime("d_exec_beg" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_exec_beg") / 1000000 % 1000) AS "d_exec_beg",
+    datetime("d_exec_end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_exec_end") / 1000000 % 1000) AS "d_exec_end",
+    "signs",
+    "last_cl_quote" / 1e5 AS "last_cl_quote",
+    "bgo_buy" / 1e2 AS "bgo_buy",
+    "base_isin_id",
+    datetime("d_start" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("d_start") / 1000000 % 1000) AS "d_start"
+FROM "optinfo_opt_sess_contents" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optinfo_opt_sess_settl" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    datetime("date_clr" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_clr") / 1000000 % 1000) AS "date_clr",
+    "isin",
+    "isin_id",
+    "volat" / 1e5 AS "volat",
+    "theor_price" / 1e5 AS "theor_price"
+FROM "optinfo_opt_sess_settl" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optinfo_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "optinfo_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_miscinfo_volat_coeff" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "a" / 1e10 AS "a",
+    "b" / 1e10 AS "b",
+    "c" / 1e10 AS "c",
+    "d" / 1e10 AS "d",
+    "e" / 1e10 AS "e",
+    "s" / 1e10 AS "s"
+FROM "miscinfo_volat_coeff" WHERE "replAct" = 0;
+
+CREATE VIEW "v_mm_fut_MM_info" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "spread" / 1e5 AS "spread",
+    "price_edge_sell" / 1e5 AS "price_edge_sell",
+    "amount_sells",
+    "price_edge_buy" / 1e5 AS "price_edge_buy",
+    "amount_buys",
+    "mm_spread" / 1e5 AS "mm_spread",
+    "mm_amount",
+    "spread_sign",
+    "amount_sign",
+    "percent_time" / 1e2 AS "percent_time",
+    datetime("period_start" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("period_start") / 1000000 % 1000) AS "period_start",
+    datetime("period_end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("period_end") / 1000000 % 1000) AS "period_end",
+    "client_code",
+    "active_sign",
+    "agmt_id"
+FROM "mm_fut_MM_info" WHERE "replAct" = 0;
+
+CREATE VIEW "v_mm_opt_MM_info" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "spread" / 1e5 AS "spread",
+    "price_edge_sell" / 1e5 AS "price_edge_sell",
+    "amount_sells",
+    "price_edge_buy" / 1e5 AS "price_edge_buy",
+    "amount_buys",
+    "mm_spread" / 1e5 AS "mm_spread",
+    "mm_amount",
+    "spread_sign",
+    "amount_sign",
+    "percent_time" / 1e2 AS "percent_time",
+    datetime("period_start" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("period_start") / 1000000 % 1000) AS "period_start",
+    datetime("period_end" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("period_end") / 1000000 % 1000) AS "period_end",
+    "client_code",
+    "cstrike_offset" / 1e5 AS "cstrike_offset",
+    "active_sign",
+    "agmt_id"
+FROM "mm_opt_MM_info" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clmoney_money_clearing" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "share",
+    "amount_beg" / 1e2 AS "amount_beg",
+    "vm" / 1e2 AS "vm",
+    "premium" / 1e2 AS "premium",
+    "pay" / 1e2 AS "pay",
+    "fee_fut" / 1e2 AS "fee_fut",
+    "fee_opt" / 1e2 AS "fee_opt",
+    "go" / 1e2 AS "go",
+    "amount_end" / 1e2 AS "amount_end",
+    "free" / 1e2 AS "free"
+FROM "clmoney_money_clearing" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clmoney_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "clmoney_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clr_money_clearing" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "share",
+    "amount_beg" / 1e2 AS "amount_beg",
+    "vm" / 1e2 AS "vm",
+    "premium" / 1e2 AS "premium",
+    "pay" / 1e2 AS "pay",
+    "fee_fut" / 1e2 AS "fee_fut",
+    "fee_opt" / 1e2 AS "fee_opt",
+    "go" / 1e2 AS "go",
+    "amount_end" / 1e2 AS "amount_end",
+    "free" / 1e2 AS "free"
+FROM "clr_money_clearing" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clr_clr_rate" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "id",
+    "rate" / 1e5 AS "rate",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "signs",
+    "sess_id"
+FROM "clr_clr_rate" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clr_fut_pos" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "isin",
+    "client_code",
+    "account",
+    "pos_beg",
+    "pos_end",
+    "vm" / 1e2 AS "vm",
+    "fee" / 1e2 AS "fee",
+    "accum_go" / 1e2 AS "accum_go",
+    "fee_ex" / 1e2 AS "fee_ex",
+    "vat_ex" / 1e2 AS "vat_ex",
+    "fee_cc" / 1e2 AS "fee_cc",
+    "vat_cc" / 1e2 AS "vat_cc"
+FROM "clr_fut_pos" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clr_opt_pos" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "isin",
+    "client_code",
+    "account",
+    "pos_beg",
+    "pos_end",
+    "vm" / 1e2 AS "vm",
+    "fee" / 1e2 AS "fee",
+    "fee_ex" / 1e2 AS "fee_ex",
+    "vat_ex" / 1e2 AS "vat_ex",
+    "fee_cc" / 1e2 AS "fee_cc",
+    "vat_cc" / 1e2 AS "vat_cc"
+FROM "clr_opt_pos" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clr_fut_sess_settl" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    datetime("date_clr" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_clr") / 1000000 % 1000) AS "date_clr",
+    "isin",
+    "isin_id",
+    "settl_price" / 1e5 AS "settl_price"
+FROM "clr_fut_sess_settl" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clr_opt_sess_settl" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    datetime("date_clr" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("date_clr") / 1000000 % 1000) AS "date_clr",
+    "isin",
+    "isin_id",
+    "volat" / 1e5 AS "volat",
+    "theor_price" / 1e5 AS "theor_price"
+FROM "clr_opt_sess_settl" WHERE "replAct" = 0;
+
+CREATE VIEW "v_clr_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "clr_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rts_index_rts_index" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "name",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "value" / 1e4 AS "value",
+    "prev_close_value" / 1e4 AS "prev_close_value",
+    "open_value" / 1e4 AS "open_value",
+    "max_value" / 1e4 AS "max_value",
+    "min_value" / 1e4 AS "min_value",
+    "usd_rate" / 1e4 AS "usd_rate",
+    "cap" / 1e4 AS "cap",
+    "volume" / 1e4 AS "volume"
+FROM "rts_index_rts_index" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rts_indexlog_rts_index_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "name",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "value" / 1e4 AS "value",
+    "prev_close_value" / 1e4 AS "prev_close_value",
+    "open_value" / 1e4 AS "open_value",
+    "max_value" / 1e4 AS "max_value",
+    "min_value" / 1e4 AS "min_value",
+    "usd_rate" / 1e4 AS "usd_rate",
+    "cap" / 1e4 AS "cap",
+    "volume" / 1e4 AS "volume"
+FROM "rts_indexlog_rts_index_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_vm_fut_vm" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "client_code",
+    "vm" / 1e5 AS "vm",
+    "vm_real" / 1e5 AS "vm_real"
+FROM "vm_fut_vm" WHERE "replAct" = 0;
+
+CREATE VIEW "v_vm_opt_vm" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "client_code",
+    "vm" / 1e5 AS "vm",
+    "vm_real" / 1e5 AS "vm_real"
+FROM "vm_opt_vm" WHERE "replAct" = 0;
+
+CREATE VIEW "v_volat_volat" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "sess_id",
+    "volat" / 1e5 AS "volat",
+    "theor_price" / 1e5 AS "theor_price",
+    "theor_price_limit" / 1e5 AS "theor_price_limit"
+FROM "volat_volat" WHERE "replAct" = 0;
+
+CREATE VIEW "v_info_base_contracts_params" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "code_vcb",
+    "code_mcs",
+    "volat_num",
+    "points_num",
+    "subrisk_step",
+    "is_percent",
+    "percent_rate" / 1e5 AS "percent_rate",
+    "currency_volat" / 1e5 AS "currency_volat",
+    "is_usd",
+    "usd_rate_curv_radius",
+    "somc"
+FROM "info_base_contracts_params" WHERE "replAct" = 0;
+
+CREATE VIEW "v_info_futures_params" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin",
+    "isin_id",
+    "code_vcb",
+    "limit",
+    "settl_price" / 1e5 AS "settl_price",
+    "spread_aspect",
+    "subrisk",
+    "step_price",
+    "base_go" / 1e2 AS "base_go",
+    datetime("exp_date" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("exp_date") / 1000000 % 1000) AS "exp_date",
+    "spot_signs",
+    "settl_price_real" / 1e5 AS "settl_price_real",
+    "min_step"
+FROM "info_futures_params" WHERE "replAct" = 0;
+
+CREATE VIEW "v_info_virtual_futures_params" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin",
+    "isin_base",
+    "is_net_positive",
+    "volat_range",
+    "t_squared",
+    "max_addrisk",
+    "a",
+    "b",
+    "c",
+    "d",
+    "e",
+    "s",
+    datetime("exp_date" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("exp_date") / 1000000 % 1000) AS "exp_date",
+    "fut_type",
+    "use_null_volat"
+FROM "info_virtual_futures_params" WHERE "replAct" = 0;
+
+CREATE VIEW "v_info_options_params" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin",
+    "isin_id",
+    "isin_base",
+    "strike" / 1e5 AS "strike",
+    "opt_type",
+    "settl_price" / 1e5 AS "settl_price",
+    "base_go_sell" / 1e2 AS "base_go_sell",
+    "synth_base_go" / 1e2 AS "synth_base_go",
+    "base_go_buy" / 1e2 AS "base_go_buy"
+FROM "info_options_params" WHERE "replAct" = 0;
+
+CREATE VIEW "v_info_broker_params" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "broker_code",
+    "code_vcb",
+    "limit_spot_sell",
+    "used_limit_spot_sell"
+FROM "info_broker_params" WHERE "replAct" = 0;
+
+CREATE VIEW "v_info_client_params" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "code_vcb",
+    "coeff_go" / 1e5 AS "coeff_go",
+    "limit_spot_sell",
+    "used_limit_spot_sell"
+FROM "info_client_params" WHERE "replAct" = 0;
+
+CREATE VIEW "v_info_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "info_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futaggr5_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "volume",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "dir"
+FROM "futaggr5_orders_aggr" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futaggr20_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "volume",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "dir"
+FROM "futaggr20_orders_aggr" WHERE "replAct" = 0;
+
+CREATE VIEW "v_futaggr50_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "volume",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "dir"
+FROM "futaggr50_orders_aggr" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optaggr5_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "volume",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "dir"
+FROM "optaggr5_orders_aggr" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optaggr20_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "volume",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "dir"
+FROM "optaggr20_orders_aggr" WHERE "replAct" = 0;
+
+CREATE VIEW "v_optaggr50_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price" / 1e5 AS "price",
+    "volume",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    "dir"
+FROM "optaggr50_orders_aggr" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_info_lp_users" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "lp_code",
+    "client_code"
+FROM "rfs_info_lp_users" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_info_base_contract_min_amount" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "base_contract_code",
+    "min_amount"
+FROM "rfs_info_base_contract_min_amount" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_fineslevel_fines_level" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "code_vcb",
+    "isin_type",
+    iif("fine_level" < 0, printf('%u', "fine_level"), "fine_level") AS "fine_level",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns"
+FROM "rfs_fineslevel_fines_level" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_penalty_penalty_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "client_code",
+    "code_vcb",
+    "isin_type",
+    "quotes_deleted",
+    "prohibition_applied",
+    iif("level_after_penalty" < 0, printf('%u', "level_after_penalty"), "level_after_penalty") AS "level_after_penalty",
+    iif("penalty_start_ns" < 0, printf('%u', "penalty_start_ns"), "penalty_start_ns") AS "penalty_start_ns",
+    iif("penalty_end_ns" < 0, printf('%u', "penalty_end_ns"), "penalty_end_ns") AS "penalty_end_ns",
+    "sess_id"
+FROM "rfs_penalty_penalty_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_streams_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    "isin_id",
+    "client_code",
+    "lc_login",
+    "lc_tag",
+    iif("amount" < 0, printf('%u', "amount"), "amount") AS "amount",
+    "dir",
+    iif("duration_type" < 0, printf('%u', "duration_type"), "duration_type") AS "duration_type",
+    "signs",
+    "speed_bump_type",
+    "close_reason",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns",
+    iif("qdeal_id" < 0, printf('%u', "qdeal_id"), "qdeal_id") AS "qdeal_id",
+    iif("spectra_deal_id" < 0, printf('%u', "spectra_deal_id"), "spectra_deal_id") AS "spectra_deal_id",
+    "comment",
+    "comment_to_lp",
+    datetime("local_stamp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_stamp") / 1000000 % 1000) AS "local_stamp"
+FROM "rfs_usermarketdata_streams_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_streams" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    "isin_id",
+    "client_code",
+    "lc_login",
+    "lc_tag",
+    iif("amount" < 0, printf('%u', "amount"), "amount") AS "amount",
+    "dir",
+    iif("duration_type" < 0, printf('%u', "duration_type"), "duration_type") AS "duration_type",
+    "signs",
+    "speed_bump_type",
+    "close_reason",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns",
+    iif("qdeal_id" < 0, printf('%u', "qdeal_id"), "qdeal_id") AS "qdeal_id",
+    iif("spectra_deal_id" < 0, printf('%u', "spectra_deal_id"), "spectra_deal_id") AS "spectra_deal_id",
+    "comment",
+    "comment_to_lp",
+    datetime("local_stamp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_stamp") / 1000000 % 1000) AS "local_stamp"
+FROM "rfs_usermarketdata_streams" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_quotes_log" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    "isin_id",
+    "isin_type",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    iif("quote_id" < 0, printf('%u', "quote_id"), "quote_id") AS "quote_id",
+    iif("amount" < 0, printf('%u', "amount"), "amount") AS "amount",
+    "price",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns",
+    "dir",
+    "lp_code",
+    "client_code",
+    "client_code_lc",
+    "login_from",
+    "comment",
+    iif("ext_id" < 0, printf('%u', "ext_id"), "ext_id") AS "ext_id",
+    iif("duration_us" < 0, printf('%u', "duration_us"), "duration_us") AS "duration_us",
+    datetime("local_stamp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_stamp") / 1000000 % 1000) AS "local_stamp",
+    iif("qdeal_id" < 0, printf('%u', "qdeal_id"), "qdeal_id") AS "qdeal_id",
+    "qdeal_price",
+    iif("status" < 0, printf('%u', "status"), "status") AS "status",
+    "action"
+FROM "rfs_usermarketdata_quotes_log" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_quotes" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    "isin_id",
+    "isin_type",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    iif("quote_id" < 0, printf('%u', "quote_id"), "quote_id") AS "quote_id",
+    iif("amount" < 0, printf('%u', "amount"), "amount") AS "amount",
+    "price",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns",
+    "dir",
+    "lp_code",
+    "client_code",
+    "client_code_lc",
+    "login_from",
+    "comment",
+    iif("ext_id" < 0, printf('%u', "ext_id"), "ext_id") AS "ext_id",
+    iif("duration_us" < 0, printf('%u', "duration_us"), "duration_us") AS "duration_us",
+    datetime("local_stamp" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("local_stamp") / 1000000 % 1000) AS "local_stamp",
+    iif("qdeal_id" < 0, printf('%u', "qdeal_id"), "qdeal_id") AS "qdeal_id",
+    "qdeal_price",
+    iif("status" < 0, printf('%u', "status"), "status") AS "status",
+    "action"
+FROM "rfs_usermarketdata_quotes" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_user_qdeal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    "isin_id",
+    iif("qdeal_id" < 0, printf('%u', "qdeal_id"), "qdeal_id") AS "qdeal_id",
+    iif("amount" < 0, printf('%u', "amount"), "amount") AS "amount",
+    iif("quote_id_buy" < 0, printf('%u', "quote_id_buy"), "quote_id_buy") AS "quote_id_buy",
+    iif("quote_id_sell" < 0, printf('%u', "quote_id_sell"), "quote_id_sell") AS "quote_id_sell",
+    "price",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns",
+    iif("status_buy" < 0, printf('%u', "status_buy"), "status_buy") AS "status_buy",
+    iif("status_sell" < 0, printf('%u', "status_sell"), "status_sell") AS "status_sell",
+    iif("ext_id_buy" < 0, printf('%u', "ext_id_buy"), "ext_id_buy") AS "ext_id_buy",
+    iif("ext_id_sell" < 0, printf('%u', "ext_id_sell"), "ext_id_sell") AS "ext_id_sell",
+    "code_buy",
+    "code_sell",
+    "code_rts_buy",
+    "code_rts_sell",
+    "active_side",
+    "login_buy",
+    "login_sell",
+    "comment_buy",
+    "comment_sell",
+    "isin_type"
+FROM "rfs_usermarketdata_user_qdeal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_user_qdeal_state" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    "isin_id",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    iif("qdeal_id" < 0, printf('%u', "qdeal_id"), "qdeal_id") AS "qdeal_id",
+    iif("quote_id" < 0, printf('%u', "quote_id"), "quote_id") AS "quote_id",
+    iif("id_ord" < 0, printf('%u', "id_ord"), "id_ord") AS "id_ord",
+    "state",
+    "error_code",
+    "spectra_error_code",
+    "dir",
+    "client_code"
+FROM "rfs_usermarketdata_user_qdeal_state" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_user_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    "isin_id",
+    iif("id_deal" < 0, printf('%u', "id_deal"), "id_deal") AS "id_deal",
+    iif("qdeal_id" < 0, printf('%u', "qdeal_id"), "qdeal_id") AS "qdeal_id",
+    iif("amount" < 0, printf('%u', "amount"), "amount") AS "amount",
+    iif("id_ord_buy" < 0, printf('%u', "id_ord_buy"), "id_ord_buy") AS "id_ord_buy",
+    iif("id_ord_sell" < 0, printf('%u', "id_ord_sell"), "id_ord_sell") AS "id_ord_sell",
+    iif("quote_id_buy" < 0, printf('%u', "quote_id_buy"), "quote_id_buy") AS "quote_id_buy",
+    iif("quote_id_sell" < 0, printf('%u', "quote_id_sell"), "quote_id_sell") AS "quote_id_sell",
+    "price",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns",
+    iif("status_buy" < 0, printf('%u', "status_buy"), "status_buy") AS "status_buy",
+    iif("status_sell" < 0, printf('%u', "status_sell"), "status_sell") AS "status_sell",
+    iif("ext_id_buy" < 0, printf('%u', "ext_id_buy"), "ext_id_buy") AS "ext_id_buy",
+    iif("ext_id_sell" < 0, printf('%u', "ext_id_sell"), "ext_id_sell") AS "ext_id_sell",
+    "code_buy",
+    "code_sell",
+    "comment_buy",
+    "comment_sell",
+    "fee_buy",
+    "fee_sell",
+    "login_buy",
+    "login_sell",
+    "code_rts_buy",
+    "code_rts_sell",
+    "opt_type"
+FROM "rfs_usermarketdata_user_deal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_user_multileg_deal" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "sess_id",
+    iif("stream_id" < 0, printf('%u', "stream_id"), "stream_id") AS "stream_id",
+    "isin_id",
+    "isin_id_rd",
+    "isin_id_rb",
+    "duration_days",
+    iif("id_deal" < 0, printf('%u', "id_deal"), "id_deal") AS "id_deal",
+    iif("id_deal_rd" < 0, printf('%u', "id_deal_rd"), "id_deal_rd") AS "id_deal_rd",
+    iif("id_deal_rb" < 0, printf('%u', "id_deal_rb"), "id_deal_rb") AS "id_deal_rb",
+    iif("id_ord_buy" < 0, printf('%u', "id_ord_buy"), "id_ord_buy") AS "id_ord_buy",
+    iif("id_ord_sell" < 0, printf('%u', "id_ord_sell"), "id_ord_sell") AS "id_ord_sell",
+    iif("quote_id_buy" < 0, printf('%u', "quote_id_buy"), "quote_id_buy") AS "quote_id_buy",
+    iif("quote_id_sell" < 0, printf('%u', "quote_id_sell"), "quote_id_sell") AS "quote_id_sell",
+    iif("amount" < 0, printf('%u', "amount"), "amount") AS "amount",
+    "price",
+    "rate_price",
+    "swap_price",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("moment") / 1000000 % 1000) AS "moment",
+    iif("moment_ns" < 0, printf('%u', "moment_ns"), "moment_ns") AS "moment_ns",
+    iif("status_buy" < 0, printf('%u', "status_buy"), "status_buy") AS "status_buy",
+    iif("status_sell" < 0, printf('%u', "status_sell"), "status_sell") AS "status_sell",
+    iif("ext_id_buy" < 0, printf('%u', "ext_id_buy"), "ext_id_buy") AS "ext_id_buy",
+    iif("ext_id_sell" < 0, printf('%u', "ext_id_sell"), "ext_id_sell") AS "ext_id_sell",
+    "code_buy",
+    "code_sell",
+    "comment_buy",
+    "comment_sell",
+    "login_buy",
+    "login_sell",
+    "code_rts_buy",
+    "code_rts_sell"
+FROM "rfs_usermarketdata_user_multileg_deal" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_heartbeat" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    datetime("server_time" / 1000000000, 'unixepoch', '+3 hours') || printf('.%03d', abs("server_time") / 1000000 % 1000) AS "server_time"
+FROM "rfs_usermarketdata_heartbeat" WHERE "replAct" = 0;
+
+CREATE VIEW "v_rfs_usermarketdata_sys_events" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "event_id",
+    "sess_id",
+    "event_type",
+    "message"
+FROM "rfs_usermarketdata_sys_events" WHERE "replAct" = 0;
+
+CREATE VIEW "v_p2d_users_users" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "user_id",
+    "master_id1",
+    "master_id2",
+    "codmode",
+    "codmode_dc",
+    "masteruserflag"
+FROM "p2d_users_users" WHERE "replAct" = 0;
