@@ -1,0 +1,95 @@
+"""Checking passwords, off the loop and at a bounded rate.
+
+Wrong passwords slow further tries at that login from that peer; they never lock it, as a lock
+would let anyone shut a trader out. A password that argon2 has accepted is remembered as a keyed
+digest, so that opening one more link costs microseconds.
+"""
+
+import asyncio
+import hmac
+import secrets
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Final
+
+import argon2
+
+FREE_FAILURES: Final = 3
+SECONDS_BETWEEN_TRIES: Final = 0.5
+# A try that would wait longer than this for its place is refused unseen.
+MAX_WAIT_SECONDS: Final = 2.0
+FORGET_AFTER_SECONDS: Final = 60.0
+MAX_SUSPECTS: Final = 10_000
+
+WRONG_PASSWORD: Final = "wrong login or password"
+TOO_MANY_TRIES: Final = "too many wrong passwords; try again in a few seconds"
+
+
+class _Suspect:
+    def __init__(self) -> None:
+        self.failures = 0
+        self.next_try = 0.0
+
+
+class Gatekeeper:
+    def __init__(self, hashes: Mapping[str, str]) -> None:
+        self._hashes = hashes
+        self._key = secrets.token_bytes(32)
+        self._accepted: dict[str, bytes] = {}
+        self._suspects: dict[tuple[str, str], _Suspect] = {}
+        # One thread, because each hash takes 64 MiB and a core.
+        self._hasher = ThreadPoolExecutor(1, "passwords")
+
+    def accept(self, login: str, password: str) -> None:
+        self._accepted[login] = self._digest(password)
+
+    def close(self) -> None:
+        self._hasher.shutdown(cancel_futures=True)
+
+    async def refusal(self, peer: str, login: str, password: str) -> str | None:
+        """Why the login is refused, or None if the password is right."""
+        suspect, now = self._suspect(peer, login), time.monotonic()
+        wait = suspect.next_try - now if suspect.failures >= FREE_FAILURES else 0.0
+        if wait > MAX_WAIT_SECONDS:
+            return TOO_MANY_TRIES
+        if wait <= 0 and self._is_accepted(login, password):
+            return None
+        # Counted before the answer is known, so that dropping the link gains a guesser nothing.
+        suspect.failures += 1
+        suspect.next_try = now + max(wait, 0.0) + SECONDS_BETWEEN_TRIES
+        if wait > 0:
+            await asyncio.sleep(wait)
+        loop = asyncio.get_running_loop()
+        if not await loop.run_in_executor(self._hasher, self._verify, login, password):
+            return WRONG_PASSWORD
+        suspect.failures -= 1
+        return None
+
+    def _verify(self, login: str, password: str) -> bool:
+        if self._is_accepted(login, password):
+            return True
+        # An unknown login is checked against another's hash, to take as long as a known one.
+        stored = self._hashes.get(login) or next(iter(self._hashes.values()), "")
+        try:
+            argon2.PasswordHasher().verify(stored, password)
+        except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
+            return False
+        if login in self._hashes:
+            self.accept(login, password)
+        return login in self._hashes
+
+    def _is_accepted(self, login: str, password: str) -> bool:
+        return hmac.compare_digest(self._accepted.get(login, b""), self._digest(password))
+
+    def _digest(self, password: str) -> bytes:
+        return hmac.digest(self._key, password.encode(), "sha256")
+
+    def _suspect(self, peer: str, login: str) -> _Suspect:
+        suspect = self._suspects.pop((peer, login), None)
+        if suspect is None or time.monotonic() > suspect.next_try + FORGET_AFTER_SECONDS:
+            suspect = _Suspect()
+        if len(self._suspects) >= MAX_SUSPECTS:
+            del self._suspects[next(iter(self._suspects))]
+        self._suspects[peer, login] = suspect
+        return suspect

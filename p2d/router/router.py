@@ -1,0 +1,150 @@
+"""All sessions, without I/O.
+
+Each turn of the loop calls `serve`, commits, and calls `deliver`. Nothing is written to a link
+anywhere else, which is how nothing leaves the process before it is durable.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Final
+
+from p2d.router.fanout import Fanout
+from p2d.router.ports import Engine, Link, Reader
+from p2d.router.session import ACTIVE, CLOSED, Query, Session
+from p2d.router.subscription import Subscription
+from p2d.router.visibility import Viewer
+from p2d.scheme import codes
+from p2d.scheme.access import Right
+from p2d.scheme.batch import Batch
+from p2d.scheme.definitions import LoginDefinition
+from p2d.scheme.rejection import Rejection
+from p2d.wire import control
+
+MAX_SUBSCRIPTIONS_PER_LINK: Final = 64  # two for each stream
+
+
+class Router:
+    def __init__(
+        self,
+        engine: Engine,
+        reader: Reader,
+        logins: Iterable[LoginDefinition],
+        status: Callable[[], dict[str, Any]],
+    ) -> None:
+        self._engine = engine
+        self._reader = reader
+        self._status = status
+        self._viewers = {login.name: Viewer(login) for login in logins}
+        self._fanout = Fanout(reader)
+        self.sessions: dict[Session, None] = {}
+        self._waiting: dict[Session, None] = {}
+        self._served: list[Session] = []
+
+    # What happens to links. Each of these only takes note, for the next turn.
+
+    def connect(self, link: Link, peer: str) -> Session:
+        session = Session(link, peer)
+        self.sessions[session] = None
+        return session
+
+    def receive(self, session: Session, data: bytes) -> None:
+        session.receive(data)
+        self._wake(session)
+
+    def admit(self, session: Session, login: str) -> None:
+        session.admit(self._viewers[login])
+        self._wake(session)
+
+    def dismiss(self, session: Session, reason: str, message: str) -> None:
+        session.dismiss(reason, message)
+        self._wake(session)
+
+    def set_link_full(self, session: Session, is_full: bool) -> None:
+        session.outbox.link_is_full = is_full
+        if not is_full:
+            self._fanout.link_has_room(session.outbox)
+            self._wake(session)
+
+    def disconnect(self, session: Session) -> None:
+        session.state = CLOSED
+        self.sessions.pop(session, None)
+        self._waiting.pop(session, None)
+        for subscription in session.subscriptions.values():
+            self._fanout.remove(subscription)
+        session.subscriptions = {}
+
+    # The turn.
+
+    def has_work(self) -> bool:
+        return len(self._waiting) > 0 or self._fanout.has_work()
+
+    def serve(self, max_requests: int) -> int:
+        """Run waiting commands, an equal share for each link, and return how many."""
+        self._served, self._waiting = list(self._waiting), {}
+        served = 0
+        for number, session in enumerate(self._served):
+            share = max((max_requests - served) // (len(self._served) - number), 1)
+            served += session.serve(self._engine, share)
+        return served
+
+    def has_queries(self) -> bool:
+        return any(session.query is not None for session in self._served)
+
+    def deliver(self, committed: Batch | None) -> None:
+        """Send replies first, as a trader is waiting for each, and then rows."""
+        for session in self._served:
+            session.outbox.flush()
+            if session.state == CLOSED:
+                self.disconnect(session)
+                session.link.close()
+        if committed is not None:
+            self._fanout.publish(committed.changes)
+        for session in self._served:
+            if session.query is not None and session.state == ACTIVE:
+                self._answer(session, session.query)
+            if session.can_be_served():
+                self._wake(session)
+        self._served = []
+        self._fanout.catch_up()
+
+    def _wake(self, session: Session) -> None:
+        if session in self.sessions:
+            self._waiting[session] = None
+
+    def _answer(self, session: Session, query: Query) -> None:
+        session.query = None
+        viewer = self._viewers[session.login]
+        session.subscriptions = {
+            key: each for key, each in session.subscriptions.items() if not each.has_ended
+        }
+        try:
+            if isinstance(query.message, control.Listen):
+                self._listen(session, viewer, query.request_id, query.message)
+            elif isinstance(query.message, control.Unlisten):
+                self._unlisten(session, query.request_id)
+            elif Right.ADMIN in viewer.login.rights:
+                session.outbox.add(query.kind.success(query.request_id, (self._status(),)))
+            else:
+                raise Rejection(codes.NO_RIGHT, "this login is not an administrator")
+        except Rejection as rejection:
+            session.outbox.add(query.kind.failure(query.request_id, rejection))
+        session.outbox.flush()
+
+    def _listen(
+        self, session: Session, viewer: Viewer, request_id: int, request: control.Listen
+    ) -> None:
+        if request_id in session.subscriptions:
+            raise Rejection(codes.BAD_PARAMETER, "a stream is already open under this request id")
+        if len(session.subscriptions) >= MAX_SUBSCRIPTIONS_PER_LINK:
+            raise Rejection(
+                codes.BAD_PARAMETER, f"a link can have {MAX_SUBSCRIPTIONS_PER_LINK} streams open"
+            )
+        subscription = Subscription(request_id, request, viewer, session.outbox, self._reader)
+        session.subscriptions[request_id] = subscription
+        self._fanout.add(subscription)
+
+    def _unlisten(self, session: Session, request_id: int) -> None:
+        subscription = session.subscriptions.pop(request_id, None)
+        if subscription is None:
+            raise Rejection(codes.BAD_PARAMETER, "no stream is open under this request id")
+        subscription.close("unlisten")
+        self._fanout.remove(subscription)

@@ -1,0 +1,164 @@
+"""One link's conversation, without I/O.
+
+    NEW --Hello--> GREETED --Login--> VERIFYING --admit--> ACTIVE --Logout--> CLOSED
+
+Before ACTIVE, anything unexpected ends the link. After it, a bad request gets an error reply and
+the link goes on, unless the framing itself is broken.
+
+A command runs at once, and its reply waits in the outbox for the commit. A request that reads the
+file (Listen, Status) waits for the commit itself, and holds up the requests behind it meanwhile,
+so answers always come in the order of their requests.
+"""
+
+from typing import Final
+
+from p2d.router.outbox import Outbox
+from p2d.router.ports import Engine, Link
+from p2d.router.subscription import Subscription
+from p2d.router.visibility import Viewer
+from p2d.scheme.commands.admin import Status
+from p2d.scheme.message import Message
+from p2d.scheme.rejection import Rejection
+from p2d.version import VERSION
+from p2d.wire import control
+from p2d.wire.frames import MAX_REQUEST_BYTES, BrokenStream, Frame, FrameReader
+from p2d.wire.requests import REQUEST_TYPES, RequestType, unknown_type_error
+
+NEW: Final = 0
+GREETED: Final = 1
+VERIFYING: Final = 2
+ACTIVE: Final = 3
+CLOSED: Final = 4
+
+# The link is not read while this much is waiting. Before login, one frame's worth is enough.
+MAX_UNREAD_BYTES: Final = 1024 * 1024
+MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
+
+
+class Query:
+    """A request that is answered after the commit."""
+
+    def __init__(self, kind: RequestType, request_id: int, message: Message) -> None:
+        self.kind = kind
+        self.request_id = request_id
+        self.message = message
+
+
+class Session:
+    def __init__(self, link: Link, peer: str) -> None:
+        self.link = link
+        self.peer = peer
+        self.outbox = Outbox(link)
+        self.state = NEW
+        self.login = ""
+        self.query: Query | None = None
+        self.subscriptions: dict[int, Subscription] = {}
+        self._frames = FrameReader(MAX_REQUEST_BYTES)
+        self._login_request_id = 0
+        self._may_have_frames = False
+        self._input_has_ended = False
+        self._wants_input = True
+
+    def receive(self, data: bytes) -> None:
+        """Take bytes from the client. No bytes at all mean that it will send no more."""
+        if self.state != CLOSED:
+            self._frames.feed(data)
+            self._may_have_frames = True
+            self._input_has_ended = not data
+            self._regulate_input()
+
+    def can_be_served(self) -> bool:
+        is_reading = self.state != VERIFYING and self.state != CLOSED and self.query is None
+        return is_reading and self._may_have_frames and not self.outbox.is_full()
+
+    def serve(self, engine: Engine, max_requests: int) -> int:
+        """Handle waiting requests, and return how many."""
+        served = 0
+        while served < max_requests and self.can_be_served():
+            request = self._next_frame()
+            if request is None:
+                break
+            served += 1
+            if self.state == ACTIVE:
+                self._handle(request, engine)
+            else:
+                self._shake_hands(request)
+        self._regulate_input()
+        return served
+
+    def admit(self, viewer: Viewer) -> None:
+        if self.state == VERIFYING:
+            self.state = ACTIVE
+            self.login = viewer.login.name
+            rights = sorted([right.value for right in viewer.login.rights])
+            self.outbox.send(self._login_request_id, control.LoggedIn(viewer.login.scope, rights))
+
+    def dismiss(self, reason: str, message: str) -> None:
+        if self.state != CLOSED:
+            self.state = CLOSED
+            for subscription in self.subscriptions.values():
+                if not subscription.has_ended:
+                    subscription.close(reason)
+            self.outbox.send(0, control.Goodbye(reason, message))
+
+    def _next_frame(self) -> Frame | None:
+        try:
+            request = self._frames.next_frame()
+        except BrokenStream as error:
+            self.dismiss(control.PROTOCOL_ERROR, str(error))
+            return None
+        if request is None:
+            self._may_have_frames = False
+            if self._input_has_ended:
+                self.dismiss(control.PROTOCOL_ERROR, "the client stopped sending without a Logout")
+        return request
+
+    def _handle(self, request: Frame, engine: Engine) -> None:
+        kind = REQUEST_TYPES.get(request.type)
+        if kind is None or request.type in (control.Hello.TYPE, control.Login.TYPE):
+            self.outbox.add(unknown_type_error(request))
+            return
+        if kind.is_command and not kind.reply_type:
+            return  # CodHeartbeat: that it arrived is all it says
+        try:
+            message = kind.decode(request.body)
+            if kind.is_command and not isinstance(message, Status):
+                results = engine.execute(self.login, message)
+                self.outbox.add(kind.success(request.request_id, results))
+            elif isinstance(message, control.Logout):
+                self.dismiss(control.LOGOUT, "logged out")
+            else:
+                self.query = Query(kind, request.request_id, message)
+        except Rejection as rejection:
+            self.outbox.add(kind.failure(request.request_id, rejection))
+
+    def _shake_hands(self, request: Frame) -> None:
+        expected = control.Hello if self.state == NEW else control.Login
+        try:
+            if request.type != expected.TYPE:
+                raise BrokenStream(f"got message type {request.type}")
+            message = REQUEST_TYPES[request.type].decode(request.body)
+        except (BrokenStream, Rejection) as error:
+            self.dismiss(control.PROTOCOL_ERROR, f"expected {expected.__name__}: {error}")
+            return
+        if isinstance(message, control.Login):
+            self.state = VERIFYING
+            self._login_request_id = request.request_id
+            self.link.check_password(message.login, message.password)
+        elif isinstance(message, control.Hello):
+            self._greet(request.request_id, message)
+
+    def _greet(self, request_id: int, hello: control.Hello) -> None:
+        version = control.PROTOCOL_VERSION
+        if hello.lowest_version <= version <= hello.highest_version:
+            self.state = GREETED
+            self.outbox.send(request_id, control.Welcome(version, f"p2d {VERSION}"))
+        else:
+            self.dismiss(control.UNSUPPORTED_VERSION, f"this server speaks version {version}")
+
+    def _regulate_input(self) -> None:
+        limit = MAX_UNREAD_BYTES if self.state == ACTIVE else MAX_UNREAD_BYTES_BEFORE_LOGIN
+        wanted = self._frames.buffered_bytes() < limit
+        if wanted != self._wants_input:
+            self._wants_input = wanted
+            self.link.want_input(wanted)

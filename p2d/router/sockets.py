@@ -1,0 +1,158 @@
+"""Sockets on an asyncio loop, each feeding one session."""
+
+import asyncio
+import logging
+import socket
+import struct
+from collections.abc import Callable
+from typing import Final, cast
+
+from p2d.router.gatekeeper import Gatekeeper
+from p2d.router.outbox import MAX_UNSENT_BYTES
+from p2d.router.router import Router
+from p2d.wire import control
+
+MAX_LINKS: Final = 4096
+# Links that have not logged in. One more pushes out the oldest, so silent ones cannot bar the door.
+MAX_STRANGERS: Final = 256
+# How long a dismissed client has to read its Goodbye. Closing at once could reset it away.
+LINGER_SECONDS: Final = 2.0
+
+_PEER_CREDENTIALS: Final = struct.Struct("iII")  # process, user, group
+
+log = logging.getLogger(__name__)
+
+
+class Switchboard:
+    """What all links share. Call it to make the protocol for a new connection."""
+
+    def __init__(
+        self,
+        router: Router,
+        gatekeeper: Gatekeeper,
+        request_turn: Callable[[], None],
+        login_timeout_seconds: float,
+    ) -> None:
+        self.router = router
+        self.gatekeeper = gatekeeper
+        self.request_turn = request_turn
+        self.login_timeout_seconds = login_timeout_seconds
+        self.links: set[SocketLink] = set()
+        self.strangers: dict[SocketLink, None] = {}
+
+    def __call__(self) -> "SocketLink":
+        return SocketLink(self)
+
+
+class SocketLink(asyncio.Protocol):
+    def __init__(self, switchboard: Switchboard) -> None:
+        self._board = switchboard
+        self._router = switchboard.router
+        self._loop = asyncio.get_running_loop()
+        self._verification: asyncio.Task[None] | None = None
+        self._input_has_ended = False
+
+    # From the loop.
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._transport.set_write_buffer_limits(MAX_UNSENT_BYTES)
+        self._session = self._router.connect(self, _prepare(transport.get_extra_info("socket")))
+        seconds = self._board.login_timeout_seconds
+        self._deadline = self._loop.call_later(
+            seconds, self.dismiss, control.LOGIN_TIMEOUT, f"no login within {seconds:g} seconds"
+        )
+        self._board.links.add(self)
+        self._board.strangers[self] = None
+        if len(self._board.links) > MAX_LINKS:
+            self.dismiss(control.BUSY, f"the server has {MAX_LINKS} links open")
+        elif len(self._board.strangers) > MAX_STRANGERS:
+            next(iter(self._board.strangers)).dismiss(control.BUSY, "too many links are logging in")
+
+    def data_received(self, data: bytes) -> None:
+        self._router.receive(self._session, data)
+        self._board.request_turn()
+
+    def eof_received(self) -> bool:
+        # Stay open for the replies to what has already arrived, unless the session is over.
+        self._input_has_ended = True
+        self.data_received(b"")
+        return self._session in self._router.sessions
+
+    def pause_writing(self) -> None:
+        self._router.set_link_full(self._session, True)
+
+    def resume_writing(self) -> None:
+        self._router.set_link_full(self._session, False)
+        self._board.request_turn()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._end_login()
+        self._router.disconnect(self._session)
+        self._board.links.discard(self)
+        # These refer back to the link, and the daemon does not look for old reference cycles.
+        del self._session, self._deadline
+
+    # From the router.
+
+    def write(self, data: bytes) -> None:
+        if not self._transport.is_closing():
+            self._transport.write(data)
+
+    def close(self) -> None:
+        self._end_login()
+        self._deadline = self._loop.call_later(LINGER_SECONDS, self._transport.abort)
+        if self._input_has_ended or self._transport.is_closing():
+            self._transport.close()
+        else:
+            self._transport.write_eof()
+            self.want_input(True)
+
+    def want_input(self, wanted: bool) -> None:
+        if not self._transport.is_closing() and not self._input_has_ended:
+            (self._transport.resume_reading if wanted else self._transport.pause_reading)()
+
+    def check_password(self, login: str, password: str) -> None:
+        self._verification = self._loop.create_task(self._verify(login, password))
+
+    # From timers, other links and the daemon.
+
+    def dismiss(self, reason: str, message: str) -> None:
+        self._board.strangers.pop(self, None)
+        self._router.dismiss(self._session, reason, message)
+        self._board.request_turn()
+
+    def has_unsent(self) -> bool:
+        return self._session in self._router.sessions or self._transport.get_write_buffer_size() > 0
+
+    async def _verify(self, login: str, password: str) -> None:
+        refusal = await self._board.gatekeeper.refusal(self._session.peer, login, password)
+        self._verification = None
+        if refusal is None:
+            self._end_login()
+            self._router.admit(self._session, login)
+            self._board.request_turn()
+        else:
+            log.warning("refused login %r from %s: %s", login, self._session.peer, refusal)
+            self.dismiss(control.LOGIN_REFUSED, refusal)
+
+    def _end_login(self) -> None:
+        self._deadline.cancel()
+        self._board.strangers.pop(self, None)
+        if self._verification is not None:
+            self._verification.cancel()
+            self._verification = None
+
+
+def _prepare(connection: socket.socket) -> str:
+    """Set a new connection's options, and name its peer as far as the kernel vouches for it."""
+    try:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, MAX_UNSENT_BYTES)
+        if connection.family != socket.AF_UNIX:
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            return str(connection.getpeername()[0])
+        size = _PEER_CREDENTIALS.size
+        credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, size)
+    except (OSError, AttributeError):  # already reset, or a system without SO_PEERCRED
+        return "unknown"
+    return f"uid {_PEER_CREDENTIALS.unpack(credentials)[1]}"

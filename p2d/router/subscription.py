@@ -1,0 +1,198 @@
+"""One listener's progress through one stream.
+
+A subscription is a revision for each table: the listener has been sent everything up to it. It is
+either live, and handed each commit as it happens, or behind, and reads the file a chunk at a time
+until it reaches the head. It holds no rows, so a listener that stops reading costs nothing: it
+falls behind, and stays there until its link has room.
+
+A transaction may end only where the tables agree. For logs that is the end of any commit. A state
+table has lost its superseded rows, so it agrees with the others only at the head.
+"""
+
+from typing import Any, Final
+
+from p2d.router import resume
+from p2d.router.outbox import Outbox
+from p2d.router.ports import Reader
+from p2d.router.visibility import View, Viewer
+from p2d.scheme import codes
+from p2d.scheme.fields import REPL_ACT, REPL_REV
+from p2d.scheme.flags import EVERY_REVISION
+from p2d.scheme.model import Kind, Stream, Table
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.streams import find_stream
+from p2d.wire import control
+from p2d.wire.frames import encode_body, frame
+
+# Rows of a table that one step of catch-up scans: a few milliseconds of the loop's time.
+CHUNK_ROWS: Final = 1024
+# A step also covers what was committed since the last one, or it would never gain on the head.
+MAX_CHUNK_ROWS: Final = 16_384
+FIRST_REVISION: Final = 1
+
+
+def rows_body(table: Table, rows: list[Any]) -> bytes:
+    return encode_body((table.name, rows)) if rows else b""
+
+
+class Cursor:
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.table = view.table
+        self.is_log = view.table.kind is Kind.LOG
+        self.revision = 0
+        self.announced_floor = 0
+        # Rows deleted up to here never reached the listener, so it needs no word of them.
+        self.loaded_at = 0
+
+    def restart(self, revision: int, head: int) -> None:
+        self.revision = revision
+        self.announced_floor = 0
+        self.loaded_at = 0 if revision else head
+
+
+class Subscription:
+    def __init__(
+        self,
+        request_id: int,
+        request: control.Listen,
+        viewer: Viewer,
+        outbox: Outbox,
+        reader: Reader,
+    ) -> None:
+        """Open the stream, or raise a Rejection having sent nothing."""
+        self.stream = find_stream(request.stream)
+        viewer.check_may_open(self.stream)
+        self.cursors = [Cursor(viewer.view(table)) for table in _tables(self.stream, request)]
+        place = resume.find_place(request, self.stream, reader)
+        self.id = request_id
+        self.outbox = outbox
+        self.is_live = False
+        self.has_ended = False
+        self._viewer = viewer
+        self._reader = reader
+        self._mode = request.mode
+        self._lifenum = reader.life_number(self.stream.name)
+        self._head_at_last_step = reader.head
+        self._in_transaction = False
+        self._owes_online = True
+        outbox.send(request_id, control.Open(self.stream.name))
+        if place is None:
+            self._begin_life()
+        else:
+            self._continue_from(place)
+        self._review_history()
+
+    def revision(self) -> int:
+        return self._reader.head if self.is_live else min([each.revision for each in self.cursors])
+
+    def send_rows(self, body: bytes) -> None:
+        if body:
+            self.outbox.add(frame(control.Rows.TYPE, self.id, body))
+            self._in_transaction = True
+
+    def end_transaction(self) -> None:
+        if self._in_transaction:
+            self.outbox.send(self.id, control.Commit(self._replstate()))
+            self._in_transaction = False
+
+    def fall_behind(self, revision: int) -> None:
+        """Stop being live, having been sent everything up to this revision."""
+        self.is_live = False
+        self._head_at_last_step = revision
+        for cursor in self.cursors:
+            cursor.revision = revision
+
+    def catch_up(self) -> None:
+        """Send one chunk."""
+        self._review_history()
+        head = self._reader.head
+        rows = min(CHUNK_ROWS + head - self._head_at_last_step, MAX_CHUNK_ROWS)
+        self._head_at_last_step = head
+        upto = min(
+            [self._reader.chunk_end(each.table, each.revision, rows) for each in self.cursors]
+        )
+        is_consistent = upto == head
+        if not is_consistent and all(cursor.is_log for cursor in self.cursors):
+            commit = self._reader.last_commit(upto)
+            if commit > self.revision():
+                upto, is_consistent = commit, True
+        for cursor in self.cursors:
+            self._send_range(cursor, upto)
+        if is_consistent:
+            self.end_transaction()
+        if upto == head:
+            self._reach_head()
+
+    def close(self, reason: str) -> None:
+        self.outbox.send(self.id, control.Close(reason))
+        self.has_ended = True
+
+    def _send_range(self, cursor: Cursor, upto: int) -> None:
+        if cursor.revision >= upto:
+            return
+        rows = self._reader.read(cursor.table, cursor.revision, upto, cursor.view.sql_scope)
+        if not cursor.is_log:
+            rows = [row for row in rows if not row[REPL_ACT] or row[REPL_REV] > cursor.loaded_at]
+        self.send_rows(rows_body(cursor.table, cursor.view.apply(rows)))
+        cursor.revision = upto
+
+    def _reach_head(self) -> None:
+        self.is_live = True
+        if self._owes_online:
+            self._owes_online = False
+            self.outbox.send(self.id, control.Online(self._replstate()))
+        self.has_ended = self._mode == "snapshot"
+
+    def _begin_life(self) -> None:
+        self._lifenum = self._reader.life_number(self.stream.name)
+        self.outbox.send(self.id, control.LifeNum(self._lifenum))
+        self._in_transaction = False
+        self._owes_online = True
+        for cursor in self.cursors:
+            cursor.restart(self._fresh_start(), self._reader.head)
+
+    def _continue_from(self, place: resume.Place) -> None:
+        sight_changed = place.fingerprint not in (None, self._viewer.fingerprint)
+        for cursor in self.cursors:
+            revision = place.revisions.get(cursor.table.name, self._fresh_start())
+            cursor.restart(revision, self._reader.head)
+            if sight_changed and cursor.table.access.parties:
+                self._reload(cursor)
+
+    def _review_history(self) -> None:
+        """Tell the listener of any row that it holds and the server no longer has."""
+        if self._reader.life_number(self.stream.name) != self._lifenum:
+            self._begin_life()
+        for cursor in self.cursors:
+            horizon = max(self._reader.horizon(cursor.table), FIRST_REVISION)
+            if not cursor.is_log:
+                if max(cursor.revision, cursor.loaded_at) < horizon - 1:
+                    self._reload(cursor)
+            elif cursor.announced_floor != horizon:
+                self.outbox.send(self.id, control.ClearDeleted(cursor.table.name, horizon))
+                cursor.announced_floor = horizon
+                cursor.revision = max(cursor.revision, horizon - 1)
+
+    def _reload(self, cursor: Cursor) -> None:
+        self.outbox.send(self.id, control.ClearDeleted(cursor.table.name, EVERY_REVISION))
+        cursor.restart(0, self._reader.head)
+        # Even if no row follows, the listener must be given the state in which it has dropped them.
+        self._in_transaction = True
+
+    def _fresh_start(self) -> int:
+        return self._reader.head if self._mode == "online" else 0
+
+    def _replstate(self) -> str:
+        head = self._reader.head
+        revisions = {c.table.name: head if self.is_live else c.revision for c in self.cursors}
+        epoch, fingerprint = self._reader.epoch, self._viewer.fingerprint
+        return resume.replstate(self.stream, self._lifenum, epoch, fingerprint, revisions)
+
+
+def _tables(stream: Stream, request: control.Listen) -> list[Table]:
+    for name in (*(request.tables or ()), *(request.revs or ())):
+        if name not in stream.tables:
+            raise Rejection(codes.BAD_PARAMETER, f"{stream.name} has no table {name!r}")
+    wanted = request.tables or stream.tables
+    return [table for table in stream.tables.values() if table.name in wanted]

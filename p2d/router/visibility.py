@@ -1,0 +1,98 @@
+"""The one filter: which rows and fields of a table a login receives, live and in catch-up."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+from p2d.scheme import codes
+from p2d.scheme.access import Outsiders, Right
+from p2d.scheme.definitions import LoginDefinition
+from p2d.scheme.model import Stream, Table
+from p2d.scheme.rejection import Rejection
+
+
+class Viewer:
+    """A login, as a reader of streams."""
+
+    def __init__(self, login: LoginDefinition) -> None:
+        self.login = login
+        self._views: dict[Table, View] = {}
+        # Changes with whatever decides the rows that the login sees.
+        sight = f"{login.scope!r} {Right.FULL_LOG in login.rights}"
+        self.fingerprint = f"{zlib.crc32(sight.encode()):08x}"
+
+    def check_may_open(self, stream: Stream) -> None:
+        if stream.right is not None and stream.right not in self.login.rights:
+            raise Rejection(codes.NO_RIGHT, f"{stream.name} needs the right {stream.right.value}")
+        if stream.depth > self.login.depth:
+            raise Rejection(codes.NO_RIGHT, f"this login's book depth is {self.login.depth}")
+
+    def view(self, table: Table) -> View:
+        if table not in self._views:
+            self._views[table] = View(table, self.login)
+        return self._views[table]
+
+
+class View:
+    def __init__(self, table: Table, login: LoginDefinition) -> None:
+        access = table.access
+        self.table = table
+        self._scope = login.scope
+        self._sees_others = access.outsiders is Outsiders.EVERYONE or (
+            access.outsiders is Outsiders.FULL_LOG and Right.FULL_LOG in login.rights
+        )
+        self._parties = [table.positions[party.column] for party in access.parties]
+        self._width = len(table.row.FIELDS) if table.hidden else 0
+        # By the set of parties that the login is, as bits.
+        self._redactions = [Redaction(table, roles) for roles in range(1 << len(access.parties))]
+        # SQL can discard foreign rows far faster than `apply`, which still has the last word.
+        self.sql_scope = "" if self._sees_others else login.scope or ""
+
+    def apply(self, rows: list[Any]) -> list[Any]:
+        if self._parties:
+            rows = self._filter(rows)
+        return [row[: self._width] for row in rows] if self._width else rows
+
+    def _filter(self, rows: list[Any]) -> list[Any]:
+        visible: list[Any] = []
+        for row in rows:
+            roles = self._roles(row)
+            if roles or self._sees_others:
+                visible.append(self._redactions[roles].apply(row))
+        return visible
+
+    def _roles(self, row: tuple[Any, ...]) -> int:
+        roles = 0
+        if self._scope is not None:
+            for number, position in enumerate(self._parties):
+                owner: str = row[position]
+                if owner.startswith(self._scope):
+                    roles |= 1 << number
+        return roles
+
+
+class Redaction:
+    """Hides the private fields that none of the given parties sees."""
+
+    def __init__(self, table: Table, roles: int) -> None:
+        parties, public_bits = table.access.parties, table.access.public_bits
+        private = {name for party in parties for name in party.sees}
+        for number, party in enumerate(parties):
+            if roles >> number & 1:
+                private -= set(party.sees)
+        hidden = [column for column in table.columns if column.name in private]
+        self._blanks = [(each.index, each.blank) for each in hidden if each.name not in public_bits]
+        self._masks = [
+            (each.index, public_bits[each.name]) for each in hidden if each.name in public_bits
+        ]
+
+    def apply(self, row: tuple[Any, ...]) -> Any:
+        if not self._blanks and not self._masks:
+            return row
+        values = list(row)
+        for position, blank in self._blanks:
+            values[position] = blank
+        for position, mask in self._masks:
+            values[position] &= mask
+        return values

@@ -1,0 +1,71 @@
+"""Framing: a ten-byte header, then one MessagePack array."""
+
+import struct
+from typing import Final
+
+import msgspec
+
+from p2d.scheme.message import Message
+
+# The body's length, the message type and the request id.
+_HEADER: Final = struct.Struct("<IHI")
+HEADER_BYTES: Final = 10
+MAX_REQUEST_ID: Final = 2**32 - 1
+
+# The longest command is under 1 KiB; the rest is room for fields that later versions append.
+MAX_REQUEST_BYTES: Final = 64 * 1024
+# Well above the largest chunk of the widest rows.
+MAX_RESPONSE_BYTES: Final = 64 * 1024 * 1024
+
+_pack_header: Final = _HEADER.pack
+_unpack_header: Final = _HEADER.unpack_from
+encode_body: Final = msgspec.msgpack.Encoder().encode
+
+
+class BrokenStream(Exception):
+    """The peer does not speak the protocol, and no later byte can be trusted."""
+
+
+class Frame:
+    def __init__(self, message_type: int, request_id: int, body: bytes) -> None:
+        self.type = message_type
+        self.request_id = request_id
+        self.body = body
+
+
+class FrameReader:
+    def __init__(self, max_body_bytes: int) -> None:
+        self._max_body_bytes = max_body_bytes
+        self._buffer = b""
+        self._offset = 0
+
+    def feed(self, data: bytes) -> None:
+        self._buffer = self._buffer[self._offset :] + data
+        self._offset = 0
+
+    def buffered_bytes(self) -> int:
+        return len(self._buffer) - self._offset
+
+    def next_frame(self) -> Frame | None:
+        """The next whole frame, if there is one. Too long a body is refused by its header."""
+        start = self._offset + HEADER_BYTES
+        if start > len(self._buffer):
+            return None
+        header: tuple[int, int, int] = _unpack_header(self._buffer, self._offset)
+        length, message_type, request_id = header
+        if length > self._max_body_bytes:
+            raise BrokenStream(
+                f"a body of {length} bytes is over the limit, {self._max_body_bytes}"
+            )
+        if start + length > len(self._buffer):
+            return None
+        self._offset = start + length
+        return Frame(message_type, request_id, self._buffer[start : self._offset])
+
+
+def frame(message_type: int, request_id: int, body: bytes) -> bytes:
+    return _pack_header(len(body), message_type, request_id) + body
+
+
+def encode(request_id: int, message: Message) -> bytes:
+    return frame(message.TYPE, request_id, encode_body(message))

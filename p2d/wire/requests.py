@@ -1,0 +1,86 @@
+"""The server's side: decoding what a client sends, and encoding the reply."""
+
+import re
+from collections.abc import Callable
+from typing import Any, Final
+
+import msgspec
+
+from p2d.scheme import codes
+from p2d.scheme.commands import COMMANDS
+from p2d.scheme.commands.admin import ADMIN_COMMANDS
+from p2d.scheme.commands.common import Reply, RfsSystemErrorReply, SystemErrorReply
+from p2d.scheme.message import Command, Message, reply_class
+from p2d.scheme.rejection import Rejection
+from p2d.wire import control
+from p2d.wire.frames import Frame, encode_body, frame
+
+SUCCESS: Final = (codes.OK, "OK")
+_FIELD_AT_FAULT: Final = re.compile(r"(.*) - at `\$\[(\d+)\].*")
+
+
+class RequestType:
+    """How one kind of request is read and answered."""
+
+    def __init__(self, message: type[Message]) -> None:
+        self._message = message
+        self._decode: Callable[[bytes], Message] = msgspec.msgpack.Decoder(message).decode
+        self.is_command = issubclass(message, Command)
+        reply = reply_class(message) if issubclass(message, Command) else None
+        self.reply_type = 0 if reply is None else reply.TYPE
+        is_rfs = reply is not None and not issubclass(reply, Reply)
+        self._error_type = RfsSystemErrorReply.TYPE if is_rfs else SystemErrorReply.TYPE
+        fields = () if reply is None else msgspec.structs.fields(reply)[len(SUCCESS) :]
+        self._blanks: tuple[Any, ...] = tuple(_blank(field.type) for field in fields)
+
+    def decode(self, body: bytes) -> Message:
+        try:
+            return self._decode(body)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise self._rejection(body, error) from None
+
+    def success(self, request_id: int, results: tuple[Any, ...]) -> bytes:
+        return frame(self.reply_type, request_id, encode_body(SUCCESS + results))
+
+    def failure(self, request_id: int, rejection: Rejection) -> bytes:
+        """The request's own reply if it has one and the code is the exchange's."""
+        outcome = (rejection.code, str(rejection))
+        if self.reply_type and rejection.code not in codes.OWN_CODE_TEXTS:
+            return frame(self.reply_type, request_id, encode_body(outcome + self._blanks))
+        return frame(self._error_type, request_id, encode_body(outcome))
+
+    def _rejection(self, body: bytes, error: Exception) -> Rejection:
+        try:
+            values = msgspec.msgpack.decode(body, type=list)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as cause:
+            return Rejection(codes.BROKEN_MESSAGE, str(cause))
+        fault = _FIELD_AT_FAULT.fullmatch(str(error))
+        if fault is None:
+            return Rejection(codes.BAD_PARAMETER, str(error))
+        index = int(fault[2])
+        name, value = self._message.__struct_fields__[index], values[index]
+        too_many = name in ("amount", "amount1", "amount2") and type(value) is int and value > 0
+        code = codes.AMOUNT_TOO_LARGE if too_many else codes.BAD_PARAMETER
+        return Rejection(code, f"{name}: {fault[1]}")
+
+
+def _blank(annotation: Any) -> Any:
+    return annotation.__origin__()
+
+
+_REQUESTS: Final[tuple[type[Message], ...]] = (
+    control.Hello,
+    control.Login,
+    control.Logout,
+    control.Listen,
+    control.Unlisten,
+    *COMMANDS.values(),
+    *ADMIN_COMMANDS,
+)
+REQUEST_TYPES: Final = {message.TYPE: RequestType(message) for message in _REQUESTS}
+
+
+def unknown_type_error(request: Frame) -> bytes:
+    rejection = Rejection(codes.UNKNOWN_MESSAGE, str(request.type))
+    body = encode_body((rejection.code, str(rejection)))
+    return frame(SystemErrorReply.TYPE, request.request_id, body)
