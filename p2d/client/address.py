@@ -1,0 +1,96 @@
+"""Where a daemon listens: `unix:///path/p2d.sock` or `tcp://host:port`."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Final
+from urllib.parse import urlsplit
+
+from p2d.client.errors import ConnectionFailed
+
+_MAX_SOCKET_PATH_BYTES: Final = 100
+_OWNER_AND_GROUP: Final = 0o660
+
+
+@dataclass(frozen=True)
+class UnixAddress:
+    path: Path
+
+    def __str__(self) -> str:
+        return f"unix://{self.path}"
+
+    def connect(self, timeout: float) -> socket.socket:
+        with self._new_socket() as (connection, path):
+            connection.settimeout(timeout)
+            connection.connect(path)
+        return connection
+
+    def bind(self) -> tuple[socket.socket, str]:
+        with self._new_socket() as (listener, path):
+            listener.bind(path)
+            self.path.chmod(_OWNER_AND_GROUP)
+        return listener, str(self)
+
+    @contextmanager
+    def _new_socket(self) -> Iterator[tuple[socket.socket, str]]:
+        """The kernel limits a socket's path, so a long one goes through its folder's descriptor."""
+        with ExitStack() as always, ExitStack() as on_failure:
+            path = str(self.path)
+            if len(os.fsencode(path)) > _MAX_SOCKET_PATH_BYTES:
+                folder = os.open(self.path.parent, os.O_RDONLY)
+                always.callback(os.close, folder)
+                path = f"/proc/self/fd/{folder}/{self.path.name}"
+            yield on_failure.enter_context(socket.socket(socket.AF_UNIX)), path
+            on_failure.pop_all()
+
+
+@dataclass(frozen=True)
+class TcpAddress:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return (
+            f"tcp://[{self.host}]:{self.port}"
+            if ":" in self.host
+            else f"tcp://{self.host}:{self.port}"
+        )
+
+    def connect(self, timeout: float) -> socket.socket:
+        connection = socket.create_connection((self.host, self.port), timeout)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return connection
+
+    def bind(self) -> tuple[socket.socket, str]:
+        """Also gives the URL, which has the port that the system chose if this one is 0."""
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        listener = socket.create_server((self.host, self.port), family=family)
+        return listener, str(TcpAddress(self.host, listener.getsockname()[1]))
+
+
+def parse_url(url: str) -> UnixAddress | TcpAddress:
+    scheme, _, rest = url.partition("://")
+    if scheme == "unix" and rest:
+        return UnixAddress(Path(rest))
+    if scheme == "tls":
+        raise ConnectionFailed("tls:// is not built in this version; use unix:// or tcp://")
+    try:
+        parts = urlsplit(url)
+        if scheme == "tcp" and parts.hostname and parts.port:
+            return TcpAddress(parts.hostname, parts.port)
+    except ValueError:
+        pass
+    raise ConnectionFailed(f"{url!r} is neither unix:///path/p2d.sock nor tcp://host:port")
+
+
+def open_socket(url: str, timeout: float) -> socket.socket:
+    try:
+        return parse_url(url).connect(timeout)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ConnectionFailed(
+            f"cannot connect to {url}: {cause}; is the daemon running?"
+        ) from error

@@ -1,0 +1,76 @@
+"""A conversation on an asyncio stream."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Self
+
+from p2d.client.address import open_socket
+from p2d.client.assembler import Assembler
+from p2d.client.conversation import RECEIVE_BYTES, Conversation, Credentials
+from p2d.client.errors import ConnectionFailed
+
+
+class AsyncLink:
+    def __init__(
+        self, conversation: Conversation, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        self.conversation = conversation
+        self._reader = reader
+        self._writer = writer
+        # Set when the task that is reading, for all that wait, has read or given up.
+        self._read_ended: asyncio.Event | None = None
+
+    @classmethod
+    async def open(cls, credentials: Credentials, stream: Assembler | None = None) -> Self:
+        """Connect and log in; with a stream, also wait until it is open."""
+        conversation = Conversation(credentials, stream)
+        connection = await asyncio.to_thread(open_socket, credentials.url, credentials.timeout)
+        streams = await asyncio.open_connection(sock=connection, limit=RECEIVE_BYTES)
+        link = cls(conversation, *streams)
+        try:
+            if not await link.run_until(conversation.is_ready, credentials.timeout):
+                raise ConnectionFailed(conversation.end or f"{credentials.url} does not answer")
+        except BaseException:
+            link.close("the login failed")
+            raise
+        return link
+
+    async def run_until(self, is_done: Callable[[], bool], timeout: float | None) -> bool:
+        """Send and receive together. False if the link ends, or is silent for `timeout` seconds."""
+        while not self.conversation.end:
+            self.send()
+            if is_done():
+                return True
+            try:
+                async with asyncio.timeout(timeout):
+                    await self._receive()
+            except TimeoutError:
+                break
+        return is_done()
+
+    def send(self) -> None:
+        # There is no need to drain: the pipeline's window bounds what can be waiting.
+        data = self.conversation.outgoing()
+        if data and not self._writer.is_closing():
+            self._writer.write(data)
+
+    def close(self, reason: str) -> None:
+        self.conversation.end = self.conversation.end or reason
+        self._writer.transport.abort()
+
+    async def _receive(self) -> None:
+        while self._read_ended is not None:
+            received = self.conversation.receipts
+            await self._read_ended.wait()
+            if self.conversation.receipts != received:
+                return
+        self._read_ended = asyncio.Event()
+        try:
+            try:
+                data = await self._reader.read(RECEIVE_BYTES)
+            except OSError:
+                data = b""
+            self.conversation.receive(data)
+        finally:
+            self._read_ended.set()
+            self._read_ended = None

@@ -1,0 +1,96 @@
+"""The client's side of one link, without I/O: take `outgoing` bytes, and give it what arrives.
+
+A link carries either commands or one stream. So a reply never waits behind a catch-up, and a
+listener that is not being read holds nothing in memory: its socket fills, and the server waits.
+"""
+
+from dataclasses import dataclass, field
+from typing import Final
+
+from p2d.client.assembler import Assembler
+from p2d.client.calls import Pipeline, checked_body
+from p2d.client.errors import ConnectionFailed, LoginRefused
+from p2d.scheme.commands.liveness import CodHeartbeat
+from p2d.scheme.message import Message
+from p2d.wire import control
+from p2d.wire.frames import MAX_RESPONSE_BYTES, BrokenStream, Frame, FrameReader, frame
+from p2d.wire.responses import decode_response
+
+DEFAULT_TIMEOUT_SECONDS: Final = 30.0
+HEARTBEAT_SECONDS: Final = 5.0
+RECEIVE_BYTES: Final = 256 * 1024
+
+
+@dataclass(frozen=True)
+class Credentials:
+    url: str
+    login: str
+    password: str = field(repr=False)
+    timeout: float
+
+
+class Conversation:
+    def __init__(self, credentials: Credentials, stream: Assembler | None) -> None:
+        self.pipeline = Pipeline()
+        self.is_logged_in = False
+        self.end = ""  # why the link is over, once it is
+        self.receipts = 0
+        self._stream = stream
+        self._frames = FrameReader(MAX_RESPONSE_BYTES)
+        self._control = b""
+        version = control.PROTOCOL_VERSION
+        self._send(control.Hello(control.PROTOCOL_NAME, version, version))
+        self._send(control.Login(credentials.login, credentials.password))
+        if stream is not None:
+            self._send(stream.request)
+
+    def is_ready(self) -> bool:
+        """Logged in and, if the link is for a stream, that stream is open."""
+        return self.is_logged_in and (self._stream is None or self._stream.has_something())
+
+    def has_ended(self) -> bool:
+        return bool(self.end)
+
+    def heartbeat(self) -> None:
+        self._send(CodHeartbeat())
+
+    def log_out(self) -> None:
+        self._send(control.Logout())
+
+    def outgoing(self) -> bytes:
+        data, self._control = self._control, b""
+        return data + self.pipeline.outgoing()
+
+    def receive(self, data: bytes) -> None:
+        """No bytes at all mean that the link has dropped."""
+        self.receipts += 1
+        if not data:
+            self.end = self.end or "the link was lost"
+        self._frames.feed(data)
+        try:
+            while not self.end and (response := self._frames.next_frame()) is not None:
+                self._accept(response)
+        except BrokenStream as error:
+            self.end = f"the peer does not speak p2d's protocol: {error}"
+
+    def check_open(self) -> None:
+        if self.end:
+            raise ConnectionFailed(self.end)
+
+    def _accept(self, response: Frame) -> None:
+        message = decode_response(response)
+        if message is None:
+            return
+        if isinstance(message, control.Goodbye):
+            self.end = message.message
+            if not self.is_logged_in:
+                raise LoginRefused(message.message)
+        elif not self.is_logged_in:
+            self.is_logged_in = isinstance(message, control.LoggedIn)
+        elif self._stream is not None:
+            self._stream.accept(message)
+        else:
+            self.pipeline.accept(response.request_id, response.type, message)
+
+    def _send(self, message: Message) -> None:
+        self._control += frame(message.TYPE, 0, checked_body(message))

@@ -1,0 +1,65 @@
+"""What a listener yields."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+from p2d.scheme.fields import Row
+
+RowT = TypeVar("RowT", bound=Row)
+
+
+@dataclass(frozen=True, slots=True)
+class Open:
+    """The stream is open. Always the first event."""
+
+    stream: str
+
+
+@dataclass(frozen=True, slots=True)
+class LifeNum:
+    """Drop every row that you have of this stream. It is about to be sent again."""
+
+    lifenum: int
+
+
+@dataclass(frozen=True, slots=True)
+class ClearDeleted:
+    """Drop the rows of this table whose `replRev` is below `rev`."""
+
+    table: str
+    rev: int
+
+
+@dataclass(frozen=True, slots=True)
+class Transaction:
+    """The rows of each table that changed. With them applied, the tables agree with one another.
+
+    Save `replstate` together with the rows, and give it to `listen` to continue from here.
+    """
+
+    tables: dict[str, list[Any]]
+    replstate: str
+
+    def rows(self, table: str, row_class: type[RowT]) -> list[RowT]:
+        """One table's rows, typed; empty if it did not change."""
+        rows = self.tables.get(table, [])
+        if rows and not isinstance(rows[0], row_class):
+            raise TypeError(f"{table} has rows of {type(rows[0]).__name__}")
+        return rows
+
+
+@dataclass(frozen=True, slots=True)
+class Online:
+    """The listener has caught up. From here on, transactions come as they are committed."""
+
+    replstate: str
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    """The server has closed the stream. Always the last event."""
+
+    reason: str
+
+
+Event: TypeAlias = Open | LifeNum | ClearDeleted | Transaction | Online | Close

@@ -1,0 +1,52 @@
+"""A copy of a stream in memory."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from p2d.client.errors import ConnectionFailed
+from p2d.client.events import ClearDeleted, Event, LifeNum, Online, Transaction
+from p2d.scheme.fields import REPL_ACT, REPL_ID
+from p2d.scheme.streams import STREAMS
+
+
+class Replica:
+    """Give it every event of a listener, and it holds the stream's live rows."""
+
+    def __init__(self, stream: str, tables: Iterable[str] | None = None) -> None:
+        self._rows: dict[str, dict[int, Any]] = {
+            name: {} for name in tables or STREAMS[stream].tables
+        }
+        self.replstate: str | None = None
+        self.is_online = False
+
+    def apply(self, event: Event) -> None:
+        if isinstance(event, Transaction):
+            for name, rows in event.tables.items():
+                self._store(self._rows[name], rows)
+            self.replstate = event.replstate
+        elif isinstance(event, Online):
+            self.replstate, self.is_online = event.replstate, True
+        elif isinstance(event, LifeNum):
+            self._rows = {name: {} for name in self._rows}
+            self.replstate, self.is_online = None, False
+        elif isinstance(event, ClearDeleted):
+            held = self._rows[event.table].items()
+            self._rows[event.table] = {key: row for key, row in held if row.replRev >= event.rev}
+
+    def tables(self) -> dict[str, list[Any]]:
+        """Each table's live rows, in the order of their `replID`."""
+        return {name: [rows[key] for key in sorted(rows)] for name, rows in self._rows.items()}
+
+    def complete_tables(self) -> dict[str, list[Any]]:
+        """The same, but an error if the listener never caught up."""
+        if not self.is_online:
+            raise ConnectionFailed("the stream closed before its snapshot was complete")
+        return self.tables()
+
+    @staticmethod
+    def _store(held: dict[int, Any], rows: list[Any]) -> None:
+        for row in rows:
+            if row.raw[REPL_ACT]:
+                held.pop(row.raw[REPL_ID], None)
+            else:
+                held[row.raw[REPL_ID]] = row
