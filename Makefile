@@ -1,0 +1,43 @@
+PYTHON ?= python3
+PLAIN := .venv
+COMPILED := .venv-compiled
+SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
+
+.PHONY: demo test test-compiled lint bench generate clean
+
+demo: $(PLAIN)/installed
+	$(PLAIN)/bin/p2d demo
+
+test: $(PLAIN)/installed
+	$(PLAIN)/bin/pytest
+
+# -P keeps the checkout off the path, where its source would shadow the compiled package.
+test-compiled: $(COMPILED)/installed
+	$(COMPILED)/bin/p2d --version | grep compiled
+	$(COMPILED)/bin/python -P -m pytest
+
+lint: $(PLAIN)/installed
+	$(PLAIN)/bin/ruff check .
+	$(PLAIN)/bin/ruff format --check .
+	$(PLAIN)/bin/mypy p2d bench
+	$(PLAIN)/bin/lint-imports
+
+bench: $(COMPILED)/installed
+	$(COMPILED)/bin/python bench/run.py
+
+generate: $(PLAIN)/installed
+	$(PLAIN)/bin/python -m p2d.storage.ddl > sql/migrations/0001_initial.sql
+	$(PLAIN)/bin/python -m p2d.scheme.reference_pages docs/reference
+
+clean:
+	rm -rf $(PLAIN) $(COMPILED) p2d.egg-info
+
+$(PLAIN)/installed: pyproject.toml setup.py
+	$(PYTHON) -m venv $(PLAIN)
+	$(PLAIN)/bin/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+$(COMPILED)/installed: pyproject.toml setup.py $(SOURCE)
+	$(PYTHON) -m venv $(COMPILED)
+	P2D_BUILD=compiled $(COMPILED)/bin/pip install --quiet --disable-pip-version-check '.[dev]'
+	touch $@

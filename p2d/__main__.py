@@ -1,0 +1,3 @@
+from p2d.cli.main import main
+
+main()

@@ -1,0 +1,2 @@
+def bots() -> None:
+    raise NotImplementedError

@@ -1,0 +1,64 @@
+"""The entry point: gathers the commands, and turns expected failures into one line."""
+
+import sys
+from typing import Annotated
+
+import apsw
+import typer
+
+from p2d.build import build_form
+from p2d.cli import admin, bots, demo, gateway, replay, service
+from p2d.cli.options import Failure
+from p2d.cli.output import printable
+from p2d.client.errors import Error
+from p2d.formats.errors import FileError
+from p2d.home import HomeError
+from p2d.storage.files import StorageError
+from p2d.version import VERSION
+
+_EXPECTED = (Failure, Error, FileError, HomeError, StorageError, OSError)
+
+app = typer.Typer(
+    help="A derivatives exchange on the FORTS model, in one daemon and one SQLite file.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they would print local variables, and so passwords
+)
+for command in (
+    service.init,
+    service.serve,
+    service.status,
+    service.sql,
+    gateway.send,
+    gateway.tail,
+    replay.replay,
+    bots.bots,
+    demo.demo,
+):
+    app.command()(command)
+app.add_typer(admin.app, name="admin")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"p2d {VERSION} ({build_form()}), SQLite {apsw.sqlite_lib_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="p2d")
+    except _EXPECTED as error:
+        sys.exit(f"p2d: {printable(error)}")

@@ -1,0 +1,61 @@
+"""Options and habits that the commands share."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from p2d.client.blocking import Gateway, connect
+from p2d.home import Home
+from p2d.scheme.definitions import OPERATOR
+
+HomeOption = Annotated[
+    Path, typer.Option("--home", envvar="P2D_HOME", help="The exchange's folder.")
+]
+UrlOption = Annotated[
+    str | None,
+    typer.Option("--url", help="unix:///path or tcp://host:port; by default, the home's socket."),
+]
+LoginOption = Annotated[
+    str | None,
+    typer.Option("--login", help="The password comes from P2D_PASSWORD, or from a prompt."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+HERE = Path()
+
+
+class Failure(Exception):
+    """A command cannot go on. `main` prints the message, and exits with 1."""
+
+
+def password(prompt: str, confirm: bool = False) -> str:
+    secret = os.environ.get("P2D_PASSWORD")
+    if secret is None:
+        try:
+            secret = _ask(prompt, confirm)
+        except typer.Abort:
+            secret = ""
+    if not secret:
+        raise Failure("no password was given; set P2D_PASSWORD, or type one at the prompt")
+    return str(secret)
+
+
+def log_in(home: Path, url: str | None, login: str | None) -> Gateway:
+    """Connect as the login or, without one, as the operator, with the home's key file."""
+    place = Home(home)
+    if login is not None:
+        if url is None:
+            place.existing_config()
+        return connect(url or place.url, login, password(f"Password of {login}"))
+    if url is not None:  # The key is for this home's daemon alone.
+        raise Failure("--url needs --login")
+    return connect(place.url, OPERATOR.name, place.operator_key())
+
+
+def _ask(prompt: str, confirm: bool) -> str:
+    if not sys.stdin.isatty():
+        return sys.stdin.readline().rstrip("\r\n")
+    return str(typer.prompt(prompt, hide_input=True, confirmation_prompt=confirm, err=True))

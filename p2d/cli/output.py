@@ -1,0 +1,61 @@
+"""Printing data, so that what users typed stays text on a terminal."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+from itertools import chain, islice
+
+# Columns are sized by this many rows, so that a long result can be printed as it is read.
+_ROWS_TO_MEASURE = 1000
+
+
+def printable(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, Decimal | datetime | bytes):
+        return _plain(value)
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def print_json(value: object) -> None:
+    print(to_json(value), flush=True)
+
+
+def to_json(value: object) -> str:
+    """Decimals become strings, which keeps them exact."""
+    return json.dumps(value, default=_plain)
+
+
+def json_cell(value: object) -> object:
+    """JSON has no infinity, which SQL can produce."""
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def pairs(fields: Mapping[str, object]) -> str:
+    """`name=value` for each field, with quotes around text that needs them."""
+
+    def spelled(value: object) -> str:
+        text = printable(value)
+        return repr(value) if isinstance(value, str) and (" " in text or text != value) else text
+
+    return " ".join(f"{name}={spelled(value)}" for name, value in fields.items())
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = ([printable(value) for value in row] for row in chain([header], rows))
+    measured = list(islice(lines, _ROWS_TO_MEASURE))
+    widths = [max(map(len, column)) for column in zip(*measured, strict=True)]
+    for line in chain(measured, lines):
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _plain(value: Decimal | datetime | bytes) -> str:
+    if isinstance(value, Decimal):
+        digits = f"{value:f}"
+        return digits.rstrip("0").rstrip(".") if "." in digits else digits
+    return value.isoformat() if isinstance(value, datetime) else value.hex()

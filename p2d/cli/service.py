@@ -1,0 +1,98 @@
+"""Making, running and looking into a home."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+from p2d import daemon
+from p2d.cli import options, output
+from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
+from p2d.formats.config import MAX_CLOCK_SPEED
+from p2d.home import Home
+from p2d.scheme.commands.admin import Status
+from p2d.storage.queries import query
+
+
+def init(
+    home: HomeOption = HERE,
+    sandbox: Annotated[
+        bool, typer.Option("--sandbox", help="With a ready market; each password is its login.")
+    ] = False,
+) -> None:
+    """Make a home. The administrator's password comes from P2D_PASSWORD, or from a prompt."""
+    place = Home(home)
+    place.check_is_unused()
+    if sandbox:
+        place.create_sandbox()
+    else:
+        place.create(options.password("New password of admin", confirm=True))
+    print(f"Made {'a sandbox' if sandbox else 'a home'} in {place.folder}.")
+    if not sandbox:
+        print(f"Define instruments, accounts and logins in {place.refdata}.")
+    print(f"Start it with: p2d serve --home {place.folder}")
+
+
+def serve(
+    home: HomeOption = HERE,
+    speed: Annotated[
+        float | None,
+        typer.Option(help="Let a sandbox's clock run: its seconds for each real one."),
+    ] = None,
+) -> None:
+    """Run the exchange until SIGTERM or Ctrl-C."""
+    if speed is not None and not 0 <= speed <= MAX_CLOCK_SPEED:
+        raise Failure(f"--speed must be from 0 to {MAX_CLOCK_SPEED}")
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    daemon.serve(Home(home), speed)
+
+
+def status(
+    home: HomeOption = HERE,
+    url: UrlOption = None,
+    login: LoginOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Describe the running daemon and its links. Fails if it is not running."""
+    with options.log_in(home, url, login) as gateway:
+        reply = gateway.call(Status())
+    if reply.code:
+        raise Failure(reply.message)
+    if as_json:
+        output.print_json(reply.report)
+        return
+    report = reply.report
+    links = report.pop("links")
+    report["urls"] = " ".join(report["urls"])
+    output.print_table(("state", "running"), report.items())
+    print()
+    output.print_table(
+        ("login", "peer", "stream", "revision", "live"),
+        (
+            (link["login"], link["peer"], *map(each.get, ("stream", "revision", "live")))
+            for link in links
+            for each in link["streams"] or [{}]
+        ),
+    )
+
+
+def sql(
+    statement: Annotated[str, typer.Argument(metavar="QUERY")],
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Query the file, read-only, whether or not the daemon is running."""
+    place = Home(home)
+    if not place.database.exists():
+        raise Failure(f"{place.folder} has no p2d.db; give --home, or run `p2d init`")
+    with query(place.database, statement) as (columns, rows):
+        if not as_json:
+            output.print_table(columns, rows)
+            return
+        if len(set(columns)) < len(columns):
+            raise Failure("JSON needs a different name for each column; rename one with AS")
+        print("[", end="")
+        for number, row in enumerate(rows):
+            record = dict(zip(columns, map(output.json_cell, row), strict=True))
+            print(",\n " if number else "", output.to_json(record), sep="", end="")
+        print("]")

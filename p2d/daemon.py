@@ -1,0 +1,181 @@
+"""The daemon: wires storage, the engine and the router together, and owns the loop."""
+
+import asyncio
+import gc
+import logging
+import os
+import resource
+import secrets
+import signal
+from contextlib import AsyncExitStack, closing
+from typing import Any, Final
+
+import uvloop
+
+from p2d.build import build_form
+from p2d.client.address import TcpAddress, UnixAddress
+from p2d.clock import Clock, SandboxClock, WallClock
+from p2d.engine.exchange import Exchange
+from p2d.engine.reference.registry import DefinitionConflict
+from p2d.formats.config import Config, read_config
+from p2d.formats.refdata import read_definitions, read_password_hashes
+from p2d.home import Home, HomeError
+from p2d.router.gatekeeper import Gatekeeper
+from p2d.router.router import Router
+from p2d.router.session import Session
+from p2d.router.sockets import LINGER_SECONDS, MAX_LINKS, Switchboard
+from p2d.scheme.commands.admin import Start
+from p2d.scheme.definitions import OPERATOR
+from p2d.scheme.units import to_datetime
+from p2d.sequencer import Sequencer
+from p2d.storage.database import Database
+from p2d.version import VERSION
+from p2d.wire import control
+
+EXIT_FAILED_TURN: Final = 70
+_ACCEPT_BACKLOG: Final = 1024
+
+log = logging.getLogger(__name__)
+
+
+def serve(home: Home, speed: float | None = None) -> None:
+    """Run until SIGTERM or SIGINT. `speed` overrides that of a sandbox's clock."""
+    config = read_config(home.existing_config())
+    if speed is not None and not config.sandbox:
+        raise HomeError("only a sandbox's clock has a speed")
+    clock: Clock = WallClock()
+    if config.sandbox:
+        clock = SandboxClock(config.clock_start_ns, config.clock_speed if speed is None else speed)
+    _allow_many_links()
+    with home.lock(), closing(Database(home.database)) as database:
+        uvloop.run(Daemon(home, config, clock, database).run())
+
+
+class Daemon:
+    def __init__(self, home: Home, config: Config, clock: Clock, database: Database) -> None:
+        self._home = home
+        self._config = config
+        self._clock = clock
+        self._database = database
+        definitions = read_definitions(home.refdata)
+        self._gatekeeper = Gatekeeper(read_password_hashes(home.refdata, definitions))
+        start = Start(secrets.token_hex(8), definitions)
+        try:
+            self._exchange = Exchange(database, start, clock.now_ns(0), config.sandbox)
+        except DefinitionConflict as conflict:
+            raise HomeError(f"{home.refdata}: {conflict}") from None
+        logins = (*definitions.logins, OPERATOR)
+        self._router = Router(self._exchange, database, logins, self._status)
+        self._sequencer = Sequencer(self._exchange, database, self._router, clock)
+        self._urls: list[str] = []
+        self._turn_is_requested = False
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def run(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            self._loop.add_signal_handler(number, stop.set)
+        timeout = self._config.login_timeout_seconds
+        switchboard = Switchboard(self._router, self._gatekeeper, self._request_turn, timeout)
+        self._turn()  # The start is durable before the first client is let in.
+        self._gatekeeper.accept(OPERATOR.name, self._home.new_operator_key())
+        _stop_full_collections()
+        async with AsyncExitStack() as listening:
+            listening.callback(self._gatekeeper.close)
+            await self._listen(switchboard, listening)
+            log.info("p2d %s (%s) serves %s", VERSION, build_form(), " and ".join(self._urls))
+            await stop.wait()
+        await self._dismiss_all(switchboard)
+        log.info("stopped at revision %d", self._database.head)
+
+    async def _listen(self, switchboard: Switchboard, listening: AsyncExitStack) -> None:
+        # Whatever socket is there was left by a crash, since this process holds the home's lock.
+        self._home.socket.unlink(missing_ok=True)
+        listening.callback(self._home.socket.unlink, missing_ok=True)
+        addresses: list[UnixAddress | TcpAddress] = [UnixAddress(self._home.socket)]
+        if self._config.tcp:
+            addresses.insert(0, TcpAddress(*self._config.tcp))
+        for address in addresses:
+            try:
+                bound, url = address.bind()
+            except OSError as error:
+                raise HomeError(f"cannot listen on {address}: {error.strerror}") from None
+            server = await self._loop.create_server(
+                switchboard, sock=bound, backlog=_ACCEPT_BACKLOG
+            )
+            listening.callback(server.close)
+            self._urls.insert(0, url)
+
+    async def _dismiss_all(self, switchboard: Switchboard) -> None:
+        self._exchange.refresh_market_data()
+        self._turn()
+        for link in list(switchboard.links):
+            link.dismiss(control.SHUTDOWN, "the daemon is stopping")
+        deadline = self._loop.time() + LINGER_SECONDS
+        while any(link.has_unsent() for link in switchboard.links) and self._loop.time() < deadline:
+            await asyncio.sleep(0.005)
+
+    def _request_turn(self) -> None:
+        # Deferred, so that all the links that woke together share one commit.
+        if not self._turn_is_requested:
+            self._turn_is_requested = True
+            self._loop.call_soon(self._turn)
+
+    def _turn(self) -> None:
+        self._turn_is_requested = False
+        try:
+            self._sequencer.turn()
+        except BaseException:
+            log.critical("a turn failed; exiting, to recover from the file", exc_info=True)
+            os._exit(EXIT_FAILED_TURN)
+        if self._timer is not None:
+            self._timer.cancel()
+        seconds = self._sequencer.seconds_to_next_turn()
+        if seconds == 0:
+            self._request_turn()
+        elif seconds is not None:
+            self._timer = self._loop.call_later(seconds, self._request_turn)
+
+    def _status(self) -> dict[str, Any]:
+        floor = self._exchange.floor
+        return {
+            "version": VERSION,
+            "build": build_form(),
+            "pid": os.getpid(),
+            "urls": self._urls,
+            "sandbox": self._config.sandbox,
+            "clock": self._clock.name,
+            "time": to_datetime(floor.now_ns).isoformat(),
+            "session": floor.session_id,
+            "revision": self._database.head,
+            "instruments": len(floor.markets),
+            "resting_orders": len(floor.orders),
+            "requests": self._sequencer.requests,
+            "commits": self._sequencer.commits,
+            "database_bytes": self._home.database.stat().st_size,
+            "wal_bytes": self._home.wal.stat().st_size,
+            "links": [_describe(session) for session in self._router.sessions],
+        }
+
+
+def _describe(session: Session) -> dict[str, Any]:
+    streams = [
+        {"stream": each.stream.name, "live": each.is_live, "revision": each.revision()}
+        for each in session.subscriptions.values()
+        if not each.has_ended
+    ]
+    return {"login": session.login, "peer": session.peer, "streams": streams}
+
+
+def _allow_many_links() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 2 * MAX_LINKS if hard == resource.RLIM_INFINITY else min(2 * MAX_LINKS, hard)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def _stop_full_collections() -> None:
+    """A full collection would stall trading for as long as it takes to visit every order."""
+    gc.freeze()
+    gc.set_threshold(100_000, 1, 2**31 - 1)

@@ -1,0 +1,40 @@
+"""Reading and writing small text files."""
+
+import os
+from pathlib import Path
+from typing import Final
+
+from p2d.formats.errors import FileError
+
+MAX_TEXT_BYTES: Final = 64 * 1024 * 1024  # half a million accounts
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise FileError(path, None, error.strerror or "cannot be read") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise FileError(path, None, f"larger than the limit of {MAX_TEXT_BYTES >> 20} MiB")
+    try:
+        text = data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise FileError(path, line, "not UTF-8 text; save the file as UTF-8") from None
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise FileError(path, line, "a NUL character; save the file as UTF-8")
+    return text.removeprefix("\ufeff")
+
+
+def write_text(path: Path, text: str, mode: int = 0o644) -> None:
+    """Replace a file in one step, so that no reader or crash sees half of it."""
+    draft = path.with_name(f".{path.name}.new")
+    draft.unlink(missing_ok=True)
+    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+    with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(descriptor)
+    draft.replace(path)

@@ -1,0 +1,104 @@
+"""A home: the folder that holds one exchange."""
+
+import fcntl
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Final
+
+import argon2
+
+from p2d.client.address import UnixAddress
+from p2d.formats import config, refdata
+from p2d.formats.text import write_text
+from p2d.sandbox import ADMIN, SANDBOX
+from p2d.scheme.definitions import Definitions
+from p2d.storage import files
+
+# A sandbox's passwords are public, so its tests should not wait for them.
+_CHEAP_HASHER: Final = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+
+
+class HomeError(Exception):
+    """The home is not in a state to do what was asked."""
+
+
+class Home:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self.config = self.folder / "p2d.toml"
+        self.refdata = self.folder / "refdata"
+        self.database = self.folder / "p2d.db"
+        self.wal = self.folder / "p2d.db-wal"
+        self.socket = self.folder / "p2d.sock"
+        self.url = str(UnixAddress(self.socket))
+        self._lock_file = self.folder / "p2d.lock"
+        self._key_file = self.folder / "p2d.key"
+
+    def create(self, admin_password: str) -> None:
+        """Make an exchange with no instruments or accounts, and one login."""
+        hashes = {ADMIN.name: argon2.PasswordHasher().hash(admin_password)}
+        self._create(Definitions(logins=(ADMIN,)), hashes, sandbox=False)
+
+    def create_sandbox(self, definitions: Definitions = SANDBOX) -> None:
+        """Make a sandbox, in which each login's password is its name."""
+        hashes = {login.name: _CHEAP_HASHER.hash(login.name) for login in definitions.logins}
+        self._create(definitions, hashes, sandbox=True)
+
+    def check_is_unused(self) -> None:
+        for path in (self.config, self.refdata, self.database):
+            if path.exists():
+                raise HomeError(f"{path} already exists; a new home needs a folder without one")
+
+    def existing_config(self) -> Path:
+        if not self.config.exists():
+            raise HomeError(f"{self.folder} has no p2d.toml; give --home, or run `p2d init`")
+        return self.config
+
+    def set_password(self, login: str, password: str) -> None:
+        self.existing_config()
+        definitions = refdata.read_definitions(self.refdata)
+        if all(defined.name != login for defined in definitions.logins):
+            raise HomeError(f"there is no login {login!r} in {self.refdata / 'logins.csv'}")
+        hashes = refdata.read_password_hashes(self.refdata, definitions)
+        hashes[login] = argon2.PasswordHasher().hash(password)
+        refdata.write_password_hashes(self.refdata, hashes)
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Be the home's only daemon. The lock is on its own file, as SQLite locks the database."""
+        with self._lock_file.open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise HomeError(f"another daemon is already running in {self.folder}") from None
+            try:
+                yield
+            finally:
+                self._key_file.unlink(missing_ok=True)
+
+    def new_operator_key(self) -> str:
+        """A password for this run, readable only by the user who can write the database anyway."""
+        key = secrets.token_urlsafe(32)
+        write_text(self._key_file, key, mode=0o600)
+        return key
+
+    def operator_key(self) -> str:
+        self.existing_config()
+        try:
+            return self._key_file.read_text(encoding="utf-8")
+        except FileNotFoundError:
+            raise HomeError(f"the daemon of {self.folder} is not running") from None
+        except PermissionError:
+            raise HomeError(
+                f"only the daemon's user can read {self._key_file}; give --login"
+            ) from None
+
+    def _create(self, definitions: Definitions, hashes: dict[str, str], sandbox: bool) -> None:
+        self.check_is_unused()
+        self.refdata.mkdir(parents=True)
+        refdata.write_definitions(self.refdata, definitions)
+        refdata.write_password_hashes(self.refdata, hashes)
+        write_text(self.config, config.initial_text(sandbox))
+        files.create(self.database)

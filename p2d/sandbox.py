@@ -1,0 +1,80 @@
+"""The sandbox market, which tests, the demo and the docs all rely on. Add to it; change nothing."""
+
+from datetime import date
+
+from p2d.scheme.access import Right
+from p2d.scheme.definitions import (
+    AccountDefinition,
+    Definitions,
+    FutureDefinition,
+    LoginDefinition,
+    UnderlyingDefinition,
+)
+from p2d.scheme.units import PRICE_SCALE
+
+ADMIN = LoginDefinition(name="admin", scope="", rights=frozenset({Right.ADMIN, Right.ORDLOG}))
+
+_UNDERLYINGS = (
+    UnderlyingDefinition(code="Si", name="US dollar", section="Currencies", exchange_fee=100),
+    UnderlyingDefinition(code="RTS", name="RTS index", section="Indices", exchange_fee=200),
+)
+
+# isin, id, short isin, step, step price in 10^-5, settlement, limit, deposit, lot, last day
+_FUTURES = (
+    ("Si-3.26", 1001, "SiH6", 1, 100_000, 90_000, 4_500, 9_000, 1000, date(2026, 3, 19)),
+    ("Si-6.26", 1002, "SiM6", 1, 100_000, 92_000, 4_600, 9_200, 1000, date(2026, 6, 18)),
+    ("RTS-3.26", 1003, "RIH6", 10, 1_544_528, 110_000, 5_500, 17_000, 1, date(2026, 3, 19)),
+)
+
+_CLIENTS = {
+    "buyer": "Q1DU001",
+    "small": "Q1DU002",
+    "cod": "Q1DU003",
+    "sma": "Q1DU004",
+    "slow": "Q1DU005",
+    "seller": "Z9AA001",
+    "lp": "Z9AA002",
+}
+_TRADERS = {"q1": "Q1", "q1du": "Q1DU", "z9aa": "Z9AA", **_CLIENTS}
+
+SANDBOX = Definitions(
+    underlyings=_UNDERLYINGS,
+    futures=tuple(
+        FutureDefinition(
+            isin=isin,
+            isin_id=isin_id,
+            underlying=isin.partition("-")[0],
+            short_isin=short,
+            name=f"Future {isin}",
+            min_step=step * PRICE_SCALE,
+            step_price=step_price,
+            settlement_price=price * PRICE_SCALE,
+            limit=limit * PRICE_SCALE,
+            deposit=deposit * 100,
+            lot_volume=lot,
+            last_day=day,
+        )
+        for isin, isin_id, short, step, step_price, price, limit, deposit, lot, day in _FUTURES
+    ),
+    accounts=(
+        *(AccountDefinition(code=code, name=f"Clearing firm {code}") for code in ("Q1", "Z9")),
+        *(
+            AccountDefinition(code=code, name=f"Broker {code}", rts_code=code)
+            for code in ("Q1DU", "Z9AA")
+        ),
+        *(
+            AccountDefinition(code=code, name=f"Client {login}", tax_number=f"TAX-{code}")
+            for login, code in _CLIENTS.items()
+        ),
+    ),
+    logins=(
+        ADMIN,
+        *(
+            LoginDefinition(name=name, scope=scope, rights=frozenset({Right.TRADE, Right.ORDLOG}))
+            for name, scope in _TRADERS.items()
+        ),
+        LoginDefinition(
+            name="watcher", scope=None, rights=frozenset({Right.FULL_LOG, Right.ORDLOG})
+        ),
+    ),
+)

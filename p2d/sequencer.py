@@ -1,0 +1,61 @@
+"""One turn of the loop: take the commands that have arrived, run them, commit once, then answer."""
+
+import time
+from typing import Final
+
+from p2d.clock import Clock
+from p2d.engine.exchange import Exchange
+from p2d.router.router import Router
+from p2d.scheme.units import MILLISECOND_NS
+from p2d.storage.database import Database
+
+# Enough to share the cost of a commit; few enough that a turn ends in tens of milliseconds.
+MAX_BATCH_COMMANDS: Final = 4096
+# While commands keep coming, the common and aggregated streams are written this often.
+MARKET_DATA_INTERVAL_NS: Final = 10 * MILLISECOND_NS
+# A pause this long counts as idle. Any shorter, and a robot's next command would wait for the
+# commit of its last one's market data.
+IDLE_SECONDS: Final = 0.002
+
+
+class Sequencer:
+    def __init__(
+        self, exchange: Exchange, database: Database, router: Router, clock: Clock
+    ) -> None:
+        self._exchange = exchange
+        self._database = database
+        self._router = router
+        self._clock = clock
+        self._market_data_due_ns = 0
+        self.requests = 0
+        self.commits = 0
+
+    def turn(self) -> None:
+        """If this raises, memory and the file may differ: send nothing more, and exit."""
+        exchange = self._exchange
+        exchange.set_time(self._clock.now_ns(exchange.now_ns))
+        served = self._router.serve(MAX_BATCH_COMMANDS)
+        if exchange.market_data_is_stale and self._market_data_is_due(served):
+            exchange.refresh_market_data()
+            self._market_data_due_ns = time.monotonic_ns() + MARKET_DATA_INTERVAL_NS
+        batch = exchange.take_batch()
+        if batch is not None:
+            self._database.commit(batch)
+            self.commits += 1
+        self._router.deliver(batch)
+        self.requests += served
+
+    def seconds_to_next_turn(self) -> float | None:
+        """How long the loop may wait if no link wakes it; None for as long as it likes."""
+        if self._router.has_work():
+            return 0.0
+        if self._exchange.market_data_is_stale:
+            return IDLE_SECONDS
+        return self._clock.seconds_for(self._exchange.next_timer_ns - self._exchange.now_ns)
+
+    def _market_data_is_due(self, served: int) -> bool:
+        # Whoever opens a stream sees the effect of every command that was answered before.
+        if self._router.has_queries():
+            return True
+        is_idle = not served and not self._router.has_work()
+        return is_idle or time.monotonic_ns() >= self._market_data_due_ns

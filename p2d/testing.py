@@ -1,0 +1,161 @@
+"""A real daemon on the sandbox market, for tests."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+import weakref
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, Final, Self, TypeVar
+
+from p2d.client.blocking import Gateway, connect
+from p2d.client.errors import Error
+from p2d.home import Home, HomeError
+from p2d.sandbox import SANDBOX
+from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber, ClearLogs, Status
+from p2d.scheme.commands.common import Reply
+from p2d.scheme.definitions import OPERATOR, Definitions
+from p2d.scheme.message import Command
+from p2d.scheme.units import to_datetime
+from p2d.storage.queries import query
+
+ReplyT = TypeVar("ReplyT", bound=Reply)
+
+_PATIENCE_SECONDS: Final = 60.0
+
+
+class Exchange:
+    """Runs `p2d serve` in a folder, which is made a sandbox unless it is already a home.
+
+    The daemon starts at once. Its clock stands still, unless `speed` gives the exchange's seconds
+    for each real one. `definitions` replaces the sandbox market in a new home.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        speed: float | None = None,
+        definitions: Definitions = SANDBOX,
+    ) -> None:
+        self._home = Home(Path(folder))
+        self.home = self._home.folder
+        self.url = self._home.url
+        self.log = self.home / "p2d.log"
+        self._speed = speed
+        self._process: subprocess.Popen[bytes] | None = None
+        self._gateways: weakref.WeakSet[Gateway] = weakref.WeakSet()
+        if not self._home.config.exists():
+            self._home.create_sandbox(definitions)
+        self.start()
+
+    @property
+    def pid(self) -> int | None:
+        """The daemon's process id, while it runs."""
+        return self._process.pid if self._process and self._process.poll() is None else None
+
+    @property
+    def now(self) -> datetime:
+        return datetime.fromisoformat(self.status()["time"])
+
+    def connect(self, login: str, **options: Any) -> Gateway:
+        """Log in. Takes the options of `p2d.connect`; the password is the login's name."""
+        gateway = connect(self.url, login, **{"password": login, **options})
+        self._gateways.add(gateway)
+        return gateway
+
+    def advance(self, seconds: float = 0, **more: float) -> datetime:
+        """Move the clock, and return the new time. Also takes `minutes`, `hours` and `days`."""
+        by_ns = timedelta(seconds=seconds, **more) // timedelta(microseconds=1) * 1000
+        return to_datetime(self._administer(AdvanceClock(by_ns=by_ns)).moment)
+
+    def change_life_number(self, stream: str) -> int:
+        return self._administer(ChangeLifeNumber(stream=stream)).lifenum
+
+    def clear_logs(self, stream: str) -> int:
+        """Raise the floor of the stream's logs above all their rows, and return it."""
+        return self._administer(ClearLogs(stream=stream)).rev
+
+    def status(self) -> dict[str, Any]:
+        return self._administer(Status()).report
+
+    def sql(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        """Query the file, which shows the effect of every command that has been answered."""
+        if self.pid is not None:
+            self.status()
+        with query(self._home.database, statement, parameters) as (_, rows):
+            return list(rows)
+
+    def start(self) -> None:
+        """Start the daemon on the same file and clock, and wait until it answers."""
+        if self.pid is not None:
+            raise RuntimeError("the daemon is already running")
+        command = [sys.executable, "-P", "-m", "p2d", "serve", "--home", str(self.home)]
+        if self._speed is not None:
+            command += ["--speed", str(self._speed)]
+        # The daemon must be this very p2d, even one that is run from a checkout.
+        search_path = [str(Path(__file__).parent.parent), os.environ.get("PYTHONPATH", "")]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search_path))}
+        with self.log.open("ab") as log:
+            self._log_start = log.tell()
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
+            )
+        self._reap = weakref.finalize(self, _end, self._process, signal.SIGKILL)
+        self._await_daemon()
+
+    def kill(self) -> None:
+        """SIGKILL."""
+        self._reap()
+
+    def stop(self) -> None:
+        """Stop cleanly. Raises if the daemon has failed, now or earlier."""
+        if self._process is not None and self._reap.alive:
+            try:
+                _end(self._process, signal.SIGTERM)
+            finally:
+                self.kill()
+            if self._process.returncode not in (0, -signal.SIGKILL):
+                raise self._failure()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        try:
+            self.stop()
+        finally:
+            for gateway in list(self._gateways):
+                gateway.close()
+
+    def _await_daemon(self) -> None:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self.pid is not None and time.monotonic() < deadline:
+            try:
+                key = self._home.operator_key()
+                self._operator = connect(self.url, OPERATOR.name, key, heartbeat=False)
+                if self.status()["pid"] == self.pid:
+                    return
+            except (Error, HomeError):
+                pass
+            time.sleep(0.005)
+        self.kill()
+        raise self._failure()
+
+    def _administer(self, command: Command[ReplyT]) -> ReplyT:
+        reply = self._operator.call(command)
+        if reply.code:
+            raise ValueError(reply.message)
+        return reply
+
+    def _failure(self) -> RuntimeError:
+        said = self.log.read_bytes()[self._log_start :].decode(errors="replace")
+        return RuntimeError(f"the daemon of {self.home} failed:\n{said}")
+
+
+def _end(process: subprocess.Popen[bytes], number: signal.Signals) -> None:
+    process.send_signal(number)
+    process.wait(_PATIENCE_SECONDS)
