@@ -1,0 +1,86 @@
+"""One way to load any server: ready-made requests on one socket."""
+
+import select
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from p2d.client.calls import MAX_IN_FLIGHT
+from p2d.wire.frames import MAX_RESPONSE_BYTES, FrameReader
+
+ReplyCounter = Callable[[bytes], int]
+
+
+def p2d_replies() -> ReplyCounter:
+    reader = FrameReader(MAX_RESPONSE_BYTES)
+
+    def count(data: bytes) -> int:
+        reader.feed(data)
+        return len(list(iter(reader.next_frame, None)))
+
+    return count
+
+
+def redis_replies(data: bytes) -> int:
+    if b"-ERR" in data:
+        raise RuntimeError(data[:200])
+    return data.count(b"$")
+
+
+def requests_per_second(
+    connection: socket.socket, requests: list[bytes], count_replies: ReplyCounter
+) -> float:
+    """Keep a window of requests in flight until all are answered."""
+    sent = answered = 0
+    unsent = memoryview(b"")
+    connection.setblocking(False)
+    began = time.perf_counter()
+    while answered < len(requests):
+        if not unsent:
+            window = requests[sent : answered + MAX_IN_FLIGHT]
+            sent += len(window)
+            unsent = memoryview(b"".join(window))
+        readable, writable, _ = select.select([connection], [connection] if unsent else [], [])
+        if writable:
+            unsent = unsent[connection.send(unsent) :]
+        if readable:
+            answered += count_replies(_receive(connection))
+    connection.setblocking(True)
+    return len(requests) / (time.perf_counter() - began)
+
+
+def round_trips(connection: socket.socket, requests: list[bytes]) -> list[float]:
+    """Seconds for each request, with one in flight. Each reply is small enough to come whole."""
+    times = []
+    for request in requests:
+        began = time.perf_counter()
+        connection.sendall(request)
+        _receive(connection)
+        times.append(time.perf_counter() - began)
+    return times
+
+
+@contextmanager
+def draining(connection: socket.socket) -> Iterator[None]:
+    """Read and discard all that comes, as a listener that keeps up would."""
+
+    def drain() -> None:
+        while connection.recv(1 << 20):
+            pass
+
+    reader = threading.Thread(target=drain)
+    reader.start()
+    try:
+        yield
+    finally:
+        connection.shutdown(socket.SHUT_WR)
+        reader.join()
+
+
+def _receive(connection: socket.socket) -> bytes:
+    data = connection.recv(1 << 20)
+    if not data:
+        raise ConnectionError("the server has gone")
+    return data

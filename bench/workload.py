@@ -1,0 +1,141 @@
+"""The benchmark's market and its seeded commands.
+
+Cancels and moves must name live orders, whose ids only the exchange knows. So the commands are
+drawn against an engine in memory, and the daemon, being deterministic, gives the same ids.
+"""
+
+import random
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from p2d.engine.exchange import Exchange
+from p2d.engine.trading.order import Order
+from p2d.formats.config import Config
+from p2d.messages import FutAddOrder, FutDelOrder, FutMoveOrder
+from p2d.scheme import definitions as defined
+from p2d.scheme.access import Right
+from p2d.scheme.batch import RawRow
+from p2d.scheme.commands.admin import Start
+from p2d.scheme.flags import BUY, IMMEDIATE_OR_CANCEL, KEEP_AMOUNTS, LIMIT, SELL
+from p2d.scheme.message import Command
+from p2d.scheme.model import Table
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import PRICE_SCALE
+
+INSTRUMENTS = [f"F{number:02}-6.26" for number in range(100)]
+BROKERS = [f"B1{number:02}" for number in range(1, 11)]
+CLIENTS = [f"{number:03}" for number in range(1, 101)]
+MIDDLE_PRICE = 10_000
+PRICE_LEVELS = 50  # on each side, so that every depth of aggregated book is in use
+MAX_AMOUNT = 10
+RESTING_AT_START = 10_000
+TRADER, WATCHER = "firm", "watcher"
+
+MARKET = defined.Definitions(
+    underlyings=tuple(
+        defined.UnderlyingDefinition(code=isin[:3], exchange_fee=100) for isin in INSTRUMENTS
+    ),
+    futures=tuple(
+        defined.FutureDefinition(
+            isin=isin,
+            isin_id=isin_id,
+            underlying=isin[:3],
+            short_isin=isin,
+            min_step=PRICE_SCALE,
+            step_price=PRICE_SCALE,
+            settlement_price=MIDDLE_PRICE * PRICE_SCALE,
+            limit=500 * PRICE_SCALE,
+            deposit=1_000_00,
+            last_day=date(2026, 6, 18),
+        )
+        for isin_id, isin in enumerate(INSTRUMENTS, 1)
+    ),
+    accounts=tuple(
+        defined.AccountDefinition(code=code)
+        for code in ("B1", *BROKERS, *(broker + client for broker in BROKERS for client in CLIENTS))
+    ),
+    logins=(
+        defined.LoginDefinition(name=TRADER, scope="B1", rights=frozenset({Right.TRADE})),
+        defined.LoginDefinition(name=WATCHER, scope=None, rights=frozenset({Right.FULL_LOG})),
+    ),
+)
+
+
+class NothingSaved:
+    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
+        return ()
+
+    def last(self, table: Table) -> RawRow | None:
+        return None
+
+
+class Workload:
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed)
+        start_ns = Config().clock_start_ns
+        self._exchange = Exchange(NothingSaved(), Start("bench", MARKET), start_ns, True)
+        self._order_ids: list[int] = []
+
+    @property
+    def last_order_id(self) -> int:
+        return self._exchange.floor.last_order_id
+
+    def opening(self) -> list[Command[Any]]:
+        return [self._run(self._add(LIMIT)) for _ in range(RESTING_AT_START)]
+
+    def mix(self, count: int) -> list[Command[Any]]:
+        """45% adds, 40% cancels, 10% moves and 5% marketable orders, all picked uniformly."""
+        commands = [self._run(self._draw()) for _ in range(count)]
+        self._exchange.take_batch()
+        return commands
+
+    def _draw(self) -> Command[Any]:
+        percent = self._random.randrange(100)
+        if percent < 45:
+            return self._add(LIMIT)
+        if percent >= 95:
+            return self._add(IMMEDIATE_OR_CANCEL)
+        order = self._take_live_order()
+        broker = order.portfolio.account.broker
+        if percent < 85:
+            return FutDelOrder(broker_code=broker, order_id=order.id)
+        price = self._passive_price(order.side)
+        return FutMoveOrder(
+            broker_code=broker, regime=KEEP_AMOUNTS, order_id1=order.id, price1=price
+        )
+
+    def _add(self, order_type: int) -> FutAddOrder:
+        side = self._random.choice((BUY, SELL))
+        far_price = MIDDLE_PRICE + (PRICE_LEVELS if side == BUY else -PRICE_LEVELS)
+        return FutAddOrder(
+            broker_code=self._random.choice(BROKERS),
+            client_code=self._random.choice(CLIENTS),
+            isin=self._random.choice(INSTRUMENTS),
+            type=order_type,
+            dir=side,
+            amount=self._random.randint(1, MAX_AMOUNT),
+            price=self._passive_price(side) if order_type == LIMIT else str(far_price),
+        )
+
+    def _passive_price(self, side: int) -> str:
+        distance = self._random.randint(1, PRICE_LEVELS)
+        return str(MIDDLE_PRICE + (-distance if side == BUY else distance))
+
+    def _take_live_order(self) -> Order:
+        ids = self._order_ids
+        while True:
+            index = self._random.randrange(len(ids))
+            ids[index], ids[-1] = ids[-1], ids[index]
+            order = self._exchange.floor.orders.get(ids.pop())
+            if order is not None:
+                return order
+
+    def _run(self, command: Command[Any]) -> Command[Any]:
+        try:
+            new_id = self._exchange.execute(TRADER, command)[0]
+        except Rejection:  # now and then, a marketable order meets its owner's
+            return command
+        if not isinstance(command, FutDelOrder):
+            self._order_ids.append(new_id)
+        return command
