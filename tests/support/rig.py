@@ -1,0 +1,202 @@
+"""Two ways to drive an exchange, with one interface: in this process, or as a real daemon.
+
+`call` returns the reply's code, followed by its results if the code is 0. `rows` shows what has
+been committed, with every private field.
+"""
+
+from datetime import datetime, timedelta
+from itertools import count
+
+from msgspec.structs import astuple, replace
+
+from p2d import testing
+from p2d.engine.exchange import Exchange
+from p2d.formats.refdata import write_definitions
+from p2d.messages import FutDelOrder, FutDelUserOrders, FutMoveOrder
+from p2d.sandbox import SANDBOX
+from p2d.scheme.access import Right
+from p2d.scheme.commands.admin import AdvanceClock, Start
+from p2d.scheme.definitions import AccountDefinition, LoginDefinition
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.streams import find_stream
+from p2d.scheme.units import MOSCOW, SECOND_NS, to_ns
+from p2d.storage import files
+from p2d.storage.database import Database
+
+OPENING = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)
+
+# The sandbox, and what it lacks: a second broker in firm Q1, a client of another firm with the
+# tax number of `buyer`, and two clients who have no tax number.
+WIDER = replace(
+    SANDBOX,
+    accounts=(
+        *SANDBOX.accounts,
+        AccountDefinition(code="Q1XY", rts_code="XY"),
+        AccountDefinition(code="Q1XY001"),
+        AccountDefinition(code="Q1XY002"),
+        AccountDefinition(code="Z9AA701", tax_number="TAX-Q1DU001"),
+    ),
+    logins=(
+        *SANDBOX.logins,
+        LoginDefinition(name="q1xy", scope="Q1XY", rights=frozenset({Right.TRADE})),
+    ),
+)
+
+
+def with_future(definitions, which, **fields):
+    futures = (
+        replace(each, **fields) if each.isin == which else each for each in definitions.futures
+    )
+    return replace(definitions, futures=tuple(futures))
+
+
+def delete(order_id, **fields):
+    return FutDelOrder(order_id=order_id, **fields)
+
+
+def delete_many(**fields):
+    return FutDelUserOrders(**{"buy_sell": 3, "non_system": 0} | fields)
+
+
+def move(regime, *halves, **fields):
+    """Each half is (order id, amount, price)."""
+    for number, (order_id, amount, price) in enumerate(halves, 1):
+        fields[f"order_id{number}"] = order_id
+        fields[f"amount{number}"] = amount
+        fields[f"price{number}"] = str(price)
+    return FutMoveOrder(regime=regime, **fields)
+
+
+def columns(rows, names):
+    return [tuple(getattr(row, name) for name in names.split()) for row in rows]
+
+
+class Driver:
+    now = OPENING
+    _rows_told = 0
+
+    def place(self, login, command):
+        """Send an order that must be accepted, and return its id."""
+        code, *results = self.call(login, command)
+        assert code == 0, command
+        return results[0]
+
+    def table(self, stream, name):
+        """Live rows, once market data has caught up. `stream` is short, such as FUTTRADE."""
+        self.settle()
+        return self.rows(stream, name)
+
+    def news(self, names="id_ord action price amount amount_rest xstatus"):
+        """The order log since this was last called."""
+        log = self.table("FUTTRADE", "orders_log")
+        rows, self._rows_told = log[self._rows_told :], len(log)
+        return columns(rows, names)
+
+    def deals(self, names="id_ord_buy id_ord_sell price amount"):
+        return columns(self.table("FUTTRADE", "deal"), names)
+
+    def levels(self, depth=50):
+        rows = self.table(f"FUTAGGR{depth}", "orders_aggr")
+        return sorted(columns((row for row in rows if row.volume), "isin_id dir price volume"))
+
+
+class Rig(Driver):
+    """The engine and its file, without a router. It commits only when it is told to."""
+
+    def __init__(self, folder, definitions=WIDER):
+        self._path = folder / "p2d.db"
+        self._runs = count()
+        files.create(self._path)
+        self._start(definitions)
+
+    def call(self, login, command):
+        try:
+            return (0, *self._exchange.execute(login, command))
+        except Rejection as rejection:
+            return (rejection.code,)
+
+    def commit(self):
+        batch = self._exchange.take_batch()
+        if batch is not None:
+            self._database.commit(batch)
+
+    def settle(self):
+        if self.trails:
+            self._exchange.refresh_market_data()
+        self.commit()
+
+    @property
+    def trails(self):
+        return self._exchange.market_data_is_stale
+
+    def advance(self, seconds):
+        assert self.call("admin", AdvanceClock(by_ns=seconds * SECOND_NS))[0] == 0
+        self.now += timedelta(seconds=seconds)
+        self.commit()
+
+    def restart(self, definitions=None):
+        """Commit, but leave market data as it is, and start again from the file."""
+        self.commit()
+        self.crash(definitions)
+
+    def crash(self, definitions=None):
+        """Start again from the file, losing whatever has not been committed."""
+        self.close()
+        self._start(definitions or self.definitions)
+
+    def rows(self, stream, name):
+        table = find_stream(f"FORTS_{stream}_REPL")[name]
+        return [table.row(raw) for raw in self._database.load(table) if not raw[2]]
+
+    def close(self):
+        self._database.close()
+
+    def _start(self, definitions):
+        self._database = Database(self._path)
+        start = Start(f"run {next(self._runs)}", definitions)
+        self._exchange = Exchange(self._database, start, to_ns(OPENING), True)
+        self.definitions = definitions
+        self.commit()
+
+
+class DaemonRig(Driver):
+    def __init__(self, folder, definitions=WIDER):
+        self.definitions = definitions
+        self.exchange = testing.Exchange(folder, definitions=definitions)
+        self._gateways = {}
+
+    def call(self, login, command):
+        code, _, *results = astuple(self._gateway(login).call(command))
+        assert code == 0 or not any(results)
+        return (code,) if code else (0, *results)
+
+    def commit(self):
+        """A command that has been answered is committed."""
+
+    def settle(self):
+        """Opening a stream brings market data up to date."""
+
+    def advance(self, seconds):
+        self.now = self.exchange.advance(seconds)
+
+    def restart(self, definitions=None):
+        """SIGKILL, and start again."""
+        self.exchange.kill()
+        for gateway in self._gateways.values():
+            gateway.close()
+        self._gateways = {}
+        if definitions:
+            write_definitions(self.exchange.home / "refdata", definitions)
+            self.definitions = definitions
+        self.exchange.start()
+
+    def rows(self, stream, name):
+        return list(self._gateway("admin").snapshot(f"FORTS_{stream}_REPL").get(name, ()))
+
+    def close(self):
+        self.exchange.__exit__()
+
+    def _gateway(self, login):
+        if login not in self._gateways:
+            self._gateways[login] = self.exchange.connect(login)
+        return self._gateways[login]
