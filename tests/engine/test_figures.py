@@ -1,0 +1,123 @@
+"""Positions and the common stream, worked out by hand."""
+
+from decimal import Decimal
+
+from p2d.scheme.units import PRICE_SCALE
+from support.orders import RTS, SI, buy, sell
+from support.rig import OPENING, WIDER, columns, move, with_future
+
+POSITION = "buys_qty sells_qty pos net_volume_rur waprice"
+
+
+def trade(rig, bought, price, **fields):
+    """`buyer` buys from `seller`, or sells if the amount is negative."""
+    maker, taker = (sell, buy) if bought > 0 else (buy, sell)
+    rig.place("seller", maker(abs(bought), price, **fields))
+    rig.place("buyer", taker(abs(bought), price, **fields))
+
+
+def position(rig, account, names=POSITION):
+    rows = [row for row in rig.table("POS", "position") if row.client_code == account]
+    (values,) = columns(rows, names)
+    return values
+
+
+def common(rig, isin_id, names):
+    rows = [row for row in rig.table("FUTCOMMON", "common") if row.isin_id == isin_id]
+    (values,) = columns(rows, names)
+    return values
+
+
+def test_a_position_grows_shrinks_turns_round_and_closes(rig):
+    mean = Decimal("90006.66667")  # (90000 + 2 * 90010) / 3
+    for bought, price, (buys, sells, held, net, average) in [
+        (1, 90000, (1, 0, 1, -90_000, 90000)),
+        (2, 90010, (3, 0, 3, -270_020, mean)),
+        (-1, 90100, (3, 1, 2, -179_920, mean)),
+        (-5, 89900, (3, 6, -3, 269_580, 89900)),
+        (3, 89950, (6, 6, 0, -270, 0)),
+    ]:
+        trade(rig, bought, price)
+        assert position(rig, "Q1DU001") == (buys, sells, held, net, average)
+        assert position(rig, "Z9AA001") == (sells, buys, -held, -net, average)
+    assert rig.deals("pos") == [(2,), (6,), (4,), (6,), (0,)]
+    assert position(rig, "Q1DU001", "open_qty last_deal_id") == (0, *rig.deals("id_deal")[-1])
+
+
+def test_passing_a_position_on_leaves_open_interest_as_it_was(rig):
+    trade(rig, 3, 90000)
+    rig.place("lp", buy(2, 90000, client_code="002"))
+    rig.place("buyer", sell(2, 90000))
+    assert rig.deals("pos") == [(6,), (6,)]
+
+
+def test_each_contract_is_valued_in_kopecks_before_it_is_multiplied(rig):
+    # A point is round(15.44528 / 10, 5) = 1.54453 roubles. So 110010 is 169913.7453, or 169913.75,
+    # and 110500 is 170670.565, which rounds up.
+    trade(rig, 3, 110010, isin="RTS-3.26")
+    trade(rig, -1, 110500, isin="RTS-3.26")
+    assert position(rig, "Q1DU001") == (3, 1, 2, Decimal("-339070.68"), 110010)
+    assert common(rig, RTS, "capital avr_price") == (Decimal("680411.82"), Decimal("110132.5"))
+    assert rig.deals("fee_buy fee_sell") == [(6, 6), (2, 2)]
+
+
+def test_the_sessions_figures_survive_a_restart(rig):
+    trade(rig, 1, 90005)
+    assert common(rig, SI, "price trend deal_time") == (90005, 0, OPENING)
+    trade(rig, 2, 90020)
+    trade(rig, -3, 89990)
+    rig.restart()
+    rig.advance(7)
+    trade(rig, 1, 90001)
+    for amount, price in ((1, 89990), (2, 89990), (4, 89980)):
+        rig.place("buyer", buy(amount, price))
+    rig.place("seller", sell(5, 90030))
+    expected = {
+        "price amount trend deal_time": (90001, 1, 11, rig.now),
+        "open_price close_price min_price max_price": (90005, 90001, 89990, 90020),
+        "deal_count contr_count capital pos": (4, 7, 630_016, 2),
+        "avr_price old_kotir": (Decimal("90002.28571"), 90000),
+        "best_buy amount_buy orders_buy_qty orders_buy_amount": (89990, 3, 3, 7),
+        "best_sell amount_sell orders_sell_qty orders_sell_amount": (90030, 5, 1, 5),
+    }
+    assert {names: common(rig, SI, names) for names in expected} == expected
+
+
+def test_the_quote_follows_the_book_and_then_the_last_deal(rig):
+    def quote():
+        return common(rig, RTS, "cur_kotir_real cur_kotir")
+
+    bid = rig.place("buyer", buy(1, 110100, isin="RTS-3.26"))
+    assert quote() == (110000, 110000)
+    rig.place("seller", sell(9, 110130, isin="RTS-3.26"))
+    assert quote() == (110120, 110120)  # 110115, rounded to the step
+    rig.call("buyer", move(0, (bid, 0, 110130)))
+    assert quote() == (110130, 110130)
+    rig.place("seller", sell(1, 110110, isin="RTS-3.26"))
+    assert quote() == (110110, 110110)
+    rig.place("buyer", buy(10, 110200, isin="RTS-3.26"))
+    assert quote() == (110200, 110200)
+    rig.restart(with_future(WIDER, "RTS-3.26", limit=50 * PRICE_SCALE))
+    assert quote() == (110200, 110050)
+
+
+def test_the_largest_orders_do_not_overflow_a_commit(rig):
+    """Each deal is worth 10^13 roubles, and 9,224 of them pass 2^63 kopecks."""
+    rig.restart(with_future(WIDER, "Si-3.26", limit=0))
+    assert rig.call("buyer", buy(10_000_000, 1_000_001)) == (53,)
+    assert rig.call("buyer", buy(101, 99_999_999_999)) == (53,)
+    trade(rig, 10_000_000, 1_000_000)
+    trade(rig, 100, 99_999_999_999)
+    assert position(rig, "Q1DU001", "pos net_volume_rur") == (10_000_100, -19_999_999_999_900)
+    for _ in range(9_300):
+        trade(rig, 100, 99_999_999_999)
+    rig.restart()
+    trade(rig, 100, 99_999_999_999)
+    most = Decimal(2**63 - 1) / 100
+    assert position(rig, "Q1DU001", "pos net_volume_rur") == (10_930_200, -most)
+    # (10^13 + 930200 * 99999999999) / 10930200
+    assert common(rig, SI, "deal_count capital avr_price") == (
+        9_303,
+        most,
+        Decimal("8511280671.81477"),
+    )
