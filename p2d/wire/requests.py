@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Any, Final
 
 import msgspec
@@ -10,13 +11,17 @@ from p2d.scheme import codes
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.commands.common import Reply, RfsSystemErrorReply, SystemErrorReply
-from p2d.scheme.message import Command, Message, reply_class
+from p2d.scheme.message import Command, Message, parameters, reply_class
 from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 from p2d.wire.frames import Frame, encode_body, frame
 
 SUCCESS: Final = (codes.OK, "OK")
 _FIELD_AT_FAULT: Final = re.compile(r"(.*) - at `\$\[(\d+)\].*")
+_UNREADABLE: Final = (msgspec.DecodeError, UnicodeError, RecursionError)
+# Walks a body and builds nothing. Older msgspec makes room for any length that an array declares.
+_skim: Final = msgspec.msgpack.Decoder(msgspec.Raw).decode
+_split: Final = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
 
 
 class RequestType:
@@ -32,12 +37,25 @@ class RequestType:
         self._error_type = RfsSystemErrorReply.TYPE if is_rfs else SystemErrorReply.TYPE
         fields = () if reply is None else msgspec.structs.fields(reply)[len(SUCCESS) :]
         self._blanks: tuple[Any, ...] = tuple(_blank(field.type) for field in fields)
+        described = parameters(message) if self.is_command else []
+        self._time_fields = [field.name for field in described if field.type == "t"]
 
     def decode(self, body: bytes) -> Message:
         try:
-            return self._decode(body)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise self._rejection(body, error) from None
+            if not self.is_command:  # No command has an array among its fields.
+                _skim(body)
+            message = self._decode(body)
+        except msgspec.ValidationError as error:
+            raise self._rejection(body, str(error)) from None
+        except _UNREADABLE as error:
+            raise Rejection(codes.BROKEN_MESSAGE, str(error)) from None
+        except (ValueError, OverflowError) as error:  # older msgspec, for a far-off timestamp
+            raise self._rejection(body, str(error)) from None
+        for name in self._time_fields:
+            moment = getattr(message, name)
+            if moment is not None and not isinstance(moment, int):
+                _check_moment(name, moment)
+        return message
 
     def success(self, request_id: int, results: tuple[Any, ...]) -> bytes:
         return frame(self.reply_type, request_id, encode_body(SUCCESS + results))
@@ -49,19 +67,27 @@ class RequestType:
             return frame(self.reply_type, request_id, encode_body(outcome + self._blanks))
         return frame(self._error_type, request_id, encode_body(outcome))
 
-    def _rejection(self, body: bytes, error: Exception) -> Rejection:
+    def _rejection(self, body: bytes, complaint: str) -> Rejection:
         try:
-            values = msgspec.msgpack.decode(body, type=list)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as cause:
+            _skim(body)
+            _split(body)
+        except _UNREADABLE as cause:
             return Rejection(codes.BROKEN_MESSAGE, str(cause))
-        fault = _FIELD_AT_FAULT.fullmatch(str(error))
+        fault = _FIELD_AT_FAULT.fullmatch(complaint)
         if fault is None:
-            return Rejection(codes.BAD_PARAMETER, str(error))
-        index = int(fault[2])
-        name, value = self._message.__struct_fields__[index], values[index]
-        too_many = name in ("amount", "amount1", "amount2") and type(value) is int and value > 0
+            return Rejection(codes.BAD_PARAMETER, complaint)
+        name = self._message.__struct_fields__[int(fault[2])]
+        too_many = name in ("amount", "amount1", "amount2") and "<=" in fault[1]
         code = codes.AMOUNT_TOO_LARGE if too_many else codes.BAD_PARAMETER
         return Rejection(code, f"{name}: {fault[1]}")
+
+
+def _check_moment(name: str, moment: datetime) -> None:
+    """Text such as 0001-01-01T00:00:00+03:00 is decoded, but the journal could not encode it."""
+    try:
+        moment.astimezone(UTC)
+    except OverflowError:
+        raise Rejection(codes.BAD_PARAMETER, f"{name}: the time is out of range") from None
 
 
 def _blank(annotation: Any) -> Any:
