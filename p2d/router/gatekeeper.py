@@ -38,6 +38,7 @@ class Gatekeeper:
         self._key = secrets.token_bytes(32)
         self._accepted: dict[str, bytes] = {}
         self._suspects: dict[tuple[str, str], _Suspect] = {}
+        self._tries: dict[tuple[str, str, bytes], asyncio.Event] = {}
         # One thread, because each hash takes 64 MiB and a core.
         self._hasher = ThreadPoolExecutor(1, "passwords")
 
@@ -49,6 +50,18 @@ class Gatekeeper:
 
     async def refusal(self, peer: str, login: str, password: str) -> str | None:
         """Why the login is refused, or None if the password is right."""
+        # Links that open together bring one password, and must not count as so many guesses.
+        key = (peer, login, self._digest(password))
+        if key in self._tries:
+            await self._tries[key].wait()
+            return await self._try(peer, login, password)
+        self._tries[key] = asyncio.Event()
+        try:
+            return await self._try(peer, login, password)
+        finally:
+            self._tries.pop(key).set()
+
+    async def _try(self, peer: str, login: str, password: str) -> str | None:
         suspect, now = self._suspect(peer, login), time.monotonic()
         wait = suspect.next_try - now if suspect.failures >= FREE_FAILURES else 0.0
         if wait > MAX_WAIT_SECONDS:
@@ -64,6 +77,7 @@ class Gatekeeper:
         if not await loop.run_in_executor(self._hasher, self._verify, login, password):
             return WRONG_PASSWORD
         suspect.failures -= 1
+        suspect.next_try -= SECONDS_BETWEEN_TRIES
         return None
 
     def _verify(self, login: str, password: str) -> bool:
