@@ -40,7 +40,7 @@ class UnixAddress:
         with ExitStack() as always, ExitStack() as on_failure:
             path = str(self.path)
             if len(os.fsencode(path)) > _MAX_SOCKET_PATH_BYTES:
-                folder = os.open(self.path.parent, os.O_RDONLY)
+                folder = os.open(self.path.parent, os.O_PATH)
                 always.callback(os.close, folder)
                 path = f"/proc/self/fd/{folder}/{self.path.name}"
             yield on_failure.enter_context(socket.socket(socket.AF_UNIX)), path

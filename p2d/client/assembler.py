@@ -48,6 +48,8 @@ class Assembler:
         self.events = deque()
 
     def accept(self, message: Message) -> None:
+        if self.has_ended:
+            return
         if isinstance(message, control.Rows):
             # A table that a later version has added is not ours to read.
             if message.table in self._stream.tables:

@@ -1,7 +1,9 @@
 """A conversation on an asyncio stream."""
 
 import asyncio
+import socket
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Self
 
 from p2d.client.address import open_socket
@@ -24,7 +26,7 @@ class AsyncLink:
     async def open(cls, credentials: Credentials, stream: Assembler | None = None) -> Self:
         """Connect and log in; with a stream, also wait until it is open."""
         conversation = Conversation(credentials, stream)
-        connection = await asyncio.to_thread(open_socket, credentials.url, credentials.timeout)
+        connection = await _connect(credentials)
         streams = await asyncio.open_connection(sock=connection, limit=RECEIVE_BYTES)
         link = cls(conversation, *streams)
         try:
@@ -56,7 +58,8 @@ class AsyncLink:
 
     def close(self, reason: str) -> None:
         self.conversation.end = self.conversation.end or reason
-        self._writer.transport.abort()
+        with suppress(RuntimeError):  # A link can be dropped after its loop has closed.
+            self._writer.transport.abort()
 
     async def _receive(self) -> None:
         while self._read_ended is not None:
@@ -74,3 +77,18 @@ class AsyncLink:
         finally:
             self._read_ended.set()
             self._read_ended = None
+
+
+async def _connect(credentials: Credentials) -> socket.socket:
+    loop = asyncio.get_running_loop()
+    connecting = loop.run_in_executor(None, open_socket, credentials.url, credentials.timeout)
+    try:
+        return await asyncio.shield(connecting)
+    except asyncio.CancelledError:
+        connecting.add_done_callback(_discard)  # The thread cannot be cancelled.
+        raise
+
+
+def _discard(connecting: asyncio.Future[socket.socket]) -> None:
+    if not connecting.cancelled() and connecting.exception() is None:
+        connecting.result().close()

@@ -36,6 +36,7 @@ class _Resource(ABC):
     """Opens when it is awaited or entered, whichever comes first."""
 
     _is_started = False
+    _opening: asyncio.Lock | None = None
 
     @abstractmethod
     async def _open(self) -> None: ...
@@ -45,8 +46,11 @@ class _Resource(ABC):
 
     async def __aenter__(self) -> Self:
         if not self._is_started:
-            await self._open()
-            self._is_started = True
+            self._opening = self._opening or asyncio.Lock()
+            async with self._opening:  # Of tasks that start together, one opens it for all.
+                if not self._is_started:
+                    await self._open()
+                    self._is_started = True
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -93,6 +97,8 @@ class Listener(_Resource):
     async def _open(self) -> None:
         self._link = await AsyncLink.open(self._credentials, self._stream)
         weakref.finalize(self, self._link.close, "the listener was dropped").atexit = False
+        if self._stream.has_ended:  # Another task may have closed it meanwhile.
+            self._link.close("the stream has ended")
 
     def _close_link(self) -> None:
         if self._is_started:
@@ -114,6 +120,7 @@ class Gateway(_Resource):
 
     async def call_many(self, commands: Iterable[Command[ReplyT]]) -> list[ReplyT]:
         calls = Calls(commands)
+        self._check_not_closed()
         timeout, link = self._credentials.timeout, (await self)._link
         link.conversation.check_open()
         if self._heartbeat_is_wanted and self._heartbeat is None:
@@ -136,8 +143,7 @@ class Gateway(_Resource):
         lifenum: int | None = None,
         revs: Mapping[str, int] | None = None,
     ) -> Listener:
-        if self._is_closed:
-            raise ConnectionFailed("the gateway is closed")
+        self._check_not_closed()
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)
         listener = Listener(self._credentials, Assembler(request))
         self._listeners.add(listener)
@@ -180,6 +186,14 @@ class Gateway(_Resource):
 
     async def _open(self) -> None:
         self._link = await AsyncLink.open(self._credentials)
+        # Or the heartbeat would keep a dropped gateway's login alive.
+        weakref.finalize(self, self._link.close, "the gateway was dropped").atexit = False
+        if self._is_closed:  # by another task, meanwhile
+            self._link.close("the gateway is closed")
+
+    def _check_not_closed(self) -> None:
+        if self._is_closed:
+            raise ConnectionFailed("the gateway is closed")
 
 
 async def _beat(link: AsyncLink) -> None:

@@ -52,11 +52,13 @@ class Listener:
         stream = self._stream
         if not stream.has_something():
             self._link.run_until(stream.has_something, timeout)
+        # Read before `has_ended`, as `close` may change all three from another thread.
+        events, end_of_link = stream.events, self._link.conversation.end
         if stream.has_ended:
             self._link.close("the stream has ended")
-        elif not stream.events:
-            self._link.conversation.check_open()
-        return stream.events.popleft() if stream.events else None
+        elif end_of_link and not events:
+            raise ConnectionFailed(end_of_link)
+        return events.popleft() if events else None
 
     def close(self) -> None:
         """Stop listening. Another thread may call this to end a loop over the listener."""

@@ -18,7 +18,7 @@ _SYSTEM_REPLIES: Final = frozenset(reply.TYPE for reply in common.SYSTEM_REPLIES
 def checked_body(message: Message) -> bytes:
     try:
         body = encode_body(message)
-    except (OverflowError, TypeError, UnicodeError) as error:
+    except (OverflowError, RecursionError, TypeError, ValueError) as error:
         raise InvalidCommand(f"{type(message).__name__} cannot be sent: {error}") from None
     if len(body) > MAX_REQUEST_BYTES:
         raise InvalidCommand(f"{type(message).__name__} is over {MAX_REQUEST_BYTES} bytes long")

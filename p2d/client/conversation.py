@@ -19,6 +19,8 @@ from p2d.wire.responses import decode_response
 DEFAULT_TIMEOUT_SECONDS: Final = 30.0
 HEARTBEAT_SECONDS: Final = 5.0
 RECEIVE_BYTES: Final = 256 * 1024
+# These say nothing against the login, so a client that reconnects should try again.
+_PASSING_REASONS: Final = (control.SHUTDOWN, control.BUSY, control.LOGIN_TIMEOUT)
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,9 @@ class Conversation:
         if message is None:
             return
         if isinstance(message, control.Goodbye):
-            self.end = message.message
-            if not self.is_logged_in:
-                raise LoginRefused(message.message)
+            self.end = message.message or message.reason
+            if not self.is_logged_in and message.reason not in _PASSING_REASONS:
+                raise LoginRefused(self.end)
         elif not self.is_logged_in:
             self.is_logged_in = isinstance(message, control.LoggedIn)
         elif self._stream is not None:

@@ -2,14 +2,18 @@
 
 import select
 import socket
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Final
 
 from p2d.client.address import open_socket
 from p2d.client.assembler import Assembler
 from p2d.client.conversation import RECEIVE_BYTES, Conversation, Credentials
 from p2d.client.errors import ConnectionFailed
+
+_MAX_POLL_SECONDS: Final = 86_400.0  # The system call takes 31 bits of milliseconds.
 
 
 class Link:
@@ -19,6 +23,8 @@ class Link:
         self._socket = open_socket(credentials.url, credentials.timeout)
         self._socket.setblocking(False)
         self._poll = select.poll()
+        # Reentrant, because a signal handler may close the link that its own thread waits on.
+        self._waiting = threading.RLock()
         self._unsent = b""
         try:
             if not self.run_until(conversation.is_ready, credentials.timeout):
@@ -60,13 +66,17 @@ class Link:
         self.conversation.end = self.conversation.end or reason
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)  # wakes a thread that is waiting on it
-        self._socket.close()
+        # That thread must wake first, or it could go on waiting on the descriptor's next owner.
+        with self._waiting:
+            self._socket.close()
 
     def _receive(self, timeout: float | None) -> bool:
         try:
-            self._poll.register(self._socket, select.POLLIN | select.POLLOUT * bool(self._unsent))
-            self._poll.poll(None if timeout is None else timeout * 1000)
-            data = self._socket.recv(RECEIVE_BYTES)
+            with self._waiting:
+                wanted = select.POLLIN | select.POLLOUT * bool(self._unsent)
+                self._poll.register(self._socket, wanted)
+                self._poll.poll(None if timeout is None else min(timeout, _MAX_POLL_SECONDS) * 1000)
+                data = self._socket.recv(RECEIVE_BYTES)
         except BlockingIOError:
             return False
         except (OSError, ValueError):
