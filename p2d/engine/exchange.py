@@ -5,7 +5,9 @@ once the batch that follows it is durable.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
+
+import msgspec
 
 from p2d.engine.administration import Administration
 from p2d.engine.publish.publisher import Publisher
@@ -22,6 +24,8 @@ from p2d.scheme.message import Message
 from p2d.scheme.private import JOURNAL
 from p2d.scheme.rejection import Rejection
 
+_encode: Final = msgspec.msgpack.Encoder().encode
+
 
 class Exchange:
     def __init__(self, saved: Saved, start: Start, now_ns: int, is_sandbox: bool) -> None:
@@ -35,8 +39,8 @@ class Exchange:
         self.set_time(now_ns)
         self._publisher = Publisher(self._store, self.floor)
         self._publisher.start(self._registry, start.epoch)
-        self._inputs: list[tuple[int, str, int, object]] = []
-        self._journal("", start)
+        self._inputs: list[bytes] = []
+        self._journal("", Start.TYPE, start)
 
         desk = Desk(self._registry, self.floor)
         administration = Administration(self.floor, self._publisher, is_sandbox)
@@ -61,7 +65,7 @@ class Exchange:
 
     @property
     def market_data_is_stale(self) -> bool:
-        return bool(self._publisher.stale_markets or self.floor.activity.markets)
+        return len(self.floor.activity.stale_markets) > 0
 
     def set_time(self, now_ns: int) -> None:
         """The exchange's time never goes back, whatever the caller's clock does."""
@@ -69,22 +73,23 @@ class Exchange:
 
     def execute(self, login: str, command: Message) -> tuple[int, ...]:
         """Return the reply's fields after its code and message, or raise a Rejection."""
-        handler = self._handlers.get(command.TYPE)
+        message_type = command.TYPE
+        handler = self._handlers.get(message_type)
         if handler is None:
             raise Rejection(codes.NOT_BUILT, type(command).__name__)
-        self._journal(login, command)
+        self._journal(login, message_type, command)
         result = handler(self._registry.logins[login], command)
-        self.floor.end_command()
+        self._publisher.end_command()
         return result
 
     def refresh_market_data(self) -> None:
         """Bring the common and aggregated streams level with the books, in the next batch."""
-        self._journal("", RefreshMarketData())
+        self._journal("", RefreshMarketData.TYPE, RefreshMarketData())
         self._publisher.refresh_market_data()
 
     def take_batch(self) -> Batch | None:
         """All that has happened since the last batch; None if nothing has."""
-        self._publisher.write_activity()
+        self._publisher.end_batch()
         changes = self._store.take_changes()
         if not changes and not self._inputs:
             return None
@@ -94,8 +99,8 @@ class Exchange:
             changes, revision, floor.now_ns, floor.last_order_id, floor.last_deal_id, inputs
         )
 
-    def _journal(self, login: str, message: Message) -> None:
-        self._inputs.append((self.floor.now_ns, login, message.TYPE, message))
+    def _journal(self, login: str, message_type: int, message: Message) -> None:
+        self._inputs.append(_encode((self.floor.now_ns, login, message_type, message)))
 
     def _resume(self, last_commit: dict[str, Any]) -> None:
         self._store.revision = last_commit["replRev"]

@@ -70,7 +70,7 @@ class Fanout:
         after, self._head = self._head, self._reader.head
         if not self._subscriptions:
             return
-        sizes = {each.table: len(each.appended) for each in changes}
+        sizes = {each.table: each.appended_rows() for each in changes}
         concerned: dict[Subscription, None] = {}
         for table in sizes:
             concerned.update(self._by_stored_table.get(table, {}))

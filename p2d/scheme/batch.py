@@ -12,8 +12,11 @@ class TableChanges(NamedTuple):
     """A state row changes by being appended at a new revision, which supersedes its old one."""
 
     table: Table
-    appended: list[RawRow]
+    values: list[Any]  # of the appended rows, end to end, as SQL binds them
     superseded: list[int]
+
+    def appended_rows(self) -> int:
+        return len(self.values) // len(self.table.columns)
 
 
 class Batch(NamedTuple):
@@ -24,7 +27,7 @@ class Batch(NamedTuple):
     moment_ns: int
     last_order_id: int
     last_deal_id: int
-    inputs: list[tuple[int, str, int, object]]
+    inputs: list[bytes]  # each is MessagePack: [time, login, message type, message]
 
 
 class Saved(Protocol):

@@ -23,6 +23,7 @@ WRITER_PRAGMAS: Final = {
     "journal_size_limit": 64 * 1024 * 1024,
 }
 
+_ONE_THREAD_WRITES: Final = apsw.SQLITE_OPEN_READWRITE | apsw.SQLITE_OPEN_NOMUTEX
 _MAGIC: Final = b"SQLite format 3\0"
 _APPLICATION_ID_BYTES: Final = slice(68, 72)
 
@@ -62,7 +63,7 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
     try:
         # A writer would checkpoint as it closed, so the version is read without one.
         open_for_reading(path).close()
-        connection = apsw.Connection(str(path), flags=apsw.SQLITE_OPEN_READWRITE, vfs=vfs)
+        connection = apsw.Connection(str(path), flags=_ONE_THREAD_WRITES, vfs=vfs)
         connection.set_busy_timeout(BUSY_TIMEOUT_MS)
         for name, value in WRITER_PRAGMAS.items():
             connection.pragma(name, value)

@@ -1,13 +1,11 @@
 """Writing a batch as one durable transaction."""
 
-from collections.abc import Sequence
 from typing import Any, Final
 
 import apsw
-import msgspec
 import zstandard
 
-from p2d.scheme.batch import Batch, RawRow
+from p2d.scheme.batch import Batch
 from p2d.scheme.model import Table
 from p2d.scheme.private import JOURNAL
 from p2d.storage.ddl import primary_key, quoted
@@ -15,59 +13,61 @@ from p2d.storage.ddl import primary_key, quoted
 # Rows per statement. A few fixed sizes keep every statement prepared, and 64 of the widest rows
 # stay under the 16 KiB of SQL that apsw will cache.
 CHUNK_ROWS: Final = (64, 8, 1)
+_MESSAGEPACK_ARRAY: Final = b"\xdd"  # followed by a four-byte count
 
 
 class TableWriter:
     def __init__(self, table: Table) -> None:
         name, key = quoted(table.sql_name), quoted(primary_key(table))
-        row = f"({_repeated('?', len(table.columns))})"
+        self._width = len(table.columns)
+        row = f"({_repeated('?', self._width)})"
         self._inserts = [f"INSERT INTO {name} VALUES {_repeated(row, n)}" for n in CHUNK_ROWS]
         self._deletes = [
             f"DELETE FROM {name} WHERE {key} IN ({_repeated('?', n)})" for n in CHUNK_ROWS
         ]
 
-    def insert(self, cursor: apsw.Cursor, rows: list[RawRow]) -> None:
-        values: list[Any] = []
-        for row in rows:
-            values.extend(row)
-        _run(cursor, self._inserts, values, len(rows))
+    def insert(self, cursor: apsw.Cursor, values: list[Any]) -> None:
+        _run(cursor, self._inserts, values, self._width)
 
     def delete(self, cursor: apsw.Cursor, revisions: list[int]) -> None:
-        _run(cursor, self._deletes, sorted(revisions), len(revisions))
+        _run(cursor, self._deletes, sorted(revisions), 1)
 
 
 def _repeated(item: str, times: int) -> str:
     return ",".join([item] * times)
 
 
-def _run(cursor: apsw.Cursor, statements: Sequence[str], values: list[Any], rows: int) -> None:
-    width, start = len(values) // rows, 0
-    for chunk_rows, statement in zip(CHUNK_ROWS, statements):  # noqa: B905
+def _run(cursor: apsw.Cursor, statements: list[str], values: list[Any], width: int) -> None:
+    start = 0
+    for size, chunk_rows in enumerate(CHUNK_ROWS):
         step = chunk_rows * width
-        while start + step <= len(values):
-            cursor.execute(statement, values[start : start + step])
-            start += step
+        end = len(values) - (len(values) - start) % step
+        if end > start:
+            # One call for them all: a call each would push other statements out of apsw's cache.
+            chunks = [values[first : first + step] for first in range(start, end, step)]
+            cursor.executemany(statements[size], chunks)
+            start = end
 
 
 class BatchWriter:
     def __init__(self, connection: apsw.Connection) -> None:
         self._cursor = connection.cursor()
         self._writers: dict[Table, TableWriter] = {}
-        self._encoder = msgspec.msgpack.Encoder()
         self._compressor = zstandard.ZstdCompressor(level=1)
 
     def commit(self, batch: Batch) -> None:
         """If this raises, the batch may or may not be in the file: answer nothing, and exit."""
-        inputs = self._compressor.compress(self._encoder.encode(batch.inputs))
-        entry = (batch.revision, batch.moment_ns, batch.last_order_id, batch.last_deal_id, inputs)
+        array = _MESSAGEPACK_ARRAY + len(batch.inputs).to_bytes(4) + b"".join(batch.inputs)
+        inputs = self._compressor.compress(array)
+        entry = [batch.revision, batch.moment_ns, batch.last_order_id, batch.last_deal_id, inputs]
         self._cursor.execute("BEGIN IMMEDIATE")
         for changes in batch.changes:
             # In this order, because a row can be superseded within the batch that appends it.
-            if changes.appended:
-                self._writer(changes.table).insert(self._cursor, changes.appended)
+            if changes.values:
+                self._writer(changes.table).insert(self._cursor, changes.values)
             if changes.superseded:
                 self._writer(changes.table).delete(self._cursor, changes.superseded)
-        self._writer(JOURNAL).insert(self._cursor, [entry])
+        self._writer(JOURNAL).insert(self._cursor, entry)
         self._cursor.execute("COMMIT")
 
     def _writer(self, table: Table) -> TableWriter:

@@ -92,7 +92,7 @@ class Levels:
         slot.revision = self._store.next_revision()
         slot.id = slot.id or slot.revision
         slot.price, slot.volume = price, volume
-        self._rows.appended.append(
+        self._rows.values.extend(
             (slot.id, slot.revision, 0, tier.isin_id, price, volume, now_ns, tier.side, tier.depth)
         )
 

@@ -12,7 +12,7 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.trading.activity import Activity
 from p2d.engine.trading.book import Book
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.market import Market
+from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
 from p2d.scheme.model import Stream
 
 
@@ -27,8 +27,6 @@ class Publisher:
         self._common = Common(store)
         self._levels = Levels(store)
         self._reference = Reference(store)
-        # Markets whose common and aggregated rows trail their books.
-        self.stale_markets: dict[Market, None] = {}
 
     def start(self, registry: Registry, epoch: str) -> None:
         floor, lookup = self._floor, Lookup(self._floor)
@@ -42,37 +40,50 @@ class Publisher:
             if isin_id not in lookup.markets:
                 self._levels.write(isin_id, Book(), floor.now_ns)
         # The last run may have ended while its market data trailed.
-        self.stale_markets = dict.fromkeys(floor.markets.values())
+        for market in floor.markets.values():
+            floor.activity.touch(market)
         self.refresh_market_data()
 
-    def write_activity(self) -> None:
+    def end_command(self) -> None:
+        """Log the order events of one input, while they are still in the processor's cache."""
+        events = self._floor.activity.events
+        if events:
+            events[-1].status |= STATUS_LAST_OF_COMMAND
+            for event in events:
+                self._order_log.write(event, self._floor.session_id)
+                self.snapshot.note(event)
+            events.clear()
+
+    def end_batch(self) -> None:
+        floor, activity = self._floor, self._floor.activity
+        if activity.deals:
+            self._write_trades(activity)
+        if self.snapshot.is_due(floor):
+            self.snapshot.take(floor, self._order_log.head)
+
+    def refresh_market_data(self) -> None:
         floor = self._floor
-        activity, floor.activity = floor.activity, Activity()
-        for event in activity.events:
-            self._order_log.write(event, floor.session_id)
-            self.snapshot.note(event)
+        for market in floor.activity.stale_markets:
+            self._common.write(market, floor.session_id, floor.now_ns)
+            self._levels.write(market.instrument.id, market.book, floor.now_ns)
+            market.is_stale = False
+        floor.activity.stale_markets.clear()
+
+    def clear_logs(self, stream: Stream) -> int:
+        """Raise the logs' floor, with a snapshot so that a late joiner needs nothing below it."""
+        floor_revision = self.history.clear_logs(stream)
+        self.snapshot.take(self._floor, self._order_log.head)
+        return floor_revision
+
+    def _write_trades(self, activity: Activity) -> None:
+        floor = self._floor
         for deal in activity.deals:
             self._deals.write(deal, floor.session_id)
         for position in activity.positions:
             self._positions.write(position)
         # The session's figures are saved nowhere else, so after a deal they cannot trail.
         for market in {deal.buy.market: None for deal in activity.deals}:
-            self._common.write(market, floor.session_id, floor.now_ns)
-        self.stale_markets.update(activity.markets)
-        if self.snapshot.is_due(floor):
-            self.snapshot.take(floor, self._order_log.head)
-
-    def refresh_market_data(self) -> None:
-        self.write_activity()
-        floor = self._floor
-        for market in self.stale_markets:
-            self._common.write(market, floor.session_id, floor.now_ns)
-            self._levels.write(market.instrument.id, market.book, floor.now_ns)
-        self.stale_markets = {}
-
-    def clear_logs(self, stream: Stream) -> int:
-        """Raise the logs' floor, with a snapshot so that a late joiner needs nothing below it."""
-        self.write_activity()
-        floor_revision = self.history.clear_logs(stream)
-        self.snapshot.take(self._floor, self._order_log.head)
-        return floor_revision
+            if market.is_stale:
+                self._common.write(market, floor.session_id, floor.now_ns)
+        activity.deals.clear()
+        activity.positions.clear()

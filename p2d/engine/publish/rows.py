@@ -26,7 +26,7 @@ class RowStore:
         return self.revision
 
     def take_changes(self) -> list[TableChanges]:
-        return [writer.take() for writer in self.writers if writer.appended or writer.superseded]
+        return [writer.take() for writer in self.writers if writer.values or writer.superseded]
 
 
 class Writer:
@@ -36,14 +36,14 @@ class Writer:
         store.writers.append(self)
         self.store = store
         self.table = table
-        self.appended: list[RawRow] = []
+        self.values: list[Any] = []
         self.superseded: list[int] = []
         self._blanks: list[Any] = [column.blank for column in table.columns]
         self._positions: dict[str, int] = table.positions
 
     def take(self) -> TableChanges:
-        changes = TableChanges(self.table, self.appended, self.superseded)
-        self.appended, self.superseded = [], []
+        changes = TableChanges(self.table, self.values, self.superseded)
+        self.values, self.superseded = [], []
         return changes
 
     def _row(self, fields: dict[str, object]) -> list[Any]:
@@ -56,7 +56,7 @@ class Writer:
         row[REPL_REV] = self.store.next_revision()
         if not row[REPL_ID]:
             row[REPL_ID] = row[REPL_REV]
-        self.appended.append(row)
+        self.values.extend(row)
 
 
 class LogWriter(Writer):

@@ -33,22 +33,20 @@ class BookSnapshot:
         self._history = history
         self._orders = KeyedWriter(store, FUTORDERBOOK["orders"])
         self._info = KeyedWriter(store, FUTORDERBOOK["info"])
-        self._changed: dict[int, OrderEvent] = {}
+        # Orders above this id are new, and are found at the end of the floor's orders.
+        self._taken_at_order_id = 0
+        self._last_fills: dict[int, OrderEvent] = {}
         self._gone: list[int] = []
         self._log_rows = 0
-        self._taken_at_order_id = 0
         self.due_ns = 0
 
     def note(self, event: OrderEvent) -> None:
         self._log_rows += 1
         order_id = event.order.id
-        if event.rest:
-            self._changed[order_id] = event
-            return
-        self._changed.pop(order_id, None)
-        # An order that came and went between two snapshots leaves no trace in either.
-        if order_id <= self._taken_at_order_id:
-            self._gone.append(order_id)
+        if not event.rest:
+            self._note_gone(order_id)
+        elif event.action == flags.FILLED:
+            self._last_fills[order_id] = event
 
     def is_due(self, floor: Floor) -> bool:
         max_log_rows = max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(floor.orders))
@@ -59,13 +57,29 @@ class BookSnapshot:
             self._history.purge_tombstones(self._orders)
         for order_id in self._gone:
             self._orders.delete((order_id,))
-        for event in self._changed.values():
+        for event in self._latest_changes(floor):
             self._write_order(event, floor.session_id)
         log_floor = self._history.horizon(FUTTRADE["orders_log"])
         self._info.put(infoID=_INFO_KEY[0], logRev=max(log_head, log_floor), moment=floor.now_ns)
-        self._changed, self._gone, self._log_rows = {}, [], 0
+        self._last_fills, self._gone, self._log_rows = {}, [], 0
         self._taken_at_order_id = floor.last_order_id
         self.due_ns = floor.now_ns + INTERVAL_NS
+
+    def _note_gone(self, order_id: int) -> None:
+        # An order that came and went between two snapshots leaves no trace in either.
+        if order_id <= self._taken_at_order_id:
+            self._gone.append(order_id)
+
+    def _latest_changes(self, floor: Floor) -> list[OrderEvent]:
+        latest: dict[int, OrderEvent] = {}
+        for order in reversed(floor.orders.values()):
+            if order.id <= self._taken_at_order_id:
+                break
+            latest[order.id] = OrderEvent(
+                order, flags.ADDED, order.amount, order.amount, order.added_status, order.added_ns
+            )
+        latest.update(self._last_fills)
+        return [latest[order_id] for order_id in sorted(latest) if order_id in floor.orders]
 
     def _write_order(self, event: OrderEvent, session_id: int) -> None:
         order = event.order
@@ -108,8 +122,8 @@ class BookSnapshot:
             row = live[order_id]
             order = _order(row, lookup)
             floor.rest(order)
-            if row["replRev"] > info["replRev"]:
-                self._changed[order_id] = OrderEvent(
+            if row["replRev"] > info["replRev"] and row["action"] == flags.FILLED:
+                self._last_fills[order_id] = OrderEvent(
                     order, row["action"], row["amount"], order.rest, row["xstatus"], row["moment"]
                 )
 
@@ -127,8 +141,7 @@ class BookSnapshot:
                 live[order_id].update(row)
             else:
                 del live[order_id]
-                if order_id <= self._taken_at_order_id:
-                    self._gone.append(order_id)
+                self._note_gone(order_id)
 
 
 def _order(row: dict[str, Any], lookup: Lookup) -> Order:
@@ -143,6 +156,7 @@ def _order(row: dict[str, Any], lookup: Lookup) -> Order:
     order.id = row["id_ord"]
     order.rest = row["amount_rest"]
     order.added_ns = row["init_moment"]
+    order.added_status = row["xstatus"]
     order.ext_id = row["ext_id"]
     order.comment = row["comment"]
     order.hedge = row["hedge"]

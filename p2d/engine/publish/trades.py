@@ -31,7 +31,7 @@ class OrderLog:
         if event.action == ADDED:
             self._write_terms(order, session_id)
         self.head = self._store.next_revision()
-        self._events.appended.append(
+        self._events.values.extend(
             (
                 self.head,
                 order.id,
@@ -49,7 +49,7 @@ class OrderLog:
         )
 
     def _write_terms(self, order: Order, session_id: int) -> None:
-        self._terms.appended.append(
+        self._terms.values.extend(
             (
                 order.id,
                 session_id,

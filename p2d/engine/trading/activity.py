@@ -1,4 +1,4 @@
-"""What trading has done since the last batch was published."""
+"""What trading has done that is not published yet."""
 
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Origin
@@ -34,10 +34,14 @@ class OrderEvent:
 
 
 class Activity:
-    """Dictionaries serve as sets here, because their order is the same in every run."""
-
     def __init__(self) -> None:
         self.events: list[OrderEvent] = []
         self.deals: list[Deal] = []
+        # Not a set, whose order would differ from run to run.
         self.positions: dict[Position, None] = {}
-        self.markets: dict[Market, None] = {}
+        self.stale_markets: list[Market] = []
+
+    def touch(self, market: Market) -> None:
+        if not market.is_stale:
+            market.is_stale = True
+            self.stale_markets.append(market)

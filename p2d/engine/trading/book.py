@@ -30,8 +30,9 @@ class Entry:
 
 
 class Level:
-    def __init__(self, price: int) -> None:
+    def __init__(self, price: int, rank: int) -> None:
         self.price = price
+        self.rank = rank
         self.volume = 0
         self.first: Entry | None = None
         self.last: Entry | None = None
@@ -45,8 +46,8 @@ class Fill:
 
 
 class Side:
-    def __init__(self, sign: int) -> None:
-        self._sign = sign  # times this, a better price is a larger number
+    def __init__(self, higher_is_better: bool) -> None:
+        self._higher_is_better = higher_is_better
         self.levels: list[Level] = []
         self.entries = 0
         self.volume = 0
@@ -54,14 +55,19 @@ class Side:
     def best(self) -> Level | None:
         return self.levels[-1] if self.levels else None
 
+    def rank(self, price: int) -> int:
+        """The better a price is on this side, the larger its rank."""
+        return price if self._higher_is_better else -price
+
     def reaches(self, level: Level, limit: int) -> bool:
         """Whether an incoming entry with this limit price may trade at the level."""
-        return level.price * self._sign >= limit * self._sign
+        return level.rank >= self.rank(limit)
 
     def add(self, entry: Entry) -> None:
-        index = self._index(entry.price)
-        if index == len(self.levels) or self.levels[index].price != entry.price:
-            self.levels.insert(index, Level(entry.price))
+        rank = self.rank(entry.price)
+        index = self._index(rank)
+        if index == len(self.levels) or self.levels[index].rank != rank:
+            self.levels.insert(index, Level(entry.price, rank))
         level = self.levels[index]
         entry.level = level
         entry.ahead = level.last
@@ -90,14 +96,14 @@ class Side:
         self.volume -= entry.rest
         self.entries -= 1
         if level.first is None:
-            self.levels.pop(self._index(level.price))
+            self.levels.pop(self._index(level.rank))
 
-    def _index(self, price: int) -> int:
-        """Where the level of this price is, or belongs."""
+    def _index(self, rank: int) -> int:
+        """Where the level of this rank is, or belongs."""
         low, high = 0, len(self.levels)
         while low < high:
             middle = (low + high) >> 1
-            if self.reaches(self.levels[middle], price):
+            if self.levels[middle].rank >= rank:
                 high = middle
             else:
                 low = middle + 1
@@ -106,8 +112,8 @@ class Side:
 
 class Book:
     def __init__(self) -> None:
-        self.bids = Side(1)
-        self.offers = Side(-1)
+        self.bids = Side(higher_is_better=True)
+        self.offers = Side(higher_is_better=False)
 
     def side(self, side: int) -> Side:
         return self.bids if side == BUY else self.offers

@@ -1,6 +1,7 @@
 """Checks of single fields. Each returns the value in the engine's units, or rejects the command."""
 
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Final
 
 from p2d.engine.reference.instruments import Instrument
@@ -29,7 +30,7 @@ def choice(name: str, value: int, lowest: int, highest: int) -> int:
 
 
 def price(name: str, text: str) -> int:
-    scaled = parse_scaled(text, PRICE_PLACES)
+    scaled = _parse_price(text)
     if scaled is None or not 0 < scaled <= MAX_PRICE:
         raise Rejection(
             codes.BAD_PARAMETER,
@@ -88,6 +89,12 @@ def terms(instrument: Instrument, scaled_price: int, contracts: int) -> None:
         raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
     if instrument.value(scaled_price) * contracts > MAX_ORDER_VALUE:
         raise Rejection(codes.AMOUNT_TOO_LARGE, "the order is worth over 10^13 roubles")
+
+
+@lru_cache(maxsize=16_384)
+def _parse_price(text: str) -> int | None:
+    """Cached, because a market's orders come at the same few prices."""
+    return parse_scaled(text, PRICE_PLACES)
 
 
 def _parse_day(text: str) -> date | None:

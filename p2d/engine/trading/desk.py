@@ -142,7 +142,7 @@ class Desk:
             portfolios = [self._portfolio(login, login.own_client)]
         else:
             portfolios = self._clients[broker]
-        return [order for portfolio in portfolios for order in portfolio.orders.values()]
+        return [order for portfolio in portfolios for order in portfolio.orders]
 
     def _check_filter(self, command: FutDelUserOrders) -> None:
         underlying = command.code_vcb

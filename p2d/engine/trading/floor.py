@@ -34,8 +34,9 @@ class Floor:
         self.last_order_id += 1
         order.id = self.last_order_id
         order.added_ns = self.now_ns
+        order.added_status = order.type_bits | cause
         self._log(order, flags.ADDED, order.amount, order.amount, cause)
-        self.activity.markets[order.market] = None
+        self.activity.touch(order.market)
         book = order.market.book
         if book.is_marketable(order):
             for fill in book.match(order):
@@ -52,13 +53,13 @@ class Floor:
     def rest(self, order: Order) -> None:
         order.market.book.add(order)
         self.orders[order.id] = order
-        order.portfolio.orders[order.id] = order
+        order.portfolio.add(order)
 
     def remove(self, order: Order, cause: int, origin: Origin) -> None:
         order.market.book.remove(order)
         self._forget(order)
         self._log(order, flags.REMOVED, order.rest, 0, cause).origin = origin
-        self.activity.markets[order.market] = None
+        self.activity.touch(order.market)
 
     def trade(self, buy: Order, sell: Order, price: int, amount: int) -> Deal:
         """Every deal is made here."""
@@ -72,11 +73,6 @@ class Floor:
         market.statistics.record(price, amount, contract_value * amount, self.now_ns)
         self.activity.deals.append(deal)
         return deal
-
-    def end_command(self) -> None:
-        # If the command logged nothing, the last row is an earlier command's and has the bit.
-        if self.activity.events:
-            self.activity.events[-1].status |= flags.STATUS_LAST_OF_COMMAND
 
     def _record_fill(self, taker: Order, fill: Fill) -> None:
         maker = cast(Order, fill.resting)
@@ -95,7 +91,7 @@ class Floor:
 
     def _forget(self, order: Order) -> None:
         del self.orders[order.id]
-        del order.portfolio.orders[order.id]
+        order.portfolio.remove(order)
 
     def _log_fill(self, order: Order, deal: Deal, rest: int, role: int) -> None:
         self._log(order, flags.FILLED, deal.amount, rest, role).deal = deal

@@ -43,6 +43,7 @@ class Market:
         self.book = Book()
         self.statistics = Statistics()
         self.open_interest = 0  # longs plus shorts
+        self.is_stale = False  # its common and aggregated rows trail its book
 
     def current_price(self) -> int:
         """The last trade held within the best prices; failing that, the middle of the book."""

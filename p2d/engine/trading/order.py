@@ -20,8 +20,18 @@ class Origin:
 class Portfolio:
     def __init__(self, account: Account) -> None:
         self.account = account
-        self.orders: dict[int, Order] = {}
+        self.orders: list[Order] = []  # in no order: each knows its place, to leave at once
         self.positions: dict[int, Position] = {}
+
+    def add(self, order: Order) -> None:
+        order.place = len(self.orders)
+        self.orders.append(order)
+
+    def remove(self, order: Order) -> None:
+        last = self.orders.pop()
+        if last is not order:
+            self.orders[order.place] = last
+            last.place = order.place
 
     def position(self, isin_id: int) -> Position:
         position = self.positions.get(isin_id)
@@ -46,7 +56,9 @@ class Order(Entry):
         self.amount = amount
         self.origin = origin
         self.id = 0  # until it has passed its checks
+        self.place = 0
         self.added_ns = 0
+        self.added_status = 0
         self.type_bits = STATUS_LIMIT
         self.ext_id = 0
         self.comment = ""
