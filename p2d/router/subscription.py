@@ -50,6 +50,13 @@ class Cursor:
         self.announced_floor = 0
         self.loaded_at = 0 if revision else head
 
+    def advance(self, reader: Reader, upto: int) -> list[Any]:
+        rows = reader.read(self.table, self.revision, upto, self.view.sql_scope)
+        self.revision = upto
+        if not self.is_log:
+            rows = [row for row in rows if not row[REPL_ACT] or row[REPL_REV] > self.loaded_at]
+        return self.view.apply(rows)
+
 
 class Subscription:
     def __init__(
@@ -112,30 +119,24 @@ class Subscription:
         upto = min(
             [self._reader.chunk_end(each.table, each.revision, rows) for each in self.cursors]
         )
-        is_consistent = upto == head
-        if not is_consistent and all(cursor.is_log for cursor in self.cursors):
+        if upto < head and all(cursor.is_log for cursor in self.cursors):
             commit = self._reader.last_commit(upto)
             if commit > self.revision():
-                upto, is_consistent = commit, True
-        for cursor in self.cursors:
-            self._send_range(cursor, upto)
-        if is_consistent:
-            self.end_transaction()
+                self._send_tables(commit)
+                self.end_transaction()
+        self._send_tables(upto)
         if upto == head:
+            self.end_transaction()
             self._reach_head()
 
     def close(self, reason: str) -> None:
         self.outbox.send(self.id, control.Close(reason))
         self.has_ended = True
 
-    def _send_range(self, cursor: Cursor, upto: int) -> None:
-        if cursor.revision >= upto:
-            return
-        rows = self._reader.read(cursor.table, cursor.revision, upto, cursor.view.sql_scope)
-        if not cursor.is_log:
-            rows = [row for row in rows if not row[REPL_ACT] or row[REPL_REV] > cursor.loaded_at]
-        self.send_rows(rows_body(cursor.table, cursor.view.apply(rows)))
-        cursor.revision = upto
+    def _send_tables(self, upto: int) -> None:
+        for cursor in self.cursors:
+            if cursor.revision < upto:
+                self.send_rows(rows_body(cursor.table, cursor.advance(self._reader, upto)))
 
     def _reach_head(self) -> None:
         self.is_live = True
