@@ -105,7 +105,11 @@ class Exchange:
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
             )
         self._reap = weakref.finalize(self, _end, self._process, signal.SIGKILL)
-        self._await_daemon()
+        try:
+            self._await_daemon()
+        except BaseException:
+            self.kill()
+            raise
 
     def kill(self) -> None:
         """SIGKILL."""
@@ -142,7 +146,6 @@ class Exchange:
             except (Error, HomeError):
                 pass
             time.sleep(0.005)
-        self.kill()
         raise self._failure()
 
     def _administer(self, command: Command[ReplyT]) -> ReplyT:

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from p2d.testing import Exchange
+
 pytest.register_assert_rewrite("support")
 
 # Seeded, so that a run can be repeated, and without a deadline, so that a slow machine passes.
@@ -48,3 +50,10 @@ def seller(exchange):
 @pytest.fixture
 def watcher(exchange):
     return exchange.connect("watcher")
+
+
+@pytest.fixture(scope="module")
+def shared_exchange(tmp_path_factory):
+    """One daemon for a module's tests that change nothing."""
+    with Exchange(tmp_path_factory.mktemp("p2d")) as exchange:
+        yield exchange
