@@ -52,9 +52,13 @@ def read_config(path: Path) -> Config:
         cause, _, place = str(error).partition(" (at ")
         line = re.match(r"line (\d+)", place)
         raise FileError(path, int(line[1]) if line else len(text.splitlines()), cause) from None
+    except (RecursionError, ValueError):
+        raise FileError(path, None, "a value is too long, or nested too deeply") from None
     values = {}
     for key, value in _flattened(document).items():
         try:
+            if key in _TABLES:
+                raise ValueError(f"must be a table: a line [{key}], with its settings below it")
             if key not in _SETTINGS:
                 raise ValueError(f"is not a setting; there are {', '.join(_SETTINGS)}")
             if key.startswith("clock.") and not document.get("sandbox"):
@@ -69,7 +73,7 @@ def read_config(path: Path) -> Config:
 def _flattened(document: dict[str, Any]) -> dict[str, Any]:
     flat = {}
     for name, value in document.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and (value or name in _TABLES):
             flat.update({f"{name}.{key}": inner for key, inner in value.items()})
         else:
             flat[name] = value
@@ -104,10 +108,10 @@ def _number(lowest: float, highest: float) -> Callable[[object], float]:
 
 
 def _address(value: object) -> tuple[str, int]:
-    parts = re.fullmatch(r"\[?([\w.:-]+?)\]?:(\d{1,5})", str(value), re.ASCII)
+    parts = re.fullmatch(r"([\w.-]+|\[[\w.:]+\]):(\d{1,5})", str(value), re.ASCII)
     if parts is None or int(parts[2]) > 65_535:
         raise ValueError('must be a host and a port, such as "127.0.0.1:4001"')
-    return parts[1], int(parts[2])
+    return parts[1].strip("[]"), int(parts[2])
 
 
 def _moment(value: object) -> int:
@@ -116,6 +120,7 @@ def _moment(value: object) -> int:
     return to_ns(value if value.tzinfo else value.replace(tzinfo=MOSCOW))
 
 
+_TABLES: Final = ("listen", "clock")
 _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "sandbox": ("sandbox", _boolean),
     "listen.tcp": ("tcp", _address),

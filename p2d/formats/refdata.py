@@ -1,5 +1,6 @@
 """The files of refdata/: underlyings, futures, accounts, logins and password hashes."""
 
+import re
 from collections.abc import Callable, Container, Hashable, Mapping
 from pathlib import Path
 from typing import Final, TypeVar
@@ -42,20 +43,22 @@ _ACCOUNT_CODE: Final = r"[A-Za-z0-9]{2}([A-Za-z0-9]{2}([A-Za-z0-9]{3})?)?"
 
 def read_definitions(folder: Path) -> Definitions:
     underlyings = _unique(
-        read_sheet(folder / "underlyings.csv", *_UNDERLYINGS), _underlying, "code"
+        read_sheet(folder / "underlyings.csv", *_UNDERLYINGS), _underlying, code_vcb="code"
     )
     underlying_codes = {underlying.code for underlying in underlyings}
     futures = _unique(
         read_sheet(folder / "futures.csv", *_FUTURES),
         lambda line: _future(line, underlying_codes),
-        "isin",
-        "isin_id",
+        isin="isin",
+        isin_id="isin_id",
     )
     account_lines = read_sheet(folder / "accounts.csv", *_ACCOUNTS)
     codes = {_account_code(line) for line in account_lines}
-    accounts = _unique(account_lines, lambda line: _account(line, codes), "code", "rts_code")
+    accounts = _unique(
+        account_lines, lambda line: _account(line, codes), code="code", rts_code="rts_code"
+    )
     login_lines = read_sheet(folder / "logins.csv", *_LOGINS)
-    logins = _unique(login_lines, lambda line: _login(line, codes), "name")
+    logins = _unique(login_lines, lambda line: _login(line, codes), login="name")
     return Definitions(underlyings=underlyings, futures=futures, accounts=accounts, logins=logins)
 
 
@@ -69,6 +72,8 @@ def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, st
             argon2.extract_parameters(stored)
         except argon2.exceptions.InvalidHashError:
             raise line.error("not an argon2 hash; set it with `p2d admin password`") from None
+        if login in hashes:
+            raise line.error(f"login {login} already has a password")
         if login in logins:
             hashes[login] = stored
     return hashes
@@ -88,23 +93,28 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
         write_sheet(folder / f"{name}.csv", (*required, *optional), rows)
 
 
-def _unique(lines: list[Line], parse: Callable[[Line], T], *attributes: str) -> tuple[T, ...]:
-    seen: set[tuple[str, Hashable]] = set()
+def _unique(lines: list[Line], parse: Callable[[Line], T], **columns: str) -> tuple[T, ...]:
+    """`columns` are those whose values may not repeat, each with the attribute that it fills."""
+    seen: dict[tuple[str, Hashable], int] = {}
     parsed = []
     for line in lines:
         parsed.append(parse(line))
-        for attribute in attributes:
+        for column, attribute in columns.items():
             value = getattr(parsed[-1], attribute)
-            if value and (attribute, value) in seen:
-                raise line.error(f"{attribute} {value} is already defined")
-            seen.add((attribute, value))
+            first = seen.setdefault((column, value), line.line_number)
+            if value and first != line.line_number:
+                raise line.error(f"{column} {value} is already defined on line {first}")
     return tuple(parsed)
 
 
 def _underlying(line: Line) -> UnderlyingDefinition:
+    code, name = line.code("code_vcb", *_SYMBOL), line.text("name", 75, "")
+    # In the other files such a row lacks a required cell.
+    if code.lower() == "total" and not name:
+        raise line.error("this looks like a row of totals; remove it, or give it a name")
     return UnderlyingDefinition(
-        code=line.code("code_vcb", *_SYMBOL),
-        name=line.text("name", 75, ""),
+        code=code,
+        name=name,
         section=line.text("section", 50, ""),
         exchange_fee=line.number("exchange_fee", MONEY_PLACES, 0, _MAX_FEE, "0"),
         clearing_fee=line.number("clearing_fee", MONEY_PLACES, 0, _MAX_FEE, "0"),
@@ -165,10 +175,14 @@ def _account(line: Line, codes: Container[str]) -> AccountDefinition:
         raise line.error(f"{code} belongs to {parent}, which is not defined")
     if code[BROKER_CODE_LENGTH:] == "000":
         raise line.error(f"client 000 stands for the broker {parent} itself; choose another code")
+    tax_number = line.text("tax_number", 50, "")
+    # Rounded like this, different people would share a number, and so could not trade together.
+    if re.fullmatch(r"\d([.,]\d+)?E\+\d+", tax_number, re.IGNORECASE):
+        raise line.error(f"tax_number {tax_number} was rounded by a spreadsheet; format it as text")
     return AccountDefinition(
         code=code,
         name=line.text("name", 200, ""),
-        tax_number=line.text("tax_number", 50, ""),
+        tax_number=tax_number,
         rts_code=line.code("rts_code", r"\w{1,7}", "up to 7 letters and digits", ""),
     )
 

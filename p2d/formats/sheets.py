@@ -6,22 +6,28 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
+from typing import Final
 
 from p2d.formats.errors import FileError
 from p2d.formats.text import read_text, write_text
 from p2d.scheme.units import parse_scaled, to_text
 
+_CONTROL_CHARACTER: Final = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+# 90.000 is ninety thousand wherever a spreadsheet writes decimal commas.
+_MAYBE_THOUSANDS: Final = re.compile(r"[1-9]\d{0,2}\.\d{3}", re.ASCII)
+
 
 class Line:
-    """One row. A cell that is missing or empty gives the default, and is an error without one."""
+    """One row. An absent column or an empty cell gives the default, and is an error without one."""
 
-    def __init__(self, path: Path, number: int, cells: dict[str, str]) -> None:
+    def __init__(self, path: Path, number: int, cells: dict[str, str], delimiter: str) -> None:
+        self.line_number = number
         self._path = path
-        self._number = number
+        self._delimiter = delimiter
         self._cells = cells
 
     def error(self, cause: str) -> FileError:
-        return FileError(self._path, self._number, cause)
+        return FileError(self._path, self.line_number, cause)
 
     def text(self, column: str, max_length: int, default: str | None = None) -> str:
         value = self._cells.get(column) or default
@@ -29,6 +35,8 @@ class Line:
             raise self.error(f"{column} is empty")
         if len(value) > max_length:
             raise self.error(f"{column} is longer than {max_length} characters")
+        if _CONTROL_CHARACTER.search(value):
+            raise self.error(f"{column} has a line break or another control character: {value!r}")
         return value
 
     def code(self, column: str, pattern: str, shape: str, default: str | None = None) -> str:
@@ -46,6 +54,9 @@ class Line:
         if scaled is None:
             shape = f"a number with a point and up to {places} decimals" if places else "an integer"
             raise self.error(f"{column} must be {shape}, not {value!r}")
+        if _MAYBE_THOUSANDS.fullmatch(value) and (places < 3 or self._delimiter != ","):
+            whole, fraction = value.replace(".", ""), f"{value}0"
+            raise self.error(f"{column} {value} is ambiguous; write {whole} or {fraction}")
         if not lowest <= scaled <= highest:
             bounds = f"{to_text(lowest, places)} to {to_text(highest, places)}"
             raise self.error(f"{column} must be from {bounds}, not {value}")
@@ -60,24 +71,23 @@ class Line:
 
 
 def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Line]:
-    rows = _rows(path)
+    text = read_text(path)
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    rows = _rows(path, text, delimiter)
     number, names = next(rows, (1, []))
     header = [name.lower() for name in names]
-    for name in header:
-        if name not in (*required, *optional):
-            known = ", ".join((*required, *optional))
-            raise FileError(path, number, f"unknown column {name!r}; the columns are {known}")
-        if header.count(name) > 1:
-            raise FileError(path, number, f"column {name} appears twice")
-    for name in required:
-        if name not in header:
-            raise FileError(path, number, f"the header lacks the column {name}")
+    _check_header(path, number, header, required, optional)
     lines = []
     for number, cells in rows:
+        # One cell too many or too few would shift the rest into the wrong columns, unnoticed.
+        count = f"{len(cells)} cells under {len(header)} columns"
+        if len(cells) < len(header):
+            raise FileError(path, number, f"{count}; an empty cell still needs its {delimiter!r}")
         if len(cells) > len(header):
-            cause = f"{len(cells)} cells under {len(header)} columns; is there a decimal comma?"
-            raise FileError(path, number, cause)
-        lines.append(Line(path, number, dict(zip(header, cells, strict=False))))
+            raise FileError(path, number, f"{count}; a decimal comma, or a stray {delimiter!r}?")
+        if any(cell and not name for name, cell in zip(header, cells, strict=True)):
+            raise FileError(path, number, "a value in a column that has no name")
+        lines.append(Line(path, number, dict(zip(header, cells, strict=True)), delimiter))
     return lines
 
 
@@ -89,17 +99,29 @@ def write_sheet(
     write_text(path, text.getvalue(), mode)
 
 
-def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Rows that are not empty, with their line numbers and without empty cells at the end."""
-    text = read_text(path)
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+def _check_header(
+    path: Path, number: int, header: list[str], required: Sequence[str], optional: Sequence[str]
+) -> None:
+    for name in filter(None, header):
+        if name not in (*required, *optional):
+            known = ", ".join((*required, *optional))
+            raise FileError(path, number, f"unknown column {name!r}; the columns are {known}")
+        if header.count(name) > 1:
+            raise FileError(path, number, f"column {name} appears twice")
+    for name in required:
+        if name not in header:
+            raise FileError(path, number, f"the header lacks the column {name}")
+
+
+def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Rows that are not empty, each with the number of the line on which it starts."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
+    number = 1
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield reader.line_num, cells
+            if any(cells):
+                yield number, cells
+            number = reader.line_num + 1
     except csv.Error as error:
-        raise FileError(path, reader.line_num, f"broken CSV: {error}") from None
+        raise FileError(path, number, f"broken CSV: {error}; check the quotes") from None

@@ -1,6 +1,7 @@
 """Reading and writing small text files."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
@@ -34,7 +35,16 @@ def write_text(path: Path, text: str, mode: int = 0o644) -> None:
     draft.unlink(missing_ok=True)
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
     with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
+        # Or else a password set with sudo would leave a file that the daemon cannot read.
+        with suppress(FileNotFoundError, PermissionError):
+            old = path.stat()
+            os.fchown(descriptor, old.st_uid, old.st_gid)
         file.write(text)
         file.flush()
         os.fsync(descriptor)
     draft.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
