@@ -1,14 +1,13 @@
 """`p2d admin`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 import typer
 
-from p2d.cli import options
+from p2d.cli import options, output
 from p2d.cli.gateway import stream_name
-from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, UrlOption
+from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
 from p2d.home import Home
 from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber, ClearLogs
 from p2d.scheme.commands.common import Reply
@@ -17,36 +16,54 @@ from p2d.scheme.units import SECOND_NS, to_datetime
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
 
+_CENTURY_SECONDS = 100 * 365 * 86_400
+
 app = typer.Typer(help="Administer the exchange.", no_args_is_help=True)
 
 
-@app.command()
+# So that a negative number is explained, and not taken for an option.
+@app.command(context_settings={"ignore_unknown_options": True})
 def advance(
-    seconds: float, home: HomeOption = HERE, url: UrlOption = None, login: LoginOption = None
+    seconds: float,
+    home: HomeOption = HERE,
+    url: UrlOption = None,
+    login: LoginOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Move a sandbox's clock forward."""
-    if not math.isfinite(seconds):
-        raise Failure("SECONDS must be a number")
+    if not 0 <= seconds <= _CENTURY_SECONDS:
+        raise Failure("the clock moves only forward, and by a century at most")
     reply = _call(AdvanceClock(by_ns=round(seconds * SECOND_NS)), home, url, login)
-    print(f"The exchange's time is {to_datetime(reply.moment).isoformat()}.")
+    time = to_datetime(reply.moment).isoformat()
+    print(output.to_json({"time": time}) if as_json else f"The exchange's time is {time}.")
 
 
 @app.command()
 def change_life_number(
-    stream: str, home: HomeOption = HERE, url: UrlOption = None, login: LoginOption = None
+    stream: str,
+    home: HomeOption = HERE,
+    url: UrlOption = None,
+    login: LoginOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Make every listener of a stream drop its copy and load it again."""
     reply = _call(ChangeLifeNumber(stream=stream_name(stream)), home, url, login)
-    print(f"The life number is {reply.lifenum}.")
+    said = f"The life number is {reply.lifenum}."
+    print(output.to_json({"lifenum": reply.lifenum}) if as_json else said)
 
 
 @app.command()
 def clear_logs(
-    stream: str, home: HomeOption = HERE, url: UrlOption = None, login: LoginOption = None
+    stream: str,
+    home: HomeOption = HERE,
+    url: UrlOption = None,
+    login: LoginOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Stop replicating the rows that a stream's logs hold so far. They stay in SQL."""
     reply = _call(ClearLogs(stream=stream_name(stream)), home, url, login)
-    print(f"The logs now start at revision {reply.rev}.")
+    said = f"The logs now start at revision {reply.rev}."
+    print(output.to_json({"rev": reply.rev}) if as_json else said)
 
 
 @app.command()

@@ -34,7 +34,7 @@ def send(
     with options.log_in(home, url, login) as gateway:
         reply = gateway.call(command)
     fields = {} if reply is None else msgspec.structs.asdict(reply)
-    print(output.to_json(fields) if as_json else output.pairs(fields))
+    print(output.to_json(fields) if as_json else output.pairs(fields) or "Sent; it has no reply.")
     if fields.get("code") or fields.get("reply_code"):
         raise typer.Exit(1)
 
@@ -64,7 +64,8 @@ def stream_name(text: str) -> str:
     for name in (text.upper(), f"FORTS_{text.upper()}_REPL", f"{text.upper()}_REPL"):
         if name in STREAMS:
             return name
-    raise _unknown("stream", text, STREAMS)
+    short = (name.removeprefix("FORTS_").removesuffix("_REPL").lower() for name in STREAMS)
+    raise _unknown("stream", text, STREAMS if text.upper().endswith("_REPL") else short)
 
 
 def _lines(event: Event, as_json: bool) -> Iterable[str]:
@@ -118,6 +119,7 @@ def _parse_value(parameter: Parameter, text: str) -> object:
 
 
 def _unknown(what: str, given: str, known: Iterable[str]) -> Failure:
-    close = difflib.get_close_matches(given, known, n=1)
-    hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}"
+    names = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(given.lower(), names, n=1)
+    hint = f"did you mean {names[close[0]]}?" if close else f"there are {', '.join(names.values())}"
     return Failure(f"{given!r} is not a {what}; {hint}")

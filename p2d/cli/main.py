@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns expected failures into one line."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -16,7 +17,7 @@ from p2d.home import HomeError
 from p2d.storage.files import StorageError
 from p2d.version import VERSION
 
-_EXPECTED = (Failure, Error, FileError, HomeError, StorageError, OSError)
+_EXPECTED = (Failure, Error, FileError, HomeError, StorageError)
 
 app = typer.Typer(
     help="A derivatives exchange on the FORTS model, in one daemon and one SQLite file.",
@@ -58,7 +59,12 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for Russian names in an ASCII locale
     try:
         app(prog_name="p2d")
     except _EXPECTED as error:
         sys.exit(f"p2d: {printable(error)}")
+    except OSError as error:
+        said = f"{error.filename}: {error.strerror}" if error.filename else error
+        sys.exit(f"p2d: {printable(said)}")

@@ -1,5 +1,6 @@
 """Options and habits that the commands share."""
 
+import math
 import os
 import sys
 from pathlib import Path
@@ -31,6 +32,13 @@ class Failure(Exception):
     """A command cannot go on. `main` prints the message, and exits with 1."""
 
 
+def check_not_negative(**values: float | None) -> None:
+    """Typer's own bounds let `nan` and `inf` through."""
+    for name, value in values.items():
+        if value is not None and not 0 <= value < math.inf:
+            raise Failure(f"--{name} must be 0 or more, not {value}")
+
+
 def password(prompt: str, confirm: bool = False) -> str:
     secret = os.environ.get("P2D_PASSWORD")
     if secret is None:
@@ -40,7 +48,11 @@ def password(prompt: str, confirm: bool = False) -> str:
             secret = ""
     if not secret:
         raise Failure("no password was given; set P2D_PASSWORD, or type one at the prompt")
-    return str(secret)
+    try:
+        secret.encode()
+    except UnicodeError:
+        raise Failure("the password is not UTF-8 text") from None
+    return secret
 
 
 def log_in(home: Path, url: str | None, login: str | None) -> Gateway:

@@ -1,11 +1,11 @@
 """Making, running and looking into a home."""
 
 import logging
+import shlex
 from typing import Annotated
 
 import typer
 
-from p2d import daemon
 from p2d.cli import options, output
 from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
 from p2d.formats.config import MAX_CLOCK_SPEED
@@ -30,7 +30,7 @@ def init(
     print(f"Made {'a sandbox' if sandbox else 'a home'} in {place.folder}.")
     if not sandbox:
         print(f"Define instruments, accounts and logins in {place.refdata}.")
-    print(f"Start it with: p2d serve --home {place.folder}")
+    print(f"Start it with: p2d serve --home {shlex.quote(str(place.folder))}")
 
 
 def serve(
@@ -41,6 +41,8 @@ def serve(
     ] = None,
 ) -> None:
     """Run the exchange until SIGTERM or Ctrl-C."""
+    from p2d import daemon  # Here, so that the other commands need not load the engine.
+
     if speed is not None and not 0 <= speed <= MAX_CLOCK_SPEED:
         raise Failure(f"--speed must be from 0 to {MAX_CLOCK_SPEED}")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
@@ -83,6 +85,8 @@ def sql(
 ) -> None:
     """Query the file, read-only, whether or not the daemon is running."""
     place = Home(home)
+    if not statement.strip():
+        raise Failure("the query is empty")
     if not place.database.exists():
         raise Failure(f"{place.folder} has no p2d.db; give --home, or run `p2d init`")
     with query(place.database, statement) as (columns, rows):
