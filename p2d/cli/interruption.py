@@ -1,0 +1,38 @@
+"""Ctrl-C as a request to stop, for commands that have something to finish or to clean up."""
+
+import signal
+import time
+from typing import Final, Self
+
+_SIGNALS: Final = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_NAP_SECONDS: Final = 0.05
+
+
+class Interruption:
+    """Notes the first Ctrl-C, SIGTERM or SIGHUP. A second Ctrl-C acts at once, as usual."""
+
+    def __init__(self) -> None:
+        self.has_come = False
+
+    def sleep(self, seconds: float) -> None:
+        """Sleep, but not past an interruption."""
+        deadline = time.monotonic() + seconds
+        while not self.has_come and (left := deadline - time.monotonic()) > 0:
+            time.sleep(min(left, _NAP_SECONDS))
+
+    def __enter__(self) -> Self:
+        self._usual = {number: signal.getsignal(number) for number in _SIGNALS}
+        for number, handler in self._usual.items():
+            if handler != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for number, handler in self._usual.items():
+            signal.signal(number, handler)
+
+    def _note(self, number: int, frame: object) -> None:
+        self.has_come = True
+        # `timeout` and a closing terminal both send their signal twice, and mean it once.
+        if number == signal.SIGINT:
+            signal.signal(number, self._usual[signal.SIGINT])

@@ -1,0 +1,312 @@
+"""Seeded market makers and takers for a sandbox, on the public client.
+
+Each future has a fair price, which walks at random inside its limits. A step belongs to one future,
+in turn: its maker moves a ladder of bid and offer pairs to the new price, and then a taker may
+trade with it. Only the makers' account has resting orders, so that a person can still use the
+takers' logins without meeting an order of their own.
+
+The bots wait for every reply and never read a clock, so a seed fixes all that they do. Nor do they
+follow the order log: a move that is rejected tells them that a pair has traded or vanished.
+"""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Final, NamedTuple, Self
+
+import p2d
+from p2d.messages import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
+from p2d.rows import FutSessContents
+from p2d.scheme import codes, flags
+from p2d.scheme.commands.admin import Status
+from p2d.scheme.message import Command
+
+MAKER: Final = "lp"
+TAKERS: Final = ("buyer", "seller")
+_CLIENT_CODES: Final = {"lp": "002", "buyer": "001", "seller": "001"}
+# The `ext_id` of every order of the bots, by which they remove theirs and nobody else's.
+EXT_ID: Final = 8075
+
+LEVELS: Final = 8
+MAX_QUOTE_AMOUNT: Final = 20
+MAX_TAKE_AMOUNT: Final = 12
+# In each future. A maker has room for both takers' positions and for a whole side of its ladder.
+MAX_TAKER_POSITION: Final = 50
+MAX_MAKER_POSITION: Final = 300
+
+# In price steps. With any longer, the first pair to move would meet the second.
+_STRIDES: Final = (-2, -1, -1, 0, 0, 0, 1, 1, 2)
+_TAKER_REACH: Final = 3
+_CHANCE_TO_TAKE: Final = 0.7
+_CHANCE_TO_CANCEL: Final = 0.03
+_TIMEOUT_SECONDS: Final = 10.0
+
+# Any other rejection may mean new limits, a new price step or a new session.
+_ROUTINE: Final = (codes.NO_ORDER_TO_DELETE, codes.NO_ORDER_TO_MOVE, codes.CROSS_TRADE)
+
+
+class NotASandbox(p2d.Error):
+    """Bots must never trade on a real exchange."""
+
+
+@dataclass
+class Totals:
+    steps: int = 0
+    commands: int = 0
+    orders: int = 0  # accepted, counting each that a move placed
+    reconnections: int = 0
+    rejections: Counter[str] = field(default_factory=Counter)  # by return code, or by error
+
+
+class Quote(NamedTuple):
+    side: int
+    amount: int
+    price: str
+
+
+class Market:
+    """One future as the bots know it. Prices are counted in steps."""
+
+    def __init__(self, terms: FutSessContents) -> None:
+        self.fair = round(terms.last_cl_quote / terms.min_step)
+        self.resting: list[dict[int, int]] = [{} for _ in range(LEVELS)]  # side to order id
+        self._step = terms.min_step
+        self.learn(terms)
+
+    def learn(self, terms: FutSessContents) -> None:
+        self.isin, self.isin_id = terms.isin, terms.isin_id
+        self.fair = round(self.fair * self._step / terms.min_step)
+        self._step, settlement = terms.min_step, terms.last_cl_quote
+        down, up = (terms.limit_down, terms.limit_up) if terms.is_limited else (settlement / 2,) * 2
+        self.lowest = max(math.ceil((settlement - down) / self._step), 1)
+        self.highest = math.floor((settlement + up) / self._step)
+
+    def walk(self, stride: int) -> None:
+        room = min(LEVELS, (self.highest - self.lowest) // 2)
+        self.fair = min(max(self.fair + stride, self.lowest + room), self.highest - room)
+
+    def price(self, offset: int) -> str | None:
+        """So many steps from the fair price; None outside the limits."""
+        steps = self.fair + offset
+        if not self.lowest <= steps <= self.highest:
+            return None
+        return f"{(steps * self._step).normalize():f}"
+
+
+class Bots:
+    """Raises NotASandbox, or ConnectionFailed if the daemon is not running at the start."""
+
+    def __init__(self, url: str, seed: int = 0) -> None:
+        self.totals = Totals()
+        self._url = url
+        self._random = random.Random(seed)
+        self._gateways: dict[str, p2d.Gateway] = {}
+        self._markets: dict[int, Market] = {}
+        self._acknowledged: list[int] = []
+        try:
+            self._connect()
+        except p2d.LoginRefused as refusal:
+            self.close()
+            raise NotASandbox(
+                f"{url} is not a sandbox, or its passwords are no longer its logins: {refusal}"
+            ) from None
+
+    @property
+    def is_connected(self) -> bool:
+        return bool(self._gateways)
+
+    def step(self) -> list[int]:
+        """Act once, or try once to reconnect. Returns the ids of the orders that were accepted."""
+        self._acknowledged = []
+        try:
+            if not self.is_connected:
+                self._connect()
+                self.totals.reconnections += 1
+            self._act()
+        except NotASandbox:
+            raise
+        except p2d.Error:
+            self.close()
+        self.totals.steps += 1
+        return self._acknowledged
+
+    def close(self) -> None:
+        """Log out. The quotes stay in the book, until bots next start."""
+        while self._gateways:
+            with suppress(p2d.Error):
+                self._gateways.popitem()[1].close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _connect(self) -> None:
+        with self._log_in("admin") as admin:
+            if not admin.call(Status()).report.get("sandbox"):
+                raise NotASandbox(f"{self._url} is not a sandbox; bots trade only in one")
+        for login in _CLIENT_CODES:
+            self._gateways[login] = self._log_in(login)
+        self._terms_are_stale = self._has_lost_track = True
+
+    def _log_in(self, login: str) -> p2d.Gateway:
+        return p2d.connect(self._url, login, login, timeout=_TIMEOUT_SECONDS)
+
+    def _act(self) -> None:
+        if self._terms_are_stale or not self._markets:
+            self._read_terms()
+        if self._has_lost_track:
+            self._cancel_everything()
+        if self._has_lost_track or not self._markets:
+            return
+        market = list(self._markets.values())[self.totals.steps % len(self._markets)]
+        market.walk(self._random.choice(_STRIDES))
+        self._make(market)
+        if self._random.random() < _CHANCE_TO_TAKE:
+            self._take(market, self._random.choice(TAKERS))
+
+    def _read_terms(self) -> None:
+        info = self._gateways[MAKER].snapshot(
+            "FORTS_FUTINFO_REPL", ["session", "fut_sess_contents"]
+        )
+        # The next session is published before this one ends.
+        sessions = [(row.state == flags.STATE_TRADING, row.sess_id) for row in info["session"]]
+        _, session = max(sessions, default=(False, 0))
+        known, self._markets = self._markets, {}
+        for terms in sorted(info["fut_sess_contents"], key=lambda row: row.isin_id):
+            if terms.sess_id == session and not terms.multileg_type:
+                self._markets[terms.isin_id] = known.get(terms.isin_id) or Market(terms)
+                self._markets[terms.isin_id].learn(terms)
+        self._has_lost_track |= bool(known.keys() - self._markets.keys())
+        self._terms_are_stale = False
+
+    def _cancel_everything(self) -> None:
+        command = FutDelUserOrders(
+            buy_sell=flags.BOTH_SIDES, non_system=flags.ANONYMOUS_ONLY, ext_id=EXT_ID
+        )
+        self._has_lost_track = not _is_accepted(self._send(MAKER, [command])[0])
+        for market in self._markets.values():
+            market.resting = [{} for _ in range(LEVELS)]
+
+    def _make(self, market: Market) -> None:
+        """Move the pairs that can be moved, and replace the others."""
+        wanted = self._ladder(market)
+        moves = {
+            level: _move(market.resting[level], pair)
+            for level, pair in enumerate(wanted)
+            if len(pair) == len(market.resting[level]) == 2
+            and self._random.random() >= _CHANCE_TO_CANCEL
+        }
+        moved = set()
+        for level, reply in zip(moves, self._send(MAKER, list(moves.values())), strict=True):
+            if _is_accepted(reply):
+                # An order that would have met its owner's gets no new id, and stays as it was.
+                new = {flags.BUY: reply.order_id1, flags.SELL: reply.order_id2}
+                market.resting[level] |= {side: new[side] for side in new if new[side]}
+                moved.add(level)
+        self._replace(
+            market, {level: wanted[level] for level in range(LEVELS) if level not in moved}
+        )
+
+    def _ladder(self, market: Market) -> list[list[Quote]]:
+        position = self._position(MAKER, market)
+        room = MAX_MAKER_POSITION - LEVELS * MAX_QUOTE_AMOUNT
+        ladder: list[list[Quote]] = [[] for _ in range(LEVELS)]
+        for distance, pair in enumerate(ladder, 1):
+            largest = MAX_QUOTE_AMOUNT * (LEVELS + distance) // (2 * LEVELS)
+            for side, sign in ((flags.BUY, 1), (flags.SELL, -1)):
+                price = market.price(-sign * distance)
+                if price is not None and sign * position <= room:
+                    pair.append(Quote(side, self._random.randint(distance, largest), price))
+        return ladder
+
+    def _replace(self, market: Market, pairs: dict[int, list[Quote]]) -> None:
+        old = [order for level in pairs for order in market.resting[level].values()]
+        for reply in self._send(MAKER, [FutDelOrder(order_id=order) for order in old]):
+            if reply is None or reply.code not in (codes.OK, codes.NO_ORDER_TO_DELETE):
+                self._has_lost_track = True
+        if self._has_lost_track:
+            return
+        new = [(level, quote) for level, pair in pairs.items() for quote in pair]
+        replies = self._send(MAKER, [_add(MAKER, market, flags.LIMIT, quote) for _, quote in new])
+        for level in pairs:
+            market.resting[level] = {}
+        for (level, quote), reply in zip(new, replies, strict=True):
+            if _is_accepted(reply):
+                market.resting[level][quote.side] = reply.order_id
+
+    def _take(self, market: Market, login: str) -> None:
+        position = self._position(login, market)
+        # The longer it is, the likelier it is to sell.
+        buys = self._random.uniform(-1, 1) > position / MAX_TAKER_POSITION
+        side, sign = (flags.BUY, 1) if buys else (flags.SELL, -1)
+        amount = min(self._random.randint(1, MAX_TAKE_AMOUNT), MAX_TAKER_POSITION - sign * position)
+        price = market.price(sign * self._random.randint(1, _TAKER_REACH))
+        if price is not None and amount > 0:
+            quote = Quote(side, amount, price)
+            self._send(login, [_add(login, market, flags.IMMEDIATE_OR_CANCEL, quote)])
+
+    def _position(self, login: str, market: Market) -> int:
+        rows = self._gateways[login].snapshot("FORTS_POS_REPL", ["position"])["position"]
+        return sum(row.pos for row in rows if row.isin_id == market.isin_id)
+
+    def _send(self, login: str, commands: Sequence[Command[Any]]) -> list[Any]:
+        """The replies, with None for a command that the gateway did not run."""
+        try:
+            answers = self._gateways[login].call_many(commands)
+        except (p2d.Flood, p2d.SystemFailure) as error:
+            answers = list(error.replies)
+        except p2d.OutcomeUnknown as error:
+            self._count(error.replies)
+            raise
+        self._count(answers)
+        return [None if isinstance(answer, p2d.Error) else answer for answer in answers]
+
+    def _count(self, answers: Sequence[Any]) -> None:
+        self.totals.commands += len(answers)
+        for answer in filter(None, answers):
+            if isinstance(answer, p2d.Error):
+                self.totals.rejections[type(answer).__name__] += 1
+            elif answer.code:
+                self.totals.rejections[str(answer.code)] += 1
+                self._terms_are_stale |= answer.code not in _ROUTINE
+            else:
+                for name in ("order_id", "order_id1", "order_id2"):
+                    if order := getattr(answer, name, 0):
+                        self._acknowledged.append(order)
+                        self.totals.orders += 1
+
+
+def _is_accepted(reply: Any) -> bool:
+    return reply is not None and not reply.code
+
+
+def _add(login: str, market: Market, order_type: int, quote: Quote) -> FutAddOrder:
+    return FutAddOrder(
+        isin=market.isin,
+        client_code=_CLIENT_CODES[login],
+        type=order_type,
+        dir=quote.side,
+        amount=quote.amount,
+        price=quote.price,
+        ext_id=EXT_ID,
+    )
+
+
+def _move(resting: dict[int, int], pair: list[Quote]) -> FutMoveOrder:
+    bid, offer = pair
+    return FutMoveOrder(
+        regime=flags.SET_AMOUNTS,
+        order_id1=resting[flags.BUY],
+        amount1=bid.amount,
+        price1=bid.price,
+        ext_id1=EXT_ID,
+        order_id2=resting[flags.SELL],
+        amount2=offer.amount,
+        price2=offer.price,
+        ext_id2=EXT_ID,
+    )

@@ -1,0 +1,176 @@
+import json
+import signal
+import subprocess
+from collections import Counter
+
+import pytest
+from msgspec.structs import replace
+
+from p2d.home import Home
+from p2d.messages import FutDelUserOrders
+from p2d.sandbox import SANDBOX
+from p2d.testing import Exchange
+from p2d.tools.bots import LEVELS, MAX_MAKER_POSITION, MAX_TAKER_POSITION, Bots, NotASandbox
+from support.cli import COMMAND, p2d
+from support.orders import IOC, RTS, SI, SI_JUNE, buy, place
+
+DEALS = "select isin_id, price, amount, code_buy, code_sell from v_futtrade_deal order by id_deal"
+UNIT = 100_000  # one rouble of price, in a definition
+
+
+def run(bots, steps):
+    return [order for _ in range(steps) for order in bots.step()]
+
+
+def resting(exchange, login="lp"):
+    with exchange.connect(login).order_book() as book:
+        return list(book.orders.values())
+
+
+def only_si(**changes):
+    return replace(SANDBOX, futures=(replace(SANDBOX.futures[0], **changes),))
+
+
+def test_a_seed_fixes_the_deals(tmp_path):
+    def deals(name, seed):
+        with Exchange(tmp_path / name) as exchange, Bots(exchange.url, seed) as bots:
+            run(bots, 30)
+            return exchange.sql(DEALS)
+
+    first = deals("first", 7)
+
+    assert len(first) > 10
+    assert deals("again", 7) == first
+    assert deals("other", 8) != first
+
+
+def test_bots_quote_move_cancel_and_take_within_their_bounds(exchange):
+    with Bots(exchange.url) as bots:
+        acknowledged = run(bots, 90)
+
+    log = exchange.sql("select id_ord, action, status from futtrade_orders_log")
+    assert acknowledged == [order for order, action, _ in log if action == 1]
+    assert len(acknowledged) == bots.totals.orders
+    assert any(status & 0x100000 for *_, status in log), "nothing was moved"
+    assert any(status & 0x200000 for *_, status in log), "nothing was cancelled"
+    assert set(bots.totals.rejections) <= {"14", "50"}  # the order had already traded
+
+    sides = Counter((order.isin_id, order.dir) for order in resting(exchange))
+    assert set(sides) == {(isin, side) for isin in (SI, SI_JUNE, RTS) for side in (1, 2)}
+    assert all(3 <= count <= LEVELS for count in sides.values())
+
+    positions = Counter()
+    for isin, _, amount, buyer, seller in exchange.sql(DEALS):
+        positions.update({(buyer, isin): amount, (seller, isin): -amount})
+        taker = seller if buyer == "Z9AA002" else buyer
+        assert abs(positions[taker, isin]) <= MAX_TAKER_POSITION
+    assert {account for account, _ in positions} == {"Q1DU001", "Z9AA001", "Z9AA002"}
+
+
+def test_a_maker_that_is_lifted_again_and_again_stops_offering(tmp_path):
+    with Exchange(tmp_path, definitions=only_si()) as exchange, Bots(exchange.url) as bots:
+        whale = exchange.connect("cod")
+        for _ in range(12):
+            bots.step()
+            place(whale, buy(500, 91_000, client_code="003", type=IOC))
+
+        [(position,)] = exchange.sql("select pos from pos_position where client_code = 'Z9AA002'")
+        assert -MAX_MAKER_POSITION <= position < -100
+        assert {order.dir for order in resting(exchange)} == {1}
+
+
+@pytest.mark.parametrize(
+    ("terms", "prices"),
+    [
+        ({"limit": 3 * UNIT}, (89_997, 90_003)),
+        ({"min_step": 1000, "settlement_price": 7_000_500, "limit": 10_000}, (69.91, 70.10)),
+    ],
+    ids=["limits narrower than the ladder", "a step of 0.01, and a settlement price off it"],
+)
+def test_prices_keep_to_the_step_and_the_limits(tmp_path, terms, prices):
+    with Exchange(tmp_path, definitions=only_si(**terms)) as exchange, Bots(exchange.url) as bots:
+        run(bots, 40)
+
+        assert exchange.sql("select min(price), max(price) from v_futtrade_orders_log") == [prices]
+        assert not {"32", "39"} & set(bots.totals.rejections)
+
+
+def test_bots_learn_limits_that_change_under_them(tmp_path):
+    with Exchange(tmp_path, definitions=only_si()) as exchange, Bots(exchange.url) as bots:
+        bots.step()
+        # Limits change only at a start, so make the bots' idea of them wrong instead.
+        market = bots._markets[SI]
+        market.lowest, market.highest = 1, 100
+        run(bots, 3)
+
+        assert bots.totals.rejections["32"] > 0
+        assert len(resting(exchange)) > LEVELS
+        assert all(85_500 <= order.price <= 94_500 for order in resting(exchange))
+
+
+def test_bots_quote_again_when_all_orders_vanish(exchange):
+    with Bots(exchange.url) as bots:
+        run(bots, 6)
+        exchange.connect("lp").call(FutDelUserOrders(buy_sell=3, non_system=0))
+        run(bots, 3)
+
+    assert len(resting(exchange)) > 5 * LEVELS
+
+
+def test_bots_outlive_the_daemon_and_touch_only_their_own_orders(exchange):
+    mine = place(exchange.connect("lp"), buy(1, 86_000, client_code="002"))
+    with Bots(exchange.url) as bots:
+        before = run(bots, 6)
+
+        exchange.kill()
+        assert run(bots, 3) == []
+        assert not bots.is_connected
+
+        exchange.start()
+        after = run(bots, 3)
+
+    left = {order.id for order in resting(exchange)}
+    assert bots.totals.reconnections == 1
+    assert min(after) > max(before)
+    assert mine in left
+    assert len(left) > 5 * LEVELS
+    assert left - {mine} <= set(after)
+
+
+def test_a_real_exchange_is_refused_even_with_a_sandboxs_passwords(tmp_path):
+    home = Home(tmp_path)
+    home.create_sandbox()
+    home.config.write_text("sandbox = false\n")
+    with Exchange(tmp_path) as exchange:
+        with pytest.raises(NotASandbox, match="is not a sandbox"):
+            Bots(exchange.url)
+        result = p2d("bots", "--home", tmp_path)
+
+        assert (result.returncode, exchange.status()["resting_orders"]) == (1, 0)
+        assert "is not a sandbox" in result.stderr
+
+
+def test_the_command_prints_its_totals_and_refuses_a_stopped_daemon(exchange):
+    result = p2d("bots", "--url", exchange.url, "--steps", 9, "--rate", 0, "--seed", 3, "--json")
+
+    totals = json.loads(result.stdout)
+    [(added,)] = exchange.sql("select count(*) from futtrade_orders_log where action = 1")
+    assert (result.returncode, totals["steps"], totals["orders"]) == (0, 9, added)
+
+    exchange.stop()
+    result = p2d("bots", "--home", exchange.home, "--seconds", 1)
+    assert result.returncode == 1
+    assert "is the daemon running?" in result.stderr
+
+
+def test_ctrl_c_ends_the_command_with_its_totals(exchange):
+    command = [*COMMAND, "bots", "--home", exchange.home]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as process:
+        said = process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        totals, _ = process.communicate()
+
+    assert "Ctrl-C stops them" in said
+    assert process.returncode == 0
+    assert totals.startswith("steps=")
