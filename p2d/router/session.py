@@ -16,7 +16,7 @@ from p2d.router.outbox import Outbox
 from p2d.router.ports import Engine, Link
 from p2d.router.subscription import Subscription
 from p2d.router.visibility import Viewer
-from p2d.scheme.commands.admin import Status
+from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
 from p2d.scheme.rejection import Rejection
 from p2d.version import VERSION
@@ -33,6 +33,8 @@ CLOSED: Final = 4
 # The link is not read while this much is waiting. Before login, one frame's worth is enough.
 MAX_UNREAD_BYTES: Final = 1024 * 1024
 MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
+
+_HANDSHAKE: Final = frozenset({control.Hello.TYPE, control.Login.TYPE})
 
 
 class Query:
@@ -115,20 +117,18 @@ class Session:
 
     def _handle(self, request: Frame, engine: Engine) -> None:
         kind = REQUEST_TYPES.get(request.type)
-        if kind is None or request.type in (control.Hello.TYPE, control.Login.TYPE):
+        if kind is None or request.type in _HANDSHAKE:
             self.outbox.add(unknown_type_error(request))
             return
-        if kind.is_command and not kind.reply_type:
-            return  # CodHeartbeat: that it arrived is all it says
         try:
-            message = kind.decode(request.body)
-            if kind.is_command and not isinstance(message, Status):
-                results = engine.execute(self.login, message)
+            if kind.is_for_engine:
+                results = engine.execute(self.login, kind.decode(request.body))
                 self.outbox.add(kind.success(request.request_id, results))
-            elif isinstance(message, control.Logout):
+            elif request.type == control.Logout.TYPE:
+                kind.decode(request.body)
                 self.dismiss(control.LOGOUT, "logged out")
-            else:
-                self.query = Query(kind, request.request_id, message)
+            elif request.type != CodHeartbeat.TYPE:  # That one arrived is all that it says.
+                self.query = Query(kind, request.request_id, kind.decode(request.body))
         except Rejection as rejection:
             self.outbox.add(kind.failure(request.request_id, rejection))
 

@@ -24,6 +24,8 @@ WRITER_PRAGMAS: Final = {
 }
 
 _ONE_THREAD_WRITES: Final = apsw.SQLITE_OPEN_READWRITE | apsw.SQLITE_OPEN_NOMUTEX
+# apsw forgets a statement once this many have run since, so it must outlast a full batch.
+_CACHED_STATEMENTS: Final = 512
 _MAGIC: Final = b"SQLite format 3\0"
 _APPLICATION_ID_BYTES: Final = slice(68, 72)
 
@@ -63,7 +65,7 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
     try:
         # A writer would checkpoint as it closed, so the version is read without one.
         open_for_reading(path).close()
-        connection = apsw.Connection(str(path), flags=_ONE_THREAD_WRITES, vfs=vfs)
+        connection = apsw.Connection(str(path), _ONE_THREAD_WRITES, vfs, _CACHED_STATEMENTS)
         connection.set_busy_timeout(BUSY_TIMEOUT_MS)
         for name, value in WRITER_PRAGMAS.items():
             connection.pragma(name, value)

@@ -10,9 +10,9 @@ from p2d.scheme.model import Table
 from p2d.scheme.private import JOURNAL
 from p2d.storage.ddl import primary_key, quoted
 
-# Rows per statement. A few fixed sizes keep every statement prepared, and 64 of the widest rows
+# Rows per statement. A few fixed sizes keep every statement prepared, and 128 of the widest rows
 # stay under the 16 KiB of SQL that apsw will cache.
-CHUNK_ROWS: Final = (64, 8, 1)
+CHUNK_ROWS: Final = (128, 16, 4, 1)
 _MESSAGEPACK_ARRAY: Final = b"\xdd"  # followed by a four-byte count
 
 
@@ -41,12 +41,9 @@ def _run(cursor: apsw.Cursor, statements: list[str], values: list[Any], width: i
     start = 0
     for size, chunk_rows in enumerate(CHUNK_ROWS):
         step = chunk_rows * width
-        end = len(values) - (len(values) - start) % step
-        if end > start:
-            # One call for them all: a call each would push other statements out of apsw's cache.
-            chunks = [values[first : first + step] for first in range(start, end, step)]
-            cursor.executemany(statements[size], chunks)
-            start = end
+        while start + step <= len(values):
+            cursor.execute(statements[size], values[start : start + step])
+            start += step
 
 
 class BatchWriter:

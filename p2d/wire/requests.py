@@ -9,7 +9,7 @@ import msgspec
 
 from p2d.scheme import codes
 from p2d.scheme.commands import COMMANDS
-from p2d.scheme.commands.admin import ADMIN_COMMANDS
+from p2d.scheme.commands.admin import ADMIN_COMMANDS, Status
 from p2d.scheme.commands.common import Reply, RfsSystemErrorReply, SystemErrorReply
 from p2d.scheme.message import Command, Message, parameters, reply_class
 from p2d.scheme.rejection import Rejection
@@ -33,6 +33,7 @@ class RequestType:
         self.is_command = issubclass(message, Command)
         reply = reply_class(message) if issubclass(message, Command) else None
         self.reply_type = 0 if reply is None else reply.TYPE
+        self.is_for_engine = reply is not None and message is not Status
         is_rfs = reply is not None and not issubclass(reply, Reply)
         self._error_type = RfsSystemErrorReply.TYPE if is_rfs else SystemErrorReply.TYPE
         fields = () if reply is None else msgspec.structs.fields(reply)[len(SUCCESS) :]

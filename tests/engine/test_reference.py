@@ -49,9 +49,9 @@ def test_the_sandboxs_reference_rows(tmp_path):
             SI_JUNE: (4600, 4600, 9200, 9200, 1),
             RTS: (5500, 5500, 17000, 17000, 1),
         },
-        ("fut_vcb", "code_vcb exec_type curr exch_pay clear_pay exch_pay_scalped"): {
-            "Si": ("I", "RUR", 1, 0, 0),
-            "RTS": ("I", "RUR", 2, 0, 0),
+        ("fut_vcb", "code_vcb exec_type curr trade_scheme exch_pay clear_pay exch_pay_scalped"): {
+            "Si": ("I", "RUR", "G", 1, 0, 0),
+            "RTS": ("I", "RUR", "G", 2, 0, 0),
         },
         ("diler", "client_code rts_code"): {
             "Q100000": ("",),

@@ -76,7 +76,7 @@ def _underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
         "section": underlying.section,
         "exec_type": "I",
         "curr": "RUR",
-        "trade_scheme": "F",
+        "trade_scheme": "G",
         "exch_pay": underlying.exchange_fee,
         "clear_pay": underlying.clearing_fee,
     }

@@ -20,7 +20,7 @@ INTERVAL_NS: Final = MINUTE_NS
 # Bounds the log that a start-up or a late joiner reads. With a large book the bound grows, so
 # that snapshots stay a small share of the work.
 MAX_LOG_ROWS: Final = 100_000
-LOG_ROWS_PER_ORDER: Final = 10
+LOG_ROWS_PER_ORDER: Final = 20
 # Bounds the dead rows that a start-up reads. A listener behind a purge reloads the table.
 MAX_TOMBSTONES: Final = 50_000
 
