@@ -65,9 +65,10 @@ def floor(folder: Path) -> Iterator[socket.socket]:
     """A process that commits each message as one row, with p2d's pragmas, and echoes it."""
     ours, theirs = socket.socketpair()
     server = multiprocessing.get_context("spawn").Process(target=_echo, args=(folder, theirs))
-    server.start()
+    with theirs:
+        server.start()
     try:
-        with ours, theirs:
+        with ours:
             yield ours
     finally:
         server.kill()

@@ -1,0 +1,74 @@
+"""`p2d.testing.Exchange` and the fixture, as a robot's author uses them."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import p2d
+from p2d.testing import Exchange
+from support.orders import buy, place
+
+
+def test_the_clock_stands_at_the_opening_until_it_is_advanced(exchange):
+    assert exchange.now.isoformat() == "2026-03-02T10:00:00+03:00"
+
+    exchange.advance(seconds=20)
+    later = exchange.advance(minutes=1, seconds=0.5)
+
+    assert later == exchange.now
+    assert later.isoformat() == "2026-03-02T10:01:20.500000+03:00"
+
+
+def test_the_clock_survives_a_kill_and_never_goes_back(exchange):
+    moved = exchange.advance(hours=1)
+    exchange.kill()
+    exchange.start()
+
+    with pytest.raises(ValueError, match="moves forward"):
+        exchange.advance(-1)
+    assert exchange.now == moved
+
+
+def test_a_running_clock_takes_snapshots_by_itself(tmp_path):
+    with Exchange(tmp_path, speed=120) as exchange:
+        buyer = exchange.connect("buyer")
+        listener = buyer.listen("FORTS_FUTORDERBOOK_REPL", tables=["orders"])
+        order = place(buyer, buy(1, 89000))
+
+        transaction = next(each for each in listener if isinstance(each, p2d.events.Transaction))
+
+        assert [row.id_ord for row in transaction.tables["orders"]] == [order]
+
+
+def test_sql_and_a_new_exchange_read_the_same_home_after_a_stop(tmp_path):
+    with Exchange(tmp_path) as exchange:
+        order = place(exchange.connect("buyer"), buy(1, 89000))
+        pid = exchange.pid
+        assert (exchange.home, exchange.url) == (tmp_path, f"unix://{tmp_path}/p2d.sock")
+
+    with pytest.raises(ProcessLookupError):
+        os.kill(pid, 0)
+    assert exchange.sql("select id_ord from futtrade_orders_log") == [(order,)]
+    with Exchange(tmp_path) as again:
+        assert place(again.connect("buyer"), buy(1, 89000)) == order + 1
+
+
+def test_a_daemon_that_cannot_start_gives_its_reason(exchange):
+    exchange.stop()
+    (exchange.home / "p2d.toml").write_text("sandbox = maybe\n")
+
+    with pytest.raises(RuntimeError, match=r"p2d\.toml:1: "):
+        exchange.start()
+
+
+def test_the_fixture_needs_no_configuration(tmp_path):
+    (tmp_path / "test_robot.py").write_text(
+        "def test_it(p2d_exchange):\n"
+        "    assert p2d_exchange.sql('select count(*) from futinfo_fut_instruments') == [(3,)]\n"
+    )
+
+    result = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True)
+
+    assert b"1 passed" in result.stdout, result.stdout
