@@ -35,7 +35,10 @@ _CLIENTS = {
     "seller": "Z9AA001",
     "lp": "Z9AA002",
 }
-_TRADERS = {"q1": "Q1", "q1du": "Q1DU", "z9aa": "Z9AA", **_CLIENTS}
+_BROKER_MONEY, _CLIENT_LIMIT, _SMALL_LIMIT = 10_000_000_000_00, 1_000_000_000_00, 20_000_00
+
+_CLIENT_RIGHTS = frozenset({Right.TRADE, Right.ORDLOG})
+_BROKER_RIGHTS = _CLIENT_RIGHTS | {Right.LIMITS, Right.SKIP_MONEY_CHECK}
 
 SANDBOX = Definitions(
     underlyings=_UNDERLYINGS,
@@ -59,19 +62,29 @@ SANDBOX = Definitions(
     accounts=(
         *(AccountDefinition(code=code, name=f"Clearing firm {code}") for code in ("Q1", "Z9")),
         *(
-            AccountDefinition(code=code, name=f"Broker {code}", rts_code=code)
+            AccountDefinition(
+                code=code, name=f"Broker {code}", rts_code=code, opening_money=_BROKER_MONEY
+            )
             for code in ("Q1DU", "Z9AA")
         ),
         *(
-            AccountDefinition(code=code, name=f"Client {login}", tax_number=f"TAX-{code}")
+            AccountDefinition(
+                code=code,
+                name=f"Client {login}",
+                tax_number=f"TAX-{code}",
+                opening_money=_SMALL_LIMIT if login == "small" else _CLIENT_LIMIT,
+            )
             for login, code in _CLIENTS.items()
         ),
     ),
     logins=(
         ADMIN,
+        LoginDefinition(name="q1", scope="Q1", rights=_BROKER_RIGHTS | {Right.TRANSFERS}),
+        LoginDefinition(name="q1du", scope="Q1DU", rights=_BROKER_RIGHTS),
+        LoginDefinition(name="z9aa", scope="Z9AA", rights=_BROKER_RIGHTS),
         *(
-            LoginDefinition(name=name, scope=scope, rights=frozenset({Right.TRADE, Right.ORDLOG}))
-            for name, scope in _TRADERS.items()
+            LoginDefinition(name=name, scope=scope, rights=_CLIENT_RIGHTS)
+            for name, scope in _CLIENTS.items()
         ),
         LoginDefinition(
             name="watcher", scope=None, rights=frozenset({Right.FULL_LOG, Right.ORDLOG})

@@ -15,6 +15,9 @@ class Right(Enum):
     """What a login may do, beyond reading its own account's rows."""
 
     TRADE = "trade"
+    LIMITS = "limits"
+    TRANSFERS = "transfers"
+    SKIP_MONEY_CHECK = "skip_money_check"
     ORDLOG = "ordlog"
     FULL_LOG = "full_log"
     ADMIN = "admin"

@@ -4,7 +4,7 @@ Prices are integers in units of 10^-5 and money is in kopecks.
 """
 
 from datetime import date
-from typing import Final
+from typing import Final, Literal
 
 from msgspec import Struct
 
@@ -14,6 +14,12 @@ FIRM_CODE_LENGTH: Final = 2
 BROKER_CODE_LENGTH: Final = 4
 CLIENT_CODE_LENGTH: Final = 7
 BOOK_DEPTHS: Final = (5, 20, 50)
+# The broker under which a clearing firm holds its own money. It exists without being defined.
+OWN_BROKER: Final = "00"
+
+# Kopecks. With the limit on open contracts, these keep every sum of money within 64 bits.
+MAX_CONTRACT_VALUE: Final = 10**10
+MAX_MONEY: Final = 10**16 - 1
 
 
 class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
@@ -22,6 +28,12 @@ class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     section: str = ""
     exchange_fee: int = 0
     clearing_fee: int = 0
+    # A scalped fee is charged only on contracts that open a position.
+    exchange_fee_is_scalped: bool = False
+    clearing_fee_is_scalped: bool = False
+    delivery: Literal["I", "D", "A"] = "I"  # in cash; of the asset; alternative
+    # Of the step price: roubles; dollars at each session's rate; dollars at each clearing's.
+    currency: Literal["RUR", "USD", "USR"] = "RUR"
 
 
 class FutureDefinition(Struct, frozen=True, kw_only=True):
@@ -31,11 +43,16 @@ class FutureDefinition(Struct, frozen=True, kw_only=True):
     short_isin: str
     name: str = ""
     min_step: int
-    step_price: int
+    step_price: int  # roubles; for a step in dollars, used only until a rate is set
+    step_price_usd: int = 0
     lot_volume: int = 1
-    settlement_price: int
+    settlement_price: int  # until its first clearing
     limit: int  # distance from the settlement price; 0 for an instrument without limits
-    deposit: int
+    deposit: int | None  # None for the value of twice the limit
+    sell_deposit: int | None = None  # None for the same as a buyer's
+    spread_coefficient: int | None = None  # in 10^-6; None keeps it out of calendar spreads
+    is_percent: bool = False
+    first_day: date | None = None
     last_day: date
 
 
@@ -46,6 +63,8 @@ class AccountDefinition(Struct, frozen=True, kw_only=True):
     name: str = ""
     tax_number: str = ""
     rts_code: str = ""
+    # Used once, when the account first appears: a broker's deposit, or a client's limit.
+    opening_money: int | None = None
 
 
 class LoginDefinition(Struct, frozen=True, kw_only=True):
@@ -61,6 +80,9 @@ class Definitions(Struct, frozen=True, kw_only=True):
     futures: tuple[FutureDefinition, ...] = ()
     accounts: tuple[AccountDefinition, ...] = ()
     logins: tuple[LoginDefinition, ...] = ()
+    # Exceptions to trading from Monday to Friday.
+    holidays: frozenset[date] = frozenset()
+    extra_trading_days: frozenset[date] = frozenset()
 
 
 # Whoever can read the home's key file. No name in the reference data can start with @.

@@ -19,6 +19,7 @@ U8 = Annotated[int, Meta(title="u8", ge=0)]  # MessagePack has no larger integer
 C2 = Annotated[str, Meta(title="c2", max_length=2)]
 C3 = Annotated[str, Meta(title="c3", max_length=3)]
 C4 = Annotated[str, Meta(title="c4", max_length=4)]
+C7 = Annotated[str, Meta(title="c7", max_length=7)]
 C8 = Annotated[str, Meta(title="c8", max_length=8)]
 C10 = Annotated[str, Meta(title="c10", max_length=10)]
 C17 = Annotated[str, Meta(title="c17", max_length=17)]

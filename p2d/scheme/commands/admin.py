@@ -6,7 +6,8 @@ from msgspec import Meta
 
 from p2d.scheme.commands.common import Reply
 from p2d.scheme.definitions import Definitions
-from p2d.scheme.message import C64, I8, Command, Message
+from p2d.scheme.message import C4, C7, C20, C25, C64, C255, I4, I8, Command, Message
+from p2d.scheme.schedules import PRODUCTION, Schedule
 
 
 class AdvanceClockReply(Reply):
@@ -56,7 +57,112 @@ class Status(Command[StatusReply]):
     TYPE = 2003
 
 
-ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (AdvanceClock, ChangeLifeNumber, ClearLogs, Status)
+class Done(Reply):
+    """The reply to each command that has nothing more to say."""
+
+    TYPE = 2104
+
+
+Broker = Annotated[C4, "A broker; XX00 is a clearing firm's own account"]
+Roubles = Annotated[C20, "Roubles, as digits with an optional point"]
+IsPledge = Annotated[I4, "1 for pledges rather than cash"]
+Target = Annotated[C25, "An `isin` or a `code_vcb`; empty for the whole exchange"]
+
+
+class Deposit(Command[Done], kw_only=True):
+    """Book money that a broker has paid in."""
+
+    TYPE = 2004
+    broker: Broker
+    amount: Roubles
+    pledge: IsPledge = 0
+
+
+class Withdraw(Command[Done], kw_only=True):
+    """Pay out money that neither the broker nor its clearing firm needs."""
+
+    TYPE = 2005
+    broker: Broker
+    amount: Roubles
+    pledge: IsPledge = 0
+
+
+class SetSettlementPrice(Command[Done], kw_only=True):
+    """Fix an instrument's price for the next clearing, of either kind."""
+
+    TYPE = 2006
+    isin: Annotated[C25, "The instrument"]
+    price: Annotated[C20, "The price; empty to let the market set it after all"]
+
+
+class SetUsdRate(Command[Done], kw_only=True):
+    """Set the rate at which steps in dollars will be valued."""
+
+    TYPE = 2007
+    rate: Annotated[C20, "Roubles for a dollar, with up to 4 decimals"]
+
+
+class Suspend(Command[Done], kw_only=True):
+    """Refuse new orders and moves until a Resume of the same target. Cancels go on."""
+
+    TYPE = 2008
+    target: Target = ""
+
+
+class Resume(Command[Done], kw_only=True):
+    """Undo a Suspend."""
+
+    TYPE = 2009
+    target: Target = ""
+
+
+class WidenLimits(Command[Done], kw_only=True):
+    """Raise price limits and deposits until the main clearing."""
+
+    TYPE = 2010
+    target: Target
+    percent: Annotated[I4, "By how much, from 1 to 100"] = 50
+
+
+class ClearNow(Command[Done], kw_only=True):
+    """Run an extra clearing. A main one begins a new session, on the same trading day."""
+
+    TYPE = 2011
+    intraday: Annotated[I4, "1 for an intraday clearing"] = 0
+
+
+class CloseDefaulter(Command[Done], kw_only=True):
+    """Remove a client's orders, and pass its positions to another at the settlement price."""
+
+    TYPE = 2012
+    account: Annotated[C7, "The client to close"]
+    receiver: Annotated[C7, "The client that takes the positions"]
+
+
+class PostMessage(Command[Done], kw_only=True):
+    """Add a row to `sys_messages`."""
+
+    TYPE = 2013
+    text: Annotated[C255, "The announcement"]
+    urgent: Annotated[I4, "1 if it is urgent"] = 0
+
+
+ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
+    AdvanceClock,
+    ChangeLifeNumber,
+    ClearLogs,
+    Status,
+    Deposit,
+    Withdraw,
+    SetSettlementPrice,
+    SetUsdRate,
+    Suspend,
+    Resume,
+    WidenLimits,
+    ClearNow,
+    CloseDefaulter,
+    PostMessage,
+)
 
 
 class Start(Message):
@@ -65,6 +171,7 @@ class Start(Message):
     TYPE = 2900
     epoch: str
     definitions: Definitions
+    schedule: Schedule = PRODUCTION
 
 
 class RefreshMarketData(Message):
