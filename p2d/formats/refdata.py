@@ -1,54 +1,67 @@
-"""The files of refdata/: underlyings, futures, accounts, logins and password hashes."""
+"""The files of refdata/: underlyings, futures, accounts, logins, calendar and password hashes."""
 
+import os
 import re
 from collections.abc import Callable, Container, Hashable, Mapping
+from datetime import date
 from pathlib import Path
-from typing import Final, TypeVar
+from typing import Final, NamedTuple, TypeVar
 
 import argon2
 
-from p2d.formats.sheets import Line, read_sheet, write_sheet
+from p2d.formats import instruments
+from p2d.formats.sheets import Line, number_cell, read_sheet, write_sheet, yes_or_no
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import (
     BOOK_DEPTHS,
     BROKER_CODE_LENGTH,
     CLIENT_CODE_LENGTH,
     FIRM_CODE_LENGTH,
+    MAX_MONEY,
+    OWN_BROKER,
     AccountDefinition,
     Definitions,
-    FutureDefinition,
     LoginDefinition,
-    UnderlyingDefinition,
 )
-from p2d.scheme.units import MAX_I4, MAX_PRICE, MONEY_PLACES, PRICE_PLACES, to_text
+from p2d.scheme.units import MAX_I4, MONEY_PLACES
 
 T = TypeVar("T")
 
 # Each file's required columns, then its optional ones.
-_UNDERLYINGS: Final = ("code_vcb",), ("name", "section", "exchange_fee", "clearing_fee")
-_FUTURES: Final = (
-    ("isin", "isin_id", "code_vcb", "min_step", "step_price", "settlement_price", "last_day"),
-    ("limit", "deposit", "lot_volume", "short_isin", "name"),
-)
-_ACCOUNTS: Final = ("code",), ("name", "tax_number", "rts_code")
+_ACCOUNTS: Final = ("code",), ("name", "tax_number", "rts_code", "opening_money")
 _LOGINS: Final = ("login",), ("account", "rights", "depth")
+_CALENDAR: Final = ("date", "trading"), ()
 _PASSWORDS: Final = ("login", "hash"), ()
 
 _THE_EXCHANGE: Final = "*"
-_MAX_FEE: Final = 10**10  # kopecks; times the largest order, it still fits 64 bits
-_MAX_DEPOSIT: Final = 10**16 - 1
-_SYMBOL: Final = r"[A-Za-z0-9][!-~]{0,24}", "up to 25 ASCII characters without spaces"
 _ACCOUNT_CODE: Final = r"[A-Za-z0-9]{2}([A-Za-z0-9]{2}([A-Za-z0-9]{3})?)?"
+# The rights that only some accounts can use, with the longest code of such an account.
+_ACCOUNT_RIGHTS: Final = {
+    Right.TRADE: (CLIENT_CODE_LENGTH, "trades needs a clearing firm, a broker or a client"),
+    Right.LIMITS: (BROKER_CODE_LENGTH, "sets limits needs a clearing firm or a broker"),
+    Right.SKIP_MONEY_CHECK: (
+        BROKER_CODE_LENGTH,
+        "skips the money check needs a clearing firm or a broker",
+    ),
+    Right.TRANSFERS: (FIRM_CODE_LENGTH, "makes transfers needs a clearing firm"),
+}
+
+
+class _CalendarDay(NamedTuple):
+    day: date
+    is_trading: bool
 
 
 def read_definitions(folder: Path) -> Definitions:
     underlyings = _unique(
-        read_sheet(folder / "underlyings.csv", *_UNDERLYINGS), _underlying, code_vcb="code"
+        read_sheet(folder / "underlyings.csv", *instruments.UNDERLYINGS),
+        instruments.read_underlying,
+        code_vcb="code",
     )
-    underlying_codes = {underlying.code for underlying in underlyings}
+    by_code = {underlying.code: underlying for underlying in underlyings}
     futures = _unique(
-        read_sheet(folder / "futures.csv", *_FUTURES),
-        lambda line: _future(line, underlying_codes),
+        read_sheet(folder / "futures.csv", *instruments.FUTURES),
+        lambda line: instruments.read_future(line, by_code),
         isin="isin",
         isin_id="isin_id",
     )
@@ -59,7 +72,15 @@ def read_definitions(folder: Path) -> Definitions:
     )
     login_lines = read_sheet(folder / "logins.csv", *_LOGINS)
     logins = _unique(login_lines, lambda line: _login(line, codes), login="name")
-    return Definitions(underlyings=underlyings, futures=futures, accounts=accounts, logins=logins)
+    calendar = _read_calendar(folder / "calendar.csv")
+    return Definitions(
+        underlyings=underlyings,
+        futures=futures,
+        accounts=accounts,
+        logins=logins,
+        holidays=frozenset(day for day, is_trading in calendar if not is_trading),
+        extra_trading_days=frozenset(day for day, is_trading in calendar if is_trading),
+    )
 
 
 def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, str]:
@@ -84,11 +105,13 @@ def write_password_hashes(folder: Path, hashes: Mapping[str, str]) -> None:
 
 
 def write_definitions(folder: Path, definitions: Definitions) -> None:
+    underlyings = map(instruments.underlying_row, definitions.underlyings)
     for name, (required, optional), rows in (
-        ("underlyings", _UNDERLYINGS, map(_underlying_row, definitions.underlyings)),
-        ("futures", _FUTURES, map(_future_row, definitions.futures)),
+        ("underlyings", instruments.UNDERLYINGS, underlyings),
+        ("futures", instruments.FUTURES, map(instruments.future_row, definitions.futures)),
         ("accounts", _ACCOUNTS, map(_account_row, definitions.accounts)),
         ("logins", _LOGINS, map(_login_row, definitions.logins)),
+        ("calendar", _CALENDAR, _calendar_rows(definitions)),
     ):
         write_sheet(folder / f"{name}.csv", (*required, *optional), rows)
 
@@ -107,61 +130,17 @@ def _unique(lines: list[Line], parse: Callable[[Line], T], **columns: str) -> tu
     return tuple(parsed)
 
 
-def _underlying(line: Line) -> UnderlyingDefinition:
-    code, name = line.code("code_vcb", *_SYMBOL), line.text("name", 75, "")
-    # In the other files such a row lacks a required cell.
-    if code.lower() == "total" and not name:
-        raise line.error("this looks like a row of totals; remove it, or give it a name")
-    return UnderlyingDefinition(
-        code=code,
-        name=name,
-        section=line.text("section", 50, ""),
-        exchange_fee=line.number("exchange_fee", MONEY_PLACES, 0, _MAX_FEE, "0"),
-        clearing_fee=line.number("clearing_fee", MONEY_PLACES, 0, _MAX_FEE, "0"),
+def _read_calendar(path: Path) -> tuple[_CalendarDay, ...]:
+    # A broken link is an error, and not a year without holidays.
+    lines = read_sheet(path, *_CALENDAR) if os.path.lexists(path) else []
+    return _unique(
+        lines, lambda line: _CalendarDay(line.day("date"), line.flag("trading")), date="day"
     )
 
 
-def _underlying_row(underlying: UnderlyingDefinition) -> tuple[object, ...]:
-    fees = (underlying.exchange_fee, underlying.clearing_fee)
-    texts = (underlying.code, underlying.name, underlying.section)
-    return (*texts, *(to_text(fee, MONEY_PLACES) for fee in fees))
-
-
-def _future(line: Line, underlyings: Container[str]) -> FutureDefinition:
-    isin = line.code("isin", *_SYMBOL)
-    future = FutureDefinition(
-        isin=isin,
-        isin_id=line.number("isin_id", 0, 1, MAX_I4),
-        underlying=line.code("code_vcb", *_SYMBOL),
-        min_step=line.number("min_step", PRICE_PLACES, 1, MAX_PRICE),
-        step_price=line.number("step_price", PRICE_PLACES, 1, MAX_PRICE),
-        settlement_price=line.number("settlement_price", PRICE_PLACES, 1, MAX_PRICE),
-        last_day=line.day("last_day"),
-        limit=line.number("limit", PRICE_PLACES, 0, MAX_PRICE, "0"),
-        deposit=line.number("deposit", MONEY_PLACES, 0, _MAX_DEPOSIT, "0"),
-        lot_volume=line.number("lot_volume", 0, 1, MAX_I4, "1"),
-        short_isin=line.code("short_isin", *_SYMBOL, default=isin),
-        name=line.text("name", 75, ""),
-    )
-    if future.underlying not in underlyings:
-        raise line.error(f"code_vcb {future.underlying} is not in underlyings.csv")
-    return future
-
-
-def _future_row(future: FutureDefinition) -> tuple[object, ...]:
-    prices = (future.min_step, future.step_price, future.settlement_price)
-    return (
-        future.isin,
-        future.isin_id,
-        future.underlying,
-        *(to_text(price, PRICE_PLACES) for price in prices),
-        future.last_day,
-        to_text(future.limit, PRICE_PLACES),
-        to_text(future.deposit, MONEY_PLACES),
-        future.lot_volume,
-        future.short_isin,
-        future.name,
-    )
+def _calendar_rows(definitions: Definitions) -> list[tuple[object, ...]]:
+    days = sorted(definitions.holidays | definitions.extra_trading_days)
+    return [(day, yes_or_no(day not in definitions.holidays)) for day in days]
 
 
 def _account_code(line: Line) -> str:
@@ -179,16 +158,21 @@ def _account(line: Line, codes: Container[str]) -> AccountDefinition:
     # Rounded like this, different people would share a number, and so could not trade together.
     if re.fullmatch(r"\d([.,]\d+)?E\+\d+", tax_number, re.IGNORECASE):
         raise line.error(f"tax_number {tax_number} was rounded by a spreadsheet; format it as text")
+    if len(code) == FIRM_CODE_LENGTH and line.has("opening_money"):
+        own = code + OWN_BROKER
+        raise line.error(f"a clearing firm has no opening_money; give it to its own broker, {own}")
     return AccountDefinition(
         code=code,
         name=line.text("name", 200, ""),
         tax_number=tax_number,
         rts_code=line.code("rts_code", r"\w{1,7}", "up to 7 letters and digits", ""),
+        opening_money=line.optional_number("opening_money", MONEY_PLACES, 0, MAX_MONEY),
     )
 
 
 def _account_row(account: AccountDefinition) -> tuple[object, ...]:
-    return (account.code, account.name, account.tax_number, account.rts_code)
+    money = number_cell(account.opening_money, MONEY_PLACES)
+    return (account.code, account.name, account.tax_number, account.rts_code, money)
 
 
 def _login(line: Line, codes: Container[str]) -> LoginDefinition:
@@ -201,8 +185,9 @@ def _login(line: Line, codes: Container[str]) -> LoginDefinition:
     for right in rights:
         if right not in known:
             raise line.error(f"unknown right {right!r}; the rights are {', '.join(known)}")
-    if Right.TRADE.value in rights and account in ("", _THE_EXCHANGE):
-        raise line.error("a login that trades needs a clearing firm, a broker or a client")
+    for limited, (longest, cause) in _ACCOUNT_RIGHTS.items():
+        if limited.value in rights and not FIRM_CODE_LENGTH <= len(account) <= longest:
+            raise line.error(f"a login that {cause}")
     depth = line.number("depth", 0, 0, MAX_I4, str(BOOK_DEPTHS[-1]))
     if depth not in (0, *BOOK_DEPTHS):
         raise line.error(f"depth must be 0, 5, 20 or 50, not {depth}")

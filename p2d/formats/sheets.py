@@ -6,11 +6,13 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Final
+from typing import Final, TypeVar
 
 from p2d.formats.errors import FileError
 from p2d.formats.text import read_text, write_text
 from p2d.scheme.units import parse_scaled, to_text
+
+WordT = TypeVar("WordT", bound=str)
 
 _CONTROL_CHARACTER: Final = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 # 90.000 is ninety thousand wherever a spreadsheet writes decimal commas.
@@ -29,6 +31,9 @@ class Line:
     def error(self, cause: str) -> FileError:
         return FileError(self._path, self.line_number, cause)
 
+    def has(self, column: str) -> bool:
+        return bool(self._cells.get(column))
+
     def text(self, column: str, max_length: int, default: str | None = None) -> str:
         value = self._cells.get(column) or default
         if value is None:
@@ -44,6 +49,17 @@ class Line:
         if value != default and not re.fullmatch(pattern, value, re.ASCII):
             raise self.error(f"{column} must be {shape}, not {value!r}")
         return value
+
+    def choice(self, column: str, words: Sequence[WordT], default: str | None = None) -> WordT:
+        """One of the words, in capitals or not."""
+        value = self.text(column, 1000, default)
+        for word in words:
+            if word.lower() == value.lower():
+                return word
+        raise self.error(f"{column} must be {', '.join(words[:-1])} or {words[-1]}, not {value!r}")
+
+    def flag(self, column: str, default: str | None = None) -> bool:
+        return self.choice(column, ("yes", "no"), default) == "yes"
 
     def number(
         self, column: str, places: int, lowest: int, highest: int, default: str | None = None
@@ -61,6 +77,9 @@ class Line:
             bounds = f"{to_text(lowest, places)} to {to_text(highest, places)}"
             raise self.error(f"{column} must be from {bounds}, not {value}")
         return scaled
+
+    def optional_number(self, column: str, places: int, lowest: int, highest: int) -> int | None:
+        return self.number(column, places, lowest, highest) if self.has(column) else None
 
     def day(self, column: str) -> date:
         value = self.code(column, r"20\d\d-\d\d-\d\d|2100-\d\d-\d\d", "a date such as 2026-03-19")
@@ -97,6 +116,14 @@ def write_sheet(
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *rows])
     write_text(path, text.getvalue(), mode)
+
+
+def number_cell(scaled: int | None, places: int) -> str:
+    return "" if scaled is None else to_text(scaled, places)
+
+
+def yes_or_no(flag: bool) -> str:
+    return "yes" if flag else "no"
 
 
 def _check_header(

@@ -1,0 +1,152 @@
+"""The rows of underlyings.csv and futures.csv."""
+
+from collections.abc import Mapping
+from typing import Final
+
+from p2d.formats.sheets import Line, number_cell, yes_or_no
+from p2d.scheme.definitions import MAX_CONTRACT_VALUE, FutureDefinition, UnderlyingDefinition
+from p2d.scheme.units import (
+    MAX_I4,
+    MAX_PRICE,
+    MONEY_PLACES,
+    PRICE_PLACES,
+    PRICE_SCALE,
+    divide_rounding,
+    to_text,
+)
+
+# Each file's required columns, then its optional ones.
+UNDERLYINGS: Final = (
+    ("code_vcb",),
+    (
+        *("name", "section", "exchange_fee", "clearing_fee"),
+        *("exchange_fee_scalped", "clearing_fee_scalped", "exec_type", "currency"),
+    ),
+)
+FUTURES: Final = (
+    ("isin", "isin_id", "code_vcb", "min_step", "step_price", "settlement_price", "last_day"),
+    (
+        *("limit", "deposit", "lot_volume", "short_isin", "name"),
+        *("step_price_usd", "sell_deposit", "spread_coefficient", "is_percent", "first_day"),
+    ),
+)
+
+_MAX_FEE: Final = 10**10  # kopecks; times the largest order, it still fits 64 bits
+_SPREAD_PLACES: Final = 6
+_MAX_SPREAD: Final = 2_000_000  # the cost of both legs
+_SYMBOL: Final = r"[A-Za-z0-9][!-~]{0,24}", "up to 25 ASCII characters without spaces"
+
+
+def read_underlying(line: Line) -> UnderlyingDefinition:
+    code, name = line.code("code_vcb", *_SYMBOL), line.text("name", 75, "")
+    # In the other files such a row lacks a required cell.
+    if code.lower() == "total" and not name:
+        raise line.error("this looks like a row of totals; remove it, or give it a name")
+    if line.text("exec_type", 1000, "").upper() == "S":
+        raise line.error("exec_type S, delivery into the spot market, is not built; use I, D or A")
+    return UnderlyingDefinition(
+        code=code,
+        name=name,
+        section=line.text("section", 50, ""),
+        exchange_fee=line.number("exchange_fee", MONEY_PLACES, 0, _MAX_FEE, "0"),
+        clearing_fee=line.number("clearing_fee", MONEY_PLACES, 0, _MAX_FEE, "0"),
+        exchange_fee_is_scalped=line.flag("exchange_fee_scalped", "no"),
+        clearing_fee_is_scalped=line.flag("clearing_fee_scalped", "no"),
+        delivery=line.choice("exec_type", ("I", "D", "A"), "I"),
+        currency=line.choice("currency", ("RUR", "USD", "USR"), "RUR"),
+    )
+
+
+def underlying_row(underlying: UnderlyingDefinition) -> tuple[object, ...]:
+    return (
+        underlying.code,
+        underlying.name,
+        underlying.section,
+        number_cell(underlying.exchange_fee, MONEY_PLACES),
+        number_cell(underlying.clearing_fee, MONEY_PLACES),
+        yes_or_no(underlying.exchange_fee_is_scalped),
+        yes_or_no(underlying.clearing_fee_is_scalped),
+        underlying.delivery,
+        underlying.currency,
+    )
+
+
+def read_future(line: Line, underlyings: Mapping[str, UnderlyingDefinition]) -> FutureDefinition:
+    isin = line.code("isin", *_SYMBOL)
+    future = FutureDefinition(
+        isin=isin,
+        isin_id=line.number("isin_id", 0, 1, MAX_I4),
+        underlying=line.code("code_vcb", *_SYMBOL),
+        min_step=line.number("min_step", PRICE_PLACES, 1, MAX_PRICE),
+        step_price=line.number("step_price", PRICE_PLACES, 1, MAX_PRICE),
+        settlement_price=line.number("settlement_price", PRICE_PLACES, 1, MAX_PRICE),
+        last_day=line.day("last_day"),
+        limit=line.number("limit", PRICE_PLACES, 0, MAX_PRICE, "0"),
+        deposit=line.optional_number("deposit", MONEY_PLACES, 0, MAX_CONTRACT_VALUE),
+        lot_volume=line.number("lot_volume", 0, 1, MAX_I4, "1"),
+        short_isin=line.code("short_isin", *_SYMBOL, default=isin),
+        name=line.text("name", 75, ""),
+        step_price_usd=line.optional_number("step_price_usd", PRICE_PLACES, 1, MAX_PRICE) or 0,
+        sell_deposit=line.optional_number("sell_deposit", MONEY_PLACES, 0, MAX_CONTRACT_VALUE),
+        spread_coefficient=line.optional_number(
+            "spread_coefficient", _SPREAD_PLACES, 0, _MAX_SPREAD
+        ),
+        is_percent=line.flag("is_percent", "no"),
+        first_day=line.day("first_day") if line.has("first_day") else None,
+    )
+    if future.underlying not in underlyings:
+        raise line.error(f"code_vcb {future.underlying} is not in underlyings.csv")
+    if future.first_day and future.first_day > future.last_day:
+        raise line.error(f"first_day {future.first_day} is after last_day {future.last_day}")
+    _check_currency(line, future, underlyings[future.underlying])
+    _check_money(line, future)
+    return future
+
+
+def future_row(future: FutureDefinition) -> tuple[object, ...]:
+    prices = (future.min_step, future.step_price, future.settlement_price)
+    return (
+        future.isin,
+        future.isin_id,
+        future.underlying,
+        *(number_cell(price, PRICE_PLACES) for price in prices),
+        future.last_day,
+        number_cell(future.limit, PRICE_PLACES),
+        number_cell(future.deposit, MONEY_PLACES),
+        future.lot_volume,
+        future.short_isin,
+        future.name,
+        number_cell(future.step_price_usd or None, PRICE_PLACES),
+        number_cell(future.sell_deposit, MONEY_PLACES),
+        number_cell(future.spread_coefficient, _SPREAD_PLACES),
+        yes_or_no(future.is_percent),
+        future.first_day or "",
+    )
+
+
+def _check_currency(line: Line, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
+    reason = f"the currency of {underlying.code} is {underlying.currency}"
+    if underlying.currency != "RUR" and not future.step_price_usd:
+        raise line.error(f"step_price_usd is empty, but {reason}")
+    if underlying.currency == "RUR" and future.step_price_usd:
+        raise line.error(f"step_price_usd must be empty, since {reason}")
+
+
+def _check_money(line: Line, future: FutureDefinition) -> None:
+    if future.deposit is None and not future.limit:
+        raise line.error("give a limit or a deposit; to trade without margin, write deposit 0")
+    prices = {}
+    if not future.is_percent:  # which is worth a million at most, whatever its price
+        prices["a contract at settlement_price"] = future.settlement_price
+    if future.deposit is None:
+        prices["the default deposit, twice the limit,"] = 2 * future.limit
+    for what, price in prices.items():
+        if (value := _value(future, price)) > MAX_CONTRACT_VALUE:
+            worth, most = (to_text(each, MONEY_PLACES) for each in (value, MAX_CONTRACT_VALUE))
+            raise line.error(f"{what} is worth {worth} roubles; the most is {most}")
+
+
+def _value(future: FutureDefinition, price: int) -> int:
+    """Kopecks for one contract."""
+    per_point = divide_rounding(future.step_price * PRICE_SCALE, future.min_step)
+    return divide_rounding(price * per_point, PRICE_SCALE * PRICE_SCALE // 100)
