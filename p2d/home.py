@@ -14,6 +14,7 @@ from p2d.formats import config, refdata
 from p2d.formats.text import write_text
 from p2d.sandbox import ADMIN, SANDBOX
 from p2d.scheme.definitions import Definitions
+from p2d.scheme.schedules import PRODUCTION
 from p2d.storage import files
 
 # A sandbox's passwords are public, so its tests should not wait for them.
@@ -36,15 +37,17 @@ class Home:
         self._lock_file = self.folder / "p2d.lock"
         self._key_file = self.folder / "p2d.key"
 
-    def create(self, admin_password: str) -> None:
+    def create(self, admin_password: str, schedule: str = PRODUCTION.name) -> None:
         """Make an exchange with no instruments or accounts, and one login."""
         hashes = {ADMIN.name: argon2.PasswordHasher().hash(admin_password)}
-        self._create(Definitions(logins=(ADMIN,)), hashes, sandbox=False)
+        self._create(Definitions(logins=(ADMIN,)), hashes, config.initial_text(False, schedule))
 
-    def create_sandbox(self, definitions: Definitions = SANDBOX) -> None:
+    def create_sandbox(
+        self, definitions: Definitions = SANDBOX, schedule: str = PRODUCTION.name
+    ) -> None:
         """Make a sandbox, in which each login's password is its name."""
         hashes = {login.name: _CHEAP_HASHER.hash(login.name) for login in definitions.logins}
-        self._create(definitions, hashes, sandbox=True)
+        self._create(definitions, hashes, config.initial_text(True, schedule))
 
     def check_is_unused(self) -> None:
         for path in (self.config, self.refdata, self.database):
@@ -95,10 +98,10 @@ class Home:
                 f"only the daemon's user can read {self._key_file}; give --login"
             ) from None
 
-    def _create(self, definitions: Definitions, hashes: dict[str, str], sandbox: bool) -> None:
+    def _create(self, definitions: Definitions, hashes: dict[str, str], settings: str) -> None:
         self.check_is_unused()
         self.refdata.mkdir(parents=True)
         refdata.write_definitions(self.refdata, definitions)
         refdata.write_password_hashes(self.refdata, hashes)
-        write_text(self.config, config.initial_text(sandbox))
+        write_text(self.config, settings)
         files.create(self.database)

@@ -8,9 +8,10 @@ import typer
 
 from p2d.cli import options, output
 from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
-from p2d.formats.config import MAX_CLOCK_SPEED
+from p2d.formats.config import MAX_CLOCK_SPEED, SCHEDULE_NAMES
 from p2d.home import Home
 from p2d.scheme.commands.admin import Status
+from p2d.scheme.schedules import PRODUCTION
 from p2d.storage.queries import query
 
 
@@ -19,14 +20,19 @@ def init(
     sandbox: Annotated[
         bool, typer.Option("--sandbox", help="With a ready market; each password is its login.")
     ] = False,
+    schedule: Annotated[
+        str, typer.Option(metavar="NAME", help=f"The trading hours: {', '.join(SCHEDULE_NAMES)}.")
+    ] = PRODUCTION.name,
 ) -> None:
     """Make a home. The administrator's password comes from P2D_PASSWORD, or from a prompt."""
+    if schedule not in SCHEDULE_NAMES:
+        raise Failure(f"--schedule must be one of {', '.join(SCHEDULE_NAMES)}")
     place = Home(home)
     place.check_is_unused()
     if sandbox:
-        place.create_sandbox()
+        place.create_sandbox(schedule=schedule)
     else:
-        place.create(options.password("New password of admin", confirm=True))
+        place.create(options.password("New password of admin", confirm=True), schedule)
     print(f"Made {'a sandbox' if sandbox else 'a home'} in {place.folder}.")
     if not sandbox:
         print(f"Define instruments, accounts and logins in {place.refdata}.")

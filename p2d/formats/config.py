@@ -2,18 +2,30 @@
 
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Final
 
 from p2d.formats.errors import FileError
 from p2d.formats.text import read_text
+from p2d.scheme.schedules import PRODUCTION, SCHEDULES, Schedule
 from p2d.scheme.units import MOSCOW, to_ns
 
 SANDBOX_START: Final = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)
 MAX_CLOCK_SPEED: Final = 10_000
+CUSTOM: Final = "custom"
+SCHEDULE_NAMES: Final = (*SCHEDULES, CUSTOM)
+
+_CUSTOM_HOURS: Final = (
+    '# morning = ["09:00", "10:00"]',
+    'main = ["10:00", "18:45"]',
+    'intraday_clearing = ["14:00", "14:01", "14:03"]  # trading stops, results, trading resumes',
+    'main_clearing = "18:50"',
+    'evening = ["19:00", "23:50"]',
+)
 
 
 @dataclass(frozen=True)
@@ -23,9 +35,15 @@ class Config:
     login_timeout_seconds: float = 5.0
     clock_start_ns: int = to_ns(SANDBOX_START)
     clock_speed: float = 0.0
+    schedule: Schedule = PRODUCTION
 
 
-def initial_text(sandbox: bool) -> str:
+def initial_text(sandbox: bool, schedule: str = PRODUCTION.name) -> str:
+    if schedule not in SCHEDULE_NAMES:
+        raise ValueError(f"{schedule!r} is not a schedule; there are {', '.join(SCHEDULE_NAMES)}")
+    hours = "\n".join(
+        line if schedule == CUSTOM else f"# {line.removeprefix('# ')}" for line in _CUSTOM_HOURS
+    )
     text = f"""\
 # In a sandbox the clock is not the wall clock, and an administrator can move it.
 sandbox = {str(sandbox).lower()}
@@ -34,6 +52,12 @@ sandbox = {str(sandbox).lower()}
 # The daemon always listens on p2d.sock. TCP is not encrypted, so keep it on loopback.
 # tcp = "127.0.0.1:4001"
 # login_timeout_seconds = 5
+
+[schedule]
+# production, game, test, always (open at any hour; clears by command) or custom.
+name = "{schedule}"
+# The hours of a custom schedule, in Moscow time. It needs main and main_clearing.
+{hours}
 """
     clock = f"""
 [clock]
@@ -54,7 +78,8 @@ def read_config(path: Path) -> Config:
         raise FileError(path, int(line[1]) if line else len(text.splitlines()), cause) from None
     except (RecursionError, ValueError):
         raise FileError(path, None, "a value is too long, or nested too deeply") from None
-    values = {}
+    values: dict[str, Any] = {}
+    schedule: dict[str, Any] = {}
     for key, value in _flattened(document).items():
         try:
             if key in _TABLES:
@@ -64,10 +89,34 @@ def read_config(path: Path) -> Config:
             if key.startswith("clock.") and not document.get("sandbox"):
                 raise ValueError("applies only to a sandbox")
             field, parse = _SETTINGS[key]
-            values[field] = parse(value)
+            (schedule if key.startswith("schedule.") else values)[field] = parse(value)
         except ValueError as error:
             raise FileError(path, _line_of(key, text), f"{key!r} {error}") from None
-    return Config(**values)
+    if fault := next(_schedule_faults(schedule), None):
+        key, cause = f"schedule.{fault[0]}", fault[1]
+        raise FileError(path, _line_of(key, text), f"{key!r} {cause}")
+    name = schedule.get("name", PRODUCTION.name)
+    return Config(**values, schedule=Schedule(**schedule) if name == CUSTOM else SCHEDULES[name])
+
+
+def _schedule_faults(settings: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """What is wrong between the settings of [schedule]: the one to blame, and the cause."""
+    if settings.get("name") != CUSTOM:
+        yield from ((key, f'needs name = "{CUSTOM}"') for key in settings if key != "name")
+        return
+    hours = Schedule(**settings)
+    if hours.main is None or hours.main_clearing is None:
+        yield "name", f"is {CUSTOM}, which needs both main and main_clearing"
+        return
+    (start, end), results = hours.main, hours.main_clearing
+    if hours.morning and hours.morning[1] > start:
+        yield "morning", f"must end by {start:%H:%M}, when main starts"
+    if (pause := hours.intraday_clearing) and not (start < pause[0] and pause[-1] < end):
+        yield "intraday_clearing", f"must be inside main: after {start:%H:%M}, before {end:%H:%M}"
+    if results < end:
+        yield "main_clearing", f"must be at or after {end:%H:%M}, when main ends"
+    if hours.evening and hours.evening[0] < results:
+        yield "evening", f"must start at or after main_clearing, at {results:%H:%M}"
 
 
 def _flattened(document: dict[str, Any]) -> dict[str, Any]:
@@ -120,11 +169,41 @@ def _moment(value: object) -> int:
     return to_ns(value if value.tzinfo else value.replace(tzinfo=MOSCOW))
 
 
-_TABLES: Final = ("listen", "clock")
+def _schedule_name(value: object) -> object:
+    if value not in SCHEDULE_NAMES:
+        raise ValueError(f"must be one of {', '.join(SCHEDULE_NAMES)}")
+    return value
+
+
+def _time_of_day(value: object) -> time:
+    if not isinstance(value, str) or not re.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]", value):
+        raise ValueError(f'takes times from "00:00" to "23:59", in quotes, not {value}')
+    return time.fromisoformat(value)
+
+
+def _times(*meanings: str) -> Callable[[object], tuple[time, ...]]:
+    def parse(value: object) -> tuple[time, ...]:
+        if not isinstance(value, list) or len(value) != len(meanings):
+            raise ValueError(f'must be an array of "HH:MM" times: [{", ".join(meanings)}]')
+        times = tuple(map(_time_of_day, value))
+        if any(earlier >= later for earlier, later in pairwise(times)):
+            raise ValueError("must have each time later than the one before, on the same day")
+        return times
+
+    return parse
+
+
+_TABLES: Final = ("listen", "clock", "schedule")
 _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "sandbox": ("sandbox", _boolean),
     "listen.tcp": ("tcp", _address),
     "listen.login_timeout_seconds": ("login_timeout_seconds", _number(0.1, 600)),
     "clock.start": ("clock_start_ns", _moment),
     "clock.speed": ("clock_speed", _number(0, MAX_CLOCK_SPEED)),
+    "schedule.name": ("name", _schedule_name),
+    "schedule.morning": ("morning", _times("start", "end")),
+    "schedule.main": ("main", _times("start", "end")),
+    "schedule.intraday_clearing": ("intraday_clearing", _times("stop", "results", "resumption")),
+    "schedule.main_clearing": ("main_clearing", _time_of_day),
+    "schedule.evening": ("evening", _times("start", "end")),
 }
