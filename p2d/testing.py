@@ -8,30 +8,42 @@ import time
 import weakref
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Final, Self, TypeVar
 
 from p2d.client.blocking import Gateway, connect
 from p2d.client.errors import Error
+from p2d.formats.moments import wait_until
 from p2d.home import Home, HomeError
 from p2d.sandbox import SANDBOX
-from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber, ClearLogs, Status
+from p2d.scheme.commands.admin import (
+    AdvanceClock,
+    ChangeLifeNumber,
+    ClearLogs,
+    SetSettlementPrice,
+    Status,
+)
 from p2d.scheme.commands.common import Reply
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.message import Command
+from p2d.scheme.schedules import PRODUCTION
 from p2d.scheme.units import to_datetime
 from p2d.storage.queries import query
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
 
 _PATIENCE_SECONDS: Final = 60.0
+# An advance is answered only after every clearing on the way.
+_ADVANCE_SECONDS: Final = 600.0
 
 
 class Exchange:
     """Runs `p2d serve` in a folder, which is made a sandbox unless it is already a home.
 
     The daemon starts at once. Its clock stands still, unless `speed` gives the exchange's seconds
-    for each real one. `definitions` replaces the sandbox market in a new home.
+    for each real one. In a new home, `definitions` replaces the sandbox market, and `schedule`
+    names the trading hours.
     """
 
     def __init__(
@@ -40,6 +52,7 @@ class Exchange:
         *,
         speed: float | None = None,
         definitions: Definitions = SANDBOX,
+        schedule: str = PRODUCTION.name,
     ) -> None:
         self._home = Home(Path(folder))
         self.home = self._home.folder
@@ -49,7 +62,7 @@ class Exchange:
         self._process: subprocess.Popen[bytes] | None = None
         self._gateways: weakref.WeakSet[Gateway] = weakref.WeakSet()
         if not self._home.config.exists():
-            self._home.create_sandbox(definitions)
+            self._home.create_sandbox(definitions, schedule)
         self.start()
 
     @property
@@ -70,17 +83,33 @@ class Exchange:
     def advance(self, seconds: float = 0, **more: float) -> datetime:
         """Move the clock, and return the new time. Also takes `minutes`, `hours` and `days`."""
         by_ns = timedelta(seconds=seconds, **more) // timedelta(microseconds=1) * 1000
-        return to_datetime(self._administer(AdvanceClock(by_ns=by_ns)).moment)
+        return to_datetime(self.administer(AdvanceClock(by_ns=by_ns)).moment)
+
+    def advance_to(self, when: str) -> datetime:
+        """Move the clock to the next `19:00` or `14:00:30` in Moscow, or to `2026-03-19 19:00`."""
+        return self.advance(microseconds=wait_until(when, self.now) // timedelta(microseconds=1))
+
+    def set_settlement_price(self, isin: str, price: str | int | Decimal) -> None:
+        """Fix the instrument's price for the next clearing; with "", let the market set it."""
+        text = f"{price:f}" if isinstance(price, Decimal) else str(price)
+        self.administer(SetSettlementPrice(isin=isin, price=text))
 
     def change_life_number(self, stream: str) -> int:
-        return self._administer(ChangeLifeNumber(stream=stream)).lifenum
+        return self.administer(ChangeLifeNumber(stream=stream)).lifenum
 
     def clear_logs(self, stream: str) -> int:
         """Raise the floor of the stream's logs above all their rows, and return it."""
-        return self._administer(ClearLogs(stream=stream)).rev
+        return self.administer(ClearLogs(stream=stream)).rev
 
     def status(self) -> dict[str, Any]:
-        return self._administer(Status()).report
+        return self.administer(Status()).report
+
+    def administer(self, command: Command[ReplyT]) -> ReplyT:
+        """Send an administrator's command as the operator. A refusal is a ValueError."""
+        reply = self._operator.call(command)
+        if reply.code:
+            raise ValueError(reply.message)
+        return reply
 
     def sql(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
         """Query the file, which shows the effect of every command that has been answered."""
@@ -140,19 +169,15 @@ class Exchange:
         while self.pid is not None and time.monotonic() < deadline:
             try:
                 key = self._home.operator_key()
-                self._operator = connect(self.url, OPERATOR.name, key, heartbeat=False)
+                self._operator = connect(
+                    self.url, OPERATOR.name, key, heartbeat=False, timeout=_ADVANCE_SECONDS
+                )
                 if self.status()["pid"] == self.pid:
                     return
             except (Error, HomeError):
                 pass
             time.sleep(0.005)
         raise self._failure()
-
-    def _administer(self, command: Command[ReplyT]) -> ReplyT:
-        reply = self._operator.call(command)
-        if reply.code:
-            raise ValueError(reply.message)
-        return reply
 
     def _failure(self) -> RuntimeError:
         said = self.log.read_bytes()[self._log_start :].decode(errors="replace")
