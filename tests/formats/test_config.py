@@ -1,10 +1,16 @@
+from datetime import time
+
 import pytest
+from msgspec.structs import replace
 
 from p2d.formats.config import Config, initial_text, read_config
 from p2d.formats.errors import FileError
+from p2d.scheme.schedules import PRODUCTION, Schedule
 
 TEN_IN_MOSCOW_NS = 1_772_434_800 * 10**9  # 2026-03-02 07:00 UTC
 CLOCK = "sandbox = true\n[clock]\n"
+CUSTOM = '[schedule]\nname = "custom"\n'
+HOURS = CUSTOM + 'main = ["10:00", "18:00"]\nmain_clearing = "18:30"\n'
 
 
 def read(tmp_path, text):
@@ -25,6 +31,32 @@ def test_every_setting_is_read_from_a_file_saved_on_windows(tmp_path):
     )
 
     assert read(tmp_path, text) == Config(True, ("::1", 4001), 0.5, TEN_IN_MOSCOW_NS + 10**9, 60)
+
+
+@pytest.mark.parametrize("name", ["production", "game", "test", "always", "custom"])
+def test_a_new_home_has_the_schedule_that_was_asked_for(tmp_path, name):
+    assert read(tmp_path, initial_text(True, name)).schedule.name == name
+
+
+def test_a_new_custom_schedule_starts_from_the_production_hours(tmp_path):
+    schedule = read(tmp_path, initial_text(False, "custom")).schedule
+
+    assert schedule == replace(PRODUCTION, name="custom")
+
+
+def test_the_periods_of_a_custom_schedule_may_touch(tmp_path):
+    text = CUSTOM + (
+        'morning = ["00:00", "09:00"]\nmain = ["09:00", "17:00"]\n'
+        'main_clearing = "17:00"\nevening = ["17:00", "23:59"]\n'
+    )
+
+    assert read(tmp_path, text).schedule == Schedule(
+        name="custom",
+        morning=(time(0), time(9)),
+        main=(time(9), time(17)),
+        main_clearing=time(17),
+        evening=(time(17), time(23, 59)),
+    )
 
 
 @pytest.mark.parametrize(
@@ -50,6 +82,22 @@ def test_every_setting_is_read_from_a_file_saved_on_windows(tmp_path):
         (CLOCK + "speed = nan", 3, "must be from 0 to 10000"),
         (CLOCK + "start = 2026-03-02", 3, "must be a time in this century"),
         (CLOCK + "start = 1999-12-31T10:00:00", 3, "must be a time in this century"),
+        ('schedule = "game"', 1, "must be a table"),
+        ('[schedule]\nname = "night"', 2, "one of production, game, test, always, custom"),
+        ("[schedule]\nname = []", 2, "must be one of"),
+        (HOURS.replace("custom", "game"), 3, "'schedule.main' needs name = \"custom\""),
+        (CUSTOM + 'main = ["10:00", "18:00"]', 2, "needs both main and main_clearing"),
+        (CUSTOM + 'main = "10:00"', 3, "must be an array"),
+        (CUSTOM + "main_clearing = 18:50:00", 3, "in quotes"),
+        (HOURS + 'evening = ["19:00", "24:00"]', 5, 'to "23:59"'),
+        (HOURS + 'evening = ["19:00", "01:00"]', 5, "on the same day"),
+        (HOURS + 'evening = ["18:29", "23:00"]', 5, "at or after main_clearing, at 18:30"),
+        (HOURS + 'morning = ["09:00", "10:01"]', 5, "must end by 10:00"),
+        (HOURS + 'intraday_clearing = ["14:00", "14:03"]', 5, "[stop, results, resumption]"),
+        (HOURS + 'intraday_clearing = ["14:00", "14:03", "14:03"]', 5, "later than the one"),
+        (HOURS + 'intraday_clearing = ["10:00", "10:01", "10:03"]', 5, "must be inside main"),
+        (HOURS + 'intraday_clearing = ["17:50", "17:55", "18:00"]', 5, "must be inside main"),
+        (HOURS.replace("18:30", "17:59"), 4, "at or after 18:00, when main ends"),
         ("\n# песочница".encode("cp1251"), 2, "save the file as UTF-8"),
         ("sandbox = true".encode("utf-16-le"), 1, "save the file as UTF-8"),
         pytest.param("a = " + "[" * 5000, None, "nested too deeply", id="deep"),

@@ -9,11 +9,13 @@ from msgspec.structs import replace
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions, read_password_hashes, write_definitions
 from p2d.sandbox import SANDBOX
-from p2d.scheme.definitions import FutureDefinition
+from p2d.scheme.definitions import AccountDefinition, FutureDefinition, UnderlyingDefinition
 
 FUTURES = "isin,isin_id,code_vcb,min_step,step_price,settlement_price,last_day,limit\n"
 SI = "Si-3.26,1001,Si,1,1,90000,2026-03-19,4500\n"
 ACCOUNTS = "code,name,tax_number\nQ1,,\nQ1DU,,\n"
+MONEY = "code,opening_money\n"
+CALENDAR = "date,trading\n"
 LOGINS = "login,account,rights,depth\n"
 HASH = argon2.PasswordHasher(1, 8, 1).hash("buyer")
 
@@ -31,10 +33,12 @@ def test_the_sandbox_survives_a_round_trip(folder):
 @given(
     name=st.text("aЯ ,;\"'\\№", max_size=75).map(str.strip),
     price=st.integers(1, 10**16 - 1),
-    deposit=st.integers(0, 10**16 - 1),
+    deposit=st.none() | st.integers(0, 10**10),
 )
 def test_any_name_and_any_price_survive_a_round_trip(tmp_path_factory, name, price, deposit):
-    future = replace(SANDBOX.futures[0], name=name, step_price=price, deposit=deposit)
+    future = replace(
+        SANDBOX.futures[0], name=name, min_step=price, step_price=price, deposit=deposit
+    )
     definitions = replace(SANDBOX, futures=(future,))
     folder = tmp_path_factory.mktemp("refdata")
 
@@ -56,7 +60,7 @@ def test_any_name_and_any_price_survive_a_round_trip(tmp_path_factory, name, pri
     ids=["plain", "Windows", "semicolons", "tabs", "spaces and capitals", "empty cells and rows"],
 )
 def test_a_future_is_read_exactly_however_it_was_saved(folder, save):
-    text = FUTURES + "RTS-3.26,7,RTS,10,15.44528,110000,2026-03-19,\n"
+    text = FUTURES + "RTS-3.26,7,RTS,10,15.44528,110000,2026-03-19,5500\n"
     (folder / "futures.csv").write_bytes(save(text).encode())
 
     assert read_definitions(folder).futures == (
@@ -68,11 +72,96 @@ def test_a_future_is_read_exactly_however_it_was_saved(folder, save):
             min_step=1_000_000,
             step_price=1_544_528,
             settlement_price=11_000_000_000,
-            limit=0,
-            deposit=0,
+            limit=550_000_000,
+            deposit=None,
             last_day=date(2026, 3, 19),
         ),
     )
+
+
+def si(**cells):
+    """futures.csv with one future, which has these cells changed or added."""
+    row = dict(zip(FUTURES.strip().split(","), SI.strip().split(","), strict=True)) | cells
+    return ",".join(row) + "\n" + ",".join(map(str, row.values())) + "\n"
+
+
+def test_money_terms_and_the_calendar_are_read_and_survive_a_round_trip(folder):
+    files = {
+        "underlyings": "code_vcb,exchange_fee_scalped,clearing_fee_scalped,exec_type,currency\n"
+        "Si,Yes,no,D,usr\nRTS,,yes,A,USD\n",
+        "futures": si(
+            step_price_usd="0.02",
+            sell_deposit="9500.5",
+            spread_coefficient="1.125",
+            is_percent="yes",
+            first_day="2026-03-19",
+        ),
+        "accounts": MONEY + "Q1,\nQ100,500.25\nQ100001,0\n",
+        "logins": LOGINS,
+        "calendar": CALENDAR + "2026-03-09,no\n2026-03-14,yes\n",
+    }
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(text)
+
+    read = read_definitions(folder)
+    write_definitions(folder, read)
+
+    assert read.underlyings == (
+        UnderlyingDefinition(code="Si", exchange_fee_is_scalped=True, delivery="D", currency="USR"),
+        UnderlyingDefinition(
+            code="RTS", clearing_fee_is_scalped=True, delivery="A", currency="USD"
+        ),
+    )
+    [future] = read.futures
+    assert (future.step_price_usd, future.deposit, future.sell_deposit) == (2000, None, 9500_50)
+    assert (future.spread_coefficient, future.is_percent) == (1_125_000, True)
+    assert future.first_day == date(2026, 3, 19)
+    assert read.accounts == (
+        AccountDefinition(code="Q1"),
+        AccountDefinition(code="Q100", opening_money=500_25),
+        AccountDefinition(code="Q100001", opening_money=0),
+    )
+    assert (read.holidays, read.extra_trading_days) == ({date(2026, 3, 9)}, {date(2026, 3, 14)})
+    assert read_definitions(folder) == read
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"limit": "", "deposit": 0},
+        {"spread_coefficient": 0, "sell_deposit": 0},
+        {"settlement_price": 100_000_000, "limit": 50_000_000},
+        {"limit": 60_000_000, "deposit": 100_000_000},
+        {"is_percent": "yes", "step_price": 2000},
+    ],
+    ids=["no margin", "zeros", "the largest", "no default deposit", "percent"],
+)
+def test_a_future_at_the_edge_is_accepted_and_survives_a_round_trip(folder, cells):
+    (folder / "futures.csv").write_text(si(**cells))
+
+    read = read_definitions(folder)
+    write_definitions(folder, read)
+
+    assert read_definitions(folder) == read
+
+
+def test_a_future_in_dollars_needs_its_step_price_in_dollars(folder):
+    (folder / "underlyings.csv").write_text("code_vcb,currency\nSi,RUR\nRTS,USD\n")
+
+    with pytest.raises(FileError, match=r"futures\.csv:4: step_price_usd is empty, but .* is USD"):
+        read_definitions(folder)
+
+
+def test_the_calendar_starts_as_a_header_and_may_be_absent_but_not_a_broken_link(folder):
+    calendar = folder / "calendar.csv"
+    assert calendar.read_text() == CALENDAR
+
+    calendar.unlink()
+    assert read_definitions(folder) == SANDBOX
+
+    calendar.symlink_to("moved.csv")
+    with pytest.raises(FileError, match=r"calendar\.csv: No such file"):
+        read_definitions(folder)
 
 
 def si_with(old, new, delimiter=","):
@@ -103,6 +192,19 @@ def si_with(old, new, delimiter=","):
         ("futures", FUTURES + SI + "\n" + SI, 4, "isin Si-3.26 is already defined on line 2"),
         ("futures", FUTURES + SI + SI.replace("3.26", "6.26"), 3, "isin_id 1001 is already"),
         ("futures", FUTURES + '"' + SI + SI, 2, "broken CSV"),
+        ("futures", si(limit=""), 2, "give a limit or a deposit"),
+        ("futures", si(limit=0, sell_deposit=1), 2, "give a limit or a deposit"),
+        ("futures", si(deposit="100000000.01"), 2, "deposit must be from 0 to 100000000,"),
+        ("futures", si(sell_deposit="100000000.01"), 2, "sell_deposit must be from 0 to"),
+        ("futures", si(limit="50000000.01"), 2, "twice the limit, is worth 100000000.02 roubles"),
+        ("futures", si(min_step=2, step_price=3000), 2, "is worth 135000000 roubles"),
+        ("futures", si(step_price_usd=1), 2, "must be empty, since the currency of Si is RUR"),
+        ("futures", si(spread_coefficient="2.000001"), 2, "must be from 0 to 2,"),
+        ("futures", si(is_percent=1), 2, "is_percent must be yes or no, not '1'"),
+        ("futures", si(first_day="2026-03-20"), 2, "first_day 2026-03-20 is after last_day"),
+        ("underlyings", "code_vcb,exec_type\nSi,S\n", 2, "is not built"),
+        ("underlyings", "code_vcb,exec_type\nSi,X\n", 2, "exec_type must be I, D or A"),
+        ("underlyings", "code_vcb,currency\nSi,EUR\n", 2, "must be RUR, USD or USR"),
         ("underlyings", "code_vcb,exchange_fee,clearing_fee\nSi,1,50,\n", 2, "a decimal comma"),
         ("underlyings", "code_vcb,exchange_fee\nSi,1\nTotal,1\n", 3, "a row of totals"),
         ("underlyings", "code_vcb,exchange_fee\nSi,-1\n", 2, "must be from 0"),
@@ -113,6 +215,16 @@ def si_with(old, new, delimiter=","):
         ("accounts", ACCOUNTS + "Q1AA001,,", 4, "belongs to Q1AA, which is not defined"),
         ("accounts", ACCOUNTS + "Q1DU000,,", 4, "client 000 stands for the broker"),
         ("accounts", ACCOUNTS + "Q1DU001,,7.70708E+11", 4, "rounded by a spreadsheet"),
+        ("accounts", MONEY + "Q1,0", 2, "give it to its own broker, Q100"),
+        ("accounts", MONEY + "Q1,\nQ1DU,-1", 3, "opening_money must be from 0 to"),
+        ("accounts", MONEY + "Q1,\nQ1DU,100000000000000", 3, "to 99999999999999.99,"),
+        ("accounts", MONEY + "Q1,\nQ100001,", 3, "belongs to Q100, which is not defined"),
+        ("calendar", CALENDAR + "2026-03-09,", 2, "trading is empty"),
+        ("calendar", CALENDAR + "2026-03-09,no\n2026-03-09,yes", 3, "already defined on line 2"),
+        ("logins", LOGINS + "ann,Q1DU001,limits,", 2, "sets limits needs a clearing firm or a"),
+        ("logins", LOGINS + "ann,*,limits,", 2, "sets limits needs a clearing firm or a"),
+        ("logins", LOGINS + "ann,Q1DU001,skip_money_check,", 2, "skips the money check needs"),
+        ("logins", LOGINS + "ann,Q1DU,transfers,", 2, "makes transfers needs a clearing firm"),
         ("logins", LOGINS + "@operator,,,", 2, "login must be up to 20 letters"),
         ("logins", LOGINS + "ann,Q1DU999,,", 2, "account 'Q1DU999' is not in accounts.csv"),
         ("logins", LOGINS + "ann,Q1DU,trading,", 2, "unknown right 'trading'"),
