@@ -1,69 +1,179 @@
 """`p2d admin`."""
 
-from pathlib import Path
-from typing import Annotated, TypeVar
+from datetime import datetime, timedelta
+from typing import Annotated, Final
 
 import typer
 
-from p2d.cli import options, output
+from p2d.cli import options
+from p2d.cli.administrator import Administrator, with_administrator
 from p2d.cli.gateway import stream_name
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
+from p2d.cli.options import HERE, Failure, HomeOption
+from p2d.formats.moments import wait_until
 from p2d.home import Home
-from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber, ClearLogs
-from p2d.scheme.commands.common import Reply
-from p2d.scheme.message import Command
+from p2d.scheme.commands import admin as commands
 from p2d.scheme.units import SECOND_NS, to_datetime
 
-ReplyT = TypeVar("ReplyT", bound=Reply)
+_CENTURY_SECONDS: Final = 100 * 365 * 86_400
+# So that a negative number is explained, and not taken for an option.
+_TAKES_NUMBER: Final = {"ignore_unknown_options": True}
 
-_CENTURY_SECONDS = 100 * 365 * 86_400
+Broker = Annotated[
+    str, typer.Argument(help="A broker, such as Q1DU; Q100 is firm Q1's own account.")
+]
+Amount = Annotated[str, typer.Argument(help="Roubles, such as 1500.50.")]
+Pledge = Annotated[bool, typer.Option("--pledge", help="Pledges rather than cash.")]
+Target = Annotated[
+    str, typer.Argument(help="An instrument or an underlying; if empty, the whole exchange.")
+]
 
 app = typer.Typer(help="Administer the exchange.", no_args_is_help=True)
 
 
-# So that a negative number is explained, and not taken for an option.
-@app.command(context_settings={"ignore_unknown_options": True})
-def advance(
-    seconds: float,
-    home: HomeOption = HERE,
-    url: UrlOption = None,
-    login: LoginOption = None,
-    as_json: JsonOption = False,
+@app.command(context_settings=_TAKES_NUMBER)
+@with_administrator
+def deposit(admin: Administrator, broker: Broker, amount: Amount, pledge: Pledge = False) -> None:
+    """Book money that a broker has paid in."""
+    admin.call(commands.Deposit(broker=broker, amount=amount, pledge=int(pledge)))
+    admin.say(f"Deposited {_money(amount, pledge)} to {broker}.")
+
+
+@app.command(context_settings=_TAKES_NUMBER)
+@with_administrator
+def withdraw(admin: Administrator, broker: Broker, amount: Amount, pledge: Pledge = False) -> None:
+    """Pay out money that neither the broker nor its clearing firm needs."""
+    admin.call(commands.Withdraw(broker=broker, amount=amount, pledge=int(pledge)))
+    admin.say(f"Withdrew {_money(amount, pledge)} from {broker}.")
+
+
+@app.command(context_settings=_TAKES_NUMBER)
+@with_administrator
+def settlement_price(
+    admin: Administrator,
+    isin: Annotated[str, typer.Argument(help="The instrument, such as Si-3.26.")],
+    price: Annotated[str, typer.Argument(help="The price, or `market` to withdraw yours.")],
 ) -> None:
+    """Fix an instrument's price for the next clearing, intraday or main."""
+    price = "" if price == "market" else price
+    admin.call(commands.SetSettlementPrice(isin=isin, price=price))
+    at = price or "the market's price"
+    admin.say(f"The next clearing will settle {isin} at {at}.")
+
+
+@app.command(context_settings=_TAKES_NUMBER)
+@with_administrator
+def usd_rate(
+    admin: Administrator,
+    rate: Annotated[str, typer.Argument(help="Roubles for a dollar, with up to 4 decimals.")],
+) -> None:
+    """Set the rate at which price steps in dollars will be valued."""
+    admin.call(commands.SetUsdRate(rate=rate))
+    admin.say(f"The dollar's rate is {rate} roubles.")
+
+
+@app.command()
+@with_administrator
+def suspend(admin: Administrator, target: Target = "") -> None:
+    """Refuse new orders and moves until `resume`. Cancels go on."""
+    admin.call(commands.Suspend(target=target))
+    admin.say(f"Suspended {_named(target)}.")
+
+
+@app.command()
+@with_administrator
+def resume(admin: Administrator, target: Target = "") -> None:
+    """Undo a `suspend` of the same target."""
+    admin.call(commands.Resume(target=target))
+    admin.say(f"Lifted the suspension of {_named(target)}.")
+
+
+@app.command()
+@with_administrator
+def widen_limits(
+    admin: Administrator,
+    target: Target,
+    percent: Annotated[int, typer.Option(min=1, max=100, help="By how much.")] = 50,
+) -> None:
+    """Raise price limits and deposits until the main clearing."""
+    admin.call(commands.WidenLimits(target=target, percent=percent))
+    admin.say(f"Widened the limits of {_named(target)} by {percent}%.")
+
+
+@app.command()
+@with_administrator
+def clear(
+    admin: Administrator,
+    intraday: Annotated[
+        bool, typer.Option("--intraday", help="An intraday clearing, which keeps the orders.")
+    ] = False,
+) -> None:
+    """Run an extra clearing now. A main one ends the session, and its orders with it."""
+    admin.call(commands.ClearNow(intraday=int(intraday)))
+    admin.say("Ran an intraday clearing." if intraday else "Ran a main clearing.")
+
+
+@app.command()
+@with_administrator
+def close_defaulter(
+    admin: Administrator,
+    account: Annotated[str, typer.Argument(help="The client to close, such as Q1DU002.")],
+    to: Annotated[str, typer.Option(metavar="RECEIVER", help="The client that takes them.")],
+) -> None:
+    """Remove a client's orders, and pass on its positions at the settlement price."""
+    admin.call(commands.CloseDefaulter(account=account, receiver=to))
+    admin.say(f"Removed the orders of {account}, and passed its positions to {to}.")
+
+
+@app.command()
+@with_administrator
+def message(
+    admin: Administrator,
+    text: Annotated[str, typer.Argument(help="Up to 255 characters, in quotes.")],
+    urgent: Annotated[bool, typer.Option("--urgent", help="Mark it as urgent.")] = False,
+) -> None:
+    """Announce something to everyone, in `sys_messages`."""
+    admin.call(commands.PostMessage(text=text, urgent=int(urgent)))
+    admin.say("Posted the urgent message." if urgent else "Posted the message.")
+
+
+@app.command(context_settings=_TAKES_NUMBER)
+@with_administrator
+def advance(admin: Administrator, seconds: float) -> None:
     """Move a sandbox's clock forward."""
     if not 0 <= seconds <= _CENTURY_SECONDS:
         raise Failure("the clock moves only forward, and by a century at most")
-    reply = _call(AdvanceClock(by_ns=round(seconds * SECOND_NS)), home, url, login)
-    time = to_datetime(reply.moment).isoformat()
-    print(output.to_json({"time": time}) if as_json else f"The exchange's time is {time}.")
+    _advance(admin, round(seconds * SECOND_NS))
 
 
 @app.command()
-def change_life_number(
-    stream: str,
-    home: HomeOption = HERE,
-    url: UrlOption = None,
-    login: LoginOption = None,
-    as_json: JsonOption = False,
+@with_administrator
+def advance_to(
+    admin: Administrator,
+    time: Annotated[str, typer.Argument(help='The next 19:00 or 14:00:30, or "2026-03-19 19:00".')],
 ) -> None:
+    """Move a sandbox's clock forward to a Moscow time."""
+    now = datetime.fromisoformat(admin.call(commands.Status()).report["time"])
+    try:
+        wait = wait_until(time, now)
+    except ValueError as error:
+        raise Failure(str(error)) from None
+    _advance(admin, wait // timedelta(microseconds=1) * 1000)
+
+
+@app.command()
+@with_administrator
+def change_life_number(admin: Administrator, stream: str) -> None:
     """Make every listener of a stream drop its copy and load it again."""
-    reply = _call(ChangeLifeNumber(stream=stream_name(stream)), home, url, login)
-    said = f"The life number is {reply.lifenum}."
-    print(output.to_json({"lifenum": reply.lifenum}) if as_json else said)
+    reply = admin.call(commands.ChangeLifeNumber(stream=stream_name(stream)))
+    admin.say(f"The life number is {reply.lifenum}.", lifenum=reply.lifenum)
 
 
 @app.command()
-def clear_logs(
-    stream: str,
-    home: HomeOption = HERE,
-    url: UrlOption = None,
-    login: LoginOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@with_administrator
+def clear_logs(admin: Administrator, stream: str) -> None:
     """Stop replicating the rows that a stream's logs hold so far. They stay in SQL."""
-    reply = _call(ClearLogs(stream=stream_name(stream)), home, url, login)
-    said = f"The logs now start at revision {reply.rev}."
-    print(output.to_json({"rev": reply.rev}) if as_json else said)
+    reply = admin.call(commands.ClearLogs(stream=stream_name(stream)))
+    admin.say(f"The logs now start at revision {reply.rev}.", rev=reply.rev)
 
 
 @app.command()
@@ -75,9 +185,14 @@ def password(
     print("Saved. The daemon reads passwords when it starts.")
 
 
-def _call(command: Command[ReplyT], home: Path, url: str | None, login: str | None) -> ReplyT:
-    with options.log_in(home, url, login) as gateway:
-        reply = gateway.call(command)
-    if reply.code:
-        raise Failure(reply.message)
-    return reply
+def _advance(admin: Administrator, by_ns: int) -> None:
+    time = to_datetime(admin.call(commands.AdvanceClock(by_ns=by_ns)).moment).isoformat()
+    admin.say(f"The exchange's time is {time}.", time=time)
+
+
+def _money(amount: str, is_pledge: bool) -> str:
+    return f"{amount} roubles in pledges" if is_pledge else f"{amount} roubles"
+
+
+def _named(target: str) -> str:
+    return target or "the whole exchange"

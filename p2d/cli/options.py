@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from p2d.client.blocking import Gateway, connect
+from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.home import Home
 from p2d.scheme.definitions import OPERATOR
 
@@ -55,16 +56,18 @@ def password(prompt: str, confirm: bool = False) -> str:
     return secret
 
 
-def log_in(home: Path, url: str | None, login: str | None) -> Gateway:
+def log_in(
+    home: Path, url: str | None, login: str | None, timeout: float = DEFAULT_TIMEOUT_SECONDS
+) -> Gateway:
     """Connect as the login or, without one, as the operator, with the home's key file."""
     place = Home(home)
     if login is not None:
         if url is None:
             place.existing_config()
-        return connect(url or place.url, login, password(f"Password of {login}"))
+        return connect(url or place.url, login, password(f"Password of {login}"), timeout=timeout)
     if url is not None:  # The key is for this home's daemon alone.
         raise Failure("--url needs --login")
-    return connect(place.url, OPERATOR.name, place.operator_key())
+    return connect(place.url, OPERATOR.name, place.operator_key(), timeout=timeout)
 
 
 def _ask(prompt: str, confirm: bool) -> str:
