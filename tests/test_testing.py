@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+from decimal import Decimal
 
 import pytest
 
 import p2d
+from p2d.scheme.commands.admin import ClearNow
 from p2d.testing import Exchange
 from support.orders import buy, place
 
@@ -29,6 +31,39 @@ def test_the_clock_survives_a_kill_and_never_goes_back(exchange):
     with pytest.raises(ValueError, match="moves forward"):
         exchange.advance(-1)
     assert exchange.now == moved
+
+
+def test_the_clock_goes_to_the_next_such_time_and_never_to_the_past(exchange):
+    assert exchange.advance_to("10:00").isoformat() == "2026-03-02T10:00:00+03:00"
+    assert exchange.advance_to("14:00:30").isoformat() == "2026-03-02T14:00:30+03:00"
+    assert exchange.advance_to("14:00").isoformat() == "2026-03-03T14:00:00+03:00"
+    assert exchange.advance_to("2026-03-04 19:00").isoformat() == "2026-03-04T19:00:00+03:00"
+
+    with pytest.raises(ValueError, match="in the past"):
+        exchange.advance_to("2026-03-04 18:59")
+
+
+def test_an_exchange_that_is_always_open_trades_at_night_and_clears_by_command(tmp_path):
+    with Exchange(tmp_path, schedule="always") as exchange:
+        exchange.set_settlement_price("Si-3.26", "90500")
+        exchange.set_settlement_price("Si-6.26", Decimal("9.3E+4"))
+        with pytest.raises(ValueError, match="Si-9"):
+            exchange.set_settlement_price("Si-9.26", 90500)
+        prices = "select last_cl_quote from v_futinfo_fut_instruments order by isin_id"
+
+        exchange.advance_to("03:00")
+        place(exchange.connect("buyer"), buy(1, 89000))
+        assert exchange.sql(prices) == [(90000,), (92000,), (110000,)]
+
+        exchange.administer(ClearNow())
+        assert exchange.sql(prices) == [(90500,), (93000,), (110000,)]
+
+
+def test_an_unknown_schedule_leaves_no_half_made_home(tmp_path):
+    with pytest.raises(ValueError, match="'night' is not a schedule"):
+        Exchange(tmp_path, schedule="night")
+
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_running_clock_takes_snapshots_by_itself(tmp_path):

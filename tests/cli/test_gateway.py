@@ -74,7 +74,7 @@ def test_admin_moves_the_clock_and_resets_streams(exchange, buyer):
     assert cleared.returncode == 0
     assert buyer.snapshot("FORTS_FUTTRADE_REPL")["orders_log"] == []
     assert refused.returncode == 1
-    assert "not an administrator" in refused.stderr
+    assert "takes the right admin" in refused.stderr
 
 
 def test_a_new_password_holds_from_the_next_start(exchange):
@@ -107,6 +107,7 @@ def test_a_new_password_holds_from_the_next_start(exchange):
         ("serve --speed nan", "--speed must be from 0 to 10000"),
         ("bots --rate -1", "--rate must be 0 or more"),
         ("demo --seconds inf", "--seconds must be 0 or more"),
+        ("init --sandbox --schedule night", "--schedule must be one of production, game,"),
         ("init --sandbox --home a-file", "a-file/refdata: Not a directory"),
     ],
 )

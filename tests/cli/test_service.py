@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import pytest
 
 from p2d import LoginRefused, connect
+from p2d.formats.config import read_config
 from p2d.home import Home
 from p2d.scheme.commands.admin import Status
 from support.cli import COMMAND, p2d
@@ -43,13 +44,14 @@ def test_the_version_says_which_form_runs():
 def test_init_makes_a_sandbox_once(tmp_path):
     home = tmp_path / "my box"
 
-    made = p2d("init", "--sandbox", "--home", home)
+    made = p2d("init", "--sandbox", "--schedule", "game", "--home", home)
     files = {path: path.read_bytes() for path in home.rglob("*") if path.is_file()}
     again = p2d("init", "--sandbox", cwd=home)
 
     assert made.returncode == 0
     assert f"p2d serve --home '{home}'" in made.stdout
     assert {path.name for path in home.iterdir()} == {"p2d.toml", "refdata", "p2d.db"}
+    assert read_config(home / "p2d.toml").schedule.name == "game"
     assert again.returncode == 1
     assert "already exists" in again.stderr
     assert all(path.read_bytes() == content for path, content in files.items())
