@@ -21,11 +21,7 @@ COMPILED = [
     "p2d/wire/frames.py",
     "p2d/wire/requests.py",
     "p2d/wire/responses.py",
-    "p2d/engine/exchange.py",
-    "p2d/engine/reference/accounts.py",
-    "p2d/engine/reference/instruments.py",
-    *(str(path) for path in sorted(Path("p2d/engine/trading").glob("[!_]*.py"))),
-    *(str(path) for path in sorted(Path("p2d/engine/publish").glob("[!_]*.py"))),
+    *(str(path) for path in sorted(Path("p2d/engine").rglob("[!_]*.py"))),
     "p2d/storage/writer.py",
     "p2d/router/fanout.py",
     "p2d/router/outbox.py",
@@ -75,9 +71,14 @@ def extensions(scratch: Path) -> list[Extension]:
 scratch = Path(tempfile.mkdtemp(prefix="p2d-build-"))
 atexit.register(shutil.rmtree, scratch, ignore_errors=True)
 setup(
-    packages=[*find_packages(include=["p2d", "p2d.*"]), "p2d.sql.migrations"],
-    package_dir={"p2d.sql.migrations": "sql/migrations"},
-    package_data={"p2d": ["py.typed"], "p2d.sql.migrations": ["*.sql"]},
+    packages=[
+        *find_packages(include=["p2d", "p2d.*"]),
+        "p2d.sql",
+        "p2d.sql.migrations",
+        "p2d.sql.views",
+    ],
+    package_dir={"p2d.sql": "sql"},
+    package_data={"p2d": ["py.typed"], "": ["*.sql"]},
     include_package_data=False,
     ext_modules=extensions(scratch),
     options={"build": {"build_base": str(scratch / "build")}},

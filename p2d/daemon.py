@@ -16,6 +16,7 @@ from p2d.build import build_form
 from p2d.client.address import TcpAddress, UnixAddress
 from p2d.clock import Clock, SandboxClock, WallClock
 from p2d.engine.exchange import Exchange
+from p2d.engine.reference.calendar import STEP_NAMES
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import Config, read_config
 from p2d.formats.refdata import read_definitions, read_password_hashes
@@ -29,6 +30,7 @@ from p2d.scheme.definitions import OPERATOR
 from p2d.scheme.units import to_datetime
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
+from p2d.storage.files import naming_errors
 from p2d.version import VERSION
 from p2d.wire import control
 
@@ -47,7 +49,7 @@ def serve(home: Home, speed: float | None = None) -> None:
     if config.sandbox:
         clock = SandboxClock(config.clock_start_ns, config.clock_speed if speed is None else speed)
     _allow_many_links()
-    with home.lock(), closing(Database(home.database)) as database:
+    with home.lock(), naming_errors(home.database), closing(Database(home.database)) as database:
         uvloop.run(Daemon(home, config, clock, database).run())
 
 
@@ -59,7 +61,7 @@ class Daemon:
         self._database = database
         definitions = read_definitions(home.refdata)
         self._gatekeeper = Gatekeeper(read_password_hashes(home.refdata, definitions))
-        start = Start(secrets.token_hex(8), definitions)
+        start = Start(secrets.token_hex(8), definitions, config.schedule)
         try:
             self._exchange = Exchange(database, start, clock.now_ns(0), config.sandbox)
         except DefinitionConflict as conflict:
@@ -78,7 +80,10 @@ class Daemon:
             self._loop.add_signal_handler(number, stop.set)
         timeout = self._config.login_timeout_seconds
         switchboard = Switchboard(self._router, self._gatekeeper, self._request_turn, timeout)
-        self._turn()  # The start is durable before the first client is let in.
+        # The start, and all that fell due while the daemon was down, come before any client.
+        self._turn()
+        while self._exchange.is_behind:
+            self._turn()
         self._gatekeeper.accept(OPERATOR.name, self._home.new_operator_key())
         _stop_full_collections()
         async with AsyncExitStack() as listening:
@@ -138,7 +143,9 @@ class Daemon:
             self._timer = self._loop.call_later(seconds, self._request_turn)
 
     def _status(self) -> dict[str, Any]:
-        floor = self._exchange.floor
+        floor, session = self._exchange.floor, self._exchange.floor.session
+        database_bytes, wal_bytes = self._database.sizes()
+        step, step_ns = session.next_step(), session.next_step_ns()
         return {
             "version": VERSION,
             "build": build_form(),
@@ -147,14 +154,20 @@ class Daemon:
             "sandbox": self._config.sandbox,
             "clock": self._clock.name,
             "time": to_datetime(floor.now_ns).isoformat(),
-            "session": floor.session_id,
+            "session": session.id,
+            "schedule": self._config.schedule.name,
+            "trading_day": session.day.isoformat(),
+            "phase": session.phase(),
+            "next_step": None
+            if step == session.step
+            else f"{STEP_NAMES[step]} at {to_datetime(step_ns).isoformat()}",
             "revision": self._database.head,
             "instruments": len(floor.markets),
             "resting_orders": len(floor.orders),
             "requests": self._sequencer.requests,
             "commits": self._sequencer.commits,
-            "database_bytes": self._home.database.stat().st_size,
-            "wal_bytes": self._home.wal.stat().st_size,
+            "database_bytes": database_bytes,
+            "wal_bytes": wal_bytes,
             "links": [_describe(session) for session in self._router.sessions],
         }
 

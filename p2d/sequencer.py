@@ -11,6 +11,8 @@ from p2d.storage.database import Database
 
 # Enough to share the cost of a commit; few enough that a turn ends in tens of milliseconds.
 MAX_BATCH_COMMANDS: Final = 4096
+# What a full batch of ordinary commands stays within.
+MAX_SERVING_NS: Final = 50 * MILLISECOND_NS
 # While commands keep coming, the common and aggregated streams are written this often.
 MARKET_DATA_INTERVAL_NS: Final = 10 * MILLISECOND_NS
 # A pause this long counts as idle. Any shorter, and a robot's next command would wait for the
@@ -27,6 +29,7 @@ class Sequencer:
         self._router = router
         self._clock = clock
         self._market_data_due_ns = 0
+        self._serve_until_ns = 0
         self.requests = 0
         self.commits = 0
 
@@ -34,7 +37,10 @@ class Sequencer:
         """If this raises, memory and the file may differ: send nothing more, and exit."""
         exchange = self._exchange
         exchange.set_time(self._clock.now_ns(exchange.now_ns))
-        served = self._router.serve(MAX_BATCH_COMMANDS)
+        served = 0
+        if not exchange.is_behind:  # A scheduled event is a commit of its own.
+            self._serve_until_ns = time.monotonic_ns() + MAX_SERVING_NS
+            served = self._router.serve(MAX_BATCH_COMMANDS, self._is_out_of_time)
         if exchange.market_data_is_stale and self._market_data_is_due(served):
             exchange.refresh_market_data()
             self._market_data_due_ns = time.monotonic_ns() + MARKET_DATA_INTERVAL_NS
@@ -47,11 +53,14 @@ class Sequencer:
 
     def seconds_to_next_turn(self) -> float | None:
         """How long the loop may wait if no link wakes it; None for as long as it likes."""
-        if self._router.has_work():
+        if self._router.has_work() or self._exchange.is_behind:
             return 0.0
         if self._exchange.market_data_is_stale:
             return IDLE_SECONDS
         return self._clock.seconds_for(self._exchange.next_timer_ns - self._exchange.now_ns)
+
+    def _is_out_of_time(self) -> bool:
+        return time.monotonic_ns() > self._serve_until_ns
 
     def _market_data_is_due(self, served: int) -> bool:
         # Whoever opens a stream sees the effect of every command that was answered before.

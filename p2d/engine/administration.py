@@ -1,45 +1,167 @@
-"""The administrator's commands."""
+"""The administrator's commands. The exchange has checked the login's right before each."""
 
 from typing import Final
 
+from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
+from p2d.engine.reference.calendar import MAIN_CLOSES
+from p2d.engine.risk.funds import Funds
+from p2d.engine.timers import LATEST_MOMENT_NS, Timers
+from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
-from p2d.scheme import codes
-from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber, ClearLogs
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import Origin, Portfolio
+from p2d.engine.treasury import check_can_bear
+from p2d.scheme import codes, flags, ledger
+from p2d.scheme.commands import admin
+from p2d.scheme.definitions import MAX_CONTRACT_VALUE, MAX_MONEY
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import find_stream
-from p2d.scheme.units import SECOND_NS
+from p2d.scheme.units import MAX_PRICE, MONEY_PLACES, RATE_PLACES, RATE_SCALE
 
-# The year 2100. It keeps every time, and a year added to it, far inside 64 bits.
-LATEST_MOMENT_NS: Final = 4_102_444_800 * SECOND_NS
+MAX_USD_RATE: Final = 10_000 * RATE_SCALE
 
 
 class Administration:
-    def __init__(self, floor: Floor, publisher: Publisher, is_sandbox: bool) -> None:
+    def __init__(
+        self, floor: Floor, day: TradingDay, timers: Timers, publisher: Publisher, is_sandbox: bool
+    ) -> None:
         self._floor = floor
+        self._day = day
+        self._timers = timers
         self._publisher = publisher
         self._is_sandbox = is_sandbox
 
-    def advance_clock(self, login: Login, command: AdvanceClock) -> tuple[int, ...]:
-        _require_admin(login)
+    def advance_clock(self, login: Login, command: admin.AdvanceClock) -> tuple[int, ...]:
         if not self._is_sandbox:
             raise Rejection(codes.NO_RIGHT, "only a sandbox's clock can be moved")
-        if not 0 <= command.by_ns <= LATEST_MOMENT_NS - self._floor.now_ns:
+        if not 0 <= command.by_ns <= LATEST_MOMENT_NS - self._timers.goal_ns:
             raise Rejection(codes.BAD_PARAMETER, "the clock moves forward, up to the year 2100")
         self._publisher.refresh_market_data()
-        self._floor.now_ns += command.by_ns
-        return (self._floor.now_ns,)
+        self._timers.aim_at(self._timers.goal_ns + command.by_ns)
+        return (self._timers.goal_ns,)
 
-    def change_life_number(self, login: Login, command: ChangeLifeNumber) -> tuple[int, ...]:
-        _require_admin(login)
+    def change_life_number(self, login: Login, command: admin.ChangeLifeNumber) -> tuple[int, ...]:
         return (self._publisher.history.change_life_number(find_stream(command.stream)),)
 
-    def clear_logs(self, login: Login, command: ClearLogs) -> tuple[int, ...]:
-        _require_admin(login)
+    def clear_logs(self, login: Login, command: admin.ClearLogs) -> tuple[int, ...]:
         return (self._publisher.clear_logs(find_stream(command.stream)),)
 
+    def deposit(self, login: Login, command: admin.Deposit) -> tuple[int, ...]:
+        amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
+        self._move_money(login, self._broker(command.broker), command.pledge, amount)
+        return ()
 
-def _require_admin(login: Login) -> None:
-    if not login.is_admin:
-        raise Rejection(codes.NO_RIGHT, "this login is not an administrator")
+    def withdraw(self, login: Login, command: admin.Withdraw) -> tuple[int, ...]:
+        amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
+        self._move_money(login, self._broker(command.broker), command.pledge, -amount)
+        return ()
+
+    def set_settlement_price(
+        self, login: Login, command: admin.SetSettlementPrice
+    ) -> tuple[int, ...]:
+        price = checks.price("price", command.price) if command.price else 0
+        if command.isin not in self._floor.markets:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(command.isin))
+        market = self._floor.markets[command.isin]
+        if market.instrument.value(price) > MAX_CONTRACT_VALUE:
+            raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
+        market.next_settlement_price = price
+        self._publisher.sessions.write_contract(market)
+        return ()
+
+    def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
+        rate = checks.number("rate", command.rate, RATE_PLACES, RATE_SCALE, MAX_USD_RATE)
+        self._floor.usd_rate = rate
+        self._publisher.reference.write_usd_rate(rate, self._floor.now_ns)
+        return ()
+
+    def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
+        self._set_suspended(command.target, True)
+        return ()
+
+    def resume(self, login: Login, command: admin.Resume) -> tuple[int, ...]:
+        self._set_suspended(command.target, False)
+        return ()
+
+    def widen_limits(self, login: Login, command: admin.WidenLimits) -> tuple[int, ...]:
+        percent = checks.choice("percent", command.percent, 1, 100)
+        markets = self._markets(command.target)
+        for instrument in [market.instrument for market in markets]:
+            deposit = max(instrument.buy_deposit, instrument.sell_deposit)
+            if 2 * instrument.limit > MAX_PRICE or 2 * deposit > MAX_CONTRACT_VALUE:
+                raise Rejection(codes.BAD_PARAMETER, f"{instrument.isin} is as wide as it can be")
+        for market in markets:
+            market.instrument.widen(percent)
+            self._floor.activity.touch(market)
+        self._floor.reassess()
+        self._day.publish_states()
+        return ()
+
+    def clear_now(self, login: Login, command: admin.ClearNow) -> tuple[int, ...]:
+        is_intraday = checks.choice("intraday", command.intraday, 0, 1)
+        if self._floor.session.step >= MAIN_CLOSES:
+            raise Rejection(codes.SESSION_CLOSED, "the main clearing is already under way")
+        if is_intraday:
+            self._publisher.announce(flags.INTRADAY_CLEARING_STARTED, self._floor.session.id)
+            self._day.clear_intraday()
+        else:
+            self._day.clear_now()
+        return ()
+
+    def close_defaulter(self, login: Login, command: admin.CloseDefaulter) -> tuple[int, ...]:
+        floor = self._floor
+        defaulter, receiver = self._client(command.account), self._client(command.receiver)
+        if defaulter is receiver:
+            raise Rejection(codes.BAD_PARAMETER, "the receiver must be another account")
+        for order in sorted(defaulter.orders, key=lambda order: order.id):
+            floor.remove(order, flags.STATUS_MASS_CANCELLED, Origin(login.name, None))
+        for _, position in sorted(defaulter.positions.items()):
+            if position.quantity:
+                market = floor.markets[position.instrument.isin]
+                floor.pass_position(market, defaulter, receiver, flags.DEAL_FORCED)
+        return ()
+
+    def post_message(self, login: Login, command: admin.PostMessage) -> tuple[int, ...]:
+        is_urgent = checks.choice("urgent", command.urgent, 0, 1) == 1
+        if not checks.free_text("text", command.text).strip():
+            raise Rejection(codes.BAD_PARAMETER, "the text is empty")
+        self._publisher.notices.post(command.text, is_urgent, self._floor.now_ns)
+        return ()
+
+    def _move_money(self, login: Login, broker: Funds, is_pledge: int, amount: int) -> None:
+        money, pledge = (0, amount) if checks.choice("pledge", is_pledge, 0, 1) else (amount, 0)
+        own, firms = broker.chain()
+        check_can_bear(own, money, pledge, codes.BROKER_SHORT_OF_MONEY)
+        check_can_bear(firms, money, pledge, codes.FIRM_SHORT_OF_MONEY)
+        asset = ledger.PLEDGE if is_pledge else ledger.CASH
+        self._floor.ledger.deposit(broker, asset, amount, login.name)
+
+    def _set_suspended(self, target: str, is_suspended: bool) -> None:
+        if target:
+            for market in self._markets(target):
+                market.is_suspended = is_suspended
+        else:
+            self._floor.session.is_suspended = is_suspended
+        self._day.publish_states()
+
+    def _markets(self, target: str) -> list[Market]:
+        markets = [
+            market
+            for market in self._floor.markets.values()
+            if target in ("", market.instrument.isin, market.instrument.underlying)
+        ]
+        if not markets:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no instrument or underlying is {target!r}")
+        return markets
+
+    def _broker(self, code: str) -> Funds:
+        if code not in self._floor.ledger.brokers:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"broker {code!r}")
+        return self._floor.ledger.brokers[code]
+
+    def _client(self, code: str) -> Portfolio:
+        if code not in self._floor.portfolios:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"account {code!r}")
+        return self._floor.portfolios[code]

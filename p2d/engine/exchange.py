@@ -1,75 +1,92 @@
 """The engine's one entrance.
 
-The caller sets the time, gives commands, and takes a batch to commit. A reply may be sent only
-once the batch that follows it is durable.
+The caller sets the time, gives commands unless the exchange `is_behind`, and takes a batch to
+commit. A reply may be sent only once the batch that follows it is durable.
 """
 
 from collections.abc import Callable
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
 import msgspec
 
 from p2d.engine.administration import Administration
+from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
+from p2d.engine.publish.sessions import current_session
 from p2d.engine.reference.accounts import Login
+from p2d.engine.reference.calendar import Calendar
 from p2d.engine.reference.registry import Registry
+from p2d.engine.timers import Timers
 from p2d.engine.trading.desk import Desk
 from p2d.engine.trading.floor import Floor
+from p2d.engine.treasury import Treasury
 from p2d.scheme import codes
+from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
-from p2d.scheme.commands import admin, orders
+from p2d.scheme.commands import admin, limits, orders
 from p2d.scheme.commands.admin import RefreshMarketData, Start
 from p2d.scheme.message import Message
 from p2d.scheme.private import JOURNAL
 from p2d.scheme.rejection import Rejection
 
+Handler: TypeAlias = Callable[[Login, Any], tuple[int, ...]]
+
 _encode: Final = msgspec.msgpack.Encoder().encode
+_FOR_ADMINISTRATORS: Final = frozenset(command.TYPE for command in admin.ADMIN_COMMANDS)
 
 
 class Exchange:
     def __init__(self, saved: Saved, start: Start, now_ns: int, is_sandbox: bool) -> None:
-        """Continue from the saved tables, or raise DefinitionConflict."""
-        self._registry = Registry(start.definitions)
-        self.floor = Floor(self._registry)
-        self._store = RowStore(saved, 0)
+        """Continue from the saved tables and their time, or raise DefinitionConflict.
+
+        Only a new exchange starts at `now_ns`. Another catches up by `set_time`.
+        """
+        registry = Registry(start.definitions)
         last_commit = saved.last(JOURNAL)
-        if last_commit is not None:
-            self._resume(by_name(JOURNAL, last_commit))
-        self.set_time(now_ns)
-        self._publisher = Publisher(self._store, self.floor)
-        self._publisher.start(self._registry, start.epoch)
+        resumed = {} if last_commit is None else by_name(JOURNAL, last_commit)
+        moment_ns: int = resumed.get("moment", now_ns)
+        session = current_session(saved, Calendar(start.schedule, start.definitions), moment_ns)
+        self.floor = floor = Floor(registry, session, moment_ns)
+        floor.last_order_id = resumed.get("last_order_id", floor.last_order_id)
+        floor.last_deal_id = resumed.get("last_deal_id", floor.last_deal_id)
+        self._logins = registry.logins
+        self._store = RowStore(saved, resumed.get("replRev", 0))
+        self._publisher = publisher = Publisher(self._store, registry, floor)
+        publisher.start(start.epoch)
+        self._day = TradingDay(registry, floor, publisher)
+        self._timers = Timers(floor, self._day, publisher)
+        self._handlers = _handlers(
+            Desk(registry, floor),
+            Treasury(registry, floor, publisher),
+            Administration(floor, self._day, self._timers, publisher, is_sandbox),
+        )
         self._inputs: list[bytes] = []
         self._journal("", Start.TYPE, start)
 
-        desk = Desk(self._registry, self.floor)
-        administration = Administration(self.floor, self._publisher, is_sandbox)
-        self._handlers: dict[int, Callable[[Login, Any], tuple[int, ...]]] = {
-            orders.FutAddOrder.TYPE: desk.add_order,
-            orders.FutDelOrder.TYPE: desk.delete_order,
-            orders.FutDelUserOrders.TYPE: desk.delete_user_orders,
-            orders.FutMoveOrder.TYPE: desk.move_order,
-            admin.AdvanceClock.TYPE: administration.advance_clock,
-            admin.ChangeLifeNumber.TYPE: administration.change_life_number,
-            admin.ClearLogs.TYPE: administration.clear_logs,
-        }
-
     @property
     def now_ns(self) -> int:
-        return self.floor.now_ns
+        """The latest time that the exchange has been given."""
+        return self._timers.goal_ns
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether events may still be due before `now_ns`. Commit, and call `set_time` again."""
+        return self._timers.is_behind
 
     @property
     def next_timer_ns(self) -> int:
         """When a batch is due even if no command arrives."""
-        return self._publisher.snapshot.due_ns
+        return self._timers.due_ns()
 
     @property
     def market_data_is_stale(self) -> bool:
         return len(self.floor.activity.stale_markets) > 0
 
     def set_time(self, now_ns: int) -> None:
-        """The exchange's time never goes back, whatever the caller's clock does."""
-        self.floor.now_ns = max(self.floor.now_ns, now_ns)
+        """Move towards this time, as far as the next scheduled event, which is run."""
+        self._timers.aim_at(now_ns)
+        self._timers.step()
 
     def execute(self, login: str, command: Message) -> tuple[int, ...]:
         """Return the reply's fields after its code and message, or raise a Rejection."""
@@ -78,7 +95,13 @@ class Exchange:
         if handler is None:
             raise Rejection(codes.NOT_BUILT, type(command).__name__)
         self._journal(login, message_type, command)
-        result = handler(self._registry.logins[login], command)
+        if message_type in _FOR_ADMINISTRATORS:
+            self._logins[login].require(Right.ADMIN)
+        result = handler(self._logins[login], command)
+        at_limits = self.floor.activity.markets_at_limits
+        if at_limits:
+            self._day.limit_watch.review(list(at_limits))
+            at_limits.clear()
         self._publisher.end_command()
         return result
 
@@ -94,7 +117,7 @@ class Exchange:
         if not changes and not self._inputs:
             return None
         inputs, self._inputs = self._inputs, []
-        floor, revision = self.floor, self._store.next_revision()
+        floor, revision = self.floor, self._store.end_commit()
         return Batch(
             changes, revision, floor.now_ns, floor.last_order_id, floor.last_deal_id, inputs
         )
@@ -102,8 +125,29 @@ class Exchange:
     def _journal(self, login: str, message_type: int, message: Message) -> None:
         self._inputs.append(_encode((self.floor.now_ns, login, message_type, message)))
 
-    def _resume(self, last_commit: dict[str, Any]) -> None:
-        self._store.revision = last_commit["replRev"]
-        self.floor.now_ns = last_commit["moment"]
-        self.floor.last_order_id = last_commit["last_order_id"]
-        self.floor.last_deal_id = last_commit["last_deal_id"]
+
+def _handlers(desk: Desk, treasury: Treasury, administration: Administration) -> dict[int, Handler]:
+    return {
+        orders.FutAddOrder.TYPE: desk.add_order,
+        orders.FutDelOrder.TYPE: desk.delete_order,
+        orders.FutDelUserOrders.TYPE: desk.delete_user_orders,
+        orders.FutMoveOrder.TYPE: desk.move_order,
+        limits.FutChangeClientMoney.TYPE: treasury.change_client_money,
+        limits.FutChangeClientVcb.TYPE: treasury.change_client_vcb,
+        limits.FutChangeClientProhibit.TYPE: treasury.change_prohibition,
+        limits.FutChangeBFMoney.TYPE: treasury.change_broker_money,
+        limits.FutExchangeBFMoney.TYPE: treasury.exchange_broker_money,
+        admin.AdvanceClock.TYPE: administration.advance_clock,
+        admin.ChangeLifeNumber.TYPE: administration.change_life_number,
+        admin.ClearLogs.TYPE: administration.clear_logs,
+        admin.Deposit.TYPE: administration.deposit,
+        admin.Withdraw.TYPE: administration.withdraw,
+        admin.SetSettlementPrice.TYPE: administration.set_settlement_price,
+        admin.SetUsdRate.TYPE: administration.set_usd_rate,
+        admin.Suspend.TYPE: administration.suspend,
+        admin.Resume.TYPE: administration.resume,
+        admin.WidenLimits.TYPE: administration.widen_limits,
+        admin.ClearNow.TYPE: administration.clear_now,
+        admin.CloseDefaulter.TYPE: administration.close_defaulter,
+        admin.PostMessage.TYPE: administration.post_message,
+    }

@@ -77,13 +77,18 @@ class Router:
     def has_work(self) -> bool:
         return len(self._waiting) > 0 or self._fanout.has_work()
 
-    def serve(self, max_requests: int) -> int:
-        """Run waiting commands, an equal share for each link, and return how many."""
-        self._served, self._waiting = list(self._waiting), {}
+    def serve(self, max_requests: int, is_out_of_time: Callable[[], bool]) -> int:
+        """Run waiting commands, an equal share for each link, and return how many.
+
+        Some commands cost far more than others, so time is limited too. A link that has used it
+        up goes to the back of the queue, and every link gets a few commands in any case.
+        """
+        self._served = sorted(self._waiting, key=_has_backlog)
+        self._waiting = {}
         served = 0
         for number, session in enumerate(self._served):
             share = max((max_requests - served) // (len(self._served) - number), 1)
-            served += session.serve(self._engine, share)
+            served += session.serve(self._engine, share, is_out_of_time)
         return served
 
     def has_queries(self) -> bool:
@@ -99,9 +104,10 @@ class Router:
         if committed is not None:
             self._fanout.publish(committed.changes)
         for session in self._served:
-            if session.query is not None and session.state == ACTIVE:
+            if session.query is not None and session.state == ACTIVE and not self._engine.is_behind:
                 self._answer(session, session.query)
-            if session.can_be_served():
+            session.has_backlog = session.can_be_served()
+            if session.has_backlog or session.query is not None:
                 self._wake(session)
         self._served = []
         self._fanout.catch_up()
@@ -117,7 +123,9 @@ class Router:
             key: each for key, each in session.subscriptions.items() if not each.has_ended
         }
         try:
-            if isinstance(query.message, control.Listen):
+            if query.results is not None:
+                session.outbox.add(query.kind.success(query.request_id, query.results))
+            elif isinstance(query.message, control.Listen):
                 self._listen(session, viewer, query.request_id, query.message)
             elif isinstance(query.message, control.Unlisten):
                 self._unlisten(session, query.request_id)
@@ -146,5 +154,9 @@ class Router:
         subscription = session.subscriptions.pop(request_id, None)
         if subscription is None:
             raise Rejection(codes.BAD_PARAMETER, "no stream is open under this request id")
-        subscription.close("unlisten")
+        subscription.close(control.UNLISTEN)
         self._fanout.remove(subscription)
+
+
+def _has_backlog(session: Session) -> bool:
+    return session.has_backlog

@@ -6,16 +6,18 @@ Before ACTIVE, anything unexpected ends the link. After it, a bad request gets a
 the link goes on, unless the framing itself is broken.
 
 A command runs at once, and its reply waits in the outbox for the commit. A request that reads the
-file (Listen, Status) waits for the commit itself, and holds up the requests behind it meanwhile,
+file (Listen, Status) or moves the clock is answered later, and holds up the requests behind it,
 so answers always come in the order of their requests.
 """
 
+from collections.abc import Callable
 from typing import Final
 
 from p2d.router.outbox import Outbox
 from p2d.router.ports import Engine, Link
 from p2d.router.subscription import Subscription
 from p2d.router.visibility import Viewer
+from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
 from p2d.scheme.rejection import Rejection
@@ -34,6 +36,8 @@ CLOSED: Final = 4
 MAX_UNREAD_BYTES: Final = 1024 * 1024
 MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
 
+_REQUESTS_BETWEEN_TIME_CHECKS: Final = 16
+_ADVANCE_CLOCK: Final = AdvanceClock.TYPE
 _HANDSHAKE: Final = frozenset({control.Hello.TYPE, control.Login.TYPE})
 
 
@@ -44,6 +48,7 @@ class Query:
         self.kind = kind
         self.request_id = request_id
         self.message = message
+        self.results: tuple[int, ...] | None = None  # if the engine has run it already
 
 
 class Session:
@@ -54,6 +59,7 @@ class Session:
         self.state = NEW
         self.login = ""
         self.query: Query | None = None
+        self.has_backlog = False  # its last turn ended before its requests did
         self.subscriptions: dict[int, Subscription] = {}
         self._frames = FrameReader(MAX_REQUEST_BYTES)
         self._login_request_id = 0
@@ -73,7 +79,7 @@ class Session:
         is_reading = self.state != VERIFYING and self.state != CLOSED and self.query is None
         return is_reading and self._may_have_frames and not self.outbox.is_full()
 
-    def serve(self, engine: Engine, max_requests: int) -> int:
+    def serve(self, engine: Engine, max_requests: int, is_out_of_time: Callable[[], bool]) -> int:
         """Handle waiting requests, and return how many."""
         served = 0
         while served < max_requests and self.can_be_served():
@@ -85,6 +91,8 @@ class Session:
                 self._handle(request, engine)
             else:
                 self._shake_hands(request)
+            if served % _REQUESTS_BETWEEN_TIME_CHECKS == 0 and is_out_of_time():
+                break
         self._regulate_input()
         return served
 
@@ -122,8 +130,13 @@ class Session:
             return
         try:
             if kind.is_for_engine:
-                results = engine.execute(self.login, kind.decode(request.body))
-                self.outbox.add(kind.success(request.request_id, results))
+                message = kind.decode(request.body)
+                results = engine.execute(self.login, message)
+                if request.type == _ADVANCE_CLOCK:
+                    self.query = Query(kind, request.request_id, message)
+                    self.query.results = results
+                else:
+                    self.outbox.add(kind.success(request.request_id, results))
             elif request.type == control.Logout.TYPE:
                 kind.decode(request.body)
                 self.dismiss(control.LOGOUT, "logged out")

@@ -80,6 +80,7 @@ class Subscription:
         self._reader = reader
         self._mode = request.mode
         self._lifenum = reader.life_number(self.stream.name)
+        self._closings = reader.closings(self.stream.name)
         self._head_at_last_step = reader.head
         self._in_transaction = False
         self._owes_online = True
@@ -112,6 +113,9 @@ class Subscription:
 
     def catch_up(self) -> None:
         """Send one chunk."""
+        if self._reader.closings(self.stream.name) != self._closings:
+            self.close(control.NEW_SESSION)
+            return
         self._review_history()
         head = self._reader.head
         rows = min(CHUNK_ROWS + head - self._head_at_last_step, MAX_CHUNK_ROWS)
@@ -196,4 +200,6 @@ def _tables(stream: Stream, request: control.Listen) -> list[Table]:
         if name not in stream.tables:
             raise Rejection(codes.BAD_PARAMETER, f"{stream.name} has no table {name!r}")
     wanted = request.tables or stream.tables
-    return [table for table in stream.tables.values() if table.name in wanted]
+    tables = [table for table in stream.tables.values() if table.name in wanted]
+    # Last in each transaction, as an event comes after its data.
+    return sorted(tables, key=lambda table: table.name == "sys_events")

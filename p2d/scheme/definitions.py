@@ -22,6 +22,11 @@ MAX_CONTRACT_VALUE: Final = 10**10
 MAX_MONEY: Final = 10**16 - 1
 
 
+def broker_account(broker: str) -> str:
+    """The seven-character code under which a broker's totals appear."""
+    return broker + "000"
+
+
 class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     code: str
     name: str = ""

@@ -37,6 +37,10 @@ XSTATUS_PASSIVE_SIDE: Final = 0x40000000000
 XSTATUS_PUBLIC_BITS: Final = STATUS_BITS | XSTATUS_ACTIVE_SIDE | XSTATUS_PASSIVE_SIDE
 
 # `status_buy` and `status_sell` of a deal
+DEAL_OFF_BOOK: Final = 0x4
+DEAL_NEGOTIATED: Final = DEAL_OFF_BOOK | 0x4000000
+DEAL_FORCED: Final = DEAL_OFF_BOOK | 0x2000000
+DEAL_EXPIRY: Final = DEAL_OFF_BOOK | 0x80 | 0x40000000
 DEAL_PUBLIC_BITS: Final = 0xE000004
 
 # `regime` of a move
@@ -55,12 +59,47 @@ NEGOTIATED_ONLY: Final = 1
 ANONYMOUS_AND_NEGOTIATED: Final = 2
 
 # `state` of a session or an instrument
+STATE_ASSIGNED: Final = 0
 STATE_TRADING: Final = 1
+STATE_SUSPENDED: Final = 2
+STATE_ENDED: Final = 4
+STATE_INSTRUMENT_SUSPENDED: Final = 5
+
+# `inter_cl_state` of a session
+INTRADAY_AHEAD: Final = 0x1
+INTRADAY_RUNNING: Final = 0x4
+INTRADAY_RESULTS: Final = 0x8
+INTRADAY_OVER: Final = 0x10
+
+# `event_type` in `sys_events`
+SESSION_DATA_READY: Final = 1
+INTRADAY_CLEARING_FINISHED: Final = 2
+CLEARING_DATA_READY: Final = 3
+INTRADAY_CLEARING_STARTED: Final = 4
+CLEARING_STARTED: Final = 5
+
+# `mode` of the commands that change limits
+DELETE_MONEY_LIMIT: Final = 9
+DELETE_PLEDGE_LIMIT: Final = 10
+DELETE_LIMITS: Final = 11
+SET_LIMITS: Final = 12
+ADD_TO_LIMITS: Final = 13
+
+# `mode` of a transfer between brokers
+FOR_TRADING_ONLY: Final = 1
+FOR_GOOD: Final = 3
+
+# `state` of a prohibition
+NO_OPENING: Final = 1
+NO_ORDERS: Final = 2
+NO_OPENING_SALES: Final = 3
+PROHIBITION_BITS: Final = 3
 
 # `signs` of an instrument
 SIGN_EVENING_SESSION: Final = 0x1
 SIGN_MARGINED: Final = 0x2
 SIGN_ANONYMOUS_TRADING: Final = 0x10
+SIGN_NEGOTIATED_TRADING: Final = 0x20
 SIGN_MAIN_SESSION: Final = 0x40
 
 # `rev` of a ClearDeleted that empties the table

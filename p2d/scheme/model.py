@@ -21,7 +21,8 @@ class Source:
     """Where the rows of a table that is an SQL view are kept."""
 
     table: "Table"  # holds replRev, and has at most one row of the view per row
-    joined: "Table | None" = None  # found by its first column
+    joined: "Table | None" = None
+    joined_by: str = ""  # the column of `table` that holds the rowid of `joined`
     where: str = ""
     computed: Mapping[str, str] = field(default_factory=dict)
 
@@ -56,6 +57,11 @@ class Table:
     @cached_property
     def stored_in(self) -> "Table":
         return self.source.table if self.source else self
+
+    @cached_property
+    def horizon_name(self) -> str:
+        """Logs that share rows have a floor each, but tombstones are purged where they are."""
+        return (self if self.kind is Kind.LOG else self.stored_in).sql_name
 
     def __repr__(self) -> str:
         return f"<Table {self.sql_name}>"

@@ -3,6 +3,7 @@
 from p2d.scheme.fields import Record, Row, blob, i1, i8, text, timestamp
 from p2d.scheme.flags import STATUS_BITS
 from p2d.scheme.model import Source, keyed, log, slots
+from p2d.scheme.tables import state
 from p2d.scheme.tables.market import BookLevel
 from p2d.scheme.tables.orders import OrderLog
 
@@ -20,14 +21,18 @@ class OrderTerms(Record):
     trust = OrderLog.trust
     ext_id = OrderLog.ext_id
     date_exp = OrderLog.date_exp
+    id_ord1 = OrderLog.id_ord1
+    broker_to_rts = OrderLog.broker_to_rts
+    broker_from_rts = OrderLog.broker_from_rts
 
 
 class OrderEvent(Record):
-    """The rest of an order-log row. It names the owner, so a filter need not join."""
+    """The rest of an order-log row. It names the parties, so a filter need not join."""
 
     replRev = Row.replRev
     id_ord = OrderLog.id_ord
     client_code = OrderLog.client_code
+    broker_to = OrderLog.broker_to
     moment = OrderLog.moment
     xstatus = OrderLog.xstatus
     action = OrderLog.action
@@ -61,6 +66,7 @@ class Life(Row):
 
     stream = text(32, "Stream name")
     lifenum = i8("Life number")
+    closings = i8("How often the server has closed the stream for all its listeners")
 
 
 class Horizon(Row):
@@ -79,18 +85,51 @@ JOURNAL = log("journal", Commit)
 EPOCHS = log("epochs", Epoch)
 LIVES = keyed("lives", Life, "stream")
 HORIZONS = keyed("horizons", Horizon, "sql_name")
+BALANCES = keyed("balances", state.Balance, "client_code")
+ACCOUNT_TERMS = keyed("account_terms", state.AccountTerms, "client_code")
+LEDGER = log("ledger", state.LedgerEntry)
+LOTS = keyed("lots", state.Lot, "client_code", "isin_id", "price")
+PROHIBITIONS = keyed("prohibitions", state.ProhibitionRule, "client_code", "code_vcb", "isin")
+SESSIONS = keyed("sessions", state.SessionState, "sess_id")
+CONTRACTS = keyed("contracts", state.Contract, "isin_id")
 
 HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
-PRIVATE_TABLES = (ORDER_TERMS, ORDER_EVENTS, FUT_LEVELS, JOURNAL, *HISTORY_TABLES)
+PRIVATE_TABLES = (
+    ORDER_TERMS,
+    ORDER_EVENTS,
+    FUT_LEVELS,
+    JOURNAL,
+    *HISTORY_TABLES,
+    BALANCES,
+    ACCOUNT_TERMS,
+    LEDGER,
+    LOTS,
+    PROHIBITIONS,
+    SESSIONS,
+    CONTRACTS,
+)
 
 # A field that neither table has, and that is not computed, is blank.
 FUT_ORDER_LOG = Source(
     ORDER_EVENTS,
     joined=ORDER_TERMS,
+    joined_by="id_ord",
     computed={
         "replID": '"replRev"',
         "status": f'"xstatus" & {STATUS_BITS}',
         "asp": '"login_from"',
+    },
+)
+PART_ROWS = Source(
+    BALANCES,
+    joined=ACCOUNT_TERMS,
+    joined_by="terms_rev",
+    computed={
+        "money_free": (
+            '"money_amount" - "money_blocked" - "vm_reserve" - "order_reserve" - "fee_reserve"'
+        ),
+        "pledge_free": '"pledge_amount" - "pledge_blocked"',
+        "vm_order_reserve": '"order_reserve" / 1e2',
     },
 )
 

@@ -2,7 +2,7 @@
 
 from p2d.scheme import codes, private
 from p2d.scheme.access import Access, Outsiders, Party, Right, owned_by
-from p2d.scheme.fields import Row, i4, text
+from p2d.scheme.fields import Row, i1, i4, text
 from p2d.scheme.model import Source, Stream, Table, keyed, log, slots
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.tables import clearing, market, money, options, reference, rfs, risk, system
@@ -87,20 +87,21 @@ OPTORDERBOOK = Stream("FORTS_OPTORDERBOOK_REPL", "A snapshot of the orders in op
 
 # Market data
 
-_TURNOVER = {
+_FIGURES = {
+    "_has_new_trade": i1("1 if there has been a deal from the book since the last clearing"),
     "_turnover": text(
         40, "Sum of price times amount over the session's deals, in digits: it can pass 64 bits"
-    )
+    ),
 }
 FUTCOMMON = Stream(
     "FORTS_FUTCOMMON_REPL",
     "Best prices and session totals of futures",
-    keyed("common", market.FutCommon, "isin_id", hidden=_TURNOVER),
+    keyed("common", market.FutCommon, "isin_id", hidden=_FIGURES),
 )
 OPTCOMMON = Stream(
     "FORTS_OPTCOMMON_REPL",
     "Best prices and session totals of options",
-    keyed("common", market.OptCommon, "isin_id", hidden=_TURNOVER),
+    keyed("common", market.OptCommon, "isin_id", hidden=_FIGURES),
 )
 
 
@@ -144,13 +145,23 @@ RTS_INDEXLOG = Stream(
 POS = Stream(
     "FORTS_POS_REPL",
     "Positions",
-    keyed("position", money.Position, "client_code", "isin_id", access=_OWN),
+    keyed(
+        "position",
+        money.Position,
+        "client_code",
+        "isin_id",
+        access=_OWN,
+        hidden={
+            "_exchange_fees": clearing.FutClearingPosition.fee_ex,
+            "_clearing_fees": clearing.FutClearingPosition.fee_cc,
+        },
+    ),
     _SYS_EVENTS,
 )
 PART = Stream(
     "FORTS_PART_REPL",
     "Money, limits and margin",
-    keyed("part", money.Part, "client_code", access=_OWN),
+    keyed("part", money.Part, "client_code", access=_OWN, source=private.PART_ROWS),
     _SYS_EVENTS,
 )
 VM = Stream(

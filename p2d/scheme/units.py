@@ -7,6 +7,8 @@ from typing import Final
 PRICE_PLACES: Final = 5
 PRICE_SCALE: Final = 100_000
 MONEY_PLACES: Final = 2
+RATE_PLACES: Final = 4
+RATE_SCALE: Final = 10_000
 
 MILLISECOND_NS: Final = 1_000_000
 SECOND_NS: Final = 1_000_000_000

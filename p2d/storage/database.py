@@ -27,6 +27,12 @@ class Database:
     def close(self) -> None:
         self._connection.close()
 
+    def sizes(self) -> tuple[int, int]:
+        """Bytes in the file and in its WAL, wherever a link may have put them."""
+        paths = (Path(self._connection.filename), Path(self._connection.filename_wal))
+        database, wal = (path.stat().st_size if path.exists() else 0 for path in paths)
+        return database, wal
+
     def commit(self, batch: Batch) -> None:
         self._writer.commit(batch)
         self.head = batch.revision
@@ -66,8 +72,11 @@ class Database:
     def life_number(self, stream: str) -> int:
         return self._lives[stream]
 
+    def closings(self, stream: str) -> int:
+        return self._closings[stream]
+
     def horizon(self, table: Table) -> int:
-        return self._horizons.get(table.sql_name, 0)
+        return self._horizons.get(table.horizon_name, 0)
 
     def has_been_at(self, epoch: str, revision: int) -> bool:
         """Whether that run is part of this file's history, up to that revision."""
@@ -77,6 +86,7 @@ class Database:
 
     def _read_history(self) -> None:
         self._lives: dict[str, int] = dict(self._columns(LIVES, "stream", "lifenum"))
+        self._closings: dict[str, int] = dict(self._columns(LIVES, "stream", "closings"))
         self._horizons: dict[str, int] = dict(self._columns(HORIZONS, "sql_name", "rev"))
         epochs = self._columns(EPOCHS, "epoch", "replRev")
         self.epoch: str = epochs[-1][0] if epochs else ""

@@ -11,6 +11,7 @@ from p2d.scheme.fields import Field
 from p2d.scheme.model import Source, Table
 from p2d.scheme.private import PRIVATE_TABLES
 from p2d.scheme.streams import STREAMS
+from p2d.storage.files import sql_folder
 
 _SQL_TYPES = {"c": "TEXT", "f": "REAL", "b": "BLOB"}
 
@@ -29,8 +30,11 @@ def schema() -> str:
         *(_table(table) for table in (*PRIVATE_TABLES, *public) if table.source is None),
         *(_view(table, table.source) for table in public if table.source is not None),
         *(_twin(table) for table in public),
+        *(path.read_text(encoding="utf-8") for path in sorted(sql_folder().glob("views/*.sql"))),
     ]
-    return "-- Generated from p2d/scheme by `make generate`.\n\n" + "\n".join(statements)
+    return "-- Generated from p2d/scheme and sql/views by `make generate`.\n\n" + "\n".join(
+        statements
+    )
 
 
 def _table(table: Table) -> str:
@@ -49,14 +53,16 @@ def _view(table: Table, source: Source) -> str:
         name = quoted(column.name)
         if column.name in source.computed:
             return f"{source.computed[column.name]} AS {name}"
-        if any(column.name in part.positions for part in (source.table, source.joined) if part):
-            return name
+        if column.name in source.table.positions:
+            return f"stored.{name}" if source.joined else name
+        if source.joined and column.name in source.joined.positions:
+            return f"joined.{name}"
         return f"{'NULL' if column.blank is None else repr(column.blank)} AS {name}"
 
     origin = quoted(source.table.sql_name)
     if source.joined:
-        key = quoted(primary_key(source.joined))
-        origin += f" JOIN {quoted(source.joined.sql_name)} USING ({key})"
+        link = f"joined.{quoted(primary_key(source.joined))} = stored.{quoted(source.joined_by)}"
+        origin += f" AS stored\nLEFT JOIN {quoted(source.joined.sql_name)} AS joined ON {link}"
     if source.where:
         origin += f" WHERE {source.where}"
     columns = _lines([expression(column) for column in table.columns])

@@ -2,7 +2,8 @@
 
 import ctypes
 import os
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Final
 
@@ -34,12 +35,23 @@ class StorageError(Exception):
     """The file cannot be used, and has been left as it was."""
 
 
+def sql_folder() -> Path:
+    """A wheel has sql/ inside the package, and a checkout has it alongside."""
+    package = Path(__file__).parent.parent
+    return package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
+
+
 def migrations() -> list[Path]:
     """The schema's steps. The file's `user_version` counts those that it has had."""
-    package = Path(__file__).parent.parent
-    # A wheel has sql/ inside the package, and a checkout has it alongside.
-    folder = package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
-    return sorted((folder / "migrations").glob("[0-9][0-9][0-9][0-9]_*.sql"))
+    return sorted(sql_folder().glob("migrations/[0-9][0-9][0-9][0-9]_*.sql"))
+
+
+@contextmanager
+def naming_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except apsw.Error as error:
+        raise StorageError(f"{path}: {error}") from error
 
 
 def create(path: Path) -> None:
@@ -62,7 +74,7 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
     if tuple(int(part) for part in apsw.sqlite_lib_version().split(".")) < OLDEST_SQLITE:
         raise StorageError(f"SQLite {apsw.sqlite_lib_version()} is too old: upgrade apsw")
     _check_header(path)
-    try:
+    with naming_errors(path):
         # A writer would checkpoint as it closed, so the version is read without one.
         open_for_reading(path).close()
         connection = apsw.Connection(str(path), _ONE_THREAD_WRITES, vfs, _CACHED_STATEMENTS)
@@ -73,19 +85,15 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
         keep = ctypes.c_int(1)
         connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))
         _migrate(connection)
-    except apsw.Error as error:
-        raise StorageError(f"{path}: {error}") from error
     return connection
 
 
 def open_for_reading(path: Path) -> apsw.Connection:
-    try:
+    with naming_errors(path):
         connection = apsw.Connection(str(path), flags=apsw.SQLITE_OPEN_READONLY)
         connection.set_busy_timeout(BUSY_TIMEOUT_MS)
         application_id = connection.pragma("application_id")
         version = connection.pragma("user_version")
-    except apsw.Error as error:
-        raise StorageError(f"{path}: {error}") from error
     if application_id != APPLICATION_ID:
         connection.close()
         raise StorageError(f"{path} is not a p2d database")

@@ -18,6 +18,10 @@ LOGIN_REFUSED: Final = "login_refused"
 LOGIN_TIMEOUT: Final = "login_timeout"
 BUSY: Final = "busy"
 
+# Further reasons in a Close
+UNLISTEN: Final = "unlisten"
+NEW_SESSION: Final = "new_session"
+
 
 class Hello(Message):
     TYPE = 1000

@@ -1,4 +1,4 @@
--- Generated from p2d/scheme by `make generate`.
+-- Generated from p2d/scheme and sql/views by `make generate`.
 
 CREATE TABLE "p2d_order_terms" (
     "id_ord" INTEGER PRIMARY KEY,
@@ -10,13 +10,17 @@ CREATE TABLE "p2d_order_terms" (
     "hedge" INTEGER NOT NULL,
     "trust" INTEGER NOT NULL,
     "ext_id" INTEGER NOT NULL,
-    "date_exp" INTEGER
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "broker_to_rts" TEXT NOT NULL,
+    "broker_from_rts" TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_order_events" (
     "replRev" INTEGER PRIMARY KEY,
     "id_ord" INTEGER NOT NULL,
     "client_code" TEXT NOT NULL,
+    "broker_to" TEXT NOT NULL,
     "moment" INTEGER,
     "xstatus" INTEGER NOT NULL,
     "action" INTEGER NOT NULL,
@@ -61,7 +65,8 @@ CREATE TABLE "p2d_lives" (
     "replRev" INTEGER PRIMARY KEY,
     "replAct" INTEGER NOT NULL,
     "stream" TEXT NOT NULL,
-    "lifenum" INTEGER NOT NULL
+    "lifenum" INTEGER NOT NULL,
+    "closings" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_horizons" (
@@ -70,6 +75,116 @@ CREATE TABLE "p2d_horizons" (
     "replAct" INTEGER NOT NULL,
     "sql_name" TEXT NOT NULL,
     "rev" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_balances" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "terms_rev" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "money_amount" INTEGER NOT NULL,
+    "money_blocked" INTEGER NOT NULL,
+    "pledge_blocked" INTEGER NOT NULL,
+    "vm_reserve" INTEGER NOT NULL,
+    "order_reserve" INTEGER NOT NULL,
+    "fee" INTEGER NOT NULL,
+    "fee_reserve" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_account_terms" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "coeff_go" INTEGER NOT NULL,
+    "coeff_liquidity" INTEGER NOT NULL,
+    "money_old" INTEGER NOT NULL,
+    "pledge_old" INTEGER NOT NULL,
+    "pledge_amount" INTEGER NOT NULL,
+    "vm_intercl" INTEGER NOT NULL,
+    "limit_spot_buy" INTEGER NOT NULL,
+    "is_auto_update_limit" INTEGER NOT NULL,
+    "is_auto_update_spot_limit" INTEGER NOT NULL,
+    "no_fut_discount" INTEGER NOT NULL,
+    "limits_set" INTEGER NOT NULL,
+    "balance_money" INTEGER NOT NULL,
+    "money_limit" INTEGER NOT NULL,
+    "temporary_transfers" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_ledger" (
+    "replRev" INTEGER PRIMARY KEY,
+    "moment" INTEGER,
+    "sess_id" INTEGER NOT NULL,
+    "account" TEXT NOT NULL,
+    "counterparty" TEXT NOT NULL,
+    "asset" TEXT NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "reason" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "login" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_lots" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "quantity" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_prohibitions" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "isin" TEXT NOT NULL,
+    "state" INTEGER NOT NULL,
+    "is_firms" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_sessions" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "schedule" TEXT NOT NULL,
+    "eve" INTEGER,
+    "day" INTEGER,
+    "step" INTEGER NOT NULL,
+    "is_suspended" INTEGER NOT NULL,
+    "assigned" INTEGER,
+    "first_rev" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_contracts" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "is_expired" INTEGER NOT NULL,
+    "definition" TEXT NOT NULL,
+    "opening_price" INTEGER NOT NULL,
+    "settlement_price" INTEGER NOT NULL,
+    "next_settlement_price" INTEGER NOT NULL,
+    "step_price" INTEGER NOT NULL,
+    "intraday_step_price" INTEGER NOT NULL,
+    "days_left" INTEGER NOT NULL,
+    "limit" INTEGER NOT NULL,
+    "buy_deposit" INTEGER NOT NULL,
+    "sell_deposit" INTEGER NOT NULL,
+    "is_suspended" INTEGER NOT NULL,
+    "first_evening_session" INTEGER NOT NULL,
+    "pressed_since" INTEGER,
+    "is_warned" INTEGER NOT NULL,
+    "halted_until" INTEGER,
+    "extensions" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "futtrade_deal" (
@@ -399,6 +514,7 @@ CREATE TABLE "futcommon_common" (
     "open_price" INTEGER NOT NULL,
     "close_price" INTEGER NOT NULL,
     "local_time" INTEGER,
+    "_has_new_trade" INTEGER NOT NULL,
     "_turnover" TEXT NOT NULL
 ) STRICT;
 
@@ -433,6 +549,7 @@ CREATE TABLE "optcommon_common" (
     "open_price" INTEGER NOT NULL,
     "close_price" INTEGER NOT NULL,
     "local_time" INTEGER,
+    "_has_new_trade" INTEGER NOT NULL,
     "_turnover" TEXT NOT NULL
 ) STRICT;
 
@@ -448,7 +565,9 @@ CREATE TABLE "pos_position" (
     "pos" INTEGER NOT NULL,
     "net_volume_rur" INTEGER NOT NULL,
     "last_deal_id" INTEGER NOT NULL,
-    "waprice" INTEGER NOT NULL
+    "waprice" INTEGER NOT NULL,
+    "_exchange_fees" INTEGER NOT NULL,
+    "_clearing_fees" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "pos_sys_events" (
@@ -459,37 +578,6 @@ CREATE TABLE "pos_sys_events" (
     "sess_id" INTEGER NOT NULL,
     "event_type" INTEGER NOT NULL,
     "message" TEXT NOT NULL
-) STRICT;
-
-CREATE TABLE "part_part" (
-    "replID" INTEGER NOT NULL,
-    "replRev" INTEGER PRIMARY KEY,
-    "replAct" INTEGER NOT NULL,
-    "client_code" TEXT NOT NULL,
-    "coeff_go" INTEGER NOT NULL,
-    "coeff_liquidity" INTEGER NOT NULL,
-    "money_old" INTEGER NOT NULL,
-    "money_amount" INTEGER NOT NULL,
-    "money_free" INTEGER NOT NULL,
-    "money_blocked" INTEGER NOT NULL,
-    "pledge_old" INTEGER NOT NULL,
-    "pledge_amount" INTEGER NOT NULL,
-    "pledge_free" INTEGER NOT NULL,
-    "pledge_blocked" INTEGER NOT NULL,
-    "vm_reserve" INTEGER NOT NULL,
-    "vm_intercl" INTEGER NOT NULL,
-    "fee" INTEGER NOT NULL,
-    "fee_reserve" INTEGER NOT NULL,
-    "limit_spot_buy" INTEGER NOT NULL,
-    "limit_spot_buy_used" INTEGER NOT NULL,
-    "is_auto_update_limit" INTEGER NOT NULL,
-    "is_auto_update_spot_limit" INTEGER NOT NULL,
-    "no_fut_discount" INTEGER NOT NULL,
-    "limits_set" INTEGER NOT NULL,
-    "premium" INTEGER NOT NULL,
-    "premium_order_reserve" REAL NOT NULL,
-    "balance_money" INTEGER NOT NULL,
-    "vm_order_reserve" REAL NOT NULL
 ) STRICT;
 
 CREATE TABLE "part_sys_events" (
@@ -1602,35 +1690,36 @@ CREATE TABLE "p2d_users_users" (
 
 CREATE VIEW "futtrade_orders_log" AS SELECT
     "replRev" AS "replID",
-    "replRev",
+    stored."replRev",
     0 AS "replAct",
-    "id_ord",
-    "sess_id",
-    "client_code",
-    "moment",
+    stored."id_ord",
+    joined."sess_id",
+    stored."client_code",
+    stored."moment",
     "xstatus" & 2147483647 AS "status",
-    "action",
-    "isin_id",
-    "dir",
-    "price",
-    "amount",
-    "amount_rest",
-    "comment",
-    "hedge",
-    "trust",
-    "ext_id",
-    "login_from",
-    '' AS "broker_to",
-    '' AS "broker_to_rts",
-    "date_exp",
-    0 AS "id_ord1",
-    '' AS "broker_from_rts",
-    "id_deal",
-    "deal_price",
-    "local_stamp",
-    "xstatus",
+    stored."action",
+    joined."isin_id",
+    joined."dir",
+    joined."price",
+    stored."amount",
+    stored."amount_rest",
+    joined."comment",
+    joined."hedge",
+    joined."trust",
+    joined."ext_id",
+    stored."login_from",
+    stored."broker_to",
+    joined."broker_to_rts",
+    joined."date_exp",
+    joined."id_ord1",
+    joined."broker_from_rts",
+    stored."id_deal",
+    stored."deal_price",
+    stored."local_stamp",
+    stored."xstatus",
     "login_from" AS "asp"
-FROM "p2d_order_events" JOIN "p2d_order_terms" USING ("id_ord");
+FROM "p2d_order_events" AS stored
+LEFT JOIN "p2d_order_terms" AS joined ON joined."id_ord" = stored."id_ord";
 
 CREATE VIEW "futtrade_user_deal" AS SELECT
     "replID",
@@ -1705,21 +1794,22 @@ FROM "opttrade_deal";
 
 CREATE VIEW "ordlog_orders_log" AS SELECT
     "replRev" AS "replID",
-    "replRev",
+    stored."replRev",
     0 AS "replAct",
-    "id_ord",
-    "sess_id",
-    "moment",
+    stored."id_ord",
+    joined."sess_id",
+    stored."moment",
     "xstatus" & 2147483647 AS "status",
-    "action",
-    "isin_id",
-    "dir",
-    "price",
-    "amount",
-    "amount_rest",
-    "id_deal",
-    "deal_price"
-FROM "p2d_order_events" JOIN "p2d_order_terms" USING ("id_ord");
+    stored."action",
+    joined."isin_id",
+    joined."dir",
+    joined."price",
+    stored."amount",
+    stored."amount_rest",
+    stored."id_deal",
+    stored."deal_price"
+FROM "p2d_order_events" AS stored
+LEFT JOIN "p2d_order_terms" AS joined ON joined."id_ord" = stored."id_ord";
 
 CREATE VIEW "ordlog_multileg_orders_log" AS SELECT
     "replID",
@@ -1740,6 +1830,38 @@ CREATE VIEW "ordlog_multileg_orders_log" AS SELECT
     "id_deal",
     "deal_price"
 FROM "futtrade_multileg_orders_log";
+
+CREATE VIEW "part_part" AS SELECT
+    stored."replID",
+    stored."replRev",
+    stored."replAct",
+    stored."client_code",
+    joined."coeff_go",
+    joined."coeff_liquidity",
+    joined."money_old",
+    stored."money_amount",
+    "money_amount" - "money_blocked" - "vm_reserve" - "order_reserve" - "fee_reserve" AS "money_free",
+    stored."money_blocked",
+    joined."pledge_old",
+    joined."pledge_amount",
+    "pledge_amount" - "pledge_blocked" AS "pledge_free",
+    stored."pledge_blocked",
+    stored."vm_reserve",
+    joined."vm_intercl",
+    stored."fee",
+    stored."fee_reserve",
+    joined."limit_spot_buy",
+    0 AS "limit_spot_buy_used",
+    joined."is_auto_update_limit",
+    joined."is_auto_update_spot_limit",
+    joined."no_fut_discount",
+    joined."limits_set",
+    0 AS "premium",
+    0.0 AS "premium_order_reserve",
+    joined."balance_money",
+    "order_reserve" / 1e2 AS "vm_order_reserve"
+FROM "p2d_balances" AS stored
+LEFT JOIN "p2d_account_terms" AS joined ON joined."replRev" = stored."terms_rev";
 
 CREATE VIEW "futaggr5_orders_aggr" AS SELECT
     "replID",
@@ -3465,3 +3587,44 @@ CREATE VIEW "v_p2d_users_users" AS SELECT
     "codmode_dc",
     "masteruserflag"
 FROM "p2d_users_users" WHERE "replAct" = 0;
+
+-- Every movement of money, once for each account that it touches. Amounts are in kopecks. A
+-- client's row is also its broker's cash, so the rows of one holder add up to its balance.
+CREATE VIEW "ledger" AS
+WITH sides AS (
+    SELECT "replRev", "moment", "sess_id", "account", "counterparty", "asset", "amount",
+        "reason", "isin_id", "id_deal", "login"
+    FROM "p2d_ledger"
+    UNION ALL
+    SELECT "replRev", "moment", "sess_id", "counterparty", "account", "asset", -"amount",
+        "reason", "isin_id", "id_deal", "login"
+    FROM "p2d_ledger" WHERE "counterparty" != ''
+)
+SELECT
+    sides."replRev" AS "entry",
+    sides."moment",
+    date(sides."moment" / 1000000000, 'unixepoch', '+3 hours') AS "trade_date",
+    date(sessions."day" / 1000000000, 'unixepoch', '+3 hours') AS "clearing_date",
+    sides."sess_id",
+    iif("account" IN ('fees', 'clearing'), "account", substr("account", 1, 4)) AS "holder",
+    "account",
+    "counterparty",
+    "asset",
+    "amount",
+    "reason",
+    sides."isin_id",
+    contracts."isin",
+    "id_deal",
+    "login"
+FROM sides
+LEFT JOIN "p2d_sessions" AS sessions ON sessions."sess_id" = sides."sess_id"
+LEFT JOIN "p2d_contracts" AS contracts ON contracts."isin_id" = sides."isin_id";
+
+CREATE VIEW "v_ledger" AS SELECT
+    "entry",
+    datetime("moment" / 1000000000, 'unixepoch', '+3 hours')
+        || printf('.%03d', "moment" / 1000000 % 1000) AS "moment",
+    "trade_date", "clearing_date", "sess_id", "holder", "account", "counterparty", "asset",
+    "amount" / 1e2 AS "amount",
+    "reason", "isin_id", "isin", "id_deal", "login"
+FROM "ledger";

@@ -18,10 +18,12 @@ from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import AdvanceClock, Start
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
 from p2d.scheme.rejection import Rejection
+from p2d.scheme.schedules import PRODUCTION
 from p2d.scheme.streams import find_stream
 from p2d.scheme.units import MOSCOW, SECOND_NS, to_ns
 from p2d.storage import files
 from p2d.storage.database import Database
+from p2d.storage.queries import query
 
 OPENING = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)
 
@@ -31,7 +33,7 @@ WIDER = replace(
     SANDBOX,
     accounts=(
         *SANDBOX.accounts,
-        AccountDefinition(code="Q1XY", rts_code="XY"),
+        AccountDefinition(code="Q1XY", rts_code="XY", opening_money=10**12),
         AccountDefinition(code="Q1XY001"),
         AccountDefinition(code="Q1XY002"),
         AccountDefinition(code="Z9AA701", tax_number="TAX-Q1DU001"),
@@ -103,7 +105,8 @@ class Driver:
 class Rig(Driver):
     """The engine and its file, without a router. It commits only when it is told to."""
 
-    def __init__(self, folder, definitions=WIDER):
+    def __init__(self, folder, definitions=WIDER, schedule=PRODUCTION):
+        self.schedule = schedule
         self._path = folder / "p2d.db"
         self._runs = count()
         files.create(self._path)
@@ -133,6 +136,21 @@ class Rig(Driver):
         assert self.call("admin", AdvanceClock(by_ns=seconds * SECOND_NS))[0] == 0
         self.now += timedelta(seconds=seconds)
         self.commit()
+        while self._exchange.is_behind:
+            self._exchange.set_time(0)
+            self.commit()
+
+    def advance_to(self, text):
+        """To a time such as "14:00", the next time that it comes, or "2026-03-19 19:00"."""
+        moment = datetime.fromisoformat(text if "-" in text else f"{self.now.date()} {text}")
+        moment = moment.replace(tzinfo=MOSCOW)
+        moment += timedelta(days=moment < self.now)
+        self.advance(int((moment - self.now).total_seconds()))
+
+    def sql(self, statement):
+        self.settle()
+        with query(self._path, statement) as (_, rows):
+            return list(rows)
 
     def restart(self, definitions=None):
         """Commit, but leave market data as it is, and start again from the file."""
@@ -153,7 +171,7 @@ class Rig(Driver):
 
     def _start(self, definitions):
         self._database = Database(self._path)
-        start = Start(f"run {next(self._runs)}", definitions)
+        start = Start(f"run {next(self._runs)}", definitions, self.schedule)
         self._exchange = Exchange(self._database, start, to_ns(OPENING), True)
         self.definitions = definitions
         self.commit()

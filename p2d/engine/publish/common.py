@@ -1,8 +1,7 @@
 """Each instrument's best prices and its figures for the session."""
 
 from p2d.engine.publish.lookup import Lookup
-from p2d.engine.publish.rows import KeyedWriter, RowStore
-from p2d.engine.publish.trades import saturated
+from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.trading.market import Market
 from p2d.scheme.streams import FUTCOMMON
 
@@ -39,8 +38,9 @@ class Common:
             "contr_count": statistics.contracts,
             "capital": saturated(statistics.value),
             "_turnover": str(statistics.turnover),
+            "_has_new_trade": int(statistics.has_new_trade),
             "pos": market.open_interest,
-            "old_kotir": market.instrument.settlement_price,
+            "old_kotir": market.instrument.opening_price,
             "cur_kotir": market.instrument.nearest_allowed(current_price),
             "cur_kotir_real": current_price,
         }
@@ -49,6 +49,7 @@ class Common:
     def restore(self, lookup: Lookup) -> None:
         for row in self._rows.live_rows():
             if row["isin_id"] not in lookup.markets:
+                self.delete(row["isin_id"])
                 continue
             statistics = lookup.markets[row["isin_id"]].statistics
             statistics.last_price = row["price"]
@@ -62,8 +63,7 @@ class Common:
             statistics.contracts = row["contr_count"]
             statistics.value = row["capital"]
             statistics.turnover = int(row["_turnover"])
+            statistics.has_new_trade = row["_has_new_trade"] == 1
 
-    def delete_unlisted(self, lookup: Lookup) -> None:
-        for row in self._rows.live_rows():
-            if row["isin_id"] not in lookup.markets:
-                self._rows.delete((row["isin_id"],))
+    def delete(self, isin_id: int) -> None:
+        self._rows.delete((isin_id,))

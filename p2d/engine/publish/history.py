@@ -20,25 +20,38 @@ class History:
                 self._lives.put(stream=name, lifenum=1)
 
     def change_life_number(self, stream: Stream) -> int:
-        life = self._lives.get((stream.name,))
-        assert life is not None
-        lifenum: int = life["lifenum"] + 1
-        self._lives.put(stream=stream.name, lifenum=lifenum)
-        return lifenum
+        return self._count(stream, "lifenum")
 
-    def clear_logs(self, stream: Stream) -> int:
-        """Raise the floor of a stream's logs above all their rows, to a revision that none has."""
-        floor = self._store.next_revision()
+    def close_stream(self, stream: Stream) -> None:
+        self._count(stream, "closings")
+
+    def clear_logs(self, stream: Stream, floor: int) -> None:
+        """`floor` must be a revision that no row has, so that `logRev` can stand on it."""
         for table in stream.tables.values():
             if table.kind is Kind.LOG:
-                self._horizons.put(sql_name=table.sql_name, rev=floor)
-        return floor
+                self.set_floor(table, floor)
+
+    def set_floor(self, table: Table, floor: int) -> None:
+        if floor > self.horizon(table):
+            self._horizons.put(sql_name=table.sql_name, rev=floor)
 
     def purge_tombstones(self, writer: KeyedWriter) -> None:
-        if writer.tombstones:
-            self._horizons.put(sql_name=writer.table.sql_name, rev=writer.tombstones[-1] + 1)
-            writer.purge_tombstones()
+        last_purged = writer.purge_tombstones()
+        if last_purged:
+            self.set_floor(writer.table, last_purged + 1)
+
+    def purge_all_tombstones(self) -> None:
+        for writer in self._store.writers:
+            if isinstance(writer, KeyedWriter):
+                self.purge_tombstones(writer)
 
     def horizon(self, table: Table) -> int:
         row = self._horizons.get((table.sql_name,))
         return 0 if row is None else int(row["rev"])
+
+    def _count(self, stream: Stream, counter: str) -> int:
+        life = self._lives.get((stream.name,))
+        assert life is not None
+        life[counter] += 1
+        self._lives.put(**life)
+        return int(life[counter])

@@ -1,6 +1,7 @@
 """Finding the objects that saved rows refer to."""
 
 from p2d.engine.reference.registry import DefinitionConflict
+from p2d.engine.risk.position import Position
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
@@ -15,6 +16,10 @@ class Lookup:
         if isin_id not in self.markets:
             raise DefinitionConflict(f"instrument {isin_id} has {holds} and cannot be removed")
         return self.markets[isin_id]
+
+    def position(self, code: str, isin_id: int) -> Position:
+        instrument = self.market(isin_id, "positions").instrument
+        return self.portfolio(code, "positions").position(instrument)
 
     def portfolio(self, code: str, holds: str) -> Portfolio:
         if code not in self._portfolios:

@@ -1,89 +1,180 @@
 """Turns the floor's activity into row changes, and rebuilds the floor from the saved rows."""
 
+from p2d.engine.clearing.listing import Delivery, list_new_futures
 from p2d.engine.publish.common import Common
 from p2d.engine.publish.history import History
 from p2d.engine.publish.levels import Levels
 from p2d.engine.publish.lookup import Lookup
+from p2d.engine.publish.money import Money
+from p2d.engine.publish.notices import Notices
 from p2d.engine.publish.reference import Reference
+from p2d.engine.publish.results import Results
 from p2d.engine.publish.rows import RowStore
+from p2d.engine.publish.sessions import Sessions
 from p2d.engine.publish.snapshot import BookSnapshot
 from p2d.engine.publish.trades import Deals, OrderLog, Positions
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading.activity import Activity
+from p2d.engine.reference.session import Session
 from p2d.engine.trading.book import Book
 from p2d.engine.trading.floor import Floor
-from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import Order
+from p2d.scheme.flags import SESSION_DATA_READY, STATUS_LAST_OF_COMMAND
 from p2d.scheme.model import Stream
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, VOLAT
 
 
 class Publisher:
-    def __init__(self, store: RowStore, floor: Floor) -> None:
+    def __init__(self, store: RowStore, registry: Registry, floor: Floor) -> None:
+        self._store = store
+        self._registry = registry
         self._floor = floor
         self.history = History(store)
         self.snapshot = BookSnapshot(store, self.history)
+        self.sessions = Sessions(store)
+        self.money = Money(store)
+        self.results = Results(store)
+        self.notices = Notices(store)
+        self.reference = Reference(store)
         self._order_log = OrderLog(store)
         self._deals = Deals(store)
         self._positions = Positions(store)
         self._common = Common(store)
         self._levels = Levels(store)
-        self._reference = Reference(store)
+        self._traded: dict[Market, None] = {}
 
-    def start(self, registry: Registry, epoch: str) -> None:
-        floor, lookup = self._floor, Lookup(self._floor)
+    def start(self, epoch: str) -> None:
+        floor, registry = self._floor, self._registry
+        is_first_start = not self.notices.last_event_id
         self.history.begin_epoch(epoch, floor.now_ns)
-        self._reference.write(registry, floor.session_id, floor.now_ns)
-        self.snapshot.restore(floor, lookup)
+        floor.usd_rate = self.reference.usd_rate()
+        self.sessions.restore(floor, registry)
+        list_new_futures(floor, registry, self.sessions.expired, are_new=not is_first_start)
+        lookup = Lookup(floor)
         self._positions.restore(lookup)
+        self.snapshot.restore(floor, lookup)
+        self.money.restore(floor, registry)
+        self.results.restore(floor)
         self._common.restore(lookup)
-        self._common.delete_unlisted(lookup)
+        floor.reassess()
         for isin_id in self._levels.isin_ids():
             if isin_id not in lookup.markets:
                 self._levels.write(isin_id, Book(), floor.now_ns)
         # The last run may have ended while its market data trailed.
         for market in floor.markets.values():
             floor.activity.touch(market)
-        self.refresh_market_data()
+        self.reference.write_accounts(registry)
+        self.write_reference()
+        self.flush()
+        if is_first_start:
+            self.take_snapshot()
+            self.announce(SESSION_DATA_READY, floor.session.id)
+
+    # As trading goes.
 
     def end_command(self) -> None:
-        """Log the order events of one input, while they are still in the processor's cache."""
-        events = self._floor.activity.events
-        if events:
-            events[-1].status |= STATUS_LAST_OF_COMMAND
-            for event in events:
-                self._order_log.write(event, self._floor.session_id)
+        """Write the logs of one input, in their place among those of the others."""
+        floor, activity = self._floor, self._floor.activity
+        if activity.events:
+            activity.events[-1].status |= STATUS_LAST_OF_COMMAND
+            for event in activity.events:
+                self._order_log.write(event, floor.session.id)
                 self.snapshot.note(event)
-            events.clear()
+            activity.events.clear()
+        if activity.deals:
+            for deal in activity.deals:
+                self._deals.write(deal, floor.session.id)
+                self._traded[deal.buy.market] = None
+            activity.deals.clear()
+        if floor.ledger.entries:
+            for entry in floor.ledger.entries:
+                self.money.write_entry(entry, floor.session.id, floor.now_ns)
+            floor.ledger.entries.clear()
 
     def end_batch(self) -> None:
-        floor, activity = self._floor, self._floor.activity
-        if activity.deals:
-            self._write_trades(activity)
-        if self.snapshot.is_due(floor):
-            self.snapshot.take(floor, self._order_log.head)
+        """Write the state that must be exact at every commit."""
+        floor = self._floor
+        if self._traded:
+            self._positions.write_changes(floor.activity)
+            # The session's figures are saved nowhere else, so after a deal they cannot trail.
+            for market in self._traded:
+                if market.is_stale:
+                    self._common.write(market, floor.session.id, floor.now_ns)
+            self._traded = {}
+        for funds in floor.ledger.changed:
+            self.money.write_funds(funds)
+        floor.ledger.changed.clear()
+        if self.snapshot.log_is_long(floor):
+            self.take_snapshot()
 
     def refresh_market_data(self) -> None:
         floor = self._floor
         for market in floor.activity.stale_markets:
-            self._common.write(market, floor.session_id, floor.now_ns)
+            self._common.write(market, floor.session.id, floor.now_ns)
             self._levels.write(market.instrument.id, market.book, floor.now_ns)
             market.is_stale = False
         floor.activity.stale_markets.clear()
 
+    def flush(self) -> None:
+        self.end_command()
+        self.refresh_market_data()
+        self.end_batch()
+
+    def take_snapshot(self) -> None:
+        self.snapshot.take(self._floor, self._order_log.head)
+
+    # As the day goes.
+
+    def announce(self, event_type: int, session_id: int) -> None:
+        """An event comes after all the data that it speaks of."""
+        self.flush()
+        self.notices.event(event_type, session_id)
+
+    def write_reference(self) -> None:
+        for market in self._floor.markets.values():
+            self.sessions.write_contract(market)
+        self.sessions.write_session(self._floor.session)
+        self.reference.write_session(self._floor, self._registry, self.sessions.expired)
+
+    def close_session(self, following: Session, deliveries: list[Delivery]) -> None:
+        """The results count as the following session's rows, so that they outlast the night."""
+        self.flush()
+        self.write_reference()
+        following.first_revision = self._store.next_revision()
+        # These name no session, so two clearings' rows could not be told apart.
+        for stream in (CLR, CLMONEY):
+            self.history.set_floor(stream["money_clearing"], following.first_revision)
+        self.results.write_main(self._floor, deliveries)
+
+    def delist(self, market: Market) -> None:
+        self.sessions.expired.add(market.instrument.id)
+        self.sessions.write_contract(market)
+        self._common.delete(market.instrument.id)
+
+    def open_session(self, rejected: list[tuple[Order, Rejection]], cleared_id: int) -> None:
+        floor = self._floor
+        for order, rejection in rejected:
+            self.results.write_rejected(order, rejection, cleared_id, floor.now_ns)
+        self._positions.write_all(floor)
+        self.results.write_running_margin(floor)
+        self.flush()
+        self.take_snapshot()
+        for stream in (FUTCOMMON, OPTCOMMON, VM, VOLAT):
+            self.history.close_stream(stream)
+
+    def clean_up(self) -> None:
+        """Stop replicating what belongs to earlier sessions."""
+        session = self._floor.session
+        self.history.purge_all_tombstones()
+        self.reference.delete_earlier_sessions(session.id)
+        for stream in STREAMS.values():
+            self.history.clear_logs(stream, session.first_revision)
+        self.take_snapshot()
+
     def clear_logs(self, stream: Stream) -> int:
         """Raise the logs' floor, with a snapshot so that a late joiner needs nothing below it."""
-        floor_revision = self.history.clear_logs(stream)
-        self.snapshot.take(self._floor, self._order_log.head)
+        floor_revision = self._store.next_revision()
+        self.history.clear_logs(stream, floor_revision)
+        self.take_snapshot()
         return floor_revision
-
-    def _write_trades(self, activity: Activity) -> None:
-        floor = self._floor
-        for deal in activity.deals:
-            self._deals.write(deal, floor.session_id)
-        for position in activity.positions:
-            self._positions.write(position)
-        # The session's figures are saved nowhere else, so after a deal they cannot trail.
-        for market in {deal.buy.market: None for deal in activity.deals}:
-            if market.is_stale:
-                self._common.write(market, floor.session_id, floor.now_ns)
-        activity.deals.clear()
-        activity.positions.clear()

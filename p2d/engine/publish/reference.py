@@ -1,28 +1,31 @@
-"""The reference tables: the session, underlyings, instruments, brokers and clients."""
+"""The reference tables: sessions, underlyings, instruments, accounts, risk terms and the dollar."""
 
-from datetime import date, datetime, time
 from typing import Final
 
 from p2d.engine.publish.rows import KeyedWriter, RowStore
+from p2d.engine.reference import calendar as steps
+from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.session import Session
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
 from p2d.scheme import flags
-from p2d.scheme.definitions import (
-    BROKER_CODE_LENGTH,
-    CLIENT_CODE_LENGTH,
-    AccountDefinition,
-    UnderlyingDefinition,
-)
-from p2d.scheme.streams import FUTINFO
-from p2d.scheme.units import MOSCOW, PRICE_PLACES, to_ns, to_text
+from p2d.scheme.definitions import UnderlyingDefinition, broker_account
+from p2d.scheme.streams import FUTINFO, INFO
+from p2d.scheme.units import PRICE_PLACES, PRICE_SCALE, to_text
 
 _SIGNS: Final = (
     flags.SIGN_EVENING_SESSION
     | flags.SIGN_MAIN_SESSION
     | flags.SIGN_MARGINED
     | flags.SIGN_ANONYMOUS_TRADING
+    | flags.SIGN_NEGOTIATED_TRADING
 )
+_DAY_ONLY: Final = 2
 _EVENING_AND_DAY: Final = 3
+_IN_CALENDAR_SPREAD: Final = 2
+_USD_KEY: Final = (1,)
 
 
 class Reference:
@@ -33,40 +36,73 @@ class Reference:
         self._contents = KeyedWriter(store, FUTINFO["fut_sess_contents"])
         self._brokers = KeyedWriter(store, FUTINFO["diler"])
         self._clients = KeyedWriter(store, FUTINFO["investr"])
+        self._usd = KeyedWriter(store, FUTINFO["usd_online"])
+        self._underlying_risks = KeyedWriter(store, INFO["base_contracts_params"])
+        self._future_risks = KeyedWriter(store, INFO["futures_params"])
 
-    def write(self, registry: Registry, session_id: int, now_ns: int) -> None:
-        self._check_identities(registry)
-        instruments, accounts = registry.instruments, registry.definitions.accounts
-        self._underlyings.replace_all([_underlying(each) for each in registry.underlyings.values()])
-        self._instruments.replace_all([_instrument(each) for each in instruments])
-        self._contents.replace_all([_listing(each, session_id) for each in instruments])
-        self._brokers.replace_all([_broker(each) for each in _brokers_and_firms(accounts)])
-        self._clients.replace_all(
+    def write_accounts(self, registry: Registry) -> None:
+        self._brokers.replace_all(
             [
-                {"client_code": account.code, "name": account.name}
-                for account in accounts
-                if len(account.code) == CLIENT_CODE_LENGTH
+                {"client_code": broker_account(code), "name": each.name, "rts_code": each.rts_code}
+                for code, each in registry.brokers.items()
             ]
         )
-        if not self._sessions.has((session_id,)):
-            self._sessions.put(
-                sess_id=session_id, opt_sess_id=session_id, begin=now_ns, state=flags.STATE_TRADING
-            )
+        self._clients.replace_all(
+            [{"client_code": code, "name": each.name} for code, each in registry.clients.items()]
+        )
 
-    def _check_identities(self, registry: Registry) -> None:
-        """Orders, deals and positions name an instrument by its id, so the pair never changes."""
-        published = {row["isin_id"]: row["isin"] for row in self._instruments.live_rows()}
-        ids = {isin: isin_id for isin_id, isin in published.items()}
-        for instrument in registry.instruments:
-            isin, isin_id = instrument.isin, instrument.id
-            if published.get(isin_id, isin) != isin:
-                raise DefinitionConflict(f"isin_id {isin_id} is {published[isin_id]}, not {isin}")
-            if ids.get(isin, isin_id) != isin_id:
-                raise DefinitionConflict(f"{isin} has isin_id {ids[isin]}, not {isin_id}")
+    def write_session(self, floor: Floor, registry: Registry, expired: set[int]) -> None:
+        session, markets = floor.session, list(floor.markets.values())
+        listed = [market.instrument for market in markets]
+        unlisted = [
+            Instrument(future, registry.underlyings[future.underlying])
+            for future in registry.futures.values()
+            if future.isin not in floor.markets and future.isin_id not in expired
+        ]
+        in_force = {each.underlying: each.underlying_definition for each in reversed(listed)}
+        underlyings = list((registry.underlyings | in_force).values())
+        percent = {each.underlying for each in listed if each.is_percent}
+        self._underlyings.replace_all([_underlying(each) for each in underlyings])
+        self._underlying_risks.replace_all(
+            [_underlying_risk(each, each.code in percent) for each in underlyings]
+        )
+        self._instruments.replace_all([_instrument(each) for each in (*listed, *unlisted)])
+        self._future_risks.replace_all([_future_risk(each) for each in listed])
+        earlier = [row for row in self._contents.live_rows() if row["sess_id"] != session.id]
+        self._contents.replace_all([*earlier, *[_listing(market, session) for market in markets]])
+        self._sessions.put(**_session(session))
+
+    def delete_earlier_sessions(self, session_id: int) -> None:
+        for rows in (self._contents, self._sessions):
+            rows.replace_all([row for row in rows.live_rows() if row["sess_id"] == session_id])
+
+    def write_usd_rate(self, rate: int, now_ns: int) -> None:
+        self._usd.put(id=_USD_KEY[0], rate=rate, moment=now_ns)
+
+    def usd_rate(self) -> int:
+        row = self._usd.get(_USD_KEY)
+        return 0 if row is None else int(row["rate"])
 
 
-def _midnight_ns(day: date) -> int:
-    return to_ns(datetime.combine(day, time(), MOSCOW))
+def _session(session: Session) -> dict[str, object]:
+    times = session.times
+    morning_end = times.get(steps.MORNING_CLOSES, times.get(steps.MAIN_OPENS))
+    return {
+        "sess_id": session.id,
+        "opt_sess_id": session.id,
+        "state": session.state(),
+        "begin": times.get(steps.MAIN_OPENS, session.assigned_ns),
+        "end": times.get(steps.MAIN_CLOSES),
+        "inter_cl_state": session.intraday_state(),
+        "inter_cl_begin": times.get(steps.INTRADAY_STOP),
+        "inter_cl_end": times.get(steps.INTRADAY_ENDS),
+        "eve_on": int(steps.EVENING_OPENS in times),
+        "eve_begin": times.get(steps.EVENING_OPENS),
+        "eve_end": times.get(steps.EVENING_CLOSES),
+        "mon_on": int(steps.MORNING_OPENS in times),
+        "mon_begin": times.get(steps.MORNING_OPENS),
+        "mon_end": morning_end if steps.MORNING_OPENS in times else None,
+    }
 
 
 def _underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
@@ -74,11 +110,21 @@ def _underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
         "code_vcb": underlying.code,
         "name": underlying.name,
         "section": underlying.section,
-        "exec_type": "I",
-        "curr": "RUR",
+        "exec_type": underlying.delivery,
+        "curr": underlying.currency,
         "trade_scheme": "G",
         "exch_pay": underlying.exchange_fee,
+        "exch_pay_scalped": int(underlying.exchange_fee_is_scalped),
         "clear_pay": underlying.clearing_fee,
+        "clear_pay_scalped": int(underlying.clearing_fee_is_scalped),
+    }
+
+
+def _underlying_risk(underlying: UnderlyingDefinition, is_percent: bool) -> dict[str, object]:
+    return {
+        "code_vcb": underlying.code,
+        "is_percent": int(is_percent),
+        "is_usd": int(underlying.currency != "RUR"),
     }
 
 
@@ -90,49 +136,51 @@ def _instrument(instrument: Instrument) -> dict[str, object]:
         "short_isin": future.short_isin,
         "name": future.name,
         "code_vcb": future.underlying,
-        "is_limited": int(instrument.limit > 0),
-        "old_kotir": instrument.settlement_price,
+        "is_limited": int(future.limit > 0),
+        "old_kotir": instrument.opening_price,
         "last_cl_quote": instrument.settlement_price,
         "roundto": len(to_text(future.min_step, PRICE_PLACES).partition(".")[2]),
         "min_step": future.min_step,
         "lot_volume": future.lot_volume,
-        "step_price": future.step_price,
-        "step_price_clr": future.step_price,
-        "step_price_interclr": future.step_price,
-        "step_price_curr": future.step_price,
-        "d_pg": _midnight_ns(future.last_day),
-        "d_exp": _midnight_ns(future.last_day),
+        "step_price": instrument.step_price,
+        "step_price_clr": instrument.step_price,
+        "step_price_interclr": instrument.intraday_step_price,
+        "step_price_curr": future.step_price_usd or future.step_price,
+        "is_spread": int(instrument.is_in_spreads),
+        "coeff": future.spread_coefficient or 0,
+        "is_percent": int(future.is_percent),
+        "d_start": None if future.first_day is None else moment_ns(future.first_day),
+        "d_pg": moment_ns(future.last_day),
+        "d_exp": moment_ns(future.last_day),
         "signs": _SIGNS,
     }
 
 
-def _listing(instrument: Instrument, session_id: int) -> dict[str, object]:
+def _listing(market: Market, session: Session) -> dict[str, object]:
+    instrument, skips_evening = market.instrument, market.first_evening_session == session.id
     return _instrument(instrument) | {
-        "sess_id": session_id,
+        "sess_id": session.id,
         "limit_up": instrument.limit,
         "limit_down": instrument.limit,
-        "buy_deposit": instrument.definition.deposit,
-        "sell_deposit": instrument.definition.deposit,
-        "is_trade_evening": _EVENING_AND_DAY,
-        "state": flags.STATE_TRADING,
+        "buy_deposit": instrument.buy_deposit,
+        "sell_deposit": instrument.sell_deposit,
+        "signs": _SIGNS & ~flags.SIGN_EVENING_SESSION if skips_evening else _SIGNS,
+        "is_trade_evening": _DAY_ONLY if skips_evening else _EVENING_AND_DAY,
+        "state": market.state(session),
     }
 
 
-def _brokers_and_firms(accounts: tuple[AccountDefinition, ...]) -> list[AccountDefinition]:
-    """A clearing firm appears as its own broker, `XX00`, unless that broker is defined."""
-    by_length = sorted(accounts, key=lambda account: len(account.code))
-    return list(
-        {
-            account.code.ljust(BROKER_CODE_LENGTH, "0"): account
-            for account in by_length
-            if len(account.code) <= BROKER_CODE_LENGTH
-        }.values()
-    )
-
-
-def _broker(account: AccountDefinition) -> dict[str, object]:
+def _future_risk(instrument: Instrument) -> dict[str, object]:
     return {
-        "client_code": account.code.ljust(CLIENT_CODE_LENGTH, "0"),
-        "name": account.name,
-        "rts_code": account.rts_code,
+        "isin": instrument.isin,
+        "isin_id": instrument.id,
+        "code_vcb": instrument.underlying,
+        "limit": instrument.limit / PRICE_SCALE,
+        "settl_price": instrument.settlement_price,
+        "settl_price_real": instrument.settlement_price,
+        "spread_aspect": _IN_CALENDAR_SPREAD if instrument.is_in_spreads else 0,
+        "step_price": instrument.step_price / PRICE_SCALE,
+        "min_step": instrument.min_step / PRICE_SCALE,
+        "base_go": max(instrument.buy_deposit, instrument.sell_deposit),
+        "exp_date": moment_ns(instrument.last_day),
     }

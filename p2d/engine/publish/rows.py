@@ -4,26 +4,39 @@ There is one revision counter. Every change is a new row at the next revision; i
 supersedes the row's previous version. A row's `replID` is the revision at which it first appeared.
 """
 
-from typing import Any
+from bisect import bisect_right
+from typing import Any, cast
 
 from p2d.scheme.batch import RawRow, Saved, TableChanges
 from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
 from p2d.scheme.model import Table
+from p2d.scheme.units import MAX_I8
 
 
 def by_name(table: Table, row: RawRow) -> dict[str, Any]:
     return dict(zip(table.positions, row, strict=True))
 
 
+def saturated(total: int) -> int:
+    """A figure that is only reported stops at the largest integer, rather than fail a commit."""
+    return max(-MAX_I8, min(total, MAX_I8))
+
+
 class RowStore:
     def __init__(self, saved: Saved, revision: int) -> None:
         self.saved = saved
         self.revision = revision
+        self.committed = revision
         self.writers: list[Writer] = []
 
     def next_revision(self) -> int:
         self.revision += 1
         return self.revision
+
+    def end_commit(self) -> int:
+        """The journal's row takes the commit's last revision."""
+        self.committed = self.next_revision()
+        return self.committed
 
     def take_changes(self) -> list[TableChanges]:
         return [writer.take() for writer in self.writers if writer.values or writer.superseded]
@@ -77,11 +90,11 @@ class KeyedWriter(Writer):
             else:
                 self._live[self._key(row)] = list(row)
 
-    def put(self, **fields: object) -> None:
-        """Insert or replace the row with this key. Writing the same values changes nothing."""
-        self.put_stamped(fields, (), 0)
+    def put(self, **fields: object) -> int:
+        """Write the row with this key, unless it is the same already, and return its revision."""
+        return self.put_stamped(fields, (), 0)
 
-    def put_stamped(self, fields: dict[str, object], stamps: tuple[str, ...], now_ns: int) -> None:
+    def put_stamped(self, fields: dict[str, object], stamps: tuple[str, ...], now_ns: int) -> int:
         """Like `put`, and set the fields in `stamps` to the time if anything else changed."""
         row = self._row(fields)
         key = self._key(row)
@@ -91,15 +104,18 @@ class KeyedWriter(Writer):
             for name in stamps:
                 row[self._positions[name]] = old[self._positions[name]]
             if row == old:
-                return
+                return cast(int, old[REPL_REV])
             self.superseded.append(old[REPL_REV])
         for name in stamps:
             row[self._positions[name]] = now_ns
         self._live[key] = row
         self._append(row)
+        return self.store.revision
 
     def delete(self, key: tuple[Any, ...]) -> None:
-        """Leave a tombstone. It keeps the row's values, and so its owner."""
+        """Turn the row, if any, into a tombstone, which keeps its values and so its owner."""
+        if key not in self._live:
+            return
         tombstone = self._live.pop(key).copy()
         tombstone[REPL_ACT] = tombstone[REPL_ID]
         self.superseded.append(tombstone[REPL_REV])
@@ -108,15 +124,18 @@ class KeyedWriter(Writer):
 
     def replace_all(self, rows: list[dict[str, object]]) -> None:
         """Make these the table's only live rows."""
-        kept = {self._key(self._row(fields)) for fields in rows}
+        kept = {tuple([fields[name] for name in self.table.key]) for fields in rows}
         for key in [key for key in self._live if key not in kept]:
             self.delete(key)
         for fields in rows:
-            self.put(**fields)
+            self.put_stamped(fields, (), 0)
 
-    def purge_tombstones(self) -> None:
-        self.superseded.extend(self.tombstones)
-        self.tombstones = []
+    def purge_tombstones(self) -> int:
+        """Drop those that live listeners have been sent, and return the last one's revision."""
+        count = bisect_right(self.tombstones, self.store.committed)
+        purged, self.tombstones = self.tombstones[:count], self.tombstones[count:]
+        self.superseded.extend(purged)
+        return purged[-1] if purged else 0
 
     def get(self, key: tuple[Any, ...]) -> dict[str, Any] | None:
         row = self._live.get(key)

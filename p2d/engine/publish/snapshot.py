@@ -11,8 +11,9 @@ from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import KeyedWriter, RowStore, by_name
 from p2d.engine.trading.activity import OrderEvent
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.order import Order, Origin
+from p2d.engine.trading.order import Addressing, Order, Origin
 from p2d.scheme import flags
+from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.streams import FUTORDERBOOK, FUTTRADE
 from p2d.scheme.units import MINUTE_NS
 
@@ -44,13 +45,12 @@ class BookSnapshot:
         self._log_rows += 1
         order_id = event.order.id
         if not event.rest:
-            self._note_gone(order_id)
+            self.note_gone(order_id)
         elif event.action == flags.FILLED:
             self._last_fills[order_id] = event
 
-    def is_due(self, floor: Floor) -> bool:
-        max_log_rows = max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(floor.orders))
-        return floor.now_ns >= self.due_ns or self._log_rows >= max_log_rows
+    def log_is_long(self, floor: Floor) -> bool:
+        return self._log_rows >= max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(floor.orders))
 
     def take(self, floor: Floor, log_head: int) -> None:
         if len(self._orders.tombstones) > MAX_TOMBSTONES:
@@ -58,14 +58,14 @@ class BookSnapshot:
         for order_id in self._gone:
             self._orders.delete((order_id,))
         for event in self._latest_changes(floor):
-            self._write_order(event, floor.session_id)
+            self._write_order(event, floor.session.id)
         log_floor = self._history.horizon(FUTTRADE["orders_log"])
         self._info.put(infoID=_INFO_KEY[0], logRev=max(log_head, log_floor), moment=floor.now_ns)
         self._last_fills, self._gone, self._log_rows = {}, [], 0
         self._taken_at_order_id = floor.last_order_id
         self.due_ns = floor.now_ns + INTERVAL_NS
 
-    def _note_gone(self, order_id: int) -> None:
+    def note_gone(self, order_id: int) -> None:
         # An order that came and went between two snapshots leaves no trace in either.
         if order_id <= self._taken_at_order_id:
             self._gone.append(order_id)
@@ -82,7 +82,7 @@ class BookSnapshot:
         return [latest[order_id] for order_id in sorted(latest) if order_id in floor.orders]
 
     def _write_order(self, event: OrderEvent, session_id: int) -> None:
-        order = event.order
+        order, addressing = event.order, event.order.addressing
         status = event.status & ~flags.STATUS_LAST_OF_COMMAND
         self._orders.put(
             id_ord=order.id,
@@ -104,6 +104,10 @@ class BookSnapshot:
             login_from=order.origin.login,
             asp=order.origin.login,
             date_exp=order.expiry_ns,
+            id_ord1=order.first_id,
+            broker_to="" if addressing is None else broker_account(addressing.broker),
+            broker_to_rts="" if addressing is None else addressing.rts_code,
+            broker_from_rts="" if addressing is None else addressing.senders_rts_code,
             init_moment=order.added_ns,
             init_amount=order.amount,
             _local_stamp=order.origin.local_stamp_ns,
@@ -141,7 +145,7 @@ class BookSnapshot:
                 live[order_id].update(row)
             else:
                 del live[order_id]
-                self._note_gone(order_id)
+                self.note_gone(order_id)
 
 
 def _order(row: dict[str, Any], lookup: Lookup) -> Order:
@@ -162,4 +166,9 @@ def _order(row: dict[str, Any], lookup: Lookup) -> Order:
     order.hedge = row["hedge"]
     order.trust = row["trust"]
     order.expiry_ns = row["date_exp"]
+    order.first_id = row["id_ord1"]
+    if row["broker_to"]:
+        addressee = row["broker_to"][:BROKER_CODE_LENGTH]
+        order.addressing = Addressing(addressee, row["broker_to_rts"], row["broker_from_rts"])
+        order.type_bits |= flags.STATUS_NEGOTIATED
     return order

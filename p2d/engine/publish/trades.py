@@ -1,19 +1,15 @@
 """The order log, deals and positions. These are exact at every commit."""
 
 from p2d.engine.publish.lookup import Lookup
-from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer
-from p2d.engine.trading.activity import Deal, OrderEvent
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer, saturated
+from p2d.engine.risk.position import Position
+from p2d.engine.trading.activity import Activity, Deal, OrderEvent
+from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
-from p2d.engine.trading.position import Position
+from p2d.scheme.definitions import broker_account
 from p2d.scheme.flags import ADDED
-from p2d.scheme.private import ORDER_EVENTS, ORDER_TERMS
+from p2d.scheme.private import LOTS, ORDER_EVENTS, ORDER_TERMS
 from p2d.scheme.streams import FUTTRADE, POS
-from p2d.scheme.units import MAX_I8
-
-
-def saturated(total: int) -> int:
-    """A running total of turnover stops at SQLite's largest integer rather than fail a commit."""
-    return max(-MAX_I8, min(total, MAX_I8))
 
 
 class OrderLog:
@@ -36,6 +32,7 @@ class OrderLog:
                 self.head,
                 order.id,
                 order.portfolio.account.code,
+                "" if order.addressing is None else broker_account(order.addressing.broker),
                 event.moment_ns,
                 event.status,
                 event.action,
@@ -61,6 +58,9 @@ class OrderLog:
                 order.trust,
                 order.ext_id,
                 order.expiry_ns,
+                order.first_id,
+                "" if order.addressing is None else order.addressing.rts_code,
+                "" if order.addressing is None else order.addressing.senders_rts_code,
             )
         )
 
@@ -79,6 +79,9 @@ class Deals:
             amount=deal.amount,
             moment=deal.moment_ns,
             pos=deal.open_interest,
+            nosystem=int(deal.status != 0),
+            status_buy=deal.status,
+            status_sell=deal.status,
             code_buy=buy.portfolio.account.code,
             code_sell=sell.portfolio.account.code,
             id_ord_buy=buy.id,
@@ -91,8 +94,8 @@ class Deals:
             trust_sell=sell.trust,
             hedge_buy=buy.hedge,
             hedge_sell=sell.hedge,
-            fee_buy=deal.fee,
-            fee_sell=deal.fee,
+            fee_buy=deal.buyers_fee,
+            fee_sell=deal.sellers_fee,
             login_buy=buy.origin.login,
             login_sell=sell.origin.login,
             code_rts_buy=buy.portfolio.account.rts_code,
@@ -103,27 +106,56 @@ class Deals:
 class Positions:
     def __init__(self, store: RowStore) -> None:
         self._positions = KeyedWriter(store, POS["position"])
+        self._lots = KeyedWriter(store, LOTS)
 
-    def write(self, position: Position) -> None:
-        self._positions.put(
-            isin_id=position.isin_id,
-            client_code=position.account_code,
-            buys_qty=position.bought,
-            sells_qty=position.sold,
-            pos=position.quantity,
-            net_volume_rur=saturated(position.net_proceeds),
-            last_deal_id=position.last_deal_id,
-            waprice=position.average_price,
-        )
+    def write_changes(self, activity: Activity) -> None:
+        for position in activity.positions:
+            self._positions.put_stamped(_position(position), (), 0)
+        for position, price in activity.lots:
+            self._lots.put(
+                client_code=position.account_code,
+                isin_id=position.instrument.id,
+                price=price,
+                quantity=(position.lots or {})[price],
+            )
+        activity.positions.clear()
+        activity.lots.clear()
+
+    def write_all(self, floor: Floor) -> None:
+        """For a new session, which has no lots yet."""
+        self._positions.replace_all([_position(each) for each in floor.booked_positions()])
+        self._lots.replace_all([])
 
     def restore(self, lookup: Lookup) -> None:
         for row in self._positions.live_rows():
-            market = lookup.market(row["isin_id"], "positions")
-            position = lookup.portfolio(row["client_code"], "positions").position(row["isin_id"])
+            position = lookup.position(row["client_code"], row["isin_id"])
+            position.opening_quantity = row["open_qty"]
             position.bought = row["buys_qty"]
             position.sold = row["sells_qty"]
             position.quantity = row["pos"]
             position.net_proceeds = row["net_volume_rur"]
             position.last_deal_id = row["last_deal_id"]
             position.average_price = row["waprice"]
-            market.open_interest += abs(position.quantity)
+            position.exchange_fees = row["_exchange_fees"]
+            position.clearing_fees = row["_clearing_fees"]
+            lookup.markets[row["isin_id"]].open_interest += abs(position.quantity)
+        for row in self._lots.live_rows():
+            lookup.position(row["client_code"], row["isin_id"]).add_lot(
+                row["price"], row["quantity"]
+            )
+
+
+def _position(position: Position) -> dict[str, object]:
+    return {
+        "isin_id": position.instrument.id,
+        "client_code": position.account_code,
+        "open_qty": position.opening_quantity,
+        "buys_qty": position.bought,
+        "sells_qty": position.sold,
+        "pos": position.quantity,
+        "net_volume_rur": saturated(position.net_proceeds),
+        "last_deal_id": position.last_deal_id,
+        "waprice": position.average_price,
+        "_exchange_fees": position.exchange_fees,
+        "_clearing_fees": position.clearing_fees,
+    }

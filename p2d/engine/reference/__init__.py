@@ -1,1 +1,1 @@
-"""Instruments, accounts and logins, as the engine uses them."""
+"""Instruments, accounts, logins and the session, as the engine uses them."""

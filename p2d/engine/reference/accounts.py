@@ -24,19 +24,27 @@ class Account:
 class Login:
     def __init__(self, definition: LoginDefinition) -> None:
         self.name = definition.name
-        self.is_admin = Right.ADMIN in definition.rights
+        self._rights = definition.rights
         self._may_trade = Right.TRADE in definition.rights
         self._scope = definition.scope or ""
         self._broker = self._scope[:BROKER_CODE_LENGTH]
         self.own_client = self._scope if len(self._scope) == CLIENT_CODE_LENGTH else ""
+        self.own_firm = self._scope if len(self._scope) == FIRM_CODE_LENGTH else ""
+
+    def require(self, right: Right) -> None:
+        if right not in self._rights:
+            raise Rejection(codes.NO_RIGHT, f"it takes the right {right.value}")
 
     def trading_broker(self, broker_code: str) -> str:
-        """The broker for which a trading command acts, given the one that it names."""
-        if not broker_code and len(self._scope) == FIRM_CODE_LENGTH:
-            raise Rejection(codes.BAD_PARAMETER, "a clearing firm's login must give broker_code")
         if not self._may_trade:
-            raise Rejection(codes.NO_RIGHT, "this login cannot trade")
+            self.require(Right.TRADE)
+        return self.broker(broker_code)
+
+    def broker(self, broker_code: str) -> str:
+        """The broker for which a command acts, given the one that it names."""
         if not broker_code:
+            if self.own_firm:
+                raise Rejection(codes.BAD_PARAMETER, "a clearing firm must give broker_code")
             return self._broker
         if len(broker_code) != BROKER_CODE_LENGTH or not broker_code.startswith(self._broker):
             raise Rejection(codes.FOREIGN_ACCOUNT, f"broker {broker_code!r}")

@@ -1,29 +1,86 @@
-"""Tradable contracts."""
+"""Tradable contracts: their terms for the session, and what they are worth."""
 
+from datetime import date
+from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Final
 
 from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
-from p2d.scheme.units import PRICE_SCALE, divide_rounding
+from p2d.scheme.units import PRICE_SCALE, RATE_SCALE, divide_rounding
 
 # A price times a point's value has ten decimal places, and kopecks have two.
 _PRODUCT_TO_KOPECKS: Final = 10**8
+_MAX_CACHED_VALUES: Final = 4096
+
+_PERCENT_FACE_KOPECKS: Final = 1_000_000_00
+_PERCENT_YEAR: Final = 36_500 * PRICE_SCALE
+_WIDE: Final = Context(prec=50, rounding=ROUND_HALF_UP)
 
 
 class Instrument:
     def __init__(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
-        self.definition = future
         self.id = future.isin_id
         self.isin = future.isin
+        self.settlement_price = future.settlement_price  # of the last clearing of either kind
+        self.opening_price = future.settlement_price  # of the last main clearing
+        self.step_price = future.step_price
+        self.intraday_step_price = future.step_price
+        self.days_left = 0
+        self.limit = 0
+        self.buy_deposit = 0
+        self.sell_deposit = 0
+        self._point_value = 0
+        self._values: dict[int, int] = {}
+        self.adopt(future, underlying)
+
+    def adopt(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
+        self.definition = future
+        self.underlying_definition = underlying
         self.underlying = underlying.code
         self.min_step = future.min_step
-        self.point_value = divide_rounding(future.step_price * PRICE_SCALE, future.min_step)
-        self.settlement_price = future.settlement_price
-        self.limit = future.limit
+        self.last_day = future.last_day
         self.fee = underlying.exchange_fee + underlying.clearing_fee
+        self.is_percent = future.is_percent
+        self.is_in_spreads = future.spread_coefficient is not None
+        # What a price is worth can then change between a trade and the main clearing.
+        self.is_revalued = future.is_percent or underlying.currency == "USR"
+
+    def open_session(self, day: date, usd_rate: int) -> None:
+        """Start from the last settlement price, with the definition's limits and deposits."""
+        future = self.definition
+        self.opening_price = self.settlement_price
+        self.set_valuation(self._step_price_at(usd_rate), self._days_from(day))
+        self.intraday_step_price = self.step_price
+        self.limit = future.limit
+        usual = self._points_to_kopecks(2 * future.limit)
+        self.buy_deposit = usual if future.deposit is None else future.deposit
+        self.sell_deposit = self.buy_deposit if future.sell_deposit is None else future.sell_deposit
+
+    def settle(self, price: int, day: date, usd_rate: int) -> None:
+        follows_rate = self.underlying_definition.currency == "USR"
+        step_price = self._step_price_at(usd_rate) if follows_rate else self.step_price
+        self.set_valuation(step_price, self._days_from(day))
+        self.settlement_price = price
+
+    def widen(self, percent: int) -> None:
+        self.limit = divide_rounding(self.limit * (100 + percent), 100)
+        self.buy_deposit = divide_rounding(self.buy_deposit * (100 + percent), 100)
+        self.sell_deposit = divide_rounding(self.sell_deposit * (100 + percent), 100)
+
+    def set_valuation(self, step_price: int, days_left: int) -> None:
+        self.step_price = step_price
+        self.days_left = days_left
+        self._point_value = divide_rounding(step_price * PRICE_SCALE, self.min_step)
+        self._values = {}
 
     def value(self, price: int) -> int:
         """What one contract is worth at this price, in kopecks."""
-        return divide_rounding(price * self.point_value, _PRODUCT_TO_KOPECKS)
+        value = self._values.get(price)
+        if value is None:
+            if len(self._values) == _MAX_CACHED_VALUES:
+                self._values = {}
+            value = self._discounted(price) if self.is_percent else self._points_to_kopecks(price)
+            self._values[price] = value
+        return value
 
     def nearest_allowed(self, price: int) -> int:
         """The price itself if it is within the limits, or else the limit that it passed."""
@@ -31,3 +88,19 @@ class Instrument:
             return price
         lowest, highest = self.settlement_price - self.limit, self.settlement_price + self.limit
         return min(max(price, lowest), highest)
+
+    def _points_to_kopecks(self, price: int) -> int:
+        return divide_rounding(price * self._point_value, _PRODUCT_TO_KOPECKS)
+
+    def _discounted(self, rate: int) -> int:
+        daily_growth = _WIDE.divide(_PERCENT_YEAR + rate, _PERCENT_YEAR)
+        worth = _WIDE.divide(_PERCENT_FACE_KOPECKS, _WIDE.power(daily_growth, self.days_left))
+        return int(_WIDE.quantize(worth, Decimal(1)))
+
+    def _step_price_at(self, usd_rate: int) -> int:
+        if self.underlying_definition.currency == "RUR" or not usd_rate:
+            return self.definition.step_price
+        return divide_rounding(self.definition.step_price_usd * usd_rate, RATE_SCALE)
+
+    def _days_from(self, day: date) -> int:
+        return max((self.last_day - day).days, 0) if self.is_percent else 0

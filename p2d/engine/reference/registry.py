@@ -1,8 +1,15 @@
-"""The definitions, turned into engine objects."""
+"""The definitions, indexed."""
 
 from p2d.engine.reference.accounts import Account, Login
-from p2d.engine.reference.instruments import Instrument
-from p2d.scheme.definitions import BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH, OPERATOR, Definitions
+from p2d.scheme.definitions import (
+    BROKER_CODE_LENGTH,
+    CLIENT_CODE_LENGTH,
+    FIRM_CODE_LENGTH,
+    OPERATOR,
+    OWN_BROKER,
+    AccountDefinition,
+    Definitions,
+)
 
 
 class DefinitionConflict(Exception):
@@ -13,21 +20,23 @@ class Registry:
     def __init__(self, definitions: Definitions) -> None:
         self.definitions = definitions
         self.underlyings = {underlying.code: underlying for underlying in definitions.underlyings}
-        self.instruments = [
-            Instrument(future, self.underlyings[future.underlying])
-            for future in definitions.futures
-        ]
-        self.brokers = {
-            account.code: account
-            for account in definitions.accounts
-            if len(account.code) == BROKER_CODE_LENGTH
-        }
+        self.futures = {future.isin_id: future for future in definitions.futures}
         self.logins = {login.name: Login(login) for login in (*definitions.logins, OPERATOR)}
+        self.firms = self._of_length(FIRM_CODE_LENGTH)
+        own_brokers = {
+            code + OWN_BROKER: AccountDefinition(code=code + OWN_BROKER, name=firm.name)
+            for code, firm in self.firms.items()
+        }
+        self.brokers = own_brokers | self._of_length(BROKER_CODE_LENGTH)
+        self.by_rts_code = {each.rts_code: each for each in self.brokers.values() if each.rts_code}
+        self.clients = self._of_length(CLIENT_CODE_LENGTH)
         self.accounts: list[Account] = []
         persons: dict[tuple[str, str], int] = {}
-        for client in definitions.accounts:
-            if len(client.code) == CLIENT_CODE_LENGTH:
-                identity = (client.tax_number, "" if client.tax_number else client.code)
-                person = persons.setdefault(identity, len(persons))
-                broker = self.brokers[client.code[:BROKER_CODE_LENGTH]]
-                self.accounts.append(Account(client.code, broker, person))
+        for client in self.clients.values():
+            identity = (client.tax_number, "" if client.tax_number else client.code)
+            person = persons.setdefault(identity, len(persons))
+            broker = self.brokers[client.code[:BROKER_CODE_LENGTH]]
+            self.accounts.append(Account(client.code, broker, person))
+
+    def _of_length(self, length: int) -> dict[str, AccountDefinition]:
+        return {each.code: each for each in self.definitions.accounts if len(each.code) == length}

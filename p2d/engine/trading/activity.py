@@ -1,13 +1,20 @@
 """What trading has done that is not published yet."""
 
+from p2d.engine.risk.position import Position
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Origin
-from p2d.engine.trading.position import Position
 
 
 class Deal:
     def __init__(
-        self, deal_id: int, buy: Order, sell: Order, price: int, amount: int, moment_ns: int
+        self,
+        deal_id: int,
+        buy: Order,
+        sell: Order,
+        price: int,
+        amount: int,
+        status: int,
+        moment_ns: int,
     ) -> None:
         self.id = deal_id
         self.buy = buy
@@ -15,7 +22,9 @@ class Deal:
         self.price = price
         self.amount = amount
         self.moment_ns = moment_ns
-        self.fee = buy.market.instrument.fee * amount
+        self.status = status
+        self.buyers_fee = 0
+        self.sellers_fee = 0
         self.open_interest = 0
 
 
@@ -39,7 +48,21 @@ class Activity:
         self.deals: list[Deal] = []
         # Not a set, whose order would differ from run to run.
         self.positions: dict[Position, None] = {}
+        self.lots: dict[tuple[Position, int], None] = {}
         self.stale_markets: list[Market] = []
+        # Those in which an order may have come to, or left, a price limit.
+        self.markets_at_limits: dict[Market, None] = {}
+
+    def note_order(self, order: Order) -> None:
+        market = order.market
+        self.touch(market)
+        if market.pressed_since_ns or market.is_at_limit(order.side, order.price):
+            self.markets_at_limits[market] = None
+
+    def note_trade(self, position: Position, price: int) -> None:
+        self.positions[position] = None
+        if position.lots is not None:
+            self.lots[position, price] = None
 
     def touch(self, market: Market) -> None:
         if not market.is_stale:

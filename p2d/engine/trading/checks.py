@@ -1,16 +1,15 @@
 """Checks of single fields. Each returns the value in the engine's units, or rejects the command."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Final
 
-from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.calendar import moment_ns
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import (
     MAX_I8,
     MAX_PRICE,
-    MOSCOW,
     PRICE_PLACES,
     parse_scaled,
     to_datetime,
@@ -18,9 +17,7 @@ from p2d.scheme.units import (
     to_text,
 )
 
-# These two keep any price times amount, and thousands of them summed, within SQLite's integers.
 MAX_AMOUNT: Final = 10_000_000
-MAX_ORDER_VALUE: Final = 10**15  # kopecks
 
 
 def choice(name: str, value: int, lowest: int, highest: int) -> int:
@@ -40,6 +37,17 @@ def price(name: str, text: str) -> int:
     return scaled
 
 
+def number(name: str, text: str, places: int, lowest: int, highest: int) -> int:
+    scaled = parse_scaled(text, places)
+    if scaled is None or not lowest <= scaled <= highest:
+        raise Rejection(
+            codes.BAD_PARAMETER,
+            f"{name} must be a number from {to_text(lowest, places)} to {to_text(highest, places)} "
+            f"with at most {places} decimals, not {text!r}",
+        )
+    return scaled
+
+
 def amount(name: str, value: int, lowest: int) -> int:
     if value < lowest:
         raise Rejection(codes.BAD_PARAMETER, f"{name} must be at least {lowest}")
@@ -48,11 +56,11 @@ def amount(name: str, value: int, lowest: int) -> int:
     return value
 
 
-def comment(text: str) -> str:
+def free_text(name: str, value: str) -> str:
     # Plaza-2 text ends at a NUL, and so does text in many SQL tools.
-    if text and "\0" in text:
-        raise Rejection(codes.BAD_PARAMETER, "comment must not contain NUL")
-    return text
+    if value and "\0" in value:
+        raise Rejection(codes.BAD_PARAMETER, f"{name} must not contain NUL")
+    return value
 
 
 def local_stamp(stamp: datetime | int | None) -> int | None:
@@ -75,20 +83,7 @@ def expiry(text: str, now_ns: int) -> int | None:
             codes.BAD_PARAMETER,
             f"date_exp must be a date from {today:%Y%m%d} to {in_a_year:%Y%m%d}, not {text!r}",
         )
-    return to_ns(datetime.combine(day, time(), MOSCOW))
-
-
-def terms(instrument: Instrument, scaled_price: int, contracts: int) -> None:
-    """Check a price and an amount against their instrument."""
-    if scaled_price % instrument.min_step:
-        step = to_text(instrument.min_step, PRICE_PLACES)
-        raise Rejection(codes.PRICE_OFF_STEP, f"the step of {instrument.isin} is {step}")
-    allowed = instrument.nearest_allowed(scaled_price)
-    if allowed != scaled_price:
-        limit = to_text(allowed, PRICE_PLACES)
-        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
-    if instrument.value(scaled_price) * contracts > MAX_ORDER_VALUE:
-        raise Rejection(codes.AMOUNT_TOO_LARGE, "the order is worth over 10^13 roubles")
+    return moment_ns(day)
 
 
 @lru_cache(maxsize=16_384)

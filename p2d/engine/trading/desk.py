@@ -1,19 +1,21 @@
 """The order commands.
 
 Each is checked in full before it changes anything, in this order: field values, rights and
-account, instrument, price step, price limits, cross-trade, fill-or-kill.
+account, instrument, session, price step, price limits, prohibitions, cross-trade, money,
+fill-or-kill.
 """
 
 from typing import Final
 
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading import checks, moves
+from p2d.engine.trading import admission, checks, moves
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
-from p2d.engine.trading.order import Order, Origin, Portfolio
+from p2d.engine.trading.order import Addressing, Order, Origin, Portfolio
 from p2d.scheme import codes, flags
+from p2d.scheme.access import Right
 from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
 from p2d.scheme.rejection import Rejection
 
@@ -33,19 +35,28 @@ class Desk:
 
     def add_order(self, login: Login, command: FutAddOrder) -> tuple[int, ...]:
         order = self._new_order(login, command)
-        checks.terms(order.market.instrument, order.price, order.amount)
-        outcome = order.market.book.preview(order)
+        floor, entering = self._floor, [order]
+        floor.session.check_may_place(codes.NO_PLACING_IN_CLEARING)
+        order.market.check_is_open(floor.session)
+        admission.check_price(order)
+        admission.check_quantity(floor, entering, admission.NO_ORDERS)
+        if order.addressing is None:
+            outcome = order.market.book.preview(order)
+        else:
+            outcome = floor.negotiations.preview(order)
         all_or_nothing = order.type_bits & flags.STATUS_FILL_OR_KILL
         if outcome == MEETS_OWN_FIRST or (all_or_nothing and outcome == MEETS_OWN_LATER):
             raise Rejection(codes.CROSS_TRADE)
+        admission.check_money(entering, admission.NO_ORDERS, command.dont_check_money == 1)
         if all_or_nothing and outcome != FILLS:
             raise Rejection(codes.FILL_OR_KILL_UNFILLED)
-        self._floor.enter(order, 0)
+        floor.enter(order, 0)
         return (order.id,)
 
     def delete_order(self, login: Login, command: FutDelOrder) -> tuple[int, ...]:
         origin = Origin(login.name, checks.local_stamp(command.local_stamp))
         broker = self._broker(login, command.broker_code)
+        self._floor.session.check_may_cancel()
         order = self._order(login, broker, command.order_id, codes.NO_ORDER_TO_DELETE)
         self._floor.remove(order, flags.STATUS_CANCELLED, origin)
         return (order.rest,)
@@ -62,6 +73,7 @@ class Desk:
             orders = self._orders_of(login, broker, command.code)
             self._check_filter(command)
             chosen = [order for order in orders if _passes_filter(order, command)]
+        self._floor.session.check_may_cancel()
         for order in sorted(chosen, key=lambda order: order.id):
             self._floor.remove(order, flags.STATUS_MASS_CANCELLED, origin)
         return (len(chosen),)
@@ -74,6 +86,7 @@ class Desk:
         amount1 = moves.checked_amount("amount1", command.amount1, regime)
         amount2 = moves.checked_amount("amount2", command.amount2, regime) if price2 else 0
         broker = self._broker(login, command.broker_code)
+        self._floor.session.check_may_place(codes.NO_MOVING_IN_CLEARING)
         first = self._order(login, broker, command.order_id1, codes.NO_ORDER_TO_MOVE)
         planned = [moves.Move(first, regime, price1, amount1, command.ext_id1, origin)]
         if command.order_id2:
@@ -86,25 +99,39 @@ class Desk:
         order_type = checks.choice("type", command.type, flags.LIMIT, flags.FILL_OR_KILL)
         side = checks.choice("dir", command.dir, flags.BUY, flags.SELL)
         price = checks.price("price", command.price)
-        comment = checks.comment(command.comment)
+        comment = checks.free_text("comment", command.comment)
         trust = checks.choice("du", command.du, 0, 1)
         expiry_ns = checks.expiry(command.date_exp, self._floor.now_ns)
         hedge = checks.choice("hedge", command.hedge, 0, 1)
-        checks.choice("dont_check_money", command.dont_check_money, 0, 1)
+        skips_money_check = checks.choice("dont_check_money", command.dont_check_money, 0, 1)
         origin = Origin(login.name, checks.local_stamp(command.local_stamp))
         amount = checks.amount("amount", command.amount, 1)
         broker = self._broker(login, command.broker_code)
         portfolio = self._portfolio(login, broker + command.client_code)
-        if command.broker_to:
-            raise Rejection(codes.NOT_BUILT, "negotiated orders (broker_to)")
+        if skips_money_check:
+            login.require(Right.SKIP_MONEY_CHECK)
+        addressing = self._addressing(login, portfolio, command.broker_to)
         order = Order(portfolio, self._market(command.isin), side, price, amount, origin)
-        order.type_bits = _type_bits(order_type)
+        order.type_bits = _type_bits(order_type) | (flags.STATUS_NEGOTIATED if addressing else 0)
+        order.addressing = addressing
         order.ext_id = command.ext_id
         order.comment = comment
         order.hedge = hedge
         order.trust = trust
         order.expiry_ns = expiry_ns
         return order
+
+    def _addressing(self, login: Login, sender: Portfolio, rts_code: str) -> Addressing | None:
+        if not rts_code:
+            return None
+        if login.own_client:
+            raise Rejection(codes.NEGOTIATED_BY_CLIENT)
+        if not sender.account.rts_code:
+            raise Rejection(codes.NO_RTS_CODE, sender.account.broker)
+        addressee = self._registry.by_rts_code.get(rts_code)
+        if addressee is None:
+            raise Rejection(codes.UNKNOWN_ADDRESSEE, repr(rts_code))
+        return Addressing(addressee.code, rts_code, sender.account.rts_code)
 
     def _broker(self, login: Login, broker_code: str) -> str:
         broker = login.trading_broker(broker_code)
@@ -166,9 +193,10 @@ def _passes_filter(order: Order, command: FutDelUserOrders) -> bool:
         wanted = instrument.nearest_allowed(order.price) != order.price
     else:
         wanted = command.buy_sell in (order.side, flags.BOTH_SIDES)
+    kind = flags.ANONYMOUS_ONLY if order.addressing is None else flags.NEGOTIATED_ONLY
     return (
         wanted
-        and command.non_system != flags.NEGOTIATED_ONLY
+        and command.non_system in (kind, flags.ANONYMOUS_AND_NEGOTIATED)
         and (command.code_vcb in EVERY_UNDERLYING or command.code_vcb == instrument.underlying)
         and command.isin in ("", instrument.isin)
     )

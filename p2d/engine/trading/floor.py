@@ -5,29 +5,50 @@ Nothing here can fail. Commands make all their checks first, and then call `ente
 
 from typing import Final, cast
 
+from p2d.engine.reference.accounts import Account
 from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.session import Session
+from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.ledger import Ledger
+from p2d.engine.risk.position import Position
+from p2d.engine.risk.prohibitions import Prohibitions
 from p2d.engine.trading.activity import Activity, Deal, OrderEvent
-from p2d.engine.trading.book import Fill
 from p2d.engine.trading.market import Market
+from p2d.engine.trading.negotiated import Negotiations
 from p2d.engine.trading.order import Order, Origin, Portfolio
 from p2d.scheme import flags
+from p2d.scheme.definitions import AccountDefinition
 
 # Real ids do not fit 32 bits either, so a client that cuts them fails here first. The two ranges
 # are far apart, so that one kind of id is not mistaken for the other.
 ORDER_IDS_START_ABOVE: Final = 30_000_000_000
 DEAL_IDS_START_ABOVE: Final = 5_000_000_000
 
+# In the rows of what the exchange does by itself.
+BY_THE_EXCHANGE: Final = Origin("admin", None)
+
 
 class Floor:
-    def __init__(self, registry: Registry) -> None:
-        self.markets = {instrument.isin: Market(instrument) for instrument in registry.instruments}
-        self.portfolios = {account.code: Portfolio(account) for account in registry.accounts}
+    def __init__(self, registry: Registry, session: Session, now_ns: int) -> None:
+        self.session = session
+        self.now_ns = now_ns
+        self.usd_rate = 0
+        self.markets: dict[str, Market] = {}
+        self.ledger = Ledger(registry)
+        self.portfolios = {
+            account.code: Portfolio(account, self.ledger.clients[account.code])
+            for account in registry.accounts
+        }
+        self.prohibitions = Prohibitions()
+        self.negotiations = Negotiations()
         self.orders: dict[int, Order] = {}
         self.activity = Activity()
-        self.now_ns = 0
-        self.session_id = 1
         self.last_order_id = ORDER_IDS_START_ABOVE
         self.last_deal_id = DEAL_IDS_START_ABOVE
+        # The other side of closing deals. What it takes on nets to nothing, and is not booked.
+        self.clearing_centre = Portfolio(
+            Account("", AccountDefinition(code=""), -1), Funds("", None, [])
+        )
 
     def enter(self, order: Order, cause: int) -> None:
         """Number and log an order, trade what can be traded, and rest or remove what is left."""
@@ -36,14 +57,11 @@ class Floor:
         order.added_ns = self.now_ns
         order.added_status = order.type_bits | cause
         self._log(order, flags.ADDED, order.amount, order.amount, cause)
-        self.activity.touch(order.market)
-        book = order.market.book
-        if book.is_marketable(order):
-            for fill in book.match(order):
-                self._record_fill(order, fill)
+        self.activity.note_order(order)
+        has_met_own = self._match(order) if order.addressing is None else self._negotiate(order)
         if not order.rest:
             return
-        if book.is_marketable(order):
+        if has_met_own:
             self._log(order, flags.REMOVED, order.rest, 0, flags.STATUS_CROSS_TRADE)
         elif order.type_bits & flags.STATUS_LIMIT:
             self.rest(order)
@@ -51,50 +69,118 @@ class Floor:
             self._log(order, flags.REMOVED, order.rest, 0, 0)
 
     def rest(self, order: Order) -> None:
-        order.market.book.add(order)
+        if order.addressing is None:
+            order.market.book.add(order)
+        else:
+            self.negotiations.add(order)
         self.orders[order.id] = order
         order.portfolio.add(order)
+        order.hold(order.rest)
 
     def remove(self, order: Order, cause: int, origin: Origin) -> None:
-        order.market.book.remove(order)
-        self._forget(order)
+        self.drop(order)
         self._log(order, flags.REMOVED, order.rest, 0, cause).origin = origin
-        self.activity.touch(order.market)
 
-    def trade(self, buy: Order, sell: Order, price: int, amount: int) -> Deal:
-        """Every deal is made here."""
+    def drop(self, order: Order) -> None:
+        """Take an order off the floor without a word in the log."""
+        if order.addressing is None:
+            order.market.book.remove(order)
+        else:
+            self.negotiations.remove(order)
+        del self.orders[order.id]
+        order.portfolio.remove(order)
+        order.hold(-order.rest)
+        self.activity.note_order(order)
+
+    def trade(self, buy: Order, sell: Order, price: int, amount: int, status: int) -> Deal:
+        """Every deal is made here. A status of 0 is a deal from the book."""
         self.last_deal_id += 1
-        deal = Deal(self.last_deal_id, buy, sell, price, amount, self.now_ns)
+        deal = Deal(self.last_deal_id, buy, sell, price, amount, status, self.now_ns)
         market = buy.market
-        contract_value = market.instrument.value(price)
-        self._change_position(buy, amount, deal, contract_value)
-        self._change_position(sell, -amount, deal, contract_value)
+        deal.buyers_fee = self._book(buy, amount, deal)
+        deal.sellers_fee = self._book(sell, -amount, deal)
         deal.open_interest = market.open_interest
-        market.statistics.record(price, amount, contract_value * amount, self.now_ns)
+        if not status:
+            value = market.instrument.value(price) * amount
+            market.statistics.record(price, amount, value, self.now_ns)
+        self.activity.touch(market)
         self.activity.deals.append(deal)
         return deal
 
-    def _record_fill(self, taker: Order, fill: Fill) -> None:
-        maker = cast(Order, fill.resting)
+    def pass_position(
+        self, market: Market, giver: Portfolio, taker: Portfolio, status: int
+    ) -> None:
+        """Close a position at the settlement price, by a technical deal that has no orders."""
+        quantity, price = (
+            giver.position(market.instrument).quantity,
+            market.instrument.settlement_price,
+        )
+        buyer, seller = (taker, giver) if quantity > 0 else (giver, taker)
+        buy = Order(buyer, market, flags.BUY, price, abs(quantity), BY_THE_EXCHANGE)
+        sell = Order(seller, market, flags.SELL, price, abs(quantity), BY_THE_EXCHANGE)
+        self.trade(buy, sell, price, abs(quantity), status)
+
+    def booked_positions(self) -> list[Position]:
+        """Those that have had a deal, as opposed to only orders."""
+        return [
+            position
+            for portfolio in self.portfolios.values()
+            for _, position in sorted(portfolio.positions.items())
+            if position.last_deal_id
+        ]
+
+    def reassess(self) -> None:
+        """Work out everyone's margin and reserves again, after prices or deposits have changed."""
+        for portfolio in self.portfolios.values():
+            portfolio.reassess()
+
+    def _match(self, order: Order) -> bool:
+        book = order.market.book
+        if not book.is_marketable(order):
+            return False
+        for fill in book.match(order):
+            self._fill(order, cast(Order, fill.resting), fill.amount, fill.incoming_rest, 0)
+        return book.is_marketable(order)
+
+    def _negotiate(self, order: Order) -> bool:
+        counterpart = self.negotiations.counterpart(order)
+        if counterpart is not None and counterpart.person != order.person:
+            order.rest = counterpart.rest = 0
+            self._fill(order, counterpart, order.amount, 0, flags.DEAL_NEGOTIATED)
+        return counterpart is not None
+
+    def _fill(self, taker: Order, maker: Order, amount: int, takers_rest: int, status: int) -> None:
+        maker.hold(-amount)
         buy, sell = (taker, maker) if taker.side == flags.BUY else (maker, taker)
-        deal = self.trade(buy, sell, maker.price, fill.amount)
-        self._log_fill(taker, deal, fill.incoming_rest, flags.XSTATUS_ACTIVE_SIDE)
-        self._log_fill(maker, deal, maker.rest, flags.XSTATUS_PASSIVE_SIDE)
+        deal = self.trade(buy, sell, maker.price, amount, status)
+        self._log(taker, flags.FILLED, amount, takers_rest, flags.XSTATUS_ACTIVE_SIDE).deal = deal
+        self._log(maker, flags.FILLED, amount, maker.rest, flags.XSTATUS_PASSIVE_SIDE).deal = deal
         if not maker.rest:
-            self._forget(maker)
+            self.drop(maker)
 
-    def _change_position(self, order: Order, change: int, deal: Deal, contract_value: int) -> None:
-        position = order.portfolio.position(order.market.instrument.id)
+    def _book(self, order: Order, change: int, deal: Deal) -> int:
+        """Book one side of a deal, and return its fee."""
+        if order.portfolio is self.clearing_centre:
+            return 0
+        position, instrument = order.position, order.market.instrument
         order.market.open_interest += abs(position.quantity + change) - abs(position.quantity)
-        position.apply(change, deal.price, contract_value, deal.id)
-        self.activity.positions[position] = None
-
-    def _forget(self, order: Order) -> None:
-        del self.orders[order.id]
-        order.portfolio.remove(order)
-
-    def _log_fill(self, order: Order, deal: Deal, rest: int, role: int) -> None:
-        self._log(order, flags.FILLED, deal.amount, rest, role).deal = deal
+        opened = position.apply(change, deal.price, deal.id)
+        order.portfolio.update(position)
+        self.activity.note_trade(position, deal.price)
+        if not order.id:
+            return 0
+        tariff = instrument.underlying_definition
+        exchange_fee = tariff.exchange_fee * (
+            opened if tariff.exchange_fee_is_scalped else deal.amount
+        )
+        clearing_fee = tariff.clearing_fee * (
+            opened if tariff.clearing_fee_is_scalped else deal.amount
+        )
+        position.exchange_fees += exchange_fee
+        position.clearing_fees += clearing_fee
+        fee = exchange_fee + clearing_fee
+        self.ledger.charge_fee(order.portfolio.funds, fee, instrument.id, deal.id)
+        return fee
 
     def _log(self, order: Order, action: int, amount: int, rest: int, cause: int) -> OrderEvent:
         event = OrderEvent(order, action, amount, rest, order.type_bits | cause, self.now_ns)

@@ -1,7 +1,10 @@
 """One instrument's book and its figures for the session."""
 
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.session import Session
 from p2d.engine.trading.book import Book
+from p2d.scheme import codes, flags
+from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import divide_rounding
 
 
@@ -18,6 +21,7 @@ class Statistics:
         self.last_change = 0
         self.last_amount = 0
         self.last_moment_ns: int | None = None
+        self.has_new_trade = False  # since the last clearing
 
     def record(self, price: int, amount: int, value: int, moment_ns: int) -> None:
         if not self.deals:
@@ -32,6 +36,7 @@ class Statistics:
         self.last_price = price
         self.last_amount = amount
         self.last_moment_ns = moment_ns
+        self.has_new_trade = True
 
     def average_price(self) -> int:
         return divide_rounding(self.turnover, self.contracts) if self.contracts else 0
@@ -43,12 +48,44 @@ class Market:
         self.book = Book()
         self.statistics = Statistics()
         self.open_interest = 0  # longs plus shorts
+        self.ordered = 0
         self.is_stale = False  # its common and aggregated rows trail its book
+        self.next_settlement_price = 0  # if the administrator has fixed one
+        self.is_suspended = False
+        self.first_evening_session = 0  # in whose evening it is not traded yet
+        # The automatic extension of its limits.
+        self.pressed_since_ns = 0
+        self.is_warned = False
+        self.halted_until_ns = 0
+        self.extensions = 0
+
+    def check_is_open(self, session: Session) -> None:
+        if self.is_suspended or self.halted_until_ns:
+            raise Rejection(codes.TRADING_SUSPENDED, self.instrument.isin)
+        if self._is_barred(session):
+            raise Rejection(
+                codes.NOT_TRADED_THIS_EVENING, "a new instrument skips its first evening"
+            )
+
+    def state(self, session: Session) -> int:
+        state = session.state()
+        if state != flags.STATE_TRADING:
+            return state
+        if self.is_suspended or self.halted_until_ns:
+            return flags.STATE_INSTRUMENT_SUSPENDED
+        return flags.STATE_ASSIGNED if self._is_barred(session) else state
+
+    def is_at_limit(self, side: int, price: int) -> bool:
+        """Whether a price is as high as a buyer, or as low as a seller, may go."""
+        instrument = self.instrument
+        distance = price - instrument.settlement_price
+        reach = distance if side == flags.BUY else -distance
+        return instrument.limit > 0 and reach + instrument.min_step > instrument.limit
 
     def current_price(self) -> int:
-        """The last trade held within the best prices; failing that, the middle of the book."""
+        """A new trade held within the best prices; failing that, the middle of the book."""
         bid, offer = self.book.bids.best(), self.book.offers.best()
-        if self.statistics.deals:
+        if self.statistics.has_new_trade:
             price = self.statistics.last_price
             if bid is not None:
                 price = max(price, bid.price)
@@ -57,3 +94,6 @@ class Market:
             return self.instrument.settlement_price
         step = self.instrument.min_step
         return divide_rounding(bid.price + offer.price, 2 * step) * step
+
+    def _is_barred(self, session: Session) -> bool:
+        return self.first_evening_session == session.id and session.is_before_night()

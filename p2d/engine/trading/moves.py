@@ -5,8 +5,8 @@ It is all or nothing, with two exceptions: regimes 2 and 3 remove the orders whe
 what the client expected, and one of a pair that would meet its owner's order first stays put.
 """
 
-from p2d.engine.trading import checks
-from p2d.engine.trading.book import MEETS_OWN_FIRST
+from p2d.engine.trading import admission, checks
+from p2d.engine.trading.book import MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order, Origin
 from p2d.scheme import codes, flags
@@ -19,6 +19,8 @@ class Move:
     def __init__(
         self, old: Order, regime: int, price: int, sent_amount: int, ext_id: int, origin: Origin
     ) -> None:
+        if old.addressing is not None:
+            raise Rejection(codes.BAD_PARAMETER, "a negotiated order cannot be moved")
         amount = sent_amount if regime == flags.SET_AMOUNTS else old.rest
         if regime == flags.DEDUCT_FILLS:
             amount = sent_amount - (old.amount - old.rest)
@@ -45,19 +47,33 @@ def checked_amount(name: str, amount: int, regime: int) -> int:
 def carry_out(floor: Floor, planned: list[Move]) -> None:
     if len(planned) == 2:
         _check_pair(planned[0], planned[1])
-    is_stale = False
+    planned[0].old.market.check_is_open(floor.session)
     for move in planned:
-        checks.terms(move.old.market.instrument, move.new.price, move.new.amount)
-        is_stale = is_stale or move.is_stale
-    if is_stale:
+        admission.check_price(move.new)
+    if any(move.is_stale for move in planned):
         for move in planned:
             floor.remove(move.old, flags.STATUS_MOVED, move.new.origin)
-    elif len(planned) == 2:
+        return
+    entering = _entering(planned)
+    if entering:
+        admission.check_quantity(floor, entering, [move.old for move in planned])
+    if len(planned) == 2:
         _move_pair(floor, planned[0], planned[1])
     elif planned[0].is_blocked(None):
         raise Rejection(codes.CROSS_TRADE)
     else:
+        _check_money(planned)
         planned[0].perform(floor)
+
+
+def _entering(moving: list[Move]) -> list[Order]:
+    return [move.new for move in moving if move.new.amount]
+
+
+def _check_money(moving: list[Move]) -> None:
+    entering = _entering(moving)
+    if entering:
+        admission.check_money(entering, [move.old for move in moving], False)
 
 
 def _check_pair(first: Move, second: Move) -> None:
@@ -76,6 +92,9 @@ def _move_pair(floor: Floor, first: Move, second: Move) -> None:
     second_stays = second.is_blocked(first.old)
     if first_stays and second_stays:
         raise Rejection(codes.CROSS_TRADE)
+    _check_money([second] if first_stays else [first] if second_stays else [first, second])
+    if not first_stays and not second_stays and _may_uncover_own(first.new, second.new):
+        _check_money([first])
     if first.old.side != second.old.side and not second_stays:
         # Out of the first one's way now, though its removal is logged later. If it stays, it is
         # out of reach anyway: the new prices do not cross, and its own reaches the other side.
@@ -85,3 +104,9 @@ def _move_pair(floor: Floor, first: Move, second: Move) -> None:
     # Asked again, because the first one's trades may have uncovered the owner's order.
     if not second.is_blocked(None):
         second.perform(floor)
+
+
+def _may_uncover_own(first: Order, second: Order) -> bool:
+    """Whether the second order could yet be blocked by the first one's trades, and so stay."""
+    probe = Entry(second.side, second.price, first.amount + 1, second.person)
+    return first.side == second.side and first.market.book.preview(probe) == MEETS_OWN_LATER

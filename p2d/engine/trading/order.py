@@ -1,12 +1,13 @@
-"""Orders, and the portfolio that holds an account's orders and positions."""
+"""Orders, and the portfolio that adds a client's orders to its holdings."""
 
 from __future__ import annotations
 
 from p2d.engine.reference.accounts import Account
+from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.holdings import Holdings
 from p2d.engine.trading.book import Entry
 from p2d.engine.trading.market import Market
-from p2d.engine.trading.position import Position
-from p2d.scheme.flags import STATUS_LIMIT
+from p2d.scheme.flags import BUY, STATUS_LIMIT
 
 
 class Origin:
@@ -17,11 +18,20 @@ class Origin:
         self.local_stamp_ns = local_stamp_ns
 
 
-class Portfolio:
-    def __init__(self, account: Account) -> None:
+class Addressing:
+    """To which broker a negotiated order is sent, and the RTS codes of both."""
+
+    def __init__(self, broker: str, rts_code: str, senders_rts_code: str) -> None:
+        self.broker = broker
+        self.rts_code = rts_code
+        self.senders_rts_code = senders_rts_code
+
+
+class Portfolio(Holdings):
+    def __init__(self, account: Account, funds: Funds) -> None:
+        super().__init__(funds)
         self.account = account
         self.orders: list[Order] = []  # in no order: each knows its place, to leave at once
-        self.positions: dict[int, Position] = {}
 
     def add(self, order: Order) -> None:
         order.place = len(self.orders)
@@ -33,11 +43,11 @@ class Portfolio:
             self.orders[order.place] = last
             last.place = order.place
 
-    def position(self, isin_id: int) -> Position:
-        position = self.positions.get(isin_id)
-        if position is None:
-            position = self.positions[isin_id] = Position(self.account.code, isin_id)
-        return position
+    def reassess(self) -> None:
+        super().reassess()
+        for order in self.orders:
+            before, order.reserve = order.reserve, order.loss_if_filled()
+            self.funds.hold(0, order.rest * (order.reserve - before), 0, 0)
 
 
 class Order(Entry):
@@ -53,9 +63,12 @@ class Order(Entry):
         super().__init__(side, price, amount, portfolio.account.person)
         self.portfolio = portfolio
         self.market = market
+        self.position = portfolio.position(market.instrument)
         self.amount = amount
         self.origin = origin
+        self.reserve = self.loss_if_filled()
         self.id = 0  # until it has passed its checks
+        self.first_id = 0  # of a multi-day order that has been carried over
         self.place = 0
         self.added_ns = 0
         self.added_status = 0
@@ -65,13 +78,36 @@ class Order(Entry):
         self.hedge = 0
         self.trust = 0
         self.expiry_ns: int | None = None
+        self.addressing: Addressing | None = None
+
+    def loss_if_filled(self) -> int:
+        """By how much one contract at this price is worse than at the settlement price."""
+        instrument = self.market.instrument
+        is_dear = (self.price > instrument.settlement_price) != instrument.is_percent
+        if is_dear != (self.side == BUY):
+            return 0
+        return abs(instrument.value(self.price) - instrument.value(instrument.settlement_price))
+
+    def hold(self, contracts: int) -> None:
+        """Take margin and reserves for this many contracts; a negative number gives them back."""
+        if self.side == BUY:
+            self.position.buying += contracts
+        else:
+            self.position.selling += contracts
+        self.market.ordered += contracts
+        margin = self.portfolio.update_margin(self.position)
+        fees = contracts * self.market.instrument.fee
+        self.portfolio.funds.hold(margin, contracts * self.reserve, fees, 0)
 
     def replacement(self, price: int, amount: int, ext_id: int, origin: Origin) -> Order:
-        """The order that a move would put in this one's place."""
+        """The order that a move, or a new session, would put in this one's place."""
         order = Order(self.portfolio, self.market, self.side, price, amount, origin)
         order.ext_id = ext_id
+        order.first_id = self.first_id
+        order.type_bits = self.type_bits
         order.comment = self.comment
         order.hedge = self.hedge
         order.trust = self.trust
         order.expiry_ns = self.expiry_ns
+        order.addressing = self.addressing
         return order

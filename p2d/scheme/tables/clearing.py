@@ -18,11 +18,11 @@ class MoneyClearing(Row):
     """Each account's money over a session, in roubles, as its main clearing left it."""
 
     client_code = Position.client_code
-    share = i1("Kind of account")
+    share = i1("0 a clearing firm, 1 a broker, 2 a client")
     amount_beg = decimal(16, 2, "Money with which the session began")
     vm = decimal(16, 2, "Variation margin of futures and of margined options")
     premium = decimal(16, 2, "Option premiums received less those paid")
-    pay = decimal(16, 2, "Deposits less withdrawals")
+    pay = decimal(16, 2, "Deposits and transfers, net; for a client, changes to its limit")
     fee_fut = decimal(16, 2, "Fees on futures")
     fee_opt = decimal(16, 2, "Fees on options")
     go = decimal(16, 2, "Initial margin of all the positions")
@@ -47,7 +47,7 @@ class FutClearingPosition(Row):
     sess_id = FutSessContents.sess_id
     isin = FutSessContents.isin
     client_code = Position.client_code
-    account = i1("Whether the row is a clearing firm's, a broker's or a client's")
+    account = MoneyClearing.share
     pos_beg = i4("Position with which the session began")
     pos_end = i4("Position with which it ended")
     vm = decimal(16, 2, "Variation margin of the whole session")

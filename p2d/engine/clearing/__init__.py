@@ -1,0 +1,1 @@
+"""What the clock sets off: clearings, expiry and the extension of price limits."""

@@ -1,0 +1,136 @@
+"""The trading day: each step of the schedule, and the two clearings."""
+
+from datetime import timedelta
+
+from p2d.engine.clearing import listing, settlement
+from p2d.engine.clearing.limit_watch import LimitWatch
+from p2d.engine.publish.publisher import Publisher
+from p2d.engine.reference import calendar as steps
+from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.session import Session, session_at
+from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
+from p2d.engine.trading.order import Order
+from p2d.scheme import flags
+from p2d.scheme.units import to_datetime
+
+
+class TradingDay:
+    def __init__(self, registry: Registry, floor: Floor, publisher: Publisher) -> None:
+        self._registry = registry
+        self._floor = floor
+        self._publisher = publisher
+        self.limit_watch = LimitWatch(floor, publisher)
+        self._next_step_ns = floor.session.next_step_ns()
+
+    def due_ns(self) -> int:
+        return min(self._next_step_ns, self.limit_watch.due_ns)
+
+    def run_due(self) -> None:
+        """Do the one thing that is due first."""
+        if self._next_step_ns > self.limit_watch.due_ns:
+            self.limit_watch.run_due()
+            return
+        session = self._floor.session
+        session.step = step = session.next_step()
+        if step == steps.MAIN_RESULTS:
+            day = session.calendar.next_day(session.day)
+            self._clear_main(
+                Session(session.id + 1, session.calendar, session.day, day, steps.ASSIGNED)
+            )
+        elif step == steps.INTRADAY_RESULTS:
+            self.clear_intraday()
+        else:
+            self._take_step(step)
+        self._next_step_ns = self._floor.session.next_step_ns()
+
+    def clear_intraday(self) -> None:
+        self._publisher.flush()
+        self._date_session()
+        settlement.settle(self._floor, is_main=False)
+        self._publisher.results.write_intraday(self._floor)
+        self._publisher.results.write_running_margin(self._floor)
+        self.publish_states()
+        self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._floor.session.id)
+
+    def clear_now(self) -> None:
+        """An extra main clearing. The new session takes up the schedule where the old one was."""
+        old = self._floor.session
+        self._date_session()
+        self._publisher.announce(flags.CLEARING_STARTED, old.id)
+        if old.calendar.is_always_open:
+            following = session_at(old.id + 1, old.calendar, self._floor.now_ns)
+        else:
+            following = Session(old.id + 1, old.calendar, old.eve, old.day, old.step)
+        old.step = steps.MAIN_RESULTS
+        self._clear_main(following)
+        self._next_step_ns = following.next_step_ns()
+
+    def publish_states(self) -> None:
+        """After anything that may start or stop trading, or move the limits."""
+        self.limit_watch.review(list(self._floor.markets.values()))
+        self._publisher.write_reference()
+
+    def _take_step(self, step: int) -> None:
+        floor, publisher = self._floor, self._publisher
+        if step == steps.EVENING_CLOSES:
+            next_day_ns = moment_ns(floor.session.day)
+            for order in list(floor.orders.values()):
+                if order.expiry_ns is not None and order.expiry_ns < next_day_ns:
+                    floor.remove(order, flags.STATUS_MASS_CANCELLED, BY_THE_EXCHANGE)
+        elif step == steps.NIGHT:
+            publisher.clean_up()
+        self.publish_states()
+        if step == steps.INTRADAY_STOP:
+            publisher.announce(flags.INTRADAY_CLEARING_STARTED, floor.session.id)
+        elif step == steps.MAIN_CLOSES:
+            publisher.announce(flags.CLEARING_STARTED, floor.session.id)
+
+    def _clear_main(self, following: Session) -> None:
+        floor, publisher, cleared = self._floor, self._publisher, self._floor.session
+        publisher.flush()
+        settlement.settle(floor, is_main=True)
+        settlement.return_temporary_transfers(floor.ledger)
+        orders = self._drop_all_orders()
+        # An exchange that is always open has no later clearing that is sure to come in time.
+        last_expiring = (
+            cleared.day if cleared.calendar.is_always_open else following.day - timedelta(1)
+        )
+        expiring = [
+            each for each in floor.markets.values() if each.instrument.last_day <= last_expiring
+        ]
+        deliveries = [each for market in expiring for each in listing.expire(floor, market)]
+        publisher.close_session(following, deliveries)
+        for market in expiring:
+            publisher.delist(floor.markets.pop(market.instrument.isin))
+
+        floor.session, following.is_suspended = following, cleared.is_suspended
+        following.assigned_ns = floor.now_ns
+        listing.open_session(floor, self._registry)
+        listing.list_new_futures(floor, self._registry, publisher.sessions.expired, are_new=True)
+        publisher.results.write_money(floor, cleared.id)
+        self._roll_funds()
+        publisher.open_session(listing.carry_over(floor, orders), cleared.id)
+        self.publish_states()
+        publisher.announce(flags.CLEARING_DATA_READY, cleared.id)
+        publisher.announce(flags.SESSION_DATA_READY, following.id)
+
+    def _drop_all_orders(self) -> list[Order]:
+        orders = list(self._floor.orders.values())
+        for order in orders:
+            self._floor.drop(order)
+            self._publisher.snapshot.note_gone(order.id)
+        return orders
+
+    def _roll_funds(self) -> None:
+        for client in self._floor.ledger.clients.values():
+            if client.keeps_results and client.is_limited:
+                client.limit = client.money
+            client.money = client.limit
+        for funds in self._floor.ledger.all_funds():
+            funds.open_session()
+
+    def _date_session(self) -> None:
+        """Without a schedule, a session's day is whichever one it is cleared on."""
+        if self._floor.session.calendar.is_always_open:
+            self._floor.session.day = to_datetime(self._floor.now_ns).date()

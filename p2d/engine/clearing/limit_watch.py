@@ -1,0 +1,89 @@
+"""The automatic extension of price limits.
+
+A best bid that stays at the upper limit, or a best offer at the lower one, draws a warning and then
+halts the underlying. Its limits and deposits grow, and after a pause it trades again. Only unbroken
+trading time counts.
+"""
+
+from typing import Final
+
+from p2d.engine.publish.publisher import Publisher
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.scheme.flags import BUY, SELL, STATE_TRADING
+from p2d.scheme.units import MAX_I8, MINUTE_NS
+
+WARN_AFTER_NS: Final = 10 * MINUTE_NS
+HALT_AFTER_NS: Final = 15 * MINUTE_NS
+HALT_NS: Final = 5 * MINUTE_NS
+GROWTH_PERCENT: Final = 50
+MAX_EXTENSIONS: Final = 2
+
+
+class LimitWatch:
+    def __init__(self, floor: Floor, publisher: Publisher) -> None:
+        self._floor = floor
+        self._publisher = publisher
+        self.due_ns = MAX_I8
+        self._find_next_due()
+
+    def review(self, markets: list[Market]) -> None:
+        """Start or stop the count for each of these markets."""
+        for market in markets:
+            if self._is_pressed(market) != bool(market.pressed_since_ns):
+                market.pressed_since_ns = 0 if market.pressed_since_ns else self._floor.now_ns
+                market.is_warned = False
+                self._publisher.sessions.write_contract(market)
+        self._find_next_due()
+
+    def run_due(self) -> None:
+        floor = self._floor
+        market = next(each for each in floor.markets.values() if _due_ns(each) <= floor.now_ns)
+        code = market.instrument.underlying
+        family = [each for each in floor.markets.values() if each.instrument.underlying == code]
+        if market.halted_until_ns:
+            for each in family:
+                each.halted_until_ns = 0
+            self._announce(f"The halt in {code} is over")
+        elif not market.is_warned:
+            market.is_warned = True
+            isin = market.instrument.isin
+            self._announce(f"{isin} is at its price limit; if it stays, {code} halts in 5 minutes")
+        else:
+            self._extend(code, family)
+        self.review(family)
+        self._publisher.write_reference()
+
+    def _extend(self, code: str, family: list[Market]) -> None:
+        for market in family:
+            market.halted_until_ns = self._floor.now_ns + HALT_NS
+            market.extensions += 1
+            market.instrument.widen(GROWTH_PERCENT)
+            self._floor.activity.touch(market)
+        self._floor.reassess()
+        self._announce(f"Trading in {code} is halted for 5 minutes, to extend its price limits")
+        self._announce(f"Limits and margin in {code} are recalculated; orders can be cancelled")
+
+    def _is_pressed(self, market: Market) -> bool:
+        session = self._floor.session
+        is_trading = session.is_open() and market.state(session) == STATE_TRADING
+        if not is_trading or market.extensions >= MAX_EXTENSIONS:
+            return False
+        bid, offer = market.book.bids.best(), market.book.offers.best()
+        return (bid is not None and market.is_at_limit(BUY, bid.price)) or (
+            offer is not None and market.is_at_limit(SELL, offer.price)
+        )
+
+    def _announce(self, text: str) -> None:
+        self._publisher.notices.post(text, True, self._floor.now_ns)
+
+    def _find_next_due(self) -> None:
+        self.due_ns = min(map(_due_ns, self._floor.markets.values()), default=MAX_I8)
+
+
+def _due_ns(market: Market) -> int:
+    if market.halted_until_ns:
+        return market.halted_until_ns
+    if market.pressed_since_ns:
+        return market.pressed_since_ns + (HALT_AFTER_NS if market.is_warned else WARN_AFTER_NS)
+    return MAX_I8

@@ -1,0 +1,96 @@
+"""Which contracts are traded: listing, expiry, and carrying everything into the next session."""
+
+from collections import Counter
+from datetime import date
+from typing import NamedTuple
+
+from p2d.engine.reference.calendar import EVENING_OPENS, moment_ns
+from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.registry import Registry
+from p2d.engine.trading import admission
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market, Statistics
+from p2d.engine.trading.order import Order
+from p2d.scheme import codes, flags
+from p2d.scheme.rejection import Rejection
+
+
+class Delivery(NamedTuple):
+    account_code: str
+    instrument: Instrument
+    quantity: int
+    netted: int  # against the same person's opposite positions
+
+
+def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_new: bool) -> None:
+    session = floor.session
+    for future in registry.futures.values():
+        is_current = (future.first_day or date.min) <= session.day <= future.last_day
+        if is_current and future.isin not in floor.markets and future.isin_id not in expired:
+            market = Market(Instrument(future, registry.underlyings[future.underlying]))
+            market.instrument.open_session(session.day, floor.usd_rate)
+            if are_new and EVENING_OPENS in session.times:
+                market.first_evening_session = session.id + (not session.is_before_night())
+            floor.markets[future.isin] = market
+            floor.activity.touch(market)
+
+
+def expire(floor: Floor, market: Market) -> list[Delivery]:
+    """Close every position against the clearing centre, and say what is to be delivered."""
+    instrument = market.instrument
+    holders = [
+        (portfolio, portfolio.positions[instrument.id].quantity)
+        for portfolio in floor.portfolios.values()
+        if instrument.id in portfolio.positions and portfolio.positions[instrument.id].quantity
+    ]
+    totals: Counter[tuple[int, bool]] = Counter()
+    for portfolio, quantity in holders:
+        totals[portfolio.account.person, quantity > 0] += abs(quantity)
+    deliveries = []
+    for portfolio, quantity in holders:
+        floor.pass_position(market, portfolio, floor.clearing_centre, flags.DEAL_EXPIRY)
+        opposite = (portfolio.account.person, quantity < 0)
+        netted = min(abs(quantity), totals[opposite])
+        totals[opposite] -= netted
+        netted = netted if quantity > 0 else -netted
+        deliveries.append(Delivery(portfolio.account.code, instrument, quantity - netted, netted))
+    return [] if instrument.underlying_definition.delivery == "I" else deliveries
+
+
+def open_session(floor: Floor, registry: Registry) -> None:
+    """Start the session's figures again, on the terms that the definitions now give."""
+    for market in floor.markets.values():
+        future = registry.futures[market.instrument.id]
+        market.instrument.adopt(future, registry.underlyings[future.underlying])
+        market.instrument.open_session(floor.session.day, floor.usd_rate)
+        market.statistics = Statistics()
+        market.extensions = market.halted_until_ns = 0
+        floor.activity.touch(market)
+    floor.clearing_centre.positions.clear()
+    for portfolio in floor.portfolios.values():
+        for isin_id, position in list(portfolio.positions.items()):
+            position.open_session()
+            if not position.quantity:
+                del portfolio.positions[isin_id]
+    floor.reassess()
+
+
+def carry_over(floor: Floor, orders: list[Order]) -> list[tuple[Order, Rejection]]:
+    """Enter the multi-day orders again, in their old order, and return those that fail."""
+    session = floor.session
+    earliest_ns = moment_ns(session.eve if session.is_before_night() else session.day)
+    failures = []
+    for old in orders:
+        if old.expiry_ns is None or old.expiry_ns < earliest_ns:
+            continue
+        try:
+            if old.market.instrument.isin not in floor.markets:
+                raise Rejection(codes.UNKNOWN_INSTRUMENT, old.market.instrument.isin)
+            order = old.replacement(old.price, old.rest, old.ext_id, old.origin)
+            order.first_id = old.first_id or old.id
+            admission.check_money([order], admission.NO_ORDERS, False)
+        except Rejection as rejection:
+            failures.append((old, rejection.with_traceback(None)))
+        else:
+            floor.enter(order, 0)
+    return failures

@@ -1,0 +1,49 @@
+"""The arithmetic of a clearing: prices, variation margin, and the return of temporary transfers."""
+
+from p2d.engine.risk.ledger import Ledger
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.scheme import ledger
+
+
+def settle(floor: Floor, is_main: bool) -> None:
+    """Mark every position to a new price. What is paid sums to zero, as both sides of a trade
+    value it by the same rounded figure."""
+    for market in floor.markets.values():
+        instrument = market.instrument
+        instrument.settle(_settlement_price(market, is_main), floor.session.day, floor.usd_rate)
+        if not is_main:
+            instrument.intraday_step_price = instrument.step_price
+        market.next_settlement_price = 0
+        market.statistics.has_new_trade = False
+        floor.activity.touch(market)
+    reason = ledger.VARIATION_MARGIN if is_main else ledger.INTRADAY_MARGIN
+    for portfolio in floor.portfolios.values():
+        for isin_id, position in sorted(portfolio.positions.items()):
+            position.revalue()
+            due = position.unpaid_margin(position.instrument.settlement_price)
+            if due:
+                position.margin_paid += due
+                floor.ledger.pay_variation_margin(portfolio.funds, due, isin_id, reason)
+    floor.reassess()
+
+
+def _settlement_price(market: Market, is_main: bool) -> int:
+    if market.next_settlement_price:
+        return market.next_settlement_price
+    if is_main or market.statistics.has_new_trade:
+        return market.current_price()
+    return market.instrument.settlement_price
+
+
+def return_temporary_transfers(books: Ledger) -> None:
+    """Within a firm these net to nothing, so its debtors repay its creditors in turn."""
+    for firm in books.firms.values():
+        brokers = [broker for broker in books.brokers.values() if broker.parent is firm]
+        for debtor in [broker for broker in brokers if broker.temporary_transfers > 0]:
+            for creditor in brokers:
+                amount = min(debtor.temporary_transfers, -creditor.temporary_transfers)
+                if amount > 0:
+                    books.transfer(
+                        debtor, creditor, ledger.CASH, amount, ledger.TRANSFER_RETURNED, ""
+                    )

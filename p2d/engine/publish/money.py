@@ -1,0 +1,170 @@
+"""Funds, the ledger, clients' terms and prohibitions. All are exact at every commit."""
+
+from typing import Any
+
+from p2d.engine.publish.rows import KeyedWriter, RowStore, Writer, saturated
+from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.holdings import UnderlyingTerms
+from p2d.engine.risk.ledger import Entry
+from p2d.engine.risk.prohibitions import Prohibition
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Portfolio
+from p2d.scheme.definitions import broker_account
+from p2d.scheme.ledger import CASH
+from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, LEDGER, PROHIBITIONS
+from p2d.scheme.streams import INFO
+
+
+class Money:
+    def __init__(self, store: RowStore) -> None:
+        self._store = store
+        self._balances = KeyedWriter(store, BALANCES)
+        self._terms = KeyedWriter(store, ACCOUNT_TERMS)
+        self._ledger = Writer(store, LEDGER)
+        self._underlying_terms = KeyedWriter(store, INFO["client_params"])
+        self._prohibitions = KeyedWriter(store, PROHIBITIONS)
+        self._terms_revisions: dict[str, int] = {}
+
+    def write_entry(self, entry: Entry, session_id: int, now_ns: int) -> None:
+        self._ledger.values.extend(
+            (
+                self._store.next_revision(),
+                now_ns,
+                session_id,
+                entry.account,
+                entry.counterparty,
+                entry.asset,
+                entry.amount,
+                entry.reason,
+                entry.isin_id,
+                entry.deal_id,
+                entry.login,
+            )
+        )
+
+    def write_funds(self, funds: Funds) -> None:
+        if funds.terms_are_changed:
+            self._terms_revisions[funds.code] = self._write_terms(funds)
+        funds.is_changed = funds.terms_are_changed = False
+        self._balances.put(
+            terms_rev=self._terms_revisions[funds.code],
+            client_code=funds.code,
+            money_amount=funds.money,
+            money_blocked=saturated(funds.money_blocked()),
+            pledge_blocked=funds.pledge_blocked(),
+            vm_reserve=saturated(funds.loss_reserve),
+            order_reserve=saturated(funds.order_reserve),
+            fee=funds.fees,
+            fee_reserve=saturated(funds.fee_reserve),
+        )
+
+    def write_underlying_terms(self, portfolio: Portfolio, underlying: str) -> None:
+        terms, code = portfolio.terms.get(underlying), portfolio.account.code
+        if terms is None:
+            self._underlying_terms.delete((code, underlying))
+        else:
+            self._underlying_terms.put(
+                client_code=code,
+                code_vcb=underlying,
+                coeff_go=terms.margin_coefficient,
+                limit_spot_sell=terms.spot_limit,
+            )
+
+    def write_prohibition(self, key: tuple[str, str, str], rule: Prohibition | None) -> None:
+        if rule is None:
+            self._prohibitions.delete(key)
+        else:
+            code, underlying, isin = key
+            self._prohibitions.put(
+                client_code=code,
+                code_vcb=underlying,
+                isin=isin,
+                state=rule.state,
+                is_firms=int(rule.is_firms),
+            )
+
+    def restore(self, floor: Floor, registry: Registry) -> None:
+        """Also opens the accounts that are new, and closes those that are no longer defined."""
+        saved = {row["client_code"]: row for row in self._balances.live_rows()}
+        new = []
+        for funds in floor.ledger.all_funds():
+            terms = self._terms.get((funds.code,))
+            if funds.code in saved and terms is not None:
+                _restore_funds(funds, terms | saved.pop(funds.code))
+            else:
+                new.append(funds.code)
+            funds.touch_terms()
+        for code, row in saved.items():
+            self._close_account(code, row)
+        _open_accounts(floor, registry, set(new))
+        for row in self._underlying_terms.live_rows():
+            code, underlying = row["client_code"], row["code_vcb"]
+            if code in floor.portfolios:
+                terms_there = UnderlyingTerms(row["coeff_go"], row["limit_spot_sell"])
+                floor.portfolios[code].terms[underlying] = terms_there
+            else:
+                self._underlying_terms.delete((code, underlying))
+        for row in self._prohibitions.live_rows():
+            key = (row["client_code"], row["code_vcb"], row["isin"])
+            floor.prohibitions.rules[key] = Prohibition(row["state"], row["is_firms"] == 1)
+
+    def _close_account(self, code: str, balance: dict[str, Any]) -> None:
+        terms = self._terms.get((code,)) or {}
+        holds = balance["money_amount"] or terms["pledge_amount"] or terms["temporary_transfers"]
+        if holds and code == broker_account(code[:-3]):
+            raise DefinitionConflict(f"broker {code[:-3]} has money and cannot be removed")
+        self._balances.delete((code,))
+
+    def _write_terms(self, funds: Funds) -> int:
+        return self._terms.put(
+            client_code=funds.code,
+            coeff_go=funds.margin_coefficient,
+            coeff_liquidity=funds.liquidity_coefficient,
+            money_old=funds.opening_money,
+            pledge_old=funds.opening_pledge,
+            pledge_amount=funds.pledge,
+            vm_intercl=funds.variation_margin,
+            limit_spot_buy=funds.spot_limit,
+            is_auto_update_limit=int(funds.keeps_results),
+            is_auto_update_spot_limit=int(funds.keeps_spot_results),
+            no_fut_discount=int(funds.has_no_spread_discount),
+            limits_set=int(funds.is_limited),
+            balance_money=funds.transfers,
+            money_limit=funds.limit,
+            temporary_transfers=funds.temporary_transfers,
+        )
+
+
+def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
+    funds.money = row["money_amount"]
+    funds.fees = row["fee"]
+    funds.margin_coefficient = row["coeff_go"]
+    funds.liquidity_coefficient = row["coeff_liquidity"]
+    funds.opening_money = row["money_old"]
+    funds.opening_pledge = row["pledge_old"]
+    funds.pledge = row["pledge_amount"]
+    funds.variation_margin = row["vm_intercl"]
+    funds.spot_limit = row["limit_spot_buy"]
+    funds.keeps_results = row["is_auto_update_limit"] == 1
+    funds.keeps_spot_results = row["is_auto_update_spot_limit"] == 1
+    funds.has_no_spread_discount = row["no_fut_discount"] == 1
+    funds.is_limited = row["limits_set"] == 1
+    funds.transfers = row["balance_money"]
+    funds.limit = row["money_limit"]
+    funds.temporary_transfers = row["temporary_transfers"]
+
+
+def _open_accounts(floor: Floor, registry: Registry, new: set[str]) -> None:
+    """Their opening money counts as what the session began with."""
+    for code, broker in floor.ledger.brokers.items():
+        amount = registry.brokers[code].opening_money
+        if broker.code in new and amount:
+            floor.ledger.deposit(broker, CASH, amount, "")
+            for funds in broker.chain():
+                funds.opening_money += amount
+    for code, client in floor.ledger.clients.items():
+        if code in new:
+            limit = registry.clients[code].opening_money
+            client.is_limited = client.keeps_results = limit is not None
+            client.limit = client.money = client.opening_money = limit or 0

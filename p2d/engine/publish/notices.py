@@ -1,0 +1,61 @@
+"""System events, heartbeats and announcements."""
+
+from typing import Final
+
+from p2d.engine.publish.rows import LogWriter, RowStore, by_name
+from p2d.scheme import flags
+from p2d.scheme.streams import FUTINFO, STREAMS
+
+_EVENT_NAMES: Final = {
+    flags.SESSION_DATA_READY: "session_data_ready",
+    flags.INTRADAY_CLEARING_FINISHED: "intraday_clearing_finished",
+    flags.CLEARING_DATA_READY: "clearing_data_ready",
+    flags.INTRADAY_CLEARING_STARTED: "intraday_clearing_started",
+    flags.CLEARING_STARTED: "clearing_started",
+}
+
+
+class Notices:
+    def __init__(self, store: RowStore) -> None:
+        self._events = _in_every_stream(store, "sys_events")
+        self._heartbeats = _in_every_stream(store, "heartbeat")
+        self._messages = LogWriter(store, FUTINFO["sys_messages"])
+        self.last_event_id = _last_id(store, "sys_events", "event_id")
+        self._last_message_id = _last_id(store, "sys_messages", "msg_id")
+
+    def event(self, event_type: int, session_id: int) -> None:
+        self.last_event_id += 1
+        for events in self._events:
+            events.add(
+                event_id=self.last_event_id,
+                sess_id=session_id,
+                event_type=event_type,
+                message=_EVENT_NAMES[event_type],
+            )
+
+    def heartbeat(self, now_ns: int) -> None:
+        for heartbeats in self._heartbeats:
+            heartbeats.add(server_time=now_ns)
+
+    def post(self, text: str, is_urgent: bool, now_ns: int) -> None:
+        self._last_message_id += 1
+        self._messages.add(
+            msg_id=self._last_message_id,
+            moment=now_ns,
+            lang_code="en",
+            urgency=int(is_urgent),
+            text=text,
+        )
+
+
+def _in_every_stream(store: RowStore, name: str) -> list[LogWriter]:
+    return [
+        LogWriter(store, stream[name])
+        for stream in STREAMS.values()
+        if name in stream.tables and stream.name.startswith("FORTS_")
+    ]
+
+
+def _last_id(store: RowStore, table: str, field: str) -> int:
+    row = store.saved.last(FUTINFO[table])
+    return 0 if row is None else int(by_name(FUTINFO[table], row)[field])

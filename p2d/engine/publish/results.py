@@ -1,0 +1,165 @@
+"""What clearings report, and the variation margin that the next one would pay."""
+
+from typing import Final
+
+from p2d.engine.clearing.listing import Delivery
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, saturated
+from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.risk.position import Position
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Order
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.streams import CLMONEY, CLR, FUTINFO, VM
+
+# `share` and `account`, by the length of the chain from the account up to its clearing firm.
+_LEVELS: Final = {1: 0, 2: 1, 3: 2}
+_KOPECKS_TO_FIVE_PLACES: Final = 1000
+_RATE_TO_FIVE_PLACES: Final = 10
+
+
+class Results:
+    def __init__(self, store: RowStore) -> None:
+        self._running = KeyedWriter(store, VM["fut_vm"])
+        self._intraday = KeyedWriter(store, FUTINFO["fut_intercl_info"])
+        self._prices = [LogWriter(store, stream["fut_sess_settl"]) for stream in (FUTINFO, CLR)]
+        self._money = [LogWriter(store, stream["money_clearing"]) for stream in (CLMONEY, CLR)]
+        self._positions = LogWriter(store, CLR["fut_pos"])
+        self._rates = LogWriter(store, CLR["clr_rate"])
+        self._deliveries = LogWriter(store, FUTINFO["delivery_report"])
+        self._rejected = LogWriter(store, FUTINFO["fut_rejected_orders"])
+
+    def write_running_margin(self, floor: Floor) -> None:
+        prices = {market.instrument.id: market.current_price() for market in floor.markets.values()}
+        rows: list[dict[str, object]] = []
+        for position in floor.booked_positions():
+            instrument, price = position.instrument, prices[position.instrument.id]
+            within_limits = position.unpaid_margin(instrument.nearest_allowed(price))
+            rows.append(
+                {
+                    "isin_id": instrument.id,
+                    "sess_id": floor.session.id,
+                    "client_code": position.account_code,
+                    "vm": saturated(within_limits * _KOPECKS_TO_FIVE_PLACES),
+                    "vm_real": saturated(position.unpaid_margin(price) * _KOPECKS_TO_FIVE_PLACES),
+                }
+            )
+        self._running.replace_all(rows)
+
+    def write_intraday(self, floor: Floor) -> None:
+        for position in floor.booked_positions():
+            self._intraday.put(
+                isin_id=position.instrument.id,
+                client_code=position.account_code,
+                vm_intercl=position.margin_paid,
+            )
+
+    def restore(self, floor: Floor) -> None:
+        for row in self._intraday.live_rows():
+            position = floor.portfolios[row["client_code"]].positions[row["isin_id"]]
+            position.margin_paid = row["vm_intercl"]
+
+    def write_main(self, floor: Floor, deliveries: list[Delivery]) -> None:
+        session_id, day_ns = floor.session.id, moment_ns(floor.session.day)
+        self._intraday.replace_all([])
+        for market in floor.markets.values():
+            instrument = market.instrument
+            for prices in self._prices:
+                prices.add(
+                    sess_id=session_id,
+                    date_clr=day_ns,
+                    isin=instrument.isin,
+                    isin_id=instrument.id,
+                    settl_price=instrument.settlement_price,
+                )
+        if floor.usd_rate:
+            rate = floor.usd_rate * _RATE_TO_FIVE_PLACES
+            self._rates.add(id="USD", rate=rate, moment=floor.now_ns, sess_id=session_id)
+        self._write_positions(floor)
+        for delivery in deliveries:
+            self._write_delivery(delivery, session_id, day_ns)
+
+    def write_money(self, floor: Floor, session_id: int) -> None:
+        """Call it when margin is at the new session's terms, and before orders are carried over."""
+        for funds in floor.ledger.all_funds():
+            result = funds.variation_margin - funds.fees
+            for rows in self._money:
+                rows.add(
+                    client_code=funds.code,
+                    share=_LEVELS[len(funds.chain())],
+                    amount_beg=funds.opening_money,
+                    vm=funds.variation_margin,
+                    pay=funds.money - funds.opening_money - result,
+                    fee_fut=funds.fees,
+                    go=saturated(funds.required_margin()),
+                    amount_end=funds.money,
+                    free=saturated(funds.free()),
+                    _sess_id=session_id,
+                )
+
+    def write_rejected(
+        self, order: Order, rejection: Rejection, session_id: int, now_ns: int
+    ) -> None:
+        self._rejected.add(
+            order_id=order.id,
+            sess_id=session_id,
+            client_code=order.portfolio.account.code,
+            moment=order.added_ns,
+            moment_reject=now_ns,
+            isin_id=order.market.instrument.id,
+            dir=order.side,
+            amount=order.rest,
+            price=order.price,
+            date_exp=order.expiry_ns,
+            id_ord1=order.first_id or order.id,
+            ret_code=rejection.code,
+            ret_message=str(rejection),
+            comment=order.comment,
+            login_from=order.origin.login,
+            ext_id=order.ext_id,
+        )
+
+    def _write_positions(self, floor: Floor) -> None:
+        """A row for each client, and the sums for each broker and clearing firm."""
+        groups: dict[tuple[int, str, int], list[Position]] = {}
+        for position in floor.booked_positions():
+            chain = floor.ledger.clients[position.account_code].chain()
+            for above, funds in enumerate(chain):
+                key = (_LEVELS[len(chain) - above], funds.code, position.instrument.id)
+                groups.setdefault(key, []).append(position)
+        for (level, code, isin_id), group in sorted(groups.items()):
+            exchange_fees = sum([position.exchange_fees for position in group])
+            clearing_fees = sum([position.clearing_fees for position in group])
+            self._positions.add(
+                isin_id=isin_id,
+                sess_id=floor.session.id,
+                isin=group[0].instrument.isin,
+                client_code=code,
+                account=level,
+                pos_beg=sum([position.opening_quantity for position in group]),
+                pos_end=sum([position.quantity for position in group]),
+                vm=sum([position.margin_paid for position in group]),
+                fee=exchange_fees + clearing_fees,
+                fee_ex=exchange_fees,
+                fee_cc=clearing_fees,
+            )
+
+    def _write_delivery(self, delivery: Delivery, session_id: int, day_ns: int) -> None:
+        instrument, contracts = delivery.instrument, abs(delivery.quantity)
+        roubles = contracts * instrument.value(instrument.settlement_price)
+        units = contracts * instrument.definition.lot_volume
+        self._deliveries.add(
+            date=day_ns,
+            client_code=delivery.account_code,
+            type="CL",
+            isin_id=instrument.id,
+            pos=delivery.quantity,
+            pos_excl=delivery.netted,
+            asset_code=instrument.underlying,
+            oblig_rur=roubles,
+            oblig_qty=units,
+            fulfil_rur=roubles,
+            fulfil_qty=units,
+            step=1,
+            sess_id=session_id,
+            id_gen=1,
+        )

@@ -1,0 +1,128 @@
+"""The private state of the session and of each contract."""
+
+from datetime import timedelta
+from typing import Any, Final
+
+import msgspec
+
+from p2d.engine.publish.rows import KeyedWriter, RowStore, by_name
+from p2d.engine.reference.calendar import MORNING_OPENS, Calendar, moment_ns
+from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.session import Session, session_at
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.scheme.batch import Saved
+from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
+from p2d.scheme.private import CONTRACTS, SESSIONS
+from p2d.scheme.units import to_datetime
+
+_decode_definition: Final = msgspec.json.Decoder(
+    tuple[FutureDefinition, UnderlyingDefinition]
+).decode
+
+
+def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:
+    last = saved.last(SESSIONS)
+    if last is None:
+        session = session_at(1, calendar, now_ns)
+        session.assigned_ns = now_ns
+        return session
+    row = by_name(SESSIONS, last)
+    if row["schedule"] == calendar.schedule.name:
+        eve, day = to_datetime(row["eve"]).date(), to_datetime(row["day"]).date()
+        # Until its day has begun, a session follows changes to the calendar.
+        if row["step"] < MORNING_OPENS and not calendar.is_always_open:
+            yesterday = to_datetime(now_ns).date() - timedelta(days=1)
+            day = calendar.next_day(max(eve, yesterday))
+        session = Session(row["sess_id"], calendar, eve, day, row["step"])
+    else:
+        session = session_at(row["sess_id"], calendar, now_ns)
+    session.is_suspended = row["is_suspended"] == 1
+    session.assigned_ns = row["assigned"]
+    session.first_revision = row["first_rev"]
+    return session
+
+
+class Sessions:
+    def __init__(self, store: RowStore) -> None:
+        self._sessions = KeyedWriter(store, SESSIONS)
+        self._contracts = KeyedWriter(store, CONTRACTS)
+        self.expired: set[int] = set()
+
+    def write_session(self, session: Session) -> None:
+        self._sessions.put(
+            sess_id=session.id,
+            schedule=session.calendar.schedule.name,
+            eve=moment_ns(session.eve),
+            day=moment_ns(session.day),
+            step=session.step,
+            is_suspended=int(session.is_suspended),
+            assigned=session.assigned_ns,
+            first_rev=session.first_revision,
+        )
+
+    def write_contract(self, market: Market) -> None:
+        instrument = market.instrument
+        definition = (instrument.definition, instrument.underlying_definition)
+        self._contracts.put(
+            isin_id=instrument.id,
+            isin=instrument.isin,
+            is_expired=int(instrument.id in self.expired),
+            definition=msgspec.json.encode(definition).decode(),
+            opening_price=instrument.opening_price,
+            settlement_price=instrument.settlement_price,
+            next_settlement_price=market.next_settlement_price,
+            step_price=instrument.step_price,
+            intraday_step_price=instrument.intraday_step_price,
+            days_left=instrument.days_left,
+            limit=instrument.limit,
+            buy_deposit=instrument.buy_deposit,
+            sell_deposit=instrument.sell_deposit,
+            is_suspended=int(market.is_suspended),
+            first_evening_session=market.first_evening_session,
+            pressed_since=market.pressed_since_ns or None,
+            is_warned=int(market.is_warned),
+            halted_until=market.halted_until_ns or None,
+            extensions=market.extensions,
+        )
+
+    def restore(self, floor: Floor, registry: Registry) -> None:
+        rows = sorted(self._contracts.live_rows(), key=lambda row: row["replID"])
+        _check_identities(registry, {row["isin_id"]: row["isin"] for row in rows})
+        for row in rows:
+            if row["is_expired"]:
+                self.expired.add(row["isin_id"])
+            elif row["isin_id"] in registry.futures:
+                floor.markets[row["isin"]] = _market(row)
+
+
+def _check_identities(registry: Registry, isins: dict[int, str]) -> None:
+    """Orders, deals and the ledger name an instrument by its id, so the pair never changes."""
+    ids = {isin: isin_id for isin_id, isin in isins.items()}
+    for isin_id, future in registry.futures.items():
+        if isins.get(isin_id, future.isin) != future.isin:
+            raise DefinitionConflict(f"isin_id {isin_id} is {isins[isin_id]}, not {future.isin}")
+        if ids.get(future.isin, isin_id) != isin_id:
+            raise DefinitionConflict(f"{future.isin} has isin_id {ids[future.isin]}, not {isin_id}")
+
+
+def _market(row: dict[str, Any]) -> Market:
+    future, underlying = _decode_definition(row["definition"])
+    instrument = Instrument(future, underlying)
+    instrument.opening_price = row["opening_price"]
+    instrument.settlement_price = row["settlement_price"]
+    instrument.set_valuation(row["step_price"], row["days_left"])
+    instrument.intraday_step_price = row["intraday_step_price"]
+    instrument.limit = row["limit"]
+    instrument.buy_deposit = row["buy_deposit"]
+    instrument.sell_deposit = row["sell_deposit"]
+    market = Market(instrument)
+    market.next_settlement_price = row["next_settlement_price"]
+    market.is_suspended = row["is_suspended"] == 1
+    market.first_evening_session = row["first_evening_session"]
+    market.pressed_since_ns = row["pressed_since"] or 0
+    market.is_warned = row["is_warned"] == 1
+    market.halted_until_ns = row["halted_until"] or 0
+    market.extensions = row["extensions"]
+    return market

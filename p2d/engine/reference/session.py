@@ -1,0 +1,98 @@
+"""The trading session: where it is in its schedule, and what may be done there."""
+
+from datetime import date
+from typing import Final
+
+from p2d.engine.reference import calendar as steps
+from p2d.engine.reference.calendar import Calendar
+from p2d.scheme import codes, flags
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import MAX_I8, to_datetime
+
+_TRADING_STEPS: Final = (
+    steps.EVENING_OPENS,
+    steps.MORNING_OPENS,
+    steps.MAIN_OPENS,
+    steps.INTRADAY_ENDS,
+)
+
+
+class Session:
+    def __init__(
+        self, session_id: int, calendar: Calendar, eve: date, day: date, step: int
+    ) -> None:
+        self.id = session_id
+        self.calendar = calendar
+        self.eve = eve
+        self.day = day
+        self.times = calendar.steps(eve, day)
+        self.step = step  # the last one taken
+        self.is_suspended = False
+        self.assigned_ns = 0
+        self.first_revision = 0
+
+    def next_step(self) -> int:
+        return min([step for step in self.times if step > self.step], default=self.step)
+
+    def next_step_ns(self) -> int:
+        step = self.next_step()
+        return self.times[step] if step > self.step else MAX_I8
+
+    def is_open(self) -> bool:
+        """Whether the schedule allows trading now, which a suspension does not change."""
+        return self.step in _TRADING_STEPS or self.calendar.is_always_open
+
+    def is_before_night(self) -> bool:
+        return self.step < steps.NIGHT and steps.EVENING_OPENS in self.times
+
+    def check_may_place(self, code_in_intraday_clearing: int) -> None:
+        if self.step in (steps.INTRADAY_STOP, steps.INTRADAY_RESULTS):
+            raise Rejection(code_in_intraday_clearing)
+        if not self.is_open():
+            raise Rejection(codes.SESSION_CLOSED, steps.STEP_NAMES[self.step])
+        if self.is_suspended:
+            raise Rejection(codes.TRADING_SUSPENDED)
+
+    def check_may_cancel(self) -> None:
+        if self.step == steps.INTRADAY_STOP:
+            raise Rejection(codes.NO_DELETING_IN_CLEARING)
+        if self.step >= steps.MAIN_CLOSES:
+            raise Rejection(codes.SESSION_CLOSED, steps.STEP_NAMES[self.step])
+
+    def phase(self) -> str:
+        if self.is_suspended:
+            return "suspended"
+        return "open" if self.calendar.is_always_open else steps.STEP_NAMES[self.step]
+
+    def state(self) -> int:
+        if self.step >= steps.MAIN_CLOSES:
+            return flags.STATE_ENDED
+        if self.is_suspended:
+            return flags.STATE_SUSPENDED
+        is_running = self.is_open() or self.step >= steps.INTRADAY_STOP
+        return flags.STATE_TRADING if is_running else flags.STATE_ASSIGNED
+
+    def intraday_state(self) -> int:
+        if steps.INTRADAY_STOP not in self.times:
+            return 0
+        if self.step < steps.INTRADAY_STOP:
+            return flags.INTRADAY_AHEAD
+        if self.step == steps.INTRADAY_STOP:
+            return flags.INTRADAY_RUNNING
+        return (
+            flags.INTRADAY_RESULTS if self.step == steps.INTRADAY_RESULTS else flags.INTRADAY_OVER
+        )
+
+
+def session_at(session_id: int, calendar: Calendar, now_ns: int) -> Session:
+    """The session that would be running now, had the exchange always kept this schedule."""
+    today = to_datetime(now_ns).date()
+    if calendar.is_always_open:
+        return Session(session_id, calendar, today, today, steps.ASSIGNED)
+    day = today
+    if not calendar.is_trading_day(day) or calendar.steps(day, day)[steps.MAIN_RESULTS] <= now_ns:
+        day = calendar.next_day(day)
+    session = Session(session_id, calendar, calendar.next_day(day, -1), day, steps.ASSIGNED)
+    while session.next_step_ns() <= now_ns:
+        session.step = session.next_step()
+    return session

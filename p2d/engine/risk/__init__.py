@@ -1,0 +1,1 @@
+"""Money: funds at three levels, margin, the ledger and prohibitions."""

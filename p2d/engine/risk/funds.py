@@ -1,0 +1,112 @@
+"""The money of a client, a broker or a clearing firm, and what is held against it.
+
+Each change runs up the chain from a client to its broker and its firm, so every level's totals are
+always at hand, and a check costs the same however many clients and orders there are. A broker's
+money is cash. A client's is only a limit, and a firm's is the sum of its brokers'.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+from p2d.scheme import codes
+from p2d.scheme.units import PRICE_SCALE, divide_rounding
+
+ONE: Final = PRICE_SCALE  # coefficients have five decimal places
+NO_SPOT_LIMIT: Final = -100
+
+
+class Funds:
+    def __init__(self, code: str, parent: Funds | None, changed: list[Funds]) -> None:
+        self.code = code
+        self.parent = parent
+        self._changed = changed
+        self.is_changed = False
+        self.terms_are_changed = True
+
+        self.money = 0
+        self.fees = 0  # of the session
+        # The terms, which change only by command or in a clearing.
+        self.pledge = 0
+        self.opening_money = 0
+        self.opening_pledge = 0
+        self.variation_margin = 0  # paid so far in the session
+        self.transfers = 0
+        self.temporary_transfers = 0  # which the main clearing takes back
+        self.limit = 0  # to which a client's money returns, unless it keeps its results
+        self.is_limited = True
+        self.keeps_results = False
+        self.margin_coefficient = ONE
+        self.liquidity_coefficient = 0
+        self.has_no_spread_discount = False
+        self.spot_limit = NO_SPOT_LIMIT
+        self.keeps_spot_results = False
+
+        # What orders and positions hold, which start-up works out afresh.
+        self.margin = 0  # before any coefficient
+        self.surcharge = 0  # what the coefficients of underlyings add to it, times ONE
+        self.order_reserve = 0
+        self.fee_reserve = 0
+        self.loss_reserve = 0
+        self._open_result = 0
+
+    def touch(self) -> None:
+        if not self.is_changed:
+            self.is_changed = True
+            self._changed.append(self)
+
+    def touch_terms(self) -> None:
+        self.terms_are_changed = True
+        self.touch()
+
+    def chain(self) -> list[Funds]:
+        return [self] if self.parent is None else [self, *self.parent.chain()]
+
+    def hold(self, margin: int, order_reserve: int, fee_reserve: int, loss_reserve: int) -> None:
+        funds: Funds | None = self
+        while funds is not None:
+            funds.margin += margin
+            funds.order_reserve += order_reserve
+            funds.fee_reserve += fee_reserve
+            funds.loss_reserve += loss_reserve
+            funds.touch()
+            funds = funds.parent
+
+    def add_open_result(self, change: int) -> None:
+        """Note a client's unpaid gain or loss. A net loss is reserved; a net gain frees nothing."""
+        self._open_result += change
+        self.hold(0, 0, 0, max(-self._open_result, 0) - self.loss_reserve)
+
+    def required_margin(self) -> int:
+        if self.margin_coefficient == ONE and not self.surcharge:
+            return self.margin
+        weighted = self.margin * ONE + self.surcharge
+        return divide_rounding(weighted * self.margin_coefficient, ONE * ONE)
+
+    def pledge_blocked(self) -> int:
+        if not self.pledge:
+            return 0
+        coverable = self.required_margin() * (ONE - self.liquidity_coefficient) // ONE
+        return max(min(self.pledge, self.money, coverable), 0)
+
+    def money_blocked(self) -> int:
+        return self.required_margin() - self.pledge_blocked()
+
+    def free(self) -> int:
+        reserves = self.order_reserve + self.fee_reserve + self.loss_reserve
+        return self.money - self.money_blocked() - reserves
+
+    def shortfall(self, skip_client: bool) -> int:
+        """For a client, the code of the first level that is short of money, or 0."""
+        broker = self.parent
+        assert broker is not None and broker.parent is not None
+        if self.is_limited and not skip_client and self.free() < 0:
+            return codes.CLIENT_SHORT_OF_MONEY
+        if broker.free() < 0:
+            return codes.BROKER_SHORT_OF_MONEY
+        return codes.FIRM_SHORT_OF_MONEY if broker.parent.free() < 0 else codes.OK
+
+    def open_session(self) -> None:
+        self.opening_money, self.opening_pledge = self.money, self.pledge
+        self.fees = self.variation_margin = self.transfers = 0
+        self.touch_terms()

@@ -1,0 +1,82 @@
+"""What one client holds, and has ordered, in one instrument."""
+
+from p2d.engine.reference.instruments import Instrument
+from p2d.scheme.flags import BUY
+from p2d.scheme.units import divide_rounding
+
+
+class Position:
+    def __init__(self, account_code: str, instrument: Instrument) -> None:
+        self.account_code = account_code
+        self.instrument = instrument
+        self.quantity = 0  # negative when short
+        self.average_price = 0  # of the contracts that are open
+        self.last_deal_id = 0
+        self.buying = 0  # in resting orders
+        self.selling = 0
+
+        # The session so far. Money is in kopecks.
+        self.opening_quantity = 0
+        self.bought = 0
+        self.sold = 0
+        self.net_proceeds = 0  # sales less purchases, as they were valued when they were made
+        self.exchange_fees = 0
+        self.clearing_fees = 0
+        self.margin_paid = 0  # by intraday clearings
+        self.lots: dict[int, int] | None = None  # net quantity by price, if the value can change
+        self.cost = 0  # of the opening position and the trades, as they are valued now
+
+        # What this position has last added to its funds.
+        self.margin = 0
+        self.open_result = 0
+
+    def would_open(self, side: int, amount: int) -> bool:
+        """Whether this many more ordered contracts, with the resting ones, exceed the position."""
+        if side == BUY:
+            return self.buying + amount > -self.quantity
+        return self.selling + amount > self.quantity
+
+    def apply(self, change: int, price: int, deal_id: int) -> int:
+        """Book a purchase (a positive change) or a sale, and return the contracts that it opens."""
+        before = self.quantity
+        after = before + change
+        opened = 0
+        if before * after <= 0:
+            opened = abs(after)
+            self.average_price = price if after else 0
+        elif abs(after) > abs(before):
+            opened = abs(change)
+            total = self.average_price * abs(before) + price * opened
+            self.average_price = divide_rounding(total, abs(after))
+        value = change * self.instrument.value(price)
+        self.quantity = after
+        self.bought += max(change, 0)
+        self.sold += max(-change, 0)
+        self.net_proceeds -= value
+        self.cost += value
+        self.last_deal_id = deal_id
+        if self.instrument.is_revalued:
+            self.add_lot(price, change)
+        return opened
+
+    def add_lot(self, price: int, quantity: int) -> None:
+        if self.lots is None:
+            self.lots = {}
+        self.lots[price] = self.lots.get(price, 0) + quantity
+
+    def revalue(self) -> None:
+        instrument = self.instrument
+        trades = -self.net_proceeds
+        if self.lots is not None:
+            trades = sum([count * instrument.value(price) for price, count in self.lots.items()])
+        self.cost = self.opening_quantity * instrument.value(instrument.opening_price) + trades
+
+    def unpaid_margin(self, price: int) -> int:
+        """The variation margin that a clearing at this price would pay."""
+        return self.quantity * self.instrument.value(price) - self.cost - self.margin_paid
+
+    def open_session(self) -> None:
+        self.opening_quantity = self.quantity
+        self.bought = self.sold = self.net_proceeds = 0
+        self.exchange_fees = self.clearing_fees = self.margin_paid = 0
+        self.lots = None

@@ -1,0 +1,56 @@
+"""The exchange's time.
+
+The caller says what time it is, and the floor follows, stopping at each scheduled event on the way.
+So after downtime the missed events run once each, in order, at their own times, and each can be
+committed by itself. Periodic work is done once, on arrival, however long the gap was.
+"""
+
+from typing import Final
+
+from p2d.engine.clearing.day import TradingDay
+from p2d.engine.publish.publisher import Publisher
+from p2d.engine.trading.floor import Floor
+from p2d.scheme.units import MINUTE_NS, SECOND_NS
+
+HEARTBEAT_NS: Final = 10 * SECOND_NS
+# The year 2100. It keeps every time, and a year added to it, far inside 64 bits.
+LATEST_MOMENT_NS: Final = 4_102_444_800 * SECOND_NS
+
+
+class Timers:
+    def __init__(self, floor: Floor, day: TradingDay, publisher: Publisher) -> None:
+        self._floor = floor
+        self._day = day
+        self._publisher = publisher
+        self.goal_ns = floor.now_ns
+        self.is_behind = False
+        self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
+
+    def due_ns(self) -> int:
+        return min(self._day.due_ns(), self._heartbeat_due_ns, self._publisher.snapshot.due_ns)
+
+    def aim_at(self, now_ns: int) -> None:
+        """Time never goes back, whatever the caller's clock does."""
+        self.goal_ns = max(self.goal_ns, min(now_ns, LATEST_MOMENT_NS))
+        self.is_behind = True
+
+    def step(self) -> None:
+        """Run the next event that is due or, if there is none, arrive."""
+        floor, publisher, event_ns = self._floor, self._publisher, self._day.due_ns()
+        if event_ns <= self.goal_ns:
+            floor.now_ns = max(floor.now_ns, event_ns)
+            self._day.run_due()
+            publisher.flush()
+            return
+        floor.now_ns, self.is_behind = self.goal_ns, False
+        if floor.now_ns >= publisher.snapshot.due_ns:
+            publisher.take_snapshot()
+        if floor.now_ns >= self._heartbeat_due_ns:
+            if floor.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
+                publisher.results.write_running_margin(floor)
+            publisher.notices.heartbeat(floor.now_ns)
+            self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
+
+
+def _next_heartbeat_ns(now_ns: int) -> int:
+    return (now_ns // HEARTBEAT_NS + 1) * HEARTBEAT_NS

@@ -1,0 +1,83 @@
+"""Whether new orders may enter the floor, perhaps in place of others of the same client."""
+
+from typing import Final
+
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Order
+from p2d.scheme import codes
+from p2d.scheme.definitions import MAX_CONTRACT_VALUE
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import PRICE_PLACES, to_text
+
+# In an instrument's positions and orders together. It keeps quantities within i4 and, with the
+# limit on a contract's value, variation margin within 64 bits, even where no deposit is asked.
+MAX_OPEN_CONTRACTS: Final = 100_000_000
+NO_ORDERS: Final[list[Order]] = []
+
+
+def check_price(order: Order) -> None:
+    instrument = order.market.instrument
+    if order.price % instrument.min_step:
+        step = to_text(instrument.min_step, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OFF_STEP, f"the step of {instrument.isin} is {step}")
+    allowed = instrument.nearest_allowed(order.price)
+    if allowed != order.price:
+        limit = to_text(allowed, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
+    if order.price > instrument.settlement_price and (
+        instrument.value(order.price) > MAX_CONTRACT_VALUE
+    ):
+        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
+
+
+def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) -> None:
+    """Check the size of the market, and the client's prohibitions."""
+    market = entering[0].market
+    growth = _amount(entering, 0) - _amount(leaving, 0)
+    if market.open_interest + market.ordered + growth > MAX_OPEN_CONTRACTS and (
+        growth > 0 and _opens(entering, leaving)
+    ):
+        raise Rejection(codes.AMOUNT_TOO_LARGE, "the instrument has 10^8 contracts open or ordered")
+    if floor.prohibitions.rules:
+        for order in entering:
+            opens = _side_opens(order, entering, leaving)
+            floor.prohibitions.check(order.portfolio.account, market.instrument, order.side, opens)
+
+
+def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) -> None:
+    """Try the change on the client's funds, and take it back.
+
+    Orders that only close the position, and do not raise the margin, need no money.
+    """
+    funds = entering[0].portfolio.funds
+    margin_before = funds.margin
+    _exchange(entering, leaving)
+    code, margin_after = funds.shortfall(skip_client), funds.margin
+    _exchange(leaving, entering)
+    if code and (margin_after > margin_before or _opens(entering, leaving)):
+        raise Rejection(code)
+
+
+def _exchange(held: list[Order], released: list[Order]) -> None:
+    for order in released:
+        order.hold(-order.rest)
+    for order in held:
+        order.hold(order.rest)
+
+
+def _opens(entering: list[Order], leaving: list[Order]) -> bool:
+    return any(_side_opens(order, entering, leaving) for order in entering)
+
+
+def _side_opens(order: Order, entering: list[Order], leaving: list[Order]) -> bool:
+    added = _amount(entering, order.side) - _amount(leaving, order.side)
+    return order.position.would_open(order.side, added)
+
+
+def _amount(orders: list[Order], side: int) -> int:
+    """Contracts on one side, or on both for 0."""
+    total = 0
+    for order in orders:
+        if side in (0, order.side):
+            total += order.rest
+    return total

@@ -1,0 +1,222 @@
+"""The commands with which brokers and clearing firms manage money and limits."""
+
+from typing import Final
+
+from p2d.engine.publish.publisher import Publisher
+from p2d.engine.reference.accounts import Login
+from p2d.engine.reference.registry import Registry
+from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds
+from p2d.engine.risk.holdings import UnderlyingTerms
+from p2d.engine.risk.prohibitions import EVERY_CLIENT, EVERYTHING, Prohibition
+from p2d.engine.trading import checks
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Portfolio
+from p2d.scheme import codes, flags, ledger
+from p2d.scheme.access import Right
+from p2d.scheme.commands.limits import (
+    FutChangeBFMoney,
+    FutChangeClientMoney,
+    FutChangeClientProhibit,
+    FutChangeClientVcb,
+    FutExchangeBFMoney,
+)
+from p2d.scheme.definitions import MAX_MONEY, OWN_BROKER
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import MAX_I4, MONEY_PLACES, PRICE_PLACES
+
+MAX_COEFFICIENT: Final = 100 * ONE
+_UNCHANGED: Final = -1
+
+
+class Treasury:
+    def __init__(self, registry: Registry, floor: Floor, publisher: Publisher) -> None:
+        self._registry = registry
+        self._floor = floor
+        self._publisher = publisher
+
+    def change_client_money(self, login: Login, command: FutChangeClientMoney) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.DELETE_MONEY_LIMIT, flags.ADD_TO_LIMITS)
+        money = _money("limit_money", command.limit_money, mode)
+        pledge = _money("limit_pledge", command.limit_pledge, mode)
+        liquidity = checks.number("coeff_liquidity", command.coeff_liquidity, PRICE_PLACES, 0, ONE)
+        coefficient = _coefficient(command.coeff_go)
+        keeps = checks.choice("is_auto_update_limit", command.is_auto_update_limit, _UNCHANGED, 1)
+        keeps_spot = checks.choice(
+            "is_auto_update_spot_limit", command.is_auto_update_spot_limit, _UNCHANGED, 1
+        )
+        spot_limit = checks.number(
+            "limit_spot_buy", command.limit_spot_buy, MONEY_PLACES, NO_SPOT_LIMIT, MAX_MONEY
+        )
+        no_discount = checks.choice("no_fut_discount", command.no_fut_discount, 0, 1)
+        portfolio = self._client(self._broker(login, command.broker_code) + command.code)
+        funds = portfolio.funds
+        if mode < flags.SET_LIMITS:
+            _delete_limits(funds, mode)
+        else:
+            _set_limits(funds, mode, money, pledge, spot_limit)
+            funds.liquidity_coefficient = liquidity
+            funds.margin_coefficient = coefficient
+            funds.has_no_spread_discount = no_discount == 1
+            funds.keeps_results = funds.keeps_results if keeps == _UNCHANGED else keeps == 1
+            if keeps_spot != _UNCHANGED:
+                funds.keeps_spot_results = keeps_spot == 1
+        funds.touch_terms()
+        portfolio.reassess()
+        return ()
+
+    def change_client_vcb(self, login: Login, command: FutChangeClientVcb) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        coefficient = _coefficient(command.coeff_go)
+        spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
+        portfolio = self._client(self._broker(login, command.broker_code) + command.code)
+        underlying = self._underlying(command.code_vcb)
+        if mode == flags.SET_LIMITS:
+            portfolio.terms[underlying] = UnderlyingTerms(coefficient, spot_limit)
+        else:
+            portfolio.terms.pop(underlying, None)
+        portfolio.reassess()
+        self._publisher.money.write_underlying_terms(portfolio, underlying)
+        return ()
+
+    def change_prohibition(self, login: Login, command: FutChangeClientProhibit) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        state = checks.choice("state", command.state, 0, flags.PROHIBITION_BITS)
+        mask = checks.choice("state_mask", command.state_mask, 0, flags.PROHIBITION_BITS)
+        account = self._broker(login, command.broker_code) + command.code
+        if command.code != EVERY_CLIENT:
+            self._client(account)
+        key = (account, *self._prohibited_contracts(command))
+        rules = self._floor.prohibitions.rules
+        old = rules.get(key)
+        if old is not None and old.is_firms and not login.own_firm:
+            raise Rejection(codes.FIRMS_PROHIBITION)
+        if mode == flags.SET_LIMITS:
+            kept = 0 if old is None else old.state & ~mask
+            rules[key] = Prohibition(kept | (state & mask), bool(login.own_firm))
+        elif old is None:
+            raise Rejection(codes.NO_PROHIBITION)
+        else:
+            del rules[key]
+        self._publisher.money.write_prohibition(key, rules.get(key))
+        return ()
+
+    def change_broker_money(self, login: Login, command: FutChangeBFMoney) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.SET_LIMITS, flags.ADD_TO_LIMITS)
+        money = _money("limit_money", command.limit_money, mode)
+        pledge = _money("limit_pledge", command.limit_pledge, mode)
+        own, broker = self._firms_brokers(login, command.broker_code, OWN_BROKER, command.code)
+        if mode == flags.SET_LIMITS:
+            money, pledge = money - broker.money, pledge - broker.pledge
+        check_can_bear(own, -money, -pledge, codes.FIRM_SHORT_OF_MONEY)
+        check_can_bear(broker, money, pledge, codes.BROKER_SHORT_OF_MONEY)
+        for asset, amount in ((ledger.CASH, money), (ledger.PLEDGE, pledge)):
+            self._floor.ledger.transfer(own, broker, asset, amount, ledger.TRANSFER, login.name)
+        return ()
+
+    def exchange_broker_money(self, login: Login, command: FutExchangeBFMoney) -> tuple[int, ...]:
+        if command.mode not in (flags.FOR_TRADING_ONLY, flags.FOR_GOOD):
+            raise Rejection(codes.BAD_PARAMETER, "mode must be 1 or 3")
+        amount = checks.number("amount_money", command.amount_money, MONEY_PLACES, 1, MAX_MONEY)
+        if _money("amount_pledge", command.amount_pledge or "0", flags.ADD_TO_LIMITS):
+            raise Rejection(codes.PLEDGES_CANNOT_MOVE)
+        payer, payee = self._firms_brokers(
+            login, command.broker_code, command.code_from, command.code_to
+        )
+        check_can_bear(payer, -amount, 0, codes.BROKER_SHORT_OF_MONEY)
+        check_can_bear(payee, amount, 0, codes.BROKER_SHORT_OF_MONEY)
+        reason = ledger.TRANSFER if command.mode == flags.FOR_GOOD else ledger.TEMPORARY_TRANSFER
+        self._floor.ledger.transfer(payer, payee, ledger.CASH, amount, reason, login.name)
+        return ()
+
+    def _broker(self, login: Login, broker_code: str) -> str:
+        login.require(Right.LIMITS)
+        broker = login.broker(broker_code)
+        if broker not in self._registry.brokers:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"broker {broker!r}")
+        return broker
+
+    def _client(self, code: str) -> Portfolio:
+        if code not in self._floor.portfolios:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"account {code!r}")
+        return self._floor.portfolios[code]
+
+    def _underlying(self, code: str) -> str:
+        if code not in self._registry.underlyings:
+            raise Rejection(codes.UNKNOWN_UNDERLYING, repr(code))
+        return code
+
+    def _prohibited_contracts(self, command: FutChangeClientProhibit) -> tuple[str, str]:
+        underlying, isin = command.code_vcb or EVERYTHING, command.isin or EVERYTHING
+        if underlying != EVERYTHING:
+            self._underlying(underlying)
+        if isin != EVERYTHING:
+            if underlying == EVERYTHING:
+                raise Rejection(codes.FUTURE_WITHOUT_UNDERLYING)
+            futures = [each for each in self._registry.futures.values() if each.isin == isin]
+            if not futures:
+                raise Rejection(codes.UNKNOWN_FUTURE, repr(isin))
+            if futures[0].underlying != underlying:
+                raise Rejection(codes.FUTURE_OF_ANOTHER_UNDERLYING)
+        return underlying, isin
+
+    def _firms_brokers(
+        self, login: Login, broker_code: str, first: str, second: str
+    ) -> tuple[Funds, Funds]:
+        login.require(Right.TRANSFERS)
+        if broker_code:  # The command names its brokers itself, so this one may be left out.
+            login.broker(broker_code)
+        if first == second:
+            raise Rejection(codes.BAD_PARAMETER, "money must move between two different brokers")
+        brokers = self._floor.ledger.brokers
+        for code in (first, second):
+            if login.own_firm + code not in brokers:
+                raise Rejection(codes.UNKNOWN_CLIENT, f"broker {login.own_firm + code!r}")
+        return brokers[login.own_firm + first], brokers[login.own_firm + second]
+
+
+def check_can_bear(funds: Funds, money: int, pledge: int, code: int) -> None:
+    """Reject a change that takes what the account lacks or needs, or leaves it with too much."""
+    if (money > 0 and funds.money + money > MAX_MONEY) or funds.pledge + pledge > MAX_MONEY:
+        raise Rejection(codes.BAD_PARAMETER, f"{funds.code} would hold over 10^14 roubles")
+    funds.money += money
+    funds.pledge += pledge
+    is_short = funds.pledge < 0 or funds.free() < 0
+    funds.money -= money
+    funds.pledge -= pledge
+    if is_short and (money < 0 or pledge < 0):
+        raise Rejection(code, funds.code)
+
+
+def _money(name: str, text: str, mode: int) -> int:
+    lowest = -MAX_MONEY if mode == flags.ADD_TO_LIMITS else 0
+    return checks.number(name, text, MONEY_PLACES, lowest, MAX_MONEY)
+
+
+def _coefficient(text: str) -> int:
+    return checks.number("coeff_go", text, PRICE_PLACES, 1, MAX_COEFFICIENT)
+
+
+def _set_limits(funds: Funds, mode: int, money: int, pledge: int, spot_limit: int) -> None:
+    if mode == flags.SET_LIMITS:
+        funds.limit = funds.money = money
+        funds.pledge = pledge
+        funds.spot_limit = NO_SPOT_LIMIT if spot_limit < 0 else spot_limit
+        funds.is_limited = True
+        return
+    if not 0 <= funds.pledge + pledge <= MAX_MONEY or abs(funds.limit + money) > MAX_MONEY:
+        raise Rejection(codes.BAD_PARAMETER, "the limit would be out of range")
+    funds.limit += money
+    funds.money += money
+    funds.pledge += pledge
+    # Adding nothing is how a broker changes only the coefficients.
+    funds.is_limited = funds.is_limited or bool(money or pledge)
+
+
+def _delete_limits(funds: Funds, mode: int) -> None:
+    if mode != flags.DELETE_PLEDGE_LIMIT:
+        funds.limit = funds.money = 0
+        funds.is_limited = False
+    if mode != flags.DELETE_MONEY_LIMIT:
+        funds.pledge = 0
+    if mode == flags.DELETE_LIMITS:
+        funds.spot_limit = NO_SPOT_LIMIT

@@ -1,0 +1,111 @@
+"""The rows of private tables that hold the state of money and of the trading day."""
+
+from p2d.scheme.fields import Record, Row, decimal, i1, i4, i8, text, timestamp
+from p2d.scheme.tables.deals import Deal
+from p2d.scheme.tables.money import Part, Position
+
+
+class Balance(Row):
+    """The fields of `part` that orders and trades change."""
+
+    terms_rev = i8("The revision of the account's other fields")
+    client_code = Part.client_code
+    money_amount = Part.money_amount
+    money_blocked = Part.money_blocked
+    pledge_blocked = Part.pledge_blocked
+    vm_reserve = Part.vm_reserve
+    order_reserve = decimal(26, 2, "`vm_order_reserve`, exactly")
+    fee = Part.fee
+    fee_reserve = Part.fee_reserve
+
+
+class AccountTerms(Row):
+    """The fields of `part` that only commands and clearings change."""
+
+    client_code = Part.client_code
+    coeff_go = Part.coeff_go
+    coeff_liquidity = Part.coeff_liquidity
+    money_old = Part.money_old
+    pledge_old = Part.pledge_old
+    pledge_amount = Part.pledge_amount
+    vm_intercl = Part.vm_intercl
+    limit_spot_buy = Part.limit_spot_buy
+    is_auto_update_limit = Part.is_auto_update_limit
+    is_auto_update_spot_limit = Part.is_auto_update_spot_limit
+    no_fut_discount = Part.no_fut_discount
+    limits_set = Part.limits_set
+    balance_money = Part.balance_money
+    money_limit = decimal(26, 2, "To what a client's money returns if it does not keep its results")
+    temporary_transfers = decimal(26, 2, "What the main clearing will take back")
+
+
+class LedgerEntry(Record):
+    """One movement. The view `ledger` shows it from both sides."""
+
+    replRev = Row.replRev
+    moment = timestamp("When it was made")
+    sess_id = Deal.sess_id
+    account = text(7, "The client or broker whose money changed")
+    counterparty = text(8, "A broker, `fees`, `clearing`, or nothing for the world outside")
+    asset = text(6, "`cash` or `pledge`")
+    amount = decimal(26, 2, "What the account received")
+    reason = text(32, "Why")
+    isin_id = Deal.isin_id
+    id_deal = Deal.id_deal
+    login = text(20, "Who ordered it, if anyone did")
+
+
+class Lot(Row):
+    """The session's net quantity at one price, where a price's value can change."""
+
+    client_code = Position.client_code
+    isin_id = Position.isin_id
+    price = Deal.price
+    quantity = i4("Bought less sold")
+
+
+class ProhibitionRule(Row):
+    """What a broker or its clearing firm has forbidden."""
+
+    client_code = text(7, "A client, or a broker followed by %%%")
+    code_vcb = text(25, "An underlying, or %")
+    isin = text(25, "An instrument, or %")
+    state = i4("As in the command")
+    is_firms = i1("1 if a clearing firm's login set it")
+
+
+class SessionState(Row):
+    """Every session, and how far through its schedule it is."""
+
+    sess_id = Deal.sess_id
+    schedule = text(16, "Name of the schedule")
+    eve = timestamp("The day of its evening")
+    day = timestamp("Its trading day, on which it is cleared")
+    step = i1("The last step taken")
+    is_suspended = i1("1 while the administrator has suspended all trading")
+    assigned = timestamp("When it was assigned")
+    first_rev = i8("Where the nightly clean-up puts the floor of the logs")
+
+
+class Contract(Row):
+    """Every future that has ever been listed, with the terms on which it trades."""
+
+    isin_id = Deal.isin_id
+    isin = text(25, "Its code")
+    is_expired = i1("1 once it has expired")
+    definition = text(2000, "JSON of the future and its underlying, as the session began")
+    opening_price = decimal(16, 5, "Of the last main clearing")
+    settlement_price = decimal(16, 5, "Of the last clearing of either kind")
+    next_settlement_price = decimal(16, 5, "Fixed by the administrator, or 0")
+    step_price = decimal(16, 5, "Now")
+    intraday_step_price = decimal(16, 5, "At the intraday clearing")
+    days_left = i4("For the value of a percent future")
+    limit = decimal(16, 5, "Distance of the price limits")
+    buy_deposit = decimal(16, 2, "Margin of a long contract")
+    sell_deposit = decimal(16, 2, "Margin of a short contract")
+    is_suspended = i1("1 while the administrator has suspended it")
+    first_evening_session = i4("The session in whose evening it is not traded yet")
+    pressed_since = timestamp("Since when its best order has been at a limit")
+    is_warned = i1("1 once that has been announced")
+    halted_until = timestamp("End of the halt that extends its limits")
+    extensions = i1("Automatic extensions in this session")
