@@ -216,8 +216,9 @@ class OrderBook(book.Books, _Resource):
         return changed
 
     async def close(self) -> None:
-        if self._listener is not None:
-            await self._listener.close()
+        listener, self._listener, self.is_current = self._listener, None, False
+        if listener is not None:
+            await listener.close()
 
     async def __aiter__(self) -> AsyncIterator[Self]:
         while await self.poll(None):
@@ -231,8 +232,12 @@ class OrderBook(book.Books, _Resource):
             lifenum = await self._gateway.life_number(book.LOG_STREAM)
             options = self._load(await self._gateway.snapshot(book.SNAPSHOT_STREAM), lifenum)
             self._listener = self._gateway.listen(book.LOG_STREAM, **options)
-        event = await self._listener.poll(timeout)
-        if not self._apply(event):
-            await self._listener.close()
-            self._listener = None
+        try:
+            event = await self._listener.poll(timeout)
+            can_follow = self._apply(event)
+        except ConnectionFailed:
+            await self.close()
+            raise
+        if not can_follow:
+            await self.close()
         return event is not None

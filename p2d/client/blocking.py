@@ -200,8 +200,9 @@ class OrderBook(book.Books):
         return changed
 
     def close(self) -> None:
-        if self._listener is not None:
-            self._listener.close()
+        listener, self._listener, self.is_current = self._listener, None, False
+        if listener is not None:
+            listener.close()
 
     def __iter__(self) -> Iterator[Self]:
         """Yield the books after each change."""
@@ -220,8 +221,12 @@ class OrderBook(book.Books):
             lifenum = self._gateway.life_number(book.LOG_STREAM)
             options = self._load(self._gateway.snapshot(book.SNAPSHOT_STREAM), lifenum)
             self._listener = self._gateway.listen(book.LOG_STREAM, **options)
-        event = self._listener.poll(timeout)
-        if not self._apply(event):
-            self._listener.close()
-            self._listener = None
+        try:
+            event = self._listener.poll(timeout)
+            can_follow = self._apply(event)
+        except ConnectionFailed:
+            self.close()
+            raise
+        if not can_follow:
+            self.close()
         return event is not None

@@ -60,7 +60,13 @@ class Witness:
                 self.rows[table] += rows
             for row in event.rows("orders_log", OrderLog):
                 self.orders[row.id_ord] = p2d.RestingOrder(
-                    row.id_ord, row.isin_id, row.dir, row.price, row.amount_rest, row.client_code
+                    row.id_ord,
+                    row.isin_id,
+                    row.dir,
+                    row.price,
+                    row.amount_rest,
+                    row.client_code,
+                    row.sess_id,
                 )
                 if not row.amount_rest:
                     del self.orders[row.id_ord]
