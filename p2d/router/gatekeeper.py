@@ -9,6 +9,7 @@ import asyncio
 import hmac
 import secrets
 import time
+import weakref
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Final
@@ -39,6 +40,7 @@ class Gatekeeper:
         self._accepted: dict[str, bytes] = {}
         self._suspects: dict[tuple[str, str], _Suspect] = {}
         self._tries: dict[tuple[str, str, bytes], asyncio.Event] = {}
+        self._turns: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         # One thread, because each hash takes 64 MiB and a core.
         self._hasher = ThreadPoolExecutor(1, "passwords")
 
@@ -74,8 +76,10 @@ class Gatekeeper:
         if wait > 0:
             await asyncio.sleep(wait)
         loop = asyncio.get_running_loop()
-        if not await loop.run_in_executor(self._hasher, self._verify, login, password):
-            return WRONG_PASSWORD
+        # Peers take turns at the hasher, so one that tries many logins delays only itself.
+        async with self._turns.setdefault(peer, asyncio.Lock()):
+            if not await loop.run_in_executor(self._hasher, self._verify, login, password):
+                return WRONG_PASSWORD
         suspect.failures -= 1
         suspect.next_try -= SECONDS_BETWEEN_TRIES
         return None
