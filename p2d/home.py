@@ -50,7 +50,7 @@ class Home:
         self._create(definitions, hashes, config.initial_text(True, schedule))
 
     def check_is_unused(self) -> None:
-        for path in (self.config, self.refdata, self.database):
+        for path in (self.config, self.refdata, self.database, self.wal):
             if path.exists():
                 raise HomeError(f"{path} already exists; a new home needs a folder without one")
 
