@@ -30,6 +30,8 @@ MIDDLE_PRICE = 10_000
 PRICE_LEVELS = 50  # on each side, so that every depth of aggregated book is in use
 MAX_AMOUNT = 10
 RESTING_AT_START = 10_000
+# Kopecks, for a broker and for a client. Enough to pass, and checked at all three levels.
+MONEY = {4: 10**13, 7: 10**11}
 TRADER, WATCHER = "firm", "watcher"
 
 MARKET = defined.Definitions(
@@ -52,7 +54,7 @@ MARKET = defined.Definitions(
         for isin_id, isin in enumerate(INSTRUMENTS, 1)
     ),
     accounts=tuple(
-        defined.AccountDefinition(code=code)
+        defined.AccountDefinition(code=code, opening_money=MONEY.get(len(code)))
         for code in ("B1", *BROKERS, *(broker + client for broker in BROKERS for client in CLIENTS))
     ),
     logins=(

@@ -132,7 +132,7 @@ class Router:
             elif Right.ADMIN in viewer.login.rights:
                 session.outbox.add(query.kind.success(query.request_id, (self._status(),)))
             else:
-                raise Rejection(codes.NO_RIGHT, "this login is not an administrator")
+                raise Rejection(codes.NO_RIGHT, "it takes the right admin")
         except Rejection as rejection:
             session.outbox.add(query.kind.failure(query.request_id, rejection))
         session.outbox.flush()

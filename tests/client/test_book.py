@@ -75,6 +75,7 @@ def test_the_builder_says_so_when_the_daemon_goes(exchange, watcher):
 
     with pytest.raises(p2d.ConnectionFailed):
         list(book)
+    assert not book.is_current
 
 
 def test_the_asyncio_builder(exchange, history):

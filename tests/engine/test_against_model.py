@@ -2,12 +2,13 @@
 
 import random
 from contextlib import closing
+from decimal import Decimal
 
-from p2d.scheme.units import PRICE_SCALE
+from p2d.scheme.commands.admin import ClearNow, SetSettlementPrice
 from support import naive_figures as figures
 from support.naive import NaiveExchange
 from support.naive_traders import DEEP, Traders
-from support.rig import OPENING, WIDER, Rig, delete_many, with_future
+from support.rig import OPENING, WIDER, Rig, delete_many
 
 RARE = (
     *(("add", code) for code in (6, 7, 31, 32, 34, 35, 39, 53, 4098, 4103)),
@@ -71,9 +72,18 @@ class Run:
             assert self.check_snapshot() == len(self.model.log)
 
     def restart(self):
-        limit = self.rng.choice((2, 4500))
-        self.model.contracts["Si-3.26"].limit = limit
-        self.rig.restart(with_future(WIDER, "Si-3.26", limit=limit * PRICE_SCALE))
+        """Also re-centres the limits, at times so that their edge runs through the book."""
+        centres = {"Si-3.26": self.rng.choice((85502, 90000, 90000, 94498))}
+        for isin, contract in self.model.contracts.items():
+            contract.opening = contract.opening or contract.settlement
+            contract.settlement = Decimal(centres.get(isin, contract.opening))
+            contract.deals_when_cleared = len(contract.own(self.model.deals))
+            price = str(contract.settlement)
+            assert self.rig.call("admin", SetSettlementPrice(isin=isin, price=price)) == (0,)
+        assert self.rig.call("admin", ClearNow(intraday=1)) == (0,)
+        self.trade(5)
+        self.seen["restart while market data trails"] += getattr(self.rig, "trails", False)
+        self.rig.restart()
 
     def check_positions(self):
         rows = sorted(self.rig.rows("POS", "position"), key=lambda r: (r.client_code, r.isin_id))
@@ -127,7 +137,6 @@ def run_in_process(folder, seed):
             if rng.random() < 0.15:
                 run.check_positions()
             if rng.random() < 0.12:
-                run.seen["restart while market data trails"] += rig.trails
                 run.restart()
                 run.check_market_data()
                 run.check_snapshot()

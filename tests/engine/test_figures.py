@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from p2d.scheme.units import PRICE_SCALE
+from p2d.scheme.commands.admin import ClearNow, SetSettlementPrice
 from support.orders import RTS, SI, buy, sell
 from support.rig import OPENING, WIDER, columns, move, with_future
 
@@ -97,27 +97,25 @@ def test_the_quote_follows_the_book_and_then_the_last_deal(rig):
     assert quote() == (110110, 110110)
     rig.place("buyer", buy(10, 110200, isin="RTS-3.26"))
     assert quote() == (110200, 110200)
-    rig.restart(with_future(WIDER, "RTS-3.26", limit=50 * PRICE_SCALE))
-    assert quote() == (110200, 110050)
+    rig.place("seller", sell(1, 110300, isin="RTS-3.26"))
+    rig.recentre("RTS-3.26", 104550)
+    assert quote() == (110250, 110050)  # with no trade since, the middle; and the upper limit
 
 
-def test_the_largest_orders_do_not_overflow_a_commit(rig):
-    """Each deal is worth 10^13 roubles, and 9,224 of them pass 2^63 kopecks."""
-    rig.restart(with_future(WIDER, "Si-3.26", limit=0))
-    assert rig.call("buyer", buy(10_000_000, 1_000_001)) == (53,)
-    assert rig.call("buyer", buy(101, 99_999_999_999)) == (53,)
-    trade(rig, 10_000_000, 1_000_000)
-    trade(rig, 100, 99_999_999_999)
-    assert position(rig, "Q1DU001", "pos net_volume_rur") == (10_000_100, -19_999_999_999_900)
-    for _ in range(9_300):
-        trade(rig, 100, 99_999_999_999)
+def test_the_largest_market_does_not_overflow_a_commit(rig):
+    """With no limits and no deposit, only the bounds on value and quantity hold it in."""
+    rig.restart(with_future(WIDER, "Si-3.26", limit=0, deposit=0))
+    assert rig.call("admin", ClearNow()) == (0,)
+    assert rig.call("buyer", buy(1, 100_000_001)) == (32,)
+    assert rig.call("admin", SetSettlementPrice(isin="Si-3.26", price="100000001")) == (35,)
+    for _ in range(5):
+        trade(rig, 10_000_000, 90_000)
+    assert rig.call("buyer", buy(1, 90_000)) == (53,)  # 10^8 contracts are open
+    assert rig.call("buyer", sell(1, 90_000))[0] == 0  # but a position can still be closed
+
+    assert rig.call("admin", SetSettlementPrice(isin="Si-3.26", price="100000000")) == (0,)
+    assert rig.call("admin", ClearNow()) == (0,)
     rig.restart()
-    trade(rig, 100, 99_999_999_999)
-    most = Decimal(2**63 - 1) / 100
-    assert position(rig, "Q1DU001", "pos net_volume_rur") == (10_930_200, -most)
-    # (10^13 + 930200 * 99999999999) / 10930200
-    assert common(rig, SI, "deal_count capital avr_price") == (
-        9_303,
-        most,
-        Decimal("8511280671.81477"),
-    )
+
+    paid = "select amount from ledger where reason = 'variation margin' and account = 'Q1DU001'"
+    assert rig.sql(paid) == [(50_000_000 * (100_000_000 - 90_000) * 100,)]

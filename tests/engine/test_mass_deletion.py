@@ -1,9 +1,8 @@
 """FutDelUserOrders."""
 
-from p2d.scheme.units import PRICE_SCALE
 from support.naive import LAST, MASS, REMOVED
 from support.orders import buy, sell
-from support.rig import WIDER, delete_many, with_future
+from support.rig import delete_many
 
 # Accounts alternate, so that the order of ids is not the order of accounts.
 BOOK = {
@@ -63,13 +62,17 @@ def test_the_rows_of_a_mass_deletion(rig):
     ]
 
 
-def test_orders_outside_narrowed_limits_stay_until_they_are_deleted(daemon):
-    below, low_edge = (daemon.place("buyer", buy(1, price)) for price in (89899, 89900))
-    high_edge, above = (daemon.place("buyer", sell(1, price)) for price in (90100, 90101))
-    daemon.restart(with_future(WIDER, "Si-3.26", limit=100 * PRICE_SCALE))
-    daemon.news()
-    assert daemon.call("buyer", buy(1, 89899)) == (32,)
-    assert daemon.call("buyer", delete_many(buy_sell=4)) == (0, 2)
-    assert daemon.news("id_ord") == [(below,), (above,)]
-    assert daemon.call("buyer", delete_many()) == (0, 2)
-    assert daemon.news("id_ord") == [(low_edge,), (high_edge,)]
+def test_orders_outside_recentred_limits_stay_until_they_are_deleted(rig):
+    below, low_edge = (rig.place("buyer", buy(1, price)) for price in (86499, 86500))
+    high_edge, above = (rig.place("buyer", sell(1, price)) for price in (93500, 93501))
+    rig.news()
+
+    rig.recentre("Si-3.26", 91000)
+    assert rig.call("buyer", buy(1, 86499)) == (32,)
+    assert rig.call("buyer", delete_many(buy_sell=4)) == (0, 1)
+    rig.recentre("Si-3.26", 89000)
+    assert rig.call("buyer", delete_many(buy_sell=4)) == (0, 1)
+
+    assert rig.news("id_ord") == [(below,), (above,)]
+    assert rig.call("buyer", delete_many()) == (0, 2)
+    assert rig.news("id_ord") == [(low_edge,), (high_edge,)]

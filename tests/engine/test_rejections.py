@@ -1,8 +1,5 @@
 """Which error wins, who may act for whom, and that a rejection changes nothing."""
 
-import pytest
-
-import p2d
 from support.orders import FOK, buy, sell
 from support.rig import delete, delete_many, move
 
@@ -146,7 +143,4 @@ def test_each_level_of_login_acts_for_the_accounts_below_it(daemon):
     expected += [("Q1DU001", "buyer"), ("Q1XY001", "q1")]
     for login in ("watcher", "admin"):
         assert daemon.call(login, buy(1, 89000, broker_code="Q1DU")) == (6,)
-    with pytest.raises(p2d.SystemFailure) as failure:
-        daemon.call("q1du", buy(1, 89000, broker_to="Z9AA"))
-    assert failure.value.code == 10002
     assert daemon.news("client_code login_from") == expected

@@ -36,7 +36,7 @@ CODES = {
     "order_id": 14,
     "order_id1": 50,
     "order_id2": 50,
-    "broker_to": 10002,
+    "broker_to": 49,
 }
 
 
@@ -101,7 +101,7 @@ def test_a_bad_value_gets_its_code_and_changes_nothing(exchange, client, sound, 
     before = orders_log(exchange)
     for value, code in bad_values(field):
         answer = client.ask(command.TYPE, list((sound[command] | {field.name: value}).values()))
-        reply_type = 100 if code == 10002 else reply_class(command).TYPE
+        reply_type = reply_class(command).TYPE
         assert (answer.type, answer.fields[0]) == (reply_type, code), (value, answer)
         assert not any(answer.fields[2:])
         assert code != 35 or field.name in answer.fields[1]

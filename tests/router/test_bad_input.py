@@ -21,7 +21,8 @@ HELLO = frame(plain.HELLO, 1, ["p2d", 1, 1])
 ORDER = ["", "Si-3.26", "001", 1, 1, 1, "90000"]
 ORDLOG = "FORTS_ORDLOG_REPL"
 HEARTBEAT = 10000
-UNBUILT = [each for number, each in COMMANDS.items() if number not in (36, 37, 38, 39, HEARTBEAT)]
+BUILT = (4, 7, 15, 33, 35, 36, 37, 38, 39, HEARTBEAT)
+UNBUILT = [each for number, each in COMMANDS.items() if number not in BUILT]
 
 BROKEN_BODIES = {
     "empty": b"",

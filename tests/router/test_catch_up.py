@@ -21,8 +21,9 @@ from p2d.sequencer import Sequencer
 from p2d.storage import files
 from p2d.storage.database import Database
 from p2d.wire.control import Listen
+from p2d.wire.frames import encode
 from support.orders import buy, sell
-from support.streams import FUTTRADE, ORDERBOOK, kinds, replica_of, rows_of
+from support.streams import FUTTRADE, ORDERBOOK, POS, kinds, replica_of, rows_of
 
 
 class Server:
@@ -56,15 +57,15 @@ class Server:
 class Listener:
     """The real client core on a link without a socket."""
 
-    def __init__(self, server, stream, **options):
+    def __init__(self, server, stream, login="watcher", **options):
         self.server = server
         self.stream = Assembler(Listen(stream, **options))
-        self.conversation = Conversation(Credentials("", "watcher", "", 0), self.stream)
+        self.conversation = Conversation(Credentials("", login, "", 0), self.stream)
         self.bytes_received = 0
         self.session = server.router.connect(self, "test")
         server.router.receive(self.session, self.conversation.outgoing())
         server.turn()
-        server.router.admit(self.session, "watcher")
+        server.router.admit(self.session, login)
         server.turn()
 
     def write(self, data):
@@ -170,3 +171,20 @@ def test_a_new_life_during_catch_up_starts_it_again(server):
 
     assert kinds(events) == ["Open", "LifeNum", "LifeNum", "Transaction", "Online"]
     assert len(rows_of(events, "orders")) == len(server.exchange.floor.orders)
+
+
+def test_a_link_whose_commands_use_up_the_turn_goes_to_the_back(server):
+    sessions = {login: Listener(server, POS, login=login).session for login in ("buyer", "seller")}
+
+    def link(login, commands):
+        server.router.receive(sessions[login], b"".join(encode(1, each) for each in commands))
+
+    link("buyer", [buy(1, 86000)] * 100)
+    assert server.router.serve(4096, lambda: True) == 16
+    server.router.deliver(None)
+    link("seller", [sell(1, 94000)])
+
+    assert server.router.serve(4096, lambda: True) == 17
+
+    newest = list(server.exchange.floor.orders.values())[-17:]
+    assert [order.origin.login for order in newest] == ["seller"] + ["buyer"] * 16

@@ -8,6 +8,7 @@ import pytest
 import p2d
 from p2d.events import ClearDeleted, Close, LifeNum, Online, Open
 from p2d.messages import FutDelOrder
+from p2d.scheme.commands.admin import ClearLogs
 from support.orders import buy, place, sell
 from support.streams import (
     AGGR5,
@@ -364,3 +365,19 @@ def test_a_reader_that_stops_reading_harms_nobody_and_catches_up(exchange, watch
     assert ids(events) == list(range(last - sent, last + 1))
     assert kinds(events).count("Online") == 1
     assert is_live()
+
+
+def test_tombstones_are_not_purged_by_the_commit_that_makes_them(exchange, buyer):
+    """Here two snapshots share a commit, and the first takes the tombstones over their bound."""
+    orders = [reply.order_id for reply in buyer.call_many([buy(1, 89000)] * 50_020)]
+    exchange.advance(60)
+    buyer.call_many(FutDelOrder(order_id=order) for order in orders[25:])
+    exchange.advance(60)
+    listener = buyer.listen(ORDERBOOK)
+    events = until_online(listener)
+    buyer.call_many(FutDelOrder(order_id=order) for order in orders[:25])
+
+    exchange.connect("admin").call_many([ClearLogs(stream=FUTTRADE)] * 2)
+
+    events += until_row(listener, "info")
+    assert replica_of(ORDERBOOK, events).tables()["orders"] == []

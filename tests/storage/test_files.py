@@ -69,3 +69,34 @@ def test_the_wal_files_outlive_a_clean_stop_for_readers_who_cannot_make_them(exc
 
     names = {path.name for path in exchange.home.glob("p2d.db*")}
     assert names == {"p2d.db", "p2d.db-wal", "p2d.db-shm"}
+
+
+def test_a_damaged_page_is_reported_without_a_traceback(exchange):
+    exchange.stop()
+    ((page,),) = exchange.sql("select rootpage from sqlite_schema where name = 'p2d_lives'")
+    with (exchange.home / "p2d.db").open("r+b") as file:
+        file.seek((page - 1) * exchange.sql("pragma page_size")[0][0])
+        file.write(b"\xff" * 100)
+
+    result = p2d("serve", "--home", exchange.home)
+
+    assert (result.returncode, "malformed" in result.stderr) == (1, True)
+
+
+def test_the_database_may_be_a_link_to_another_disk(exchange, tmp_path):
+    exchange.stop()
+    for path in exchange.home.glob("p2d.db*"):
+        path.rename(tmp_path / path.name)
+    (exchange.home / "p2d.db").symlink_to(tmp_path / "p2d.db")
+
+    exchange.start()
+
+    assert exchange.status()["wal_bytes"] == (tmp_path / "p2d.db-wal").stat().st_size
+
+
+def test_a_home_is_not_made_over_an_old_wal(tmp_path):
+    (tmp_path / "p2d.db-wal").write_bytes(b"left by a crash")
+
+    result = p2d("init", "--sandbox", "--home", tmp_path)
+
+    assert (result.returncode, "p2d.db-wal already exists" in result.stderr) == (1, True)

@@ -249,7 +249,6 @@ class NaiveExchange:
     def check_terms(self, order):
         require(order.price % order.contract.step == 0, 39)
         require(order.contract.allows(order.price), 32)
-        require(order.contract.value(order.price) * order.amount <= 10**13, 53)
 
     def check_fills_in_full(self, order):
         wanted = order.amount

@@ -19,6 +19,8 @@ class Contract:
     settlement: Decimal
     limit: Decimal
     fee: Decimal
+    opening: Decimal | None = None  # once an intraday clearing has moved the settlement price
+    deals_when_cleared: int = 0
 
     @classmethod
     def of(cls, future, underlying):
@@ -110,7 +112,7 @@ def common(model, contract):
         "min_price": min(prices),
         "max_price": max(prices),
         "avr_price": rounded(turnover / contracts, 5) if deals else 0,
-        "old_kotir": contract.settlement,
+        "old_kotir": contract.opening or contract.settlement,
         "deal_count": len(deals),
         "contr_count": contracts,
         "capital": sum(contract.value(deal["price"]) * deal["amount"] for deal in deals),
@@ -123,7 +125,8 @@ def common(model, contract):
         row[f"best_{name}"], row[f"amount_{name}"] = [*levels(orders), (0, 0)][0]
         row[f"orders_{name}_qty"] = len(orders)
         row[f"orders_{name}_amount"] = sum(order.rest for order in orders)
-    quote = real = market_price(contract, row["price"], row["best_buy"], row["best_sell"])
+    last = row["price"] if len(deals) > contract.deals_when_cleared else 0
+    quote = real = market_price(contract, last, row["best_buy"], row["best_sell"])
     if contract.limit:
         edges = (contract.settlement - contract.limit, contract.settlement + contract.limit)
         quote = sorted((real, *edges))[1]

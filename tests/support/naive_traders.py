@@ -80,7 +80,8 @@ class Traders:
     def price(self, contract, side):
         rng = self.rng
         away = rng.randint(-15, 90) if contract.isin == DEEP else rng.randint(-3, 4)
-        return contract.settlement + contract.step * (-away if side == 1 else away)
+        middle = contract.opening or contract.settlement
+        return middle + contract.step * (-away if side == 1 else away)
 
     def add(self):
         rng = self.rng

@@ -15,7 +15,7 @@ from p2d.formats.refdata import write_definitions
 from p2d.messages import FutDelOrder, FutDelUserOrders, FutMoveOrder
 from p2d.sandbox import SANDBOX
 from p2d.scheme.access import Right
-from p2d.scheme.commands.admin import AdvanceClock, Start
+from p2d.scheme.commands.admin import AdvanceClock, ClearNow, SetSettlementPrice, Start
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.schedules import PRODUCTION
@@ -93,6 +93,11 @@ class Driver:
         log = self.table("FUTTRADE", "orders_log")
         rows, self._rows_told = log[self._rows_told :], len(log)
         return columns(rows, names)
+
+    def recentre(self, isin, price):
+        """Move an instrument's limits, by an intraday clearing at this price."""
+        assert self.call("admin", SetSettlementPrice(isin=isin, price=str(price))) == (0,)
+        assert self.call("admin", ClearNow(intraday=1)) == (0,)
 
     def deals(self, names="id_ord_buy id_ord_sell price amount"):
         return columns(self.table("FUTTRADE", "deal"), names)

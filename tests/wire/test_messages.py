@@ -24,7 +24,7 @@ ANSWERED = [command for command in ALL_COMMANDS if reply_class(command)]
 CONTROL = [each for each in Message.__subclasses__() if each.__module__ == control.__name__]
 REQUESTS = [*ALL_COMMANDS, *(each for each in CONTROL if each.TYPE < 1100)]
 RESPONSES = [
-    *map(reply_class, ANSWERED),
+    *dict.fromkeys(map(reply_class, ANSWERED)),
     *SYSTEM_REPLIES,
     *(each for each in CONTROL if each.TYPE >= 1100),
 ]

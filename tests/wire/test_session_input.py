@@ -47,7 +47,7 @@ def converse(pieces):
     for piece in pieces:
         session.receive(piece)
         while session.can_be_served():
-            session.serve(RefusingEngine(), 3)
+            session.serve(RefusingEngine(), 3, lambda: False)
             session.query = None
             if session.state == VERIFYING:
                 session.admit(Viewer(ADMIN))
@@ -73,8 +73,8 @@ def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     link = FakeLink()
     session = Session(link, "a peer")
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
-    session.serve(RefusingEngine(), 100)
+    session.serve(RefusingEngine(), 100, lambda: False)
     assert (session.state, link.is_read) == (VERIFYING, False)
     session.admit(Viewer(ADMIN))
-    session.serve(RefusingEngine(), 100)
+    session.serve(RefusingEngine(), 100, lambda: False)
     assert link.is_read
