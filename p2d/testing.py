@@ -12,6 +12,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Final, Self, TypeVar
 
+from p2d import audit
 from p2d.client.blocking import Gateway, connect
 from p2d.client.errors import Error
 from p2d.formats.moments import wait_until
@@ -117,6 +118,12 @@ class Exchange:
             self.status()
         with query(self._home.database, statement, parameters) as (_, rows):
             return list(rows)
+
+    def check(self) -> list[audit.Finding]:
+        """What `p2d check` finds wrong with the file, whether or not the daemon is running."""
+        if self.pid is not None:
+            self.status()
+        return audit.check(self._home.database)
 
     def start(self) -> None:
         """Start the daemon on the same file and clock, and wait until it answers."""

@@ -8,7 +8,7 @@ import apsw
 import typer
 
 from p2d.build import build_form
-from p2d.cli import admin, bots, demo, gateway, replay, service
+from p2d.cli import admin, bots, check, demo, gateway, replay, service
 from p2d.cli.options import Failure
 from p2d.cli.output import printable
 from p2d.client.errors import Error
@@ -30,6 +30,7 @@ for command in (
     service.serve,
     service.status,
     service.sql,
+    check.check,
     gateway.send,
     gateway.tail,
     replay.replay,

@@ -1,0 +1,154 @@
+"""`part` against margin and reserves worked out afresh."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Final
+
+from p2d.audit.contracts import Contract, half_up
+from p2d.audit.findings import Finding, Kind, money_mismatch
+from p2d.audit.orders import Order
+from p2d.audit.positions import Position, Positions
+from p2d.audit.state import Part, State, broker_of, firm_of
+from p2d.scheme.flags import BUY
+
+# A coefficient of 1, in `part` and `client_params`, and in `fut_sess_contents`.
+_ONE: Final = 10**5
+_SPREAD_ONE: Final = 10**6
+
+_COEFFICIENTS: Final = """
+    SELECT client_code, code_vcb, coeff_go FROM info_client_params WHERE replAct = 0
+"""
+
+
+@dataclass(slots=True)
+class _Stake:
+    """One client's position and orders in one contract."""
+
+    contract: Contract
+    position: Position = field(default_factory=Position)
+    orders: list[Order] = field(default_factory=list)
+
+    def margin(self, unpaired: int) -> int:
+        buys = sum(order.rest for order in self.orders if order.side == BUY)
+        sells = sum(order.rest for order in self.orders if order.side != BUY)
+        as_long = (unpaired + buys) * self.contract.buy_deposit
+        return max(as_long, (sells - unpaired) * self.contract.sell_deposit, 0)
+
+    def unpaid_gain(self) -> int:
+        contract, position = self.contract, self.position
+        worth = position.pos * contract.value(contract.last_cl_quote)
+        opening = position.open_qty * contract.value(contract.old_kotir)
+        return worth - opening - position.cost - position.intraday_margin
+
+    def loss_on_orders(self) -> int:
+        settled = self.contract.value(self.contract.last_cl_quote)
+        loss = 0
+        for order in self.orders:
+            dearer = self.contract.value(order.price) - settled
+            loss += order.rest * max(0, dearer if order.side == BUY else -dearer)
+        return loss
+
+    def fees(self) -> int:
+        return self.contract.fee * sum(order.rest for order in self.orders)
+
+
+@dataclass(slots=True)
+class _Needs:
+    margin: int = 0
+    vm_reserve: int = 0
+    vm_order_reserve: int = 0
+    fee_reserve: int = 0
+
+    def add(self, margin: int, reserves: "_Needs") -> None:
+        self.margin += margin
+        self.vm_reserve += reserves.vm_reserve
+        self.vm_order_reserve += reserves.vm_order_reserve
+        self.fee_reserve += reserves.fee_reserve
+
+
+def check(state: State, positions: Positions, orders: Iterable[Order]) -> Iterator[Finding]:
+    stakes: dict[str, list[_Stake]] = defaultdict(list)
+    for (client, isin_id), position, resting in _gather(positions, orders):
+        if isin_id in state.contracts:
+            stakes[client].append(_Stake(state.contracts[isin_id], position, resting))
+        else:
+            text = f"{client} has a position or orders in {state.isin(isin_id)}, which is unlisted"
+            yield Finding(Kind.REFERENCE, text)
+    needs = _needs(state, stakes)
+    for account in sorted(needs.keys() - state.parts.keys()):
+        yield Finding(Kind.REFERENCE, f"{account} has positions or orders, but no row in part")
+    for account, part in sorted(state.parts.items()):
+        for name, expected in _fresh_fields(part, needs.get(account, _Needs())).items():
+            if expected != getattr(part, name):
+                subject = f"{name} of {account}, against its positions and orders"
+                yield money_mismatch(Kind.MARGIN, subject, expected, getattr(part, name))
+
+
+def _gather(
+    positions: Positions, orders: Iterable[Order]
+) -> Iterator[tuple[tuple[str, int], Position, list[Order]]]:
+    resting: dict[tuple[str, int], list[Order]] = defaultdict(list)
+    for order in orders:
+        resting[order.account, order.isin_id].append(order)
+    for key in sorted(positions.keys() | resting.keys()):
+        yield key, positions.get(key, Position()), resting[key]
+
+
+def _needs(state: State, stakes: dict[str, list[_Stake]]) -> dict[str, _Needs]:
+    coefficients = {(client, code): value for client, code, value in state.rows(_COEFFICIENTS)}
+    needs: dict[str, _Needs] = defaultdict(_Needs)
+    for client, own in stakes.items():
+        part = state.parts.get(client)
+        margins = _margins(own, may_pair=not (part and part.no_fut_discount))
+        weighted = sum(
+            margin * coefficients.get((client, code), _ONE) for code, margin in margins.items()
+        )
+        needs[client] = _Needs(
+            margin=half_up(weighted * (part.coeff_go if part else _ONE), _ONE**2),
+            vm_reserve=max(0, -sum(stake.unpaid_gain() for stake in own)),
+            vm_order_reserve=sum(stake.loss_on_orders() for stake in own),
+            fee_reserve=sum(stake.fees() for stake in own),
+        )
+        for account in (broker_of(client), firm_of(client)):
+            needs[account].add(sum(margins.values()), needs[client])
+    return needs
+
+
+def _margins(stakes: list[_Stake], may_pair: bool) -> dict[str, int]:
+    """A client's margin in each underlying, before any `coeff_go`."""
+    unpaired = {stake.contract: stake.position.pos for stake in stakes}
+    margins: dict[str, int] = defaultdict(int)
+    if may_pair:
+        for underlying, cost in _pair_off(unpaired):
+            margins[underlying] += cost
+    for stake in stakes:
+        margins[stake.contract.code_vcb] += stake.margin(unpaired[stake.contract])
+    return margins
+
+
+def _pair_off(unpaired: dict[Contract, int]) -> Iterator[tuple[str, int]]:
+    """Take calendar spreads out of the positions, and give the underlying and cost of each."""
+    legs = [contract for contract in unpaired if contract.is_spread]
+    legs.sort(key=lambda contract: (contract.d_pg, contract.isin_id))
+    for long in legs:
+        for short in legs:
+            pairs = min(unpaired[long], -unpaired[short])
+            if pairs > 0 and long.code_vcb == short.code_vcb:
+                unpaired[long] -= pairs
+                unpaired[short] += pairs
+                deposit = max(long.buy_deposit, short.sell_deposit)
+                cost = half_up(max(long.coeff, short.coeff) * deposit, _SPREAD_ONE)
+                yield long.code_vcb, pairs * cost
+
+
+def _fresh_fields(part: Part, needs: _Needs) -> dict[str, int]:
+    coverable = needs.margin * (_ONE - part.coeff_liquidity) // _ONE
+    pledged = max(0, min(part.pledge_amount, part.money_amount, coverable))
+    held = {
+        "money_blocked": needs.margin - pledged,
+        "vm_reserve": needs.vm_reserve,
+        "vm_order_reserve": needs.vm_order_reserve,
+        "fee_reserve": needs.fee_reserve,
+    }
+    return held | {"pledge_blocked": pledged, "money_free": part.money_amount - sum(held.values())}

@@ -1,0 +1,104 @@
+"""The aggregated books and `common` against the log, wherever they cannot be trailing it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import Final
+
+import msgspec
+import zstandard
+
+from p2d.audit.books import Books, Level, Side, best_first
+from p2d.audit.findings import Finding, Kind, mismatch, price_text
+from p2d.audit.state import State
+from p2d.scheme.commands.admin import RefreshMarketData, Start
+from p2d.scheme.definitions import BOOK_DEPTHS
+from p2d.scheme.flags import BUY, SELL
+
+_REFRESHES: Final = frozenset({Start.TYPE, RefreshMarketData.TYPE})
+_SIDES: Final = {BUY: "buy", SELL: "sell"}
+
+_decode_inputs: Final = msgspec.msgpack.Decoder(list[tuple[int, str, int, msgspec.Raw]]).decode
+
+_COMMITS: Final = """
+    SELECT replRev, inputs FROM p2d_journal WHERE replRev >= :first_revision ORDER BY replRev DESC
+"""
+_LEVELS: Final = """
+    SELECT isin_id, dir, price, volume FROM futaggr{depth}_orders_aggr
+    WHERE replAct = 0 AND volume != 0
+"""
+_COMMON: Final = """
+    SELECT isin_id, best_{side}, amount_{side}, orders_{side}_qty, orders_{side}_amount
+    FROM futcommon_common WHERE replAct = 0
+"""
+
+
+def check(state: State, books: Books, last_changes: dict[int, int]) -> Iterator[Finding]:
+    refreshed = _refreshed_through(state)
+    trailing = {isin_id for isin_id, revision in last_changes.items() if revision > refreshed}
+    for depth in BOOK_DEPTHS:
+        yield from _check_levels(state, books, trailing, depth)
+    for side in _SIDES:
+        yield from _check_common(state, books, trailing, side)
+
+
+def _refreshed_through(state: State) -> int:
+    """A revision up to which market data is sure to show every row of the order log."""
+    is_refreshed_later = False
+    for revision, inputs in state.rows(_COMMITS):
+        types = _input_types(inputs)
+        # An input that follows a refresh in the same commit may have changed any book again.
+        if is_refreshed_later or (types and types[-1] in _REFRESHES):
+            return int(revision)
+        is_refreshed_later = not _REFRESHES.isdisjoint(types)
+    return 0
+
+
+def _input_types(inputs: bytes) -> list[int]:
+    try:
+        packed = zstandard.ZstdDecompressor().decompressobj().decompress(inputs)
+        return [message_type for _, _, message_type, _ in _decode_inputs(packed)]
+    except (zstandard.ZstdError, msgspec.DecodeError):
+        return []  # It proves no refresh.
+
+
+def _check_levels(state: State, books: Books, trailing: set[int], depth: int) -> Iterator[Finding]:
+    published: dict[tuple[int, int], list[Level]] = defaultdict(list)
+    for isin_id, side, price, volume in state.rows(_LEVELS.format(depth=depth)):
+        published[isin_id, side].append((price, volume))
+    for isin_id, side in sorted(books.keys() | published.keys()):
+        if isin_id in trailing:
+            continue
+        pairs = zip_longest(
+            books[isin_id, side].levels[:depth], best_first(published[isin_id, side], side)
+        )
+        for number, (expected, found) in enumerate(pairs, 1):
+            if expected != found:
+                subject = (
+                    f"{_SIDES.get(side, side)} level {number} of {state.isin(isin_id)} "
+                    f"in FUTAGGR{depth}, against the log"
+                )
+                yield mismatch(Kind.MARKET_DATA, subject, _text(expected), _text(found))
+                break  # One missing level shifts all those behind it.
+
+
+def _check_common(state: State, books: Books, trailing: set[int], side: int) -> Iterator[Finding]:
+    word = _SIDES[side]
+    names = (f"best_{word}", f"amount_{word}", f"orders_{word}_qty", f"orders_{word}_amount")
+    published = {isin_id: rest for isin_id, *rest in state.rows(_COMMON.format(side=word))}
+    for isin_id in sorted((published.keys() | state.contracts.keys()) - trailing):
+        fresh, shown = _summary(books[isin_id, side]), published.get(isin_id, (0, 0, 0, 0))
+        for name, expected, found in zip(names, fresh, shown, strict=True):
+            if expected != found:
+                spell = price_text if name == names[0] else str
+                subject = f"{name} of {state.isin(isin_id)} in common, against the log"
+                yield mismatch(Kind.MARKET_DATA, subject, spell(expected), spell(found))
+
+
+def _summary(side: Side) -> tuple[int, int, int, int]:
+    best = side.levels[0] if side.levels else (0, 0)
+    return (*best, side.orders, sum(volume for _, volume in side.levels))
+
+
+def _text(level: Level | None) -> str:
+    return "no level" if level is None else f"{level[1]} at {price_text(level[0])}"

@@ -1,0 +1,106 @@
+"""The resting orders, from the session's log and from the snapshot."""
+
+from collections.abc import Iterator
+from typing import Final, NamedTuple
+
+from p2d.audit.findings import Finding, Kind, mismatch, price_text
+from p2d.audit.state import State
+from p2d.scheme.flags import ADDED, BUY, REMOVED, STATUS_NEGOTIATED
+
+
+class Order(NamedTuple):
+    account: str
+    isin_id: int
+    side: int
+    price: int
+    rest: int
+    is_negotiated: int
+
+
+_ORDER: Final = f"client_code, isin_id, dir, price, amount_rest, xstatus & {STATUS_NEGOTIATED}"
+_SNAPSHOT: Final = f"SELECT id_ord, {_ORDER} FROM futorderbook_orders WHERE replAct = 0"
+_LOG_REVISION: Final = "SELECT max(logRev) FROM futorderbook_info WHERE replAct = 0"
+_LOG: Final = f"""
+    SELECT replRev, id_ord, action, amount, {_ORDER} FROM futtrade_orders_log
+    WHERE replRev > :after ORDER BY replRev
+"""
+
+
+class Replay:
+    """Applies the order log above a revision, and keeps only the orders that still rest."""
+
+    def __init__(self, state: State, resting: dict[int, Order], after: int) -> None:
+        self._state = state
+        self.resting = resting
+        self.faults: list[Finding] = []
+        # The revision of the last anonymous row of each instrument.
+        self.last_changes: dict[int, int] = {}
+        for revision, order_id, action, amount, *fields in state.rows(_LOG, after=after):
+            order = Order(*fields)
+            if order.isin_id is None:
+                self._fault(revision, order_id, order, "the order has no terms")
+                continue
+            self._apply(revision, order_id, action, amount, order)
+            if not order.is_negotiated:
+                self.last_changes[order.isin_id] = revision
+
+    def _apply(self, revision: int, order_id: int, action: int, amount: int, order: Order) -> None:
+        before = self.resting.pop(order_id, None)
+        if order.rest > 0:
+            self.resting[order_id] = order
+        if action == ADDED:
+            if before is not None:
+                self._fault(revision, order_id, order, "the order is added twice")
+            expected = amount
+        elif before is None:
+            self._fault(revision, order_id, order, "the order is not resting")
+            return
+        else:
+            expected = before.rest - amount
+        if order.rest != expected:
+            problem = f"expected amount_rest {expected}, found {order.rest}"
+            self._fault(revision, order_id, order, problem)
+        elif action == REMOVED and order.rest:
+            self._fault(revision, order_id, order, f"a removal leaves {order.rest}")
+
+    def _fault(self, revision: int, order_id: int, order: Order, problem: str) -> None:
+        where = "" if order.isin_id is None else f" in {self._state.isin(order.isin_id)}"
+        text = f"revision {revision}, order {order_id} of {order.account}{where}: {problem}"
+        self.faults.append(Finding(Kind.ORDER_LOG, text))
+
+
+def replay_session(state: State) -> Replay:
+    """A session begins with empty books, so no earlier row matters."""
+    return Replay(state, {}, state.first_revision - 1)
+
+
+def check_snapshot(state: State, log: Replay) -> Iterator[Finding]:
+    """A late joiner must reach the same orders as a listener who has read the whole session."""
+    snapshot = {order_id: Order(*fields) for order_id, *fields in state.rows(_SNAPSHOT)}
+    (log_revision,) = next(state.rows(_LOG_REVISION))
+    if log_revision is None:
+        if state.session:
+            yield Finding(Kind.SNAPSHOT, "the snapshot has no row in info")
+        return
+    late = Replay(state, snapshot, log_revision)
+    known = set(log.faults)
+    for fault in late.faults:
+        if fault not in known:
+            yield Finding(Kind.SNAPSHOT, f"after the snapshot, {fault.text}")
+    for order_id in sorted(log.resting.keys() | late.resting.keys()):
+        expected, found = log.resting.get(order_id), late.resting.get(order_id)
+        if expected != found:
+            subject = (
+                f"order {order_id} by the snapshot and the log after it, against the whole log"
+            )
+            yield mismatch(Kind.SNAPSHOT, subject, _text(state, expected), _text(state, found))
+
+
+def _text(state: State, order: Order | None) -> str:
+    if order is None:
+        return "no order"
+    return (
+        f"{order.account} {'buying' if order.side == BUY else 'selling'} {order.rest} "
+        f"{state.isin(order.isin_id)} at {price_text(order.price)}"
+        f"{' by negotiation' if order.is_negotiated else ''}"
+    )

@@ -1,0 +1,75 @@
+"""Positions against each other and against the session's deals."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Final, TypeAlias
+
+from p2d.audit.findings import Finding, Kind, differences, mismatch
+from p2d.audit.state import State
+from p2d.scheme import ledger
+
+
+@dataclass(slots=True)
+class Position:
+    # As published.
+    open_qty: int = 0
+    buys_qty: int = 0
+    sells_qty: int = 0
+    pos: int = 0
+    # From the session's deals and ledger entries.
+    bought: int = 0
+    sold: int = 0
+    cost: int = 0
+    intraday_margin: int = 0
+
+
+# By account and isin_id.
+Positions: TypeAlias = dict[tuple[str, int], Position]
+
+_PUBLISHED: Final = """
+    SELECT client_code, isin_id, sum(open_qty), sum(buys_qty), sum(sells_qty), sum(pos)
+    FROM pos_position WHERE replAct = 0 GROUP BY 1, 2
+"""
+_DEALS: Final = """
+    SELECT code_buy, code_sell, isin_id, price, amount FROM futtrade_deal
+    WHERE replRev >= :first_revision AND sess_id = :session
+"""
+_INTRADAY_MARGIN: Final = """
+    SELECT account, isin_id, sum(amount) FROM p2d_ledger
+    WHERE replRev >= :first_revision AND sess_id = :session AND reason = :reason GROUP BY 1, 2
+"""
+
+
+def read(state: State) -> Positions:
+    positions: Positions = defaultdict(Position)
+    for account, isin_id, *quantities in state.rows(_PUBLISHED):
+        positions[account, isin_id] = Position(*quantities)
+    for buyer, seller, isin_id, price, amount in state.rows(_DEALS):
+        contract = state.contracts.get(isin_id)
+        value = amount * contract.value(price) if contract else 0
+        long, short = positions[buyer, isin_id], positions[seller, isin_id]
+        long.bought += amount
+        long.cost += value
+        short.sold += amount
+        short.cost -= value
+    for account, isin_id, amount in state.rows(_INTRADAY_MARGIN, reason=ledger.INTRADAY_MARGIN):
+        positions[account, isin_id].intraday_margin = amount
+    return dict(positions)
+
+
+def check(state: State, positions: Positions) -> Iterator[Finding]:
+    sums: Counter[int] = Counter()
+    for (account, isin_id), position in sorted(positions.items()):
+        sums[isin_id] += position.pos
+        for field, expected, found in (
+            ("pos", position.open_qty + position.bought - position.sold, position.pos),
+            ("buys_qty", position.bought, position.buys_qty),
+            ("sells_qty", position.sold, position.sells_qty),
+        ):
+            if expected != found:
+                subject = f"{field} of {account} in {state.isin(isin_id)}, against its deals"
+                yield mismatch(Kind.POSITIONS, subject, expected, found)
+    for isin_id, expected, found in differences({}, sums):
+        subject = f"the sum of positions in {state.isin(isin_id)}"
+        yield mismatch(Kind.POSITIONS, subject, expected, found)

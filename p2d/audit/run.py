@@ -1,0 +1,37 @@
+"""Runs every check on one commit of the file."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from p2d.audit import books, cash, margin, market_data, orders, positions, variation
+from p2d.audit.findings import Finding
+from p2d.audit.state import State
+from p2d.storage.files import naming_errors, open_for_reading
+
+
+def check(path: Path) -> list[Finding]:
+    """All that is wrong with a live or stopped file. Raises StorageError if it is unreadable."""
+    # One read transaction, so that a daemon's commits cannot fall between two queries.
+    with closing(open_for_reading(path)) as connection, naming_errors(path), connection:
+        findings = list(_findings(State(connection)))
+    return findings
+
+
+def _findings(state: State) -> Iterator[Finding]:
+    log = orders.replay_session(state)
+    held = positions.read(state)
+    yield from state.faults
+    yield from cash.check_balances(state)
+    yield from cash.check_firms(state)
+    yield from cash.check_fees(state)
+    yield from variation.check_clearing_account(state)
+    yield from variation.check_reports(state)
+    yield from variation.check_sums(state)
+    yield from positions.check(state, held)
+    yield from margin.check(state, held, log.resting.values())
+    yield from log.faults
+    yield from orders.check_snapshot(state, log)
+    anonymous = books.build(log.resting.values())
+    yield from books.check_uncrossed(state, anonymous)
+    yield from market_data.check(state, anonymous, log.last_changes)
