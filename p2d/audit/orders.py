@@ -19,7 +19,7 @@ class Order(NamedTuple):
 
 _ORDER: Final = f"client_code, isin_id, dir, price, amount_rest, xstatus & {STATUS_NEGOTIATED}"
 _SNAPSHOT: Final = f"SELECT id_ord, {_ORDER} FROM futorderbook_orders WHERE replAct = 0"
-_LOG_REVISION: Final = "SELECT max(logRev) FROM futorderbook_info WHERE replAct = 0"
+_INFO: Final = "SELECT max(logRev), replRev FROM futorderbook_info WHERE replAct = 0"
 _LOG: Final = f"""
     SELECT replRev, id_ord, action, amount, {_ORDER} FROM futtrade_orders_log
     WHERE replRev > :after ORDER BY replRev
@@ -77,11 +77,13 @@ def replay_session(state: State) -> Replay:
 def check_snapshot(state: State, log: Replay) -> Iterator[Finding]:
     """A late joiner must reach the same orders as a listener who has read the whole session."""
     snapshot = {order_id: Order(*fields) for order_id, *fields in state.rows(_SNAPSHOT)}
-    (log_revision,) = next(state.rows(_LOG_REVISION))
+    log_revision, own_revision = next(state.rows(_INFO))
     if log_revision is None:
         if state.session:
             yield Finding(Kind.SNAPSHOT, "the snapshot has no row in info")
         return
+    if log_revision > own_revision:
+        yield mismatch(Kind.SNAPSHOT, "logRev in info", f"at most {own_revision}", log_revision)
     late = Replay(state, snapshot, log_revision)
     known = set(log.faults)
     for fault in late.faults:

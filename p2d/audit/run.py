@@ -12,10 +12,10 @@ from p2d.storage.files import naming_errors, open_for_reading
 
 def check(path: Path) -> list[Finding]:
     """All that is wrong with a live or stopped file. Raises StorageError if it is unreadable."""
-    # One read transaction, so that a daemon's commits cannot fall between two queries.
-    with closing(open_for_reading(path)) as connection, naming_errors(path), connection:
-        findings = list(_findings(State(connection)))
-    return findings
+    with closing(open_for_reading(path)) as connection, naming_errors(path):
+        # One read transaction, so that a daemon's commits cannot fall between two queries.
+        connection.execute("BEGIN")
+        return list(_findings(State(connection)))
 
 
 def _findings(state: State) -> Iterator[Finding]:

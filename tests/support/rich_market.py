@@ -110,6 +110,7 @@ def quote(rig):
 def trade_again(rig):
     accept(rig, "admin", admin.SetUsdRate(rate=f"79.{rig.now.hour}77"))
     trade(rig, 1, "70.77", "BR-9.26")
+    trade(rig, 3, 94_020, "Si-9.26")
     trade(rig, -1, "15.11", "MOPR-9.26")
     trade(rig, -3, 109_870, "RTS-3.26")
 
