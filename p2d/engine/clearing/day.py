@@ -101,6 +101,9 @@ class TradingDay:
         ]
         deliveries = [each for market in expiring for each in listing.expire(floor, market)]
         publisher.close_session(following, deliveries)
+        self.limit_watch.end_halts()
+        if following.eve == cleared.eve:
+            listing.pass_on_first_evenings(floor)
         for market in expiring:
             publisher.delist(floor.markets.pop(market.instrument.isin))
 

@@ -40,11 +40,9 @@ class LimitWatch:
         floor = self._floor
         market = next(each for each in floor.markets.values() if _due_ns(each) <= floor.now_ns)
         code = market.instrument.underlying
-        family = [each for each in floor.markets.values() if each.instrument.underlying == code]
+        family = self._family(code)
         if market.halted_until_ns:
-            for each in family:
-                each.halted_until_ns = 0
-            self._announce(f"The halt in {code} is over")
+            self._end_halt(code)
         elif not market.is_warned:
             market.is_warned = True
             isin = market.instrument.isin
@@ -53,6 +51,20 @@ class LimitWatch:
             self._extend(code, family)
         self.review(family)
         self._publisher.write_reference()
+
+    def end_halts(self) -> None:
+        """A main clearing does not wait for them."""
+        for market in self._floor.markets.values():
+            if market.halted_until_ns:
+                self._end_halt(market.instrument.underlying)
+
+    def _family(self, code: str) -> list[Market]:
+        return [each for each in self._floor.markets.values() if each.instrument.underlying == code]
+
+    def _end_halt(self, code: str) -> None:
+        for market in self._family(code):
+            market.halted_until_ns = 0
+        self._announce(f"The halt in {code} is over")
 
     def _extend(self, code: str, family: list[Market]) -> None:
         for market in family:

@@ -35,6 +35,13 @@ def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_ne
             floor.activity.touch(market)
 
 
+def pass_on_first_evenings(floor: Floor) -> None:
+    """An extra clearing gives the same evenings to sessions with the next numbers."""
+    for market in floor.markets.values():
+        if market.first_evening_session >= floor.session.id:
+            market.first_evening_session += 1
+
+
 def expire(floor: Floor, market: Market) -> list[Delivery]:
     """Close every position against the clearing centre, and say what is to be delivered."""
     instrument = market.instrument
@@ -64,7 +71,7 @@ def open_session(floor: Floor, registry: Registry) -> None:
         market.instrument.adopt(future, registry.underlyings[future.underlying])
         market.instrument.open_session(floor.session.day, floor.usd_rate)
         market.statistics = Statistics()
-        market.extensions = market.halted_until_ns = 0
+        market.extensions = 0
         floor.activity.touch(market)
     floor.clearing_centre.positions.clear()
     for portfolio in floor.portfolios.values():
