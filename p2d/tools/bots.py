@@ -6,7 +6,8 @@ trade with it. Only the makers' account has resting orders, so that a person can
 takers' logins without meeting an order of their own.
 
 The bots wait for every reply and never read a clock, so a seed fixes all that they do. Nor do they
-follow the order log: a move that is rejected tells them that a pair has traded or vanished.
+follow the order log: a move that is rejected tells them that a pair has traded or vanished. They
+read the session's terms before each round of the futures, and leave alone any that is not trading.
 """
 
 import math
@@ -46,6 +47,7 @@ _TIMEOUT_SECONDS: Final = 10.0
 
 # Any other rejection may mean new limits, a new price step or a new session.
 _ROUTINE: Final = (codes.NO_ORDER_TO_DELETE, codes.NO_ORDER_TO_MOVE, codes.CROSS_TRADE)
+_IN_INTRADAY_CLEARING: Final = flags.INTRADAY_RUNNING | flags.INTRADAY_RESULTS
 
 
 class NotASandbox(p2d.Error):
@@ -78,6 +80,7 @@ class Market:
 
     def learn(self, terms: FutSessContents) -> None:
         self.isin, self.isin_id = terms.isin, terms.isin_id
+        self.is_trading = terms.state == flags.STATE_TRADING
         self.fair = round(self.fair * self._step / terms.min_step)
         self._step, settlement = terms.min_step, terms.last_cl_quote
         down, up = (terms.limit_down, terms.limit_up) if terms.is_limited else (settlement / 2,) * 2
@@ -105,6 +108,8 @@ class Bots:
         self._random = random.Random(seed)
         self._gateways: dict[str, p2d.Gateway] = {}
         self._markets: dict[int, Market] = {}
+        self._session = 0
+        self._is_open = False
         self._acknowledged: list[int] = []
         try:
             self._connect()
@@ -157,13 +162,18 @@ class Bots:
         return p2d.connect(self._url, login, login, timeout=_TIMEOUT_SECONDS)
 
     def _act(self) -> None:
-        if self._terms_are_stale or not self._markets:
+        is_idle = not self._is_open or not self._markets
+        if self._terms_are_stale or is_idle or not self.totals.steps % len(self._markets):
             self._read_terms()
+        if not self._is_open:
+            return
         if self._has_lost_track:
             self._cancel_everything()
         if self._has_lost_track or not self._markets:
             return
         market = list(self._markets.values())[self.totals.steps % len(self._markets)]
+        if not market.is_trading:
+            return
         market.walk(self._random.choice(_STRIDES))
         self._make(market)
         if self._random.random() < _CHANCE_TO_TAKE:
@@ -173,15 +183,18 @@ class Bots:
         info = self._gateways[MAKER].snapshot(
             "FORTS_FUTINFO_REPL", ["session", "fut_sess_contents"]
         )
-        # The next session is published before this one ends.
-        sessions = [(row.state == flags.STATE_TRADING, row.sess_id) for row in info["session"]]
-        _, session = max(sessions, default=(False, 0))
+        # Until the night, both tables also have the rows of the session that has ended.
+        session = max(info["session"], key=lambda row: row.sess_id)
         known, self._markets = self._markets, {}
         for terms in sorted(info["fut_sess_contents"], key=lambda row: row.isin_id):
-            if terms.sess_id == session and not terms.multileg_type:
+            if terms.sess_id == session.sess_id and not terms.multileg_type:
                 self._markets[terms.isin_id] = known.get(terms.isin_id) or Market(terms)
                 self._markets[terms.isin_id].learn(terms)
-        self._has_lost_track |= bool(known.keys() - self._markets.keys())
+        self._has_lost_track |= session.sess_id != self._session
+        self._session = session.sess_id
+        self._is_open = session.state == flags.STATE_TRADING and not (
+            session.inter_cl_state & _IN_INTRADAY_CLEARING
+        )
         self._terms_are_stale = False
 
     def _cancel_everything(self) -> None:
@@ -208,6 +221,8 @@ class Bots:
                 new = {flags.BUY: reply.order_id1, flags.SELL: reply.order_id2}
                 market.resting[level] |= {side: new[side] for side in new if new[side]}
                 moved.add(level)
+        if self._terms_are_stale:  # Trading may have stopped, and then the quotes should stay.
+            return
         self._replace(
             market, {level: wanted[level] for level in range(LEVELS) if level not in moved}
         )

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 from collections import Counter
+from datetime import date
 
 import pytest
 from msgspec.structs import replace
@@ -9,6 +10,7 @@ from msgspec.structs import replace
 from p2d.home import Home
 from p2d.messages import FutDelUserOrders
 from p2d.sandbox import SANDBOX
+from p2d.scheme.commands.admin import ClearNow, Suspend
 from p2d.testing import Exchange
 from p2d.tools.bots import LEVELS, MAX_MAKER_POSITION, MAX_TAKER_POSITION, Bots, NotASandbox
 from support.cli import COMMAND, p2d
@@ -95,17 +97,48 @@ def test_prices_keep_to_the_step_and_the_limits(tmp_path, terms, prices):
         assert not {"32", "39"} & set(bots.totals.rejections)
 
 
-def test_bots_learn_limits_that_change_under_them(tmp_path):
-    with Exchange(tmp_path, definitions=only_si()) as exchange, Bots(exchange.url) as bots:
-        bots.step()
-        # Limits change only at a start, so make the bots' idea of them wrong instead.
-        market = bots._markets[SI]
-        market.lowest, market.highest = 1, 100
+def test_bots_learn_limits_that_change_under_them(exchange):
+    with Bots(exchange.url) as bots:
+        run(bots, 4)
+        exchange.set_settlement_price("Si-6.26", 80_000)
+        exchange.administer(ClearNow(intraday=1))
+        run(bots, 8)
+
+    june = [order.price for order in resting(exchange) if order.isin_id == SI_JUNE]
+    assert len(june) > LEVELS
+    assert all(75_400 <= price <= 84_600 for price in june)
+
+
+def test_bots_leave_their_quotes_while_trading_is_stopped(exchange):
+    with Bots(exchange.url) as bots:
+        run(bots, 4)
+        exchange.administer(Suspend(target="Si"))
+        run(bots, 8)
+        assert {order.isin_id for order in resting(exchange)} == {SI, SI_JUNE, RTS}
+
+        for hour in ("14:00", "14:01"):
+            before = resting(exchange)
+            exchange.advance_to(hour)
+            assert (run(bots, 3), resting(exchange)) == ([], before)
+
+        exchange.advance_to("14:03")
+        assert run(bots, 3)
+
+
+def test_bots_drop_a_future_that_expires_and_take_up_a_new_one(tmp_path):
+    old, new, _ = SANDBOX.futures
+    futures = (replace(old, last_day=date(2026, 3, 2)), replace(new, first_day=date(2026, 3, 3)))
+    definitions = replace(SANDBOX, futures=futures)
+    with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
+        run(bots, 3)
+        exchange.advance_to("19:00")
+        assert run(bots, 3) == []
+
+        exchange.advance_to("10:00")
         run(bots, 3)
 
-        assert bots.totals.rejections["32"] > 0
-        assert len(resting(exchange)) > LEVELS
-        assert all(85_500 <= order.price <= 94_500 for order in resting(exchange))
+        assert {order.isin_id for order in resting(exchange)} == {SI_JUNE}
+        assert set(bots.totals.rejections) <= {"14", "50"}
 
 
 def test_bots_quote_again_when_all_orders_vanish(exchange):
