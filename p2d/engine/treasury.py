@@ -116,9 +116,9 @@ class Treasury:
     def exchange_broker_money(self, login: Login, command: FutExchangeBFMoney) -> tuple[int, ...]:
         if command.mode not in (flags.FOR_TRADING_ONLY, flags.FOR_GOOD):
             raise Rejection(codes.BAD_PARAMETER, "mode must be 1 or 3")
-        amount = checks.number("amount_money", command.amount_money, MONEY_PLACES, 1, MAX_MONEY)
         if _money("amount_pledge", command.amount_pledge or "0", flags.ADD_TO_LIMITS):
             raise Rejection(codes.PLEDGES_CANNOT_MOVE)
+        amount = checks.number("amount_money", command.amount_money, MONEY_PLACES, 1, MAX_MONEY)
         payer, payee = self._firms_brokers(
             login, command.broker_code, command.code_from, command.code_to
         )
