@@ -17,11 +17,13 @@ from setuptools import Extension, find_packages, setup
 
 # Never a module that defines a msgspec Struct: compiled, it would lose its validation.
 COMPILED = [
+    "p2d/scheme/batch.py",
     "p2d/scheme/units.py",
     "p2d/wire/frames.py",
     "p2d/wire/requests.py",
     "p2d/wire/responses.py",
     *(str(path) for path in sorted(Path("p2d/engine").rglob("[!_]*.py"))),
+    "p2d/storage/database.py",
     "p2d/storage/writer.py",
     "p2d/router/fanout.py",
     "p2d/router/outbox.py",
@@ -29,6 +31,7 @@ COMPILED = [
     "p2d/router/session.py",
     "p2d/router/subscription.py",
     "p2d/router/visibility.py",
+    "p2d/clock.py",
     "p2d/sequencer.py",
     "p2d/client/calls.py",
     "p2d/client/conversation.py",

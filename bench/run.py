@@ -63,7 +63,7 @@ class Round:
             "p2d commands/s with a listener": self._pipeline_with_listener(),
         }
         # The daemon's ids equal the generator's only if it did the same with every command.
-        if self.exchange.sql("select max(id_ord) from p2d_order_terms") != [
+        if self.exchange.sql("select max(id_ord) from p2d_order_events") != [
             (self.workload.last_order_id,)
         ]:
             sys.exit("the daemon and the workload have diverged")

@@ -37,7 +37,7 @@ class SandboxClock:
 
     def now_ns(self, exchange_ns: int) -> int:
         before_ns, self._asked_at_ns = self._asked_at_ns, time.monotonic_ns()
-        return (exchange_ns or self._start_ns) + int((self._asked_at_ns - before_ns) * self._speed)
+        return max(exchange_ns, self._start_ns) + int((self._asked_at_ns - before_ns) * self._speed)
 
     def seconds_for(self, interval_ns: int) -> float | None:
         return interval_ns / SECOND_NS / self._speed if self._speed else None

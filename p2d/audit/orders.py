@@ -37,9 +37,6 @@ class Replay:
         self.last_changes: dict[int, int] = {}
         for revision, order_id, action, amount, *fields in state.rows(_LOG, after=after):
             order = Order(*fields)
-            if order.isin_id is None:
-                self._fault(revision, order_id, order, "the order has no terms")
-                continue
             self._apply(revision, order_id, action, amount, order)
             if not order.is_negotiated:
                 self.last_changes[order.isin_id] = revision

@@ -59,10 +59,7 @@ class State:
         for account, *fields in self.rows(_PARTS):
             if account in self.parts:
                 self.faults.append(Finding(Kind.REFERENCE, f"{account} has two rows in part"))
-            if None in fields:
-                self.faults.append(Finding(Kind.REFERENCE, f"{account} has half a row in part"))
-            else:
-                self.parts[account] = Part(*fields)
+            self.parts[account] = Part(*fields)
 
     def rows(self, sql: str, **parameters: int | str) -> Iterator[Any]:
         """Stream a query, in which `:session` and `:first_revision` are the current session's."""

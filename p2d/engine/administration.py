@@ -11,8 +11,7 @@ from p2d.engine.timers import LATEST_MOMENT_NS, Timers
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
-from p2d.engine.trading.order import Origin, Portfolio
-from p2d.engine.treasury import check_can_bear
+from p2d.engine.trading.order import Origin
 from p2d.scheme import codes, flags, ledger
 from p2d.scheme.commands import admin
 from p2d.scheme.definitions import MAX_CONTRACT_VALUE, MAX_MONEY
@@ -62,17 +61,25 @@ class Administration:
         self, login: Login, command: admin.SetSettlementPrice
     ) -> tuple[int, ...]:
         price = checks.price("price", command.price) if command.price else 0
-        if command.isin not in self._floor.markets:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(command.isin))
-        market = self._floor.markets[command.isin]
-        if market.instrument.value(price) > MAX_CONTRACT_VALUE:
+        market = self._floor.market(command.isin)
+        if price > market.instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
         market.next_settlement_price = price
+        self._floor.activity.touch(market)
         self._publisher.sessions.write_contract(market)
         return ()
 
     def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
         rate = checks.number("rate", command.rate, RATE_PLACES, RATE_SCALE, MAX_USD_RATE)
+        for market in self._floor.markets.values():
+            instrument = market.instrument
+            if (
+                instrument.step_price_at(rate) * instrument.settlement_price
+                > instrument.step_price * instrument.highest_price
+            ):
+                raise Rejection(
+                    codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
+                )
         self._floor.usd_rate = rate
         self._publisher.reference.write_usd_rate(rate, self._floor.now_ns)
         return ()
@@ -112,7 +119,10 @@ class Administration:
 
     def close_defaulter(self, login: Login, command: admin.CloseDefaulter) -> tuple[int, ...]:
         floor = self._floor
-        defaulter, receiver = self._client(command.account), self._client(command.receiver)
+        defaulter, receiver = (
+            self._floor.portfolio(command.account),
+            self._floor.portfolio(command.receiver),
+        )
         if defaulter is receiver:
             raise Rejection(codes.BAD_PARAMETER, "the receiver must be another account")
         for order in sorted(defaulter.orders, key=lambda order: order.id):
@@ -133,8 +143,8 @@ class Administration:
     def _move_money(self, login: Login, broker: Funds, is_pledge: int, amount: int) -> None:
         money, pledge = (0, amount) if checks.choice("pledge", is_pledge, 0, 1) else (amount, 0)
         own, firms = broker.chain()
-        check_can_bear(own, money, pledge, codes.BROKER_SHORT_OF_MONEY)
-        check_can_bear(firms, money, pledge, codes.FIRM_SHORT_OF_MONEY)
+        own.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
+        firms.check_can_bear(money, pledge, codes.FIRM_SHORT_OF_MONEY)
         asset = ledger.PLEDGE if is_pledge else ledger.CASH
         self._floor.ledger.deposit(broker, asset, amount, login.name)
 
@@ -160,8 +170,3 @@ class Administration:
         if code not in self._floor.ledger.brokers:
             raise Rejection(codes.UNKNOWN_CLIENT, f"broker {code!r}")
         return self._floor.ledger.brokers[code]
-
-    def _client(self, code: str) -> Portfolio:
-        if code not in self._floor.portfolios:
-            raise Rejection(codes.UNKNOWN_CLIENT, f"account {code!r}")
-        return self._floor.portfolios[code]

@@ -13,10 +13,10 @@ from p2d.engine.administration import Administration
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
-from p2d.engine.publish.sessions import current_session
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import Calendar
 from p2d.engine.reference.registry import Registry
+from p2d.engine.startup import current_session, start_up
 from p2d.engine.timers import Timers
 from p2d.engine.trading.desk import Desk
 from p2d.engine.trading.floor import Floor
@@ -53,7 +53,7 @@ class Exchange:
         self._logins = registry.logins
         self._store = RowStore(saved, resumed.get("replRev", 0))
         self._publisher = publisher = Publisher(self._store, registry, floor)
-        publisher.start(start.epoch)
+        start_up(floor, registry, publisher, start.epoch)
         self._day = TradingDay(registry, floor, publisher)
         self._timers = Timers(floor, self._day, publisher)
         self._handlers = _handlers(
@@ -117,10 +117,10 @@ class Exchange:
         if not changes and not self._inputs:
             return None
         inputs, self._inputs = self._inputs, []
-        floor, revision = self.floor, self._store.end_commit()
-        return Batch(
-            changes, revision, floor.now_ns, floor.last_order_id, floor.last_deal_id, inputs
-        )
+        batch = Batch(changes, self._store.end_commit(), inputs)
+        batch.moment_ns = self.floor.now_ns
+        batch.last_order_id, batch.last_deal_id = self.floor.last_order_id, self.floor.last_deal_id
+        return batch
 
     def _journal(self, login: str, message_type: int, message: Message) -> None:
         self._inputs.append(_encode((self.floor.now_ns, login, message_type, message)))

@@ -10,7 +10,6 @@ from p2d.engine.risk.holdings import UnderlyingTerms
 from p2d.engine.risk.prohibitions import EVERY_CLIENT, EVERYTHING, Prohibition
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.order import Portfolio
 from p2d.scheme import codes, flags, ledger
 from p2d.scheme.access import Right
 from p2d.scheme.commands.limits import (
@@ -48,7 +47,7 @@ class Treasury:
             "limit_spot_buy", command.limit_spot_buy, MONEY_PLACES, NO_SPOT_LIMIT, MAX_MONEY
         )
         no_discount = checks.choice("no_fut_discount", command.no_fut_discount, 0, 1)
-        portfolio = self._client(self._broker(login, command.broker_code) + command.code)
+        portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
         funds = portfolio.funds
         if mode < flags.SET_LIMITS:
             _delete_limits(funds, mode)
@@ -68,7 +67,7 @@ class Treasury:
         mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         coefficient = _coefficient(command.coeff_go)
         spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
-        portfolio = self._client(self._broker(login, command.broker_code) + command.code)
+        portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
         underlying = self._underlying(command.code_vcb)
         if mode == flags.SET_LIMITS:
             portfolio.terms[underlying] = UnderlyingTerms(coefficient, spot_limit)
@@ -84,7 +83,7 @@ class Treasury:
         mask = checks.choice("state_mask", command.state_mask, 0, flags.PROHIBITION_BITS)
         account = self._broker(login, command.broker_code) + command.code
         if command.code != EVERY_CLIENT:
-            self._client(account)
+            self._floor.portfolio(account)
         key = (account, *self._prohibited_contracts(command))
         rules = self._floor.prohibitions.rules
         old = rules.get(key)
@@ -107,8 +106,8 @@ class Treasury:
         own, broker = self._firms_brokers(login, command.broker_code, OWN_BROKER, command.code)
         if mode == flags.SET_LIMITS:
             money, pledge = money - broker.money, pledge - broker.pledge
-        check_can_bear(own, -money, -pledge, codes.FIRM_SHORT_OF_MONEY)
-        check_can_bear(broker, money, pledge, codes.BROKER_SHORT_OF_MONEY)
+        own.check_can_bear(-money, -pledge, codes.FIRM_SHORT_OF_MONEY)
+        broker.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
         for asset, amount in ((ledger.CASH, money), (ledger.PLEDGE, pledge)):
             self._floor.ledger.transfer(own, broker, asset, amount, ledger.TRANSFER, login.name)
         return ()
@@ -122,9 +121,10 @@ class Treasury:
         payer, payee = self._firms_brokers(
             login, command.broker_code, command.code_from, command.code_to
         )
-        check_can_bear(payer, -amount, 0, codes.BROKER_SHORT_OF_MONEY)
-        check_can_bear(payee, amount, 0, codes.BROKER_SHORT_OF_MONEY)
-        reason = ledger.TRANSFER if command.mode == flags.FOR_GOOD else ledger.TEMPORARY_TRANSFER
+        lasts = command.mode == flags.FOR_GOOD
+        payer.check_can_bear(-amount, 0, codes.BROKER_SHORT_OF_MONEY, lasts)
+        payee.check_can_bear(amount, 0, codes.BROKER_SHORT_OF_MONEY)
+        reason = ledger.TRANSFER if lasts else ledger.TEMPORARY_TRANSFER
         self._floor.ledger.transfer(payer, payee, ledger.CASH, amount, reason, login.name)
         return ()
 
@@ -134,11 +134,6 @@ class Treasury:
         if broker not in self._registry.brokers:
             raise Rejection(codes.UNKNOWN_CLIENT, f"broker {broker!r}")
         return broker
-
-    def _client(self, code: str) -> Portfolio:
-        if code not in self._floor.portfolios:
-            raise Rejection(codes.UNKNOWN_CLIENT, f"account {code!r}")
-        return self._floor.portfolios[code]
 
     def _underlying(self, code: str) -> str:
         if code not in self._registry.underlyings:
@@ -172,19 +167,6 @@ class Treasury:
             if login.own_firm + code not in brokers:
                 raise Rejection(codes.UNKNOWN_CLIENT, f"broker {login.own_firm + code!r}")
         return brokers[login.own_firm + first], brokers[login.own_firm + second]
-
-
-def check_can_bear(funds: Funds, money: int, pledge: int, code: int) -> None:
-    """Reject a change that takes what the account lacks or needs, or leaves it with too much."""
-    if (money > 0 and funds.money + money > MAX_MONEY) or funds.pledge + pledge > MAX_MONEY:
-        raise Rejection(codes.BAD_PARAMETER, f"{funds.code} would hold over 10^14 roubles")
-    funds.money += money
-    funds.pledge += pledge
-    is_short = funds.pledge < 0 or funds.free() < 0
-    funds.money -= money
-    funds.pledge -= pledge
-    if is_short and (money < 0 or pledge < 0):
-        raise Rejection(code, funds.code)
 
 
 def _money(name: str, text: str, mode: int) -> int:

@@ -1,33 +1,36 @@
 """What the engine and storage hand to each other."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from p2d.scheme.model import Table
 
 RawRow: TypeAlias = Sequence[Any]
 
 
-class TableChanges(NamedTuple):
+class TableChanges:
     """A state row changes by being appended at a new revision, which supersedes its old one."""
 
-    table: Table
-    values: list[Any]  # of the appended rows, end to end, as SQL binds them
-    superseded: list[int]
+    def __init__(self, table: Table, values: list[Any], superseded: list[int]) -> None:
+        self.table = table
+        self.values = values  # of the appended rows, end to end, as SQL binds them
+        self.superseded = superseded
 
     def appended_rows(self) -> int:
         return len(self.values) // len(self.table.columns)
 
 
-class Batch(NamedTuple):
-    """One commit. The fields after `changes` are its row in the journal."""
+class Batch:
+    """One commit."""
 
-    changes: list[TableChanges]
-    revision: int
-    moment_ns: int
-    last_order_id: int
-    last_deal_id: int
-    inputs: list[bytes]  # each is MessagePack: [time, login, message type, message]
+    def __init__(self, changes: list[TableChanges], revision: int, inputs: list[bytes]) -> None:
+        self.changes = changes
+        # The rest is its row in the journal.
+        self.revision = revision
+        self.inputs = inputs  # each is MessagePack: [time, login, message type, message]
+        self.moment_ns = 0
+        self.last_order_id = 0
+        self.last_deal_id = 0
 
 
 class Saved(Protocol):

@@ -45,6 +45,6 @@ BROKEN_MESSAGE: Final = 10003
 
 OWN_CODE_TEXTS: Final = {
     UNKNOWN_MESSAGE: "The message type is not one that a client may send",
-    NOT_BUILT: "The command, or this use of it, is not built in this version",
+    NOT_BUILT: "The command is not built in this version",
     BROKEN_MESSAGE: "The body of the frame cannot be read as a MessagePack array",
 }

@@ -8,31 +8,18 @@ from p2d.scheme.tables.market import BookLevel
 from p2d.scheme.tables.orders import OrderLog
 
 
-class OrderTerms(Record):
-    """What never changes about an order, stored once however many rows it has in the log."""
-
-    id_ord = OrderLog.id_ord
-    sess_id = OrderLog.sess_id
-    isin_id = OrderLog.isin_id
-    dir = OrderLog.dir
-    price = OrderLog.price
-    comment = OrderLog.comment
-    hedge = OrderLog.hedge
-    trust = OrderLog.trust
-    ext_id = OrderLog.ext_id
-    date_exp = OrderLog.date_exp
-    id_ord1 = OrderLog.id_ord1
-    broker_to_rts = OrderLog.broker_to_rts
-    broker_from_rts = OrderLog.broker_from_rts
-
-
 class OrderEvent(Record):
-    """The rest of an order-log row. It names the parties, so a filter need not join."""
+    """An order-log row, without what most orders leave blank."""
 
     replRev = Row.replRev
     id_ord = OrderLog.id_ord
+    sess_id = OrderLog.sess_id
     client_code = OrderLog.client_code
     broker_to = OrderLog.broker_to
+    isin_id = OrderLog.isin_id
+    dir = OrderLog.dir
+    price = OrderLog.price
+    ext_id = OrderLog.ext_id
     moment = OrderLog.moment
     xstatus = OrderLog.xstatus
     action = OrderLog.action
@@ -42,6 +29,19 @@ class OrderEvent(Record):
     id_deal = OrderLog.id_deal
     deal_price = OrderLog.deal_price
     local_stamp = OrderLog.local_stamp
+
+
+class OrderDetails(Record):
+    """The rest, stored once, and only for an order that has any of it."""
+
+    id_ord = OrderLog.id_ord
+    comment = OrderLog.comment
+    hedge = OrderLog.hedge
+    trust = OrderLog.trust
+    date_exp = OrderLog.date_exp
+    id_ord1 = OrderLog.id_ord1
+    broker_to_rts = OrderLog.broker_to_rts
+    broker_from_rts = OrderLog.broker_from_rts
 
 
 class Commit(Record):
@@ -76,7 +76,7 @@ class Horizon(Row):
     rev = i8("Log rows, or tombstones, below this revision are no longer sent")
 
 
-ORDER_TERMS = log("order_terms", OrderTerms)
+ORDER_DETAILS = log("order_details", OrderDetails)
 ORDER_EVENTS = log("order_events", OrderEvent)
 FUT_LEVELS = slots(
     "fut_levels", BookLevel, hidden={"_depth": i1("The shallowest stream that has the slot")}
@@ -95,7 +95,7 @@ CONTRACTS = keyed("contracts", state.Contract, "isin_id")
 
 HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
 PRIVATE_TABLES = (
-    ORDER_TERMS,
+    ORDER_DETAILS,
     ORDER_EVENTS,
     FUT_LEVELS,
     JOURNAL,
@@ -112,7 +112,7 @@ PRIVATE_TABLES = (
 # A field that neither table has, and that is not computed, is blank.
 FUT_ORDER_LOG = Source(
     ORDER_EVENTS,
-    joined=ORDER_TERMS,
+    joined=ORDER_DETAILS,
     joined_by="id_ord",
     computed={
         "replID": '"replRev"',

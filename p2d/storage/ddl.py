@@ -55,9 +55,10 @@ def _view(table: Table, source: Source) -> str:
             return f"{source.computed[column.name]} AS {name}"
         if column.name in source.table.positions:
             return f"stored.{name}" if source.joined else name
+        blank = "NULL" if column.blank is None else repr(column.blank)
         if source.joined and column.name in source.joined.positions:
-            return f"joined.{name}"
-        return f"{'NULL' if column.blank is None else repr(column.blank)} AS {name}"
+            return f"ifnull(joined.{name}, {blank}) AS {name}"
+        return f"{blank} AS {name}"
 
     origin = quoted(source.table.sql_name)
     if source.joined:

@@ -12,8 +12,10 @@ from p2d.storage.ddl import primary_key, quoted
 
 # Rows per statement. A few fixed sizes keep every statement prepared, and 128 of the widest rows
 # stay under the 16 KiB of SQL that apsw will cache.
-CHUNK_ROWS: Final = (128, 16, 4, 1)
+CHUNK_ROWS: Final = (128, 16, 4, 3, 2, 1)
 _MESSAGEPACK_ARRAY: Final = b"\xdd"  # followed by a four-byte count
+_WORTH_COMPRESSING: Final = 256
+_ZSTD_SINGLE_SEGMENT: Final = b"\x28\xb5\x2f\xfd\x20"
 
 
 class TableWriter:
@@ -46,16 +48,22 @@ def _run(cursor: apsw.Cursor, statements: list[str], values: list[Any], width: i
             start += step
 
 
+def _stored(data: bytes) -> bytes:
+    """A zstd frame of one raw block. The compressor would take longer than a lone command."""
+    last_raw_block = (len(data) << 3 | 1).to_bytes(3, "little")
+    return _ZSTD_SINGLE_SEGMENT + len(data).to_bytes(1) + last_raw_block + data
+
+
 class BatchWriter:
     def __init__(self, connection: apsw.Connection) -> None:
         self._cursor = connection.cursor()
         self._writers: dict[Table, TableWriter] = {}
-        self._compressor = zstandard.ZstdCompressor(level=1)
+        self._compress = zstandard.ZstdCompressor(level=1).compress
 
     def commit(self, batch: Batch) -> None:
         """If this raises, the batch may or may not be in the file: answer nothing, and exit."""
         array = _MESSAGEPACK_ARRAY + len(batch.inputs).to_bytes(4) + b"".join(batch.inputs)
-        inputs = self._compressor.compress(array)
+        inputs = _stored(array) if len(array) < _WORTH_COMPRESSING else self._compress(array)
         entry = [batch.revision, batch.moment_ns, batch.last_order_id, batch.last_deal_id, inputs]
         self._cursor.execute("BEGIN IMMEDIATE")
         for changes in batch.changes:

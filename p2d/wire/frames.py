@@ -4,6 +4,7 @@ import struct
 from typing import Final
 
 import msgspec
+from mypy_extensions import mypyc_attr
 
 from p2d.scheme.message import Message
 
@@ -26,6 +27,7 @@ class BrokenStream(Exception):
     """The peer does not speak the protocol, and no later byte can be trusted."""
 
 
+@mypyc_attr(acyclic=True)
 class Frame:
     def __init__(self, message_type: int, request_id: int, body: bytes) -> None:
         self.type = message_type

@@ -125,10 +125,6 @@ ERRORS = {
         add("p2d_order_events", "amount", -1, latest("p2d_order_events")),
         "order-log: * of Z9AA001 in RTS-3.26: expected amount_rest 1, found 0",
     ),
-    "an order's terms": (
-        "delete from p2d_order_terms where id_ord = (select max(id_ord) from p2d_order_terms)",
-        "order-log: * of Q1DU001: the order has no terms",
-    ),
     "an order missing from the snapshot": (
         "delete from futorderbook_orders where price = 9250600000",
         "snapshot: order *: expected Z9AA002 selling 2 Si-6.26 at 92506, found no order",
@@ -150,7 +146,7 @@ ERRORS = {
         "market-data: best_sell of Si-6.26 in common, *: expected 92500, found 92501",
     ),
     "a locked book": (
-        "update p2d_order_terms set price = 9250000000 where price = 9210000000 and dir = 1",
+        "update p2d_order_events set price = 9250000000 where price = 9210000000 and dir = 1",
         "crossed-book: the best bid in Si-6.26, 92500, is not below the best offer, 92500",
     ),
     "a lost instrument": (
@@ -158,8 +154,7 @@ ERRORS = {
         "reference: Q1DU001 has a position or orders in RTS-3.26, which is unlisted",
     ),
     "a lost account": (
-        f"delete from p2d_account_terms where {BUYER}",
-        "reference: Q1DU001 has half a row in part",
+        f"delete from p2d_balances where {BUYER}",
         "reference: Q1DU001 has positions or orders, but no row in part",
     ),
 }

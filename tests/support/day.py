@@ -6,7 +6,7 @@ from p2d.scheme.commands.admin import SetSettlementPrice
 from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import PRICE_SCALE
 from support.orders import buy, sell
-from support.rig import WIDER, columns, with_future
+from support.rig import WIDER, columns, with_future, with_underlying
 
 BUYER, SMALL, SELLER, LP = "Q1DU001", "Q1DU002", "Z9AA001", "Z9AA002"
 _REVISIONS = {"replID", "replRev", "replAct", "logRev"}
@@ -60,13 +60,6 @@ def margin_paid(rig, code):
 
 def when(moment):
     return moment and f"{moment:%d %H:%M}"
-
-
-def with_underlying(definitions, code, **fields):
-    underlyings = (
-        replace(each, **fields) if each.code == code else each for each in definitions.underlyings
-    )
-    return replace(definitions, underlyings=tuple(underlyings))
 
 
 def with_september(definitions=WIDER, **fields):

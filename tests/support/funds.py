@@ -17,11 +17,6 @@ SPREADS = with_future(
 )
 
 
-def with_underlying(definitions, code, **fields):
-    changed = (replace(u, **fields) if u.code == code else u for u in definitions.underlyings)
-    return replace(definitions, underlyings=tuple(changed))
-
-
 def with_account(definitions, code, **fields):
     changed = (replace(a, **fields) if a.code == code else a for a in definitions.accounts)
     return replace(definitions, accounts=tuple(changed))

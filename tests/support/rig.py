@@ -52,6 +52,11 @@ def with_future(definitions, which, **fields):
     return replace(definitions, futures=tuple(futures))
 
 
+def with_underlying(definitions, code, **fields):
+    changed = (replace(u, **fields) if u.code == code else u for u in definitions.underlyings)
+    return replace(definitions, underlyings=tuple(changed))
+
+
 def delete(order_id, **fields):
     return FutDelOrder(order_id=order_id, **fields)
 

@@ -97,7 +97,9 @@ class TradingDay:
             cleared.day if cleared.calendar.is_always_open else following.day - timedelta(1)
         )
         expiring = [
-            each for each in floor.markets.values() if each.instrument.last_day <= last_expiring
+            market
+            for market in floor.markets.values()
+            if self._registry.futures[market.instrument.id].last_day <= last_expiring
         ]
         deliveries = [each for market in expiring for each in listing.expire(floor, market)]
         publisher.close_session(following, deliveries)

@@ -2,24 +2,17 @@
 
 from collections import Counter
 from datetime import date
-from typing import NamedTuple
 
 from p2d.engine.reference.calendar import EVENING_OPENS, moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import admission
+from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market, Statistics
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
-
-
-class Delivery(NamedTuple):
-    account_code: str
-    instrument: Instrument
-    quantity: int
-    netted: int  # against the same person's opposite positions
 
 
 def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_new: bool) -> None:
@@ -31,6 +24,7 @@ def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_ne
             market.instrument.open_session(session.day, floor.usd_rate)
             if are_new and EVENING_OPENS in session.times:
                 market.first_evening_session = session.id + (not session.is_before_night())
+            _join_family(market, floor)
             floor.markets[future.isin] = market
             floor.activity.touch(market)
 
@@ -40,6 +34,23 @@ def pass_on_first_evenings(floor: Floor) -> None:
     for market in floor.markets.values():
         if market.first_evening_session >= floor.session.id:
             market.first_evening_session += 1
+
+
+def _join_family(market: Market, floor: Floor) -> None:
+    """A new contract is no way round what has stopped all the others of its underlying."""
+    underlying = market.instrument.underlying
+    family = [each for each in floor.markets.values() if each.instrument.underlying == underlying]
+    if family:
+        market.is_suspended = all(each.is_suspended for each in family)
+        market.halted_until_ns, market.extensions = family[0].halted_until_ns, family[0].extensions
+
+
+def can_adopt(floor: Floor, registry: Registry, market: Market) -> bool:
+    """Whether the contract's definition values its present price within bounds."""
+    future = registry.futures[market.instrument.id]
+    defined = Instrument(future, registry.underlyings[future.underlying])
+    defined.open_session(floor.session.day, floor.usd_rate)
+    return market.instrument.settlement_price <= defined.highest_price
 
 
 def expire(floor: Floor, market: Market) -> list[Delivery]:
@@ -68,7 +79,8 @@ def open_session(floor: Floor, registry: Registry) -> None:
     """Start the session's figures again, on the terms that the definitions now give."""
     for market in floor.markets.values():
         future = registry.futures[market.instrument.id]
-        market.instrument.adopt(future, registry.underlyings[future.underlying])
+        if can_adopt(floor, registry, market):
+            market.instrument.adopt(future, registry.underlyings[future.underlying])
         market.instrument.open_session(floor.session.day, floor.usd_rate)
         market.statistics = Statistics()
         market.extensions = 0

@@ -14,7 +14,8 @@ def settle(floor: Floor, is_main: bool) -> None:
         instrument.settle(_settlement_price(market, is_main), floor.session.day, floor.usd_rate)
         if not is_main:
             instrument.intraday_step_price = instrument.step_price
-        market.next_settlement_price = 0
+        market.next_settlement_price = market.pressed_since_ns = 0
+        market.is_warned = False
         market.statistics.has_new_trade = False
         floor.activity.touch(market)
     reason = ledger.VARIATION_MARGIN if is_main else ledger.INTRADAY_MARGIN
@@ -29,9 +30,7 @@ def settle(floor: Floor, is_main: bool) -> None:
 
 
 def _settlement_price(market: Market, is_main: bool) -> int:
-    if market.next_settlement_price:
-        return market.next_settlement_price
-    if is_main or market.statistics.has_new_trade:
+    if is_main or market.next_settlement_price or market.statistics.has_new_trade:
         return market.current_price()
     return market.instrument.settlement_price
 

@@ -38,6 +38,7 @@ class Levels:
         self._store = store
         self._rows = Writer(store, FUT_LEVELS)
         self._tiers: dict[int, list[Tier]] = {}
+        self._released: dict[int, list[Slot]] = {depth: [] for depth in BOOK_DEPTHS}
         rows = [by_name(FUT_LEVELS, row) for row in store.saved.load(FUT_LEVELS)]
         for row in sorted(rows, key=lambda row: row["price"] * (1 if row["dir"] == BUY else -1)):
             slot = Slot()
@@ -57,6 +58,12 @@ class Levels:
             shown = levels[max(count - tier.depth, 0) : max(count - tier.skipped, 0)]
             if shown or tier.filled:
                 self._write_tier(tier, shown, now_ns)
+
+    def release(self, isin_id: int, now_ns: int) -> None:
+        """Empty a delisted instrument's slots and leave them to others, lest they pile up."""
+        self.write(isin_id, Book(), now_ns)
+        for tier in self._tiers.pop(isin_id):
+            self._released[tier.depth].extend(tier.empty)
 
     def _write_tier(self, tier: Tier, levels: list[Level], now_ns: int) -> None:
         """Walk the old slots and the new levels together, as both are sorted."""
@@ -78,7 +85,7 @@ class Levels:
                 kept.append(None)
         vacated.extend(old[seen:])
         for index in arrivals:
-            spare = vacated or tier.empty
+            spare = vacated or tier.empty or self._released[tier.depth]
             slot = kept[index] = spare.pop() if spare else Slot()
             self._write_slot(tier, slot, levels[index].price, levels[index].volume, now_ns)
         for slot in vacated:
@@ -88,11 +95,11 @@ class Levels:
 
     def _write_slot(self, tier: Tier, slot: Slot, price: int, volume: int, now_ns: int) -> None:
         if slot.revision:
-            self._rows.superseded.append(slot.revision)
+            self._rows.supersede(slot.revision)
         slot.revision = self._store.next_revision()
         slot.id = slot.id or slot.revision
         slot.price, slot.volume = price, volume
-        self._rows.values.extend(
+        self._rows.append(
             (slot.id, slot.revision, 0, tier.isin_id, price, volume, now_ns, tier.side, tier.depth)
         )
 

@@ -3,15 +3,14 @@
 from typing import Any
 
 from p2d.engine.publish.rows import KeyedWriter, RowStore, Writer, saturated
-from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.registry import DefinitionConflict
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.holdings import UnderlyingTerms
-from p2d.engine.risk.ledger import Entry
+from p2d.engine.risk.ledger import Movement
 from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme.definitions import broker_account
-from p2d.scheme.ledger import CASH
 from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, LEDGER, PROHIBITIONS
 from p2d.scheme.streams import INFO
 
@@ -26,8 +25,8 @@ class Money:
         self._prohibitions = KeyedWriter(store, PROHIBITIONS)
         self._terms_revisions: dict[str, int] = {}
 
-    def write_entry(self, entry: Entry, session_id: int, now_ns: int) -> None:
-        self._ledger.values.extend(
+    def write_entry(self, entry: Movement, session_id: int, now_ns: int) -> None:
+        self._ledger.append(
             (
                 self._store.next_revision(),
                 now_ns,
@@ -47,16 +46,22 @@ class Money:
         if funds.terms_are_changed:
             self._terms_revisions[funds.code] = self._write_terms(funds)
         funds.is_changed = funds.terms_are_changed = False
-        self._balances.put(
-            terms_rev=self._terms_revisions[funds.code],
-            client_code=funds.code,
-            money_amount=funds.money,
-            money_blocked=saturated(funds.money_blocked()),
-            pledge_blocked=funds.pledge_blocked(),
-            vm_reserve=saturated(funds.loss_reserve),
-            order_reserve=saturated(funds.order_reserve),
-            fee=funds.fees,
-            fee_reserve=saturated(funds.fee_reserve),
+        # By position, as every order changes three of these.
+        self._balances.put_row(
+            [
+                0,
+                0,
+                0,
+                self._terms_revisions[funds.code],
+                funds.code,
+                funds.money,
+                saturated(funds.money_blocked()),
+                funds.pledge_blocked(),
+                saturated(funds.loss_reserve),
+                saturated(funds.order_reserve),
+                funds.fees,
+                saturated(funds.fee_reserve),
+            ]
         )
 
     def write_underlying_terms(self, portfolio: Portfolio, underlying: str) -> None:
@@ -84,20 +89,19 @@ class Money:
                 is_firms=int(rule.is_firms),
             )
 
-    def restore(self, floor: Floor, registry: Registry) -> None:
-        """Also opens the accounts that are new, and closes those that are no longer defined."""
+    def restore(self, floor: Floor) -> set[str]:
+        """Close the accounts that are no longer defined, and return those never seen before."""
         saved = {row["client_code"]: row for row in self._balances.live_rows()}
-        new = []
+        new = set()
         for funds in floor.ledger.all_funds():
             terms = self._terms.get((funds.code,))
             if funds.code in saved and terms is not None:
                 _restore_funds(funds, terms | saved.pop(funds.code))
-            else:
-                new.append(funds.code)
+            elif terms is None or funds.code in floor.portfolios:  # A broker is paid in only once.
+                new.add(funds.code)
             funds.touch_terms()
         for code, row in saved.items():
             self._close_account(code, row)
-        _open_accounts(floor, registry, set(new))
         for row in self._underlying_terms.live_rows():
             code, underlying = row["client_code"], row["code_vcb"]
             if code in floor.portfolios:
@@ -108,6 +112,7 @@ class Money:
         for row in self._prohibitions.live_rows():
             key = (row["client_code"], row["code_vcb"], row["isin"])
             floor.prohibitions.rules[key] = Prohibition(row["state"], row["is_firms"] == 1)
+        return new
 
     def _close_account(self, code: str, balance: dict[str, Any]) -> None:
         terms = self._terms.get((code,)) or {}
@@ -153,18 +158,3 @@ def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
     funds.transfers = row["balance_money"]
     funds.limit = row["money_limit"]
     funds.temporary_transfers = row["temporary_transfers"]
-
-
-def _open_accounts(floor: Floor, registry: Registry, new: set[str]) -> None:
-    """Their opening money counts as what the session began with."""
-    for code, broker in floor.ledger.brokers.items():
-        amount = registry.brokers[code].opening_money
-        if broker.code in new and amount:
-            floor.ledger.deposit(broker, CASH, amount, "")
-            for funds in broker.chain():
-                funds.opening_money += amount
-    for code, client in floor.ledger.clients.items():
-        if code in new:
-            limit = registry.clients[code].opening_money
-            client.is_limited = client.keeps_results = limit is not None
-            client.limit = client.money = client.opening_money = limit or 0

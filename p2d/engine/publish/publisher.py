@@ -1,6 +1,5 @@
 """Turns the floor's activity into row changes, and rebuilds the floor from the saved rows."""
 
-from p2d.engine.clearing.listing import Delivery, list_new_futures
 from p2d.engine.publish.common import Common
 from p2d.engine.publish.history import History
 from p2d.engine.publish.levels import Levels
@@ -15,11 +14,11 @@ from p2d.engine.publish.snapshot import BookSnapshot
 from p2d.engine.publish.trades import Deals, OrderLog, Positions
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
-from p2d.engine.trading.book import Book
+from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order
-from p2d.scheme.flags import SESSION_DATA_READY, STATUS_LAST_OF_COMMAND
+from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
 from p2d.scheme.model import Stream
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, VOLAT
@@ -44,32 +43,17 @@ class Publisher:
         self._levels = Levels(store)
         self._traded: dict[Market, None] = {}
 
-    def start(self, epoch: str) -> None:
-        floor, registry = self._floor, self._registry
-        is_first_start = not self.notices.last_event_id
-        self.history.begin_epoch(epoch, floor.now_ns)
-        floor.usd_rate = self.reference.usd_rate()
-        self.sessions.restore(floor, registry)
-        list_new_futures(floor, registry, self.sessions.expired, are_new=not is_first_start)
-        lookup = Lookup(floor)
+    def restore(self) -> set[str]:
+        """Fill a floor whose contracts are listed, and return the accounts that are new."""
+        floor, lookup = self._floor, Lookup(self._floor)
         self._positions.restore(lookup)
         self.snapshot.restore(floor, lookup)
-        self.money.restore(floor, registry)
         self.results.restore(floor)
         self._common.restore(lookup)
-        floor.reassess()
         for isin_id in self._levels.isin_ids():
             if isin_id not in lookup.markets:
-                self._levels.write(isin_id, Book(), floor.now_ns)
-        # The last run may have ended while its market data trailed.
-        for market in floor.markets.values():
-            floor.activity.touch(market)
-        self.reference.write_accounts(registry)
-        self.write_reference()
-        self.flush()
-        if is_first_start:
-            self.take_snapshot()
-            self.announce(SESSION_DATA_READY, floor.session.id)
+                self._levels.release(isin_id, floor.now_ns)
+        return self.money.restore(floor)
 
     # As trading goes.
 
@@ -151,6 +135,7 @@ class Publisher:
         self.sessions.expired.add(market.instrument.id)
         self.sessions.write_contract(market)
         self._common.delete(market.instrument.id)
+        self._levels.release(market.instrument.id, self._floor.now_ns)
 
     def open_session(self, rejected: list[tuple[Order, Rejection]], cleared_id: int) -> None:
         floor = self._floor

@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from p2d.engine.clearing.listing import Delivery
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, saturated
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.risk.position import Position
+from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme.rejection import Rejection

@@ -5,12 +5,14 @@ supersedes the row's previous version. A row's `replID` is the revision at which
 """
 
 from bisect import bisect_right
-from typing import Any, cast
+from typing import Any, Final, cast
 
 from p2d.scheme.batch import RawRow, Saved, TableChanges
 from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
 from p2d.scheme.model import Table
 from p2d.scheme.units import MAX_I8
+
+_SURELY_FITS: Final = 2**61  # and is compared without leaving the machine's integers
 
 
 def by_name(table: Table, row: RawRow) -> dict[str, Any]:
@@ -19,7 +21,7 @@ def by_name(table: Table, row: RawRow) -> dict[str, Any]:
 
 def saturated(total: int) -> int:
     """A figure that is only reported stops at the largest integer, rather than fail a commit."""
-    return max(-MAX_I8, min(total, MAX_I8))
+    return total if -_SURELY_FITS < total < _SURELY_FITS else max(-MAX_I8, min(total, MAX_I8))
 
 
 class RowStore:
@@ -28,6 +30,7 @@ class RowStore:
         self.revision = revision
         self.committed = revision
         self.writers: list[Writer] = []
+        self.changed: list[Writer] = []
 
     def next_revision(self) -> int:
         self.revision += 1
@@ -39,7 +42,8 @@ class RowStore:
         return self.committed
 
     def take_changes(self) -> list[TableChanges]:
-        return [writer.take() for writer in self.writers if writer.values or writer.superseded]
+        changed, self.changed = self.changed, []
+        return [writer.take() for writer in changed]
 
 
 class Writer:
@@ -49,15 +53,27 @@ class Writer:
         store.writers.append(self)
         self.store = store
         self.table = table
-        self.values: list[Any] = []
-        self.superseded: list[int] = []
+        self._values: list[Any] = []
+        self._superseded: list[int] = []
         self._blanks: list[Any] = [column.blank for column in table.columns]
         self._positions: dict[str, int] = table.positions
 
+    def append(self, row: RawRow) -> None:
+        self._note_change()
+        self._values.extend(row)
+
+    def supersede(self, revision: int) -> None:
+        self._note_change()
+        self._superseded.append(revision)
+
     def take(self) -> TableChanges:
-        changes = TableChanges(self.table, self.values, self.superseded)
-        self.values, self.superseded = [], []
+        changes = TableChanges(self.table, self._values, self._superseded)
+        self._values, self._superseded = [], []
         return changes
+
+    def _note_change(self) -> None:
+        if not self._values and not self._superseded:
+            self.store.changed.append(self)
 
     def _row(self, fields: dict[str, object]) -> list[Any]:
         row = self._blanks.copy()
@@ -65,17 +81,17 @@ class Writer:
             row[self._positions[name]] = value
         return row
 
-    def _append(self, row: list[Any]) -> None:
+    def _stamp_and_append(self, row: list[Any]) -> None:
         row[REPL_REV] = self.store.next_revision()
         if not row[REPL_ID]:
             row[REPL_ID] = row[REPL_REV]
-        self.values.extend(row)
+        self.append(row)
 
 
 class LogWriter(Writer):
     def add(self, **fields: object) -> None:
         """Append a row. Fields that are not named are blank."""
-        self._append(self._row(fields))
+        self._stamp_and_append(self._row(fields))
 
 
 class KeyedWriter(Writer):
@@ -96,7 +112,10 @@ class KeyedWriter(Writer):
 
     def put_stamped(self, fields: dict[str, object], stamps: tuple[str, ...], now_ns: int) -> int:
         """Like `put`, and set the fields in `stamps` to the time if anything else changed."""
-        row = self._row(fields)
+        return self.put_row(self._row(fields), stamps, now_ns)
+
+    def put_row(self, row: list[Any], stamps: tuple[str, ...] = (), now_ns: int = 0) -> int:
+        """The same for values by position, with zeros for the service fields."""
         key = self._key(row)
         old = self._live.get(key)
         if old is not None:
@@ -105,11 +124,11 @@ class KeyedWriter(Writer):
                 row[self._positions[name]] = old[self._positions[name]]
             if row == old:
                 return cast(int, old[REPL_REV])
-            self.superseded.append(old[REPL_REV])
+            self.supersede(old[REPL_REV])
         for name in stamps:
             row[self._positions[name]] = now_ns
         self._live[key] = row
-        self._append(row)
+        self._stamp_and_append(row)
         return self.store.revision
 
     def delete(self, key: tuple[Any, ...]) -> None:
@@ -118,8 +137,8 @@ class KeyedWriter(Writer):
             return
         tombstone = self._live.pop(key).copy()
         tombstone[REPL_ACT] = tombstone[REPL_ID]
-        self.superseded.append(tombstone[REPL_REV])
-        self._append(tombstone)
+        self.supersede(tombstone[REPL_REV])
+        self._stamp_and_append(tombstone)
         self.tombstones.append(tombstone[REPL_REV])
 
     def replace_all(self, rows: list[dict[str, object]]) -> None:
@@ -134,7 +153,8 @@ class KeyedWriter(Writer):
         """Drop those that live listeners have been sent, and return the last one's revision."""
         count = bisect_right(self.tombstones, self.store.committed)
         purged, self.tombstones = self.tombstones[:count], self.tombstones[count:]
-        self.superseded.extend(purged)
+        for revision in purged:
+            self.supersede(revision)
         return purged[-1] if purged else 0
 
     def get(self, key: tuple[Any, ...]) -> dict[str, Any] | None:
@@ -148,4 +168,6 @@ class KeyedWriter(Writer):
         return [by_name(self.table, row) for row in self._live.values()]
 
     def _key(self, row: RawRow) -> tuple[Any, ...]:
+        if len(self._key_positions) == 1:
+            return (row[self._key_positions[0]],)
         return tuple([row[position] for position in self._key_positions])

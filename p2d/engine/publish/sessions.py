@@ -1,66 +1,22 @@
 """The private state of the session and of each contract."""
 
-from datetime import date, timedelta
 from typing import Any, Final
 
 import msgspec
 
-from p2d.engine.publish.rows import KeyedWriter, RowStore, by_name
-from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar, moment_ns
+from p2d.engine.publish.rows import KeyedWriter, RowStore
+from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import DefinitionConflict, Registry
-from p2d.engine.reference.session import Session, session_at
+from p2d.engine.reference.session import Session
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
-from p2d.scheme.batch import Saved
 from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
 from p2d.scheme.private import CONTRACTS, SESSIONS
-from p2d.scheme.schedules import ALWAYS
-from p2d.scheme.units import to_datetime
 
 _decode_definition: Final = msgspec.json.Decoder(
     tuple[FutureDefinition, UnderlyingDefinition]
 ).decode
-
-
-def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:
-    last = saved.last(SESSIONS)
-    if last is None:
-        session = session_at(1, calendar, now_ns)
-        session.assigned_ns = now_ns
-        return session
-    row = by_name(SESSIONS, last)
-    is_same_schedule = row["schedule"] == calendar.schedule.name
-    if is_same_schedule or ALWAYS.name not in (row["schedule"], calendar.schedule.name):
-        eve, day = to_datetime(row["eve"]).date(), to_datetime(row["day"]).date()
-        if row["step"] < MORNING_OPENS and not calendar.is_always_open:
-            day = _day_by_calendar(calendar, eve, day, now_ns)
-        session = Session(row["sess_id"], calendar, eve, day, row["step"])
-        session.step = _step_by_schedule(session, is_same_schedule, now_ns)
-    else:
-        session = session_at(row["sess_id"], calendar, now_ns)
-    session.is_suspended = row["is_suspended"] == 1
-    session.assigned_ns = row["assigned"]
-    session.first_revision = row["first_rev"]
-    return session
-
-
-def _day_by_calendar(calendar: Calendar, eve: date, saved_day: date, now_ns: int) -> date:
-    """Until its day has begun, a session follows the calendar, but never to a day that is over."""
-    day = calendar.next_day(max(eve, to_datetime(now_ns).date() - timedelta(days=1)))
-    if day != saved_day and calendar.steps(eve, day)[MAIN_CLOSES] <= now_ns:
-        return calendar.next_day(day)
-    return day
-
-
-def _step_by_schedule(session: Session, is_same_schedule: bool, now_ns: int) -> int:
-    """A new schedule is joined by the clock, but never past the main clearing, which must run."""
-    if is_same_schedule or session.step >= MAIN_CLOSES:
-        # A custom one may have been edited, and have lost the step.
-        taken = [step for step in session.times if step <= session.step]
-    else:
-        taken = [step for step, at in session.times.items() if at <= now_ns and step < MAIN_CLOSES]
-    return max(taken, default=ASSIGNED)
 
 
 class Sessions:
@@ -112,7 +68,9 @@ class Sessions:
         for row in rows:
             if row["is_expired"]:
                 self.expired.add(row["isin_id"])
-            elif row["isin_id"] in registry.futures:
+            elif row["isin_id"] not in registry.futures:
+                self._contracts.put_stamped(row | {"is_removed": 1}, (), 0)
+            elif not row["is_removed"]:
                 floor.markets[row["isin"]] = _market(row)
 
 

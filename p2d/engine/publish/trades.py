@@ -8,31 +8,36 @@ from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme.definitions import broker_account
 from p2d.scheme.flags import ADDED
-from p2d.scheme.private import LOTS, ORDER_EVENTS, ORDER_TERMS
+from p2d.scheme.private import LOTS, ORDER_DETAILS, ORDER_EVENTS
 from p2d.scheme.streams import FUTTRADE, POS
 
 
 class OrderLog:
-    """Nearly every command writes here, so these two narrow rows are filled by position."""
+    """Nearly every command writes here, so these rows are filled by position."""
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
-        self._terms = Writer(store, ORDER_TERMS)
         self._events = Writer(store, ORDER_EVENTS)
+        self._details = Writer(store, ORDER_DETAILS)
         last = store.saved.last(ORDER_EVENTS)
         self.head: int = last[0] if last else 0
 
     def write(self, event: OrderEvent, session_id: int) -> None:
         order, deal = event.order, event.deal
-        if event.action == ADDED:
-            self._write_terms(order, session_id)
+        if event.action == ADDED and _has_details(order):
+            self._write_details(order)
         self.head = self._store.next_revision()
-        self._events.values.extend(
+        self._events.append(
             (
                 self.head,
                 order.id,
+                session_id,
                 order.portfolio.account.code,
                 "" if order.addressing is None else broker_account(order.addressing.broker),
+                order.market.instrument.id,
+                order.side,
+                order.price,
+                order.ext_id,
                 event.moment_ns,
                 event.status,
                 event.action,
@@ -45,24 +50,24 @@ class OrderLog:
             )
         )
 
-    def _write_terms(self, order: Order, session_id: int) -> None:
-        self._terms.values.extend(
+    def _write_details(self, order: Order) -> None:
+        self._details.append(
             (
                 order.id,
-                session_id,
-                order.market.instrument.id,
-                order.side,
-                order.price,
                 order.comment,
                 order.hedge,
                 order.trust,
-                order.ext_id,
                 order.expiry_ns,
                 order.first_id,
                 "" if order.addressing is None else order.addressing.rts_code,
                 "" if order.addressing is None else order.addressing.senders_rts_code,
             )
         )
+
+
+def _has_details(order: Order) -> bool:
+    is_plain = not order.comment and not order.hedge and not order.trust
+    return not is_plain or order.expiry_ns is not None or order.addressing is not None
 
 
 class Deals:

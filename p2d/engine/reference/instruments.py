@@ -4,8 +4,8 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Final
 
-from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
-from p2d.scheme.units import PRICE_SCALE, RATE_SCALE, divide_rounding
+from p2d.scheme.definitions import MAX_CONTRACT_VALUE, FutureDefinition, UnderlyingDefinition
+from p2d.scheme.units import MAX_PRICE, PRICE_SCALE, RATE_SCALE, divide_rounding
 
 # A price times a point's value has ten decimal places, and kopecks have two.
 _PRODUCT_TO_KOPECKS: Final = 10**8
@@ -28,6 +28,7 @@ class Instrument:
         self.limit = 0
         self.buy_deposit = 0
         self.sell_deposit = 0
+        self.highest_price = 0  # whatever the limits
         self._point_value = 0
         self._values: dict[int, int] = {}
         self.adopt(future, underlying)
@@ -48,7 +49,7 @@ class Instrument:
         """Start from the last settlement price, with the definition's limits and deposits."""
         future = self.definition
         self.opening_price = self.settlement_price
-        self.set_valuation(self._step_price_at(usd_rate), self._days_from(day))
+        self.set_valuation(self.step_price_at(usd_rate), self._days_from(day))
         self.intraday_step_price = self.step_price
         self.limit = future.limit
         usual = self._points_to_kopecks(2 * future.limit)
@@ -57,7 +58,7 @@ class Instrument:
 
     def settle(self, price: int, day: date, usd_rate: int) -> None:
         follows_rate = self.underlying_definition.currency == "USR"
-        step_price = self._step_price_at(usd_rate) if follows_rate else self.step_price
+        step_price = self.step_price_at(usd_rate) if follows_rate else self.step_price
         self.set_valuation(step_price, self._days_from(day))
         self.settlement_price = price
 
@@ -70,6 +71,8 @@ class Instrument:
         self.step_price = step_price
         self.days_left = days_left
         self._point_value = divide_rounding(step_price * PRICE_SCALE, self.min_step)
+        highest = MAX_CONTRACT_VALUE * _PRODUCT_TO_KOPECKS // max(self._point_value, 1)
+        self.highest_price = MAX_PRICE if self.is_percent else min(highest, MAX_PRICE)
         self._values = {}
 
     def value(self, price: int) -> int:
@@ -97,7 +100,7 @@ class Instrument:
         worth = _WIDE.divide(_PERCENT_FACE_KOPECKS, _WIDE.power(daily_growth, self.days_left))
         return int(_WIDE.quantize(worth, Decimal(1)))
 
-    def _step_price_at(self, usd_rate: int) -> int:
+    def step_price_at(self, usd_rate: int) -> int:
         if self.underlying_definition.currency == "RUR" or not usd_rate:
             return self.definition.step_price
         return divide_rounding(self.definition.step_price_usd * usd_rate, RATE_SCALE)

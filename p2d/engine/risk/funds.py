@@ -10,7 +10,9 @@ from __future__ import annotations
 from typing import Final
 
 from p2d.scheme import codes
-from p2d.scheme.units import PRICE_SCALE, divide_rounding
+from p2d.scheme.definitions import MAX_MONEY
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import MONEY_PLACES, PRICE_SCALE, divide_rounding, to_text
 
 ONE: Final = PRICE_SCALE  # coefficients have five decimal places
 NO_SPOT_LIMIT: Final = -100
@@ -43,6 +45,7 @@ class Funds:
         self.keeps_spot_results = False
 
         # What orders and positions hold, which start-up works out afresh.
+        self.has_coefficients = False  # other than 1, its own or for an underlying
         self.margin = 0  # before any coefficient
         self.surcharge = 0  # what the coefficients of underlyings add to it, times ONE
         self.order_reserve = 0
@@ -78,7 +81,7 @@ class Funds:
         self.hold(0, 0, 0, max(-self._open_result, 0) - self.loss_reserve)
 
     def required_margin(self) -> int:
-        if self.margin_coefficient == ONE and not self.surcharge:
+        if not self.has_coefficients:
             return self.margin
         weighted = self.margin * ONE + self.surcharge
         return divide_rounding(weighted * self.margin_coefficient, ONE * ONE)
@@ -96,6 +99,15 @@ class Funds:
         reserves = self.order_reserve + self.fee_reserve + self.loss_reserve
         return self.money - self.money_blocked() - reserves
 
+    def has_to_spare(self, amount: int) -> bool:
+        """A quick yes for most orders: each level has this much free, and no coefficient."""
+        funds: Funds | None = self
+        while funds is not None:
+            if funds.has_coefficients or (funds.is_limited and funds.free() < amount):
+                return False
+            funds = funds.parent
+        return True
+
     def shortfall(self, skip_client: bool) -> int:
         """For a client, the code of the first level that is short of money, or 0."""
         broker = self.parent
@@ -105,6 +117,20 @@ class Funds:
         if broker.free() < 0:
             return codes.BROKER_SHORT_OF_MONEY
         return codes.FIRM_SHORT_OF_MONEY if broker.parent.free() < 0 else codes.OK
+
+    def check_can_bear(self, money: int, pledge: int, code: int, lasts: bool = True) -> None:
+        """Reject a change that takes what the account lacks or needs, or leaves it too much."""
+        if (money > 0 and self.money + money > MAX_MONEY) or self.pledge + pledge > MAX_MONEY:
+            raise Rejection(codes.BAD_PARAMETER, f"{self.code} would hold over 10^14 roubles")
+        borrowed = max(self.temporary_transfers, 0) if lasts else 0
+        is_overdrawn = self.pledge + pledge < 0 or (money < 0 and self.money + money < borrowed)
+        self.money += money
+        self.pledge += pledge
+        free_after = self.free()
+        self.money -= money
+        self.pledge -= pledge
+        if is_overdrawn or (free_after < 0 and min(money, pledge) < 0):
+            raise Rejection(code, f"{self.code} has {to_text(self.free(), MONEY_PLACES)} free")
 
     def open_session(self) -> None:
         self.opening_money, self.opening_pledge = self.money, self.pledge

@@ -51,6 +51,7 @@ class Holdings:
     def reassess(self) -> None:
         """After any change of prices, deposits or this client's terms."""
         self._spreads = {}
+        self.funds.has_coefficients = bool(self.terms) or self.funds.margin_coefficient != ONE
         self.funds.surcharge = 0
         for position in self.positions.values():
             self._join_spread(position)

@@ -1,12 +1,15 @@
 """The one ledger. Every movement of cash or pledges is made here, and leaves an entry."""
 
+from mypy_extensions import mypyc_attr
+
 from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import Funds
 from p2d.scheme import ledger
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 
 
-class Entry:
+@mypyc_attr(acyclic=True)
+class Movement:
     """`amount` goes from `counterparty` to `account`, or the other way if it is negative."""
 
     def __init__(
@@ -24,7 +27,7 @@ class Entry:
 
 class Ledger:
     def __init__(self, registry: Registry) -> None:
-        self.entries: list[Entry] = []
+        self.entries: list[Movement] = []
         self.changed: list[Funds] = []
         self.firms = {code: Funds(code, None, self.changed) for code in registry.firms}
         self.brokers = {
@@ -82,8 +85,8 @@ class Ledger:
 
     def _enter(
         self, funds: Funds, counterparty: str, asset: str, amount: int, reason: str
-    ) -> Entry:
-        entry = Entry(funds.code, counterparty, asset, amount, reason)
+    ) -> Movement:
+        entry = Movement(funds.code, counterparty, asset, amount, reason)
         if amount:
             self.entries.append(entry)
         return entry

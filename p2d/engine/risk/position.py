@@ -1,10 +1,13 @@
 """What one client holds, and has ordered, in one instrument."""
 
+from mypy_extensions import mypyc_attr
+
 from p2d.engine.reference.instruments import Instrument
 from p2d.scheme.flags import BUY
 from p2d.scheme.units import divide_rounding
 
 
+@mypyc_attr(acyclic=True)
 class Position:
     def __init__(self, account_code: str, instrument: Instrument) -> None:
         self.account_code = account_code

@@ -1,10 +1,16 @@
 """What trading has done that is not published yet."""
 
+from typing import NamedTuple
+
+from mypy_extensions import mypyc_attr
+
+from p2d.engine.reference.instruments import Instrument
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Origin
 
 
+@mypyc_attr(acyclic=True)
 class Deal:
     def __init__(
         self,
@@ -28,6 +34,7 @@ class Deal:
         self.open_interest = 0
 
 
+@mypyc_attr(acyclic=True)
 class OrderEvent:
     def __init__(
         self, order: Order, action: int, amount: int, rest: int, status: int, moment_ns: int
@@ -40,6 +47,13 @@ class OrderEvent:
         self.moment_ns = moment_ns
         self.origin: Origin = order.origin
         self.deal: Deal | None = None
+
+
+class Delivery(NamedTuple):
+    account_code: str
+    instrument: Instrument
+    quantity: int
+    netted: int  # against the same person's opposite positions
 
 
 class Activity:

@@ -5,7 +5,7 @@ from typing import Final
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes
-from p2d.scheme.definitions import MAX_CONTRACT_VALUE
+from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import PRICE_PLACES, to_text
 
@@ -24,9 +24,7 @@ def check_price(order: Order) -> None:
     if allowed != order.price:
         limit = to_text(allowed, PRICE_PLACES)
         raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
-    if order.price > instrument.settlement_price and (
-        instrument.value(order.price) > MAX_CONTRACT_VALUE
-    ):
+    if order.price > instrument.highest_price:
         raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
 
 
@@ -50,12 +48,37 @@ def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) 
     Orders that only close the position, and do not raise the margin, need no money.
     """
     funds = entering[0].portfolio.funds
+    slippage = _slippage(entering) if entering[0].market.instrument.is_percent else 0
+    if funds.has_to_spare(_most_needed(entering) + slippage):
+        return
     margin_before = funds.margin
     _exchange(entering, leaving)
+    funds.hold(0, slippage, 0, 0)
     code, margin_after = funds.shortfall(skip_client), funds.margin
+    funds.hold(0, -slippage, 0, 0)
     _exchange(leaving, entering)
     if code and (margin_after > margin_before or _opens(entering, leaving)):
         raise Rejection(code)
+
+
+def _slippage(orders: list[Order]) -> int:
+    """A percent future is worth more at a lower price, so a better fill is a larger loss."""
+    total = 0
+    for order in orders:
+        best = order.market.book.side(SELL if order.side == BUY else BUY).best()
+        if best is not None and order.addressing is None and order.market.book.is_marketable(order):
+            total += order.rest * (order.loss_at(best.price) - order.reserve)
+    return total
+
+
+def _most_needed(orders: list[Order]) -> int:
+    """What these orders would take if nothing offset them."""
+    total = 0
+    for order in orders:
+        instrument = order.market.instrument
+        deposit = max(instrument.buy_deposit, instrument.sell_deposit)
+        total += order.rest * (deposit + instrument.fee + order.reserve)
+    return total
 
 
 def _exchange(held: list[Order], released: list[Order]) -> None:

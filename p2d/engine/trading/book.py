@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from p2d.scheme.flags import BUY
 
 # What an incoming entry would come to, as `Book.preview` tells it.
@@ -18,6 +20,7 @@ MEETS_OWN_FIRST: Final = 2
 MEETS_OWN_LATER: Final = 3
 
 
+@mypyc_attr(acyclic=True)
 class Entry:
     def __init__(self, side: int, price: int, rest: int, person: int) -> None:
         self.side = side
@@ -29,6 +32,7 @@ class Entry:
         self.behind: Entry | None = None
 
 
+@mypyc_attr(acyclic=True)
 class Level:
     def __init__(self, price: int, rank: int) -> None:
         self.price = price
@@ -38,6 +42,7 @@ class Level:
         self.last: Entry | None = None
 
 
+@mypyc_attr(acyclic=True)
 class Fill:
     def __init__(self, resting: Entry, amount: int, incoming_rest: int) -> None:
         self.resting = resting

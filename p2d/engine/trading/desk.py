@@ -12,15 +12,14 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import admission, checks, moves
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Addressing, Order, Origin, Portfolio
 from p2d.scheme import codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
 from p2d.scheme.rejection import Rejection
 
-EVERY_CLIENT: Final = ("", "%%%")
-EVERY_UNDERLYING: Final = ("", "%")
+_ANY_CLIENT: Final = ("", "%%%")
+_ANY_UNDERLYING: Final = ("", "%")
 
 
 class Desk:
@@ -111,7 +110,7 @@ class Desk:
         if skips_money_check:
             login.require(Right.SKIP_MONEY_CHECK)
         addressing = self._addressing(login, portfolio, command.broker_to)
-        order = Order(portfolio, self._market(command.isin), side, price, amount, origin)
+        order = Order(portfolio, self._floor.market(command.isin), side, price, amount, origin)
         order.type_bits = _type_bits(order_type) | (flags.STATUS_NEGOTIATED if addressing else 0)
         order.addressing = addressing
         order.ext_id = command.ext_id
@@ -143,16 +142,7 @@ class Desk:
         # Rights come first, so that a client cannot find out which other accounts exist.
         if not login.acts_for(account_code):
             raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
-        portfolio = self._floor.portfolios.get(account_code)
-        if portfolio is None:
-            raise Rejection(codes.UNKNOWN_CLIENT, f"account {account_code!r}")
-        return portfolio
-
-    def _market(self, isin: str) -> Market:
-        market = self._floor.markets.get(isin)
-        if market is None:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
-        return market
+        return self._floor.portfolio(account_code)
 
     def _order(self, login: Login, broker: str, order_id: int, not_found: int) -> Order:
         order = self._floor.orders.get(order_id)
@@ -163,7 +153,7 @@ class Desk:
         return order
 
     def _orders_of(self, login: Login, broker: str, client_code: str) -> list[Order]:
-        if client_code not in EVERY_CLIENT:
+        if client_code not in _ANY_CLIENT:
             portfolios = [self._portfolio(login, broker + client_code)]
         elif login.own_client:
             portfolios = [self._portfolio(login, login.own_client)]
@@ -173,10 +163,10 @@ class Desk:
 
     def _check_filter(self, command: FutDelUserOrders) -> None:
         underlying = command.code_vcb
-        if underlying not in EVERY_UNDERLYING and underlying not in self._registry.underlyings:
+        if underlying not in _ANY_UNDERLYING and underlying not in self._registry.underlyings:
             raise Rejection(codes.UNKNOWN_UNDERLYING, repr(underlying))
         if command.isin:
-            self._market(command.isin)
+            self._floor.market(command.isin)
 
 
 def _type_bits(order_type: int) -> int:
@@ -197,6 +187,6 @@ def _passes_filter(order: Order, command: FutDelUserOrders) -> bool:
     return (
         wanted
         and command.non_system in (kind, flags.ANONYMOUS_AND_NEGOTIATED)
-        and (command.code_vcb in EVERY_UNDERLYING or command.code_vcb == instrument.underlying)
+        and (command.code_vcb in _ANY_UNDERLYING or command.code_vcb == instrument.underlying)
         and command.isin in ("", instrument.isin)
     )

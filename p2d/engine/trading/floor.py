@@ -1,6 +1,6 @@
 """The trading floor: every book, order and position, and the only code that changes them.
 
-Nothing here can fail. Commands make all their checks first, and then call `enter` and `remove`.
+No change here can fail. Commands make all their checks first, and then call `enter` and `remove`.
 """
 
 from typing import Final, cast
@@ -16,8 +16,9 @@ from p2d.engine.trading.activity import Activity, Deal, OrderEvent
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.negotiated import Negotiations
 from p2d.engine.trading.order import Order, Origin, Portfolio
-from p2d.scheme import flags
+from p2d.scheme import codes, flags
 from p2d.scheme.definitions import AccountDefinition
+from p2d.scheme.rejection import Rejection
 
 # Real ids do not fit 32 bits either, so a client that cuts them fails here first. The two ranges
 # are far apart, so that one kind of id is not mistaken for the other.
@@ -49,6 +50,18 @@ class Floor:
         self.clearing_centre = Portfolio(
             Account("", AccountDefinition(code=""), -1), Funds("", None, [])
         )
+
+    def portfolio(self, account_code: str) -> Portfolio:
+        portfolio = self.portfolios.get(account_code)
+        if portfolio is None:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"account {account_code!r}")
+        return portfolio
+
+    def market(self, isin: str) -> Market:
+        market = self.markets.get(isin)
+        if market is None:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
+        return market
 
     def enter(self, order: Order, cause: int) -> None:
         """Number and log an order, trade what can be traded, and rest or remove what is left."""

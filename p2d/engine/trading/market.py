@@ -83,7 +83,9 @@ class Market:
         return instrument.limit > 0 and reach + instrument.min_step > instrument.limit
 
     def current_price(self) -> int:
-        """A new trade held within the best prices; failing that, the middle of the book."""
+        """The administrator's; or a new trade, held within the best prices; or the middle."""
+        if self.next_settlement_price:
+            return self.next_settlement_price
         bid, offer = self.book.bids.best(), self.book.offers.best()
         if self.statistics.has_new_trade:
             price = self.statistics.last_price

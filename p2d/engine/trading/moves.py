@@ -5,6 +5,8 @@ It is all or nothing, with two exceptions: regimes 2 and 3 remove the orders whe
 what the client expected, and one of a pair that would meet its owner's order first stays put.
 """
 
+from mypy_extensions import mypyc_attr
+
 from p2d.engine.trading import admission, checks
 from p2d.engine.trading.book import MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
 from p2d.engine.trading.floor import Floor
@@ -13,6 +15,7 @@ from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 
 
+@mypyc_attr(acyclic=True)
 class Move:
     """An order and its replacement, whose id stays 0 unless it is entered."""
 
@@ -62,7 +65,7 @@ def carry_out(floor: Floor, planned: list[Move]) -> None:
     elif planned[0].is_blocked(None):
         raise Rejection(codes.CROSS_TRADE)
     else:
-        _check_money(planned)
+        _admit(floor, planned)
         planned[0].perform(floor)
 
 
@@ -70,10 +73,12 @@ def _entering(moving: list[Move]) -> list[Order]:
     return [move.new for move in moving if move.new.amount]
 
 
-def _check_money(moving: list[Move]) -> None:
-    entering = _entering(moving)
+def _admit(floor: Floor, moving: list[Move]) -> None:
+    """Check the halves that will really move, which may be fewer than were sent."""
+    entering, leaving = _entering(moving), [move.old for move in moving]
     if entering:
-        admission.check_money(entering, [move.old for move in moving], False)
+        admission.check_quantity(floor, entering, leaving)
+        admission.check_money(entering, leaving, False)
 
 
 def _check_pair(first: Move, second: Move) -> None:
@@ -92,9 +97,9 @@ def _move_pair(floor: Floor, first: Move, second: Move) -> None:
     second_stays = second.is_blocked(first.old)
     if first_stays and second_stays:
         raise Rejection(codes.CROSS_TRADE)
-    _check_money([second] if first_stays else [first] if second_stays else [first, second])
+    _admit(floor, [second] if first_stays else [first] if second_stays else [first, second])
     if not first_stays and not second_stays and _may_uncover_own(first.new, second.new):
-        _check_money([first])
+        _admit(floor, [first])
     if first.old.side != second.old.side and not second_stays:
         # Out of the first one's way now, though its removal is logged later. If it stays, it is
         # out of reach anyway: the new prices do not cross, and its own reaches the other side.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from mypy_extensions import mypyc_attr
+
 from p2d.engine.reference.accounts import Account
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.holdings import Holdings
@@ -10,6 +12,7 @@ from p2d.engine.trading.market import Market
 from p2d.scheme.flags import BUY, STATUS_LIMIT
 
 
+@mypyc_attr(acyclic=True)
 class Origin:
     """The login and the client's own time of a command, which its log rows repeat."""
 
@@ -46,10 +49,11 @@ class Portfolio(Holdings):
     def reassess(self) -> None:
         super().reassess()
         for order in self.orders:
-            before, order.reserve = order.reserve, order.loss_if_filled()
+            before, order.reserve = order.reserve, order.loss_at(order.price)
             self.funds.hold(0, order.rest * (order.reserve - before), 0, 0)
 
 
+@mypyc_attr(acyclic=True)
 class Order(Entry):
     def __init__(
         self,
@@ -66,7 +70,7 @@ class Order(Entry):
         self.position = portfolio.position(market.instrument)
         self.amount = amount
         self.origin = origin
-        self.reserve = self.loss_if_filled()
+        self.reserve = self.loss_at(price)
         self.id = 0  # until it has passed its checks
         self.first_id = 0  # of a multi-day order that has been carried over
         self.place = 0
@@ -80,13 +84,13 @@ class Order(Entry):
         self.expiry_ns: int | None = None
         self.addressing: Addressing | None = None
 
-    def loss_if_filled(self) -> int:
+    def loss_at(self, price: int) -> int:
         """By how much one contract at this price is worse than at the settlement price."""
         instrument = self.market.instrument
-        is_dear = (self.price > instrument.settlement_price) != instrument.is_percent
+        is_dear = (price > instrument.settlement_price) != instrument.is_percent
         if is_dear != (self.side == BUY):
             return 0
-        return abs(instrument.value(self.price) - instrument.value(instrument.settlement_price))
+        return abs(instrument.value(price) - instrument.value(instrument.settlement_price))
 
     def hold(self, contracts: int) -> None:
         """Take margin and reserves for this many contracts; a negative number gives them back."""

@@ -93,6 +93,7 @@ class Contract(Row):
     isin_id = Deal.isin_id
     isin = text(25, "Its code")
     is_expired = i1("1 once it has expired")
+    is_removed = i1("1 while it is missing from the definitions")
     definition = text(2000, "JSON of the future and its underlying, as the session began")
     opening_price = decimal(16, 5, "Of the last main clearing")
     settlement_price = decimal(16, 5, "Of the last clearing of either kind")

@@ -20,10 +20,9 @@ from support.day import (
     session,
     trade,
     when,
-    with_underlying,
 )
 from support.orders import SI, buy, sell
-from support.rig import WIDER, columns, with_future
+from support.rig import WIDER, columns, with_future, with_underlying
 
 
 def price(rig, isin="Si-3.26"):

@@ -19,10 +19,9 @@ from support.day import (
     positions,
     trade,
     when,
-    with_underlying,
 )
 from support.orders import SI, SI_JUNE, buy, sell
-from support.rig import WIDER, columns, delete, with_future
+from support.rig import WIDER, columns, delete, with_future, with_underlying
 
 EXPIRES_TODAY = with_future(WIDER, "Si-3.26", last_day=date(2026, 3, 2))
 EXPIRY = 0x40000084

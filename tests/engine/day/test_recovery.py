@@ -19,10 +19,9 @@ from support.day import (
     in_dollars,
     trade,
     with_september,
-    with_underlying,
 )
 from support.orders import buy, place, sell
-from support.rig import WIDER, with_future
+from support.rig import WIDER, with_future, with_underlying
 
 # With dollars, a delivery on Tuesday, and a future that is listed for Wednesday.
 EVENTFUL = with_underlying(in_dollars("USR"), "Si", delivery="D")
@@ -80,7 +79,6 @@ def test_one_leap_gives_the_same_rows_as_many_small_steps(new_rig):
     assert everything(leaping.sql, PERIODIC) == everything(stepping.sql, PERIODIC)
 
 
-@pytest.mark.xfail(strict=True, reason="SandboxClock reads its start only in a new exchange")
 def test_a_sandbox_catches_up_with_a_later_start(tmp_path):
     def story(name, pass_time):
         with Exchange(tmp_path / name, definitions=EVENTFUL) as exchange:

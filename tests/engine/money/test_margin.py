@@ -20,10 +20,9 @@ from support.funds import (
     small_buy,
     small_sell,
     trade,
-    with_underlying,
 )
 from support.orders import FOK, IOC, buy, sell
-from support.rig import WIDER, delete, move, with_future
+from support.rig import WIDER, delete, move, with_future, with_underlying
 
 JUNE, RTS = {"isin": "Si-6.26"}, {"isin": "RTS-3.26"}
 

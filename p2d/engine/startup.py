@@ -1,0 +1,94 @@
+"""Starting: the saved state is read back, and then reconciled with the definitions."""
+
+from datetime import date, timedelta
+
+from p2d.engine.clearing import listing
+from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.rows import by_name
+from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
+from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.session import Session, session_at
+from p2d.engine.trading.floor import Floor
+from p2d.scheme.batch import Saved
+from p2d.scheme.flags import SESSION_DATA_READY
+from p2d.scheme.ledger import CASH
+from p2d.scheme.private import SESSIONS
+from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.units import to_datetime
+
+
+def start_up(floor: Floor, registry: Registry, publisher: Publisher, epoch: str) -> None:
+    is_first_start = not publisher.notices.last_event_id
+    publisher.history.begin_epoch(epoch, floor.now_ns)
+    floor.usd_rate = publisher.reference.usd_rate()
+    publisher.sessions.restore(floor, registry)
+    for isin, market in floor.markets.items():
+        if not listing.can_adopt(floor, registry, market):
+            raise DefinitionConflict(f"on its new terms, {isin} would be worth over 10^8 roubles")
+    listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
+    _open_accounts(floor, registry, publisher.restore())
+    floor.reassess()
+    # The last run may have ended while its market data trailed.
+    for market in floor.markets.values():
+        floor.activity.touch(market)
+    publisher.reference.write_accounts(registry)
+    publisher.write_reference()
+    publisher.flush()
+    if is_first_start:
+        publisher.take_snapshot()
+        publisher.announce(SESSION_DATA_READY, floor.session.id)
+
+
+def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:
+    last = saved.last(SESSIONS)
+    if last is None:
+        session = session_at(1, calendar, now_ns)
+        session.assigned_ns = now_ns
+        return session
+    row = by_name(SESSIONS, last)
+    is_same_schedule = row["schedule"] == calendar.schedule.name
+    if is_same_schedule or ALWAYS.name not in (row["schedule"], calendar.schedule.name):
+        eve, day = to_datetime(row["eve"]).date(), to_datetime(row["day"]).date()
+        if row["step"] < MORNING_OPENS and not calendar.is_always_open:
+            day = _day_by_calendar(calendar, eve, day, now_ns)
+        session = Session(row["sess_id"], calendar, eve, day, row["step"])
+        session.step = _step_by_schedule(session, is_same_schedule, now_ns)
+    else:
+        session = session_at(row["sess_id"], calendar, now_ns)
+    session.is_suspended = row["is_suspended"] == 1
+    session.assigned_ns = row["assigned"]
+    session.first_revision = row["first_rev"]
+    return session
+
+
+def _day_by_calendar(calendar: Calendar, eve: date, saved_day: date, now_ns: int) -> date:
+    """Until its day has begun, a session follows the calendar, but never to a day that is over."""
+    day = calendar.next_day(max(eve, to_datetime(now_ns).date() - timedelta(days=1)))
+    if day != saved_day and calendar.steps(eve, day)[MAIN_CLOSES] <= now_ns:
+        return calendar.next_day(day)
+    return day
+
+
+def _step_by_schedule(session: Session, is_same_schedule: bool, now_ns: int) -> int:
+    """A new schedule is joined by the clock, but never past the main clearing, which must run."""
+    if is_same_schedule or session.step >= MAIN_CLOSES:
+        # A custom one may have been edited, and have lost the step.
+        taken = [step for step in session.times if step <= session.step]
+    else:
+        taken = [step for step, at in session.times.items() if at <= now_ns and step < MAIN_CLOSES]
+    return max(taken, default=ASSIGNED)
+
+
+def _open_accounts(floor: Floor, registry: Registry, new: set[str]) -> None:
+    """Their opening money counts as what the session began with."""
+    for code, broker in floor.ledger.brokers.items():
+        amount = registry.brokers[code].opening_money
+        if broker.code in new and amount:
+            floor.ledger.deposit(broker, CASH, amount, "")
+            for funds in broker.chain():
+                funds.opening_money += amount
+    for code, client in floor.ledger.clients.items():
+        if code in new:
+            limit = registry.clients[code].opening_money
+            client.is_limited = client.keeps_results = limit is not None
+            client.limit = client.money = client.opening_money = limit or 0
