@@ -15,6 +15,7 @@ from typing import Any
 import drivers
 import msgspec
 import peers
+import scaling
 from workload import MARKET, TRADER, WATCHER, Workload
 
 from p2d.build import build_form
@@ -35,6 +36,7 @@ RATIOS = (
     ("p2d late-join rows/s", "Redis XADD/s", 1.0),
     ("p2d round trip p50, us", "floor round trip p50, us", -1.6),
     ("p2d round trip p99, us", "floor round trip p99, us", None),
+    ("check with 4,000 clients, ns", "check with 4 clients, ns", -1.5),
 )
 
 
@@ -61,6 +63,8 @@ class Round:
             "p2d late-join rows/s": self._late_join(),
             **self._round_trips(),
             "p2d commands/s with a listener": self._pipeline_with_listener(),
+            "check with 4 clients, ns": scaling.nanoseconds_per_check(4),
+            "check with 4,000 clients, ns": scaling.nanoseconds_per_check(4000),
         }
         # The daemon's ids equal the generator's only if it did the same with every command.
         if self.exchange.sql("select max(id_ord) from p2d_order_events") != [

@@ -1,0 +1,50 @@
+"""The engine alone: a money check must cost the same for a broker of any size."""
+
+import time
+
+from msgspec.structs import replace
+from workload import INSTRUMENTS, MARKET, MIDDLE_PRICE, TRADER, NothingSaved
+
+from p2d.engine.exchange import Exchange
+from p2d.formats.config import Config
+from p2d.messages import FutAddOrder
+from p2d.scheme import codes
+from p2d.scheme.commands.admin import Start
+from p2d.scheme.definitions import AccountDefinition
+from p2d.scheme.rejection import Rejection
+
+BROKER = "B101"
+ORDERS_PER_CLIENT = 25
+CHECKS = 20_000
+
+
+def nanoseconds_per_check(clients: int) -> float:
+    """Time an order that is checked in full, and fails on the broker's money."""
+    client_codes = [f"{number:03X}" for number in range(1, clients + 1)]
+    accounts = (
+        AccountDefinition(code=BROKER[:2]),
+        AccountDefinition(code=BROKER, opening_money=10**11),
+        *(AccountDefinition(code=BROKER + code, opening_money=10**13) for code in client_codes),
+    )
+    start = Start("bench", replace(MARKET, accounts=accounts))
+    exchange = Exchange(NothingSaved(), start, Config().clock_start_ns, True)
+    for code in client_codes:
+        for isin in INSTRUMENTS[:ORDERS_PER_CLIENT]:
+            exchange.execute(TRADER, _bid(code, isin, 1))
+    too_large = _bid(client_codes[0], INSTRUMENTS[0], 2_000_000)
+    refused, began = 0, time.perf_counter()
+    for _ in range(CHECKS):
+        try:
+            exchange.execute(TRADER, too_large)
+        except Rejection as rejection:
+            refused += rejection.code == codes.BROKER_SHORT_OF_MONEY
+    seconds = time.perf_counter() - began
+    assert refused == CHECKS
+    return seconds / CHECKS * 1e9
+
+
+def _bid(client: str, isin: str, amount: int) -> FutAddOrder:
+    price = str(MIDDLE_PRICE)
+    return FutAddOrder(
+        broker_code=BROKER, client_code=client, isin=isin, type=1, dir=1, amount=amount, price=price
+    )
