@@ -286,7 +286,7 @@ def made_up_day(seed, orders):
 
 
 def test_a_made_up_day_matches_wherever_the_comparisons_fall(play, monkeypatch):
-    monkeypatch.setattr(tool, "_RECORDS_BETWEEN_COMPARISONS", 7)
+    monkeypatch.setattr(tool.player, "_RECORDS_BETWEEN_COMPARISONS", 7)
     log, amounts = made_up_day(seed=1, orders=400)
 
     assert len(amounts) > 100
