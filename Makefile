@@ -1,6 +1,7 @@
 PYTHON ?= python3
 PLAIN := .venv
 COMPILED := .venv-compiled
+IN_PARALLEL := --numprocesses 2 --dist loadfile
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
 .PHONY: demo test test-compiled lint bench generate clean
@@ -9,12 +10,12 @@ demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
 
 test: $(PLAIN)/installed
-	$(PLAIN)/bin/pytest
+	$(PLAIN)/bin/pytest $(IN_PARALLEL)
 
-# -P keeps the checkout off the path, where its source would shadow the compiled package.
+# The setting keeps the checkout off the path, where its source would shadow the compiled package.
 test-compiled: $(COMPILED)/installed
 	$(COMPILED)/bin/p2d --version | grep compiled
-	$(COMPILED)/bin/python -P -m pytest
+	PYTHONSAFEPATH=1 $(COMPILED)/bin/pytest $(IN_PARALLEL)
 
 lint: $(PLAIN)/installed
 	$(PLAIN)/bin/ruff check .

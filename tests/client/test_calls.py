@@ -64,11 +64,11 @@ def test_a_call_returns_the_reply_even_if_it_is_a_rejection(exchange, connect):
 
 
 def test_more_commands_than_the_window_are_answered_in_order(exchange, connect):
-    amounts = range(1, MAX_IN_FLIGHT + 1000)
+    amounts = [1 + number % 13 for number in range(MAX_IN_FLIGHT + 1000)]
     buyer = connect(exchange.url)
     added = buyer.call_many(buy(amount, 90_000) for amount in amounts)
     deleted = buyer.call_many([FutDelOrder(order_id=reply.order_id) for reply in added])
-    assert [reply.amount for reply in deleted] == list(amounts)
+    assert [reply.amount for reply in deleted] == amounts
 
 
 def test_a_system_error_in_the_middle_is_raised_with_all_the_replies(exchange, connect):
