@@ -50,7 +50,9 @@ def test_kills_under_load_lose_no_acknowledged_order_and_reuse_no_id(exchange):
 
     added = exchange.sql("select id_ord, dir, price from futtrade_orders_log where action = 1")
     promised = [
-        (reply.order_id, order.dir, int(order.price) * 10**5) for order, reply in acknowledged
+        (reply.order_id, order.dir, int(order.price) * 10**5)
+        for order, reply in acknowledged
+        if reply.code != 332  # A fast machine may use up the clients' limits.
     ]
     assert promised
     assert set(promised) <= set(added)
