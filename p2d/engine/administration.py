@@ -6,7 +6,6 @@ from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
-from p2d.engine.risk.funds import Funds
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
@@ -49,12 +48,12 @@ class Administration:
 
     def deposit(self, login: Login, command: admin.Deposit) -> tuple[int, ...]:
         amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
-        self._move_money(login, self._broker(command.broker), command.pledge, amount)
+        self._move_money(login, command.broker, command.pledge, amount)
         return ()
 
     def withdraw(self, login: Login, command: admin.Withdraw) -> tuple[int, ...]:
         amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
-        self._move_money(login, self._broker(command.broker), command.pledge, -amount)
+        self._move_money(login, command.broker, command.pledge, -amount)
         return ()
 
     def set_settlement_price(
@@ -119,10 +118,7 @@ class Administration:
 
     def close_defaulter(self, login: Login, command: admin.CloseDefaulter) -> tuple[int, ...]:
         floor = self._floor
-        defaulter, receiver = (
-            self._floor.portfolio(command.account),
-            self._floor.portfolio(command.receiver),
-        )
+        defaulter, receiver = floor.portfolio(command.account), floor.portfolio(command.receiver)
         if defaulter is receiver:
             raise Rejection(codes.BAD_PARAMETER, "the receiver must be another account")
         for order in sorted(defaulter.orders, key=lambda order: order.id):
@@ -140,7 +136,8 @@ class Administration:
         self._publisher.notices.post(command.text, is_urgent, self._floor.now_ns)
         return ()
 
-    def _move_money(self, login: Login, broker: Funds, is_pledge: int, amount: int) -> None:
+    def _move_money(self, login: Login, code: str, is_pledge: int, amount: int) -> None:
+        broker = self._floor.ledger.broker(code)
         money, pledge = (0, amount) if checks.choice("pledge", is_pledge, 0, 1) else (amount, 0)
         own, firms = broker.chain()
         own.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
@@ -165,8 +162,3 @@ class Administration:
         if not markets:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no instrument or underlying is {target!r}")
         return markets
-
-    def _broker(self, code: str) -> Funds:
-        if code not in self._floor.ledger.brokers:
-            raise Rejection(codes.UNKNOWN_CLIENT, f"broker {code!r}")
-        return self._floor.ledger.brokers[code]

@@ -7,7 +7,7 @@ from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds
 from p2d.engine.risk.holdings import UnderlyingTerms
-from p2d.engine.risk.prohibitions import EVERY_CLIENT, EVERYTHING, Prohibition
+from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import codes, flags, ledger
@@ -20,6 +20,7 @@ from p2d.scheme.commands.limits import (
     FutExchangeBFMoney,
 )
 from p2d.scheme.definitions import MAX_MONEY, OWN_BROKER
+from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I4, MONEY_PLACES, PRICE_PLACES
 
@@ -68,7 +69,8 @@ class Treasury:
         coefficient = _coefficient(command.coeff_go)
         spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
         portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
-        underlying = self._underlying(command.code_vcb)
+        underlying = command.code_vcb
+        self._registry.check_underlying(underlying)
         if mode == flags.SET_LIMITS:
             portfolio.terms[underlying] = UnderlyingTerms(coefficient, spot_limit)
         else:
@@ -131,19 +133,13 @@ class Treasury:
     def _broker(self, login: Login, broker_code: str) -> str:
         login.require(Right.LIMITS)
         broker = login.broker(broker_code)
-        if broker not in self._registry.brokers:
-            raise Rejection(codes.UNKNOWN_CLIENT, f"broker {broker!r}")
+        self._floor.ledger.broker(broker)
         return broker
-
-    def _underlying(self, code: str) -> str:
-        if code not in self._registry.underlyings:
-            raise Rejection(codes.UNKNOWN_UNDERLYING, repr(code))
-        return code
 
     def _prohibited_contracts(self, command: FutChangeClientProhibit) -> tuple[str, str]:
         underlying, isin = command.code_vcb or EVERYTHING, command.isin or EVERYTHING
         if underlying != EVERYTHING:
-            self._underlying(underlying)
+            self._registry.check_underlying(underlying)
         if isin != EVERYTHING:
             if underlying == EVERYTHING:
                 raise Rejection(codes.FUTURE_WITHOUT_UNDERLYING)
@@ -162,11 +158,8 @@ class Treasury:
             login.broker(broker_code)
         if first == second:
             raise Rejection(codes.BAD_PARAMETER, "money must move between two different brokers")
-        brokers = self._floor.ledger.brokers
-        for code in (first, second):
-            if login.own_firm + code not in brokers:
-                raise Rejection(codes.UNKNOWN_CLIENT, f"broker {login.own_firm + code!r}")
-        return brokers[login.own_firm + first], brokers[login.own_firm + second]
+        books = self._floor.ledger
+        return books.broker(login.own_firm + first), books.broker(login.own_firm + second)
 
 
 def _money(name: str, text: str, mode: int) -> int:

@@ -10,8 +10,8 @@ from p2d.scheme.units import (
     MAX_PRICE,
     MONEY_PLACES,
     PRICE_PLACES,
-    PRICE_SCALE,
-    divide_rounding,
+    point_value,
+    to_kopecks,
     to_text,
 )
 
@@ -141,12 +141,7 @@ def _check_money(line: Line, future: FutureDefinition) -> None:
     if future.deposit is None:
         prices["the default deposit, twice the limit,"] = 2 * future.limit
     for what, price in prices.items():
-        if (value := _value(future, price)) > MAX_CONTRACT_VALUE:
+        value = to_kopecks(price, point_value(future.step_price, future.min_step))
+        if value > MAX_CONTRACT_VALUE:
             worth, most = (to_text(each, MONEY_PLACES) for each in (value, MAX_CONTRACT_VALUE))
             raise line.error(f"{what} is worth {worth} roubles; the most is {most}")
-
-
-def _value(future: FutureDefinition, price: int) -> int:
-    """Kopecks for one contract."""
-    per_point = divide_rounding(future.step_price * PRICE_SCALE, future.min_step)
-    return divide_rounding(price * per_point, PRICE_SCALE * PRICE_SCALE // 100)

@@ -58,6 +58,10 @@ ANONYMOUS_ONLY: Final = 0
 NEGOTIATED_ONLY: Final = 1
 ANONYMOUS_AND_NEGOTIATED: Final = 2
 
+# Wildcards for a client, and for an underlying or an instrument
+EVERY_CLIENT: Final = "%%%"
+EVERYTHING: Final = "%"
+
 # `state` of a session or an instrument
 STATE_ASSIGNED: Final = 0
 STATE_TRADING: Final = 1

@@ -7,6 +7,8 @@ from typing import Final
 PRICE_PLACES: Final = 5
 PRICE_SCALE: Final = 100_000
 MONEY_PLACES: Final = 2
+# A price times a point's value has ten decimal places, and kopecks have two.
+PRODUCT_TO_KOPECKS: Final = 10**8
 RATE_PLACES: Final = 4
 RATE_SCALE: Final = 10_000
 
@@ -57,6 +59,15 @@ def parse_scaled(text: str, places: int) -> int | None:
         return None
     scaled = int(digits + "0" * (places - len(fraction)))
     return -scaled if negative else scaled
+
+
+def point_value(step_price: int, min_step: int) -> int:
+    """Roubles for one point of price, to five places."""
+    return divide_rounding(step_price * PRICE_SCALE, min_step)
+
+
+def to_kopecks(price: int, roubles_a_point: int) -> int:
+    return divide_rounding(price * roubles_a_point, PRODUCT_TO_KOPECKS)
 
 
 def divide_rounding(dividend: int, divisor: int) -> int:

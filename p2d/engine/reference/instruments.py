@@ -5,10 +5,16 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Final
 
 from p2d.scheme.definitions import MAX_CONTRACT_VALUE, FutureDefinition, UnderlyingDefinition
-from p2d.scheme.units import MAX_PRICE, PRICE_SCALE, RATE_SCALE, divide_rounding
+from p2d.scheme.units import (
+    MAX_PRICE,
+    PRICE_SCALE,
+    PRODUCT_TO_KOPECKS,
+    RATE_SCALE,
+    divide_rounding,
+    point_value,
+    to_kopecks,
+)
 
-# A price times a point's value has ten decimal places, and kopecks have two.
-_PRODUCT_TO_KOPECKS: Final = 10**8
 _MAX_CACHED_VALUES: Final = 4096
 
 _PERCENT_FACE_KOPECKS: Final = 1_000_000_00
@@ -52,7 +58,7 @@ class Instrument:
         self.set_valuation(self.step_price_at(usd_rate), self._days_from(day))
         self.intraday_step_price = self.step_price
         self.limit = future.limit
-        usual = self._points_to_kopecks(2 * future.limit)
+        usual = to_kopecks(2 * future.limit, self._point_value)
         self.buy_deposit = usual if future.deposit is None else future.deposit
         self.sell_deposit = self.buy_deposit if future.sell_deposit is None else future.sell_deposit
 
@@ -70,8 +76,8 @@ class Instrument:
     def set_valuation(self, step_price: int, days_left: int) -> None:
         self.step_price = step_price
         self.days_left = days_left
-        self._point_value = divide_rounding(step_price * PRICE_SCALE, self.min_step)
-        highest = MAX_CONTRACT_VALUE * _PRODUCT_TO_KOPECKS // max(self._point_value, 1)
+        self._point_value = point_value(step_price, self.min_step)
+        highest = MAX_CONTRACT_VALUE * PRODUCT_TO_KOPECKS // max(self._point_value, 1)
         self.highest_price = MAX_PRICE if self.is_percent else min(highest, MAX_PRICE)
         self._values = {}
 
@@ -81,7 +87,9 @@ class Instrument:
         if value is None:
             if len(self._values) == _MAX_CACHED_VALUES:
                 self._values = {}
-            value = self._discounted(price) if self.is_percent else self._points_to_kopecks(price)
+            value = (
+                self._discounted(price) if self.is_percent else to_kopecks(price, self._point_value)
+            )
             self._values[price] = value
         return value
 
@@ -91,9 +99,6 @@ class Instrument:
             return price
         lowest, highest = self.settlement_price - self.limit, self.settlement_price + self.limit
         return min(max(price, lowest), highest)
-
-    def _points_to_kopecks(self, price: int) -> int:
-        return divide_rounding(price * self._point_value, _PRODUCT_TO_KOPECKS)
 
     def _discounted(self, rate: int) -> int:
         daily_growth = _WIDE.divide(_PERCENT_YEAR + rate, _PERCENT_YEAR)

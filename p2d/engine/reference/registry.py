@@ -1,6 +1,7 @@
 """The definitions, indexed."""
 
 from p2d.engine.reference.accounts import Account, Login
+from p2d.scheme import codes
 from p2d.scheme.definitions import (
     BROKER_CODE_LENGTH,
     CLIENT_CODE_LENGTH,
@@ -10,6 +11,7 @@ from p2d.scheme.definitions import (
     AccountDefinition,
     Definitions,
 )
+from p2d.scheme.rejection import Rejection
 
 
 class DefinitionConflict(Exception):
@@ -37,6 +39,10 @@ class Registry:
             person = persons.setdefault(identity, len(persons))
             broker = self.brokers[client.code[:BROKER_CODE_LENGTH]]
             self.accounts.append(Account(client.code, broker, person))
+
+    def check_underlying(self, code: str) -> None:
+        if code not in self.underlyings:
+            raise Rejection(codes.UNKNOWN_UNDERLYING, repr(code))
 
     def _of_length(self, length: int) -> dict[str, AccountDefinition]:
         return {each.code: each for each in self.definitions.accounts if len(each.code) == length}

@@ -4,8 +4,9 @@ from mypy_extensions import mypyc_attr
 
 from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import Funds
-from p2d.scheme import ledger
+from p2d.scheme import codes, ledger
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
+from p2d.scheme.rejection import Rejection
 
 
 @mypyc_attr(acyclic=True)
@@ -38,6 +39,12 @@ class Ledger:
             code: Funds(code, self.brokers[code[:BROKER_CODE_LENGTH]], self.changed)
             for code in registry.clients
         }
+
+    def broker(self, code: str) -> Funds:
+        funds = self.brokers.get(code)
+        if funds is None:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"broker {code!r}")
+        return funds
 
     def all_funds(self) -> list[Funds]:
         return [*self.firms.values(), *self.brokers.values(), *self.clients.values()]

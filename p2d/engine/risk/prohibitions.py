@@ -1,14 +1,10 @@
 """What brokers have forbidden their clients."""
 
-from typing import Final
-
 from p2d.engine.reference.accounts import Account
 from p2d.engine.reference.instruments import Instrument
 from p2d.scheme import codes, flags
+from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
 from p2d.scheme.rejection import Rejection
-
-EVERY_CLIENT: Final = "%%%"
-EVERYTHING: Final = "%"
 
 
 class Prohibition:

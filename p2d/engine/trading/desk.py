@@ -18,8 +18,8 @@ from p2d.scheme.access import Right
 from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
 from p2d.scheme.rejection import Rejection
 
-_ANY_CLIENT: Final = ("", "%%%")
-_ANY_UNDERLYING: Final = ("", "%")
+_ANY_CLIENT: Final = ("", flags.EVERY_CLIENT)
+_ANY_UNDERLYING: Final = ("", flags.EVERYTHING)
 
 
 class Desk:
@@ -134,8 +134,8 @@ class Desk:
 
     def _broker(self, login: Login, broker_code: str) -> str:
         broker = login.trading_broker(broker_code)
-        if broker_code and broker not in self._clients:
-            raise Rejection(codes.UNKNOWN_CLIENT, f"broker {broker!r}")
+        if broker_code:
+            self._floor.ledger.broker(broker)
         return broker
 
     def _portfolio(self, login: Login, account_code: str) -> Portfolio:
@@ -162,9 +162,8 @@ class Desk:
         return [order for portfolio in portfolios for order in portfolio.orders]
 
     def _check_filter(self, command: FutDelUserOrders) -> None:
-        underlying = command.code_vcb
-        if underlying not in _ANY_UNDERLYING and underlying not in self._registry.underlyings:
-            raise Rejection(codes.UNKNOWN_UNDERLYING, repr(underlying))
+        if command.code_vcb not in _ANY_UNDERLYING:
+            self._registry.check_underlying(command.code_vcb)
         if command.isin:
             self._floor.market(command.isin)
 

@@ -65,7 +65,8 @@ def carry_out(floor: Floor, planned: list[Move]) -> None:
     elif planned[0].is_blocked(None):
         raise Rejection(codes.CROSS_TRADE)
     else:
-        _admit(floor, planned)
+        if entering:
+            admission.check_money(entering, [planned[0].old], False)
         planned[0].perform(floor)
 
 
