@@ -9,8 +9,8 @@ from p2d.engine.exchange import Exchange
 from p2d.formats.config import Config
 from p2d.messages import FutAddOrder
 from p2d.scheme import codes
-from p2d.scheme.commands.admin import Start
 from p2d.scheme.definitions import AccountDefinition
+from p2d.scheme.inputs import Start
 from p2d.scheme.rejection import Rejection
 
 BROKER = "B101"
@@ -27,7 +27,7 @@ def nanoseconds_per_check(clients: int) -> float:
         *(AccountDefinition(code=BROKER + code, opening_money=10**13) for code in client_codes),
     )
     start = Start("bench", replace(MARKET, accounts=accounts))
-    exchange = Exchange(NothingSaved(), start, Config().clock_start_ns, True)
+    exchange = Exchange(NothingSaved(), start, Config().clock_start_ns)
     for code in client_codes:
         for isin in INSTRUMENTS[:ORDERS_PER_CLIENT]:
             exchange.execute(TRADER, _bid(code, isin, 1))

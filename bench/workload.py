@@ -16,8 +16,8 @@ from p2d.messages import FutAddOrder, FutDelOrder, FutMoveOrder
 from p2d.scheme import definitions as defined
 from p2d.scheme.access import Right
 from p2d.scheme.batch import RawRow
-from p2d.scheme.commands.admin import Start
 from p2d.scheme.flags import BUY, IMMEDIATE_OR_CANCEL, KEEP_AMOUNTS, LIMIT, SELL
+from p2d.scheme.inputs import Start
 from p2d.scheme.message import Command
 from p2d.scheme.model import Table
 from p2d.scheme.rejection import Rejection
@@ -76,7 +76,7 @@ class Workload:
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
         start_ns = Config().clock_start_ns
-        self._exchange = Exchange(NothingSaved(), Start("bench", MARKET), start_ns, True)
+        self._exchange = Exchange(NothingSaved(), Start("bench", MARKET), start_ns)
         self._order_ids: list[int] = []
 
     @property

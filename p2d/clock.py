@@ -8,6 +8,7 @@ from p2d.scheme.units import SECOND_NS
 
 class Clock(Protocol):
     name: str
+    is_real: bool  # whether its seconds are the clients' seconds
 
     def now_ns(self, exchange_ns: int) -> int:
         """The time now, given the exchange's time when it was last asked or advanced."""
@@ -17,7 +18,9 @@ class Clock(Protocol):
 
 
 class WallClock:
-    name = "wall"
+    def __init__(self) -> None:
+        self.name = "wall"
+        self.is_real = True
 
     def now_ns(self, exchange_ns: int) -> int:
         return time.time_ns()
@@ -31,6 +34,7 @@ class SandboxClock:
 
     def __init__(self, start_ns: int, speed: float) -> None:
         self.name = f"{speed:g}x" if speed else "manual"
+        self.is_real = speed == 1
         self._start_ns = start_ns
         self._speed = speed
         self._asked_at_ns = time.monotonic_ns()

@@ -25,8 +25,8 @@ from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.router import Router
 from p2d.router.session import Session
 from p2d.router.sockets import LINGER_SECONDS, MAX_LINKS, Switchboard
-from p2d.scheme.commands.admin import Start
 from p2d.scheme.definitions import OPERATOR
+from p2d.scheme.inputs import Start
 from p2d.scheme.units import to_datetime
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
@@ -61,9 +61,12 @@ class Daemon:
         self._database = database
         definitions = read_definitions(home.refdata)
         self._gatekeeper = Gatekeeper(read_password_hashes(home.refdata, definitions))
-        start = Start(secrets.token_hex(8), definitions, config.schedule)
+        epoch = secrets.token_hex(8)
+        start = Start(
+            epoch, definitions, config.schedule, config.rfs, config.sandbox, clock.is_real
+        )
         try:
-            self._exchange = Exchange(database, start, clock.now_ns(0), config.sandbox)
+            self._exchange = Exchange(database, start, clock.now_ns(0))
         except DefinitionConflict as conflict:
             raise HomeError(f"{home.refdata}: {conflict}") from None
         logins = (*definitions.logins, OPERATOR)
@@ -164,6 +167,7 @@ class Daemon:
             "revision": self._database.head,
             "instruments": len(floor.markets),
             "resting_orders": len(floor.orders),
+            "rfs_streams": len(self._exchange.venue.board.streams),
             "requests": self._sequencer.requests,
             "commits": self._sequencer.commits,
             "database_bytes": database_bytes,

@@ -1,9 +1,13 @@
 """The sandbox market, which tests, the demo and the docs all rely on. Add to it; change nothing."""
 
 from datetime import date
+from typing import Any
+
+from msgspec.structs import replace
 
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import (
+    DEFAULT_OTHER_RATE,
     AccountDefinition,
     Definitions,
     FutureDefinition,
@@ -34,11 +38,26 @@ _CLIENTS = {
     "slow": "Q1DU005",
     "seller": "Z9AA001",
     "lp": "Z9AA002",
+    "lp2": "Z9AA003",
 }
 _BROKER_MONEY, _CLIENT_LIMIT, _SMALL_LIMIT = 10_000_000_000_00, 1_000_000_000_00, 20_000_00
 
 _CLIENT_RIGHTS = frozenset({Right.TRADE, Right.ORDLOG})
 _BROKER_RIGHTS = _CLIENT_RIGHTS | {Right.LIMITS, Right.SKIP_MONEY_CHECK}
+_CLIENT_TERMS: dict[str, dict[str, Any]] = {
+    "cod": {"cancels_on_disconnect": True},
+    "sma": {"first_master": "q1du", "cancels_without_master": True},
+    "slow": {"trading_rate": 30, "other_rate": DEFAULT_OTHER_RATE},
+    "lp": {"rights": _CLIENT_RIGHTS | {Right.PROVIDER}},
+    "lp2": {"rights": _CLIENT_RIGHTS | {Right.PROVIDER}},
+}
+
+
+def _login(name: str, scope: str | None, rights: frozenset[Right]) -> LoginDefinition:
+    # No flood limit unless it is asked for, as the manual clock would never end the second.
+    usual = LoginDefinition(name=name, scope=scope, rights=rights, other_rate=0)
+    return replace(usual, **_CLIENT_TERMS.get(name, {}))
+
 
 SANDBOX = Definitions(
     underlyings=_UNDERLYINGS,
@@ -79,15 +98,10 @@ SANDBOX = Definitions(
     ),
     logins=(
         ADMIN,
-        LoginDefinition(name="q1", scope="Q1", rights=_BROKER_RIGHTS | {Right.TRANSFERS}),
-        LoginDefinition(name="q1du", scope="Q1DU", rights=_BROKER_RIGHTS),
-        LoginDefinition(name="z9aa", scope="Z9AA", rights=_BROKER_RIGHTS),
-        *(
-            LoginDefinition(name=name, scope=scope, rights=_CLIENT_RIGHTS)
-            for name, scope in _CLIENTS.items()
-        ),
-        LoginDefinition(
-            name="watcher", scope=None, rights=frozenset({Right.FULL_LOG, Right.ORDLOG})
-        ),
+        _login("q1", "Q1", _BROKER_RIGHTS | {Right.TRANSFERS}),
+        _login("q1du", "Q1DU", _BROKER_RIGHTS),
+        _login("z9aa", "Z9AA", _BROKER_RIGHTS),
+        *(_login(name, scope, _CLIENT_RIGHTS) for name, scope in _CLIENTS.items()),
+        _login("watcher", None, frozenset({Right.FULL_LOG, Right.ORDLOG})),
     ),
 )

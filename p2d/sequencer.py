@@ -8,6 +8,7 @@ from p2d.engine.exchange import Exchange
 from p2d.router.router import Router
 from p2d.scheme.units import MILLISECOND_NS
 from p2d.storage.database import Database
+from p2d.wire import control
 
 # Enough to share the cost of a commit; few enough that a turn ends in tens of milliseconds.
 MAX_BATCH_COMMANDS: Final = 4096
@@ -18,6 +19,8 @@ MARKET_DATA_INTERVAL_NS: Final = 10 * MILLISECOND_NS
 # A pause this long counts as idle. Any shorter, and a robot's next command would wait for the
 # commit of its last one's market data.
 IDLE_SECONDS: Final = 0.002
+# A timer that is later than this shows that the daemon itself has stalled.
+STALL_SECONDS: Final = 0.1
 
 
 class Sequencer:
@@ -36,7 +39,7 @@ class Sequencer:
     def turn(self) -> None:
         """If this raises, memory and the file may differ: send nothing more, and exit."""
         exchange = self._exchange
-        exchange.set_time(self._clock.now_ns(exchange.now_ns))
+        self._keep_time()
         served = 0
         if not exchange.is_behind:  # A scheduled event is a commit of its own.
             self._serve_until_ns = time.monotonic_ns() + MAX_SERVING_NS
@@ -58,6 +61,16 @@ class Sequencer:
         if self._exchange.market_data_is_stale:
             return IDLE_SECONDS
         return self._clock.seconds_for(self._exchange.next_timer_ns - self._exchange.now_ns)
+
+    def _keep_time(self) -> None:
+        exchange = self._exchange
+        now_ns = self._clock.now_ns(exchange.now_ns)
+        late_ns = now_ns - exchange.next_timer_ns
+        if late_ns > 0 and (self._clock.seconds_for(late_ns) or 0.0) > STALL_SECONDS:
+            exchange.note_stall(max(now_ns - exchange.now_ns, 0))
+        exchange.set_time(now_ns)
+        for master in exchange.take_silent_masters():
+            self._router.dismiss_login(master, control.INACTIVE, "a master was silent for 20 s")
 
     def _is_out_of_time(self) -> bool:
         return time.monotonic_ns() > self._serve_until_ns

@@ -11,9 +11,9 @@ import zstandard
 from p2d.audit.books import Books, Level, Side, best_first
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
 from p2d.audit.state import State
-from p2d.scheme.commands.admin import RefreshMarketData, Start
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import BUY, SELL
+from p2d.scheme.inputs import RefreshMarketData, Start
 
 _REFRESHES: Final = frozenset({Start.TYPE, RefreshMarketData.TYPE})
 _SIDES: Final = {BUY: "buy", SELL: "sell"}

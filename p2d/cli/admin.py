@@ -12,7 +12,7 @@ from p2d.cli.options import HERE, Failure, HomeOption
 from p2d.formats.moments import wait_until
 from p2d.home import Home
 from p2d.scheme.commands import admin as commands
-from p2d.scheme.units import SECOND_NS, to_datetime
+from p2d.scheme.units import MAX_I8, SECOND_NS, to_datetime
 
 _CENTURY_SECONDS: Final = 100 * 365 * 86_400
 # So that a negative number is explained, and not taken for an option.
@@ -166,6 +166,16 @@ def change_life_number(admin: Administrator, stream: str) -> None:
     """Make every listener of a stream drop its copy and load it again."""
     reply = admin.call(commands.ChangeLifeNumber(stream=stream_name(stream)))
     admin.say(f"The life number is {reply.lifenum}.", lifenum=reply.lifenum)
+
+
+@app.command()
+@with_administrator
+def close_rfs_stream(
+    admin: Administrator, stream_id: Annotated[int, typer.Argument(min=0, max=MAX_I8)]
+) -> None:
+    """Close anyone's RFS stream, and remove its quotes."""
+    admin.call(commands.CloseRfsStream(stream_id=stream_id))
+    admin.say(f"Closed stream {stream_id}.")
 
 
 @app.command()

@@ -43,11 +43,13 @@ class AsyncLink:
             self.send()
             if is_done():
                 return True
+            pause = self.conversation.pipeline.pause_seconds()
             try:
-                async with asyncio.timeout(timeout):
+                async with asyncio.timeout(timeout if pause is None else pause):
                     await self._receive()
             except TimeoutError:
-                break
+                if pause is None:
+                    break
         return is_done()
 
     def send(self) -> None:

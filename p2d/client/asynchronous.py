@@ -27,9 +27,10 @@ def connect(
     *,
     timeout: float = DEFAULT_TIMEOUT_SECONDS,
     heartbeat: bool = True,
+    pace: bool = False,
 ) -> "Gateway":
     """Use it with `await` or with `async with`."""
-    return Gateway(Credentials(url, login, password, timeout), heartbeat)
+    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace))
 
 
 class _Resource(ABC):
@@ -108,10 +109,9 @@ class Listener(_Resource):
 class Gateway(_Resource):
     """Tasks may share it, and their calls are pipelined together."""
 
-    def __init__(self, credentials: Credentials, heartbeat: bool) -> None:
+    def __init__(self, credentials: Credentials) -> None:
         self._credentials = credentials
         self._listeners: weakref.WeakSet[Listener] = weakref.WeakSet()
-        self._heartbeat_is_wanted = heartbeat
         self._heartbeat: asyncio.Task[None] | None = None
         self._is_closed = False
 
@@ -123,8 +123,7 @@ class Gateway(_Resource):
         self._check_not_closed()
         timeout, link = self._credentials.timeout, (await self)._link
         link.conversation.check_open()
-        if self._heartbeat_is_wanted and self._heartbeat is None:
-            self._heartbeat = asyncio.create_task(_beat(link))
+        self._start_heartbeat()
         link.conversation.pipeline.submit(calls)
         try:
             if not await link.run_until(calls.are_answered, timeout):
@@ -190,6 +189,12 @@ class Gateway(_Resource):
         weakref.finalize(self, self._link.close, "the gateway was dropped").atexit = False
         if self._is_closed:  # by another task, meanwhile
             self._link.close("the gateway is closed")
+        elif self._link.conversation.is_master:
+            self._start_heartbeat()
+
+    def _start_heartbeat(self) -> None:
+        if self._credentials.heartbeat and self._heartbeat is None:
+            self._heartbeat = asyncio.create_task(_beat(self._link))
 
     def _check_not_closed(self) -> None:
         if self._is_closed:

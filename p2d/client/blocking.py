@@ -26,13 +26,15 @@ def connect(
     *,
     timeout: float = DEFAULT_TIMEOUT_SECONDS,
     heartbeat: bool = True,
+    pace: bool = False,
 ) -> "Gateway":
     """Log in at `unix:///path/p2d.sock` or `tcp://host:port`.
 
     `timeout` is how many seconds the server may stay silent while an answer is due. With
-    `heartbeat`, the gateway sends CodHeartbeat by itself once it has sent a command.
+    `heartbeat`, the gateway sends CodHeartbeat by itself once it has sent a command or, for a
+    master, from its login. With `pace`, it holds commands back to stay within its flood limits.
     """
-    return Gateway(Credentials(url, login, password, timeout), heartbeat)
+    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace))
 
 
 class Listener:
@@ -84,14 +86,16 @@ class Listener:
 class Gateway:
     """A login's connection. Threads may share it, and their calls take turns."""
 
-    def __init__(self, credentials: Credentials, heartbeat: bool) -> None:
+    def __init__(self, credentials: Credentials) -> None:
         self._credentials = credentials
         self._link = Link(credentials)
         self._lock = threading.RLock()
         self._listeners: weakref.WeakSet[Listener] = weakref.WeakSet()
-        self._heartbeat_is_wanted = heartbeat
+        self._heartbeat_is_wanted = credentials.heartbeat
         self._closed = threading.Event()
         weakref.finalize(self, self._link.close, "the gateway was dropped")
+        if self._link.conversation.is_master:
+            self._start_heartbeat()
 
     def call(self, command: Command[ReplyT]) -> ReplyT:
         """Send a command and wait for its reply. A rejection is a reply with a non-zero code."""

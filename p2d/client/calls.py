@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, Final
 
 from p2d.client.errors import Error, Flood, InvalidCommand, OutcomeUnknown, SystemFailure
+from p2d.client.pacer import Allowance, Pacer
 from p2d.scheme.commands import common
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Command, Message
@@ -64,6 +65,8 @@ class Pipeline:
         self._queued: deque[Calls] = deque()
         self._in_flight: deque[tuple[int, Calls, int]] = deque()
         self._last_request_id = 0
+        self.pacer: Pacer | None = None
+        self._spent: Allowance | None = None  # which holds back the next command
 
     def submit(self, calls: Calls) -> None:
         self._queued.append(calls)
@@ -75,12 +78,15 @@ class Pipeline:
 
     def outgoing(self) -> bytes:
         frames: list[bytes] = []
+        self._spent = None
         while self._queued and len(self._in_flight) < MAX_IN_FLIGHT:
             calls = self._queued[0]
             index = calls.sent
             if index == len(calls.bodies):
                 self._queued.popleft()
                 continue
+            if self.pacer is not None and not self._may_send(self.pacer, calls.types[index]):
+                break
             calls.sent += 1
             self._last_request_id = self._last_request_id % MAX_REQUEST_ID + 1
             frames.append(frame(calls.types[index], self._last_request_id, calls.bodies[index]))
@@ -90,16 +96,28 @@ class Pipeline:
                 self._in_flight.append((self._last_request_id, calls, index))
         return b"".join(frames)
 
+    def pause_seconds(self) -> float | None:
+        """How soon `outgoing` will have more, though nothing arrives; None if it will not."""
+        return None if self._spent is None else self._spent.seconds_to_wait()
+
     def accept(self, request_id: int, message_type: int, reply: Message) -> None:
         if not self._in_flight or self._in_flight[0][0] != request_id:
             raise BrokenStream(f"a reply to request {request_id}, which is not the next one")
         _, calls, index = self._in_flight.popleft()
         calls.unanswered -= 1
+        if self.pacer is not None:
+            self.pacer.allowance(calls.types[index]).note_reply()
         if message_type in _SYSTEM_REPLIES:
             calls.replies[index] = error = _as_error(reply)
             calls.error = calls.error or error
         else:
             calls.replies[index] = reply
+
+    def _may_send(self, pacer: Pacer, message_type: int) -> bool:
+        allowance = pacer.allowance(message_type)
+        if message_type != CodHeartbeat.TYPE and not allowance.take():
+            self._spent = allowance
+        return self._spent is None
 
 
 def _as_error(reply: Any) -> Error:

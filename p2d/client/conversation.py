@@ -10,6 +10,7 @@ from typing import Final
 from p2d.client.assembler import Assembler
 from p2d.client.calls import Pipeline, checked_body
 from p2d.client.errors import ConnectionFailed, LoginRefused
+from p2d.client.pacer import Pacer
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
 from p2d.wire import control
@@ -29,20 +30,25 @@ class Credentials:
     login: str
     password: str = field(repr=False)
     timeout: float
+    heartbeat: bool = False
+    pace: bool = False
 
 
 class Conversation:
     def __init__(self, credentials: Credentials, stream: Assembler | None) -> None:
         self.pipeline = Pipeline()
         self.is_logged_in = False
+        self.is_master = False
         self.end = ""  # why the link is over, once it is
         self.receipts = 0
         self._stream = stream
+        self._is_paced = credentials.pace
         self._frames = FrameReader(MAX_RESPONSE_BYTES)
         self._control = b""
         version = control.PROTOCOL_VERSION
         self._send(control.Hello(control.PROTOCOL_NAME, version, version))
-        self._send(control.Login(credentials.login, credentials.password))
+        sends_heartbeats = credentials.heartbeat and stream is None
+        self._send(control.Login(credentials.login, credentials.password, sends_heartbeats))
         if stream is not None:
             self._send(stream.request)
 
@@ -88,11 +94,17 @@ class Conversation:
             if not self.is_logged_in and message.reason not in _PASSING_REASONS:
                 raise LoginRefused(self.end)
         elif not self.is_logged_in:
-            self.is_logged_in = isinstance(message, control.LoggedIn)
+            if isinstance(message, control.LoggedIn):
+                self._begin(message)
         elif self._stream is not None:
             self._stream.accept(message)
         else:
             self.pipeline.accept(response.request_id, response.type, message)
+
+    def _begin(self, terms: control.LoggedIn) -> None:
+        self.is_logged_in, self.is_master = True, terms.is_master
+        if self._is_paced:
+            self.pipeline.pacer = Pacer(terms.trading_rate, terms.other_rate)
 
     def _send(self, message: Message) -> None:
         self._control += frame(message.TYPE, 0, checked_body(message))

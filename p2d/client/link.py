@@ -45,7 +45,8 @@ class Link:
             if is_done() and not self._unsent:
                 return True
             left = None if timeout is None else max(silent_since + timeout - time.monotonic(), 0)
-            if self._receive(left):
+            pause = self.conversation.pipeline.pause_seconds()
+            if self._receive(left if pause is None else pause) or pause is not None:
                 silent_since = time.monotonic()
             elif left == 0:
                 return False

@@ -6,6 +6,7 @@ from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
+from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
@@ -23,9 +24,16 @@ MAX_USD_RATE: Final = 10_000 * RATE_SCALE
 
 class Administration:
     def __init__(
-        self, floor: Floor, day: TradingDay, timers: Timers, publisher: Publisher, is_sandbox: bool
+        self,
+        floor: Floor,
+        venue: Venue,
+        day: TradingDay,
+        timers: Timers,
+        publisher: Publisher,
+        is_sandbox: bool,
     ) -> None:
         self._floor = floor
+        self._venue = venue
         self._day = day
         self._timers = timers
         self._publisher = publisher
@@ -37,7 +45,7 @@ class Administration:
         if not 0 <= command.by_ns <= LATEST_MOMENT_NS - self._timers.goal_ns:
             raise Rejection(codes.BAD_PARAMETER, "the clock moves forward, up to the year 2100")
         self._publisher.refresh_market_data()
-        self._timers.aim_at(self._timers.goal_ns + command.by_ns)
+        self._timers.jump(command.by_ns)
         return (self._timers.goal_ns,)
 
     def change_life_number(self, login: Login, command: admin.ChangeLifeNumber) -> tuple[int, ...]:
@@ -103,6 +111,7 @@ class Administration:
             self._floor.activity.touch(market)
         self._floor.reassess()
         self._day.publish_states()
+        self._publisher.announce(flags.LIMITS_EXTENDED, self._floor.session.id)
         return ()
 
     def clear_now(self, login: Login, command: admin.ClearNow) -> tuple[int, ...]:
@@ -121,6 +130,7 @@ class Administration:
         defaulter, receiver = floor.portfolio(command.account), floor.portfolio(command.receiver)
         if defaulter is receiver:
             raise Rejection(codes.BAD_PARAMETER, "the receiver must be another account")
+        self._venue.expel(defaulter)
         for order in sorted(defaulter.orders, key=lambda order: order.id):
             floor.remove(order, flags.STATUS_MASS_CANCELLED, Origin(login.name, None))
         for _, position in sorted(defaulter.positions.items()):
@@ -134,6 +144,12 @@ class Administration:
         if not checks.free_text("text", command.text).strip():
             raise Rejection(codes.BAD_PARAMETER, "the text is empty")
         self._publisher.notices.post(command.text, is_urgent, self._floor.now_ns)
+        return ()
+
+    def close_rfs_stream(self, login: Login, command: admin.CloseRfsStream) -> tuple[int, ...]:
+        stream = self._venue.stream(command.stream_id)
+        stream.check_is_not_trading()
+        self._venue.board.close(stream, flags.CLOSED_BY_ADMINISTRATOR)
         return ()
 
     def _move_money(self, login: Login, code: str, is_pledge: int, amount: int) -> None:

@@ -11,11 +11,15 @@ import msgspec
 
 from p2d.engine.administration import Administration
 from p2d.engine.clearing.day import TradingDay
+from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import Calendar
 from p2d.engine.reference.registry import Registry
+from p2d.engine.rfs.consumers import ConsumerDesk
+from p2d.engine.rfs.providers import ProviderDesk
+from p2d.engine.rfs.venue import Venue
 from p2d.engine.startup import current_session, start_up
 from p2d.engine.timers import Timers
 from p2d.engine.trading.desk import Desk
@@ -24,8 +28,8 @@ from p2d.engine.treasury import Treasury
 from p2d.scheme import codes
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
-from p2d.scheme.commands import admin, limits, orders
-from p2d.scheme.commands.admin import RefreshMarketData, Start
+from p2d.scheme.commands import admin, limits, orders, rfs
+from p2d.scheme.inputs import Beating, Heard, Left, RefreshMarketData, Stalled, Start
 from p2d.scheme.message import Message
 from p2d.scheme.private import JOURNAL
 from p2d.scheme.rejection import Rejection
@@ -37,7 +41,7 @@ _FOR_ADMINISTRATORS: Final = frozenset(command.TYPE for command in admin.ADMIN_C
 
 
 class Exchange:
-    def __init__(self, saved: Saved, start: Start, now_ns: int, is_sandbox: bool) -> None:
+    def __init__(self, saved: Saved, start: Start, now_ns: int) -> None:
         """Continue from the saved tables and their time, or raise DefinitionConflict.
 
         Only a new exchange starts at `now_ns`. Another catches up by `set_time`.
@@ -52,17 +56,26 @@ class Exchange:
         floor.last_deal_id = resumed.get("last_deal_id", floor.last_deal_id)
         self._logins = registry.logins
         self._store = RowStore(saved, resumed.get("replRev", 0))
-        self._publisher = publisher = Publisher(self._store, registry, floor)
-        start_up(floor, registry, publisher, start.epoch)
-        self._day = TradingDay(registry, floor, publisher)
-        self._timers = Timers(floor, self._day, publisher)
+        self.venue = venue = Venue(floor, start.rfs)
+        self._publisher = publisher = Publisher(self._store, registry, floor, venue)
+        start_up(floor, venue, registry, publisher, start.epoch)
+        self._liveness = liveness = Liveness(registry, floor, start.clock_is_real)
+        self._day = day = TradingDay(registry, floor, venue, liveness, publisher)
+        self._timers = Timers(floor, day, liveness, publisher)
         self._handlers = _handlers(
             Desk(registry, floor),
+            ConsumerDesk(registry, floor, venue),
+            ProviderDesk(floor, venue),
             Treasury(registry, floor, publisher),
-            Administration(floor, self._day, self._timers, publisher, is_sandbox),
+            Administration(floor, venue, day, self._timers, publisher, start.is_sandbox),
         )
         self._inputs: list[bytes] = []
         self._journal("", Start.TYPE, start)
+        if last_commit is None:
+            day.announce_session()
+        liveness.note_start()
+        day.limit_watch.review_changed()
+        publisher.flush()
 
     @property
     def now_ns(self) -> int:
@@ -91,19 +104,43 @@ class Exchange:
     def execute(self, login: str, command: Message) -> tuple[int, ...]:
         """Return the reply's fields after its code and message, or raise a Rejection."""
         message_type = command.TYPE
+        self._journal(login, message_type, command)
+        sender = self._logins[login]
+        if sender.is_watched:
+            self._liveness.admit_command(sender)
+        if message_type in _FOR_ADMINISTRATORS:
+            sender.require(Right.ADMIN)
         handler = self._handlers.get(message_type)
         if handler is None:
             raise Rejection(codes.NOT_BUILT, type(command).__name__)
-        self._journal(login, message_type, command)
-        if message_type in _FOR_ADMINISTRATORS:
-            self._logins[login].require(Right.ADMIN)
-        result = handler(self._logins[login], command)
-        at_limits = self.floor.activity.markets_at_limits
-        if at_limits:
-            self._day.limit_watch.review(list(at_limits))
-            at_limits.clear()
-        self._publisher.end_command()
+        result = handler(sender, command)
+        self._end_input()
         return result
+
+    def note(self, login: str, event: Heard | Left | Beating) -> None:
+        """Take word of a login's links, if anything depends on them."""
+        sender = self._logins[login]
+        if not sender.is_watched:
+            return
+        self._journal(login, event.TYPE, event)
+        if isinstance(event, Heard):
+            self._liveness.hear(sender)
+        elif isinstance(event, Left):
+            self._liveness.note_leaving(sender)
+        else:
+            self._liveness.note_beating(sender, event.is_beating)
+        self._end_input()
+
+    def note_stall(self, duration_ns: int) -> None:
+        """Call this before `set_time`, so that the time about to pass counts against nobody."""
+        self._journal("", Stalled.TYPE, Stalled(duration_ns))
+        self._liveness.note_stall(duration_ns)
+        self.venue.trades.note_stall(duration_ns)
+
+    def take_silent_masters(self) -> list[str]:
+        """The logins whose links must now be ended."""
+        silent, self._liveness.silent_masters = self._liveness.silent_masters, []
+        return silent
 
     def refresh_market_data(self) -> None:
         """Bring the common and aggregated streams level with the books, in the next batch."""
@@ -122,16 +159,32 @@ class Exchange:
         batch.last_order_id, batch.last_deal_id = self.floor.last_order_id, self.floor.last_deal_id
         return batch
 
+    def _end_input(self) -> None:
+        self._day.limit_watch.review_changed()
+        self._publisher.end_command()
+
     def _journal(self, login: str, message_type: int, message: Message) -> None:
         self._inputs.append(_encode((self.floor.now_ns, login, message_type, message)))
 
 
-def _handlers(desk: Desk, treasury: Treasury, administration: Administration) -> dict[int, Handler]:
+def _handlers(
+    desk: Desk,
+    consumers: ConsumerDesk,
+    providers: ProviderDesk,
+    treasury: Treasury,
+    administration: Administration,
+) -> dict[int, Handler]:
     return {
         orders.FutAddOrder.TYPE: desk.add_order,
         orders.FutDelOrder.TYPE: desk.delete_order,
         orders.FutDelUserOrders.TYPE: desk.delete_user_orders,
         orders.FutMoveOrder.TYPE: desk.move_order,
+        rfs.RfsCreateStream.TYPE: consumers.create_stream,
+        rfs.RfsDeleteStream.TYPE: consumers.delete_stream,
+        rfs.RfsTakeQuote.TYPE: consumers.take_quote,
+        rfs.RfsQuoteUpdate.TYPE: providers.update_quotes,
+        rfs.RfsDelLPQuotes.TYPE: providers.delete_quotes,
+        rfs.RfsConfirmQDeal.TYPE: providers.confirm_trade,
         limits.FutChangeClientMoney.TYPE: treasury.change_client_money,
         limits.FutChangeClientVcb.TYPE: treasury.change_client_vcb,
         limits.FutChangeClientProhibit.TYPE: treasury.change_prohibition,
@@ -150,4 +203,5 @@ def _handlers(desk: Desk, treasury: Treasury, administration: Administration) ->
         admin.ClearNow.TYPE: administration.clear_now,
         admin.CloseDefaulter.TYPE: administration.close_defaulter,
         admin.PostMessage.TYPE: administration.post_message,
+        admin.CloseRfsStream.TYPE: administration.close_rfs_stream,
     }

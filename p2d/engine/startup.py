@@ -8,16 +8,18 @@ from p2d.engine.publish.rows import by_name
 from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
 from p2d.engine.reference.registry import DefinitionConflict, Registry
 from p2d.engine.reference.session import Session, session_at
+from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import Floor
 from p2d.scheme.batch import Saved
-from p2d.scheme.flags import SESSION_DATA_READY
 from p2d.scheme.ledger import CASH
 from p2d.scheme.private import SESSIONS
 from p2d.scheme.schedules import ALWAYS
 from p2d.scheme.units import to_datetime
 
 
-def start_up(floor: Floor, registry: Registry, publisher: Publisher, epoch: str) -> None:
+def start_up(
+    floor: Floor, venue: Venue, registry: Registry, publisher: Publisher, epoch: str
+) -> None:
     is_first_start = not publisher.notices.last_event_id
     publisher.history.begin_epoch(epoch, floor.now_ns)
     floor.usd_rate = publisher.reference.usd_rate()
@@ -28,15 +30,17 @@ def start_up(floor: Floor, registry: Registry, publisher: Publisher, epoch: str)
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
     _open_accounts(floor, registry, publisher.restore())
     floor.reassess()
+    venue.interrupt_trades()
+    venue.expel_former_providers(registry)
     # The last run may have ended while its market data trailed.
     for market in floor.markets.values():
         floor.activity.touch(market)
     publisher.reference.write_accounts(registry)
+    publisher.logins.write(registry, venue.rules)
     publisher.write_reference()
     publisher.flush()
     if is_first_start:
         publisher.take_snapshot()
-        publisher.announce(SESSION_DATA_READY, floor.session.id)
 
 
 def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:

@@ -2,12 +2,14 @@
 
 The caller says what time it is, and the floor follows, stopping at each scheduled event on the way.
 So after downtime the missed events run once each, in order, at their own times, and each can be
-committed by itself. Periodic work is done once, on arrival, however long the gap was.
+committed by itself. Alarms ring at their own times too, but share a commit with what follows them.
+Periodic work is done once, on arrival, however long the gap was.
 """
 
 from typing import Final
 
 from p2d.engine.clearing.day import TradingDay
+from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.trading.floor import Floor
 from p2d.scheme.units import MINUTE_NS, SECOND_NS
@@ -18,24 +20,33 @@ LATEST_MOMENT_NS: Final = 4_102_444_800 * SECOND_NS
 
 
 class Timers:
-    def __init__(self, floor: Floor, day: TradingDay, publisher: Publisher) -> None:
+    def __init__(
+        self, floor: Floor, day: TradingDay, liveness: Liveness, publisher: Publisher
+    ) -> None:
         self._floor = floor
         self._day = day
+        self._liveness = liveness
         self._publisher = publisher
         self.goal_ns = floor.now_ns
         self.is_behind = False
         self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
 
     def due_ns(self) -> int:
-        return min(self._day.due_ns(), self._heartbeat_due_ns, self._publisher.snapshot.due_ns)
+        periodic_ns = min(self._heartbeat_due_ns, self._publisher.snapshot.due_ns)
+        return min(min(self._day.due_ns(), self._floor.alarms.due_ns()), periodic_ns)
 
     def aim_at(self, now_ns: int) -> None:
         """Time never goes back, whatever the caller's clock does."""
         self.goal_ns = max(self.goal_ns, min(now_ns, LATEST_MOMENT_NS))
         self.is_behind = True
 
+    def jump(self, by_ns: int) -> None:
+        self.aim_at(self.goal_ns + by_ns)
+        self._liveness.note_jump(self.goal_ns)
+
     def step(self) -> None:
         """Run the next event that is due or, if there is none, arrive."""
+        self._ring_alarms()
         floor, publisher, event_ns = self._floor, self._publisher, self._day.due_ns()
         if event_ns <= self.goal_ns:
             floor.now_ns = max(floor.now_ns, event_ns)
@@ -50,6 +61,16 @@ class Timers:
                 publisher.results.write_running_margin(floor)
             publisher.notices.heartbeat(floor.now_ns)
             self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
+
+    def _ring_alarms(self) -> None:
+        floor, has_rung = self._floor, False
+        while floor.alarms.due_ns() <= min(self.goal_ns, self._day.due_ns()):
+            floor.now_ns, has_rung = max(floor.now_ns, floor.alarms.due_ns()), True
+            floor.alarms.ring()
+            self._day.limit_watch.review_changed()
+            self._publisher.end_command()
+        if has_rung:
+            self._publisher.flush()
 
 
 def _next_heartbeat_ns(now_ns: int) -> int:

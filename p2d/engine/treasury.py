@@ -81,8 +81,10 @@ class Treasury:
 
     def change_prohibition(self, login: Login, command: FutChangeClientProhibit) -> tuple[int, ...]:
         mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
-        state = checks.choice("state", command.state, 0, flags.PROHIBITION_BITS)
-        mask = checks.choice("state_mask", command.state_mask, 0, flags.PROHIBITION_BITS)
+        state = command.state
+        if state & ~flags.PROHIBITION_BITS:
+            raise Rejection(codes.BAD_PARAMETER, "state is 0 to 3, plus any of 32, 64, 128, 256")
+        mask = checks.choice("state_mask", command.state_mask, 0, flags.WIDEST_PROHIBITION_MASK)
         account = self._broker(login, command.broker_code) + command.code
         if command.code != EVERY_CLIENT:
             self._floor.portfolio(account)

@@ -11,14 +11,16 @@ from typing import Any, Final
 
 from p2d.formats.errors import FileError
 from p2d.formats.text import read_text
+from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
 from p2d.scheme.schedules import PRODUCTION, SCHEDULES, Schedule
-from p2d.scheme.units import MOSCOW, to_ns
+from p2d.scheme.units import MAX_I4, MOSCOW, SECOND_NS, to_ns
 
 SANDBOX_START: Final = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)
 MAX_CLOCK_SPEED: Final = 10_000
 CUSTOM: Final = "custom"
 SCHEDULE_NAMES: Final = (*SCHEDULES, CUSTOM)
 
+_USUAL_RFS_RULES: Final = RfsRules()
 _CUSTOM_HOURS: Final = (
     '# morning = ["09:00", "10:00"]',
     'main = ["10:00", "18:45"]',
@@ -36,6 +38,7 @@ class Config:
     clock_start_ns: int = to_ns(SANDBOX_START)
     clock_speed: float = 0.0
     schedule: Schedule = PRODUCTION
+    rfs: RfsRules = _USUAL_RFS_RULES
 
 
 def initial_text(sandbox: bool, schedule: str = PRODUCTION.name) -> str:
@@ -58,6 +61,11 @@ sandbox = {str(sandbox).lower()}
 name = "{schedule}"
 # The hours of a custom schedule, in Moscow time. It needs main and main_clearing.
 {hours}
+
+[rfs]
+# The fewest contracts in a stream, for underlyings that have no rfs_min_amount.
+# min_amount = 100
+# confirmation_seconds = 2
 """
     clock = f"""
 [clock]
@@ -80,6 +88,8 @@ def read_config(path: Path) -> Config:
         raise FileError(path, None, "a value is too long, or nested too deeply") from None
     values: dict[str, Any] = {}
     schedule: dict[str, Any] = {}
+    rfs: dict[str, Any] = {}
+    apart = {"schedule": schedule, "rfs": rfs}
     for key, value in _flattened(document).items():
         try:
             if key in _TABLES:
@@ -89,14 +99,19 @@ def read_config(path: Path) -> Config:
             if key.startswith("clock.") and not document.get("sandbox"):
                 raise ValueError("applies only to a sandbox")
             field, parse = _SETTINGS[key]
-            (schedule if key.startswith("schedule.") else values)[field] = parse(value)
+            apart.get(key.partition(".")[0], values)[field] = parse(value)
         except ValueError as error:
             raise FileError(path, _line_of(key, text), f"{key!r} {error}") from None
     if fault := next(_schedule_faults(schedule), None):
         key, cause = f"schedule.{fault[0]}", fault[1]
         raise FileError(path, _line_of(key, text), f"{key!r} {cause}")
+    rules = RfsRules(**rfs)
+    if rules.release_level >= rules.sanction_level:
+        key = "rfs.release_level" if "release_level" in rfs else "rfs.sanction_level"
+        raise FileError(path, _line_of(key, text), "release_level must be below sanction_level")
     name = schedule.get("name", PRODUCTION.name)
-    return Config(**values, schedule=Schedule(**schedule) if name == CUSTOM else SCHEDULES[name])
+    hours = Schedule(**schedule) if name == CUSTOM else SCHEDULES[name]
+    return Config(**values, schedule=hours, rfs=rules)
 
 
 def _schedule_faults(settings: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -156,6 +171,19 @@ def _number(lowest: float, highest: float) -> Callable[[object], float]:
     return parse
 
 
+def _scaled(lowest: float, highest: float, scale: int) -> Callable[[object], int]:
+    return lambda value: round(_number(lowest, highest)(value) * scale)
+
+
+def _integer(lowest: int, highest: int) -> Callable[[object], int]:
+    def parse(value: object) -> int:
+        if not _number(lowest, highest)(value).is_integer():
+            raise ValueError("must be a whole number")
+        return _scaled(lowest, highest, 1)(value)
+
+    return parse
+
+
 def _address(value: object) -> tuple[str, int]:
     parts = re.fullmatch(r"([\w.-]+|\[[\w.:]+\]):(\d{1,5})", str(value), re.ASCII)
     if parts is None or int(parts[2]) > 65_535:
@@ -193,7 +221,7 @@ def _times(*meanings: str) -> Callable[[object], tuple[time, ...]]:
     return parse
 
 
-_TABLES: Final = ("listen", "clock", "schedule")
+_TABLES: Final = ("listen", "clock", "schedule", "rfs")
 _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "sandbox": ("sandbox", _boolean),
     "listen.tcp": ("tcp", _address),
@@ -206,4 +234,14 @@ _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "schedule.intraday_clearing": ("intraday_clearing", _times("stop", "results", "resumption")),
     "schedule.main_clearing": ("main_clearing", _time_of_day),
     "schedule.evening": ("evening", _times("start", "end")),
+    "rfs.min_amount": ("min_amount", _integer(1, MAX_I4)),
+    "rfs.confirmation_seconds": ("confirmation_ns", _scaled(0.01, 60, SECOND_NS)),
+    "rfs.rough_margin_percent": ("rough_margin_percent", _integer(0, 99)),
+    "rfs.min_providers": ("min_providers", _integer(1, 100)),
+    "rfs.two_sided_fine": ("two_sided_fine", _scaled(0, 10, FINE_SCALE)),
+    "rfs.one_sided_fine": ("one_sided_fine", _scaled(0, 10, FINE_SCALE)),
+    "rfs.refusal_window_seconds": ("refusal_window_ns", _scaled(0, 60, SECOND_NS)),
+    "rfs.decay_per_minute": ("decay_per_minute", _scaled(0.001, 600, FINE_SCALE)),
+    "rfs.sanction_level": ("sanction_level", _scaled(0.001, 10, FINE_SCALE)),
+    "rfs.release_level": ("release_level", _scaled(0, 10, FINE_SCALE)),
 }

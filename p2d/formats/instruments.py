@@ -21,6 +21,7 @@ UNDERLYINGS: Final = (
     (
         *("name", "section", "exchange_fee", "clearing_fee"),
         *("exchange_fee_scalped", "clearing_fee_scalped", "exec_type", "currency"),
+        "rfs_min_amount",
     ),
 )
 FUTURES: Final = (
@@ -54,6 +55,7 @@ def read_underlying(line: Line) -> UnderlyingDefinition:
         clearing_fee_is_scalped=line.flag("clearing_fee_scalped", "no"),
         delivery=line.choice("exec_type", ("I", "D", "A"), "I"),
         currency=line.choice("currency", ("RUR", "USD", "USR"), "RUR"),
+        rfs_min_amount=line.optional_number("rfs_min_amount", 0, 1, MAX_I4),
     )
 
 
@@ -68,6 +70,7 @@ def underlying_row(underlying: UnderlyingDefinition) -> tuple[object, ...]:
         yes_or_no(underlying.clearing_fee_is_scalped),
         underlying.delivery,
         underlying.currency,
+        number_cell(underlying.rfs_min_amount, 0),
     )
 
 

@@ -9,11 +9,9 @@ from typing import Final, NamedTuple, TypeVar
 
 import argon2
 
-from p2d.formats import instruments
+from p2d.formats import instruments, logins
 from p2d.formats.sheets import Line, number_cell, read_sheet, write_sheet, yes_or_no
-from p2d.scheme.access import Right
 from p2d.scheme.definitions import (
-    BOOK_DEPTHS,
     BROKER_CODE_LENGTH,
     CLIENT_CODE_LENGTH,
     FIRM_CODE_LENGTH,
@@ -21,30 +19,17 @@ from p2d.scheme.definitions import (
     OWN_BROKER,
     AccountDefinition,
     Definitions,
-    LoginDefinition,
 )
-from p2d.scheme.units import MAX_I4, MONEY_PLACES
+from p2d.scheme.units import MONEY_PLACES
 
 T = TypeVar("T")
 
 # Each file's required columns, then its optional ones.
 _ACCOUNTS: Final = ("code",), ("name", "tax_number", "rts_code", "opening_money")
-_LOGINS: Final = ("login",), ("account", "rights", "depth")
 _CALENDAR: Final = ("date", "trading"), ()
 _PASSWORDS: Final = ("login", "hash"), ()
 
-_THE_EXCHANGE: Final = "*"
 _ACCOUNT_CODE: Final = r"[A-Za-z0-9]{2}([A-Za-z0-9]{2}([A-Za-z0-9]{3})?)?"
-# The rights that only some accounts can use, with the longest code of such an account.
-_ACCOUNT_RIGHTS: Final = {
-    Right.TRADE: (CLIENT_CODE_LENGTH, "trades needs a clearing firm, a broker or a client"),
-    Right.LIMITS: (BROKER_CODE_LENGTH, "sets limits needs a clearing firm or a broker"),
-    Right.SKIP_MONEY_CHECK: (
-        BROKER_CODE_LENGTH,
-        "skips the money check needs a clearing firm or a broker",
-    ),
-    Right.TRANSFERS: (FIRM_CODE_LENGTH, "makes transfers needs a clearing firm"),
-}
 
 
 class _CalendarDay(NamedTuple):
@@ -70,14 +55,15 @@ def read_definitions(folder: Path) -> Definitions:
     accounts = _unique(
         account_lines, lambda line: _account(line, codes), code="code", rts_code="rts_code"
     )
-    login_lines = read_sheet(folder / "logins.csv", *_LOGINS)
-    logins = _unique(login_lines, lambda line: _login(line, codes), login="name")
+    login_lines = read_sheet(folder / "logins.csv", *logins.LOGINS)
+    users = _unique(login_lines, lambda line: logins.read_login(line, codes), login="name")
+    logins.check_masters(login_lines, users)
     calendar = _read_calendar(folder / "calendar.csv")
     return Definitions(
         underlyings=underlyings,
         futures=futures,
         accounts=accounts,
-        logins=logins,
+        logins=users,
         holidays=frozenset(day for day, is_trading in calendar if not is_trading),
         extra_trading_days=frozenset(day for day, is_trading in calendar if is_trading),
     )
@@ -85,7 +71,7 @@ def read_definitions(folder: Path) -> Definitions:
 
 def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, str]:
     """A hash whose login is no longer defined is left out."""
-    logins = {login.name for login in definitions.logins}
+    names = {login.name for login in definitions.logins}
     hashes = {}
     for line in read_sheet(folder / "passwords.csv", *_PASSWORDS):
         login, stored = line.text("login", 20), line.text("hash", 1000)
@@ -95,7 +81,7 @@ def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, st
             raise line.error("not an argon2 hash; set it with `p2d admin password`") from None
         if login in hashes:
             raise line.error(f"login {login} already has a password")
-        if login in logins:
+        if login in names:
             hashes[login] = stored
     return hashes
 
@@ -110,7 +96,7 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
         ("underlyings", instruments.UNDERLYINGS, underlyings),
         ("futures", instruments.FUTURES, map(instruments.future_row, definitions.futures)),
         ("accounts", _ACCOUNTS, map(_account_row, definitions.accounts)),
-        ("logins", _LOGINS, map(_login_row, definitions.logins)),
+        ("logins", logins.LOGINS, map(logins.login_row, definitions.logins)),
         ("calendar", _CALENDAR, _calendar_rows(definitions)),
     ):
         write_sheet(folder / f"{name}.csv", (*required, *optional), rows)
@@ -173,33 +159,3 @@ def _account(line: Line, codes: Container[str]) -> AccountDefinition:
 def _account_row(account: AccountDefinition) -> tuple[object, ...]:
     money = number_cell(account.opening_money, MONEY_PLACES)
     return (account.code, account.name, account.tax_number, account.rts_code, money)
-
-
-def _login(line: Line, codes: Container[str]) -> LoginDefinition:
-    name = line.code("login", r"\w[\w.-]{0,19}", "up to 20 letters, digits and _ . -")
-    account = line.text("account", 100, "")
-    if account not in ("", _THE_EXCHANGE) and account not in codes:
-        raise line.error(f"account {account!r} is not in accounts.csv")
-    known = {right.value: right for right in Right}
-    rights = line.text("rights", 200, "").split()
-    for right in rights:
-        if right not in known:
-            raise line.error(f"unknown right {right!r}; the rights are {', '.join(known)}")
-    for limited, (longest, cause) in _ACCOUNT_RIGHTS.items():
-        if limited.value in rights and not FIRM_CODE_LENGTH <= len(account) <= longest:
-            raise line.error(f"a login that {cause}")
-    depth = line.number("depth", 0, 0, MAX_I4, str(BOOK_DEPTHS[-1]))
-    if depth not in (0, *BOOK_DEPTHS):
-        raise line.error(f"depth must be 0, 5, 20 or 50, not {depth}")
-    return LoginDefinition(
-        name=name,
-        scope="" if account == _THE_EXCHANGE else account or None,
-        rights=frozenset(known[right] for right in rights),
-        depth=depth,
-    )
-
-
-def _login_row(login: LoginDefinition) -> tuple[object, ...]:
-    account = _THE_EXCHANGE if login.scope == "" else login.scope or ""
-    rights = " ".join(right.value for right in Right if right in login.rights)
-    return (login.name, account, rights, login.depth)

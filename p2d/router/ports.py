@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+from p2d.scheme.inputs import Beating, Heard, Left
 from p2d.scheme.message import Message
 from p2d.scheme.model import Table
 
@@ -23,6 +24,11 @@ class Link(Protocol):
 class Engine(Protocol):
     @property
     def is_behind(self) -> bool: ...
+
+    @property
+    def now_ns(self) -> int: ...
+
+    def note(self, login: str, event: Heard | Left | Beating) -> None: ...
 
     def execute(self, login: str, command: Message) -> tuple[int, ...]: ...
 

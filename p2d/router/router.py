@@ -4,18 +4,19 @@ Each turn of the loop calls `serve`, commits, and calls `deliver`. Nothing is wr
 anywhere else, which is how nothing leaves the process before it is durable.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any, Final
 
 from p2d.router.fanout import Fanout
 from p2d.router.ports import Engine, Link, Reader
+from p2d.router.seat import News, Seat
 from p2d.router.session import ACTIVE, CLOSED, Query, Session
 from p2d.router.subscription import Subscription
 from p2d.router.visibility import Viewer
 from p2d.scheme import codes
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch
-from p2d.scheme.definitions import LoginDefinition
+from p2d.scheme.definitions import LoginDefinition, master_names
 from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 
@@ -27,13 +28,15 @@ class Router:
         self,
         engine: Engine,
         reader: Reader,
-        logins: Iterable[LoginDefinition],
+        logins: Sequence[LoginDefinition],
         status: Callable[[], dict[str, Any]],
     ) -> None:
         self._engine = engine
         self._reader = reader
         self._status = status
-        self._viewers = {login.name: Viewer(login) for login in logins}
+        self._news: News = []
+        masters = master_names(logins)
+        self._seats = {each.name: Seat(each, each.name in masters, self._news) for each in logins}
         self._fanout = Fanout(reader)
         self.sessions: dict[Session, None] = {}
         self._waiting: dict[Session, None] = {}
@@ -51,12 +54,17 @@ class Router:
         self._wake(session)
 
     def admit(self, session: Session, login: str) -> None:
-        session.admit(self._viewers[login])
+        session.admit(self._seats[login])
         self._wake(session)
 
     def dismiss(self, session: Session, reason: str, message: str) -> None:
         session.dismiss(reason, message)
         self._wake(session)
+
+    def dismiss_login(self, login: str, reason: str, message: str) -> None:
+        for session in self.sessions:
+            if session.login == login:
+                self.dismiss(session, reason, message)
 
     def set_link_full(self, session: Session, is_full: bool) -> None:
         session.outbox.link_is_full = is_full
@@ -65,7 +73,7 @@ class Router:
             self._wake(session)
 
     def disconnect(self, session: Session) -> None:
-        session.state = CLOSED
+        session.end(is_logout=False)
         self.sessions.pop(session, None)
         self._waiting.pop(session, None)
         for subscription in session.subscriptions.values():
@@ -75,7 +83,7 @@ class Router:
     # The turn.
 
     def has_work(self) -> bool:
-        return len(self._waiting) > 0 or self._fanout.has_work()
+        return len(self._waiting) > 0 or len(self._news) > 0 or self._fanout.has_work()
 
     def serve(self, max_requests: int, is_out_of_time: Callable[[], bool]) -> int:
         """Run waiting commands, an equal share for each link, and return how many.
@@ -86,9 +94,11 @@ class Router:
         self._served = sorted(self._waiting, key=_has_backlog)
         self._waiting = {}
         served = 0
+        self._tell_engine()
         for number, session in enumerate(self._served):
             share = max((max_requests - served) // (len(self._served) - number), 1)
             served += session.serve(self._engine, share, is_out_of_time)
+            self._tell_engine()
         return served
 
     def has_queries(self) -> bool:
@@ -112,13 +122,19 @@ class Router:
         self._served = []
         self._fanout.catch_up()
 
+    def _tell_engine(self) -> None:
+        if self._news:
+            for login, event in self._news:
+                self._engine.note(login, event)
+            self._news.clear()
+
     def _wake(self, session: Session) -> None:
         if session in self.sessions:
             self._waiting[session] = None
 
     def _answer(self, session: Session, query: Query) -> None:
         session.query = None
-        viewer = self._viewers[session.login]
+        viewer = self._seats[session.login].viewer
         session.subscriptions = {
             key: each for key, each in session.subscriptions.items() if not each.has_ended
         }

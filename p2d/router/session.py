@@ -15,8 +15,8 @@ from typing import Final
 
 from p2d.router.outbox import Outbox
 from p2d.router.ports import Engine, Link
+from p2d.router.seat import Seat
 from p2d.router.subscription import Subscription
-from p2d.router.visibility import Viewer
 from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
@@ -58,11 +58,14 @@ class Session:
         self.outbox = Outbox(link)
         self.state = NEW
         self.login = ""
+        self.seat: Seat | None = None  # while it is logged in
         self.query: Query | None = None
         self.has_backlog = False  # its last turn ended before its requests did
         self.subscriptions: dict[int, Subscription] = {}
         self._frames = FrameReader(MAX_REQUEST_BYTES)
         self._login_request_id = 0
+        self._sends_heartbeats = False
+        self._has_commanded = False
         self._may_have_frames = False
         self._input_has_ended = False
         self._wants_input = True
@@ -87,8 +90,8 @@ class Session:
             if request is None:
                 break
             served += 1
-            if self.state == ACTIVE:
-                self._handle(request, engine)
+            if self.seat is not None:
+                self._handle(request, self.seat, engine)
             else:
                 self._shake_hands(request)
             if served % _REQUESTS_BETWEEN_TIME_CHECKS == 0 and is_out_of_time():
@@ -96,20 +99,27 @@ class Session:
         self._regulate_input()
         return served
 
-    def admit(self, viewer: Viewer) -> None:
+    def admit(self, seat: Seat) -> None:
         if self.state == VERIFYING:
-            self.state = ACTIVE
-            self.login = viewer.login.name
-            rights = sorted([right.value for right in viewer.login.rights])
-            self.outbox.send(self._login_request_id, control.LoggedIn(viewer.login.scope, rights))
+            self.state, self.seat, self.login = ACTIVE, seat, seat.login.name
+            seat.open_link()
+            if seat.is_master and self._sends_heartbeats:  # from now, as it is active from now
+                self._note_command(seat)
+            self.outbox.send(self._login_request_id, seat.greeting())
 
     def dismiss(self, reason: str, message: str) -> None:
         if self.state != CLOSED:
-            self.state = CLOSED
+            self.end(is_logout=reason == control.LOGOUT)
             for subscription in self.subscriptions.values():
                 if not subscription.has_ended:
                     subscription.close(reason)
             self.outbox.send(0, control.Goodbye(reason, message))
+
+    def end(self, is_logout: bool) -> None:
+        self.state = CLOSED
+        if self.seat is not None:
+            self.seat.close_link(self._has_commanded, self._sends_heartbeats, is_logout)
+            self.seat = None
 
     def _next_frame(self) -> Frame | None:
         try:
@@ -123,27 +133,55 @@ class Session:
                 self.dismiss(control.PROTOCOL_ERROR, "the client stopped sending without a Logout")
         return request
 
-    def _handle(self, request: Frame, engine: Engine) -> None:
+    def _handle(self, request: Frame, seat: Seat, engine: Engine) -> None:
         kind = REQUEST_TYPES.get(request.type)
         if kind is None or request.type in _HANDSHAKE:
             self.outbox.add(unknown_type_error(request))
             return
         try:
             if kind.is_for_engine:
-                message = kind.decode(request.body)
-                results = engine.execute(self.login, message)
-                if request.type == _ADVANCE_CLOCK:
-                    self.query = Query(kind, request.request_id, message)
-                    self.query.results = results
-                else:
-                    self.outbox.add(kind.success(request.request_id, results))
+                if self._passes_flood_control(request, kind, seat, engine):
+                    self._execute(request, kind, seat, engine)
             elif request.type == control.Logout.TYPE:
                 kind.decode(request.body)
                 self.dismiss(control.LOGOUT, "logged out")
-            elif request.type != CodHeartbeat.TYPE:  # That one arrived is all that it says.
+            elif request.type == CodHeartbeat.TYPE:  # That one arrived is all that it says.
+                self._note_command(seat)
+                seat.hear()
+            else:
                 self.query = Query(kind, request.request_id, kind.decode(request.body))
         except Rejection as rejection:
             self.outbox.add(kind.failure(request.request_id, rejection))
+
+    def _passes_flood_control(
+        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine
+    ) -> bool:
+        self._note_command(seat)
+        window = seat.window(kind)
+        if window is None or window.admits(engine.now_ns):
+            return True
+        self.outbox.add(
+            kind.flood(request.request_id, window.size(), window.penalty_ms(), window.rate)
+        )
+        return False
+
+    def _execute(self, request: Frame, kind: RequestType, seat: Seat, engine: Engine) -> None:
+        try:
+            message = kind.decode(request.body)
+        except Rejection:
+            seat.hear()  # A command is a sign of life whatever comes of it.
+            raise
+        results = engine.execute(self.login, message)
+        if request.type == _ADVANCE_CLOCK:
+            self.query = Query(kind, request.request_id, message)
+            self.query.results = results
+        else:
+            self.outbox.add(kind.success(request.request_id, results))
+
+    def _note_command(self, seat: Seat) -> None:
+        if not self._has_commanded:
+            self._has_commanded = True
+            seat.note_first_command(self._sends_heartbeats)
 
     def _shake_hands(self, request: Frame) -> None:
         expected = control.Hello if self.state == NEW else control.Login
@@ -157,6 +195,7 @@ class Session:
         if isinstance(message, control.Login):
             self.state = VERIFYING
             self._login_request_id = request.request_id
+            self._sends_heartbeats = message.sends_heartbeats
             self.link.check_password(message.login, message.password)
         elif isinstance(message, control.Hello):
             self._greet(request.request_id, message)

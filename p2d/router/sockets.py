@@ -90,6 +90,7 @@ class SocketLink(asyncio.Protocol):
         self._end_login()
         self._router.disconnect(self._session)
         self._board.links.discard(self)
+        self._board.request_turn()
         # These refer back to the link, and the daemon does not look for old reference cycles.
         del self._session, self._deadline
 

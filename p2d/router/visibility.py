@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import zlib
-from typing import Any
+from typing import Any, Final
 
 from p2d.scheme import codes
 from p2d.scheme.access import Outsiders, Right
 from p2d.scheme.definitions import LoginDefinition
 from p2d.scheme.model import Stream, Table
 from p2d.scheme.rejection import Rejection
+
+_RIGHTS_OF_OUTSIDERS: Final = {
+    Outsiders.FULL_LOG: Right.FULL_LOG,
+    Outsiders.PROVIDERS: Right.PROVIDER,
+}
 
 
 class Viewer:
@@ -19,7 +24,8 @@ class Viewer:
         self.login = login
         self._views: dict[Table, View] = {}
         # Changes with whatever decides the rows that the login sees.
-        sight = f"{login.scope!r} {Right.FULL_LOG in login.rights}"
+        rights = [right in login.rights for right in _RIGHTS_OF_OUTSIDERS.values()]
+        sight = f"{login.scope!r} {rights} {bool(login.masters)}"
         self.fingerprint = f"{zlib.crc32(sight.encode()):08x}"
 
     def check_may_open(self, stream: Stream) -> None:
@@ -40,12 +46,17 @@ class View:
         self.table = table
         self._scope = login.scope
         self._sees_others = access.outsiders is Outsiders.EVERYONE or (
-            access.outsiders is Outsiders.FULL_LOG and Right.FULL_LOG in login.rights
+            _RIGHTS_OF_OUTSIDERS.get(access.outsiders) in login.rights
         )
+        column, self._secret_bit = access.secret_if or ("replRev", 0)
+        self._secret_position = table.positions[column]
         self._parties = [table.positions[party.column] for party in access.parties]
         self._width = len(table.row.FIELDS) if table.hidden else 0
         # By the set of parties that the login is, as bits.
-        self._redactions = [Redaction(table, roles) for roles in range(1 << len(access.parties))]
+        self._redactions = [
+            Redaction(table, roles, bool(login.masters))
+            for roles in range(1 << len(access.parties))
+        ]
         # SQL can discard foreign rows far faster than `apply`, which still has the last word.
         self.sql_scope = "" if self._sees_others else login.scope or ""
 
@@ -58,7 +69,7 @@ class View:
         visible: list[Any] = []
         for row in rows:
             roles = self._roles(row)
-            if roles or self._sees_others:
+            if roles or (self._sees_others and not row[self._secret_position] & self._secret_bit):
                 visible.append(self._redactions[roles].apply(row))
         return visible
 
@@ -75,12 +86,14 @@ class View:
 class Redaction:
     """Hides the private fields that none of the given parties sees."""
 
-    def __init__(self, table: Table, roles: int) -> None:
+    def __init__(self, table: Table, roles: int, is_sponsored: bool) -> None:
         parties, public_bits = table.access.parties, table.access.public_bits
         private = {name for party in parties for name in party.sees}
         for number, party in enumerate(parties):
             if roles >> number & 1:
                 private -= set(party.sees)
+        if is_sponsored:
+            private |= set(table.access.hidden_from_sponsored)
         hidden = [column for column in table.columns if column.name in private]
         self._blanks = [(each.index, each.blank) for each in hidden if each.name not in public_bits]
         self._masks = [

@@ -20,6 +20,7 @@ class Right(Enum):
     SKIP_MONEY_CHECK = "skip_money_check"
     ORDLOG = "ordlog"
     FULL_LOG = "full_log"
+    PROVIDER = "provider"
     ADMIN = "admin"
 
 
@@ -28,6 +29,7 @@ class Outsiders(Enum):
 
     NOBODY = "nobody"
     FULL_LOG = "logins with the `full_log` right"
+    PROVIDERS = "logins with the `provider` right"
     EVERYONE = "everyone"
 
 
@@ -43,6 +45,9 @@ class Access:
     outsiders: Outsiders = Outsiders.NOBODY
     # Private bit fields that are masked rather than blanked.
     public_bits: Mapping[str, int] = field(default_factory=dict)
+    # A column and a bit of it, which keeps a row from outsiders altogether.
+    secret_if: tuple[str, int] | None = None
+    hidden_from_sponsored: tuple[str, ...] = ()
 
 
 PUBLIC = Access((), Outsiders.EVERYONE)

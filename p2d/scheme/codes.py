@@ -21,6 +21,7 @@ NOT_TRADED_THIS_EVENING: Final = 47
 NEGOTIATED_BY_CLIENT: Final = 49
 NO_ORDER_TO_MOVE: Final = 50
 AMOUNT_TOO_LARGE: Final = 53
+NO_ACTIVE_MASTER: Final = 56
 ORDERS_PROHIBITED: Final = 314
 OPENING_PROHIBITED: Final = 315
 CLIENT_SHORT_OF_MONEY: Final = 332
@@ -30,6 +31,7 @@ NO_PLACING_IN_CLEARING: Final = 380
 NO_DELETING_IN_CLEARING: Final = 381
 NO_MOVING_IN_CLEARING: Final = 382
 PLEDGES_CANNOT_MOVE: Final = 4035
+AMOUNT_BELOW_MINIMUM: Final = 4077
 UNKNOWN_FUTURE: Final = 4093
 FUTURE_OF_ANOTHER_UNDERLYING: Final = 4094
 FUTURE_WITHOUT_UNDERLYING: Final = 4095
@@ -43,8 +45,33 @@ UNKNOWN_MESSAGE: Final = 10001
 NOT_BUILT: Final = 10002
 BROKEN_MESSAGE: Final = 10003
 
-OWN_CODE_TEXTS: Final = {
+SYSTEM_ERROR_TEXTS: Final = {
     UNKNOWN_MESSAGE: "The message type is not one that a client may send",
     NOT_BUILT: "The command is not built in this version",
     BROKEN_MESSAGE: "The body of the frame cannot be read as a MessagePack array",
 }
+
+# p2d's own for RFS, whose manual publishes none.
+UNKNOWN_STREAM: Final = 50000
+UNKNOWN_TRADE: Final = 50001
+TRADE_PENDING: Final = 50002
+WRONG_SIDE: Final = 50003
+AUTO_CONFIRM_ONLY: Final = 50004
+SPEED_BUMP: Final = 50005
+TOO_FEW_PROVIDERS: Final = 50006
+SANCTIONED: Final = 50007
+ORDER_OF_RFS: Final = 50008
+
+RFS_CODE_TEXTS: Final = {
+    UNKNOWN_STREAM: "No stream with this id is open to this login",
+    UNKNOWN_TRADE: "No indicative trade with this id awaits this login's confirmation",
+    TRADE_PENDING: "An indicative trade is pending in the stream",
+    WRONG_SIDE: "The stream does not ask for this side",
+    AUTO_CONFIRM_ONLY: "The stream admits only quotes with auto_confirm",
+    SPEED_BUMP: "The quote is too young to be replaced, except by a better price",
+    TOO_FEW_PROVIDERS: "The broker bars the client from trading until more providers quote",
+    SANCTIONED: "Its fines bar the account from quoting and taking in this underlying",
+    ORDER_OF_RFS: "The order belongs to an indicative trade, and cannot be cancelled",
+}
+
+OWN_CODE_TEXTS: Final = SYSTEM_ERROR_TEXTS | RFS_CODE_TEXTS

@@ -3,6 +3,7 @@
 Prices are integers in units of 10^-5 and money is in kopecks.
 """
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Final, Literal
 
@@ -16,6 +17,7 @@ CLIENT_CODE_LENGTH: Final = 7
 BOOK_DEPTHS: Final = (5, 20, 50)
 # The broker under which a clearing firm holds its own money. It exists without being defined.
 OWN_BROKER: Final = "00"
+DEFAULT_OTHER_RATE: Final = 500
 
 # Kopecks. With the limit on open contracts, these keep every sum of money within 64 bits.
 MAX_CONTRACT_VALUE: Final = 10**10
@@ -39,6 +41,7 @@ class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     delivery: Literal["I", "D", "A"] = "I"  # in cash; of the asset; alternative
     # Of the step price: roubles; dollars at each session's rate; dollars at each clearing's.
     currency: Literal["RUR", "USD", "USR"] = "RUR"
+    rfs_min_amount: int | None = None  # None for the one that the RFS rules give
 
 
 class FutureDefinition(Struct, frozen=True, kw_only=True):
@@ -78,6 +81,22 @@ class LoginDefinition(Struct, frozen=True, kw_only=True):
     scope: str | None
     rights: frozenset[Right] = frozenset()
     depth: int = BOOK_DEPTHS[-1]
+    cancels_on_disconnect: bool = False
+    # A login with either master is sponsored.
+    first_master: str = ""
+    second_master: str = ""
+    cancels_without_master: bool = False
+    # Commands a second; 0 for no limit.
+    trading_rate: int = 0
+    other_rate: int = DEFAULT_OTHER_RATE
+
+    @property
+    def masters(self) -> tuple[str, ...]:
+        return tuple(name for name in (self.first_master, self.second_master) if name)
+
+
+def master_names(logins: Iterable[LoginDefinition]) -> set[str]:
+    return {name for login in logins for name in login.masters}
 
 
 class Definitions(Struct, frozen=True, kw_only=True):

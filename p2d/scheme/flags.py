@@ -32,8 +32,10 @@ STATUS_CROSS_TRADE: Final = 0x20000000
 STATUS_BITS: Final = 0x7FFFFFFF
 
 # `xstatus` only
+XSTATUS_DISCONNECTED: Final = 0x100000000
 XSTATUS_ACTIVE_SIDE: Final = 0x20000000000
 XSTATUS_PASSIVE_SIDE: Final = 0x40000000000
+XSTATUS_RFS: Final = 0x1000000000000  # p2d's own
 XSTATUS_PUBLIC_BITS: Final = STATUS_BITS | XSTATUS_ACTIVE_SIDE | XSTATUS_PASSIVE_SIDE
 
 # `status_buy` and `status_sell` of a deal
@@ -81,6 +83,11 @@ INTRADAY_CLEARING_FINISHED: Final = 2
 CLEARING_DATA_READY: Final = 3
 INTRADAY_CLEARING_STARTED: Final = 4
 CLEARING_STARTED: Final = 5
+LIMITS_EXTENDED: Final = 6
+MONEY_RECALCULATED: Final = 8
+RFS_ASSIGNED: Final = 10000
+RFS_STARTED: Final = 10001
+RFS_SUSPENDED: Final = 10002
 
 # `mode` of the commands that change limits
 DELETE_MONEY_LIMIT: Final = 9
@@ -97,7 +104,49 @@ FOR_GOOD: Final = 3
 NO_OPENING: Final = 1
 NO_ORDERS: Final = 2
 NO_OPENING_SALES: Final = 3
-PROHIBITION_BITS: Final = 3
+ORDER_PROHIBITION_BITS: Final = 3
+NO_LAST_LOOK_STREAMS: Final = 32
+NO_STREAMS: Final = 64
+NO_TAKING_FROM_FEW: Final = 128
+NO_SPEED_BUMPS: Final = 256
+PROHIBITION_BITS: Final = 0x1E3
+WIDEST_PROHIBITION_MASK: Final = 0x1FF
+
+# `signs` of an RFS stream
+STREAM_AUTO_CONFIRM_ONLY: Final = 0x1
+STREAM_CLOSED: Final = 0x2
+
+# `close_reason` of an RFS stream
+CLOSED_BY_TRADE: Final = 1
+CLOSED_BY_FAILURE: Final = 2
+CLOSED_BY_CONSUMER: Final = 3
+CLOSED_BY_TIME: Final = 4
+CLOSED_BY_ADMINISTRATOR: Final = 5
+CLOSED_WITH_SESSION: Final = 6
+
+# `status` of an RFS quote, besides the bits that it shares with orders
+QUOTE_SANCTIONED: Final = 0x1000000000
+QUOTE_TIMED_OUT: Final = 0x2000000000000
+QUOTE_AUTO_CONFIRM: Final = 0x4000000000000
+
+# `auto_confirm` of RfsQuoteUpdate, after 0 and 1
+AS_BEFORE: Final = 2
+
+# `state` of an indicative trade
+TRADE_BEGUN: Final = 0
+TRADE_AWAITS_PROVIDER: Final = 1
+TRADE_CONFIRMED: Final = 2
+TRADE_FAILED: Final = 3
+TRADE_DONE: Final = 4
+
+# `error_code` of an indicative trade
+NOT_CONFIRMED: Final = 1
+CONSUMERS_ORDER_FAILED: Final = 2
+PROVIDERS_ORDER_FAILED: Final = 3
+MARKET_UNAVAILABLE: Final = 6
+
+# `isin_type`
+FUTURE: Final = 0
 
 # `signs` of an instrument
 SIGN_EVENING_SESSION: Final = 0x1

@@ -75,8 +75,8 @@ def keyed(name: str, row: type[Record], *key: str, **options: Any) -> Table:
     return Table(name, row, Kind.KEYED, key, **options)
 
 
-def slots(name: str, row: type[Record], **options: Any) -> Table:
-    return Table(name, row, Kind.SLOTS, **options)
+def slots(name: str, row: type[Record], *key: str, **options: Any) -> Table:
+    return Table(name, row, Kind.SLOTS, key, **options)
 
 
 class Stream:

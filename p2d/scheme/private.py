@@ -1,7 +1,9 @@
 """Tables that belong to no stream: what the streams are cut from, and what they do not carry."""
 
+from dataclasses import replace
+
 from p2d.scheme.fields import Record, Row, blob, i1, i8, text, timestamp
-from p2d.scheme.flags import STATUS_BITS
+from p2d.scheme.flags import STATUS_BITS, XSTATUS_RFS
 from p2d.scheme.model import Source, keyed, log, slots
 from p2d.scheme.tables import state
 from p2d.scheme.tables.market import BookLevel
@@ -29,6 +31,7 @@ class OrderEvent(Record):
     id_deal = OrderLog.id_deal
     deal_price = OrderLog.deal_price
     local_stamp = OrderLog.local_stamp
+    master = text(20, "The master, if `login_from` is sponsored")
 
 
 class OrderDetails(Record):
@@ -92,6 +95,8 @@ LOTS = keyed("lots", state.Lot, "client_code", "isin_id", "price")
 PROHIBITIONS = keyed("prohibitions", state.ProhibitionRule, "client_code", "code_vcb", "isin")
 SESSIONS = keyed("sessions", state.SessionState, "sess_id")
 CONTRACTS = keyed("contracts", state.Contract, "isin_id")
+RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
+RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
 
 HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
 PRIVATE_TABLES = (
@@ -107,6 +112,8 @@ PRIVATE_TABLES = (
     PROHIBITIONS,
     SESSIONS,
     CONTRACTS,
+    RFS_QUOTES,
+    RFS_TRADES,
 )
 
 # A field that neither table has, and that is not computed, is blank.
@@ -117,9 +124,10 @@ FUT_ORDER_LOG = Source(
     computed={
         "replID": '"replRev"',
         "status": f'"xstatus" & {STATUS_BITS}',
-        "asp": '"login_from"',
+        "asp": """iif("master" = '', "login_from", "master")""",
     },
 )
+ANONYMOUS_FUT_ORDER_LOG = replace(FUT_ORDER_LOG, where=f'"xstatus" & {XSTATUS_RFS} = 0')
 PART_ROWS = Source(
     BALANCES,
     joined=ACCOUNT_TERMS,

@@ -77,6 +77,11 @@ def who_sees(access: Access) -> list[str]:
         f"Where `{name}` is withheld, its bits {mask:#x} remain."
         for name, mask in access.public_bits.items()
     )
+    if access.secret_if:
+        column, bit = access.secret_if
+        sentences.append(f"A row with {bit:#x} in `{column}` goes to no other login.")
+    if access.hidden_from_sponsored:
+        sentences.append(f"Sponsored logins never see {_names(access.hidden_from_sponsored)}.")
     return sentences
 
 
@@ -223,7 +228,10 @@ def _return_codes() -> Iterator[str]:
         ((code, text, "yes" if code in returned else "no") for code, text in CODE_TEXTS.items()),
     )
     yield "## p2d's own codes"
-    yield _grid(("Code", "Meaning"), sorted(codes.OWN_CODE_TEXTS.items()))
+    yield "These come in a system error."
+    yield _grid(("Code", "Meaning"), codes.SYSTEM_ERROR_TEXTS.items())
+    yield "These belong to RFS, whose manual publishes none, and come in the command's own reply."
+    yield _grid(("Code", "Meaning"), codes.RFS_CODE_TEXTS.items())
 
 
 def write(folder: Path) -> None:

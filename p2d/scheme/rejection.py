@@ -13,6 +13,7 @@ class Rejection(Exception):
     def __init__(self, code: int, detail: str = "") -> None:
         self.code = code
         self.detail = detail
+        self.results: tuple[int, ...] = ()  # the first of the reply's other fields, if not blank
 
     def __str__(self) -> str:
         text = _TEXTS[self.code]

@@ -2,7 +2,7 @@
 
 from p2d.scheme import codes, private
 from p2d.scheme.access import Access, Outsiders, Party, Right, owned_by
-from p2d.scheme.fields import Row, i1, i4, text
+from p2d.scheme.fields import Row, i1, i4, text, timestamp
 from p2d.scheme.model import Source, Stream, Table, keyed, log, slots
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.tables import clearing, market, money, options, reference, rfs, risk, system
@@ -66,7 +66,7 @@ OPTTRADE = Stream(
 ORDLOG = Stream(
     "FORTS_ORDLOG_REPL",
     "Everyone's orders, without their owners",
-    log("orders_log", AnonymousOrderLog, source=private.FUT_ORDER_LOG),
+    log("orders_log", AnonymousOrderLog, source=private.ANONYMOUS_FUT_ORDER_LOG),
     log("multileg_orders_log", AnonymousMultilegOrderLog, source=Source(_MULTILEG_ORDERS)),
     _SYS_EVENTS,
     right=Right.ORDLOG,
@@ -286,7 +286,18 @@ RFS_INFO = Stream(
 RFS_FINESLEVEL = Stream(
     "RFS_FINESLEVEL_REPL",
     "RFS fines",
-    keyed("fines_level", rfs.RfsFine, "client_code", "code_vcb", "isin_type", access=_OWN),
+    keyed(
+        "fines_level",
+        rfs.RfsFine,
+        "client_code",
+        "code_vcb",
+        "isin_type",
+        access=_OWN,
+        hidden={
+            "_is_sanctioned": i1("1 until the level has decayed far enough"),
+            "_last_refusal": timestamp("The last refusal to confirm that was fined"),
+        },
+    ),
 )
 RFS_PENALTY = Stream(
     "RFS_PENALTY_REPL", "RFS sanctions", log("penalty_log", rfs.RfsPenalty, access=_OWN)
@@ -297,19 +308,23 @@ def _rfs_deals(name: str, row: type[Row]) -> Table:
     return log(name, row, access=deal_access(row, Outsiders.NOBODY))
 
 
-_SLOT_OWNER = {"_owner": text(7, "The consumer's account, which stays when the slot is emptied")}
+_SLOT = {
+    "_owner": text(7, "The consumer's account, which stays when the slot is emptied"),
+    "_slot": i4("Its number among that account's slots"),
+}
 RFS_USERMARKETDATA = Stream(
     "RFS_USERMARKETDATA_REPL",
     "Your RFS streams, quotes, indicative trades and deals",
     log("streams_log", rfs.RfsStream, access=rfs.stream_access("client_code")),
-    slots("streams", rfs.RfsStream, access=rfs.stream_access("_owner"), hidden=_SLOT_OWNER),
+    slots("streams", rfs.RfsStream, *_SLOT, access=rfs.stream_access("_owner"), hidden=_SLOT),
     log("quotes_log", rfs.RfsQuote, access=rfs.quote_access("client_code", "client_code_lc")),
     slots(
         "quotes",
         rfs.RfsQuote,
+        *_SLOT,
         access=rfs.quote_access("_nobody", "_owner"),
         hidden={
-            **_SLOT_OWNER,
+            **_SLOT,
             "_nobody": text(7, "Always blank: a provider must not learn that its quote is best"),
         },
     ),

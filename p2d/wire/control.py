@@ -17,6 +17,7 @@ UNSUPPORTED_VERSION: Final = "unsupported_version"
 LOGIN_REFUSED: Final = "login_refused"
 LOGIN_TIMEOUT: Final = "login_timeout"
 BUSY: Final = "busy"
+INACTIVE: Final = "inactive"
 
 # Further reasons in a Close
 UNLISTEN: Final = "unlisten"
@@ -34,6 +35,7 @@ class Login(Message):
     TYPE = 1001
     login: C20
     password: str
+    sends_heartbeats: bool = False
 
     def __repr__(self) -> str:
         return f"Login({self.login!r})"
@@ -67,6 +69,9 @@ class LoggedIn(Message):
     TYPE = 1101
     scope: str | None
     rights: list[str]
+    is_master: bool = False
+    trading_rate: int = 0
+    other_rate: int = 0
 
 
 class Goodbye(Message):

@@ -8,9 +8,15 @@ from typing import Any, Final
 import msgspec
 
 from p2d.scheme import codes
-from p2d.scheme.commands import COMMANDS
+from p2d.scheme.commands import COMMANDS, TRADING_COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS, Status
-from p2d.scheme.commands.common import Reply, RfsSystemErrorReply, SystemErrorReply
+from p2d.scheme.commands.common import (
+    FloodReply,
+    Reply,
+    RfsFloodReply,
+    RfsSystemErrorReply,
+    SystemErrorReply,
+)
 from p2d.scheme.message import Command, Message, parameters, reply_class
 from p2d.scheme.rejection import Rejection
 from p2d.wire import control
@@ -34,8 +40,11 @@ class RequestType:
         reply = reply_class(message) if issubclass(message, Command) else None
         self.reply_type = 0 if reply is None else reply.TYPE
         self.is_for_engine = reply is not None and message is not Status
+        self.is_trading = message.TYPE in TRADING_COMMANDS
+        self.is_administrative = message in ADMIN_COMMANDS
         is_rfs = reply is not None and not issubclass(reply, Reply)
         self._error_type = RfsSystemErrorReply.TYPE if is_rfs else SystemErrorReply.TYPE
+        self._flood_type = RfsFloodReply.TYPE if is_rfs else FloodReply.TYPE
         fields = () if reply is None else msgspec.structs.fields(reply)[len(SUCCESS) :]
         self._blanks: tuple[Any, ...] = tuple(_blank(field.type) for field in fields)
         described = parameters(message) if self.is_command else []
@@ -64,9 +73,15 @@ class RequestType:
     def failure(self, request_id: int, rejection: Rejection) -> bytes:
         """The request's own reply if it has one and the code is the exchange's."""
         outcome = (rejection.code, str(rejection))
-        if self.reply_type and rejection.code not in codes.OWN_CODE_TEXTS:
-            return frame(self.reply_type, request_id, encode_body(outcome + self._blanks))
+        if self.reply_type and rejection.code not in codes.SYSTEM_ERROR_TEXTS:
+            results = rejection.results + self._blanks[len(rejection.results) :]
+            return frame(self.reply_type, request_id, encode_body(outcome + results))
         return frame(self._error_type, request_id, encode_body(outcome))
+
+    def flood(self, request_id: int, queue_size: int, penalty_ms: int, rate: int) -> bytes:
+        kind = "trading" if self.is_trading else "other"
+        message = f"Flood: over {rate} {kind} commands in a second; send none for {penalty_ms} ms"
+        return frame(self._flood_type, request_id, encode_body((queue_size, penalty_ms, message)))
 
     def _rejection(self, body: bytes, complaint: str) -> Rejection:
         try:

@@ -29,7 +29,8 @@ CREATE TABLE "p2d_order_events" (
     "login_from" TEXT NOT NULL,
     "id_deal" INTEGER NOT NULL,
     "deal_price" INTEGER NOT NULL,
-    "local_stamp" INTEGER
+    "local_stamp" INTEGER,
+    "master" TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_fut_levels" (
@@ -186,6 +187,45 @@ CREATE TABLE "p2d_contracts" (
     "is_warned" INTEGER NOT NULL,
     "halted_until" INTEGER,
     "extensions" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_rfs_quotes" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin_type" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "quote_id" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "moment_ns" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "lp_code" TEXT NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "client_code_lc" TEXT NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "comment" TEXT NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "duration_us" INTEGER NOT NULL,
+    "local_stamp" INTEGER,
+    "qdeal_id" INTEGER NOT NULL,
+    "qdeal_price" INTEGER NOT NULL,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "master" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_rfs_trades" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "qdeal_id" INTEGER NOT NULL,
+    "quote_id" INTEGER NOT NULL,
+    "take_id" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "futtrade_deal" (
@@ -1414,7 +1454,9 @@ CREATE TABLE "rfs_fineslevel_fines_level" (
     "code_vcb" TEXT NOT NULL,
     "isin_type" INTEGER NOT NULL,
     "fine_level" INTEGER NOT NULL,
-    "moment_ns" INTEGER NOT NULL
+    "moment_ns" INTEGER NOT NULL,
+    "_is_sanctioned" INTEGER NOT NULL,
+    "_last_refusal" INTEGER
 ) STRICT;
 
 CREATE TABLE "rfs_penalty_penalty_log" (
@@ -1480,7 +1522,8 @@ CREATE TABLE "rfs_usermarketdata_streams" (
     "comment" TEXT NOT NULL,
     "comment_to_lp" TEXT NOT NULL,
     "local_stamp" INTEGER,
-    "_owner" TEXT NOT NULL
+    "_owner" TEXT NOT NULL,
+    "_slot" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "rfs_usermarketdata_quotes_log" (
@@ -1538,6 +1581,7 @@ CREATE TABLE "rfs_usermarketdata_quotes" (
     "status" INTEGER NOT NULL,
     "action" INTEGER NOT NULL,
     "_owner" TEXT NOT NULL,
+    "_slot" INTEGER NOT NULL,
     "_nobody" TEXT NOT NULL
 ) STRICT;
 
@@ -1718,7 +1762,7 @@ CREATE VIEW "futtrade_orders_log" AS SELECT
     stored."deal_price",
     stored."local_stamp",
     stored."xstatus",
-    "login_from" AS "asp"
+    iif("master" = '', "login_from", "master") AS "asp"
 FROM "p2d_order_events" AS stored
 LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord";
 
@@ -1810,7 +1854,7 @@ CREATE VIEW "ordlog_orders_log" AS SELECT
     stored."id_deal",
     stored."deal_price"
 FROM "p2d_order_events" AS stored
-LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord";
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE "xstatus" & 281474976710656 = 0;
 
 CREATE VIEW "ordlog_multileg_orders_log" AS SELECT
     "replID",

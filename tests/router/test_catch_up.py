@@ -15,7 +15,8 @@ from p2d.formats.config import Config
 from p2d.messages import FutDelOrder
 from p2d.router.router import Router
 from p2d.sandbox import SANDBOX
-from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber, Start
+from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber
+from p2d.scheme.inputs import Start
 from p2d.scheme.rejection import Rejection
 from p2d.sequencer import Sequencer
 from p2d.storage import files
@@ -29,7 +30,7 @@ from support.streams import FUTTRADE, ORDERBOOK, POS, kinds, replica_of, rows_of
 class Server:
     def __init__(self, database):
         clock = SandboxClock(Config().clock_start_ns, 0)
-        self.exchange = Exchange(database, Start("test", SANDBOX), clock.now_ns(0), True)
+        self.exchange = Exchange(database, Start("test", SANDBOX, is_sandbox=True), clock.now_ns(0))
         self.router = Router(self.exchange, database, SANDBOX.logins, dict)
         self.turn = Sequencer(self.exchange, database, self.router, clock).turn
         self.random = random.Random(1)

@@ -15,7 +15,7 @@ from p2d.engine.exchange import Exchange
 from p2d.formats.config import Config
 from p2d.messages import FutDelOrder
 from p2d.sandbox import SANDBOX
-from p2d.scheme.commands.admin import Start
+from p2d.scheme.inputs import Start
 from p2d.storage import files
 from p2d.storage.database import Database
 from support.orders import SI, buy, place, sell
@@ -161,7 +161,7 @@ def test_a_commit_returns_only_once_its_writes_are_synced(tmp_path):
     files.create(tmp_path / "p2d.db")
     watcher = SyncWatcher()
     with closing(Database(tmp_path / "p2d.db", vfs="sync-watcher")) as database:
-        exchange = Exchange(database, Start("test", SANDBOX), Config().clock_start_ns, True)
+        exchange = Exchange(database, Start("test", SANDBOX), Config().clock_start_ns)
         for _ in range(3):
             watcher.written.clear()
             exchange.execute("buyer", buy(1, 89000))

@@ -15,8 +15,9 @@ from p2d.formats.refdata import write_definitions
 from p2d.messages import FutDelOrder, FutDelUserOrders, FutMoveOrder
 from p2d.sandbox import SANDBOX
 from p2d.scheme.access import Right
-from p2d.scheme.commands.admin import AdvanceClock, ClearNow, SetSettlementPrice, Start
+from p2d.scheme.commands.admin import AdvanceClock, ClearNow, SetSettlementPrice
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
+from p2d.scheme.inputs import Start
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.schedules import PRODUCTION
 from p2d.scheme.streams import find_stream
@@ -181,8 +182,14 @@ class Rig(Driver):
 
     def _start(self, definitions):
         self._database = Database(self._path)
-        start = Start(f"run {next(self._runs)}", definitions, self.schedule)
-        self._exchange = Exchange(self._database, start, to_ns(OPENING), True)
+        start = Start(
+            f"run {next(self._runs)}",
+            definitions,
+            self.schedule,
+            is_sandbox=True,
+            clock_is_real=False,
+        )
+        self._exchange = Exchange(self._database, start, to_ns(OPENING))
         self.definitions = definitions
         self.commit()
 

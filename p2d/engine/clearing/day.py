@@ -4,11 +4,13 @@ from datetime import timedelta
 
 from p2d.engine.clearing import listing, settlement
 from p2d.engine.clearing.limit_watch import LimitWatch
+from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session, session_at
+from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import flags
@@ -16,12 +18,22 @@ from p2d.scheme.units import to_datetime
 
 
 class TradingDay:
-    def __init__(self, registry: Registry, floor: Floor, publisher: Publisher) -> None:
+    def __init__(
+        self,
+        registry: Registry,
+        floor: Floor,
+        venue: Venue,
+        liveness: Liveness,
+        publisher: Publisher,
+    ) -> None:
         self._registry = registry
         self._floor = floor
+        self._venue = venue
+        self._liveness = liveness
         self._publisher = publisher
         self.limit_watch = LimitWatch(floor, publisher)
         self._next_step_ns = floor.session.next_step_ns()
+        self._rfs_state = _rfs_state(floor.session)
 
     def due_ns(self) -> int:
         return min(self._next_step_ns, self.limit_watch.due_ns)
@@ -30,6 +42,7 @@ class TradingDay:
         """Do the one thing that is due first."""
         if self._next_step_ns > self.limit_watch.due_ns:
             self.limit_watch.run_due()
+            self._venue.interrupt_halted_trades()
             return
         session = self._floor.session
         session.step = step = session.next_step()
@@ -45,6 +58,7 @@ class TradingDay:
         self._next_step_ns = self._floor.session.next_step_ns()
 
     def clear_intraday(self) -> None:
+        self._venue.interrupt_trades()
         self._publisher.flush()
         self._date_session()
         settlement.settle(self._floor, is_main=False)
@@ -52,10 +66,12 @@ class TradingDay:
         self._publisher.results.write_running_margin(self._floor)
         self.publish_states()
         self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._floor.session.id)
+        self._publisher.announce(flags.MONEY_RECALCULATED, self._floor.session.id)
 
     def clear_now(self) -> None:
         """An extra main clearing. The new session takes up the schedule where the old one was."""
         old = self._floor.session
+        self._venue.end_session()
         self._date_session()
         self._publisher.announce(flags.CLEARING_STARTED, old.id)
         if old.calendar.is_always_open:
@@ -68,18 +84,39 @@ class TradingDay:
 
     def publish_states(self) -> None:
         """After anything that may start or stop trading, or move the limits."""
+        self._venue.interrupt_halted_trades()
+        self._liveness.cancel_what_waited()
         self.limit_watch.review(list(self._floor.markets.values()))
         self._publisher.write_reference()
+        self._announce_rfs_state()
+
+    def announce_session(self) -> None:
+        session = self._floor.session
+        self._publisher.announce(flags.SESSION_DATA_READY, session.id)
+        self._publisher.announce(flags.RFS_ASSIGNED, session.id)
+        self._rfs_state = (session.id, 0)
+        self._announce_rfs_state()
+
+    def _announce_rfs_state(self) -> None:
+        session_id, event_type = state = _rfs_state(self._floor.session)
+        if session_id == self._rfs_state[0] and state != self._rfs_state:
+            self._rfs_state = state
+            if event_type:
+                self._publisher.announce(event_type, session_id)
 
     def _take_step(self, step: int) -> None:
         floor, publisher = self._floor, self._publisher
+        self._venue.interrupt_halted_trades()
         if step == steps.EVENING_CLOSES:
+            self._liveness.end_evening()
             next_day_ns = moment_ns(floor.session.day)
             for order in list(floor.orders.values()):
                 if order.expiry_ns is not None and order.expiry_ns < next_day_ns:
                     floor.remove(order, flags.STATUS_MASS_CANCELLED, BY_THE_EXCHANGE)
         elif step == steps.NIGHT:
             publisher.clean_up()
+        elif step == steps.MAIN_CLOSES:
+            self._venue.end_session()
         self.publish_states()
         if step == steps.INTRADAY_STOP:
             publisher.announce(flags.INTRADAY_CLEARING_STARTED, floor.session.id)
@@ -118,7 +155,7 @@ class TradingDay:
         publisher.open_session(listing.carry_over(floor, orders), cleared.id)
         self.publish_states()
         publisher.announce(flags.CLEARING_DATA_READY, cleared.id)
-        publisher.announce(flags.SESSION_DATA_READY, following.id)
+        self.announce_session()
 
     def _drop_all_orders(self) -> list[Order]:
         orders = list(self._floor.orders.values())
@@ -139,3 +176,10 @@ class TradingDay:
         """Without a schedule, a session's day is whichever one it is cleared on."""
         if self._floor.session.calendar.is_always_open:
             self._floor.session.day = to_datetime(self._floor.now_ns).date()
+
+
+def _rfs_state(session: Session) -> tuple[int, int]:
+    """The session, and the event that announces its present state; 0 for a scheduled pause."""
+    if session.is_suspended:
+        return (session.id, flags.RFS_SUSPENDED)
+    return (session.id, flags.RFS_STARTED if session.is_open() else 0)

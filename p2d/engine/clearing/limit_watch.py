@@ -10,7 +10,7 @@ from typing import Final
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
-from p2d.scheme.flags import BUY, SELL, STATE_TRADING
+from p2d.scheme.flags import BUY, LIMITS_EXTENDED, SELL
 from p2d.scheme.units import MAX_I8, MINUTE_NS
 
 WARN_AFTER_NS: Final = 10 * MINUTE_NS
@@ -36,12 +36,20 @@ class LimitWatch:
                 self._publisher.sessions.write_contract(market)
         self._find_next_due()
 
+    def review_changed(self) -> None:
+        """After anything that may have added or removed orders."""
+        at_limits = self._floor.activity.markets_at_limits
+        if at_limits:
+            self.review(list(at_limits))
+            at_limits.clear()
+
     def run_due(self) -> None:
         floor = self._floor
         market = next(each for each in floor.markets.values() if _due_ns(each) <= floor.now_ns)
         code = market.instrument.underlying
         family = self._family(code)
-        if market.halted_until_ns:
+        was_halted = market.halted_until_ns != 0
+        if was_halted:
             self._end_halt(code)
         elif not market.is_warned:
             market.is_warned = True
@@ -51,6 +59,8 @@ class LimitWatch:
             self._extend(code, family)
         self.review(family)
         self._publisher.write_reference()
+        if was_halted:
+            self._publisher.announce(LIMITS_EXTENDED, floor.session.id)
 
     def end_halts(self) -> None:
         """A main clearing does not wait for them."""
@@ -77,9 +87,7 @@ class LimitWatch:
         self._announce(f"Limits and margin in {code} are recalculated; orders can be cancelled")
 
     def _is_pressed(self, market: Market) -> bool:
-        session = self._floor.session
-        is_trading = session.is_open() and market.state(session) == STATE_TRADING
-        if not is_trading or market.extensions >= MAX_EXTENSIONS:
+        if not market.is_trading(self._floor.session) or market.extensions >= MAX_EXTENSIONS:
             return False
         bid, offer = market.book.bids.best(), market.book.offers.best()
         return (bid is not None and market.is_at_limit(BUY, bid.price)) or (

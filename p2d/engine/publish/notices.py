@@ -4,7 +4,8 @@ from typing import Final
 
 from p2d.engine.publish.rows import LogWriter, RowStore, by_name
 from p2d.scheme import flags
-from p2d.scheme.streams import FUTINFO, STREAMS
+from p2d.scheme.model import Table
+from p2d.scheme.streams import FUTINFO, RFS_USERMARKETDATA, STREAMS
 
 _EVENT_NAMES: Final = {
     flags.SESSION_DATA_READY: "session_data_ready",
@@ -13,6 +14,14 @@ _EVENT_NAMES: Final = {
     flags.INTRADAY_CLEARING_STARTED: "intraday_clearing_started",
     flags.CLEARING_STARTED: "clearing_started",
 }
+_RFS_EVENT_NAMES: Final = {
+    flags.LIMITS_EXTENDED: "extension_of_limits_finished",
+    flags.MONEY_RECALCULATED: "broker_recalc_finished",
+    flags.RFS_ASSIGNED: "rfs_session_inited",
+    flags.RFS_STARTED: "rfs_session_started",
+    flags.RFS_SUSPENDED: "rfs_session_suspended",
+}
+_RFS_EVENTS: Final = RFS_USERMARKETDATA["sys_events"]
 
 
 class Notices:
@@ -20,18 +29,21 @@ class Notices:
         self._events = _in_every_stream(store, "sys_events")
         self._heartbeats = _in_every_stream(store, "heartbeat")
         self._messages = LogWriter(store, FUTINFO["sys_messages"])
-        self.last_event_id = _last_id(store, "sys_events", "event_id")
-        self._last_message_id = _last_id(store, "sys_messages", "msg_id")
+        self.last_event_id = max(
+            [_last_id(store, table, "event_id") for table in (FUTINFO["sys_events"], _RFS_EVENTS)]
+        )
+        self._last_message_id = _last_id(store, FUTINFO["sys_messages"], "msg_id")
 
     def event(self, event_type: int, session_id: int) -> None:
         self.last_event_id += 1
         for events in self._events:
-            events.add(
-                event_id=self.last_event_id,
-                sess_id=session_id,
-                event_type=event_type,
-                message=_EVENT_NAMES[event_type],
-            )
+            if _carries(events.table, event_type):
+                events.add(
+                    event_id=self.last_event_id,
+                    sess_id=session_id,
+                    event_type=event_type,
+                    message=_EVENT_NAMES.get(event_type) or _RFS_EVENT_NAMES[event_type],
+                )
 
     def heartbeat(self, now_ns: int) -> None:
         for heartbeats in self._heartbeats:
@@ -48,14 +60,16 @@ class Notices:
         )
 
 
+def _carries(table: Table, event_type: int) -> bool:
+    if table is _RFS_EVENTS:
+        return event_type != flags.CLEARING_DATA_READY
+    return event_type in _EVENT_NAMES
+
+
 def _in_every_stream(store: RowStore, name: str) -> list[LogWriter]:
-    return [
-        LogWriter(store, stream[name])
-        for stream in STREAMS.values()
-        if name in stream.tables and stream.name.startswith("FORTS_")
-    ]
+    return [LogWriter(store, stream[name]) for stream in STREAMS.values() if name in stream.tables]
 
 
-def _last_id(store: RowStore, table: str, field: str) -> int:
-    row = store.saved.last(FUTINFO[table])
-    return 0 if row is None else int(by_name(FUTINFO[table], row)[field])
+def _last_id(store: RowStore, table: Table, field: str) -> int:
+    row = store.saved.last(table)
+    return 0 if row is None else int(by_name(table, row)[field])

@@ -3,17 +3,21 @@
 from p2d.engine.publish.common import Common
 from p2d.engine.publish.history import History
 from p2d.engine.publish.levels import Levels
+from p2d.engine.publish.logins import Logins
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.money import Money
 from p2d.engine.publish.notices import Notices
 from p2d.engine.publish.reference import Reference
 from p2d.engine.publish.results import Results
+from p2d.engine.publish.rfs_board import RfsBoard
+from p2d.engine.publish.rfs_trades import RfsFines, RfsTrades
 from p2d.engine.publish.rows import RowStore
 from p2d.engine.publish.sessions import Sessions
 from p2d.engine.publish.snapshot import BookSnapshot
 from p2d.engine.publish.trades import Deals, OrderLog, Positions
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
+from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
@@ -25,10 +29,11 @@ from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, 
 
 
 class Publisher:
-    def __init__(self, store: RowStore, registry: Registry, floor: Floor) -> None:
+    def __init__(self, store: RowStore, registry: Registry, floor: Floor, venue: Venue) -> None:
         self._store = store
         self._registry = registry
         self._floor = floor
+        self._venue = venue
         self.history = History(store)
         self.snapshot = BookSnapshot(store, self.history)
         self.sessions = Sessions(store)
@@ -36,11 +41,15 @@ class Publisher:
         self.results = Results(store)
         self.notices = Notices(store)
         self.reference = Reference(store)
+        self.logins = Logins(store)
         self._order_log = OrderLog(store)
         self._deals = Deals(store)
         self._positions = Positions(store)
         self._common = Common(store)
         self._levels = Levels(store)
+        self._rfs_board = RfsBoard(store)
+        self._rfs_trades = RfsTrades(store)
+        self._rfs_fines = RfsFines(store)
         self._traded: dict[Market, None] = {}
 
     def restore(self) -> set[str]:
@@ -48,6 +57,9 @@ class Publisher:
         floor, lookup = self._floor, Lookup(self._floor)
         self._positions.restore(lookup)
         self.snapshot.restore(floor, lookup)
+        self._rfs_board.restore(self._venue.board, lookup)
+        self._rfs_trades.restore(floor, self._venue)
+        self._rfs_fines.restore(self._venue.fines)
         self.results.restore(floor)
         self._common.restore(lookup)
         for isin_id in self._levels.isin_ids():
@@ -75,6 +87,17 @@ class Publisher:
             for entry in floor.ledger.entries:
                 self.money.write_entry(entry, floor.session.id, floor.now_ns)
             floor.ledger.entries.clear()
+        if not self._venue.board.events.is_empty:
+            self._write_rfs_events()
+        if self._venue.fines.changed:
+            self._rfs_fines.write(self._venue.fines, floor.session.id)
+
+    def _write_rfs_events(self) -> None:
+        floor, events = self._floor, self._venue.board.events
+        for event in events.trades:
+            self._rfs_trades.write(event, floor.session.id, floor.now_ns)
+        self._rfs_board.write_logs(events, floor.session.id, floor.now_ns)
+        events.clear()
 
     def end_batch(self) -> None:
         """Write the state that must be exact at every commit."""
@@ -89,6 +112,7 @@ class Publisher:
         for funds in floor.ledger.changed:
             self.money.write_funds(funds)
         floor.ledger.changed.clear()
+        self._rfs_board.write_state(floor.session.id)
         if self.snapshot.log_is_long(floor):
             self.take_snapshot()
 

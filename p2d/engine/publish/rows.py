@@ -24,6 +24,11 @@ def saturated(total: int) -> int:
     return total if -_SURELY_FITS < total < _SURELY_FITS else max(-MAX_I8, min(total, MAX_I8))
 
 
+def stored_u8(value: int) -> int:
+    """In two's complement, as SQLite has no unsigned integers."""
+    return value - 2**64 if value > MAX_I8 else value
+
+
 class RowStore:
     def __init__(self, saved: Saved, revision: int) -> None:
         self.saved = saved
@@ -140,6 +145,11 @@ class KeyedWriter(Writer):
         self.supersede(tombstone[REPL_REV])
         self._stamp_and_append(tombstone)
         self.tombstones.append(tombstone[REPL_REV])
+
+    def erase(self, key: tuple[Any, ...]) -> None:
+        """Drop the row, if any, without a trace. Only for a table that nobody listens to."""
+        if key in self._live:
+            self.supersede(self._live.pop(key)[REPL_REV])
 
     def replace_all(self, rows: list[dict[str, object]]) -> None:
         """Make these the table's only live rows."""

@@ -11,9 +11,9 @@ from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import KeyedWriter, RowStore, by_name
 from p2d.engine.trading.activity import OrderEvent
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.order import Addressing, Order, Origin
+from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Origin
 from p2d.scheme import flags
-from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
+from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.streams import FUTORDERBOOK, FUTTRADE
 from p2d.scheme.units import MINUTE_NS
 
@@ -102,10 +102,10 @@ class BookSnapshot:
             trust=order.trust,
             ext_id=order.ext_id,
             login_from=order.origin.login,
-            asp=order.origin.login,
+            asp=order.origin.master or order.origin.login,
             date_exp=order.expiry_ns,
             id_ord1=order.first_id,
-            broker_to="" if addressing is None else broker_account(addressing.broker),
+            broker_to="" if addressing is None else addressing.account,
             broker_to_rts="" if addressing is None else addressing.rts_code,
             broker_from_rts="" if addressing is None else addressing.senders_rts_code,
             init_moment=order.added_ns,
@@ -149,13 +149,14 @@ class BookSnapshot:
 
 
 def _order(row: dict[str, Any], lookup: Lookup) -> Order:
+    master = "" if row["asp"] == row["login_from"] else row["asp"]
     order = Order(
         lookup.portfolio(row["client_code"], "resting orders"),
         lookup.market(row["isin_id"], "resting orders"),
         row["dir"],
         row["price"],
         row["init_amount"],
-        Origin(row["login_from"], row["_local_stamp"]),
+        Origin(row["login_from"], row["_local_stamp"], master),
     )
     order.id = row["id_ord"]
     order.rest = row["amount_rest"]
@@ -171,4 +172,7 @@ def _order(row: dict[str, Any], lookup: Lookup) -> Order:
         addressee = row["broker_to"][:BROKER_CODE_LENGTH]
         order.addressing = Addressing(addressee, row["broker_to_rts"], row["broker_from_rts"])
         order.type_bits |= flags.STATUS_NEGOTIATED
+    elif row["xstatus"] & flags.XSTATUS_RFS:
+        order.addressing = TO_NOBODY
+        order.type_bits |= flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
     return order

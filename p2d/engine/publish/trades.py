@@ -6,7 +6,6 @@ from p2d.engine.risk.position import Position
 from p2d.engine.trading.activity import Activity, Deal, OrderEvent
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
-from p2d.scheme.definitions import broker_account
 from p2d.scheme.flags import ADDED
 from p2d.scheme.private import LOTS, ORDER_DETAILS, ORDER_EVENTS
 from p2d.scheme.streams import FUTTRADE, POS
@@ -33,7 +32,7 @@ class OrderLog:
                 order.id,
                 session_id,
                 order.portfolio.account.code,
-                "" if order.addressing is None else broker_account(order.addressing.broker),
+                "" if order.addressing is None else order.addressing.account,
                 order.market.instrument.id,
                 order.side,
                 order.price,
@@ -47,6 +46,7 @@ class OrderLog:
                 0 if deal is None else deal.id,
                 0 if deal is None else deal.price,
                 event.origin.local_stamp_ns,
+                event.origin.master,
             )
         )
 

@@ -30,6 +30,8 @@ class Login:
         self._broker = self._scope[:BROKER_CODE_LENGTH]
         self.own_client = self._scope if len(self._scope) == CLIENT_CODE_LENGTH else ""
         self.own_firm = self._scope if len(self._scope) == FIRM_CODE_LENGTH else ""
+        self.is_watched = False  # its silence matters, or that of its masters does
+        self.master = ""  # of a sponsored login: the one that signs its commands now
 
     def require(self, right: Right) -> None:
         if right not in self._rights:

@@ -2,6 +2,7 @@
 
 from p2d.engine.reference.accounts import Account, Login
 from p2d.scheme import codes
+from p2d.scheme.access import Right
 from p2d.scheme.definitions import (
     BROKER_CODE_LENGTH,
     CLIENT_CODE_LENGTH,
@@ -24,6 +25,7 @@ class Registry:
         self.underlyings = {underlying.code: underlying for underlying in definitions.underlyings}
         self.futures = {future.isin_id: future for future in definitions.futures}
         self.logins = {login.name: Login(login) for login in (*definitions.logins, OPERATOR)}
+        self.providers = [login for login in definitions.logins if Right.PROVIDER in login.rights]
         self.firms = self._of_length(FIRM_CODE_LENGTH)
         own_brokers = {
             code + OWN_BROKER: AccountDefinition(code=code + OWN_BROKER, name=firm.name)

@@ -42,6 +42,9 @@ class Session:
         """Whether the schedule allows trading now, which a suspension does not change."""
         return self.step in _TRADING_STEPS or self.calendar.is_always_open
 
+    def allows_cancelling(self) -> bool:
+        return self.step != steps.INTRADAY_STOP and self.step < steps.MAIN_CLOSES
+
     def is_before_night(self) -> bool:
         return self.step < steps.NIGHT and steps.EVENING_OPENS in self.times
 

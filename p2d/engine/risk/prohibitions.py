@@ -20,7 +20,20 @@ class Prohibitions:
 
     def check(self, account: Account, instrument: Instrument, side: int, opens: bool) -> None:
         states = [
-            self.rules[key].state & flags.PROHIBITION_BITS
+            state & flags.ORDER_PROHIBITION_BITS for state in self._states(account, instrument)
+        ]
+        if flags.NO_ORDERS in states:
+            raise Rejection(codes.ORDERS_PROHIBITED)
+        no_selling = side == flags.SELL and flags.NO_OPENING_SALES in states
+        if opens and (flags.NO_OPENING in states or no_selling):
+            raise Rejection(codes.OPENING_PROHIBITED)
+
+    def has(self, account: Account, instrument: Instrument, bit: int) -> bool:
+        return any(state & bit for state in self._states(account, instrument))
+
+    def _states(self, account: Account, instrument: Instrument) -> list[int]:
+        return [
+            self.rules[key].state
             for code in (account.code, account.broker + EVERY_CLIENT)
             for key in (
                 (code, instrument.underlying, instrument.isin),
@@ -29,8 +42,3 @@ class Prohibitions:
             )
             if key in self.rules
         ]
-        if flags.NO_ORDERS in states:
-            raise Rejection(codes.ORDERS_PROHIBITED)
-        no_selling = side == flags.SELL and flags.NO_OPENING_SALES in states
-        if opens and (flags.NO_OPENING in states or no_selling):
-            raise Rejection(codes.OPENING_PROHIBITED)

@@ -13,6 +13,11 @@ from p2d.scheme.units import PRICE_PLACES, to_text
 # limit on a contract's value, variation margin within 64 bits, even where no deposit is asked.
 MAX_OPEN_CONTRACTS: Final = 100_000_000
 NO_ORDERS: Final[list[Order]] = []
+_SHORT_OF_MONEY: Final = (
+    codes.CLIENT_SHORT_OF_MONEY,
+    codes.BROKER_SHORT_OF_MONEY,
+    codes.FIRM_SHORT_OF_MONEY,
+)
 
 
 def check_price(order: Order) -> None:
@@ -59,6 +64,19 @@ def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) 
     _exchange(leaving, entering)
     if code and (margin_after > margin_before or _opens(entering, leaving)):
         raise Rejection(code)
+
+
+def check_roughly(floor: Floor, order: Order, percent: int) -> None:
+    """For an order that may be sent later: a part of the margin that it would add must be free."""
+    floor.prohibitions.check(order.portfolio.account, order.market.instrument, order.side, False)
+    chain = order.portfolio.funds.chain()
+    order.hold(order.rest)
+    with_order = [funds.required_margin() for funds in chain]
+    order.hold(-order.rest)
+    for funds, margin, code in zip(chain, with_order, _SHORT_OF_MONEY, strict=True):
+        added = margin - funds.required_margin()
+        if funds.is_limited and added * percent > max(funds.free(), 0) * 100:
+            raise Rejection(code)
 
 
 def _slippage(orders: list[Order]) -> int:

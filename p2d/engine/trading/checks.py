@@ -4,7 +4,9 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Final
 
+from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.trading.order import Origin
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import (
@@ -63,7 +65,11 @@ def free_text(name: str, value: str) -> str:
     return value
 
 
-def local_stamp(stamp: datetime | int | None) -> int | None:
+def origin(login: Login, stamp: datetime | int | None) -> Origin:
+    return Origin(login.name, _local_stamp(stamp), login.master)
+
+
+def _local_stamp(stamp: datetime | int | None) -> int | None:
     if stamp is None or isinstance(stamp, int):
         return stamp
     stamp_ns = to_ns(stamp)

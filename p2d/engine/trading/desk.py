@@ -12,7 +12,7 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import admission, checks, moves
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.order import Addressing, Order, Origin, Portfolio
+from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Portfolio
 from p2d.scheme import codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
@@ -35,8 +35,7 @@ class Desk:
     def add_order(self, login: Login, command: FutAddOrder) -> tuple[int, ...]:
         order = self._new_order(login, command)
         floor, entering = self._floor, [order]
-        floor.session.check_may_place(codes.NO_PLACING_IN_CLEARING)
-        order.market.check_is_open(floor.session)
+        floor.check_may_place(order.market)
         admission.check_price(order)
         admission.check_quantity(floor, entering, admission.NO_ORDERS)
         if order.addressing is None:
@@ -53,18 +52,20 @@ class Desk:
         return (order.id,)
 
     def delete_order(self, login: Login, command: FutDelOrder) -> tuple[int, ...]:
-        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
-        broker = self._broker(login, command.broker_code)
+        origin = checks.origin(login, command.local_stamp)
+        broker = self._floor.broker_for(login, command.broker_code)
         self._floor.session.check_may_cancel()
         order = self._order(login, broker, command.order_id, codes.NO_ORDER_TO_DELETE)
+        if order.addressing is TO_NOBODY:
+            raise Rejection(codes.ORDER_OF_RFS)
         self._floor.remove(order, flags.STATUS_CANCELLED, origin)
         return (order.rest,)
 
     def delete_user_orders(self, login: Login, command: FutDelUserOrders) -> tuple[int, ...]:
         checks.choice("buy_sell", command.buy_sell, flags.BUY, flags.OUTSIDE_LIMITS)
         checks.choice("non_system", command.non_system, 0, flags.ANONYMOUS_AND_NEGOTIATED)
-        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
-        broker = self._broker(login, command.broker_code)
+        origin = checks.origin(login, command.local_stamp)
+        broker = self._floor.broker_for(login, command.broker_code)
         if command.ext_id:
             orders = self._orders_of(login, broker, "")
             chosen = [order for order in orders if order.ext_id == command.ext_id]
@@ -79,12 +80,12 @@ class Desk:
 
     def move_order(self, login: Login, command: FutMoveOrder) -> tuple[int, ...]:
         regime = checks.choice("regime", command.regime, flags.KEEP_AMOUNTS, flags.DEDUCT_FILLS)
-        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
+        origin = checks.origin(login, command.local_stamp)
         price1 = checks.price("price1", command.price1)
         price2 = checks.price("price2", command.price2) if command.order_id2 else 0
         amount1 = moves.checked_amount("amount1", command.amount1, regime)
         amount2 = moves.checked_amount("amount2", command.amount2, regime) if price2 else 0
-        broker = self._broker(login, command.broker_code)
+        broker = self._floor.broker_for(login, command.broker_code)
         self._floor.session.check_may_place(codes.NO_MOVING_IN_CLEARING)
         first = self._order(login, broker, command.order_id1, codes.NO_ORDER_TO_MOVE)
         planned = [moves.Move(first, regime, price1, amount1, command.ext_id1, origin)]
@@ -103,10 +104,10 @@ class Desk:
         expiry_ns = checks.expiry(command.date_exp, self._floor.now_ns)
         hedge = checks.choice("hedge", command.hedge, 0, 1)
         skips_money_check = checks.choice("dont_check_money", command.dont_check_money, 0, 1)
-        origin = Origin(login.name, checks.local_stamp(command.local_stamp))
+        origin = checks.origin(login, command.local_stamp)
         amount = checks.amount("amount", command.amount, 1)
-        broker = self._broker(login, command.broker_code)
-        portfolio = self._portfolio(login, broker + command.client_code)
+        broker = self._floor.broker_for(login, command.broker_code)
+        portfolio = self._floor.portfolio_for(login, broker + command.client_code)
         if skips_money_check:
             login.require(Right.SKIP_MONEY_CHECK)
         addressing = self._addressing(login, portfolio, command.broker_to)
@@ -132,18 +133,6 @@ class Desk:
             raise Rejection(codes.UNKNOWN_ADDRESSEE, repr(rts_code))
         return Addressing(addressee.code, rts_code, sender.account.rts_code)
 
-    def _broker(self, login: Login, broker_code: str) -> str:
-        broker = login.trading_broker(broker_code)
-        if broker_code:
-            self._floor.ledger.broker(broker)
-        return broker
-
-    def _portfolio(self, login: Login, account_code: str) -> Portfolio:
-        # Rights come first, so that a client cannot find out which other accounts exist.
-        if not login.acts_for(account_code):
-            raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
-        return self._floor.portfolio(account_code)
-
     def _order(self, login: Login, broker: str, order_id: int, not_found: int) -> Order:
         order = self._floor.orders.get(order_id)
         if order is None or order.portfolio.account.broker != broker:
@@ -154,12 +143,13 @@ class Desk:
 
     def _orders_of(self, login: Login, broker: str, client_code: str) -> list[Order]:
         if client_code not in _ANY_CLIENT:
-            portfolios = [self._portfolio(login, broker + client_code)]
+            portfolios = [self._floor.portfolio_for(login, broker + client_code)]
         elif login.own_client:
-            portfolios = [self._portfolio(login, login.own_client)]
+            portfolios = [self._floor.portfolio_for(login, login.own_client)]
         else:
             portfolios = self._clients[broker]
-        return [order for portfolio in portfolios for order in portfolio.orders]
+        orders = [order for portfolio in portfolios for order in portfolio.orders]
+        return [order for order in orders if order.addressing is not TO_NOBODY]
 
     def _check_filter(self, command: FutDelUserOrders) -> None:
         if command.code_vcb not in _ANY_UNDERLYING:

@@ -5,7 +5,8 @@ No change here can fail. Commands make all their checks first, and then call `en
 
 from typing import Final, cast
 
-from p2d.engine.reference.accounts import Account
+from p2d.engine.alarms import Alarms
+from p2d.engine.reference.accounts import Account, Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
 from p2d.engine.risk.funds import Funds
@@ -33,8 +34,10 @@ class Floor:
     def __init__(self, registry: Registry, session: Session, now_ns: int) -> None:
         self.session = session
         self.now_ns = now_ns
+        self.alarms = Alarms()
         self.usd_rate = 0
         self.markets: dict[str, Market] = {}
+        self._registry = registry
         self.ledger = Ledger(registry)
         self.portfolios = {
             account.code: Portfolio(account, self.ledger.clients[account.code])
@@ -57,16 +60,43 @@ class Floor:
             raise Rejection(codes.UNKNOWN_CLIENT, f"account {account_code!r}")
         return portfolio
 
+    def broker_for(self, login: Login, broker_code: str) -> str:
+        """The broker for which a trading command acts, given the one that it names."""
+        broker = login.trading_broker(broker_code)
+        if broker_code:
+            self.ledger.broker(broker)
+        return broker
+
+    def portfolio_for(self, login: Login, account_code: str) -> Portfolio:
+        # Rights come first, so that a client cannot find out which other accounts exist.
+        if not login.acts_for(account_code):
+            raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
+        return self.portfolio(account_code)
+
+    def market_by_id(self, isin_id: int) -> Market:
+        future = self._registry.futures.get(isin_id)
+        if future is None:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"isin_id {isin_id}")
+        return self.market(future.isin)
+
     def market(self, isin: str) -> Market:
         market = self.markets.get(isin)
         if market is None:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
         return market
 
+    def check_may_place(self, market: Market) -> None:
+        self.session.check_may_place(codes.NO_PLACING_IN_CLEARING)
+        market.check_is_open(self.session)
+
+    def next_id(self) -> int:
+        """For an order or for anything in RFS, so that no two of them ever share one."""
+        self.last_order_id += 1
+        return self.last_order_id
+
     def enter(self, order: Order, cause: int) -> None:
         """Number and log an order, trade what can be traded, and rest or remove what is left."""
-        self.last_order_id += 1
-        order.id = self.last_order_id
+        order.id = self.next_id()
         order.added_ns = self.now_ns
         order.added_status = order.type_bits | cause
         self._log(order, flags.ADDED, order.amount, order.amount, cause)
@@ -104,6 +134,13 @@ class Floor:
         order.portfolio.remove(order)
         order.hold(-order.rest)
         self.activity.note_order(order)
+
+    def cross(self, taker: Order, maker: Order) -> Deal:
+        """Trade two resting orders that were made for each other."""
+        self.drop(taker)
+        taker.rest = maker.rest = 0
+        self._fill(taker, maker, taker.amount, 0, flags.DEAL_NEGOTIATED)
+        return self.activity.deals[-1]
 
     def trade(self, buy: Order, sell: Order, price: int, amount: int, status: int) -> Deal:
         """Every deal is made here. A status of 0 is a deal from the book."""

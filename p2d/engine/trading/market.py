@@ -67,6 +67,9 @@ class Market:
                 codes.NOT_TRADED_THIS_EVENING, "a new instrument skips its first evening"
             )
 
+    def is_trading(self, session: Session) -> bool:
+        return session.is_open() and self.state(session) == flags.STATE_TRADING
+
     def state(self, session: Session) -> int:
         state = session.state()
         if state != flags.STATE_TRADING:

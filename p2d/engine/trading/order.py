@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Final
+
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.reference.accounts import Account
@@ -9,15 +11,17 @@ from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.holdings import Holdings
 from p2d.engine.trading.book import Entry
 from p2d.engine.trading.market import Market
+from p2d.scheme.definitions import broker_account
 from p2d.scheme.flags import BUY, STATUS_LIMIT
 
 
 @mypyc_attr(acyclic=True)
 class Origin:
-    """The login and the client's own time of a command, which its log rows repeat."""
+    """Who gave a command, and the client's own time of it, which its log rows repeat."""
 
-    def __init__(self, login: str, local_stamp_ns: int | None) -> None:
+    def __init__(self, login: str, local_stamp_ns: int | None, master: str = "") -> None:
         self.login = login
+        self.master = master  # if the login is sponsored
         self.local_stamp_ns = local_stamp_ns
 
 
@@ -28,6 +32,11 @@ class Addressing:
         self.broker = broker
         self.rts_code = rts_code
         self.senders_rts_code = senders_rts_code
+        self.account = broker_account(broker) if broker else ""
+
+
+# That of the two orders of an RFS trade, which no other order can mirror.
+TO_NOBODY: Final = Addressing("", "", "")
 
 
 class Portfolio(Holdings):

@@ -33,4 +33,8 @@ _ALL: tuple[type[Command[Any]], ...] = (
     rfs.RfsConfirmQDeal,
     liveness.CodHeartbeat,
 )
+# Flood control counts these apart from the rest.
+TRADING_COMMANDS = frozenset(
+    command.TYPE for command in _ALL if command.__module__ in (orders.__name__, rfs.__name__)
+)
 COMMANDS: dict[int, type[Command[Any]]] = {command.TYPE: command for command in _ALL}

@@ -5,9 +5,7 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from p2d.scheme.commands.common import Reply
-from p2d.scheme.definitions import Definitions
-from p2d.scheme.message import C4, C7, C20, C25, C64, C255, I4, I8, Command, Message
-from p2d.scheme.schedules import PRODUCTION, Schedule
+from p2d.scheme.message import C4, C7, C20, C25, C64, C255, I4, I8, U8, Command
 
 
 class AdvanceClockReply(Reply):
@@ -147,6 +145,13 @@ class PostMessage(Command[Done], kw_only=True):
     urgent: Annotated[I4, "1 if it is urgent"] = 0
 
 
+class CloseRfsStream(Command[Done], kw_only=True):
+    """Close anyone's RFS stream, and remove its quotes."""
+
+    TYPE = 2014
+    stream_id: Annotated[U8, "The stream"]
+
+
 ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     AdvanceClock,
     ChangeLifeNumber,
@@ -162,19 +167,5 @@ ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     ClearNow,
     CloseDefaulter,
     PostMessage,
+    CloseRfsStream,
 )
-
-
-class Start(Message):
-    """The first input of each run. Only the daemon can give it."""
-
-    TYPE = 2900
-    epoch: str
-    definitions: Definitions
-    schedule: Schedule = PRODUCTION
-
-
-class RefreshMarketData(Message):
-    """Bring the common and aggregated streams up to date. Only the daemon can give it."""
-
-    TYPE = 2901

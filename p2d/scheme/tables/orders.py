@@ -2,7 +2,7 @@
 
 from p2d.scheme.access import Access, Outsiders, Party
 from p2d.scheme.fields import Row, decimal, i1, i4, i8, text, timestamp
-from p2d.scheme.flags import XSTATUS_PUBLIC_BITS
+from p2d.scheme.flags import XSTATUS_PUBLIC_BITS, XSTATUS_RFS
 
 
 class OrderLog(Row):
@@ -33,7 +33,7 @@ class OrderLog(Row):
     deal_price = decimal(16, 5, "The deal's price, in a fill")
     local_stamp = timestamp("The client's own time, as its command gave it")
     xstatus = i8("`status`, with the bits that do not fit in 32")
-    asp = text(20, "Sponsored login behind the row; hidden from sponsored logins")
+    asp = text(20, "`login_from` or, if that is sponsored, its master; blank for sponsored logins")
 
 
 class AnonymousOrderLog(Row):
@@ -173,4 +173,6 @@ def order_access(row: type[Row]) -> Access:
         (Party("client_code", owners), Party("broker_to", terms)),
         Outsiders.FULL_LOG,
         {"xstatus": XSTATUS_PUBLIC_BITS},
+        secret_if=("xstatus", XSTATUS_RFS),
+        hidden_from_sponsored=("asp",),
     )

@@ -4,7 +4,7 @@ A consumer opens a stream and providers quote in it. Taking a quote makes an ind
 which becomes a deal once the provider confirms it.
 """
 
-from p2d.scheme.access import Access, Party
+from p2d.scheme.access import Access, Outsiders, Party
 from p2d.scheme.fields import Row, i1, i4, i8, text, timestamp, u1, u4, u8
 from p2d.scheme.tables.deals import Deal
 from p2d.scheme.tables.money import Position
@@ -57,7 +57,7 @@ class RfsStream(Row):
     isin_id = u4("Instrument id")
     client_code = text(7, "The consumer's account")
     lc_login = text(20, "The consumer's login")
-    lc_tag = text(64, "A label for the consumer")
+    lc_tag = text(64, "The stream's `ext_id` in digits; blank for 0")
     amount = u8("Contracts, which trade all at once")
     dir = u1("The consumer's side: 1 buy, 2 sell, 3 either")
     duration_type = u8("Lifetime: 0 the session, 1 30 s, 2 60 s, 3 90 s, 4 120 s")
@@ -146,7 +146,7 @@ class RfsDealState(Row):
         "1 not confirmed, 2 the consumer's order failed, 3 the provider's order failed, "
         "4 order not found, 5 timed out, 6 the market was unavailable"
     )
-    spectra_error_code = i4("Return code of the order that failed")
+    spectra_error_code = i4("Return code of this side's order, if it failed")
     dir = u1("This side: 1 buy, 2 sell")
     client_code = text(7, "This side's account")
 
@@ -221,9 +221,9 @@ class RfsMultilegDeal(Row):
 
 
 def stream_access(consumer: str) -> Access:
-    """Only the consumer learns who is asking."""
+    """Providers see every stream, but not who is asking."""
     personal = ("client_code", "lc_login", "lc_tag", "comment", "local_stamp")
-    return Access((Party(consumer, personal),))
+    return Access((Party(consumer, personal),), Outsiders.PROVIDERS)
 
 
 def quote_access(author: str, consumer: str) -> Access:

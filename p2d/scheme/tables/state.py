@@ -1,8 +1,9 @@
-"""The rows of private tables that hold the state of money and of the trading day."""
+"""The rows of private tables that hold the state of money, the trading day and RFS."""
 
 from p2d.scheme.fields import Record, Row, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.tables.deals import Deal
 from p2d.scheme.tables.money import Part, Position
+from p2d.scheme.tables.rfs import RfsDealState, RfsQuote
 
 
 class Balance(Row):
@@ -110,3 +111,18 @@ class Contract(Row):
     is_warned = i1("1 once that has been announced")
     halted_until = timestamp("End of the halt that extends its limits")
     extensions = i1("Automatic extensions in this session")
+
+
+class StandingQuote(RfsQuote):
+    """Every quote that stands in an open stream, whether or not it is the best."""
+
+    master = text(20, "The master, if `login_from` is sponsored")
+
+
+class PendingTrade(Row):
+    """An indicative trade that awaits its provider."""
+
+    qdeal_id = RfsDealState.qdeal_id
+    quote_id = i8("The provider's quote")
+    take_id = i8("The consumer's quote")
+    id_ord = i8("The consumer's order")

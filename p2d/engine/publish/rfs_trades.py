@@ -1,0 +1,156 @@
+"""Indicative trades, the deals that come of them, and the fines for those that fail."""
+
+from typing import Any, Final
+
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, stored_u8
+from p2d.engine.rfs.events import TradeEvent
+from p2d.engine.rfs.fines import Fine, Fines
+from p2d.engine.rfs.streams import Quote, Trade
+from p2d.engine.rfs.venue import Venue
+from p2d.engine.trading.activity import Deal
+from p2d.engine.trading.floor import Floor
+from p2d.scheme import flags
+from p2d.scheme.private import RFS_TRADES
+from p2d.scheme.streams import RFS_FINESLEVEL, RFS_PENALTY, RFS_USERMARKETDATA
+from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES
+
+_FEE_SCALE: Final = 10 ** (PRICE_PLACES - MONEY_PLACES)
+
+
+class RfsTrades:
+    def __init__(self, store: RowStore) -> None:
+        self._trades = LogWriter(store, RFS_USERMARKETDATA["user_qdeal"])
+        self._states = LogWriter(store, RFS_USERMARKETDATA["user_qdeal_state"])
+        self._deals = LogWriter(store, RFS_USERMARKETDATA["user_deal"])
+        self._pending = KeyedWriter(store, RFS_TRADES)
+
+    def write(self, event: TradeEvent, session_id: int, now_ns: int) -> None:
+        trade = event.trade
+        if event.state == flags.TRADE_BEGUN:
+            self._trades.add(**_indicative(trade, session_id, now_ns))
+        elif event.state == flags.TRADE_AWAITS_PROVIDER:
+            self._pending.put(
+                qdeal_id=trade.id,
+                quote_id=trade.quote.id,
+                take_id=trade.take.id,
+                id_ord=event.consumers_order_id,
+            )
+        else:
+            self._pending.erase((trade.id,))
+        if event.state == flags.TRADE_DONE and trade.deal is not None:
+            self._deals.add(**_deal(trade, trade.deal, session_id))
+        for quote, order_id, own_error in (
+            (trade.take, event.consumers_order_id, flags.CONSUMERS_ORDER_FAILED),
+            (trade.quote, event.providers_order_id, flags.PROVIDERS_ORDER_FAILED),
+        ):
+            self._states.add(
+                **_identity(trade, session_id),
+                quote_id=quote.id,
+                id_ord=order_id,
+                state=event.state,
+                error_code=event.error,
+                # The state of an account is not the other side's business.
+                spectra_error_code=event.return_code if event.error == own_error else 0,
+                dir=quote.side,
+                client_code=quote.author.account.code,
+            )
+
+    def restore(self, floor: Floor, venue: Venue) -> None:
+        """Just enough of each pending trade to fail it."""
+        streams = venue.board.streams.values()
+        quotes = {quote.id: quote for stream in streams for quote in stream.quotes.values()}
+        for row in self._pending.live_rows():
+            quote, order = quotes[row["quote_id"]], floor.orders[row["id_ord"]]
+            take = Quote(quote.stream, order.portfolio, order.side, order.price, order.origin)
+            take.id = row["take_id"]
+            trade = Trade(row["qdeal_id"], take, quote)
+            trade.consumers_order = order
+            venue.trades.hold(trade)
+
+
+class RfsFines:
+    def __init__(self, store: RowStore) -> None:
+        self._levels = KeyedWriter(store, RFS_FINESLEVEL["fines_level"])
+        self._sanctions = LogWriter(store, RFS_PENALTY["penalty_log"])
+
+    def write(self, fines: Fines, session_id: int) -> None:
+        for fine in fines.changed:
+            self._levels.put(
+                **_subject(fine),
+                fine_level=fine.level,
+                moment_ns=fine.moment_ns,
+                _is_sanctioned=int(fine.is_sanctioned),
+                _last_refusal=fine.last_refusal_ns,
+            )
+        for sanction in fines.sanctions:
+            self._sanctions.add(
+                **_subject(sanction.fine),
+                quotes_deleted=1,
+                prohibition_applied=1,
+                level_after_penalty=sanction.fine.level,
+                penalty_start_ns=sanction.fine.moment_ns,
+                penalty_end_ns=sanction.ends_ns,
+                sess_id=session_id,
+            )
+        fines.changed, fines.sanctions = [], []
+
+    def restore(self, fines: Fines) -> None:
+        for row in self._levels.live_rows():
+            fine = Fine(row["client_code"], row["code_vcb"], row["isin_type"])
+            fine.level, fine.moment_ns = row["fine_level"], row["moment_ns"]
+            fine.is_sanctioned = row["_is_sanctioned"] == 1
+            fine.last_refusal_ns = row["_last_refusal"]
+            fines.hold(fine)
+
+
+def _subject(fine: Fine) -> dict[str, Any]:
+    return {"client_code": fine.account_code, "code_vcb": fine.underlying, "isin_type": fine.kind}
+
+
+def _identity(trade: Trade, session_id: int) -> dict[str, Any]:
+    return {
+        "sess_id": session_id,
+        "isin_id": trade.stream.market.instrument.id,
+        "stream_id": trade.stream.id,
+        "qdeal_id": trade.id,
+    }
+
+
+def _terms(trade: Trade, session_id: int, now_ns: int) -> dict[str, Any]:
+    fields = _identity(trade, session_id) | {
+        "amount": trade.stream.amount,
+        "price": trade.quote.price,
+        "moment": now_ns,
+        "moment_ns": now_ns,
+    }
+    for quote in (trade.take, trade.quote):
+        side, kind = _suffix(quote), quote.status() & flags.STATUS_BITS
+        fields[f"quote_id_{side}"] = quote.id
+        fields[f"status_{side}"] = kind | flags.STATUS_LAST_OF_COMMAND
+        fields[f"ext_id_{side}"] = stored_u8(quote.ext_id)
+        fields[f"code_{side}"] = quote.author.account.code
+        fields[f"code_rts_{side}"] = quote.author.account.rts_code
+        fields[f"login_{side}"] = quote.origin.login
+        fields[f"comment_{side}"] = quote.comment
+    return fields
+
+
+def _indicative(trade: Trade, session_id: int, now_ns: int) -> dict[str, Any]:
+    fields = _terms(trade, session_id, now_ns)
+    fields[f"status_{_suffix(trade.take)}"] |= flags.XSTATUS_ACTIVE_SIDE
+    fields[f"status_{_suffix(trade.quote)}"] |= flags.XSTATUS_PASSIVE_SIDE | trade.quote.status()
+    return fields | {"active_side": trade.take.side, "isin_type": flags.FUTURE}
+
+
+def _deal(trade: Trade, deal: Deal, session_id: int) -> dict[str, Any]:
+    return _terms(trade, session_id, deal.moment_ns) | {
+        "id_deal": deal.id,
+        "id_ord_buy": deal.buy.id,
+        "id_ord_sell": deal.sell.id,
+        "fee_buy": deal.buyers_fee * _FEE_SCALE,
+        "fee_sell": deal.sellers_fee * _FEE_SCALE,
+    }
+
+
+def _suffix(quote: Quote) -> str:
+    return "buy" if quote.side == flags.BUY else "sell"

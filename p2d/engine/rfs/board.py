@@ -1,0 +1,118 @@
+"""The open streams and their quotes, and the only code that changes them.
+
+No change here can fail. A stream or a quote whose time runs out during a trade is left alone
+until `apply_overdue`.
+"""
+
+from functools import partial
+
+from p2d.engine.rfs.events import Events, QuoteEvent, StreamEvent
+from p2d.engine.rfs.streams import Quote, Stream, Trade
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Origin
+from p2d.scheme import flags
+from p2d.scheme.units import MAX_I8
+
+
+class Provider:
+    """One account's quotes, indexed so that a mass deletion visits only those that it names."""
+
+    def __init__(self) -> None:
+        self.by_side: dict[tuple[int, int], dict[Quote, None]] = {}  # of an instrument
+        self.by_ext_id: dict[int, dict[Quote, None]] = {}
+
+    def add(self, quote: Quote) -> None:
+        self.by_side.setdefault(_side_key(quote), {})[quote] = None
+        self.by_ext_id.setdefault(quote.ext_id, {})[quote] = None
+
+    def remove(self, quote: Quote) -> None:
+        del self.by_side[_side_key(quote)][quote]
+        del self.by_ext_id[quote.ext_id][quote]
+        if not self.by_ext_id[quote.ext_id]:
+            del self.by_ext_id[quote.ext_id]
+
+    def quotes(self) -> list[Quote]:
+        return [quote for quotes in self.by_side.values() for quote in quotes]
+
+
+class Board:
+    def __init__(self, floor: Floor) -> None:
+        self._floor = floor
+        self.streams: dict[int, Stream] = {}
+        self.providers: dict[str, Provider] = {}
+        self.events = Events()
+
+    def open(self, stream: Stream) -> None:
+        stream.id, stream.opened_ns = self._floor.next_id(), self._floor.now_ns
+        self.hold_stream(stream)
+        self.events.note_stream(StreamEvent(stream, 0, stream.origin, None))
+
+    def hold_stream(self, stream: Stream) -> None:
+        self.streams[stream.id] = stream
+        if stream.ends_ns() < MAX_I8:
+            stream.alarm = self._floor.alarms.set(stream.ends_ns(), partial(self._expire, stream))
+
+    def close(
+        self, stream: Stream, reason: int, origin: Origin | None = None, trade: Trade | None = None
+    ) -> None:
+        self.remove_all(list(stream.quotes.values()), 0)
+        self._floor.alarms.cancel(stream.alarm)
+        stream.is_open = False
+        del self.streams[stream.id]
+        self.events.note_stream(StreamEvent(stream, reason, origin or stream.origin, trade))
+
+    def place(self, quote: Quote, cause: int) -> None:
+        """Number and log a quote. A take does not stand: it is matched at once."""
+        quote.id, quote.placed_ns = self._floor.next_id(), self._floor.now_ns
+        if not quote.is_take:
+            self.hold_quote(quote)
+        self.events.note_quote(QuoteEvent(quote, flags.ADDED, cause, quote.origin, None))
+
+    def hold_quote(self, quote: Quote) -> None:
+        quote.stream.add(quote)
+        code = quote.author.account.code
+        if code not in self.providers:
+            self.providers[code] = Provider()
+        self.providers[code].add(quote)
+        if quote.ends_ns() < quote.stream.ends_ns():
+            quote.alarm = self._floor.alarms.set(quote.ends_ns(), partial(self._time_out, quote))
+
+    def remove(self, quote: Quote, cause: int, origin: Origin | None = None) -> None:
+        self.drop(quote)
+        self.events.note_quote(
+            QuoteEvent(quote, flags.REMOVED, cause, origin or quote.origin, None)
+        )
+
+    def remove_all(self, quotes: list[Quote], cause: int, origin: Origin | None = None) -> None:
+        for quote in sorted(quotes, key=lambda quote: quote.id):
+            self.remove(quote, cause, origin)
+
+    def drop(self, quote: Quote) -> None:
+        """Take a quote off the board without a word in the log."""
+        quote.stream.remove(quote)
+        self.providers[quote.author.account.code].remove(quote)
+        self._floor.alarms.cancel(quote.alarm)
+
+    def quotes_of(self, account_code: str) -> list[Quote]:
+        provider = self.providers.get(account_code)
+        return [] if provider is None else provider.quotes()
+
+    def apply_overdue(self, quote: Quote) -> None:
+        """After a trade in this quote has failed."""
+        stream, now_ns = quote.stream, self._floor.now_ns
+        if quote.ends_ns() <= now_ns and quote.is_standing():
+            self._time_out(quote)
+        if stream.is_open and stream.ends_ns() <= now_ns:
+            self._expire(stream)
+
+    def _expire(self, stream: Stream) -> None:
+        if stream.pending is None:
+            self.close(stream, flags.CLOSED_BY_TIME)
+
+    def _time_out(self, quote: Quote) -> None:
+        if not quote.is_in_trade():
+            self.remove(quote, flags.QUOTE_TIMED_OUT)
+
+
+def _side_key(quote: Quote) -> tuple[int, int]:
+    return (quote.stream.market.instrument.id, quote.side)

@@ -1,0 +1,149 @@
+"""Streams, the quotes in them, and the indicative trades that come of those."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, insort
+from typing import Final
+
+from p2d.engine.alarms import NO_ALARM
+from p2d.engine.trading.activity import Deal
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import TO_NOBODY, Order, Origin, Portfolio
+from p2d.scheme import codes, flags
+from p2d.scheme.flags import BUY, SELL
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.rfs_rules import DURATIONS_NS, SPEED_BUMPS_NS
+from p2d.scheme.units import MAX_I4, MAX_I8, MICROSECOND_NS
+
+RFS_ORDER_BITS: Final = flags.STATUS_LIMIT | flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
+
+
+def opposite(side: int) -> int:
+    return SELL if side == BUY else BUY
+
+
+def sides_of(direction: int) -> list[int]:
+    return [BUY, SELL] if direction == flags.BOTH_SIDES else [direction]
+
+
+class Stream:
+    def __init__(
+        self, consumer: Portfolio, market: Market, direction: int, amount: int, origin: Origin
+    ) -> None:
+        self.consumer = consumer
+        self.market = market
+        self.direction = direction  # the consumer's side, or both
+        self.amount = amount
+        self.origin = origin
+        self.duration_type = 0
+        self.speed_bump_type = 0
+        self.is_auto_confirm_only = False
+        self.tag = ""
+        self.comment = ""
+        self.comment_to_providers = ""
+        self.id = 0
+        self.opened_ns = 0
+        self.is_open = True
+        self.alarm = NO_ALARM
+        self.pending: Trade | None = None
+        self.quotes: dict[tuple[str, int], Quote] = {}  # by account and side
+        self._ranked: dict[int, list[Quote]] = {BUY: [], SELL: []}  # the best is last
+
+    def ends_ns(self) -> int:
+        duration_ns = DURATIONS_NS[self.duration_type]
+        return self.opened_ns + duration_ns if duration_ns else MAX_I8
+
+    def best(self, side: int) -> Quote | None:
+        ranked = self._ranked[side]
+        return ranked[-1] if ranked else None
+
+    def check_is_not_trading(self) -> None:
+        if self.pending is not None:
+            raise Rejection(codes.TRADE_PENDING)
+
+    def has_providers(self, count: int) -> bool:
+        """Whether this many accounts have a quote standing."""
+        return len(self.quotes) >= 2 * count or len({code for code, _ in self.quotes}) >= count
+
+    def add(self, quote: Quote) -> None:
+        self.quotes[quote.author.account.code, quote.side] = quote
+        insort(self._ranked[quote.side], quote, key=_rank)
+
+    def remove(self, quote: Quote) -> None:
+        del self.quotes[quote.author.account.code, quote.side]
+        ranked = self._ranked[quote.side]
+        del ranked[bisect_left(ranked, _rank(quote), key=_rank)]
+
+
+class Quote:
+    """A provider's price for the whole block, or the consumer's answer to one."""
+
+    def __init__(
+        self, stream: Stream, author: Portfolio, side: int, price: int, origin: Origin
+    ) -> None:
+        self.stream = stream
+        self.author = author
+        self.side = side
+        self.price = price
+        self.origin = origin
+        self.is_take = False
+        self.confirms_itself = False
+        self.duration_us = 0
+        self.ext_id = 0
+        self.comment = ""
+        self.id = 0
+        self.placed_ns = 0
+        self.alarm = NO_ALARM
+
+    def ends_ns(self) -> int:
+        return self.placed_ns + self.duration_us * MICROSECOND_NS if self.duration_us else MAX_I8
+
+    def is_too_young(self, now_ns: int) -> bool:
+        return now_ns < self.placed_ns + SPEED_BUMPS_NS[self.stream.speed_bump_type]
+
+    def is_standing(self) -> bool:
+        return self.stream.quotes.get((self.author.account.code, self.side)) is self
+
+    def is_in_trade(self) -> bool:
+        pending = self.stream.pending
+        return pending is not None and pending.quote is self
+
+    def is_better_than(self, price: int) -> bool:
+        """For the consumer."""
+        return self.price > price if self.side == BUY else self.price < price
+
+    def status(self) -> int:
+        if self.is_take:
+            return flags.STATUS_IMMEDIATE
+        return flags.STATUS_LIMIT | (flags.QUOTE_AUTO_CONFIRM if self.confirms_itself else 0)
+
+    def order(self, price: int) -> Order:
+        """What its author would send to the floor."""
+        stream = self.stream
+        order = Order(self.author, stream.market, self.side, price, stream.amount, self.origin)
+        order.type_bits = RFS_ORDER_BITS
+        order.addressing = TO_NOBODY
+        order.ext_id = self.ext_id if self.ext_id <= MAX_I4 else 0
+        order.comment = self.comment
+        return order
+
+
+class Trade:
+    """An indicative trade, at the price of the provider's quote."""
+
+    def __init__(self, trade_id: int, take: Quote, quote: Quote) -> None:
+        self.id = trade_id
+        self.take = take
+        self.quote = quote
+        self.stream = quote.stream
+        self.is_two_sided = (quote.author.account.code, take.side) in quote.stream.quotes
+        self.deadline_ns = 0
+        self.alarm = NO_ALARM
+        self.consumers_order: Order | None = None
+        self.providers_order: Order | None = None
+        self.deal: Deal | None = None
+
+
+def _rank(quote: Quote) -> tuple[int, bool, int]:
+    """Price, then auto-confirm, then age."""
+    return (quote.price if quote.side == BUY else -quote.price, quote.confirms_itself, -quote.id)

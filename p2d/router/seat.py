@@ -1,0 +1,74 @@
+"""What all the links of one login share: its flood windows, and its standing with the engine.
+
+The engine knows nothing of links. It is told only what they add up to: that the login was heard,
+that it has left, and whether something sends heartbeats for it.
+"""
+
+from typing import TypeAlias
+
+from p2d.router.flood import FloodWindow
+from p2d.router.visibility import Viewer
+from p2d.scheme.access import Right
+from p2d.scheme.definitions import LoginDefinition
+from p2d.scheme.inputs import Beating, Heard, Left
+from p2d.wire import control
+from p2d.wire.requests import RequestType
+
+News: TypeAlias = list[tuple[str, Heard | Left | Beating]]
+
+
+class Seat:
+    def __init__(self, login: LoginDefinition, is_master: bool, news: News) -> None:
+        self.login = login
+        self.viewer = Viewer(login)
+        self.is_master = is_master
+        self._news = news
+        self._is_administrator = Right.ADMIN in login.rights
+        self._trading = FloodWindow(login.trading_rate) if login.trading_rate else None
+        self._other = FloodWindow(login.other_rate) if login.other_rate else None
+        self._links = 0
+        self._commanding_links = 0
+        self._beating_links = 0
+
+    def greeting(self) -> control.LoggedIn:
+        login = self.login
+        rights = sorted([right.value for right in login.rights])
+        rates = (login.trading_rate, login.other_rate)
+        return control.LoggedIn(login.scope, rights, self.is_master, *rates)
+
+    def window(self, kind: RequestType) -> FloodWindow | None:
+        if kind.is_trading:
+            return self._trading
+        # The clock is moved by such a command, so a full window would never empty.
+        return None if kind.is_administrative and self._is_administrator else self._other
+
+    def open_link(self) -> None:
+        self._links += 1
+        if self.is_master:
+            self.hear()
+
+    def hear(self) -> None:
+        self._news.append((self.login.name, Heard()))
+
+    def note_first_command(self, sends_heartbeats: bool) -> None:
+        self._commanding_links += 1
+        if sends_heartbeats:
+            self._count_beating(1)
+
+    def close_link(self, has_commanded: bool, sends_heartbeats: bool, is_logout: bool) -> None:
+        self._links -= 1
+        if has_commanded:
+            self._commanding_links -= 1
+            if sends_heartbeats:
+                self._count_beating(-1)
+        was_last = (
+            not self._commanding_links if has_commanded else self.is_master and not self._links
+        )
+        if is_logout and was_last:
+            self._news.append((self.login.name, Left()))
+
+    def _count_beating(self, change: int) -> None:
+        was_beating = self._beating_links > 0
+        self._beating_links += change
+        if was_beating != (self._beating_links > 0):
+            self._news.append((self.login.name, Beating(not was_beating)))

@@ -1,0 +1,51 @@
+"""What the daemon itself tells the engine. These are in the journal, and never on the wire."""
+
+from p2d.scheme.definitions import Definitions
+from p2d.scheme.message import Message
+from p2d.scheme.rfs_rules import RfsRules
+from p2d.scheme.schedules import PRODUCTION, Schedule
+
+
+class Start(Message):
+    """The first input of each run."""
+
+    TYPE = 2900
+    epoch: str
+    definitions: Definitions
+    schedule: Schedule = PRODUCTION
+    rfs: RfsRules = RfsRules()
+    is_sandbox: bool = False
+    # If it is not, a client's heartbeats cannot keep pace with it, and are taken on trust.
+    clock_is_real: bool = True
+
+
+class RefreshMarketData(Message):
+    """Bring the common and aggregated streams up to date."""
+
+    TYPE = 2901
+
+
+class Heard(Message):
+    """The login has shown that it is alive, other than by a command that reaches the engine."""
+
+    TYPE = 2902
+
+
+class Left(Message):
+    """The login has said that it is gone."""
+
+    TYPE = 2903
+
+
+class Beating(Message):
+    """Whether the login now has a link that sends heartbeats by itself."""
+
+    TYPE = 2904
+    is_beating: bool
+
+
+class Stalled(Message):
+    """The daemon could not listen for this long, which is about to pass on its clock."""
+
+    TYPE = 2905
+    duration_ns: int
