@@ -67,6 +67,7 @@ class Listener(_Resource):
     def __init__(self, credentials: Credentials, stream: Assembler) -> None:
         self._credentials = credentials
         self._stream = stream
+        self.keeps_alive: Gateway | None = None
 
     @property
     def has_ended(self) -> bool:
@@ -146,6 +147,8 @@ class Gateway(_Resource):
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)
         listener = Listener(self._credentials, Assembler(request))
         self._listeners.add(listener)
+        if self._is_started and self._link.conversation.is_master:
+            listener.keeps_alive = self
         return listener
 
     async def snapshot(

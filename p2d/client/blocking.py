@@ -43,6 +43,7 @@ class Listener:
     def __init__(self, credentials: Credentials, stream: Assembler) -> None:
         self._stream = stream
         self._link = Link(credentials, stream)
+        self.keeps_alive: Gateway | None = None  # a master, without whose heartbeats it is cut off
         weakref.finalize(self, self._link.close, "the listener was dropped")
 
     @property
@@ -134,6 +135,8 @@ class Gateway:
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)
         listener = Listener(self._credentials, Assembler(request))
         self._listeners.add(listener)
+        if self._link.conversation.is_master:
+            listener.keeps_alive = self
         return listener
 
     def snapshot(self, stream: str, tables: Iterable[str] | None = None) -> dict[str, list[Any]]:

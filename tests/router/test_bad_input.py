@@ -21,7 +21,7 @@ HELLO = frame(plain.HELLO, 1, ["p2d", 1, 1])
 ORDER = ["", "Si-3.26", "001", 1, 1, 1, "90000"]
 ORDLOG = "FORTS_ORDLOG_REPL"
 HEARTBEAT = 10000
-BUILT = (4, 7, 15, 33, 35, 36, 37, 38, 39, HEARTBEAT)
+BUILT = (4, 7, 15, 33, 35, 36, 37, 38, 39, 400, 401, 402, 404, 405, 406, HEARTBEAT)
 UNBUILT = [each for number, each in COMMANDS.items() if number not in BUILT]
 
 BROKEN_BODIES = {
@@ -148,14 +148,15 @@ def test_a_type_that_is_unknown_or_not_for_clients_is_a_system_error(client, req
 def test_even_an_administrator_cannot_give_the_daemons_own_inputs(exchange):
     with logged_in(exchange.url, "admin") as admin:
         assert outcome(admin.ask(2900, ["epoch", {}])) == (100, 10001)
-        assert outcome(admin.ask(2901)) == (100, 10001)
+        for request_type in range(2901, 2906):
+            assert outcome(admin.ask(request_type)) == (100, 10001)
 
 
 @pytest.mark.parametrize("command", UNBUILT, ids=lambda each: each.__name__)
 def test_a_command_that_is_not_built_says_so(client, command):
     blank = {"c": "", "t": None}
     answer = client.ask(command.TYPE, [blank.get(each.type[0], 0) for each in parameters(command)])
-    assert outcome(answer) == (200 if command.__name__.startswith("Rfs") else 100, 10002)
+    assert outcome(answer) == (100, 10002)
     assert command.__name__ in answer.fields[1]
 
 

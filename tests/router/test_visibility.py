@@ -111,7 +111,7 @@ def test_brokers_are_public_only_by_their_rts_code_and_clients_not_at_all(view):
 
     brokers = {(row.client_code, row.name, row.rts_code) for row in tables["diler"]}
     assert brokers == {("Z9AA000", "Broker Z9AA", "Z9AA"), ("", "", "Q1DU"), ("", "", "")}
-    assert [row.client_code for row in tables["investr"]] == ["Z9AA001", "Z9AA002"]
+    assert [row.client_code for row in tables["investr"]] == ["Z9AA001", "Z9AA002", "Z9AA003"]
 
 
 def test_nothing_of_the_seller_reaches_the_buyer_in_any_stream(view):

@@ -73,7 +73,7 @@ def test_a_table_names_only_columns_that_it_has(table):
     assert list(columns)[:3] == ["replID", "replRev", "replAct"]
     assert len({name.lower() for name in columns}) == len(table.columns)
     assert all(name.startswith("_") for name in table.hidden)
-    assert bool(table.key) == (table.kind is Kind.KEYED)
+    assert table.kind is Kind.SLOTS or bool(table.key) == (table.kind is Kind.KEYED)
     assert set(table.key) <= set(columns)
     assert len(table.access.parties) <= 2
     assert all(columns[party.column].type == "c7" for party in table.access.parties)

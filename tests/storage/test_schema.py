@@ -49,7 +49,7 @@ def test_every_table_and_its_twin_have_the_schemes_fields(migrated):
 
 
 def test_a_twin_shows_an_unsigned_number_whole_and_hides_tombstones(migrated):
-    insert = "insert into rfs_fineslevel_fines_level values (?, ?, ?, '', '', 0, ?, 5)"
+    insert = "insert into rfs_fineslevel_fines_level values (?, ?, ?, '', '', 0, ?, 5, 0, NULL)"
     migrated.executemany(insert, [(1, 1, 0, -1), (2, 2, 2, 7)])
 
     twin = list(migrated.execute("select fine_level, moment_ns from v_rfs_fineslevel_fines_level"))

@@ -19,6 +19,7 @@ LOGINS = {
     "Q1XY002": ("q1xy",),
     "Z9AA001": ("seller", "z9aa"),
     "Z9AA002": ("lp", "z9aa"),
+    "Z9AA003": ("lp2", "z9aa"),
     "Z9AA701": ("z9aa",),
 }
 ANYONE = ("buyer", "seller", "lp", "q1du", "z9aa", "q1xy", "q1", "watcher", "admin")

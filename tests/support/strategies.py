@@ -34,6 +34,8 @@ def _values(kind):
         case inspect.IntType():
             lowest = -(2**63) if kind.ge is None else kind.ge
             return st.integers(lowest, 2**64 - 1 if kind.le is None else kind.le)
+        case inspect.BoolType():
+            return st.booleans()
         case inspect.StrType():
             return st.text(max_size=kind.max_length)
         case inspect.FloatType():

@@ -4,8 +4,8 @@ import msgpack
 from hypothesis import given
 from hypothesis import strategies as st
 
+from p2d.router.seat import Seat
 from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Session
-from p2d.router.visibility import Viewer
 from p2d.sandbox import ADMIN
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
@@ -37,6 +37,8 @@ class FakeLink:
 
 
 class RefusingEngine:
+    now_ns = 0
+
     def execute(self, login, command):
         raise Rejection(codes.NO_RIGHT)
 
@@ -50,7 +52,7 @@ def converse(pieces):
             session.serve(RefusingEngine(), 3, lambda: False)
             session.query = None
             if session.state == VERIFYING:
-                session.admit(Viewer(ADMIN))
+                session.admit(Seat(ADMIN, False, []))
             session.outbox.flush()
     return session, [decode_response(each) for each in iter(link.frames.next_frame, None)]
 
@@ -75,6 +77,6 @@ def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
     session.serve(RefusingEngine(), 100, lambda: False)
     assert (session.state, link.is_read) == (VERIFYING, False)
-    session.admit(Viewer(ADMIN))
+    session.admit(Seat(ADMIN, False, []))
     session.serve(RefusingEngine(), 100, lambda: False)
     assert link.is_read

@@ -280,7 +280,8 @@ def test_events_come_after_their_data_with_one_id_in_every_stream(rig):
     rig.place("buyer", buy(1, 89_000, date_exp="20260318"))
     rig.advance_to("18:50")
 
-    expected = [(1, 1, 1), (2, 4, 1), (3, 2, 1), (4, 5, 1), (5, 3, 1), (6, 1, 2)]
+    # The ids in between go to events of RFS alone: assigned, started; recalculated, started.
+    expected = [(1, 1, 1), (4, 4, 1), (5, 2, 1), (8, 5, 1), (9, 3, 1), (10, 1, 2)]
     for stream in ("FUTTRADE", "OPTTRADE", "INFO", "PART", "POS", "FUTINFO", "OPTINFO", "CLR"):
         rows = rig.table(stream, "sys_events")
         assert columns(rows, "event_id event_type sess_id") == expected
