@@ -15,6 +15,7 @@ from typing import Any
 import drivers
 import msgspec
 import peers
+import rfs_scaling
 import scaling
 from workload import MARKET, TRADER, WATCHER, Workload
 
@@ -37,6 +38,14 @@ RATIOS = (
     ("p2d round trip p50, us", "floor round trip p50, us", -1.6),
     ("p2d round trip p99, us", "floor round trip p99, us", None),
     ("check with 4,000 clients, ns", "check with 4 clients, ns", -1.5),
+    *(
+        (
+            rfs_scaling.label(operation, rfs_scaling.LARGE),
+            rfs_scaling.label(operation, rfs_scaling.SMALL),
+            -rfs_scaling.TARGET,
+        )
+        for operation in rfs_scaling.OPERATIONS
+    ),
 )
 
 
@@ -65,6 +74,7 @@ class Round:
             "p2d commands/s with a listener": self._pipeline_with_listener(),
             "check with 4 clients, ns": scaling.nanoseconds_per_check(4),
             "check with 4,000 clients, ns": scaling.nanoseconds_per_check(4000),
+            **rfs_scaling.measure(),
         }
         # The daemon's ids equal the generator's only if it did the same with every command.
         if self.exchange.sql("select max(id_ord) from p2d_order_events") != [
@@ -145,7 +155,7 @@ def report(rounds: list[dict[str, float]]) -> bool:
 
     print(f"\nThe {build_form()} build; medians of {len(rounds)} rounds, with their ranges\n")
     for name in rounds[0]:
-        print(f"{name:56}{summary([each[name] for each in rounds], 0)}")
+        print(f"{name:72}{summary([each[name] for each in rounds], 0)}")
     print()
     all_reached = True
     for name, base, target in RATIOS:
@@ -156,7 +166,7 @@ def report(rounds: list[dict[str, float]]) -> bool:
             reached = median >= target if target > 0 else median <= -target
             all_reached &= reached
             verdict = f"  target {abs(target)}: {'reached' if reached else 'MISSED'}"
-        print(f"{f'{name} / {base}':56}{summary(ratios, 2)}{verdict}")
+        print(f"{f'{name} / {base}':72}{summary(ratios, 2)}{verdict}")
     return all_reached
 
 

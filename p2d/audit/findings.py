@@ -19,6 +19,7 @@ class Kind(StrEnum):
     SNAPSHOT = "snapshot"
     MARKET_DATA = "market-data"
     CROSSED_BOOK = "crossed-book"
+    RFS = "rfs"
     REFERENCE = "reference"
 
 

@@ -5,7 +5,7 @@ from typing import Final, NamedTuple
 
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
 from p2d.audit.state import State
-from p2d.scheme.flags import ADDED, BUY, REMOVED, STATUS_NEGOTIATED
+from p2d.scheme.flags import ADDED, BUY, REMOVED, STATUS_NEGOTIATED, XSTATUS_DISCONNECTED
 
 
 class Order(NamedTuple):
@@ -23,6 +23,12 @@ _INFO: Final = "SELECT max(logRev), replRev FROM futorderbook_info WHERE replAct
 _LOG: Final = f"""
     SELECT replRev, id_ord, action, amount, {_ORDER} FROM futtrade_orders_log
     WHERE replRev > :after ORDER BY replRev
+"""
+_WRONG_DISCONNECTS: Final = f"""
+    SELECT replRev, id_ord, {_ORDER}
+    FROM p2d_order_events LEFT JOIN p2d_order_details USING (id_ord)
+    WHERE replRev >= :first_revision AND xstatus & {XSTATUS_DISCONNECTED}
+        AND (xstatus & {STATUS_NEGOTIATED} OR date_exp IS NOT NULL)
 """
 
 
@@ -61,14 +67,21 @@ class Replay:
             self._fault(revision, order_id, order, f"a removal leaves {order.rest}")
 
     def _fault(self, revision: int, order_id: int, order: Order, problem: str) -> None:
-        where = "" if order.isin_id is None else f" in {self._state.isin(order.isin_id)}"
-        text = f"revision {revision}, order {order_id} of {order.account}{where}: {problem}"
-        self.faults.append(Finding(Kind.ORDER_LOG, text))
+        self.faults.append(_row_fault(self._state, revision, order_id, order, problem))
 
 
 def replay_session(state: State) -> Replay:
     """A session begins with empty books, so no earlier row matters."""
     return Replay(state, {}, state.first_revision - 1)
+
+
+def check_disconnects(state: State) -> Iterator[Finding]:
+    """Cancel on Disconnect may remove only anonymous orders that have no expiry date."""
+    for revision, order_id, *fields in state.rows(_WRONG_DISCONNECTS):
+        order = Order(*fields)
+        kind = "negotiated" if order.is_negotiated else "dated"
+        problem = f"Cancel on Disconnect removes a {kind} order"
+        yield _row_fault(state, revision, order_id, order, problem)
 
 
 def check_snapshot(state: State, log: Replay) -> Iterator[Finding]:
@@ -93,6 +106,12 @@ def check_snapshot(state: State, log: Replay) -> Iterator[Finding]:
                 f"order {order_id} by the snapshot and the log after it, against the whole log"
             )
             yield mismatch(Kind.SNAPSHOT, subject, _text(state, expected), _text(state, found))
+
+
+def _row_fault(state: State, revision: int, order_id: int, order: Order, problem: str) -> Finding:
+    where = "" if order.isin_id is None else f" in {state.isin(order.isin_id)}"
+    text = f"revision {revision}, order {order_id} of {order.account}{where}: {problem}"
+    return Finding(Kind.ORDER_LOG, text)
 
 
 def _text(state: State, order: Order | None) -> str:

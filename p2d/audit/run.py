@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from p2d.audit import books, cash, margin, market_data, orders, positions, variation
+from p2d.audit import books, cash, margin, market_data, orders, positions, rfs, variation
 from p2d.audit.findings import Finding
 from p2d.audit.state import State
 from p2d.storage.files import naming_errors, open_for_reading
@@ -31,7 +31,9 @@ def _findings(state: State) -> Iterator[Finding]:
     yield from positions.check(state, held)
     yield from margin.check(state, held, log.resting.values())
     yield from log.faults
+    yield from orders.check_disconnects(state)
     yield from orders.check_snapshot(state, log)
     anonymous = books.build(log.resting.values())
     yield from books.check_uncrossed(state, anonymous)
     yield from market_data.check(state, anonymous, log.last_changes)
+    yield from rfs.check(state, log.resting)
