@@ -14,7 +14,7 @@ from support.links import exchange_with, logged_in, url_of
 from support.plain_client import PlainClient
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
-ADD_ORDER, DEL_ORDER = 36, 37
+ADD_ORDER, DEL_ORDER, DELETE_STREAM = 36, 37, 401
 ORDLOG = "FORTS_ORDLOG_REPL"
 ID_ORD, ACTION, PRICE = 3, 7, 10
 
@@ -46,6 +46,9 @@ def test_the_examples_on_the_page_work_as_printed(exchange):
         assert client.ask(plain.LOGIN, ["buyer", "buyer"]).fields == [
             "Q1DU001",
             ["ordlog", "trade"],
+            False,
+            0,
+            0,
         ]
         answer = client.ask(ADD_ORDER, body)
         assert (answer.type, answer.fields) == (101, reply)
@@ -122,6 +125,28 @@ def test_requests_sent_in_one_go_are_answered_in_order_with_their_ids(exchange):
         answers = [answer[:2] for answer in client.rest()]
     assert answers == [(1100, 7), (1101, 2**32 - 1), (101, 3), (2103, 5), (102, 3), (1102, 0)]
     assert exchange.status()["resting_orders"] == 1
+
+
+def test_a_flood_is_answered_by_99_and_for_rfs_by_199(exchange):
+    with PlainClient(exchange.url) as client:
+        client.ask(plain.HELLO, ["p2d", 1, 1])
+        assert client.ask(plain.LOGIN, ["slow", "slow"]).fields[2:] == [False, 30, 500]
+        assert {client.ask(DEL_ORDER, ["", 1]).type for _ in range(30)} == {102}
+        order, stream = client.ask(DEL_ORDER, ["", 1]), client.ask(DELETE_STREAM, ["", 1])
+    assert (order.type, order.fields[:2]) == (99, [31, 1000])
+    assert (stream.type, stream.fields[:2]) == (199, [32, 1000])
+
+
+def test_a_master_is_dismissed_for_silence_unless_it_promised_heartbeats(exchange):
+    with PlainClient(exchange.url) as client:
+        client.ask(plain.HELLO, ["p2d", 1, 1])
+        assert client.ask(plain.LOGIN, ["q1du", "q1du", True]).fields[2] is True
+        exchange.advance(seconds=60)
+        assert client.ask(DEL_ORDER, ["", 1]).type == 102
+    with logged_in(exchange.url, "q1du") as client:
+        exchange.advance(seconds=20)
+        (goodbye,) = client.rest()
+    assert (goodbye.type, goodbye.fields[0]) == (plain.GOODBYE, "inactive")
 
 
 def test_a_stopping_daemon_closes_streams_and_says_goodbye(exchange):
