@@ -63,7 +63,7 @@ class Liveness:
 
     def hear(self, login: Login) -> None:
         presence = self._presences[login.name]
-        presence.heard_ns = self._floor.now_ns
+        presence.heard_ns = max(presence.heard_ns, self._floor.now_ns)
         if not presence.is_active:
             presence.is_active = True
             self._set_alarm(presence)
@@ -93,6 +93,9 @@ class Liveness:
     def note_jump(self, to_ns: int) -> None:
         self._jump_ends_ns = to_ns
         self._trusted_until_ns = max(self._trusted_until_ns, to_ns)
+        for presence in self._presences.values():
+            if presence.is_beating:  # A short jump may end before its alarm rings.
+                presence.heard_ns = to_ns
 
     def end_evening(self) -> None:
         for presence in self._presences.values():
