@@ -107,3 +107,12 @@ def test_the_fixture_needs_no_configuration(tmp_path):
     result = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True)
 
     assert b"1 passed" in result.stdout, result.stdout
+
+
+def test_an_advance_that_changes_no_row_survives_a_kill(exchange):
+    promised = exchange.advance(1.5)
+
+    exchange.kill()
+    exchange.start()
+
+    assert exchange.now == promised

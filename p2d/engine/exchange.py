@@ -70,6 +70,7 @@ class Exchange:
             Administration(floor, venue, day, self._timers, publisher, start.is_sandbox),
         )
         self._inputs: list[bytes] = []
+        self._committed_ns = moment_ns
         self._journal("", Start.TYPE, start)
         if last_commit is None:
             day.announce_session()
@@ -151,8 +152,11 @@ class Exchange:
         """All that has happened since the last batch; None if nothing has."""
         self._publisher.end_batch()
         changes = self._store.take_changes()
-        if not changes and not self._inputs:
+        # Only the file knows how far a sandbox's clock has been moved, rows or no rows.
+        has_jumped = self._committed_ns < min(self._timers.jump_ends_ns, self.floor.now_ns)
+        if not changes and not self._inputs and not has_jumped:
             return None
+        self._committed_ns = self.floor.now_ns
         inputs, self._inputs = self._inputs, []
         batch = Batch(changes, self._store.end_commit(), inputs)
         batch.moment_ns = self.floor.now_ns

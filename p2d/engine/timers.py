@@ -29,6 +29,7 @@ class Timers:
         self._publisher = publisher
         self.goal_ns = floor.now_ns
         self.is_behind = False
+        self.jump_ends_ns = 0
         self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
 
     def due_ns(self) -> int:
@@ -42,6 +43,7 @@ class Timers:
 
     def jump(self, by_ns: int) -> None:
         self.aim_at(self.goal_ns + by_ns)
+        self.jump_ends_ns = self.goal_ns
         self._liveness.note_jump(self.goal_ns)
 
     def step(self) -> None:

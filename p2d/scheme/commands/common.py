@@ -18,6 +18,11 @@ class RfsReply(Message):
     reply_code: Annotated[I4, "Return code; 0 is success"]
     message: Annotated[C255, "The outcome in words"]
 
+    @property
+    def code(self) -> int:
+        """`reply_code`, under the name that every other reply gives it."""
+        return self.reply_code
+
 
 class FloodReply(Message):
     """The login is over its rate, so the FORTS command was not run."""
