@@ -6,10 +6,12 @@ import logging
 import os
 import resource
 import secrets
+import shutil
 import signal
 from contextlib import AsyncExitStack, closing
-from typing import Any, Final
+from typing import Any, Final, NoReturn
 
+import apsw
 import uvloop
 
 from p2d.build import build_form
@@ -18,9 +20,10 @@ from p2d.clock import Clock, SandboxClock, WallClock
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.calendar import STEP_NAMES
 from p2d.engine.reference.registry import DefinitionConflict
-from p2d.formats.config import Config, read_config
+from p2d.formats.config import MEGABYTE, Config, read_config
 from p2d.formats.refdata import read_definitions, read_password_hashes
 from p2d.home import Home, HomeError
+from p2d.housekeeping import Housekeeper
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.router import Router
 from p2d.router.session import Session
@@ -30,7 +33,7 @@ from p2d.scheme.inputs import Start
 from p2d.scheme.units import to_datetime
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
-from p2d.storage.files import naming_errors
+from p2d.storage.errors import naming_errors
 from p2d.version import VERSION
 from p2d.wire import control
 
@@ -63,15 +66,16 @@ class Daemon:
         self._gatekeeper = Gatekeeper(read_password_hashes(home.refdata, definitions))
         epoch = secrets.token_hex(8)
         start = Start(
-            epoch, definitions, config.schedule, config.rfs, config.sandbox, clock.is_real
+            epoch, definitions, config.schedule, config.rfs, config.sandbox, clock.is_real, VERSION
         )
         try:
             self._exchange = Exchange(database, start, clock.now_ns(0))
         except DefinitionConflict as conflict:
             raise HomeError(f"{home.refdata}: {conflict}") from None
         logins = (*definitions.logins, OPERATOR)
-        self._router = Router(self._exchange, database, logins, self._status)
+        self._router = Router(self._exchange, database, logins, self._status, config.sandbox)
         self._sequencer = Sequencer(self._exchange, database, self._router, clock)
+        self._housekeeper = Housekeeper(home.database, config, database, self._set_halt)
         self._urls: list[str] = []
         self._turn_is_requested = False
         self._timer: asyncio.TimerHandle | None = None
@@ -84,18 +88,38 @@ class Daemon:
         timeout = self._config.login_timeout_seconds
         switchboard = Switchboard(self._router, self._gatekeeper, self._request_turn, timeout)
         # The start, and all that fell due while the daemon was down, come before any client.
-        self._turn()
-        while self._exchange.is_behind:
-            self._turn()
+        self._catch_up()
+        self._housekeeper.tick()
+        self._request_turn()
         self._gatekeeper.accept(OPERATOR.name, self._home.new_operator_key())
         _stop_full_collections()
         async with AsyncExitStack() as listening:
             listening.callback(self._gatekeeper.close)
             await self._listen(switchboard, listening)
             log.info("p2d %s (%s) serves %s", VERSION, build_form(), " and ".join(self._urls))
+            housekeeping = self._loop.create_task(self._keep_house())
+            listening.callback(housekeeping.cancel)
             await stop.wait()
         await self._dismiss_all(switchboard)
         log.info("stopped at revision %d", self._database.head)
+
+    def _catch_up(self) -> None:
+        """A failure here is no crash, since another start would only meet it again."""
+        try:
+            self._sequencer.turn()
+            while self._exchange.is_behind:
+                self._sequencer.turn()
+        except apsw.Error as error:
+            raise HomeError(f"cannot start: {self._write_failure(error)}") from None
+
+    async def _keep_house(self) -> None:
+        try:
+            await self._housekeeper.run()
+        except Exception as error:
+            self._abort(error)
+
+    def _set_halt(self, cause: str) -> None:
+        self._router.halt = cause
 
     async def _listen(self, switchboard: Switchboard, listening: AsyncExitStack) -> None:
         # Whatever socket is there was left by a crash, since this process holds the home's lock.
@@ -134,9 +158,8 @@ class Daemon:
         self._turn_is_requested = False
         try:
             self._sequencer.turn()
-        except BaseException:
-            log.critical("a turn failed; exiting, to recover from the file", exc_info=True)
-            os._exit(EXIT_FAILED_TURN)
+        except BaseException as error:
+            self._abort(error)
         if self._timer is not None:
             self._timer.cancel()
         seconds = self._sequencer.seconds_to_next_turn()
@@ -145,7 +168,25 @@ class Daemon:
         elif seconds is not None:
             self._timer = self._loop.call_later(seconds, self._request_turn)
 
+    def _abort(self, error: BaseException) -> NoReturn:
+        """Memory and the file may now differ, so nothing more may be sent."""
+        try:
+            if isinstance(error, apsw.Error):
+                log.critical("a turn failed, and got no answer: %s", self._write_failure(error))
+            else:
+                log.critical("a turn failed; exiting, to recover from the file", exc_info=error)
+        finally:
+            os._exit(EXIT_FAILED_TURN)
+
+    def _write_failure(self, error: apsw.Error) -> str:
+        free = shutil.disk_usage(self._home.folder).free // MEGABYTE
+        return (
+            f"{self._home.database} cannot be written ({error}; its disk has {free} MB free). "
+            "All that was acknowledged is safe in it: mend the cause, and start again"
+        )
+
     def _status(self) -> dict[str, Any]:
+        self._housekeeper.tick()
         floor, session = self._exchange.floor, self._exchange.floor.session
         database_bytes, wal_bytes = self._database.sizes()
         step, step_ns = session.next_step(), session.next_step_ns()
@@ -172,13 +213,20 @@ class Daemon:
             "commits": self._sequencer.commits,
             "database_bytes": database_bytes,
             "wal_bytes": wal_bytes,
+            "free_bytes": self._housekeeper.free_bytes,
+            "warnings": [*self._housekeeper.warnings(), *self._router.warnings()],
             "links": [_describe(session) for session in self._router.sessions],
         }
 
 
 def _describe(session: Session) -> dict[str, Any]:
     streams = [
-        {"stream": each.stream.name, "live": each.is_live, "revision": each.revision()}
+        {
+            "stream": each.stream.name,
+            "live": each.is_live,
+            "revision": each.revision(),
+            "lag": each.lag(),
+        }
         for each in session.subscriptions.values()
         if not each.has_ended
     ]

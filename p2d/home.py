@@ -75,7 +75,7 @@ class Home:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise HomeError(f"another daemon is already running in {self.folder}") from None
+                raise HomeError(f"a daemon is already running in {self.folder}") from None
             try:
                 yield
             finally:

@@ -1,6 +1,7 @@
 """One turn of the loop: take the commands that have arrived, run them, commit once, then answer."""
 
 import time
+from collections.abc import Callable
 from typing import Final
 
 from p2d.clock import Clock
@@ -25,12 +26,18 @@ STALL_SECONDS: Final = 0.1
 
 class Sequencer:
     def __init__(
-        self, exchange: Exchange, database: Database, router: Router, clock: Clock
+        self,
+        exchange: Exchange,
+        database: Database,
+        router: Router,
+        clock: Clock,
+        stopwatch_ns: Callable[[], int] = time.monotonic_ns,
     ) -> None:
         self._exchange = exchange
         self._database = database
         self._router = router
         self._clock = clock
+        self._stopwatch_ns = stopwatch_ns
         self._market_data_due_ns = 0
         self._serve_until_ns = 0
         self.requests = 0
@@ -42,11 +49,11 @@ class Sequencer:
         self._keep_time()
         served = 0
         if not exchange.is_behind:  # A scheduled event is a commit of its own.
-            self._serve_until_ns = time.monotonic_ns() + MAX_SERVING_NS
+            self._serve_until_ns = self._stopwatch_ns() + MAX_SERVING_NS
             served = self._router.serve(MAX_BATCH_COMMANDS, self._is_out_of_time)
         if exchange.market_data_is_stale and self._market_data_is_due(served):
             exchange.refresh_market_data()
-            self._market_data_due_ns = time.monotonic_ns() + MARKET_DATA_INTERVAL_NS
+            self._market_data_due_ns = self._stopwatch_ns() + MARKET_DATA_INTERVAL_NS
         batch = exchange.take_batch()
         if batch is not None:
             self._database.commit(batch)
@@ -73,11 +80,11 @@ class Sequencer:
             self._router.dismiss_login(master, control.INACTIVE, "a master was silent for 20 s")
 
     def _is_out_of_time(self) -> bool:
-        return time.monotonic_ns() > self._serve_until_ns
+        return self._stopwatch_ns() > self._serve_until_ns
 
     def _market_data_is_due(self, served: int) -> bool:
         # Whoever opens a stream sees the effect of every command that was answered before.
         if self._router.has_queries():
             return True
         is_idle = not served and not self._router.has_work()
-        return is_idle or time.monotonic_ns() >= self._market_data_due_ns
+        return is_idle or self._stopwatch_ns() >= self._market_data_due_ns

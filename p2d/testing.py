@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Final, Self, TypeVar
+from typing import Any, Final, Literal, Self, TypeVar
 
 from p2d import audit
 from p2d.client.blocking import Gateway, connect
@@ -22,6 +22,10 @@ from p2d.scheme.commands.admin import (
     AdvanceClock,
     ChangeLifeNumber,
     ClearLogs,
+    CloseStream,
+    DelayReplies,
+    DropLinks,
+    FailNext,
     SetSettlementPrice,
     Status,
 )
@@ -29,7 +33,7 @@ from p2d.scheme.commands.common import Reply
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.message import Command
 from p2d.scheme.schedules import PRODUCTION
-from p2d.scheme.units import to_datetime
+from p2d.scheme.units import SECOND_NS, to_datetime
 from p2d.storage.queries import query
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
@@ -102,11 +106,29 @@ class Exchange:
         """Raise the floor of the stream's logs above all their rows, and return it."""
         return self.administer(ClearLogs(stream=stream)).rev
 
+    def close_stream(self, stream: str) -> None:
+        """Send Close to each of its listeners."""
+        self.administer(CloseStream(stream=stream))
+
+    def drop_links(self, login: str) -> None:
+        """Cut every link of the login, as a failing network would."""
+        self.administer(DropLinks(login=login))
+
+    def fail_next(self, login: str, fault: Literal["lose_reply", "flood", "system_error"]) -> None:
+        """Spoil the login's next command. Only with `lose_reply` does it run; the link drops."""
+        self.administer(FailNext(login=login, fault=fault))
+
+    def delay_replies(self, login: str, seconds: float) -> None:
+        """Hold back each reply to the login for this many real seconds, until this is set to 0."""
+        self.administer(DelayReplies(login=login, delay_ns=round(seconds * SECOND_NS)))
+
     def status(self) -> dict[str, Any]:
         return self.administer(Status()).report
 
     def administer(self, command: Command[ReplyT]) -> ReplyT:
         """Send an administrator's command as the operator. A refusal is a ValueError."""
+        if self.pid is None:
+            raise RuntimeError("the daemon is not running; call start()")
         reply = self._operator.call(command)
         if reply.code:
             raise ValueError(reply.message)
@@ -181,7 +203,7 @@ class Exchange:
                 )
                 if self.status()["pid"] == self.pid:
                     return
-            except (Error, HomeError):
+            except (Error, HomeError, RuntimeError):
                 pass
             time.sleep(0.005)
         raise self._failure()

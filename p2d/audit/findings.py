@@ -20,6 +20,7 @@ class Kind(StrEnum):
     MARKET_DATA = "market-data"
     CROSSED_BOOK = "crossed-book"
     RFS = "rfs"
+    REPLAY = "replay"
     REFERENCE = "reference"
 
 

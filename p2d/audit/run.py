@@ -7,7 +7,8 @@ from pathlib import Path
 from p2d.audit import books, cash, margin, market_data, orders, positions, rfs, variation
 from p2d.audit.findings import Finding
 from p2d.audit.state import State
-from p2d.storage.files import naming_errors, open_for_reading
+from p2d.storage.errors import naming_errors
+from p2d.storage.files import open_for_reading
 
 
 def check(path: Path) -> list[Finding]:

@@ -23,6 +23,7 @@ Broker = Annotated[
 ]
 Amount = Annotated[str, typer.Argument(help="Roubles, such as 1500.50.")]
 Pledge = Annotated[bool, typer.Option("--pledge", help="Pledges rather than cash.")]
+Victim = Annotated[str, typer.Argument(metavar="LOGIN")]
 Target = Annotated[
     str, typer.Argument(help="An instrument or an underlying; if empty, the whole exchange.")
 ]
@@ -184,6 +185,44 @@ def clear_logs(admin: Administrator, stream: str) -> None:
     """Stop replicating the rows that a stream's logs hold so far. They stay in SQL."""
     reply = admin.call(commands.ClearLogs(stream=stream_name(stream)))
     admin.say(f"The logs now start at revision {reply.rev}.", rev=reply.rev)
+
+
+@app.command()
+@with_administrator
+def close_stream(admin: Administrator, stream: str) -> None:
+    """Send Close to every listener of a stream. It can be opened again at once."""
+    admin.call(commands.CloseStream(stream=stream_name(stream)))
+    admin.say(f"Closed {stream_name(stream)}.")
+
+
+@app.command()
+@with_administrator
+def drop_links(admin: Administrator, victim: Victim) -> None:
+    """In a sandbox, cut every link of a login, as a failing network would."""
+    admin.call(commands.DropLinks(login=victim))
+    admin.say(f"Dropped the links of {victim}.")
+
+
+@app.command()
+@with_administrator
+def fail_next(
+    admin: Administrator,
+    victim: Victim,
+    fault: Annotated[str, typer.Argument(help="lose_reply, flood or system_error.")],
+) -> None:
+    """In a sandbox, spoil a login's next command. Only with lose_reply does it run."""
+    admin.call(commands.FailNext(login=victim, fault=fault))
+    admin.say(f"The next command of {victim} will meet {fault}.")
+
+
+@app.command(context_settings=_TAKES_NUMBER)
+@with_administrator
+def delay_replies(admin: Administrator, victim: Victim, seconds: float) -> None:
+    """In a sandbox, hold back each reply to a login, until this is set to 0."""
+    options.check_not_negative(seconds=seconds)
+    delay_ns = round(min(seconds, _CENTURY_SECONDS) * SECOND_NS)
+    admin.call(commands.DelayReplies(login=victim, delay_ns=delay_ns))
+    admin.say(f"Replies to {victim} are delayed by {seconds:g} seconds.")
 
 
 @app.command()

@@ -1,20 +1,36 @@
 """Auditing a home's file."""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from p2d import audit
-from p2d.cli import output
+from p2d.audit.findings import Finding, Kind
+from p2d.cli import options, output
 from p2d.cli.options import HERE, Failure, HomeOption, JsonOption
-from p2d.home import Home
 
 
-def check(home: HomeOption = HERE, as_json: JsonOption = False) -> None:
+def check(
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+    replay: Annotated[
+        Path | None,
+        typer.Option(metavar="BACKUP", help="Also run the journal again from this backup."),
+    ] = None,
+) -> None:
     """Check that money, positions, margin and books add up, whether or not the daemon runs."""
-    place = Home(home)
-    if not place.database.exists():
-        raise Failure(f"{place.folder} has no p2d.db; give --home, or run `p2d init`")
-    findings = audit.check(place.database)
+    database = options.database(home)
+    findings, verdict = audit.check(database), "Everything adds up."
+    if replay is not None:
+        from p2d.rerun import rerun  # Here, so that the other commands need not load the engine.
+
+        outcome = rerun(replay, database)
+        findings += [Finding(Kind.REPLAY, text) for text in outcome.differences]
+        verdict += f" The replay of {outcome.commits:,} commits agrees with the file."
     if as_json:
         output.print_json([finding._asdict() for finding in findings])
     else:
-        print("\n".join(map(output.printable, findings)) or "Everything adds up.")
+        print("\n".join(map(output.printable, findings)) or verdict)
     if findings:
-        raise Failure(f"{place.database} does not add up; findings: {len(findings)}")
+        raise Failure(f"{database} does not add up; findings: {len(findings)}")

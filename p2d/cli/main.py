@@ -8,13 +8,13 @@ import apsw
 import typer
 
 from p2d.build import build_form
-from p2d.cli import admin, bots, check, demo, gateway, replay, service
+from p2d.cli import admin, backup, bots, check, demo, gateway, replay, service
 from p2d.cli.options import Failure
 from p2d.cli.output import printable
 from p2d.client.errors import Error
 from p2d.formats.errors import FileError
 from p2d.home import HomeError
-from p2d.storage.files import StorageError
+from p2d.storage.errors import StorageError
 from p2d.version import VERSION
 
 _EXPECTED = (Failure, Error, FileError, HomeError, StorageError)
@@ -31,6 +31,8 @@ for command in (
     service.status,
     service.sql,
     check.check,
+    backup.backup,
+    backup.restore,
     gateway.send,
     gateway.tail,
     replay.replay,

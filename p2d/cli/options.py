@@ -40,6 +40,13 @@ def check_not_negative(**values: float | None) -> None:
             raise Failure(f"--{name} must be 0 or more, not {value}")
 
 
+def database(home: Path) -> Path:
+    place = Home(home)
+    if not place.database.exists():
+        raise Failure(f"{place.folder} has no p2d.db; give --home, or run `p2d init`")
+    return place.database
+
+
 def password(prompt: str, confirm: bool = False) -> str:
     secret = os.environ.get("P2D_PASSWORD")
     if secret is None:

@@ -70,32 +70,38 @@ def status(
         output.print_json(reply.report)
         return
     report = reply.report
-    links = report.pop("links")
+    links, warnings = report.pop("links"), report.pop("warnings")
     report["urls"] = " ".join(report["urls"])
     output.print_table(("state", "running"), report.items())
     print()
     output.print_table(
-        ("login", "peer", "stream", "revision", "live"),
+        ("login", "peer", "stream", "revision", "lag", "live"),
         (
-            (link["login"], link["peer"], *map(each.get, ("stream", "revision", "live")))
+            (link["login"], link["peer"], *map(each.get, ("stream", "revision", "lag", "live")))
             for link in links
             for each in link["streams"] or [{}]
         ),
     )
+    for warning in warnings:
+        print(f"\nWarning: {output.printable(warning)}.")
 
 
 def sql(
     statement: Annotated[str, typer.Argument(metavar="QUERY")],
     home: HomeOption = HERE,
     as_json: JsonOption = False,
+    with_archives: Annotated[
+        bool, typer.Option("--archives/--no-archives", help="Read the archived logs too.")
+    ] = True,
+    archives_from: Annotated[
+        int, typer.Option(metavar="SESSION", help="Leave out the archives of earlier sessions.")
+    ] = 0,
 ) -> None:
     """Query the file, read-only, whether or not the daemon is running."""
-    place = Home(home)
     if not statement.strip():
         raise Failure("the query is empty")
-    if not place.database.exists():
-        raise Failure(f"{place.folder} has no p2d.db; give --home, or run `p2d init`")
-    with query(place.database, statement) as (columns, rows):
+    first = archives_from if with_archives else None
+    with query(options.database(home), statement, archives_from=first) as (columns, rows):
         if not as_json:
             output.print_table(columns, rows)
             return

@@ -51,6 +51,10 @@ class Administration:
     def change_life_number(self, login: Login, command: admin.ChangeLifeNumber) -> tuple[int, ...]:
         return (self._publisher.history.change_life_number(find_stream(command.stream)),)
 
+    def close_stream(self, login: Login, command: admin.CloseStream) -> tuple[int, ...]:
+        self._publisher.history.close_stream(find_stream(command.stream))
+        return ()
+
     def clear_logs(self, login: Login, command: admin.ClearLogs) -> tuple[int, ...]:
         return (self._publisher.clear_logs(find_stream(command.stream)),)
 

@@ -13,30 +13,33 @@ _SLACK: Final = 64
 
 class Alarms:
     def __init__(self) -> None:
-        self._heap: list[tuple[int, int]] = []  # time, number: ties ring in the order of setting
+        self._heap: list[tuple[int, int, int]] = []  # time, rank, number
         self._actions: dict[int, Callable[[], None]] = {}
         self._last_number = NO_ALARM
 
-    def set(self, due_ns: int, action: Callable[[], None]) -> int:
-        """Return the alarm's number, by which it can be cancelled."""
+    def set(self, due_ns: int, action: Callable[[], None], rank: int = 0) -> int:
+        """Return the alarm's number, by which it can be cancelled.
+
+        Ties ring by `rank`, which unlike the order of setting is the same after a restart.
+        """
         self._last_number += 1
         self._actions[self._last_number] = action
-        heappush(self._heap, (due_ns, self._last_number))
+        heappush(self._heap, (due_ns, rank, self._last_number))
         return self._last_number
 
     def cancel(self, number: int) -> None:
         """Nothing happens if it has rung, or is NO_ALARM."""
         self._actions.pop(number, None)
         if len(self._heap) > 2 * len(self._actions) + _SLACK:
-            self._heap = [entry for entry in self._heap if entry[1] in self._actions]
+            self._heap = [entry for entry in self._heap if entry[2] in self._actions]
             heapify(self._heap)
 
     def due_ns(self) -> int:
-        while self._heap and self._heap[0][1] not in self._actions:
+        while self._heap and self._heap[0][2] not in self._actions:
             heappop(self._heap)
         return self._heap[0][0] if self._heap else MAX_I8
 
     def ring(self) -> None:
         """Run the alarm whose time `due_ns` has just given."""
-        _, number = heappop(self._heap)
+        _, _, number = heappop(self._heap)
         self._actions.pop(number)()

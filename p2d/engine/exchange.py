@@ -41,10 +41,11 @@ _FOR_ADMINISTRATORS: Final = frozenset(command.TYPE for command in admin.ADMIN_C
 
 
 class Exchange:
-    def __init__(self, saved: Saved, start: Start, now_ns: int) -> None:
+    def __init__(self, saved: Saved, start: Start, now_ns: int, takes_over: bool = False) -> None:
         """Continue from the saved tables and their time, or raise DefinitionConflict.
 
-        Only a new exchange starts at `now_ns`. Another catches up by `set_time`.
+        Only a new exchange starts at `now_ns`. Another catches up by `set_time`. One that
+        `takes_over` goes on with the saved run, whose links are still there.
         """
         registry = Registry(start.definitions)
         last_commit = saved.last(JOURNAL)
@@ -57,9 +58,12 @@ class Exchange:
         self._logins = registry.logins
         self._store = RowStore(saved, resumed.get("replRev", 0))
         self.venue = venue = Venue(floor, start.rfs)
-        self._publisher = publisher = Publisher(self._store, registry, floor, venue)
-        start_up(floor, venue, registry, publisher, start.epoch)
         self._liveness = liveness = Liveness(registry, floor, start.clock_is_real)
+        self._publisher = publisher = Publisher(self._store, registry, floor, venue, liveness)
+        if not takes_over:
+            publisher.history.begin_epoch(start.epoch, floor.now_ns)
+        publisher.history.write_start(start)
+        start_up(floor, venue, registry, publisher)
         self._day = day = TradingDay(registry, floor, venue, liveness, publisher)
         self._timers = Timers(floor, day, liveness, publisher)
         self._handlers = _handlers(
@@ -74,7 +78,12 @@ class Exchange:
         self._journal("", Start.TYPE, start)
         if last_commit is None:
             day.announce_session()
-        liveness.note_start()
+        if takes_over:
+            publisher.presences.restore(liveness)
+        else:
+            publisher.presences.forget()
+            venue.interrupt_trades()
+            liveness.note_start()
         day.limit_watch.review_changed()
         publisher.flush()
 
@@ -100,6 +109,11 @@ class Exchange:
     def set_time(self, now_ns: int) -> None:
         """Move towards this time, as far as the next scheduled event, which is run."""
         self._timers.aim_at(now_ns)
+        self._timers.step()
+
+    def repeat_time(self, moment_ns: int) -> None:
+        """For a replay: move as the commit that ended at this time did, whatever it aimed at."""
+        self._timers.goal_ns = self._timers.jump_ends_ns = moment_ns
         self._timers.step()
 
     def execute(self, login: str, command: Message) -> tuple[int, ...]:
@@ -137,6 +151,7 @@ class Exchange:
         self._journal("", Stalled.TYPE, Stalled(duration_ns))
         self._liveness.note_stall(duration_ns)
         self.venue.trades.note_stall(duration_ns)
+        self._end_input()
 
     def take_silent_masters(self) -> list[str]:
         """The logins whose links must now be ended."""
@@ -196,6 +211,7 @@ def _handlers(
         limits.FutExchangeBFMoney.TYPE: treasury.exchange_broker_money,
         admin.AdvanceClock.TYPE: administration.advance_clock,
         admin.ChangeLifeNumber.TYPE: administration.change_life_number,
+        admin.CloseStream.TYPE: administration.close_stream,
         admin.ClearLogs.TYPE: administration.clear_logs,
         admin.Deposit.TYPE: administration.deposit,
         admin.Withdraw.TYPE: administration.withdraw,

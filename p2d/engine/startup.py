@@ -17,11 +17,8 @@ from p2d.scheme.schedules import ALWAYS
 from p2d.scheme.units import to_datetime
 
 
-def start_up(
-    floor: Floor, venue: Venue, registry: Registry, publisher: Publisher, epoch: str
-) -> None:
+def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publisher) -> None:
     is_first_start = not publisher.notices.last_event_id
-    publisher.history.begin_epoch(epoch, floor.now_ns)
     floor.usd_rate = publisher.reference.usd_rate()
     publisher.sessions.restore(floor, registry)
     for isin, market in floor.markets.items():
@@ -30,7 +27,6 @@ def start_up(
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
     _open_accounts(floor, registry, publisher.restore())
     floor.reassess()
-    venue.interrupt_trades()
     venue.expel_former_providers(registry)
     # The last run may have ended while its market data trailed.
     for market in floor.markets.values():

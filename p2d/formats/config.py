@@ -17,6 +17,7 @@ from p2d.scheme.units import MAX_I4, MOSCOW, SECOND_NS, to_ns
 
 SANDBOX_START: Final = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)
 MAX_CLOCK_SPEED: Final = 10_000
+MEGABYTE: Final = 10**6
 CUSTOM: Final = "custom"
 SCHEDULE_NAMES: Final = (*SCHEDULES, CUSTOM)
 
@@ -39,6 +40,8 @@ class Config:
     clock_speed: float = 0.0
     schedule: Schedule = PRODUCTION
     rfs: RfsRules = _USUAL_RFS_RULES
+    min_free_bytes: int = 100 * MEGABYTE
+    kept_sessions: int = 5
 
 
 def initial_text(sandbox: bool, schedule: str = PRODUCTION.name) -> str:
@@ -61,6 +64,12 @@ sandbox = {str(sandbox).lower()}
 name = "{schedule}"
 # The hours of a custom schedule, in Moscow time. It needs main and main_clearing.
 {hours}
+
+[storage]
+# With less than this free on its disk, the daemon refuses new orders and still takes cancels.
+# min_free_mb = 100
+# The order logs of earlier sessions move to archive/.
+# keep_sessions = 5
 
 [rfs]
 # The fewest contracts in a stream, for underlyings that have no rfs_min_amount.
@@ -221,7 +230,7 @@ def _times(*meanings: str) -> Callable[[object], tuple[time, ...]]:
     return parse
 
 
-_TABLES: Final = ("listen", "clock", "schedule", "rfs")
+_TABLES: Final = ("listen", "clock", "schedule", "rfs", "storage")
 _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "sandbox": ("sandbox", _boolean),
     "listen.tcp": ("tcp", _address),
@@ -234,6 +243,8 @@ _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "schedule.intraday_clearing": ("intraday_clearing", _times("stop", "results", "resumption")),
     "schedule.main_clearing": ("main_clearing", _time_of_day),
     "schedule.evening": ("evening", _times("start", "end")),
+    "storage.min_free_mb": ("min_free_bytes", _scaled(0, 10**12, MEGABYTE)),
+    "storage.keep_sessions": ("kept_sessions", _integer(1, 100_000)),
     "rfs.min_amount": ("min_amount", _integer(1, MAX_I4)),
     "rfs.confirmation_seconds": ("confirmation_ns", _scaled(0.01, 60, SECOND_NS)),
     "rfs.rough_margin_percent": ("rough_margin_percent", _integer(0, 99)),

@@ -30,7 +30,7 @@ class Outbox:
         self.add(encode(request_id, message))
 
     def flush(self) -> None:
-        if self._frames:
+        if self._bytes:
             data = b"".join(self._frames)
             self._frames, self._bytes = [], 0
             self._link.write(data)

@@ -15,6 +15,9 @@ class Link(Protocol):
     def close(self) -> None:
         """End the connection, once what was written has gone out."""
 
+    def delay(self, seconds: float) -> None:
+        """Hold back whatever is written from now on, for this long."""
+
     def want_input(self, wanted: bool) -> None: ...
 
     def check_password(self, login: str, password: str) -> None:

@@ -16,7 +16,9 @@ from p2d.router.visibility import Viewer
 from p2d.scheme import codes
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch
+from p2d.scheme.commands import admin
 from p2d.scheme.definitions import LoginDefinition, master_names
+from p2d.scheme.message import Message
 from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 
@@ -30,10 +32,14 @@ class Router:
         reader: Reader,
         logins: Sequence[LoginDefinition],
         status: Callable[[], dict[str, Any]],
+        is_sandbox: bool = False,
     ) -> None:
         self._engine = engine
         self._reader = reader
         self._status = status
+        self._is_sandbox = is_sandbox
+        self.halt = ""  # why no order may be placed, if that is so
+        self._links_opened = 0
         self._news: News = []
         masters = master_names(logins)
         self._seats = {each.name: Seat(each, each.name in masters, self._news) for each in logins}
@@ -45,7 +51,8 @@ class Router:
     # What happens to links. Each of these only takes note, for the next turn.
 
     def connect(self, link: Link, peer: str) -> Session:
-        session = Session(link, peer)
+        self._links_opened += 1
+        session = Session(link, peer, f"{self._reader.epoch}:{self._links_opened}")
         self.sessions[session] = None
         return session
 
@@ -80,6 +87,13 @@ class Router:
             self._fanout.remove(subscription)
         session.subscriptions = {}
 
+    def warnings(self) -> list[str]:
+        return [
+            f"{name} keeps reopening {stream} from revision zero, which would fail certification"
+            for name, seat in self._seats.items()
+            for stream in seat.reloads.streams(self._engine.now_ns)
+        ]
+
     # The turn.
 
     def has_work(self) -> bool:
@@ -97,7 +111,7 @@ class Router:
         self._tell_engine()
         for number, session in enumerate(self._served):
             share = max((max_requests - served) // (len(self._served) - number), 1)
-            served += session.serve(self._engine, share, is_out_of_time)
+            served += session.serve(self._engine, share, is_out_of_time, self.halt)
             self._tell_engine()
         return served
 
@@ -134,24 +148,50 @@ class Router:
 
     def _answer(self, session: Session, query: Query) -> None:
         session.query = None
-        viewer = self._seats[session.login].viewer
+        seat, message = self._seats[session.login], query.message
         session.subscriptions = {
             key: each for key, each in session.subscriptions.items() if not each.has_ended
         }
         try:
             if query.results is not None:
                 session.outbox.add(query.kind.success(query.request_id, query.results))
-            elif isinstance(query.message, control.Listen):
-                self._listen(session, viewer, query.request_id, query.message)
-            elif isinstance(query.message, control.Unlisten):
+            elif isinstance(message, control.Listen):
+                self._listen(session, seat.viewer, query.request_id, message)
+                seat.reloads.note(message, self._engine.now_ns)
+            elif isinstance(message, control.Unlisten):
                 self._unlisten(session, query.request_id)
-            elif Right.ADMIN in viewer.login.rights:
-                session.outbox.add(query.kind.success(query.request_id, (self._status(),)))
+            elif isinstance(message, control.Abandon):
+                self._drop(session.login, message.link)
+                session.outbox.send(query.request_id, control.Abandoned())
+            elif Right.ADMIN in seat.login.rights:
+                session.outbox.add(query.kind.success(query.request_id, self._administer(message)))
             else:
                 raise Rejection(codes.NO_RIGHT, "it takes the right admin")
         except Rejection as rejection:
             session.outbox.add(query.kind.failure(query.request_id, rejection))
         session.outbox.flush()
+
+    def _administer(self, command: Message) -> tuple[Any, ...]:
+        if not isinstance(command, admin.DropLinks | admin.FailNext | admin.DelayReplies):
+            return (self._status(),)
+        if not self._is_sandbox:
+            raise Rejection(codes.NO_RIGHT, "only a sandbox has faults on demand")
+        if command.login not in self._seats:
+            raise Rejection(codes.BAD_PARAMETER, f"there is no login {command.login!r}")
+        if isinstance(command, admin.FailNext):
+            self._seats[command.login].faults.add(command.fault)
+        elif isinstance(command, admin.DelayReplies):
+            self._seats[command.login].faults.set_delay(command.delay_ns)
+        else:
+            self._drop(command.login, None)
+        return ()
+
+    def _drop(self, login: str, name: str | None) -> None:
+        """End the login's link of this name, or all its links, as if they had been lost."""
+        for session in self.sessions:
+            if session.login == login and name in (None, session.name):
+                session.end(is_logout=False)
+                self._wake(session)
 
     def _listen(
         self, session: Session, viewer: Viewer, request_id: int, request: control.Listen

@@ -6,7 +6,9 @@ that it has left, and whether something sends heartbeats for it.
 
 from typing import TypeAlias
 
+from p2d.router.faults import Faults
 from p2d.router.flood import FloodWindow
+from p2d.router.reloads import Reloads
 from p2d.router.visibility import Viewer
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import LoginDefinition
@@ -22,6 +24,8 @@ class Seat:
         self.login = login
         self.viewer = Viewer(login)
         self.is_master = is_master
+        self.faults = Faults()
+        self.reloads = Reloads()
         self._news = news
         self._is_administrator = Right.ADMIN in login.rights
         self._trading = FloodWindow(login.trading_rate) if login.trading_rate else None
@@ -30,11 +34,12 @@ class Seat:
         self._commanding_links = 0
         self._beating_links = 0
 
-    def greeting(self) -> control.LoggedIn:
+    def greeting(self, link: str) -> control.LoggedIn:
         login = self.login
         rights = sorted([right.value for right in login.rights])
-        rates = (login.trading_rate, login.other_rate)
-        return control.LoggedIn(login.scope, rights, self.is_master, *rates)
+        return control.LoggedIn(
+            login.scope, rights, self.is_master, login.trading_rate, login.other_rate, link
+        )
 
     def window(self, kind: RequestType) -> FloodWindow | None:
         if kind.is_trading:

@@ -11,12 +11,15 @@ so answers always come in the order of their requests.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Final
 
+from p2d.router import faults
 from p2d.router.outbox import Outbox
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
 from p2d.router.subscription import Subscription
+from p2d.scheme import codes
 from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
@@ -52,8 +55,9 @@ class Query:
 
 
 class Session:
-    def __init__(self, link: Link, peer: str) -> None:
+    def __init__(self, link: Link, peer: str, name: str = "") -> None:
         self.link = link
+        self.name = name  # which no other link, of this run or another, has
         self.peer = peer
         self.outbox = Outbox(link)
         self.state = NEW
@@ -66,6 +70,7 @@ class Session:
         self._login_request_id = 0
         self._sends_heartbeats = False
         self._has_commanded = False
+        self._delay_seconds = 0.0
         self._may_have_frames = False
         self._input_has_ended = False
         self._wants_input = True
@@ -82,8 +87,10 @@ class Session:
         is_reading = self.state != VERIFYING and self.state != CLOSED and self.query is None
         return is_reading and self._may_have_frames and not self.outbox.is_full()
 
-    def serve(self, engine: Engine, max_requests: int, is_out_of_time: Callable[[], bool]) -> int:
-        """Handle waiting requests, and return how many."""
+    def serve(
+        self, engine: Engine, max_requests: int, is_out_of_time: Callable[[], bool], halt: str = ""
+    ) -> int:
+        """Handle waiting requests, and return how many. `halt` is why no order may be placed."""
         served = 0
         while served < max_requests and self.can_be_served():
             request = self._next_frame()
@@ -91,7 +98,7 @@ class Session:
                 break
             served += 1
             if self.seat is not None:
-                self._handle(request, self.seat, engine)
+                self._handle(request, self.seat, engine, halt)
             else:
                 self._shake_hands(request)
             if served % _REQUESTS_BETWEEN_TIME_CHECKS == 0 and is_out_of_time():
@@ -105,7 +112,7 @@ class Session:
             seat.open_link()
             if seat.is_master and self._sends_heartbeats:  # from now, as it is active from now
                 self._note_command(seat)
-            self.outbox.send(self._login_request_id, seat.greeting())
+            self.outbox.send(self._login_request_id, seat.greeting(self.name))
 
     def dismiss(self, reason: str, message: str) -> None:
         if self.state != CLOSED:
@@ -133,15 +140,18 @@ class Session:
                 self.dismiss(control.PROTOCOL_ERROR, "the client stopped sending without a Logout")
         return request
 
-    def _handle(self, request: Frame, seat: Seat, engine: Engine) -> None:
+    def _handle(self, request: Frame, seat: Seat, engine: Engine, halt: str) -> None:
         kind = REQUEST_TYPES.get(request.type)
         if kind is None or request.type in _HANDSHAKE:
             self.outbox.add(unknown_type_error(request))
             return
         try:
             if kind.is_for_engine:
-                if self._passes_flood_control(request, kind, seat, engine):
-                    self._execute(request, kind, seat, engine)
+                self._note_command(seat)
+                if seat.faults.waiting:
+                    self._spoil(request, kind, seat, engine, halt)
+                else:
+                    self.outbox.add(self._run(request, kind, seat, engine, halt))
             elif request.type == control.Logout.TYPE:
                 kind.decode(request.body)
                 self.dismiss(control.LOGOUT, "logged out")
@@ -153,35 +163,48 @@ class Session:
         except Rejection as rejection:
             self.outbox.add(kind.failure(request.request_id, rejection))
 
-    def _passes_flood_control(
-        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine
-    ) -> bool:
-        self._note_command(seat)
+    def _run(
+        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine, halt: str
+    ) -> bytes:
+        """Return a command's reply; nothing, if it will come later."""
         window = seat.window(kind)
-        if window is None or window.admits(engine.now_ns):
-            return True
-        self.outbox.add(
-            kind.flood(request.request_id, window.size(), window.penalty_ms(), window.rate)
-        )
-        return False
-
-    def _execute(self, request: Frame, kind: RequestType, seat: Seat, engine: Engine) -> None:
+        if window is not None and not window.admits(engine.now_ns):
+            return kind.flood(request.request_id, window.size(), window.penalty_ms())
         try:
             message = kind.decode(request.body)
+            if halt and kind.is_placing:
+                raise Rejection(codes.TRADING_SUSPENDED, halt)
         except Rejection:
             seat.hear()  # A command is a sign of life whatever comes of it.
             raise
         results = engine.execute(self.login, message)
-        if request.type == _ADVANCE_CLOCK:
-            self.query = Query(kind, request.request_id, message)
-            self.query.results = results
-        else:
-            self.outbox.add(kind.success(request.request_id, results))
+        if request.type != _ADVANCE_CLOCK:
+            return kind.success(request.request_id, results)
+        self.query = Query(kind, request.request_id, message)
+        self.query.results = results
+        return b""
+
+    def _spoil(
+        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine, halt: str
+    ) -> None:
+        fault = seat.faults.waiting.popleft()
+        if fault == faults.SYSTEM_ERROR:
+            raise Rejection(codes.FAULT_ON_DEMAND)
+        if fault == faults.FLOOD:
+            size = seat.login.trading_rate + 1
+            self.outbox.add(kind.flood(request.request_id, size, faults.FLOOD_PENALTY_MS))
+            return
+        with suppress(Rejection):
+            self._run(request, kind, seat, engine, halt)
+        self.end(is_logout=False)
 
     def _note_command(self, seat: Seat) -> None:
         if not self._has_commanded:
             self._has_commanded = True
             seat.note_first_command(self._sends_heartbeats)
+        if self._delay_seconds != seat.faults.delay_seconds:
+            self._delay_seconds = seat.faults.delay_seconds
+            self.link.delay(self._delay_seconds)
 
     def _shake_hands(self, request: Frame) -> None:
         expected = control.Hello if self.state == NEW else control.Login

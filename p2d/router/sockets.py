@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 import struct
+from collections import deque
 from collections.abc import Callable
 from typing import Final, cast
 
@@ -51,6 +52,8 @@ class SocketLink(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self._verification: asyncio.Task[None] | None = None
         self._input_has_ended = False
+        self._delay_seconds = 0.0
+        self._held: deque[bytes] = deque()
 
     # From the loop.
 
@@ -97,10 +100,18 @@ class SocketLink(asyncio.Protocol):
     # From the router.
 
     def write(self, data: bytes) -> None:
-        if not self._transport.is_closing():
+        if self._delay_seconds or self._held:
+            self._held.append(data)
+            self._loop.call_later(self._delay_seconds, self._release)
+        elif not self._transport.is_closing():
             self._transport.write(data)
 
+    def delay(self, seconds: float) -> None:
+        self._delay_seconds = seconds
+
     def close(self) -> None:
+        while self._held:
+            self._release()
         self._end_login()
         self._deadline = self._loop.call_later(LINGER_SECONDS, self._transport.abort)
         if self._input_has_ended or self._transport.is_closing():
@@ -136,6 +147,11 @@ class SocketLink(asyncio.Protocol):
         else:
             log.warning("refused login %r from %s: %s", login, self._session.peer, refusal)
             self.dismiss(control.LOGIN_REFUSED, refusal)
+
+    def _release(self) -> None:
+        data = self._held.popleft() if self._held else b""
+        if data and not self._transport.is_closing():
+            self._transport.write(data)
 
     def _end_login(self) -> None:
         self._deadline.cancel()

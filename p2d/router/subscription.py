@@ -94,6 +94,10 @@ class Subscription:
     def revision(self) -> int:
         return self._reader.head if self.is_live else min([each.revision for each in self.cursors])
 
+    def lag(self) -> int:
+        """How many revisions it has yet to be sent."""
+        return self._reader.head - self.revision()
+
     def send_rows(self, body: bytes) -> None:
         if body:
             self.outbox.add(frame(control.Rows.TYPE, self.id, body))
@@ -114,7 +118,7 @@ class Subscription:
     def catch_up(self) -> None:
         """Send one chunk."""
         if self._reader.closings(self.stream.name) != self._closings:
-            self.close(control.NEW_SESSION)
+            self.close(control.REOPEN)
             return
         self._review_history()
         head = self._reader.head

@@ -44,11 +44,13 @@ FILL_OR_KILL_UNFILLED: Final = 4103
 UNKNOWN_MESSAGE: Final = 10001
 NOT_BUILT: Final = 10002
 BROKEN_MESSAGE: Final = 10003
+FAULT_ON_DEMAND: Final = 10004
 
 SYSTEM_ERROR_TEXTS: Final = {
     UNKNOWN_MESSAGE: "The message type is not one that a client may send",
     NOT_BUILT: "The command is not built in this version",
     BROKEN_MESSAGE: "The body of the frame cannot be read as a MessagePack array",
+    FAULT_ON_DEMAND: "The sandbox was told to fail this command",
 }
 
 # p2d's own for RFS, whose manual publishes none.

@@ -17,6 +17,7 @@ class Start(Message):
     is_sandbox: bool = False
     # If it is not, a client's heartbeats cannot keep pace with it, and are taken on trust.
     clock_is_real: bool = True
+    version: str = ""
 
 
 class RefreshMarketData(Message):
@@ -49,3 +50,12 @@ class Stalled(Message):
 
     TYPE = 2905
     duration_ns: int
+
+
+class Restored(Message):
+    """`p2d restore` has raised the life numbers and the ids. The engine never gets this one."""
+
+    TYPE = 2906
+
+
+ALL: tuple[type[Message], ...] = (Start, RefreshMarketData, Heard, Left, Beating, Stalled, Restored)

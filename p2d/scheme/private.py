@@ -79,6 +79,16 @@ class Horizon(Row):
     rev = i8("Log rows, or tombstones, below this revision are no longer sent")
 
 
+class Archive(Record):
+    """A file in archive/, with the logs of one session. Only storage writes here."""
+
+    last_rev = i8("It holds the rows up to this revision that no earlier archive does")
+    last_order_id = i8("Likewise for the details of orders")
+    sess_id = OrderLog.sess_id
+    file = text(100, "Its name")
+    sha256 = text(64, "Of the file as it is stored")
+
+
 ORDER_DETAILS = log("order_details", OrderDetails)
 ORDER_EVENTS = log("order_events", OrderEvent)
 FUT_LEVELS = slots(
@@ -97,6 +107,9 @@ SESSIONS = keyed("sessions", state.SessionState, "sess_id")
 CONTRACTS = keyed("contracts", state.Contract, "isin_id")
 RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
+PRESENCES = keyed("presences", state.Presence, "login")
+RUN = keyed("run", state.Run, "id")
+ARCHIVES = log("archives", Archive)
 
 HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
 PRIVATE_TABLES = (
@@ -114,6 +127,9 @@ PRIVATE_TABLES = (
     CONTRACTS,
     RFS_QUOTES,
     RFS_TRADES,
+    PRESENCES,
+    RUN,
+    ARCHIVES,
 )
 
 # A field that neither table has, and that is not computed, is blank.

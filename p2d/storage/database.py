@@ -1,10 +1,12 @@
 """The daemon's one connection: it commits batches, and reads them back by revision."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+import apsw
 
 from p2d.scheme.batch import Batch, RawRow
 from p2d.scheme.model import Table
@@ -18,9 +20,12 @@ _ABOVE_EVERY_CODE = "~"
 
 
 class Database:
-    def __init__(self, path: Path, vfs: str | None = None) -> None:
+    def __init__(self, path: Path, vfs: str | None = None, is_durable: bool = True) -> None:
         self._connection = files.open_for_writing(path, vfs)
+        if not is_durable:  # a copy that will be thrown away
+            self._connection.pragma("synchronous", "OFF")
         self._writer = BatchWriter(self._connection)
+        self._wal_was_held = False
         self.head = self.last_commit(MAX_I8)
         self._read_history()
 
@@ -41,10 +46,35 @@ class Database:
                 self._read_history()
                 break
 
+    def tend_wal(self) -> None:
+        """Copy what readers allow into the file, and cut a WAL that one of them had made grow."""
+        frames, copied = self._connection.wal_checkpoint(mode=apsw.SQLITE_CHECKPOINT_PASSIVE)
+        if copied < frames:
+            self._wal_was_held = True
+        elif self._wal_was_held:
+            self._connection.set_busy_timeout(0)  # Trading must not wait for the next reader.
+            try:
+                self._connection.wal_checkpoint(mode=apsw.SQLITE_CHECKPOINT_TRUNCATE)
+                self._wal_was_held = False
+            finally:
+                self._connection.set_busy_timeout(files.BUSY_TIMEOUT_MS)
+
+    def change(self, statement: str, parameters: Sequence[Any]) -> int:
+        """For retention, which changes no live row: run a statement, and count its rows."""
+        self._connection.execute("BEGIN IMMEDIATE")
+        self._connection.execute(statement, tuple(parameters))
+        changed = self._connection.changes()
+        self._connection.execute("COMMIT")
+        return changed
+
     # For the engine, as it starts.
 
     def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
         return self._connection.execute(_select(table, False), (after, MAX_I8))
+
+    def load_all(self, table: Table) -> list[Any]:
+        """For a table that has no revisions."""
+        return self._connection.execute(f"SELECT * FROM {quoted(table.sql_name)}").fetchall()
 
     def last(self, table: Table) -> RawRow | None:
         query = f'SELECT * FROM {quoted(table.sql_name)} ORDER BY "replRev" DESC LIMIT 1'
@@ -85,6 +115,7 @@ class Database:
         return revision <= self._epoch_ends.get(epoch, -1)
 
     def _read_history(self) -> None:
+        self.floors_revision = self.head  # at which a floor, or the session, last changed
         self._lives: dict[str, int] = dict(self._columns(LIVES, "stream", "lifenum"))
         self._closings: dict[str, int] = dict(self._columns(LIVES, "stream", "closings"))
         self._horizons: dict[str, int] = dict(self._columns(HORIZONS, "sql_name", "rev"))

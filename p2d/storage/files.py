@@ -1,13 +1,14 @@
 """Creating, recognising, migrating and opening the file."""
 
 import ctypes
-import os
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import Final
 
 import apsw
+
+from p2d.storage import packing
+from p2d.storage.errors import StorageError, naming_errors
 
 APPLICATION_ID: Final = int.from_bytes(b"p2d\0")
 # Earlier releases can corrupt the WAL when a checkpoint races another connection's commit.
@@ -31,10 +32,6 @@ _MAGIC: Final = b"SQLite format 3\0"
 _APPLICATION_ID_BYTES: Final = slice(68, 72)
 
 
-class StorageError(Exception):
-    """The file cannot be used, and has been left as it was."""
-
-
 def sql_folder() -> Path:
     """A wheel has sql/ inside the package, and a checkout has it alongside."""
     package = Path(__file__).parent.parent
@@ -46,14 +43,6 @@ def migrations() -> list[Path]:
     return sorted(sql_folder().glob("migrations/[0-9][0-9][0-9][0-9]_*.sql"))
 
 
-@contextmanager
-def naming_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except apsw.Error as error:
-        raise StorageError(f"{path}: {error}") from error
-
-
 def create(path: Path) -> None:
     """Make an empty exchange. The file appears whole or not at all."""
     draft = path.with_name(path.name + ".new")
@@ -62,11 +51,7 @@ def create(path: Path) -> None:
         connection.pragma("application_id", APPLICATION_ID)
         _migrate(connection)
     draft.rename(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    packing.sync(path.parent)
 
 
 def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
@@ -84,6 +69,9 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
         # Another Unix user cannot create the WAL files, so they must outlive a clean stop.
         keep = ctypes.c_int(1)
         connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))
+        version = connection.pragma("user_version")
+        if version < len(migrations()):
+            packing.pack_database(connection, path.with_name(f"{path.name}.format-{version}.zst"))
         _migrate(connection)
     return connection
 

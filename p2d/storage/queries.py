@@ -1,39 +1,75 @@
 """Ad hoc SQL from outside the daemon."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import apsw
 
-from p2d.storage.files import StorageError, open_for_reading
+from p2d.scheme.model import Table
+from p2d.storage import archives
+from p2d.storage.errors import StorageError
+from p2d.storage.files import open_for_reading
 
 
 @contextmanager
 def query(
-    path: Path, sql: str, parameters: Sequence[Any] = ()
+    path: Path, sql: str, parameters: Sequence[Any] = (), archives_from: int | None = 0
 ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
-    """Run one read-only statement, and give its column names and its rows."""
-    with closing(open_for_reading(path)) as connection:
-        connection.authorizer = _refuse_other_files
-        columns: list[list[str]] = []
+    """Run one read-only statement, and give its column names and its rows.
 
-        def note_columns(cursor: apsw.Cursor, statement: str, bindings: object) -> bool:
-            if cursor.has_vdbe:
-                columns.append([name for name, _ in cursor.get_description()])
-            if len(columns) > 1:
-                raise StorageError("give one SQL statement at a time")
-            return True
-
-        connection.exec_trace = note_columns
+    If it reads a log that has archives, it sees those from this session on; with None, none.
+    """
+    with ExitStack() as stack:
+        connection = stack.enter_context(closing(open_for_reading(path)))
         try:
-            rows = connection.execute(sql, tuple(parameters))
-            yield (columns[0] if columns else []), rows
+            tables = _archived_tables(connection, sql, parameters)
+            if tables and archives_from is not None:
+                folder = path.parent / archives.FOLDER
+                stack.enter_context(archives.included(connection, folder, tables, archives_from))
+            yield _run(connection, sql, parameters)
         except (apsw.ReadOnlyError, apsw.AuthError) as error:
             raise StorageError("SQL is read-only here: only the daemon writes") from error
         except (apsw.Error, UnicodeError) as error:
             raise StorageError(f"SQL error: {error}") from error
+
+
+def _archived_tables(
+    connection: apsw.Connection, sql: str, parameters: Sequence[Any]
+) -> list[Table]:
+    """Those that a statement would read. It is prepared, and not run."""
+    names: set[str | None] = set()
+
+    def note_table(action: int, *details: str | None) -> int:
+        if action == apsw.SQLITE_READ:
+            names.add(details[0])
+        return _refuse_other_files(action)
+
+    cursor = connection.cursor()
+    cursor.exec_trace = lambda cursor, *_: not cursor.has_vdbe
+    connection.authorizer = note_table
+    with suppress(apsw.ExecTraceAbort), closing(cursor):
+        cursor.execute(sql, tuple(parameters), can_cache=False)
+    connection.authorizer = None
+    return [table for table in archives.TABLES if table.sql_name in names]
+
+
+def _run(
+    connection: apsw.Connection, sql: str, parameters: Sequence[Any]
+) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    columns: list[list[str]] = []
+
+    def note_columns(cursor: apsw.Cursor, statement: str, bindings: object) -> bool:
+        if cursor.has_vdbe:
+            columns.append([name for name, _ in cursor.get_description()])
+        if len(columns) > 1:
+            raise StorageError("give one SQL statement at a time")
+        return True
+
+    connection.authorizer, connection.exec_trace = _refuse_other_files, note_columns
+    rows = connection.execute(sql, tuple(parameters))
+    return (columns[0] if columns else []), rows
 
 
 def _refuse_other_files(action: int, *details: str | None) -> int:

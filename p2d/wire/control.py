@@ -21,7 +21,7 @@ INACTIVE: Final = "inactive"
 
 # Further reasons in a Close
 UNLISTEN: Final = "unlisten"
-NEW_SESSION: Final = "new_session"
+REOPEN: Final = "reopen"  # at a change of session, or by the administrator
 
 
 class Hello(Message):
@@ -59,6 +59,13 @@ class Unlisten(Message):
     TYPE = 1004
 
 
+class Abandon(Message):
+    """End another link of this login, so that nothing more that it has sent can run."""
+
+    TYPE = 1005
+    link: C64
+
+
 class Welcome(Message):
     TYPE = 1100
     version: int
@@ -72,12 +79,17 @@ class LoggedIn(Message):
     is_master: bool = False
     trading_rate: int = 0
     other_rate: int = 0
+    link: str = ""
 
 
 class Goodbye(Message):
     TYPE = 1102
     reason: str
     message: str
+
+
+class Abandoned(Message):
+    TYPE = 1103
 
 
 class Open(Message):

@@ -8,8 +8,8 @@ from typing import Any, Final
 import msgspec
 
 from p2d.scheme import codes
-from p2d.scheme.commands import COMMANDS, TRADING_COMMANDS
-from p2d.scheme.commands.admin import ADMIN_COMMANDS, Status
+from p2d.scheme.commands import COMMANDS, PLACING_COMMANDS, TRADING_COMMANDS
+from p2d.scheme.commands.admin import ADMIN_COMMANDS, ROUTER_COMMANDS
 from p2d.scheme.commands.common import (
     FloodReply,
     Reply,
@@ -39,8 +39,9 @@ class RequestType:
         self.is_command = issubclass(message, Command)
         reply = reply_class(message) if issubclass(message, Command) else None
         self.reply_type = 0 if reply is None else reply.TYPE
-        self.is_for_engine = reply is not None and message is not Status
+        self.is_for_engine = reply is not None and message not in ROUTER_COMMANDS
         self.is_trading = message.TYPE in TRADING_COMMANDS
+        self.is_placing = message.TYPE in PLACING_COMMANDS
         self.is_administrative = message in ADMIN_COMMANDS
         is_rfs = reply is not None and not issubclass(reply, Reply)
         self._error_type = RfsSystemErrorReply.TYPE if is_rfs else SystemErrorReply.TYPE
@@ -78,9 +79,9 @@ class RequestType:
             return frame(self.reply_type, request_id, encode_body(outcome + results))
         return frame(self._error_type, request_id, encode_body(outcome))
 
-    def flood(self, request_id: int, queue_size: int, penalty_ms: int, rate: int) -> bytes:
+    def flood(self, request_id: int, queue_size: int, penalty_ms: int) -> bytes:
         kind = "trading" if self.is_trading else "other"
-        message = f"Flood: over {rate} {kind} commands in a second; send none for {penalty_ms} ms"
+        message = f"Flood: too many {kind} commands in a second; send none for {penalty_ms} ms"
         return frame(self._flood_type, request_id, encode_body((queue_size, penalty_ms, message)))
 
     def _rejection(self, body: bytes, complaint: str) -> Rejection:
@@ -116,6 +117,7 @@ _REQUESTS: Final[tuple[type[Message], ...]] = (
     control.Logout,
     control.Listen,
     control.Unlisten,
+    control.Abandon,
     *COMMANDS.values(),
     *ADMIN_COMMANDS,
 )

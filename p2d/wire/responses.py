@@ -15,6 +15,7 @@ _RESPONSES: Final[tuple[type[Message] | None, ...]] = (
     control.Welcome,
     control.LoggedIn,
     control.Goodbye,
+    control.Abandoned,
     control.Open,
     control.LifeNum,
     control.ClearDeleted,

@@ -225,7 +225,37 @@ CREATE TABLE "p2d_rfs_trades" (
     "qdeal_id" INTEGER NOT NULL,
     "quote_id" INTEGER NOT NULL,
     "take_id" INTEGER NOT NULL,
-    "id_ord" INTEGER NOT NULL
+    "ext_id" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "is_two_sided" INTEGER NOT NULL,
+    "deadline" INTEGER
+) STRICT;
+
+CREATE TABLE "p2d_presences" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "login" TEXT NOT NULL,
+    "is_active" INTEGER NOT NULL,
+    "is_beating" INTEGER NOT NULL,
+    "is_waiting" INTEGER NOT NULL,
+    "heard" INTEGER
+) STRICT;
+
+CREATE TABLE "p2d_run" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id" INTEGER NOT NULL,
+    "start" BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_archives" (
+    "last_rev" INTEGER PRIMARY KEY,
+    "last_order_id" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "file" TEXT NOT NULL,
+    "sha256" TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE "futtrade_deal" (

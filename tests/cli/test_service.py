@@ -86,7 +86,7 @@ def test_one_daemon_serves_a_home_until_sigterm(sandbox):
         _, log = daemon.communicate()
 
     assert second.returncode == 1
-    assert "another daemon is already running" in second.stderr
+    assert "a daemon is already running" in second.stderr
     report = json.loads(status.stdout)
     assert (report["pid"], report["clock"]) == (daemon.pid, "60x")
     assert report["time"] > "2026-03-02T10:00:00+03:00"

@@ -106,8 +106,7 @@ def test_a_restart_changes_no_row_of_any_stream(exchange, buyer, seller, end):
 def test_a_failed_commit_is_not_answered_and_ends_the_daemon(exchange, buyer):
     kept = place(buyer, buy(1, 89000))
     exchange.status()
-    wal_bytes = (exchange.home / "p2d.db-wal").stat().st_size
-    resource.prlimit(exchange.pid, resource.RLIMIT_FSIZE, (wal_bytes, wal_bytes))
+    resource.prlimit(exchange.pid, resource.RLIMIT_FSIZE, (4096, 4096))  # less than a WAL frame
 
     with pytest.raises(p2d.OutcomeUnknown):
         buyer.call(buy(1, 89001))

@@ -1,8 +1,11 @@
 """Life numbers, horizons and epochs: what tells a listener whether its copy can be continued."""
 
+import msgspec
+
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore
+from p2d.scheme.inputs import Start
 from p2d.scheme.model import Kind, Stream, Table
-from p2d.scheme.private import EPOCHS, HORIZONS, LIVES
+from p2d.scheme.private import EPOCHS, HORIZONS, LIVES, RUN
 from p2d.scheme.streams import STREAMS
 
 
@@ -10,6 +13,7 @@ class History:
     def __init__(self, store: RowStore) -> None:
         self._store = store
         self._epochs = LogWriter(store, EPOCHS)
+        self._run = KeyedWriter(store, RUN)
         self._lives = KeyedWriter(store, LIVES)
         self._horizons = KeyedWriter(store, HORIZONS)
 
@@ -18,6 +22,9 @@ class History:
         for name in STREAMS:
             if not self._lives.has((name,)):
                 self._lives.put(stream=name, lifenum=1)
+
+    def write_start(self, start: Start) -> None:
+        self._run.put(id=1, start=msgspec.msgpack.encode(start))
 
     def change_life_number(self, stream: Stream) -> int:
         return self._count(stream, "lifenum")

@@ -1,5 +1,6 @@
 """Turns the floor's activity into row changes, and rebuilds the floor from the saved rows."""
 
+from p2d.engine.liveness import Liveness
 from p2d.engine.publish.common import Common
 from p2d.engine.publish.history import History
 from p2d.engine.publish.levels import Levels
@@ -7,6 +8,7 @@ from p2d.engine.publish.logins import Logins
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.money import Money
 from p2d.engine.publish.notices import Notices
+from p2d.engine.publish.presences import Presences
 from p2d.engine.publish.reference import Reference
 from p2d.engine.publish.results import Results
 from p2d.engine.publish.rfs_board import RfsBoard
@@ -29,11 +31,14 @@ from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, 
 
 
 class Publisher:
-    def __init__(self, store: RowStore, registry: Registry, floor: Floor, venue: Venue) -> None:
+    def __init__(
+        self, store: RowStore, registry: Registry, floor: Floor, venue: Venue, liveness: Liveness
+    ) -> None:
         self._store = store
         self._registry = registry
         self._floor = floor
         self._venue = venue
+        self._liveness = liveness
         self.history = History(store)
         self.snapshot = BookSnapshot(store, self.history)
         self.sessions = Sessions(store)
@@ -42,6 +47,7 @@ class Publisher:
         self.notices = Notices(store)
         self.reference = Reference(store)
         self.logins = Logins(store)
+        self.presences = Presences(store)
         self._order_log = OrderLog(store)
         self._deals = Deals(store)
         self._positions = Positions(store)
@@ -94,6 +100,8 @@ class Publisher:
 
     def _write_rfs_events(self) -> None:
         floor, events = self._floor, self._venue.board.events
+        for trade in events.deadlines:
+            self._rfs_trades.write_pending(trade)
         for event in events.trades:
             self._rfs_trades.write(event, floor.session.id, floor.now_ns)
         self._rfs_board.write_logs(events, floor.session.id, floor.now_ns)
@@ -113,6 +121,8 @@ class Publisher:
             self.money.write_funds(funds)
         floor.ledger.changed.clear()
         self._rfs_board.write_state(floor.session.id)
+        if self._liveness.changed:
+            self.presences.write(self._liveness)
         if self.snapshot.log_is_long(floor):
             self.take_snapshot()
 

@@ -28,14 +28,7 @@ class RfsTrades:
         trade = event.trade
         if event.state == flags.TRADE_BEGUN:
             self._trades.add(**_indicative(trade, session_id, now_ns))
-        elif event.state == flags.TRADE_AWAITS_PROVIDER:
-            self._pending.put(
-                qdeal_id=trade.id,
-                quote_id=trade.quote.id,
-                take_id=trade.take.id,
-                id_ord=event.consumers_order_id,
-            )
-        else:
+        elif event.state != flags.TRADE_AWAITS_PROVIDER:
             self._pending.erase((trade.id,))
         if event.state == flags.TRADE_DONE and trade.deal is not None:
             self._deals.add(**_deal(trade, trade.deal, session_id))
@@ -55,17 +48,31 @@ class RfsTrades:
                 client_code=quote.author.account.code,
             )
 
+    def write_pending(self, trade: Trade) -> None:
+        assert trade.consumers_order is not None
+        self._pending.put(
+            qdeal_id=trade.id,
+            quote_id=trade.quote.id,
+            take_id=trade.take.id,
+            ext_id=stored_u8(trade.take.ext_id),
+            id_ord=trade.consumers_order.id,
+            is_two_sided=int(trade.is_two_sided),
+            deadline=trade.deadline_ns,
+        )
+
     def restore(self, floor: Floor, venue: Venue) -> None:
-        """Just enough of each pending trade to fail it."""
         streams = venue.board.streams.values()
         quotes = {quote.id: quote for stream in streams for quote in stream.quotes.values()}
-        for row in self._pending.live_rows():
+        for row in sorted(self._pending.live_rows(), key=lambda row: row["qdeal_id"]):
             quote, order = quotes[row["quote_id"]], floor.orders[row["id_ord"]]
             take = Quote(quote.stream, order.portfolio, order.side, order.price, order.origin)
-            take.id = row["take_id"]
+            take.id, take.is_take = row["take_id"], True
+            take.ext_id, take.comment = row["ext_id"] % 2**64, order.comment
             trade = Trade(row["qdeal_id"], take, quote)
             trade.consumers_order = order
+            trade.is_two_sided = row["is_two_sided"] == 1
             venue.trades.hold(trade)
+            venue.trades.wait(trade, row["deadline"])
 
 
 class RfsFines:

@@ -50,7 +50,8 @@ class Board:
     def hold_stream(self, stream: Stream) -> None:
         self.streams[stream.id] = stream
         if stream.ends_ns() < MAX_I8:
-            stream.alarm = self._floor.alarms.set(stream.ends_ns(), partial(self._expire, stream))
+            expire = partial(self._expire, stream)
+            stream.alarm = self._floor.alarms.set(stream.ends_ns(), expire, stream.id)
 
     def close(
         self, stream: Stream, reason: int, origin: Origin | None = None, trade: Trade | None = None
@@ -75,7 +76,8 @@ class Board:
             self.providers[code] = Provider()
         self.providers[code].add(quote)
         if quote.ends_ns() < quote.stream.ends_ns():
-            quote.alarm = self._floor.alarms.set(quote.ends_ns(), partial(self._time_out, quote))
+            time_out = partial(self._time_out, quote)
+            quote.alarm = self._floor.alarms.set(quote.ends_ns(), time_out, quote.id)
 
     def remove(self, quote: Quote, cause: int, origin: Origin | None = None) -> None:
         self.drop(quote)

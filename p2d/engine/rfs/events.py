@@ -36,6 +36,7 @@ class Events:
         self.streams: list[StreamEvent] = []
         self.quotes: list[QuoteEvent] = []
         self.trades: list[TradeEvent] = []
+        self.deadlines: list[Trade] = []
 
     def note_stream(self, event: StreamEvent) -> None:
         self.is_empty = False
@@ -49,6 +50,10 @@ class Events:
         self.is_empty = False
         self.trades.append(event)
 
+    def note_deadline(self, trade: Trade) -> None:
+        self.is_empty = False
+        self.deadlines.append(trade)
+
     def clear(self) -> None:
         self.is_empty = True
-        self.streams, self.quotes, self.trades = [], [], []
+        self.streams, self.quotes, self.trades, self.deadlines = [], [], [], []

@@ -51,11 +51,17 @@ class Trades:
         if quote.confirms_itself:
             self.confirm(trade)
         else:
-            self._wait(trade, self._floor.now_ns + self._rules.confirmation_ns)
+            self.wait(trade, self._floor.now_ns + self._rules.confirmation_ns)
             self._note(trade, flags.TRADE_AWAITS_PROVIDER)
 
     def hold(self, trade: Trade) -> None:
         self.pending[trade.id] = trade.stream.pending = trade
+
+    def wait(self, trade: Trade, deadline_ns: int) -> None:
+        self._floor.alarms.cancel(trade.alarm)
+        trade.deadline_ns = deadline_ns
+        trade.alarm = self._floor.alarms.set(deadline_ns, partial(self._time_out, trade), trade.id)
+        self._board.events.note_deadline(trade)
 
     def confirm(self, trade: Trade) -> None:
         quote = trade.quote
@@ -85,8 +91,7 @@ class Trades:
     def note_stall(self, duration_ns: int) -> None:
         """The confirmations may be waiting, unread."""
         for trade in self.pending.values():
-            self._floor.alarms.cancel(trade.alarm)
-            self._wait(trade, trade.deadline_ns + duration_ns)
+            self.wait(trade, trade.deadline_ns + duration_ns)
 
     def _enter(self, order: Order) -> Order:
         # The price was checked as it was quoted and, like an order's, may outlive the limits.
@@ -94,10 +99,6 @@ class Trades:
         admission.check_money([order], admission.NO_ORDERS, False)
         self._floor.enter(order, 0)
         return order
-
-    def _wait(self, trade: Trade, deadline_ns: int) -> None:
-        trade.deadline_ns = deadline_ns
-        trade.alarm = self._floor.alarms.set(deadline_ns, partial(self._time_out, trade))
 
     def _time_out(self, trade: Trade) -> None:
         self._fail(trade, flags.NOT_CONFIRMED, 0)

@@ -54,11 +54,14 @@ class Venue:
     def expel_former_providers(self, registry: Registry) -> None:
         """Remove the quotes of logins that could no longer confirm or delete them."""
         scopes = {login.name: login.scope or "" for login in registry.providers}
-        for code in self.board.providers:
-            orphans = [
-                quote
-                for quote in self.board.quotes_of(code)
-                if quote.origin.login not in scopes
-                or not code.startswith(scopes[quote.origin.login])
-            ]
-            self.board.remove_all(orphans, flags.STATUS_MASS_CANCELLED)
+        orphans = [
+            quote
+            for code in self.board.providers
+            for quote in self.board.quotes_of(code)
+            if quote.origin.login not in scopes or not code.startswith(scopes[quote.origin.login])
+        ]
+        for quote in orphans:
+            if quote.stream.pending is not None and quote.is_in_trade():
+                self.trades.interrupt(quote.stream.pending)
+        standing = [quote for quote in orphans if quote.is_standing()]
+        self.board.remove_all(standing, flags.STATUS_MASS_CANCELLED)

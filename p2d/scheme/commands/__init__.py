@@ -37,4 +37,13 @@ _ALL: tuple[type[Command[Any]], ...] = (
 TRADING_COMMANDS = frozenset(
     command.TYPE for command in _ALL if command.__module__ in (orders.__name__, rfs.__name__)
 )
+# Those that add to what the exchange holds, and so stop while the disk is nearly full.
+PLACING_COMMANDS = frozenset(
+    command.TYPE
+    for command in (
+        *(orders.FutAddOrder, orders.FutAddMultiLegOrder, orders.FutMoveOrder),
+        *(orders.OptAddOrder, orders.OptMoveOrder),
+        *(rfs.RfsCreateStream, rfs.RfsQuoteUpdate, rfs.RfsTakeQuote),
+    )
+)
 COMMANDS: dict[int, type[Command[Any]]] = {command.TYPE: command for command in _ALL}

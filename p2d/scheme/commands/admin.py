@@ -152,11 +152,45 @@ class CloseRfsStream(Command[Done], kw_only=True):
     stream_id: Annotated[U8, "The stream"]
 
 
+class CloseStream(Command[Done], kw_only=True):
+    """Send Close to every listener of a stream. It can be opened again at once."""
+
+    TYPE = 2015
+    stream: Annotated[C64, "Stream name"]
+
+
+Victim = Annotated[C20, "The login"]
+
+
+class DropLinks(Command[Done], kw_only=True):
+    """In a sandbox, cut every link of a login, without a word."""
+
+    TYPE = 2016
+    login: Victim
+
+
+class FailNext(Command[Done], kw_only=True):
+    """In a sandbox, spoil a login's next command. Several of these wait their turns."""
+
+    TYPE = 2017
+    login: Victim
+    fault: Annotated[C20, "`lose_reply`, `flood` or `system_error`"]
+
+
+class DelayReplies(Command[Done], kw_only=True):
+    """In a sandbox, hold back each reply to a login's commands, until this is set to 0."""
+
+    TYPE = 2018
+    login: Victim
+    delay_ns: Annotated[I8, "For how long, in nanoseconds of real time"]
+
+
+# These concern the daemon and its links, and never reach the engine.
+ROUTER_COMMANDS: tuple[type[Command[Any]], ...] = (Status, DropLinks, FailNext, DelayReplies)
 ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     AdvanceClock,
     ChangeLifeNumber,
     ClearLogs,
-    Status,
     Deposit,
     Withdraw,
     SetSettlementPrice,
@@ -168,4 +202,6 @@ ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     CloseDefaulter,
     PostMessage,
     CloseRfsStream,
+    CloseStream,
+    *ROUTER_COMMANDS,
 )

@@ -1,6 +1,6 @@
-"""The rows of private tables that hold the state of money, the trading day and RFS."""
+"""The rows of private tables that hold the state of money, the trading day, RFS and logins."""
 
-from p2d.scheme.fields import Record, Row, decimal, i1, i4, i8, text, timestamp
+from p2d.scheme.fields import Record, Row, blob, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.tables.deals import Deal
 from p2d.scheme.tables.money import Part, Position
 from p2d.scheme.tables.rfs import RfsDealState, RfsQuote
@@ -125,4 +125,24 @@ class PendingTrade(Row):
     qdeal_id = RfsDealState.qdeal_id
     quote_id = i8("The provider's quote")
     take_id = i8("The consumer's quote")
+    ext_id = RfsQuote.ext_id
     id_ord = i8("The consumer's order")
+    is_two_sided = i1("1 if the provider was quoting both sides")
+    deadline = timestamp("When the wait ends")
+
+
+class Presence(Row):
+    """The logins whose silence matters, as this run of the daemon finds them."""
+
+    login = text(20, "The login")
+    is_active = i1("1 from a command until it leaves or falls silent")
+    is_beating = i1("1 while it has a link that sends heartbeats by itself")
+    is_waiting = i1("1 if its orders go as soon as cancelling is allowed")
+    heard = timestamp("From when its silence is counted")
+
+
+class Run(Row):
+    """One row, with the definitions and settings in force."""
+
+    id = i1("Always 1")
+    start = blob("MessagePack of the input that gave them")

@@ -1,0 +1,36 @@
+"""Backing up and restoring a home's file."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from p2d.cli import options
+from p2d.cli.options import HERE, HomeOption
+from p2d.cli.output import printable
+from p2d.home import Home
+from p2d.storage import backups
+
+
+def backup(
+    file: Annotated[Path, typer.Argument(help="The new backup, such as monday.db.zst.")],
+    home: HomeOption = HERE,
+) -> None:
+    """Copy the file, verified and compressed, whether or not the daemon is running."""
+    backups.back_up(options.database(home), file)
+    print(printable(f"Backed up to {file}, {file.stat().st_size:,} bytes."))
+
+
+def restore(
+    file: Annotated[Path, typer.Argument(help="A backup that `p2d backup` made.")],
+    home: HomeOption = HERE,
+) -> None:
+    """Put a backup in the file's place, and keep the file. Every listener will reload."""
+    place = Home(home)
+    place.existing_config()
+    with place.lock():
+        kept = backups.restore(file, place.database, time.time_ns())
+    print(printable(f"Restored {file}."))
+    if kept is not None:
+        print(printable(f"The file that it replaced is in {kept}."))

@@ -1,0 +1,103 @@
+"""What the daemon does for its file between turns: the WAL, the free space and retention."""
+
+import asyncio
+import logging
+import shutil
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Final
+
+import apsw
+
+from p2d.formats.config import MEGABYTE, Config
+from p2d.storage import archives
+from p2d.storage.database import Database
+from p2d.storage.errors import StorageError
+
+TICK_SECONDS: Final = 1.0
+# Between two deletions, so that trading has most of the loop.
+DELETION_PAUSE_SECONDS: Final = 0.005
+RETRY_SECONDS: Final = 600.0
+
+log = logging.getLogger(__name__)
+
+
+class Housekeeper:
+    def __init__(
+        self, path: Path, config: Config, database: Database, set_halt: Callable[[str], None]
+    ) -> None:
+        self._path = path
+        self._config = config
+        self._database = database
+        self._set_halt = set_halt
+        self._is_stopping = threading.Event()
+        self.free_bytes = 0
+        self._shortage = ""
+        self._archive_failure = ""
+
+    def warnings(self) -> list[str]:
+        shortage = self._shortage and f"new orders are refused: {self._shortage}"
+        return [warning for warning in (shortage, self._archive_failure) if warning]
+
+    def tick(self) -> None:
+        self._watch_space()
+        # Another connection may be checkpointing. If the file cannot grow, the WAL is as safe.
+        with suppress(apsw.BusyError, apsw.FullError, apsw.IOError):
+            self._database.tend_wal()
+
+    async def run(self) -> None:
+        """Until it is cancelled. It raises only if a write to the file fails."""
+        try:
+            await asyncio.gather(self._keep_ticking(), self._keep_archiving())
+        finally:
+            self._is_stopping.set()
+
+    async def _keep_ticking(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_SECONDS)
+            self.tick()
+
+    async def _keep_archiving(self) -> None:
+        while True:
+            while archives.delete_some(self._database):
+                await asyncio.sleep(DELETION_PAUSE_SECONDS)
+            archive = await self._next_archive()
+            archives.enlist(self._database, archive)
+            log.info("the logs of session %d are in %s", archive.sess_id, archive.file)
+
+    async def _next_archive(self) -> archives.Archive:
+        """Wait until one is due, and write it."""
+        arguments = (self._path, self._config.kept_sessions, self._is_stopping.is_set)
+        looked_at = None
+        while True:
+            if looked_at == self._database.floors_revision or self._shortage:
+                await asyncio.sleep(TICK_SECONDS)
+                continue
+            looked_at = self._database.floors_revision
+            try:
+                archive = await asyncio.to_thread(archives.write_next, *arguments)
+            except (StorageError, OSError) as error:
+                self._archive_failure, looked_at = f"old logs cannot be archived: {error}", None
+                log.error("%s", self._archive_failure)
+                await asyncio.sleep(RETRY_SECONDS)
+                continue
+            self._archive_failure = ""
+            if archive is not None:
+                return archive
+
+    def _watch_space(self) -> None:
+        was_short, mark = bool(self._shortage), self._config.min_free_bytes
+        self.free_bytes = shutil.disk_usage(self._path).free
+        self._shortage = ""
+        if self.free_bytes < mark:
+            self._shortage = (
+                f"the exchange's disk has {self.free_bytes // MEGABYTE} MB free, "
+                f"and its mark is {mark // MEGABYTE} MB"
+            )
+        self._set_halt(self._shortage)
+        if self._shortage and not was_short:
+            log.error("refusing new orders: %s", self._shortage)
+        elif was_short and not self._shortage:
+            log.info("the disk has room again; taking new orders")

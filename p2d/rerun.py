@@ -1,0 +1,175 @@
+"""`p2d check --replay`: run the journal again from a backup, and compare the outcome.
+
+The backup's copy takes over the run that was going on, and each later commit is repeated: its
+start if it has one, one step of time, and its inputs. Revisions are not compared, nor are the
+tables whose rows depend on when the daemon was idle; `p2d check` holds those to the others.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+import apsw
+import msgspec
+import zstandard
+
+from p2d.engine.exchange import Exchange
+from p2d.scheme import inputs, private
+from p2d.scheme.commands import COMMANDS
+from p2d.scheme.commands.admin import ADMIN_COMMANDS
+from p2d.scheme.message import Message
+from p2d.scheme.model import Kind, Table
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.streams import FUTCOMMON, FUTORDERBOOK, OPTCOMMON, OPTORDERBOOK, STREAMS
+from p2d.storage import archives, files, packing
+from p2d.storage.database import Database
+from p2d.storage.ddl import primary_key, quoted
+from p2d.storage.errors import StorageError, naming_errors
+from p2d.version import VERSION
+
+_MESSAGES: Final = {each.TYPE: each for each in (*COMMANDS.values(), *ADMIN_COMMANDS, *inputs.ALL)}
+_TIMED_BY_THE_DAEMON: Final = (
+    *(
+        private.JOURNAL,
+        private.RUN,
+        private.HORIZONS,
+        private.PRESENCES,
+        private.ARCHIVES,
+        private.FUT_LEVELS,
+    ),
+    *(t for s in (FUTCOMMON, OPTCOMMON, FUTORDERBOOK, OPTORDERBOOK) for t in s.tables.values()),
+)
+_COMPARED: Final = [
+    table
+    for table in (
+        *private.PRIVATE_TABLES,
+        *(t for s in STREAMS.values() for t in s.tables.values()),
+    )
+    if table.source is None and table not in _TIMED_BY_THE_DAEMON
+]
+_REVISIONS: Final = ("replID", "replRev", "replAct", "terms_rev", "first_rev")
+
+_decode_inputs: Final = msgspec.msgpack.Decoder(list[tuple[int, str, int, msgspec.Raw]]).decode
+
+
+class Outcome(NamedTuple):
+    commits: int
+    differences: list[str]
+
+
+def rerun(backup: Path, path: Path) -> Outcome:
+    """Raises StorageError if the file's journal does not continue the backup's."""
+    with ExitStack() as stack, naming_errors(path):
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="p2d-"))) / "p2d.db"
+        packing.unpack(backup, copy)
+        with closing(Database(copy, is_durable=False)) as database:
+            last = database.last(private.JOURNAL)
+            session = database.last(private.SESSIONS)
+            first_session = 0 if session is None else session[private.SESSIONS.positions["sess_id"]]
+            live = stack.enter_context(closing(files.open_for_reading(path)))
+            folder, tables = path.parent / archives.FOLDER, list(archives.TABLES)
+            stack.enter_context(archives.included(live, folder, tables, first_session))
+            head, last_order_id = database.head, 0 if last is None else last[2]
+            same = live.execute("SELECT * FROM p2d_journal WHERE replRev = ?", (head,)).fetchone()
+            if same != (None if last is None else tuple(last)):
+                raise StorageError(f"{backup} is not a backup from the history of {path}")
+            commits = _repeat(live, database)
+        again = stack.enter_context(closing(files.open_for_reading(copy)))
+        return Outcome(commits, list(_differences(live, again, head, last_order_id)))
+
+
+def _repeat(live: apsw.Connection, database: Database) -> int:
+    head, commits = database.head, 0
+    exchange = _take_over(database)
+    journal = "SELECT moment, inputs FROM p2d_journal WHERE replRev > ? ORDER BY replRev"
+    for moment_ns, packed in live.execute(journal, (head,)):
+        given = _inputs(packed)
+        while given and isinstance(first := given[0][2], inputs.Start | inputs.Stalled):
+            time_ns = given.pop(0)[0]
+            if isinstance(first, inputs.Start):
+                exchange = Exchange(database, _checked(first), time_ns)
+            elif exchange is not None:
+                exchange.note_stall(first.duration_ns)
+        if exchange is None or any(isinstance(each, inputs.Restored) for _, _, each in given):
+            raise StorageError("the file has been restored since that backup; give a later one")
+        exchange.repeat_time(moment_ns)
+        for _, login, message in given:
+            _give(exchange, login, message)
+        if (batch := exchange.take_batch()) is not None:
+            database.commit(batch)
+        commits += 1
+    return commits
+
+
+def _take_over(database: Database) -> Exchange | None:
+    """None for a backup of an exchange that had never run."""
+    run = database.last(private.RUN)
+    if run is None:
+        return None
+    start = msgspec.msgpack.decode(run[private.RUN.positions["start"]], type=inputs.Start)
+    exchange = Exchange(database, _checked(start), 0, takes_over=True)
+    if (batch := exchange.take_batch()) is not None:
+        database.commit(batch)
+    return exchange
+
+
+def _checked(start: inputs.Start) -> inputs.Start:
+    if start.version not in ("", VERSION):
+        raise StorageError(f"p2d {start.version} ran since that backup, and only it can replay")
+    return start
+
+
+def _inputs(packed: bytes) -> list[tuple[int, str, Message]]:
+    try:
+        return [
+            (time_ns, login, msgspec.msgpack.decode(body, type=_MESSAGES[message_type]))
+            for time_ns, login, message_type, body in _decode_inputs(zstandard.decompress(packed))
+        ]
+    except (zstandard.ZstdError, msgspec.DecodeError, KeyError) as error:
+        raise StorageError(f"the journal cannot be read: {error}") from None
+
+
+def _give(exchange: Exchange, login: str, message: Message) -> None:
+    if isinstance(message, inputs.RefreshMarketData):
+        exchange.refresh_market_data()
+    elif isinstance(message, inputs.Heard | inputs.Left | inputs.Beating):
+        exchange.note(login, message)
+    else:
+        with suppress(Rejection):
+            exchange.execute(login, message)
+
+
+def _differences(
+    live: apsw.Connection, again: apsw.Connection, head: int, last_order_id: int
+) -> Iterator[str]:
+    """The first in each table."""
+    for table in _COMPARED:
+        names = [column.name for column in table.columns if column.name not in _REVISIONS]
+        query = _query(table, names, last_order_id if table is private.ORDER_DETAILS else head)
+        for found, expected in zip_longest(live.execute(query), again.execute(query)):
+            if found != expected:
+                yield f"{table.sql_name}: {_describe(names, found, expected)}"
+                break
+
+
+def _query(table: Table, names: list[str], after: int) -> str:
+    columns, key = ", ".join(map(quoted, names)), quoted(primary_key(table))
+    rows = f"SELECT {columns} FROM {quoted(table.sql_name)}"
+    if table.kind is Kind.LOG:
+        return f"{rows} WHERE {key} > {after} ORDER BY {key}"
+    return f'{rows} WHERE "replAct" = 0 ORDER BY {columns}'
+
+
+def _describe(names: list[str], found: Any, expected: Any) -> str:
+    if found is None or expected is None:
+        side = "the replay" if expected else "the file"
+        return f"only {side} has {dict(zip(names, found or expected, strict=True))}"
+    fields = [
+        f"{name} is {own!r}, and {other!r} in the replay"
+        for name, own, other in zip(names, found, expected, strict=True)
+        if own != other
+    ]
+    return f"in the row with {names[0]} {found[0]!r}, {'; '.join(fields)}"

@@ -1,0 +1,116 @@
+"""Backing a file up while it trades, and putting a backup in its place."""
+
+import shutil
+import tempfile
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Final, NamedTuple
+
+import apsw
+import msgspec
+
+from p2d.scheme.batch import Batch, TableChanges
+from p2d.scheme.fields import REPL_REV
+from p2d.scheme.inputs import Restored
+from p2d.scheme.private import JOURNAL, LIVES
+from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
+from p2d.storage import files, packing
+from p2d.storage.database import Database
+from p2d.storage.errors import StorageError, naming_errors
+
+_SUFFIXES: Final = ("-wal", "-shm", "")
+# Ids count microseconds from 2020 after a restore: no exchange issues them faster, and they stay
+# below 2^53, which spreadsheets and JSON need, for 285 years.
+_IDS_EPOCH_NS: Final = 1_577_836_800 * SECOND_NS
+
+
+class Counters(NamedTuple):
+    """What must never go back."""
+
+    order_id: int
+    deal_id: int
+    lives: dict[str, int]
+
+
+def back_up(path: Path, target: Path) -> None:
+    if target.exists():
+        raise StorageError(f"{target} already exists, and a backup never replaces a file")
+    if not target.parent.is_dir():
+        raise StorageError(f"there is no folder {target.parent}")
+    with closing(files.open_for_reading(path)) as connection, naming_errors(path):
+        packing.pack_database(connection, target)
+
+
+def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
+    """Return the folder that now holds the replaced file, if any. No daemon may be running."""
+    with tempfile.TemporaryDirectory(prefix=".p2d-", dir=path.parent) as scratch:
+        draft = Path(scratch) / path.name
+        packing.unpack(backup, draft)
+        try:
+            with closing(files.open_for_reading(draft)) as connection, naming_errors(draft):
+                packing.check_integrity(connection, draft)
+            _begin_new_life(draft, _counters(path), now_ns)
+        except StorageError as error:
+            raise StorageError(str(error).replace(str(draft), str(backup))) from None
+        shutil.copymode(path if path.exists() else backup, draft)
+        packing.sync(draft)
+        kept = _set_aside(path, now_ns)
+        draft.rename(path)
+    packing.sync(path.parent)
+    return kept
+
+
+def _counters(path: Path) -> Counters:
+    """Zeros for a file that is missing or too damaged to read, where the clock must do alone."""
+    with suppress(StorageError, apsw.Error), closing(files.open_for_reading(path)) as connection:
+        last = "SELECT last_order_id, last_deal_id FROM p2d_journal ORDER BY replRev DESC LIMIT 1"
+        order_id, deal_id = connection.execute(last).get or (0, 0)
+        lives = dict(connection.execute("SELECT stream, lifenum FROM p2d_lives"))
+        return Counters(order_id, deal_id, lives)
+    return Counters(0, 0, {})
+
+
+def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
+    """Make every listener reload, and leave behind every id that may have been issued since."""
+    with naming_errors(draft), closing(Database(draft)) as database:
+        last = database.last(JOURNAL)
+        if last is None:
+            raise StorageError(f"{draft} is from before the exchange first ran; use `p2d init`")
+        revision, moment_ns, order_id, deal_id, _ = last
+        lives = TableChanges(LIVES, [], [])
+        stream, lifenum = LIVES.positions["stream"], LIVES.positions["lifenum"]
+        for row in map(list, database.load(LIVES)):
+            lives.superseded.append(row[REPL_REV])
+            row[REPL_REV] = revision = revision + 1
+            used = max(row[lifenum], replaced.lives.get(row[stream], 0))
+            row[lifenum] = max(used + 1, now_ns // SECOND_NS)
+            lives.values.extend(row)
+        note = msgspec.msgpack.encode((moment_ns, "", Restored.TYPE, Restored()))
+        batch, floor = Batch([lives], revision + 1, [note]), _id_floor(now_ns)
+        batch.moment_ns = moment_ns
+        batch.last_order_id = max(order_id, replaced.order_id, floor)
+        batch.last_deal_id = max(deal_id, replaced.deal_id, floor // 2)
+        database.commit(batch)
+
+
+def _id_floor(now_ns: int) -> int:
+    return (now_ns - _IDS_EPOCH_NS) // MICROSECOND_NS
+
+
+def _set_aside(path: Path, now_ns: int) -> Path | None:
+    """Keep a file with its WAL, under their own names, so that they still open together."""
+    parts = [each for end in _SUFFIXES if (each := path.with_name(path.name + end)).exists()]
+    if not parts:
+        return None
+    moment = datetime.fromtimestamp(now_ns / SECOND_NS, UTC)
+    folder = path.parent / f"replaced-{moment:%Y%m%dT%H%M%S.%fZ}"
+    folder.mkdir()
+    for part in parts:
+        (folder / part.name).hardlink_to(part)
+    packing.sync(folder)
+    # The file goes first, so that a crash here cannot leave it in place without its WAL.
+    for part in reversed(parts):
+        part.unlink()
+        packing.sync(path.parent)
+    return folder

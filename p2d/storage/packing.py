@@ -1,0 +1,85 @@
+"""Files that are zstd-compressed, appear whole or not at all, and are durable once they do.
+
+Never give these functions a database that this process has open: closing a second descriptor of a
+file drops SQLite's locks on it.
+"""
+
+import hashlib
+import os
+import tempfile
+from contextlib import closing
+from pathlib import Path
+from typing import Final
+
+import apsw
+import zstandard
+
+from p2d.storage.errors import StorageError
+
+_BLOCK_BYTES: Final = 64 * 1024
+
+
+def pack(source: Path, target: Path) -> None:
+    """Compress, and read the result back before it takes the target's name."""
+    draft, echo = target.with_name(f".{target.name}.new"), source.with_name(f"{source.name}.echo")
+    try:
+        with source.open("rb") as plain, draft.open("wb") as packed:
+            os.fchmod(packed.fileno(), source.stat().st_mode & 0o777)
+            compressor = zstandard.ZstdCompressor(write_checksum=True)
+            compressor.copy_stream(plain, packed, size=source.stat().st_size)
+            packed.flush()
+            os.fsync(packed.fileno())
+        unpack(draft, echo)
+        if digest(echo) != digest(source):
+            raise StorageError(f"{target} did not read back as it was written")
+        draft.rename(target)
+        sync(target.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+        echo.unlink(missing_ok=True)
+
+
+def pack_database(connection: apsw.Connection, target: Path) -> None:
+    """Copy a database as of one commit, by SQLite's own means, and check the copy."""
+    with tempfile.TemporaryDirectory(prefix=".p2d-", dir=target.parent) as scratch:
+        plain = Path(scratch) / "p2d.db"
+        with closing(apsw.Connection(str(plain))) as copy:
+            copy.pragma("synchronous", "OFF")
+            with copy.backup("main", connection, "main") as backup:
+                backup.step()  # All at once: in steps, it would start again after each commit.
+            copy.pragma("journal_mode", "DELETE")
+            check_integrity(copy, connection.filename)
+        plain.chmod(Path(connection.filename).stat().st_mode & 0o777)
+        pack(plain, target)
+
+
+def check_integrity(connection: apsw.Connection, name: object) -> None:
+    verdict = connection.execute("PRAGMA main.integrity_check(1)").get
+    if verdict != "ok":
+        raise StorageError(f"{name} is damaged: {verdict}")
+
+
+def unpack(source: Path, target: Path) -> None:
+    frame = zstandard.ZstdDecompressor().decompressobj()
+    with source.open("rb") as packed, target.open("wb") as plain:
+        try:
+            while block := packed.read(_BLOCK_BYTES):
+                plain.write(frame.decompress(block))
+        except zstandard.ZstdError as error:
+            raise StorageError(f"{source} is damaged, or is not zstd: {error}") from None
+    if not frame.eof or frame.unused_data:
+        raise StorageError(f"{source} is damaged: it does not end where it should")
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def sync(path: Path) -> None:
+    """Make a file's contents, or a folder's names, durable."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
