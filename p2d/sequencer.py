@@ -22,6 +22,8 @@ MARKET_DATA_INTERVAL_NS: Final = 10 * MILLISECOND_NS
 IDLE_SECONDS: Final = 0.002
 # A timer that is later than this shows that the daemon itself has stalled.
 STALL_SECONDS: Final = 0.1
+# After a stall, time to read what the clients sent during it.
+GRACE_NS: Final = 100 * MILLISECOND_NS
 
 
 class Sequencer:
@@ -40,6 +42,7 @@ class Sequencer:
         self._stopwatch_ns = stopwatch_ns
         self._market_data_due_ns = 0
         self._serve_until_ns = 0
+        self._excused_until_ns = 0
         self.requests = 0
         self.commits = 0
 
@@ -72,12 +75,17 @@ class Sequencer:
     def _keep_time(self) -> None:
         exchange = self._exchange
         now_ns = self._clock.now_ns(exchange.now_ns)
-        late_ns = now_ns - exchange.next_timer_ns
-        if late_ns > 0 and (self._clock.seconds_for(late_ns) or 0.0) > STALL_SECONDS:
-            exchange.note_stall(max(now_ns - exchange.now_ns, 0))
+        # Timers that were put off once are not put off again, or a busy daemon would never cancel.
+        due_ns = max(exchange.next_timer_ns, exchange.now_ns)
+        if self._excused_until_ns < due_ns < now_ns and self._is_stall(now_ns - due_ns):
+            self._excused_until_ns = now_ns + GRACE_NS
+            exchange.note_stall(self._excused_until_ns - due_ns)
         exchange.set_time(now_ns)
         for master in exchange.take_silent_masters():
             self._router.dismiss_login(master, control.INACTIVE, "a master was silent for 20 s")
+
+    def _is_stall(self, late_ns: int) -> bool:
+        return (self._clock.seconds_for(late_ns) or 0.0) > STALL_SECONDS
 
     def _is_out_of_time(self) -> bool:
         return self._stopwatch_ns() > self._serve_until_ns

@@ -58,7 +58,7 @@ class Exchange:
         self._logins = registry.logins
         self._store = RowStore(saved, resumed.get("replRev", 0))
         self.venue = venue = Venue(floor, start.rfs)
-        self._liveness = liveness = Liveness(registry, floor, start.clock_is_real)
+        self._liveness = liveness = Liveness(registry, floor, venue, start.clock_is_real)
         self._publisher = publisher = Publisher(self._store, registry, floor, venue, liveness)
         if not takes_over:
             publisher.history.begin_epoch(start.epoch, floor.now_ns)

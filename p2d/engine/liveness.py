@@ -13,6 +13,7 @@ from typing import Final
 from p2d.engine.alarms import NO_ALARM
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
+from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import LoginDefinition, master_names
@@ -38,8 +39,9 @@ class Presence:
 
 
 class Liveness:
-    def __init__(self, registry: Registry, floor: Floor, clock_is_real: bool) -> None:
+    def __init__(self, registry: Registry, floor: Floor, venue: Venue, clock_is_real: bool) -> None:
         self._floor = floor
+        self._venue = venue
         masters = master_names(registry.definitions.logins)
         self.presences = {
             each.name: Presence(rank, each, registry.logins[each.name], floor)
@@ -86,9 +88,10 @@ class Liveness:
 
     def note_start(self) -> None:
         for presence in self.presences.values():
-            definition = presence.definition
-            if definition.cancels_on_disconnect or definition.cancels_without_master:
+            if presence.definition.cancels_on_disconnect:
                 self._cancel_orders(presence)
+            if presence.definition.masters:
+                self._orphan(presence)
 
     def note_stall(self, duration_ns: int) -> None:
         for presence in self.presences.values():
@@ -147,8 +150,14 @@ class Liveness:
             masters = presence.definition.masters
             active = [name for name in masters if self.presences[name].is_active]
             presence.login.master = active[0] if active else ""
-            if not active and presence.definition.cancels_without_master:
-                self._cancel_orders(presence)
+            if not active:
+                self._orphan(presence)
+
+    def _orphan(self, presence: Presence) -> None:
+        # A quote would become an order that no master stands behind.
+        self._venue.withdraw_quotes_of(presence.login)
+        if presence.definition.cancels_without_master:
+            self._cancel_orders(presence)
 
     def _cancel_orders(self, presence: Presence) -> None:
         presence.is_waiting = not self._floor.session.allows_cancelling()

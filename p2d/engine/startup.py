@@ -8,8 +8,10 @@ from p2d.engine.publish.rows import by_name
 from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
 from p2d.engine.reference.registry import DefinitionConflict, Registry
 from p2d.engine.reference.session import Session, session_at
+from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import Floor
+from p2d.scheme.access import Right
 from p2d.scheme.batch import Saved
 from p2d.scheme.ledger import CASH
 from p2d.scheme.private import SESSIONS
@@ -27,7 +29,7 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
     _open_accounts(floor, registry, publisher.restore())
     floor.reassess()
-    venue.expel_former_providers(registry)
+    venue.withdraw(lambda quote: _is_void(quote, registry))
     # The last run may have ended while its market data trailed.
     for market in floor.markets.values():
         floor.activity.touch(market)
@@ -77,6 +79,14 @@ def _step_by_schedule(session: Session, is_same_schedule: bool, now_ns: int) -> 
     else:
         taken = [step for step, at in session.times.items() if at <= now_ns and step < MAIN_CLOSES]
     return max(taken, default=ASSIGNED)
+
+
+def _is_void(quote: Quote, registry: Registry) -> bool:
+    """Whether the present definitions would not have let it be placed."""
+    login = registry.logins.get(quote.origin.login)
+    if login is None or not login.has(Right.PROVIDER) or quote.is_consumers_own():
+        return True
+    return not login.acts_for(quote.author.account.code)
 
 
 def _open_accounts(floor: Floor, registry: Registry, new: set[str]) -> None:

@@ -47,9 +47,10 @@ class Seat:
         # The clock is moved by such a command, so a full window would never empty.
         return None if kind.is_administrative and self._is_administrator else self._other
 
-    def open_link(self) -> None:
+    def open_link(self, sends_heartbeats: bool) -> None:
         self._links += 1
-        if self.is_master:
+        # Not for every link, or opening listeners would keep a dead master alive.
+        if self.is_master and (sends_heartbeats or self._links == 1):
             self.hear()
 
     def hear(self) -> None:

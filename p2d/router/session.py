@@ -109,7 +109,7 @@ class Session:
     def admit(self, seat: Seat) -> None:
         if self.state == VERIFYING:
             self.state, self.seat, self.login = ACTIVE, seat, seat.login.name
-            seat.open_link()
+            seat.open_link(self._sends_heartbeats)
             if seat.is_master and self._sends_heartbeats:  # from now, as it is active from now
                 self._note_command(seat)
             self.outbox.send(self._login_request_id, seat.greeting(self.name))

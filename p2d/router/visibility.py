@@ -15,6 +15,7 @@ _RIGHTS_OF_OUTSIDERS: Final = {
     Outsiders.FULL_LOG: Right.FULL_LOG,
     Outsiders.PROVIDERS: Right.PROVIDER,
 }
+_NEVER_SECRET: Final = ("replRev", 0)
 
 
 class Viewer:
@@ -48,7 +49,7 @@ class View:
         self._sees_others = access.outsiders is Outsiders.EVERYONE or (
             _RIGHTS_OF_OUTSIDERS.get(access.outsiders) in login.rights
         )
-        column, self._secret_bit = access.secret_if or ("replRev", 0)
+        column, self._secret_bit = access.secret_if or _NEVER_SECRET
         self._secret_position = table.positions[column]
         self._parties = [table.positions[party.column] for party in access.parties]
         self._width = len(table.row.FIELDS) if table.hidden else 0

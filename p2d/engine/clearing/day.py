@@ -10,6 +10,7 @@ from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session, session_at
+from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.engine.trading.order import Order
@@ -62,6 +63,7 @@ class TradingDay:
         self._publisher.flush()
         self._date_session()
         settlement.settle(self._floor, is_main=False)
+        self._venue.withdraw(_is_outside_limits)
         self._publisher.results.write_intraday(self._floor)
         self._publisher.results.write_running_margin(self._floor)
         self.publish_states()
@@ -125,6 +127,7 @@ class TradingDay:
 
     def _clear_main(self, following: Session) -> None:
         floor, publisher, cleared = self._floor, self._publisher, self._floor.session
+        self._venue.end_session()  # A new schedule may have been joined past the close.
         publisher.flush()
         settlement.settle(floor, is_main=True)
         settlement.return_temporary_transfers(floor.ledger)
@@ -176,6 +179,10 @@ class TradingDay:
         """Without a schedule, a session's day is whichever one it is cleared on."""
         if self._floor.session.calendar.is_always_open:
             self._floor.session.day = to_datetime(self._floor.now_ns).date()
+
+
+def _is_outside_limits(quote: Quote) -> bool:
+    return quote.stream.market.instrument.nearest_allowed(quote.price) != quote.price
 
 
 def _rfs_state(session: Session) -> tuple[int, int]:

@@ -33,6 +33,9 @@ class Login:
         self.is_watched = False  # its silence matters, or that of its masters does
         self.master = ""  # of a sponsored login: the one that signs its commands now
 
+    def has(self, right: Right) -> bool:
+        return right in self._rights
+
     def require(self, right: Right) -> None:
         if right not in self._rights:
             raise Rejection(codes.NO_RIGHT, f"it takes the right {right.value}")

@@ -6,6 +6,7 @@ until `apply_overdue`.
 
 from functools import partial
 
+from p2d.engine.reference.instruments import Instrument
 from p2d.engine.rfs.events import Events, QuoteEvent, StreamEvent
 from p2d.engine.rfs.streams import Quote, Stream, Trade
 from p2d.engine.trading.floor import Floor
@@ -18,7 +19,7 @@ class Provider:
     """One account's quotes, indexed so that a mass deletion visits only those that it names."""
 
     def __init__(self) -> None:
-        self.by_side: dict[tuple[int, int], dict[Quote, None]] = {}  # of an instrument
+        self.by_side: dict[tuple[Instrument, int], dict[Quote, None]] = {}
         self.by_ext_id: dict[int, dict[Quote, None]] = {}
 
     def add(self, quote: Quote) -> None:
@@ -95,9 +96,17 @@ class Board:
         self.providers[quote.author.account.code].remove(quote)
         self._floor.alarms.cancel(quote.alarm)
 
-    def quotes_of(self, account_code: str) -> list[Quote]:
-        provider = self.providers.get(account_code)
-        return [] if provider is None else provider.quotes()
+    def all_quotes(self) -> list[Quote]:
+        return [quote for provider in self.providers.values() for quote in provider.quotes()]
+
+    def quotes_in(self, underlying: str, account_code: str) -> list[Quote]:
+        provider = self.providers.get(account_code) or Provider()
+        return [
+            quote
+            for (instrument, _), quotes in provider.by_side.items()
+            if instrument.underlying == underlying
+            for quote in quotes
+        ]
 
     def apply_overdue(self, quote: Quote) -> None:
         """After a trade in this quote has failed."""
@@ -116,5 +125,5 @@ class Board:
             self.remove(quote, flags.QUOTE_TIMED_OUT)
 
 
-def _side_key(quote: Quote) -> tuple[int, int]:
-    return (quote.stream.market.instrument.id, quote.side)
+def _side_key(quote: Quote) -> tuple[Instrument, int]:
+    return (quote.stream.market.instrument, quote.side)

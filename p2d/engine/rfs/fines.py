@@ -82,7 +82,7 @@ class Fines:
             self.sanctions.append(Sanction(fine, self._next_ns(fine)))
             barred = [
                 quote
-                for quote in self._board.quotes_of(fine.account_code)
+                for quote in self._board.quotes_in(fine.underlying, fine.account_code)
                 if _key(quote) == fine.key() and not quote.is_in_trade()
             ]
             self._board.remove_all(barred, flags.QUOTE_SANCTIONED)

@@ -78,9 +78,10 @@ class ProviderDesk:
                 self._check_quote(quotes[-1])
             except Rejection as rejection:
                 faults[side] = rejection.with_traceback(None)
-        for side, fault in faults.items():
-            fault.results = (side if len(faults) == 1 else BOTH_SIDES,)
-            raise fault
+        if faults:
+            first = min(faults)
+            faults[first].results = (first if len(faults) == 1 else BOTH_SIDES,)
+            raise faults[first]
         _check_own_spread(quotes)
         return quotes
 
@@ -94,12 +95,12 @@ class ProviderDesk:
         if self._venue.fines.bars(quote):
             raise Rejection(codes.SANCTIONED)
         old = _standing(quote, quote.side)
-        if old is not None and old.is_in_trade():
-            raise Rejection(codes.TRADE_PENDING)
-        is_early = old is not None and old.is_too_young(self._floor.now_ns)
-        if is_early and old is not None and not quote.is_better_than(old.price):
-            raise Rejection(codes.SPEED_BUMP)
-        if quote.author.account.person == stream.consumer.account.person:
+        if old is not None:
+            if old.is_in_trade():
+                raise Rejection(codes.TRADE_PENDING)
+            if old.is_too_young(self._floor.now_ns) and not quote.is_better_than(old.price):
+                raise Rejection(codes.SPEED_BUMP)
+        if quote.is_consumers_own():
             raise Rejection(codes.CROSS_TRADE)
         admission.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
 
@@ -127,8 +128,8 @@ class ProviderDesk:
         return [
             quote
             for each in providers
-            for (isin_id, side), on_side in each.by_side.items()
-            if side in sides and command.isin_id in (0, isin_id)
+            for (instrument, side), on_side in each.by_side.items()
+            if side in sides and command.isin_id in (0, instrument.id)
             for quote in on_side
         ]
 

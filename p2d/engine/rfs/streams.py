@@ -101,6 +101,9 @@ class Quote:
     def is_too_young(self, now_ns: int) -> bool:
         return now_ns < self.placed_ns + SPEED_BUMPS_NS[self.stream.speed_bump_type]
 
+    def is_consumers_own(self) -> bool:
+        return self.author.account.person == self.stream.consumer.account.person
+
     def is_standing(self) -> bool:
         return self.stream.quotes.get((self.author.account.code, self.side)) is self
 

@@ -94,7 +94,6 @@ class Trades:
             self.wait(trade, trade.deadline_ns + duration_ns)
 
     def _enter(self, order: Order) -> Order:
-        # The price was checked as it was quoted and, like an order's, may outlive the limits.
         admission.check_quantity(self._floor, [order], admission.NO_ORDERS)
         admission.check_money([order], admission.NO_ORDERS, False)
         self._floor.enter(order, 0)

@@ -1,9 +1,11 @@
 """The parts of RFS together, and what the rest of the exchange can do to them."""
 
-from p2d.engine.reference.registry import Registry
+from collections.abc import Callable
+
+from p2d.engine.reference.accounts import Login
 from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.fines import Fines
-from p2d.engine.rfs.streams import Stream
+from p2d.engine.rfs.streams import Quote, Stream
 from p2d.engine.rfs.trades import Trades
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Portfolio
@@ -42,26 +44,26 @@ class Venue:
 
     def expel(self, portfolio: Portfolio) -> None:
         """End all that an account has here, as a consumer and as a provider."""
+        self.withdraw(lambda quote: quote.author is portfolio)
         for trade in list(self.trades.pending.values()):
-            if portfolio is trade.take.author or portfolio is trade.quote.author:
+            if trade.take.author is portfolio:
                 self.trades.interrupt(trade)
-        quotes = self.board.quotes_of(portfolio.account.code)
-        self.board.remove_all(quotes, flags.STATUS_MASS_CANCELLED)
         for stream in list(self.board.streams.values()):
             if stream.consumer is portfolio:
                 self.board.close(stream, flags.CLOSED_BY_ADMINISTRATOR)
 
-    def expel_former_providers(self, registry: Registry) -> None:
-        """Remove the quotes of logins that could no longer confirm or delete them."""
-        scopes = {login.name: login.scope or "" for login in registry.providers}
-        orphans = [
-            quote
-            for code in self.board.providers
-            for quote in self.board.quotes_of(code)
-            if quote.origin.login not in scopes or not code.startswith(scopes[quote.origin.login])
-        ]
-        for quote in orphans:
+    def withdraw(self, is_void: Callable[[Quote], bool]) -> None:
+        """Remove the quotes that must no longer trade. Nobody is fined for them."""
+        self._withdraw([quote for quote in self.board.all_quotes() if is_void(quote)])
+
+    def withdraw_quotes_of(self, login: Login) -> None:
+        accounts = [code for code in self.board.providers if login.acts_for(code)]
+        quotes = [quote for code in accounts for quote in self.board.providers[code].quotes()]
+        self._withdraw([quote for quote in quotes if quote.origin.login == login.name])
+
+    def _withdraw(self, quotes: list[Quote]) -> None:
+        for quote in sorted(quotes, key=lambda quote: quote.id):
             if quote.stream.pending is not None and quote.is_in_trade():
                 self.trades.interrupt(quote.stream.pending)
-        standing = [quote for quote in orphans if quote.is_standing()]
+        standing = [quote for quote in quotes if quote.is_standing()]
         self.board.remove_all(standing, flags.STATUS_MASS_CANCELLED)

@@ -68,7 +68,7 @@ def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) 
 
 def check_roughly(floor: Floor, order: Order, percent: int) -> None:
     """For an order that may be sent later: a part of the margin that it would add must be free."""
-    floor.prohibitions.check(order.portfolio.account, order.market.instrument, order.side, False)
+    check_quantity(floor, [order], NO_ORDERS)
     chain = order.portfolio.funds.chain()
     order.hold(order.rest)
     with_order = [funds.required_margin() for funds in chain]
