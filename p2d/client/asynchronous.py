@@ -142,6 +142,7 @@ class Gateway(_Resource):
         replstate: str | None = None,
         lifenum: int | None = None,
         revs: Mapping[str, int] | None = None,
+        reconnect: bool = True,
     ) -> Listener:
         self._check_not_closed()
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)

@@ -128,6 +128,7 @@ class Gateway:
         replstate: str | None = None,
         lifenum: int | None = None,
         revs: Mapping[str, int] | None = None,
+        reconnect: bool = True,
     ) -> Listener:
         """Open a stream, from its start, from a `replstate`, or from `lifenum` and `revs`."""
         if self._closed.is_set():
