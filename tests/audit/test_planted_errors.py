@@ -174,7 +174,7 @@ def test_a_planted_error_is_named(sound_file, tmp_path, name):
 def test_every_kind_is_planted():
     kinds = {line.partition(":")[0] for _, *lines in ERRORS.values() for line in lines}
 
-    assert kinds == set(audit.Kind) - {audit.Kind.RFS}  # which has a file of its own
+    assert kinds == set(audit.Kind) - {audit.Kind.RFS, audit.Kind.REPLAY}  # tested elsewhere
 
 
 def test_a_book_that_trails_is_excused_and_the_others_are_not(tmp_path):

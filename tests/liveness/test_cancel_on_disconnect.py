@@ -389,7 +389,7 @@ def test_a_heartbeat_that_waited_out_a_stall_of_the_daemon_is_in_time(wire):
     assert cancelled(wired.log()) == [order]
 
 
-def test_silence_before_and_after_a_stall_adds_up(wire):
+def test_a_stall_puts_a_cancellation_off_only_until_the_links_have_been_read(wire):
     wired = wire(clock_is_real=True)
     order = wired.connect("cod").place(bid())
     wired.let_pass(12)
@@ -397,9 +397,33 @@ def test_silence_before_and_after_a_stall_adds_up(wire):
     wired.stall(60)
     wired.run()
 
-    wired.let_pass(7)
     assert wired.resting() == [order]
     wired.let_pass(1)
+    assert cancelled(wired.log()) == [order]
+
+
+def test_a_daemon_that_is_always_late_still_cancels(wire):
+    wired = wire(clock_is_real=True)
+    order = wired.connect("cod").place(bid())
+
+    for _ in range(4):
+        wired.stall(11)
+        wired.run()
+
+    assert cancelled(wired.log()) == [order]
+
+
+def test_opening_listeners_does_not_keep_a_dead_masters_orders_alive(wire):
+    wired = wire(clock_is_real=True, q1du={"cancels_on_disconnect": True})
+    robot = wired.connect("q1du")
+    order = robot.place(bid())
+    wired.connect("q1du")
+    robot.drop()
+
+    wired.let_pass(15)
+    wired.connect("q1du").listen(FUTTRADE)
+    wired.let_pass(5)
+
     assert cancelled(wired.log()) == [order]
 
 
