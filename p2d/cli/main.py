@@ -8,7 +8,7 @@ import apsw
 import typer
 
 from p2d.build import build_form
-from p2d.cli import admin, backup, bots, check, demo, gateway, replay, service
+from p2d.cli import admin, backup, bots, check, demo, gateway, mirror, replay, service
 from p2d.cli.options import Failure
 from p2d.cli.output import printable
 from p2d.client.errors import Error
@@ -35,6 +35,7 @@ for command in (
     backup.restore,
     gateway.send,
     gateway.tail,
+    mirror.mirror,
     replay.replay,
     bots.bots,
     demo.demo,

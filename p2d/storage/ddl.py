@@ -5,6 +5,7 @@ read it and needs no index. The syntax stays within SQLite 3.40, because one vie
 library cannot parse makes the whole file unreadable to it.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from p2d.scheme.fields import Field
@@ -29,7 +30,7 @@ def schema() -> str:
     statements = [
         *(_table(table) for table in (*PRIVATE_TABLES, *public) if table.source is None),
         *(_view(table, table.source) for table in public if table.source is not None),
-        *(_twin(table) for table in public),
+        *(twin(table.sql_name, table.row.FIELDS) for table in public),
         *(path.read_text(encoding="utf-8") for path in sorted(sql_folder().glob("views/*.sql"))),
     ]
     return "-- Generated from p2d/scheme and sql/views by `make generate`.\n\n" + "\n".join(
@@ -38,14 +39,18 @@ def schema() -> str:
 
 
 def _table(table: Table) -> str:
+    return create_table(table.sql_name, table.columns, primary_key(table))
+
+
+def create_table(name: str, columns: Sequence[Field[Any]], key: str | None) -> str:
     def definition(column: Field[Any]) -> str:
-        if column.name == primary_key(table):
+        if column.name == key:
             return f"{quoted(column.name)} INTEGER PRIMARY KEY"
         constraint = "" if column.type == "t" else " NOT NULL"
         return f"{quoted(column.name)} {_SQL_TYPES.get(column.type[0], 'INTEGER')}{constraint}"
 
-    columns = _lines([definition(column) for column in table.columns])
-    return f"CREATE TABLE {quoted(table.sql_name)} (\n{columns}\n) STRICT;\n"
+    definitions = _lines([definition(column) for column in columns])
+    return f"CREATE TABLE {quoted(name)} (\n{definitions}\n) STRICT;\n"
 
 
 def _view(table: Table, source: Source) -> str:
@@ -70,10 +75,11 @@ def _view(table: Table, source: Source) -> str:
     return f"CREATE VIEW {quoted(table.sql_name)} AS SELECT\n{columns}\nFROM {origin};\n"
 
 
-def _twin(table: Table) -> str:
-    columns = _lines([_in_natural_units(field) for field in table.row.FIELDS])
-    name, twin = quoted(table.sql_name), quoted(f"v_{table.sql_name}")
-    return f'CREATE VIEW {twin} AS SELECT\n{columns}\nFROM {name} WHERE "replAct" = 0;\n'
+def twin(name: str, fields: Sequence[Field[Any]]) -> str:
+    """The `v_` view of a table: its live rows, in natural units."""
+    columns = _lines([_in_natural_units(field) for field in fields])
+    view = quoted(f"v_{name}")
+    return f'CREATE VIEW {view} AS SELECT\n{columns}\nFROM {quoted(name)} WHERE "replAct" = 0;\n'
 
 
 def _in_natural_units(field: Field[Any]) -> str:

@@ -1,0 +1,127 @@
+"""Keeping streams in a local file."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Final
+
+import typer
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+
+from p2d.cli import options
+from p2d.cli.gateway import stream_name
+from p2d.cli.interruption import Interruption
+from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, UrlOption
+from p2d.cli.output import printable
+from p2d.client.errors import ConnectionFailed
+from p2d.home import Home, HomeError
+from p2d.mirror import Mirror, Observer, StreamProgress
+from p2d.scheme.definitions import OPERATOR
+
+_SECONDS_BETWEEN_LINES: Final = 10.0
+
+
+def mirror(
+    streams: Annotated[
+        list[str],
+        typer.Argument(metavar="STREAM...", help="Such as FORTS_FUTTRADE_REPL, or futtrade."),
+    ],
+    to: Annotated[Path, typer.Option(metavar="FILE", help="The SQLite file; made if it is new.")],
+    once: Annotated[bool, typer.Option("--once", help="Stop when all are current.")] = False,
+    keep_history: Annotated[
+        bool, typer.Option("--keep-history", help="Keep log rows that the server clears.")
+    ] = False,
+    home: HomeOption = HERE,
+    url: UrlOption = None,
+    login: LoginOption = None,
+) -> None:
+    """Keep streams in a local SQLite file. It resumes after any stop, its own or the daemon's."""
+    names = [stream_name(stream) for stream in streams]
+    place = Home(home)
+    if url is None:
+        place.existing_config()
+    elif login is None:  # The key is for this home's daemon alone.
+        raise Failure("--url needs --login")
+    password = _key_reader(place) if login is None else options.password(f"Password of {login}")
+    with Interruption() as interruption, _display() as display:
+        is_current = Mirror(
+            url or place.url,
+            names,
+            to,
+            login=OPERATOR.name if login is None else login,
+            password=password,
+            keep_history=keep_history,
+            observer=display,
+        ).run(once=once, until=lambda: interruption.has_come)
+    if once and not is_current:
+        raise Failure("stopped before every stream was current; run it again to continue")
+
+
+def _key_reader(place: Home) -> Callable[[], str]:
+    def read() -> str:
+        try:
+            return place.operator_key()
+        except HomeError as error:
+            # A missing key comes with the daemon; one that may not be read never will.
+            if isinstance(error.__context__, FileNotFoundError):
+                raise ConnectionFailed(str(error)) from error
+            raise
+
+    return read
+
+
+@contextmanager
+def _display() -> Iterator[Observer]:
+    if sys.stdout.isatty():
+        screen = _Screen(Console())
+        with Live(console=screen.console, get_renderable=screen.table):
+            yield screen
+    else:
+        yield _Lines()
+
+
+def _state(progress: StreamProgress) -> str:
+    return "current" if progress.is_current else "behind"
+
+
+class _Screen(Observer):
+    def __init__(self, console: Console) -> None:
+        self.console = console
+        self._streams: Sequence[StreamProgress] = ()
+
+    def progress(self, streams: Sequence[StreamProgress]) -> None:
+        self._streams = streams
+
+    def notice(self, text: str) -> None:
+        self.console.print(printable(text), markup=False, highlight=False, emoji=False)
+
+    def table(self) -> Table:
+        table = Table("Stream", "State", box=None, show_header=bool(self._streams))
+        table.add_column("Rows received", justify="right")
+        for each in self._streams:
+            style = "green" if each.is_current else "yellow"
+            table.add_row(each.stream, f"[{style}]{_state(each)}", f"{each.rows:,}")
+        return table
+
+
+class _Lines(Observer):
+    """A line when a stream's state changes, and now and then while it is catching up."""
+
+    def __init__(self) -> None:
+        self._said: dict[str, tuple[bool, int, float]] = {}
+
+    def progress(self, streams: Sequence[StreamProgress]) -> None:
+        now = time.monotonic()
+        for each in streams:
+            was_current, rows, when = self._said.setdefault(each.stream, (False, 0, now))
+            is_due = each.rows > rows and now - when >= _SECONDS_BETWEEN_LINES
+            if each.is_current != was_current or (is_due and not each.is_current):
+                self._said[each.stream] = (each.is_current, each.rows, now)
+                print(f"{each.stream}: {_state(each)}, {each.rows:,} rows received", flush=True)
+
+    def notice(self, text: str) -> None:
+        print(printable(text), file=sys.stderr, flush=True)

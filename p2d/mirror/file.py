@@ -1,0 +1,121 @@
+"""Recognising, locking and creating a mirror's file."""
+
+import ctypes
+import fcntl
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Final
+
+import apsw
+
+from p2d.storage import files
+from p2d.storage.errors import StorageError, naming_errors
+
+APPLICATION_ID: Final = int.from_bytes(b"p2dm")
+FORMAT: Final = 1
+
+_MAGIC: Final = b"SQLite format 3\0"
+_APPLICATION_ID_BYTES: Final = slice(68, 72)
+_SCHEMA: Final = """
+CREATE TABLE mirror_streams (
+    stream TEXT PRIMARY KEY,
+    login TEXT NOT NULL,
+    keeps_history INTEGER NOT NULL,
+    layout TEXT NOT NULL,
+    url TEXT,
+    lifenum INTEGER,
+    replstate TEXT
+) STRICT;
+CREATE TABLE mirror_floors (sql_name TEXT PRIMARY KEY, rev INTEGER NOT NULL) STRICT;
+"""
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[apsw.Connection]:
+    """Be the file's only mirror. A file that is refused is left as it was."""
+    with naming_errors(path):
+        _check_header(path)
+    with _lock(path), naming_errors(path):
+        if path.exists():
+            _check_format(path)
+        with closing(apsw.Connection(str(path.absolute()))) as connection:
+            _prepare(connection)
+            yield connection
+
+
+@contextmanager
+def transaction(connection: apsw.Connection) -> Iterator[None]:
+    connection.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        connection.execute("COMMIT")
+    finally:
+        if connection.in_transaction:  # After a full disk, SQLite has already rolled back.
+            connection.execute("ROLLBACK")
+
+
+def _check_header(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise StorageError(f"there is no folder {path.parent}")
+    if not path.exists() or (path.is_file() and path.stat().st_size == 0):
+        return
+    header = _header(path) if path.is_file() else b""
+    owner = int.from_bytes(header[_APPLICATION_ID_BYTES]) if header.startswith(_MAGIC) else None
+    if owner == files.APPLICATION_ID:
+        raise StorageError(f"{path} is an exchange's own database; a mirror needs another file")
+    if owner != APPLICATION_ID:
+        raise StorageError(f"{path} is not a p2d mirror; name a new file")
+
+
+def _header(path: Path) -> bytes:
+    """A connection would litter beside a foreign file, and `open` drop this process's locks."""
+    flags = apsw.SQLITE_OPEN_READONLY | apsw.SQLITE_OPEN_MAIN_DB
+    file = apsw.VFSFile("", str(path.resolve()), [flags, 0])
+    try:
+        return file.xRead(_APPLICATION_ID_BYTES.stop, 0)
+    finally:
+        file.xClose()
+
+
+def _check_format(path: Path) -> None:
+    with closing(apsw.Connection(str(path.absolute()))) as connection:
+        connection.set_busy_timeout(files.BUSY_TIMEOUT_MS)
+        # Not read-only, which could not undo a creation that was killed, but as harmless.
+        connection.config(apsw.SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1)
+        version = connection.pragma("user_version")
+    if version > FORMAT:
+        raise StorageError(
+            f"{path} was written by a newer p2d: it has format {version}, "
+            f"and this version reads up to {FORMAT}"
+        )
+
+
+@contextmanager
+def _lock(path: Path) -> Iterator[None]:
+    """The lock is on its own file, as SQLite locks the database."""
+    try:
+        file = Path(f"{path.resolve()}-lock").open("a")  # noqa: SIM115
+    except OSError as error:
+        raise StorageError(f"{error.filename}: {error.strerror}") from error
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StorageError(f"another mirror is already writing {path}") from None
+        yield
+
+
+def _prepare(connection: apsw.Connection) -> None:
+    connection.set_busy_timeout(files.BUSY_TIMEOUT_MS)
+    # Before the switch to WAL, so that the id is in the header from the file's first byte on.
+    if connection.pragma("user_version") == 0:
+        with transaction(connection):
+            connection.pragma("application_id", APPLICATION_ID)
+            connection.pragma("user_version", FORMAT)
+            connection.execute(_SCHEMA)
+    for name, value in files.WRITER_PRAGMAS.items():
+        connection.pragma(name, value)
+    # Another Unix user cannot create the WAL files, so they must outlive a clean stop.
+    keep = ctypes.c_int(1)
+    connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))

@@ -1,0 +1,181 @@
+"""The mirror's loop: connect, take what is waiting, commit it, and connect again.
+
+One thread reads every stream in turn. What arrives during a commit goes into the next one, so
+commits grow with the load, and a mirror that is behind leaves its backlog with the server.
+"""
+
+import os
+import random
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Final
+
+from p2d.client.address import parse_url
+from p2d.client.blocking import Gateway, connect
+from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
+from p2d.client.errors import ConnectionFailed, LoginRefused, StreamRefused
+from p2d.client.events import Event, LifeNum, Online
+from p2d.mirror.feed import Feed, row_count
+from p2d.mirror.file import open_file
+from p2d.mirror.progress import Observer, StreamProgress
+from p2d.mirror.store import Store
+from p2d.scheme import codes
+from p2d.scheme.streams import STREAMS
+
+FIRST_RETRY_SECONDS: Final = 0.05
+LAST_RETRY_SECONDS: Final = 5.0
+# The most that a row waits when the mirror is idle.
+NAP_SECONDS: Final = 0.01
+
+
+class Mirror:
+    """Keeps streams in the SQLite file at `path`, under the server's table and view names.
+
+    `password` may be a function, which is called for each connection; if it raises
+    ConnectionFailed, the mirror waits as it does for a daemon that is down. With `keep_history`,
+    log rows stay when the server clears them.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        streams: Iterable[str],
+        path: str | os.PathLike[str],
+        *,
+        login: str,
+        password: str | Callable[[], str],
+        keep_history: bool = False,
+        observer: Observer | None = None,
+        timeout: float = DEFAULT_TIMEOUT_SECONDS,
+    ) -> None:
+        self._url = str(parse_url(url))  # A malformed one is final, unlike one that is down.
+        self._streams = [streams] if isinstance(streams, str) else list(streams)
+        if not self._streams:
+            raise ValueError("a mirror needs at least one stream")
+        for name in self._streams:
+            if name not in STREAMS:
+                raise StreamRefused(codes.BAD_PARAMETER, f"there is no stream {name!r}")
+        self.path = Path(path)
+        self._login = login
+        self._password = password if callable(password) else lambda: password
+        self._keep_history = keep_history
+        self._observer = observer or Observer()
+        self._timeout = timeout
+        self._progress: dict[str, StreamProgress] = {}
+        self._is_stopped = False
+        self._until: Callable[[], bool] = lambda: False
+        self._has_connected = False
+        self._retry_seconds = FIRST_RETRY_SECONDS
+
+    @property
+    def is_current(self) -> bool:
+        """Every stream has caught up, and is being followed."""
+        return bool(self._progress) and all(each.is_current for each in self._progress.values())
+
+    def stop(self) -> None:
+        """End `run`, for good. Another thread or a signal handler may call this."""
+        self._is_stopped = True
+
+    def run(self, *, once: bool = False, until: Callable[[], bool] = lambda: False) -> bool:
+        """Follow the streams until `stop` or `until()`; with `once`, until all are current.
+
+        Returns whether they were current at the end. Raises LoginRefused, StreamRefused or
+        StorageError and, with `once`, ConnectionFailed if the first connection fails.
+        """
+        with open_file(self.path) as connection:
+            store = Store(
+                connection, self.path, self._streams, self._url, self._login, self._keep_history
+            )
+            self._progress = {name: StreamProgress(name) for name in store.streams}
+            self._until = lambda: self._is_stopped or until() or (once and self.is_current)
+            self._has_connected = False
+            try:
+                self._persist(store, once)
+                return self.is_current
+            finally:
+                self._progress = {}
+
+    def _persist(self, store: Store, once: bool) -> None:
+        while not self._until():
+            try:
+                self._connect_and_follow(store)
+                return
+            except ConnectionFailed as error:
+                if once and not self._has_connected:
+                    raise
+                for each in self._progress.values():
+                    each.is_current = False
+                self._report([])
+                self._back_off(error)
+
+    def _back_off(self, error: ConnectionFailed) -> None:
+        # Spread out, so that a daemon that starts is not met by all its mirrors at once.
+        seconds = self._retry_seconds * random.uniform(0.5, 1)
+        self._retry_seconds = min(self._retry_seconds * 2, LAST_RETRY_SECONDS)
+        self._observer.notice(f"{error} (next try in {seconds:.2f} s)")
+        deadline = time.monotonic() + seconds
+        while not self._until() and time.monotonic() < deadline:
+            time.sleep(NAP_SECONDS)
+
+    def _connect_and_follow(self, store: Store) -> None:
+        """A new gateway each time, since a master is cut off without one that sends heartbeats."""
+        password = self._password()
+        try:
+            with connect(self._url, self._login, password, timeout=self._timeout) as gateway:
+                self._follow(gateway, store)
+        except LoginRefused as error:
+            # A daemon may have started, with a new key, since the key was read.
+            if self._password() != password:
+                raise ConnectionFailed("the password has changed") from error
+            raise
+
+    def _follow(self, gateway: Gateway, store: Store) -> None:
+        feeds = {name: _open(gateway, store, name) for name in store.streams}
+        self._has_connected = True
+        self._report(store.adopt())
+        while not self._until():
+            ready: dict[str, list[Event]] = {name: [] for name in feeds}
+            try:
+                for name, feed in feeds.items():
+                    feed.take(ready[name])
+            except ConnectionFailed:
+                self._commit(store, ready)  # A server that is lost may never send these again.
+                raise
+            self._commit(store, ready)
+            for name, feed in feeds.items():
+                must_reload = bool(ready[name]) and store.replstate(name) is None
+                if feed.was_closed or must_reload or feed.is_silent():
+                    if feed.was_closed or must_reload:
+                        self._progress[name].is_current = False
+                    feed.listener.close()
+                    feeds[name] = _open(gateway, store, name)
+            if self.is_current:
+                self._retry_seconds = FIRST_RETRY_SECONDS
+            if not any(ready.values()):
+                time.sleep(NAP_SECONDS)
+
+    def _commit(self, store: Store, ready: dict[str, list[Event]]) -> None:
+        ready = {name: events for name, events in ready.items() if events}
+        if not ready:
+            return
+        notices = store.commit(ready)
+        for name, events in ready.items():
+            progress = self._progress[name]
+            if store.replstate(name) is None:
+                progress.is_current = False
+                continue
+            for event in events:
+                progress.rows += row_count(event)
+                if isinstance(event, Online | LifeNum):
+                    progress.is_current = isinstance(event, Online)
+        self._report(notices)
+
+    def _report(self, notices: list[str]) -> None:
+        for text in notices:
+            self._observer.notice(text)
+        self._observer.progress(list(self._progress.values()))
+
+
+def _open(gateway: Gateway, store: Store, stream: str) -> Feed:
+    return Feed(gateway.listen(stream, replstate=store.replstate(stream), reconnect=False))

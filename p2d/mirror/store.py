@@ -1,0 +1,177 @@
+"""The streams in a mirror's file: their rows and their positions, which change only together."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import apsw
+
+from p2d.client.events import ClearDeleted, Event, LifeNum, Online, Transaction
+from p2d.mirror.file import transaction
+from p2d.mirror.tables import TableCopy
+from p2d.scheme.flags import EVERY_REVISION
+from p2d.scheme.streams import STREAMS
+from p2d.storage.errors import StorageError
+
+
+class Store:
+    def __init__(
+        self,
+        connection: apsw.Connection,
+        path: Path,
+        wanted: Sequence[str],
+        url: str,
+        login: str,
+        keep_history: bool,
+    ) -> None:
+        """Check that the file can serve this login, and change nothing yet."""
+        self._connection = connection
+        self._path = path
+        self._url = url
+        self._login = login
+        self._keep_history = keep_history
+        self._notices: list[str] = []
+        self._foreign: list[str] = []
+        own = self._review()
+        # Those already here too: left behind, they could be another exchange's and never learn it.
+        self.streams = list(dict.fromkeys([*wanted, *own]))
+        self._tables = {name: self._copies(name) for name in self.streams}
+
+    def replstate(self, stream: str) -> str | None:
+        state: str | None = None if self._foreign else self._get(stream, "replstate")
+        return state
+
+    def adopt(self) -> list[str]:
+        """Make the file this login's, now that the server has let it in. Returns notices."""
+        foreign, self._foreign = self._foreign, []
+        execute = self._connection.execute
+        with transaction(self._connection):
+            if foreign:
+                execute("DELETE FROM mirror_streams; DELETE FROM mirror_floors")
+            for stream in foreign:
+                for table in self._copies(stream).values():
+                    table.drop()
+            for stream, tables in self._tables.items():
+                for table in tables.values():
+                    table.create()
+                execute(
+                    "INSERT INTO mirror_streams (stream, login, keeps_history, layout) "
+                    "VALUES (?, ?, ?, ?) "
+                    "ON CONFLICT DO UPDATE SET keeps_history = excluded.keeps_history",
+                    (stream, self._login, self._keep_history, _layout(stream)),
+                )
+        return [f"{stream}: dropped the rows of another login" for stream in foreign]
+
+    def commit(self, events: Mapping[str, Sequence[Event]]) -> list[str]:
+        """Apply each stream's events, as a Feed has cut them, all or none. Returns notices."""
+        self._notices = []
+        with transaction(self._connection):
+            for stream, its_events in events.items():
+                self._apply(stream, its_events)
+        return self._notices
+
+    def _review(self) -> list[str]:
+        own: list[str] = []
+        listing = "SELECT stream, login, keeps_history, layout FROM mirror_streams ORDER BY rowid"
+        for stream, login, keeps_history, layout in self._connection.execute(listing).fetchall():
+            name = str(stream)
+            if name not in STREAMS or layout != _layout(name):
+                raise self._refusal(f"has {name} as another version of p2d declares it")
+            if keeps_history and login != self._login:
+                raise self._refusal(f"keeps the history of the login {login!r}")
+            if keeps_history and not self._keep_history:
+                raise StorageError(
+                    f"{self._path} keeps history, which would be lost without --keep-history"
+                )
+            (own if login == self._login else self._foreign).append(name)
+        return own
+
+    def _apply(self, stream: str, events: Sequence[Event]) -> None:
+        tables = self._tables[stream]
+        replstate = None
+        for index, event in enumerate(events):
+            if isinstance(event, LifeNum):
+                self._begin_life(stream, event.lifenum)
+            elif isinstance(event, ClearDeleted) and event.rev == EVERY_REVISION:
+                self._empty(stream, tables[event.table], _next_floor(events[index:], event.table))
+            elif isinstance(event, ClearDeleted):
+                if not self._raise_floor(tables[event.table], event.rev):
+                    self._notices.append(f"{stream}: cleared rows are back; reloading")
+                    self._set(stream, replstate=None)
+                    return
+            elif isinstance(event, Transaction | Online):
+                if isinstance(event, Transaction):
+                    for name, rows in event.tables.items():
+                        tables[name].store(rows)
+                replstate = event.replstate
+        if replstate is not None:
+            self._set(stream, replstate=replstate, url=self._url)
+
+    def _begin_life(self, stream: str, lifenum: int) -> None:
+        url = self._get(stream, "url")
+        if url is not None:
+            if self._keep_history and url != self._url:
+                raise self._refusal(f"keeps the history of {url}, which this server does not share")
+            self._notices.append(f"{stream}: reloading under life number {lifenum}")
+        for table in self._tables[stream].values():
+            self._empty(stream, table, EVERY_REVISION)
+        self._set(stream, lifenum=lifenum)
+
+    def _empty(self, stream: str, table: TableCopy, history_below: int) -> None:
+        if table.keeps_history:
+            count = table.copy_to_past(history_below, self._get(stream, "lifenum") or 0)
+            if count:
+                self._notices.append(
+                    f"{stream}: set aside {count:,} rows in past_{table.name}; "
+                    "any that the server sends again move back"
+                )
+        table.delete_below(EVERY_REVISION)
+        self._connection.execute("DELETE FROM mirror_floors WHERE sql_name = ?", (table.name,))
+
+    def _raise_floor(self, table: TableCopy, floor: int) -> bool:
+        """False if rows that were dropped are wanted again.
+
+        A floor moves without a new `replstate`, so a server on an older copy of its file can
+        accept the position and yet have a lower floor.
+        """
+        execute = self._connection.execute
+        known = execute("SELECT rev FROM mirror_floors WHERE sql_name = ?", (table.name,)).get or 0
+        if table.keeps_history or floor == known:
+            return True
+        if floor > known:
+            table.delete_below(floor)
+            execute("INSERT OR REPLACE INTO mirror_floors VALUES (?, ?)", (table.name, floor))
+        return floor > known
+
+    def _copies(self, stream: str) -> dict[str, TableCopy]:
+        return {
+            name: TableCopy(self._connection, table, self._keep_history)
+            for name, table in STREAMS[stream].tables.items()
+        }
+
+    def _get(self, stream: str, column: str) -> Any:
+        query = f"SELECT {column} FROM mirror_streams WHERE stream = ?"
+        return self._connection.execute(query, (stream,)).get
+
+    def _set(self, stream: str, **values: str | int | None) -> None:
+        assignments = ", ".join(f"{column} = ?" for column in values)
+        statement = f"UPDATE mirror_streams SET {assignments} WHERE stream = ?"
+        self._connection.execute(statement, (*values.values(), stream))
+
+    def _refusal(self, why: str) -> StorageError:
+        return StorageError(f"{self._path} {why}; name a new file")
+
+
+def _next_floor(events: Sequence[Event], table: str) -> int:
+    """After emptying a log the server names its floor, and sends again all from there on."""
+    floors = (each.rev for each in events if isinstance(each, ClearDeleted) and each.table == table)
+    return next((floor for floor in floors if floor != EVERY_REVISION), EVERY_REVISION)
+
+
+def _layout(stream: str) -> str:
+    tables = [
+        (table.name, table.kind.value, [(field.name, field.type) for field in table.row.FIELDS])
+        for table in STREAMS[stream].tables.values()
+    ]
+    return f"{zlib.crc32(repr(tables).encode()):08x}"
