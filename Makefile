@@ -4,7 +4,7 @@ COMPILED := .venv-compiled
 IN_PARALLEL := --numprocesses 2 --dist loadfile
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
-.PHONY: demo test test-compiled lint bench generate clean
+.PHONY: demo test test-compiled soak lint bench generate clean
 
 demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
@@ -16,6 +16,13 @@ test: $(PLAIN)/installed
 test-compiled: $(COMPILED)/installed
 	$(COMPILED)/bin/p2d --version | grep compiled
 	PYTHONSAFEPATH=1 $(COMPILED)/bin/pytest $(IN_PARALLEL)
+
+# For example: make soak CUTS=1000 KILLS=20 SEED=7. Without a seed it draws one, and prints it.
+CUTS ?= 10000
+KILLS ?= 200
+soak: $(PLAIN)/installed
+	PYTHONPATH=tests $(PLAIN)/bin/python -m simulator soak \
+		--cuts $(CUTS) --kills $(KILLS) $(if $(SEED),--seed $(SEED))
 
 lint: $(PLAIN)/installed
 	$(PLAIN)/bin/ruff check .

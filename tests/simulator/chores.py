@@ -1,0 +1,68 @@
+"""What goes on around trading: checkpoints, an outside reader, backups and retention."""
+
+from contextlib import suppress
+
+import apsw
+
+from p2d.rerun import rerun
+from p2d.storage import archives, backups, files
+
+from .verdict import require
+
+KEPT_SESSIONS = 1
+
+
+class Chores:
+    def __init__(self, path, auditor, random, tally):
+        self._path, self._auditor, self._random, self._tally = path, auditor, random, tally
+        self._backup = path.with_name("backup.zst")
+        self._reader = None
+        self._unlisted_archive = None
+
+    def write(self, database):
+        """What the daemon does between turns, where a crash may interrupt it."""
+        chance = self._random.random
+        if chance() < 0.2:
+            with suppress(apsw.BusyError):
+                database.tend_wal()
+        if self._unlisted_archive is not None and chance() < 0.5:
+            archives.enlist(database, self._unlisted_archive)
+            self._unlisted_archive = None
+        if chance() < 0.3:
+            self._tally["deletions of archived rows"] += archives.delete_some(database)
+
+    def read(self):
+        """What other threads and processes do."""
+        chance = self._random.random
+        if chance() < 0.05:
+            self._come_or_go()
+        if chance() < 0.01 and not self._backup.exists():  # One, as its replay takes long.
+            backups.back_up(self._path, self._backup)
+        if chance() < 0.05 and self._unlisted_archive is None:
+            self._write_archive()
+
+    def stop(self):
+        self._unlisted_archive = None
+        if self._reader is not None:
+            self._come_or_go()
+
+    def replay_backup(self):
+        if self._backup.exists():
+            differences = rerun(self._backup, self._path).differences
+            require(not differences, f"the replay from the backup differs: {differences}")
+            self._tally["backups replayed"] += 1
+
+    def _come_or_go(self):
+        if self._reader is None:
+            self._reader = files.open_for_reading(self._path)
+            self._reader.execute("BEGIN; SELECT count(*) FROM p2d_epochs").fetchall()
+        else:
+            self._reader.close()
+            self._reader = None
+
+    def _write_archive(self):
+        is_stopping = self._random.random() < 0.1
+        self._unlisted_archive = archives.write_next(self._path, KEPT_SESSIONS, lambda: is_stopping)
+        if self._unlisted_archive is not None:
+            self._auditor.check_news()
+            self._tally["archives written"] += 1

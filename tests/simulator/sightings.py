@@ -1,0 +1,78 @@
+"""The rows that listeners have received: none is foreign, none is lost, and none is missing."""
+
+from collections import defaultdict
+
+from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
+from p2d.scheme.model import Kind
+
+from .verdict import Violation, require
+from .visibility import as_seen
+
+
+class Sightings:
+    def __init__(self):
+        self.count = 0
+        self._all = defaultdict(list)  # by table: (login, row)
+        self._checked = defaultdict(int)
+
+    def note(self, login, table, rows):
+        self.count += len(rows)
+        for row in rows:
+            if as_seen(login, table, row) != row:
+                raise Violation(f"foreign data: {login} got {table.row(row)} of {table.sql_name}")
+            self._all[table].append((login, row))
+
+    def check_new(self, file):
+        """Rows that have gone to an archive wait for `check_all`."""
+        archived = file.execute("SELECT max(last_rev) FROM p2d_archives").get or 0
+        for table, seen in self._all.items():
+            new, self._checked[table] = seen[self._checked[table] :], len(seen)
+            _check_kept(file, table, [each for each in new if each[1][REPL_REV] > archived])
+
+    def check_all(self, file):
+        for table, seen in self._all.items():
+            _check_kept(file, table, seen)
+
+
+def check_copy(file, listener):
+    """The listener must have caught up."""
+    for name, rows in listener.replica.tables().items():
+        table = listener.stream[name]
+        stored = _rows(file, table, _floor(file, table) if table.kind is Kind.LOG else 0)
+        due = {as_seen(listener.login, table, row) for row in stored if not row[REPL_ACT]} - {None}
+        held = {tuple(row.raw) for row in rows}
+        for wrong, verb in ((due - held, "lacks"), (held - due, "should not have")):
+            if wrong:
+                raise Violation(f"wrong copy: {listener} {verb} {table.row(min(wrong))} in {name}")
+
+
+def _check_kept(file, table, seen):
+    if not seen:
+        return
+    is_log = table.kind is Kind.LOG
+    oldest = min(row[REPL_REV] for _, row in seen) if is_log else 0
+    stored = {row[REPL_ID]: row for row in _rows(file, table, oldest)}
+    purged_below = 0 if is_log else _floor(file, table)
+    for login, row in seen:
+        kept = stored.get(row[REPL_ID])
+        if kept is None:
+            is_accounted_for = row[REPL_REV] < purged_below
+        else:
+            is_accounted_for = kept[REPL_REV] > row[REPL_REV] or as_seen(login, table, kept) == row
+        if not is_accounted_for:
+            raise Violation(f"lost row: {login} got {row} of {table.sql_name}; the file has {kept}")
+
+
+def check_rfs_is_private(file):
+    query = "SELECT id_ord FROM ordlog_orders_log JOIN rfs_usermarketdata_user_qdeal_state"
+    shown = file.execute(f"{query} USING (id_ord)").fetchall()
+    require(not shown, f"foreign data: the RFS orders {shown} are in the anonymous log")
+
+
+def _rows(file, table, oldest):
+    return file.execute(f'SELECT * FROM "{table.sql_name}" WHERE replRev >= ?', (oldest,))
+
+
+def _floor(file, table):
+    query = "SELECT rev FROM p2d_horizons WHERE sql_name = ?"
+    return file.execute(query, (table.horizon_name,)).get or 0

@@ -1,0 +1,203 @@
+"""One seed's run: rounds of clients' work and the server's, any of which may end in a crash."""
+
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
+from random import Random
+from unittest.mock import patch
+
+from p2d.router import subscription
+from p2d.scheme.streams import STREAMS
+from p2d.scheme.units import MILLISECOND_NS, to_ns
+from p2d.storage import archives, files
+from support.rig import OPENING
+from support.wired import FakeClock
+
+from .auditor import Auditor
+from .chores import Chores
+from .clients import Listener, Trader
+from .disk import Disk
+from .link import Link
+from .server import LOGINS, Server
+from .verdict import Violation
+from .workload import Workload
+
+LISTENERS = 6
+# Most listeners take one of these, which have the most to hide and change the most.
+BUSY_STREAMS = (
+    *("FORTS_FUTTRADE_REPL", "RFS_USERMARKETDATA_REPL") * 2,
+    *("FORTS_FUTORDERBOOK_REPL", "FORTS_POS_REPL", "FORTS_PART_REPL", "FORTS_FUTINFO_REPL"),
+)
+LIVENESS_LOGINS = ("cod", "sma", "q1du")
+MAX_ROUNDS_TO_REST = 5_000
+
+
+def simulate(folder, seed, power_cuts):
+    """Return a tally of what happened. The folder must be empty."""
+    with naming_the_seed(f"run --seed {seed} --cuts {power_cuts}"), ExitStack() as stack:
+        random = Random(seed)
+        # So that a small file, too, is sent, copied and deleted in many steps.
+        stack.enter_context(patch.object(subscription, "CHUNK_ROWS", random.choice([16, 1024])))
+        stack.enter_context(patch.multiple(archives, COPY_ROWS=100, DELETE_ROWS=100))
+        simulation = Simulation(folder / "p2d.db", random)
+        stack.callback(simulation.close)
+        return simulation.run(power_cuts)
+
+
+@contextmanager
+def naming_the_seed(arguments):
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"To repeat: PYTHONPATH=tests .venv/bin/python -m simulator {arguments}")
+        raise
+
+
+class Simulation:
+    def __init__(self, path, random):
+        files.create(path)
+        self._path, self._random = path, random
+        self._tally = Counter()
+        self._disk = Disk(path)
+        self._clock = FakeClock(is_real=random.random() < 0.5)
+        # The later day is two before an expiry.
+        self._opening_ns = to_ns(OPENING + timedelta(days=random.choice([0, 15])))
+        self._auditor = Auditor(path)
+        self._chores = Chores(path, self._auditor, random, self._tally)
+        self._workload = Workload(random, self._tally)
+        self._traders = {login: self._new_trader(login) for login in LOGINS}
+        self._listeners = [self._new_listener() for _ in range(LISTENERS)]
+        self._links = {}
+        self._start()
+
+    def run(self, power_cuts):
+        self._come_to_rest()
+        while self._tally["power cuts"] < power_cuts:
+            for _ in range(self._random.choice([0, 1, 1, 1, 2, 2, 4, 12])):
+                self._work()
+                self._survive()
+            self._work()
+            self._crash(loses_power=self._random.random() < 0.85)
+        self._come_to_rest()
+        self._auditor.check_history()
+        self._chores.replay_backup()
+        self._tally["rows received"] = self._auditor.sightings.count
+        return self._tally
+
+    def close(self):
+        self._stop()
+        self._disk.unregister()
+
+    # A round.
+
+    def _work(self):
+        """Nothing that the server does here is final until it survives the round."""
+        self._disturb()
+        for login, commands in self._workload.draw(self._server):
+            self._connected(self._traders[login]).send(commands)
+        for listener in self._listeners:
+            if self._chance(0.6):
+                self._connected(listener)
+        # A new link takes two of these to log in.
+        for _ in range(self._random.randint(2, 3)):
+            for link in self._links.values():
+                link.carry_to_server(is_slow=self._chance(0.1))
+            self._server.turn()
+        self._chores.write(self._server.database)
+
+    def _survive(self):
+        self._deliver(slowness=0.3)
+        if self._owes_audit:
+            self._owes_audit = False
+            self._auditor.check_news()
+        self._chores.read()
+        if self._chance(0.04):
+            self._come_to_rest()
+
+    def _crash(self, loses_power):
+        missed = self._disk.interrupt(self._random)
+        if loses_power:
+            self._disk.lose_power(self._random)
+            self._tally[f"cut before/{missed}"] += 1
+        self._tally["power cuts" if loses_power else "kills"] += 1
+        for link in self._links.values():
+            link.outlive_server()
+        self._links = {}
+        self._stop()
+        self._disk.rebuild()
+        self._start()
+
+    def _come_to_rest(self):
+        """Let all that is under way finish, and compare every copy with the file."""
+        for _ in range(MAX_ROUNDS_TO_REST):
+            for listener in self._listeners:
+                self._connected(listener)
+            for link in self._links.values():
+                link.carry_to_server(is_slow=False)
+            self._server.turn()
+            self._deliver(slowness=0)
+            if self._is_at_rest():
+                self._auditor.check_news()
+                self._auditor.check_at_rest(self._listeners)
+                self._tally["copies compared"] += len(self._listeners)
+                self._replace_listener()
+                return
+        raise Violation("stuck: a command has no reply, or a listener cannot catch up")
+
+    def _is_at_rest(self):
+        clients = (*self._traders.values(), *self._listeners)
+        return (
+            self._server.is_idle()
+            and all(link.is_quiet() for link in self._links.values())
+            and not any(client.is_waiting() for client in clients)
+        )
+
+    # Its parts.
+
+    def _disturb(self):
+        random = self._random
+        if self._clock.is_real:  # The longer waits are stalls, or downtime.
+            self._clock.passed_ns += random.choice([0, 1, 20, 90, 400, 3000]) * MILLISECOND_NS
+        if self._links and self._chance(0.15):
+            self._links.pop(random.choice(list(self._links))).drop()
+            self._tally["dropped links"] += 1
+        for login in LIVENESS_LOGINS:
+            if self._chance(0.5):
+                self._connected(self._traders[login]).conversation.heartbeat()
+            elif self._chance(0.1) and self._traders[login] in self._links:
+                self._traders[login].conversation.log_out()
+
+    def _deliver(self, slowness):
+        self._disk.settle()
+        for client, link in list(self._links.items()):
+            link.carry_to_client(is_slow=self._chance(slowness))
+            if client.conversation is None:
+                del self._links[client]
+
+    def _start(self):
+        self._server = Server(self._path, self._disk, self._clock, self._opening_ns, self._random)
+        self._owes_audit = True
+
+    def _stop(self):
+        self._chores.stop()
+        self._server.database.close()
+
+    def _connected(self, client):
+        if client not in self._links:
+            self._links[client] = Link(client, self._server.router, self._disk, self._random)
+        return client
+
+    def _new_trader(self, login):
+        return Trader(login, self._auditor.promises, self._workload.learn, self._chance(0.5))
+
+    def _new_listener(self):
+        stream = self._random.choice(BUSY_STREAMS if self._chance(0.7) else list(STREAMS))
+        login = self._random.choice(list(LOGINS))
+        return Listener(login, stream, self._auditor.sightings)
+
+    def _replace_listener(self):
+        self._links.pop(self._listeners.pop(0)).drop()
+        self._listeners.append(self._new_listener())
+
+    def _chance(self, probability):
+        return self._random.random() < probability

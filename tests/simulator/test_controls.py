@@ -1,0 +1,88 @@
+"""Negative controls: a simulator that passes a broken system would prove nothing.
+
+The defects go in at the router's ports, so they work on the compiled package too.
+"""
+
+import pytest
+from msgspec.structs import replace
+
+from p2d.router.router import Router
+from p2d.scheme.commands.orders import FutAddOrder
+from p2d.storage import files
+
+from . import server
+from .simulation import simulate
+from .verdict import Violation
+
+SEED, POWER_CUTS = 1, 50
+
+
+class Altered:
+    """An object with some of its methods replaced."""
+
+    def __init__(self, original, **methods):
+        self._original = original
+        vars(self).update(methods)
+
+    def __getattr__(self, name):
+        return getattr(self._original, name)
+
+
+@pytest.fixture
+def catches(tmp_path, monkeypatch):
+    def run(complaint, router=Router):
+        monkeypatch.setattr(server, "Router", router)
+        with pytest.raises(Violation, match=complaint) as caught:
+            simulate(tmp_path, SEED, POWER_CUTS)
+        assert f"-m simulator run --seed {SEED} --cuts {POWER_CUTS}" in caught.value.__notes__[0]
+
+    return run
+
+
+def test_it_catches_commits_that_are_not_synced(catches, monkeypatch):
+    monkeypatch.setitem(files.WRITER_PRAGMAS, "synchronous", "NORMAL")
+
+    catches("^lost ")
+
+
+def test_it_catches_a_reply_before_the_commit(catches):
+    def hasty_router(engine, *rest):
+        def execute(login, command):
+            for session in router.sessions:
+                session.outbox.flush()
+            return engine.execute(login, command)
+
+        router = Router(Altered(engine, execute=execute), *rest)
+        return router
+
+    catches("^lost (command|order)", hasty_router)
+
+
+def test_it_catches_a_dropped_row(catches):
+    def careless_router(engine, reader, *rest):
+        def read(table, *bounds):
+            rows = reader.read(table, *bounds)
+            return [row for row in rows if table.name != "deal" or row[1] % 5]
+
+        return Router(engine, Altered(reader, read=read), *rest)
+
+    catches("^wrong copy: .* lacks Deal", careless_router)
+
+
+def test_it_catches_a_command_that_runs_twice(catches):
+    def stuttering_router(engine, *rest):
+        def execute(login, command):
+            if isinstance(command, FutAddOrder):
+                engine.execute(login, command)
+            return engine.execute(login, command)
+
+        return Router(Altered(engine, execute=execute), *rest)
+
+    catches("^doubled command", stuttering_router)
+
+
+def test_it_catches_a_login_that_sees_too_much(catches):
+    def indiscreet_router(engine, reader, logins, *rest):
+        return Router(engine, reader, [replace(each, scope="") for each in logins], *rest)
+
+    catches("^foreign data", indiscreet_router)

@@ -1,0 +1,63 @@
+"""The short run. `make soak` is the long one."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from random import Random
+
+from p2d.scheme.commands import COMMANDS
+from p2d.scheme.commands.admin import ADMIN_COMMANDS
+from p2d.scheme.commands.liveness import CodHeartbeat
+
+from .disk import SECTOR_BYTES, Image
+from .sigkills import kill_repeatedly
+from .simulation import simulate
+
+NOT_BUILT = ("Opt", "FutAddMultiLegOrder", "FutChangeBrokerVcb", "FutChangeMoney")
+EXPECTED = {
+    *(
+        f"accepted/{kind.__name__}"
+        for kind in (*COMMANDS.values(), *ADMIN_COMMANDS)
+        if kind is not CodHeartbeat and not kind.__name__.startswith(NOT_BUILT)
+    ),
+    *(f"cut before/{each}" for each in ("WAL write", "WAL sync", "file write", "acknowledgement")),
+    *("backups replayed", "archives written", "deletions of archived rows", "kills"),
+    "turned away/Flood",
+}
+
+
+def test_power_cuts_lose_nothing_while_every_command_and_chore_is_at_work(tmp_path_factory):
+    missing = set(EXPECTED)
+    # Any change to the engine reshuffles a run, so a rare event may need another seed.
+    for seed in range(1, 9):
+        missing -= set(+simulate(tmp_path_factory.mktemp("run"), seed, power_cuts=40))
+        if not missing:
+            break
+
+    assert not missing
+
+
+def test_sigkills_of_a_real_daemon_lose_nothing(tmp_path):
+    assert kill_repeatedly(tmp_path, seed=1, kills=1)["SIGKILLs"] == 1
+
+
+def test_a_seed_repeats_its_run_in_another_process():
+    def report(hash_seed):
+        command = [sys.executable, "-m", "simulator", "run", "--seed", "5", "--cuts", "6"]
+        settings = {"PYTHONHASHSEED": hash_seed, "PYTHONPATH": str(Path(__file__).parent.parent)}
+        return subprocess.check_output(command, env=os.environ | settings, text=True)
+
+    assert report("1") == report("2")
+
+
+def test_a_power_cut_keeps_what_was_synced_and_drops_or_tears_the_rest():
+    def sectors_after_cut(seed):
+        image = Image()
+        image.change(0, b"o" * 2 * SECTOR_BYTES)
+        image.sync()
+        image.change(0, b"n" * 2 * SECTOR_BYTES)
+        image.lose_power(Random(seed))
+        return bytes(image.contents()[::SECTOR_BYTES])
+
+    assert {sectors_after_cut(seed) for seed in range(100)} == {b"oo", b"on", b"no", b"nn"}

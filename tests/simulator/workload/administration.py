@@ -1,0 +1,89 @@
+"""The clock, interventions in the market, changes to streams, and faults on demand."""
+
+from p2d.formats.moments import wait_until
+from p2d.router.faults import FAULTS
+from p2d.sandbox import SANDBOX
+from p2d.scheme.commands import admin
+from p2d.scheme.streams import STREAMS
+from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime, to_ns
+
+from .core import ACCOUNTS, sometimes
+
+TRADING_HOURS = (("10:00", "14:00"), ("14:03", "18:45"), ("19:00", "23:50"))
+EDGES = ("13:59:59", "14:01", "18:44:59", "18:46", "18:50", "19:00", "23:49:59", "10:00")
+
+
+def _advance_to(work, times):
+    now = to_datetime(work.server.exchange.now_ns)
+    wait = min(wait_until(time, now) for time in times)
+    return "admin", admin.AdvanceClock(by_ns=to_ns(now + wait) - to_ns(now))
+
+
+def _stream(work):
+    return work.pick(["FORTS_FUTTRADE_REPL", "RFS_USERMARKETDATA_REPL", work.pick(list(STREAMS))])
+
+
+@sometimes(4)
+def let_time_pass(work):
+    by_ms = work.pick([200, 1_000, 2_500, 11_000, 21_000, 61_000])
+    yield "admin", admin.AdvanceClock(by_ns=by_ms * MILLISECOND_NS + work.serial() * 1000)
+
+
+@sometimes(0.6)
+def jump(work):
+    yield _advance_to(work, work.random.sample(EDGES, 2))
+
+
+@sometimes(5)
+def wait_for_trading(work):
+    now = to_datetime(work.server.exchange.now_ns)
+    if now.weekday() > 4 or not any(begin <= f"{now:%H:%M}" < end for begin, end in TRADING_HOURS):
+        yield _advance_to(work, [begin for begin, _ in TRADING_HOURS])
+
+
+@sometimes(0.3)
+def clear_now(work):
+    yield "admin", admin.ClearNow(intraday=work.pick([0, 1]))
+
+
+@sometimes(0.4)
+def suspend(work):
+    yield "admin", admin.Suspend(target=work.pick(["", "Si", "RTS-3.26"]))
+
+
+@sometimes(2)
+def resume(work):
+    for target in ("", "Si", "RTS-3.26"):
+        yield "admin", admin.Resume(target=target)
+
+
+@sometimes(2.5)
+def intervene(work):
+    future, (defaulter, receiver) = work.future(), work.random.sample(ACCOUNTS, 2)
+    price = str(work.price(future, lean=work.pick([-100, 100])))
+    commands = [
+        admin.SetSettlementPrice(isin=future.isin, price=work.pick([price, price, ""])),
+        admin.SetUsdRate(rate=f"{work.random.randint(70, 90)}.5"),
+        admin.WidenLimits(target=future.isin, percent=5),
+        admin.CloseDefaulter(account=defaulter, receiver=receiver),
+        admin.PostMessage(text=f"Notice {work.serial()}"),
+    ]
+    yield "admin", work.pick(commands)
+
+
+@sometimes(1.5)
+def disturb_stream(work):
+    kind = work.pick([admin.ChangeLifeNumber, admin.ClearLogs, admin.CloseStream])
+    yield "admin", kind(stream=_stream(work))
+
+
+@sometimes(2)
+def cause_fault(work):
+    login = work.pick(SANDBOX.logins).name
+    commands = [
+        *(admin.FailNext(login=login, fault=fault) for fault in FAULTS),
+        admin.DropLinks(login=login),
+        admin.DelayReplies(login=login, delay_ns=SECOND_NS),
+        admin.Status(),
+    ]
+    yield "admin", work.pick(commands)
