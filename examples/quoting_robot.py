@@ -28,7 +28,7 @@ def last_prices(gateway: p2d.Gateway, isin: str) -> Iterator[Decimal]:
     futures = gateway.snapshot("FORTS_FUTINFO_REPL")["fut_sess_contents"]
     isin_id = {future.isin: future.isin_id for future in futures}[isin]
     last = None
-    for event in gateway.listen("FORTS_FUTCOMMON_REPL"):
+    for event in gateway.listen("FORTS_FUTCOMMON_REPL", reconnect=False):
         if isinstance(event, Transaction):
             for row in event.rows("common", FutCommon):
                 price = row.price or row.old_kotir

@@ -21,7 +21,9 @@ SCALE = Decimal(100_000)  # RFS prices are integers
 
 def buy(gateway: p2d.Gateway, client: str, isin_id: int, amount: int, limit: Decimal) -> None:
     # Listen before asking, so that no answer is missed.
-    events = gateway.listen("RFS_USERMARKETDATA_REPL", "online", tables=["quotes", "streams_log"])
+    events = gateway.listen(
+        "RFS_USERMARKETDATA_REPL", "online", tables=["quotes", "streams_log"], reconnect=False
+    )
     request = gateway.call(
         RfsCreateStream(
             client_code=client, isin_id=isin_id, amount=amount, dir=BUY, duration_type=TWO_MINUTES

@@ -21,7 +21,8 @@ SCALE = 100_000  # RFS prices are integers
 
 def provide(gateway: p2d.Gateway, client: str, isin_id: int, bid: Decimal, offer: Decimal) -> None:
     is_online = False
-    for event in gateway.listen("RFS_USERMARKETDATA_REPL", tables=["streams", "user_qdeal_state"]):
+    tables = ["streams", "user_qdeal_state"]
+    for event in gateway.listen("RFS_USERMARKETDATA_REPL", tables=tables, reconnect=False):
         if isinstance(event, Online):
             is_online = True
             print("Waiting for requests")

@@ -14,6 +14,7 @@ from p2d.client.errors import (
     SystemFailure,
 )
 from p2d.client.replica import Replica
+from p2d.client.search import FoundOrder
 from p2d.version import VERSION
 
 __version__ = VERSION
@@ -21,6 +22,7 @@ __all__ = [
     "ConnectionFailed",
     "Error",
     "Flood",
+    "FoundOrder",
     "Gateway",
     "InvalidCommand",
     "Level",

@@ -1,5 +1,23 @@
 """What a listener yields."""
 
-from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Open, Transaction
+from p2d.client.events import (
+    LINK_LOST,
+    ClearDeleted,
+    Close,
+    Event,
+    LifeNum,
+    Online,
+    Open,
+    Transaction,
+)
 
-__all__ = ["ClearDeleted", "Close", "Event", "LifeNum", "Online", "Open", "Transaction"]
+__all__ = [
+    "LINK_LOST",
+    "ClearDeleted",
+    "Close",
+    "Event",
+    "LifeNum",
+    "Online",
+    "Open",
+    "Transaction",
+]

@@ -56,7 +56,10 @@ def tail(
         raise Failure(f"--mode must be one of {', '.join(get_args(Mode))}")
     name = stream_name(stream)
     with options.log_in(home, url, login) as gateway:
-        for event in gateway.listen(name, cast(Mode, mode), tables=table, replstate=replstate):
+        events = gateway.listen(
+            name, cast(Mode, mode), tables=table, replstate=replstate, reconnect=False
+        )
+        for event in events:
             print("\n".join(_lines(event, as_json)), flush=True)
 
 

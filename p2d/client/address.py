@@ -13,6 +13,8 @@ from p2d.client.errors import ConnectionFailed
 
 _MAX_SOCKET_PATH_BYTES: Final = 100
 _OWNER_AND_GROUP: Final = 0o660
+# A listener sends nothing, so only probes can show that its peer is gone: here, within 25 seconds.
+_KEEPALIVE: Final = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ class TcpAddress:
     def connect(self, timeout: float) -> socket.socket:
         connection = socket.create_connection((self.host, self.port), timeout)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _KEEPALIVE.items():
+            if hasattr(socket, name):
+                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
         return connection
 
     def bind(self) -> tuple[socket.socket, str]:

@@ -28,24 +28,29 @@ def listen_request(
     return control.Listen(stream, mode, names, replstate, lifenum, revisions)
 
 
+def find_stream(name: str) -> Stream:
+    if name not in STREAMS:
+        raise StreamRefused(codes.BAD_PARAMETER, f"there is no stream {name!r}")
+    return STREAMS[name]
+
+
 class Assembler:
     """Rows are held back until their transaction ends, so a listener never sees half of one."""
 
-    def __init__(self, request: control.Listen) -> None:
-        if request.stream not in STREAMS:
-            raise StreamRefused(codes.BAD_PARAMETER, f"there is no stream {request.stream!r}")
+    def __init__(self, request: control.Listen, needs_place: bool = False) -> None:
         self.request = request
+        self.needs_place = needs_place  # It does not count as open until it has a replstate.
+        self.final_cause = ""  # why another link should not be tried, if that is so
         self.events: deque[events.Event] = deque()
         self.has_ended = False
-        self._stream: Stream = STREAMS[request.stream]
+        self._stream: Stream = find_stream(request.stream)
         self._rows: dict[str, list[tuple[Any, ...]]] = {}
 
     def has_something(self) -> bool:
         return self.has_ended or len(self.events) > 0
 
-    def abandon(self) -> None:
-        self.has_ended = True
-        self.events = deque()
+    def is_open(self) -> bool:
+        return self.has_ended or (len(self.events) > 0 and not self.needs_place)
 
     def accept(self, message: Message) -> None:
         if self.has_ended:
@@ -55,6 +60,7 @@ class Assembler:
             if message.table in self._stream.tables:
                 self._rows.setdefault(message.table, []).extend(message.rows)
         elif isinstance(message, control.Commit):
+            self.needs_place = False
             rows, self._rows = self._rows, {}
             tables = {name: self._typed(name, raw) for name, raw in rows.items() if raw}
             self.events.append(events.Transaction(tables, message.replstate))
@@ -66,10 +72,13 @@ class Assembler:
         elif isinstance(message, control.ClearDeleted):
             self._clear(message.table, message.rev)
         elif isinstance(message, control.Online):
+            self.needs_place = False
             self.has_ended = self.request.mode == "snapshot"
             self.events.append(events.Online(message.replstate))
         elif isinstance(message, control.Close):
             self.has_ended = True
+            if message.reason == control.INACTIVE:
+                self.final_cause = "the server has cut off this master, which was inactive"
             self.events.append(events.Close(message.reason))
         elif isinstance(message, SystemErrorReply):
             raise StreamRefused(message.code, message.message)

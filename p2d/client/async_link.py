@@ -10,6 +10,8 @@ from p2d.client.address import open_socket
 from p2d.client.assembler import Assembler
 from p2d.client.conversation import RECEIVE_BYTES, Conversation, Credentials
 from p2d.client.errors import ConnectionFailed
+from p2d.client.events import Event
+from p2d.client.follower import Deadline, Follower
 
 
 class AsyncLink:
@@ -79,6 +81,65 @@ class AsyncLink:
         finally:
             self._read_ended.set()
             self._read_ended = None
+
+
+class AsyncLine:
+    """The links of one listener, one after another. A task opens each, so it outlasts a poll."""
+
+    def __init__(self, credentials: Credentials, follower: Follower) -> None:
+        self._credentials = credentials
+        self._follower = follower
+        self._link: AsyncLink | None = None
+        self._stream = follower.new_stream()
+        self._dialling: asyncio.Task[None] | None = None
+
+    async def open(self) -> None:
+        self._stream = self._follower.new_stream()
+        self._link = await AsyncLink.open(self._credentials, self._stream)
+        self._follower.attach(self._link.conversation, self._stream)
+        if self._follower.has_ended:  # Another task may have closed the listener meanwhile.
+            self._close_link()
+
+    async def poll(self, timeout: float | None) -> Event | None:
+        follower, deadline = self._follower, Deadline(timeout)
+        while True:
+            try:
+                event = follower.next_event()
+            finally:
+                if not follower.is_linked:
+                    self._close_link()
+            if event is not None or follower.has_ended or not await self._wait(deadline.left()):
+                return event
+
+    def close(self) -> None:
+        self._follower.abandon()
+        if self._dialling is not None:
+            with suppress(RuntimeError):  # A listener can be dropped after its loop has closed.
+                self._dialling.cancel()
+        self._close_link()
+
+    def _close_link(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.close("the listener is closed")
+
+    async def _wait(self, timeout: float | None) -> bool:
+        """False if the time ran out with no news for the follower."""
+        link = self._link
+        if link is not None:
+            has_news = await link.run_until(self._stream.has_something, timeout)
+            return has_news or link.conversation.has_ended()
+        if self._dialling is None or self._dialling.done():
+            self._dialling = asyncio.create_task(self._dial())
+        done, _ = await asyncio.wait([self._dialling], timeout=timeout)
+        return bool(done)
+
+    async def _dial(self) -> None:
+        await asyncio.sleep(self._follower.delay_seconds())
+        try:
+            await self.open()
+        except Exception as error:
+            self._follower.note_failure(error, self._stream)
 
 
 async def _connect(credentials: Credentials) -> socket.socket:

@@ -3,19 +3,23 @@
 import asyncio
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Generator, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Generator, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from p2d.client import book
-from p2d.client.assembler import Assembler, listen_request
-from p2d.client.async_link import AsyncLink
+from p2d.client.assembler import listen_request
+from p2d.client.async_link import AsyncLine, AsyncLink
 from p2d.client.calls import Calls
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS, HEARTBEAT_SECONDS, Credentials
-from p2d.client.errors import ConnectionFailed
-from p2d.client.events import Event, LifeNum
+from p2d.client.errors import ConnectionFailed, Error, OutcomeUnknown
+from p2d.client.events import Event, LifeNum, Online
+from p2d.client.follower import Deadline, Follower
 from p2d.client.replica import Replica
+from p2d.client.search import FoundOrder, OrderSearch
+from p2d.scheme.commands.orders import FutAddOrder
 from p2d.scheme.message import Command, Message
-from p2d.wire.control import Mode
+from p2d.wire.control import Listen, Mode
 
 ReplyT = TypeVar("ReplyT", bound=Message | None)
 
@@ -64,28 +68,21 @@ class _Resource(ABC):
 class Listener(_Resource):
     """Also opens when it is first read."""
 
-    def __init__(self, credentials: Credentials, stream: Assembler) -> None:
-        self._credentials = credentials
-        self._stream = stream
+    def __init__(self, credentials: Credentials, follower: Follower) -> None:
+        self._follower = follower
+        self._line = AsyncLine(credentials, follower)
         self.keeps_alive: Gateway | None = None
+        weakref.finalize(self, self._line.close).atexit = False
 
     @property
     def has_ended(self) -> bool:
-        return self._stream.has_ended and not self._stream.events
+        return self._follower.has_ended
 
     async def poll(self, timeout: float | None = 0) -> Event | None:
-        stream = self._stream
-        if not stream.has_something():
-            await (await self)._link.run_until(stream.has_something, timeout)
-        if stream.has_ended:
-            self._close_link()
-        elif not stream.events:
-            self._link.conversation.check_open()
-        return stream.events.popleft() if stream.events else None
+        return await (await self)._line.poll(timeout)
 
     async def close(self) -> None:
-        self._stream.abandon()
-        self._close_link()
+        self._line.close()
 
     def __aiter__(self) -> Self:
         return self
@@ -97,14 +94,8 @@ class Listener(_Resource):
         return event
 
     async def _open(self) -> None:
-        self._link = await AsyncLink.open(self._credentials, self._stream)
-        weakref.finalize(self, self._link.close, "the listener was dropped").atexit = False
-        if self._stream.has_ended:  # Another task may have closed it meanwhile.
-            self._link.close("the stream has ended")
-
-    def _close_link(self) -> None:
-        if self._is_started:
-            self._link.close("the listener is closed")
+        if not self._follower.is_patient and not self.has_ended:
+            await self._line.open()
 
 
 class Gateway(_Resource):
@@ -128,7 +119,7 @@ class Gateway(_Resource):
         link.conversation.pipeline.submit(calls)
         try:
             if not await link.run_until(calls.are_answered, timeout):
-                raise calls.unknown(link.conversation.end, timeout)
+                raise link.conversation.unknown(calls)
         finally:
             link.conversation.pipeline.withdraw(calls)
         return calls.result()
@@ -144,34 +135,35 @@ class Gateway(_Resource):
         revs: Mapping[str, int] | None = None,
         reconnect: bool = True,
     ) -> Listener:
-        self._check_not_closed()
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)
-        listener = Listener(self._credentials, Assembler(request))
-        self._listeners.add(listener)
-        if self._is_started and self._link.conversation.is_master:
-            listener.keeps_alive = self
-        return listener
+        return self._listen(Follower(request, reconnect))
 
     async def snapshot(
         self, stream: str, tables: Iterable[str] | None = None
     ) -> dict[str, list[Any]]:
-        names = None if tables is None else list(tables)
-        async with self.listen(stream, "snapshot", tables=names) as listener:
-            replica = Replica(stream, names)
-            async for event in listener:
-                replica.apply(event)
-        return replica.complete_tables()
+        request = listen_request(stream, "snapshot", tables, None, None, None)
+        async with self._listen(Follower(request, reconnect=False)) as listener:
+            replica = Replica(stream, request.tables)
+            await self._read(listener, replica.apply)
+        return replica.tables()
 
     async def life_number(self, stream: str) -> int:
-        async with self.listen(stream, "online") as listener:
-            async for event in listener:
-                if isinstance(event, LifeNum):
-                    return event.lifenum
-        raise ConnectionFailed("the stream closed before it gave its life number")
+        return await self._life_number(stream, abandons="")
 
-    def order_book(self) -> "OrderBook":
+    async def find_order(
+        self, command: FutAddOrder, error: OutcomeUnknown | None = None
+    ) -> FoundOrder | None:
+        search = OrderSearch(command, error, self._credentials.login)
+        if self._is_started and search.link and search.link == self._link.conversation.name:
+            self._link.close("the link was abandoned, to find an order")
+        lifenum = await self._life_number(book.LOG_STREAM, abandons=search.link)
+        async with self._listen(Follower(search.request(lifenum), reconnect=False)) as listener:
+            await self._read(listener, search.apply)
+        return search.result()
+
+    def order_book(self, *, reconnect: bool = True) -> "OrderBook":
         """Use it with `await` or with `async with`."""
-        return OrderBook(self)
+        return OrderBook(self, reconnect)
 
     async def close(self) -> None:
         self._is_closed = True
@@ -196,6 +188,27 @@ class Gateway(_Resource):
         elif self._link.conversation.is_master:
             self._start_heartbeat()
 
+    def _listen(self, follower: Follower, abandons: str = "") -> Listener:
+        self._check_not_closed()
+        listener = Listener(replace(self._credentials, abandons=abandons), follower)
+        self._listeners.add(listener)
+        if self._is_started and self._link.conversation.is_master:
+            listener.keeps_alive = self
+        return listener
+
+    async def _read(self, listener: Listener, apply: Callable[[Event], None]) -> None:
+        while (event := await listener.poll(self._credentials.timeout)) is not None:
+            apply(event)
+            if isinstance(event, Online):
+                return
+        raise self._credentials.unfinished(listener.has_ended)
+
+    async def _life_number(self, stream: str, abandons: str) -> int:
+        events: list[Event] = []
+        async with self._listen(Follower(Listen(stream, "online"), False), abandons) as listener:
+            await self._read(listener, events.append)
+        return [event.lifenum for event in events if isinstance(event, LifeNum)][-1]
+
     def _start_heartbeat(self) -> None:
         if self._credentials.heartbeat and self._heartbeat is None:
             self._heartbeat = asyncio.create_task(_beat(self._link))
@@ -213,40 +226,46 @@ async def _beat(link: AsyncLink) -> None:
 
 
 class OrderBook(book.Books, _Resource):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__()
+    def __init__(self, gateway: Gateway, reconnect: bool = True) -> None:
+        super().__init__(reconnect)
         self._gateway = gateway
-        self._listener: Listener | None = None
+        self._is_closed = False
+        self._listener = gateway._listen(self._next_stream())
 
     async def poll(self, timeout: float | None = 0) -> bool:
-        changed = await self._follow(timeout)
-        while not self.is_current:
-            await self._follow(None)
-        return changed
+        if not self._is_started and not self._is_closed:
+            return (await self).is_current
+        deadline = Deadline(timeout)
+        while await self._follow(deadline.left()):
+            if self.is_current:
+                return True
+        return False
 
     async def close(self) -> None:
-        listener, self._listener, self.is_current = self._listener, None, False
-        if listener is not None:
-            await listener.close()
+        self._is_closed, self.is_current = True, False
+        await self._listener.close()
 
     async def __aiter__(self) -> AsyncIterator[Self]:
         while await self.poll(None):
             yield self
 
     async def _open(self) -> None:
-        await self.poll(None)
+        credentials = self._gateway._credentials
+        while not self.is_current:
+            if not await self._follow(credentials.timeout):
+                error = credentials.unfinished(self._listener.has_ended)
+                await self.close()
+                raise error
 
     async def _follow(self, timeout: float | None) -> bool:
-        if self._listener is None:
-            lifenum = await self._gateway.life_number(book.LOG_STREAM)
-            options = self._load(await self._gateway.snapshot(book.SNAPSHOT_STREAM), lifenum)
-            self._listener = self._gateway.listen(book.LOG_STREAM, **options)
         try:
             event = await self._listener.poll(timeout)
-            can_follow = self._apply(event)
-        except ConnectionFailed:
+            if event is not None and not self._apply(event):
+                await self._listener.close()
+                self._listener = self._gateway._listen(self._next_stream())
+        except Error:
             await self.close()
             raise
-        if not can_follow:
+        if self._is_closed or (self._listener.has_ended and event is None):
             await self.close()
         return event is not None

@@ -2,19 +2,23 @@
 
 import threading
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from p2d.client import book
-from p2d.client.assembler import Assembler, listen_request
+from p2d.client.assembler import listen_request
 from p2d.client.calls import Calls
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS, HEARTBEAT_SECONDS, Credentials
-from p2d.client.errors import ConnectionFailed
-from p2d.client.events import Event, LifeNum
-from p2d.client.link import Link
+from p2d.client.errors import ConnectionFailed, Error, OutcomeUnknown
+from p2d.client.events import Event, LifeNum, Online
+from p2d.client.follower import Deadline, Follower
+from p2d.client.link import Line, Link
 from p2d.client.replica import Replica
+from p2d.client.search import FoundOrder, OrderSearch
+from p2d.scheme.commands.orders import FutAddOrder
 from p2d.scheme.message import Command, Message
-from p2d.wire.control import Mode
+from p2d.wire.control import Listen, Mode
 
 ReplyT = TypeVar("ReplyT", bound=Message | None)
 
@@ -38,35 +42,25 @@ def connect(
 
 
 class Listener:
-    """The events of one stream. Iterating ends with the stream, or raises ConnectionFailed."""
+    """The events of one stream, across lost links unless it was opened with `reconnect=False`."""
 
-    def __init__(self, credentials: Credentials, stream: Assembler) -> None:
-        self._stream = stream
-        self._link = Link(credentials, stream)
+    def __init__(self, credentials: Credentials, follower: Follower) -> None:
+        self._follower = follower
+        self._line = Line(credentials, follower)
         self.keeps_alive: Gateway | None = None  # a master, without whose heartbeats it is cut off
-        weakref.finalize(self, self._link.close, "the listener was dropped")
+        weakref.finalize(self, self._line.close)
 
     @property
     def has_ended(self) -> bool:
-        return self._stream.has_ended and not self._stream.events
+        return self._follower.has_ended
 
     def poll(self, timeout: float | None = 0) -> Event | None:
         """The next event; None if the stream has ended, or is silent for `timeout` seconds."""
-        stream = self._stream
-        if not stream.has_something():
-            self._link.run_until(stream.has_something, timeout)
-        # Read before `has_ended`, as `close` may change all three from another thread.
-        events, end_of_link = stream.events, self._link.conversation.end
-        if stream.has_ended:
-            self._link.close("the stream has ended")
-        elif end_of_link and not events:
-            raise ConnectionFailed(end_of_link)
-        return events.popleft() if events else None
+        return self._line.poll(timeout)
 
     def close(self) -> None:
         """Stop listening. Another thread may call this to end a loop over the listener."""
-        self._stream.abandon()
-        self._link.close("the listener is closed")
+        self._line.close()
 
     def __iter__(self) -> Self:
         return self
@@ -112,7 +106,7 @@ class Gateway:
             link.conversation.pipeline.submit(calls)
             try:
                 if not link.run_until(calls.are_answered, timeout):
-                    raise calls.unknown(link.conversation.end, timeout)
+                    raise link.conversation.unknown(calls)
             finally:
                 link.conversation.pipeline.withdraw(calls)
                 if link.has_unsent:  # They must not go out later, behind the caller's back.
@@ -130,35 +124,43 @@ class Gateway:
         revs: Mapping[str, int] | None = None,
         reconnect: bool = True,
     ) -> Listener:
-        """Open a stream, from its start, from a `replstate`, or from `lifenum` and `revs`."""
-        if self._closed.is_set():
-            raise ConnectionFailed("the gateway is closed")
+        """Open a stream, from its start, from a `replstate`, or from `lifenum` and `revs`.
+
+        With `reconnect`, a lost link or a closed stream yields Close, and then Open and the rest.
+        """
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)
-        listener = Listener(self._credentials, Assembler(request))
-        self._listeners.add(listener)
-        if self._link.conversation.is_master:
-            listener.keeps_alive = self
-        return listener
+        return self._listen(Follower(request, reconnect))
 
     def snapshot(self, stream: str, tables: Iterable[str] | None = None) -> dict[str, list[Any]]:
         """The live rows of each table, as this login may see them."""
-        names = None if tables is None else list(tables)
-        with self.listen(stream, "snapshot", tables=names) as listener:
-            replica = Replica(stream, names)
-            for event in listener:
-                replica.apply(event)
-        return replica.complete_tables()
+        request = listen_request(stream, "snapshot", tables, None, None, None)
+        with self._listen(Follower(request, reconnect=False)) as listener:
+            replica = Replica(stream, request.tables)
+            self._read(listener, replica.apply)
+        return replica.tables()
 
     def life_number(self, stream: str) -> int:
-        with self.listen(stream, "online") as listener:
-            for event in listener:
-                if isinstance(event, LifeNum):
-                    return event.lifenum
-        raise ConnectionFailed("the stream closed before it gave its life number")
+        return self._life_number(stream, abandons="")
 
-    def order_book(self) -> "OrderBook":
+    def find_order(
+        self, command: FutAddOrder, error: OutcomeUnknown | None = None
+    ) -> FoundOrder | None:
+        """After OutcomeUnknown: the order as the log has it, or None if it was not placed.
+
+        The command needs an `ext_id` or a `local_stamp` of its own. The link that `error` names is
+        ended first, so that the order cannot be placed later. This works on a broken gateway too.
+        """
+        search = OrderSearch(command, error, self._credentials.login)
+        if search.link and search.link == self._link.conversation.name:
+            self._link.close("the link was abandoned, to find an order")
+        lifenum = self._life_number(book.LOG_STREAM, abandons=search.link)
+        with self._listen(Follower(search.request(lifenum), reconnect=False)) as listener:
+            self._read(listener, search.apply)
+        return search.result()
+
+    def order_book(self, *, reconnect: bool = True) -> "OrderBook":
         """Join late, and return books that are current. `poll` or iterate to keep them so."""
-        return OrderBook(self)
+        return OrderBook(self, reconnect)
 
     def close(self) -> None:
         """Log out, and close the gateway's listeners."""
@@ -177,6 +179,31 @@ class Gateway:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _listen(self, follower: Follower, abandons: str = "") -> Listener:
+        if self._closed.is_set():
+            raise ConnectionFailed("the gateway is closed")
+        listener = Listener(replace(self._credentials, abandons=abandons), follower)
+        self._listeners.add(listener)
+        if self._closed.is_set():  # by another thread, meanwhile
+            listener.close()
+        if self._link.conversation.is_master:
+            listener.keeps_alive = self
+        return listener
+
+    def _read(self, listener: Listener, apply: Callable[[Event], None]) -> None:
+        """Read up to Online."""
+        while (event := listener.poll(self._credentials.timeout)) is not None:
+            apply(event)
+            if isinstance(event, Online):
+                return
+        raise self._credentials.unfinished(listener.has_ended)
+
+    def _life_number(self, stream: str, abandons: str) -> int:
+        events: list[Event] = []
+        with self._listen(Follower(Listen(stream, "online"), False), abandons) as listener:
+            self._read(listener, events.append)
+        return [event.lifenum for event in events if isinstance(event, LifeNum)][-1]
+
     def _start_heartbeat(self) -> None:
         if self._heartbeat_is_wanted:
             self._heartbeat_is_wanted = False
@@ -194,23 +221,31 @@ def _beat(link: Link, lock: threading.RLock, closed: threading.Event) -> None:
 
 
 class OrderBook(book.Books):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__()
+    def __init__(self, gateway: Gateway, reconnect: bool = True) -> None:
+        super().__init__(reconnect)
         self._gateway = gateway
-        self._listener: Listener | None = None
-        self.poll(None)
+        self._is_closed = False
+        self._listener = gateway._listen(self._next_stream())
+        while not self.is_current:
+            if not self._follow(gateway._credentials.timeout):
+                error = gateway._credentials.unfinished(self._listener.has_ended)
+                self.close()
+                raise error
 
     def poll(self, timeout: float | None = 0) -> bool:
-        """Wait up to `timeout` seconds for the next change, apply it, and say if there was one."""
-        changed = self._follow(timeout)
-        while not self.is_current:
-            self._follow(None)
-        return changed
+        """Wait up to `timeout` seconds for the next change, apply it, and say if there was one.
+
+        While the builder reconnects or joins again, that is False, and so is `is_current`.
+        """
+        deadline = Deadline(timeout)
+        while self._follow(deadline.left()):
+            if self.is_current:
+                return True
+        return False
 
     def close(self) -> None:
-        listener, self._listener, self.is_current = self._listener, None, False
-        if listener is not None:
-            listener.close()
+        self._is_closed, self.is_current = True, False
+        self._listener.close()
 
     def __iter__(self) -> Iterator[Self]:
         """Yield the books after each change."""
@@ -224,17 +259,14 @@ class OrderBook(book.Books):
         self.close()
 
     def _follow(self, timeout: float | None) -> bool:
-        if self._listener is None:
-            # The life number first: if it changes while the snapshot is read, the log will say so.
-            lifenum = self._gateway.life_number(book.LOG_STREAM)
-            options = self._load(self._gateway.snapshot(book.SNAPSHOT_STREAM), lifenum)
-            self._listener = self._gateway.listen(book.LOG_STREAM, **options)
         try:
             event = self._listener.poll(timeout)
-            can_follow = self._apply(event)
-        except ConnectionFailed:
+            if event is not None and not self._apply(event):
+                self._listener.close()
+                self._listener = self._gateway._listen(self._next_stream())
+        except Error:
             self.close()
             raise
-        if not can_follow:
+        if self._is_closed or (self._listener.has_ended and event is None):
             self.close()
         return event is not None

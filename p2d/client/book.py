@@ -6,15 +6,24 @@ from typing import Any, Final, NamedTuple
 
 from p2d.client.errors import ConnectionFailed
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
+from p2d.client.follower import Follower
+from p2d.client.replica import Replica
 from p2d.scheme import flags
 from p2d.scheme.streams import FUTORDERBOOK, FUTTRADE
 from p2d.scheme.tables.orders import BookOrder, OrderLog
 from p2d.scheme.tables.system import SysEvent
+from p2d.wire.control import Listen, Mode
 
 SNAPSHOT_STREAM: Final = FUTORDERBOOK.name
 LOG_STREAM: Final = FUTTRADE.name
 LOG_TABLE: Final = "orders_log"
 EVENTS_TABLE: Final = "sys_events"
+
+
+def log_request(mode: Mode, lifenum: int, revision: int) -> Listen:
+    # A file's first revision is never an order's, and zero would count as a reload in `p2d status`.
+    revs = {LOG_TABLE: max(revision, 1)}
+    return Listen(LOG_STREAM, mode, [LOG_TABLE, EVENTS_TABLE], None, lifenum, revs)
 
 
 class Level(NamedTuple):
@@ -34,13 +43,21 @@ class RestingOrder:
 
 
 class Books:
-    """The orders in the books that a login may see: its own or, with `full_log`, all."""
+    """The orders in the books that a login may see: its own or, with `full_log`, all.
 
-    def __init__(self) -> None:
+    A join reads three streams in turn: the log for its life number, the snapshot, and the log. The
+    life number is first so that, if it changes while the snapshot is read, the log will say so.
+    """
+
+    def __init__(self, reconnect: bool) -> None:
         self.orders: dict[int, RestingOrder] = {}  # by id, which is also their order of priority
         self.revision = 0  # of the last log row applied
         self.is_current = False
         self._volumes: dict[tuple[int, int], dict[Decimal, int]] = {}
+        self._reconnects = reconnect
+        self._has_joined = False
+        self._lifenum: int | None = None
+        self._snapshot: Replica | None = None  # while it is being read
 
     def bids(self, isin_id: int, depth: int | None = None) -> list[Level]:
         """Price levels, best first."""
@@ -52,20 +69,43 @@ class Books:
         volumes = self._volumes.get((isin_id, flags.SELL), {})
         return [Level(*level) for level in sorted(volumes.items())[:depth]]
 
-    def _load(self, snapshot: dict[str, list[Any]], lifenum: int) -> dict[str, Any]:
-        """Start from a snapshot, and return the options with which to listen to the log."""
-        self.orders, self._volumes, self.is_current = {}, {}, False
+    def _next_stream(self) -> Follower:
+        if self._lifenum is None:
+            request = Listen(LOG_STREAM, "online")
+        elif self._snapshot is not None:
+            request = Listen(SNAPSHOT_STREAM, "snapshot")
+        else:
+            request = log_request("snapshot+online", self._lifenum, self.revision)
+        return Follower(request, self._reconnects, self._reconnects and self._has_joined)
+
+    def _apply(self, event: Event) -> bool:
+        """False means that this stream has given all that it can: go on to `_next_stream`."""
+        if isinstance(event, Close):
+            self.is_current = False
+            if not self._reconnects:
+                raise ConnectionFailed("the order log was closed")
+        elif self._lifenum is None:
+            if isinstance(event, LifeNum):
+                self._lifenum, self._snapshot = event.lifenum, Replica(SNAPSHOT_STREAM)
+                return False
+        elif self._snapshot is not None:
+            self._snapshot.apply(event)
+            if self._snapshot.is_online:
+                self._load(self._snapshot.tables())
+                return False
+        elif not self._follow_log(event):
+            self._lifenum, self.is_current = None, False
+            return False
+        return True
+
+    def _load(self, snapshot: dict[str, list[Any]]) -> None:
+        self.orders, self._volumes, self._snapshot = {}, {}, None
         for row in sorted(snapshot["orders"], key=lambda row: row.id_ord):
             self._set_rest(row)
         self.revision = snapshot["info"][0].logRev
-        return {
-            "tables": [LOG_TABLE, EVENTS_TABLE],
-            "lifenum": lifenum,
-            "revs": {LOG_TABLE: self.revision},
-        }
 
-    def _apply(self, event: Event | None) -> bool:
-        """Follow the log. False means that it cannot be followed: start from a new snapshot."""
+    def _follow_log(self, event: Event) -> bool:
+        """False means that it cannot be followed: start from a new snapshot."""
         if isinstance(event, Transaction):
             for row in event.rows(LOG_TABLE, OrderLog):
                 self._set_rest(row)
@@ -73,15 +113,13 @@ class Books:
             for notice in event.rows(EVENTS_TABLE, SysEvent):
                 self._forget_sessions_before(notice.sess_id)
         elif isinstance(event, Online):
-            self.is_current = True
+            self.is_current = self._has_joined = True
         elif isinstance(event, LifeNum) or (
             isinstance(event, ClearDeleted)
             and event.table == LOG_TABLE
             and event.rev > self.revision + 1
         ):
             return False
-        elif isinstance(event, Close) or (event is None and not self.is_current):
-            raise ConnectionFailed("the order log was closed")
         return True
 
     def _forget_sessions_before(self, session_id: int) -> None:

@@ -49,12 +49,13 @@ class Calls:
             raise self.error
         return self.replies
 
-    def unknown(self, end_of_link: str, timeout: float) -> OutcomeUnknown:
+    def unknown(self, end_of_link: str, timeout: float, login: str, link: str) -> OutcomeUnknown:
         cause = end_of_link or f"the server was silent for {timeout:g} seconds"
         error = OutcomeUnknown(
             f"no reply to {self.unanswered} of {len(self.replies)} commands: {cause}"
         )
         error.replies = list(self.replies)
+        error.login, error.link = login, link
         return error
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from p2d.client.assembler import Assembler
-from p2d.client.calls import Pipeline, checked_body
-from p2d.client.errors import ConnectionFailed, LoginRefused
+from p2d.client.calls import Calls, Pipeline, checked_body
+from p2d.client.errors import ConnectionFailed, LoginRefused, OutcomeUnknown
 from p2d.client.pacer import Pacer
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
@@ -32,6 +32,13 @@ class Credentials:
     timeout: float
     heartbeat: bool = False
     pace: bool = False
+    abandons: str = ""  # another link of the login, to be ended before a stream is opened
+
+    def unfinished(self, has_ended: bool) -> ConnectionFailed:
+        """The error for a stream that had to be read to its end, and was not."""
+        silence = f"the server was silent for {self.timeout:g} seconds"
+        cause = "the stream closed" if has_ended else silence
+        return ConnectionFailed(f"{cause} before the snapshot was complete")
 
 
 class Conversation:
@@ -39,10 +46,11 @@ class Conversation:
         self.pipeline = Pipeline()
         self.is_logged_in = False
         self.is_master = False
+        self.name = ""  # the server's for this link
         self.end = ""  # why the link is over, once it is
         self.receipts = 0
         self._stream = stream
-        self._is_paced = credentials.pace
+        self._credentials = credentials
         self._frames = FrameReader(MAX_RESPONSE_BYTES)
         self._control = b""
         version = control.PROTOCOL_VERSION
@@ -50,11 +58,13 @@ class Conversation:
         sends_heartbeats = credentials.heartbeat and stream is None
         self._send(control.Login(credentials.login, credentials.password, sends_heartbeats))
         if stream is not None:
+            if credentials.abandons:
+                self._send(control.Abandon(credentials.abandons))
             self._send(stream.request)
 
     def is_ready(self) -> bool:
         """Logged in and, if the link is for a stream, that stream is open."""
-        return self.is_logged_in and (self._stream is None or self._stream.has_something())
+        return self.is_logged_in and (self._stream is None or self._stream.is_open())
 
     def has_ended(self) -> bool:
         return bool(self.end)
@@ -80,10 +90,16 @@ class Conversation:
                 self._accept(response)
         except BrokenStream as error:
             self.end = f"the peer does not speak p2d's protocol: {error}"
+            self._end_for_good()
 
     def check_open(self) -> None:
         if self.end:
             raise ConnectionFailed(self.end)
+
+    def unknown(self, calls: Calls) -> OutcomeUnknown:
+        return calls.unknown(
+            self.end, self._credentials.timeout, self._credentials.login, self.name
+        )
 
     def _accept(self, response: Frame) -> None:
         message = decode_response(response)
@@ -91,6 +107,8 @@ class Conversation:
             return
         if isinstance(message, control.Goodbye):
             self.end = message.message or message.reason
+            if message.reason == control.INACTIVE:
+                self._end_for_good()
             if not self.is_logged_in and message.reason not in _PASSING_REASONS:
                 raise LoginRefused(self.end)
         elif not self.is_logged_in:
@@ -101,9 +119,14 @@ class Conversation:
         else:
             self.pipeline.accept(response.request_id, response.type, message)
 
+    def _end_for_good(self) -> None:
+        if self._stream is not None:
+            self._stream.final_cause = self.end
+
     def _begin(self, terms: control.LoggedIn) -> None:
         self.is_logged_in, self.is_master = True, terms.is_master
-        if self._is_paced:
+        self.name = terms.link
+        if self._credentials.pace:
             self.pipeline.pacer = Pacer(terms.trading_rate, terms.other_rate)
 
     def _send(self, message: Message) -> None:

@@ -26,7 +26,13 @@ class InvalidCommand(Error, ValueError):
 
 
 class OutcomeUnknown(Error):
-    """The link dropped, or the time ran out, before the reply. The command may have run."""
+    """The link dropped, or the time ran out, before the reply. The command may have run.
+
+    Give it to `find_order`, which needs the `login` and the server's name for the `link`.
+    """
+
+    login = ""
+    link = ""
 
 
 class Flood(Error):

@@ -1,16 +1,18 @@
 """What a listener yields."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Final, TypeAlias, TypeVar
 
 from p2d.scheme.fields import Row
 
 RowT = TypeVar("RowT", bound=Row)
 
+LINK_LOST: Final = "link_lost"  # a reason in Close, which the client gives itself
+
 
 @dataclass(frozen=True, slots=True)
 class Open:
-    """The stream is open. Always the first event."""
+    """The stream is open. The first event, and the next after a Close."""
 
     stream: str
 
@@ -57,7 +59,7 @@ class Online:
 
 @dataclass(frozen=True, slots=True)
 class Close:
-    """The server has closed the stream. Always the last event."""
+    """The stream is closed. A listener that reconnects goes on with Open; any other ends."""
 
     reason: str
 

@@ -1,5 +1,6 @@
 """A conversation on a blocking socket."""
 
+import queue
 import select
 import socket
 import threading
@@ -12,8 +13,11 @@ from p2d.client.address import open_socket
 from p2d.client.assembler import Assembler
 from p2d.client.conversation import RECEIVE_BYTES, Conversation, Credentials
 from p2d.client.errors import ConnectionFailed
+from p2d.client.events import Event
+from p2d.client.follower import Deadline, Follower
 
 _MAX_POLL_SECONDS: Final = 86_400.0  # The system call takes 31 bits of milliseconds.
+_MAX_WAIT_SECONDS: Final = threading.TIMEOUT_MAX / 2  # It is added to the clock.
 
 
 class Link:
@@ -84,3 +88,77 @@ class Link:
             data = b""
         self.conversation.receive(data)
         return True
+
+
+class Line:
+    """The links of one listener, one after another.
+
+    A new link is opened by a thread: connecting cannot be interrupted, and a login must not stall
+    between two polls.
+    """
+
+    def __init__(self, credentials: Credentials, follower: Follower) -> None:
+        self._credentials = credentials
+        self._follower = follower
+        self._link: Link | None = None
+        self._stream = follower.new_stream()
+        self._is_dialling = False
+        # The outcome of dialling. Unlike an Event, this queue is safe in a signal handler.
+        self._outcomes: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
+        if not follower.is_patient:
+            self._link = Link(credentials, self._stream)
+            follower.attach(self._link.conversation, self._stream)
+
+    def poll(self, timeout: float | None) -> Event | None:
+        follower, deadline = self._follower, Deadline(timeout)
+        while True:
+            try:
+                event = follower.next_event()
+            finally:
+                if not follower.is_linked and not self._is_dialling:
+                    self._close_link()
+            if event is not None or follower.has_ended or not self._wait(deadline.left()):
+                return event
+
+    def close(self) -> None:
+        self._follower.abandon()
+        self._outcomes.put(None)
+        self._close_link()
+
+    def _close_link(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.close("the listener is closed")
+
+    def _wait(self, timeout: float | None) -> bool:
+        """False if the time ran out with no news for the follower."""
+        link = self._link
+        if link is not None and self._follower.is_linked:
+            has_news = link.run_until(self._stream.has_something, timeout)
+            return has_news or link.conversation.has_ended()
+        if not self._is_dialling:
+            self._is_dialling, self._stream = True, self._follower.new_stream()
+            delay = (self._follower.delay_seconds(),)
+            threading.Thread(target=self._dial, args=delay, name="p2d dial", daemon=True).start()
+        try:
+            error = self._outcomes.get(timeout=timeout and min(timeout, _MAX_WAIT_SECONDS))
+        except queue.Empty:
+            return False
+        self._is_dialling, link = False, self._link
+        if error is not None:
+            self._follower.note_failure(error, self._stream)
+        elif link is not None:
+            self._follower.attach(link.conversation, self._stream)
+        return True
+
+    def _dial(self, delay_seconds: float) -> None:
+        time.sleep(delay_seconds)
+        try:
+            if not self._follower.has_ended:
+                self._link = Link(self._credentials, self._stream)
+        except Exception as error:
+            self._outcomes.put(error)
+        else:
+            self._outcomes.put(None)
+        if self._follower.has_ended:  # Another thread may have closed the listener meanwhile.
+            self._close_link()

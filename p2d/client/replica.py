@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from p2d.client.errors import ConnectionFailed
-from p2d.client.events import ClearDeleted, Event, LifeNum, Online, Transaction
+from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
 from p2d.scheme.fields import REPL_ACT, REPL_ID
 from p2d.scheme.streams import STREAMS
 
@@ -29,6 +28,8 @@ class Replica:
         elif isinstance(event, LifeNum):
             self._rows = {name: {} for name in self._rows}
             self.replstate, self.is_online = None, False
+        elif isinstance(event, Close):
+            self.is_online = False
         elif isinstance(event, ClearDeleted):
             held = self._rows[event.table].items()
             self._rows[event.table] = {key: row for key, row in held if row.replRev >= event.rev}
@@ -36,12 +37,6 @@ class Replica:
     def tables(self) -> dict[str, list[Any]]:
         """Each table's live rows, in the order of their `replID`."""
         return {name: [rows[key] for key in sorted(rows)] for name, rows in self._rows.items()}
-
-    def complete_tables(self) -> dict[str, list[Any]]:
-        """The same, but an error if the listener never caught up."""
-        if not self.is_online:
-            raise ConnectionFailed("the stream closed before its snapshot was complete")
-        return self.tables()
 
     @staticmethod
     def _store(held: dict[int, Any], rows: list[Any]) -> None:

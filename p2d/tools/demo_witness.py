@@ -26,7 +26,9 @@ class Witness:
 
     def follow(self, gateway: p2d.Gateway) -> None:
         """Listen, from the last replstate if there is one."""
-        self._listener = gateway.listen(STREAM, tables=TABLES, replstate=self._replstate)
+        self._listener = gateway.listen(
+            STREAM, tables=TABLES, replstate=self._replstate, reconnect=False
+        )
 
     def read(self, timeout: float = 0) -> None:
         """Take all that has arrived, after waiting up to `timeout` seconds for the first of it."""
@@ -47,7 +49,10 @@ class Witness:
         if self._listener is not None:
             self._listener.close()
             self._listener = None
-        for event in gateway.listen(STREAM, "snapshot", tables=TABLES, replstate=self._replstate):
+        rest = gateway.listen(
+            STREAM, "snapshot", tables=TABLES, replstate=self._replstate, reconnect=False
+        )
+        for event in rest:
             self._note(event)
 
     def _note(self, event: Event) -> None:

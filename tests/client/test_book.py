@@ -69,8 +69,8 @@ def test_the_builder_joins_again_when_the_log_cannot_be_followed(
         assert book.bids(SI) == BIDS
 
 
-def test_the_builder_says_so_when_the_daemon_goes(exchange, watcher):
-    book = watcher.order_book()
+def test_without_reconnect_the_builder_says_so_when_the_daemon_goes(exchange, watcher):
+    book = watcher.order_book(reconnect=False)
     exchange.stop()
 
     with pytest.raises(p2d.ConnectionFailed):

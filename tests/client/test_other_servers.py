@@ -150,7 +150,7 @@ def test_what_a_later_version_adds_is_ignored_and_half_a_transaction_is_dropped(
         assert gateway.call(DELETE).amount == 5
         events = []
         with pytest.raises(p2d.ConnectionFailed, match="lost"):
-            events.extend(gateway.listen(ORDLOG))
+            events.extend(gateway.listen(ORDLOG, reconnect=False))
     assert [type(event) for event in events] == [Open, Transaction]
     assert list(events[1].tables) == ["sys_events"]
     assert events[1].tables["sys_events"][0].message == "ready"

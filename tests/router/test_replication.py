@@ -284,13 +284,13 @@ def test_a_listener_behind_a_purge_of_tombstones_gets_the_whole_table(exchange, 
 
 
 def test_a_clean_stop_closes_the_stream_and_a_kill_loses_the_link(exchange):
-    listener = exchange.connect("buyer").listen(POS)
+    listener = exchange.connect("buyer").listen(POS, reconnect=False)
     until_online(listener)
     exchange.stop()
     assert list(listener) == [Close("shutdown")]
 
     exchange.start()
-    listener = exchange.connect("buyer").listen(POS)
+    listener = exchange.connect("buyer").listen(POS, reconnect=False)
     until_online(listener)
     exchange.kill()
     with pytest.raises(p2d.ConnectionFailed):

@@ -32,7 +32,7 @@ def _run(loop, function, arguments, options):
         return await result if inspect.isawaitable(result) else result
 
     result = asyncio.run_coroutine_threadsafe(call(), loop).result()
-    is_resource = isinstance(result, p2d.aio.Gateway | p2d.aio.Listener)
+    is_resource = isinstance(result, p2d.aio.Gateway | p2d.aio.Listener | p2d.aio.OrderBook)
     return Blocking(loop, result) if is_resource else result
 
 

@@ -43,7 +43,7 @@ def test_the_examples_on_the_page_work_as_printed(exchange):
     with PlainClient(exchange.url) as client:
         client.socket.sendall(hello)
         assert client.receive()[:2] == (plain.WELCOME, 1)
-        assert client.ask(plain.LOGIN, ["buyer", "buyer"]).fields == [
+        assert client.ask(plain.LOGIN, ["buyer", "buyer"]).fields[:5] == [
             "Q1DU001",
             ["ordlog", "trade"],
             False,
@@ -130,7 +130,7 @@ def test_requests_sent_in_one_go_are_answered_in_order_with_their_ids(exchange):
 def test_a_flood_is_answered_by_99_and_for_rfs_by_199(exchange):
     with PlainClient(exchange.url) as client:
         client.ask(plain.HELLO, ["p2d", 1, 1])
-        assert client.ask(plain.LOGIN, ["slow", "slow"]).fields[2:] == [False, 30, 500]
+        assert client.ask(plain.LOGIN, ["slow", "slow"]).fields[2:5] == [False, 30, 500]
         assert {client.ask(DEL_ORDER, ["", 1]).type for _ in range(30)} == {102}
         order, stream = client.ask(DEL_ORDER, ["", 1]), client.ask(DELETE_STREAM, ["", 1])
     assert (order.type, order.fields[:2]) == (99, [31, 1000])

@@ -73,7 +73,11 @@ class _Player:
     def _new_deals(self) -> Iterator[Deal]:
         """A live listener could not tell a late deal from a missing one. Catching up can."""
         with self._gateway.listen(
-            "FORTS_FUTTRADE_REPL", "snapshot", tables=["deal"], replstate=self._replstate
+            "FORTS_FUTTRADE_REPL",
+            "snapshot",
+            tables=["deal"],
+            replstate=self._replstate,
+            reconnect=False,
         ) as listener:
             for event in listener:
                 if isinstance(event, Transaction):

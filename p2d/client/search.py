@@ -1,0 +1,100 @@
+"""Finding out from the order log what became of an order whose reply never came."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal, InvalidOperation
+from typing import Final, Literal
+
+from p2d.client.book import EVENTS_TABLE, LOG_TABLE, log_request
+from p2d.client.errors import OutcomeUnknown
+from p2d.client.events import Event, LifeNum, Transaction
+from p2d.scheme import flags
+from p2d.scheme.commands.orders import FutAddOrder
+from p2d.scheme.tables.orders import OrderLog
+from p2d.scheme.tables.system import SysEvent
+from p2d.scheme.units import to_ns
+from p2d.wire.control import Listen
+
+_LOCAL_STAMP: Final = OrderLog.local_stamp.index
+
+
+@dataclass(frozen=True, slots=True)
+class FoundOrder:
+    """An order that was placed. One that has since been moved is `removed`."""
+
+    id: int
+    state: Literal["resting", "filled", "removed"]
+    filled: int
+    rest: int
+
+
+class OrderSearch:
+    def __init__(self, command: FutAddOrder, error: OutcomeUnknown | None, login: str) -> None:
+        if not isinstance(command, FutAddOrder):
+            raise TypeError(f"only a FutAddOrder can be found, not a {type(command).__name__}")
+        if not command.ext_id and command.local_stamp is None:
+            raise ValueError(
+                "an order can be found only by its ext_id or local_stamp; it has neither"
+            )
+        if error is not None and error.login not in ("", login):
+            raise ValueError(
+                f"the order was sent by {error.login}, and only that login can find it"
+            )
+        self.link = "" if error is None else error.link
+        self._command = command
+        self._login = login
+        stamp = command.local_stamp
+        if isinstance(stamp, datetime) and stamp.tzinfo is None:
+            raise ValueError("local_stamp needs a time zone")
+        self._stamp_ns = to_ns(stamp) if isinstance(stamp, datetime) else stamp
+        self._latest: OrderLog | None = None  # the last row of the last order that matched
+        self._filled = 0
+        self._session_id = 0
+
+    def request(self, lifenum: int) -> Listen:
+        return log_request("snapshot", lifenum, 0)
+
+    def apply(self, event: Event) -> None:
+        if isinstance(event, LifeNum):
+            self._latest = None
+        elif isinstance(event, Transaction):
+            for row in event.rows(LOG_TABLE, OrderLog):
+                if row.action == flags.ADDED and self._matches(row):
+                    self._latest, self._filled = row, 0
+                elif self._latest is not None and row.id_ord == self._latest.id_ord:
+                    self._latest = row
+                    self._filled += 0 if row.action == flags.REMOVED else row.amount
+            for notice in event.rows(EVENTS_TABLE, SysEvent):
+                self._session_id = max(self._session_id, notice.sess_id)
+
+    def result(self) -> FoundOrder | None:
+        row = self._latest
+        if row is None:
+            return None
+        # The main clearing removes every order without a row in the log.
+        if row.amount_rest and row.sess_id >= self._session_id:
+            return FoundOrder(row.id_ord, "resting", self._filled, row.amount_rest)
+        is_filled = self._filled == self._command.amount
+        return FoundOrder(row.id_ord, "filled" if is_filled else "removed", self._filled, 0)
+
+    def _matches(self, row: OrderLog) -> bool:
+        command = self._command
+        return (
+            row.ext_id == command.ext_id
+            and row.raw[_LOCAL_STAMP] == self._stamp_ns
+            and row.login_from == self._login
+            and row.client_code.startswith(command.broker_code)
+            and row.client_code.endswith(command.client_code)
+            and (row.dir, row.amount) == (command.dir, command.amount)
+            and row.price == _price(command)
+            # A move, and the carrying of an order into a new session, also log an addition.
+            and not row.status & flags.STATUS_MOVED
+            and row.id_ord1 in (0, row.id_ord)
+        )
+
+
+def _price(command: FutAddOrder) -> Decimal | None:
+    try:
+        return Decimal(command.price)
+    except (InvalidOperation, TypeError):
+        return None
