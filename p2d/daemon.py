@@ -33,12 +33,14 @@ from p2d.scheme.inputs import Start
 from p2d.scheme.units import to_datetime
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
-from p2d.storage.errors import naming_errors
+from p2d.storage.errors import StorageError, naming_errors
 from p2d.version import VERSION
 from p2d.wire import control
 
 EXIT_FAILED_TURN: Final = 70
 _ACCEPT_BACKLOG: Final = 1024
+# Those that leave the file sound. Of any other, such as a damaged page, that cannot be promised.
+_WRITE_ERRORS: Final = (apsw.FullError, apsw.IOError, apsw.ReadOnlyError, apsw.BusyError)
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +54,25 @@ def serve(home: Home, speed: float | None = None) -> None:
     if config.sandbox:
         clock = SandboxClock(config.clock_start_ns, config.clock_speed if speed is None else speed)
     _allow_many_links()
-    with home.lock(), naming_errors(home.database), closing(Database(home.database)) as database:
+    with home.lock(), naming_errors(home.database), closing(_open(home)) as database:
         uvloop.run(Daemon(home, config, clock, database).run())
+
+
+def _open(home: Home) -> Database:
+    try:
+        return Database(home.database)
+    except StorageError as error:
+        if isinstance(error.__cause__, _WRITE_ERRORS):
+            raise HomeError(f"cannot start: {_write_failure(home, error.__cause__)}") from None
+        raise
+
+
+def _write_failure(home: Home, error: apsw.Error) -> str:
+    free = shutil.disk_usage(home.database.resolve().parent).free // MEGABYTE
+    return (
+        f"{home.database} cannot be written ({error}; its disk has {free} MB free). "
+        "All that was acknowledged is safe in it: mend the cause, and start again"
+    )
 
 
 class Daemon:
@@ -109,8 +128,8 @@ class Daemon:
             self._sequencer.turn()
             while self._exchange.is_behind:
                 self._sequencer.turn()
-        except apsw.Error as error:
-            raise HomeError(f"cannot start: {self._write_failure(error)}") from None
+        except _WRITE_ERRORS as error:
+            raise HomeError(f"cannot start: {_write_failure(self._home, error)}") from None
 
     async def _keep_house(self) -> None:
         try:
@@ -171,19 +190,14 @@ class Daemon:
     def _abort(self, error: BaseException) -> NoReturn:
         """Memory and the file may now differ, so nothing more may be sent."""
         try:
-            if isinstance(error, apsw.Error):
-                log.critical("a turn failed, and got no answer: %s", self._write_failure(error))
+            if isinstance(error, _WRITE_ERRORS):
+                log.critical(
+                    "a turn failed, and got no answer: %s", _write_failure(self._home, error)
+                )
             else:
                 log.critical("a turn failed; exiting, to recover from the file", exc_info=error)
         finally:
             os._exit(EXIT_FAILED_TURN)
-
-    def _write_failure(self, error: apsw.Error) -> str:
-        free = shutil.disk_usage(self._home.folder).free // MEGABYTE
-        return (
-            f"{self._home.database} cannot be written ({error}; its disk has {free} MB free). "
-            "All that was acknowledged is safe in it: mend the cause, and start again"
-        )
 
     def _status(self) -> dict[str, Any]:
         self._housekeeper.tick()

@@ -17,6 +17,8 @@ from p2d.storage.database import Database
 from p2d.storage.errors import StorageError
 
 TICK_SECONDS: Final = 1.0
+# Between two looks at whether the night has come. A look touches only memory.
+WAIT_SECONDS: Final = 0.2
 # Between two deletions, so that trading has most of the loop.
 DELETION_PAUSE_SECONDS: Final = 0.005
 RETRY_SECONDS: Final = 600.0
@@ -73,7 +75,7 @@ class Housekeeper:
         looked_at = None
         while True:
             if looked_at == self._database.floors_revision or self._shortage:
-                await asyncio.sleep(TICK_SECONDS)
+                await asyncio.sleep(WAIT_SECONDS)
                 continue
             looked_at = self._database.floors_revision
             try:

@@ -45,7 +45,7 @@ _REPLICATED: Final = [
     for table in stream.tables.values()
     if table.stored_in in TABLES
 ]
-# The oldest session that is neither archived nor among the newest, and the revision that ends it.
+# The oldest session that is not archived, current or among those kept, and its last revision.
 _NEXT_DUE: Final = """
     SELECT sess_id - 1, first_rev - 1 FROM p2d_sessions
     WHERE replAct = 0 AND first_rev - 1 > (SELECT ifnull(max(last_rev), 0) FROM p2d_archives)
@@ -194,8 +194,16 @@ def included(
                 if archive.sess_id >= first_session:
                     _merge(past, folder, archive, tables, Path(scratch) / "one.db")
         if archives:
-            _shadow(connection, tables, archives[-1])
+            _shadow(connection, tables, archives[-1], with_past=True)
         yield
+
+
+def exclude(connection: apsw.Connection, tables: list[Table]) -> None:
+    """Hide from a reader the rows that are archived and not yet deleted: a part of a session."""
+    if tables:
+        connection.execute("BEGIN")
+        if archives := listed(connection):
+            _shadow(connection, tables, archives[-1], with_past=False)
 
 
 def _merge(
@@ -214,12 +222,15 @@ def _merge(
     past.execute("DETACH one")
 
 
-def _shadow(connection: apsw.Connection, tables: list[Table], last: Archive) -> None:
+def _shadow(
+    connection: apsw.Connection, tables: list[Table], last: Archive, with_past: bool
+) -> None:
     """A temporary view hides its namesake, but only from other temporary views."""
     for table in tables:
         name, key = quoted(table.sql_name), quoted(primary_key(table))
         own = f"SELECT * FROM main.{name} WHERE {key} > {last.bound(table)}"
-        connection.execute(f"CREATE TEMP VIEW {name} AS SELECT * FROM past.{name} UNION ALL {own}")
+        past = f"SELECT * FROM past.{name} UNION ALL " if with_past else ""
+        connection.execute(f"CREATE TEMP VIEW {name} AS {past}{own}")
     views = connection.execute("SELECT sql FROM main.sqlite_schema WHERE type = 'view'").fetchall()
     for (sql,) in views:
         connection.execute(str(sql).replace("CREATE VIEW", "CREATE TEMP VIEW", 1))

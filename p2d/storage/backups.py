@@ -1,5 +1,6 @@
 """Backing a file up while it trades, and putting a backup in its place."""
 
+import os
 import shutil
 import tempfile
 from contextlib import closing, suppress
@@ -44,6 +45,7 @@ def back_up(path: Path, target: Path) -> None:
 
 def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
     """Return the folder that now holds the replaced file, if any. No daemon may be running."""
+    path = path.resolve()  # If it is a link to another disk, the WAL is there too.
     with tempfile.TemporaryDirectory(prefix=".p2d-", dir=path.parent) as scratch:
         draft = Path(scratch) / path.name
         packing.unpack(backup, draft)
@@ -54,6 +56,9 @@ def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
         except StorageError as error:
             raise StorageError(str(error).replace(str(draft), str(backup))) from None
         shutil.copymode(path if path.exists() else backup, draft)
+        owner = (path if path.exists() else path.parent).stat()
+        with suppress(PermissionError):  # When root restores, the daemon's user must still write.
+            os.chown(draft, owner.st_uid, owner.st_gid)
         packing.sync(draft)
         kept = _set_aside(path, now_ns)
         draft.rename(path)
@@ -92,6 +97,10 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
         batch.last_order_id = max(order_id, replaced.order_id, floor)
         batch.last_deal_id = max(deal_id, replaced.deal_id, floor // 2)
         database.commit(batch)
+    # Closing moves the WAL into the file, but says nothing if it cannot.
+    wal = draft.with_name(f"{draft.name}-wal")
+    if wal.exists() and wal.stat().st_size:
+        raise StorageError(f"{draft} cannot be written out; is the disk full?")
 
 
 def _id_floor(now_ns: int) -> int:

@@ -69,9 +69,7 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
         # Another Unix user cannot create the WAL files, so they must outlive a clean stop.
         keep = ctypes.c_int(1)
         connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))
-        version = connection.pragma("user_version")
-        if version < len(migrations()):
-            packing.pack_database(connection, path.with_name(f"{path.name}.format-{version}.zst"))
+        _back_up_if_older(connection, path)
         _migrate(connection)
     return connection
 
@@ -104,6 +102,16 @@ def _check_header(path: Path) -> None:
     is_sqlite = header.startswith(_MAGIC)
     if not is_sqlite or int.from_bytes(header[_APPLICATION_ID_BYTES]) != APPLICATION_ID:
         raise StorageError(f"{path} is not a p2d database")
+
+
+def _back_up_if_older(connection: apsw.Connection, path: Path) -> None:
+    version = connection.pragma("user_version")
+    if version < len(migrations()):
+        try:
+            packing.pack_database(connection, path.with_name(f"{path.name}.format-{version}.zst"))
+        except StorageError as error:
+            connection.close()
+            raise StorageError(f"the file has not been migrated: {error}") from None
 
 
 def _migrate(connection: apsw.Connection) -> None:

@@ -17,6 +17,12 @@ import zstandard
 from p2d.storage.errors import StorageError
 
 _BLOCK_BYTES: Final = 64 * 1024
+# SQLite's backup leaves "not an error" as the text of these.
+_CAUSES: Final[dict[type, str]] = {
+    apsw.FullError: "the disk is full",
+    apsw.IOError: "disk I/O error",
+    apsw.CorruptError: "the database is damaged",
+}
 
 
 def pack(source: Path, target: Path) -> None:
@@ -41,6 +47,14 @@ def pack(source: Path, target: Path) -> None:
 
 def pack_database(connection: apsw.Connection, target: Path) -> None:
     """Copy a database as of one commit, by SQLite's own means, and check the copy."""
+    try:
+        _pack_copy(connection, target)
+    except (OSError, apsw.Error) as error:
+        cause = error.strerror if isinstance(error, OSError) else _CAUSES.get(type(error), error)
+        raise StorageError(f"cannot back up {connection.filename} to {target}: {cause}") from None
+
+
+def _pack_copy(connection: apsw.Connection, target: Path) -> None:
     with tempfile.TemporaryDirectory(prefix=".p2d-", dir=target.parent) as scratch:
         plain = Path(scratch) / "p2d.db"
         with closing(apsw.Connection(str(plain))) as copy:

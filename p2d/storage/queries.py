@@ -25,7 +25,9 @@ def query(
         connection = stack.enter_context(closing(open_for_reading(path)))
         try:
             tables = _archived_tables(connection, sql, parameters)
-            if tables and archives_from is not None:
+            if archives_from is None:
+                archives.exclude(connection, tables)
+            elif tables:
                 folder = path.parent / archives.FOLDER
                 stack.enter_context(archives.included(connection, folder, tables, archives_from))
             yield _run(connection, sql, parameters)
@@ -39,11 +41,11 @@ def _archived_tables(
     connection: apsw.Connection, sql: str, parameters: Sequence[Any]
 ) -> list[Table]:
     """Those that a statement would read. It is prepared, and not run."""
-    names: set[str | None] = set()
+    names: set[str] = set()
 
     def note_table(action: int, *details: str | None) -> int:
         if action == apsw.SQLITE_READ:
-            names.add(details[0])
+            names.add(str(details[0]).lower())  # For count(*), it comes as it was typed.
         return _refuse_other_files(action)
 
     cursor = connection.cursor()
