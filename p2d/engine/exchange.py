@@ -80,6 +80,7 @@ class Exchange:
             day.announce_session()
         if takes_over:
             publisher.presences.restore(liveness)
+            self._timers.take_over(saved)
         else:
             publisher.presences.forget()
             venue.interrupt_trades()

@@ -12,6 +12,9 @@ from p2d.engine.clearing.day import TradingDay
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.trading.floor import Floor
+from p2d.scheme.batch import Saved
+from p2d.scheme.private import EPOCHS
+from p2d.scheme.streams import FUTTRADE
 from p2d.scheme.units import MINUTE_NS, SECOND_NS
 
 HEARTBEAT_NS: Final = 10 * SECOND_NS
@@ -31,6 +34,15 @@ class Timers:
         self.is_behind = False
         self.jump_ends_ns = 0
         self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
+
+    def take_over(self, saved: Saved) -> None:
+        """The saved run may be on its way to a later time, and owe a heartbeat when it arrives."""
+        since_ns = 0
+        for table, column in ((EPOCHS, "moment"), (FUTTRADE["heartbeat"], "server_time")):
+            row = saved.last(table)
+            if row is not None:
+                since_ns = max(since_ns, row[table.positions[column]])
+        self._heartbeat_due_ns = _next_heartbeat_ns(since_ns)
 
     def due_ns(self) -> int:
         periodic_ns = min(self._heartbeat_due_ns, self._publisher.snapshot.due_ns)
