@@ -1,9 +1,11 @@
+import compileall
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import p2d
 from p2d.testing import Exchange
 
 pytest.register_assert_rewrite("support")
@@ -11,6 +13,11 @@ pytest.register_assert_rewrite("support")
 # Seeded, so that a run can be repeated, and without a deadline, so that a slow machine passes.
 settings.register_profile("p2d", derandomize=True, deadline=None, database=None)
 settings.load_profile("p2d")
+
+
+def pytest_sessionstart():
+    """Where Python is told to write no bytecode, each daemon would take twice as long to start."""
+    compileall.compile_dir(Path(p2d.__file__).parent, quiet=1)
 
 
 @pytest.hookimpl(wrapper=True)

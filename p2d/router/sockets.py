@@ -110,8 +110,7 @@ class SocketLink(asyncio.Protocol):
         self._delay_seconds = seconds
 
     def close(self) -> None:
-        while self._held:
-            self._release()
+        self._held.clear()  # as on a slow network that then fails
         self._end_login()
         self._deadline = self._loop.call_later(LINGER_SECONDS, self._transport.abort)
         if self._input_has_ended or self._transport.is_closing():

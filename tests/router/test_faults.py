@@ -12,7 +12,7 @@ from p2d.scheme.commands.admin import DropLinks, FailNext
 from p2d.testing import Exchange
 from support import plain_client as plain
 from support.cli import p2d as run
-from support.links import wait_until
+from support.links import logged_in, wait_until
 from support.orders import buy, place, sell
 from support.plain_client import PlainClient
 from support.streams import FUTTRADE, ORDLOG, POS, until_online, until_row
@@ -199,3 +199,14 @@ def test_outside_a_sandbox_only_a_stream_can_be_closed(tmp_path):
             with pytest.raises(ValueError, match="only a sandbox"):
                 fault()
         exchange.close_stream(POS)
+
+
+def test_a_delayed_reply_is_lost_with_its_link(exchange):
+    exchange.delay_replies("buyer", seconds=60)
+    with logged_in(exchange.url, "buyer") as client:
+        client.send(ADD_ORDER, ["", "Si-3.26", "001", 1, 1, 1, "89000"])
+        wait_until(lambda: exchange.status()["resting_orders"])
+
+        exchange.drop_links("buyer")
+
+        assert client.rest() == []
