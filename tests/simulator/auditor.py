@@ -1,5 +1,6 @@
 """Judges the file against all that clients were told, through a connection of its own."""
 
+from collections import Counter
 from contextlib import closing, contextmanager
 
 from p2d import audit
@@ -17,6 +18,13 @@ _MONEY = """
         (SELECT sum(amount) FROM p2d_ledger WHERE counterparty = '')
 """
 _UNMATCHED = "SELECT isin_id FROM pos_position WHERE replAct = 0 GROUP BY 1 HAVING sum(pos)"
+_RARE_EVENTS = """
+    SELECT 'RFS trades in state/' || state, count(DISTINCT qdeal_id)
+    FROM rfs_usermarketdata_user_qdeal_state GROUP BY 1
+    UNION ALL SELECT 'RFS sanctions', count(*) FROM rfs_penalty_penalty_log
+    UNION ALL SELECT 'sessions', count(*) FROM p2d_sessions
+    UNION ALL SELECT 'deals', count(*) FROM futtrade_deal
+"""
 
 
 class Auditor:
@@ -50,6 +58,11 @@ class Auditor:
                 self.promises.check_all(file)
                 self.sightings.check_all(file)
                 check_rfs_is_private(file)
+
+    def rare_events(self):
+        """So that a report shows whether the workload still gets this far."""
+        with self._file() as file:
+            return Counter(dict(file.execute(_RARE_EVENTS)))
 
     @contextmanager
     def _file(self):

@@ -1,6 +1,6 @@
 """What goes on around trading: checkpoints, an outside reader, backups and retention."""
 
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import apsw
 
@@ -15,7 +15,8 @@ KEPT_SESSIONS = 1
 class Chores:
     def __init__(self, path, auditor, random, tally):
         self._path, self._auditor, self._random, self._tally = path, auditor, random, tally
-        self._backup = path.with_name("backup.zst")
+        self._old_backup = path.with_name("old.zst")
+        self._recent_backup = path.with_name("recent.zst")
         self._reader = None
         self._unlisted_archive = None
 
@@ -36,8 +37,8 @@ class Chores:
         chance = self._random.random
         if chance() < 0.05:
             self._come_or_go()
-        if chance() < 0.01 and not self._backup.exists():  # One, as its replay takes long.
-            backups.back_up(self._path, self._backup)
+        if chance() < 0.01 and not self._old_backup.exists():  # One, as its replay takes long.
+            backups.back_up(self._path, self._old_backup)
         if chance() < 0.05 and self._unlisted_archive is None:
             self._write_archive()
 
@@ -46,11 +47,22 @@ class Chores:
         if self._reader is not None:
             self._come_or_go()
 
-    def replay_backup(self):
-        if self._backup.exists():
-            differences = rerun(self._backup, self._path).differences
-            require(not differences, f"the replay from the backup differs: {differences}")
-            self._tally["backups replayed"] += 1
+    @contextmanager
+    def replaying(self):
+        """Back up now, and afterwards require that the journal leads from there to the file."""
+        backups.back_up(self._path, self._recent_backup)
+        yield
+        self._replay(self._recent_backup)
+
+    def replay_old_backup(self):
+        if self._old_backup.exists():
+            self._replay(self._old_backup)
+
+    def _replay(self, backup):
+        differences = rerun(backup, self._path).differences
+        require(not differences, f"the replay from a backup differs: {differences}")
+        self._tally["backups replayed"] += 1
+        backup.unlink()
 
     def _come_or_go(self):
         if self._reader is None:

@@ -8,6 +8,7 @@ from p2d.engine.exchange import Exchange
 from p2d.router.router import Router
 from p2d.sandbox import SANDBOX
 from p2d.scheme.inputs import Start
+from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
 from p2d.scheme.units import MILLISECOND_NS
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
@@ -22,13 +23,17 @@ class OrderedRights(frozenset):
 
 LOGINS = {each.name: replace(each, rights=OrderedRights(each.rights)) for each in SANDBOX.logins}
 DEFINITIONS = replace(SANDBOX, logins=tuple(LOGINS.values()))
+# One refusal brings a sanction, which the usual fines would take too long to reach.
+RFS_RULES = RfsRules(two_sided_fine=5 * FINE_SCALE, one_sided_fine=5 * FINE_SCALE)
 
 
 class Server:
     def __init__(self, path, disk, clock, opening_ns, random):
         self.database = Database(path, vfs=disk.name)
         epoch = f"{random.getrandbits(64):016x}"
-        start = Start(epoch, DEFINITIONS, is_sandbox=True, clock_is_real=clock.is_real)
+        start = Start(
+            epoch, DEFINITIONS, is_sandbox=True, clock_is_real=clock.is_real, rfs=RFS_RULES
+        )
         self.exchange = Exchange(self.database, start, opening_ns)
         self.router = Router(self.exchange, self.database, DEFINITIONS.logins, dict, True)
         # On a slow machine turns run out of time; on a fast one market data trails the log.

@@ -25,17 +25,18 @@ def kill_repeatedly(folder, seed, kills):
     """Return a tally of what happened. The folder must be empty."""
     with naming_the_seed(f"kill --seed {seed} --kills {kills}"), Exchange(folder) as exchange:
         random, tally = Random(seed), Counter()
-        auditor, workload = Auditor(Home(folder).database), Workload(random, Counter())
+        auditor, workload = Auditor(Home(folder).database), Workload(random, tally)
         traders = [Trader(login, auditor.promises, workload.learn) for login in TRADERS]
         listener = Listener(random.choice(TRADERS), "FORTS_FUTTRADE_REPL", auditor.sightings)
         for _ in range(kills):
             sockets = _connect(exchange, [*traders, listener])
             _catch_up(sockets, listener)
-            killer = threading.Timer(random.uniform(0.02, 0.2), exchange.kill)
+            _top_up(traders, workload)
+            killer = threading.Timer(random.uniform(0.02, 0.25), exchange.kill)
             killer.start()
             while sockets:
-                tally["commands sent"] += _top_up(traders, workload)
                 _carry(sockets)
+                _top_up(traders, workload)
             killer.join()
             tally["SIGKILLs"] += 1
             exchange.start()
@@ -50,16 +51,15 @@ def kill_repeatedly(folder, seed, kills):
 
 
 def _top_up(traders, workload):
-    commands = {trader.login: [] for trader in traders}
     if any(trader.conversation is None for trader in traders):
-        return 0
+        return
+    commands = {trader.login: [] for trader in traders}
     for _ in range(MIN_IN_FLIGHT - sum(len(trader.unanswered) for trader in traders)):
         action = workload.pick([orders.add, orders.add, orders.delete, orders.move])
         for _, command in action(workload):
             commands[command.broker_code.lower()].append(workload.stamped(command))
     for trader in traders:
         trader.send(commands[trader.login])
-    return sum(map(len, commands.values()))
 
 
 def _connect(exchange, clients):

@@ -29,6 +29,7 @@ BUSY_STREAMS = (
     *("FORTS_FUTORDERBOOK_REPL", "FORTS_POS_REPL", "FORTS_PART_REPL", "FORTS_FUTINFO_REPL"),
 )
 LIVENESS_LOGINS = ("cod", "sma", "q1du")
+CALM_SPELLS = 0.02  # for each crash
 MAX_ROUNDS_TO_REST = 5_000
 
 
@@ -73,20 +74,32 @@ class Simulation:
     def run(self, power_cuts):
         self._come_to_rest()
         while self._tally["power cuts"] < power_cuts:
-            for _ in range(self._random.choice([0, 1, 1, 1, 2, 2, 4, 12])):
-                self._work()
-                self._survive()
+            self._play(rounds=self._random.choice([0, 1, 1, 1, 2, 2, 4, 8]))
+            if self._chance(CALM_SPELLS):
+                self._play_calm_spell()
             self._work()
             self._crash(loses_power=self._random.random() < 0.85)
         self._come_to_rest()
         self._auditor.check_history()
-        self._chores.replay_backup()
+        self._chores.replay_old_backup()
+        self._tally += self._auditor.rare_events()
         self._tally["rows received"] = self._auditor.sightings.count
         return self._tally
 
     def close(self):
         self._stop()
         self._disk.unregister()
+
+    def _play(self, rounds):
+        for _ in range(rounds):
+            self._work()
+            self._survive()
+
+    def _play_calm_spell(self):
+        """A restart resets much of the engine, and would hide a replay that takes over badly."""
+        self._play(rounds=8)
+        with self._chores.replaying():
+            self._play(rounds=12)
 
     # A round.
 

@@ -14,7 +14,8 @@ from . import server
 from .simulation import simulate
 from .verdict import Violation
 
-SEED, POWER_CUTS = 1, 50
+# The first seed usually does, but any change to the engine reshuffles a run.
+SEEDS, POWER_CUTS = range(1, 6), 50
 
 
 class Altered:
@@ -29,12 +30,13 @@ class Altered:
 
 
 @pytest.fixture
-def catches(tmp_path, monkeypatch):
+def catches(tmp_path_factory, monkeypatch):
     def run(complaint, router=Router):
         monkeypatch.setattr(server, "Router", router)
         with pytest.raises(Violation, match=complaint) as caught:
-            simulate(tmp_path, SEED, POWER_CUTS)
-        assert f"-m simulator run --seed {SEED} --cuts {POWER_CUTS}" in caught.value.__notes__[0]
+            for seed in SEEDS:
+                simulate(tmp_path_factory.mktemp("run"), seed, POWER_CUTS)
+        assert f"-m simulator run --seed {seed} --cuts {POWER_CUTS}" in caught.value.__notes__[0]
 
     return run
 

@@ -25,7 +25,7 @@ def _stream(work):
 
 @sometimes(4)
 def let_time_pass(work):
-    by_ms = work.pick([200, 1_000, 2_500, 11_000, 21_000, 61_000])
+    by_ms = work.pick([200, 1_000, 2_500, 11_000, 21_000, 61_000, 660_000])
     yield "admin", admin.AdvanceClock(by_ns=by_ms * MILLISECOND_NS + work.serial() * 1000)
 
 

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
+from p2d.scheme.private import CONTRACTS
 from p2d.scheme.units import to_datetime
 
 from .core import ACCOUNTS, sometimes
@@ -50,6 +51,16 @@ def negotiate(work):
     yield "q1du", _order(work, "Q1DU001", dir=BUY, broker_to="Z9AA", **terms)
     if work.chance(0.6):
         yield "z9aa", _order(work, "Z9AA001", dir=SELL, broker_to="Q1DU", **terms)
+
+
+@sometimes(0.4)
+def press_on_the_limit(work):
+    """An order that stays there for 15 minutes halts trading and widens the limits."""
+    for contract in work.server.rows(CONTRACTS):
+        if contract.isin == "RTS-3.26":
+            price = int(contract.settlement_price + contract.limit) // 10 * 10
+            terms = {"isin": contract.isin, "type": 1, "dir": BUY, "amount": 60}
+            yield "buyer", _order(work, "Q1DU001", price=str(price), **terms)
 
 
 @sometimes(0.4)
