@@ -1,6 +1,7 @@
 """A home: the folder that holds one exchange."""
 
 import fcntl
+import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,6 +33,7 @@ class Home:
         self.refdata = self.folder / "refdata"
         self.database = self.folder / "p2d.db"
         self.wal = self.folder / "p2d.db-wal"
+        self.reports = self.folder / "reports"
         self.socket = self.folder / "p2d.sock"
         self.url = str(UnixAddress(self.socket))
         self._lock_file = self.folder / "p2d.lock"
@@ -80,6 +82,23 @@ class Home:
                 yield
             finally:
                 self._key_file.unlink(missing_ok=True)
+
+    @contextmanager
+    def lock_refdata(self, wait: bool = True) -> Iterator[None]:
+        """Be the only command that edits refdata/. Meanwhile the daemon reads it only if asked."""
+        folder = os.open(self.refdata, os.O_RDONLY)
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            yield
+        finally:
+            os.close(folder)
+
+    def refdata_is_locked(self) -> bool:
+        try:
+            with self.lock_refdata(wait=False):
+                return False
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
 
     def new_operator_key(self) -> str:
         """A password for this run, readable only by the user who can write the database anyway."""

@@ -15,6 +15,7 @@ from typing import Any, Final, NamedTuple
 import apsw
 import msgspec
 import zstandard
+from msgspec.structs import replace
 
 from p2d.engine.exchange import Exchange
 from p2d.scheme import inputs, private
@@ -110,7 +111,7 @@ def _take_over(database: Database) -> Exchange | None:
     if run is None:
         return None
     start = msgspec.msgpack.decode(run[private.RUN.positions["start"]], type=inputs.Start)
-    exchange = Exchange(database, _checked(start), 0, takes_over=True)
+    exchange = Exchange(database, replace(_checked(start), takes_over=True), 0)
     if (batch := exchange.take_batch()) is not None:
         database.commit(batch)
     return exchange

@@ -4,10 +4,14 @@ import time
 from collections.abc import Callable
 from typing import Final
 
+from msgspec.structs import replace
+
 from p2d.clock import Clock
 from p2d.engine.exchange import Exchange
 from p2d.router.router import Router
-from p2d.scheme.units import MILLISECOND_NS
+from p2d.scheme.batch import Batch
+from p2d.scheme.definitions import OPERATOR, Definitions
+from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
 from p2d.storage.database import Database
 from p2d.wire import control
 
@@ -35,7 +39,7 @@ class Sequencer:
         clock: Clock,
         stopwatch_ns: Callable[[], int] = time.monotonic_ns,
     ) -> None:
-        self._exchange = exchange
+        self.exchange = exchange
         self._database = database
         self._router = router
         self._clock = clock
@@ -45,10 +49,11 @@ class Sequencer:
         self._excused_until_ns = 0
         self.requests = 0
         self.commits = 0
+        self.time_commit: Callable[[float], None] | None = None  # is told its seconds
 
     def turn(self) -> None:
         """If this raises, memory and the file may differ: send nothing more, and exit."""
-        exchange = self._exchange
+        exchange = self.exchange
         self._keep_time()
         served = 0
         if not exchange.is_behind:  # A scheduled event is a commit of its own.
@@ -57,23 +62,45 @@ class Sequencer:
         if exchange.market_data_is_stale and self._market_data_is_due(served):
             exchange.refresh_market_data()
             self._market_data_due_ns = self._stopwatch_ns() + MARKET_DATA_INTERVAL_NS
-        batch = exchange.take_batch()
-        if batch is not None:
-            self._database.commit(batch)
-            self.commits += 1
-        self._router.deliver(batch)
+        self._router.deliver(self._commit())
         self.requests += served
+
+    def redefine(self, definitions: Definitions) -> None:
+        """Between turns, when the exchange is not behind: put another engine in its place.
+
+        The new one starts from the file, so the old one is untouched if this raises
+        DefinitionConflict. After any other error, exit as after a failed turn.
+        """
+        self.exchange.refresh_market_data()  # An input, so that the file has the present time.
+        self._router.deliver(self._commit())
+        start = replace(self.exchange.start, definitions=definitions, takes_over=True)
+        old, self.exchange = self.exchange, Exchange(self._database, start, 0)
+        old.retire()
+        batch = self._commit()
+        # Before the rows, so that none goes to a login that may no longer see it.
+        self._router.redefine(self.exchange, (*definitions.logins, OPERATOR))
+        self._router.deliver(batch)
 
     def seconds_to_next_turn(self) -> float | None:
         """How long the loop may wait if no link wakes it; None for as long as it likes."""
-        if self._router.has_work() or self._exchange.is_behind:
+        if self._router.has_work() or self.exchange.is_behind:
             return 0.0
-        if self._exchange.market_data_is_stale:
+        if self.exchange.market_data_is_stale:
             return IDLE_SECONDS
-        return self._clock.seconds_for(self._exchange.next_timer_ns - self._exchange.now_ns)
+        return self._clock.seconds_for(self.exchange.next_timer_ns - self.exchange.now_ns)
+
+    def _commit(self) -> Batch | None:
+        batch = self.exchange.take_batch()
+        if batch is not None:
+            began_ns = self._stopwatch_ns()
+            self._database.commit(batch)
+            self.commits += 1
+            if self.time_commit is not None:
+                self.time_commit((self._stopwatch_ns() - began_ns) / SECOND_NS)
+        return batch
 
     def _keep_time(self) -> None:
-        exchange = self._exchange
+        exchange = self.exchange
         now_ns = self._clock.now_ns(exchange.now_ns)
         # Timers that were put off once are not put off again, or a busy daemon would never cancel.
         due_ns = max(exchange.next_timer_ns, exchange.now_ns)

@@ -26,6 +26,7 @@ from p2d.scheme.commands.admin import (
     DelayReplies,
     DropLinks,
     FailNext,
+    Reload,
     SetSettlementPrice,
     Status,
 )
@@ -105,6 +106,13 @@ class Exchange:
     def clear_logs(self, stream: str) -> int:
         """Raise the floor of the stream's logs above all their rows, and return it."""
         return self.administer(ClearLogs(stream=stream)).rev
+
+    def reload(self) -> list[str]:
+        """Apply refdata/ now, and say what changed. A refusal is a ValueError."""
+        report = self.administer(Reload()).report
+        if report["refused"]:
+            raise ValueError(report["refused"])
+        return list(report["applied"])
 
     def close_stream(self, stream: str) -> None:
         """Send Close to each of its listeners."""

@@ -1,6 +1,5 @@
 """Making, running and looking into a home."""
 
-import logging
 import shlex
 from typing import Annotated
 
@@ -47,12 +46,11 @@ def serve(
     ] = None,
 ) -> None:
     """Run the exchange until SIGTERM or Ctrl-C."""
-    from p2d import daemon  # Here, so that the other commands need not load the engine.
+    from p2d.daemon import service  # Here, so that the other commands need not load the engine.
 
     if speed is not None and not 0 <= speed <= MAX_CLOCK_SPEED:
         raise Failure(f"--speed must be from 0 to {MAX_CLOCK_SPEED}")
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    daemon.serve(Home(home), speed)
+    service.serve(Home(home), speed)
 
 
 def status(
@@ -71,6 +69,7 @@ def status(
         return
     report = reply.report
     links, warnings = report.pop("links"), report.pop("warnings")
+    refdata = report.pop("refdata")
     report["urls"] = " ".join(report["urls"])
     output.print_table(("state", "running"), report.items())
     print()
@@ -82,6 +81,11 @@ def status(
             for each in link["streams"] or [{}]
         ),
     )
+    if refdata["applied"]:
+        applied = output.printable("; ".join(refdata["applied"]))
+        print(f"\nReference data applied at {refdata['applied_at']}: {applied}.")
+    if refdata["waiting"]:
+        print(f"\nWaiting for a main clearing: {output.printable('; '.join(refdata['waiting']))}.")
     for warning in warnings:
         print(f"\nWarning: {output.printable(warning)}.")
 

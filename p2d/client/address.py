@@ -53,13 +53,11 @@ class UnixAddress:
 class TcpAddress:
     host: str
     port: int
+    is_tls: bool = False
 
     def __str__(self) -> str:
-        return (
-            f"tcp://[{self.host}]:{self.port}"
-            if ":" in self.host
-            else f"tcp://{self.host}:{self.port}"
-        )
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'tls' if self.is_tls else 'tcp'}://{host}:{self.port}"
 
     def connect(self, timeout: float) -> socket.socket:
         connection = socket.create_connection((self.host, self.port), timeout)
@@ -74,7 +72,7 @@ class TcpAddress:
         """Also gives the URL, which has the port that the system chose if this one is 0."""
         family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
         listener = socket.create_server((self.host, self.port), family=family)
-        return listener, str(TcpAddress(self.host, listener.getsockname()[1]))
+        return listener, str(TcpAddress(self.host, listener.getsockname()[1], self.is_tls))
 
 
 def parse_url(url: str) -> UnixAddress | TcpAddress:

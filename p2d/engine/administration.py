@@ -8,7 +8,7 @@ from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
-from p2d.engine.trading import checks
+from p2d.engine.trading import admission, checks
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Origin
@@ -60,7 +60,28 @@ class Administration:
 
     def deposit(self, login: Login, command: admin.Deposit) -> tuple[int, ...]:
         amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
+        self._check_is_new(command.reference)
         self._move_money(login, command.broker, command.pledge, amount)
+        self._publisher.money.write_booking(command.reference, self._floor.now_ns)
+        return ()
+
+    def open_position(self, login: Login, command: admin.OpenPosition) -> tuple[int, ...]:
+        floor, amount = self._floor, checks.amount("amount", command.amount, 1)
+        self._check_is_new(command.reference)
+        buyer, seller = floor.portfolio(command.buyer), floor.portfolio(command.seller)
+        market = floor.market(command.isin)
+        instrument = market.instrument
+        price = (
+            checks.price("price", command.price) if command.price else instrument.settlement_price
+        )
+        if buyer is seller:
+            raise Rejection(codes.BAD_PARAMETER, "the buyer and the seller must differ")
+        if price > instrument.highest_price:
+            raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
+        if market.open_interest + market.ordered + 2 * amount > admission.MAX_OPEN_CONTRACTS:
+            raise Rejection(codes.AMOUNT_TOO_LARGE, "10^8 contracts would be open or ordered")
+        floor.trade_technically(market, buyer, seller, price, amount, flags.DEAL_FORCED)
+        self._publisher.money.write_booking(command.reference, floor.now_ns)
         return ()
 
     def withdraw(self, login: Login, command: admin.Withdraw) -> tuple[int, ...]:
@@ -155,6 +176,10 @@ class Administration:
         stream.check_is_not_trading()
         self._venue.board.close(stream, flags.CLOSED_BY_ADMINISTRATOR)
         return ()
+
+    def _check_is_new(self, reference: str) -> None:
+        if self._publisher.money.is_booked(checks.free_text("reference", reference)):
+            raise Rejection(codes.ALREADY_BOOKED, reference)
 
     def _move_money(self, login: Login, code: str, is_pledge: int, amount: int) -> None:
         broker = self._floor.ledger.broker(code)

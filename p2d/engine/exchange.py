@@ -10,13 +10,14 @@ from typing import Any, Final, TypeAlias
 import msgspec
 
 from p2d.engine.administration import Administration
+from p2d.engine.clearing import listing
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import Calendar
-from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.registry import DefinitionConflict, Registry
 from p2d.engine.rfs.consumers import ConsumerDesk
 from p2d.engine.rfs.providers import ProviderDesk
 from p2d.engine.rfs.venue import Venue
@@ -41,12 +42,12 @@ _FOR_ADMINISTRATORS: Final = frozenset(command.TYPE for command in admin.ADMIN_C
 
 
 class Exchange:
-    def __init__(self, saved: Saved, start: Start, now_ns: int, takes_over: bool = False) -> None:
+    def __init__(self, saved: Saved, start: Start, now_ns: int) -> None:
         """Continue from the saved tables and their time, or raise DefinitionConflict.
 
-        Only a new exchange starts at `now_ns`. Another catches up by `set_time`. One that
-        `takes_over` goes on with the saved run, whose links are still there.
+        Only a new exchange starts at `now_ns`. Another catches up by `set_time`.
         """
+        self.start = start
         registry = Registry(start.definitions)
         last_commit = saved.last(JOURNAL)
         resumed = {} if last_commit is None else by_name(JOURNAL, last_commit)
@@ -55,15 +56,20 @@ class Exchange:
         self.floor = floor = Floor(registry, session, moment_ns)
         floor.last_order_id = resumed.get("last_order_id", floor.last_order_id)
         floor.last_deal_id = resumed.get("last_deal_id", floor.last_deal_id)
+        self._registry = registry
         self._logins = registry.logins
         self._store = RowStore(saved, resumed.get("replRev", 0))
         self.venue = venue = Venue(floor, start.rfs)
         self._liveness = liveness = Liveness(registry, floor, venue, start.clock_is_real)
         self._publisher = publisher = Publisher(self._store, registry, floor, venue, liveness)
-        if not takes_over:
+        if not start.takes_over:
             publisher.history.begin_epoch(start.epoch, floor.now_ns)
         publisher.history.write_start(start)
-        start_up(floor, venue, registry, publisher)
+        try:
+            start_up(floor, venue, registry, publisher)
+        except DefinitionConflict:
+            self.retire()
+            raise
         self._day = day = TradingDay(registry, floor, venue, liveness, publisher)
         self._timers = Timers(floor, day, liveness, publisher)
         self._handlers = _handlers(
@@ -78,8 +84,9 @@ class Exchange:
         self._journal("", Start.TYPE, start)
         if last_commit is None:
             day.announce_session()
-        if takes_over:
+        if start.takes_over:
             publisher.presences.restore(liveness)
+            liveness.review_orphans()
             self._timers.take_over(saved)
         else:
             publisher.presences.forget()
@@ -135,8 +142,8 @@ class Exchange:
 
     def note(self, login: str, event: Heard | Left | Beating) -> None:
         """Take word of a login's links, if anything depends on them."""
-        sender = self._logins[login]
-        if not sender.is_watched:
+        sender = self._logins.get(login)
+        if sender is None or not sender.is_watched:
             return
         self._journal(login, event.TYPE, event)
         if isinstance(event, Heard):
@@ -179,6 +186,15 @@ class Exchange:
         batch.last_order_id, batch.last_deal_id = self.floor.last_order_id, self.floor.last_deal_id
         return batch
 
+    def waiting_changes(self) -> list[str]:
+        """What the definitions say, and only a main clearing will bring about."""
+        return listing.waiting_changes(self.floor, self._registry, self._publisher.sessions.expired)
+
+    def retire(self) -> None:
+        """Unlink the orders, whose cycles the collector cannot see. Do not use it afterwards."""
+        for order in list(self.floor.orders.values()):
+            self.floor.drop(order)
+
     def _end_input(self) -> None:
         self._day.limit_watch.review_changed()
         self._publisher.end_command()
@@ -215,6 +231,7 @@ def _handlers(
         admin.CloseStream.TYPE: administration.close_stream,
         admin.ClearLogs.TYPE: administration.clear_logs,
         admin.Deposit.TYPE: administration.deposit,
+        admin.OpenPosition.TYPE: administration.open_position,
         admin.Withdraw.TYPE: administration.withdraw,
         admin.SetSettlementPrice.TYPE: administration.set_settlement_price,
         admin.SetUsdRate.TYPE: administration.set_usd_rate,

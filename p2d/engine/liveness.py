@@ -90,7 +90,11 @@ class Liveness:
         for presence in self.presences.values():
             if presence.definition.cancels_on_disconnect:
                 self._cancel_orders(presence)
-            if presence.definition.masters:
+        self.review_orphans()
+
+    def review_orphans(self) -> None:
+        for presence in self.presences.values():
+            if presence.definition.masters and not presence.login.master:
                 self._orphan(presence)
 
     def note_stall(self, duration_ns: int) -> None:

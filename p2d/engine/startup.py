@@ -84,7 +84,12 @@ def _step_by_schedule(session: Session, is_same_schedule: bool, now_ns: int) -> 
 def _is_void(quote: Quote, registry: Registry) -> bool:
     """Whether the present definitions would not have let it be placed."""
     login = registry.logins.get(quote.origin.login)
-    if login is None or not login.has(Right.PROVIDER) or quote.is_consumers_own():
+    if (
+        login is None
+        or login.is_blocked
+        or not login.has(Right.PROVIDER)
+        or quote.is_consumers_own()
+    ):
         return True
     return not login.acts_for(quote.author.account.code)
 

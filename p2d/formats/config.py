@@ -1,5 +1,6 @@
 """p2d.toml."""
 
+import ipaddress
 import re
 import tomllib
 from collections.abc import Callable, Iterator
@@ -35,6 +36,12 @@ _CUSTOM_HOURS: Final = (
 class Config:
     sandbox: bool = False
     tcp: tuple[str, int] | None = None
+    allows_plain_tcp: bool = False  # beyond loopback
+    tls: tuple[str, int] | None = None
+    tls_certificate: str = "tls.crt"  # within the home, unless it is absolute
+    tls_key: str = "tls.key"
+    metrics: tuple[str, int] | None = None
+    writes_reports: bool = True
     login_timeout_seconds: float = 5.0
     clock_start_ns: int = to_ns(SANDBOX_START)
     clock_speed: float = 0.0
@@ -55,8 +62,12 @@ def initial_text(sandbox: bool, schedule: str = PRODUCTION.name) -> str:
 sandbox = {str(sandbox).lower()}
 
 [listen]
-# The daemon always listens on p2d.sock. TCP is not encrypted, so keep it on loopback.
+# The daemon always listens on p2d.sock. Plain TCP is not encrypted, and is for loopback.
 # tcp = "127.0.0.1:4001"
+# tls = "0.0.0.0:4002"
+# tls_certificate = "tls.crt"
+# tls_key = "tls.key"
+# metrics = "127.0.0.1:9402"
 # login_timeout_seconds = 5
 
 [schedule]
@@ -114,6 +125,13 @@ def read_config(path: Path) -> Config:
     if fault := next(_schedule_faults(schedule), None):
         key, cause = f"schedule.{fault[0]}", fault[1]
         raise FileError(path, _line_of(key, text), f"{key!r} {cause}")
+    if (
+        "tcp" in values
+        and not values.get("allows_plain_tcp")
+        and not _is_loopback(values["tcp"][0])
+    ):
+        cause = "would carry passwords unencrypted beyond this machine; use tls, or allow_plain_tcp"
+        raise FileError(path, _line_of("listen.tcp", text), f"'listen.tcp' {cause} = true")
     rules = RfsRules(**rfs)
     if rules.release_level >= rules.sanction_level:
         key = "rfs.release_level" if "release_level" in rfs else "rfs.sanction_level"
@@ -200,6 +218,19 @@ def _address(value: object) -> tuple[str, int]:
     return parts[1].strip("[]"), int(parts[2])
 
 
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _file_name(value: object) -> str:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise ValueError("must be a file's name, in quotes")
+    return value
+
+
 def _moment(value: object) -> int:
     if not isinstance(value, datetime) or not 2000 <= value.year < 2100:
         raise ValueError("must be a time in this century, such as 2026-03-02T10:00:00, unquoted")
@@ -230,10 +261,15 @@ def _times(*meanings: str) -> Callable[[object], tuple[time, ...]]:
     return parse
 
 
-_TABLES: Final = ("listen", "clock", "schedule", "rfs", "storage")
+_TABLES: Final = ("listen", "clock", "schedule", "rfs", "storage", "reports")
 _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "sandbox": ("sandbox", _boolean),
     "listen.tcp": ("tcp", _address),
+    "listen.allow_plain_tcp": ("allows_plain_tcp", _boolean),
+    "listen.tls": ("tls", _address),
+    "listen.tls_certificate": ("tls_certificate", _file_name),
+    "listen.tls_key": ("tls_key", _file_name),
+    "listen.metrics": ("metrics", _address),
     "listen.login_timeout_seconds": ("login_timeout_seconds", _number(0.1, 600)),
     "clock.start": ("clock_start_ns", _moment),
     "clock.speed": ("clock_speed", _number(0, MAX_CLOCK_SPEED)),
@@ -245,6 +281,7 @@ _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "schedule.evening": ("evening", _times("start", "end")),
     "storage.min_free_mb": ("min_free_bytes", _scaled(0, 10**12, MEGABYTE)),
     "storage.keep_sessions": ("kept_sessions", _integer(1, 100_000)),
+    "reports.automatic": ("writes_reports", _boolean),
     "rfs.min_amount": ("min_amount", _integer(1, MAX_I4)),
     "rfs.confirmation_seconds": ("confirmation_ns", _scaled(0.01, 60, SECOND_NS)),
     "rfs.rough_margin_percent": ("rough_margin_percent", _integer(0, 99)),

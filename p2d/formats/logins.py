@@ -20,7 +20,7 @@ LOGINS: Final = (
     ("login",),
     (
         *("account", "rights", "depth", "trading_rate", "other_rate", "cancel_on_disconnect"),
-        *("master1", "master2", "cancel_on_drop_copy_disconnect"),
+        *("master1", "master2", "cancel_on_drop_copy_disconnect", "blocked"),
     ),
 )
 
@@ -59,6 +59,7 @@ def read_login(line: Line, codes: Container[str]) -> LoginDefinition:
         first_master=line.code("master1", *_NAME, ""),
         second_master=line.code("master2", *_NAME, ""),
         cancels_without_master=line.flag("cancel_on_drop_copy_disconnect", "no"),
+        is_blocked=line.flag("blocked", "no"),
     )
 
 
@@ -86,6 +87,7 @@ def login_row(login: LoginDefinition) -> tuple[object, ...]:
         login.first_master,
         login.second_master,
         yes_or_no(login.cancels_without_master),
+        yes_or_no(login.is_blocked),
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any, Final
 from p2d.router.outbox import Outbox
 from p2d.router.ports import Reader
 from p2d.router.subscription import MAX_CHUNK_ROWS, Subscription, rows_body
-from p2d.router.visibility import View
+from p2d.router.visibility import View, Viewer
 from p2d.scheme.batch import TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import HISTORY_TABLES
@@ -58,6 +58,13 @@ class Fanout:
             self._by_stored_table[cursor.table.stored_in].pop(subscription, None)
         stalled = self._stalled.pop(subscription.outbox, [])
         self._behind.extend([other for other in stalled if other is not subscription])
+
+    def change_viewer(self, subscription: Subscription, viewer: Viewer) -> None:
+        if subscription.is_live:
+            self._demote(subscription, self._head)
+        subscription.change_viewer(viewer)
+        if subscription.has_ended:
+            self.remove(subscription)
 
     def link_has_room(self, outbox: Outbox) -> None:
         self._behind.extend(self._stalled.pop(outbox, []))

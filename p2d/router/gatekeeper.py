@@ -45,7 +45,11 @@ class Gatekeeper:
         self._hasher = ThreadPoolExecutor(1, "passwords")
 
     def accept(self, login: str, password: str) -> None:
+        """For a login that has no hash."""
         self._accepted[login] = self._digest(password)
+
+    def replace(self, hashes: Mapping[str, str]) -> None:
+        self._hashes = hashes
 
     def close(self) -> None:
         self._hasher.shutdown(cancel_futures=True)
@@ -88,17 +92,20 @@ class Gatekeeper:
         if self._is_accepted(login, password):
             return True
         # An unknown login is checked against another's hash, to take as long as a known one.
-        stored = self._hashes.get(login) or next(iter(self._hashes.values()), "")
+        hashes = self._hashes
+        stored = hashes.get(login) or next(iter(hashes.values()), "")
         try:
             argon2.PasswordHasher().verify(stored, password)
         except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
             return False
-        if login in self._hashes:
-            self.accept(login, password)
-        return login in self._hashes
+        if login in hashes:
+            self._accepted[login] = self._digest(stored + password)
+        return self._is_accepted(login, password)
 
     def _is_accepted(self, login: str, password: str) -> bool:
-        return hmac.compare_digest(self._accepted.get(login, b""), self._digest(password))
+        # Together with the hash, so that a new one forgets the old password.
+        digest = self._digest(self._hashes.get(login, "") + password)
+        return hmac.compare_digest(self._accepted.get(login, b""), digest)
 
     def _digest(self, password: str) -> bytes:
         return hmac.digest(self._key, password.encode(), "sha256")

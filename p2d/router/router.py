@@ -40,6 +40,7 @@ class Router:
         self._is_sandbox = is_sandbox
         self.halt = ""  # why no order may be placed, if that is so
         self._links_opened = 0
+        self.reloads: list[tuple[Session, Query]] = []  # for the daemon to take and answer
         self._news: News = []
         masters = master_names(logins)
         self._seats = {each.name: Seat(each, each.name in masters, self._news) for each in logins}
@@ -61,7 +62,11 @@ class Router:
         self._wake(session)
 
     def admit(self, session: Session, login: str) -> None:
-        session.admit(self._seats[login])
+        seat = self._seats.get(login)
+        if seat is None or seat.login.is_blocked:
+            session.dismiss(control.LOGIN_REFUSED, "the login is blocked")
+        else:
+            session.admit(seat)
         self._wake(session)
 
     def dismiss(self, session: Session, reason: str, message: str) -> None:
@@ -86,6 +91,31 @@ class Router:
         for subscription in session.subscriptions.values():
             self._fanout.remove(subscription)
         session.subscriptions = {}
+
+    def redefine(self, engine: Engine, logins: Sequence[LoginDefinition]) -> None:
+        """Go on with another engine. No link ends unless its login is blocked or gone."""
+        self._engine = engine
+        masters, old = master_names(logins), self._seats
+        viewers = {name: seat.viewer for name, seat in old.items()}
+        self._seats = {}
+        for login in logins:
+            seat = old.get(login.name) or Seat(login, login.name in masters, self._news)
+            seat.redefine(login, login.name in masters)
+            self._seats[login.name] = seat
+        for session in self.sessions:
+            if session.seat is None:
+                continue
+            if session.login not in self._seats or session.seat.login.is_blocked:
+                self.dismiss(session, control.BLOCKED, "the login has been blocked or removed")
+            elif session.seat.viewer is not viewers[session.login]:
+                for subscription in session.subscriptions.values():
+                    if not subscription.has_ended:
+                        self._fanout.change_viewer(subscription, session.seat.viewer)
+                self._wake(session)
+
+    def answer_later(self, session: Session, query: Query, results: tuple[Any, ...]) -> None:
+        query.results, query.is_parked = results, False
+        self._wake(session)
 
     def warnings(self) -> list[str]:
         return [
@@ -128,10 +158,12 @@ class Router:
         if committed is not None:
             self._fanout.publish(committed.changes)
         for session in self._served:
-            if session.query is not None and session.state == ACTIVE and not self._engine.is_behind:
-                self._answer(session, session.query)
+            query = session.query
+            is_due = query is not None and not query.is_parked and not self._engine.is_behind
+            if query is not None and is_due and session.state == ACTIVE:
+                self._answer(session, query)
             session.has_backlog = session.can_be_served()
-            if session.has_backlog or session.query is not None:
+            if session.has_backlog or (session.query is not None and not session.query.is_parked):
                 self._wake(session)
         self._served = []
         self._fanout.catch_up()
@@ -163,10 +195,13 @@ class Router:
             elif isinstance(message, control.Abandon):
                 self._drop(session.login, message.link)
                 session.outbox.send(query.request_id, control.Abandoned())
-            elif Right.ADMIN in seat.login.rights:
-                session.outbox.add(query.kind.success(query.request_id, self._administer(message)))
-            else:
+            elif Right.ADMIN not in seat.login.rights:
                 raise Rejection(codes.NO_RIGHT, "it takes the right admin")
+            elif isinstance(message, admin.Reload):
+                session.query, query.is_parked = query, True
+                self.reloads.append((session, query))
+            else:
+                session.outbox.add(query.kind.success(query.request_id, self._administer(message)))
         except Rejection as rejection:
             session.outbox.add(query.kind.failure(query.request_id, rejection))
         session.outbox.flush()

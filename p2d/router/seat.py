@@ -27,12 +27,25 @@ class Seat:
         self.faults = Faults()
         self.reloads = Reloads()
         self._news = news
-        self._is_administrator = Right.ADMIN in login.rights
-        self._trading = FloodWindow(login.trading_rate) if login.trading_rate else None
-        self._other = FloodWindow(login.other_rate) if login.other_rate else None
+        self._trading = _window(None, login.trading_rate)
+        self._other = _window(None, login.other_rate)
         self._links = 0
         self._commanding_links = 0
         self._beating_links = 0
+
+    def redefine(self, login: LoginDefinition, is_master: bool) -> None:
+        before, self.login = self.login, login
+        if login != before:
+            self.viewer = Viewer(login)
+            self._trading = _window(self._trading, login.trading_rate)
+            self._other = _window(self._other, login.other_rate)
+        if login.is_blocked and not before.is_blocked:
+            self._news.append((login.name, Left()))
+        elif self._links and _is_watched(login, is_master) > _is_watched(before, self.is_master):
+            # Until now the engine took no note of this login.
+            self._news.append((login.name, Beating(self._beating_links > 0)))
+            self.hear()
+        self.is_master = is_master
 
     def greeting(self, link: str) -> control.LoggedIn:
         login = self.login
@@ -45,7 +58,7 @@ class Seat:
         if kind.is_trading:
             return self._trading
         # The clock is moved by such a command, so a full window would never empty.
-        return None if kind.is_administrative and self._is_administrator else self._other
+        return None if kind.is_administrative and Right.ADMIN in self.login.rights else self._other
 
     def open_link(self, sends_heartbeats: bool) -> None:
         self._links += 1
@@ -78,3 +91,13 @@ class Seat:
         self._beating_links += change
         if was_beating != (self._beating_links > 0):
             self._news.append((self.login.name, Beating(not was_beating)))
+
+
+def _window(present: FloodWindow | None, rate: int) -> FloodWindow | None:
+    if present is not None and present.rate == rate:
+        return present
+    return FloodWindow(rate) if rate else None
+
+
+def _is_watched(login: LoginDefinition, is_master: bool) -> bool:
+    return is_master or login.cancels_on_disconnect

@@ -12,7 +12,7 @@ so answers always come in the order of their requests.
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Final
+from typing import Any, Final
 
 from p2d.router import faults
 from p2d.router.outbox import Outbox
@@ -51,7 +51,8 @@ class Query:
         self.kind = kind
         self.request_id = request_id
         self.message = message
-        self.results: tuple[int, ...] | None = None  # if the engine has run it already
+        self.results: tuple[Any, ...] | None = None  # if it has been run already
+        self.is_parked = False  # until the daemon has its results
 
 
 class Session:

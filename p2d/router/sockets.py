@@ -113,7 +113,8 @@ class SocketLink(asyncio.Protocol):
         self._held.clear()  # as on a slow network that then fails
         self._end_login()
         self._deadline = self._loop.call_later(LINGER_SECONDS, self._transport.abort)
-        if self._input_has_ended or self._transport.is_closing():
+        is_over = self._input_has_ended or self._transport.is_closing()
+        if is_over or not self._transport.can_write_eof():  # TLS has no half-closed links.
             self._transport.close()
         else:
             self._transport.write_eof()

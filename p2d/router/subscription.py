@@ -115,6 +115,19 @@ class Subscription:
         for cursor in self.cursors:
             cursor.revision = revision
 
+    def change_viewer(self, viewer: Viewer) -> None:
+        """Its login's rights have changed. It must not be live, as it may have to start again."""
+        before, self._viewer = self._viewer, viewer
+        try:
+            viewer.check_may_open(self.stream)
+        except Rejection:
+            self.close(control.NO_RIGHT)
+            return
+        for cursor in self.cursors:
+            cursor.view = viewer.view(cursor.table)
+            if viewer.fingerprint != before.fingerprint and cursor.table.access.parties:
+                self._reload(cursor)
+
     def catch_up(self) -> None:
         """Send one chunk."""
         if self._reader.closings(self.stream.name) != self._closings:

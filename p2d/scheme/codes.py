@@ -76,4 +76,8 @@ RFS_CODE_TEXTS: Final = {
     ORDER_OF_RFS: "The order belongs to an indicative trade, and cannot be cancelled",
 }
 
-OWN_CODE_TEXTS: Final = SYSTEM_ERROR_TEXTS | RFS_CODE_TEXTS
+ALREADY_BOOKED: Final = 50100
+
+ADMIN_CODE_TEXTS: Final = {ALREADY_BOOKED: "A command with this reference has been booked before"}
+
+OWN_CODE_TEXTS: Final = SYSTEM_ERROR_TEXTS | RFS_CODE_TEXTS | ADMIN_CODE_TEXTS

@@ -81,6 +81,7 @@ class LoginDefinition(Struct, frozen=True, kw_only=True):
     scope: str | None
     rights: frozenset[Right] = frozenset()
     depth: int = BOOK_DEPTHS[-1]
+    is_blocked: bool = False
     cancels_on_disconnect: bool = False
     # A login with either master is sponsored.
     first_master: str = ""

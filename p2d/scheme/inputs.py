@@ -7,7 +7,7 @@ from p2d.scheme.schedules import PRODUCTION, Schedule
 
 
 class Start(Message):
-    """The first input of each run."""
+    """The first input of each run, and of each engine that takes one over on new definitions."""
 
     TYPE = 2900
     epoch: str
@@ -18,6 +18,7 @@ class Start(Message):
     # If it is not, a client's heartbeats cannot keep pace with it, and are taken on trust.
     clock_is_real: bool = True
     version: str = ""
+    takes_over: bool = False  # the run goes on, and so do its links
 
 
 class RefreshMarketData(Message):

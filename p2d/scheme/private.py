@@ -108,6 +108,7 @@ CONTRACTS = keyed("contracts", state.Contract, "isin_id")
 RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
 PRESENCES = keyed("presences", state.Presence, "login")
+BOOKINGS = keyed("bookings", state.Booking, "reference")
 RUN = keyed("run", state.Run, "id")
 ARCHIVES = log("archives", Archive)
 
@@ -128,6 +129,7 @@ PRIVATE_TABLES = (
     RFS_QUOTES,
     RFS_TRADES,
     PRESENCES,
+    BOOKINGS,
     RUN,
     ARCHIVES,
 )

@@ -18,9 +18,11 @@ LOGIN_REFUSED: Final = "login_refused"
 LOGIN_TIMEOUT: Final = "login_timeout"
 BUSY: Final = "busy"
 INACTIVE: Final = "inactive"
+BLOCKED: Final = "blocked"
 
 # Further reasons in a Close
 UNLISTEN: Final = "unlisten"
+NO_RIGHT: Final = "no_right"
 REOPEN: Final = "reopen"  # at a change of session, or by the administrator
 
 

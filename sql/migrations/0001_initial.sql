@@ -242,6 +242,14 @@ CREATE TABLE "p2d_presences" (
     "heard" INTEGER
 ) STRICT;
 
+CREATE TABLE "p2d_bookings" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "reference" TEXT NOT NULL,
+    "moment" INTEGER
+) STRICT;
+
 CREATE TABLE "p2d_run" (
     "replID" INTEGER NOT NULL,
     "replRev" INTEGER PRIMARY KEY,

@@ -3,6 +3,8 @@
 from collections import Counter
 from datetime import date
 
+from msgspec.structs import replace
+
 from p2d.engine.reference.calendar import EVENING_OPENS, moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Registry
@@ -51,6 +53,21 @@ def can_adopt(floor: Floor, registry: Registry, market: Market) -> bool:
     defined = Instrument(future, registry.underlyings[future.underlying])
     defined.open_session(floor.session.day, floor.usd_rate)
     return market.instrument.settlement_price <= defined.highest_price
+
+
+def waiting_changes(floor: Floor, registry: Registry, expired: set[int]) -> list[str]:
+    changes = []
+    for future in registry.futures.values():
+        market = floor.markets.get(future.isin)
+        if market is not None:
+            in_force, defined = market.instrument, registry.underlyings[future.underlying]
+            # The RFS minimum does not wait.
+            terms = replace(in_force.underlying_definition, rfs_min_amount=defined.rfs_min_amount)
+            if (in_force.definition, terms) != (future, defined):
+                changes.append(f"the new terms of {future.isin}")
+        elif future.isin_id not in expired and future.last_day >= floor.session.day:
+            changes.append(f"the listing of {future.isin}, from {future.first_day}")
+    return changes
 
 
 def expire(floor: Floor, market: Market) -> list[Delivery]:

@@ -11,7 +11,7 @@ from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme.definitions import broker_account
-from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, LEDGER, PROHIBITIONS
+from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, BOOKINGS, LEDGER, PROHIBITIONS
 from p2d.scheme.streams import INFO
 
 
@@ -23,6 +23,7 @@ class Money:
         self._ledger = Writer(store, LEDGER)
         self._underlying_terms = KeyedWriter(store, INFO["client_params"])
         self._prohibitions = KeyedWriter(store, PROHIBITIONS)
+        self._bookings = KeyedWriter(store, BOOKINGS)
         self._terms_revisions: dict[str, int] = {}
 
     def write_entry(self, entry: Movement, session_id: int, now_ns: int) -> None:
@@ -41,6 +42,13 @@ class Money:
                 entry.login,
             )
         )
+
+    def is_booked(self, reference: str) -> bool:
+        return self._bookings.has((reference,))
+
+    def write_booking(self, reference: str, now_ns: int) -> None:
+        if reference:
+            self._bookings.put(reference=reference, moment=now_ns)
 
     def write_funds(self, funds: Funds) -> None:
         if funds.terms_are_changed:

@@ -24,6 +24,7 @@ class Account:
 class Login:
     def __init__(self, definition: LoginDefinition) -> None:
         self.name = definition.name
+        self.is_blocked = definition.is_blocked
         self._rights = definition.rights
         self._may_trade = Right.TRADE in definition.rights
         self._scope = definition.scope or ""

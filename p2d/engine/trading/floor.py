@@ -160,15 +160,25 @@ class Floor:
     def pass_position(
         self, market: Market, giver: Portfolio, taker: Portfolio, status: int
     ) -> None:
-        """Close a position at the settlement price, by a technical deal that has no orders."""
-        quantity, price = (
-            giver.position(market.instrument).quantity,
-            market.instrument.settlement_price,
-        )
+        """Close a position at the settlement price."""
+        quantity = giver.position(market.instrument).quantity
         buyer, seller = (taker, giver) if quantity > 0 else (giver, taker)
-        buy = Order(buyer, market, flags.BUY, price, abs(quantity), BY_THE_EXCHANGE)
-        sell = Order(seller, market, flags.SELL, price, abs(quantity), BY_THE_EXCHANGE)
-        self.trade(buy, sell, price, abs(quantity), status)
+        price = market.instrument.settlement_price
+        self.trade_technically(market, buyer, seller, price, abs(quantity), status)
+
+    def trade_technically(
+        self,
+        market: Market,
+        buyer: Portfolio,
+        seller: Portfolio,
+        price: int,
+        amount: int,
+        status: int,
+    ) -> Deal:
+        """A deal that has no orders, and so no fee."""
+        buy = Order(buyer, market, flags.BUY, price, amount, BY_THE_EXCHANGE)
+        sell = Order(seller, market, flags.SELL, price, amount, BY_THE_EXCHANGE)
+        return self.trade(buy, sell, price, amount, status)
 
     def booked_positions(self) -> list[Position]:
         """Those that have had a deal, as opposed to only orders."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from p2d.scheme.commands.common import Reply
-from p2d.scheme.message import C4, C7, C20, C25, C64, C255, I4, I8, U8, Command
+from p2d.scheme.message import C4, C7, C20, C25, C64, C128, C255, I4, I8, U8, Command
 
 
 class AdvanceClockReply(Reply):
@@ -64,6 +64,7 @@ class Done(Reply):
 Broker = Annotated[C4, "A broker; XX00 is a clearing firm's own account"]
 Roubles = Annotated[C20, "Roubles, as digits with an optional point"]
 IsPledge = Annotated[I4, "1 for pledges rather than cash"]
+Reference = Annotated[C128, "If given, a second command with this one is refused with 50100"]
 Target = Annotated[C25, "An `isin` or a `code_vcb`; empty for the whole exchange"]
 
 
@@ -74,6 +75,7 @@ class Deposit(Command[Done], kw_only=True):
     broker: Broker
     amount: Roubles
     pledge: IsPledge = 0
+    reference: Reference = ""
 
 
 class Withdraw(Command[Done], kw_only=True):
@@ -185,8 +187,37 @@ class DelayReplies(Command[Done], kw_only=True):
     delay_ns: Annotated[I8, "For how long, in nanoseconds of real time"]
 
 
+class OpenPosition(Command[Done], kw_only=True):
+    """Book a position that was opened elsewhere, as a technical deal with no fee or money check."""
+
+    TYPE = 2019
+    isin: Annotated[C25, "The instrument"]
+    buyer: Annotated[C7, "The client that goes long"]
+    seller: Annotated[C7, "The client that goes short"]
+    amount: Annotated[I4, "Contracts"]
+    price: Annotated[C20, "The price; empty for the settlement price"] = ""
+    reference: Reference = ""
+
+
+class ReloadReply(Reply):
+    TYPE = 2105
+    report: Annotated[dict[str, Any], Meta(title="map"), "`applied`, `waiting` and `refused`"]
+
+
+class Reload(Command[ReloadReply]):
+    """Read refdata/ now, and answer once it has been applied or refused."""
+
+    TYPE = 2020
+
+
 # These concern the daemon and its links, and never reach the engine.
-ROUTER_COMMANDS: tuple[type[Command[Any]], ...] = (Status, DropLinks, FailNext, DelayReplies)
+ROUTER_COMMANDS: tuple[type[Command[Any]], ...] = (
+    Status,
+    Reload,
+    DropLinks,
+    FailNext,
+    DelayReplies,
+)
 ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     AdvanceClock,
     ChangeLifeNumber,
@@ -203,5 +234,6 @@ ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     PostMessage,
     CloseRfsStream,
     CloseStream,
+    OpenPosition,
     *ROUTER_COMMANDS,
 )

@@ -141,6 +141,13 @@ class Presence(Row):
     heard = timestamp("From when its silence is counted")
 
 
+class Booking(Row):
+    """The references of deposits and opening positions, so that none is booked twice."""
+
+    reference = text(128, "As the command gave it")
+    moment = timestamp("When it was booked")
+
+
 class Run(Row):
     """One row, with the definitions and settings in force."""
 

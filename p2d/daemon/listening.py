@@ -1,0 +1,71 @@
+"""The addresses at which the daemon listens."""
+
+import asyncio
+import logging
+import ssl
+from contextlib import AsyncExitStack
+from typing import Any, Final
+
+from p2d.client.address import TcpAddress, UnixAddress
+from p2d.formats.config import Config
+from p2d.home import Home, HomeError
+from p2d.router.sockets import Switchboard
+
+_ACCEPT_BACKLOG: Final = 1024
+
+log = logging.getLogger(__name__)
+
+
+class Doors:
+    def __init__(self, home: Home, config: Config) -> None:
+        self._home = home
+        self._config = config
+        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER) if config.tls else None
+        if self._tls is not None:
+            self._load_certificate(self._tls)
+        self.urls: list[str] = []
+
+    async def open(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
+        # Whatever socket is there was left by a crash, since this process holds the home's lock.
+        self._home.socket.unlink(missing_ok=True)
+        cleanup.callback(self._home.socket.unlink, missing_ok=True)
+        # The socket comes last: once it answers, so does everything else.
+        if self._config.tls:
+            await self._open(TcpAddress(*self._config.tls, is_tls=True), switchboard, cleanup)
+        if self._config.tcp:
+            await self._open(TcpAddress(*self._config.tcp), switchboard, cleanup)
+        await self._open(UnixAddress(self._home.socket), switchboard, cleanup)
+
+    def renew_certificate(self) -> None:
+        """For new links. If the files are wrong, the old certificate stays."""
+        if self._tls is not None:
+            try:
+                self._load_certificate(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
+                self._load_certificate(self._tls)
+            except HomeError as error:
+                log.error("%s", error)
+
+    async def _open(
+        self, address: UnixAddress | TcpAddress, switchboard: Switchboard, cleanup: AsyncExitStack
+    ) -> None:
+        try:
+            bound, url = address.bind()
+        except OSError as error:
+            raise HomeError(f"cannot listen on {address}: {error.strerror}") from None
+        options: dict[str, Any] = {"sock": bound, "backlog": _ACCEPT_BACKLOG}
+        if isinstance(address, TcpAddress) and address.is_tls:
+            options |= {
+                "ssl": self._tls,
+                "ssl_handshake_timeout": switchboard.login_timeout_seconds,
+            }
+        server = await asyncio.get_running_loop().create_server(switchboard, **options)
+        cleanup.callback(server.close)
+        self.urls.insert(0, url)
+
+    def _load_certificate(self, context: ssl.SSLContext) -> None:
+        certificate = self._home.folder / self._config.tls_certificate
+        key = self._home.folder / self._config.tls_key
+        try:
+            context.load_cert_chain(certificate, key, password="")  # and so never a prompt
+        except OSError as error:
+            raise HomeError(f"cannot use {certificate} with {key}: {error.strerror}") from None

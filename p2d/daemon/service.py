@@ -1,0 +1,274 @@
+"""Wires storage, the engine and the router together, and owns the loop."""
+
+import asyncio
+import gc
+import logging
+import os
+import resource
+import secrets
+import signal
+from collections.abc import Coroutine
+from contextlib import AsyncExitStack, closing
+from typing import Any
+
+import uvloop
+
+from p2d.build import build_form
+from p2d.clock import Clock, SandboxClock, WallClock
+from p2d.daemon import failures, logs, status
+from p2d.daemon.housekeeping import Housekeeper
+from p2d.daemon.listening import Doors
+from p2d.daemon.reloading import Refdata, Reloader
+from p2d.daemon.reporting import Reporter
+from p2d.daemon.supervisor import Supervisor
+from p2d.engine.exchange import Exchange
+from p2d.engine.reference.registry import DefinitionConflict
+from p2d.formats.config import Config, read_config
+from p2d.home import Home, HomeError
+from p2d.router.gatekeeper import Gatekeeper
+from p2d.router.router import Router
+from p2d.router.session import Query, Session
+from p2d.router.sockets import LINGER_SECONDS, MAX_LINKS, Switchboard
+from p2d.scheme.definitions import OPERATOR, Definitions
+from p2d.scheme.inputs import Start
+from p2d.sequencer import Sequencer
+from p2d.storage.database import Database
+from p2d.storage.errors import StorageError, naming_errors
+from p2d.version import VERSION
+from p2d.wire import control
+
+log = logging.getLogger(__name__)
+
+
+def serve(home: Home, speed: float | None = None) -> None:
+    """Run until SIGTERM or SIGINT. `speed` overrides that of a sandbox's clock."""
+    logs.set_up()
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
+    config = read_config(home.existing_config())
+    if speed is not None and not config.sandbox:
+        raise HomeError("only a sandbox's clock has a speed")
+    clock: Clock = WallClock()
+    if config.sandbox:
+        clock = SandboxClock(config.clock_start_ns, config.clock_speed if speed is None else speed)
+    _allow_many_links()
+    with home.lock(), naming_errors(home.database), closing(_open(home)) as database:
+        uvloop.run(Daemon(home, config, clock, database).run())
+
+
+class Daemon:
+    def __init__(self, home: Home, config: Config, clock: Clock, database: Database) -> None:
+        self._home = home
+        self._config = config
+        self._clock = clock
+        self._database = database
+        self._doors = Doors(home, config)
+        self._supervisor = Supervisor()
+        refdata = Refdata(home.refdata)
+        exchange = self._start_engine(refdata.definitions)
+        logins = (*refdata.definitions.logins, OPERATOR)
+        self._gatekeeper = Gatekeeper(refdata.hashes)
+        self._router = Router(exchange, database, logins, self._fresh_status, config.sandbox)
+        self._sequencer = sequencer = Sequencer(exchange, database, self._router, clock)
+        self._reloader = Reloader(home, refdata, sequencer, self._gatekeeper, self._redefine)
+        self._housekeeper = Housekeeper(home.database, config, database, self._set_halt)
+        self._reporter = Reporter(home, lambda: sequencer.exchange.floor.session.id)
+        self._metrics_url: str | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._turn_is_requested = False
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def run(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            self._loop.add_signal_handler(number, stop.set)
+        timeout = self._config.login_timeout_seconds
+        switchboard = Switchboard(self._router, self._gatekeeper, self._request_turn, timeout)
+        # The start, and all that fell due while the daemon was down, come before any client.
+        self._catch_up()
+        self._gatekeeper.accept(OPERATOR.name, self._home.new_operator_key())
+        _stop_full_collections()
+        async with AsyncExitStack() as cleanup:
+            cleanup.callback(self._gatekeeper.close)
+            cleanup.callback(self._cancel_tasks)
+            self._serve_metrics(cleanup)
+            await self._doors.open(switchboard, cleanup)
+            self._begin_chores()
+            log.info("p2d %s (%s) %s", VERSION, build_form(), self._headline())
+            self._supervisor.ready(self._headline())
+            await stop.wait()
+            self._supervisor.stopping()
+        await self._dismiss_all(switchboard)
+        log.info("stopped at revision %d", self._database.head)
+
+    # Starting and stopping.
+
+    def _start_engine(self, definitions: Definitions) -> Exchange:
+        config, clock = self._config, self._clock
+        epoch = secrets.token_hex(8)
+        start = Start(
+            epoch, definitions, config.schedule, config.rfs, config.sandbox, clock.is_real, VERSION
+        )
+        try:
+            return Exchange(self._database, start, clock.now_ns(0))
+        except DefinitionConflict as conflict:
+            raise HomeError(f"{self._home.refdata}: {conflict}") from None
+
+    def _catch_up(self) -> None:
+        try:
+            self._sequencer.turn()
+            while self._sequencer.exchange.is_behind:
+                self._sequencer.turn()
+        except failures.WRITE_ERRORS as error:
+            raise failures.cannot_start(self._home, error) from None
+        self._housekeeper.tick()
+        self._request_turn()
+
+    def _serve_metrics(self, cleanup: AsyncExitStack) -> None:
+        if self._config.metrics:
+            from p2d.daemon.metrics import Metrics  # Few want it, and it is slow to load.
+
+            metrics = Metrics(self._status)
+            self._metrics_url = metrics.serve(*self._config.metrics, cleanup)
+            self._sequencer.time_commit = metrics.commit_seconds.observe
+            self._spawn(metrics.refresh())
+
+    def _begin_chores(self) -> None:
+        self._loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self._reload([])))
+        self._spawn(self._housekeeper.run())
+        self._spawn(self._reloader.watch())
+        self._spawn(self._supervisor.feed_watchdog())
+        if self._config.writes_reports:
+            self._spawn(self._reporter.run())
+
+    def _spawn(self, chore: Coroutine[Any, Any, None]) -> None:
+        task = self._loop.create_task(chore)
+        self._tasks.add(task)
+        task.add_done_callback(self._end_task)
+
+    def _end_task(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()) is not None:
+            failures.abort(self._home, error)
+
+    def _cancel_tasks(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    async def _dismiss_all(self, switchboard: Switchboard) -> None:
+        self._sequencer.exchange.refresh_market_data()
+        self._turn()
+        for link in list(switchboard.links):
+            link.dismiss(control.SHUTDOWN, "the daemon is stopping")
+        deadline = self._loop.time() + LINGER_SECONDS
+        while any(link.has_unsent() for link in switchboard.links) and self._loop.time() < deadline:
+            await asyncio.sleep(0.005)
+
+    # Turns.
+
+    def _request_turn(self) -> None:
+        # Deferred, so that all the links that woke together share one commit.
+        if not self._turn_is_requested:
+            self._turn_is_requested = True
+            self._loop.call_soon(self._turn)
+
+    def _turn(self) -> None:
+        self._turn_is_requested = False
+        try:
+            self._sequencer.turn()
+        except BaseException as error:
+            failures.abort(self._home, error)
+        if self._router.reloads:
+            askers, self._router.reloads = self._router.reloads, []
+            self._spawn(self._reload(askers))
+        if self._timer is not None:
+            self._timer.cancel()
+        seconds = self._sequencer.seconds_to_next_turn()
+        if seconds == 0:
+            self._request_turn()
+        elif seconds is not None:
+            self._timer = self._loop.call_later(seconds, self._request_turn)
+
+    # Between turns.
+
+    async def _reload(self, askers: list[tuple[Session, Query]]) -> None:
+        self._supervisor.reloading()
+        self._doors.renew_certificate()
+        report = await self._reloader.reload()
+        self._supervisor.ready(self._headline())
+        for session, query in askers:
+            self._router.answer_later(session, query, (report,))
+        self._request_turn()
+
+    def _redefine(self, definitions: Definitions) -> None:
+        try:
+            self._sequencer.redefine(definitions)
+        except DefinitionConflict:
+            raise
+        except BaseException as error:
+            failures.abort(self._home, error)
+        gc.unfreeze()  # to be rid of the old engine
+        gc.collect()
+        _stop_full_collections()
+        self._request_turn()
+
+    def _set_halt(self, cause: str) -> None:
+        self._router.halt = cause
+
+    def _headline(self) -> str:
+        return f"serves {' and '.join(self._doors.urls)}"
+
+    def _fresh_status(self) -> dict[str, Any]:
+        self._housekeeper.tick()
+        return self._status()
+
+    def _status(self) -> dict[str, Any]:
+        database_bytes, wal_bytes = self._database.sizes()
+        refused = self._reloader.refused
+        warnings = [
+            refused and f"refdata was refused, and the daemon would not start on it: {refused}",
+            self._reporter.failure,
+            *self._housekeeper.warnings(),
+            *self._router.warnings(),
+        ]
+        return {
+            "version": VERSION,
+            "build": build_form(),
+            "pid": os.getpid(),
+            "urls": self._doors.urls,
+            "metrics": self._metrics_url,
+            "sandbox": self._config.sandbox,
+            "clock": self._clock.name,
+            **status.of_exchange(self._sequencer.exchange),
+            "revision": self._database.head,
+            "requests": self._sequencer.requests,
+            "commits": self._sequencer.commits,
+            "database_bytes": database_bytes,
+            "wal_bytes": wal_bytes,
+            "free_bytes": self._housekeeper.free_bytes,
+            "refdata": self._reloader.report(),
+            "warnings": [warning for warning in warnings if warning],
+            "links": [status.of_link(session) for session in self._router.sessions],
+        }
+
+
+def _open(home: Home) -> Database:
+    try:
+        return Database(home.database)
+    except StorageError as error:
+        if isinstance(error.__cause__, failures.WRITE_ERRORS):
+            raise failures.cannot_start(home, error.__cause__) from None
+        raise
+
+
+def _allow_many_links() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 2 * MAX_LINKS if hard == resource.RLIM_INFINITY else min(2 * MAX_LINKS, hard)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def _stop_full_collections() -> None:
+    """A full collection would stall trading for as long as it takes to visit every order."""
+    gc.freeze()
+    gc.set_threshold(100_000, 1, 2**31 - 1)

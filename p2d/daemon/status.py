@@ -1,0 +1,40 @@
+"""The parts of `p2d status` that describe the exchange and its links."""
+
+from typing import Any
+
+from p2d.engine.exchange import Exchange
+from p2d.engine.reference.calendar import STEP_NAMES
+from p2d.router.session import Session
+from p2d.scheme.units import to_datetime
+
+
+def of_exchange(exchange: Exchange) -> dict[str, Any]:
+    floor, session = exchange.floor, exchange.floor.session
+    step, next_step = session.next_step(), None
+    if step != session.step:
+        next_step = f"{STEP_NAMES[step]} at {to_datetime(session.next_step_ns()).isoformat()}"
+    return {
+        "time": to_datetime(floor.now_ns).isoformat(),
+        "session": session.id,
+        "schedule": session.calendar.schedule.name,
+        "trading_day": session.day.isoformat(),
+        "phase": session.phase(),
+        "next_step": next_step,
+        "instruments": len(floor.markets),
+        "resting_orders": len(floor.orders),
+        "rfs_streams": len(exchange.venue.board.streams),
+    }
+
+
+def of_link(session: Session) -> dict[str, Any]:
+    streams = [
+        {
+            "stream": each.stream.name,
+            "live": each.is_live,
+            "revision": each.revision(),
+            "lag": each.lag(),
+        }
+        for each in session.subscriptions.values()
+        if not each.has_ended
+    ]
+    return {"login": session.login, "peer": session.peer, "streams": streams}

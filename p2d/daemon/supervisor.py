@@ -1,0 +1,47 @@
+"""Telling systemd how the daemon is, by the protocol of sd_notify. Without systemd it is silent."""
+
+import asyncio
+import logging
+import os
+import socket
+import time
+from typing import Final
+
+_FEEDS_PER_DEADLINE: Final = 4
+
+log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    def __init__(self) -> None:
+        # Taken out of the environment, so that no child speaks for the daemon.
+        address = os.environ.pop("NOTIFY_SOCKET", "")
+        deadline_us = os.environ.pop("WATCHDOG_USEC", "")
+        is_ours = os.environ.pop("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._deadline_us = int(deadline_us) if is_ours and deadline_us.isdecimal() else 0
+
+    def ready(self, status: str) -> None:
+        self._send("READY=1", f"STATUS={' '.join(status.split())}")
+
+    def reloading(self) -> None:
+        self._send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def stopping(self) -> None:
+        self._send("STOPPING=1")
+
+    async def feed_watchdog(self) -> None:
+        """Run this on the loop that trades, so that it stops if that does."""
+        while self._deadline_us:
+            self._send("WATCHDOG=1")
+            await asyncio.sleep(self._deadline_us / 1e6 / _FEEDS_PER_DEADLINE)
+
+    def _send(self, *lines: str) -> None:
+        if not self._address:
+            return
+        try:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+                message = "\n".join(lines).encode(errors="replace")
+                link.sendto(message, socket.MSG_DONTWAIT, self._address)
+        except OSError as error:
+            log.warning("cannot notify systemd: %s", error)

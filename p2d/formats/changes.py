@@ -1,0 +1,40 @@
+"""The difference between two sets of definitions, in words."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from p2d.scheme.definitions import Definitions
+
+
+def describe(old: Definitions, new: Definitions) -> list[str]:
+    changes = [
+        *_changes("underlying", old.underlyings, new.underlyings, "code"),
+        *_changes("future", old.futures, new.futures, "isin"),
+        *_changes("account", old.accounts, new.accounts, "code"),
+        *_changes("login", old.logins, new.logins, "name"),
+    ]
+    if (old.holidays, old.extra_trading_days) != (new.holidays, new.extra_trading_days):
+        changes.append("changed the calendar")
+    return changes
+
+
+def describe_passwords(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    names = [name for name in {**old, **new} if old.get(name) != new.get(name)]
+    return [f"{'set' if name in new else 'removed'} the password of {name}" for name in names]
+
+
+def _changes(kind: str, old: Iterable[Struct], new: Iterable[Struct], key: str) -> Iterator[str]:
+    before = {getattr(each, key): each for each in old}
+    for each in new:
+        name = getattr(each, key)
+        earlier = before.pop(name, None)
+        if earlier is None:
+            yield f"added {kind} {name}"
+        elif earlier != each:
+            fields = [
+                field for field, value in asdict(each).items() if value != getattr(earlier, field)
+            ]
+            yield f"changed {kind} {name} ({', '.join(fields)})"
+    yield from (f"removed {kind} {name}" for name in before)
