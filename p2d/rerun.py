@@ -66,7 +66,7 @@ def rerun(backup: Path, path: Path) -> Outcome:
     with ExitStack() as stack, naming_errors(path):
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="p2d-"))) / "p2d.db"
         packing.unpack(backup, copy)
-        with closing(Database(copy, is_durable=False)) as database:
+        with closing(_open_copy(copy, backup)) as database:
             last = database.last(private.JOURNAL)
             session = database.last(private.SESSIONS)
             first_session = 0 if session is None else session[private.SESSIONS.positions["sess_id"]]
@@ -75,11 +75,19 @@ def rerun(backup: Path, path: Path) -> Outcome:
             stack.enter_context(archives.included(live, folder, tables, first_session))
             head, last_order_id = database.head, 0 if last is None else last[2]
             same = live.execute("SELECT * FROM p2d_journal WHERE replRev = ?", (head,)).fetchone()
-            if same != (None if last is None else tuple(last)):
+            run = live.execute("SELECT 1 FROM p2d_epochs WHERE epoch = ?", (database.epoch,)).get
+            if last is not None and (same != tuple(last) or not run):
                 raise StorageError(f"{backup} is not a backup from the history of {path}")
             commits = _repeat(live, database)
         again = stack.enter_context(closing(files.open_for_reading(copy)))
         return Outcome(commits, list(_differences(live, again, head, last_order_id)))
+
+
+def _open_copy(copy: Path, backup: Path) -> Database:
+    try:
+        return Database(copy, is_durable=False)
+    except StorageError as error:
+        raise StorageError(str(error).replace(str(copy), str(backup))) from None
 
 
 def _repeat(live: apsw.Connection, database: Database) -> int:

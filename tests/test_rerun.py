@@ -11,6 +11,7 @@ from p2d.home import Home
 from p2d.rerun import rerun
 from p2d.scheme.commands.admin import ClearNow
 from p2d.storage import backups
+from p2d.storage.backups import back_up
 from p2d.storage.errors import StorageError
 from p2d.testing import Exchange
 from support import rfs
@@ -118,10 +119,19 @@ def test_a_backup_of_another_exchange_is_refused(story, tmp_path):
     assert "pending.zst is not a backup from the history of " in said
 
 
+def test_a_twin_exchange_is_told_apart_though_its_journal_ends_alike(tmp_path):
+    for name in ("one", "other"):
+        Exchange(tmp_path / name).stop()
+    back_up(tmp_path / "other" / "p2d.db", tmp_path / "other.zst")
+
+    with pytest.raises(StorageError, match="is not a backup from the history of"):
+        rerun(tmp_path / "other.zst", tmp_path / "one" / "p2d.db")
+
+
 def test_a_file_that_is_no_backup_is_refused(story, tmp_path):
     (other := tmp_path / "diary.zst").write_bytes(zstandard.compress(b"Dear diary"))
 
-    with pytest.raises(StorageError, match="is not a p2d database"):
+    with pytest.raises(StorageError, match=r"diary\.zst is not a p2d database"):
         rerun(other, story / "home" / "p2d.db")
 
 

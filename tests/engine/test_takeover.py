@@ -22,7 +22,7 @@ def test_a_heartbeat_that_fell_due_on_the_way_to_an_event_is_still_owed(tmp_path
         database.commit(first.take_batch())
         assert first.is_behind
 
-        second = Exchange(database, start, 0, takes_over=True)
+        second = Exchange(database, Start("test", SANDBOX, takes_over=True), 0)
         second.set_time(arrival_ns)
         database.commit(second.take_batch())
 
