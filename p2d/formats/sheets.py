@@ -3,13 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Final, TypeVar
 
+from p2d.formats import xlsx
+from p2d.formats.cells import Row, Unreadable
 from p2d.formats.errors import FileError
-from p2d.formats.text import read_text, write_text
+from p2d.formats.text import decode, read_bytes, write_text
 from p2d.scheme.units import parse_scaled, to_text
 
 WordT = TypeVar("WordT", bound=str)
@@ -49,6 +51,13 @@ class Line:
         if value != default and not re.fullmatch(pattern, value, re.ASCII):
             raise self.error(f"{column} must be {shape}, not {value!r}")
         return value
+
+    def account(self, column: str) -> str:
+        """An account's code, from this column or else from `broker` and `client`."""
+        if self.has(column) or not self.has("broker"):
+            return self.code(column, r"\w{2}|\w{4}|\w{7}", "2, 4 or 7 letters and digits")
+        client = self.code("client", r"\w{3}|\d{1,2}", "3 letters and digits", "")
+        return self.code("broker", r"\w{4}", "4 letters and digits") + (client and client.zfill(3))
 
     def choice(self, column: str, words: Sequence[WordT], default: str | None = None) -> WordT:
         """One of the words, in capitals or not."""
@@ -90,9 +99,7 @@ class Line:
 
 
 def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Line]:
-    text = read_text(path)
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    rows = _rows(path, text, delimiter)
+    rows, delimiter = _table(path)
     number, names = next(rows, (1, []))
     header = [name.lower() for name in names]
     _check_header(path, number, header, required, optional)
@@ -108,6 +115,31 @@ def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()
             raise FileError(path, number, "a value in a column that has no name")
         lines.append(Line(path, number, dict(zip(header, cells, strict=True)), delimiter))
     return lines
+
+
+def find_kind(path: Path, kinds: Mapping[str, tuple[Sequence[str], Sequence[str]]]) -> str:
+    """Which kind of table a file holds, given each kind's required and optional columns."""
+    number, names = next(_table(path)[0], (1, []))
+    header = [name.lower() for name in names]
+    for kind, (required, optional) in kinds.items():
+        if set(required) <= set(filter(None, header)) <= {*required, *optional}:
+            return kind
+    raise FileError(path, number, f"the header fits none of {', '.join(kinds)}")
+
+
+def _table(path: Path) -> tuple[Iterator[Row], str]:
+    data = read_bytes(path)
+    if xlsx.is_workbook(data):
+        rows = next(iter(xlsx.read_workbook(path, data).values()), [])
+        for number, cells in rows:
+            cells += [""] * (len(rows[0][1]) - len(cells))
+            for cell in cells:
+                if isinstance(cell, Unreadable):
+                    raise FileError(path, number, cell)
+        return iter(rows), ","
+    text = decode(path, data)
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    return _rows(path, text, delimiter), delimiter
 
 
 def write_sheet(

@@ -11,6 +11,10 @@ MAX_TEXT_BYTES: Final = 64 * 1024 * 1024  # half a million accounts
 
 
 def read_text(path: Path) -> str:
+    return decode(path, read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
@@ -18,6 +22,10 @@ def read_text(path: Path) -> str:
         raise FileError(path, None, error.strerror or "cannot be read") from None
     if len(data) > MAX_TEXT_BYTES:
         raise FileError(path, None, f"larger than the limit of {MAX_TEXT_BYTES >> 20} MiB")
+    return data
+
+
+def decode(path: Path, data: bytes) -> str:
     try:
         text = data.decode("utf-8")
     except UnicodeDecodeError as error:

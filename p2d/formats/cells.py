@@ -1,0 +1,32 @@
+"""What is known about a cell beyond its characters, and how text stays text in a spreadsheet."""
+
+import re
+from typing import Final
+
+# A row that is not empty, with the number of the line on which it starts.
+Row = tuple[int, list[str]]
+
+# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT: Final = re.compile(
+    r"'*(?:[=+@-].*|[(.$]?\d[\d .,:/%)-]*(?:e[+-]?\d+)?|true|false)", re.IGNORECASE | re.DOTALL
+)
+
+
+class Number(str):
+    """Known to be a number, so its point is a decimal point."""
+
+
+class Text(str):
+    """Known to be text, so it has all its leading zeros."""
+
+
+class Unreadable(str):
+    """In place of a value, the reason why there is none."""
+
+
+def protect(text: str) -> str:
+    return f"'{text}" if not isinstance(text, Number) and _NOT_TEXT.fullmatch(text) else text
+
+
+def unprotect(text: str) -> str:
+    return Text(text[1:]) if text.startswith("'") and _NOT_TEXT.fullmatch(text) else text

@@ -1,0 +1,116 @@
+"""The cells of an .xlsx workbook, as text."""
+
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time
+from decimal import Decimal
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Final
+
+from p2d.formats.cells import Number, Row, Text, Unreadable, unprotect
+from p2d.formats.errors import FileError
+
+MAX_UNPACKED_BYTES: Final = 64 * 1024 * 1024
+# Empty cells cost nothing in the file, so its size does not bound them.
+MAX_CELLS: Final = 5_000_000
+_DIGITS: Final = 15  # all that a spreadsheet keeps
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_workbook(path: Path, data: bytes) -> dict[str, list[Row]]:
+    """The visible sheets, by name."""
+    # Without defusedxml, openpyxl expands entities without a limit.
+    if not (find_spec("openpyxl") and find_spec("defusedxml")):
+        cause = "reading a workbook needs `pip install 'p2d[xlsx]'`; or save it as CSV"
+        raise FileError(path, None, cause)
+    try:
+        _check_archive(path, data)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            return _read_sheets(path, data)
+    except FileError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        cause = f"a damaged workbook ({type(error).__name__}); save it again as .xlsx or CSV"
+        raise FileError(path, None, cause) from None
+
+
+def _check_archive(path: Path, data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # zipfile gives no more of a member than its declared size.
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            limit = MAX_UNPACKED_BYTES >> 20
+            raise FileError(path, None, f"unpacks to more than the limit of {limit} MiB")
+        if not any(re.fullmatch(r"xl/workbook.*\.xml", name) for name in archive.namelist()):
+            raise FileError(path, None, "an archive, but not a workbook; save it as .xlsx or CSV")
+
+
+def _read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
+    import openpyxl
+
+    # Only the second reading tells an empty cell from a formula that was never calculated.
+    values, formulas = (
+        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False)
+        for saved in (True, False)
+    )
+    sheets: dict[str, list[Row]] = {}
+    count = 0
+    for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
+        if sheet.sheet_state != "visible":
+            continue
+        rows = sheets[sheet.title] = []
+        for number, (cells, sources) in enumerate(zip(_rows(sheet), _rows(twin), strict=True), 1):
+            count += len(cells) + 1
+            if count > MAX_CELLS:
+                raise FileError(path, number, f"more than the limit of {MAX_CELLS:,} cells")
+            texts = list(map(_text, cells, sources))
+            if any(texts):
+                rows.append((number, texts))
+    return sheets
+
+
+def _rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some programs declare too few rows, and the rest would be lost
+    yield from sheet.iter_rows()
+
+
+def _text(cell: Any, source: Any) -> str:
+    value = cell.value
+    if value is None:
+        if source.data_type == "f" and cell.data_type != "str":
+            return Unreadable(
+                f"cell {source.coordinate} is a formula with no saved value; "
+                "open the file in a spreadsheet and save it"
+            )
+        return ""
+    if cell.data_type == "e":
+        return Unreadable(f"cell {cell.coordinate} holds the error {value}")
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return _number(cell)
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    return Text(unprotect(str(value).strip()))
+
+
+def _number(cell: Any) -> str:
+    value, style = cell.value, cell.number_format or ""
+    if not math.isfinite(value) or abs(value) >= 10**_DIGITS:
+        return Unreadable(
+            f"cell {cell.coordinate} has more digits than a spreadsheet keeps; format it as text"
+        )
+    # Later digits are the noise of binary arithmetic, but in a large number they are kopecks.
+    exact = Decimal(f"{value:.{_DIGITS}g}" if abs(value) < 10**10 else repr(value)).normalize()
+    if "%" in re.sub(r'"[^"]*"|\\.', "", style):
+        return f"{exact.scaleb(2):f}%"
+    if re.fullmatch("00+", style) and value == int(value):
+        return Number(f"{exact:f}".zfill(len(style)))
+    return Number(f"{exact:f}")
