@@ -1,0 +1,51 @@
+"""`p2d top`."""
+
+import sys
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from p2d.cli import options
+from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, UrlOption
+from p2d.client.blocking import connect
+from p2d.home import Home
+from p2d.scheme.definitions import OPERATOR
+
+
+def top(
+    isin: Annotated[
+        str | None, typer.Argument(metavar="[ISIN]", help="The future to show first.")
+    ] = None,
+    home: HomeOption = HERE,
+    url: UrlOption = None,
+    login: LoginOption = None,
+) -> None:
+    """Watch the market, positions, money and links, live in the terminal."""
+    if find_spec("textual") is None:
+        raise Failure("top needs textual; install it with `pip install 'p2d[top]'`")
+    if login is None and url is not None:  # The key is for this home's daemon alone.
+        raise Failure("--url needs --login")
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise Failure("top needs a terminal; for a pipe, use `p2d status` or `p2d tail`")
+    from p2d.tools.top.app import Top
+    from p2d.tools.top.feed import Feed
+
+    place = Home(home)
+    if url is None:
+        place.existing_config()
+    typed = None if login is None else options.password(f"Password of {login}")
+    url, login = url or place.url, OPERATOR.name if login is None else login
+
+    def password() -> str:
+        return typed or place.operator_key()
+
+    # A mistake is named in one line, before the screen is taken over.
+    with connect(url, login, password(), heartbeat=False) as gateway:
+        listed = gateway.snapshot("FORTS_FUTINFO_REPL", ["fut_sess_contents"])["fut_sess_contents"]
+    if isin is not None and all(row.isin != isin for row in listed):
+        raise Failure(f"there is no future {isin!r}")
+    app = Top(Feed(url, login, password), isin)
+    app.run(mouse=False)  # which leaves selecting and copying to the terminal
+    if app.return_code:
+        raise typer.Exit(app.return_code)

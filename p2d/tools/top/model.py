@@ -1,0 +1,138 @@
+"""What the screen knows, without I/O: copies of state tables, and the latest trades."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, Final, NamedTuple
+
+import p2d
+from p2d.events import Event, Transaction
+from p2d.rows import Deal, FutCommon, FutSessContents, Heartbeat, Session
+
+# Of each instrument: enough for several to a candle on a wide screen.
+MAX_TRADES: Final = 1000
+
+_BID: Final = 1
+
+
+class Trade(NamedTuple):
+    moment: datetime
+    price: Decimal
+    amount: int
+    side: str  # buy or sell, as the taker did; block if the deal was made outside the book
+
+
+class Peer(NamedTuple):
+    """The links of one login from one place."""
+
+    login: str
+    peer: str
+    links: int
+    lag: int
+    streams: list[str]  # the furthest behind first
+
+
+class Model:
+    def __init__(self, login: str) -> None:
+        self.login = login
+        self.version = 0  # rises with every change, so that a still market is not redrawn
+        self.trouble = "connecting"  # why the figures are not live, if they are not
+        self.status: dict[str, Any] | None = None  # only an administrator gets one
+        self.is_master = False
+        self.has_book = True
+        self.now: datetime | None = None
+        self._trades: dict[int, deque[Trade]] = defaultdict(lambda: deque(maxlen=MAX_TRADES))
+        self._replicas: dict[str, p2d.Replica] = {}
+        self._rows: dict[str, list[Any]] = {}
+
+    # Changes.
+
+    def note(self, **fields: object) -> None:
+        vars(self).update(fields)
+        self.version += 1
+
+    def apply(self, replica: p2d.Replica, tables: Iterable[str], event: Event) -> None:
+        """A new replica takes over only once it is whole, so the screen never goes blank."""
+        replica.apply(event)
+        if replica.is_online:
+            for table in tables:
+                self._replicas[table] = replica
+                self._rows.pop(table, None)
+            self.version += 1
+
+    def add_trades(self, event: Transaction) -> None:
+        deals, beats = event.rows("deal", Deal), event.rows("heartbeat", Heartbeat)
+        for deal in deals:
+            # The newer order is the one that came and took the other.
+            side = "buy" if deal.id_ord_buy > deal.id_ord_sell else "sell"
+            if deal.moment is not None:
+                trade = Trade(
+                    deal.moment, deal.price, deal.amount, "block" if deal.nosystem else side
+                )
+                self._trades[deal.isin_id].append(trade)
+        self._see(*[each.moment for each in deals[-1:]], *[each.server_time for each in beats[-1:]])
+
+    def forget_trades(self) -> None:
+        self._trades.clear()
+        self.note(now=None)
+
+    def set_status(self, report: dict[str, Any]) -> None:
+        self.status = report
+        self._see(datetime.fromisoformat(report["time"]))
+
+    def _see(self, *moments: datetime | None) -> None:
+        self.note(now=max(filter(None, (self.now, *moments)), default=None))
+
+    # Questions.
+
+    def rows(self, table: str) -> list[Any]:
+        if table not in self._rows and table in self._replicas:
+            self._rows.update(self._replicas[table].tables())
+        return self._rows.get(table, [])
+
+    def newest_revision(self) -> int:
+        return max((row.replRev for table in self._replicas for row in self.rows(table)), default=0)
+
+    def session(self) -> Session | None:
+        return max(self.rows("session"), key=lambda row: row.sess_id, default=None)
+
+    def instruments(self) -> list[FutSessContents]:
+        """Until the night, the table holds the last session's rows too."""
+        rows = self.rows("fut_sess_contents")
+        current = max((row.sess_id for row in rows), default=0)
+        return sorted((row for row in rows if row.sess_id == current), key=lambda row: row.isin_id)
+
+    def totals(self) -> dict[int, FutCommon]:
+        return {row.isin_id: row for row in self.rows("common")}
+
+    def book(self, isin_id: int) -> tuple[list[p2d.Level], list[p2d.Level]]:
+        """Bids and offers, each best first."""
+        bids: list[p2d.Level] = []
+        offers: list[p2d.Level] = []
+        for row in self.rows("orders_aggr"):
+            if row.isin_id == isin_id and row.volume:
+                (bids if row.dir == _BID else offers).append(p2d.Level(row.price, row.volume))
+        return sorted(bids, reverse=True), sorted(offers)
+
+    def trades(self, isin_id: int) -> list[Trade]:
+        """Oldest first."""
+        return list(self._trades.get(isin_id, ()))
+
+    def peers(self) -> list[Peer]:
+        """The furthest behind first. A client has a link for each stream, so they are grouped."""
+        groups = defaultdict(list)
+        for link in self.status["links"] if self.status else ():
+            groups[link["login"] or "", link["peer"]].append(link["streams"])
+        peers = []
+        for (login, peer), links in groups.items():
+            streams = sorted((-each["lag"], each["stream"]) for link in links for each in link)
+            lag = -streams[0][0] if streams else 0
+            peers.append(Peer(login, peer, len(links), lag, [name for _, name in streams]))
+        return sorted(peers, key=lambda each: (-each.lag, each.login, each.peer))
+
+    def warnings(self) -> list[str]:
+        found = list(self.status["warnings"]) if self.status else []
+        if self.is_master:
+            found.append(f"{self.login} is a master: this screen keeps its sponsored logins active")
+        return found
