@@ -80,6 +80,7 @@ setup(
         *find_packages(include=["p2d", "p2d.*"]),
         "p2d.sql",
         "p2d.sql.migrations",
+        "p2d.sql.queries",
         "p2d.sql.views",
     ],
     package_dir={"p2d.sql": "sql"},

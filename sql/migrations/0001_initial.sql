@@ -189,6 +189,39 @@ CREATE TABLE "p2d_contracts" (
     "extensions" INTEGER NOT NULL
 ) STRICT;
 
+CREATE TABLE "p2d_cleared_contracts" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "isin" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "code_vcb" TEXT NOT NULL,
+    "section" TEXT NOT NULL,
+    "delivery" TEXT NOT NULL,
+    "last_day" INTEGER,
+    "lot_volume" INTEGER NOT NULL,
+    "min_step" INTEGER NOT NULL,
+    "step_price" INTEGER NOT NULL,
+    "is_percent" INTEGER NOT NULL,
+    "days_left" INTEGER NOT NULL,
+    "opening_price" INTEGER NOT NULL,
+    "settlement_price" INTEGER NOT NULL,
+    "open_interest" INTEGER NOT NULL,
+    "limit" INTEGER NOT NULL,
+    "buy_deposit" INTEGER NOT NULL,
+    "sell_deposit" INTEGER NOT NULL,
+    "next_buy_deposit" INTEGER NOT NULL,
+    "next_sell_deposit" INTEGER NOT NULL,
+    "is_spread" INTEGER NOT NULL,
+    "spread_coefficient" INTEGER NOT NULL,
+    "exchange_fee" INTEGER NOT NULL,
+    "clearing_fee" INTEGER NOT NULL,
+    "exchange_fee_is_scalped" INTEGER NOT NULL,
+    "clearing_fee_is_scalped" INTEGER NOT NULL
+) STRICT;
+
 CREATE TABLE "p2d_rfs_quotes" (
     "replID" INTEGER NOT NULL,
     "replRev" INTEGER PRIMARY KEY,
@@ -3671,6 +3704,37 @@ CREATE VIEW "v_p2d_users_users" AS SELECT
     "masteruserflag"
 FROM "p2d_users_users" WHERE "replAct" = 0;
 
+-- The last name of every broker and client there has been. The reference tables cannot give it:
+-- a removed account leaves only a tombstone, which is purged at night.
+CREATE TABLE p2d_names (code TEXT PRIMARY KEY, name TEXT NOT NULL) STRICT, WITHOUT ROWID;
+
+CREATE TRIGGER p2d_name_client AFTER INSERT ON futinfo_investr WHEN new.replAct = 0
+BEGIN REPLACE INTO p2d_names VALUES (new.client_code, new.name); END;
+
+CREATE TRIGGER p2d_name_broker AFTER INSERT ON futinfo_diler WHEN new.replAct = 0
+BEGIN REPLACE INTO p2d_names VALUES (new.client_code, new.name); END;
+
+-- Revisions are rowids, so a session's rows in any log are one range and need no index. The views
+-- CROSS JOIN from here to keep that order, and put a + before a column on which SQLite might
+-- otherwise build a temporary index, by reading the whole log.
+CREATE VIEW trading_days AS SELECT
+    sess_id,
+    date(day / 1000000000, 'unixepoch', '+3 hours') AS clearing_date,
+    first_rev,
+    ifnull((
+        SELECT later.first_rev - 1 FROM p2d_sessions AS later
+        WHERE later.replRev > this.first_rev AND +later.sess_id = this.sess_id + 1
+    ), 9223372036854775807) AS last_rev,
+    -- The results of a main clearing come after last_rev, and before the next session's own row.
+    (
+        SELECT later.replRev FROM p2d_sessions AS later
+        WHERE later.replRev > this.first_rev AND +later.sess_id = this.sess_id + 1
+    ) AS results_rev
+FROM p2d_sessions AS this WHERE replAct = 0;
+
+-- Every contract that has been listed, expired and removed ones too.
+CREATE VIEW instruments AS SELECT isin_id, isin, settlement_price FROM p2d_contracts;
+
 -- Every movement of money, once for each account that it touches. Amounts are in kopecks. A
 -- client's row is also its broker's cash, so the rows of one holder add up to its balance.
 CREATE VIEW "ledger" AS
@@ -3711,3 +3775,207 @@ CREATE VIEW "v_ledger" AS SELECT
     "amount" / 1e2 AS "amount",
     "reason", "isin_id", "isin", "id_deal", "login"
 FROM "ledger";
+
+CREATE VIEW v_margin_use AS SELECT
+    client_code, name,
+    CASE WHEN length(client_code) = 2 THEN 'firm' WHEN client_code LIKE '%000' THEN 'broker'
+        ELSE 'client' END AS level,
+    limits_set,
+    money_amount / 1e2 AS money,
+    pledge_amount / 1e2 AS pledge,
+    (money_blocked + pledge_blocked) / 1e2 AS margin,
+    (money_amount - money_blocked - money_free) / 1e2 AS reserves,
+    money_free / 1e2 AS free,
+    iif(money_amount > 0, round(1e2 * (money_amount - money_free) / money_amount, 2), NULL)
+        AS used_percent
+FROM part_part LEFT JOIN p2d_names ON code = client_code WHERE replAct = 0;
+
+-- A client without a limit is not checked, so it cannot be short.
+CREATE VIEW v_margin_calls AS SELECT
+    client_code, name, level, money, margin, reserves, -free AS shortfall
+FROM v_margin_use WHERE free < 0 AND (limits_set OR level != 'client');
+
+CREATE VIEW v_daily_money AS SELECT
+    clearing_date, sess_id, +client_code AS client_code, name,
+    CASE share WHEN 0 THEN 'firm' WHEN 1 THEN 'broker' ELSE 'client' END AS level,
+    amount_beg / 1e2 AS money_beg, pay / 1e2 AS paid_in, vm / 1e2 AS vm, premium / 1e2 AS premium,
+    (fee_fut + fee_opt) / 1e2 AS fee, amount_end / 1e2 AS money_end, go / 1e2 AS margin,
+    free / 1e2 AS free, max(-free, 0) / 1e2 AS shortfall
+FROM trading_days
+CROSS JOIN clr_money_clearing ON replRev BETWEEN last_rev AND results_rev
+LEFT JOIN p2d_names ON code = client_code
+WHERE +_sess_id = +sess_id;
+
+CREATE VIEW v_order_events AS SELECT
+    clearing_date, days.sess_id, log.replRev AS entry,
+    strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    +id_ord AS id_ord,
+    iif(id_ord1, id_ord1, id_ord) AS first_id_ord,
+    +client_code AS client_code, name, isin,
+    iif(dir = 1, 'buy', 'sell') AS side,
+    CASE
+        WHEN action = 2 THEN iif(amount_rest, 'partly filled', 'filled')
+        WHEN xstatus & 0x100000 THEN iif(action, 'placed by a move', 'removed by a move')
+        WHEN action = 1 THEN iif(id_ord1 NOT IN (0, id_ord), 'carried over', 'placed')
+        WHEN xstatus & 0x100000000 THEN 'cancelled on disconnect'
+        WHEN xstatus & 0x20000000 THEN 'removed as a cross-trade'
+        WHEN xstatus & 0x600000 THEN 'cancelled'
+        ELSE 'removed'
+    END AS event,
+    price / 1e5 AS price, amount, amount_rest,
+    nullif(id_deal, 0) AS id_deal, iif(id_deal, deal_price / 1e5, NULL) AS deal_price,
+    +login_from AS login, asp, +ext_id AS ext_id, comment
+FROM trading_days AS days
+CROSS JOIN futtrade_orders_log AS log ON log.replRev BETWEEN first_rev AND last_rev
+LEFT JOIN instruments USING (isin_id)
+LEFT JOIN p2d_names ON code = client_code;
+
+CREATE VIEW positions AS SELECT
+    held.client_code, isin, open_qty AS pos_beg, buys_qty AS bought, sells_qty AS sold, pos,
+    waprice AS average_price, settlement_price,
+    ifnull(vm_intercl, 0) AS vm_paid,
+    _exchange_fees + _clearing_fees AS fee
+FROM pos_position AS held
+LEFT JOIN instruments USING (isin_id)
+LEFT JOIN futinfo_fut_intercl_info AS paid
+    ON paid.client_code = held.client_code AND paid.isin_id = held.isin_id AND paid.replAct = 0
+WHERE held.replAct = 0;
+
+CREATE VIEW v_positions AS SELECT
+    client_code, name, isin, pos_beg, bought, sold, pos,
+    average_price / 1e5 AS average_price, settlement_price / 1e5 AS settlement_price,
+    vm_paid / 1e2 AS vm_paid, fee / 1e2 AS fee
+FROM positions LEFT JOIN p2d_names ON code = client_code;
+
+-- Clients only: the sums for brokers and firms that the table also holds would count twice.
+CREATE VIEW daily_positions AS SELECT
+    clearing_date, days.sess_id, +client_code AS client_code, isin, pos_beg, pos_end,
+    (
+        SELECT settl_price FROM clr_fut_sess_settl AS settled
+        WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = held.isin_id
+            AND +settled.sess_id = held.sess_id
+    ) AS settlement_price,
+    vm, fee_ex AS exchange_fee, fee_cc AS clearing_fee, fee, vm - fee AS pnl
+FROM trading_days AS days
+CROSS JOIN clr_fut_pos AS held ON held.replRev BETWEEN last_rev AND results_rev
+WHERE +account = 2 AND +held.sess_id = +days.sess_id;
+
+CREATE VIEW v_daily_positions AS SELECT
+    clearing_date, sess_id, client_code, name, isin, pos_beg, pos_end,
+    settlement_price / 1e5 AS settlement_price, vm / 1e2 AS vm, exchange_fee / 1e2 AS exchange_fee,
+    clearing_fee / 1e2 AS clearing_fee, pnl / 1e2 AS pnl
+FROM daily_positions LEFT JOIN p2d_names ON code = client_code;
+
+CREATE VIEW v_daily_pnl AS SELECT
+    clearing_date, client_code, name,
+    sum(vm) / 1e2 AS vm, sum(fee) / 1e2 AS fee, sum(pnl) / 1e2 AS pnl
+FROM daily_positions LEFT JOIN p2d_names ON code = client_code
+GROUP BY clearing_date, client_code;
+
+CREATE VIEW v_rfs_streams AS SELECT
+    clearing_date, days.sess_id, stream_id,
+    strftime('%Y-%m-%d %H:%M:%f', min(moment) / 1000000 / 1e3, 'unixepoch', '+3 hours') AS opened,
+    +client_code AS client_code, name, isin,
+    CASE dir WHEN 1 THEN 'buy' WHEN 2 THEN 'sell' ELSE 'either' END AS side,
+    amount,
+    CASE max(close_reason)
+        WHEN 0 THEN 'open' WHEN 1 THEN 'traded' WHEN 2 THEN 'consumer''s order refused'
+        WHEN 3 THEN 'closed by the consumer' WHEN 4 THEN 'timed out'
+        WHEN 5 THEN 'closed by the administrator' WHEN 6 THEN 'session ended'
+    END AS outcome,
+    iif(max(close_reason), (max(moment) - min(moment)) / 1e9, NULL) AS seconds,
+    nullif(max(spectra_deal_id), 0) AS id_deal
+FROM trading_days AS days
+CROSS JOIN rfs_usermarketdata_streams_log ON replRev BETWEEN first_rev AND last_rev
+LEFT JOIN instruments USING (isin_id)
+LEFT JOIN p2d_names ON code = client_code
+GROUP BY clearing_date, days.sess_id, +client_code, stream_id;
+
+-- Every take of a quote, whether or not it became a deal.
+CREATE VIEW v_rfs_trades AS SELECT
+    clearing_date, days.sess_id, stream_id, qdeal_id,
+    strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    iif(active_side = 1, code_buy, code_sell) AS client_code,
+    (SELECT name FROM p2d_names WHERE code = iif(active_side = 1, code_buy, code_sell)) AS name,
+    iif(active_side = 1, code_sell, code_buy) AS provider,
+    (SELECT name FROM p2d_names WHERE code = iif(active_side = 1, code_sell, code_buy))
+        AS provider_name,
+    isin, iif(active_side = 1, 'buy', 'sell') AS side, amount, price / 1e5 AS price,
+    ifnull((
+        SELECT CASE error_code
+            WHEN 0 THEN 'traded' WHEN 1 THEN 'not confirmed' WHEN 2 THEN 'consumer''s order refused'
+            WHEN 3 THEN 'provider''s order refused' ELSE 'interrupted'
+        END
+        FROM rfs_usermarketdata_user_qdeal_state AS step
+        WHERE step.replRev > taken.replRev AND +step.qdeal_id = taken.qdeal_id AND state >= 3
+    ), 'pending') AS outcome
+FROM trading_days AS days
+CROSS JOIN rfs_usermarketdata_user_qdeal AS taken ON taken.replRev BETWEEN first_rev AND last_rev
+LEFT JOIN instruments USING (isin_id);
+
+-- The rows of `ledger` that move a broker's cash, in a form that can be read a day at a time.
+CREATE VIEW cash_movements AS SELECT
+    clearing_date, days.sess_id, moved.replRev AS entry, moment,
+    substr(iif(sign = 1, account, counterparty), 1, 4) AS broker,
+    iif(sign = 1, account, counterparty) AS account,
+    iif(sign = 1, counterparty, account) AS counterparty,
+    +reason AS reason, isin, nullif(id_deal, 0) AS id_deal, login, sign * amount AS amount,
+    first_rev
+FROM trading_days AS days
+CROSS JOIN p2d_ledger AS moved ON moved.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN (SELECT 1 AS sign UNION ALL SELECT -1 LIMIT 2)
+LEFT JOIN instruments USING (isin_id)
+WHERE +asset = 'cash' AND (sign = 1 OR counterparty NOT IN ('', 'fees', 'clearing'));
+
+-- The balance starts from the previous clearing's, so that a day needs no earlier entry. SQLite
+-- applies a filter before the window only if it is on columns of the partition.
+CREATE VIEW v_statement AS SELECT
+    clearing_date, sess_id, entry,
+    strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    broker, account, name, counterparty, reason, isin, id_deal, login, amount / 1e2 AS amount,
+    (total + ifnull((
+        SELECT amount_end FROM clr_money_clearing
+        WHERE replRev BETWEEN first_rev AND entry AND +client_code = broker || '000'
+    ), 0)) / 1e2 AS balance
+FROM (
+    SELECT *, sum(amount) OVER (PARTITION BY clearing_date, sess_id, broker ORDER BY entry) AS total
+    FROM cash_movements
+)
+LEFT JOIN p2d_names ON code = account;
+
+-- A row for each side of a deal. The clearing centre, whose code is empty, has none.
+CREATE VIEW trades AS SELECT
+    clearing_date, days.sess_id, moment, id_deal,
+    iif(is_buy, code_buy, code_sell) AS client_code,
+    isin,
+    iif(is_buy, 'buy', 'sell') AS side,
+    amount, price,
+    iif(is_buy, fee_buy, fee_sell) AS fee,
+    CASE
+        WHEN status_buy & 0x80 THEN 'expiry'
+        WHEN status_buy & 0x4000000 THEN 'negotiated'
+        WHEN nosystem THEN 'technical'
+        ELSE 'book'
+    END AS kind,
+    iif(is_buy, code_sell, code_buy) AS counterparty,
+    iif(is_buy, id_ord_buy, id_ord_sell) AS id_ord,
+    iif(is_buy, login_buy, login_sell) AS login,
+    iif(is_buy, comment_buy, comment_sell) AS comment
+FROM trading_days AS days
+CROSS JOIN futtrade_deal AS deal ON deal.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2) -- LIMIT keeps it to one pass of the log.
+LEFT JOIN instruments USING (isin_id)
+WHERE iif(is_buy, code_buy, code_sell) != '';
+
+CREATE VIEW v_trades AS SELECT
+    clearing_date, sess_id,
+    strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    id_deal, client_code, name, isin, side, amount, price / 1e5 AS price, fee / 1e2 AS fee,
+    kind, counterparty, id_ord, login, comment
+FROM trades LEFT JOIN p2d_names ON code = client_code;
+
+CREATE VIEW v_fees AS SELECT
+    clearing_date, sess_id, client_code, name, isin,
+    count(*) AS trades, sum(amount) AS contracts, sum(fee) / 1e2 AS fee
+FROM trades LEFT JOIN p2d_names ON code = client_code
+GROUP BY clearing_date, sess_id, client_code, isin;

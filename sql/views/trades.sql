@@ -1,0 +1,36 @@
+-- A row for each side of a deal. The clearing centre, whose code is empty, has none.
+CREATE VIEW trades AS SELECT
+    clearing_date, days.sess_id, moment, id_deal,
+    iif(is_buy, code_buy, code_sell) AS client_code,
+    isin,
+    iif(is_buy, 'buy', 'sell') AS side,
+    amount, price,
+    iif(is_buy, fee_buy, fee_sell) AS fee,
+    CASE
+        WHEN status_buy & 0x80 THEN 'expiry'
+        WHEN status_buy & 0x4000000 THEN 'negotiated'
+        WHEN nosystem THEN 'technical'
+        ELSE 'book'
+    END AS kind,
+    iif(is_buy, code_sell, code_buy) AS counterparty,
+    iif(is_buy, id_ord_buy, id_ord_sell) AS id_ord,
+    iif(is_buy, login_buy, login_sell) AS login,
+    iif(is_buy, comment_buy, comment_sell) AS comment
+FROM trading_days AS days
+CROSS JOIN futtrade_deal AS deal ON deal.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2) -- LIMIT keeps it to one pass of the log.
+LEFT JOIN instruments USING (isin_id)
+WHERE iif(is_buy, code_buy, code_sell) != '';
+
+CREATE VIEW v_trades AS SELECT
+    clearing_date, sess_id,
+    strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    id_deal, client_code, name, isin, side, amount, price / 1e5 AS price, fee / 1e2 AS fee,
+    kind, counterparty, id_ord, login, comment
+FROM trades LEFT JOIN p2d_names ON code = client_code;
+
+CREATE VIEW v_fees AS SELECT
+    clearing_date, sess_id, client_code, name, isin,
+    count(*) AS trades, sum(amount) AS contracts, sum(fee) / 1e2 AS fee
+FROM trades LEFT JOIN p2d_names ON code = client_code
+GROUP BY clearing_date, sess_id, client_code, isin;

@@ -1,0 +1,68 @@
+"""One day costs the same however long the history. Steps of SQLite's VM, unlike time, are exact."""
+
+import re
+import subprocess
+from contextlib import closing
+
+from p2d.home import Home
+from p2d.storage.files import open_for_reading
+from p2d.testing import Exchange
+from support import rfs
+from support.homes import set_storage
+from support.orders import SI_JUNE, buy, sell
+
+DEALS_A_DAY = 100
+# The list of sessions is read whole, at a few steps a row. A log would take over 3 a deal.
+STEPS_A_SESSION = 20
+DAY = "clearing_date = '2026-03-03'"
+BY_CLIENT = "trades fees daily_positions daily_pnl daily_money order_events rfs_streams rfs_trades"
+QUERIES = [
+    *(f"select * from v_{v} where {DAY} and client_code = 'Q1DU001'" for v in BY_CLIENT.split()),
+    f"select * from v_statement where {DAY} and account = 'Q1DU001'",
+]
+RECIPES = "client_trades client_statement broker_statement rfs_providers sponsored_orders"
+
+
+def trade(exchange, days):
+    buyer, seller, provider = map(exchange.connect, ("buyer", "seller", "lp"))
+    for _ in range(days):
+        seller.call(sell(DEALS_A_DAY, 92000, isin="Si-6.26"))
+        buyer.call_many([buy(1, 92000, isin="Si-6.26")] * DEALS_A_DAY)
+        stream = buyer.call(rfs.ask(isin_id=SI_JUNE)).stream_id
+        provider.call(rfs.quote(stream, offer=92000, auto_confirm=1))
+        assert buyer.call(rfs.take(stream, 92000)).code == 0
+        exchange.advance(days=3 if exchange.now.weekday() == 4 else 1)
+
+
+def steps_in_p2d(path, query):
+    steps = []
+    with closing(open_for_reading(path)) as connection:
+        connection.set_progress_handler(lambda: bool(steps.append(1)), 1)
+        connection.execute(query).fetchall()
+    return len(steps)
+
+
+def steps(exchange, sqlite3, queries):
+    """In both libraries, as their planners differ."""
+    path, script = exchange.home / "p2d.db", ";\n".join([".stats vmstep\nselect 1", *queries, ""])
+    output = subprocess.check_output([sqlite3, "-readonly", path], input=script, text=True)
+    counts = [int(count) for count in re.findall(r"VM-steps: (\d+)", output)[1:]]
+    return counts + [steps_in_p2d(path, query) for query in queries]
+
+
+def test_a_clients_day_is_found_without_reading_other_days(tmp_path, sqlite3, cookbook):
+    recipes = cookbook(day="2026-03-03", client="Q1DU001", broker="Q1DU", order=0)
+    queries = [*QUERIES, *(recipes[name].rstrip(";\n") for name in RECIPES.split())]
+    control = "select * from v_futtrade_deal where sess_id = 2"
+    Home(tmp_path).create_sandbox()
+    set_storage(tmp_path, keep_sessions=100)  # Archiving would shorten the history.
+    with Exchange(tmp_path) as exchange:
+        trade(exchange, days=2)
+        assert all(exchange.sql(query) for query in QUERIES)
+        short = steps(exchange, sqlite3, [*queries, control])
+        trade(exchange, days=18)
+        long = steps(exchange, sqlite3, [*queries, control])
+
+    growth = zip([*queries, control] * 2, short, long, strict=True)
+    grown = [query for query, before, after in growth if after - before > 18 * STEPS_A_SESSION]
+    assert grown == [control, control], (short, long)
