@@ -105,6 +105,7 @@ LOTS = keyed("lots", state.Lot, "client_code", "isin_id", "price")
 PROHIBITIONS = keyed("prohibitions", state.ProhibitionRule, "client_code", "code_vcb", "isin")
 SESSIONS = keyed("sessions", state.SessionState, "sess_id")
 CONTRACTS = keyed("contracts", state.Contract, "isin_id")
+CLEARED_CONTRACTS = log("cleared_contracts", state.ClearedContract)
 RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
 PRESENCES = keyed("presences", state.Presence, "login")
@@ -126,6 +127,7 @@ PRIVATE_TABLES = (
     PROHIBITIONS,
     SESSIONS,
     CONTRACTS,
+    CLEARED_CONTRACTS,
     RFS_QUOTES,
     RFS_TRADES,
     PRESENCES,

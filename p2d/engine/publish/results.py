@@ -7,7 +7,9 @@ from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order
+from p2d.scheme.private import CLEARED_CONTRACTS
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import CLMONEY, CLR, FUTINFO, VM
 
@@ -27,6 +29,9 @@ class Results:
         self._rates = LogWriter(store, CLR["clr_rate"])
         self._deliveries = LogWriter(store, FUTINFO["delivery_report"])
         self._rejected = LogWriter(store, FUTINFO["fut_rejected_orders"])
+        self._contracts = LogWriter(store, CLEARED_CONTRACTS)
+        # By `isin`. They wait, within one clearing, for the next session's deposits.
+        self._cleared_terms: dict[str, dict[str, object]] = {}
 
     def write_running_margin(self, floor: Floor) -> None:
         prices = {market.instrument.id: market.current_price() for market in floor.markets.values()}
@@ -63,6 +68,7 @@ class Results:
         self._intraday.replace_all([])
         for market in floor.markets.values():
             instrument = market.instrument
+            self._cleared_terms[instrument.isin] = _terms(market, session_id)
             for prices in self._prices:
                 prices.add(
                     sess_id=session_id,
@@ -80,6 +86,7 @@ class Results:
 
     def write_money(self, floor: Floor, session_id: int) -> None:
         """Call it when margin is at the new session's terms, and before orders are carried over."""
+        self._write_contracts(floor)
         for funds in floor.ledger.all_funds():
             result = funds.variation_margin - funds.fees
             for rows in self._money:
@@ -117,6 +124,14 @@ class Results:
             login_from=order.origin.login,
             ext_id=order.ext_id,
         )
+
+    def _write_contracts(self, floor: Floor) -> None:
+        for isin, terms in self._cleared_terms.items():
+            if isin in floor.markets:
+                terms["next_buy_deposit"] = floor.markets[isin].instrument.buy_deposit
+                terms["next_sell_deposit"] = floor.markets[isin].instrument.sell_deposit
+            self._contracts.add(**terms)
+        self._cleared_terms = {}
 
     def _write_positions(self, floor: Floor) -> None:
         """A row for each client, and the sums for each broker and clearing firm."""
@@ -163,3 +178,35 @@ class Results:
             sess_id=session_id,
             id_gen=1,
         )
+
+
+def _terms(market: Market, session_id: int) -> dict[str, object]:
+    instrument = market.instrument
+    future, underlying = instrument.definition, instrument.underlying_definition
+    return {
+        "sess_id": session_id,
+        "isin_id": instrument.id,
+        "isin": instrument.isin,
+        "name": future.name,
+        "code_vcb": underlying.code,
+        "section": underlying.section,
+        "delivery": underlying.delivery,
+        "last_day": moment_ns(future.last_day),
+        "lot_volume": future.lot_volume,
+        "min_step": instrument.min_step,
+        "step_price": instrument.step_price,
+        "is_percent": int(instrument.is_percent),
+        "days_left": instrument.days_left,
+        "opening_price": instrument.opening_price,
+        "settlement_price": instrument.settlement_price,
+        "open_interest": market.open_interest,
+        "limit": instrument.limit,
+        "buy_deposit": instrument.buy_deposit,
+        "sell_deposit": instrument.sell_deposit,
+        "is_spread": int(instrument.is_in_spreads),
+        "spread_coefficient": future.spread_coefficient or 0,
+        "exchange_fee": underlying.exchange_fee,
+        "clearing_fee": underlying.clearing_fee,
+        "exchange_fee_is_scalped": int(underlying.exchange_fee_is_scalped),
+        "clearing_fee_is_scalped": int(underlying.clearing_fee_is_scalped),
+    }

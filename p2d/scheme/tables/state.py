@@ -113,6 +113,38 @@ class Contract(Row):
     extensions = i1("Automatic extensions in this session")
 
 
+class ClearedContract(Row):
+    """The terms on which a main clearing settled each future, kept for reports of past days."""
+
+    sess_id = Deal.sess_id
+    isin_id = Deal.isin_id
+    isin = Contract.isin
+    name = text(75, "Its full name")
+    code_vcb = text(25, "Its underlying")
+    section = text(50, "The underlying's section")
+    delivery = text(1, "I in cash, D of the asset, A alternative")
+    last_day = timestamp("Its last trading day")
+    lot_volume = i4("Units of the underlying in a contract")
+    min_step = decimal(16, 5, "Price step")
+    step_price = decimal(16, 5, "Roubles for a step, at this clearing")
+    is_percent = i1("1 for a percent future")
+    days_left = Contract.days_left
+    opening_price = decimal(16, 5, "With which the session began")
+    settlement_price = decimal(16, 5, "Of this clearing")
+    open_interest = i8("Longs plus shorts, after any expiry")
+    limit = decimal(16, 5, "Distance of the price limits, as the session ended")
+    buy_deposit = decimal(16, 2, "Margin of a long contract, as the session ended")
+    sell_deposit = decimal(16, 2, "Likewise of a short one")
+    next_buy_deposit = decimal(16, 2, "For the next session; 0 if it has expired")
+    next_sell_deposit = decimal(16, 2, "Likewise")
+    is_spread = i1("1 if it takes part in calendar spreads")
+    spread_coefficient = decimal(9, 6, "Its coefficient there")
+    exchange_fee = decimal(16, 2, "For a contract")
+    clearing_fee = decimal(16, 2, "For a contract")
+    exchange_fee_is_scalped = i1("1 if only contracts that open a position pay it")
+    clearing_fee_is_scalped = i1("Likewise")
+
+
 class StandingQuote(RfsQuote):
     """Every quote that stands in an open stream, whether or not it is the best."""
 
