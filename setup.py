@@ -1,4 +1,4 @@
-"""Compiles the hot modules with mypyc when a wheel is built, and ships sql/ inside the package.
+"""Compiles the hot modules with mypyc when a wheel is built, and ships sql/ and systemd/.
 
 Set P2D_BUILD=plain to skip compiling, or P2D_BUILD=compiled to fail where it cannot be done.
 """
@@ -82,9 +82,10 @@ setup(
         "p2d.sql.migrations",
         "p2d.sql.queries",
         "p2d.sql.views",
+        "p2d.systemd",
     ],
-    package_dir={"p2d.sql": "sql"},
-    package_data={"p2d": ["py.typed"], "": ["*.sql"]},
+    package_dir={"p2d.sql": "sql", "p2d.systemd": "systemd"},
+    package_data={"p2d": ["py.typed"], "p2d.systemd": ["*.in"], "": ["*.sql"]},
     include_package_data=False,
     ext_modules=extensions(scratch),
     options={"build": {"build_base": str(scratch / "build")}},

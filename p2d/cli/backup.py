@@ -1,6 +1,7 @@
 """Backing up and restoring a home's file."""
 
 import time
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -11,14 +12,29 @@ from p2d.cli.options import HERE, HomeOption
 from p2d.cli.output import printable
 from p2d.home import Home
 from p2d.storage import backups
+from p2d.tools import backup_sets
 
 
 def backup(
     file: Annotated[Path, typer.Argument(help="The new backup, such as monday.db.zst.")],
     home: HomeOption = HERE,
+    keep: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="FILE is a folder: add a dated backup, with the settings, reference data and "
+            "archives, and then keep only the latest N.",
+        ),
+    ] = None,
 ) -> None:
     """Copy the file, verified and compressed, whether or not the daemon is running."""
-    backups.back_up(options.database(home), file)
+    database = options.database(home)
+    if keep is not None:
+        made, pruned = backup_sets.rotate(Home(home), file, keep, datetime.now(UTC))
+        print(printable(f"Backed up to {made}; older backups removed: {len(pruned)}."))
+        return
+    backups.back_up(database, file)
     print(printable(f"Backed up to {file}, {file.stat().st_size:,} bytes."))
 
 

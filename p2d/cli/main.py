@@ -8,7 +8,7 @@ import apsw
 import typer
 
 from p2d.build import build_form
-from p2d.cli import admin, backup, bots, check, demo, gateway, mirror, replay, service, top
+from p2d.cli import admin, backup, bots, check, demo, gateway, mirror, replay, service, systemd, top
 from p2d.cli.options import Failure
 from p2d.cli.output import printable
 from p2d.client.errors import Error
@@ -34,6 +34,7 @@ for command in (
     check.check,
     backup.backup,
     backup.restore,
+    systemd.systemd,
     gateway.send,
     gateway.tail,
     mirror.mirror,
