@@ -16,12 +16,21 @@ class Number(str):
     """Known to be a number, so its point is a decimal point."""
 
 
+class Day(str):
+    """A workbook's date, in ISO form."""
+
+
 class Text(str):
     """Known to be text, so it has all its leading zeros."""
 
 
 class Unreadable(str):
     """In place of a value, the reason why there is none."""
+
+
+def trim(text: str) -> str:
+    """Without spaces round it, even the invisible ones that come with pasted text."""
+    return text.strip().strip("\ufeff\u200b\u200e\u200f\u2060").strip()
 
 
 def protect(text: str) -> str:

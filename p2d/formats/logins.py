@@ -42,6 +42,8 @@ _ACCOUNT_RIGHTS: Final = {
 def read_login(line: Line, codes: Container[str]) -> LoginDefinition:
     name = line.code("login", *_NAME)
     account = line.text("account", 100, "")
+    if line.may_lack_zeros("account") or line.has("broker") or line.has("client"):
+        account = line.account("account", codes.__contains__)
     if account not in ("", _THE_EXCHANGE) and account not in codes:
         raise line.error(f"account {account!r} is not in accounts.csv")
     rights = _rights(line, account)
@@ -93,7 +95,7 @@ def login_row(login: LoginDefinition) -> tuple[object, ...]:
 
 def _rights(line: Line, account: str) -> frozenset[Right]:
     known = {right.value: right for right in Right}
-    names = line.text("rights", 200, "").split()
+    names = line.text("rights", 200, "").lower().replace(",", " ").split()
     for name in names:
         if name not in known:
             raise line.error(f"unknown right {name!r}; the rights are {', '.join(known)}")

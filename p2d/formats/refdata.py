@@ -10,7 +10,15 @@ from typing import Final, NamedTuple, TypeVar
 import argon2
 
 from p2d.formats import instruments, logins
-from p2d.formats.sheets import Line, number_cell, read_sheet, write_sheet, yes_or_no
+from p2d.formats.sheets import (
+    ACCOUNT_PARTS,
+    Columns,
+    Line,
+    number_cell,
+    read_sheet,
+    write_sheet,
+    yes_or_no,
+)
 from p2d.scheme.definitions import (
     BROKER_CODE_LENGTH,
     CLIENT_CODE_LENGTH,
@@ -28,8 +36,6 @@ T = TypeVar("T")
 _ACCOUNTS: Final = ("code",), ("name", "tax_number", "rts_code", "opening_money")
 _CALENDAR: Final = ("date", "trading"), ()
 _PASSWORDS: Final = ("login", "hash"), ()
-
-_ACCOUNT_CODE: Final = r"[A-Za-z0-9]{2}([A-Za-z0-9]{2}([A-Za-z0-9]{3})?)?"
 
 
 class _CalendarDay(NamedTuple):
@@ -50,12 +56,16 @@ def read_definitions(folder: Path) -> Definitions:
         isin="isin",
         isin_id="isin_id",
     )
-    account_lines = read_sheet(folder / "accounts.csv", *_ACCOUNTS)
-    codes = {_account_code(line) for line in account_lines}
+    account_lines = _read_with_accounts(folder / "accounts.csv", _ACCOUNTS)
+    code_by_line = _account_codes(account_lines)
+    codes = set(code_by_line.values())
     accounts = _unique(
-        account_lines, lambda line: _account(line, codes), code="code", rts_code="rts_code"
+        account_lines,
+        lambda line: _account(line, code_by_line[line], codes),
+        code="code",
+        rts_code="rts_code",
     )
-    login_lines = read_sheet(folder / "logins.csv", *logins.LOGINS)
+    login_lines = _read_with_accounts(folder / "logins.csv", logins.LOGINS)
     users = _unique(login_lines, lambda line: logins.read_login(line, codes), login="name")
     logins.check_masters(login_lines, users)
     calendar = _read_calendar(folder / "calendar.csv")
@@ -129,13 +139,35 @@ def _calendar_rows(definitions: Definitions) -> list[tuple[object, ...]]:
     return [(day, yes_or_no(day not in definitions.holidays)) for day in days]
 
 
-def _account_code(line: Line) -> str:
-    return line.code("code", _ACCOUNT_CODE, "2, 4 or 7 letters and digits")
+def _read_with_accounts(path: Path, columns: Columns) -> list[Line]:
+    required, optional = columns
+    return read_sheet(path, required, (*optional, *ACCOUNT_PARTS))
 
 
-def _account(line: Line, codes: Container[str]) -> AccountDefinition:
-    code = _account_code(line)
-    parent = code[: BROKER_CODE_LENGTH if len(code) == CLIENT_CODE_LENGTH else FIRM_CODE_LENGTH]
+def _parent(code: str) -> str:
+    return code[: BROKER_CODE_LENGTH if len(code) == CLIENT_CODE_LENGTH else FIRM_CODE_LENGTH]
+
+
+def _account_codes(lines: list[Line]) -> dict[Line, str]:
+    """A code that lost its zeros is known by its parent, so the shortest are read first."""
+    codes: dict[Line, str] = {}
+    seen: set[str] = set()
+
+    def fits(code: str) -> bool:
+        return len(code) == FIRM_CODE_LENGTH or _parent(code) in seen
+
+    def order(line: Line) -> tuple[bool, int]:
+        column = "code" if line.has("code") else "broker"
+        return line.may_lack_zeros(column), len(line.text(column, 1000, ""))
+
+    for line in sorted(lines, key=order):
+        codes[line] = line.account("code", fits)
+        seen.add(codes[line])
+    return codes
+
+
+def _account(line: Line, code: str, codes: Container[str]) -> AccountDefinition:
+    parent = _parent(code)
     if parent not in codes:
         raise line.error(f"{code} belongs to {parent}, which is not defined")
     if code[BROKER_CODE_LENGTH:] == "000":
@@ -144,6 +176,10 @@ def _account(line: Line, codes: Container[str]) -> AccountDefinition:
     # Rounded like this, different people would share a number, and so could not trade together.
     if re.fullmatch(r"\d([.,]\d+)?E\+\d+", tax_number, re.IGNORECASE):
         raise line.error(f"tax_number {tax_number} was rounded by a spreadsheet; format it as text")
+    # A Russian tax number has 10 or 12 digits, and begins with 0 in nine regions.
+    if len(tax_number) in (9, 11) and line.may_lack_zeros("tax_number"):
+        options = f"'0{tax_number} or '{tax_number}"
+        raise line.error(f"tax_number {tax_number} may have lost a leading zero; write {options}")
     if len(code) == FIRM_CODE_LENGTH and line.has("opening_money"):
         own = code + OWN_BROKER
         raise line.error(f"a clearing firm has no opening_money; give it to its own broker, {own}")

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
+from p2d.formats.decoding import decode
 from p2d.formats.errors import FileError
 
 MAX_TEXT_BYTES: Final = 64 * 1024 * 1024  # half a million accounts
@@ -23,18 +24,6 @@ def read_bytes(path: Path) -> bytes:
     if len(data) > MAX_TEXT_BYTES:
         raise FileError(path, None, f"larger than the limit of {MAX_TEXT_BYTES >> 20} MiB")
     return data
-
-
-def decode(path: Path, data: bytes) -> str:
-    try:
-        text = data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise FileError(path, line, "not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise FileError(path, line, "a NUL character; save the file as UTF-8")
-    return text.removeprefix("\ufeff")
 
 
 def write_text(path: Path, text: str, mode: int = 0o644) -> None:

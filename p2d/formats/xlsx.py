@@ -6,18 +6,19 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from datetime import datetime, time
+from datetime import date
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Final
 
-from p2d.formats.cells import Number, Row, Text, Unreadable, unprotect
+from p2d.formats.cells import Day, Number, Row, Text, Unreadable, trim, unprotect
 from p2d.formats.errors import FileError
 
 MAX_UNPACKED_BYTES: Final = 64 * 1024 * 1024
 # Empty cells cost nothing in the file, so its size does not bound them.
 MAX_CELLS: Final = 5_000_000
+_MERGED: Final = re.compile(r"""mergeCell ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
 _DIGITS: Final = 15  # all that a spreadsheet keeps
 
 
@@ -73,7 +74,24 @@ def _read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
             texts = list(map(_text, cells, sources))
             if any(texts):
                 rows.append((number, texts))
+        _mark_merged(sheet, dict(rows))
     return sheets
+
+
+def _mark_merged(sheet: Any, rows: dict[int, list[str]]) -> None:
+    """A value that spans rows is stored in the first, and the others would pass for empty."""
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as source:  # a read-only sheet does not list its merged cells
+        ranges = _MERGED.findall(source.read().decode(errors="replace"))
+    for letters, top, bottom in ranges:
+        index, first = column_index_from_string(letters) - 1, int(top)
+        # Only the next row is marked: one is enough to refuse the table.
+        below = range(first + 1, min(int(bottom), first + 100) + 1)
+        cells = next((rows[number] for number in below if number in rows), None)
+        if cells and any(rows.get(first, [])[index : index + 1]):
+            cells += [""] * (index + 1 - len(cells))
+            cells[index] = Unreadable(f"cell {letters}{top} spans rows; unmerge and fill them")
 
 
 def _rows(sheet: Any) -> Iterator[Any]:
@@ -96,9 +114,9 @@ def _text(cell: Any, source: Any) -> str:
         return str(value).upper()
     if isinstance(value, int | float):
         return _number(cell)
-    if isinstance(value, datetime) and value.time() == time():
-        return value.date().isoformat()
-    return Text(unprotect(str(value).strip()))
+    if isinstance(value, date):
+        return Day(str(value).removesuffix(" 00:00:00"))
+    return Text(unprotect(trim(str(value))))
 
 
 def _number(cell: Any) -> str:

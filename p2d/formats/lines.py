@@ -1,0 +1,206 @@
+"""A table's row, read into typed cells."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Final, TypeVar
+
+from p2d.formats import dates, numbers
+from p2d.formats.cells import Day, Number, Text
+from p2d.formats.errors import FileError
+from p2d.scheme.definitions import BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH, FIRM_CODE_LENGTH
+from p2d.scheme.units import parse_scaled, to_text
+
+WordT = TypeVar("WordT", bound=str)
+
+_CONTROL_CHARACTER: Final = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_FLAGS: Final = {
+    **dict.fromkeys(("yes", "true", "да", "истина"), True),
+    **dict.fromkeys(("no", "false", "нет", "ложь"), False),
+}
+_CODE_LENGTHS: Final = (FIRM_CODE_LENGTH, BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH)
+_YEARS: Final = range(2000, 2101)
+
+
+class Habits:
+    """What a whole file shows of how it was saved. Looked at only when a cell is ambiguous."""
+
+    def __init__(self, rows: Sequence[dict[str, str]], delimiter: str) -> None:
+        self.delimiter = delimiter
+        self._rows = rows
+
+    @cached_property
+    def _columns(self) -> dict[str, list[str]]:
+        """Without the cells that have a type, as these are the same in any locale."""
+        typed = (Number, Day, Text) if self.delimiter else (Number, Day)
+        columns: dict[str, list[str]] = {}
+        for row in self._rows:
+            for name, cell in row.items():
+                if not isinstance(cell, typed):
+                    columns.setdefault(name, []).append(cell)
+        return columns
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        return set().union(*map(numbers.decimal_marks, self._columns.values()))
+
+    @cached_property
+    def date_orders(self) -> set[str]:
+        return set().union(*map(dates.orders, self._columns.values()))
+
+    @cached_property
+    def ungrouped_columns(self) -> set[str]:
+        columns = self._columns.items()
+        return {name for name, cells in columns if numbers.has_ungrouped_thousands(cells)}
+
+    @cached_property
+    def columns_with_zeros(self) -> set[str]:
+        columns = self._columns.items()
+        return {name for name, cells in columns if any(re.fullmatch(r"0\d+", c) for c in cells)}
+
+
+class Line:
+    """One row. An absent column or an empty cell gives the default, and is an error without one."""
+
+    def __init__(self, path: Path, number: int, cells: dict[str, str], habits: Habits) -> None:
+        self.line_number = number
+        self._path = path
+        self._habits = habits
+        self._cells = cells
+
+    def error(self, cause: str) -> FileError:
+        return FileError(self._path, self.line_number, cause)
+
+    def has(self, column: str) -> bool:
+        return bool(self._cells.get(column))
+
+    def may_lack_zeros(self, column: str) -> bool:
+        """Whether a spreadsheet may have taken this cell for a number, and dropped its zeros."""
+        cell = self._cells.get(column, "")
+        if isinstance(cell, Text) or not re.fullmatch(r"0|[1-9][0-9]*", cell):
+            return False
+        return isinstance(cell, Number) or column not in self._habits.columns_with_zeros
+
+    def text(self, column: str, max_length: int, default: str | None = None) -> str:
+        value = self._cells.get(column) or default
+        if value is None:
+            raise self.error(f"{column} is empty")
+        if len(value) > max_length:
+            raise self.error(f"{column} is longer than {max_length} characters")
+        if _CONTROL_CHARACTER.search(value):
+            raise self.error(f"{column} has a line break or another control character: {value!r}")
+        return str(value)  # msgspec does not encode a subclass
+
+    def code(self, column: str, pattern: str, shape: str, default: str | None = None) -> str:
+        value = self.text(column, 1000, default)
+        if isinstance(self._cells.get(column), Day):
+            raise self.error(f"a spreadsheet turned {column} into the date {value}; make it text")
+        if value != default and not re.fullmatch(pattern, value, re.ASCII):
+            raise self.error(f"{column} must be {shape}, not {value!r}")
+        return value
+
+    def account(self, column: str, fits: Callable[[str], bool] | None = None) -> str:
+        """An account's code, from this column or from `broker` and `client`, with all its zeros.
+
+        `fits` says which codes are possible, to choose among 12, 0012 and 0000012.
+        """
+        if not (self.has("broker") or self.has("client")):
+            return self._whole_code(column, _CODE_LENGTHS, fits)
+        client = self.code("client", r"[A-Za-z0-9]{3}|\d\d?", "3 letters and digits", "")
+        if client:
+            code = self._whole_code("broker", (BROKER_CODE_LENGTH,), None) + client.zfill(3)
+        else:
+            code = self._whole_code("broker", _CODE_LENGTHS[:2], fits)
+        if self.has(column):
+            whole = self._whole_code(column, _CODE_LENGTHS, code.__eq__)
+            # A client's row may well name its broker too.
+            if whole != code and (client or not whole.startswith(code)):
+                raise self.error(f"{column} is {whole}, but broker and client give {code}")
+            return whole
+        return code
+
+    def _whole_code(
+        self, column: str, lengths: Sequence[int], fits: Callable[[str], bool] | None
+    ) -> str:
+        value = self.text(column, 1000)
+        if self.may_lack_zeros(column):
+            codes = [value.zfill(length) for length in lengths if length >= len(value)]
+            possible = list(filter(fits, codes)) if fits else []
+            if not possible:
+                possible = [value] if value in codes else codes
+            if len(possible) == 1:
+                return possible[0]
+            if possible:
+                options = " or ".join(f"'{code}" for code in possible)
+                raise self.error(f"{column} {value} may have lost leading zeros; write {options}")
+        pattern = "|".join(f"[A-Za-z0-9]{{{length}}}" for length in lengths)
+        counts = " or ".join(", ".join(map(str, lengths)).rsplit(", ", 1))
+        return self.code(column, pattern, f"{counts} letters and digits")
+
+    def choice(self, column: str, words: Sequence[WordT], default: str | None = None) -> WordT:
+        """One of the words, in capitals or not."""
+        value = self.text(column, 1000, default)
+        for word in words:
+            if word.lower() == value.lower():
+                return word
+        raise self.error(f"{column} must be {', '.join(words[:-1])} or {words[-1]}, not {value!r}")
+
+    def flag(self, column: str, default: str | None = None) -> bool:
+        value = self.text(column, 1000, default)
+        if value.lower() not in _FLAGS:
+            raise self.error(f"{column} must be yes or no, not {value!r}")
+        return _FLAGS[value.lower()]
+
+    def number(
+        self, column: str, places: int, lowest: int, highest: int, default: str | None = None
+    ) -> int:
+        """An exact decimal, scaled by 10^places."""
+        value = self.text(column, 40, default)
+        scaled = parse_scaled(self._plain_number(column, value, places), places)
+        if scaled is None:
+            shape = f"a number with up to {places} decimals" if places else "an integer"
+            rounded = "; a spreadsheet may have rounded it" if "E+" in value.upper() else ""
+            raise self.error(f"{column} must be {shape}, not {value!r}{rounded}")
+        if not lowest <= scaled <= highest:
+            bounds = f"{to_text(lowest, places)} to {to_text(highest, places)}"
+            raise self.error(f"{column} must be from {bounds}, not {value}")
+        return scaled
+
+    def _plain_number(self, column: str, value: str, places: int) -> str:
+        if value.isdigit() or not self.has(column) or isinstance(self._cells[column], Number):
+            return value
+        found = numbers.readings(value)
+        if len(set(found.values())) < 2:
+            return next(iter(found.values()), "")
+        # What is left is like 90.000 or 1,125: three decimals, or thousands.
+        mark, other = (".", ",") if "." in value else (",", ".")
+        marks = self._habits.decimal_marks
+        is_usual = not marks and mark == "." and self._habits.delimiter == ","
+        if places >= 3 and (marks == {mark} or is_usual):
+            return found[mark]
+        if marks == {other} and column not in self._habits.ungrouped_columns:
+            return found[other]
+        whole = value.replace(mark, "")
+        raise self.error(f"{column} {value} is ambiguous; write {whole} or {value}0")
+
+    def optional_number(self, column: str, places: int, lowest: int, highest: int) -> int | None:
+        return self.number(column, places, lowest, highest) if self.has(column) else None
+
+    def day(self, column: str) -> date:
+        value = self.text(column, 1000)
+        found = dates.readings(value)
+        options = list(found.values())
+        if len(options) > 1 and len(self._habits.date_orders) == 1:
+            options = [found[order] for order in self._habits.date_orders]
+        if not options or options[0][0] not in _YEARS:
+            shape = "a date such as 2026-03-19 or 19.03.2026, from 2000 to 2100"
+            raise self.error(f"{column} must be {shape}, not {value!r}")
+        if len(options) > 1:
+            days = " or ".join("{}-{:02}-{:02}".format(*option) for option in options)
+            raise self.error(f"{column} {value} is ambiguous; write {days}")
+        try:
+            return date(*options[0])
+        except ValueError:
+            raise self.error(f"{column}: there is no day {value}") from None
