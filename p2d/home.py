@@ -19,7 +19,7 @@ from p2d.scheme.schedules import PRODUCTION
 from p2d.storage import files
 
 # A sandbox's passwords are public, so its tests should not wait for them.
-_CHEAP_HASHER: Final = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+CHEAP_HASHER: Final = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
 
 
 class HomeError(Exception):
@@ -48,7 +48,7 @@ class Home:
         self, definitions: Definitions = SANDBOX, schedule: str = PRODUCTION.name
     ) -> None:
         """Make a sandbox, in which each login's password is its name."""
-        hashes = {login.name: _CHEAP_HASHER.hash(login.name) for login in definitions.logins}
+        hashes = {login.name: CHEAP_HASHER.hash(login.name) for login in definitions.logins}
         self._create(definitions, hashes, config.initial_text(True, schedule))
 
     def check_is_unused(self) -> None:
@@ -60,15 +60,6 @@ class Home:
         if not self.config.exists():
             raise HomeError(f"{self.folder} has no p2d.toml; give --home, or run `p2d init`")
         return self.config
-
-    def set_password(self, login: str, password: str) -> None:
-        self.existing_config()
-        definitions = refdata.read_definitions(self.refdata)
-        if all(defined.name != login for defined in definitions.logins):
-            raise HomeError(f"there is no login {login!r} in {self.refdata / 'logins.csv'}")
-        hashes = refdata.read_password_hashes(self.refdata, definitions)
-        hashes[login] = argon2.PasswordHasher().hash(password)
-        refdata.write_password_hashes(self.refdata, hashes)
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -106,16 +97,17 @@ class Home:
         write_text(self._key_file, key, mode=0o600)
         return key
 
-    def operator_key(self) -> str:
+    def has_operator_key(self) -> bool:
+        return self._key_file.exists()
+
+    def operator_key(self, remedy: str = "give --login") -> str:
         self.existing_config()
         try:
             return self._key_file.read_text(encoding="utf-8")
         except FileNotFoundError:
             raise HomeError(f"the daemon of {self.folder} is not running") from None
         except PermissionError:
-            raise HomeError(
-                f"only the daemon's user can read {self._key_file}; give --login"
-            ) from None
+            raise HomeError(f"only the daemon's user can read {self._key_file}; {remedy}") from None
 
     def _create(self, definitions: Definitions, hashes: dict[str, str], settings: str) -> None:
         self.check_is_unused()

@@ -47,9 +47,12 @@ class Administrator(ExitStack):
             raise Failure(reply.message)
         return reply
 
-    def say(self, done: str, **data: object) -> None:
+    def say(self, *done: str, **data: object) -> None:
         """Print what was done; as JSON, the data if there is any."""
-        print(output.to_json(data or {"done": done}) if self._as_json else output.printable(done))
+        if self._as_json:
+            output.print_json(data or {"done": " ".join(done)})
+        else:
+            print("\n".join(map(output.printable, done)))
 
 
 def with_administrator(command: Callable[..., None]) -> Callable[..., None]:

@@ -9,6 +9,7 @@ import typer
 
 from p2d.build import build_form
 from p2d.cli import admin, backup, bots, check, demo, gateway, mirror, replay, service, systemd, top
+from p2d.cli.importing import import_file
 from p2d.cli.options import Failure
 from p2d.cli.output import printable
 from p2d.client.errors import Error
@@ -43,6 +44,7 @@ for command in (
     demo.demo,
 ):
     app.command()(command)
+app.command("import")(import_file)
 app.add_typer(admin.app, name="admin")
 
 

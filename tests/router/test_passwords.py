@@ -9,6 +9,7 @@ import p2d
 from p2d.home import Home
 from p2d.router.gatekeeper import FREE_FAILURES, TOO_MANY_TRIES, WRONG_PASSWORD
 from p2d.testing import Exchange
+from p2d.tools.members import set_password
 from support import plain_client as plain
 from support.links import exchange_with, url_of
 from support.orders import buy, place
@@ -83,7 +84,7 @@ def test_many_first_logins_at_once_are_not_taken_for_guesses(tmp_path):
         await asyncio.gather(*(log_in() for _ in range(30)))
 
     Home(tmp_path).create_sandbox()
-    Home(tmp_path).set_password("buyer", "a slow hash")
+    set_password(Home(tmp_path), "buyer", "a slow hash")
     with Exchange(tmp_path) as exchange:
         asyncio.run(main())
 
@@ -107,7 +108,7 @@ def test_the_operators_key_is_private_and_good_for_one_login_and_one_run(exchang
 def test_passwords_reach_neither_the_log_nor_the_database_nor_the_journal(tmp_path):
     home = Home(tmp_path)
     home.create_sandbox()
-    home.set_password("buyer", "secret-right")
+    set_password(home, "buyer", "secret-right")
     with Exchange(tmp_path) as exchange:
         key = home.operator_key()
         place(exchange.connect("buyer", password="secret-right"), buy(1, 90_000))

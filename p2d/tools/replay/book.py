@@ -55,7 +55,7 @@ class Book:
 
     def apply(self, record: qsh.Record) -> None:
         if record.flags & qsh.FLOW_START:
-            self._empty(record)
+            self.empty(record.number)
         if not side_of(record):
             return
         if record.flags & qsh.ADD:
@@ -91,10 +91,10 @@ class Book:
             if self._live.get(order.id) is order or order.id in awaited
         }
 
-    def _empty(self, record: qsh.Record) -> None:
+    def empty(self, record: int) -> None:
         def check(reply: Any) -> None:
             if reply.code:
-                self._differ(record.number, f"the book was not emptied: {reply.message}")
+                self._differ(record, f"the book was not emptied: {reply.message}")
 
         self.release()
         self._live.clear()

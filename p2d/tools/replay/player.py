@@ -40,11 +40,10 @@ class _Player:
     """Hands each record to its book, and from time to time the daemon's deals to their tapes."""
 
     def __init__(self, gateway: Gateway, futures: list[FutureDefinition]) -> None:
-        self._gateway = gateway
+        self._deals = DealReader(gateway)
         self._outcome = Outcome()
         self._batch = Batch(gateway)
         self._books = [Book(future, self._batch, self._outcome) for future in futures]
-        self._replstate: str | None = None
 
     def play(self, record: qsh.Record) -> None:
         self._outcome.records += 1
@@ -60,7 +59,7 @@ class _Player:
 
     def _compare(self, may_wait: int) -> None:
         self._batch.send()
-        for deal in self._new_deals():
+        for deal in self._deals.read():
             self._outcome.trades += 1
             self._outcome.contracts += deal.amount
             book = self._books[deal.isin_id - 1]
@@ -70,7 +69,15 @@ class _Player:
             book.tape.compare(may_wait)
             book.forget_finished()
 
-    def _new_deals(self) -> Iterator[Deal]:
+
+class DealReader:
+    """Each reading gives the deals since the last."""
+
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+        self._replstate: str | None = None
+
+    def read(self) -> Iterator[Deal]:
         """A live listener could not tell a late deal from a missing one. Catching up can."""
         with self._gateway.listen(
             "FORTS_FUTTRADE_REPL",

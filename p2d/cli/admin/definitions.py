@@ -1,0 +1,249 @@
+"""Logins and accounts. These commands write refdata/, and return once the daemon has applied it."""
+
+from pathlib import Path
+from typing import Annotated, Any, Final
+
+import typer
+from msgspec.structs import replace
+
+from p2d.cli import options, output
+from p2d.cli.administrator import Administrator, with_administrator
+from p2d.cli.options import HERE, Failure, HomeOption, JsonOption
+from p2d.home import Home
+from p2d.scheme.access import Right
+from p2d.scheme.commands.admin import Reload
+from p2d.scheme.definitions import (
+    BROKER_CODE_LENGTH,
+    CLIENT_CODE_LENGTH,
+    AccountDefinition,
+    LoginDefinition,
+)
+from p2d.scheme.units import MONEY_PLACES, parse_scaled
+from p2d.tools import members
+from p2d.tools.editing import Saved
+
+STOPPED: Final = "The daemon is not running; this holds from its next start."
+_RIGHTS: Final = {right.value: right for right in Right}
+
+Name = Annotated[str, typer.Argument(metavar="LOGIN")]
+Account = Annotated[
+    str | None, typer.Option(help='The account that it acts for; * for all, "" for none.')
+]
+Rights = Annotated[
+    str | None, typer.Option("--rights", help=f"Any of {', '.join(_RIGHTS)}, with commas.")
+]
+Depth = Annotated[int | None, typer.Option(help="The deepest book: 0, 5, 20 or 50.")]
+Rate = Annotated[int | None, typer.Option(help="Commands a second; 0 for no limit.")]
+Cancels = Annotated[bool | None, typer.Option(help="Remove its day orders when it leaves.")]
+Masters = Annotated[
+    str | None, typer.Option(help='One or two logins that sponsor it, with a comma; "" for none.')
+]
+NeedsMaster = Annotated[
+    bool | None,
+    typer.Option(
+        "--cancel-on-drop-copy/--no-cancel-on-drop-copy",
+        help="Remove its day orders when no master is active.",
+    ),
+]
+
+
+def add_login(
+    name: Name,
+    account: Account = None,
+    rights: Rights = None,
+    depth: Depth = None,
+    trading_rate: Rate = None,
+    other_rate: Rate = None,
+    cancel_on_disconnect: Cancels = None,
+    masters: Masters = None,
+    needs_master: NeedsMaster = None,
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Add a login, with a password from P2D_PASSWORD or a prompt. With an account, it may trade."""
+    if rights is None and account not in (None, "", "*"):
+        rights = Right.TRADE.value
+    terms = _terms(
+        account,
+        rights,
+        depth,
+        trading_rate,
+        other_rate,
+        cancel_on_disconnect,
+        masters,
+        needs_master,
+    )
+    login = replace(LoginDefinition(name=name, scope=None), **terms)
+    _tell(members.add_login(Home(home), login, _new_password(name)), as_json)
+
+
+def password(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
+    """Set a login's password, from P2D_PASSWORD or a prompt. It holds at once."""
+    _tell(members.set_password(Home(home), name, _new_password(name)), as_json)
+
+
+def rights(
+    name: Name,
+    rights: Rights = None,
+    grant: Annotated[str, typer.Option(help="Rights to add, with commas.")] = "",
+    revoke: Annotated[str, typer.Option(help="Rights to take away, with commas.")] = "",
+    account: Account = None,
+    depth: Depth = None,
+    trading_rate: Rate = None,
+    other_rate: Rate = None,
+    cancel_on_disconnect: Cancels = None,
+    masters: Masters = None,
+    needs_master: NeedsMaster = None,
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Change a login's rights and other terms. Without options, show them."""
+    terms = _terms(
+        account,
+        rights,
+        depth,
+        trading_rate,
+        other_rate,
+        cancel_on_disconnect,
+        masters,
+        needs_master,
+    )
+    granted, revoked = _rights(grant), _rights(revoke)
+    if granted & revoked:
+        raise Failure("a right cannot be both granted and revoked")
+
+    def change(login: LoginDefinition) -> LoginDefinition:
+        login = replace(login, **terms)
+        return replace(login, rights=(login.rights | granted) - revoked)
+
+    if terms or granted or revoked:
+        _tell(members.change_login(Home(home), name, change), as_json)
+    else:
+        shown = members.describe_login(Home(home), name)
+        print(output.to_json(shown) if as_json else output.pairs(shown))
+
+
+def block(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
+    """Cut a login's links at once, and keep it out until `unblock`."""
+    _set_blocked(home, name, True, as_json)
+
+
+def unblock(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
+    """Let a blocked login in again."""
+    _set_blocked(home, name, False, as_json)
+
+
+def remove_login(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
+    """Remove a login and its password. Its account stays."""
+    _tell(members.remove_login(Home(home), name), as_json)
+
+
+def add_account(
+    code: Annotated[
+        str, typer.Argument(help="A clearing firm (Q1), its broker (Q1DU) or a client (Q1DU001).")
+    ],
+    name: Annotated[str, typer.Option(help="Up to 200 characters.")] = "",
+    limit: Annotated[
+        str | None, typer.Option(help="A client's limit in roubles; by default it has none.")
+    ] = None,
+    money: Annotated[str | None, typer.Option(help="A broker's first deposit.")] = None,
+    tax_number: Annotated[
+        str, typer.Option(help="Clients with the same one cannot trade with each other.")
+    ] = "",
+    rts_code: Annotated[str, typer.Option(help="A broker's RTS code.")] = "",
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Add a clearing firm, a broker or a client."""
+    if limit is not None and len(code) != CLIENT_CODE_LENGTH:
+        raise Failure("only a client, such as Q1DU001, has a --limit; a broker has --money")
+    if money is not None and len(code) != BROKER_CODE_LENGTH:
+        raise Failure("only a broker, such as Q1DU, has --money; a client has a --limit")
+    roubles = money if limit is None else limit
+    kopecks = None if roubles is None else parse_scaled(roubles, MONEY_PLACES)
+    if roubles is not None and (kopecks is None or kopecks < 0):
+        raise Failure(f"{roubles!r} is not an amount of roubles, such as 1500.50")
+    account = AccountDefinition(
+        code=code,
+        name=name.strip(),
+        tax_number=tax_number.strip(),
+        rts_code=rts_code,
+        opening_money=kopecks,
+    )
+    _tell(members.add_account(Home(home), account), as_json)
+
+
+@with_administrator
+def reload(admin: Administrator) -> None:
+    """Apply refdata/ now, and say what was applied and what waits for a main clearing."""
+    report = admin.call(Reload()).report
+    if report["refused"]:
+        raise Failure(f"refdata was refused, and nothing has changed: {report['refused']}")
+    lines = [sentence(change) for change in report["applied"]] or ["Nothing new to apply."]
+    lines += [f"Waiting for a main clearing: {change}." for change in report["waiting"]]
+    admin.say(*lines, applied=report["applied"], waiting=report["waiting"])
+
+
+def sentence(words: str) -> str:
+    return f"{words[:1].upper()}{words[1:]}."
+
+
+def _set_blocked(home: Path, name: str, is_blocked: bool, as_json: bool) -> None:
+    saved = members.change_login(Home(home), name, lambda old: replace(old, is_blocked=is_blocked))
+    done = f"{'blocked' if is_blocked else 'unblocked'} login {name}"
+    _tell(saved._replace(changes=[done]) if saved.changes else saved, as_json)
+
+
+def _new_password(name: str) -> str:
+    return options.password(f"New password of {name}", confirm=True)
+
+
+def _terms(
+    account: str | None,
+    rights: str | None,
+    depth: int | None,
+    trading_rate: int | None,
+    other_rate: int | None,
+    cancels_on_disconnect: bool | None,
+    masters: str | None,
+    cancels_without_master: bool | None,
+) -> dict[str, Any]:
+    """The fields of a login that the options set."""
+    given = {
+        "rights": None if rights is None else _rights(rights),
+        "depth": depth,
+        "trading_rate": trading_rate,
+        "other_rate": other_rate,
+        "cancels_on_disconnect": cancels_on_disconnect,
+        "cancels_without_master": cancels_without_master,
+    }
+    terms: dict[str, Any] = {field: value for field, value in given.items() if value is not None}
+    if account is not None:
+        terms["scope"] = "" if account == "*" else account or None
+    if masters is not None:
+        names = _words(masters)
+        if len(names) > 2:
+            raise Failure("a login has two masters at most")
+        terms["first_master"], terms["second_master"], *_ = *names, "", ""
+    return terms
+
+
+def _rights(text: str) -> frozenset[Right]:
+    try:
+        return frozenset(_RIGHTS[word] for word in _words(text))
+    except KeyError as error:
+        raise Failure(f"unknown right {error}; the rights are {', '.join(_RIGHTS)}") from None
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _tell(saved: Saved, as_json: bool) -> None:
+    if as_json:
+        output.print_json({"changes": saved.changes, "applied": saved.is_applied})
+        return
+    for change in saved.changes or ["nothing to change"]:
+        print(output.printable(sentence(change)))
+    if saved.changes and not saved.is_applied:
+        print(STOPPED)

@@ -1,0 +1,131 @@
+"""Money, prices, trading and clearing."""
+
+from typing import Annotated
+
+import typer
+
+from p2d.cli.administrator import Administrator, with_administrator
+from p2d.scheme.commands import admin as commands
+from p2d.scheme.units import MAX_I8
+
+Broker = Annotated[
+    str, typer.Argument(help="A broker, such as Q1DU; Q100 is firm Q1's own account.")
+]
+Amount = Annotated[str, typer.Argument(help="Roubles, such as 1500.50.")]
+Pledge = Annotated[bool, typer.Option("--pledge", help="Pledges rather than cash.")]
+Target = Annotated[
+    str, typer.Argument(help="An instrument or an underlying; if empty, the whole exchange.")
+]
+
+
+@with_administrator
+def deposit(admin: Administrator, broker: Broker, amount: Amount, pledge: Pledge = False) -> None:
+    """Book money that a broker has paid in."""
+    admin.call(commands.Deposit(broker=broker, amount=amount, pledge=int(pledge)))
+    admin.say(f"Deposited {_money(amount, pledge)} to {broker}.")
+
+
+@with_administrator
+def withdraw(admin: Administrator, broker: Broker, amount: Amount, pledge: Pledge = False) -> None:
+    """Pay out money that neither the broker nor its clearing firm needs."""
+    admin.call(commands.Withdraw(broker=broker, amount=amount, pledge=int(pledge)))
+    admin.say(f"Withdrew {_money(amount, pledge)} from {broker}.")
+
+
+@with_administrator
+def settlement_price(
+    admin: Administrator,
+    isin: Annotated[str, typer.Argument(help="The instrument, such as Si-3.26.")],
+    price: Annotated[str, typer.Argument(help="The price, or `market` to withdraw yours.")],
+) -> None:
+    """Fix an instrument's price for the next clearing, intraday or main."""
+    price = "" if price == "market" else price
+    admin.call(commands.SetSettlementPrice(isin=isin, price=price))
+    at = price or "the market's price"
+    admin.say(f"The next clearing will settle {isin} at {at}.")
+
+
+@with_administrator
+def usd_rate(
+    admin: Administrator,
+    rate: Annotated[str, typer.Argument(help="Roubles for a dollar, with up to 4 decimals.")],
+) -> None:
+    """Set the rate at which price steps in dollars will be valued."""
+    admin.call(commands.SetUsdRate(rate=rate))
+    admin.say(f"The dollar's rate is {rate} roubles.")
+
+
+@with_administrator
+def suspend(admin: Administrator, target: Target = "") -> None:
+    """Refuse new orders and moves until `resume`. Cancels go on."""
+    admin.call(commands.Suspend(target=target))
+    admin.say(f"Suspended {_named(target)}.")
+
+
+@with_administrator
+def resume(admin: Administrator, target: Target = "") -> None:
+    """Undo a `suspend` of the same target."""
+    admin.call(commands.Resume(target=target))
+    admin.say(f"Lifted the suspension of {_named(target)}.")
+
+
+@with_administrator
+def widen_limits(
+    admin: Administrator,
+    target: Target,
+    percent: Annotated[int, typer.Option(min=1, max=100, help="By how much.")] = 50,
+) -> None:
+    """Raise price limits and deposits until the main clearing."""
+    admin.call(commands.WidenLimits(target=target, percent=percent))
+    admin.say(f"Widened the limits of {_named(target)} by {percent}%.")
+
+
+@with_administrator
+def clear(
+    admin: Administrator,
+    intraday: Annotated[
+        bool, typer.Option("--intraday", help="An intraday clearing, which keeps the orders.")
+    ] = False,
+) -> None:
+    """Run an extra clearing now. A main one ends the session, and its orders with it."""
+    admin.call(commands.ClearNow(intraday=int(intraday)))
+    admin.say("Ran an intraday clearing." if intraday else "Ran a main clearing.")
+
+
+@with_administrator
+def close_defaulter(
+    admin: Administrator,
+    account: Annotated[str, typer.Argument(help="The client to close, such as Q1DU002.")],
+    to: Annotated[str, typer.Option(metavar="RECEIVER", help="The client that takes them.")],
+) -> None:
+    """Remove a client's orders, and pass on its positions at the settlement price."""
+    admin.call(commands.CloseDefaulter(account=account, receiver=to))
+    admin.say(f"Removed the orders of {account}, and passed its positions to {to}.")
+
+
+@with_administrator
+def close_rfs_stream(
+    admin: Administrator, stream_id: Annotated[int, typer.Argument(min=0, max=MAX_I8)]
+) -> None:
+    """Close anyone's RFS stream, and remove its quotes."""
+    admin.call(commands.CloseRfsStream(stream_id=stream_id))
+    admin.say(f"Closed stream {stream_id}.")
+
+
+@with_administrator
+def message(
+    admin: Administrator,
+    text: Annotated[str, typer.Argument(help="Up to 255 characters, in quotes.")],
+    urgent: Annotated[bool, typer.Option("--urgent", help="Mark it as urgent.")] = False,
+) -> None:
+    """Announce something to everyone, in `sys_messages`."""
+    admin.call(commands.PostMessage(text=text, urgent=int(urgent)))
+    admin.say("Posted the urgent message." if urgent else "Posted the message.")
+
+
+def _money(amount: str, is_pledge: bool) -> str:
+    return f"{amount} roubles in pledges" if is_pledge else f"{amount} roubles"
+
+
+def _named(target: str) -> str:
+    return target or "the whole exchange"

@@ -1,0 +1,47 @@
+"""`p2d import`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from p2d.cli import output
+from p2d.cli.admin.definitions import STOPPED, sentence
+from p2d.cli.options import HERE, HomeOption, JsonOption
+from p2d.home import Home
+
+
+def import_file(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An ISS list, or a table in CSV or xlsx.")
+    ],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the change, and do not make it.")
+    ] = False,
+    against: Annotated[
+        str, typer.Option(metavar="CLIENT", help="Takes what opening positions leave over.")
+    ] = "",
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Import contracts, accounts, deposits or opening positions. Doing it twice does no harm."""
+    from p2d.tools import importing as tool  # here, so that the other commands start fast
+
+    outcome = tool.import_file(Home(home), file, dry_run=dry_run, against=against)
+    if as_json:
+        output.print_json(asdict(outcome))
+        return
+    skipped = [f"skipped {what}" for what in outcome.skipped]
+    for words in (*outcome.changes, *skipped):
+        print(output.printable(sentence(words)))
+    for note in outcome.notes:
+        print(f"Note: {output.printable(note)}.")
+    count = len(outcome.changes)
+    changes = f"{count or 'no'} change{'' if count == 1 else 's'}, {len(skipped)} skipped"
+    if dry_run:
+        print(f"Dry run of {outcome.kind}: {changes}. Nothing was written.")
+    else:
+        print(f"Imported {outcome.kind}: {changes}.")
+        if count and not outcome.applied:
+            print(STOPPED)

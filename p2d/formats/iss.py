@@ -1,0 +1,170 @@
+"""The exchange's contract lists, as its ISS service gives them in JSON and in CSV."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date, datetime
+from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
+from typing import Final, NamedTuple
+
+from p2d.formats.errors import FileError
+from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES
+
+_BLOCK: Final = "securities"
+_BLOCK_LINE: Final = re.compile(rf'^"?{_BLOCK}"?[;,\t ]*\r?$', re.MULTILINE | re.IGNORECASE)
+_HEADER_LINE: Final = re.compile(r"^.*\b(SECID|SHORTNAME)\b.*", re.MULTILINE | re.IGNORECASE)
+_REQUIRED: Final = ("SHORTNAME", "MINSTEP", "STEPPRICE", "LASTTRADEDATE")
+_PRICES: Final = ("PREVSETTLEPRICE", "LASTSETTLEPRICE", "PREVPRICE")  # the best first
+_NUMBER: Final = re.compile(r"-?\d{1,18}(\.\d{1,30})?([eE][-+]?\d\d?)?", re.ASCII)
+_MAX_NAME: Final = 75
+
+
+class Contract(NamedTuple):
+    """Prices are in 10^-5 and money is in kopecks. None, or empty text, is a null cell."""
+
+    isin: str
+    short_isin: str
+    name: str
+    underlying: str
+    last_day: date | None
+    min_step: int | None
+    step_price: int | None
+    settlement_price: int | None
+    limit: int | None
+    deposit: int | None
+    lot_volume: int | None
+    fee: int | None
+    scalper_fee: int | None
+
+
+def is_list(text: str) -> bool:
+    is_json = text.lstrip().startswith("{")
+    return is_json or bool(_BLOCK_LINE.search(text) and _HEADER_LINE.search(text))
+
+
+def read_contracts(path: Path, text: str) -> list[Contract]:
+    read = _json_block if text.lstrip().startswith("{") else _csv_block
+    names, rows = read(path, text)
+    columns = [name.upper() for name in names]
+    if "OPTIONTYPE" in columns or "STRIKE" in columns:
+        raise FileError(path, None, "this is a list of options, and only futures can be imported")
+    for column in _REQUIRED:
+        if column not in columns:
+            raise FileError(path, None, f"the block {_BLOCK} lacks the column {column}")
+    contracts: dict[str, Contract] = {}
+    for number, (line, cells) in enumerate(rows, 1):
+        try:
+            if len(cells) < len(columns) or any(cells[len(columns) :]):
+                raise ValueError(f"{len(cells)} cells under {len(columns)} columns")
+            contract = _contract(dict(zip(columns, cells, strict=False)))
+            if contracts.setdefault(contract.isin, contract) != contract:
+                raise ValueError(f"{contract.isin} is listed twice, on different terms")
+        except ValueError as error:
+            where = "" if line else f"row {number} of {_BLOCK}: "
+            raise FileError(path, line, f"{where}{error}") from None
+    return list(contracts.values())
+
+
+_Block = tuple[Sequence[str], Sequence[tuple[int | None, list[str]]]]
+
+
+def _json_block(path: Path, text: str) -> _Block:
+    try:
+        # Numbers stay text, so that no digit is lost to a float.
+        document = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise FileError(path, error.lineno, f"broken JSON: {error.msg}") from None
+    except RecursionError:
+        raise FileError(path, None, "broken JSON: nested too deeply") from None
+    match document.get(_BLOCK):
+        case {"columns": list(columns), "data": list(data)} if all(
+            isinstance(row, list) for row in data
+        ):
+            rows = [["" if cell is None else str(cell).strip() for cell in row] for row in data]
+            return [str(name) for name in columns], [(None, row) for row in rows]
+    raise FileError(path, None, f"not an ISS list: no block {_BLOCK} with columns and data")
+
+
+def _csv_block(path: Path, text: str) -> _Block:
+    table = []
+    block = ""
+    for line, cells in _csv_rows(path, text):
+        if not any(cells[1:]) and re.fullmatch(r"[a-z_.]+", cells[0]):
+            block = cells[0]
+        elif block == _BLOCK:
+            table.append((line, cells))
+    if not table:
+        raise FileError(path, None, f"the block {_BLOCK} has no header")
+    return table[0][1], table[1:]
+
+
+def _csv_rows(path: Path, text: str) -> Iterator[tuple[int, list[str]]]:
+    header = _HEADER_LINE.search(text)
+    delimiter = max(";,\t", key=(header[0] if header else "").count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise FileError(path, reader.line_num, f"broken CSV: {error}; check the quotes") from None
+
+
+def _contract(cells: dict[str, str]) -> Contract:
+    def number(column: str, places: int = PRICE_PLACES) -> int | None:
+        return _scaled(column, cells.get(column, ""), places)
+
+    isin = cells["SHORTNAME"] or cells.get("SECID", "")
+    if not isin:
+        raise ValueError("SHORTNAME is empty")
+    min_step = number("MINSTEP")
+    if min_step and number("MINSTEP", 2 * PRICE_PLACES) != min_step * 10**PRICE_PLACES:
+        min_step = None  # A rounded step would be another contract.
+    price = next((each for each in map(number, _PRICES) if each and each > 0), None)
+    return Contract(
+        isin=isin,
+        short_isin=cells.get("SECID", ""),
+        name=" ".join(cells.get("SECNAME", "").split())[:_MAX_NAME].rstrip(),
+        underlying=cells.get("ASSETCODE", ""),
+        last_day=_day(cells["LASTTRADEDATE"]),
+        min_step=min_step,
+        step_price=number("STEPPRICE"),
+        settlement_price=price,
+        limit=_limit(number("HIGHLIMIT"), number("LOWLIMIT"), price, min_step),
+        deposit=number("INITIALMARGIN", MONEY_PLACES),
+        lot_volume=number("LOTVOLUME", 0),
+        fee=number("BUYSELLFEE", MONEY_PLACES),
+        scalper_fee=number("SCALPERFEE", MONEY_PLACES),
+    )
+
+
+def _limit(high: int | None, low: int | None, price: int | None, step: int | None) -> int | None:
+    """Half the band. Old lists give its ends as distances from the price, new ones as prices."""
+    if not high or low is None or not price or not step:
+        return None
+    # Prices need not bracket the previous settlement, but a distance is far smaller than it.
+    are_prices = high > low and 2 * high > price
+    width = high - low if are_prices else high + low
+    return max(width // 2 // step, 1) * step
+
+
+def _scaled(column: str, cell: str, places: int) -> int | None:
+    if not cell:
+        return None
+    plain = "".join(cell.split()).replace(",", ".")
+    if not _NUMBER.fullmatch(plain):
+        raise ValueError(f"{column} must be a number, not {cell!r}")
+    return int(Decimal(plain).scaleb(places).to_integral_value(ROUND_HALF_UP))
+
+
+def _day(cell: str) -> date | None:
+    if cell in ("", "0000-00-00"):
+        return None
+    for form in ("%Y-%m-%d", "%d.%m.%Y"):
+        with suppress(ValueError):
+            return datetime.strptime(cell, form).date()
+    raise ValueError(f"LASTTRADEDATE must be a date such as 2026-03-19, not {cell!r}")

@@ -1,0 +1,158 @@
+"""Editing refdata/ for a command: checked in full, applied by the daemon, or else put back."""
+
+import os
+import re
+import stat
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Final, NamedTuple
+
+from p2d.client.blocking import Gateway, connect
+from p2d.client.errors import ConnectionFailed
+from p2d.formats import changes, refdata
+from p2d.formats.errors import FileError
+from p2d.home import Home, HomeError
+from p2d.scheme.commands.admin import Reload
+from p2d.scheme.definitions import OPERATOR, Definitions
+from p2d.storage.packing import sync
+
+# A reload waits for every clearing that an advance of the clock has left to run.
+_TIMEOUT_SECONDS: Final = 600.0
+# Each after those that it refers to, so that a crash between two leaves a folder that reads.
+_PARTS: Final = ("underlyings", "futures", "accounts", "logins")
+
+
+class InvalidDefinition(HomeError):
+    """The new definitions break a rule. `subject` is the code or name in the row that does."""
+
+    def __init__(self, subject: str, cause: str) -> None:
+        super().__init__(f"{subject}: {cause}" if subject not in cause else cause)
+        self.subject = subject
+        self.cause = cause
+
+
+class Saved(NamedTuple):
+    changes: list[str]
+    waiting: list[str]  # for a main clearing
+    is_applied: bool  # False if the daemon is stopped
+
+
+class Editor:
+    """The folder as it stands. `daemon` is the operator's link, or None if none is running."""
+
+    def __init__(self, home: Home, daemon: Gateway | None) -> None:
+        self.home = home
+        self.daemon = daemon
+        try:
+            self.definitions = refdata.read_definitions(home.refdata)
+            self.hashes = refdata.read_password_hashes(home.refdata, self.definitions)
+        except FileError as error:
+            raise HomeError(f"{error}; mend this first, nothing was changed") from None
+
+    def save(
+        self,
+        definitions: Definitions,
+        hashes: Mapping[str, str] | None = None,
+        *,
+        dry_run: bool = False,
+    ) -> Saved:
+        hashes = dict(self.hashes if hashes is None else hashes)
+        changed = changes.describe(self.definitions, definitions)
+        changed += changes.describe_passwords(self.hashes, hashes)
+        files = self._changed_files(definitions, hashes) if changed else {}
+        if dry_run:
+            return Saved(changed, [], False)
+        with ExitStack() as undo:
+            undo.callback(self._reload)  # or the daemon would go on warning of the refusal
+            for path, data in files.items():
+                old = path.read_bytes()
+                _replace(path, data)
+                undo.callback(_replace, path, old)
+            # If no answer comes, the daemon may have applied the files, so they must stay.
+            on_refusal = undo.pop_all()
+        refused, waiting = self._reload()
+        if refused:
+            on_refusal.close()
+            raise HomeError(f"the daemon refused, and nothing was changed: {refused}")
+        self.definitions, self.hashes = definitions, hashes
+        return Saved(changed, waiting, self.daemon is not None)
+
+    def _reload(self) -> tuple[str | None, list[str]]:
+        if self.daemon is None:
+            return None, []
+        reply = self.daemon.call(Reload())
+        if reply.code:
+            return reply.message, []
+        return reply.report["refused"], reply.report["waiting"]
+
+    def _changed_files(self, new: Definitions, hashes: dict[str, str]) -> dict[Path, bytes]:
+        """Drafts are read back as the daemon would, so there is one set of rules."""
+        names = ["passwords"] if hashes != self.hashes else []
+        names += [part for part in _PARTS if getattr(new, part) != getattr(self.definitions, part)]
+        with tempfile.TemporaryDirectory(prefix="p2d-refdata-") as name:
+            drafts = Path(name)
+            refdata.write_definitions(drafts, new)
+            refdata.write_password_hashes(drafts, hashes)
+            try:
+                read_back = refdata.read_definitions(drafts)
+            except FileError as error:
+                raise _invalid(error, drafts) from None
+            if altered := changes.describe(new, read_back):
+                raise HomeError(f"a value would not be read back as it was given: {altered[0]}")
+            return {
+                (self.home.refdata / file).resolve(): (drafts / file).read_bytes()
+                for file in (f"{name}.csv" for name in names)
+            }
+
+
+@contextmanager
+def edit(home: Home) -> Iterator[Editor]:
+    home.existing_config()
+    with home.lock_refdata(), ExitStack() as stack:
+        daemon = _running_daemon(home)
+        yield Editor(home, daemon and stack.enter_context(daemon))
+
+
+def _running_daemon(home: Home) -> Gateway | None:
+    if not home.has_operator_key():
+        return None
+    key = home.operator_key(remedy="run this as that user")
+    try:
+        return connect(home.url, OPERATOR.name, key, heartbeat=False, timeout=_TIMEOUT_SECONDS)
+    except ConnectionFailed as error:
+        if isinstance(error.__cause__, FileNotFoundError | ConnectionRefusedError):
+            return None  # A daemon that was killed has left its key behind.
+        raise
+
+
+def _invalid(error: FileError, drafts: Path) -> HomeError:
+    """Name the row by its first cell, as a line of a draft means nothing to the user."""
+    said = str(error).removeprefix(f"{drafts}/")
+    place = re.match(r"(\w+\.csv):(\d+): ", said)
+    if place is None:
+        return HomeError(said)
+    row = (drafts / place[1]).read_bytes().splitlines()[int(place[2]) - 1]
+    cause = re.sub(r" on line \d+$", "", said[place.end() :])
+    return InvalidDefinition(row.decode(errors="replace").partition(",")[0], cause)
+
+
+def _replace(path: Path, data: bytes) -> None:
+    """In one step, and with the same owner and mode, on which the daemon's access depends."""
+    old = path.stat()
+    descriptor, draft = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            try:
+                os.fchown(descriptor, old.st_uid, old.st_gid)
+            except PermissionError:
+                raise HomeError(f"{path} would change hands; run this as its owner") from None
+            os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+            file.write(data)
+            file.flush()
+            os.fsync(descriptor)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    sync(path.parent)

@@ -1,0 +1,75 @@
+"""Changes to logins and accounts."""
+
+from collections.abc import Callable
+
+import argon2
+from msgspec.structs import replace
+
+from p2d.formats import logins, refdata
+from p2d.home import Home, HomeError
+from p2d.scheme.definitions import AccountDefinition, Definitions, LoginDefinition
+from p2d.tools.editing import Saved, edit
+from p2d.tools.records import Records
+
+
+def add_login(home: Home, login: LoginDefinition, password: str) -> Saved:
+    hashed = argon2.PasswordHasher().hash(password)
+    with edit(home) as editor:
+        old = editor.definitions
+        if any(each.name == login.name for each in old.logins):
+            raise HomeError(f"there is already a login {login.name}; see `p2d admin rights`")
+        new = replace(old, logins=(*old.logins, login))
+        return editor.save(new, editor.hashes | {login.name: hashed})
+
+
+def set_password(home: Home, name: str, password: str) -> Saved:
+    hashed = argon2.PasswordHasher().hash(password)
+    with edit(home) as editor:
+        _find(home, editor.definitions, name)
+        return editor.save(editor.definitions, editor.hashes | {name: hashed})
+
+
+def change_login(
+    home: Home, name: str, change: Callable[[LoginDefinition], LoginDefinition]
+) -> Saved:
+    with edit(home) as editor:
+        old = editor.definitions
+        login = _find(home, old, name)
+        changed = tuple(change(each) if each is login else each for each in old.logins)
+        return editor.save(replace(old, logins=changed))
+
+
+def remove_login(home: Home, name: str) -> Saved:
+    with edit(home) as editor:
+        old = editor.definitions
+        login = _find(home, old, name)
+        others = tuple(each for each in old.logins if each is not login)
+        if sponsored := [each.name for each in others if name in each.masters]:
+            raise HomeError(f"{name} is a master of {', '.join(sponsored)}; change that first")
+        hashes = {other: hashed for other, hashed in editor.hashes.items() if other != name}
+        return editor.save(replace(old, logins=others), hashes)
+
+
+def describe_login(home: Home, name: str) -> dict[str, object]:
+    """Its row of logins.csv."""
+    home.existing_config()
+    login = _find(home, refdata.read_definitions(home.refdata), name)
+    required, optional = logins.LOGINS
+    return dict(zip((*required, *optional), logins.login_row(login), strict=True))
+
+
+def add_account(home: Home, account: AccountDefinition) -> Saved:
+    with edit(home) as editor:
+        old, code = editor.definitions, account.code
+        if any(each.code == code for each in old.accounts):
+            raise HomeError(f"there is already an account {code}")
+        if account.opening_money and Records(editor).has_opened(code):
+            raise HomeError(f"{code} is already open; give it money with `p2d admin deposit`")
+        return editor.save(replace(old, accounts=(*old.accounts, account)))
+
+
+def _find(home: Home, definitions: Definitions, name: str) -> LoginDefinition:
+    for login in definitions.logins:
+        if login.name == name:
+            return login
+    raise HomeError(f"there is no login {name!r} in {home.refdata / 'logins.csv'}")

@@ -1,0 +1,52 @@
+"""What the file knows that new definitions must respect. The daemon need not be running."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from itertools import count
+from typing import Any, Final
+
+from p2d.formats.config import read_config
+from p2d.scheme.commands.admin import Status
+from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
+from p2d.scheme.units import MOSCOW, to_datetime
+from p2d.storage.queries import query
+from p2d.tools.editing import Editor
+
+# Clear of the small numbers that people give by hand.
+FIRST_NEW_ID: Final = 10_001
+
+
+class Records:
+    def __init__(self, editor: Editor) -> None:
+        self._home = editor.home
+        self.trading_day = self._trading_day(editor)
+        contracts = self._rows("select isin, isin_id, is_expired, is_removed from p2d_contracts")
+        self.ids: dict[str, int] = {isin: isin_id for isin, isin_id, _, _ in contracts}
+        self.ids |= {future.isin: future.isin_id for future in editor.definitions.futures}
+        self.expired = {isin for isin, _, is_expired, _ in contracts if is_expired}
+        self.trading = {isin for isin, _, *is_gone in contracts if not any(is_gone)}
+        self._opened = {code for (code,) in self._rows("select client_code from p2d_balances")}
+
+    def new_ids(self, reserved: Iterable[int] = ()) -> Iterator[int]:
+        taken = {*self.ids.values(), *reserved}
+        return (isin_id for isin_id in count(FIRST_NEW_ID) if isin_id not in taken)
+
+    def has_opened(self, code: str) -> bool:
+        """Whether the daemon has met the account, and so will not look at its opening money."""
+        return (broker_account(code) if len(code) == BROKER_CODE_LENGTH else code) in self._opened
+
+    def bookings(self, prefix: str) -> list[str]:
+        sql = "select reference from p2d_bookings where reference glob ?"
+        return [reference for (reference,) in self._rows(sql, f"{prefix}*")]
+
+    def _trading_day(self, editor: Editor) -> date:
+        if editor.daemon is not None:
+            return date.fromisoformat(editor.daemon.call(Status()).report["trading_day"])
+        config = read_config(self._home.config)
+        start = to_datetime(config.clock_start_ns) if config.sandbox else datetime.now(MOSCOW)
+        last = self._rows("select day from p2d_sessions order by sess_id desc limit 1")
+        return max([start, *(to_datetime(day) for (day,) in last)]).date()
+
+    def _rows(self, sql: str, *parameters: str) -> list[tuple[Any, ...]]:
+        with query(self._home.database, sql, parameters) as (_, rows):
+            return list(rows)
