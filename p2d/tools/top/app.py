@@ -72,6 +72,8 @@ class Panel(Static):
         title = self._draw.__name__.capitalize()
         if chosen is not None and self._draw in (panels.ladder, panels.trades, panels.chart):
             title += f" {chosen.isin}"
+        if self.has_class("current") and view.is_cut:
+            view.note = f"PgUp PgDn · {view.note}"
         shown = (title, view.note, lines, [line.style for line in lines])
         if shown != self._shown:
             self._shown = shown

@@ -13,7 +13,7 @@ import p2d
 from p2d.aio import Gateway
 from p2d.events import LifeNum, Online, Transaction
 from p2d.home import HomeError
-from p2d.messages import Status
+from p2d.scheme.commands.admin import Status
 from p2d.tools.top.model import Model
 
 # How far back the trades are read at the start: a second's work at most, however busy the day.
@@ -54,7 +54,7 @@ class Feed:
                     await self._visit(password)
             except* p2d.LoginRefused as refusals:
                 self._refused = password
-                self.model.note(trouble=f"login refused: {refusals.exceptions[0]}")
+                self.model.note(trouble=f"stopped, login refused: {refusals.exceptions[0]}")
             except* (p2d.Error, HomeError, OSError) as errors:
                 self.model.note(trouble=f"no link, reconnecting: {errors.exceptions[0]}")
             await asyncio.sleep(RETRY_SECONDS)

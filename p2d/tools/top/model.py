@@ -123,7 +123,7 @@ class Model:
         """The furthest behind first. A client has a link for each stream, so they are grouped."""
         groups = defaultdict(list)
         for link in self.status["links"] if self.status else ():
-            groups[link["login"] or "", link["peer"]].append(link["streams"])
+            groups[link["login"] or "(logging in)", link["peer"]].append(link["streams"])
         peers = []
         for (login, peer), links in groups.items():
             streams = sorted((-each["lag"], each["stream"]) for link in links for each in link)

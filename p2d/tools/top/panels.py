@@ -9,7 +9,7 @@ from typing import Final, TypeVar
 
 from rich.text import Text
 
-from p2d.rows import FutSessContents, Part, Position
+from p2d.rows import FutSessContents, Part, Position, Session
 from p2d.scheme import flags
 from p2d.tools.top.chart import candles
 from p2d.tools.top.model import Model, Peer
@@ -32,12 +32,14 @@ class View:
     height: int
     offset: int = 0
     note: str = ""
+    is_cut: bool = False
 
     def window(self, items: Sequence[ItemT], height: int) -> Sequence[ItemT]:
         self.offset = max(min(self.offset, len(items) - height), 0)
         shown = items[self.offset : self.offset + max(height, 0)]
-        if len(shown) < len(items):
-            self.note = f"{self.offset + 1}-{self.offset + len(shown)} of {len(items):,}"
+        self.is_cut = len(shown) < len(items)
+        if self.is_cut:
+            self.note = f"{self.offset + 1:,}-{self.offset + len(shown):,} of {len(items):,}"
         return shown
 
     def listing(
@@ -53,7 +55,7 @@ def headline(model: Model) -> Text:
     if model.now is not None:
         parts.append(cell(f"{model.now:%a %Y-%m-%d %H:%M:%S}", "bold"))
     if session is not None:
-        phase = _phase(model)
+        phase = _phase(session)
         parts.append(cell(f"session {session.sess_id}"))
         parts.append(cell(phase, UP if phase == "trading" else WARNING))
     if model.status is not None:
@@ -180,8 +182,8 @@ def money(view: View) -> list[Text]:
         return (
             cell(row.client_code, style),
             cell(format(row.money_free, _MONEY), style),
-            format(row.money_blocked, _MONEY),
-            cell(f"{use(row):.0%}", style),
+            format(row.money_blocked + row.pledge_blocked, _MONEY),
+            cell(f"{use(row):.1%}", style),
             format(row.money_amount, _MONEY),
             format(row.fee, _MONEY),
         )
@@ -244,9 +246,7 @@ def warnings(view: View) -> list[Text]:
     return list(view.window(lines, view.height)) or _nothing("None.")
 
 
-def _phase(model: Model) -> str:
-    session = model.session()
-    assert session is not None
+def _phase(session: Session) -> str:
     if session.state == flags.STATE_ENDED:
         return "main clearing"
     if session.inter_cl_state & (flags.INTRADAY_RUNNING | flags.INTRADAY_RESULTS):

@@ -12,6 +12,8 @@ MUTED: Final = "#8290a3"
 ACCENT: Final = "#6cb6ff"
 WARNING: Final = "#ffd75f"
 
+_MAX_GAP: Final = 8  # Any wider, and the eye loses its row.
+
 Row = Sequence[Text | str]
 
 
@@ -46,7 +48,11 @@ def table(header: Sequence[str], rows: Sequence[Row], width: int) -> list[Text]:
         if wanted > room and not (name.startswith("<") and room >= len(name)):
             break
         widths.append(min(wanted, room))
-    gap = min((width - sum(widths)) // max(len(widths) - 1, 1), 6)
+    gap, spare = divmod(width - sum(widths), max(len(widths) - 1, 1))
+    if gap >= _MAX_GAP:
+        gap, spare = _MAX_GAP, 0
+    if spare:
+        widths[0] += spare
     for row in grid:
         for name, each, size in zip(header, row, widths, strict=False):
             each.truncate(size, overflow="ellipsis")
