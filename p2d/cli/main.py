@@ -8,7 +8,20 @@ import apsw
 import typer
 
 from p2d.build import build_form
-from p2d.cli import admin, backup, bots, check, demo, gateway, mirror, replay, service, systemd, top
+from p2d.cli import (
+    admin,
+    backup,
+    bots,
+    check,
+    demo,
+    gateway,
+    mirror,
+    replay,
+    report,
+    service,
+    systemd,
+    top,
+)
 from p2d.cli.importing import import_file
 from p2d.cli.options import Failure
 from p2d.cli.output import printable
@@ -33,6 +46,7 @@ for command in (
     top.top,
     service.sql,
     check.check,
+    report.report,
     backup.backup,
     backup.restore,
     systemd.systemd,

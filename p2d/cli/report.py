@@ -1,0 +1,94 @@
+"""Back-office reports."""
+
+import sys
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from p2d.cli import options, output
+from p2d.cli.options import HERE, Failure, HomeOption
+
+
+def report(
+    name: Annotated[
+        str,
+        typer.Argument(
+            help="f04 (trades), fpos (positions), fordlog (orders), mon (money) or f07 (results)."
+        ),
+    ],
+    home: HomeOption = HERE,
+    broker: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Only this broker and its clients.")
+    ] = None,
+    client: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="Only this client: Q1DU001, or 001 with --broker."),
+    ] = None,
+    day: Annotated[
+        str | None,
+        typer.Option("--date", metavar="DAY", help="By default, the last day that was cleared."),
+    ] = None,
+    file_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="csv|xlsx|dbf",
+            help="By default, as the name of --output ends, or else csv.",
+        ),
+    ] = None,
+    path: Annotated[
+        Path | None,
+        typer.Option("--output", metavar="FILE", help="By default, standard output."),
+    ] = None,
+) -> None:
+    """Write a back-office report of a cleared day, whether or not the daemon runs."""
+    # Here, so that the other commands need not load them.
+    from p2d.reports import as_csv, catalog
+    from p2d.reports.day import open_day
+    from p2d.reports.errors import ReportError
+    from p2d.reports.scope import find_scope
+
+    if name not in catalog.REPORTS:
+        raise Failure(f"there is no report {name!r}; choose from {', '.join(catalog.REPORTS)}")
+    if file_format is None:
+        ending = path.suffix[1:].lower() if path else ""
+        file_format = ending if ending in catalog.FORMATS else "csv"
+    if file_format not in catalog.FORMATS:
+        raise Failure(f"--format must be one of {', '.join(catalog.FORMATS)}, not {file_format!r}")
+    if path is None and file_format != "csv" and sys.stdout.isatty():
+        raise Failure(f"{file_format} is not for a terminal; give --output FILE")
+    chosen, database = catalog.REPORTS[name], options.database(home)
+    if path is not None:
+        _check_target(path, database)
+    try:
+        with open_day(database, None if day is None else _parse_day(day)) as cleared:
+            rows = chosen.rows(cleared, find_scope(cleared.connection, broker, client))
+            if path is not None:
+                catalog.save(chosen, rows, file_format, path)
+            elif sys.stdout.isatty():
+                for line in as_csv.lines(chosen, rows):
+                    print(output.printable(line))
+            else:
+                catalog.FORMATS[file_format](chosen, rows, sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+    except ReportError as error:
+        raise Failure(str(error)) from None
+
+
+def _check_target(path: Path, database: Path) -> None:
+    """The report takes the name over, which would destroy a device or the database."""
+    if path.exists() and not path.is_file():
+        raise Failure(f"--output must name an ordinary file, and {path} is not one")
+    target, own = path.resolve(), database.resolve()
+    if target.parent == own.parent and target.name.startswith("p2d."):
+        raise Failure(f"names such as {target.name} belong to the home; choose another")
+
+
+def _parse_day(text: str) -> date:
+    for pattern in ("%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d"):
+        with suppress(ValueError):
+            return datetime.strptime(text, pattern).date()
+    raise Failure(f"--date must be a day such as 2026-03-02 or 02.03.2026, not {text!r}")

@@ -1,0 +1,36 @@
+"""Every report and every format, by name."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import BinaryIO, Final
+
+from p2d.reports import as_csv, as_dbf, as_xlsx, f04, f07, fordlog, fpos, mon
+from p2d.reports.layout import Cell, Report
+
+REPORTS: Final[dict[str, Report]] = {
+    report.name: report
+    for report in (f04.REPORT, fpos.REPORT, fordlog.REPORT, mon.REPORT, f07.REPORT)
+}
+FORMATS: Final[dict[str, Callable[[Report, Iterable[list[Cell]], BinaryIO], None]]] = {
+    "csv": as_csv.write,
+    "xlsx": as_xlsx.write,
+    "dbf": as_dbf.write,
+}
+
+
+def save(report: Report, rows: Iterable[list[Cell]], file_format: str, path: Path) -> None:
+    """The file appears whole or not at all."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.new")
+    try:
+        with draft.open("wb") as file:
+            FORMATS[file_format](report, rows, file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        if error.filename in (None, str(draft)):
+            error.filename = str(path)
+        raise
+    finally:
+        draft.unlink(missing_ok=True)

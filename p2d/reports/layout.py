@@ -1,0 +1,81 @@
+"""What a report is: named columns in a fixed order, and a function that fills them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from typing import Final, NamedTuple
+
+from p2d.reports.day import Day
+from p2d.reports.scope import Scope
+from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES, to_datetime, to_decimal
+
+Cell = str | int | Decimal | None
+# Numbers are scaled integers, as in the file. None is blank; a column left out is 0, or no text.
+Fields = Mapping[str, str | int | None]
+
+
+class Column(NamedTuple):
+    """`width` is the least that it takes in a format of fixed widths."""
+
+    width: int
+    places: int = 0
+    is_text: bool = False
+
+
+def text(width: int) -> Column:
+    return Column(width, is_text=True)
+
+
+FLAG: Final = Column(1)
+COUNT: Final = Column(11)
+ID: Final = Column(19)
+MONEY: Final = Column(18, MONEY_PLACES)
+PRICE: Final = Column(18, PRICE_PLACES)
+DATE: Final = text(10)
+CODE: Final = text(7)
+ISIN: Final = text(25)
+LOGIN: Final = text(20)
+COMMENT: Final = text(20)
+
+# By `account` in the clearing's tables: a clearing firm, a broker, a client.
+LEVELS: Final = ("RF", "BF", "CL")
+
+
+class Report(NamedTuple):
+    name: str
+    columns: Mapping[str, Column]
+    fill: Callable[[Day, Scope], Iterator[Fields]]
+    is_public: bool = False  # the same for every reader
+
+    def rows(self, day: Day, scope: Scope) -> Iterator[list[Cell]]:
+        positions = {name: at for at, name in enumerate(self.columns)}
+        places = [column.places for column in self.columns.values()]
+        unfilled = [_unfilled(column) for column in self.columns.values()]
+        for fields in self.fill(day, scope):
+            row = unfilled.copy()
+            for name, value in fields.items():
+                at = positions[name]
+                if places[at] and isinstance(value, int):
+                    row[at] = to_decimal(value, places[at])
+                else:
+                    row[at] = value
+            yield row
+
+
+def _unfilled(column: Column) -> Cell:
+    if column.is_text:
+        return ""
+    return to_decimal(0, column.places) if column.places else 0
+
+
+def spelled(cell: Cell) -> str:
+    if cell is None:
+        return ""
+    return f"{cell:f}" if isinstance(cell, Decimal) else str(cell)
+
+
+def year_first(moment_ns: int) -> str:
+    return f"{to_datetime(moment_ns):%Y/%m/%d}"
+
+
+def day_first(moment_ns: int) -> str:
+    return f"{to_datetime(moment_ns):%d.%m.%Y}"
