@@ -29,7 +29,10 @@ class Unreadable(str):
 
 
 def trim(text: str) -> str:
-    """Without spaces round it, even the invisible ones that come with pasted text."""
+    """Without spaces round it, or the invisible differences that come with pasted text."""
+    if text.isascii():
+        return text.strip()
+    text = text.replace("\u00a0", " ").replace("\u202f", " ")
     return text.strip().strip("\ufeff\u200b\u200e\u200f\u2060").strip()
 
 

@@ -41,7 +41,7 @@ _SYMBOL: Final = r"[A-Za-z0-9][!-~]{0,24}", "up to 25 ASCII characters without s
 def read_underlying(line: Line) -> UnderlyingDefinition:
     code, name = line.code("code_vcb", *_SYMBOL), line.text("name", 75, "")
     # In the other files such a row lacks a required cell.
-    if code.lower() == "total" and not name:
+    if line.is_total("code_vcb") and not name:
         raise line.error("this looks like a row of totals; remove it, or give it a name")
     if line.text("exec_type", 1000, "").upper() == "S":
         raise line.error("exec_type S, delivery into the spot market, is not built; use I, D or A")

@@ -76,6 +76,9 @@ class Line:
     def has(self, column: str) -> bool:
         return bool(self._cells.get(column))
 
+    def is_total(self, column: str) -> bool:
+        return self._cells.get(column, "").lower().rstrip(":") in ("total", "totals", "sum")
+
     def may_lack_zeros(self, column: str) -> bool:
         """Whether a spreadsheet may have taken this cell for a number, and dropped its zeros."""
         cell = self._cells.get(column, "")

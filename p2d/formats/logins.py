@@ -42,6 +42,8 @@ _ACCOUNT_RIGHTS: Final = {
 def read_login(line: Line, codes: Container[str]) -> LoginDefinition:
     name = line.code("login", *_NAME)
     account = line.text("account", 100, "")
+    if line.is_total("login") and not any(map(line.has, ("account", "broker", "rights"))):
+        raise line.error("this looks like a row of totals; remove it, or give it an account")
     if line.may_lack_zeros("account") or line.has("broker") or line.has("client"):
         account = line.account("account", codes.__contains__)
     if account not in ("", _THE_EXCHANGE) and account not in codes:

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Final
 
-_SPACES: Final = " \u00a0\u2007\u2009\u202f'’"
+_SPACES: Final = " \u2007\u2009'’"
 _OTHER_MARK: Final = {".": ",", ",": "."}
 _SPELLINGS: Final = {
     mark: re.compile(
         r"(?P<sign>[-+−]?)(?=.?\d)"
         rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?:(?:[{_SPACES}]\d{{3}})+|(?:[{other}]\d{{3}})+))"
-        # A spreadsheet writes 0.00001 as 1E-05. A positive exponent hides digits that it lost.
-        rf"(?:[{mark}](?P<fraction>\d*))?(?P<exponent>[eE]-\d\d?)?",
+        rf"(?:[{mark}](?P<fraction>\d*))?(?:[eE](?P<exponent>[-+]\d\d?))?",
         re.ASCII,
     )
     for mark, other in _OTHER_MARK.items()
@@ -24,9 +23,12 @@ def readings(text: str) -> dict[str, str]:
     found = {}
     for mark, spelling in _SPELLINGS.items():
         if parts := spelling.fullmatch(text):
+            exponent = int(parts["exponent"] or 0)
+            if exponent > len(parts["fraction"] or ""):
+                continue  # 7.7E+11 does not say which digits it has lost
             sign = "" if parts["sign"] in ("", "+") else "-"
             whole = "".join(filter(str.isdigit, parts["whole"])) or "0"
-            plain = f"{sign}{whole}.{parts['fraction'] or 0}{parts['exponent'] or ''}"
+            plain = f"{sign}{whole}.{parts['fraction'] or 0}E{exponent}"
             found[mark] = f"{Decimal(plain):f}"
     return found
 

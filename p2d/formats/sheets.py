@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Final
@@ -20,6 +21,8 @@ Columns = tuple[Sequence[str], Sequence[str]]
 # Where a table allows these, they may stand in for the column that holds an account's code.
 ACCOUNT_PARTS: Final = ("broker", "client")
 _WHOLE_ACCOUNT: Final = ("code", "account")
+# Any other unknown column may be a misspelt one, whose values would give way to defaults.
+_NOTES: Final = re.compile(r"(note|comment|remark)s?|примечани[ея]|комментари[ий]")
 
 
 def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Line]:
@@ -93,7 +96,7 @@ def _header_fault(header: list[str], required: Sequence[str], optional: Sequence
         shape = "a row of column names, separated by commas, semicolons or tabs"
         return f"the header lacks the column {missing[0]}; the table must begin with {shape}"
     for name in filter(None, header):
-        if name not in known:
+        if name not in known and not _NOTES.fullmatch(name):
             return f"unknown column {name[:80]!r}; the columns are {', '.join(known)}"
         if header.count(name) > 1:
             return f"column {name} appears twice"

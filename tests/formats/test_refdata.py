@@ -225,6 +225,7 @@ def si_with(old, new, delimiter=","):
         ("logins", LOGINS + "ann,*,limits,", 2, "sets limits needs a clearing firm or a"),
         ("logins", LOGINS + "ann,Q1DU001,skip_money_check,", 2, "skips the money check needs"),
         ("logins", LOGINS + "ann,Q1DU,transfers,", 2, "makes transfers needs a clearing firm"),
+        ("logins", LOGINS + "ann,,,50\nTotal,,,50", 3, "a row of totals"),
         ("logins", LOGINS + "@operator,,,", 2, "login must be up to 20 letters"),
         ("logins", LOGINS + "ann,Q1DU999,,", 2, "account 'Q1DU999' is not in accounts.csv"),
         ("logins", LOGINS + "ann,Q1DU,trading,", 2, "unknown right 'trading'"),

@@ -70,6 +70,8 @@ SAME = {
     .replace("\n", "\r\n")
     .encode("cp1251"),
     "sep": "sep=|\n" + CLEAN.replace(",", "|"),
+    "no-break spaces": CLEAN.replace(" ", "\xa0"),
+    "a column of notes": CLEAN.replace("day\n", "day,Remarks\n").replace("09\n", "09,new\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "titles": '"Price, name and day\nExported:;1 March;;\n\n' + SEMICOLONS,
     "a title like a column": "Name\n" + CLEAN,
@@ -128,6 +130,8 @@ def test_a_doubtful_file_is_refused_with_the_cause(save, cause):
         ("0,125", "", 12500),
         ("−1.234,5", "", -1234_50000),
         ("1E-05", "", 1),
+        ("1,25E+02", "", 125_00000),
+        ("1,25E+03", "", None),
         ("1,125", "", None),
         ("1,125", "0,5\nEu;0.5;", None),
         ("1.125", "0,5\nEu;2000;", None),
