@@ -99,6 +99,8 @@ def _repeat(live: apsw.Connection, database: Database) -> int:
         while given and isinstance(first := given[0][2], inputs.Start | inputs.Stalled):
             time_ns = given.pop(0)[0]
             if isinstance(first, inputs.Start):
+                if exchange is not None:
+                    exchange.retire()
                 exchange = Exchange(database, _checked(first), time_ns)
             elif exchange is not None:
                 exchange.note_stall(first.duration_ns)

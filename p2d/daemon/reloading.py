@@ -23,6 +23,7 @@ from p2d.sequencer import Sequencer
 SETTLE_SECONDS: Final = 0.2
 # They are also looked at this often, for what inotify misses: a link's target, a folder replaced.
 LOOK_MS: Final = 1000
+MAX_READS: Final = 5
 MAX_LISTED: Final = 50
 _STOP_CHECK_MS: Final = 20
 _CATCH_UP_SECONDS: Final = 0.01
@@ -83,9 +84,9 @@ class Reloader:
     async def reload(self) -> dict[str, Any]:
         """Return the report, in which `applied` is what this very call applied."""
         async with self._one_at_a_time:
-            self._last_tried, applied = _signature(self._home.refdata), []
+            applied = []
             try:
-                new = await asyncio.to_thread(Refdata, self._home.refdata)
+                new = await self._read()
                 while self._sequencer.exchange.is_behind:
                     await asyncio.sleep(_CATCH_UP_SECONDS)
                 applied = self._apply(new)
@@ -94,6 +95,22 @@ class Reloader:
                 self.refused = str(error)
                 log.error("refdata was refused, and nothing has changed: %s", error)
             return self.report() | {"applied": applied}
+
+    async def _read(self) -> Refdata:
+        """Files that changed while they were read may be half of one save and half of another."""
+        folder = self._home.refdata
+        for _ in range(MAX_READS):
+            self._last_tried = _signature(folder)
+            try:
+                new = await asyncio.to_thread(Refdata, folder)
+            except FileError:
+                if self._last_tried == _signature(folder):
+                    raise
+            else:
+                if self._last_tried == _signature(folder):
+                    return new
+            await asyncio.sleep(SETTLE_SECONDS)
+        raise FileError(folder, None, "its files keep changing while they are read")
 
     async def _look(self) -> None:
         while (signature := _signature(self._home.refdata)) != self._last_tried:

@@ -46,7 +46,7 @@ class Gatekeeper:
 
     def accept(self, login: str, password: str) -> None:
         """For a login that has no hash."""
-        self._accepted[login] = self._digest(password)
+        self._accepted[login] = self._proof("", password)
 
     def replace(self, hashes: Mapping[str, str]) -> None:
         self._hashes = hashes
@@ -99,13 +99,16 @@ class Gatekeeper:
         except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
             return False
         if login in hashes:
-            self._accepted[login] = self._digest(stored + password)
+            self._accepted[login] = self._proof(stored, password)
         return self._is_accepted(login, password)
 
     def _is_accepted(self, login: str, password: str) -> bool:
-        # Together with the hash, so that a new one forgets the old password.
-        digest = self._digest(self._hashes.get(login, "") + password)
+        digest = self._proof(self._hashes.get(login, ""), password)
         return hmac.compare_digest(self._accepted.get(login, b""), digest)
+
+    def _proof(self, stored: str, password: str) -> bytes:
+        """Together with the hash, so that a new one, or none, forgets the old password."""
+        return self._digest(stored) + self._digest(password)
 
     def _digest(self, password: str) -> bytes:
         return hmac.digest(self._key, password.encode(), "sha256")

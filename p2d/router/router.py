@@ -88,9 +88,7 @@ class Router:
         session.end(is_logout=False)
         self.sessions.pop(session, None)
         self._waiting.pop(session, None)
-        for subscription in session.subscriptions.values():
-            self._fanout.remove(subscription)
-        session.subscriptions = {}
+        self._unsubscribe(session)
 
     def redefine(self, engine: Engine, logins: Sequence[LoginDefinition]) -> None:
         """Go on with another engine. No link ends unless its login is blocked or gone."""
@@ -103,10 +101,13 @@ class Router:
             seat.redefine(login, login.name in masters)
             self._seats[login.name] = seat
         for session in self.sessions:
-            if session.seat is None:
-                continue
-            if session.login not in self._seats or session.seat.login.is_blocked:
+            present = self._seats.get(session.login)
+            if session.seat is not None and (present is None or present.login.is_blocked):
                 self.dismiss(session, control.BLOCKED, "the login has been blocked or removed")
+            if (
+                session.seat is None
+            ):  # An ended link stays until the next turn, and rows come first.
+                self._unsubscribe(session)
             elif session.seat.viewer is not viewers[session.login]:
                 for subscription in session.subscriptions.values():
                     if not subscription.has_ended:
@@ -177,6 +178,11 @@ class Router:
     def _wake(self, session: Session) -> None:
         if session in self.sessions:
             self._waiting[session] = None
+
+    def _unsubscribe(self, session: Session) -> None:
+        for subscription in session.subscriptions.values():
+            self._fanout.remove(subscription)
+        session.subscriptions = {}
 
     def _answer(self, session: Session, query: Query) -> None:
         session.query = None

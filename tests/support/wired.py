@@ -144,6 +144,11 @@ class Wired:
         """Real time goes by, and the daemon does not wake until something next happens."""
         self._clock.passed_ns = seconds * SECOND_NS
 
+    def redefine(self, definitions):
+        self._sequencer.redefine(definitions)
+        self._exchange, self._definitions = self._sequencer.exchange, definitions
+        self.run()
+
     def restart(self):
         """As after a kill: nobody is told, and all links are gone."""
         self.close()
