@@ -40,11 +40,11 @@ class Auditor:
             self.sightings.check_new(file)
             _check_money(file)
 
-    def check_at_rest(self, listeners):
-        """For when the server is idle and every listener has caught up."""
+    def check_at_rest(self, logins):
+        """For when the server is idle, and each of these logins' listeners has caught up."""
         with self._file() as file:
-            for listener in listeners:
-                check_copy(file, listener)
+            for listener, login in logins.items():
+                check_copy(file, listener, login)
         findings = audit.check(self._path)
         require(not findings, f"p2d check finds {findings}")
 

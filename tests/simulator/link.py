@@ -4,14 +4,15 @@ CAPACITIES_BYTES = (200, 5_000, 1_000_000)
 
 
 class Link:
-    def __init__(self, client, router, disk, random):
-        self._client, self._router, self._disk, self._random = client, router, disk, random
+    def __init__(self, client, server, disk, random):
+        self._client, self._server, self._disk, self._random = client, server, disk, random
+        self._router = server.router
         self._capacity_bytes = random.choice(CAPACITIES_BYTES)
         self._to_server, self._to_client = bytearray(), bytearray()
         self._unchecked_login = None
         self._wants_input = True
         self._is_full = self._is_hung_up = False
-        self._session = router.connect(self, "the simulator")
+        self._session = self._router.connect(self, "the simulator")
         client.connect()
 
     def carry_to_server(self, is_slow):
@@ -47,6 +48,10 @@ class Link:
             self._client.receive(data)
         self._client.disconnect()
 
+    def _send(self, data, login):
+        self._client.overhear(data, login)
+        self._to_client += data
+
     def _is_over_capacity(self):
         return len(self._to_client) > self._capacity_bytes
 
@@ -59,7 +64,8 @@ class Link:
     # For the router.
 
     def write(self, data):
-        self._disk.record("acknowledgement", self._to_client.extend, data)
+        login = self._server.login(self._client.login)
+        self._disk.record("acknowledgement", self._send, data, login)
 
     def close(self):
         self._is_hung_up = True

@@ -1,49 +1,66 @@
 """One run of the daemon, less its loop and its sockets."""
 
+from contextlib import suppress
 from itertools import count
 
-from msgspec.structs import replace
-
 from p2d.engine.exchange import Exchange
+from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.router import Router
-from p2d.sandbox import SANDBOX
 from p2d.scheme.inputs import Start
 from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
 from p2d.scheme.units import MILLISECOND_NS
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
 
+from . import refdata
+from .verdict import Violation
 
-class OrderedRights(frozenset):
-    """Else the journal's bytes, and so the disk's writes, would vary with Python's hash seed."""
-
-    def __iter__(self):
-        return iter(sorted(super().__iter__(), key=lambda right: right.value))
-
-
-LOGINS = {each.name: replace(each, rights=OrderedRights(each.rights)) for each in SANDBOX.logins}
-DEFINITIONS = replace(SANDBOX, logins=tuple(LOGINS.values()))
 # One refusal brings a sanction, which the usual fines would take too long to reach.
 RFS_RULES = RfsRules(two_sided_fine=5 * FINE_SCALE, one_sided_fine=5 * FINE_SCALE)
 
 
 class Server:
-    def __init__(self, path, disk, clock, opening_ns, random):
+    def __init__(self, path, disk, clock, opening_ns, random, choices):
+        """`choices` are edits of the definitions. It starts on the last that suit the file."""
         self.database = Database(path, vfs=disk.name)
         epoch = f"{random.getrandbits(64):016x}"
-        start = Start(
-            epoch, DEFINITIONS, is_sandbox=True, clock_is_real=clock.is_real, rfs=RFS_RULES
-        )
-        self.exchange = Exchange(self.database, start, opening_ns)
-        self.router = Router(self.exchange, self.database, DEFINITIONS.logins, dict, True)
+        terms = {"is_sandbox": True, "clock_is_real": clock.is_real, "rfs": RFS_RULES}
+        for edits in reversed(choices):
+            with suppress(DefinitionConflict):
+                start = Start(epoch, refdata.applied(edits), **terms)
+                exchange = Exchange(self.database, start, opening_ns)
+                break
+        else:
+            raise Violation("the daemon does not start on the definitions that it ran on")
+        self.edits = edits
+        self.router = Router(exchange, self.database, start.definitions.logins, dict, True)
         # On a slow machine turns run out of time; on a fast one market data trails the log.
         stopwatch = count(0, random.choice([0, 1, 30]) * MILLISECOND_NS)
-        self._sequencer = Sequencer(
-            self.exchange, self.database, self.router, clock, stopwatch.__next__
-        )
+        self._sequencer = Sequencer(exchange, self.database, self.router, clock, stopwatch.__next__)
+
+    @property
+    def exchange(self):
+        return self._sequencer.exchange
+
+    def login(self, name):
+        """Its definition in force, or None if it may not log in."""
+        logins = self.exchange.start.definitions.logins
+        return next((each for each in logins if each.name == name and not each.is_blocked), None)
 
     def turn(self):
+        askers, self.router.reloads = self.router.reloads, []
+        for session, query in askers:
+            self.router.answer_later(session, query, ({},))
         self._sequencer.turn()
+
+    def redefine(self, edits):
+        """Return whether they were accepted."""
+        try:
+            self._sequencer.redefine(refdata.applied(edits))
+        except DefinitionConflict:
+            return False
+        self.edits = edits
+        return True
 
     def is_idle(self):
         exchange = self.exchange

@@ -19,7 +19,8 @@ class Sightings:
         self.count += len(rows)
         for row in rows:
             if as_seen(login, table, row) != row:
-                raise Violation(f"foreign data: {login} got {table.row(row)} of {table.sql_name}")
+                got = f"{table.row(row)} of {table.sql_name}"
+                raise Violation(f"foreign data: {login.name} got {got}")
             self._all[table].append((login, row))
 
     def check_new(self, file):
@@ -34,12 +35,12 @@ class Sightings:
             _check_kept(file, table, seen)
 
 
-def check_copy(file, listener):
+def check_copy(file, listener, login):
     """The listener must have caught up."""
     for name, rows in listener.replica.tables().items():
         table = listener.stream[name]
         stored = _rows(file, table, _floor(file, table) if table.kind is Kind.LOG else 0)
-        due = {as_seen(listener.login, table, row) for row in stored if not row[REPL_ACT]} - {None}
+        due = {as_seen(login, table, row) for row in stored if not row[REPL_ACT]} - {None}
         held = {tuple(row.raw) for row in rows}
         for wrong, verb in ((due - held, "lacks"), (held - due, "should not have")):
             if wrong:
@@ -60,7 +61,8 @@ def _check_kept(file, table, seen):
         else:
             is_accounted_for = kept[REPL_REV] > row[REPL_REV] or as_seen(login, table, kept) == row
         if not is_accounted_for:
-            raise Violation(f"lost row: {login} got {row} of {table.sql_name}; the file has {kept}")
+            got = f"{row} of {table.sql_name}"
+            raise Violation(f"lost row: {login.name} got {got}; the file has {kept}")
 
 
 def check_rfs_is_private(file):

@@ -12,6 +12,7 @@ from p2d.testing import Exchange
 
 from .auditor import Auditor
 from .clients import Listener, Trader
+from .refdata import LOGINS
 from .simulation import naming_the_seed
 from .verdict import require
 from .workload import Workload, orders
@@ -43,7 +44,7 @@ def kill_repeatedly(folder, seed, kills):
             auditor.check_news()
         sockets = _connect(exchange, [listener])
         _catch_up(sockets, listener)
-        auditor.check_at_rest([listener])
+        auditor.check_at_rest({listener: LOGINS[listener.login]})
         auditor.check_history()
         for each in sockets:
             each.close()
@@ -94,6 +95,7 @@ def _carry(sockets):
         client, data = sockets[link][0], b""
         with suppress(ConnectionError):
             data = link.recv(1024 * 1024)
+        client.overhear(data, LOGINS[client.login])
         client.receive(data)
         if not data:
             client.disconnect()

@@ -13,13 +13,16 @@ from p2d.storage import archives, files
 from support.rig import OPENING
 from support.wired import FakeClock
 
+from . import refdata
 from .auditor import Auditor
 from .chores import Chores
 from .clients import Listener, Trader
 from .disk import Disk
 from .link import Link
-from .server import LOGINS, Server
+from .refdata import LOGINS
+from .server import Server
 from .verdict import Violation
+from .visibility import may_open
 from .workload import Workload
 
 LISTENERS = 6
@@ -28,6 +31,8 @@ BUSY_STREAMS = (
     *("FORTS_FUTTRADE_REPL", "RFS_USERMARKETDATA_REPL") * 2,
     *("FORTS_FUTORDERBOOK_REPL", "FORTS_POS_REPL", "FORTS_PART_REPL", "FORTS_FUTINFO_REPL"),
 )
+GUARDED_STREAMS = ("FORTS_ORDLOG_REPL", "FORTS_FUTAGGR20_REPL", "P2D_USERS_REPL")
+REDEFINITIONS = 0.06  # for each turn
 LIVENESS_LOGINS = ("cod", "sma", "q1du")
 CALM_SPELLS = 0.02  # for each crash
 MAX_ROUNDS_TO_REST = 5_000
@@ -69,6 +74,7 @@ class Simulation:
         self._traders = {login: self._new_trader(login) for login in LOGINS}
         self._listeners = [self._new_listener() for _ in range(LISTENERS)]
         self._links = {}
+        self._edits = [()]  # Those that a start may find suitable, the latest last.
         self._start()
 
     def run(self, power_cuts):
@@ -116,10 +122,13 @@ class Simulation:
             for link in self._links.values():
                 link.carry_to_server(is_slow=self._chance(0.1))
             self._server.turn()
+            if self._chance(REDEFINITIONS) and not self._server.exchange.is_behind:
+                self._redefine()
         self._chores.write(self._server.database)
 
     def _survive(self):
         self._deliver(slowness=0.3)
+        self._edits = [self._server.edits]
         if self._owes_audit:
             self._owes_audit = False
             self._auditor.check_news()
@@ -138,29 +147,35 @@ class Simulation:
         self._links = {}
         self._stop()
         self._disk.rebuild()
+        if self._chance(REDEFINITIONS):
+            self._edits.append(self._new_edits())
         self._start()
 
     def _come_to_rest(self):
         """Let all that is under way finish, and compare every copy with the file."""
+        logins = {each: self._server.login(each.login) for each in self._listeners}
+        logins = {each: login for each, login in logins.items() if may_open(login, each.stream)}
         for _ in range(MAX_ROUNDS_TO_REST):
-            for listener in self._listeners:
+            for listener in logins:
                 self._connected(listener)
             for link in self._links.values():
                 link.carry_to_server(is_slow=False)
             self._server.turn()
             self._deliver(slowness=0)
-            if self._is_at_rest():
+            if self._is_at_rest(logins):
                 self._auditor.check_news()
-                self._auditor.check_at_rest(self._listeners)
-                self._tally["copies compared"] += len(self._listeners)
+                self._auditor.check_at_rest(logins)
+                self._tally["copies compared"] += len(logins)
                 self._replace_listener()
                 return
-        raise Violation("stuck: a command has no reply, or a listener cannot catch up")
+        raise Violation("stuck: a command has no reply, or a listener is not caught up or cut off")
 
-    def _is_at_rest(self):
-        clients = (*self._traders.values(), *self._listeners)
+    def _is_at_rest(self, entitled):
+        clients = (*self._traders.values(), *entitled)
         return (
             self._server.is_idle()
+            and all(self._server.login(client.login) for client in self._links)
+            and all(each in entitled for each in self._listeners if each in self._links)
             and all(link.is_quiet() for link in self._links.values())
             and not any(client.is_waiting() for client in clients)
         )
@@ -180,6 +195,18 @@ class Simulation:
             elif self._chance(0.1) and self._traders[login] in self._links:
                 self._traders[login].conversation.log_out()
 
+    def _redefine(self):
+        before, edits = self._server.edits, self._new_edits()
+        if self._server.redefine(edits):
+            self._edits.append(edits)
+            self._tally[f"redefined/{edits[-1][0] if len(edits) > len(before) else 'undone'}"] += 1
+        else:
+            self._tally["redefinitions refused"] += 1
+
+    def _new_edits(self):
+        listened = [listener.login for listener in self._listeners]
+        return refdata.edited(self._server.edits, listened, self._random)
+
     def _deliver(self, slowness):
         self._disk.settle()
         for client, link in list(self._links.items()):
@@ -188,7 +215,9 @@ class Simulation:
                 del self._links[client]
 
     def _start(self):
-        self._server = Server(self._path, self._disk, self._clock, self._opening_ns, self._random)
+        self._server = Server(
+            self._path, self._disk, self._clock, self._opening_ns, self._random, self._edits
+        )
         self._owes_audit = True
 
     def _stop(self):
@@ -197,19 +226,21 @@ class Simulation:
 
     def _connected(self, client):
         if client not in self._links:
-            self._links[client] = Link(client, self._server.router, self._disk, self._random)
+            self._links[client] = Link(client, self._server, self._disk, self._random)
         return client
 
     def _new_trader(self, login):
         return Trader(login, self._auditor.promises, self._workload.learn, self._chance(0.5))
 
     def _new_listener(self):
-        stream = self._random.choice(BUSY_STREAMS if self._chance(0.7) else list(STREAMS))
+        streams = self._random.choices([BUSY_STREAMS, GUARDED_STREAMS, list(STREAMS)], [13, 3, 4])
+        stream = self._random.choice(streams[0])
         login = self._random.choice(list(LOGINS))
         return Listener(login, stream, self._auditor.sightings)
 
     def _replace_listener(self):
-        self._links.pop(self._listeners.pop(0)).drop()
+        if (link := self._links.pop(self._listeners.pop(0), None)) is not None:
+            link.drop()
         self._listeners.append(self._new_listener())
 
     def _chance(self, probability):

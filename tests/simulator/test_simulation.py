@@ -11,10 +11,12 @@ from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.commands.liveness import CodHeartbeat
 
 from .disk import SECTOR_BYTES, Image
+from .refdata import KINDS
 from .sigkills import kill_repeatedly
 from .simulation import simulate
 
 NOT_BUILT = ("Opt", "FutAddMultiLegOrder", "FutChangeBrokerVcb", "FutChangeMoney")
+RARELY_ACCEPTED = ("future removed",)
 EXPECTED = {
     *(
         f"accepted/{kind.__name__}"
@@ -23,7 +25,8 @@ EXPECTED = {
     ),
     *(f"cut before/{each}" for each in ("WAL write", "WAL sync", "file write", "acknowledgement")),
     *("backups replayed", "archives written", "deletions of archived rows", "kills"),
-    "turned away/Flood",
+    *(f"redefined/{kind}" for kind in KINDS if kind not in RARELY_ACCEPTED),
+    *("redefined/undone", "redefinitions refused", "turned away/Flood"),
 }
 
 

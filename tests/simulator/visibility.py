@@ -4,11 +4,10 @@ A rule takes a login and a row by name. It returns None if the row is not for th
 the fields to hide: each with the mask of its public bits, or with BLANK.
 """
 
+import re
 from functools import cache
 
 from p2d.scheme.access import Right
-
-from .server import LOGINS
 
 BLANK = None
 WHOLE = {}
@@ -74,8 +73,8 @@ def _broker(login, row):
 
 
 def _user(login, row):
-    user = LOGINS.get(row["user_id"])
-    return WHOLE if _owns(login, (user and user.scope) or "") else None
+    """A login's account can change, so only the file knows whose row this was."""
+    return WHOLE if "_owner" not in row or _owns(login, row["_owner"]) else None
 
 
 def _rfs_stream(login, row):
@@ -126,9 +125,17 @@ def _rule(table):
     return _RULES.get(table.name, usual)
 
 
+def may_open(login, stream):
+    if login is None:
+        return False
+    if book := re.search(r"AGGR(\d+)", stream.name):
+        return int(book[1]) <= login.depth
+    return stream.name != "FORTS_ORDLOG_REPL" or Right.ORDLOG in login.rights
+
+
 def as_seen(login, table, raw):
     """The row as this login should receive it, or None. It may lack its hidden columns."""
-    hidden = _rule(table)(LOGINS[login], dict(zip(table.positions, raw, strict=False)))
+    hidden = _rule(table)(login, dict(zip(table.positions, raw, strict=False)))
     if hidden is None:
         return None
     values = list(raw[: len(table.row.FIELDS)])

@@ -4,8 +4,10 @@ from p2d.formats.moments import wait_until
 from p2d.router.faults import FAULTS
 from p2d.sandbox import SANDBOX
 from p2d.scheme.commands import admin
+from p2d.scheme.commands.orders import FutAddOrder
 from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime, to_ns
+from simulator.refdata import GUEST, NEW_FUTURE
 
 from .core import ACCOUNTS, sometimes
 
@@ -71,6 +73,21 @@ def intervene(work):
     yield "admin", work.pick(commands)
 
 
+@sometimes(0.7)
+def open_position(work):
+    buyer, seller = work.random.sample(ACCOUNTS, 2)
+    terms = {"amount": work.pick([1, 5]), "reference": f"position {work.serial() // 20}"}
+    yield "admin", admin.OpenPosition(isin=work.future().isin, buyer=buyer, seller=seller, **terms)
+
+
+@sometimes(1)
+def trade_as_guest(work):
+    """Most of the time the login, its account and the future are not defined."""
+    future = work.pick([NEW_FUTURE, work.future()])
+    terms = {"type": 1, "dir": work.pick([1, 2]), "amount": 1, "price": str(work.price(future))}
+    yield GUEST.name, FutAddOrder(isin=future.isin, client_code=GUEST.scope[4:], **terms)
+
+
 @sometimes(1.5)
 def disturb_stream(work):
     kind = work.pick([admin.ChangeLifeNumber, admin.ClearLogs, admin.CloseStream])
@@ -85,5 +102,6 @@ def cause_fault(work):
         admin.DropLinks(login=login),
         admin.DelayReplies(login=login, delay_ns=SECOND_NS),
         admin.Status(),
+        admin.Reload(),
     ]
     yield "admin", work.pick(commands)

@@ -58,7 +58,7 @@ class Workload:
             self._tally[f"turned away/{type(reply).__name__}"] += 1
         elif reply.code == 0:
             self._tally[f"accepted/{type(command).__name__}"] += 1
-            if isinstance(command, FutAddOrder) and command.type == 1:
+            if isinstance(command, FutAddOrder) and command.type == 1 and login != "guest":
                 self.orders.append(Placed(login, reply.order_id, command))
 
     def serial(self):
