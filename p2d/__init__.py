@@ -4,6 +4,7 @@ from p2d import aio, events, messages, rows
 from p2d.client.blocking import Gateway, Listener, OrderBook, connect
 from p2d.client.book import Level, RestingOrder
 from p2d.client.errors import (
+    CertificateRefused,
     ConnectionFailed,
     Error,
     Flood,
@@ -19,6 +20,7 @@ from p2d.version import VERSION
 
 __version__ = VERSION
 __all__ = [
+    "CertificateRefused",
     "ConnectionFailed",
     "Error",
     "Flood",

@@ -18,7 +18,11 @@ HomeOption = Annotated[
 ]
 UrlOption = Annotated[
     str | None,
-    typer.Option("--url", help="unix:///path or tcp://host:port; by default, the home's socket."),
+    typer.Option(
+        "--url",
+        help="unix:///path, tcp://host:port or tls://host:port (verified by P2D_CAFILE, if set); "
+        "by default, the home's socket.",
+    ),
 ]
 LoginOption = Annotated[
     str | None,

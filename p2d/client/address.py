@@ -1,4 +1,4 @@
-"""Where a daemon listens: `unix:///path/p2d.sock` or `tcp://host:port`."""
+"""Where a daemon listens: `unix:///path/p2d.sock`, `tcp://host:port` or `tls://host:port`."""
 
 import os
 import socket
@@ -10,6 +10,7 @@ from typing import Final
 from urllib.parse import urlsplit
 
 from p2d.client.errors import ConnectionFailed
+from p2d.client.tls import Tls
 
 _MAX_SOCKET_PATH_BYTES: Final = 100
 _OWNER_AND_GROUP: Final = 0o660
@@ -79,22 +80,44 @@ def parse_url(url: str) -> UnixAddress | TcpAddress:
     scheme, _, rest = url.partition("://")
     if scheme == "unix" and rest:
         return UnixAddress(Path(rest))
-    if scheme == "tls":
-        raise ConnectionFailed("tls:// is not built in this version; use unix:// or tcp://")
     try:
         parts = urlsplit(url)
-        if scheme == "tcp" and parts.hostname and parts.port:
-            return TcpAddress(parts.hostname, parts.port)
+        if scheme in ("tcp", "tls") and parts.hostname and parts.port:
+            return TcpAddress(parts.hostname, parts.port, is_tls=scheme == "tls")
     except ValueError:
         pass
-    raise ConnectionFailed(f"{url!r} is neither unix:///path/p2d.sock nor tcp://host:port")
+    raise ConnectionFailed(
+        f"{url!r} is neither unix:///path/p2d.sock nor tcp:// or tls://host:port"
+    )
 
 
-def open_socket(url: str, timeout: float) -> socket.socket:
+def trusted_file(url: str, cafile: str | os.PathLike[str] | None) -> str | None:
+    """Absolute, since each later link reads it again."""
+    if cafile is None:
+        return None
+    if url.startswith("tcp://"):
+        raise ConnectionFailed(f"{url} is not encrypted; a cafile is for tls://")
+    return str(Path(cafile).absolute())
+
+
+def open_socket(
+    url: str, timeout: float, cafile: str | None = None
+) -> tuple[socket.socket, Tls | None]:
+    """For `tls://`, the server is verified, and all bytes must go through the second item."""
+    address, tls = parse_url(url), None
     try:
-        return parse_url(url).connect(timeout)
+        if isinstance(address, TcpAddress) and address.is_tls:
+            tls = Tls(address.host, cafile)
+        connection = address.connect(timeout)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise ConnectionFailed(
             f"cannot connect to {url}: {cause}; is the daemon running?"
         ) from error
+    try:
+        if tls is not None:
+            tls.shake_hands(connection, url, timeout)
+    except BaseException:
+        connection.close()
+        raise
+    return connection, tls

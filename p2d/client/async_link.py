@@ -12,15 +12,21 @@ from p2d.client.conversation import RECEIVE_BYTES, Conversation, Credentials
 from p2d.client.errors import ConnectionFailed
 from p2d.client.events import Event
 from p2d.client.follower import Deadline, Follower
+from p2d.client.tls import Tls
 
 
 class AsyncLink:
     def __init__(
-        self, conversation: Conversation, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self,
+        conversation: Conversation,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        tls: Tls | None,
     ) -> None:
         self.conversation = conversation
         self._reader = reader
         self._writer = writer
+        self._tls = tls
         # Set when the task that is reading, for all that wait, has read or given up.
         self._read_ended: asyncio.Event | None = None
 
@@ -28,9 +34,9 @@ class AsyncLink:
     async def open(cls, credentials: Credentials, stream: Assembler | None = None) -> Self:
         """Connect and log in; with a stream, also wait until it is open."""
         conversation = Conversation(credentials, stream)
-        connection = await _connect(credentials)
+        connection, tls = await _connect(credentials)
         streams = await asyncio.open_connection(sock=connection, limit=RECEIVE_BYTES)
-        link = cls(conversation, *streams)
+        link = cls(conversation, *streams, tls)
         try:
             if not await link.run_until(conversation.is_ready, credentials.timeout):
                 raise ConnectionFailed(conversation.end or f"{credentials.url} does not answer")
@@ -57,6 +63,8 @@ class AsyncLink:
     def send(self) -> None:
         # There is no need to drain: the pipeline's window bounds what can be waiting.
         data = self.conversation.outgoing()
+        if self._tls is not None:
+            data = self._tls.encrypt(data)
         if data and not self._writer.is_closing():
             self._writer.write(data)
 
@@ -77,7 +85,10 @@ class AsyncLink:
                 data = await self._reader.read(RECEIVE_BYTES)
             except OSError:
                 data = b""
-            self.conversation.receive(data)
+            if self._tls is None:
+                self.conversation.receive(data)
+            else:
+                self._tls.decrypt(data, self.conversation.receive)
         finally:
             self._read_ended.set()
             self._read_ended = None
@@ -142,9 +153,11 @@ class AsyncLine:
             self._follower.note_failure(error, self._stream)
 
 
-async def _connect(credentials: Credentials) -> socket.socket:
+async def _connect(credentials: Credentials) -> tuple[socket.socket, Tls | None]:
     loop = asyncio.get_running_loop()
-    connecting = loop.run_in_executor(None, open_socket, credentials.url, credentials.timeout)
+    connecting = loop.run_in_executor(
+        None, open_socket, credentials.url, credentials.timeout, credentials.cafile
+    )
     try:
         return await asyncio.shield(connecting)
     except asyncio.CancelledError:
@@ -152,6 +165,6 @@ async def _connect(credentials: Credentials) -> socket.socket:
         raise
 
 
-def _discard(connecting: asyncio.Future[socket.socket]) -> None:
+def _discard(connecting: asyncio.Future[tuple[socket.socket, Tls | None]]) -> None:
     if not connecting.cancelled() and connecting.exception() is None:
-        connecting.result().close()
+        connecting.result()[0].close()

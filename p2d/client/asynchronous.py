@@ -1,6 +1,7 @@
 """The asyncio client. Each method does what its namesake in `blocking` does."""
 
 import asyncio
+import os
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Generator, Iterable, Mapping
@@ -8,6 +9,7 @@ from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from p2d.client import book
+from p2d.client.address import trusted_file
 from p2d.client.assembler import listen_request
 from p2d.client.async_link import AsyncLine, AsyncLink
 from p2d.client.calls import Calls
@@ -32,9 +34,11 @@ def connect(
     timeout: float = DEFAULT_TIMEOUT_SECONDS,
     heartbeat: bool = True,
     pace: bool = False,
+    cafile: str | os.PathLike[str] | None = None,
 ) -> "Gateway":
     """Use it with `await` or with `async with`."""
-    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace))
+    trusted = trusted_file(url, cafile)
+    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace, cafile=trusted))
 
 
 class _Resource(ABC):

@@ -1,5 +1,6 @@
 """The blocking client."""
 
+import os
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -7,6 +8,7 @@ from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from p2d.client import book
+from p2d.client.address import trusted_file
 from p2d.client.assembler import listen_request
 from p2d.client.calls import Calls
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS, HEARTBEAT_SECONDS, Credentials
@@ -31,14 +33,18 @@ def connect(
     timeout: float = DEFAULT_TIMEOUT_SECONDS,
     heartbeat: bool = True,
     pace: bool = False,
+    cafile: str | os.PathLike[str] | None = None,
 ) -> "Gateway":
-    """Log in at `unix:///path/p2d.sock` or `tcp://host:port`.
+    """Log in at `unix:///path/p2d.sock`, `tcp://host:port` or `tls://host:port`.
 
     `timeout` is how many seconds the server may stay silent while an answer is due. With
     `heartbeat`, the gateway sends CodHeartbeat by itself once it has sent a command or, for a
     master, from its login. With `pace`, it holds commands back to stay within its flood limits.
+    A TLS server's certificate must name the host, and come from an authority in `cafile`: by
+    default the file that P2D_CAFILE names, or else the system's.
     """
-    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace))
+    trusted = trusted_file(url, cafile)
+    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace, cafile=trusted))
 
 
 class Listener:

@@ -33,6 +33,7 @@ class Credentials:
     heartbeat: bool = False
     pace: bool = False
     abandons: str = ""  # another link of the login, to be ended before a stream is opened
+    cafile: str | None = None
 
     def unfinished(self, has_ended: bool) -> ConnectionFailed:
         """The error for a stream that had to be read to its end, and was not."""

@@ -17,6 +17,10 @@ class ConnectionFailed(Error):
     """There is no link: it could not be made, or it has ended. No command was sent."""
 
 
+class CertificateRefused(ConnectionFailed):
+    """The server could not be verified, so it was not sent the password."""
+
+
 class LoginRefused(Error):
     """The server would not let the login in."""
 

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from p2d.client.assembler import Assembler, find_stream
 from p2d.client.conversation import Conversation
-from p2d.client.errors import ConnectionFailed
+from p2d.client.errors import CertificateRefused, ConnectionFailed
 from p2d.client.events import LINK_LOST, ClearDeleted, Close, Event, LifeNum, Online, Transaction
 from p2d.scheme.flags import EVERY_REVISION
 from p2d.wire import control
@@ -76,7 +76,9 @@ class Follower:
         self._link, self._is_first_link = (conversation, stream), False
 
     def note_failure(self, error: Exception, stream: Assembler) -> None:
-        if stream.final_cause or not isinstance(error, ConnectionFailed):
+        # Trying a bad certificate again in silence would look like a quiet market.
+        may_pass = isinstance(error, ConnectionFailed) and not isinstance(error, CertificateRefused)
+        if stream.final_cause or not may_pass:
             self._error = error
 
     def next_event(self) -> Event | None:

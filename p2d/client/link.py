@@ -24,7 +24,9 @@ class Link:
     def __init__(self, credentials: Credentials, stream: Assembler | None = None) -> None:
         """Connect and log in; with a stream, also wait until it is open."""
         self.conversation = conversation = Conversation(credentials, stream)
-        self._socket = open_socket(credentials.url, credentials.timeout)
+        self._socket, self._tls = open_socket(
+            credentials.url, credentials.timeout, credentials.cafile
+        )
         self._socket.setblocking(False)
         self._poll = select.poll()
         # Reentrant, because a signal handler may close the link that its own thread waits on.
@@ -58,7 +60,8 @@ class Link:
 
     def send(self) -> None:
         """Send as much as the socket will take now."""
-        self._unsent += self.conversation.outgoing()
+        data = self.conversation.outgoing()
+        self._unsent += data if self._tls is None else self._tls.encrypt(data)
         if self._unsent:
             try:
                 self._unsent = self._unsent[self._socket.send(self._unsent) :]
@@ -86,7 +89,10 @@ class Link:
             return False
         except (OSError, ValueError):
             data = b""
-        self.conversation.receive(data)
+        if self._tls is None:
+            self.conversation.receive(data)
+        else:
+            self._tls.decrypt(data, self.conversation.receive)
         return True
 
 

@@ -12,18 +12,37 @@ from p2d.home import Home, HomeError
 from p2d.router.sockets import Switchboard
 
 _ACCEPT_BACKLOG: Final = 1024
+_CAUSES: Final = {
+    None: "both must be PEM, and the key must have no passphrase",
+    "KEY_VALUES_MISMATCH": "the key is another certificate's",
+    "NO_CERTIFICATE_ASSIGNED": "the key is another certificate's",
+}
 
 log = logging.getLogger(__name__)
+
+
+class _Renewable(ssl.SSLContext):
+    """Hands each new link to the latest context.
+
+    One context cannot be loaded twice: a failure would spoil it, and it would keep an old RSA
+    certificate beside a new elliptic one.
+    """
+
+    latest: ssl.SSLContext
+
+    def wrap_bio(self, *arguments: Any, **options: Any) -> ssl.SSLObject:
+        return self.latest.wrap_bio(*arguments, **options)
 
 
 class Doors:
     def __init__(self, home: Home, config: Config) -> None:
         self._home = home
         self._config = config
-        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER) if config.tls else None
+        self._tls = _Renewable(ssl.PROTOCOL_TLS_SERVER) if config.tls else None
         if self._tls is not None:
-            self._load_certificate(self._tls)
+            self._tls.latest = self._load_certificate()
         self.urls: list[str] = []
+        self.failure = ""
 
     async def open(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
         # Whatever socket is there was left by a crash, since this process holds the home's lock.
@@ -40,10 +59,11 @@ class Doors:
         """For new links. If the files are wrong, the old certificate stays."""
         if self._tls is not None:
             try:
-                self._load_certificate(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
-                self._load_certificate(self._tls)
+                self._tls.latest = self._load_certificate()
+                self.failure = ""
             except HomeError as error:
-                log.error("%s", error)
+                self.failure = f"the old certificate stays, and a start would fail: {error}"
+                log.error("%s", self.failure)
 
     async def _open(
         self, address: UnixAddress | TcpAddress, switchboard: Switchboard, cleanup: AsyncExitStack
@@ -62,10 +82,17 @@ class Doors:
         cleanup.callback(server.close)
         self.urls.insert(0, url)
 
-    def _load_certificate(self, context: ssl.SSLContext) -> None:
+    def _load_certificate(self) -> ssl.SSLContext:
         certificate = self._home.folder / self._config.tls_certificate
         key = self._home.folder / self._config.tls_key
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         try:
+            for path in (certificate, key):
+                path.open("rb").close()  # OpenSSL would not say which is at fault.
             context.load_cert_chain(certificate, key, password="")  # and so never a prompt
+        except ssl.SSLError as error:
+            cause = _CAUSES.get(error.reason, error.reason)
+            raise HomeError(f"cannot use {certificate} with {key}: {cause}") from None
         except OSError as error:
-            raise HomeError(f"cannot use {certificate} with {key}: {error.strerror}") from None
+            raise HomeError(f"cannot read {error.filename}: {error.strerror}") from None
+        return context

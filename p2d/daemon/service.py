@@ -227,6 +227,7 @@ class Daemon:
         refused = self._reloader.refused
         warnings = [
             refused and f"refdata was refused, and the daemon would not start on it: {refused}",
+            self._doors.failure,
             self._reporter.failure,
             *self._housekeeper.warnings(),
             *self._router.warnings(),

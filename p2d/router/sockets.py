@@ -78,9 +78,10 @@ class SocketLink(asyncio.Protocol):
 
     def eof_received(self) -> bool:
         # Stay open for the replies to what has already arrived, unless the session is over.
+        # TLS cannot, and asyncio logs a warning if it is asked to.
         self._input_has_ended = True
         self.data_received(b"")
-        return self._session in self._router.sessions
+        return self._session in self._router.sessions and self._transport.can_write_eof()
 
     def pause_writing(self) -> None:
         self._router.set_link_full(self._session, True)

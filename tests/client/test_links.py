@@ -97,8 +97,7 @@ def test_a_bad_url_is_told_the_right_forms(connect, url):
 
 def test_urls_that_are_only_parsed():
     assert parse_url(str(TcpAddress("::1", 4001))) == TcpAddress("::1", 4001)
-    with pytest.raises(p2d.ConnectionFailed, match="not built"):
-        parse_url("tls://a:1")
+    assert parse_url("tls://a:1") == TcpAddress("a", 1, is_tls=True)
 
 
 def test_a_place_where_nothing_listens(connect, tmp_path):
