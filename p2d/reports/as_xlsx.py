@@ -1,5 +1,6 @@
 """An Excel workbook, in which text is never a formula and no number loses a digit."""
 
+import io
 import re
 from collections.abc import Iterable
 from typing import Any, BinaryIO, Final
@@ -36,7 +37,9 @@ def write(report: Report, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
         for sheet in book.worksheets:
             sheet.close()  # Or else it complains on standard error as it is collected.
         raise
-    book.save(file)
+    packed = io.BytesIO()  # Likewise if it met a full disk or a closed pipe itself.
+    book.save(packed)
+    file.write(packed.getbuffer())
 
 
 def _add_sheet(book: Any, report: Report) -> Any:
