@@ -26,10 +26,14 @@ def set_up() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(OneLine(_goes_to_journal()))
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.captureWarnings(True)
     logging.getLogger("p2d").setLevel(logging.INFO)
 
 
 def _goes_to_journal() -> bool:
     """The variable is inherited, so it counts only if it names this very stream."""
-    stream = os.fstat(sys.stderr.fileno())
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (AttributeError, OSError):  # closed, or not a file
+        return False
     return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"

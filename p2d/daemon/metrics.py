@@ -1,6 +1,8 @@
 """Prometheus metrics. They are served by a thread, from a copy that the loop makes each second."""
 
 import asyncio
+import logging
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack
 from typing import Any, Final
@@ -22,6 +24,8 @@ _GAUGES: Final = {
     "revision": "The last revision committed",
 }
 
+log = logging.getLogger(__name__)
+
 
 class Metrics:
     def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
@@ -42,6 +46,9 @@ class Metrics:
             server, _ = start_http_server(port, host, self._registry)
         except OSError as error:
             raise HomeError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
+        # By default, a scraper that hangs up would put a traceback of many lines in the log.
+        server.handle_error = _note_failure  # type: ignore[method-assign, assignment]
+        cleanup.callback(server.server_close)
         cleanup.callback(server.shutdown)
         return f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
 
@@ -68,3 +75,7 @@ class Metrics:
         for key, lag in lags.items():
             family.add_metric(key, lag)
         yield family
+
+
+def _note_failure(request: object, peer: tuple[str, int]) -> None:
+    log.warning("metrics were not served to %s: %s", peer[0], sys.exception())
