@@ -83,11 +83,13 @@ def plan_contracts(plan: Plan, contracts: Sequence[iss.Contract]) -> None:
         if plan.skip_if_expired(isin, contract.last_day):
             continue
         old = catalogue.futures.get(isin)
-        terms = {
+        terms: dict[str, Any] = {
             name: value
             for name, value in contract._asdict().items()
             if name in FutureDefinition.__struct_fields__ and value
         }
+        if contract.deposit:
+            terms["sell_deposit"] = None  # The list has one margin for both sides.
         if old is not None:
             future = replace(old, **terms)
         elif lacking := _lacking(contract):
@@ -95,7 +97,12 @@ def plan_contracts(plan: Plan, contracts: Sequence[iss.Contract]) -> None:
             continue
         else:
             family = isin.partition("-")[0]
-            usual = {"underlying": family, "short_isin": isin, "limit": 0, "deposit": None}
+            usual: dict[str, Any] = {
+                "underlying": family,
+                "short_isin": isin,
+                "limit": 0,
+                "deposit": None,
+            }
             isin_id = plan.records.ids.get(isin) or next(new_ids)
             future = FutureDefinition(isin_id=isin_id, **(usual | terms))
         underlying = catalogue.underlyings.get(future.underlying)

@@ -96,7 +96,7 @@ def _pair(plan: Plan, isin: str, price: str, rows: list[_Row]) -> None:
     at = f" at {price}" if price else ""
     if net := sum(row.left for row in rows):
         if not plan.against:
-            cause = f"the positions in {isin}{at} net to {net:+}, not to zero"
+            cause = f"the positions to book in {isin}{at} net to {net:+}, not to zero"
             raise rows[-1].line.error(f"{cause}; add the other side, or give --against CLIENT")
         rows = [*rows, _Row(rows[-1].line, _REST, plan.against, -net)]
     longs = deque(row for row in rows if row.left > 0)

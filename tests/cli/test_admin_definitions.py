@@ -1,0 +1,155 @@
+"""The `p2d admin` commands that write refdata/."""
+
+import json
+import shlex
+import stat
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from msgspec.structs import replace
+
+import p2d
+from p2d.home import CHEAP_HASHER, Home, HomeError
+from p2d.scheme.definitions import AccountDefinition
+from p2d.tools import editing, members
+from support.in_process import fails, refdata_of, succeeds
+from support.orders import buy, place, sell
+
+
+def admin(home, line, run=succeeds, **options):
+    return run("admin", *shlex.split(line), "--home", home, **options)
+
+
+@pytest.fixture(autouse=True)
+def cheap_hashes(monkeypatch):
+    monkeypatch.setattr("argon2.PasswordHasher", lambda: CHEAP_HASHER)
+
+
+@pytest.fixture
+def stopped(tmp_path):
+    Home(tmp_path).create_sandbox()
+    return tmp_path
+
+
+def test_a_client_from_its_first_order_to_its_removal(shared_exchange):
+    exchange, home = shared_exchange, shared_exchange.home
+    admin(home, "add-account N1")
+    admin(home, "add-account N1AB --money 1000000")
+    assert admin(home, "add-account N1AB001 --limit 10000.50") == "Added account N1AB001.\n"
+    admin(home, "add-login ivan --account N1AB001", password="one")
+    ivan = exchange.connect("ivan", password="one")
+    place(ivan, buy(1, 90_000))
+    assert ivan.call(buy(1, 90_000)).code == 332
+
+    assert admin(home, "password ivan", password="two") == "Set the password of ivan.\n"
+    with pytest.raises(p2d.LoginRefused):
+        exchange.connect("ivan", password="one")
+
+    admin(home, "rights ivan --revoke trade --grant ordlog --depth 5")
+    assert ivan.call(buy(1, 90_000)).code == 6
+    shown = json.loads(admin(home, "rights ivan --json"))
+    assert (shown["rights"], shown["depth"], shown["account"]) == ("ordlog", 5, "N1AB001")
+
+    assert admin(home, "block ivan") == "Blocked login ivan.\n"
+    assert admin(home, "block ivan") == "Nothing to change.\n"
+    with pytest.raises(p2d.Error):
+        ivan.call(buy(1, 90_000))
+    with pytest.raises(p2d.LoginRefused, match="blocked"):
+        exchange.connect("ivan", password="two")
+    admin(home, "unblock ivan")
+    exchange.connect("ivan", password="two")
+
+    admin(home, "remove-login ivan")
+    assert b"ivan" not in b"".join(refdata_of(home).values())
+    with pytest.raises(p2d.LoginRefused):
+        exchange.connect("ivan", password="two")
+
+
+def test_what_the_daemon_refuses_is_put_back(shared_exchange):
+    home = shared_exchange.home
+    place(shared_exchange.connect("seller"), sell(1, 93_000, isin="Si-6.26"))
+    with (home / "refdata/futures.csv").open("a") as file:
+        file.write("\r\n")
+    before = refdata_of(home)
+
+    with editing.edit(Home(home)) as editor, pytest.raises(HomeError, match="cannot be removed"):
+        editor.save(replace(editor.definitions, futures=()))
+
+    assert refdata_of(home) == before
+    assert shared_exchange.status()["refdata"]["refused"] is None
+
+
+def test_reload_says_what_is_applied_what_waits_and_what_is_refused(shared_exchange):
+    home = shared_exchange.home
+    futures = home / "refdata/futures.csv"
+    text = futures.read_text()
+    with Home(home).lock_refdata():  # which keeps the daemon's watcher off
+        futures.write_text(text.replace(",4600,", ",4700,"))
+        assert admin(home, "reload").splitlines() == [
+            "Changed future Si-6.26 (limit).",
+            "Waiting for a main clearing: the new terms of Si-6.26.",
+        ]
+        futures.write_text(text.replace(",4600,", ",wide,"))
+        assert "futures.csv:3: limit" in admin(home, "reload", fails)
+        futures.write_text(text)
+        admin(home, "reload")
+
+
+def test_commands_at_once_lose_nothing(shared_exchange):
+    codes = [f"Z9AA10{number}" for number in range(4)]
+    home = Home(shared_exchange.home)
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda code: members.add_account(home, AccountDefinition(code=code)), codes))
+
+    assert all(code.encode() in refdata_of(home.folder)["accounts.csv"] for code in codes)
+    assert "admin deposit" in admin(home.folder, "add-account Z900 --money 5", fails)
+
+
+def test_only_the_changed_file_is_written_and_it_keeps_its_mode_and_link(stopped):
+    logins, kept = stopped / "refdata/logins.csv", stopped / "kept.csv"
+    logins.rename(kept)
+    logins.symlink_to(kept)
+    kept.chmod(0o660)
+    (stopped / "refdata/accounts.csv").write_text(
+        (stopped / "refdata/accounts.csv").read_text().replace(",", ";")
+    )
+    (stopped / "p2d.key").write_text("left by a daemon that was killed")
+    before = refdata_of(stopped)
+
+    assert "not running" in admin(stopped, "block buyer")
+
+    assert [name for name, data in refdata_of(stopped).items() if data != before[name]] == [
+        "logins.csv"
+    ]
+    assert logins.is_symlink()
+    assert stat.S_IMODE(kept.stat().st_mode) == 0o660
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("add-login buyer", "already a login buyer"),
+        ("block nobody", "there is no login 'nobody'"),
+        ("rights buyer --grant fly", "unknown right 'fly'"),
+        ("rights buyer --grant limits", "buyer: a login that sets limits needs"),
+        ("rights buyer --account Q1DU999", "not in accounts.csv"),
+        ("rights q1du --revoke trade", "its master q1du lacks the right trade"),
+        ("remove-login q1du", "q1du is a master of sma"),
+        ("add-account Q1DU001", "already an account"),
+        ("add-account X1AB001", "belongs to X1AB, which is not defined"),
+        ("add-account Q1DU9", "letters and digits"),
+        ("add-account Q1AB --limit 5", "only a client"),
+        ("add-account Q1DU009 --limit 1,5", "not an amount"),
+    ],
+)
+def test_a_mistake_changes_nothing(stopped, line, complaint):
+    before = refdata_of(stopped)
+    assert complaint in admin(stopped, line, fails, password="x")
+    assert refdata_of(stopped) == before
+
+
+def test_files_that_do_not_read_are_not_edited(stopped):
+    (stopped / "refdata/futures.csv").write_text("isin\n")
+    before = refdata_of(stopped)
+    assert "mend this first" in admin(stopped, "block buyer", fails)
+    assert refdata_of(stopped) == before
