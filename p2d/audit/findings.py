@@ -22,6 +22,7 @@ class Kind(StrEnum):
     RFS = "rfs"
     REPLAY = "replay"
     REFERENCE = "reference"
+    ARCHIVE = "archive"
 
 
 class Finding(NamedTuple):

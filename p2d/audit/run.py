@@ -5,8 +5,9 @@ from contextlib import closing
 from pathlib import Path
 
 from p2d.audit import books, cash, margin, market_data, orders, positions, rfs, variation
-from p2d.audit.findings import Finding
+from p2d.audit.findings import Finding, Kind
 from p2d.audit.state import State
+from p2d.storage import archives
 from p2d.storage.errors import naming_errors
 from p2d.storage.files import open_for_reading
 
@@ -16,7 +17,8 @@ def check(path: Path) -> list[Finding]:
     with closing(open_for_reading(path)) as connection, naming_errors(path):
         # One read transaction, so that a daemon's commits cannot fall between two queries.
         connection.execute("BEGIN")
-        return list(_findings(State(connection)))
+        absent = archives.missing(connection, path.parent / archives.FOLDER)
+        return [*_findings(State(connection)), *(Finding(Kind.ARCHIVE, text) for text in absent)]
 
 
 def _findings(state: State) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from p2d.cli import options
+from p2d.cli.interruption import unwinding
 from p2d.cli.options import HERE, HomeOption
 from p2d.cli.output import printable
 from p2d.home import Home
@@ -31,10 +32,12 @@ def backup(
     """Copy the file, verified and compressed, whether or not the daemon is running."""
     database = options.database(home)
     if keep is not None:
-        made, pruned = backup_sets.rotate(Home(home), file, keep, datetime.now(UTC))
+        with unwinding():
+            made, pruned = backup_sets.rotate(Home(home), file, keep, datetime.now(UTC))
         print(printable(f"Backed up to {made}; older backups removed: {len(pruned)}."))
         return
-    backups.back_up(database, file)
+    with unwinding():
+        backups.back_up(database, file)
     print(printable(f"Backed up to {file}, {file.stat().st_size:,} bytes."))
 
 
@@ -45,8 +48,10 @@ def restore(
     """Put a backup in the file's place, and keep the file. Every listener will reload."""
     place = Home(home)
     place.existing_config()
-    with place.lock():
+    with place.lock(), unwinding():
         kept = backups.restore(file, place.database, time.time_ns())
     print(printable(f"Restored {file}."))
     if kept is not None:
         print(printable(f"The file that it replaced is in {kept}."))
+    for absence in backups.missing_archives(place.database):
+        print(printable(f"Warning: {absence}."))

@@ -47,7 +47,7 @@ class Housekeeper:
         self._watch_space()
         # Another connection may be checkpointing. If the file cannot grow, the WAL is as safe.
         with suppress(apsw.BusyError, apsw.FullError, apsw.IOError):
-            self._database.tend_wal()
+            self._database.tend_wal(is_short_of_space=bool(self._shortage))
 
     async def run(self) -> None:
         """Until it is cancelled. It raises only if a write to the file fails."""
@@ -71,7 +71,8 @@ class Housekeeper:
 
     async def _next_archive(self) -> archives.Archive:
         """Wait until one is due, and write it."""
-        arguments = (self._path, self._config.kept_sessions, self._is_stopping.is_set)
+        kept, mark = self._config.kept_sessions, self._config.min_free_bytes
+        arguments = (self._path, kept, self._is_stopping.is_set, mark)
         looked_at = None
         while True:
             if looked_at == self._database.floors_revision or self._shortage:

@@ -32,6 +32,7 @@ from p2d.router.sockets import LINGER_SECONDS, MAX_LINKS, Switchboard
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start
 from p2d.sequencer import Sequencer
+from p2d.storage import archives
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError, naming_errors
 from p2d.version import VERSION
@@ -254,6 +255,7 @@ class Daemon:
 
 
 def _open(home: Home) -> Database:
+    archives.clear_leftovers(home.database.parent / archives.FOLDER)  # They may fill the disk.
     try:
         return Database(home.database)
     except StorageError as error:

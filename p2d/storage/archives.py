@@ -8,7 +8,8 @@ deleted. Until they are, a reader ignores them, so a crash at any point loses an
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -39,6 +40,9 @@ COPY_ROWS: Final = 50_000
 DELETE_ROWS: Final = 4096
 
 _WORKSHOP: Final = ".work"
+# The copy and its compressed form exist together, and logs compress to well under half.
+_PEAK_TO_PLAIN: Final = 1.5
+_MEGABYTE: Final = 1024 * 1024
 _REPLICATED: Final = [
     table.sql_name
     for stream in STREAMS.values()
@@ -66,6 +70,12 @@ class Archive(NamedTuple):
         return self.last_order_id if table is private.ORDER_DETAILS else self.last_rev
 
 
+class _Chunk(NamedTuple):
+    table: Table
+    keys: tuple[int, int]  # above the first, and up to the second
+    size: int  # in bytes, roughly
+
+
 NONE_YET: Final = Archive(0, 0, 0, "", "")
 
 
@@ -73,22 +83,48 @@ def listed(connection: apsw.Connection) -> list[Archive]:
     return [Archive(*row) for row in connection.execute("SELECT * FROM p2d_archives ORDER BY 1")]
 
 
-def write_next(path: Path, kept_sessions: int, is_stopping: Callable[[], bool]) -> Archive | None:
-    """Write the next archive that is due, if one is. It only reads the file, from any thread."""
+def missing(connection: apsw.Connection, folder: Path) -> list[str]:
+    """A sentence for each listed archive that is not there."""
+    absent = [each for each in listed(connection) if not (folder / each.file).exists()]
+    return [_absence(folder, each) for each in absent]
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Give back the room that a crash left taken. No archive may be in the making."""
+    shutil.rmtree(folder / _WORKSHOP, ignore_errors=True)
+    with suppress(OSError):
+        for draft in folder.glob(".session-*.new"):
+            draft.unlink()
+
+
+def write_next(
+    path: Path, kept_sessions: int, is_stopping: Callable[[], bool], min_free_bytes: int = 0
+) -> Archive | None:
+    """Write the next archive that is due, if one is. It only reads the file, from any thread.
+
+    It gives up, with a StorageError, sooner than leave the disk less than `min_free_bytes`.
+    """
     with closing(files.open_for_reading(path)) as live, naming_errors(path):
         previous = (listed(live) or [NONE_YET])[-1]
         due = _next_due(live, kept_sessions)
-    if due is None:
-        return None
+        if due is None:
+            return None
+        chunks = []
+        for chunk in _chunks(live, previous, due):
+            if is_stopping():
+                return None
+            chunks.append(chunk)
     folder = path.parent / FOLDER
+    check_room = partial(_check_room, folder, min_free_bytes)
     with _workshop(folder) as workshop, naming_errors(folder):
+        check_room(int(sum(chunk.size for chunk in chunks) * _PEAK_TO_PLAIN))
         plain = workshop / "archive.db"
-        if not _copy(path, plain, previous, due, is_stopping):
+        if not _copy(path, plain, chunks, is_stopping, check_room):
             return None
         plain.chmod(path.stat().st_mode & 0o777)
         # By its contents too, as a restored file may come to the same session by another way.
         target = folder / f"session-{due.sess_id:06}-{packing.digest(plain)[:12]}.db.zst"
-        packing.pack(plain, target)
+        packing.pack(plain, target, check_room)
     return due._replace(file=target.name, sha256=packing.digest(target))
 
 
@@ -125,7 +161,7 @@ def _next_due(live: apsw.Connection, kept_sessions: int) -> Archive | None:
 def _workshop(folder: Path) -> Iterator[Path]:
     """An empty folder beside the archives. Whatever a crash left in it is thrown away."""
     workshop = folder / _WORKSHOP
-    shutil.rmtree(workshop, ignore_errors=True)
+    clear_leftovers(folder)
     workshop.mkdir(parents=True)
     packing.sync(folder.parent)
     try:
@@ -134,27 +170,54 @@ def _workshop(folder: Path) -> Iterator[Path]:
         shutil.rmtree(workshop, ignore_errors=True)
 
 
+def _check_room(folder: Path, mark: int, needed: int) -> None:
+    free = shutil.disk_usage(folder).free
+    if free - needed < mark:
+        raise StorageError(
+            f"it takes about {needed // _MEGABYTE + 1} MB more, and the disk has "
+            f"{free // _MEGABYTE} MB free with a mark of {mark // _MEGABYTE} MB"
+        )
+
+
+def _chunks(live: apsw.Connection, previous: Archive, due: Archive) -> Iterator[_Chunk]:
+    for table in TABLES:
+        name, key = quoted(table.sql_name), quoted(primary_key(table))
+        ends = f"SELECT {key} FROM {name} WHERE {key} > ? LIMIT 1 OFFSET {COPY_ROWS}"
+        # A number takes no more bytes than it has digits, and each value has a byte of header.
+        widths = [f"total(octet_length({each}))" for each in _columns(live, "main", table)]
+        size = (
+            f"SELECT {' + '.join(widths)} + count(*) * {len(widths)} "
+            f"FROM {name} WHERE {key} > ? AND {key} <= ?"
+        )
+        after, bound = previous.bound(table), due.bound(table)
+        while after < bound:
+            keys = (after, min(live.execute(ends, (after,)).get or bound, bound))
+            yield _Chunk(table, keys, int(live.execute(size, keys).get))
+            after = keys[1]
+
+
 def _copy(
-    path: Path, plain: Path, previous: Archive, due: Archive, is_stopping: Callable[[], bool]
+    path: Path,
+    plain: Path,
+    chunks: list[_Chunk],
+    is_stopping: Callable[[], bool],
+    check_room: Callable[[int], None],
 ) -> bool:
     with closing(_open_scratch(plain)) as archive:
         archive.execute("ATTACH ? AS live", (f"{path.absolute().as_uri()}?mode=ro",))
         archive.pragma("user_version", archive.pragma("user_version", schema="live"))
         for table in TABLES:
-            name, key = quoted(table.sql_name), quoted(primary_key(table))
             archive.execute(_definition(archive, "live", table))
+        for table, keys, size in chunks:
+            if is_stopping():
+                return False
+            check_room(size)
+            name, key = quoted(table.sql_name), quoted(primary_key(table))
             rows = f"SELECT * FROM {{}}.{name} WHERE {key} > ?1 AND {key} <= ?2"
-            after, bound = previous.bound(table), due.bound(table)
-            while after < bound:
-                if is_stopping():
-                    return False
-                ends = f"SELECT {key} FROM live.{name} WHERE {key} > ? LIMIT 1 OFFSET {COPY_ROWS}"
-                chunk = (after, min(archive.execute(ends, (after,)).get or bound, bound))
-                archive.execute(f"INSERT INTO main.{name} {rows.format('live')}", chunk)
-                missing = f"{rows.format('live')} EXCEPT {rows.format('main')} LIMIT 1"
-                if archive.execute(missing, chunk).fetchall():
-                    raise StorageError(f"{plain} does not hold what was copied from {name}")
-                after = chunk[1]
+            archive.execute(f"INSERT INTO main.{name} {rows.format('live')}", keys)
+            lost = f"{rows.format('live')} EXCEPT {rows.format('main')} LIMIT 1"
+            if archive.execute(lost, keys).fetchall():
+                raise StorageError(f"{plain} does not hold what was copied from {name}")
         archive.execute("DETACH live")
         packing.check_integrity(archive, plain)
     return True
@@ -172,6 +235,15 @@ def _open_scratch(path: Path) -> apsw.Connection:
 def _definition(connection: apsw.Connection, schema: str, table: Table) -> str:
     query = f"SELECT sql FROM {schema}.sqlite_schema WHERE name = ?"
     return str(connection.execute(query, (table.sql_name,)).get)
+
+
+def _columns(connection: apsw.Connection, schema: str, table: Table) -> list[str]:
+    names = connection.execute("SELECT name FROM pragma_table_info(?, ?)", (table.sql_name, schema))
+    return [quoted(str(name)) for (name,) in names]
+
+
+def _absence(folder: Path, archive: Archive) -> str:
+    return f"{folder / archive.file} is missing; it holds the logs of session {archive.sess_id}"
 
 
 @contextmanager
@@ -211,14 +283,16 @@ def _merge(
 ) -> None:
     path = folder / archive.file
     if not path.exists():
-        raise StorageError(f"{path} is missing; it holds the logs of session {archive.sess_id}")
+        raise StorageError(_absence(folder, archive))
     if packing.digest(path) != archive.sha256:
         raise StorageError(f"{path} is damaged: its SHA-256 is not the one in p2d_archives")
     packing.unpack(path, scratch)
     past.execute("ATTACH ? AS one", (str(scratch),))
     for table in tables:
-        name = quoted(table.sql_name)
-        past.execute(f"INSERT INTO main.{name} SELECT * FROM one.{name}")
+        # By name, as an archive keeps the format that the file had then.
+        name, wanted = quoted(table.sql_name), _columns(past, "main", table)
+        if shared := ", ".join(each for each in _columns(past, "one", table) if each in wanted):
+            past.execute(f"INSERT INTO main.{name} ({shared}) SELECT {shared} FROM one.{name}")
     past.execute("DETACH one")
 
 

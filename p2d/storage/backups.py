@@ -1,7 +1,6 @@
 """Backing a file up while it trades, and putting a backup in its place."""
 
 import os
-import shutil
 import tempfile
 from contextlib import closing, suppress
 from datetime import UTC, datetime
@@ -16,7 +15,7 @@ from p2d.scheme.fields import REPL_REV
 from p2d.scheme.inputs import Restored
 from p2d.scheme.private import JOURNAL, LIVES
 from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
-from p2d.storage import files, packing
+from p2d.storage import archives, files, packing
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError, naming_errors
 
@@ -45,6 +44,7 @@ def back_up(path: Path, target: Path) -> None:
 
 def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
     """Return the folder that now holds the replaced file, if any. No daemon may be running."""
+    archive_folder = path.parent.resolve() / archives.FOLDER
     path = path.resolve()  # If it is a link to another disk, the WAL is there too.
     with tempfile.TemporaryDirectory(prefix=".p2d-", dir=path.parent) as scratch:
         draft = Path(scratch) / path.name
@@ -55,7 +55,8 @@ def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
             _begin_new_life(draft, _counters(path), now_ns)
         except StorageError as error:
             raise StorageError(str(error).replace(str(draft), str(backup))) from None
-        shutil.copymode(path if path.exists() else backup, draft)
+        # A backup is often kept read-only, and the daemon must write.
+        draft.chmod((path if path.exists() else backup).stat().st_mode & 0o777 | 0o600)
         owner = (path if path.exists() else path.parent).stat()
         with suppress(PermissionError):  # When root restores, the daemon's user must still write.
             os.chown(draft, owner.st_uid, owner.st_gid)
@@ -63,7 +64,15 @@ def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
         kept = _set_aside(path, now_ns)
         draft.rename(path)
     packing.sync(path.parent)
+    if kept is not None and archive_folder.is_dir():
+        with suppress(OSError):  # The restore is done, and this only helps `p2d sql` there.
+            (kept / archives.FOLDER).symlink_to(os.path.relpath(archive_folder, kept))
     return kept
+
+
+def missing_archives(path: Path) -> list[str]:
+    with closing(files.open_for_reading(path)) as connection, naming_errors(path):
+        return archives.missing(connection, path.parent / archives.FOLDER)
 
 
 def _counters(path: Path) -> Counters:

@@ -46,12 +46,15 @@ class Database:
                 self._read_history()
                 break
 
-    def tend_wal(self) -> None:
-        """Copy what readers allow into the file, and cut a WAL that one of them had made grow."""
+    def tend_wal(self, is_short_of_space: bool = False) -> None:
+        """Copy what readers allow into the file, and cut a WAL that one of them had made grow.
+
+        When space is short any WAL is cut, as it may be all that keeps the disk below its mark.
+        """
         frames, copied = self._connection.wal_checkpoint(mode=apsw.SQLITE_CHECKPOINT_PASSIVE)
         if copied < frames:
             self._wal_was_held = True
-        elif self._wal_was_held:
+        elif self._wal_was_held or is_short_of_space:
             self._connection.set_busy_timeout(0)  # Trading must not wait for the next reader.
             try:
                 self._connection.wal_checkpoint(mode=apsw.SQLITE_CHECKPOINT_TRUNCATE)

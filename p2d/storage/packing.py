@@ -7,6 +7,7 @@ file drops SQLite's locks on it.
 import hashlib
 import os
 import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Final
@@ -25,24 +26,30 @@ _CAUSES: Final[dict[type, str]] = {
 }
 
 
-def pack(source: Path, target: Path) -> None:
-    """Compress, and read the result back before it takes the target's name."""
-    draft, echo = target.with_name(f".{target.name}.new"), source.with_name(f"{source.name}.echo")
+def pack(source: Path, target: Path, check_room: Callable[[int], None] = lambda _: None) -> None:
+    """Compress, and read the result back before it takes the target's name.
+
+    `check_room` is told the size of each write beforehand, and may raise.
+    """
+    draft = target.with_name(f".{target.name}.new")
     try:
         with source.open("rb") as plain, draft.open("wb") as packed:
             os.fchmod(packed.fileno(), source.stat().st_mode & 0o777)
             compressor = zstandard.ZstdCompressor(write_checksum=True)
-            compressor.copy_stream(plain, packed, size=source.stat().st_size)
+            for block in compressor.read_to_iter(plain, size=source.stat().st_size):
+                check_room(len(block))
+                packed.write(block)
             packed.flush()
             os.fsync(packed.fileno())
-        unpack(draft, echo)
-        if digest(echo) != digest(source):
+        echo = hashlib.sha256()
+        for block in _unpacked(draft):
+            echo.update(block)
+        if echo.hexdigest() != digest(source):
             raise StorageError(f"{target} did not read back as it was written")
         draft.rename(target)
         sync(target.parent)
     finally:
         draft.unlink(missing_ok=True)
-        echo.unlink(missing_ok=True)
 
 
 def pack_database(connection: apsw.Connection, target: Path) -> None:
@@ -74,11 +81,16 @@ def check_integrity(connection: apsw.Connection, name: object) -> None:
 
 
 def unpack(source: Path, target: Path) -> None:
+    with target.open("wb") as plain:
+        plain.writelines(_unpacked(source))
+
+
+def _unpacked(source: Path) -> Iterator[bytes]:
     frame = zstandard.ZstdDecompressor().decompressobj()
-    with source.open("rb") as packed, target.open("wb") as plain:
+    with source.open("rb") as packed:
         try:
             while block := packed.read(_BLOCK_BYTES):
-                plain.write(frame.decompress(block))
+                yield frame.decompress(block)
         except zstandard.ZstdError as error:
             raise StorageError(f"{source} is damaged, or is not zstd: {error}") from None
     if not frame.eof or frame.unused_data:

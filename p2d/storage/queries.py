@@ -53,8 +53,22 @@ def _archived_tables(
     connection.authorizer = note_table
     with suppress(apsw.ExecTraceAbort), closing(cursor):
         cursor.execute(sql, tuple(parameters), can_cache=False)
+    names |= _opened_tables(connection, sql, parameters)
     connection.authorizer = None
     return [table for table in archives.TABLES if table.sql_name in names]
+
+
+def _opened_tables(connection: apsw.Connection, sql: str, parameters: Sequence[Any]) -> set[str]:
+    """The authorizer is not told of a table that is only joined, by USING or NATURAL."""
+    pages = set()
+    # A statement that cannot be explained is left for the run to judge.
+    with suppress(apsw.Error), closing(connection.cursor()) as cursor:
+        for step in cursor.execute(sql, tuple(parameters), can_cache=False, explain=1):
+            _, opcode, _, page, schema, *_ = step
+            if opcode in ("OpenRead", "ReopenIdx") and schema == 0:
+                pages.add(page)
+    roots = connection.execute("SELECT tbl_name, rootpage FROM sqlite_schema")
+    return {str(name) for name, page in roots if page in pages}
 
 
 def _run(

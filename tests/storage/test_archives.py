@@ -1,18 +1,22 @@
 """Retention: old logs move to archives, and SQL does not notice."""
 
 import json
+import shutil
 import subprocess
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 import apsw
 import pytest
 
 from p2d import audit
+from p2d.cli.backup import restore
+from p2d.daemon import service
 from p2d.home import Home
 from p2d.messages import FutDelOrder
 from p2d.scheme.commands.admin import ClearNow
-from p2d.storage import archives
+from p2d.storage import archives, backups
 from p2d.storage.errors import StorageError
 from p2d.storage.queries import query
 from p2d.testing import Exchange
@@ -145,13 +149,69 @@ def test_a_missing_or_damaged_archive_fails_only_the_queries_that_need_it(archiv
     with pytest.raises(StorageError, match=f"{second.name} is damaged"):
         ask(home, SESSIONS, archives_from=2)
     assert ask(home, "select count(*) from v_futtrade_deal") == [(4,)]
-    assert audit.check(home / "p2d.db") == []
+    assert [str(each) for each in audit.check(home / "p2d.db")] == [f"archive: {said[5:-1]}"]
+
+
+def test_a_table_that_is_only_joined_has_its_archives(archived):
+    joined = "select count(*) from (select 1 as replRev) join p2d_journal using (replRev)"
+    ((first,),) = ask(archived, "select min(replRev) from p2d_journal")
+
+    assert ask(archived, joined.replace("1 as", f"{first} as")) == [(1,)]
+
+
+def test_archives_outlive_a_new_column(archived, tmp_path):
+    home = copy_home(archived, tmp_path / "home")
+    with closing(apsw.Connection(str(home / "p2d.db"))) as connection:
+        connection.execute("ALTER TABLE p2d_journal ADD COLUMN extra INTEGER NOT NULL DEFAULT 7")
+
+    assert ask(home, "select distinct extra from p2d_journal") == [(7,)]
+
+
+def test_a_restore_links_the_archives_and_names_a_missing_one(archived, tmp_path, capsys):
+    home, backup = copy_home(archived, tmp_path / "home"), tmp_path / "backup.zst"
+    backups.back_up(home / "p2d.db", backup)
+    first = min((home / "archive").iterdir())
+    first.unlink()
+
+    restore(backup, home)
+
+    assert f"Warning: {first} is missing" in capsys.readouterr().out
+    (replaced,) = home.glob("replaced-*")
+    assert ask(replaced, SESSIONS, archives_from=2) == [(2,), (3,), (4,)]
+
+
+def test_archiving_gives_up_whenever_it_would_cross_the_mark(home, monkeypatch):
+    mark, looks = 10**6, []
+
+    def usage(path):
+        looks.append(any((home / "archive").glob(".session-*")))
+        return SimpleNamespace(free=10**9 if len(looks) <= roomy_looks else mark + 1)
+
+    monkeypatch.setattr(shutil, "disk_usage", usage)
+    for roomy_looks in (0, 1, 2):  # noqa: B007
+        looks.clear()
+        with pytest.raises(StorageError, match="with a mark of"):
+            archives.write_next(home / "p2d.db", 1, lambda: False, mark)
+        assert list((home / "archive").iterdir()) == []
+
+    roomy_looks = 1000
+    assert archives.write_next(home / "p2d.db", 1, lambda: False, mark).sess_id == 1
+    assert looks[-1], "it looks while it compresses too"
+
+
+def test_a_start_clears_the_workshop_before_it_opens_the_file(home, monkeypatch):
+    (home / "archive/.work").mkdir(parents=True)
+    (home / "archive/.work/archive.db").touch()
+    (home / "archive/.session-000001-0.db.zst.new").touch()
+    monkeypatch.setattr(service, "Database", lambda _: list((home / "archive").iterdir()))
+
+    assert service._open(Home(home)) == []
 
 
 def test_a_crash_at_any_step_loses_and_doubles_nothing(home, answers_as_before):
     for *step, unarchived in [
         ("packing", "pack", "1", [1, 2, 3, 4]),  # The rows are copied.
-        ("packing", "unpack", "1", [1, 2, 3, 4]),  # The copy is compressed.
+        ("packing", "_unpacked", "1", [1, 2, 3, 4]),  # The copy is compressed.
         ("archives", "enlist", "1", [1, 2, 3, 4]),  # It has its name.
         ("archives", "delete_some", "2", [2, 3, 4]),  # It is listed.
         ("archives", "delete_some", "2", [2, 3, 4]),  # Two of its rows are deleted.
