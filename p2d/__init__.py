@@ -4,6 +4,7 @@ from p2d import aio, events, messages, rows
 from p2d.client.blocking import Gateway, Listener, OrderBook, connect
 from p2d.client.book import Level, RestingOrder
 from p2d.client.errors import (
+    CannotTell,
     CertificateRefused,
     ConnectionFailed,
     Error,
@@ -20,6 +21,7 @@ from p2d.version import VERSION
 
 __version__ = VERSION
 __all__ = [
+    "CannotTell",
     "CertificateRefused",
     "ConnectionFailed",
     "Error",

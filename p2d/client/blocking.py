@@ -98,6 +98,10 @@ class Gateway:
         if self._link.conversation.is_master:
             self._start_heartbeat()
 
+    @property
+    def is_master(self) -> bool:
+        return self._link.conversation.is_master
+
     def call(self, command: Command[ReplyT]) -> ReplyT:
         """Send a command and wait for its reply. A rejection is a reply with a non-zero code."""
         return self.call_many((command,))[0]
@@ -155,6 +159,7 @@ class Gateway:
 
         The command needs an `ext_id` or a `local_stamp` of its own. The link that `error` names is
         ended first, so that the order cannot be placed later. This works on a broken gateway too.
+        Raises CannotTell if the log may have been cleared of the order.
         """
         search = OrderSearch(command, error, self._credentials.login)
         if search.link and search.link == self._link.conversation.name:

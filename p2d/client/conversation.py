@@ -50,6 +50,7 @@ class Conversation:
         self.name = ""  # the server's for this link
         self.end = ""  # why the link is over, once it is
         self.receipts = 0
+        self._revision = 0  # the file's, at the login
         self._stream = stream
         self._credentials = credentials
         self._frames = FrameReader(MAX_RESPONSE_BYTES)
@@ -98,9 +99,11 @@ class Conversation:
             raise ConnectionFailed(self.end)
 
     def unknown(self, calls: Calls) -> OutcomeUnknown:
-        return calls.unknown(
+        error = calls.unknown(
             self.end, self._credentials.timeout, self._credentials.login, self.name
         )
+        error.revision, error.last_order_id = self._revision, self.pipeline.last_order_id
+        return error
 
     def _accept(self, response: Frame) -> None:
         message = decode_response(response)
@@ -126,7 +129,7 @@ class Conversation:
 
     def _begin(self, terms: control.LoggedIn) -> None:
         self.is_logged_in, self.is_master = True, terms.is_master
-        self.name = terms.link
+        self.name, self._revision = terms.link, terms.revision
         if self._credentials.pace:
             self.pipeline.pacer = Pacer(terms.trading_rate, terms.other_rate)
 

@@ -32,11 +32,18 @@ class InvalidCommand(Error, ValueError):
 class OutcomeUnknown(Error):
     """The link dropped, or the time ran out, before the reply. The command may have run.
 
-    Give it to `find_order`, which needs the `login` and the server's name for the `link`.
+    Give it to `find_order`, which needs the `login` and the server's name for the `link`. The
+    command came after the file's `revision`, and after the order `last_order_id`.
     """
 
     login = ""
     link = ""
+    revision = 0
+    last_order_id = 0
+
+
+class CannotTell(Error):
+    """The order is not in the order log, but may have been cleared from it. It may be live."""
 
 
 class Flood(Error):

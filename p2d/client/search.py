@@ -6,8 +6,8 @@ from decimal import Decimal, InvalidOperation
 from typing import Final, Literal
 
 from p2d.client.book import EVENTS_TABLE, LOG_TABLE, log_request
-from p2d.client.errors import OutcomeUnknown
-from p2d.client.events import Event, LifeNum, Transaction
+from p2d.client.errors import CannotTell, OutcomeUnknown
+from p2d.client.events import ClearDeleted, Event, LifeNum, Transaction
 from p2d.scheme import flags
 from p2d.scheme.commands.orders import FutAddOrder
 from p2d.scheme.tables.orders import OrderLog
@@ -20,7 +20,10 @@ _LOCAL_STAMP: Final = OrderLog.local_stamp.index
 
 @dataclass(frozen=True, slots=True)
 class FoundOrder:
-    """An order that was placed. One that has since been moved is `removed`."""
+    """An order that was placed. One that has since been moved is `removed`.
+
+    One that was carried into a new session has a new id, and this is the latest.
+    """
 
     id: int
     state: Literal["resting", "filled", "removed"]
@@ -50,32 +53,63 @@ class OrderSearch:
         self._latest: OrderLog | None = None  # the last row of the last order that matched
         self._filled = 0
         self._session_id = 0
+        self._first_id = 0
+        self._sent_after_revision = 0 if error is None else error.revision
+        self._sent_after_order = 0 if error is None else error.last_order_id
+        self._floor = 0
+        self._revision = 0  # of the last row read
+        self._has_earlier_order = False  # so the log reaches back to before the sending
 
     def request(self, lifenum: int) -> Listen:
         return log_request("snapshot", lifenum, 0)
 
     def apply(self, event: Event) -> None:
         if isinstance(event, LifeNum):
-            self._latest = None
+            self._start_over()
+        elif isinstance(event, ClearDeleted) and event.table == LOG_TABLE:
+            self._floor = event.rev
+            if event.rev > self._revision + 1:  # Rows may have been skipped.
+                self._start_over()
         elif isinstance(event, Transaction):
             for row in event.rows(LOG_TABLE, OrderLog):
-                if row.action == flags.ADDED and self._matches(row):
-                    self._latest, self._filled = row, 0
-                elif self._latest is not None and row.id_ord == self._latest.id_ord:
-                    self._latest = row
-                    self._filled += 0 if row.action == flags.REMOVED else row.amount
+                self._read(row)
             for notice in event.rows(EVENTS_TABLE, SysEvent):
                 self._session_id = max(self._session_id, notice.sess_id)
 
     def result(self) -> FoundOrder | None:
         row = self._latest
         if row is None:
-            return None
+            if self._has_earlier_order or self._floor <= self._sent_after_revision + 1:
+                return None
+            raise CannotTell(
+                "cannot tell whether the order was placed: the order log has been cleared below "
+                f"revision {self._floor}, and the order may have been sent before that"
+            )
         # The main clearing removes every order without a row in the log.
         if row.amount_rest and row.sess_id >= self._session_id:
             return FoundOrder(row.id_ord, "resting", self._filled, row.amount_rest)
         is_filled = self._filled == self._command.amount
         return FoundOrder(row.id_ord, "filled" if is_filled else "removed", self._filled, 0)
+
+    def _start_over(self) -> None:
+        self._latest, self._revision, self._has_earlier_order = None, 0, False
+
+    def _read(self, row: OrderLog) -> None:
+        self._revision = row.replRev
+        if row.action == flags.ADDED:
+            self._has_earlier_order |= row.id_ord <= self._sent_after_order
+            if self._matches(row):
+                self._latest, self._first_id, self._filled = row, row.id_ord, 0
+            elif self._is_carried_over(row):
+                self._latest = row
+        elif self._latest is not None and row.id_ord == self._latest.id_ord:
+            self._latest = row
+            self._filled += 0 if row.action == flags.REMOVED else row.amount
+
+    def _is_carried_over(self, row: OrderLog) -> bool:
+        # A move keeps `id_ord1` too, but has first removed the order.
+        last = self._latest
+        return last is not None and last.amount_rest > 0 and row.id_ord1 == self._first_id
 
     def _matches(self, row: OrderLog) -> bool:
         command = self._command

@@ -66,7 +66,7 @@ class Router:
         if seat is None or seat.login.is_blocked:
             session.dismiss(control.LOGIN_REFUSED, "the login is blocked")
         else:
-            session.admit(seat)
+            session.admit(seat, self._reader.head)
         self._wake(session)
 
     def dismiss(self, session: Session, reason: str, message: str) -> None:

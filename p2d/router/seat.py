@@ -47,11 +47,17 @@ class Seat:
             self.hear()
         self.is_master = is_master
 
-    def greeting(self, link: str) -> control.LoggedIn:
+    def greeting(self, link: str, revision: int) -> control.LoggedIn:
         login = self.login
         rights = sorted([right.value for right in login.rights])
         return control.LoggedIn(
-            login.scope, rights, self.is_master, login.trading_rate, login.other_rate, link
+            login.scope,
+            rights,
+            self.is_master,
+            login.trading_rate,
+            login.other_rate,
+            link,
+            revision,
         )
 
     def window(self, kind: RequestType) -> FloodWindow | None:

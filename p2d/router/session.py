@@ -107,13 +107,13 @@ class Session:
         self._regulate_input()
         return served
 
-    def admit(self, seat: Seat) -> None:
+    def admit(self, seat: Seat, revision: int) -> None:
         if self.state == VERIFYING:
             self.state, self.seat, self.login = ACTIVE, seat, seat.login.name
             seat.open_link(self._sends_heartbeats)
             if seat.is_master and self._sends_heartbeats:  # from now, as it is active from now
                 self._note_command(seat)
-            self.outbox.send(self._login_request_id, seat.greeting(self.name))
+            self.outbox.send(self._login_request_id, seat.greeting(self.name, revision))
 
     def dismiss(self, reason: str, message: str) -> None:
         if self.state != CLOSED:

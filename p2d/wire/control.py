@@ -82,6 +82,7 @@ class LoggedIn(Message):
     trading_rate: int = 0
     other_rate: int = 0
     link: str = ""
+    revision: int = 0  # the file's last, so all that this link does comes after it
 
 
 class Goodbye(Message):

@@ -207,9 +207,34 @@ def test_what_cannot_be_found_is_an_error(exchange, connect):
         gateway.find_order(FutDelOrder(order_id=1))
 
 
-def test_the_main_clearing_removes_a_found_order(exchange, buyer):
+def test_none_is_said_only_while_the_log_reaches_back_to_the_sending(exchange, connect):
+    def lose(gateway, order):
+        exchange.fail_next("buyer", "lose_reply")
+        return order, unanswered(gateway, order)
+
+    placed = lose(connect(exchange.url), buy(1, 87_000, ext_id=next(NUMBERS)))
+    long_lived = connect(exchange.url)
+    exchange.clear_logs(FUTTRADE)
+    fresh = connect(exchange.url)
+    place(long_lived, buy(1, 87_000))
+
+    with pytest.raises(p2d.CannotTell, match="cannot tell"):
+        fresh.find_order(*placed)
+    for gateway in (fresh, long_lived):
+        rejected = lose(gateway, buy(1, 1, ext_id=next(NUMBERS)))
+        assert gateway.find_order(*rejected) is None
+
+
+def test_the_main_clearing_removes_a_found_order_or_carries_it_over(exchange, buyer):
     order = buy(1, 87_000, ext_id=next(NUMBERS))
     order_id = place(buyer, order)
+    lasting = buy(3, 90_000, ext_id=next(NUMBERS), date_exp="20260318")
+    first_id = place(buyer, lasting)
+    place(exchange.connect("seller"), sell(1, 90_000))
     exchange.advance_to("19:00")
 
+    carried = buyer.find_order(lasting)
+    assert carried == p2d.FoundOrder(carried.id, "resting", 1, 2)
+    assert carried.id > first_id
+    assert buyer.call(FutDelOrder(order_id=carried.id)).amount == 2
     assert buyer.find_order(order) == p2d.FoundOrder(order_id, "removed", 0, 0)

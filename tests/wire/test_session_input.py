@@ -52,7 +52,7 @@ def converse(pieces):
             session.serve(RefusingEngine(), 3, lambda: False)
             session.query = None
             if session.state == VERIFYING:
-                session.admit(Seat(ADMIN, False, []))
+                session.admit(Seat(ADMIN, False, []), 0)
             session.outbox.flush()
     return session, [decode_response(each) for each in iter(link.frames.next_frame, None)]
 
@@ -77,6 +77,6 @@ def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
     session.serve(RefusingEngine(), 100, lambda: False)
     assert (session.state, link.is_read) == (VERIFYING, False)
-    session.admit(Seat(ADMIN, False, []))
+    session.admit(Seat(ADMIN, False, []), 0)
     session.serve(RefusingEngine(), 100, lambda: False)
     assert link.is_read
