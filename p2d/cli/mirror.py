@@ -35,6 +35,10 @@ def mirror(
     keep_history: Annotated[
         bool, typer.Option("--keep-history", help="Keep log rows that the server clears.")
     ] = False,
+    as_master: Annotated[
+        bool,
+        typer.Option("--as-master", help="Allow a master's login, which the mirror keeps active."),
+    ] = False,
     home: HomeOption = HERE,
     url: UrlOption = None,
     login: LoginOption = None,
@@ -55,6 +59,7 @@ def mirror(
             login=OPERATOR.name if login is None else login,
             password=password,
             keep_history=keep_history,
+            as_master=as_master,
             observer=display,
         ).run(once=once, until=lambda: interruption.has_come)
     if once and not is_current:

@@ -34,7 +34,7 @@ class Mirror:
 
     `password` may be a function, which is called for each connection; if it raises
     ConnectionFailed, the mirror waits as it does for a daemon that is down. With `keep_history`,
-    log rows stay when the server clears them.
+    log rows stay when the server clears them. A master's login is refused without `as_master`.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class Mirror:
         login: str,
         password: str | Callable[[], str],
         keep_history: bool = False,
+        as_master: bool = False,
         observer: Observer | None = None,
         timeout: float = DEFAULT_TIMEOUT_SECONDS,
     ) -> None:
@@ -60,6 +61,7 @@ class Mirror:
         self._login = login
         self._password = password if callable(password) else lambda: password
         self._keep_history = keep_history
+        self._as_master = as_master
         self._observer = observer or Observer()
         self._timeout = timeout
         self._progress: dict[str, StreamProgress] = {}
@@ -122,7 +124,14 @@ class Mirror:
         """A new gateway each time, since a master is cut off without one that sends heartbeats."""
         password = self._password()
         try:
-            with connect(self._url, self._login, password, timeout=self._timeout) as gateway:
+            with connect(
+                self._url, self._login, password, timeout=self._timeout, heartbeat=self._as_master
+            ) as gateway:
+                if gateway.is_master and not self._as_master:
+                    raise LoginRefused(
+                        f"{self._login} is a master: a mirror would keep it active, and so disable "
+                        "Cancel on Drop-Copy Disconnect; use another login, or --as-master"
+                    )
                 self._follow(gateway, store)
         except LoginRefused as error:
             # A daemon may have started, with a new key, since the key was read.

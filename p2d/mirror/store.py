@@ -90,12 +90,16 @@ class Store:
     def _apply(self, stream: str, events: Sequence[Event]) -> None:
         tables = self._tables[stream]
         replstate = None
+        position = self._get(stream, "replstate")
         for index, event in enumerate(events):
             if isinstance(event, LifeNum):
                 self._begin_life(stream, event.lifenum)
+                position = None
             elif isinstance(event, ClearDeleted) and event.rev == EVERY_REVISION:
                 self._empty(stream, tables[event.table], _next_floor(events[index:], event.table))
             elif isinstance(event, ClearDeleted):
+                if tables[event.table].keeps_history and position is not None:
+                    self._note_gap(stream, _revision(position), event.rev)
                 if not self._raise_floor(tables[event.table], event.rev):
                     self._notices.append(f"{stream}: cleared rows are back; reloading")
                     self._set(stream, replstate=None)
@@ -104,9 +108,17 @@ class Store:
                 if isinstance(event, Transaction):
                     for name, rows in event.tables.items():
                         tables[name].store(rows)
-                replstate = event.replstate
+                position = replstate = event.replstate
         if replstate is not None:
             self._set(stream, replstate=replstate, url=self._url)
+
+    def _note_gap(self, stream: str, revision: int, floor: int) -> None:
+        text = (
+            f"{stream}: the server has cleared its logs below revision {floor}, and the mirror was "
+            f"at {revision}; any rows between are missing from the history"
+        )
+        if floor > revision + 1 and text not in self._notices:
+            self._notices.append(text)
 
     def _begin_life(self, stream: str, lifenum: int) -> None:
         url = self._get(stream, "url")
@@ -167,6 +179,12 @@ def _next_floor(events: Sequence[Event], table: str) -> int:
     """After emptying a log the server names its floor, and sends again all from there on."""
     floors = (each.rev for each in events if isinstance(each, ClearDeleted) and each.table == table)
     return next((floor for floor in floors if floor != EVERY_REVISION), EVERY_REVISION)
+
+
+def _revision(replstate: str) -> int:
+    """The lowest of those that it ends with; 0 if it is in some other form."""
+    revisions = replstate.rpartition(":")[2].split(",")
+    return min((int(each) for each in revisions if each.isdecimal()), default=0)
 
 
 def _layout(stream: str) -> str:

@@ -187,8 +187,26 @@ def test_a_key_that_changes_while_connecting_is_not_a_refusal(shared_exchange, p
     assert copy.run(until=lambda: copy.is_current)
 
 
+def test_a_master_is_refused_unless_it_is_meant(shared_exchange, path):
+    with pytest.raises(LoginRefused, match=r"q1du is a master.*--as-master"):
+        mirror(shared_exchange, path, login="q1du").run(once=True)
+
+
+def test_a_history_is_told_once_of_a_floor_that_passed_it(exchange, path):
+    def gaps():
+        observer = Notices()
+        mirror(exchange, path, keep_history=True, observer=observer).run(once=True)
+        return [text for text in observer.texts if "missing from the history" in text]
+
+    assert gaps() == []
+    trade(exchange, 1)
+    exchange.clear_logs(TRADE)
+    assert len(gaps()) == 1
+    assert gaps() == []
+
+
 def test_a_master_follows_a_drop_a_close_a_life_and_a_floor(exchange, path, monkeypatch):
-    with running(mirror(exchange, path, login="q1du")):
+    with running(mirror(exchange, path, login="q1du", as_master=True)):
         for upset in (
             lambda: exchange.drop_links("q1du"),
             lambda: exchange.close_stream(TRADE),
