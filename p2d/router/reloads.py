@@ -9,6 +9,15 @@ from p2d.wire.control import Listen
 
 TOO_MANY: Final = 3
 WITHIN_NS: Final = 60 * MINUTE_NS
+# Not the multileg tables: they may well be empty, and then zero is where a listener is.
+_JUDGED_TABLES: Final = ("orders_log", "deal")
+
+
+def _reads_from_the_start(request: Listen) -> bool:
+    if request.replstate or request.mode == "online":
+        return False
+    asked = [name for name in _JUDGED_TABLES if not request.tables or name in request.tables]
+    return not all((request.revs or {}).get(name) for name in asked)
 
 
 class Reloads:
@@ -20,8 +29,7 @@ class Reloads:
         }
 
     def note(self, request: Listen, now_ns: int) -> None:
-        resumes = request.replstate or any((request.revs or {}).values())
-        if request.stream in self._times_ns and request.mode != "online" and not resumes:
+        if request.stream in self._times_ns and _reads_from_the_start(request):
             self._times_ns[request.stream].append(now_ns)
 
     def streams(self, now_ns: int) -> list[str]:
