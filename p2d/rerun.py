@@ -40,6 +40,7 @@ _TIMED_BY_THE_DAEMON: Final = (
         private.PRESENCES,
         private.ARCHIVES,
         private.FUT_LEVELS,
+        private.OPT_LEVELS,
     ),
     *(t for s in (FUTCOMMON, OPTCOMMON, FUTORDERBOOK, OPTORDERBOOK) for t in s.tables.values()),
 )

@@ -7,11 +7,14 @@ from msgspec.structs import replace
 
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import (
+    CURVE_PLACES,
     DEFAULT_OTHER_RATE,
     AccountDefinition,
+    Curve,
     Definitions,
     FutureDefinition,
     LoginDefinition,
+    SeriesDefinition,
     UnderlyingDefinition,
 )
 from p2d.scheme.units import PRICE_SCALE
@@ -77,6 +80,17 @@ SANDBOX = Definitions(
             last_day=day,
         )
         for isin, isin_id, short, step, step_price, price, limit, deposit, lot, day in _FUTURES
+    ),
+    series=(
+        SeriesDefinition(
+            future="Si-3.26",
+            last_day=date(2026, 3, 16),
+            min_step=PRICE_SCALE,
+            strike_step=2_500 * PRICE_SCALE,
+            strikes_each_side=1,
+            curve=Curve(a=20 * 10**CURVE_PLACES),
+            first_isin_id=2001,
+        ),
     ),
     accounts=(
         *(AccountDefinition(code=code, name=f"Clearing firm {code}") for code in ("Q1", "Z9")),

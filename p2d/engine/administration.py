@@ -2,10 +2,13 @@
 
 from typing import Final
 
+from msgspec.structs import replace
+
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
+from p2d.engine.reference.options import Option, Series
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
 from p2d.engine.trading import admission, checks
@@ -14,7 +17,13 @@ from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Origin
 from p2d.scheme import codes, flags, ledger
 from p2d.scheme.commands import admin
-from p2d.scheme.definitions import MAX_CONTRACT_VALUE, MAX_MONEY
+from p2d.scheme.definitions import (
+    CURVE_PLACES,
+    MAX_CONTRACT_VALUE,
+    MAX_CURVE_TERM,
+    MAX_MONEY,
+    Curve,
+)
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import find_stream
 from p2d.scheme.units import MAX_PRICE, MONEY_PLACES, RATE_PLACES, RATE_SCALE
@@ -116,6 +125,19 @@ class Administration:
         self._publisher.reference.write_usd_rate(rate, self._floor.now_ns)
         return ()
 
+    def set_volatility(self, login: Login, command: admin.SetVolatility) -> tuple[int, ...]:
+        series = self._series(command.series)
+        terms = {
+            name: checks.number(name, text, CURVE_PLACES, -MAX_CURVE_TERM, MAX_CURVE_TERM)
+            for name in Curve.__struct_fields__
+            if (text := getattr(command, name))
+        }
+        series.set_curve(replace(series.curve, **terms))
+        self._floor.reassess()
+        self._publisher.write_reference()
+        self._publisher.write_valuations()
+        return ()
+
     def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
         self._set_suspended(command.target, True)
         return ()
@@ -127,6 +149,9 @@ class Administration:
     def widen_limits(self, login: Login, command: admin.WidenLimits) -> tuple[int, ...]:
         percent = checks.choice("percent", command.percent, 1, 100)
         markets = self._markets(command.target)
+        markets = [market for market in markets if market.instrument.kind == flags.FUTURE]
+        if not markets:
+            raise Rejection(codes.BAD_PARAMETER, "an option's limits follow those of its future")
         for instrument in [market.instrument for market in markets]:
             deposit = max(instrument.buy_deposit, instrument.sell_deposit)
             if 2 * instrument.limit > MAX_PRICE or 2 * deposit > MAX_CONTRACT_VALUE:
@@ -197,6 +222,14 @@ class Administration:
         else:
             self._floor.session.is_suspended = is_suspended
         self._day.publish_states()
+
+    def _series(self, name: str) -> Series:
+        market = self._floor.markets.get(name)
+        if market is not None and isinstance(market.instrument, Option):
+            return market.instrument.series
+        if name not in self._floor.series:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no series or option is {name!r}")
+        return self._floor.series[name]
 
     def _markets(self, target: str) -> list[Market]:
         markets = [

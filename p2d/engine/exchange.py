@@ -24,12 +24,13 @@ from p2d.engine.rfs.venue import Venue
 from p2d.engine.startup import current_session, start_up
 from p2d.engine.timers import Timers
 from p2d.engine.trading.desk import Desk
+from p2d.engine.trading.exercise_desk import ExerciseDesk
 from p2d.engine.trading.floor import Floor
 from p2d.engine.treasury import Treasury
-from p2d.scheme import codes
+from p2d.scheme import codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
-from p2d.scheme.commands import admin, limits, orders, rfs
+from p2d.scheme.commands import admin, limits, options, orders, rfs
 from p2d.scheme.inputs import Beating, Heard, Left, RefreshMarketData, Stalled, Start
 from p2d.scheme.message import Message
 from p2d.scheme.private import JOURNAL
@@ -73,7 +74,9 @@ class Exchange:
         self._day = day = TradingDay(registry, floor, venue, liveness, publisher)
         self._timers = Timers(floor, day, liveness, publisher)
         self._handlers = _handlers(
-            Desk(registry, floor),
+            Desk(registry, floor, flags.FUTURE),
+            Desk(registry, floor, flags.OPTION),
+            ExerciseDesk(floor),
             ConsumerDesk(registry, floor, venue),
             ProviderDesk(floor, venue),
             Treasury(registry, floor, publisher),
@@ -205,6 +208,8 @@ class Exchange:
 
 def _handlers(
     desk: Desk,
+    option_desk: Desk,
+    exercises: ExerciseDesk,
     consumers: ConsumerDesk,
     providers: ProviderDesk,
     treasury: Treasury,
@@ -215,6 +220,11 @@ def _handlers(
         orders.FutDelOrder.TYPE: desk.delete_order,
         orders.FutDelUserOrders.TYPE: desk.delete_user_orders,
         orders.FutMoveOrder.TYPE: desk.move_order,
+        orders.OptAddOrder.TYPE: option_desk.add_order,
+        orders.OptDelOrder.TYPE: option_desk.delete_order,
+        orders.OptDelUserOrders.TYPE: option_desk.delete_user_orders,
+        orders.OptMoveOrder.TYPE: option_desk.move_order,
+        options.OptChangeExpiration.TYPE: exercises.change_request,
         rfs.RfsCreateStream.TYPE: consumers.create_stream,
         rfs.RfsDeleteStream.TYPE: consumers.delete_stream,
         rfs.RfsTakeQuote.TYPE: consumers.take_quote,
@@ -224,6 +234,7 @@ def _handlers(
         limits.FutChangeClientMoney.TYPE: treasury.change_client_money,
         limits.FutChangeClientVcb.TYPE: treasury.change_client_vcb,
         limits.FutChangeClientProhibit.TYPE: treasury.change_prohibition,
+        limits.OptChangeClientProhibit.TYPE: treasury.change_prohibition,
         limits.FutChangeBFMoney.TYPE: treasury.change_broker_money,
         limits.FutExchangeBFMoney.TYPE: treasury.exchange_broker_money,
         admin.AdvanceClock.TYPE: administration.advance_clock,
@@ -235,6 +246,7 @@ def _handlers(
         admin.Withdraw.TYPE: administration.withdraw,
         admin.SetSettlementPrice.TYPE: administration.set_settlement_price,
         admin.SetUsdRate.TYPE: administration.set_usd_rate,
+        admin.SetVolatility.TYPE: administration.set_volatility,
         admin.Suspend.TYPE: administration.suspend,
         admin.Resume.TYPE: administration.resume,
         admin.WidenLimits.TYPE: administration.widen_limits,

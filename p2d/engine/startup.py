@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 
-from p2d.engine.clearing import listing
+from p2d.engine.clearing import listing, strikes
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import by_name
 from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
@@ -13,6 +13,7 @@ from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import Floor
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Saved
+from p2d.scheme.flags import FUTURE
 from p2d.scheme.ledger import CASH
 from p2d.scheme.private import SESSIONS
 from p2d.scheme.schedules import ALWAYS
@@ -24,9 +25,11 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
     floor.usd_rate = publisher.reference.usd_rate()
     publisher.sessions.restore(floor, registry)
     for isin, market in floor.markets.items():
-        if not listing.can_adopt(floor, registry, market):
+        if market.instrument.kind == FUTURE and not listing.can_adopt(floor, registry, market):
             raise DefinitionConflict(f"on its new terms, {isin} would be worth over 10^8 roubles")
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
+    strikes.list_new_series(floor, registry, publisher.sessions)
+    floor.work_out_scenarios()
     _open_accounts(floor, registry, publisher.restore())
     floor.reassess()
     venue.withdraw(lambda quote: _is_void(quote, registry))
@@ -36,6 +39,7 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
     publisher.reference.write_accounts(registry)
     publisher.logins.write(registry, venue.rules)
     publisher.write_reference()
+    publisher.options.write_volatilities(floor, only_new=True)
     publisher.flush()
     if is_first_start:
         publisher.take_snapshot()

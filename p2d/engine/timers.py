@@ -72,7 +72,7 @@ class Timers:
             publisher.take_snapshot()
         if floor.now_ns >= self._heartbeat_due_ns:
             if floor.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
-                publisher.results.write_running_margin(floor)
+                publisher.write_valuations()
             publisher.notices.heartbeat(floor.now_ns)
             self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
 

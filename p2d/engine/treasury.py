@@ -1,6 +1,6 @@
 """The commands with which brokers and clearing firms manage money and limits."""
 
-from typing import Final
+from typing import Final, TypeAlias
 
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
@@ -18,11 +18,14 @@ from p2d.scheme.commands.limits import (
     FutChangeClientProhibit,
     FutChangeClientVcb,
     FutExchangeBFMoney,
+    OptChangeClientProhibit,
 )
 from p2d.scheme.definitions import MAX_MONEY, OWN_BROKER
 from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I4, MONEY_PLACES, PRICE_PLACES
+
+Prohibit: TypeAlias = FutChangeClientProhibit | OptChangeClientProhibit
 
 MAX_COEFFICIENT: Final = 100 * ONE
 _UNCHANGED: Final = -1
@@ -79,16 +82,18 @@ class Treasury:
         self._publisher.money.write_underlying_terms(portfolio, underlying)
         return ()
 
-    def change_prohibition(self, login: Login, command: FutChangeClientProhibit) -> tuple[int, ...]:
+    def change_prohibition(self, login: Login, command: Prohibit) -> tuple[int, ...]:
+        kind = flags.OPTION if isinstance(command, OptChangeClientProhibit) else flags.FUTURE
         mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         state = command.state
-        if state & ~flags.PROHIBITION_BITS:
-            raise Rejection(codes.BAD_PARAMETER, "state is 0 to 3, plus any of 32, 64, 128, 256")
+        if state & ~(flags.PROHIBITION_BITS | (flags.NO_EXERCISE if kind == flags.OPTION else 0)):
+            extras = "8, 32, 64, 128, 256" if kind == flags.OPTION else "32, 64, 128, 256"
+            raise Rejection(codes.BAD_PARAMETER, f"state is 0 to 3, plus any of {extras}")
         mask = checks.choice("state_mask", command.state_mask, 0, flags.WIDEST_PROHIBITION_MASK)
         account = self._broker(login, command.broker_code) + command.code
         if command.code != EVERY_CLIENT:
             self._floor.portfolio(account)
-        key = (account, *self._prohibited_contracts(command))
+        key = (kind, account, *self._prohibited_contracts(kind, command))
         rules = self._floor.prohibitions.rules
         old = rules.get(key)
         if old is not None and old.is_firms and not login.own_firm:
@@ -138,7 +143,7 @@ class Treasury:
         self._floor.ledger.broker(broker)
         return broker
 
-    def _prohibited_contracts(self, command: FutChangeClientProhibit) -> tuple[str, str]:
+    def _prohibited_contracts(self, kind: int, command: Prohibit) -> tuple[str, str]:
         underlying, isin = command.code_vcb or EVERYTHING, command.isin or EVERYTHING
         if underlying != EVERYTHING:
             self._registry.check_underlying(underlying)
@@ -146,6 +151,10 @@ class Treasury:
             if underlying == EVERYTHING:
                 raise Rejection(codes.FUTURE_WITHOUT_UNDERLYING)
             futures = [each for each in self._registry.futures.values() if each.isin == isin]
+            if (
+                kind == flags.OPTION and isin in self._floor.markets
+            ):  # A single option may be named.
+                futures = [self._floor.markets[isin].instrument.definition]
             if not futures:
                 raise Rejection(codes.UNKNOWN_FUTURE, repr(isin))
             if futures[0].underlying != underlying:

@@ -12,6 +12,7 @@ def describe(old: Definitions, new: Definitions) -> list[str]:
     changes = [
         *_changes("underlying", old.underlyings, new.underlyings, "code"),
         *_changes("future", old.futures, new.futures, "isin"),
+        *_changes("series", old.series, new.series, "code"),
         *_changes("account", old.accounts, new.accounts, "code"),
         *_changes("login", old.logins, new.logins, "name"),
     ]

@@ -10,6 +10,7 @@ from typing import Final, Literal
 from msgspec import Struct
 
 from p2d.scheme.access import Right
+from p2d.scheme.units import PRICE_PLACES, to_text
 
 FIRM_CODE_LENGTH: Final = 2
 BROKER_CODE_LENGTH: Final = 4
@@ -18,6 +19,9 @@ BOOK_DEPTHS: Final = (5, 20, 50)
 # The broker under which a clearing firm holds its own money. It exists without being defined.
 OWN_BROKER: Final = "00"
 DEFAULT_OTHER_RATE: Final = 500
+MAX_ISIN_LENGTH: Final = 25
+CURVE_PLACES: Final = 10
+MAX_CURVE_TERM: Final = 10**16 - 1
 
 # Kopecks. With the limit on open contracts, these keep every sum of money within 64 bits.
 MAX_CONTRACT_VALUE: Final = 10**10
@@ -42,6 +46,12 @@ class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     # Of the step price: roubles; dollars at each session's rate; dollars at each clearing's.
     currency: Literal["RUR", "USD", "USR"] = "RUR"
     rfs_min_amount: int | None = None  # None for the one that the RFS rules give
+    # Of its options. A fee of None is the same as for futures.
+    option_exchange_fee: int | None = None
+    option_clearing_fee: int | None = None
+    scenario_curves: int = 3
+    scenario_prices: int = 21
+    short_option_minimum: int = 0  # the least margin of one uncovered short
 
 
 class FutureDefinition(Struct, frozen=True, kw_only=True):
@@ -62,6 +72,46 @@ class FutureDefinition(Struct, frozen=True, kw_only=True):
     is_percent: bool = False
     first_day: date | None = None
     last_day: date
+
+
+class Curve(Struct, frozen=True):
+    """Volatility in percent is a + b(1 - exp(-c y^2)) + d atan(e y) / e. Units are 10^-10."""
+
+    a: int
+    b: int = 0
+    c: int = 0
+    d: int = 0
+    e: int = 0
+    s: int = 0  # y is ln(strike / future) / sqrt(years) - s
+
+
+class SeriesDefinition(Struct, frozen=True, kw_only=True):
+    """The options on one future that expire together. The exchange lists the strikes itself."""
+
+    future: str
+    last_day: date
+    is_margined: bool = True
+    is_european: bool = False
+    min_step: int  # of the premium; a point is worth what the future's is
+    strike_step: int
+    strikes_each_side: int = 10
+    curve: Curve  # until the administrator changes it
+    # Percent, in units of 10^-5.
+    lowest_volatility: int = 100_000
+    highest_volatility: int = 300_00_000
+    volatility_range: int = 25_00_000  # by which the scenarios move it, as a share of itself
+    first_isin_id: int = 1_000_000  # Each option takes the lowest free id from here.
+
+    @property
+    def code(self) -> str:
+        return self._name("", "")
+
+    def isin(self, is_put: bool, strike: int) -> str:
+        return self._name("P" if is_put else "C", to_text(strike, PRICE_PLACES))
+
+    def _name(self, right: str, strike: str) -> str:
+        style, exercise = "M" if self.is_margined else "_", "E" if self.is_european else "A"
+        return f"{self.future}{style}{self.last_day:%d%m%y}{right}{exercise}{strike}"
 
 
 class AccountDefinition(Struct, frozen=True, kw_only=True):
@@ -103,6 +153,7 @@ def master_names(logins: Iterable[LoginDefinition]) -> set[str]:
 class Definitions(Struct, frozen=True, kw_only=True):
     underlyings: tuple[UnderlyingDefinition, ...] = ()
     futures: tuple[FutureDefinition, ...] = ()
+    series: tuple[SeriesDefinition, ...] = ()
     accounts: tuple[AccountDefinition, ...] = ()
     logins: tuple[LoginDefinition, ...] = ()
     # Exceptions to trading from Monday to Friday.

@@ -43,6 +43,8 @@ DEAL_OFF_BOOK: Final = 0x4
 DEAL_NEGOTIATED: Final = DEAL_OFF_BOOK | 0x4000000
 DEAL_FORCED: Final = DEAL_OFF_BOOK | 0x2000000
 DEAL_EXPIRY: Final = DEAL_OFF_BOOK | 0x80 | 0x40000000
+DEAL_EXERCISE: Final = DEAL_OFF_BOOK | 0x20
+DEAL_OPTION_EXPIRY: Final = DEAL_OFF_BOOK | 0x80 | 0x800000
 DEAL_PUBLIC_BITS: Final = 0xE000004
 
 # `regime` of a move
@@ -105,6 +107,7 @@ NO_OPENING: Final = 1
 NO_ORDERS: Final = 2
 NO_OPENING_SALES: Final = 3
 ORDER_PROHIBITION_BITS: Final = 3
+NO_EXERCISE: Final = 8
 NO_LAST_LOOK_STREAMS: Final = 32
 NO_STREAMS: Final = 64
 NO_TAKING_FROM_FEW: Final = 128
@@ -147,6 +150,11 @@ MARKET_UNAVAILABLE: Final = 6
 
 # `isin_type`
 FUTURE: Final = 0
+OPTION: Final = 1
+
+# `opt_type`
+PUT: Final = 1
+CALL: Final = 2
 
 # `signs` of an instrument
 SIGN_EVENING_SESSION: Final = 0x1

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from p2d.scheme.fields import Record, Row, blob, i1, i8, text, timestamp
-from p2d.scheme.flags import STATUS_BITS, XSTATUS_RFS
-from p2d.scheme.model import Source, keyed, log, slots
+from p2d.scheme.flags import FUTURE, OPTION, STATUS_BITS, XSTATUS_RFS
+from p2d.scheme.model import Source, Table, keyed, log, slots
 from p2d.scheme.tables import state
 from p2d.scheme.tables.market import BookLevel
 from p2d.scheme.tables.orders import OrderLog
@@ -32,6 +32,7 @@ class OrderEvent(Record):
     deal_price = OrderLog.deal_price
     local_stamp = OrderLog.local_stamp
     master = text(20, "The master, if `login_from` is sponsored")
+    isin_type = i1("0 future, 1 option")
 
 
 class OrderDetails(Record):
@@ -91,9 +92,9 @@ class Archive(Record):
 
 ORDER_DETAILS = log("order_details", OrderDetails)
 ORDER_EVENTS = log("order_events", OrderEvent)
-FUT_LEVELS = slots(
-    "fut_levels", BookLevel, hidden={"_depth": i1("The shallowest stream that has the slot")}
-)
+_DEPTH = {"_depth": i1("The shallowest stream that has the slot")}
+FUT_LEVELS = slots("fut_levels", BookLevel, hidden=_DEPTH)
+OPT_LEVELS = slots("opt_levels", BookLevel, hidden=_DEPTH)
 JOURNAL = log("journal", Commit)
 EPOCHS = log("epochs", Epoch)
 LIVES = keyed("lives", Life, "stream")
@@ -102,10 +103,14 @@ BALANCES = keyed("balances", state.Balance, "client_code")
 ACCOUNT_TERMS = keyed("account_terms", state.AccountTerms, "client_code")
 LEDGER = log("ledger", state.LedgerEntry)
 LOTS = keyed("lots", state.Lot, "client_code", "isin_id", "price")
-PROHIBITIONS = keyed("prohibitions", state.ProhibitionRule, "client_code", "code_vcb", "isin")
+PROHIBITIONS = keyed(
+    "prohibitions", state.ProhibitionRule, "isin_type", "client_code", "code_vcb", "isin"
+)
 SESSIONS = keyed("sessions", state.SessionState, "sess_id")
 CONTRACTS = keyed("contracts", state.Contract, "isin_id")
 CLEARED_CONTRACTS = log("cleared_contracts", state.ClearedContract)
+SERIES = keyed("series", state.SeriesState, "code")
+COUNTERS = keyed("counters", state.Counter, "name")
 RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
 PRESENCES = keyed("presences", state.Presence, "login")
@@ -118,6 +123,7 @@ PRIVATE_TABLES = (
     ORDER_DETAILS,
     ORDER_EVENTS,
     FUT_LEVELS,
+    OPT_LEVELS,
     JOURNAL,
     *HISTORY_TABLES,
     BALANCES,
@@ -128,6 +134,8 @@ PRIVATE_TABLES = (
     SESSIONS,
     CONTRACTS,
     CLEARED_CONTRACTS,
+    SERIES,
+    COUNTERS,
     RFS_QUOTES,
     RFS_TRADES,
     PRESENCES,
@@ -137,7 +145,7 @@ PRIVATE_TABLES = (
 )
 
 # A field that neither table has, and that is not computed, is blank.
-FUT_ORDER_LOG = Source(
+_ORDER_LOG = Source(
     ORDER_EVENTS,
     joined=ORDER_DETAILS,
     joined_by="id_ord",
@@ -147,7 +155,9 @@ FUT_ORDER_LOG = Source(
         "asp": """iif("master" = '', "login_from", "master")""",
     },
 )
-ANONYMOUS_FUT_ORDER_LOG = replace(FUT_ORDER_LOG, where=f'"xstatus" & {XSTATUS_RFS} = 0')
+FUT_ORDER_LOG = replace(_ORDER_LOG, where=f'"isin_type" = {FUTURE}')
+OPT_ORDER_LOG = replace(_ORDER_LOG, where=f'"isin_type" = {OPTION}')
+ANONYMOUS_ORDER_LOG = replace(_ORDER_LOG, where=f'"xstatus" & {XSTATUS_RFS} = 0')
 PART_ROWS = Source(
     BALANCES,
     joined=ACCOUNT_TERMS,
@@ -157,10 +167,11 @@ PART_ROWS = Source(
             '"money_amount" - "money_blocked" - "vm_reserve" - "order_reserve" - "fee_reserve"'
         ),
         "pledge_free": '"pledge_amount" - "pledge_blocked"',
-        "vm_order_reserve": '"order_reserve" / 1e2',
+        "vm_order_reserve": '("order_reserve" - "premium_reserve") / 1e2',
+        "premium_order_reserve": '"premium_reserve" / 1e2',
     },
 )
 
 
-def fut_levels(depth: int) -> Source:
-    return Source(FUT_LEVELS, where=f'"_depth" <= {depth}')
+def levels(table: Table, depth: int) -> Source:
+    return Source(table, where=f'"_depth" <= {depth}')

@@ -52,7 +52,7 @@ FUTTRADE = Stream(
 OPTTRADE = Stream(
     "FORTS_OPTTRADE_REPL",
     "Your orders and everyone's deals in options",
-    log("orders_log", OrderLog, access=order_access(OrderLog)),
+    log("orders_log", OrderLog, access=order_access(OrderLog), source=private.OPT_ORDER_LOG),
     _OPT_DEALS,
     _HEARTBEAT,
     _SYS_EVENTS,
@@ -66,7 +66,7 @@ OPTTRADE = Stream(
 ORDLOG = Stream(
     "FORTS_ORDLOG_REPL",
     "Everyone's orders, without their owners",
-    log("orders_log", AnonymousOrderLog, source=private.ANONYMOUS_FUT_ORDER_LOG),
+    log("orders_log", AnonymousOrderLog, source=private.ANONYMOUS_ORDER_LOG),
     log("multileg_orders_log", AnonymousMultilegOrderLog, source=Source(_MULTILEG_ORDERS)),
     _SYS_EVENTS,
     right=Right.ORDLOG,
@@ -109,7 +109,7 @@ def _fut_levels(depth: int) -> Stream:
     return Stream(
         f"FORTS_FUTAGGR{depth}_REPL",
         f"The {depth} best price levels on each side of each future's book",
-        slots("orders_aggr", market.BookLevel, source=private.fut_levels(depth)),
+        slots("orders_aggr", market.BookLevel, source=private.levels(private.FUT_LEVELS, depth)),
         depth=depth,
     )
 
@@ -118,7 +118,7 @@ def _opt_levels(depth: int) -> Stream:
     return Stream(
         f"FORTS_OPTAGGR{depth}_REPL",
         f"The {depth} best price levels on each side of each option's book",
-        slots("orders_aggr", market.BookLevel),
+        slots("orders_aggr", market.BookLevel, source=private.levels(private.OPT_LEVELS, depth)),
         depth=depth,
     )
 

@@ -30,7 +30,6 @@ TABLES: Final = (
     private.ORDER_DETAILS,
     private.JOURNAL,
     FUTTRADE["multileg_orders_log"],
-    OPTTRADE["orders_log"],
     RFS_USERMARKETDATA["quotes_log"],
     *(stream["heartbeat"] for stream in (FUTTRADE, OPTTRADE, RFS_USERMARKETDATA)),
 )

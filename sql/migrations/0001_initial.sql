@@ -30,10 +30,23 @@ CREATE TABLE "p2d_order_events" (
     "id_deal" INTEGER NOT NULL,
     "deal_price" INTEGER NOT NULL,
     "local_stamp" INTEGER,
-    "master" TEXT NOT NULL
+    "master" TEXT NOT NULL,
+    "isin_type" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_fut_levels" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "volume" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "dir" INTEGER NOT NULL,
+    "_depth" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_opt_levels" (
     "replID" INTEGER NOT NULL,
     "replRev" INTEGER PRIMARY KEY,
     "replAct" INTEGER NOT NULL,
@@ -111,7 +124,10 @@ CREATE TABLE "p2d_account_terms" (
     "limits_set" INTEGER NOT NULL,
     "balance_money" INTEGER NOT NULL,
     "money_limit" INTEGER NOT NULL,
-    "temporary_transfers" INTEGER NOT NULL
+    "temporary_transfers" INTEGER NOT NULL,
+    "premium" INTEGER NOT NULL,
+    "premium_reserve" INTEGER NOT NULL,
+    "option_fees" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_ledger" (
@@ -145,6 +161,7 @@ CREATE TABLE "p2d_prohibitions" (
     "client_code" TEXT NOT NULL,
     "code_vcb" TEXT NOT NULL,
     "isin" TEXT NOT NULL,
+    "isin_type" INTEGER NOT NULL,
     "state" INTEGER NOT NULL,
     "is_firms" INTEGER NOT NULL
 ) STRICT;
@@ -186,7 +203,10 @@ CREATE TABLE "p2d_contracts" (
     "pressed_since" INTEGER,
     "is_warned" INTEGER NOT NULL,
     "halted_until" INTEGER,
-    "extensions" INTEGER NOT NULL
+    "extensions" INTEGER NOT NULL,
+    "series" TEXT NOT NULL,
+    "strike" INTEGER NOT NULL,
+    "is_put" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_cleared_contracts" (
@@ -196,6 +216,9 @@ CREATE TABLE "p2d_cleared_contracts" (
     "sess_id" INTEGER NOT NULL,
     "isin_id" INTEGER NOT NULL,
     "isin" TEXT NOT NULL,
+    "isin_type" INTEGER NOT NULL,
+    "is_premium_style" INTEGER NOT NULL,
+    "point_value" INTEGER NOT NULL,
     "name" TEXT NOT NULL,
     "code_vcb" TEXT NOT NULL,
     "section" TEXT NOT NULL,
@@ -220,6 +243,25 @@ CREATE TABLE "p2d_cleared_contracts" (
     "clearing_fee" INTEGER NOT NULL,
     "exchange_fee_is_scalped" INTEGER NOT NULL,
     "clearing_fee_is_scalped" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_series" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "code" TEXT NOT NULL,
+    "is_expired" INTEGER NOT NULL,
+    "definition" TEXT NOT NULL,
+    "curve" TEXT NOT NULL,
+    "priced" INTEGER
+) STRICT;
+
+CREATE TABLE "p2d_counters" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "name" TEXT NOT NULL,
+    "last_id" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_rfs_quotes" (
@@ -416,38 +458,6 @@ CREATE TABLE "futtrade_sys_events" (
     "sess_id" INTEGER NOT NULL,
     "event_type" INTEGER NOT NULL,
     "message" TEXT NOT NULL
-) STRICT;
-
-CREATE TABLE "opttrade_orders_log" (
-    "replID" INTEGER NOT NULL,
-    "replRev" INTEGER PRIMARY KEY,
-    "replAct" INTEGER NOT NULL,
-    "id_ord" INTEGER NOT NULL,
-    "sess_id" INTEGER NOT NULL,
-    "client_code" TEXT NOT NULL,
-    "moment" INTEGER,
-    "status" INTEGER NOT NULL,
-    "action" INTEGER NOT NULL,
-    "isin_id" INTEGER NOT NULL,
-    "dir" INTEGER NOT NULL,
-    "price" INTEGER NOT NULL,
-    "amount" INTEGER NOT NULL,
-    "amount_rest" INTEGER NOT NULL,
-    "comment" TEXT NOT NULL,
-    "hedge" INTEGER NOT NULL,
-    "trust" INTEGER NOT NULL,
-    "ext_id" INTEGER NOT NULL,
-    "login_from" TEXT NOT NULL,
-    "broker_to" TEXT NOT NULL,
-    "broker_to_rts" TEXT NOT NULL,
-    "date_exp" INTEGER,
-    "id_ord1" INTEGER NOT NULL,
-    "broker_from_rts" TEXT NOT NULL,
-    "id_deal" INTEGER NOT NULL,
-    "deal_price" INTEGER NOT NULL,
-    "local_stamp" INTEGER,
-    "xstatus" INTEGER NOT NULL,
-    "asp" TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE "opttrade_deal" (
@@ -1468,39 +1478,6 @@ CREATE TABLE "info_sys_events" (
     "message" TEXT NOT NULL
 ) STRICT;
 
-CREATE TABLE "optaggr5_orders_aggr" (
-    "replID" INTEGER NOT NULL,
-    "replRev" INTEGER PRIMARY KEY,
-    "replAct" INTEGER NOT NULL,
-    "isin_id" INTEGER NOT NULL,
-    "price" INTEGER NOT NULL,
-    "volume" INTEGER NOT NULL,
-    "moment" INTEGER,
-    "dir" INTEGER NOT NULL
-) STRICT;
-
-CREATE TABLE "optaggr20_orders_aggr" (
-    "replID" INTEGER NOT NULL,
-    "replRev" INTEGER PRIMARY KEY,
-    "replAct" INTEGER NOT NULL,
-    "isin_id" INTEGER NOT NULL,
-    "price" INTEGER NOT NULL,
-    "volume" INTEGER NOT NULL,
-    "moment" INTEGER,
-    "dir" INTEGER NOT NULL
-) STRICT;
-
-CREATE TABLE "optaggr50_orders_aggr" (
-    "replID" INTEGER NOT NULL,
-    "replRev" INTEGER PRIMARY KEY,
-    "replAct" INTEGER NOT NULL,
-    "isin_id" INTEGER NOT NULL,
-    "price" INTEGER NOT NULL,
-    "volume" INTEGER NOT NULL,
-    "moment" INTEGER,
-    "dir" INTEGER NOT NULL
-) STRICT;
-
 CREATE TABLE "rfs_info_lp_users" (
     "replID" INTEGER NOT NULL,
     "replRev" INTEGER PRIMARY KEY,
@@ -1835,7 +1812,7 @@ CREATE VIEW "futtrade_orders_log" AS SELECT
     stored."xstatus",
     iif("master" = '', "login_from", "master") AS "asp"
 FROM "p2d_order_events" AS stored
-LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord";
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE "isin_type" = 0;
 
 CREATE VIEW "futtrade_user_deal" AS SELECT
     "replID",
@@ -1872,6 +1849,39 @@ CREATE VIEW "futtrade_user_deal" AS SELECT
     "code_rts_buy",
     "id_deal_multileg"
 FROM "futtrade_deal";
+
+CREATE VIEW "opttrade_orders_log" AS SELECT
+    "replRev" AS "replID",
+    stored."replRev",
+    0 AS "replAct",
+    stored."id_ord",
+    stored."sess_id",
+    stored."client_code",
+    stored."moment",
+    "xstatus" & 2147483647 AS "status",
+    stored."action",
+    stored."isin_id",
+    stored."dir",
+    stored."price",
+    stored."amount",
+    stored."amount_rest",
+    ifnull(joined."comment", '') AS "comment",
+    ifnull(joined."hedge", 0) AS "hedge",
+    ifnull(joined."trust", 0) AS "trust",
+    stored."ext_id",
+    stored."login_from",
+    stored."broker_to",
+    ifnull(joined."broker_to_rts", '') AS "broker_to_rts",
+    ifnull(joined."date_exp", NULL) AS "date_exp",
+    ifnull(joined."id_ord1", 0) AS "id_ord1",
+    ifnull(joined."broker_from_rts", '') AS "broker_from_rts",
+    stored."id_deal",
+    stored."deal_price",
+    stored."local_stamp",
+    stored."xstatus",
+    iif("master" = '', "login_from", "master") AS "asp"
+FROM "p2d_order_events" AS stored
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE "isin_type" = 1;
 
 CREATE VIEW "opttrade_user_deal" AS SELECT
     "replID",
@@ -1972,10 +1982,10 @@ CREATE VIEW "part_part" AS SELECT
     ifnull(joined."is_auto_update_spot_limit", 0) AS "is_auto_update_spot_limit",
     ifnull(joined."no_fut_discount", 0) AS "no_fut_discount",
     ifnull(joined."limits_set", 0) AS "limits_set",
-    0 AS "premium",
-    0.0 AS "premium_order_reserve",
+    ifnull(joined."premium", 0) AS "premium",
+    "premium_reserve" / 1e2 AS "premium_order_reserve",
     ifnull(joined."balance_money", 0) AS "balance_money",
-    "order_reserve" / 1e2 AS "vm_order_reserve"
+    ("order_reserve" - "premium_reserve") / 1e2 AS "vm_order_reserve"
 FROM "p2d_balances" AS stored
 LEFT JOIN "p2d_account_terms" AS joined ON joined."replRev" = stored."terms_rev";
 
@@ -2011,6 +2021,39 @@ CREATE VIEW "futaggr50_orders_aggr" AS SELECT
     "moment",
     "dir"
 FROM "p2d_fut_levels" WHERE "_depth" <= 50;
+
+CREATE VIEW "optaggr5_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price",
+    "volume",
+    "moment",
+    "dir"
+FROM "p2d_opt_levels" WHERE "_depth" <= 5;
+
+CREATE VIEW "optaggr20_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price",
+    "volume",
+    "moment",
+    "dir"
+FROM "p2d_opt_levels" WHERE "_depth" <= 20;
+
+CREATE VIEW "optaggr50_orders_aggr" AS SELECT
+    "replID",
+    "replRev",
+    "replAct",
+    "isin_id",
+    "price",
+    "volume",
+    "moment",
+    "dir"
+FROM "p2d_opt_levels" WHERE "_depth" <= 50;
 
 CREATE VIEW "v_futtrade_orders_log" AS SELECT
     "replID",

@@ -2,17 +2,19 @@
 
 from datetime import timedelta
 
-from p2d.engine.clearing import listing, settlement
+from p2d.engine.clearing import listing, settlement, strikes
 from p2d.engine.clearing.limit_watch import LimitWatch
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
+from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order
 from p2d.scheme import flags
 from p2d.scheme.units import to_datetime
@@ -62,10 +64,10 @@ class TradingDay:
         self._venue.interrupt_trades()
         self._publisher.flush()
         self._date_session()
-        settlement.settle(self._floor, is_main=False)
+        settlement.settle(self._floor, False, [])
         self._venue.withdraw(_is_outside_limits)
         self._publisher.results.write_intraday(self._floor)
-        self._publisher.results.write_running_margin(self._floor)
+        self._publisher.write_valuations()
         self.publish_states()
         self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._floor.session.id)
         self._publisher.announce(flags.MONEY_RECALCULATED, self._floor.session.id)
@@ -129,36 +131,53 @@ class TradingDay:
         floor, publisher, cleared = self._floor, self._publisher, self._floor.session
         self._venue.end_session()  # A new schedule may have been joined past the close.
         publisher.flush()
-        settlement.settle(floor, is_main=True)
+        futures, series = self._expiring(following)
+        settlement.settle(floor, True, series)
         settlement.return_temporary_transfers(floor.ledger)
         orders = self._drop_all_orders()
-        # An exchange that is always open has no later clearing that is sure to come in time.
-        last_expiring = (
-            cleared.day if cleared.calendar.is_always_open else following.day - timedelta(1)
-        )
-        expiring = [
-            market
-            for market in floor.markets.values()
-            if self._registry.futures[market.instrument.id].last_day <= last_expiring
-        ]
-        deliveries = [each for market in expiring for each in listing.expire(floor, market)]
+        deliveries = [each for market in futures for each in listing.expire(floor, market)]
         publisher.close_session(following, deliveries)
         self.limit_watch.end_halts()
         if following.eve == cleared.eve:
             listing.pass_on_first_evenings(floor)
-        for market in expiring:
-            publisher.delist(floor.markets.pop(market.instrument.isin))
+        for each in series:
+            publisher.delist_series(floor.series.pop(each.code))
+        for market in futures:
+            publisher.delist(market)
 
         floor.session, following.is_suspended = following, cleared.is_suspended
         following.assigned_ns = floor.now_ns
-        listing.open_session(floor, self._registry)
-        listing.list_new_futures(floor, self._registry, publisher.sessions.expired, are_new=True)
+        self._list_contracts()
         publisher.results.write_money(floor, cleared.id)
         self._roll_funds()
         publisher.open_session(listing.carry_over(floor, orders), cleared.id)
         self.publish_states()
         publisher.announce(flags.CLEARING_DATA_READY, cleared.id)
         self.announce_session()
+
+    def _expiring(self, following: Session) -> tuple[list[Market], list[Series]]:
+        floor, cleared = self._floor, self._floor.session
+        # An exchange that is always open has no later clearing that is sure to come in time.
+        last_day = cleared.day if cleared.calendar.is_always_open else following.day - timedelta(1)
+        ids = [
+            each.isin_id for each in self._registry.futures.values() if each.last_day <= last_day
+        ]
+        futures = [market for market in floor.markets.values() if market.instrument.id in ids]
+        series = [
+            each
+            for each in floor.series.values()
+            if each.last_day <= last_day or each.future.id in ids
+        ]
+        return futures, series
+
+    def _list_contracts(self) -> None:
+        floor, registry, known = self._floor, self._registry, self._publisher.sessions
+        listing.open_session(floor, registry)
+        listing.list_new_futures(floor, registry, known.expired, are_new=True)
+        for series in floor.series.values():
+            strikes.list_strikes(floor, registry, known, series)
+        strikes.list_new_series(floor, registry, known)
+        floor.reassess()
 
     def _drop_all_orders(self) -> list[Order]:
         orders = list(self._floor.orders.values())

@@ -27,7 +27,7 @@ def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_ne
             if are_new and EVENING_OPENS in session.times:
                 market.first_evening_session = session.id + (not session.is_before_night())
             _join_family(market, floor)
-            floor.markets[future.isin] = market
+            floor.add_market(market)
             floor.activity.touch(market)
 
 
@@ -41,7 +41,8 @@ def pass_on_first_evenings(floor: Floor) -> None:
 def _join_family(market: Market, floor: Floor) -> None:
     """A new contract is no way round what has stopped all the others of its underlying."""
     underlying = market.instrument.underlying
-    family = [each for each in floor.markets.values() if each.instrument.underlying == underlying]
+    futures = [each for each in floor.markets.values() if each.instrument.kind == flags.FUTURE]
+    family = [each for each in futures if each.instrument.underlying == underlying]
     if family:
         market.is_suspended = all(each.is_suspended for each in family)
         market.halted_until_ns, market.extensions = family[0].halted_until_ns, family[0].extensions
@@ -67,17 +68,16 @@ def waiting_changes(floor: Floor, registry: Registry, expired: set[int]) -> list
                 changes.append(f"the new terms of {future.isin}")
         elif future.isin_id not in expired and future.last_day >= floor.session.day:
             changes.append(f"the listing of {future.isin}, from {future.first_day}")
+    for code, series in floor.series.items():
+        if series.definition != registry.series[code]:
+            changes.append(f"the new terms of {code}")
     return changes
 
 
 def expire(floor: Floor, market: Market) -> list[Delivery]:
     """Close every position against the clearing centre, and say what is to be delivered."""
     instrument = market.instrument
-    holders = [
-        (portfolio, portfolio.positions[instrument.id].quantity)
-        for portfolio in floor.portfolios.values()
-        if instrument.id in portfolio.positions and portfolio.positions[instrument.id].quantity
-    ]
+    holders = floor.holders().get(instrument.id, [])
     totals: Counter[tuple[int, bool]] = Counter()
     for portfolio, quantity in holders:
         totals[portfolio.account.person, quantity > 0] += abs(quantity)
@@ -93,10 +93,12 @@ def expire(floor: Floor, market: Market) -> list[Delivery]:
 
 
 def open_session(floor: Floor, registry: Registry) -> None:
-    """Start the session's figures again, on the terms that the definitions now give."""
+    """Start the session's figures again, on the definitions' terms. Reassess afterwards."""
+    for code, series in floor.series.items():
+        series.adopt(registry.series[code])
     for market in floor.markets.values():
-        future = registry.futures[market.instrument.id]
-        if can_adopt(floor, registry, market):
+        if market.instrument.kind == flags.FUTURE and can_adopt(floor, registry, market):
+            future = registry.futures[market.instrument.id]
             market.instrument.adopt(future, registry.underlyings[future.underlying])
         market.instrument.open_session(floor.session.day, floor.usd_rate)
         market.statistics = Statistics()
@@ -107,8 +109,9 @@ def open_session(floor: Floor, registry: Registry) -> None:
         for isin_id, position in list(portfolio.positions.items()):
             position.open_session()
             if not position.quantity:
-                del portfolio.positions[isin_id]
-    floor.reassess()
+                position.last_deal_id = 0
+                if not position.margin:  # A future may carry that of the options on it.
+                    del portfolio.positions[isin_id]
 
 
 def carry_over(floor: Floor, orders: list[Order]) -> list[tuple[Order, Rejection]]:

@@ -1,14 +1,27 @@
 """The arithmetic of a clearing: prices, variation margin, and the return of temporary transfers."""
 
+from p2d.engine.clearing import exercise
+from p2d.engine.reference.options import Option, Series
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.scheme import ledger
 
 
-def settle(floor: Floor, is_main: bool) -> None:
-    """Mark every position to a new price. What is paid sums to zero, as both sides of a trade
-    value it by the same rounded figure."""
+def settle(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
+    """Mark every position to a new price, and exercise options at it.
+
+    What is paid sums to zero, as both sides of a trade value it by the same rounded figure.
+    """
+    _fix_prices(floor, is_main, expiring)
+    exercise.carry_out(floor, expiring, is_main)
+    _pay(floor, is_main)
+    floor.reassess()
+
+
+def _fix_prices(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
+    for series in floor.series.values():
+        series.priced_ns = series.expiry_ns if series in expiring else floor.now_ns
     for market in floor.markets.values():
         instrument = market.instrument
         instrument.settle(_settlement_price(market, is_main), floor.session.day, floor.usd_rate)
@@ -18,6 +31,9 @@ def settle(floor: Floor, is_main: bool) -> None:
         market.is_warned = False
         market.statistics.has_new_trade = False
         floor.activity.touch(market)
+
+
+def _pay(floor: Floor, is_main: bool) -> None:
     reason = ledger.VARIATION_MARGIN if is_main else ledger.INTRADAY_MARGIN
     for portfolio in floor.portfolios.values():
         for isin_id, position in sorted(portfolio.positions.items()):
@@ -26,10 +42,15 @@ def settle(floor: Floor, is_main: bool) -> None:
             if due:
                 position.margin_paid += due
                 floor.ledger.pay_variation_margin(portfolio.funds, due, isin_id, reason)
-    floor.reassess()
 
 
 def _settlement_price(market: Market, is_main: bool) -> int:
+    option = market.instrument
+    if isinstance(option, Option) and not market.next_settlement_price:
+        series = option.series
+        return option.fair_price(
+            series.future.settlement_price, series.years_from(series.priced_ns)
+        )
     if is_main or market.next_settlement_price or market.statistics.has_new_trade:
         return market.current_price()
     return market.instrument.settlement_price

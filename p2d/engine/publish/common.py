@@ -3,17 +3,17 @@
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.trading.market import Market
-from p2d.scheme.streams import FUTCOMMON
+from p2d.scheme.flags import FUTURE
+from p2d.scheme.sections import Section
 
 
 class Common:
-    def __init__(self, store: RowStore) -> None:
-        self._rows = KeyedWriter(store, FUTCOMMON["common"])
+    def __init__(self, store: RowStore, section: Section) -> None:
+        self._rows = KeyedWriter(store, section.common)
 
     def write(self, market: Market, session_id: int, now_ns: int) -> None:
         bids, offers, statistics = market.book.bids, market.book.offers, market.statistics
         bid, offer = bids.best(), offers.best()
-        current_price = market.current_price()
         fields: dict[str, object] = {
             "isin_id": market.instrument.id,
             "sess_id": session_id,
@@ -41,9 +41,10 @@ class Common:
             "_has_new_trade": int(statistics.has_new_trade),
             "pos": market.open_interest,
             "old_kotir": market.instrument.opening_price,
-            "cur_kotir": market.instrument.nearest_allowed(current_price),
-            "cur_kotir_real": current_price,
         }
+        if market.instrument.kind == FUTURE:
+            fields["cur_kotir_real"] = current_price = market.current_price()
+            fields["cur_kotir"] = market.instrument.nearest_allowed(current_price)
         self._rows.put_stamped(fields, ("mod_time", "local_time"), now_ns)
 
     def restore(self, lookup: Lookup) -> None:

@@ -9,7 +9,7 @@ from p2d.engine.publish.rows import RowStore, Writer, by_name
 from p2d.engine.trading.book import Book, Level
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import BUY, SELL
-from p2d.scheme.private import FUT_LEVELS
+from p2d.scheme.model import Table
 
 
 class Slot:
@@ -34,12 +34,12 @@ class Tier:
 
 
 class Levels:
-    def __init__(self, store: RowStore) -> None:
+    def __init__(self, store: RowStore, table: Table) -> None:
         self._store = store
-        self._rows = Writer(store, FUT_LEVELS)
+        self._rows = Writer(store, table)
         self._tiers: dict[int, list[Tier]] = {}
         self._released: dict[int, list[Slot]] = {depth: [] for depth in BOOK_DEPTHS}
-        rows = [by_name(FUT_LEVELS, row) for row in store.saved.load(FUT_LEVELS)]
+        rows = [by_name(table, row) for row in store.saved.load(table)]
         for row in sorted(rows, key=lambda row: row["price"] * (1 if row["dir"] == BUY else -1)):
             slot = Slot()
             slot.id, slot.revision = row["replID"], row["replRev"]

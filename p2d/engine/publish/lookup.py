@@ -10,7 +10,7 @@ from p2d.engine.trading.order import Portfolio
 class Lookup:
     def __init__(self, floor: Floor) -> None:
         self._portfolios = floor.portfolios
-        self.markets = {market.instrument.id: market for market in floor.markets.values()}
+        self.markets = floor.markets_by_id
 
     def market(self, isin_id: int, holds: str) -> Market:
         if isin_id not in self.markets:

@@ -84,12 +84,13 @@ class Money:
                 limit_spot_sell=terms.spot_limit,
             )
 
-    def write_prohibition(self, key: tuple[str, str, str], rule: Prohibition | None) -> None:
+    def write_prohibition(self, key: tuple[int, str, str, str], rule: Prohibition | None) -> None:
         if rule is None:
             self._prohibitions.delete(key)
         else:
-            code, underlying, isin = key
+            kind, code, underlying, isin = key
             self._prohibitions.put(
+                isin_type=kind,
                 client_code=code,
                 code_vcb=underlying,
                 isin=isin,
@@ -118,7 +119,7 @@ class Money:
             else:
                 self._underlying_terms.delete((code, underlying))
         for row in self._prohibitions.live_rows():
-            key = (row["client_code"], row["code_vcb"], row["isin"])
+            key = (row["isin_type"], row["client_code"], row["code_vcb"], row["isin"])
             floor.prohibitions.rules[key] = Prohibition(row["state"], row["is_firms"] == 1)
         return new
 
@@ -146,6 +147,9 @@ class Money:
             balance_money=funds.transfers,
             money_limit=funds.limit,
             temporary_transfers=funds.temporary_transfers,
+            premium=saturated(funds.premium),
+            premium_reserve=saturated(funds.premium_reserve),
+            option_fees=funds.option_fees,
         )
 
 
@@ -166,3 +170,5 @@ def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
     funds.transfers = row["balance_money"]
     funds.limit = row["money_limit"]
     funds.temporary_transfers = row["temporary_transfers"]
+    funds.premium = row["premium"]
+    funds.option_fees = row["option_fees"]

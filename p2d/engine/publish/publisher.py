@@ -8,6 +8,7 @@ from p2d.engine.publish.logins import Logins
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.money import Money
 from p2d.engine.publish.notices import Notices
+from p2d.engine.publish.options import Options
 from p2d.engine.publish.presences import Presences
 from p2d.engine.publish.reference import Reference
 from p2d.engine.publish.results import Results
@@ -17,6 +18,7 @@ from p2d.engine.publish.rows import RowStore
 from p2d.engine.publish.sessions import Sessions
 from p2d.engine.publish.snapshot import BookSnapshot
 from p2d.engine.publish.trades import Deals, OrderLog, Positions
+from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
 from p2d.engine.rfs.venue import Venue
@@ -27,6 +29,7 @@ from p2d.engine.trading.order import Order
 from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
 from p2d.scheme.model import Stream
 from p2d.scheme.rejection import Rejection
+from p2d.scheme.sections import SECTIONS
 from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, VOLAT
 
 
@@ -46,13 +49,14 @@ class Publisher:
         self.results = Results(store)
         self.notices = Notices(store)
         self.reference = Reference(store)
+        self.options = Options(store)
         self.logins = Logins(store)
         self.presences = Presences(store)
         self._order_log = OrderLog(store)
         self._deals = Deals(store)
         self._positions = Positions(store)
-        self._common = Common(store)
-        self._levels = Levels(store)
+        self._commons = [Common(store, section) for section in SECTIONS]
+        self._levels = [Levels(store, section.levels) for section in SECTIONS]
         self._rfs_board = RfsBoard(store)
         self._rfs_trades = RfsTrades(store)
         self._rfs_fines = RfsFines(store)
@@ -67,10 +71,13 @@ class Publisher:
         self._rfs_trades.restore(floor, self._venue)
         self._rfs_fines.restore(self._venue.fines)
         self.results.restore(floor)
-        self._common.restore(lookup)
-        for isin_id in self._levels.isin_ids():
-            if isin_id not in lookup.markets:
-                self._levels.release(isin_id, floor.now_ns)
+        self.options.restore(floor, lookup)
+        for common in self._commons:
+            common.restore(lookup)
+        for levels in self._levels:
+            for isin_id in levels.isin_ids():
+                if isin_id not in lookup.markets:
+                    levels.release(isin_id, floor.now_ns)
         return self.money.restore(floor)
 
     # As trading goes.
@@ -115,12 +122,16 @@ class Publisher:
             # The session's figures are saved nowhere else, so after a deal they cannot trail.
             for market in self._traded:
                 if market.is_stale:
-                    self._common.write(market, floor.session.id, floor.now_ns)
+                    self._commons[market.instrument.kind].write(
+                        market, floor.session.id, floor.now_ns
+                    )
             self._traded = {}
         for funds in floor.ledger.changed:
             self.money.write_funds(funds)
         floor.ledger.changed.clear()
         self._rfs_board.write_state(floor.session.id)
+        if floor.requests.changed:
+            self.options.write_requests(floor)
         if self._liveness.changed:
             self.presences.write(self._liveness)
         if self.snapshot.log_is_long(floor):
@@ -129,8 +140,9 @@ class Publisher:
     def refresh_market_data(self) -> None:
         floor = self._floor
         for market in floor.activity.stale_markets:
-            self._common.write(market, floor.session.id, floor.now_ns)
-            self._levels.write(market.instrument.id, market.book, floor.now_ns)
+            kind = market.instrument.kind
+            self._commons[kind].write(market, floor.session.id, floor.now_ns)
+            self._levels[kind].write(market.instrument.id, market.book, floor.now_ns)
             market.is_stale = False
         floor.activity.stale_markets.clear()
 
@@ -152,8 +164,16 @@ class Publisher:
     def write_reference(self) -> None:
         for market in self._floor.markets.values():
             self.sessions.write_contract(market)
+        for series in self._floor.series.values():
+            self.sessions.write_series(series)
         self.sessions.write_session(self._floor.session)
+        self.options.write_session(self._floor)
         self.reference.write_session(self._floor, self._registry, self.sessions.expired)
+
+    def write_valuations(self) -> None:
+        """What follows from current prices: variation margin, and the prices of options."""
+        self.results.write_running_margin(self._floor)
+        self.options.write_volatilities(self._floor, only_new=False)
 
     def close_session(self, following: Session, deliveries: list[Delivery]) -> None:
         """The results count as the following session's rows, so that they outlast the night."""
@@ -168,15 +188,23 @@ class Publisher:
     def delist(self, market: Market) -> None:
         self.sessions.expired.add(market.instrument.id)
         self.sessions.write_contract(market)
-        self._common.delete(market.instrument.id)
-        self._levels.release(market.instrument.id, self._floor.now_ns)
+        self._commons[market.instrument.kind].delete(market.instrument.id)
+        self._levels[market.instrument.kind].release(market.instrument.id, self._floor.now_ns)
+        self._floor.remove_market(market)
+
+    def delist_series(self, series: Series) -> None:
+        self.sessions.expired_series.add(series.code)
+        self.sessions.write_series(series)
+        for option in series.options:
+            self.delist(self._floor.markets[option.isin])
 
     def open_session(self, rejected: list[tuple[Order, Rejection]], cleared_id: int) -> None:
         floor = self._floor
         for order, rejection in rejected:
             self.results.write_rejected(order, rejection, cleared_id, floor.now_ns)
         self._positions.write_all(floor)
-        self.results.write_running_margin(floor)
+        self.write_valuations()
+        floor.requests.changed = dict.fromkeys(floor.requests.by_id.values())  # for `sess_id`
         self.flush()
         self.take_snapshot()
         for stream in (FUTCOMMON, OPTCOMMON, VM, VOLAT):
@@ -187,6 +215,7 @@ class Publisher:
         session = self._floor.session
         self.history.purge_all_tombstones()
         self.reference.delete_earlier_sessions(session.id)
+        self.options.delete_earlier_sessions(session.id)
         for stream in STREAMS.values():
             self.history.clear_logs(stream, session.first_revision)
         self.take_snapshot()

@@ -15,7 +15,7 @@ from p2d.scheme.definitions import UnderlyingDefinition, broker_account
 from p2d.scheme.streams import FUTINFO, INFO
 from p2d.scheme.units import PRICE_PLACES, PRICE_SCALE, to_text
 
-_SIGNS: Final = (
+SIGNS: Final = (
     flags.SIGN_EVENING_SESSION
     | flags.SIGN_MAIN_SESSION
     | flags.SIGN_MARGINED
@@ -52,7 +52,8 @@ class Reference:
         )
 
     def write_session(self, floor: Floor, registry: Registry, expired: set[int]) -> None:
-        session, markets = floor.session, list(floor.markets.values())
+        session = floor.session
+        markets = [each for each in floor.markets.values() if each.instrument.kind == flags.FUTURE]
         listed = [market.instrument for market in markets]
         unlisted = [
             Instrument(future, registry.underlyings[future.underlying])
@@ -62,7 +63,7 @@ class Reference:
         in_force = {each.underlying: each.underlying_definition for each in reversed(listed)}
         underlyings = list((registry.underlyings | in_force).values())
         percent = {each.underlying for each in listed if each.is_percent}
-        self._underlyings.replace_all([_underlying(each) for each in underlyings])
+        self._underlyings.replace_all([_fut_underlying(each) for each in underlyings])
         self._underlying_risks.replace_all(
             [_underlying_risk(each, each.code in percent) for each in underlyings]
         )
@@ -82,6 +83,10 @@ class Reference:
     def usd_rate(self) -> int:
         row = self._usd.get(_USD_KEY)
         return 0 if row is None else int(row["rate"])
+
+
+def decimal_places(step: int) -> int:
+    return len(to_text(step, PRICE_PLACES).partition(".")[2])
 
 
 def _session(session: Session) -> dict[str, object]:
@@ -105,11 +110,11 @@ def _session(session: Session) -> dict[str, object]:
     }
 
 
-def _underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
+def underlying_row(underlying: UnderlyingDefinition) -> dict[str, object]:
+    """The fields that futures and options share."""
     return {
         "code_vcb": underlying.code,
         "name": underlying.name,
-        "section": underlying.section,
         "exec_type": underlying.delivery,
         "curr": underlying.currency,
         "trade_scheme": "G",
@@ -120,11 +125,18 @@ def _underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
     }
 
 
+def _fut_underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
+    return underlying_row(underlying) | {"section": underlying.section}
+
+
 def _underlying_risk(underlying: UnderlyingDefinition, is_percent: bool) -> dict[str, object]:
     return {
         "code_vcb": underlying.code,
         "is_percent": int(is_percent),
         "is_usd": int(underlying.currency != "RUR"),
+        "volat_num": underlying.scenario_curves,
+        "points_num": underlying.scenario_prices,
+        "somc": underlying.short_option_minimum / 100,
     }
 
 
@@ -139,7 +151,7 @@ def _instrument(instrument: Instrument) -> dict[str, object]:
         "is_limited": int(future.limit > 0),
         "old_kotir": instrument.opening_price,
         "last_cl_quote": instrument.settlement_price,
-        "roundto": len(to_text(future.min_step, PRICE_PLACES).partition(".")[2]),
+        "roundto": decimal_places(future.min_step),
         "min_step": future.min_step,
         "lot_volume": future.lot_volume,
         "step_price": instrument.step_price,
@@ -152,7 +164,7 @@ def _instrument(instrument: Instrument) -> dict[str, object]:
         "d_start": None if future.first_day is None else moment_ns(future.first_day),
         "d_pg": moment_ns(future.last_day),
         "d_exp": moment_ns(future.last_day),
-        "signs": _SIGNS,
+        "signs": SIGNS,
     }
 
 
@@ -164,7 +176,7 @@ def _listing(market: Market, session: Session) -> dict[str, object]:
         "limit_down": instrument.limit,
         "buy_deposit": instrument.buy_deposit,
         "sell_deposit": instrument.sell_deposit,
-        "signs": _SIGNS & ~flags.SIGN_EVENING_SESSION if skips_evening else _SIGNS,
+        "signs": SIGNS & ~flags.SIGN_EVENING_SESSION if skips_evening else SIGNS,
         "is_trade_evening": _DAY_ONLY if skips_evening else _EVENING_AND_DAY,
         "state": market.state(session),
     }

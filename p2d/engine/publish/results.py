@@ -2,8 +2,11 @@
 
 from typing import Final
 
+from p2d.engine.publish.options import scaled_volatility
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, saturated
 from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.options import Option
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
@@ -11,7 +14,8 @@ from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order
 from p2d.scheme.private import CLEARED_CONTRACTS
 from p2d.scheme.rejection import Rejection
-from p2d.scheme.streams import CLMONEY, CLR, FUTINFO, VM
+from p2d.scheme.sections import SECTIONS
+from p2d.scheme.streams import CLMONEY, CLR, FUTINFO
 
 # `share` and `account`, by the length of the chain from the account up to its clearing firm.
 _LEVELS: Final = {1: 0, 2: 1, 3: 2}
@@ -21,62 +25,61 @@ _RATE_TO_FIVE_PLACES: Final = 10
 
 class Results:
     def __init__(self, store: RowStore) -> None:
-        self._running = KeyedWriter(store, VM["fut_vm"])
-        self._intraday = KeyedWriter(store, FUTINFO["fut_intercl_info"])
-        self._prices = [LogWriter(store, stream["fut_sess_settl"]) for stream in (FUTINFO, CLR)]
+        # Each of these lists has a table for futures, and then one for options.
+        self._running = [KeyedWriter(store, each.running_margin) for each in SECTIONS]
+        self._intraday = [KeyedWriter(store, each.intraday_margin) for each in SECTIONS]
+        self._positions = [LogWriter(store, each.cleared_positions) for each in SECTIONS]
+        self._rejected = [LogWriter(store, each.rejected_orders) for each in SECTIONS]
+        self._prices = [[LogWriter(store, t) for t in each.settlements] for each in SECTIONS]
         self._money = [LogWriter(store, stream["money_clearing"]) for stream in (CLMONEY, CLR)]
-        self._positions = LogWriter(store, CLR["fut_pos"])
         self._rates = LogWriter(store, CLR["clr_rate"])
         self._deliveries = LogWriter(store, FUTINFO["delivery_report"])
-        self._rejected = LogWriter(store, FUTINFO["fut_rejected_orders"])
         self._contracts = LogWriter(store, CLEARED_CONTRACTS)
         # By `isin`. They wait, within one clearing, for the next session's deposits.
         self._cleared_terms: dict[str, dict[str, object]] = {}
 
     def write_running_margin(self, floor: Floor) -> None:
-        prices = {market.instrument.id: market.current_price() for market in floor.markets.values()}
-        rows: list[dict[str, object]] = []
-        for position in floor.booked_positions():
-            instrument, price = position.instrument, prices[position.instrument.id]
-            within_limits = position.unpaid_margin(instrument.nearest_allowed(price))
-            rows.append(
+        prices = _current_prices(floor)
+        rows: list[list[dict[str, object]]] = [[] for _ in SECTIONS]
+        for position in _margined_positions(floor):
+            within_limits, real = prices[position.instrument.id]
+            rows[position.instrument.kind].append(
                 {
-                    "isin_id": instrument.id,
+                    "isin_id": position.instrument.id,
                     "sess_id": floor.session.id,
                     "client_code": position.account_code,
-                    "vm": saturated(within_limits * _KOPECKS_TO_FIVE_PLACES),
-                    "vm_real": saturated(position.unpaid_margin(price) * _KOPECKS_TO_FIVE_PLACES),
+                    "vm": saturated(
+                        position.unpaid_margin(within_limits) * _KOPECKS_TO_FIVE_PLACES
+                    ),
+                    "vm_real": saturated(position.unpaid_margin(real) * _KOPECKS_TO_FIVE_PLACES),
                 }
             )
-        self._running.replace_all(rows)
+        for running, own in zip(self._running, rows, strict=True):
+            running.replace_all(own)
 
     def write_intraday(self, floor: Floor) -> None:
-        for position in floor.booked_positions():
-            self._intraday.put(
+        for position in _margined_positions(floor):
+            self._intraday[position.instrument.kind].put(
                 isin_id=position.instrument.id,
                 client_code=position.account_code,
                 vm_intercl=position.margin_paid,
             )
 
     def restore(self, floor: Floor) -> None:
-        for row in self._intraday.live_rows():
-            position = floor.portfolios[row["client_code"]].positions[row["isin_id"]]
-            position.margin_paid = row["vm_intercl"]
+        for intraday in self._intraday:
+            for row in intraday.live_rows():
+                position = floor.portfolios[row["client_code"]].positions[row["isin_id"]]
+                position.margin_paid = row["vm_intercl"]
 
     def write_main(self, floor: Floor, deliveries: list[Delivery]) -> None:
         session_id, day_ns = floor.session.id, moment_ns(floor.session.day)
-        self._intraday.replace_all([])
+        for intraday in self._intraday:
+            intraday.replace_all([])
         for market in floor.markets.values():
             instrument = market.instrument
             self._cleared_terms[instrument.isin] = _terms(market, session_id)
-            for prices in self._prices:
-                prices.add(
-                    sess_id=session_id,
-                    date_clr=day_ns,
-                    isin=instrument.isin,
-                    isin_id=instrument.id,
-                    settl_price=instrument.settlement_price,
-                )
+            for prices in self._prices[instrument.kind]:
+                prices.add(sess_id=session_id, date_clr=day_ns, **_settlement(instrument))
         if floor.usd_rate:
             rate = floor.usd_rate * _RATE_TO_FIVE_PLACES
             self._rates.add(id="USD", rate=rate, moment=floor.now_ns, sess_id=session_id)
@@ -88,7 +91,7 @@ class Results:
         """Call it when margin is at the new session's terms, and before orders are carried over."""
         self._write_contracts(floor)
         for funds in floor.ledger.all_funds():
-            result = funds.variation_margin - funds.fees
+            result = funds.variation_margin + funds.premium - funds.fees
             for rows in self._money:
                 rows.add(
                     client_code=funds.code,
@@ -96,7 +99,9 @@ class Results:
                     amount_beg=funds.opening_money,
                     vm=funds.variation_margin,
                     pay=funds.money - funds.opening_money - result,
-                    fee_fut=funds.fees,
+                    premium=saturated(funds.premium),
+                    fee_fut=funds.fees - funds.option_fees,
+                    fee_opt=funds.option_fees,
                     go=saturated(funds.required_margin()),
                     amount_end=funds.money,
                     free=saturated(funds.free()),
@@ -106,7 +111,7 @@ class Results:
     def write_rejected(
         self, order: Order, rejection: Rejection, session_id: int, now_ns: int
     ) -> None:
-        self._rejected.add(
+        self._rejected[order.market.instrument.kind].add(
             order_id=order.id,
             sess_id=session_id,
             client_code=order.portfolio.account.code,
@@ -144,7 +149,7 @@ class Results:
         for (level, code, isin_id), group in sorted(groups.items()):
             exchange_fees = sum([position.exchange_fees for position in group])
             clearing_fees = sum([position.clearing_fees for position in group])
-            self._positions.add(
+            self._positions[group[0].instrument.kind].add(
                 isin_id=isin_id,
                 sess_id=floor.session.id,
                 isin=group[0].instrument.isin,
@@ -180,6 +185,37 @@ class Results:
         )
 
 
+def _margined_positions(floor: Floor) -> list[Position]:
+    return [each for each in floor.booked_positions() if not each.instrument.is_premium_style]
+
+
+def _current_prices(floor: Floor) -> dict[int, tuple[int, int]]:
+    """Of each instrument: with the future held within its limits, and as it is."""
+    prices: dict[int, tuple[int, int]] = {}
+    for isin_id, market in floor.markets_by_id.items():
+        instrument = market.instrument
+        if isinstance(instrument, Option) and not market.next_settlement_price:
+            within, real = prices[instrument.series.future.id]
+            prices[isin_id] = (
+                floor.option_price(instrument, within),
+                floor.option_price(instrument, real),
+            )
+        else:
+            real = market.current_price()
+            prices[isin_id] = (instrument.nearest_allowed(real), real)
+    return prices
+
+
+def _settlement(instrument: Instrument) -> dict[str, object]:
+    fields: dict[str, object] = {"isin": instrument.isin, "isin_id": instrument.id}
+    if not isinstance(instrument, Option):
+        return fields | {"settl_price": instrument.settlement_price}
+    series = instrument.series
+    years = series.years_from(series.priced_ns)
+    volatility = scaled_volatility(instrument, series.future.settlement_price, years)
+    return fields | {"volat": volatility, "theor_price": instrument.settlement_price}
+
+
 def _terms(market: Market, session_id: int) -> dict[str, object]:
     instrument = market.instrument
     future, underlying = instrument.definition, instrument.underlying_definition
@@ -187,6 +223,9 @@ def _terms(market: Market, session_id: int) -> dict[str, object]:
         "sess_id": session_id,
         "isin_id": instrument.id,
         "isin": instrument.isin,
+        "isin_type": instrument.kind,
+        "is_premium_style": int(instrument.is_premium_style),
+        "point_value": instrument.point_value,
         "name": future.name,
         "code_vcb": underlying.code,
         "section": underlying.section,

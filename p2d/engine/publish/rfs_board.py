@@ -158,7 +158,7 @@ def _quote(quote: Quote, session_id: int) -> dict[str, Any]:
     return {
         "sess_id": session_id,
         "isin_id": stream.market.instrument.id,
-        "isin_type": flags.FUTURE,
+        "isin_type": stream.market.instrument.kind,
         "stream_id": stream.id,
         "quote_id": quote.id,
         "amount": stream.amount,

@@ -3,6 +3,7 @@
 from typing import Any, Final
 
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, stored_u8
+from p2d.engine.reference.options import Option
 from p2d.engine.rfs.events import TradeEvent
 from p2d.engine.rfs.fines import Fine, Fines
 from p2d.engine.rfs.streams import Quote, Trade
@@ -146,11 +147,16 @@ def _indicative(trade: Trade, session_id: int, now_ns: int) -> dict[str, Any]:
     fields = _terms(trade, session_id, now_ns)
     fields[f"status_{_suffix(trade.take)}"] |= flags.XSTATUS_ACTIVE_SIDE
     fields[f"status_{_suffix(trade.quote)}"] |= flags.XSTATUS_PASSIVE_SIDE | trade.quote.status()
-    return fields | {"active_side": trade.take.side, "isin_type": flags.FUTURE}
+    return fields | {
+        "active_side": trade.take.side,
+        "isin_type": trade.stream.market.instrument.kind,
+    }
 
 
 def _deal(trade: Trade, deal: Deal, session_id: int) -> dict[str, Any]:
+    instrument = trade.stream.market.instrument
     return _terms(trade, session_id, deal.moment_ns) | {
+        "opt_type": instrument.right if isinstance(instrument, Option) else 0,
         "id_deal": deal.id,
         "id_ord_buy": deal.buy.id,
         "id_ord_sell": deal.sell.id,

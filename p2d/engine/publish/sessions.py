@@ -1,4 +1,4 @@
-"""The private state of the session and of each contract."""
+"""The private state of the session, of each contract and of each series of options."""
 
 from typing import Any, Final
 
@@ -7,12 +7,13 @@ import msgspec
 from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import DefinitionConflict, Registry
 from p2d.engine.reference.session import Session
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
-from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
-from p2d.scheme.private import CONTRACTS, SESSIONS
+from p2d.scheme.definitions import Curve, FutureDefinition, SeriesDefinition, UnderlyingDefinition
+from p2d.scheme.private import CONTRACTS, SERIES, SESSIONS
 
 _decode_definition: Final = msgspec.json.Decoder(
     tuple[FutureDefinition, UnderlyingDefinition]
@@ -23,7 +24,10 @@ class Sessions:
     def __init__(self, store: RowStore) -> None:
         self._sessions = KeyedWriter(store, SESSIONS)
         self._contracts = KeyedWriter(store, CONTRACTS)
+        self._series = KeyedWriter(store, SERIES)
         self.expired: set[int] = set()
+        self.expired_series: set[str] = set()
+        self.isin_ids: dict[str, int] = {}  # of every contract that has ever been listed
 
     def write_session(self, session: Session) -> None:
         self._sessions.put(
@@ -37,10 +41,24 @@ class Sessions:
             first_rev=session.first_revision,
         )
 
+    def write_series(self, series: Series) -> None:
+        self._series.put(
+            code=series.code,
+            is_expired=int(series.code in self.expired_series),
+            definition=msgspec.json.encode(series.definition).decode(),
+            curve=msgspec.json.encode(series.curve).decode(),
+            priced=series.priced_ns,
+        )
+
     def write_contract(self, market: Market) -> None:
         instrument = market.instrument
         definition = (instrument.definition, instrument.underlying_definition)
+        option = instrument if isinstance(instrument, Option) else None
+        self.isin_ids[instrument.isin] = instrument.id
         self._contracts.put(
+            series="" if option is None else option.series.code,
+            strike=0 if option is None else option.strike,
+            is_put=int(option is not None and option.is_put),
             isin_id=instrument.id,
             isin=instrument.isin,
             is_expired=int(instrument.id in self.expired),
@@ -65,13 +83,37 @@ class Sessions:
     def restore(self, floor: Floor, registry: Registry) -> None:
         rows = sorted(self._contracts.live_rows(), key=lambda row: row["replID"])
         _check_identities(registry, {row["isin_id"]: row["isin"] for row in rows})
+        self.isin_ids = {row["isin"]: row["isin_id"] for row in rows}
+        self.expired = {row["isin_id"] for row in rows if row["is_expired"]}
+        self.expired_series = {row["code"] for row in self._series.live_rows() if row["is_expired"]}
         for row in rows:
-            if row["is_expired"]:
-                self.expired.add(row["isin_id"])
-            elif row["isin_id"] not in registry.futures:
-                self._contracts.put_stamped(row | {"is_removed": 1}, (), 0)
-            elif not row["is_removed"]:
-                floor.markets[row["isin"]] = _market(row)
+            if not row["is_expired"]:
+                self._restore_contract(floor, registry, row)
+
+    def _restore_contract(self, floor: Floor, registry: Registry, row: dict[str, Any]) -> None:
+        code = row["series"]
+        defined = registry.series.get(code)
+        if row["isin_id"] not in registry.futures and (
+            defined is None or defined.future not in floor.markets
+        ):
+            self._contracts.put_stamped(row | {"is_removed": 1}, (), 0)
+        elif not row["is_removed"]:
+            instrument = self._option(floor, row) if code else _future(row)
+            floor.add_market(_market(instrument, row))
+
+    def _option(self, floor: Floor, row: dict[str, Any]) -> Option:
+        series = floor.series.get(row["series"])
+        if series is None:
+            saved = self._series.get((row["series"],))
+            assert saved is not None
+            definition = msgspec.json.decode(saved["definition"], type=SeriesDefinition)
+            series = Series(
+                definition, floor.markets[definition.future].instrument, saved["priced"]
+            )
+            series.set_curve(msgspec.json.decode(saved["curve"], type=Curve))
+            floor.series[series.code] = series
+        series.options.append(Option(row["isin_id"], series, row["strike"], row["is_put"] == 1))
+        return series.options[-1]
 
 
 def _check_identities(registry: Registry, isins: dict[int, str]) -> None:
@@ -84,16 +126,20 @@ def _check_identities(registry: Registry, isins: dict[int, str]) -> None:
             raise DefinitionConflict(f"{future.isin} has isin_id {ids[future.isin]}, not {isin_id}")
 
 
-def _market(row: dict[str, Any]) -> Market:
+def _future(row: dict[str, Any]) -> Instrument:
     future, underlying = _decode_definition(row["definition"])
     instrument = Instrument(future, underlying)
-    instrument.opening_price = row["opening_price"]
-    instrument.settlement_price = row["settlement_price"]
     instrument.set_valuation(row["step_price"], row["days_left"])
-    instrument.intraday_step_price = row["intraday_step_price"]
     instrument.limit = row["limit"]
     instrument.buy_deposit = row["buy_deposit"]
     instrument.sell_deposit = row["sell_deposit"]
+    return instrument
+
+
+def _market(instrument: Instrument, row: dict[str, Any]) -> Market:
+    instrument.opening_price = row["opening_price"]
+    instrument.settlement_price = row["settlement_price"]
+    instrument.intraday_step_price = row["intraday_step_price"]
     market = Market(instrument)
     market.next_settlement_price = row["next_settlement_price"]
     market.is_suspended = row["is_suspended"] == 1

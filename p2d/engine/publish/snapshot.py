@@ -14,7 +14,8 @@ from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Origin
 from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.streams import FUTORDERBOOK, FUTTRADE
+from p2d.scheme.model import Table
+from p2d.scheme.sections import SECTIONS
 from p2d.scheme.units import MINUTE_NS
 
 INTERVAL_NS: Final = MINUTE_NS
@@ -32,8 +33,8 @@ class BookSnapshot:
     def __init__(self, store: RowStore, history: History) -> None:
         self._store = store
         self._history = history
-        self._orders = KeyedWriter(store, FUTORDERBOOK["orders"])
-        self._info = KeyedWriter(store, FUTORDERBOOK["info"])
+        self._orders = [KeyedWriter(store, section.order_book["orders"]) for section in SECTIONS]
+        self._infos = [KeyedWriter(store, section.order_book["info"]) for section in SECTIONS]
         # Orders above this id are new, and are found at the end of the floor's orders.
         self._taken_at_order_id = 0
         self._last_fills: dict[int, OrderEvent] = {}
@@ -53,14 +54,16 @@ class BookSnapshot:
         return self._log_rows >= max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(floor.orders))
 
     def take(self, floor: Floor, log_head: int) -> None:
-        if len(self._orders.tombstones) > MAX_TOMBSTONES:
-            self._history.purge_tombstones(self._orders)
-        for order_id in self._gone:
-            self._orders.delete((order_id,))
+        for orders in self._orders:
+            if len(orders.tombstones) > MAX_TOMBSTONES:
+                self._history.purge_tombstones(orders)
+            for order_id in self._gone:
+                orders.delete((order_id,))
         for event in self._latest_changes(floor):
             self._write_order(event, floor.session.id)
-        log_floor = self._history.horizon(FUTTRADE["orders_log"])
-        self._info.put(infoID=_INFO_KEY[0], logRev=max(log_head, log_floor), moment=floor.now_ns)
+        for section in SECTIONS:
+            revision = max(log_head, self._history.horizon(section.trade["orders_log"]))
+            self._infos[section.kind].put(infoID=_INFO_KEY[0], logRev=revision, moment=floor.now_ns)
         self._last_fills, self._gone, self._log_rows = {}, [], 0
         self._taken_at_order_id = floor.last_order_id
         self.due_ns = floor.now_ns + INTERVAL_NS
@@ -84,7 +87,7 @@ class BookSnapshot:
     def _write_order(self, event: OrderEvent, session_id: int) -> None:
         order, addressing = event.order, event.order.addressing
         status = event.status & ~flags.STATUS_LAST_OF_COMMAND
-        self._orders.put(
+        self._orders[order.market.instrument.kind].put(
             id_ord=order.id,
             sess_id=session_id,
             client_code=order.portfolio.account.code,
@@ -115,24 +118,24 @@ class BookSnapshot:
 
     def restore(self, floor: Floor, lookup: Lookup) -> None:
         """Rebuild the books. Ids rise with time, so their order is the order of the queues."""
-        info = self._info.get(_INFO_KEY)
-        if info is None:
-            return
-        self.due_ns = info["moment"] + INTERVAL_NS
-        live = {row["id_ord"]: row for row in self._orders.live_rows()}
+        live = {row["id_ord"]: row for orders in self._orders for row in orders.live_rows()}
         self._taken_at_order_id = max(live, default=0)
-        self._apply_log(live, info["logRev"])
+        taken_at_revision = max([row["replRev"] for row in live.values()], default=0)
+        for section in SECTIONS:
+            info = self._infos[section.kind].get(_INFO_KEY)
+            if info is not None:
+                self.due_ns = info["moment"] + INTERVAL_NS
+                self._apply_log(live, section.trade["orders_log"], info["logRev"])
         for order_id in sorted(live):
             row = live[order_id]
             order = _order(row, lookup)
             floor.rest(order)
-            if row["replRev"] > info["replRev"] and row["action"] == flags.FILLED:
+            if row["replRev"] > taken_at_revision and row["action"] == flags.FILLED:
                 self._last_fills[order_id] = OrderEvent(
                     order, row["action"], row["amount"], order.rest, row["xstatus"], row["moment"]
                 )
 
-    def _apply_log(self, live: dict[int, dict[str, Any]], after: int) -> None:
-        log = FUTTRADE["orders_log"]
+    def _apply_log(self, live: dict[int, dict[str, Any]], log: Table, after: int) -> None:
         for raw in self._store.saved.load(log, after):
             row = by_name(log, raw)
             order_id = row["id_ord"]

@@ -8,7 +8,8 @@ from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme.flags import ADDED
 from p2d.scheme.private import LOTS, ORDER_DETAILS, ORDER_EVENTS
-from p2d.scheme.streams import FUTTRADE, POS
+from p2d.scheme.sections import SECTIONS
+from p2d.scheme.streams import POS
 
 
 class OrderLog:
@@ -47,6 +48,7 @@ class OrderLog:
                 0 if deal is None else deal.price,
                 event.origin.local_stamp_ns,
                 event.origin.master,
+                order.market.instrument.kind,
             )
         )
 
@@ -72,11 +74,11 @@ def _has_details(order: Order) -> bool:
 
 class Deals:
     def __init__(self, store: RowStore) -> None:
-        self._deals = LogWriter(store, FUTTRADE["deal"])
+        self._deals = [LogWriter(store, section.trade["deal"]) for section in SECTIONS]
 
     def write(self, deal: Deal, session_id: int) -> None:
         buy, sell = deal.buy, deal.sell
-        self._deals.add(
+        self._deals[buy.market.instrument.kind].add(
             id_deal=deal.id,
             sess_id=session_id,
             isin_id=buy.market.instrument.id,

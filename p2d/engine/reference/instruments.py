@@ -5,6 +5,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Final
 
 from p2d.scheme.definitions import MAX_CONTRACT_VALUE, FutureDefinition, UnderlyingDefinition
+from p2d.scheme.flags import FUTURE
 from p2d.scheme.units import (
     MAX_PRICE,
     PRICE_SCALE,
@@ -26,6 +27,8 @@ class Instrument:
     def __init__(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
         self.id = future.isin_id
         self.isin = future.isin
+        self.kind = FUTURE
+        self.is_premium_style = False
         self.settlement_price = future.settlement_price  # of the last clearing of either kind
         self.opening_price = future.settlement_price  # of the last main clearing
         self.step_price = future.step_price
@@ -35,8 +38,10 @@ class Instrument:
         self.buy_deposit = 0
         self.sell_deposit = 0
         self.highest_price = 0  # whatever the limits
-        self._point_value = 0
+        self.point_value = 0
         self._values: dict[int, int] = {}
+        # What one long contract loses in each scenario, if it is an option or has options on it.
+        self.losses: list[int] = []
         self.adopt(future, underlying)
 
     def adopt(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
@@ -46,6 +51,7 @@ class Instrument:
         self.min_step = future.min_step
         self.last_day = future.last_day
         self.fee = underlying.exchange_fee + underlying.clearing_fee
+        self.short_option_minimum = underlying.short_option_minimum
         self.is_percent = future.is_percent
         self.is_in_spreads = future.spread_coefficient is not None
         # What a price is worth can then change between a trade and the main clearing.
@@ -58,7 +64,7 @@ class Instrument:
         self.set_valuation(self.step_price_at(usd_rate), self._days_from(day))
         self.intraday_step_price = self.step_price
         self.limit = future.limit
-        usual = to_kopecks(2 * future.limit, self._point_value)
+        usual = to_kopecks(2 * future.limit, self.point_value)
         self.buy_deposit = usual if future.deposit is None else future.deposit
         self.sell_deposit = self.buy_deposit if future.sell_deposit is None else future.sell_deposit
 
@@ -76,8 +82,11 @@ class Instrument:
     def set_valuation(self, step_price: int, days_left: int) -> None:
         self.step_price = step_price
         self.days_left = days_left
-        self._point_value = point_value(step_price, self.min_step)
-        highest = MAX_CONTRACT_VALUE * PRODUCT_TO_KOPECKS // max(self._point_value, 1)
+        self.set_point_value(point_value(step_price, self.min_step))
+
+    def set_point_value(self, roubles: int) -> None:
+        self.point_value = roubles
+        highest = MAX_CONTRACT_VALUE * PRODUCT_TO_KOPECKS // max(self.point_value, 1)
         self.highest_price = MAX_PRICE if self.is_percent else min(highest, MAX_PRICE)
         self._values = {}
 
@@ -88,7 +97,7 @@ class Instrument:
             if len(self._values) == _MAX_CACHED_VALUES:
                 self._values = {}
             value = (
-                self._discounted(price) if self.is_percent else to_kopecks(price, self._point_value)
+                self._discounted(price) if self.is_percent else to_kopecks(price, self.point_value)
             )
             self._values[price] = value
         return value

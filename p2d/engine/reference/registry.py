@@ -24,6 +24,7 @@ class Registry:
         self.definitions = definitions
         self.underlyings = {underlying.code: underlying for underlying in definitions.underlyings}
         self.futures = {future.isin_id: future for future in definitions.futures}
+        self.series = {series.code: series for series in definitions.series}
         self.logins = {login.name: Login(login) for login in (*definitions.logins, OPERATOR)}
         self.providers = [login for login in definitions.logins if Right.PROVIDER in login.rights]
         self.firms = self._of_length(FIRM_CODE_LENGTH)

@@ -120,4 +120,5 @@ class ConsumerDesk:
             raise Rejection(codes.TOO_FEW_PROVIDERS, f"it takes {least}")
 
     def _is_prohibited(self, stream: Stream, bit: int) -> bool:
-        return self._floor.prohibitions.has(stream.consumer.account, stream.market.instrument, bit)
+        account, instrument = stream.consumer.account, stream.market.instrument
+        return len(self._floor.prohibitions.with_bit(account, instrument, bit)) > 0

@@ -105,4 +105,5 @@ class Fines:
 
 
 def _key(quote: Quote) -> tuple[str, str, int]:
-    return (quote.author.account.code, quote.stream.market.instrument.underlying, flags.FUTURE)
+    instrument = quote.stream.market.instrument
+    return (quote.author.account.code, instrument.underlying, instrument.kind)

@@ -33,6 +33,8 @@ class Funds:
         self.opening_money = 0
         self.opening_pledge = 0
         self.variation_margin = 0  # paid so far in the session
+        self.premium = 0  # likewise
+        self.option_fees = 0  # a part of `fees`
         self.transfers = 0
         self.temporary_transfers = 0  # which the main clearing takes back
         self.limit = 0  # to which a client's money returns, unless it keeps its results
@@ -49,6 +51,7 @@ class Funds:
         self.margin = 0  # before any coefficient
         self.surcharge = 0  # what the coefficients of underlyings add to it, times ONE
         self.order_reserve = 0
+        self.premium_reserve = 0  # a part of `order_reserve`
         self.fee_reserve = 0
         self.loss_reserve = 0
         self._open_result = 0
@@ -74,6 +77,11 @@ class Funds:
             funds.loss_reserve += loss_reserve
             funds.touch()
             funds = funds.parent
+
+    def note_premium_reserve(self, change: int) -> None:
+        for funds in self.chain():
+            funds.premium_reserve += change
+            funds.touch_terms()
 
     def add_open_result(self, change: int) -> None:
         """Note a client's unpaid gain or loss. A net loss is reserved; a net gain frees nothing."""
@@ -134,5 +142,5 @@ class Funds:
 
     def open_session(self) -> None:
         self.opening_money, self.opening_pledge = self.money, self.pledge
-        self.fees = self.variation_margin = self.transfers = 0
+        self.fees = self.variation_margin = self.transfers = self.premium = self.option_fees = 0
         self.touch_terms()

@@ -2,10 +2,12 @@
 
 from mypy_extensions import mypyc_attr
 
+from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import Funds
 from p2d.scheme import codes, ledger
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
+from p2d.scheme.flags import OPTION
 from p2d.scheme.rejection import Rejection
 
 
@@ -49,14 +51,25 @@ class Ledger:
     def all_funds(self) -> list[Funds]:
         return [*self.firms.values(), *self.brokers.values(), *self.clients.values()]
 
-    def charge_fee(self, client: Funds, fee: int, isin_id: int, deal_id: int) -> None:
+    def charge_fee(self, client: Funds, fee: int, instrument: Instrument, deal_id: int) -> None:
         funds: Funds | None = client
         while funds is not None:
             funds.money -= fee
             funds.fees += fee
             funds.touch()
+            if instrument.kind == OPTION:
+                funds.option_fees += fee
+                funds.touch_terms()
             funds = funds.parent
         entry = self._enter(client, ledger.FEE_ACCOUNT, ledger.CASH, -fee, ledger.FEE)
+        entry.isin_id, entry.deal_id = instrument.id, deal_id
+
+    def pay_premium(self, client: Funds, amount: int, isin_id: int, deal_id: int) -> None:
+        """By way of the clearing account, so that neither side's statement names the other."""
+        self._add(client, ledger.CASH, amount)
+        for funds in client.chain():
+            funds.premium += amount
+        entry = self._enter(client, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, ledger.PREMIUM)
         entry.isin_id, entry.deal_id = isin_id, deal_id
 
     def pay_variation_margin(self, client: Funds, amount: int, isin_id: int, reason: str) -> None:

@@ -32,6 +32,14 @@ class Position:
         # What this position has last added to its funds.
         self.margin = 0
         self.open_result = 0
+        # And to its group, if it has one.
+        self.counted_quantity = 0
+        self.counted_buying = 0
+        self.counted_selling = 0
+        self.is_with_options = False  # a future, whose `margin` is then the whole group's
+
+    def is_counted(self) -> bool:
+        return self.counted_quantity != 0 or self.counted_buying != 0 or self.counted_selling != 0
 
     def would_open(self, side: int, amount: int) -> bool:
         """Whether this many more ordered contracts, with the resting ones, exceed the position."""
@@ -76,6 +84,8 @@ class Position:
 
     def unpaid_margin(self, price: int) -> int:
         """The variation margin that a clearing at this price would pay."""
+        if self.instrument.is_premium_style:
+            return 0
         return self.quantity * self.instrument.value(price) - self.cost - self.margin_paid
 
     def open_session(self) -> None:

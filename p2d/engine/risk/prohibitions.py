@@ -2,6 +2,7 @@
 
 from p2d.engine.reference.accounts import Account
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.options import Option
 from p2d.scheme import codes, flags
 from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
 from p2d.scheme.rejection import Rejection
@@ -14,31 +15,35 @@ class Prohibition:
 
 
 class Prohibitions:
+    """Those in futures and those in options are independent."""
+
     def __init__(self) -> None:
-        # By account, underlying and isin, any of which may be a wildcard.
-        self.rules: dict[tuple[str, str, str], Prohibition] = {}
+        # By kind of instrument, account, underlying and isin. The last three may be wildcards.
+        self.rules: dict[tuple[int, str, str, str], Prohibition] = {}
 
     def check(self, account: Account, instrument: Instrument, side: int, opens: bool) -> None:
-        states = [
-            state & flags.ORDER_PROHIBITION_BITS for state in self._states(account, instrument)
-        ]
+        rules = self._matching(account, instrument)
+        states = [rule.state & flags.ORDER_PROHIBITION_BITS for rule in rules]
         if flags.NO_ORDERS in states:
             raise Rejection(codes.ORDERS_PROHIBITED)
         no_selling = side == flags.SELL and flags.NO_OPENING_SALES in states
         if opens and (flags.NO_OPENING in states or no_selling):
             raise Rejection(codes.OPENING_PROHIBITED)
 
-    def has(self, account: Account, instrument: Instrument, bit: int) -> bool:
-        return any(state & bit for state in self._states(account, instrument))
+    def with_bit(self, account: Account, instrument: Instrument, bit: int) -> list[Prohibition]:
+        return [rule for rule in self._matching(account, instrument) if rule.state & bit]
 
-    def _states(self, account: Account, instrument: Instrument) -> list[int]:
+    def _matching(self, account: Account, instrument: Instrument) -> list[Prohibition]:
+        kind, underlying = instrument.kind, instrument.underlying
+        future = instrument.series.future if isinstance(instrument, Option) else instrument
         return [
-            self.rules[key].state
+            self.rules[key]
             for code in (account.code, account.broker + EVERY_CLIENT)
             for key in (
-                (code, instrument.underlying, instrument.isin),
-                (code, instrument.underlying, EVERYTHING),
-                (code, EVERYTHING, EVERYTHING),
+                (kind, code, underlying, instrument.isin),
+                (kind, code, underlying, future.isin),
+                (kind, code, underlying, EVERYTHING),
+                (kind, code, EVERYTHING, EVERYTHING),
             )
             if key in self.rules
         ]

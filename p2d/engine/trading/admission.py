@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from p2d.engine.reference.options import Option
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes
@@ -33,6 +34,14 @@ def check_price(order: Order) -> None:
         raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
 
 
+def check_premium(order: Order) -> None:
+    option = order.market.instrument
+    if isinstance(option, Option) and not option.is_within_limits(order.price):
+        lowest, highest = option.lowest_premium, option.highest_premium
+        limits = f"{to_text(lowest, PRICE_PLACES)} to {to_text(highest, PRICE_PLACES)}"
+        raise Rejection(codes.PREMIUM_OUTSIDE_LIMITS, f"they are {limits}")
+
+
 def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) -> None:
     """Check the size of the market, and the client's prohibitions."""
     market = entering[0].market
@@ -52,9 +61,10 @@ def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) 
 
     Orders that only close the position, and do not raise the margin, need no money.
     """
-    funds = entering[0].portfolio.funds
-    slippage = _slippage(entering) if entering[0].market.instrument.is_percent else 0
-    if funds.has_to_spare(_most_needed(entering) + slippage):
+    portfolio, instrument = entering[0].portfolio, entering[0].market.instrument
+    funds, slippage = portfolio.funds, _slippage(entering) if instrument.is_percent else 0
+    is_ample = funds.has_to_spare(_most_needed(entering) + slippage)
+    if is_ample and not portfolio.may_break_spread(instrument):
         return
     margin_before = funds.margin
     _exchange(entering, leaving)
@@ -62,7 +72,7 @@ def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) 
     code, margin_after = funds.shortfall(skip_client), funds.margin
     funds.hold(0, -slippage, 0, 0)
     _exchange(leaving, entering)
-    if code and (margin_after > margin_before or _opens(entering, leaving)):
+    if code and (margin_after > margin_before or _opens(entering, leaving) or _is_wild(entering)):
         raise Rejection(code)
 
 
@@ -77,6 +87,19 @@ def check_roughly(floor: Floor, order: Order, percent: int) -> None:
         added = margin - funds.required_margin()
         if funds.is_limited and added * percent > max(funds.free(), 0) * 100:
             raise Rejection(code)
+
+
+def _is_wild(orders: list[Order]) -> bool:
+    """Nothing else bounds an option's price, so closing at any price could give any sum away."""
+    for order in orders:
+        option = order.market.instrument
+        if (
+            isinstance(option, Option)
+            and order.reserve
+            and not option.is_fairly_priced(order.price)
+        ):
+            return True
+    return False
 
 
 def _slippage(orders: list[Order]) -> int:
@@ -95,7 +118,9 @@ def _most_needed(orders: list[Order]) -> int:
     for order in orders:
         instrument = order.market.instrument
         deposit = max(instrument.buy_deposit, instrument.sell_deposit)
-        total += order.rest * (deposit + instrument.fee + order.reserve)
+        total += order.rest * (
+            deposit + instrument.short_option_minimum + instrument.fee + order.reserve
+        )
     return total
 
 

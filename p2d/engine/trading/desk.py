@@ -1,22 +1,37 @@
-"""The order commands.
+"""The order commands, of futures or of options.
 
 Each is checked in full before it changes anything, in this order: field values, rights and
 account, instrument, session, price step, price limits, prohibitions, cross-trade, money,
 fill-or-kill.
 """
 
-from typing import Final
+from typing import Final, TypeAlias
 
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import admission, checks, moves
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Portfolio
 from p2d.scheme import codes, flags
 from p2d.scheme.access import Right
-from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
+from p2d.scheme.commands.orders import (
+    FutAddOrder,
+    FutDelOrder,
+    FutDelUserOrders,
+    FutMoveOrder,
+    OptAddOrder,
+    OptDelOrder,
+    OptDelUserOrders,
+    OptMoveOrder,
+)
 from p2d.scheme.rejection import Rejection
+
+AddOrder: TypeAlias = FutAddOrder | OptAddOrder
+DelOrder: TypeAlias = FutDelOrder | OptDelOrder
+DelUserOrders: TypeAlias = FutDelUserOrders | OptDelUserOrders
+MoveOrder: TypeAlias = FutMoveOrder | OptMoveOrder
 
 _ANY_CLIENT: Final = ("", flags.EVERY_CLIENT)
 _ANY_UNDERLYING: Final = ("", flags.EVERYTHING)
@@ -25,18 +40,22 @@ _ANY_UNDERLYING: Final = ("", flags.EVERYTHING)
 class Desk:
     """Each command returns the fields of its reply that follow the code and the message."""
 
-    def __init__(self, registry: Registry, floor: Floor) -> None:
+    def __init__(self, registry: Registry, floor: Floor, kind: int) -> None:
+        self._kind = kind  # Instruments and orders of the other kind do not exist here.
         self._registry = registry
         self._floor = floor
         self._clients: dict[str, list[Portfolio]] = {broker: [] for broker in registry.brokers}
         for portfolio in floor.portfolios.values():
             self._clients[portfolio.account.broker].append(portfolio)
 
-    def add_order(self, login: Login, command: FutAddOrder) -> tuple[int, ...]:
+    def add_order(self, login: Login, command: AddOrder) -> tuple[int, ...]:
+        checks_premium = self._checks_premium(command)
         order = self._new_order(login, command)
         floor, entering = self._floor, [order]
         floor.check_may_place(order.market)
         admission.check_price(order)
+        if checks_premium:
+            admission.check_premium(order)
         admission.check_quantity(floor, entering, admission.NO_ORDERS)
         if order.addressing is None:
             outcome = order.market.book.preview(order)
@@ -51,7 +70,7 @@ class Desk:
         floor.enter(order, 0)
         return (order.id,)
 
-    def delete_order(self, login: Login, command: FutDelOrder) -> tuple[int, ...]:
+    def delete_order(self, login: Login, command: DelOrder) -> tuple[int, ...]:
         origin = checks.origin(login, command.local_stamp)
         broker = self._floor.broker_for(login, command.broker_code)
         self._floor.session.check_may_cancel()
@@ -61,8 +80,9 @@ class Desk:
         self._floor.remove(order, flags.STATUS_CANCELLED, origin)
         return (order.rest,)
 
-    def delete_user_orders(self, login: Login, command: FutDelUserOrders) -> tuple[int, ...]:
-        checks.choice("buy_sell", command.buy_sell, flags.BUY, flags.OUTSIDE_LIMITS)
+    def delete_user_orders(self, login: Login, command: DelUserOrders) -> tuple[int, ...]:
+        widest = flags.OUTSIDE_LIMITS if self._kind == flags.FUTURE else flags.BOTH_SIDES
+        checks.choice("buy_sell", command.buy_sell, flags.BUY, widest)
         checks.choice("non_system", command.non_system, 0, flags.ANONYMOUS_AND_NEGOTIATED)
         origin = checks.origin(login, command.local_stamp)
         broker = self._floor.broker_for(login, command.broker_code)
@@ -78,7 +98,8 @@ class Desk:
             self._floor.remove(order, flags.STATUS_MASS_CANCELLED, origin)
         return (len(chosen),)
 
-    def move_order(self, login: Login, command: FutMoveOrder) -> tuple[int, ...]:
+    def move_order(self, login: Login, command: MoveOrder) -> tuple[int, ...]:
+        checks_premium = self._checks_premium(command)
         regime = checks.choice("regime", command.regime, flags.KEEP_AMOUNTS, flags.DEDUCT_FILLS)
         origin = checks.origin(login, command.local_stamp)
         price1 = checks.price("price1", command.price1)
@@ -92,10 +113,10 @@ class Desk:
         if command.order_id2:
             second = self._order(login, broker, command.order_id2, codes.NO_ORDER_TO_MOVE)
             planned.append(moves.Move(second, regime, price2, amount2, command.ext_id2, origin))
-        moves.carry_out(self._floor, planned)
+        moves.carry_out(self._floor, planned, checks_premium)
         return (planned[0].new.id, planned[1].new.id if command.order_id2 else 0)
 
-    def _new_order(self, login: Login, command: FutAddOrder) -> Order:
+    def _new_order(self, login: Login, command: AddOrder) -> Order:
         order_type = checks.choice("type", command.type, flags.LIMIT, flags.FILL_OR_KILL)
         side = checks.choice("dir", command.dir, flags.BUY, flags.SELL)
         price = checks.price("price", command.price)
@@ -111,7 +132,7 @@ class Desk:
         if skips_money_check:
             login.require(Right.SKIP_MONEY_CHECK)
         addressing = self._addressing(login, portfolio, command.broker_to)
-        order = Order(portfolio, self._floor.market(command.isin), side, price, amount, origin)
+        order = Order(portfolio, self._market(command.isin), side, price, amount, origin)
         order.type_bits = _type_bits(order_type) | (flags.STATUS_NEGOTIATED if addressing else 0)
         order.addressing = addressing
         order.ext_id = command.ext_id
@@ -120,6 +141,21 @@ class Desk:
         order.trust = trust
         order.expiry_ns = expiry_ns
         return order
+
+    def _checks_premium(self, command: AddOrder | MoveOrder) -> bool:
+        if self._kind == flags.FUTURE or not isinstance(command, OptAddOrder | OptMoveOrder):
+            return False
+        return checks.choice("check_limit", command.check_limit, 0, 1) == 1
+
+    def _market(self, isin: str) -> Market:
+        market = self._floor.market(isin)
+        if market.instrument.kind != self._kind:
+            other = "an option" if self._kind == flags.FUTURE else "not an option"
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{isin} is {other}")
+        return market
+
+    def _is_ours(self, order: Order) -> bool:
+        return order.market.instrument.kind == self._kind
 
     def _addressing(self, login: Login, sender: Portfolio, rts_code: str) -> Addressing | None:
         if not rts_code:
@@ -135,7 +171,7 @@ class Desk:
 
     def _order(self, login: Login, broker: str, order_id: int, not_found: int) -> Order:
         order = self._floor.orders.get(order_id)
-        if order is None or order.portfolio.account.broker != broker:
+        if order is None or order.portfolio.account.broker != broker or not self._is_ours(order):
             raise Rejection(not_found)
         if not login.acts_for(order.portfolio.account.code):
             raise Rejection(codes.ANOTHER_CLIENTS_ORDER)
@@ -148,14 +184,16 @@ class Desk:
             portfolios = [self._floor.portfolio_for(login, login.own_client)]
         else:
             portfolios = self._clients[broker]
-        orders = [order for portfolio in portfolios for order in portfolio.orders]
+        orders = [
+            order for portfolio in portfolios for order in portfolio.orders if self._is_ours(order)
+        ]
         return [order for order in orders if order.addressing is not TO_NOBODY]
 
-    def _check_filter(self, command: FutDelUserOrders) -> None:
+    def _check_filter(self, command: DelUserOrders) -> None:
         if command.code_vcb not in _ANY_UNDERLYING:
             self._registry.check_underlying(command.code_vcb)
         if command.isin:
-            self._floor.market(command.isin)
+            self._market(command.isin)
 
 
 def _type_bits(order_type: int) -> int:
@@ -166,7 +204,7 @@ def _type_bits(order_type: int) -> int:
     return flags.STATUS_IMMEDIATE | flags.STATUS_FILL_OR_KILL
 
 
-def _passes_filter(order: Order, command: FutDelUserOrders) -> bool:
+def _passes_filter(order: Order, command: DelUserOrders) -> bool:
     instrument = order.market.instrument
     if command.buy_sell == flags.OUTSIDE_LIMITS:
         wanted = instrument.nearest_allowed(order.price) != order.price

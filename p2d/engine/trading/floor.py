@@ -7,8 +7,10 @@ from typing import Final, cast
 
 from p2d.engine.alarms import Alarms
 from p2d.engine.reference.accounts import Account, Login
+from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
+from p2d.engine.risk import scenarios
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.risk.position import Position
@@ -17,6 +19,7 @@ from p2d.engine.trading.activity import Activity, Deal, OrderEvent
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.negotiated import Negotiations
 from p2d.engine.trading.order import Order, Origin, Portfolio
+from p2d.engine.trading.requests import Requests
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import AccountDefinition
 from p2d.scheme.rejection import Rejection
@@ -37,7 +40,9 @@ class Floor:
         self.alarms = Alarms()
         self.usd_rate = 0
         self.markets: dict[str, Market] = {}
-        self._registry = registry
+        self.markets_by_id: dict[int, Market] = {}
+        self.series: dict[str, Series] = {}
+        self.requests = Requests()
         self.ledger = Ledger(registry)
         self.portfolios = {
             account.code: Portfolio(account, self.ledger.clients[account.code])
@@ -73,11 +78,18 @@ class Floor:
             raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
         return self.portfolio(account_code)
 
+    def add_market(self, market: Market) -> None:
+        """A future comes before its options, here and so in every pass over the markets."""
+        self.markets[market.instrument.isin] = self.markets_by_id[market.instrument.id] = market
+
+    def remove_market(self, market: Market) -> None:
+        del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
+
     def market_by_id(self, isin_id: int) -> Market:
-        future = self._registry.futures.get(isin_id)
-        if future is None:
+        market = self.markets_by_id.get(isin_id)
+        if market is None:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"isin_id {isin_id}")
-        return self.market(future.isin)
+        return market
 
     def market(self, isin: str) -> Market:
         market = self.markets.get(isin)
@@ -175,10 +187,31 @@ class Floor:
         amount: int,
         status: int,
     ) -> Deal:
-        """A deal that has no orders, and so no fee."""
+        """A deal that has no orders."""
         buy = Order(buyer, market, flags.BUY, price, amount, BY_THE_EXCHANGE)
         sell = Order(seller, market, flags.SELL, price, amount, BY_THE_EXCHANGE)
         return self.trade(buy, sell, price, amount, status)
+
+    def trade_with_centre(
+        self, market: Market, portfolio: Portfolio, change: int, price: int, status: int
+    ) -> None:
+        """Add to a position, or take from it, against the clearing centre."""
+        centre = self.clearing_centre
+        buyer, seller = (portfolio, centre) if change > 0 else (centre, portfolio)
+        self.trade_technically(market, buyer, seller, price, abs(change), status)
+
+    def holders(self) -> dict[int, list[tuple[Portfolio, int]]]:
+        """Who holds how many of each instrument, by its id."""
+        holders: dict[int, list[tuple[Portfolio, int]]] = {}
+        for portfolio in self.portfolios.values():
+            for isin_id, position in portfolio.positions.items():
+                if position.quantity:
+                    holders.setdefault(isin_id, []).append((portfolio, position.quantity))
+        return holders
+
+    def option_price(self, option: Option, future_price: int) -> int:
+        """Its theoretical price now, rounded to its step."""
+        return option.fair_price(future_price, option.series.years_from(self.now_ns))
 
     def booked_positions(self) -> list[Position]:
         """Those that have had a deal, as opposed to only orders."""
@@ -189,8 +222,13 @@ class Floor:
             if position.last_deal_id
         ]
 
+    def work_out_scenarios(self) -> None:
+        for series in self.series.values():
+            scenarios.work_out(series)
+
     def reassess(self) -> None:
         """Work out everyone's margin and reserves again, after prices or deposits have changed."""
+        self.work_out_scenarios()
         for portfolio in self.portfolios.values():
             portfolio.reassess()
 
@@ -227,7 +265,11 @@ class Floor:
         opened = position.apply(change, deal.price, deal.id)
         order.portfolio.update(position)
         self.activity.note_trade(position, deal.price)
-        if not order.id:
+        if instrument.is_premium_style:
+            premium = -change * instrument.value(deal.price)
+            self.ledger.pay_premium(order.portfolio.funds, premium, instrument.id, deal.id)
+        # Of technical deals, only the future that an exercise opens is charged for.
+        if not order.id and (deal.status != flags.DEAL_EXERCISE or instrument.kind == flags.OPTION):
             return 0
         tariff = instrument.underlying_definition
         exchange_fee = tariff.exchange_fee * (
@@ -239,7 +281,7 @@ class Floor:
         position.exchange_fees += exchange_fee
         position.clearing_fees += clearing_fee
         fee = exchange_fee + clearing_fee
-        self.ledger.charge_fee(order.portfolio.funds, fee, instrument.id, deal.id)
+        self.ledger.charge_fee(order.portfolio.funds, fee, instrument, deal.id)
         return fee
 
     def _log(self, order: Order, action: int, amount: int, rest: int, cause: int) -> OrderEvent:

@@ -47,12 +47,14 @@ def checked_amount(name: str, amount: int, regime: int) -> int:
     return checks.amount(name, amount, 1 if regime == flags.SET_AMOUNTS else 0)
 
 
-def carry_out(floor: Floor, planned: list[Move]) -> None:
+def carry_out(floor: Floor, planned: list[Move], checks_premium: bool) -> None:
     if len(planned) == 2:
         _check_pair(planned[0], planned[1])
     planned[0].old.market.check_is_open(floor.session)
     for move in planned:
         admission.check_price(move.new)
+        if checks_premium:
+            admission.check_premium(move.new)
     if any(move.is_stale for move in planned):
         for move in planned:
             floor.remove(move.old, flags.STATUS_MOVED, move.new.origin)

@@ -59,7 +59,10 @@ class Portfolio(Holdings):
         super().reassess()
         for order in self.orders:
             before, order.reserve = order.reserve, order.loss_at(order.price)
-            self.funds.hold(0, order.rest * (order.reserve - before), 0, 0)
+            change = order.rest * (order.reserve - before)
+            self.funds.hold(0, change, 0, 0)
+            if order.market.instrument.is_premium_style:
+                self.funds.note_premium_reserve(change)
 
 
 @mypyc_attr(acyclic=True)
@@ -94,8 +97,13 @@ class Order(Entry):
         self.addressing: Addressing | None = None
 
     def loss_at(self, price: int) -> int:
-        """By how much one contract at this price is worse than at the settlement price."""
+        """By how much one contract at this price is worse than at the settlement price.
+
+        For an option that is paid for at once, the premium that a buyer would pay.
+        """
         instrument = self.market.instrument
+        if instrument.is_premium_style:
+            return instrument.value(price) if self.side == BUY else 0
         is_dear = (price > instrument.settlement_price) != instrument.is_percent
         if is_dear != (self.side == BUY):
             return 0
@@ -111,6 +119,8 @@ class Order(Entry):
         margin = self.portfolio.update_margin(self.position)
         fees = contracts * self.market.instrument.fee
         self.portfolio.funds.hold(margin, contracts * self.reserve, fees, 0)
+        if self.market.instrument.is_premium_style:
+            self.portfolio.funds.note_premium_reserve(contracts * self.reserve)
 
     def replacement(self, price: int, amount: int, ext_id: int, origin: Origin) -> Order:
         """The order that a move, or a new session, would put in this one's place."""

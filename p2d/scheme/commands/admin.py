@@ -199,6 +199,22 @@ class OpenPosition(Command[Done], kw_only=True):
     reference: Reference = ""
 
 
+CurveTerm = Annotated[C20, "A number with up to 10 decimals; empty to leave it as it is"]
+
+
+class SetVolatility(Command[Done], kw_only=True):
+    """Change the volatility curve of a series of options. Margin follows at once."""
+
+    TYPE = 2021
+    series: Annotated[C25, "The series, or the `isin` of any of its options"]
+    a: CurveTerm = ""
+    b: CurveTerm = ""
+    c: CurveTerm = ""
+    d: CurveTerm = ""
+    e: CurveTerm = ""
+    s: CurveTerm = ""
+
+
 class ReloadReply(Reply):
     TYPE = 2105
     report: Annotated[dict[str, Any], Meta(title="map"), "`applied`, `waiting` and `refused`"]
@@ -235,5 +251,6 @@ ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     CloseRfsStream,
     CloseStream,
     OpenPosition,
+    SetVolatility,
     *ROUTER_COMMANDS,
 )

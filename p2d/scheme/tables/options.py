@@ -38,8 +38,8 @@ class OptSessContents(Row):
     code_vcb = FutSessContents.code_vcb
     fut_isin_id = i4("The future that the option is on")
     is_limited = FutSessContents.is_limited
-    limit_up = decimal(16, 5, "Upper limit on the premium, for orders with `check_limit`")
-    limit_down = decimal(16, 5, "Lower limit on the premium, likewise")
+    limit_up = decimal(16, 5, "How far above `last_cl_quote` an order with `check_limit` may be")
+    limit_down = decimal(16, 5, "How far below it, likewise")
     old_kotir = FutSessContents.old_kotir
     bgo_c = decimal(16, 2, "Initial margin of one short option that the future covers, in roubles")
     bgo_nc = decimal(16, 2, "Initial margin of one uncovered short option, in roubles")
@@ -69,7 +69,7 @@ class ExerciseRequest(Row):
     exporder_id = i8("Request id")
     client_code = Position.client_code
     isin_id = Position.isin_id
-    amount = i4("Contracts to exercise")
+    amount = i4("Contracts to exercise at the next clearing that can")
     sess_id = FutSessContents.sess_id
     date = timestamp("When the request was last changed")
     amount_apply = i4("Contracts that it asked for at the intraday clearing")
@@ -86,7 +86,7 @@ class Volatility(Row):
 
 
 class VolatilityCurve(Row):
-    """Volatility curves, in percent: `a + b(1 - exp(-c y^2)) + d atan(e y) / e`."""
+    """Volatility in percent: `a + b(1 - exp(-c y^2)) + d atan(e y) / e`. One an option."""
 
     isin_id = FutSessContents.isin_id
     a = decimal(16, 10, "Level of the curve where y is 0")

@@ -15,13 +15,13 @@ class Balance(Row):
     money_blocked = Part.money_blocked
     pledge_blocked = Part.pledge_blocked
     vm_reserve = Part.vm_reserve
-    order_reserve = decimal(26, 2, "`vm_order_reserve`, exactly")
+    order_reserve = decimal(26, 2, "`vm_order_reserve` plus `premium_order_reserve`, exactly")
     fee = Part.fee
     fee_reserve = Part.fee_reserve
 
 
 class AccountTerms(Row):
-    """The fields of `part` that only commands and clearings change."""
+    """The fields of `part` that orders in futures do not change."""
 
     client_code = Part.client_code
     coeff_go = Part.coeff_go
@@ -38,6 +38,9 @@ class AccountTerms(Row):
     balance_money = Part.balance_money
     money_limit = decimal(26, 2, "To what a client's money returns if it does not keep its results")
     temporary_transfers = decimal(26, 2, "What the main clearing will take back")
+    premium = Part.premium
+    premium_reserve = decimal(26, 2, "`premium_order_reserve`, exactly")
+    option_fees = decimal(26, 2, "The part of `fee` that is for options")
 
 
 class LedgerEntry(Record):
@@ -71,6 +74,7 @@ class ProhibitionRule(Row):
     client_code = text(7, "A client, or a broker followed by %%%")
     code_vcb = text(25, "An underlying, or %")
     isin = text(25, "An instrument, or %")
+    isin_type = i1("0 for futures, 1 for options")
     state = i4("As in the command")
     is_firms = i1("1 if a clearing firm's login set it")
 
@@ -89,7 +93,7 @@ class SessionState(Row):
 
 
 class Contract(Row):
-    """Every future that has ever been listed, with the terms on which it trades."""
+    """Every contract that has ever been listed, with the terms on which it trades."""
 
     isin_id = Deal.isin_id
     isin = text(25, "Its code")
@@ -111,14 +115,37 @@ class Contract(Row):
     is_warned = i1("1 once that has been announced")
     halted_until = timestamp("End of the halt that extends its limits")
     extensions = i1("Automatic extensions in this session")
+    series = text(25, "Of an option; blank for a future")
+    strike = decimal(16, 5, "Of an option")
+    is_put = i1("1 for a put")
+
+
+class SeriesState(Row):
+    """Every series of options that has ever been listed."""
+
+    code = text(25, "Its code")
+    is_expired = i1("1 once it has expired")
+    definition = text(2000, "JSON of the series, as the session began")
+    curve = text(200, "JSON of its volatility curve now")
+    priced = timestamp("The time from which its scenarios count the time to expiry")
+
+
+class Counter(Row):
+    """The last id of each kind that the journal does not keep."""
+
+    name = text(32, "The kind")
+    last_id = i8("The highest issued")
 
 
 class ClearedContract(Row):
-    """The terms on which a main clearing settled each future, kept for reports of past days."""
+    """The terms on which a main clearing settled each contract, kept for reports of past days."""
 
     sess_id = Deal.sess_id
     isin_id = Deal.isin_id
     isin = Contract.isin
+    isin_type = i1("0 future, 1 option")
+    is_premium_style = i1("1 for an option that is paid for at the trade")
+    point_value = decimal(16, 5, "Roubles for a point of price, at this clearing")
     name = text(75, "Its full name")
     code_vcb = text(25, "Its underlying")
     section = text(50, "The underlying's section")

@@ -1,0 +1,90 @@
+"""Exercise, assignment and the expiry of options.
+
+All of it is deals with the clearing centre, made at the clearing's prices and before its payment:
+an option closes at 0, and a future opens at the strike. The variation margin then does the rest.
+"""
+
+from typing import TypeAlias
+
+from p2d.engine.reference.options import Option, Series
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Portfolio
+from p2d.scheme import flags
+from p2d.scheme.units import MAX_I4
+
+Holders: TypeAlias = list[tuple[Portfolio, int]]
+
+
+def carry_out(floor: Floor, expiring: list[Series], is_main: bool) -> None:
+    asked = _take_requests(floor, expiring, is_main)
+    if not asked and not expiring:
+        return
+    holders = floor.holders()
+    for series in floor.series.values():
+        expires = series in expiring
+        for option in series.options:
+            held = holders.get(option.id, [])
+            if expires and _is_exercised_automatically(option):
+                _exercise(floor, option, held, dict(held))
+            elif option.id in asked:
+                _exercise(floor, option, held, asked[option.id])
+            if expires:
+                _expire(floor, option, held)
+
+
+def assign(total: int, writers: Holders) -> Holders:
+    """Share contracts out pro rata; what is left goes by largest fraction, then by client code."""
+    written = sum([amount for _, amount in writers])
+    shares = {writer: total * amount // written for writer, amount in writers}
+    queue = sorted(writers, key=lambda each: (-(total * each[1] % written), each[0].account.code))
+    for writer, _ in queue[: total - sum(shares.values())]:
+        shares[writer] += 1
+    return [(writer, share) for writer, share in shares.items() if share]
+
+
+def _take_requests(
+    floor: Floor, expiring: list[Series], is_main: bool
+) -> dict[int, dict[Portfolio, int]]:
+    """By option. A European one's request waits for the last day."""
+    asked: dict[int, dict[Portfolio, int]] = {}
+    for request in list(floor.requests.by_id.values()):
+        series = request.option.series
+        is_last_day = series in expiring or floor.session.day >= series.last_day
+        if series.definition.is_european and not is_last_day:
+            continue
+        asked.setdefault(request.option.id, {})[request.portfolio] = request.amount
+        if is_main:
+            floor.requests.remove(request)
+        else:
+            request.intraday_amount = min(request.intraday_amount + request.amount, MAX_I4)
+            request.amount = 0
+            floor.requests.put(request)
+    return asked
+
+
+def _is_exercised_automatically(option: Option) -> bool:
+    # The future's limit as this clearing resets it, not as the session had widened it.
+    limit: int = option.series.future.definition.limit
+    return not option.is_premium_style and option.in_the_money_by() > limit
+
+
+def _exercise(floor: Floor, option: Option, held: Holders, asked: dict[Portfolio, int]) -> None:
+    longs = [(each, min(amount, asked.get(each, 0))) for each, amount in held if amount > 0]
+    longs = [(each, amount) for each, amount in longs if amount]
+    if not longs:
+        return
+    writers = [(each, -amount) for each, amount in held if amount < 0]
+    assigned = assign(sum([amount for _, amount in longs]), writers)
+    market, future = floor.markets[option.isin], floor.markets[option.series.future.isin]
+    for portfolio, amount in (*longs, *[(writer, -share) for writer, share in assigned]):
+        floor.trade_with_centre(market, portfolio, -amount, 0, flags.DEAL_EXERCISE)
+        change = -amount if option.is_put else amount
+        floor.trade_with_centre(future, portfolio, change, option.strike, flags.DEAL_EXERCISE)
+
+
+def _expire(floor: Floor, option: Option, held: Holders) -> None:
+    market = floor.markets[option.isin]
+    for portfolio, _ in held:
+        left = portfolio.position(option).quantity
+        if left:
+            floor.trade_with_centre(market, portfolio, -left, 0, flags.DEAL_OPTION_EXPIRY)

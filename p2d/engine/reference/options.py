@@ -1,0 +1,144 @@
+"""Options on futures, and their series.
+
+An option is an instrument like any other, whose definition is derived from its series and whose
+point is worth what its future's is. So an exercise changes nobody's wealth by a rounding.
+"""
+
+from __future__ import annotations
+
+from datetime import date, time
+from typing import Final
+
+from msgspec.structs import replace
+
+from p2d.engine.reference import black76
+from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.reference.instruments import Instrument
+from p2d.scheme.definitions import Curve, FutureDefinition, SeriesDefinition, UnderlyingDefinition
+from p2d.scheme.flags import CALL, OPTION, PUT
+from p2d.scheme.units import PRICE_SCALE, SECOND_NS, divide_rounding
+
+YEAR_NS: Final = 365 * 86_400 * SECOND_NS
+# On the last day, whatever the schedule. The clearing that ends an option takes its time as up.
+EXPIRY_HOUR: Final = time(18, 45)
+
+
+class Series:
+    def __init__(self, definition: SeriesDefinition, future: Instrument, priced_ns: int) -> None:
+        self.code = definition.code
+        self.future = future
+        self.last_day = definition.last_day
+        self.expiry_ns = moment_ns(definition.last_day, EXPIRY_HOUR)
+        self.priced_ns = priced_ns  # of the last clearing, or of its listing
+        self.options: list[Option] = []
+        self.definition = definition
+        self.curve = definition.curve
+        self._smile = black76.Smile(definition.curve)
+        self._lowest: float = definition.lowest_volatility / PRICE_SCALE
+        self._highest: float = definition.highest_volatility / PRICE_SCALE
+
+    def adopt(self, definition: SeriesDefinition) -> None:
+        """The administrator's curve stays, unless the definition has a new one."""
+        if definition.curve != self.definition.curve:
+            self.set_curve(definition.curve)
+        self.definition = definition
+        self._lowest = definition.lowest_volatility / PRICE_SCALE
+        self._highest = definition.highest_volatility / PRICE_SCALE
+
+    def set_curve(self, curve: Curve) -> None:
+        self.curve, self._smile = curve, black76.Smile(curve)
+
+    def years_from(self, now_ns: int) -> float:
+        return max(self.expiry_ns - now_ns, 0) / YEAR_NS
+
+    def volatility(self, future_price: int, strike: int, years: float) -> float:
+        on_curve = self._smile.volatility(float(future_price), float(strike), years)
+        return min(max(on_curve, self._lowest), self._highest)
+
+
+class Option(Instrument):
+    def __init__(self, isin_id: int, series: Series, strike: int, is_put: bool) -> None:
+        super().__init__(_terms(isin_id, series, strike, is_put), _tariff(series.future))
+        self.kind = OPTION
+        self.is_premium_style = not series.definition.is_margined
+        self.series = series
+        self.strike = strike
+        self.is_put = is_put
+        self.right = PUT if is_put else CALL
+        # These come with its scenarios, as do the deposits of one long and one uncovered short.
+        self.covered_deposit = 0
+        self.lowest_premium = 0
+        self.highest_premium = 0  # 0 for no limits
+        self._follow_future()
+
+    def open_session(self, day: date, usd_rate: int) -> None:
+        """Call it after the future's and the series' own."""
+        terms = _terms(self.id, self.series, self.strike, self.is_put)
+        self.adopt(terms, _tariff(self.series.future))
+        self.opening_price = self.settlement_price
+        self._follow_future()
+        self.intraday_step_price = self.step_price
+
+    def settle(self, price: int, day: date, usd_rate: int) -> None:
+        self._follow_future()
+        self.settlement_price = price
+
+    def theoretical_price(self, future_price: int, years: float, shift: float = 1.0) -> int:
+        """Not rounded to the step. `shift` multiplies the curve's volatility."""
+        future_price = max(future_price, self.series.future.min_step)
+        volatility = self.series.volatility(future_price, self.strike, years) * shift
+        future, strike = float(future_price), float(self.strike)
+        return round(black76.price(self.is_put, future, strike, years, volatility))
+
+    def fair_price(self, future_price: int, years: float) -> int:
+        """The theoretical price, rounded to the step."""
+        steps = divide_rounding(self.theoretical_price(future_price, years), self.min_step)
+        return steps * self.min_step
+
+    def in_the_money_by(self) -> int:
+        distance = self.series.future.settlement_price - self.strike
+        return -distance if self.is_put else distance
+
+    def is_within_limits(self, price: int) -> bool:
+        return not self.highest_premium or self.lowest_premium <= price <= self.highest_premium
+
+    def is_fairly_priced(self, price: int) -> bool:
+        """Whether it is worth this much in some scenario, give or take a step."""
+        worth = 0 if self.is_premium_style else self.value(self.settlement_price)
+        least, most = worth - max(self.losses), worth - min(self.losses)
+        step = self.value(self.min_step)
+        return least - step <= self.value(price) <= most + step
+
+    def _follow_future(self) -> None:
+        future = self.series.future
+        self.step_price = divide_rounding(future.point_value * self.min_step, PRICE_SCALE)
+        self.is_revalued = future.is_revalued and not self.is_premium_style
+        self.set_point_value(future.point_value)
+
+
+def _terms(isin_id: int, series: Series, strike: int, is_put: bool) -> FutureDefinition:
+    definition, future = series.definition, series.future.definition
+    isin = definition.isin(is_put, strike)
+    return FutureDefinition(
+        isin=isin,
+        isin_id=isin_id,
+        underlying=future.underlying,
+        short_isin=isin,
+        name=f"{'Put' if is_put else 'Call'} option on {future.isin}",
+        min_step=definition.min_step,
+        step_price=divide_rounding(future.step_price * definition.min_step, future.min_step),
+        settlement_price=0,
+        limit=0,
+        deposit=0,
+        last_day=definition.last_day,
+    )
+
+
+def _tariff(future: Instrument) -> UnderlyingDefinition:
+    own = future.underlying_definition
+    exchange_fee, clearing_fee = own.option_exchange_fee, own.option_clearing_fee
+    return replace(
+        own,
+        exchange_fee=own.exchange_fee if exchange_fee is None else exchange_fee,
+        clearing_fee=own.clearing_fee if clearing_fee is None else clearing_fee,
+    )

@@ -1,0 +1,72 @@
+"""The scenarios of a future and its options, worked out at clearings rather than for each order.
+
+A scenario is a price of the future and a shift of volatility. The prices run evenly from where a
+long future loses its deposit to where a short one does, so a future alone costs what it always did.
+Each contract gets a row: what one long contract loses in each scenario, in kopecks.
+"""
+
+from typing import Final
+
+from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.options import Option, Series
+from p2d.scheme.units import PRICE_SCALE, PRODUCT_TO_KOPECKS, divide_rounding, to_kopecks
+
+_PERCENT: Final = 100 * PRICE_SCALE
+
+
+def work_out(series: Series) -> None:
+    future, years = series.future, series.years_from(series.priced_ns)
+    shifts, future_losses = _shifts(series), _future_losses(future)
+    future.losses = future_losses * len(shifts)
+    prices = [
+        future.settlement_price
+        - divide_rounding(loss * PRODUCT_TO_KOPECKS, future.point_value or 1)
+        for loss in future_losses
+    ]
+    for option in series.options:
+        # A premium has been paid, so all that the option will be worth is its holder's gain.
+        worth = 0 if option.is_premium_style else option.value(option.settlement_price)
+        option.losses = [
+            worth - to_kopecks(option.theoretical_price(price, years, shift), option.point_value)
+            for shift in shifts
+            for price in prices
+        ]
+        _set_deposits(option, future)
+        _set_premium_limits(option, future, years, shifts)
+
+
+def _shifts(series: Series) -> list[float]:
+    """What multiplies the curve, evenly across its range."""
+    gaps = series.future.underlying_definition.scenario_curves - 1
+    reach: float = series.definition.volatility_range / _PERCENT
+    return [1 + reach * (2 * step / gaps - 1) for step in range(gaps + 1)] if gaps else [1.0]
+
+
+def _future_losses(future: Instrument) -> list[int]:
+    gaps = future.underlying_definition.scenario_prices - 1
+    span = future.buy_deposit + future.sell_deposit
+    return [future.buy_deposit - divide_rounding(span * step, gaps) for step in range(gaps + 1)]
+
+
+def _set_deposits(option: Option, future: Instrument) -> None:
+    option.buy_deposit = max(0, max(option.losses))
+    option.sell_deposit = max(option.short_option_minimum, -min(option.losses))
+    cover = -1 if option.is_put else 1
+    covered = [
+        cover * hedge - loss for hedge, loss in zip(future.losses, option.losses, strict=True)
+    ]
+    option.covered_deposit = max(0, max(covered))
+
+
+def _set_premium_limits(
+    option: Option, future: Instrument, years: float, shifts: list[float]
+) -> None:
+    """The most and the least that it is worth with the future at its own limits."""
+    edges = [
+        option.theoretical_price(future.settlement_price + distance, years, shift)
+        for distance in (-future.limit, future.limit)
+        for shift in shifts
+    ]
+    step, edges = option.min_step, [*edges, option.settlement_price]
+    option.lowest_premium = min(edges) // step * step
+    option.highest_premium = max(-(-max(edges) // step), 1) * step if future.limit else 0

@@ -1,0 +1,37 @@
+"""Requests to exercise options, which wait for a clearing. An account has one in each option."""
+
+from p2d.engine.reference.options import Option
+from p2d.engine.trading.order import Portfolio
+
+
+class Request:
+    def __init__(self, request_id: int, portfolio: Portfolio, option: Option) -> None:
+        self.id = request_id
+        self.portfolio = portfolio
+        self.option = option
+        self.amount = 0
+        self.intraday_amount = 0  # that intraday clearings have taken up
+        self.moment_ns = 0
+
+    def key(self) -> tuple[str, int]:
+        return (self.portfolio.account.code, self.option.id)
+
+
+class Requests:
+    def __init__(self) -> None:
+        self.last_id = 0
+        self.by_id: dict[int, Request] = {}
+        self.by_key: dict[tuple[str, int], Request] = {}
+        self.changed: dict[Request, None] = {}  # and not published yet
+
+    def new(self, portfolio: Portfolio, option: Option) -> Request:
+        self.last_id += 1
+        return Request(self.last_id, portfolio, option)
+
+    def put(self, request: Request) -> None:
+        self.by_id[request.id] = self.by_key[request.key()] = request
+        self.changed[request] = None
+
+    def remove(self, request: Request) -> None:
+        del self.by_id[request.id], self.by_key[request.key()]
+        self.changed[request] = None
