@@ -21,7 +21,8 @@ UNDERLYINGS: Final = (
     (
         *("name", "section", "exchange_fee", "clearing_fee"),
         *("exchange_fee_scalped", "clearing_fee_scalped", "exec_type", "currency"),
-        "rfs_min_amount",
+        *("rfs_min_amount", "option_exchange_fee", "option_clearing_fee"),
+        *("volat_num", "points_num", "somc"),
     ),
 )
 FUTURES: Final = (
@@ -56,6 +57,11 @@ def read_underlying(line: Line) -> UnderlyingDefinition:
         delivery=line.choice("exec_type", ("I", "D", "A"), "I"),
         currency=line.choice("currency", ("RUR", "USD", "USR"), "RUR"),
         rfs_min_amount=line.optional_number("rfs_min_amount", 0, 1, MAX_I4),
+        option_exchange_fee=line.optional_number("option_exchange_fee", MONEY_PLACES, 0, _MAX_FEE),
+        option_clearing_fee=line.optional_number("option_clearing_fee", MONEY_PLACES, 0, _MAX_FEE),
+        scenario_curves=line.number("volat_num", 0, 1, 9, "3"),
+        scenario_prices=line.number("points_num", 0, 2, 101, "21"),
+        short_option_minimum=line.number("somc", MONEY_PLACES, 0, MAX_CONTRACT_VALUE, "0"),
     )
 
 
@@ -71,6 +77,11 @@ def underlying_row(underlying: UnderlyingDefinition) -> tuple[object, ...]:
         underlying.delivery,
         underlying.currency,
         number_cell(underlying.rfs_min_amount, 0),
+        number_cell(underlying.option_exchange_fee, MONEY_PLACES),
+        number_cell(underlying.option_clearing_fee, MONEY_PLACES),
+        underlying.scenario_curves,
+        underlying.scenario_prices,
+        number_cell(underlying.short_option_minimum, MONEY_PLACES),
     )
 
 

@@ -1,15 +1,15 @@
-"""The files of refdata/: underlyings, futures, accounts, logins, calendar and password hashes."""
+"""The files of refdata/: instruments, accounts, logins, calendar and password hashes."""
 
 import os
 import re
-from collections.abc import Callable, Container, Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Final, NamedTuple, TypeVar
 
 import argon2
 
-from p2d.formats import instruments, logins
+from p2d.formats import instruments, logins, series
 from p2d.formats.sheets import (
     ACCOUNT_PARTS,
     Columns,
@@ -27,6 +27,8 @@ from p2d.scheme.definitions import (
     OWN_BROKER,
     AccountDefinition,
     Definitions,
+    FutureDefinition,
+    SeriesDefinition,
 )
 from p2d.scheme.units import MONEY_PLACES
 
@@ -72,6 +74,7 @@ def read_definitions(folder: Path) -> Definitions:
     return Definitions(
         underlyings=underlyings,
         futures=futures,
+        series=_read_series(folder / "series.csv", futures),
         accounts=accounts,
         logins=users,
         holidays=frozenset(day for day, is_trading in calendar if not is_trading),
@@ -105,6 +108,7 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
     for name, (required, optional), rows in (
         ("underlyings", instruments.UNDERLYINGS, underlyings),
         ("futures", instruments.FUTURES, map(instruments.future_row, definitions.futures)),
+        ("series", series.SERIES, map(series.series_row, definitions.series)),
         ("accounts", _ACCOUNTS, map(_account_row, definitions.accounts)),
         ("logins", logins.LOGINS, map(logins.login_row, definitions.logins)),
         ("calendar", _CALENDAR, _calendar_rows(definitions)),
@@ -124,6 +128,12 @@ def _unique(lines: list[Line], parse: Callable[[Line], T], **columns: str) -> tu
             if value and first != line.line_number:
                 raise line.error(f"{column} {value} is already defined on line {first}")
     return tuple(parsed)
+
+
+def _read_series(path: Path, futures: Sequence[FutureDefinition]) -> tuple[SeriesDefinition, ...]:
+    lines = read_sheet(path, *series.SERIES) if os.path.lexists(path) else []
+    by_isin = {future.isin: future for future in futures}
+    return _unique(lines, lambda line: series.read_series(line, by_isin), series="code")
 
 
 def _read_calendar(path: Path) -> tuple[_CalendarDay, ...]:
