@@ -11,8 +11,10 @@ from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Saved
+from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.flags import FUTURE
 from p2d.scheme.ledger import CASH
 from p2d.scheme.private import SESSIONS
@@ -24,9 +26,9 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
     is_first_start = not publisher.notices.last_event_id
     floor.usd_rate = publisher.reference.usd_rate()
     publisher.sessions.restore(floor, registry)
-    for isin, market in floor.markets.items():
-        if market.instrument.kind == FUTURE and not listing.can_adopt(floor, registry, market):
-            raise DefinitionConflict(f"on its new terms, {isin} would be worth over 10^8 roubles")
+    for market in floor.markets.values():
+        if market.instrument.kind == FUTURE:
+            _check_new_terms(floor, registry, market)
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
     strikes.list_new_series(floor, registry, publisher.sessions)
     floor.work_out_scenarios()
@@ -85,6 +87,15 @@ def _step_by_schedule(session: Session, is_same_schedule: bool, now_ns: int) -> 
     return max(taken, default=ASSIGNED)
 
 
+def _check_new_terms(floor: Floor, registry: Registry, market: Market) -> None:
+    isin, last_day = market.instrument.isin, registry.futures[market.instrument.id].last_day
+    if not listing.can_adopt(floor, registry, market):
+        raise DefinitionConflict(f"on its new terms, {isin} would be worth over 10^8 roubles")
+    # Most likely a slip in the year, and the next clearing would close every position for good.
+    if last_day < min(market.instrument.last_day, floor.session.eve):
+        raise DefinitionConflict(f"{isin} is trading, so its last_day cannot be {last_day}")
+
+
 def _is_void(quote: Quote, registry: Registry) -> bool:
     """Whether the present definitions would not have let it be placed."""
     login = registry.logins.get(quote.origin.login)
@@ -103,6 +114,8 @@ def _open_accounts(floor: Floor, registry: Registry, new: set[str]) -> None:
     for code, broker in floor.ledger.brokers.items():
         amount = registry.brokers[code].opening_money
         if broker.code in new and amount:
+            if broker.chain()[-1].money + amount > MAX_MONEY:
+                raise DefinitionConflict(f"with {code}, its firm would hold over 10^14 roubles")
             floor.ledger.deposit(broker, CASH, amount, "")
             for funds in broker.chain():
                 funds.opening_money += amount

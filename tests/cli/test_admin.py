@@ -208,3 +208,9 @@ def test_a_refusal_gives_its_reason_and_changes_no_money(shared_exchange, run, l
 @pytest.mark.parametrize("line", ["deposit Q1DU 1", "suspend", "clear"])
 def test_a_clearing_firm_is_no_administrator(shared_exchange, run, line):
     assert "takes the right admin" in run(shared_exchange, line, login="q1").complaint
+
+
+def test_volatility_changes_only_the_terms_that_are_given(exchange, admin):
+    admin("volatility Si-3.26M160326A --d -1.5")
+
+    assert exchange.sql("select distinct a, d from v_miscinfo_volat_coeff") == [(20, -1.5)]

@@ -11,7 +11,7 @@ import pytest
 
 import p2d
 from p2d.client.calls import MAX_IN_FLIGHT
-from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder, OptDelOrder
+from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder, OptRecalcCS
 from p2d.testing import Exchange
 from support.either_client import KINDS, connector
 from support.links import wait_until
@@ -73,8 +73,8 @@ def test_more_commands_than_the_window_are_answered_in_order(exchange, connect):
 
 def test_a_system_error_in_the_middle_is_raised_with_all_the_replies(exchange, connect):
     buyer = connect(exchange.url)
-    with pytest.raises(p2d.SystemFailure, match="OptDelOrder") as raised:
-        buyer.call_many([buy(1, 90_000), OptDelOrder(order_id=1), CodHeartbeat(), buy(1, 90_000)])
+    with pytest.raises(p2d.SystemFailure, match="OptRecalcCS") as raised:
+        buyer.call_many([buy(1, 90_000), OptRecalcCS(isin_id=1), CodHeartbeat(), buy(1, 90_000)])
     first, error, nothing, last = raised.value.replies
     assert (error, error.code, nothing) == (raised.value, 10002, None)
     assert (first.code, last.order_id) == (0, first.order_id + 1)

@@ -155,7 +155,7 @@ def test_what_has_positions_or_orders_cannot_be_removed(exchange, buyer, seller)
     place(exchange.connect("slow"), buy(1, 91_000, isin="Si-6.26", client_code="005"))
 
     for isin, cause in (("Si-3.26", "1001 has positions"), ("Si-6.26", "1002 has .*orders")):
-        define(exchange, futures=without(SANDBOX.futures, "isin", isin))
+        define(exchange, futures=without(SANDBOX.futures, "isin", isin), series=())
         with pytest.raises(ValueError, match=f"instrument {cause} and cannot be removed"):
             exchange.reload()
     for code, cause in (("Q1DU001", "positions"), ("Q1DU005", ".*orders")):

@@ -20,8 +20,12 @@ def read(tmp_path, text):
 
 
 def test_new_homes_listen_on_no_port_and_only_a_sandbox_is_one(tmp_path):
-    assert read(tmp_path, initial_text(False)) == read(tmp_path, "") == Config(False, None, 5)
-    assert read(tmp_path, initial_text(True)) == Config(True, None, 5, TEN_IN_MOSCOW_NS, 0)
+    assert (
+        read(tmp_path, initial_text(False)) == read(tmp_path, "") == Config(sandbox=False, tcp=None)
+    )
+    assert read(tmp_path, initial_text(True)) == Config(
+        sandbox=True, tcp=None, clock_start_ns=TEN_IN_MOSCOW_NS, clock_speed=0
+    )
 
 
 def test_every_setting_is_read_from_a_file_saved_on_windows(tmp_path):
@@ -30,7 +34,13 @@ def test_every_setting_is_read_from_a_file_saved_on_windows(tmp_path):
         "[clock]\r\nstart = 2026-03-02T10:00:01\r\nspeed = 60\r\n"
     )
 
-    assert read(tmp_path, text) == Config(True, ("::1", 4001), 0.5, TEN_IN_MOSCOW_NS + 10**9, 60)
+    assert read(tmp_path, text) == Config(
+        sandbox=True,
+        tcp=("::1", 4001),
+        login_timeout_seconds=0.5,
+        clock_start_ns=TEN_IN_MOSCOW_NS + 10**9,
+        clock_speed=60,
+    )
 
 
 @pytest.mark.parametrize("name", ["production", "game", "test", "always", "custom"])

@@ -22,12 +22,14 @@ HASH = argon2.PasswordHasher(1, 8, 1).hash("buyer")
 
 @pytest.fixture
 def folder(tmp_path):
-    write_definitions(tmp_path, SANDBOX)
+    write_definitions(tmp_path, replace(SANDBOX, series=()))
     return tmp_path
 
 
-def test_the_sandbox_survives_a_round_trip(folder):
-    assert read_definitions(folder) == SANDBOX
+def test_the_sandbox_survives_a_round_trip(tmp_path):
+    write_definitions(tmp_path, SANDBOX)
+
+    assert read_definitions(tmp_path) == SANDBOX
 
 
 @given(
@@ -39,7 +41,7 @@ def test_any_name_and_any_price_survive_a_round_trip(tmp_path_factory, name, pri
     future = replace(
         SANDBOX.futures[0], name=name, min_step=price, step_price=price, deposit=deposit
     )
-    definitions = replace(SANDBOX, futures=(future,))
+    definitions = replace(SANDBOX, futures=(future,), series=())
     folder = tmp_path_factory.mktemp("refdata")
 
     write_definitions(folder, definitions)

@@ -21,7 +21,7 @@ HELLO = frame(plain.HELLO, 1, ["p2d", 1, 1])
 ORDER = ["", "Si-3.26", "001", 1, 1, 1, "90000"]
 ORDLOG = "FORTS_ORDLOG_REPL"
 HEARTBEAT = 10000
-BUILT = (4, 7, 15, 33, 35, 36, 37, 38, 39, 400, 401, 402, 404, 405, 406, HEARTBEAT)
+BUILT = (4, 7, 12, 15, 17, 33, *range(35, 40), *range(41, 45), *range(400, 407), HEARTBEAT)
 UNBUILT = [each for number, each in COMMANDS.items() if number not in BUILT]
 
 BROKEN_BODIES = {

@@ -47,6 +47,10 @@ WIDER = replace(
 
 
 def with_future(definitions, which, **fields):
+    """Its options go if they might no longer fit it."""
+    if fields.keys() & {"last_day", "min_step", "settlement_price", "is_percent", "isin"}:
+        kept = tuple(series for series in definitions.series if series.future != which)
+        definitions = replace(definitions, series=kept)
     futures = (
         replace(each, **fields) if each.isin == which else each for each in definitions.futures
     )

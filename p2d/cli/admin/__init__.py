@@ -12,7 +12,7 @@ _TOPICS = {
     ),
     "Money and trading": (
         *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
-        *(market.suspend, market.resume, market.widen_limits, market.clear),
+        *(market.volatility, market.suspend, market.resume, market.widen_limits, market.clear),
         *(market.close_defaulter, market.close_rfs_stream, market.message),
     ),
     "Streams": (streams.change_life_number, streams.clear_logs, streams.close_stream),

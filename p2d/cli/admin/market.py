@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from p2d.cli.administrator import Administrator, with_administrator
+from p2d.cli.options import Failure
 from p2d.scheme.commands import admin as commands
 from p2d.scheme.units import MAX_I8
 
@@ -53,6 +54,24 @@ def usd_rate(
     """Set the rate at which price steps in dollars will be valued."""
     admin.call(commands.SetUsdRate(rate=rate))
     admin.say(f"The dollar's rate is {rate} roubles.")
+
+
+@with_administrator
+def volatility(
+    admin: Administrator,
+    series: Annotated[str, typer.Argument(help="A series, or any of its options.")],
+    a: Annotated[str, typer.Option("--a", help="The curve's level, in percent.")] = "",
+    b: Annotated[str, typer.Option("--b", help="The height of its wings.")] = "",
+    c: Annotated[str, typer.Option("--c", help="How fast they rise.")] = "",
+    d: Annotated[str, typer.Option("--d", help="The slope of its skew.")] = "",
+    e: Annotated[str, typer.Option("--e", help="How fast that flattens.")] = "",
+    s: Annotated[str, typer.Option("--s", help="The shift of its centre.")] = "",
+) -> None:
+    """Change the terms that you give of a series' volatility curve. Margin follows at once."""
+    if not any((a, b, c, d, e, s)):
+        raise Failure("give at least one term of the curve, such as --a 25")
+    admin.call(commands.SetVolatility(series=series, a=a, b=b, c=c, d=d, e=e, s=s))
+    admin.say(f"Changed the volatility curve of {series}.")
 
 
 @with_administrator

@@ -65,7 +65,9 @@ def waiting_changes(floor: Floor, registry: Registry, expired: set[int]) -> list
             # The RFS minimum does not wait.
             terms = replace(in_force.underlying_definition, rfs_min_amount=defined.rfs_min_amount)
             if (in_force.definition, terms) != (future, defined):
-                changes.append(f"the new terms of {future.isin}")
+                is_sooner = future.last_day < in_force.last_day
+                ending = f", which ends it on {future.last_day}" if is_sooner else ""
+                changes.append(f"the new terms of {future.isin}{ending}")
         elif future.isin_id not in expired and future.last_day >= floor.session.day:
             changes.append(f"the listing of {future.isin}, from {future.first_day}")
     for code, series in floor.series.items():

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.scheme.commands.admin import ClearNow, SetUsdRate, Suspend, Withdraw
+from p2d.scheme.definitions import AccountDefinition
 from support.day import administer, contracts, fix_price, in_dollars, part, trade, with_september
 from support.orders import buy
 from support.rig import WIDER, columns, with_future
@@ -106,3 +107,17 @@ def test_an_expired_futures_book_slots_are_used_again(rig, restarts):
         rig.place("buyer", buy(1, price, isin="Si-6.26"))
 
     assert columns(rig.table("FUTAGGR20", "orders_aggr"), "isin_id volume") == [(1002, 1)] * 10
+
+
+def test_a_last_day_in_the_past_is_refused_for_a_future_that_trades(rig):
+    with pytest.raises(DefinitionConflict, match="its last_day cannot be 2025-06-18"):
+        rig.restart(with_future(WIDER, "Si-6.26", last_day=date(2025, 6, 18)))
+    rig.crash(WIDER)
+
+
+def test_opening_money_cannot_take_a_firm_past_what_a_row_can_hold(rig):
+    rich = AccountDefinition(code="Q1ZZ", opening_money=10**16 - 1)
+
+    with pytest.raises(DefinitionConflict, match="with Q1ZZ, its firm would hold over"):
+        rig.restart(replace(WIDER, accounts=(*WIDER.accounts, rich)))
+    rig.crash(WIDER)
