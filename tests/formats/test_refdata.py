@@ -159,7 +159,7 @@ def test_the_calendar_starts_as_a_header_and_may_be_absent_but_not_a_broken_link
     assert calendar.read_text() == CALENDAR
 
     calendar.unlink()
-    assert read_definitions(folder) == SANDBOX
+    assert read_definitions(folder) == replace(SANDBOX, series=())
 
     calendar.symlink_to("moved.csv")
     with pytest.raises(FileError, match=r"calendar\.csv: No such file"):
