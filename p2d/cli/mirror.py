@@ -8,9 +8,6 @@ from pathlib import Path
 from typing import Annotated, Final
 
 import typer
-from rich.console import Console
-from rich.live import Live
-from rich.table import Table
 
 from p2d.cli import options
 from p2d.cli.gateway import stream_name
@@ -82,35 +79,12 @@ def _key_reader(place: Home) -> Callable[[], str]:
 @contextmanager
 def _display() -> Iterator[Observer]:
     if sys.stdout.isatty():
-        screen = _Screen(Console())
-        with Live(console=screen.console, get_renderable=screen.table):
+        from p2d.cli.mirror_screen import live_screen  # Here, so that only a terminal loads rich.
+
+        with live_screen() as screen:
             yield screen
     else:
         yield _Lines()
-
-
-def _state(progress: StreamProgress) -> str:
-    return "current" if progress.is_current else "behind"
-
-
-class _Screen(Observer):
-    def __init__(self, console: Console) -> None:
-        self.console = console
-        self._streams: Sequence[StreamProgress] = ()
-
-    def progress(self, streams: Sequence[StreamProgress]) -> None:
-        self._streams = streams
-
-    def notice(self, text: str) -> None:
-        self.console.print(printable(text), markup=False, highlight=False, emoji=False)
-
-    def table(self) -> Table:
-        table = Table("Stream", "State", box=None, show_header=bool(self._streams))
-        table.add_column("Rows received", justify="right")
-        for each in self._streams:
-            style = "green" if each.is_current else "yellow"
-            table.add_row(each.stream, f"[{style}]{_state(each)}", f"{each.rows:,}")
-        return table
 
 
 class _Lines(Observer):
@@ -126,7 +100,8 @@ class _Lines(Observer):
             is_due = each.rows > rows and now - when >= _SECONDS_BETWEEN_LINES
             if each.is_current != was_current or (is_due and not each.is_current):
                 self._said[each.stream] = (each.is_current, each.rows, now)
-                print(f"{each.stream}: {_state(each)}, {each.rows:,} rows received", flush=True)
+                state = "current" if each.is_current else "behind"
+                print(f"{each.stream}: {state}, {each.rows:,} rows received", flush=True)
 
     def notice(self, text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
