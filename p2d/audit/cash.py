@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Final
 
 from p2d.audit.findings import Finding, Kind, differences, money_mismatch
-from p2d.audit.state import State, broker_of, firm_of, is_broker, is_firm
+from p2d.audit.state import State, broker_of, firm_of, in_both_sections, is_broker, is_firm
 from p2d.scheme import ledger
 
 _FIELDS: Final = {ledger.CASH: "money_amount", ledger.PLEDGE: "pledge_amount"}
@@ -15,11 +15,14 @@ _FLOWS: Final = """
     SELECT account, counterparty, reason, sum(amount) FROM p2d_ledger WHERE asset = :asset
     GROUP BY 1, 2, 3
 """
-_WRONG_FEES: Final = """
+_CHARGES: Final = in_both_sections("""
+    SELECT id_deal, code_buy AS account, isin_id, fee_buy AS charged, 0 AS booked
+    FROM {prefix}trade_deal
+    UNION ALL SELECT id_deal, code_sell, isin_id, fee_sell, 0 FROM {prefix}trade_deal
+""")
+_WRONG_FEES: Final = f"""
     SELECT id_deal, account, isin_id, sum(charged), sum(booked) FROM (
-        SELECT id_deal, code_buy AS account, isin_id, fee_buy AS charged, 0 AS booked
-        FROM futtrade_deal
-        UNION ALL SELECT id_deal, code_sell, isin_id, fee_sell, 0 FROM futtrade_deal
+        {_CHARGES}
         UNION ALL SELECT id_deal, account, isin_id, 0, -amount FROM p2d_ledger
         WHERE counterparty = :fees
     )

@@ -1,4 +1,4 @@
-"""A future's terms in the current session, and its value at a price."""
+"""A contract's terms in the current session, and its value at a price."""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -6,8 +6,8 @@ from typing import Final, NamedTuple
 
 from p2d.scheme.units import PRICE_SCALE
 
-_KOPECKS: Final = 100
-_PERCENT_FACE_VALUE: Final = 10**6 * _KOPECKS
+KOPECKS: Final = 100
+_PERCENT_FACE_VALUE: Final = 10**6 * KOPECKS
 _PERCENT_YEAR: Final = 36_500 * PRICE_SCALE
 
 
@@ -16,23 +16,29 @@ class Contract(NamedTuple):
     code_vcb: str
     d_pg: int
     min_step: int
-    step_price: int
+    point: int  # roubles for a point of price, times 10^5
     old_kotir: int
     last_cl_quote: int
-    buy_deposit: int
-    sell_deposit: int
-    is_spread: int
-    coeff: int
-    is_percent: int
-    days_left: int
     fee: int
+    # Of a future.
+    buy_deposit: int = 0
+    sell_deposit: int = 0
+    is_spread: int = 0
+    coeff: int = 0
+    is_percent: int = 0
+    days_left: int = 0
+    # Of an option.
+    is_option: bool = False
+    fut_isin_id: int = 0
+    strike: int = 0
+    put: int = 0
+    is_premium_style: int = 0
 
     def value(self, price: int) -> int:
         """Of one contract, in kopecks."""
         if self.is_percent:
             return _discounted(price, self.days_left)
-        point = half_up(self.step_price * PRICE_SCALE, self.min_step)
-        return half_up(price * point * _KOPECKS, PRICE_SCALE**2)
+        return half_up(price * self.point * KOPECKS, PRICE_SCALE**2)
 
 
 def half_up(dividend: int, divisor: int) -> int:

@@ -13,6 +13,8 @@ class Kind(StrEnum):
     CASH = "cash"
     FEES = "fees"
     VARIATION_MARGIN = "variation-margin"
+    PREMIUM = "premium"
+    EXERCISE = "exercise"
     POSITIONS = "positions"
     MARGIN = "margin"
     ORDER_LOG = "order-log"

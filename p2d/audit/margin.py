@@ -9,6 +9,7 @@ from p2d.audit.contracts import Contract, half_up
 from p2d.audit.findings import Finding, Kind, money_mismatch
 from p2d.audit.orders import Order
 from p2d.audit.positions import Position, Positions
+from p2d.audit.scenarios import Scenarios, tolerance
 from p2d.audit.state import Part, State, broker_of, firm_of
 from p2d.scheme.flags import BUY
 
@@ -29,19 +30,44 @@ class _Stake:
     position: Position = field(default_factory=Position)
     orders: list[Order] = field(default_factory=list)
 
+    @property
+    def buys(self) -> int:
+        return sum(order.rest for order in self.orders if order.side == BUY)
+
+    @property
+    def sells(self) -> int:
+        return sum(order.rest for order in self.orders if order.side != BUY)
+
+    @property
+    def size(self) -> int:
+        return abs(self.position.pos) + self.buys + self.sells
+
     def margin(self, unpaired: int) -> int:
-        buys = sum(order.rest for order in self.orders if order.side == BUY)
-        sells = sum(order.rest for order in self.orders if order.side != BUY)
-        as_long = (unpaired + buys) * self.contract.buy_deposit
-        return max(as_long, (sells - unpaired) * self.contract.sell_deposit, 0)
+        as_long = (unpaired + self.buys) * self.contract.buy_deposit
+        return max(as_long, (self.sells - unpaired) * self.contract.sell_deposit, 0)
+
+    def losses(self, scenarios: Scenarios) -> list[int]:
+        """In each scenario, with the orders that hurt in it filled."""
+        most, least = self.position.pos + self.buys, self.position.pos - self.sells
+        return [max(most * loss, least * loss) for loss in scenarios.losses(self.contract)]
 
     def unpaid_gain(self) -> int:
         contract, position = self.contract, self.position
+        if contract.is_premium_style:
+            return 0
         worth = position.pos * contract.value(contract.last_cl_quote)
         opening = position.open_qty * contract.value(contract.old_kotir)
         return worth - opening - position.cost - position.intraday_margin
 
+    def premiums(self) -> int:
+        if not self.contract.is_premium_style:
+            return 0
+        buys = (order for order in self.orders if order.side == BUY)
+        return sum(order.rest * self.contract.value(order.price) for order in buys)
+
     def loss_on_orders(self) -> int:
+        if self.contract.is_premium_style:
+            return 0
         settled = self.contract.value(self.contract.last_cl_quote)
         loss = 0
         for order in self.orders:
@@ -56,12 +82,16 @@ class _Stake:
 @dataclass(slots=True)
 class _Needs:
     margin: int = 0
+    tolerance: int = 0  # of `margin`
     vm_reserve: int = 0
     vm_order_reserve: int = 0
+    premium_order_reserve: int = 0
     fee_reserve: int = 0
 
-    def add(self, margin: int, reserves: "_Needs") -> None:
+    def add(self, margin: int, tolerance: int, reserves: "_Needs") -> None:
         self.margin += margin
+        self.tolerance += tolerance
+        self.premium_order_reserve += reserves.premium_order_reserve
         self.vm_reserve += reserves.vm_reserve
         self.vm_order_reserve += reserves.vm_order_reserve
         self.fee_reserve += reserves.fee_reserve
@@ -69,13 +99,15 @@ class _Needs:
 
 def check(state: State, positions: Positions, orders: Iterable[Order]) -> Iterator[Finding]:
     stakes: dict[str, list[_Stake]] = defaultdict(list)
+    scenarios = Scenarios(state)
     for (client, isin_id), position, resting in _gather(positions, orders):
-        if isin_id in state.contracts:
-            stakes[client].append(_Stake(state.contracts[isin_id], position, resting))
+        contract = state.contracts.get(isin_id)
+        if contract and (not contract.is_option or scenarios.can_price(contract)):
+            stakes[client].append(_Stake(contract, position, resting))
         else:
             text = f"{client} has a position or orders in {state.isin(isin_id)}, which is unlisted"
             yield Finding(Kind.REFERENCE, text)
-    needs = _needs(state, stakes)
+    needs = _needs(state, scenarios, stakes)
     for account in sorted(needs.keys() - state.parts.keys()):
         yield Finding(Kind.REFERENCE, f"{account} has positions or orders, but no row in part")
     for account, part in sorted(state.parts.items()):
@@ -95,36 +127,68 @@ def _gather(
         yield key, positions.get(key, Position()), resting[key]
 
 
-def _needs(state: State, stakes: dict[str, list[_Stake]]) -> dict[str, _Needs]:
+def _needs(
+    state: State, scenarios: Scenarios, stakes: dict[str, list[_Stake]]
+) -> dict[str, _Needs]:
     coefficients = {(client, code): value for client, code, value in state.rows(_COEFFICIENTS)}
     needs: dict[str, _Needs] = defaultdict(_Needs)
     for client, own in stakes.items():
         part = state.parts.get(client)
-        margins = _margins(own, may_pair=not (part and part.no_fut_discount))
-        weighted = sum(
-            margin * coefficients.get((client, code), _ONE) for code, margin in margins.items()
+        margins = _margins(own, scenarios, may_pair=not (part and part.no_fut_discount))
+        doubts: dict[str, int] = defaultdict(int)
+        for stake in own:
+            if stake.contract.is_option:
+                doubts[stake.contract.code_vcb] += stake.size * tolerance(stake.contract)
+        weighted, doubted = (
+            (part.coeff_go if part else _ONE)
+            * sum(each * coefficients.get((client, code), _ONE) for code, each in sums.items())
+            for sums in (margins, doubts)
         )
         needs[client] = _Needs(
-            margin=half_up(weighted * (part.coeff_go if part else _ONE), _ONE**2),
+            margin=half_up(weighted, _ONE**2),
+            tolerance=-(-doubted // _ONE**2),
             vm_reserve=max(0, -sum(stake.unpaid_gain() for stake in own)),
             vm_order_reserve=sum(stake.loss_on_orders() for stake in own),
+            premium_order_reserve=sum(stake.premiums() for stake in own),
             fee_reserve=sum(stake.fees() for stake in own),
         )
         for account in (broker_of(client), firm_of(client)):
-            needs[account].add(sum(margins.values()), needs[client])
+            needs[account].add(sum(margins.values()), sum(doubts.values()), needs[client])
     return needs
 
 
-def _margins(stakes: list[_Stake], may_pair: bool) -> dict[str, int]:
+def _margins(stakes: list[_Stake], scenarios: Scenarios, may_pair: bool) -> dict[str, int]:
     """A client's margin in each underlying, before any `coeff_go`."""
-    unpaired = {stake.contract: stake.position.pos for stake in stakes}
     margins: dict[str, int] = defaultdict(int)
+    futures = {stake.contract.isin_id: stake for stake in stakes if not stake.contract.is_option}
+    groups: dict[int, list[_Stake]] = defaultdict(list)
+    for stake in stakes:
+        if stake.contract.is_option and stake.size:
+            groups[stake.contract.fut_isin_id].append(stake)
+    for future_id, options in groups.items():
+        margin = _scenario_margin(futures.pop(future_id, None), options, scenarios)
+        margins[options[0].contract.code_vcb] += margin
+    unpaired = {stake.contract: stake.position.pos for stake in futures.values()}
     if may_pair:
         for underlying, cost in _pair_off(unpaired):
             margins[underlying] += cost
-    for stake in stakes:
+    for stake in futures.values():
         margins[stake.contract.code_vcb] += stake.margin(unpaired[stake.contract])
     return margins
+
+
+def _scenario_margin(future: _Stake | None, options: list[_Stake], scenarios: Scenarios) -> int:
+    rows = [stake.losses(scenarios) for stake in (*options, future) if stake]
+    worst = max(map(sum, zip(*rows, strict=True)))
+    # By `put`: a long future covers a call, and a short one a put, unless it is ordered to close.
+    covers = (0, 0)
+    if future:
+        covers = (future.position.pos - future.sells, -future.position.pos - future.buys)
+    uncovered = 0
+    for put, cover in enumerate(covers):
+        shorts = sum(each.sells - each.position.pos for each in options if each.contract.put == put)
+        uncovered += max(shorts - max(cover, 0), 0)
+    return max(worst, uncovered * scenarios.somc(options[0].contract))
 
 
 def _pair_off(unpaired: dict[Contract, int]) -> Iterator[tuple[str, int]]:
@@ -143,12 +207,15 @@ def _pair_off(unpaired: dict[Contract, int]) -> Iterator[tuple[str, int]]:
 
 
 def _fresh_fields(part: Part, needs: _Needs) -> dict[str, int]:
-    coverable = needs.margin * (_ONE - part.coeff_liquidity) // _ONE
+    published = part.money_blocked + part.pledge_blocked
+    margin = published if abs(published - needs.margin) <= needs.tolerance else needs.margin
+    coverable = margin * (_ONE - part.coeff_liquidity) // _ONE
     pledged = max(0, min(part.pledge_amount, part.money_amount, coverable))
     held = {
-        "money_blocked": needs.margin - pledged,
+        "money_blocked": margin - pledged,
         "vm_reserve": needs.vm_reserve,
         "vm_order_reserve": needs.vm_order_reserve,
+        "premium_order_reserve": needs.premium_order_reserve,
         "fee_reserve": needs.fee_reserve,
     }
     return held | {"pledge_blocked": pledged, "money_free": part.money_amount - sum(held.values())}

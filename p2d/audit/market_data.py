@@ -10,6 +10,7 @@ import zstandard
 
 from p2d.audit.books import Books, Level, Side, best_first
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
+from p2d.audit.orders import Replay
 from p2d.audit.state import State
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import BUY, SELL
@@ -24,25 +25,24 @@ _COMMITS: Final = """
     SELECT replRev, inputs FROM p2d_journal WHERE replRev >= :first_revision ORDER BY replRev DESC
 """
 _LEVELS: Final = """
-    SELECT isin_id, dir, price, volume FROM futaggr{depth}_orders_aggr
+    SELECT isin_id, dir, price, volume FROM {prefix}aggr{depth}_orders_aggr
     WHERE replAct = 0 AND volume != 0
 """
 _COMMON: Final = """
     SELECT isin_id, best_{side}, amount_{side}, orders_{side}_qty, orders_{side}_amount
-    FROM futcommon_common WHERE replAct = 0
+    FROM {prefix}common_common WHERE replAct = 0
 """
 
 
-def check(state: State, books: Books, last_changes: dict[int, int]) -> Iterator[Finding]:
-    refreshed = _refreshed_through(state)
-    trailing = {isin_id for isin_id, revision in last_changes.items() if revision > refreshed}
+def check(state: State, books: Books, log: Replay, refreshed: int) -> Iterator[Finding]:
+    trailing = {isin_id for isin_id, revision in log.last_changes.items() if revision > refreshed}
     for depth in BOOK_DEPTHS:
-        yield from _check_levels(state, books, trailing, depth)
+        yield from _check_levels(state, log.prefix, books, trailing, depth)
     for side in _SIDES:
-        yield from _check_common(state, books, trailing, side)
+        yield from _check_common(state, log.prefix, books, trailing, side)
 
 
-def _refreshed_through(state: State) -> int:
+def refreshed_through(state: State) -> int:
     """A revision up to which market data is sure to show every row of the order log."""
     is_refreshed_later = False
     for revision, inputs in state.rows(_COMMITS):
@@ -62,9 +62,11 @@ def _input_types(inputs: bytes) -> list[int]:
         return []  # It proves no refresh.
 
 
-def _check_levels(state: State, books: Books, trailing: set[int], depth: int) -> Iterator[Finding]:
+def _check_levels(
+    state: State, prefix: str, books: Books, trailing: set[int], depth: int
+) -> Iterator[Finding]:
     published: dict[tuple[int, int], list[Level]] = defaultdict(list)
-    for isin_id, side, price, volume in state.rows(_LEVELS.format(depth=depth)):
+    for isin_id, side, price, volume in state.rows(_LEVELS.format(prefix=prefix, depth=depth)):
         published[isin_id, side].append((price, volume))
     for isin_id, side in sorted(books.keys() | published.keys()):
         if isin_id in trailing:
@@ -76,17 +78,21 @@ def _check_levels(state: State, books: Books, trailing: set[int], depth: int) ->
             if expected != found:
                 subject = (
                     f"{_SIDES.get(side, side)} level {number} of {state.isin(isin_id)} "
-                    f"in FUTAGGR{depth}, against the log"
+                    f"in {prefix.upper()}AGGR{depth}, against the log"
                 )
                 yield mismatch(Kind.MARKET_DATA, subject, _text(expected), _text(found))
                 break  # One missing level shifts all those behind it.
 
 
-def _check_common(state: State, books: Books, trailing: set[int], side: int) -> Iterator[Finding]:
+def _check_common(
+    state: State, prefix: str, books: Books, trailing: set[int], side: int
+) -> Iterator[Finding]:
     word = _SIDES[side]
     names = (f"best_{word}", f"amount_{word}", f"orders_{word}_qty", f"orders_{word}_amount")
-    published = {isin_id: rest for isin_id, *rest in state.rows(_COMMON.format(side=word))}
-    for isin_id in sorted((published.keys() | state.contracts.keys()) - trailing):
+    rows = state.rows(_COMMON.format(prefix=prefix, side=word))
+    published = {isin_id: rest for isin_id, *rest in rows}
+    listed = {isin_id for isin_id in state.contracts if state.prefix(isin_id) == prefix}
+    for isin_id in sorted((published.keys() | listed) - trailing):
         fresh, shown = _summary(books[isin_id, side]), published.get(isin_id, (0, 0, 0, 0))
         for name, expected, found in zip(names, fresh, shown, strict=True):
             if expected != found:

@@ -18,10 +18,10 @@ class Order(NamedTuple):
 
 
 _ORDER: Final = f"client_code, isin_id, dir, price, amount_rest, xstatus & {STATUS_NEGOTIATED}"
-_SNAPSHOT: Final = f"SELECT id_ord, {_ORDER} FROM futorderbook_orders WHERE replAct = 0"
-_INFO: Final = "SELECT max(logRev), replRev FROM futorderbook_info WHERE replAct = 0"
+_SNAPSHOT: Final = f"SELECT id_ord, {_ORDER} FROM {{prefix}}orderbook_orders WHERE replAct = 0"
+_INFO: Final = "SELECT max(logRev), replRev FROM {prefix}orderbook_info WHERE replAct = 0"
 _LOG: Final = f"""
-    SELECT replRev, id_ord, action, amount, {_ORDER} FROM futtrade_orders_log
+    SELECT replRev, id_ord, action, amount, {_ORDER} FROM {{prefix}}trade_orders_log
     WHERE replRev > :after ORDER BY replRev
 """
 _WRONG_DISCONNECTS: Final = f"""
@@ -33,15 +33,17 @@ _WRONG_DISCONNECTS: Final = f"""
 
 
 class Replay:
-    """Applies the order log above a revision, and keeps only the orders that still rest."""
+    """Applies a section's order log above a revision, and keeps only the orders that still rest."""
 
-    def __init__(self, state: State, resting: dict[int, Order], after: int) -> None:
+    def __init__(self, state: State, prefix: str, resting: dict[int, Order], after: int) -> None:
         self._state = state
+        self.prefix = prefix
         self.resting = resting
         self.faults: list[Finding] = []
         # The revision of the last anonymous row of each instrument.
         self.last_changes: dict[int, int] = {}
-        for revision, order_id, action, amount, *fields in state.rows(_LOG, after=after):
+        rows = state.rows(_LOG.format(prefix=prefix), after=after)
+        for revision, order_id, action, amount, *fields in rows:
             order = Order(*fields)
             self._apply(revision, order_id, action, amount, order)
             if not order.is_negotiated:
@@ -70,9 +72,9 @@ class Replay:
         self.faults.append(_row_fault(self._state, revision, order_id, order, problem))
 
 
-def replay_session(state: State) -> Replay:
+def replay_session(state: State, prefix: str) -> Replay:
     """A session begins with empty books, so no earlier row matters."""
-    return Replay(state, {}, state.first_revision - 1)
+    return Replay(state, prefix, {}, state.first_revision - 1)
 
 
 def check_disconnects(state: State) -> Iterator[Finding]:
@@ -86,15 +88,16 @@ def check_disconnects(state: State) -> Iterator[Finding]:
 
 def check_snapshot(state: State, log: Replay) -> Iterator[Finding]:
     """A late joiner must reach the same orders as a listener who has read the whole session."""
-    snapshot = {order_id: Order(*fields) for order_id, *fields in state.rows(_SNAPSHOT)}
-    log_revision, own_revision = next(state.rows(_INFO))
+    rows = state.rows(_SNAPSHOT.format(prefix=log.prefix))
+    snapshot = {order_id: Order(*fields) for order_id, *fields in rows}
+    log_revision, own_revision = next(state.rows(_INFO.format(prefix=log.prefix)))
     if log_revision is None:
         if state.session:
-            yield Finding(Kind.SNAPSHOT, "the snapshot has no row in info")
+            yield Finding(Kind.SNAPSHOT, f"{log.prefix.upper()}ORDERBOOK has no row in info")
         return
     if log_revision > own_revision:
         yield mismatch(Kind.SNAPSHOT, "logRev in info", f"at most {own_revision}", log_revision)
-    late = Replay(state, snapshot, log_revision)
+    late = Replay(state, log.prefix, snapshot, log_revision)
     known = set(log.faults)
     for fault in late.faults:
         if fault not in known:

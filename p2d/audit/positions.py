@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Final, TypeAlias
 
 from p2d.audit.findings import Finding, Kind, differences, mismatch
-from p2d.audit.state import State
+from p2d.audit.state import CENTRE, State, in_both_sections
 from p2d.scheme import ledger
 
 
@@ -31,10 +31,10 @@ _PUBLISHED: Final = """
     SELECT client_code, isin_id, sum(open_qty), sum(buys_qty), sum(sells_qty), sum(pos)
     FROM pos_position WHERE replAct = 0 GROUP BY 1, 2
 """
-_DEALS: Final = """
-    SELECT code_buy, code_sell, isin_id, price, amount FROM futtrade_deal
+_DEALS: Final = in_both_sections("""
+    SELECT code_buy, code_sell, isin_id, price, amount FROM {prefix}trade_deal
     WHERE replRev >= :first_revision AND sess_id = :session
-"""
+""")
 _INTRADAY_MARGIN: Final = """
     SELECT account, isin_id, sum(amount) FROM p2d_ledger
     WHERE replRev >= :first_revision AND sess_id = :session AND reason = :reason GROUP BY 1, 2
@@ -55,7 +55,7 @@ def read(state: State) -> Positions:
         short.cost -= value
     for account, isin_id, amount in state.rows(_INTRADAY_MARGIN, reason=ledger.INTRADAY_MARGIN):
         positions[account, isin_id].intraday_margin = amount
-    return dict(positions)
+    return {key: position for key, position in positions.items() if key[0] != CENTRE}
 
 
 def check(state: State, positions: Positions) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Final, NamedTuple, TypeVar
 
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
-from p2d.audit.state import State
+from p2d.audit.state import State, in_both_sections
 from p2d.scheme import flags
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.rfs_rules import FINE_SCALE, MAX_FINE_LEVEL
@@ -117,10 +117,10 @@ _RFS_DEALS: Final = (
     f"SELECT qdeal_id, {_DEAL}, fee_buy, fee_sell FROM {_RFS}_user_deal WHERE {_THIS_SESSION}"
 )
 # With fees as RFS gives them, in roubles times 10^5.
-_OFF_BOOK_DEALS: Final = f"""
-    SELECT {_DEAL}, fee_buy * 1000, fee_sell * 1000 FROM futtrade_deal
+_OFF_BOOK_DEALS: Final = in_both_sections(f"""
+    SELECT {_DEAL}, fee_buy * 1000, fee_sell * 1000 FROM {{prefix}}trade_deal
     WHERE {_THIS_SESSION} AND nosystem
-"""
+""")
 _WRONG_FINES: Final = f"""
     SELECT client_code, code_vcb, fine_level FROM rfs_fineslevel_fines_level
     WHERE replAct = 0 AND fine_level NOT BETWEEN 0 AND {MAX_FINE_LEVEL}

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from p2d.audit import books, cash, margin, market_data, orders, positions, rfs, variation
+from p2d.audit import books, cash, margin, market_data, options, orders, positions, rfs, variation
 from p2d.audit.findings import Finding, Kind
-from p2d.audit.state import State
+from p2d.audit.state import PREFIXES, State
 from p2d.storage import archives
 from p2d.storage.errors import naming_errors
 from p2d.storage.files import open_for_reading
@@ -22,7 +22,8 @@ def check(path: Path) -> list[Finding]:
 
 
 def _findings(state: State) -> Iterator[Finding]:
-    log = orders.replay_session(state)
+    logs = [orders.replay_session(state, prefix) for prefix in PREFIXES.values()]
+    resting = {order_id: order for log in logs for order_id, order in log.resting.items()}
     held = positions.read(state)
     yield from state.faults
     yield from cash.check_balances(state)
@@ -31,12 +32,16 @@ def _findings(state: State) -> Iterator[Finding]:
     yield from variation.check_clearing_account(state)
     yield from variation.check_reports(state)
     yield from variation.check_sums(state)
+    yield from options.check_premiums(state)
+    yield from options.check_exercises(state)
     yield from positions.check(state, held)
-    yield from margin.check(state, held, log.resting.values())
-    yield from log.faults
+    yield from margin.check(state, held, resting.values())
     yield from orders.check_disconnects(state)
-    yield from orders.check_snapshot(state, log)
-    anonymous = books.build(log.resting.values())
-    yield from books.check_uncrossed(state, anonymous)
-    yield from market_data.check(state, anonymous, log.last_changes)
-    yield from rfs.check(state, log.resting)
+    refreshed = market_data.refreshed_through(state)
+    for log in logs:
+        yield from log.faults
+        yield from orders.check_snapshot(state, log)
+        anonymous = books.build(log.resting.values())
+        yield from books.check_uncrossed(state, anonymous)
+        yield from market_data.check(state, anonymous, log, refreshed)
+    yield from rfs.check(state, resting)

@@ -5,9 +5,17 @@ from typing import Any, Final, NamedTuple
 
 import apsw
 
-from p2d.audit.contracts import Contract
+from p2d.audit.contracts import Contract, half_up
 from p2d.audit.findings import Finding, Kind
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
+from p2d.scheme.flags import FUTURE, OPTION, SIGN_MARGINED
+from p2d.scheme.sections import SECTIONS
+from p2d.scheme.units import PRICE_SCALE
+
+# How the names of a section's streams and tables begin, by its kind.
+PREFIXES: Final = {FUTURE: "fut", OPTION: "opt"}
+# The account in a deal with the clearing centre.
+CENTRE: Final = ""
 
 
 class Part(NamedTuple):
@@ -20,29 +28,40 @@ class Part(NamedTuple):
     pledge_blocked: int
     vm_reserve: int
     vm_order_reserve: int
+    premium_order_reserve: int
     fee_reserve: int
     money_free: int
+    premium: int
 
 
 _SESSION: Final = """
     SELECT sess_id, first_rev FROM p2d_sessions WHERE replAct = 0 ORDER BY sess_id DESC LIMIT 1
 """
-_CONTRACTS: Final = """
+_FUTURES: Final = """
     SELECT isin_id, code_vcb, d_pg, min_step, listed.step_price, old_kotir, last_cl_quote,
-        listed.buy_deposit, listed.sell_deposit, is_spread, coeff, is_percent, days_left,
-        exch_pay + clear_pay
+        exch_pay + clear_pay, listed.buy_deposit, listed.sell_deposit, is_spread, coeff,
+        is_percent, days_left
     FROM futinfo_fut_sess_contents AS listed
     JOIN p2d_contracts AS contracts USING (isin_id)
     JOIN futinfo_fut_vcb AS underlyings USING (code_vcb)
     WHERE sess_id = :session AND min_step > 0
         AND listed.replAct = 0 AND contracts.replAct = 0 AND underlyings.replAct = 0
 """
-# `part` has vm_order_reserve only as a float.
+_OPTIONS: Final = f"""
+    SELECT isin_id, code_vcb, d_pg, min_step, old_kotir, last_cl_quote, exch_pay + clear_pay,
+        fut_isin_id, strike, put, signs & {SIGN_MARGINED} = 0
+    FROM optinfo_opt_sess_contents AS listed JOIN optinfo_opt_vcb AS underlyings USING (code_vcb)
+    WHERE sess_id = :session AND strike > 0 AND listed.replAct = 0 AND underlyings.replAct = 0
+"""
+# `part` has the reserves of orders only as floats.
 _PARTS: Final = """
-    SELECT part.client_code, coeff_go, coeff_liquidity, no_fut_discount, part.money_amount,
-        pledge_amount, part.money_blocked, part.pledge_blocked, part.vm_reserve, order_reserve,
-        part.fee_reserve, money_free
-    FROM part_part AS part JOIN p2d_balances USING (replRev) WHERE part.replAct = 0
+    SELECT part.client_code, part.coeff_go, part.coeff_liquidity, part.no_fut_discount,
+        part.money_amount, part.pledge_amount, part.money_blocked, part.pledge_blocked,
+        part.vm_reserve, order_reserve - premium_reserve, premium_reserve, part.fee_reserve,
+        money_free, part.premium
+    FROM part_part AS part JOIN p2d_balances USING (replRev)
+    JOIN p2d_account_terms AS terms ON terms.replRev = terms_rev
+    WHERE part.replAct = 0
 """
 
 
@@ -52,8 +71,11 @@ class State:
         # A file that has never been served has no session, and nothing in it to fault.
         current: tuple[int, ...] = connection.execute(_SESSION).fetchone() or (0, 0)
         self.session, self.first_revision = current
-        self._isins = dict(self.rows("SELECT isin_id, isin FROM p2d_contracts WHERE replAct = 0"))
-        self.contracts = {row[0]: Contract(*row) for row in self.rows(_CONTRACTS)}
+        known = list(self.rows("SELECT isin_id, isin, series FROM p2d_contracts WHERE replAct = 0"))
+        self._isins = {isin_id: isin for isin_id, isin, _ in known}
+        self._option_ids = {isin_id for isin_id, _, series in known if series}
+        self.contracts = {each.isin_id: each for each in self._futures()}
+        self.contracts |= {each.isin_id: each for each in self._options()}
         self.parts: dict[str, Part] = {}
         self.faults: list[Finding] = []
         for account, *fields in self.rows(_PARTS):
@@ -68,6 +90,33 @@ class State:
 
     def isin(self, isin_id: int) -> str:
         return str(self._isins.get(isin_id, f"instrument {isin_id}"))
+
+    def prefix(self, isin_id: int) -> str:
+        return PREFIXES[OPTION if isin_id in self._option_ids else FUTURE]
+
+    def _futures(self) -> Iterator[Contract]:
+        for isin_id, code, last_day, step, step_price, *rest in self.rows(_FUTURES):
+            point = half_up(step_price * PRICE_SCALE, step)
+            yield Contract(isin_id, code, last_day, step, point, *rest)
+
+    def _options(self) -> Iterator[Contract]:
+        """A point is worth what the future's is. Without its future, an option is not listed."""
+        for row in self.rows(_OPTIONS):
+            isin_id, code, last_day, step, *prices_and_fee, future_id, strike, put, is_paid = row
+            if future_id in self.contracts:
+                point = self.contracts[future_id].point
+                yield Contract(isin_id, code, last_day, step, point, *prices_and_fee)._replace(
+                    is_option=True,
+                    fut_isin_id=future_id,
+                    strike=strike,
+                    put=put,
+                    is_premium_style=is_paid,
+                )
+
+
+def in_both_sections(select: str) -> str:
+    """The rows of a query for futures and for options, whose `{prefix}` is `fut` or `opt`."""
+    return " UNION ALL ".join(select.format(prefix=PREFIXES[each.kind]) for each in SECTIONS)
 
 
 def broker_of(account: str) -> str:

@@ -1,14 +1,13 @@
 """Each kind of error, planted in a sound file, is found and named."""
 
-import re
 import shutil
 from contextlib import closing
 
-import apsw
 import pytest
 
 from p2d import audit
 from support.orders import buy, sell
+from support.planting import add, assert_reported, latest, plant
 from support.rich_market import RICH, STORY
 from support.rig import Rig
 
@@ -22,21 +21,6 @@ def sound_file(tmp_path_factory):
         rig.settle()
     assert audit.check(folder / "p2d.db") == []
     return folder / "p2d.db"
-
-
-def plant(path, sql):
-    with closing(apsw.Connection(str(path))) as connection:
-        connection.execute(sql)
-        assert connection.total_changes(), "nothing was planted"
-    return "\n".join(map(str, audit.check(path)))
-
-
-def add(table, column, amount, where):
-    return f"update {table} set {column} = {column} + {amount} where {where};"
-
-
-def latest(table, where="true"):
-    return f"replRev = (select max(replRev) from {table} where {where})"
 
 
 BUYER, RTS = "client_code = 'Q1DU001'", "isin_id = 1003"
@@ -164,17 +148,19 @@ ERRORS = {
 def test_a_planted_error_is_named(sound_file, tmp_path, name):
     sql, *lines = ERRORS[name]
 
-    report = plant(shutil.copy(sound_file, tmp_path), sql)
-
-    for line in lines:
-        pattern = ".*".join(map(re.escape, line.split("*")))
-        assert re.search(f"^{pattern}$", report, re.MULTILINE), report
+    assert_reported(lines, plant(shutil.copy(sound_file, tmp_path), sql))
 
 
 def test_every_kind_is_planted():
     kinds = {line.partition(":")[0] for _, *lines in ERRORS.values() for line in lines}
 
-    assert kinds == set(audit.Kind) - {audit.Kind.RFS, audit.Kind.REPLAY}  # tested elsewhere
+    assert kinds == set(audit.Kind) - {
+        "rfs",
+        "replay",
+        "archive",
+        "premium",
+        "exercise",
+    }  # tested elsewhere
 
 
 def test_a_book_that_trails_is_excused_and_the_others_are_not(tmp_path):

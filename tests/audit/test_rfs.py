@@ -1,10 +1,8 @@
 """RFS and Cancel on Disconnect: a sound file passes, and each error planted in it is named."""
 
-import re
 import shutil
 from contextlib import closing
 
-import apsw
 import pytest
 
 from p2d import audit
@@ -14,6 +12,7 @@ from p2d.scheme.commands.admin import ClearNow
 from p2d.scheme.flags import BOTH_SIDES, BUY
 from p2d.scheme.units import PRICE_SCALE
 from support.orders import SI, buy
+from support.planting import assert_reported, plant
 from support.rig import Rig
 
 CLIENTS = {"lp": "002", "lp2": "003"}
@@ -213,12 +212,5 @@ ERRORS = {
 @pytest.mark.parametrize("name", ERRORS)
 def test_a_planted_error_is_named(sound_file, tmp_path, name):
     sql, *lines = ERRORS[name]
-    path = shutil.copy(sound_file, tmp_path)
-    with closing(apsw.Connection(path)) as connection:
-        connection.execute(sql)
 
-    report = "\n".join(map(str, audit.check(path)))
-
-    for line in lines:
-        pattern = ".*".join(map(re.escape, line.split("*")))
-        assert re.search(f"^{pattern}$", report, re.MULTILINE), report
+    assert_reported(lines, plant(shutil.copy(sound_file, tmp_path), sql))
