@@ -18,8 +18,7 @@ from p2d.client.errors import ConnectionFailed, Error, OutcomeUnknown
 from p2d.client.events import Event, LifeNum, Online
 from p2d.client.follower import Deadline, Follower
 from p2d.client.replica import Replica
-from p2d.client.search import FoundOrder, OrderSearch
-from p2d.scheme.commands.orders import FutAddOrder
+from p2d.client.search import AddOrder, FoundOrder, OrderSearch
 from p2d.scheme.message import Command, Message
 from p2d.wire.control import Listen, Mode
 
@@ -155,19 +154,19 @@ class Gateway(_Resource):
         return await self._life_number(stream, abandons="")
 
     async def find_order(
-        self, command: FutAddOrder, error: OutcomeUnknown | None = None
+        self, command: AddOrder, error: OutcomeUnknown | None = None
     ) -> FoundOrder | None:
         search = OrderSearch(command, error, self._credentials.login)
         if self._is_started and search.link and search.link == self._link.conversation.name:
             self._link.close("the link was abandoned, to find an order")
-        lifenum = await self._life_number(book.LOG_STREAM, abandons=search.link)
+        lifenum = await self._life_number(search.section.trade.name, abandons=search.link)
         async with self._listen(Follower(search.request(lifenum), reconnect=False)) as listener:
             await self._read(listener, search.apply)
         return search.result()
 
-    def order_book(self, *, reconnect: bool = True) -> "OrderBook":
+    def order_book(self, *, options: bool = False, reconnect: bool = True) -> "OrderBook":
         """Use it with `await` or with `async with`."""
-        return OrderBook(self, reconnect)
+        return OrderBook(self, reconnect, options)
 
     async def close(self) -> None:
         self._is_closed = True
@@ -230,8 +229,8 @@ async def _beat(link: AsyncLink) -> None:
 
 
 class OrderBook(book.Books, _Resource):
-    def __init__(self, gateway: Gateway, reconnect: bool = True) -> None:
-        super().__init__(reconnect)
+    def __init__(self, gateway: Gateway, reconnect: bool = True, options: bool = False) -> None:
+        super().__init__(reconnect, options)
         self._gateway = gateway
         self._is_closed = False
         self._listener = gateway._listen(self._next_stream())

@@ -17,8 +17,7 @@ from p2d.client.events import Event, LifeNum, Online
 from p2d.client.follower import Deadline, Follower
 from p2d.client.link import Line, Link
 from p2d.client.replica import Replica
-from p2d.client.search import FoundOrder, OrderSearch
-from p2d.scheme.commands.orders import FutAddOrder
+from p2d.client.search import AddOrder, FoundOrder, OrderSearch
 from p2d.scheme.message import Command, Message
 from p2d.wire.control import Listen, Mode
 
@@ -153,7 +152,7 @@ class Gateway:
         return self._life_number(stream, abandons="")
 
     def find_order(
-        self, command: FutAddOrder, error: OutcomeUnknown | None = None
+        self, command: AddOrder, error: OutcomeUnknown | None = None
     ) -> FoundOrder | None:
         """After OutcomeUnknown: the order as the log has it, or None if it was not placed.
 
@@ -164,14 +163,17 @@ class Gateway:
         search = OrderSearch(command, error, self._credentials.login)
         if search.link and search.link == self._link.conversation.name:
             self._link.close("the link was abandoned, to find an order")
-        lifenum = self._life_number(book.LOG_STREAM, abandons=search.link)
+        lifenum = self._life_number(search.section.trade.name, abandons=search.link)
         with self._listen(Follower(search.request(lifenum), reconnect=False)) as listener:
             self._read(listener, search.apply)
         return search.result()
 
-    def order_book(self, *, reconnect: bool = True) -> "OrderBook":
-        """Join late, and return books that are current. `poll` or iterate to keep them so."""
-        return OrderBook(self, reconnect)
+    def order_book(self, *, options: bool = False, reconnect: bool = True) -> "OrderBook":
+        """Join late, and return books that are current. `poll` or iterate to keep them so.
+
+        They are the books of futures or, with `options`, those of options.
+        """
+        return OrderBook(self, reconnect, options)
 
     def close(self) -> None:
         """Log out, and close the gateway's listeners."""
@@ -232,8 +234,8 @@ def _beat(link: Link, lock: threading.RLock, closed: threading.Event) -> None:
 
 
 class OrderBook(book.Books):
-    def __init__(self, gateway: Gateway, reconnect: bool = True) -> None:
-        super().__init__(reconnect)
+    def __init__(self, gateway: Gateway, reconnect: bool = True, options: bool = False) -> None:
+        super().__init__(reconnect, options)
         self._gateway = gateway
         self._is_closed = False
         self._listener = gateway._listen(self._next_stream())

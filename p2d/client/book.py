@@ -9,21 +9,19 @@ from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Trans
 from p2d.client.follower import Follower
 from p2d.client.replica import Replica
 from p2d.scheme import flags
-from p2d.scheme.streams import FUTORDERBOOK, FUTTRADE
+from p2d.scheme.sections import FUTURES, OPTIONS, Section
 from p2d.scheme.tables.orders import BookOrder, OrderLog
 from p2d.scheme.tables.system import SysEvent
 from p2d.wire.control import Listen, Mode
 
-SNAPSHOT_STREAM: Final = FUTORDERBOOK.name
-LOG_STREAM: Final = FUTTRADE.name
 LOG_TABLE: Final = "orders_log"
 EVENTS_TABLE: Final = "sys_events"
 
 
-def log_request(mode: Mode, lifenum: int, revision: int) -> Listen:
+def log_request(mode: Mode, lifenum: int, revision: int, section: Section = FUTURES) -> Listen:
     # A file's first revision is never an order's, and zero would count as a reload in `p2d status`.
     revs = {LOG_TABLE: max(revision, 1)}
-    return Listen(LOG_STREAM, mode, [LOG_TABLE, EVENTS_TABLE], None, lifenum, revs)
+    return Listen(section.trade.name, mode, [LOG_TABLE, EVENTS_TABLE], None, lifenum, revs)
 
 
 class Level(NamedTuple):
@@ -45,15 +43,18 @@ class RestingOrder:
 class Books:
     """The orders in the books that a login may see: its own or, with `full_log`, all.
 
+    They are those of futures or those of options, as each kind has a log of its own.
+
     A join reads three streams in turn: the log for its life number, the snapshot, and the log. The
     life number is first so that, if it changes while the snapshot is read, the log will say so.
     """
 
-    def __init__(self, reconnect: bool) -> None:
+    def __init__(self, reconnect: bool, options: bool) -> None:
         self.orders: dict[int, RestingOrder] = {}  # by id, which is also their order of priority
         self.revision = 0  # of the last log row applied
         self.is_current = False
         self._volumes: dict[tuple[int, int], dict[Decimal, int]] = {}
+        self._section = OPTIONS if options else FUTURES
         self._reconnects = reconnect
         self._has_joined = False
         self._lifenum: int | None = None
@@ -71,11 +72,11 @@ class Books:
 
     def _next_stream(self) -> Follower:
         if self._lifenum is None:
-            request = Listen(LOG_STREAM, "online")
+            request = Listen(self._section.trade.name, "online")
         elif self._snapshot is not None:
-            request = Listen(SNAPSHOT_STREAM, "snapshot")
+            request = Listen(self._section.order_book.name, "snapshot")
         else:
-            request = log_request("snapshot+online", self._lifenum, self.revision)
+            request = log_request("snapshot+online", self._lifenum, self.revision, self._section)
         return Follower(request, self._reconnects, self._reconnects and self._has_joined)
 
     def _apply(self, event: Event) -> bool:
@@ -86,7 +87,8 @@ class Books:
                 raise ConnectionFailed("the order log was closed")
         elif self._lifenum is None:
             if isinstance(event, LifeNum):
-                self._lifenum, self._snapshot = event.lifenum, Replica(SNAPSHOT_STREAM)
+                self._lifenum = event.lifenum
+                self._snapshot = Replica(self._section.order_book.name)
                 return False
         elif self._snapshot is not None:
             self._snapshot.apply(event)

@@ -8,7 +8,7 @@ from p2d.client.errors import Error, Flood, InvalidCommand, OutcomeUnknown, Syst
 from p2d.client.pacer import Allowance, Pacer
 from p2d.scheme.commands import common
 from p2d.scheme.commands.liveness import CodHeartbeat
-from p2d.scheme.commands.orders import FutAddOrder
+from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
 from p2d.scheme.message import Command, Message
 from p2d.wire.frames import MAX_REQUEST_BYTES, MAX_REQUEST_ID, BrokenStream, encode_body, frame
 
@@ -67,7 +67,7 @@ class Pipeline:
         self._queued: deque[Calls] = deque()
         self._in_flight: deque[tuple[int, Calls, int]] = deque()
         self._last_request_id = 0
-        self.last_order_id = 0  # of the last FutAddOrder that was accepted
+        self.last_order_id = 0  # of the last order accepted; futures and options share one count
         self.pacer: Pacer | None = None
         self._spent: Allowance | None = None  # which holds back the next command
 
@@ -115,7 +115,7 @@ class Pipeline:
             calls.error = calls.error or error
         else:
             calls.replies[index] = reply
-            if calls.types[index] == FutAddOrder.TYPE:
+            if calls.types[index] in (FutAddOrder.TYPE, OptAddOrder.TYPE):
                 self.last_order_id = getattr(reply, "order_id", 0) or self.last_order_id
 
     def _may_send(self, pacer: Pacer, message_type: int) -> bool:

@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
-from typing import Final, Literal
+from typing import Final, Literal, TypeAlias
 
 from p2d.client.book import EVENTS_TABLE, LOG_TABLE, log_request
 from p2d.client.errors import CannotTell, OutcomeUnknown
 from p2d.client.events import ClearDeleted, Event, LifeNum, Transaction
 from p2d.scheme import flags
-from p2d.scheme.commands.orders import FutAddOrder
+from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
+from p2d.scheme.sections import FUTURES, OPTIONS
 from p2d.scheme.tables.orders import OrderLog
 from p2d.scheme.tables.system import SysEvent
 from p2d.scheme.units import to_ns
 from p2d.wire.control import Listen
+
+AddOrder: TypeAlias = FutAddOrder | OptAddOrder
 
 _LOCAL_STAMP: Final = OrderLog.local_stamp.index
 
@@ -32,9 +35,10 @@ class FoundOrder:
 
 
 class OrderSearch:
-    def __init__(self, command: FutAddOrder, error: OutcomeUnknown | None, login: str) -> None:
-        if not isinstance(command, FutAddOrder):
-            raise TypeError(f"only a FutAddOrder can be found, not a {type(command).__name__}")
+    def __init__(self, command: AddOrder, error: OutcomeUnknown | None, login: str) -> None:
+        if not isinstance(command, FutAddOrder | OptAddOrder):
+            name = type(command).__name__
+            raise TypeError(f"only a FutAddOrder or an OptAddOrder can be found, not a {name}")
         if not command.ext_id and command.local_stamp is None:
             raise ValueError(
                 "an order can be found only by its ext_id or local_stamp; it has neither"
@@ -44,6 +48,7 @@ class OrderSearch:
                 f"the order was sent by {error.login}, and only that login can find it"
             )
         self.link = "" if error is None else error.link
+        self.section = OPTIONS if isinstance(command, OptAddOrder) else FUTURES
         self._command = command
         self._login = login
         stamp = command.local_stamp
@@ -61,7 +66,7 @@ class OrderSearch:
         self._has_earlier_order = False  # so the log reaches back to before the sending
 
     def request(self, lifenum: int) -> Listen:
-        return log_request("snapshot", lifenum, 0)
+        return log_request("snapshot", lifenum, 0, self.section)
 
     def apply(self, event: Event) -> None:
         if isinstance(event, LifeNum):
@@ -127,7 +132,7 @@ class OrderSearch:
         )
 
 
-def _price(command: FutAddOrder) -> Decimal | None:
+def _price(command: AddOrder) -> Decimal | None:
     try:
         return Decimal(command.price)
     except (InvalidOperation, TypeError):

@@ -2,47 +2,44 @@
 
 Each future has a fair price, which walks at random inside its limits. A step belongs to one future,
 in turn: its maker moves a ladder of bid and offer pairs to the new price, and then a taker may
-trade with it. Only the makers' account has resting orders, so that a person can still use the
-takers' logins without meeting an order of their own.
+trade with it. The same then happens in one of its options, in turn, at the theoretical price. Only
+the makers' account has resting orders, so that a person can still use the takers' logins without
+meeting an order of their own.
 
 The bots wait for every reply and never read a clock, so a seed fixes all that they do. Nor do they
 follow the order log: a move that is rejected tells them that a pair has traded or vanished. They
 read the session's terms before each round of the futures, and leave alone any that is not trading.
 """
 
-import math
 import random
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Final, NamedTuple, Self
+from typing import Any, Final, Self
 
 import p2d
-from p2d.messages import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
-from p2d.rows import FutSessContents
+from p2d.messages import OptChangeExpirationReply
 from p2d.scheme import codes, flags
 from p2d.scheme.commands.admin import Status
 from p2d.scheme.message import Command
+from p2d.tools.bots_markets import LEVELS, LONGEST_MOVE, FutureMarket, Market, OptionMarket, Quote
 
 MAKER: Final = "lp"
 TAKERS: Final = ("buyer", "seller")
 _CLIENT_CODES: Final = {"lp": "002", "buyer": "001", "seller": "001"}
-# The `ext_id` of every order of the bots, by which they remove theirs and nobody else's.
-EXT_ID: Final = 8075
 
-LEVELS: Final = 8
 MAX_QUOTE_AMOUNT: Final = 20
 MAX_TAKE_AMOUNT: Final = 12
-# In each future. A maker has room for both takers' positions and for a whole side of its ladder.
+# In each instrument, exercises apart. A maker has room for both takers' positions and for a whole
+# side of its ladder.
 MAX_TAKER_POSITION: Final = 50
 MAX_MAKER_POSITION: Final = 300
 
-# In price steps. With any longer, the first pair to move would meet the second.
-_STRIDES: Final = (-2, -1, -1, 0, 0, 0, 1, 1, 2)
 _TAKER_REACH: Final = 3
 _CHANCE_TO_TAKE: Final = 0.7
 _CHANCE_TO_CANCEL: Final = 0.03
+_CHANCE_TO_EXERCISE: Final = 0.25
 _TIMEOUT_SECONDS: Final = 10.0
 
 # Any other rejection may mean new limits, a new price step or a new session.
@@ -59,55 +56,21 @@ class Totals:
     steps: int = 0
     commands: int = 0
     orders: int = 0  # accepted, counting each that a move placed
+    exercise_requests: int = 0
     reconnections: int = 0
     rejections: Counter[str] = field(default_factory=Counter)  # by return code, or by error
-
-
-class Quote(NamedTuple):
-    side: int
-    amount: int
-    price: str
-
-
-class Market:
-    """One future as the bots know it. Prices are counted in steps."""
-
-    def __init__(self, terms: FutSessContents) -> None:
-        self.fair = round(terms.last_cl_quote / terms.min_step)
-        self.resting: list[dict[int, int]] = [{} for _ in range(LEVELS)]  # side to order id
-        self._step = terms.min_step
-        self.learn(terms)
-
-    def learn(self, terms: FutSessContents) -> None:
-        self.isin, self.isin_id = terms.isin, terms.isin_id
-        self.is_trading = terms.state == flags.STATE_TRADING
-        self.fair = round(self.fair * self._step / terms.min_step)
-        self._step, settlement = terms.min_step, terms.last_cl_quote
-        down, up = (terms.limit_down, terms.limit_up) if terms.is_limited else (settlement / 2,) * 2
-        self.lowest = max(math.ceil((settlement - down) / self._step), 1)
-        self.highest = math.floor((settlement + up) / self._step)
-
-    def walk(self, stride: int) -> None:
-        room = min(LEVELS, (self.highest - self.lowest) // 2)
-        self.fair = min(max(self.fair + stride, self.lowest + room), self.highest - room)
-
-    def price(self, offset: int) -> str | None:
-        """So many steps from the fair price; None outside the limits."""
-        steps = self.fair + offset
-        if not self.lowest <= steps <= self.highest:
-            return None
-        return f"{(steps * self._step).normalize():f}"
 
 
 class Bots:
     """Raises NotASandbox, or ConnectionFailed if the daemon is not running at the start."""
 
-    def __init__(self, url: str, seed: int = 0) -> None:
+    def __init__(self, url: str, seed: int = 0, *, options: bool = True) -> None:
         self.totals = Totals()
         self._url = url
+        self._trades_options = options
         self._random = random.Random(seed)
         self._gateways: dict[str, p2d.Gateway] = {}
-        self._markets: dict[int, Market] = {}
+        self._markets: dict[int, FutureMarket] = {}
         self._session = 0
         self._is_open = False
         self._acknowledged: list[int] = []
@@ -174,10 +137,32 @@ class Bots:
         market = list(self._markets.values())[self.totals.steps % len(self._markets)]
         if not market.is_trading:
             return
-        market.walk(self._random.choice(_STRIDES))
-        self._make(market)
+        market.walk(self._random)
+        self._trade(market)
+        if market.options and not self._terms_are_stale and not self._has_lost_track:
+            self._trade_option(market, market.next_option())
+
+    def _trade(self, market: Market, can_move: bool = True) -> None:
+        self._make(market, can_move)
         if self._random.random() < _CHANCE_TO_TAKE:
             self._take(market, self._random.choice(TAKERS))
+
+    def _trade_option(self, future: FutureMarket, option: OptionMarket) -> None:
+        rows = self._gateways[MAKER].snapshot("FORTS_VOLAT_REPL", ["volat"])["volat"]
+        price = next((row.theor_price for row in rows if row.isin_id == option.isin_id), None)
+        if price is None:  # It has expired since the terms were read.
+            return
+        before = option.fair
+        option.follow(price, self._random)
+        self._trade(option, can_move=abs(option.fair - before) <= LONGEST_MOVE)
+        if option.is_in_the_money(future) and self._random.random() < _CHANCE_TO_EXERCISE:
+            self._exercise(option)
+
+    def _exercise(self, option: OptionMarket) -> None:
+        for login in TAKERS:
+            if (held := self._position(login, option)) > 0:
+                amount = self._random.randint(1, held)
+                self._send(login, [option.exercise(_CLIENT_CODES[login], amount)])
 
     def _read_terms(self) -> None:
         info = self._gateways[MAKER].snapshot(
@@ -188,8 +173,10 @@ class Bots:
         known, self._markets = self._markets, {}
         for terms in sorted(info["fut_sess_contents"], key=lambda row: row.isin_id):
             if terms.sess_id == session.sess_id and not terms.multileg_type:
-                self._markets[terms.isin_id] = known.get(terms.isin_id) or Market(terms)
+                self._markets[terms.isin_id] = known.get(terms.isin_id) or FutureMarket(terms)
                 self._markets[terms.isin_id].learn(terms)
+        if self._trades_options:
+            self._read_options(session.sess_id)
         self._has_lost_track |= session.sess_id != self._session
         self._session = session.sess_id
         self._is_open = session.state == flags.STATE_TRADING and not (
@@ -197,21 +184,28 @@ class Bots:
         )
         self._terms_are_stale = False
 
-    def _cancel_everything(self) -> None:
-        command = FutDelUserOrders(
-            buy_sell=flags.BOTH_SIDES, non_system=flags.ANONYMOUS_ONLY, ext_id=EXT_ID
-        )
-        self._has_lost_track = not _is_accepted(self._send(MAKER, [command])[0])
-        for market in self._markets.values():
-            market.resting = [{} for _ in range(LEVELS)]
+    def _read_options(self, session_id: int) -> None:
+        info = self._gateways[MAKER].snapshot("FORTS_OPTINFO_REPL", ["opt_sess_contents"])
+        listed = [row for row in info["opt_sess_contents"] if row.sess_id == session_id]
+        listed.sort(key=lambda row: row.isin_id)
+        for future in self._markets.values():
+            future.learn_options(listed)
 
-    def _make(self, market: Market) -> None:
+    def _cancel_everything(self) -> None:
+        replies = self._send(MAKER, [FutureMarket.delete_all(), OptionMarket.delete_all()])
+        self._has_lost_track = not all(map(_is_accepted, replies))
+        for future in self._markets.values():
+            for market in (future, *future.options):
+                market.forget_orders()
+
+    def _make(self, market: Market, can_move: bool) -> None:
         """Move the pairs that can be moved, and replace the others."""
         wanted = self._ladder(market)
         moves = {
-            level: _move(market.resting[level], pair)
+            level: market.move(level, pair)
             for level, pair in enumerate(wanted)
-            if len(pair) == len(market.resting[level]) == 2
+            if can_move
+            and len(pair) == len(market.resting[level]) == 2
             and self._random.random() >= _CHANCE_TO_CANCEL
         }
         moved = set()
@@ -224,13 +218,13 @@ class Bots:
         if self._terms_are_stale:  # Trading may have stopped, and then the quotes should stay.
             return
         self._replace(
-            market, {level: wanted[level] for level in range(LEVELS) if level not in moved}
+            market, {level: pair for level, pair in enumerate(wanted) if level not in moved}
         )
 
     def _ladder(self, market: Market) -> list[list[Quote]]:
         position = self._position(MAKER, market)
         room = MAX_MAKER_POSITION - LEVELS * MAX_QUOTE_AMOUNT
-        ladder: list[list[Quote]] = [[] for _ in range(LEVELS)]
+        ladder: list[list[Quote]] = [[] for _ in range(market.levels)]
         for distance, pair in enumerate(ladder, 1):
             largest = MAX_QUOTE_AMOUNT * (LEVELS + distance) // (2 * LEVELS)
             for side, sign in ((flags.BUY, 1), (flags.SELL, -1)):
@@ -241,13 +235,14 @@ class Bots:
 
     def _replace(self, market: Market, pairs: dict[int, list[Quote]]) -> None:
         old = [order for level in pairs for order in market.resting[level].values()]
-        for reply in self._send(MAKER, [FutDelOrder(order_id=order) for order in old]):
+        for reply in self._send(MAKER, [market.delete(order) for order in old]):
             if reply is None or reply.code not in (codes.OK, codes.NO_ORDER_TO_DELETE):
                 self._has_lost_track = True
         if self._has_lost_track:
             return
         new = [(level, quote) for level, pair in pairs.items() for quote in pair]
-        replies = self._send(MAKER, [_add(MAKER, market, flags.LIMIT, quote) for _, quote in new])
+        code = _CLIENT_CODES[MAKER]
+        replies = self._send(MAKER, [market.add(code, flags.LIMIT, quote) for _, quote in new])
         for level in pairs:
             market.resting[level] = {}
         for (level, quote), reply in zip(new, replies, strict=True):
@@ -263,7 +258,7 @@ class Bots:
         price = market.price(sign * self._random.randint(1, _TAKER_REACH))
         if price is not None and amount > 0:
             quote = Quote(side, amount, price)
-            self._send(login, [_add(login, market, flags.IMMEDIATE_OR_CANCEL, quote)])
+            self._send(login, [market.add(_CLIENT_CODES[login], flags.IMMEDIATE_OR_CANCEL, quote)])
 
     def _position(self, login: str, market: Market) -> int:
         rows = self._gateways[login].snapshot("FORTS_POS_REPL", ["position"])["position"]
@@ -289,6 +284,8 @@ class Bots:
             elif answer.code:
                 self.totals.rejections[str(answer.code)] += 1
                 self._terms_are_stale |= answer.code not in _ROUTINE
+            elif isinstance(answer, OptChangeExpirationReply):  # Its `order_id` is no order's.
+                self.totals.exercise_requests += 1
             else:
                 for name in ("order_id", "order_id1", "order_id2"):
                     if order := getattr(answer, name, 0):
@@ -298,30 +295,3 @@ class Bots:
 
 def _is_accepted(reply: Any) -> bool:
     return reply is not None and not reply.code
-
-
-def _add(login: str, market: Market, order_type: int, quote: Quote) -> FutAddOrder:
-    return FutAddOrder(
-        isin=market.isin,
-        client_code=_CLIENT_CODES[login],
-        type=order_type,
-        dir=quote.side,
-        amount=quote.amount,
-        price=quote.price,
-        ext_id=EXT_ID,
-    )
-
-
-def _move(resting: dict[int, int], pair: list[Quote]) -> FutMoveOrder:
-    bid, offer = pair
-    return FutMoveOrder(
-        regime=flags.SET_AMOUNTS,
-        order_id1=resting[flags.BUY],
-        amount1=bid.amount,
-        price1=bid.price,
-        ext_id1=EXT_ID,
-        order_id2=resting[flags.SELL],
-        amount2=offer.amount,
-        price2=offer.price,
-        ext_id2=EXT_ID,
-    )

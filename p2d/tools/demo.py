@@ -8,9 +8,9 @@ from itertools import islice
 from typing import Any, Final
 
 import p2d
-from p2d.client.book import SNAPSHOT_STREAM
 from p2d.messages import FutAddOrder
 from p2d.scheme import flags
+from p2d.scheme.streams import FUTORDERBOOK
 from p2d.testing import Exchange
 from p2d.tools.bots import Bots
 from p2d.tools.demo_audit import AGGREGATED_STREAM, Evidence, Finding, added_ids, compare
@@ -47,7 +47,8 @@ def gather_evidence(screen: Screen, seconds: float, should_stop: Callable[[], bo
         Exchange(folder, speed=1) as exchange,
     ):
         try:
-            with Bots(exchange.url) as bots:
+            # Every order must be in the one log that the listener follows.
+            with Bots(exchange.url, options=False) as bots:
                 return Story(exchange, bots, screen, seconds, should_stop).tell()
         finally:
             exchange.kill()  # The file is about to be deleted, so a clean stop would gain nothing.
@@ -112,7 +113,7 @@ class Story:
                 listener_book=witness.orders,
                 recovered=recovered,
                 log=joiner.snapshot(STREAM, TABLES),
-                snapshot_orders=len(joiner.snapshot(SNAPSHOT_STREAM)["orders"]),
+                snapshot_orders=len(joiner.snapshot(FUTORDERBOOK.name)["orders"]),
                 late_book=late_book.orders,
                 aggregated=joiner.snapshot(AGGREGATED_STREAM)["orders_aggr"],
             )

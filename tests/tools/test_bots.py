@@ -10,13 +10,18 @@ from msgspec.structs import replace
 from p2d.home import Home
 from p2d.messages import FutDelUserOrders
 from p2d.sandbox import SANDBOX
-from p2d.scheme.commands.admin import ClearNow, Suspend
+from p2d.scheme.commands.admin import ClearNow, SetVolatility, Suspend
 from p2d.testing import Exchange
-from p2d.tools.bots import LEVELS, MAX_MAKER_POSITION, MAX_TAKER_POSITION, Bots, NotASandbox
+from p2d.tools.bots import MAX_MAKER_POSITION, MAX_TAKER_POSITION, Bots, NotASandbox
+from p2d.tools.bots_markets import LEVELS, OPTION_LEVELS
 from support.cli import COMMAND, p2d
 from support.orders import IOC, RTS, SI, SI_JUNE, buy, place
 
 DEALS = "select isin_id, price, amount, code_buy, code_sell from v_futtrade_deal order by id_deal"
+ORDERS = """
+    select id_ord, action, status from futtrade_orders_log
+    union all select id_ord, action, status from opttrade_orders_log order by 1
+"""
 UNIT = 100_000  # one rouble of price, in a definition
 
 
@@ -24,20 +29,20 @@ def run(bots, steps):
     return [order for _ in range(steps) for order in bots.step()]
 
 
-def resting(exchange, login="lp"):
-    with exchange.connect(login).order_book() as book:
+def resting(exchange, login="lp", options=False):
+    with exchange.connect(login).order_book(options=options) as book:
         return list(book.orders.values())
 
 
 def only_si(**changes):
-    return replace(SANDBOX, futures=(replace(SANDBOX.futures[0], **changes),))
+    return replace(SANDBOX, futures=(replace(SANDBOX.futures[0], **changes),), series=())
 
 
 def test_a_seed_fixes_the_deals(tmp_path):
     def deals(name, seed):
         with Exchange(tmp_path / name) as exchange, Bots(exchange.url, seed) as bots:
             run(bots, 30)
-            return exchange.sql(DEALS)
+            return exchange.sql(DEALS) + exchange.sql(DEALS.replace("futtrade", "opttrade"))
 
     first = deals("first", 7)
 
@@ -50,7 +55,7 @@ def test_bots_quote_move_cancel_and_take_within_their_bounds(exchange):
     with Bots(exchange.url) as bots:
         acknowledged = run(bots, 90)
 
-    log = exchange.sql("select id_ord, action, status from futtrade_orders_log")
+    log = exchange.sql(ORDERS)
     assert acknowledged == [order for order, action, _ in log if action == 1]
     assert len(acknowledged) == bots.totals.orders
     assert any(status & 0x100000 for *_, status in log), "nothing was moved"
@@ -67,6 +72,33 @@ def test_bots_quote_move_cancel_and_take_within_their_bounds(exchange):
         taker = seller if buyer == "Z9AA002" else buyer
         assert abs(positions[taker, isin]) <= MAX_TAKER_POSITION
     assert {account for account, _ in positions} == {"Q1DU001", "Z9AA001", "Z9AA002"}
+
+
+def test_option_quotes_follow_the_theoretical_price(tmp_path):
+    definitions = replace(SANDBOX, futures=SANDBOX.futures[:1])
+    with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
+        for volatility in ("20", "40"):
+            exchange.administer(SetVolatility(series="Si-3.26M160326A", a=volatility))
+            run(bots, 6)
+
+            prices = dict(exchange.sql("select isin_id, theor_price from v_volat_volat"))
+            quotes = resting(exchange, options=True)
+            assert {order.isin_id for order in quotes} == set(prices)
+            distances = [abs(float(order.price) - prices[order.isin_id]) for order in quotes]
+            assert max(distances) <= OPTION_LEVELS + 1.5
+        assert set(bots.totals.rejections) <= {"14", "50"}
+
+
+def test_takers_trade_options_and_exercise_some(tmp_path):
+    definitions = replace(SANDBOX, futures=SANDBOX.futures[:1])
+    with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
+        while not bots.totals.exercise_requests:
+            assert bots.totals.steps < 100
+            bots.step()
+        exchange.advance_to("14:03")
+
+        assert exchange.sql("select 1 from opttrade_deal where status_sell & 0x20")
+        assert exchange.check() == []
 
 
 def test_a_maker_that_is_lifted_again_and_again_stops_offering(tmp_path):
@@ -128,7 +160,7 @@ def test_bots_leave_their_quotes_while_trading_is_stopped(exchange):
 def test_bots_drop_a_future_that_expires_and_take_up_a_new_one(tmp_path):
     old, new, _ = SANDBOX.futures
     futures = (replace(old, last_day=date(2026, 3, 2)), replace(new, first_day=date(2026, 3, 3)))
-    definitions = replace(SANDBOX, futures=futures)
+    definitions = replace(SANDBOX, futures=futures, series=())
     with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
         run(bots, 3)
         exchange.advance_to("19:00")
@@ -162,7 +194,7 @@ def test_bots_outlive_the_daemon_and_touch_only_their_own_orders(exchange):
         exchange.start()
         after = run(bots, 3)
 
-    left = {order.id for order in resting(exchange)}
+    left = {order.id for order in resting(exchange) + resting(exchange, options=True)}
     assert bots.totals.reconnections == 1
     assert min(after) > max(before)
     assert mine in left
@@ -187,7 +219,7 @@ def test_the_command_prints_its_totals_and_refuses_a_stopped_daemon(exchange):
     result = p2d("bots", "--url", exchange.url, "--steps", 9, "--rate", 0, "--seed", 3, "--json")
 
     totals = json.loads(result.stdout)
-    [(added,)] = exchange.sql("select count(*) from futtrade_orders_log where action = 1")
+    added = sum(action == 1 for _, action, _ in exchange.sql(ORDERS))
     assert (result.returncode, totals["steps"], totals["orders"]) == (0, 9, added)
 
     exchange.stop()

@@ -41,7 +41,9 @@ def kill_while_trading(exchange, bots, seconds):
         acknowledged.update(bots.step())
     killer.join()
     exchange.start()
-    logged = exchange.sql("select id_ord from futtrade_orders_log")
+    logged = exchange.sql(
+        "select id_ord from futtrade_orders_log union select id_ord from opttrade_orders_log"
+    )
     assert acknowledged <= {order for (order,) in logged}
 
 
@@ -66,6 +68,9 @@ def test_the_bots_trade_a_month_and_the_books_balance_after_each_clearing(tmp_pa
 
         assert exchange.sql(DEALT) == [(f"{day}", n) for day in TRADING_DAYS for n in (1, 2, 3)]
         assert bots.totals.reconnections == KILLS
+        option_deals = exchange.sql("select status_sell, id_ord_sell from opttrade_deal")
+        assert any(order for _, order in option_deals), "no option was traded"
+        assert any(status & 0x20 for status, _ in option_deals), "no option was exercised"
         expired = "select distinct moment, isin_id from v_futtrade_deal where status_buy & 0x80"
         assert sorted(exchange.sql(expired)) == [
             ("2026-03-19 18:50:00.000", 1001),

@@ -1,0 +1,155 @@
+"""Futures and options as the bots know them: where to quote, and with which commands."""
+
+import math
+from decimal import Decimal
+from random import Random
+from typing import Any, ClassVar, Final, NamedTuple
+
+from p2d import messages
+from p2d.rows import FutSessContents, OptSessContents
+from p2d.scheme import flags
+from p2d.scheme.message import Command
+
+# The `ext_id` of every order of the bots, by which they remove theirs and nobody else's.
+EXT_ID: Final = 8075
+
+LEVELS: Final = 8
+OPTION_LEVELS: Final = 3
+
+# In price steps. With any longer, the first pair to move would meet the second.
+LONGEST_MOVE: Final = 2
+_STRIDES: Final = (-2, -1, -1, 0, 0, 0, 1, 1, 2)
+
+
+class Quote(NamedTuple):
+    side: int
+    amount: int
+    price: str
+
+
+class Market:
+    """One instrument, and the maker's orders in it. Prices are counted in steps."""
+
+    levels: ClassVar[int]
+    _add: ClassVar[type[messages.FutAddOrder | messages.OptAddOrder]]
+    _move: ClassVar[type[messages.FutMoveOrder | messages.OptMoveOrder]]
+    _delete: ClassVar[type[messages.FutDelOrder | messages.OptDelOrder]]
+    _delete_all: ClassVar[type[messages.FutDelUserOrders | messages.OptDelUserOrders]]
+
+    def __init__(self, terms: FutSessContents | OptSessContents) -> None:
+        self.isin, self.isin_id = terms.isin, terms.isin_id
+        self.step = terms.min_step
+        self.fair = round(terms.last_cl_quote / terms.min_step)
+        self.forget_orders()
+
+    def forget_orders(self) -> None:
+        self.resting: list[dict[int, int]] = [{} for _ in range(self.levels)]  # side to order id
+
+    def price(self, offset: int) -> str | None:
+        """So many steps from the fair price; None where no order may be."""
+        steps = self.fair + offset
+        return f"{(steps * self.step).normalize():f}" if self._allows(steps) else None
+
+    def add(self, client_code: str, order_type: int, quote: Quote) -> Command[Any]:
+        return self._add(
+            isin=self.isin,
+            client_code=client_code,
+            type=order_type,
+            dir=quote.side,
+            amount=quote.amount,
+            price=quote.price,
+            ext_id=EXT_ID,
+        )
+
+    def move(self, level: int, pair: list[Quote]) -> Command[Any]:
+        bid, offer = pair
+        return self._move(
+            regime=flags.SET_AMOUNTS,
+            order_id1=self.resting[level][flags.BUY],
+            amount1=bid.amount,
+            price1=bid.price,
+            ext_id1=EXT_ID,
+            order_id2=self.resting[level][flags.SELL],
+            amount2=offer.amount,
+            price2=offer.price,
+            ext_id2=EXT_ID,
+        )
+
+    def delete(self, order_id: int) -> Command[Any]:
+        return self._delete(order_id=order_id)
+
+    @classmethod
+    def delete_all(cls) -> Command[Any]:
+        """In every market of this kind."""
+        return cls._delete_all(
+            buy_sell=flags.BOTH_SIDES, non_system=flags.ANONYMOUS_ONLY, ext_id=EXT_ID
+        )
+
+    def _allows(self, steps: int) -> bool:
+        return steps > 0
+
+
+class FutureMarket(Market):
+    """Its fair price walks at random inside its limits."""
+
+    levels = LEVELS
+    _add, _move = messages.FutAddOrder, messages.FutMoveOrder
+    _delete, _delete_all = messages.FutDelOrder, messages.FutDelUserOrders
+
+    def __init__(self, terms: FutSessContents) -> None:
+        super().__init__(terms)
+        self.options: list[OptionMarket] = []
+        self._option_turns = 0
+        self.learn(terms)
+
+    def learn(self, terms: FutSessContents) -> None:
+        self.is_trading = terms.state == flags.STATE_TRADING
+        self.fair = round(self.fair * self.step / terms.min_step)
+        self.step, settlement = terms.min_step, terms.last_cl_quote
+        down, up = (terms.limit_down, terms.limit_up) if terms.is_limited else (settlement / 2,) * 2
+        self._lowest = max(math.ceil((settlement - down) / self.step), 1)
+        self._highest = math.floor((settlement + up) / self.step)
+
+    def learn_options(self, listed: list[OptSessContents]) -> None:
+        known = {(each.isin_id, each.step): each for each in self.options}
+        self.options = [
+            known.get((terms.isin_id, terms.min_step)) or OptionMarket(terms)
+            for terms in listed
+            if terms.fut_isin_id == self.isin_id
+        ]
+
+    def next_option(self) -> "OptionMarket":
+        self._option_turns += 1
+        return self.options[(self._option_turns - 1) % len(self.options)]
+
+    def walk(self, random: Random) -> None:
+        room = min(LEVELS, (self._highest - self._lowest) // 2)
+        fair = self.fair + random.choice(_STRIDES)
+        self.fair = min(max(fair, self._lowest + room), self._highest - room)
+
+    def _allows(self, steps: int) -> bool:
+        return self._lowest <= steps <= self._highest
+
+
+class OptionMarket(Market):
+    """Its fair price is within a step of the exchange's theoretical one."""
+
+    levels = OPTION_LEVELS
+    _add, _move = messages.OptAddOrder, messages.OptMoveOrder
+    _delete, _delete_all = messages.OptDelOrder, messages.OptDelUserOrders
+
+    def __init__(self, terms: OptSessContents) -> None:
+        super().__init__(terms)
+        self._strike, self._is_put = terms.strike, bool(terms.put)
+
+    def follow(self, theoretical_price: Decimal, random: Random) -> None:
+        self.fair = round(theoretical_price / self.step) + random.randint(-1, 1)
+
+    def is_in_the_money(self, future: FutureMarket) -> bool:
+        price = future.fair * future.step
+        return price < self._strike if self._is_put else price > self._strike
+
+    def exercise(self, client_code: str, amount: int) -> Command[Any]:
+        return messages.OptChangeExpiration(
+            mode=flags.SET_LIMITS, order_id=0, code=client_code, isin=self.isin, amount=amount
+        )
