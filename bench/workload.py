@@ -7,12 +7,12 @@ drawn against an engine in memory, and the daemon, being deterministic, gives th
 import random
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
+from p2d import messages
 from p2d.engine.exchange import Exchange
 from p2d.engine.trading.order import Order
 from p2d.formats.config import Config
-from p2d.messages import FutAddOrder, FutDelOrder, FutMoveOrder
 from p2d.scheme import definitions as defined
 from p2d.scheme.access import Right
 from p2d.scheme.batch import RawRow
@@ -73,10 +73,17 @@ class NothingSaved:
 
 
 class Workload:
+    """On futures, each of which any account may trade."""
+
+    market: ClassVar[defined.Definitions] = MARKET
+    add: ClassVar[type[messages.FutAddOrder | messages.OptAddOrder]] = messages.FutAddOrder
+    delete: ClassVar[type[messages.FutDelOrder | messages.OptDelOrder]] = messages.FutDelOrder
+    move: ClassVar[type[messages.FutMoveOrder | messages.OptMoveOrder]] = messages.FutMoveOrder
+
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
         start_ns = Config().clock_start_ns
-        self._exchange = Exchange(NothingSaved(), Start("bench", MARKET), start_ns)
+        self._exchange = Exchange(NothingSaved(), Start("bench", self.market), start_ns)
         self._order_ids: list[int] = []
 
     @property
@@ -101,28 +108,34 @@ class Workload:
         order = self._take_live_order()
         broker = order.portfolio.account.broker
         if percent < 85:
-            return FutDelOrder(broker_code=broker, order_id=order.id)
-        price = self._passive_price(order.side)
-        return FutMoveOrder(
-            broker_code=broker, regime=KEEP_AMOUNTS, order_id1=order.id, price1=price
-        )
+            return self.delete(broker_code=broker, order_id=order.id)
+        price = self._passive_price(order.market.instrument.isin, order.side)
+        return self.move(broker_code=broker, regime=KEEP_AMOUNTS, order_id1=order.id, price1=price)
 
-    def _add(self, order_type: int) -> FutAddOrder:
+    def _add(self, order_type: int) -> Command[Any]:
         side = self._random.choice((BUY, SELL))
-        far_price = MIDDLE_PRICE + (PRICE_LEVELS if side == BUY else -PRICE_LEVELS)
-        return FutAddOrder(
-            broker_code=self._random.choice(BROKERS),
-            client_code=self._random.choice(CLIENTS),
-            isin=self._random.choice(INSTRUMENTS),
+        broker, client = self._random.choice(BROKERS), self._random.choice(CLIENTS)
+        isin = self._random.choice(self._instruments_of(client))
+        far_price = self._middle_price(isin) + (PRICE_LEVELS if side == BUY else -PRICE_LEVELS)
+        return self.add(
+            broker_code=broker,
+            client_code=client,
+            isin=isin,
             type=order_type,
             dir=side,
             amount=self._random.randint(1, MAX_AMOUNT),
-            price=self._passive_price(side) if order_type == LIMIT else str(far_price),
+            price=self._passive_price(isin, side) if order_type == LIMIT else str(far_price),
         )
 
-    def _passive_price(self, side: int) -> str:
+    def _instruments_of(self, client: str) -> list[str]:
+        return INSTRUMENTS
+
+    def _middle_price(self, isin: str) -> int:
+        return MIDDLE_PRICE
+
+    def _passive_price(self, isin: str, side: int) -> str:
         distance = self._random.randint(1, PRICE_LEVELS)
-        return str(MIDDLE_PRICE + (-distance if side == BUY else distance))
+        return str(self._middle_price(isin) + (-distance if side == BUY else distance))
 
     def _take_live_order(self) -> Order:
         ids = self._order_ids
@@ -138,6 +151,6 @@ class Workload:
             new_id = self._exchange.execute(TRADER, command)[0]
         except Rejection:  # now and then, a marketable order meets its owner's
             return command
-        if not isinstance(command, FutDelOrder):
+        if not isinstance(command, self.delete):
             self._order_ids.append(new_id)
         return command
