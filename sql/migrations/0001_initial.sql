@@ -3775,8 +3775,44 @@ CREATE VIEW trading_days AS SELECT
     ) AS results_rev
 FROM p2d_sessions AS this WHERE replAct = 0;
 
--- Every contract that has been listed, expired and removed ones too.
-CREATE VIEW instruments AS SELECT isin_id, isin, settlement_price FROM p2d_contracts;
+-- The deals at 0 that close options. A holder sells to the clearing centre, and a writer buys.
+CREATE VIEW v_exercises AS SELECT
+    clearing_date, days.sess_id,
+    strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    id_deal, code_buy || code_sell AS client_code, name, isin, contract_type,
+    CASE WHEN status_buy & 0x80 THEN 'expired' WHEN code_buy = '' THEN 'exercised' ELSE 'assigned'
+        END AS outcome,
+    iif(code_buy = '', amount, -amount) AS pos_closed,
+    future, strike / 1e5 AS strike,
+    CASE WHEN status_buy & 0x80 THEN 0 WHEN (code_buy = '') = (contract_type = 'call') THEN amount
+        ELSE -amount END AS futures_bought
+FROM trading_days AS days
+CROSS JOIN opttrade_deal AS deal ON deal.replRev BETWEEN first_rev AND last_rev
+LEFT JOIN instruments USING (isin_id)
+LEFT JOIN p2d_names ON code = code_buy || code_sell
+WHERE status_buy & 0xA0;
+
+CREATE VIEW v_exercise_requests AS SELECT
+    exporder_id AS request_id,
+    strftime('%Y-%m-%d %H:%M:%f', date / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    asked.client_code, name, isin, contract_type, future, strike / 1e5 AS strike,
+    amount, amount_apply AS intraday_amount, ifnull(pos, 0) AS pos
+FROM optinfo_opt_exp_orders AS asked
+LEFT JOIN instruments USING (isin_id)
+LEFT JOIN pos_position AS held
+    ON held.client_code = asked.client_code AND held.isin_id = asked.isin_id AND held.replAct = 0
+LEFT JOIN p2d_names ON code = asked.client_code
+WHERE asked.replAct = 0;
+
+-- Every contract that has been listed, expired and removed ones too. The code of a series is its
+-- future's, then M or _ for the style, six digits of the last day, and A or E.
+CREATE VIEW instruments AS SELECT
+    isin_id, isin, settlement_price,
+    CASE WHEN series = '' THEN 'future' WHEN is_put THEN 'put' ELSE 'call' END AS contract_type,
+    iif(series = '', NULL, substr(series, 1, length(series) - 8)) AS future,
+    iif(series = '', NULL, strike) AS strike,
+    substr(series, -8, 1) = '_' AS is_premium_style
+FROM p2d_contracts;
 
 -- Every movement of money, once for each account that it touches. Amounts are in kopecks. A
 -- client's row is also its broker's cash, so the rows of one holder add up to its balance.
@@ -3849,17 +3885,18 @@ CROSS JOIN clr_money_clearing ON replRev BETWEEN last_rev AND results_rev
 LEFT JOIN p2d_names ON code = client_code
 WHERE +_sess_id = +sess_id;
 
+-- Futures and options share the stored log, so this reads it and not the streams' views of it.
 CREATE VIEW v_order_events AS SELECT
     clearing_date, days.sess_id, log.replRev AS entry,
     strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
-    +id_ord AS id_ord,
-    iif(id_ord1, id_ord1, id_ord) AS first_id_ord,
+    +log.id_ord AS id_ord,
+    iif(id_ord1, id_ord1, log.id_ord) AS first_id_ord,
     +client_code AS client_code, name, isin,
     iif(dir = 1, 'buy', 'sell') AS side,
     CASE
         WHEN action = 2 THEN iif(amount_rest, 'partly filled', 'filled')
         WHEN xstatus & 0x100000 THEN iif(action, 'placed by a move', 'removed by a move')
-        WHEN action = 1 THEN iif(id_ord1 NOT IN (0, id_ord), 'carried over', 'placed')
+        WHEN action = 1 THEN iif(id_ord1 NOT IN (0, log.id_ord), 'carried over', 'placed')
         WHEN xstatus & 0x100000000 THEN 'cancelled on disconnect'
         WHEN xstatus & 0x20000000 THEN 'removed as a cross-trade'
         WHEN xstatus & 0x600000 THEN 'cancelled'
@@ -3867,52 +3904,89 @@ CREATE VIEW v_order_events AS SELECT
     END AS event,
     price / 1e5 AS price, amount, amount_rest,
     nullif(id_deal, 0) AS id_deal, iif(id_deal, deal_price / 1e5, NULL) AS deal_price,
-    +login_from AS login, asp, +ext_id AS ext_id, comment
+    +login_from AS login, iif(master = '', login_from, master) AS asp, +ext_id AS ext_id,
+    ifnull(comment, '') AS comment, contract_type
 FROM trading_days AS days
-CROSS JOIN futtrade_orders_log AS log ON log.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN p2d_order_events AS log ON log.replRev BETWEEN first_rev AND last_rev
+LEFT JOIN p2d_order_details AS details ON details.id_ord = log.id_ord
 LEFT JOIN instruments USING (isin_id)
 LEFT JOIN p2d_names ON code = client_code;
 
 CREATE VIEW positions AS SELECT
     held.client_code, isin, open_qty AS pos_beg, buys_qty AS bought, sells_qty AS sold, pos,
     waprice AS average_price, settlement_price,
-    ifnull(vm_intercl, 0) AS vm_paid,
-    _exchange_fees + _clearing_fees AS fee
+    coalesce(paid.vm_intercl, on_option.vm_intercl, 0) AS vm_paid,
+    _exchange_fees + _clearing_fees AS fee,
+    iif(is_premium_style, net_volume_rur, 0) AS premium, contract_type
 FROM pos_position AS held
 LEFT JOIN instruments USING (isin_id)
 LEFT JOIN futinfo_fut_intercl_info AS paid
     ON paid.client_code = held.client_code AND paid.isin_id = held.isin_id AND paid.replAct = 0
+LEFT JOIN optinfo_opt_intercl_info AS on_option
+    ON on_option.client_code = held.client_code AND on_option.isin_id = held.isin_id
+        AND on_option.replAct = 0
 WHERE held.replAct = 0;
 
 CREATE VIEW v_positions AS SELECT
     client_code, name, isin, pos_beg, bought, sold, pos,
     average_price / 1e5 AS average_price, settlement_price / 1e5 AS settlement_price,
-    vm_paid / 1e2 AS vm_paid, fee / 1e2 AS fee
+    vm_paid / 1e2 AS vm_paid, fee / 1e2 AS fee, premium / 1e2 AS premium, contract_type
 FROM positions LEFT JOIN p2d_names ON code = client_code;
 
--- Clients only: the sums for brokers and firms that the table also holds would count twice.
-CREATE VIEW daily_positions AS SELECT
-    clearing_date, days.sess_id, +client_code AS client_code, isin, pos_beg, pos_end,
-    (
+-- A cleared session's futures, options and premiums, which only the ledger has by contract.
+-- They are joined as in `deals`, and for the same reason. Clients only: the sums for brokers and
+-- firms that the tables also hold would count twice.
+CREATE VIEW daily_results AS SELECT
+    clearing_date, days.sess_id,
+    coalesce(fut.client_code, opt.client_code, paid.account) AS client_code,
+    coalesce(fut.isin_id, opt.isin_id, paid.isin_id) AS isin_id,
+    coalesce(fut.pos_beg, opt.pos_beg, 0) AS pos_beg,
+    coalesce(fut.pos_end, opt.pos_end, 0) AS pos_end,
+    coalesce(fut.vm, opt.vm, 0) AS vm,
+    coalesce(fut.fee_ex, opt.fee_ex, 0) AS fee_ex,
+    coalesce(fut.fee_cc, opt.fee_cc, 0) AS fee_cc,
+    coalesce(fut.fee, opt.fee, 0) AS fee,
+    ifnull(paid.amount, 0) AS premium,
+    CASE part WHEN 0 THEN (
         SELECT settl_price FROM clr_fut_sess_settl AS settled
-        WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = held.isin_id
-            AND +settled.sess_id = held.sess_id
-    ) AS settlement_price,
-    vm, fee_ex AS exchange_fee, fee_cc AS clearing_fee, fee, vm - fee AS pnl
+        WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = fut.isin_id
+            AND +settled.sess_id = fut.sess_id
+    ) WHEN 1 THEN (
+        SELECT theor_price FROM clr_opt_sess_settl AS settled
+        WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = opt.isin_id
+            AND +settled.sess_id = opt.sess_id
+    ) END AS price
 FROM trading_days AS days
-CROSS JOIN clr_fut_pos AS held ON held.replRev BETWEEN last_rev AND results_rev
-WHERE +account = 2 AND +held.sess_id = +days.sess_id;
+CROSS JOIN (SELECT 0 AS part UNION ALL SELECT 1 UNION ALL SELECT 2 LIMIT 3)
+LEFT JOIN clr_fut_pos AS fut ON fut.replRev BETWEEN last_rev AND iif(part = 0, results_rev, 0)
+LEFT JOIN clr_opt_pos AS opt ON opt.replRev BETWEEN last_rev AND iif(part = 1, results_rev, 0)
+LEFT JOIN p2d_ledger AS paid
+    ON paid.replRev BETWEEN first_rev AND iif(part = 2 AND results_rev, last_rev, 0)
+        AND +paid.reason = 'premium'
+WHERE iif(
+    part = 2, paid.replRev IS NOT NULL,
+    ifnull(fut.account, opt.account) = 2 AND ifnull(fut.sess_id, opt.sess_id) = days.sess_id
+);
+
+CREATE VIEW daily_positions AS SELECT
+    clearing_date, sess_id, client_code, isin, sum(pos_beg) AS pos_beg, sum(pos_end) AS pos_end,
+    max(price) AS settlement_price, sum(vm) AS vm, sum(fee_ex) AS exchange_fee,
+    sum(fee_cc) AS clearing_fee, sum(fee) AS fee, sum(vm + premium - fee) AS pnl,
+    sum(premium) AS premium, contract_type
+FROM daily_results LEFT JOIN instruments USING (isin_id)
+GROUP BY clearing_date, sess_id, client_code, isin;
 
 CREATE VIEW v_daily_positions AS SELECT
     clearing_date, sess_id, client_code, name, isin, pos_beg, pos_end,
     settlement_price / 1e5 AS settlement_price, vm / 1e2 AS vm, exchange_fee / 1e2 AS exchange_fee,
-    clearing_fee / 1e2 AS clearing_fee, pnl / 1e2 AS pnl
+    clearing_fee / 1e2 AS clearing_fee, pnl / 1e2 AS pnl, premium / 1e2 AS premium, contract_type
 FROM daily_positions LEFT JOIN p2d_names ON code = client_code;
 
 CREATE VIEW v_daily_pnl AS SELECT
     clearing_date, client_code, name,
-    sum(vm) / 1e2 AS vm, sum(fee) / 1e2 AS fee, sum(pnl) / 1e2 AS pnl
-FROM daily_positions LEFT JOIN p2d_names ON code = client_code
+    sum(vm) / 1e2 AS vm, sum(fee) / 1e2 AS fee, sum(vm + premium - fee) / 1e2 AS pnl,
+    sum(premium) / 1e2 AS premium
+FROM daily_results LEFT JOIN p2d_names ON code = client_code
 GROUP BY clearing_date, client_code;
 
 CREATE VIEW v_rfs_streams AS SELECT
@@ -3986,9 +4060,36 @@ FROM (
 )
 LEFT JOIN p2d_names ON code = account;
 
+-- Futures, then options. With UNION ALL, a filter on a view that groups these rows would not reach
+-- the tables, and all history would be read.
+CREATE VIEW deals AS SELECT
+    clearing_date, days.sess_id, ifnull(fut.replRev, opt.replRev) AS deal_rev,
+    ifnull(fut.moment, opt.moment) AS moment,
+    ifnull(fut.id_deal, opt.id_deal) AS id_deal,
+    ifnull(fut.isin_id, opt.isin_id) AS isin_id,
+    ifnull(fut.amount, opt.amount) AS amount,
+    ifnull(fut.price, opt.price) AS price,
+    ifnull(fut.status_buy, opt.status_buy) AS status_buy,
+    ifnull(fut.nosystem, opt.nosystem) AS nosystem,
+    ifnull(fut.code_buy, opt.code_buy) AS code_buy,
+    ifnull(fut.code_sell, opt.code_sell) AS code_sell,
+    ifnull(fut.fee_buy, opt.fee_buy) AS fee_buy,
+    ifnull(fut.fee_sell, opt.fee_sell) AS fee_sell,
+    ifnull(fut.id_ord_buy, opt.id_ord_buy) AS id_ord_buy,
+    ifnull(fut.id_ord_sell, opt.id_ord_sell) AS id_ord_sell,
+    ifnull(fut.login_buy, opt.login_buy) AS login_buy,
+    ifnull(fut.login_sell, opt.login_sell) AS login_sell,
+    ifnull(fut.comment_buy, opt.comment_buy) AS comment_buy,
+    ifnull(fut.comment_sell, opt.comment_sell) AS comment_sell
+FROM trading_days AS days
+CROSS JOIN (SELECT 0 AS part UNION ALL SELECT 1 LIMIT 2)
+LEFT JOIN futtrade_deal AS fut ON fut.replRev BETWEEN first_rev AND iif(part = 0, last_rev, 0)
+LEFT JOIN opttrade_deal AS opt ON opt.replRev BETWEEN first_rev AND iif(part = 1, last_rev, 0)
+WHERE ifnull(fut.replRev, opt.replRev) IS NOT NULL;
+
 -- A row for each side of a deal. The clearing centre, whose code is empty, has none.
 CREATE VIEW trades AS SELECT
-    clearing_date, days.sess_id, moment, id_deal,
+    clearing_date, sess_id, moment, id_deal,
     iif(is_buy, code_buy, code_sell) AS client_code,
     isin,
     iif(is_buy, 'buy', 'sell') AS side,
@@ -3996,6 +4097,7 @@ CREATE VIEW trades AS SELECT
     iif(is_buy, fee_buy, fee_sell) AS fee,
     CASE
         WHEN status_buy & 0x80 THEN 'expiry'
+        WHEN status_buy & 0x20 THEN 'exercise'
         WHEN status_buy & 0x4000000 THEN 'negotiated'
         WHEN nosystem THEN 'technical'
         ELSE 'book'
@@ -4003,9 +4105,14 @@ CREATE VIEW trades AS SELECT
     iif(is_buy, code_sell, code_buy) AS counterparty,
     iif(is_buy, id_ord_buy, id_ord_sell) AS id_ord,
     iif(is_buy, login_buy, login_sell) AS login,
-    iif(is_buy, comment_buy, comment_sell) AS comment
-FROM trading_days AS days
-CROSS JOIN futtrade_deal AS deal ON deal.replRev BETWEEN first_rev AND last_rev
+    iif(is_buy, comment_buy, comment_sell) AS comment,
+    -- Only the ledger knows what a point was worth at the trade. Its entries follow the deal.
+    iif(is_premium_style AND price, iif(is_buy, -1, 1) * (
+        SELECT abs(paid.amount) FROM p2d_ledger AS paid
+        WHERE paid.replRev > deal_rev AND +paid.id_deal = deals.id_deal AND +reason = 'premium'
+    ), 0) AS premium,
+    contract_type
+FROM deals
 CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2) -- LIMIT keeps it to one pass of the log.
 LEFT JOIN instruments USING (isin_id)
 WHERE iif(is_buy, code_buy, code_sell) != '';
@@ -4014,7 +4121,7 @@ CREATE VIEW v_trades AS SELECT
     clearing_date, sess_id,
     strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
     id_deal, client_code, name, isin, side, amount, price / 1e5 AS price, fee / 1e2 AS fee,
-    kind, counterparty, id_ord, login, comment
+    kind, counterparty, id_ord, login, comment, premium / 1e2 AS premium, contract_type
 FROM trades LEFT JOIN p2d_names ON code = client_code;
 
 CREATE VIEW v_fees AS SELECT

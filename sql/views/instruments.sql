@@ -1,2 +1,9 @@
--- Every contract that has been listed, expired and removed ones too.
-CREATE VIEW instruments AS SELECT isin_id, isin, settlement_price FROM p2d_contracts;
+-- Every contract that has been listed, expired and removed ones too. The code of a series is its
+-- future's, then M or _ for the style, six digits of the last day, and A or E.
+CREATE VIEW instruments AS SELECT
+    isin_id, isin, settlement_price,
+    CASE WHEN series = '' THEN 'future' WHEN is_put THEN 'put' ELSE 'call' END AS contract_type,
+    iif(series = '', NULL, substr(series, 1, length(series) - 8)) AS future,
+    iif(series = '', NULL, strike) AS strike,
+    substr(series, -8, 1) = '_' AS is_premium_style
+FROM p2d_contracts;

@@ -1,6 +1,33 @@
+-- Futures, then options. With UNION ALL, a filter on a view that groups these rows would not reach
+-- the tables, and all history would be read.
+CREATE VIEW deals AS SELECT
+    clearing_date, days.sess_id, ifnull(fut.replRev, opt.replRev) AS deal_rev,
+    ifnull(fut.moment, opt.moment) AS moment,
+    ifnull(fut.id_deal, opt.id_deal) AS id_deal,
+    ifnull(fut.isin_id, opt.isin_id) AS isin_id,
+    ifnull(fut.amount, opt.amount) AS amount,
+    ifnull(fut.price, opt.price) AS price,
+    ifnull(fut.status_buy, opt.status_buy) AS status_buy,
+    ifnull(fut.nosystem, opt.nosystem) AS nosystem,
+    ifnull(fut.code_buy, opt.code_buy) AS code_buy,
+    ifnull(fut.code_sell, opt.code_sell) AS code_sell,
+    ifnull(fut.fee_buy, opt.fee_buy) AS fee_buy,
+    ifnull(fut.fee_sell, opt.fee_sell) AS fee_sell,
+    ifnull(fut.id_ord_buy, opt.id_ord_buy) AS id_ord_buy,
+    ifnull(fut.id_ord_sell, opt.id_ord_sell) AS id_ord_sell,
+    ifnull(fut.login_buy, opt.login_buy) AS login_buy,
+    ifnull(fut.login_sell, opt.login_sell) AS login_sell,
+    ifnull(fut.comment_buy, opt.comment_buy) AS comment_buy,
+    ifnull(fut.comment_sell, opt.comment_sell) AS comment_sell
+FROM trading_days AS days
+CROSS JOIN (SELECT 0 AS part UNION ALL SELECT 1 LIMIT 2)
+LEFT JOIN futtrade_deal AS fut ON fut.replRev BETWEEN first_rev AND iif(part = 0, last_rev, 0)
+LEFT JOIN opttrade_deal AS opt ON opt.replRev BETWEEN first_rev AND iif(part = 1, last_rev, 0)
+WHERE ifnull(fut.replRev, opt.replRev) IS NOT NULL;
+
 -- A row for each side of a deal. The clearing centre, whose code is empty, has none.
 CREATE VIEW trades AS SELECT
-    clearing_date, days.sess_id, moment, id_deal,
+    clearing_date, sess_id, moment, id_deal,
     iif(is_buy, code_buy, code_sell) AS client_code,
     isin,
     iif(is_buy, 'buy', 'sell') AS side,
@@ -8,6 +35,7 @@ CREATE VIEW trades AS SELECT
     iif(is_buy, fee_buy, fee_sell) AS fee,
     CASE
         WHEN status_buy & 0x80 THEN 'expiry'
+        WHEN status_buy & 0x20 THEN 'exercise'
         WHEN status_buy & 0x4000000 THEN 'negotiated'
         WHEN nosystem THEN 'technical'
         ELSE 'book'
@@ -15,9 +43,14 @@ CREATE VIEW trades AS SELECT
     iif(is_buy, code_sell, code_buy) AS counterparty,
     iif(is_buy, id_ord_buy, id_ord_sell) AS id_ord,
     iif(is_buy, login_buy, login_sell) AS login,
-    iif(is_buy, comment_buy, comment_sell) AS comment
-FROM trading_days AS days
-CROSS JOIN futtrade_deal AS deal ON deal.replRev BETWEEN first_rev AND last_rev
+    iif(is_buy, comment_buy, comment_sell) AS comment,
+    -- Only the ledger knows what a point was worth at the trade. Its entries follow the deal.
+    iif(is_premium_style AND price, iif(is_buy, -1, 1) * (
+        SELECT abs(paid.amount) FROM p2d_ledger AS paid
+        WHERE paid.replRev > deal_rev AND +paid.id_deal = deals.id_deal AND +reason = 'premium'
+    ), 0) AS premium,
+    contract_type
+FROM deals
 CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2) -- LIMIT keeps it to one pass of the log.
 LEFT JOIN instruments USING (isin_id)
 WHERE iif(is_buy, code_buy, code_sell) != '';
@@ -26,7 +59,7 @@ CREATE VIEW v_trades AS SELECT
     clearing_date, sess_id,
     strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
     id_deal, client_code, name, isin, side, amount, price / 1e5 AS price, fee / 1e2 AS fee,
-    kind, counterparty, id_ord, login, comment
+    kind, counterparty, id_ord, login, comment, premium / 1e2 AS premium, contract_type
 FROM trades LEFT JOIN p2d_names ON code = client_code;
 
 CREATE VIEW v_fees AS SELECT

@@ -3,24 +3,34 @@
 import re
 import subprocess
 from contextlib import closing
+from datetime import date
 
+from msgspec.structs import replace
+
+from p2d.formats.refdata import write_definitions
 from p2d.home import Home
+from p2d.messages import OptAddOrder, OptChangeExpiration
+from p2d.sandbox import SANDBOX
 from p2d.storage.files import open_for_reading
 from p2d.testing import Exchange
 from support import rfs
 from support.homes import set_storage
 from support.orders import SI_JUNE, buy, sell
 
-DEALS_A_DAY = 100
+DEALS_A_DAY, OPTION_DEALS_A_DAY = 100, 20
+SERIES = replace(SANDBOX.series[0], future="Si-6.26", last_day=date(2026, 6, 15), is_margined=False)
+CALL = {"isin": "Si-6.26_150626CA92500", "client_code": "001", "type": 1, "price": "3000"}
+EXERCISE = OptChangeExpiration(mode=12, order_id=0, code="001", isin=CALL["isin"], amount=1)
 # The list of sessions is read whole, at a few steps a row. A log would take over 3 a deal.
 STEPS_A_SESSION = 20
 DAY = "clearing_date = '2026-03-03'"
 BY_CLIENT = "trades fees daily_positions daily_pnl daily_money order_events rfs_streams rfs_trades"
 QUERIES = [
     *(f"select * from v_{v} where {DAY} and client_code = 'Q1DU001'" for v in BY_CLIENT.split()),
+    f"select * from v_exercises where {DAY} and client_code = 'Q1DU001'",
     f"select * from v_statement where {DAY} and account = 'Q1DU001'",
 ]
-RECIPES = "client_trades client_statement broker_statement rfs_providers sponsored_orders"
+RECIPES = "client_trades client_statement broker_statement rfs_providers sponsored_orders exercises"
 
 
 def trade(exchange, days):
@@ -28,6 +38,9 @@ def trade(exchange, days):
     for _ in range(days):
         seller.call(sell(DEALS_A_DAY, 92000, isin="Si-6.26"))
         buyer.call_many([buy(1, 92000, isin="Si-6.26")] * DEALS_A_DAY)
+        seller.call(OptAddOrder(**CALL, dir=2, amount=OPTION_DEALS_A_DAY))
+        buyer.call_many([OptAddOrder(**CALL, dir=1, amount=1)] * OPTION_DEALS_A_DAY)
+        assert buyer.call(EXERCISE).code == 0
         stream = buyer.call(rfs.ask(isin_id=SI_JUNE)).stream_id
         provider.call(rfs.quote(stream, offer=92000, auto_confirm=1))
         assert buyer.call(rfs.take(stream, 92000)).code == 0
@@ -55,6 +68,7 @@ def test_a_clients_day_is_found_without_reading_other_days(tmp_path, sqlite3, co
     queries = [*QUERIES, *(recipes[name].rstrip(";\n") for name in RECIPES.split())]
     control = "select * from v_futtrade_deal where sess_id = 2"
     Home(tmp_path).create_sandbox()
+    write_definitions(tmp_path / "refdata", replace(SANDBOX, series=(SERIES,)))
     set_storage(tmp_path, keep_sessions=100)  # Archiving would shorten the history.
     with Exchange(tmp_path) as exchange:
         trade(exchange, days=2)

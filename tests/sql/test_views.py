@@ -54,20 +54,25 @@ def test_fees_include_the_open_session_and_equal_the_ledger(story):
 
 def test_positions_now(story):
     assert story.sql("select * from v_positions where client_code = ? order by isin", [BUYER]) == [
-        (BUYER, "Client buyer", RTS, 3, 0, 1, 2, 110010, 110000, 0, 2),
-        (BUYER, "Client buyer", SI, 100, 0, 0, 100, 88100, 88050, 0, 0),
+        (BUYER, "Client buyer", RTS, 3, 0, 1, 2, 110010, 110000, 0, 2, 0, "future"),
+        (BUYER, "Client buyer", SI, 100, 0, 0, 100, 88100, 88050, 0, 0, 0, "future"),
     ]
 
 
 def test_positions_and_results_of_each_day(story):
-    query = "select * from {} where client_code = 'Q1DU001' order by 1, 5"
+    positions = story.sql(
+        "select * from v_daily_positions where client_code = ? order by 1, 5", [BUYER]
+    )
 
-    assert story.sql(query.format("v_daily_positions")) == [
+    assert {row[-2:] for row in positions} == {(0, "future")}
+    assert [row[:-2] for row in positions] == [
         (MONDAY, 1, BUYER, "Client buyer", RTS, 0, 3, 110120, 509.67, 6, 0, 503.67),
         (TUESDAY, 2, BUYER, "Client buyer", RTS, 3, 3, 110000, -556.02, 0, 0, -556.02),
         (TUESDAY, 2, BUYER, "Client buyer", SI, 0, 100, 88050, -5000, 100, 0, -5100),
     ]
-    assert story.sql("select * from v_daily_pnl order by 1, 2") == [
+    assert story.sql(
+        "select clearing_date, client_code, name, vm, fee, pnl from v_daily_pnl order by 1, 2"
+    ) == [
         (MONDAY, BUYER, "Client buyer", 509.67, 6, 503.67),
         (MONDAY, SMALL, "Client small", -4000, 2, -4002),
         (MONDAY, SELLER, "Client seller", 3490.33, 8, 3482.33),
@@ -173,13 +178,13 @@ def test_the_cookbooks_answers(story, cookbook):
         return story.sql(cookbook(day=day, client=SMALL, broker="Q1DU", order=order)[name])
 
     assert [row[2:] for row in answer("client_trades", MONDAY)] == [
-        (SI, "buy", 2, 90000, 2, "book", "small", "first")
+        (SI, "buy", 2, 90000, 0, 2, "book", "small", "first")
     ]
     assert [row[-1] for row in answer("client_statement", MONDAY)] == [-2, 598, -4002]
     assert answer("broker_statement", TUESDAY)[-1][-1] == 9_999_991_445.55
     assert answer("month_pnl", TUESDAY) == [
-        (BUYER, "Client buyer", -5046.35, 106, -5152.35),
-        (SMALL, "Client small", -3900, 2, -3902),
+        (BUYER, "Client buyer", -5046.35, 0, 106, -5152.35),
+        (SMALL, "Client small", -3900, 0, 2, -3902),
     ]
     assert answer("month_fees", TUESDAY)[:2] == [("Q1DU", RTS, 3, 6), ("Q1DU", SI, 102, 102)]
     assert [row[3] for row in answer("open_positions", "")] == [2, 100, 2]
