@@ -16,7 +16,8 @@ def report(
     name: Annotated[
         str,
         typer.Argument(
-            help="f04 (trades), fpos (positions), fordlog (orders), mon (money) or f07 (results)."
+            help="f04 (trades), fpos (positions), fordlog (orders) or f07 (results) for futures;"
+            " o04, opos or oordlog for options; mon (money)."
         ),
     ],
     home: HomeOption = HERE,

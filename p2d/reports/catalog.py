@@ -5,12 +5,21 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import BinaryIO, Final
 
-from p2d.reports import as_csv, as_dbf, as_xlsx, f04, f07, fordlog, fpos, mon
+from p2d.reports import as_csv, as_dbf, as_xlsx, f07, mon, orders, positions, trades
 from p2d.reports.layout import Cell, Report
 
 REPORTS: Final[dict[str, Report]] = {
     report.name: report
-    for report in (f04.REPORT, fpos.REPORT, fordlog.REPORT, mon.REPORT, f07.REPORT)
+    for report in (
+        trades.F04,
+        trades.O04,
+        positions.FPOS,
+        positions.OPOS,
+        orders.FORDLOG,
+        orders.OORDLOG,
+        mon.REPORT,
+        f07.REPORT,
+    )
 }
 FORMATS: Final[dict[str, Callable[[Report, Iterable[list[Cell]], BinaryIO], None]]] = {
     "csv": as_csv.write,

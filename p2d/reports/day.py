@@ -18,7 +18,9 @@ from p2d.reports.errors import ReportError
 from p2d.reports.scope import Scope
 from p2d.reports.segments import Segment
 from p2d.reports.terms import Terms
+from p2d.scheme import flags, ledger, private
 from p2d.scheme.model import Table
+from p2d.scheme.streams import FUTINFO
 from p2d.scheme.units import MAX_I8, to_datetime
 from p2d.storage import archives, files, packing
 from p2d.storage.errors import StorageError, naming_errors
@@ -75,7 +77,7 @@ class Day:
         self._scratch = scratch
         self._resources = resources
         self._unpacked: dict[archives.Archive, apsw.Connection] = {}
-        self._terms: dict[tuple[str, int], dict[int, Terms]] = {}
+        self._terms: dict[tuple[int, int], dict[int, Terms]] = {}
 
     def results(self, session: Session, table: Table, scope: Scope | None = None) -> Iterator[Row]:
         """The rows that the session's main clearing wrote."""
@@ -93,10 +95,12 @@ class Day:
 
     def terms(self, session: Session, segment: Segment) -> Mapping[int, Terms]:
         """By `isin_id`, for every contract that was listed when the session was cleared."""
-        key = (segment.contracts.sql_name, session.id)
+        key = (segment.kind, session.id)
         if key not in self._terms:
-            rows = self.results(session, segment.contracts)
-            self._terms[key] = {row["isin_id"]: row for row in rows}
+            rows = self.results(session, private.CLEARED_CONTRACTS)
+            self._terms[key] = {
+                row["isin_id"]: row for row in rows if row["isin_type"] == segment.kind
+            }
         return self._terms[key]
 
     def deals(
@@ -110,6 +114,28 @@ class Day:
             before=session.end_rev,
             prefix=scope.prefix,
         )
+
+    def premiums(self, session: Session, scope: Scope) -> Iterator[Row]:
+        """From the ledger, as the worth of a point may change between a trade and the clearing."""
+        return select(
+            self.connection,
+            f"SELECT account, isin_id, id_deal, amount FROM {private.LEDGER.sql_name}"
+            " WHERE replRev > :after AND replRev < :before AND reason = :reason"
+            f" AND {scope.condition('account')}",
+            after=session.first_rev,
+            before=session.end_rev,
+            reason=ledger.PREMIUM,
+            prefix=scope.prefix,
+        )
+
+    def intraday_end_rev(self, session: Session) -> int:
+        """Where the session's last intraday clearing ended; 0 if it had none."""
+        query = (
+            f"SELECT max(replRev) FROM {FUTINFO['sys_events'].sql_name}"
+            " WHERE replRev > ? AND replRev < ? AND event_type = ?"
+        )
+        values = (session.first_rev, session.end_rev, flags.INTRADAY_CLEARING_FINISHED)
+        return self.connection.execute(query, values).get or 0
 
     def archive_of(self, table: Table, key: int) -> archives.Archive | None:
         """The one that holds this row of a log; None if the row is still in the file."""

@@ -61,6 +61,11 @@ class Report(NamedTuple):
             yield row
 
 
+def within(columns: Mapping[str, Column], fields: Fields) -> Fields:
+    """Leave out what only a report's twin has a column for."""
+    return {name: value for name, value in fields.items() if name in columns}
+
+
 def _unfilled(column: Column) -> Cell:
     if column.is_text:
         return ""

@@ -7,7 +7,7 @@ from typing import Final
 from p2d.reports.day import Day, Row
 from p2d.reports.layout import CODE, DATE, FLAG, LEVELS, MONEY, Fields, Report, text, year_first
 from p2d.reports.scope import EVERYONE, Scope
-from p2d.reports.segments import FUTURES
+from p2d.reports.segments import FUTURES, OPTIONS
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.streams import CLR
 
@@ -65,8 +65,9 @@ def _fill(day: Day, scope: Scope) -> Iterator[Fields]:
             last[code] = row
             flows[code].update(var_marg=row["vm"], prem=row["premium"])
             flows[code].update(fut_sbor=row["fee_fut"], opt_sbor=row["fee_opt"])
-        for row in day.results(session, FUTURES.positions, scope):
-            flows[row["client_code"]].update(sbor_ex=row["fee_ex"], sbor_cc=row["fee_cc"])
+        for segment in (FUTURES, OPTIONS):
+            for row in day.results(session, segment.positions, scope):
+                flows[row["client_code"]].update(sbor_ex=row["fee_ex"], sbor_cc=row["fee_cc"])
     for code, row in sorted(last.items()):
         flow, opening, closing = flows[code], first[code]["amount_beg"], row["amount_end"]
         result = flow["var_marg"] + flow["prem"] - flow["fut_sbor"] - flow["opt_sbor"]

@@ -2,23 +2,19 @@
 
 from typing import Final, NamedTuple
 
-from p2d.scheme import private
+from p2d.scheme import sections
 from p2d.scheme.model import Table
-from p2d.scheme.streams import CLR, FUTTRADE
 
 
 class Segment(NamedTuple):
-    contracts: Table
+    kind: int  # `isin_type`, in the tables that the two kinds share
     deals: Table
     positions: Table
-    order_events: Table
-    order_details: Table
 
 
-FUTURES: Final = Segment(
-    contracts=private.CLEARED_CONTRACTS,
-    deals=FUTTRADE["deal"],
-    positions=CLR["fut_pos"],
-    order_events=private.ORDER_EVENTS,
-    order_details=private.ORDER_DETAILS,
-)
+def _segment(section: sections.Section) -> Segment:
+    return Segment(section.kind, section.trade["deal"], section.cleared_positions)
+
+
+FUTURES: Final = _segment(sections.FUTURES)
+OPTIONS: Final = _segment(sections.OPTIONS)

@@ -1,11 +1,11 @@
-"""What a future was worth, and what it cost to trade, in one cleared session."""
+"""What a contract was worth, and what it cost to trade, in one cleared session."""
 
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Final
 
-from p2d.scheme.units import PRICE_SCALE, divide_rounding, point_value, to_kopecks
+from p2d.scheme.units import PRICE_SCALE, divide_rounding, to_kopecks
 
 _PERCENT_FACE_KOPECKS: Final = 1_000_000_00
 _PERCENT_YEAR: Final = 36_500 * PRICE_SCALE
@@ -17,11 +17,13 @@ def value(terms: Terms, price: int) -> int:
     """Of one contract, in kopecks, as the main clearing valued it."""
     if terms["is_percent"]:
         return _discounted(price, terms["days_left"])
-    return to_kopecks(price, point_value(terms["step_price"], terms["min_step"]))
+    return to_kopecks(price, terms["point_value"])
 
 
 def gain(terms: Terms, price: int) -> int:
     """The session's variation margin on one contract that was bought, or held, at this price."""
+    if terms["is_premium_style"]:
+        return 0
     return value(terms, terms["settlement_price"]) - value(terms, price)
 
 

@@ -5,15 +5,18 @@ from collections import Counter
 from contextlib import closing
 from datetime import date
 from decimal import Decimal
+from itertools import product
 
 import pytest
 from msgspec.structs import replace
 
+from p2d.messages import OptAddOrder, OptChangeExpiration
 from p2d.reports.catalog import REPORTS
 from p2d.reports.errors import ReportError
 from p2d.scheme.commands.admin import ClearNow, SetUsdRate
+from p2d.scheme.units import PRICE_SCALE
 from support import rfs
-from support.day import BUYER, SMALL, administer, fix_price, in_dollars, trade
+from support.day import BUYER, SELLER, SMALL, administer, fix_price, in_dollars, trade
 from support.orders import buy, sell
 from support.rig import WIDER, Rig, with_future, with_underlying
 
@@ -28,24 +31,29 @@ def assert_equal_to_the_ledger(rig, read, day):
         )
         return {code: kopecks for code, kopecks in rows if kopecks}
 
-    def reported(name, *column_sets):
+    def reported(names, *column_sets):
         totals = Counter()
-        for columns in column_sets:
+        for name, columns in product(names.split(), column_sets):
             for code, *amounts in map(str.split, read(name, columns, day=day)):
                 if len(code) == 7 and not code.endswith("000"):
                     totals[code] += sum(Decimal(amount) * 100 for amount in amounts)
         return totals
 
-    margin, fees = Counter(booked("%variation margin")), Counter()
+    margin, premiums = Counter(booked("%variation margin")), Counter(booked("premium"))
+    fees = Counter()
     fees.subtract(booked("fee"))
-    of_deals = reported("f04", "kod_buy var_marg_b", "kod_sell var_marg_s")
-    assert of_deals == reported("fpos", "kod var_marg_d")
-    assert margin == reported("fpos", "kod var_marg_p var_marg_d")
+    for deals, held, fee in (("f04", "fpos", "fut_sbor"), ("o04", "opos", "opt_sbor")):
+        of_deals = reported(deals, "kod_buy var_marg_b", "kod_sell var_marg_s")
+        assert of_deals == reported(held, "kod var_marg_d")
+        charged = reported(deals, "kod_buy fee_buy", "kod_sell fee_sell")
+        assert charged == reported(held, "kod sbor") == reported("mon", f"kod {fee}")
+    assert margin == reported("fpos opos", "kod var_marg_p var_marg_d")
     assert margin == reported("mon", "kod var_marg")
-    assert fees == reported("f04", "kod_buy fee_buy", "kod_sell fee_sell")
-    assert fees == reported("fpos", "kod sbor") == reported("mon", "kod fut_sbor")
-    to_the_exchange = reported("f04", "kod_buy fee_ex_b", "kod_sell fee_ex_s")
-    assert to_the_exchange == reported("fpos", "kod sbor_ex") == reported("mon", "kod sbor_ex")
+    assert premiums == reported("o04", "kod_buy prem_buy", "kod_sell prem_sell")
+    assert premiums == reported("opos", "kod prem") == reported("mon", "kod prem")
+    assert fees == reported("mon", "kod fut_sbor opt_sbor")
+    its_part = reported("f04 o04", "kod_buy fee_ex_b", "kod_sell fee_ex_s")
+    assert its_part == reported("fpos opos", "kod sbor_ex") == reported("mon", "kod sbor_ex")
 
 
 def test_columns_are_in_the_order_that_loaders_expect(shared):
@@ -232,6 +240,100 @@ def test_contracts_that_have_expired_or_gone_are_still_reported(tmp_path, read):
     assert on_monday("fordlog", "isin") == ["Si-3.26"] * 2 + ["RTS-3.26"] * 2
     assert on_monday("f07", "contract volume interest") == ["Si-3.26 2 0", "Si-6.26 0 0"]
     assert read("f07", "contract") == ["Si-6.26"]
+
+
+def trade_option(rig, isin, amount, price):
+    terms = {"isin": isin, "client_code": "001", "type": 1, "amount": amount, "price": str(price)}
+    rig.place("seller", OptAddOrder(**terms, dir=2))
+    rig.place("buyer", OptAddOrder(**terms, dir=1))
+
+
+def live_an_option(folder, read, is_margined):
+    """Five calls at 1,000. One is exercised at each of Monday's clearings, and three expire."""
+    series = replace(WIDER.series[0], last_day=TUESDAY, is_margined=is_margined)
+    tariff = with_underlying(WIDER, "Si", option_exchange_fee=30, option_clearing_fee=20)
+    call = series.isin(False, 90000 * PRICE_SCALE)
+    with closing(Rig(folder, replace(tariff, series=(series,)))) as rig:
+        trade_option(rig, call, 5, 1000)
+        for until, future, option in (("15:00", 90700, 900), ("19:10", 91000, 1200)):
+            request = OptChangeExpiration(mode=12, order_id=0, code="001", isin=call, amount=1)
+            rig.place("buyer", request)
+            fix_price(rig, future)
+            fix_price(rig, option, call)
+            rig.advance_to(until)
+        rig.advance_to("2026-03-03 15:00")
+        fix_price(rig, 89900)
+        rig.advance_to("19:10")
+        for day in (MONDAY, TUESDAY):
+            assert_equal_to_the_ledger(rig, read, day)
+
+    def of_buyer(name, columns, day=MONDAY):
+        return read(name, columns, client=BUYER, day=day)
+
+    assert of_buyer("o04", "id_deal vol price signs_sell") == [
+        "5000000001 5 1000.00000 -",
+        f"5000000002 1 0.00000 {0x24}",
+        f"0 1 0.00000 {0x24}",
+    ]
+    assert of_buyer("o04", "id_deal vol signs_sell", TUESDAY) == [f"0 3 {0x800084}"]
+    # Each is bought at the strike, and settles at 91,000.
+    assert (
+        of_buyer("f04", "id_deal price signs_buy fee_buy var_marg_b")
+        == [f"0 90000.00000 {0x24} 1.00 1000.00"] * 2
+    )
+    assert of_buyer("fpos", "isin pos_end pos_exec var_marg_d sbor") == ["Si-3.26 2 0 2000.00 2.00"]
+    closed = "pos_beg pos_end pos_exec pos_endcir"
+    assert of_buyer("opos", f"{closed} sbor sbor_ex sbor_cc") == ["0 3 2 0 2.50 1.50 1.00"]
+    assert read("opos", f"kod {closed} go", broker="Z9AA") == [
+        "Z9AA000 -3 0 0 -3 0.00",
+        "Z9AA001 -3 0 0 -3 0.00",
+    ]
+    assert of_buyer("oordlog", "n isin action") == [f"1 {call} 1", f"2 {call} 2"]
+    assert of_buyer("fordlog", "n") == []
+    assert of_buyer("f07", "contract volume") == ["RTS-3.26 0", "Si-3.26 0", "Si-6.26 0"]
+    return of_buyer
+
+
+def test_a_margined_option_from_trade_to_expiry(tmp_path, read):
+    of_buyer = live_an_option(tmp_path, read, is_margined=True)
+
+    # 5 * (1200 - 1000), and each exercise gives up 1,200
+    assert of_buyer("o04", "var_marg_b var_marg_s prem_buy") == [
+        "1000.00 - 0.00",
+        *["- -1200.00 -"] * 2,
+    ]
+    assert of_buyer("opos", "prem var_marg_p var_marg_d") == ["0.00 0.00 -1400.00"]
+    assert of_buyer("opos", "prem var_marg_p var_marg_d", TUESDAY) == ["0.00 -3600.00 0.00"]
+    assert of_buyer("mon", "var_marg prem fut_sbor opt_sbor pay") == ["600.00 0.00 2.00 2.50 0.00"]
+
+
+def test_a_premium_style_option_from_trade_to_expiry(tmp_path, read):
+    of_buyer = live_an_option(tmp_path, read, is_margined=False)
+
+    assert of_buyer("o04", "var_marg_b prem_buy prem_sell")[0] == "0.00 -5000.00 -"
+    assert of_buyer("opos", "prem var_marg_p var_marg_d go") == ["-5000.00 0.00 0.00 0.00"]
+    assert of_buyer("opos", "prem var_marg_p var_marg_d", TUESDAY) == ["0.00 0.00 0.00"]
+    assert of_buyer("mon", "var_marg prem opt_sbor pay") == ["2000.00 -5000.00 2.50 0.00"]
+
+
+def test_a_premium_keeps_the_dollar_rate_of_its_trade(tmp_path, read):
+    on_rts = replace(WIDER.series[0], future="RTS-3.26", min_step=PRICE_SCALE)
+    both = (on_rts, replace(on_rts, is_margined=False))
+    with closing(Rig(tmp_path, replace(in_dollars("USR"), series=both))) as rig:
+        administer(rig, SetUsdRate(rate="77"))
+        rig.advance_to("15:00")
+        for series in both:
+            trade_option(rig, series.isin(True, 110000 * PRICE_SCALE), 3, 2011)
+        fix_price(rig, 2500, on_rts.isin(True, 110000 * PRICE_SCALE))
+        administer(rig, SetUsdRate(rate="78.1234"))
+        rig.advance_to("19:00")
+        assert_equal_to_the_ledger(rig, read, MONDAY)
+
+    # k = 1.56247 at the clearing, so 3 * (3142.13 - 3906.18). It was 1.54 at the trade.
+    assert read("o04", "price_rur var_marg_s prem_sell", client=SELLER) == [
+        "3142.13 -2292.15 0.00",
+        "3096.94 0.00 9290.82",
+    ]
 
 
 def test_what_cannot_be_reported_is_named(rig, read):

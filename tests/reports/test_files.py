@@ -71,6 +71,7 @@ def test_only_days_that_are_missing_or_out_of_date_are_written(rig, tmp_path):
     assert update(tmp_path) == ([MONDAY, TUESDAY], [])
     assert BUYER in (monday / "f04_Q1DU.csv").read_text()
     assert (monday / "notes.txt").exists()
+    assert all((monday / f"{name}_Q1DU.csv").exists() for name in ("o04", "opos", "oordlog"))
 
     shutil.rmtree(monday)
     assert update(tmp_path) == ([MONDAY], [])

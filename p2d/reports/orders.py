@@ -1,6 +1,7 @@
-"""fordlog: every addition, fill and removal of the reader's orders in futures."""
+"""fordlog and oordlog: every addition, fill and removal of the reader's orders."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Final
 
 from p2d.reports.day import Day, Row, Session, select
@@ -20,7 +21,8 @@ from p2d.reports.layout import (
     year_first,
 )
 from p2d.reports.scope import Scope
-from p2d.reports.segments import FUTURES, Segment
+from p2d.reports.segments import FUTURES, OPTIONS, Segment
+from p2d.scheme.private import ORDER_DETAILS, ORDER_EVENTS
 from p2d.scheme.units import to_datetime
 
 COLUMNS: Final = {
@@ -76,10 +78,10 @@ _DETAILS: Final = """
 """
 
 
-def _fill(day: Day, scope: Scope) -> Iterator[Fields]:
+def _fill(segment: Segment, day: Day, scope: Scope) -> Iterator[Fields]:
     # Not from the day's terms: a contract may have had orders, and been removed before a clearing.
     isins = dict(day.connection.execute("SELECT isin_id, isin FROM p2d_contracts"))
-    events = (row for session in day.sessions for row in _events(day, session, FUTURES, scope))
+    events = (row for session in day.sessions for row in _events(day, session, segment, scope))
     for number, event in enumerate(events, 1):
         fields = {name: event[name] for name in _AS_STORED}
         moment = to_datetime(event["moment"]).replace(tzinfo=None)
@@ -95,15 +97,16 @@ def _fill(day: Day, scope: Scope) -> Iterator[Fields]:
 
 
 def _events(day: Day, session: Session, segment: Segment, scope: Scope) -> Iterator[Row]:
-    events, details = segment.order_events, segment.order_details
+    events, details = ORDER_EVENTS, ORDER_DETAILS
     archive = day.archive_of(events, session.end_rev - 1)
     for event in select(
         day.open(archive),
         f"SELECT events.*, {_DETAILS} FROM {events.sql_name} AS events"
         f" LEFT JOIN {details.sql_name} USING (id_ord) WHERE replRev > :after AND replRev < :before"
-        f" AND {scope.condition('client_code')} ORDER BY replRev",
+        f" AND isin_type = :kind AND {scope.condition('client_code')} ORDER BY replRev",
         after=session.first_rev,
         before=session.end_rev,
+        kind=segment.kind,
         prefix=scope.prefix,
     ):
         # An order that shared a commit with the clearing has its details with a later session's.
@@ -115,4 +118,5 @@ def _events(day: Day, session: Session, segment: Segment, scope: Scope) -> Itera
         yield event
 
 
-REPORT: Final = Report("fordlog", COLUMNS, _fill)
+FORDLOG: Final = Report("fordlog", COLUMNS, partial(_fill, FUTURES))
+OORDLOG: Final = Report("oordlog", COLUMNS, partial(_fill, OPTIONS))

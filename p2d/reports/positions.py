@@ -1,7 +1,8 @@
-"""fpos: each account's positions in futures, and what they earned and cost over the day."""
+"""fpos and opos: each account's positions, and what they earned and cost over the day."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Final
 
 from p2d.reports.day import Day, Session
@@ -13,18 +14,20 @@ from p2d.reports.layout import (
     ISIN,
     LEVELS,
     MONEY,
+    Column,
     Fields,
     Report,
     text,
+    within,
     year_first,
 )
 from p2d.reports.scope import Scope
-from p2d.reports.segments import FUTURES
+from p2d.reports.segments import FUTURES, OPTIONS, Segment
 from p2d.reports.terms import Terms, gain
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
-from p2d.scheme.flags import DEAL_EXPIRY
+from p2d.scheme.flags import DEAL_EXERCISE, DEAL_EXPIRY, DEAL_OPTION_EXPIRY
 
-COLUMNS: Final = {
+FUTURE_COLUMNS: Final = {
     "date": DATE,
     "kod": CODE,
     "account": text(2),
@@ -54,23 +57,53 @@ COLUMNS: Final = {
     "var_marg_d_settl_price": MONEY,
     "var_marg_d_swap_rate": MONEY,
 }
+OPTION_COLUMNS: Final = {
+    "date": DATE,
+    "kod": CODE,
+    "account": text(2),
+    "isin": ISIN,
+    "pos_beg": COUNT,
+    "pos_end": COUNT,
+    "prem": MONEY,
+    "sbor": MONEY,
+    "go": MONEY,
+    "pos_exec": COUNT,
+    "pos_endcir": COUNT,
+    "du": FLAG,
+    "sbor_exec": MONEY,
+    "sbor_nosys": MONEY,
+    "var_marg_p": MONEY,
+    "var_marg_d": MONEY,
+    "sbor_ex": MONEY,
+    "vat_ex": MONEY,
+    "sbor_cc": MONEY,
+    "vat_cc": MONEY,
+}
+
+# The column for the positions that each kind of technical deal closes.
+_CLOSINGS: Final = {
+    FUTURES.kind: {DEAL_EXPIRY: "pos_exec"},
+    OPTIONS.kind: {DEAL_EXERCISE: "pos_exec", DEAL_OPTION_EXPIRY: "pos_endcir"},
+}
 
 _Key = tuple[str, str]  # an account, and an `isin`
 
 
-def _fill(day: Day, scope: Scope) -> Iterator[Fields]:
+def _fill(
+    segment: Segment, columns: Mapping[str, Column], day: Day, scope: Scope
+) -> Iterator[Fields]:
     levels: dict[str, str] = {}
     totals: defaultdict[_Key, Counter[str]] = defaultdict(Counter)
     for session in day.sessions:
-        contracts = day.terms(session, FUTURES)
+        contracts = day.terms(session, segment)
         gross: Counter[_Key] = Counter()
-        for row in day.results(session, FUTURES.positions, scope):
+        for row in day.results(session, segment.positions, scope):
             terms, code, isin = contracts[row["isin_id"]], row["client_code"], row["isin"]
             levels[code] = LEVELS[row["account"]]
             total = totals[code, isin]
             total.setdefault("pos_beg", row["pos_beg"])
             total["pos_end"] = row["pos_end"]
-            total["go_netto"] = _deposit(terms, row["pos_end"])
+            total["go"] = total["go_netto"] = _deposit(terms, row["pos_end"])
             held = row["pos_beg"] * gain(terms, terms["opening_price"])
             total.update(var_marg_p=held, var_marg_d=row["vm"] - held)
             total.update(sbor=row["fee"], sbor_ex=row["fee_ex"], sbor_cc=row["fee_cc"])
@@ -79,11 +112,12 @@ def _fill(day: Day, scope: Scope) -> Iterator[Fields]:
         for key, amount in gross.items():
             if key in totals:
                 totals[key]["go_brutto"] = amount
-        for key, quantity in _executed(day, session, scope):
-            if key in totals:
-                totals[key]["pos_exec"] += quantity
+        for client, isin_id, column, amount in _flows(day, session, segment, scope):
+            for code in _chain(client):
+                if (key := (code, contracts[isin_id]["isin"])) in totals:
+                    totals[key][column] += amount
     for (code, isin), total in sorted(totals.items()):
-        yield {
+        fields: Fields = {
             "date": year_first(day.date_ns),
             "kod": code,
             "account": levels[code],
@@ -92,23 +126,33 @@ def _fill(day: Day, scope: Scope) -> Iterator[Fields]:
             "var_marg_p_settl_price": total["var_marg_p"],
             "var_marg_d_settl_price": total["var_marg_d"],
         }
+        yield within(columns, fields)
 
 
 def _deposit(terms: Terms, quantity: int) -> int:
     return abs(quantity) * int(terms["next_buy_deposit" if quantity > 0 else "next_sell_deposit"])
 
 
-def _executed(day: Day, session: Session, scope: Scope) -> Iterator[tuple[_Key, int]]:
-    """The positions that expiry closed: a long one by a sale to the clearing centre."""
-    contracts = day.terms(session, FUTURES)
-    for deal in day.deals(session, FUTURES, scope, f"status_buy = {DEAL_EXPIRY}"):
+def _flows(
+    day: Day, session: Session, segment: Segment, scope: Scope
+) -> Iterator[tuple[str, int, str, int]]:
+    """What the clearing's results lack: a client, an `isin_id`, a column, and what to add to it."""
+    closings = _CLOSINGS[segment.kind]
+    for deal in day.deals(
+        session, segment, scope, f"status_buy IN ({', '.join(map(str, closings))})"
+    ):
+        # A long position is closed by a sale to the clearing centre.
         quantity = deal["amount"] if deal["code_sell"] else -deal["amount"]
-        for code in _chain(deal["code_sell"] or deal["code_buy"]):
-            yield (code, contracts[deal["isin_id"]]["isin"]), quantity
+        client = deal["code_sell"] or deal["code_buy"]
+        yield client, deal["isin_id"], closings[deal["status_buy"]], quantity
+    if segment is OPTIONS:
+        for entry in day.premiums(session, scope):
+            yield entry["account"], entry["isin_id"], "prem", entry["amount"]
 
 
 def _chain(client: str) -> tuple[str, str, str]:
     return client, broker_account(client[:BROKER_CODE_LENGTH]), client[:FIRM_CODE_LENGTH]
 
 
-REPORT: Final = Report("fpos", COLUMNS, _fill)
+FPOS: Final = Report("fpos", FUTURE_COLUMNS, partial(_fill, FUTURES, FUTURE_COLUMNS))
+OPOS: Final = Report("opos", OPTION_COLUMNS, partial(_fill, OPTIONS, OPTION_COLUMNS))
