@@ -22,13 +22,21 @@ def import_file(
     against: Annotated[
         str, typer.Option(metavar="CLIENT", help="Takes what opening positions leave over.")
     ] = "",
+    any_price: Annotated[
+        bool, typer.Option("--any-price", help="Open positions even far from the settlement price.")
+    ] = False,
+    all_new: Annotated[
+        bool, typer.Option("--new", help="Book deposits even if they resemble earlier ones.")
+    ] = False,
     home: HomeOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
     """Import contracts, accounts, deposits or opening positions. Doing it twice does no harm."""
     from p2d.tools import importing as tool  # here, so that the other commands start fast
 
-    outcome = tool.import_file(Home(home), file, dry_run=dry_run, against=against)
+    outcome = tool.import_file(
+        Home(home), file, dry_run=dry_run, against=against, any_price=any_price, all_new=all_new
+    )
     if as_json:
         output.print_json(asdict(outcome))
         return

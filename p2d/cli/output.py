@@ -7,6 +7,8 @@ from datetime import datetime
 from decimal import Decimal
 from itertools import chain, islice
 
+from p2d.formats.escaping import escape
+
 # Columns are sized by this many rows, so that a long result can be printed as it is read.
 _ROWS_TO_MEASURE = 1000
 
@@ -16,10 +18,7 @@ def printable(value: object) -> str:
         return ""
     if isinstance(value, Decimal | datetime | bytes):
         return _plain(value)
-    text = str(value)
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+    return escape(str(value))
 
 
 def print_json(value: object) -> None:

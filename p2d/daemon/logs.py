@@ -5,6 +5,8 @@ import os
 import sys
 from typing import Final
 
+from p2d.formats.escaping import escape
+
 _PRIORITIES: Final = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
 
 
@@ -17,8 +19,7 @@ class OneLine(logging.Formatter):
         self._is_for_journal = is_for_journal
 
     def format(self, record: logging.LogRecord) -> str:
-        text = super().format(record)
-        line = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+        line = escape(super().format(record))
         return f"<{_PRIORITIES.get(record.levelno, 7)}>{line}" if self._is_for_journal else line
 
 

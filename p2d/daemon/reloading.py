@@ -1,4 +1,7 @@
-"""Applying refdata/ while the daemon runs: checked in full, and then whole or not at all."""
+"""Applying refdata/ while the daemon runs: checked in full, and then whole or not at all.
+
+Only blocks are taken from refused files, since keeping a login out cannot wait for their repair.
+"""
 
 import asyncio
 import logging
@@ -8,11 +11,12 @@ from pathlib import Path
 from typing import Any, Final
 
 import watchfiles
+from msgspec.structs import replace
 
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats import changes
 from p2d.formats.errors import FileError
-from p2d.formats.refdata import read_definitions, read_password_hashes
+from p2d.formats.refdata import read_blocked, read_definitions, read_password_hashes
 from p2d.home import Home
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.scheme.definitions import Definitions
@@ -59,6 +63,13 @@ class Reloader:
         self._applied: list[str] = []
         self._applied_at: str | None = None
         self.refused: str | None = None
+        self._blocked: list[str] = []  # by the refused files, and kept out all the same
+
+    def warning(self) -> str | None:
+        if self.refused is None:
+            return None
+        blocks = f"; its blocks hold: {', '.join(_shortened(self._blocked))}" * bool(self._blocked)
+        return f"refdata was refused, and the daemon would not start on it: {self.refused}{blocks}"
 
     def report(self) -> dict[str, Any]:
         return {
@@ -82,19 +93,43 @@ class Reloader:
             await self._look()
 
     async def reload(self) -> dict[str, Any]:
-        """Return the report, in which `applied` is what this very call applied."""
+        """Return the report, in which `applied` is what this very call applied.
+
+        It also has `blocked`: if the files are refused, the logins that they keep out even so.
+        """
         async with self._one_at_a_time:
-            applied = []
             try:
                 new = await self._read()
-                while self._sequencer.exchange.is_behind:
-                    await asyncio.sleep(_CATCH_UP_SECONDS)
+                await self._catch_up()
                 applied = self._apply(new)
-                self.refused = None
+                self.refused, self._blocked = None, []
             except (FileError, DefinitionConflict) as error:
+                applied = await self._apply_blocks()
                 self.refused = str(error)
-                log.error("refdata was refused, and nothing has changed: %s", error)
-            return self.report() | {"applied": applied}
+                outcome = "only its blocks were applied" if applied else "nothing has changed"
+                log.error("refdata was refused, and %s: %s", outcome, error)
+            return self.report() | {"applied": applied, "blocked": self._blocked}
+
+    async def _catch_up(self) -> None:
+        while self._sequencer.exchange.is_behind:
+            await asyncio.sleep(_CATCH_UP_SECONDS)
+
+    async def _apply_blocks(self) -> list[str]:
+        old = self._in_force.definitions
+        try:
+            names = await asyncio.to_thread(read_blocked, self._home.refdata)
+            new = [each for each in old.logins if each.name in names and not each.is_blocked]
+            if new:
+                logins = (replace(x, is_blocked=True) if x in new else x for x in old.logins)
+                definitions = replace(old, logins=tuple(logins))
+                await self._catch_up()
+                self._redefine(definitions)
+                self._in_force.definitions = definitions
+        except (FileError, DefinitionConflict):
+            self._blocked = []
+            return []
+        self._blocked = sorted(names)
+        return self._announce([f"blocked login {each.name}" for each in new])
 
     async def _read(self) -> Refdata:
         """Files that changed while they were read may be half of one save and half of another."""
@@ -124,9 +159,12 @@ class Reloader:
         applied = changes.describe(old.definitions, new.definitions)
         if applied:
             self._redefine(new.definitions)
-        applied = _shortened(applied + changes.describe_passwords(old.hashes, new.hashes))
         self._gatekeeper.replace(new.hashes)
         self._in_force = new
+        return self._announce(applied + changes.describe_passwords(old.hashes, new.hashes))
+
+    def _announce(self, applied: list[str]) -> list[str]:
+        applied = _shortened(applied)
         if applied:
             self._applied = applied
             self._applied_at = to_datetime(self._sequencer.exchange.now_ns).isoformat()

@@ -225,9 +225,8 @@ class Daemon:
 
     def _status(self) -> dict[str, Any]:
         database_bytes, wal_bytes = self._database.sizes()
-        refused = self._reloader.refused
         warnings = [
-            refused and f"refdata was refused, and the daemon would not start on it: {refused}",
+            self._reloader.warning(),
             self._doors.failure,
             self._reporter.failure,
             *self._housekeeper.warnings(),

@@ -85,11 +85,14 @@ def underlying_row(underlying: UnderlyingDefinition) -> tuple[object, ...]:
     )
 
 
-def read_future(line: Line, underlyings: Mapping[str, UnderlyingDefinition]) -> FutureDefinition:
+def read_future(
+    line: Line, underlyings: Mapping[str, UnderlyingDefinition], isin_id: int | None = None
+) -> FutureDefinition:
+    """`isin_id` stands in for the row's own."""
     isin = line.code("isin", *_SYMBOL)
     future = FutureDefinition(
         isin=isin,
-        isin_id=line.number("isin_id", 0, 1, MAX_I4),
+        isin_id=isin_id or line.number("isin_id", 0, 1, MAX_I4),
         underlying=line.code("code_vcb", *_SYMBOL),
         min_step=line.number("min_step", PRICE_PLACES, 1, MAX_PRICE),
         step_price=line.number("step_price", PRICE_PLACES, 1, MAX_PRICE),

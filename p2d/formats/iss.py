@@ -5,13 +5,14 @@ import io
 import json
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import date, datetime
-from decimal import ROUND_HALF_UP, Decimal
+from datetime import date
+from decimal import ROUND_HALF_UP
 from pathlib import Path
 from typing import Final, NamedTuple
 
+from p2d.formats.cells import Number, trim
 from p2d.formats.errors import FileError
+from p2d.formats.lines import Habits, Line
 from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES
 
 _BLOCK: Final = "securities"
@@ -19,7 +20,11 @@ _BLOCK_LINE: Final = re.compile(rf'^"?{_BLOCK}"?[;,\t ]*\r?$', re.MULTILINE | re
 _HEADER_LINE: Final = re.compile(r"^.*\b(SECID|SHORTNAME)\b.*", re.MULTILINE | re.IGNORECASE)
 _REQUIRED: Final = ("SHORTNAME", "MINSTEP", "STEPPRICE", "LASTTRADEDATE")
 _PRICES: Final = ("PREVSETTLEPRICE", "LASTSETTLEPRICE", "PREVPRICE")  # the best first
-_NUMBER: Final = re.compile(r"-?\d{1,18}(\.\d{1,30})?([eE][-+]?\d\d?)?", re.ASCII)
+_NUMBERS: Final = (
+    *("MINSTEP", "STEPPRICE", "HIGHLIMIT", "LOWLIMIT", "INITIALMARGIN", "LOTVOLUME"),
+    *("BUYSELLFEE", "SCALPERFEE", *_PRICES),
+)
+_LAST_DAY: Final = "LASTTRADEDATE"
 _MAX_NAME: Final = 75
 
 
@@ -48,34 +53,41 @@ def is_list(text: str) -> bool:
 
 def read_contracts(path: Path, text: str) -> list[Contract]:
     read = _json_block if text.lstrip().startswith("{") else _csv_block
-    names, rows = read(path, text)
+    names, rows, delimiter = read(path, text)
     columns = [name.upper() for name in names]
     if "OPTIONTYPE" in columns or "STRIKE" in columns:
         raise FileError(path, None, "this is a list of options, and only futures can be imported")
     for column in _REQUIRED:
         if column not in columns:
             raise FileError(path, None, f"the block {_BLOCK} lacks the column {column}")
+    records = [dict(zip(columns, cells, strict=False)) for _, cells in rows]
+    habits = Habits(records, delimiter, _NUMBERS, (_LAST_DAY,))
     contracts: dict[str, Contract] = {}
-    for number, (line, cells) in enumerate(rows, 1):
+    for number, ((place, cells), record) in enumerate(zip(rows, records, strict=True), 1):
+        line = Line(path, place, record, habits)
         try:
             if len(cells) < len(columns) or any(cells[len(columns) :]):
-                raise ValueError(f"{len(cells)} cells under {len(columns)} columns")
-            contract = _contract(dict(zip(columns, cells, strict=False)))
+                raise line.error(f"{len(cells)} cells under {len(columns)} columns")
+            contract = _contract(line, record)
             if contracts.setdefault(contract.isin, contract) != contract:
-                raise ValueError(f"{contract.isin} is listed twice, on different terms")
-        except ValueError as error:
-            where = "" if line else f"row {number} of {_BLOCK}: "
-            raise FileError(path, line, f"{where}{error}") from None
+                raise line.error(f"{contract.isin} is listed twice, on different terms")
+        except FileError as error:
+            if place:
+                raise
+            raise FileError(path, None, f"row {number} of {_BLOCK}: {error.cause}") from None
     return list(contracts.values())
 
 
-_Block = tuple[Sequence[str], Sequence[tuple[int | None, list[str]]]]
+class _Block(NamedTuple):
+    names: Sequence[str]
+    rows: Sequence[tuple[int, list[str]]]  # each with its line, which is 0 in JSON
+    delimiter: str
 
 
 def _json_block(path: Path, text: str) -> _Block:
     try:
         # Numbers stay text, so that no digit is lost to a float.
-        document = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+        document = json.loads(text, parse_float=Number, parse_int=Number, parse_constant=str)
     except json.JSONDecodeError as error:
         raise FileError(path, error.lineno, f"broken JSON: {error.msg}") from None
     except RecursionError:
@@ -84,53 +96,61 @@ def _json_block(path: Path, text: str) -> _Block:
         case {"columns": list(columns), "data": list(data)} if all(
             isinstance(row, list) for row in data
         ):
-            rows = [["" if cell is None else str(cell).strip() for cell in row] for row in data]
-            return [str(name) for name in columns], [(None, row) for row in rows]
+            rows = [(0, list(map(_json_cell, row))) for row in data]
+            return _Block([str(name) for name in columns], rows, ",")
     raise FileError(path, None, f"not an ISS list: no block {_BLOCK} with columns and data")
 
 
+def _json_cell(cell: object) -> str:
+    if isinstance(cell, Number):
+        return cell
+    return "" if cell is None else trim(str(cell))
+
+
 def _csv_block(path: Path, text: str) -> _Block:
+    header = _HEADER_LINE.search(text)
+    delimiter = max(";,\t", key=(header[0] if header else "").count)
     table = []
     block = ""
-    for line, cells in _csv_rows(path, text):
+    for line, cells in _csv_rows(path, text, delimiter):
         if not any(cells[1:]) and re.fullmatch(r"[a-z_.]+", cells[0]):
             block = cells[0]
         elif block == _BLOCK:
             table.append((line, cells))
     if not table:
         raise FileError(path, None, f"the block {_BLOCK} has no header")
-    return table[0][1], table[1:]
+    return _Block(table[0][1], table[1:], delimiter)
 
 
-def _csv_rows(path: Path, text: str) -> Iterator[tuple[int, list[str]]]:
-    header = _HEADER_LINE.search(text)
-    delimiter = max(";,\t", key=(header[0] if header else "").count)
+def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
     try:
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
+            if any(cells := list(map(trim, row))):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise FileError(path, reader.line_num, f"broken CSV: {error}; check the quotes") from None
 
 
-def _contract(cells: dict[str, str]) -> Contract:
+def _contract(line: Line, cells: dict[str, str]) -> Contract:
     def number(column: str, places: int = PRICE_PLACES) -> int | None:
-        return _scaled(column, cells.get(column, ""), places)
+        if not line.has(column):
+            return None
+        return int(line.decimal(column, places).scaleb(places).to_integral_value(ROUND_HALF_UP))
 
-    isin = cells["SHORTNAME"] or cells.get("SECID", "")
+    isin = str(cells["SHORTNAME"] or cells.get("SECID", ""))
     if not isin:
-        raise ValueError("SHORTNAME is empty")
+        raise line.error("SHORTNAME is empty")
     min_step = number("MINSTEP")
     if min_step and number("MINSTEP", 2 * PRICE_PLACES) != min_step * 10**PRICE_PLACES:
         min_step = None  # A rounded step would be another contract.
     price = next((each for each in map(number, _PRICES) if each and each > 0), None)
     return Contract(
         isin=isin,
-        short_isin=cells.get("SECID", ""),
+        short_isin=str(cells.get("SECID", "")),
         name=" ".join(cells.get("SECNAME", "").split())[:_MAX_NAME].rstrip(),
-        underlying=cells.get("ASSETCODE", ""),
-        last_day=_day(cells["LASTTRADEDATE"]),
+        underlying=str(cells.get("ASSETCODE", "")),
+        last_day=None if cells[_LAST_DAY] in ("", "0000-00-00") else line.day(_LAST_DAY),
         min_step=min_step,
         step_price=number("STEPPRICE"),
         settlement_price=price,
@@ -150,21 +170,3 @@ def _limit(high: int | None, low: int | None, price: int | None, step: int | Non
     are_prices = high > low and 2 * high > price
     width = high - low if are_prices else high + low
     return max(width // 2 // step, 1) * step
-
-
-def _scaled(column: str, cell: str, places: int) -> int | None:
-    if not cell:
-        return None
-    plain = "".join(cell.split()).replace(",", ".")
-    if not _NUMBER.fullmatch(plain):
-        raise ValueError(f"{column} must be a number, not {cell!r}")
-    return int(Decimal(plain).scaleb(places).to_integral_value(ROUND_HALF_UP))
-
-
-def _day(cell: str) -> date | None:
-    if cell in ("", "0000-00-00"):
-        return None
-    for form in ("%Y-%m-%d", "%d.%m.%Y"):
-        with suppress(ValueError):
-            return datetime.strptime(cell, form).date()
-    raise ValueError(f"LASTTRADEDATE must be a date such as 2026-03-19, not {cell!r}")

@@ -1,8 +1,9 @@
 """A table's row, read into typed cells."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Final, TypeVar
@@ -16,20 +17,44 @@ from p2d.scheme.units import parse_scaled, to_text
 WordT = TypeVar("WordT", bound=str)
 
 _CONTROL_CHARACTER: Final = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_DECIMAL: Final = re.compile(r"-?\d{1,18}(\.\d+)?([eE][-+]?\d\d?)?", re.ASCII)
 _FLAGS: Final = {
     **dict.fromkeys(("yes", "true", "да", "истина"), True),
     **dict.fromkeys(("no", "false", "нет", "ложь"), False),
 }
 _CODE_LENGTHS: Final = (FIRM_CODE_LENGTH, BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH)
 _YEARS: Final = range(2000, 2101)
+# Only these show how a file writes numbers and dates. A comment such as 12.03 shows nothing.
+NUMBER_COLUMNS: Final = frozenset(
+    {
+        *("amount", "position", "price", "opening_money", "depth", "trading_rate", "other_rate"),
+        *("exchange_fee", "clearing_fee", "option_exchange_fee", "option_clearing_fee"),
+        *("rfs_min_amount", "volat_num", "points_num", "somc", "isin_id", "min_step"),
+        *("step_price", "step_price_usd", "settlement_price", "limit", "deposit", "sell_deposit"),
+        *("lot_volume", "spread_coefficient", "strike_step", "strikes_each_side", "volatility"),
+        *("b", "c", "d", "e", "s", "volat_min", "volat_max", "volat_range", "first_isin_id"),
+    }
+)
+DAY_COLUMNS: Final = frozenset({"date", "first_day", "last_day"})
 
 
 class Habits:
     """What a whole file shows of how it was saved. Looked at only when a cell is ambiguous."""
 
-    def __init__(self, rows: Sequence[dict[str, str]], delimiter: str) -> None:
+    def __init__(
+        self,
+        rows: Sequence[dict[str, str]],
+        delimiter: str,
+        number_columns: Container[str] = NUMBER_COLUMNS,
+        day_columns: Container[str] = DAY_COLUMNS,
+    ) -> None:
         self.delimiter = delimiter
         self._rows = rows
+        self._number_columns = number_columns
+        self._day_columns = day_columns
+
+    def _among(self, names: Container[str]) -> list[list[str]]:
+        return [cells for name, cells in self._columns.items() if name in names]
 
     @cached_property
     def _columns(self) -> dict[str, list[str]]:
@@ -44,11 +69,11 @@ class Habits:
 
     @cached_property
     def decimal_marks(self) -> set[str]:
-        return set().union(*map(numbers.decimal_marks, self._columns.values()))
+        return set().union(*map(numbers.decimal_marks, self._among(self._number_columns)))
 
     @cached_property
     def date_orders(self) -> set[str]:
-        return set().union(*map(dates.orders, self._columns.values()))
+        return set().union(*map(dates.orders, self._among(self._day_columns)))
 
     @cached_property
     def ungrouped_columns(self) -> set[str]:
@@ -70,8 +95,23 @@ class Line:
         self._habits = habits
         self._cells = cells
 
-    def error(self, cause: str) -> FileError:
-        return FileError(self._path, self.line_number, cause)
+    def error(self, cause: str, earlier_line: int = 0) -> FileError:
+        return FileError(self._path, self.line_number, cause, earlier_line)
+
+    def over(self, columns: Sequence[Sequence[str]], row: Sequence[object]) -> "Line":
+        """With its empty cells taken from a row that p2d would write under these columns."""
+        names = (name for group in columns for name in group)
+        cells: dict[str, str] = {
+            name: Number(cell) if isinstance(cell, Number | int) else Text(cell)
+            for name, cell in zip(names, row, strict=True)
+        }
+        cells |= {name: cell for name, cell in self._cells.items() if cell}
+        return Line(self._path, self.line_number, cells, self._habits)
+
+    def as_written(self) -> dict[str, str]:
+        """Its cells, such that a sheet written from them reads as this one does."""
+        cells = self._cells.items()
+        return {name: c if isinstance(c, Text) else Number(c) for name, c in cells if name}
 
     def has(self, column: str) -> bool:
         return bool(self._cells.get(column))
@@ -170,6 +210,14 @@ class Line:
             bounds = f"{to_text(lowest, places)} to {to_text(highest, places)}"
             raise self.error(f"{column} must be from {bounds}, not {value}")
         return scaled
+
+    def decimal(self, column: str, places: int) -> Decimal:
+        """With all its decimals, though the column is expected to have only `places`."""
+        value = self.text(column, 60)
+        plain = self._plain_number(column, value, places)
+        if not _DECIMAL.fullmatch(plain):
+            raise self.error(f"{column} must be a number, not {value!r}")
+        return Decimal(plain)
 
     def _plain_number(self, column: str, value: str, places: int) -> str:
         if value.isdigit() or not self.has(column) or isinstance(self._cells[column], Number):

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Final, NamedTuple, TypeVar
@@ -10,6 +11,7 @@ from typing import Final, NamedTuple, TypeVar
 import argon2
 
 from p2d.formats import instruments, logins, series
+from p2d.formats.errors import FileError
 from p2d.formats.sheets import (
     ACCOUNT_PARTS,
     Columns,
@@ -35,7 +37,7 @@ from p2d.scheme.units import MONEY_PLACES
 T = TypeVar("T")
 
 # Each file's required columns, then its optional ones.
-_ACCOUNTS: Final = ("code",), ("name", "tax_number", "rts_code", "opening_money")
+ACCOUNTS: Final = ("code",), ("name", "tax_number", "rts_code", "opening_money")
 _CALENDAR: Final = ("date", "trading"), ()
 _PASSWORDS: Final = ("login", "hash"), ()
 
@@ -58,12 +60,12 @@ def read_definitions(folder: Path) -> Definitions:
         isin="isin",
         isin_id="isin_id",
     )
-    account_lines = _read_with_accounts(folder / "accounts.csv", _ACCOUNTS)
-    code_by_line = _account_codes(account_lines)
+    account_lines = _read_with_accounts(folder / "accounts.csv", ACCOUNTS)
+    code_by_line = account_codes(account_lines)
     codes = set(code_by_line.values())
     accounts = _unique(
         account_lines,
-        lambda line: _account(line, code_by_line[line], codes),
+        lambda line: read_account(line, code_by_line[line], codes),
         code="code",
         rts_code="rts_code",
     )
@@ -99,6 +101,33 @@ def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, st
     return hashes
 
 
+def read_blocked(folder: Path) -> set[str]:
+    """The logins that logins.csv blocks, whatever else is wrong in it or in the other files."""
+    names = set()
+    for line in _read_with_accounts(folder / "logins.csv", logins.LOGINS):
+        with suppress(FileError):
+            if line.flag("blocked", "no"):
+                names.add(line.text("login", 1000))
+    return names
+
+
+def write_block(folder: Path, name: str) -> bool:
+    """Set one cell of logins.csv, and judge no other. Return whether it had to change."""
+    path = folder / "logins.csv"
+    rows = [line.as_written() for line in _read_with_accounts(path, logins.LOGINS)]
+    own = [row for row in rows if row["login"] == name]
+    if not own:
+        raise FileError(path, None, f"there is no login {name!r}")
+    if name in read_blocked(folder):
+        return False
+    for row in own:
+        row["blocked"] = yes_or_no(True)
+    header = list(own[0])
+    cells = ([row.get(column, "") for column in header] for row in rows)
+    write_sheet(path.resolve(), header, cells, mode=None)
+    return True
+
+
 def write_password_hashes(folder: Path, hashes: Mapping[str, str]) -> None:
     write_sheet(folder / "passwords.csv", _PASSWORDS[0], hashes.items(), mode=0o600)
 
@@ -109,7 +138,7 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
         ("underlyings", instruments.UNDERLYINGS, underlyings),
         ("futures", instruments.FUTURES, map(instruments.future_row, definitions.futures)),
         ("series", series.SERIES, map(series.series_row, definitions.series)),
-        ("accounts", _ACCOUNTS, map(_account_row, definitions.accounts)),
+        ("accounts", ACCOUNTS, map(account_row, definitions.accounts)),
         ("logins", logins.LOGINS, map(logins.login_row, definitions.logins)),
         ("calendar", _CALENDAR, _calendar_rows(definitions)),
     ):
@@ -126,7 +155,7 @@ def _unique(lines: list[Line], parse: Callable[[Line], T], **columns: str) -> tu
             value = getattr(parsed[-1], attribute)
             first = seen.setdefault((column, value), line.line_number)
             if value and first != line.line_number:
-                raise line.error(f"{column} {value} is already defined on line {first}")
+                raise line.error(f"{column} {value} is already defined", first)
     return tuple(parsed)
 
 
@@ -158,10 +187,10 @@ def _parent(code: str) -> str:
     return code[: BROKER_CODE_LENGTH if len(code) == CLIENT_CODE_LENGTH else FIRM_CODE_LENGTH]
 
 
-def _account_codes(lines: list[Line]) -> dict[Line, str]:
+def account_codes(lines: Sequence[Line], known: Iterable[str] = ()) -> dict[Line, str]:
     """A code that lost its zeros is known by its parent, so the shortest are read first."""
     codes: dict[Line, str] = {}
-    seen: set[str] = set()
+    seen = set(known)
 
     def fits(code: str) -> bool:
         return len(code) == FIRM_CODE_LENGTH or _parent(code) in seen
@@ -176,7 +205,7 @@ def _account_codes(lines: list[Line]) -> dict[Line, str]:
     return codes
 
 
-def _account(line: Line, code: str, codes: Container[str]) -> AccountDefinition:
+def read_account(line: Line, code: str, codes: Container[str]) -> AccountDefinition:
     parent = _parent(code)
     if parent not in codes:
         raise line.error(f"{code} belongs to {parent}, which is not defined")
@@ -202,6 +231,6 @@ def _account(line: Line, code: str, codes: Container[str]) -> AccountDefinition:
     )
 
 
-def _account_row(account: AccountDefinition) -> tuple[object, ...]:
+def account_row(account: AccountDefinition) -> tuple[object, ...]:
     money = number_cell(account.opening_money, MONEY_PLACES)
     return (account.code, account.name, account.tax_number, account.rts_code, money)

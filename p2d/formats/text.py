@@ -1,7 +1,7 @@
 """Reading and writing small text files."""
 
 import os
-from contextlib import suppress
+import stat
 from pathlib import Path
 from typing import Final
 
@@ -26,22 +26,42 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def write_text(path: Path, text: str, mode: int = 0o644) -> None:
-    """Replace a file in one step, so that no reader or crash sees half of it."""
+def write_text(path: Path, text: str, mode: int | None = 0o644) -> None:
+    write_bytes(path, text.encode(), mode)
+
+
+def write_bytes(path: Path, data: bytes, mode: int | None = None) -> None:
+    """Replace a file in one step, so that no reader or crash sees half of it.
+
+    Without a `mode` it is an edit, which must keep the owner and mode that give the daemon access.
+    """
+    old = path.stat() if path.exists() else None
     draft = path.with_name(f".{path.name}.new")
     draft.unlink(missing_ok=True)
-    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
-    with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
-        # Or else a password set with sudo would leave a file that the daemon cannot read.
-        with suppress(FileNotFoundError, PermissionError):
-            old = path.stat()
-            os.fchown(descriptor, old.st_uid, old.st_gid)
-        file.write(text)
-        file.flush()
-        os.fsync(descriptor)
-    draft.replace(path)
+    first_mode = mode or (0o600 if old else 0o644)
+    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, first_mode)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            if old is not None:
+                _inherit(path, old, descriptor, is_edit=mode is None)
+            file.write(data)
+            file.flush()
+            os.fsync(descriptor)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)
     finally:
         os.close(folder)
+
+
+def _inherit(path: Path, old: os.stat_result, descriptor: int, is_edit: bool) -> None:
+    try:
+        os.fchown(descriptor, old.st_uid, old.st_gid)
+    except PermissionError:
+        if is_edit:
+            raise FileError(path, None, "it would change hands; run this as its owner") from None
+    if is_edit:
+        os.fchmod(descriptor, stat.S_IMODE(old.st_mode))

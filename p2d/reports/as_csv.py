@@ -8,6 +8,8 @@ from p2d.reports.layout import Cell, Report, spelled
 
 # What a spreadsheet would run. An apostrophe counts too, so that dropping one undoes the guard.
 _needs_guard: Final = re.compile(r"['\t\r\n]|\s*[=+\-@]").match
+# One that splits on commas or tabs sees no quotes mid-line, so its cells may start inside the text.
+_guard_inside: Final = re.compile(r"""(?<=[,\t\r\n])(?='|(?:"|[^\S\t\r\n])*[=+\-@])""").sub
 _needs_quotes: Final = re.compile(r'[;"\r\n]').search
 
 
@@ -22,6 +24,7 @@ def write(report: Report, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
 
 
 def _text(text: str) -> str:
+    text = _guard_inside("'", text)
     if _needs_guard(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _needs_quotes(text) else text

@@ -1,8 +1,5 @@
 """Editing refdata/ for a command: checked in full, applied by the daemon, or else put back."""
 
-import os
-import re
-import stat
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -13,15 +10,15 @@ from p2d.client.blocking import Gateway, connect
 from p2d.client.errors import ConnectionFailed
 from p2d.formats import changes, refdata
 from p2d.formats.errors import FileError
+from p2d.formats.text import write_bytes
 from p2d.home import Home, HomeError
 from p2d.scheme.commands.admin import Reload
 from p2d.scheme.definitions import OPERATOR, Definitions
-from p2d.storage.packing import sync
 
 # A reload waits for every clearing that an advance of the clock has left to run.
 _TIMEOUT_SECONDS: Final = 600.0
 # Each after those that it refers to, so that a crash between two leaves a folder that reads.
-_PARTS: Final = ("underlyings", "futures", "accounts", "logins")
+_PARTS: Final = ("underlyings", "futures", "series", "accounts", "logins")
 
 
 class InvalidDefinition(HomeError):
@@ -37,6 +34,7 @@ class Saved(NamedTuple):
     changes: list[str]
     waiting: list[str]  # for a main clearing
     is_applied: bool  # False if the daemon is stopped
+    refused: str | None = None  # why the daemon has applied only a block
 
 
 class Editor:
@@ -62,14 +60,16 @@ class Editor:
         changed = changes.describe(self.definitions, definitions)
         changed += changes.describe_passwords(self.hashes, hashes)
         files = self._changed_files(definitions, hashes) if changed else {}
+        if dry_run or self.daemon is None:
+            self._check_against_file(definitions)
         if dry_run:
             return Saved(changed, [], False)
         with ExitStack() as undo:
             undo.callback(self._reload)  # or the daemon would go on warning of the refusal
             for path, data in files.items():
-                old = path.read_bytes()
-                _replace(path, data)
-                undo.callback(_replace, path, old)
+                old = path.read_bytes() if path.exists() else None
+                write_bytes(path, data)
+                undo.callback(_put_back, path, old)
             # If no answer comes, the daemon may have applied the files, so they must stay.
             on_refusal = undo.pop_all()
         refused, waiting = self._reload()
@@ -78,6 +78,12 @@ class Editor:
             raise HomeError(f"the daemon refused, and nothing was changed: {refused}")
         self.definitions, self.hashes = definitions, hashes
         return Saved(changed, waiting, self.daemon is not None)
+
+    def _check_against_file(self, definitions: Definitions) -> None:
+        from p2d.daemon.preflight import find_conflict  # The engine is slow to load.
+
+        if conflict := find_conflict(self.home, definitions):
+            raise HomeError(f"the daemon would refuse, and nothing was changed: {conflict}")
 
     def _reload(self) -> tuple[str | None, list[str]]:
         if self.daemon is None:
@@ -98,7 +104,7 @@ class Editor:
             try:
                 read_back = refdata.read_definitions(drafts)
             except FileError as error:
-                raise _invalid(error, drafts) from None
+                raise _invalid(error) from None
             if altered := changes.describe(new, read_back):
                 raise HomeError(f"a value would not be read back as it was given: {altered[0]}")
             return {
@@ -109,10 +115,30 @@ class Editor:
 
 @contextmanager
 def edit(home: Home) -> Iterator[Editor]:
+    with _locked(home) as daemon:
+        yield Editor(home, daemon)
+
+
+def block(home: Home, name: str) -> Saved:
+    """Unlike other edits, it needs only logins.csv, and stays if the daemon refuses the rest."""
+    done = f"blocked login {name}"
+    with _locked(home) as daemon:
+        changed = [done] if refdata.write_block(home.refdata, name) else []
+        if daemon is None:
+            return Saved(changed, [], False)
+        reply = daemon.call(Reload())
+    if reply.code or (reply.report["refused"] and name not in reply.report["blocked"]):
+        cause = reply.message if reply.code else reply.report["refused"]
+        raise HomeError(f"logins.csv blocks {name}, but the daemon has not applied it: {cause}")
+    return Saved(changed, reply.report["waiting"], True, reply.report["refused"])
+
+
+@contextmanager
+def _locked(home: Home) -> Iterator[Gateway | None]:
     home.existing_config()
     with home.lock_refdata(), ExitStack() as stack:
         daemon = _running_daemon(home)
-        yield Editor(home, daemon and stack.enter_context(daemon))
+        yield daemon and stack.enter_context(daemon)
 
 
 def _running_daemon(home: Home) -> Gateway | None:
@@ -127,32 +153,16 @@ def _running_daemon(home: Home) -> Gateway | None:
         raise
 
 
-def _invalid(error: FileError, drafts: Path) -> HomeError:
+def _invalid(error: FileError) -> HomeError:
     """Name the row by its first cell, as a line of a draft means nothing to the user."""
-    said = str(error).removeprefix(f"{drafts}/")
-    place = re.match(r"(\w+\.csv):(\d+): ", said)
-    if place is None:
-        return HomeError(said)
-    row = (drafts / place[1]).read_bytes().splitlines()[int(place[2]) - 1]
-    cause = re.sub(r" on line \d+$", "", said[place.end() :])
-    return InvalidDefinition(row.decode(errors="replace").partition(",")[0], cause)
+    if not error.line:
+        return HomeError(f"{error.path.name}: {error.cause}")
+    row = error.path.read_bytes().splitlines()[error.line - 1]
+    return InvalidDefinition(row.decode(errors="replace").partition(",")[0], error.cause)
 
 
-def _replace(path: Path, data: bytes) -> None:
-    """In one step, and with the same owner and mode, on which the daemon's access depends."""
-    old = path.stat()
-    descriptor, draft = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            try:
-                os.fchown(descriptor, old.st_uid, old.st_gid)
-            except PermissionError:
-                raise HomeError(f"{path} would change hands; run this as its owner") from None
-            os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
-            file.write(data)
-            file.flush()
-            os.fsync(descriptor)
-        Path(draft).replace(path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
-    sync(path.parent)
+def _put_back(path: Path, old: bytes | None) -> None:
+    if old is None:
+        path.unlink()
+    else:
+        write_bytes(path, old)

@@ -25,6 +25,9 @@ class Records:
         self.ids |= {future.isin: future.isin_id for future in editor.definitions.futures}
         self.expired = {isin for isin, _, is_expired, _ in contracts if is_expired}
         self.trading = {isin for isin, _, *is_gone in contracts if not any(is_gone)}
+        bands = self._rows('select isin, settlement_price, "limit" from p2d_contracts')
+        # The clearings move these, and leave futures.csv behind.
+        self.bands = {isin: (price, limit) for isin, price, limit in bands if isin in self.trading}
         self._opened = {code for (code,) in self._rows("select client_code from p2d_balances")}
 
     def new_ids(self, reserved: Iterable[int] = ()) -> Iterator[int]:

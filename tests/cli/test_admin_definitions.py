@@ -95,6 +95,46 @@ def test_reload_says_what_is_applied_what_waits_and_what_is_refused(shared_excha
         admin(home, "reload")
 
 
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("futures.csv", ",4600,", ",wide,"),
+        ("futures.csv", ",1002,", ",1999,"),
+        ("logins.csv", "seller,Z9AA001", "seller,Z9AA999"),
+    ],
+)
+def test_a_block_holds_while_the_rest_is_refused(shared_exchange, file, old, new):
+    home, link = shared_exchange.home, shared_exchange.connect("small")
+    before = refdata_of(home)
+    (home / "refdata" / file).write_text(before[file].decode().replace(old, new))
+
+    assert "Blocked login small.\nThe block holds, but" in admin(home, "block small")
+
+    with pytest.raises(p2d.Error):
+        link.call(buy(1, 90_000))
+    with pytest.raises(p2d.LoginRefused, match="blocked"):
+        shared_exchange.connect("small")
+    assert shared_exchange.status()["warnings"][0].endswith("its blocks hold: small")
+    assert "only its blocks were applied" in shared_exchange.log.read_text()
+    assert new in (home / "refdata" / file).read_text()
+    with Home(home).lock_refdata():
+        for name, data in before.items():
+            (home / "refdata" / name).write_bytes(data)
+        admin(home, "reload")
+    shared_exchange.connect("small")
+
+
+def test_a_block_keeps_the_other_cells_as_they_were_written(stopped):
+    logins = stopped / "refdata/logins.csv"
+    logins.write_text("Login;Broker;Client;Note\n'007;Q1DU;1;a, b\nbuyer;Q1DU;'001;\n")
+    admin(stopped, "block buyer")
+    assert logins.read_text().splitlines() == [
+        "login,broker,client,note,blocked",
+        '\'007,Q1DU,1,"a, b",',
+        "buyer,Q1DU,'001,,yes",
+    ]
+
+
 def test_commands_at_once_lose_nothing(shared_exchange):
     codes = [f"Z9AA10{number}" for number in range(4)]
     home = Home(shared_exchange.home)
@@ -151,5 +191,5 @@ def test_a_mistake_changes_nothing(stopped, line, complaint):
 def test_files_that_do_not_read_are_not_edited(stopped):
     (stopped / "refdata/futures.csv").write_text("isin\n")
     before = refdata_of(stopped)
-    assert "mend this first" in admin(stopped, "block buyer", fails)
+    assert "mend this first" in admin(stopped, "unblock buyer", fails)
     assert refdata_of(stopped) == before

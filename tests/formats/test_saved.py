@@ -12,12 +12,13 @@ from msgspec.structs import replace
 from p2d.formats import text, xlsx
 from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
+from p2d.formats.lines import NUMBER_COLUMNS, Line
 from p2d.formats.refdata import read_definitions, write_definitions
 from p2d.formats.sheets import find_kind, read_sheet
 from p2d.sandbox import SANDBOX
 
 CLEAN = "isin,name,price,last_day\nSi,Доллар США,90000.5,2026-03-09\n"
-COLUMNS = ("isin",), ("name", "price", "last_day", "other")
+COLUMNS = ("isin",), ("name", "price", "last_day", "other", "amount")
 RIGHT = [("Si", "Доллар США", 90000_50000, date(2026, 3, 9))]
 SEMICOLONS = CLEAN.replace(",", ";")
 HEADER = ["ISIN", "Name", "Price", "Last day"]
@@ -141,13 +142,36 @@ def test_a_doubtful_file_is_refused_with_the_cause(save, cause):
     ],
 )
 def test_the_whole_file_decides_what_a_separator_means(save, cell, other, scaled):
-    line = read_sheet(save(f"isin;price;other\nSi;{cell};{other}\n"), *COLUMNS)[0]
+    line = read_sheet(save(f"isin;price;amount\nSi;{cell};{other}\n"), *COLUMNS)[0]
 
     if scaled is None:
         with pytest.raises(FileError, match=r":2: price .*(is ambiguous|must be a number)"):
             price(line)
     else:
         assert price(line) == scaled
+
+
+@pytest.mark.parametrize("column", ["comment", "name"])
+def test_free_text_decides_nothing(save, column):
+    rows = f"isin;price;last_day;{column}\nSi;1,500;;12.03\n"
+    with pytest.raises(FileError, match="price 1,500 is ambiguous"):
+        price(read_sheet(save(rows), *COLUMNS)[0])
+    rows = f"isin;last_day;{column}\nSi;03/09/2026;19/03/2026\n"
+    with pytest.raises(FileError, match="03/09/2026 is ambiguous"):
+        read_sheet(save(rows), *COLUMNS)[0].day("last_day")
+
+
+def test_every_column_read_as_a_number_counts_as_one(tmp_path, monkeypatch):
+    asked, number = set(), Line.number
+
+    def note(line, column, *more):
+        asked.add(column)
+        return number(line, column, *more)
+
+    monkeypatch.setattr(Line, "number", note)
+    write_definitions(tmp_path, SANDBOX)
+    read_definitions(tmp_path)
+    assert asked <= NUMBER_COLUMNS
 
 
 @pytest.mark.parametrize(("other", "month"), [("19/03/2026", 9), ("3/19/2026", 3)])

@@ -12,8 +12,9 @@ from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions
 from p2d.home import Home, HomeError
 from p2d.scheme.commands.admin import OpenPosition
+from p2d.storage import files
 from p2d.tools.importing import import_file
-from support.in_process import refdata_of, succeeds
+from support.in_process import fails, refdata_of, succeeds
 from support.orders import buy, place
 
 GOLD = {
@@ -130,6 +131,9 @@ def test_accounts_are_added_and_an_empty_cell_keeps_a_value(stopped, load):
         ("code,name\nQ1DU010,a\nX1AB001,b\n", ":3: X1AB001 belongs to X1AB"),
         ("code,name\nQ1DU010,a\nQ1DU010,b\n", ":3: Q1DU010 is already defined on line 2"),
         (f"{FUTURES},isin_id\nA,A,1,1,9,2027-01-01,1,1001\n", "belongs to Si-3.26"),
+        (f"{FUTURES}\nSi-3.26,SI,,,,,\n", ":2: Si-3.26 belongs to Si, and an import cannot"),
+        (iss({"SHORTNAME": "Si-3.26", "ASSETCODE": "SI"}), "cannot move it to SI"),
+        (f"{FUTURES}\nNEW,Si,,1,9,2027-01-01,1\n", ":2: min_step is empty"),
         ("broker,amount\nQ1DU,5\nX1AB,5\n", ":3: there is no broker X1AB"),
         ("account,amount\nQ1DU001,5\n", "paid in to a broker"),
         ("broker,amount,reference\nQ1DU,5,7\nQ1DU,6,007\n", "already used on line 2"),
@@ -231,8 +235,95 @@ def test_another_account_takes_the_rest_at_each_price(shared_exchange, load):
         load(shared_exchange.home, text, against="Z9AA001")
     assert positions_of(shared_exchange, 1002) == {"Q1DU001": 5, "Q1DU003": -2, "Z9AA001": -3}
 
-    edited = load(shared_exchange.home, text.replace(",5,", ",6,"), against="Z9AA001", dry_run=True)
-    assert "adds to a position that was imported earlier" in edited.notes[0]
+    for edited in (text.replace(",5,", ",6,"), text.replace("91000", "91001")):
+        with pytest.raises(FileError, match=r":2: .* the difference with a new reference"):
+            load(shared_exchange.home, edited, against="Z9AA001")
+    row = "account,isin,position,price,reference\nQ1DU001,Si-6.26,{},91000,A1\n"
+    with pytest.raises(FileError, match="with these figures"):
+        load(shared_exchange.home, row.format(5), against="Z9AA001")
+    load(shared_exchange.home, row.format(1), against="Z9AA001")
+    assert positions_of(shared_exchange, 1002)["Q1DU001"] == 6
+
+
+def test_the_largest_deal_between_two_references_is_booked(shared_exchange, load):
+    rows = "Q1DU001,RTS-3.26,10000000,A\nZ9AA001,RTS-3.26,-10000000,B\n"
+    for count in (1, 0):
+        outcome = load(shared_exchange.home, f"account,isin,position,reference\n{rows}")
+        assert len(outcome.changes) == count
+    rows = "Q1DU001,RTS-3.26,-10000000,C\nZ9AA001,RTS-3.26,10000000,D\n"
+    load(shared_exchange.home, f"account,isin,position,reference\n{rows}")
+    assert positions_of(shared_exchange, 1003) == {}
+
+
+def test_a_price_far_from_the_market_needs_a_flag(stopped, tmp_path):
+    (tmp_path / "rows").write_text("account,isin,position,price\nQ1DU001,Si-3.26,5,89.500\n")
+    command = ("import", tmp_path / "rows", "--against", "Z9AA001", "--dry-run", "--home", stopped)
+    assert "89.5 is far from the settlement price of Si-3.26, 90000" in fails(*command)
+    assert "Opened 5 Si-3.26 at 89.5" in succeeds(*command, "--any-price")
+
+
+def test_an_edited_deposit_is_not_booked_again(shared_exchange, load):
+    def booked(*rows, **options):
+        text = "\n".join(["broker,amount,reference,date,pledge", *rows])
+        return len(load(shared_exchange.home, text, **options).changes)
+
+    assert booked("Q1DU,1000,PP-1,,", "Q1DU,500,,,") == 2
+    assert booked("Q1DU,1000,PP-1,2026-03-02,") == 0
+    with pytest.raises(FileError, match="other figures"):
+        booked("Q1DU,1000,PP-1,,yes", all_new=True)
+    for row in ("Q1DU,500,PP-2,,", "Q1DU,500,,2026-03-02,", "Q1DU,500,,,yes", "Q1DU,1000,,,"):
+        with pytest.raises(FileError, match="or give --new"):
+            booked(row)
+    assert booked("Q1DU,1000,PP-3,,") == 1
+    assert booked("Q1DU,500,,,", "Q1DU,500,,2026-03-02,") == 1
+    assert [booked("Q1DU,500,,2026-03-03,", all_new=True) for _ in range(2)] == [1, 0]
+
+
+def test_what_the_daemon_would_not_start_on_is_refused(exchange, load, monkeypatch, tmp_path):
+    dear = f"{FUTURES},deposit\nSi-3.26,Si,1,2000,40000,2026-03-19,,9000\n"
+    before = refdata_of(exchange.home)
+
+    def refused(**options):
+        with pytest.raises(HomeError, match=r"would refuse.*worth over"):
+            load(exchange.home, dear, **options)
+
+    refused(dry_run=True)
+    exchange.stop()
+    refused(dry_run=True)
+    refused()
+    (tmp_path / "next.sql").write_text("CREATE TABLE more (a)")
+    formats = [*files.migrations(), tmp_path / "next.sql"]  # as after an upgrade
+    monkeypatch.setattr(files, "migrations", lambda: formats)
+    refused()
+    monkeypatch.undo()
+    assert refdata_of(exchange.home) == before
+
+
+def test_a_lists_numbers_are_read_as_a_tables_are(stopped, load):
+    def as_csv(**changes):
+        row = GOLD | {"SECNAME": "Gold"} | changes
+        return f"securities\n{';'.join(row)}\n{';'.join(map(str, row.values()))}\n"
+
+    load(stopped, as_csv(PREVSETTLEPRICE="79,134", STEPPRICE="7.722645"))
+    gold = futures_of(stopped)["GOLD-9.26"]
+    assert (gold.settlement_price, gold.step_price) == (79134_00000, 7_72265)
+    with pytest.raises(FileError, match=":3: PREVSETTLEPRICE 79,134 is ambiguous"):
+        load(stopped, as_csv(PREVSETTLEPRICE="79,134", MINSTEP="0,1"))
+
+
+def test_every_empty_cell_keeps_a_contracts_value(stopped, load):
+    outcome = load(stopped, f"{FUTURES}\nRTS-3.26,,,,,,6000\n")
+    assert outcome.changes == ["changed future RTS-3.26 (limit)"]
+
+
+def test_series_are_imported_and_outlive_other_edits(stopped, load):
+    (stopped / "refdata/series.csv").unlink()
+    header = "future,last_day,strike_step,volatility,strikes_each_side\n"
+    load(stopped, f"{header}Si-6.26,2026-06-18,500,20,3\n")
+    load(stopped, f"{header}Si-6.26,2026-06-18,1000,20,\n")
+    load(stopped, iss({}))
+    (series,) = read_definitions(stopped / "refdata").series
+    assert (series.strike_step, series.strikes_each_side) == (1000_00000, 3)
 
 
 def test_the_exchanges_own_lists(shared, shared_exchange):

@@ -1,6 +1,5 @@
 """Logins and accounts. These commands write refdata/, and return once the daemon has applied it."""
 
-from pathlib import Path
 from typing import Annotated, Any, Final
 
 import typer
@@ -19,7 +18,7 @@ from p2d.scheme.definitions import (
     LoginDefinition,
 )
 from p2d.scheme.units import MONEY_PLACES, parse_scaled
-from p2d.tools import members
+from p2d.tools import editing, members
 from p2d.tools.editing import Saved
 
 STOPPED: Final = "The daemon is not running; this holds from its next start."
@@ -125,12 +124,13 @@ def rights(
 
 def block(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
     """Cut a login's links at once, and keep it out until `unblock`."""
-    _set_blocked(home, name, True, as_json)
+    _tell(editing.block(Home(home), name), as_json)
 
 
 def unblock(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
     """Let a blocked login in again."""
-    _set_blocked(home, name, False, as_json)
+    saved = members.change_login(Home(home), name, lambda old: replace(old, is_blocked=False))
+    _tell(saved._replace(changes=[f"unblocked login {name}"]) if saved.changes else saved, as_json)
 
 
 def remove_login(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
@@ -178,7 +178,8 @@ def reload(admin: Administrator) -> None:
     """Apply refdata/ now, and say what was applied and what waits for a main clearing."""
     report = admin.call(Reload()).report
     if report["refused"]:
-        raise Failure(f"refdata was refused, and nothing has changed: {report['refused']}")
+        outcome = "only its blocks were applied" if report["applied"] else "nothing has changed"
+        raise Failure(f"refdata was refused, and {outcome}: {report['refused']}")
     lines = [sentence(change) for change in report["applied"]] or ["Nothing new to apply."]
     lines += [f"Waiting for a main clearing: {change}." for change in report["waiting"]]
     admin.say(*lines, applied=report["applied"], waiting=report["waiting"])
@@ -186,12 +187,6 @@ def reload(admin: Administrator) -> None:
 
 def sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:]}."
-
-
-def _set_blocked(home: Path, name: str, is_blocked: bool, as_json: bool) -> None:
-    saved = members.change_login(Home(home), name, lambda old: replace(old, is_blocked=is_blocked))
-    done = f"{'blocked' if is_blocked else 'unblocked'} login {name}"
-    _tell(saved._replace(changes=[done]) if saved.changes else saved, as_json)
 
 
 def _new_password(name: str) -> str:
@@ -241,9 +236,13 @@ def _words(text: str) -> list[str]:
 
 def _tell(saved: Saved, as_json: bool) -> None:
     if as_json:
-        output.print_json({"changes": saved.changes, "applied": saved.is_applied})
+        refusal = {"refused": saved.refused} if saved.refused else {}
+        output.print_json({"changes": saved.changes, "applied": saved.is_applied} | refusal)
         return
     for change in saved.changes or ["nothing to change"]:
         print(output.printable(sentence(change)))
     if saved.changes and not saved.is_applied:
         print(STOPPED)
+    if saved.refused:
+        cause = output.printable(saved.refused)
+        print(f"The block holds, but the rest of refdata/ is refused: {cause}.")

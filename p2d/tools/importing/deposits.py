@@ -18,8 +18,8 @@ def plan_deposits(plan: Plan, lines: Sequence[Line]) -> None:
     codes = {each.code for each in plan.definitions.accounts}
     brokers = {code for code in codes if len(code) == BROKER_CODE_LENGTH}
     brokers |= {code + OWN_BROKER for code in codes if len(code) == FIRM_CODE_LENGTH}
-    booked = {each.removeprefix(_PREFIX) for each in plan.records.bookings(_PREFIX)}
-    names = identities.Identities(booked)
+    names = identities.Identities(x.removeprefix(_PREFIX) for x in plan.records.bookings(_PREFIX))
+    rows: dict[identities.Key, Line] = {}
     for line in lines:
         broker = line.account("account", brokers.__contains__)
         if broker not in brokers:
@@ -27,13 +27,21 @@ def plan_deposits(plan: Plan, lines: Sequence[Line]) -> None:
             raise line.error(f"there is no broker {broker}{hint}")
         kopecks = line.number("amount", MONEY_PLACES, 1, MAX_MONEY)
         is_pledge = line.flag("pledge", "no")
-        key = names.key(line, (broker, is_pledge), (kopecks,))
+        key = names.key(line, broker, kopecks, is_pledge)
+        rows[key] = line
         amount = to_text(kopecks, MONEY_PLACES)
         words = f"{amount} roubles {'in pledges ' if is_pledge else ''}to {broker}"
-        if key in booked:
+        if key in names.booked:
             plan.skipped.append(f"line {line.line_number}, {words}: it is booked already")
         else:
             command = Deposit(
-                broker=broker, amount=amount, pledge=int(is_pledge), reference=_PREFIX + key
+                broker=broker, amount=amount, pledge=int(is_pledge), reference=f"{_PREFIX}{key}"
             )
             plan.bookings.append(Booking(command, f"deposited {words}"))
+    absent = {} if plan.all_new else names.absent(rows)
+    for key, line in rows.items():
+        if key not in names.booked and any(map(key.may_be, absent.get(key.owner, ()))):
+            raise line.error(
+                "this amount was imported for this broker earlier, by a row that the file lacks. "
+                "If this is another payment, keep that row in the file too, or give --new"
+            )

@@ -4,43 +4,61 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Collection, Iterable
-from typing import Final
+from typing import Final, NamedTuple
 
 from p2d.formats.sheets import Line
 
 COLUMNS: Final = ("reference", "date", "comment")
-_DIGITS: Final = 20  # of each hash: 80 bits
+_DIGITS: Final = 12  # of each hash, so that two keys fit the 128 characters of a deal's reference
+
+
+class Key(NamedTuple):
+    """Hashed in parts, so that a booked row is still recognised after an edit."""
+
+    owner: str
+    figures: str
+    reference: str  # empty if the row has none
+    details: str
+
+    def __str__(self) -> str:
+        return ".".join(self)
+
+    def may_be(self, booked: "Key") -> bool:
+        """Whether it may be that row of its owner's, with a detail or a reference added or lost."""
+        return self.figures == booked.figures and not (self.reference and booked.reference)
 
 
 class Identities:
-    """A row's key is `subject.terms`, both hashed. Equal rows are told apart by counting them."""
-
     def __init__(self, booked: Iterable[str]) -> None:
-        self._booked = set(booked)
-        self._booked_subjects = {key.partition(".")[0] for key in self._booked}
+        parts = (name.split(".") for name in booked)
+        self.booked = {Key(*each) for each in parts if len(each) == len(Key._fields)}
+        self._booked_references = {(key.owner, key.reference) for key in self.booked}
         self._seen: Counter[tuple[object, ...]] = Counter()
-        self._referenced: dict[str, int] = {}
+        self._referenced: dict[tuple[str, str], int] = {}
 
-    def key(self, line: Line, whose: tuple[object, ...], terms: tuple[object, ...]) -> str:
+    def key(self, line: Line, whose: object, figures: object, details: object = None) -> Key:
         given = line.text("reference", 200, "")
+        day = str(line.day("date")) if line.has("date") else ""
+        if not given:
+            row = (whose, figures, details, day)
+            self._seen[row] += 1  # Equal rows are told apart by counting them.
+            return Key(_hash(whose), _hash(figures), "", _hash(details, day, self._seen[row]))
         # A spreadsheet drops the leading zeros of what looks like a number.
         reference = (given.lstrip("0") or "0") if given.isdigit() else given
-        day = str(line.day("date")) if line.has("date") else ""
-        subject = _hash(*whose, day, reference)
-        self._seen[subject, *terms] += 1
-        key = f"{subject}.{_hash(*terms, self._seen[subject, *terms])}"
-        if reference:
-            first = self._referenced.setdefault(subject, line.line_number)
-            if first != line.line_number:
-                raise line.error(f"reference {given} is already used on line {first}")
-            if subject in self._booked_subjects and key not in self._booked:
-                raise line.error(f"reference {given} has been booked with other figures")
+        key = Key(_hash(whose), _hash(figures), _hash(reference), _hash(details))
+        first = self._referenced.setdefault((key.owner, key.reference), line.line_number)
+        if first != line.line_number:
+            raise line.error(f"reference {given} is already used", first)
+        if (key.owner, key.reference) in self._booked_references and key not in self.booked:
+            raise line.error(f"reference {given} has been booked with other figures")
         return key
 
-    def lookalikes(self, keys: Collection[str]) -> set[str]:
-        """The new keys whose subject was booked by a row that this file lacks: perhaps edits."""
-        gone = {key.partition(".")[0] for key in self._booked.difference(keys)}
-        return {key for key in keys if key not in self._booked and key.partition(".")[0] in gone}
+    def absent(self, keys: Collection[Key]) -> dict[str, list[Key]]:
+        """By owner, the booked rows that a file lacks. Its new rows may be edits of these."""
+        found: dict[str, list[Key]] = {}
+        for key in self.booked.difference(keys):
+            found.setdefault(key.owner, []).append(key)
+        return found
 
 
 def _hash(*parts: object) -> str:

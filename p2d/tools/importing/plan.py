@@ -20,15 +20,16 @@ class Plan:
     definitions: Definitions
     records: Records
     against: str = ""  # the client that takes what opening positions leave over
+    any_price: bool = False  # for opening positions, even far from the settlement price
+    all_new: bool = False  # deposits that resemble booked ones are further payments
     bookings: list[Booking] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
     lines: dict[str, Line] = field(default_factory=dict)  # by the code that each defines
 
     def claim(self, code: str, line: Line) -> None:
         first = self.lines.setdefault(code, line)
         if first is not line:
-            raise line.error(f"{code} is already defined on line {first.line_number}")
+            raise line.error(f"{code} is already defined", first.line_number)
 
     def skip_if_expired(self, isin: str, last_day: date | None) -> bool:
         today = self.records.trading_day

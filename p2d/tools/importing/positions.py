@@ -24,6 +24,9 @@ POSITIONS: Final[Columns] = (
 _PREFIX: Final = "position:"
 _REST: Final = "rest"  # the key of the account that takes what is left over
 _MAX_CONTRACTS: Final = 10_000_000  # in one deal
+# How far a price may be from the settlement price: in limits, or else as a part of that price.
+_LIMITS_AWAY: Final = 2
+_PART_AWAY: Final = 5
 
 
 @dataclass
@@ -41,7 +44,8 @@ def plan_positions(plan: Plan, lines: Sequence[Line]) -> None:
     futures = {each.isin: each for each in plan.definitions.futures}
     booked = _booked(plan)
     names = identities.Identities(booked)
-    keys: dict[str, str] = {}
+    keys: set[identities.Key] = set()
+    new: dict[identities.Key, Line] = {}
     groups: dict[tuple[str, int], list[_Row]] = {}
     for line in lines:
         account, isin = line.account("account", clients.__contains__), line.text("isin", 25)
@@ -49,26 +53,26 @@ def plan_positions(plan: Plan, lines: Sequence[Line]) -> None:
             raise line.error(f"there is no client {account}")
         position = line.number("position", 0, -_MAX_CONTRACTS, _MAX_CONTRACTS)
         price = line.optional_number("price", PRICE_PLACES, 1, MAX_PRICE) or 0
-        key = names.key(line, (account, isin), (position, price))
-        keys[key] = words = f"line {line.line_number}, {position} {isin} for {account}"
+        identity = names.key(line, (account, isin), (position, price))
+        keys.add(identity)
+        key, words = str(identity), f"line {line.line_number}, {position} {isin} for {account}"
         future = futures.get(isin)
         if plan.skip_if_expired(isin, future.last_day if future else None):
             continue
         if future is None:
             raise line.error(f"there is no instrument {isin}; import it first")
         _check_terms(plan, line, future, price)
+        if not booked[key]:
+            new[identity] = line
+            if price and not plan.any_price:
+                _check_price(plan, line, future, price)
         if left := position - booked[key]:
             groups.setdefault((isin, price), []).append(_Row(line, key, account, left))
         if booked[key]:
             part = f"{booked[key]} of it is" if left else "it is"
             plan.skipped.append(f"{words}: {part} booked already")
     plan.skipped = list(dict.fromkeys(plan.skipped))
-    lookalikes = names.lookalikes(keys)
-    plan.notes += [
-        f"{words}, adds to a position that was imported earlier"
-        for key, words in keys.items()
-        if key in lookalikes
-    ]
+    _refuse_edits(new, names.absent(keys))
     for (isin, price), rows in groups.items():
         _pair(plan, isin, to_text(price, PRICE_PLACES) if price else "", rows)
 
@@ -89,6 +93,27 @@ def _check_terms(plan: Plan, line: Line, future: FutureDefinition, price: int) -
     value = to_kopecks(price, point_value(future.step_price, future.min_step))
     if value > MAX_CONTRACT_VALUE and not future.is_percent:
         raise line.error("at this price a contract would be worth over 10^8 roubles")
+
+
+def _check_price(plan: Plan, line: Line, future: FutureDefinition, price: int) -> None:
+    """The next clearing would pay the whole of a slip such as 89.500 for 89500."""
+    settlement, limit = plan.records.bands.get(future.isin, (future.settlement_price, future.limit))
+    if abs(price - settlement) > (_LIMITS_AWAY * limit or settlement // _PART_AWAY):
+        given, usual = to_text(price, PRICE_PLACES), to_text(settlement, PRICE_PLACES)
+        raise line.error(
+            f"price {given} is far from the settlement price of {future.isin}, {usual}; "
+            "if it is right, give --any-price"
+        )
+
+
+def _refuse_edits(new: dict[identities.Key, Line], absent: dict[str, list[identities.Key]]) -> None:
+    cause = "this account's position in this contract was imported by a row that the file lacks"
+    for key, line in new.items():
+        earlier = absent.get(key.owner, [])
+        if earlier and not key.reference:
+            raise line.error(f"{cause}. To add to it, give the difference with a new reference")
+        if any(map(key.may_be, earlier)):
+            raise line.error(f"{cause}, with these figures. To add as much again, keep that row")
 
 
 def _pair(plan: Plan, isin: str, price: str, rows: list[_Row]) -> None:

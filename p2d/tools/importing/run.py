@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
-from p2d.formats import instruments, iss, xlsx
+from p2d.formats import instruments, iss, series, xlsx
 from p2d.formats.decoding import decode
 from p2d.formats.errors import FileError
 from p2d.formats.sheets import Columns, Line, find_kind, read_sheet
@@ -13,14 +13,15 @@ from p2d.formats.text import read_bytes
 from p2d.home import Home, HomeError
 from p2d.scheme.definitions import Definitions
 from p2d.tools.editing import Editor, InvalidDefinition, edit
-from p2d.tools.importing import definitions, deposits, positions
+from p2d.tools.importing import accounts, contracts, deposits, positions
 from p2d.tools.importing.plan import Booking, Plan
 from p2d.tools.records import Records
 
 _SHEETS: Final[dict[str, tuple[Columns, Callable[[Plan, Sequence[Line]], None]]]] = {
-    "underlyings": (instruments.UNDERLYINGS, definitions.plan_underlyings),
-    "futures": (definitions.FUTURES, definitions.plan_futures),
-    "accounts": (definitions.ACCOUNTS, definitions.plan_accounts),
+    "underlyings": (instruments.UNDERLYINGS, contracts.plan_underlyings),
+    "futures": (contracts.FUTURES, contracts.plan_futures),
+    "series": (series.SERIES, contracts.plan_series),
+    "accounts": (accounts.ACCOUNTS, accounts.plan_accounts),
     "deposits": (deposits.DEPOSITS, deposits.plan_deposits),
     "positions": (positions.POSITIONS, positions.plan_positions),
 }
@@ -35,16 +36,29 @@ class Outcome:
     applied: bool  # False in a dry run, and if the daemon is stopped
 
 
-def import_file(home: Home, path: Path, *, dry_run: bool = False, against: str = "") -> Outcome:
+def import_file(
+    home: Home,
+    path: Path,
+    *,
+    dry_run: bool = False,
+    against: str = "",
+    any_price: bool = False,
+    all_new: bool = False,
+) -> Outcome:
     if path.exists() and not path.is_file():
         raise FileError(path, None, "not a regular file; an import reads its file twice")
     # The lock also keeps two imports from booking the same rows in different pairs.
     with edit(home) as editor:
         old = editor.definitions
-        plan = Plan(old, Records(editor), against)
+        plan = Plan(old, Records(editor), against, any_price, all_new)
         kind = _read(plan, path)
-        if against and kind != "positions":
-            raise FileError(path, None, f"--against is for positions, and this file has {kind}")
+        for option, is_given, its_kind in (
+            ("--against", bool(against), "positions"),
+            ("--any-price", any_price, "positions"),
+            ("--new", all_new, "deposits"),
+        ):
+            if is_given and kind != its_kind:
+                raise FileError(path, None, f"{option} is for {its_kind}, and this file has {kind}")
         if plan.bookings and editor.daemon is None and not dry_run:
             raise HomeError(f"{kind} are booked by the daemon, which is not running; start it")
         try:
@@ -55,13 +69,13 @@ def import_file(home: Home, path: Path, *, dry_run: bool = False, against: str =
         if not dry_run:
             _book(editor, plan.bookings)
     changes = saved.changes + [booking.words for booking in plan.bookings]
-    return Outcome(kind, changes, plan.skipped, plan.notes + _waiting(old, plan), saved.is_applied)
+    return Outcome(kind, changes, plan.skipped, _waiting(old, plan), saved.is_applied)
 
 
 def _read(plan: Plan, path: Path) -> str:
     data = read_bytes(path)
     if not xlsx.is_workbook(data) and iss.is_list(text := decode(path, data)):
-        definitions.plan_contracts(plan, iss.read_contracts(path, text))
+        contracts.plan_contracts(plan, iss.read_contracts(path, text))
         return "contracts"
     kind = find_kind(path, {kind: columns for kind, (columns, _) in _SHEETS.items()})
     columns, make_plan = _SHEETS[kind]

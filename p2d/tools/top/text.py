@@ -6,6 +6,8 @@ from typing import Final
 
 from rich.text import Text
 
+from p2d.formats.escaping import escape
+
 UP: Final = "#5fd787"
 DOWN: Final = "#ff6b6b"
 MUTED: Final = "#8290a3"
@@ -18,10 +20,7 @@ Row = Sequence[Text | str]
 
 
 def cell(text: str, style: str = "") -> Text:
-    """Control characters become visible escapes, which a terminal does not obey."""
-    if not text.isprintable():
-        text = "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
-    return Text(text, style)
+    return Text(escape(text), style)
 
 
 def price(value: Decimal, places: int) -> str:

@@ -1,44 +1,22 @@
-"""Underlyings, futures and accounts. Where one exists already, an empty cell keeps its value."""
+"""Underlyings, futures and series. Where one exists already, an empty cell keeps its value."""
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, Final, TypeVar, cast
+from typing import Any, Final
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from p2d.formats import instruments, iss
-from p2d.formats.sheets import ACCOUNT_PARTS, Columns, Line
-from p2d.scheme.definitions import (
-    BROKER_CODE_LENGTH,
-    CLIENT_CODE_LENGTH,
-    FIRM_CODE_LENGTH,
-    MAX_MONEY,
-    AccountDefinition,
-    FutureDefinition,
-    UnderlyingDefinition,
-)
-from p2d.scheme.units import MAX_I4, MONEY_PLACES, to_text
+from p2d.formats import instruments, iss, series
+from p2d.formats.sheets import Columns, Line
+from p2d.home import HomeError
+from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
+from p2d.scheme.units import MAX_I4
 from p2d.tools.importing.plan import Plan
-
-StructT = TypeVar("StructT", bound=Struct)
 
 FUTURES: Final[Columns] = (
     [column for column in instruments.FUTURES[0] if column != "isin_id"],
     ("isin_id", *instruments.FUTURES[1]),
 )
-ACCOUNTS: Final[Columns] = (
-    ("code",),
-    ("name", "tax_number", "rts_code", "opening_money", *ACCOUNT_PARTS),
-)
-
-# The fields whose columns have other names.
-_COLUMNS: Final = {
-    "underlying": "code_vcb",
-    "delivery": "exec_type",
-    "exchange_fee_is_scalped": "exchange_fee_scalped",
-    "clearing_fee_is_scalped": "clearing_fee_scalped",
-}
 
 
 def plan_underlyings(plan: Plan, lines: Sequence[Line]) -> None:
@@ -46,7 +24,10 @@ def plan_underlyings(plan: Plan, lines: Sequence[Line]) -> None:
     for line in lines:
         new = instruments.read_underlying(line)
         plan.claim(new.code, line)
-        underlyings[new.code] = _updated(underlyings.get(new.code), new, line)
+        if old := underlyings.get(new.code):
+            row = instruments.underlying_row(old)
+            new = instruments.read_underlying(line.over(instruments.UNDERLYINGS, row))
+        underlyings[new.code] = new
     plan.definitions = replace(plan.definitions, underlyings=tuple(underlyings.values()))
 
 
@@ -55,24 +36,39 @@ def plan_futures(plan: Plan, lines: Sequence[Line]) -> None:
     given = [line.optional_number("isin_id", 0, 1, MAX_I4) for line in lines]
     new_ids = plan.records.new_ids(filter(None, given))
     owners = {isin_id: isin for isin, isin_id in ids.items()}
-    for line, given_id in zip(lines, given, strict=True):
-        isin, code = line.text("isin", 25), line.text("code_vcb", 25)
-        plan.claim(isin, line)
-        currency: Any = "USD" if line.has("step_price_usd") else "RUR"
-        underlying = catalogue.underlyings.get(code) or UnderlyingDefinition(
-            code=code, currency=currency
-        )
-        new = instruments.read_future(cast(Line, _WithoutId(line)), {code: underlying})
-        if plan.skip_if_expired(isin, new.last_day):
+    for row, given_id in zip(lines, given, strict=True):
+        isin = row.text("isin", 25)
+        plan.claim(isin, row)
+        old = catalogue.futures.get(isin)
+        line = row.over(instruments.FUTURES, instruments.future_row(old)) if old else row
+        if plan.skip_if_expired(isin, line.day("last_day")):
             continue
+        code = line.text("code_vcb", 25)
+        if old and code != old.underlying:
+            raise line.error(_moved(old, code))
         isin_id = ids.get(isin) or given_id or next(new_ids)
         if given_id not in (None, isin_id):
             raise line.error(f"{isin} has isin_id {isin_id} for good; leave isin_id empty")
         if owners.setdefault(isin_id, isin) != isin:
             raise line.error(f"isin_id {isin_id} belongs to {owners[isin_id]}; leave it empty")
-        new = _updated(catalogue.futures.get(isin), new, line)
-        catalogue.put(replace(new, isin_id=isin_id), underlying)
+        underlying = catalogue.underlyings.get(code) or UnderlyingDefinition(
+            code=code, currency="USD" if line.has("step_price_usd") else "RUR"
+        )
+        catalogue.put(instruments.read_future(line, {code: underlying}, isin_id), underlying)
     catalogue.close()
+
+
+def plan_series(plan: Plan, lines: Sequence[Line]) -> None:
+    futures = {each.isin: each for each in plan.definitions.futures}
+    by_code = {each.code: each for each in plan.definitions.series}
+    for line in lines:
+        new = series.read_series(line, futures)
+        plan.claim(new.code, line)
+        if old := by_code.get(new.code):
+            new = series.read_series(line.over(series.SERIES, series.series_row(old)), futures)
+        if not plan.skip_if_expired(new.code, new.last_day):
+            by_code[new.code] = new
+    plan.definitions = replace(plan.definitions, series=tuple(by_code.values()))
 
 
 def plan_contracts(plan: Plan, contracts: Sequence[iss.Contract]) -> None:
@@ -92,6 +88,8 @@ def plan_contracts(plan: Plan, contracts: Sequence[iss.Contract]) -> None:
             terms["sell_deposit"] = None  # The list has one margin for both sides.
         if old is not None:
             future = replace(old, **terms)
+            if future.underlying != old.underlying:
+                raise HomeError(_moved(old, future.underlying))
         elif lacking := _lacking(contract):
             plan.skipped.append(f"{isin}: the list gives it no usable {lacking}")
             continue
@@ -115,27 +113,6 @@ def plan_contracts(plan: Plan, contracts: Sequence[iss.Contract]) -> None:
     catalogue.close()
 
 
-def plan_accounts(plan: Plan, lines: Sequence[Line]) -> None:
-    accounts = {each.code: each for each in plan.definitions.accounts}
-
-    def fits(code: str) -> bool:
-        parent = code[: BROKER_CODE_LENGTH if len(code) == CLIENT_CODE_LENGTH else FIRM_CODE_LENGTH]
-        return parent == code or parent in accounts
-
-    # A code that lost its zeros is known by its parent, so such codes come last.
-    for line in sorted(lines, key=lambda line: line.may_lack_zeros("code")):
-        new = _account(line, line.account("code", fits))
-        plan.claim(new.code, line)
-        old = accounts.get(new.code)
-        money = old.opening_money if old else None
-        if new.opening_money not in (None, money) and plan.records.has_opened(new.code):
-            given = to_text(new.opening_money or 0, MONEY_PLACES)
-            plan.skipped.append(f"the opening_money of {new.code}, {given}: it is open already")
-            new = replace(new, opening_money=money)
-        accounts[new.code] = _updated(old, new, line)
-    plan.definitions = replace(plan.definitions, accounts=tuple(accounts.values()))
-
-
 class _Catalogue:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
@@ -154,24 +131,9 @@ class _Catalogue:
         )
 
 
-class _WithoutId:
-    """A row as futures.csv would have it, with a stand-in for the id that is chosen later."""
-
-    def __init__(self, line: Line) -> None:
-        self._line = line
-
-    def number(self, column: str, *more: Any) -> int:
-        return 1 if column == "isin_id" else self._line.number(column, *more)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._line, name)
-
-
-def _updated(old: StructT | None, new: StructT, line: Line) -> StructT:
-    if old is None:
-        return new
-    given = [name for name in new.__struct_fields__ if line.has(_COLUMNS.get(name, name))]
-    return replace(old, **{name: getattr(new, name) for name in given})
+def _moved(old: FutureDefinition, code: str) -> str:
+    """Most likely a slip, and it would change the contract's fees, spreads and delivery."""
+    return f"{old.isin} belongs to {old.underlying}, and an import cannot move it to {code}"
 
 
 def _lacking(contract: iss.Contract) -> str:
@@ -190,19 +152,4 @@ def _underlying(code: str, contract: iss.Contract) -> UnderlyingDefinition:
     is_scalped = contract.scalper_fee is not None and contract.scalper_fee < fee
     return UnderlyingDefinition(
         code=code, name=code, exchange_fee=fee, exchange_fee_is_scalped=is_scalped
-    )
-
-
-def _account(line: Line, code: str) -> AccountDefinition:
-    """The other rules of accounts.csv are applied when the plan is saved."""
-    tax_number = line.text("tax_number", 50, "")
-    if len(tax_number) in (9, 11) and line.may_lack_zeros("tax_number"):
-        options = f"'0{tax_number} or '{tax_number}"
-        raise line.error(f"tax_number {tax_number} may have lost a leading zero; write {options}")
-    return AccountDefinition(
-        code=code,
-        name=line.text("name", 200, ""),
-        tax_number=tax_number,
-        rts_code=line.code("rts_code", r"\w{1,7}", "up to 7 letters and digits", ""),
-        opening_money=line.optional_number("opening_money", MONEY_PLACES, 0, MAX_MONEY),
     )

@@ -1,0 +1,64 @@
+"""Whether the daemon would start on some definitions, found without writing to its file."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import apsw
+
+from p2d.clock import SandboxClock, WallClock
+from p2d.engine.exchange import Exchange
+from p2d.engine.reference.registry import DefinitionConflict
+from p2d.formats.config import read_config
+from p2d.home import Home
+from p2d.scheme.batch import RawRow, Saved
+from p2d.scheme.definitions import Definitions
+from p2d.scheme.inputs import Start
+from p2d.scheme.model import Table
+from p2d.storage import files
+from p2d.storage.database import Database
+from p2d.storage.ddl import quoted
+from p2d.storage.errors import naming_errors
+
+
+def find_conflict(home: Home, definitions: Definitions) -> str | None:
+    """Start an engine on the file as it stands, and throw it away. The daemon may be running."""
+    config = read_config(home.config)
+    clock = SandboxClock(config.clock_start_ns, 0) if config.sandbox else WallClock()
+    start = Start("preflight", definitions, config.schedule, config.rfs, config.sandbox)
+    with naming_errors(home.database), _saved(home.database) as saved:
+        try:
+            Exchange(saved, start, clock.now_ns(0)).retire()
+        except DefinitionConflict as conflict:
+            return str(conflict)
+    return None
+
+
+class _View:
+    def __init__(self, connection: apsw.Connection) -> None:
+        self._connection = connection
+
+    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
+        query = f"SELECT * FROM {quoted(table.sql_name)} WHERE replRev > ? ORDER BY replRev"
+        return self._connection.execute(query, (after,))
+
+    def last(self, table: Table) -> RawRow | None:
+        query = f"SELECT * FROM {quoted(table.sql_name)} ORDER BY replRev DESC LIMIT 1"
+        row: RawRow | None = self._connection.execute(query).fetchone()
+        return row
+
+
+@contextmanager
+def _saved(path: Path) -> Iterator[Saved]:
+    with closing(files.open_for_reading(path)) as connection:
+        if connection.pragma("user_version") == len(files.migrations()):
+            connection.execute("BEGIN")  # so that every table is read at the same commit
+            yield _View(connection)
+            return
+        # The engine reads only the present format, and only the daemon may migrate the file.
+        with tempfile.TemporaryDirectory(prefix="p2d-") as folder:
+            copy = Path(folder) / path.name
+            connection.execute("VACUUM INTO ?", (str(copy),))
+            with closing(Database(copy, is_durable=False)) as database:
+                yield database
