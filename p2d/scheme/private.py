@@ -155,8 +155,9 @@ _ORDER_LOG = Source(
         "asp": """iif("master" = '', "login_from", "master")""",
     },
 )
-FUT_ORDER_LOG = replace(_ORDER_LOG, where=f'"isin_type" = {FUTURE}')
-OPT_ORDER_LOG = replace(_ORDER_LOG, where=f'"isin_type" = {OPTION}')
+# The plus keeps the planner from building an index on it, which would read the whole log.
+FUT_ORDER_LOG = replace(_ORDER_LOG, where=f'+"isin_type" = {FUTURE}')
+OPT_ORDER_LOG = replace(_ORDER_LOG, where=f'+"isin_type" = {OPTION}')
 ANONYMOUS_ORDER_LOG = replace(_ORDER_LOG, where=f'"xstatus" & {XSTATUS_RFS} = 0')
 PART_ROWS = Source(
     BALANCES,

@@ -1812,7 +1812,7 @@ CREATE VIEW "futtrade_orders_log" AS SELECT
     stored."xstatus",
     iif("master" = '', "login_from", "master") AS "asp"
 FROM "p2d_order_events" AS stored
-LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE "isin_type" = 0;
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE +"isin_type" = 0;
 
 CREATE VIEW "futtrade_user_deal" AS SELECT
     "replID",
@@ -1881,7 +1881,7 @@ CREATE VIEW "opttrade_orders_log" AS SELECT
     stored."xstatus",
     iif("master" = '', "login_from", "master") AS "asp"
 FROM "p2d_order_events" AS stored
-LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE "isin_type" = 1;
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE +"isin_type" = 1;
 
 CREATE VIEW "opttrade_user_deal" AS SELECT
     "replID",
