@@ -90,15 +90,17 @@ def check_roughly(floor: Floor, order: Order, percent: int) -> None:
 
 
 def _is_wild(orders: list[Order]) -> bool:
-    """Nothing else bounds an option's price, so closing at any price could give any sum away."""
+    """Nothing else bounds an option's price, so closing at any price could give any sum away.
+
+    Its premium limits stand in for the price limits of a future. A bargain is never wild.
+    """
     for order in orders:
-        option = order.market.instrument
-        if (
-            isinstance(option, Option)
-            and order.reserve
-            and not option.is_fairly_priced(order.price)
-        ):
-            return True
+        option, price = order.market.instrument, order.price
+        if isinstance(option, Option):
+            dearer_by = price - option.settlement_price
+            is_bad = dearer_by > 0 if order.side == BUY else dearer_by < 0
+            if is_bad and not (option.is_within_limits(price) and option.is_fairly_priced(price)):
+                return True
     return False
 
 
