@@ -8,6 +8,7 @@ from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
+from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
@@ -235,8 +236,14 @@ class Administration:
         markets = [
             market
             for market in self._floor.markets.values()
-            if target in ("", market.instrument.isin, market.instrument.underlying)
+            if _is_named(market.instrument, target)
         ]
         if not markets:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no instrument or underlying is {target!r}")
         return markets
+
+
+def _is_named(instrument: Instrument, target: str) -> bool:
+    """A future's name covers its options, which would otherwise be a way round its suspension."""
+    future = instrument.series.future if isinstance(instrument, Option) else instrument
+    return target in ("", instrument.isin, future.isin, instrument.underlying)
