@@ -75,7 +75,9 @@ def series_row(series: SeriesDefinition) -> tuple[object, ...]:
 
 def _fault(series: SeriesDefinition, future: FutureDefinition) -> str:
     steps = divide_rounding(future.settlement_price, series.strike_step) + series.strikes_each_side
-    longest = series.isin(False, steps * series.strike_step)
+    # A lower strike may have more decimal places than the highest.
+    strikes = range(max(steps - 2 * series.strikes_each_side, 0), steps + 1)
+    longest = max((series.isin(False, each * series.strike_step) for each in strikes), key=len)
     if future.is_percent:
         return f"{future.isin} is a percent future, on which there can be no options"
     if series.last_day > future.last_day:
