@@ -7,6 +7,7 @@ an option closes at 0, and a future opens at the strike. The variation margin th
 from typing import TypeAlias
 
 from p2d.engine.reference.options import Option, Series
+from p2d.engine.risk.funds import Funds
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme import flags
@@ -15,19 +16,47 @@ from p2d.scheme.units import MAX_I4
 Holders: TypeAlias = list[tuple[Portfolio, int]]
 
 
+class Purses:
+    """What each level may still lose, in one clearing, by exercises out of the money.
+
+    No margin is held against those, and they hand the difference to the writers.
+    """
+
+    def __init__(self) -> None:
+        self._left: dict[Funds, int] = {}
+
+    def allow(self, holder: Portfolio, option: Option, wanted: int) -> int:
+        future = option.series.future
+        gap = abs(future.value(future.settlement_price) - future.value(option.strike))
+        if option.in_the_money_by() >= 0 or not gap:
+            return wanted
+        levels = [funds for funds in holder.funds.chain() if funds.is_limited]
+        for funds in levels:
+            wanted = min(wanted, self._left.setdefault(funds, max(funds.free(), 0)) // gap)
+        for funds in levels:
+            self._left[funds] -= wanted * gap
+        return wanted
+
+
 def carry_out(floor: Floor, expiring: list[Series], is_main: bool) -> None:
     asked = _take_requests(floor, expiring, is_main)
     if not asked and not expiring:
         return
-    holders = floor.holders()
+    holders, purses = floor.holders(), Purses()
     for series in floor.series.values():
         expires = series in expiring
         for option in series.options:
             held = holders.get(option.id, [])
             if expires and _is_exercised_automatically(option):
-                _exercise(floor, option, held, dict(held))
+                _exercise(floor, option, held, [each for each in held if each[1] > 0])
             elif option.id in asked:
-                _exercise(floor, option, held, asked[option.id])
+                wishes = asked[option.id]
+                longs = [
+                    (holder, purses.allow(holder, option, min(amount, wishes[holder])))
+                    for holder, amount in held
+                    if amount > 0 and holder in wishes
+                ]
+                _exercise(floor, option, held, [each for each in longs if each[1]])
             if expires:
                 _expire(floor, option, held)
 
@@ -68,9 +97,7 @@ def _is_exercised_automatically(option: Option) -> bool:
     return not option.is_premium_style and option.in_the_money_by() > limit
 
 
-def _exercise(floor: Floor, option: Option, held: Holders, asked: dict[Portfolio, int]) -> None:
-    longs = [(each, min(amount, asked.get(each, 0))) for each, amount in held if amount > 0]
-    longs = [(each, amount) for each, amount in longs if amount]
+def _exercise(floor: Floor, option: Option, held: Holders, longs: Holders) -> None:
     if not longs:
         return
     writers = [(each, -amount) for each, amount in held if amount < 0]
