@@ -7,7 +7,7 @@
 `simulation` plays the rounds, and is the place to start reading. `sigkills` puts the same clients
 and auditor around a real daemon. A new feature joins in up to four places:
 
-- its commands, as a function with `@sometimes` in `workload/`;
+- its commands, as a function with `@sometimes` or `@each_round` in `workload/`;
 - its definitions, as a kind of edit in `refdata`;
 - its tables, in `visibility`, unless they are public or belong to their `client_code`;
 - its invariants, in `p2d.audit` or in `auditor`.

@@ -24,9 +24,10 @@ def main():
     parser.add_argument("--seed", type=int, default=secrets.randbelow(10**9))
     parser.add_argument("--cuts", type=int, default=10_000, help="simulated power cuts")
     parser.add_argument("--kills", type=int, default=200, help="SIGKILLs of a real daemon")
+    parser.add_argument("--thorough", action="store_true", help="as in the short test")
     options = parser.parse_args()
     if options.what == "run":
-        _report(_in_new_folder(simulate, options.seed, options.cuts))
+        _report(_in_new_folder(simulate, options.seed, options.cuts, options.thorough))
     elif options.what == "kill":
         _report(_in_new_folder(kill_repeatedly, options.seed, options.kills))
     else:
@@ -48,11 +49,11 @@ def _soak(name, run, first_seed, total, per_run):
     _report(tally)
 
 
-def _in_new_folder(run, seed, size):
+def _in_new_folder(run, seed, *terms):
     # A real daemon gets a real disk, whose syncs take time in which to be killed.
     place = MEMORY if run is simulate and MEMORY.is_dir() else None
     with tempfile.TemporaryDirectory(prefix="p2d-soak-", dir=place) as folder:
-        return run(Path(folder).resolve(), seed, size)
+        return run(Path(folder).resolve(), seed, *terms)
 
 
 def _report(tally):

@@ -4,6 +4,7 @@ from collections import Counter
 from contextlib import closing, contextmanager
 
 from p2d import audit
+from p2d.scheme.flags import DEAL_EXERCISE, DEAL_OPTION_EXPIRY
 from p2d.storage import archives, files
 
 from .promises import Promises
@@ -14,16 +15,24 @@ _MONEY = """
     SELECT
         (SELECT sum(money_amount + pledge_amount) FROM part_part
             WHERE client_code LIKE '____000' AND replAct = 0),
-        (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM futtrade_deal),
+        (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM futtrade_deal)
+            + (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM opttrade_deal),
         (SELECT sum(amount) FROM p2d_ledger WHERE counterparty = '')
 """
 _UNMATCHED = "SELECT isin_id FROM pos_position WHERE replAct = 0 GROUP BY 1 HAVING sum(pos)"
-_RARE_EVENTS = """
+_RARE_EVENTS = f"""
     SELECT 'RFS trades in state/' || state, count(DISTINCT qdeal_id)
     FROM rfs_usermarketdata_user_qdeal_state GROUP BY 1
     UNION ALL SELECT 'RFS sanctions', count(*) FROM rfs_penalty_penalty_log
     UNION ALL SELECT 'sessions', count(*) FROM p2d_sessions
     UNION ALL SELECT 'deals', count(*) FROM futtrade_deal
+    UNION ALL SELECT 'options/RFS deals', count(*)
+    FROM rfs_usermarketdata_user_deal JOIN p2d_contracts USING (isin_id) WHERE series != ''
+    UNION ALL SELECT 'options/' || iif(series GLOB '*_*', 'premium ', 'margined ') || CASE
+        WHEN (status_buy | status_sell) & {DEAL_EXERCISE} = {DEAL_EXERCISE} THEN 'exercised'
+        WHEN (status_buy | status_sell) & {DEAL_OPTION_EXPIRY} = {DEAL_OPTION_EXPIRY} THEN 'expired'
+        ELSE 'traded' END, count(*)
+    FROM opttrade_deal JOIN p2d_contracts USING (isin_id) GROUP BY 1
 """
 
 

@@ -23,7 +23,7 @@ class Chores:
     def write(self, database):
         """What the daemon does between turns, where a crash may interrupt it."""
         chance = self._random.random
-        if chance() < 0.2:
+        if chance() < 0.3:
             with suppress(apsw.BusyError):
                 database.tend_wal()
         if self._unlisted_archive is not None and chance() < 0.5:
@@ -32,14 +32,13 @@ class Chores:
         if chance() < 0.3:
             self._tally["deletions of archived rows"] += archives.delete_some(database)
 
-    def read(self):
+    def read(self, session_id):
         """What other threads and processes do."""
         chance = self._random.random
         if chance() < 0.05:
             self._come_or_go()
-        if chance() < 0.01 and not self._old_backup.exists():  # One, as its replay takes long.
-            backups.back_up(self._path, self._old_backup)
-        if chance() < 0.05 and self._unlisted_archive is None:
+        has_old_logs = session_id > KEPT_SESSIONS + 1 + self._tally["archives written"]
+        if chance() < (0.3 if has_old_logs else 0.02) and self._unlisted_archive is None:
             self._write_archive()
 
     def stop(self):
@@ -53,6 +52,9 @@ class Chores:
         backups.back_up(self._path, self._recent_backup)
         yield
         self._replay(self._recent_backup)
+
+    def take_old_backup(self):
+        backups.back_up(self._path, self._old_backup)
 
     def replay_old_backup(self):
         if self._old_backup.exists():

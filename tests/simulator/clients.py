@@ -4,10 +4,11 @@ from collections import deque
 from contextlib import suppress
 
 from p2d.client import events
-from p2d.client.assembler import Assembler, listen_request
+from p2d.client.assembler import listen_request
 from p2d.client.calls import Calls
 from p2d.client.conversation import Conversation, Credentials
-from p2d.client.errors import LoginRefused, StreamRefused
+from p2d.client.errors import ConnectionFailed, LoginRefused, StreamRefused
+from p2d.client.follower import Follower
 from p2d.client.replica import Replica
 from p2d.scheme.flags import EVERY_REVISION
 from p2d.scheme.streams import STREAMS
@@ -17,6 +18,8 @@ from p2d.wire.responses import decode_response
 
 from .verdict import require
 from .visibility import may_open
+
+_LINK_ERRORS = (ConnectionFailed, LoginRefused, StreamRefused)
 
 
 class Client:
@@ -79,30 +82,34 @@ class Trader(Client):
 
 
 class Listener(Client):
-    """Keeps one copy of a stream, through any number of links."""
+    """Keeps one copy of a stream. It drives the real follower, as `p2d.client.link.Line` does."""
 
-    def __init__(self, login, stream, sightings):
+    def __init__(self, login, stream, sightings, mode="snapshot+online"):
         super().__init__(login)
         self.stream = STREAMS[stream]
         self.replica = Replica(stream)
-        self._sightings = sightings
+        self.due_after = 0  # The copy may lack the rows up to this revision.
+        self._sightings, self._mode = sightings, mode
         self._lifenum = None
+        self._last_revisions = {}  # by table
         self._is_online = False
+        self._follow()
 
     def __str__(self):
-        return f"{self.login}'s copy of {self.stream.name}"
+        return f"{self.login}'s copy of {self.stream.name} in mode {self._mode}"
 
     def connect(self):
-        state = self.replica.replstate
-        request = listen_request(self.stream.name, "snapshot+online", None, state, None, None)
-        self._assembler = Assembler(request)
+        self._assembler = self._follower.new_stream()
         self._tap = FrameReader(MAX_RESPONSE_BYTES)
-        self._is_online = self._is_refused = False
-        self._held = []
+        self._is_online, self._is_dialling = False, True
         self._open(self._assembler)
 
+    def disconnect(self):
+        self.receive(b"")
+        super().disconnect()
+
     def has_ended(self):
-        return self._is_refused or self._assembler.has_ended or super().has_ended()
+        return not (self._is_dialling or self._follower.is_linked)
 
     def is_waiting(self):
         return self.conversation is None or not self._is_online
@@ -110,14 +117,20 @@ class Listener(Client):
     def receive(self, data):
         try:
             self.conversation.receive(data)
-        except (LoginRefused, StreamRefused):
-            self._is_refused = True
-        while self._assembler.events:
-            event = self._assembler.events.popleft()
-            if isinstance(event, events.LifeNum):
-                self._begin_life(event.lifenum)
-            self._is_online |= isinstance(event, events.Online)
-            self._apply(event)
+            if self._is_dialling and self.conversation.is_ready():
+                self._is_dialling = False
+                self._follower.attach(self.conversation, self._assembler)
+            elif self._is_dialling:
+                self.conversation.check_open()
+        except _LINK_ERRORS as error:
+            self._is_dialling = False
+            self._follower.note_failure(error, self._assembler)
+        try:
+            while (event := self._follower.next_event()) is not None:
+                self._apply(event)
+        except _LINK_ERRORS:
+            self._follow()
+        require(not self._follower.has_ended, f"stuck: {self} has ended without an error")
 
     def overhear(self, data, login):
         """A row counts as soon as it leaves, even if it never arrives or is then discarded."""
@@ -127,18 +140,34 @@ class Listener(Client):
                 require(may_open(login, self.stream), f"foreign data: {self} is still being fed")
                 self._sightings.note(login, self.stream[message.table], message.rows)
 
+    def _follow(self):
+        """As a program does when it starts, and again after its listener has raised."""
+        state = self.replica.replstate
+        request = listen_request(self.stream.name, self._mode, None, state, None, None)
+        self._follower = Follower(request, reconnect=True)
+
     def _apply(self, event):
-        """As the client's follower does, empty a table only together with what refills it."""
-        if isinstance(event, events.ClearDeleted) and (self._held or event.rev == EVERY_REVISION):
-            self._held.append(event)
-            return
-        if isinstance(event, events.Transaction | events.Online | events.LifeNum):
-            while self._held:
-                self.replica.apply(self._held.pop(0))
+        if isinstance(event, events.LifeNum):
+            self._begin_life(event.lifenum)
+        elif isinstance(event, events.ClearDeleted) and event.rev == EVERY_REVISION:
+            self._last_revisions.pop(event.table, None)
+        elif isinstance(event, events.Transaction):
+            self._check_is_new(event)
+        is_first_place = self.replica.replstate is None and hasattr(event, "replstate")
+        if is_first_place and self._mode == "online":
+            self.due_after = max(map(int, event.replstate.rpartition(":")[2].split(",")))
+        self._is_online |= isinstance(event, events.Online)
         self.replica.apply(event)
+
+    def _check_is_new(self, transaction):
+        """The copy would not show it, as a row that comes again only replaces itself."""
+        for name, rows in transaction.tables.items():
+            is_new = rows[0].replRev > self._last_revisions.get(name, 0)
+            require(is_new, f"doubled row: {self} got {name}'s revision {rows[0].replRev} again")
+            self._last_revisions[name] = rows[-1].replRev
 
     def _begin_life(self, lifenum):
         # A reload would quietly repair the copy, and so hide that the server lost something.
         is_due = self.replica.replstate is None or lifenum > self._lifenum
         require(is_due, f"lost history: the server disowns {self}")
-        self._lifenum, self._is_online = lifenum, False
+        self._lifenum, self._is_online, self._last_revisions = lifenum, False, {}

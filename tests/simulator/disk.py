@@ -36,7 +36,7 @@ class Image:
         self.sync()
 
     def contents(self):
-        return _changed(self._durable.copy(), self._unsynced)
+        return _changed(self._durable.copy(), self._unsynced) if self._unsynced else self._durable
 
 
 def _sectors(offset, data):
@@ -49,7 +49,8 @@ def _sectors(offset, data):
 
 def _changed(contents, changes):
     for offset, data in changes:
-        contents.extend(bytes(max(offset - len(contents), 0)))
+        if offset > len(contents):
+            contents.extend(bytes(offset - len(contents)))
         if data is None:
             del contents[offset:]
         else:
@@ -90,10 +91,12 @@ class Disk(apsw.VFS):
     def rebuild(self):
         """Once every connection is closed, undo what the dead process did after its end."""
         self._log = []
-        for path in self._path.parent.glob(f"{self._path.name}-*"):
+        for path in set(self._path.parent.glob(f"{self._path.name}-*")) - set(self._images):
             path.unlink()
         for path, image in self._images.items():
-            path.write_bytes(image.contents())
+            path.touch()
+            with path.open("r+b") as file:  # In place, which is far quicker than growing it anew.
+                file.truncate(file.write(image.contents()))
 
     # For SQLite.
 

@@ -12,7 +12,7 @@ import zstandard
 from p2d.client.errors import Flood
 from p2d.scheme import codes, inputs
 from p2d.scheme.commands.admin import ROUTER_COMMANDS
-from p2d.scheme.commands.orders import FutAddOrder, FutMoveOrder
+from p2d.scheme.commands.orders import FutAddOrder, FutMoveOrder, OptAddOrder, OptMoveOrder
 from p2d.wire.frames import encode_body
 
 from .verdict import Violation
@@ -100,9 +100,9 @@ def _key(login, command):
 
 
 def _orders_placed(command, reply):
-    if isinstance(command, FutAddOrder):
+    if isinstance(command, FutAddOrder | OptAddOrder):
         return [(reply.order_id, command.ext_id)]
-    if isinstance(command, FutMoveOrder):
+    if isinstance(command, FutMoveOrder | OptMoveOrder):
         moved = [(reply.order_id1, command.ext_id1), (reply.order_id2, command.ext_id2)]
         return [each for each in moved if each[0]]
     return []

@@ -8,7 +8,7 @@ from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.router import Router
 from p2d.scheme.inputs import Start
 from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
-from p2d.scheme.units import MILLISECOND_NS
+from p2d.scheme.units import MILLISECOND_NS, to_ns
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
 
@@ -20,15 +20,16 @@ RFS_RULES = RfsRules(two_sided_fine=5 * FINE_SCALE, one_sided_fine=5 * FINE_SCAL
 
 
 class Server:
-    def __init__(self, path, disk, clock, opening_ns, random, choices):
+    def __init__(self, path, disk, clock, opening, random, choices):
         """`choices` are edits of the definitions. It starts on the last that suit the file."""
         self.database = Database(path, vfs=disk.name)
+        self._unedited = refdata.unedited(opening.date())
         epoch = f"{random.getrandbits(64):016x}"
         terms = {"is_sandbox": True, "clock_is_real": clock.is_real, "rfs": RFS_RULES}
         for edits in reversed(choices):
             with suppress(DefinitionConflict):
-                start = Start(epoch, refdata.applied(edits), **terms)
-                exchange = Exchange(self.database, start, opening_ns)
+                start = Start(epoch, refdata.applied(edits, self._unedited), **terms)
+                exchange = Exchange(self.database, start, to_ns(opening))
                 break
         else:
             raise Violation("the daemon does not start on the definitions that it ran on")
@@ -56,7 +57,7 @@ class Server:
     def redefine(self, edits):
         """Return whether they were accepted."""
         try:
-            self._sequencer.redefine(refdata.applied(edits))
+            self._sequencer.redefine(refdata.applied(edits, self._unedited))
         except DefinitionConflict:
             return False
         self.edits = edits

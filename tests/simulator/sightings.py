@@ -42,7 +42,8 @@ def check_copy(file, listener, login):
         stored = _rows(file, table, _floor(file, table) if table.kind is Kind.LOG else 0)
         due = {as_seen(login, table, row) for row in stored if not row[REPL_ACT]} - {None}
         held = {tuple(row.raw) for row in rows}
-        for wrong, verb in ((due - held, "lacks"), (held - due, "should not have")):
+        lacking = {row for row in due - held if row[REPL_REV] > listener.due_after}
+        for wrong, verb in ((lacking, "lacks"), (held - due, "should not have")):
             if wrong:
                 raise Violation(f"wrong copy: {listener} {verb} {table.row(min(wrong))} in {name}")
 
@@ -58,6 +59,8 @@ def _check_kept(file, table, seen):
         kept = stored.get(row[REPL_ID])
         if kept is None:
             is_accounted_for = row[REPL_REV] < purged_below
+        elif row[REPL_ACT]:  # Its other fields mean nothing, and a view may lose them.
+            is_accounted_for = kept[REPL_REV] == row[REPL_REV] and kept[REPL_ACT]
         else:
             is_accounted_for = kept[REPL_REV] > row[REPL_REV] or as_seen(login, table, kept) == row
         if not is_accounted_for:

@@ -1,14 +1,21 @@
 """One seed's run: rounds of clients' work and the server's, any of which may end in a crash."""
 
+import gc
 from collections import Counter
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import timedelta
+from functools import cache
+from pathlib import Path
 from random import Random
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
+import apsw
+
 from p2d.router import subscription
+from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.streams import STREAMS
-from p2d.scheme.units import MILLISECOND_NS, to_ns
+from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
 from p2d.storage import archives, files
 from support.rig import OPENING
 from support.wired import FakeClock
@@ -30,24 +37,41 @@ LISTENERS = 6
 BUSY_STREAMS = (
     *("FORTS_FUTTRADE_REPL", "RFS_USERMARKETDATA_REPL") * 2,
     *("FORTS_FUTORDERBOOK_REPL", "FORTS_POS_REPL", "FORTS_PART_REPL", "FORTS_FUTINFO_REPL"),
+    *("FORTS_OPTTRADE_REPL", "FORTS_OPTINFO_REPL") * 2,
+    *("FORTS_OPTORDERBOOK_REPL", "FORTS_VM_REPL"),
 )
-GUARDED_STREAMS = ("FORTS_ORDLOG_REPL", "FORTS_FUTAGGR20_REPL", "P2D_USERS_REPL")
-REDEFINITIONS = 0.06  # for each turn
+GUARDED_STREAMS = (
+    "FORTS_ORDLOG_REPL",
+    "FORTS_FUTAGGR20_REPL",
+    "FORTS_OPTAGGR20_REPL",
+    "P2D_USERS_REPL",
+)
+ROUNDS_BETWEEN_CRASHES = (0, 0, 0, 1, 1, 1, 1, 2, 3, 8)
+ONLINE_LISTENERS = 0.3
+RESTS = 0.04  # for each round
+REDEFINITIONS = 0.04  # for each turn
+EARLY_REDEFINITIONS = 0.12  # until the first is undone, by when most kinds have been accepted
 LIVENESS_LOGINS = ("cod", "sma", "q1du")
-CALM_SPELLS = 0.02  # for each crash
+CALM_SPELLS = 0.015  # for each crash
+LONG_REPLAYS = 0.2  # for each run; one repeats every start since its backup
+SKIPPED_NS = 2 * 24 * 3600 * SECOND_NS
 MAX_ROUNDS_TO_REST = 5_000
 
 
-def simulate(folder, seed, power_cuts):
-    """Return a tally of what happened. The folder must be empty."""
-    with naming_the_seed(f"run --seed {seed} --cuts {power_cuts}"), ExitStack() as stack:
+def simulate(folder, seed, power_cuts, is_thorough=False):
+    """Return a tally of what happened. The folder must be empty.
+
+    A thorough run is sure to pass the expiry of options, and is replayed from its beginning.
+    """
+    arguments = f"run --seed {seed} --cuts {power_cuts}{' --thorough' if is_thorough else ''}"
+    with naming_the_seed(arguments), _collecting_seldom(), ExitStack() as stack:
         random = Random(seed)
         # So that a small file, too, is sent, copied and deleted in many steps.
         stack.enter_context(patch.object(subscription, "CHUNK_ROWS", random.choice([16, 1024])))
         stack.enter_context(patch.multiple(archives, COPY_ROWS=100, DELETE_ROWS=100))
         simulation = Simulation(folder / "p2d.db", random)
         stack.callback(simulation.close)
-        return simulation.run(power_cuts)
+        return simulation.run(power_cuts, is_thorough)
 
 
 @contextmanager
@@ -59,15 +83,38 @@ def naming_the_seed(arguments):
         raise
 
 
+@contextmanager
+def _collecting_seldom():
+    """Each start makes a whole engine, and the collector would walk it many times."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@cache
+def _empty_file():
+    """Without the `v_` views, which p2d never reads and every connection would parse."""
+    with TemporaryDirectory() as folder:
+        files.create(path := Path(folder) / "p2d.db")
+        with closing(apsw.Connection(str(path))) as file, file:
+            views = file.execute("SELECT name FROM sqlite_schema WHERE name GLOB 'v_*'").fetchall()
+            for (name,) in views:
+                file.execute(f'DROP VIEW "{name}"')
+        return path.read_bytes()
+
+
 class Simulation:
     def __init__(self, path, random):
-        files.create(path)
+        path.write_bytes(_empty_file())
         self._path, self._random = path, random
         self._tally = Counter()
         self._disk = Disk(path)
         self._clock = FakeClock(is_real=random.random() < 0.5)
         # The later day is two before an expiry.
-        self._opening_ns = to_ns(OPENING + timedelta(days=random.choice([0, 15])))
+        self._opening = OPENING + timedelta(days=random.choice([0, 15]))
         self._auditor = Auditor(path)
         self._chores = Chores(path, self._auditor, random, self._tally)
         self._workload = Workload(random, self._tally)
@@ -77,14 +124,23 @@ class Simulation:
         self._edits = [()]  # Those that a start may find suitable, the latest last.
         self._start()
 
-    def run(self, power_cuts):
+    def run(self, power_cuts, is_thorough):
+        for edit in refdata.opening_edits(self._random):
+            self._redefine((*self._server.edits, edit))
         self._come_to_rest()
+        plans = {}  # by the number of cuts before them
+        if is_thorough:
+            plans = {power_cuts * 2 // 3: self._skip_days, 0: self._chores.take_old_backup}
+        elif power_cuts and self._chance(LONG_REPLAYS):
+            plans = {self._random.randrange(power_cuts): self._chores.take_old_backup}
         while self._tally["power cuts"] < power_cuts:
-            self._play(rounds=self._random.choice([0, 1, 1, 1, 2, 2, 4, 8]))
+            if plan := plans.pop(self._tally["power cuts"], None):
+                plan()
+            self._play(rounds=self._random.choice(ROUNDS_BETWEEN_CRASHES))
             if self._chance(CALM_SPELLS):
                 self._play_calm_spell()
             self._work()
-            self._crash(loses_power=self._random.random() < 0.85)
+            self._crash(loses_power=self._random.random() < 0.9)
         self._come_to_rest()
         self._auditor.check_history()
         self._chores.replay_old_backup()
@@ -107,6 +163,10 @@ class Simulation:
         with self._chores.replaying():
             self._play(rounds=12)
 
+    def _skip_days(self):
+        self._connected(self._traders["admin"]).send([AdvanceClock(by_ns=SKIPPED_NS)])
+        self._come_to_rest()
+
     # A round.
 
     def _work(self):
@@ -117,13 +177,14 @@ class Simulation:
         for listener in self._listeners:
             if self._chance(0.6):
                 self._connected(listener)
+        redefinitions = REDEFINITIONS if self._tally["redefined/undone"] else EARLY_REDEFINITIONS
         # A new link takes two of these to log in.
         for _ in range(self._random.randint(2, 3)):
             for link in self._links.values():
                 link.carry_to_server(is_slow=self._chance(0.1))
             self._server.turn()
-            if self._chance(REDEFINITIONS) and not self._server.exchange.is_behind:
-                self._redefine()
+            if self._chance(redefinitions) and not self._server.exchange.is_behind:
+                self._redefine(self._new_edits())
         self._chores.write(self._server.database)
 
     def _survive(self):
@@ -132,8 +193,8 @@ class Simulation:
         if self._owes_audit:
             self._owes_audit = False
             self._auditor.check_news()
-        self._chores.read()
-        if self._chance(0.04):
+        self._chores.read(self._server.exchange.floor.session.id)
+        if self._chance(RESTS):
             self._come_to_rest()
 
     def _crash(self, loses_power):
@@ -195,17 +256,17 @@ class Simulation:
             elif self._chance(0.1) and self._traders[login] in self._links:
                 self._traders[login].conversation.log_out()
 
-    def _redefine(self):
-        before, edits = self._server.edits, self._new_edits()
+    def _redefine(self, edits):
+        before = self._server.edits
         if self._server.redefine(edits):
             self._edits.append(edits)
-            self._tally[f"redefined/{edits[-1][0] if len(edits) > len(before) else 'undone'}"] += 1
+            self._tally[f"redefined/{edits[-1][0] if set(edits) - set(before) else 'undone'}"] += 1
         else:
             self._tally["redefinitions refused"] += 1
 
     def _new_edits(self):
         listened = [listener.login for listener in self._listeners]
-        return refdata.edited(self._server.edits, listened, self._random)
+        return refdata.edited(self._server.edits, listened, self._random, self._tally)
 
     def _deliver(self, slowness):
         self._disk.settle()
@@ -216,7 +277,7 @@ class Simulation:
 
     def _start(self):
         self._server = Server(
-            self._path, self._disk, self._clock, self._opening_ns, self._random, self._edits
+            self._path, self._disk, self._clock, self._opening, self._random, self._edits
         )
         self._owes_audit = True
 
@@ -236,7 +297,8 @@ class Simulation:
         streams = self._random.choices([BUSY_STREAMS, GUARDED_STREAMS, list(STREAMS)], [13, 3, 4])
         stream = self._random.choice(streams[0])
         login = self._random.choice(list(LOGINS))
-        return Listener(login, stream, self._auditor.sightings)
+        mode = "online" if self._chance(ONLINE_LISTENERS) else "snapshot+online"
+        return Listener(login, stream, self._auditor.sightings, mode)
 
     def _replace_listener(self):
         if (link := self._links.pop(self._listeners.pop(0), None)) is not None:

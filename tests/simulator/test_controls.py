@@ -1,16 +1,18 @@
 """Negative controls: a simulator that passes a broken system would prove nothing.
 
-The defects go in at the router's ports, so they work on the compiled package too.
+The defects go in at the router's ports and around the follower, so they work on the compiled
+package too.
 """
 
 import pytest
 from msgspec.structs import replace
 
+from p2d.client.follower import Follower
 from p2d.router.router import Router
 from p2d.scheme.commands.orders import FutAddOrder
 from p2d.storage import files
 
-from . import server
+from . import clients, server, simulation
 from .simulation import simulate
 from .verdict import Violation
 
@@ -41,13 +43,24 @@ def catches(tmp_path_factory, monkeypatch):
     return run
 
 
-def test_it_catches_commits_that_are_not_synced(catches, monkeypatch):
+@pytest.fixture
+def many_crashes(monkeypatch):
+    monkeypatch.setattr(simulation, "ROUNDS_BETWEEN_CRASHES", [0, 1])
+
+
+@pytest.fixture
+def many_copies_of_deals(monkeypatch):
+    monkeypatch.setattr(simulation, "BUSY_STREAMS", ["FORTS_FUTTRADE_REPL", "FORTS_OPTTRADE_REPL"])
+    monkeypatch.setattr(simulation, "RESTS", 0.2)
+
+
+def test_it_catches_commits_that_are_not_synced(catches, many_crashes, monkeypatch):
     monkeypatch.setitem(files.WRITER_PRAGMAS, "synchronous", "NORMAL")
 
     catches("^lost ")
 
 
-def test_it_catches_a_reply_before_the_commit(catches):
+def test_it_catches_a_reply_before_the_commit(catches, many_crashes):
     def hasty_router(engine, *rest):
         def execute(login, command):
             for session in router.sessions:
@@ -60,15 +73,15 @@ def test_it_catches_a_reply_before_the_commit(catches):
     catches("^lost (command|order)", hasty_router)
 
 
-def test_it_catches_a_dropped_row(catches):
+def test_it_catches_a_dropped_row(catches, many_copies_of_deals):
     def careless_router(engine, reader, *rest):
         def read(table, *bounds):
             rows = reader.read(table, *bounds)
-            return [row for row in rows if table.name != "deal" or row[1] % 5]
+            return [row for row in rows if table.name != "deal" or row[1] % 2]
 
         return Router(engine, Altered(reader, read=read), *rest)
 
-    catches("^wrong copy: .* lacks Deal", careless_router)
+    catches("^wrong copy: .* lacks (Opt)?Deal", careless_router)
 
 
 def test_it_catches_a_command_that_runs_twice(catches):
@@ -81,6 +94,50 @@ def test_it_catches_a_command_that_runs_twice(catches):
         return Router(Altered(engine, execute=execute), *rest)
 
     catches("^doubled command", stuttering_router)
+
+
+def follower_that_resumes(change):
+    """`change` takes the request that the follower would make again, and all the earlier ones."""
+
+    def make(*terms, **named):
+        follower, requests = Follower(*terms, **named), []
+
+        def new_stream():
+            stream = follower.new_stream()
+            if requests:
+                stream.request = change(stream.request, requests)
+            requests.append(stream.request)
+            return stream
+
+        return Altered(follower, new_stream=new_stream)
+
+    return make
+
+
+def test_it_catches_a_follower_that_resumes_from_an_old_place(
+    catches, many_copies_of_deals, monkeypatch
+):
+    def stale(request, earlier):
+        return earlier[-1] if earlier[-1].replstate and request.replstate else request
+
+    monkeypatch.setattr(clients, "Follower", follower_that_resumes(stale))
+
+    catches("^doubled row")
+
+
+def test_it_catches_a_follower_that_skips_the_gap_in_mode_online(
+    catches, many_copies_of_deals, monkeypatch
+):
+    def from_now_on(request, earlier):
+        if request.mode != "online" or not request.replstate:
+            return request
+        lifenum = int(request.replstate.split(":")[1])
+        return replace(request, replstate=None, lifenum=lifenum)
+
+    monkeypatch.setattr(clients, "Follower", follower_that_resumes(from_now_on))
+    monkeypatch.setattr(simulation, "ONLINE_LISTENERS", 1)
+
+    catches("^wrong copy: .* in mode online")
 
 
 def test_it_catches_a_login_that_sees_too_much(catches):

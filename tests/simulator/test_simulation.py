@@ -10,12 +10,13 @@ from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.commands.liveness import CodHeartbeat
 
+from .__main__ import main
 from .disk import SECTOR_BYTES, Image
 from .refdata import KINDS
 from .sigkills import kill_repeatedly
 from .simulation import simulate
 
-NOT_BUILT = ("Opt", "FutAddMultiLegOrder", "FutChangeBrokerVcb", "FutChangeMoney")
+NOT_BUILT = ("OptRecalcCS", "FutAddMultiLegOrder", "FutChangeBrokerVcb", "FutChangeMoney")
 RARELY_ACCEPTED = ("future removed",)
 EXPECTED = {
     *(
@@ -27,14 +28,20 @@ EXPECTED = {
     *("backups replayed", "archives written", "deletions of archived rows", "kills"),
     *(f"redefined/{kind}" for kind in KINDS if kind not in RARELY_ACCEPTED),
     *("redefined/undone", "redefinitions refused", "turned away/Flood"),
+    *(
+        f"options/{style} {fate}"
+        for style in ("margined", "premium")
+        for fate in ("traded", "exercised", "expired")
+    ),
+    "options/RFS deals",
 }
 
 
 def test_power_cuts_lose_nothing_while_every_command_and_chore_is_at_work(tmp_path_factory):
     missing = set(EXPECTED)
     # Any change to the engine reshuffles a run, so a rare event may need another seed.
-    for seed in range(1, 9):
-        missing -= set(+simulate(tmp_path_factory.mktemp("run"), seed, power_cuts=40))
+    for seed in range(1, 11):
+        missing -= set(+simulate(tmp_path_factory.mktemp("run"), seed, 30, is_thorough=True))
         if not missing:
             break
 
@@ -45,13 +52,15 @@ def test_sigkills_of_a_real_daemon_lose_nothing(tmp_path):
     assert kill_repeatedly(tmp_path, seed=1, kills=1)["SIGKILLs"] == 1
 
 
-def test_a_seed_repeats_its_run_in_another_process():
-    def report(hash_seed):
-        command = [sys.executable, "-m", "simulator", "run", "--seed", "5", "--cuts", "6"]
-        settings = {"PYTHONHASHSEED": hash_seed, "PYTHONPATH": str(Path(__file__).parent.parent)}
-        return subprocess.check_output(command, env=os.environ | settings, text=True)
+def test_a_seed_repeats_its_run_in_another_process(monkeypatch, capsys):
+    arguments = ["simulator", "run", "--seed", "5", "--cuts", "4"]
+    settings = {"PYTHONHASHSEED": "random", "PYTHONPATH": str(Path(__file__).parent.parent)}
+    monkeypatch.setattr(sys, "argv", arguments)
 
-    assert report("1") == report("2")
+    main()
+    other = subprocess.check_output([sys.executable, "-m", *arguments], env=os.environ | settings)
+
+    assert capsys.readouterr().out == other.decode()
 
 
 def test_a_power_cut_keeps_what_was_synced_and_drops_or_tears_the_rest():

@@ -31,7 +31,7 @@ def let_time_pass(work):
     yield "admin", admin.AdvanceClock(by_ns=by_ms * MILLISECOND_NS + work.serial() * 1000)
 
 
-@sometimes(0.6)
+@sometimes(1)
 def jump(work):
     yield _advance_to(work, work.random.sample(EDGES, 2))
 
@@ -70,7 +70,7 @@ def intervene(work):
         admin.CloseDefaulter(account=defaulter, receiver=receiver),
         admin.PostMessage(text=f"Notice {work.serial()}"),
     ]
-    yield "admin", work.pick(commands)
+    yield "admin", work.pick_command(commands)
 
 
 @sometimes(0.7)
@@ -104,4 +104,4 @@ def cause_fault(work):
         admin.Status(),
         admin.Reload(),
     ]
-    yield "admin", work.pick(commands)
+    yield "admin", work.pick_command(commands)

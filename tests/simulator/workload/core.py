@@ -8,13 +8,17 @@ from msgspec.structs import replace
 
 from p2d.client.errors import Error
 from p2d.sandbox import SANDBOX
-from p2d.scheme.commands.orders import FutAddOrder
+from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
+from p2d.scheme.private import CONTRACTS
 from p2d.scheme.units import PRICE_SCALE
+from simulator.refdata import OPTION_STEP
 
 ACCOUNTS = [each.code for each in SANDBOX.accounts if len(each.code) == 7]
 REMEMBERED_ORDERS = 30
+# The least weight of an action until its commands are accepted, so that a short run has them all.
+EAGER_WEIGHT = 5
 
-_WEIGHTS = {}
+_WEIGHTS, _CHANCES = {}, {}
 
 
 def sometimes(weight):
@@ -27,10 +31,20 @@ def sometimes(weight):
     return register
 
 
+def each_round(chance):
+    """Likewise, for a step in a sequence that a crash would usually cut short."""
+
+    def register(action):
+        _CHANCES[action] = chance
+        return action
+
+    return register
+
+
 class Placed(NamedTuple):
     login: str
     order_id: int
-    command: FutAddOrder
+    command: FutAddOrder | OptAddOrder
 
 
 class Workload:
@@ -38,17 +52,24 @@ class Workload:
         self.random = random
         self.pick = random.choice
         self.server = None
+        self.contracts = {}  # every one that is listed, by id
         self.orders = deque(maxlen=REMEMBERED_ORDERS)
         self._tally = tally
+        self._kinds = defaultdict(set)  # of the commands that each action has yielded
         self._serials = count(1)
 
     def draw(self, server):
         """One round's commands, by login."""
         self.server = server
+        listed = [row for row in server.rows(CONTRACTS) if not (row.is_expired or row.is_removed)]
+        self.contracts = {row.isin_id: row for row in listed}
         commands = defaultdict(list)
         amount = self.pick([1, 4, 8, 16])
-        for action in self.random.choices(list(_WEIGHTS), list(_WEIGHTS.values()), k=amount):
+        weights = [self._weight(action) for action in _WEIGHTS]
+        actions = [action for action, chance in _CHANCES.items() if self.chance(chance)]
+        for action in actions + self.random.choices(list(_WEIGHTS), weights, k=amount):
             for login, command in action(self):
+                self._kinds[action].add(type(command))
                 commands[login].append(self.stamped(command))
         return commands.items()
 
@@ -58,7 +79,8 @@ class Workload:
             self._tally[f"turned away/{type(reply).__name__}"] += 1
         elif reply.code == 0:
             self._tally[f"accepted/{type(command).__name__}"] += 1
-            if isinstance(command, FutAddOrder) and command.type == 1 and login != "guest":
+            is_order = isinstance(command, FutAddOrder | OptAddOrder)
+            if is_order and command.type == 1 and login != "guest":
                 self.orders.append(Placed(login, reply.order_id, command))
 
     def serial(self):
@@ -79,7 +101,29 @@ class Workload:
         steps = self.random.randint(-8, 8) + lean
         return (future.settlement_price + steps * future.min_step) // PRICE_SCALE
 
+    def some_options(self):
+        """One, or none if none is listed."""
+        series = self.one_of(sorted({each.series for each in self.contracts.values()} - {""}))
+        return self.one_of([each for each in self.contracts.values() if each.series in series])
+
+    def premium(self, option, lean=0):
+        steps = int(option.settlement_price) // OPTION_STEP + self.random.randint(-3, 3) + lean
+        return max(steps, 1) * OPTION_STEP
+
+    def pick_command(self, commands):
+        return self.pick([each for each in commands if self._is_new(type(each))] or commands)
+
+    def one_of(self, rows):
+        return [self.pick(rows)] if rows else []
+
     def login_for(self, account):
         """Usually the client itself; else its broker or its clearing firm."""
         able = [each for each in SANDBOX.logins if each.scope and account.startswith(each.scope)]
         return self.random.choices(able, [len(each.scope) ** 2 for each in able])[0].name
+
+    def _weight(self, action):
+        kinds = self._kinds[action]
+        return max(_WEIGHTS[action], EAGER_WEIGHT * (not kinds or any(map(self._is_new, kinds))))
+
+    def _is_new(self, kind):
+        return not self._tally[f"accepted/{kind.__name__}"]

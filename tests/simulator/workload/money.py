@@ -45,6 +45,14 @@ def prohibit(work):
 
 
 @sometimes(1)
+def prohibit_in_options(work):
+    login, client = _client(work)
+    fields = {"mode": work.pick([DELETE, SET]), "state": work.pick([0, 1, 2, 3, 8])}
+    underlying = work.pick(["%", "RTS"])
+    yield login, limits.OptChangeClientProhibit(**client, **fields, code_vcb=underlying, isin="%")
+
+
+@sometimes(1)
 def fund_broker(work):
     amount = str(work.pick([-1, -1, 1]) * (1000 + work.serial()))
     yield "q1", limits.FutChangeBFMoney(broker_code="Q1DU", mode=ADD, code="DU", limit_money=amount)

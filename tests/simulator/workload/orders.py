@@ -1,19 +1,30 @@
-"""Placing, moving and deleting orders."""
+"""Placing, moving and deleting orders, in futures and in options."""
 
 from datetime import timedelta
 
 from p2d.sandbox import SANDBOX
-from p2d.scheme.commands.orders import FutAddOrder, FutDelOrder, FutDelUserOrders, FutMoveOrder
-from p2d.scheme.private import CONTRACTS
+from p2d.scheme.commands.orders import (
+    FutAddOrder,
+    FutDelOrder,
+    FutDelUserOrders,
+    FutMoveOrder,
+    OptAddOrder,
+    OptDelOrder,
+    OptDelUserOrders,
+    OptMoveOrder,
+)
 from p2d.scheme.units import to_datetime
+from simulator.refdata import OPTION_STEP
 
 from .core import ACCOUNTS, sometimes
 
 BUY, SELL = 1, 2
 _FUTURES = {future.isin: future for future in SANDBOX.futures}
+_DELETIONS = {FutAddOrder: FutDelOrder, OptAddOrder: OptDelOrder}
+_MOVES = {FutAddOrder: FutMoveOrder, OptAddOrder: OptMoveOrder}
 
 
-def _order(work, account, **fields):
+def _order(work, account, kind=FutAddOrder, **fields):
     future, side = work.future(), work.pick([BUY, SELL])
     usual = {
         "broker_code": account[:4],
@@ -28,10 +39,27 @@ def _order(work, account, **fields):
         "du": work.pick([0, 0, 1]),
         "ext_id": work.serial(),
     }
-    return FutAddOrder(**usual | fields)
+    return kind(**usual | fields)
 
 
-@sometimes(40)
+def _option_order(work, account, option, **fields):
+    side = work.pick([BUY, SELL])
+    price = work.premium(option, lean=1 if side == BUY else -1)
+    usual = {
+        "isin": option.isin,
+        "dir": side,
+        "price": str(price),
+        "check_limit": work.pick([0, 1]),
+    }
+    return _order(work, account, OptAddOrder, **usual | fields)
+
+
+def _last_day(work):
+    day = to_datetime(work.server.exchange.now_ns) + timedelta(days=work.pick([0, 1, 3]))
+    return f"{day:%Y%m%d}"
+
+
+@sometimes(32)
 def add(work):
     account = work.pick(ACCOUNTS)
     yield work.login_for(account), _order(work, account)
@@ -40,8 +68,24 @@ def add(work):
 @sometimes(4)
 def add_dated(work):
     account = work.pick(ACCOUNTS)
-    last_day = to_datetime(work.server.exchange.now_ns) + timedelta(days=work.pick([0, 1, 3]))
-    yield work.login_for(account), _order(work, account, type=1, date_exp=f"{last_day:%Y%m%d}")
+    yield work.login_for(account), _order(work, account, type=1, date_exp=_last_day(work))
+
+
+@sometimes(12)
+def add_in_option(work):
+    """Two at once, or with so many books few would trade."""
+    for option in work.some_options():
+        for account in work.random.sample(ACCOUNTS, 2):
+            terms = {"type": 1, "date_exp": _last_day(work)} if work.chance(0.15) else {}
+            yield work.login_for(account), _option_order(work, account, option, **terms)
+
+
+@sometimes(2)
+def negotiate_option(work):
+    for option in work.some_options():
+        terms = {"type": 1, "amount": 3, "price": str(work.premium(option))}
+        yield "q1du", _option_order(work, "Q1DU001", option, dir=BUY, broker_to="Z9AA", **terms)
+        yield "z9aa", _option_order(work, "Z9AA001", option, dir=SELL, broker_to="Q1DU", **terms)
 
 
 @sometimes(3)
@@ -56,7 +100,7 @@ def negotiate(work):
 @sometimes(0.4)
 def press_on_the_limit(work):
     """An order that stays there for 15 minutes halts trading and widens the limits."""
-    for contract in work.server.rows(CONTRACTS):
+    for contract in work.contracts.values():
         if contract.isin == "RTS-3.26":
             price = int(contract.settlement_price + contract.limit) // 10 * 10
             terms = {"isin": contract.isin, "type": 1, "dir": BUY, "amount": 60}
@@ -78,7 +122,7 @@ def trade_without_the_right(work):
 def delete(work):
     if work.orders:
         login, order_id, command = work.pick(work.orders)
-        yield login, FutDelOrder(broker_code=command.broker_code, order_id=order_id)
+        yield login, _DELETIONS[type(command)](broker_code=command.broker_code, order_id=order_id)
 
 
 @sometimes(8)
@@ -92,20 +136,26 @@ def move(work):
         fields |= {
             f"order_id{number}": order.order_id,
             f"amount{number}": work.pick([order.command.amount, 5]),
-            f"price{number}": str(work.price(_FUTURES[order.command.isin])),
+            f"price{number}": str(_new_price(work, order.command)),
             f"ext_id{number}": work.serial(),
         }
-    yield first.login, FutMoveOrder(**fields)
+    yield first.login, _MOVES[type(first.command)](**fields)
+
+
+def _new_price(work, command):
+    if isinstance(command, FutAddOrder):
+        return work.price(_FUTURES[command.isin])
+    return int(command.price) + work.random.randint(-2, 2) * OPTION_STEP
 
 
 def _owner(order):
     return order.command.broker_code, order.command.client_code, order.command.isin
 
 
-@sometimes(2)
+@sometimes(3)
 def delete_many(work):
     account = work.pick(ACCOUNTS)
-    command = FutDelUserOrders(
+    command = work.pick([FutDelUserOrders, OptDelUserOrders])(
         broker_code=account[:4],
         code=work.pick([account[4:], "%%%"]),
         buy_sell=work.random.randint(1, 4),

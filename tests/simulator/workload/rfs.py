@@ -4,8 +4,9 @@ from p2d.scheme.commands import admin, rfs
 from p2d.scheme.private import RFS_QUOTES, RFS_TRADES
 from p2d.scheme.streams import RFS_USERMARKETDATA
 from p2d.scheme.units import PRICE_SCALE
+from simulator.refdata import OPTION_STEP
 
-from .core import sometimes
+from .core import each_round, sometimes
 
 CONSUMERS = {"Q1DU001": "buyer", "Q1DU003": "cod", "Q1DU004": "sma", "Z9AA001": "seller"}
 PROVIDERS = {"Z9AA002": "lp", "Z9AA003": "lp2"}
@@ -15,16 +16,14 @@ def _streams(work):
     return [row for row in work.server.rows(RFS_USERMARKETDATA["streams"]) if row.stream_id]
 
 
-def _one_of(work, rows):
-    return [work.pick(rows)] if rows else []
-
-
 @sometimes(4)
 def ask(work):
     account = work.pick(list(CONSUMERS))
     command = rfs.RfsCreateStream(
         client_code=account[4:],
-        isin_id=work.pick([1001, 1002]),
+        isin_id=work.pick(
+            [work.pick([1001, 1002]), *[each.isin_id for each in work.some_options()]]
+        ),
         amount=work.pick([100, 150]),
         dir=work.pick([1, 2, 3, 3]),
         duration_type=work.pick([0, 0, 0, 1, 4]),
@@ -36,18 +35,20 @@ def ask(work):
     yield CONSUMERS[account], command
 
 
-@sometimes(10)
+@each_round(0.5)
 def quote(work):
-    for stream in _one_of(work, _streams(work)):
+    for stream in work.one_of(_streams(work)):
         account = work.pick(list(PROVIDERS))
-        middle = {1001: 90_000, 1002: 92_000}[stream.isin_id]
+        contract = work.contracts[stream.isin_id]
+        step = OPTION_STEP if contract.series else 1
+        middle = max(int(contract.settlement_price) // step, 10)
         command = rfs.RfsQuoteUpdate(
             client_code=account[4:],
             stream_id=stream.stream_id,
             auto_confirm=work.pick([0, 0, 1]),
             dir={1: 2, 2: 1, 3: work.pick([1, 2, 3, 3])}[stream.dir],
-            price_buy=(middle - work.random.randint(1, 9)) * PRICE_SCALE,
-            price_sell=(middle + work.random.randint(1, 9)) * PRICE_SCALE,
+            price_buy=(middle - work.random.randint(1, 9)) * step * PRICE_SCALE,
+            price_sell=(middle + work.random.randint(1, 9)) * step * PRICE_SCALE,
             ext_id_buy=work.serial(),
             ext_id_sell=work.serial(),
             duration_us=work.pick([0, 0, 5_000_000]),
@@ -56,17 +57,17 @@ def quote(work):
         yield PROVIDERS[account], command
 
 
-@sometimes(6)
+@each_round(0.5)
 def take(work):
-    for offered in _one_of(work, work.server.rows(RFS_QUOTES)):
+    for offered in work.one_of(work.server.rows(RFS_QUOTES)):
         terms = {"dir": 3 - offered.dir, "price": offered.price, "ext_id": work.serial()}
         command = rfs.RfsTakeQuote(stream_id=offered.stream_id, **terms)
         yield CONSUMERS[offered.client_code_lc], command
 
 
-@sometimes(12)
+@each_round(0.7)
 def confirm(work):
-    for trade in _one_of(work, work.server.rows(RFS_TRADES)):
+    for trade in work.one_of(work.server.rows(RFS_TRADES)):
         for login in PROVIDERS.values():  # One of them has no business to.
             yield login, rfs.RfsConfirmQDeal(qdeal_id=trade.qdeal_id)
 
@@ -78,7 +79,7 @@ def withdraw_quotes(work):
 
 @sometimes(2)
 def close(work):
-    for stream in _one_of(work, _streams(work)):
+    for stream in work.one_of(_streams(work)):
         if work.chance(0.5):
             yield CONSUMERS[stream.client_code], rfs.RfsDeleteStream(stream_id=stream.stream_id)
         else:
