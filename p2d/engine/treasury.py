@@ -93,8 +93,10 @@ class Treasury:
         account = self._broker(login, command.broker_code) + command.code
         if command.code != EVERY_CLIENT:
             self._floor.portfolio(account)
-        key = (kind, account, *self._prohibited_contracts(kind, command))
+        key = (kind, account, command.code_vcb or EVERYTHING, command.isin or EVERYTHING)
         rules = self._floor.prohibitions.rules
+        if key not in rules:  # One that exists can be deleted, even if its contract is gone.
+            self._check_contracts(kind, key[2], key[3])
         old = rules.get(key)
         if old is not None and old.is_firms and not login.own_firm:
             raise Rejection(codes.FIRMS_PROHIBITION)
@@ -143,8 +145,7 @@ class Treasury:
         self._floor.ledger.broker(broker)
         return broker
 
-    def _prohibited_contracts(self, kind: int, command: Prohibit) -> tuple[str, str]:
-        underlying, isin = command.code_vcb or EVERYTHING, command.isin or EVERYTHING
+    def _check_contracts(self, kind: int, underlying: str, isin: str) -> None:
         if underlying != EVERYTHING:
             self._registry.check_underlying(underlying)
         if isin != EVERYTHING:
@@ -159,7 +160,6 @@ class Treasury:
                 raise Rejection(codes.UNKNOWN_FUTURE, repr(isin))
             if futures[0].underlying != underlying:
                 raise Rejection(codes.FUTURE_OF_ANOTHER_UNDERLYING)
-        return underlying, isin
 
     def _firms_brokers(
         self, login: Login, broker_code: str, first: str, second: str

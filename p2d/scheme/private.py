@@ -167,9 +167,10 @@ PART_ROWS = Source(
         "money_free": (
             '"money_amount" - "money_blocked" - "vm_reserve" - "order_reserve" - "fee_reserve"'
         ),
-        "pledge_free": '"pledge_amount" - "pledge_blocked"',
-        "vm_order_reserve": '("order_reserve" - "premium_reserve") / 1e2',
-        "premium_order_reserve": '"premium_reserve" / 1e2',
+        # A tombstone can outlive its terms.
+        "pledge_free": 'ifnull("pledge_amount", 0) - "pledge_blocked"',
+        "vm_order_reserve": '("order_reserve" - ifnull("premium_reserve", 0)) / 1e2',
+        "premium_order_reserve": 'ifnull("premium_reserve", 0) / 1e2',
     },
 )
 

@@ -1970,7 +1970,7 @@ CREATE VIEW "part_part" AS SELECT
     stored."money_blocked",
     ifnull(joined."pledge_old", 0) AS "pledge_old",
     ifnull(joined."pledge_amount", 0) AS "pledge_amount",
-    "pledge_amount" - "pledge_blocked" AS "pledge_free",
+    ifnull("pledge_amount", 0) - "pledge_blocked" AS "pledge_free",
     stored."pledge_blocked",
     stored."vm_reserve",
     ifnull(joined."vm_intercl", 0) AS "vm_intercl",
@@ -1983,9 +1983,9 @@ CREATE VIEW "part_part" AS SELECT
     ifnull(joined."no_fut_discount", 0) AS "no_fut_discount",
     ifnull(joined."limits_set", 0) AS "limits_set",
     ifnull(joined."premium", 0) AS "premium",
-    "premium_reserve" / 1e2 AS "premium_order_reserve",
+    ifnull("premium_reserve", 0) / 1e2 AS "premium_order_reserve",
     ifnull(joined."balance_money", 0) AS "balance_money",
-    ("order_reserve" - "premium_reserve") / 1e2 AS "vm_order_reserve"
+    ("order_reserve" - ifnull("premium_reserve", 0)) / 1e2 AS "vm_order_reserve"
 FROM "p2d_balances" AS stored
 LEFT JOIN "p2d_account_terms" AS joined ON joined."replRev" = stored."terms_rev";
 

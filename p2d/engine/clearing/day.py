@@ -64,7 +64,7 @@ class TradingDay:
         self._venue.interrupt_trades()
         self._publisher.flush()
         self._date_session()
-        settlement.settle(self._floor, False, [])
+        settlement.settle(self._floor, self._registry, False, [])
         self._venue.withdraw(_is_outside_limits)
         self._publisher.results.write_intraday(self._floor)
         self._publisher.write_valuations()
@@ -132,7 +132,7 @@ class TradingDay:
         self._venue.end_session()  # A new schedule may have been joined past the close.
         publisher.flush()
         futures, series = self._expiring(following)
-        settlement.settle(floor, True, series)
+        settlement.settle(floor, self._registry, True, series)
         settlement.return_temporary_transfers(floor.ledger)
         orders = self._drop_all_orders()
         deliveries = [each for market in futures for each in listing.expire(floor, market)]

@@ -6,8 +6,9 @@ an option closes at 0, and a future opens at the strike. The variation margin th
 
 from typing import TypeAlias
 
+from p2d.engine.clearing.allowances import Allowances
 from p2d.engine.reference.options import Option, Series
-from p2d.engine.risk.funds import Funds
+from p2d.engine.reference.registry import Registry
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme import flags
@@ -16,43 +17,21 @@ from p2d.scheme.units import MAX_I4
 Holders: TypeAlias = list[tuple[Portfolio, int]]
 
 
-class Purses:
-    """What each level may still lose, in one clearing, by exercises out of the money.
-
-    No margin is held against those, and they hand the difference to the writers.
-    """
-
-    def __init__(self) -> None:
-        self._left: dict[Funds, int] = {}
-
-    def allow(self, holder: Portfolio, option: Option, wanted: int) -> int:
-        future = option.series.future
-        gap = abs(future.value(future.settlement_price) - future.value(option.strike))
-        if option.in_the_money_by() >= 0 or not gap:
-            return wanted
-        levels = [funds for funds in holder.funds.chain() if funds.is_limited]
-        for funds in levels:
-            wanted = min(wanted, self._left.setdefault(funds, max(funds.free(), 0)) // gap)
-        for funds in levels:
-            self._left[funds] -= wanted * gap
-        return wanted
-
-
-def carry_out(floor: Floor, expiring: list[Series], is_main: bool) -> None:
+def carry_out(floor: Floor, registry: Registry, expiring: list[Series], is_main: bool) -> None:
     asked = _take_requests(floor, expiring, is_main)
     if not asked and not expiring:
         return
-    holders, purses = floor.holders(), Purses()
+    holders, allowances = floor.holders(), Allowances()
     for series in floor.series.values():
         expires = series in expiring
         for option in series.options:
             held = holders.get(option.id, [])
-            if expires and _is_exercised_automatically(option):
+            if expires and _is_exercised_automatically(option, registry):
                 _exercise(floor, option, held, [each for each in held if each[1] > 0])
             elif option.id in asked:
                 wishes = asked[option.id]
                 longs = [
-                    (holder, purses.allow(holder, option, min(amount, wishes[holder])))
+                    (holder, allowances.cut(holder, option, min(amount, wishes[holder])))
                     for holder, amount in held
                     if amount > 0 and holder in wishes
                 ]
@@ -79,7 +58,7 @@ def _take_requests(
     for request in list(floor.requests.by_id.values()):
         series = request.option.series
         is_last_day = series in expiring or floor.session.day >= series.last_day
-        if series.definition.is_european and not is_last_day:
+        if series.definition.is_european and not is_last_day and request.amount:
             continue
         asked.setdefault(request.option.id, {})[request.portfolio] = request.amount
         if is_main:
@@ -91,9 +70,9 @@ def _take_requests(
     return asked
 
 
-def _is_exercised_automatically(option: Option) -> bool:
+def _is_exercised_automatically(option: Option, registry: Registry) -> bool:
     # The future's limit as this clearing resets it, not as the session had widened it.
-    limit: int = option.series.future.definition.limit
+    limit: int = registry.futures[option.series.future.id].limit
     return not option.is_premium_style and option.in_the_money_by() > limit
 
 

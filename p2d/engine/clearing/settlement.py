@@ -2,19 +2,20 @@
 
 from p2d.engine.clearing import exercise
 from p2d.engine.reference.options import Option, Series
+from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.scheme import ledger
 
 
-def settle(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
+def settle(floor: Floor, registry: Registry, is_main: bool, expiring: list[Series]) -> None:
     """Mark every position to a new price, and exercise options at it.
 
     What is paid sums to zero, as both sides of a trade value it by the same rounded figure.
     """
     _fix_prices(floor, is_main, expiring)
-    exercise.carry_out(floor, expiring, is_main)
+    exercise.carry_out(floor, registry, expiring, is_main)
     _pay(floor, is_main)
     floor.reassess()
 

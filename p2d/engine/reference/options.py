@@ -31,6 +31,7 @@ class Series:
         self.expiry_ns = moment_ns(definition.last_day, EXPIRY_HOUR)
         self.priced_ns = priced_ns  # of the last clearing, or of its listing
         self.options: list[Option] = []
+        self.scenario_inputs: list[object] = []  # from which its scenarios were last worked out
         self.definition = definition
         self.curve = definition.curve
         self._smile = black76.Smile(definition.curve)

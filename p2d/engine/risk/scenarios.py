@@ -15,6 +15,10 @@ _PERCENT: Final = 100 * PRICE_SCALE
 
 
 def work_out(series: Series) -> None:
+    inputs = _inputs(series)
+    if inputs == series.scenario_inputs:
+        return
+    series.scenario_inputs = inputs
     future, years = series.future, series.years_from(series.priced_ns)
     shifts, future_losses = _shifts(series), _future_losses(future)
     future.losses = future_losses * len(shifts)
@@ -33,6 +37,16 @@ def work_out(series: Series) -> None:
         ]
         _set_deposits(option, future)
         _set_premium_limits(option, future, years, shifts)
+
+
+def _inputs(series: Series) -> list[object]:
+    future = series.future
+    return [
+        *(series.definition, series.curve, series.priced_ns, future.underlying_definition),
+        *(future.settlement_price, future.limit, future.buy_deposit, future.sell_deposit),
+        *(future.point_value, future.min_step),
+        *[option.settlement_price for option in series.options],
+    ]
 
 
 def _shifts(series: Series) -> list[float]:

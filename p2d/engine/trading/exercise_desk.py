@@ -23,10 +23,15 @@ class ExerciseDesk:
         if command.amount < 0:
             raise Rejection(codes.NEGATIVE_EXERCISE)
         broker = floor.broker_for(login, command.broker_code)
-        portfolio = floor.portfolio_for(login, broker + command.code)
-        option = self._option(command.isin)
+        if command.order_id:
+            request: Request | None = self._named(login, broker, command)
+        else:
+            portfolio = floor.portfolio_for(login, broker + command.code)
+            option = self._option(command.isin)
+            request = floor.requests.by_key.get((portfolio.account.code, option.id))
+        if request is not None:
+            portfolio, option = request.portfolio, request.option
         self._check_time(withdraws)
-        request = self._existing(login, portfolio, option, command.order_id)
         if withdraws:
             if request is None:
                 raise Rejection(codes.NO_REQUEST_TO_WITHDRAW)
@@ -53,16 +58,17 @@ class ExerciseDesk:
         if step >= steps.MAIN_CLOSES:
             raise Rejection(codes.TOO_LATE_TO_EXERCISE, "the main clearing has begun")
 
-    def _existing(
-        self, login: Login, portfolio: Portfolio, option: Option, request_id: int
-    ) -> Request | None:
-        request = self._floor.requests.by_key.get((portfolio.account.code, option.id))
-        if request_id:
-            named = self._floor.requests.by_id.get(request_id)
-            if named is None or not login.acts_for(named.portfolio.account.code):
-                raise Rejection(codes.UNKNOWN_REQUEST)
-            if named is not request:
-                raise Rejection(codes.REQUEST_MISMATCH)
+    def _named(self, login: Login, broker: str, command: OptChangeExpiration) -> Request:
+        """The client and the option may then be left blank."""
+        request = self._floor.requests.by_id.get(command.order_id)
+        if request is None or not login.acts_for(request.portfolio.account.code):
+            raise Rejection(codes.UNKNOWN_REQUEST)
+        account = request.portfolio.account.code
+        if not account.startswith(broker + command.code) or command.isin not in (
+            "",
+            request.option.isin,
+        ):
+            raise Rejection(codes.REQUEST_MISMATCH)
         return request
 
     def _check_prohibitions(self, portfolio: Portfolio, option: Option) -> None:

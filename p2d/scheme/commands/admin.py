@@ -188,7 +188,10 @@ class DelayReplies(Command[Done], kw_only=True):
 
 
 class OpenPosition(Command[Done], kw_only=True):
-    """Book a position that was opened elsewhere, as a technical deal with no fee or money check."""
+    """Book a position that was opened elsewhere, as a technical deal with no fee or money check.
+
+    For a premium-style option the premium passes, as in any deal.
+    """
 
     TYPE = 2019
     isin: Annotated[C25, "The instrument"]

@@ -121,3 +121,12 @@ def test_opening_money_cannot_take_a_firm_past_what_a_row_can_hold(rig):
     with pytest.raises(DefinitionConflict, match="with Q1ZZ, its firm would hold over"):
         rig.restart(replace(WIDER, accounts=(*WIDER.accounts, rich)))
     rig.crash(WIDER)
+
+
+def test_the_tombstone_of_an_account_that_came_back_still_has_numbers(rig):
+    passing = AccountDefinition(code="Q1DU009", opening_money=100)
+    for extra in ((passing,), (), (passing,)):
+        rig.restart(replace(WIDER, accounts=(*WIDER.accounts, *extra)))
+
+    figures = "pledge_free, vm_order_reserve, premium_order_reserve"
+    assert rig.sql(f"select {figures} from part_part where replAct") == [(0, 0, 0)]

@@ -1,22 +1,82 @@
-"""An exercise out of the money pays the writers, and no margin was held against it."""
+"""An exercise gives value to the writers and opens a future. No margin is held against either."""
 
 from contextlib import closing
 
-from support.funds import SMALL, part
-from support.rig import Rig, columns
-from support.two_series import TWO_SERIES, exercise, trade
+import pytest
+
+from p2d.messages import OptChangeExpiration
+from p2d.pytest_plugin import check_after_test
+from support.funds import SMALL, do, limits, part
+from support.rig import Rig, columns, with_future
+from support.two_series import CALL, PUT, TWO_SERIES, exercise, trade
 
 FAR_CALL = "Si-3.26_030326CA92500"
 
 
-def test_it_is_cut_to_what_the_holder_can_pay(tmp_path):
+@pytest.fixture
+def rig(request, tmp_path):
     with closing(Rig(tmp_path, TWO_SERIES)) as rig:
-        trade(rig, FAR_CALL, 4000, 3, client="002")
-        assert rig.call("small", exercise(FAR_CALL, 4000, client="002"))[0] == 0
+        yield rig
+        rig.settle()
+    check_after_test(request, tmp_path / "p2d.db")
 
-        rig.advance_to("14:03")
 
-        # 20,000 less 12,000 of premium and 4,000 of fees leaves 4,000. Each contract loses 2,500.
-        positions = columns(rig.table("POS", "position"), "client_code isin_id pos")
-        assert (SMALL, 1001, 1) in positions
-        assert part(rig, SMALL, "money_amount") == 4_000 - 2_500 - 1
+def held(rig, isin_id, account=SMALL):
+    rows = columns(rig.table("POS", "position"), "client_code isin_id pos")
+    return sum(pos for code, each, pos in rows if (code, each) == (account, isin_id))
+
+
+def test_out_of_the_money_it_is_cut_to_what_the_holder_can_pay_and_margin(rig):
+    trade(rig, FAR_CALL, 1000, 3, client="002")
+    rig.place("small", exercise(FAR_CALL, 1000, client="002"))
+
+    rig.advance_to("14:03")
+
+    # 20,000 less 3,000 of premium and 1,000 of fees leaves 16,000. One costs 2,500 and 9,000.
+    assert held(rig, 1001) == 1
+    assert part(rig, SMALL, "money_amount") == 16_000 - 2_500 - 1
+
+
+def test_time_value_cannot_be_given_away_out_of_a_riskless_portfolio(rig):
+    do(rig, "q1du", limits(12, 10**8))
+    for isin, amount, price in ((CALL, 1000, 1424), (PUT, -1000, 1424), ("Si-3.26", -1000, 90_000)):
+        trade(rig, isin, amount, price, client="002")
+    do(rig, "q1du", limits(12, 20_000))
+    rig.place("small", exercise(CALL, 1000, client="002"))
+
+    rig.advance_to("14:03")
+
+    # Each gives up about 1,416 and bares a short put, at about 7,600: two fit in 20,000.
+    assert held(rig, 1001) == -998
+    assert part(rig, SMALL, "money_free") >= 0
+
+
+def test_in_the_money_at_expiry_it_is_never_cut(rig):
+    near = "Si-3.26_030326CA87500"
+    trade(rig, near, 7, 2499, client="002")
+    rig.advance_to("2026-03-03 15:00")
+    rig.place("small", exercise(near, 7, client="002"))
+
+    rig.advance_to("19:00")
+
+    assert held(rig, 1001) == 7
+
+
+def test_automatic_exercise_goes_by_the_limit_that_this_clearing_sets(rig):
+    trade(rig, "Si-3.26M160326CA87500", 1, 2995)
+    rig.advance_to("2026-03-16 15:00")
+    rig.restart(with_future(TWO_SERIES, "Si-3.26", limit=1000 * 10**5))
+
+    rig.advance_to("19:00")
+
+    assert held(rig, 1001, "Q1DU001") == 1
+
+
+def test_a_request_can_be_named_by_its_id_alone(rig):
+    request = rig.place("buyer", exercise(CALL, 1))
+    by_id = {"order_id": request, "code": "", "isin": ""}
+
+    assert rig.call("buyer", OptChangeExpiration(mode=12, amount=5, **by_id)) == (0, request)
+    assert columns(rig.table("OPTINFO", "opt_exp_orders"), "amount") == [(5,)]
+    assert rig.call("seller", OptChangeExpiration(mode=11, **by_id)) == (4055,)
+    assert rig.call("buyer", OptChangeExpiration(mode=11, **by_id)) == (0, request)
