@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns expected failures into one line."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -81,6 +82,7 @@ def _options(
 
 
 def main() -> None:
+    gc.freeze()  # What has been imported is no garbage, and visiting it slows every command.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for Russian names in an ASCII locale
     try:
