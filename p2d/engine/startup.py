@@ -31,6 +31,7 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
             _check_new_terms(floor, registry, market)
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
     strikes.list_new_series(floor, registry, publisher.sessions)
+    floor.sort_markets()
     floor.work_out_scenarios()
     _open_accounts(floor, registry, publisher.restore())
     floor.reassess()

@@ -177,6 +177,7 @@ class TradingDay:
         for series in floor.series.values():
             strikes.list_strikes(floor, registry, known, series)
         strikes.list_new_series(floor, registry, known)
+        floor.sort_markets()
         floor.reassess()
 
     def _drop_all_orders(self) -> list[Order]:

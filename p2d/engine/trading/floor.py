@@ -79,11 +79,21 @@ class Floor:
         return self.portfolio(account_code)
 
     def add_market(self, market: Market) -> None:
-        """A future comes before its options, here and so in every pass over the markets."""
         self.markets[market.instrument.isin] = self.markets_by_id[market.instrument.id] = market
 
     def remove_market(self, market: Market) -> None:
         del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
+
+    def sort_markets(self) -> None:
+        """After listing: futures before options, and in an order that no restart can change."""
+        markets = sorted(self.markets.values(), key=lambda m: (m.instrument.kind, m.instrument.id))
+        self.markets.clear()
+        self.markets_by_id.clear()
+        for market in markets:
+            self.add_market(market)
+        self.series = {code: self.series[code] for code in sorted(self.series)}
+        for series in self.series.values():
+            series.options.sort(key=lambda option: option.id)
 
     def market_by_id(self, isin_id: int) -> Market:
         market = self.markets_by_id.get(isin_id)

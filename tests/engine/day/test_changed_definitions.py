@@ -130,3 +130,12 @@ def test_the_tombstone_of_an_account_that_came_back_still_has_numbers(rig):
 
     figures = "pledge_free, vm_order_reserve, premium_order_reserve"
     assert rig.sql(f"select {figures} from part_part where replAct") == [(0, 0, 0)]
+
+
+def test_a_contract_that_comes_back_is_cleared_in_the_order_of_its_id(rig):
+    rig.restart(replace(WIDER, futures=WIDER.futures[1:]))
+    rig.restart(WIDER)
+
+    administer(rig, ClearNow())
+
+    assert columns(rig.table("CLR", "fut_sess_settl"), "isin_id") == [(1001,), (1002,), (1003,)]
