@@ -12,6 +12,11 @@ CONSUMERS = {"Q1DU001": "buyer", "Q1DU003": "cod", "Q1DU004": "sma", "Z9AA001": 
 PROVIDERS = {"Z9AA002": "lp", "Z9AA003": "lp2"}
 
 
+def _consumer(account):
+    """A change of rights can give a consumer another firm's account: its broker then acts."""
+    return CONSUMERS.get(account, account[:4].lower())
+
+
 def _streams(work):
     return [row for row in work.server.rows(RFS_USERMARKETDATA["streams"]) if row.stream_id]
 
@@ -62,7 +67,7 @@ def take(work):
     for offered in work.one_of(work.server.rows(RFS_QUOTES)):
         terms = {"dir": 3 - offered.dir, "price": offered.price, "ext_id": work.serial()}
         command = rfs.RfsTakeQuote(stream_id=offered.stream_id, **terms)
-        yield CONSUMERS[offered.client_code_lc], command
+        yield _consumer(offered.client_code_lc), command
 
 
 @each_round(0.7)
@@ -81,6 +86,6 @@ def withdraw_quotes(work):
 def close(work):
     for stream in work.one_of(_streams(work)):
         if work.chance(0.5):
-            yield CONSUMERS[stream.client_code], rfs.RfsDeleteStream(stream_id=stream.stream_id)
+            yield _consumer(stream.client_code), rfs.RfsDeleteStream(stream_id=stream.stream_id)
         else:
             yield "admin", admin.CloseRfsStream(stream_id=stream.stream_id)
