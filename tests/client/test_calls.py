@@ -13,7 +13,6 @@ import p2d
 from p2d.client.calls import MAX_IN_FLIGHT
 from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder, OptRecalcCS
 from p2d.testing import Exchange
-from support.either_client import KINDS, connector
 from support.links import wait_until
 from support.orders import buy, place
 
@@ -29,12 +28,6 @@ def exchange(daemon):
     if daemon.pid is None:
         daemon.start()
     return daemon
-
-
-@pytest.fixture(params=KINDS)
-def connect(request):
-    with connector(request.param) as connect:
-        yield connect
 
 
 @contextmanager

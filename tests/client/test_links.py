@@ -41,12 +41,6 @@ def nothing_is_left_open(exchange):
     wait_until(lambda: not logins(exchange))
 
 
-@pytest.fixture(params=KINDS)
-def connect(request):
-    with connector(request.param) as connect:
-        yield connect
-
-
 def online(listener):
     while not isinstance(listener.poll(None), Online):
         pass

@@ -9,23 +9,10 @@ import p2d
 from p2d.events import Open, Transaction
 from p2d.messages import FutDelOrder
 from support import plain_client as plain
-from support.either_client import KINDS, connector
-from support.scripted_server import scripted_server
 
 DELETE = FutDelOrder(order_id=1)
 ORDLOG = "FORTS_ORDLOG_REPL"
 HEARTBEAT = 10000
-
-
-@pytest.fixture(params=KINDS)
-def connect(request):
-    with connector(request.param) as connect:
-        yield connect
-
-
-@pytest.fixture
-def server(tmp_path_factory):
-    return lambda *scripts: scripted_server(tmp_path_factory.mktemp("s"), *scripts)
 
 
 def answer(peer, *fields, message_type=102):

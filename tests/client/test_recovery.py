@@ -12,9 +12,8 @@ from p2d.events import Close, Open
 from p2d.messages import FutDelOrder
 from p2d.testing import Exchange
 from support import plain_client as plain
-from support.either_client import KINDS, connector
+from support.either_client import connector
 from support.orders import IOC, SI, buy, place, sell
-from support.scripted_server import scripted_server
 from support.streams import FUTTRADE, ORDLOG, kinds, rows_of, until_online, until_row
 
 NUMBERS = itertools.count(1)
@@ -24,17 +23,6 @@ NUMBERS = itertools.count(1)
 def exchange(tmp_path_factory):
     with Exchange(tmp_path_factory.mktemp("p2d")) as exchange:
         yield exchange
-
-
-@pytest.fixture(params=KINDS)
-def connect(request):
-    with connector(request.param) as connect:
-        yield connect
-
-
-@pytest.fixture
-def server(tmp_path_factory):
-    return lambda *scripts: scripted_server(tmp_path_factory.mktemp("s"), *scripts)
 
 
 def unanswered(gateway, command):
