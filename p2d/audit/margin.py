@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Final
 
 from p2d.audit.contracts import Contract, half_up
@@ -159,22 +160,30 @@ def _needs(
 
 def _margins(stakes: list[_Stake], scenarios: Scenarios, may_pair: bool) -> dict[str, int]:
     """A client's margin in each underlying, before any `coeff_go`."""
-    margins: dict[str, int] = defaultdict(int)
+    families: dict[str, list[_Stake]] = defaultdict(list)
+    for stake in stakes:
+        families[stake.contract.code_vcb].append(stake)
+    return {code: max(_outcomes(own, scenarios, may_pair)) for code, own in families.items()}
+
+
+def _outcomes(stakes: list[_Stake], scenarios: Scenarios, may_pair: bool) -> Iterator[int]:
+    """A future whose options are only ordered is tried both with them and without them."""
     futures = {stake.contract.isin_id: stake for stake in stakes if not stake.contract.is_option}
     groups: dict[int, list[_Stake]] = defaultdict(list)
     for stake in stakes:
         if stake.contract.is_option and stake.size:
             groups[stake.contract.fut_isin_id].append(stake)
-    for future_id, options in groups.items():
-        margin = _scenario_margin(futures.pop(future_id, None), options, scenarios)
-        margins[options[0].contract.code_vcb] += margin
-    unpaired = {stake.contract: stake.position.pos for stake in futures.values()}
-    if may_pair:
-        for underlying, cost in _pair_off(unpaired):
-            margins[underlying] += cost
-    for stake in futures.values():
-        margins[stake.contract.code_vcb] += stake.margin(unpaired[stake.contract])
-    return margins
+    costs = {key: _scenario_margin(futures.get(key), own, scenarios) for key, own in groups.items()}
+    choices = [
+        (key,) if key not in futures or any(each.position.pos for each in options) else (key, None)
+        for key, options in groups.items()
+    ]
+    for grouped in product(*choices):
+        alone = [stake for key, stake in futures.items() if key not in grouped]
+        unpaired = {stake.contract: stake.position.pos for stake in alone}
+        pairs = sum(_pair_off(unpaired)) if may_pair else 0
+        outright = sum(stake.margin(unpaired[stake.contract]) for stake in alone)
+        yield pairs + outright + sum(costs[key] for key in grouped if key)
 
 
 def _scenario_margin(future: _Stake | None, options: list[_Stake], scenarios: Scenarios) -> int:
@@ -191,19 +200,19 @@ def _scenario_margin(future: _Stake | None, options: list[_Stake], scenarios: Sc
     return max(worst, uncovered * scenarios.somc(options[0].contract))
 
 
-def _pair_off(unpaired: dict[Contract, int]) -> Iterator[tuple[str, int]]:
-    """Take calendar spreads out of the positions, and give the underlying and cost of each."""
+def _pair_off(unpaired: dict[Contract, int]) -> Iterator[int]:
+    """Take calendar spreads out of the positions, and give the cost of each."""
     legs = [contract for contract in unpaired if contract.is_spread]
     legs.sort(key=lambda contract: (contract.d_pg, contract.isin_id))
     for long in legs:
         for short in legs:
             pairs = min(unpaired[long], -unpaired[short])
-            if pairs > 0 and long.code_vcb == short.code_vcb:
+            if pairs > 0:
                 unpaired[long] -= pairs
                 unpaired[short] += pairs
                 deposit = max(long.buy_deposit, short.sell_deposit)
                 cost = half_up(max(long.coeff, short.coeff) * deposit, _SPREAD_ONE)
-                yield long.code_vcb, pairs * cost
+                yield pairs * cost
 
 
 def _fresh_fields(part: Part, needs: _Needs) -> dict[str, int]:

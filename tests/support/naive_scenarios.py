@@ -7,6 +7,7 @@ import json
 from collections import Counter
 from datetime import timedelta
 from functools import cache
+from itertools import combinations
 from math import atan, erf, exp, log, sqrt
 
 from p2d.scheme.definitions import CURVE_PLACES
@@ -49,6 +50,15 @@ class Market:
         held = Counter({isin: amount for isin, amount in positions.items() if amount})
         touched = {*held, *(isin for isin, _ in orders)}
         families = {self._series[isin][0].future for isin in touched if isin in self.options}
+        certain = {self._series[isin][0].future for isin in held if isin in self.options}
+        return max(
+            self._margin_with({*certain, *chosen}, touched, held, orders)
+            for count in range(len(families) + 1)
+            for chosen in combinations(families, count)
+        )
+
+    def _margin_with(self, families, touched, held, orders):
+        """As if the orders in the options on any other future were not there."""
         total = 0
         for future in families:
             members = {isin for isin in touched if isin.startswith(future)}

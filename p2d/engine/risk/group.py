@@ -6,7 +6,7 @@ change costs one pass over the scenarios, however many options the client holds.
 """
 
 from p2d.engine.reference.options import Option
-from p2d.engine.risk.position import Position
+from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, ORDERS_OPTIONS, Position
 
 
 class Group:
@@ -14,13 +14,16 @@ class Group:
         self.future = future
         self._totals = [0] * len(future.instrument.losses)
         self._worst = 0
-        self._options_held = 0  # with a position or an order
+        self._options_counted = 0  # with a position or an order
+        self._options_held = 0
         # If every order to sell were filled.
         self._short_calls = 0
         self._short_puts = 0
 
-    def has_options(self) -> bool:
-        return self._options_held > 0
+    def options(self) -> int:
+        if self._options_held:
+            return HOLDS_OPTIONS
+        return ORDERS_OPTIONS if self._options_counted else NO_OPTIONS
 
     def margin(self) -> int:
         future = self.future
@@ -39,11 +42,12 @@ class Group:
             return
         instrument = position.instrument
         self._add(instrument.losses, held + buying, held - selling)
-        was_counted = position.is_counted()
+        was_counted, was_held = position.is_counted(), position.counted_quantity != 0
         position.counted_quantity = position.quantity
         position.counted_buying, position.counted_selling = position.buying, position.selling
         if isinstance(instrument, Option):
-            self._options_held += int(position.is_counted()) - int(was_counted)
+            self._options_counted += int(position.is_counted()) - int(was_counted)
+            self._options_held += int(position.quantity != 0) - int(was_held)
             if instrument.is_put:
                 self._short_puts += selling - held
             else:

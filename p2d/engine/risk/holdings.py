@@ -1,21 +1,15 @@
 """A client's positions, and the margin that they and its orders take.
 
 A contract takes the worse of two outcomes: all its buy orders fill, or all its sell orders do.
-Among the contracts of a calendar spread, longs and shorts first pair off, nearest expiry first. A
-pair costs the coefficient times the larger deposit, and the usual rule applies to what is left.
-A future on which the client has options leaves all that, and is margined with them, in a group.
+The futures of a calendar spread are margined together, and so are a future and its options.
 """
-
-from typing import Final
 
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
+from p2d.engine.risk import spreads
 from p2d.engine.risk.funds import ONE, Funds
 from p2d.engine.risk.group import Group
-from p2d.engine.risk.position import Position
-from p2d.scheme.units import divide_rounding
-
-_SPREAD_SCALE: Final = 10**6
+from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, Position
 
 
 class UnderlyingTerms:
@@ -47,18 +41,21 @@ class Holdings:
             return self._update_future(position)
         future = group.future
         group.count(position)
-        was_with_options, future.is_with_options = future.is_with_options, group.has_options()
-        change = 0 if was_with_options and future.is_with_options else self._update_future(future)
-        if future.is_with_options:
-            change += self._set_margin(future, group.margin())
-        return change
+        before, future.options, future.group_margin = (
+            future.options,
+            group.options(),
+            group.margin(),
+        )
+        if before == future.options == HOLDS_OPTIONS:
+            return self._set_margin(future, future.group_margin)
+        return self._update_future(future)
 
     def may_break_spread(self, instrument: Instrument) -> bool:
         """Whether an order in this instrument could take a future out of a calendar spread."""
         if not isinstance(instrument, Option):
             return False
         future = self._groups[instrument.id].future
-        return future.instrument.is_in_spreads and not future.is_with_options
+        return future.instrument.is_in_spreads and future.options == NO_OPTIONS
 
     def update(self, position: Position) -> None:
         """Bring the funds level with a position that has traded or been revalued."""
@@ -76,7 +73,7 @@ class Holdings:
             self._join_spread(position)
             self._add_surcharge(position, position.margin)
             position.counted_quantity = position.counted_buying = position.counted_selling = 0
-            position.is_with_options = False
+            position.options = NO_OPTIONS
         for position in list(self.positions.values()):
             self._join_group(position)
         for position in self.positions.values():
@@ -101,26 +98,11 @@ class Holdings:
             self._groups[option.id] = group
 
     def _update_future(self, position: Position) -> int:
-        if position.instrument.is_in_spreads and not self.funds.has_no_spread_discount:
-            spread = self._spreads[position.instrument.underlying]
-            return self._update_spread([each for each in spread if not each.is_with_options])
-        return self._set_margin(position, _outright_margin(position, position.quantity))
-
-    def _update_spread(self, spread: list[Position]) -> int:
-        unpaired = [position.quantity for position in spread]
-        pair_margins = [0] * len(spread)
-        for long in range(len(spread)):
-            for short in range(len(spread)):
-                pairs = min(unpaired[long], -unpaired[short])
-                if pairs > 0:
-                    unpaired[long] -= pairs
-                    unpaired[short] += pairs
-                    cost = _pair_margin(spread[long].instrument, spread[short].instrument)
-                    pair_margins[long] += pairs * cost
-        change = 0
-        for index, position in enumerate(spread):
-            margin = pair_margins[index] + _outright_margin(position, unpaired[index])
-            change += self._set_margin(position, margin)
+        if not position.instrument.is_in_spreads or self.funds.has_no_spread_discount:
+            return self._set_margin(position, position.own_margin())
+        spread, change = self._spreads[position.instrument.underlying], 0
+        for index, margin in enumerate(spreads.margins(spread)):
+            change += self._set_margin(spread[index], margin)
         return change
 
     def _set_margin(self, position: Position, margin: int) -> int:
@@ -134,15 +116,3 @@ class Holdings:
             terms = self.terms.get(position.instrument.underlying)
             if terms is not None:
                 self.funds.surcharge += margin * (terms.margin_coefficient - ONE)
-
-
-def _outright_margin(position: Position, quantity: int) -> int:
-    longs, shorts = max(quantity + position.buying, 0), max(position.selling - quantity, 0)
-    return max(longs * position.instrument.buy_deposit, shorts * position.instrument.sell_deposit)
-
-
-def _pair_margin(long: Instrument, short: Instrument) -> int:
-    coefficient = max(
-        long.definition.spread_coefficient or 0, short.definition.spread_coefficient or 0
-    )
-    return divide_rounding(coefficient * max(long.buy_deposit, short.sell_deposit), _SPREAD_SCALE)

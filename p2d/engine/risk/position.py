@@ -1,10 +1,17 @@
 """What one client holds, and has ordered, in one instrument."""
 
+from typing import Final
+
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.reference.instruments import Instrument
 from p2d.scheme.flags import BUY
 from p2d.scheme.units import divide_rounding
+
+# What the client has in the options on a future.
+NO_OPTIONS: Final = 0
+ORDERS_OPTIONS: Final = 1
+HOLDS_OPTIONS: Final = 2
 
 
 @mypyc_attr(acyclic=True)
@@ -36,10 +43,23 @@ class Position:
         self.counted_quantity = 0
         self.counted_buying = 0
         self.counted_selling = 0
-        self.is_with_options = False  # a future, whose `margin` is then the whole group's
+        # Of a future that has a group.
+        self.options = NO_OPTIONS
+        self.group_margin = 0
 
     def is_counted(self) -> bool:
         return self.counted_quantity != 0 or self.counted_buying != 0 or self.counted_selling != 0
+
+    def outright_margin(self, quantity: int) -> int:
+        """The worse of all its buy orders filling, and all its sell orders."""
+        longs, shorts = max(quantity + self.buying, 0), max(self.selling - quantity, 0)
+        return max(longs * self.instrument.buy_deposit, shorts * self.instrument.sell_deposit)
+
+    def own_margin(self) -> int:
+        """Of a future and its options, outside any spread."""
+        if self.options == NO_OPTIONS:
+            return self.outright_margin(self.quantity)
+        return self.group_margin
 
     def would_open(self, side: int, amount: int) -> bool:
         """Whether this many more ordered contracts, with the resting ones, exceed the position."""

@@ -191,7 +191,7 @@ def test_random_portfolios_cost_what_the_model_says(rig, seed):
     steps = [*[walk.add] * 8, *[walk.fill] * 4, *[walk.move, walk.cancel] * 2, *rare] * 2
     steps.append(walk.restart)
     walk.random.shuffle(steps)
-    before, had_options = 0, False
+    before = 0
 
     for number, step in enumerate(steps):
         step()
@@ -203,11 +203,9 @@ def test_random_portfolios_cost_what_the_model_says(rig, seed):
         )
         found = float(margin(rig))
         assert found == expected, (number, step.__name__)
-        has_options = any(n and i in walk.market.options for i, n in (*positions.items(), *orders))
-        if has_options == had_options:  # or else the future has left its spread, or joined it
-            assert step != walk.add or found >= before
-            assert step != walk.cancel or found <= before
-        before, had_options = found, has_options
+        assert step != walk.add or found >= before
+        assert step != walk.cancel or found <= before
+        before = found
 
 
 @on(with_somc(12_000))
@@ -234,6 +232,19 @@ def test_a_first_order_in_an_option_must_afford_to_break_a_spread(rig):
     assert margin(rig, SMALL) == 5 * 2_300
 
     assert refusal(rig, "small", order(HIGH_CALL, 1, 1, "002")) == 332
+
+
+def test_an_order_in_an_option_does_not_make_an_order_against_a_spread_cheaper(rig):
+    """Out of the spread, the two futures would cost 5 x 9,500.01 + 5 x 9,200, which is less."""
+    hold(rig, {SI: 5, JUNE: -5})
+    rig.place("buyer", order(SI, -10, 90_000))
+    in_the_spread = 5 * 2_300 + 10 * Decimal("9500.01")
+    assert margin(rig) == in_the_spread
+
+    rig.place("buyer", order(PAID_CALL, 1, 3))
+    assert margin(rig) == in_the_spread
+    rig.restart()
+    assert margin(rig) == in_the_spread
 
 
 @on(with_somc(30_000))
