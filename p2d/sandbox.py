@@ -10,11 +10,16 @@ from p2d.scheme.definitions import (
     CURVE_PLACES,
     DEFAULT_OTHER_RATE,
     AccountDefinition,
+    BondDefinition,
+    BondPayment,
     Curve,
     Definitions,
     FutureDefinition,
     LoginDefinition,
+    MultilegDefinition,
+    ObligationDefinition,
     SeriesDefinition,
+    SpotDefinition,
     UnderlyingDefinition,
 )
 from p2d.scheme.units import PRICE_SCALE
@@ -24,6 +29,26 @@ ADMIN = LoginDefinition(name="admin", scope="", rights=frozenset({Right.ADMIN, R
 _UNDERLYINGS = (
     UnderlyingDefinition(code="Si", name="US dollar", section="Currencies", exchange_fee=100),
     UnderlyingDefinition(code="RTS", name="RTS index", section="Indices", exchange_fee=200),
+    # Spot pays 0.01% of its value, and a repo 0.001%.
+    UnderlyingDefinition(
+        code="SBER",
+        name="Sberbank shares",
+        section="Shares",
+        exchange_fee=50,
+        delivery="S",
+        spot_fee=1_000,
+        repo_fee=100,
+    ),
+    UnderlyingDefinition(
+        code="USDRUB",
+        name="US dollars for delivery",
+        section="Currencies",
+        spot_fee=1_000,
+        repo_fee=100,
+    ),
+    UnderlyingDefinition(
+        code="OFZ", name="Government bonds", section="Bonds", exchange_fee=50, delivery="D"
+    ),
 )
 
 # isin, id, short isin, step, step price in 10^-5, settlement, limit, deposit, lot, last day
@@ -31,6 +56,113 @@ _FUTURES = (
     ("Si-3.26", 1001, "SiH6", 1, 100_000, 90_000, 4_500, 9_000, 1000, date(2026, 3, 19)),
     ("Si-6.26", 1002, "SiM6", 1, 100_000, 92_000, 4_600, 9_200, 1000, date(2026, 6, 18)),
     ("RTS-3.26", 1003, "RIH6", 10, 1_544_528, 110_000, 5_500, 17_000, 1, date(2026, 3, 19)),
+    ("SBER-3.26", 1101, "SRH6", 1, 100_000, 30_000, 1_500, 3_000, 100, date(2026, 3, 19)),
+    ("OFZ-6.26", 1102, "OFM6", 1, 100_000, 9_000, 450, 900, 10, date(2026, 6, 4)),
+)
+
+_KOPECK = PRICE_SCALE // 100
+_SPOTS = (
+    # A lot is 10 shares at 300 roubles.
+    SpotDefinition(
+        underlying="SBER",
+        main_term=4,
+        last_term=5,
+        min_step=_KOPECK,
+        step_price=10 * _KOPECK,
+        lot_volume=10,
+        settlement_price=300 * PRICE_SCALE,
+        limit=15 * PRICE_SCALE,
+        deposit=300_00,
+        shortfall_rate=36_50_000,
+        issue_code="SANDBOX-SBER",
+        first_isin_id=4001,
+    ),
+    # A lot is 1,000 dollars at 90 roubles.
+    SpotDefinition(
+        underlying="USDRUB",
+        is_currency=True,
+        main_term=1,
+        last_term=2,
+        min_step=_KOPECK // 10,
+        step_price=PRICE_SCALE,
+        lot_volume=1000,
+        settlement_price=90 * PRICE_SCALE,
+        limit=450 * _KOPECK,
+        deposit=9_000_00,
+        shortfall_rate=36_50_000,
+        first_isin_id=500_001,
+    ),
+)
+_MULTILEGS = (
+    MultilegDefinition(
+        isin="Si-3.26-6.26",
+        isin_id=3001,
+        underlying="Si",
+        name="Calendar spread Si-3.26 and Si-6.26",
+        type="spread",
+        near="Si-3.26",
+        far="Si-6.26",
+        near_ratio=-1,
+        far_ratio=1,
+        min_step=PRICE_SCALE,
+    ),
+    MultilegDefinition(
+        isin="SBER-REPO",
+        isin_id=3002,
+        underlying="SBER",
+        name="Overnight repo in SBER",
+        type="repo",
+        near=0,
+        far=1,
+        near_ratio=1,
+        far_ratio=-1,
+        is_quoted_as_rate=True,
+        min_step=_KOPECK,
+        settlement_price=15 * PRICE_SCALE,
+        limit=50 * PRICE_SCALE,
+    ),
+    MultilegDefinition(
+        isin="USDRUB-SWAP",
+        isin_id=3003,
+        underlying="USDRUB",
+        name="Overnight swap in USDRUB",
+        type="swap",
+        near=0,
+        far=1,
+        near_ratio=1,
+        far_ratio=-1,
+        min_step=_KOPECK // 10,
+        settlement_price=3 * _KOPECK,
+        limit=PRICE_SCALE,
+    ),
+)
+_OBLIGATIONS = (
+    ObligationDefinition(
+        agreement=1, account="Z9AA002", instrument="Si-6.26", spread=100 * PRICE_SCALE, amount=10
+    ),
+    ObligationDefinition(
+        agreement=2,
+        account="Z9AA002",
+        instrument="Si-3.26M160326A",
+        spread=200 * PRICE_SCALE,
+        amount=5,
+        strikes_each_side=1,
+    ),
+)
+_BOND = BondDefinition(
+    bond_id=1,
+    ticker="OFZ-2030",
+    issue="SANDBOX-OFZ",
+    name="A made-up government bond",
+    maturity=date(2030, 5, 15),
+    face_value=1000 * PRICE_SCALE,
+    payments=(
+        BondPayment(day=date(2029, 11, 15), accrued_interest=35 * 10**7),
+        BondPayment(
+            day=date(2030, 5, 15), accrued_interest=35 * 10**7, repayment=1000 * PRICE_SCALE
+        ),
+    ),
+    conversions=(("OFZ-6.26", 9_512),),
 )
 
 _CLIENTS = {
@@ -92,6 +224,10 @@ SANDBOX = Definitions(
             first_isin_id=2001,
         ),
     ),
+    spots=_SPOTS,
+    multilegs=_MULTILEGS,
+    obligations=_OBLIGATIONS,
+    bonds=(_BOND,),
     accounts=(
         *(AccountDefinition(code=code, name=f"Clearing firm {code}") for code in ("Q1", "Z9")),
         *(

@@ -27,14 +27,13 @@ from p2d.engine.trading.desk import Desk
 from p2d.engine.trading.exercise_desk import ExerciseDesk
 from p2d.engine.trading.floor import Floor
 from p2d.engine.treasury import Treasury
-from p2d.scheme import codes, flags
+from p2d.scheme import flags
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
 from p2d.scheme.commands import admin, limits, options, orders, rfs
 from p2d.scheme.inputs import Beating, Heard, Left, RefreshMarketData, Stalled, Start
 from p2d.scheme.message import Message
 from p2d.scheme.private import JOURNAL
-from p2d.scheme.rejection import Rejection
 
 Handler: TypeAlias = Callable[[Login, Any], tuple[int, ...]]
 
@@ -136,10 +135,7 @@ class Exchange:
             self._liveness.admit_command(sender)
         if message_type in _FOR_ADMINISTRATORS:
             sender.require(Right.ADMIN)
-        handler = self._handlers.get(message_type)
-        if handler is None:
-            raise Rejection(codes.NOT_BUILT, type(command).__name__)
-        result = handler(sender, command)
+        result = self._handlers[message_type](sender, command)
         self._end_input()
         return result
 

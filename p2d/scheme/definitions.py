@@ -3,6 +3,7 @@
 Prices are integers in units of 10^-5 and money is in kopecks.
 """
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from typing import Final, Literal
@@ -22,6 +23,11 @@ DEFAULT_OTHER_RATE: Final = 500
 MAX_ISIN_LENGTH: Final = 25
 CURVE_PLACES: Final = 10
 MAX_CURVE_TERM: Final = 10**16 - 1
+MAX_SPOT_TERM: Final = 30  # each date is an instrument, with rows in every session
+MAX_LEG_RATIO: Final = 100
+MAX_RATE: Final = 1000 * 10**PRICE_PLACES  # percent a year, either way
+ACCRUED_PLACES: Final = 7
+CONVERSION_PLACES: Final = 4
 
 # Kopecks. With the limit on open contracts, these keep every sum of money within 64 bits.
 MAX_CONTRACT_VALUE: Final = 10**10
@@ -42,7 +48,8 @@ class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     # A scalped fee is charged only on contracts that open a position.
     exchange_fee_is_scalped: bool = False
     clearing_fee_is_scalped: bool = False
-    delivery: Literal["I", "D", "A"] = "I"  # in cash; of the asset; alternative
+    # Of its futures: in cash; of the asset; alternative; as a position in the main spot.
+    delivery: Literal["I", "D", "A", "S"] = "I"
     # Of the step price: roubles; dollars at each session's rate; dollars at each clearing's.
     currency: Literal["RUR", "USD", "USR"] = "RUR"
     rfs_min_amount: int | None = None  # None for the one that the RFS rules give
@@ -52,6 +59,9 @@ class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     scenario_curves: int = 3
     scenario_prices: int = 21
     short_option_minimum: int = 0  # the least margin of one uncovered short
+    # Percent of the value, in units of 10^-5. A repo pays on its near leg alone.
+    spot_fee: int = 0
+    repo_fee: int = 0
 
 
 class FutureDefinition(Struct, frozen=True, kw_only=True):
@@ -114,6 +124,82 @@ class SeriesDefinition(Struct, frozen=True, kw_only=True):
         return f"{self.future}{style}{self.last_day:%d%m%y}{right}{exercise}{strike}"
 
 
+class SpotDefinition(Struct, frozen=True, kw_only=True):
+    """An underlying's spot market. The exchange lists an instrument for each settlement date."""
+
+    underlying: str
+    is_currency: bool = False
+    # In trading days: until the main spot settles, and until the last date does.
+    main_term: int
+    last_term: int
+    min_step: int
+    step_price: int
+    lot_volume: int = 1
+    settlement_price: int  # until its first clearing
+    limit: int
+    deposit: int | None
+    spread_coefficient: int | None = None
+    shortfall_rate: int = 0  # percent a year, in units of 10^-5, that a failed delivery costs
+    issue_code: str = ""
+    first_isin_id: int = 2_000_000  # Each date takes the lowest free id from here.
+
+    def isin(self, day: date) -> str:
+        return f"{self.underlying}-{day:%d%m%y}"
+
+    def reserves(self, isin: str) -> bool:
+        """Whether one of its dates could get this code."""
+        return re.fullmatch(re.escape(self.underlying) + r"-\d{6}", isin) is not None
+
+
+class MultilegDefinition(Struct, frozen=True, kw_only=True):
+    """Two legs that trade together. Its price is the far one's less the near one's, or a rate."""
+
+    isin: str
+    isin_id: int
+    underlying: str
+    name: str = ""
+    type: Literal["repo", "swap", "spread"]
+    # A spread names two futures. A repo or a swap names two terms, and its dates roll daily.
+    near: str | int
+    far: str | int
+    near_ratio: int
+    far_ratio: int
+    is_quoted_as_rate: bool = False
+    min_step: int
+    settlement_price: int = 0  # until its first clearing; a spread's follows from its legs
+    limit: int = 0  # 0 for none but those of the legs; a spread then shows its far leg's
+
+
+class ObligationDefinition(Struct, frozen=True, kw_only=True):
+    """What a market maker has agreed to quote, in one future or one series of options."""
+
+    agreement: int
+    account: str
+    instrument: str
+    spread: int
+    amount: int
+    strikes_each_side: int = 0  # of the central strike
+
+
+class BondPayment(Struct, frozen=True, kw_only=True):
+    day: date
+    accrued_interest: int | None = None  # in units of 10^-7
+    repayment: int | None = None
+
+
+class BondDefinition(Struct, frozen=True, kw_only=True):
+    bond_id: int
+    ticker: str
+    issue: str = ""
+    name: str = ""
+    maturity: date
+    face_value: int
+    year_base: int = 365
+    payments: tuple[BondPayment, ...] = ()
+    # The `isin` of each future that it can be delivered against, and the factor in 10^-4.
+    conversions: tuple[tuple[str, int], ...] = ()
+
+
 class AccountDefinition(Struct, frozen=True, kw_only=True):
     """A clearing firm (`Q1`), a broker (`Q1DU`) or a client (`Q1DU001`)."""
 
@@ -154,6 +240,10 @@ class Definitions(Struct, frozen=True, kw_only=True):
     underlyings: tuple[UnderlyingDefinition, ...] = ()
     futures: tuple[FutureDefinition, ...] = ()
     series: tuple[SeriesDefinition, ...] = ()
+    spots: tuple[SpotDefinition, ...] = ()
+    multilegs: tuple[MultilegDefinition, ...] = ()
+    obligations: tuple[ObligationDefinition, ...] = ()
+    bonds: tuple[BondDefinition, ...] = ()
     accounts: tuple[AccountDefinition, ...] = ()
     logins: tuple[LoginDefinition, ...] = ()
     # Exceptions to trading from Monday to Friday.

@@ -14,6 +14,10 @@ LIMIT: Final = 1
 IMMEDIATE_OR_CANCEL: Final = 2
 FILL_OR_KILL: Final = 3
 
+# `trade_mode` of a multi-leg order
+REPO_MODE: Final = 1
+LINKED_PAIR_MODE: Final = 2
+
 # `action` in an order log
 REMOVED: Final = 0
 ADDED: Final = 1
@@ -24,6 +28,9 @@ STATUS_LIMIT: Final = 0x1
 STATUS_IMMEDIATE: Final = 0x2
 STATUS_NEGOTIATED: Final = 0x4
 STATUS_LAST_OF_COMMAND: Final = 0x1000
+STATUS_REPO: Final = 0x20000
+STATUS_LINKED_PAIR: Final = 0x40000
+STATUS_TRADE_MODES: Final = STATUS_REPO | STATUS_LINKED_PAIR  # deals have the same two bits
 STATUS_FILL_OR_KILL: Final = 0x80000
 STATUS_MOVED: Final = 0x100000
 STATUS_CANCELLED: Final = 0x200000
@@ -45,6 +52,10 @@ DEAL_FORCED: Final = DEAL_OFF_BOOK | 0x2000000
 DEAL_EXPIRY: Final = DEAL_OFF_BOOK | 0x80 | 0x40000000
 DEAL_EXERCISE: Final = DEAL_OFF_BOOK | 0x20
 DEAL_OPTION_EXPIRY: Final = DEAL_OFF_BOOK | 0x80 | 0x800000
+DEAL_INTO_SPOT: Final = DEAL_OFF_BOOK | 0x80 | 0x1000000
+DEAL_POSITION_TRANSFER: Final = 0x8000
+DEAL_MULTILEG: Final = 0x8000000
+DEAL_SHORTFALL: Final = DEAL_OFF_BOOK | STATUS_REPO | 0x10000000
 DEAL_PUBLIC_BITS: Final = 0xE000004
 
 # `regime` of a move
@@ -128,6 +139,7 @@ CLOSED_BY_ADMINISTRATOR: Final = 5
 CLOSED_WITH_SESSION: Final = 6
 
 # `status` of an RFS quote, besides the bits that it shares with orders
+QUOTE_MULTILEG: Final = 0x8000000
 QUOTE_SANCTIONED: Final = 0x1000000000
 QUOTE_TIMED_OUT: Final = 0x2000000000000
 QUOTE_AUTO_CONFIRM: Final = 0x4000000000000
@@ -149,8 +161,12 @@ PROVIDERS_ORDER_FAILED: Final = 3
 MARKET_UNAVAILABLE: Final = 6
 
 # `isin_type`
-FUTURE: Final = 0
+FUTURE: Final = 0  # spot too
 OPTION: Final = 1
+MULTILEG: Final = 2
+
+# `multileg_type`
+MULTILEG_TYPES: Final = {"repo": 1, "swap": 2, "spread": 3}
 
 # `opt_type`
 PUT: Final = 1
@@ -159,9 +175,14 @@ CALL: Final = 2
 # `signs` of an instrument
 SIGN_EVENING_SESSION: Final = 0x1
 SIGN_MARGINED: Final = 0x2
+SIGN_SPOT: Final = 0x4
+SIGN_MAIN_SPOT: Final = 0x8
 SIGN_ANONYMOUS_TRADING: Final = 0x10
 SIGN_NEGOTIATED_TRADING: Final = 0x20
 SIGN_MAIN_SESSION: Final = 0x40
+SIGN_MULTILEG: Final = 0x100
+SIGN_CURRENCY: Final = 0x800
+SIGN_QUOTED_AS_RATE: Final = 0x1000
 
 # `rev` of a ClearDeleted that empties the table
 EVERY_REVISION: Final = 2**63 - 1

@@ -6,16 +6,19 @@ from typing import Final
 CASH: Final = "cash"
 PLEDGE: Final = "pledge"
 
-# Counterparties that are not brokers. The clearing account only passes money on.
+# Counterparties that are not brokers. The clearing account only passes money on, and so does the
+# delivery account, but for what the clearing centre holds while a shortfall is rolled.
 OUTSIDE: Final = ""
 FEE_ACCOUNT: Final = "fees"
 CLEARING_ACCOUNT: Final = "clearing"
+DELIVERY_ACCOUNT: Final = "delivery"
 
 # `reason`
 DEPOSIT: Final = "deposit"
 WITHDRAWAL: Final = "withdrawal"
 FEE: Final = "fee"
 PREMIUM: Final = "premium"
+DELIVERY: Final = "delivery"
 INTRADAY_MARGIN: Final = "intraday variation margin"
 VARIATION_MARGIN: Final = "variation margin"
 TRANSFER: Final = "transfer"

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from p2d.scheme.fields import Record, Row, blob, i1, i8, text, timestamp
-from p2d.scheme.flags import FUTURE, OPTION, STATUS_BITS, XSTATUS_RFS
+from p2d.scheme.fields import Record, Row, blob, decimal, i1, i8, text, timestamp
+from p2d.scheme.flags import FUTURE, MULTILEG, OPTION, STATUS_BITS, XSTATUS_RFS
 from p2d.scheme.model import Source, Table, keyed, log, slots
 from p2d.scheme.tables import state
 from p2d.scheme.tables.market import BookLevel
-from p2d.scheme.tables.orders import OrderLog
+from p2d.scheme.tables.orders import BookOrder, OrderLog
 
 
 class OrderEvent(Record):
@@ -32,7 +32,7 @@ class OrderEvent(Record):
     deal_price = OrderLog.deal_price
     local_stamp = OrderLog.local_stamp
     master = text(20, "The master, if `login_from` is sponsored")
-    isin_type = i1("0 future, 1 option")
+    isin_type = i1("0 future or spot, 1 option, 2 multi-leg")
 
 
 class OrderDetails(Record):
@@ -46,6 +46,8 @@ class OrderDetails(Record):
     id_ord1 = OrderLog.id_ord1
     broker_to_rts = OrderLog.broker_to_rts
     broker_from_rts = OrderLog.broker_from_rts
+    near_price = decimal(16, 5, "Of a multi-leg order, as it was entered")
+    swap_price = decimal(16, 5, "Likewise, the far leg's price less the near one's")
 
 
 class Commit(Record):
@@ -92,6 +94,13 @@ class Archive(Record):
 
 ORDER_DETAILS = log("order_details", OrderDetails)
 ORDER_EVENTS = log("order_events", OrderEvent)
+# Apart from the public snapshot, whose readers follow only `orders_log`.
+MULTILEG_ORDERS = keyed(
+    "multileg_orders",
+    BookOrder,
+    "id_ord",
+    hidden={"_local_stamp": OrderLog.local_stamp, "_near_price": OrderDetails.near_price},
+)
 _DEPTH = {"_depth": i1("The shallowest stream that has the slot")}
 FUT_LEVELS = slots("fut_levels", BookLevel, hidden=_DEPTH)
 OPT_LEVELS = slots("opt_levels", BookLevel, hidden=_DEPTH)
@@ -110,6 +119,7 @@ SESSIONS = keyed("sessions", state.SessionState, "sess_id")
 CONTRACTS = keyed("contracts", state.Contract, "isin_id")
 CLEARED_CONTRACTS = log("cleared_contracts", state.ClearedContract)
 SERIES = keyed("series", state.SeriesState, "code")
+SHORTFALLS = keyed("shortfalls", state.Shortfall, "client_code", "isin_id")
 COUNTERS = keyed("counters", state.Counter, "name")
 RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
@@ -122,6 +132,7 @@ HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
 PRIVATE_TABLES = (
     ORDER_DETAILS,
     ORDER_EVENTS,
+    MULTILEG_ORDERS,
     FUT_LEVELS,
     OPT_LEVELS,
     JOURNAL,
@@ -135,6 +146,7 @@ PRIVATE_TABLES = (
     CONTRACTS,
     CLEARED_CONTRACTS,
     SERIES,
+    SHORTFALLS,
     COUNTERS,
     RFS_QUOTES,
     RFS_TRADES,
@@ -158,7 +170,16 @@ _ORDER_LOG = Source(
 # The plus keeps the planner from building an index on it, which would read the whole log.
 FUT_ORDER_LOG = replace(_ORDER_LOG, where=f'+"isin_type" = {FUTURE}')
 OPT_ORDER_LOG = replace(_ORDER_LOG, where=f'+"isin_type" = {OPTION}')
-ANONYMOUS_ORDER_LOG = replace(_ORDER_LOG, where=f'"xstatus" & {XSTATUS_RFS} = 0')
+MULTILEG_ORDER_LOG = replace(
+    _ORDER_LOG,
+    where=f'+"isin_type" = {MULTILEG}',
+    computed={**_ORDER_LOG.computed, "price": 'ifnull("near_price", 0)', "rate_price": '"price"'},
+)
+_NOT_RFS = f'"xstatus" & {XSTATUS_RFS} = 0'
+ANONYMOUS_ORDER_LOG = replace(_ORDER_LOG, where=f'+"isin_type" != {MULTILEG} AND {_NOT_RFS}')
+ANONYMOUS_MULTILEG_ORDER_LOG = replace(
+    MULTILEG_ORDER_LOG, where=f"{MULTILEG_ORDER_LOG.where} AND {_NOT_RFS}"
+)
 PART_ROWS = Source(
     BALANCES,
     joined=ACCOUNT_TERMS,

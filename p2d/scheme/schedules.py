@@ -18,6 +18,8 @@ class Schedule(Struct, frozen=True, kw_only=True):
     main: tuple[time, time] | None = None
     # Within `main`: trading stops, the results are out, trading resumes.
     intraday_clearing: tuple[time, time, time] | None = None
+    # Within `main`: spot that settles today trades only within a broker, and afterwards not at all.
+    position_transfer: tuple[time, time] | None = None
     # When the results of the main clearing are out, and the next session is assigned.
     main_clearing: time | None = None
     evening: tuple[time, time] | None = None
@@ -27,6 +29,7 @@ PRODUCTION: Final = Schedule(
     name="production",
     main=(time(10), time(18, 45)),
     intraday_clearing=(time(14), time(14, 1), time(14, 3)),
+    position_transfer=(time(16), time(16, 30)),
     main_clearing=time(18, 50),
     evening=(time(19), time(23, 50)),
 )
@@ -35,6 +38,7 @@ GAME: Final = Schedule(
     morning=(time(6), time(9)),
     main=(time(9), time(18, 45)),
     intraday_clearing=(time(14), time(14, 1), time(14, 3)),
+    position_transfer=(time(16), time(16, 30)),
     main_clearing=time(18, 50),
     evening=(time(19, 15), time(22)),
 )
@@ -43,6 +47,7 @@ TEST: Final = Schedule(
     morning=(time(7), time(7, 15)),
     main=(time(7, 15), time(14, 45)),
     intraday_clearing=(time(12), time(12, 1), time(12, 5)),
+    position_transfer=(time(13), time(13, 15)),
     main_clearing=time(14, 50),
     evening=(time(15, 30), time(23, 50)),
 )

@@ -2,7 +2,7 @@
 
 from p2d.scheme import codes, private
 from p2d.scheme.access import Access, Outsiders, Party, Right, owned_by
-from p2d.scheme.fields import Row, i1, i4, text, timestamp
+from p2d.scheme.fields import Row, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.model import Source, Stream, Table, keyed, log, slots
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.tables import clearing, market, money, options, reference, rfs, risk, system
@@ -31,19 +31,18 @@ _FUT_DEALS = log("deal", Deal, access=deal_access(Deal, Outsiders.EVERYONE), pre
 _OPT_DEALS = log(
     "deal", OptDeal, access=deal_access(OptDeal, Outsiders.EVERYONE), prefix="opttrade"
 )
-_MULTILEG_ORDERS = log(
-    "multileg_orders_log",
-    MultilegOrderLog,
-    access=order_access(MultilegOrderLog),
-    prefix="futtrade",
-)
 
 FUTTRADE = Stream(
     "FORTS_FUTTRADE_REPL",
     "Your orders and everyone's deals in futures and multi-leg instruments",
     log("orders_log", OrderLog, access=order_access(OrderLog), source=private.FUT_ORDER_LOG),
     _FUT_DEALS,
-    _MULTILEG_ORDERS,
+    log(
+        "multileg_orders_log",
+        MultilegOrderLog,
+        access=order_access(MultilegOrderLog),
+        source=private.MULTILEG_ORDER_LOG,
+    ),
     log("multileg_deal", MultilegDeal, access=deal_access(MultilegDeal, Outsiders.EVERYONE)),
     _HEARTBEAT,
     _SYS_EVENTS,
@@ -67,7 +66,11 @@ ORDLOG = Stream(
     "FORTS_ORDLOG_REPL",
     "Everyone's orders, without their owners",
     log("orders_log", AnonymousOrderLog, source=private.ANONYMOUS_ORDER_LOG),
-    log("multileg_orders_log", AnonymousMultilegOrderLog, source=Source(_MULTILEG_ORDERS)),
+    log(
+        "multileg_orders_log",
+        AnonymousMultilegOrderLog,
+        source=private.ANONYMOUS_MULTILEG_ORDER_LOG,
+    ),
     _SYS_EVENTS,
     right=Right.ORDLOG,
 )
@@ -154,6 +157,7 @@ POS = Stream(
         hidden={
             "_exchange_fees": clearing.FutClearingPosition.fee_ex,
             "_clearing_fees": clearing.FutClearingPosition.fee_cc,
+            "_earlier_margin": decimal(16, 2, "Variation margin of earlier sessions, for spot"),
         },
     ),
     _SYS_EVENTS,
@@ -170,11 +174,23 @@ VM = Stream(
     keyed("fut_vm", money.VariationMargin, "client_code", "isin_id", access=_OWN),
     keyed("opt_vm", money.VariationMargin, "client_code", "isin_id", access=_OWN),
 )
+_TALLY = {
+    "_open_ns": i8("How long the instrument has been open in the session"),
+    "_kept_ns": i8("For how much of that time the agreement was kept"),
+    "_counted": timestamp("When those two were counted, if it is open"),
+    "_central_strike": decimal(16, 5, "Of an option"),
+}
+
+
+def _obligations(name: str, row: type[Row]) -> Table:
+    return keyed(name, row, "client_code", "agmt_id", "isin_id", access=_OWN, hidden=_TALLY)
+
+
 MM = Stream(
     "FORTS_MM_REPL",
     "Market makers' obligations",
-    keyed("fut_MM_info", market.FutMarketMaker, "client_code", "agmt_id", "isin_id", access=_OWN),
-    keyed("opt_MM_info", market.OptMarketMaker, "client_code", "agmt_id", "isin_id", access=_OWN),
+    _obligations("fut_MM_info", market.FutMarketMaker),
+    _obligations("opt_MM_info", market.OptMarketMaker),
 )
 
 # Clearing. Its results are logs, so that they stay in SQL for good and are not loaded at start-up.

@@ -17,7 +17,7 @@ import apsw
 
 from p2d.scheme import private
 from p2d.scheme.model import Table
-from p2d.scheme.streams import FUTTRADE, OPTTRADE, RFS_USERMARKETDATA, STREAMS
+from p2d.scheme.streams import FUTTRADE, OPTTRADE, RFS_USERMARKETDATA, RTS_INDEXLOG, STREAMS
 from p2d.storage import files, packing
 from p2d.storage.database import Database
 from p2d.storage.ddl import primary_key, quoted
@@ -29,7 +29,7 @@ TABLES: Final = (
     private.ORDER_EVENTS,
     private.ORDER_DETAILS,
     private.JOURNAL,
-    FUTTRADE["multileg_orders_log"],
+    RTS_INDEXLOG["rts_index_log"],
     RFS_USERMARKETDATA["quotes_log"],
     *(stream["heartbeat"] for stream in (FUTTRADE, OPTTRADE, RFS_USERMARKETDATA)),
 )

@@ -8,7 +8,9 @@ CREATE TABLE "p2d_order_details" (
     "date_exp" INTEGER,
     "id_ord1" INTEGER NOT NULL,
     "broker_to_rts" TEXT NOT NULL,
-    "broker_from_rts" TEXT NOT NULL
+    "broker_from_rts" TEXT NOT NULL,
+    "near_price" INTEGER NOT NULL,
+    "swap_price" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_order_events" (
@@ -32,6 +34,39 @@ CREATE TABLE "p2d_order_events" (
     "local_stamp" INTEGER,
     "master" TEXT NOT NULL,
     "isin_type" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_multileg_orders" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "status" INTEGER NOT NULL,
+    "action" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "dir" INTEGER NOT NULL,
+    "price" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "amount_rest" INTEGER NOT NULL,
+    "comment" TEXT NOT NULL,
+    "hedge" INTEGER NOT NULL,
+    "trust" INTEGER NOT NULL,
+    "ext_id" INTEGER NOT NULL,
+    "login_from" TEXT NOT NULL,
+    "broker_to" TEXT NOT NULL,
+    "broker_to_rts" TEXT NOT NULL,
+    "date_exp" INTEGER,
+    "id_ord1" INTEGER NOT NULL,
+    "broker_from_rts" TEXT NOT NULL,
+    "init_moment" INTEGER,
+    "init_amount" INTEGER NOT NULL,
+    "xstatus" INTEGER NOT NULL,
+    "asp" TEXT NOT NULL,
+    "_local_stamp" INTEGER,
+    "_near_price" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_fut_levels" (
@@ -127,7 +162,10 @@ CREATE TABLE "p2d_account_terms" (
     "temporary_transfers" INTEGER NOT NULL,
     "premium" INTEGER NOT NULL,
     "premium_reserve" INTEGER NOT NULL,
-    "option_fees" INTEGER NOT NULL
+    "option_fees" INTEGER NOT NULL,
+    "limit_spot_buy_used" INTEGER NOT NULL,
+    "spot_prohibition" INTEGER NOT NULL,
+    "is_firms_prohibition" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_ledger" (
@@ -206,7 +244,12 @@ CREATE TABLE "p2d_contracts" (
     "extensions" INTEGER NOT NULL,
     "series" TEXT NOT NULL,
     "strike" INTEGER NOT NULL,
-    "is_put" INTEGER NOT NULL
+    "is_put" INTEGER NOT NULL,
+    "listed" INTEGER,
+    "is_spot" INTEGER NOT NULL,
+    "term" INTEGER NOT NULL,
+    "is_main" INTEGER NOT NULL,
+    "multileg" TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_cleared_contracts" (
@@ -217,6 +260,8 @@ CREATE TABLE "p2d_cleared_contracts" (
     "isin_id" INTEGER NOT NULL,
     "isin" TEXT NOT NULL,
     "isin_type" INTEGER NOT NULL,
+    "is_spot" INTEGER NOT NULL,
+    "is_main" INTEGER NOT NULL,
     "is_premium_style" INTEGER NOT NULL,
     "point_value" INTEGER NOT NULL,
     "name" TEXT NOT NULL,
@@ -254,6 +299,15 @@ CREATE TABLE "p2d_series" (
     "definition" TEXT NOT NULL,
     "curve" TEXT NOT NULL,
     "priced" INTEGER
+) STRICT;
+
+CREATE TABLE "p2d_shortfalls" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "p2d_counters" (
@@ -375,40 +429,6 @@ CREATE TABLE "futtrade_deal" (
     "code_rts_sell" TEXT NOT NULL,
     "code_rts_buy" TEXT NOT NULL,
     "id_deal_multileg" INTEGER NOT NULL
-) STRICT;
-
-CREATE TABLE "futtrade_multileg_orders_log" (
-    "replID" INTEGER NOT NULL,
-    "replRev" INTEGER PRIMARY KEY,
-    "replAct" INTEGER NOT NULL,
-    "id_ord" INTEGER NOT NULL,
-    "sess_id" INTEGER NOT NULL,
-    "client_code" TEXT NOT NULL,
-    "moment" INTEGER,
-    "status" INTEGER NOT NULL,
-    "action" INTEGER NOT NULL,
-    "isin_id" INTEGER NOT NULL,
-    "dir" INTEGER NOT NULL,
-    "price" INTEGER NOT NULL,
-    "amount" INTEGER NOT NULL,
-    "amount_rest" INTEGER NOT NULL,
-    "comment" TEXT NOT NULL,
-    "hedge" INTEGER NOT NULL,
-    "trust" INTEGER NOT NULL,
-    "ext_id" INTEGER NOT NULL,
-    "login_from" TEXT NOT NULL,
-    "broker_to" TEXT NOT NULL,
-    "broker_to_rts" TEXT NOT NULL,
-    "date_exp" INTEGER,
-    "id_ord1" INTEGER NOT NULL,
-    "rate_price" INTEGER NOT NULL,
-    "swap_price" INTEGER NOT NULL,
-    "broker_from_rts" TEXT NOT NULL,
-    "id_deal" INTEGER NOT NULL,
-    "deal_price" INTEGER NOT NULL,
-    "local_stamp" INTEGER,
-    "xstatus" INTEGER NOT NULL,
-    "asp" TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE "futtrade_multileg_deal" (
@@ -689,7 +709,8 @@ CREATE TABLE "pos_position" (
     "last_deal_id" INTEGER NOT NULL,
     "waprice" INTEGER NOT NULL,
     "_exchange_fees" INTEGER NOT NULL,
-    "_clearing_fees" INTEGER NOT NULL
+    "_clearing_fees" INTEGER NOT NULL,
+    "_earlier_margin" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "pos_sys_events" (
@@ -1154,7 +1175,11 @@ CREATE TABLE "mm_fut_MM_info" (
     "period_end" INTEGER,
     "client_code" TEXT NOT NULL,
     "active_sign" INTEGER NOT NULL,
-    "agmt_id" INTEGER NOT NULL
+    "agmt_id" INTEGER NOT NULL,
+    "_open_ns" INTEGER NOT NULL,
+    "_kept_ns" INTEGER NOT NULL,
+    "_counted" INTEGER,
+    "_central_strike" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "mm_opt_MM_info" (
@@ -1178,7 +1203,11 @@ CREATE TABLE "mm_opt_MM_info" (
     "client_code" TEXT NOT NULL,
     "cstrike_offset" INTEGER NOT NULL,
     "active_sign" INTEGER NOT NULL,
-    "agmt_id" INTEGER NOT NULL
+    "agmt_id" INTEGER NOT NULL,
+    "_open_ns" INTEGER NOT NULL,
+    "_kept_ns" INTEGER NOT NULL,
+    "_counted" INTEGER,
+    "_central_strike" INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE "clmoney_money_clearing" (
@@ -1814,6 +1843,41 @@ CREATE VIEW "futtrade_orders_log" AS SELECT
 FROM "p2d_order_events" AS stored
 LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE +"isin_type" = 0;
 
+CREATE VIEW "futtrade_multileg_orders_log" AS SELECT
+    "replRev" AS "replID",
+    stored."replRev",
+    0 AS "replAct",
+    stored."id_ord",
+    stored."sess_id",
+    stored."client_code",
+    stored."moment",
+    "xstatus" & 2147483647 AS "status",
+    stored."action",
+    stored."isin_id",
+    stored."dir",
+    ifnull("near_price", 0) AS "price",
+    stored."amount",
+    stored."amount_rest",
+    ifnull(joined."comment", '') AS "comment",
+    ifnull(joined."hedge", 0) AS "hedge",
+    ifnull(joined."trust", 0) AS "trust",
+    stored."ext_id",
+    stored."login_from",
+    stored."broker_to",
+    ifnull(joined."broker_to_rts", '') AS "broker_to_rts",
+    ifnull(joined."date_exp", NULL) AS "date_exp",
+    ifnull(joined."id_ord1", 0) AS "id_ord1",
+    "price" AS "rate_price",
+    ifnull(joined."swap_price", 0) AS "swap_price",
+    ifnull(joined."broker_from_rts", '') AS "broker_from_rts",
+    stored."id_deal",
+    stored."deal_price",
+    stored."local_stamp",
+    stored."xstatus",
+    iif("master" = '', "login_from", "master") AS "asp"
+FROM "p2d_order_events" AS stored
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE +"isin_type" = 2;
+
 CREATE VIEW "futtrade_user_deal" AS SELECT
     "replID",
     "replRev",
@@ -1935,27 +1999,28 @@ CREATE VIEW "ordlog_orders_log" AS SELECT
     stored."id_deal",
     stored."deal_price"
 FROM "p2d_order_events" AS stored
-LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE "xstatus" & 281474976710656 = 0;
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE +"isin_type" != 2 AND "xstatus" & 281474976710656 = 0;
 
 CREATE VIEW "ordlog_multileg_orders_log" AS SELECT
-    "replID",
-    "replRev",
-    "replAct",
-    "id_ord",
-    "sess_id",
-    "moment",
-    "status",
-    "action",
-    "isin_id",
-    "dir",
-    "price",
-    "amount",
-    "amount_rest",
-    "rate_price",
-    "swap_price",
-    "id_deal",
-    "deal_price"
-FROM "futtrade_multileg_orders_log";
+    "replRev" AS "replID",
+    stored."replRev",
+    0 AS "replAct",
+    stored."id_ord",
+    stored."sess_id",
+    stored."moment",
+    "xstatus" & 2147483647 AS "status",
+    stored."action",
+    stored."isin_id",
+    stored."dir",
+    ifnull("near_price", 0) AS "price",
+    stored."amount",
+    stored."amount_rest",
+    "price" AS "rate_price",
+    ifnull(joined."swap_price", 0) AS "swap_price",
+    stored."id_deal",
+    stored."deal_price"
+FROM "p2d_order_events" AS stored
+LEFT JOIN "p2d_order_details" AS joined ON joined."id_ord" = stored."id_ord" WHERE +"isin_type" = 2 AND "xstatus" & 281474976710656 = 0;
 
 CREATE VIEW "part_part" AS SELECT
     stored."replID",
@@ -1977,7 +2042,7 @@ CREATE VIEW "part_part" AS SELECT
     stored."fee",
     stored."fee_reserve",
     ifnull(joined."limit_spot_buy", 0) AS "limit_spot_buy",
-    0 AS "limit_spot_buy_used",
+    ifnull(joined."limit_spot_buy_used", 0) AS "limit_spot_buy_used",
     ifnull(joined."is_auto_update_limit", 0) AS "is_auto_update_limit",
     ifnull(joined."is_auto_update_spot_limit", 0) AS "is_auto_update_spot_limit",
     ifnull(joined."no_fut_discount", 0) AS "no_fut_discount",

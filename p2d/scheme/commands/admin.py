@@ -218,6 +218,28 @@ class SetVolatility(Command[Done], kw_only=True):
     s: CurveTerm = ""
 
 
+class NameShortfall(Command[Done], kw_only=True):
+    """Say that a client will fail on spot that settles today. That much rolls to the next date."""
+
+    TYPE = 2022
+    account: Annotated[C7, "The client"]
+    target: Annotated[C25, "The `isin` of the spot, or its `code_vcb`"]
+    amount: Annotated[I4, "Lots; 0 if it will deliver after all"]
+
+
+IndexFigure = Annotated[C20, "A number with up to 4 decimals"]
+
+
+class SetIndex(Command[Done], kw_only=True):
+    """Publish the value of an index. The first one creates it."""
+
+    TYPE = 2023
+    name: Annotated[C25, "Up to 12 letters and digits"]
+    value: Annotated[C20, "A number with up to 4 decimals; empty to remove the index"]
+    cap: IndexFigure = "0"
+    volume: IndexFigure = "0"
+
+
 class ReloadReply(Reply):
     TYPE = 2105
     report: Annotated[dict[str, Any], Meta(title="map"), "`applied`, `waiting` and `refused`"]
@@ -255,5 +277,7 @@ ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     CloseStream,
     OpenPosition,
     SetVolatility,
+    NameShortfall,
+    SetIndex,
     *ROUTER_COMMANDS,
 )

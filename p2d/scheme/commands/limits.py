@@ -103,7 +103,11 @@ class FutChangeMoney(Command[FutChangeMoneyReply], kw_only=True):
         C17, "Most roubles that may be spent; -1 for no limit, blank or -2 as before"
     ] = "-1"
     is_auto_update_spot_limit: AutoUpdateSpot = -1
-    state: Annotated[I4, "Prohibition on the broker's spot orders; -1 as before"] = -1
+    state: Annotated[
+        I4,
+        "For the broker's spot: 0 free, 1 no opening, 2 no orders, 3 no opening by selling; "
+        "-1 as before",
+    ] = -1
 
 
 class FutChangeClientProhibitReply(Reply):

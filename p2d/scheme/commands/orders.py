@@ -76,7 +76,9 @@ class FutAddMultiLegOrder(Command[FutAddMultiLegOrderReply], kw_only=True):
     type: OrderType
     dir: Side
     amount: Amount
-    price: Annotated[C17, "Price of the near leg, in a negotiated order"] = "0"
+    price: Annotated[
+        C17, "Price of the near leg in a negotiated order; 0 for its settlement price"
+    ] = "0"
     rate_price: Annotated[
         C17, "A rate or a swap price, as bit 0x1000 of the instrument's `signs` says"
     ]

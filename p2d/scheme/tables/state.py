@@ -41,6 +41,9 @@ class AccountTerms(Row):
     premium = Part.premium
     premium_reserve = decimal(26, 2, "`premium_order_reserve`, exactly")
     option_fees = decimal(26, 2, "The part of `fee` that is for options")
+    limit_spot_buy_used = Part.limit_spot_buy_used
+    spot_prohibition = i1("A broker's `state`, as FutChangeMoney set it")
+    is_firms_prohibition = i1("1 if a clearing firm's login set that")
 
 
 class LedgerEntry(Record):
@@ -49,8 +52,8 @@ class LedgerEntry(Record):
     replRev = Row.replRev
     moment = timestamp("When it was made")
     sess_id = Deal.sess_id
-    account = text(7, "The client or broker whose money changed")
-    counterparty = text(8, "A broker, `fees`, `clearing`, or nothing for the world outside")
+    account = text(8, "The client or broker whose money changed, or `delivery`")
+    counterparty = text(8, "A broker, `fees`, `clearing`, `delivery`, or nothing for outside")
     asset = text(6, "`cash` or `pledge`")
     amount = decimal(26, 2, "What the account received")
     reason = text(32, "Why")
@@ -118,6 +121,19 @@ class Contract(Row):
     series = text(25, "Of an option; blank for a future")
     strike = decimal(16, 5, "Of an option")
     is_put = i1("1 for a put")
+    listed = timestamp("The trading day of its first session")
+    is_spot = i1("1 for a date of a spot market")
+    term = i4("Of spot: trading days until it settles")
+    is_main = i1("1 for the main spot")
+    multileg = text(2000, "JSON of a multi-leg instrument, and of the ids of its legs")
+
+
+class Shortfall(Row):
+    """What the administrator has said that a client will fail to deliver, or to pay for."""
+
+    client_code = Position.client_code
+    isin_id = Deal.isin_id
+    amount = i4("Lots")
 
 
 class SeriesState(Row):
@@ -143,13 +159,15 @@ class ClearedContract(Row):
     sess_id = Deal.sess_id
     isin_id = Deal.isin_id
     isin = Contract.isin
-    isin_type = i1("0 future, 1 option")
+    isin_type = i1("0 future or spot, 1 option, 2 multi-leg")
+    is_spot = Contract.is_spot
+    is_main = Contract.is_main
     is_premium_style = i1("1 for an option that is paid for at the trade")
     point_value = decimal(16, 5, "Roubles for a point of price, at this clearing")
     name = text(75, "Its full name")
     code_vcb = text(25, "Its underlying")
     section = text(50, "The underlying's section")
-    delivery = text(1, "I in cash, D of the asset, A alternative")
+    delivery = text(1, "I in cash, D of the asset, A alternative, S into spot")
     last_day = timestamp("Its last trading day")
     lot_volume = i4("Units of the underlying in a contract")
     min_step = decimal(16, 5, "Price step")
