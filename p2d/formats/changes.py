@@ -1,11 +1,14 @@
 """The difference between two sets of definitions, in words."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Final
 
 from msgspec import Struct
 from msgspec.structs import asdict
 
 from p2d.scheme.definitions import Definitions
+
+_OBLIGATION_KEY: Final = ("agreement", "account", "instrument")
 
 
 def describe(old: Definitions, new: Definitions) -> list[str]:
@@ -13,6 +16,10 @@ def describe(old: Definitions, new: Definitions) -> list[str]:
         *_changes("underlying", old.underlyings, new.underlyings, "code"),
         *_changes("future", old.futures, new.futures, "isin"),
         *_changes("series", old.series, new.series, "code"),
+        *_changes("spot", old.spots, new.spots, "underlying"),
+        *_changes("multi-leg instrument", old.multilegs, new.multilegs, "isin"),
+        *_changes("obligation", old.obligations, new.obligations, *_OBLIGATION_KEY),
+        *_changes("bond", old.bonds, new.bonds, "bond_id"),
         *_changes("account", old.accounts, new.accounts, "code"),
         *_changes("login", old.logins, new.logins, "name"),
     ]
@@ -26,10 +33,13 @@ def describe_passwords(old: Mapping[str, str], new: Mapping[str, str]) -> list[s
     return [f"{'set' if name in new else 'removed'} the password of {name}" for name in names]
 
 
-def _changes(kind: str, old: Iterable[Struct], new: Iterable[Struct], key: str) -> Iterator[str]:
-    before = {getattr(each, key): each for each in old}
+def _changes(kind: str, old: Iterable[Struct], new: Iterable[Struct], *key: str) -> Iterator[str]:
+    def name_of(each: Struct) -> str:
+        return " ".join(str(getattr(each, field)) for field in key)
+
+    before = {name_of(each): each for each in old}
     for each in new:
-        name = getattr(each, key)
+        name = name_of(each)
         earlier = before.pop(name, None)
         if earlier is None:
             yield f"added {kind} {name}"

@@ -27,6 +27,7 @@ _CUSTOM_HOURS: Final = (
     '# morning = ["09:00", "10:00"]',
     'main = ["10:00", "18:45"]',
     'intraday_clearing = ["14:00", "14:01", "14:03"]  # trading stops, results, trading resumes',
+    'position_transfer = ["16:00", "16:30"]  # spot for today trades only within a broker',
     'main_clearing = "18:50"',
     'evening = ["19:00", "23:50"]',
 )
@@ -155,6 +156,8 @@ def _schedule_faults(settings: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "morning", f"must end by {start:%H:%M}, when main starts"
     if (pause := hours.intraday_clearing) and not (start < pause[0] and pause[-1] < end):
         yield "intraday_clearing", f"must be inside main: after {start:%H:%M}, before {end:%H:%M}"
+    if (window := hours.position_transfer) and not (start <= window[0] and window[1] <= end):
+        yield "position_transfer", f"must be inside main: from {start:%H:%M} to {end:%H:%M}"
     if results < end:
         yield "main_clearing", f"must be at or after {end:%H:%M}, when main ends"
     if hours.evening and hours.evening[0] < results:
@@ -277,6 +280,7 @@ _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "schedule.morning": ("morning", _times("start", "end")),
     "schedule.main": ("main", _times("start", "end")),
     "schedule.intraday_clearing": ("intraday_clearing", _times("stop", "results", "resumption")),
+    "schedule.position_transfer": ("position_transfer", _times("start", "end")),
     "schedule.main_clearing": ("main_clearing", _time_of_day),
     "schedule.evening": ("evening", _times("start", "end")),
     "storage.min_free_mb": ("min_free_bytes", _scaled(0, 10**12, MEGABYTE)),

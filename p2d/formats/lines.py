@@ -33,9 +33,12 @@ NUMBER_COLUMNS: Final = frozenset(
         *("step_price", "step_price_usd", "settlement_price", "limit", "deposit", "sell_deposit"),
         *("lot_volume", "spread_coefficient", "strike_step", "strikes_each_side", "volatility"),
         *("b", "c", "d", "e", "s", "volat_min", "volat_max", "volat_range", "first_isin_id"),
+        *("spot_fee", "repo_fee", "main_term", "last_term", "shortfall_rate"),
+        *("near_ratio", "far_ratio", "agmt_id", "spread"),
+        *("bond_id", "face_value", "year_base", "accrued_interest", "repayment", "coefficient"),
     }
 )
-DAY_COLUMNS: Final = frozenset({"date", "first_day", "last_day"})
+DAY_COLUMNS: Final = frozenset({"date", "first_day", "last_day", "maturity"})
 
 
 class Habits:

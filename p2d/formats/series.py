@@ -26,7 +26,7 @@ SERIES: Final = (
     ),
 )
 
-_MAX_STRIKES_EACH_SIDE: Final = 500
+MAX_STRIKES_EACH_SIDE: Final = 500
 _MAX_VOLATILITY: Final = 10_000 * PRICE_SCALE
 
 
@@ -43,7 +43,7 @@ def read_series(line: Line, futures: Mapping[str, FutureDefinition]) -> SeriesDe
         is_european=line.choice("exercise", ("american", "european"), "american") == "european",
         min_step=line.optional_number("min_step", PRICE_PLACES, 1, MAX_PRICE) or future.min_step,
         strike_step=line.number("strike_step", PRICE_PLACES, 1, MAX_PRICE),
-        strikes_each_side=line.number("strikes_each_side", 0, 0, _MAX_STRIKES_EACH_SIDE, "10"),
+        strikes_each_side=line.number("strikes_each_side", 0, 0, MAX_STRIKES_EACH_SIDE, "10"),
         curve=Curve(level, *shape),
         lowest_volatility=line.number("volat_min", PRICE_PLACES, 0, _MAX_VOLATILITY, "1"),
         highest_volatility=line.number("volat_max", PRICE_PLACES, 0, _MAX_VOLATILITY, "300"),

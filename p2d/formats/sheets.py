@@ -70,6 +70,13 @@ def write_sheet(
     write_text(path, text.getvalue(), mode)
 
 
+def check_is_first(line: Line, what: str, seen: dict[str, int]) -> None:
+    """`seen` has the line on which each thing was defined, and gains this one."""
+    first = seen.setdefault(what, line.line_number)
+    if first != line.line_number:
+        raise line.error(f"{what} is already defined", first)
+
+
 def number_cell(scaled: int | None, places: int) -> str:
     return "" if scaled is None else Number(to_text(scaled, places))
 

@@ -5,24 +5,24 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.formats import refdata
+from p2d.formats import accounts as account_rows
 from p2d.formats.sheets import ACCOUNT_PARTS, Columns, Line
 from p2d.scheme.units import MONEY_PLACES, to_text
 from p2d.tools.importing.plan import Plan
 
-ACCOUNTS: Final[Columns] = refdata.ACCOUNTS[0], (*refdata.ACCOUNTS[1], *ACCOUNT_PARTS)
+ACCOUNTS: Final[Columns] = account_rows.ACCOUNTS[0], (*account_rows.ACCOUNTS[1], *ACCOUNT_PARTS)
 
 
 def plan_accounts(plan: Plan, lines: Sequence[Line]) -> None:
     accounts = {each.code: each for each in plan.definitions.accounts}
-    codes = refdata.account_codes(lines, accounts)
+    codes = account_rows.account_codes(lines, accounts)
     known = {*accounts, *codes.values()}
     for line in lines:
         code = codes[line]
         plan.claim(code, line)
         old = accounts.get(code)
-        filled = line.over(refdata.ACCOUNTS, refdata.account_row(old)) if old else line
-        new = refdata.read_account(filled, code, known)
+        filled = line.over(account_rows.ACCOUNTS, account_rows.account_row(old)) if old else line
+        new = account_rows.read_account(filled, code, known)
         money = old.opening_money if old else None
         if new.opening_money != money and plan.records.has_opened(code):
             given = to_text(new.opening_money or 0, MONEY_PLACES)
