@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Final, NamedTuple
+from typing import Final, Literal, NamedTuple
 
 from p2d.formats.instruments import SYMBOL
 from p2d.formats.sheets import Line, number_cell
@@ -16,6 +16,7 @@ MULTILEGS: Final = (
     ("code_vcb", "name", "near_ratio", "far_ratio", "quoted", "settlement_price", "limit"),
 )
 
+_TYPES: Final[tuple[Literal["repo", "swap", "spread"], ...]] = ("repo", "swap", "spread")
 # The Cyrillic letter looks the same as the Latin one.
 _TERM: Final = re.compile(r"[T\u0422] ?\+ ?([0-9]{1,4})", re.IGNORECASE)
 
@@ -34,7 +35,7 @@ def read_multileg(
     isin, isin_id = line.code("isin", *SYMBOL), line.number("isin_id", 0, 1, MAX_I4)
     _check_is_free(line, isin, isin_id, futures)
     check_isin(line, isin, spots)
-    kind = line.choice("type", ("repo", "swap", "spread"))
+    kind = line.choice("type", _TYPES)
     usual = "rate" if kind == "repo" else "points"
     is_rate = line.choice("quoted", ("rate", "points"), usual) == "rate"
     if kind == "spread" and is_rate:
@@ -78,7 +79,7 @@ def _check_is_free(
     line: Line, isin: str, isin_id: int, futures: Mapping[str, FutureDefinition]
 ) -> None:
     if isin in futures:
-        raise line.error(f"isin {isin} is already defined in futures.csv")
+        raise line.error(f"isin {isin} would name both a future and a multi-leg instrument")
     for future in futures.values():
         if future.isin_id == isin_id:
             raise line.error(f"isin_id {isin_id} belongs to {future.isin} in futures.csv")

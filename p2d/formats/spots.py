@@ -113,9 +113,7 @@ def _fault(spot: SpotDefinition, underlying: UnderlyingDefinition | None) -> str
     if underlying is None:
         return f"code_vcb {spot.underlying} is not in underlyings.csv"
     if underlying.currency != "RUR":
-        return (
-            f"spot needs the currency RUR, but that of {underlying.code} is {underlying.currency}"
-        )
+        return f"spot is in RUR, but the currency of {underlying.code} is {underlying.currency}"
     if spot.last_term < spot.main_term:
         return f"last_term {spot.last_term} is below main_term {spot.main_term}"
     if len(example := spot.isin(date(2026, 3, 19))) > MAX_ISIN_LENGTH:

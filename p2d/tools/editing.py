@@ -18,7 +18,12 @@ from p2d.scheme.definitions import OPERATOR, Definitions
 # A reload waits for every clearing that an advance of the clock has left to run.
 _TIMEOUT_SECONDS: Final = 600.0
 # Each after those that it refers to, so that a crash between two leaves a folder that reads.
-_PARTS: Final = ("underlyings", "futures", "series", "accounts", "logins")
+_PARTS: Final = (
+    *("underlyings", "futures", "series", "spots", "multilegs", "bonds"),
+    *("accounts", "logins", "obligations"),
+)
+# A part has one file, named after it, unless it is here.
+_FILES: Final = {"bonds": ("bonds", "bond_payments", "bond_conversions")}
 
 
 class InvalidDefinition(HomeError):
@@ -96,7 +101,9 @@ class Editor:
     def _changed_files(self, new: Definitions, hashes: dict[str, str]) -> dict[Path, bytes]:
         """Drafts are read back as the daemon would, so there is one set of rules."""
         names = ["passwords"] if hashes != self.hashes else []
-        names += [part for part in _PARTS if getattr(new, part) != getattr(self.definitions, part)]
+        for part in _PARTS:
+            if getattr(new, part) != getattr(self.definitions, part):
+                names += _FILES.get(part, (part,))
         with tempfile.TemporaryDirectory(prefix="p2d-refdata-") as name:
             drafts = Path(name)
             refdata.write_definitions(drafts, new)

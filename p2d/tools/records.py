@@ -23,6 +23,7 @@ class Records:
         contracts = self._rows("select isin, isin_id, is_expired, is_removed from p2d_contracts")
         self.ids: dict[str, int] = {isin: isin_id for isin, isin_id, _, _ in contracts}
         self.ids |= {future.isin: future.isin_id for future in editor.definitions.futures}
+        self.ids |= {each.isin: each.isin_id for each in editor.definitions.multilegs}
         self.expired = {isin for isin, _, is_expired, _ in contracts if is_expired}
         self.trading = {isin for isin, _, *is_gone in contracts if not any(is_gone)}
         bands = self._rows('select isin, settlement_price, "limit" from p2d_contracts')
