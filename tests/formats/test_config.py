@@ -57,6 +57,7 @@ def test_a_new_custom_schedule_starts_from_the_production_hours(tmp_path):
 def test_the_periods_of_a_custom_schedule_may_touch(tmp_path):
     text = CUSTOM + (
         'morning = ["00:00", "09:00"]\nmain = ["09:00", "17:00"]\n'
+        'position_transfer = ["09:00", "17:00"]\n'
         'main_clearing = "17:00"\nevening = ["17:00", "23:59"]\n'
     )
 
@@ -64,6 +65,7 @@ def test_the_periods_of_a_custom_schedule_may_touch(tmp_path):
         name="custom",
         morning=(time(0), time(9)),
         main=(time(9), time(17)),
+        position_transfer=(time(9), time(17)),
         main_clearing=time(17),
         evening=(time(17), time(23, 59)),
     )
@@ -107,6 +109,8 @@ def test_the_periods_of_a_custom_schedule_may_touch(tmp_path):
         (HOURS + 'intraday_clearing = ["14:00", "14:03", "14:03"]', 5, "later than the one"),
         (HOURS + 'intraday_clearing = ["10:00", "10:01", "10:03"]', 5, "must be inside main"),
         (HOURS + 'intraday_clearing = ["17:50", "17:55", "18:00"]', 5, "must be inside main"),
+        (HOURS + 'position_transfer = ["09:59", "16:30"]', 5, "inside main: from 10:00 to 18:00"),
+        (HOURS + 'position_transfer = ["16:00", "18:01"]', 5, "inside main: from 10:00 to 18:00"),
         (HOURS.replace("18:30", "17:59"), 4, "at or after 18:00, when main ends"),
         ("\n# песочница".encode("cp866"), 2, "save the file as UTF-8"),
         (b"sandbox = true\0", 1, "save the file as UTF-8"),

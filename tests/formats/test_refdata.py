@@ -9,7 +9,12 @@ from msgspec.structs import replace
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions, read_password_hashes, write_definitions
 from p2d.sandbox import SANDBOX
-from p2d.scheme.definitions import AccountDefinition, FutureDefinition, UnderlyingDefinition
+from p2d.scheme.definitions import (
+    AccountDefinition,
+    Definitions,
+    FutureDefinition,
+    UnderlyingDefinition,
+)
 
 FUTURES = "isin,isin_id,code_vcb,min_step,step_price,settlement_price,last_day,limit\n"
 SI = "Si-3.26,1001,Si,1,1,90000,2026-03-19,4500\n"
@@ -18,11 +23,18 @@ MONEY = "code,opening_money\n"
 CALENDAR = "date,trading\n"
 LOGINS = "login,account,rights,depth\n"
 HASH = argon2.PasswordHasher(1, 8, 1).hash("buyer")
+# Nothing here refers to a future, so a test can replace futures.csv.
+PLAIN = Definitions(
+    underlyings=SANDBOX.underlyings[:2],
+    futures=SANDBOX.futures[:3],
+    accounts=SANDBOX.accounts,
+    logins=SANDBOX.logins,
+)
 
 
 @pytest.fixture
 def folder(tmp_path):
-    write_definitions(tmp_path, replace(SANDBOX, series=()))
+    write_definitions(tmp_path, PLAIN)
     return tmp_path
 
 
@@ -41,7 +53,7 @@ def test_any_name_and_any_price_survive_a_round_trip(tmp_path_factory, name, pri
     future = replace(
         SANDBOX.futures[0], name=name, min_step=price, step_price=price, deposit=deposit
     )
-    definitions = replace(SANDBOX, futures=(future,), series=())
+    definitions = replace(PLAIN, futures=(future,))
     folder = tmp_path_factory.mktemp("refdata")
 
     write_definitions(folder, definitions)
@@ -159,7 +171,7 @@ def test_the_calendar_starts_as_a_header_and_may_be_absent_but_not_a_broken_link
     assert calendar.read_text() == CALENDAR
 
     calendar.unlink()
-    assert read_definitions(folder) == replace(SANDBOX, series=())
+    assert read_definitions(folder) == PLAIN
 
     calendar.symlink_to("moved.csv")
     with pytest.raises(FileError, match=r"calendar\.csv: No such file"):
@@ -204,8 +216,10 @@ def si_with(old, new, delimiter=","):
         ("futures", si(spread_coefficient="2.000001"), 2, "must be from 0 to 2,"),
         ("futures", si(is_percent=1), 2, "is_percent must be yes or no, not '1'"),
         ("futures", si(first_day="2026-03-20"), 2, "first_day 2026-03-20 is after last_day"),
-        ("underlyings", "code_vcb,exec_type\nSi,S\n", 2, "is not built"),
-        ("underlyings", "code_vcb,exec_type\nSi,X\n", 2, "exec_type must be I, D or A"),
+        ("underlyings", "code_vcb,exec_type\nSi,S\nRTS,\n", 2, "spots.csv lacks Si"),
+        ("underlyings", "code_vcb,exec_type\nSi,X\n", 2, "exec_type must be I, D, A or S"),
+        ("underlyings", "code_vcb,spot_fee\nSi,100.00001\n", 2, "spot_fee must be from 0 to 100,"),
+        ("underlyings", "code_vcb,repo_fee\nSi,-1\n", 2, "repo_fee must be from 0 to 100,"),
         ("underlyings", "code_vcb,currency\nSi,EUR\n", 2, "must be RUR, USD or USR"),
         ("underlyings", "code_vcb,exchange_fee,clearing_fee\nSi,1,50,\n", 2, "a decimal comma"),
         ("underlyings", "code_vcb,exchange_fee\nSi,1\nTotal,1\n", 3, "a row of totals"),

@@ -220,7 +220,7 @@ def test_settings_take_the_same_encodings(save, encoding):
 @pytest.fixture
 def define(tmp_path, save):
     def define(accounts, logins="login\n"):
-        write_definitions(tmp_path, SANDBOX)
+        write_definitions(tmp_path, replace(SANDBOX, obligations=()))
         save(accounts, "accounts.csv")
         save(logins, "logins.csv")
         return read_definitions(tmp_path)

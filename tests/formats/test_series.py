@@ -13,7 +13,7 @@ USUAL = {"future": "RTS-3.26", "last_day": "2026-03-19", "strike_step": "2500", 
 
 
 def read(folder, *rows, definitions=SANDBOX):
-    write_definitions(folder, definitions)
+    write_definitions(folder, replace(definitions, obligations=()))
     lines = [rows[0].keys(), *(row.values() for row in rows)]
     (folder / "series.csv").write_text("".join(",".join(line) + "\n" for line in lines))
     return read_definitions(folder).series
@@ -49,7 +49,7 @@ def test_every_column_survives_a_round_trip(tmp_path):
 
 
 def test_the_file_may_be_missing(tmp_path):
-    write_definitions(tmp_path, SANDBOX)
+    write_definitions(tmp_path, replace(SANDBOX, obligations=()))
     (tmp_path / "series.csv").unlink()
     assert read_definitions(tmp_path).series == ()
 
