@@ -1,15 +1,12 @@
 """The administrator's commands. The exchange has checked the login's right before each."""
 
-from typing import Final
-
-from msgspec.structs import replace
-
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.options import Option, Series
+from p2d.engine.reference.options import Option
+from p2d.engine.reference.spots import Spot
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
 from p2d.engine.trading import admission, checks
@@ -19,17 +16,12 @@ from p2d.engine.trading.order import Origin
 from p2d.scheme import codes, flags, ledger
 from p2d.scheme.commands import admin
 from p2d.scheme.definitions import (
-    CURVE_PLACES,
     MAX_CONTRACT_VALUE,
-    MAX_CURVE_TERM,
     MAX_MONEY,
-    Curve,
 )
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import find_stream
-from p2d.scheme.units import MAX_PRICE, MONEY_PLACES, RATE_PLACES, RATE_SCALE
-
-MAX_USD_RATE: Final = 10_000 * RATE_SCALE
+from p2d.scheme.units import MAX_PRICE, MONEY_PLACES
 
 
 class Administration:
@@ -86,6 +78,8 @@ class Administration:
         )
         if buyer is seller:
             raise Rejection(codes.BAD_PARAMETER, "the buyer and the seller must differ")
+        if market.legs:
+            raise Rejection(codes.BAD_PARAMETER, f"{instrument.isin} is never held; open its legs")
         if price > instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
         if market.open_interest + market.ordered + 2 * amount > admission.MAX_OPEN_CONTRACTS:
@@ -99,46 +93,6 @@ class Administration:
         self._move_money(login, command.broker, command.pledge, -amount)
         return ()
 
-    def set_settlement_price(
-        self, login: Login, command: admin.SetSettlementPrice
-    ) -> tuple[int, ...]:
-        price = checks.price("price", command.price) if command.price else 0
-        market = self._floor.market(command.isin)
-        if price > market.instrument.highest_price:
-            raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
-        market.next_settlement_price = price
-        self._floor.activity.touch(market)
-        self._publisher.sessions.write_contract(market)
-        return ()
-
-    def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
-        rate = checks.number("rate", command.rate, RATE_PLACES, RATE_SCALE, MAX_USD_RATE)
-        for market in self._floor.markets.values():
-            instrument = market.instrument
-            if (
-                instrument.step_price_at(rate) * instrument.settlement_price
-                > instrument.step_price * instrument.highest_price
-            ):
-                raise Rejection(
-                    codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
-                )
-        self._floor.usd_rate = rate
-        self._publisher.reference.write_usd_rate(rate, self._floor.now_ns)
-        return ()
-
-    def set_volatility(self, login: Login, command: admin.SetVolatility) -> tuple[int, ...]:
-        series = self._series(command.series)
-        terms = {
-            name: checks.number(name, text, CURVE_PLACES, -MAX_CURVE_TERM, MAX_CURVE_TERM)
-            for name in Curve.__struct_fields__
-            if (text := getattr(command, name))
-        }
-        series.set_curve(replace(series.curve, **terms))
-        self._floor.reassess()
-        self._publisher.write_reference()
-        self._publisher.write_valuations()
-        return ()
-
     def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
         self._set_suspended(command.target, True)
         return ()
@@ -150,7 +104,7 @@ class Administration:
     def widen_limits(self, login: Login, command: admin.WidenLimits) -> tuple[int, ...]:
         percent = checks.choice("percent", command.percent, 1, 100)
         markets = self._markets(command.target)
-        markets = [market for market in markets if market.instrument.kind == flags.FUTURE]
+        markets = [market for market in markets if market.instrument.kind != flags.OPTION]
         if not markets:
             raise Rejection(codes.BAD_PARAMETER, "an option's limits follow those of its future")
         for instrument in [market.instrument for market in markets]:
@@ -190,6 +144,25 @@ class Administration:
                 floor.pass_position(market, defaulter, receiver, flags.DEAL_FORCED)
         return ()
 
+    def name_shortfall(self, login: Login, command: admin.NameShortfall) -> tuple[int, ...]:
+        floor, lots = self._floor, checks.amount("amount", command.amount, 0)
+        portfolio = floor.portfolio(command.account)
+        spot = (floor.spot_dates(command.target) or [floor.market(command.target)])[0].instrument
+        if not isinstance(spot, Spot) or spot.term:
+            raise Rejection(
+                codes.BAD_PARAMETER, f"{spot.isin} is not spot that settles in this session"
+            )
+        held = abs(portfolio.position(spot).quantity)
+        if lots > held:
+            raise Rejection(
+                codes.AMOUNT_TOO_LARGE, f"{command.account} has {held} lots of {spot.isin} due"
+            )
+        floor.shortfalls[command.account, spot.id] = lots
+        if not lots:
+            del floor.shortfalls[command.account, spot.id]
+        self._publisher.money.write_shortfalls(floor)
+        return ()
+
     def post_message(self, login: Login, command: admin.PostMessage) -> tuple[int, ...]:
         is_urgent = checks.choice("urgent", command.urgent, 0, 1) == 1
         if not checks.free_text("text", command.text).strip():
@@ -223,14 +196,6 @@ class Administration:
         else:
             self._floor.session.is_suspended = is_suspended
         self._day.publish_states()
-
-    def _series(self, name: str) -> Series:
-        market = self._floor.markets.get(name)
-        if market is not None and isinstance(market.instrument, Option):
-            return market.instrument.series
-        if name not in self._floor.series:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no series or option is {name!r}")
-        return self._floor.series[name]
 
     def _markets(self, target: str) -> list[Market]:
         markets = [

@@ -13,6 +13,7 @@ from p2d.engine.administration import Administration
 from p2d.engine.clearing import listing
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.liveness import Liveness
+from p2d.engine.price_feed import PriceFeed
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
 from p2d.engine.reference.accounts import Login
@@ -26,6 +27,7 @@ from p2d.engine.timers import Timers
 from p2d.engine.trading.desk import Desk
 from p2d.engine.trading.exercise_desk import ExerciseDesk
 from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.obligations import Obligations
 from p2d.engine.treasury import Treasury
 from p2d.scheme import flags
 from p2d.scheme.access import Right
@@ -76,9 +78,11 @@ class Exchange:
             Desk(registry, floor, flags.FUTURE),
             Desk(registry, floor, flags.OPTION),
             ExerciseDesk(floor),
+            publisher.obligations,
             ConsumerDesk(registry, floor, venue),
             ProviderDesk(floor, venue),
             Treasury(registry, floor, publisher),
+            PriceFeed(floor, publisher),
             Administration(floor, venue, day, self._timers, publisher, start.is_sandbox),
         )
         self._inputs: list[bytes] = []
@@ -206,13 +210,16 @@ def _handlers(
     desk: Desk,
     option_desk: Desk,
     exercises: ExerciseDesk,
+    obligations: Obligations,
     consumers: ConsumerDesk,
     providers: ProviderDesk,
     treasury: Treasury,
+    prices: PriceFeed,
     administration: Administration,
 ) -> dict[int, Handler]:
     return {
         orders.FutAddOrder.TYPE: desk.add_order,
+        orders.FutAddMultiLegOrder.TYPE: desk.add_multileg_order,
         orders.FutDelOrder.TYPE: desk.delete_order,
         orders.FutDelUserOrders.TYPE: desk.delete_user_orders,
         orders.FutMoveOrder.TYPE: desk.move_order,
@@ -221,6 +228,7 @@ def _handlers(
         orders.OptDelUserOrders.TYPE: option_desk.delete_user_orders,
         orders.OptMoveOrder.TYPE: option_desk.move_order,
         options.OptChangeExpiration.TYPE: exercises.change_request,
+        options.OptRecalcCS.TYPE: obligations.recalculate,
         rfs.RfsCreateStream.TYPE: consumers.create_stream,
         rfs.RfsDeleteStream.TYPE: consumers.delete_stream,
         rfs.RfsTakeQuote.TYPE: consumers.take_quote,
@@ -229,6 +237,8 @@ def _handlers(
         rfs.RfsConfirmQDeal.TYPE: providers.confirm_trade,
         limits.FutChangeClientMoney.TYPE: treasury.change_client_money,
         limits.FutChangeClientVcb.TYPE: treasury.change_client_vcb,
+        limits.FutChangeBrokerVcb.TYPE: treasury.change_broker_vcb,
+        limits.FutChangeMoney.TYPE: treasury.change_broker_spot,
         limits.FutChangeClientProhibit.TYPE: treasury.change_prohibition,
         limits.OptChangeClientProhibit.TYPE: treasury.change_prohibition,
         limits.FutChangeBFMoney.TYPE: treasury.change_broker_money,
@@ -240,9 +250,11 @@ def _handlers(
         admin.Deposit.TYPE: administration.deposit,
         admin.OpenPosition.TYPE: administration.open_position,
         admin.Withdraw.TYPE: administration.withdraw,
-        admin.SetSettlementPrice.TYPE: administration.set_settlement_price,
-        admin.SetUsdRate.TYPE: administration.set_usd_rate,
-        admin.SetVolatility.TYPE: administration.set_volatility,
+        admin.SetSettlementPrice.TYPE: prices.set_settlement_price,
+        admin.SetUsdRate.TYPE: prices.set_usd_rate,
+        admin.SetVolatility.TYPE: prices.set_volatility,
+        admin.SetIndex.TYPE: prices.set_index,
+        admin.NameShortfall.TYPE: administration.name_shortfall,
         admin.Suspend.TYPE: administration.suspend,
         admin.Resume.TYPE: administration.resume,
         admin.WidenLimits.TYPE: administration.widen_limits,

@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 
-from p2d.engine.clearing import listing, strikes
+from p2d.engine.clearing import listing, multilegs, spot_dates, strikes
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import by_name
 from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
@@ -31,6 +31,8 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
             _check_new_terms(floor, registry, market)
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
     strikes.list_new_series(floor, registry, publisher.sessions)
+    spot_dates.list_new_markets(floor, registry, publisher.sessions)
+    multilegs.list_new(floor, registry, publisher.sessions.expired)
     floor.sort_markets()
     floor.work_out_scenarios()
     _open_accounts(floor, registry, publisher.restore())
@@ -40,6 +42,7 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
     for market in floor.markets.values():
         floor.activity.touch(market)
     publisher.reference.write_accounts(registry)
+    publisher.bonds.write(registry)
     publisher.logins.write(registry, venue.rules)
     publisher.write_reference()
     publisher.options.write_volatilities(floor, only_new=True)
@@ -89,7 +92,7 @@ def _step_by_schedule(session: Session, is_same_schedule: bool, now_ns: int) -> 
 
 
 def _check_new_terms(floor: Floor, registry: Registry, market: Market) -> None:
-    isin, last_day = market.instrument.isin, registry.futures[market.instrument.id].last_day
+    isin, last_day = market.instrument.isin, registry.defined(market.instrument).last_day
     if not listing.can_adopt(floor, registry, market):
         raise DefinitionConflict(f"on its new terms, {isin} would be worth over 10^8 roubles")
     # Most likely a slip in the year, and the next clearing would close every position for good.

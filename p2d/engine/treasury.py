@@ -5,8 +5,7 @@ from typing import Final, TypeAlias
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
-from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds
-from p2d.engine.risk.holdings import UnderlyingTerms
+from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
@@ -14,9 +13,11 @@ from p2d.scheme import codes, flags, ledger
 from p2d.scheme.access import Right
 from p2d.scheme.commands.limits import (
     FutChangeBFMoney,
+    FutChangeBrokerVcb,
     FutChangeClientMoney,
     FutChangeClientProhibit,
     FutChangeClientVcb,
+    FutChangeMoney,
     FutExchangeBFMoney,
     OptChangeClientProhibit,
 )
@@ -29,6 +30,7 @@ Prohibit: TypeAlias = FutChangeClientProhibit | OptChangeClientProhibit
 
 MAX_COEFFICIENT: Final = 100 * ONE
 _UNCHANGED: Final = -1
+_SAME_SPOT_LIMIT: Final = -200  # kopecks
 
 
 class Treasury:
@@ -68,18 +70,53 @@ class Treasury:
         return ()
 
     def change_client_vcb(self, login: Login, command: FutChangeClientVcb) -> tuple[int, ...]:
-        mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         coefficient = _coefficient(command.coeff_go)
         spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
         portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
-        underlying = command.code_vcb
-        self._registry.check_underlying(underlying)
-        if mode == flags.SET_LIMITS:
-            portfolio.terms[underlying] = UnderlyingTerms(coefficient, spot_limit)
-        else:
-            portfolio.terms.pop(underlying, None)
+        self._change_terms(portfolio.funds, command, UnderlyingTerms(coefficient, spot_limit))
         portfolio.reassess()
-        self._publisher.money.write_underlying_terms(portfolio, underlying)
+        return ()
+
+    def change_broker_vcb(self, login: Login, command: FutChangeBrokerVcb) -> tuple[int, ...]:
+        checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
+        broker = self._floor.ledger.broker(self._broker(login, command.broker_code))
+        self._change_terms(broker, command, UnderlyingTerms(ONE, spot_limit))
+        return ()
+
+    def change_broker_spot(self, login: Login, command: FutChangeMoney) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        limit = checks.number(
+            "limit_spot_buy",
+            command.limit_spot_buy or "-2",
+            MONEY_PLACES,
+            _SAME_SPOT_LIMIT,
+            MAX_MONEY,
+        )
+        keeps = checks.choice(
+            "is_auto_update_spot_limit", command.is_auto_update_spot_limit, _UNCHANGED, 1
+        )
+        state = checks.choice("state", command.state, _UNCHANGED, flags.NO_OPENING_SALES)
+        if mode == flags.DELETE_LIMITS:
+            limit, keeps, state = NO_SPOT_LIMIT, 0, 0
+        broker = self._floor.ledger.broker(self._broker(login, command.broker_code))
+        if (
+            state not in (_UNCHANGED, broker.spot_prohibition)
+            and broker.is_firms_prohibition
+            and not login.own_firm
+        ):
+            raise Rejection(codes.FIRMS_BAR_ON_SPOT)
+        if limit != _SAME_SPOT_LIMIT:
+            broker.spot_limit = NO_SPOT_LIMIT if limit < 0 else limit
+        if keeps != _UNCHANGED:
+            broker.keeps_spot_results = keeps == 1
+        if state != _UNCHANGED and (login.own_firm or not broker.is_firms_prohibition):
+            broker.spot_prohibition, broker.is_firms_prohibition = (
+                state,
+                bool(state and login.own_firm),
+            )
+        broker.touch_terms()
         return ()
 
     def change_prohibition(self, login: Login, command: Prohibit) -> tuple[int, ...]:
@@ -145,6 +182,17 @@ class Treasury:
         self._floor.ledger.broker(broker)
         return broker
 
+    def _change_terms(
+        self, funds: Funds, command: FutChangeClientVcb | FutChangeBrokerVcb, terms: UnderlyingTerms
+    ) -> None:
+        self._registry.check_underlying(command.code_vcb)
+        if command.mode == flags.SET_LIMITS:
+            funds.terms[command.code_vcb] = terms
+            funds.touch_terms()
+        else:
+            funds.terms.pop(command.code_vcb, None)
+            self._publisher.money.delete_underlying_terms(funds, command.code_vcb)
+
     def _check_contracts(self, kind: int, underlying: str, isin: str) -> None:
         if underlying != EVERYTHING:
             self._registry.check_underlying(underlying)
@@ -152,10 +200,11 @@ class Treasury:
             if underlying == EVERYTHING:
                 raise Rejection(codes.FUTURE_WITHOUT_UNDERLYING)
             futures = [each for each in self._registry.futures.values() if each.isin == isin]
-            if (
-                kind == flags.OPTION and isin in self._floor.markets
-            ):  # A single option may be named.
-                futures = [self._floor.markets[isin].instrument.definition]
+            market = self._floor.markets.get(isin)
+            if market is not None and market.legs:
+                raise Rejection(codes.MULTILEG_TAKES_NO_PROHIBITION, "name its legs")
+            if market is not None and market.instrument.kind == kind:  # an option, or a spot
+                futures = [market.instrument.definition]
             if not futures:
                 raise Rejection(codes.UNKNOWN_FUTURE, repr(isin))
             if futures[0].underlying != underlying:

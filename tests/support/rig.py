@@ -30,7 +30,7 @@ OPENING = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)
 
 # The sandbox, and what it lacks: a second broker in firm Q1, a client of another firm with the
 # tax number of `buyer`, and two clients who have no tax number.
-WIDER = replace(
+FULL = replace(
     SANDBOX,
     accounts=(
         *SANDBOX.accounts,
@@ -43,6 +43,16 @@ WIDER = replace(
         *SANDBOX.logins,
         LoginDefinition(name="q1xy", scope="Q1XY", rights=frozenset({Right.TRADE})),
     ),
+)
+# The same with only its first three futures and their options, for stories that count rows.
+WIDER = replace(
+    FULL,
+    underlyings=FULL.underlyings[:2],
+    futures=FULL.futures[:3],
+    spots=(),
+    multilegs=(),
+    obligations=(),
+    bonds=(),
 )
 
 

@@ -13,6 +13,7 @@ _TOPICS = {
     "Money and trading": (
         *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
         *(market.volatility, market.suspend, market.resume, market.widen_limits, market.clear),
+        *(market.index, market.shortfall),
         *(market.close_defaulter, market.close_rfs_stream, market.message),
     ),
     "Streams": (streams.change_life_number, streams.clear_logs, streams.close_stream),
@@ -24,7 +25,7 @@ _TOPICS = {
 # So that a negative number is explained, and not taken for an option.
 _TAKE_A_NUMBER = (
     *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
-    *(sandbox.advance, sandbox.delay_replies),
+    *(market.index, market.shortfall, sandbox.advance, sandbox.delay_replies),
 )
 
 app = typer.Typer(help="Administer the exchange.", no_args_is_help=True)

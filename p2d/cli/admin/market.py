@@ -7,7 +7,7 @@ import typer
 from p2d.cli.administrator import Administrator, with_administrator
 from p2d.cli.options import Failure
 from p2d.scheme.commands import admin as commands
-from p2d.scheme.units import MAX_I8
+from p2d.scheme.units import MAX_I4, MAX_I8
 
 Broker = Annotated[
     str, typer.Argument(help="A broker, such as Q1DU; Q100 is firm Q1's own account.")
@@ -54,6 +54,34 @@ def usd_rate(
     """Set the rate at which price steps in dollars will be valued."""
     admin.call(commands.SetUsdRate(rate=rate))
     admin.say(f"The dollar's rate is {rate} roubles.")
+
+
+@with_administrator
+def index(
+    admin: Administrator,
+    name: Annotated[str, typer.Argument(help="The index, such as RTSI. A new name creates one.")],
+    value: Annotated[str, typer.Argument(help="Its value, or `none` to remove the index.")],
+    cap: Annotated[str, typer.Option(help="The market value of its constituents.")] = "0",
+    volume: Annotated[str, typer.Option(help="The value traded in them.")] = "0",
+) -> None:
+    """Publish the value of an index."""
+    if not value:  # An unset variable in a script must not remove the index.
+        raise Failure("the value is empty; to remove the index, write none")
+    value = "" if value == "none" else value
+    admin.call(commands.SetIndex(name=name, value=value, cap=cap, volume=volume))
+    admin.say(f"{name} is {value}." if value else f"Removed {name}.")
+
+
+@with_administrator
+def shortfall(
+    admin: Administrator,
+    account: Annotated[str, typer.Argument(help="The client, such as Z9AA001.")],
+    spot: Annotated[str, typer.Argument(help="The underlying, or its spot that settles today.")],
+    lots: Annotated[int, typer.Argument(min=0, max=MAX_I4, help="How many; 0 to take it back.")],
+) -> None:
+    """Say that a client will fail to deliver, or to pay for, spot that settles today."""
+    admin.call(commands.NameShortfall(account=account, target=spot, amount=lots))
+    admin.say(f"The main clearing will roll {lots} lots of {spot} for {account} to the next date.")
 
 
 @with_administrator

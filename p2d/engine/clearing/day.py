@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from p2d.engine.clearing import listing, settlement, strikes
+from p2d.engine.clearing import delivery, listing, multilegs, settlement, spot_dates, strikes
 from p2d.engine.clearing.limit_watch import LimitWatch
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
@@ -13,6 +13,7 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
+from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order
@@ -64,7 +65,9 @@ class TradingDay:
         self._venue.interrupt_trades()
         self._publisher.flush()
         self._date_session()
-        settlement.settle(self._floor, self._registry, False, [])
+        settlement.fix_prices(self._floor, self._registry, False, [])
+        settlement.pay(self._floor, False)
+        self._publisher.obligations.recentre()
         self._venue.withdraw(_is_outside_limits)
         self._publisher.results.write_intraday(self._floor)
         self._publisher.write_valuations()
@@ -132,10 +135,7 @@ class TradingDay:
         self._venue.end_session()  # A new schedule may have been joined past the close.
         publisher.flush()
         futures, series = self._expiring(following)
-        settlement.settle(floor, self._registry, True, series)
-        settlement.return_temporary_transfers(floor.ledger)
-        orders = self._drop_all_orders()
-        deliveries = [each for market in futures for each in listing.expire(floor, market)]
+        orders, deliveries = self._settle(futures, series, following)
         publisher.close_session(following, deliveries)
         self.limit_watch.end_halts()
         if following.eve == cleared.eve:
@@ -148,12 +148,26 @@ class TradingDay:
         floor.session, following.is_suspended = following, cleared.is_suspended
         following.assigned_ns = floor.now_ns
         self._list_contracts()
+        delivery.open_spot(floor, deliveries)
         publisher.results.write_money(floor, cleared.id)
         self._roll_funds()
         publisher.open_session(listing.carry_over(floor, orders), cleared.id)
         self.publish_states()
         publisher.announce(flags.CLEARING_DATA_READY, cleared.id)
         self.announce_session()
+
+    def _settle(
+        self, futures: list[Market], series: list[Series], following: Session
+    ) -> tuple[list[Order], list[Delivery]]:
+        """Pay the session's results, and end its orders and the positions in what expires."""
+        floor, registry = self._floor, self._registry
+        settlement.update_spot_limits(floor)
+        spot_dates.keep_one_date(floor, registry, self._publisher.sessions, futures, following)
+        settlement.fix_prices(floor, registry, True, series)
+        rolled = delivery.roll_shortfalls(floor, registry, futures)
+        settlement.pay(floor, True)
+        settlement.return_temporary_transfers(floor.ledger)
+        return self._drop_all_orders(), delivery.expire(floor, futures, rolled)
 
     def _expiring(self, following: Session) -> tuple[list[Market], list[Series]]:
         floor, cleared = self._floor, self._floor.session
@@ -162,7 +176,12 @@ class TradingDay:
         ids = [
             each.isin_id for each in self._registry.futures.values() if each.last_day <= last_day
         ]
-        futures = [market for market in floor.markets.values() if market.instrument.id in ids]
+        futures = [
+            market
+            for market in floor.markets.values()
+            if market.instrument.id in ids
+            or (market.instrument.is_spot and market.instrument.last_day <= last_day)
+        ]
         series = [
             each
             for each in floor.series.values()
@@ -177,8 +196,13 @@ class TradingDay:
         for series in floor.series.values():
             strikes.list_strikes(floor, registry, known, series)
         strikes.list_new_series(floor, registry, known)
+        spot_dates.roll(floor, registry, known)
+        for market in multilegs.roll(floor, registry):
+            self._publisher.delist(market)
+        multilegs.list_new(floor, registry, known.expired)
         floor.sort_markets()
         floor.reassess()
+        self._publisher.obligations.open_session()
 
     def _drop_all_orders(self) -> list[Order]:
         orders = list(self._floor.orders.values())

@@ -1,20 +1,23 @@
 """Which contracts are traded: listing, expiry, and carrying everything into the next session."""
 
-from collections import Counter
+from collections.abc import Iterator
 from datetime import date
 
 from msgspec.structs import replace
 
+from p2d.engine.publish.sessions import Sessions
 from p2d.engine.reference.calendar import EVENING_OPENS, moment_ns
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading import admission
-from p2d.engine.trading.activity import Delivery
+from p2d.engine.reference.spots import Spot
+from p2d.engine.trading import admission, spot_rules
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market, Statistics
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import MAX_I4
 
 
 def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_new: bool) -> None:
@@ -26,9 +29,7 @@ def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_ne
             market.instrument.open_session(session.day, floor.usd_rate)
             if are_new and EVENING_OPENS in session.times:
                 market.first_evening_session = session.id + (not session.is_before_night())
-            _join_family(market, floor)
-            floor.add_market(market)
-            floor.activity.touch(market)
+            join_family(floor, market)
 
 
 def pass_on_first_evenings(floor: Floor) -> None:
@@ -38,19 +39,26 @@ def pass_on_first_evenings(floor: Floor) -> None:
             market.first_evening_session += 1
 
 
-def _join_family(market: Market, floor: Floor) -> None:
-    """A new contract is no way round what has stopped all the others of its underlying."""
+def join_family(floor: Floor, market: Market) -> None:
+    """List a contract. It is no way round what has stopped all the others of its underlying."""
     underlying = market.instrument.underlying
     futures = [each for each in floor.markets.values() if each.instrument.kind == flags.FUTURE]
     family = [each for each in futures if each.instrument.underlying == underlying]
     if family:
         market.is_suspended = all(each.is_suspended for each in family)
         market.halted_until_ns, market.extensions = family[0].halted_until_ns, family[0].extensions
+    floor.add_market(market)
+    floor.activity.touch(market)
+
+
+def free_ids(registry: Registry, known: Sessions, first: int) -> Iterator[int]:
+    taken = {*known.isin_ids.values(), *registry.futures, *registry.multilegs}
+    return (isin_id for isin_id in range(first, MAX_I4 + 1) if isin_id not in taken)
 
 
 def can_adopt(floor: Floor, registry: Registry, market: Market) -> bool:
     """Whether the contract's definition values its present price within bounds."""
-    future = registry.futures[market.instrument.id]
+    future = registry.defined(market.instrument)
     defined = Instrument(future, registry.underlyings[future.underlying])
     defined.open_session(floor.session.day, floor.usd_rate)
     return market.instrument.settlement_price <= defined.highest_price
@@ -70,28 +78,19 @@ def waiting_changes(floor: Floor, registry: Registry, expired: set[int]) -> list
                 changes.append(f"the new terms of {future.isin}{ending}")
         elif future.isin_id not in expired and future.last_day >= floor.session.day:
             changes.append(f"the listing of {future.isin}, from {future.first_day}")
+    for code, market in floor.main_spots.items():
+        spot, main_term = market.instrument, registry.spots[code].main_term
+        assert isinstance(spot, Spot)
+        if (spot.definition, spot.term) != (registry.defined(spot), main_term):
+            changes.append(f"the new terms of spot in {code}")
+    for market in floor.markets.values():
+        multileg = market.instrument
+        if isinstance(multileg, Multileg) and multileg.terms != registry.multilegs[multileg.id]:
+            changes.append(f"the new terms of {multileg.isin}")
     for code, series in floor.series.items():
         if series.definition != registry.series[code]:
             changes.append(f"the new terms of {code}")
     return changes
-
-
-def expire(floor: Floor, market: Market) -> list[Delivery]:
-    """Close every position against the clearing centre, and say what is to be delivered."""
-    instrument = market.instrument
-    holders = floor.holders().get(instrument.id, [])
-    totals: Counter[tuple[int, bool]] = Counter()
-    for portfolio, quantity in holders:
-        totals[portfolio.account.person, quantity > 0] += abs(quantity)
-    deliveries = []
-    for portfolio, quantity in holders:
-        floor.pass_position(market, portfolio, floor.clearing_centre, flags.DEAL_EXPIRY)
-        opposite = (portfolio.account.person, quantity < 0)
-        netted = min(abs(quantity), totals[opposite])
-        totals[opposite] -= netted
-        netted = netted if quantity > 0 else -netted
-        deliveries.append(Delivery(portfolio.account.code, instrument, quantity - netted, netted))
-    return [] if instrument.underlying_definition.delivery == "I" else deliveries
 
 
 def open_session(floor: Floor, registry: Registry) -> None:
@@ -100,13 +99,15 @@ def open_session(floor: Floor, registry: Registry) -> None:
         series.adopt(registry.series[code])
     for market in floor.markets.values():
         if market.instrument.kind == flags.FUTURE and can_adopt(floor, registry, market):
-            future = registry.futures[market.instrument.id]
+            future = registry.defined(market.instrument)
             market.instrument.adopt(future, registry.underlyings[future.underlying])
         market.instrument.open_session(floor.session.day, floor.usd_rate)
         market.statistics = Statistics()
         market.extensions = 0
         floor.activity.touch(market)
     floor.clearing_centre.positions.clear()
+    for funds in floor.ledger.all_funds():
+        funds.spot_bought, funds.spot_sold = 0, {}
     for portfolio in floor.portfolios.values():
         for isin_id, position in list(portfolio.positions.items()):
             position.open_session()
@@ -129,7 +130,8 @@ def carry_over(floor: Floor, orders: list[Order]) -> list[tuple[Order, Rejection
                 raise Rejection(codes.UNKNOWN_INSTRUMENT, old.market.instrument.isin)
             order = old.replacement(old.price, old.rest, old.ext_id, old.origin)
             order.first_id = old.first_id or old.id
-            admission.check_money([order], admission.NO_ORDERS, False)
+            spot_rules.check_dates(floor, order)
+            admission.check_money(order.parts(), admission.NO_ORDERS, False)
         except Rejection as rejection:
             failures.append((old, rejection.with_traceback(None)))
         else:

@@ -1,41 +1,47 @@
-"""The arithmetic of a clearing: prices, variation margin, and the return of temporary transfers."""
+"""The arithmetic of a clearing: prices, variation margin, spot limits and temporary transfers."""
+
+from collections import Counter
 
 from p2d.engine.clearing import exercise
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
+from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.scheme import ledger
+from p2d.scheme.definitions import MAX_MONEY
+from p2d.scheme.units import MAX_I4
 
 
-def settle(floor: Floor, registry: Registry, is_main: bool, expiring: list[Series]) -> None:
-    """Mark every position to a new price, and exercise options at it.
-
-    What is paid sums to zero, as both sides of a trade value it by the same rounded figure.
-    """
-    _fix_prices(floor, is_main, expiring)
-    exercise.carry_out(floor, registry, expiring, is_main)
-    _pay(floor, is_main)
-    floor.reassess()
-
-
-def _fix_prices(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
+def fix_prices(floor: Floor, registry: Registry, is_main: bool, expiring: list[Series]) -> None:
+    """Mark every instrument to a new price, and exercise options at it."""
     for series in floor.series.values():
         series.priced_ns = series.expiry_ns if series in expiring else floor.now_ns
+    spot_prices = {
+        code: _settlement_price(main, is_main) for code, main in floor.main_spots.items()
+    }
     for market in floor.markets.values():
         instrument = market.instrument
-        instrument.settle(_settlement_price(market, is_main), floor.session.day, floor.usd_rate)
+        price = (
+            spot_prices[instrument.underlying]
+            if instrument.is_spot
+            else _settlement_price(market, is_main)
+        )
+        instrument.settle(price, floor.session.day, floor.usd_rate)
         if not is_main:
             instrument.intraday_step_price = instrument.step_price
         market.next_settlement_price = market.pressed_since_ns = 0
         market.is_warned = False
         market.statistics.has_new_trade = False
         floor.activity.touch(market)
+    exercise.carry_out(floor, registry, expiring, is_main)
 
 
-def _pay(floor: Floor, is_main: bool) -> None:
+def pay(floor: Floor, is_main: bool) -> None:
+    """It sums to zero, as both sides of a trade value it by the same rounded figure."""
     reason = ledger.VARIATION_MARGIN if is_main else ledger.INTRADAY_MARGIN
+    on_spot: Counter[int] = Counter()
     for portfolio in floor.portfolios.values():
         for isin_id, position in sorted(portfolio.positions.items()):
             position.revalue()
@@ -43,6 +49,31 @@ def _pay(floor: Floor, is_main: bool) -> None:
             if due:
                 position.margin_paid += due
                 floor.ledger.pay_variation_margin(portfolio.funds, due, isin_id, reason)
+                if position.instrument.is_spot:
+                    on_spot[isin_id] += due
+    # The other side of a rolled shortfall is the clearing centre, whose position is not booked.
+    for isin_id, paid in sorted(on_spot.items()):
+        if paid:
+            floor.ledger.pay_centres_margin(-paid, isin_id, reason)
+    floor.reassess()
+
+
+def update_spot_limits(floor: Floor) -> None:
+    """Where an account has asked for it, its limits keep the session's trades."""
+    bought: Counter[Funds] = Counter()
+    sold: Counter[tuple[Funds, str]] = Counter()
+    for position in floor.booked_positions():
+        if position.instrument.is_spot:
+            for funds in floor.ledger.clients[position.account_code].chain():
+                bought[funds] -= position.net_proceeds
+                sold[funds, position.instrument.underlying] += position.sold - position.bought
+    for funds, value in bought.items():
+        if funds.keeps_spot_results and funds.spot_limit >= 0:
+            funds.spot_limit = min(max(funds.spot_limit - value, 0), MAX_MONEY)
+    for (funds, underlying), lots in sold.items():
+        terms = funds.terms.get(underlying)
+        if funds.keeps_spot_results and terms is not None and terms.spot_limit >= 0:
+            terms.spot_limit = min(max(terms.spot_limit - lots, 0), MAX_I4)
 
 
 def _settlement_price(market: Market, is_main: bool) -> int:

@@ -3,13 +3,14 @@
 A strike that has been listed stays until it expires, however far the price moves from it.
 """
 
+from p2d.engine.clearing.listing import free_ids
 from p2d.engine.publish.sessions import Sessions
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.scheme.definitions import MAX_ISIN_LENGTH
-from p2d.scheme.units import MAX_I4, divide_rounding
+from p2d.scheme.units import divide_rounding
 
 
 def list_new_series(floor: Floor, registry: Registry, known: Sessions) -> None:
@@ -23,18 +24,13 @@ def list_new_series(floor: Floor, registry: Registry, known: Sessions) -> None:
 
 def list_strikes(floor: Floor, registry: Registry, known: Sessions, series: Series) -> None:
     definition, future = series.definition, floor.markets[series.future.isin]
-    taken = {*known.isin_ids.values(), *registry.futures}
-    free_id: int = definition.first_isin_id
+    ids = free_ids(registry, known, definition.first_isin_id)
     for strike in _strikes(series):
         for is_put in (False, True):
             isin = definition.isin(is_put, strike)
-            while free_id in taken:
-                free_id += 1
-            if isin in floor.markets or len(isin) > MAX_ISIN_LENGTH or free_id > MAX_I4:
-                continue
-            option = Option(known.isin_ids.setdefault(isin, free_id), series, strike, is_put)
-            taken.add(option.id)
-            _list(floor, option, future)
+            if isin not in floor.markets and len(isin) <= MAX_ISIN_LENGTH:
+                isin_id = known.isin_ids[isin] = known.isin_ids.get(isin) or next(ids)
+                _list(floor, Option(isin_id, series, strike, is_put), future)
 
 
 def _strikes(series: Series) -> list[int]:

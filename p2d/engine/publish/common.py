@@ -42,7 +42,7 @@ class Common:
             "pos": market.open_interest,
             "old_kotir": market.instrument.opening_price,
         }
-        if market.instrument.kind == FUTURE:
+        if market.instrument.section == FUTURE:
             fields["cur_kotir_real"] = current_price = market.current_price()
             fields["cur_kotir"] = market.instrument.nearest_allowed(current_price)
         self._rows.put_stamped(fields, ("mod_time", "local_time"), now_ns)

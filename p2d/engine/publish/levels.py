@@ -6,7 +6,8 @@ one row, not one per stream, and a level keeps its slot until it leaves the tier
 """
 
 from p2d.engine.publish.rows import RowStore, Writer, by_name
-from p2d.engine.trading.book import Book, Level
+from p2d.engine.trading.book import Book, Level, Side
+from p2d.engine.trading.market import Market
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.model import Table
@@ -29,9 +30,6 @@ class Tier:
         self.filled: list[Slot] = []  # from the worst price to the best, like the book's levels
         self.empty: list[Slot] = []
 
-    def is_worse(self, price: int, other: int) -> bool:
-        return price < other if self.side == BUY else price > other
-
 
 class Levels:
     def __init__(self, store: RowStore, table: Table) -> None:
@@ -39,8 +37,7 @@ class Levels:
         self._rows = Writer(store, table)
         self._tiers: dict[int, list[Tier]] = {}
         self._released: dict[int, list[Slot]] = {depth: [] for depth in BOOK_DEPTHS}
-        rows = [by_name(table, row) for row in store.saved.load(table)]
-        for row in sorted(rows, key=lambda row: row["price"] * (1 if row["dir"] == BUY else -1)):
+        for row in [by_name(table, raw) for raw in store.saved.load(table)]:
             slot = Slot()
             slot.id, slot.revision = row["replID"], row["replRev"]
             slot.price, slot.volume = row["price"], row["volume"]
@@ -48,16 +45,23 @@ class Levels:
                 if tier.side == row["dir"] and tier.depth == row["_depth"]:
                     (tier.filled if slot.volume else tier.empty).append(slot)
 
-    def isin_ids(self) -> list[int]:
-        return list(self._tiers)
+    def restore(self, markets: dict[int, Market], now_ns: int) -> None:
+        for isin_id, tiers in list(self._tiers.items()):
+            if isin_id not in markets:
+                self.release(isin_id, now_ns)
+                continue
+            for tier in tiers:
+                is_rising = (tier.side == BUY) != markets[isin_id].book.is_reversed
+                tier.filled.sort(key=lambda slot: slot.price, reverse=not is_rising)
 
     def write(self, isin_id: int, book: Book, now_ns: int) -> None:
         for tier in self._tiers_of(isin_id):
-            levels = book.side(tier.side).levels
+            side = book.side(tier.side)
+            levels = side.levels
             count = len(levels)
             shown = levels[max(count - tier.depth, 0) : max(count - tier.skipped, 0)]
             if shown or tier.filled:
-                self._write_tier(tier, shown, now_ns)
+                self._write_tier(tier, side, shown, now_ns)
 
     def release(self, isin_id: int, now_ns: int) -> None:
         """Empty a delisted instrument's slots and leave them to others, lest they pile up."""
@@ -65,14 +69,14 @@ class Levels:
         for tier in self._tiers.pop(isin_id):
             self._released[tier.depth].extend(tier.empty)
 
-    def _write_tier(self, tier: Tier, levels: list[Level], now_ns: int) -> None:
+    def _write_tier(self, tier: Tier, side: Side, levels: list[Level], now_ns: int) -> None:
         """Walk the old slots and the new levels together, as both are sorted."""
         old, seen = tier.filled, 0
         vacated: list[Slot] = []
         arrivals: list[int] = []
         kept: list[Slot | None] = []
         for level in levels:
-            while seen < len(old) and tier.is_worse(old[seen].price, level.price):
+            while seen < len(old) and side.rank(old[seen].price) < level.rank:
                 vacated.append(old[seen])
                 seen += 1
             if seen < len(old) and old[seen].price == level.price:

@@ -4,14 +4,12 @@ from typing import Any
 
 from p2d.engine.publish.rows import KeyedWriter, RowStore, Writer, saturated
 from p2d.engine.reference.registry import DefinitionConflict
-from p2d.engine.risk.funds import Funds
-from p2d.engine.risk.holdings import UnderlyingTerms
+from p2d.engine.risk.funds import ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.ledger import Movement
 from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.order import Portfolio
 from p2d.scheme.definitions import broker_account
-from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, BOOKINGS, LEDGER, PROHIBITIONS
+from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, BOOKINGS, LEDGER, PROHIBITIONS, SHORTFALLS
 from p2d.scheme.streams import INFO
 
 
@@ -21,7 +19,9 @@ class Money:
         self._balances = KeyedWriter(store, BALANCES)
         self._terms = KeyedWriter(store, ACCOUNT_TERMS)
         self._ledger = Writer(store, LEDGER)
-        self._underlying_terms = KeyedWriter(store, INFO["client_params"])
+        self._clients_terms = KeyedWriter(store, INFO["client_params"])
+        self._brokers_terms = KeyedWriter(store, INFO["broker_params"])
+        self._shortfalls = KeyedWriter(store, SHORTFALLS)
         self._prohibitions = KeyedWriter(store, PROHIBITIONS)
         self._bookings = KeyedWriter(store, BOOKINGS)
         self._terms_revisions: dict[str, int] = {}
@@ -53,6 +53,7 @@ class Money:
     def write_funds(self, funds: Funds) -> None:
         if funds.terms_are_changed:
             self._terms_revisions[funds.code] = self._write_terms(funds)
+            self._write_underlying_terms(funds)
         funds.is_changed = funds.terms_are_changed = False
         # By position, as every order changes three of these.
         self._balances.put_row(
@@ -72,17 +73,17 @@ class Money:
             ]
         )
 
-    def write_underlying_terms(self, portfolio: Portfolio, underlying: str) -> None:
-        terms, code = portfolio.terms.get(underlying), portfolio.account.code
-        if terms is None:
-            self._underlying_terms.delete((code, underlying))
-        else:
-            self._underlying_terms.put(
-                client_code=code,
-                code_vcb=underlying,
-                coeff_go=terms.margin_coefficient,
-                limit_spot_sell=terms.spot_limit,
-            )
+    def delete_underlying_terms(self, funds: Funds, underlying: str) -> None:
+        for rows in (self._clients_terms, self._brokers_terms):
+            rows.delete((funds.code, underlying))
+
+    def write_shortfalls(self, floor: Floor) -> None:
+        self._shortfalls.replace_all(
+            [
+                {"client_code": code, "isin_id": isin_id, "amount": lots}
+                for (code, isin_id), lots in sorted(floor.shortfalls.items())
+            ]
+        )
 
     def write_prohibition(self, key: tuple[int, str, str, str], rule: Prohibition | None) -> None:
         if rule is None:
@@ -111,17 +112,40 @@ class Money:
             funds.touch_terms()
         for code, row in saved.items():
             self._close_account(code, row)
-        for row in self._underlying_terms.live_rows():
-            code, underlying = row["client_code"], row["code_vcb"]
-            if code in floor.portfolios:
-                terms_there = UnderlyingTerms(row["coeff_go"], row["limit_spot_sell"])
-                floor.portfolios[code].terms[underlying] = terms_there
-            else:
-                self._underlying_terms.delete((code, underlying))
+        self._restore_underlying_terms(floor)
+        for row in self._shortfalls.live_rows():
+            if row["client_code"] in floor.portfolios and row["isin_id"] in floor.markets_by_id:
+                floor.shortfalls[row["client_code"], row["isin_id"]] = row["amount"]
+        self.write_shortfalls(floor)
         for row in self._prohibitions.live_rows():
             key = (row["isin_type"], row["client_code"], row["code_vcb"], row["isin"])
             floor.prohibitions.rules[key] = Prohibition(row["state"], row["is_firms"] == 1)
         return new
+
+    def _restore_underlying_terms(self, floor: Floor) -> None:
+        accounts = {funds.code: funds for funds in floor.ledger.all_funds()}
+        for rows in (self._clients_terms, self._brokers_terms):
+            for row in rows.live_rows():
+                code, underlying = row[rows.table.key[0]], row["code_vcb"]
+                if code in accounts:
+                    terms = UnderlyingTerms(row.get("coeff_go", ONE), row["limit_spot_sell"])
+                    accounts[code].terms[underlying] = terms
+                else:
+                    rows.delete((code, underlying))
+
+    def _write_underlying_terms(self, funds: Funds) -> None:
+        for underlying, terms in sorted(funds.terms.items()):
+            fields = {
+                "code_vcb": underlying,
+                "limit_spot_sell": terms.spot_limit,
+                "used_limit_spot_sell": max(funds.spot_sold.get(underlying, 0), 0),
+            }
+            if funds.code == broker_account(funds.code[:-3]):
+                self._brokers_terms.put(**fields, broker_code=funds.code)
+            else:
+                self._clients_terms.put(
+                    **fields, client_code=funds.code, coeff_go=terms.margin_coefficient
+                )
 
     def _close_account(self, code: str, balance: dict[str, Any]) -> None:
         terms = self._terms.get((code,)) or {}
@@ -150,6 +174,9 @@ class Money:
             premium=saturated(funds.premium),
             premium_reserve=saturated(funds.premium_reserve),
             option_fees=funds.option_fees,
+            limit_spot_buy_used=saturated(max(funds.spot_bought, 0)),
+            spot_prohibition=funds.spot_prohibition,
+            is_firms_prohibition=int(funds.is_firms_prohibition),
         )
 
 
@@ -172,3 +199,5 @@ def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
     funds.temporary_transfers = row["temporary_transfers"]
     funds.premium = row["premium"]
     funds.option_fees = row["option_fees"]
+    funds.spot_prohibition = row["spot_prohibition"]
+    funds.is_firms_prohibition = row["is_firms_prohibition"] == 1

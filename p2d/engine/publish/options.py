@@ -5,8 +5,9 @@ from typing import Final
 
 from msgspec.structs import asdict
 
+from p2d.engine.publish.listings import SIGNS, decimal_places
 from p2d.engine.publish.lookup import Lookup
-from p2d.engine.publish.reference import SIGNS, decimal_places, underlying_row
+from p2d.engine.publish.reference import underlying_row
 from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.options import Option, Series
@@ -131,6 +132,7 @@ def _listing(option: Option, floor: Floor) -> dict[str, object]:
         "d_exec_beg": last_day_ns if is_european else moment_ns(floor.session.eve),
         "d_exec_end": last_day_ns,
         "signs": signs,
+        "d_start": floor.markets[option.isin].listed_ns,
     }
 
 

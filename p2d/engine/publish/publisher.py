@@ -1,11 +1,15 @@
 """Turns the floor's activity into row changes, and rebuilds the floor from the saved rows."""
 
 from p2d.engine.liveness import Liveness
+from p2d.engine.publish.bonds import Bonds
 from p2d.engine.publish.common import Common
+from p2d.engine.publish.deliveries import Deliveries
 from p2d.engine.publish.history import History
+from p2d.engine.publish.indices import Indices
 from p2d.engine.publish.levels import Levels
 from p2d.engine.publish.logins import Logins
 from p2d.engine.publish.lookup import Lookup
+from p2d.engine.publish.makers import Makers
 from p2d.engine.publish.money import Money
 from p2d.engine.publish.notices import Notices
 from p2d.engine.publish.options import Options
@@ -25,6 +29,7 @@ from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
+from p2d.engine.trading.obligations import Obligations
 from p2d.engine.trading.order import Order
 from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
 from p2d.scheme.model import Stream
@@ -42,6 +47,7 @@ class Publisher:
         self._floor = floor
         self._venue = venue
         self._liveness = liveness
+        self.obligations = Obligations(registry, floor)
         self.history = History(store)
         self.snapshot = BookSnapshot(store, self.history)
         self.sessions = Sessions(store)
@@ -52,6 +58,10 @@ class Publisher:
         self.options = Options(store)
         self.logins = Logins(store)
         self.presences = Presences(store)
+        self.indices = Indices(store)
+        self.bonds = Bonds(store)
+        self._makers = Makers(store)
+        self._deliveries = Deliveries(store, registry)
         self._order_log = OrderLog(store)
         self._deals = Deals(store)
         self._positions = Positions(store)
@@ -60,7 +70,6 @@ class Publisher:
         self._rfs_board = RfsBoard(store)
         self._rfs_trades = RfsTrades(store)
         self._rfs_fines = RfsFines(store)
-        self._traded: dict[Market, None] = {}
 
     def restore(self) -> set[str]:
         """Fill a floor whose contracts are listed, and return the accounts that are new."""
@@ -75,9 +84,8 @@ class Publisher:
         for common in self._commons:
             common.restore(lookup)
         for levels in self._levels:
-            for isin_id in levels.isin_ids():
-                if isin_id not in lookup.markets:
-                    levels.release(isin_id, floor.now_ns)
+            levels.restore(lookup.markets, floor.now_ns)
+        self._makers.restore(self.obligations, floor)
         return self.money.restore(floor)
 
     # As trading goes.
@@ -90,11 +98,14 @@ class Publisher:
             for event in activity.events:
                 self._order_log.write(event, floor.session.id)
                 self.snapshot.note(event)
+                if event.order.market.has_obligations:
+                    self.obligations.note(event.order)
             activity.events.clear()
+            if self.obligations.touched:
+                self.obligations.review_touched()
         if activity.deals:
             for deal in activity.deals:
                 self._deals.write(deal, floor.session.id)
-                self._traded[deal.buy.market] = None
             activity.deals.clear()
         if floor.ledger.entries:
             for entry in floor.ledger.entries:
@@ -117,21 +128,23 @@ class Publisher:
     def end_batch(self) -> None:
         """Write the state that must be exact at every commit."""
         floor = self._floor
-        if self._traded:
+        if floor.activity.traded_markets:
             self._positions.write_changes(floor.activity)
             # The session's figures are saved nowhere else, so after a deal they cannot trail.
-            for market in self._traded:
+            for market in floor.activity.traded_markets:
                 if market.is_stale:
-                    self._commons[market.instrument.kind].write(
+                    self._commons[market.instrument.section].write(
                         market, floor.session.id, floor.now_ns
                     )
-            self._traded = {}
+            floor.activity.traded_markets.clear()
         for funds in floor.ledger.changed:
             self.money.write_funds(funds)
         floor.ledger.changed.clear()
         self._rfs_board.write_state(floor.session.id)
         if floor.requests.changed:
             self.options.write_requests(floor)
+        if self.obligations.changed or self.obligations.are_reassigned:
+            self._makers.write(self.obligations, floor.session)
         if self._liveness.changed:
             self.presences.write(self._liveness)
         if self.snapshot.log_is_long(floor):
@@ -140,9 +153,9 @@ class Publisher:
     def refresh_market_data(self) -> None:
         floor = self._floor
         for market in floor.activity.stale_markets:
-            kind = market.instrument.kind
-            self._commons[kind].write(market, floor.session.id, floor.now_ns)
-            self._levels[kind].write(market.instrument.id, market.book, floor.now_ns)
+            section = market.instrument.section
+            self._commons[section].write(market, floor.session.id, floor.now_ns)
+            self._levels[section].write(market.instrument.id, market.book, floor.now_ns)
             market.is_stale = False
         floor.activity.stale_markets.clear()
 
@@ -169,11 +182,13 @@ class Publisher:
         self.sessions.write_session(self._floor.session)
         self.options.write_session(self._floor)
         self.reference.write_session(self._floor, self._registry, self.sessions.expired)
+        self.obligations.review_all(counts_anyway=False)
 
     def write_valuations(self) -> None:
-        """What follows from current prices: variation margin, and the prices of options."""
+        """What follows from current prices and from time, and so is refreshed each minute."""
         self.results.write_running_margin(self._floor)
         self.options.write_volatilities(self._floor, only_new=False)
+        self.obligations.review_all(counts_anyway=True)
 
     def close_session(self, following: Session, deliveries: list[Delivery]) -> None:
         """The results count as the following session's rows, so that they outlast the night."""
@@ -183,13 +198,17 @@ class Publisher:
         # These name no session, so two clearings' rows could not be told apart.
         for stream in (CLR, CLMONEY):
             self.history.set_floor(stream["money_clearing"], following.first_revision)
-        self.results.write_main(self._floor, deliveries)
+        self.results.write_main(self._floor, self.indices.values())
+        for delivery in deliveries:
+            self._deliveries.write(delivery, self._floor.session)
+        self.money.write_shortfalls(self._floor)
 
     def delist(self, market: Market) -> None:
+        self.refresh_market_data()
         self.sessions.expired.add(market.instrument.id)
         self.sessions.write_contract(market)
-        self._commons[market.instrument.kind].delete(market.instrument.id)
-        self._levels[market.instrument.kind].release(market.instrument.id, self._floor.now_ns)
+        self._commons[market.instrument.section].delete(market.instrument.id)
+        self._levels[market.instrument.section].release(market.instrument.id, self._floor.now_ns)
         self._floor.remove_market(market)
 
     def delist_series(self, series: Series) -> None:
@@ -203,6 +222,7 @@ class Publisher:
         for order, rejection in rejected:
             self.results.write_rejected(order, rejection, cleared_id, floor.now_ns)
         self._positions.write_all(floor)
+        self.indices.open_session()
         self.write_valuations()
         floor.requests.changed = dict.fromkeys(floor.requests.by_id.values())  # for `sess_id`
         self.flush()

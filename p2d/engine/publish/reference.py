@@ -2,29 +2,17 @@
 
 from typing import Final
 
+from p2d.engine.publish import listings
 from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference import calendar as steps
-from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.market import Market
 from p2d.scheme import flags
 from p2d.scheme.definitions import UnderlyingDefinition, broker_account
 from p2d.scheme.streams import FUTINFO, INFO
-from p2d.scheme.units import PRICE_PLACES, PRICE_SCALE, to_text
 
-SIGNS: Final = (
-    flags.SIGN_EVENING_SESSION
-    | flags.SIGN_MAIN_SESSION
-    | flags.SIGN_MARGINED
-    | flags.SIGN_ANONYMOUS_TRADING
-    | flags.SIGN_NEGOTIATED_TRADING
-)
-_DAY_ONLY: Final = 2
-_EVENING_AND_DAY: Final = 3
-_IN_CALENDAR_SPREAD: Final = 2
 _USD_KEY: Final = (1,)
 
 
@@ -34,6 +22,7 @@ class Reference:
         self._underlyings = KeyedWriter(store, FUTINFO["fut_vcb"])
         self._instruments = KeyedWriter(store, FUTINFO["fut_instruments"])
         self._contents = KeyedWriter(store, FUTINFO["fut_sess_contents"])
+        self._legs = KeyedWriter(store, FUTINFO["multileg_dict"])
         self._brokers = KeyedWriter(store, FUTINFO["diler"])
         self._clients = KeyedWriter(store, FUTINFO["investr"])
         self._usd = KeyedWriter(store, FUTINFO["usd_online"])
@@ -53,8 +42,8 @@ class Reference:
 
     def write_session(self, floor: Floor, registry: Registry, expired: set[int]) -> None:
         session = floor.session
-        markets = [each for each in floor.markets.values() if each.instrument.kind == flags.FUTURE]
-        listed = [market.instrument for market in markets]
+        markets = [each for each in floor.markets.values() if each.instrument.kind != flags.OPTION]
+        listed = [market.instrument for market in markets if not market.legs]
         unlisted = [
             Instrument(future, registry.underlyings[future.underlying])
             for future in registry.futures.values()
@@ -67,14 +56,23 @@ class Reference:
         self._underlying_risks.replace_all(
             [_underlying_risk(each, each.code in percent) for each in underlyings]
         )
-        self._instruments.replace_all([_instrument(each) for each in (*listed, *unlisted)])
-        self._future_risks.replace_all([_future_risk(each) for each in listed])
-        earlier = [row for row in self._contents.live_rows() if row["sess_id"] != session.id]
-        self._contents.replace_all([*earlier, *[_listing(market, session) for market in markets]])
+        terms = [listings.listed_terms(market, registry) for market in markets]
+        self._instruments.replace_all(
+            [
+                each | listings.volatility_bounds(each["isin"], registry)
+                for each in (*terms, *[listings.terms(each) for each in unlisted])
+            ]
+        )
+        self._future_risks.replace_all([listings.risk(each) for each in listed])
+        contents = [listings.session_terms(market, floor, registry) for market in markets]
+        legs = [leg for market in markets for leg in listings.legs(market.instrument, session.id)]
+        for rows, current in ((self._contents, contents), (self._legs, legs)):
+            earlier = [row for row in rows.live_rows() if row["sess_id"] != session.id]
+            rows.replace_all([*earlier, *current])
         self._sessions.put(**_session(session))
 
     def delete_earlier_sessions(self, session_id: int) -> None:
-        for rows in (self._contents, self._sessions):
+        for rows in (self._contents, self._legs, self._sessions):
             rows.replace_all([row for row in rows.live_rows() if row["sess_id"] == session_id])
 
     def write_usd_rate(self, rate: int, now_ns: int) -> None:
@@ -85,12 +83,8 @@ class Reference:
         return 0 if row is None else int(row["rate"])
 
 
-def decimal_places(step: int) -> int:
-    return len(to_text(step, PRICE_PLACES).partition(".")[2])
-
-
 def _session(session: Session) -> dict[str, object]:
-    times = session.times
+    times, has_window = session.times, session.calendar.schedule.position_transfer is not None
     morning_end = times.get(steps.MORNING_CLOSES, times.get(steps.MAIN_OPENS))
     return {
         "sess_id": session.id,
@@ -107,6 +101,8 @@ def _session(session: Session) -> dict[str, object]:
         "mon_on": int(steps.MORNING_OPENS in times),
         "mon_begin": times.get(steps.MORNING_OPENS),
         "mon_end": morning_end if steps.MORNING_OPENS in times else None,
+        "pos_transfer_begin": session.transfer_begins_ns if has_window else None,
+        "pos_transfer_end": session.transfer_ends_ns if has_window else None,
     }
 
 
@@ -126,7 +122,11 @@ def underlying_row(underlying: UnderlyingDefinition) -> dict[str, object]:
 
 
 def _fut_underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
-    return underlying_row(underlying) | {"section": underlying.section}
+    return underlying_row(underlying) | {
+        "section": underlying.section,
+        "exch_pay_spot": underlying.spot_fee,
+        "exch_pay_spot_repo": underlying.repo_fee,
+    }
 
 
 def _underlying_risk(underlying: UnderlyingDefinition, is_percent: bool) -> dict[str, object]:
@@ -137,62 +137,4 @@ def _underlying_risk(underlying: UnderlyingDefinition, is_percent: bool) -> dict
         "volat_num": underlying.scenario_curves,
         "points_num": underlying.scenario_prices,
         "somc": underlying.short_option_minimum / 100,
-    }
-
-
-def _instrument(instrument: Instrument) -> dict[str, object]:
-    future = instrument.definition
-    return {
-        "isin_id": future.isin_id,
-        "isin": future.isin,
-        "short_isin": future.short_isin,
-        "name": future.name,
-        "code_vcb": future.underlying,
-        "is_limited": int(future.limit > 0),
-        "old_kotir": instrument.opening_price,
-        "last_cl_quote": instrument.settlement_price,
-        "roundto": decimal_places(future.min_step),
-        "min_step": future.min_step,
-        "lot_volume": future.lot_volume,
-        "step_price": instrument.step_price,
-        "step_price_clr": instrument.step_price,
-        "step_price_interclr": instrument.intraday_step_price,
-        "step_price_curr": future.step_price_usd or future.step_price,
-        "is_spread": int(instrument.is_in_spreads),
-        "coeff": future.spread_coefficient or 0,
-        "is_percent": int(future.is_percent),
-        "d_start": None if future.first_day is None else moment_ns(future.first_day),
-        "d_pg": moment_ns(future.last_day),
-        "d_exp": moment_ns(future.last_day),
-        "signs": SIGNS,
-    }
-
-
-def _listing(market: Market, session: Session) -> dict[str, object]:
-    instrument, skips_evening = market.instrument, market.first_evening_session == session.id
-    return _instrument(instrument) | {
-        "sess_id": session.id,
-        "limit_up": instrument.limit,
-        "limit_down": instrument.limit,
-        "buy_deposit": instrument.buy_deposit,
-        "sell_deposit": instrument.sell_deposit,
-        "signs": SIGNS & ~flags.SIGN_EVENING_SESSION if skips_evening else SIGNS,
-        "is_trade_evening": _DAY_ONLY if skips_evening else _EVENING_AND_DAY,
-        "state": market.state(session),
-    }
-
-
-def _future_risk(instrument: Instrument) -> dict[str, object]:
-    return {
-        "isin": instrument.isin,
-        "isin_id": instrument.id,
-        "code_vcb": instrument.underlying,
-        "limit": instrument.limit / PRICE_SCALE,
-        "settl_price": instrument.settlement_price,
-        "settl_price_real": instrument.settlement_price,
-        "spread_aspect": _IN_CALENDAR_SPREAD if instrument.is_in_spreads else 0,
-        "step_price": instrument.step_price / PRICE_SCALE,
-        "min_step": instrument.min_step / PRICE_SCALE,
-        "base_go": max(instrument.buy_deposit, instrument.sell_deposit),
-        "exp_date": moment_ns(instrument.last_day),
     }

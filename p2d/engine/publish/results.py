@@ -7,15 +7,16 @@ from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, saturated
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
+from p2d.engine.reference.spots import Spot
 from p2d.engine.risk.position import Position
-from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order
+from p2d.scheme.definitions import USD
 from p2d.scheme.private import CLEARED_CONTRACTS
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.sections import SECTIONS
-from p2d.scheme.streams import CLMONEY, CLR, FUTINFO
+from p2d.scheme.streams import CLMONEY, CLR
 
 # `share` and `account`, by the length of the chain from the account up to its clearing firm.
 _LEVELS: Final = {1: 0, 2: 1, 3: 2}
@@ -33,7 +34,6 @@ class Results:
         self._prices = [[LogWriter(store, t) for t in each.settlements] for each in SECTIONS]
         self._money = [LogWriter(store, stream["money_clearing"]) for stream in (CLMONEY, CLR)]
         self._rates = LogWriter(store, CLR["clr_rate"])
-        self._deliveries = LogWriter(store, FUTINFO["delivery_report"])
         self._contracts = LogWriter(store, CLEARED_CONTRACTS)
         # By `isin`. They wait, within one clearing, for the next session's deposits.
         self._cleared_terms: dict[str, dict[str, object]] = {}
@@ -71,21 +71,21 @@ class Results:
                 position = floor.portfolios[row["client_code"]].positions[row["isin_id"]]
                 position.margin_paid = row["vm_intercl"]
 
-    def write_main(self, floor: Floor, deliveries: list[Delivery]) -> None:
+    def write_main(self, floor: Floor, index_values: dict[str, tuple[int, int]]) -> None:
         session_id, day_ns = floor.session.id, moment_ns(floor.session.day)
         for intraday in self._intraday:
             intraday.replace_all([])
         for market in floor.markets.values():
             instrument = market.instrument
             self._cleared_terms[instrument.isin] = _terms(market, session_id)
-            for prices in self._prices[instrument.kind]:
+            for prices in self._prices[instrument.section]:
                 prices.add(sess_id=session_id, date_clr=day_ns, **_settlement(instrument))
-        if floor.usd_rate:
-            rate = floor.usd_rate * _RATE_TO_FIVE_PLACES
-            self._rates.add(id="USD", rate=rate, moment=floor.now_ns, sess_id=session_id)
+        dollar = {USD: (floor.usd_rate, floor.now_ns)} if floor.usd_rate else {}
+        for name, (rate, fixed_ns) in (dollar | index_values).items():
+            self._rates.add(
+                id=name, rate=rate * _RATE_TO_FIVE_PLACES, moment=fixed_ns, sess_id=session_id
+            )
         self._write_positions(floor)
-        for delivery in deliveries:
-            self._write_delivery(delivery, session_id, day_ns)
 
     def write_money(self, floor: Floor, session_id: int) -> None:
         """Call it when margin is at the new session's terms, and before orders are carried over."""
@@ -111,7 +111,7 @@ class Results:
     def write_rejected(
         self, order: Order, rejection: Rejection, session_id: int, now_ns: int
     ) -> None:
-        self._rejected[order.market.instrument.kind].add(
+        self._rejected[order.market.instrument.section].add(
             order_id=order.id,
             sess_id=session_id,
             client_code=order.portfolio.account.code,
@@ -149,6 +149,7 @@ class Results:
         for (level, code, isin_id), group in sorted(groups.items()):
             exchange_fees = sum([position.exchange_fees for position in group])
             clearing_fees = sum([position.clearing_fees for position in group])
+            so_far = sum([position.earlier_margin + position.margin_paid for position in group])
             self._positions[group[0].instrument.kind].add(
                 isin_id=isin_id,
                 sess_id=floor.session.id,
@@ -161,28 +162,8 @@ class Results:
                 fee=exchange_fees + clearing_fees,
                 fee_ex=exchange_fees,
                 fee_cc=clearing_fees,
+                **({"accum_go": saturated(so_far)} if group[0].instrument.is_spot else {}),
             )
-
-    def _write_delivery(self, delivery: Delivery, session_id: int, day_ns: int) -> None:
-        instrument, contracts = delivery.instrument, abs(delivery.quantity)
-        roubles = contracts * instrument.value(instrument.settlement_price)
-        units = contracts * instrument.definition.lot_volume
-        self._deliveries.add(
-            date=day_ns,
-            client_code=delivery.account_code,
-            type="CL",
-            isin_id=instrument.id,
-            pos=delivery.quantity,
-            pos_excl=delivery.netted,
-            asset_code=instrument.underlying,
-            oblig_rur=roubles,
-            oblig_qty=units,
-            fulfil_rur=roubles,
-            fulfil_qty=units,
-            step=1,
-            sess_id=session_id,
-            id_gen=1,
-        )
 
 
 def _margined_positions(floor: Floor) -> list[Position]:
@@ -201,7 +182,7 @@ def _current_prices(floor: Floor) -> dict[int, tuple[int, int]]:
                 floor.option_price(instrument, real),
             )
         else:
-            real = market.current_price()
+            real = floor.lead(market).current_price()
             prices[isin_id] = (instrument.nearest_allowed(real), real)
     return prices
 
@@ -224,6 +205,8 @@ def _terms(market: Market, session_id: int) -> dict[str, object]:
         "isin_id": instrument.id,
         "isin": instrument.isin,
         "isin_type": instrument.kind,
+        "is_spot": int(instrument.is_spot),
+        "is_main": int(isinstance(instrument, Spot) and instrument.is_main),
         "is_premium_style": int(instrument.is_premium_style),
         "point_value": instrument.point_value,
         "name": future.name,

@@ -3,6 +3,7 @@
 from typing import Any, Final
 
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, stored_u8
+from p2d.engine.publish.trades import leg_prices
 from p2d.engine.reference.options import Option
 from p2d.engine.rfs.events import TradeEvent
 from p2d.engine.rfs.fines import Fine, Fines
@@ -23,6 +24,7 @@ class RfsTrades:
         self._trades = LogWriter(store, RFS_USERMARKETDATA["user_qdeal"])
         self._states = LogWriter(store, RFS_USERMARKETDATA["user_qdeal_state"])
         self._deals = LogWriter(store, RFS_USERMARKETDATA["user_deal"])
+        self._multileg_deals = LogWriter(store, RFS_USERMARKETDATA["user_multileg_deal"])
         self._pending = KeyedWriter(store, RFS_TRADES)
 
     def write(self, event: TradeEvent, session_id: int, now_ns: int) -> None:
@@ -32,7 +34,8 @@ class RfsTrades:
         elif event.state != flags.TRADE_AWAITS_PROVIDER:
             self._pending.erase((trade.id,))
         if event.state == flags.TRADE_DONE and trade.deal is not None:
-            self._deals.add(**_deal(trade, trade.deal, session_id))
+            deals = self._deals if trade.deal.legs is None else self._multileg_deals
+            deals.add(**_deal(trade, trade.deal, session_id))
         for quote, order_id, own_error in (
             (trade.take, event.consumers_order_id, flags.CONSUMERS_ORDER_FAILED),
             (trade.quote, event.providers_order_id, flags.PROVIDERS_ORDER_FAILED),
@@ -155,14 +158,27 @@ def _indicative(trade: Trade, session_id: int, now_ns: int) -> dict[str, Any]:
 
 def _deal(trade: Trade, deal: Deal, session_id: int) -> dict[str, Any]:
     instrument = trade.stream.market.instrument
-    return _terms(trade, session_id, deal.moment_ns) | {
-        "opt_type": instrument.right if isinstance(instrument, Option) else 0,
-        "id_deal": deal.id,
-        "id_ord_buy": deal.buy.id,
-        "id_ord_sell": deal.sell.id,
-        "fee_buy": deal.buyers_fee * _FEE_SCALE,
-        "fee_sell": deal.sellers_fee * _FEE_SCALE,
-    }
+    fields = _terms(trade, session_id, deal.moment_ns)
+    fields |= {"id_deal": deal.id, "id_ord_buy": deal.buy.id, "id_ord_sell": deal.sell.id}
+    if deal.legs is None:
+        return fields | {
+            "opt_type": instrument.right if isinstance(instrument, Option) else 0,
+            "fee_buy": deal.buyers_fee * _FEE_SCALE,
+            "fee_sell": deal.sellers_fee * _FEE_SCALE,
+        }
+    near, far = deal.legs
+    first, second = near.buy.market.instrument, far.buy.market.instrument
+    return (
+        fields
+        | leg_prices(deal, near, far)
+        | {
+            "isin_id_rd": first.id,
+            "isin_id_rb": second.id,
+            "id_deal_rd": near.id,
+            "id_deal_rb": far.id,
+            "duration_days": (second.last_day - first.last_day).days,
+        }
+    )
 
 
 def _suffix(quote: Quote) -> str:

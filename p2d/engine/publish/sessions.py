@@ -7,17 +7,26 @@ import msgspec
 from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import DefinitionConflict, Registry
 from p2d.engine.reference.session import Session
+from p2d.engine.reference.spots import Spot
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
-from p2d.scheme.definitions import Curve, FutureDefinition, SeriesDefinition, UnderlyingDefinition
+from p2d.scheme.definitions import (
+    Curve,
+    FutureDefinition,
+    MultilegDefinition,
+    SeriesDefinition,
+    UnderlyingDefinition,
+)
 from p2d.scheme.private import CONTRACTS, SERIES, SESSIONS
 
 _decode_definition: Final = msgspec.json.Decoder(
     tuple[FutureDefinition, UnderlyingDefinition]
 ).decode
+_decode_multileg: Final = msgspec.json.Decoder(tuple[MultilegDefinition, int, int]).decode
 
 
 class Sessions:
@@ -54,11 +63,17 @@ class Sessions:
         instrument = market.instrument
         definition = (instrument.definition, instrument.underlying_definition)
         option = instrument if isinstance(instrument, Option) else None
+        spot = instrument if isinstance(instrument, Spot) else None
         self.isin_ids[instrument.isin] = instrument.id
         self._contracts.put(
             series="" if option is None else option.series.code,
             strike=0 if option is None else option.strike,
             is_put=int(option is not None and option.is_put),
+            is_spot=int(spot is not None),
+            term=0 if spot is None else spot.term,
+            is_main=int(spot is not None and spot.is_main),
+            multileg=_encode_multileg(instrument),
+            listed=market.listed_ns,
             isin_id=instrument.id,
             isin=instrument.isin,
             is_expired=int(instrument.id in self.expired),
@@ -81,7 +96,9 @@ class Sessions:
         )
 
     def restore(self, floor: Floor, registry: Registry) -> None:
-        rows = sorted(self._contracts.live_rows(), key=lambda row: row["replID"])
+        rows = sorted(
+            self._contracts.live_rows(), key=lambda row: (row["multileg"] != "", row["replID"])
+        )
         _check_identities(registry, {row["isin_id"]: row["isin"] for row in rows})
         self.isin_ids = {row["isin"]: row["isin_id"] for row in rows}
         self.expired = {row["isin_id"] for row in rows if row["is_expired"]}
@@ -91,15 +108,16 @@ class Sessions:
                 self._restore_contract(floor, registry, row)
 
     def _restore_contract(self, floor: Floor, registry: Registry, row: dict[str, Any]) -> None:
-        code = row["series"]
-        defined = registry.series.get(code)
-        if row["isin_id"] not in registry.futures and (
-            defined is None or defined.future not in floor.markets
-        ):
+        if not _is_defined(floor, registry, row):
             self._contracts.put_stamped(row | {"is_removed": 1}, (), 0)
-        elif not row["is_removed"]:
-            instrument = self._option(floor, row) if code else _future(row)
-            floor.add_market(_market(instrument, row))
+        elif row["is_removed"]:
+            return
+        elif row["multileg"]:
+            floor.add_market(_multileg_market(floor, row))
+        else:
+            floor.add_market(
+                _market(self._option(floor, row) if row["series"] else _future(row), row)
+            )
 
     def _option(self, floor: Floor, row: dict[str, Any]) -> Option:
         series = floor.series.get(row["series"])
@@ -119,21 +137,60 @@ class Sessions:
 def _check_identities(registry: Registry, isins: dict[int, str]) -> None:
     """Orders, deals and the ledger name an instrument by its id, so the pair never changes."""
     ids = {isin: isin_id for isin_id, isin in isins.items()}
-    for isin_id, future in registry.futures.items():
-        if isins.get(isin_id, future.isin) != future.isin:
-            raise DefinitionConflict(f"isin_id {isin_id} is {isins[isin_id]}, not {future.isin}")
-        if ids.get(future.isin, isin_id) != isin_id:
-            raise DefinitionConflict(f"{future.isin} has isin_id {ids[future.isin]}, not {isin_id}")
+    defined = {each.isin_id: each.isin for each in registry.futures.values()}
+    defined |= {each.isin_id: each.isin for each in registry.multilegs.values()}
+    for isin_id, isin in defined.items():
+        if isins.get(isin_id, isin) != isin:
+            raise DefinitionConflict(f"isin_id {isin_id} is {isins[isin_id]}, not {isin}")
+        if ids.get(isin, isin_id) != isin_id:
+            raise DefinitionConflict(f"{isin} has isin_id {ids[isin]}, not {isin_id}")
+
+
+def _is_defined(floor: Floor, registry: Registry, row: dict[str, Any]) -> bool:
+    """And so is what it depends on, which has been restored before it."""
+    if row["series"]:
+        series = registry.series.get(row["series"])
+        return series is not None and series.future in floor.markets
+    if row["is_spot"]:
+        return _decode_definition(row["definition"])[0].underlying in registry.spots
+    if row["multileg"]:
+        _, near_id, far_id = _decode_multileg(row["multileg"])
+        has_legs = near_id in floor.markets_by_id and far_id in floor.markets_by_id
+        return has_legs and row["isin_id"] in registry.multilegs
+    return row["isin_id"] in registry.futures
+
+
+def _encode_multileg(instrument: Instrument) -> str:
+    if not isinstance(instrument, Multileg):
+        return ""
+    return msgspec.json.encode((instrument.terms, instrument.near.id, instrument.far.id)).decode()
 
 
 def _future(row: dict[str, Any]) -> Instrument:
     future, underlying = _decode_definition(row["definition"])
-    instrument = Instrument(future, underlying)
+    instrument = Spot(future, underlying) if row["is_spot"] else Instrument(future, underlying)
+    if isinstance(instrument, Spot):
+        instrument.term, instrument.is_main = row["term"], row["is_main"] == 1
     instrument.set_valuation(row["step_price"], row["days_left"])
+    _restore_limits(instrument, row)
+    return instrument
+
+
+def _multileg_market(floor: Floor, row: dict[str, Any]) -> Market:
+    terms, near_id, far_id = _decode_multileg(row["multileg"])
+    near, far = floor.markets_by_id[near_id], floor.markets_by_id[far_id]
+    multileg = Multileg(terms, near.instrument, far.instrument)
+    multileg.step_price = row["step_price"]
+    _restore_limits(multileg, row)
+    market = _market(multileg, row)
+    market.set_legs(near, far, multileg.is_reversed)
+    return market
+
+
+def _restore_limits(instrument: Instrument, row: dict[str, Any]) -> None:
     instrument.limit = row["limit"]
     instrument.buy_deposit = row["buy_deposit"]
     instrument.sell_deposit = row["sell_deposit"]
-    return instrument
 
 
 def _market(instrument: Instrument, row: dict[str, Any]) -> Market:
@@ -141,6 +198,7 @@ def _market(instrument: Instrument, row: dict[str, Any]) -> Market:
     instrument.settlement_price = row["settlement_price"]
     instrument.intraday_step_price = row["intraday_step_price"]
     market = Market(instrument)
+    market.listed_ns = row["listed"]
     market.next_settlement_price = row["next_settlement_price"]
     market.is_suspended = row["is_suspended"] == 1
     market.first_evening_session = row["first_evening_session"]

@@ -12,10 +12,12 @@ from p2d.engine.publish.rows import KeyedWriter, RowStore, by_name
 from p2d.engine.trading.activity import OrderEvent
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Origin
+from p2d.engine.trading.order_kinds import MultilegOrder, new_order
 from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.model import Table
-from p2d.scheme.sections import SECTIONS
+from p2d.scheme.private import MULTILEG_ORDERS
+from p2d.scheme.sections import FUTURES, SECTIONS
 from p2d.scheme.units import MINUTE_NS
 
 INTERVAL_NS: Final = MINUTE_NS
@@ -27,6 +29,7 @@ LOG_ROWS_PER_ORDER: Final = 20
 MAX_TOMBSTONES: Final = 50_000
 
 _INFO_KEY: Final = (1,)
+_MULTILEG_LOG: Final = FUTURES.trade["multileg_orders_log"]
 
 
 class BookSnapshot:
@@ -34,6 +37,7 @@ class BookSnapshot:
         self._store = store
         self._history = history
         self._orders = [KeyedWriter(store, section.order_book["orders"]) for section in SECTIONS]
+        self._orders.append(KeyedWriter(store, MULTILEG_ORDERS))
         self._infos = [KeyedWriter(store, section.order_book["info"]) for section in SECTIONS]
         # Orders above this id are new, and are found at the end of the floor's orders.
         self._taken_at_order_id = 0
@@ -87,6 +91,7 @@ class BookSnapshot:
     def _write_order(self, event: OrderEvent, session_id: int) -> None:
         order, addressing = event.order, event.order.addressing
         status = event.status & ~flags.STATUS_LAST_OF_COMMAND
+        legs = {"_near_price": order.agreed_near_price} if isinstance(order, MultilegOrder) else {}
         self._orders[order.market.instrument.kind].put(
             id_ord=order.id,
             sess_id=session_id,
@@ -114,6 +119,7 @@ class BookSnapshot:
             init_moment=order.added_ns,
             init_amount=order.amount,
             _local_stamp=order.origin.local_stamp_ns,
+            **legs,
         )
 
     def restore(self, floor: Floor, lookup: Lookup) -> None:
@@ -126,6 +132,8 @@ class BookSnapshot:
             if info is not None:
                 self.due_ns = info["moment"] + INTERVAL_NS
                 self._apply_log(live, section.trade["orders_log"], info["logRev"])
+                if section is FUTURES:
+                    self._apply_log(live, _MULTILEG_LOG, info["logRev"])
         for order_id in sorted(live):
             row = live[order_id]
             order = _order(row, lookup)
@@ -140,6 +148,9 @@ class BookSnapshot:
             row = by_name(log, raw)
             order_id = row["id_ord"]
             self._log_rows += 1
+            if log is _MULTILEG_LOG:
+                row["_near_price"] = row["price"] if row["broker_to"] else 0
+                row["price"] = row["rate_price"]
             if row["action"] == flags.ADDED:
                 row["init_moment"], row["init_amount"] = row["moment"], row["amount"]
                 row["_local_stamp"] = row["local_stamp"]
@@ -153,7 +164,7 @@ class BookSnapshot:
 
 def _order(row: dict[str, Any], lookup: Lookup) -> Order:
     master = "" if row["asp"] == row["login_from"] else row["asp"]
-    order = Order(
+    order = new_order(
         lookup.portfolio(row["client_code"], "resting orders"),
         lookup.market(row["isin_id"], "resting orders"),
         row["dir"],
@@ -178,4 +189,6 @@ def _order(row: dict[str, Any], lookup: Lookup) -> Order:
     elif row["xstatus"] & flags.XSTATUS_RFS:
         order.addressing = TO_NOBODY
         order.type_bits |= flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
+    if isinstance(order, MultilegOrder):
+        order.agree(row["xstatus"] & flags.STATUS_TRADE_MODES, row["_near_price"])
     return order

@@ -6,10 +6,10 @@ from p2d.engine.risk.position import Position
 from p2d.engine.trading.activity import Activity, Deal, OrderEvent
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
-from p2d.scheme.flags import ADDED
+from p2d.scheme.flags import ADDED, DEAL_MULTILEG, MULTILEG, STATUS_TRADE_MODES
 from p2d.scheme.private import LOTS, ORDER_DETAILS, ORDER_EVENTS
 from p2d.scheme.sections import SECTIONS
-from p2d.scheme.streams import POS
+from p2d.scheme.streams import FUTTRADE, POS
 
 
 class OrderLog:
@@ -53,6 +53,7 @@ class OrderLog:
         )
 
     def _write_details(self, order: Order) -> None:
+        near, far = order.parts()[0], order.parts()[-1]
         self._details.append(
             (
                 order.id,
@@ -63,51 +64,75 @@ class OrderLog:
                 order.first_id,
                 "" if order.addressing is None else order.addressing.rts_code,
                 "" if order.addressing is None else order.addressing.senders_rts_code,
+                0 if near is order else near.price,
+                far.price - near.price,
             )
         )
 
 
 def _has_details(order: Order) -> bool:
     is_plain = not order.comment and not order.hedge and not order.trust
+    is_plain = is_plain and order.market.instrument.kind != MULTILEG
     return not is_plain or order.expiry_ns is not None or order.addressing is not None
 
 
 class Deals:
     def __init__(self, store: RowStore) -> None:
         self._deals = [LogWriter(store, section.trade["deal"]) for section in SECTIONS]
+        self._multileg_deals = LogWriter(store, FUTTRADE["multileg_deal"])
 
     def write(self, deal: Deal, session_id: int) -> None:
-        buy, sell = deal.buy, deal.sell
-        self._deals[buy.market.instrument.kind].add(
-            id_deal=deal.id,
-            sess_id=session_id,
-            isin_id=buy.market.instrument.id,
+        buy, sell, legs = deal.buy, deal.sell, deal.legs
+        status = deal.status if legs is None else deal.status | DEAL_MULTILEG
+        fields: dict[str, object] = {
+            "id_deal": deal.id,
+            "sess_id": session_id,
+            "isin_id": buy.market.instrument.id,
+            "amount": deal.amount,
+            "moment": deal.moment_ns,
+            "nosystem": int(deal.status != 0),
+            "status_buy": status | buy.type_bits & STATUS_TRADE_MODES,
+            "status_sell": status | sell.type_bits & STATUS_TRADE_MODES,
+            "code_buy": buy.portfolio.account.code,
+            "code_sell": sell.portfolio.account.code,
+            "id_ord_buy": buy.id,
+            "id_ord_sell": sell.id,
+            "ext_id_buy": buy.ext_id,
+            "ext_id_sell": sell.ext_id,
+            "comment_buy": buy.comment,
+            "comment_sell": sell.comment,
+            "trust_buy": buy.trust,
+            "trust_sell": sell.trust,
+            "hedge_buy": buy.hedge,
+            "hedge_sell": sell.hedge,
+            "code_rts_buy": buy.portfolio.account.rts_code,
+            "code_rts_sell": sell.portfolio.account.rts_code,
+        }
+        if legs is not None:
+            near, far = legs
+            buyback = (
+                far.amount * far.buy.market.instrument.value(far.price) if far.other_repo_id else 0
+            )
+            self._multileg_deals.add(
+                **fields, **leg_prices(deal, near, far), buyback_amount=buyback
+            )
+            return
+        if deal.other_repo_id:
+            fields["id_repo"] = deal.other_repo_id
+        self._deals[buy.market.instrument.section].add(
+            **fields,
             price=deal.price,
-            amount=deal.amount,
-            moment=deal.moment_ns,
             pos=deal.open_interest,
-            nosystem=int(deal.status != 0),
-            status_buy=deal.status,
-            status_sell=deal.status,
-            code_buy=buy.portfolio.account.code,
-            code_sell=sell.portfolio.account.code,
-            id_ord_buy=buy.id,
-            id_ord_sell=sell.id,
-            ext_id_buy=buy.ext_id,
-            ext_id_sell=sell.ext_id,
-            comment_buy=buy.comment,
-            comment_sell=sell.comment,
-            trust_buy=buy.trust,
-            trust_sell=sell.trust,
-            hedge_buy=buy.hedge,
-            hedge_sell=sell.hedge,
             fee_buy=deal.buyers_fee,
             fee_sell=deal.sellers_fee,
             login_buy=buy.origin.login,
             login_sell=sell.origin.login,
-            code_rts_buy=buy.portfolio.account.rts_code,
-            code_rts_sell=sell.portfolio.account.rts_code,
+            id_deal_multileg=deal.multileg_id,
         )
+
+
+def leg_prices(deal: Deal, near: Deal, far: Deal) -> dict[str, object]:
+    return {"price": near.price, "rate_price": deal.price, "swap_price": far.price - near.price}
 
 
 class Positions:
@@ -145,7 +170,14 @@ class Positions:
             position.average_price = row["waprice"]
             position.exchange_fees = row["_exchange_fees"]
             position.clearing_fees = row["_clearing_fees"]
+            position.earlier_margin = row["_earlier_margin"]
             lookup.markets[row["isin_id"]].open_interest += abs(position.quantity)
+            if position.instrument.is_spot:
+                lookup.portfolio(position.account_code, "positions").funds.use_spot_limits(
+                    position.instrument.underlying,
+                    -position.net_proceeds,
+                    position.sold - position.bought,
+                )
         for row in self._lots.live_rows():
             lookup.position(row["client_code"], row["isin_id"]).add_lot(
                 row["price"], row["quantity"]
@@ -165,4 +197,5 @@ def _position(position: Position) -> dict[str, object]:
         "waprice": position.average_price,
         "_exchange_fees": position.exchange_fees,
         "_clearing_fees": position.clearing_fees,
+        "_earlier_margin": saturated(position.earlier_margin),
     }

@@ -23,11 +23,18 @@ _PERCENT_YEAR: Final = 36_500 * PRICE_SCALE
 _WIDE: Final = Context(prec=50, rounding=ROUND_HALF_UP)
 
 
+def with_interest(price: int, rate: int, days: int) -> int:
+    """At a simple rate in percent a year."""
+    return divide_rounding(price * (_PERCENT_YEAR + rate * days), _PERCENT_YEAR)
+
+
 class Instrument:
     def __init__(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
         self.id = future.isin_id
         self.isin = future.isin
         self.kind = FUTURE
+        self.section = FUTURE  # whose streams carry it
+        self.is_spot = False
         self.is_premium_style = False
         self.settlement_price = future.settlement_price  # of the last clearing of either kind
         self.opening_price = future.settlement_price  # of the last main clearing
@@ -108,6 +115,10 @@ class Instrument:
             return price
         lowest, highest = self.settlement_price - self.limit, self.settlement_price + self.limit
         return min(max(price, lowest), highest)
+
+    def nearest_possible(self, price: int) -> int:
+        """For a price that is worked out, where no check could refuse it."""
+        return min(max(price, 1), self.highest_price)
 
     def _discounted(self, rate: int) -> int:
         daily_growth = _WIDE.divide(_PERCENT_YEAR + rate, _PERCENT_YEAR)

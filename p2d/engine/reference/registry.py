@@ -1,6 +1,8 @@
 """The definitions, indexed."""
 
 from p2d.engine.reference.accounts import Account, Login
+from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.spots import terms_of_date
 from p2d.scheme import codes
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import (
@@ -11,6 +13,7 @@ from p2d.scheme.definitions import (
     OWN_BROKER,
     AccountDefinition,
     Definitions,
+    FutureDefinition,
 )
 from p2d.scheme.rejection import Rejection
 
@@ -25,6 +28,8 @@ class Registry:
         self.underlyings = {underlying.code: underlying for underlying in definitions.underlyings}
         self.futures = {future.isin_id: future for future in definitions.futures}
         self.series = {series.code: series for series in definitions.series}
+        self.spots = {spot.underlying: spot for spot in definitions.spots}
+        self.multilegs = {multileg.isin_id: multileg for multileg in definitions.multilegs}
         self.logins = {login.name: Login(login) for login in (*definitions.logins, OPERATOR)}
         self.providers = [login for login in definitions.logins if Right.PROVIDER in login.rights]
         self.firms = self._of_length(FIRM_CODE_LENGTH)
@@ -42,6 +47,12 @@ class Registry:
             person = persons.setdefault(identity, len(persons))
             broker = self.brokers[client.code[:BROKER_CODE_LENGTH]]
             self.accounts.append(Account(client.code, broker, person))
+
+    def defined(self, instrument: Instrument) -> FutureDefinition:
+        """The terms of a future or a spot as they are defined, which may not be in force yet."""
+        if not instrument.is_spot:
+            return self.futures[instrument.id]
+        return terms_of_date(self.spots[instrument.underlying], instrument.id, instrument.last_day)
 
     def check_underlying(self, code: str) -> None:
         if code not in self.underlyings:

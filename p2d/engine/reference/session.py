@@ -4,7 +4,7 @@ from datetime import date
 from typing import Final
 
 from p2d.engine.reference import calendar as steps
-from p2d.engine.reference.calendar import Calendar
+from p2d.engine.reference.calendar import Calendar, moment_ns
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I8, to_datetime
@@ -26,6 +26,10 @@ class Session:
         self.eve = eve
         self.day = day
         self.times = calendar.steps(eve, day)
+        # When spot that settles today stops trading between brokers, and when it stops at all.
+        window = calendar.schedule.position_transfer
+        self.transfer_begins_ns = MAX_I8 if window is None else moment_ns(day, window[0])
+        self.transfer_ends_ns = MAX_I8 if window is None else moment_ns(day, window[1])
         self.step = step  # the last one taken
         self.is_suspended = False
         self.assigned_ns = 0

@@ -13,7 +13,6 @@ from p2d.scheme.access import Right
 from p2d.scheme.commands.rfs import RfsCreateStream, RfsDeleteStream, RfsTakeQuote
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.rfs_rules import DURATIONS_NS, SPEED_BUMPS_NS
-from p2d.scheme.units import MAX_PRICE
 
 _LAST_DURATION: Final = len(DURATIONS_NS) - 1
 _LAST_SPEED_BUMP: Final = len(SPEED_BUMPS_NS) - 1
@@ -27,12 +26,15 @@ class ConsumerDesk:
 
     def create_stream(self, login: Login, command: RfsCreateStream) -> tuple[int, ...]:
         stream = self._new_stream(login, command)
-        self._floor.check_may_place(stream.market)
+        price = stream.market.instrument.settlement_price
+        orders = [
+            Quote(stream, stream.consumer, side, price, stream.origin).order(price)
+            for side in sides_of(stream.direction)
+        ]
+        admission.check_is_open_to(self._floor, orders[0])
         self._check_amount(stream)
         self._check_prohibitions(stream)
-        price = stream.market.instrument.settlement_price
-        for side in sides_of(stream.direction):
-            order = Quote(stream, stream.consumer, side, price, stream.origin).order(price)
+        for order in orders:
             admission.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
         self._venue.board.open(stream)
         return (stream.id,)
@@ -50,13 +52,13 @@ class ConsumerDesk:
 
     def take_quote(self, login: Login, command: RfsTakeQuote) -> tuple[int, ...]:
         side = checks.choice("dir", command.dir, flags.BUY, flags.SELL)
-        price = checks.choice("price", command.price, 1, MAX_PRICE)
         comment = checks.free_text("comment", command.comment)
         origin = checks.origin(login, command.local_stamp)
         login.require(Right.TRADE)
         stream = self._own_stream(login, command.stream_id)
-        self._floor.check_may_place(stream.market)
+        price = stream.check_price("price", command.price)
         take = Quote(stream, stream.consumer, side, price, origin)
+        admission.check_is_open_to(self._floor, take.order(price))
         take.is_take, take.ext_id, take.comment = True, command.ext_id, comment
         self._check_may_take(take)
         best = stream.best(opposite(side))

@@ -12,7 +12,7 @@ from p2d.scheme.commands.rfs import RfsConfirmQDeal, RfsDelLPQuotes, RfsQuoteUpd
 from p2d.scheme.flags import BOTH_SIDES, BUY, SELL
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.rfs_rules import DURATIONS_NS, SPEED_BUMPS_NS
-from p2d.scheme.units import MAX_PRICE, MICROSECOND_NS
+from p2d.scheme.units import MICROSECOND_NS
 
 
 class ProviderDesk:
@@ -91,6 +91,7 @@ class ProviderDesk:
             raise Rejection(codes.WRONG_SIDE)
         if stream.is_auto_confirm_only and not quote.confirms_itself:
             raise Rejection(codes.AUTO_CONFIRM_ONLY)
+        admission.check_is_open_to(self._floor, order)
         admission.check_price(order)
         if self._venue.fines.bars(quote):
             raise Rejection(codes.SANCTIONED)
@@ -147,7 +148,7 @@ def _new_quote(
         if side == BUY
         else ("sell", command.price_sell, command.ext_id_sell, command.comment_sell)
     )
-    checks.choice(f"price_{suffix}", price, 1, MAX_PRICE)
+    stream.check_price(f"price_{suffix}", price)
     quote = Quote(stream, author, side, price, origin)
     quote.comment = checks.free_text(f"comment_{suffix}", comment)
     quote.ext_id = ext_id
@@ -173,4 +174,4 @@ def _check_own_spread(quotes: list[Quote]) -> None:
     first = quotes[0]
     other = quotes[1] if len(quotes) == 2 else _standing(first, opposite(first.side))
     if other is not None and (first.price == other.price or first.is_better_than(other.price)):
-        raise Rejection(codes.CROSS_TRADE, "the account's bid must be below its offer")
+        raise Rejection(codes.CROSS_TRADE, "the account's bid and offer must not cross")

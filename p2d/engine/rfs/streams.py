@@ -6,14 +6,16 @@ from bisect import bisect_left, insort
 from typing import Final
 
 from p2d.engine.alarms import NO_ALARM
+from p2d.engine.trading import checks
 from p2d.engine.trading.activity import Deal
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import TO_NOBODY, Order, Origin, Portfolio
+from p2d.engine.trading.order_kinds import new_order
 from p2d.scheme import codes, flags
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.rfs_rules import DURATIONS_NS, SPEED_BUMPS_NS
-from p2d.scheme.units import MAX_I4, MAX_I8, MICROSECOND_NS
+from p2d.scheme.units import MAX_I4, MAX_I8, MAX_PRICE, MICROSECOND_NS
 
 RFS_ORDER_BITS: Final = flags.STATUS_LIMIT | flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
 
@@ -56,6 +58,9 @@ class Stream:
     def best(self, side: int) -> Quote | None:
         ranked = self._ranked[side]
         return ranked[-1] if ranked else None
+
+    def check_price(self, name: str, price: int) -> int:
+        return checks.choice(name, price, -MAX_PRICE if self.market.legs else 1, MAX_PRICE)
 
     def check_is_not_trading(self) -> None:
         if self.pending is not None:
@@ -113,18 +118,20 @@ class Quote:
 
     def is_better_than(self, price: int) -> bool:
         """For the consumer."""
-        return self.price > price if self.side == BUY else self.price < price
+        side = self.stream.market.book.side(self.side)
+        return side.rank(self.price) > side.rank(price)
 
     def status(self) -> int:
+        legs = flags.QUOTE_MULTILEG if self.stream.market.legs else 0
         if self.is_take:
-            return flags.STATUS_IMMEDIATE
-        return flags.STATUS_LIMIT | (flags.QUOTE_AUTO_CONFIRM if self.confirms_itself else 0)
+            return legs | flags.STATUS_IMMEDIATE
+        return legs | flags.STATUS_LIMIT | (flags.QUOTE_AUTO_CONFIRM if self.confirms_itself else 0)
 
     def order(self, price: int) -> Order:
         """What its author would send to the floor."""
         stream = self.stream
-        order = Order(self.author, stream.market, self.side, price, stream.amount, self.origin)
-        order.type_bits = RFS_ORDER_BITS
+        order = new_order(self.author, stream.market, self.side, price, stream.amount, self.origin)
+        order.type_bits |= RFS_ORDER_BITS
         order.addressing = TO_NOBODY
         order.ext_id = self.ext_id if self.ext_id <= MAX_I4 else 0
         order.comment = self.comment
@@ -149,4 +156,8 @@ class Trade:
 
 def _rank(quote: Quote) -> tuple[int, bool, int]:
     """Price, then auto-confirm, then age."""
-    return (quote.price if quote.side == BUY else -quote.price, quote.confirms_itself, -quote.id)
+    return (
+        quote.stream.market.book.side(quote.side).rank(quote.price),
+        quote.confirms_itself,
+        -quote.id,
+    )

@@ -94,8 +94,8 @@ class Trades:
             self.wait(trade, trade.deadline_ns + duration_ns)
 
     def _enter(self, order: Order) -> Order:
-        admission.check_quantity(self._floor, [order], admission.NO_ORDERS)
-        admission.check_money([order], admission.NO_ORDERS, False)
+        admission.check_quantity(self._floor, order.parts(), admission.NO_ORDERS)
+        admission.check_money(order.parts(), admission.NO_ORDERS, False)
         self._floor.enter(order, 0)
         return order
 

@@ -18,6 +18,12 @@ ONE: Final = PRICE_SCALE  # coefficients have five decimal places
 NO_SPOT_LIMIT: Final = -100
 
 
+class UnderlyingTerms:
+    def __init__(self, margin_coefficient: int, spot_limit: int) -> None:
+        self.margin_coefficient = margin_coefficient  # a client's only
+        self.spot_limit = spot_limit  # lots that may be sold; negative for no limit
+
+
 class Funds:
     def __init__(self, code: str, parent: Funds | None, changed: list[Funds]) -> None:
         self.code = code
@@ -45,6 +51,9 @@ class Funds:
         self.has_no_spread_discount = False
         self.spot_limit = NO_SPOT_LIMIT
         self.keeps_spot_results = False
+        self.spot_prohibition = 0  # a broker's
+        self.is_firms_prohibition = False
+        self.terms: dict[str, UnderlyingTerms] = {}
 
         # What orders and positions hold, which start-up works out afresh.
         self.has_coefficients = False  # other than 1, its own or for an underlying
@@ -55,6 +64,9 @@ class Funds:
         self.fee_reserve = 0
         self.loss_reserve = 0
         self._open_result = 0
+        # What its spot limits count: the session's net trades, and the orders that add to them.
+        self.spot_bought = 0  # kopecks
+        self.spot_sold: dict[str, int] = {}  # lots, by underlying
 
     def touch(self) -> None:
         if not self.is_changed:
@@ -81,6 +93,12 @@ class Funds:
     def note_premium_reserve(self, change: int) -> None:
         for funds in self.chain():
             funds.premium_reserve += change
+            funds.touch_terms()
+
+    def use_spot_limits(self, underlying: str, bought: int, sold: int) -> None:
+        for funds in self.chain():
+            funds.spot_bought += bought
+            funds.spot_sold[underlying] = funds.spot_sold.get(underlying, 0) + sold
             funds.touch_terms()
 
     def add_open_result(self, change: int) -> None:

@@ -12,17 +12,10 @@ from p2d.engine.risk.group import Group
 from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, Position
 
 
-class UnderlyingTerms:
-    def __init__(self, margin_coefficient: int, spot_limit: int) -> None:
-        self.margin_coefficient = margin_coefficient
-        self.spot_limit = spot_limit
-
-
 class Holdings:
     def __init__(self, funds: Funds) -> None:
         self.funds = funds
         self.positions: dict[int, Position] = {}
-        self.terms: dict[str, UnderlyingTerms] = {}
         self._spreads: dict[str, list[Position]] = {}
         self._groups: dict[int, Group] = {}  # by the id of each member
 
@@ -67,7 +60,7 @@ class Holdings:
     def reassess(self) -> None:
         """After any change of prices, deposits or this client's terms."""
         self._spreads, self._groups = {}, {}
-        self.funds.has_coefficients = bool(self.terms) or self.funds.margin_coefficient != ONE
+        self.funds.has_coefficients = bool(self.funds.terms) or self.funds.margin_coefficient != ONE
         self.funds.surcharge = 0
         for position in self.positions.values():
             self._join_spread(position)
@@ -112,7 +105,7 @@ class Holdings:
         return change
 
     def _add_surcharge(self, position: Position, margin: int) -> None:
-        if self.terms:
-            terms = self.terms.get(position.instrument.underlying)
+        if self.funds.terms:
+            terms = self.funds.terms.get(position.instrument.underlying)
             if terms is not None:
                 self.funds.surcharge += margin * (terms.margin_coefficient - ONE)

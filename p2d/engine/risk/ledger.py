@@ -78,6 +78,19 @@ class Ledger:
             funds.variation_margin += amount
         self._enter(client, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, reason).isin_id = isin_id
 
+    def pay_centres_margin(self, amount: int, isin_id: int, reason: str) -> None:
+        """On a shortfall that it has rolled, the clearing centre is paid like any holder."""
+        entry = Movement(
+            ledger.DELIVERY_ACCOUNT, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, reason
+        )
+        entry.isin_id = isin_id
+        self.entries.append(entry)
+
+    def pay_for_delivery(self, client: Funds, amount: int, isin_id: int, deal_id: int) -> None:
+        self._add(client, ledger.CASH, amount)
+        entry = self._enter(client, ledger.DELIVERY_ACCOUNT, ledger.CASH, amount, ledger.DELIVERY)
+        entry.isin_id, entry.deal_id = isin_id, deal_id
+
     def deposit(self, broker: Funds, asset: str, amount: int, login: str) -> None:
         """A negative amount is a withdrawal."""
         self._add(broker, asset, amount)

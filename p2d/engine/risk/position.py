@@ -33,6 +33,7 @@ class Position:
         self.exchange_fees = 0
         self.clearing_fees = 0
         self.margin_paid = 0  # by intraday clearings
+        self.earlier_margin = 0  # paid in earlier sessions, on spot
         self.lots: dict[int, int] | None = None  # net quantity by price, if the value can change
         self.cost = 0  # of the opening position and the trades, as they are valued now
 
@@ -110,6 +111,8 @@ class Position:
 
     def open_session(self) -> None:
         self.opening_quantity = self.quantity
+        if self.instrument.is_spot:
+            self.earlier_margin += self.margin_paid
         self.bought = self.sold = self.net_proceeds = 0
         self.exchange_fees = self.clearing_fees = self.margin_paid = 0
         self.lots = None

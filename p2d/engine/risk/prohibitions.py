@@ -2,10 +2,15 @@
 
 from p2d.engine.reference.accounts import Account
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.options import Option
 from p2d.scheme import codes, flags
 from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
 from p2d.scheme.rejection import Rejection
+
+
+def bars_opening(state: int, side: int) -> bool:
+    return state == flags.NO_OPENING or (state == flags.NO_OPENING_SALES and side == flags.SELL)
 
 
 class Prohibition:
@@ -26,14 +31,17 @@ class Prohibitions:
         states = [rule.state & flags.ORDER_PROHIBITION_BITS for rule in rules]
         if flags.NO_ORDERS in states:
             raise Rejection(codes.ORDERS_PROHIBITED)
-        no_selling = side == flags.SELL and flags.NO_OPENING_SALES in states
-        if opens and (flags.NO_OPENING in states or no_selling):
+        if opens and any(bars_opening(state, side) for state in states):
             raise Rejection(codes.OPENING_PROHIBITED)
 
     def with_bit(self, account: Account, instrument: Instrument, bit: int) -> list[Prohibition]:
         return [rule for rule in self._matching(account, instrument) if rule.state & bit]
 
     def _matching(self, account: Account, instrument: Instrument) -> list[Prohibition]:
+        if isinstance(instrument, Multileg):
+            return self._matching(account, instrument.near) + self._matching(
+                account, instrument.far
+            )
         kind, underlying = instrument.kind, instrument.underlying
         future = instrument.series.future if isinstance(instrument, Option) else instrument
         return [

@@ -1,5 +1,7 @@
 """What trading has done that is not published yet."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 from mypy_extensions import mypyc_attr
@@ -32,6 +34,12 @@ class Deal:
         self.buyers_fee = 0
         self.sellers_fee = 0
         self.open_interest = 0
+        self.other_repo_id = 0
+        self.multileg_id = 0  # if it is a leg
+        self.legs: tuple[Deal, Deal] | None = None  # near and far, if it has them
+
+    def pair_as_repo(self, other: Deal) -> None:
+        self.other_repo_id, other.other_repo_id = other.id, self.id
 
 
 @mypyc_attr(acyclic=True)
@@ -53,7 +61,8 @@ class Delivery(NamedTuple):
     account_code: str
     instrument: Instrument
     quantity: int
-    netted: int  # against the same person's opposite positions
+    netted: int = 0  # against the same person's opposite positions
+    failed: int = 0  # the part of `quantity` that was rolled to the next date
 
 
 class Activity:
@@ -63,6 +72,7 @@ class Activity:
         # Not a set, whose order would differ from run to run.
         self.positions: dict[Position, None] = {}
         self.lots: dict[tuple[Position, int], None] = {}
+        self.traded_markets: dict[Market, None] = {}
         self.stale_markets: list[Market] = []
         # Those in which an order may have come to, or left, a price limit.
         self.markets_at_limits: dict[Market, None] = {}
@@ -77,6 +87,10 @@ class Activity:
         self.positions[position] = None
         if position.lots is not None:
             self.lots[position, price] = None
+
+    def note_deal(self, market: Market) -> None:
+        self.traded_markets[market] = None
+        self.touch(market)
 
     def touch(self, market: Market) -> None:
         if not market.is_stale:

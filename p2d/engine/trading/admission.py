@@ -2,9 +2,12 @@
 
 from typing import Final
 
+from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
+from p2d.engine.trading import spot_rules
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
+from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.scheme import codes
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.rejection import Rejection
@@ -21,17 +24,25 @@ _SHORT_OF_MONEY: Final = (
 )
 
 
+def check_is_open_to(floor: Floor, order: Order) -> None:
+    floor.check_may_place(order.market)
+    if order.market.instrument.is_spot or order.market.legs:
+        spot_rules.check_dates(floor, order)
+
+
 def check_price(order: Order) -> None:
     instrument = order.market.instrument
-    if order.price % instrument.min_step:
-        step = to_text(instrument.min_step, PRICE_PLACES)
-        raise Rejection(codes.PRICE_OFF_STEP, f"the step of {instrument.isin} is {step}")
-    allowed = instrument.nearest_allowed(order.price)
-    if allowed != order.price:
-        limit = to_text(allowed, PRICE_PLACES)
-        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
-    if order.price > instrument.highest_price:
-        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
+    _check_step(instrument, order.price)
+    _check_limits(instrument, order.price)
+    if isinstance(order, MultilegOrder):
+        multileg, near_price = order.multileg, order.near_price()
+        if near_price != multileg.near.settlement_price:
+            _check_step(multileg.near, near_price)
+            _check_limits(multileg.near, near_price)
+        far_price = multileg.far_price(near_price, order.price)
+        if far_price <= 0:
+            raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "the far leg's price would not be positive")
+        _check_limits(multileg.far, far_price)
 
 
 def check_premium(order: Order) -> None:
@@ -43,42 +54,39 @@ def check_premium(order: Order) -> None:
 
 
 def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) -> None:
-    """Check the size of the market, and the client's prohibitions."""
+    """Check the size of the market, and the client's prohibitions. Give an order's `parts`."""
     market = entering[0].market
+    if market is not entering[-1].market:
+        for leg in entering:
+            check_quantity(floor, [leg], leaving)
+        return
     growth = _amount(entering, 0) - _amount(leaving, 0)
     if market.open_interest + market.ordered + growth > MAX_OPEN_CONTRACTS and (
         growth > 0 and _opens(entering, leaving)
     ):
         raise Rejection(codes.AMOUNT_TOO_LARGE, "the instrument has 10^8 contracts open or ordered")
-    if floor.prohibitions.rules:
+    if floor.prohibitions.rules or market.instrument.is_spot:
         for order in entering:
             opens = _side_opens(order, entering, leaving)
             floor.prohibitions.check(order.portfolio.account, market.instrument, order.side, opens)
+            if market.instrument.is_spot:
+                spot_rules.check_brokers_bar(order, opens)
 
 
 def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) -> None:
-    """Try the change on the client's funds, and take it back.
-
-    Orders that only close the position, and do not raise the margin, need no money.
-    """
     portfolio, instrument = entering[0].portfolio, entering[0].market.instrument
-    funds, slippage = portfolio.funds, _slippage(entering) if instrument.is_percent else 0
-    is_ample = funds.has_to_spare(_most_needed(entering) + slippage)
-    if is_ample and not portfolio.may_break_spread(instrument):
-        return
-    margin_before = funds.margin
-    _exchange(entering, leaving)
-    funds.hold(0, slippage, 0, 0)
-    code, margin_after = funds.shortfall(skip_client), funds.margin
-    funds.hold(0, -slippage, 0, 0)
-    _exchange(leaving, entering)
-    if code and (margin_after > margin_before or _opens(entering, leaving) or _is_wild(entering)):
-        raise Rejection(code)
+    needed = slippage = _slippage(entering) if instrument.is_percent else 0
+    for order in entering:
+        needed += order.most_needed()
+    if not portfolio.funds.has_to_spare(needed) or portfolio.may_break_spread(instrument):
+        _try_on_funds(entering, leaving, slippage, skip_client)
+    if instrument.is_spot:
+        spot_rules.check_limits(entering, leaving)
 
 
 def check_roughly(floor: Floor, order: Order, percent: int) -> None:
     """For an order that may be sent later: a part of the margin that it would add must be free."""
-    check_quantity(floor, [order], NO_ORDERS)
+    check_quantity(floor, order.parts(), NO_ORDERS)
     chain = order.portfolio.funds.chain()
     order.hold(order.rest)
     with_order = [funds.required_margin() for funds in chain]
@@ -87,6 +95,39 @@ def check_roughly(floor: Floor, order: Order, percent: int) -> None:
         added = margin - funds.required_margin()
         if funds.is_limited and added * percent > max(funds.free(), 0) * 100:
             raise Rejection(code)
+
+
+def _check_step(instrument: Instrument, price: int) -> None:
+    if price % instrument.min_step:
+        step = to_text(instrument.min_step, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OFF_STEP, f"the step of {instrument.isin} is {step}")
+
+
+def _check_limits(instrument: Instrument, price: int) -> None:
+    allowed = instrument.nearest_allowed(price)
+    if allowed != price:
+        limit = to_text(allowed, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
+    if price > instrument.highest_price:
+        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
+
+
+def _try_on_funds(
+    entering: list[Order], leaving: list[Order], slippage: int, skip_client: bool
+) -> None:
+    """Make the change, and take it back.
+
+    Orders that only close the position, and do not raise the margin, need no money.
+    """
+    funds = entering[0].portfolio.funds
+    margin_before = funds.margin
+    _exchange(entering, leaving)
+    funds.hold(0, slippage, 0, 0)
+    code, margin_after = funds.shortfall(skip_client), funds.margin
+    funds.hold(0, -slippage, 0, 0)
+    _exchange(leaving, entering)
+    if code and (margin_after > margin_before or _opens(entering, leaving) or _is_wild(entering)):
+        raise Rejection(code)
 
 
 def _is_wild(orders: list[Order]) -> bool:
@@ -111,18 +152,6 @@ def _slippage(orders: list[Order]) -> int:
         best = order.market.book.side(SELL if order.side == BUY else BUY).best()
         if best is not None and order.addressing is None and order.market.book.is_marketable(order):
             total += order.rest * (order.loss_at(best.price) - order.reserve)
-    return total
-
-
-def _most_needed(orders: list[Order]) -> int:
-    """What these orders would take if nothing offset them."""
-    total = 0
-    for order in orders:
-        instrument = order.market.instrument
-        deposit = max(instrument.buy_deposit, instrument.sell_deposit)
-        total += order.rest * (
-            deposit + instrument.short_option_minimum + instrument.fee + order.reserve
-        )
     return total
 
 

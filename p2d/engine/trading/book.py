@@ -116,9 +116,10 @@ class Side:
 
 
 class Book:
-    def __init__(self) -> None:
-        self.bids = Side(higher_is_better=True)
-        self.offers = Side(higher_is_better=False)
+    def __init__(self, is_reversed: bool = False) -> None:
+        self.is_reversed = is_reversed
+        self.bids = Side(higher_is_better=not is_reversed)
+        self.offers = Side(higher_is_better=is_reversed)
 
     def side(self, side: int) -> Side:
         return self.bids if side == BUY else self.offers

@@ -1,4 +1,4 @@
-"""The order commands, of futures or of options.
+"""The order commands, of futures, with spot and multi-leg instruments, or of options.
 
 Each is checked in full before it changes anything, in this order: field values, rights and
 account, instrument, session, price step, price limits, prohibitions, cross-trade, money,
@@ -14,9 +14,11 @@ from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Portfolio
+from p2d.engine.trading.order_kinds import MultilegOrder, new_order
 from p2d.scheme import codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.commands.orders import (
+    FutAddMultiLegOrder,
     FutAddOrder,
     FutDelOrder,
     FutDelUserOrders,
@@ -27,12 +29,18 @@ from p2d.scheme.commands.orders import (
     OptMoveOrder,
 )
 from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import MAX_PRICE, PRICE_PLACES
 
 AddOrder: TypeAlias = FutAddOrder | OptAddOrder
 DelOrder: TypeAlias = FutDelOrder | OptDelOrder
 DelUserOrders: TypeAlias = FutDelUserOrders | OptDelUserOrders
 MoveOrder: TypeAlias = FutMoveOrder | OptMoveOrder
 
+_KINDS: Final = {
+    flags.FUTURE: "a future or spot",
+    flags.OPTION: "an option",
+    flags.MULTILEG: "multi-leg",
+}
 _ANY_CLIENT: Final = ("", flags.EVERY_CLIENT)
 _ANY_UNDERLYING: Final = ("", flags.EVERYTHING)
 
@@ -50,25 +58,33 @@ class Desk:
 
     def add_order(self, login: Login, command: AddOrder) -> tuple[int, ...]:
         checks_premium = self._checks_premium(command)
-        order = self._new_order(login, command)
-        floor, entering = self._floor, [order]
-        floor.check_may_place(order.market)
-        admission.check_price(order)
-        if checks_premium:
-            admission.check_premium(order)
-        admission.check_quantity(floor, entering, admission.NO_ORDERS)
-        if order.addressing is None:
-            outcome = order.market.book.preview(order)
-        else:
-            outcome = floor.negotiations.preview(order)
-        all_or_nothing = order.type_bits & flags.STATUS_FILL_OR_KILL
-        if outcome == MEETS_OWN_FIRST or (all_or_nothing and outcome == MEETS_OWN_LATER):
-            raise Rejection(codes.CROSS_TRADE)
-        admission.check_money(entering, admission.NO_ORDERS, command.dont_check_money == 1)
-        if all_or_nothing and outcome != FILLS:
-            raise Rejection(codes.FILL_OR_KILL_UNFILLED)
-        floor.enter(order, 0)
-        return (order.id,)
+        price, trust = checks.price("price", command.price), checks.choice("du", command.du, 0, 1)
+        order = self._new_order(login, command, self._kind, command.isin, price)
+        order.trust = trust
+        return self._place(order, checks_premium, command.dont_check_money == 1)
+
+    def add_multileg_order(self, login: Login, command: FutAddMultiLegOrder) -> tuple[int, ...]:
+        floor = self._floor
+        price = checks.number("rate_price", command.rate_price, PRICE_PLACES, -MAX_PRICE, MAX_PRICE)
+        near_price = checks.number("price", command.price or "0", PRICE_PLACES, 0, MAX_PRICE)
+        trust = checks.choice("trust", command.trust, 0, 1)
+        mode = checks.choice(
+            "trade_mode", command.trade_mode, flags.REPO_MODE, flags.LINKED_PAIR_MODE
+        )
+        market = floor.markets_by_id.get(command.isin_id)
+        isin = f"isin_id {command.isin_id}" if market is None else market.instrument.isin
+        order = self._new_order(login, command, flags.MULTILEG, isin, price)
+        assert isinstance(order, MultilegOrder)
+        if mode == flags.REPO_MODE and order.multileg.is_spread:
+            raise Rejection(codes.BAD_PARAMETER, "a calendar spread takes trade_mode 2")
+        if command.sess_id not in (0, floor.session.id):
+            raise Rejection(codes.SESSION_CLOSED, f"the current one is {floor.session.id}")
+        order.trust = trust
+        order.agree(
+            flags.STATUS_REPO if mode == flags.REPO_MODE else flags.STATUS_LINKED_PAIR,
+            0 if order.addressing is None else near_price or order.near_price(),
+        )
+        return self._place(order, False, command.dont_check_money == 1)
 
     def delete_order(self, login: Login, command: DelOrder) -> tuple[int, ...]:
         origin = checks.origin(login, command.local_stamp)
@@ -116,12 +132,37 @@ class Desk:
         moves.carry_out(self._floor, planned, checks_premium)
         return (planned[0].new.id, planned[1].new.id if command.order_id2 else 0)
 
-    def _new_order(self, login: Login, command: AddOrder) -> Order:
+    def _place(self, order: Order, checks_premium: bool, skips_client: bool) -> tuple[int, ...]:
+        floor, entering = self._floor, order.parts()
+        admission.check_is_open_to(floor, order)
+        admission.check_price(order)
+        if checks_premium:
+            admission.check_premium(order)
+        admission.check_quantity(floor, entering, admission.NO_ORDERS)
+        if order.addressing is None:
+            outcome = order.market.book.preview(order)
+        else:
+            outcome = floor.negotiations.preview(order)
+        all_or_nothing = order.type_bits & flags.STATUS_FILL_OR_KILL
+        if outcome == MEETS_OWN_FIRST or (all_or_nothing and outcome == MEETS_OWN_LATER):
+            raise Rejection(codes.CROSS_TRADE)
+        admission.check_money(entering, admission.NO_ORDERS, skips_client)
+        if all_or_nothing and outcome != FILLS:
+            raise Rejection(codes.FILL_OR_KILL_UNFILLED)
+        floor.enter(order, 0)
+        return (order.id,)
+
+    def _new_order(
+        self,
+        login: Login,
+        command: AddOrder | FutAddMultiLegOrder,
+        kind: int,
+        isin: str,
+        price: int,
+    ) -> Order:
         order_type = checks.choice("type", command.type, flags.LIMIT, flags.FILL_OR_KILL)
         side = checks.choice("dir", command.dir, flags.BUY, flags.SELL)
-        price = checks.price("price", command.price)
         comment = checks.free_text("comment", command.comment)
-        trust = checks.choice("du", command.du, 0, 1)
         expiry_ns = checks.expiry(command.date_exp, self._floor.now_ns)
         hedge = checks.choice("hedge", command.hedge, 0, 1)
         skips_money_check = checks.choice("dont_check_money", command.dont_check_money, 0, 1)
@@ -132,13 +173,12 @@ class Desk:
         if skips_money_check:
             login.require(Right.SKIP_MONEY_CHECK)
         addressing = self._addressing(login, portfolio, command.broker_to)
-        order = Order(portfolio, self._market(command.isin), side, price, amount, origin)
+        order = new_order(portfolio, self._market(isin, kind), side, price, amount, origin)
         order.type_bits = _type_bits(order_type) | (flags.STATUS_NEGOTIATED if addressing else 0)
         order.addressing = addressing
         order.ext_id = command.ext_id
         order.comment = comment
         order.hedge = hedge
-        order.trust = trust
         order.expiry_ns = expiry_ns
         return order
 
@@ -147,15 +187,11 @@ class Desk:
             return False
         return checks.choice("check_limit", command.check_limit, 0, 1) == 1
 
-    def _market(self, isin: str) -> Market:
+    def _market(self, isin: str, kind: int) -> Market:
         market = self._floor.market(isin)
-        if market.instrument.kind != self._kind:
-            other = "an option" if self._kind == flags.FUTURE else "not an option"
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{isin} is {other}")
+        if market.instrument.kind != kind:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{isin} is {_KINDS[market.instrument.kind]}")
         return market
-
-    def _is_ours(self, order: Order) -> bool:
-        return order.market.instrument.kind == self._kind
 
     def _addressing(self, login: Login, sender: Portfolio, rts_code: str) -> Addressing | None:
         if not rts_code:
@@ -171,7 +207,11 @@ class Desk:
 
     def _order(self, login: Login, broker: str, order_id: int, not_found: int) -> Order:
         order = self._floor.orders.get(order_id)
-        if order is None or order.portfolio.account.broker != broker or not self._is_ours(order):
+        if (
+            order is None
+            or order.portfolio.account.broker != broker
+            or order.market.instrument.section != self._kind
+        ):
             raise Rejection(not_found)
         if not login.acts_for(order.portfolio.account.code):
             raise Rejection(codes.ANOTHER_CLIENTS_ORDER)
@@ -184,16 +224,20 @@ class Desk:
             portfolios = [self._floor.portfolio_for(login, login.own_client)]
         else:
             portfolios = self._clients[broker]
-        orders = [
-            order for portfolio in portfolios for order in portfolio.orders if self._is_ours(order)
+        return [
+            order
+            for portfolio in portfolios
+            for order in portfolio.orders
+            if order.market.instrument.kind == self._kind and order.addressing is not TO_NOBODY
         ]
-        return [order for order in orders if order.addressing is not TO_NOBODY]
 
     def _check_filter(self, command: DelUserOrders) -> None:
         if command.code_vcb not in _ANY_UNDERLYING:
             self._registry.check_underlying(command.code_vcb)
         if command.isin:
-            self._market(command.isin)
+            if self._kind == flags.FUTURE and self._floor.market(command.isin).legs:
+                raise Rejection(codes.BAD_PARAMETER, "multi-leg orders are deleted one at a time")
+            self._market(command.isin, self._kind)
 
 
 def _type_bits(order_type: int) -> int:

@@ -7,9 +7,11 @@ from typing import Final, cast
 
 from p2d.engine.alarms import Alarms
 from p2d.engine.reference.accounts import Account, Login
+from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
+from p2d.engine.reference.spots import Spot
 from p2d.engine.risk import scenarios
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
@@ -19,6 +21,7 @@ from p2d.engine.trading.activity import Activity, Deal, OrderEvent
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.negotiated import Negotiations
 from p2d.engine.trading.order import Order, Origin, Portfolio
+from p2d.engine.trading.order_kinds import MultilegOrder, new_order
 from p2d.engine.trading.requests import Requests
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import AccountDefinition
@@ -42,7 +45,9 @@ class Floor:
         self.markets: dict[str, Market] = {}
         self.markets_by_id: dict[int, Market] = {}
         self.series: dict[str, Series] = {}
+        self.main_spots: dict[str, Market] = {}  # by underlying
         self.requests = Requests()
+        self.shortfalls: dict[tuple[str, int], int] = {}  # lots, by account and instrument
         self.ledger = Ledger(registry)
         self.portfolios = {
             account.code: Portfolio(account, self.ledger.clients[account.code])
@@ -79,18 +84,21 @@ class Floor:
         return self.portfolio(account_code)
 
     def add_market(self, market: Market) -> None:
+        market.listed_ns = market.listed_ns or moment_ns(self.session.day)
         self.markets[market.instrument.isin] = self.markets_by_id[market.instrument.id] = market
 
     def remove_market(self, market: Market) -> None:
         del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
 
     def sort_markets(self) -> None:
-        """After listing: futures before options, and in an order that no restart can change."""
+        """After listing: futures before what depends on them, and as a restart would put them."""
         markets = sorted(self.markets.values(), key=lambda m: (m.instrument.kind, m.instrument.id))
         self.markets.clear()
         self.markets_by_id.clear()
         for market in markets:
             self.add_market(market)
+            if isinstance(market.instrument, Spot) and market.instrument.is_main:
+                self.main_spots[market.instrument.underlying] = market
         self.series = {code: self.series[code] for code in sorted(self.series)}
         for series in self.series.values():
             series.options.sort(key=lambda option: option.id)
@@ -106,6 +114,17 @@ class Floor:
         if market is None:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
         return market
+
+    def spot_dates(self, underlying: str) -> list[Market]:
+        """The soonest first."""
+        spots = [each for each in self.markets.values() if each.instrument.is_spot]
+        family = [each for each in spots if each.instrument.underlying == underlying]
+        return sorted(family, key=lambda each: each.instrument.last_day)
+
+    def lead(self, market: Market) -> Market:
+        """The market whose price it takes: for spot the main one, and else itself."""
+        instrument = market.instrument
+        return self.main_spots[instrument.underlying] if instrument.is_spot else market
 
     def check_may_place(self, market: Market) -> None:
         self.session.check_may_place(codes.NO_PLACING_IN_CLEARING)
@@ -169,24 +188,32 @@ class Floor:
         self.last_deal_id += 1
         deal = Deal(self.last_deal_id, buy, sell, price, amount, status, self.now_ns)
         market = buy.market
-        deal.buyers_fee = self._book(buy, amount, deal)
-        deal.sellers_fee = self._book(sell, -amount, deal)
-        deal.open_interest = market.open_interest
-        if not status:
+        if isinstance(buy, MultilegOrder) and isinstance(sell, MultilegOrder):
+            near = self._trade_legs(buy, sell, deal)
+            value = near.buy.market.instrument.value(near.price) * near.amount
+        else:
+            deal.buyers_fee = self._book(buy, amount, deal)
+            deal.sellers_fee = self._book(sell, -amount, deal)
+            deal.open_interest = market.open_interest
             value = market.instrument.value(price) * amount
+        if not status:
             market.statistics.record(price, amount, value, self.now_ns)
-        self.activity.touch(market)
+        elif market.instrument.is_spot and buy.id:
+            main = self.main_spots[market.instrument.underlying]
+            main.statistics.add_volume(price, amount, value)
+            self.activity.note_deal(main)
+        self.activity.note_deal(market)
         self.activity.deals.append(deal)
         return deal
 
     def pass_position(
         self, market: Market, giver: Portfolio, taker: Portfolio, status: int
-    ) -> None:
+    ) -> Deal:
         """Close a position at the settlement price."""
         quantity = giver.position(market.instrument).quantity
         buyer, seller = (taker, giver) if quantity > 0 else (giver, taker)
         price = market.instrument.settlement_price
-        self.trade_technically(market, buyer, seller, price, abs(quantity), status)
+        return self.trade_technically(market, buyer, seller, price, abs(quantity), status)
 
     def trade_technically(
         self,
@@ -198,17 +225,17 @@ class Floor:
         status: int,
     ) -> Deal:
         """A deal that has no orders."""
-        buy = Order(buyer, market, flags.BUY, price, amount, BY_THE_EXCHANGE)
-        sell = Order(seller, market, flags.SELL, price, amount, BY_THE_EXCHANGE)
+        buy = new_order(buyer, market, flags.BUY, price, amount, BY_THE_EXCHANGE)
+        sell = new_order(seller, market, flags.SELL, price, amount, BY_THE_EXCHANGE)
         return self.trade(buy, sell, price, amount, status)
 
     def trade_with_centre(
         self, market: Market, portfolio: Portfolio, change: int, price: int, status: int
-    ) -> None:
+    ) -> Deal:
         """Add to a position, or take from it, against the clearing centre."""
         centre = self.clearing_centre
         buyer, seller = (portfolio, centre) if change > 0 else (centre, portfolio)
-        self.trade_technically(market, buyer, seller, price, abs(change), status)
+        return self.trade_technically(market, buyer, seller, price, abs(change), status)
 
     def holders(self) -> dict[int, list[tuple[Portfolio, int]]]:
         """Who holds how many of each instrument, by its id."""
@@ -254,7 +281,14 @@ class Floor:
         counterpart = self.negotiations.counterpart(order)
         if counterpart is not None and counterpart.person != order.person:
             order.rest = counterpart.rest = 0
-            self._fill(order, counterpart, order.amount, 0, flags.DEAL_NEGOTIATED)
+            status, spot = flags.DEAL_NEGOTIATED, order.market.instrument
+            if (
+                isinstance(spot, Spot)
+                and not spot.term
+                and self.now_ns >= self.session.transfer_begins_ns
+            ):
+                status |= flags.DEAL_POSITION_TRANSFER
+            self._fill(order, counterpart, order.amount, 0, status)
         return counterpart is not None
 
     def _fill(self, taker: Order, maker: Order, amount: int, takers_rest: int, status: int) -> None:
@@ -265,6 +299,21 @@ class Floor:
         self._log(maker, flags.FILLED, amount, maker.rest, flags.XSTATUS_PASSIVE_SIDE).deal = deal
         if not maker.rest:
             self.drop(maker)
+
+    def _trade_legs(self, buy: MultilegOrder, sell: MultilegOrder, deal: Deal) -> Deal:
+        """Make both deals, and return the near one."""
+        status, legs = deal.status | flags.DEAL_OFF_BOOK | flags.DEAL_MULTILEG, []
+        ours, theirs = [
+            each.legs_at(buy.near_price(), deal.price, deal.amount) for each in (buy, sell)
+        ]
+        for one, other in zip(ours, theirs, strict=True):
+            buyer, seller = (one, other) if one.side == flags.BUY else (other, one)
+            legs.append(self.trade(buyer, seller, one.price, one.amount, status))
+        near, far = deal.legs = (legs[0], legs[1])
+        near.multileg_id = far.multileg_id = deal.id
+        if (buy.type_bits | sell.type_bits) & flags.STATUS_REPO:
+            near.pair_as_repo(far)
+        return near
 
     def _book(self, order: Order, change: int, deal: Deal) -> int:
         """Book one side of a deal, and return its fee."""
@@ -278,16 +327,10 @@ class Floor:
         if instrument.is_premium_style:
             premium = -change * instrument.value(deal.price)
             self.ledger.pay_premium(order.portfolio.funds, premium, instrument.id, deal.id)
-        # Of technical deals, only the future that an exercise opens is charged for.
-        if not order.id and (deal.status != flags.DEAL_EXERCISE or instrument.kind == flags.OPTION):
-            return 0
-        tariff = instrument.underlying_definition
-        exchange_fee = tariff.exchange_fee * (
-            opened if tariff.exchange_fee_is_scalped else deal.amount
-        )
-        clearing_fee = tariff.clearing_fee * (
-            opened if tariff.clearing_fee_is_scalped else deal.amount
-        )
+        elif instrument.is_spot:
+            value = change * instrument.value(deal.price)
+            order.portfolio.funds.use_spot_limits(instrument.underlying, value, -change)
+        exchange_fee, clearing_fee = order.fees(deal.price, deal.amount, opened, deal.status)
         position.exchange_fees += exchange_fee
         position.clearing_fees += clearing_fee
         fee = exchange_fee + clearing_fee

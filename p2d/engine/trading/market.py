@@ -1,5 +1,7 @@
 """One instrument's book and its figures for the session."""
 
+from __future__ import annotations
+
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.session import Session
 from p2d.engine.trading.book import Book
@@ -24,12 +26,9 @@ class Statistics:
         self.has_new_trade = False  # since the last clearing
 
     def record(self, price: int, amount: int, value: int, moment_ns: int) -> None:
-        if not self.deals:
+        if self.last_moment_ns is None:
             self.first_price = self.lowest_price = self.highest_price = self.last_price = price
-        self.deals += 1
-        self.contracts += amount
-        self.turnover += price * amount
-        self.value += value
+        self.add_volume(price, amount, value)
         self.lowest_price = min(self.lowest_price, price)
         self.highest_price = max(self.highest_price, price)
         self.last_change = price - self.last_price
@@ -37,6 +36,12 @@ class Statistics:
         self.last_amount = amount
         self.last_moment_ns = moment_ns
         self.has_new_trade = True
+
+    def add_volume(self, price: int, amount: int, value: int) -> None:
+        self.deals += 1
+        self.contracts += amount
+        self.turnover += price * amount
+        self.value += value
 
     def average_price(self) -> int:
         return divide_rounding(self.turnover, self.contracts) if self.contracts else 0
@@ -46,6 +51,9 @@ class Market:
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
         self.book = Book()
+        self.legs: list[Market] = []  # near and far, of a multi-leg instrument
+        self.listed_ns = 0
+        self.has_obligations = False
         self.statistics = Statistics()
         self.open_interest = 0  # longs plus shorts
         self.ordered = 0
@@ -59,6 +67,10 @@ class Market:
         self.halted_until_ns = 0
         self.extensions = 0
 
+    def set_legs(self, near: Market, far: Market, is_reversed: bool) -> None:
+        """Only while its book is empty."""
+        self.legs, self.book = [near, far], Book(is_reversed)
+
     def check_is_open(self, session: Session) -> None:
         if self.is_suspended or self.halted_until_ns:
             raise Rejection(codes.TRADING_SUSPENDED, self.instrument.isin)
@@ -66,6 +78,8 @@ class Market:
             raise Rejection(
                 codes.NOT_TRADED_THIS_EVENING, "a new instrument skips its first evening"
             )
+        for leg in self.legs:
+            leg.check_is_open(session)
 
     def is_trading(self, session: Session) -> bool:
         return session.is_open() and self.state(session) == flags.STATE_TRADING
@@ -76,20 +90,25 @@ class Market:
             return state
         if self.is_suspended or self.halted_until_ns:
             return flags.STATE_INSTRUMENT_SUSPENDED
-        return flags.STATE_ASSIGNED if self._is_barred(session) else state
+        if self._is_barred(session):
+            return flags.STATE_ASSIGNED
+        return next((leg.state(session) for leg in self.legs if leg.state(session) != state), state)
 
     def is_at_limit(self, side: int, price: int) -> bool:
         """Whether a price is as high as a buyer, or as low as a seller, may go."""
         instrument = self.instrument
         distance = price - instrument.settlement_price
         reach = distance if side == flags.BUY else -distance
-        return instrument.limit > 0 and reach + instrument.min_step > instrument.limit
+        is_there = instrument.limit > 0 and reach + instrument.min_step > instrument.limit
+        return is_there and not self.legs  # whose limits are no reason to halt the legs
 
     def current_price(self) -> int:
         """The administrator's; or a new trade, held within the best prices; or the middle."""
         if self.next_settlement_price:
             return self.next_settlement_price
         bid, offer = self.book.bids.best(), self.book.offers.best()
+        if self.book.is_reversed:
+            bid, offer = offer, bid
         if self.statistics.has_new_trade:
             price = self.statistics.last_price
             if bid is not None:

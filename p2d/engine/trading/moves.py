@@ -24,6 +24,8 @@ class Move:
     ) -> None:
         if old.addressing is not None:
             raise Rejection(codes.BAD_PARAMETER, "a negotiated order cannot be moved")
+        if old.market.legs:
+            raise Rejection(codes.BAD_PARAMETER, "a multi-leg order cannot be moved")
         amount = sent_amount if regime == flags.SET_AMOUNTS else old.rest
         if regime == flags.DEDUCT_FILLS:
             amount = sent_amount - (old.amount - old.rest)

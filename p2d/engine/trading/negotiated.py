@@ -1,13 +1,18 @@
 """Negotiated orders, which trade only whole, with an order that mirrors them."""
 
+from typing import TypeAlias
+
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, RUNS_DRY
 from p2d.engine.trading.order import Order
+from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.scheme.flags import BUY, SELL
+
+Terms: TypeAlias = tuple[int, int, int, int, int, str, str]
 
 
 class Negotiations:
     def __init__(self) -> None:
-        self._queues: dict[tuple[int, int, int, int, str, str], dict[int, Order]] = {}
+        self._queues: dict[Terms, dict[int, Order]] = {}
 
     def add(self, order: Order) -> None:
         self._queues.setdefault(_terms(order, order.side), {})[order.id] = order
@@ -29,9 +34,10 @@ class Negotiations:
         return MEETS_OWN_FIRST if counterpart.person == incoming.person else FILLS
 
 
-def _terms(order: Order, side: int) -> tuple[int, int, int, int, str, str]:
+def _terms(order: Order, side: int) -> Terms:
     """The deal that the order proposes, as a key under which this side's orders wait."""
     assert order.addressing is not None
     own, other = order.portfolio.account.broker, order.addressing.broker
     buyer, seller = (own, other) if order.side == BUY else (other, own)
-    return (order.market.instrument.id, side, order.price, order.amount, buyer, seller)
+    near_price = order.agreed_near_price if isinstance(order, MultilegOrder) else 0
+    return (order.market.instrument.id, side, order.price, near_price, order.amount, buyer, seller)

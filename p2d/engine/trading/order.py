@@ -12,7 +12,7 @@ from p2d.engine.risk.holdings import Holdings
 from p2d.engine.trading.book import Entry
 from p2d.engine.trading.market import Market
 from p2d.scheme.definitions import broker_account
-from p2d.scheme.flags import BUY, STATUS_LIMIT
+from p2d.scheme.flags import BUY, DEAL_EXERCISE, OPTION, STATUS_LIMIT
 
 
 @mypyc_attr(acyclic=True)
@@ -58,11 +58,7 @@ class Portfolio(Holdings):
     def reassess(self) -> None:
         super().reassess()
         for order in self.orders:
-            before, order.reserve = order.reserve, order.loss_at(order.price)
-            change = order.rest * (order.reserve - before)
-            self.funds.hold(0, change, 0, 0)
-            if order.market.instrument.is_premium_style:
-                self.funds.note_premium_reserve(change)
+            order.reprice()
 
 
 @mypyc_attr(acyclic=True)
@@ -109,6 +105,38 @@ class Order(Entry):
             return 0
         return abs(instrument.value(price) - instrument.value(instrument.settlement_price))
 
+    def parts(self) -> list[Order]:
+        """The orders that are checked and margined: itself, or its legs."""
+        return [self]
+
+    def most_needed(self) -> int:
+        """The money that it would take if nothing offset it."""
+        instrument = self.market.instrument
+        deposit = max(instrument.buy_deposit, instrument.sell_deposit)
+        return self.rest * (
+            deposit + instrument.short_option_minimum + instrument.fee + self.reserve
+        )
+
+    def fees(self, price: int, amount: int, opened: int, status: int) -> tuple[int, int]:
+        """The exchange's fee and the clearing fee, for its side of a deal."""
+        instrument = self.market.instrument
+        # Of technical deals, only the future that an exercise opens is charged for.
+        if not self.id and (status != DEAL_EXERCISE or instrument.kind == OPTION):
+            return (0, 0)
+        tariff = instrument.underlying_definition
+        return (
+            tariff.exchange_fee * (opened if tariff.exchange_fee_is_scalped else amount),
+            tariff.clearing_fee * (opened if tariff.clearing_fee_is_scalped else amount),
+        )
+
+    def reprice(self) -> None:
+        """After the settlement price has changed, while it rests."""
+        before, self.reserve = self.reserve, self.loss_at(self.price)
+        change = self.rest * (self.reserve - before)
+        self.portfolio.funds.hold(0, change, 0, 0)
+        if self.market.instrument.is_premium_style:
+            self.portfolio.funds.note_premium_reserve(change)
+
     def hold(self, contracts: int) -> None:
         """Take margin and reserves for this many contracts; a negative number gives them back."""
         if self.side == BUY:
@@ -124,7 +152,7 @@ class Order(Entry):
 
     def replacement(self, price: int, amount: int, ext_id: int, origin: Origin) -> Order:
         """The order that a move, or a new session, would put in this one's place."""
-        order = Order(self.portfolio, self.market, self.side, price, amount, origin)
+        order = self._another(price, amount, origin)
         order.ext_id = ext_id
         order.first_id = self.first_id
         order.type_bits = self.type_bits
@@ -134,3 +162,6 @@ class Order(Entry):
         order.expiry_ns = self.expiry_ns
         order.addressing = self.addressing
         return order
+
+    def _another(self, price: int, amount: int, origin: Origin) -> Order:
+        return Order(self.portfolio, self.market, self.side, price, amount, origin)

@@ -143,7 +143,7 @@ class Bond(Row):
     name = text(75, "Name of the bond")
     date_redempt = timestamp("Day of maturity")
     nominal = decimal(16, 5, "Face value")
-    bond_type = i1("Whether the security is a share or a bond")
+    bond_type = i1("Always 1, a bond")
     year_base = i2("Days in a year, for accruing interest")
 
 

@@ -1,0 +1,51 @@
+"""Listing multi-leg instruments. Each is listed while both its legs are."""
+
+from p2d.engine.clearing.listing import join_family
+from p2d.engine.reference.multilegs import Multileg
+from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.spots import Spot
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.scheme.definitions import MultilegDefinition
+
+
+def list_new(floor: Floor, registry: Registry, expired: set[int]) -> None:
+    for terms in registry.multilegs.values():
+        if terms.isin_id not in floor.markets_by_id and terms.isin_id not in expired:
+            near, far = _leg(floor, terms, terms.near), _leg(floor, terms, terms.far)
+            if near is not None and far is not None:
+                market = Market(Multileg(terms, near.instrument, far.instrument))
+                _open(floor, market, terms, near, far)
+                join_family(floor, market)
+
+
+def roll(floor: Floor, registry: Registry) -> list[Market]:
+    """Give each the legs of a new session, and return those that have none."""
+    orphans = []
+    for market in [each for each in floor.markets.values() if each.legs]:
+        terms = registry.multilegs[market.instrument.id]
+        near, far = _leg(floor, terms, terms.near), _leg(floor, terms, terms.far)
+        if near is None or far is None:
+            orphans.append(market)
+        else:
+            _open(floor, market, terms, near, far)
+    return orphans
+
+
+def _open(
+    floor: Floor, market: Market, terms: MultilegDefinition, near: Market, far: Market
+) -> None:
+    multileg = market.instrument
+    assert isinstance(multileg, Multileg)
+    multileg.link(terms, near.instrument, far.instrument)
+    multileg.open_session(floor.session.day, floor.usd_rate)
+    market.set_legs(near, far, multileg.is_reversed)
+
+
+def _leg(floor: Floor, terms: MultilegDefinition, name_or_term: str | int) -> Market | None:
+    if isinstance(name_or_term, str):
+        return floor.markets.get(name_or_term)
+    for market in floor.spot_dates(terms.underlying):
+        if isinstance(market.instrument, Spot) and market.instrument.term == name_or_term:
+            return market
+    return None

@@ -1,0 +1,80 @@
+"""Listing spot: an instrument for each settlement date, which comes a day nearer each session."""
+
+from datetime import date
+
+from msgspec.structs import replace
+
+from p2d.engine.clearing.listing import free_ids, join_family
+from p2d.engine.publish.sessions import Sessions
+from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.session import Session
+from p2d.engine.reference.spots import Spot, terms_of_date
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.scheme.definitions import SpotDefinition
+
+
+def list_new_markets(floor: Floor, registry: Registry, known: Sessions) -> None:
+    for terms in registry.spots.values():
+        if not floor.spot_dates(terms.underlying):
+            _roll(floor, registry, known, terms)
+
+
+def roll(floor: Floor, registry: Registry, known: Sessions) -> None:
+    """For a new session: list the last date, count the terms, and choose the main spot."""
+    for terms in registry.spots.values():
+        _roll(floor, registry, known, terms)
+
+
+def keep_one_date(
+    floor: Floor, registry: Registry, known: Sessions, expiring: list[Market], following: Session
+) -> None:
+    """After many days without a clearing all dates end at once, yet a shortfall must roll."""
+    for terms in registry.spots.values():
+        dates = floor.spot_dates(terms.underlying)
+        if all(market in expiring for market in dates):
+            after = max(following.eve, dates[-1].instrument.last_day)
+            _list(floor, registry, known, terms, following.calendar.next_day(after))
+
+
+def _roll(floor: Floor, registry: Registry, known: Sessions, terms: SpotDefinition) -> None:
+    calendar, day = floor.session.calendar, floor.session.day
+    # Where clearings come by command, a session can begin on a day that has been delivered.
+    while known.isin_ids.get(terms.isin(day)) in known.expired:
+        day = calendar.next_day(day)
+    days = [day]
+    while len(days) <= terms.last_term:
+        days.append(calendar.next_day(days[-1]))
+    for day in days:
+        if terms.isin(day) not in floor.markets:
+            _list(floor, registry, known, terms, day)
+    day, term = days[0], 0
+    for market in floor.spot_dates(terms.underlying):
+        spot = market.instrument
+        assert isinstance(spot, Spot)
+        while calendar.next_day(day) <= spot.last_day:
+            day, term = calendar.next_day(day), term + 1
+        spot.term, spot.is_main = term, spot.last_day == days[terms.main_term]
+
+
+def _list(
+    floor: Floor, registry: Registry, known: Sessions, terms: SpotDefinition, day: date
+) -> None:
+    isin_id = known.isin_ids.setdefault(
+        terms.isin(day), next(free_ids(registry, known, terms.first_isin_id))
+    )
+    spot = Spot(terms_of_date(terms, isin_id, day), registry.underlyings[terms.underlying])
+    for sibling in floor.spot_dates(terms.underlying)[:1]:
+        # On the terms in force, which are not the defined ones if those could not be adopted.
+        in_force = replace(
+            sibling.instrument.definition,
+            isin=spot.isin,
+            isin_id=isin_id,
+            short_isin=spot.isin,
+            name=spot.definition.name,
+            last_day=day,
+        )
+        spot.adopt(in_force, sibling.instrument.underlying_definition)
+        spot.settlement_price = sibling.instrument.settlement_price
+    spot.open_session(floor.session.day, floor.usd_rate)
+    join_family(floor, Market(spot))

@@ -1,0 +1,106 @@
+"""The prices that the administrator gives: settlement prices, the dollar, volatility, indices."""
+
+import re
+from typing import Final
+
+from msgspec.structs import replace
+
+from p2d.engine.publish.publisher import Publisher
+from p2d.engine.reference.accounts import Login
+from p2d.engine.reference.options import Option, Series
+from p2d.engine.trading import checks
+from p2d.engine.trading.floor import Floor
+from p2d.scheme import codes
+from p2d.scheme.commands import admin
+from p2d.scheme.definitions import (
+    CURVE_PLACES,
+    MAX_CURVE_TERM,
+    USD,
+    Curve,
+)
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import RATE_PLACES, RATE_SCALE
+
+MAX_USD_RATE: Final = 10_000 * RATE_SCALE
+MAX_INDICES: Final = 1000
+_MAX_INDEX: Final = 10**15 - 1  # the most that `clr_rate` holds
+_MAX_INDEX_FIGURE: Final = 10**18 - 1
+_INDEX_NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,11}")  # 12 is what `clr_rate` holds
+
+
+class PriceFeed:
+    def __init__(self, floor: Floor, publisher: Publisher) -> None:
+        self._floor = floor
+        self._publisher = publisher
+
+    def set_settlement_price(
+        self, login: Login, command: admin.SetSettlementPrice
+    ) -> tuple[int, ...]:
+        price = checks.price("price", command.price) if command.price else 0
+        market = self._floor.lead(self._floor.market(command.isin))
+        if market.legs:
+            raise Rejection(codes.BAD_PARAMETER, "a multi-leg price moves no money; fix its legs'")
+        if price > market.instrument.highest_price:
+            raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
+        market.next_settlement_price = price
+        self._floor.activity.touch(market)
+        self._publisher.sessions.write_contract(market)
+        return ()
+
+    def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
+        rate = checks.number("rate", command.rate, RATE_PLACES, RATE_SCALE, MAX_USD_RATE)
+        for market in self._floor.markets.values():
+            instrument = market.instrument
+            if (
+                instrument.step_price_at(rate) * instrument.settlement_price
+                > instrument.step_price * instrument.highest_price
+            ):
+                raise Rejection(
+                    codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
+                )
+        self._floor.usd_rate = rate
+        self._publisher.reference.write_usd_rate(rate, self._floor.now_ns)
+        return ()
+
+    def set_volatility(self, login: Login, command: admin.SetVolatility) -> tuple[int, ...]:
+        series = self._series(command.series)
+        terms = {
+            name: checks.number(name, text, CURVE_PLACES, -MAX_CURVE_TERM, MAX_CURVE_TERM)
+            for name in Curve.__struct_fields__
+            if (text := getattr(command, name))
+        }
+        series.set_curve(replace(series.curve, **terms))
+        self._floor.reassess()
+        self._publisher.write_reference()
+        self._publisher.write_valuations()
+        return ()
+
+    def set_index(self, login: Login, command: admin.SetIndex) -> tuple[int, ...]:
+        name, indices = command.name, self._publisher.indices
+        if not _INDEX_NAME.fullmatch(name) or name == USD:
+            raise Rejection(
+                codes.BAD_PARAMETER, f"name is up to 12 letters and digits, and not {USD}"
+            )
+        if not command.value:
+            if not indices.has(name):
+                raise Rejection(codes.BAD_PARAMETER, f"there is no index {name}")
+            indices.remove(name)
+            return ()
+        value = checks.number("value", command.value, RATE_PLACES, 1, _MAX_INDEX)
+        figures = {
+            "cap": checks.number("cap", command.cap, RATE_PLACES, 0, _MAX_INDEX_FIGURE),
+            "volume": checks.number("volume", command.volume, RATE_PLACES, 0, _MAX_INDEX_FIGURE),
+            "usd_rate": self._floor.usd_rate,
+        }
+        if not indices.has(name) and len(indices.values()) >= MAX_INDICES:
+            raise Rejection(codes.BAD_PARAMETER, f"there are {MAX_INDICES} indices already")
+        indices.write(name, value, self._floor.now_ns, figures)
+        return ()
+
+    def _series(self, name: str) -> Series:
+        market = self._floor.markets.get(name)
+        if market is not None and isinstance(market.instrument, Option):
+            return market.instrument.series
+        if name not in self._floor.series:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no series or option is {name!r}")
+        return self._floor.series[name]

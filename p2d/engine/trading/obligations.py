@@ -1,0 +1,182 @@
+"""Market makers' obligations: which are in force, and how well each is being kept.
+
+They are only measured: nothing here refuses an order or moves money. An obligation is looked at
+when one of its maker's orders changes, when trading starts or stops, and once a minute.
+"""
+
+from typing import Final, TypeAlias
+
+from p2d.engine.reference.accounts import Login
+from p2d.engine.reference.options import Series
+from p2d.engine.reference.registry import Registry
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import Order, Portfolio
+from p2d.scheme import codes, flags
+from p2d.scheme.commands.options import OptRecalcCS
+from p2d.scheme.definitions import ObligationDefinition
+from p2d.scheme.rejection import Rejection
+
+# The account, the agreement and the instrument's id.
+Key: TypeAlias = tuple[str, int, int]
+# The account, the agreement and the series' code.
+SeriesKey: TypeAlias = tuple[str, int, str]
+
+NO_EDGE: Final = 0
+
+
+class Tally:
+    """The session's open time, and how much of it the agreement was kept for."""
+
+    def __init__(self) -> None:
+        self.open_ns = 0
+        self.kept_ns = 0
+        self.counted_ns = 0  # up to when; 0 while the instrument is closed
+        self.is_kept = False
+
+    def count(self, now_ns: int, is_open: bool, is_kept: bool) -> None:
+        if self.counted_ns:
+            self.open_ns += now_ns - self.counted_ns
+            self.kept_ns += now_ns - self.counted_ns if self.is_kept else 0
+        self.counted_ns, self.is_kept = now_ns if is_open else 0, is_kept
+
+
+class Obligation:
+    def __init__(
+        self, terms: ObligationDefinition, maker: Portfolio, market: Market, tally: Tally
+    ) -> None:
+        self.terms = terms
+        self.maker = maker
+        self.market = market
+        self.tally = tally
+        self.central_strike = 0
+        # The price at which a side's orders reach the agreed amount, and the contracts up to it.
+        self.bid, self.bid_amount = NO_EDGE, 0
+        self.offer, self.offer_amount = NO_EDGE, 0
+
+    def is_two_sided(self) -> bool:
+        return self.bid != NO_EDGE and self.offer != NO_EDGE
+
+    def review(self, floor: Floor, counts_anyway: bool) -> None:
+        own = [
+            each
+            for each in self.maker.orders
+            if each.market is self.market and each.addressing is None
+        ]
+        self.bid, self.bid_amount = self._edge(own, flags.BUY)
+        self.offer, self.offer_amount = self._edge(own, flags.SELL)
+        is_kept = self.is_two_sided() and self.offer - self.bid <= self.terms.spread
+        is_open, tally = self.market.is_trading(floor.session), self.tally
+        if counts_anyway or is_kept != tally.is_kept or is_open != (tally.counted_ns != 0):
+            tally.count(floor.now_ns, is_open, is_kept)
+
+    def _edge(self, orders: list[Order], side: int) -> tuple[int, int]:
+        volumes: dict[int, int] = {}
+        for order in orders:
+            if order.side == side:
+                volumes[order.price] = volumes.get(order.price, 0) + order.rest
+        total = 0
+        for price in sorted(volumes, reverse=side == flags.BUY):
+            total += volumes[price]
+            if total >= self.terms.amount:
+                return price, total
+        return NO_EDGE, total
+
+
+class Obligations:
+    def __init__(self, registry: Registry, floor: Floor) -> None:
+        self._agreements = registry.definitions.obligations
+        self._floor = floor
+        self.in_force: dict[Key, Obligation] = {}
+        self.tallies: dict[Key, Tally] = {}  # also of those that have lapsed in this session
+        self.central_strikes: dict[SeriesKey, int] = {}
+        self._by_maker: dict[tuple[Portfolio, Market], list[Obligation]] = {}
+        self.touched: dict[Obligation, None] = {}
+        # What is not published yet.
+        self.changed: dict[Obligation, None] = {}
+        self.are_reassigned = False
+
+    def recalculate(self, login: Login, command: OptRecalcCS) -> tuple[int, ...]:
+        """Only for the accounts that the login acts for, so that no maker moves another's."""
+        floor = self._floor
+        broker = floor.broker_for(login, command.broker_code)
+        future = floor.market_by_id(command.isin_id).instrument
+        series = [code for code, each in floor.series.items() if each.future is future]
+        if not series:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"there are no options on {future.isin}")
+        for key in list(self.central_strikes):
+            if key[0].startswith(broker) and login.acts_for(key[0]) and key[2] in series:
+                del self.central_strikes[key]
+        self.assign()
+        return ()
+
+    def recentre(self) -> None:
+        """After a clearing."""
+        self.central_strikes = {}
+        self.assign()
+
+    def open_session(self) -> None:
+        self.tallies = {}
+        self.recentre()
+
+    def assign(self) -> None:
+        """Bring into force what the agreements and the central strikes now call for."""
+        floor = self._floor
+        self.in_force, self._by_maker, self.touched, self.changed = {}, {}, {}, {}
+        for market in floor.markets.values():
+            market.has_obligations = False
+        for terms in self._agreements:
+            if terms.instrument in floor.markets:
+                self._add(terms, floor.markets[terms.instrument])
+            elif terms.instrument in floor.series:
+                self._add_strikes(terms, floor.series[terms.instrument])
+        for key, tally in self.tallies.items():
+            if key not in self.in_force:
+                tally.count(floor.now_ns, False, False)
+        self.are_reassigned = True
+        self.review_all(False)
+
+    def note(self, order: Order) -> None:
+        for obligation in self._by_maker.get((order.portfolio, order.market), []):
+            self.touched[obligation] = None
+
+    def review_touched(self) -> None:
+        for obligation in self.touched:
+            obligation.review(self._floor, False)
+        self.changed.update(self.touched)
+        self.touched = {}
+
+    def review_all(self, counts_anyway: bool) -> None:
+        for obligation in self.in_force.values():
+            obligation.review(self._floor, counts_anyway)
+            self.changed[obligation] = None
+
+    def _add(self, terms: ObligationDefinition, market: Market) -> Obligation:
+        key, maker = (
+            (terms.account, terms.agreement, market.instrument.id),
+            self._floor.portfolios[terms.account],
+        )
+        obligation = self.in_force[key] = Obligation(
+            terms, maker, market, self.tallies.setdefault(key, Tally())
+        )
+        self._by_maker.setdefault((maker, market), []).append(obligation)
+        market.has_obligations = True
+        return obligation
+
+    def _add_strikes(self, terms: ObligationDefinition, series: Series) -> None:
+        strikes = sorted({option.strike for option in series.options})
+        if not strikes:
+            return
+        key = (terms.account, terms.agreement, series.code)
+        price = (
+            self.central_strikes.get(key) or self._floor.markets[series.future.isin].current_price()
+        )
+        # Of two that are equally near, the higher, as when strikes are listed.
+        centre = self.central_strikes[key] = min(
+            reversed(strikes), key=lambda each: abs(each - price)
+        )
+        middle, reach = strikes.index(centre), terms.strikes_each_side
+        wanted = strikes[max(middle - reach, 0) : middle + reach + 1]
+        for option in series.options:
+            if option.strike in wanted:
+                self._add(terms, self._floor.markets[option.isin]).central_strike = centre
