@@ -3840,6 +3840,23 @@ CREATE VIEW trading_days AS SELECT
     ) AS results_rev
 FROM p2d_sessions AS this WHERE replAct = 0;
 
+-- Only spot is paid for here. A future that ends in delivery is settled outside p2d.
+CREATE VIEW deliveries AS SELECT
+    clearing_date, days.sess_id, +client_code AS client_code, isin, contract_type,
+    asset_code AS asset, iif(iif(pos, pos, pos_excl) > 0, 'buy', 'sell') AS side,
+    abs(pos) AS due, abs(pos_excl) AS netted, abs(pos_unexec) AS failed, fulfil_qty AS units,
+    fulfil_rur AS value,
+    iif(contract_type = 'spot', iif(pos > 0, -fulfil_rur, fulfil_rur), 0) AS cash
+FROM trading_days AS days
+CROSS JOIN futinfo_delivery_report AS report ON report.replRev BETWEEN last_rev AND results_rev
+LEFT JOIN instruments USING (isin_id)
+WHERE +report.sess_id = +days.sess_id;
+
+CREATE VIEW v_deliveries AS SELECT
+    clearing_date, sess_id, client_code, name, isin, contract_type, asset, side, due, netted,
+    failed, units, value / 1e2 AS value, cash / 1e2 AS cash
+FROM deliveries LEFT JOIN p2d_names ON code = client_code;
+
 -- The deals at 0 that close options. A holder sells to the clearing centre, and a writer buys.
 CREATE VIEW v_exercises AS SELECT
     clearing_date, days.sess_id,
@@ -3873,7 +3890,14 @@ WHERE asked.replAct = 0;
 -- future's, then M or _ for the style, six digits of the last day, and A or E.
 CREATE VIEW instruments AS SELECT
     isin_id, isin, settlement_price,
-    CASE WHEN series = '' THEN 'future' WHEN is_put THEN 'put' ELSE 'call' END AS contract_type,
+    CASE
+        WHEN is_spot THEN 'spot'
+        WHEN series != '' THEN iif(is_put, 'put', 'call')
+        WHEN multileg = '' THEN 'future'
+        WHEN instr(multileg, '"type":"repo"') THEN 'repo'
+        WHEN instr(multileg, '"type":"swap"') THEN 'swap'
+        ELSE 'spread'
+    END AS contract_type,
     iif(series = '', NULL, substr(series, 1, length(series) - 8)) AS future,
     iif(series = '', NULL, strike) AS strike,
     substr(series, -8, 1) = '_' AS is_premium_style
@@ -3897,7 +3921,8 @@ SELECT
     date(sides."moment" / 1000000000, 'unixepoch', '+3 hours') AS "trade_date",
     date(sessions."day" / 1000000000, 'unixepoch', '+3 hours') AS "clearing_date",
     sides."sess_id",
-    iif("account" IN ('fees', 'clearing'), "account", substr("account", 1, 4)) AS "holder",
+    iif("account" IN ('fees', 'clearing', 'delivery'), "account", substr("account", 1, 4))
+        AS "holder",
     "account",
     "counterparty",
     "asset",
@@ -3920,6 +3945,29 @@ CREATE VIEW "v_ledger" AS SELECT
     "reason", "isin_id", "isin", "id_deal", "login"
 FROM "ledger";
 
+-- The current session only: each main clearing overwrites these rows.
+CREATE VIEW v_makers AS SELECT
+    sess_id, client_code, name, agmt_id AS agreement, isin, contract_type,
+    CASE
+        WHEN active_sign THEN 'lapsed' WHEN amount_sign THEN 'too few'
+        WHEN spread_sign THEN 'too wide' ELSE 'kept'
+    END AS state,
+    percent_time / 1e2 AS percent_time, mm_amount, amount_buys, amount_sells,
+    mm_spread / 1e5 AS mm_spread, iif(amount_sign, NULL, spread / 1e5) AS spread
+FROM (
+    SELECT
+        sess_id, client_code, agmt_id, isin_id, active_sign, amount_sign, spread_sign, percent_time,
+        mm_amount, amount_buys, amount_sells, mm_spread, spread
+    FROM mm_fut_MM_info WHERE replAct = 0
+    UNION ALL
+    SELECT
+        sess_id, client_code, agmt_id, isin_id, active_sign, amount_sign, spread_sign, percent_time,
+        mm_amount, amount_buys, amount_sells, mm_spread, spread
+    FROM mm_opt_MM_info WHERE replAct = 0
+)
+LEFT JOIN instruments USING (isin_id)
+LEFT JOIN p2d_names ON code = client_code;
+
 CREATE VIEW v_margin_use AS SELECT
     client_code, name,
     CASE WHEN length(client_code) = 2 THEN 'firm' WHEN client_code LIKE '%000' THEN 'broker'
@@ -3939,16 +3987,62 @@ CREATE VIEW v_margin_calls AS SELECT
     client_code, name, level, money, margin, reserves, -free AS shortfall
 FROM v_margin_use WHERE free < 0 AND (limits_set OR level != 'client');
 
+-- `pay` includes the money for delivered spot, which is shown apart here.
 CREATE VIEW v_daily_money AS SELECT
-    clearing_date, sess_id, +client_code AS client_code, name,
+    clearing_date, sess_id, client_code, name,
     CASE share WHEN 0 THEN 'firm' WHEN 1 THEN 'broker' ELSE 'client' END AS level,
-    amount_beg / 1e2 AS money_beg, pay / 1e2 AS paid_in, vm / 1e2 AS vm, premium / 1e2 AS premium,
-    (fee_fut + fee_opt) / 1e2 AS fee, amount_end / 1e2 AS money_end, go / 1e2 AS margin,
-    free / 1e2 AS free, max(-free, 0) / 1e2 AS shortfall
-FROM trading_days
-CROSS JOIN clr_money_clearing ON replRev BETWEEN last_rev AND results_rev
-LEFT JOIN p2d_names ON code = client_code
-WHERE +_sess_id = +sess_id;
+    amount_beg / 1e2 AS money_beg, (pay - delivery) / 1e2 AS paid_in, vm / 1e2 AS vm,
+    premium / 1e2 AS premium, (fee_fut + fee_opt) / 1e2 AS fee, amount_end / 1e2 AS money_end,
+    go / 1e2 AS margin, free / 1e2 AS free, max(-free, 0) / 1e2 AS shortfall,
+    delivery / 1e2 AS delivery
+FROM (
+    SELECT
+        clearing_date, sess_id, +client_code AS client_code, share, amount_beg, pay, vm, premium,
+        fee_fut, fee_opt, amount_end, go, free,
+        (
+            SELECT ifnull(sum(iif(pos > 0, -fulfil_rur, fulfil_rur)), 0)
+            FROM futinfo_delivery_report AS report
+            WHERE report.replRev BETWEEN last_rev AND results_rev AND +report.sess_id = days.sess_id
+                AND instr(
+                    report.client_code, substr(cleared.client_code, 1, iif(share = 1, 4, 7))
+                ) = 1
+                AND +report.isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot)
+        ) AS delivery
+    FROM trading_days AS days
+    CROSS JOIN clr_money_clearing AS cleared ON cleared.replRev BETWEEN last_rev AND results_rev
+    WHERE +_sess_id = +sess_id
+)
+LEFT JOIN p2d_names ON code = client_code;
+
+-- A row for each side. The legs are the two rows of `deal` that were written just before it.
+CREATE VIEW v_multileg_trades AS SELECT
+    clearing_date, days.sess_id,
+    strftime('%Y-%m-%d %H:%M:%f', whole.moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
+    whole.id_deal, iif(is_buy, whole.code_buy, whole.code_sell) AS client_code, name,
+    traded.isin, traded.contract_type, iif(is_buy, 'buy', 'sell') AS side, whole.amount,
+    rate_price / 1e5 AS price,
+    iif(iif(is_buy, whole.status_buy, whole.status_sell) & 0x20000, 'repo', 'pair') AS mode,
+    iif(whole.nosystem, 'negotiated', 'book') AS kind,
+    near_leg.isin AS near_isin, near.price / 1e5 AS near_price,
+    far_leg.isin AS far_isin, far.price / 1e5 AS far_price,
+    buyback_amount / 1e2 AS buyback_amount,
+    (
+        iif(is_buy = (near.id_ord_buy = whole.id_ord_buy), near.fee_buy, near.fee_sell)
+        + iif(is_buy = (far.id_ord_buy = whole.id_ord_buy), far.fee_buy, far.fee_sell)
+    ) / 1e2 AS fee,
+    iif(is_buy, whole.code_sell, whole.code_buy) AS counterparty,
+    iif(is_buy, whole.id_ord_buy, whole.id_ord_sell) AS id_ord
+FROM trading_days AS days
+CROSS JOIN futtrade_multileg_deal AS whole ON whole.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN futtrade_deal AS far
+    ON far.replRev = (SELECT max(replRev) FROM futtrade_deal WHERE replRev < whole.replRev)
+CROSS JOIN futtrade_deal AS near
+    ON near.replRev = (SELECT max(replRev) FROM futtrade_deal WHERE replRev < far.replRev)
+CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2)
+LEFT JOIN instruments AS traded ON traded.isin_id = whole.isin_id
+LEFT JOIN instruments AS near_leg ON near_leg.isin_id = near.isin_id
+LEFT JOIN instruments AS far_leg ON far_leg.isin_id = far.isin_id
+LEFT JOIN p2d_names ON code = iif(is_buy, whole.code_buy, whole.code_sell);
 
 -- Futures and options share the stored log, so this reads it and not the streams' views of it.
 CREATE VIEW v_order_events AS SELECT
@@ -4107,7 +4201,8 @@ FROM trading_days AS days
 CROSS JOIN p2d_ledger AS moved ON moved.replRev BETWEEN first_rev AND last_rev
 CROSS JOIN (SELECT 1 AS sign UNION ALL SELECT -1 LIMIT 2)
 LEFT JOIN instruments USING (isin_id)
-WHERE +asset = 'cash' AND (sign = 1 OR counterparty NOT IN ('', 'fees', 'clearing'));
+WHERE +asset = 'cash'
+    AND iif(sign = 1, account, counterparty) NOT IN ('', 'fees', 'clearing', 'delivery');
 
 -- The balance starts from the previous clearing's, so that a day needs no earlier entry. SQLite
 -- applies a filter before the window only if it is on columns of the partition.
@@ -4125,8 +4220,8 @@ FROM (
 )
 LEFT JOIN p2d_names ON code = account;
 
--- Futures, then options. With UNION ALL, a filter on a view that groups these rows would not reach
--- the tables, and all history would be read.
+-- Futures and spot, then options. With UNION ALL, a filter on a view that groups these rows would
+-- not reach the tables, and all history would be read.
 CREATE VIEW deals AS SELECT
     clearing_date, days.sess_id, ifnull(fut.replRev, opt.replRev) AS deal_rev,
     ifnull(fut.moment, opt.moment) AS moment,
@@ -4145,7 +4240,9 @@ CREATE VIEW deals AS SELECT
     ifnull(fut.login_buy, opt.login_buy) AS login_buy,
     ifnull(fut.login_sell, opt.login_sell) AS login_sell,
     ifnull(fut.comment_buy, opt.comment_buy) AS comment_buy,
-    ifnull(fut.comment_sell, opt.comment_sell) AS comment_sell
+    ifnull(fut.comment_sell, opt.comment_sell) AS comment_sell,
+    nullif(fut.id_deal_multileg, 0) AS id_deal_multileg,
+    nullif(fut.id_repo, 0) AS id_repo
 FROM trading_days AS days
 CROSS JOIN (SELECT 0 AS part UNION ALL SELECT 1 LIMIT 2)
 LEFT JOIN futtrade_deal AS fut ON fut.replRev BETWEEN first_rev AND iif(part = 0, last_rev, 0)
@@ -4161,8 +4258,12 @@ CREATE VIEW trades AS SELECT
     amount, price,
     iif(is_buy, fee_buy, fee_sell) AS fee,
     CASE
-        WHEN status_buy & 0x80 THEN 'expiry'
+        WHEN status_buy & 0x1000000 THEN 'into spot'
+        WHEN status_buy & 0x80 THEN iif(contract_type = 'spot', 'delivery', 'expiry')
         WHEN status_buy & 0x20 THEN 'exercise'
+        WHEN status_buy & 0x10000000 THEN 'shortfall'
+        WHEN status_buy & 0x8000000 THEN 'leg'
+        WHEN status_buy & 0x8000 THEN 'transfer'
         WHEN status_buy & 0x4000000 THEN 'negotiated'
         WHEN nosystem THEN 'technical'
         ELSE 'book'
@@ -4176,7 +4277,7 @@ CREATE VIEW trades AS SELECT
         SELECT abs(paid.amount) FROM p2d_ledger AS paid
         WHERE paid.replRev > deal_rev AND +paid.id_deal = deals.id_deal AND +reason = 'premium'
     ), 0) AS premium,
-    contract_type
+    contract_type, id_deal_multileg, id_repo
 FROM deals
 CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2) -- LIMIT keeps it to one pass of the log.
 LEFT JOIN instruments USING (isin_id)
@@ -4186,7 +4287,8 @@ CREATE VIEW v_trades AS SELECT
     clearing_date, sess_id,
     strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
     id_deal, client_code, name, isin, side, amount, price / 1e5 AS price, fee / 1e2 AS fee,
-    kind, counterparty, id_ord, login, comment, premium / 1e2 AS premium, contract_type
+    kind, counterparty, id_ord, login, comment, premium / 1e2 AS premium, contract_type,
+    id_deal_multileg, id_repo
 FROM trades LEFT JOIN p2d_names ON code = client_code;
 
 CREATE VIEW v_fees AS SELECT

@@ -6,8 +6,10 @@ FROM (
     SELECT client_code AS account, pnl AS cleared, 0 AS booked
     FROM daily_positions WHERE clearing_date = :day
     UNION ALL
+    SELECT client_code, cash, 0 FROM deliveries WHERE clearing_date = :day
+    UNION ALL
     SELECT account, 0, amount FROM cash_movements
-    WHERE clearing_date = :day AND counterparty IN ('fees', 'clearing')
+    WHERE clearing_date = :day AND counterparty IN ('fees', 'clearing', 'delivery')
         AND sess_id < (SELECT max(sess_id) FROM trading_days)
 )
 GROUP BY 1 ORDER BY 1;

@@ -16,7 +16,8 @@ SELECT
     date(sides."moment" / 1000000000, 'unixepoch', '+3 hours') AS "trade_date",
     date(sessions."day" / 1000000000, 'unixepoch', '+3 hours') AS "clearing_date",
     sides."sess_id",
-    iif("account" IN ('fees', 'clearing'), "account", substr("account", 1, 4)) AS "holder",
+    iif("account" IN ('fees', 'clearing', 'delivery'), "account", substr("account", 1, 4))
+        AS "holder",
     "account",
     "counterparty",
     "asset",

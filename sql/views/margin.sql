@@ -17,13 +17,29 @@ CREATE VIEW v_margin_calls AS SELECT
     client_code, name, level, money, margin, reserves, -free AS shortfall
 FROM v_margin_use WHERE free < 0 AND (limits_set OR level != 'client');
 
+-- `pay` includes the money for delivered spot, which is shown apart here.
 CREATE VIEW v_daily_money AS SELECT
-    clearing_date, sess_id, +client_code AS client_code, name,
+    clearing_date, sess_id, client_code, name,
     CASE share WHEN 0 THEN 'firm' WHEN 1 THEN 'broker' ELSE 'client' END AS level,
-    amount_beg / 1e2 AS money_beg, pay / 1e2 AS paid_in, vm / 1e2 AS vm, premium / 1e2 AS premium,
-    (fee_fut + fee_opt) / 1e2 AS fee, amount_end / 1e2 AS money_end, go / 1e2 AS margin,
-    free / 1e2 AS free, max(-free, 0) / 1e2 AS shortfall
-FROM trading_days
-CROSS JOIN clr_money_clearing ON replRev BETWEEN last_rev AND results_rev
-LEFT JOIN p2d_names ON code = client_code
-WHERE +_sess_id = +sess_id;
+    amount_beg / 1e2 AS money_beg, (pay - delivery) / 1e2 AS paid_in, vm / 1e2 AS vm,
+    premium / 1e2 AS premium, (fee_fut + fee_opt) / 1e2 AS fee, amount_end / 1e2 AS money_end,
+    go / 1e2 AS margin, free / 1e2 AS free, max(-free, 0) / 1e2 AS shortfall,
+    delivery / 1e2 AS delivery
+FROM (
+    SELECT
+        clearing_date, sess_id, +client_code AS client_code, share, amount_beg, pay, vm, premium,
+        fee_fut, fee_opt, amount_end, go, free,
+        (
+            SELECT ifnull(sum(iif(pos > 0, -fulfil_rur, fulfil_rur)), 0)
+            FROM futinfo_delivery_report AS report
+            WHERE report.replRev BETWEEN last_rev AND results_rev AND +report.sess_id = days.sess_id
+                AND instr(
+                    report.client_code, substr(cleared.client_code, 1, iif(share = 1, 4, 7))
+                ) = 1
+                AND +report.isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot)
+        ) AS delivery
+    FROM trading_days AS days
+    CROSS JOIN clr_money_clearing AS cleared ON cleared.replRev BETWEEN last_rev AND results_rev
+    WHERE +_sess_id = +sess_id
+)
+LEFT JOIN p2d_names ON code = client_code;

@@ -10,7 +10,8 @@ FROM trading_days AS days
 CROSS JOIN p2d_ledger AS moved ON moved.replRev BETWEEN first_rev AND last_rev
 CROSS JOIN (SELECT 1 AS sign UNION ALL SELECT -1 LIMIT 2)
 LEFT JOIN instruments USING (isin_id)
-WHERE +asset = 'cash' AND (sign = 1 OR counterparty NOT IN ('', 'fees', 'clearing'));
+WHERE +asset = 'cash'
+    AND iif(sign = 1, account, counterparty) NOT IN ('', 'fees', 'clearing', 'delivery');
 
 -- The balance starts from the previous clearing's, so that a day needs no earlier entry. SQLite
 -- applies a filter before the window only if it is on columns of the partition.

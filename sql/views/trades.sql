@@ -1,5 +1,5 @@
--- Futures, then options. With UNION ALL, a filter on a view that groups these rows would not reach
--- the tables, and all history would be read.
+-- Futures and spot, then options. With UNION ALL, a filter on a view that groups these rows would
+-- not reach the tables, and all history would be read.
 CREATE VIEW deals AS SELECT
     clearing_date, days.sess_id, ifnull(fut.replRev, opt.replRev) AS deal_rev,
     ifnull(fut.moment, opt.moment) AS moment,
@@ -18,7 +18,9 @@ CREATE VIEW deals AS SELECT
     ifnull(fut.login_buy, opt.login_buy) AS login_buy,
     ifnull(fut.login_sell, opt.login_sell) AS login_sell,
     ifnull(fut.comment_buy, opt.comment_buy) AS comment_buy,
-    ifnull(fut.comment_sell, opt.comment_sell) AS comment_sell
+    ifnull(fut.comment_sell, opt.comment_sell) AS comment_sell,
+    nullif(fut.id_deal_multileg, 0) AS id_deal_multileg,
+    nullif(fut.id_repo, 0) AS id_repo
 FROM trading_days AS days
 CROSS JOIN (SELECT 0 AS part UNION ALL SELECT 1 LIMIT 2)
 LEFT JOIN futtrade_deal AS fut ON fut.replRev BETWEEN first_rev AND iif(part = 0, last_rev, 0)
@@ -34,8 +36,12 @@ CREATE VIEW trades AS SELECT
     amount, price,
     iif(is_buy, fee_buy, fee_sell) AS fee,
     CASE
-        WHEN status_buy & 0x80 THEN 'expiry'
+        WHEN status_buy & 0x1000000 THEN 'into spot'
+        WHEN status_buy & 0x80 THEN iif(contract_type = 'spot', 'delivery', 'expiry')
         WHEN status_buy & 0x20 THEN 'exercise'
+        WHEN status_buy & 0x10000000 THEN 'shortfall'
+        WHEN status_buy & 0x8000000 THEN 'leg'
+        WHEN status_buy & 0x8000 THEN 'transfer'
         WHEN status_buy & 0x4000000 THEN 'negotiated'
         WHEN nosystem THEN 'technical'
         ELSE 'book'
@@ -49,7 +55,7 @@ CREATE VIEW trades AS SELECT
         SELECT abs(paid.amount) FROM p2d_ledger AS paid
         WHERE paid.replRev > deal_rev AND +paid.id_deal = deals.id_deal AND +reason = 'premium'
     ), 0) AS premium,
-    contract_type
+    contract_type, id_deal_multileg, id_repo
 FROM deals
 CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2) -- LIMIT keeps it to one pass of the log.
 LEFT JOIN instruments USING (isin_id)
@@ -59,7 +65,8 @@ CREATE VIEW v_trades AS SELECT
     clearing_date, sess_id,
     strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,
     id_deal, client_code, name, isin, side, amount, price / 1e5 AS price, fee / 1e2 AS fee,
-    kind, counterparty, id_ord, login, comment, premium / 1e2 AS premium, contract_type
+    kind, counterparty, id_ord, login, comment, premium / 1e2 AS premium, contract_type,
+    id_deal_multileg, id_repo
 FROM trades LEFT JOIN p2d_names ON code = client_code;
 
 CREATE VIEW v_fees AS SELECT

@@ -10,13 +10,12 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
-from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import ClearNow, CloseDefaulter
 from p2d.scheme.definitions import AccountDefinition
 from p2d.testing import Exchange
 from support.homes import output_of, set_storage, wait_until
 from support.orders import buy, place, sell
-from support.rig import with_future
+from support.rig import WIDER, with_future
 
 MONDAY, TUESDAY, WEDNESDAY = "2026-03-02", "2026-03-03", "2026-03-04"
 BUYER, SMALL, SELLER, LP = "Q1DU001", "Q1DU002", "Z9AA001", "Z9AA002"
@@ -99,8 +98,8 @@ def test_margin_use_and_calls(story):
     ]
     small = (SMALL, "Client small", "client")
     assert story.sql("select * from v_daily_money where shortfall > 0 order by 1") == [
-        (MONDAY, 1, *small, 20000, 0, -4000, 0, 2, 15998, 18000, -2002, 2002),
-        (TUESDAY, 2, *small, 15998, 0, 100, 0, 0, 16098, 18000, -1902, 1902),
+        (MONDAY, 1, *small, 20000, 0, -4000, 0, 2, 15998, 18000, -2002, 2002, 0),
+        (TUESDAY, 2, *small, 15998, 0, 100, 0, 0, 16098, 18000, -1902, 1902, 0),
     ]
 
 
@@ -204,7 +203,7 @@ def test_the_cookbooks_answers(story, cookbook):
 def later(tmp_path_factory):
     """On Thursday, Monday's contract has expired, its client is gone and its logs are archived."""
     gone = AccountDefinition(code="Q1DU009", name="ООО Ромашка", opening_money=100_000_00)
-    market = with_future(SANDBOX, SI, last_day=date(2026, 3, 2))
+    market = with_future(WIDER, SI, last_day=date(2026, 3, 2))
     market = replace(market, accounts=(*market.accounts, gone))
     with Exchange(tmp_path_factory.mktemp("later"), definitions=market) as exchange:
         place(exchange.connect("seller"), sell(2, 90000))
