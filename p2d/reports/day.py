@@ -20,7 +20,7 @@ from p2d.reports.segments import Segment
 from p2d.reports.terms import Terms
 from p2d.scheme import flags, ledger, private
 from p2d.scheme.model import Table
-from p2d.scheme.streams import FUTINFO
+from p2d.scheme.streams import FUTINFO, FUTTRADE
 from p2d.scheme.units import MAX_I8, to_datetime
 from p2d.storage import archives, files, packing
 from p2d.storage.errors import StorageError, naming_errors
@@ -99,7 +99,7 @@ class Day:
         if key not in self._terms:
             rows = self.results(session, private.CLEARED_CONTRACTS)
             self._terms[key] = {
-                row["isin_id"]: row for row in rows if row["isin_type"] == segment.kind
+                row["isin_id"]: row for row in rows if row["isin_type"] in segment.traded_kinds
             }
         return self._terms[key]
 
@@ -113,6 +113,15 @@ class Day:
             after=session.first_rev,
             before=session.end_rev,
             prefix=scope.prefix,
+        )
+
+    def multileg_deals(self, session: Session) -> Iterator[Row]:
+        return select(
+            self.connection,
+            f"SELECT * FROM {FUTTRADE['multileg_deal'].sql_name}"
+            " WHERE replRev > :after AND replRev < :before ORDER BY replRev",
+            after=session.first_rev,
+            before=session.end_rev,
         )
 
     def premiums(self, session: Session, scope: Scope) -> Iterator[Row]:

@@ -99,14 +99,14 @@ def _fill(segment: Segment, day: Day, scope: Scope) -> Iterator[Fields]:
 def _events(day: Day, session: Session, segment: Segment, scope: Scope) -> Iterator[Row]:
     events, details = ORDER_EVENTS, ORDER_DETAILS
     archive = day.archive_of(events, session.end_rev - 1)
+    kinds = ", ".join(map(str, segment.traded_kinds))
     for event in select(
         day.open(archive),
         f"SELECT events.*, {_DETAILS} FROM {events.sql_name} AS events"
         f" LEFT JOIN {details.sql_name} USING (id_ord) WHERE replRev > :after AND replRev < :before"
-        f" AND isin_type = :kind AND {scope.condition('client_code')} ORDER BY replRev",
+        f" AND isin_type IN ({kinds}) AND {scope.condition('client_code')} ORDER BY replRev",
         after=session.first_rev,
         before=session.end_rev,
-        kind=segment.kind,
         prefix=scope.prefix,
     ):
         # An order that shared a commit with the clearing has its details with a later session's.

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Final
 
-from p2d.reports.day import Day, Session
+from p2d.reports.day import Day, Row, Session
 from p2d.reports.layout import (
     CODE,
     COUNT,
@@ -25,7 +25,13 @@ from p2d.reports.scope import Scope
 from p2d.reports.segments import FUTURES, OPTIONS, Segment
 from p2d.reports.terms import Terms, gain
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
-from p2d.scheme.flags import DEAL_EXERCISE, DEAL_EXPIRY, DEAL_OPTION_EXPIRY
+from p2d.scheme.flags import (
+    DEAL_EXERCISE,
+    DEAL_EXPIRY,
+    DEAL_INTO_SPOT,
+    DEAL_OPTION_EXPIRY,
+    DEAL_SHORTFALL,
+)
 
 FUTURE_COLUMNS: Final = {
     "date": DATE,
@@ -82,7 +88,11 @@ OPTION_COLUMNS: Final = {
 
 # The column for the positions that each kind of technical deal closes.
 _CLOSINGS: Final = {
-    FUTURES.kind: {DEAL_EXPIRY: "pos_exec"},
+    FUTURES.kind: {
+        DEAL_EXPIRY: "pos_exec",
+        DEAL_INTO_SPOT: "pos_exec",
+        DEAL_SHORTFALL: "pos_failed",
+    },
     OPTIONS.kind: {DEAL_EXERCISE: "pos_exec", DEAL_OPTION_EXPIRY: "pos_endcir"},
 }
 
@@ -103,6 +113,7 @@ def _fill(
             total = totals[code, isin]
             total.setdefault("pos_beg", row["pos_beg"])
             total["pos_end"] = row["pos_end"]
+            total["accum_go"] = row.get("accum_go", 0)
             total["go"] = total["go_netto"] = _deposit(terms, row["pos_end"])
             held = row["pos_beg"] * gain(terms, terms["opening_price"])
             total.update(var_marg_p=held, var_marg_d=row["vm"] - held)
@@ -137,17 +148,27 @@ def _flows(
     day: Day, session: Session, segment: Segment, scope: Scope
 ) -> Iterator[tuple[str, int, str, int]]:
     """What the clearing's results lack: a client, an `isin_id`, a column, and what to add to it."""
-    closings = _CLOSINGS[segment.kind]
+    closings, contracts = _CLOSINGS[segment.kind], day.terms(session, segment)
     for deal in day.deals(
         session, segment, scope, f"status_buy IN ({', '.join(map(str, closings))})"
     ):
+        if _reopens(deal, contracts[deal["isin_id"]]):
+            continue
         # A long position is closed by a sale to the clearing centre.
         quantity = deal["amount"] if deal["code_sell"] else -deal["amount"]
         client = deal["code_sell"] or deal["code_buy"]
         yield client, deal["isin_id"], closings[deal["status_buy"]], quantity
+        yield client, deal["isin_id"], "sbor_exec", deal["fee_buy"] + deal["fee_sell"]
     if segment is OPTIONS:
         for entry in day.premiums(session, scope):
             yield entry["account"], entry["isin_id"], "prem", entry["amount"]
+
+
+def _reopens(deal: Row, terms: Terms) -> bool:
+    """The second of two deals that carry a position over has the status of the first."""
+    if deal["status_buy"] == DEAL_SHORTFALL:
+        return bool(deal["id_repo"] < deal["id_deal"])
+    return bool(deal["status_buy"] == DEAL_INTO_SPOT and terms["is_spot"])
 
 
 def _chain(client: str) -> tuple[str, str, str]:

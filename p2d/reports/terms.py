@@ -31,8 +31,8 @@ def exchange_part(terms: Terms, amount: int, fee: int) -> int:
     """How much of one side's fee for a deal went to the exchange, and not to clearing."""
     exchange_fee: int = terms["exchange_fee"]
     clearing_fee: int = terms["clearing_fee"]
-    if not fee:
-        return 0
+    if not fee or terms["is_spot"]:  # Spot has no clearing fee.
+        return fee
     if not terms["exchange_fee_is_scalped"]:
         return exchange_fee * amount
     if not terms["clearing_fee_is_scalped"]:

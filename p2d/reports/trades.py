@@ -1,4 +1,4 @@
-"""f04 and o04: the day's trades in futures, and in options."""
+"""f04 and o04: the day's trades in futures and spot, and in options."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -27,7 +27,7 @@ from p2d.reports.layout import (
 from p2d.reports.scope import Scope
 from p2d.reports.segments import FUTURES, OPTIONS, Segment
 from p2d.reports.terms import Terms, exchange_part, gain, value
-from p2d.scheme.flags import DEAL_EXERCISE, DEAL_EXPIRY, DEAL_OPTION_EXPIRY
+from p2d.scheme.flags import DEAL_EXERCISE, DEAL_EXPIRY, DEAL_INTO_SPOT, DEAL_OPTION_EXPIRY
 from p2d.scheme.units import to_datetime
 
 FUTURE_COLUMNS: Final = {
@@ -125,7 +125,8 @@ OPTION_COLUMNS: Final = {
     "ncc_request_sell": FLAG,
 }
 
-_OF_CLEARINGS: Final = (DEAL_EXPIRY, DEAL_OPTION_EXPIRY, DEAL_EXERCISE)
+# Not those that roll a shortfall, which the manual numbers as the parts of a repo.
+_OF_CLEARINGS: Final = (DEAL_EXPIRY, DEAL_INTO_SPOT, DEAL_OPTION_EXPIRY, DEAL_EXERCISE)
 
 
 def _fill(

@@ -1,11 +1,9 @@
 from contextlib import closing
+from functools import partial
 
 import pytest
 
-from p2d.reports.catalog import REPORTS
-from p2d.reports.day import open_day
-from p2d.reports.layout import spelled
-from p2d.reports.scope import find_scope
+from support.reports import read_report
 from support.rig import Rig
 
 
@@ -17,13 +15,4 @@ def rig(tmp_path):
 
 @pytest.fixture
 def read(tmp_path):
-    """Some columns of a report, each row as one text with `-` for a blank."""
-
-    def read(name, columns, broker=None, client=None, day=None):
-        report = REPORTS[name]
-        positions = [list(report.columns).index(column) for column in columns.split()]
-        with open_day(tmp_path / "p2d.db", day) as cleared:
-            rows = report.rows(cleared, find_scope(cleared.connection, broker, client))
-            return [" ".join(spelled(row[at]) or "-" for at in positions) for row in rows]
-
-    return read
+    return partial(read_report, tmp_path)

@@ -1,11 +1,8 @@
 """What the reports say, against sums worked out in the comments and against the ledger."""
 
 import re
-from collections import Counter
 from contextlib import closing
 from datetime import date
-from decimal import Decimal
-from itertools import product
 
 import pytest
 from msgspec.structs import replace
@@ -18,42 +15,10 @@ from p2d.scheme.units import PRICE_SCALE
 from support import rfs
 from support.day import BUYER, SELLER, SMALL, administer, fix_price, in_dollars, trade
 from support.orders import buy, sell
+from support.reports import assert_equal_to_the_ledger
 from support.rig import WIDER, Rig, with_future, with_underlying
 
 MONDAY, TUESDAY = date(2026, 3, 2), date(2026, 3, 3)
-
-
-def assert_equal_to_the_ledger(rig, read, day):
-    def booked(reason):
-        rows = rig.sql(
-            f"select account, sum(amount) from ledger where clearing_date = '{day}'"
-            f" and reason like '{reason}' and account not in ('fees', 'clearing') group by 1"
-        )
-        return {code: kopecks for code, kopecks in rows if kopecks}
-
-    def reported(names, *column_sets):
-        totals = Counter()
-        for name, columns in product(names.split(), column_sets):
-            for code, *amounts in map(str.split, read(name, columns, day=day)):
-                if len(code) == 7 and not code.endswith("000"):
-                    totals[code] += sum(Decimal(amount) * 100 for amount in amounts)
-        return totals
-
-    margin, premiums = Counter(booked("%variation margin")), Counter(booked("premium"))
-    fees = Counter()
-    fees.subtract(booked("fee"))
-    for deals, held, fee in (("f04", "fpos", "fut_sbor"), ("o04", "opos", "opt_sbor")):
-        of_deals = reported(deals, "kod_buy var_marg_b", "kod_sell var_marg_s")
-        assert of_deals == reported(held, "kod var_marg_d")
-        charged = reported(deals, "kod_buy fee_buy", "kod_sell fee_sell")
-        assert charged == reported(held, "kod sbor") == reported("mon", f"kod {fee}")
-    assert margin == reported("fpos opos", "kod var_marg_p var_marg_d")
-    assert margin == reported("mon", "kod var_marg")
-    assert premiums == reported("o04", "kod_buy prem_buy", "kod_sell prem_sell")
-    assert premiums == reported("opos", "kod prem") == reported("mon", "kod prem")
-    assert fees == reported("mon", "kod fut_sbor opt_sbor")
-    its_part = reported("f04 o04", "kod_buy fee_ex_b", "kod_sell fee_ex_s")
-    assert its_part == reported("fpos opos", "kod sbor_ex") == reported("mon", "kod sbor_ex")
 
 
 def test_columns_are_in_the_order_that_loaders_expect(shared):
