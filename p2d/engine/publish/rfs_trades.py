@@ -166,6 +166,7 @@ def _deal(trade: Trade, deal: Deal, session_id: int) -> dict[str, Any]:
             "fee_buy": deal.buyers_fee * _FEE_SCALE,
             "fee_sell": deal.sellers_fee * _FEE_SCALE,
         }
+    del fields["qdeal_id"]  # The manual gives `user_multileg_deal` no such field.
     near, far = deal.legs
     first, second = near.buy.market.instrument, far.buy.market.instrument
     return (
