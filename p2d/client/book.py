@@ -18,10 +18,12 @@ LOG_TABLE: Final = "orders_log"
 EVENTS_TABLE: Final = "sys_events"
 
 
-def log_request(mode: Mode, lifenum: int, revision: int, section: Section = FUTURES) -> Listen:
+def log_request(
+    mode: Mode, lifenum: int, revision: int, section: Section = FUTURES, table: str = LOG_TABLE
+) -> Listen:
     # A file's first revision is never an order's, and zero would count as a reload in `p2d status`.
-    revs = {LOG_TABLE: max(revision, 1)}
-    return Listen(section.trade.name, mode, [LOG_TABLE, EVENTS_TABLE], None, lifenum, revs)
+    revs = {table: max(revision, 1)}
+    return Listen(section.trade.name, mode, [table, EVENTS_TABLE], None, lifenum, revs)
 
 
 class Level(NamedTuple):
@@ -43,7 +45,8 @@ class RestingOrder:
 class Books:
     """The orders in the books that a login may see: its own or, with `full_log`, all.
 
-    They are those of futures or those of options, as each kind has a log of its own.
+    They are those of futures and spot or those of options, as each has a log of its own. Multi-leg
+    orders are in neither: the snapshot leaves them out.
 
     A join reads three streams in turn: the log for its life number, the snapshot, and the log. The
     life number is first so that, if it changes while the snapshot is read, the log will say so.

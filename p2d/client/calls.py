@@ -8,13 +8,14 @@ from p2d.client.errors import Error, Flood, InvalidCommand, OutcomeUnknown, Syst
 from p2d.client.pacer import Allowance, Pacer
 from p2d.scheme.commands import common
 from p2d.scheme.commands.liveness import CodHeartbeat
-from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
+from p2d.scheme.commands.orders import FutAddMultiLegOrder, FutAddOrder, OptAddOrder
 from p2d.scheme.message import Command, Message
 from p2d.wire.frames import MAX_REQUEST_BYTES, MAX_REQUEST_ID, BrokenStream, encode_body, frame
 
 # Twice the server's largest batch, so that it has the next one waiting while it commits.
 MAX_IN_FLIGHT: Final = 8192
 _SYSTEM_REPLIES: Final = frozenset(reply.TYPE for reply in common.SYSTEM_REPLIES)
+_ADDITIONS: Final = (FutAddOrder.TYPE, OptAddOrder.TYPE, FutAddMultiLegOrder.TYPE)
 
 
 def checked_body(message: Message) -> bytes:
@@ -67,7 +68,7 @@ class Pipeline:
         self._queued: deque[Calls] = deque()
         self._in_flight: deque[tuple[int, Calls, int]] = deque()
         self._last_request_id = 0
-        self.last_order_id = 0  # of the last order accepted; futures and options share one count
+        self.last_order_id = 0  # of the last order accepted; all kinds share one count
         self.pacer: Pacer | None = None
         self._spent: Allowance | None = None  # which holds back the next command
 
@@ -115,7 +116,7 @@ class Pipeline:
             calls.error = calls.error or error
         else:
             calls.replies[index] = reply
-            if calls.types[index] in (FutAddOrder.TYPE, OptAddOrder.TYPE):
+            if calls.types[index] in _ADDITIONS:
                 self.last_order_id = getattr(reply, "order_id", 0) or self.last_order_id
 
     def _may_send(self, pacer: Pacer, message_type: int) -> bool:

@@ -9,16 +9,17 @@ from p2d.client.book import EVENTS_TABLE, LOG_TABLE, log_request
 from p2d.client.errors import CannotTell, OutcomeUnknown
 from p2d.client.events import ClearDeleted, Event, LifeNum, Transaction
 from p2d.scheme import flags
-from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
+from p2d.scheme.commands.orders import FutAddMultiLegOrder, FutAddOrder, OptAddOrder
 from p2d.scheme.sections import FUTURES, OPTIONS
-from p2d.scheme.tables.orders import OrderLog
+from p2d.scheme.tables.orders import MultilegOrderLog, OrderLog
 from p2d.scheme.tables.system import SysEvent
 from p2d.scheme.units import to_ns
 from p2d.wire.control import Listen
 
-AddOrder: TypeAlias = FutAddOrder | OptAddOrder
+AddOrder: TypeAlias = FutAddOrder | OptAddOrder | FutAddMultiLegOrder
+_LogRow: TypeAlias = OrderLog | MultilegOrderLog
 
-_LOCAL_STAMP: Final = OrderLog.local_stamp.index
+_MULTILEG_TABLE: Final = "multileg_orders_log"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,9 +37,12 @@ class FoundOrder:
 
 class OrderSearch:
     def __init__(self, command: AddOrder, error: OutcomeUnknown | None, login: str) -> None:
-        if not isinstance(command, FutAddOrder | OptAddOrder):
+        if not isinstance(command, AddOrder):
             name = type(command).__name__
-            raise TypeError(f"only a FutAddOrder or an OptAddOrder can be found, not a {name}")
+            raise TypeError(
+                f"only a FutAddOrder, an OptAddOrder or a FutAddMultiLegOrder can be found, "
+                f"not a {name}"
+            )
         if not command.ext_id and command.local_stamp is None:
             raise ValueError(
                 "an order can be found only by its ext_id or local_stamp; it has neither"
@@ -49,13 +53,16 @@ class OrderSearch:
             )
         self.link = "" if error is None else error.link
         self.section = OPTIONS if isinstance(command, OptAddOrder) else FUTURES
+        is_multileg = isinstance(command, FutAddMultiLegOrder)
+        self._table = _MULTILEG_TABLE if is_multileg else LOG_TABLE
+        self._row_type: type[_LogRow] = MultilegOrderLog if is_multileg else OrderLog
         self._command = command
         self._login = login
         stamp = command.local_stamp
         if isinstance(stamp, datetime) and stamp.tzinfo is None:
             raise ValueError("local_stamp needs a time zone")
         self._stamp_ns = to_ns(stamp) if isinstance(stamp, datetime) else stamp
-        self._latest: OrderLog | None = None  # the last row of the last order that matched
+        self._latest: _LogRow | None = None  # the last row of the last order that matched
         self._filled = 0
         self._session_id = 0
         self._first_id = 0
@@ -66,17 +73,17 @@ class OrderSearch:
         self._has_earlier_order = False  # so the log reaches back to before the sending
 
     def request(self, lifenum: int) -> Listen:
-        return log_request("snapshot", lifenum, 0, self.section)
+        return log_request("snapshot", lifenum, 0, self.section, self._table)
 
     def apply(self, event: Event) -> None:
         if isinstance(event, LifeNum):
             self._start_over()
-        elif isinstance(event, ClearDeleted) and event.table == LOG_TABLE:
+        elif isinstance(event, ClearDeleted) and event.table == self._table:
             self._floor = event.rev
             if event.rev > self._revision + 1:  # Rows may have been skipped.
                 self._start_over()
         elif isinstance(event, Transaction):
-            for row in event.rows(LOG_TABLE, OrderLog):
+            for row in event.rows(self._table, self._row_type):
                 self._read(row)
             for notice in event.rows(EVENTS_TABLE, SysEvent):
                 self._session_id = max(self._session_id, notice.sess_id)
@@ -99,7 +106,7 @@ class OrderSearch:
     def _start_over(self) -> None:
         self._latest, self._revision, self._has_earlier_order = None, 0, False
 
-    def _read(self, row: OrderLog) -> None:
+    def _read(self, row: _LogRow) -> None:
         self._revision = row.replRev
         if row.action == flags.ADDED:
             self._has_earlier_order |= row.id_ord <= self._sent_after_order
@@ -111,29 +118,36 @@ class OrderSearch:
             self._latest = row
             self._filled += 0 if row.action == flags.REMOVED else row.amount
 
-    def _is_carried_over(self, row: OrderLog) -> bool:
+    def _is_carried_over(self, row: _LogRow) -> bool:
         # A move keeps `id_ord1` too, but has first removed the order.
         last = self._latest
         return last is not None and last.amount_rest > 0 and row.id_ord1 == self._first_id
 
-    def _matches(self, row: OrderLog) -> bool:
+    def _matches(self, row: _LogRow) -> bool:
         command = self._command
         return (
             row.ext_id == command.ext_id
-            and row.raw[_LOCAL_STAMP] == self._stamp_ns
+            and row.raw[self._row_type.local_stamp.index] == self._stamp_ns
             and row.login_from == self._login
             and row.client_code.startswith(command.broker_code)
             and row.client_code.endswith(command.client_code)
             and (row.dir, row.amount) == (command.dir, command.amount)
-            and row.price == _price(command)
+            and _has_price_of(command, row)
             # A move, and the carrying of an order into a new session, also log an addition.
             and not row.status & flags.STATUS_MOVED
             and row.id_ord1 in (0, row.id_ord)
         )
 
 
-def _price(command: AddOrder) -> Decimal | None:
+def _has_price_of(command: AddOrder, row: _LogRow) -> bool:
+    if isinstance(command, FutAddMultiLegOrder) and isinstance(row, MultilegOrderLog):
+        # The row's `price` is the near leg's, which the exchange usually chooses.
+        return (row.isin_id, row.rate_price) == (command.isin_id, _decimal(command.rate_price))
+    return row.price == _decimal(command.price)
+
+
+def _decimal(price: str) -> Decimal | None:
     try:
-        return Decimal(command.price)
+        return Decimal(price)
     except (InvalidOperation, TypeError):
         return None

@@ -11,10 +11,17 @@ import pytest
 
 import p2d
 from p2d.client.calls import MAX_IN_FLIGHT
-from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder, OptRecalcCS
+from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder
+from p2d.scheme.message import Command
 from p2d.testing import Exchange
 from support.links import wait_until
 from support.orders import buy, place
+
+
+class Unknown(Command[FutAddOrderReply]):
+    """As a newer client might send."""
+
+    TYPE = 4321
 
 
 @pytest.fixture(scope="module")
@@ -66,10 +73,10 @@ def test_more_commands_than_the_window_are_answered_in_order(exchange, connect):
 
 def test_a_system_error_in_the_middle_is_raised_with_all_the_replies(exchange, connect):
     buyer = connect(exchange.url)
-    with pytest.raises(p2d.SystemFailure, match="OptRecalcCS") as raised:
-        buyer.call_many([buy(1, 90_000), OptRecalcCS(isin_id=1), CodHeartbeat(), buy(1, 90_000)])
+    with pytest.raises(p2d.SystemFailure, match="4321") as raised:
+        buyer.call_many([buy(1, 90_000), Unknown(), CodHeartbeat(), buy(1, 90_000)])
     first, error, nothing, last = raised.value.replies
-    assert (error, error.code, nothing) == (raised.value, 10002, None)
+    assert (error, error.code, nothing) == (raised.value, 10001, None)
     assert (first.code, last.order_id) == (0, first.order_id + 1)
     place(buyer, buy(1, 90_000))
 
