@@ -15,7 +15,7 @@ from p2d.scheme.definitions import OPERATOR
 
 def top(
     isin: Annotated[
-        str | None, typer.Argument(metavar="[ISIN]", help="The future to show first.")
+        str | None, typer.Argument(metavar="[ISIN]", help="The instrument to show first.")
     ] = None,
     home: HomeOption = HERE,
     url: UrlOption = None,
@@ -30,6 +30,7 @@ def top(
         raise Failure("top needs a terminal; for a pipe, use `p2d status` or `p2d tail`")
     from p2d.tools.top.app import Top
     from p2d.tools.top.feed import Feed
+    from p2d.tools.top.model import label
 
     place = Home(home)
     if url is None:
@@ -43,8 +44,8 @@ def top(
     # A mistake is named in one line, before the screen is taken over.
     with connect(url, login, password(), heartbeat=False) as gateway:
         listed = gateway.snapshot("FORTS_FUTINFO_REPL", ["fut_sess_contents"])["fut_sess_contents"]
-    if isin is not None and all(row.isin != isin for row in listed):
-        raise Failure(f"there is no future {isin!r}")
+    if isin is not None and all(isin not in (row.isin, label(row)) for row in listed):
+        raise Failure(f"there is no instrument {isin!r}")
     app = Top(Feed(url, login, password), isin)
     app.run(mouse=False)  # which leaves selecting and copying to the terminal
     if app.return_code:

@@ -12,6 +12,7 @@ import pytest
 from p2d.cli.options import Failure
 from p2d.cli.top import top
 from p2d.home import Home
+from p2d.messages import FutAddMultiLegOrder
 from p2d.scheme.commands.admin import PostMessage
 from p2d.tools.top import app, chart, feed, model, text
 from support.orders import RTS, SI_JUNE, buy, place, sell
@@ -108,7 +109,9 @@ def test_the_operator_sees_everything_and_outlasts_a_restart(exchange, buyer, se
             exchange.advance_to("19:01")  # The clearing closes two of its streams.
             await shows(pilot, "ladder", "No orders.")
             await until(lambda: "session 2 · trading" in lines_of(pilot, "headline")[0])
-            assert len(lines_of(pilot, "instruments")) == 1 + 3
+            assert (
+                len(lines_of(pilot, "instruments")) == 1 + 5 + 3 + 2
+            )  # futures, multi-legs, main spots
 
             exchange.administer(PostMessage(text="[bold]x[/] [@click=app.quit] \x1b[2J"))
             await shows(pilot, "warnings", r"19:01 [bold]x[/] [@click=app.quit] \x1b[2J")
@@ -125,7 +128,7 @@ def test_a_client_on_a_small_screen_sees_only_its_own(shared_exchange):
     async def watch():
         async with app.Top(feed_of(exchange, "buyer"), "RTS-3.26").run_test() as pilot:
             await shows(pilot, "ladder", "bid price offer", "110010 8")
-            await pilot.press("down", "3")
+            await pilot.press("up", "up", "3")
             await shows(pilot, "trades", "time price size", "10:00:00 89990 1", "10:00:00 90010 2")
             assert [line.split()[:3] for line in lines_of(pilot, "positions")[1:]] == [
                 ["Q1DU001", "Si-3.26", "+3"]
@@ -173,6 +176,45 @@ def test_it_reads_only_recent_trades_and_leaves_no_mark(shared_exchange, monkeyp
     status = exchange.status()
     assert status["warnings"] == []
     assert status["resting_orders"] == resting  # Its logout did not set off Cancel on Disconnect.
+
+
+def test_a_repo_has_a_reversed_book_and_its_legs_bring_their_dates(exchange, buyer, seller):
+    def repo(side, amount, rate):
+        terms = {"isin_id": 3002, "client_code": "001", "type": 1, "trade_mode": 1}
+        return FutAddMultiLegOrder(dir=side, amount=amount, rate_price=rate, **terms)
+
+    def sber(pilot):
+        return [line for line in lines_of(pilot, "instruments") if line.startswith("SBER")]
+
+    for amount, rate in ((3, "0"), (4, "1.5")):
+        place(buyer, repo(1, amount, rate))
+    for amount, rate in ((5, "-1"), (6, "-2.25")):
+        place(seller, repo(2, amount, rate))
+
+    async def watch():
+        async with app.Top(feed_of(exchange), "SBER-REPO").run_test(size=(160, 60)) as pilot:
+            await shows(
+                pilot, "ladder", "bid price offer", "-2.25 6", "-1.00 5", "3 0.00", "4 1.50"
+            )
+            assert pilot.app.query_one("#ladder").border_subtitle == "reversed spread 1.00"
+            assert sber(pilot) == ["SBER-3.26 30000", "SBER-REPO 15.00", "SBER 300.00"]
+
+            place(seller, repo(2, 1, "0"))
+            place(buyer, repo(1, 2, "-1"))
+            tape = ("time price size side", "10:00:00 -1.00 2 buy", "10:00:00 0.00 1 sell")
+            await shows(pilot, "trades", *tape)
+            assert lines_of(pilot, "chart")[-2].endswith("◀ -1.00")
+            dates = ["SBER-020326 300.00", "SBER-030326 300.00", "SBER 300.00 6"]
+            await until(lambda: sber(pilot)[1:], ["SBER-REPO -1.00 -16.00 3", *dates])
+
+            await pilot.press("down", "down")
+            await shows(pilot, "trades", tape[0], "10:00:00 300.00 2 leg", "10:00:00 300.00 1 leg")
+            await pilot.press("down", "down")
+            assert pilot.app.chosen.isin == "SBER-060326"
+            exchange.advance_to("19:01")
+            await until(lambda: pilot.app.chosen.isin, "SBER-090326")
+
+    asyncio.run(watch())
 
 
 def test_candles_show_range_and_last_price():

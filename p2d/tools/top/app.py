@@ -14,6 +14,7 @@ from textual.widgets import Static
 from p2d.rows import FutSessContents
 from p2d.tools.top import panels
 from p2d.tools.top.feed import Feed
+from p2d.tools.top.model import label
 from p2d.tools.top.panels import View
 from p2d.tools.top.text import ACCENT, MUTED, cell
 
@@ -130,9 +131,9 @@ class Top(App[None]):
         self.set_class(width >= _LARGE_WIDTH and height >= _LARGE_HEIGHT, "large")
 
     def action_choose(self, step: int) -> None:
-        names = [each.isin for each in self.model.instruments()]
-        if self.chosen is not None and self.chosen.isin in names:
-            self._isin = names[(names.index(self.chosen.isin) + step) % len(names)]
+        names = [label(each) for each in self.model.instruments(self._isin)]
+        if self.chosen is not None and label(self.chosen) in names:
+            self._isin = names[(names.index(label(self.chosen)) + step) % len(names)]
         self._draw()
 
     def action_turn(self, step: int) -> None:
@@ -145,7 +146,7 @@ class Top(App[None]):
             panel.set_class(number == page, "current")
             keys.append(f"{number + 1} ", ACCENT)
             keys.append(f"{panel.id} ", f"bold {ACCENT}" if number == page else MUTED)
-        keys.append_tokens([(" ↑↓ ", ACCENT), ("future ", MUTED), ("q ", ACCENT), ("quit", MUTED)])
+        keys.append_tokens([(" ↑↓ ", ACCENT), ("market ", MUTED), ("q ", ACCENT), ("quit", MUTED)])
         self._keys.update(keys, layout=False)
         self._draw()
 
@@ -165,8 +166,10 @@ class Top(App[None]):
     def _draw(self) -> None:
         model = self.model
         self._drawn_version = model.version
-        listed = model.instruments()
-        self.chosen = next((each for each in listed if each.isin == self._isin), None)
+        listed = model.instruments(self._isin)
+        self.chosen = next(
+            (each for each in listed if self._isin in (each.isin, label(each))), None
+        )
         if self.chosen is None and listed:
             self.chosen = listed[0]
         alerts = [model.trouble] if model.trouble else model.warnings()

@@ -25,7 +25,7 @@ _TIMEOUT_SECONDS: Final = 10.0
 _LOGOUT_SECONDS: Final = 1.0  # or a stalled daemon would hold up quitting
 
 _TRADES: Final = "FORTS_FUTTRADE_REPL"
-_TRADE_TABLES: Final = ("deal", "heartbeat")
+_TRADE_TABLES: Final = ("deal", "multileg_deal", "heartbeat")
 _BOOKS: Final = ("FORTS_FUTAGGR20_REPL", "FORTS_FUTAGGR5_REPL")
 _STATES: Final = {
     "FORTS_FUTINFO_REPL": ("session", "fut_sess_contents", "sys_messages"),

@@ -8,7 +8,8 @@ from typing import Any, Final, NamedTuple
 
 import p2d
 from p2d.events import Event, Transaction
-from p2d.rows import Deal, FutCommon, FutSessContents, Heartbeat, Session
+from p2d.rows import Deal, FutCommon, FutSessContents, Heartbeat, MultilegDeal, Session
+from p2d.scheme import flags
 
 # Of each instrument: enough for several to a candle on a wide screen.
 MAX_TRADES: Final = 1000
@@ -20,7 +21,7 @@ class Trade(NamedTuple):
     moment: datetime
     price: Decimal
     amount: int
-    side: str  # buy or sell, as the taker did; block if the deal was made outside the book
+    side: str  # buy or sell, as the taker did; outside the book, leg or block
 
 
 class Peer(NamedTuple):
@@ -31,6 +32,11 @@ class Peer(NamedTuple):
     links: int
     lag: int
     streams: list[str]  # the furthest behind first
+
+
+def label(terms: FutSessContents) -> str:
+    """A main spot goes by its underlying, so that whoever watches it follows its daily roll."""
+    return terms.short_isin if terms.signs & flags.SIGN_MAIN_SPOT else terms.isin
 
 
 class Model:
@@ -64,13 +70,9 @@ class Model:
     def add_trades(self, event: Transaction) -> None:
         deals, beats = event.rows("deal", Deal), event.rows("heartbeat", Heartbeat)
         for deal in deals:
-            # The newer order is the one that came and took the other.
-            side = "buy" if deal.id_ord_buy > deal.id_ord_sell else "sell"
-            if deal.moment is not None:
-                trade = Trade(
-                    deal.moment, deal.price, deal.amount, "block" if deal.nosystem else side
-                )
-                self._trades[deal.isin_id].append(trade)
+            self._add_trade(deal, deal.price, "leg" if deal.id_deal_multileg else "block")
+        for multileg in event.rows("multileg_deal", MultilegDeal):
+            self._add_trade(multileg, multileg.rate_price, "block")
         self._see(*[each.moment for each in deals[-1:]], *[each.server_time for each in beats[-1:]])
 
     def forget_trades(self) -> None:
@@ -80,6 +82,13 @@ class Model:
     def set_status(self, report: dict[str, Any]) -> None:
         self.status = report
         self._see(datetime.fromisoformat(report["time"]))
+
+    def _add_trade(self, deal: Deal | MultilegDeal, price: Decimal, off_book: str) -> None:
+        # The newer order is the one that came and took the other.
+        side = "buy" if deal.id_ord_buy > deal.id_ord_sell else "sell"
+        if deal.moment is not None:
+            trade = Trade(deal.moment, price, deal.amount, off_book if deal.nosystem else side)
+            self._trades[deal.isin_id].append(trade)
 
     def _see(self, *moments: datetime | None) -> None:
         self.note(now=max(filter(None, (self.now, *moments)), default=None))
@@ -97,23 +106,34 @@ class Model:
     def session(self) -> Session | None:
         return max(self.rows("session"), key=lambda row: row.sess_id, default=None)
 
-    def instruments(self) -> list[FutSessContents]:
-        """Until the night, the table holds the last session's rows too."""
+    def instruments(self, asked_for: str | None = None) -> list[FutSessContents]:
+        """A date of spot that has no book is left out, unless it has traded or is asked for."""
         rows = self.rows("fut_sess_contents")
+        # Until the night, the table holds the last session's rows too.
         current = max((row.sess_id for row in rows), default=0)
-        return sorted((row for row in rows if row.sess_id == current), key=lambda row: row.isin_id)
+        return [
+            row
+            for row in sorted(rows, key=lambda row: row.isin_id)
+            if row.sess_id == current
+            and (
+                row.signs & flags.SIGN_ANONYMOUS_TRADING
+                or row.isin_id in self._trades
+                or row.isin == asked_for
+            )
+        ]
 
     def totals(self) -> dict[int, FutCommon]:
         return {row.isin_id: row for row in self.rows("common")}
 
-    def book(self, isin_id: int) -> tuple[list[p2d.Level], list[p2d.Level]]:
+    def book(self, terms: FutSessContents) -> tuple[list[p2d.Level], list[p2d.Level]]:
         """Bids and offers, each best first."""
         bids: list[p2d.Level] = []
         offers: list[p2d.Level] = []
         for row in self.rows("orders_aggr"):
-            if row.isin_id == isin_id and row.volume:
+            if row.isin_id == terms.isin_id and row.volume:
                 (bids if row.dir == _BID else offers).append(p2d.Level(row.price, row.volume))
-        return sorted(bids, reverse=True), sorted(offers)
+        is_reversed = bool(terms.price_dir)
+        return sorted(bids, reverse=not is_reversed), sorted(offers, reverse=is_reversed)
 
     def trades(self, isin_id: int) -> list[Trade]:
         """Oldest first."""

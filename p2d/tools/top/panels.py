@@ -12,13 +12,13 @@ from rich.text import Text
 from p2d.rows import FutSessContents, Part, Position, Session
 from p2d.scheme import flags
 from p2d.tools.top.chart import candles
-from p2d.tools.top.model import Model, Peer
+from p2d.tools.top.model import Model, Peer, label
 from p2d.tools.top.text import ACCENT, DOWN, MUTED, UP, WARNING, Row, cell, price, signed, table
 
 ItemT = TypeVar("ItemT")
 
 _MONEY: Final = ",.2f"
-_SIDES: Final = {"buy": UP, "sell": DOWN, "block": ACCENT}
+_SIDES: Final = {"buy": UP, "sell": DOWN, "block": ACCENT, "leg": ACCENT}
 _MAX_MESSAGES: Final = 20
 
 
@@ -64,21 +64,23 @@ def headline(model: Model) -> Text:
 
 
 def instruments(view: View) -> list[Text]:
-    listed, totals = view.model.instruments(), view.model.totals()
     if view.chosen is None:
         return _nothing("No instruments.")
+    listed, totals = view.model.instruments(view.chosen.isin), view.model.totals()
 
     def spell(terms: FutSessContents) -> Row:
         is_halted = terms.state == flags.STATE_INSTRUMENT_SUSPENDED
-        name, total = cell(terms.isin, WARNING if is_halted else ""), totals.get(terms.isin_id)
-        if total is None or not total.deal_count:
-            return name, cell(price(terms.last_cl_quote, terms.roundto), MUTED), "", ""
+        name, total = cell(label(terms), WARNING if is_halted else ""), totals.get(terms.isin_id)
+        if total is None or total.deal_time is None:
+            # A main spot has the volume of all its dates, even before it has a price of its own.
+            volume = f"{total.contr_count:,}" if total and total.contr_count else ""
+            return name, cell(price(terms.last_cl_quote, terms.roundto), MUTED), "", volume
         change = signed(total.price - terms.old_kotir, f".{terms.roundto}f")
         return name, price(total.price, terms.roundto), change, f"{total.contr_count:,}"
 
     index = [each.isin_id for each in listed].index(view.chosen.isin_id)
     view.offset = min(max(view.offset, index - view.height + 2), index)
-    lines = view.listing(("<future", "last", "chg", "volume"), listed, spell)
+    lines = view.listing(("<instrument", "last", "chg", "volume"), listed, spell)
     for line in lines[index - view.offset + 1 :][:1]:
         line.align("left", view.width)
         line.stylize("bold on #264466")
@@ -91,25 +93,27 @@ def ladder(view: View) -> list[Text]:
     if view.chosen is None:
         return []
     depth, places = max((view.height - 1) // 2, 0), view.chosen.roundto
-    bids, offers = (side[:depth] for side in view.model.book(view.chosen.isin_id))
+    bids, offers = (side[:depth] for side in view.model.book(view.chosen))
     if not bids and not offers:
         return _nothing("No orders.")
     if bids and offers:
-        view.note = f"spread {price(offers[0][0] - bids[0][0], places)}"
+        view.note = f"spread {price(abs(offers[0][0] - bids[0][0]), places)}"
+    if view.chosen.price_dir:
+        view.note = f"reversed {view.note}".strip()
     middle = max(len(price(level, places)) for level, _ in bids + offers) + 2
     side = max((view.width - middle) // 2, 1)
     most = max(volume for _, volume in bids + offers)
 
     def line(level: Decimal, volume: int, is_bid: bool) -> Text:
         bar, colour = -(-volume * side // most), UP if is_bid else DOWN
-        label = cell(price(level, places).center(middle), colour)
+        figure = cell(price(level, places).center(middle), colour)
         if is_bid:
             size = cell(f"{volume:>{side},}")
             size.stylize("on #1d5236", side - bar)
-            return Text.assemble(size, label)
+            return Text.assemble(size, figure)
         size = cell(f"{volume:<{side},}")
         size.stylize("on #66282d", 0, bar)
-        return Text.assemble(" " * side, label, size)
+        return Text.assemble(" " * side, figure, size)
 
     return [
         cell(f"{'bid':>{side}}{'price':^{middle}}offer", MUTED),
@@ -136,7 +140,7 @@ def trades(view: View) -> list[Text]:
 
 def chart(view: View) -> list[Text]:
     latest = view.model.trades(view.chosen.isin_id) if view.chosen else []
-    in_book = [trade for trade in latest if trade.side != "block"]
+    in_book = [trade for trade in latest if trade.side in ("buy", "sell")]
     if view.chosen is None or not in_book:
         return _nothing("No recent trades.")
     view.note = f"last {len(in_book):,} trades" if len(in_book) > 1 else ""
@@ -157,18 +161,18 @@ def positions(view: View) -> list[Text]:
     held.sort(key=lambda row: (row.isin_id != chosen, row.isin_id, row.client_code))
 
     def spell(row: Position) -> Row:
-        future, margin = terms[row.isin_id], margins.get((row.client_code, row.isin_id))
+        own, margin = terms[row.isin_id], margins.get((row.client_code, row.isin_id))
         return (
             row.client_code,
-            future.isin,
+            own.isin,
             signed(row.pos),
-            price(row.waprice, future.roundto) if row.pos else "",
+            price(row.waprice, own.roundto) if row.pos else "",
             "" if margin is None else signed(margin, _MONEY),
             f"{row.buys_qty:,}",
             f"{row.sells_qty:,}",
         )
 
-    header = ("<account", "<future", "position", "mean price", "var. margin", "bought", "sold")
+    header = ("<account", "<instrument", "position", "mean price", "var. margin", "bought", "sold")
     return view.listing(header, held, spell)
 
 

@@ -24,7 +24,7 @@ def cell(text: str, style: str = "") -> Text:
 
 
 def price(value: Decimal, places: int) -> str:
-    return f"{value:.{places}f}"
+    return f"{value:z.{places}f}"
 
 
 def signed(value: Decimal | int, spelling: str = ",") -> Text:
