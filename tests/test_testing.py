@@ -49,7 +49,7 @@ def test_an_exchange_that_is_always_open_trades_at_night_and_clears_by_command(t
         exchange.set_settlement_price("Si-6.26", Decimal("9.3E+4"))
         with pytest.raises(ValueError, match="Si-9"):
             exchange.set_settlement_price("Si-9.26", 90500)
-        prices = "select last_cl_quote from v_futinfo_fut_instruments order by isin_id"
+        prices = "select last_cl_quote from v_futinfo_fut_instruments order by isin_id limit 3"
 
         exchange.advance_to("03:00")
         place(exchange.connect("buyer"), buy(1, 89000))
@@ -101,7 +101,7 @@ def test_a_daemon_that_cannot_start_gives_its_reason(exchange):
 def test_the_fixture_needs_no_configuration(tmp_path):
     (tmp_path / "test_robot.py").write_text(
         "def test_it(p2d_exchange):\n"
-        "    assert p2d_exchange.sql('select count(*) from futinfo_fut_instruments') == [(3,)]\n"
+        "    assert p2d_exchange.sql('select max(sess_id) from futinfo_session') == [(1,)]\n"
     )
 
     result = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True)

@@ -9,6 +9,7 @@ import pytest
 import zstandard
 
 from p2d.cli.main import main
+from p2d.messages import FutAddMultiLegOrder
 from support.orders import buy, place, sell
 
 BILLION = 1_000_000_000
@@ -126,7 +127,8 @@ def test_limits_and_deposits_are_widened(exchange, admin):
     admin("widen-limits RTS --percent 20")
 
     assert exchange.sql(
-        "select limit_up, buy_deposit from v_futinfo_fut_sess_contents order by isin_id"
+        "select limit_up, buy_deposit from v_futinfo_fut_sess_contents "
+        "where isin_id <= 1003 order by isin_id"
     ) == [(6750, 13500), (4600, 9200), (6600, 20400)]
 
 
@@ -186,6 +188,12 @@ def test_the_clock_is_moved_to_a_time_of_day_or_a_date(admin):
         ("settlement-price Si-9.26 90000", "Si-9.26"),
         ("settlement-price Si-3.26 0", "a positive number"),
         ("usd-rate 77,5", "not '77,5'"),
+        ("index RTSI -5", "not '-5'"),
+        ("index RTSI ''", "to remove the index, write none"),
+        ("index RTSI none", "there is no index RTSI"),
+        ("index THIRTEENCHARS 1", "up to 12"),
+        ("shortfall Z9AA999 SBER 1", "Z9AA999"),
+        ("shortfall Z9AA001 GAZP 1", "GAZP"),
         ("suspend Eu", "Eu"),
         ("resume Eu", "Eu"),
         ("widen-limits Eu", "Eu"),
@@ -214,3 +222,30 @@ def test_volatility_changes_only_the_terms_that_are_given(exchange, admin):
     admin("volatility Si-3.26M160326A --d -1.5")
 
     assert exchange.sql("select distinct a, d from v_miscinfo_volat_coeff") == [(20, -1.5)]
+
+
+def test_an_index_is_created_changed_and_removed(exchange, admin):
+    index = "select name, value, min_value, cap, volume from v_rts_index_rts_index"
+
+    assert admin("index RTSI 1100.25") == "RTSI is 1100.25."
+    admin("index RTSI 1102 --cap 5000.5 --volume 70")
+    assert exchange.sql(index) == [("RTSI", 1102, 1100.25, 5000.5, 70)]
+
+    assert admin("index RTSI none") == "Removed RTSI."
+    assert exchange.sql(index) == []
+
+
+def test_a_shortfall_rolls_to_the_next_date_unless_it_is_taken_back(exchange, admin, buyer, seller):
+    repo = {"isin_id": 3002, "client_code": "001", "type": 1, "amount": 10, "trade_mode": 1}
+    place(buyer, FutAddMultiLegOrder(dir=1, rate_price="0", **repo))
+    place(seller, FutAddMultiLegOrder(dir=2, rate_price="0", **repo))
+
+    said = admin("shortfall Z9AA001 SBER 4")
+    admin("shortfall Q1DU001 SBER-020326 3")
+    admin("shortfall Q1DU001 SBER 0")
+    exchange.advance_to("19:00")
+
+    assert said == "The main clearing will roll 4 lots of SBER for Z9AA001 to the next date."
+    # The repo's far leg is 10 lots the other way, and the seller still owes 4.
+    held = "select client_code, pos from v_pos_position where client_code like '%001' order by 1"
+    assert exchange.sql(held) == [("Q1DU001", -10), ("Z9AA001", 6)]

@@ -73,7 +73,11 @@ def test_what_the_daemon_refuses_is_put_back(shared_exchange):
     before = refdata_of(home)
 
     with editing.edit(Home(home)) as editor, pytest.raises(HomeError, match="cannot be removed"):
-        editor.save(replace(editor.definitions, futures=(), series=()))
+        editor.save(
+            replace(
+                editor.definitions, futures=(), series=(), multilegs=(), obligations=(), bonds=()
+            )
+        )
 
     assert refdata_of(home) == before
     assert shared_exchange.status()["refdata"]["refused"] is None

@@ -26,6 +26,14 @@ def test_send_prints_the_reply_and_fails_on_a_rejection(exchange):
     assert rejected.stdout.startswith("code=32 message=")
 
 
+def test_send_takes_a_negative_rate(exchange):
+    spread = ("isin_id=3001", "trade_mode=2", "rate_price=-50", *ORDER[2:])
+    login = ("--home", exchange.home, "--login", "buyer")
+
+    assert p2d("send", "FutAddMultiLegOrder", *spread, *login, password="buyer").returncode == 0
+    assert exchange.sql("select rate_price from v_futtrade_multileg_orders_log") == [(-50,)]
+
+
 def test_tail_prints_rows_as_json_and_continues_from_a_replstate(exchange, buyer, seller):
     tail = ("tail", "futtrade", "--table", "deal", "--mode", "snapshot", "--home", exchange.home)
     place(buyer, buy(5, 90_000))

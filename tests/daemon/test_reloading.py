@@ -74,7 +74,9 @@ def test_the_watcher_notices_a_write_in_place_and_a_rename_on_save(exchange):
 def test_sighup_reloads_even_while_the_watcher_waits_for_a_lock(exchange):
     home = Home(exchange.home)
     with home.lock_refdata():
-        refdata.write_definitions(home.refdata, replace(SANDBOX, futures=SANDBOX.futures[:2]))
+        refdata.write_definitions(
+            home.refdata, replace(SANDBOX, futures=without(SANDBOX.futures, "isin", "RTS-3.26"))
+        )
         os.kill(exchange.pid, signal.SIGHUP)
 
         wait_until(lambda: applied(exchange) == ["removed future RTS-3.26"])
@@ -125,7 +127,7 @@ def test_one_bad_file_stops_all_and_the_log_and_status_tell_the_story(exchange):
 
     wait_until(lambda: exchange.status()["refdata"]["refused"] == cause)
 
-    assert exchange.sql("SELECT count(*) FROM futinfo_fut_instruments") == [(3,)]
+    assert exchange.sql("SELECT 1 FROM futinfo_fut_instruments WHERE isin = 'Si-9.26'") == []
     assert f"refdata was refused, and nothing has changed: {cause}" in exchange.log.read_text()
     assert f"would not start on it: {cause}" in output_of("status", "--home", exchange.home)
 
@@ -155,7 +157,8 @@ def test_what_has_positions_or_orders_cannot_be_removed(exchange, buyer, seller)
     place(exchange.connect("slow"), buy(1, 91_000, isin="Si-6.26", client_code="005"))
 
     for isin, cause in (("Si-3.26", "1001 has positions"), ("Si-6.26", "1002 has .*orders")):
-        define(exchange, futures=without(SANDBOX.futures, "isin", isin), series=())
+        futures = without(SANDBOX.futures, "isin", isin)
+        define(exchange, futures=futures, series=(), multilegs=(), obligations=())
         with pytest.raises(ValueError, match=f"instrument {cause} and cannot be removed"):
             exchange.reload()
     for code, cause in (("Q1DU001", "positions"), ("Q1DU005", ".*orders")):

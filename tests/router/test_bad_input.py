@@ -10,8 +10,6 @@ import msgpack
 import pytest
 
 from p2d.router.sockets import MAX_STRANGERS
-from p2d.scheme.commands import COMMANDS
-from p2d.scheme.message import parameters
 from support import plain_client as plain
 from support.links import exchange_with, logged_in, logins, url_of, wait_until
 from support.orders import buy, place
@@ -21,8 +19,6 @@ HELLO = frame(plain.HELLO, 1, ["p2d", 1, 1])
 ORDER = ["", "Si-3.26", "001", 1, 1, 1, "90000"]
 ORDLOG = "FORTS_ORDLOG_REPL"
 HEARTBEAT = 10000
-BUILT = (4, 7, 12, 15, 17, 33, *range(35, 40), *range(41, 45), *range(400, 407), HEARTBEAT)
-UNBUILT = [each for number, each in COMMANDS.items() if number not in BUILT]
 
 BROKEN_BODIES = {
     "empty": b"",
@@ -150,14 +146,6 @@ def test_even_an_administrator_cannot_give_the_daemons_own_inputs(exchange):
         assert outcome(admin.ask(2900, ["epoch", {}])) == (100, 10001)
         for request_type in range(2901, 2906):
             assert outcome(admin.ask(request_type)) == (100, 10001)
-
-
-@pytest.mark.parametrize("command", UNBUILT, ids=lambda each: each.__name__)
-def test_a_command_that_is_not_built_says_so(client, command):
-    blank = {"c": "", "t": None}
-    answer = client.ask(command.TYPE, [blank.get(each.type[0], 0) for each in parameters(command)])
-    assert outcome(answer) == (100, 10002)
-    assert command.__name__ in answer.fields[1]
 
 
 def test_a_heartbeat_is_never_answered(client):

@@ -263,24 +263,28 @@ def test_a_login_that_sees_less_than_before_drops_what_it_may_not_keep(exchange,
     assert ClearDeleted("orders_log", EVERYTHING) not in again
 
 
-def test_a_listener_behind_a_purge_of_tombstones_gets_the_whole_table(exchange, buyer):
-    def cancel_all(replies):
-        buyer.call_many(FutDelOrder(order_id=reply.order_id) for reply in replies)
+def test_tombstones_outlive_their_commit_and_a_listener_behind_their_purge_reloads(exchange, buyer):
+    def held(events):
+        return [row.id_ord for row in replica_of(ORDERBOOK, events).tables()["orders"]]
 
-    doomed = buyer.call_many([buy(1, 89000)] * 50_001)
+    doomed = [reply.order_id for reply in buyer.call_many([buy(1, 89000)] * 50_020)]
     survivor = place(buyer, buy(1, 88000))
     exchange.advance(60)
     before = list(buyer.listen(ORDERBOOK, "snapshot"))
-    cancel_all(doomed)
+    buyer.call_many(FutDelOrder(order_id=order) for order in doomed[25:])
     exchange.advance(60)
-    exchange.advance(60)
+    listener = buyer.listen(ORDERBOOK)
+    live = until_online(listener)
+    buyer.call_many(FutDelOrder(order_id=order) for order in doomed[:25])
+
+    # Two snapshots share a commit, and the first takes the tombstones over their bound.
+    exchange.connect("admin").call_many([ClearLogs(stream=FUTTRADE)] * 2)
+    assert held(live + until_row(listener, "info")) == [survivor]
 
     after = list(buyer.listen(ORDERBOOK, "snapshot", replstate=before[-1].replstate))
-
-    assert exchange.sql("select count(*) from futorderbook_orders") == [(1,)]
+    assert exchange.sql("select count(*) from futorderbook_orders") == [(1 + 25,)]
     assert after[1] == ClearDeleted("orders", EVERYTHING)
-    held = replica_of(ORDERBOOK, before + after).tables()["orders"]
-    assert [row.id_ord for row in held] == [survivor]
+    assert held(before + after) == [survivor]
 
 
 def test_a_clean_stop_closes_the_stream_and_a_kill_loses_the_link(exchange):
@@ -365,19 +369,3 @@ def test_a_reader_that_stops_reading_harms_nobody_and_catches_up(exchange, watch
     assert ids(events) == list(range(last - sent, last + 1))
     assert kinds(events).count("Online") == 1
     assert is_live()
-
-
-def test_tombstones_are_not_purged_by_the_commit_that_makes_them(exchange, buyer):
-    """Here two snapshots share a commit, and the first takes the tombstones over their bound."""
-    orders = [reply.order_id for reply in buyer.call_many([buy(1, 89000)] * 50_020)]
-    exchange.advance(60)
-    buyer.call_many(FutDelOrder(order_id=order) for order in orders[25:])
-    exchange.advance(60)
-    listener = buyer.listen(ORDERBOOK)
-    events = until_online(listener)
-    buyer.call_many(FutDelOrder(order_id=order) for order in orders[:25])
-
-    exchange.connect("admin").call_many([ClearLogs(stream=FUTTRADE)] * 2)
-
-    events += until_row(listener, "info")
-    assert replica_of(ORDERBOOK, events).tables()["orders"] == []

@@ -317,7 +317,8 @@ def test_every_empty_cell_keeps_a_contracts_value(stopped, load):
 
 
 def test_series_are_imported_and_outlive_other_edits(stopped, load):
-    (stopped / "refdata/series.csv").unlink()
+    for name in ("series.csv", "obligations.csv"):
+        (stopped / "refdata" / name).unlink()
     header = "future,last_day,strike_step,volatility,strikes_each_side\n"
     load(stopped, f"{header}Si-6.26,2026-06-18,500,20,3\n")
     load(stopped, f"{header}Si-6.26,2026-06-18,1000,20,\n")
