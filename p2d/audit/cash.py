@@ -9,7 +9,8 @@ from p2d.audit.state import State, broker_of, firm_of, in_both_sections, is_brok
 from p2d.scheme import ledger
 
 _FIELDS: Final = {ledger.CASH: "money_amount", ledger.PLEDGE: "pledge_amount"}
-_NOT_BROKERS: Final = (ledger.OUTSIDE, ledger.FEE_ACCOUNT, ledger.CLEARING_ACCOUNT)
+_KEEPERS: Final = (ledger.FEE_ACCOUNT, ledger.DELIVERY_ACCOUNT)
+_NOT_BROKERS: Final = (ledger.OUTSIDE, ledger.CLEARING_ACCOUNT, *_KEEPERS)
 
 _FLOWS: Final = """
     SELECT account, counterparty, reason, sum(amount) FROM p2d_ledger WHERE asset = :asset
@@ -33,16 +34,16 @@ _WRONG_FEES: Final = f"""
 def check_balances(state: State) -> Iterator[Finding]:
     for asset, field in _FIELDS.items():
         booked, paid_in = _add_up_ledger(state, asset)
-        fees = booked[ledger.FEE_ACCOUNT]
+        kept = sum(booked[account] for account in _KEEPERS)
         for holder in _NOT_BROKERS:
             del booked[holder]
         held = {code: getattr(part, field) for code, part in state.parts.items() if is_broker(code)}
         for broker, expected, found in differences(booked, held):
             subject = f"{field} of {broker}, against its {asset} in the ledger"
             yield money_mismatch(Kind.CASH, subject, expected, found)
-        total = sum(held.values()) + fees
+        total = sum(held.values()) + kept
         if total != paid_in:
-            subject = f"{asset} of brokers and the fee account, against deposits less withdrawals"
+            subject = f"{asset} of brokers and the exchange, against deposits less withdrawals"
             yield money_mismatch(Kind.CASH, subject, paid_in, total)
 
 

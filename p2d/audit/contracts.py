@@ -4,11 +4,13 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Final, NamedTuple
 
-from p2d.scheme.units import PRICE_SCALE
+from p2d.scheme.units import PRICE_SCALE, SECOND_NS
 
 KOPECKS: Final = 100
 _PERCENT_FACE_VALUE: Final = 10**6 * KOPECKS
 _PERCENT_YEAR: Final = 36_500 * PRICE_SCALE
+_DAY_NS: Final = 24 * 3600 * SECOND_NS
+WHOLE_PERCENT: Final = 100 * PRICE_SCALE
 
 
 class Contract(NamedTuple):
@@ -27,6 +29,10 @@ class Contract(NamedTuple):
     coeff: int = 0
     is_percent: int = 0
     days_left: int = 0
+    # Of spot. Its fees are percentages, times 10^5.
+    is_spot: int = 0
+    spot_fee: int = 0
+    repo_fee: int = 0
     # Of an option.
     is_option: bool = False
     fut_isin_id: int = 0
@@ -38,7 +44,30 @@ class Contract(NamedTuple):
         """Of one contract, in kopecks."""
         if self.is_percent:
             return _discounted(price, self.days_left)
-        return half_up(price * self.point * KOPECKS, PRICE_SCALE**2)
+        return lot_value(price, self.point)
+
+
+class Leg(NamedTuple):
+    contract: Contract
+    ratio: int
+
+
+class Multileg(NamedTuple):
+    near: Leg
+    far: Leg
+    is_rate: int
+    is_reversed: int
+
+    def far_price(self, near_price: int, rate_price: int) -> int:
+        """No leg is ever priced at 0 or less, however far its near price has fallen."""
+        if not self.is_rate:
+            return max(near_price + rate_price, 1)
+        days = half_up(self.far.contract.d_pg - self.near.contract.d_pg, _DAY_NS)
+        return max(half_up(near_price * (_PERCENT_YEAR + rate_price * days), _PERCENT_YEAR), 1)
+
+
+def lot_value(price: int, point: int) -> int:
+    return half_up(price * point * KOPECKS, PRICE_SCALE**2)
 
 
 def half_up(dividend: int, divisor: int) -> int:

@@ -17,6 +17,11 @@ class Kind(StrEnum):
     EXERCISE = "exercise"
     POSITIONS = "positions"
     MARGIN = "margin"
+    MULTILEG = "multileg"
+    SPOT = "spot"
+    DELIVERY = "delivery"
+    MAKERS = "market-makers"
+    INDEX = "index"
     ORDER_LOG = "order-log"
     SNAPSHOT = "snapshot"
     MARKET_DATA = "market-data"
@@ -43,6 +48,15 @@ def money_mismatch(kind: Kind, subject: str, expected: int, found: int) -> Findi
     return mismatch(
         kind, subject, to_decimal(expected, MONEY_PLACES), to_decimal(found, MONEY_PLACES)
     )
+
+
+def field_mismatches(
+    kind: Kind, subject: str, expected: Mapping[str, object], found: Mapping[str, object]
+) -> Iterator[Finding]:
+    """Of one row. Values are given as it stores them."""
+    for name, value in expected.items():
+        if value != found[name]:
+            yield mismatch(kind, f"{name} of {subject}", value, found[name])
 
 
 def price_text(price: int) -> str:

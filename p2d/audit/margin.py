@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Final
 
-from p2d.audit.contracts import Contract, half_up
+from p2d.audit.contracts import WHOLE_PERCENT, Contract, half_up
 from p2d.audit.findings import Finding, Kind, money_mismatch
 from p2d.audit.orders import Order
 from p2d.audit.positions import Position, Positions
 from p2d.audit.scenarios import Scenarios, tolerance
+from p2d.audit.spot import fee_percent
 from p2d.audit.state import Part, State, broker_of, firm_of
 from p2d.scheme.flags import BUY
 
@@ -77,7 +78,13 @@ class _Stake:
         return loss
 
     def fees(self) -> int:
-        return self.contract.fee * sum(order.rest for order in self.orders)
+        return sum(order.rest * self._fee(order) for order in self.orders)
+
+    def _fee(self, order: Order) -> int:
+        if not self.contract.is_spot:
+            return self.contract.fee
+        percent = fee_percent(self.contract, order.mode, order.is_far_leg)
+        return -(-self.contract.value(order.price) * percent // WHOLE_PERCENT)
 
 
 @dataclass(slots=True)

@@ -71,9 +71,8 @@ def _check_levels(
     for isin_id, side in sorted(books.keys() | published.keys()):
         if isin_id in trailing:
             continue
-        pairs = zip_longest(
-            books[isin_id, side].levels[:depth], best_first(published[isin_id, side], side)
-        )
+        shown = best_first(published[isin_id, side], side, state.is_reversed(isin_id))
+        pairs = zip_longest(books[isin_id, side].levels[:depth], shown)
         for number, (expected, found) in enumerate(pairs, 1):
             if expected != found:
                 subject = (
@@ -91,7 +90,7 @@ def _check_common(
     names = (f"best_{word}", f"amount_{word}", f"orders_{word}_qty", f"orders_{word}_amount")
     rows = state.rows(_COMMON.format(prefix=prefix, side=word))
     published = {isin_id: rest for isin_id, *rest in rows}
-    listed = {isin_id for isin_id in state.contracts if state.prefix(isin_id) == prefix}
+    listed = {each for each in (*state.contracts, *state.multilegs) if state.prefix(each) == prefix}
     for isin_id in sorted((published.keys() | listed) - trailing):
         fresh, shown = _summary(books[isin_id, side]), published.get(isin_id, (0, 0, 0, 0))
         for name, expected, found in zip(names, fresh, shown, strict=True):

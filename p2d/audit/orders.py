@@ -1,10 +1,12 @@
 """The resting orders, from the session's log and from the snapshot."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Final, NamedTuple
 
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
-from p2d.audit.state import State
+from p2d.audit.state import PREFIXES, State
+from p2d.scheme import flags
 from p2d.scheme.flags import ADDED, BUY, REMOVED, STATUS_NEGOTIATED, XSTATUS_DISCONNECTED
 
 
@@ -15,14 +17,28 @@ class Order(NamedTuple):
     price: int
     rest: int
     is_negotiated: int
+    # Of a multi-leg order, whose `price` is its `rate_price`, and of its legs.
+    mode: int = 0
+    agreed_near_price: int = 0
+    is_far_leg: bool = False
 
 
 _ORDER: Final = f"client_code, isin_id, dir, price, amount_rest, xstatus & {STATUS_NEGOTIATED}"
-_SNAPSHOT: Final = f"SELECT id_ord, {_ORDER} FROM {{prefix}}orderbook_orders WHERE replAct = 0"
+_MODE: Final = f"xstatus & {flags.STATUS_TRADE_MODES}"
+_SNAPSHOT: Final = f"""
+    SELECT id_ord, {_ORDER}, 0, 0 FROM {{prefix}}orderbook_orders WHERE replAct = 0
+    UNION ALL SELECT id_ord, {_ORDER}, {_MODE}, _near_price FROM p2d_multileg_orders
+    WHERE replAct = 0 AND '{{prefix}}' = '{PREFIXES[flags.FUTURE]}'
+"""
 _INFO: Final = "SELECT max(logRev), replRev FROM {prefix}orderbook_info WHERE replAct = 0"
 _LOG: Final = f"""
-    SELECT replRev, id_ord, action, amount, {_ORDER} FROM {{prefix}}trade_orders_log
+    SELECT replRev, id_ord, action, amount, {_ORDER}, 0, 0 FROM {{prefix}}trade_orders_log
     WHERE replRev > :after ORDER BY replRev
+"""
+_MULTILEG_LOG: Final = f"""
+    SELECT replRev, id_ord, action, amount, {_ORDER.replace("price", "rate_price")}, {_MODE},
+        iif(broker_to = '', 0, price)
+    FROM futtrade_multileg_orders_log WHERE replRev > :after ORDER BY replRev
 """
 _WRONG_DISCONNECTS: Final = f"""
     SELECT replRev, id_ord, {_ORDER}
@@ -43,6 +59,8 @@ class Replay:
         # The revision of the last anonymous row of each instrument.
         self.last_changes: dict[int, int] = {}
         rows = state.rows(_LOG.format(prefix=prefix), after=after)
+        if prefix == PREFIXES[flags.FUTURE]:  # No order or instrument is in both logs.
+            rows = chain(rows, state.rows(_MULTILEG_LOG, after=after))
         for revision, order_id, action, amount, *fields in rows:
             order = Order(*fields)
             self._apply(revision, order_id, action, amount, order)

@@ -35,9 +35,11 @@ _DEALS: Final = in_both_sections("""
     SELECT code_buy, code_sell, isin_id, price, amount FROM {prefix}trade_deal
     WHERE replRev >= :first_revision AND sess_id = :session
 """)
-_INTRADAY_MARGIN: Final = """
+_INTRADAY_MARGIN: Final = f"""
     SELECT account, isin_id, sum(amount) FROM p2d_ledger
-    WHERE replRev >= :first_revision AND sess_id = :session AND reason = :reason GROUP BY 1, 2
+    WHERE replRev >= :first_revision AND sess_id = :session AND reason = :reason
+        AND account != '{ledger.DELIVERY_ACCOUNT}'
+    GROUP BY 1, 2
 """
 
 
@@ -58,8 +60,9 @@ def read(state: State) -> Positions:
     return {key: position for key, position in positions.items() if key[0] != CENTRE}
 
 
-def check(state: State, positions: Positions) -> Iterator[Finding]:
-    sums: Counter[int] = Counter()
+def check(state: State, positions: Positions, of_centre: Counter[int]) -> Iterator[Finding]:
+    """The clearing centre's positions are not published, so its shortfall deals give them."""
+    sums = of_centre.copy()
     for (account, isin_id), position in sorted(positions.items()):
         sums[isin_id] += position.pos
         for field, expected, found in (

@@ -38,9 +38,10 @@ class _Quote(NamedTuple):
     moment: int
     auto_confirm: int
 
-    def rank(self) -> tuple[int, int, int]:
+    def rank(self, is_reversed: bool) -> tuple[int, int, int]:
         """Lowest for the best: by price, then auto-confirm, then age."""
-        return (-self.price if self.dir == BUY else self.price, -self.auto_confirm, self.quote_id)
+        price = -self.price if (self.dir == BUY) != is_reversed else self.price
+        return (price, -self.auto_confirm, self.quote_id)
 
 
 class _Step(NamedTuple):
@@ -79,7 +80,20 @@ class _Deal(NamedTuple):
     fee_sell: int
 
 
-_RowT = TypeVar("_RowT", _Stream, _Quote, _Pending, _Deal)
+class _MultilegDeal(NamedTuple):
+    id_deal: int
+    isin_id: int
+    price: int
+    rate_price: int
+    swap_price: int
+    amount: int
+    id_ord_buy: int
+    id_ord_sell: int
+    code_buy: str
+    code_sell: str
+
+
+_RowT = TypeVar("_RowT", _Stream, _Quote, _Pending, _Deal, _MultilegDeal)
 
 # By `state`. Only the wait for the provider, 1, outlasts a commit.
 _PATHS: Final = frozenset(
@@ -113,14 +127,26 @@ _ORDERS: Final = f"""
     SELECT DISTINCT id_ord FROM p2d_order_events
     WHERE {_THIS_SESSION} AND xstatus & {flags.XSTATUS_RFS}
 """
-_RFS_DEALS: Final = (
-    f"SELECT qdeal_id, {_DEAL}, fee_buy, fee_sell FROM {_RFS}_user_deal WHERE {_THIS_SESSION}"
-)
+_RFS_DEALS: Final = f"SELECT {_DEAL}, fee_buy, fee_sell FROM {_RFS}_user_deal WHERE {_THIS_SESSION}"
 # With fees as RFS gives them, in roubles times 10^5.
 _OFF_BOOK_DEALS: Final = in_both_sections(f"""
     SELECT {_DEAL}, fee_buy * 1000, fee_sell * 1000 FROM {{prefix}}trade_deal
-    WHERE {_THIS_SESSION} AND nosystem
+    WHERE {_THIS_SESSION} AND nosystem AND status_buy & {flags.DEAL_MULTILEG} = 0
 """)
+_MULTILEG_DEAL: Final = ", ".join(_MultilegDeal._fields)
+_RFS_MULTILEG_DEALS: Final = f"""
+    SELECT {_MULTILEG_DEAL} FROM {_RFS}_user_multileg_deal WHERE {_THIS_SESSION}
+"""
+_OFF_BOOK_MULTILEG_DEALS: Final = f"""
+    SELECT {_MULTILEG_DEAL} FROM futtrade_multileg_deal WHERE {_THIS_SESSION} AND nosystem
+"""
+# `user_multileg_deal` does not name its trade.
+_TRADES_WITH_DEALS: Final = f"""
+    SELECT qdeal_id FROM {_RFS}_user_deal WHERE {_THIS_SESSION}
+    UNION SELECT qdeal_id FROM {_RFS}_user_qdeal_state WHERE {_THIS_SESSION} AND id_ord IN (
+        SELECT id_ord_buy FROM {_RFS}_user_multileg_deal WHERE {_THIS_SESSION}
+    )
+"""
 _WRONG_FINES: Final = f"""
     SELECT client_code, code_vcb, fine_level FROM rfs_fineslevel_fines_level
     WHERE replAct = 0 AND fine_level NOT BETWEEN 0 AND {MAX_FINE_LEVEL}
@@ -174,12 +200,13 @@ def _standing_quotes(state: State, trades: Iterable[_Trade]) -> list[_Quote]:
 
 
 def _check_quotes(
-    state: State, streams: Collection[int], standing: list[_Quote]
+    state: State, streams: dict[int, _Stream], standing: list[_Quote]
 ) -> Iterator[Finding]:
     saved = map(_Quote._make, state.rows(_ALL_QUOTES))
     yield from _compare("quote", "p2d_rfs_quotes, against quotes_log", standing, saved)
     best: dict[tuple[int, int], _Quote] = {}
-    for quote in sorted(standing, key=_Quote.rank):
+    reversed_ids = {key for key, stream in streams.items() if state.is_reversed(stream.isin_id)}
+    for quote in sorted(standing, key=lambda each: each.rank(each.stream_id in reversed_ids)):
         best.setdefault((quote.stream_id, quote.dir), quote)
         if quote.stream_id not in streams:
             text = f"quote {quote.quote_id} stands in stream {quote.stream_id}, which is not open"
@@ -214,13 +241,19 @@ def _check_orders(resting: set[int], pending: list[_Pending]) -> Iterator[Findin
 
 
 def _check_deals(state: State, trades: dict[int, _Trade], orders: set[int]) -> Iterator[Finding]:
-    rows = list(state.rows(_RFS_DEALS))
     off_book = map(_Deal._make, state.rows(_OFF_BOOK_DEALS)) if orders else ()
     made = [deal for deal in off_book if deal.id_ord_buy in orders or deal.id_ord_sell in orders]
-    shown = (_Deal._make(row[1:]) for row in rows)
+    shown = map(_Deal._make, state.rows(_RFS_DEALS))
     yield from _compare("deal", "user_deal, against the deals of RFS orders", made, shown)
+    with_legs = map(_MultilegDeal._make, state.rows(_OFF_BOOK_MULTILEG_DEALS))
+    yield from _compare(
+        "deal",
+        "user_multileg_deal, against the deals of RFS orders",
+        [deal for deal in with_legs if deal.id_ord_buy in orders or deal.id_ord_sell in orders],
+        map(_MultilegDeal._make, state.rows(_RFS_MULTILEG_DEALS)),
+    )
     done = {trade_id for trade_id, trade in trades.items() if trade.ends_in(flags.TRADE_DONE)}
-    for trade_id in sorted(done ^ {row[0] for row in rows}):
+    for trade_id in sorted(done ^ {row[0] for row in state.rows(_TRADES_WITH_DEALS)}):
         problem = "is done, but has no row" if trade_id in done else "is not done, but has a row"
         yield Finding(Kind.RFS, f"trade {trade_id} {problem} in user_deal")
 

@@ -4,7 +4,23 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from p2d.audit import books, cash, margin, market_data, options, orders, positions, rfs, variation
+from p2d.audit import (
+    books,
+    cash,
+    delivery,
+    indices,
+    makers,
+    margin,
+    market_data,
+    multilegs,
+    options,
+    orders,
+    positions,
+    rfs,
+    shortfalls,
+    spot,
+    variation,
+)
 from p2d.audit.findings import Finding, Kind
 from p2d.audit.state import PREFIXES, State
 from p2d.storage import archives
@@ -34,14 +50,21 @@ def _findings(state: State) -> Iterator[Finding]:
     yield from variation.check_sums(state)
     yield from options.check_premiums(state)
     yield from options.check_exercises(state)
-    yield from positions.check(state, held)
-    yield from margin.check(state, held, resting.values())
+    yield from positions.check(state, held, shortfalls.centres_positions(state))
+    outright = list(multilegs.as_legs(state, resting.values()))
+    yield from margin.check(state, held, outright)
+    yield from multilegs.check_deals(state)
+    yield from spot.check(state, held, outright)
+    yield from delivery.check(state)
+    yield from shortfalls.check(state)
+    yield from makers.check(state, resting.values())
+    yield from indices.check(state)
     yield from orders.check_disconnects(state)
     refreshed = market_data.refreshed_through(state)
     for log in logs:
         yield from log.faults
         yield from orders.check_snapshot(state, log)
-        anonymous = books.build(log.resting.values())
+        anonymous = books.build(state, log.resting.values())
         yield from books.check_uncrossed(state, anonymous)
         yield from market_data.check(state, anonymous, log, refreshed)
     yield from rfs.check(state, resting)

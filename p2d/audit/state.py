@@ -5,10 +5,11 @@ from typing import Any, Final, NamedTuple
 
 import apsw
 
-from p2d.audit.contracts import Contract, half_up
+from p2d.audit.contracts import Contract, Leg, Multileg, half_up
 from p2d.audit.findings import Finding, Kind
+from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
-from p2d.scheme.flags import FUTURE, OPTION, SIGN_MARGINED
+from p2d.scheme.flags import FUTURE, OPTION
 from p2d.scheme.sections import SECTIONS
 from p2d.scheme.units import PRICE_SCALE
 
@@ -32,24 +33,34 @@ class Part(NamedTuple):
     fee_reserve: int
     money_free: int
     premium: int
+    limit_spot_buy_used: int
 
 
 _SESSION: Final = """
     SELECT sess_id, first_rev FROM p2d_sessions WHERE replAct = 0 ORDER BY sess_id DESC LIMIT 1
 """
-_FUTURES: Final = """
+_FUTURES: Final = f"""
     SELECT isin_id, code_vcb, d_pg, min_step, listed.step_price, old_kotir, last_cl_quote,
-        exch_pay + clear_pay, listed.buy_deposit, listed.sell_deposit, is_spread, coeff,
-        is_percent, days_left
+        iif(signs & {flags.SIGN_SPOT}, 0, exch_pay + clear_pay),
+        listed.buy_deposit, listed.sell_deposit, is_spread, coeff, is_percent, days_left,
+        signs & {flags.SIGN_SPOT}, exch_pay_spot, exch_pay_spot_repo
     FROM futinfo_fut_sess_contents AS listed
     JOIN p2d_contracts AS contracts USING (isin_id)
     JOIN futinfo_fut_vcb AS underlyings USING (code_vcb)
-    WHERE sess_id = :session AND min_step > 0
+    WHERE sess_id = :session AND min_step > 0 AND multileg_type = 0
         AND listed.replAct = 0 AND contracts.replAct = 0 AND underlyings.replAct = 0
+"""
+_MULTILEGS: Final = f"""
+    SELECT isin_id, signs & {flags.SIGN_QUOTED_AS_RATE}, price_dir FROM futinfo_fut_sess_contents
+    WHERE sess_id = :session AND multileg_type != 0 AND replAct = 0
+"""
+_LEGS: Final = """
+    SELECT isin_id_leg, qty_ratio FROM futinfo_multileg_dict
+    WHERE sess_id = :session AND isin_id = :isin_id AND replAct = 0
 """
 _OPTIONS: Final = f"""
     SELECT isin_id, code_vcb, d_pg, min_step, old_kotir, last_cl_quote, exch_pay + clear_pay,
-        fut_isin_id, strike, put, signs & {SIGN_MARGINED} = 0
+        fut_isin_id, strike, put, signs & {flags.SIGN_MARGINED} = 0
     FROM optinfo_opt_sess_contents AS listed JOIN optinfo_opt_vcb AS underlyings USING (code_vcb)
     WHERE sess_id = :session AND strike > 0 AND listed.replAct = 0 AND underlyings.replAct = 0
 """
@@ -58,7 +69,7 @@ _PARTS: Final = """
     SELECT part.client_code, part.coeff_go, part.coeff_liquidity, part.no_fut_discount,
         part.money_amount, part.pledge_amount, part.money_blocked, part.pledge_blocked,
         part.vm_reserve, order_reserve - premium_reserve, premium_reserve, part.fee_reserve,
-        money_free, part.premium
+        money_free, part.premium, part.limit_spot_buy_used
     FROM part_part AS part JOIN p2d_balances USING (replRev)
     JOIN p2d_account_terms AS terms ON terms.replRev = terms_rev
     WHERE part.replAct = 0
@@ -78,6 +89,7 @@ class State:
         self.contracts |= {each.isin_id: each for each in self._options()}
         self.parts: dict[str, Part] = {}
         self.faults: list[Finding] = []
+        self.multilegs = dict(self._multilegs())
         for account, *fields in self.rows(_PARTS):
             if account in self.parts:
                 self.faults.append(Finding(Kind.REFERENCE, f"{account} has two rows in part"))
@@ -88,11 +100,35 @@ class State:
         current = {"session": self.session, "first_revision": self.first_revision}
         return self._connection.execute(sql, current | parameters)
 
+    def named_rows(self, sql: str) -> Iterator[dict[str, Any]]:
+        cursor: Any = self.rows(sql)
+        names = None
+        for row in cursor:
+            names = names or [name for name, _ in cursor.get_description()]
+            yield dict(zip(names, row, strict=True))
+
     def isin(self, isin_id: int) -> str:
         return str(self._isins.get(isin_id, f"instrument {isin_id}"))
 
     def prefix(self, isin_id: int) -> str:
         return PREFIXES[OPTION if isin_id in self._option_ids else FUTURE]
+
+    def is_reversed(self, isin_id: int) -> bool:
+        """Whether its lowest bid is the best."""
+        return isin_id in self.multilegs and self.multilegs[isin_id].is_reversed == 1
+
+    def _multilegs(self) -> Iterator[tuple[int, Multileg]]:
+        for isin_id, is_rate, is_reversed in list(self.rows(_MULTILEGS)):
+            named = list(self.rows(_LEGS, isin_id=isin_id))
+            legs = [
+                Leg(self.contracts[leg], ratio) for leg, ratio in named if leg in self.contracts
+            ]
+            if len(named) == len(legs) == 2:
+                near, far = sorted(legs, key=lambda leg: leg.contract.d_pg)
+                yield isin_id, Multileg(near, far, is_rate, is_reversed)
+            else:
+                text = f"{self.isin(isin_id)} does not have two listed legs in multileg_dict"
+                self.faults.append(Finding(Kind.REFERENCE, text))
 
     def _futures(self) -> Iterator[Contract]:
         for isin_id, code, last_day, step, step_price, *rest in self.rows(_FUTURES):

@@ -17,8 +17,14 @@ _LEFT_IN_CLEARING: Final = """
 _REPORTS: Final = in_both_sections(
     "SELECT sess_id, isin_id, account, client_code, vm FROM clr_{prefix}_pos WHERE replAct = 0"
 )
+# The clearing centre has no report. `shortfalls` checks what the ledger pays it.
 _WRONG_SUMS: Final = f"""
-    SELECT sess_id, isin_id, account, sum(vm) FROM ({_REPORTS})
+    SELECT sess_id, isin_id, account, sum(vm) FROM (
+        {_REPORTS}
+        UNION ALL SELECT sess_id, isin_id, levels.column1, '', amount
+        FROM p2d_ledger CROSS JOIN (VALUES (0), (1), (2)) AS levels
+        WHERE account = '{ledger.DELIVERY_ACCOUNT}' AND sess_id != :session
+    )
     GROUP BY 1, 2, 3 HAVING sum(vm) != 0
 """
 # The current session has no report yet, whatever its intraday clearing has paid.
@@ -26,6 +32,7 @@ _WRONG_REPORTS: Final = f"""
     WITH payments AS (
         SELECT sess_id, isin_id, account, sum(amount) AS amount FROM p2d_ledger
         WHERE counterparty = :clearing AND reason != '{ledger.PREMIUM}' AND sess_id != :session
+            AND account != '{ledger.DELIVERY_ACCOUNT}'
         GROUP BY 1, 2, 3
     )
     SELECT sess_id, isin_id, account, sum(paid), sum(reported) FROM (

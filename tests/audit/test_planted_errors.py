@@ -29,7 +29,7 @@ ERRORS = {
     "a broker's cash": (
         add("p2d_balances", "money_amount", 1, "client_code = 'Q100000'"),
         "cash: money_amount of Q100000, against its cash *: expected 4999000.01, found 4999000.02",
-        "cash: cash of brokers and the fee account, against deposits less withdrawals: *",
+        "cash: cash of brokers and the exchange, against deposits less withdrawals: *",
         "cash: money_amount of Q1, against the sum of its brokers: *",
     ),
     "a broker's pledges": (
@@ -43,7 +43,7 @@ ERRORS = {
     ),
     "money from nowhere": (
         "update p2d_ledger set reason = 'transfer' where account like 'Q100%' and amount > 1e8",
-        "cash: cash of brokers and the fee account, against deposits less withdrawals: *",
+        "cash: cash of brokers and the exchange, against deposits less withdrawals: *",
     ),
     "a deal's fee": (
         add("futtrade_deal", "fee_buy", 1, latest("futtrade_deal")),
@@ -160,6 +160,7 @@ def test_every_kind_is_planted():
         "archive",
         "premium",
         "exercise",
+        *("multileg", "spot", "delivery", "market-makers", "index"),
     }  # tested elsewhere
 
 

@@ -1,0 +1,89 @@
+"""Delivery, for all time: its deals against the ledger's cash and against `delivery_report`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Final, TypeAlias
+
+from p2d.audit.contracts import lot_value
+from p2d.audit.findings import Finding, Kind, differences, mismatch, money_mismatch, price_text
+from p2d.audit.state import CENTRE, State
+from p2d.scheme import flags, ledger
+
+# By session, instrument and account.
+_Reports: TypeAlias = dict[tuple[int, int, str], Counter[str]]
+
+_MONEY_FIELDS: Final = ("oblig_rur", "fulfil_rur")
+# Positions that the centre closed, in what is delivered: `held` is what the account had.
+_CLOSINGS: Final = f"""
+    SELECT id_deal, sess_id, isin_id, code_buy || code_sell,
+        iif(code_buy = '{CENTRE}', amount, -amount) AS held,
+        status_buy = {flags.DEAL_SHORTFALL}, price, settlement_price,
+        is_spot, point_value, lot_volume
+    FROM futtrade_deal JOIN p2d_cleared_contracts USING (sess_id, isin_id)
+    WHERE '{CENTRE}' IN (code_buy, code_sell) AND (is_spot OR delivery IN ('A', 'D')) AND (
+        status_buy = {flags.DEAL_EXPIRY}
+        OR status_buy = {flags.DEAL_SHORTFALL} AND id_deal < id_repo
+    )
+"""
+_PAYMENTS: Final = f"""
+    SELECT id_deal, account, sum(amount) FROM p2d_ledger
+    WHERE counterparty = '{ledger.DELIVERY_ACCOUNT}' GROUP BY 1, 2
+"""
+_REPORTS: Final = """
+    SELECT report.*, is_spot FROM futinfo_delivery_report AS report
+    LEFT JOIN (SELECT DISTINCT isin_id, is_spot FROM p2d_contracts) USING (isin_id)
+    WHERE replAct = 0
+"""
+_UNDELIVERED: Final = f"""
+    SELECT isin_id, sum(iif(code_buy = '{CENTRE}', amount, -amount)) AS held FROM futtrade_deal
+    WHERE '{CENTRE}' IN (code_buy, code_sell)
+        AND isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot AND is_expired)
+    GROUP BY 1 HAVING held != 0
+"""
+
+
+def check(state: State) -> Iterator[Finding]:
+    cash: Counter[tuple[int, str]] = Counter()
+    reports: _Reports = defaultdict(Counter)
+    for deal, session, isin_id, account, held, is_rolled, *terms in state.rows(_CLOSINGS):
+        price, settled, is_spot, point, units = terms
+        if price != settled:
+            subject = f"the price of deal {deal}, against the settlement price"
+            yield mismatch(Kind.DELIVERY, subject, price_text(settled), price_text(price))
+        report = reports[session, isin_id, account]
+        report["pos + pos_excl"] += held
+        if is_spot:
+            value = lot_value(price, point)
+            report.update(oblig_rur=abs(held) * value, oblig_qty=abs(held) * units)
+            if is_rolled:
+                report.update(pos_unexec=held, unexec=1)
+            else:
+                report.update(fulfil_rur=abs(held) * value, fulfil_qty=abs(held) * units)
+                cash[deal, account] -= held * value
+    paid = {(deal, account): amount for deal, account, amount in state.rows(_PAYMENTS)}
+    for (deal, account), due, found in differences(cash, paid):
+        subject = f"the ledger's delivery cash of {account}, against deal {deal}"
+        yield money_mismatch(Kind.DELIVERY, subject, due, found)
+    yield from _check_reports(state, reports)
+    for isin_id, held in state.rows(_UNDELIVERED):
+        subject = f"the clearing centre's position in {state.isin(isin_id)} after its delivery"
+        yield mismatch(Kind.DELIVERY, subject, 0, held)
+
+
+def _check_reports(state: State, due: _Reports) -> Iterator[Finding]:
+    shown: _Reports = defaultdict(Counter)
+    for row in state.named_rows(_REPORTS):
+        report = shown[row["sess_id"], row["isin_id"], row["client_code"]]
+        report["pos + pos_excl"] += row["pos"] + row["pos_excl"]
+        if row["is_spot"]:
+            for name in (*_MONEY_FIELDS, "oblig_qty", "fulfil_qty", "pos_unexec", "unexec"):
+                report[name] += row[name]
+    for key in sorted(due.keys() | shown.keys()):
+        session, isin_id, account = key
+        for name, expected, found in differences(due[key], shown[key]):
+            subject = (
+                f"{name} of {account} in delivery_report for {state.isin(isin_id)}, "
+                f"session {session}, against its deals"
+            )
+            report_as = money_mismatch if name in _MONEY_FIELDS else mismatch
+            yield report_as(Kind.DELIVERY, subject, expected, found)
