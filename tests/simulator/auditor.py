@@ -4,7 +4,13 @@ from collections import Counter
 from contextlib import closing, contextmanager
 
 from p2d import audit
-from p2d.scheme.flags import DEAL_EXERCISE, DEAL_OPTION_EXPIRY
+from p2d.scheme.flags import (
+    DEAL_EXERCISE,
+    DEAL_INTO_SPOT,
+    DEAL_OPTION_EXPIRY,
+    DEAL_POSITION_TRANSFER,
+    DEAL_SHORTFALL,
+)
 from p2d.storage import archives, files
 
 from .promises import Promises
@@ -17,15 +23,35 @@ _MONEY = """
             WHERE client_code LIKE '____000' AND replAct = 0),
         (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM futtrade_deal)
             + (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM opttrade_deal),
+        (SELECT ifnull(sum(iif(account = 'delivery', amount, -amount)), 0) FROM p2d_ledger
+            WHERE 'delivery' IN (account, counterparty)),
         (SELECT sum(amount) FROM p2d_ledger WHERE counterparty = '')
 """
-_UNMATCHED = "SELECT isin_id FROM pos_position WHERE replAct = 0 GROUP BY 1 HAVING sum(pos)"
+# The clearing centre holds the other side of a shortfall until its new date settles.
+_UNMATCHED = f"""
+    SELECT isin_id FROM (
+        SELECT isin_id, pos FROM pos_position WHERE replAct = 0
+        UNION ALL SELECT isin_id, iif(code_buy = '', amount, -amount) FROM futtrade_deal
+        WHERE status_buy = {DEAL_SHORTFALL}
+            AND isin_id NOT IN (SELECT isin_id FROM p2d_contracts WHERE is_expired)
+    )
+    GROUP BY 1 HAVING sum(pos)
+"""
 _RARE_EVENTS = f"""
     SELECT 'RFS trades in state/' || state, count(DISTINCT qdeal_id)
     FROM rfs_usermarketdata_user_qdeal_state GROUP BY 1
     UNION ALL SELECT 'RFS sanctions', count(*) FROM rfs_penalty_penalty_log
     UNION ALL SELECT 'sessions', count(*) FROM p2d_sessions
     UNION ALL SELECT 'deals', count(*) FROM futtrade_deal
+    UNION ALL SELECT 'spot/' || CASE
+        WHEN status_buy = {DEAL_SHORTFALL} THEN 'rolled'
+        WHEN status_buy = {DEAL_INTO_SPOT} THEN 'opened by a future'
+        WHEN status_buy & {DEAL_POSITION_TRANSFER} THEN 'transferred'
+        WHEN '' IN (code_buy, code_sell) THEN 'delivered' ELSE 'traded' END, count(*)
+    FROM futtrade_deal WHERE isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot) GROUP BY 1
+    UNION ALL SELECT 'multi-leg deals/' || iif(nosystem, 'off the book', 'anonymous'), count(*)
+    FROM futtrade_multileg_deal GROUP BY 1
+    UNION ALL SELECT 'multi-leg deals/RFS', count(*) FROM rfs_usermarketdata_user_multileg_deal
     UNION ALL SELECT 'options/RFS deals', count(*)
     FROM rfs_usermarketdata_user_deal JOIN p2d_contracts USING (isin_id) WHERE series != ''
     UNION ALL SELECT 'options/' || iif(series GLOB '*_*', 'premium ', 'margined ') || CASE
@@ -80,7 +106,8 @@ class Auditor:
 
 
 def _check_money(file):
-    held, fees, paid_in = file.execute(_MONEY).get
-    require(held + fees == paid_in, f"money: {held} held and {fees} in fees, of {paid_in} paid in")
+    held, fees, undelivered, paid_in = file.execute(_MONEY).get
+    parts = f"{held} held, {fees} in fees and {undelivered} for delivery"
+    require(held + fees + undelivered == paid_in, f"money: {parts}, of {paid_in} paid in")
     unmatched = file.execute(_UNMATCHED).fetchall()
     require(not unmatched, f"money: longs and shorts differ in {unmatched}")

@@ -12,7 +12,13 @@ import zstandard
 from p2d.client.errors import Flood
 from p2d.scheme import codes, inputs
 from p2d.scheme.commands.admin import ROUTER_COMMANDS
-from p2d.scheme.commands.orders import FutAddOrder, FutMoveOrder, OptAddOrder, OptMoveOrder
+from p2d.scheme.commands.orders import (
+    FutAddMultiLegOrder,
+    FutAddOrder,
+    FutMoveOrder,
+    OptAddOrder,
+    OptMoveOrder,
+)
 from p2d.wire.frames import encode_body
 
 from .verdict import Violation
@@ -100,7 +106,7 @@ def _key(login, command):
 
 
 def _orders_placed(command, reply):
-    if isinstance(command, FutAddOrder | OptAddOrder):
+    if isinstance(command, FutAddOrder | FutAddMultiLegOrder | OptAddOrder):
         return [(reply.order_id, command.ext_id)]
     if isinstance(command, FutMoveOrder | OptMoveOrder):
         moved = [(reply.order_id1, command.ext_id1), (reply.order_id2, command.ext_id2)]

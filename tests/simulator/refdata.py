@@ -55,8 +55,12 @@ def unedited(first_day):
         for future, days, is_margined, is_european, strike_step, each_side in _SERIES
     ]
     terms = {"scenario_curves": 2, "scenario_prices": 3, "short_option_minimum": 500_00}
+    on_future, on_series = SANDBOX.obligations
     return replace(
         SANDBOX,
+        # Every start lists every date, so there are few of those too.
+        spots=tuple(replace(each, main_term=1, last_term=2) for each in SANDBOX.spots),
+        obligations=(on_future, replace(on_series, instrument=series[0].code)),
         underlyings=tuple(replace(each, **terms) for each in SANDBOX.underlyings),
         series=tuple(series),
         logins=tuple(LOGINS[each.name] for each in SANDBOX.logins),
@@ -81,7 +85,8 @@ def edited(edits, listened, random, tally):
 
 def opening_edits(random):
     """Removals that orders and positions would soon be in the way of."""
-    return [(_name(kind), kind(None, random)) for kind in (_account_removed, _series_removed)]
+    kinds = (_account_removed, _series_removed, random.choice([_spot_removed, _multileg_removed]))
+    return [(_name(kind), kind(None, random)) for kind in kinds]
 
 
 def applied(edits, definitions):
@@ -118,7 +123,37 @@ def _mended(definitions):
         )
     futures = {each.isin for each in definitions.futures}
     series = {each.code: each for each in definitions.series if each.future in futures}
-    return replace(definitions, logins=tuple(logins), series=tuple(series.values()))
+    mended = replace(definitions, logins=tuple(logins), series=tuple(series.values()))
+    return _without_orphans(mended)
+
+
+def _without_orphans(definitions):
+    """Drop what names a future, a series, a spot or an account that is gone."""
+    futures = {each.isin for each in definitions.futures}
+    quotable = futures | {each.code for each in definitions.series}
+    accounts = {each.code for each in definitions.accounts}
+    terms = {each.underlying: range(each.last_term + 1) for each in definitions.spots}
+    return replace(
+        definitions,
+        underlyings=tuple(
+            replace(each, delivery="D") if each.delivery == "S" and each.code not in terms else each
+            for each in definitions.underlyings
+        ),
+        multilegs=tuple(
+            each
+            for each in definitions.multilegs
+            if {each.near, each.far} <= {*futures, *terms.get(each.underlying, ())}
+        ),
+        obligations=tuple(
+            each
+            for each in definitions.obligations
+            if each.account in accounts and each.instrument in quotable
+        ),
+        bonds=tuple(
+            replace(bond, conversions=tuple(c for c in bond.conversions if c[0] in futures))
+            for bond in definitions.bonds
+        ),
+    )
 
 
 def _changing(login, **fields):
@@ -183,28 +218,90 @@ def _future_removed(login, random):
     return _without("futures", "isin", random.choice(SANDBOX.futures).isin)
 
 
-def _editing_series(random, change):
-    """`change` takes one series, and returns those that are to be in its place."""
+def _editing(part, random, change):
+    """`change` takes one definition, and returns those that are to be in its place."""
     share = random.random()
 
     def edit(definitions):
-        series, place = list(definitions.series), int(share * len(definitions.series))
-        series[place : place + 1] = change(series[place])
-        return replace(definitions, series=tuple(series))
+        rows = list(getattr(definitions, part))
+        place = int(share * len(rows))
+        rows[place : place + 1] = change(rows[place]) if rows else []
+        return replace(definitions, **{part: tuple(rows)})
 
     return edit
 
 
 def _series_added(login, random):
-    return _editing_series(random, lambda old: [old, replace(old, is_margined=not old.is_margined)])
+    return _editing(
+        "series", random, lambda old: [old, replace(old, is_margined=not old.is_margined)]
+    )
 
 
 def _series_changed(login, random):
-    return _editing_series(random, lambda old: [replace(old, volatility_range=40 * PRICE_SCALE)])
+    return _editing("series", random, lambda old: [replace(old, volatility_range=40 * PRICE_SCALE)])
 
 
 def _series_removed(login, random):
-    return _editing_series(random, lambda old: [])
+    return _editing("series", random, lambda old: [])
+
+
+def _spot_changed(login, random):
+    main_term = random.choice([1, 2])
+    fields = random.choice(
+        [
+            {"main_term": main_term, "last_term": main_term + random.choice([0, 2])},
+            {"deposit": 500_00, "spread_coefficient": 250_000},
+            {"shortfall_rate": 0},
+            {"step_price": 2 * PRICE_SCALE},
+        ]
+    )
+    return _editing("spots", random, lambda old: [replace(old, **fields)])
+
+
+def _spot_fees(login, random):
+    fees = {"spot_fee": random.choice([0, 3_333]), "repo_fee": random.choice([0, 777])}
+    return lambda definitions: replace(
+        definitions, underlyings=tuple(replace(each, **fees) for each in definitions.underlyings)
+    )
+
+
+def _spot_removed(login, random):
+    """Undoing it adds one, as with the other removals."""
+    return _editing("spots", random, lambda old: [])
+
+
+def _multileg_changed(login, random):
+    def change(old):
+        if old.type == "spread":
+            return [replace(old, near_ratio=-2, far_ratio=3)]
+        return [replace(old, near=near, far=2)]
+
+    near = random.choice([0, 1])
+    return _editing("multilegs", random, change)
+
+
+def _multileg_removed(login, random):
+    return _editing("multilegs", random, lambda old: [])
+
+
+def _obligations(login, random):
+    account, agreement = random.choice(_CLIENTS), random.randrange(3, 10**6)
+    changes = [
+        lambda old: [],
+        lambda old: [replace(old, amount=3, spread=10 * PRICE_SCALE)],
+        lambda old: [old, replace(old, account=account, agreement=agreement)],
+    ]
+    return _editing("obligations", random, random.choice(changes))
+
+
+def _bonds(login, random):
+    bond_id = random.randrange(2, 10**6)
+    changes = [
+        lambda old: [],
+        lambda old: [replace(old, payments=old.payments[1:], conversions=())],
+        lambda old: [old, replace(old, bond_id=bond_id, ticker=f"OFZ-{bond_id}")],
+    ]
+    return _editing("bonds", random, random.choice(changes))
 
 
 def _additions(login, random):
@@ -233,7 +330,20 @@ _KINDS = {
     _series_added: 2,
     _series_changed: 1,
     _series_removed: 2,
+    _spot_changed: 2,
+    _spot_fees: 1,
+    _spot_removed: 1,
+    _multileg_changed: 1,
+    _multileg_removed: 1,
+    _obligations: 2,
+    _bonds: 1,
     _additions: 2,
 }
-_OFTEN_REFUSED = (_account_removed, _future_removed, _series_removed)
+_OFTEN_REFUSED = (
+    _account_removed,
+    _future_removed,
+    _series_removed,
+    _spot_removed,
+    _multileg_removed,
+)
 KINDS = [_name(kind) for kind in _KINDS]

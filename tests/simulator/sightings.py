@@ -69,9 +69,10 @@ def _check_kept(file, table, seen):
 
 
 def check_rfs_is_private(file):
-    query = "SELECT id_ord FROM ordlog_orders_log JOIN rfs_usermarketdata_user_qdeal_state"
-    shown = file.execute(f"{query} USING (id_ord)").fetchall()
-    require(not shown, f"foreign data: the RFS orders {shown} are in the anonymous log")
+    for log in ("ordlog_orders_log", "ordlog_multileg_orders_log"):
+        query = f"SELECT id_ord FROM {log} JOIN rfs_usermarketdata_user_qdeal_state USING (id_ord)"
+        shown = file.execute(query).fetchall()
+        require(not shown, f"foreign data: the RFS orders {shown} are in the anonymous log")
 
 
 def _rows(file, table, oldest):

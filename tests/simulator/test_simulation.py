@@ -16,13 +16,12 @@ from .refdata import KINDS
 from .sigkills import kill_repeatedly
 from .simulation import simulate
 
-NOT_BUILT = ("OptRecalcCS", "FutAddMultiLegOrder", "FutChangeBrokerVcb", "FutChangeMoney")
-RARELY_ACCEPTED = ("future removed",)
+RARELY_ACCEPTED = ("future removed", "spot removed", "multileg removed")
 EXPECTED = {
     *(
         f"accepted/{kind.__name__}"
         for kind in (*COMMANDS.values(), *ADMIN_COMMANDS)
-        if kind is not CodHeartbeat and not kind.__name__.startswith(NOT_BUILT)
+        if kind is not CodHeartbeat
     ),
     *(f"cut before/{each}" for each in ("WAL write", "WAL sync", "file write", "acknowledgement")),
     *("backups replayed", "archives written", "deletions of archived rows", "kills"),
@@ -34,6 +33,8 @@ EXPECTED = {
         for fate in ("traded", "exercised", "expired")
     ),
     "options/RFS deals",
+    *("spot/traded", "spot/delivered", "spot/rolled"),
+    *("multi-leg deals/anonymous", "multi-leg deals/off the book"),
 }
 
 

@@ -109,6 +109,8 @@ _RULES = {
     **dict.fromkeys(["user_deal", "user_multileg_deal", "user_qdeal"], _own_deal),
     **dict.fromkeys(["streams", "streams_log"], _rfs_stream),
     **dict.fromkeys(["fut_vcb", "opt_vcb"], _public),
+    **dict.fromkeys(["fut_MM_info", "opt_MM_info", "delivery_report"], _own("client_code")),
+    **dict.fromkeys(["multileg_dict", "rts_index", "rts_index_log", "clr_rate"], _public),
     "quotes_log": _rfs_quote,
     "quotes": _best_quote,
     "diler": _broker,

@@ -12,7 +12,18 @@ from simulator.refdata import GUEST, NEW_FUTURE
 from .core import ACCOUNTS, sometimes
 
 TRADING_HOURS = (("10:00", "14:00"), ("14:03", "18:45"), ("19:00", "23:50"))
-EDGES = ("13:59:59", "14:01", "18:44:59", "18:46", "18:50", "19:00", "23:49:59", "10:00")
+EDGES = (
+    "13:59:59",
+    "14:01",
+    "16:29:59",
+    "18:44:59",
+    "18:46",
+    "18:50",
+    "19:00",
+    "23:49:59",
+    "10:00",
+)
+_TARGETS = ("", "Si", "RTS-3.26", "SBER")
 
 
 def _advance_to(work, times):
@@ -50,12 +61,12 @@ def clear_now(work):
 
 @sometimes(0.4)
 def suspend(work):
-    yield "admin", admin.Suspend(target=work.pick(["", "Si", "RTS-3.26"]))
+    yield "admin", admin.Suspend(target=work.pick(_TARGETS))
 
 
 @sometimes(2)
 def resume(work):
-    for target in ("", "Si", "RTS-3.26"):
+    for target in _TARGETS:
         yield "admin", admin.Resume(target=target)
 
 
@@ -71,6 +82,19 @@ def intervene(work):
         admin.PostMessage(text=f"Notice {work.serial()}"),
     ]
     yield "admin", work.pick_command(commands)
+
+
+@sometimes(0.7)
+def price_spot(work):
+    for spot in work.some(lambda each: each.is_spot):
+        price = work.near(spot, lean=work.pick([-100, 100]))
+        yield "admin", admin.SetSettlementPrice(isin=spot.isin, price=str(price))
+
+
+@sometimes(1.5)
+def set_index(work):
+    value = "" if work.chance(0.1) else f"{work.random.randint(900, 1100)}.{work.serial() % 100}"
+    yield "admin", admin.SetIndex(name=work.pick(["RTSI", "RTSI", "MICEX"]), value=value)
 
 
 @sometimes(0.7)

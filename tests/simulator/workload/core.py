@@ -1,6 +1,7 @@
 """Draws commands, and remembers enough of their replies for later ones to make sense."""
 
 from collections import defaultdict, deque
+from decimal import Decimal
 from itertools import count
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from msgspec.structs import replace
 
 from p2d.client.errors import Error
 from p2d.sandbox import SANDBOX
-from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
+from p2d.scheme.commands.orders import FutAddMultiLegOrder, FutAddOrder, OptAddOrder
 from p2d.scheme.private import CONTRACTS
 from p2d.scheme.units import PRICE_SCALE
 from simulator.refdata import OPTION_STEP
@@ -18,6 +19,10 @@ REMEMBERED_ORDERS = 30
 # The least weight of an action until its commands are accepted, so that a short run has them all.
 EAGER_WEIGHT = 5
 
+NewOrder = FutAddOrder | FutAddMultiLegOrder | OptAddOrder
+
+# By how an `isin` begins; the first that fits.
+_STEPS = {"SBER-3.": 1, "SBER": Decimal("0.01"), "USDRUB": Decimal("0.001"), "RTS": 10, "": 1}
 _WEIGHTS, _CHANCES = {}, {}
 
 
@@ -44,7 +49,7 @@ def each_round(chance):
 class Placed(NamedTuple):
     login: str
     order_id: int
-    command: FutAddOrder | OptAddOrder
+    command: NewOrder
 
 
 class Workload:
@@ -79,7 +84,7 @@ class Workload:
             self._tally[f"turned away/{type(reply).__name__}"] += 1
         elif reply.code == 0:
             self._tally[f"accepted/{type(command).__name__}"] += 1
-            is_order = isinstance(command, FutAddOrder | OptAddOrder)
+            is_order = isinstance(command, NewOrder)
             if is_order and command.type == 1 and login != "guest":
                 self.orders.append(Placed(login, reply.order_id, command))
 
@@ -100,6 +105,20 @@ class Workload:
     def price(self, future, lean=0):
         steps = self.random.randint(-8, 8) + lean
         return (future.settlement_price + steps * future.min_step) // PRICE_SCALE
+
+    def near(self, contract, lean=0):
+        """A price within a few steps of the settlement price, for any kind of instrument."""
+        step = next(step for start, step in _STEPS.items() if contract.isin.startswith(start))
+        step = OPTION_STEP if contract.series else step
+        steps = contract.settlement_price // step + self.random.randint(-3, 3) + lean
+        return (steps if self.has_legs(contract) else max(steps, 1)) * step
+
+    def has_legs(self, contract):
+        return bool(contract.multileg)
+
+    def some(self, is_wanted):
+        """One such instrument, or none."""
+        return self.one_of([each for each in self.contracts.values() if is_wanted(each)])
 
     def some_options(self):
         """One, or none if none is listed."""

@@ -22,6 +22,8 @@ def change_limit(work):
         "limit_pledge": work.pick(["0", "50000"]),
         "coeff_go": work.pick(["1", "1.5"]),
         "is_auto_update_limit": work.pick([-1, 0, 1]),
+        "limit_spot_buy": work.pick(["-1", "-1", "20000", "100000000"]),
+        "is_auto_update_spot_limit": work.pick([-1, 0, 1]),
     }
     yield login, limits.FutChangeClientMoney(**client, **fields)
 
@@ -38,7 +40,7 @@ def prohibit(work):
     login, client = _client(work)
     fields = {
         "mode": work.pick([DELETE, SET]),
-        "code_vcb": work.pick(["%", "RTS"]),
+        "code_vcb": work.pick(["%", "RTS", "SBER"]),
         "state": work.pick([0, 1, 2, 3, 32, 64, 128, 256]),
     }
     yield login, limits.FutChangeClientProhibit(**client, **fields, isin="%", state_mask=483)

@@ -1,7 +1,7 @@
-"""Requests to exercise, and changes of volatility. Orders in options are in `orders`."""
+"""Requests to exercise, central strikes and volatility. Orders in options are in `orders`."""
 
 from p2d.scheme.commands.admin import SetVolatility
-from p2d.scheme.commands.options import OptChangeExpiration
+from p2d.scheme.commands.options import OptChangeExpiration, OptRecalcCS
 from p2d.scheme.streams import OPTINFO, POS
 
 from .core import sometimes
@@ -26,6 +26,11 @@ def ask_to_exercise(work):
 @sometimes(1)
 def withdraw_request(work):
     yield from _requests(work, work.server.rows(OPTINFO["opt_exp_orders"]), mode=DELETE)
+
+
+@sometimes(0.7)
+def recalculate_central_strike(work):
+    yield work.pick(["lp", "z9aa", "buyer"]), OptRecalcCS(isin_id=work.future().isin_id)
 
 
 @sometimes(1)

@@ -1,9 +1,11 @@
 """Placing, moving and deleting orders, in futures and in options."""
 
 from datetime import timedelta
+from decimal import Decimal
 
 from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.orders import (
+    FutAddMultiLegOrder,
     FutAddOrder,
     FutDelOrder,
     FutDelUserOrders,
@@ -13,18 +15,19 @@ from p2d.scheme.commands.orders import (
     OptDelUserOrders,
     OptMoveOrder,
 )
+from p2d.scheme.streams import MM
 from p2d.scheme.units import to_datetime
 from simulator.refdata import OPTION_STEP
 
 from .core import ACCOUNTS, sometimes
 
 BUY, SELL = 1, 2
-_FUTURES = {future.isin: future for future in SANDBOX.futures}
-_DELETIONS = {FutAddOrder: FutDelOrder, OptAddOrder: OptDelOrder}
-_MOVES = {FutAddOrder: FutMoveOrder, OptAddOrder: OptMoveOrder}
+_FUTURES = {future.isin: future for future in SANDBOX.futures[:3]}
+_DELETIONS = {FutAddOrder: FutDelOrder, FutAddMultiLegOrder: FutDelOrder, OptAddOrder: OptDelOrder}
+_MOVES = {FutAddOrder: FutMoveOrder, FutAddMultiLegOrder: FutMoveOrder, OptAddOrder: OptMoveOrder}
 
 
-def _order(work, account, kind=FutAddOrder, **fields):
+def order(work, account, kind=FutAddOrder, **fields):
     future, side = work.future(), work.pick([BUY, SELL])
     usual = {
         "broker_code": account[:4],
@@ -51,10 +54,10 @@ def _option_order(work, account, option, **fields):
         "price": str(price),
         "check_limit": work.pick([0, 1]),
     }
-    return _order(work, account, OptAddOrder, **usual | fields)
+    return order(work, account, OptAddOrder, **usual | fields)
 
 
-def _last_day(work):
+def last_day(work):
     day = to_datetime(work.server.exchange.now_ns) + timedelta(days=work.pick([0, 1, 3]))
     return f"{day:%Y%m%d}"
 
@@ -62,13 +65,13 @@ def _last_day(work):
 @sometimes(32)
 def add(work):
     account = work.pick(ACCOUNTS)
-    yield work.login_for(account), _order(work, account)
+    yield work.login_for(account), order(work, account)
 
 
 @sometimes(4)
 def add_dated(work):
     account = work.pick(ACCOUNTS)
-    yield work.login_for(account), _order(work, account, type=1, date_exp=_last_day(work))
+    yield work.login_for(account), order(work, account, type=1, date_exp=last_day(work))
 
 
 @sometimes(12)
@@ -76,7 +79,7 @@ def add_in_option(work):
     """Two at once, or with so many books few would trade."""
     for option in work.some_options():
         for account in work.random.sample(ACCOUNTS, 2):
-            terms = {"type": 1, "date_exp": _last_day(work)} if work.chance(0.15) else {}
+            terms = {"type": 1, "date_exp": last_day(work)} if work.chance(0.15) else {}
             yield work.login_for(account), _option_order(work, account, option, **terms)
 
 
@@ -92,9 +95,22 @@ def negotiate_option(work):
 def negotiate(work):
     future = work.future()
     terms = {"isin": future.isin, "type": 1, "amount": 2, "price": str(work.price(future))}
-    yield "q1du", _order(work, "Q1DU001", dir=BUY, broker_to="Z9AA", **terms)
+    yield "q1du", order(work, "Q1DU001", dir=BUY, broker_to="Z9AA", **terms)
     if work.chance(0.6):
-        yield "z9aa", _order(work, "Z9AA001", dir=SELL, broker_to="Q1DU", **terms)
+        yield "z9aa", order(work, "Z9AA001", dir=SELL, broker_to="Q1DU", **terms)
+
+
+@sometimes(2)
+def make_market(work):
+    """Both sides of something that an obligation covers."""
+    rows = [*work.server.rows(MM["fut_MM_info"]), *work.server.rows(MM["opt_MM_info"])]
+    for row in work.one_of([row for row in rows if row.isin_id in work.contracts]):
+        contract, account = work.contracts[row.isin_id], row.client_code
+        kind = OptAddOrder if contract.series else FutAddOrder
+        for side, lean in ((BUY, -5), (SELL, 5)) if account in ACCOUNTS else ():
+            terms = {"isin": contract.isin, "type": 1, "dir": side, "amount": work.pick([4, 10])}
+            price = str(work.near(contract, lean))
+            yield work.login_for(account), order(work, account, kind, price=price, **terms)
 
 
 @sometimes(0.4)
@@ -104,18 +120,18 @@ def press_on_the_limit(work):
         if contract.isin == "RTS-3.26":
             price = int(contract.settlement_price + contract.limit) // 10 * 10
             terms = {"isin": contract.isin, "type": 1, "dir": BUY, "amount": 60}
-            yield "buyer", _order(work, "Q1DU001", price=str(price), **terms)
+            yield "buyer", order(work, "Q1DU001", price=str(price), **terms)
 
 
 @sometimes(0.4)
 def flood(work):
     for _ in range(40):
-        yield "slow", _order(work, "Q1DU005")
+        yield "slow", order(work, "Q1DU005")
 
 
 @sometimes(1)
 def trade_without_the_right(work):
-    yield work.pick(["watcher", "seller"]), _order(work, "Q1DU001")
+    yield work.pick(["watcher", "seller"]), order(work, "Q1DU001")
 
 
 @sometimes(8)
@@ -132,24 +148,27 @@ def move(work):
     first = work.pick(work.orders)
     pair = [each for each in work.orders if each is not first and _owner(each) == _owner(first)]
     fields = {"broker_code": first.command.broker_code, "regime": work.random.randint(0, 3)}
-    for number, order in enumerate([first, *pair[: work.pick([0, 1])]], 1):
+    for number, placed in enumerate([first, *pair[: work.pick([0, 1])]], 1):
         fields |= {
-            f"order_id{number}": order.order_id,
-            f"amount{number}": work.pick([order.command.amount, 5]),
-            f"price{number}": str(_new_price(work, order.command)),
+            f"order_id{number}": placed.order_id,
+            f"amount{number}": work.pick([placed.command.amount, 5]),
+            f"price{number}": str(_new_price(work, placed.command)),
             f"ext_id{number}": work.serial(),
         }
     yield first.login, _MOVES[type(first.command)](**fields)
 
 
 def _new_price(work, command):
-    if isinstance(command, FutAddOrder):
-        return work.price(_FUTURES[command.isin])
-    return int(command.price) + work.random.randint(-2, 2) * OPTION_STEP
+    if isinstance(command, OptAddOrder):
+        return int(command.price) + work.random.randint(-2, 2) * OPTION_STEP
+    if future := _FUTURES.get(getattr(command, "isin", None)):
+        return work.price(future)
+    return Decimal(command.price) + work.random.randint(-1, 1)
 
 
-def _owner(order):
-    return order.command.broker_code, order.command.client_code, order.command.isin
+def _owner(placed):
+    command = placed.command
+    return command.broker_code, command.client_code, getattr(command, "isin", None)
 
 
 @sometimes(3)
@@ -160,6 +179,6 @@ def delete_many(work):
         code=work.pick([account[4:], "%%%"]),
         buy_sell=work.random.randint(1, 4),
         non_system=work.random.randint(0, 2),
-        code_vcb=work.pick(["", "Si", "RTS"]),
+        code_vcb=work.pick(["", "Si", "RTS", "SBER"]),
     )
     yield work.login_for(account), command

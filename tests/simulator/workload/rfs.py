@@ -4,7 +4,6 @@ from p2d.scheme.commands import admin, rfs
 from p2d.scheme.private import RFS_QUOTES, RFS_TRADES
 from p2d.scheme.streams import RFS_USERMARKETDATA
 from p2d.scheme.units import PRICE_SCALE
-from simulator.refdata import OPTION_STEP
 
 from .core import each_round, sometimes
 
@@ -24,11 +23,10 @@ def _streams(work):
 @sometimes(4)
 def ask(work):
     account = work.pick(list(CONSUMERS))
+    others = work.some_options() + work.some(work.pick([work.has_legs, lambda each: each.is_spot]))
     command = rfs.RfsCreateStream(
         client_code=account[4:],
-        isin_id=work.pick(
-            [work.pick([1001, 1002]), *[each.isin_id for each in work.some_options()]]
-        ),
+        isin_id=work.pick([work.pick([1001, 1002]), *(each.isin_id for each in others)]),
         amount=work.pick([100, 150]),
         dir=work.pick([1, 2, 3, 3]),
         duration_type=work.pick([0, 0, 0, 1, 4]),
@@ -45,15 +43,14 @@ def quote(work):
     for stream in work.one_of(_streams(work)):
         account = work.pick(list(PROVIDERS))
         contract = work.contracts[stream.isin_id]
-        step = OPTION_STEP if contract.series else 1
-        middle = max(int(contract.settlement_price) // step, 10)
+        lean = -5 if contract.isin.endswith(("REPO", "SWAP")) else 5  # Their books are reversed.
         command = rfs.RfsQuoteUpdate(
             client_code=account[4:],
             stream_id=stream.stream_id,
             auto_confirm=work.pick([0, 0, 1]),
             dir={1: 2, 2: 1, 3: work.pick([1, 2, 3, 3])}[stream.dir],
-            price_buy=(middle - work.random.randint(1, 9)) * step * PRICE_SCALE,
-            price_sell=(middle + work.random.randint(1, 9)) * step * PRICE_SCALE,
+            price_buy=int(work.near(contract, -lean) * PRICE_SCALE),
+            price_sell=int(work.near(contract, lean) * PRICE_SCALE),
             ext_id_buy=work.serial(),
             ext_id_sell=work.serial(),
             duration_us=work.pick([0, 0, 5_000_000]),
