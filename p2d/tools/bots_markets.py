@@ -1,12 +1,13 @@
-"""Futures and options as the bots know them: where to quote, and with which commands."""
+"""Instruments as the bots know them: where to quote, and with which commands."""
 
 import math
+from collections import Counter
 from decimal import Decimal
 from random import Random
 from typing import Any, ClassVar, Final, NamedTuple
 
 from p2d import messages
-from p2d.rows import FutSessContents, OptSessContents
+from p2d.rows import FutSessContents, MultilegLeg, OptSessContents
 from p2d.scheme import flags
 from p2d.scheme.message import Command
 
@@ -14,11 +15,13 @@ from p2d.scheme.message import Command
 EXT_ID: Final = 8075
 
 LEVELS: Final = 8
-OPTION_LEVELS: Final = 3
+OPTION_LEVELS: Final = 4  # The last is out of the takers' reach, and keeps the maker's obligation.
+MULTILEG_LEVELS: Final = 3  # Few, as each step replaces them all.
 
 # In price steps. With any longer, the first pair to move would meet the second.
 LONGEST_MOVE: Final = 2
 _STRIDES: Final = (-2, -1, -1, 0, 0, 0, 1, 1, 2)
+_UNLIMITED_STEPS: Final = 100  # how far a multi-leg price without limits may walk in a session
 
 
 class Quote(NamedTuple):
@@ -31,6 +34,7 @@ class Market:
     """One instrument, and the maker's orders in it. Prices are counted in steps."""
 
     levels: ClassVar[int]
+    can_move: ClassVar[bool] = True
     _add: ClassVar[type[messages.FutAddOrder | messages.OptAddOrder]]
     _move: ClassVar[type[messages.FutMoveOrder | messages.OptMoveOrder]]
     _delete: ClassVar[type[messages.FutDelOrder | messages.OptDelOrder]]
@@ -40,10 +44,15 @@ class Market:
         self.isin, self.isin_id = terms.isin, terms.isin_id
         self.step = terms.min_step
         self.fair = round(terms.last_cl_quote / terms.min_step)
+        self.legs = {terms.isin_id: 1}  # what buying one adds to each position
         self.forget_orders()
 
     def forget_orders(self) -> None:
         self.resting: list[dict[int, int]] = [{} for _ in range(self.levels)]  # side to order id
+
+    def exposures(self, positions: Counter[int]) -> list[int]:
+        """The position in each leg, as so many of this instrument."""
+        return [int(positions[leg] / ratio) for leg, ratio in self.legs.items()]
 
     def price(self, offset: int) -> str | None:
         """So many steps from the fair price; None where no order may be."""
@@ -90,7 +99,7 @@ class Market:
 
 
 class FutureMarket(Market):
-    """Its fair price walks at random inside its limits."""
+    """A future or a main spot. Its fair price walks at random inside its limits."""
 
     levels = LEVELS
     _add, _move = messages.FutAddOrder, messages.FutMoveOrder
@@ -99,16 +108,16 @@ class FutureMarket(Market):
     def __init__(self, terms: FutSessContents) -> None:
         super().__init__(terms)
         self.options: list[OptionMarket] = []
+        self.is_spot = bool(terms.signs & flags.SIGN_SPOT)
         self._option_turns = 0
         self.learn(terms)
 
     def learn(self, terms: FutSessContents) -> None:
         self.is_trading = terms.state == flags.STATE_TRADING
         self.fair = round(self.fair * self.step / terms.min_step)
-        self.step, settlement = terms.min_step, terms.last_cl_quote
-        down, up = (terms.limit_down, terms.limit_up) if terms.is_limited else (settlement / 2,) * 2
-        self._lowest = max(math.ceil((settlement - down) / self.step), 1)
-        self._highest = math.floor((settlement + up) / self.step)
+        self.step = terms.min_step
+        lowest, highest = self._bounds(terms)
+        self._lowest, self._highest = math.ceil(lowest / self.step), math.floor(highest / self.step)
 
     def learn_options(self, listed: list[OptSessContents]) -> None:
         known = {(each.isin_id, each.step): each for each in self.options}
@@ -124,11 +133,72 @@ class FutureMarket(Market):
 
     def walk(self, random: Random) -> None:
         room = min(LEVELS, (self._highest - self._lowest) // 2)
-        fair = self.fair + random.choice(_STRIDES)
-        self.fair = min(max(fair, self._lowest + room), self._highest - room)
+        self.fair = min(max(self._next_fair(random), self._lowest + room), self._highest - room)
+
+    def _next_fair(self, random: Random) -> int:
+        return self.fair + random.choice(_STRIDES)
+
+    def _bounds(self, terms: FutSessContents) -> tuple[Decimal, Decimal]:
+        settlement = terms.last_cl_quote
+        down, up = (terms.limit_down, terms.limit_up) if terms.is_limited else (settlement / 2,) * 2
+        return max(settlement - down, self.step), settlement + up
 
     def _allows(self, steps: int) -> bool:
         return self._lowest <= steps <= self._highest
+
+
+class MultilegMarket(FutureMarket):
+    """A repo or a swap walks as a future does. A spread follows its legs, if they are quoted."""
+
+    levels = MULTILEG_LEVELS
+    can_move = False
+
+    def __init__(self, terms: FutSessContents) -> None:
+        self._closed_in_session = 0
+        self._quoted_legs: list[Market] = []
+        super().__init__(terms)
+
+    def learn(self, terms: FutSessContents) -> None:
+        super().learn(terms)
+        self.is_trading &= terms.sess_id != self._closed_in_session
+        self._session = terms.sess_id
+        self._is_reversed = bool(terms.price_dir)
+        self._is_spread = terms.multileg_type == flags.MULTILEG_TYPES["spread"]
+
+    def learn_legs(self, listed: list[MultilegLeg], markets: dict[int, FutureMarket]) -> None:
+        own = (row for row in listed if (row.sess_id, row.isin_id) == (self._session, self.isin_id))
+        self.legs = {row.isin_id_leg: row.qty_ratio for row in own}
+        self._quoted_legs = [markets[leg] for leg in self.legs if leg in markets]
+
+    def close_for_the_session(self) -> None:
+        """Its near leg has reached the transfer window, which no `state` shows."""
+        self.is_trading, self._closed_in_session = False, self._session
+
+    def price(self, offset: int) -> str | None:
+        return super().price(-offset if self._is_reversed else offset)
+
+    def add(self, client_code: str, order_type: int, quote: Quote) -> Command[Any]:
+        return messages.FutAddMultiLegOrder(
+            isin_id=self.isin_id,
+            client_code=client_code,
+            type=order_type,
+            dir=quote.side,
+            amount=quote.amount,
+            rate_price=quote.price,
+            trade_mode=flags.LINKED_PAIR_MODE if self._is_spread else flags.REPO_MODE,
+            ext_id=EXT_ID,
+        )
+
+    def _next_fair(self, random: Random) -> int:
+        if not self._is_spread or len(self._quoted_legs) < len(self.legs):
+            return super()._next_fair(random)
+        near, far = sorted(self._quoted_legs, key=lambda leg: self.legs[leg.isin_id])
+        return round((far.fair * far.step - near.fair * near.step) / self.step)
+
+    def _bounds(self, terms: FutSessContents) -> tuple[Decimal, Decimal]:
+        free = _UNLIMITED_STEPS * self.step
+        down, up = (terms.limit_down, terms.limit_up) if terms.is_limited else (free, free)
+        return terms.last_cl_quote - down, terms.last_cl_quote + up
 
 
 class OptionMarket(Market):

@@ -18,6 +18,8 @@ from p2d.tools.demo_screen import LADDER_DEPTH, TAPE_LENGTH, Screen, View
 from p2d.tools.demo_witness import STREAM, TABLES, Witness, best_levels
 
 _ISIN, _ISIN_ID = "Si-3.26", 1001
+# Few, so that the one on the screen moves in every frame.
+_FUTURES: Final = (_ISIN, "Si-6.26", "RTS-3.26")
 # Several of the daemon's commits, so that it is still at work when the first is heard of.
 _BURST_ORDERS: Final = 20_000
 # Bids that rest far below the bots' quotes, on more levels than the aggregated stream shows.
@@ -48,7 +50,7 @@ def gather_evidence(screen: Screen, seconds: float, should_stop: Callable[[], bo
     ):
         try:
             # Every order must be in the one log that the listener follows.
-            with Bots(exchange.url, options=False) as bots:
+            with Bots(exchange.url, options=False, only=_FUTURES) as bots:
                 return Story(exchange, bots, screen, seconds, should_stop).tell()
         finally:
             exchange.kill()  # The file is about to be deleted, so a clean stop would gain nothing.

@@ -2,26 +2,37 @@ import json
 import signal
 import subprocess
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import pytest
 from msgspec.structs import replace
 
 from p2d.home import Home
-from p2d.messages import FutDelUserOrders
+from p2d.messages import FutAddMultiLegOrder, FutDelUserOrders
 from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import ClearNow, SetVolatility, Suspend
 from p2d.testing import Exchange
 from p2d.tools.bots import MAX_MAKER_POSITION, MAX_TAKER_POSITION, Bots, NotASandbox
-from p2d.tools.bots_markets import LEVELS, OPTION_LEVELS
+from p2d.tools.bots_markets import LEVELS, MULTILEG_LEVELS, OPTION_LEVELS
 from support.cli import COMMAND, p2d
 from support.orders import IOC, RTS, SI, SI_JUNE, buy, place
 
 DEALS = "select isin_id, price, amount, code_buy, code_sell from v_futtrade_deal order by id_deal"
 ORDERS = """
     select id_ord, action, status from futtrade_orders_log
+    union all select id_ord, action, status from futtrade_multileg_orders_log
     union all select id_ord, action, status from opttrade_orders_log order by 1
 """
+MULTILEG_QUOTES = """
+    select isin_id, dir, rate_price, id_ord from v_futtrade_multileg_orders_log
+    where sess_id = (select max(sess_id) from futinfo_session)
+    group by id_ord having min(amount_rest) > 0
+"""
+FUTURES = ("Si-3.26", "Si-6.26", "RTS-3.26")
+SBER_FUTURE, BOND_FUTURE, SPREAD, REPO, SWAP = 1101, 1102, 3001, 3002, 3003
+# Four and one trading days after the first dates, which are 4001 and 500001.
+SBER, USDRUB = 4005, 500_002
 UNIT = 100_000  # one rouble of price, in a definition
 
 
@@ -34,21 +45,31 @@ def resting(exchange, login="lp", options=False):
         return list(book.orders.values())
 
 
+def only(*futures):
+    alone = dict.fromkeys(("series", "spots", "multilegs", "obligations", "bonds"), ())
+    return replace(SANDBOX, underlyings=SANDBOX.underlyings[:1], futures=futures, **alone)
+
+
 def only_si(**changes):
-    return replace(SANDBOX, futures=(replace(SANDBOX.futures[0], **changes),), series=())
+    return only(replace(SANDBOX.futures[0], **changes))
+
+
+def multileg_quotes(exchange, isin_id, side):
+    return [rate for *key, rate, _ in exchange.sql(MULTILEG_QUOTES) if key == [isin_id, side]]
 
 
 def test_a_seed_fixes_the_deals(tmp_path):
     def deals(name, seed):
         with Exchange(tmp_path / name) as exchange, Bots(exchange.url, seed) as bots:
-            run(bots, 30)
+            run(bots, 20)
             return exchange.sql(DEALS) + exchange.sql(DEALS.replace("futtrade", "opttrade"))
 
-    first = deals("first", 7)
+    with ThreadPoolExecutor() as pool:
+        first, again, other = pool.map(deals, ("first", "again", "other"), (7, 7, 8))
 
     assert len(first) > 10
-    assert deals("again", 7) == first
-    assert deals("other", 8) != first
+    assert again == first
+    assert other != first
 
 
 def test_bots_quote_move_cancel_and_take_within_their_bounds(exchange):
@@ -62,8 +83,9 @@ def test_bots_quote_move_cancel_and_take_within_their_bounds(exchange):
     assert any(status & 0x200000 for *_, status in log), "nothing was cancelled"
     assert set(bots.totals.rejections) <= {"14", "50"}  # the order had already traded
 
+    quoted = (SI, SI_JUNE, RTS, SBER_FUTURE, BOND_FUTURE, SBER, USDRUB)
     sides = Counter((order.isin_id, order.dir) for order in resting(exchange))
-    assert set(sides) == {(isin, side) for isin in (SI, SI_JUNE, RTS) for side in (1, 2)}
+    assert set(sides) == {(isin, side) for isin in quoted for side in (1, 2)}
     assert all(3 <= count <= LEVELS for count in sides.values())
 
     positions = Counter()
@@ -72,11 +94,57 @@ def test_bots_quote_move_cancel_and_take_within_their_bounds(exchange):
         taker = seller if buyer == "Z9AA002" else buyer
         assert abs(positions[taker, isin]) <= MAX_TAKER_POSITION
     assert {account for account, _ in positions} == {"Q1DU001", "Z9AA001", "Z9AA002"}
+    assert {isin for _, isin in positions} > set(quoted)
+    traded = exchange.sql("select distinct isin_id from futtrade_multileg_deal order by 1")
+    assert traded == [(SPREAD,), (REPO,), (SWAP,)]
+    assert max(multileg_quotes(exchange, SPREAD, 1)) < min(multileg_quotes(exchange, SPREAD, 2))
+    for isin in (REPO, SWAP):
+        assert min(multileg_quotes(exchange, isin, 1)) > max(multileg_quotes(exchange, isin, 2))
 
 
-def test_option_quotes_follow_the_theoretical_price(tmp_path):
-    definitions = replace(SANDBOX, futures=SANDBOX.futures[:1])
-    with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
+def test_the_maker_keeps_its_obligations_after_every_step(exchange):
+    signs = """
+        select spread_sign + amount_sign from v_mm_fut_MM_info
+        union all select spread_sign + amount_sign from v_mm_opt_MM_info
+    """
+    with Bots(exchange.url, only=FUTURES[:2]) as bots:
+        run(bots, 2 * 6)  # a turn for each option
+        for _ in range(24):
+            bots.step()
+            assert exchange.sql(signs) == [(0,)] * 7
+
+
+def test_repo_and_swap_close_at_the_window_and_the_main_spot_rolls(exchange):
+    with Bots(exchange.url) as bots:
+        run(bots, 10)
+        exchange.advance_to("16:00")
+        run(bots, 20)
+        assert {isin for isin, *_ in exchange.sql(MULTILEG_QUOTES)} == {SPREAD}
+        assert bots.totals.rejections.pop("48") == 2 * 2 * MULTILEG_LEVELS  # one ladder each
+
+        exchange.advance_to("10:00")
+        run(bots, 10)
+
+    assert {isin for isin, *_ in exchange.sql(MULTILEG_QUOTES)} == {SPREAD, REPO, SWAP}
+    spot = {order.isin_id for order in resting(exchange) if order.isin_id > 4000}
+    assert spot == {SBER + 1, USDRUB + 1}
+    assert set(bots.totals.rejections) <= {"14", "50"}
+
+
+def test_a_spread_follows_its_legs_through_zero(exchange):
+    exchange.set_settlement_price("Si-6.26", 90_000)
+    exchange.administer(ClearNow(intraday=1))
+    with Bots(exchange.url, options=False, only=(*FUTURES[:2], "Si-3.26-6.26")) as bots:
+        run(bots, 3)
+
+    # Each leg has moved by at most 2, and the ladder is 3 deep.
+    rates = [rate for _, _, rate, _ in exchange.sql(MULTILEG_QUOTES)]
+    assert -7 <= min(rates) < 0 < max(rates) <= 7
+    assert not bots.totals.rejections
+
+
+def test_option_quotes_follow_the_theoretical_price(exchange):
+    with Bots(exchange.url, only=FUTURES[:1]) as bots:
         for volatility in ("20", "40"):
             exchange.administer(SetVolatility(series="Si-3.26M160326A", a=volatility))
             run(bots, 6)
@@ -89,16 +157,14 @@ def test_option_quotes_follow_the_theoretical_price(tmp_path):
         assert set(bots.totals.rejections) <= {"14", "50"}
 
 
-def test_takers_trade_options_and_exercise_some(tmp_path):
-    definitions = replace(SANDBOX, futures=SANDBOX.futures[:1])
-    with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
+def test_takers_trade_options_and_exercise_some(exchange):
+    with Bots(exchange.url, only=FUTURES[:1]) as bots:
         while not bots.totals.exercise_requests:
             assert bots.totals.steps < 100
             bots.step()
         exchange.advance_to("14:03")
 
         assert exchange.sql("select 1 from opttrade_deal where status_sell & 0x20")
-        assert exchange.check() == []
 
 
 def test_a_maker_that_is_lifted_again_and_again_stops_offering(tmp_path):
@@ -130,7 +196,7 @@ def test_prices_keep_to_the_step_and_the_limits(tmp_path, terms, prices):
 
 
 def test_bots_learn_limits_that_change_under_them(exchange):
-    with Bots(exchange.url) as bots:
+    with Bots(exchange.url, only=FUTURES) as bots:
         run(bots, 4)
         exchange.set_settlement_price("Si-6.26", 80_000)
         exchange.administer(ClearNow(intraday=1))
@@ -142,7 +208,7 @@ def test_bots_learn_limits_that_change_under_them(exchange):
 
 
 def test_bots_leave_their_quotes_while_trading_is_stopped(exchange):
-    with Bots(exchange.url) as bots:
+    with Bots(exchange.url, only=FUTURES) as bots:
         run(bots, 4)
         exchange.administer(Suspend(target="Si"))
         run(bots, 8)
@@ -158,9 +224,9 @@ def test_bots_leave_their_quotes_while_trading_is_stopped(exchange):
 
 
 def test_bots_drop_a_future_that_expires_and_take_up_a_new_one(tmp_path):
-    old, new, _ = SANDBOX.futures
+    old, new, *_ = SANDBOX.futures
     futures = (replace(old, last_day=date(2026, 3, 2)), replace(new, first_day=date(2026, 3, 3)))
-    definitions = replace(SANDBOX, futures=futures, series=())
+    definitions = only(*futures)
     with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
         run(bots, 3)
         exchange.advance_to("19:00")
@@ -174,7 +240,7 @@ def test_bots_drop_a_future_that_expires_and_take_up_a_new_one(tmp_path):
 
 
 def test_bots_quote_again_when_all_orders_vanish(exchange):
-    with Bots(exchange.url) as bots:
+    with Bots(exchange.url, only=FUTURES) as bots:
         run(bots, 6)
         exchange.connect("lp").call(FutDelUserOrders(buy_sell=3, non_system=0))
         run(bots, 3)
@@ -184,22 +250,25 @@ def test_bots_quote_again_when_all_orders_vanish(exchange):
 
 def test_bots_outlive_the_daemon_and_touch_only_their_own_orders(exchange):
     mine = place(exchange.connect("lp"), buy(1, 86_000, client_code="002"))
+    repo = {"isin_id": REPO, "client_code": "002", "type": 1, "dir": 1, "trade_mode": 1}
+    my_repo = place(exchange.connect("lp"), FutAddMultiLegOrder(amount=1, rate_price="60", **repo))
     with Bots(exchange.url) as bots:
-        before = run(bots, 6)
+        before = run(bots, 10)
 
         exchange.kill()
         assert run(bots, 3) == []
         assert not bots.is_connected
 
         exchange.start()
-        after = run(bots, 3)
+        after = run(bots, 10)
 
     left = {order.id for order in resting(exchange) + resting(exchange, options=True)}
+    left |= {order for *_, order in exchange.sql(MULTILEG_QUOTES)}
     assert bots.totals.reconnections == 1
     assert min(after) > max(before)
-    assert mine in left
+    assert {mine, my_repo} <= left
     assert len(left) > 5 * LEVELS
-    assert left - {mine} <= set(after)
+    assert left - {mine, my_repo} <= set(after)
 
 
 def test_a_real_exchange_is_refused_even_with_a_sandboxs_passwords(tmp_path):

@@ -1,10 +1,13 @@
 import io
 import os
+import shutil
 import signal
 import subprocess
+from contextlib import closing
 from dataclasses import replace
 from decimal import Decimal
 
+import apsw
 import pytest
 from rich.console import Console
 from rich.live import Live
@@ -59,15 +62,28 @@ def test_ctrl_c_leaves_no_folder_and_no_daemon(tmp_path, moment):
         os.killpg(process.pid, 0)
 
 
-def test_the_demo_fails_if_the_disk_loses_the_last_commits(monkeypatch, capsys):
-    start = Exchange.start
+def test_the_demo_fails_if_the_disk_loses_the_last_commits(monkeypatch, capsys, tmp_path):
+    start, advance, early = Exchange.start, Exchange.advance, tmp_path / "early.db"
+
+    # Cutting the WAL would lose nothing if a checkpoint had just run.
+    def copy_and_advance(exchange, seconds):
+        path = str(exchange.home / "p2d.db")
+        with (
+            closing(apsw.Connection(path, flags=apsw.SQLITE_OPEN_READONLY)) as live,
+            closing(apsw.Connection(str(early))) as copy,
+            copy.backup("main", live, "main") as backup,
+        ):
+            backup.step()
+        advance(exchange, seconds)
 
     def start_after_a_loss(exchange):
-        wal = exchange.home / "p2d.db-wal"
-        if wal.exists():
-            os.truncate(wal, wal.stat().st_size // 2)
+        if early.exists():
+            for suffix in ("wal", "shm"):
+                (exchange.home / f"p2d.db-{suffix}").unlink()
+            shutil.copy(early, exchange.home / "p2d.db")
         start(exchange)
 
+    monkeypatch.setattr(Exchange, "advance", copy_and_advance)
     monkeypatch.setattr(Exchange, "start", start_after_a_loss)
 
     with pytest.raises(Failure, match="the comparison failed"):

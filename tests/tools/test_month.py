@@ -23,7 +23,7 @@ DEALT = """
 
 
 def trade(exchange, bots):
-    """A round of the futures, and more until there has been a deal."""
+    """A few steps, and more until there has been a deal."""
     deals = "select count(*) from futtrade_deal"
     before = exchange.sql(deals)
     for _ in range(20):
@@ -42,7 +42,8 @@ def kill_while_trading(exchange, bots, seconds):
     killer.join()
     exchange.start()
     logged = exchange.sql(
-        "select id_ord from futtrade_orders_log union select id_ord from opttrade_orders_log"
+        "select id_ord from futtrade_orders_log union select id_ord from opttrade_orders_log "
+        "union select id_ord from futtrade_multileg_orders_log"
     )
     assert acknowledged <= {order for (order,) in logged}
 
@@ -54,6 +55,10 @@ def test_the_bots_trade_a_month_and_the_books_balance_after_each_clearing(tmp_pa
     definitions = replace(SANDBOX, holidays=frozenset({HOLIDAY}))
 
     with Exchange(tmp_path, definitions=definitions) as exchange, Bots(exchange.url) as bots:
+        # In the month's few rounds, each option has too few turns for an exercise to be sure.
+        with Bots(exchange.url, only=["Si-3.26"]) as specialists:
+            while not specialists.totals.exercise_requests:
+                specialists.step()
         for day in MARCH:
             for hour in hours:
                 exchange.advance_to(f"{day} {hour}")
@@ -72,10 +77,21 @@ def test_the_bots_trade_a_month_and_the_books_balance_after_each_clearing(tmp_pa
         assert any(order for _, order in option_deals), "no option was traded"
         assert any(status & 0x20 for status, _ in option_deals), "no option was exercised"
         expired = "select distinct moment, isin_id from v_futtrade_deal where status_buy & 0x80"
-        assert sorted(exchange.sql(expired)) == [
+        assert sorted(exchange.sql(f"{expired} and isin_id < 2000")) == [
             ("2026-03-19 18:50:00.000", 1001),
             ("2026-03-19 18:50:00.000", 1003),
+            ("2026-03-19 18:50:00.000", 1101),
         ]
-        assert exchange.sql("select distinct isin_id from pos_position") == [(1002,)]
+        held = "select distinct isin_id from v_pos_position where isin_id < 4000 order by 1"
+        assert exchange.sql(held) == [(1002,), (1102,)]
+        traded = "select distinct isin_id from futtrade_multileg_deal order by 1"
+        assert exchange.sql(traded) == [(3001,), (3002,), (3003,)]
+        delivered = "select count(*) from futtrade_deal where status_buy & 0x40000000"
+        assert exchange.sql(delivered) > [(len(TRADING_DAYS),)]
+        # Delivery has left each of the three clients most of its 1,000,000,000.
+        bots_money = "select min(money_free) from v_part_part where client_code in (?, ?, ?)"
+        assert exchange.sql(bots_money, ["Q1DU001", "Z9AA001", "Z9AA002"]) > [(900_000_000,)]
+        # The clock jumps within a round: 3 tells them of a day off, and 4098 of an expiry.
+        assert set(bots.totals.rejections) <= {"3", "14", "50", "4098"}
 
     assert p2d("check", "--home", tmp_path).returncode == 0
