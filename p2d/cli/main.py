@@ -2,7 +2,9 @@
 
 import gc
 import io
+import signal
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import apsw
@@ -81,12 +83,24 @@ def _options(
     pass
 
 
+def _dispatch() -> None:
+    match sys.argv[1:]:
+        # To parse even this, typer loads pydantic, which delays every restart of the exchange.
+        case ["serve", "--home", home]:
+            try:
+                service.serve(Path(home))
+            except KeyboardInterrupt:
+                sys.exit(128 + signal.SIGINT)
+        case _:
+            app(prog_name="p2d")
+
+
 def main() -> None:
     gc.freeze()  # What has been imported is no garbage, and visiting it slows every command.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for Russian names in an ASCII locale
     try:
-        app(prog_name="p2d")
+        _dispatch()
     except _EXPECTED as error:
         sys.exit(f"p2d: {printable(error)}")
     except OSError as error:
