@@ -1,5 +1,6 @@
 """`lp` must quote 10 of Si-6.26 within 100, and 5 of three strikes of options within 200."""
 
+from datetime import date
 from decimal import Decimal as D
 
 import pytest
@@ -9,9 +10,9 @@ from p2d.messages import OptRecalcCS
 from p2d.scheme.commands.admin import ClearNow, Resume, Suspend
 from p2d.scheme.schedules import ALWAYS
 from support.day import LP, administer, trade, when
-from support.options import bid, cancel, listed, name, offer
+from support.options import bid, cancel, listed, name, offer, with_series
 from support.orders import SI, SI_JUNE, buy, sell
-from support.rig import FULL, WIDER, columns, delete, move
+from support.rig import FULL, WIDER, columns, delete, move, with_future
 from support.spots import BEFORE_AND_AFTER_A_SNAPSHOT, checked_rigs, restart_after
 
 IN_FUTURE, IN_OPTIONS = FULL.obligations
@@ -194,3 +195,18 @@ def test_refusals_of_a_recalculation(rig):
         ("lp", OptRecalcCS(isin_id=2001), 4098),
     ]:
         assert rig.refusal(login, command) == code, command
+
+
+def test_an_agreement_ends_with_its_instrument(new_rig):
+    today = date(2026, 3, 2)
+    ending = with_series(
+        {"last_day": today}, definitions=with_future(WIDER, "Si-6.26", last_day=today)
+    )
+    in_options = replace(IN_OPTIONS, instrument=ending.series[0].code)
+    rig = new_rig(replace(ending, obligations=(IN_FUTURE, in_options)))
+    quote(rig)
+    rig.advance_to("19:00")
+    rig.restart()
+
+    assert rig.table("MM", "fut_MM_info") == rig.table("MM", "opt_MM_info") == []
+    assert rig.refusal("lp", OptRecalcCS(isin_id=SI)) == 4098

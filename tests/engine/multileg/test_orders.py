@@ -6,14 +6,16 @@ from msgspec.structs import replace
 
 from p2d.messages import FutChangeClientProhibit
 from p2d.scheme.commands.admin import (
+    ClearNow,
     CloseDefaulter,
     OpenPosition,
     Resume,
     SetSettlementPrice,
     Suspend,
 )
+from p2d.scheme.schedules import ALWAYS
 from support.day import administer, contracts, fix_price, session
-from support.funds import do, part
+from support.funds import do, limits, part
 from support.orders import FOK, IOC, SI, SI_JUNE, buy, sell
 from support.rig import columns, delete, delete_many, move, with_future
 from support.spots import (
@@ -312,3 +314,45 @@ def test_the_first_failure_gives_the_code(new_rig):
         assert rig.refusal(login, command) == code, command
     rig.advance_to("14:00")
     assert rig.refusal("buyer", bid(SPREAD, 1, "0.5")) == 380
+
+
+def test_closing_needs_no_money_unless_the_legs_have_the_calendar_discount(new_rig):
+    paired = with_future(MARKET, MARCH, spread_coefficient=250_000)
+    rig = new_rig(with_future(paired, JUNE, spread_coefficient=250_000))
+    cross(rig, SPREAD, 2, 2000)
+    assert part(rig, BUYER, "money_blocked") == 2 * 2300
+
+    do(rig, "q1du", limits(12, 0, code="001"))
+    # Each leg is margined as an order of its own, and alone it would break the pair.
+    assert rig.refusal("buyer", offer(SPREAD, 2, 2000)) == 332
+    do(rig, "q1du", limits(12, 0, code="001", no_fut_discount=1))
+    assert rig.refusal("buyer", bid(SPREAD, 1, 2000)) == 332
+    assert rig.refusal("buyer", offer(SPREAD, 3, 2000)) == 332
+    rig.place("seller", bid(SPREAD, 2, 2000))
+    rig.place("buyer", offer(SPREAD, 2, 2000))
+    assert holds(rig, BUYER) == {}
+
+
+def test_a_halt_of_the_main_spot_stops_the_repo_and_widens_every_date(rig):
+    rig.place("buyer", bid(REPO, 1, 15))
+    rig.place("lp", buy(1, 315, isin="SBER-060326", client_code="002"))
+    rig.advance_to("10:15")
+    rig.restart()
+    assert rig.refusal("seller", offer(REPO, 1, 15)) == 4
+    assert part(rig, BUYER, "money_blocked") == 2 * 450
+    rig.advance_to("10:20")
+    rig.place("seller", offer(REPO, 1, 15))
+    assert holds(rig, BUYER) == {MON: 1, TUE: -1}
+
+
+def test_always_carries_a_repo_order_past_the_end_of_all_its_dates(new_rig):
+    rig = new_rig(schedule=ALWAYS)
+    rig.place("buyer", bid(REPO, 2, 0, date_exp="20260320"))
+    rig.place("seller", offer(REPO, 1, 0))
+    rig.advance_to("2026-03-11 12:00")
+    administer(rig, ClearNow())
+    rig.restart()
+    assert (holds(rig, BUYER), legs(rig, REPO)) == ({}, {"SBER-110326": 1, "SBER-120326": -1})
+
+    rig.place("seller", offer(REPO, 1, 0))
+    assert holds(rig, BUYER) == {"SBER-110326": 1, "SBER-120326": -1}
