@@ -41,7 +41,7 @@ EXPECTED = {
 def test_power_cuts_lose_nothing_while_every_command_and_chore_is_at_work(tmp_path_factory):
     missing = set(EXPECTED)
     # Any change to the engine reshuffles a run, so a rare event may need another seed.
-    for seed in range(10, 20):
+    for seed in range(20, 30):
         missing -= set(+simulate(tmp_path_factory.mktemp("run"), seed, 42, is_thorough=True))
         if not missing:
             break

@@ -66,8 +66,11 @@ def suspend(work):
 
 @sometimes(2)
 def resume(work):
+    """Only what needs it, as each one publishes all the reference data again."""
+    stopped = [each.isin for each in work.contracts.values() if each.is_suspended]
     for target in _TARGETS:
-        yield "admin", admin.Resume(target=target)
+        if any(isin.startswith(target) for isin in stopped) or (not target and work.chance(0.7)):
+            yield "admin", admin.Resume(target=target)
 
 
 @sometimes(2.5)

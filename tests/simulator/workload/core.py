@@ -130,7 +130,12 @@ class Workload:
         return max(steps, 1) * OPTION_STEP
 
     def pick_command(self, commands):
-        return self.pick([each for each in commands if self._is_new(type(each))] or commands)
+        return self.pick([each for each in commands if self.is_new(type(each))] or commands)
+
+    def pick_order(self, follow_ups):
+        """`follow_ups` gives the kind of command that will name each kind of order."""
+        fresh = [each for each in self.orders if self.is_new(follow_ups[type(each.command)])]
+        return self.pick(fresh or self.orders)
 
     def one_of(self, rows):
         return [self.pick(rows)] if rows else []
@@ -140,9 +145,9 @@ class Workload:
         able = [each for each in SANDBOX.logins if each.scope and account.startswith(each.scope)]
         return self.random.choices(able, [len(each.scope) ** 2 for each in able])[0].name
 
+    def is_new(self, kind):
+        return not self._tally[f"accepted/{kind.__name__}"]
+
     def _weight(self, action):
         kinds = self._kinds[action]
-        return max(_WEIGHTS[action], EAGER_WEIGHT * (not kinds or any(map(self._is_new, kinds))))
-
-    def _is_new(self, kind):
-        return not self._tally[f"accepted/{kind.__name__}"]
+        return max(_WEIGHTS[action], EAGER_WEIGHT * (not kinds or any(map(self.is_new, kinds))))

@@ -137,7 +137,7 @@ def trade_without_the_right(work):
 @sometimes(8)
 def delete(work):
     if work.orders:
-        login, order_id, command = work.pick(work.orders)
+        login, order_id, command = work.pick_order(_DELETIONS)
         yield login, _DELETIONS[type(command)](broker_code=command.broker_code, order_id=order_id)
 
 
@@ -145,7 +145,7 @@ def delete(work):
 def move(work):
     if not work.orders:
         return
-    first = work.pick(work.orders)
+    first = work.pick_order(_MOVES)
     pair = [each for each in work.orders if each is not first and _owner(each) == _owner(first)]
     fields = {"broker_code": first.command.broker_code, "regime": work.random.randint(0, 3)}
     for number, placed in enumerate([first, *pair[: work.pick([0, 1])]], 1):

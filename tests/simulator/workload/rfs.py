@@ -20,7 +20,7 @@ def _streams(work):
     return [row for row in work.server.rows(RFS_USERMARKETDATA["streams"]) if row.stream_id]
 
 
-@sometimes(4)
+@sometimes(7)
 def ask(work):
     account = work.pick(list(CONSUMERS))
     others = work.some_options() + work.some(work.pick([work.has_legs, lambda each: each.is_spot]))
@@ -47,7 +47,7 @@ def quote(work):
         command = rfs.RfsQuoteUpdate(
             client_code=account[4:],
             stream_id=stream.stream_id,
-            auto_confirm=work.pick([0, 0, 1]),
+            auto_confirm=0 if work.is_new(rfs.RfsConfirmQDeal) else work.pick([0, 0, 1]),
             dir={1: 2, 2: 1, 3: work.pick([1, 2, 3, 3])}[stream.dir],
             price_buy=int(work.near(contract, -lean) * PRICE_SCALE),
             price_sell=int(work.near(contract, lean) * PRICE_SCALE),
