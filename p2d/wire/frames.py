@@ -35,9 +35,10 @@ class Frame:
         self.body = body
 
 
-class FrameReader:
-    def __init__(self, max_body_bytes: int) -> None:
-        self._max_body_bytes = max_body_bytes
+class Unread:
+    """The bytes that have arrived, from which a protocol's reader cuts its messages."""
+
+    def __init__(self) -> None:
         self._buffer = b""
         self._offset = 0
 
@@ -47,6 +48,12 @@ class FrameReader:
 
     def buffered_bytes(self) -> int:
         return len(self._buffer) - self._offset
+
+
+class FrameReader(Unread):
+    def __init__(self, max_body_bytes: int) -> None:
+        super().__init__()
+        self._max_body_bytes = max_body_bytes
 
     def next_frame(self) -> Frame | None:
         """The next whole frame, if there is one. Too long a body is refused by its header."""

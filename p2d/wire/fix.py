@@ -1,0 +1,245 @@
+"""FIX 4.4 framing: bytes in, messages out.
+
+A message is taken only if its length and its checksum are right. Anything else is garbled, and is
+skipped up to the next message. Text is held as Latin-1, one character a byte, and users' text
+travels in it as UTF-8.
+"""
+
+import re
+import time
+import zlib
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Final
+
+from mypy_extensions import mypyc_attr
+
+from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_ns
+from p2d.wire.frames import BrokenStream, Unread
+
+VERSION: Final = "FIX.4.4"
+SOH: Final = "\x01"
+# For one message, and for the garbage between two. An order takes some 250.
+MAX_MESSAGE_BYTES: Final = 16 * 1024
+
+# SessionRejectReason
+INVALID_TAG: Final = 0
+TAG_MISSING: Final = 1
+TAG_EMPTY: Final = 4
+VALUE_INCORRECT: Final = 5
+FORMAT_INCORRECT: Final = 6
+COMP_ID_PROBLEM: Final = 9
+TAG_REPEATED: Final = 13
+FLOOD: Final = 7100
+SYSTEM_ERROR: Final = 7101
+
+_START: Final = b"8=FIX"
+_HEAD: Final = re.compile(rb"8=(FIX[^\x01]{1,8})\x019=(\d{1,18})\x01(?=35=)")
+_LONGEST_HEAD: Final = 40
+_TRAILER_BYTES: Final = 7
+_END_AND_START: Final = re.compile(rb"\x0110=\d{3}\x018=FIX")
+_TRAILERS: Final = [b"\x0110=%03d\x01" % checksum for checksum in range(256)]
+# A field of raw data may hold the separator, and follows a field with its length.
+_DATA_TAGS: Final = {
+    "90": "91",
+    "93": "89",
+    "95": "96",
+    "212": "213",
+    "348": "349",
+    "350": "351",
+    "354": "355",
+}
+# Those that p2d acts on. Others may belong to repeating groups.
+_SINGLE_TAGS: Final = frozenset(
+    str(tag)
+    for tags in (
+        (7, 16, 34, 35, 36, 43, 49, 52, 56, 108, 123, 141),
+        (1, 11, 18, 37, 38, 40, 41, 44, 54, 55, 59, 60, 198, 432, 526, 530),
+    )
+    for tag in tags
+)
+_MOMENT: Final = re.compile(r"((?:\d\d)?\d{6}-\d\d:\d\d:\d\d)(?:\.(\d{3}|\d{6}|\d{9}))?", re.ASCII)
+_CONTROLS: Final = dict.fromkeys([*range(0x20), 0x7F], " ")
+
+
+class BadField(Exception):
+    """It is answered by a Reject, and the session goes on."""
+
+    def __init__(self, tag: str, reason: int, text: str) -> None:
+        self.tag = tag
+        self.reason = reason
+        self.text = text
+
+
+@mypyc_attr(acyclic=True)
+class Message:
+    def __init__(self, version: str) -> None:
+        self.version = version
+        self.fields: dict[str, str] = {}
+        self.parties: dict[str, str] = {}  # by role
+        self.fault: tuple[str, int, str] | None = None  # the first field that is ill-formed
+
+    def get(self, tag: str) -> str:
+        return self.fields.get(tag, "")
+
+    def text(self, tag: str) -> str:
+        value = self.fields.get(tag)
+        if value is None:
+            raise BadField(tag, TAG_MISSING, f"tag {tag} is missing")
+        return value
+
+    def number(self, tag: str) -> int:
+        value = self.text(tag)
+        if not is_number(value):
+            raise BadField(tag, FORMAT_INCORRECT, f"tag {tag} must be a whole number")
+        return int(value)
+
+    def choice(self, tag: str, values: tuple[str, ...]) -> str:
+        value = self.text(tag)
+        if value not in values:
+            raise BadField(tag, VALUE_INCORRECT, f"tag {tag} must be {' or '.join(values)}")
+        return value
+
+    def moment_ns(self, tag: str) -> int:
+        """With 0, 3, 6 or 9 decimals, and a year of two digits or four."""
+        parts = _MOMENT.fullmatch(self.text(tag))
+        second_ns = None if parts is None else _second_ns(parts[1])
+        if parts is None or second_ns is None:
+            raise BadField(
+                tag, FORMAT_INCORRECT, f"tag {tag} must be a time, as 20260302-07:00:00.000"
+            )
+        return second_ns + int((parts[2] or "").ljust(9, "0"))
+
+    def users_text(self, tag: str) -> str:
+        try:
+            return self.get(tag).encode("latin-1").decode("utf-8")
+        except UnicodeDecodeError:
+            raise BadField(tag, FORMAT_INCORRECT, f"tag {tag} must be UTF-8") from None
+
+
+class Reader(Unread):
+    def __init__(self) -> None:
+        super().__init__()
+        self._garbage = 0  # bytes since the last message
+
+    def next_message(self) -> Message | None:
+        buffer = self._buffer
+        while self._offset < len(buffer):
+            head = _HEAD.match(buffer, self._offset)
+            if head is None:
+                if self._may_become_a_head():
+                    return None
+                self._skip()
+                continue
+            start: int = head.end()
+            length = int(head[2])
+            if length > MAX_MESSAGE_BYTES:
+                raise BrokenStream(
+                    f"a message of {length} bytes is over the limit, {MAX_MESSAGE_BYTES}"
+                )
+            end = start + length
+            if end + _TRAILER_BYTES > len(buffer):
+                if _END_AND_START.search(buffer, start) is None:
+                    return None
+            elif (
+                buffer[end - 1 : end + _TRAILER_BYTES]
+                == _TRAILERS[checksum(buffer[self._offset : end])]
+            ):
+                self._offset, self._garbage = end + _TRAILER_BYTES, 0
+                return _parse(head[1].decode("latin-1"), buffer[start : end - 1].decode("latin-1"))
+            self._skip()
+        return None
+
+    def _may_become_a_head(self) -> bool:
+        rest = self._buffer[self._offset : self._offset + _LONGEST_HEAD]
+        return len(rest) < _LONGEST_HEAD and _START.startswith(rest[: len(_START)])
+
+    def _skip(self) -> None:
+        start = self._buffer.find(_START, self._offset + 1)
+        if start < 0:  # The last few bytes may be the beginning of one.
+            start = max(len(self._buffer) - len(_START), self._offset + 1)
+        self._garbage += start - self._offset
+        self._offset = start
+        if self._garbage > MAX_MESSAGE_BYTES:
+            raise BrokenStream(f"over {MAX_MESSAGE_BYTES} bytes came without a valid message")
+
+
+def encode(content: bytes) -> bytes:
+    """`content` is everything from tag 35 up to the checksum."""
+    message = b"8=FIX.4.4\x019=%d\x01%b" % (len(content), content)
+    return message + _TRAILERS[checksum(message)][1:]
+
+
+def checksum(data: bytes) -> int:
+    # Adler-32 begins with one more than the sum, and is far faster, as long as it cannot wrap.
+    if len(data) <= 256 or (len(data) <= 512 and data.isascii()):
+        adler: int = zlib.adler32(data)
+        return (adler - 1) & 0xFF
+    return sum(data) & 0xFF
+
+
+def is_number(text: str) -> bool:
+    return len(text) <= 18 and text.isascii() and text.isdigit()
+
+
+def as_value(text: str) -> str:
+    """Users' text, such that it cannot end its field."""
+    if text.isascii() and text.isprintable():
+        return text
+    return text.translate(_CONTROLS).encode("utf-8", "replace").decode("latin-1")
+
+
+def timestamp(moment_ns: int) -> str:
+    return _timestamp(moment_ns // MILLISECOND_NS)
+
+
+@lru_cache(maxsize=16)
+def _timestamp(milliseconds: int) -> str:
+    second = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(milliseconds // 1000))
+    return f"{second}.{milliseconds % 1000:03}"
+
+
+@lru_cache(maxsize=64)
+def _second_ns(text: str) -> int | None:
+    day, _, clock = text.partition("-")
+    year = int(day[:4]) if len(day) == 8 else 2000 + int(day[:2])
+    hour, minute, second = map(int, clock.split(":"))
+    try:
+        start = datetime(year, int(day[-4:-2]), int(day[-2:]), hour, minute, tzinfo=UTC)
+    except ValueError:
+        return None
+    return to_ns(start) + second * SECOND_NS if 1970 <= year < 2200 and second <= 60 else None
+
+
+def _parse(version: str, content: str) -> Message:
+    message, items = Message(version), content.split(SOH)
+    fields, party, index = message.fields, "", 0
+    while index < len(items):
+        tag, _, value = items[index].partition("=")
+        index += 1
+        if not value or not tag.isdigit() or (tag in fields and tag in _SINGLE_TAGS):
+            message.fault = message.fault or _fault(tag, value)
+            continue
+        fields[tag] = value
+        if tag == "448":
+            party = value
+        elif tag == "452":
+            message.parties[value] = party
+        elif tag in _DATA_TAGS and is_number(value):
+            index = _skip_data(items, index, len(_DATA_TAGS[tag]) + 1 + int(value))
+    return message
+
+
+def _fault(tag: str, value: str) -> tuple[str, int, str]:
+    if not is_number(tag):
+        return ("", INVALID_TAG, "a field has no tag number")
+    if not value:
+        return (tag, TAG_EMPTY, f"tag {tag} has no value")
+    return (tag, TAG_REPEATED, f"tag {tag} appears twice")
+
+
+def _skip_data(items: list[str], index: int, length: int) -> int:
+    while index < len(items) and length > 0:
+        length -= len(items[index]) + 1
+        index += 1
+    return index
