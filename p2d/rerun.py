@@ -42,6 +42,7 @@ _TIMED_BY_THE_DAEMON: Final = (
         private.FUT_LEVELS,
         private.OPT_LEVELS,
     ),
+    *private.GATEWAY_TABLES,
     *(t for s in (FUTCOMMON, OPTCOMMON, FUTORDERBOOK, OPTORDERBOOK) for t in s.tables.values()),
 )
 _COMPARED: Final = [

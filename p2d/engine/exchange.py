@@ -4,7 +4,7 @@ The caller sets the time, gives commands unless the exchange `is_behind`, and ta
 commit. A reply may be sent only once the batch that follows it is durable.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any, Final, TypeAlias
 
 import msgspec
@@ -35,6 +35,7 @@ from p2d.scheme.batch import Batch, Saved
 from p2d.scheme.commands import admin, limits, options, orders, rfs
 from p2d.scheme.inputs import Beating, Heard, Left, RefreshMarketData, Stalled, Start
 from p2d.scheme.message import Message
+from p2d.scheme.news import Listing, Notice, OrderNews
 from p2d.scheme.private import JOURNAL
 
 Handler: TypeAlias = Callable[[Login, Any], tuple[int, ...]]
@@ -107,6 +108,11 @@ class Exchange:
         return self._timers.goal_ns
 
     @property
+    def moment_ns(self) -> int:
+        """The time that it has reached, which is earlier while it `is_behind`."""
+        return self.floor.now_ns
+
+    @property
     def is_behind(self) -> bool:
         """Whether events may still be due before `now_ns`. Commit, and call `set_time` again."""
         return self._timers.is_behind
@@ -154,7 +160,7 @@ class Exchange:
         elif isinstance(event, Left):
             self._liveness.note_leaving(sender)
         else:
-            self._liveness.note_beating(sender, event.is_beating)
+            self._liveness.note_beating(sender, event.is_beating, event.is_attended)
         self._end_input()
 
     def note_stall(self, duration_ns: int) -> None:
@@ -177,6 +183,7 @@ class Exchange:
     def take_batch(self) -> Batch | None:
         """All that has happened since the last batch; None if nothing has."""
         self._publisher.end_batch()
+        self._publisher.feed.entries.clear()
         changes = self._store.take_changes()
         # Only the file knows how far a sandbox's clock has been moved, rows or no rows.
         has_jumped = self._committed_ns < min(self._timers.jump_ends_ns, self.floor.now_ns)
@@ -188,6 +195,26 @@ class Exchange:
         batch.moment_ns = self.floor.now_ns
         batch.last_order_id, batch.last_deal_id = self.floor.last_order_id, self.floor.last_deal_id
         return batch
+
+    # For gateways, which report on orders as they change.
+
+    def take_news(
+        self, order_ids: Container[int], scopes: tuple[str, ...]
+    ) -> list[OrderNews | Notice]:
+        """What has happened since this was last called. `take_batch` forgets what is not taken."""
+        return self._publisher.feed.take(order_ids, scopes)
+
+    def resting_order(self, order_id: int) -> OrderNews | None:
+        order = self.floor.orders.get(order_id)
+        return None if order is None else self._publisher.feed.describe(order)
+
+    def listing(self, name_or_id: str | int) -> Listing | None:
+        floor = self.floor
+        if isinstance(name_or_id, int):
+            market = floor.markets_by_id.get(name_or_id)
+        else:
+            market = floor.markets.get(name_or_id) or floor.markets_by_short_isin.get(name_or_id)
+        return None if market is None else market.listing
 
     def waiting_changes(self) -> list[str]:
         """What the definitions say, and only a main clearing will bring about."""

@@ -31,6 +31,7 @@ class Presence:
         self.login = login
         self.is_active = False
         self.is_beating = False
+        self.is_attended = False
         self.is_waiting = False  # to lose its orders, until cancelling is allowed
         self.heard_ns = 0
         self.alarm = NO_ALARM
@@ -74,11 +75,11 @@ class Liveness:
         self._set_alarm(presence)
         self._review_sponsored(presence)
 
-    def note_beating(self, login: Login, is_beating: bool) -> None:
+    def note_beating(self, login: Login, is_beating: bool, is_attended: bool) -> None:
         presence = self.presences[login.name]
         if presence.is_active and self._is_trusted(presence):
             presence.heard_ns = self._floor.now_ns
-        presence.is_beating = is_beating
+        presence.is_beating, presence.is_attended = is_beating, is_attended
         self.changed[presence] = None
 
     def note_leaving(self, login: Login) -> None:
@@ -105,7 +106,7 @@ class Liveness:
     def note_jump(self, to_ns: int) -> None:
         """A link that sends heartbeats by itself would have gone on sending them."""
         for presence in self.presences.values():
-            if presence.is_active and presence.is_beating:
+            if presence.is_active and (presence.is_beating or presence.is_attended):
                 self._count_from(presence, to_ns)
 
     def end_evening(self) -> None:
@@ -129,7 +130,7 @@ class Liveness:
         )
 
     def _is_trusted(self, presence: Presence) -> bool:
-        return presence.is_beating and not self._clock_is_real
+        return presence.is_attended or (presence.is_beating and not self._clock_is_real)
 
     def _check_silence(self, presence: Presence) -> None:
         if self._is_trusted(presence):

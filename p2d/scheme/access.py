@@ -21,6 +21,7 @@ class Right(Enum):
     ORDLOG = "ordlog"
     FULL_LOG = "full_log"
     PROVIDER = "provider"
+    DROP_COPY = "drop_copy"
     ADMIN = "admin"
 
 

@@ -99,4 +99,15 @@ ALREADY_BOOKED: Final = 50100
 
 ADMIN_CODE_TEXTS: Final = {ALREADY_BOOKED: "A command with this reference has been booked before"}
 
-OWN_CODE_TEXTS: Final = SYSTEM_ERROR_TEXTS | RFS_CODE_TEXTS | ADMIN_CODE_TEXTS
+# For what TWIME has, and the gateway manual does not.
+WOULD_TRADE: Final = 50200
+NO_ICEBERGS: Final = 50201
+NO_CANCEL_BY_LIMIT: Final = 50202
+
+ORDER_CODE_TEXTS: Final = {
+    WOULD_TRADE: "The book-or-cancel order would trade on arrival",
+    NO_ICEBERGS: "Iceberg orders are not supported",
+    NO_CANCEL_BY_LIMIT: "Cancelling orders until a broker's money is enough is not supported",
+}
+
+OWN_CODE_TEXTS: Final = SYSTEM_ERROR_TEXTS | RFS_CODE_TEXTS | ADMIN_CODE_TEXTS | ORDER_CODE_TEXTS

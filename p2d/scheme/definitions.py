@@ -224,6 +224,8 @@ class LoginDefinition(Struct, frozen=True, kw_only=True):
     first_master: str = ""
     second_master: str = ""
     cancels_without_master: bool = False
+    # The networks from which it may use FIX and TWIME, which have no passwords.
+    addresses: tuple[str, ...] = ()
     # Commands a second; 0 for no limit.
     trading_rate: int = 0
     other_rate: int = DEFAULT_OTHER_RATE

@@ -44,6 +44,8 @@ class Beating(Message):
 
     TYPE = 2904
     is_beating: bool
+    # A FIX or TWIME link is open, whose gateway judges its silence and will say that it has left.
+    is_attended: bool = False
 
 
 class Stalled(Message):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from p2d.scheme.fields import Record, Row, blob, decimal, i1, i8, text, timestamp
 from p2d.scheme.flags import FUTURE, MULTILEG, OPTION, STATUS_BITS, XSTATUS_RFS
 from p2d.scheme.model import Source, Table, keyed, log, slots
-from p2d.scheme.tables import state
+from p2d.scheme.tables import gateways, state
 from p2d.scheme.tables.market import BookLevel
 from p2d.scheme.tables.orders import BookOrder, OrderLog
 
@@ -127,7 +127,12 @@ PRESENCES = keyed("presences", state.Presence, "login")
 BOOKINGS = keyed("bookings", state.Booking, "reference")
 RUN = keyed("run", state.Run, "id")
 ARCHIVES = log("archives", Archive)
+MAILBOXES = log("mailboxes", gateways.Mailbox)
+MESSAGES = log("messages", gateways.Messages)
+CLIENT_IDS = log("client_ids", gateways.ClientIds)
+TICKETS = log("tickets", gateways.Ticket)
 
+GATEWAY_TABLES = (MAILBOXES, MESSAGES, CLIENT_IDS, TICKETS)
 HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
 PRIVATE_TABLES = (
     ORDER_DETAILS,
@@ -154,6 +159,7 @@ PRIVATE_TABLES = (
     BOOKINGS,
     RUN,
     ARCHIVES,
+    *GATEWAY_TABLES,
 )
 
 # A field that neither table has, and that is not computed, is blank.

@@ -23,6 +23,11 @@ _SUFFIXES: Final = ("-wal", "-shm", "")
 # Ids count microseconds from 2020 after a restore: no exchange issues them faster, and they stay
 # below 2^53, which spreadsheets and JSON need, for 285 years.
 _IDS_EPOCH_NS: Final = 1_577_836_800 * SECOND_NS
+# FIX and TWIME clients have seen numbers that the backup has not, so all start again from 1.
+_RESET_MAILBOXES: Final = """
+    UPDATE p2d_mailboxes
+    SET next_in = 1, base = next_index - 1, sent_through = next_index - 1, kept_from = next_index
+"""
 
 
 class Counters(NamedTuple):
@@ -106,6 +111,8 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
         batch.last_order_id = max(order_id, replaced.order_id, floor)
         batch.last_deal_id = max(deal_id, replaced.deal_id, floor // 2)
         database.commit(batch)
+        database.change("DELETE FROM p2d_client_ids", ())
+        database.change(_RESET_MAILBOXES, ())
     # Closing moves the WAL into the file, but says nothing if it cannot.
     wal = draft.with_name(f"{draft.name}-wal")
     if wal.exists() and wal.stat().st_size:

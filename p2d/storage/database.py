@@ -8,7 +8,7 @@ from typing import Any
 
 import apsw
 
-from p2d.scheme.batch import Batch, RawRow
+from p2d.scheme.batch import Batch, RawRow, TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import EPOCHS, HISTORY_TABLES, HORIZONS, JOURNAL, LIVES
 from p2d.scheme.units import MAX_I8
@@ -46,6 +46,10 @@ class Database:
                 self._read_history()
                 break
 
+    def commit_unrevised(self, changes: list[TableChanges]) -> None:
+        """For tables that have no revisions, when the engine has nothing to commit with them."""
+        self._writer.write(changes)
+
     def tend_wal(self, is_short_of_space: bool = False) -> None:
         """Copy what readers allow into the file, and cut a WAL that one of them had made grow.
 
@@ -78,6 +82,16 @@ class Database:
     def load_all(self, table: Table) -> list[Any]:
         """For a table that has no revisions."""
         return self._connection.execute(f"SELECT * FROM {quoted(table.sql_name)}").fetchall()
+
+    def first_from(self, table: Table, row_id: int) -> RawRow | None:
+        """Of a table that has no revisions, the first row with this `id` or a higher one."""
+        query = f'SELECT * FROM {quoted(table.sql_name)} WHERE "id" >= ? ORDER BY "id" LIMIT 1'
+        rows: list[RawRow] = list(self._connection.execute(query, (row_id,)))
+        return rows[0] if rows else None
+
+    def ids_between(self, table: Table, first: int, last: int, limit: int) -> list[int]:
+        query = f'SELECT "id" FROM {quoted(table.sql_name)} WHERE "id" BETWEEN ? AND ? LIMIT ?'
+        return [row_id for (row_id,) in self._connection.execute(query, (first, last, limit))]
 
     def last(self, table: Table) -> RawRow | None:
         query = f'SELECT * FROM {quoted(table.sql_name)} ORDER BY "replRev" DESC LIMIT 1'

@@ -5,7 +5,7 @@ from typing import Any, Final
 import apsw
 import zstandard
 
-from p2d.scheme.batch import Batch
+from p2d.scheme.batch import Batch, TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import JOURNAL
 from p2d.storage.ddl import primary_key, quoted
@@ -65,14 +65,16 @@ class BatchWriter:
         array = _MESSAGEPACK_ARRAY + len(batch.inputs).to_bytes(4) + b"".join(batch.inputs)
         inputs = _stored(array) if len(array) < _WORTH_COMPRESSING else self._compress(array)
         entry = [batch.revision, batch.moment_ns, batch.last_order_id, batch.last_deal_id, inputs]
+        self.write([*batch.changes, TableChanges(JOURNAL, entry, [])])
+
+    def write(self, transaction: list[TableChanges]) -> None:
         self._cursor.execute("BEGIN IMMEDIATE")
-        for changes in batch.changes:
+        for changes in transaction:
             # In this order, because a row can be superseded within the batch that appends it.
             if changes.values:
                 self._writer(changes.table).insert(self._cursor, changes.values)
             if changes.superseded:
                 self._writer(changes.table).delete(self._cursor, changes.superseded)
-        self._writer(JOURNAL).insert(self._cursor, entry)
         self._cursor.execute("COMMIT")
 
     def _writer(self, table: Table) -> TableWriter:

@@ -367,6 +367,7 @@ CREATE TABLE "p2d_presences" (
     "login" TEXT NOT NULL,
     "is_active" INTEGER NOT NULL,
     "is_beating" INTEGER NOT NULL,
+    "is_attended" INTEGER NOT NULL,
     "is_waiting" INTEGER NOT NULL,
     "heard" INTEGER
 ) STRICT;
@@ -393,6 +394,43 @@ CREATE TABLE "p2d_archives" (
     "sess_id" INTEGER NOT NULL,
     "file" TEXT NOT NULL,
     "sha256" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_mailboxes" (
+    "id" INTEGER PRIMARY KEY,
+    "mailbox" INTEGER NOT NULL,
+    "protocol" TEXT NOT NULL,
+    "login" TEXT NOT NULL,
+    "scope" TEXT NOT NULL,
+    "next_in" INTEGER NOT NULL,
+    "next_index" INTEGER NOT NULL,
+    "base" INTEGER NOT NULL,
+    "sent_through" INTEGER NOT NULL,
+    "kept_from" INTEGER NOT NULL,
+    "resent_from" INTEGER NOT NULL,
+    "day" INTEGER NOT NULL,
+    "day_starts" BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_messages" (
+    "id" INTEGER PRIMARY KEY,
+    "sent" INTEGER,
+    "messages" BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_client_ids" (
+    "id" INTEGER PRIMARY KEY,
+    "mailbox" INTEGER NOT NULL,
+    "day" INTEGER NOT NULL,
+    "client_ids" BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_tickets" (
+    "id" INTEGER PRIMARY KEY,
+    "mailbox" INTEGER NOT NULL,
+    "id_ord" INTEGER NOT NULL,
+    "is_copy" INTEGER NOT NULL,
+    "state" BLOB NOT NULL
 ) STRICT;
 
 CREATE TABLE "futtrade_deal" (

@@ -39,7 +39,7 @@ def _open(
     assert isinstance(multileg, Multileg)
     multileg.link(terms, near.instrument, far.instrument)
     multileg.open_session(floor.session.day, floor.usd_rate)
-    market.set_legs(near, far, multileg.is_reversed)
+    market.set_legs(near, far, multileg)
 
 
 def _leg(floor: Floor, terms: MultilegDefinition, name_or_term: str | int) -> Market | None:

@@ -15,6 +15,7 @@ class Presences:
                 login=presence.login.name,
                 is_active=int(presence.is_active),
                 is_beating=int(presence.is_beating),
+                is_attended=int(presence.is_attended),
                 is_waiting=int(presence.is_waiting),
                 heard=presence.heard_ns or None,
             )
@@ -31,6 +32,7 @@ class Presences:
                 self._rows.erase((row["login"],))
                 continue
             presence.is_beating = row["is_beating"] == 1
+            presence.is_attended = row["is_attended"] == 1
             presence.is_waiting = row["is_waiting"] == 1
             presence.heard_ns = row["heard"] or 0
             if row["is_active"]:

@@ -4,6 +4,7 @@ from p2d.engine.liveness import Liveness
 from p2d.engine.publish.bonds import Bonds
 from p2d.engine.publish.common import Common
 from p2d.engine.publish.deliveries import Deliveries
+from p2d.engine.publish.feed import Feed
 from p2d.engine.publish.history import History
 from p2d.engine.publish.indices import Indices
 from p2d.engine.publish.levels import Levels
@@ -33,6 +34,7 @@ from p2d.engine.trading.obligations import Obligations
 from p2d.engine.trading.order import Order
 from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
 from p2d.scheme.model import Stream
+from p2d.scheme.news import Notice
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.sections import SECTIONS
 from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, VOLAT
@@ -48,6 +50,7 @@ class Publisher:
         self._venue = venue
         self._liveness = liveness
         self.obligations = Obligations(registry, floor)
+        self.feed = Feed(floor)
         self.history = History(store)
         self.snapshot = BookSnapshot(store, self.history)
         self.sessions = Sessions(store)
@@ -98,6 +101,7 @@ class Publisher:
             for event in activity.events:
                 self._order_log.write(event, floor.session.id)
                 self.snapshot.note(event)
+                self.feed.entries.append(event)
                 if event.order.market.has_obligations:
                     self.obligations.note(event.order)
             activity.events.clear()
@@ -173,6 +177,8 @@ class Publisher:
         """An event comes after all the data that it speaks of."""
         self.flush()
         self.notices.event(event_type, session_id)
+        notice = Notice(event_type, self.notices.last_event_id, session_id, self._floor.now_ns)
+        self.feed.entries.append(notice)
 
     def write_reference(self) -> None:
         for market in self._floor.markets.values():

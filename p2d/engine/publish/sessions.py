@@ -183,7 +183,7 @@ def _multileg_market(floor: Floor, row: dict[str, Any]) -> Market:
     multileg.step_price = row["step_price"]
     _restore_limits(multileg, row)
     market = _market(multileg, row)
-    market.set_legs(near, far, multileg.is_reversed)
+    market.set_legs(near, far, multileg)
     return market
 
 

@@ -176,6 +176,7 @@ def _order(row: dict[str, Any], lookup: Lookup) -> Order:
     order.rest = row["amount_rest"]
     order.added_ns = row["init_moment"]
     order.added_status = row["xstatus"]
+    order.type_bits |= row["xstatus"] & flags.XSTATUS_BOOK_OR_CANCEL
     order.ext_id = row["ext_id"]
     order.comment = row["comment"]
     order.hedge = row["hedge"]

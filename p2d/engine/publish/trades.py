@@ -26,7 +26,8 @@ class OrderLog:
         order, deal = event.order, event.deal
         if event.action == ADDED and _has_details(order):
             self._write_details(order)
-        self.head = self._store.next_revision()
+        self.head = event.revision = self._store.next_revision()
+        event.session_id = session_id
         self._events.append(
             (
                 self.head,

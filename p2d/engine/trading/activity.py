@@ -55,6 +55,9 @@ class OrderEvent:
         self.moment_ns = moment_ns
         self.origin: Origin = order.origin
         self.deal: Deal | None = None
+        # Once it is logged.
+        self.revision = 0
+        self.session_id = 0
 
 
 class Delivery(NamedTuple):

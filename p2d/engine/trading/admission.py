@@ -5,11 +5,12 @@ from typing import Final
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
 from p2d.engine.trading import spot_rules
+from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.scheme import codes
-from p2d.scheme.flags import BUY, SELL
+from p2d.scheme.flags import BUY, SELL, XSTATUS_BOOK_OR_CANCEL
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import PRICE_PLACES, to_text
 
@@ -51,6 +52,14 @@ def check_premium(order: Order) -> None:
         lowest, highest = option.lowest_premium, option.highest_premium
         limits = f"{to_text(lowest, PRICE_PLACES)} to {to_text(highest, PRICE_PLACES)}"
         raise Rejection(codes.PREMIUM_OUTSIDE_LIMITS, f"they are {limits}")
+
+
+def check_would_rest(order: Order, outcome: int) -> None:
+    """`outcome` is its preview. One that would meet its owner's first is a cross-trade instead."""
+    if order.type_bits & XSTATUS_BOOK_OR_CANCEL and outcome != MEETS_OWN_FIRST:
+        is_anonymous = order.addressing is None
+        if order.market.book.is_marketable(order) if is_anonymous else outcome == FILLS:
+            raise Rejection(codes.WOULD_TRADE)
 
 
 def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) -> None:

@@ -1,7 +1,8 @@
 """The order commands, of futures, with spot and multi-leg instruments, or of options.
 
 Each is checked in full before it changes anything, in this order: field values, rights and
-account, instrument, session, price step, price limits, prohibitions, cross-trade, money,
+account, instrument, session, price step, price limits, prohibitions, book-or-cancel, cross-trade,
+money,
 fill-or-kill.
 """
 
@@ -143,6 +144,7 @@ class Desk:
             outcome = order.market.book.preview(order)
         else:
             outcome = floor.negotiations.preview(order)
+        admission.check_would_rest(order, outcome)
         all_or_nothing = order.type_bits & flags.STATUS_FILL_OR_KILL
         if outcome == MEETS_OWN_FIRST or (all_or_nothing and outcome == MEETS_OWN_LATER):
             raise Rejection(codes.CROSS_TRADE)
@@ -160,7 +162,7 @@ class Desk:
         isin: str,
         price: int,
     ) -> Order:
-        order_type = checks.choice("type", command.type, flags.LIMIT, flags.FILL_OR_KILL)
+        order_type = checks.choice("type", command.type, flags.LIMIT, flags.BOOK_OR_CANCEL)
         side = checks.choice("dir", command.dir, flags.BUY, flags.SELL)
         comment = checks.free_text("comment", command.comment)
         expiry_ns = checks.expiry(command.date_exp, self._floor.now_ns)
@@ -243,6 +245,8 @@ class Desk:
 def _type_bits(order_type: int) -> int:
     if order_type == flags.LIMIT:
         return flags.STATUS_LIMIT
+    if order_type == flags.BOOK_OR_CANCEL:
+        return flags.STATUS_LIMIT | flags.XSTATUS_BOOK_OR_CANCEL
     if order_type == flags.IMMEDIATE_OR_CANCEL:
         return flags.STATUS_IMMEDIATE
     return flags.STATUS_IMMEDIATE | flags.STATUS_FILL_OR_KILL

@@ -44,6 +44,7 @@ class Floor:
         self.usd_rate = 0
         self.markets: dict[str, Market] = {}
         self.markets_by_id: dict[int, Market] = {}
+        self.markets_by_short_isin: dict[str, Market] = {}
         self.series: dict[str, Series] = {}
         self.main_spots: dict[str, Market] = {}  # by underlying
         self.requests = Requests()
@@ -99,6 +100,9 @@ class Floor:
             self.add_market(market)
             if isinstance(market.instrument, Spot) and market.instrument.is_main:
                 self.main_spots[market.instrument.underlying] = market
+        self.markets_by_short_isin = {
+            each.instrument.definition.short_isin: each for each in reversed(markets)
+        } | self.main_spots
         self.series = {code: self.series[code] for code in sorted(self.series)}
         for series in self.series.values():
             series.options.sort(key=lambda option: option.id)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.session import Session
 from p2d.engine.trading.book import Book
 from p2d.scheme import codes, flags
+from p2d.scheme.news import Listing
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import divide_rounding
 
@@ -50,6 +52,7 @@ class Statistics:
 class Market:
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
+        self.listing = Listing(instrument.isin, instrument.id, instrument.kind, False)
         self.book = Book()
         self.legs: list[Market] = []  # near and far, of a multi-leg instrument
         self.listed_ns = 0
@@ -67,9 +70,10 @@ class Market:
         self.halted_until_ns = 0
         self.extensions = 0
 
-    def set_legs(self, near: Market, far: Market, is_reversed: bool) -> None:
+    def set_legs(self, near: Market, far: Market, multileg: Multileg) -> None:
         """Only while its book is empty."""
-        self.legs, self.book = [near, far], Book(is_reversed)
+        self.legs, self.book = [near, far], Book(multileg.is_reversed)
+        self.listing.is_repo = multileg.terms.type == "repo"
 
     def check_is_open(self, session: Session) -> None:
         if self.is_suspended or self.halted_until_ns:

@@ -5,10 +5,12 @@ It is all or nothing, with two exceptions: regimes 2 and 3 remove the orders whe
 what the client expected, and one of a pair that would meet its owner's order first stays put.
 """
 
+from __future__ import annotations
+
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.trading import admission, checks
-from p2d.engine.trading.book import MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
+from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order, Origin
 from p2d.scheme import codes, flags
@@ -37,6 +39,13 @@ class Move:
         book = self.old.market.book
         return self.new.amount > 0 and book.preview(self.new, without) == MEETS_OWN_FIRST
 
+    def check_would_rest(self, planned: list[Move]) -> None:
+        """The other half of a pair is out of the way by then, and may have hidden a stranger."""
+        other = planned[0] if planned[0] is not self else planned[-1]
+        probe = Entry(self.new.side, self.new.price, 1, self.new.person)
+        if self.old.market.book.preview(probe, other.old) == FILLS:
+            raise Rejection(codes.WOULD_TRADE)
+
     def perform(self, floor: Floor) -> None:
         floor.remove(self.old, flags.STATUS_MOVED, self.new.origin)
         if self.new.amount:
@@ -64,6 +73,9 @@ def carry_out(floor: Floor, planned: list[Move], checks_premium: bool) -> None:
     entering = _entering(planned)
     if entering:
         admission.check_quantity(floor, entering, [move.old for move in planned])
+    for move in planned:
+        if move.new.type_bits & flags.XSTATUS_BOOK_OR_CANCEL and move.new.amount:
+            move.check_would_rest(planned)
     if len(planned) == 2:
         _move_pair(floor, planned[0], planned[1])
     elif planned[0].is_blocked(None):

@@ -81,6 +81,7 @@ class Order(Entry):
         self.reserve = self.loss_at(price)
         self.id = 0  # until it has passed its checks
         self.first_id = 0  # of a multi-day order that has been carried over
+        self.previous_id = 0  # of the order that it replaces; not saved
         self.place = 0
         self.added_ns = 0
         self.added_status = 0
@@ -155,6 +156,7 @@ class Order(Entry):
         order = self._another(price, amount, origin)
         order.ext_id = ext_id
         order.first_id = self.first_id
+        order.previous_id = self.id
         order.type_bits = self.type_bits
         order.comment = self.comment
         order.hedge = self.hedge

@@ -6,7 +6,7 @@ from p2d.scheme.commands.common import BrokerCode, ClientCode, LocalStamp, Reply
 from p2d.scheme.message import C3, C8, C17, C20, C25, I4, I8, Command
 
 Isin = Annotated[C25, "The instrument's `isin`"]
-OrderType = Annotated[I4, "1 limit, 2 immediate-or-cancel, 3 fill-or-kill"]
+OrderType = Annotated[I4, "1 limit, 2 immediate-or-cancel, 3 fill-or-kill, 4 book-or-cancel"]
 Side = Annotated[I4, "1 buy, 2 sell"]
 Amount = Annotated[I4, "Contracts"]
 Price = Annotated[C17, "Limit price, as digits with an optional point"]

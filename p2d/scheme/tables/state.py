@@ -214,6 +214,7 @@ class Presence(Row):
     login = text(20, "The login")
     is_active = i1("1 from a command until it leaves or falls silent")
     is_beating = i1("1 while it has a link that sends heartbeats by itself")
+    is_attended = i1("1 while it has a FIX or TWIME link")
     is_waiting = i1("1 if its orders go as soon as cancelling is allowed")
     heard = timestamp("From when its silence is counted")
 

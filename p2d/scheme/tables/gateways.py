@@ -1,0 +1,48 @@
+"""What FIX and TWIME sessions must remember. The router writes these, in the engine's commits."""
+
+from p2d.scheme.fields import Record, blob, i1, i4, i8, text, timestamp
+
+
+class Mailbox(Record):
+    """One login's session in one protocol. A message's index is never reset, unlike its number."""
+
+    id = i8("Rises with each change")
+    mailbox = i4("Its number")
+    protocol = text(5, "`fix` or `twime`")
+    login = text(20, "The login")
+    scope = text(8, "The account that it acted for, or a dash for none")
+    next_in = i8("The sequence number that the client must send next")
+    next_index = i8("Of the next message to the client")
+    base = i8("A message's sequence number is its index less this")
+    sent_through = i8("The last index that was given to a link")
+    kept_from = i8("Messages below this index are gone")
+    resent_from = i8("Those below this one are from before the last reset")
+    day = i4("The exchange's day, counted from 1970")
+    day_starts = blob("MessagePack of `next_index` at each of the last few midnights")
+
+
+class Messages(Record):
+    """What one commit sent to one mailbox."""
+
+    id = i8("The mailbox times 2^44, plus the index of the last message")
+    sent = timestamp("By the wall clock")
+    messages = blob("MessagePack array of them, without their FIX headers")
+
+
+class ClientIds(Record):
+    """The ClOrdIDs that one commit used, or finished with."""
+
+    id = i8("Rises with each row")
+    mailbox = Mailbox.mailbox
+    day = Mailbox.day
+    client_ids = blob("MessagePack map of each to the index of its order's last report, or 0")
+
+
+class Ticket(Record):
+    """A resting order that a mailbox gets reports on."""
+
+    id = Mailbox.id
+    mailbox = Mailbox.mailbox
+    id_ord = i8("The order")
+    is_copy = i1("1 if it is only a drop copy")
+    state = blob("MessagePack of its ClOrdID, what reports repeat, and what has filled")
