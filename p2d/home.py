@@ -35,6 +35,7 @@ class Home:
         self.wal = self.folder / "p2d.db-wal"
         self.reports = self.folder / "reports"
         self.socket = self.folder / "p2d.sock"
+        self.ports = self.folder / "p2d.ports"
         self.url = str(UnixAddress(self.socket))
         self._lock_file = self.folder / "p2d.lock"
         self._key_file = self.folder / "p2d.key"

@@ -190,7 +190,9 @@ _CLIENT_TERMS: dict[str, dict[str, Any]] = {
 
 def _login(name: str, scope: str | None, rights: frozenset[Right]) -> LoginDefinition:
     # No flood limit unless it is asked for, as the manual clock would never end the second.
-    usual = LoginDefinition(name=name, scope=scope, rights=rights, other_rate=0)
+    usual = LoginDefinition(
+        name=name, scope=scope, rights=rights, other_rate=0, addresses=("127.0.0.1", "::1")
+    )
     return replace(usual, **_CLIENT_TERMS.get(name, {}))
 
 
@@ -253,5 +255,6 @@ SANDBOX = Definitions(
         _login("z9aa", "Z9AA", _BROKER_RIGHTS),
         *(_login(name, scope, _CLIENT_RIGHTS) for name, scope in _CLIENTS.items()),
         _login("watcher", None, frozenset({Right.FULL_LOG, Right.ORDLOG})),
+        _login("dropcopy", "Q1", frozenset({Right.DROP_COPY, Right.ORDLOG})),
     ),
 )

@@ -55,6 +55,7 @@ class Sequencer:
         """If this raises, memory and the file may differ: send nothing more, and exit."""
         exchange = self.exchange
         self._keep_time()
+        self._router.begin_turn()
         served = 0
         if not exchange.is_behind:  # A scheduled event is a commit of its own.
             self._serve_until_ns = self._stopwatch_ns() + MAX_SERVING_NS
@@ -76,10 +77,9 @@ class Sequencer:
         start = replace(self.exchange.start, definitions=definitions, takes_over=True)
         old, self.exchange = self.exchange, Exchange(self._database, start, 0)
         old.retire()
-        batch = self._commit()
-        # Before the rows, so that none goes to a login that may no longer see it.
+        # Before any row or report, so that none goes to a login that may no longer see it.
         self._router.redefine(self.exchange, (*definitions.logins, OPERATOR))
-        self._router.deliver(batch)
+        self._router.deliver(self._commit())
 
     def seconds_to_next_turn(self) -> float | None:
         """How long the loop may wait if no link wakes it; None for as long as it likes."""
@@ -87,16 +87,24 @@ class Sequencer:
             return 0.0
         if self.exchange.market_data_is_stale:
             return IDLE_SECONDS
-        return self._clock.seconds_for(self.exchange.next_timer_ns - self.exchange.now_ns)
+        timer = self._clock.seconds_for(self.exchange.next_timer_ns - self.exchange.now_ns)
+        tick = self._router.seconds_to_tick()
+        return timer if tick is None else tick if timer is None else min(timer, tick)
 
     def _commit(self) -> Batch | None:
+        messages = self._router.take_changes()
         batch = self.exchange.take_batch()
-        if batch is not None:
-            began_ns = self._stopwatch_ns()
+        if batch is None and not messages:
+            return None
+        began_ns = self._stopwatch_ns()
+        if batch is None:
+            self._database.commit_unrevised(messages)
+        else:
+            batch.changes += messages
             self._database.commit(batch)
-            self.commits += 1
-            if self.time_commit is not None:
-                self.time_commit((self._stopwatch_ns() - began_ns) / SECOND_NS)
+        self.commits += 1
+        if self.time_commit is not None:
+            self.time_commit((self._stopwatch_ns() - began_ns) / SECOND_NS)
         return batch
 
     def _keep_time(self) -> None:

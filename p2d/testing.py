@@ -80,6 +80,18 @@ class Exchange:
     def now(self) -> datetime:
         return datetime.fromisoformat(self.status()["time"])
 
+    @property
+    def fix_address(self) -> tuple[str, int]:
+        return self._gateway_address("fix")
+
+    @property
+    def twime_address(self) -> tuple[str, int]:
+        return self._gateway_address("twime")
+
+    @property
+    def twime_recovery_address(self) -> tuple[str, int]:
+        return self._gateway_address("twime_recovery")
+
     def connect(self, login: str, **options: Any) -> Gateway:
         """Log in. Takes the options of `p2d.connect`; the password is the login's name."""
         gateway = connect(self.url, login, **{"password": login, **options})
@@ -201,6 +213,12 @@ class Exchange:
             for gateway in list(self._gateways):
                 gateway.close()
 
+    def _gateway_address(self, protocol: str) -> tuple[str, int]:
+        if protocol not in self._addresses:
+            raise RuntimeError(f"{self._home.config} has no listen.{protocol}")
+        host, port = self._addresses[protocol]
+        return host, port
+
     def _await_daemon(self) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while self.pid is not None and time.monotonic() < deadline:
@@ -209,7 +227,9 @@ class Exchange:
                 self._operator = connect(
                     self.url, OPERATOR.name, key, heartbeat=False, timeout=_ADVANCE_SECONDS
                 )
-                if self.status()["pid"] == self.pid:
+                status = self.status()
+                if status["pid"] == self.pid:
+                    self._addresses: dict[str, Any] = status["gateways"]
                     return
             except (Error, HomeError, RuntimeError):
                 pass

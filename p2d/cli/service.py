@@ -71,12 +71,18 @@ def status(
     links, warnings = report.pop("links"), report.pop("warnings")
     refdata = report.pop("refdata")
     report["urls"] = " ".join(report["urls"])
+    report |= {name: f"{host} port {port}" for name, (host, port) in report.pop("gateways").items()}
     output.print_table(("state", "running"), report.items())
     print()
     output.print_table(
-        ("login", "peer", "stream", "revision", "lag", "live"),
+        ("login", "protocol", "peer", "stream", "revision", "lag", "live"),
         (
-            (link["login"], link["peer"], *map(each.get, ("stream", "revision", "lag", "live")))
+            (
+                link["login"],
+                link["protocol"],
+                link["peer"],
+                *map(each.get, ("stream", "revision", "lag", "live")),
+            )
             for link in links
             for each in link["streams"] or [{}]
         ),

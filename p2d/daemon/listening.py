@@ -1,17 +1,24 @@
 """The addresses at which the daemon listens."""
 
 import asyncio
+import json
 import logging
+import socket
 import ssl
-from contextlib import AsyncExitStack
-from typing import Any, Final
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from typing import Annotated, Any, Final
+
+import msgspec
 
 from p2d.client.address import TcpAddress, UnixAddress
 from p2d.formats.config import Config
+from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
 from p2d.router.sockets import Switchboard
 
 _ACCEPT_BACKLOG: Final = 1024
+_Port = Annotated[int, msgspec.Meta(ge=0, le=65_535)]
 _CAUSES: Final = {
     None: "both must be PEM, and the key must have no passphrase",
     "KEY_VALUES_MISMATCH": "the key is another certificate's",
@@ -42,6 +49,8 @@ class Doors:
         if self._tls is not None:
             self._tls.latest = self._load_certificate()
         self.urls: list[str] = []
+        self.gateways: dict[str, tuple[str, int]] = {}  # by protocol
+        self.gateway_urls: list[str] = []
         self.failure = ""
 
     async def open(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
@@ -49,6 +58,7 @@ class Doors:
         self._home.socket.unlink(missing_ok=True)
         cleanup.callback(self._home.socket.unlink, missing_ok=True)
         # The socket comes last: once it answers, so does everything else.
+        await self._open_gateways(switchboard, cleanup)
         if self._config.tls:
             await self._open(TcpAddress(*self._config.tls, is_tls=True), switchboard, cleanup)
         if self._config.tcp:
@@ -82,6 +92,35 @@ class Doors:
         cleanup.callback(server.close)
         self.urls.insert(0, url)
 
+    async def _open_gateways(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
+        """Port 0 keeps its last choice if it can, so that robots find it after a restart."""
+        config, earlier, chosen = self._config, self._earlier_ports(), {}
+        for protocol, address in (
+            ("fix", config.fix),
+            ("twime", config.twime),
+            ("twime_recovery", config.twime_recovery),
+        ):
+            if address is None:
+                continue
+            host, port = address
+            bound = _bind_gateway(protocol, host, [port] if port else [earlier.get(protocol, 0), 0])
+            server = await asyncio.get_running_loop().create_server(
+                partial(switchboard, protocol), sock=bound, backlog=_ACCEPT_BACKLOG
+            )
+            cleanup.callback(server.close)
+            self.gateways[protocol] = (host, bound.getsockname()[1])
+            self.gateway_urls.append(f"{protocol} at {host} port {bound.getsockname()[1]}")
+            if not port:
+                chosen[protocol] = bound.getsockname()[1]
+        if chosen and chosen != earlier:
+            with suppress(OSError):
+                write_text(self._home.ports, json.dumps(chosen))
+
+    def _earlier_ports(self) -> dict[str, int]:
+        with suppress(OSError, msgspec.DecodeError):
+            return msgspec.json.decode(self._home.ports.read_bytes(), type=dict[str, _Port])
+        return {}
+
     def _load_certificate(self) -> ssl.SSLContext:
         certificate = self._home.folder / self._config.tls_certificate
         key = self._home.folder / self._config.tls_key
@@ -96,3 +135,15 @@ class Doors:
         except OSError as error:
             raise HomeError(f"cannot read {error.filename}: {error.strerror}") from None
         return context
+
+
+def _bind_gateway(protocol: str, host: str, ports: list[int]) -> socket.socket:
+    """At the first of the ports that is free."""
+    for port in ports[:-1]:
+        with suppress(OSError):
+            return TcpAddress(host, port).bind()[0]
+    try:
+        return TcpAddress(host, ports[-1]).bind()[0]
+    except OSError as error:
+        where = f"{protocol} at {host} port {ports[-1]}"
+        raise HomeError(f"cannot listen for {where}: {error.strerror}") from None

@@ -217,7 +217,7 @@ class Daemon:
         self._router.halt = cause
 
     def _headline(self) -> str:
-        return f"serves {' and '.join(self._doors.urls)}"
+        return f"serves {', '.join((*self._doors.urls, *self._doors.gateway_urls))}"
 
     def _fresh_status(self) -> dict[str, Any]:
         self._housekeeper.tick()
@@ -237,6 +237,7 @@ class Daemon:
             "build": build_form(),
             "pid": os.getpid(),
             "urls": self._doors.urls,
+            "gateways": self._doors.gateways,
             "metrics": self._metrics_url,
             "sandbox": self._config.sandbox,
             "clock": self._clock.name,

@@ -4,6 +4,7 @@ from typing import Any
 
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.calendar import STEP_NAMES
+from p2d.router.conversation import Conversation
 from p2d.router.session import Session
 from p2d.scheme.units import to_datetime
 
@@ -26,7 +27,8 @@ def of_exchange(exchange: Exchange) -> dict[str, Any]:
     }
 
 
-def of_link(session: Session) -> dict[str, Any]:
+def of_link(session: Conversation) -> dict[str, Any]:
+    subscriptions = session.subscriptions.values() if isinstance(session, Session) else ()
     streams = [
         {
             "stream": each.stream.name,
@@ -34,7 +36,12 @@ def of_link(session: Session) -> dict[str, Any]:
             "revision": each.revision(),
             "lag": each.lag(),
         }
-        for each in session.subscriptions.values()
+        for each in subscriptions
         if not each.has_ended
     ]
-    return {"login": session.login, "peer": session.peer, "streams": streams}
+    return {
+        "login": session.login if session.seat else "",
+        "protocol": session.protocol,
+        "peer": session.peer,
+        "streams": streams,
+    }

@@ -42,6 +42,9 @@ class Config:
     tls_certificate: str = "tls.crt"  # within the home, unless it is absolute
     tls_key: str = "tls.key"
     metrics: tuple[str, int] | None = None
+    fix: tuple[str, int] | None = None
+    twime: tuple[str, int] | None = None
+    twime_recovery: tuple[str, int] | None = None
     writes_reports: bool = True
     login_timeout_seconds: float = 5.0
     clock_start_ns: int = to_ns(SANDBOX_START)
@@ -58,6 +61,10 @@ def initial_text(sandbox: bool, schedule: str = PRODUCTION.name) -> str:
     hours = "\n".join(
         line if schedule == CUSTOM else f"# {line.removeprefix('# ')}" for line in _CUSTOM_HOURS
     )
+    gateways = "\n".join(
+        f"{name} = 0" if sandbox else f"# {name} = {port}"
+        for port, name in enumerate(("fix", "twime", "twime_recovery"), 4003)
+    )
     text = f"""\
 # In a sandbox the clock is not the wall clock, and an administrator can move it.
 sandbox = {str(sandbox).lower()}
@@ -70,6 +77,8 @@ sandbox = {str(sandbox).lower()}
 # tls_key = "tls.key"
 # metrics = "127.0.0.1:9402"
 # login_timeout_seconds = 5
+# A port alone is on loopback, and 0 is any free one. These have no passwords: see logins.csv.
+{gateways}
 
 [schedule]
 # production, game, test, always (open at any hour; clears by command) or custom.
@@ -221,6 +230,10 @@ def _address(value: object) -> tuple[str, int]:
     return parts[1].strip("[]"), int(parts[2])
 
 
+def _port_or_address(value: object) -> tuple[str, int]:
+    return _address(f"127.0.0.1:{value}" if isinstance(value, int) else value)
+
+
 def _is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
@@ -273,6 +286,9 @@ _SETTINGS: Final[dict[str, tuple[str, Callable[[object], Any]]]] = {
     "listen.tls_certificate": ("tls_certificate", _file_name),
     "listen.tls_key": ("tls_key", _file_name),
     "listen.metrics": ("metrics", _address),
+    "listen.fix": ("fix", _port_or_address),
+    "listen.twime": ("twime", _port_or_address),
+    "listen.twime_recovery": ("twime_recovery", _port_or_address),
     "listen.login_timeout_seconds": ("login_timeout_seconds", _number(0.1, 600)),
     "clock.start": ("clock_start_ns", _moment),
     "clock.speed": ("clock_speed", _number(0, MAX_CLOCK_SPEED)),

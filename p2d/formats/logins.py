@@ -1,6 +1,7 @@
 """The rows of logins.csv."""
 
 from collections.abc import Container, Sequence
+from ipaddress import ip_network
 from typing import Final
 
 from p2d.formats.sheets import Line, yes_or_no
@@ -20,7 +21,7 @@ LOGINS: Final = (
     ("login",),
     (
         *("account", "rights", "depth", "trading_rate", "other_rate", "cancel_on_disconnect"),
-        *("master1", "master2", "cancel_on_drop_copy_disconnect", "blocked"),
+        *("master1", "master2", "cancel_on_drop_copy_disconnect", "blocked", "addresses"),
     ),
 )
 
@@ -34,6 +35,10 @@ _ACCOUNT_RIGHTS: Final = {
     Right.SKIP_MONEY_CHECK: (
         BROKER_CODE_LENGTH,
         "skips the money check needs a clearing firm or a broker",
+    ),
+    Right.DROP_COPY: (
+        CLIENT_CODE_LENGTH,
+        "gets a drop copy needs a clearing firm, a broker or a client",
     ),
     Right.TRANSFERS: (FIRM_CODE_LENGTH, "makes transfers needs a clearing firm"),
 }
@@ -64,6 +69,7 @@ def read_login(line: Line, codes: Container[str]) -> LoginDefinition:
         second_master=line.code("master2", *_NAME, ""),
         cancels_without_master=line.flag("cancel_on_drop_copy_disconnect", "no"),
         is_blocked=line.flag("blocked", "no"),
+        addresses=_addresses(line),
     )
 
 
@@ -92,6 +98,7 @@ def login_row(login: LoginDefinition) -> tuple[object, ...]:
         login.second_master,
         yes_or_no(login.cancels_without_master),
         yes_or_no(login.is_blocked),
+        " ".join(login.addresses),
     )
 
 
@@ -110,13 +117,24 @@ def _rights(line: Line, account: str) -> frozenset[Right]:
     return rights
 
 
+def _addresses(line: Line) -> tuple[str, ...]:
+    addresses = tuple(line.text("addresses", 1000, "").replace(",", " ").split())
+    for address in addresses:
+        try:
+            ip_network(address)
+        except ValueError:
+            shape = "an IP address or a network such as 10.0.0.0/24"
+            raise line.error(f"addresses: {address!r} is not {shape}") from None
+    return addresses
+
+
 def _master_fault(login: LoginDefinition, master: LoginDefinition | None) -> str:
     if master is None:
         return "is not defined"
     if master.masters:
         return "is sponsored itself"
-    if Right.TRADE not in master.rights:
-        return "lacks the right trade"
+    if master.rights.isdisjoint((Right.TRADE, Right.DROP_COPY)):
+        return "lacks the right trade, or drop_copy"
     if not (login.scope or "").startswith(master.scope or ""):
         return "does not act for this login's account"
     return ""

@@ -1,10 +1,13 @@
 """What the router needs from the world around it. The daemon supplies each of these."""
 
+from collections.abc import Container
 from typing import Any, Protocol
 
+from p2d.scheme.batch import RawRow
 from p2d.scheme.inputs import Beating, Heard, Left
 from p2d.scheme.message import Message
 from p2d.scheme.model import Table
+from p2d.scheme.news import Listing, Notice, OrderNews
 
 
 class Link(Protocol):
@@ -23,6 +26,9 @@ class Link(Protocol):
     def check_password(self, login: str, password: str) -> None:
         """Answer later, with the session's `admit` or `dismiss`."""
 
+    def note_login(self) -> None:
+        """The client is known, though by no password."""
+
 
 class Engine(Protocol):
     @property
@@ -30,6 +36,17 @@ class Engine(Protocol):
 
     @property
     def now_ns(self) -> int: ...
+
+    @property
+    def moment_ns(self) -> int: ...
+
+    def take_news(
+        self, order_ids: Container[int], scopes: tuple[str, ...]
+    ) -> list[OrderNews | Notice]: ...
+
+    def resting_order(self, order_id: int) -> OrderNews | None: ...
+
+    def listing(self, name_or_id: str | int) -> Listing | None: ...
 
     def note(self, login: str, event: Heard | Left | Beating) -> None: ...
 
@@ -43,6 +60,12 @@ class Reader(Protocol):
     epoch: str
 
     def read(self, table: Table, after: int, upto: int, scope: str = "") -> list[Any]: ...
+
+    def load_all(self, table: Table) -> list[Any]: ...
+
+    def first_from(self, table: Table, row_id: int) -> RawRow | None: ...
+
+    def ids_between(self, table: Table, first: int, last: int, limit: int) -> list[int]: ...
 
     def chunk_end(self, table: Table, after: int, rows: int) -> int: ...
 

@@ -1,21 +1,25 @@
 """All sessions, without I/O.
 
-Each turn of the loop calls `serve`, commits, and calls `deliver`. Nothing is written to a link
-anywhere else, which is how nothing leaves the process before it is durable.
+Each turn of the loop calls `begin_turn` and `serve`, commits the engine's batch together with
+`take_changes`, and calls `deliver`. Nothing is written to a link anywhere else, which
+ is how nothing leaves the process before it is durable.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, Final
 
+from p2d.router.conversation import ACTIVE, CLOSED, Conversation
 from p2d.router.fanout import Fanout
+from p2d.router.gateway.gateways import Gateways, RealTime
+from p2d.router.gateway.session import GatewaySession
 from p2d.router.ports import Engine, Link, Reader
 from p2d.router.seat import News, Seat
-from p2d.router.session import ACTIVE, CLOSED, Query, Session
+from p2d.router.session import Query, Session
 from p2d.router.subscription import Subscription
 from p2d.router.visibility import Viewer
 from p2d.scheme import codes
 from p2d.scheme.access import Right
-from p2d.scheme.batch import Batch
+from p2d.scheme.batch import Batch, TableChanges
 from p2d.scheme.commands import admin
 from p2d.scheme.definitions import LoginDefinition, master_names
 from p2d.scheme.message import Message
@@ -33,6 +37,7 @@ class Router:
         logins: Sequence[LoginDefinition],
         status: Callable[[], dict[str, Any]],
         is_sandbox: bool = False,
+        real_time: RealTime | None = None,
     ) -> None:
         self._engine = engine
         self._reader = reader
@@ -45,9 +50,10 @@ class Router:
         masters = master_names(logins)
         self._seats = {each.name: Seat(each, each.name in masters, self._news) for each in logins}
         self._fanout = Fanout(reader)
-        self.sessions: dict[Session, None] = {}
-        self._waiting: dict[Session, None] = {}
-        self._served: list[Session] = []
+        self._gateways = Gateways(engine, reader, self._seats, real_time or RealTime())
+        self.sessions: dict[Conversation, None] = {}
+        self._waiting: dict[Conversation, None] = {}
+        self._served: list[Conversation] = []
 
     # What happens to links. Each of these only takes note, for the next turn.
 
@@ -57,7 +63,12 @@ class Router:
         self.sessions[session] = None
         return session
 
-    def receive(self, session: Session, data: bytes) -> None:
+    def connect_gateway(self, link: Link, peer: str, protocol: str) -> Conversation:
+        session = self._gateways.connect(link, peer, protocol)
+        self.sessions[session] = None
+        return session
+
+    def receive(self, session: Conversation, data: bytes) -> None:
         session.receive(data)
         self._wake(session)
 
@@ -69,7 +80,7 @@ class Router:
             session.admit(seat, self._reader.head)
         self._wake(session)
 
-    def dismiss(self, session: Session, reason: str, message: str) -> None:
+    def dismiss(self, session: Conversation, reason: str, message: str) -> None:
         session.dismiss(reason, message)
         self._wake(session)
 
@@ -78,17 +89,20 @@ class Router:
             if session.login == login:
                 self.dismiss(session, reason, message)
 
-    def set_link_full(self, session: Session, is_full: bool) -> None:
+    def set_link_full(self, session: Conversation, is_full: bool) -> None:
         session.outbox.link_is_full = is_full
         if not is_full:
             self._fanout.link_has_room(session.outbox)
             self._wake(session)
 
-    def disconnect(self, session: Session) -> None:
-        session.end(is_logout=False)
+    def disconnect(self, session: Conversation) -> None:
+        session.drop()
         self.sessions.pop(session, None)
         self._waiting.pop(session, None)
-        self._unsubscribe(session)
+        if isinstance(session, Session):
+            self._unsubscribe(session)
+        elif isinstance(session, GatewaySession):
+            self._gateways.disconnect(session)
 
     def redefine(self, engine: Engine, logins: Sequence[LoginDefinition]) -> None:
         """Go on with another engine. No link ends unless its login is blocked or gone."""
@@ -104,15 +118,9 @@ class Router:
             present = self._seats.get(session.login)
             if session.seat is not None and (present is None or present.login.is_blocked):
                 self.dismiss(session, control.BLOCKED, "the login has been blocked or removed")
-            if (
-                session.seat is None
-            ):  # An ended link stays until the next turn, and rows come first.
-                self._unsubscribe(session)
-            elif session.seat.viewer is not viewers[session.login]:
-                for subscription in session.subscriptions.values():
-                    if not subscription.has_ended:
-                        self._fanout.change_viewer(subscription, session.seat.viewer)
-                self._wake(session)
+            if isinstance(session, Session):
+                self._refilter(session, viewers)
+        self._gateways.redefine(engine, self._seats)
 
     def answer_later(self, session: Session, query: Query, results: tuple[Any, ...]) -> None:
         query.results, query.is_parked = results, False
@@ -128,7 +136,15 @@ class Router:
     # The turn.
 
     def has_work(self) -> bool:
-        return len(self._waiting) > 0 or len(self._news) > 0 or self._fanout.has_work()
+        has_links_to_serve = len(self._waiting) > 0 or len(self._news) > 0
+        return has_links_to_serve or self._fanout.has_work() or self._gateways.has_work()
+
+    def seconds_to_tick(self) -> float | None:
+        """Until FIX and TWIME links must be looked at, if there are any."""
+        return self._gateways.seconds_to_tick()
+
+    def begin_turn(self) -> None:
+        self._gateways.begin_turn()
 
     def serve(self, max_requests: int, is_out_of_time: Callable[[], bool]) -> int:
         """Run waiting commands, an equal share for each link, and return how many.
@@ -144,27 +160,31 @@ class Router:
             share = max((max_requests - served) // (len(self._served) - number), 1)
             served += session.serve(self._engine, share, is_out_of_time, self.halt)
             self._tell_engine()
+        self._gateways.tick()
+        self._tell_engine()
         return served
 
+    def take_changes(self) -> list[TableChanges]:
+        """Call it before the engine's `take_batch`, and commit both or neither."""
+        return self._gateways.take_changes()
+
     def has_queries(self) -> bool:
-        return any(session.query is not None for session in self._served)
+        return any(
+            isinstance(session, Session) and session.query is not None for session in self._served
+        )
 
     def deliver(self, committed: Batch | None) -> None:
         """Send replies first, as a trader is waiting for each, and then rows."""
-        for session in self._served:
-            session.outbox.flush()
-            if session.state == CLOSED:
-                self.disconnect(session)
-                session.link.close()
+        visited = list(dict.fromkeys([*self._served, *self._gateways.take_stirred()]))
+        for session in visited:
+            if session in self.sessions:
+                self._flush(session)
         if committed is not None:
             self._fanout.publish(committed.changes)
-        for session in self._served:
-            query = session.query
-            is_due = query is not None and not query.is_parked and not self._engine.is_behind
-            if query is not None and is_due and session.state == ACTIVE:
-                self._answer(session, query)
+        for session in visited:
+            has_query = isinstance(session, Session) and self._answer_if_due(session)
             session.has_backlog = session.can_be_served()
-            if session.has_backlog or (session.query is not None and not session.query.is_parked):
+            if session.has_backlog or has_query:
                 self._wake(session)
         self._served = []
         self._fanout.catch_up()
@@ -175,9 +195,33 @@ class Router:
                 self._engine.note(login, event)
             self._news.clear()
 
-    def _wake(self, session: Session) -> None:
+    def _wake(self, session: Conversation) -> None:
         if session in self.sessions:
             self._waiting[session] = None
+
+    def _flush(self, session: Conversation) -> None:
+        session.outbox.flush()
+        if session.state == CLOSED:
+            self.disconnect(session)
+            session.link.close()
+
+    def _refilter(self, session: Session, old_viewers: dict[str, Viewer]) -> None:
+        if session.seat is None:  # An ended link stays until the next turn, and rows come first.
+            self._unsubscribe(session)
+        elif session.seat.viewer is not old_viewers[session.login]:
+            for subscription in session.subscriptions.values():
+                if not subscription.has_ended:
+                    self._fanout.change_viewer(subscription, session.seat.viewer)
+            self._wake(session)
+
+    def _answer_if_due(self, session: Session) -> bool:
+        """Return whether a query is left for a later turn."""
+        query = session.query
+        if query is None or query.is_parked:
+            return False
+        if session.state == ACTIVE and not self._engine.is_behind:
+            self._answer(session, query)
+        return session.query is not None and not query.is_parked
 
     def _unsubscribe(self, session: Session) -> None:
         for subscription in session.subscriptions.values():
@@ -230,8 +274,9 @@ class Router:
     def _drop(self, login: str, name: str | None) -> None:
         """End the login's link of this name, or all its links, as if they had been lost."""
         for session in self.sessions:
-            if session.login == login and name in (None, session.name):
-                session.end(is_logout=False)
+            is_named = name is None or (isinstance(session, Session) and session.name == name)
+            if session.login == login and is_named:
+                session.drop()
                 self._wake(session)
 
     def _listen(
@@ -255,5 +300,5 @@ class Router:
         self._fanout.remove(subscription)
 
 
-def _has_backlog(session: Session) -> bool:
+def _has_backlog(session: Conversation) -> bool:
     return session.has_backlog

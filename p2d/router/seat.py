@@ -4,6 +4,7 @@ The engine knows nothing of links. It is told only what they add up to: that the
 that it has left, and whether something sends heartbeats for it.
 """
 
+from ipaddress import IPv6Address, ip_address, ip_network
 from typing import TypeAlias
 
 from p2d.router.faults import Faults
@@ -27,23 +28,24 @@ class Seat:
         self.faults = Faults()
         self.reloads = Reloads()
         self._news = news
-        self._trading = _window(None, login.trading_rate)
-        self._other = _window(None, login.other_rate)
+        self.trading_window = _window(None, login.trading_rate)
+        self.other_window = _window(None, login.other_rate)
         self._links = 0
         self._commanding_links = 0
         self._beating_links = 0
+        self._gateway_links = 0
 
     def redefine(self, login: LoginDefinition, is_master: bool) -> None:
         before, self.login = self.login, login
         if login != before:
             self.viewer = Viewer(login)
-            self._trading = _window(self._trading, login.trading_rate)
-            self._other = _window(self._other, login.other_rate)
+            self.trading_window = _window(self.trading_window, login.trading_rate)
+            self.other_window = _window(self.other_window, login.other_rate)
         if login.is_blocked and not before.is_blocked:
             self._news.append((login.name, Left()))
         elif self._links and _is_watched(login, is_master) > _is_watched(before, self.is_master):
             # Until now the engine took no note of this login.
-            self._news.append((login.name, Beating(self._beating_links > 0)))
+            self._tell_beating()
             self.hear()
         self.is_master = is_master
 
@@ -62,9 +64,13 @@ class Seat:
 
     def window(self, kind: RequestType) -> FloodWindow | None:
         if kind.is_trading:
-            return self._trading
+            return self.trading_window
         # The clock is moved by such a command, so a full window would never empty.
-        return None if kind.is_administrative and Right.ADMIN in self.login.rights else self._other
+        return (
+            None
+            if kind.is_administrative and Right.ADMIN in self.login.rights
+            else self.other_window
+        )
 
     def open_link(self, sends_heartbeats: bool) -> None:
         self._links += 1
@@ -89,14 +95,41 @@ class Seat:
         was_last = (
             not self._commanding_links if has_commanded else self.is_master and not self._links
         )
-        if is_logout and was_last:
+        if is_logout and was_last and not self._gateway_links:
+            self._news.append((self.login.name, Left()))
+
+    def allows_gateway_from(self, peer: str) -> bool:
+        try:
+            address = ip_address(peer)
+        except ValueError:
+            return False
+        source = (address.ipv4_mapped if isinstance(address, IPv6Address) else None) or address
+        return any(source in ip_network(network) for network in self.login.addresses)
+
+    def open_gateway_link(self) -> None:
+        self._links += 1
+        self._gateway_links += 1
+        self._tell_beating()
+        self.hear()
+
+    def close_gateway_link(self) -> None:
+        """However it ended, the login has left, unless another link stands for it."""
+        self._links -= 1
+        self._gateway_links -= 1
+        self._tell_beating()
+        if not self._gateway_links and not (self.is_master and self._commanding_links):
             self._news.append((self.login.name, Left()))
 
     def _count_beating(self, change: int) -> None:
         was_beating = self._beating_links > 0
         self._beating_links += change
         if was_beating != (self._beating_links > 0):
-            self._news.append((self.login.name, Beating(not was_beating)))
+            self._tell_beating()
+
+    def _tell_beating(self) -> None:
+        self._news.append(
+            (self.login.name, Beating(self._beating_links > 0, self._gateway_links > 0))
+        )
 
 
 def _window(present: FloodWindow | None, rate: int) -> FloodWindow | None:

@@ -1,4 +1,4 @@
-"""One link's conversation, without I/O.
+"""One link's conversation in the native protocol, without I/O.
 
     NEW --Hello--> GREETED --Login--> VERIFYING --admit--> ACTIVE --Logout--> CLOSED
 
@@ -10,12 +10,11 @@ file (Listen, Status) or moves the clock is answered later, and holds up the req
 so answers always come in the order of their requests.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Final
 
 from p2d.router import faults
-from p2d.router.outbox import Outbox
+from p2d.router.conversation import ACTIVE, CLOSED, GREETED, NEW, VERIFYING, Conversation
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
 from p2d.router.subscription import Subscription
@@ -29,17 +28,6 @@ from p2d.wire import control
 from p2d.wire.frames import MAX_REQUEST_BYTES, BrokenStream, Frame, FrameReader
 from p2d.wire.requests import REQUEST_TYPES, RequestType, unknown_type_error
 
-NEW: Final = 0
-GREETED: Final = 1
-VERIFYING: Final = 2
-ACTIVE: Final = 3
-CLOSED: Final = 4
-
-# The link is not read while this much is waiting. Before login, one frame's worth is enough.
-MAX_UNREAD_BYTES: Final = 1024 * 1024
-MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
-
-_REQUESTS_BETWEEN_TIME_CHECKS: Final = 16
 _ADVANCE_CLOCK: Final = AdvanceClock.TYPE
 _HANDSHAKE: Final = frozenset({control.Hello.TYPE, control.Login.TYPE})
 
@@ -55,57 +43,21 @@ class Query:
         self.is_parked = False  # until the daemon has its results
 
 
-class Session:
+class Session(Conversation):
     def __init__(self, link: Link, peer: str, name: str = "") -> None:
-        self.link = link
+        frames = FrameReader(MAX_REQUEST_BYTES)
+        super().__init__(link, peer, "p2d", frames)
         self.name = name  # which no other link, of this run or another, has
-        self.peer = peer
-        self.outbox = Outbox(link)
-        self.state = NEW
-        self.login = ""
-        self.seat: Seat | None = None  # while it is logged in
         self.query: Query | None = None
-        self.has_backlog = False  # its last turn ended before its requests did
         self.subscriptions: dict[int, Subscription] = {}
-        self._frames = FrameReader(MAX_REQUEST_BYTES)
+        self._frames = frames
         self._login_request_id = 0
         self._sends_heartbeats = False
         self._has_commanded = False
-        self._delay_seconds = 0.0
-        self._may_have_frames = False
-        self._input_has_ended = False
-        self._wants_input = True
-
-    def receive(self, data: bytes) -> None:
-        """Take bytes from the client. No bytes at all mean that it will send no more."""
-        if self.state != CLOSED:
-            self._frames.feed(data)
-            self._may_have_frames = True
-            self._input_has_ended = not data
-            self._regulate_input()
 
     def can_be_served(self) -> bool:
         is_reading = self.state != VERIFYING and self.state != CLOSED and self.query is None
-        return is_reading and self._may_have_frames and not self.outbox.is_full()
-
-    def serve(
-        self, engine: Engine, max_requests: int, is_out_of_time: Callable[[], bool], halt: str = ""
-    ) -> int:
-        """Handle waiting requests, and return how many. `halt` is why no order may be placed."""
-        served = 0
-        while served < max_requests and self.can_be_served():
-            request = self._next_frame()
-            if request is None:
-                break
-            served += 1
-            if self.seat is not None:
-                self._handle(request, self.seat, engine, halt)
-            else:
-                self._shake_hands(request)
-            if served % _REQUESTS_BETWEEN_TIME_CHECKS == 0 and is_out_of_time():
-                break
-        self._regulate_input()
-        return served
+        return is_reading and self._may_have_requests and not self.outbox.is_full()
 
     def admit(self, seat: Seat, revision: int) -> None:
         if self.state == VERIFYING:
@@ -117,17 +69,30 @@ class Session:
 
     def dismiss(self, reason: str, message: str) -> None:
         if self.state != CLOSED:
-            self.end(is_logout=reason == control.LOGOUT)
+            self._end(is_logout=reason == control.LOGOUT)
             for subscription in self.subscriptions.values():
                 if not subscription.has_ended:
                     subscription.close(reason)
             self.outbox.send(0, control.Goodbye(reason, message))
 
-    def end(self, is_logout: bool) -> None:
+    def drop(self) -> None:
+        self._end(is_logout=False)
+
+    def _end(self, is_logout: bool) -> None:
         self.state = CLOSED
         if self.seat is not None:
             self.seat.close_link(self._has_commanded, self._sends_heartbeats, is_logout)
             self.seat = None
+
+    def _serve_next(self, engine: Engine, halt: str) -> bool:
+        request = self._next_frame()
+        if request is None:
+            return False
+        if self.seat is not None:
+            self._handle(request, self.seat, engine, halt)
+        else:
+            self._shake_hands(request)
+        return True
 
     def _next_frame(self) -> Frame | None:
         try:
@@ -136,7 +101,7 @@ class Session:
             self.dismiss(control.PROTOCOL_ERROR, str(error))
             return None
         if request is None:
-            self._may_have_frames = False
+            self._may_have_requests = False
             if self._input_has_ended:
                 self.dismiss(control.PROTOCOL_ERROR, "the client stopped sending without a Logout")
         return request
@@ -197,15 +162,13 @@ class Session:
             return
         with suppress(Rejection):
             self._run(request, kind, seat, engine, halt)
-        self.end(is_logout=False)
+        self.drop()
 
     def _note_command(self, seat: Seat) -> None:
         if not self._has_commanded:
             self._has_commanded = True
             seat.note_first_command(self._sends_heartbeats)
-        if self._delay_seconds != seat.faults.delay_seconds:
-            self._delay_seconds = seat.faults.delay_seconds
-            self.link.delay(self._delay_seconds)
+        self._take_up_delay(seat)
 
     def _shake_hands(self, request: Frame) -> None:
         expected = control.Hello if self.state == NEW else control.Login
@@ -231,10 +194,3 @@ class Session:
             self.outbox.send(request_id, control.Welcome(version, f"p2d {VERSION}"))
         else:
             self.dismiss(control.UNSUPPORTED_VERSION, f"this server speaks version {version}")
-
-    def _regulate_input(self) -> None:
-        limit = MAX_UNREAD_BYTES if self.state == ACTIVE else MAX_UNREAD_BYTES_BEFORE_LOGIN
-        wanted = self._frames.buffered_bytes() < limit
-        if wanted != self._wants_input:
-            self._wants_input = wanted
-            self.link.want_input(wanted)

@@ -8,9 +8,12 @@ from collections import deque
 from collections.abc import Callable
 from typing import Final, cast
 
+from p2d.router.conversation import Conversation
 from p2d.router.gatekeeper import Gatekeeper
+from p2d.router.gateway.session import LOGIN_TIMEOUT_SECONDS
 from p2d.router.outbox import MAX_UNSENT_BYTES
 from p2d.router.router import Router
+from p2d.router.session import Session
 from p2d.wire import control
 
 MAX_LINKS: Final = 4096
@@ -41,12 +44,13 @@ class Switchboard:
         self.links: set[SocketLink] = set()
         self.strangers: dict[SocketLink, None] = {}
 
-    def __call__(self) -> "SocketLink":
-        return SocketLink(self)
+    def __call__(self, gateway: str = "") -> "SocketLink":
+        return SocketLink(self, gateway)
 
 
 class SocketLink(asyncio.Protocol):
-    def __init__(self, switchboard: Switchboard) -> None:
+    def __init__(self, switchboard: Switchboard, gateway: str) -> None:
+        self._gateway = gateway  # its protocol, unless that is the native one
         self._board = switchboard
         self._router = switchboard.router
         self._loop = asyncio.get_running_loop()
@@ -60,8 +64,13 @@ class SocketLink(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(MAX_UNSENT_BYTES)
-        self._session = self._router.connect(self, _prepare(transport.get_extra_info("socket")))
-        seconds = self._board.login_timeout_seconds
+        peer, router = _prepare(transport.get_extra_info("socket")), self._router
+        self._session: Conversation = (
+            router.connect_gateway(self, peer, self._gateway)
+            if self._gateway
+            else router.connect(self, peer)
+        )
+        seconds = LOGIN_TIMEOUT_SECONDS if self._gateway else self._board.login_timeout_seconds
         self._deadline = self._loop.call_later(
             seconds, self.dismiss, control.LOGIN_TIMEOUT, f"no login within {seconds:g} seconds"
         )
@@ -128,6 +137,9 @@ class SocketLink(asyncio.Protocol):
     def check_password(self, login: str, password: str) -> None:
         self._verification = self._loop.create_task(self._verify(login, password))
 
+    def note_login(self) -> None:
+        self._end_login()
+
     # From timers, other links and the daemon.
 
     def dismiss(self, reason: str, message: str) -> None:
@@ -143,6 +155,7 @@ class SocketLink(asyncio.Protocol):
         self._verification = None
         if refusal is None:
             self._end_login()
+            assert isinstance(self._session, Session)
             self._router.admit(self._session, login)
             self._board.request_turn()
         else:

@@ -4,8 +4,9 @@ import msgpack
 from hypothesis import given
 from hypothesis import strategies as st
 
+from p2d.router.conversation import ACTIVE, CLOSED, VERIFYING
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Session
+from p2d.router.session import Session
 from p2d.sandbox import ADMIN
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection

@@ -1,0 +1,85 @@
+"""What a link's conversation is to the router, in any protocol and without I/O."""
+
+from collections.abc import Callable
+from typing import Final
+
+from p2d.router.outbox import Outbox
+from p2d.router.ports import Engine, Link
+from p2d.router.seat import Seat
+from p2d.wire.frames import MAX_REQUEST_BYTES, Unread
+
+NEW: Final = 0
+GREETED: Final = 1
+VERIFYING: Final = 2
+ACTIVE: Final = 3
+CLOSED: Final = 4
+
+# The link is not read while this much is waiting. Before login, one frame's worth is enough.
+MAX_UNREAD_BYTES: Final = 1024 * 1024
+MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
+
+_REQUESTS_BETWEEN_TIME_CHECKS: Final = 16
+
+
+class Conversation:
+    def __init__(self, link: Link, peer: str, protocol: str, unread: Unread) -> None:
+        self.link = link
+        self.peer = peer
+        self.protocol = protocol
+        self.outbox = Outbox(link)
+        self.state = NEW
+        self.login = ""
+        self.seat: Seat | None = None  # while it is logged in
+        self.has_backlog = False  # its last turn ended before its requests did
+        self._unread = unread
+        self._delay_seconds = 0.0
+        self._may_have_requests = False
+        self._input_has_ended = False
+        self._wants_input = True
+
+    def receive(self, data: bytes) -> None:
+        """Take bytes from the client. No bytes at all mean that it will send no more."""
+        if self.state != CLOSED:
+            self._unread.feed(data)
+            self._may_have_requests = True
+            self._input_has_ended = not data
+            self._regulate_input()
+
+    def serve(
+        self, engine: Engine, max_requests: int, is_out_of_time: Callable[[], bool], halt: str = ""
+    ) -> int:
+        """Handle waiting requests, and return how many. `halt` is why no order may be placed."""
+        served = 0
+        while served < max_requests and self.can_be_served() and self._serve_next(engine, halt):
+            served += 1
+            if served % _REQUESTS_BETWEEN_TIME_CHECKS == 0 and is_out_of_time():
+                break
+        self._regulate_input()
+        return served
+
+    def can_be_served(self) -> bool:
+        raise NotImplementedError
+
+    def dismiss(self, reason: str, message: str) -> None:
+        """End it, and tell the client why. `reason` is one of the native protocol's."""
+        raise NotImplementedError
+
+    def drop(self) -> None:
+        """End it without a word, as when its link is lost."""
+        raise NotImplementedError
+
+    def _serve_next(self, engine: Engine, halt: str) -> bool:
+        """False if there was nothing to do."""
+        raise NotImplementedError
+
+    def _take_up_delay(self, seat: Seat) -> None:
+        if self._delay_seconds != seat.faults.delay_seconds:
+            self._delay_seconds = seat.faults.delay_seconds
+            self.link.delay(self._delay_seconds)
+
+    def _regulate_input(self) -> None:
+        limit = MAX_UNREAD_BYTES if self.state == ACTIVE else MAX_UNREAD_BYTES_BEFORE_LOGIN
+        wanted = self._unread.buffered_bytes() < limit
+        if wanted != self._wants_input:
+            self._wants_input = wanted
+            self.link.want_input(wanted)

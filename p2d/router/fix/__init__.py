@@ -1,0 +1,1 @@
+"""FIX 4.4, in the derivatives market's dialect."""

@@ -1,0 +1,253 @@
+"""D, F, G, H and q, as native commands.
+
+A field that is missing or ill-formed raises BadField, and nothing is done. What the exchange
+refuses is answered here, with its return code at the start of tag 58.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Final
+
+from p2d.router.fix import refusals, reports
+from p2d.router.fix.reports import post
+from p2d.router.gateway import commands
+from p2d.router.gateway.mailbox import Mailbox, Ticket
+from p2d.router.gateway.office import late_ticket
+from p2d.router.gateway.session import GatewaySession, split_account
+from p2d.scheme import codes, flags
+from p2d.scheme.message import Message as Command
+from p2d.scheme.news import Listing, OrderNews
+from p2d.scheme.rejection import Rejection
+from p2d.wire import fix
+from p2d.wire.fix import BadField, Message
+
+MAX_CLIENT_ID_LENGTH: Final = 20
+
+_BROKER: Final = "7"
+_COUNTERPARTY: Final = "17"
+_ORDER_TYPES: Final = {
+    "0": flags.LIMIT,
+    "3": flags.IMMEDIATE_OR_CANCEL,
+    "4": flags.FILL_OR_KILL,
+    "6": flags.LIMIT,
+}
+_TIMES_IN_FORCE: Final = tuple(_ORDER_TYPES)
+_SEGMENTS: Final = {"F": flags.FUTURE, "O": flags.OPTION}
+_DECIMAL: Final = re.compile(r"(-?)(\d*)(?:\.(\d*?)0*)?", re.ASCII)
+
+
+def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+    client_id, terms, symbol = _client_id(message), _terms(message), message.text("55")
+    if not _is_fresh(mailbox, client_id):
+        refusals.reject_order(session, mailbox, message, None)
+        return
+    try:
+        results, news = session.run(commands.add(_listing(session, message), terms))
+    except Rejection as rejection:
+        refusals.reject_order(session, mailbox, message, rejection)
+        mailbox.use(client_id, mailbox.next_index - 1)
+        return
+    session.office.open_ticket(mailbox, results[0], client_id, symbol)
+    session.office.dispatch(news)
+
+
+def cancel(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+    stamp_ns = message.moment_ns("60") if message.get("60") else None
+    _change(
+        session,
+        mailbox,
+        message,
+        reports.PENDING_CANCEL,
+        lambda order, _: commands.delete(order, stamp_ns),
+    )
+
+
+def replace(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+    """OrderQty counts what has filled, so one that is no more than that cancels the order."""
+    quantity, price = _quantity(message), _decimal(message, "44")
+
+    def move(order: OrderNews, ticket: Ticket) -> Command:
+        if quantity < 1:
+            raise Rejection(codes.BAD_PARAMETER, "OrderQty must be at least 1")
+        filled_earlier = ticket.filled - (order.quantity - order.rest)
+        amount = max(quantity - filled_earlier, 0)
+        return commands.move(order, flags.DEDUCT_FILLS, amount, price, order.ext_id, False)
+
+    _change(session, mailbox, message, reports.PENDING_REPLACE, move)
+
+
+def tell_status(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+    order = _named_order(session, mailbox, message, "11")
+    request = f"790={message.get('790')}\x01" if message.get("790") else ""
+    if order is None:
+        refusals.tell_last_status(session, mailbox, message, request)
+    else:
+        ticket = session.office.ticket(mailbox, order.order_id) or late_ticket(mailbox, order)
+        reports.send(ticket, order, reports.STATUS, reports.standing(ticket, order), "0", request)
+
+
+def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+    client_id, scope = _client_id(message), message.choice("530", ("1", "7", "8", "9"))
+    side = message.choice("54", ("1", "2", "Y")) if message.get("54") else "Y"
+    kinds = (
+        [_SEGMENTS[message.choice("1300", tuple(_SEGMENTS))]]
+        if scope in ("8", "9")
+        else [flags.FUTURE, flags.OPTION]
+    )
+    if scope == "1":
+        message.text("55")
+    broker, client = _account(message, message.get("1"))
+    fields, count = f"11={client_id}\x0137={session.office.wall_ns}\x01530={scope}\x01", 0
+    try:
+        if not _is_fresh(mailbox, client_id):
+            raise Rejection(codes.BAD_PARAMETER, refusals.DUPLICATE)
+        listing = _listing(session, message) if scope == "1" else None
+        for kind in kinds if listing is None else [listing.kind]:
+            sides, isin = (
+                flags.BOTH_SIDES if side == "Y" else int(side),
+                "" if listing is None else listing.isin,
+            )
+            count += session.cancel_many(
+                commands.delete_many(kind, broker, client, sides, isin), None
+            )
+    except Rejection as rejection:
+        reason = 1 if rejection.code == codes.UNKNOWN_INSTRUMENT else 99
+        post(mailbox, "r", f"{fields}531=0\x01532={reason}\x01{refusals.explanation(rejection)}")
+    else:
+        post(mailbox, "r", f"{fields}531={scope}\x01533={count}\x01")
+
+
+HANDLERS: Final[dict[str, Callable[[GatewaySession, Mailbox, Message], None]]] = {
+    "D": add,
+    "F": cancel,
+    "G": replace,
+    "H": tell_status,
+    "q": cancel_many,
+}
+
+
+def _change(
+    session: GatewaySession,
+    mailbox: Mailbox,
+    message: Message,
+    pending: str,
+    command: Callable[[OrderNews, Ticket], Command],
+) -> None:
+    office, client_id = session.office, _client_id(message)
+    order = _named_order(session, mailbox, message, "41")
+    is_fresh = _is_fresh(mailbox, client_id)
+    if order is None:
+        refusals.reject_change_of_gone(session, mailbox, message)
+        return
+    ticket = office.ticket(mailbox, order.order_id) or late_ticket(mailbox, order)
+    try:
+        if not is_fresh:
+            refusals.reject_change(mailbox, message, order, reports.standing(ticket, order), None)
+            return
+        _check_is_same(session, message, order)
+        _, news = session.run(command(order, ticket))
+    except Rejection as rejection:
+        refusals.reject_change(mailbox, message, order, reports.standing(ticket, order), rejection)
+        return
+    ticket = office.adopt(mailbox, order)
+    ticket.request = client_id
+    first = news[0]
+    assert isinstance(first, OrderNews)
+    reports.send(
+        ticket, order, pending, pending, f"{order.order_id}-{first.revision}-{pending}", ""
+    )
+    office.dispatch(news)
+
+
+def _named_order(
+    session: GatewaySession, mailbox: Mailbox, message: Message, tag: str
+) -> OrderNews | None:
+    """By the ClOrdID in this tag or, failing that, by the exchange's id."""
+    session.office.catch_up()
+    ticket = mailbox.tickets.get(message.get(tag))
+    if ticket is not None:
+        return session.own_order(ticket.order_id)
+    order_id = (message.get("37") or message.get("198")).rpartition(":")[2]
+    if not order_id:
+        message.text(tag)
+    return session.own_order(int(order_id)) if fix.is_number(order_id) else None
+
+
+def _check_is_same(session: GatewaySession, message: Message, order: OrderNews) -> None:
+    if message.get("54") not in ("", str(order.side)):
+        raise Rejection(codes.BAD_PARAMETER, "the order has another Side")
+    symbol = message.get("55")
+    if symbol and session.office.engine.listing(symbol) is not order.listing:
+        raise Rejection(codes.BAD_PARAMETER, "the order has another Symbol")
+
+
+def _is_fresh(mailbox: Mailbox, client_id: str) -> bool:
+    """And is used from now on."""
+    if mailbox.has_used(client_id):
+        return False
+    mailbox.use(client_id)
+    return True
+
+
+def _client_id(message: Message) -> str:
+    client_id = message.text("11")
+    if len(client_id) > MAX_CLIENT_ID_LENGTH:
+        raise BadField(
+            "11", fix.VALUE_INCORRECT, f"ClOrdID is over {MAX_CLIENT_ID_LENGTH} characters"
+        )
+    return client_id
+
+
+def _terms(message: Message) -> commands.Terms:
+    stamp_ns = message.moment_ns("60")
+    message.choice("40", ("2",))
+    broker, client = _account(message, message.text("1"))
+    side = int(message.choice("54", ("1", "2")))
+    in_force = message.choice("59", _TIMES_IN_FORCE) if message.get("59") else "0"
+    terms = commands.Terms(
+        broker, client, _ORDER_TYPES[in_force], side, _quantity(message), _decimal(message, "44")
+    )
+    if message.get("18") and "6" in message.get("18").split():  # participate, don't initiate
+        if terms.type != flags.LIMIT:
+            raise BadField("18", fix.VALUE_INCORRECT, "an immediate order cannot be book-or-cancel")
+        terms.type = flags.BOOK_OR_CANCEL
+    terms.date_exp = message.text("432") if in_force == "6" else ""
+    terms.comment = message.users_text("526") if message.get("526") else ""
+    terms.broker_to = message.parties.get(_COUNTERPARTY, "")
+    terms.stamp_ns = stamp_ns
+    return terms
+
+
+def _account(message: Message, account: str) -> tuple[str, str]:
+    broker, client = split_account(account)
+    return broker or message.parties.get(_BROKER, ""), client
+
+
+def _listing(session: GatewaySession, message: Message) -> Listing:
+    symbol, code = message.get("55"), message.get("461")
+    listing = session.office.engine.listing(symbol)
+    if listing is None:
+        raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(symbol))
+    if code:
+        kind = flags.MULTILEG if code.startswith("FM") else _SEGMENTS.get(code[0])
+        if kind != listing.kind:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{symbol} is not of the kind {code!r}")
+    return listing
+
+
+def _decimal(message: Message, tag: str) -> str:
+    """Without the zeros that some clients pad it with."""
+    text = message.text(tag)
+    if fix.is_number(text):
+        return text
+    parts = _DECIMAL.fullmatch(text)
+    if parts is None or not text.strip("-."):
+        raise BadField(tag, fix.FORMAT_INCORRECT, f"tag {tag} must be a number")
+    return f"{parts[1]}{parts[2].lstrip('0') or 0}{'.' if parts[3] else ''}{parts[3] or ''}"
+
+
+def _quantity(message: Message) -> int:
+    text = _decimal(message, "38")
+    if not fix.is_number(text):
+        raise BadField("38", fix.VALUE_INCORRECT, "OrderQty must be a whole number of contracts")
+    return int(text)

@@ -1,0 +1,136 @@
+"""Rejected orders, OrderCancelRejects, and what is known of an order that no longer rests."""
+
+from typing import Final
+
+from p2d.router.fix import reports
+from p2d.router.fix.reports import post
+from p2d.router.gateway.mailbox import Mailbox
+from p2d.router.gateway.session import GatewaySession, split_account
+from p2d.scheme import codes
+from p2d.scheme.definitions import BROKER_CODE_LENGTH
+from p2d.scheme.news import OrderNews
+from p2d.scheme.rejection import Rejection
+from p2d.wire.fix import SOH, Message, as_value, timestamp
+
+DUPLICATE: Final = "the ClOrdID has been used today"
+
+# OrdRejReason and CxlRejReason.
+_TOO_LATE: Final = 0
+_UNKNOWN: Final = 1
+_CLOSED: Final = 2
+_OVER_A_LIMIT: Final = 3
+_UNKNOWN_ORDER: Final = 5
+_DUPLICATE: Final = 6
+_OTHER: Final = 99
+_REASONS: Final = {
+    codes.UNKNOWN_INSTRUMENT: _UNKNOWN,
+    **dict.fromkeys(
+        (
+            codes.SESSION_CLOSED,
+            codes.TRADING_SUSPENDED,
+            codes.NOT_TRADED_THIS_EVENING,
+            codes.NO_PLACING_IN_CLEARING,
+        ),
+        _CLOSED,
+    ),
+    **dict.fromkeys((codes.PRICE_OUTSIDE_LIMITS, codes.AMOUNT_TOO_LARGE), _OVER_A_LIMIT),
+    **dict.fromkeys(
+        range(codes.CLIENT_SHORT_OF_MONEY, codes.BROKER_SPOT_SELL_LIMIT + 1), _OVER_A_LIMIT
+    ),
+}
+_ECHOED: Final = ("11", "55", "54", "38", "40", "44")
+_OF_THE_EVENT: Final = ("150", "17", "41", "31", "32", "527")
+
+
+def explanation(rejection: Rejection | None) -> str:
+    """None is for a ClOrdID that has been used."""
+    text = DUPLICATE if rejection is None else f"{rejection.code}: {rejection}"
+    return f"58={as_value(text)}{SOH}"
+
+
+def reject_order(
+    session: GatewaySession, mailbox: Mailbox, message: Message, rejection: Rejection | None
+) -> None:
+    reason = _DUPLICATE if rejection is None else _REASONS.get(rejection.code, _OTHER)
+    _report_unknown(
+        session, mailbox, message, reports.REJECTED, f"103={reason}{SOH}{explanation(rejection)}"
+    )
+
+
+def reject_change(
+    mailbox: Mailbox, message: Message, order: OrderNews, status: str, rejection: Rejection | None
+) -> None:
+    reason = _DUPLICATE if rejection is None else _OTHER
+    _cancel_reject(
+        mailbox, message, str(order.order_id), status, f"102={reason}{SOH}{explanation(rejection)}"
+    )
+
+
+def reject_change_of_gone(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+    last = dict(_last_report(session, mailbox, message.get("41")))
+    status = last.get("39", reports.REJECTED)
+    code = codes.NO_ORDER_TO_DELETE if message.get("35") == "F" else codes.NO_ORDER_TO_MOVE
+    reason = _UNKNOWN if status == reports.REJECTED else _TOO_LATE
+    _cancel_reject(
+        mailbox,
+        message,
+        last.get("37", "NONE"),
+        status,
+        f"102={reason}{SOH}{explanation(Rejection(code))}",
+    )
+
+
+def tell_last_status(
+    session: GatewaySession, mailbox: Mailbox, message: Message, more: str
+) -> None:
+    last = _last_report(session, mailbox, message.get("11"))
+    if last:
+        kept = "".join([f"{tag}={value}{SOH}" for tag, value in last if tag not in _OF_THE_EVENT])
+        post(mailbox, "8", f"17=0{SOH}150={reports.STATUS}{SOH}{kept}{more}")
+    else:
+        more += f"103={_UNKNOWN_ORDER}{SOH}58=there is no such order{SOH}"
+        _report_unknown(session, mailbox, message, reports.STATUS, more)
+
+
+def _last_report(
+    session: GatewaySession, mailbox: Mailbox, client_id: str
+) -> list[tuple[str, str]]:
+    index = mailbox.used_ids.get(client_id, 0)
+    if index < mailbox.kept_from:
+        return []
+    fields = mailbox.read(index, session.office.wall_ns)[1][0][1:-1].decode("latin-1").split(SOH)
+    pairs = [field.partition("=") for field in fields]
+    return [(tag, client_id if tag == "11" else value) for tag, _, value in pairs]
+
+
+def _report_unknown(
+    session: GatewaySession, mailbox: Mailbox, message: Message, kind: str, more: str
+) -> None:
+    """About an order that the exchange does not have, in the client's own words."""
+    fields = {"55": "[N/A]", "54": "7"} | {
+        tag: message.get(tag) for tag in _ECHOED if message.get(tag)
+    }
+    broker, client = split_account(message.get("1"))
+    if client:
+        fields["1"] = (
+            broker or message.parties.get("7") or mailbox.scope[:BROKER_CODE_LENGTH]
+        ) + client
+    echo = "".join([f"{tag}={value}{SOH}" for tag, value in fields.items()])
+    office = session.office
+    exec_id = (
+        "0" if kind == reports.STATUS else f"R{office.wall_ns}-{mailbox.key(mailbox.next_index)}"
+    )
+    post(
+        mailbox,
+        "8",
+        f"37=NONE{SOH}17={exec_id}{SOH}150={kind}{SOH}39={reports.REJECTED}{SOH}{echo}151=0{SOH}14=0{SOH}"
+        f"6=0{SOH}60={timestamp(office.engine.moment_ns)}{SOH}{more}",
+    )
+
+
+def _cancel_reject(
+    mailbox: Mailbox, message: Message, order_id: str, status: str, more: str
+) -> None:
+    names = f"11={message.get('11')}{SOH}41={message.get('41') or 'NONE'}{SOH}"
+    answers = 1 if message.get("35") == "F" else 2
+    post(mailbox, "9", f"37={order_id}{SOH}{names}39={status}{SOH}434={answers}{SOH}{more}")

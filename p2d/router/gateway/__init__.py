@@ -1,0 +1,1 @@
+"""What FIX and TWIME share: numbered messages that outlast a link, and reports on orders."""

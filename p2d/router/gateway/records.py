@@ -1,0 +1,153 @@
+"""Mailboxes and tickets as rows, which join the engine's commit. Old ones go a few at a time."""
+
+from typing import Any, Final
+
+import msgspec
+
+from p2d.router.gateway.mailbox import Mailbox, Ticket
+from p2d.router.ports import Reader
+from p2d.scheme.batch import TableChanges
+from p2d.scheme.private import CLIENT_IDS, MAILBOXES, MESSAGES, TICKETS
+
+# In one commit, so that a day's worth does not hold up trading.
+MAX_SWEPT_ROWS: Final = 512
+
+_encode: Final = msgspec.msgpack.Encoder().encode
+_decode: Final = msgspec.msgpack.decode
+
+
+class Records:
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self.changed_mailboxes: dict[Mailbox, None] = {}
+        self.changed_tickets: dict[Ticket, None] = {}
+        self._last_id = 0
+        self._stale_through = 0  # the last row of ClOrdIDs from before today
+        self._unswept: list[Mailbox] = []
+
+    def load(self) -> tuple[list[Mailbox], list[Ticket]]:
+        mailboxes = {row[1]: self._mailbox(row) for row in self._reader.load_all(MAILBOXES)}
+        for row_id, number, day, packed in self._reader.load_all(CLIENT_IDS):
+            self._last_id = max(self._last_id, row_id)
+            if day == mailboxes[number].day:
+                mailboxes[number].used_ids.update(_decode(packed))
+            else:
+                self._stale_through = row_id
+        tickets = [self._ticket(mailboxes[row[1]], row) for row in self._reader.load_all(TICKETS)]
+        self._unswept = list(mailboxes.values())
+        return [mailboxes[number] for number in sorted(mailboxes)], tickets
+
+    def sweep(self, mailboxes: list[Mailbox], forgets_ids: bool) -> None:
+        self._unswept = mailboxes.copy()
+        if forgets_ids:
+            self._stale_through = self._last_id
+
+    def has_work(self) -> bool:
+        return len(self.changed_mailboxes) > 0 or len(self._unswept) > 0 or self._stale_through > 0
+
+    def take_changes(self, wall_ns: int) -> list[TableChanges]:
+        mailboxes, messages, ids, tickets = changes = [
+            TableChanges(table, [], []) for table in (MAILBOXES, MESSAGES, CLIENT_IDS, TICKETS)
+        ]
+        for mailbox in self.changed_mailboxes:
+            self._write_mailbox(mailbox, mailboxes)
+            if mailbox.posted:
+                messages.values += (
+                    mailbox.key(mailbox.next_index - 1),
+                    wall_ns,
+                    _encode(mailbox.posted),
+                )
+            if mailbox.newly_used:
+                ids.values += (
+                    self._next_id(),
+                    mailbox.number,
+                    mailbox.day,
+                    _encode(mailbox.newly_used),
+                )
+            mailbox.posted, mailbox.newly_used = [], {}
+        for ticket in self.changed_tickets:
+            self._write_ticket(ticket, tickets)
+        self.changed_mailboxes.clear()
+        self.changed_tickets.clear()
+        self._sweep_some(messages, ids)
+        return [each for each in changes if each.values or each.superseded]
+
+    def _next_id(self) -> int:
+        self._last_id += 1
+        return self._last_id
+
+    def _write_mailbox(self, mailbox: Mailbox, changes: TableChanges) -> None:
+        if mailbox.row_id:
+            changes.superseded.append(mailbox.row_id)
+        mailbox.row_id = self._next_id()
+        changes.values += (
+            *(mailbox.row_id, mailbox.number, mailbox.protocol, mailbox.login, mailbox.scope),
+            *(mailbox.next_in, mailbox.next_index, mailbox.base, mailbox.sent_through),
+            *(mailbox.kept_from, mailbox.resent_from, mailbox.day, _encode(mailbox.day_starts)),
+        )
+
+    def _mailbox(self, row: Any) -> Mailbox:
+        saved = dict(zip(MAILBOXES.positions, row, strict=True))
+        mailbox = Mailbox(
+            saved["mailbox"],
+            saved["protocol"],
+            saved["login"],
+            self._reader,
+            self.changed_mailboxes,
+        )
+        mailbox.row_id = saved["id"]
+        mailbox.scope = saved["scope"]
+        mailbox.next_in = saved["next_in"]
+        mailbox.next_index = saved["next_index"]
+        mailbox.base = saved["base"]
+        mailbox.sent_through = saved["sent_through"]
+        mailbox.kept_from = saved["kept_from"]
+        mailbox.resent_from = saved["resent_from"]
+        mailbox.day = saved["day"]
+        mailbox.day_starts = _decode(saved["day_starts"])
+        self._last_id = max(self._last_id, mailbox.row_id)
+        return mailbox
+
+    def _write_ticket(self, ticket: Ticket, changes: TableChanges) -> None:
+        if ticket.row_id:
+            changes.superseded.append(ticket.row_id)
+        if ticket.is_resting:
+            ticket.row_id = self._next_id()
+            # The turnover can pass 64 bits.
+            state = _encode((ticket.client_id, ticket.echo, ticket.filled, str(ticket.turnover)))
+            changes.values += (
+                ticket.row_id,
+                ticket.mailbox.number,
+                ticket.order_id,
+                int(ticket.is_copy),
+                state,
+            )
+
+    def _ticket(self, mailbox: Mailbox, row: Any) -> Ticket:
+        row_id, _, order_id, is_copy, state = row
+        client_id, echo, filled, turnover = _decode(state)
+        ticket = Ticket(mailbox, order_id, client_id, echo)
+        ticket.row_id, ticket.is_copy, ticket.filled, ticket.turnover = (
+            row_id,
+            is_copy == 1,
+            filled,
+            int(turnover),
+        )
+        self._last_id = max(self._last_id, row_id)
+        return ticket
+
+    def _sweep_some(self, messages: TableChanges, ids: TableChanges) -> None:
+        if self._stale_through:
+            ids.superseded = self._reader.ids_between(
+                CLIENT_IDS, 0, self._stale_through, MAX_SWEPT_ROWS
+            )
+            if len(ids.superseded) < MAX_SWEPT_ROWS:
+                self._stale_through = 0
+        while self._unswept and len(messages.superseded) < MAX_SWEPT_ROWS:
+            mailbox, room = self._unswept[-1], MAX_SWEPT_ROWS - len(messages.superseded)
+            stale = self._reader.ids_between(
+                MESSAGES, mailbox.key(0), mailbox.key(mailbox.kept_from - 1), room
+            )
+            messages.superseded += stale
+            if len(stale) < room:
+                self._unswept.pop()

@@ -1,0 +1,205 @@
+"""What FIX and TWIME conversations share: a cursor over a mailbox, and the way to the engine."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from p2d.router import faults
+from p2d.router.conversation import ACTIVE, CLOSED, Conversation
+from p2d.router.gateway.mailbox import ClientId, Mailbox
+from p2d.router.gateway.office import Office
+from p2d.router.ports import Engine, Link
+from p2d.router.seat import Seat
+from p2d.scheme import codes
+from p2d.scheme.definitions import BROKER_CODE_LENGTH
+from p2d.scheme.message import Message
+from p2d.scheme.news import Notice, OrderNews
+from p2d.scheme.rejection import Rejection
+from p2d.wire import control
+from p2d.wire.frames import BrokenStream, Unread, encode_body
+from p2d.wire.requests import REQUEST_TYPES
+
+LOGIN_TIMEOUT_SECONDS: Final = 10.0
+
+
+class Flooded(Exception):
+    def __init__(self, queue_size: int, penalty_ms: int, rate: int) -> None:
+        self.queue_size = queue_size
+        self.penalty_ms = penalty_ms
+        self.rate = rate
+
+
+class Turn:
+    """What all the links share within one turn of the loop."""
+
+    def __init__(self) -> None:
+        self.now_ns = 0  # by a stopwatch, whatever the exchange's clock does
+        # After a stall of the daemon, what clients sent over a long time arrives at once.
+        self.is_after_stall = False
+        self.stirred: dict[GatewaySession, None] = {}
+
+
+class GatewaySession(Conversation):
+    def __init__(
+        self, link: Link, peer: str, protocol: str, unread: Unread, office: Office, turn: Turn
+    ) -> None:
+        super().__init__(link, peer, protocol, unread)
+        self.office = office
+        self.mailbox: Mailbox | None = None  # while it gets the mailbox's messages
+        self.interval_ns = 0  # between heartbeats
+        self.heard_ns = 0
+        self._sent_ns = 0
+        self._turn = turn
+        self._cursor = 0  # the index of the next message for the link
+        self._halt = ""
+        self._is_mute = False
+
+    def can_be_served(self) -> bool:
+        has_work = self._may_have_requests or self._is_behind()
+        return has_work and self.state != CLOSED and not self.outbox.is_full()
+
+    def dismiss(self, reason: str, message: str) -> None:
+        if self.state != CLOSED:
+            self._say_goodbye(reason, message)
+            self.drop()
+
+    def drop(self) -> None:
+        self.state = CLOSED
+        self._turn.stirred[self] = None
+        if self.mailbox is not None and self.seat is not None:
+            self.mailbox.on_post = None
+            self.seat.close_gateway_link()
+        self.seat = self.mailbox = None
+
+    def tick(self) -> None:
+        """Send a heartbeat if one is due, and judge the client's silence."""
+        raise NotImplementedError
+
+    # For the translators of commands.
+
+    def run(self, command: Message) -> tuple[tuple[int, ...], list[OrderNews | Notice]]:
+        """By way of the native decoder, so that every protocol's fields have the same bounds."""
+        kind = REQUEST_TYPES[command.TYPE]
+        checked = kind.decode(encode_body(command))
+        if self._halt and kind.is_placing:
+            raise Rejection(codes.TRADING_SUSPENDED, self._halt)
+        return self.office.execute(self.login, checked)
+
+    def cancel_many(self, command: Message, request: ClientId | None) -> int:
+        """Report each order that it removes, even one that came by another way."""
+        assert self.mailbox is not None
+        results, news = self.run(command)
+        for order in news:
+            if isinstance(order, OrderNews) and order.account.startswith(self.mailbox.scope):
+                self.office.adopt(self.mailbox, order).request = request
+        self.office.dispatch(news)
+        return results[0]
+
+    def own_order(self, order_id: int) -> OrderNews | None:
+        """One that rests in an account that the login acts for."""
+        order = self.office.engine.resting_order(order_id)
+        assert self.mailbox is not None
+        return order if order is not None and order.account.startswith(self.mailbox.scope) else None
+
+    # For each protocol to fill in.
+
+    def _handle_next(self) -> bool:
+        """Handle one message, if a whole one has arrived."""
+        raise NotImplementedError
+
+    def _frame(self, index: int, message: bytes) -> bytes:
+        raise NotImplementedError
+
+    def _say_goodbye(self, reason: str, message: str) -> None:
+        raise NotImplementedError
+
+    # For each protocol to use.
+
+    def _seat_for(self, login: str) -> Seat | None:
+        seat = self.office.seats.get(login)
+        return seat if seat is not None and seat.allows_gateway_from(self.peer) else None
+
+    def _log_in(self, seat: Seat, interval_ns: int) -> None:
+        self.state, self.seat, self.login = ACTIVE, seat, seat.login.name
+        self.interval_ns = interval_ns
+        self.heard_ns = self._sent_ns = self._turn.now_ns
+        self.link.note_login()
+
+    def _attach(self, seat: Seat, mailbox: Mailbox) -> None:
+        """What the mailbox holds already, the client must ask for."""
+        self.mailbox, self._cursor = mailbox, mailbox.next_index
+        mailbox.on_post = self._pass_on
+        seat.open_gateway_link()
+
+    def _admit_command(self, is_trading: bool) -> None:
+        """Apply the login's faults on demand and its flood control, as for a native command."""
+        seat = self.seat
+        assert seat is not None
+        self._take_up_delay(seat)
+        if seat.faults.waiting:
+            fault = seat.faults.waiting.popleft()
+            if fault == faults.SYSTEM_ERROR:
+                raise Rejection(codes.FAULT_ON_DEMAND)
+            if fault == faults.FLOOD:
+                raise Flooded(seat.login.trading_rate + 1, faults.FLOOD_PENALTY_MS, 0)
+            self._is_mute = True
+        window = seat.trading_window if is_trading else seat.other_window
+        if window is not None and not window.admits(self.office.engine.now_ns):
+            raise Flooded(window.size(), window.penalty_ms(), window.rate)
+
+    def _write(self, frame: bytes) -> None:
+        if not self._is_mute:
+            self.outbox.add(frame)
+            self._sent_ns = self._turn.now_ns
+            self._turn.stirred[self] = None
+
+    def _is_behind(self) -> bool:
+        return self.mailbox is not None and self._cursor < self.mailbox.next_index
+
+    def _may_pass_on(self) -> bool:
+        return not self._is_mute and not self.outbox.is_full()
+
+    def _catch_up(self, mailbox: Mailbox) -> None:
+        self._cursor = max(self._cursor, mailbox.kept_from)
+        if self._cursor < mailbox.next_index:
+            for message in mailbox.read(self._cursor, self.office.wall_ns)[1]:
+                self._send_next(mailbox, message)
+            mailbox.touch()
+
+    def _pass_on(self, message: bytes) -> None:
+        mailbox = self.mailbox
+        assert mailbox is not None
+        if self._cursor == mailbox.next_index - 1 and self._may_pass_on():
+            self._send_next(mailbox, message)
+        else:
+            self._turn.stirred[self] = None
+
+    def _send_next(self, mailbox: Mailbox, message: bytes) -> None:
+        self._write(self._frame(self._cursor, message))
+        mailbox.sent_through = self._cursor
+        self._cursor += 1
+
+    def _serve_next(self, engine: Engine, halt: str) -> bool:
+        self._halt = halt
+        was_behind = self._is_behind()
+        if was_behind and self.mailbox is not None:
+            self._catch_up(self.mailbox)
+        try:
+            has_handled = self._may_have_requests and self._handle_next()
+        except BrokenStream as error:
+            self.dismiss(control.PROTOCOL_ERROR, str(error))
+            return False
+        if has_handled:
+            self.heard_ns = self._turn.now_ns
+        else:
+            self._may_have_requests = False
+        if self._is_mute or (self._input_has_ended and not has_handled):
+            self.drop()
+        return has_handled or was_behind
+
+
+def split_account(account: str) -> tuple[str, str]:
+    """The broker and the client. The broker may be left out."""
+    if len(account) <= len("001"):
+        return "", account
+    return account[:BROKER_CODE_LENGTH], account[BROKER_CODE_LENGTH:]

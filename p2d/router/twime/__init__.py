@@ -1,0 +1,1 @@
+"""TWIME, the derivatives market's binary protocol for orders."""

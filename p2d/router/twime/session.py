@@ -1,0 +1,217 @@
+"""A TWIME session, without I/O.
+
+    NEW --Establish--> ACTIVE --Terminate, silence, or a broken rule--> CLOSED
+
+Only reports are numbered and kept. A link to the recovery port can only ask for them again: it
+gets no live ones, and neither its coming nor its going means anything to Cancel on Disconnect.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any, Final
+
+from p2d.router.conversation import ACTIVE
+from p2d.router.gateway.mailbox import TWIME, Mailbox
+from p2d.router.gateway.office import Office
+from p2d.router.gateway.session import Flooded, GatewaySession, Turn
+from p2d.router.ports import Link
+from p2d.router.twime import orders
+from p2d.scheme import codes
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
+from p2d.wire import control, twime
+from p2d.wire.twime import NULL_U4, NULL_U8, Template
+
+RECOVERY: Final = "twime_recovery"
+MAX_RETRANSMITTED: Final = 10
+MAX_RECOVERED: Final = 1000
+MAX_HEARTBEATS_A_SECOND: Final = 3
+# Three a second exactly would otherwise fail by the least jitter.
+_A_SHORT_SECOND_NS: Final = 950 * MILLISECOND_NS
+_SHORTEST_KEEPALIVE_MS: Final = 1_000
+_LONGEST_KEEPALIVE_MS: Final = 60_000
+# In tenths of the keepalive interval. The manual has the link end between 1 and 2 of them.
+_SEND_AFTER: Final = 9
+_END_AFTER: Final = 15
+
+# TerminationCode
+_FINISHED: Final = 0
+_UNSPECIFIED: Final = 1
+_OUT_OF_BOUNDS: Final = 2
+_TOO_FAST: Final = 4
+_TOO_SLOW: Final = 5
+_MISSED_HEARTBEAT: Final = 6
+_INVALID_MESSAGE: Final = 7
+_INVALID_SEQUENCE_NUMBER: Final = 9
+_SHUTDOWN: Final = 10
+_SEQUENCE_RESET: Final = 11
+_TERMINATIONS: Final = {control.PROTOCOL_ERROR: _INVALID_MESSAGE, control.SHUTDOWN: _SHUTDOWN}
+
+# EstablishmentRejectCode
+_ALREADY_ESTABLISHED: Final = 1
+_BLOCKED: Final = 2
+_KEEPALIVE_INTERVAL: Final = 3
+_CREDENTIALS: Final = 4
+_TOO_FAST_RECONNECT: Final = 6
+
+# SessionRejectReason
+_VALUE_INCORRECT: Final = 5
+_UNAVAILABLE: Final = 100
+_NOT_UNIQUE: Final = 101
+_CLIENT_ID_TAG: Final = 11
+
+
+class TwimeSession(GatewaySession):
+    def __init__(
+        self,
+        link: Link,
+        peer: str,
+        protocol: str,
+        office: Office,
+        turn: Turn,
+        latest: dict[str, tuple[TwimeSession, int]],
+    ) -> None:
+        reader = twime.Reader()
+        super().__init__(link, peer, protocol, reader, office, turn)
+        self._reader = reader
+        self._latest = latest
+        self._heartbeats_ns: deque[int] = deque(maxlen=MAX_HEARTBEATS_A_SECOND)
+
+    def tick(self) -> None:
+        now_ns = self._turn.now_ns
+        if (now_ns - self.heard_ns) * 10 >= _END_AFTER * self.interval_ns:
+            # A link that is full is not read either, so its heartbeats may be waiting.
+            self._terminate(_TOO_SLOW if self.outbox.link_is_full else _MISSED_HEARTBEAT)
+        elif (now_ns - self._sent_ns) * 10 >= _SEND_AFTER * self.interval_ns:
+            self._write(twime.SEQUENCE.encode(self._next_number()))
+
+    def end_day(self) -> None:
+        if self.state == ACTIVE:
+            self._terminate(_SEQUENCE_RESET)
+
+    def _handle_next(self) -> bool:
+        message = self._reader.next_message()
+        if message is None:
+            return False
+        template, fields = message
+        if template is twime.ESTABLISH:
+            self._establish(*fields)
+        elif template is twime.TERMINATE:
+            self._terminate(_FINISHED)
+        elif self.state != ACTIVE:
+            self._terminate(_INVALID_MESSAGE)
+        elif template is twime.SEQUENCE:
+            self._hear_heartbeat(fields[0])
+        elif template is twime.RETRANSMIT_REQUEST:
+            self._retransmit(*fields)
+        elif self.mailbox is None:
+            self._terminate(_INVALID_MESSAGE)
+        else:
+            self._command(self.mailbox, template, fields)
+        return True
+
+    def _establish(self, timestamp: int, keepalive_ms: int, credentials: bytes) -> None:
+        login, now_ns = twime.text(credentials), self._turn.now_ns
+        seat = self._seat_for(login)
+        earlier, since_ns = self._latest.get(login, (None, -SECOND_NS))
+        is_recovery, is_too_soon = self.protocol == RECOVERY, now_ns - since_ns < SECOND_NS
+        if self.state == ACTIVE:
+            self._refuse(timestamp, _TOO_FAST_RECONNECT if is_too_soon else _ALREADY_ESTABLISHED)
+        elif seat is None:
+            self._refuse(timestamp, _CREDENTIALS)
+        elif seat.login.is_blocked:
+            self._refuse(timestamp, _BLOCKED)
+        elif not _SHORTEST_KEEPALIVE_MS <= keepalive_ms <= _LONGEST_KEEPALIVE_MS:
+            self._refuse(timestamp, _KEEPALIVE_INTERVAL)
+        elif not is_recovery and earlier is not None and earlier.state == ACTIVE:
+            earlier._refuse(timestamp, _ALREADY_ESTABLISHED)
+            self._refuse(timestamp, _ALREADY_ESTABLISHED)
+        elif not is_recovery and is_too_soon:
+            self._refuse(timestamp, _TOO_FAST_RECONNECT)
+        else:
+            self._log_in(seat, keepalive_ms * MILLISECOND_NS)
+            if not is_recovery:
+                self._latest[login] = (self, now_ns)
+                mailbox = self.office.mailbox(TWIME, login)
+                self.office.catch_up()
+                self._attach(seat, mailbox)
+            self._write(
+                twime.ESTABLISHMENT_ACK.encode(timestamp, keepalive_ms, self._next_number())
+            )
+
+    def _hear_heartbeat(self, number: int) -> None:
+        now_ns, earlier = self._turn.now_ns, self._heartbeats_ns
+        if number != NULL_U8:
+            self._terminate(_INVALID_SEQUENCE_NUMBER)
+        elif (
+            len(earlier) == MAX_HEARTBEATS_A_SECOND
+            and now_ns - earlier[0] < _A_SHORT_SECOND_NS
+            and not self._turn.is_after_stall
+        ):
+            self._terminate(_TOO_FAST)
+        elif not self._turn.is_after_stall:
+            earlier.append(now_ns)
+
+    def _retransmit(self, timestamp: int, first: int, count: int) -> None:
+        mailbox = self.office.mailbox(TWIME, self.login)
+        most = MAX_RECOVERED if self.protocol == RECOVERY else MAX_RETRANSMITTED
+        index = first + mailbox.base
+        is_kept = first >= 1 and index >= mailbox.kept_from and first + count <= self._next_number()
+        if not is_kept or not 1 <= count <= most:
+            self._terminate(_OUT_OF_BOUNDS)
+            return
+        messages: list[bytes] = []
+        while len(messages) < count:
+            messages += mailbox.read(index + len(messages), self.office.wall_ns)[1]
+        self._write(
+            twime.RETRANSMISSION.encode(first, timestamp, count) + b"".join(messages[:count])
+        )
+
+    def _command(self, mailbox: Mailbox, template: Template, fields: tuple[Any, ...]) -> None:
+        client_id: int = fields[0]
+        try:
+            self._admit_command(is_trading=True)
+            if client_id == NULL_U8:
+                raise orders.BadValue(_CLIENT_ID_TAG)
+            if mailbox.has_used(client_id):
+                self._write(twime.SESSION_REJECT.encode(client_id, _CLIENT_ID_TAG, _NOT_UNIQUE))
+            else:
+                orders.run(self, mailbox, template, fields)
+        except orders.BadValue as error:
+            self._write(twime.SESSION_REJECT.encode(client_id, error.tag, _VALUE_INCORRECT))
+        except Flooded as flood:
+            if 0 < 2 * flood.rate < flood.queue_size:
+                self._terminate(_TOO_FAST)
+            else:
+                self._write(
+                    twime.FLOOD_REJECT.encode(client_id, flood.queue_size, flood.penalty_ms * 1000)
+                )
+        except Rejection as rejection:
+            if rejection.code in codes.SYSTEM_ERROR_TEXTS:
+                self._write(twime.SESSION_REJECT.encode(client_id, NULL_U4, _UNAVAILABLE))
+            else:
+                self.office.catch_up()  # Reports of what came before go first.
+                mailbox.use(client_id)
+                now_ns = self.office.engine.moment_ns
+                self._write(twime.BUSINESS_REJECT.encode(client_id, now_ns, rejection.code))
+        else:
+            mailbox.use(client_id)
+
+    def _next_number(self) -> int:
+        mailbox = self.mailbox or self.office.mailbox(TWIME, self.login)
+        return (mailbox.next_index if self.mailbox is None else self._cursor) - mailbox.base
+
+    def _frame(self, index: int, message: bytes) -> bytes:
+        return message
+
+    def _refuse(self, timestamp: int, code: int) -> None:
+        self._write(twime.ESTABLISHMENT_REJECT.encode(timestamp, code))
+        self.drop()
+
+    def _terminate(self, code: int) -> None:
+        self._write(twime.TERMINATE.encode(code))
+        self.drop()
+
+    def _say_goodbye(self, reason: str, message: str) -> None:
+        self._write(twime.TERMINATE.encode(_TERMINATIONS.get(reason, _UNSPECIFIED)))
