@@ -53,7 +53,9 @@ def join_family(floor: Floor, market: Market) -> None:
 
 def free_ids(registry: Registry, known: Sessions, first: int) -> Iterator[int]:
     taken = {*known.isin_ids.values(), *registry.futures, *registry.multilegs}
-    return (isin_id for isin_id in range(first, MAX_I4 + 1) if isin_id not in taken)
+    for isin_id in range(first, MAX_I4 + 1):  # Compiled, a generator expression would be a list.
+        if isin_id not in taken:
+            yield isin_id
 
 
 def can_adopt(floor: Floor, registry: Registry, market: Market) -> bool:
