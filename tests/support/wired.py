@@ -107,7 +107,8 @@ class Link:
 
 
 class Wired:
-    def __init__(self, path, definitions=SANDBOX, clock_is_real=False):
+    def __init__(self, path, definitions=SANDBOX, clock_is_real=False, real_time=None):
+        self._real_time = real_time
         self._path, self._definitions = path, definitions
         self._clock = FakeClock(clock_is_real)
         self._runs = count()
@@ -172,7 +173,9 @@ class Wired:
         epoch = f"{next(self._runs):016x}"
         start = Start(epoch, definitions, is_sandbox=True, clock_is_real=clock.is_real)
         self._exchange = Exchange(database, start, to_ns(OPENING))
-        self.router = Router(self._exchange, database, definitions.logins, dict)
+        self.router = Router(
+            self._exchange, database, definitions.logins, dict, True, self._real_time
+        )
         self._sequencer = Sequencer(self._exchange, database, self.router, clock)
         self.run()
         self._admin = self.connect("admin")
