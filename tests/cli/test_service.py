@@ -123,7 +123,8 @@ def test_status_finds_the_home_by_p2d_home_and_fails_once_the_daemon_has_gone(ex
 
     lines = [line.split() for line in running.stdout.splitlines()]
     assert ["time", "2026-03-02T10:00:00+03:00"] in lines
-    assert ["buyer", "uid", str(os.getuid())] in lines
+    assert ["buyer", "p2d", "uid", str(os.getuid())] in lines
+    assert ["fix", "127.0.0.1", "port", str(exchange.fix_address[1])] in lines
     assert stopped.returncode == 1
     assert "is not running" in stopped.stderr
 

@@ -123,7 +123,8 @@ def test_one_bad_file_stops_all_and_the_log_and_status_tell_the_story(exchange):
     futures = (replace(SANDBOX.futures[0], deposit=10_000_00), *SANDBOX.futures[1:], later)
     nobodys = replace(LOGIN, scope="Q1DU777")
     define(exchange, futures=futures, logins=(*SANDBOX.logins, nobodys))
-    cause = f"{folder}/logins.csv:15: account 'Q1DU777' is not in accounts.csv"
+    line = len(SANDBOX.logins) + 2
+    cause = f"{folder}/logins.csv:{line}: account 'Q1DU777' is not in accounts.csv"
 
     wait_until(lambda: exchange.status()["refdata"]["refused"] == cause)
 

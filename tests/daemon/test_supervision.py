@@ -2,6 +2,7 @@
 
 import asyncio
 import http.client
+import json
 import logging
 import os
 import re
@@ -60,8 +61,10 @@ def test_a_life_under_systemd(manager, tmp_path):
         command = [*cli.COMMAND, "serve", "--home", home.folder]
         daemon = subprocess.Popen(command, env=environment, stderr=journal)
     try:
-        ready = {"READY": "1", "STATUS": f"serves {home.url}"}
-        assert news(manager) == ready
+        ready = news(manager)
+        ports = json.loads(home.ports.read_text())
+        gateways = [f"{name} at 127.0.0.1 port {port}" for name, port in ports.items()]
+        assert ready == {"READY": "1", "STATUS": f"serves {', '.join([home.url, *gateways])}"}
         with pytest.raises(p2d.LoginRefused):
             p2d.connect(home.url, "a\n<0>b\x1b[2J", "wrong")
         assert [manager.recv(99), manager.recv(99)] == [b"WATCHDOG=1"] * 2

@@ -141,7 +141,7 @@ def test_who_may_do_what_while_the_daemon_runs_and_after(root):
         assert visit(office, "sqlite3", "-readonly", home.database, query).stdout == "1\n"
         assert "readonly" in visit(office, "sqlite3", home.database, "create table t(a)").stderr
         readable = {".", "archive", "reports", "p2d.toml", "p2d.db", "p2d.db-wal", "p2d.db-shm"}
-        assert allowed(office, "-r") == readable
+        assert allowed(office, "-r") == {*readable, "p2d.ports"}
         assert allowed(office, "-w") == set()
         assert allowed(clients, "-r") == allowed(clients, "-w") == socket
         assert allowed(VISITOR, "-r") == allowed(VISITOR, "-w") == set()

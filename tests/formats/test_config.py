@@ -19,12 +19,24 @@ def read(tmp_path, text):
     return read_config(path)
 
 
-def test_new_homes_listen_on_no_port_and_only_a_sandbox_is_one(tmp_path):
+def test_of_new_homes_only_a_sandbox_listens_on_ports(tmp_path):
     assert (
         read(tmp_path, initial_text(False)) == read(tmp_path, "") == Config(sandbox=False, tcp=None)
     )
     assert read(tmp_path, initial_text(True)) == Config(
-        sandbox=True, tcp=None, clock_start_ns=TEN_IN_MOSCOW_NS, clock_speed=0
+        sandbox=True,
+        tcp=None,
+        **dict.fromkeys(("fix", "twime", "twime_recovery"), ("127.0.0.1", 0)),
+        clock_start_ns=TEN_IN_MOSCOW_NS,
+        clock_speed=0,
+    )
+
+
+def test_a_port_for_fix_or_twime_is_on_loopback_unless_it_has_a_host(tmp_path):
+    text = '[listen]\nfix = 4003\ntwime = "10.0.0.1:4004"\ntwime_recovery = "[::1]:0"'
+
+    assert read(tmp_path, text) == Config(
+        fix=("127.0.0.1", 4003), twime=("10.0.0.1", 4004), twime_recovery=("::1", 0)
     )
 
 
@@ -87,6 +99,9 @@ def test_the_periods_of_a_custom_schedule_may_touch(tmp_path):
         ('[listen]\ntcp = "::1"', 2, "must be a host and a port"),
         ("[listen]\ntcp = 10:40:01", 2, "must be a host and a port"),
         ('[listen]\ntcp = "localhost:65536"', 2, "must be a host and a port"),
+        ("[listen]\nfix = 65536", 2, "must be a host and a port"),
+        ("[listen]\ntwime = -1", 2, "must be a host and a port"),
+        ("[listen]\ntwime_recovery = true", 2, "must be a host and a port"),
         ("[listen]\nlogin_timeout_seconds = 0", 2, "must be from 0.1 to 600"),
         ("[clock]\nspeed = 2", 2, "applies only to a sandbox"),
         (CLOCK + 'speed = "2"', 3, "must be a number, without quotes"),

@@ -1,4 +1,4 @@
-"""The columns of logins.csv for flood limits, Cancel on Disconnect and sponsored access."""
+"""The columns of logins.csv for flood limits, Cancel on Disconnect, sponsors and addresses."""
 
 import pytest
 
@@ -33,6 +33,7 @@ def test_by_default_only_other_commands_are_limited_and_nothing_is_cancelled(rea
     assert (ann.trading_rate, ann.other_rate, ann.masters) == (0, 500, ())
     assert not ann.cancels_on_disconnect
     assert not ann.cancels_without_master
+    assert ann.addresses == ()
 
 
 def test_every_column_is_read_and_survives_a_round_trip(read, tmp_path):
@@ -81,11 +82,34 @@ def test_a_wrong_master_is_refused_with_its_line_and_cause(read, cells, cause):
         ("other_rate", "many"),
         ("other_rate", "9" * 20),
         ("cancel_on_disconnect", "perhaps"),
+        ("addresses", "localhost"),
+        ("addresses", "10.0.0.1/24"),
+        ("addresses", "127.0.0.1 10.0.0.256"),
     ],
 )
 def test_a_wrong_value_is_refused_with_its_line_and_column(read, column, value):
     with pytest.raises(FileError, match=rf"logins\.csv:2: .*{column}"):
         read(f"login,{column}\nann,{value}\n")
+
+
+def test_addresses_and_networks_are_read_and_survive_a_round_trip(read, tmp_path):
+    definitions = read('login,addresses\nann,"10.0.0.0/24, ::1 127.0.0.1"\n')
+
+    assert definitions.logins[0].addresses == ("10.0.0.0/24", "::1", "127.0.0.1")
+    write_definitions(tmp_path, definitions)
+    assert read_definitions(tmp_path) == definitions
+
+
+def test_a_drop_copy_login_can_be_a_master(read):
+    definitions = read(f"{SPONSORS}copy,Q1,drop_copy,,,\nann,Q1DU001,trade,copy,,yes\n")
+
+    assert definitions.logins[-1].masters == ("copy",)
+
+
+@pytest.mark.parametrize("account", ["", "*"])
+def test_a_drop_copy_is_of_one_member(read, account):
+    with pytest.raises(FileError, match=r"logins\.csv:2: a login that gets a drop copy needs"):
+        read(f"login,account,rights\nann,{account},drop_copy\n")
 
 
 def test_a_provider_must_be_able_to_trade(read):

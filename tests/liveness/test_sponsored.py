@@ -262,7 +262,7 @@ def test_the_users_table_shows_masters_and_who_has_asked_for_what(shared_exchang
 @pytest.mark.parametrize(
     ("login", "seen"),
     [
-        ("q1", "q1 q1du buyer small cod sma slow"),
+        ("q1", "q1 q1du buyer small cod sma slow dropcopy"),
         ("q1du", "q1du buyer small cod sma slow"),
         ("sma", "sma"),
         ("seller", "seller"),

@@ -1,5 +1,6 @@
 """Who sees what, after one deal between two firms and with one more order resting."""
 
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -118,7 +119,8 @@ def test_nothing_of_the_seller_reaches_the_buyer_in_any_stream(view):
     everything = repr({stream: view("buyer", stream) for stream in STREAMS if stream != FUTINFO})
 
     assert "of buyer" in everything
-    assert [word for word in ("Z9AA", "seller", "=222,") if word in everything] == []
+    assert [word for word in ("Z9AA", "seller") if word in everything] == []
+    assert set(re.findall(r"(\w+)=222,", everything)) <= {"replID", "replRev"}
 
 
 def test_hidden_columns_are_not_sent(view):
