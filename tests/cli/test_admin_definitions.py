@@ -65,6 +65,22 @@ def test_a_client_from_its_first_order_to_its_removal(shared_exchange):
         exchange.connect("ivan", password="two")
 
 
+def test_a_drop_copy_login_is_tied_to_its_addresses(stopped):
+    def shown():
+        login = json.loads(admin(stopped, "rights copy --json"))
+        return login["rights"], login["addresses"]
+
+    terms = "--account Z9 --rights drop_copy --addresses 10.0.0.0/24,::1"
+    admin(stopped, f"add-login copy {terms}", password="one")
+    assert shown() == ("drop_copy", "10.0.0.0/24 ::1")
+
+    admin(stopped, "rights copy --revoke drop_copy")
+    assert shown() == ("", "10.0.0.0/24 ::1")
+
+    admin(stopped, "rights copy --addresses ''")
+    assert shown() == ("", "")
+
+
 def test_what_the_daemon_refuses_is_put_back(shared_exchange):
     home = shared_exchange.home
     place(shared_exchange.connect("seller"), sell(1, 93_000, isin="Si-6.26"))
@@ -177,6 +193,8 @@ def test_only_the_changed_file_is_written_and_it_keeps_its_mode_and_link(stopped
         ("rights buyer --grant fly", "unknown right 'fly'"),
         ("rights buyer --grant limits", "buyer: a login that sets limits needs"),
         ("rights buyer --account Q1DU999", "not in accounts.csv"),
+        ("rights buyer --addresses localhost", "'localhost' is not an IP address"),
+        ("add-login copy --rights drop_copy", "a login that gets a drop copy needs"),
         ("rights q1du --revoke trade", "its master q1du lacks the right trade"),
         ("remove-login q1du", "q1du is a master of sma"),
         ("add-account Q1DU001", "already an account"),

@@ -44,6 +44,10 @@ NeedsMaster = Annotated[
         help="Remove its day orders when no master is active.",
     ),
 ]
+Addresses = Annotated[
+    str | None,
+    typer.Option(help='Addresses or networks for FIX and TWIME, with commas; "" for none.'),
+]
 
 
 def add_login(
@@ -56,6 +60,7 @@ def add_login(
     cancel_on_disconnect: Cancels = None,
     masters: Masters = None,
     needs_master: NeedsMaster = None,
+    addresses: Addresses = None,
     home: HomeOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
@@ -71,6 +76,7 @@ def add_login(
         cancel_on_disconnect,
         masters,
         needs_master,
+        addresses,
     )
     login = replace(LoginDefinition(name=name, scope=None), **terms)
     _tell(members.add_login(Home(home), login, _new_password(name)), as_json)
@@ -93,6 +99,7 @@ def rights(
     cancel_on_disconnect: Cancels = None,
     masters: Masters = None,
     needs_master: NeedsMaster = None,
+    addresses: Addresses = None,
     home: HomeOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
@@ -106,6 +113,7 @@ def rights(
         cancel_on_disconnect,
         masters,
         needs_master,
+        addresses,
     )
     granted, revoked = _rights(grant), _rights(revoke)
     if granted & revoked:
@@ -202,6 +210,7 @@ def _terms(
     cancels_on_disconnect: bool | None,
     masters: str | None,
     cancels_without_master: bool | None,
+    addresses: str | None,
 ) -> dict[str, Any]:
     """The fields of a login that the options set."""
     given = {
@@ -211,6 +220,7 @@ def _terms(
         "other_rate": other_rate,
         "cancels_on_disconnect": cancels_on_disconnect,
         "cancels_without_master": cancels_without_master,
+        "addresses": None if addresses is None else tuple(_words(addresses)),
     }
     terms: dict[str, Any] = {field: value for field, value in given.items() if value is not None}
     if account is not None:
