@@ -27,6 +27,7 @@ class Kind(StrEnum):
     MARKET_DATA = "market-data"
     CROSSED_BOOK = "crossed-book"
     RFS = "rfs"
+    MAILBOX = "mailbox"
     REPLAY = "replay"
     REFERENCE = "reference"
     ARCHIVE = "archive"

@@ -9,6 +9,7 @@ from p2d.audit import (
     cash,
     delivery,
     indices,
+    mailboxes,
     makers,
     margin,
     market_data,
@@ -68,3 +69,4 @@ def _findings(state: State) -> Iterator[Finding]:
         yield from books.check_uncrossed(state, anonymous)
         yield from market_data.check(state, anonymous, log, refreshed)
     yield from rfs.check(state, resting)
+    yield from mailboxes.check(state, resting)

@@ -1,0 +1,58 @@
+"""What FIX and TWIME sessions keep: their messages, and the orders that they get reports on."""
+
+from collections.abc import Iterator, Mapping
+from typing import Final
+
+import msgspec
+
+from p2d.audit.findings import Finding, Kind
+from p2d.audit.orders import Order
+from p2d.audit.state import State
+
+# A row's id is its mailbox times this, plus the index of its last message.
+_SPAN: Final = 2**44
+_MAILBOXES: Final = """
+    SELECT mailbox, login || '''s ' || protocol || ' mailbox', scope, kept_from, next_index
+    FROM p2d_mailboxes ORDER BY mailbox
+"""
+_MESSAGES: Final = f"""
+    SELECT id % {_SPAN}, messages FROM p2d_messages WHERE id >= :first AND id < :end ORDER BY id
+"""
+_TICKETS: Final = "SELECT mailbox, id_ord FROM p2d_tickets ORDER BY id_ord, mailbox"
+
+_decode: Final = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
+
+
+def check(state: State, resting: Mapping[int, Order]) -> Iterator[Finding]:
+    owners = {}
+    for number, name, scope, kept_from, next_index in list(state.rows(_MAILBOXES)):
+        owners[number] = (name, scope)
+        for fault in _message_faults(state, number, kept_from, next_index):
+            yield Finding(Kind.MAILBOX, f"{name} {fault}")
+    for number, order_id in state.rows(_TICKETS):
+        name, scope = owners.get(number, (f"unknown mailbox {number}", None))
+        order, subject = resting.get(order_id), f"{name} has a ticket for order {order_id}"
+        if order is None:
+            yield Finding(Kind.MAILBOX, f"{subject}, which does not rest")
+        elif scope is None or not order.account.startswith(scope):
+            yield Finding(Kind.MAILBOX, f"{subject} of {order.account}, outside its accounts")
+
+
+def _message_faults(state: State, number: int, kept_from: int, next_index: int) -> Iterator[str]:
+    """Rows below `kept_from` are deleted a few at a time, so any of them may still be there."""
+    due, start = kept_from, number * _SPAN
+    for last, packed in state.rows(_MESSAGES, first=start + kept_from, end=start + _SPAN):
+        try:
+            first = max(last + 1 - len(_decode(packed)), kept_from)
+        except msgspec.DecodeError:
+            first = due
+            yield f"cannot read its messages {first} to {last}"
+        if first > due:
+            yield f"lacks its messages {due} to {first - 1}"
+        elif first < due:
+            yield f"has its messages {first} to {due - 1} twice"
+        due = last + 1
+    if due < next_index:
+        yield f"lacks its messages {due} to {next_index - 1}"
+    elif due > next_index:
+        yield f"would use the indices {next_index} to {due - 1} again"
