@@ -14,6 +14,7 @@ from p2d.scheme.flags import (
 from p2d.storage import archives, files
 
 from .promises import Promises
+from .robots import OrderLog
 from .sightings import Sightings, check_copy, check_rfs_is_private
 from .verdict import require
 
@@ -63,8 +64,9 @@ _RARE_EVENTS = f"""
 
 
 class Auditor:
-    def __init__(self, path):
-        self._path = path
+    def __init__(self, path, robots=()):
+        self._path, self._robots = path, robots
+        self._order_log = OrderLog()
         self.promises = Promises()
         self.sightings = Sightings()
 
@@ -74,6 +76,15 @@ class Auditor:
             self.promises.check_new(file)
             self.sightings.check_new(file)
             _check_money(file)
+            if self._robots:
+                self._order_log.read_on(file)
+        for robot in self._robots:
+            robot.inbox.check_new(self._order_log)
+
+    def check_reports(self, robots):
+        """For when the news has been checked, and each of these has caught up."""
+        for robot in robots:
+            robot.inbox.check_complete(self._order_log)
 
     def check_at_rest(self, logins):
         """For when the server is idle, and each of these logins' listeners has caught up."""

@@ -12,7 +12,7 @@ class Link:
         self._unchecked_login = None
         self._wants_input = True
         self._is_full = self._is_hung_up = False
-        self._session = self._router.connect(self, "the simulator")
+        self._session = self._open()
         client.connect()
 
     def carry_to_server(self, is_slow):
@@ -48,8 +48,14 @@ class Link:
             self._client.receive(data)
         self._client.disconnect()
 
-    def _send(self, data, login):
-        self._client.overhear(data, login)
+    def _open(self):
+        return self._router.connect(self, "the simulator")
+
+    def _circumstances(self):
+        return self._server.login(self._client.login)
+
+    def _send(self, data, circumstances):
+        self._client.overhear(data, circumstances)
         self._to_client += data
 
     def _is_over_capacity(self):
@@ -64,8 +70,7 @@ class Link:
     # For the router.
 
     def write(self, data):
-        login = self._server.login(self._client.login)
-        self._disk.record("acknowledgement", self._send, data, login)
+        self._disk.record("acknowledgement", self._send, data, self._circumstances())
 
     def close(self):
         self._is_hung_up = True

@@ -21,6 +21,7 @@ from p2d.scheme.commands.orders import (
 )
 from p2d.wire.frames import encode_body
 
+from .refdata import ROBOTS
 from .verdict import Violation
 
 _NOT_COMMANDS = {each.TYPE for each in inputs.ALL}
@@ -48,7 +49,7 @@ class Memory:
             given = _decode(zstandard.decompress(packed))
             new += [(by, kind, bytes(body)) for _, by, kind, body in given]
             self._revision = revision
-        new = [key for key in new if key[1] not in _NOT_COMMANDS]
+        new = [key for key in new if key[1] not in _NOT_COMMANDS and key[0] not in ROBOTS]
         self.commands.update(new)
         return new
 

@@ -23,6 +23,24 @@ NEW_FUTURE = replace(SANDBOX.futures[1], isin="Si-9.26", isin_id=1009, short_isi
 LOGINS = {
     each.name: replace(each, rights=OrderedRights(each.rights)) for each in (*SANDBOX.logins, GUEST)
 }
+ROBOTS_ADDRESS = "127.0.0.1"
+# These come only by FIX or TWIME. Their accounts never change, so every report stays due to them.
+ROBOTS = {
+    name: LoginDefinition(
+        name=name,
+        scope=scope,
+        rights=OrderedRights({right}),
+        cancels_on_disconnect=name.endswith("cod"),
+        addresses=(ROBOTS_ADDRESS,),
+    )
+    for name, scope, right in (
+        ("fix", "Z9AA", Right.TRADE),
+        ("fixcod", "Q1DU", Right.TRADE),
+        ("fixcopy", "Q1", Right.DROP_COPY),
+        ("twime", "Q1DU", Right.TRADE),
+        ("twimecod", "Z9AA", Right.TRADE),
+    )
+}
 OPTION_STEP = 10
 
 # Every start prices every option, so there are few. Only the first series has strikes so deep in
@@ -63,7 +81,7 @@ def unedited(first_day):
         obligations=(on_future, replace(on_series, instrument=series[0].code)),
         underlyings=tuple(replace(each, **terms) for each in SANDBOX.underlyings),
         series=tuple(series),
-        logins=tuple(LOGINS[each.name] for each in SANDBOX.logins),
+        logins=(*(LOGINS[each.name] for each in SANDBOX.logins), *ROBOTS.values()),
     )
 
 
@@ -206,6 +224,15 @@ def _blocking(login, random):
     return _changing(login, is_blocked=True)
 
 
+def _robot_barred(login, random):
+    fields = random.choice([{"is_blocked": True}, {"addresses": ()}])
+    return _changing(random.choice(list(ROBOTS.values())), **fields)
+
+
+def _drop_copy_changed(login, random):
+    return random.choice([_scope, _scope, _login_removed])(LOGINS["dropcopy"], random)
+
+
 def _login_removed(login, random):
     return _without("logins", "name", login.name)
 
@@ -324,6 +351,8 @@ _KINDS = {
     _masters: 2,
     _cancel_on_disconnect: 1,
     _blocking: 2,
+    _robot_barred: 1,
+    _drop_copy_changed: 1,
     _login_removed: 1,
     _account_removed: 2,
     _future_removed: 1,

@@ -5,6 +5,7 @@ from itertools import count
 
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.registry import DefinitionConflict
+from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
 from p2d.scheme.inputs import Start
 from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
@@ -20,7 +21,7 @@ RFS_RULES = RfsRules(two_sided_fine=5 * FINE_SCALE, one_sided_fine=5 * FINE_SCAL
 
 
 class Server:
-    def __init__(self, path, disk, clock, opening, random, choices):
+    def __init__(self, path, disk, clock, watch, opening, random, choices):
         """`choices` are edits of the definitions. It starts on the last that suit the file."""
         self.database = Database(path, vfs=disk.name)
         self._unedited = refdata.unedited(opening.date())
@@ -34,7 +35,8 @@ class Server:
         else:
             raise Violation("the daemon does not start on the definitions that it ran on")
         self.edits = edits
-        self.router = Router(exchange, self.database, start.definitions.logins, dict, True)
+        logins, real_time = start.definitions.logins, RealTime(watch.now_ns, watch.now_ns)
+        self.router = Router(exchange, self.database, logins, dict, True, real_time)
         # On a slow machine turns run out of time; on a fast one market data trails the log.
         stopwatch = count(0, random.choice([0, 1, 30]) * MILLISECOND_NS)
         self._sequencer = Sequencer(exchange, self.database, self.router, clock, stopwatch.__next__)

@@ -13,6 +13,7 @@ from unittest.mock import patch
 import apsw
 
 from p2d.router import subscription
+from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
@@ -26,9 +27,10 @@ from .chores import Chores
 from .clients import Listener, Trader
 from .disk import Disk
 from .link import Link
-from .refdata import LOGINS
+from .refdata import LOGINS, ROBOTS
+from .robots import FixRobot, GatewayLink, Robot, TwimeRobot, Watch
 from .server import Server
-from .verdict import Violation
+from .verdict import Violation, require
 from .visibility import may_open
 from .workload import Workload
 
@@ -53,6 +55,12 @@ REDEFINITIONS = 0.04  # for each turn
 EARLY_REDEFINITIONS = 0.12  # until the first is undone, by when most kinds have been accepted
 LIVENESS_LOGINS = ("cod", "sma", "q1du")
 CALM_SPELLS = 0.015  # for each crash
+ROBOT_LOGINS = (*ROBOTS, "dropcopy")
+BUSY_ROBOTS = 0.4  # for each round
+SILENCES = 0.02  # for each crash
+# In real time. A longer turn is a stall of the daemon, which is nobody's silence.
+LONGEST_TURN_MS = 200
+LONGEST_SILENCE_MS = 3000
 LONG_REPLAYS = 0.2  # for each run; one repeats every start since its backup
 SKIPPED_NS = 2 * 24 * 3600 * SECOND_NS
 MAX_ROUNDS_TO_REST = 5_000
@@ -115,7 +123,9 @@ class Simulation:
         self._clock = FakeClock(is_real=random.random() < 0.5)
         # The later day is two before an expiry.
         self._opening = OPENING + timedelta(days=random.choice([0, 15]))
-        self._auditor = Auditor(path)
+        self._watch = Watch()
+        self._robots = [self._new_robot(login) for login in ROBOT_LOGINS]
+        self._auditor = Auditor(path, self._robots)
         self._chores = Chores(path, self._auditor, random, self._tally)
         self._workload = Workload(random, self._tally)
         self._traders = {login: self._new_trader(login) for login in LOGINS}
@@ -130,7 +140,8 @@ class Simulation:
         self._come_to_rest()
         plans = {}  # by the number of cuts before them
         if is_thorough:
-            plans = {power_cuts * 2 // 3: self._skip_days, 0: self._chores.take_old_backup}
+            plans = {power_cuts // 3: self._play_silence, power_cuts * 2 // 3: self._skip_days}
+            plans[0] = self._chores.take_old_backup
         elif power_cuts and self._chance(LONG_REPLAYS):
             plans = {self._random.randrange(power_cuts): self._chores.take_old_backup}
         while self._tally["power cuts"] < power_cuts:
@@ -139,6 +150,8 @@ class Simulation:
             self._play(rounds=self._random.choice(ROUNDS_BETWEEN_CRASHES))
             if self._chance(CALM_SPELLS):
                 self._play_calm_spell()
+            if self._chance(SILENCES):
+                self._play_silence()
             self._work()
             self._crash(loses_power=self._random.random() < 0.9)
         self._come_to_rest()
@@ -163,6 +176,20 @@ class Simulation:
         with self._chores.replaying():
             self._play(rounds=12)
 
+    def _play_silence(self):
+        """Some robots say nothing and must be cut off."""
+        self._come_to_rest()
+        linked = [each for each in self._robots if each in self._links]
+        for robot in linked:
+            robot.is_silent = self._chance(0.5)
+        for _ in range(LONGEST_SILENCE_MS // LONGEST_TURN_MS):
+            self._turn_calmly(LONGEST_TURN_MS)
+        for robot in linked:
+            is_cut_off = robot not in self._links
+            require(is_cut_off or not robot.is_silent, f"stuck: {robot.login} is still linked")
+            self._tally["robots/silences"] += robot.is_silent
+            robot.is_silent = False
+
     def _skip_days(self):
         self._connected(self._traders["admin"]).send([AdvanceClock(by_ns=SKIPPED_NS)])
         self._come_to_rest()
@@ -177,11 +204,15 @@ class Simulation:
         for listener in self._listeners:
             if self._chance(0.6):
                 self._connected(listener)
+        for robot in self._robots:
+            if self._chance(BUSY_ROBOTS):
+                self._employ(robot)
         redefinitions = REDEFINITIONS if self._tally["redefined/undone"] else EARLY_REDEFINITIONS
         # A new link takes two of these to log in.
         for _ in range(self._random.randint(2, 3)):
             for link in self._links.values():
                 link.carry_to_server(is_slow=self._chance(0.1))
+            self._watch.advance(self._random.choice([0, 0, 50, LONGEST_TURN_MS, 1000]))
             self._server.turn()
             if self._chance(redefinitions) and not self._server.exchange.is_behind:
                 self._redefine(self._new_edits())
@@ -216,20 +247,26 @@ class Simulation:
         """Let all that is under way finish, and compare every copy with the file."""
         logins = {each: self._server.login(each.login) for each in self._listeners}
         logins = {each: login for each, login in logins.items() if may_open(login, each.stream)}
+        robots = [each for each in self._robots if self._may_connect(each)]
         for _ in range(MAX_ROUNDS_TO_REST):
-            for listener in logins:
-                self._connected(listener)
-            for link in self._links.values():
-                link.carry_to_server(is_slow=False)
-            self._server.turn()
-            self._deliver(slowness=0)
-            if self._is_at_rest(logins):
+            for client in (*logins, *robots):
+                self._connected(client)
+            self._turn_calmly(LONGEST_TURN_MS // 2)
+            if self._is_at_rest([*logins, *robots]):
                 self._auditor.check_news()
+                self._auditor.check_reports(each for each in robots if each.login in ROBOTS)
                 self._auditor.check_at_rest(logins)
                 self._tally["copies compared"] += len(logins)
                 self._replace_listener()
                 return
-        raise Violation("stuck: a command has no reply, or a listener is not caught up or cut off")
+        raise Violation("stuck: a command has no reply, or a client is not caught up or cut off")
+
+    def _turn_calmly(self, ms):
+        self._watch.advance(ms)
+        for link in self._links.values():
+            link.carry_to_server(is_slow=False)
+        self._server.turn()
+        self._deliver(slowness=0)
 
     def _is_at_rest(self, entitled):
         clients = (*self._traders.values(), *entitled)
@@ -256,6 +293,17 @@ class Simulation:
             elif self._chance(0.1) and self._traders[login] in self._links:
                 self._traders[login].conversation.log_out()
 
+    def _employ(self, robot):
+        self._connected(robot)
+        if robot.login in ROBOTS and Right.TRADE in ROBOTS[robot.login].rights:
+            robot.trade(self._workload)
+        if self._chance(0.1):
+            robot.log_out()
+
+    def _may_connect(self, robot):
+        login = self._server.login(robot.login)
+        return login is not None and login.addresses
+
     def _redefine(self, edits):
         before = self._server.edits
         if self._server.redefine(edits):
@@ -276,9 +324,8 @@ class Simulation:
                 del self._links[client]
 
     def _start(self):
-        self._server = Server(
-            self._path, self._disk, self._clock, self._opening, self._random, self._edits
-        )
+        times = (self._clock, self._watch, self._opening)
+        self._server = Server(self._path, self._disk, *times, self._random, self._edits)
         self._owes_audit = True
 
     def _stop(self):
@@ -287,11 +334,16 @@ class Simulation:
 
     def _connected(self, client):
         if client not in self._links:
-            self._links[client] = Link(client, self._server, self._disk, self._random)
+            kind = GatewayLink if isinstance(client, Robot) else Link
+            self._links[client] = kind(client, self._server, self._disk, self._random)
         return client
 
     def _new_trader(self, login):
         return Trader(login, self._auditor.promises, self._workload.learn, self._chance(0.5))
+
+    def _new_robot(self, login):
+        kind = TwimeRobot if login.startswith("twime") else FixRobot
+        return kind(login, self._watch, self._random, self._tally)
 
     def _new_listener(self):
         streams = self._random.choices([BUSY_STREAMS, GUARDED_STREAMS, list(STREAMS)], [13, 3, 4])

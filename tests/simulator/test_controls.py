@@ -10,9 +10,11 @@ from msgspec.structs import replace
 from p2d.client.follower import Follower
 from p2d.router.router import Router
 from p2d.scheme.commands.orders import FutAddOrder
+from p2d.scheme.private import CLIENT_IDS, TICKETS
 from p2d.storage import files
 
 from . import clients, server, simulation
+from .refdata import ROBOTS
 from .simulation import simulate
 from .verdict import Violation
 
@@ -33,6 +35,8 @@ class Altered:
 
 @pytest.fixture
 def catches(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(simulation, "ROBOT_LOGINS", ())  # They could find the defect first.
+
     def run(complaint, router=Router):
         monkeypatch.setattr(server, "Router", router)
         with pytest.raises(Violation, match=complaint) as caught:
@@ -145,3 +149,50 @@ def test_it_catches_a_login_that_sees_too_much(catches):
         return Router(engine, reader, [replace(each, scope="") for each in logins], *rest)
 
     catches("^foreign data", indiscreet_router)
+
+
+@pytest.fixture
+def busy_robots(catches, monkeypatch):
+    monkeypatch.setattr(simulation, "ROBOT_LOGINS", ROBOTS)
+    monkeypatch.setattr(simulation, "BUSY_ROBOTS", 1)
+    monkeypatch.setattr(simulation, "RESTS", 0.2)
+
+
+def router_whose_commits(change):
+    """`change` takes the router and the rows of its FIX and TWIME sessions, and gives others."""
+
+    def make(*terms):
+        router = Router(*terms)
+        return Altered(router, take_changes=lambda: change(router, router.take_changes()))
+
+    return make
+
+
+def test_it_catches_a_number_that_is_sent_before_its_commit(catches, many_crashes, busy_robots):
+    def hasty(router, changes):
+        for session in router.sessions:
+            if session.protocol == "fix":
+                session.outbox.flush()
+        return changes
+
+    catches("^(reused number|lost report)", router_whose_commits(hasty))
+
+
+@pytest.mark.parametrize(
+    ("table", "complaint"),
+    [(CLIENT_IDS, "^doubled ClOrdID"), (TICKETS, "^missing report")],
+    ids=["ClOrdIDs", "tickets"],
+)
+def test_it_catches_a_session_that_a_crash_makes_forget(catches, busy_robots, table, complaint):
+    def forgetful(router, changes):
+        return [each for each in changes if each.table is not table]
+
+    catches(complaint, router_whose_commits(forgetful))
+
+
+def test_it_catches_a_drop_copy_of_another_firm(catches, busy_robots):
+    def indiscreet_router(engine, reader, logins, *rest):
+        widened = [replace(each, scope="") if each.name == "fixcopy" else each for each in logins]
+        return Router(engine, reader, widened, *rest)
+
+    catches("^foreign data: fixcopy", indiscreet_router)

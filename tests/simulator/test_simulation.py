@@ -33,6 +33,9 @@ EXPECTED = {
         for fate in ("traded", "exercised", "expired")
     ),
     "options/RFS deals",
+    *(f"robots/FIX {each}" for each in ("orders resent", "reports resent", "resets")),
+    *(f"robots/retransmissions by {port}" for port in ("twime", "twime_recovery")),
+    *("robots/TWIME reports", "robots/silences"),
     *("spot/traded", "spot/delivered", "spot/rolled"),
     *("multi-leg deals/anonymous", "multi-leg deals/off the book"),
 }

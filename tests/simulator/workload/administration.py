@@ -7,7 +7,7 @@ from p2d.scheme.commands import admin
 from p2d.scheme.commands.orders import FutAddOrder
 from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime, to_ns
-from simulator.refdata import GUEST, NEW_FUTURE
+from simulator.refdata import GUEST, NEW_FUTURE, ROBOTS
 
 from .core import ACCOUNTS, sometimes
 
@@ -123,7 +123,7 @@ def disturb_stream(work):
 
 @sometimes(2)
 def cause_fault(work):
-    login = work.pick(SANDBOX.logins).name
+    login = work.pick([*SANDBOX.logins, *ROBOTS.values()]).name
     commands = [
         *(admin.FailNext(login=login, fault=fault) for fault in FAULTS),
         admin.DropLinks(login=login),
