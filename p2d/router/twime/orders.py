@@ -7,6 +7,7 @@ from p2d.router.gateway.mailbox import Mailbox
 from p2d.router.gateway.session import GatewaySession, split_account
 from p2d.router.twime.reports import NO_COMPLIANCE_ID
 from p2d.scheme import codes, flags
+from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.news import Listing, OrderNews
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I8, PRICE_PLACES, to_datetime, to_text
@@ -171,10 +172,12 @@ def _order(
 ) -> OrderNews:
     """The instrument and the account may be left out, but must not be others."""
     order = session.own_order(order_id)
+    broker, client = split_account(twime.text(account))
     if (
         order is None
         or isin_id not in (order.listing.id, NULL_I4, 0)
-        or not order.account.endswith(twime.text(account))
+        or broker not in ("", order.account[:BROKER_CODE_LENGTH])
+        or client not in ("", order.account[BROKER_CODE_LENGTH:])
     ):
         raise Rejection(not_found)
     return order

@@ -77,9 +77,11 @@ class TwimeSession(GatewaySession):
         self._reader = reader
         self._latest = latest
         self._heartbeats_ns: deque[int] = deque(maxlen=MAX_HEARTBEATS_A_SECOND)
+        self._input_has_waited = False  # for a full link, so its heartbeats come in a heap
 
     def tick(self) -> None:
         now_ns = self._turn.now_ns
+        self._input_has_waited |= self.outbox.link_is_full
         if (now_ns - self.heard_ns) * 10 >= _END_AFTER * self.interval_ns:
             # A link that is full is not read either, so its heartbeats may be waiting.
             self._terminate(_TOO_SLOW if self.outbox.link_is_full else _MISSED_HEARTBEAT)
@@ -91,8 +93,11 @@ class TwimeSession(GatewaySession):
             self._terminate(_SEQUENCE_RESET)
 
     def _handle_next(self) -> bool:
+        if self._is_behind():  # A reject is not numbered, and must not overtake reports.
+            return True
         message = self._reader.next_message()
         if message is None:
+            self._input_has_waited = False
             return False
         template, fields = message
         if template is twime.ESTABLISH:
@@ -144,13 +149,9 @@ class TwimeSession(GatewaySession):
         now_ns, earlier = self._turn.now_ns, self._heartbeats_ns
         if number != NULL_U8:
             self._terminate(_INVALID_SEQUENCE_NUMBER)
-        elif (
-            len(earlier) == MAX_HEARTBEATS_A_SECOND
-            and now_ns - earlier[0] < _A_SHORT_SECOND_NS
-            and not self._turn.is_after_stall
-        ):
-            self._terminate(_TOO_FAST)
-        elif not self._turn.is_after_stall:
+        elif not self._turn.is_after_stall and not self._input_has_waited:
+            if len(earlier) == MAX_HEARTBEATS_A_SECOND and now_ns - earlier[0] < _A_SHORT_SECOND_NS:
+                self._terminate(_TOO_FAST)
             earlier.append(now_ns)
 
     def _retransmit(self, timestamp: int, first: int, count: int) -> None:
