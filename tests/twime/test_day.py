@@ -1,0 +1,123 @@
+"""Clearings and the night."""
+
+from p2d.scheme.commands.admin import WidenLimits
+from support.orders import sell
+from support.twime_client import BUY, GTD
+from support.twime_rig import (
+    ADDED,
+    FILLED,
+    OPENING_NS,
+    REJECTED,
+    Flag,
+    brief,
+    ending,
+    retransmitted,
+)
+
+MINUTE_NS = 60 * 10**9
+THURSDAY = OPENING_NS + 3 * 24 * 60 * MINUTE_NS
+DATA_READY, CLEARING_STARTED, LIMITS_EXTENDED, MONEY_RECALCULATED = 101, 105, 106, 108
+
+
+def test_the_main_clearing_empties_the_book_and_dated_orders_return_with_new_ids(rig):
+    robot = rig.robot("buyer")
+    robot.place(BUY, 1, 89_000)
+    dated = robot.place(BUY, 2, 89_400, TimeInForce=GTD, ExpireDate=THURSDAY, ClOrdID=70)
+    (moved,) = robot.ask(
+        "OrderReplaceRequest", ClOrdID=71, OrderID=dated, Price=89_500, Mode=0, ComplianceID="S"
+    )
+    rig.advance_to("18:00")
+    rig.restart()
+    robot = rig.robot("buyer")
+
+    rig.advance_to("19:00")
+
+    old, news = moved.TradingSessionID, robot.news()
+    at_18_45, at_18_50 = (OPENING_NS + minutes * MINUTE_NS for minutes in (525, 530))
+    assert brief(news, "TradSesEvent TradingSessionID Timestamp") == [
+        ("SystemEvent", CLEARING_STARTED, old, at_18_45),
+        ("EmptyBook", old, at_18_50),
+        (ADDED, old + 1, at_18_50),
+        ("SystemEvent", DATA_READY, old + 1, at_18_50),
+    ]
+    assert news[0].EventId < news[3].EventId
+    carried = news[2]
+    assert carried.OrderID != moved.OrderID
+    assert carried.pick("ClOrdID ExpireDate Price OrderQty ComplianceID Flags") == (
+        *(71, THURSDAY, 89_500, 2, "S", Flag.DAY),
+    )
+    rig.connect("seller").place(sell(5, 89_000))
+    assert brief(robot.news(), "ClOrdID OrderID") == [(FILLED, 71, carried.OrderID)]
+
+
+def test_a_dated_order_ends_with_the_evening_of_its_day(rig):
+    robot = rig.robot("buyer")
+    robot.place(BUY, 1, 89_000, TimeInForce=GTD, ExpireDate=OPENING_NS)
+    rig.advance_to("23:49")
+    (carried,) = [each for each in robot.news() if each.name == ADDED]
+
+    rig.advance_to("23:50")
+
+    assert brief(robot.news(), "ClOrdID OrderID Flags") == [
+        ("OrderCancelResponse", None, carried.OrderID, Flag.DAY | Flag.MASS_CANCEL)
+    ]
+
+
+def test_the_intraday_clearing_refuses_commands_and_keeps_orders(rig):
+    robot = rig.robot("buyer")
+    order_id = robot.place(BUY, 1, 89_000)
+
+    rig.advance_to("14:00")
+    robot.send("NewOrderSingle", Side=BUY, OrderQty=1, Price=89_000)
+    robot.send("OrderCancelRequest", OrderID=order_id)
+    robot.send("OrderReplaceRequest", OrderID=order_id, Price=89_001, Mode=0)
+    rig.advance_to("14:03")
+
+    assert brief(robot.news(), "OrdRejReason TradSesEvent") == [
+        *((REJECTED, code) for code in (380, 381, 382)),
+        ("SystemEvent", MONEY_RECALCULATED),
+    ]
+    assert rig.resting() == [order_id]
+
+
+def test_a_system_event_is_numbered_for_a_login_that_is_away(rig):
+    rig.robot("buyer").drop()
+
+    rig.administer(WidenLimits(target="Si"))
+
+    events = retransmitted(rig.return_as("buyer"), 1, 1)
+    assert brief(events, "TradSesEvent") == [("SystemEvent", LIMITS_EXTENDED)]
+
+
+def test_numbers_and_clordids_start_again_at_midnight_but_for_resting_orders(rig):
+    rig.advance_to("23:00")
+    robot, recovery = rig.robot("buyer"), rig.recovery("buyer")
+    robot.place(BUY, 1, 89_000, ClOrdID=1)
+    robot.send("OrderCancelRequest", ClOrdID=3, OrderID=robot.place(BUY, 1, 88_000, ClOrdID=2))
+    rig.advance_to("23:59:59")
+    assert not robot.link.is_closed
+
+    rig.advance(seconds=1)
+
+    assert ending(robot) == ending(recovery) == ("Terminate", 11)
+    rig.restart()
+    rig.advance_to("10:00")
+    robot = rig.robot("buyer")
+    assert robot.ack.NextSeqNo == 1
+    rig.connect("seller").place(sell(1, 89_000, type=2))
+    fills = robot.news()
+    assert brief(fills, "ClOrdID") == [(FILLED, 1)]
+    assert retransmitted(robot, 1, 1) == fills
+    robot.place(BUY, 1, 89_000, ClOrdID=2)
+    robot.send("RetransmitRequest", Timestamp=1, FromSeqNo=0, Count=1)
+    assert ending(robot) == ("Terminate", 2)
+
+
+def test_a_resting_orders_clordid_is_still_taken_the_next_day(rig):
+    robot = rig.robot("buyer")
+    robot.place(BUY, 1, 89_000, ClOrdID=1, TimeInForce=GTD, ExpireDate=THURSDAY)
+    rig.advance(seconds=24 * 3600)
+
+    replies = rig.return_as("buyer").ask("OrderCancelRequest", ClOrdID=1)
+
+    assert brief(replies, "SessionRejectReason") == [("SessionReject", 101)]
