@@ -1,10 +1,11 @@
 PYTHON ?= python3
 PLAIN := .venv
 COMPILED := .venv-compiled
+FUZZING := .venv-fuzz
 IN_PARALLEL := --numprocesses 2 --dist loadfile
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
-.PHONY: demo test test-compiled soak lint bench generate clean
+.PHONY: demo test test-compiled soak fuzz lint bench generate clean
 
 demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
@@ -24,6 +25,14 @@ soak: $(PLAIN)/installed
 	PYTHONPATH=tests $(PLAIN)/bin/python -m simulator soak \
 		--cuts $(CUTS) --kills $(KILLS) $(if $(SEED),--seed $(SEED))
 
+# For example: make fuzz FUZZ_SECONDS=600 FUZZ_TARGETS=twime. The seconds are for each target.
+FUZZ_SECONDS ?= 60
+FUZZ_TARGETS ?= native fix fix_repaired twime
+fuzz: $(FUZZING)/installed
+	for target in $(FUZZ_TARGETS); do \
+		PYTHONPATH=tests $(FUZZING)/bin/python -m fuzz $$target --seconds $(FUZZ_SECONDS) || exit; \
+	done
+
 lint: $(PLAIN)/installed
 	$(PLAIN)/bin/ruff check .
 	$(PLAIN)/bin/ruff format --check .
@@ -38,7 +47,7 @@ generate: $(PLAIN)/installed
 	$(PLAIN)/bin/python -m p2d.scheme.reference_pages docs/reference
 
 clean:
-	rm -rf $(PLAIN) $(COMPILED) p2d.egg-info
+	rm -rf $(PLAIN) $(COMPILED) $(FUZZING) build/fuzz p2d.egg-info
 
 $(PLAIN)/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv $(PLAIN)
@@ -48,4 +57,9 @@ $(PLAIN)/installed: pyproject.toml setup.py
 $(COMPILED)/installed: pyproject.toml setup.py $(SOURCE)
 	$(PYTHON) -m venv $(COMPILED)
 	P2D_BUILD=compiled $(COMPILED)/bin/pip install --quiet --disable-pip-version-check '.[dev]'
+	touch $@
+
+$(FUZZING)/installed: pyproject.toml setup.py
+	$(PYTHON) -m venv $(FUZZING)
+	$(FUZZING)/bin/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'
 	touch $@

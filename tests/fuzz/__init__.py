@@ -1,0 +1,1 @@
+"""Fuzzing of the three parsers, through whole sessions with a real engine. See `make fuzz`."""
