@@ -39,12 +39,12 @@ def keep_one_date(
 
 def _roll(floor: Floor, registry: Registry, known: Sessions, terms: SpotDefinition) -> None:
     calendar, day = floor.session.calendar, floor.session.day
-    # Where clearings come by command, a session can begin on a day that has been delivered.
-    while known.isin_ids.get(terms.isin(day)) in known.expired:
-        day = calendar.next_day(day)
-    days = [day]
+    days: list[date] = []
     while len(days) <= terms.last_term:
-        days.append(calendar.next_day(days[-1]))
+        # A clearing by command, or a holiday since withdrawn, may have delivered a day early.
+        is_delivered = known.isin_ids.get(terms.isin(day)) in known.expired
+        days = [] if is_delivered else [*days, day]
+        day = calendar.next_day(day)
     for day in days:
         if terms.isin(day) not in floor.markets:
             _list(floor, registry, known, terms, day)

@@ -89,6 +89,17 @@ def test_a_date_that_becomes_a_holiday_settles_on_the_day_before(rig):
     assert terms(rig) == (counted(5, 6, 9, 10, 11, 12), 11)
 
 
+def test_a_date_delivered_for_a_holiday_is_not_listed_again_when_that_is_withdrawn(new_rig):
+    tuesday, wednesday = date(2026, 3, 3), date(2026, 3, 4)
+    rig = new_rig(replace(MARKET, holidays=frozenset({tuesday})))
+    rig.restart(replace(MARKET, holidays=frozenset({tuesday, wednesday})))
+    rig.advance_to("19:00")
+    rig.restart(MARKET)
+    administer(rig, ClearNow())
+
+    assert terms(rig) == ([(0, 5), (1, 6), (2, 9), (3, 10), (4, 11), (5, 12)], 11)
+
+
 def test_an_extra_main_clearing_neither_delivers_nor_rolls(rig):
     negotiate(rig, 2, 299, MON)
     administer(rig, ClearNow())
