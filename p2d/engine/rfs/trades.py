@@ -17,7 +17,7 @@ from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.events import QuoteEvent, TradeEvent
 from p2d.engine.rfs.fines import Fines
 from p2d.engine.rfs.streams import Quote, Trade
-from p2d.engine.trading import admission
+from p2d.engine.trading import admission, spot_rules
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import flags
@@ -65,6 +65,12 @@ class Trades:
 
     def confirm(self, trade: Trade) -> None:
         quote = trade.quote
+        assert trade.consumers_order is not None
+        try:
+            spot_rules.check_dates(self._floor, trade.consumers_order)
+        except Rejection:  # The transfer window has begun since the take.
+            self.interrupt(trade)
+            return
         self._note(trade, flags.TRADE_CONFIRMED)
         try:
             trade.providers_order = self._enter(quote.order(quote.price))
@@ -74,7 +80,6 @@ class Trades:
             self._fines.for_failed_order(quote, trade.is_two_sided)
             self._board.apply_overdue(quote)
             return
-        assert trade.consumers_order is not None
         trade.deal = self._floor.cross(trade.consumers_order, trade.providers_order)
         self._end(trade)
         self._note(trade, flags.TRADE_DONE)

@@ -151,6 +151,18 @@ def test_rfs_trades_any_date_of_spot_until_the_transfer_window(rig):
     assert holds(rig, BUYER) == {MON: 100}
 
 
+def test_rfs_confirmed_in_the_transfer_window_fails_without_a_fine(rig):
+    stream = rig.open(isin_id=contracts(rig)[MON].isin_id)
+    rig.quote(stream, offer=301)
+    rig.advance_to("15:59:59")
+    trade = rig.take(stream, 301)
+    rig.advance(1)
+
+    assert rig.call("lp", confirm(trade)) == (0,)
+    assert rig.rfs("user_qdeal_state", "state error_code")[-2:] == [(3, 6), (3, 6)]
+    assert holds(rig, BUYER) == {}
+
+
 def test_who_sees_what(exchange):
     def seen(login, stream, table, fields):
         return columns(exchange.connect(login).snapshot(f"FORTS_{stream}_REPL")[table], fields)
