@@ -15,7 +15,7 @@ from p2d.scheme.definitions import (
     SpotDefinition,
     UnderlyingDefinition,
 )
-from p2d.scheme.units import MAX_I4, MAX_PRICE, MONEY_PLACES, PRICE_PLACES
+from p2d.scheme.units import MAX_I4, MAX_PRICE, MONEY_PLACES, PRICE_PLACES, point_value, to_kopecks
 
 # The required columns, then the optional ones.
 SPOTS: Final = (
@@ -73,14 +73,25 @@ def check_future(
     line: Line, future: FutureDefinition, underlying: UnderlyingDefinition, spots: Spots
 ) -> None:
     check_isin(line, future.isin, spots)
+    spot = spots.get(underlying.code)
+    if spot is None:
+        return
+    lot = spot.lot_volume
+    # They pair off one for one, so a small lot would pass for the hedge of a large contract.
+    if None not in (future.spread_coefficient, spot.spread_coefficient) and (
+        future.lot_volume != lot
+    ):
+        raise line.error(f"lot_volume must be the spot's {lot}, as both have a spread_coefficient")
     if underlying.delivery != "S":
         return
     reason = f"{underlying.code} delivers into spot (exec_type S)"
     if future.is_percent:
         raise line.error(f"{future.isin} cannot be a percent future, since {reason}")
-    lot = spots[underlying.code].lot_volume
     if future.lot_volume % lot:
         raise line.error(f"lot_volume must be a whole multiple of the spot's {lot}, since {reason}")
+    lot_value = to_kopecks(spot.settlement_price, point_value(spot.step_price, spot.min_step))
+    if (lots := future.lot_volume // lot) * lot_value > MAX_CONTRACT_VALUE:
+        raise line.error(f"a contract would deliver {lots} lots of spot, worth over 10^8 roubles")
 
 
 def check_isin(line: Line, isin: str, spots: Spots) -> None:

@@ -295,6 +295,7 @@ def test_a_wrong_row_is_refused_with_its_line_and_cause(tmp_path, rows, cause):
     [
         (future("SBER-6.26", 7, lot_volume=15), "a whole multiple of the spot's 10"),
         (future("SBER-6.26", 7, lot_volume=10, is_percent=True), "cannot be a percent future"),
+        (future("SBER-6.26", 7, lot_volume=333_340), "33334 lots of spot, worth over 10"),
         (future("USDRUB-190326", 7), "is kept for the dates of the spot USDRUB"),
     ],
 )
@@ -303,6 +304,20 @@ def test_a_future_must_fit_the_spot(tmp_path, added, cause):
 
     with pytest.raises(FileError, match=rf"futures\.csv:2: .*{cause}"):
         read_definitions(tmp_path)
+
+
+def test_a_future_pairs_off_only_with_spot_of_its_own_size(tmp_path):
+    def load(lot_volume):
+        added = future("SBER-6.26", 7, lot_volume=lot_volume, spread_coefficient=0)
+        spots = tuple(replace(spot, spread_coefficient=0) for spot in SANDBOX.spots)
+        write_definitions(
+            tmp_path, replace(SANDBOX, futures=(added, *SANDBOX.futures), spots=spots)
+        )
+        read_definitions(tmp_path)
+
+    load(10)
+    with pytest.raises(FileError, match="lot_volume must be the spot's 10, as both have a spread"):
+        load(100)
 
 
 @pytest.mark.parametrize(
