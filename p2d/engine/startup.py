@@ -30,6 +30,7 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
         if market.instrument.kind == FUTURE:
             _check_new_terms(floor, registry, market)
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
+    multilegs.check_new_legs(floor, registry)
     strikes.list_new_series(floor, registry, publisher.sessions)
     spot_dates.list_new_markets(floor, registry, publisher.sessions)
     multilegs.list_new(floor, registry, publisher.sessions.expired)

@@ -2,7 +2,7 @@
 
 from p2d.engine.clearing.listing import join_family
 from p2d.engine.reference.multilegs import Multileg
-from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.registry import DefinitionConflict, Registry
 from p2d.engine.reference.spots import Spot
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
@@ -17,6 +17,14 @@ def list_new(floor: Floor, registry: Registry, expired: set[int]) -> None:
                 market = Market(Multileg(terms, near.instrument, far.instrument))
                 _open(floor, market, terms, near, far)
                 join_family(floor, market)
+
+
+def check_new_legs(floor: Floor, registry: Registry) -> None:
+    """The next clearing would end for good a spread whose new leg is not listed."""
+    for terms in registry.multilegs.values():
+        for leg in (terms.near, terms.far) if terms.isin_id in floor.markets_by_id else ():
+            if isinstance(leg, str) and leg not in floor.markets:
+                raise DefinitionConflict(f"{terms.isin} is trading, but its new leg {leg} is not")
 
 
 def roll(floor: Floor, registry: Registry) -> list[Market]:

@@ -4,6 +4,7 @@ from decimal import Decimal as D
 import pytest
 from msgspec.structs import replace
 
+from p2d.engine.reference.registry import DefinitionConflict
 from p2d.messages import FutChangeClientProhibit
 from p2d.scheme.commands.admin import (
     ClearNow,
@@ -195,6 +196,15 @@ def test_a_multi_day_repo_returns_with_the_next_dates(rig):
         (MARCH, -1, 89_000, 0xC040004),
         (JUNE, 1, 89_100, 0xC040004),
     ]
+
+
+def test_a_listed_spread_cannot_take_a_leg_that_is_not_listed_yet(rig):
+    later = replace(MARKET.futures[1], isin="Si-9.26", isin_id=1009, first_day=date(2026, 3, 5))
+    wider = replace(MARKET, futures=(*MARKET.futures, later))
+
+    with pytest.raises(DefinitionConflict, match=r"is trading, but its new leg Si-9\.26 is not"):
+        rig.restart(with_multileg(SPREAD, wider, far="Si-9.26"))
+    rig.crash(wider)
 
 
 def test_a_spread_ends_with_its_near_leg(new_rig):
