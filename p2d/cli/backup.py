@@ -42,7 +42,9 @@ def backup(
 
 
 def restore(
-    file: Annotated[Path, typer.Argument(help="A backup that `p2d backup` made.")],
+    file: Annotated[
+        Path, typer.Argument(help="What `p2d backup` made, or `litestream restore` wrote.")
+    ],
     home: HomeOption = HERE,
 ) -> None:
     """Put a backup in the file's place, and keep the file. Every listener will reload."""

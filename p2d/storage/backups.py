@@ -1,6 +1,7 @@
 """Backing a file up while it trades, and putting a backup in its place."""
 
 import os
+import shutil
 import tempfile
 from contextlib import closing, suppress
 from datetime import UTC, datetime
@@ -53,7 +54,7 @@ def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
     path = path.resolve()  # If it is a link to another disk, the WAL is there too.
     with tempfile.TemporaryDirectory(prefix=".p2d-", dir=path.parent) as scratch:
         draft = Path(scratch) / path.name
-        packing.unpack(backup, draft)
+        _draft_from(backup, draft)
         try:
             with closing(files.open_for_reading(draft)) as connection, naming_errors(draft):
                 packing.check_integrity(connection, draft)
@@ -78,6 +79,24 @@ def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
 def missing_archives(path: Path) -> list[str]:
     with closing(files.open_for_reading(path)) as connection, naming_errors(path):
         return archives.missing(connection, path.parent / archives.FOLDER)
+
+
+def _draft_from(backup: Path, draft: Path) -> None:
+    """A backup is compressed, or else a plain database, such as Litestream restores."""
+    if not files.is_sqlite(backup):
+        packing.unpack(backup, draft)
+    elif _has_wal(backup.resolve()):
+        raise StorageError(
+            f"{backup} has a WAL beside it, which may hold its latest commits; "
+            "restore what `p2d backup` makes of it"
+        )
+    else:
+        shutil.copyfile(backup, draft)
+
+
+def _has_wal(path: Path) -> bool:
+    wal = path.with_name(f"{path.name}-wal")
+    return wal.exists() and wal.stat().st_size > 0
 
 
 def _counters(path: Path) -> Counters:
@@ -114,8 +133,7 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
         database.change("DELETE FROM p2d_client_ids", ())
         database.change(_RESET_MAILBOXES, ())
     # Closing moves the WAL into the file, but says nothing if it cannot.
-    wal = draft.with_name(f"{draft.name}-wal")
-    if wal.exists() and wal.stat().st_size:
+    if _has_wal(draft):
         raise StorageError(f"{draft} cannot be written out; is the disk full?")
 
 

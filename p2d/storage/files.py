@@ -92,6 +92,12 @@ def open_for_reading(path: Path) -> apsw.Connection:
     return connection
 
 
+def is_sqlite(path: Path) -> bool:
+    """Not for a file that this process has open, whose locks it would drop."""
+    with path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
 def _check_header(path: Path) -> None:
     """Recognise a foreign file without SQLite, which would make WAL files beside it."""
     try:
@@ -99,8 +105,8 @@ def _check_header(path: Path) -> None:
             header = file.read(_APPLICATION_ID_BYTES.stop)
     except OSError as error:
         raise StorageError(f"{path}: {error.strerror}") from error
-    is_sqlite = header.startswith(_MAGIC)
-    if not is_sqlite or int.from_bytes(header[_APPLICATION_ID_BYTES]) != APPLICATION_ID:
+    has_magic = header.startswith(_MAGIC)
+    if not has_magic or int.from_bytes(header[_APPLICATION_ID_BYTES]) != APPLICATION_ID:
         raise StorageError(f"{path} is not a p2d database")
 
 

@@ -146,6 +146,27 @@ def test_the_restored_file_has_the_mode_and_owner_of_the_replaced_one(home, back
     assert (path.stat().st_mode & 0o777, path.stat().st_uid) == (0o640, owner)
 
 
+@pytest.mark.parametrize("name", ["copy.db", "p2d.db"])
+def test_a_plain_database_is_restored_as_a_backup_is(backup, orders, tmp_path, name):
+    (plain := tmp_path / name).write_bytes(data := zstandard.decompress(backup.read_bytes()))
+
+    kept = backups.restore(plain, tmp_path / "p2d.db", NOW * SECOND)
+
+    assert ((kept or tmp_path) / name).read_bytes() == data
+    assert column(tmp_path / "p2d.db", ADDS) == orders[:1]
+    assert set(column(tmp_path / "p2d.db", LIVES)) == {NOW}
+
+
+def test_a_plain_database_with_commits_in_its_wal_is_refused(home, tmp_path):
+    (link := tmp_path / "link.db").symlink_to(home / "p2d.db")
+
+    for plain in (home / "p2d.db", link):
+        with pytest.raises(StorageError, match="has a WAL beside it"):
+            backups.restore(plain, tmp_path / "p2d.db", NOW * SECOND)
+
+    assert sorted(tmp_path.iterdir()) == [home, link]
+
+
 def edited(packed, offset, data):
     plain = bytearray(zstandard.decompress(packed))
     plain[offset : offset + len(data)] = data
@@ -166,7 +187,9 @@ def foreign(_):
         (lambda good: good[: len(good) // 2], "does not end where it should"),
         (lambda good: good + b"more", "does not end where it should"),
         (lambda good: b"", "does not end where it should"),
-        (zstandard.decompress, "is not zstd"),
+        (lambda good: b"Dear diary" * 100, "is not zstd"),
+        (lambda good: zstandard.decompress(good)[:-4096], "is damaged|malformed"),
+        (lambda good: zstandard.decompress(foreign(good)), "is not a p2d database"),
         (lambda good: zstandard.compress(b"Dear diary" * 100), "not a database"),
         (foreign, "is not a p2d database"),
         # SQLite's header has `user_version` at 60, and its second page begins at 4096.
