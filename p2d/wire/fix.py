@@ -226,7 +226,7 @@ def _parse(version: str, content: str) -> Message:
         elif tag == "452":
             message.parties[value] = party
         elif tag in _DATA_TAGS and is_number(value):
-            index = _skip_data(items, index, len(_DATA_TAGS[tag]) + 1 + int(value))
+            index = _skip_data(message, items, index, tag)
     return message
 
 
@@ -238,8 +238,16 @@ def _fault(tag: str, value: str) -> tuple[str, int, str]:
     return (tag, TAG_REPEATED, f"tag {tag} appears twice")
 
 
-def _skip_data(items: list[str], index: int, length: int) -> int:
-    while index < len(items) and length > 0:
-        length -= len(items[index]) + 1
+def _skip_data(message: Message, items: list[str], index: int, length_tag: str) -> int:
+    """A wrong length is a fault, or it could hide the fields that follow."""
+    tag = _DATA_TAGS[length_tag]
+    if index == len(items) or not items[index].startswith(f"{tag}="):
+        message.fault = message.fault or (tag, TAG_MISSING, f"tag {tag} must follow {length_tag}")
+        return index
+    left = len(f"{tag}={SOH}") + message.number(length_tag)
+    while index < len(items) and left > 0:
+        left -= len(items[index]) + 1
         index += 1
+    if left and message.fault is None:
+        message.fault = (length_tag, VALUE_INCORRECT, f"tag {tag} has another length")
     return index
