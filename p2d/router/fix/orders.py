@@ -25,6 +25,7 @@ MAX_CLIENT_ID_LENGTH: Final = 20
 
 _BROKER: Final = "7"
 _COUNTERPARTY: Final = "17"
+_ANY_CLIENT: Final = "%%%"
 _ORDER_TYPES: Final = {
     "0": flags.LIMIT,
     "3": flags.IMMEDIATE_OR_CANCEL,
@@ -33,7 +34,8 @@ _ORDER_TYPES: Final = {
 }
 _TIMES_IN_FORCE: Final = tuple(_ORDER_TYPES)
 _SEGMENTS: Final = {"F": flags.FUTURE, "O": flags.OPTION}
-_DECIMAL: Final = re.compile(r"(-?)(\d*)(?:\.(\d*?)0*)?", re.ASCII)
+_KINDS_IN_SEGMENT: Final = {"F": [flags.FUTURE, flags.MULTILEG], "O": [flags.OPTION]}
+_DECIMAL: Final = re.compile(r"(-?)(\d*)(?:\.(\d*))?", re.ASCII)
 
 
 def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
@@ -90,9 +92,9 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
     client_id, scope = _client_id(message), message.choice("530", ("1", "7", "8", "9"))
     side = message.choice("54", ("1", "2", "Y")) if message.get("54") else "Y"
     kinds = (
-        [_SEGMENTS[message.choice("1300", tuple(_SEGMENTS))]]
+        _KINDS_IN_SEGMENT[message.choice("1300", tuple(_SEGMENTS))]
         if scope in ("8", "9")
-        else [flags.FUTURE, flags.OPTION]
+        else [flags.FUTURE, flags.MULTILEG, flags.OPTION]
     )
     if scope == "1":
         message.text("55")
@@ -102,14 +104,14 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
         if not _is_fresh(mailbox, client_id):
             raise Rejection(codes.BAD_PARAMETER, refusals.DUPLICATE)
         listing = _listing(session, message) if scope == "1" else None
+        sides = flags.BOTH_SIDES if side == "Y" else int(side)
+        isin = "" if listing is None else listing.isin
         for kind in kinds if listing is None else [listing.kind]:
-            sides, isin = (
-                flags.BOTH_SIDES if side == "Y" else int(side),
-                "" if listing is None else listing.isin,
-            )
-            count += session.cancel_many(
-                commands.delete_many(kind, broker, client, sides, isin), None
-            )
+            if kind == flags.MULTILEG:
+                count += _cancel_multileg(session, mailbox, broker, client, sides, isin)
+            else:
+                command = commands.delete_many(kind, broker, client, sides, isin)
+                count += session.cancel_many(command, None)
     except Rejection as rejection:
         reason = 1 if rejection.code == codes.UNKNOWN_INSTRUMENT else 99
         post(mailbox, "r", f"{fields}531=0\x01532={reason}\x01{refusals.explanation(rejection)}")
@@ -124,6 +126,26 @@ HANDLERS: Final[dict[str, Callable[[GatewaySession, Mailbox, Message], None]]] =
     "H": tell_status,
     "q": cancel_many,
 }
+
+
+def _cancel_multileg(
+    session: GatewaySession, mailbox: Mailbox, broker: str, client: str, sides: int, isin: str
+) -> int:
+    """No native command takes these in bulk, so those that this login sent by FIX go one by one."""
+    session.office.catch_up()
+    count = 0
+    for ticket in list(mailbox.tickets.values()):
+        listing = session.office.engine.listing(ticket.echo or "")
+        if listing is None or listing.kind != flags.MULTILEG or isin not in ("", listing.isin):
+            continue
+        order = session.own_order(ticket.order_id)
+        if order is None or sides not in (order.side, flags.BOTH_SIDES):
+            continue
+        its_broker, its_client = split_account(order.account)
+        if broker in ("", its_broker) and client in ("", _ANY_CLIENT, its_client):
+            session.office.dispatch(session.run(commands.delete(order, None))[1])
+            count += 1
+    return count
 
 
 def _change(
@@ -243,7 +265,8 @@ def _decimal(message: Message, tag: str) -> str:
     parts = _DECIMAL.fullmatch(text)
     if parts is None or not text.strip("-."):
         raise BadField(tag, fix.FORMAT_INCORRECT, f"tag {tag} must be a number")
-    return f"{parts[1]}{parts[2].lstrip('0') or 0}{'.' if parts[3] else ''}{parts[3] or ''}"
+    fraction = (parts[3] or "").rstrip("0")
+    return f"{parts[1]}{parts[2].lstrip('0') or 0}{'.' if fraction else ''}{fraction}"
 
 
 def _quantity(message: Message) -> int:

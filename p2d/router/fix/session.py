@@ -42,6 +42,7 @@ class FixSession(GatewaySession):
         self._reader = reader
         self._early: dict[int, Message | None] = {}  # None if it has been acted on already
         self._asked_through = 0
+        self._asked_ns = 0
         self._tested_ns = -1  # the `heard_ns` of the silence that drew a TestRequest
         self._first_index = 0  # of this link's own messages
         # The numbers still to be resent.
@@ -74,6 +75,8 @@ class FixSession(GatewaySession):
             self._log_on(message)
         elif fault := self._header_fault(message):
             if message.version == fix.VERSION and fix.is_number(message.get("34")):
+                if message.number("34") == mailbox.next_in:
+                    self._accept(mailbox, None)
                 self._reject(mailbox, message, BadField("", fix.COMP_ID_PROBLEM, fault))
             self.dismiss(control.PROTOCOL_ERROR, fault)
         else:
@@ -149,8 +152,10 @@ class FixSession(GatewaySession):
             return
         if len(self._early) < MAX_EARLY_MESSAGES:
             self._early.setdefault(number, message)
-        if self._asked_through < mailbox.next_in:
-            self._asked_through = number - 1
+        # The answer can be garbled too, and then the link would live on with nothing acted on.
+        is_overdue = self._turn.now_ns - self._asked_ns >= self.interval_ns
+        if self._asked_through < mailbox.next_in or is_overdue:
+            self._asked_through, self._asked_ns = number - 1, self._turn.now_ns
             post(mailbox, "2", f"7={mailbox.next_in}\x0116=0\x01")
 
     def _accept(self, mailbox: Mailbox, message: Message | None) -> None:
@@ -298,4 +303,6 @@ def _logon_fault(message: Message) -> str:
             return f"HeartBtInt must be from 1 to {MAX_HEARTBEAT_SECONDS}"
     except BadField as error:
         return error.text
+    if message.get("141") == "Y" and message.number("34") != 1:
+        return "with 141=Y, MsgSeqNum must be 1"  # A gap would draw the old session's orders.
     return "" if message.number("34") >= 1 else "MsgSeqNum must be at least 1"

@@ -1,0 +1,33 @@
+from contextlib import closing
+
+import pytest
+
+from p2d.pytest_plugin import check_after_test
+from support.fix_rig import FixRig
+
+
+@pytest.fixture
+def rig(request, tmp_path):
+    with closing(FixRig(tmp_path / "p2d.db")) as rig:
+        yield rig
+    check_after_test(request, rig.path)
+
+
+@pytest.fixture(scope="module")
+def shared_rig(tmp_path_factory):
+    with closing(FixRig(tmp_path_factory.mktemp("p2d") / "p2d.db")) as rig:
+        yield rig
+
+
+@pytest.fixture
+def idle_rig(shared_rig):
+    """One exchange for a module's tests that leave no order behind. Each drops its links."""
+    yield shared_rig
+    shared_rig.drop_fix_links()
+    assert shared_rig.resting() == []
+
+
+@pytest.fixture
+def robot(idle_rig):
+    """`buyer`, with both of its next numbers at 2."""
+    return idle_rig.robot("buyer")

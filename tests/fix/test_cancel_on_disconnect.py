@@ -1,0 +1,84 @@
+"""The FIX cases in section 7 of the Cancel on Disconnect manual, and its 4.2.2, 4.5 and 6.2."""
+
+import pytest
+
+from support.fix_client import expect
+
+MASS_CANCELLED_ON_DISCONNECT = 0x400000 | 0x100000000
+
+
+def lose_the_link(rig, robot):
+    robot.link.drop()
+
+
+def lose_the_server(rig, robot):
+    rig.restart()
+
+
+def send_no_heartbeat(rig, robot):
+    """The manual's threshold is from two intervals to three."""
+    rig.wait(2000)
+    assert (len(rig.resting()), robot.link.is_closed) == (3, False)
+    rig.wait(1000)
+    assert (robot.news()[-1][35], robot.link.is_closed) == ("5", True)
+
+
+def send_only_garbage(rig, robot):
+    for _ in range(3):
+        robot.ask("0", header="34=9", checksum_error=1)
+        rig.wait(1000)
+
+
+def log_out(rig, robot):
+    robot.log_out()
+
+
+@pytest.mark.parametrize(
+    "leave", [lose_the_link, lose_the_server, send_no_heartbeat, send_only_garbage, log_out]
+)
+def test_undated_orders_go_at_once_and_the_client_learns_of_it_on_its_return(rig, leave):
+    robot = rig.robot("cod", "108=1")
+    future = robot.place("11=future|1=003")
+    robot.place("11=option|1=003|55=Si-3.26M160326CA90000|44=100")
+    dated = robot.place("1=003|59=6|432=20260305")
+    other = rig.robot("buyer")
+    kept = other.place()
+    other.link.drop()
+
+    leave(rig, robot)
+
+    assert rig.resting() == [dated, kept]
+    removal = rig.log()[-1]
+    assert (removal.id_ord, removal.login_from) == (future, "admin")
+    reports = [each for each in rig.return_as(robot).resend(5) if each[35] == "8"]
+    expect(reports, *(f"43=Y|150=4|39=4|378=100|11={name}" for name in ("future", "option")))
+    assert int(reports[0][20008]) & MASS_CANCELLED_ON_DISCONNECT == MASS_CANCELLED_ON_DISCONNECT
+
+
+def test_a_client_that_resets_its_numbers_learns_of_it_too(rig):
+    robot = rig.robot("cod")
+    robot.place("11=a|1=003")
+    robot.log_out()
+
+    expect(rig.link("cod").log_on("141=Y"), "35=A", "34=2|150=4|11=a|378=100")
+
+
+def test_the_native_twenty_seconds_do_not_apply_and_a_refused_logon_cancels_nothing(rig):
+    robot = rig.robot("cod", "108=60")
+    order_id = robot.place("1=003")
+
+    rig.advance(seconds=50)
+    rig.wait(25_000)
+    expect(rig.link("cod").log_on(), "35=5")
+
+    assert (rig.resting(), robot.link.is_closed) == ([order_id], False)
+
+
+def test_the_evenings_end_cancels_while_the_client_listens(rig):
+    rig.advance_to("23:00")
+    robot = rig.robot("cod")
+    robot.place("11=a|1=003")
+
+    rig.advance(seconds=3600)
+
+    expect(robot.news(), "150=4|11=a|378=100")

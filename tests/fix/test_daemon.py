@@ -1,0 +1,63 @@
+"""What takes real sockets, a real kill or a restore."""
+
+from support.cli import p2d
+from support.fix_client import FixClient, body, expect
+from support.twime_client import SocketLink
+
+
+def connect(exchange, login, next_out=1):
+    return FixClient(SocketLink(exchange.fix_address, 10), login, next_out)
+
+
+def test_a_kill_amid_orders_loses_no_report_and_runs_no_order_twice(exchange):
+    count = 300
+    with connect(exchange, "buyer") as robot:
+        robot.log_on()
+        orders = [robot.encode_order(f"11=o{number}") for number in range(count)]
+        seen = robot.send_bytes(b"".join(orders[:100]))
+        robot.link.send(b"".join(orders[100:-1]))  # The last is lost for certain.
+        exchange.kill()
+        seen += robot.news(at_least=count)
+    exchange.start()
+
+    with connect(exchange, "buyer", robot.next_out) as robot:
+        logon, request = robot.log_on(at_least=2)
+        done = int(request[7]) - 2
+        assert len(seen) <= done == int(logon[34]) - 2
+        *reports, _ = robot.resend(2, at_least=done + 1)
+        assert [body(each) for each in reports[: len(seen)]] == [body(each) for each in seen]
+        again = [robot.encode_order(f"11=o{n}", f"34={n + 2}|43=Y") for n in range(count)]
+        reports += robot.send_bytes(b"".join(again), at_least=count - done)
+
+        expect(reports, *(f"150=0|11=o{number}" for number in range(count)))
+        logged = exchange.sql("select id_ord from futtrade_orders_log order by replRev")
+        assert logged == [(int(each[37]),) for each in reports]
+        exchange.stop()
+        expect(robot.news(at_least=2), "35=5")
+
+
+def test_a_restore_starts_the_numbers_again_and_resting_orders_keep_their_names(exchange, tmp_path):
+    with connect(exchange, "buyer") as robot:
+        robot.log_on()
+        robot.place("11=kept")
+        assert p2d("backup", tmp_path / "backup", "--home", exchange.home).returncode == 0
+        robot.place("11=lost")
+    exchange.stop()
+    assert p2d("restore", tmp_path / "backup", "--home", exchange.home).returncode == 0
+    exchange.start()
+
+    with connect(exchange, "buyer") as robot:
+        expect(robot.log_on(), "35=A|34=1")
+        expect(robot.resend(1), "35=4|34=1|36=2")
+        expect(robot.ask("H", "11=kept"), "150=I|39=0")
+        robot.place("11=lost")
+
+
+def test_an_endless_message_is_cut_off_while_others_trade(exchange):
+    with connect(exchange, "buyer") as robot, connect(exchange, "seller") as stranger:
+        robot.log_on()
+
+        expect(stranger.send_bytes(b"8=FIX.4.4\x019=" + b"1" * 20_000))
+
+        assert stranger.link.is_closed
+        robot.place()
