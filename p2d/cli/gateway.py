@@ -2,13 +2,16 @@
 
 import dataclasses
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any, cast, get_args
 
 import msgspec
 import typer
 
+from p2d.bridge import Source, is_nats_url
 from p2d.cli import options, output
 from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
 from p2d.client.events import Event, Transaction
@@ -17,6 +20,15 @@ from p2d.scheme.message import Command, Parameter, parameters
 from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import MOSCOW
 from p2d.wire.control import Mode
+
+SourceOption = Annotated[
+    str | None,
+    typer.Option(
+        "--url",
+        help="unix:///path, tcp://host:port, tls://host:port, or a bridge's "
+        "nats://host:port/prefix; by default, the home's socket.",
+    ),
+]
 
 
 def send(
@@ -47,7 +59,7 @@ def tail(
     table: Annotated[list[str] | None, typer.Option(help="Only this table; may repeat.")] = None,
     replstate: Annotated[str | None, typer.Option(help="Continue from this state.")] = None,
     home: HomeOption = HERE,
-    url: UrlOption = None,
+    url: SourceOption = None,
     login: LoginOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -55,12 +67,21 @@ def tail(
     if mode not in get_args(Mode):
         raise Failure(f"--mode must be one of {', '.join(get_args(Mode))}")
     name = stream_name(stream)
-    with options.log_in(home, url, login) as gateway:
-        events = gateway.listen(
-            name, cast(Mode, mode), tables=table, replstate=replstate, reconnect=False
-        )
-        for event in events:
+    with ExitStack() as stack:
+        listen: Callable[..., Iterable[Event]]
+        if url is not None and is_nats_url(url):
+            refuse_login(login)
+            listen = stack.enter_context(Source(url)).listen
+        else:
+            gateway = stack.enter_context(options.log_in(home, url, login))
+            listen = partial(gateway.listen, reconnect=False)
+        for event in listen(name, cast(Mode, mode), tables=table, replstate=replstate):
             print("\n".join(_lines(event, as_json)), flush=True)
+
+
+def refuse_login(login: str | None) -> None:
+    if login is not None:
+        raise Failure("nats:// takes no --login: it has what the bridge's login sees")
 
 
 def stream_name(text: str) -> str:

@@ -9,10 +9,11 @@ from typing import Annotated, Final
 
 import typer
 
+from p2d.bridge import is_nats_url
 from p2d.cli import options
-from p2d.cli.gateway import stream_name
+from p2d.cli.gateway import SourceOption, refuse_login, stream_name
 from p2d.cli.interruption import Interruption
-from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, UrlOption
+from p2d.cli.options import HERE, Failure, HomeOption, LoginOption
 from p2d.cli.output import printable
 from p2d.client.errors import ConnectionFailed
 from p2d.home import Home, HomeError
@@ -37,7 +38,7 @@ def mirror(
         typer.Option("--as-master", help="Allow a master's login, which the mirror keeps active."),
     ] = False,
     home: HomeOption = HERE,
-    url: UrlOption = None,
+    url: SourceOption = None,
     login: LoginOption = None,
 ) -> None:
     """Keep streams in a local SQLite file. It resumes after any stop, its own or the daemon's."""
@@ -45,15 +46,21 @@ def mirror(
     place = Home(home)
     if url is None:
         place.existing_config()
-    elif login is None:  # The key is for this home's daemon alone.
+    password: str | Callable[[], str] = ""
+    if url is not None and is_nats_url(url):
+        refuse_login(login)
+    elif login is not None:
+        password = options.password(f"Password of {login}")
+    elif url is None:
+        login, password = OPERATOR.name, _key_reader(place)
+    else:  # The key is for this home's daemon alone.
         raise Failure("--url needs --login")
-    password = _key_reader(place) if login is None else options.password(f"Password of {login}")
     with Interruption() as interruption, _display() as display:
         is_current = Mirror(
             url or place.url,
             names,
             to,
-            login=OPERATOR.name if login is None else login,
+            login=login,
             password=password,
             keep_history=keep_history,
             as_master=as_master,

@@ -8,7 +8,7 @@ dies first, the file is as it was, and the server says them again.
 import time
 from typing import Final
 
-from p2d.client.blocking import Listener
+from p2d.bridge.ports import EventSource
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Open, Transaction
 from p2d.scheme.flags import EVERY_REVISION
 
@@ -21,7 +21,7 @@ MAX_CATCH_UP_SILENCE_SECONDS: Final = 900.0
 
 
 class Feed:
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: EventSource) -> None:
         self.listener = listener
         self.was_closed = False
         self._held: list[Event] = []

@@ -8,11 +8,14 @@ import os
 import random
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Final
 
+from p2d.bridge import BridgeSilent, Source, is_nats_url
+from p2d.bridge.ports import EventSource
 from p2d.client.address import parse_url
-from p2d.client.blocking import Gateway, connect
+from p2d.client.blocking import connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.client.errors import ConnectionFailed, LoginRefused, StreamRefused
 from p2d.client.events import Event, LifeNum, Online
@@ -35,6 +38,7 @@ class Mirror:
     `password` may be a function, which is called for each connection; if it raises
     ConnectionFailed, the mirror waits as it does for a daemon that is down. With `keep_history`,
     log rows stay when the server clears them. A master's login is refused without `as_master`.
+    A bridge's `nats://` URL takes no login.
     """
 
     def __init__(
@@ -43,14 +47,22 @@ class Mirror:
         streams: Iterable[str],
         path: str | os.PathLike[str],
         *,
-        login: str,
-        password: str | Callable[[], str],
+        login: str | None = None,
+        password: str | Callable[[], str] = "",
         keep_history: bool = False,
         as_master: bool = False,
         observer: Observer | None = None,
         timeout: float = DEFAULT_TIMEOUT_SECONDS,
     ) -> None:
-        self._url = str(parse_url(url))  # A malformed one is final, unlike one that is down.
+        # A malformed URL is final, unlike one that is down.
+        self._bridge = Source(url) if is_nats_url(url) else None
+        if self._bridge is not None and login is None:
+            # A prefix has one login's rows, and positions that the daemon does not know.
+            self._url, login = str(self._bridge.address), f"nats:{self._bridge.address.prefix}"
+        elif self._bridge is None and login is not None:
+            self._url = str(parse_url(url))
+        else:
+            raise ValueError("a daemon's URL needs a login, and a bridge's takes none")
         self._streams = [streams] if isinstance(streams, str) else list(streams)
         if not self._streams:
             raise ValueError("a mirror needs at least one stream")
@@ -83,7 +95,8 @@ class Mirror:
         """Follow the streams until `stop` or `until()`; with `once`, until all are current.
 
         Returns whether they were current at the end. Raises LoginRefused, StreamRefused or
-        StorageError and, with `once`, ConnectionFailed if the first connection fails.
+        StorageError and, with `once`, ConnectionFailed if the first connection fails or a
+        bridge is silent.
         """
         with open_file(self.path) as connection:
             store = Store(
@@ -104,7 +117,7 @@ class Mirror:
                 self._connect_and_follow(store)
                 return
             except ConnectionFailed as error:
-                if once and not self._has_connected:
+                if once and (not self._has_connected or isinstance(error, BridgeSilent)):
                     raise
                 for each in self._progress.values():
                     each.is_current = False
@@ -122,6 +135,10 @@ class Mirror:
 
     def _connect_and_follow(self, store: Store) -> None:
         """A new gateway each time, since a master is cut off without one that sends heartbeats."""
+        if self._bridge is not None:
+            with self._bridge:
+                self._follow(self._bridge.listen, store)
+            return
         password = self._password()
         try:
             with connect(
@@ -132,15 +149,15 @@ class Mirror:
                         f"{self._login} is a master: a mirror would keep it active, and so disable "
                         "Cancel on Drop-Copy Disconnect; use another login, or --as-master"
                     )
-                self._follow(gateway, store)
+                self._follow(partial(gateway.listen, reconnect=False), store)
         except LoginRefused as error:
             # A daemon may have started, with a new key, since the key was read.
             if self._password() != password:
                 raise ConnectionFailed("the password has changed") from error
             raise
 
-    def _follow(self, gateway: Gateway, store: Store) -> None:
-        feeds = {name: _open(gateway, store, name) for name in store.streams}
+    def _follow(self, listen: Callable[..., EventSource], store: Store) -> None:
+        feeds = {name: _open(listen, store, name) for name in store.streams}
         self._has_connected = True
         self._report(store.adopt())
         while not self._until():
@@ -158,7 +175,7 @@ class Mirror:
                     if feed.was_closed or must_reload:
                         self._progress[name].is_current = False
                     feed.listener.close()
-                    feeds[name] = _open(gateway, store, name)
+                    feeds[name] = _open(listen, store, name)
             if self.is_current:
                 self._retry_seconds = FIRST_RETRY_SECONDS
             if not any(ready.values()):
@@ -186,5 +203,5 @@ class Mirror:
         self._observer.progress(list(self._progress.values()))
 
 
-def _open(gateway: Gateway, store: Store, stream: str) -> Feed:
-    return Feed(gateway.listen(stream, replstate=store.replstate(stream), reconnect=False))
+def _open(listen: Callable[..., EventSource], store: Store, stream: str) -> Feed:
+    return Feed(listen(stream, replstate=store.replstate(stream)))

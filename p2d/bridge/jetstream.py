@@ -1,0 +1,284 @@
+"""A log in JetStream, through nats-py.
+
+Each has a connection and an event loop of its own, which runs only during a call. It does not
+reconnect: after a fault, its user must look at the log afresh in any case.
+"""
+
+import asyncio
+import json
+import os
+import ssl
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any, Final, Self, TypeVar
+
+import nats.errors
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.aio.subscription import Subscription
+from nats.js import api
+from nats.js.errors import APIError, NotFoundError
+
+from p2d.bridge.address import NatsAddress
+from p2d.bridge.ports import BridgeError, Conflict, Extent, Full
+from p2d.client.errors import ConnectionFailed, LoginRefused
+
+T = TypeVar("T")
+
+REQUEST_SECONDS: Final = 2.0
+MAX_CONNECT_SECONDS: Final = 15.0
+# With the same id, so that a message whose acknowledgement was lost is not stored twice.
+MAX_PUBLISH_TRIES: Final = 3
+# The server keeps ids in memory for this long, which covers those tries.
+DUPLICATE_WINDOW_SECONDS: Final = 30.0
+MAX_PULLED_MESSAGES: Final = 128
+_PULL_SECONDS: Final = 1.0
+_TAKE_SECONDS: Final = 0.1
+# The server then removes the consumer of a reader that has died.
+_CONSUMER_IDLE_SECONDS: Final = 30.0
+
+_NO_SUCH_MESSAGE: Final = 10037
+_WRONG_LAST_SEQUENCE: Final = 10071
+_STORE_FAILED: Final = 10077
+_REPLICAS_NEED_A_CLUSTER: Final = 10074
+_PULL_IS_OVER: Final = "408"
+
+
+class JetStreamLog:
+    def __init__(self, address: NatsAddress, stream: str) -> None:
+        self._address = address
+        self._name = address.log_name(stream)
+        self._subject = address.subject(stream)
+        self._loop = asyncio.new_event_loop()
+        self._client = Client()
+        self._jetstream = self._client.jetstream(timeout=REQUEST_SECONDS)
+        self._complaint = ""
+        self._max_stored_bytes: int | None = None
+        self._pull: _Pull | None = None
+
+    def __enter__(self) -> Self:
+        try:
+            self._run(self._connect())
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with suppress(ConnectionFailed, LoginRefused):
+            self._run(self._disconnect())
+        tasks = asyncio.all_tasks(self._loop)
+        for task in tasks:
+            task.cancel()
+        if tasks:
+            self._loop.run_until_complete(asyncio.wait(tasks, timeout=REQUEST_SECONDS))
+        self._loop.close()
+
+    @property
+    def max_message_bytes(self) -> int:
+        return min(self._client.max_payload, self._max_stored_bytes or self._client.max_payload)
+
+    def claim(self, login: str, replicas: int, max_bytes: int) -> None:
+        """Create the stream, or check that it is this login's."""
+        self._run(self._claim(f"p2d bridge of the login {login}", replicas, max_bytes))
+
+    def extent(self) -> Extent:
+        info = self._run(self._jetstream.stream_info(self._name))
+        leader = (info.cluster and info.cluster.leader) or ""
+        if info.cluster and info.cluster.replicas and not leader:  # The answer may be stale.
+            raise ConnectionFailed(f"{self._name} has no leader in NATS")
+        return Extent(info.state.first_seq, info.state.last_seq, info.state.messages, leader)
+
+    def get(self, sequence: int) -> bytes | None:
+        return self._run(self._get(sequence))
+
+    def append(self, sequence: int, message_id: str, payload: bytes) -> None:
+        # Some servers ignore an expected sequence of 0, so the answer is checked too.
+        if self._run(self._publish(sequence, message_id, payload)) != sequence:
+            raise Conflict("the last message in JetStream is not this bridge's")
+
+    def purge(self, below: int) -> None:
+        if below > 1:  # Some servers take these to mean everything.
+            self._run(self._jetstream.purge_stream(self._name, seq=below))
+
+    def seek(self, sequence: int) -> None:
+        self._run(self._seek(sequence))
+
+    def take(self) -> list[tuple[int, bytes]]:
+        assert self._pull is not None, "seek comes first"
+        return self._run(self._pull.take())
+
+    def _run(self, call: Coroutine[Any, Any, T]) -> T:
+        try:
+            return self._loop.run_until_complete(call)
+        except NotFoundError as error:
+            raise ConnectionFailed(
+                f"{self._address} has no stream {self._name}; does a bridge publish it?"
+            ) from error
+        except (nats.errors.Error, OSError) as error:
+            # A refused permission comes by itself, and its request merely times out.
+            cause = self._complaint or str(error) or "timeout"
+            if "authorization violation" in f"{cause} {error}".lower():
+                raise LoginRefused(
+                    "NATS refused the login; see P2D_NATS_USER and P2D_NATS_PASSWORD"
+                ) from error
+            raise ConnectionFailed(f"{self._address}: {cause}") from error
+
+    async def _connect(self) -> None:
+        scheme = "tls" if "P2D_NATS_CAFILE" in os.environ else "nats"
+        connecting = self._client.connect(
+            [f"{scheme}://{server}" for server in self._address.servers],
+            name=f"p2d {self._name}",
+            error_cb=self._note_complaint,
+            allow_reconnect=False,
+            max_reconnect_attempts=1,  # These two govern the first connection too.
+            reconnect_time_wait=0,
+            connect_timeout=int(REQUEST_SECONDS),
+            **_credentials(),
+        )
+        await asyncio.wait_for(connecting, MAX_CONNECT_SECONDS)
+        self._complaint = ""
+
+    async def _note_complaint(self, error: Exception) -> None:
+        self._complaint = str(error)
+
+    async def _disconnect(self) -> None:
+        if self._client.is_connected and self._pull is not None:
+            await self._pull.end()
+        await asyncio.wait_for(self._client.close(), REQUEST_SECONDS)
+
+    async def _claim(self, description: str, replicas: int, max_bytes: int) -> None:
+        try:
+            config = (await self._jetstream.stream_info(self._name)).config
+        except NotFoundError:
+            config = await self._create(description, replicas, max_bytes)
+        if config.description != description:
+            raise BridgeError(
+                f"{self._name} in NATS is not the {description}, but "
+                f"{config.description or 'some other stream'!r}; use another prefix"
+            )
+        if config.max_bytes != max_bytes:
+            await self._jetstream.update_stream(config, max_bytes=max_bytes)
+        if config.max_msg_size and config.max_msg_size > 0:
+            self._max_stored_bytes = config.max_msg_size
+
+    async def _create(self, description: str, replicas: int, max_bytes: int) -> api.StreamConfig:
+        config = api.StreamConfig(
+            name=self._name,
+            description=description,
+            subjects=[self._subject],
+            storage=api.StorageType.FILE,
+            num_replicas=replicas,
+            max_bytes=max_bytes,
+            discard=api.DiscardPolicy.NEW,  # The oldest messages are where a late reader begins.
+            duplicate_window=DUPLICATE_WINDOW_SECONDS,
+        )
+        try:
+            return (await self._jetstream.add_stream(config)).config
+        except APIError as error:
+            if error.err_code == _REPLICAS_NEED_A_CLUSTER:
+                raise BridgeError(f"NATS says: {error.description}") from error
+            raise
+
+    async def _get(self, sequence: int) -> bytes | None:
+        try:
+            return (await self._jetstream.get_msg(self._name, sequence)).data or b""
+        except NotFoundError as error:
+            if error.err_code != _NO_SUCH_MESSAGE:
+                raise
+            return None
+
+    async def _publish(self, sequence: int, message_id: str, payload: bytes) -> int | None:
+        headers = {"Nats-Msg-Id": message_id, "Nats-Expected-Last-Sequence": str(sequence - 1)}
+        for _ in range(MAX_PUBLISH_TRIES):
+            try:
+                return (await self._jetstream.publish(self._subject, payload, headers=headers)).seq
+            except nats.errors.TimeoutError:
+                continue
+            except APIError as error:
+                if error.err_code == _WRONG_LAST_SEQUENCE:
+                    return None
+                if error.err_code == _STORE_FAILED and "maximum bytes" in str(error.description):
+                    raise Full(f"{self._name} is full") from error
+                raise
+        raise nats.errors.TimeoutError
+
+    async def _seek(self, sequence: int) -> None:
+        if self._pull is not None:
+            await self._pull.end()
+            self._pull = None
+        config = api.ConsumerConfig(
+            deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
+            opt_start_seq=sequence,
+            ack_policy=api.AckPolicy.NONE,  # Deliveries are numbered, which shows a lost one.
+            inactive_threshold=_CONSUMER_IDLE_SECONDS,
+            mem_storage=True,
+            num_replicas=1,
+        )
+        consumer = await self._jetstream.add_consumer(self._name, config)
+        inbox = await self._client.subscribe(self._client.new_inbox())
+        self._pull = _Pull(self._client, f"{self._name}.{consumer.name}", inbox)
+
+
+class _Pull:
+    """One request at a time to a consumer. Unlike `fetch`, it does not wait to fill a batch."""
+
+    def __init__(self, client: Client, consumer: str, inbox: Subscription) -> None:
+        self._client = client
+        self._consumer = consumer
+        self._inbox = inbox
+        self._owed = 0
+        self._delivered = 0
+        self._waited_seconds = 0.0
+
+    async def take(self) -> list[tuple[int, bytes]]:
+        if not self._owed:
+            self._owed = MAX_PULLED_MESSAGES
+            request = json.dumps({"batch": self._owed, "expires": int(_PULL_SECONDS * 1e9)})
+            subject = f"$JS.API.CONSUMER.MSG.NEXT.{self._consumer}"
+            await self._client.publish(subject, request.encode(), reply=self._inbox.subject)
+        try:
+            messages = [await self._inbox.next_msg(_TAKE_SECONDS)]
+        except nats.errors.TimeoutError:
+            self._waited_seconds += _TAKE_SECONDS
+            if self._waited_seconds > _PULL_SECONDS + REQUEST_SECONDS:
+                raise
+            return []
+        self._waited_seconds = 0
+        while self._inbox.pending_msgs:
+            messages.append(await self._inbox.next_msg(None))
+        # The server's own notes have no subject for a reply.
+        if notes := [each for each in messages if not each.reply]:
+            self._note(notes[-1])
+        return [self._numbered(each) for each in messages if each.reply]
+
+    async def end(self) -> None:
+        await self._inbox.unsubscribe()
+        await self._client.publish(
+            f"$JS.API.CONSUMER.DELETE.{self._consumer}", reply=self._inbox.subject
+        )
+
+    def _numbered(self, message: Msg) -> tuple[int, bytes]:
+        numbers = message.metadata.sequence
+        self._delivered += 1
+        if numbers.consumer != self._delivered:  # It must not be taken for a hole in the stream.
+            raise ConnectionFailed("a message from NATS was lost on its way")
+        self._owed = max(self._owed - 1, 0)
+        return numbers.stream, message.data
+
+    def _note(self, message: Msg) -> None:
+        headers = message.headers or {}
+        if headers.get("Status") != _PULL_IS_OVER:
+            raise ConnectionFailed(f"NATS has ended the reading: {headers.get('Description')}")
+        self._owed = 0
+
+
+def _credentials() -> dict[str, Any]:
+    user, password = os.environ.get("P2D_NATS_USER"), os.environ.get("P2D_NATS_PASSWORD")
+    options: dict[str, Any] = {"user": user, "password": password} if user else {"token": password}
+    if (cafile := os.environ.get("P2D_NATS_CAFILE")) is not None:
+        try:
+            options["tls"] = ssl.create_default_context(cafile=cafile or None)
+        except OSError as error:
+            raise BridgeError(f"P2D_NATS_CAFILE, {cafile}: {error.strerror}") from error
+    return options

@@ -1,0 +1,144 @@
+"""Turning a log back into the events that the daemon would give.
+
+A reader's place is the last message of a record. It goes on from there only if the next message
+names that one. Otherwise it starts again at the last edition, whose LifeNum drops all that it had.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Final
+
+from p2d.bridge.chain import Chain, Entry
+from p2d.bridge.messages import Message, Record, fetch
+from p2d.bridge.ports import Broken, Log
+from p2d.client.assembler import find_stream
+from p2d.client.errors import StreamRefused
+from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
+from p2d.scheme import codes
+from p2d.wire.control import Mode
+
+# The place, and then the daemon's own replstate.
+_REPLSTATE: Final = re.compile(r"nats:(\d{1,18}):([\w-]+):(\w+):.*", re.ASCII)
+
+
+class Reader:
+    def __init__(
+        self,
+        stream: str,
+        mode: Mode = "snapshot+online",
+        tables: Iterable[str] | None = None,
+        replstate: str | None = None,
+    ) -> None:
+        self.has_ended = False
+        self.progress = 0  # the furthest message read, which reading again does not move
+        self._stream = find_stream(stream)
+        self._mode = mode
+        self._tables = list(tables or self._stream.tables)
+        for name in self._tables:
+            if name not in self._stream.tables:
+                raise StreamRefused(codes.BAD_PARAMETER, f"{stream} has no table {name!r}")
+        self._place = _parse_place(stream, replstate) if replstate else None
+        self._chain = Chain(0)
+        self._checkpoint = 0  # the one that it joined at; it skips any other
+        self._head = 0  # the log's end when it last looked
+        self._broken_at = 0
+        self._owes_online = True
+        self._is_muted = False
+
+    def locate(self, log: Log) -> None:
+        """Call this first, and after any error. Raises Broken if there is nowhere to start yet."""
+        extent = log.extent()
+        tail = fetch(log, extent.last)
+        edition = 0 if tail is None else tail.state.edition
+        own = None if self._place is None else fetch(log, self._place[0])
+        if own is not None and (
+            (own.sequence, own.id) != self._place or 0 < self._broken_at <= edition
+        ):
+            own = None  # That is another message now, or there is no way from it to the edition.
+        if own is not None:
+            self._chain, self._checkpoint = Chain(own.sequence + 1, own.id), own.checkpoint
+        elif tail is None or not edition or not extent.is_whole_from(edition):
+            raise Broken("JetStream has no whole copy of the stream")
+        elif self._mode == "online":
+            self._chain, self._checkpoint = Chain(tail.sequence - tail.part), 0
+        else:
+            self._chain, self._checkpoint = Chain(edition), edition
+        if own is None:
+            self._place, self._owes_online, self.progress = None, True, 0
+        if self._owes_online:
+            self._head = extent.last
+        self._broken_at = 0
+        log.seek(self._chain.next)
+
+    def read(self, log: Log) -> Iterator[Event]:
+        """The events of the next batch of messages."""
+        for sequence, payload in log.take():
+            expected = self._chain.next
+            try:
+                entry = self._chain.add(sequence, payload)
+                events = [] if entry is None else list(self._events(entry))
+            except Broken:
+                self._broken_at = expected
+                raise
+            self.progress = max(self.progress, sequence)
+            yield from events
+            if self.has_ended:
+                return
+
+    def _events(self, entry: Entry) -> Iterator[Event]:
+        end, state = entry.end, entry.end.state
+        if end.checkpoint not in (0, self._checkpoint):
+            return
+        record = entry.record()
+        if self._place is None and self._mode != "online" and record.lifenum is None:
+            raise Broken(f"message {end.sequence} does not begin an edition")
+        if self._place is None and self._mode == "online":
+            tables = record.tables if end.sequence > self._head and record.lifenum is None else {}
+            yield from self._opening(Record(state.lifenum, list(state.floors.items())))
+            self._is_muted = not state.is_online
+            record = Record(tables=tables, replstate=record.replstate if tables else "")
+        yield from self._opening(record)
+        self._place = (end.sequence, end.id)
+        if record.replstate and (record.tables or record.clears) and not self._is_muted:
+            typed = {
+                name: list(map(self._stream[name].row, rows))
+                for name, rows in record.tables.items()
+                if name in self._tables
+            }
+            # Even without rows, so that a saved place is never before a floor that was obeyed.
+            if typed or record.clears:
+                yield Transaction(typed, _replstate(end, record.replstate))
+        if not end.checkpoint:
+            yield from self._news(end)
+
+    def _opening(self, record: Record) -> Iterator[Event]:
+        if record.lifenum is not None:
+            self._owes_online, self._is_muted = True, self._mode == "online"
+            yield LifeNum(record.lifenum)
+        for table, floor in record.clears:
+            if table in self._tables:
+                yield ClearDeleted(table, floor)
+
+    def _news(self, end: Message) -> Iterator[Event]:
+        """Only a message written since the reader came can show that the bridge is alive now."""
+        state = end.state
+        self._is_muted = self._is_muted and not state.is_online
+        if end.sequence <= self._head:
+            return
+        if state.closed:
+            self.has_ended = True
+            yield Close(state.closed)
+        elif state.is_online and self._owes_online:
+            self._owes_online, self.has_ended = False, self._mode == "snapshot"
+            yield Online(_replstate(end, state.replstate))
+
+
+def _replstate(end: Message, daemons: str) -> str:
+    return f"nats:{end.sequence}:{end.id}:{daemons}"
+
+
+def _parse_place(stream: str, replstate: str) -> tuple[int, str]:
+    found = _REPLSTATE.fullmatch(replstate)
+    if found is None or found[3] != stream:
+        raise StreamRefused(codes.BAD_PARAMETER, f"that is not a replstate of {stream} from NATS")
+    return int(found[1]), found[2]
