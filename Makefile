@@ -3,20 +3,25 @@ PLAIN := .venv
 COMPILED := .venv-compiled
 FUZZING := .venv-fuzz
 IN_PARALLEL := --numprocesses 2 --dist loadfile
+ON_THE_BOX := --ignore tests/offbox
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
-.PHONY: demo test test-compiled soak fuzz lint bench generate clean
+.PHONY: demo test test-compiled test-offbox soak fuzz lint bench generate clean
 
 demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
 
 test: $(PLAIN)/installed
-	$(PLAIN)/bin/pytest $(IN_PARALLEL)
+	$(PLAIN)/bin/pytest $(IN_PARALLEL) $(ON_THE_BOX)
 
 # The setting keeps the checkout off the path, where its source would shadow the compiled package.
 test-compiled: $(COMPILED)/installed
 	$(COMPILED)/bin/p2d --version | grep compiled
-	PYTHONSAFEPATH=1 $(COMPILED)/bin/pytest $(IN_PARALLEL)
+	PYTHONSAFEPATH=1 $(COMPILED)/bin/pytest $(IN_PARALLEL) $(ON_THE_BOX)
+
+# These need nats-server and litestream, and each is skipped without its program.
+test-offbox: $(PLAIN)/installed
+	$(PLAIN)/bin/pytest $(IN_PARALLEL) tests/offbox
 
 # For example: make soak CUTS=1000 KILLS=20 SEED=7. Without a seed it draws one, and prints it.
 CUTS ?= 10000
