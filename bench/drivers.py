@@ -23,6 +23,18 @@ def p2d_replies() -> ReplyCounter:
     return count
 
 
+def occurrences(marker: bytes) -> ReplyCounter:
+    """Counts a marker, even where it is split between two reads."""
+    tail = b""
+
+    def count(data: bytes) -> int:
+        nonlocal tail
+        data, tail = tail + data, (tail + data)[1 - len(marker) :]
+        return data.count(marker)
+
+    return count
+
+
 def redis_replies(data: bytes) -> int:
     if b"-ERR" in data:
         raise RuntimeError(data[:200])
@@ -30,7 +42,10 @@ def redis_replies(data: bytes) -> int:
 
 
 def requests_per_second(
-    connection: socket.socket, requests: list[bytes], count_replies: ReplyCounter
+    connection: socket.socket,
+    requests: list[bytes],
+    count_replies: ReplyCounter,
+    in_flight: int = MAX_IN_FLIGHT,
 ) -> float:
     """Keep a window of requests in flight until all are answered."""
     sent = answered = 0
@@ -39,7 +54,7 @@ def requests_per_second(
     began = time.perf_counter()
     while answered < len(requests):
         if not unsent:
-            window = requests[sent : answered + MAX_IN_FLIGHT]
+            window = requests[sent : answered + in_flight]
             sent += len(window)
             unsent = memoryview(b"".join(window))
         readable, writable, _ = select.select([connection], [connection] if unsent else [], [])
@@ -63,19 +78,23 @@ def round_trips(connection: socket.socket, requests: list[bytes]) -> list[float]
 
 
 @contextmanager
-def draining(connection: socket.socket) -> Iterator[None]:
-    """Read and discard all that comes, as a listener that keeps up would."""
+def draining(connections: list[socket.socket]) -> Iterator[None]:
+    """Read and discard all that comes, as listeners that keep up would."""
 
     def drain() -> None:
-        while connection.recv(1 << 20):
-            pass
+        open_ones, scratch = connections.copy(), bytearray(1 << 20)
+        while open_ones:
+            for connection in select.select(open_ones, [], [])[0]:
+                if not connection.recv_into(scratch):
+                    open_ones.remove(connection)
 
     reader = threading.Thread(target=drain)
     reader.start()
     try:
         yield
     finally:
-        connection.shutdown(socket.SHUT_WR)
+        for connection in connections:
+            connection.shutdown(socket.SHUT_WR)
         reader.join()
 
 

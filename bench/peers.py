@@ -9,9 +9,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import apsw
+import msgspec
 
+from p2d.scheme.message import Command
 from p2d.storage.files import WRITER_PRAGMAS
 
 _WAL_FILLER_BYTES = 40 * 1024 * 1024
@@ -55,7 +58,10 @@ def redis(folder: Path) -> Iterator[socket.socket]:
             server.kill()
 
 
-def xadd(values: dict[str, object]) -> bytes:
+def xadd(command: Command[Any]) -> bytes:
+    """The fields that the command sets, as one stream entry."""
+    fields = msgspec.structs.asdict(command).items()
+    values = {name: value for name, value in fields if value and value != "0"}
     words = ["XADD", "orders", "*", *(str(part) for item in values.items() for part in item)]
     return (f"*{len(words)}\r\n" + "".join(f"${len(w)}\r\n{w}\r\n" for w in words)).encode()
 

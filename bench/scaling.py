@@ -18,7 +18,14 @@ ORDERS_PER_CLIENT = 25
 CHECKS = 20_000
 
 
-def nanoseconds_per_check(clients: int) -> float:
+def measure() -> dict[str, float]:
+    return {
+        f"check with {clients:,} clients, ns": _nanoseconds_per_check(clients)
+        for clients in (4, 4000)
+    }
+
+
+def _nanoseconds_per_check(clients: int) -> float:
     """Time an order that is checked in full, and fails on the broker's money."""
     client_codes = [f"{number:03X}" for number in range(1, clients + 1)]
     accounts = (
@@ -26,7 +33,7 @@ def nanoseconds_per_check(clients: int) -> float:
         AccountDefinition(code=BROKER, opening_money=10**11),
         *(AccountDefinition(code=BROKER + code, opening_money=10**13) for code in client_codes),
     )
-    start = Start("bench", replace(MARKET, accounts=accounts))
+    start = Start("bench", replace(MARKET, accounts=accounts, logins=MARKET.logins[:1]))
     exchange = Exchange(NothingSaved(), start, Config().clock_start_ns)
     for code in client_codes:
         for isin in INSTRUMENTS[:ORDERS_PER_CLIENT]:
