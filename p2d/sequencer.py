@@ -19,11 +19,15 @@ from p2d.wire import control
 MAX_BATCH_COMMANDS: Final = 4096
 # What a full batch of ordinary commands stays within.
 MAX_SERVING_NS: Final = 50 * MILLISECOND_NS
-# While commands keep coming, the common and aggregated streams are written this often.
-MARKET_DATA_INTERVAL_NS: Final = 10 * MILLISECOND_NS
+# While commands keep coming, the common and aggregated streams are written this often. Twice as
+# rarely, a lone trader's every twentieth command would wait for twice as many books.
+MARKET_DATA_INTERVAL_NS: Final = 5 * MILLISECOND_NS
 # A pause this long counts as idle. Any shorter, and a robot's next command would wait for the
 # commit of its last one's market data.
 IDLE_SECONDS: Final = 0.002
+# For this long after a small batch, its sender's next command is likely to be on its way.
+HURRY_NS: Final = 20 * MILLISECOND_NS
+SMALL_BATCH_COMMANDS: Final = 64
 # A timer that is later than this shows that the daemon itself has stalled.
 STALL_SECONDS: Final = 0.1
 # After a stall, time to read what the clients sent during it.
@@ -47,6 +51,7 @@ class Sequencer:
         self._market_data_due_ns = 0
         self._serve_until_ns = 0
         self._excused_until_ns = 0
+        self._hurry_until_ns = 0
         self.requests = 0
         self.commits = 0
         self.time_commit: Callable[[float], None] | None = None  # is told its seconds
@@ -63,7 +68,10 @@ class Sequencer:
         if exchange.market_data_is_stale and self._market_data_is_due(served):
             exchange.refresh_market_data()
             self._market_data_due_ns = self._stopwatch_ns() + MARKET_DATA_INTERVAL_NS
-        self._router.deliver(self._commit())
+        batch, now_ns = self._commit(), self._stopwatch_ns()
+        if served:
+            self._hurry_until_ns = now_ns + HURRY_NS if served <= SMALL_BATCH_COMMANDS else 0
+        self._router.deliver(batch, is_hurried=now_ns < self._hurry_until_ns)
         self.requests += served
 
     def redefine(self, definitions: Definitions) -> None:

@@ -40,7 +40,8 @@ from p2d.scheme.private import JOURNAL
 
 Handler: TypeAlias = Callable[[Login, Any], tuple[int, ...]]
 
-_encode: Final = msgspec.msgpack.Encoder().encode
+_encode_into: Final = msgspec.msgpack.Encoder().encode_into
+_AT_THE_END: Final = -1
 _FOR_ADMINISTRATORS: Final = frozenset(command.TYPE for command in admin.ADMIN_COMMANDS)
 
 
@@ -86,7 +87,8 @@ class Exchange:
             PriceFeed(floor, publisher),
             Administration(floor, venue, day, self._timers, publisher, start.is_sandbox),
         )
-        self._inputs: list[bytes] = []
+        self._inputs = bytearray()
+        self._input_count = 0
         self._committed_ns = moment_ns
         self._journal("", Start.TYPE, start)
         if last_commit is None:
@@ -187,16 +189,20 @@ class Exchange:
         changes = self._store.take_changes()
         # Only the file knows how far a sandbox's clock has been moved, rows or no rows.
         has_jumped = self._committed_ns < min(self._timers.jump_ends_ns, self.floor.now_ns)
-        if not changes and not self._inputs and not has_jumped:
+        if not changes and not self._input_count and not has_jumped:
             return None
         self._committed_ns = self.floor.now_ns
-        inputs, self._inputs = self._inputs, []
-        batch = Batch(changes, self._store.end_commit(), inputs)
+        batch = Batch(changes, self._store.end_commit(), bytes(self._inputs), self._input_count)
+        self._inputs, self._input_count = bytearray(), 0
         batch.moment_ns = self.floor.now_ns
         batch.last_order_id, batch.last_deal_id = self.floor.last_order_id, self.floor.last_deal_id
         return batch
 
     # For gateways, which report on orders as they change.
+
+    def keep_news(self, is_wanted: bool) -> None:
+        """It is kept from the start, in case a gateway has to report what the start did."""
+        self._publisher.feed.is_wanted = is_wanted
 
     def take_news(
         self, order_ids: Container[int], scopes: tuple[str, ...]
@@ -230,7 +236,8 @@ class Exchange:
         self._publisher.end_command()
 
     def _journal(self, login: str, message_type: int, message: Message) -> None:
-        self._inputs.append(_encode((self.floor.now_ns, login, message_type, message)))
+        _encode_into((self.floor.now_ns, login, message_type, message), self._inputs, _AT_THE_END)
+        self._input_count += 1
 
 
 def _handlers(

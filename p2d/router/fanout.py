@@ -91,15 +91,16 @@ class Fanout:
                 if subscription.is_live:
                     self._demote(subscription, self._head)
 
-    def catch_up(self) -> None:
-        for _ in range(min(len(self._behind), MAX_CHUNKS_PER_TURN)):
+    def catch_up(self, is_hurried: bool) -> None:
+        """In a hurry a trader is about to wait, and then only one short step is taken."""
+        for _ in range(min(len(self._behind), 1 if is_hurried else MAX_CHUNKS_PER_TURN)):
             subscription = self._behind.popleft()
             if subscription.has_ended:
                 continue
             if subscription.outbox.is_full():
                 self._stalled.setdefault(subscription.outbox, []).append(subscription)
                 continue
-            subscription.catch_up()
+            subscription.catch_up(is_hurried)
             subscription.outbox.flush()
             if subscription.has_ended:
                 self.remove(subscription)

@@ -15,7 +15,7 @@ class Outbox:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._frames: list[bytes] = []
+        self._unsent = bytearray()
         self._bytes = 0
         self.link_is_full = False
 
@@ -23,7 +23,7 @@ class Outbox:
         return self.link_is_full or self._bytes > MAX_UNSENT_BYTES
 
     def add(self, frame: bytes) -> None:
-        self._frames.append(frame)
+        self._unsent += frame
         self._bytes += len(frame)
 
     def send(self, request_id: int, message: Message) -> None:
@@ -31,6 +31,6 @@ class Outbox:
 
     def flush(self) -> None:
         if self._bytes:
-            data = b"".join(self._frames)
-            self._frames, self._bytes = [], 0
+            data = bytes(self._unsent)
+            self._unsent, self._bytes = bytearray(), 0
             self._link.write(data)

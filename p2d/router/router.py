@@ -173,7 +173,7 @@ class Router:
             isinstance(session, Session) and session.query is not None for session in self._served
         )
 
-    def deliver(self, committed: Batch | None) -> None:
+    def deliver(self, committed: Batch | None, is_hurried: bool = False) -> None:
         """Send replies first, as a trader is waiting for each, and then rows."""
         visited = list(dict.fromkeys([*self._served, *self._gateways.take_stirred()]))
         for session in visited:
@@ -187,7 +187,7 @@ class Router:
             if session.has_backlog or has_query:
                 self._wake(session)
         self._served = []
-        self._fanout.catch_up()
+        self._fanout.catch_up(is_hurried)
 
     def _tell_engine(self) -> None:
         if self._news:

@@ -28,6 +28,7 @@ from p2d.wire.frames import encode_body, frame
 CHUNK_ROWS: Final = 1024
 # A step also covers what was committed since the last one, or it would never gain on the head.
 MAX_CHUNK_ROWS: Final = 16_384
+_SHORTER_IN_A_HURRY: Final = 8
 FIRST_REVISION: Final = 1
 
 
@@ -128,14 +129,15 @@ class Subscription:
             if viewer.fingerprint != before.fingerprint and cursor.table.access.parties:
                 self._reload(cursor)
 
-    def catch_up(self) -> None:
+    def catch_up(self, is_hurried: bool) -> None:
         """Send one chunk."""
         if self._reader.closings(self.stream.name) != self._closings:
             self.close(control.REOPEN)
             return
         self._review_history()
         head = self._reader.head
-        rows = min(CHUNK_ROWS + head - self._head_at_last_step, MAX_CHUNK_ROWS)
+        gain = CHUNK_ROWS // _SHORTER_IN_A_HURRY if is_hurried else CHUNK_ROWS
+        rows = min(gain + head - self._head_at_last_step, MAX_CHUNK_ROWS)
         self._head_at_last_step = head
         upto = min(
             [self._reader.chunk_end(each.table, each.revision, rows) for each in self.cursors]

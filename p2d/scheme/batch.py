@@ -23,11 +23,14 @@ class TableChanges:
 class Batch:
     """One commit."""
 
-    def __init__(self, changes: list[TableChanges], revision: int, inputs: list[bytes]) -> None:
+    def __init__(
+        self, changes: list[TableChanges], revision: int, inputs: bytes, input_count: int
+    ) -> None:
         self.changes = changes
         # The rest is its row in the journal.
         self.revision = revision
-        self.inputs = inputs  # each is MessagePack: [time, login, message type, message]
+        self.inputs = inputs  # end to end, each MessagePack: [time, login, message type, message]
+        self.input_count = input_count
         self.moment_ns = 0
         self.last_order_id = 0
         self.last_deal_id = 0

@@ -125,7 +125,7 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
             row[lifenum] = max(used + 1, now_ns // SECOND_NS)
             lives.values.extend(row)
         note = msgspec.msgpack.encode((moment_ns, "", Restored.TYPE, Restored()))
-        batch, floor = Batch([lives], revision + 1, [note]), _id_floor(now_ns)
+        batch, floor = Batch([lives], revision + 1, note, 1), _id_floor(now_ns)
         batch.moment_ns = moment_ns
         batch.last_order_id = max(order_id, replaced.order_id, floor)
         batch.last_deal_id = max(deal_id, replaced.deal_id, floor // 2)

@@ -62,7 +62,7 @@ class BatchWriter:
 
     def commit(self, batch: Batch) -> None:
         """If this raises, the batch may or may not be in the file: answer nothing, and exit."""
-        array = _MESSAGEPACK_ARRAY + len(batch.inputs).to_bytes(4) + b"".join(batch.inputs)
+        array = _MESSAGEPACK_ARRAY + batch.input_count.to_bytes(4) + batch.inputs
         inputs = _stored(array) if len(array) < _WORTH_COMPRESSING else self._compress(array)
         entry = [batch.revision, batch.moment_ns, batch.last_order_id, batch.last_deal_id, inputs]
         self.write([*batch.changes, TableChanges(JOURNAL, entry, [])])

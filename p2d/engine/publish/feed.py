@@ -1,6 +1,7 @@
 """The order log and the day's events as they happen, for the FIX and TWIME gateways.
 
-Keeping an event costs one append. It is described only if a gateway asks for its order.
+An event is kept until the commit only if there is a gateway, since its memory is cold by then.
+It is described only if the gateway asks for its order.
 """
 
 from collections.abc import Container
@@ -15,6 +16,7 @@ from p2d.scheme.news import BOOKS_EMPTIED, EXPIRED, Notice, OrderNews
 class Feed:
     def __init__(self, floor: Floor) -> None:
         self._floor = floor
+        self.is_wanted = True
         self.entries: list[OrderEvent | Notice] = []
 
     def note_clearing(self, dropped: list[Order], cleared_id: int) -> None:

@@ -101,7 +101,8 @@ class Publisher:
             for event in activity.events:
                 self._order_log.write(event, floor.session.id)
                 self.snapshot.note(event)
-                self.feed.entries.append(event)
+                if self.feed.is_wanted:
+                    self.feed.entries.append(event)
                 if event.order.market.has_obligations:
                     self.obligations.note(event.order)
             activity.events.clear()

@@ -96,6 +96,9 @@ class Writer:
 class LogWriter(Writer):
     def add(self, **fields: object) -> None:
         """Append a row. Fields that are not named are blank."""
+        self.add_fields(fields)
+
+    def add_fields(self, fields: dict[str, object]) -> None:
         self._stamp_and_append(self._row(fields))
 
 

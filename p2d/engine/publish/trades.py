@@ -111,25 +111,17 @@ class Deals:
         }
         if legs is not None:
             near, far = legs
-            buyback = (
-                far.amount * far.buy.market.instrument.value(far.price) if far.other_repo_id else 0
-            )
-            self._multileg_deals.add(
-                **fields, **leg_prices(deal, near, far), buyback_amount=buyback
-            )
+            worth = far.amount * far.buy.market.instrument.value(far.price)
+            fields["buyback_amount"] = worth if far.other_repo_id else 0
+            self._multileg_deals.add_fields(fields | leg_prices(deal, near, far))
             return
-        if deal.other_repo_id:
+        fields["price"], fields["pos"] = deal.price, deal.open_interest
+        fields["fee_buy"], fields["fee_sell"] = deal.buyers_fee, deal.sellers_fee
+        fields["login_buy"], fields["login_sell"] = buy.origin.login, sell.origin.login
+        fields["id_deal_multileg"] = deal.multileg_id
+        if deal.other_repo_id:  # Options have no such field.
             fields["id_repo"] = deal.other_repo_id
-        self._deals[buy.market.instrument.section].add(
-            **fields,
-            price=deal.price,
-            pos=deal.open_interest,
-            fee_buy=deal.buyers_fee,
-            fee_sell=deal.sellers_fee,
-            login_buy=buy.origin.login,
-            login_sell=sell.origin.login,
-            id_deal_multileg=deal.multileg_id,
-        )
+        self._deals[buy.market.instrument.section].add_fields(fields)
 
 
 def leg_prices(deal: Deal, near: Deal, far: Deal) -> dict[str, object]:

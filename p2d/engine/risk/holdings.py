@@ -105,7 +105,7 @@ class Holdings:
         return change
 
     def _add_surcharge(self, position: Position, margin: int) -> None:
-        if self.funds.terms:
+        if self.funds.has_coefficients:
             terms = self.funds.terms.get(position.instrument.underlying)
             if terms is not None:
                 self.funds.surcharge += margin * (terms.margin_coefficient - ONE)

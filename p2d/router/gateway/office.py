@@ -56,6 +56,7 @@ class Office:
     def redefine(self, engine: Engine, seats: Mapping[str, Seat]) -> None:
         """A login that may no longer see what it saw loses its messages and its tickets."""
         self.engine, self.seats = engine, seats
+        engine.keep_news(len(self.mailboxes) > 0)
         moved = [each for each in self.mailboxes.values() if each.scope != self._scope(each.login)]
         for mailbox in moved:
             mailbox.scope = self._scope(mailbox.login)
@@ -79,6 +80,7 @@ class Office:
             )
             mailbox.scope, mailbox.day = self._scope(login), self._day
             mailbox.touch()
+            self.engine.keep_news(True)
             self._choose_copiers()
         return mailbox
 
