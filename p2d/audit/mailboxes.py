@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Final
 
 import msgspec
+import zstandard
 
 from p2d.audit.findings import Finding, Kind
 from p2d.audit.orders import Order
@@ -43,8 +44,10 @@ def _message_faults(state: State, number: int, kept_from: int, next_index: int) 
     due, start = kept_from, number * _SPAN
     for last, packed in state.rows(_MESSAGES, first=start + kept_from, end=start + _SPAN):
         try:
-            first = max(last + 1 - len(_decode(packed)), kept_from)
-        except msgspec.DecodeError:
+            is_plain = not packed.startswith(zstandard.FRAME_HEADER)
+            messages = _decode(packed if is_plain else zstandard.decompress(packed))
+            first = max(last + 1 - len(messages), kept_from)
+        except (msgspec.DecodeError, zstandard.ZstdError):
             first = due
             yield f"cannot read its messages {first} to {last}"
         if first > due:

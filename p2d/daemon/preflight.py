@@ -1,24 +1,20 @@
 """Whether the daemon would start on some definitions, found without writing to its file."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-
-import apsw
 
 from p2d.clock import SandboxClock, WallClock
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import read_config
 from p2d.home import Home
-from p2d.scheme.batch import RawRow, Saved
+from p2d.scheme.batch import Saved
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.inputs import Start
-from p2d.scheme.model import Table
 from p2d.storage import files
-from p2d.storage.database import Database
-from p2d.storage.ddl import quoted
+from p2d.storage.database import Database, SavedTables
 from p2d.storage.errors import naming_errors
 
 
@@ -35,26 +31,12 @@ def find_conflict(home: Home, definitions: Definitions) -> str | None:
     return None
 
 
-class _View:
-    def __init__(self, connection: apsw.Connection) -> None:
-        self._connection = connection
-
-    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
-        query = f"SELECT * FROM {quoted(table.sql_name)} WHERE replRev > ? ORDER BY replRev"
-        return self._connection.execute(query, (after,))
-
-    def last(self, table: Table) -> RawRow | None:
-        query = f"SELECT * FROM {quoted(table.sql_name)} ORDER BY replRev DESC LIMIT 1"
-        row: RawRow | None = self._connection.execute(query).fetchone()
-        return row
-
-
 @contextmanager
 def _saved(path: Path) -> Iterator[Saved]:
     with closing(files.open_for_reading(path)) as connection:
         if connection.pragma("user_version") == len(files.migrations()):
             connection.execute("BEGIN")  # so that every table is read at the same commit
-            yield _View(connection)
+            yield SavedTables(connection)
             return
         # The engine reads only the present format, and only the daemon may migrate the file.
         with tempfile.TemporaryDirectory(prefix="p2d-") as folder:

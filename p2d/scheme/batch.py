@@ -42,5 +42,10 @@ class Saved(Protocol):
     def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
         """Rows above a revision, oldest first, with their hidden columns."""
 
+    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
+        """Likewise, but without the orders above this id that have ended, which are most."""
+
+    def count(self, table: Table, after: int) -> int: ...
+
     def last(self, table: Table) -> RawRow | None:
         """The newest row."""

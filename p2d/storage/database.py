@@ -19,9 +19,39 @@ from p2d.storage.writer import BatchWriter
 _ABOVE_EVERY_CODE = "~"
 
 
-class Database:
+class SavedTables:
+    """What an engine starts from."""
+
+    def __init__(self, connection: apsw.Connection) -> None:
+        self._connection = connection
+
+    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
+        return self._connection.execute(_select(table, False), (after, MAX_I8))
+
+    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
+        query = f"""
+            SELECT * FROM {quoted(log.sql_name)} WHERE "replRev" IN (
+                SELECT "replRev" FROM p2d_order_events WHERE "replRev" > ?1 AND "id_ord" NOT IN (
+                    SELECT "id_ord" FROM p2d_order_events
+                    WHERE "replRev" > ?1 AND "amount_rest" = 0 AND "id_ord" > ?2
+                )
+            ) ORDER BY "replRev"
+        """
+        return self._connection.execute(query, (after, last_old_id))
+
+    def count(self, table: Table, after: int) -> int:
+        query = f'SELECT count(*) FROM {quoted(table.sql_name)} WHERE "replRev" > ?'
+        return int(self._connection.execute(query, (after,)).get)
+
+    def last(self, table: Table) -> RawRow | None:
+        query = f'SELECT * FROM {quoted(table.sql_name)} ORDER BY "replRev" DESC LIMIT 1'
+        rows: list[RawRow] = list(self._connection.execute(query))
+        return rows[0] if rows else None
+
+
+class Database(SavedTables):
     def __init__(self, path: Path, vfs: str | None = None, is_durable: bool = True) -> None:
-        self._connection = files.open_for_writing(path, vfs)
+        super().__init__(files.open_for_writing(path, vfs))
         if not is_durable:  # a copy that will be thrown away
             self._connection.pragma("synchronous", "OFF")
         self._writer = BatchWriter(self._connection)
@@ -74,17 +104,13 @@ class Database:
         self._connection.execute("COMMIT")
         return changed
 
-    # For the engine, as it starts.
-
-    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
-        return self._connection.execute(_select(table, False), (after, MAX_I8))
+    # For tables that have no revisions.
 
     def load_all(self, table: Table) -> list[Any]:
-        """For a table that has no revisions."""
         return self._connection.execute(f"SELECT * FROM {quoted(table.sql_name)}").fetchall()
 
     def first_from(self, table: Table, row_id: int) -> RawRow | None:
-        """Of a table that has no revisions, the first row with this `id` or a higher one."""
+        """The first row with this `id` or a higher one."""
         query = f'SELECT * FROM {quoted(table.sql_name)} WHERE "id" >= ? ORDER BY "id" LIMIT 1'
         rows: list[RawRow] = list(self._connection.execute(query, (row_id,)))
         return rows[0] if rows else None
@@ -92,11 +118,6 @@ class Database:
     def ids_between(self, table: Table, first: int, last: int, limit: int) -> list[int]:
         query = f'SELECT "id" FROM {quoted(table.sql_name)} WHERE "id" BETWEEN ? AND ? LIMIT ?'
         return [row_id for (row_id,) in self._connection.execute(query, (first, last, limit))]
-
-    def last(self, table: Table) -> RawRow | None:
-        query = f'SELECT * FROM {quoted(table.sql_name)} ORDER BY "replRev" DESC LIMIT 1'
-        rows: list[RawRow] = list(self._connection.execute(query))
-        return rows[0] if rows else None
 
     # For listeners. Each call is a whole read, so none of them holds a transaction open.
 

@@ -14,7 +14,7 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_ns
+from p2d.scheme.units import MICROSECOND_NS, MILLISECOND_NS, SECOND_NS, to_ns
 from p2d.wire.frames import BrokenStream, Unread
 
 VERSION: Final = "FIX.4.4"
@@ -58,7 +58,8 @@ _SINGLE_TAGS: Final = frozenset(
     )
     for tag in tags
 )
-_MOMENT: Final = re.compile(r"((?:\d\d)?\d{6}-\d\d:\d\d:\d\d)(?:\.(\d{3}|\d{6}|\d{9}))?", re.ASCII)
+_SECOND: Final = re.compile(r"(\d\d)?\d{6}-\d\d:\d\d:\d\d", re.ASCII)
+_UNITS_NS: Final = {3: MILLISECOND_NS, 6: MICROSECOND_NS, 9: 1}  # by the number of decimals
 _CONTROLS: Final = dict.fromkeys([*range(0x20), 0x7F], " ")
 
 
@@ -102,13 +103,13 @@ class Message:
 
     def moment_ns(self, tag: str) -> int:
         """With 0, 3, 6 or 9 decimals, and a year of two digits or four."""
-        parts = _MOMENT.fullmatch(self.text(tag))
-        second_ns = None if parts is None else _second_ns(parts[1])
-        if parts is None or second_ns is None:
+        second, point, fraction = self.text(tag).partition(".")
+        second_ns, unit_ns = _second_ns(second), _UNITS_NS.get(len(fraction), 0)
+        if second_ns is None or (point and not (unit_ns and is_number(fraction))):
             raise BadField(
                 tag, FORMAT_INCORRECT, f"tag {tag} must be a time, as 20260302-07:00:00.000"
             )
-        return second_ns + int((parts[2] or "").ljust(9, "0"))
+        return second_ns + (int(fraction) * unit_ns if point else 0)
 
     def users_text(self, tag: str) -> str:
         try:
@@ -201,6 +202,8 @@ def _timestamp(milliseconds: int) -> str:
 
 @lru_cache(maxsize=64)
 def _second_ns(text: str) -> int | None:
+    if not _SECOND.fullmatch(text):
+        return None
     day, _, clock = text.partition("-")
     year = int(day[:4]) if len(day) == 8 else 2000 + int(day[:2])
     hour, minute, second = map(int, clock.split(":"))

@@ -39,23 +39,24 @@ class Results:
         self._cleared_terms: dict[str, dict[str, object]] = {}
 
     def write_running_margin(self, floor: Floor) -> None:
-        prices = _current_prices(floor)
-        rows: list[list[dict[str, object]]] = [[] for _ in SECTIONS]
-        for position in _margined_positions(floor):
-            within_limits, real = prices[position.instrument.id]
-            rows[position.instrument.kind].append(
-                {
-                    "isin_id": position.instrument.id,
-                    "sess_id": floor.session.id,
-                    "client_code": position.account_code,
-                    "vm": saturated(
-                        position.unpaid_margin(within_limits) * _KOPECKS_TO_FIVE_PLACES
-                    ),
-                    "vm_real": saturated(position.unpaid_margin(real) * _KOPECKS_TO_FIVE_PLACES),
-                }
+        """By position in the row, as trading waits for this each minute."""
+        prices, session_id, counts = _current_prices(floor), floor.session.id, [0] * len(SECTIONS)
+        positions = _margined_positions(floor)
+        for position in positions:
+            instrument = position.instrument
+            within_limits, real = prices[instrument.id]
+            due = saturated(position.unpaid_margin(within_limits) * _KOPECKS_TO_FIVE_PLACES)
+            really_due = (
+                due
+                if real == within_limits
+                else saturated(position.unpaid_margin(real) * _KOPECKS_TO_FIVE_PLACES)
             )
-        for running, own in zip(self._running, rows, strict=True):
-            running.replace_all(own)
+            row = [0, 0, 0, instrument.id, session_id, position.account_code, due, really_due]
+            self._running[instrument.section].put_row(row)
+            counts[instrument.section] += 1
+        for running, count in zip(self._running, counts, strict=True):
+            if running.size() > count:
+                running.keep_only({(each.account_code, each.instrument.id) for each in positions})
 
     def write_intraday(self, floor: Floor) -> None:
         for position in _margined_positions(floor):

@@ -7,12 +7,16 @@ supersedes the row's previous version. A row's `replID` is the revision at which
 from bisect import bisect_right
 from typing import Any, Final, cast
 
+import msgspec
+
 from p2d.scheme.batch import RawRow, Saved, TableChanges
 from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
 from p2d.scheme.model import Table
 from p2d.scheme.units import MAX_I8
 
 _SURELY_FITS: Final = 2**61  # and is compared without leaving the machine's integers
+_pack: Final = msgspec.msgpack.Encoder().encode
+_unpack: Final = msgspec.msgpack.Decoder().decode
 
 
 def by_name(table: Table, row: RawRow) -> dict[str, Any]:
@@ -106,13 +110,13 @@ class KeyedWriter(Writer):
     def __init__(self, store: RowStore, table: Table) -> None:
         super().__init__(store, table)
         self._key_positions = [table.positions[name] for name in table.key]
-        self._live: dict[tuple[Any, ...], list[Any]] = {}
+        self._live: dict[tuple[Any, ...], Any] = {}
         self.tombstones: list[int] = []
         for row in store.saved.load(table):
             if row[REPL_ACT]:
                 self.tombstones.append(row[REPL_REV])
             else:
-                self._live[self._key(row)] = list(row)
+                self._live[self._key(row)] = self._kept(list(row))
 
     def put(self, **fields: object) -> int:
         """Write the row with this key, unless it is the same already, and return its revision."""
@@ -125,8 +129,9 @@ class KeyedWriter(Writer):
     def put_row(self, row: list[Any], stamps: tuple[str, ...] = (), now_ns: int = 0) -> int:
         """The same for values by position, with zeros for the service fields."""
         key = self._key(row)
-        old = self._live.get(key)
-        if old is not None:
+        kept = self._live.get(key)
+        if kept is not None:
+            old = self._row_of(kept)
             row[REPL_ID], row[REPL_REV] = old[REPL_ID], old[REPL_REV]
             for name in stamps:
                 row[self._positions[name]] = old[self._positions[name]]
@@ -135,15 +140,15 @@ class KeyedWriter(Writer):
             self.supersede(old[REPL_REV])
         for name in stamps:
             row[self._positions[name]] = now_ns
-        self._live[key] = row
         self._stamp_and_append(row)
+        self._live[key] = self._kept(row)
         return self.store.revision
 
     def delete(self, key: tuple[Any, ...]) -> None:
         """Turn the row, if any, into a tombstone, which keeps its values and so its owner."""
         if key not in self._live:
             return
-        tombstone = self._live.pop(key).copy()
+        tombstone = self._row_of(self._live.pop(key)).copy()
         tombstone[REPL_ACT] = tombstone[REPL_ID]
         self.supersede(tombstone[REPL_REV])
         self._stamp_and_append(tombstone)
@@ -152,15 +157,20 @@ class KeyedWriter(Writer):
     def erase(self, key: tuple[Any, ...]) -> None:
         """Drop the row, if any, without a trace. Only for a table that nobody listens to."""
         if key in self._live:
-            self.supersede(self._live.pop(key)[REPL_REV])
+            self.supersede(self._row_of(self._live.pop(key))[REPL_REV])
 
     def replace_all(self, rows: list[dict[str, object]]) -> None:
         """Make these the table's only live rows."""
-        kept = {tuple([fields[name] for name in self.table.key]) for fields in rows}
-        for key in [key for key in self._live if key not in kept]:
-            self.delete(key)
+        self.keep_only({tuple([fields[name] for name in self.table.key]) for fields in rows})
         for fields in rows:
             self.put_stamped(fields, (), 0)
+
+    def keep_only(self, keys: set[tuple[Any, ...]]) -> None:
+        for key in [key for key in self._live if key not in keys]:
+            self.delete(key)
+
+    def size(self) -> int:
+        return len(self._live)
 
     def purge_tombstones(self) -> int:
         """Drop those that live listeners have been sent, and return the last one's revision."""
@@ -171,16 +181,32 @@ class KeyedWriter(Writer):
         return purged[-1] if purged else 0
 
     def get(self, key: tuple[Any, ...]) -> dict[str, Any] | None:
-        row = self._live.get(key)
-        return None if row is None else by_name(self.table, row)
+        kept = self._live.get(key)
+        return None if kept is None else by_name(self.table, self._row_of(kept))
 
     def has(self, key: tuple[Any, ...]) -> bool:
         return key in self._live
 
     def live_rows(self) -> list[dict[str, Any]]:
-        return [by_name(self.table, row) for row in self._live.values()]
+        return [by_name(self.table, self._row_of(kept)) for kept in self._live.values()]
+
+    def _kept(self, row: list[Any]) -> object:
+        return row
+
+    def _row_of(self, kept: Any) -> list[Any]:
+        return cast(list[Any], kept)
 
     def _key(self, row: RawRow) -> tuple[Any, ...]:
         if len(self._key_positions) == 1:
             return (row[self._key_positions[0]],)
         return tuple([row[position] for position in self._key_positions])
+
+
+class CompactWriter(KeyedWriter):
+    """For a table with a row for each resting order, which as a list would outweigh the order."""
+
+    def _kept(self, row: list[Any]) -> object:
+        return _pack(row)
+
+    def _row_of(self, kept: Any) -> list[Any]:
+        return cast(list[Any], _unpack(kept))

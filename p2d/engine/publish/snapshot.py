@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from p2d.engine.publish.history import History
 from p2d.engine.publish.lookup import Lookup
-from p2d.engine.publish.rows import KeyedWriter, RowStore, by_name
+from p2d.engine.publish.rows import CompactWriter, KeyedWriter, RowStore, by_name
 from p2d.engine.trading.activity import OrderEvent
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Origin
@@ -16,7 +16,7 @@ from p2d.engine.trading.order_kinds import MultilegOrder, new_order
 from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.model import Table
-from p2d.scheme.private import MULTILEG_ORDERS
+from p2d.scheme.private import MULTILEG_ORDERS, ORDER_EVENTS
 from p2d.scheme.sections import FUTURES, SECTIONS
 from p2d.scheme.units import MINUTE_NS
 
@@ -36,8 +36,8 @@ class BookSnapshot:
     def __init__(self, store: RowStore, history: History) -> None:
         self._store = store
         self._history = history
-        self._orders = [KeyedWriter(store, section.order_book["orders"]) for section in SECTIONS]
-        self._orders.append(KeyedWriter(store, MULTILEG_ORDERS))
+        self._orders = [CompactWriter(store, section.order_book["orders"]) for section in SECTIONS]
+        self._orders.append(CompactWriter(store, MULTILEG_ORDERS))
         self._infos = [KeyedWriter(store, section.order_book["info"]) for section in SECTIONS]
         # Orders above this id are new, and are found at the end of the floor's orders.
         self._taken_at_order_id = 0
@@ -133,6 +133,7 @@ class BookSnapshot:
                 self.due_ns = info["moment"] + INTERVAL_NS
                 self._apply_log(live, section.trade["orders_log"], info["logRev"])
                 if section is FUTURES:
+                    self._log_rows = self._store.saved.count(ORDER_EVENTS, info["logRev"])
                     self._apply_log(live, _MULTILEG_LOG, info["logRev"])
         for order_id in sorted(live):
             row = live[order_id]
@@ -144,10 +145,9 @@ class BookSnapshot:
                 )
 
     def _apply_log(self, live: dict[int, dict[str, Any]], log: Table, after: int) -> None:
-        for raw in self._store.saved.load(log, after):
+        for raw in self._store.saved.load_order_log(log, after, self._taken_at_order_id):
             row = by_name(log, raw)
             order_id = row["id_ord"]
-            self._log_rows += 1
             if log is _MULTILEG_LOG:
                 row["_near_price"] = row["price"] if row["broker_to"] else 0
                 row["price"] = row["rate_price"]

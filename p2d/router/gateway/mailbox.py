@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, Final, TypeAlias
 
 import msgspec
+import zstandard
 from mypy_extensions import mypyc_attr
 
 from p2d.router.ports import Reader
@@ -26,6 +27,10 @@ _INDEX_BITS: Final = 44
 ClientId: TypeAlias = str | int
 
 _decode_messages: Final = msgspec.msgpack.Decoder(list[bytes]).decode
+_encode: Final = msgspec.msgpack.Encoder().encode
+_compress: Final = zstandard.ZstdCompressor(level=1).compress
+# Reports repeat one another, and a page that is not written need not be synced.
+_WORTH_COMPRESSING: Final = 4096
 
 
 class Mailbox:
@@ -75,6 +80,10 @@ class Mailbox:
     def key(self, index: int) -> int:
         return self.number << _INDEX_BITS | index
 
+    def packed_posts(self) -> bytes:
+        array = _encode(self.posted)
+        return array if len(array) < _WORTH_COMPRESSING else _compress(array)
+
     def read(self, first: int, now_ns: int) -> tuple[int, list[bytes]]:
         """From a kept index on, the messages of one commit, and when they were sent."""
         first_posted = self.next_index - len(self.posted)
@@ -83,6 +92,8 @@ class Mailbox:
         row = self._reader.first_from(MESSAGES, self.key(first))
         assert row is not None
         last_key, sent_ns, packed = row
+        if packed.startswith(zstandard.FRAME_HEADER):
+            packed = zstandard.decompress(packed)
         return sent_ns, _decode_messages(packed)[self.key(first) - last_key - 1 :]
 
     def begin_day(self, day: int) -> None:

@@ -55,7 +55,7 @@ class Records:
                 messages.values += (
                     mailbox.key(mailbox.next_index - 1),
                     wall_ns,
-                    _encode(mailbox.posted),
+                    mailbox.packed_posts(),
                 )
             if mailbox.newly_used:
                 ids.values += (

@@ -26,7 +26,9 @@ class Messages(Record):
 
     id = i8("The mailbox times 2^44, plus the index of the last message")
     sent = timestamp("By the wall clock")
-    messages = blob("MessagePack array of them, without their FIX headers")
+    messages = blob(
+        "MessagePack array of them, without their FIX headers; zstd of that if it is long"
+    )
 
 
 class ClientIds(Record):
