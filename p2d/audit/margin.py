@@ -18,6 +18,7 @@ from p2d.scheme.flags import BUY
 # A coefficient of 1, in `part` and `client_params`, and in `fut_sess_contents`.
 _ONE: Final = 10**5
 _SPREAD_ONE: Final = 10**6
+_MOST_UNDECIDED: Final = 5
 
 _COEFFICIENTS: Final = """
     SELECT client_code, code_vcb, coeff_go FROM info_client_params WHERE replAct = 0
@@ -181,16 +182,43 @@ def _outcomes(stakes: list[_Stake], scenarios: Scenarios, may_pair: bool) -> Ite
         if stake.contract.is_option and stake.size:
             groups[stake.contract.fut_isin_id].append(stake)
     costs = {key: _scenario_margin(futures.get(key), own, scenarios) for key, own in groups.items()}
-    choices = [
-        (key,) if key not in futures or any(each.position.pos for each in options) else (key, None)
+    undecided = {
+        key
         for key, options in groups.items()
-    ]
-    for grouped in product(*choices):
+        if may_pair
+        and key in futures
+        and futures[key].contract.is_spread
+        and futures[key].position.pos
+        and not any(each.position.pos for each in options)
+    }
+    if len(undecided) > _MOST_UNDECIDED:
+        yield _upper_bound(
+            futures,
+            costs,
+            {key for key, own in groups.items() if any(each.position.pos for each in own)},
+        )
+        return
+    for grouped in product(*[(key, None) if key in undecided else (key,) for key in groups]):
         alone = [stake for key, stake in futures.items() if key not in grouped]
         unpaired = {stake.contract: stake.position.pos for stake in alone}
         pairs = sum(_pair_off(unpaired)) if may_pair else 0
         outright = sum(stake.margin(unpaired[stake.contract]) for stake in alone)
         yield pairs + outright + sum(costs[key] for key in grouped if key)
+
+
+def _upper_bound(futures: dict[int, _Stake], groups: dict[int, int], held: set[int]) -> int:
+    """`groups` has the margin of each future with options, and `held` those with positions."""
+    legs = [
+        each.contract for each in futures.values() if each.contract.is_spread and each.position.pos
+    ]
+    dearest = max(_pair_cost(long, short) for long, short in product(legs, legs))
+    total = sum(cost for key, cost in groups.items() if key not in futures)
+    for key, stake in futures.items():
+        cost = groups.get(key, stake.margin(stake.position.pos))
+        if stake.contract.is_spread and key not in held:
+            cost = max(cost, stake.margin(0)) + max(stake.position.pos, 0) * dearest
+        total += cost
+    return total
 
 
 def _scenario_margin(future: _Stake | None, options: list[_Stake], scenarios: Scenarios) -> int:
@@ -217,9 +245,12 @@ def _pair_off(unpaired: dict[Contract, int]) -> Iterator[int]:
             if pairs > 0:
                 unpaired[long] -= pairs
                 unpaired[short] += pairs
-                deposit = max(long.buy_deposit, short.sell_deposit)
-                cost = half_up(max(long.coeff, short.coeff) * deposit, _SPREAD_ONE)
-                yield pairs * cost
+                yield pairs * _pair_cost(long, short)
+
+
+def _pair_cost(long: Contract, short: Contract) -> int:
+    deposit = max(long.buy_deposit, short.sell_deposit)
+    return half_up(max(long.coeff, short.coeff) * deposit, _SPREAD_ONE)
 
 
 def _fresh_fields(part: Part, needs: _Needs) -> dict[str, int]:

@@ -9,18 +9,26 @@ may never fill. So no order can lower the margin.
 from typing import Final
 
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, Position
+from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, ORDERS_OPTIONS, Position
 from p2d.scheme.units import divide_rounding
 
+# Each doubles the outcomes to try, and the whole exchange waits for them.
+MAX_UNDECIDED_FUTURES: Final = 5
 _COEFFICIENT_SCALE: Final = 10**6
 
 
 def margins(spread: list[Position]) -> list[int]:
     """Of each future, in the dearest outcome. `spread` is in the order of expiry."""
+    undecided = [
+        index
+        for index, each in enumerate(spread)
+        if each.quantity and each.options == ORDERS_OPTIONS
+    ]
+    if len(undecided) > MAX_UNDECIDED_FUTURES:
+        return _upper_bounds(spread)
     outcomes = [[each.quantity if each.options == NO_OPTIONS else 0 for each in spread]]
-    for index, position in enumerate(spread):
-        if position.quantity and position.options not in (NO_OPTIONS, HOLDS_OPTIONS):
-            outcomes += [[*one[:index], position.quantity, *one[index + 1 :]] for one in outcomes]
+    for index in undecided:
+        outcomes += [[*one[:index], spread[index].quantity, *one[index + 1 :]] for one in outcomes]
     if len(outcomes) == 1:
         return _pair_off(spread, outcomes[0])
     return max([_pair_off(spread, outcome) for outcome in outcomes], key=sum)
@@ -41,6 +49,18 @@ def _pair_off(spread: list[Position], pairable: list[int]) -> list[int]:
             position.outright_margin(unpaired[index]) if is_in else position.own_margin()
         )
     return costs
+
+
+def _upper_bounds(spread: list[Position]) -> list[int]:
+    """No outcome costs more: each future at its worse, paired or not, and each long in a pair."""
+    held = [each.instrument for each in spread if each.quantity]
+    dearest = max([_pair_cost(long, short) for long in held for short in held])
+    return [
+        each.own_margin()
+        if each.options == HOLDS_OPTIONS
+        else max(each.own_margin(), each.outright_margin(0)) + max(each.quantity, 0) * dearest
+        for each in spread
+    ]
 
 
 def _pair_cost(long: Instrument, short: Instrument) -> int:

@@ -6,6 +6,7 @@ from contextlib import closing
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
 from p2d.messages import FutChangeClientVcb, OptDelOrder, OptMoveOrder
 from p2d.pytest_plugin import check_after_test
@@ -245,6 +246,32 @@ def test_an_order_in_an_option_does_not_make_an_order_against_a_spread_cheaper(r
     assert margin(rig) == in_the_spread
     rig.restart()
     assert margin(rig) == in_the_spread
+
+
+def _six_months():
+    """Six futures like Si-6.26, in one spread, each with a premium-style series."""
+    june, paid = TWO_SERIES.futures[1], TWO_SERIES.series[1]
+    futures = [replace(june, isin=f"Si-{n}.27", isin_id=n, short_isin=f"S{n}") for n in range(1, 7)]
+    series = [replace(paid, future=each.isin, strikes_each_side=0) for each in futures]
+    return replace(TWO_SERIES, futures=tuple(futures), series=tuple(series))
+
+
+@on(_six_months())
+def test_too_many_futures_with_orders_in_options_are_margined_by_a_bound(rig):
+    """A long premium-style call needs no margin, a future 9,200 and a pair 2,300."""
+    hold(rig, {f"Si-{n}.27": 1 if n % 2 else -1 for n in range(1, 7)})
+    margins = []
+    for n in range(1, 7):
+        rig.place("buyer", order(f"Si-{n}.27_030326CA92500", 1, 3))
+        margins.append(margin(rig))
+
+    pair, alone = 2_300, 9_200
+    assert margins == [
+        *[2 * pair + 2 * alone] * 2,  # One long is out, and then one short as well.
+        *[pair + 4 * alone] * 2,
+        6 * alone,
+        6 * alone + 3 * pair,
+    ]
 
 
 @on(with_somc(30_000))
