@@ -6,7 +6,6 @@ from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
-from p2d.engine.reference.spots import Spot
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
 from p2d.engine.trading import admission, checks
@@ -148,7 +147,7 @@ class Administration:
         floor, lots = self._floor, checks.amount("amount", command.amount, 0)
         portfolio = floor.portfolio(command.account)
         spot = (floor.spot_dates(command.target) or [floor.market(command.target)])[0].instrument
-        if not isinstance(spot, Spot) or spot.term:
+        if not floor.session.delivers(spot):
             raise Rejection(
                 codes.BAD_PARAMETER, f"{spot.isin} is not spot that settles in this session"
             )

@@ -5,6 +5,8 @@ from typing import Final
 
 from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.calendar import Calendar, moment_ns
+from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.spots import Spot
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I8, to_datetime
@@ -51,6 +53,16 @@ class Session:
 
     def is_before_night(self) -> bool:
         return self.step < steps.NIGHT and steps.EVENING_OPENS in self.times
+
+    def is_in_transfer(self, spot: Instrument, now_ns: int) -> bool:
+        """Whether the window has opened for it. It stays so once the window has closed."""
+        return now_ns >= self.transfer_begins_ns and self.delivers(spot)
+
+    def delivers(self, spot: Instrument) -> bool:
+        """A holiday that is declared late can bring a date forward, whatever its term says."""
+        return isinstance(spot, Spot) and (
+            not spot.term or spot.last_day < self.calendar.next_day(self.day)
+        )
 
     def check_may_place(self, code_in_intraday_clearing: int) -> None:
         if self.step in (steps.INTRADAY_STOP, steps.INTRADAY_RESULTS):

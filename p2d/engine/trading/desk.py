@@ -2,8 +2,7 @@
 
 Each is checked in full before it changes anything, in this order: field values, rights and
 account, instrument, session, price step, price limits, prohibitions, book-or-cancel, cross-trade,
-money,
-fill-or-kill.
+money, fill-or-kill.
 """
 
 from typing import Final, TypeAlias

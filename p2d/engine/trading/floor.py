@@ -285,12 +285,8 @@ class Floor:
         counterpart = self.negotiations.counterpart(order)
         if counterpart is not None and counterpart.person != order.person:
             order.rest = counterpart.rest = 0
-            status, spot = flags.DEAL_NEGOTIATED, order.market.instrument
-            if (
-                isinstance(spot, Spot)
-                and not spot.term
-                and self.now_ns >= self.session.transfer_begins_ns
-            ):
+            status = flags.DEAL_NEGOTIATED
+            if self.session.is_in_transfer(order.market.instrument, self.now_ns):
                 status |= flags.DEAL_POSITION_TRANSFER
             self._fill(order, counterpart, order.amount, 0, status)
         return counterpart is not None

@@ -16,7 +16,7 @@ def check_dates(floor: Floor, order: Order) -> None:
         main = floor.lead(order.market).instrument
         raise Rejection(codes.NEGOTIATED_ONLY, f"the main spot is {main.isin}")
     near = order.parts()[0].market.instrument
-    if isinstance(near, Spot) and not near.term and floor.now_ns >= session.transfer_begins_ns:
+    if session.is_in_transfer(near, floor.now_ns):
         if floor.now_ns >= session.transfer_ends_ns:
             raise Rejection(codes.IN_DELIVERY, f"positions in {near.isin} are now fixed")
         if addressing is None or addressing.broker != order.portfolio.account.broker:

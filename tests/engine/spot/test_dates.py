@@ -89,6 +89,14 @@ def test_a_date_that_becomes_a_holiday_settles_on_the_day_before(rig):
     assert terms(rig) == (counted(5, 6, 9, 10, 11, 12), 11)
 
 
+def test_a_date_brought_forward_by_a_late_holiday_has_its_transfer_window_today(rig):
+    rig.restart(replace(MARKET, holidays=frozenset({date(2026, 3, 3)})))
+    rig.advance_to("16:00")
+
+    orders = [buy(1, 300, isin=isin, broker_to="Z9AA") for isin in (MON, TUE, WED)]
+    assert [rig.call("q1du", order)[0] for order in orders] == [48, 48, 0]
+
+
 def test_a_date_delivered_for_a_holiday_is_not_listed_again_when_that_is_withdrawn(new_rig):
     tuesday, wednesday = date(2026, 3, 3), date(2026, 3, 4)
     rig = new_rig(replace(MARKET, holidays=frozenset({tuesday})))
