@@ -154,14 +154,10 @@ def test_a_planted_error_is_named(sound_file, tmp_path, name):
 def test_every_kind_is_planted():
     kinds = {line.partition(":")[0] for _, *lines in ERRORS.values() for line in lines}
 
-    assert kinds == set(audit.Kind) - {
-        "rfs",
-        "replay",
-        "archive",
-        "premium",
-        "exercise",
-        *("multileg", "spot", "delivery", "market-makers", "index"),
-    }  # tested elsewhere
+    planted_elsewhere = (
+        "rfs replay archive premium exercise multileg spot delivery market-makers index mailbox"
+    )
+    assert kinds == set(audit.Kind) - set(planted_elsewhere.split())
 
 
 def test_a_book_that_trails_is_excused_and_the_others_are_not(tmp_path):

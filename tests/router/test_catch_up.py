@@ -32,7 +32,10 @@ class Server:
         clock = SandboxClock(Config().clock_start_ns, 0)
         self.exchange = Exchange(database, Start("test", SANDBOX, is_sandbox=True), clock.now_ns(0))
         self.router = Router(self.exchange, database, SANDBOX.logins, dict)
-        self.turn = Sequencer(self.exchange, database, self.router, clock).turn
+        self.stopwatch_ns = 0
+        self.turn = Sequencer(
+            self.exchange, database, self.router, clock, lambda: self.stopwatch_ns
+        ).turn
         self.random = random.Random(1)
         self.turn()
 
@@ -48,6 +51,7 @@ class Server:
                 self.exchange.execute(login, command)
             except Rejection as rejection:
                 assert rejection.code == 14
+        self.stopwatch_ns += 10**9
         self.turn()
 
     def take_snapshot(self):
@@ -81,6 +85,7 @@ class Listener:
 
     def finish(self):
         while self.server.router.has_work():
+            self.server.stopwatch_ns += 10**9
             self.server.turn()
         return list(self.stream.events)
 
@@ -100,12 +105,26 @@ def test_a_log_comes_in_transactions_that_are_whole_commits(server):
     events = Listener(server, FUTTRADE).finish()
 
     transactions = [event for event in events if isinstance(event, Transaction)]
-    assert len(transactions) > 3
-    for transaction in transactions:
+    trading = [each for each in transactions if each.tables.keys() & {"orders_log", "deal"}]
+    assert len(trading) > 3
+    for transaction in trading:
         log = transaction.tables["orders_log"]
         fills = Counter(row.id_deal for row in log if row.action == 2)
         assert fills == {deal.id_deal: 2 for deal in transaction.tables["deal"]}
         assert log[-1].status & 0x1000
+
+
+def test_steps_are_short_while_a_lone_clients_next_request_is_likely(server):
+    listener = Listener(server, FUTTRADE)
+
+    def step():
+        before = listener.bytes_received
+        server.turn()
+        return listener.bytes_received - before
+
+    hurried = step()
+    server.stopwatch_ns += 10**9
+    assert 0 < 4 * hurried < step()
 
 
 def test_each_transaction_of_a_catch_up_can_be_resumed_from(server):
@@ -121,7 +140,7 @@ def test_each_transaction_of_a_catch_up_can_be_resumed_from(server):
 def test_state_that_changes_during_catch_up_still_comes_as_one_transaction(server):
     listener = Listener(server, ORDERBOOK, mode="snapshot")
     assert kinds(listener.stream.events) == ["Open", "LifeNum"]
-    assert listener.bytes_received > 50_000
+    assert listener.bytes_received > 5000
 
     listener.set_full(True)
     server.trade(3000)
