@@ -6,7 +6,7 @@ IN_PARALLEL := --numprocesses 2 --dist loadfile
 ON_THE_BOX := --ignore tests/offbox
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
-.PHONY: demo test test-compiled test-offbox soak fuzz lint bench generate clean
+.PHONY: demo test test-compiled test-offbox soak fuzz lint bench bench-memory generate clean
 
 demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
@@ -46,6 +46,9 @@ lint: $(PLAIN)/installed
 
 bench: $(COMPILED)/installed
 	$(COMPILED)/bin/python bench/run.py
+
+bench-memory: $(COMPILED)/installed
+	$(COMPILED)/bin/python bench/memory.py
 
 generate: $(PLAIN)/installed
 	$(PLAIN)/bin/python -m p2d.storage.ddl > sql/migrations/0001_initial.sql
