@@ -14,7 +14,7 @@ from p2d.bridge import checkpoint
 from p2d.bridge.chain import Chain
 from p2d.bridge.messages import Message, Record, State, fetch
 from p2d.bridge.packer import Packer
-from p2d.bridge.ports import BridgeError, Broken, Conflict, EventSource, Full, Log
+from p2d.bridge.ports import BridgeError, Broken, Conflict, EventSource, Extent, Full, Log
 from p2d.bridge.writer import Writer, author_of, new_author
 from p2d.client.errors import ConnectionFailed
 from p2d.client.events import LINK_LOST
@@ -48,7 +48,8 @@ class Publisher:
         self._rival: tuple[str, float] | None = None  # another bridge's last message, and when
         self._is_standing_by = False
         self._damage = ""
-        self._full_at: float | None = None
+        self._is_full = False
+        self._emptied_at: float | None = None
 
     def resume(self, log: Log) -> "Run | None":
         """None while another bridge is at work."""
@@ -57,6 +58,8 @@ class Publisher:
         if self._must_stand_by(tail):
             return None
         state = State() if tail is None else replace(tail.state, is_online=False, closed="")
+        if self._is_full:
+            self._make_room(log, extent, state)
         if state.edition and not extent.is_whole_from(state.edition):
             log.purge(state.edition)  # A hole before the edition does no harm.
             if not log.extent().is_whole_from(state.edition):
@@ -76,12 +79,21 @@ class Publisher:
 
     def note_failure(self, error: ConnectionFailed) -> None:
         if isinstance(error, Full):
-            now, before = self._clock(), self._full_at
-            if before is not None and now - before < MIN_SECONDS_BETWEEN_FULL:
-                raise BridgeError(f"{error}; raise --max-megabytes") from error
-            self._full_at = now
-        if isinstance(error, Broken | Full):
+            self._is_full = True
+        elif isinstance(error, Broken):
             self._damage = str(error)
+
+    def _make_room(self, log: Log, extent: Extent, state: State) -> None:
+        now, before = self._clock(), self._emptied_at
+        if extent.first < state.edition:
+            log.purge(state.edition)
+        elif before is not None and now - before < MIN_SECONDS_BETWEEN_FULL:
+            raise BridgeError(
+                f"{self._stream.name} does not fit in JetStream; raise --max-megabytes"
+            )
+        else:
+            self._damage, self._emptied_at = "JetStream is full", now
+        self._is_full = False
 
     def _must_stand_by(self, tail: Message | None) -> bool:
         now = self._clock()
@@ -95,7 +107,7 @@ class Publisher:
         if must and not self._is_standing_by:
             self._notice("another bridge is publishing; standing by")
         if must:
-            self._damage = ""  # The other finds it too.
+            self._damage, self._is_full = "", False  # The other finds that too.
         self._is_standing_by = must
         return must
 

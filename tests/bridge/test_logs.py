@@ -237,6 +237,18 @@ def test_rows_that_were_withdrawn_leave_the_log():
     assert [row.replID for row in rows_of(world.readers[-1].events, "position")] == [7]
 
 
+def test_a_full_log_first_gives_up_the_edition_before():
+    world, reader = started(max_bytes=20_000)
+    world.daemon.commit(sys_events=[(None, noise(12_000))])
+    world.run(1)
+    world.daemon.clear("sys_events")
+    world.run(1)
+    world.daemon.commit(sys_events=[(None, noise(12_000))])
+
+    assert_all_equal(world)
+    assert (reader.count(LifeNum), world.bridge.notices) == (0, [])
+
+
 def test_a_log_that_cannot_hold_the_stream_is_an_error():
     world, _ = started(max_bytes=10_000)
     world.daemon.commit(position=[(1, noise(20_000))])
