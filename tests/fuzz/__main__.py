@@ -36,8 +36,9 @@ def fuzz(target, seconds):
             print(f"Again: PYTHONPATH=tests python -m fuzz {target} --replay {find}", flush=True)
             raise
 
-    options = [f"-max_total_time={seconds}", "-max_len=2048", "-timeout=30", f"-dict={words}"]
-    atheris.Setup([sys.argv[0], *options, f"-artifact_prefix={corpus}-", str(corpus)], feed)
+    options = [f"-max_total_time={seconds}", "-max_len=1024", "-len_control=0", "-timeout=30"]
+    options += [f"-dict={words}", f"-artifact_prefix={corpus}-"]
+    atheris.Setup([sys.argv[0], *options, str(corpus)], feed)
     atheris.Fuzz()
 
 

@@ -29,6 +29,7 @@ TARGETS = ("native", "fix", "fix_repaired", "twime")
 # Not the administrator, whose clock command could take as long as years of clearings.
 LOGINS = ("buyer", "q1du", "q1", "cod", "slow", "sma", "dropcopy", "watcher", None)
 INPUTS_PER_EXCHANGE = 500
+_MOST_PIECES = 100  # Each costs a turn.
 
 ENDINGS = range(10)
 _HALF_CLOSE, _SILENCE, _TRADE, _CLEARING, _NEXT_DAY, _RESTART = ENDINGS[1:7]
@@ -107,6 +108,7 @@ class Harness:
             self._start()
         self.history.append(data)
         who, piece, ending = data[:3].ljust(3, b"\0")
+        piece = piece if len(data) <= _MOST_PIECES * piece else 0
         rig, login = self.rig, LOGINS[who % 128 % len(LOGINS)]
         stream = self._fill_in(data[3:])
         if self.target == "fix_repaired":
@@ -132,6 +134,7 @@ class Harness:
         self._folder = tempfile.TemporaryDirectory()
         self.path = Path(self._folder.name) / "p2d.db"
         self.rig = TwimeRig(self.path)
+        self.rig.skip_syncs()
         self.history, self._last_id = [], 0
         self._seller = self.rig.connect("seller")
 
@@ -175,6 +178,7 @@ class Harness:
             rig.advance(seconds=24 * 3600)
         elif ending == _RESTART:
             rig.restart()
+            rig.skip_syncs()
             self._seller = rig.connect("seller")
             return
         rig.router.disconnect(link.session)

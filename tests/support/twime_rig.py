@@ -57,6 +57,9 @@ class TwimeRig(Wired):
         """Real time passes, and the daemon does not wake."""
         self.real_ns += ms * MILLISECOND_NS
 
+    def skip_syncs(self):
+        self._database._connection.pragma("synchronous", "OFF")
+
     def administer(self, command):
         assert self._admin.code(command) == 0
 
