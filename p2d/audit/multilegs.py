@@ -20,6 +20,7 @@ _LEGS: Final = f"""
         AND (id_deal_multileg OR (status_buy | status_sell) & {flags.DEAL_MULTILEG})
     ORDER BY id_deal
 """
+_REMOVED: Final = "SELECT isin_id FROM p2d_contracts WHERE is_removed AND replAct = 0"
 
 
 def as_legs(state: State, orders: Iterable[Order]) -> Iterator[Order]:
@@ -36,17 +37,19 @@ def as_legs(state: State, orders: Iterable[Order]) -> Iterator[Order]:
 
 
 def check_deals(state: State) -> Iterator[Finding]:
+    """An instrument holds no positions, so it can be removed, with its terms, after it trades."""
+    removed = {isin_id for (isin_id,) in state.rows(_REMOVED)}
     legs: dict[int, list[_Row]] = defaultdict(list)
     for leg in state.named_rows(_LEGS):
         legs[leg["id_deal_multileg"]].append(leg)
     for deal in state.named_rows(_DEALS):
         own, multileg = legs.pop(deal["id_deal"], []), state.multilegs.get(deal["isin_id"])
         subject = f"deal {deal['id_deal']} in {state.isin(deal['isin_id'])}"
-        if multileg is None:
+        if multileg is None and deal["isin_id"] not in removed:
             yield Finding(Kind.MULTILEG, f"{subject} is in no listed multi-leg instrument")
         elif len(own) != 2:
             yield mismatch(Kind.MULTILEG, f"legs of {subject}", 2, len(own))
-        else:
+        elif multileg is not None:
             yield from _check_deal(subject, multileg, deal, own[0], own[1])
     for strays in legs.values():
         for leg in strays:

@@ -4,6 +4,7 @@ import shutil
 from contextlib import closing
 
 import pytest
+from msgspec.structs import replace
 
 from p2d import audit
 from p2d.scheme import flags
@@ -241,3 +242,12 @@ def test_a_planted_error_is_named(sound_file, tmp_path, name):
     sql, *lines = ERRORS[name]
 
     assert_reported(lines, plant(shutil.copy(sound_file, tmp_path), sql))
+
+
+def test_a_spread_may_be_removed_after_it_has_traded(tmp_path):
+    with closing(Rig(tmp_path, FULL)) as rig:
+        run(rig, ("buyer", legs(SPREAD, BUY, 1, 2000)), ("seller", legs(SPREAD, SELL, 1, 2000)))
+        rig.restart(replace(FULL, multilegs=()))
+        rig.settle()
+
+    assert audit.check(tmp_path / "p2d.db") == []
