@@ -122,7 +122,9 @@ def test_it_catches_a_follower_that_resumes_from_an_old_place(
     catches, many_copies_of_deals, monkeypatch
 ):
     def stale(request, earlier):
-        return earlier[-1] if earlier[-1].replstate and request.replstate else request
+        """Within one life, as a place in an earlier one would only bring a reload."""
+        old, new = earlier[-1].replstate, request.replstate
+        return earlier[-1] if old and new and old.split(":")[1] == new.split(":")[1] else request
 
     monkeypatch.setattr(clients, "Follower", follower_that_resumes(stale))
 
