@@ -63,6 +63,22 @@ def test_a_slow_reader_gets_every_report_once_and_in_order_from_the_file(rig):
     expect(robot.resend(3, 102), *(text.replace("43=", "43=Y") for text in fills))
 
 
+def test_the_many_reports_of_one_command_are_kept_in_rows_of_512(rig):
+    robot = rig.robot("buyer")
+    robot.send_bytes(b"".join(robot.encode_order(f"11={name}") for name in range(600)))
+    cancels = [f"34={602 + name}|150=4|11={name}" for name in range(600)]
+
+    expect(robot.cancel_many("530=7"), *cancels, "34=1202|533=600")
+
+    newest = "select id from p2d_messages order by id desc limit 3"
+    with query(rig.path, newest, ()) as (_, found):
+        last, middle, before = (key for (key,) in found)
+    assert (middle - before, last - middle) == (512, 601 - 512)
+    expect(robot.resend(602, 1201), *cancels)
+    for name in (511, 512):
+        expect(robot.ask("H", f"11={name}"), f"150=I|39=4|11={name}")
+
+
 def test_new_reports_wait_for_a_long_resend(rig):
     robot = rig.robot("buyer")
     for _ in range(70):

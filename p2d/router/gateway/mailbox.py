@@ -21,6 +21,8 @@ FIX: Final = "fix"
 TWIME: Final = "twime"
 # FIX numbers run on until the client resets them, so its messages must go by their age.
 KEPT_DAYS: Final = 7
+# A row is unpacked whole to read one message, and a mass cancel can post any number at once.
+MAX_MESSAGES_IN_ROW: Final = 512
 _INDEX_BITS: Final = 44
 
 # Text in FIX, and a number in TWIME.
@@ -80,15 +82,23 @@ class Mailbox:
     def key(self, index: int) -> int:
         return self.number << _INDEX_BITS | index
 
-    def packed_posts(self) -> bytes:
-        array = _encode(self.posted)
-        return array if len(array) < _WORTH_COMPRESSING else _compress(array)
+    def packed_posts(self) -> list[tuple[int, bytes]]:
+        """Rows, each with the key of its last message."""
+        rows: list[tuple[int, bytes]] = []
+        first_posted = self.next_index - len(self.posted)
+        for start in range(0, len(self.posted), MAX_MESSAGES_IN_ROW):
+            messages = self.posted[start : start + MAX_MESSAGES_IN_ROW]
+            array = _encode(messages)
+            packed = array if len(array) < _WORTH_COMPRESSING else _compress(array)
+            rows.append((self.key(first_posted + start + len(messages) - 1), packed))
+        return rows
 
     def read(self, first: int, now_ns: int) -> tuple[int, list[bytes]]:
-        """From a kept index on, the messages of one commit, and when they were sent."""
+        """From a kept index on, the messages of one row, and when they were sent."""
         first_posted = self.next_index - len(self.posted)
         if first >= first_posted:
-            return now_ns, self.posted[first - first_posted :]
+            start = first - first_posted
+            return now_ns, self.posted[start : start + MAX_MESSAGES_IN_ROW]
         row = self._reader.first_from(MESSAGES, self.key(first))
         assert row is not None
         last_key, sent_ns, packed = row

@@ -51,12 +51,8 @@ class Records:
         ]
         for mailbox in self.changed_mailboxes:
             self._write_mailbox(mailbox, mailboxes)
-            if mailbox.posted:
-                messages.values += (
-                    mailbox.key(mailbox.next_index - 1),
-                    wall_ns,
-                    mailbox.packed_posts(),
-                )
+            for key, packed in mailbox.packed_posts():
+                messages.values += (key, wall_ns, packed)
             if mailbox.newly_used:
                 ids.values += (
                     self._next_id(),
