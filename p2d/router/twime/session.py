@@ -203,6 +203,12 @@ class TwimeSession(GatewaySession):
         mailbox = self.mailbox or self.office.mailbox(TWIME, self.login)
         return (mailbox.next_index if self.mailbox is None else self._cursor) - mailbox.base
 
+    def _catch_up(self, mailbox: Mailbox) -> None:
+        if self._cursor < mailbox.kept_from:  # The client counts reports, and would lose count.
+            self._cursor = mailbox.kept_from
+            self._write(twime.SEQUENCE.encode(self._next_number()))
+        super()._catch_up(mailbox)
+
     def _frame(self, index: int, message: bytes) -> bytes:
         return message
 

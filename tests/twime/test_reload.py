@@ -1,0 +1,20 @@
+"""A reload that discards the reports which a link is still owed."""
+
+from support.fix_rig import with_login
+from support.orders import sell
+from support.twime_client import BUY
+from support.twime_rig import brief
+
+
+def test_a_slow_reader_is_told_the_next_number_when_its_reports_are_discarded(rig):
+    robot = rig.robot("buyer")
+    robot.place(BUY, 2, 90_000)
+    robot.link.set_full(True)
+    for _ in range(2):
+        rig.connect("seller").place(sell(1, 90_000))
+
+    rig.redefine(with_login("buyer", scope="Q1DU002"))
+    robot.link.set_full(False)
+
+    # Number 1 accepted the order, and 2 and 3 were the old account's fills.
+    assert brief(robot.news(), "NextSeqNo") == [("Sequence", 4)]
