@@ -21,6 +21,8 @@ VERSION: Final = "FIX.4.4"
 SOH: Final = "\x01"
 # For one message, and for the garbage between two. An order takes some 250.
 MAX_MESSAGE_BYTES: Final = 16 * 1024
+# In the lengths of garbled messages in a row. They can overlap, and each is summed in vain.
+MAX_CLAIMED_BYTES: Final = 8 * MAX_MESSAGE_BYTES
 
 # SessionRejectReason
 INVALID_TAG: Final = 0
@@ -122,6 +124,7 @@ class Reader(Unread):
     def __init__(self) -> None:
         super().__init__()
         self._garbage = 0  # bytes since the last message
+        self._claimed = 0  # by the heads among them
 
     def next_message(self) -> Message | None:
         buffer = self._buffer
@@ -146,8 +149,11 @@ class Reader(Unread):
                 buffer[end - 1 : end + _TRAILER_BYTES]
                 == _TRAILERS[checksum(buffer[self._offset : end])]
             ):
-                self._offset, self._garbage = end + _TRAILER_BYTES, 0
+                self._offset, self._garbage, self._claimed = end + _TRAILER_BYTES, 0, 0
                 return _parse(head[1].decode("latin-1"), buffer[start : end - 1].decode("latin-1"))
+            self._claimed += length
+            if self._claimed > MAX_CLAIMED_BYTES:
+                raise BrokenStream(f"garbled messages claimed over {MAX_CLAIMED_BYTES} bytes")
             self._skip()
         return None
 

@@ -234,6 +234,46 @@ def test_a_logon_within_a_session_must_be_a_reset(robot):
     expect(robot.log_on(), "35=5|34=2")
 
 
+def test_a_possible_duplicate_of_the_first_logon_resets_nothing(robot):
+    expect(robot.log_on("141=Y", f"34=1|{AGAIN}"))
+
+    expect(robot.ask("1", "112=a"), "35=0|34=2")
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "header", "answer"),
+    [
+        ("1", "112=a", "", "35=0"),
+        ("V", "262=a", "", "35=j"),
+        ("4", "36=1", "34=1", "35=3"),
+        ("D", "11=a", "52=noon", "35=3"),
+    ],
+)
+def test_a_link_that_draws_over_256_answers_at_once_is_ended(robot, kind, text, header, answer):
+    burst = b"".join(robot.encode(kind, text, header) for _ in range(300))
+
+    expect(robot.send_bytes(burst), *[answer] * 256, "35=5|58=too many session messages")
+
+    assert robot.link.is_closed
+
+
+def test_time_and_requests_earn_more_answers(idle_rig, robot):
+    def tests(count):
+        return robot.send_bytes(b"".join(robot.encode("1", "112=a") for _ in range(count)))
+
+    tests(256)
+    idle_rig.wait(1000)
+    robot.ask("H", "11=none")
+
+    expect(tests(12), *["35=0"] * (10 + 1), "35=5")
+
+
+def test_ill_formed_orders_are_left_to_flood_control(robot):
+    burst = b"".join(robot.encode_order("40=1") for _ in range(300))
+
+    expect(robot.send_bytes(burst), *["35=3|371=40"] * 300)
+
+
 @pytest.mark.parametrize(
     "error", [{"checksum_error": 1}, {"length_error": -1}, {"length_error": 900}], ids=str
 )
@@ -254,6 +294,7 @@ def test_garbage_between_messages_takes_no_number(robot):
     [
         ("1", "", "", "35=3|371=112|373=1"),
         ("1", "112=", "", "35=3|371=112|373=4"),
+        ("1", "112=" + "x" * 129, "", "35=3|371=112|373=5"),
         ("0", "abc=1", "", "35=3|373=0"),
         ("0", "56=FG", "", "35=3|371=56|373=13"),
         ("0", "", "52=noon", "35=3|371=52|373=6"),
@@ -300,3 +341,14 @@ def test_a_message_over_the_limit_ends_only_its_own_link(idle_rig, robot, data):
 
     assert (logout[35], "16384" in logout[58], robot.link.is_closed) == ("5", True, True)
     still_answers(other)
+
+
+def test_overlapping_heads_are_not_each_summed(robot):
+    """Eight bodies of 16,384 bytes are the limit, and the ninth is over it."""
+    head, filler = b"8=FIX.4.4\x019=16384\x0135=", robot.encode("0", "58=" + "x" * 9000)
+    expect(robot.send_bytes(head * 8 + filler + robot.encode("0", "58=" + "x" * 9000)))
+    still_answers(robot)
+
+    (logout,) = robot.send_bytes(head * 9 + filler * 2)
+
+    assert (logout[35], "131072" in logout[58], robot.link.is_closed) == ("5", True, True)

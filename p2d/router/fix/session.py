@@ -25,6 +25,11 @@ COMP_ID: Final = "FG"
 MAX_HEARTBEAT_SECONDS: Final = 3600
 # Beyond these, early messages are dropped: the client resends all that follow a gap anyway.
 MAX_EARLY_MESSAGES: Final = 64
+# Session messages are outside flood control, but their answers are kept in the file. So a link
+# may draw so many at once, and then one more for each step of time and for each request.
+MAX_ANSWERS_AT_ONCE: Final = 256
+_ANSWER_STEP_NS: Final = SECOND_NS // 10
+MAX_TEST_ID_LENGTH: Final = 128
 # In tenths of the heartbeat interval. The manual has the link end between 2 and 3 of them.
 _TEST_AFTER: Final = 12
 _END_AFTER: Final = 24
@@ -44,6 +49,7 @@ class FixSession(GatewaySession):
         self._asked_through = 0
         self._asked_ns = 0
         self._tested_ns = -1  # the `heard_ns` of the silence that drew a TestRequest
+        self._repaid_ns = 0  # when the answers drawn so far will have been made up for
         self._first_index = 0  # of this link's own messages
         # The numbers still to be resent.
         self._resend_next = 1
@@ -133,7 +139,7 @@ class FixSession(GatewaySession):
         number, kind = int(message.get("34")), message.get("35")
         if kind == "4" and message.get("123") != "Y":  # A reset holds whatever its own number.
             self._act(mailbox, message)
-        elif kind == "A" and message.get("141") == "Y" and not _logon_fault(message):
+        elif kind == "A" and _is_new_reset(message):
             self._answer_logon(mailbox, message)
         elif number < mailbox.next_in:
             if message.get("43") != "Y":
@@ -156,7 +162,7 @@ class FixSession(GatewaySession):
         is_overdue = self._turn.now_ns - self._asked_ns >= self.interval_ns
         if self._asked_through < mailbox.next_in or is_overdue:
             self._asked_through, self._asked_ns = number - 1, self._turn.now_ns
-            post(mailbox, "2", f"7={mailbox.next_in}\x0116=0\x01")
+            self._answer(mailbox, "2", f"7={mailbox.next_in}\x0116=0\x01")
 
     def _accept(self, mailbox: Mailbox, message: Message | None) -> None:
         mailbox.next_in += 1
@@ -174,6 +180,7 @@ class FixSession(GatewaySession):
             if handler is None:
                 self._administer(mailbox, kind, message)
             else:
+                self._repaid_ns -= _ANSWER_STEP_NS
                 self._admit_command(is_trading=kind != "H")
                 handler(self, mailbox, message)
         except BadField as error:
@@ -187,7 +194,7 @@ class FixSession(GatewaySession):
 
     def _administer(self, mailbox: Mailbox, kind: str, message: Message) -> None:
         if kind == "1":
-            post(mailbox, "0", f"112={message.text('112')}\x01")
+            self._answer(mailbox, "0", f"112={_test_id(message)}\x01")
         elif kind == "2":
             self._begin_resend(mailbox, message.number("7"), message.number("16"))
         elif kind == "4":
@@ -198,7 +205,7 @@ class FixSession(GatewaySession):
             self.dismiss(control.PROTOCOL_ERROR, "the session is logged on already")
         elif kind not in ("0", "3", "j"):
             text = "the messages are D, F, G, H and q"
-            post(
+            self._answer(
                 mailbox, "j", f"45={message.get('34')}\x01372={kind[:8]}\x01380=3\x0158={text}\x01"
             )
 
@@ -213,7 +220,15 @@ class FixSession(GatewaySession):
         tag = f"371={error.tag}\x01" if error.tag else ""
         kind = f"372={message.get('35')[:8]}\x01" if message.get("35") else ""
         why = f"373={error.reason}\x0158={as_value(error.text)}\x01"
-        post(mailbox, "3", f"45={message.get('34')}\x01{tag}{kind}{why}")
+        self._answer(mailbox, "3", f"45={message.get('34')}\x01{tag}{kind}{why}")
+
+    def _answer(self, mailbox: Mailbox, kind: str, fields: str) -> None:
+        now_ns = self._turn.now_ns
+        self._repaid_ns = max(self._repaid_ns, now_ns) + _ANSWER_STEP_NS
+        if self._repaid_ns - now_ns > MAX_ANSWERS_AT_ONCE * _ANSWER_STEP_NS:
+            self.dismiss(control.PROTOCOL_ERROR, "too many session messages")
+        else:
+            post(mailbox, kind, fields)
 
     # Sending.
 
@@ -289,6 +304,19 @@ class FixSession(GatewaySession):
 
 def _duplicate(first_sent_ns: int) -> str:
     return f"43=Y\x01122={fix.timestamp(first_sent_ns)}\x01"
+
+
+def _test_id(message: Message) -> str:
+    test_id = message.text("112")
+    if len(test_id) > MAX_TEST_ID_LENGTH:
+        text = f"TestReqID is over {MAX_TEST_ID_LENGTH} characters"
+        raise BadField("112", fix.VALUE_INCORRECT, text)
+    return test_id
+
+
+def _is_new_reset(logon: Message) -> bool:
+    """A copy of the Logon that began the session must not begin it again."""
+    return logon.get("141") == "Y" and logon.get("43") != "Y" and not _logon_fault(logon)
 
 
 def _logon_fault(message: Message) -> str:
