@@ -17,7 +17,7 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 from nats.js import api
-from nats.js.errors import APIError, NotFoundError
+from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from p2d.bridge.address import NatsAddress
 from p2d.bridge.ports import BridgeError, Conflict, Extent, Full
@@ -118,6 +118,8 @@ class JetStreamLog:
         except (nats.errors.Error, OSError) as error:
             # A refused permission comes by itself, and its request merely times out.
             cause = self._complaint or str(error) or "timeout"
+            if isinstance(error, ServiceUnavailableError) and not error.description:
+                cause = "JetStream does not answer; is it enabled for this account?"
             if "authorization violation" in f"{cause} {error}".lower():
                 raise LoginRefused(
                     "NATS refused the login; see P2D_NATS_USER and P2D_NATS_PASSWORD"

@@ -19,6 +19,7 @@ from p2d.bridge.writer import Writer, author_of, new_author
 from p2d.client.errors import ConnectionFailed
 from p2d.client.events import LINK_LOST
 from p2d.scheme.model import Stream
+from p2d.wire import control
 
 # On a quiet stream, an empty record tells readers and other bridges that this one is alive.
 PULSE_SECONDS: Final = 1.0
@@ -166,6 +167,8 @@ class Run:
 
     def close(self, reason: str) -> None:
         self._writer.write(Record(), is_online=False, closed=reason)
+        if reason in (control.NO_RIGHT, control.BLOCKED):  # The login may see none of it now.
+            self._log.purge(self._writer.last)
 
     def _forward(self, listener: EventSource, is_pulse_due: bool) -> bool:
         packer = self._packer

@@ -6,7 +6,7 @@ names that one. Otherwise it starts again at the last edition, whose LifeNum dro
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import Final
+from typing import Final, get_args
 
 from p2d.bridge.chain import Chain, Entry
 from p2d.bridge.messages import Message, Record, fetch
@@ -17,8 +17,8 @@ from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Trans
 from p2d.scheme import codes
 from p2d.wire.control import Mode
 
-# The place, and then the daemon's own replstate.
-_REPLSTATE: Final = re.compile(r"nats:(\d{1,18}):([\w-]+):(\w+):.*", re.ASCII)
+# The place, the tables if only some were read, and then the daemon's own replstate.
+_REPLSTATE: Final = re.compile(r"nats:(\d{1,18}):([\w-]+)((?:,\w+)*):(\w+):.*", re.ASCII)
 
 
 class Reader:
@@ -32,12 +32,16 @@ class Reader:
         self.has_ended = False
         self.progress = 0  # the furthest message read, which reading again does not move
         self._stream = find_stream(stream)
+        if mode not in get_args(Mode):
+            raise StreamRefused(codes.BAD_PARAMETER, f"there is no mode {mode!r}")
         self._mode = mode
         self._tables = list(tables or self._stream.tables)
         for name in self._tables:
             if name not in self._stream.tables:
                 raise StreamRefused(codes.BAD_PARAMETER, f"{stream} has no table {name!r}")
-        self._place = _parse_place(stream, replstate) if replstate else None
+        is_whole = set(self._tables) == set(self._stream.tables)
+        self._choice = "" if is_whole else "".join(f",{name}" for name in self._tables)
+        self._place = _parse_place(stream, self._tables, replstate) if replstate else None
         self._chain = Chain(0)
         self._checkpoint = 0  # the one that it joined at; it skips any other
         self._head = 0  # the log's end when it last looked
@@ -107,7 +111,7 @@ class Reader:
             }
             # Even without rows, so that a saved place is never before a floor that was obeyed.
             if typed or record.clears:
-                yield Transaction(typed, _replstate(end, record.replstate))
+                yield Transaction(typed, self._replstate(end, record.replstate))
         if not end.checkpoint:
             yield from self._news(end)
 
@@ -130,15 +134,17 @@ class Reader:
             yield Close(state.closed)
         elif state.is_online and self._owes_online:
             self._owes_online, self.has_ended = False, self._mode == "snapshot"
-            yield Online(_replstate(end, state.replstate))
+            yield Online(self._replstate(end, state.replstate))
+
+    def _replstate(self, end: Message, daemons: str) -> str:
+        return f"nats:{end.sequence}:{end.id}{self._choice}:{daemons}"
 
 
-def _replstate(end: Message, daemons: str) -> str:
-    return f"nats:{end.sequence}:{end.id}:{daemons}"
-
-
-def _parse_place(stream: str, replstate: str) -> tuple[int, str]:
+def _parse_place(stream: str, tables: list[str], replstate: str) -> tuple[int, str] | None:
+    """None if a table is wanted whose rows were passed over on the way there."""
     found = _REPLSTATE.fullmatch(replstate)
-    if found is None or found[3] != stream:
+    if found is None or found[4] != stream:
         raise StreamRefused(codes.BAD_PARAMETER, f"that is not a replstate of {stream} from NATS")
+    if found[3] and not set(tables) <= set(found[3].split(",")):
+        return None
     return int(found[1]), found[2]

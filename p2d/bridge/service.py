@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Final
 
-from p2d.bridge.address import parse_nats_url, require_nats
+from p2d.bridge.address import is_nats_url, parse_nats_url, require_nats
 from p2d.bridge.ports import BridgeError, Log
 from p2d.bridge.publisher import PULSE_SECONDS, Publisher
 from p2d.client.address import parse_url
@@ -42,6 +42,8 @@ class Bridge:
         max_megabytes: int = DEFAULT_MAX_MEGABYTES,
         notice: Callable[[str], None] = lambda text: None,
     ) -> None:
+        if is_nats_url(url):  # It is not repeated, as it may have a password.
+            raise BridgeError("--url is the daemon's; give the NATS servers in --to")
         self._url = str(parse_url(url))  # A malformed one is final, unlike one that is down.
         self._address = parse_nats_url(to)
         require_nats()

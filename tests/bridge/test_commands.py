@@ -25,6 +25,7 @@ def test_a_url_has_servers_and_a_prefix():
         (["--to", "nats://127.0.0.1:65536"], "is not nats://"),
         (["--to", f"{URL}/a.b"], "letters, digits and hyphens"),
         (["--to", "nats://me:secret@127.0.0.1:1"], "P2D_NATS_PASSWORD"),
+        (["--to", URL, "--login", "a", "--url", "nats://me:secret@127.0.0.1:1"], "the daemon's"),
         (["--to", URL], "give --login"),
         (["--to", URL, "--login", "a", "--replicas", "6"], "from 1 to 5"),
         (["--to", URL, "--login", "a", "--max-megabytes", "0"], "from 1 to"),

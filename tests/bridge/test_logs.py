@@ -237,6 +237,21 @@ def test_rows_that_were_withdrawn_leave_the_log():
     assert [row.replID for row in rows_of(world.readers[-1].events, "position")] == [7]
 
 
+@pytest.mark.parametrize("reason", ["no_right", "blocked"])
+def test_a_stream_that_the_login_has_lost_leaves_the_log_until_it_is_back(reason):
+    world, reader = started()
+    world.daemon.links[-1].events.append(Close(reason))
+    world.run(0.25)
+    world.bridges.clear()
+    late = world.add_reader()
+    world.run()
+    assert (reader.events, late.events) == ([Close(reason)], [])
+
+    world.add_bridge()
+    world.run()
+    assert late.is_equal
+
+
 def test_a_full_log_first_gives_up_the_edition_before():
     world, reader = started(max_bytes=20_000)
     world.daemon.commit(sys_events=[(None, noise(12_000))])
@@ -272,9 +287,26 @@ def test_modes_and_tables():
     assert kinds(online.events) == ["LifeNum", "Online", "Transaction", "LifeNum", "Online"]
 
 
+def test_resuming_with_a_table_that_was_not_read_is_a_reload():
+    world, _ = started()
+    narrow = world.add_reader(tables=["position"])
+    world.run()
+    same = world.add_reader(tables=["position"], replstate=narrow.replica.replstate)
+    wider = world.add_reader(replstate=narrow.replica.replstate)
+    world.run()
+
+    assert kinds(same.events) == ["Online"]
+    assert (wider.count(LifeNum), wider.is_equal) == (1, True)
+
+
 @pytest.mark.parametrize(
     "options",
-    [{"tables": ["deal"]}, {"replstate": f"{POS}:1:a:b:1,1"}, {"replstate": f"nats:1:a:{ORDLOG}:"}],
+    [
+        {"tables": ["deal"]},
+        {"mode": "snapshots"},
+        {"replstate": f"{POS}:1:a:b:1,1"},
+        {"replstate": f"nats:1:a:{ORDLOG}:"},
+    ],
 )
 def test_a_bad_request_is_refused(options):
     with pytest.raises(StreamRefused):

@@ -20,12 +20,13 @@ from p2d.bridge import BridgeSilent, Source
 from p2d.bridge.address import parse_nats_url
 from p2d.bridge.jetstream import JetStreamLog
 from p2d.bridge.ports import Conflict, Full
+from p2d.events import Close
 from p2d.mirror import Mirror, Observer
 from p2d.scheme.streams import STREAMS
 from support.cli import COMMAND, p2d
 from support.nats_cluster import PATIENCE_SECONDS, Cluster
 from support.orders import buy, sell
-from support.streams import FUTTRADE, POS, kinds, until_online
+from support.streams import FUTTRADE, POS, kinds, rows_of, until_online
 
 BOTH = (FUTTRADE, POS)
 SMALL_MESSAGES = "max_payload: 8192"
@@ -261,6 +262,32 @@ def test_tail_the_documented_format_and_a_dead_bridge(exchange, bridges, server)
         until_online(source.listen(POS))
 
 
+def test_rows_leave_nats_when_the_login_is_narrowed_and_when_it_is_blocked(
+    exchange, bridges, server, folder
+):
+    url, path, logins = server.url("p2d"), folder / "copy.db", exchange.home / "refdata/logins.csv"
+
+    def state():
+        return server.ask("stream_info", f"p2d_{POS}").state
+
+    trade(exchange)
+    bridge = bridges(url, streams=[POS])
+    with mirroring(url, path, [POS]):
+        assert sql(path, "select client_code from pos_position") == [("Q1DU001",)]
+        last = state().last_seq
+        logins.write_text(logins.read_text().replace("buyer,Q1DU001", "buyer,Q1DU002"))
+        exchange.reload()
+        eventually(lambda: state().first_seq > last)
+        assert_converges(exchange, path, [POS])
+
+    with Source(url) as source:
+        listener = source.listen(POS)
+        assert rows_of(until_online(listener), "position") == []
+        assert p2d("admin", "block", "buyer", "--home", exchange.home).returncode == 0
+        assert list(listener) == [Close("blocked")]
+    assert (bridge.wait(PATIENCE_SECONDS), state().messages) == (1, 1)
+
+
 def test_jetstream_stores_a_retry_once_and_refuses_a_rival_and_an_excess(server):
     with JetStreamLog(parse_nats_url(server.url("p2d")), POS) as log:
         log.claim("buyer", 1, 1000)
@@ -301,6 +328,14 @@ def test_tls_and_a_reader_with_only_the_documented_permissions(bridges, folder, 
         monkeypatch.setenv("P2D_NATS_PASSWORD", "wrong")
         with pytest.raises(Error, match="refused the login"):
             source.listen(POS)
+
+
+def test_a_server_without_jetstream_is_named_as_the_cause(folder):
+    server = Cluster(folder, 1)
+    (folder / "n0.conf").write_text(f"listen: 127.0.0.1:{server.ports['n0']}\n")
+
+    with server, pytest.raises(Error, match="JetStream does not answer; is it enabled"):
+        Source(server.url("p2d")).listen(POS)
 
 
 def test_a_cafile_forbids_a_plain_link(server, monkeypatch):
