@@ -12,7 +12,7 @@ from p2d.mirror import Mirror
 from p2d.testing import Exchange
 from p2d.wire import fix
 from support.homes import output_of, wait_until
-from support.litestream import Litestream, read
+from support.litestream import CONFIG, Litestream, read
 from support.orders import buy, place, sell
 from support.streams import FUTTRADE, POS, replica_of, until_online, until_row
 
@@ -46,6 +46,19 @@ def fix_logon(exchange, number):
 
 def column(rows):
     return [value for (value,) in rows]
+
+
+def test_a_clean_stop_sends_the_last_commits(installed, exchange, tmp_path):
+    (config := tmp_path / "slow.yml").write_text(CONFIG.read_text().replace("250ms", "4s"))
+    with Litestream(exchange.home, tmp_path / "litestream", config) as litestream:
+        litestream.caught_up()
+        _, deal = trade(exchange, 1)
+        exchange.stop()
+        litestream._process.terminate()
+        litestream._process.wait(30)
+
+    assert litestream.restore(tmp_path / "replica.db").returncode == 0
+    assert column(read(tmp_path / "replica.db", DEALS)) == [deal]
 
 
 def test_a_failover_loses_the_last_orders_and_every_client_converges(
