@@ -1,5 +1,7 @@
 """Clearings and the night."""
 
+import pytest
+
 from p2d.scheme.commands.admin import WidenLimits
 from support.orders import sell
 from support.twime_client import BUY, GTD
@@ -111,6 +113,25 @@ def test_numbers_and_clordids_start_again_at_midnight_but_for_resting_orders(rig
     robot.place(BUY, 1, 89_000, ClOrdID=2)
     robot.send("RetransmitRequest", Timestamp=1, FromSeqNo=0, Count=1)
     assert ending(robot) == ("Terminate", 2)
+
+
+@pytest.mark.parametrize("port", ["robot", "recovery"])
+def test_reports_that_were_never_sent_open_the_next_day_and_only_that_one(rig, port):
+    rig.advance_to("23:00")
+    robot = rig.robot("buyer")
+    robot.place(BUY, 3, 89_000, ClOrdID=7)
+    robot.send("Terminate", TerminationCode=0)
+    rig.connect("seller").place(sell(2, 89_000, type=2))
+    rig.advance(seconds=2 * 3600)
+    rig.restart()
+
+    robot = getattr(rig, port)("buyer")
+    reports = retransmitted(robot, 1, robot.ack.NextSeqNo - 1)
+    assert brief(reports[:1], "ClOrdID LastQty OrderQty") == [(FILLED, 7, 2, 1)]
+
+    robot.send("Terminate", TerminationCode=0)
+    rig.advance(seconds=24 * 3600)
+    assert retransmitted(rig.recovery("buyer"), 1, 1)[0].name == "SystemEvent"
 
 
 def test_a_resting_orders_clordid_is_still_taken_the_next_day(rig):

@@ -19,7 +19,7 @@ from p2d.scheme.private import MESSAGES
 
 FIX: Final = "fix"
 TWIME: Final = "twime"
-# FIX numbers run on until the client resets them, so its messages must go by their age.
+# A client may never come for its messages, or never reset its numbers.
 KEPT_DAYS: Final = 7
 # A row is unpacked whole to read one message, and a mass cancel can post any number at once.
 MAX_MESSAGES_IN_ROW: Final = 512
@@ -109,11 +109,11 @@ class Mailbox:
     def begin_day(self, day: int) -> None:
         self.day, self.used_ids, self.newly_used = day, {}, {}
         self.day_starts = [*self.day_starts[-KEPT_DAYS:], self.next_index]
-        if self.protocol == TWIME:
-            self.base = self.next_index - 1
-            self.discard_below(self.next_index)
-        elif len(self.day_starts) > KEPT_DAYS:
+        if len(self.day_starts) > KEPT_DAYS:
             self.discard_below(self.day_starts[0])
+        if self.protocol == TWIME:  # What no link has been sent opens the new day.
+            self.base = self.sent_through
+            self.discard_below(self.base + 1)
         self.touch()
 
     def discard_below(self, index: int) -> None:

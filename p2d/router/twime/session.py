@@ -165,6 +165,9 @@ class TwimeSession(GatewaySession):
         messages: list[bytes] = []
         while len(messages) < count:
             messages += mailbox.read(index + len(messages), self.office.wall_ns)[1]
+        if index + count - 1 > mailbox.sent_through:
+            mailbox.sent_through = index + count - 1
+            mailbox.touch()
         self._write(
             twime.RETRANSMISSION.encode(first, timestamp, count) + b"".join(messages[:count])
         )
