@@ -62,6 +62,7 @@ class Exchange:
         floor.last_deal_id = resumed.get("last_deal_id", floor.last_deal_id)
         self._registry = registry
         self._logins = registry.logins
+        self._multileg_desk = Desk(registry, floor, flags.MULTILEG)
         self._store = RowStore(saved, resumed.get("replRev", 0))
         self.venue = venue = Venue(floor, start.rfs)
         self._liveness = liveness = Liveness(registry, floor, venue, start.clock_is_real)
@@ -213,6 +214,12 @@ class Exchange:
     def resting_order(self, order_id: int) -> OrderNews | None:
         order = self.floor.orders.get(order_id)
         return None if order is None else self._publisher.feed.describe(order)
+
+    def multileg_orders(self, login: str, command: Message) -> list[OrderNews]:
+        """Those that this mass deletion would take, if it took any."""
+        assert isinstance(command, orders.FutDelUserOrders)
+        chosen = self._multileg_desk.chosen_by(self._logins[login], command)
+        return [self._publisher.feed.describe(order) for order in chosen]
 
     def listing(self, name_or_id: str | int) -> Listing | None:
         floor = self.floor

@@ -196,11 +196,13 @@ def test_a_mass_cancel_reports_each_order_and_then_their_number(rig):
         "spread": (BUY, 2000, {"SecurityID": SPREAD}),
     }
     everything = {"SecurityID": None, "SecurityType": 7, "Side": ALL_ORDERS, "Account": "%%%"}
-    ids = {}
+    ids, bits = {}, {"spread": Flag.MULTILEG | Flag.CANCEL}
     for narrower, expected in [
-        ({}, "bid offer june index other call"),
-        ({"SecurityType": 0, "Account": "Q1DU%%%"}, "bid offer june index other call"),
+        ({}, "bid offer june index other call spread"),
+        ({"SecurityType": 0, "Account": "Q1DU%%%"}, "bid offer june index other call spread"),
         ({"SecurityType": OPTIONS}, "call"),
+        ({"SecurityType": MULTILEGS}, "spread"),
+        ({"SecurityID": SPREAD}, "spread"),
         ({"SecurityType": FUTURES, "Account": "001"}, "bid offer june index"),
         ({"Side": SELL}, "offer"),
         ({"SecurityID": SI_JUNE}, "june"),
@@ -217,7 +219,7 @@ def test_a_mass_cancel_reports_each_order_and_then_their_number(rig):
 
         *reports, total = robot.news()
         assert sorted(brief(reports, "OrderID ClOrdID Flags")) == sorted(
-            (CANCELLED, ids.pop(name), request, Flag.DAY | Flag.MASS_CANCEL)
+            (CANCELLED, ids.pop(name), request, Flag.DAY | bits.get(name, Flag.MASS_CANCEL))
             for name in expected.split()
         ), narrower
         assert total.pick("template_id ClOrdID TotalAffectedOrders") == (
@@ -225,6 +227,19 @@ def test_a_mass_cancel_reports_each_order_and_then_their_number(rig):
             request,
             len(reports),
         )
+
+
+def test_a_mass_cancel_takes_the_accounts_spreads_from_any_login_and_no_others(rig):
+    own = rig.robot("q1du").place(BUY, 1, 2000, SecurityID=SPREAD, Account="001")
+    rig.robot("seller").place(BUY, 1, 2000, SecurityID=SPREAD)
+    robot = rig.robot("buyer")
+
+    robot.send("OrderMassCancelRequest", SecurityType=0, SecurityID=0, Side=BUY, Account="%%%")
+
+    assert brief(robot.news(), "OrderID TotalAffectedOrders") == [
+        (CANCELLED, own),
+        ("OrderMassCancelResponse", 1),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -242,8 +257,6 @@ def test_a_mass_cancel_reports_each_order_and_then_their_number(rig):
         ("NewOrderSingle", ORDER | {"TimeInForce": GTD, "ExpireDate": 0}, 35),
         ("NewOrderSingle", ORDER | {"TimeInForce": GTD, "ExpireDate": 2**63 - 1}, 35),
         ("OrderCancelRequest", {"OrderID": None}, 14),
-        ("OrderMassCancelRequest", {"SecurityType": MULTILEGS, "SecurityID": 0, "Side": BUY}, 35),
-        ("OrderMassCancelRequest", {"SecurityType": 0, "SecurityID": SPREAD, "Side": BUY}, 35),
         ("OrderMassCancelRequest", {"SecurityType": 0, "Side": BUY, "SecurityGroup": "?"}, 36),
         ("NewOrderIceberg", ORDER, 50201),
         ("NewOrderIcebergX", ORDER, 50201),

@@ -97,10 +97,16 @@ class Desk:
         return (order.rest,)
 
     def delete_user_orders(self, login: Login, command: DelUserOrders) -> tuple[int, ...]:
+        origin = checks.origin(login, command.local_stamp)
+        chosen = self.chosen_by(login, command)
+        for order in chosen:
+            self._floor.remove(order, flags.STATUS_MASS_CANCELLED, origin)
+        return (len(chosen),)
+
+    def chosen_by(self, login: Login, command: DelUserOrders) -> list[Order]:
         widest = flags.OUTSIDE_LIMITS if self._kind == flags.FUTURE else flags.BOTH_SIDES
         checks.choice("buy_sell", command.buy_sell, flags.BUY, widest)
         checks.choice("non_system", command.non_system, 0, flags.ANONYMOUS_AND_NEGOTIATED)
-        origin = checks.origin(login, command.local_stamp)
         broker = self._floor.broker_for(login, command.broker_code)
         if command.ext_id:
             orders = self._orders_of(login, broker, "")
@@ -110,9 +116,7 @@ class Desk:
             self._check_filter(command)
             chosen = [order for order in orders if _passes_filter(order, command)]
         self._floor.session.check_may_cancel()
-        for order in sorted(chosen, key=lambda order: order.id):
-            self._floor.remove(order, flags.STATUS_MASS_CANCELLED, origin)
-        return (len(chosen),)
+        return sorted(chosen, key=lambda order: order.id)
 
     def move_order(self, login: Login, command: MoveOrder) -> tuple[int, ...]:
         checks_premium = self._checks_premium(command)

@@ -25,7 +25,6 @@ MAX_CLIENT_ID_LENGTH: Final = 20
 
 _BROKER: Final = "7"
 _COUNTERPARTY: Final = "17"
-_ANY_CLIENT: Final = "%%%"
 _ORDER_TYPES: Final = {
     "0": flags.LIMIT,
     "3": flags.IMMEDIATE_OR_CANCEL,
@@ -107,11 +106,8 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
         sides = flags.BOTH_SIDES if side == "Y" else int(side)
         isin = "" if listing is None else listing.isin
         for kind in kinds if listing is None else [listing.kind]:
-            if kind == flags.MULTILEG:
-                count += _cancel_multileg(session, mailbox, broker, client, sides, isin)
-            else:
-                command = commands.delete_many(kind, broker, client, sides, isin)
-                count += session.cancel_many(command, None)
+            command = commands.delete_many(kind, broker, client, sides, isin)
+            count += session.cancel_many(kind, command, None)
     except Rejection as rejection:
         reason = 1 if rejection.code == codes.UNKNOWN_INSTRUMENT else 99
         post(mailbox, "r", f"{fields}531=0\x01532={reason}\x01{refusals.explanation(rejection)}")
@@ -126,26 +122,6 @@ HANDLERS: Final[dict[str, Callable[[GatewaySession, Mailbox, Message], None]]] =
     "H": tell_status,
     "q": cancel_many,
 }
-
-
-def _cancel_multileg(
-    session: GatewaySession, mailbox: Mailbox, broker: str, client: str, sides: int, isin: str
-) -> int:
-    """No native command takes these in bulk, so those that this login sent by FIX go one by one."""
-    session.office.catch_up()
-    count = 0
-    for ticket in list(mailbox.tickets.values()):
-        listing = session.office.engine.listing(ticket.echo or "")
-        if listing is None or listing.kind != flags.MULTILEG or isin not in ("", listing.isin):
-            continue
-        order = session.own_order(ticket.order_id)
-        if order is None or sides not in (order.side, flags.BOTH_SIDES):
-            continue
-        its_broker, its_client = split_account(order.account)
-        if broker in ("", its_broker) and client in ("", _ANY_CLIENT, its_client):
-            session.office.dispatch(session.run(commands.delete(order, None))[1])
-            count += 1
-    return count
 
 
 def _change(

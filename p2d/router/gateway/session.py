@@ -6,11 +6,12 @@ from typing import Final
 
 from p2d.router import faults
 from p2d.router.conversation import ACTIVE, CLOSED, Conversation
+from p2d.router.gateway import commands
 from p2d.router.gateway.mailbox import ClientId, Mailbox
 from p2d.router.gateway.office import Office
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
-from p2d.scheme import codes
+from p2d.scheme import codes, flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.message import Message
 from p2d.scheme.news import Notice, OrderNews
@@ -78,14 +79,27 @@ class GatewaySession(Conversation):
     # For the translators of commands.
 
     def run(self, command: Message) -> tuple[tuple[int, ...], list[OrderNews | Notice]]:
-        """By way of the native decoder, so that every protocol's fields have the same bounds."""
-        kind = REQUEST_TYPES[command.TYPE]
-        checked = kind.decode(encode_body(command))
-        if self._halt and kind.is_placing:
+        checked = _within_bounds(command)
+        if self._halt and REQUEST_TYPES[command.TYPE].is_placing:
             raise Rejection(codes.TRADING_SUSPENDED, self._halt)
         return self.office.execute(self.login, checked)
 
-    def cancel_many(self, command: Message, request: ClientId | None) -> int:
+    def cancel_many(self, kind: int, command: Message, request: ClientId | None) -> int:
+        """No native command takes multi-leg orders in bulk, so those go one by one."""
+        if kind != flags.MULTILEG:
+            return self._cancel(command, request)[0]
+        orders = self.office.engine.multileg_orders(self.login, _within_bounds(command))
+        for order in orders:
+            self._cancel(commands.delete(order, None), request)
+        return len(orders)
+
+    def own_order(self, order_id: int) -> OrderNews | None:
+        """One that rests in an account that the login acts for."""
+        order = self.office.engine.resting_order(order_id)
+        assert self.mailbox is not None
+        return order if order is not None and order.account.startswith(self.mailbox.scope) else None
+
+    def _cancel(self, command: Message, request: ClientId | None) -> tuple[int, ...]:
         """Report each order that it removes, even one that came by another way."""
         assert self.mailbox is not None
         results, news = self.run(command)
@@ -93,13 +107,7 @@ class GatewaySession(Conversation):
             if isinstance(order, OrderNews) and order.account.startswith(self.mailbox.scope):
                 self.office.adopt(self.mailbox, order).request = request
         self.office.dispatch(news)
-        return results[0]
-
-    def own_order(self, order_id: int) -> OrderNews | None:
-        """One that rests in an account that the login acts for."""
-        order = self.office.engine.resting_order(order_id)
-        assert self.mailbox is not None
-        return order if order is not None and order.account.startswith(self.mailbox.scope) else None
+        return results
 
     # For each protocol to fill in.
 
@@ -176,7 +184,7 @@ class GatewaySession(Conversation):
 
     def _send_next(self, mailbox: Mailbox, message: bytes) -> None:
         self._write(self._frame(self._cursor, message))
-        mailbox.sent_through = self._cursor
+        mailbox.sent_through = max(mailbox.sent_through, self._cursor)
         self._cursor += 1
 
     def _serve_next(self, engine: Engine, halt: str) -> bool:
@@ -196,6 +204,11 @@ class GatewaySession(Conversation):
         if self._is_mute or (self._input_has_ended and not has_handled):
             self.drop()
         return has_handled or was_behind
+
+
+def _within_bounds(command: Message) -> Message:
+    """By way of the native decoder, so that every protocol's fields have the same bounds."""
+    return REQUEST_TYPES[command.TYPE].decode(encode_body(command))
 
 
 def split_account(account: str) -> tuple[str, str]:

@@ -22,6 +22,7 @@ _ORDER_TYPES: Final = {
     _GOOD_TILL_DATE: flags.LIMIT,
     122: flags.BOOK_OR_CANCEL,
 }
+_KINDS: Final = (flags.FUTURE, flags.OPTION, flags.MULTILEG)  # as bits of SecurityType
 _SIDES: Final = {1: flags.BUY, 2: flags.SELL, 89: flags.BOTH_SIDES}
 _COMPLIANCE_IDS: Final = b" MSRAD"
 _NO_PREMIUM_LIMITS: Final = 0x1  # in ClientFlags; the other is for the clearing centre alone
@@ -124,20 +125,15 @@ def _cancel_many(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, .
     ext_id = _ext_id(link_id)
     _require(side in _SIDES or ext_id != 0, _SIDE)  # A link id overrides the other filters.
     _require(types >> flags.MULTILEG <= 1, _SECURITY_TYPE)
-    kinds, isin = (
-        [kind for kind in (flags.FUTURE, flags.OPTION) if not types or types >> kind & 1],
-        "",
-    )
+    kinds, isin = [kind for kind in _KINDS if not types or types >> kind & 1], ""
     if isin_id not in (0, NULL_I4) and not ext_id:
         listing = _listing(session, isin_id)
         kinds, isin = [listing.kind], listing.isin
-    if not kinds:
-        raise Rejection(codes.BAD_PARAMETER, "multi-leg orders are deleted one at a time")
     broker, client = split_account(twime.text(account))
     sides, count = _SIDES.get(side, flags.BOTH_SIDES), 0
     for kind in kinds:
         command = commands.delete_many(kind, broker, client, sides, isin, twime.text(group), ext_id)
-        count += session.cancel_many(command, client_id)
+        count += session.cancel_many(kind, command, client_id)
     mailbox.post(twime.MASS_CANCELLED.encode(client_id, session.office.engine.moment_ns, count))
 
 

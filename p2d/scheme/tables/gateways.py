@@ -22,7 +22,7 @@ class Mailbox(Record):
 
 
 class Messages(Record):
-    """What one commit sent to one mailbox."""
+    """Messages that one commit sent to one mailbox."""
 
     id = i8("The mailbox times 2^44, plus the index of the last message")
     sent = timestamp("By the wall clock")
