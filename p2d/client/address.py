@@ -80,6 +80,8 @@ def parse_url(url: str) -> UnixAddress | TcpAddress:
     scheme, _, rest = url.partition("://")
     if scheme == "unix" and rest:
         return UnixAddress(Path(rest))
+    if "@" in url:  # It is not repeated, as it may have a password.
+        raise ConnectionFailed("a login and a password do not belong in the URL")
     try:
         parts = urlsplit(url)
         if scheme in ("tcp", "tls") and parts.hostname and parts.port:

@@ -94,6 +94,14 @@ def test_urls_that_are_only_parsed():
     assert parse_url("tls://a:1") == TcpAddress("a", 1, is_tls=True)
 
 
+@pytest.mark.parametrize("url", ["nats://me:secret@host:4222", "tcp://me:secret@host:4001"])
+def test_a_url_with_a_password_is_refused_and_not_repeated(url):
+    with pytest.raises(p2d.ConnectionFailed, match="do not belong in the URL") as raised:
+        parse_url(url)
+
+    assert "secret" not in str(raised.value)
+
+
 def test_a_place_where_nothing_listens(connect, tmp_path):
     with socket.socket() as bound:
         bound.bind(("127.0.0.1", 0))
