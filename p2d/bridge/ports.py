@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from p2d.client.errors import ConnectionFailed, Error
-from p2d.client.events import Event
 
 
 class BridgeError(Error):
@@ -58,11 +57,3 @@ class Log(Protocol):
 
     def take(self) -> list[tuple[int, bytes]]:
         """The next messages since `seek`, with their numbers. It waits a moment for the first."""
-
-
-class EventSource(Protocol):
-    """A listener, of the daemon or of a log."""
-
-    def poll(self, timeout: float | None = 0) -> Event | None: ...
-
-    def close(self) -> None: ...

@@ -14,10 +14,10 @@ from p2d.bridge import checkpoint
 from p2d.bridge.chain import Chain
 from p2d.bridge.messages import Message, Record, State, fetch
 from p2d.bridge.packer import Packer
-from p2d.bridge.ports import BridgeError, Broken, Conflict, EventSource, Extent, Full, Log
+from p2d.bridge.ports import BridgeError, Broken, Conflict, Extent, Full, Log
 from p2d.bridge.writer import Writer, author_of, new_author
 from p2d.client.errors import ConnectionFailed
-from p2d.client.events import LINK_LOST
+from p2d.client.events import LINK_LOST, EventSource
 from p2d.scheme.model import Stream
 from p2d.wire import control
 

@@ -8,8 +8,16 @@ dies first, the file is as it was, and the server says them again.
 import time
 from typing import Final
 
-from p2d.bridge.ports import EventSource
-from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Open, Transaction
+from p2d.client.events import (
+    ClearDeleted,
+    Close,
+    Event,
+    EventSource,
+    LifeNum,
+    Online,
+    Open,
+    Transaction,
+)
 from p2d.scheme.flags import EVERY_REVISION
 
 # Of one stream in one commit: enough to hide the fsync, and no other stream waits long.

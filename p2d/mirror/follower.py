@@ -13,12 +13,11 @@ from pathlib import Path
 from typing import Final
 
 from p2d.bridge import BridgeSilent, Source, is_nats_url
-from p2d.bridge.ports import EventSource
 from p2d.client.address import parse_url
 from p2d.client.blocking import connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.client.errors import ConnectionFailed, LoginRefused, StreamRefused
-from p2d.client.events import Event, LifeNum, Online
+from p2d.client.events import Event, EventSource, LifeNum, Online
 from p2d.mirror.feed import Feed, row_count
 from p2d.mirror.file import open_file
 from p2d.mirror.progress import Observer, StreamProgress
