@@ -78,20 +78,23 @@ def round_trips(connection: socket.socket, requests: list[bytes]) -> list[float]
 
 
 @contextmanager
-def draining(connections: list[socket.socket]) -> Iterator[None]:
-    """Read and discard all that comes, as listeners that keep up would."""
+def draining(connections: list[socket.socket]) -> Iterator[dict[socket.socket, int]]:
+    """Read all that comes, as listeners that keep up would, and count its bytes."""
+    received = dict.fromkeys(connections, 0)
 
     def drain() -> None:
         open_ones, scratch = connections.copy(), bytearray(1 << 20)
         while open_ones:
             for connection in select.select(open_ones, [], [])[0]:
-                if not connection.recv_into(scratch):
+                size = connection.recv_into(scratch)
+                received[connection] += size
+                if not size:
                     open_ones.remove(connection)
 
     reader = threading.Thread(target=drain)
     reader.start()
     try:
-        yield
+        yield received
     finally:
         for connection in connections:
             connection.shutdown(socket.SHUT_WR)

@@ -127,8 +127,12 @@ def measure(folder: Path, seed: int, commands: int) -> dict[str, float]:
     workload.opening()
     opening = workload.steps
     workload.mix(commands)
-    figures = {}
-    for protocol in ("FIX", "TWIME"):
+    with ExitStack() as stack:
+        daemon = Daemon(stack, folder / "native", workload, opens=False)
+        daemon.pipeline([step.command for step in opening])
+        figures = {"native commands/s": daemon.pipeline([step.command for step in workload.steps])}
+        daemon.check_agreement()
+    for protocol in ("TWIME", "FIX"):
         with ExitStack() as stack:
             daemon = Daemon(stack, folder / protocol, workload, opens=False)
             address = (

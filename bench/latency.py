@@ -49,7 +49,7 @@ def measure(folder: Path, seed: int, count: int) -> dict[str, float]:
 
 
 def measure_beside_readers(daemon: Daemon) -> dict[str, float]:
-    """The daemon's order log must have a million rows."""
+    assert daemon.log_rows() >= 1_000_000
     home = daemon.exchange.home
     readers = {
         "a catch-up": ["-c", _CATCH_UP, daemon.exchange.url],

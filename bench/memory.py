@@ -25,6 +25,7 @@ def bytes_an_order(daemon: Daemon) -> float:
     for _ in range(EXTRA_ORDERS // daemon.workload.resting_at_start):
         daemon.pipeline(daemon.workload.opening())
         daemon.exchange.advance(seconds=61)
+    daemon.check_agreement()  # so each of them was accepted
     return (daemon.resident_bytes() - before) / EXTRA_ORDERS
 
 

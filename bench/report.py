@@ -27,13 +27,15 @@ class Ratio(NamedTuple):
 RATIOS = (
     Ratio("Commands / Redis", "commands/s", "Redis XADD/s", 0.5),
     Ratio("call_many / Redis", "call_many commands/s", "Redis XADD/s", 0.5),
-    Ratio("Commands / ordermatch", "commands/s", "ordermatch messages/s", 4),
+    Ratio("Commands / ordermatch", "native commands/s", "ordermatch messages/s", 4),
     Ratio("FIX / ordermatch", "FIX commands/s", "ordermatch messages/s", 1),
-    Ratio("TWIME / native", "TWIME commands/s", "commands/s", 0.6),
-    Ratio("Options / futures", "commands/s, options", "commands/s", 1 / 3),
-    Ratio("50 listeners / none", "commands/s, 50 listeners", "commands/s", 0.5),
-    Ratio("1,000 idle links / none", "commands/s, 1,000 idle links", "commands/s", 0.9),
-    Ratio("Ten times the market / usual", "commands/s, ten times the market", "commands/s", 0.6),
+    Ratio("TWIME / native", "TWIME commands/s", "native commands/s", 0.6),
+    Ratio("Options / futures", "commands/s, options", "commands/s, usual", 1 / 3),
+    Ratio("50 listeners / none", "commands/s, 50 listeners", "commands/s, usual", 0.5),
+    Ratio("1,000 idle links / none", "commands/s, 1,000 idle links", "commands/s, usual", 0.9),
+    Ratio(
+        "Ten times the market / usual", "commands/s, ten times the market", "commands/s, usual", 0.6
+    ),
     Ratio("Late join / Redis", "late-join rows/s", "Redis XADD/s", 1),
     Ratio("Round trip / floor, p50", "round trip p50, us", "floor p50, us", 1.5, True),
     Ratio("Round trip / floor, p99", "round trip p99, us", "floor p99, us", 3, True),

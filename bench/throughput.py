@@ -1,9 +1,11 @@
 """Commands and rows a second, on the usual market."""
 
 import random
+import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from statistics import harmonic_mean
 
 import drivers
 import peers
@@ -20,6 +22,15 @@ from p2d.wire.frames import encode
 
 IDLE_LINKS = 1_000
 ORDERS_IN_A_CALL = 20_000
+TURNS = 4
+_LEAST_BYTES_A_DEAL = 60
+_VARIANTS = {
+    "options": OptionWorkload,
+    "ten times the market": LargeWorkload,
+    "usual": Workload,
+    "50 listeners": Workload,
+    "1,000 idle links": Workload,
+}
 
 
 def measure(folder: Path, seed: int, count: int) -> dict[str, float]:
@@ -38,26 +49,27 @@ def measure(folder: Path, seed: int, count: int) -> dict[str, float]:
 
 
 def measure_variants(folder: Path, seed: int, count: int) -> dict[str, float]:
-    """Each in a daemon of its own, so that all start from as many positions as the usual rate."""
-    figures = {}
-    for name, workload in (("options", OptionWorkload), ("ten times the market", LargeWorkload)):
-        with ExitStack() as stack:
-            figures[f"commands/s, {name}"] = Daemon(stack, folder / name, workload(seed)).rate(
-                count
-            )
+    """Each in a daemon of its own. They take turns, so that a drifting machine affects all."""
     with ExitStack() as stack:
-        daemon = Daemon(stack, folder / "listeners", Workload(seed))
-        listeners = [stack.enter_context(daemon.raw_link(firm)) for firm in LISTENING_FIRMS]
+        daemons = {
+            name: Daemon(stack, folder / str(number), workload(seed))
+            for number, (name, workload) in enumerate(_VARIANTS.items())
+        }
+        for _ in range(IDLE_LINKS):
+            stack.enter_context(daemons["1,000 idle links"].raw_link(WATCHER))
+        heard = daemons["50 listeners"]
+        listeners = [stack.enter_context(heard.raw_link(firm)) for firm in LISTENING_FIRMS]
         for listener in listeners:
             listener.sendall(encode(1, control.Listen("FORTS_FUTTRADE_REPL", "online")))
-        with drivers.draining(listeners):
-            figures["commands/s, 50 listeners"] = daemon.rate(count)
-    with ExitStack() as stack:
-        daemon = Daemon(stack, folder / "idle", Workload(seed))
-        for _ in range(IDLE_LINKS):
-            stack.enter_context(daemon.raw_link(WATCHER))
-        figures["commands/s, 1,000 idle links"] = daemon.rate(count)
-    return figures
+        rates: dict[str, list[float]] = {name: [] for name in daemons}
+        with drivers.draining(listeners) as received:
+            for _ in range(TURNS):
+                for name, daemon in daemons.items():
+                    rates[name].append(daemon.rate(count // TURNS))
+        ((deals,),) = heard.exchange.sql("select count(*) from v_futtrade_deal")
+    if min(received.values()) < deals * _LEAST_BYTES_A_DEAL:
+        sys.exit("a listener did not get every deal")
+    return {f"commands/s, {name}": harmonic_mean(each) for name, each in rates.items()}
 
 
 def _late_join(daemon: Daemon) -> float:
