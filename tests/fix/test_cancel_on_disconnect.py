@@ -3,6 +3,7 @@
 import pytest
 
 from support.fix_client import expect
+from support.rig import delete
 
 MASS_CANCELLED_ON_DISCONNECT = 0x400000 | 0x100000000
 
@@ -82,3 +83,18 @@ def test_the_evenings_end_cancels_while_the_client_listens(rig):
     rig.advance(seconds=3600)
 
     expect(robot.news(), "150=4|11=a|378=100")
+
+
+def test_a_request_that_flood_control_refuses_is_no_sign_of_life(rig):
+    """`slow` may send 30 a second. The TestRequest is due at 1,200 ms, and the Logout at 2,400."""
+    robot, native = rig.robot("slow", "108=1"), rig.connect("slow")
+    for _ in range(30):
+        native.ask(delete(404))
+
+    rig.wait(700)
+    expect(robot.order("1=005"), "35=3|373=7100")
+    rig.wait(700)
+    expect(robot.order("1=005"), "35=1", "35=3|373=7100")
+    rig.wait(1000)
+
+    assert (robot.news()[-1][35], robot.link.is_closed) == ("5", True)

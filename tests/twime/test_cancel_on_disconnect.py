@@ -3,6 +3,7 @@
 import pytest
 
 from support.orders import buy
+from support.rig import delete
 from support.twime_client import BUY, GTD
 from support.twime_rig import CANCELLED, OPENING_NS, REJECTED, Flag, brief, ending, retransmitted
 
@@ -61,6 +62,20 @@ def test_only_the_keepalive_judges_a_link_and_a_recovery_link_counts_for_nothing
     rig.recovery("cod")
     robot.drop()
     assert rig.resting() == []
+
+
+def test_a_command_is_a_sign_of_life_unless_flood_control_refuses_it(rig):
+    """`slow` may send 30 a second. A silence of 1.5 intervals from 1,000 ms ends at 2,500."""
+    robot, native = rig.robot("slow", keepalive_ms=1000), rig.connect("slow")
+    for _ in range(29):
+        native.ask(delete(404))
+
+    for pause_ms, answer in ((1000, REJECTED), (700, "FloodReject"), (700, "FloodReject")):
+        rig.wait(pause_ms)
+        assert robot.ask("OrderCancelRequest", OrderID=404)[-1].name == answer
+    rig.wait(100)
+
+    assert ending(robot) == ("Terminate", 6)
 
 
 def test_a_login_without_the_service_keeps_its_orders(rig):

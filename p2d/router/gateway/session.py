@@ -54,6 +54,7 @@ class GatewaySession(Conversation):
         self._cursor = 0  # the index of the next message for the link
         self._halt = ""
         self._is_mute = False
+        self._was_flooded = False  # the message in hand, which is then no sign of life
 
     def can_be_served(self) -> bool:
         has_work = self._may_have_requests or self._is_behind()
@@ -149,10 +150,12 @@ class GatewaySession(Conversation):
             if fault == faults.SYSTEM_ERROR:
                 raise Rejection(codes.FAULT_ON_DEMAND)
             if fault == faults.FLOOD:
+                self._was_flooded = True
                 raise Flooded(seat.login.trading_rate + 1, faults.FLOOD_PENALTY_MS, 0)
             self._is_mute = True
         window = seat.trading_window if is_trading else seat.other_window
         if window is not None and not window.admits(self.office.engine.now_ns):
+            self._was_flooded = True
             raise Flooded(window.size(), window.penalty_ms(), window.rate)
 
     def _write(self, frame: bytes) -> None:
@@ -197,7 +200,9 @@ class GatewaySession(Conversation):
         except BrokenStream as error:
             self.dismiss(control.PROTOCOL_ERROR, str(error))
             return False
-        if has_handled:
+        if self._was_flooded:
+            self._was_flooded = False
+        elif has_handled:
             self.heard_ns = self._turn.now_ns
         else:
             self._may_have_requests = False
