@@ -285,6 +285,15 @@ def test_a_mass_cancel_takes_an_instrument_a_side_an_account_or_a_segment(rig):
     expect(neighbour.cancel_many("530=8|1300=F"), "150=4", "533=1")
 
 
+def test_mass_cancels_in_one_turn_get_an_id_each(robot):
+    requests = [robot.encode("q", f"11=together{number}|530=7") for number in range(3)]
+
+    reports = robot.send_bytes(b"".join(requests))
+
+    expect(reports, *["35=r|531=7"] * 3)
+    assert len({report[37] for report in reports}) == 3
+
+
 def test_a_mass_cancel_that_is_refused(robot):
     expect(robot.cancel_many("11=q1|530=1|55=Si-9.99"), "35=r|531=0|532=1")
     expect(robot.cancel_many("11=q2|530=7|1=002"), "35=r|531=0|532=99")

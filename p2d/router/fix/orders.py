@@ -98,7 +98,8 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
     if scope == "1":
         message.text("55")
     broker, client = _account(message, message.get("1"))
-    fields, count = f"11={client_id}\x0137={session.office.wall_ns}\x01530={scope}\x01", 0
+    request_id = session.office.next_mass_cancel_id()
+    fields, count = f"11={client_id}\x0137={request_id}\x01530={scope}\x01", 0
     try:
         if not _is_fresh(mailbox, client_id):
             raise Rejection(codes.BAD_PARAMETER, refusals.DUPLICATE)

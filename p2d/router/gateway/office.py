@@ -46,6 +46,7 @@ class Office:
         self._copiers: list[Mailbox] = []
         self._copied_scopes: tuple[str, ...] = ()
         self.wall_ns = 0  # of this turn
+        self._last_mass_cancel_id = 0
         mailboxes, tickets = self._records.load()
         self.mailboxes = {(each.protocol, each.login): each for each in mailboxes}
         for ticket in tickets:
@@ -102,6 +103,11 @@ class Office:
         self.catch_up()
         results = self.engine.execute(login, command)
         return results, self.engine.take_news(self._tickets, _EVERYONE)
+
+    def next_mass_cancel_id(self) -> int:
+        """From the wall clock, so that it is neither an order's id nor one of an earlier run."""
+        self._last_mass_cancel_id = max(self._last_mass_cancel_id + 1, self.wall_ns)
+        return self._last_mass_cancel_id
 
     def catch_up(self) -> None:
         """Report what others have done, so that the tickets agree with the engine."""
