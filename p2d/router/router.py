@@ -2,7 +2,7 @@
 
 Each turn of the loop calls `begin_turn` and `serve`, commits the engine's batch together with
 `take_changes`, and calls `deliver`. Nothing is written to a link anywhere else, which
- is how nothing leaves the process before it is durable.
+is how nothing leaves the process before it is durable.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from p2d.router.fanout import Fanout
 from p2d.router.gateway.gateways import Gateways, RealTime
 from p2d.router.gateway.session import GatewaySession
 from p2d.router.ports import Engine, Link, Reader
-from p2d.router.seat import News, Seat
+from p2d.router.seat import MAX_LINKS_PER_LOGIN, News, Seat
 from p2d.router.session import Query, Session
 from p2d.router.subscription import Subscription
 from p2d.router.visibility import Viewer
@@ -76,6 +76,8 @@ class Router:
         seat = self._seats.get(login)
         if seat is None or seat.login.is_blocked:
             session.dismiss(control.LOGIN_REFUSED, "the login is blocked")
+        elif not seat.has_room_for_link():
+            session.dismiss(control.BUSY, f"the login has {MAX_LINKS_PER_LOGIN} links open")
         else:
             session.admit(seat, self._reader.head)
         self._wake(session)

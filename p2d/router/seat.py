@@ -5,7 +5,7 @@ that it has left, and whether something sends heartbeats for it.
 """
 
 from ipaddress import IPv6Address, ip_address, ip_network
-from typing import TypeAlias
+from typing import Final, TypeAlias
 
 from p2d.router.faults import Faults
 from p2d.router.flood import FloodWindow
@@ -19,6 +19,9 @@ from p2d.wire.requests import RequestType
 
 News: TypeAlias = list[tuple[str, Heard | Left | Beating]]
 
+# A quarter of the server's, so that a program that leaks links shuts out only its own login.
+MAX_LINKS_PER_LOGIN: Final = 1024
+
 
 class Seat:
     def __init__(self, login: LoginDefinition, is_master: bool, news: News) -> None:
@@ -30,6 +33,7 @@ class Seat:
         self._news = news
         self.trading_window = _window(None, login.trading_rate)
         self.other_window = _window(None, login.other_rate)
+        self.recovery_links = 0  # TWIME's, which count for nothing but the limit
         self._links = 0
         self._commanding_links = 0
         self._beating_links = 0
@@ -71,6 +75,9 @@ class Seat:
             if kind.is_administrative and Right.ADMIN in self.login.rights
             else self.other_window
         )
+
+    def has_room_for_link(self) -> bool:
+        return self._links + self.recovery_links < MAX_LINKS_PER_LOGIN
 
     def open_link(self, sends_heartbeats: bool) -> None:
         self._links += 1

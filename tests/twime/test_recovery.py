@@ -1,8 +1,13 @@
 """Retransmission, the recovery port, flood control and the faults on demand."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from p2d.scheme.commands.admin import DelayReplies, DropLinks, FailNext
+from p2d.wire import control
+from p2d.wire.frames import encode as encode_native
+from support import plain_client as plain
 from support.orders import buy, sell
 from support.twime_client import BUY, encode
 from support.twime_rig import ADDED, FILLED, REJECTED, brief, ending, retransmitted
@@ -15,6 +20,17 @@ def place_many(robot, number):
     orders = (encode("NewOrderSingle", **ORDER, ClOrdID=next(robot.ids)) for _ in range(number))
     robot.send_bytes(b"".join(orders))
     return robot.news()
+
+
+def answer_to_native_login(rig, login):
+    link = Mock()
+    session = rig.router.connect(link, "a test")
+    rig.router.receive(session, plain.frame(plain.HELLO, 1, ["p2d", 1, 1]))
+    rig.router.receive(session, plain.frame(plain.LOGIN, 2, [login, login, False]))
+    rig.run()
+    rig.router.admit(session, login)
+    rig.run()
+    return link.write.call_args.args[0]
 
 
 def test_any_run_of_up_to_ten_comes_again_as_it_was_whatever_its_commits(rig):
@@ -141,3 +157,21 @@ def test_replies_can_be_delayed_and_links_dropped(rig):
 
     rig.administer(DropLinks(login="buyer"))
     assert (robot.news(), robot.link.is_closed) == ([], True)
+
+
+def test_a_login_has_1024_links_with_those_for_recovery_and_may_still_trade(rig):
+    natives = [rig.connect("buyer") for _ in range(1023)]
+    recovery = rig.recovery("buyer")
+
+    refused = rig.link("twime_recovery")
+    refused.send("Establish", KeepaliveInterval=1000, Credentials="buyer")
+    assert ending(refused) == ("EstablishmentReject", 5)
+    goodbye = control.Goodbye("busy", "the login has 1024 links open")
+    assert answer_to_native_login(rig, "buyer") == encode_native(0, goodbye)
+    rig.connect("seller")
+
+    recovery.drop()
+    rig.connect("buyer")
+    natives[0].drop()
+    rig.recovery("buyer")
+    rig.robot("buyer").place(BUY, 1, 89_000)

@@ -53,6 +53,7 @@ _ALREADY_ESTABLISHED: Final = 1
 _BLOCKED: Final = 2
 _KEEPALIVE_INTERVAL: Final = 3
 _CREDENTIALS: Final = 4
+_NO_REASON_GIVEN: Final = 5
 _TOO_FAST_RECONNECT: Final = 6
 
 # SessionRejectReason
@@ -87,6 +88,11 @@ class TwimeSession(GatewaySession):
             self._terminate(_TOO_SLOW if self.outbox.link_is_full else _MISSED_HEARTBEAT)
         elif (now_ns - self._sent_ns) * 10 >= _SEND_AFTER * self.interval_ns:
             self._write(twime.SEQUENCE.encode(self._next_number()))
+
+    def drop(self) -> None:
+        if self.protocol == RECOVERY and self.seat is not None:
+            self.seat.recovery_links -= 1
+        super().drop()
 
     def end_day(self) -> None:
         if self.state == ACTIVE:
@@ -134,9 +140,13 @@ class TwimeSession(GatewaySession):
             self._refuse(timestamp, _ALREADY_ESTABLISHED)
         elif not is_recovery and is_too_soon:
             self._refuse(timestamp, _TOO_FAST_RECONNECT)
+        elif is_recovery and not seat.has_room_for_link():
+            self._refuse(timestamp, _NO_REASON_GIVEN)
         else:
             self._log_in(seat, keepalive_ms * MILLISECOND_NS)
-            if not is_recovery:
+            if is_recovery:
+                seat.recovery_links += 1
+            else:
                 self._latest[login] = (self, now_ns)
                 mailbox = self.office.mailbox(TWIME, login)
                 self.office.catch_up()
