@@ -5,6 +5,7 @@ until `apply_overdue`.
 """
 
 from functools import partial
+from typing import Final
 
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.rfs.events import Events, QuoteEvent, StreamEvent
@@ -13,6 +14,9 @@ from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Origin
 from p2d.scheme import flags
 from p2d.scheme.units import MAX_I8
+
+# A stream holds no money and may last all session, so nothing else bounds their number.
+MAX_STREAMS_PER_LOGIN: Final = 16_384
 
 
 class Provider:
@@ -42,6 +46,11 @@ class Board:
         self.streams: dict[int, Stream] = {}
         self.providers: dict[str, Provider] = {}
         self.events = Events()
+        self.max_streams_per_login = MAX_STREAMS_PER_LOGIN
+        self._stream_counts: dict[str, int] = {}  # by the login that opened them
+
+    def stream_count(self, login: str) -> int:
+        return self._stream_counts.get(login, 0)
 
     def open(self, stream: Stream) -> None:
         stream.id, stream.opened_ns = self._floor.next_id(), self._floor.now_ns
@@ -50,6 +59,7 @@ class Board:
 
     def hold_stream(self, stream: Stream) -> None:
         self.streams[stream.id] = stream
+        self._stream_counts[stream.origin.login] = self.stream_count(stream.origin.login) + 1
         if stream.ends_ns() < MAX_I8:
             expire = partial(self._expire, stream)
             stream.alarm = self._floor.alarms.set(stream.ends_ns(), expire, stream.id)
@@ -61,6 +71,7 @@ class Board:
         self._floor.alarms.cancel(stream.alarm)
         stream.is_open = False
         del self.streams[stream.id]
+        self._stream_counts[stream.origin.login] -= 1
         self.events.note_stream(StreamEvent(stream, reason, origin or stream.origin, trade))
 
     def place(self, quote: Quote, cause: int) -> None:

@@ -33,6 +33,7 @@ class ConsumerDesk:
         ]
         admission.check_is_open_to(self._floor, orders[0])
         self._check_amount(stream)
+        self._check_has_room(login)
         self._check_prohibitions(stream)
         for order in orders:
             admission.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
@@ -100,6 +101,12 @@ class ConsumerDesk:
         least = own or self._venue.rules.min_amount
         if stream.amount < least:
             raise Rejection(codes.AMOUNT_BELOW_MINIMUM, f"it is {least} contracts")
+
+    def _check_has_room(self, login: Login) -> None:
+        board = self._venue.board
+        most = board.max_streams_per_login
+        if board.stream_count(login.name) >= most:
+            raise Rejection(codes.BAD_PARAMETER, f"a login can have {most} RFS streams open")
 
     def _check_prohibitions(self, stream: Stream) -> None:
         for bit, applies, what in (

@@ -90,6 +90,23 @@ def test_asking_needs_a_tenth_of_the_margin_and_holds_none(rig):
     assert rig.holds_nothing()
 
 
+def test_a_login_has_only_so_many_streams_open_after_a_restart_too(rig):
+    first, _ = rig.open(), rig.open(duration_type=1)
+    rig.restart()
+    board = rig._exchange.venue.board
+    assert board.max_streams_per_login == 16_384
+    board.max_streams_per_login = 2  # Opening them all would take seconds.
+
+    assert rig.refusal("buyer", ask()) == 35
+    rig.place("q1du", ask())
+
+    do(rig, "q1du", close(first))
+    rig.advance(30)
+    rig.open()
+    rig.open()
+    assert rig.refusal("buyer", ask()) == 35
+
+
 def test_a_slot_is_zeroed_and_reused_only_by_the_same_client(rig):
     def slots(table, field):
         return dict(rig.rfs(table, f"replID {field}"))
