@@ -2,6 +2,7 @@
 
 from p2d.messages import RfsDelLPQuotes
 from p2d.scheme.units import SECOND_NS, to_ns
+from support.options import CALL_ID
 from support.orders import RTS, SI_JUNE
 from support.rfs import (
     BOTH,
@@ -40,6 +41,19 @@ def test_fines_add_up_within_an_underlying_less_their_decay(rig):
     refuse(rig, rig.open(isin_id=RTS), 0, 110000)
 
     assert rig.fines() == [(LP, "RTS", 10_000), (LP, "Si", 100_000 - 25_000 + 100_000)]
+
+
+def test_options_are_fined_and_sanctioned_apart_from_the_futures_of_their_underlying(rig):
+    rig.change_rules(one_sided_fine=500_000)
+    future, call = rig.open(), rig.open(isin_id=CALL_ID)
+    spared = rig.quote(future, offer=90100)
+
+    refuse(rig, call, 0, 1424)
+
+    assert rig.rfs("fines_level", "code_vcb isin_type fine_level") == [("Si", 1, 500_000)]
+    assert rig.refusal("lp", quote(call, offer=1424)) == SANCTIONED
+    assert rig.best() == [spared]
+    rig.quote(future, offer=90050)
 
 
 def test_two_sided_means_that_both_sides_stood_at_the_match(rig):

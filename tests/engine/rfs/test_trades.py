@@ -6,6 +6,7 @@ from p2d.messages import RfsDelLPQuotes
 from p2d.scheme.commands.admin import ClearNow, CloseRfsStream, Resume, Suspend
 from support.day import margin_paid, positions
 from support.funds import do, part, settle_at
+from support.options import CALL_ID, PUT_ID
 from support.orders import SI, sell
 from support.rfs import (
     AUTO_CONFIRM,
@@ -249,3 +250,12 @@ def test_a_restart_leaves_an_ended_trade_as_it_was(rig, ending):
 
     assert picture() == before
     assert rig.holds_nothing() == (ending != "deal")
+
+
+def test_a_deal_says_1_for_a_put_2_for_a_call_and_0_for_a_future(rig):
+    for isin_id, price in ((PUT_ID, 1424), (CALL_ID, 1424), (SI, 90100)):
+        stream = rig.open(isin_id=isin_id)
+        rig.quote(stream, offer=price, auto_confirm=1)
+        rig.take(stream, price)
+
+    assert rig.rfs("user_deal", "opt_type") == [(1,), (2,), (0,)]
