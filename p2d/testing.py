@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import Any, Final, Literal, Self, TypeVar
 
 from p2d import audit
+from p2d.audit import Finding
 from p2d.client.blocking import Gateway, connect
 from p2d.client.errors import Error
 from p2d.formats.moments import wait_until
 from p2d.home import Home, HomeError
 from p2d.sandbox import SANDBOX
+from p2d.scheme.commands import admin
 from p2d.scheme.commands.admin import (
     AdvanceClock,
     ChangeLifeNumber,
@@ -36,6 +38,8 @@ from p2d.scheme.message import Command
 from p2d.scheme.schedules import PRODUCTION
 from p2d.scheme.units import SECOND_NS, to_datetime
 from p2d.storage.queries import query
+
+__all__ = ["Exchange", "Finding", "admin"]
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
 
@@ -146,7 +150,7 @@ class Exchange:
         return self.administer(Status()).report
 
     def administer(self, command: Command[ReplyT]) -> ReplyT:
-        """Send an administrator's command as the operator. A refusal is a ValueError."""
+        """Send a command of `p2d.testing.admin` as the operator. A refusal is a ValueError."""
         if self.pid is None:
             raise RuntimeError("the daemon is not running; call start()")
         reply = self._operator.call(command)
@@ -161,7 +165,7 @@ class Exchange:
         with query(self._home.database, statement, parameters) as (_, rows):
             return list(rows)
 
-    def check(self) -> list[audit.Finding]:
+    def check(self) -> list[Finding]:
         """What `p2d check` finds wrong with the file, whether or not the daemon is running."""
         if self.pid is not None:
             self.status()
