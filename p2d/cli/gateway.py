@@ -39,7 +39,13 @@ def send(
     login: LoginOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Send a command and print its reply. Fails if the command is rejected."""
+    """Send a command and print its reply. Fails if the command is rejected.
+
+    To buy 5 (dir=2 sells) with a limit order in a sandbox, where the password is buyer:
+
+    p2d send --login buyer FutAddOrder isin=Si-3.26 client_code=001 type=1 dir=1 amount=5 \
+price=90000
+    """
     command = _parse_command(name, assignments or [])
     if login is None:
         raise Failure("give --login, to say who sends the command")

@@ -4,6 +4,7 @@ import gc
 import io
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +24,7 @@ from p2d.cli import (
     replay,
     report,
     service,
+    sql,
     systemd,
     top,
 )
@@ -43,28 +45,25 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so passwords
 )
-for command in (
-    service.init,
-    service.serve,
-    service.status,
-    top.top,
-    service.sql,
-    check.check,
-    report.report,
-    backup.backup,
-    backup.restore,
-    systemd.systemd,
-    gateway.send,
-    gateway.tail,
-    mirror.mirror,
-    bridge.bridge,
-    replay.replay,
-    bots.bots,
-    demo.demo,
-):
-    app.command()(command)
-app.command("import")(import_file)
-app.add_typer(admin.app, name="admin")
+_TOPICS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Try it": (demo.demo, bots.bots, replay.replay),
+    "Run an exchange": (
+        service.init,
+        service.serve,
+        service.status,
+        top.top,
+        backup.backup,
+        backup.restore,
+        systemd.systemd,
+    ),
+    "Trade and listen": (gateway.send, gateway.tail, mirror.mirror, bridge.bridge),
+    "Back office": (sql.sql, report.report, check.check),
+}
+for topic, commands in _TOPICS.items():
+    for command in commands:
+        app.command(rich_help_panel=topic)(command)
+app.command("import", rich_help_panel="Run an exchange")(import_file)
+app.add_typer(admin.app, name="admin", rich_help_panel="Run an exchange")
 
 
 def _print_version(wanted: bool) -> None:

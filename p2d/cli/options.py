@@ -3,6 +3,8 @@
 import math
 import os
 import sys
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -42,6 +44,13 @@ def check_not_negative(**values: float | None) -> None:
     for name, value in values.items():
         if value is not None and not 0 <= value < math.inf:
             raise Failure(f"--{name} must be 0 or more, not {value}")
+
+
+def parse_day(name: str, text: str) -> date:
+    for pattern in ("%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d"):
+        with suppress(ValueError):
+            return datetime.strptime(text, pattern).date()
+    raise Failure(f"{name} must be a day such as 2026-03-02 or 02.03.2026, not {text!r}")
 
 
 def database(home: Path) -> Path:

@@ -1,8 +1,6 @@
 """Back-office reports."""
 
 import sys
-from contextlib import suppress
-from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +28,9 @@ def report(
     ] = None,
     day: Annotated[
         str | None,
-        typer.Option("--date", metavar="DAY", help="By default, the last day that was cleared."),
+        typer.Option(
+            "--date", metavar="DAY", help="Such as 2026-03-02; by default, the last cleared."
+        ),
     ] = None,
     file_format: Annotated[
         str | None,
@@ -64,8 +64,9 @@ def report(
     chosen, database = catalog.REPORTS[name], options.database(home)
     if path is not None:
         _check_target(path, database)
+    wanted = None if day is None else options.parse_day("--date", day)
     try:
-        with open_day(database, None if day is None else _parse_day(day)) as cleared:
+        with open_day(database, wanted) as cleared:
             rows = chosen.rows(cleared, find_scope(cleared.connection, broker, client))
             if path is not None:
                 catalog.save(chosen, rows, file_format, path)
@@ -86,10 +87,3 @@ def _check_target(path: Path, database: Path) -> None:
     target, own = path.resolve(), database.resolve()
     if target.parent == own.parent and target.name.startswith("p2d."):
         raise Failure(f"names such as {target.name} belong to the home; choose another")
-
-
-def _parse_day(text: str) -> date:
-    for pattern in ("%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d"):
-        with suppress(ValueError):
-            return datetime.strptime(text, pattern).date()
-    raise Failure(f"--date must be a day such as 2026-03-02 or 02.03.2026, not {text!r}")

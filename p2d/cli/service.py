@@ -11,7 +11,6 @@ from p2d.formats.config import MAX_CLOCK_SPEED, SCHEDULE_NAMES
 from p2d.home import Home
 from p2d.scheme.commands.admin import Status
 from p2d.scheme.schedules import PRODUCTION
-from p2d.storage.queries import query
 
 
 def init(
@@ -23,7 +22,10 @@ def init(
         str, typer.Option(metavar="NAME", help=f"The trading hours: {', '.join(SCHEDULE_NAMES)}.")
     ] = PRODUCTION.name,
 ) -> None:
-    """Make a home. The administrator's password comes from P2D_PASSWORD, or from a prompt."""
+    """Make a home, the folder that holds one exchange.
+
+    Without --sandbox, the password of the login admin comes from P2D_PASSWORD, or from a prompt.
+    """
     if schedule not in SCHEDULE_NAMES:
         raise Failure(f"--schedule must be one of {', '.join(SCHEDULE_NAMES)}")
     place = Home(home)
@@ -34,7 +36,8 @@ def init(
         place.create(options.password("New password of admin", confirm=True), schedule)
     print(f"Made {'a sandbox' if sandbox else 'a home'} in {place.folder}.")
     if not sandbox:
-        print(f"Define instruments, accounts and logins in {place.refdata}.")
+        print("Fill it with `p2d import`, `p2d admin add-account` and `p2d admin add-login`,")
+        print(f"or edit the files in {place.refdata}.")
     print(f"Start it with: p2d serve --home {shlex.quote(str(place.folder))}")
 
 
@@ -94,31 +97,3 @@ def status(
         print(f"\nWaiting for a main clearing: {output.printable('; '.join(refdata['waiting']))}.")
     for warning in warnings:
         print(f"\nWarning: {output.printable(warning)}.")
-
-
-def sql(
-    statement: Annotated[str, typer.Argument(metavar="QUERY")],
-    home: HomeOption = HERE,
-    as_json: JsonOption = False,
-    with_archives: Annotated[
-        bool, typer.Option("--archives/--no-archives", help="Read the archived logs too.")
-    ] = True,
-    archives_from: Annotated[
-        int, typer.Option(metavar="SESSION", help="Leave out the archives of earlier sessions.")
-    ] = 0,
-) -> None:
-    """Query the file, read-only, whether or not the daemon is running."""
-    if not statement.strip():
-        raise Failure("the query is empty")
-    first = archives_from if with_archives else None
-    with query(options.database(home), statement, archives_from=first) as (columns, rows):
-        if not as_json:
-            output.print_table(columns, rows)
-            return
-        if len(set(columns)) < len(columns):
-            raise Failure("JSON needs a different name for each column; rename one with AS")
-        print("[", end="")
-        for number, row in enumerate(rows):
-            record = dict(zip(columns, map(output.json_cell, row), strict=True))
-            print(",\n " if number else "", output.to_json(record), sep="", end="")
-        print("]")

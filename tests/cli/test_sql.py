@@ -7,6 +7,7 @@ import pytest
 
 from p2d.home import Home
 from support.cli import p2d
+from support.in_process import fails, succeeds
 from support.orders import buy, place, sell
 
 
@@ -42,13 +43,34 @@ def test_a_traders_comment_cannot_drive_the_terminal_or_break_an_ascii_one(excha
         ("select * from dealz", "no such table: dealz"),
     ],
 )
-def test_sql_writes_nothing_and_says_why_it_fails(tmp_path, statement, complaint):
+def test_sql_writes_nothing_and_says_why_it_fails(tmp_path, monkeypatch, statement, complaint):
     home = Home(tmp_path)
     home.create_sandbox()
     files = {path: path.read_bytes() for path in tmp_path.glob("*.db")}
+    monkeypatch.chdir(tmp_path)
 
-    result = p2d("sql", statement, cwd=tmp_path)
-
-    assert result.returncode == 1
-    assert complaint in result.stderr
+    assert complaint in fails("sql", statement)
     assert {path: path.read_bytes() for path in tmp_path.glob("*.db")} == files
+
+
+def test_parameters_are_bound_by_name_and_codes_stay_text(tmp_path):
+    Home(tmp_path).create_sandbox()
+    query = "select /* :a */ :order n, ':b' s, :broker b, :day d, :order + 1 m -- it's :c"
+    given = ["--param=day=02.03.2026", "--param=broker=1234", "--param=order=7"]
+
+    said = succeeds("sql", query, *given, "--home", tmp_path, "--json")
+
+    assert json.loads(said) == [{"n": 7, "s": ":b", "b": "1234", "d": "2026-03-02", "m": 8}]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("client_trades", "needs --param day=VALUE --param client=VALUE"),
+        ("reconcile --param date=2026-03-02", "has no :date; it takes day"),
+        ("reconcile --param day=monday", "day must be a day such as 2026-03-02"),
+        (".tables", "nor a ready query; there are broker_statement, "),
+    ],
+)
+def test_a_ready_query_says_what_it_needs(arguments, complaint):
+    assert complaint in fails("sql", *arguments.split())

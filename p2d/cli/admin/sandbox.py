@@ -19,7 +19,7 @@ Victim = Annotated[str, typer.Argument(metavar="LOGIN")]
 
 @with_administrator
 def advance(admin: Administrator, seconds: float) -> None:
-    """Move a sandbox's clock forward."""
+    """Move a sandbox's clock forward by this many seconds."""
     if not 0 <= seconds <= _CENTURY_SECONDS:
         raise Failure("the clock moves only forward, and by a century at most")
     _advance(admin, round(seconds * SECOND_NS))
