@@ -1,6 +1,7 @@
 """Backing up and restoring a home's file."""
 
 import time
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +10,9 @@ import typer
 
 from p2d.cli import options
 from p2d.cli.interruption import unwinding
-from p2d.cli.options import HERE, HomeOption
+from p2d.cli.options import HERE, Failure, HomeOption
 from p2d.cli.output import printable
-from p2d.home import Home
+from p2d.home import Home, HomeError
 from p2d.storage import backups
 from p2d.tools import backup_sets
 
@@ -36,6 +37,8 @@ def backup(
             made, pruned = backup_sets.rotate(Home(home), file, keep, datetime.now(UTC))
         print(printable(f"Backed up to {made}; older backups removed: {len(pruned)}."))
         return
+    if file.is_dir():
+        raise Failure(f"{file} is a folder; name a new file, or give --keep N for a dated backup")
     with unwinding():
         backups.back_up(database, file)
     print(printable(f"Backed up to {file}, {file.stat().st_size:,} bytes."))
@@ -47,12 +50,27 @@ def restore(
     ],
     home: HomeOption = HERE,
 ) -> None:
-    """Put a backup in the file's place, and keep the file. Every listener will reload."""
+    """Go back to a backup, with the daemon stopped. Every listener will reload.
+
+    The replaced database is kept. p2d.toml, refdata/ and archive/ stay as they are.
+    """
     place = Home(home)
-    place.existing_config()
-    with place.lock(), unwinding():
-        kept = backups.restore(file, place.database, time.time_ns())
-    print(printable(f"Restored {file}."))
+    saved = backup_sets.database_of(file)
+    if not place.config.exists():
+        raise Failure(
+            f"{place.folder} has no p2d.toml; give --home, or first copy p2d.toml, refdata/ "
+            "and archive/ into it"
+        )
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(place.lock())
+        except HomeError as error:
+            raise Failure(f"{error}; stop it first") from None
+        with unwinding():
+            kept = backups.restore(saved, place.database, time.time_ns())
+    print(printable(f"Restored {saved}."))
+    if saved != file:
+        print(printable(f"The p2d.toml, refdata/ and archive/ in {file} were not copied."))
     if kept is not None:
         print(printable(f"The file that it replaced is in {kept}."))
     for absence in backups.missing_archives(place.database):

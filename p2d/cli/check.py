@@ -9,6 +9,7 @@ from p2d import audit
 from p2d.audit.findings import Finding, Kind
 from p2d.cli import options, output
 from p2d.cli.options import HERE, Failure, HomeOption, JsonOption
+from p2d.tools import backup_sets
 
 
 def check(
@@ -25,7 +26,7 @@ def check(
     if replay is not None:
         from p2d.rerun import rerun  # Here, so that the other commands need not load the engine.
 
-        outcome = rerun(replay, database)
+        outcome = rerun(backup_sets.database_of(replay), database)
         findings += [Finding(Kind.REPLAY, text) for text in outcome.differences]
         verdict += f" The replay of {outcome.commits:,} commits agrees with the file."
     if as_json:

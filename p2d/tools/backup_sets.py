@@ -16,18 +16,30 @@ from p2d.storage.errors import StorageError, naming_errors
 
 _DATED: Final = re.compile(r"p2d-\d{8}T\d{6}Z")
 _DRAFT: Final = ".p2d-draft"
+_DATABASE: Final = "p2d.db.zst"
+
+
+def database_of(backup: Path) -> Path:
+    """The backup itself if it is a file, or the copy of the database in a dated one."""
+    if not backup.is_dir():
+        return backup
+    if (backup / _DATABASE).exists():
+        return backup / _DATABASE
+    dated = [path for path in backup.iterdir() if _DATED.fullmatch(path.name)]
+    hint = f"; the latest backup in it is {max(dated)}" if dated else ""
+    raise StorageError(f"{backup} is a folder without {_DATABASE}{hint}")
 
 
 def rotate(home: Home, folder: Path, keep: int, now: datetime) -> tuple[Path, list[Path]]:
     """Return the new backup, and those removed. None is removed unless the new one is good."""
     if not folder.is_dir():
-        raise StorageError(f"there is no folder {folder}")
+        raise StorageError(f"there is no folder {folder}; make it first")
     made = folder / f"p2d-{now:%Y%m%dT%H%M%SZ}"
     with _draft(folder) as draft:
         if made.exists():
             raise StorageError(f"{made} already exists, and a backup never replaces one")
         older = sorted(path for path in folder.iterdir() if _DATED.fullmatch(path.name))
-        backups.back_up(home.database, draft / "p2d.db.zst")
+        backups.back_up(home.database, draft / _DATABASE)
         shutil.copy(home.existing_config(), draft)
         with home.lock_refdata():
             (draft / home.refdata.name).mkdir()
