@@ -18,7 +18,7 @@ SNIPPETS = [
 def test_a_snippet_runs(exchange, code):
     names = {"url": exchange.url}
 
-    exec(code, names)
+    exec(code.replace("unix://exchange/p2d.sock", exchange.url), names)
 
     for name, function in names.items():
         if name.startswith("test_"):
