@@ -86,8 +86,10 @@ class Reloader:
                 folder, step=_STOP_CHECK_MS, rust_timeout=LOOK_MS, yield_on_timeout=True
             ):
                 await self._look()
-        except (OSError, RuntimeError) as error:  # such as the kernel's limit on watchers
-            log.warning("cannot watch %s, and will look at it each second: %s", folder, error)
+        # The kernel's limit on watchers comes by itself, and a name that is not UTF-8 in a group.
+        except* (OSError, RuntimeError) as errors:
+            cause = errors.exceptions[0]
+            log.warning("cannot watch %s, and will look at it each second: %s", folder, cause)
         while True:
             await asyncio.sleep(LOOK_MS / 1000)
             await self._look()

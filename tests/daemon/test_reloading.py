@@ -71,6 +71,19 @@ def test_the_watcher_notices_a_write_in_place_and_a_rename_on_save(exchange):
     assert "refused" not in exchange.log.read_text()
 
 
+def test_a_file_name_that_is_not_utf_8_leaves_the_daemon_looking_by_itself(exchange):
+    stray = exchange.home / "refdata" / os.fsdecode("счета.txt".encode("cp1251"))
+
+    def has_stopped_watching():
+        stray.touch()
+        return "cannot watch" in exchange.log.read_text()
+
+    wait_until(has_stopped_watching)
+
+    assert "will look at it each second" in exchange.log.read_text()
+    assert exchange.status()["warnings"] == []
+
+
 def test_sighup_reloads_even_while_the_watcher_waits_for_a_lock(exchange):
     home = Home(exchange.home)
     with home.lock_refdata():
