@@ -7,6 +7,7 @@ reconnect: after a fault, its user must look at the log afresh in any case.
 import asyncio
 import json
 import os
+import random
 import ssl
 from collections.abc import Coroutine
 from contextlib import suppress
@@ -21,7 +22,7 @@ from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from p2d.bridge.address import NatsAddress
 from p2d.bridge.ports import BridgeError, Conflict, Extent, Full
-from p2d.client.errors import ConnectionFailed, LoginRefused
+from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused
 
 T = TypeVar("T")
 
@@ -40,8 +41,21 @@ _CONSUMER_IDLE_SECONDS: Final = 30.0
 _NO_SUCH_MESSAGE: Final = 10037
 _WRONG_LAST_SEQUENCE: Final = 10071
 _STORE_FAILED: Final = 10077
-_REPLICAS_NEED_A_CLUSTER: Final = 10074
+_NO_SUITABLE_PEERS: Final = 10005
 _PULL_IS_OVER: Final = "408"
+
+_MAKE_ROOM: Final = "lower --max-megabytes, which each stream reserves, or give JetStream more room"
+# By JetStream's error code, for the refusals that last until somebody acts.
+_REMEDIES: Final = {
+    10002: _MAKE_ROOM,
+    10027: "raise the account's max_streams",
+    10047: _MAKE_ROOM,
+    10065: "use another prefix",
+    10074: "use --replicas 1, or a cluster",
+    10109: "delete the stream, or use another prefix",
+    10110: "delete the stream, or use another prefix",
+    10122: "lower --max-megabytes, or raise the account's limit for one stream",
+}
 
 
 class JetStreamLog:
@@ -58,7 +72,7 @@ class JetStreamLog:
 
     def __enter__(self) -> Self:
         try:
-            self._run(self._connect())
+            self._connect_to_any()
         except BaseException:
             self.__exit__()
             raise
@@ -116,20 +130,49 @@ class JetStreamLog:
                 f"{self._address} has no stream {self._name}; does a bridge publish it?"
             ) from error
         except (nats.errors.Error, OSError) as error:
-            # A refused permission comes by itself, and its request merely times out.
-            cause = self._complaint or str(error) or "timeout"
-            if isinstance(error, ServiceUnavailableError) and not error.description:
-                cause = "JetStream does not answer; is it enabled for this account?"
-            if "authorization violation" in f"{cause} {error}".lower():
-                raise LoginRefused(
-                    "NATS refused the login; see P2D_NATS_USER and P2D_NATS_PASSWORD"
-                ) from error
-            raise ConnectionFailed(f"{self._address}: {cause}") from error
+            raise self._translated(error) from error
 
-    async def _connect(self) -> None:
+    def _translated(self, error: Exception) -> Exception:
+        if isinstance(error, APIError) and (remedy := _remedy(error)):
+            return BridgeError(f"NATS says of {self._name}: {error.description}; {remedy}")
+        # A refused permission comes by itself, and its request merely times out.
+        cause = self._complaint or str(error) or "timeout"
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return CertificateRefused(
+                f"the certificate of {self._address} is refused: "
+                f"{error.verify_message.rstrip('.')}; see P2D_NATS_CAFILE"
+            )
+        if isinstance(error, nats.errors.SecureConnWantedError):
+            return CertificateRefused(
+                f"{self._address} offers no secure connection, and P2D_NATS_CAFILE requires one"
+            )
+        if isinstance(error, ServiceUnavailableError) and not error.description:
+            cause = "JetStream does not answer; is it enabled for this account?"
+        if "authorization violation" in f"{cause} {error}".lower():
+            return LoginRefused("NATS refused the login; see P2D_NATS_USER and P2D_NATS_PASSWORD")
+        if "permissions violation" in cause.lower():
+            return LoginRefused(f"{self._address}: {cause}")
+        return ConnectionFailed(f"{self._address}: {cause}")
+
+    def _connect_to_any(self) -> None:
+        """nats-py would give up at the first server that it cannot verify, and try no other."""
+        failures = []
+        for server in random.sample(self._address.servers, len(self._address.servers)):
+            try:
+                return self._run(self._connect(server))
+            except ConnectionFailed as error:
+                failures.append(error)
+                with suppress(ConnectionFailed):
+                    self._run(self._disconnect())
+        # One that is only down may come back with a good certificate.
+        raise min(failures, key=lambda each: isinstance(each, CertificateRefused))
+
+    async def _connect(self, server: str) -> None:
+        self._client, self._complaint = Client(), ""
+        self._jetstream = self._client.jetstream(timeout=REQUEST_SECONDS)
         scheme = "tls" if "P2D_NATS_CAFILE" in os.environ else "nats"
         connecting = self._client.connect(
-            [f"{scheme}://{server}" for server in self._address.servers],
+            [f"{scheme}://{server}"],
             name=f"p2d {self._name}",
             error_cb=self._note_complaint,
             allow_reconnect=False,
@@ -142,7 +185,8 @@ class JetStreamLog:
         self._complaint = ""
 
     async def _note_complaint(self, error: Exception) -> None:
-        self._complaint = str(error)
+        if "consumer.delete" not in str(error).lower():  # No request waits for that one.
+            self._complaint = str(error)
 
     async def _disconnect(self) -> None:
         if self._client.is_connected and self._pull is not None:
@@ -178,8 +222,9 @@ class JetStreamLog:
         try:
             return (await self._jetstream.add_stream(config)).config
         except APIError as error:
-            if error.err_code == _REPLICAS_NEED_A_CLUSTER:
-                raise BridgeError(f"NATS says: {error.description}") from error
+            if _remedy(error):  # Another bridge may just have taken the room, for this very stream.
+                with suppress(NotFoundError):
+                    return (await self._jetstream.stream_info(self._name)).config
             raise
 
     async def _get(self, sequence: int) -> bytes | None:
@@ -273,6 +318,15 @@ class _Pull:
         if headers.get("Status") != _PULL_IS_OVER:
             raise ConnectionFailed(f"NATS has ended the reading: {headers.get('Description')}")
         self._owed = 0
+
+
+def _remedy(error: APIError) -> str | None:
+    """None if trying again may help."""
+    if error.err_code == _NO_SUITABLE_PEERS:  # A cluster gives its reasons only in words.
+        reasons = str(error.description)
+        is_final = "insufficient storage" in reasons and "offline" not in reasons
+        return _MAKE_ROOM if is_final else None
+    return _REMEDIES.get(error.err_code or 0)
 
 
 def _credentials() -> dict[str, Any]:

@@ -67,7 +67,10 @@ class Bridge:
         self._stopped.set()
 
     def run(self, *, until: Callable[[], bool] = lambda: False) -> None:
-        """Publish until `stop` or `until()`. Raises LoginRefused, StreamRefused or BridgeError."""
+        """Publish until `stop` or `until()`.
+
+        Raises LoginRefused, CertificateRefused, StreamRefused or BridgeError.
+        """
         with ThreadPoolExecutor(len(self._streams), "p2d bridge") as pool:
             outcomes = [pool.submit(self._persist, stream) for stream in self._streams]
             try:

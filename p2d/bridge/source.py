@@ -10,7 +10,7 @@ from typing import Final, Self
 from p2d.bridge.address import NatsAddress, parse_nats_url, require_nats
 from p2d.bridge.ports import BridgeSilent, Log
 from p2d.bridge.reader import Reader
-from p2d.client.errors import ConnectionFailed
+from p2d.client.errors import CertificateRefused, ConnectionFailed
 from p2d.client.events import Event, Open
 from p2d.wire.control import Mode
 
@@ -93,7 +93,7 @@ class NatsListener:
                 with JetStreamLog(self._address, self._stream) as log:
                     self._follow(log)
             except ConnectionFailed as error:
-                if not self._is_open:
+                if not self._is_open or isinstance(error, CertificateRefused):
                     raise
                 cause = str(error)
                 self._closed.wait(_RETRY_SECONDS)

@@ -16,7 +16,7 @@ from p2d.bridge import BridgeSilent, Source, is_nats_url
 from p2d.client.address import parse_url
 from p2d.client.blocking import connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
-from p2d.client.errors import ConnectionFailed, LoginRefused, StreamRefused
+from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused, StreamRefused
 from p2d.client.events import Event, EventSource, LifeNum, Online
 from p2d.mirror.feed import Feed, row_count
 from p2d.mirror.file import open_file
@@ -93,9 +93,9 @@ class Mirror:
     def run(self, *, once: bool = False, until: Callable[[], bool] = lambda: False) -> bool:
         """Follow the streams until `stop` or `until()`; with `once`, until all are current.
 
-        Returns whether they were current at the end. Raises LoginRefused, StreamRefused or
-        StorageError and, with `once`, ConnectionFailed if the first connection fails or a
-        bridge is silent.
+        Returns whether they were current at the end. Raises LoginRefused, CertificateRefused,
+        StreamRefused or StorageError and, with `once`, ConnectionFailed if the first connection
+        fails or a bridge is silent.
         """
         with open_file(self.path) as connection:
             store = Store(
@@ -115,6 +115,8 @@ class Mirror:
             try:
                 self._connect_and_follow(store)
                 return
+            except CertificateRefused:
+                raise
             except ConnectionFailed as error:
                 if once and (not self._has_connected or isinstance(error, BridgeSilent)):
                     raise

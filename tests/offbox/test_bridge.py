@@ -15,8 +15,8 @@ import pytest
 import trustme
 import zstandard
 
-from p2d import Error
-from p2d.bridge import BridgeSilent, Source
+from p2d import CertificateRefused, ConnectionFailed, Error, LoginRefused
+from p2d.bridge import Bridge, BridgeError, BridgeSilent, Source
 from p2d.bridge.address import parse_nats_url
 from p2d.bridge.jetstream import JetStreamLog
 from p2d.bridge.ports import Conflict, Full
@@ -323,7 +323,7 @@ def test_tls_and_a_reader_with_only_the_documented_permissions(bridges, folder, 
         monkeypatch.setenv("P2D_NATS_USER", "reader")
         with mirroring(server.url("p2d"), folder / "copy.db", [POS]):
             assert kinds(until_online(source.listen(POS)))[:2] == ["Open", "LifeNum"]
-        with pytest.raises(Error, match="permissions violation"):
+        with pytest.raises(LoginRefused, match="permissions violation"):
             source.listen(FUTTRADE)
         monkeypatch.setenv("P2D_NATS_PASSWORD", "wrong")
         with pytest.raises(Error, match="refused the login"):
@@ -341,5 +341,82 @@ def test_a_server_without_jetstream_is_named_as_the_cause(folder):
 def test_a_cafile_forbids_a_plain_link(server, monkeypatch):
     monkeypatch.setenv("P2D_NATS_CAFILE", "")
 
-    with pytest.raises(Error, match="secure connection"):
+    with pytest.raises(CertificateRefused, match="secure connection"):
         Source(server.url("p2d")).listen(POS)
+
+
+def run_bridge(exchange, url, **options):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    bridge = Bridge(exchange.url, BOTH, url, login="buyer", password="buyer", **options)
+    bridge.run(until=lambda: time.monotonic() > deadline)
+
+
+def tls_server(folder, authority):
+    folder.mkdir()
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "pem")
+    return Cluster(folder, 1, "tls {cert_file: pem, key_file: pem}")
+
+
+@pytest.fixture
+def authority(folder, monkeypatch):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    monkeypatch.setenv("P2D_NATS_CAFILE", str(folder / "ca.pem"))
+    return authority
+
+
+def test_a_bad_certificate_stops_the_bridge_and_the_mirror(exchange, folder, authority):
+    with tls_server(folder / "stranger", trustme.CA()) as server:
+        with pytest.raises(CertificateRefused, match="local issuer certificate; see P2D_NATS_CA"):
+            run_bridge(exchange, server.url("p2d"))
+        with pytest.raises(CertificateRefused):
+            Mirror(server.url("p2d"), BOTH, folder / "copy.db").run()
+
+
+def test_one_bad_certificate_is_not_final_beside_a_server_that_is_good_or_down(folder, authority):
+    with (
+        tls_server(folder / "bad", trustme.CA()) as bad,
+        tls_server(folder / "good", authority) as good,
+    ):
+        address = parse_nats_url(f"nats://127.0.0.1:{bad.ports['n0']},127.0.0.1:{good.ports['n0']}")
+        for _ in range(6):  # The servers are tried in any order.
+            with JetStreamLog(address, POS) as log:
+                log.claim("buyer", 1, 1000)
+
+        good.kill("n0")
+        with pytest.raises(ConnectionFailed) as caught, JetStreamLog(address, POS):
+            pass
+        assert caught.type is ConnectionFailed
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_too_little_storage_stops_the_bridge(exchange, folder, size):
+    with Cluster(folder, size) as cluster, pytest.raises(BridgeError, match="lower --max-mega"):
+        run_bridge(exchange, cluster.url("p2d"), replicas=size, max_megabytes=2**20)
+
+
+def test_refusals_that_would_last_are_final_and_name_a_remedy(folder):
+    account = "jetstream {max_file: 4MB, max_streams: 2}, users: [{user: u, password: p}]"
+
+    def claim(prefix, replicas=1, max_bytes=1000):
+        with JetStreamLog(parse_nats_url(server.url(prefix)), POS) as log:
+            log.claim("buyer", replicas, max_bytes)
+
+    with Cluster(folder, 1, f"accounts {{A {{{account}}}}}\nno_auth_user: u") as server:
+        server.ask("add_stream", name="other", subjects=["taken.>"])
+        with pytest.raises(BridgeError, match="use another prefix"):
+            claim("taken")
+        with pytest.raises(BridgeError, match="use --replicas 1"):
+            claim("p2d", replicas=3)
+        claim("p2d")
+        with pytest.raises(BridgeError, match="lower --max-megabytes"):
+            claim("p2d", max_bytes=2**30)
+        with pytest.raises(BridgeError, match="max_streams"):
+            claim("third")
+
+        server.ask("update_stream", server.ask("stream_info", f"p2d_{POS}").config, sealed=True)
+        with (
+            JetStreamLog(parse_nats_url(server.url("p2d")), POS) as log,
+            pytest.raises(BridgeError, match="sealed stream; delete"),
+        ):
+            log.append(1, "a", b"one")
