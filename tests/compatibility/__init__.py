@@ -1,0 +1,1 @@
+"""What a later release must keep: the pins in pins/, and the homes in homes/."""
