@@ -26,7 +26,10 @@ NEW_AMOUNT = 1  # a `regime`, which tops up an order that has partly filled
 def last_prices(gateway: p2d.Gateway, isin: str) -> Iterator[Decimal]:
     """Each new price of a deal; before the first deal, the settlement price."""
     futures = gateway.snapshot("FORTS_FUTINFO_REPL")["fut_sess_contents"]
-    isin_id = {future.isin: future.isin_id for future in futures}[isin]
+    listed = {future.isin: future.isin_id for future in futures}
+    if isin not in listed:
+        sys.exit(f"{isin} is not listed, or has expired; give one of {', '.join(listed)} as --isin")
+    isin_id = listed[isin]
     last = None
     for event in gateway.listen("FORTS_FUTCOMMON_REPL", reconnect=False):
         if isinstance(event, Transaction):
