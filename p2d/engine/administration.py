@@ -1,5 +1,6 @@
 """The administrator's commands. The exchange has checked the login's right before each."""
 
+from p2d.engine.clearing import headroom
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
@@ -83,6 +84,7 @@ class Administration:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
         if market.open_interest + market.ordered + 2 * amount > admission.MAX_OPEN_CONTRACTS:
             raise Rejection(codes.AMOUNT_TOO_LARGE, "10^8 contracts would be open or ordered")
+        headroom.check_position(floor, market, price, amount)
         floor.trade_technically(market, buyer, seller, price, amount, flags.DEAL_FORCED)
         self._publisher.money.write_booking(command.reference, floor.now_ns)
         return ()

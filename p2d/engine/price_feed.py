@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from p2d.engine.clearing import headroom
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.options import Option, Series
@@ -42,6 +43,7 @@ class PriceFeed:
             raise Rejection(codes.BAD_PARAMETER, "a multi-leg price moves no money; fix its legs'")
         if price > market.instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
+        headroom.check_price(self._floor, market, price)
         market.next_settlement_price = price
         self._floor.activity.touch(market)
         self._publisher.sessions.write_contract(market)

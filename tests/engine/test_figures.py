@@ -2,7 +2,9 @@
 
 from decimal import Decimal
 
-from p2d.scheme.commands.admin import ClearNow, SetSettlementPrice
+from msgspec.structs import replace
+
+from p2d.scheme.commands.admin import ClearNow, OpenPosition, SetSettlementPrice
 from support.orders import RTS, SI, buy, sell
 from support.rig import OPENING, WIDER, columns, move, with_future
 
@@ -119,3 +121,31 @@ def test_the_largest_market_does_not_overflow_a_commit(rig):
 
     paid = "select amount from ledger where reason = 'variation margin' and account = 'Q1DU001'"
     assert rig.sql(paid) == [(50_000_000 * (100_000_000 - 90_000) * 100,)]
+
+
+def open_position(isin, price, buyer="Q1DU001", seller="Z9AA001"):
+    return OpenPosition(isin=isin, buyer=buyer, seller=seller, amount=10_000_000, price=str(price))
+
+
+def test_fixed_prices_cannot_add_up_to_more_than_a_clearing_holds(rig):
+    """Each moves 10^8 contracts by nearly 10^8 roubles, and 4 * 10^16 roubles is the most."""
+    copies = [replace(WIDER.futures[0], isin=f"F{n}", isin_id=900 + n) for n in range(5)]
+    rig.restart(replace(WIDER, futures=(*WIDER.futures, *copies)))
+    for future in copies * 5:
+        assert rig.call("admin", open_position(future.isin, 90_000)) == (0,)
+    fixes = [SetSettlementPrice(isin=future.isin, price="100000000") for future in copies]
+    assert [rig.call("admin", fix)[0] for fix in fixes] == [0, 0, 0, 0, 35]
+    assert rig.call("admin", ClearNow(intraday=1)) == (0,)
+    paid = "select sum(amount) from ledger where account = 'Q1DU001'"
+    assert rig.sql(paid) == [(4 * 50_000_000 * (100_000_000 - 90_000) * 100,)]
+
+
+def test_nor_can_opening_positions(rig):
+    """A round trip gives each side nearly 10^15 roubles to pay or to get, so 20 of them fit."""
+    there, back = (
+        open_position("Si-3.26", 90_000),
+        open_position("Si-3.26", 10**8, "Z9AA001", "Q1DU001"),
+    )
+    codes = [rig.call("admin", command)[0] for command in (there, back) * 21]
+    assert codes == [0] * 41 + [53]
+    assert rig.call("admin", ClearNow(intraday=1)) == (0,)

@@ -1,0 +1,75 @@
+"""Keeps what the administrator books and fixes within what a clearing can write.
+
+Nobody's money is checked for an opening position or a fixed price. The caps on one instrument do
+not bound a sum over many, and a sum beyond 64 bits would fail the clearing at every start.
+"""
+
+from typing import Final
+
+from p2d.engine.reference.options import Option
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import Market
+from p2d.scheme import codes
+from p2d.scheme.rejection import Rejection
+
+# Kopecks. Under half of 2^63, which leaves the rest for what trading adds.
+MAX_CLEARED_SUM: Final = 4 * 10**18
+# A change that moves less is not worth a pass over every position: an import makes thousands, and
+# it would take millions to use up the rest.
+_NEGLIGIBLE: Final = 10**12
+
+
+def check_position(floor: Floor, market: Market, price: int, amount: int) -> None:
+    instrument = market.instrument
+    worth = max(instrument.value(price), instrument.value(_next_price(floor, market)))
+    added = 2 * amount * (worth + _swing(floor, market))
+    if added > _NEGLIGIBLE and _largest_sum(floor) + added > MAX_CLEARED_SUM:
+        raise _too_much(codes.AMOUNT_TOO_LARGE)
+
+
+def check_price(floor: Floor, market: Market, price: int) -> None:
+    """A `price` of 0 withdraws the fixed one. A change for the better always passes."""
+    instrument, fixed = market.instrument, market.next_settlement_price
+    family = [m for m in floor.markets.values() if m.instrument.underlying == instrument.underlying]
+    old_value = instrument.value(_next_price(floor, market))
+    market.next_settlement_price = price
+    change = abs(instrument.value(_next_price(floor, market)) - old_value)
+    is_negligible = change * sum([each.open_interest for each in family]) <= _NEGLIGIBLE
+    after = 0 if is_negligible else _largest_sum(floor)
+    market.next_settlement_price = fixed
+    if after > MAX_CLEARED_SUM and after > _largest_sum(floor):
+        raise _too_much(codes.BAD_PARAMETER)
+
+
+def _largest_sum(floor: Floor) -> int:
+    """A bound on every balance and total of the next clearing: as if one account got it all."""
+    total = max([abs(funds.money) for funds in floor.ledger.all_funds()], default=0)
+    for position in floor.booked_positions():
+        instrument, contracts = position.instrument, abs(position.quantity)
+        market = floor.markets_by_id[instrument.id]
+        price = _next_price(floor, market)
+        total += abs(position.margin_paid) + abs(position.unpaid_margin(price))
+        total += contracts * _swing(floor, market)
+        if instrument.is_spot:
+            total += contracts * instrument.value(price)
+    return total
+
+
+def _next_price(floor: Floor, market: Market) -> int:
+    if isinstance(market.instrument, Option):
+        return market.next_settlement_price or market.instrument.settlement_price
+    return floor.lead(market).current_price()
+
+
+def _swing(floor: Floor, market: Market) -> int:
+    """For an option, what its future's move or an exercise may add to one contract's payment."""
+    option = market.instrument
+    if not isinstance(option, Option):
+        return 0
+    future = option.series.future
+    price = floor.markets_by_id[future.id].current_price()
+    return abs(future.value(price) - future.value(option.strike))
+
+
+def _too_much(code: int) -> Rejection:
+    return Rejection(code, "the next clearing could come to over 4 * 10^16 roubles")
