@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from mypy_extensions import mypyc_attr
 
-from p2d.engine.trading import admission, checks
+from p2d.engine.trading import admission, checks, spot_rules
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order, Origin
@@ -62,6 +62,8 @@ def carry_out(floor: Floor, planned: list[Move], checks_premium: bool) -> None:
     if len(planned) == 2:
         _check_pair(planned[0], planned[1])
     planned[0].old.market.check_is_open(floor.session)
+    if planned[0].old.market.instrument.is_spot:
+        spot_rules.check_dates(floor, planned[0].new)
     for move in planned:
         admission.check_price(move.new)
         if checks_premium:

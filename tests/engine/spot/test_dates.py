@@ -97,6 +97,13 @@ def test_a_date_brought_forward_by_a_late_holiday_has_its_transfer_window_today(
     assert [rig.call("q1du", order)[0] for order in orders] == [48, 48, 0]
 
 
+def test_an_order_in_a_main_spot_brought_forward_cannot_be_moved_in_the_window(rig):
+    order = rig.place("buyer", buy(1, 90, isin="USDRUB-030326"))
+    rig.restart(replace(MARKET, holidays=frozenset({date(2026, 3, 3)})))
+    rig.advance_to("16:00")
+    assert rig.call("buyer", move(0, (order, 1, 90))) == (48,)
+
+
 def test_a_date_delivered_for_a_holiday_is_not_listed_again_when_that_is_withdrawn(new_rig):
     tuesday, wednesday = date(2026, 3, 3), date(2026, 3, 4)
     rig = new_rig(replace(MARKET, holidays=frozenset({tuesday})))
