@@ -31,7 +31,7 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
             _check_new_terms(floor, registry, market)
     listing.list_new_futures(floor, registry, publisher.sessions.expired, not is_first_start)
     multilegs.check_new_legs(floor, registry)
-    strikes.list_new_series(floor, registry, publisher.sessions)
+    strikes.list_new_series(floor, registry, publisher, not is_first_start)
     spot_dates.list_new_markets(floor, registry, publisher.sessions)
     multilegs.list_new(floor, registry, publisher.sessions.expired)
     floor.sort_markets()

@@ -148,7 +148,7 @@ class TradingDay:
         floor.session, following.is_suspended = following, cleared.is_suspended
         following.assigned_ns = floor.now_ns
         self._list_contracts()
-        delivery.open_spot(floor, deliveries)
+        delivery.open_spot(floor, deliveries, publisher.notices)
         publisher.results.write_money(floor, cleared.id)
         self._roll_funds()
         rejected = listing.carry_over(floor, orders)
@@ -196,8 +196,8 @@ class TradingDay:
         listing.open_session(floor, registry)
         listing.list_new_futures(floor, registry, known.expired, are_new=True)
         for series in floor.series.values():
-            strikes.list_strikes(floor, registry, known, series)
-        strikes.list_new_series(floor, registry, known)
+            strikes.list_strikes(floor, registry, self._publisher, series, are_new=True)
+        strikes.list_new_series(floor, registry, self._publisher, are_new=True)
         spot_dates.roll(floor, registry, known)
         for market in multilegs.roll(floor, registry):
             self._publisher.delist(market)

@@ -2,14 +2,17 @@
 
 The assets move outside p2d. For spot the money moves here, through the delivery account, and a
 shortfall that the administrator has named is first rolled to the next date, as a repo with the
-clearing centre. A share future turns into the next session's main spot.
+clearing centre. A share future turns into the next session's main spot, as far as that has room.
 """
 
 from collections import Counter
 
+from p2d.engine.clearing.exercise import Holders, assign
+from p2d.engine.publish.notices import Notices
 from p2d.engine.reference.instruments import Instrument, with_interest
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading.activity import Delivery
+from p2d.engine.trading.admission import MAX_OPEN_CONTRACTS
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
@@ -49,21 +52,36 @@ def expire(
     return deliveries
 
 
-def open_spot(floor: Floor, deliveries: list[Delivery]) -> None:
+def open_spot(floor: Floor, deliveries: list[Delivery], notices: Notices) -> None:
     """In the new session, at the price that keeps what each expired contract was worth."""
+    holders: dict[Instrument, Holders] = {}
     for delivery in deliveries:
-        future = delivery.instrument
-        if _turns_into_spot(floor, future):
-            market = floor.main_spots[future.underlying]
-            spot = market.instrument
-            lots = max(future.definition.lot_volume // spot.definition.lot_volume, 1)
-            worth = future.value(future.settlement_price) * PRODUCT_TO_KOPECKS
-            price = spot.nearest_possible(divide_rounding(worth, max(lots * spot.point_value, 1)))
-            portfolio, held = (
-                floor.portfolios[delivery.account_code],
-                delivery.quantity + delivery.netted,
+        if _turns_into_spot(floor, delivery.instrument):
+            holder = (floor.portfolios[delivery.account_code], delivery.quantity + delivery.netted)
+            holders.setdefault(delivery.instrument, []).append(holder)
+    for future, held in holders.items():
+        market = floor.main_spots[future.underlying]
+        spot = market.instrument
+        lots: int = max(future.definition.lot_volume // spot.definition.lot_volume, 1)
+        worth = future.value(future.settlement_price) * PRODUCT_TO_KOPECKS
+        price = spot.nearest_possible(divide_rounding(worth, max(lots * spot.point_value, 1)))
+        due = sum([quantity for _, quantity in held if quantity > 0])
+        room = max(MAX_OPEN_CONTRACTS - market.open_interest, 0) // (2 * lots)
+        if due > room:
+            text = (
+                f"{due - room} of {due} contracts of {future.isin} are settled in cash: "
+                f"{spot.isin} would have over 10^8 lots open"
             )
-            floor.trade_with_centre(market, portfolio, held * lots, price, flags.DEAL_INTO_SPOT)
+            notices.post(text, True, floor.now_ns)
+        for portfolio, quantity in _cut(held, room) if due > room else held:
+            floor.trade_with_centre(market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT)
+
+
+def _cut(held: Holders, total: int) -> Holders:
+    """Pro rata, to this many contracts on each side."""
+    longs = assign(total, [(each, quantity) for each, quantity in held if quantity > 0])
+    shorts = assign(total, [(each, -quantity) for each, quantity in held if quantity < 0])
+    return longs + [(each, -share) for each, share in shorts]
 
 
 def _next_date(floor: Floor, market: Market, expiring: list[Market]) -> Market:

@@ -6,7 +6,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from p2d.engine.publish.sessions import Sessions
-from p2d.engine.reference.calendar import EVENING_OPENS, moment_ns
+from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.registry import Registry
@@ -27,8 +27,8 @@ def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_ne
         if is_current and future.isin not in floor.markets and future.isin_id not in expired:
             market = Market(Instrument(future, registry.underlyings[future.underlying]))
             market.instrument.open_session(session.day, floor.usd_rate)
-            if are_new and EVENING_OPENS in session.times:
-                market.first_evening_session = session.id + (not session.is_before_night())
+            if are_new:
+                market.first_evening_session = session.first_evening()
             join_family(floor, market)
 
 

@@ -4,7 +4,7 @@ A strike that has been listed stays until it expires, however far the price move
 """
 
 from p2d.engine.clearing.listing import free_ids
-from p2d.engine.publish.sessions import Sessions
+from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading.floor import Floor
@@ -13,24 +13,38 @@ from p2d.scheme.definitions import MAX_ISIN_LENGTH
 from p2d.scheme.units import divide_rounding
 
 
-def list_new_series(floor: Floor, registry: Registry, known: Sessions) -> None:
+def list_new_series(floor: Floor, registry: Registry, publisher: Publisher, are_new: bool) -> None:
     for code, definition in registry.series.items():
         future = floor.markets.get(definition.future)
-        is_over = code in known.expired_series or definition.last_day < floor.session.day
+        is_over = (
+            code in publisher.sessions.expired_series or definition.last_day < floor.session.day
+        )
         if future is not None and not is_over and code not in floor.series:
             floor.series[code] = Series(definition, future.instrument, floor.now_ns)
-            list_strikes(floor, registry, known, floor.series[code])
+            list_strikes(floor, registry, publisher, floor.series[code], are_new)
 
 
-def list_strikes(floor: Floor, registry: Registry, known: Sessions, series: Series) -> None:
+def list_strikes(
+    floor: Floor, registry: Registry, publisher: Publisher, series: Series, are_new: bool
+) -> None:
     definition, future = series.definition, floor.markets[series.future.isin]
+    known, first_evening = publisher.sessions, floor.session.first_evening() if are_new else 0
     ids = free_ids(registry, known, definition.first_isin_id)
+    too_long: list[str] = []
     for strike in _strikes(series):
         for is_put in (False, True):
             isin = definition.isin(is_put, strike)
-            if isin not in floor.markets and len(isin) <= MAX_ISIN_LENGTH:
+            if len(isin) > MAX_ISIN_LENGTH:
+                too_long.append(isin)
+            elif isin not in floor.markets:
                 isin_id = known.isin_ids[isin] = known.isin_ids.get(isin) or next(ids)
-                _list(floor, Option(isin_id, series, strike, is_put), future)
+                _list(floor, Option(isin_id, series, strike, is_put), future, first_evening)
+    if too_long:
+        text = (
+            f"{len(too_long)} options of {series.code} are not listed: their codes, "
+            f"such as {too_long[0]}, would be over {MAX_ISIN_LENGTH} characters"
+        )
+        publisher.notices.post(text, False, floor.now_ns)
 
 
 def _strikes(series: Series) -> list[int]:
@@ -43,7 +57,7 @@ def _strikes(series: Series) -> list[int]:
     return [strike for strike in strikes if 0 < strike <= series.future.highest_price]
 
 
-def _list(floor: Floor, option: Option, future: Market) -> None:
+def _list(floor: Floor, option: Option, future: Market, first_evening: int) -> None:
     series = option.series
     years = series.years_from(series.priced_ns)
     option.settlement_price = option.fair_price(future.instrument.settlement_price, years)
@@ -52,9 +66,7 @@ def _list(floor: Floor, option: Option, future: Market) -> None:
     market = Market(option)
     # An option is no way round what has stopped its future.
     market.is_suspended, market.halted_until_ns = future.is_suspended, future.halted_until_ns
-    market.first_evening_session, market.extensions = (
-        future.first_evening_session,
-        future.extensions,
-    )
+    market.extensions = future.extensions
+    market.first_evening_session = max(first_evening, future.first_evening_session)
     floor.add_market(market)
     floor.activity.touch(market)

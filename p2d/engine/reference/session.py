@@ -54,6 +54,12 @@ class Session:
     def is_before_night(self) -> bool:
         return self.step < steps.NIGHT and steps.EVENING_OPENS in self.times
 
+    def first_evening(self) -> int:
+        """The session whose evening an instrument that is listed now must skip; 0 for none."""
+        if steps.EVENING_OPENS not in self.times:
+            return 0
+        return self.id if self.is_before_night() else self.id + 1
+
     def is_in_transfer(self, spot: Instrument, now_ns: int) -> bool:
         """Whether the window has opened for it. It stays so once the window has closed."""
         return now_ns >= self.transfer_begins_ns and self.delivers(spot)

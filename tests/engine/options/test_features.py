@@ -95,4 +95,5 @@ def test_options_old_and_new_stop_and_resume_with_their_future(rig):
     orders = [bid(), bid(isin=name("C", 95000))]
     assert [rig.call("buyer", order)[0] for order in orders] == [4, 4]
     administer(rig, Resume(target="Si-3.26"))
+    rig.advance_to("10:00")  # The new strike has skipped its first evening.
     assert [rig.call("buyer", order)[0] for order in orders] == [0, 0]

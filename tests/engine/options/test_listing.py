@@ -17,7 +17,7 @@ from support.options import (
     with_series,
     write,
 )
-from support.rig import columns
+from support.rig import WIDER, columns, with_future
 
 
 def ids(rig):
@@ -46,7 +46,30 @@ def test_strikes_follow_the_future_at_main_clearings_only_and_keep_their_ids(rig
     assert ids(rig) == both
     rig.restart()
     assert ids(rig) == both
-    rig.place("buyer", bid(isin=name("C", 97500)))
+
+
+def test_a_new_strike_skips_its_first_evening(rig):
+    fix_price(rig, 92_000)
+    rig.advance_to("19:00")
+    rig.restart()
+    new = name("C", 95000)
+    assert [listed(rig)[isin].signs & 0x1 for isin in (CALL, new)] == [1, 0]
+    assert [rig.call("buyer", bid(isin=isin))[0] for isin in (CALL, new)] == [0, 47]
+    rig.advance_to("10:00")
+    rig.place("buyer", bid(isin=new))
+
+
+def test_a_strike_whose_code_is_too_long_is_announced(new_rig):
+    future = "USDRUB-3.26"  # 11 characters, and 9 of terms, leave 5 for the strike.
+    renamed = with_future(WIDER, "Si-3.26", isin=future)
+    rig = new_rig(with_series({"future": future}, definitions=renamed))
+    fix_price(rig, 97_500, future)
+    rig.advance_to("19:00")
+    assert max(row.strike for row in listed(rig).values()) == 97_500
+    assert [row.text for row in rig.table("FUTINFO", "sys_messages")] == [
+        f"2 options of {future}M040326A are not listed: their codes, "
+        f"such as {future}M040326CA100000, would be over 25 characters"
+    ]
 
 
 def test_no_strike_is_zero_or_less_and_no_option_takes_a_futures_id(new_rig):
