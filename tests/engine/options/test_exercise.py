@@ -18,6 +18,7 @@ from support.options import (
     held,
     listed,
     name,
+    prohibit,
     technical,
     with_series,
     write,
@@ -58,6 +59,17 @@ def test_requests_are_met_at_both_clearings_up_to_the_position(rig, isin, sign):
         paid = [d.fee_buy for d in deals if d.code_buy == BUYER]
         paid += [d.fee_sell for d in deals if d.code_sell == BUYER]
         assert paid == fees
+
+
+def test_a_prohibition_bars_new_requests_and_leaves_the_broker_to_withdraw_old_ones(rig):
+    for isin in (CALL, PUT):
+        write(rig, 3, isin=isin)
+        rig.place("buyer", exercise(2, isin))
+    assert rig.call("q1du", prohibit(8)) == (0,)
+    assert rig.call("buyer", exercise(3)) == (4051,)
+    rig.place("q1du", exercise(0, PUT, mode=11))
+    rig.advance_to("14:03")
+    assert held(rig, SI) == {BUYER: 2, SELLER: -2}
 
 
 def test_a_european_request_waits_for_the_last_day(new_rig):
