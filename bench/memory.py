@@ -7,13 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from daemon import Daemon
-from workload import Workload
+from workload import SmallWorkload, Workload
 
 MAX_BYTES_AN_ORDER = 1_000
 MAX_GROWTH = 1.1
 EXTRA_ORDERS = 500_000
 STEP = 500_000
-DAYS, COMMANDS_A_DAY = 40, 30_000
+DAYS, COMMANDS_A_DAY = 100, 30_000
 _MEGABYTE = 2**20
 
 
@@ -67,7 +67,7 @@ def main() -> None:
             size = bytes_an_order(Daemon(stack, folder / "orders", Workload(0)))
         print(f"bytes for a resting order: {size:.0f}, at most {MAX_BYTES_AN_ORDER}")
         with ExitStack() as stack:
-            days = over_days(Daemon(stack, folder / "days", Workload(0), opens=False))
+            days = over_days(Daemon(stack, folder / "days", SmallWorkload(0), opens=False))
         is_flat_over_days = is_flat(f"over {DAYS} days", days)
         with ExitStack() as stack:
             sizes = over_commands(Daemon(stack, folder / "commands", Workload(0)), options.commands)

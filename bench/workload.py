@@ -233,3 +233,11 @@ class LargeWorkload(Workload):
     brokers: ClassVar[list[str]] = [f"B1{number:02X}" for number in range(1, 101)]
     market = market(instruments, brokers)
     resting_at_start = 100_000
+
+
+class SmallWorkload(Workload):
+    """Its accounts hold every instrument within a day, so its live state soon stops growing."""
+
+    instruments: ClassVar[list[str]] = INSTRUMENTS[:10]
+    brokers: ClassVar[list[str]] = BROKERS[:1]
+    market = market(instruments, brokers)
