@@ -55,12 +55,12 @@ def measure_variants(folder: Path, seed: int, count: int) -> dict[str, float]:
             name: Daemon(stack, folder / str(number), workload(seed))
             for number, (name, workload) in enumerate(_VARIANTS.items())
         }
-        for _ in range(IDLE_LINKS):
-            stack.enter_context(daemons["1,000 idle links"].raw_link(WATCHER))
         heard = daemons["50 listeners"]
         listeners = [stack.enter_context(heard.raw_link(firm)) for firm in LISTENING_FIRMS]
         for listener in listeners:
             listener.sendall(encode(1, control.Listen("FORTS_FUTTRADE_REPL", "online")))
+        for _ in range(IDLE_LINKS):  # Last, as `select` takes only low descriptors.
+            stack.enter_context(daemons["1,000 idle links"].raw_link(WATCHER))
         rates: dict[str, list[float]] = {name: [] for name in daemons}
         with drivers.draining(listeners) as received:
             for _ in range(TURNS):
