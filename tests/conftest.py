@@ -1,5 +1,6 @@
 import compileall
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,8 @@ pytest.register_assert_rewrite("support")
 # Seeded, so that a run can be repeated, and without a deadline, so that a slow machine passes.
 settings.register_profile("p2d", derandomize=True, deadline=None, database=None)
 settings.load_profile("p2d")
+# A run in the background ignores Ctrl-C, and the commands that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_sessionstart():

@@ -55,7 +55,8 @@ def workbook(*sheets, change=lambda sheet: None, xml=(b"", b"")):
     book.save(saved)
     with zipfile.ZipFile(saved) as old, zipfile.ZipFile(patched, "w") as new:
         for name in old.namelist():
-            new.writestr(name, old.read(name).replace(*xml))
+            text = old.read(name).replace(b"<v></v>", b"<v />")  # as lxml writes it, if installed
+            new.writestr(name, text.replace(*xml))
     return patched.getvalue()
 
 
