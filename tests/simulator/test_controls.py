@@ -160,24 +160,18 @@ def busy_robots(catches, monkeypatch):
     monkeypatch.setattr(simulation, "RESTS", 0.2)
 
 
-def router_whose_commits(change):
-    """`change` takes the router and the rows of its FIX and TWIME sessions, and gives others."""
-
-    def make(*terms):
-        router = Router(*terms)
-        return Altered(router, take_changes=lambda: change(router, router.take_changes()))
-
-    return make
-
-
 def test_it_catches_a_number_that_is_sent_before_its_commit(catches, many_crashes, busy_robots):
-    def hasty(router, changes):
-        for session in router.sessions:
-            if session.protocol == "fix":
-                session.outbox.flush()
-        return changes
+    def hasty_router(engine, *rest):
+        def take_news(*terms):
+            for session in router.sessions:
+                if session.protocol == "fix":
+                    session.outbox.flush()
+            return engine.take_news(*terms)
 
-    catches("^(reused number|lost report)", router_whose_commits(hasty))
+        router = Router(Altered(engine, take_news=take_news), *rest)
+        return router
+
+    catches("^(reused number|lost report)", hasty_router)
 
 
 @pytest.mark.parametrize(
@@ -186,10 +180,14 @@ def test_it_catches_a_number_that_is_sent_before_its_commit(catches, many_crashe
     ids=["ClOrdIDs", "tickets"],
 )
 def test_it_catches_a_session_that_a_crash_makes_forget(catches, busy_robots, table, complaint):
-    def forgetful(router, changes):
-        return [each for each in changes if each.table is not table]
+    def forgetful_router(engine, reader, *rest):
+        def load_all(wanted):
+            rows = reader.load_all(wanted)
+            return rows[-1:] if wanted is table else rows  # so that no row's id is used again
 
-    catches(complaint, router_whose_commits(forgetful))
+        return Router(engine, Altered(reader, load_all=load_all), *rest)
+
+    catches(complaint, forgetful_router)
 
 
 def test_it_catches_a_drop_copy_of_another_firm(catches, busy_robots):

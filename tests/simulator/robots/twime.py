@@ -38,7 +38,7 @@ class Numbering:
             template = _TEMPLATES[bytes(self._unread[:_HEADER_BYTES])]
             if len(self._unread) < _HEADER_BYTES + template.size:
                 return
-            values = template.decode(self._unread, _HEADER_BYTES)
+            values = template.decode(bytes(self._unread[_HEADER_BYTES:][: template.size]), 0)
             del self._unread[: _HEADER_BYTES + template.size]
             fields = dict(zip(template.field_names, values, strict=True))
             yield self._number(template, fields), template, fields
