@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import replace
+
 from p2d.engine.publish import listings
 from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference import calendar as steps
@@ -50,6 +52,11 @@ class Reference:
             if future.isin not in floor.markets and future.isin_id not in expired
         ]
         in_force = {each.underlying: each.underlying_definition for each in reversed(listed)}
+        for code, market in floor.main_spots.items():  # A future listed since may have newer terms.
+            charged = market.instrument.underlying_definition
+            in_force[code] = replace(
+                in_force[code], spot_fee=charged.spot_fee, repo_fee=charged.repo_fee
+            )
         underlyings = list((registry.underlyings | in_force).values())
         percent = {each.underlying for each in listed if each.is_percent}
         self._underlyings.replace_all([_fut_underlying(each) for each in underlyings])

@@ -266,3 +266,19 @@ def test_a_market_is_removed_only_while_unused_and_can_return(rig):
     rig.restart(MARKET)
     assert terms(rig, "USDRUB") == (counted(3, 4, 5), 4)
     assert contracts(rig)["USDRUB-030326"].isin_id == dollars
+
+
+def test_a_future_listed_on_a_new_tariff_does_not_change_the_published_spot_fee(rig):
+    def published():
+        rows = [row for row in rig.table("FUTINFO", "fut_vcb") if row.code_vcb == "SBER"]
+        return columns(rows, "exch_pay_spot exch_pay_spot_repo")
+
+    sibling = next(each for each in MARKET.futures if each.underlying == "SBER")
+    new = replace(sibling, isin="SBER-9.26", short_isin="SRU6", isin_id=1)
+    changed = with_underlying(MARKET, "SBER", spot_fee=3_333, repo_fee=777)
+    rig.restart(replace(changed, futures=(new, *MARKET.futures)))
+    rig.restart()
+
+    assert published() == [(D("0.01"), D("0.001"))]
+    rig.advance_to("19:00")
+    assert published() == [(D("0.03333"), D("0.00777"))]
