@@ -16,21 +16,19 @@ class Outbox:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._unsent = bytearray()
-        self._bytes = 0
         self.link_is_full = False
 
     def is_full(self) -> bool:
-        return self.link_is_full or self._bytes > MAX_UNSENT_BYTES
+        return self.link_is_full or len(self._unsent) > MAX_UNSENT_BYTES
 
     def add(self, frame: bytes) -> None:
         self._unsent += frame
-        self._bytes += len(frame)
 
     def send(self, request_id: int, message: Message) -> None:
         self.add(encode(request_id, message))
 
     def flush(self) -> None:
-        if self._bytes:
+        if self._unsent:
             data = bytes(self._unsent)
-            self._unsent, self._bytes = bytearray(), 0
+            self._unsent = bytearray()
             self._link.write(data)
