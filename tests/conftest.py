@@ -7,9 +7,9 @@ import pytest
 from hypothesis import settings
 
 import p2d
-from p2d.testing import Exchange
 
 pytest.register_assert_rewrite("support")
+pytest_plugins = ["support.fixtures"]
 
 # Seeded, so that a run can be repeated, and without a deadline, so that a slow machine passes.
 settings.register_profile("p2d", derandomize=True, deadline=None, database=None)
@@ -31,39 +31,3 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
-
-
-@pytest.fixture
-def shared():
-    """The folder of manuals and sample data, which is not part of the repository."""
-    folder = Path(__file__).parent.parent.parent / "shared"
-    if not folder.is_dir():
-        pytest.skip("there is no ../shared folder")
-    return folder
-
-
-@pytest.fixture
-def exchange(p2d_exchange):
-    return p2d_exchange
-
-
-@pytest.fixture
-def buyer(exchange):
-    return exchange.connect("buyer")
-
-
-@pytest.fixture
-def seller(exchange):
-    return exchange.connect("seller")
-
-
-@pytest.fixture
-def watcher(exchange):
-    return exchange.connect("watcher")
-
-
-@pytest.fixture(scope="module")
-def shared_exchange(tmp_path_factory):
-    """One daemon for a module's tests that change nothing."""
-    with Exchange(tmp_path_factory.mktemp("p2d")) as exchange:
-        yield exchange

@@ -1,13 +1,6 @@
 import pytest
 
-from support.either_client import KINDS, connector
 from support.scripted_server import scripted_server
-
-
-@pytest.fixture(params=KINDS)
-def connect(request):
-    with connector(request.param) as connect:
-        yield connect
 
 
 @pytest.fixture

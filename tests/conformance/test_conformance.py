@@ -1,13 +1,12 @@
 """After the scripted week, nothing in the catalog is left unused but the fields listed here."""
 
-from pathlib import Path
-
 from conformance.market import market
 from conformance.week import WEEK
 from conformance.witness import ANSWERED, TABLES, Witness
 from p2d.testing import Exchange
+from support.paths import DOCS
 
-PAGE = Path(__file__).parent.parent.parent / "docs" / "differences.md"
+PAGE = DOCS / "differences.md"
 
 # Each reason, and the fields of each table that it leaves blank.
 REASONS = {

@@ -2,7 +2,6 @@
 
 import csv
 from decimal import Decimal
-from pathlib import Path
 
 import dbfread
 import openpyxl
@@ -12,6 +11,7 @@ from p2d.reports import as_dbf, as_xlsx
 from p2d.reports.catalog import REPORTS, save
 from p2d.reports.errors import ReportError
 from p2d.reports.layout import COMMENT, ID, MONEY, Report
+from support.paths import DOCS
 
 SAMPLE = Report("sample", {"id_deal": ID, "comment": COMMENT, "var_marg": MONEY}, None)
 ROWS = [
@@ -60,7 +60,7 @@ def test_dbf_refuses_what_it_would_have_to_cut(tmp_path):
 
 
 def test_dbf_names_are_unique_and_documented():
-    page = (Path(__file__).parents[2] / "docs" / "reports.md").read_text()
+    page = (DOCS / "reports.md").read_text()
     for report in REPORTS.values():
         assert len(set(map(as_dbf.field_name, report.columns))) == len(report.columns)
     for column, name in as_dbf.SHORT_NAMES.items():

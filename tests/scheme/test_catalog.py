@@ -1,7 +1,6 @@
 """The scheme against a catalog of the exchange's manuals, which is not part of the project."""
 
 import json
-from pathlib import Path
 
 import pytest
 
@@ -10,8 +9,9 @@ from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.common import SYSTEM_REPLIES
 from p2d.scheme.message import parameters, reply_class
 from p2d.scheme.streams import STREAMS
+from support.paths import SHARED
 
-CATALOG = Path(__file__).resolve().parents[3] / "shared" / "spec" / "catalog.json"
+CATALOG = SHARED / "spec" / "catalog.json"
 
 
 @pytest.fixture(scope="module")

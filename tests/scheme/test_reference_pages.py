@@ -2,12 +2,11 @@ import posixpath
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 from p2d.scheme.access import PUBLIC, Access, Outsiders, Party, owned_by
 from p2d.scheme.reference_pages import pages, who_sees
+from support.paths import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
 PAGES = pages()
 
 

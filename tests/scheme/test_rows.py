@@ -3,13 +3,11 @@ import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, localcontext
-from pathlib import Path
 
 import pytest
 
 from p2d.rows import BookLevel, Deal, OptDeal, Part, RfsFine, UsdRate
 
-ROOT = Path(__file__).resolve().parents[2]
 MONDAY_TEN_NS = 1_772_434_800 * 10**9  # 2026-03-02 10:00 in Moscow
 
 
@@ -70,6 +68,7 @@ from typing import assert_type
 
 from p2d.messages import FutDelOrder, FutDelOrderReply
 from p2d.rows import OptDeal, Part
+from support.paths import ROOT
 
 def read(deal: OptDeal, part: Part, reply: FutDelOrderReply) -> None:
     assert_type(deal.price, Decimal)

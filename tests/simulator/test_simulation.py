@@ -3,12 +3,12 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 from random import Random
 
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.commands.liveness import CodHeartbeat
+from support.paths import TESTS
 
 from .__main__ import main
 from .disk import SECTOR_BYTES, Image
@@ -58,7 +58,7 @@ def test_sigkills_of_a_real_daemon_lose_nothing(tmp_path):
 
 def test_a_seed_repeats_its_run_in_another_process(monkeypatch, capsys):
     arguments = ["simulator", "run", "--seed", "5", "--cuts", "4"]
-    settings = {"PYTHONHASHSEED": "random", "PYTHONPATH": str(Path(__file__).parent.parent)}
+    settings = {"PYTHONHASHSEED": "random", "PYTHONPATH": str(TESTS)}
     monkeypatch.setattr(sys, "argv", arguments)
 
     main()

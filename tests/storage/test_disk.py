@@ -6,7 +6,6 @@ import sys
 import time
 import warnings
 from contextlib import closing
-from pathlib import Path
 
 import apsw
 
@@ -15,6 +14,7 @@ from p2d.messages import FutDelOrder, FutMoveOrder
 from support import full_disk, rfs
 from support.homes import output_of, set_storage, wait_until
 from support.orders import buy, place
+from support.paths import TESTS
 
 
 def test_below_the_mark_orders_are_refused_and_cancels_are_taken(exchange):
@@ -54,7 +54,7 @@ def test_a_full_disk_stops_the_daemon_with_the_cause_and_loses_nothing(tmp_path)
         full_disk.with_a_limit_on_files(tmp_path)
         return
     command = [*mounted, sys.executable, "-P", "-m", "support.full_disk", tmp_path]
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent.parent)}
+    environment = os.environ | {"PYTHONPATH": str(TESTS)}
 
     result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=100)
 

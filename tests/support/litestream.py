@@ -3,13 +3,13 @@
 import os
 import subprocess
 from contextlib import closing
-from pathlib import Path
 
 import apsw
 
 from support.homes import wait_until
+from support.paths import ROOT
 
-EXAMPLE = Path(__file__).parent.parent.parent / "examples" / "litestream"
+EXAMPLE = ROOT / "examples" / "litestream"
 CONFIG = EXAMPLE / "litestream.yml"
 
 

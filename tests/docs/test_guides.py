@@ -13,8 +13,7 @@ import pytest
 from p2d.home import CHEAP_HASHER
 from support.cli import COMMAND
 from support.in_process import fails, succeeds
-
-ROOT = Path(__file__).parent.parent
+from support.paths import ROOT
 
 
 @pytest.fixture(autouse=True)

@@ -11,9 +11,10 @@ import pytest
 
 from support import plain_client as plain
 from support.links import exchange_with, logged_in, url_of
+from support.paths import DOCS
 from support.plain_client import PlainClient
 
-PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
+PAGE = (DOCS / "protocol.md").read_text()
 ADD_ORDER, DEL_ORDER, DELETE_STREAM = 36, 37, 401
 ORDLOG = "FORTS_ORDLOG_REPL"
 ID_ORD, ACTION, PRICE = 3, 7, 10

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from support.paths import ROOT
+
 HERE = Path(__file__).parent
 
 
@@ -23,7 +25,7 @@ def initiator_program(quickfix_headers):
     source = HERE / "initiator.cpp"
     installed = str((quickfix_headers / "Session.h").stat().st_mtime_ns).encode()
     digest = hashlib.sha256(source.read_bytes() + installed).hexdigest()[:16]
-    program = HERE.parent.parent / "build" / "peers" / f"initiator-{digest}"
+    program = ROOT / "build" / "quickfix" / f"initiator-{digest}"
     if not program.exists():
         if shutil.which("g++") is None:
             pytest.skip("g++ is not installed")
