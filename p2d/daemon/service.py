@@ -26,8 +26,8 @@ from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import Config, read_config
 from p2d.home import Home, HomeError
 from p2d.router.gatekeeper import Gatekeeper
+from p2d.router.native.session import NativeSession
 from p2d.router.router import Router
-from p2d.router.session import Query, Session
 from p2d.router.sockets import LINGER_SECONDS, MAX_LINKS, Switchboard
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start
@@ -179,8 +179,7 @@ class Daemon:
             self._sequencer.turn()
         except BaseException as error:
             failures.abort(self._home, error)
-        if self._router.reloads:
-            askers, self._router.reloads = self._router.reloads, []
+        if askers := self._router.take_reloaders():
             self._spawn(self._reload(askers))
         if self._timer is not None:
             self._timer.cancel()
@@ -192,13 +191,13 @@ class Daemon:
 
     # Between turns.
 
-    async def _reload(self, askers: list[tuple[Session, Query]]) -> None:
+    async def _reload(self, askers: list[NativeSession]) -> None:
         self._supervisor.reloading()
         self._doors.renew_certificate()
         report = await self._reloader.reload()
         self._supervisor.ready(self._headline())
-        for session, query in askers:
-            self._router.answer_later(session, query, (report,))
+        for session in askers:
+            self._router.answer_reload(session, report)
         self._request_turn()
 
     def _redefine(self, definitions: Definitions) -> None:

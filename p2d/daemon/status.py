@@ -4,7 +4,7 @@ from typing import Any
 
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.calendar import STEP_NAMES
-from p2d.router.conversation import Conversation
+from p2d.router.native.session import NativeSession
 from p2d.router.session import Session
 from p2d.scheme.units import to_datetime
 
@@ -27,8 +27,8 @@ def of_exchange(exchange: Exchange) -> dict[str, Any]:
     }
 
 
-def of_link(session: Conversation) -> dict[str, Any]:
-    subscriptions = session.subscriptions.values() if isinstance(session, Session) else ()
+def of_link(session: Session) -> dict[str, Any]:
+    subscriptions = session.subscriptions.values() if isinstance(session, NativeSession) else ()
     streams = [
         {
             "stream": each.stream.name,

@@ -1,4 +1,5 @@
 """Links: logging in, passing commands to the engine, and feeding streams to listeners.
 
-Only `sockets` and `gatekeeper` touch the network or a clock. The rest takes bytes and gives bytes.
+Each link has a session, in one of three protocols: `native`, `fix` or `twime`. The last two share
+`gateway`. Only `sockets` and `gatekeeper` do I/O; the rest takes bytes and gives bytes.
 """

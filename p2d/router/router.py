@@ -6,27 +6,20 @@ is how nothing leaves the process before it is durable.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, Final
+from typing import Any
 
-from p2d.router.conversation import ACTIVE, CLOSED, Conversation
-from p2d.router.fanout import Fanout
 from p2d.router.gateway.gateways import Gateways, RealTime
 from p2d.router.gateway.session import GatewaySession
+from p2d.router.native.queries import Queries
+from p2d.router.native.session import NativeSession
 from p2d.router.ports import Engine, Link, Reader
 from p2d.router.seat import MAX_LINKS_PER_LOGIN, News, Seat
-from p2d.router.session import Query, Session
-from p2d.router.subscription import Subscription
-from p2d.router.visibility import Viewer
-from p2d.scheme import codes
-from p2d.scheme.access import Right
+from p2d.router.session import ACTIVE, CLOSED, Session
+from p2d.router.streams.fanout import Fanout
+from p2d.router.streams.visibility import Viewer
 from p2d.scheme.batch import Batch, TableChanges
-from p2d.scheme.commands import admin
 from p2d.scheme.definitions import LoginDefinition, master_names
-from p2d.scheme.message import Message
-from p2d.scheme.rejection import Rejection
 from p2d.wire import control
-
-MAX_SUBSCRIPTIONS_PER_LINK: Final = 64  # two for each stream
 
 
 class Router:
@@ -41,38 +34,38 @@ class Router:
     ) -> None:
         self._engine = engine
         self._reader = reader
-        self._status = status
-        self._is_sandbox = is_sandbox
         self.halt = ""  # why no order may be placed, if that is so
         self._links_opened = 0
-        self.reloads: list[tuple[Session, Query]] = []  # for the daemon to take and answer
         self._news: News = []
         masters = master_names(logins)
         self._seats = {each.name: Seat(each, each.name in masters, self._news) for each in logins}
         self._fanout = Fanout(reader)
+        self._queries = Queries(
+            reader, self._fanout, self._seats, status, self._drop_links, is_sandbox
+        )
         self._gateways = Gateways(engine, reader, self._seats, real_time or RealTime())
-        self.sessions: dict[Conversation, None] = {}
-        self._waiting: dict[Conversation, None] = {}
-        self._served: list[Conversation] = []
+        self.sessions: dict[Session, None] = {}
+        self._waiting: dict[Session, None] = {}
+        self._served: list[Session] = []
 
     # What happens to links. Each of these only takes note, for the next turn.
 
-    def connect(self, link: Link, peer: str) -> Session:
+    def connect(self, link: Link, peer: str) -> NativeSession:
         self._links_opened += 1
-        session = Session(link, peer, f"{self._reader.epoch}:{self._links_opened}")
+        session = NativeSession(link, peer, f"{self._reader.epoch}:{self._links_opened}")
         self.sessions[session] = None
         return session
 
-    def connect_gateway(self, link: Link, peer: str, protocol: str) -> Conversation:
+    def connect_gateway(self, link: Link, peer: str, protocol: str) -> Session:
         session = self._gateways.connect(link, peer, protocol)
         self.sessions[session] = None
         return session
 
-    def receive(self, session: Conversation, data: bytes) -> None:
+    def receive(self, session: Session, data: bytes) -> None:
         session.receive(data)
         self._wake(session)
 
-    def admit(self, session: Session, login: str) -> None:
+    def admit(self, session: NativeSession, login: str) -> None:
         seat = self._seats.get(login)
         if seat is None or seat.login.is_blocked:
             session.dismiss(control.LOGIN_REFUSED, "the login is blocked")
@@ -82,7 +75,7 @@ class Router:
             session.admit(seat, self._reader.head)
         self._wake(session)
 
-    def dismiss(self, session: Conversation, reason: str, message: str) -> None:
+    def dismiss(self, session: Session, reason: str, message: str) -> None:
         session.dismiss(reason, message)
         self._wake(session)
 
@@ -91,17 +84,17 @@ class Router:
             if session.login == login:
                 self.dismiss(session, reason, message)
 
-    def set_link_full(self, session: Conversation, is_full: bool) -> None:
+    def set_link_full(self, session: Session, is_full: bool) -> None:
         session.outbox.link_is_full = is_full
         if not is_full:
             self._fanout.link_has_room(session.outbox)
             self._wake(session)
 
-    def disconnect(self, session: Conversation) -> None:
+    def disconnect(self, session: Session) -> None:
         session.drop()
         self.sessions.pop(session, None)
         self._waiting.pop(session, None)
-        if isinstance(session, Session):
+        if isinstance(session, NativeSession):
             self._unsubscribe(session)
         elif isinstance(session, GatewaySession):
             self._gateways.disconnect(session)
@@ -109,9 +102,9 @@ class Router:
     def redefine(self, engine: Engine, logins: Sequence[LoginDefinition]) -> None:
         """Go on with another engine. No link ends unless its login is blocked or gone."""
         self._engine = engine
-        masters, old = master_names(logins), self._seats
+        masters, old = master_names(logins), self._seats.copy()
         viewers = {name: seat.viewer for name, seat in old.items()}
-        self._seats = {}
+        self._seats.clear()  # in place, as the queries and the gateways share it
         for login in logins:
             seat = old.get(login.name) or Seat(login, login.name in masters, self._news)
             seat.redefine(login, login.name in masters)
@@ -120,19 +113,25 @@ class Router:
             present = self._seats.get(session.login)
             if session.seat is not None and (present is None or present.login.is_blocked):
                 self.dismiss(session, control.BLOCKED, "the login has been blocked or removed")
-            if isinstance(session, Session):
+            if isinstance(session, NativeSession):
                 self._refilter(session, viewers)
-        self._gateways.redefine(engine, self._seats)
+        self._gateways.redefine(engine)
 
-    def answer_later(self, session: Session, query: Query, results: tuple[Any, ...]) -> None:
-        query.results, query.is_parked = results, False
+    def take_reloaders(self) -> list[NativeSession]:
+        """Those that have asked for a reload. Each waits until `answer_reload`."""
+        reloaders, self._queries.reloaders = self._queries.reloaders, []
+        return reloaders
+
+    def answer_reload(self, session: NativeSession, report: dict[str, Any]) -> None:
+        assert session.query is not None
+        session.query.results, session.query.is_parked = (report,), False
         self._wake(session)
 
     def warnings(self) -> list[str]:
         return [
             f"{name} keeps reopening {stream} from revision zero, which would fail certification"
             for name, seat in self._seats.items()
-            for stream in seat.reloads.streams(self._engine.now_ns)
+            for stream in seat.rereads.streams(self._engine.now_ns)
         ]
 
     # The turn.
@@ -172,7 +171,8 @@ class Router:
 
     def has_queries(self) -> bool:
         return any(
-            isinstance(session, Session) and session.query is not None for session in self._served
+            isinstance(session, NativeSession) and session.query is not None
+            for session in self._served
         )
 
     def deliver(self, committed: Batch | None, is_hurried: bool = False) -> None:
@@ -184,7 +184,7 @@ class Router:
         if committed is not None:
             self._fanout.publish(committed.changes)
         for session in visited:
-            has_query = isinstance(session, Session) and self._answer_if_due(session)
+            has_query = isinstance(session, NativeSession) and self._answer_if_due(session)
             session.has_backlog = session.can_be_served()
             if session.has_backlog or has_query:
                 self._wake(session)
@@ -197,17 +197,17 @@ class Router:
                 self._engine.note(login, event)
             self._news.clear()
 
-    def _wake(self, session: Conversation) -> None:
+    def _wake(self, session: Session) -> None:
         if session in self.sessions:
             self._waiting[session] = None
 
-    def _flush(self, session: Conversation) -> None:
+    def _flush(self, session: Session) -> None:
         session.outbox.flush()
         if session.state == CLOSED:
             self.disconnect(session)
             session.link.close()
 
-    def _refilter(self, session: Session, old_viewers: dict[str, Viewer]) -> None:
+    def _refilter(self, session: NativeSession, old_viewers: dict[str, Viewer]) -> None:
         if session.seat is None:  # An ended link stays until the next turn, and rows come first.
             self._unsubscribe(session)
         elif session.seat.viewer is not old_viewers[session.login]:
@@ -216,91 +216,28 @@ class Router:
                     self._fanout.change_viewer(subscription, session.seat.viewer)
             self._wake(session)
 
-    def _answer_if_due(self, session: Session) -> bool:
+    def _answer_if_due(self, session: NativeSession) -> bool:
         """Return whether a query is left for a later turn."""
         query = session.query
         if query is None or query.is_parked:
             return False
         if session.state == ACTIVE and not self._engine.is_behind:
-            self._answer(session, query)
+            self._queries.answer(session, query, self._engine.now_ns)
         return session.query is not None and not query.is_parked
 
-    def _unsubscribe(self, session: Session) -> None:
+    def _unsubscribe(self, session: NativeSession) -> None:
         for subscription in session.subscriptions.values():
             self._fanout.remove(subscription)
         session.subscriptions = {}
 
-    def _answer(self, session: Session, query: Query) -> None:
-        session.query = None
-        seat, message = self._seats[session.login], query.message
-        session.subscriptions = {
-            key: each for key, each in session.subscriptions.items() if not each.has_ended
-        }
-        try:
-            if query.results is not None:
-                session.outbox.add(query.kind.success(query.request_id, query.results))
-            elif isinstance(message, control.Listen):
-                self._listen(session, seat.viewer, query.request_id, message)
-                seat.reloads.note(message, self._engine.now_ns)
-            elif isinstance(message, control.Unlisten):
-                self._unlisten(session, query.request_id)
-            elif isinstance(message, control.Abandon):
-                self._drop(session.login, message.link)
-                session.outbox.send(query.request_id, control.Abandoned())
-            elif Right.ADMIN not in seat.login.rights:
-                raise Rejection(codes.NO_RIGHT, "it takes the right admin")
-            elif isinstance(message, admin.Reload):
-                session.query, query.is_parked = query, True
-                self.reloads.append((session, query))
-            else:
-                session.outbox.add(query.kind.success(query.request_id, self._administer(message)))
-        except Rejection as rejection:
-            session.outbox.add(query.kind.failure(query.request_id, rejection))
-        session.outbox.flush()
-
-    def _administer(self, command: Message) -> tuple[Any, ...]:
-        if not isinstance(command, admin.DropLinks | admin.FailNext | admin.DelayReplies):
-            return (self._status(),)
-        if not self._is_sandbox:
-            raise Rejection(codes.NO_RIGHT, "only a sandbox has faults on demand")
-        if command.login not in self._seats:
-            raise Rejection(codes.BAD_PARAMETER, f"there is no login {command.login!r}")
-        if isinstance(command, admin.FailNext):
-            self._seats[command.login].faults.add(command.fault)
-        elif isinstance(command, admin.DelayReplies):
-            self._seats[command.login].faults.set_delay(command.delay_ns)
-        else:
-            self._drop(command.login, None)
-        return ()
-
-    def _drop(self, login: str, name: str | None) -> None:
+    def _drop_links(self, login: str, name: str | None) -> None:
         """End the login's link of this name, or all its links, as if they had been lost."""
         for session in self.sessions:
-            is_named = name is None or (isinstance(session, Session) and session.name == name)
+            is_named = name is None or (isinstance(session, NativeSession) and session.name == name)
             if session.login == login and is_named:
                 session.drop()
                 self._wake(session)
 
-    def _listen(
-        self, session: Session, viewer: Viewer, request_id: int, request: control.Listen
-    ) -> None:
-        if request_id in session.subscriptions:
-            raise Rejection(codes.BAD_PARAMETER, "a stream is already open under this request id")
-        if len(session.subscriptions) >= MAX_SUBSCRIPTIONS_PER_LINK:
-            raise Rejection(
-                codes.BAD_PARAMETER, f"a link can have {MAX_SUBSCRIPTIONS_PER_LINK} streams open"
-            )
-        subscription = Subscription(request_id, request, viewer, session.outbox, self._reader)
-        session.subscriptions[request_id] = subscription
-        self._fanout.add(subscription)
 
-    def _unlisten(self, session: Session, request_id: int) -> None:
-        subscription = session.subscriptions.pop(request_id, None)
-        if subscription is None:
-            raise Rejection(codes.BAD_PARAMETER, "no stream is open under this request id")
-        subscription.close(control.UNLISTEN)
-        self._fanout.remove(subscription)
-
-
-def _has_backlog(session: Conversation) -> bool:
+def _has_backlog(session: Session) -> bool:
     return session.has_backlog

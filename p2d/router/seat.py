@@ -9,8 +9,8 @@ from typing import Final, TypeAlias
 
 from p2d.router.faults import Faults
 from p2d.router.flood import FloodWindow
-from p2d.router.reloads import Reloads
-from p2d.router.visibility import Viewer
+from p2d.router.streams.rereads import Rereads
+from p2d.router.streams.visibility import Viewer
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import LoginDefinition
 from p2d.scheme.inputs import Beating, Heard, Left
@@ -29,7 +29,7 @@ class Seat:
         self.viewer = Viewer(login)
         self.is_master = is_master
         self.faults = Faults()
-        self.reloads = Reloads()
+        self.rereads = Rereads()
         self._news = news
         self.trading_window = _window(None, login.trading_rate)
         self.other_window = _window(None, login.other_rate)

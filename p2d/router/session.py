@@ -1,196 +1,102 @@
-"""One link's conversation in the native protocol, without I/O.
+"""What a link's session is to the router, in any protocol and without I/O."""
 
-    NEW --Hello--> GREETED --Login--> VERIFYING --admit--> ACTIVE --Logout--> CLOSED
-
-Before ACTIVE, anything unexpected ends the link. After it, a bad request gets an error reply and
-the link goes on, unless the framing itself is broken.
-
-A command runs at once, and its reply waits in the outbox for the commit. A request that reads the
-file (Listen, Status) or moves the clock is answered later, and holds up the requests behind it,
-so answers always come in the order of their requests.
-"""
-
-from contextlib import suppress
-from typing import Any, Final
+from collections.abc import Callable
+from typing import Final
 
 from p2d.router import faults
-from p2d.router.conversation import ACTIVE, CLOSED, GREETED, NEW, VERIFYING, Conversation
+from p2d.router.flood import Flooded, FloodWindow
+from p2d.router.outbox import Outbox
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
-from p2d.router.subscription import Subscription
 from p2d.scheme import codes
-from p2d.scheme.commands.admin import AdvanceClock
-from p2d.scheme.commands.liveness import CodHeartbeat
-from p2d.scheme.message import Message
 from p2d.scheme.rejection import Rejection
-from p2d.version import VERSION
-from p2d.wire import control
-from p2d.wire.frames import MAX_REQUEST_BYTES, BrokenStream, Frame, FrameReader
-from p2d.wire.requests import REQUEST_TYPES, RequestType, unknown_type_error
+from p2d.wire.frames import MAX_REQUEST_BYTES, Unread
 
-_ADVANCE_CLOCK: Final = AdvanceClock.TYPE
-_HANDSHAKE: Final = frozenset({control.Hello.TYPE, control.Login.TYPE})
+NEW: Final = 0
+GREETED: Final = 1
+VERIFYING: Final = 2
+ACTIVE: Final = 3
+CLOSED: Final = 4
 
+# The link is not read while this much is waiting. Before login, one frame's worth is enough.
+MAX_UNREAD_BYTES: Final = 1024 * 1024
+MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
 
-class Query:
-    """A request that is answered after the commit."""
-
-    def __init__(self, kind: RequestType, request_id: int, message: Message) -> None:
-        self.kind = kind
-        self.request_id = request_id
-        self.message = message
-        self.results: tuple[Any, ...] | None = None  # if it has been run already
-        self.is_parked = False  # until the daemon has its results
+_REQUESTS_BETWEEN_TIME_CHECKS: Final = 16
 
 
-class Session(Conversation):
-    def __init__(self, link: Link, peer: str, name: str = "") -> None:
-        frames = FrameReader(MAX_REQUEST_BYTES)
-        super().__init__(link, peer, "p2d", frames)
-        self.name = name  # which no other link, of this run or another, has
-        self.query: Query | None = None
-        self.subscriptions: dict[int, Subscription] = {}
-        self._frames = frames
-        self._login_request_id = 0
-        self._sends_heartbeats = False
-        self._has_commanded = False
+class Session:
+    def __init__(self, link: Link, peer: str, protocol: str, unread: Unread) -> None:
+        self.link = link
+        self.peer = peer
+        self.protocol = protocol
+        self.outbox = Outbox(link)
+        self.state = NEW
+        self.login = ""
+        self.seat: Seat | None = None  # while it is logged in
+        self.has_backlog = False  # its last turn ended before its requests did
+        self._unread = unread
+        self._delay_seconds = 0.0
+        self._loses_reply = False  # a fault on demand: the command runs, and then the link drops
+        self._may_have_requests = False
+        self._input_has_ended = False
+        self._wants_input = True
+
+    def receive(self, data: bytes) -> None:
+        """Take bytes from the client. No bytes at all mean that it will send no more."""
+        if self.state != CLOSED:
+            self._unread.feed(data)
+            self._may_have_requests = True
+            self._input_has_ended = not data
+            self._regulate_input()
+
+    def serve(
+        self, engine: Engine, max_requests: int, is_out_of_time: Callable[[], bool], halt: str = ""
+    ) -> int:
+        """Handle waiting requests, and return how many. `halt` is why no order may be placed."""
+        served = 0
+        while served < max_requests and self.can_be_served() and self._serve_next(engine, halt):
+            served += 1
+            if served % _REQUESTS_BETWEEN_TIME_CHECKS == 0 and is_out_of_time():
+                break
+        self._regulate_input()
+        return served
 
     def can_be_served(self) -> bool:
-        is_reading = self.state != VERIFYING and self.state != CLOSED and self.query is None
-        return is_reading and self._may_have_requests and not self.outbox.is_full()
-
-    def admit(self, seat: Seat, revision: int) -> None:
-        if self.state == VERIFYING:
-            self.state, self.seat, self.login = ACTIVE, seat, seat.login.name
-            seat.open_link(self._sends_heartbeats)
-            if seat.is_master and self._sends_heartbeats:  # from now, as it is active from now
-                self._note_command(seat)
-            self.outbox.send(self._login_request_id, seat.greeting(self.name, revision))
+        raise NotImplementedError
 
     def dismiss(self, reason: str, message: str) -> None:
-        if self.state != CLOSED:
-            self._end(is_logout=reason == control.LOGOUT)
-            for subscription in self.subscriptions.values():
-                if not subscription.has_ended:
-                    subscription.close(reason)
-            self.outbox.send(0, control.Goodbye(reason, message))
+        """End it, and tell the client why. `reason` is one of the native protocol's."""
+        raise NotImplementedError
 
     def drop(self) -> None:
-        self._end(is_logout=False)
-
-    def _end(self, is_logout: bool) -> None:
-        self.state = CLOSED
-        if self.seat is not None:
-            self.seat.close_link(self._has_commanded, self._sends_heartbeats, is_logout)
-            self.seat = None
+        """End it without a word, as when its link is lost."""
+        raise NotImplementedError
 
     def _serve_next(self, engine: Engine, halt: str) -> bool:
-        request = self._next_frame()
-        if request is None:
-            return False
-        if self.seat is not None:
-            self._handle(request, self.seat, engine, halt)
-        else:
-            self._shake_hands(request)
-        return True
+        """False if there was nothing to do."""
+        raise NotImplementedError
 
-    def _next_frame(self) -> Frame | None:
-        try:
-            request = self._frames.next_frame()
-        except BrokenStream as error:
-            self.dismiss(control.PROTOCOL_ERROR, str(error))
-            return None
-        if request is None:
-            self._may_have_requests = False
-            if self._input_has_ended:
-                self.dismiss(control.PROTOCOL_ERROR, "the client stopped sending without a Logout")
-        return request
+    def _admit_command(self, seat: Seat, window: FloodWindow | None, engine: Engine) -> None:
+        """Apply the login's faults on demand and its flood control. Raises Flooded or Rejection."""
+        if seat.faults.waiting:
+            fault = seat.faults.waiting.popleft()
+            if fault == faults.SYSTEM_ERROR:
+                raise Rejection(codes.FAULT_ON_DEMAND)
+            if fault == faults.FLOOD:
+                raise Flooded(seat.login.trading_rate + 1, faults.FLOOD_PENALTY_MS, 0)
+            self._loses_reply = True
+        if window is not None:
+            window.admit(engine.now_ns)
 
-    def _handle(self, request: Frame, seat: Seat, engine: Engine, halt: str) -> None:
-        kind = REQUEST_TYPES.get(request.type)
-        if kind is None or request.type in _HANDSHAKE:
-            self.outbox.add(unknown_type_error(request))
-            return
-        try:
-            if kind.is_for_engine:
-                self._note_command(seat)
-                if seat.faults.waiting:
-                    self._spoil(request, kind, seat, engine, halt)
-                else:
-                    self.outbox.add(self._run(request, kind, seat, engine, halt))
-            elif request.type == control.Logout.TYPE:
-                kind.decode(request.body)
-                self.dismiss(control.LOGOUT, "logged out")
-            elif request.type == CodHeartbeat.TYPE:  # That one arrived is all that it says.
-                self._note_command(seat)
-                seat.hear()
-            else:
-                self.query = Query(kind, request.request_id, kind.decode(request.body))
-        except Rejection as rejection:
-            self.outbox.add(kind.failure(request.request_id, rejection))
+    def _take_up_delay(self, seat: Seat) -> None:
+        if self._delay_seconds != seat.faults.delay_seconds:
+            self._delay_seconds = seat.faults.delay_seconds
+            self.link.delay(self._delay_seconds)
 
-    def _run(
-        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine, halt: str
-    ) -> bytes:
-        """Return a command's reply; nothing, if it will come later."""
-        window = seat.window(kind)
-        if window is not None and not window.admits(engine.now_ns):
-            return kind.flood(request.request_id, window.size(), window.penalty_ms())
-        try:
-            message = kind.decode(request.body)
-            if halt and kind.is_placing:
-                raise Rejection(codes.TRADING_SUSPENDED, halt)
-        except Rejection:
-            seat.hear()  # A command is a sign of life whatever comes of it.
-            raise
-        results = engine.execute(self.login, message)
-        if request.type != _ADVANCE_CLOCK:
-            return kind.success(request.request_id, results)
-        self.query = Query(kind, request.request_id, message)
-        self.query.results = results
-        return b""
-
-    def _spoil(
-        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine, halt: str
-    ) -> None:
-        fault = seat.faults.waiting.popleft()
-        if fault == faults.SYSTEM_ERROR:
-            raise Rejection(codes.FAULT_ON_DEMAND)
-        if fault == faults.FLOOD:
-            size = seat.login.trading_rate + 1
-            self.outbox.add(kind.flood(request.request_id, size, faults.FLOOD_PENALTY_MS))
-            return
-        with suppress(Rejection):
-            self._run(request, kind, seat, engine, halt)
-        self.drop()
-
-    def _note_command(self, seat: Seat) -> None:
-        if not self._has_commanded:
-            self._has_commanded = True
-            seat.note_first_command(self._sends_heartbeats)
-        self._take_up_delay(seat)
-
-    def _shake_hands(self, request: Frame) -> None:
-        expected = control.Hello if self.state == NEW else control.Login
-        try:
-            if request.type != expected.TYPE:
-                raise BrokenStream(f"got message type {request.type}")
-            message = REQUEST_TYPES[request.type].decode(request.body)
-        except (BrokenStream, Rejection) as error:
-            self.dismiss(control.PROTOCOL_ERROR, f"expected {expected.__name__}: {error}")
-            return
-        if isinstance(message, control.Login):
-            self.state = VERIFYING
-            self._login_request_id = request.request_id
-            self._sends_heartbeats = message.sends_heartbeats
-            self.link.check_password(message.login, message.password)
-        elif isinstance(message, control.Hello):
-            self._greet(request.request_id, message)
-
-    def _greet(self, request_id: int, hello: control.Hello) -> None:
-        version = control.PROTOCOL_VERSION
-        if hello.lowest_version <= version <= hello.highest_version:
-            self.state = GREETED
-            self.outbox.send(request_id, control.Welcome(version, f"p2d {VERSION}"))
-        else:
-            self.dismiss(control.UNSUPPORTED_VERSION, f"this server speaks version {version}")
+    def _regulate_input(self) -> None:
+        limit = MAX_UNREAD_BYTES if self.state == ACTIVE else MAX_UNREAD_BYTES_BEFORE_LOGIN
+        wanted = self._unread.buffered_bytes() < limit
+        if wanted != self._wants_input:
+            self._wants_input = wanted
+            self.link.want_input(wanted)

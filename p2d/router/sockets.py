@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Final, cast
 
-from p2d.router.conversation import Conversation
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.gateway.session import LOGIN_TIMEOUT_SECONDS
+from p2d.router.native.session import NativeSession
 from p2d.router.outbox import MAX_UNSENT_BYTES
 from p2d.router.router import Router
 from p2d.router.session import Session
@@ -65,7 +65,7 @@ class SocketLink(asyncio.Protocol):
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(MAX_UNSENT_BYTES)
         peer, router = _prepare(transport.get_extra_info("socket")), self._router
-        self._session: Conversation = (
+        self._session: Session = (
             router.connect_gateway(self, peer, self._gateway)
             if self._gateway
             else router.connect(self, peer)
@@ -155,7 +155,7 @@ class SocketLink(asyncio.Protocol):
         self._verification = None
         if refusal is None:
             self._end_login()
-            assert isinstance(self._session, Session)
+            assert isinstance(self._session, NativeSession)
             self._router.admit(self._session, login)
             self._board.request_turn()
         else:

@@ -51,9 +51,8 @@ class Server:
         return next((each for each in logins if each.name == name and not each.is_blocked), None)
 
     def turn(self):
-        askers, self.router.reloads = self.router.reloads, []
-        for session, query in askers:
-            self.router.answer_later(session, query, ({},))
+        for session in self.router.take_reloaders():
+            self.router.answer_reload(session, {})
         self._sequencer.turn()
 
     def redefine(self, edits):

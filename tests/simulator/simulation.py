@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import apsw
 
-from p2d.router import subscription
+from p2d.router.streams import subscription
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.streams import STREAMS

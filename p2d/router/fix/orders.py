@@ -19,7 +19,7 @@ from p2d.scheme.message import Message as Command
 from p2d.scheme.news import Listing, OrderNews
 from p2d.scheme.rejection import Rejection
 from p2d.wire import fix
-from p2d.wire.fix import BadField, Message
+from p2d.wire.fix import SOH, BadField, Message
 
 MAX_CLIENT_ID_LENGTH: Final = 20
 
@@ -32,7 +32,7 @@ _ORDER_TYPES: Final = {
     "6": flags.LIMIT,
 }
 _TIMES_IN_FORCE: Final = tuple(_ORDER_TYPES)
-_SEGMENTS: Final = {"F": flags.FUTURE, "O": flags.OPTION}
+_KINDS_BY_CFI_LETTER: Final = {"F": flags.FUTURE, "O": flags.OPTION}
 _KINDS_IN_SEGMENT: Final = {"F": [flags.FUTURE, flags.MULTILEG], "O": [flags.OPTION]}
 _DECIMAL: Final = re.compile(r"(-?)(\d*)(?:\.(\d*))?", re.ASCII)
 
@@ -79,7 +79,7 @@ def replace(session: GatewaySession, mailbox: Mailbox, message: Message) -> None
 
 def tell_status(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
     order = _named_order(session, mailbox, message, "11")
-    request = f"790={message.get('790')}\x01" if message.get("790") else ""
+    request = f"790={message.get('790')}{SOH}" if message.get("790") else ""
     if order is None:
         refusals.tell_last_status(session, mailbox, message, request)
     else:
@@ -91,7 +91,7 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
     client_id, scope = _client_id(message), message.choice("530", ("1", "7", "8", "9"))
     side = message.choice("54", ("1", "2", "Y")) if message.get("54") else "Y"
     kinds = (
-        _KINDS_IN_SEGMENT[message.choice("1300", tuple(_SEGMENTS))]
+        _KINDS_IN_SEGMENT[message.choice("1300", tuple(_KINDS_IN_SEGMENT))]
         if scope in ("8", "9")
         else [flags.FUTURE, flags.MULTILEG, flags.OPTION]
     )
@@ -99,7 +99,7 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
         message.text("55")
     broker, client = _account(message, message.get("1"))
     request_id = session.office.next_mass_cancel_id()
-    fields, count = f"11={client_id}\x0137={request_id}\x01530={scope}\x01", 0
+    fields, count = f"11={client_id}{SOH}37={request_id}{SOH}530={scope}{SOH}", 0
     try:
         if not _is_fresh(mailbox, client_id):
             raise Rejection(codes.BAD_PARAMETER, refusals.DUPLICATE)
@@ -111,9 +111,9 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
             count += session.cancel_many(kind, command, None)
     except Rejection as rejection:
         reason = 1 if rejection.code == codes.UNKNOWN_INSTRUMENT else 99
-        post(mailbox, "r", f"{fields}531=0\x01532={reason}\x01{refusals.explanation(rejection)}")
+        post(mailbox, "r", f"{fields}531=0{SOH}532={reason}{SOH}{refusals.explanation(rejection)}")
     else:
-        post(mailbox, "r", f"{fields}531={scope}\x01533={count}\x01")
+        post(mailbox, "r", f"{fields}531={scope}{SOH}533={count}{SOH}")
 
 
 HANDLERS: Final[dict[str, Callable[[GatewaySession, Mailbox, Message], None]]] = {
@@ -228,7 +228,7 @@ def _listing(session: GatewaySession, message: Message) -> Listing:
     if listing is None:
         raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(symbol))
     if code:
-        kind = flags.MULTILEG if code.startswith("FM") else _SEGMENTS.get(code[0])
+        kind = flags.MULTILEG if code.startswith("FM") else _KINDS_BY_CFI_LETTER.get(code[0])
         if kind != listing.kind:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{symbol} is not of the kind {code!r}")
     return listing

@@ -7,7 +7,7 @@ from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.scheme import flags
 from p2d.scheme.news import OrderNews
 from p2d.scheme.units import PRICE_PLACES, divide_rounding, to_datetime, to_text
-from p2d.wire.fix import as_value, timestamp
+from p2d.wire.fix import SOH, as_value, timestamp
 
 # ExecType. Where OrdStatus has the same meaning, it has the same value.
 NEW: Final = "0"
@@ -23,8 +23,8 @@ PENDING_REPLACE: Final = "E"
 TRADE: Final = "F"
 STATUS: Final = "I"
 
-_CARRIED_OVER: Final = "378=1\x01"
-_ON_DISCONNECT: Final = "378=100\x01"
+_CARRIED_OVER: Final = f"378=1{SOH}"
+_ON_DISCONNECT: Final = f"378=100{SOH}"
 
 
 def post(mailbox: Mailbox, kind: str, fields: str) -> None:
@@ -35,7 +35,7 @@ def report(ticket: Ticket, news: OrderNews) -> None:
     status, more = standing(ticket, news), ""
     if news.action == flags.FILLED:
         kind = TRADE
-        more = f"31={_price(news.deal_price)}\x0132={news.amount}\x01527={news.deal_id}\x01"
+        more = f"31={_price(news.deal_price)}{SOH}32={news.amount}{SOH}527={news.deal_id}{SOH}"
     elif news.action == flags.REMOVED:
         kind = status = CANCELLED
         more = _ON_DISCONNECT if news.status & flags.XSTATUS_DISCONNECTED else ""
@@ -65,38 +65,38 @@ def standing(ticket: Ticket, news: OrderNews) -> str:
 
 def send(ticket: Ticket, news: OrderNews, kind: str, status: str, exec_id: str, more: str) -> None:
     listing, filled = news.listing, ticket.filled
-    names = f"11={ticket.client_id}\x01" if ticket.client_id else ""
+    names = f"11={ticket.client_id}{SOH}" if ticket.client_id else ""
     if ticket.request is not None:
-        names = f"11={ticket.request}\x01" + (f"41={ticket.client_id}\x01" if names else "")
+        names = f"11={ticket.request}{SOH}" + (f"41={ticket.client_id}{SOH}" if names else "")
     segment = "O" if listing.kind == flags.OPTION else "F"
     is_removal = kind in (CANCELLED, EXPIRED)
     quantity = filled + (news.amount if is_removal else news.rest)
     average = _price(divide_rounding(ticket.turnover, filled)) if filled else "0"
     if news.comment:
-        more += f"526={as_value(news.comment)}\x01"
+        more += f"526={as_value(news.comment)}{SOH}"
     if news.revision:
-        more += f"20018={news.revision}\x01"
+        more += f"20018={news.revision}{SOH}"
     if listing.kind == flags.MULTILEG:
-        more += "167=MLEG\x01442=3\x01"
+        more += f"167=MLEG{SOH}442=3{SOH}"
     post(
         ticket.mailbox,
         "8",
-        f"37={news.order_id}\x01198={segment}:{news.order_id}\x01"
-        f"{names}17={exec_id}\x01150={kind}\x0139={status}\x011={news.account}\x01"
-        f"55={ticket.echo or listing.isin}\x0154={news.side}\x0138={quantity}\x0140=2\x01"
-        f"44={_price(news.price)}\x01{_time_in_force(news)}151={news.rest}\x0114={filled}\x01"
-        f"6={average}\x0160={timestamp(news.moment_ns)}\x01336={news.session_id}\x01"
-        f"20008={news.status}\x01{more}",
+        f"37={news.order_id}{SOH}198={segment}:{news.order_id}{SOH}"
+        f"{names}17={exec_id}{SOH}150={kind}{SOH}39={status}{SOH}1={news.account}{SOH}"
+        f"55={ticket.echo or listing.isin}{SOH}54={news.side}{SOH}38={quantity}{SOH}40=2{SOH}"
+        f"44={_price(news.price)}{SOH}{_time_in_force(news)}151={news.rest}{SOH}14={filled}{SOH}"
+        f"6={average}{SOH}60={timestamp(news.moment_ns)}{SOH}336={news.session_id}{SOH}"
+        f"20008={news.status}{SOH}{more}",
     )
 
 
 def _time_in_force(news: OrderNews) -> str:
     if news.status & flags.STATUS_IMMEDIATE:
-        return "59=4\x01" if news.status & flags.STATUS_FILL_OR_KILL else "59=3\x01"
-    passive = "18=6\x01" if news.status & flags.XSTATUS_BOOK_OR_CANCEL else ""
+        return f"59=4{SOH}" if news.status & flags.STATUS_FILL_OR_KILL else f"59=3{SOH}"
+    passive = f"18=6{SOH}" if news.status & flags.XSTATUS_BOOK_OR_CANCEL else ""
     if news.expiry_ns is None:
-        return f"{passive}59=0\x01"
-    return f"{passive}59=6\x01432={to_datetime(news.expiry_ns):%Y%m%d}\x01"
+        return f"{passive}59=0{SOH}"
+    return f"{passive}59=6{SOH}432={to_datetime(news.expiry_ns):%Y%m%d}{SOH}"
 
 
 @lru_cache(maxsize=16_384)

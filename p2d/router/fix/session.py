@@ -9,17 +9,18 @@ A stored message is its type, one byte, and then its fields without the header.
 
 from typing import Final
 
-from p2d.router.conversation import ACTIVE
 from p2d.router.fix import orders
 from p2d.router.fix.reports import post
+from p2d.router.flood import MAX_EXCESS, Flooded
 from p2d.router.gateway.mailbox import FIX, Mailbox
 from p2d.router.gateway.office import Office
-from p2d.router.gateway.session import Flooded, GatewaySession, Turn
+from p2d.router.gateway.session import GatewaySession, Turn
 from p2d.router.ports import Link
+from p2d.router.session import ACTIVE
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import SECOND_NS
 from p2d.wire import control, fix
-from p2d.wire.fix import BadField, Message, as_value
+from p2d.wire.fix import SOH, BadField, Message, as_value
 
 COMP_ID: Final = "FG"
 MAX_HEARTBEAT_SECONDS: Final = 3600
@@ -36,8 +37,20 @@ _END_AFTER: Final = 24
 
 # Of the file, in one step of a resend.
 _MAX_READS: Final = 64
-_NOT_RESENT: Final = b"01245A"
-_HEARTBEAT: Final = b"0"
+
+# MsgType
+_HEARTBEAT: Final = "0"
+_TEST_REQUEST: Final = "1"
+_RESEND_REQUEST: Final = "2"
+_REJECT: Final = "3"
+_SEQUENCE_RESET: Final = "4"
+_LOGOUT: Final = "5"
+_LOGON: Final = "A"
+_STATUS_REQUEST: Final = "H"
+_BUSINESS_REJECT: Final = "j"
+_NOT_RESENT: Final = (
+    f"{_HEARTBEAT}{_TEST_REQUEST}{_RESEND_REQUEST}{_SEQUENCE_RESET}{_LOGOUT}{_LOGON}".encode()
+)
 
 
 class FixSession(GatewaySession):
@@ -63,9 +76,9 @@ class FixSession(GatewaySession):
             self.dismiss(control.INACTIVE, "no message came, even after a TestRequest")
         elif tenths >= _TEST_AFTER and self._tested_ns != self.heard_ns:
             self._tested_ns = self.heard_ns
-            post(mailbox, "1", f"112={fix.timestamp(self.office.wall_ns)}\x01")
+            post(mailbox, _TEST_REQUEST, f"112={fix.timestamp(self.office.wall_ns)}{SOH}")
         elif now_ns - self._sent_ns >= self.interval_ns and not self._is_behind():
-            post(mailbox, "0", "")
+            post(mailbox, _HEARTBEAT, "")
 
     # Receiving.
 
@@ -113,8 +126,7 @@ class FixSession(GatewaySession):
             return
         number, resets = message.number("34"), message.get("141") == "Y"
         if number < mailbox.next_in and not resets:
-            text = f"MsgSeqNum too low, expecting {mailbox.next_in} but received {number}"
-            self._send_last(mailbox, text)
+            self._send_last(mailbox, _too_low(mailbox, number))
             self.drop()
             return
         self._log_in(seat, message.number("108") * SECOND_NS)
@@ -122,7 +134,7 @@ class FixSession(GatewaySession):
         self._answer_logon(mailbox, message)
 
     def _answer_logon(self, mailbox: Mailbox, logon: Message) -> None:
-        fields = f"98=0\x01108={self.interval_ns // SECOND_NS}\x01"
+        fields = f"98=0{SOH}108={self.interval_ns // SECOND_NS}{SOH}"
         self._first_index = mailbox.next_index
         if logon.get("141") == "Y":
             # Reports that no link was given are not lost: they follow, as numbers 2 and up.
@@ -130,22 +142,21 @@ class FixSession(GatewaySession):
             self._cursor = mailbox.resent_from = mailbox.sent_through + 1
             self._early, self._asked_through, self._resend_last = {}, 0, 0
             mailbox.touch()
-            self._write(self._encode(1, f"A{fields}141=Y\x01".encode(), ""))
+            self._write(self._encode(1, f"{_LOGON}{fields}141=Y{SOH}".encode(), ""))
         else:
-            post(mailbox, "A", fields)
+            post(mailbox, _LOGON, fields)
         self._place(mailbox, logon.number("34"), None)
 
     def _sequence(self, mailbox: Mailbox, message: Message) -> None:
         number, kind = int(message.get("34")), message.get("35")
-        if kind == "4" and message.get("123") != "Y":  # A reset holds whatever its own number.
-            self._act(mailbox, message)
-        elif kind == "A" and _is_new_reset(message):
+        if kind == _SEQUENCE_RESET and message.get("123") != "Y":
+            self._act(mailbox, message)  # A reset holds whatever its own number.
+        elif kind == _LOGON and _is_new_reset(message):
             self._answer_logon(mailbox, message)
         elif number < mailbox.next_in:
             if message.get("43") != "Y":
-                text = f"MsgSeqNum too low, expecting {mailbox.next_in} but received {number}"
-                self.dismiss(control.PROTOCOL_ERROR, text)
-        elif number > mailbox.next_in and kind in ("2", "5"):
+                self.dismiss(control.PROTOCOL_ERROR, _too_low(mailbox, number))
+        elif number > mailbox.next_in and kind in (_RESEND_REQUEST, _LOGOUT):
             self._act(mailbox, message)  # or each side could wait for the other
             if self.state == ACTIVE:
                 self._place(mailbox, number, None)
@@ -162,7 +173,7 @@ class FixSession(GatewaySession):
         is_overdue = self._turn.now_ns - self._asked_ns >= self.interval_ns
         if self._asked_through < mailbox.next_in or is_overdue:
             self._asked_through, self._asked_ns = number - 1, self._turn.now_ns
-            self._answer(mailbox, "2", f"7={mailbox.next_in}\x0116=0\x01")
+            self._answer(mailbox, _RESEND_REQUEST, f"7={mailbox.next_in}{SOH}16=0{SOH}")
 
     def _accept(self, mailbox: Mailbox, message: Message | None) -> None:
         mailbox.next_in += 1
@@ -181,7 +192,7 @@ class FixSession(GatewaySession):
                 self._administer(mailbox, kind, message)
             else:
                 self._repaid_ns -= _ANSWER_STEP_NS
-                self._admit_command(is_trading=kind != "H")
+                self._admit(is_trading=kind != _STATUS_REQUEST)
                 handler(self, mailbox, message)
         except BadField as error:
             self._reject(mailbox, message, error)
@@ -189,25 +200,26 @@ class FixSession(GatewaySession):
             text = f"penalty_remain={flood.penalty_ms};queue_size={flood.queue_size};"
             text += "message=too many messages in a second"
             self._reject(mailbox, message, BadField("", fix.FLOOD, text))
+            if flood.excess() >= MAX_EXCESS:  # Each refusal is kept in the file.
+                self.dismiss(control.PROTOCOL_ERROR, "far too many messages in a second")
         except Rejection as rejection:
             self._reject(mailbox, message, BadField("", fix.SYSTEM_ERROR, str(rejection)))
 
     def _administer(self, mailbox: Mailbox, kind: str, message: Message) -> None:
-        if kind == "1":
-            self._answer(mailbox, "0", f"112={_test_id(message)}\x01")
-        elif kind == "2":
+        if kind == _TEST_REQUEST:
+            self._answer(mailbox, _HEARTBEAT, f"112={_test_id(message)}{SOH}")
+        elif kind == _RESEND_REQUEST:
             self._begin_resend(mailbox, message.number("7"), message.number("16"))
-        elif kind == "4":
+        elif kind == _SEQUENCE_RESET:
             self._skip_to(mailbox, message.number("36"))
-        elif kind == "5":
+        elif kind == _LOGOUT:
             self.dismiss(control.LOGOUT, "logged out")
-        elif kind == "A":
+        elif kind == _LOGON:
             self.dismiss(control.PROTOCOL_ERROR, "the session is logged on already")
-        elif kind not in ("0", "3", "j"):
-            text = "the messages are D, F, G, H and q"
-            self._answer(
-                mailbox, "j", f"45={message.get('34')}\x01372={kind[:8]}\x01380=3\x0158={text}\x01"
-            )
+        elif kind not in (_HEARTBEAT, _REJECT, _BUSINESS_REJECT):
+            why = f"380=3{SOH}58=the messages are D, F, G, H and q{SOH}"
+            about = f"45={message.get('34')}{SOH}372={kind[:8]}{SOH}"
+            self._answer(mailbox, _BUSINESS_REJECT, about + why)
 
     def _skip_to(self, mailbox: Mailbox, number: int) -> None:
         if number < mailbox.next_in:
@@ -217,10 +229,10 @@ class FixSession(GatewaySession):
         self._early = {each: early for each, early in self._early.items() if each >= number}
 
     def _reject(self, mailbox: Mailbox, message: Message, error: BadField) -> None:
-        tag = f"371={error.tag}\x01" if error.tag else ""
-        kind = f"372={message.get('35')[:8]}\x01" if message.get("35") else ""
-        why = f"373={error.reason}\x0158={as_value(error.text)}\x01"
-        self._answer(mailbox, "3", f"45={message.get('34')}\x01{tag}{kind}{why}")
+        tag = f"371={error.tag}{SOH}" if error.tag else ""
+        kind = f"372={message.get('35')[:8]}{SOH}" if message.get("35") else ""
+        why = f"373={error.reason}{SOH}58={as_value(error.text)}{SOH}"
+        self._answer(mailbox, _REJECT, f"45={message.get('34')}{SOH}{tag}{kind}{why}")
 
     def _answer(self, mailbox: Mailbox, kind: str, fields: str) -> None:
         now_ns = self._turn.now_ns
@@ -269,7 +281,7 @@ class FixSession(GatewaySession):
 
     def _fill_gap_to(self, number: int) -> None:
         if self._resend_next < number:
-            gap_fill = f"4123=Y\x0136={number}\x01".encode()
+            gap_fill = f"{_SEQUENCE_RESET}123=Y{SOH}36={number}{SOH}".encode()
             self._write(self._encode(self._resend_next, gap_fill, _duplicate(self.office.wall_ns)))
             self._resend_next = number
 
@@ -277,13 +289,15 @@ class FixSession(GatewaySession):
         assert self.mailbox is not None
         # An earlier link's Logout, say, must not end this one.
         is_stale = index < self._first_index and message[0] in _NOT_RESENT
-        return self._encode(index - self.mailbox.base, _HEARTBEAT if is_stale else message, "")
+        return self._encode(
+            index - self.mailbox.base, _HEARTBEAT.encode() if is_stale else message, ""
+        )
 
     def _encode(self, number: int, message: bytes, more: str) -> bytes:
         now = fix.timestamp(self.office.wall_ns)
         header = (
-            f"35={chr(message[0])}\x0149={COMP_ID}\x0156={self.login}\x01"
-            f"34={number}\x01{more}52={now}\x01"
+            f"35={chr(message[0])}{SOH}49={COMP_ID}{SOH}56={self.login}{SOH}"
+            f"34={number}{SOH}{more}52={now}{SOH}"
         )
         return fix.encode(header.encode("latin-1") + message[1:])
 
@@ -291,19 +305,24 @@ class FixSession(GatewaySession):
         if self.mailbox is not None:
             self._send_last(self.mailbox, message)
         elif self.login:  # A stranger takes no number from the session that it named.
-            self._write(self._encode(1, f"558={as_value(message)}\x01".encode("latin-1"), ""))
+            logout = f"{_LOGOUT}58={as_value(message)}{SOH}"
+            self._write(self._encode(1, logout.encode("latin-1"), ""))
 
     def _send_last(self, mailbox: Mailbox, text: str) -> None:
         """A Logout goes at once, ahead of whatever the link has not been given."""
         mailbox.on_post, index = None, mailbox.next_index
-        post(mailbox, "5", f"58={as_value(text)}\x01")
+        post(mailbox, _LOGOUT, f"58={as_value(text)}{SOH}")
         self._write(self._encode(index - mailbox.base, mailbox.posted[-1], ""))
         if mailbox.sent_through == index - 1:
             mailbox.sent_through = index
 
 
 def _duplicate(first_sent_ns: int) -> str:
-    return f"43=Y\x01122={fix.timestamp(first_sent_ns)}\x01"
+    return f"43=Y{SOH}122={fix.timestamp(first_sent_ns)}{SOH}"
+
+
+def _too_low(mailbox: Mailbox, number: int) -> str:
+    return f"MsgSeqNum too low, expecting {mailbox.next_in} but received {number}"
 
 
 def _test_id(message: Message) -> str:
@@ -320,7 +339,7 @@ def _is_new_reset(logon: Message) -> bool:
 
 
 def _logon_fault(message: Message) -> str:
-    if message.get("35") != "A":
+    if message.get("35") != _LOGON:
         return "the first message must be a Logon"
     try:
         if message.fault is not None:

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Final, NamedTuple
 
-from p2d.router.conversation import ACTIVE
 from p2d.router.fix import reports as fix_reports
 from p2d.router.fix.session import FixSession
 from p2d.router.gateway.mailbox import FIX, TWIME
@@ -12,6 +11,7 @@ from p2d.router.gateway.office import Dialect, Office
 from p2d.router.gateway.session import GatewaySession, Turn
 from p2d.router.ports import Engine, Link, Reader
 from p2d.router.seat import Seat
+from p2d.router.session import ACTIVE
 from p2d.router.twime import reports as twime_reports
 from p2d.router.twime.session import TwimeSession
 from p2d.scheme.batch import TableChanges
@@ -58,8 +58,8 @@ class Gateways:
     def disconnect(self, session: GatewaySession) -> None:
         self._sessions.pop(session, None)
 
-    def redefine(self, engine: Engine, seats: Mapping[str, Seat]) -> None:
-        self._office.redefine(engine, seats)
+    def redefine(self, engine: Engine) -> None:
+        self._office.redefine(engine)
         for session in self._sessions:
             if session.seat is not None and not session.seat.allows_gateway_from(session.peer):
                 session.dismiss(

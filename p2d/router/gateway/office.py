@@ -18,8 +18,8 @@ from p2d.scheme.message import Message
 from p2d.scheme.news import Notice, OrderNews
 from p2d.scheme.units import SECOND_NS
 
-_DAY_NS: Final = 86_400 * SECOND_NS
-_MOSCOW_NS: Final = 3 * 3600 * SECOND_NS
+DAY_NS: Final = 86_400 * SECOND_NS
+MOSCOW_OFFSET_NS: Final = 3 * 3600 * SECOND_NS
 _NOBODY: Final = "-"
 _EVERYONE: Final = ("",)
 
@@ -39,6 +39,7 @@ class Office:
         seats: Mapping[str, Seat],
         dialects: dict[str, Dialect],
     ) -> None:
+        self.seats = seats
         self._reader = reader
         self._dialects = dialects
         self._records = Records(reader)
@@ -52,11 +53,11 @@ class Office:
         for ticket in tickets:
             self._file(ticket)
         self._day = max([each.day for each in mailboxes], default=0)
-        self.redefine(engine, seats)
+        self.redefine(engine)
 
-    def redefine(self, engine: Engine, seats: Mapping[str, Seat]) -> None:
+    def redefine(self, engine: Engine) -> None:
         """A login that may no longer see what it saw loses its messages and its tickets."""
-        self.engine, self.seats = engine, seats
+        self.engine = engine
         engine.keep_news(len(self.mailboxes) > 0)
         moved = [each for each in self.mailboxes.values() if each.scope != self._scope(each.login)]
         for mailbox in moved:
@@ -211,7 +212,7 @@ class Office:
         return _NOBODY if scope is None else scope
 
     def _today(self) -> int:
-        return (self.engine.moment_ns + _MOSCOW_NS) // _DAY_NS
+        return (self.engine.moment_ns + MOSCOW_OFFSET_NS) // DAY_NS
 
 
 def late_ticket(mailbox: Mailbox, order: OrderNews) -> Ticket:

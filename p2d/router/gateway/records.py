@@ -123,12 +123,8 @@ class Records:
         row_id, _, order_id, is_copy, state = row
         client_id, echo, filled, turnover = _decode(state)
         ticket = Ticket(mailbox, order_id, client_id, echo)
-        ticket.row_id, ticket.is_copy, ticket.filled, ticket.turnover = (
-            row_id,
-            is_copy == 1,
-            filled,
-            int(turnover),
-        )
+        ticket.row_id, ticket.is_copy = row_id, is_copy == 1
+        ticket.filled, ticket.turnover = filled, int(turnover)
         self._last_id = max(self._last_id, row_id)
         return ticket
 

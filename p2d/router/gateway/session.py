@@ -1,16 +1,16 @@
-"""What FIX and TWIME conversations share: a cursor over a mailbox, and the way to the engine."""
+"""What FIX and TWIME sessions share: a cursor over a mailbox, and the way to the engine."""
 
 from __future__ import annotations
 
 from typing import Final
 
-from p2d.router import faults
-from p2d.router.conversation import ACTIVE, CLOSED, Conversation
+from p2d.router.flood import Flooded
 from p2d.router.gateway import commands
 from p2d.router.gateway.mailbox import ClientId, Mailbox
 from p2d.router.gateway.office import Office
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
+from p2d.router.session import ACTIVE, CLOSED, Session
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.message import Message
@@ -23,13 +23,6 @@ from p2d.wire.requests import REQUEST_TYPES
 LOGIN_TIMEOUT_SECONDS: Final = 10.0
 
 
-class Flooded(Exception):
-    def __init__(self, queue_size: int, penalty_ms: int, rate: int) -> None:
-        self.queue_size = queue_size
-        self.penalty_ms = penalty_ms
-        self.rate = rate
-
-
 class Turn:
     """What all the links share within one turn of the loop."""
 
@@ -40,7 +33,7 @@ class Turn:
         self.stirred: dict[GatewaySession, None] = {}
 
 
-class GatewaySession(Conversation):
+class GatewaySession(Session):
     def __init__(
         self, link: Link, peer: str, protocol: str, unread: Unread, office: Office, turn: Turn
     ) -> None:
@@ -53,7 +46,6 @@ class GatewaySession(Conversation):
         self._turn = turn
         self._cursor = 0  # the index of the next message for the link
         self._halt = ""
-        self._is_mute = False
         self._was_flooded = False  # the message in hand, which is then no sign of life
 
     def can_be_served(self) -> bool:
@@ -140,26 +132,20 @@ class GatewaySession(Conversation):
         mailbox.on_post = self._pass_on
         seat.open_gateway_link()
 
-    def _admit_command(self, is_trading: bool) -> None:
-        """Apply the login's faults on demand and its flood control, as for a native command."""
+    def _admit(self, is_trading: bool) -> None:
+        """Raises Flooded or Rejection if the command in hand may not run."""
         seat = self.seat
         assert seat is not None
         self._take_up_delay(seat)
-        if seat.faults.waiting:
-            fault = seat.faults.waiting.popleft()
-            if fault == faults.SYSTEM_ERROR:
-                raise Rejection(codes.FAULT_ON_DEMAND)
-            if fault == faults.FLOOD:
-                self._was_flooded = True
-                raise Flooded(seat.login.trading_rate + 1, faults.FLOOD_PENALTY_MS, 0)
-            self._is_mute = True
         window = seat.trading_window if is_trading else seat.other_window
-        if window is not None and not window.admits(self.office.engine.now_ns):
+        try:
+            self._admit_command(seat, window, self.office.engine)
+        except Flooded:
             self._was_flooded = True
-            raise Flooded(window.size(), window.penalty_ms(), window.rate)
+            raise
 
     def _write(self, frame: bytes) -> None:
-        if not self._is_mute:
+        if not self._loses_reply:
             self.outbox.add(frame)
             self._sent_ns = self._turn.now_ns
             self._turn.stirred[self] = None
@@ -168,7 +154,7 @@ class GatewaySession(Conversation):
         return self.mailbox is not None and self._cursor < self.mailbox.next_index
 
     def _may_pass_on(self) -> bool:
-        return not self._is_mute and not self.outbox.is_full()
+        return not self._loses_reply and not self.outbox.is_full()
 
     def _catch_up(self, mailbox: Mailbox) -> None:
         self._cursor = max(self._cursor, mailbox.kept_from)
@@ -206,7 +192,7 @@ class GatewaySession(Conversation):
             self.heard_ns = self._turn.now_ns
         else:
             self._may_have_requests = False
-        if self._is_mute or (self._input_has_ended and not has_handled):
+        if self._loses_reply or (self._input_has_ended and not has_handled):
             self.drop()
         return has_handled or was_behind
 

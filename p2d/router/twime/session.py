@@ -11,11 +11,12 @@ from __future__ import annotations
 from collections import deque
 from typing import Any, Final
 
-from p2d.router.conversation import ACTIVE
+from p2d.router.flood import Flooded
 from p2d.router.gateway.mailbox import TWIME, Mailbox
 from p2d.router.gateway.office import Office
-from p2d.router.gateway.session import Flooded, GatewaySession, Turn
+from p2d.router.gateway.session import GatewaySession, Turn
 from p2d.router.ports import Link
+from p2d.router.session import ACTIVE
 from p2d.router.twime import orders
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
@@ -185,7 +186,7 @@ class TwimeSession(GatewaySession):
     def _command(self, mailbox: Mailbox, template: Template, fields: tuple[Any, ...]) -> None:
         client_id: int = fields[0]
         try:
-            self._admit_command(is_trading=True)
+            self._admit(is_trading=True)
             if client_id == NULL_U8:
                 raise orders.BadValue(_CLIENT_ID_TAG)
             if mailbox.has_used(client_id):
@@ -195,7 +196,7 @@ class TwimeSession(GatewaySession):
         except orders.BadValue as error:
             self._write(twime.SESSION_REJECT.encode(client_id, error.tag, _VALUE_INCORRECT))
         except Flooded as flood:
-            if 0 < 2 * flood.rate < flood.queue_size:
+            if flood.excess():
                 self._terminate(_TOO_FAST)
             else:
                 self._write(

@@ -4,9 +4,11 @@ import pytest
 
 from p2d.scheme.commands.admin import DelayReplies, DropLinks, FailNext
 from p2d.storage.queries import query
+from p2d.wire.frames import encode
 from support.fix_client import NOW, body, expect
 from support.fix_rig import with_login
 from support.orders import sell
+from support.rig import delete
 
 DAY_SECONDS = 86_400
 
@@ -167,6 +169,17 @@ def test_flood_control_counts_every_protocol_and_refuses_with_7100(rig):
     expect(robot.ask("H", "11=a"), "150=I")
     rig.advance(seconds=1)
     robot.place("11=b|1=005")
+
+
+def test_a_flood_without_end_is_counted_only_so_far_and_then_ends_the_link(rig):
+    robot, native = rig.robot("slow"), rig.connect("slow")
+    native.send_bytes(encode(3, delete(404)) * 10_058)
+
+    (reject,) = robot.order("1=005")
+    assert "queue_size=10059;" in reject[58]
+    expect(robot.order("1=005"), "35=3|373=7100", "35=5")
+
+    assert native.ask(delete(404)).fields[0] == 2 * 30 + 10_000
 
 
 def test_the_faults_on_demand(rig):

@@ -4,9 +4,9 @@ import msgpack
 from hypothesis import given
 from hypothesis import strategies as st
 
-from p2d.router.conversation import ACTIVE, CLOSED, VERIFYING
+from p2d.router.native.session import NativeSession
 from p2d.router.seat import Seat
-from p2d.router.session import Session
+from p2d.router.session import ACTIVE, CLOSED, VERIFYING
 from p2d.sandbox import ADMIN
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
@@ -46,7 +46,7 @@ class RefusingEngine:
 
 def converse(pieces):
     link = FakeLink()
-    session = Session(link, "a peer")
+    session = NativeSession(link, "a peer")
     for piece in pieces:
         session.receive(piece)
         while session.can_be_served():
@@ -74,7 +74,7 @@ def test_after_login_only_logout_ends_a_link_whose_framing_is_sound(frames):
 
 def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     link = FakeLink()
-    session = Session(link, "a peer")
+    session = NativeSession(link, "a peer")
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
     session.serve(RefusingEngine(), 100, lambda: False)
     assert (session.state, link.is_read) == (VERIFYING, False)

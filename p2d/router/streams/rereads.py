@@ -20,7 +20,7 @@ def _reads_from_the_start(request: Listen) -> bool:
     return not all((request.revs or {}).get(name) for name in asked)
 
 
-class Reloads:
+class Rereads:
     """Those of one login."""
 
     def __init__(self) -> None:

@@ -11,10 +11,10 @@ table has lost its superseded rows, so it agrees with the others only at the hea
 
 from typing import Any, Final
 
-from p2d.router import resume
 from p2d.router.outbox import Outbox
 from p2d.router.ports import Reader
-from p2d.router.visibility import View, Viewer
+from p2d.router.streams import resume
+from p2d.router.streams.visibility import View, Viewer
 from p2d.scheme import codes
 from p2d.scheme.fields import REPL_ACT, REPL_REV
 from p2d.scheme.flags import EVERY_REVISION

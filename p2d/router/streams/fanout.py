@@ -9,8 +9,8 @@ from typing import Any, Final
 
 from p2d.router.outbox import Outbox
 from p2d.router.ports import Reader
-from p2d.router.subscription import MAX_CHUNK_ROWS, Subscription, rows_body
-from p2d.router.visibility import View, Viewer
+from p2d.router.streams.subscription import MAX_CHUNK_ROWS, Subscription, rows_body
+from p2d.router.streams.visibility import View, Viewer
 from p2d.scheme.batch import TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import HISTORY_TABLES

@@ -3,7 +3,7 @@
 import pytest
 
 from p2d.client.book import log_request
-from p2d.router.reloads import TOO_MANY, Reloads
+from p2d.router.streams.rereads import TOO_MANY, Rereads
 from p2d.wire.control import Listen
 from support.streams import FUTTRADE
 
@@ -20,8 +20,8 @@ from support.streams import FUTTRADE
     ],
 )
 def test_only_the_order_and_deal_tables_asked_for_count(listen, is_flagged):
-    reloads = Reloads()
+    rereads = Rereads()
     for _ in range(TOO_MANY):
-        reloads.note(listen, 0)
+        rereads.note(listen, 0)
 
-    assert bool(reloads.streams(0)) == is_flagged
+    assert bool(rereads.streams(0)) == is_flagged

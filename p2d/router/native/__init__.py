@@ -1,0 +1,1 @@
+"""p2d's own protocol: commands, streams and administration on one link."""
