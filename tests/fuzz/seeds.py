@@ -12,7 +12,7 @@ from support import plain_client as plain
 from support import twime_client
 from support.orders import buy
 from support.rig import delete, delete_many, move
-from support.twime_rig import OPENING_NS
+from support.wired import OPENING_NS
 
 CALL = "Si-3.26M160326CA90000"
 

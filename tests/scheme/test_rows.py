@@ -7,6 +7,7 @@ from decimal import Decimal, localcontext
 import pytest
 
 from p2d.rows import BookLevel, Deal, OptDeal, Part, RfsFine, UsdRate
+from support.paths import ROOT
 
 MONDAY_TEN_NS = 1_772_434_800 * 10**9  # 2026-03-02 10:00 in Moscow
 
@@ -68,7 +69,6 @@ from typing import assert_type
 
 from p2d.messages import FutDelOrder, FutDelOrderReply
 from p2d.rows import OptDeal, Part
-from support.paths import ROOT
 
 def read(deal: OptDeal, part: Part, reply: FutDelOrderReply) -> None:
     assert_type(deal.price, Decimal)

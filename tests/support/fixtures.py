@@ -1,6 +1,6 @@
 """The fixtures that more than one folder of tests uses."""
 
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 from msgspec.structs import replace
@@ -49,18 +49,30 @@ def shared_exchange(tmp_path_factory):
 
 
 @pytest.fixture
-def wire(request, tmp_path):
+def checked(request):
+    """Takes a rig and gives it back. After the test it is closed, and `p2d check` must pass."""
+    rigs = []
+
+    def keep(rig):
+        rigs.append(rig)
+        return rig
+
+    yield keep
+    for rig in rigs:
+        with closing(rig):
+            rig.settle()
+        check_after_test(request, rig.path)
+
+
+@pytest.fixture
+def wire(checked, tmp_path):
     """Starts the test's exchange: the sandbox, with changes such as `sma={"depth": 5}`."""
-    path = tmp_path / "p2d.db"
 
     def start(clock_is_real=False, **changes):
         logins = tuple(replace(each, **changes.get(each.name, {})) for each in SANDBOX.logins)
-        wired = Wired(path, replace(SANDBOX, logins=logins), clock_is_real)
-        return cleanup.enter_context(closing(wired))
+        return checked(Wired(tmp_path / "p2d.db", replace(SANDBOX, logins=logins), clock_is_real))
 
-    with ExitStack() as cleanup:
-        yield start
-    check_after_test(request, path)
+    return start
 
 
 @pytest.fixture

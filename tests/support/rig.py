@@ -132,9 +132,9 @@ class Rig(Driver):
 
     def __init__(self, folder, definitions=WIDER, schedule=PRODUCTION):
         self.schedule = schedule
-        self._path = folder / "p2d.db"
+        self.path = folder / "p2d.db"
         self._runs = count()
-        files.create(self._path)
+        files.create(self.path)
         self._start(definitions)
 
     def call(self, login, command):
@@ -174,7 +174,7 @@ class Rig(Driver):
 
     def sql(self, statement):
         self.settle()
-        with query(self._path, statement) as (_, rows):
+        with query(self.path, statement) as (_, rows):
             return list(rows)
 
     def restart(self, definitions=None):
@@ -195,7 +195,7 @@ class Rig(Driver):
         self._database.close()
 
     def _start(self, definitions):
-        self._database = Database(self._path)
+        self._database = Database(self.path)
         start = Start(
             f"run {next(self._runs)}",
             definitions,
@@ -212,6 +212,7 @@ class DaemonRig(Driver):
     def __init__(self, folder, definitions=WIDER):
         self.definitions = definitions
         self.exchange = testing.Exchange(folder, definitions=definitions)
+        self.path = self.exchange.home / "p2d.db"
         self._gateways = {}
 
     def call(self, login, command):

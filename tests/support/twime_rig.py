@@ -2,15 +2,9 @@
 
 from itertools import count
 
-from p2d.router.gateway.gateways import RealTime
 from p2d.sandbox import SANDBOX
-from p2d.scheme.units import MILLISECOND_NS, to_ns
-from support.rig import OPENING
 from support.twime_client import TwimeClient
 from support.wired import Wired
-
-OPENING_NS = to_ns(OPENING)
-_STEP_MS = 100
 
 ADDED, CANCELLED, REPLACED = "NewOrderSingleResponse", "OrderCancelResponse", "OrderReplaceResponse"
 FILLED, REJECTED = "ExecutionSingleReport", "BusinessMessageReject"
@@ -26,10 +20,8 @@ class Flag:
 
 class TwimeRig(Wired):
     def __init__(self, path, definitions=SANDBOX):
-        self.real_ns = 0
         self._ids = count(1)
-        real_time = RealTime(lambda: OPENING_NS + self.real_ns, lambda: self.real_ns)
-        super().__init__(path, definitions, real_time=real_time)
+        super().__init__(path, definitions)
 
     def link(self, protocol="twime", peer="127.0.0.1"):
         """All clients draw their ClOrdIDs from one series."""
@@ -47,21 +39,8 @@ class TwimeRig(Wired):
     def recovery(self, login):
         return self.link("twime_recovery").establish(login)
 
-    def wait(self, ms):
-        """Real time passes, and the daemon wakes for each tick. The exchange's clock stands."""
-        for _ in range(ms // _STEP_MS):
-            self.freeze(_STEP_MS)
-            self.run()
-
-    def freeze(self, ms):
-        """Real time passes, and the daemon does not wake."""
-        self.real_ns += ms * MILLISECOND_NS
-
     def skip_syncs(self):
         self._database._connection.pragma("synchronous", "OFF")
-
-    def administer(self, command):
-        assert self._admin.code(command) == 0
 
 
 def brief(messages, names=""):

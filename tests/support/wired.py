@@ -6,6 +6,7 @@ from itertools import count
 import msgpack
 
 from p2d.engine.exchange import Exchange
+from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
 from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import AdvanceClock
@@ -19,6 +20,9 @@ from p2d.storage.database import Database
 from p2d.wire.frames import encode
 from support import plain_client as plain
 from support.rig import OPENING
+
+OPENING_NS = to_ns(OPENING)
+_TICK_MS = 100
 
 
 class FakeClock:
@@ -107,9 +111,9 @@ class Link:
 
 
 class Wired:
-    def __init__(self, path, definitions=SANDBOX, clock_is_real=False, real_time=None):
-        self._real_time = real_time
-        self._path, self._definitions = path, definitions
+    def __init__(self, path, definitions=SANDBOX, clock_is_real=False):
+        self._real_ns = 0
+        self.path, self._definitions = path, definitions
         self._clock = FakeClock(clock_is_real)
         self._runs = count()
         files.create(path)
@@ -124,9 +128,11 @@ class Wired:
         while self.router.has_work() or self._exchange.is_behind:
             self._sequencer.turn()
 
+    def administer(self, command):
+        assert self._admin.code(command) == 0
+
     def advance(self, seconds=0, ms=0):
-        by_ns = seconds * SECOND_NS + ms * MILLISECOND_NS
-        assert self._admin.code(AdvanceClock(by_ns=by_ns)) == 0
+        self.administer(AdvanceClock(by_ns=seconds * SECOND_NS + ms * MILLISECOND_NS))
 
     def advance_to(self, text):
         """To a later time of the same day."""
@@ -144,6 +150,25 @@ class Wired:
     def stall(self, seconds):
         """Real time goes by, and the daemon does not wake until something next happens."""
         self._clock.passed_ns = seconds * SECOND_NS
+
+    def wait(self, ms):
+        """The time of FIX and TWIME heartbeats passes, and the daemon wakes for each tick."""
+        for _ in range(ms // _TICK_MS):
+            self.freeze(_TICK_MS)
+            self.run()
+
+    def freeze(self, ms):
+        """That time passes, and the daemon does not wake."""
+        self._real_ns += ms * MILLISECOND_NS
+
+    def drop_gateway_links(self):
+        for session in list(self.router.sessions):
+            if session.protocol != "p2d":
+                self.router.disconnect(session)
+        self.run()
+
+    def settle(self):
+        """Each call has run to its end already."""
 
     def redefine(self, definitions):
         self._sequencer.redefine(definitions)
@@ -169,13 +194,12 @@ class Wired:
 
     def _start(self):
         definitions, clock = self._definitions, self._clock
-        self._database = database = Database(self._path)
+        self._database = database = Database(self.path)
         epoch = f"{next(self._runs):016x}"
         start = Start(epoch, definitions, is_sandbox=True, clock_is_real=clock.is_real)
-        self._exchange = Exchange(database, start, to_ns(OPENING))
-        self.router = Router(
-            self._exchange, database, definitions.logins, dict, True, self._real_time
-        )
+        self._exchange = Exchange(database, start, OPENING_NS)
+        real_time = RealTime(lambda: OPENING_NS + self._real_ns, lambda: self._real_ns)
+        self.router = Router(self._exchange, database, definitions.logins, dict, True, real_time)
         self._sequencer = Sequencer(self._exchange, database, self.router, clock)
         self.run()
         self._admin = self.connect("admin")

@@ -1,12 +1,14 @@
 import pytest
 
-from support.spots import checked_rigs
+from support.rfs import RfsRig
+from support.spots import MARKET
 
 
 @pytest.fixture
-def new_rig(request, tmp_path):
-    with checked_rigs(request, tmp_path) as make:
-        yield make
+def new_rig(checked, tmp_path):
+    return lambda definitions=MARKET, *more, **named: checked(
+        RfsRig(tmp_path, definitions, *more, **named)
+    )
 
 
 @pytest.fixture

@@ -2,15 +2,12 @@ from contextlib import closing
 
 import pytest
 
-from p2d.pytest_plugin import check_after_test
 from support.fix_rig import FixRig
 
 
 @pytest.fixture
-def rig(request, tmp_path):
-    with closing(FixRig(tmp_path / "p2d.db")) as rig:
-        yield rig
-    check_after_test(request, rig.path)
+def rig(checked, tmp_path):
+    return checked(FixRig(tmp_path / "p2d.db"))
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +20,7 @@ def shared_rig(tmp_path_factory):
 def idle_rig(shared_rig):
     """One exchange for a module's tests that leave no order behind. Each drops its links."""
     yield shared_rig
-    shared_rig.drop_fix_links()
+    shared_rig.drop_gateway_links()
     assert shared_rig.resting() == []
 
 

@@ -5,7 +5,8 @@ import pytest
 from support.orders import buy
 from support.rig import delete
 from support.twime_client import BUY, GTD
-from support.twime_rig import CANCELLED, OPENING_NS, REJECTED, Flag, brief, ending, retransmitted
+from support.twime_rig import CANCELLED, REJECTED, Flag, brief, ending, retransmitted
+from support.wired import OPENING_NS
 
 BY_DISCONNECT = Flag.DAY | Flag.MASS_CANCEL | Flag.COD
 

@@ -8,13 +8,13 @@ from support.twime_client import BUY, GTD
 from support.twime_rig import (
     ADDED,
     FILLED,
-    OPENING_NS,
     REJECTED,
     Flag,
     brief,
     ending,
     retransmitted,
 )
+from support.wired import OPENING_NS
 
 MINUTE_NS = 60 * 10**9
 THURSDAY = OPENING_NS + 3 * 24 * 60 * MINUTE_NS

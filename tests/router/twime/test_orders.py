@@ -6,7 +6,8 @@ from p2d.messages import FutDelOrder
 from support.orders import RTS, SI, SI_JUNE, buy, sell
 from support.rig import move
 from support.twime_client import ALL_ORDERS, BOC, BUY, FOK, GTD, IOC, SELL
-from support.twime_rig import ADDED, CANCELLED, FILLED, OPENING_NS, REJECTED, REPLACED, Flag, brief
+from support.twime_rig import ADDED, CANCELLED, FILLED, REJECTED, REPLACED, Flag, brief
+from support.wired import OPENING_NS
 
 CALL, SPREAD = 2001, 3001
 FUTURES, OPTIONS, MULTILEGS = 1, 2, 4
