@@ -6,22 +6,20 @@ from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.options import Option
+from p2d.engine.reference.options import future_of
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
-from p2d.engine.trading import admission, checks
+from p2d.engine.trading import admission, checks, technical
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Origin
-from p2d.scheme import codes, flags, ledger
+from p2d.engine.treasury import check_is_new
+from p2d.scheme import codes, flags
 from p2d.scheme.commands import admin
-from p2d.scheme.definitions import (
-    MAX_CONTRACT_VALUE,
-    MAX_MONEY,
-)
+from p2d.scheme.definitions import MAX_CONTRACT_VALUE
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import find_stream
-from p2d.scheme.units import MAX_PRICE, MONEY_PLACES
+from p2d.scheme.units import MAX_PRICE
 
 
 class Administration:
@@ -60,16 +58,9 @@ class Administration:
     def clear_logs(self, login: Login, command: admin.ClearLogs) -> tuple[int, ...]:
         return (self._publisher.clear_logs(find_stream(command.stream)),)
 
-    def deposit(self, login: Login, command: admin.Deposit) -> tuple[int, ...]:
-        amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
-        self._check_is_new(command.reference)
-        self._move_money(login, command.broker, command.pledge, amount)
-        self._publisher.money.write_booking(command.reference, self._floor.now_ns)
-        return ()
-
     def open_position(self, login: Login, command: admin.OpenPosition) -> tuple[int, ...]:
         floor, amount = self._floor, checks.amount("amount", command.amount, 1)
-        self._check_is_new(command.reference)
+        check_is_new(command.reference, self._publisher)
         buyer, seller = floor.portfolio(command.buyer), floor.portfolio(command.seller)
         market = floor.market(command.isin)
         instrument = market.instrument
@@ -85,13 +76,8 @@ class Administration:
         if market.open_interest + market.ordered + 2 * amount > admission.MAX_OPEN_CONTRACTS:
             raise Rejection(codes.AMOUNT_TOO_LARGE, "10^8 contracts would be open or ordered")
         headroom.check_position(floor, market, price, amount)
-        floor.trade_technically(market, buyer, seller, price, amount, flags.DEAL_FORCED)
+        technical.trade(floor, market, buyer, seller, amount, price, flags.DEAL_FORCED)
         self._publisher.money.write_booking(command.reference, floor.now_ns)
-        return ()
-
-    def withdraw(self, login: Login, command: admin.Withdraw) -> tuple[int, ...]:
-        amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
-        self._move_money(login, command.broker, command.pledge, -amount)
         return ()
 
     def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
@@ -142,7 +128,7 @@ class Administration:
         for _, position in sorted(defaulter.positions.items()):
             if position.quantity:
                 market = floor.markets[position.instrument.isin]
-                floor.pass_position(market, defaulter, receiver, flags.DEAL_FORCED)
+                technical.pass_position(floor, market, defaulter, receiver, flags.DEAL_FORCED)
         return ()
 
     def name_shortfall(self, login: Login, command: admin.NameShortfall) -> tuple[int, ...]:
@@ -177,19 +163,6 @@ class Administration:
         self._venue.board.close(stream, flags.CLOSED_BY_ADMINISTRATOR)
         return ()
 
-    def _check_is_new(self, reference: str) -> None:
-        if self._publisher.money.is_booked(checks.free_text("reference", reference)):
-            raise Rejection(codes.ALREADY_BOOKED, reference)
-
-    def _move_money(self, login: Login, code: str, is_pledge: int, amount: int) -> None:
-        broker = self._floor.ledger.broker(code)
-        money, pledge = (0, amount) if checks.choice("pledge", is_pledge, 0, 1) else (amount, 0)
-        own, firms = broker.chain()
-        own.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
-        firms.check_can_bear(money, pledge, codes.FIRM_SHORT_OF_MONEY)
-        asset = ledger.PLEDGE if is_pledge else ledger.CASH
-        self._floor.ledger.deposit(broker, asset, amount, login.name)
-
     def _set_suspended(self, target: str, is_suspended: bool) -> None:
         if target:
             for market in self._markets(target):
@@ -211,5 +184,4 @@ class Administration:
 
 def _is_named(instrument: Instrument, target: str) -> bool:
     """A future's name covers its options, which would otherwise be a way round its suspension."""
-    future = instrument.series.future if isinstance(instrument, Option) else instrument
-    return target in ("", instrument.isin, future.isin, instrument.underlying)
+    return target in ("", instrument.isin, future_of(instrument).isin, instrument.underlying)

@@ -4,41 +4,31 @@ The caller sets the time, gives commands unless the exchange `is_behind`, and ta
 commit. A reply may be sent only once the batch that follows it is durable.
 """
 
-from collections.abc import Callable, Container
-from typing import Any, Final, TypeAlias
+from collections.abc import Container
+from typing import Final
 
 import msgspec
 
+from p2d.engine import handlers
 from p2d.engine.administration import Administration
 from p2d.engine.clearing import listing
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.liveness import Liveness
-from p2d.engine.price_feed import PriceFeed
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
-from p2d.engine.reference.accounts import Login
-from p2d.engine.reference.calendar import Calendar
 from p2d.engine.reference.registry import DefinitionConflict, Registry
-from p2d.engine.rfs.consumers import ConsumerDesk
-from p2d.engine.rfs.providers import ProviderDesk
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.startup import current_session, start_up
+from p2d.engine.startup import empty_floor, start_up
 from p2d.engine.timers import Timers
-from p2d.engine.trading.desk import Desk
-from p2d.engine.trading.exercise_desk import ExerciseDesk
-from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.obligations import Obligations
-from p2d.engine.treasury import Treasury
+from p2d.engine.trading.mass_deletion import MassDeletion
 from p2d.scheme import flags
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
-from p2d.scheme.commands import admin, limits, options, orders, rfs
+from p2d.scheme.commands import admin, orders
 from p2d.scheme.inputs import Beating, Heard, Left, RefreshMarketData, Stalled, Start
 from p2d.scheme.message import Message
 from p2d.scheme.news import Listing, Notice, OrderNews
 from p2d.scheme.private import JOURNAL
-
-Handler: TypeAlias = Callable[[Login, Any], tuple[int, ...]]
 
 _encode_into: Final = msgspec.msgpack.Encoder().encode_into
 _AT_THE_END: Final = -1
@@ -55,14 +45,10 @@ class Exchange:
         registry = Registry(start.definitions)
         last_commit = saved.last(JOURNAL)
         resumed = {} if last_commit is None else by_name(JOURNAL, last_commit)
-        moment_ns: int = resumed.get("moment", now_ns)
-        session = current_session(saved, Calendar(start.schedule, start.definitions), moment_ns)
-        self.floor = floor = Floor(registry, session, moment_ns)
-        floor.last_order_id = resumed.get("last_order_id", floor.last_order_id)
-        floor.last_deal_id = resumed.get("last_deal_id", floor.last_deal_id)
+        self.floor = floor = empty_floor(saved, registry, start.schedule, resumed, now_ns)
         self._registry = registry
         self._logins = registry.logins
-        self._multileg_desk = Desk(registry, floor, flags.MULTILEG)
+        self._multileg_deletion = MassDeletion(registry, floor, flags.MULTILEG)
         self._store = RowStore(saved, resumed.get("replRev", 0))
         self.venue = venue = Venue(floor, start.rfs)
         self._liveness = liveness = Liveness(registry, floor, venue, start.clock_is_real)
@@ -77,31 +63,17 @@ class Exchange:
             raise
         self._day = day = TradingDay(registry, floor, venue, liveness, publisher)
         self._timers = Timers(floor, day, liveness, publisher)
-        self._handlers = _handlers(
-            Desk(registry, floor, flags.FUTURE),
-            Desk(registry, floor, flags.OPTION),
-            ExerciseDesk(floor),
-            publisher.obligations,
-            ConsumerDesk(registry, floor, venue),
-            ProviderDesk(floor, venue),
-            Treasury(registry, floor, publisher),
-            PriceFeed(floor, publisher),
-            Administration(floor, venue, day, self._timers, publisher, start.is_sandbox),
+        administration = Administration(
+            floor, venue, day, self._timers, publisher, start.is_sandbox
         )
+        self._handlers = handlers.by_message_type(registry, floor, venue, publisher, administration)
         self._inputs = bytearray()
         self._input_count = 0
-        self._committed_ns = moment_ns
+        self._committed_ns = floor.now_ns
         self._journal("", Start.TYPE, start)
         if last_commit is None:
             day.announce_session()
-        if start.takes_over:
-            publisher.presences.restore(liveness)
-            liveness.review_orphans()
-            self._timers.take_over(saved)
-        else:
-            publisher.presences.forget()
-            venue.interrupt_trades()
-            liveness.note_start()
+        self._resume_logins_and_timers(saved)
         day.limit_watch.review_changed()
         publisher.flush()
 
@@ -218,7 +190,7 @@ class Exchange:
     def multileg_orders(self, login: str, command: Message) -> list[OrderNews]:
         """Those that this mass deletion would take, if it took any."""
         assert isinstance(command, orders.FutDelUserOrders)
-        chosen = self._multileg_desk.chosen_by(self._logins[login], command)
+        chosen = self._multileg_deletion.chosen_by(self._logins[login], command)
         return [self._publisher.feed.describe(order) for order in chosen]
 
     def listing(self, name_or_id: str | int) -> Listing | None:
@@ -238,6 +210,17 @@ class Exchange:
         for order in list(self.floor.orders.values()):
             self.floor.drop(order)
 
+    def _resume_logins_and_timers(self, saved: Saved) -> None:
+        """They outlast a change of definitions, but not a stop."""
+        if self.start.takes_over:
+            self._publisher.presences.restore(self._liveness)
+            self._liveness.review_orphans()
+            self._timers.take_over(saved)
+        else:
+            self._publisher.presences.forget()
+            self.venue.interrupt_trades()
+            self._liveness.note_start()
+
     def _end_input(self) -> None:
         self._day.limit_watch.review_changed()
         self._publisher.end_command()
@@ -245,62 +228,3 @@ class Exchange:
     def _journal(self, login: str, message_type: int, message: Message) -> None:
         _encode_into((self.floor.now_ns, login, message_type, message), self._inputs, _AT_THE_END)
         self._input_count += 1
-
-
-def _handlers(
-    desk: Desk,
-    option_desk: Desk,
-    exercises: ExerciseDesk,
-    obligations: Obligations,
-    consumers: ConsumerDesk,
-    providers: ProviderDesk,
-    treasury: Treasury,
-    prices: PriceFeed,
-    administration: Administration,
-) -> dict[int, Handler]:
-    return {
-        orders.FutAddOrder.TYPE: desk.add_order,
-        orders.FutAddMultiLegOrder.TYPE: desk.add_multileg_order,
-        orders.FutDelOrder.TYPE: desk.delete_order,
-        orders.FutDelUserOrders.TYPE: desk.delete_user_orders,
-        orders.FutMoveOrder.TYPE: desk.move_order,
-        orders.OptAddOrder.TYPE: option_desk.add_order,
-        orders.OptDelOrder.TYPE: option_desk.delete_order,
-        orders.OptDelUserOrders.TYPE: option_desk.delete_user_orders,
-        orders.OptMoveOrder.TYPE: option_desk.move_order,
-        options.OptChangeExpiration.TYPE: exercises.change_request,
-        options.OptRecalcCS.TYPE: obligations.recalculate,
-        rfs.RfsCreateStream.TYPE: consumers.create_stream,
-        rfs.RfsDeleteStream.TYPE: consumers.delete_stream,
-        rfs.RfsTakeQuote.TYPE: consumers.take_quote,
-        rfs.RfsQuoteUpdate.TYPE: providers.update_quotes,
-        rfs.RfsDelLPQuotes.TYPE: providers.delete_quotes,
-        rfs.RfsConfirmQDeal.TYPE: providers.confirm_trade,
-        limits.FutChangeClientMoney.TYPE: treasury.change_client_money,
-        limits.FutChangeClientVcb.TYPE: treasury.change_client_vcb,
-        limits.FutChangeBrokerVcb.TYPE: treasury.change_broker_vcb,
-        limits.FutChangeMoney.TYPE: treasury.change_broker_spot,
-        limits.FutChangeClientProhibit.TYPE: treasury.change_prohibition,
-        limits.OptChangeClientProhibit.TYPE: treasury.change_prohibition,
-        limits.FutChangeBFMoney.TYPE: treasury.change_broker_money,
-        limits.FutExchangeBFMoney.TYPE: treasury.exchange_broker_money,
-        admin.AdvanceClock.TYPE: administration.advance_clock,
-        admin.ChangeLifeNumber.TYPE: administration.change_life_number,
-        admin.CloseStream.TYPE: administration.close_stream,
-        admin.ClearLogs.TYPE: administration.clear_logs,
-        admin.Deposit.TYPE: administration.deposit,
-        admin.OpenPosition.TYPE: administration.open_position,
-        admin.Withdraw.TYPE: administration.withdraw,
-        admin.SetSettlementPrice.TYPE: prices.set_settlement_price,
-        admin.SetUsdRate.TYPE: prices.set_usd_rate,
-        admin.SetVolatility.TYPE: prices.set_volatility,
-        admin.SetIndex.TYPE: prices.set_index,
-        admin.NameShortfall.TYPE: administration.name_shortfall,
-        admin.Suspend.TYPE: administration.suspend,
-        admin.Resume.TYPE: administration.resume,
-        admin.WidenLimits.TYPE: administration.widen_limits,
-        admin.ClearNow.TYPE: administration.clear_now,
-        admin.CloseDefaulter.TYPE: administration.close_defaulter,
-        admin.PostMessage.TYPE: administration.post_message,
-        admin.CloseRfsStream.TYPE: administration.close_rfs_stream,
-    }

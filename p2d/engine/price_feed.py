@@ -13,12 +13,7 @@ from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import codes
 from p2d.scheme.commands import admin
-from p2d.scheme.definitions import (
-    CURVE_PLACES,
-    MAX_CURVE_TERM,
-    USD,
-    Curve,
-)
+from p2d.scheme.definitions import CURVE_PLACES, MAX_CURVE_TERM, USD, Curve
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import RATE_PLACES, RATE_SCALE
 

@@ -1,6 +1,7 @@
 """Starting: the saved state is read back, and then reconciled with the definitions."""
 
 from datetime import date, timedelta
+from typing import Any
 
 from p2d.engine.clearing import listing, multilegs, spot_dates, strikes
 from p2d.engine.publish.publisher import Publisher
@@ -18,8 +19,20 @@ from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.flags import FUTURE
 from p2d.scheme.ledger import CASH
 from p2d.scheme.private import SESSIONS
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.schedules import ALWAYS, Schedule
 from p2d.scheme.units import to_datetime
+
+
+def empty_floor(
+    saved: Saved, registry: Registry, schedule: Schedule, resumed: dict[str, Any], now_ns: int
+) -> Floor:
+    """At the time and the ids of `resumed`, the journal's last row, unless that is empty."""
+    moment_ns: int = resumed.get("moment", now_ns)
+    session = _current_session(saved, Calendar(schedule, registry.definitions), moment_ns)
+    floor = Floor(registry, session, moment_ns)
+    floor.last_order_id = resumed.get("last_order_id", floor.last_order_id)
+    floor.last_deal_id = resumed.get("last_deal_id", floor.last_deal_id)
+    return floor
 
 
 def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publisher) -> None:
@@ -52,7 +65,7 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
         publisher.take_snapshot()
 
 
-def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:
+def _current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:
     last = saved.last(SESSIONS)
     if last is None:
         session = session_at(1, calendar, now_ns)

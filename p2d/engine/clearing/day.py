@@ -1,22 +1,17 @@
-"""The trading day: each step of the schedule, and the two clearings."""
+"""The trading day: each step of the schedule, and the events that announce it."""
 
-from datetime import timedelta
-
-from p2d.engine.clearing import delivery, listing, multilegs, settlement, spot_dates, strikes
+from p2d.engine.clearing import settlement
 from p2d.engine.clearing.limit_watch import LimitWatch
+from p2d.engine.clearing.main_clearing import MainClearing
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
-from p2d.engine.trading.market import Market
-from p2d.engine.trading.order import Order
 from p2d.scheme import flags
 from p2d.scheme.units import to_datetime
 
@@ -36,6 +31,7 @@ class TradingDay:
         self._liveness = liveness
         self._publisher = publisher
         self.limit_watch = LimitWatch(floor, publisher)
+        self._main_clearing = MainClearing(registry, floor, publisher, self.limit_watch)
         self._next_step_ns = floor.session.next_step_ns()
         self._rfs_state = _rfs_state(floor.session)
 
@@ -131,95 +127,12 @@ class TradingDay:
             publisher.announce(flags.CLEARING_STARTED, floor.session.id)
 
     def _clear_main(self, following: Session) -> None:
-        floor, publisher, cleared = self._floor, self._publisher, self._floor.session
+        cleared_id = self._floor.session.id
         self._venue.end_session()  # A new schedule may have been joined past the close.
-        publisher.flush()
-        futures, series = self._expiring(following)
-        orders, deliveries = self._settle(futures, series, following)
-        publisher.close_session(following, deliveries)
-        self.limit_watch.end_halts()
-        if following.eve == cleared.eve:
-            listing.pass_on_first_evenings(floor)
-        for each in series:
-            publisher.delist_series(floor.series.pop(each.code))
-        for market in futures:
-            publisher.delist(market)
-
-        floor.session, following.is_suspended = following, cleared.is_suspended
-        following.assigned_ns = floor.now_ns
-        self._list_contracts()
-        delivery.open_spot(floor, deliveries, publisher.notices)
-        publisher.results.write_money(floor, cleared.id)
-        self._roll_funds()
-        rejected = listing.carry_over(floor, orders)
-        publisher.feed.note_clearing(orders, cleared.id)
-        publisher.open_session(rejected, cleared.id)
+        self._main_clearing.run(following)
         self.publish_states()
-        publisher.announce(flags.CLEARING_DATA_READY, cleared.id)
+        self._publisher.announce(flags.CLEARING_DATA_READY, cleared_id)
         self.announce_session()
-
-    def _settle(
-        self, futures: list[Market], series: list[Series], following: Session
-    ) -> tuple[list[Order], list[Delivery]]:
-        """Pay the session's results, and end its orders and the positions in what expires."""
-        floor, registry = self._floor, self._registry
-        settlement.update_spot_limits(floor)
-        spot_dates.keep_one_date(floor, registry, self._publisher.sessions, futures, following)
-        settlement.fix_prices(floor, registry, True, series)
-        rolled = delivery.roll_shortfalls(floor, registry, futures)
-        settlement.pay(floor, True)
-        settlement.return_temporary_transfers(floor.ledger)
-        return self._drop_all_orders(), delivery.expire(floor, futures, rolled)
-
-    def _expiring(self, following: Session) -> tuple[list[Market], list[Series]]:
-        floor, cleared = self._floor, self._floor.session
-        # An exchange that is always open has no later clearing that is sure to come in time.
-        last_day = cleared.day if cleared.calendar.is_always_open else following.day - timedelta(1)
-        ids = [
-            each.isin_id for each in self._registry.futures.values() if each.last_day <= last_day
-        ]
-        futures = [
-            market
-            for market in floor.markets.values()
-            if market.instrument.id in ids
-            or (market.instrument.is_spot and market.instrument.last_day <= last_day)
-        ]
-        series = [
-            each
-            for each in floor.series.values()
-            if each.last_day <= last_day or each.future.id in ids
-        ]
-        return futures, series
-
-    def _list_contracts(self) -> None:
-        floor, registry, known = self._floor, self._registry, self._publisher.sessions
-        listing.open_session(floor, registry)
-        listing.list_new_futures(floor, registry, known.expired, are_new=True)
-        for series in floor.series.values():
-            strikes.list_strikes(floor, registry, self._publisher, series, are_new=True)
-        strikes.list_new_series(floor, registry, self._publisher, are_new=True)
-        spot_dates.roll(floor, registry, known)
-        for market in multilegs.roll(floor, registry):
-            self._publisher.delist(market)
-        multilegs.list_new(floor, registry, known.expired)
-        floor.sort_markets()
-        floor.reassess()
-        self._publisher.obligations.open_session()
-
-    def _drop_all_orders(self) -> list[Order]:
-        orders = list(self._floor.orders.values())
-        for order in orders:
-            self._floor.drop(order)
-            self._publisher.snapshot.note_gone(order.id)
-        return orders
-
-    def _roll_funds(self) -> None:
-        for client in self._floor.ledger.clients.values():
-            if client.keeps_results and client.is_limited:
-                client.limit = client.money
-            client.money = client.limit
-        for funds in self._floor.ledger.all_funds():
-            funds.open_session()
 
     def _date_session(self) -> None:
         """Without a schedule, a session's day is whichever one it is cleared on."""

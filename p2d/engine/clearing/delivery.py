@@ -11,6 +11,7 @@ from p2d.engine.clearing.exercise import Holders, assign
 from p2d.engine.publish.notices import Notices
 from p2d.engine.reference.instruments import Instrument, with_interest
 from p2d.engine.reference.registry import Registry
+from p2d.engine.trading import technical
 from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.admission import MAX_OPEN_CONTRACTS
 from p2d.engine.trading.floor import Floor
@@ -74,7 +75,9 @@ def open_spot(floor: Floor, deliveries: list[Delivery], notices: Notices) -> Non
             )
             notices.post(text, True, floor.now_ns)
         for portfolio, quantity in _cut(held, room) if due > room else held:
-            floor.trade_with_centre(market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT)
+            technical.trade_with_centre(
+                floor, market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT
+            )
 
 
 def _cut(held: Holders, total: int) -> Holders:
@@ -100,9 +103,9 @@ def _roll(
     far_price = later.instrument.nearest_possible(
         with_interest(price, rate if lots > 0 else -rate, days)
     )
-    near = floor.trade_with_centre(market, portfolio, -lots, price, flags.DEAL_SHORTFALL)
+    near = technical.trade_with_centre(floor, market, portfolio, -lots, price, flags.DEAL_SHORTFALL)
     near.pair_as_repo(
-        floor.trade_with_centre(later, portfolio, lots, far_price, flags.DEAL_SHORTFALL)
+        technical.trade_with_centre(floor, later, portfolio, lots, far_price, flags.DEAL_SHORTFALL)
     )
 
 
@@ -116,7 +119,9 @@ def _deliver_spot(
     failed = {code: lots for (code, isin_id), lots in rolled.items() if isin_id == spot.id}
     due = failed.copy()
     for portfolio, lots in holders:
-        deal = floor.pass_position(market, portfolio, floor.clearing_centre, flags.DEAL_EXPIRY)
+        deal = technical.pass_position(
+            floor, market, portfolio, floor.clearing_centre, flags.DEAL_EXPIRY
+        )
         floor.ledger.pay_for_delivery(
             portfolio.funds, -lots * spot.value(deal.price), spot.id, deal.id
         )
@@ -136,7 +141,7 @@ def _close_future(
         totals[portfolio.account.person, quantity > 0] += abs(quantity)
     deliveries = []
     for portfolio, quantity in holders:
-        floor.pass_position(market, portfolio, floor.clearing_centre, status)
+        technical.pass_position(floor, market, portfolio, floor.clearing_centre, status)
         opposite = (portfolio.account.person, quantity < 0)
         netted = min(abs(quantity), totals[opposite])
         totals[opposite] -= netted

@@ -9,6 +9,7 @@ from typing import TypeAlias
 from p2d.engine.clearing.allowances import Allowances
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
+from p2d.engine.trading import technical
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme import flags
@@ -83,9 +84,11 @@ def _exercise(floor: Floor, option: Option, held: Holders, longs: Holders) -> No
     assigned = assign(sum([amount for _, amount in longs]), writers)
     market, future = floor.markets[option.isin], floor.markets[option.series.future.isin]
     for portfolio, amount in (*longs, *[(writer, -share) for writer, share in assigned]):
-        floor.trade_with_centre(market, portfolio, -amount, 0, flags.DEAL_EXERCISE)
+        technical.trade_with_centre(floor, market, portfolio, -amount, 0, flags.DEAL_EXERCISE)
         change = -amount if option.is_put else amount
-        floor.trade_with_centre(future, portfolio, change, option.strike, flags.DEAL_EXERCISE)
+        technical.trade_with_centre(
+            floor, future, portfolio, change, option.strike, flags.DEAL_EXERCISE
+        )
 
 
 def _expire(floor: Floor, option: Option, held: Holders) -> None:
@@ -93,4 +96,6 @@ def _expire(floor: Floor, option: Option, held: Holders) -> None:
     for portfolio, _ in held:
         left = portfolio.position(option).quantity
         if left:
-            floor.trade_with_centre(market, portfolio, -left, 0, flags.DEAL_OPTION_EXPIRY)
+            technical.trade_with_centre(
+                floor, market, portfolio, -left, 0, flags.DEAL_OPTION_EXPIRY
+            )

@@ -15,6 +15,7 @@ from p2d.engine.trading import admission, spot_rules
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market, Statistics
 from p2d.engine.trading.order import Order
+from p2d.engine.trading.order_kinds import replacement
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I4
@@ -130,7 +131,7 @@ def carry_over(floor: Floor, orders: list[Order]) -> list[tuple[Order, Rejection
         try:
             if old.market.instrument.isin not in floor.markets:
                 raise Rejection(codes.UNKNOWN_INSTRUMENT, old.market.instrument.isin)
-            order = old.replacement(old.price, old.rest, old.ext_id, old.origin)
+            order = replacement(old, old.price, old.rest, old.ext_id, old.origin)
             order.first_id = old.first_id or old.id
             spot_rules.check_dates(floor, order)
             admission.check_money(order.parts(), admission.NO_ORDERS, False)

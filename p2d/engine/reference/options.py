@@ -117,6 +117,11 @@ class Option(Instrument):
         self.set_point_value(future.point_value)
 
 
+def future_of(instrument: Instrument) -> Instrument:
+    """The future that an option is on, and else the instrument itself."""
+    return instrument.series.future if isinstance(instrument, Option) else instrument
+
+
 def _terms(isin_id: int, series: Series, strike: int, is_put: bool) -> FutureDefinition:
     definition, future = series.definition, series.future.definition
     isin = definition.isin(is_put, strike)

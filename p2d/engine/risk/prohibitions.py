@@ -3,7 +3,7 @@
 from p2d.engine.reference.accounts import Account
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
-from p2d.engine.reference.options import Option
+from p2d.engine.reference.options import future_of
 from p2d.scheme import codes, flags
 from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
 from p2d.scheme.rejection import Rejection
@@ -43,13 +43,12 @@ class Prohibitions:
                 account, instrument.far
             )
         kind, underlying = instrument.kind, instrument.underlying
-        future = instrument.series.future if isinstance(instrument, Option) else instrument
         return [
             self.rules[key]
             for code in (account.code, account.broker + EVERY_CLIENT)
             for key in (
                 (kind, code, underlying, instrument.isin),
-                (kind, code, underlying, future.isin),
+                (kind, code, underlying, future_of(instrument).isin),
                 (kind, code, underlying, EVERYTHING),
                 (kind, code, EVERYTHING, EVERYTHING),
             )

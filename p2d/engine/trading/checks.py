@@ -8,10 +8,12 @@ from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.trading.order import Origin
 from p2d.scheme import codes
+from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import (
     MAX_I8,
     MAX_PRICE,
+    MONEY_PLACES,
     PRICE_PLACES,
     parse_scaled,
     to_datetime,
@@ -48,6 +50,11 @@ def number(name: str, text: str, places: int, lowest: int, highest: int) -> int:
             f"with at most {places} decimals, not {text!r}",
         )
     return scaled
+
+
+def money(name: str, text: str, is_change: bool) -> int:
+    """Only a change may be negative."""
+    return number(name, text, MONEY_PLACES, -MAX_MONEY if is_change else 0, MAX_MONEY)
 
 
 def amount(name: str, value: int, lowest: int) -> int:

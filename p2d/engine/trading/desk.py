@@ -1,18 +1,17 @@
-"""The order commands, of futures, with spot and multi-leg instruments, or of options.
+"""Adding, deleting and moving orders: in futures, spot and multi-leg instruments, or in options.
 
 Each is checked in full before it changes anything, in this order: field values, rights and
 account, instrument, session, price step, price limits, prohibitions, book-or-cancel, cross-trade,
 money, fill-or-kill.
 """
 
-from typing import Final, TypeAlias
+from typing import TypeAlias
 
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import admission, checks, moves
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Portfolio
 from p2d.engine.trading.order_kinds import MultilegOrder, new_order
 from p2d.scheme import codes, flags
@@ -21,11 +20,9 @@ from p2d.scheme.commands.orders import (
     FutAddMultiLegOrder,
     FutAddOrder,
     FutDelOrder,
-    FutDelUserOrders,
     FutMoveOrder,
     OptAddOrder,
     OptDelOrder,
-    OptDelUserOrders,
     OptMoveOrder,
 )
 from p2d.scheme.rejection import Rejection
@@ -33,28 +30,14 @@ from p2d.scheme.units import MAX_PRICE, PRICE_PLACES
 
 AddOrder: TypeAlias = FutAddOrder | OptAddOrder
 DelOrder: TypeAlias = FutDelOrder | OptDelOrder
-DelUserOrders: TypeAlias = FutDelUserOrders | OptDelUserOrders
 MoveOrder: TypeAlias = FutMoveOrder | OptMoveOrder
-
-_KINDS: Final = {
-    flags.FUTURE: "a future or spot",
-    flags.OPTION: "an option",
-    flags.MULTILEG: "multi-leg",
-}
-_ANY_CLIENT: Final = ("", flags.EVERY_CLIENT)
-_ANY_UNDERLYING: Final = ("", flags.EVERYTHING)
 
 
 class Desk:
-    """Each command returns the fields of its reply that follow the code and the message."""
-
     def __init__(self, registry: Registry, floor: Floor, kind: int) -> None:
         self._kind = kind  # Instruments and orders of the other kind do not exist here.
         self._registry = registry
         self._floor = floor
-        self._clients: dict[str, list[Portfolio]] = {broker: [] for broker in registry.brokers}
-        for portfolio in floor.portfolios.values():
-            self._clients[portfolio.account.broker].append(portfolio)
 
     def add_order(self, login: Login, command: AddOrder) -> tuple[int, ...]:
         checks_premium = self._checks_premium(command)
@@ -95,28 +78,6 @@ class Desk:
             raise Rejection(codes.ORDER_OF_RFS)
         self._floor.remove(order, flags.STATUS_CANCELLED, origin)
         return (order.rest,)
-
-    def delete_user_orders(self, login: Login, command: DelUserOrders) -> tuple[int, ...]:
-        origin = checks.origin(login, command.local_stamp)
-        chosen = self.chosen_by(login, command)
-        for order in chosen:
-            self._floor.remove(order, flags.STATUS_MASS_CANCELLED, origin)
-        return (len(chosen),)
-
-    def chosen_by(self, login: Login, command: DelUserOrders) -> list[Order]:
-        widest = flags.OUTSIDE_LIMITS if self._kind == flags.FUTURE else flags.BOTH_SIDES
-        checks.choice("buy_sell", command.buy_sell, flags.BUY, widest)
-        checks.choice("non_system", command.non_system, 0, flags.ANONYMOUS_AND_NEGOTIATED)
-        broker = self._floor.broker_for(login, command.broker_code)
-        if command.ext_id:
-            orders = self._orders_of(login, broker, "")
-            chosen = [order for order in orders if order.ext_id == command.ext_id]
-        else:
-            orders = self._orders_of(login, broker, command.code)
-            self._check_filter(command)
-            chosen = [order for order in orders if _passes_filter(order, command)]
-        self._floor.session.check_may_cancel()
-        return sorted(chosen, key=lambda order: order.id)
 
     def move_order(self, login: Login, command: MoveOrder) -> tuple[int, ...]:
         checks_premium = self._checks_premium(command)
@@ -178,7 +139,8 @@ class Desk:
         if skips_money_check:
             login.require(Right.SKIP_MONEY_CHECK)
         addressing = self._addressing(login, portfolio, command.broker_to)
-        order = new_order(portfolio, self._market(isin, kind), side, price, amount, origin)
+        market = self._floor.market_of_kind(isin, kind)
+        order = new_order(portfolio, market, side, price, amount, origin)
         order.type_bits = _type_bits(order_type) | (flags.STATUS_NEGOTIATED if addressing else 0)
         order.addressing = addressing
         order.ext_id = command.ext_id
@@ -191,12 +153,6 @@ class Desk:
         if self._kind == flags.FUTURE or not isinstance(command, OptAddOrder | OptMoveOrder):
             return False
         return checks.choice("check_limit", command.check_limit, 0, 1) == 1
-
-    def _market(self, isin: str, kind: int) -> Market:
-        market = self._floor.market(isin)
-        if market.instrument.kind != kind:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{isin} is {_KINDS[market.instrument.kind]}")
-        return market
 
     def _addressing(self, login: Login, sender: Portfolio, rts_code: str) -> Addressing | None:
         if not rts_code:
@@ -222,28 +178,6 @@ class Desk:
             raise Rejection(codes.ANOTHER_CLIENTS_ORDER)
         return order
 
-    def _orders_of(self, login: Login, broker: str, client_code: str) -> list[Order]:
-        if client_code not in _ANY_CLIENT:
-            portfolios = [self._floor.portfolio_for(login, broker + client_code)]
-        elif login.own_client:
-            portfolios = [self._floor.portfolio_for(login, login.own_client)]
-        else:
-            portfolios = self._clients[broker]
-        return [
-            order
-            for portfolio in portfolios
-            for order in portfolio.orders
-            if order.market.instrument.kind == self._kind and order.addressing is not TO_NOBODY
-        ]
-
-    def _check_filter(self, command: DelUserOrders) -> None:
-        if command.code_vcb not in _ANY_UNDERLYING:
-            self._registry.check_underlying(command.code_vcb)
-        if command.isin:
-            if self._kind == flags.FUTURE and self._floor.market(command.isin).legs:
-                raise Rejection(codes.BAD_PARAMETER, "multi-leg orders are deleted one at a time")
-            self._market(command.isin, self._kind)
-
 
 def _type_bits(order_type: int) -> int:
     if order_type == flags.LIMIT:
@@ -253,18 +187,3 @@ def _type_bits(order_type: int) -> int:
     if order_type == flags.IMMEDIATE_OR_CANCEL:
         return flags.STATUS_IMMEDIATE
     return flags.STATUS_IMMEDIATE | flags.STATUS_FILL_OR_KILL
-
-
-def _passes_filter(order: Order, command: DelUserOrders) -> bool:
-    instrument = order.market.instrument
-    if command.buy_sell == flags.OUTSIDE_LIMITS:
-        wanted = instrument.nearest_allowed(order.price) != order.price
-    else:
-        wanted = command.buy_sell in (order.side, flags.BOTH_SIDES)
-    kind = flags.ANONYMOUS_ONLY if order.addressing is None else flags.NEGOTIATED_ONLY
-    return (
-        wanted
-        and command.non_system in (kind, flags.ANONYMOUS_AND_NEGOTIATED)
-        and (command.code_vcb in _ANY_UNDERLYING or command.code_vcb == instrument.underlying)
-        and command.isin in ("", instrument.isin)
-    )

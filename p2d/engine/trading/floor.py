@@ -7,21 +7,18 @@ from typing import Final, cast
 
 from p2d.engine.alarms import Alarms
 from p2d.engine.reference.accounts import Account, Login
-from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.reference.options import Option, Series
+from p2d.engine.reference.options import Option
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
-from p2d.engine.reference.spots import Spot
-from p2d.engine.risk import scenarios
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.risk.position import Position
 from p2d.engine.risk.prohibitions import Prohibitions
 from p2d.engine.trading.activity import Activity, Deal, OrderEvent
-from p2d.engine.trading.market import Market
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.negotiated import Negotiations
 from p2d.engine.trading.order import Order, Origin, Portfolio
-from p2d.engine.trading.order_kinds import MultilegOrder, new_order
+from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.engine.trading.requests import Requests
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import AccountDefinition
@@ -36,17 +33,12 @@ DEAL_IDS_START_ABOVE: Final = 5_000_000_000
 BY_THE_EXCHANGE: Final = Origin("admin", None)
 
 
-class Floor:
+class Floor(Catalogue):
     def __init__(self, registry: Registry, session: Session, now_ns: int) -> None:
-        self.session = session
+        super().__init__(session)
         self.now_ns = now_ns
         self.alarms = Alarms()
         self.usd_rate = 0
-        self.markets: dict[str, Market] = {}
-        self.markets_by_id: dict[int, Market] = {}
-        self.markets_by_short_isin: dict[str, Market] = {}
-        self.series: dict[str, Series] = {}
-        self.main_spots: dict[str, Market] = {}  # by underlying
         self.requests = Requests()
         self.shortfalls: dict[tuple[str, int], int] = {}  # lots, by account and instrument
         self.ledger = Ledger(registry)
@@ -83,56 +75,6 @@ class Floor:
         if not login.acts_for(account_code):
             raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
         return self.portfolio(account_code)
-
-    def add_market(self, market: Market) -> None:
-        market.listed_ns = market.listed_ns or moment_ns(self.session.day)
-        self.markets[market.instrument.isin] = self.markets_by_id[market.instrument.id] = market
-
-    def remove_market(self, market: Market) -> None:
-        del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
-
-    def sort_markets(self) -> None:
-        """After listing: futures before what depends on them, and as a restart would put them."""
-        markets = sorted(self.markets.values(), key=lambda m: (m.instrument.kind, m.instrument.id))
-        self.markets.clear()
-        self.markets_by_id.clear()
-        for market in markets:
-            self.add_market(market)
-            if isinstance(market.instrument, Spot) and market.instrument.is_main:
-                self.main_spots[market.instrument.underlying] = market
-        self.markets_by_short_isin = {
-            each.instrument.definition.short_isin: each for each in reversed(markets)
-        } | self.main_spots
-        self.series = {code: self.series[code] for code in sorted(self.series)}
-        for series in self.series.values():
-            series.options.sort(key=lambda option: option.id)
-
-    def market_by_id(self, isin_id: int) -> Market:
-        market = self.markets_by_id.get(isin_id)
-        if market is None:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"isin_id {isin_id}")
-        return market
-
-    def market(self, isin: str) -> Market:
-        market = self.markets.get(isin)
-        if market is None:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
-        return market
-
-    def spot_dates(self, underlying: str) -> list[Market]:
-        """The soonest first."""
-        spots = [each for each in self.markets.values() if each.instrument.is_spot]
-        family = [each for each in spots if each.instrument.underlying == underlying]
-        return sorted(family, key=lambda each: each.instrument.last_day)
-
-    def lead(self, market: Market) -> Market:
-        """The market whose price it takes: for spot the main one, and else itself."""
-        instrument = market.instrument
-        return self.main_spots[instrument.underlying] if instrument.is_spot else market
-
-    def check_may_place(self, market: Market) -> None:
-        self.session.check_may_place(codes.NO_PLACING_IN_CLEARING)
-        market.check_is_open(self.session)
 
     def next_id(self) -> int:
         """For an order or for anything in RFS, so that no two of them ever share one."""
@@ -210,37 +152,6 @@ class Floor:
         self.activity.deals.append(deal)
         return deal
 
-    def pass_position(
-        self, market: Market, giver: Portfolio, taker: Portfolio, status: int
-    ) -> Deal:
-        """Close a position at the settlement price."""
-        quantity = giver.position(market.instrument).quantity
-        buyer, seller = (taker, giver) if quantity > 0 else (giver, taker)
-        price = market.instrument.settlement_price
-        return self.trade_technically(market, buyer, seller, price, abs(quantity), status)
-
-    def trade_technically(
-        self,
-        market: Market,
-        buyer: Portfolio,
-        seller: Portfolio,
-        price: int,
-        amount: int,
-        status: int,
-    ) -> Deal:
-        """A deal that has no orders."""
-        buy = new_order(buyer, market, flags.BUY, price, amount, BY_THE_EXCHANGE)
-        sell = new_order(seller, market, flags.SELL, price, amount, BY_THE_EXCHANGE)
-        return self.trade(buy, sell, price, amount, status)
-
-    def trade_with_centre(
-        self, market: Market, portfolio: Portfolio, change: int, price: int, status: int
-    ) -> Deal:
-        """Add to a position, or take from it, against the clearing centre."""
-        centre = self.clearing_centre
-        buyer, seller = (portfolio, centre) if change > 0 else (centre, portfolio)
-        return self.trade_technically(market, buyer, seller, price, abs(change), status)
-
     def holders(self) -> dict[int, list[tuple[Portfolio, int]]]:
         """Who holds how many of each instrument, by its id."""
         holders: dict[int, list[tuple[Portfolio, int]]] = {}
@@ -262,10 +173,6 @@ class Floor:
             for _, position in sorted(portfolio.positions.items())
             if position.last_deal_id
         ]
-
-    def work_out_scenarios(self) -> None:
-        for series in self.series.values():
-            scenarios.work_out(series)
 
     def reassess(self) -> None:
         """Work out everyone's margin and reserves again, after prices or deposits have changed."""

@@ -13,6 +13,7 @@ from p2d.engine.trading import admission, checks, spot_rules
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order, Origin
+from p2d.engine.trading.order_kinds import replacement
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 
@@ -32,7 +33,7 @@ class Move:
         if regime == flags.DEDUCT_FILLS:
             amount = sent_amount - (old.amount - old.rest)
         self.old = old
-        self.new = old.replacement(price, max(amount, 0), ext_id, origin)
+        self.new = replacement(old, price, max(amount, 0), ext_id, origin)
         self.is_stale = amount < 0 or (regime == flags.EXPECT_AMOUNTS and sent_amount != old.rest)
 
     def is_blocked(self, without: Order | None) -> bool:

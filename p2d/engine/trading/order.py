@@ -150,20 +150,3 @@ class Order(Entry):
         self.portfolio.funds.hold(margin, contracts * self.reserve, fees, 0)
         if self.market.instrument.is_premium_style:
             self.portfolio.funds.note_premium_reserve(contracts * self.reserve)
-
-    def replacement(self, price: int, amount: int, ext_id: int, origin: Origin) -> Order:
-        """The order that a move, or a new session, would put in this one's place."""
-        order = self._another(price, amount, origin)
-        order.ext_id = ext_id
-        order.first_id = self.first_id
-        order.previous_id = self.id
-        order.type_bits = self.type_bits
-        order.comment = self.comment
-        order.hedge = self.hedge
-        order.trust = self.trust
-        order.expiry_ns = self.expiry_ns
-        order.addressing = self.addressing
-        return order
-
-    def _another(self, price: int, amount: int, origin: Origin) -> Order:
-        return Order(self.portfolio, self.market, self.side, price, amount, origin)

@@ -23,6 +23,23 @@ def new_order(
     return Order(portfolio, market, side, price, amount, origin)
 
 
+def replacement(old: Order, price: int, amount: int, ext_id: int, origin: Origin) -> Order:
+    """The order that a move, or a new session, would put in another's place."""
+    order = new_order(old.portfolio, old.market, old.side, price, amount, origin)
+    order.ext_id = ext_id
+    order.first_id = old.first_id
+    order.previous_id = old.id
+    order.type_bits = old.type_bits
+    order.comment = old.comment
+    order.hedge = old.hedge
+    order.trust = old.trust
+    order.expiry_ns = old.expiry_ns
+    order.addressing = old.addressing
+    if isinstance(old, MultilegOrder) and isinstance(order, MultilegOrder):
+        order.agree(old.mode(), old.agreed_near_price)
+    return order
+
+
 @mypyc_attr(acyclic=True)
 class SpotOrder(Order):
     """It counts against the spot limits, and its fee is a share of its value."""
@@ -61,9 +78,6 @@ class SpotOrder(Order):
     def _fee_reserve(self) -> int:
         """For a lot, rounded up."""
         return -(-self.lot_value * self.fee_percent // _PERCENT)
-
-    def _another(self, price: int, amount: int, origin: Origin) -> Order:
-        return SpotOrder(self.portfolio, self.market, self.side, price, amount, origin)
 
 
 @mypyc_attr(acyclic=True)
@@ -135,8 +149,3 @@ class MultilegOrder(Order):
         leg.id, leg.ext_id, leg.comment = self.id, self.ext_id, self.comment
         leg.hedge, leg.trust, leg.type_bits = self.hedge, self.trust, self.mode()
         return leg
-
-    def _another(self, price: int, amount: int, origin: Origin) -> Order:
-        order = MultilegOrder(self.portfolio, self.market, self.side, price, amount, origin)
-        order.agree(self.mode(), self.agreed_near_price)
-        return order

@@ -1,0 +1,88 @@
+"""The markets that a session lists, and the ways to find one."""
+
+from typing import Final
+
+from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.reference.options import Series
+from p2d.engine.reference.session import Session
+from p2d.engine.reference.spots import Spot
+from p2d.engine.risk import scenarios
+from p2d.engine.trading.market import Market
+from p2d.scheme import codes, flags
+from p2d.scheme.rejection import Rejection
+
+_KINDS: Final = {
+    flags.FUTURE: "a future or spot",
+    flags.OPTION: "an option",
+    flags.MULTILEG: "multi-leg",
+}
+
+
+class Catalogue:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.markets: dict[str, Market] = {}
+        self.markets_by_id: dict[int, Market] = {}
+        self.markets_by_short_isin: dict[str, Market] = {}
+        self.series: dict[str, Series] = {}
+        self.main_spots: dict[str, Market] = {}  # by underlying
+
+    def market(self, isin: str) -> Market:
+        market = self.markets.get(isin)
+        if market is None:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
+        return market
+
+    def market_by_id(self, isin_id: int) -> Market:
+        market = self.markets_by_id.get(isin_id)
+        if market is None:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"isin_id {isin_id}")
+        return market
+
+    def market_of_kind(self, isin: str, kind: int) -> Market:
+        market = self.market(isin)
+        if market.instrument.kind != kind:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{isin} is {_KINDS[market.instrument.kind]}")
+        return market
+
+    def spot_dates(self, underlying: str) -> list[Market]:
+        """The soonest first."""
+        spots = [each for each in self.markets.values() if each.instrument.is_spot]
+        family = [each for each in spots if each.instrument.underlying == underlying]
+        return sorted(family, key=lambda each: each.instrument.last_day)
+
+    def lead(self, market: Market) -> Market:
+        """The market whose price it takes: for spot the main one, and else itself."""
+        instrument = market.instrument
+        return self.main_spots[instrument.underlying] if instrument.is_spot else market
+
+    def check_may_place(self, market: Market) -> None:
+        self.session.check_may_place(codes.NO_PLACING_IN_CLEARING)
+        market.check_is_open(self.session)
+
+    def add_market(self, market: Market) -> None:
+        market.listed_ns = market.listed_ns or moment_ns(self.session.day)
+        self.markets[market.instrument.isin] = self.markets_by_id[market.instrument.id] = market
+
+    def remove_market(self, market: Market) -> None:
+        del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
+
+    def sort_markets(self) -> None:
+        """After listing: futures before what depends on them, and as a restart would put them."""
+        markets = sorted(self.markets.values(), key=lambda m: (m.instrument.kind, m.instrument.id))
+        self.markets.clear()
+        self.markets_by_id.clear()
+        for market in markets:
+            self.add_market(market)
+            if isinstance(market.instrument, Spot) and market.instrument.is_main:
+                self.main_spots[market.instrument.underlying] = market
+        self.markets_by_short_isin = {
+            each.instrument.definition.short_isin: each for each in reversed(markets)
+        } | self.main_spots
+        self.series = {code: self.series[code] for code in sorted(self.series)}
+        for series in self.series.values():
+            series.options.sort(key=lambda option: option.id)
+
+    def work_out_scenarios(self) -> None:
+        for series in self.series.values():
+            scenarios.work_out(series)
