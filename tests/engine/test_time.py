@@ -1,4 +1,4 @@
-"""An engine that takes over a run, as the journal's replay does, goes on as the first would."""
+"""The exchange's time, as its caller sets it."""
 
 from contextlib import closing
 
@@ -9,10 +9,31 @@ from p2d.scheme.streams import FUTTRADE
 from p2d.scheme.units import MINUTE_NS, SECOND_NS, to_ns
 from p2d.storage import files
 from p2d.storage.database import Database
+from support.orders import buy
 from support.rig import OPENING
 
 
-def test_a_heartbeat_that_fell_due_on_the_way_to_an_event_is_still_owed(tmp_path):
+def test_a_clock_that_steps_back_does_not_move_it_back_nor_does_a_restart(tmp_path):
+    files.create(tmp_path / "p2d.db")
+    opening_ns = to_ns(OPENING)
+    with closing(Database(tmp_path / "p2d.db")) as database:
+        first = Exchange(database, Start("first", SANDBOX), opening_ns)
+        first.set_time(opening_ns + MINUTE_NS)
+        first.set_time(opening_ns)
+        first.execute("buyer", buy(1, 90_000))
+        database.commit(first.take_batch())
+
+        second = Exchange(database, Start("second", SANDBOX), opening_ns)
+        second.set_time(opening_ns)
+        second.execute("buyer", buy(1, 90_000))
+        database.commit(second.take_batch())
+
+        log = FUTTRADE["orders_log"]
+        moments = [row[log.positions["moment"]] for row in database.load(log)]
+        assert moments == [opening_ns + MINUTE_NS] * 2
+
+
+def test_an_engine_that_takes_over_on_the_way_to_an_event_still_owes_the_heartbeat(tmp_path):
     files.create(tmp_path / "p2d.db")
     start, heartbeats = Start("test", SANDBOX), FUTTRADE["heartbeat"]
     arrival_ns = to_ns(OPENING) + 240 * MINUTE_NS + SECOND_NS  # just after trading stops at 14:00
