@@ -7,9 +7,9 @@ A log holds records: a whole transaction each, in one message or several. An edi
 records that starts from nothing, and a late reader begins at the last one. The bridge starts an
 edition from the daemon after a loss, and from the log itself when most of that is out of date.
 
-`messages` is the format, and `chain` checks it. `packer`, `writer`, `checkpoint` and `publisher`
-write a log, and `reader` reads one, all through `ports`. `jetstream` alone imports nats-py, and
-`service` and `source` alone have threads.
+`messages` is the format, and `chain` checks it. `publisher` decides where a `run` starts, which
+writes a log with `packer`, `writer` and `checkpoint`; `reader` reads one. All go through `ports`.
+`jetstream` alone imports nats-py, and `service` and `source` alone have threads.
 """
 
 from p2d.bridge.address import is_nats_url

@@ -1,34 +1,27 @@
-"""One stream on its way from the daemon to its log, a step at a time.
+"""Deciding where one stream's publishing starts, each time that it must.
 
 Whatever goes wrong, the cure is the same: `resume` reads the log's last message, and goes on from
 what that says. So a bridge keeps nothing of its own, and any other can take its place.
 """
 
+import math
 import time
 from collections.abc import Callable
 from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.bridge import checkpoint
-from p2d.bridge.chain import Chain
-from p2d.bridge.messages import Message, Record, State, fetch
-from p2d.bridge.packer import Packer
-from p2d.bridge.ports import BridgeError, Broken, Conflict, Extent, Full, Log
+from p2d.bridge.messages import Message, State, fetch
+from p2d.bridge.ports import BridgeError, Broken, Extent, Full, Log
+from p2d.bridge.run import Run
 from p2d.bridge.writer import Writer, author_of, new_author
 from p2d.client.errors import ConnectionFailed
-from p2d.client.events import LINK_LOST, EventSource
 from p2d.scheme.model import Stream
-from p2d.wire import control
 
-# On a quiet stream, an empty record tells readers and other bridges that this one is alive.
-PULSE_SECONDS: Final = 1.0
-CHECK_SECONDS: Final = 1.0
 # Longer than an election in NATS, which silences a bridge that is well.
 TAKEOVER_SECONDS: Final = 10.0
 # A log that is full again this soon after it was emptied is too small.
 MIN_SECONDS_BETWEEN_FULL: Final = 600.0
-_POLL_SECONDS: Final = 0.05
 
 
 class Publisher:
@@ -46,178 +39,77 @@ class Publisher:
         self._notice = notice
         self._clock = clock
         self._author = new_author()
-        self._rival: tuple[str, float] | None = None  # another bridge's last message, and when
-        self._is_standing_by = False
-        self._damage = ""
-        self._is_full = False
+        self._rivalry = _Rivalry(self._author, notice)
+        self._failure: ConnectionFailed | None = None  # what the last run found wrong with the log
         self._emptied_at: float | None = None
 
-    def resume(self, log: Log) -> "Run | None":
+    def resume(self, log: Log) -> Run | None:
         """None while another bridge is at work."""
         extent = log.extent()
         tail = fetch(log, extent.last)
-        if self._must_stand_by(tail):
+        if self._rivalry.must_stand_by(tail, self._clock()):
+            self._failure = None  # The other finds that too.
             return None
         state = State() if tail is None else replace(tail.state, is_online=False, closed="")
-        if self._is_full:
-            self._make_room(log, extent, state)
-        if state.edition and not extent.is_whole_from(state.edition):
-            log.purge(state.edition)  # A hole before the edition does no harm.
-            if not log.extent().is_whole_from(state.edition):
-                self._damage = "JetStream has lost messages"
-        elif tail is None and extent.last:
-            self._damage = "JetStream has lost the last message"
-        if self._damage:
-            self._notice(f"{self._damage}; publishing the stream afresh")
-            state, self._damage = State(), ""
+        if isinstance(self._failure, Full):
+            self._failure = self._make_room(log, extent, state.edition)
+        if damage := _find_loss(log, extent, tail) or self._failure:
+            self._notice(f"{damage}; publishing the stream afresh")
+            state, self._failure = State(), None
         if not state.edition and extent.count:
-            log.purge(
-                extent.last
-            )  # Nobody can join there, and it may take the room that is needed.
+            # Nobody can join what is there, and it may take the room that is needed.
+            log.purge(extent.last)
         last_id = "" if tail is None else tail.id
         writer = Writer(log, self._stream, self._author, extent.last, last_id, state)
         return Run(log, writer, self._stream, self._max_log_bytes, self._clock)
 
     def note_failure(self, error: ConnectionFailed) -> None:
-        if isinstance(error, Full):
-            self._is_full = True
-        elif isinstance(error, Broken):
-            self._damage = str(error)
+        if isinstance(error, Full | Broken):
+            self._failure = error
 
-    def _make_room(self, log: Log, extent: Extent, state: State) -> None:
+    def _make_room(self, log: Log, extent: Extent, edition: int) -> Broken | None:
+        """Returns the damage if the edition itself must go."""
+        if extent.first < edition:
+            log.purge(edition)
+            return None
         now, before = self._clock(), self._emptied_at
-        if extent.first < state.edition:
-            log.purge(state.edition)
-        elif before is not None and now - before < MIN_SECONDS_BETWEEN_FULL:
+        if before is not None and now - before < MIN_SECONDS_BETWEEN_FULL:
             raise BridgeError(
                 f"{self._stream.name} does not fit in JetStream; raise --max-megabytes"
             )
-        else:
-            self._damage, self._emptied_at = "JetStream is full", now
-        self._is_full = False
+        self._emptied_at = now
+        return Broken("JetStream is full")
 
-    def _must_stand_by(self, tail: Message | None) -> bool:
-        now = self._clock()
-        if self._rival is None:  # A new bridge does not wait: most often, it replaces a dead one.
-            self._rival = ("" if tail is None else tail.id, now - TAKEOVER_SECONDS)
-        must = False
-        if tail is not None and author_of(tail) != self._author and not tail.state.closed:
-            if tail.id != self._rival[0]:
-                self._rival = (tail.id, now)
-            must = now < self._rival[1] + TAKEOVER_SECONDS
-        if must and not self._is_standing_by:
+
+class _Rivalry:
+    """Another bridge is at work while new messages of its own keep ending the log."""
+
+    def __init__(self, author: str, notice: Callable[[str], None]) -> None:
+        self._author = author
+        self._notice = notice
+        self._last_id: str | None = None
+        self._wait_until = -math.inf
+        self._is_standing_by = False
+
+    def must_stand_by(self, tail: Message | None, now: float) -> bool:
+        if self._last_id is None:  # A new bridge does not wait: most often, it replaces a dead one.
+            self._last_id = "" if tail is None else tail.id
+        if tail is None or author_of(tail) == self._author or tail.state.closed:
+            self._is_standing_by = False
+            return False
+        if tail.id != self._last_id:
+            self._last_id, self._wait_until = tail.id, now + TAKEOVER_SECONDS
+        was_standing_by, self._is_standing_by = self._is_standing_by, now < self._wait_until
+        if self._is_standing_by and not was_standing_by:
             self._notice("another bridge is publishing; standing by")
-        if must:
-            self._damage, self._is_full = "", False  # The other finds that too.
-        self._is_standing_by = must
-        return must
+        return self._is_standing_by
 
 
-class Run:
-    """Publishing over one link to the daemon, which must be opened at `replstate`."""
-
-    def __init__(
-        self,
-        log: Log,
-        writer: Writer,
-        stream: Stream,
-        max_log_bytes: int,
-        clock: Callable[[], float],
-    ) -> None:
-        self.replstate = writer.state.replstate or None
-        self._log = log
-        self._writer = writer
-        self._stream = stream
-        self._max_log_bytes = max_log_bytes
-        self._clock = clock
-        self._packer = Packer(stream, writer.state)
-        self._checkpoint: checkpoint.Checkpoint | None = None
-        self._audit: tuple[Chain, int] | None = None
-        self._leader: str | None = None
-        self._wrote_at = self._checked_at = clock()
-
-    @property
-    def is_online(self) -> bool:
-        return self._writer.state.is_online
-
-    @property
-    def closed(self) -> str:
-        return self._writer.state.closed
-
-    def step(self, listener: EventSource) -> bool:
-        """Returns whether more work is waiting."""
-        last, is_busy = self._writer.last, True
-        is_pulse_due = self._clock() - self._wrote_at >= PULSE_SECONDS
-        if self._checkpoint is not None:
-            if is_pulse_due:
-                self._checkpoint.pulse()
-            if self._checkpoint.step():
-                self._checkpoint = None
-        elif checkpoint.is_due(self._writer.state, self._max_log_bytes):
-            self._audit = None  # It reads the same messages.
-            self._checkpoint = checkpoint.Checkpoint(self._log, self._writer, self._stream)
-        else:
-            is_busy = self._forward(listener, is_pulse_due)
-            self._continue_audit()
-        if self._writer.last != last:
-            self._wrote_at = self._clock()
-        if self._clock() - self._checked_at >= CHECK_SECONDS:
-            self._check()
-        return is_busy or self._audit is not None
-
-    def close(self, reason: str) -> None:
-        self._writer.write(Record(), is_online=False, closed=reason)
-        if reason in (control.NO_RIGHT, control.BLOCKED):  # The login may see none of it now.
-            self._log.purge(self._writer.last)
-
-    def _forward(self, listener: EventSource, is_pulse_due: bool) -> bool:
-        packer = self._packer
-        # A wait ends only with an event or with silence, and a long catch-up has neither.
-        wait = _POLL_SECONDS if packer.is_online and self._audit is None else 0
-        try:
-            while not packer.is_full and (event := listener.poll(wait)) is not None:
-                packer.add(event)
-                wait = 0
-        except Broken:
-            raise
-        except ConnectionFailed:
-            packer.closed = LINK_LOST
-        is_full, records = packer.is_full, packer.take()
-        for record in records:
-            is_current = packer.is_online and not packer.closed and record is records[-1]
-            self._writer.write(record, is_current)
-        if packer.closed:
-            self.close(packer.closed)
-        elif is_pulse_due and not records:
-            self._writer.write(Record(), packer.is_online)
-        return is_full
-
-    def _check(self) -> None:
-        self._checked_at = self._clock()
-        writer, state, extent = self._writer, self._writer.state, self._log.extent()
-        tail = fetch(self._log, extent.last)
-        if extent.last != writer.last or (tail.id if tail else "") != writer.last_id:
-            raise Conflict("the last message in JetStream is not this bridge's")
-        if not state.edition:
-            return
-        if not extent.is_whole_from(state.edition):
-            raise Conflict("JetStream has lost messages")
-        if extent.first < state.keep_from:
-            self._log.purge(state.keep_from)
-        # Counting does not show a message that was replaced, and replicas can differ.
-        if extent.leader != self._leader and self._checkpoint is None:
-            self._leader = extent.leader
-            self._log.seek(state.edition)
-            self._audit = (Chain(state.edition), writer.last)
-
-    def _continue_audit(self) -> None:
-        if self._audit is None:
-            return
-        chain, end = self._audit
-        if chain.next >= self._writer.state.keep_from:  # Otherwise, a new life has begun.
-            for sequence, payload in self._log.take():
-                if (entry := chain.add(sequence, payload)) is not None:
-                    entry.record()
-            if chain.next <= end:
-                return
-        self._audit = None
+def _find_loss(log: Log, extent: Extent, tail: Message | None) -> Broken | None:
+    if tail is None:
+        return Broken("JetStream has lost the last message") if extent.last else None
+    edition = tail.state.edition
+    if not edition or extent.is_whole_from(edition):
+        return None
+    log.purge(edition)  # A hole before the edition does no harm.
+    return None if log.extent().is_whole_from(edition) else Broken("JetStream has lost messages")

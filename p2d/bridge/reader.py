@@ -10,8 +10,8 @@ from typing import Final, get_args
 
 from p2d.bridge.chain import Chain, Entry
 from p2d.bridge.messages import Message, Record, fetch
-from p2d.bridge.ports import Broken, Log
-from p2d.client.assembler import find_stream
+from p2d.bridge.ports import Broken, Extent, Log
+from p2d.client.assembler import find_stream, name_list
 from p2d.client.errors import StreamRefused
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
 from p2d.scheme import codes
@@ -35,7 +35,7 @@ class Reader:
         if mode not in get_args(Mode):
             raise StreamRefused(codes.BAD_PARAMETER, f"there is no mode {mode!r}")
         self._mode = mode
-        self._tables = list(tables or self._stream.tables)
+        self._tables = name_list(tables or self._stream.tables)
         for name in self._tables:
             if name not in self._stream.tables:
                 raise StreamRefused(codes.BAD_PARAMETER, f"{stream} has no table {name!r}")
@@ -45,30 +45,19 @@ class Reader:
         self._chain = Chain(0)
         self._checkpoint = 0  # the one that it joined at; it skips any other
         self._head = 0  # the log's end when it last looked
-        self._broken_at = 0
+        self._broken_at = 0  # the message at which the chain broke, if it did
         self._owes_online = True
-        self._is_muted = False
+        self._is_muted = False  # Mode `online` gives no rows while the bridge catches up.
 
     def locate(self, log: Log) -> None:
         """Call this first, and after any error. Raises Broken if there is nowhere to start yet."""
         extent = log.extent()
         tail = fetch(log, extent.last)
-        edition = 0 if tail is None else tail.state.edition
-        own = None if self._place is None else fetch(log, self._place[0])
-        if own is not None and (
-            (own.sequence, own.id) != self._place or 0 < self._broken_at <= edition
-        ):
-            own = None  # That is another message now, or there is no way from it to the edition.
-        if own is not None:
-            self._chain, self._checkpoint = Chain(own.sequence + 1, own.id), own.checkpoint
-        elif tail is None or not edition or not extent.is_whole_from(edition):
-            raise Broken("JetStream has no whole copy of the stream")
-        elif self._mode == "online":
-            self._chain, self._checkpoint = Chain(tail.sequence - tail.part), 0
+        if (last_read := self._find_place(log, tail)) is not None:
+            self._chain = Chain(last_read.sequence + 1, last_read.id)
+            self._checkpoint = last_read.checkpoint
         else:
-            self._chain, self._checkpoint = Chain(edition), edition
-        if own is None:
-            self._place, self._owes_online, self.progress = None, True, 0
+            self._start_afresh(extent, tail)
         if self._owes_online:
             self._head = extent.last
         self._broken_at = 0
@@ -89,31 +78,52 @@ class Reader:
             if self.has_ended:
                 return
 
+    def _find_place(self, log: Log, tail: Message | None) -> Message | None:
+        """The last message that was read, if reading can go on from it."""
+        is_cut_off = tail is not None and 0 < self._broken_at <= tail.state.edition
+        if self._place is None or is_cut_off:
+            return None
+        sequence, message_id = self._place
+        found = fetch(log, sequence)
+        return found if found is not None and found.id == message_id else None
+
+    def _start_afresh(self, extent: Extent, tail: Message | None) -> None:
+        if tail is None or not extent.is_whole_from(edition := tail.state.edition):
+            raise Broken("JetStream has no whole copy of the stream")
+        if self._mode == "online":
+            self._chain, self._checkpoint = Chain(tail.sequence - tail.part), 0
+        else:
+            self._chain, self._checkpoint = Chain(edition), edition
+        self._place, self._owes_online, self.progress = None, True, 0
+
     def _events(self, entry: Entry) -> Iterator[Event]:
-        end, state = entry.end, entry.end.state
+        end = entry.end
         if end.checkpoint not in (0, self._checkpoint):
             return
         record = entry.record()
-        if self._place is None and self._mode != "online" and record.lifenum is None:
-            raise Broken(f"message {end.sequence} does not begin an edition")
         if self._place is None and self._mode == "online":
-            tables = record.tables if end.sequence > self._head and record.lifenum is None else {}
-            yield from self._opening(Record(state.lifenum, list(state.floors.items())))
-            self._is_muted = not state.is_online
-            record = Record(tables=tables, replstate=record.replstate if tables else "")
+            yield from self._opening(Record(end.state.lifenum, list(end.state.floors.items())))
+            self._is_muted = not end.state.is_online
+            is_new = end.sequence > self._head and record.lifenum is None
+            record = Record(tables=record.tables if is_new else {}, replstate=record.replstate)
+        elif self._place is None and record.lifenum is None:
+            raise Broken(f"message {end.sequence} does not begin an edition")
         yield from self._opening(record)
         self._place = (end.sequence, end.id)
-        if record.replstate and (record.tables or record.clears) and not self._is_muted:
-            typed = {
-                name: list(map(self._stream[name].row, rows))
-                for name, rows in record.tables.items()
-                if name in self._tables
-            }
-            # Even without rows, so that a saved place is never before a floor that was obeyed.
-            if typed or record.clears:
-                yield Transaction(typed, self._replstate(end, record.replstate))
+        if record.replstate and not self._is_muted:
+            yield from self._transaction(end, record)
         if not end.checkpoint:
             yield from self._news(end)
+
+    def _transaction(self, end: Message, record: Record) -> Iterator[Event]:
+        tables = {
+            name: list(map(self._stream[name].row, rows))
+            for name, rows in record.tables.items()
+            if name in self._tables
+        }
+        # Even without rows, so that a saved place is never before a floor that was obeyed.
+        if tables or record.clears:
+            yield Transaction(tables, self._replstate(end, record.replstate))
 
     def _opening(self, record: Record) -> Iterator[Event]:
         if record.lifenum is not None:

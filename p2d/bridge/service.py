@@ -1,6 +1,5 @@
 """The bridge's process: a thread for each stream, which keeps its two links up."""
 
-import random
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -9,11 +8,13 @@ from typing import Final
 
 from p2d.bridge.address import is_nats_url, parse_nats_url, require_nats
 from p2d.bridge.ports import BridgeError, Log
-from p2d.bridge.publisher import PULSE_SECONDS, Publisher
+from p2d.bridge.publisher import Publisher
+from p2d.bridge.run import PULSE_SECONDS
 from p2d.client.address import parse_url
-from p2d.client.assembler import find_stream
+from p2d.client.assembler import find_stream, name_list
 from p2d.client.blocking import Gateway, connect
 from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused
+from p2d.client.timing import Backoff
 
 STOPPED: Final = "bridge_stopped"  # a reason in Close
 
@@ -21,7 +22,7 @@ DEFAULT_MAX_MEGABYTES: Final = 1024
 MAX_MEGABYTES: Final = 2**30
 MAX_REPLICAS: Final = 5  # JetStream's own limit
 FIRST_RETRY_SECONDS: Final = 0.05
-LAST_RETRY_SECONDS: Final = 2.0
+MAX_RETRY_SECONDS: Final = 2.0
 # Commits that come meanwhile share a message, which keeps a busy day's messages few.
 GATHER_SECONDS: Final = 0.005
 _NAP_SECONDS: Final = 0.05
@@ -47,8 +48,7 @@ class Bridge:
         self._url = str(parse_url(url))  # A malformed one is final, unlike one that is down.
         self._address = parse_nats_url(to)
         require_nats()
-        names = [streams] if isinstance(streams, str) else streams
-        self._streams = list(dict.fromkeys(find_stream(name).name for name in names))
+        self._streams = list(dict.fromkeys(find_stream(name).name for name in name_list(streams)))
         if not self._streams:
             raise ValueError("a bridge needs at least one stream")
         if not 1 <= replicas <= MAX_REPLICAS:
@@ -86,7 +86,7 @@ class Bridge:
             self._notice(f"{stream}: {text}")
 
         publisher = Publisher(find_stream(stream), self._max_bytes, notice)
-        retry_seconds = FIRST_RETRY_SECONDS
+        backoff = Backoff(FIRST_RETRY_SECONDS, MAX_RETRY_SECONDS)
         while not self._stopped.is_set():
             began = time.monotonic()
             try:
@@ -96,11 +96,9 @@ class Bridge:
             except ConnectionFailed as error:
                 publisher.note_failure(error)
                 notice(str(error))
-            if time.monotonic() - began > LAST_RETRY_SECONDS:
-                retry_seconds = FIRST_RETRY_SECONDS
-            # Uneven, so that two bridges that have collided do not collide again.
-            self._stopped.wait(retry_seconds * random.uniform(0.5, 1))
-            retry_seconds = min(retry_seconds * 2, LAST_RETRY_SECONDS)
+            if time.monotonic() - began > MAX_RETRY_SECONDS:
+                backoff.reset()
+            self._stopped.wait(backoff.next_seconds())
 
     def _connect_and_publish(
         self, stream: str, publisher: Publisher, notice: Callable[[str], None]

@@ -5,13 +5,15 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Final, Self
+from typing import Final
 
 from p2d.bridge.address import NatsAddress, parse_nats_url, require_nats
 from p2d.bridge.ports import BridgeSilent, Log
 from p2d.bridge.reader import Reader
+from p2d.client.blocking import EventSource, Resource
 from p2d.client.errors import CertificateRefused, ConnectionFailed
 from p2d.client.events import Event, Open
+from p2d.client.timing import queue_timeout
 from p2d.wire.control import Mode
 
 # Longer than it takes NATS to elect a leader, or a bridge that stands by to take over.
@@ -23,7 +25,7 @@ MAX_WAITING_EVENTS: Final = 64
 _RETRY_SECONDS: Final = 0.25
 
 
-class NatsListener:
+class NatsListener(EventSource):
     """A thread reads ahead, and rides out faults of NATS until the silence is too long."""
 
     def __init__(self, address: NatsAddress, stream: str, reader: Reader, timeout: float) -> None:
@@ -45,7 +47,6 @@ class NatsListener:
         return self._has_ended or self._closed.is_set()
 
     def poll(self, timeout: float | None = 0) -> Event | None:
-        """The next event; None if the stream has ended, or is silent for `timeout` seconds."""
         first, self._first = self._first, None
         return first or self._next(timeout)
 
@@ -55,20 +56,11 @@ class NatsListener:
             self._events.put_nowait(None)  # wakes a thread that is waiting for an event
         self._thread.join()
 
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> Event:
-        event = self.poll(None)
-        if event is None:
-            raise StopIteration
-        return event
-
     def _next(self, timeout: float | None) -> Event | None:
         if self.has_ended:
             return None
         try:
-            item = self._events.get(timeout=timeout)
+            item = self._events.get(timeout=queue_timeout(timeout))
         except queue.Empty:
             return None
         self._has_ended = item is None or isinstance(item, Exception)
@@ -126,7 +118,7 @@ class NatsListener:
                 return
 
 
-class Source:
+class Source(Resource):
     """What a bridge publishes at `nats://host:port[,host:port...][/prefix]`.
 
     Its listeners are like a gateway's with `reconnect=False`: they end after Close. They raise
@@ -156,9 +148,3 @@ class Source:
         """Close its listeners."""
         while self._listeners:
             self._listeners.pop().close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()

@@ -1,5 +1,6 @@
 """Turning the frames of one stream into events."""
 
+import difflib
 from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -23,15 +24,27 @@ def listen_request(
     lifenum: int | None,
     revs: Mapping[str, int] | None,
 ) -> control.Listen:
-    names = None if tables is None else list(tables)
+    names = None if tables is None else name_list(tables)
     revisions = None if revs is None else dict(revs)
     return control.Listen(stream, mode, names, replstate, lifenum, revisions)
 
 
+def name_list(names: Iterable[str]) -> list[str]:
+    """One name by itself is not a list of its letters."""
+    return [names] if isinstance(names, str) else list(names)
+
+
 def find_stream(name: str) -> Stream:
-    if name not in STREAMS:
-        raise StreamRefused(codes.BAD_PARAMETER, f"there is no stream {name!r}")
-    return STREAMS[name]
+    if name in STREAMS:
+        return STREAMS[name]
+    known = {_short(each): each for each in STREAMS}
+    close = difflib.get_close_matches(_short(str(name)), known, n=1)
+    hint = f"did you mean {known[close[0]]!r}?" if close else f"there are {', '.join(STREAMS)}"
+    raise StreamRefused(codes.BAD_PARAMETER, f"there is no stream {name!r}; {hint}")
+
+
+def _short(stream: str) -> str:
+    return stream.upper().removeprefix("FORTS_").removesuffix("_REPL")
 
 
 class Assembler:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, Final
 
+from p2d.client.amounts import amount_fields, with_amount_as_text
 from p2d.client.errors import Error, Flood, InvalidCommand, OutcomeUnknown, SystemFailure
 from p2d.client.pacer import Allowance, Pacer
 from p2d.scheme.commands import common
@@ -35,7 +36,11 @@ class Calls:
         self.types: list[int] = []
         self.bodies: list[bytes] = []
         for command in commands:
-            self.types.append(command.TYPE)
+            message_type = command.TYPE
+            for field in amount_fields(message_type):
+                if not isinstance(getattr(command, field), str):
+                    command = with_amount_as_text(command, field)
+            self.types.append(message_type)
             self.bodies.append(checked_body(command))
         self.replies: list[Any] = [None] * len(self.bodies)
         self.sent = 0

@@ -35,12 +35,6 @@ class Credentials:
     abandons: str = ""  # another link of the login, to be ended before a stream is opened
     cafile: str | None = None
 
-    def unfinished(self, has_ended: bool) -> ConnectionFailed:
-        """The error for a stream that had to be read to its end, and was not."""
-        silence = f"the server was silent for {self.timeout:g} seconds"
-        cause = "the stream closed" if has_ended else silence
-        return ConnectionFailed(f"{cause} before the snapshot was complete")
-
 
 class Conversation:
     def __init__(self, credentials: Credentials, stream: Assembler | None) -> None:
@@ -49,7 +43,6 @@ class Conversation:
         self.is_master = False
         self.name = ""  # the server's for this link
         self.end = ""  # why the link is over, once it is
-        self.receipts = 0
         self._revision = 0  # the file's, at the login
         self._stream = stream
         self._credentials = credentials
@@ -83,7 +76,6 @@ class Conversation:
 
     def receive(self, data: bytes) -> None:
         """No bytes at all mean that the link has dropped."""
-        self.receipts += 1
         if not data:
             self.end = self.end or "the link was lost"
         self._frames.feed(data)

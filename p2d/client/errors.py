@@ -26,7 +26,7 @@ class LoginRefused(Error):
 
 
 class InvalidCommand(Error, ValueError):
-    """A value cannot be put on the wire at all. Nothing was sent."""
+    """A value cannot be put on the wire, or not exactly. Nothing was sent."""
 
 
 class OutcomeUnknown(Error):

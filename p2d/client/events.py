@@ -1,7 +1,7 @@
 """What a listener yields."""
 
 from dataclasses import dataclass
-from typing import Any, Final, Protocol, TypeAlias, TypeVar
+from typing import Any, Final, TypeAlias, TypeVar
 
 from p2d.scheme.fields import Row
 
@@ -65,11 +65,3 @@ class Close:
 
 
 Event: TypeAlias = Open | LifeNum | ClearDeleted | Transaction | Online | Close
-
-
-class EventSource(Protocol):
-    """A listener, of the daemon or of a bridge's log."""
-
-    def poll(self, timeout: float | None = 0) -> Event | None: ...
-
-    def close(self) -> None: ...

@@ -6,8 +6,6 @@ ends, its driver waits `delay_seconds`, opens another for `new_stream`, and repo
 with `attach` or `note_failure`.
 """
 
-import random
-import time
 from collections import deque
 from typing import Final
 
@@ -17,19 +15,12 @@ from p2d.client.assembler import Assembler, find_stream
 from p2d.client.conversation import Conversation
 from p2d.client.errors import CertificateRefused, ConnectionFailed
 from p2d.client.events import LINK_LOST, ClearDeleted, Close, Event, LifeNum, Online, Transaction
+from p2d.client.timing import Backoff
 from p2d.scheme.flags import EVERY_REVISION
 from p2d.wire import control
 
 FIRST_DELAY_SECONDS: Final = 0.02
 MAX_DELAY_SECONDS: Final = 2.0
-
-
-class Deadline:
-    def __init__(self, timeout: float | None) -> None:
-        self._at = None if timeout is None else time.monotonic() + timeout
-
-    def left(self) -> float | None:
-        return None if self._at is None else max(self._at - time.monotonic(), 0.0)
 
 
 class Follower:
@@ -46,7 +37,7 @@ class Follower:
         self._is_first_link = not is_patient
         self._is_over = False
         self._is_abandoned = False
-        self._delay_seconds = FIRST_DELAY_SECONDS
+        self._backoff = Backoff(FIRST_DELAY_SECONDS, MAX_DELAY_SECONDS)
 
     @property
     def has_ended(self) -> bool:
@@ -67,10 +58,7 @@ class Follower:
         return Assembler(self._request, needs_place)
 
     def delay_seconds(self) -> float:
-        """Uneven, so that the listeners of a restarted server do not all log in at once."""
-        delay = self._delay_seconds
-        self._delay_seconds = min(2 * delay, MAX_DELAY_SECONDS)
-        return random.uniform(delay / 2, delay)
+        return self._backoff.next_seconds()
 
     def attach(self, conversation: Conversation, stream: Assembler) -> None:
         self._link, self._is_first_link = (conversation, stream), False
@@ -113,7 +101,7 @@ class Follower:
     def _take(self, event: Event) -> None:
         if isinstance(event, Transaction | Online):
             self._continue_from(event.replstate)
-            self._delay_seconds = FIRST_DELAY_SECONDS
+            self._backoff.reset()
             self._events.extend(self._held)
             self._held = []
         elif isinstance(event, LifeNum):

@@ -3,18 +3,17 @@
 from collections.abc import Iterable
 from typing import Any
 
+from p2d.client.assembler import find_stream, name_list
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
 from p2d.scheme.fields import REPL_ACT, REPL_ID
-from p2d.scheme.streams import STREAMS
 
 
 class Replica:
     """Give it every event of a listener, and it holds the stream's live rows."""
 
     def __init__(self, stream: str, tables: Iterable[str] | None = None) -> None:
-        self._rows: dict[str, dict[int, Any]] = {
-            name: {} for name in tables or STREAMS[stream].tables
-        }
+        names = name_list(tables or find_stream(stream).tables)
+        self._rows: dict[str, dict[int, Any]] = {name: {} for name in names}
         self.replstate: str | None = None
         self.is_online = False
 

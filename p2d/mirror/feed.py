@@ -8,11 +8,11 @@ dies first, the file is as it was, and the server says them again.
 import time
 from typing import Final
 
+from p2d.client.blocking import EventSource
 from p2d.client.events import (
     ClearDeleted,
     Close,
     Event,
-    EventSource,
     LifeNum,
     Online,
     Open,

@@ -5,7 +5,6 @@ commits grow with the load, and a mirror that is behind leaves its backlog with 
 """
 
 import os
-import random
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -14,19 +13,19 @@ from typing import Final
 
 from p2d.bridge import BridgeSilent, Source, is_nats_url
 from p2d.client.address import parse_url
-from p2d.client.blocking import connect
+from p2d.client.assembler import find_stream, name_list
+from p2d.client.blocking import EventSource, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
-from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused, StreamRefused
-from p2d.client.events import Event, EventSource, LifeNum, Online
+from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused
+from p2d.client.events import Event, LifeNum, Online
+from p2d.client.timing import Backoff
 from p2d.mirror.feed import Feed, row_count
 from p2d.mirror.file import open_file
 from p2d.mirror.progress import Observer, StreamProgress
 from p2d.mirror.store import Store
-from p2d.scheme import codes
-from p2d.scheme.streams import STREAMS
 
 FIRST_RETRY_SECONDS: Final = 0.05
-LAST_RETRY_SECONDS: Final = 5.0
+MAX_RETRY_SECONDS: Final = 5.0
 # The most that a row waits when the mirror is idle.
 NAP_SECONDS: Final = 0.01
 
@@ -62,12 +61,9 @@ class Mirror:
             self._url = str(parse_url(url))
         else:
             raise ValueError("a daemon's URL needs a login, and a bridge's takes none")
-        self._streams = [streams] if isinstance(streams, str) else list(streams)
+        self._streams = [find_stream(name).name for name in name_list(streams)]
         if not self._streams:
             raise ValueError("a mirror needs at least one stream")
-        for name in self._streams:
-            if name not in STREAMS:
-                raise StreamRefused(codes.BAD_PARAMETER, f"there is no stream {name!r}")
         self.path = Path(path)
         self._login = login
         self._password = password if callable(password) else lambda: password
@@ -79,7 +75,7 @@ class Mirror:
         self._is_stopped = False
         self._until: Callable[[], bool] = lambda: False
         self._has_connected = False
-        self._retry_seconds = FIRST_RETRY_SECONDS
+        self._backoff = Backoff(FIRST_RETRY_SECONDS, MAX_RETRY_SECONDS)
 
     @property
     def is_current(self) -> bool:
@@ -126,9 +122,7 @@ class Mirror:
                 self._back_off(error)
 
     def _back_off(self, error: ConnectionFailed) -> None:
-        # Spread out, so that a daemon that starts is not met by all its mirrors at once.
-        seconds = self._retry_seconds * random.uniform(0.5, 1)
-        self._retry_seconds = min(self._retry_seconds * 2, LAST_RETRY_SECONDS)
+        seconds = self._backoff.next_seconds()
         self._observer.notice(f"{error} (next try in {seconds:.2f} s)")
         deadline = time.monotonic() + seconds
         while not self._until() and time.monotonic() < deadline:
@@ -171,14 +165,14 @@ class Mirror:
                 raise
             self._commit(store, ready)
             for name, feed in feeds.items():
+                if feed.was_closed:
+                    self._progress[name].is_current = False
                 must_reload = bool(ready[name]) and store.replstate(name) is None
                 if feed.was_closed or must_reload or feed.is_silent():
-                    if feed.was_closed or must_reload:
-                        self._progress[name].is_current = False
                     feed.listener.close()
                     feeds[name] = _open(listen, store, name)
             if self.is_current:
-                self._retry_seconds = FIRST_RETRY_SECONDS
+                self._backoff.reset()
             if not any(ready.values()):
                 time.sleep(NAP_SECONDS)
 

@@ -10,8 +10,8 @@ import msgspec
 import pytest
 
 import p2d
-from p2d.client.calls import MAX_IN_FLIGHT
-from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder
+from p2d.client.calls import MAX_IN_FLIGHT, Calls
+from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder, FutMoveOrder
 from p2d.scheme.message import Command
 from p2d.testing import Exchange
 from support.links import wait_until
@@ -54,13 +54,38 @@ def resting(exchange):
 
 def test_a_call_returns_the_reply_even_if_it_is_a_rejection(exchange, connect):
     buyer = connect(exchange.url)
-    reply = buyer.call(msgspec.structs.replace(buy(5, 0), price=Decimal("90000.00")))
+    reply = buyer.call(buy(5, 90_000))
     assert reply == FutAddOrderReply(0, "OK", reply.order_id)
     assert buyer.call(FutDelOrder(order_id=reply.order_id)).amount == 5
     assert buyer.call(FutDelOrder(order_id=reply.order_id)).code == 14
     assert buyer.call(FutDelOrder(order_id="seven")).code == 35
     assert buyer.call(CodHeartbeat()) is None
     assert buyer.call_many([]) == []
+
+
+def priced(price):
+    return msgspec.structs.replace(buy(1, 0), price=price)
+
+
+def test_a_price_may_be_an_exact_number(exchange, connect):
+    buyer = connect(exchange.url)
+    prices = [89_000, Decimal("8.9E+4"), Decimal("89000." + "0" * 20)]
+    first, *others = [reply.order_id for reply in buyer.call_many(map(priced, prices))]
+    moved = buyer.call(FutMoveOrder(regime=0, order_id1=first, price1=89_010, price2=Decimal(0)))
+
+    added = "select price from v_futtrade_orders_log where id_ord = ? and action = 1"
+    logged = [exchange.sql(added, [each]) for each in (first, *others, moved.order_id1)]
+    assert logged == [[(89_000,)]] * 3 + [[(89_010,)]]
+
+
+@pytest.mark.parametrize(
+    "price",
+    [89_000.0, True, None, Decimal("NaN"), Decimal("sNaN"), Decimal("1E+999999"), 10**5000],
+    ids=["float", "bool", "None", "NaN", "signalling NaN", "huge Decimal", "huge int"],
+)
+def test_any_other_price_is_refused_by_name(price):
+    with pytest.raises(p2d.InvalidCommand, match=r"^FutAddOrder\.price (must|cannot) be"):
+        Calls([priced(price)])
 
 
 def test_more_commands_than_the_window_are_answered_in_order(exchange, connect):

@@ -74,7 +74,7 @@ def test_a_refused_login_or_stream_says_why(exchange, connect):
     with pytest.raises(p2d.LoginRefused, match="login"):
         connect(exchange.url, "x" * 21)
     buyer = connect(exchange.url)
-    with pytest.raises(p2d.StreamRefused, match="no stream 'NEWS'"):
+    with pytest.raises(p2d.StreamRefused, match=f"no stream 'NEWS'; there are .*{ORDLOG}"):
         buyer.listen("NEWS")
     with pytest.raises(p2d.StreamRefused, match="no table 'news'"):
         buyer.listen(ORDLOG, tables=["news"])
@@ -87,6 +87,22 @@ def test_a_refused_login_or_stream_says_why(exchange, connect):
 def test_a_bad_url_is_told_the_right_forms(connect, url):
     with pytest.raises(p2d.ConnectionFailed, match="neither unix:///path"):
         connect(url)
+
+
+@pytest.mark.parametrize("name", ["pos", "POS_REPL", "FORTS_POSS_REPL"])
+def test_a_near_name_of_a_stream_is_told_the_right_one(exchange, connect, name):
+    buyer = connect(exchange.url)
+    for read in (buyer.snapshot, buyer.listen, buyer.life_number, p2d.Replica):
+        with pytest.raises(p2d.StreamRefused, match="did you mean 'FORTS_POS_REPL'"):
+            read(name)
+
+
+def test_one_table_may_be_named_without_a_list(exchange, connect):
+    assert list(connect(exchange.url).snapshot(ORDLOG, "orders_log")) == ["orders_log"]
+
+
+def test_a_gateway_knows_whether_it_is_a_master(exchange, connect):
+    assert [connect(exchange.url, login).is_master for login in ("buyer", "q1du")] == [False, True]
 
 
 def test_urls_that_are_only_parsed():
@@ -142,6 +158,18 @@ def test_a_blocking_gateway_or_listener_that_is_dropped_closes_its_link(exchange
     buyer = p2d.connect(exchange.url, "buyer", "buyer")
     buyer.call(NO_SUCH_ORDER)
     buyer.listen(ORDLOG)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_that_drops_a_gateway_leaves_its_parents_link_open(exchange):
+    buyer = p2d.connect(exchange.url, "buyer", "buyer")
+    if (child := os.fork()) == 0:
+        del buyer
+        os._exit(0)
+    os.waitpid(child, 0)
+
+    with buyer:
+        assert buyer.call(NO_SUCH_ORDER).code == 14
 
 
 def test_an_asyncio_gateway_or_listener_that_is_dropped_closes_its_link(exchange):

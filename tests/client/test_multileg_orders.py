@@ -5,16 +5,10 @@ import pytest
 import p2d
 from p2d.client.pacer import Pacer
 from p2d.messages import FutAddMultiLegOrder, FutAddOrder, FutDelOrder
-from support.either_client import KINDS, connector
+from support.either_client import lose_reply
 from support.orders import buy, place
 
 SPREAD, REPO = 3001, 3002
-
-
-@pytest.fixture(params=KINDS)
-def connect(request, exchange):
-    with connector(request.param) as connect:
-        yield lambda login: connect(exchange.url, login)
 
 
 def order(side, amount, rate, isin_id=SPREAD, **fields):
@@ -24,16 +18,9 @@ def order(side, amount, rate, isin_id=SPREAD, **fields):
     )
 
 
-def lose(exchange, gateway, command):
-    exchange.fail_next("buyer", "lose_reply")
-    with pytest.raises(p2d.OutcomeUnknown) as raised:
-        gateway.call(command)
-    return raised.value
-
-
 def test_an_order_is_found_by_its_rate_and_followed_to_its_end(exchange, buyer, seller, connect):
-    gateway, bid = connect("buyer"), order(1, 5, -20, ext_id=7, date_exp="20260310")
-    error = lose(exchange, gateway, bid)
+    gateway, bid = connect(exchange.url, "buyer"), order(1, 5, -20, ext_id=7, date_exp="20260310")
+    error = lose_reply(exchange, gateway, bid)
     place(seller, order(2, 2, -20))
 
     found = gateway.find_order(bid, error)
@@ -41,7 +28,7 @@ def test_an_order_is_found_by_its_rate_and_followed_to_its_end(exchange, buyer, 
     for other in (order(1, 5, 20, ext_id=7), order(1, 5, -20, REPO, ext_id=7)):
         assert gateway.find_order(other, error) is None
     assert gateway.find_order(buy(5, 90_000, ext_id=7), error) is None
-    assert connect("watcher").order_book().orders == {}
+    assert connect(exchange.url, "watcher").order_book().orders == {}
 
     exchange.advance_to("19:00")
     carried = gateway.find_order(bid, error)
@@ -52,11 +39,11 @@ def test_an_order_is_found_by_its_rate_and_followed_to_its_end(exchange, buyer, 
 
 
 def test_an_accepted_order_shows_that_a_cleared_log_reaches_back(exchange, connect):
-    gateway, rejected = connect("buyer"), order(1, 0, 15, REPO, ext_id=7)
+    gateway, rejected = connect(exchange.url, "buyer"), order(1, 0, 15, REPO, ext_id=7)
     place(gateway, order(1, 1, 0, REPO))
     exchange.clear_logs("FORTS_FUTTRADE_REPL")
     place(gateway, order(1, 1, 0, REPO))
-    error = lose(exchange, gateway, rejected)
+    error = lose_reply(exchange, gateway, rejected)
 
     assert gateway.find_order(rejected, error) is None
     with pytest.raises(p2d.CannotTell):

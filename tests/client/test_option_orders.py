@@ -4,30 +4,17 @@ import pytest
 
 import p2d
 from p2d.messages import OptAddOrder, OptDelOrder
-from support.either_client import KINDS, connector
+from support.either_client import lose_reply
 from support.orders import buy, place
 
 CALL, CALL_ID = "Si-3.26M160326CA90000", 2001
 OPTTRADE = "FORTS_OPTTRADE_REPL"
 
 
-@pytest.fixture(params=KINDS)
-def connect(request, exchange):
-    with connector(request.param) as connect:
-        yield lambda login: connect(exchange.url, login)
-
-
 def call_order(side, amount, price, **fields):
     return OptAddOrder(
         isin=CALL, client_code="001", type=1, dir=side, amount=amount, price=str(price), **fields
     )
-
-
-def lose(exchange, gateway, order):
-    exchange.fail_next("buyer", "lose_reply")
-    with pytest.raises(p2d.OutcomeUnknown) as raised:
-        gateway.call(order)
-    return raised.value
 
 
 def test_the_option_books_are_joined_late_and_apart(exchange, buyer, seller, connect):
@@ -39,7 +26,7 @@ def test_the_option_books_are_joined_late_and_apart(exchange, buyer, seller, con
     buyer.call(OptDelOrder(order_id=gone))
     place(seller, call_order(2, 2, 1400))
 
-    watcher = connect("watcher")
+    watcher = connect(exchange.url, "watcher")
     book = watcher.order_book(options=True)
     assert (book.bids(CALL_ID), len(book.orders)) == ([(1400, 3)], 1)
     assert list(watcher.order_book().orders) == [future_order]
@@ -55,8 +42,8 @@ def test_the_option_books_are_joined_late_and_apart(exchange, buyer, seller, con
 
 
 def test_an_option_order_is_found_in_its_own_log(exchange, seller, connect):
-    gateway, order = connect("buyer"), call_order(1, 5, 1400, ext_id=7)
-    error = lose(exchange, gateway, order)
+    gateway, order = connect(exchange.url, "buyer"), call_order(1, 5, 1400, ext_id=7)
+    error = lose_reply(exchange, gateway, order)
     place(seller, call_order(2, 2, 1400))
 
     found = gateway.find_order(order, error)
@@ -67,12 +54,12 @@ def test_an_option_order_is_found_in_its_own_log(exchange, seller, connect):
 
 
 def test_an_accepted_option_order_shows_that_a_cleared_log_reaches_back(exchange, connect):
-    gateway, rejected = connect("buyer"), call_order(1, 0, 1400, ext_id=7)
+    gateway, rejected = connect(exchange.url, "buyer"), call_order(1, 0, 1400, ext_id=7)
     place(gateway, call_order(1, 1, 1300))
     exchange.advance(60)
     exchange.clear_logs(OPTTRADE)
     place(gateway, call_order(1, 1, 1300))
-    error = lose(exchange, gateway, rejected)
+    error = lose_reply(exchange, gateway, rejected)
 
     assert gateway.find_order(rejected, error) is None
     with pytest.raises(p2d.CannotTell):

@@ -12,7 +12,7 @@ from p2d.events import Close, Open
 from p2d.messages import FutDelOrder
 from p2d.testing import Exchange
 from support import plain_client as plain
-from support.either_client import connector
+from support.either_client import connector, lose_reply
 from support.orders import IOC, SI, buy, place, sell
 from support.streams import FUTTRADE, ORDLOG, kinds, rows_of, until_online, until_row
 
@@ -23,12 +23,6 @@ NUMBERS = itertools.count(1)
 def exchange(tmp_path_factory):
     with Exchange(tmp_path_factory.mktemp("p2d")) as exchange:
         yield exchange
-
-
-def unanswered(gateway, command):
-    with pytest.raises(p2d.OutcomeUnknown) as raised:
-        gateway.call(command)
-    return raised.value
 
 
 def opens(peer):
@@ -151,8 +145,7 @@ def test_a_silent_stream_is_not_awaited_for_ever(server, connect, method):
 def test_an_order_is_found_in_each_state_and_never_resent(exchange, seller, connect):
     broken = connect(exchange.url)
     order = buy(5, 90_000, ext_id=next(NUMBERS))
-    exchange.fail_next("buyer", "lose_reply")
-    error = unanswered(broken, order)
+    error = lose_reply(exchange, broken, order)
     place(seller, sell(2, 90_000))
 
     found = broken.find_order(order, error)
@@ -174,10 +167,11 @@ def test_finding_an_order_ends_the_link_that_timed_out(exchange, connect):
     slow = connect(exchange.url, "small", timeout=0.5)
     order = buy(1, 87_000, client_code="002", ext_id=next(NUMBERS))
     exchange.delay_replies("small", 60)
-    error = unanswered(slow, order)
+    with pytest.raises(p2d.OutcomeUnknown) as raised:
+        slow.call(order)
     exchange.delay_replies("small", 0)
 
-    assert connect(exchange.url, "small").find_order(order, error).state == "resting"
+    assert connect(exchange.url, "small").find_order(order, raised.value).state == "resting"
 
     with pytest.raises(p2d.OutcomeUnknown, match="lost"):
         slow.call(order)
@@ -197,8 +191,7 @@ def test_what_cannot_be_found_is_an_error(exchange, connect):
 
 def test_none_is_said_only_while_the_log_reaches_back_to_the_sending(exchange, connect):
     def lose(gateway, order):
-        exchange.fail_next("buyer", "lose_reply")
-        return order, unanswered(gateway, order)
+        return order, lose_reply(exchange, gateway, order)
 
     placed = lose(connect(exchange.url), buy(1, 87_000, ext_id=next(NUMBERS)))
     long_lived = connect(exchange.url)

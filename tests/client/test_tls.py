@@ -15,7 +15,6 @@ from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
 from p2d.testing import Exchange
 from support import cli
-from support.either_client import KINDS, connector
 from support.orders import buy, place
 
 AUTHORITY, STRANGER = trustme.CA(), trustme.CA()
@@ -57,11 +56,9 @@ def renew(daemon):
     renew()
 
 
-@pytest.fixture(params=KINDS)
-def connect(request, monkeypatch):
+@pytest.fixture(autouse=True)
+def nothing_is_trusted_by_default(monkeypatch):
     monkeypatch.delenv("P2D_CAFILE", raising=False)
-    with connector(request.param) as connect:
-        yield connect
 
 
 def until(listener, kind):

@@ -280,11 +280,10 @@ def test_rows_leave_nats_when_the_login_is_narrowed_and_when_it_is_blocked(
         eventually(lambda: state().first_seq > last)
         assert_converges(exchange, path, [POS])
 
-    with Source(url) as source:
-        listener = source.listen(POS)
+    with Source(url) as source, source.listen(POS) as listener:
         assert rows_of(until_online(listener), "position") == []
         assert p2d("admin", "block", "buyer", "--home", exchange.home).returncode == 0
-        assert list(listener) == [Close("blocked")]
+        assert (listener.poll(float("inf")), list(listener)) == (Close("blocked"), [])
     assert (bridge.wait(PATIENCE_SECONDS), state().messages) == (1, 1)
 
 

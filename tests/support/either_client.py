@@ -5,6 +5,8 @@ import inspect
 import threading
 from contextlib import ExitStack, contextmanager
 
+import pytest
+
 import p2d
 
 KINDS = ["blocking", "asyncio"]
@@ -58,3 +60,11 @@ def connector(kind):
             cleanup.callback(thread.join)
             cleanup.callback(loop.call_soon_threadsafe, loop.stop)
         yield connect
+
+
+def lose_reply(exchange, gateway, command):
+    """The buyer's command runs, but its link drops. Returns the error."""
+    exchange.fail_next("buyer", "lose_reply")
+    with pytest.raises(p2d.OutcomeUnknown) as raised:
+        gateway.call(command)
+    return raised.value
