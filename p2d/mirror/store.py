@@ -1,18 +1,20 @@
 """The streams in a mirror's file: their rows and their positions, which change only together."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import apsw
 
 from p2d.client.events import ClearDeleted, Event, LifeNum, Online, Transaction
 from p2d.mirror.file import transaction
+from p2d.mirror.layout import can_upgrade, layout_of
 from p2d.mirror.tables import TableCopy
 from p2d.scheme.flags import EVERY_REVISION
 from p2d.scheme.streams import STREAMS
 from p2d.storage.errors import StorageError
+
+_EVERY_ROW: Final = range(EVERY_REVISION)
 
 
 class Store:
@@ -37,13 +39,14 @@ class Store:
         # Those already here too: left behind, they could be another exchange's and never learn it.
         self.streams = list(dict.fromkeys([*wanted, *own]))
         self._tables = {name: self._copies(name) for name in self.streams}
+        self._layouts = {name: layout_of(STREAMS[name]) for name in self.streams}
 
     def replstate(self, stream: str) -> str | None:
         state: str | None = None if self._foreign else self._get(stream, "replstate")
         return state
 
     def adopt(self) -> list[str]:
-        """Make the file this login's, now that the server has let it in. Returns notices."""
+        """Make the file this login's and this version's, once it is let in. Returns notices."""
         foreign, self._foreign = self._foreign, []
         execute = self._connection.execute
         with transaction(self._connection):
@@ -54,12 +57,12 @@ class Store:
                     table.drop()
             for stream, tables in self._tables.items():
                 for table in tables.values():
-                    table.create()
+                    table.create_or_widen()
                 execute(
                     "INSERT INTO mirror_streams (stream, login, keeps_history, layout) "
                     "VALUES (?, ?, ?, ?) "
                     "ON CONFLICT DO UPDATE SET keeps_history = excluded.keeps_history",
-                    (stream, self._login, self._keep_history, _layout(stream)),
+                    (stream, self._login, self._keep_history, self._layouts[stream]),
                 )
         return [f"{stream}: dropped the rows of another login" for stream in foreign]
 
@@ -73,11 +76,11 @@ class Store:
 
     def _review(self) -> list[str]:
         own: list[str] = []
-        listing = "SELECT stream, login, keeps_history, layout FROM mirror_streams ORDER BY rowid"
-        for stream, login, keeps_history, layout in self._connection.execute(listing).fetchall():
+        listing = "SELECT stream, login, keeps_history FROM mirror_streams ORDER BY rowid"
+        for stream, login, keeps_history in self._connection.execute(listing).fetchall():
             name = str(stream)
-            if name not in STREAMS or layout != _layout(name):
-                raise self._refusal(f"has {name} as another version of p2d declares it")
+            if name not in STREAMS or not can_upgrade(self._connection, STREAMS[name]):
+                raise self._refusal(f"has {name} as a newer p2d declares it")
             if keeps_history and login != self._login:
                 raise self._refusal(f"keeps the history of the login {login!r}")
             if keeps_history and not self._keep_history:
@@ -89,30 +92,40 @@ class Store:
 
     def _apply(self, stream: str, events: Sequence[Event]) -> None:
         tables = self._tables[stream]
-        replstate = None
         position = self._get(stream, "replstate")
         for index, event in enumerate(events):
-            if isinstance(event, LifeNum):
-                self._begin_life(stream, event.lifenum)
-                position = None
-            elif isinstance(event, ClearDeleted) and event.rev == EVERY_REVISION:
-                self._empty(stream, tables[event.table], _next_floor(events[index:], event.table))
-            elif isinstance(event, ClearDeleted):
-                if tables[event.table].keeps_history and position is not None:
-                    self._note_gap(stream, _revision(position), event.rev)
-                if not self._raise_floor(tables[event.table], event.rev):
-                    self._notices.append(f"{stream}: cleared rows are back; reloading")
-                    self._set(stream, replstate=None)
-                    return
-            elif isinstance(event, Transaction | Online):
-                if isinstance(event, Transaction):
-                    for name, rows in event.tables.items():
+            match event:
+                case LifeNum():
+                    self._begin_life(stream, event.lifenum, position, events[index:])
+                    position = None
+                case ClearDeleted(table, rev) if rev == EVERY_REVISION:
+                    cleared = range(_next_floor(events[index:], table) or EVERY_REVISION)
+                    self._empty(stream, tables[table], _EVERY_ROW, set_aside=cleared)
+                case ClearDeleted(table, floor) if tables[table].keeps_history:
+                    self._note_gap(stream, position, floor)
+                case ClearDeleted(table, floor):
+                    if not self._raise_floor(tables[table], floor):
+                        self._ask_for_reload(stream, "cleared rows are back")
+                        return
+                case Transaction(changed, position):
+                    for name, rows in changed.items():
                         tables[name].store(rows)
-                position = replstate = event.replstate
-        if replstate is not None:
-            self._set(stream, replstate=replstate, url=self._url)
+                case Online(position):
+                    # Only now, with the copy shown to be this server's, and its history complete.
+                    if self._get(stream, "layout") != self._layouts[stream]:
+                        self._ask_for_reload(stream, "this version has more fields or tables")
+                        return
+        if any(isinstance(event, Transaction | Online) for event in events):
+            self._set(stream, replstate=position, url=self._url)
 
-    def _note_gap(self, stream: str, revision: int, floor: int) -> None:
+    def _ask_for_reload(self, stream: str, why: str) -> None:
+        self._notices.append(f"{stream}: {why}; reloading")
+        self._set(stream, replstate=None, url=self._url)
+
+    def _note_gap(self, stream: str, position: str | None, floor: int) -> None:
+        if position is None:
+            return
+        revision = _revision(position)
         text = (
             f"{stream}: the server has cleared its logs below revision {floor}, and the mirror was "
             f"at {revision}; any rows between are missing from the history"
@@ -120,25 +133,31 @@ class Store:
         if floor > revision + 1 and text not in self._notices:
             self._notices.append(text)
 
-    def _begin_life(self, stream: str, lifenum: int) -> None:
+    def _begin_life(
+        self, stream: str, lifenum: int, position: str | None, following: Sequence[Event]
+    ) -> None:
         url = self._get(stream, "url")
-        if url is not None:
-            if self._keep_history and url != self._url:
-                raise self._refusal(f"keeps the history of {url}, which this server does not share")
+        # The mirror dropped its position itself, so the server has said nothing against its rows.
+        is_same_life = position is None and lifenum == self._get(stream, "lifenum")
+        if url not in (None, self._url) and self._keep_history:
+            raise self._refusal(f"keeps the history of {url}, which this server does not share")
+        if url is not None and not is_same_life:
             self._notices.append(f"{stream}: reloading under life number {lifenum}")
-        for table in self._tables[stream].values():
-            self._empty(stream, table, EVERY_REVISION)
-        self._set(stream, lifenum=lifenum)
+        for name, table in self._tables[stream].items():
+            kept_below = _next_floor(following, name) if is_same_life and table.keeps_history else 0
+            replaced = range(kept_below, EVERY_REVISION)
+            self._empty(stream, table, replaced, set_aside=replaced)
+        self._set(stream, lifenum=lifenum, layout=self._layouts[stream])
 
-    def _empty(self, stream: str, table: TableCopy, history_below: int) -> None:
+    def _empty(self, stream: str, table: TableCopy, revisions: range, set_aside: range) -> None:
         if table.keeps_history:
-            count = table.copy_to_past(history_below, self._get(stream, "lifenum") or 0)
+            count = table.copy_to_past(set_aside, self._get(stream, "lifenum") or 0)
             if count:
                 self._notices.append(
                     f"{stream}: set aside {count:,} rows in past_{table.name}; "
                     "any that the server sends again move back"
                 )
-        table.delete_below(EVERY_REVISION)
+        table.delete(revisions)
         self._connection.execute("DELETE FROM mirror_floors WHERE sql_name = ?", (table.name,))
 
     def _raise_floor(self, table: TableCopy, floor: int) -> bool:
@@ -149,12 +168,10 @@ class Store:
         """
         execute = self._connection.execute
         known = execute("SELECT rev FROM mirror_floors WHERE sql_name = ?", (table.name,)).get or 0
-        if table.keeps_history or floor == known:
-            return True
         if floor > known:
-            table.delete_below(floor)
+            table.delete(range(floor))
             execute("INSERT OR REPLACE INTO mirror_floors VALUES (?, ?)", (table.name, floor))
-        return floor > known
+        return floor >= known
 
     def _copies(self, stream: str) -> dict[str, TableCopy]:
         return {
@@ -176,20 +193,12 @@ class Store:
 
 
 def _next_floor(events: Sequence[Event], table: str) -> int:
-    """After emptying a log the server names its floor, and sends again all from there on."""
+    """After emptying a log the server names its floor, and sends all from there on; or 0."""
     floors = (each.rev for each in events if isinstance(each, ClearDeleted) and each.table == table)
-    return next((floor for floor in floors if floor != EVERY_REVISION), EVERY_REVISION)
+    return next((floor for floor in floors if floor != EVERY_REVISION), 0)
 
 
 def _revision(replstate: str) -> int:
     """The lowest of those that it ends with; 0 if it is in some other form."""
     revisions = replstate.rpartition(":")[2].split(",")
     return min((int(each) for each in revisions if each.isdecimal()), default=0)
-
-
-def _layout(stream: str) -> str:
-    tables = [
-        (table.name, table.kind.value, [(field.name, field.type) for field in table.row.FIELDS])
-        for table in STREAMS[stream].tables.values()
-    ]
-    return f"{zlib.crc32(repr(tables).encode()):08x}"

@@ -9,12 +9,20 @@ from typing import Any, Final
 
 import apsw
 
-from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV, Row, i8
+from p2d.mirror.layout import column_names
+from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV, Field, Row, i8
 from p2d.scheme.model import Kind, Table
 from p2d.storage import ddl
 from p2d.storage.ddl import quoted
 
 _LIFENUM: Final = replace(i8("The life number under which the row came"), name="_lifenum")
+# How to add a column to a table that has rows, by the type of its field's blank.
+_APPENDED_COLUMNS: Final = {
+    int: "INTEGER NOT NULL DEFAULT 0",
+    float: "REAL NOT NULL DEFAULT 0",
+    str: "TEXT NOT NULL DEFAULT ''",
+    type(None): "INTEGER",
+}
 
 
 class TableCopy:
@@ -30,25 +38,15 @@ class TableCopy:
         self._columns = ", ".join(quoted(field.name) for field in self._fields)
         marks = ",".join("?" * len(self._fields))
         self._insert = f"INSERT OR REPLACE INTO {self._table} ({self._columns}) VALUES ({marks})"
-        same = " AND ".join(f'kept."{each.name}" IS past."{each.name}"' for each in self._fields)
-        self._delete_resent = (
-            f"DELETE FROM {self._past} AS past WHERE replRev BETWEEN ? AND ? "
-            f"AND EXISTS (SELECT 1 FROM {self._table} AS kept WHERE {same})"
-        )
 
-    def create(self) -> None:
-        """Make whatever is missing."""
-        execute = self._connection.execute
-        if not self._connection.table_exists("main", self.name):
-            key = "replRev" if self.is_log else "replID"
-            execute(ddl.create_table(self.name, self._fields, key))
-            execute(ddl.twin(self.name, self._fields))
-        if self.keeps_history and not self._connection.table_exists("main", self._past_name):
-            fields = (*self._fields, _LIFENUM)
+    def create_or_widen(self) -> None:
+        self._provide(self.name, self._fields, "replRev" if self.is_log else "replID")
+        if self.keeps_history:
             # Without a key, as two lives can use one revision for different rows.
-            execute(ddl.create_table(self._past_name, fields, None))
-            execute(f'CREATE INDEX "{self._past_name}_by_rev" ON {self._past} (replRev)')
-            execute(ddl.twin(self._past_name, fields))
+            self._provide(self._past_name, (*self._fields, _LIFENUM), None)
+            self._connection.execute(
+                f'CREATE INDEX IF NOT EXISTS "{self._past_name}_by_rev" ON {self._past} (replRev)'
+            )
 
     def drop(self) -> None:
         self._connection.execute(f'DROP VIEW IF EXISTS "v_{self.name}"')
@@ -62,18 +60,56 @@ class TableCopy:
             deleted = [(raw[REPL_ID],) for raw in raws if raw[REPL_ACT]]
             self._connection.executemany(f"DELETE FROM {self._table} WHERE replID = ?", deleted)
         if self.keeps_history:
-            self._connection.execute(self._delete_resent, (raws[0][REPL_REV], raws[-1][REPL_REV]))
+            self._remove_from_past(live)
 
-    def delete_below(self, revision: int) -> None:
-        self._connection.execute(f"DELETE FROM {self._table} WHERE replRev < ?", (revision,))
+    def delete(self, revisions: range) -> None:
+        self._connection.execute(
+            f"DELETE FROM {self._table} WHERE replRev >= ? AND replRev < ?",
+            (revisions.start, revisions.stop),
+        )
 
-    def copy_to_past(self, below: int, lifenum: int) -> int:
+    def copy_to_past(self, revisions: range, lifenum: int) -> int:
         self._connection.execute(
             f"INSERT INTO {self._past} ({self._columns}, _lifenum) "
-            f"SELECT {self._columns}, ? FROM {self._table} WHERE replRev < ?",
-            (lifenum, below),
+            f"SELECT {self._columns}, ? FROM {self._table} WHERE replRev >= ? AND replRev < ?",
+            (lifenum, revisions.start, revisions.stop),
         )
         return self._connection.changes()
+
+    def _provide(self, name: str, fields: Sequence[Field[Any]], key: str | None) -> None:
+        execute = self._connection.execute
+        held = column_names(self._connection, name)
+        missing = [field for field in fields if field.name not in held]
+        if not missing:
+            return
+        if not held:
+            execute(ddl.create_table(name, fields, key))
+        else:  # Altered and not rebuilt, so that the indexes and views of the file's owner stay.
+            for field in missing:
+                column = f"{quoted(field.name)} {_APPENDED_COLUMNS[type(field.blank)]}"
+                execute(f"ALTER TABLE {quoted(name)} ADD COLUMN {column}")
+        execute(f'DROP VIEW IF EXISTS "v_{name}"')
+        execute(ddl.twin(name, fields))
+
+    def _remove_from_past(self, rows: Sequence[Sequence[Any]]) -> None:
+        sent = {row[REPL_REV]: tuple(row) for row in rows}
+        candidates = self._connection.execute(
+            f"SELECT rowid, {self._columns} FROM {self._past} WHERE replRev BETWEEN ? AND ?",
+            (min(sent, default=0), max(sent, default=0)),
+        )
+        resent = [
+            (rowid,)
+            for rowid, *old in candidates
+            if old[REPL_REV] in sent and self._is_same_row(tuple(old), sent[old[REPL_REV]])
+        ]
+        self._connection.executemany(f"DELETE FROM {self._past} WHERE rowid = ?", resent)
+
+    def _is_same_row(self, old: tuple[Any, ...], new: tuple[Any, ...]) -> bool:
+        """The old one may end in blanks, where fields have been appended since it was stored."""
+        width = len(old)
+        while width and old[width - 1] == self._blanks[width - 1]:
+            width -= 1
+        return old[:width] == new[:width]
 
     def _fitted(self, raw: Sequence[Any]) -> Sequence[Any]:
         """Fields are only ever appended, so a server of another version has more or fewer."""

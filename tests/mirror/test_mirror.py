@@ -8,6 +8,7 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 
 import apsw
 import pytest
@@ -15,6 +16,10 @@ import pytest
 from p2d import ConnectionFailed, LoginRefused, StreamRefused
 from p2d.home import Home
 from p2d.mirror import Mirror, Observer, StorageError, feed
+from p2d.mirror.tables import TableCopy
+from p2d.scheme.fields import Row, decimal, real, timestamp
+from p2d.scheme.fields import text as text_field
+from p2d.scheme.model import Stream, log
 from p2d.scheme.streams import STREAMS
 from support.cli import COMMAND, p2d
 from support.links import wait_until
@@ -337,14 +342,14 @@ def test_a_refused_stream_or_a_malformed_address_is_final(shared_exchange, path)
 
 
 def test_bad_files_are_refused_and_left_alone(shared_exchange, path):
-    text, other = path.with_name("notes.txt"), path.with_name("other.db")
-    text.write_text("notes")
+    notes, other = path.with_name("notes.txt"), path.with_name("other.db")
+    notes.write_text("notes")
     with closing(apsw.Connection(str(other))) as connection:
         connection.execute("pragma journal_mode = wal; create table mine (x)").fetchall()
     before = {file: file.read_bytes() for file in path.parent.iterdir()}
 
     for target, words in [
-        (text, "is not a p2d mirror"),
+        (notes, "is not a p2d mirror"),
         (other, "is not a p2d mirror"),
         (path.parent, "is not a p2d mirror"),
         (path / "below.db", "there is no folder"),
@@ -356,21 +361,130 @@ def test_bad_files_are_refused_and_left_alone(shared_exchange, path):
     assert {file: file.read_bytes() for file in path.parent.iterdir()} == before
 
 
-def test_a_second_mirror_and_other_versions_are_refused(shared_exchange, path):
+def test_a_second_mirror_and_a_newer_format_are_refused(shared_exchange, path):
     path.touch()
     alias = path.with_name("alias.db")
     alias.symlink_to(path)
     with running(mirror(shared_exchange, path)), pytest.raises(StorageError, match="another mirr"):
         mirror(shared_exchange, alias).run(once=True)
 
-    for change, words in [
-        ("update mirror_streams set layout = ''", "another version"),
-        ("pragma user_version = 2", "newer p2d"),
-    ]:
-        with closing(apsw.Connection(str(path))) as connection:
-            connection.execute(change)
-        with pytest.raises(StorageError, match=words):
-            mirror(shared_exchange, path).run(once=True)
+    with closing(apsw.Connection(str(path))) as connection:
+        connection.execute("pragma user_version = 2")
+    with pytest.raises(StorageError, match="newer p2d"):
+        mirror(shared_exchange, path).run(once=True)
+
+
+@contextmanager
+def declaring(*tables):
+    """Be another release, in which the stream has these tables. The daemon stays this one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(STREAMS, TRADE, Stream(TRADE, "", *tables))
+        yield
+
+
+def with_fields(table, fields):
+    return replace(table, row=type("Redeclared", (Row,), fields))
+
+
+def earlier_release():
+    """It has no order log, and its deals end with their amount."""
+    deal, sys_events = STREAMS[TRADE]["deal"], STREAMS[TRADE]["sys_events"]
+    fields = deal.row.FIELDS[len(Row.FIELDS) : deal.row.amount.index + 1]
+    return declaring(with_fields(deal, {each.name: each for each in fields}), sys_events)
+
+
+def later_release(*new_tables, **new_fields):
+    """Its deals have more fields."""
+    tables = STREAMS[TRADE].tables
+    fields = {each.name: each for each in tables["deal"].row.FIELDS[len(Row.FIELDS) :]}
+    deal = with_fields(tables["deal"], fields | new_fields)
+    return declaring(*(tables | {"deal": deal}).values(), *new_tables)
+
+
+def buyers(path, table="futtrade_deal"):
+    return sql(path, f"select amount, code_buy from v_{table} order by amount")
+
+
+def test_an_earlier_releases_file_gains_fields_and_tables_with_their_values(exchange, path):
+    trade(exchange, 1)
+    with earlier_release():
+        mirror(exchange, path).run(once=True)
+    with closing(apsw.Connection(str(path))) as connection:
+        connection.execute("create index mine on futtrade_deal (amount)")
+        connection.execute("create table futtrade_notes (note)")
+    notices = Notices()
+
+    for _ in range(2):
+        assert mirror(exchange, path, observer=notices).run(once=True)
+
+    assert_converges(exchange, path, patience=0)
+    assert buyers(path) == [(1, "Q1DU001")]
+    assert sql(path, "select tbl_name from sqlite_schema where name = 'mine'") != []
+    assert notices.texts == [f"{TRADE}: this version has more fields or tables; reloading"]
+
+
+@pytest.mark.parametrize("is_new_life", [False, True])
+def test_an_upgrade_keeps_each_row_of_the_history_once(exchange, path, is_new_life):
+    with earlier_release():
+        copy = mirror(exchange, path, keep_history=True)
+        trade(exchange, 1)
+        copy.run(once=True)
+        exchange.clear_logs(TRADE)
+        trade(exchange, 2)
+        copy.run(once=True)
+    if is_new_life:
+        exchange.change_life_number(TRADE)
+
+    copy.run(once=True)
+
+    cleared, resent = [(1, "")], [(2, "Q1DU001")]
+    expected = (cleared, resent) if is_new_life else ([], cleared + resent)
+    assert (buyers(path, "past_futtrade_deal"), buyers(path)) == expected
+
+
+def test_a_mirror_that_is_newer_than_its_server_stores_blanks(exchange, path):
+    new_fields = {
+        "venue": text_field(4, ""),
+        "tax": decimal(16, 2, ""),
+        "delta": real(""),
+        "seen": timestamp(""),
+    }
+    trade(exchange, 1)
+    mirror(exchange, path).run(once=True)
+    trade(exchange, 2)
+
+    with later_release(log("news", Row), **new_fields):
+        assert mirror(exchange, path).run(once=True)
+
+    deals = "select amount, venue, tax, delta, seen from v_futtrade_deal order by amount"
+    assert sql(path, deals) == [(1, "", 0, 0, None), (2, "", 0, 0, None)]
+    assert sql(path, "select * from v_futtrade_news") == []
+
+
+def test_an_upgrade_that_fails_changes_nothing(shared_exchange, path, monkeypatch):
+    def widen_until_the_disk_is_full(table):
+        widen(table)
+        if table.name == "futtrade_sys_events":
+            raise apsw.FullError("database or disk is full")
+
+    with earlier_release():
+        mirror(shared_exchange, path).run(once=True)
+    before, widen = sql(path, "select * from sqlite_schema"), TableCopy.create_or_widen
+    monkeypatch.setattr(TableCopy, "create_or_widen", widen_until_the_disk_is_full)
+
+    with pytest.raises(StorageError, match="full"):
+        mirror(shared_exchange, path).run(once=True)
+
+    assert sql(path, "select * from sqlite_schema") == before
+
+
+@pytest.mark.parametrize("addition", ["field", "table"])
+def test_a_later_releases_file_is_refused(shared_exchange, path, addition):
+    with later_release(seen=timestamp("")) if addition == "field" else later_release(log("a", Row)):
+        mirror(shared_exchange, path).run(once=True)
+
+    with pytest.raises(StorageError, match=f"has {TRADE} as a newer p2d declares it"):
+        mirror(shared_exchange, path).run(once=True)
 
 
 def test_a_terminal_gets_a_table(shared_exchange, path):
