@@ -9,7 +9,7 @@ from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import future_of
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
-from p2d.engine.trading import admission, checks, technical
+from p2d.engine.trading import checks, technical
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Origin
@@ -73,7 +73,7 @@ class Administration:
             raise Rejection(codes.BAD_PARAMETER, f"{instrument.isin} is never held; open its legs")
         if price > instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
-        if market.open_interest + market.ordered + 2 * amount > admission.MAX_OPEN_CONTRACTS:
+        if 2 * amount > market.quota.room():
             raise Rejection(codes.AMOUNT_TOO_LARGE, "10^8 contracts would be open or ordered")
         headroom.check_position(floor, market, price, amount)
         technical.trade(floor, market, buyer, seller, amount, price, flags.DEAL_FORCED)

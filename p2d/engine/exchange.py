@@ -29,6 +29,7 @@ from p2d.scheme.inputs import Beating, Heard, Left, RefreshMarketData, Stalled, 
 from p2d.scheme.message import Message
 from p2d.scheme.news import Listing, Notice, OrderNews
 from p2d.scheme.private import JOURNAL
+from p2d.scheme.units import MONEY_PLACES, to_text
 
 _encode_into: Final = msgspec.msgpack.Encoder().encode_into
 _AT_THE_END: Final = -1
@@ -157,6 +158,8 @@ class Exchange:
 
     def take_batch(self) -> Batch | None:
         """All that has happened since the last batch; None if nothing has."""
+        if self.floor.ledger.unpaid:
+            self._announce_unpaid()
         self._publisher.end_batch()
         self._publisher.feed.entries.clear()
         changes = self._store.take_changes()
@@ -220,6 +223,11 @@ class Exchange:
             self._publisher.presences.forget()
             self.venue.interrupt_trades()
             self._liveness.note_start()
+
+    def _announce_unpaid(self) -> None:
+        roubles, self.floor.ledger.unpaid = to_text(self.floor.ledger.unpaid, MONEY_PLACES), 0
+        text = f"{roubles} roubles were not paid: an account would pass 4 * 10^16 roubles"
+        self._publisher.notices.post(text, True, self.floor.now_ns)
 
     def _end_input(self) -> None:
         self._day.limit_watch.review_changed()

@@ -52,9 +52,9 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
     _open_accounts(floor, registry, publisher.restore())
     floor.reassess()
     venue.withdraw(lambda quote: _is_void(quote, registry))
-    # The last run may have ended while its market data trailed.
     for market in floor.markets.values():
-        floor.activity.touch(market)
+        market.quota.used += market.open_interest  # Its orders were counted as they came to rest.
+        floor.activity.touch(market)  # The last run may have ended while its market data trailed.
     publisher.reference.write_accounts(registry)
     publisher.bonds.write(registry)
     publisher.logins.write(registry, venue.rules)

@@ -54,6 +54,9 @@ class Treasury:
             login, command.broker_code, command.code_from, command.code_to
         )
         lasts = command.mode == flags.FOR_GOOD
+        on_loan = amount + max(payee.temporary_transfers, -payer.temporary_transfers)
+        if not lasts and on_loan > MAX_MONEY:
+            raise Rejection(codes.BAD_PARAMETER, "over 10^14 roubles would be on loan")
         payer.check_can_bear(-amount, 0, codes.BROKER_SHORT_OF_MONEY, lasts)
         payee.check_can_bear(amount, 0, codes.BROKER_SHORT_OF_MONEY)
         reason = ledger.TRANSFER if lasts else ledger.TEMPORARY_TRANSFER

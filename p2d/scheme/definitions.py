@@ -30,9 +30,9 @@ MAX_RATE: Final = 1000 * 10**PRICE_PLACES  # percent a year, either way
 ACCRUED_PLACES: Final = 7
 CONVERSION_PLACES: Final = 4
 
-# Kopecks. With the limit on open contracts, these keep every sum of money within 64 bits.
-MAX_CONTRACT_VALUE: Final = 10**10
-MAX_MONEY: Final = 10**16 - 1
+# Kopecks.
+MAX_CONTRACT_VALUE: Final = 10**10  # times the cap on open contracts, it fits 64 bits
+MAX_MONEY: Final = 10**16 - 1  # that a command can put into an account
 
 
 def broker_account(broker: str) -> str:

@@ -13,7 +13,6 @@ from p2d.engine.reference.instruments import Instrument, with_interest
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import technical
 from p2d.engine.trading.activity import Delivery
-from p2d.engine.trading.admission import MAX_OPEN_CONTRACTS
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
@@ -67,7 +66,7 @@ def open_spot(floor: Floor, deliveries: list[Delivery], notices: Notices) -> Non
         worth = future.value(future.settlement_price) * PRODUCT_TO_KOPECKS
         price = spot.nearest_possible(divide_rounding(worth, max(lots * spot.point_value, 1)))
         due = sum([quantity for _, quantity in held if quantity > 0])
-        room = max(MAX_OPEN_CONTRACTS - market.open_interest, 0) // (2 * lots)
+        room = market.quota.room() // (2 * lots)
         if due > room:
             text = (
                 f"{due - room} of {due} contracts of {future.isin} are settled in cash: "

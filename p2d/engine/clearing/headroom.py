@@ -1,21 +1,19 @@
-"""Keeps what the administrator books and fixes within what a clearing can write.
+"""Refuses what the administrator books or fixes, if the ledger would then have to cut a payment.
 
-Nobody's money is checked for an opening position or a fixed price. The caps on one instrument do
-not bound a sum over many, and a sum beyond 64 bits would fail the clearing at every start.
+Nobody's money is checked for an opening position or a fixed price, and the caps on one instrument
+do not bound a sum over many.
 """
 
 from typing import Final
 
 from p2d.engine.reference.options import Option
+from p2d.engine.risk.ledger import MAX_BALANCE
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
 
-# Kopecks. Under half of 2^63, which leaves the rest for what trading adds.
-MAX_CLEARED_SUM: Final = 4 * 10**18
-# A change that moves less is not worth a pass over every position: an import makes thousands, and
-# it would take millions to use up the rest.
+# A change that moves less is not worth a pass over every position: an import makes thousands.
 _NEGLIGIBLE: Final = 10**12
 
 
@@ -23,7 +21,7 @@ def check_position(floor: Floor, market: Market, price: int, amount: int) -> Non
     instrument = market.instrument
     worth = max(instrument.value(price), instrument.value(_next_price(floor, market)))
     added = 2 * amount * (worth + _swing(floor, market))
-    if added > _NEGLIGIBLE and _largest_sum(floor) + added > MAX_CLEARED_SUM:
+    if added > _NEGLIGIBLE and _largest_sum(floor) + added > MAX_BALANCE:
         raise _too_much(codes.AMOUNT_TOO_LARGE)
 
 
@@ -37,7 +35,7 @@ def check_price(floor: Floor, market: Market, price: int) -> None:
     is_negligible = change * sum([each.open_interest for each in family]) <= _NEGLIGIBLE
     after = 0 if is_negligible else _largest_sum(floor)
     market.next_settlement_price = fixed
-    if after > MAX_CLEARED_SUM and after > _largest_sum(floor):
+    if after > MAX_BALANCE and after > _largest_sum(floor):
         raise _too_much(codes.BAD_PARAMETER)
 
 

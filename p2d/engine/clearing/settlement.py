@@ -47,10 +47,9 @@ def pay(floor: Floor, is_main: bool) -> None:
             position.revalue()
             due = position.unpaid_margin(position.instrument.settlement_price)
             if due:
-                position.margin_paid += due
-                floor.ledger.pay_variation_margin(portfolio.funds, due, isin_id, reason)
+                paid = floor.ledger.pay_variation_margin(position, due, reason)
                 if position.instrument.is_spot:
-                    on_spot[isin_id] += due
+                    on_spot[isin_id] += paid
     # The other side of a rolled shortfall is the clearing centre, whose position is not booked.
     for isin_id, paid in sorted(on_spot.items()):
         if paid:

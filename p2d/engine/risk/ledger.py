@@ -1,14 +1,28 @@
-"""The one ledger. Every movement of cash or pledges is made here, and leaves an entry."""
+"""The one ledger. Every movement of cash or pledges is made here, and leaves an entry.
+
+Commands that move money are checked beforehand, but a clearing cannot be refused, and a balance
+beyond 64 bits would fail its commit at every start. So whatever follows from a deal is paid only as
+far as `MAX_BALANCE`. The rest stays with the exchange's account on the other side of the entry.
+"""
+
+from typing import Final
 
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.position import Position
 from p2d.scheme import codes, ledger
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import OPTION
 from p2d.scheme.rejection import Rejection
+
+# Kopecks, either way, in an account's money and in each of its totals for the session. It is under
+# half of 2^63, so a payment from one end of the range to the other fits too.
+MAX_BALANCE: Final = 4 * 10**18
+# A payment up to this is not checked: it would take 10^10 of them to use up the other half.
+_TRIFLE: Final = 10**8
 
 
 @mypyc_attr(acyclic=True)
@@ -32,6 +46,7 @@ class Ledger:
     def __init__(self, registry: Registry) -> None:
         self.entries: list[Movement] = []
         self.changed: list[Funds] = []
+        self.unpaid = 0  # what has been cut from payments, and not announced yet
         self.firms = {code: Funds(code, None, self.changed) for code in registry.firms}
         self.brokers = {
             code: Funds(broker_account(code), self.firms[code[:FIRM_CODE_LENGTH]], self.changed)
@@ -51,7 +66,10 @@ class Ledger:
     def all_funds(self) -> list[Funds]:
         return [*self.firms.values(), *self.brokers.values(), *self.clients.values()]
 
-    def charge_fee(self, client: Funds, fee: int, instrument: Instrument, deal_id: int) -> None:
+    def charge_fee(self, client: Funds, fee: int, instrument: Instrument, deal_id: int) -> int:
+        """Return what was charged."""
+        if fee > _TRIFLE:
+            fee = -self._payable(client, -fee, 0)
         funds: Funds | None = client
         while funds is not None:
             funds.money -= fee
@@ -63,23 +81,32 @@ class Ledger:
             funds = funds.parent
         entry = self._enter(client, ledger.FEE_ACCOUNT, ledger.CASH, -fee, ledger.FEE)
         entry.isin_id, entry.deal_id = instrument.id, deal_id
+        return fee
 
     def pay_premium(self, client: Funds, amount: int, isin_id: int, deal_id: int) -> None:
         """By way of the clearing account, so that neither side's statement names the other."""
+        amount = self._payable(client, amount, 0)
         self._add(client, ledger.CASH, amount)
         for funds in client.chain():
             funds.premium += amount
         entry = self._enter(client, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, ledger.PREMIUM)
         entry.isin_id, entry.deal_id = isin_id, deal_id
 
-    def pay_variation_margin(self, client: Funds, amount: int, isin_id: int, reason: str) -> None:
+    def pay_variation_margin(self, position: Position, due: int, reason: str) -> int:
+        """Return what was paid."""
+        client = self.clients[position.account_code]
+        amount = self._payable(client, due, position.margin_paid)
+        position.margin_paid += amount
         self._add(client, ledger.CASH, amount)
         for funds in client.chain():
             funds.variation_margin += amount
-        self._enter(client, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, reason).isin_id = isin_id
+        entry = self._enter(client, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, reason)
+        entry.isin_id = position.instrument.id
+        return amount
 
     def pay_centres_margin(self, amount: int, isin_id: int, reason: str) -> None:
         """On a shortfall that it has rolled, the clearing centre is paid like any holder."""
+        amount = _within_bounds(0, amount)
         entry = Movement(
             ledger.DELIVERY_ACCOUNT, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, reason
         )
@@ -87,6 +114,7 @@ class Ledger:
         self.entries.append(entry)
 
     def pay_for_delivery(self, client: Funds, amount: int, isin_id: int, deal_id: int) -> None:
+        amount = self._payable(client, amount, 0)
         self._add(client, ledger.CASH, amount)
         entry = self._enter(client, ledger.DELIVERY_ACCOUNT, ledger.CASH, amount, ledger.DELIVERY)
         entry.isin_id, entry.deal_id = isin_id, deal_id
@@ -108,6 +136,17 @@ class Ledger:
                 broker.temporary_transfers += change
         self._enter(payee, payer.code, asset, amount, reason).login = login
 
+    def _payable(self, client: Funds, due: int, paid_before: int) -> int:
+        """As much as leaves `paid_before`, and each figure up the chain, within bounds."""
+        if -_TRIFLE <= due <= _TRIFLE:
+            return due
+        amount = _within_bounds(paid_before, due)
+        for funds in client.chain():
+            for figure in [funds.money, funds.variation_margin, funds.premium, -funds.fees]:
+                amount = _within_bounds(figure, amount)
+        self.unpaid += abs(due - amount)
+        return amount
+
     def _add(self, account: Funds, asset: str, amount: int) -> None:
         for funds in account.chain():
             if asset == ledger.CASH:
@@ -123,3 +162,10 @@ class Ledger:
         if amount:
             self.entries.append(entry)
         return entry
+
+
+def _within_bounds(figure: int, change: int) -> int:
+    """As much of the change as the figure has room for."""
+    if change > 0:
+        return min(change, max(MAX_BALANCE - figure, 0))
+    return max(change, min(-MAX_BALANCE - figure, 0))

@@ -7,6 +7,7 @@ from p2d.engine.reference.options import Option
 from p2d.engine.trading import spot_rules
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST
 from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.market import MAX_OPEN_CONTRACTS
 from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.scheme import codes
@@ -14,9 +15,6 @@ from p2d.scheme.flags import BUY, SELL, XSTATUS_BOOK_OR_CANCEL
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import PRICE_PLACES, to_text
 
-# In an instrument's positions and orders together. It keeps quantities within i4 and, with the
-# limit on a contract's value, variation margin within 64 bits, even where no deposit is asked.
-MAX_OPEN_CONTRACTS: Final = 100_000_000
 NO_ORDERS: Final[list[Order]] = []
 _SHORT_OF_MONEY: Final = (
     codes.CLIENT_SHORT_OF_MONEY,
@@ -63,22 +61,20 @@ def check_would_rest(order: Order, outcome: int) -> None:
 
 
 def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) -> None:
-    """Check the size of the market, and the client's prohibitions. Give an order's `parts`."""
+    """Check the market's quota, and the client's prohibitions. Give an order's `parts`."""
     market = entering[0].market
-    if market is not entering[-1].market:
+    if market.quota is not entering[-1].market.quota:
         for leg in entering:
             check_quantity(floor, [leg], leaving)
         return
     growth = _amount(entering, 0) - _amount(leaving, 0)
-    if market.open_interest + market.ordered + growth > MAX_OPEN_CONTRACTS and (
-        growth > 0 and _opens(entering, leaving)
-    ):
-        raise Rejection(codes.AMOUNT_TOO_LARGE, "the instrument has 10^8 contracts open or ordered")
+    if market.quota.used + growth > MAX_OPEN_CONTRACTS and growth > 0 and _opens(entering, leaving):
+        raise Rejection(codes.AMOUNT_TOO_LARGE, "10^8 contracts would be open or ordered")
     if floor.prohibitions.rules or market.instrument.is_spot:
         for order in entering:
-            opens = _side_opens(order, entering, leaving)
-            floor.prohibitions.check(order.portfolio.account, market.instrument, order.side, opens)
-            if market.instrument.is_spot:
+            instrument, opens = order.market.instrument, _side_opens(order, entering, leaving)
+            floor.prohibitions.check(order.portfolio.account, instrument, order.side, opens)
+            if instrument.is_spot:
                 spot_rules.check_brokers_bar(order, opens)
 
 

@@ -3,11 +3,11 @@
 from typing import Final
 
 from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.reference.options import Series
+from p2d.engine.reference.options import Series, future_of
 from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
 from p2d.engine.risk import scenarios
-from p2d.engine.trading.market import Market
+from p2d.engine.trading.market import Market, Quota
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 
@@ -26,6 +26,7 @@ class Catalogue:
         self.markets_by_short_isin: dict[str, Market] = {}
         self.series: dict[str, Series] = {}
         self.main_spots: dict[str, Market] = {}  # by underlying
+        self._quotas: dict[int | str, Quota] = {}  # by a future's id, or a spot's underlying
 
     def market(self, isin: str) -> Market:
         market = self.markets.get(isin)
@@ -61,8 +62,11 @@ class Catalogue:
         market.check_is_open(self.session)
 
     def add_market(self, market: Market) -> None:
+        instrument = market.instrument
         market.listed_ns = market.listed_ns or moment_ns(self.session.day)
-        self.markets[market.instrument.isin] = self.markets_by_id[market.instrument.id] = market
+        self.markets[instrument.isin] = self.markets_by_id[instrument.id] = market
+        key: int | str = instrument.underlying if instrument.is_spot else future_of(instrument).id
+        market.quota = self._quotas.setdefault(key, market.quota)
 
     def remove_market(self, market: Market) -> None:
         del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]

@@ -226,22 +226,24 @@ class Floor(Catalogue):
         """Book one side of a deal, and return its fee."""
         if order.portfolio is self.clearing_centre:
             return 0
-        position, instrument = order.position, order.market.instrument
-        order.market.open_interest += abs(position.quantity + change) - abs(position.quantity)
+        position, instrument, funds = order.position, order.market.instrument, order.portfolio.funds
+        growth = abs(position.quantity + change) - abs(position.quantity)
+        order.market.open_interest += growth
+        order.market.quota.used += growth
         opened = position.apply(change, deal.price, deal.id)
         order.portfolio.update(position)
         self.activity.note_trade(position, deal.price)
         if instrument.is_premium_style:
             premium = -change * instrument.value(deal.price)
-            self.ledger.pay_premium(order.portfolio.funds, premium, instrument.id, deal.id)
+            self.ledger.pay_premium(funds, premium, instrument.id, deal.id)
         elif instrument.is_spot:
             value = change * instrument.value(deal.price)
-            order.portfolio.funds.use_spot_limits(instrument.underlying, value, -change)
+            funds.use_spot_limits(instrument.underlying, value, -change)
         exchange_fee, clearing_fee = order.fees(deal.price, deal.amount, opened, deal.status)
+        fee = self.ledger.charge_fee(funds, exchange_fee + clearing_fee, instrument, deal.id)
+        exchange_fee = min(exchange_fee, fee)
         position.exchange_fees += exchange_fee
-        position.clearing_fees += clearing_fee
-        fee = exchange_fee + clearing_fee
-        self.ledger.charge_fee(order.portfolio.funds, fee, instrument, deal.id)
+        position.clearing_fees += fee - exchange_fee
         return fee
 
     def _log(self, order: Order, action: int, amount: int, rest: int, cause: int) -> OrderEvent:

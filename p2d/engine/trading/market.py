@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Final
+
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.session import Session
@@ -10,6 +12,23 @@ from p2d.scheme import codes, flags
 from p2d.scheme.news import Listing
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import divide_rounding
+
+# It keeps quantities within i4, even where no deposit is asked.
+MAX_OPEN_CONTRACTS: Final = 100_000_000
+
+
+class Quota:
+    """The contracts held, long and short, and ordered, in markets that share one cap.
+
+    A future shares with its options, and a date of spot with the other dates. An exercise and a
+    rolled shortfall, which nothing may refuse, then only move contracts within a quota.
+    """
+
+    def __init__(self) -> None:
+        self.used = 0
+
+    def room(self) -> int:
+        return max(MAX_OPEN_CONTRACTS - self.used, 0)
 
 
 class Statistics:
@@ -59,7 +78,7 @@ class Market:
         self.has_obligations = False
         self.statistics = Statistics()
         self.open_interest = 0  # longs plus shorts
-        self.ordered = 0
+        self.quota = Quota()  # until the catalogue gives it the one that it shares
         self.is_stale = False  # its common and aggregated rows trail its book
         self.next_settlement_price = 0  # if the administrator has fixed one
         self.is_suspended = False

@@ -144,7 +144,7 @@ class Order(Entry):
             self.position.buying += contracts
         else:
             self.position.selling += contracts
-        self.market.ordered += contracts
+        self.market.quota.used += contracts
         margin = self.portfolio.update_margin(self.position)
         fees = contracts * self.market.instrument.fee
         self.portfolio.funds.hold(margin, contracts * self.reserve, fees, 0)
