@@ -1,4 +1,4 @@
-"""docs/protocol.md is enough to write a client, and what it says is so."""
+"""docs/clients/protocol.md is enough to write a client, and what it says is so."""
 
 import ast
 import json
@@ -14,7 +14,7 @@ from support.links import exchange_with, logged_in, url_of
 from support.paths import DOCS
 from support.plain_client import PlainClient
 
-PAGE = (DOCS / "protocol.md").read_text()
+PAGE = (DOCS / "clients" / "protocol.md").read_text()
 ADD_ORDER, DEL_ORDER, DELETE_STREAM = 36, 37, 401
 ORDLOG = "FORTS_ORDLOG_REPL"
 ID_ORD, ACTION, PRICE = 3, 7, 10
@@ -38,7 +38,7 @@ def test_the_plain_client_imports_nothing_of_p2d():
 
 
 def test_the_examples_on_the_page_work_as_printed(exchange):
-    hello = bytes.fromhex(re.search(r"```\n(.*?)```", PAGE, re.DOTALL)[1])
+    hello = bytes.fromhex(re.search(r"```text\n(.*?)```", PAGE, re.DOTALL)[1])
     body, reply = map(json.loads, re.findall(r"`(\[.*?\])`", PAGE))
     assert hello == plain.frame(plain.HELLO, 1, ["p2d", 1, 1])
     with PlainClient(exchange.url) as client:

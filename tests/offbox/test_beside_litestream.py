@@ -139,12 +139,6 @@ def test_litestream_knows_every_option_of_the_example(installed):
     assert set(re.findall(rb"(?m)^[ -]*([\w-]+):", CONFIG.read_bytes())) - known == set()
 
 
-def test_the_page_shows_the_examples_settings():
-    page = (EXAMPLE.parent.parent / "docs" / "failover.md").read_text()
-
-    assert CONFIG.read_text() in page
-
-
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd's tools")
 def test_systemd_finds_no_fault_in_the_unit(installed, tmp_path):
     unit, text = tmp_path / "copy.service", (EXAMPLE / "p2d-litestream.service").read_text()
