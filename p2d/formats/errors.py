@@ -1,3 +1,5 @@
+"""The one error that reading a file raises."""
+
 from pathlib import Path
 
 

@@ -10,9 +10,9 @@ from decimal import ROUND_HALF_UP
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from p2d.formats.cells import Number, trim
 from p2d.formats.errors import FileError
-from p2d.formats.lines import Habits, Line
+from p2d.formats.sheets.cells import Number, trim
+from p2d.formats.sheets.lines import Habits, Line
 from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES
 
 _BLOCK: Final = "securities"

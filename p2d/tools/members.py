@@ -5,7 +5,8 @@ from collections.abc import Callable
 import argon2
 from msgspec.structs import replace
 
-from p2d.formats import logins, refdata
+from p2d.formats import refdata
+from p2d.formats.refdata import logins
 from p2d.home import Home, HomeError
 from p2d.scheme.definitions import AccountDefinition, Definitions, LoginDefinition
 from p2d.tools.editing import Saved, edit
@@ -54,8 +55,7 @@ def describe_login(home: Home, name: str) -> dict[str, object]:
     """Its row of logins.csv."""
     home.existing_config()
     login = _find(home, refdata.read_definitions(home.refdata), name)
-    required, optional = logins.LOGINS
-    return dict(zip((*required, *optional), logins.login_row(login), strict=True))
+    return dict(zip(logins.LOGINS.names, logins.login_row(login), strict=True))
 
 
 def add_account(home: Home, account: AccountDefinition) -> Saved:

@@ -9,16 +9,16 @@ import openpyxl
 import pytest
 from msgspec.structs import replace
 
-from p2d.formats import text, xlsx
+from p2d.formats import text
 from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
-from p2d.formats.lines import NUMBER_COLUMNS, Line
 from p2d.formats.refdata import read_definitions, write_definitions
-from p2d.formats.sheets import find_kind, read_sheet
+from p2d.formats.sheets import Columns, find_kind, read_sheet, xlsx
+from p2d.formats.sheets.lines import NUMBER_COLUMNS, Line
 from p2d.sandbox import SANDBOX
 
 CLEAN = "isin,name,price,last_day\nSi,Доллар США,90000.5,2026-03-09\n"
-COLUMNS = ("isin",), ("name", "price", "last_day", "other", "amount")
+COLUMNS = Columns(("isin",), ("name", "price", "last_day", "other", "amount"))
 RIGHT = [("Si", "Доллар США", 90000_50000, date(2026, 3, 9))]
 SEMICOLONS = CLEAN.replace(",", ";")
 HEADER = ["ISIN", "Name", "Price", "Last day"]
@@ -41,7 +41,7 @@ def price(line):
 def read(path):
     return [
         (line.code("isin", ".+", ""), line.text("name", 75), price(line), line.day("last_day"))
-        for line in read_sheet(path, *COLUMNS)
+        for line in read_sheet(path, COLUMNS)
     ]
 
 
@@ -143,7 +143,7 @@ def test_a_doubtful_file_is_refused_with_the_cause(save, cause):
     ],
 )
 def test_the_whole_file_decides_what_a_separator_means(save, cell, other, scaled):
-    line = read_sheet(save(f"isin;price;amount\nSi;{cell};{other}\n"), *COLUMNS)[0]
+    line = read_sheet(save(f"isin;price;amount\nSi;{cell};{other}\n"), COLUMNS)[0]
 
     if scaled is None:
         with pytest.raises(FileError, match=r":2: price .*(is ambiguous|must be a number)"):
@@ -156,10 +156,10 @@ def test_the_whole_file_decides_what_a_separator_means(save, cell, other, scaled
 def test_free_text_decides_nothing(save, column):
     rows = f"isin;price;last_day;{column}\nSi;1,500;;12.03\n"
     with pytest.raises(FileError, match="price 1,500 is ambiguous"):
-        price(read_sheet(save(rows), *COLUMNS)[0])
+        price(read_sheet(save(rows), COLUMNS)[0])
     rows = f"isin;last_day;{column}\nSi;03/09/2026;19/03/2026\n"
     with pytest.raises(FileError, match="03/09/2026 is ambiguous"):
-        read_sheet(save(rows), *COLUMNS)[0].day("last_day")
+        read_sheet(save(rows), COLUMNS)[0].day("last_day")
 
 
 def test_every_column_read_as_a_number_counts_as_one(tmp_path, monkeypatch):
@@ -179,7 +179,7 @@ def test_every_column_read_as_a_number_counts_as_one(tmp_path, monkeypatch):
 def test_the_whole_file_decides_whether_the_month_comes_first(save, other, month):
     path = save(f"isin,last_day\nSi,03/09/2026\nEu,{other}\n")
 
-    assert read_sheet(path, *COLUMNS)[0].day("last_day").month == month
+    assert read_sheet(path, COLUMNS)[0].day("last_day").month == month
 
 
 @pytest.mark.parametrize(
@@ -205,7 +205,7 @@ def test_a_workbook_without_the_extra_says_what_to_install(save, monkeypatch):
 
 
 def test_the_header_tells_the_kind_of_table(save):
-    kinds = {"futures": COLUMNS, "deposits": (("account", "amount"), ("broker", "client"))}
+    kinds = {"futures": COLUMNS, "deposits": Columns(("account", "amount")).with_account_parts()}
 
     assert find_kind(save(SAME["workbook"]), kinds) == "futures"
     assert find_kind(save("March\nBroker;Client;Amount\n"), kinds) == "deposits"

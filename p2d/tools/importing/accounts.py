@@ -5,12 +5,12 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.formats import accounts as account_rows
-from p2d.formats.sheets import ACCOUNT_PARTS, Columns, Line
+from p2d.formats.refdata import accounts as account_rows
+from p2d.formats.sheets import Line
 from p2d.scheme.units import MONEY_PLACES, to_text
 from p2d.tools.importing.plan import Plan
 
-ACCOUNTS: Final[Columns] = account_rows.ACCOUNTS[0], (*account_rows.ACCOUNTS[1], *ACCOUNT_PARTS)
+ACCOUNTS: Final = account_rows.ACCOUNTS.with_account_parts()
 
 
 def plan_accounts(plan: Plan, lines: Sequence[Line]) -> None:
@@ -21,7 +21,9 @@ def plan_accounts(plan: Plan, lines: Sequence[Line]) -> None:
         code = codes[line]
         plan.claim(code, line)
         old = accounts.get(code)
-        filled = line.over(account_rows.ACCOUNTS, account_rows.account_row(old)) if old else line
+        filled = (
+            line.over(account_rows.ACCOUNTS.names, account_rows.account_row(old)) if old else line
+        )
         new = account_rows.read_account(filled, code, known)
         money = old.opening_money if old else None
         if new.opening_money != money and plan.records.has_opened(code):

@@ -6,16 +6,17 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
-from p2d.formats import instruments, iss, series
+from p2d.formats import iss
+from p2d.formats.refdata import instruments, series
 from p2d.formats.sheets import Columns, Line
 from p2d.home import HomeError
 from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
 from p2d.scheme.units import MAX_I4
 from p2d.tools.importing.plan import Plan
 
-FUTURES: Final[Columns] = (
-    [column for column in instruments.FUTURES[0] if column != "isin_id"],
-    ("isin_id", *instruments.FUTURES[1]),
+FUTURES: Final = Columns(
+    required=[column for column in instruments.FUTURES.required if column != "isin_id"],
+    optional=("isin_id", *instruments.FUTURES.optional),
 )
 
 
@@ -26,7 +27,7 @@ def plan_underlyings(plan: Plan, lines: Sequence[Line]) -> None:
         plan.claim(new.code, line)
         if old := underlyings.get(new.code):
             row = instruments.underlying_row(old)
-            new = instruments.read_underlying(line.over(instruments.UNDERLYINGS, row))
+            new = instruments.read_underlying(line.over(instruments.UNDERLYINGS.names, row))
         underlyings[new.code] = new
     plan.definitions = replace(plan.definitions, underlyings=tuple(underlyings.values()))
 
@@ -40,7 +41,7 @@ def plan_futures(plan: Plan, lines: Sequence[Line]) -> None:
         isin = row.text("isin", 25)
         plan.claim(isin, row)
         old = catalogue.futures.get(isin)
-        line = row.over(instruments.FUTURES, instruments.future_row(old)) if old else row
+        line = row.over(instruments.FUTURES.names, instruments.future_row(old)) if old else row
         if plan.skip_if_expired(isin, line.day("last_day")):
             continue
         code = line.text("code_vcb", 25)
@@ -65,7 +66,9 @@ def plan_series(plan: Plan, lines: Sequence[Line]) -> None:
         new = series.read_series(line, futures)
         plan.claim(new.code, line)
         if old := by_code.get(new.code):
-            new = series.read_series(line.over(series.SERIES, series.series_row(old)), futures)
+            new = series.read_series(
+                line.over(series.SERIES.names, series.series_row(old)), futures
+            )
         if not plan.skip_if_expired(new.code, new.last_day):
             by_code[new.code] = new
     plan.definitions = replace(plan.definitions, series=tuple(by_code.values()))

@@ -10,7 +10,9 @@ from p2d.scheme.units import MONEY_PLACES, to_text
 from p2d.tools.importing import identities
 from p2d.tools.importing.plan import Booking, Plan
 
-DEPOSITS: Final[Columns] = ("account", "amount"), ("broker", "pledge", *identities.COLUMNS)
+DEPOSITS: Final = Columns(
+    required=("account", "amount"), optional=("broker", "pledge", *identities.COLUMNS)
+)
 _PREFIX: Final = "deposit:"
 
 

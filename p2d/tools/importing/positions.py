@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final
 
-from p2d.formats.sheets import ACCOUNT_PARTS, Columns, Line
+from p2d.formats.sheets import Columns, Line
 from p2d.home import HomeError
 from p2d.scheme.commands.admin import OpenPosition
 from p2d.scheme.definitions import CLIENT_CODE_LENGTH, MAX_CONTRACT_VALUE, FutureDefinition
@@ -17,10 +17,9 @@ from p2d.scheme.units import MAX_PRICE, PRICE_PLACES, point_value, to_kopecks, t
 from p2d.tools.importing import identities
 from p2d.tools.importing.plan import Booking, Plan
 
-POSITIONS: Final[Columns] = (
-    ("account", "isin", "position"),
-    ("price", *ACCOUNT_PARTS, *identities.COLUMNS),
-)
+POSITIONS: Final = Columns(
+    required=("account", "isin", "position"), optional=("price", *identities.COLUMNS)
+).with_account_parts()
 _PREFIX: Final = "position:"
 _REST: Final = "rest"  # the key of the account that takes what is left over
 _MAX_CONTRACTS: Final = 10_000_000  # in one deal

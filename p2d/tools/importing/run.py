@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
-from p2d.formats import instruments, iss, series, xlsx
+from p2d.formats import iss
 from p2d.formats.decoding import decode
 from p2d.formats.errors import FileError
-from p2d.formats.sheets import Columns, Line, find_kind, read_sheet
+from p2d.formats.refdata import instruments, series
+from p2d.formats.sheets import Columns, Line, find_kind, read_sheet, xlsx
 from p2d.formats.text import read_bytes
 from p2d.home import Home, HomeError
 from p2d.scheme.definitions import Definitions
@@ -79,7 +80,7 @@ def _read(plan: Plan, path: Path) -> str:
         return "contracts"
     kind = find_kind(path, {kind: columns for kind, (columns, _) in _SHEETS.items()})
     columns, make_plan = _SHEETS[kind]
-    make_plan(plan, read_sheet(path, *columns))
+    make_plan(plan, read_sheet(path, columns))
     return kind
 
 

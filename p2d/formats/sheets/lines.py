@@ -8,9 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Final, TypeVar
 
-from p2d.formats import dates, numbers
-from p2d.formats.cells import Day, Number, Text
 from p2d.formats.errors import FileError
+from p2d.formats.sheets import dates, numbers
+from p2d.formats.sheets.cells import Day, Number, Text
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH, FIRM_CODE_LENGTH
 from p2d.scheme.units import parse_scaled, to_text
 
@@ -23,6 +23,7 @@ _FLAGS: Final = {
     **dict.fromkeys(("no", "false", "нет", "ложь"), False),
 }
 _CODE_LENGTHS: Final = (FIRM_CODE_LENGTH, BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH)
+_MAX_CELL_LENGTH: Final = 1000  # where a column sets none, so that an error can quote the cell
 _YEARS: Final = range(2000, 2101)
 # Only these show how a file writes numbers and dates. A comment such as 12.03 shows nothing.
 NUMBER_COLUMNS: Final = frozenset(
@@ -101,9 +102,8 @@ class Line:
     def error(self, cause: str, earlier_line: int = 0) -> FileError:
         return FileError(self._path, self.line_number, cause, earlier_line)
 
-    def over(self, columns: Sequence[Sequence[str]], row: Sequence[object]) -> "Line":
+    def over(self, names: Sequence[str], row: Sequence[object]) -> "Line":
         """With its empty cells taken from a row that p2d would write under these columns."""
-        names = (name for group in columns for name in group)
         cells: dict[str, str] = {
             name: Number(cell) if isinstance(cell, Number | int) else Text(cell)
             for name, cell in zip(names, row, strict=True)
@@ -129,7 +129,9 @@ class Line:
             return False
         return isinstance(cell, Number) or column not in self._habits.columns_with_zeros
 
-    def text(self, column: str, max_length: int, default: str | None = None) -> str:
+    def text(
+        self, column: str, max_length: int = _MAX_CELL_LENGTH, default: str | None = None
+    ) -> str:
         value = self._cells.get(column) or default
         if value is None:
             raise self.error(f"{column} is empty")
@@ -140,7 +142,7 @@ class Line:
         return str(value)  # msgspec does not encode a subclass
 
     def code(self, column: str, pattern: str, shape: str, default: str | None = None) -> str:
-        value = self.text(column, 1000, default)
+        value = self.text(column, default=default)
         if isinstance(self._cells.get(column), Day):
             raise self.error(f"a spreadsheet turned {column} into the date {value}; make it text")
         if value != default and not re.fullmatch(pattern, value, re.ASCII):
@@ -170,7 +172,7 @@ class Line:
     def _whole_code(
         self, column: str, lengths: Sequence[int], fits: Callable[[str], bool] | None
     ) -> str:
-        value = self.text(column, 1000)
+        value = self.text(column)
         if self.may_lack_zeros(column):
             codes = [value.zfill(length) for length in lengths if length >= len(value)]
             possible = list(filter(fits, codes)) if fits else []
@@ -187,14 +189,14 @@ class Line:
 
     def choice(self, column: str, words: Sequence[WordT], default: str | None = None) -> WordT:
         """One of the words, in capitals or not."""
-        value = self.text(column, 1000, default)
+        value = self.text(column, default=default)
         for word in words:
             if word.lower() == value.lower():
                 return word
         raise self.error(f"{column} must be {', '.join(words[:-1])} or {words[-1]}, not {value!r}")
 
     def flag(self, column: str, default: str | None = None) -> bool:
-        value = self.text(column, 1000, default)
+        value = self.text(column, default=default)
         if value.lower() not in _FLAGS:
             raise self.error(f"{column} must be yes or no, not {value!r}")
         return _FLAGS[value.lower()]
@@ -243,7 +245,7 @@ class Line:
         return self.number(column, places, lowest, highest) if self.has(column) else None
 
     def day(self, column: str) -> date:
-        value = self.text(column, 1000)
+        value = self.text(column)
         found = dates.readings(value)
         options = list(found.values())
         if len(options) > 1 and len(self._habits.date_orders) == 1:
@@ -258,3 +260,10 @@ class Line:
             return date(*options[0])
         except ValueError:
             raise self.error(f"{column}: there is no day {value}") from None
+
+
+def check_is_first(line: Line, what: str, seen: dict[str, int]) -> None:
+    """`seen` has the line on which each thing was defined, and gains this one."""
+    first = seen.setdefault(what, line.line_number)
+    if first != line.line_number:
+        raise line.error(f"{what} is already defined", first)

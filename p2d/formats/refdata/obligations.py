@@ -3,15 +3,14 @@
 from collections.abc import Container, Iterable
 from typing import Final
 
-from p2d.formats.series import MAX_STRIKES_EACH_SIDE
-from p2d.formats.sheets import Line, check_is_first, number_cell
+from p2d.formats.refdata.series import MAX_STRIKES_EACH_SIDE
+from p2d.formats.sheets import Columns, Line, check_is_first, number_cell
 from p2d.scheme.definitions import CLIENT_CODE_LENGTH, Definitions, ObligationDefinition
 from p2d.scheme.units import MAX_I4, MAX_PRICE, PRICE_PLACES
 
-# The required columns, then the optional ones.
-OBLIGATIONS: Final = (
-    ("agmt_id", "account", "instrument", "spread", "amount"),
-    ("strikes_each_side",),
+OBLIGATIONS: Final = Columns(
+    required=("agmt_id", "account", "instrument", "spread", "amount"),
+    optional=("strikes_each_side",),
 )
 
 _MAX_AMOUNT: Final = 10**7  # that of the largest order
@@ -52,7 +51,7 @@ def _read_obligation(line: Line, clients: Container[str]) -> ObligationDefinitio
     return ObligationDefinition(
         agreement=line.number("agmt_id", 0, 1, MAX_I4),
         account=account,
-        instrument=line.text("instrument", 1000),
+        instrument=line.text("instrument"),
         spread=line.number("spread", PRICE_PLACES, 1, MAX_PRICE),
         amount=line.number("amount", 0, 1, _MAX_AMOUNT),
         strikes_each_side=line.number("strikes_each_side", 0, 0, MAX_STRIKES_EACH_SIDE, "0"),

@@ -3,6 +3,8 @@
 import re
 from typing import Final
 
+from p2d.scheme.units import to_text
+
 # A row that is not empty, with the number of the line on which it starts.
 Row = tuple[int, list[str]]
 
@@ -42,3 +44,11 @@ def protect(text: str) -> str:
 
 def unprotect(text: str) -> str:
     return Text(text[1:]) if text.startswith("'") and _NOT_TEXT.fullmatch(text) else text
+
+
+def number_cell(scaled: int | None, places: int) -> str:
+    return "" if scaled is None else Number(to_text(scaled, places))
+
+
+def yes_or_no(flag: bool) -> str:
+    return "yes" if flag else "no"

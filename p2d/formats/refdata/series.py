@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec.structs import astuple
 
-from p2d.formats.sheets import Line, number_cell
+from p2d.formats.sheets import Columns, Line, number_cell
 from p2d.scheme.definitions import (
     CURVE_PLACES,
     MAX_CURVE_TERM,
@@ -17,10 +17,10 @@ from p2d.scheme.definitions import (
 from p2d.scheme.units import MAX_I4, MAX_PRICE, PRICE_PLACES, PRICE_SCALE, divide_rounding
 
 _SHAPE: Final = ("b", "c", "d", "e", "s")
-# The required columns, then the optional ones. `volatility` is the curve's `a`.
-SERIES: Final = (
-    ("future", "last_day", "strike_step", "volatility"),
-    (
+# `volatility` is the curve's `a`.
+SERIES: Final = Columns(
+    required=("future", "last_day", "strike_step", "volatility"),
+    optional=(
         *("style", "exercise", "min_step", "strikes_each_side", *_SHAPE),
         *("volat_min", "volat_max", "volat_range", "first_isin_id"),
     ),

@@ -1,19 +1,24 @@
-"""The files of refdata/, read and written as a whole. Each kind of row has its own module."""
+"""The definitions in refdata/, read and written as a whole."""
 
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Final, NamedTuple, TypeVar
 
-import argon2
 from msgspec.structs import replace
 
-from p2d.formats import accounts, bonds, instruments, logins, multilegs, obligations, series, spots
-from p2d.formats.errors import FileError
+from p2d.formats.refdata import (
+    accounts,
+    bonds,
+    instruments,
+    logins,
+    multilegs,
+    obligations,
+    series,
+    spots,
+)
 from p2d.formats.sheets import (
-    ACCOUNT_PARTS,
     Columns,
     Line,
     check_is_first,
@@ -25,9 +30,7 @@ from p2d.scheme.definitions import BondDefinition, Definitions, ObligationDefini
 
 T = TypeVar("T")
 
-# Each file's required columns, then its optional ones.
-_CALENDAR: Final = ("date", "trading"), ()
-_PASSWORDS: Final = ("login", "hash"), ()
+_CALENDAR: Final = Columns(required=("date", "trading"))
 
 
 class _CalendarDay(NamedTuple):
@@ -51,58 +54,10 @@ def read_definitions(folder: Path) -> Definitions:
     )
 
 
-def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, str]:
-    """A hash whose login is no longer defined is left out."""
-    names = {login.name for login in definitions.logins}
-    hashes = {}
-    for line in read_sheet(folder / "passwords.csv", *_PASSWORDS):
-        login, stored = line.text("login", 20), line.text("hash", 1000)
-        try:
-            argon2.extract_parameters(stored)
-        except argon2.exceptions.InvalidHashError:
-            raise line.error("not an argon2 hash; set it with `p2d admin password`") from None
-        if login in hashes:
-            raise line.error(f"login {login} already has a password")
-        if login in names:
-            hashes[login] = stored
-    return hashes
-
-
-def read_blocked(folder: Path) -> set[str]:
-    """The logins that logins.csv blocks, whatever else is wrong in it or in the other files."""
-    names = set()
-    for line in _read_with_accounts(folder / "logins.csv", logins.LOGINS):
-        with suppress(FileError):
-            if line.flag("blocked", "no"):
-                names.add(line.text("login", 1000))
-    return names
-
-
-def write_block(folder: Path, name: str) -> bool:
-    """Set one cell of logins.csv, and judge no other. Return whether it had to change."""
-    path = folder / "logins.csv"
-    rows = [line.as_written() for line in _read_with_accounts(path, logins.LOGINS)]
-    own = [row for row in rows if row["login"] == name]
-    if not own:
-        raise FileError(path, None, f"there is no login {name!r}")
-    if name in read_blocked(folder):
-        return False
-    for row in own:
-        row["blocked"] = yes_or_no(True)
-    header = list(own[0])
-    cells = ([row.get(column, "") for column in header] for row in rows)
-    write_sheet(path.resolve(), header, cells, mode=None)
-    return True
-
-
-def write_password_hashes(folder: Path, hashes: Mapping[str, str]) -> None:
-    write_sheet(folder / "passwords.csv", _PASSWORDS[0], hashes.items(), mode=0o600)
-
-
 def write_definitions(folder: Path, definitions: Definitions) -> None:
     underlyings = map(instruments.underlying_row, definitions.underlyings)
     agreements = map(obligations.obligation_row, definitions.obligations)
-    for name, (required, optional), rows in (
+    for name, columns, rows in (
         ("underlyings", instruments.UNDERLYINGS, underlyings),
         ("futures", instruments.FUTURES, map(instruments.future_row, definitions.futures)),
         ("series", series.SERIES, map(series.series_row, definitions.series)),
@@ -116,14 +71,14 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
         ("obligations", obligations.OBLIGATIONS, agreements),
         ("calendar", _CALENDAR, _calendar_rows(definitions)),
     ):
-        write_sheet(folder / f"{name}.csv", (*required, *optional), rows)
+        write_sheet(folder / f"{name}.csv", columns.names, rows)
 
 
 def _read_instruments(folder: Path) -> Definitions:
-    underlying_lines = read_sheet(folder / "underlyings.csv", *instruments.UNDERLYINGS)
+    underlying_lines = read_sheet(folder / "underlyings.csv", instruments.UNDERLYINGS)
     underlyings = _unique(underlying_lines, instruments.read_underlying, code_vcb="code")
     by_code = {underlying.code: underlying for underlying in underlyings}
-    future_lines = read_sheet(folder / "futures.csv", *instruments.FUTURES)
+    future_lines = read_sheet(folder / "futures.csv", instruments.FUTURES)
     futures = _unique(
         future_lines,
         lambda line: instruments.read_future(line, by_code),
@@ -155,7 +110,7 @@ def _read_instruments(folder: Path) -> Definitions:
 
 
 def _with_members(folder: Path, definitions: Definitions) -> Definitions:
-    account_lines = _read_with_accounts(folder / "accounts.csv", accounts.ACCOUNTS)
+    account_lines = read_sheet(folder / "accounts.csv", accounts.ACCOUNTS.with_account_parts())
     code_by_line = accounts.account_codes(account_lines)
     codes = set(code_by_line.values())
     members = _unique(
@@ -164,15 +119,14 @@ def _with_members(folder: Path, definitions: Definitions) -> Definitions:
         code="code",
         rts_code="rts_code",
     )
-    login_lines = _read_with_accounts(folder / "logins.csv", logins.LOGINS)
+    login_lines = read_sheet(folder / "logins.csv", logins.LOGINS.with_account_parts())
     users = _unique(login_lines, lambda line: logins.read_login(line, codes), login="name")
     logins.check_masters(login_lines, users)
     return replace(definitions, accounts=members, logins=users)
 
 
 def _read_obligations(path: Path, definitions: Definitions) -> tuple[ObligationDefinition, ...]:
-    required, optional = obligations.OBLIGATIONS
-    lines = _read_optional(path, (required, (*optional, *ACCOUNT_PARTS)))
+    lines = _read_optional(path, obligations.OBLIGATIONS.with_account_parts())
     return obligations.read_obligations(lines, definitions)
 
 
@@ -203,11 +157,6 @@ def _calendar_rows(definitions: Definitions) -> list[tuple[object, ...]]:
     return [(day, yes_or_no(day not in definitions.holidays)) for day in days]
 
 
-def _read_with_accounts(path: Path, columns: Columns) -> list[Line]:
-    required, optional = columns
-    return read_sheet(path, required, (*optional, *ACCOUNT_PARTS))
-
-
 def _read_optional(path: Path, columns: Columns) -> list[Line]:
     # A broken link is an error, and not a year without holidays or a market without options.
-    return read_sheet(path, *columns) if os.path.lexists(path) else []
+    return read_sheet(path, columns) if os.path.lexists(path) else []

@@ -4,7 +4,7 @@ from collections.abc import Container, Sequence
 from ipaddress import ip_network
 from typing import Final
 
-from p2d.formats.sheets import Line, yes_or_no
+from p2d.formats.sheets import Columns, Line, yes_or_no
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import (
     BOOK_DEPTHS,
@@ -16,10 +16,9 @@ from p2d.scheme.definitions import (
 )
 from p2d.scheme.units import MAX_I4
 
-# The required columns, then the optional ones.
-LOGINS: Final = (
-    ("login",),
-    (
+LOGINS: Final = Columns(
+    required=("login",),
+    optional=(
         *("account", "rights", "depth", "trading_rate", "other_rate", "cancel_on_disconnect"),
         *("master1", "master2", "cancel_on_drop_copy_disconnect", "blocked", "addresses"),
     ),
@@ -118,7 +117,7 @@ def _rights(line: Line, account: str) -> frozenset[Right]:
 
 
 def _addresses(line: Line) -> tuple[str, ...]:
-    addresses = tuple(line.text("addresses", 1000, "").replace(",", " ").split())
+    addresses = tuple(line.text("addresses", default="").replace(",", " ").split())
     for address in addresses:
         try:
             ip_network(address)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Final
 
-from p2d.formats.sheets import Line, number_cell, yes_or_no
+from p2d.formats.sheets import Columns, Line, number_cell, yes_or_no
 from p2d.scheme.definitions import (
     MAX_CONTRACT_VALUE,
     FutureDefinition,
@@ -21,19 +21,26 @@ from p2d.scheme.units import (
     to_text,
 )
 
-# Each file's required columns, then its optional ones.
-UNDERLYINGS: Final = (
-    ("code_vcb",),
-    (
+UNDERLYINGS: Final = Columns(
+    required=("code_vcb",),
+    optional=(
         *("name", "section", "exchange_fee", "clearing_fee"),
         *("exchange_fee_scalped", "clearing_fee_scalped", "exec_type", "currency"),
         *("rfs_min_amount", "option_exchange_fee", "option_clearing_fee"),
         *("volat_num", "points_num", "somc", "spot_fee", "repo_fee"),
     ),
 )
-FUTURES: Final = (
-    ("isin", "isin_id", "code_vcb", "min_step", "step_price", "settlement_price", "last_day"),
-    (
+FUTURES: Final = Columns(
+    required=(
+        "isin",
+        "isin_id",
+        "code_vcb",
+        "min_step",
+        "step_price",
+        "settlement_price",
+        "last_day",
+    ),
+    optional=(
         *("limit", "deposit", "lot_volume", "short_isin", "name"),
         *("step_price_usd", "sell_deposit", "spread_coefficient", "is_percent", "first_day"),
     ),

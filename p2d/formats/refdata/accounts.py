@@ -4,7 +4,7 @@ import re
 from collections.abc import Container, Iterable, Sequence
 from typing import Final
 
-from p2d.formats.sheets import Line, number_cell
+from p2d.formats.sheets import Columns, Line, number_cell
 from p2d.scheme.definitions import (
     BROKER_CODE_LENGTH,
     CLIENT_CODE_LENGTH,
@@ -15,8 +15,9 @@ from p2d.scheme.definitions import (
 )
 from p2d.scheme.units import MONEY_PLACES
 
-# The required columns, then the optional ones.
-ACCOUNTS: Final = ("code",), ("name", "tax_number", "rts_code", "opening_money")
+ACCOUNTS: Final = Columns(
+    required=("code",), optional=("name", "tax_number", "rts_code", "opening_money")
+)
 
 
 def _parent(code: str) -> str:
@@ -33,7 +34,7 @@ def account_codes(lines: Sequence[Line], known: Iterable[str] = ()) -> dict[Line
 
     def order(line: Line) -> tuple[bool, int]:
         column = "code" if line.has("code") else "broker"
-        return line.may_lack_zeros(column), len(line.text(column, 1000, ""))
+        return line.may_lack_zeros(column), len(line.text(column, default=""))
 
     for line in sorted(lines, key=order):
         codes[line] = line.account("code", fits)

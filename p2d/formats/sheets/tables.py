@@ -8,10 +8,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from p2d.formats import xlsx
-from p2d.formats.cells import Row, Unreadable, trim, unprotect
 from p2d.formats.decoding import decode
 from p2d.formats.errors import FileError
+from p2d.formats.sheets import xlsx
+from p2d.formats.sheets.cells import Row, Unreadable, trim, unprotect
 from p2d.formats.text import read_bytes
 
 MAX_TITLE_ROWS: Final = 100

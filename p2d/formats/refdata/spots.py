@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Final
 
-from p2d.formats.instruments import MAX_SPREAD, SPREAD_PLACES, SYMBOL, check_money
-from p2d.formats.sheets import Line, number_cell
+from p2d.formats.refdata.instruments import MAX_SPREAD, SPREAD_PLACES, SYMBOL, check_money
+from p2d.formats.sheets import Columns, Line, number_cell
 from p2d.scheme.definitions import (
     MAX_CONTRACT_VALUE,
     MAX_ISIN_LENGTH,
@@ -17,10 +17,9 @@ from p2d.scheme.definitions import (
 )
 from p2d.scheme.units import MAX_I4, MAX_PRICE, MONEY_PLACES, PRICE_PLACES, point_value, to_kopecks
 
-# The required columns, then the optional ones.
-SPOTS: Final = (
-    ("code_vcb", "main_term", "min_step", "step_price", "settlement_price"),
-    (
+SPOTS: Final = Columns(
+    required=("code_vcb", "main_term", "min_step", "step_price", "settlement_price"),
+    optional=(
         *("last_term", "market", "lot_volume", "limit", "deposit", "spread_coefficient"),
         *("shortfall_rate", "issue_code", "first_isin_id"),
     ),

@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.formats.sheets import Line, check_is_first, number_cell
+from p2d.formats.sheets import Columns, Line, check_is_first, number_cell
 from p2d.scheme.definitions import (
     ACCRUED_PLACES,
     CONVERSION_PLACES,
@@ -15,10 +15,12 @@ from p2d.scheme.definitions import (
 )
 from p2d.scheme.units import MAX_I4, MAX_PRICE, PRICE_PLACES
 
-# Each file's required columns, then its optional ones.
-BONDS: Final = ("bond_id", "ticker", "maturity", "face_value"), ("issue", "name", "year_base")
-PAYMENTS: Final = ("bond_id", "date"), ("accrued_interest", "repayment")
-CONVERSIONS: Final = ("bond_id", "future", "coefficient"), ()
+BONDS: Final = Columns(
+    required=("bond_id", "ticker", "maturity", "face_value"),
+    optional=("issue", "name", "year_base"),
+)
+PAYMENTS: Final = Columns(required=("bond_id", "date"), optional=("accrued_interest", "repayment"))
+CONVERSIONS: Final = Columns(required=("bond_id", "future", "coefficient"))
 
 # The most that their published columns hold: d16.7, d5.4 and i2.
 _MAX_ACCRUED: Final = 10**16 - 1

@@ -4,16 +4,15 @@ import re
 from collections.abc import Mapping
 from typing import Final, Literal, NamedTuple
 
-from p2d.formats.instruments import SYMBOL
-from p2d.formats.sheets import Line, number_cell
-from p2d.formats.spots import Spots, check_isin
+from p2d.formats.refdata.instruments import SYMBOL
+from p2d.formats.refdata.spots import Spots, check_isin
+from p2d.formats.sheets import Columns, Line, number_cell
 from p2d.scheme.definitions import MAX_LEG_RATIO, MAX_RATE, FutureDefinition, MultilegDefinition
 from p2d.scheme.units import MAX_I4, MAX_PRICE, PRICE_PLACES
 
-# The required columns, then the optional ones.
-MULTILEGS: Final = (
-    ("isin", "isin_id", "type", "near", "far", "min_step"),
-    ("code_vcb", "name", "near_ratio", "far_ratio", "quoted", "settlement_price", "limit"),
+MULTILEGS: Final = Columns(
+    required=("isin", "isin_id", "type", "near", "far", "min_step"),
+    optional=("code_vcb", "name", "near_ratio", "far_ratio", "quoted", "settlement_price", "limit"),
 )
 
 _TYPES: Final[tuple[Literal["repo", "swap", "spread"], ...]] = ("repo", "swap", "spread")
@@ -130,7 +129,7 @@ def _spot_legs(line: Line, kind: str, spots: Spots) -> _Legs:
 
 
 def _term(line: Line, leg: str) -> int:
-    text = line.text(leg, 1000)
+    text = line.text(leg)
     if not (found := _TERM.fullmatch(text)):
         raise line.error(f"{leg} must be a term such as T+0 or T+1, not {text!r}")
     return int(found[1])

@@ -12,8 +12,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Final
 
-from p2d.formats.cells import Day, Number, Row, Text, Unreadable, trim, unprotect
 from p2d.formats.errors import FileError
+from p2d.formats.sheets.cells import Day, Number, Row, Text, Unreadable, trim, unprotect
 
 MAX_UNPACKED_BYTES: Final = 64 * 1024 * 1024
 # Empty cells cost nothing in the file, so its size does not bound them.

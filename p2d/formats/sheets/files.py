@@ -1,38 +1,45 @@
-"""Tables with a header: read from CSV or .xlsx as people save them, and written as plain CSV."""
+"""A file's table as a whole: its columns, and reading and writing it."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Final
+from typing import Final, NamedTuple
 
-from p2d.formats.cells import Number, protect
 from p2d.formats.errors import FileError
-from p2d.formats.lines import Habits
-from p2d.formats.lines import Line as Line
-from p2d.formats.tables import Table, find_tables, records
+from p2d.formats.sheets.cells import protect
+from p2d.formats.sheets.lines import Habits, Line
+from p2d.formats.sheets.tables import Table, find_tables, records
 from p2d.formats.text import write_text
-from p2d.scheme.units import to_text
-
-# The required columns, then the optional ones.
-Columns = tuple[Sequence[str], Sequence[str]]
 
 # Where a table allows these, they may stand in for the column that holds an account's code.
-ACCOUNT_PARTS: Final = ("broker", "client")
+_ACCOUNT_PARTS: Final = ("broker", "client")
 _WHOLE_ACCOUNT: Final = ("code", "account")
 # Any other unknown column may be a misspelt one, whose values would give way to defaults.
 _NOTES: Final = re.compile(r"(note|comment|remark)s?|примечани[ея]|комментари[ий]")
 
 
-def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Line]:
-    tables = find_tables(path, {*required, *optional})
+class Columns(NamedTuple):
+    required: Sequence[str]
+    optional: Sequence[str] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+    def with_account_parts(self) -> "Columns":
+        return Columns(self.required, (*self.optional, *_ACCOUNT_PARTS))
+
+
+def read_sheet(path: Path, columns: Columns) -> list[Line]:
+    tables = find_tables(path, set(columns.names))
     table = tables[0]
-    if fault := _header_fault(table.header, required, optional):
+    if fault := _header_fault(table.header, columns):
         raise FileError(path, table.number, fault)
     # Even with a mistake in its header, another sheet may be the one that was meant.
-    _check_alone(path, [each for each in tables if not _missing(each.header, required, optional)])
-    keys = [name for name in (*required, "broker") if name in table.header]
+    _check_alone(path, [each for each in tables if not _missing(each.header, columns)])
+    keys = [name for name in (*columns.required, "broker") if name in table.header]
     rows = records(path, table, keys or table.header)
     habits = Habits([cells for _, cells in rows], table.delimiter)
     return [Line(path, number, cells, habits) for number, cells in rows]
@@ -40,21 +47,21 @@ def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()
 
 def find_kind(path: Path, kinds: Mapping[str, Columns]) -> str:
     """Which kind of table a file holds, by its header."""
-    known = {kind: {*required, *optional} for kind, (required, optional) in kinds.items()}
+    known = {kind: set(columns.names) for kind, columns in kinds.items()}
     tables = find_tables(path, set().union(*known.values()))
     table = tables[0]
-    fitting = [kind for kind in kinds if not _header_fault(table.header, *kinds[kind])]
+    fitting = [kind for kind in kinds if not _header_fault(table.header, kinds[kind])]
     if not fitting:
         nearest = max(kinds, key=lambda kind: len(known[kind].intersection(table.header)))
         cause = f"the header fits none of these tables: {', '.join(kinds)}"
         if known[nearest].intersection(table.header):
-            cause += f". For {nearest}: {_header_fault(table.header, *kinds[nearest])}"
+            cause += f". For {nearest}: {_header_fault(table.header, kinds[nearest])}"
         raise FileError(path, table.number, cause)
     if len(fitting) > 1:
         cause = f"the header fits {' and '.join(fitting)}; add a column that only one of them has"
         raise FileError(path, table.number, cause)
     _check_alone(
-        path, [t for t in tables if any(not _missing(t.header, *k) for k in kinds.values())]
+        path, [t for t in tables if any(not _missing(t.header, k) for k in kinds.values())]
     )
     return fitting[0]
 
@@ -70,35 +77,20 @@ def write_sheet(
     write_text(path, text.getvalue(), mode)
 
 
-def check_is_first(line: Line, what: str, seen: dict[str, int]) -> None:
-    """`seen` has the line on which each thing was defined, and gains this one."""
-    first = seen.setdefault(what, line.line_number)
-    if first != line.line_number:
-        raise line.error(f"{what} is already defined", first)
-
-
-def number_cell(scaled: int | None, places: int) -> str:
-    return "" if scaled is None else Number(to_text(scaled, places))
-
-
-def yes_or_no(flag: bool) -> str:
-    return "yes" if flag else "no"
-
-
 def _check_alone(path: Path, tables: Sequence[Table]) -> None:
     if len(tables) > 1:
         names = " and ".join(repr(table.sheet) for table in tables)
         raise FileError(path, None, f"the sheets {names} each hold a table; keep one in a file")
 
 
-def _missing(header: list[str], required: Sequence[str], optional: Sequence[str]) -> list[str]:
-    replaced = _WHOLE_ACCOUNT if "broker" in header and "broker" in optional else ()
-    return [name for name in required if name not in header and name not in replaced]
+def _missing(header: list[str], columns: Columns) -> list[str]:
+    replaced = _WHOLE_ACCOUNT if "broker" in header and "broker" in columns.optional else ()
+    return [name for name in columns.required if name not in header and name not in replaced]
 
 
-def _header_fault(header: list[str], required: Sequence[str], optional: Sequence[str]) -> str:
-    known = (*required, *optional)
-    missing = _missing(header, required, optional)
+def _header_fault(header: list[str], columns: Columns) -> str:
+    known = columns.names
+    missing = _missing(header, columns)
     if missing and not set(known).intersection(header):
         shape = "a row of column names, separated by commas, semicolons or tabs"
         return f"the header lacks the column {missing[0]}; the table must begin with {shape}"
