@@ -51,7 +51,7 @@ def dying(*arguments):
     return real(*arguments) if calls else os._exit(9)
 
 setattr(module, name, dying)
-archives.DELETE_ROWS = archives.COPY_ROWS = 2
+archives.listing.DELETE_ROWS = archives.writing.COPY_ROWS = 2
 main()
 """
 
@@ -190,7 +190,7 @@ def test_archiving_gives_up_whenever_it_would_cross_the_mark(home, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", usage)
     for roomy_looks in (0, 1, 2):  # noqa: B007
         looks.clear()
-        with pytest.raises(StorageError, match="with a mark of"):
+        with pytest.raises(StorageError, match="has 1 MB free with a mark of 1 MB"):
             archives.write_next(home / "p2d.db", 1, lambda: False, mark)
         assert list((home / "archive").iterdir()) == []
 

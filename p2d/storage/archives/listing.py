@@ -1,0 +1,69 @@
+"""Which archives a file has, and deleting the rows that they hold."""
+
+from pathlib import Path
+from typing import Final, NamedTuple
+
+import apsw
+
+from p2d.scheme import private
+from p2d.scheme.model import Table
+from p2d.scheme.streams import FUTTRADE, OPTTRADE, RFS_USERMARKETDATA, RTS_INDEXLOG
+from p2d.storage.database import Database
+from p2d.storage.ddl import primary_key, quoted
+
+FOLDER: Final = "archive"
+# What grows with the flow of orders, or with time. Deals, the ledger and results stay for good.
+TABLES: Final = (
+    private.ORDER_EVENTS,
+    private.ORDER_DETAILS,
+    private.JOURNAL,
+    RTS_INDEXLOG["rts_index_log"],
+    RFS_USERMARKETDATA["quotes_log"],
+    *(stream["heartbeat"] for stream in (FUTTRADE, OPTTRADE, RFS_USERMARKETDATA)),
+)
+# One transaction in the daemon's loop: a few milliseconds.
+DELETE_ROWS: Final = 4096
+
+
+class Archive(NamedTuple):
+    last_rev: int
+    last_order_id: int
+    sess_id: int
+    file: str
+    sha256: str
+
+    def bound(self, table: Table) -> int:
+        """The highest key of the table's rows that it holds."""
+        return self.last_order_id if table is private.ORDER_DETAILS else self.last_rev
+
+
+NONE_YET: Final = Archive(0, 0, 0, "", "")
+
+
+def listed(connection: apsw.Connection) -> list[Archive]:
+    return [Archive(*row) for row in connection.execute("SELECT * FROM p2d_archives ORDER BY 1")]
+
+
+def missing(connection: apsw.Connection, folder: Path) -> list[str]:
+    """A sentence for each listed archive that is not there."""
+    absent = [each for each in listed(connection) if not (folder / each.file).exists()]
+    return [absence(folder, each) for each in absent]
+
+
+def absence(folder: Path, archive: Archive) -> str:
+    return f"{folder / archive.file} is missing; it holds the logs of session {archive.sess_id}"
+
+
+def enlist(database: Database, archive: Archive) -> None:
+    database.change("INSERT INTO p2d_archives VALUES (?, ?, ?, ?, ?)", archive)
+
+
+def delete_some(database: Database) -> bool:
+    """Delete a few rows that an archive holds. False if there were none."""
+    last = Archive(*max(database.load_all(private.ARCHIVES), default=NONE_YET))
+    for table in TABLES:
+        name, key = quoted(table.sql_name), quoted(primary_key(table))
+        oldest = f"SELECT {key} FROM {name} WHERE {key} <= ? ORDER BY 1 LIMIT {DELETE_ROWS}"
+        if database.change(f"DELETE FROM {name} WHERE {key} IN ({oldest})", [last.bound(table)]):
+            return True
+    return False
