@@ -15,14 +15,13 @@ def demo(
     seconds: Annotated[float, typer.Option(help="About how long it takes.")] = 10,
 ) -> None:
     """Watch bots trade, see the daemon killed and restarted, and check that nothing was lost."""
-    from p2d.tools.demo import run_demo
-    from p2d.tools.demo_screen import open_screen
+    from p2d.tools.demo import compare, gather_evidence, open_screen
 
     options.check_not_negative(seconds=seconds)
     with Interruption() as interruption:
         try:
             with open_screen() as screen:
-                findings = run_demo(screen, seconds, lambda: interruption.has_come)
+                findings = compare(gather_evidence(screen, seconds, lambda: interruption.has_come))
         except Exception:
             # Ctrl-C reaches the daemon too, and whatever was talking to it then fails.
             if not interruption.has_come:

@@ -13,8 +13,10 @@ from p2d.messages import FutAddMultiLegOrder, FutDelUserOrders
 from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import ClearNow, SetVolatility, Suspend
 from p2d.testing import Exchange
-from p2d.tools.bots import MAX_MAKER_POSITION, MAX_TAKER_POSITION, Bots, NotASandbox
-from p2d.tools.bots_markets import LEVELS, MULTILEG_LEVELS, OPTION_LEVELS
+from p2d.tools.bots import Bots, NotASandbox
+from p2d.tools.bots.maker import MAX_MAKER_POSITION
+from p2d.tools.bots.markets import LEVELS, MULTILEG_LEVELS, OPTION_LEVELS
+from p2d.tools.bots.takers import MAX_TAKER_POSITION
 from support.cli import COMMAND, p2d
 from support.orders import IOC, RTS, SI, SI_JUNE, buy, place
 

@@ -17,8 +17,8 @@ from p2d.cli.demo import demo
 from p2d.cli.options import Failure
 from p2d.testing import Exchange
 from p2d.tools.demo import gather_evidence
-from p2d.tools.demo_audit import compare
-from p2d.tools.demo_screen import LiveScreen, PlainScreen, View
+from p2d.tools.demo.audit import compare
+from p2d.tools.demo.screen import LiveScreen, PlainScreen, View
 from support.cli import COMMAND, p2d
 
 

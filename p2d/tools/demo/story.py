@@ -13,9 +13,9 @@ from p2d.scheme import flags
 from p2d.scheme.streams import FUTORDERBOOK
 from p2d.testing import Exchange
 from p2d.tools.bots import Bots
-from p2d.tools.demo_audit import AGGREGATED_STREAM, Evidence, Finding, added_ids, compare
-from p2d.tools.demo_screen import LADDER_DEPTH, TAPE_LENGTH, Screen, View
-from p2d.tools.demo_witness import STREAM, TABLES, Witness, best_levels
+from p2d.tools.demo.audit import AGGREGATED_STREAM, Evidence, added_ids
+from p2d.tools.demo.screen import LADDER_DEPTH, TAPE_LENGTH, Screen, View
+from p2d.tools.demo.witness import STREAM, TABLES, Witness, best_levels
 
 _ISIN, _ISIN_ID = "Si-3.26", 1001
 # Few, so that the one on the screen moves in every frame.
@@ -37,12 +37,8 @@ class Interrupted(Exception):
     """The viewer has seen enough."""
 
 
-def run_demo(screen: Screen, seconds: float, should_stop: Callable[[], bool]) -> list[Finding]:
-    """The story's parts take 0.7 of `seconds`, which leaves time to start twice and to compare."""
-    return compare(gather_evidence(screen, seconds, should_stop))
-
-
 def gather_evidence(screen: Screen, seconds: float, should_stop: Callable[[], bool]) -> Evidence:
+    """The story's parts take 0.7 of `seconds`, which leaves time to start twice and to compare."""
     screen.say("Starting a sandbox exchange: one daemon and one SQLite file.")
     with (
         tempfile.TemporaryDirectory(prefix="p2d-demo-") as folder,

@@ -17,7 +17,7 @@ from rich.text import Text
 
 import p2d
 from p2d.rows import Deal
-from p2d.tools.demo_audit import Finding
+from p2d.tools.demo.audit import Finding
 
 # With the frame and the narration, these fill a terminal of 80 by 24.
 LADDER_DEPTH: Final = 6

@@ -10,7 +10,7 @@ from typing import Any, Final, NamedTuple
 import p2d
 from p2d.rows import BookLevel
 from p2d.scheme import flags
-from p2d.tools.demo_witness import best_levels
+from p2d.tools.demo.witness import best_levels
 
 AGGREGATED_STREAM: Final = "FORTS_FUTAGGR50_REPL"
 _AGGREGATED_DEPTH: Final = 50
