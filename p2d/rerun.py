@@ -136,10 +136,12 @@ def _checked(start: inputs.Start) -> inputs.Start:
 
 
 def _inputs(packed: bytes) -> list[tuple[int, str, Message]]:
+    # As a stream, since `zstandard.decompress` allocates whatever size a damaged header claims.
+    frame = zstandard.ZstdDecompressor().decompressobj()
     try:
         return [
             (time_ns, login, msgspec.msgpack.decode(body, type=_MESSAGES[message_type]))
-            for time_ns, login, message_type, body in _decode_inputs(zstandard.decompress(packed))
+            for time_ns, login, message_type, body in _decode_inputs(frame.decompress(packed))
         ]
     except (zstandard.ZstdError, msgspec.DecodeError, KeyError) as error:
         raise StorageError(f"the journal cannot be read: {error}") from None

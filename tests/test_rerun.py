@@ -111,6 +111,26 @@ def test_a_tampered_row_that_still_adds_up_is_caught(story, home):
     assert finding["text"].endswith("ext_id is 7, and 0 in the replay")
 
 
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda frame: frame[:-1],
+        # The magic number, a header with a size of eight bytes, and an empty last block.
+        lambda frame: frame[:4] + b"\xc0\x00" + (2**60).to_bytes(8, "little") + b"\x01\x00\x00",
+    ],
+    ids=["cut short", "claims an exabyte"],
+)
+def test_a_damaged_journal_entry_is_named(story, home, spoil):
+    with closing(apsw.Connection(str(home / "p2d.db"))) as connection:
+        last = "select replRev, inputs from p2d_journal order by 1 desc limit 1"
+        revision, frame = connection.execute(last).get
+        update = "update p2d_journal set inputs = ? where replRev = ?"
+        connection.execute(update, (spoil(frame), revision))
+
+    with pytest.raises(StorageError, match="the journal cannot be read"):
+        rerun(story / "pending.zst", home / "p2d.db")
+
+
 def test_a_backup_of_another_exchange_is_refused(story, tmp_path):
     Home(tmp_path).create_sandbox()
 

@@ -84,14 +84,15 @@ class Database(SavedTables):
         """Copy what readers allow into the file, and cut a WAL that one of them had made grow.
 
         When space is short any WAL is cut, as it may be all that keeps the disk below its mark.
+        Raises BusyError, at once, if a reader or another checkpoint is in the way.
         """
-        frames, copied = self._connection.wal_checkpoint(mode=apsw.SQLITE_CHECKPOINT_PASSIVE)
+        frames, copied = self._connection.wal_checkpoint("main", apsw.SQLITE_CHECKPOINT_PASSIVE)
         if copied < frames:
             self._wal_was_held = True
         elif self._wal_was_held or is_short_of_space:
             self._connection.set_busy_timeout(0)  # Trading must not wait for the next reader.
             try:
-                self._connection.wal_checkpoint(mode=apsw.SQLITE_CHECKPOINT_TRUNCATE)
+                self._connection.wal_checkpoint("main", apsw.SQLITE_CHECKPOINT_TRUNCATE)
                 self._wal_was_held = False
             finally:
                 self._connection.set_busy_timeout(files.BUSY_TIMEOUT_MS)

@@ -63,14 +63,13 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
         # A writer would checkpoint as it closed, so the version is read without one.
         open_for_reading(path).close()
         connection = apsw.Connection(str(path), _ONE_THREAD_WRITES, vfs, _CACHED_STATEMENTS)
-        connection.set_busy_timeout(BUSY_TIMEOUT_MS)
-        for name, value in WRITER_PRAGMAS.items():
-            connection.pragma(name, value)
-        # Another Unix user cannot create the WAL files, so they must outlive a clean stop.
-        keep = ctypes.c_int(1)
-        connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))
-        _back_up_if_older(connection, path)
-        _migrate(connection)
+        try:
+            _configure(connection)
+            _back_up_if_older(connection, path)
+            _migrate(connection)
+        except BaseException:
+            connection.close()  # which also rolls back a migration that failed
+            raise
     return connection
 
 
@@ -110,19 +109,30 @@ def _check_header(path: Path) -> None:
         raise StorageError(f"{path} is not a p2d database")
 
 
+def _configure(connection: apsw.Connection) -> None:
+    connection.set_busy_timeout(BUSY_TIMEOUT_MS)
+    for name, value in WRITER_PRAGMAS.items():
+        connection.pragma(name, value)
+    # Another Unix user cannot create the WAL files, so they must outlive a clean stop.
+    keep = ctypes.c_int(1)
+    connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))
+
+
 def _back_up_if_older(connection: apsw.Connection, path: Path) -> None:
     version = connection.pragma("user_version")
     if version < len(migrations()):
         try:
             packing.pack_database(connection, path.with_name(f"{path.name}.format-{version}.zst"))
         except StorageError as error:
-            connection.close()
             raise StorageError(f"the file has not been migrated: {error}") from None
 
 
 def _migrate(connection: apsw.Connection) -> None:
     done = connection.pragma("user_version")
     for version, script in enumerate(migrations()[done:], done + 1):
-        with connection:
-            connection.execute(script.read_text(encoding="utf-8"))
-            connection.pragma("user_version", version)
+        # A transaction that began by reading would not wait for another writer, but fail.
+        connection.execute("BEGIN IMMEDIATE")
+        # The statements after one that gives rows run only once those are read.
+        connection.execute(script.read_text(encoding="utf-8")).fetchall()
+        connection.pragma("user_version", version)
+        connection.execute("COMMIT")

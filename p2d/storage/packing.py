@@ -17,9 +17,11 @@ import zstandard
 
 from p2d.storage.errors import StorageError
 
-_BLOCK_BYTES: Final = 64 * 1024
+# The decompressor has no limit on its output, and four bytes can stand for 128 KiB.
+_BLOCK_BYTES: Final = 1024
 # SQLite's backup leaves "not an error" as the text of these.
 _CAUSES: Final[dict[type, str]] = {
+    apsw.BusyError: "the database is locked",
     apsw.FullError: "the disk is full",
     apsw.IOError: "disk I/O error",
     apsw.CorruptError: "the database is damaged",

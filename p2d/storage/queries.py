@@ -85,7 +85,9 @@ def _run(
 
     connection.authorizer, connection.exec_trace = _refuse_other_files, note_columns
     rows = connection.execute(sql, tuple(parameters))
-    return (columns[0] if columns else []), rows
+    if not columns:
+        raise StorageError("the query is empty, or is only a comment")
+    return columns[0], rows
 
 
 def _refuse_other_files(action: int, *details: str | None) -> int:

@@ -41,6 +41,7 @@ def test_a_traders_comment_cannot_drive_the_terminal_or_break_an_ascii_one(excha
         ("attach 'other.db' as other", "read-only"),
         ("vacuum into 'copy.db'", "read-only"),
         ("select * from dealz", "no such table: dealz"),
+        ("/* select 1 */", "only a comment"),
     ],
 )
 def test_sql_writes_nothing_and_says_why_it_fails(tmp_path, monkeypatch, statement, complaint):
