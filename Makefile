@@ -51,8 +51,8 @@ bench-memory: $(COMPILED)/installed
 	$(COMPILED)/bin/python bench/memory.py
 
 generate: $(PLAIN)/installed
-	$(PLAIN)/bin/python -m p2d.storage.ddl > sql/migrations/0001_initial.sql
 	$(PLAIN)/bin/python -m p2d.scheme.reference_pages docs/reference
+	$(PLAIN)/bin/python -m p2d.storage.generate
 
 clean:
 	rm -rf $(PLAIN) $(COMPILED) $(FUZZING) build/fuzz p2d.egg-info
