@@ -1,7 +1,6 @@
 """Backing up and restoring a home's file."""
 
 import time
-from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -12,9 +11,9 @@ from p2d.cli import options
 from p2d.cli.interruption import unwinding
 from p2d.cli.options import HERE, Failure, HomeOption
 from p2d.cli.output import printable
-from p2d.home import Home, HomeError
+from p2d.home import Home
 from p2d.storage import backups
-from p2d.tools import backup_sets
+from p2d.tools import backup_sets, restoring
 
 
 def backup(
@@ -52,26 +51,19 @@ def restore(
 ) -> None:
     """Go back to a backup, with the daemon stopped. Every listener will reload.
 
-    The replaced database is kept. p2d.toml, refdata/ and archive/ stay as they are.
+    The replaced database is kept. A dated backup also gives the home what it lacks of p2d.toml,
+    refdata/ and archive/, so it can fill an empty folder. What the home has stays as it is.
     """
     place = Home(home)
-    saved = backup_sets.database_of(file)
-    if not place.config.exists():
-        raise Failure(
-            f"{place.folder} has no p2d.toml; give --home, or first copy p2d.toml, refdata/ "
-            "and archive/ into it"
-        )
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(place.lock())
-        except HomeError as error:
-            raise Failure(f"{error}; stop it first") from None
-        with unwinding():
-            kept = backups.restore(saved, place.database, time.time_ns())
-    print(printable(f"Restored {saved}."))
-    if saved != file:
-        print(printable(f"The p2d.toml, refdata/ and archive/ in {file} were not copied."))
-    if kept is not None:
-        print(printable(f"The file that it replaced is in {kept}."))
-    for absence in backups.missing_archives(place.database):
-        print(printable(f"Warning: {absence}."))
+    with unwinding():
+        done = restoring.restore(file, place, time.time_ns())
+    lines = [f"Restored {backup_sets.database_of(file)}."]
+    if done.copied:
+        lines.append(f"Copied what the home lacked: {', '.join(done.copied)}.")
+    lines += [
+        f"Kept the home's {name}, which differs from the backup's." for name in done.differing
+    ]
+    if done.replaced is not None:
+        lines.append(f"The file that it replaced is in {done.replaced}.")
+    lines += [f"Warning: {absence}." for absence in backups.missing_archives(place.database)]
+    print("\n".join(map(printable, lines)))

@@ -42,7 +42,7 @@ def rotate(home: Home, folder: Path, keep: int, now: datetime) -> tuple[Path, li
         backups.back_up(home.database, draft / _DATABASE)
         shutil.copy(home.existing_config(), draft)
         with home.lock_refdata():
-            (draft / home.refdata.name).mkdir()
+            (draft / home.refdata.name).mkdir(home.refdata.stat().st_mode & 0o777 | 0o700)
             for sheet in home.refdata.glob("[!.]*.csv"):
                 shutil.copy(sheet, draft / home.refdata.name)
         # After the file, so that they include every archive that it lists.
