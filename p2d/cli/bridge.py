@@ -8,18 +8,13 @@ import typer
 from p2d.bridge.address import parse_nats_url, require_nats
 from p2d.bridge.service import DEFAULT_MAX_MEGABYTES, Bridge
 from p2d.cli import options
-from p2d.cli.gateway import stream_name
 from p2d.cli.interruption import Interruption
-from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, UrlOption
+from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, StreamsArgument, UrlOption
 from p2d.cli.output import printable
-from p2d.home import Home
 
 
 def bridge(
-    streams: Annotated[
-        list[str],
-        typer.Argument(metavar="STREAM...", help="Such as FORTS_FUTTRADE_REPL, or futtrade."),
-    ],
+    streams: StreamsArgument,
     to: Annotated[
         str, typer.Option(metavar="URL", help="nats://host:port,host:port/prefix; or one server.")
     ],
@@ -32,26 +27,29 @@ def bridge(
     login: LoginOption = None,
 ) -> None:
     """Publish streams to NATS JetStream, where any number of readers cost the daemon nothing."""
-    names = [stream_name(stream) for stream in streams]
-    parse_nats_url(to)  # These two before a password is asked for.
+    check_arguments(streams, to, login)  # These two before a password is asked for.
     require_nats()
-    if login is None:  # The operator sees everything, which must not be published by default.
-        raise Failure("give --login: readers in NATS will see all that it sees")
-    place = Home(home)
-    if url is None:
-        place.existing_config()
+    daemon = options.access(home, url, login)
     service = Bridge(
-        url or place.url,
-        names,
+        daemon.url,
+        map(options.stream_name, streams),
         to,
-        login=login,
-        password=options.password(f"Password of {login}"),
+        login=daemon.login,
+        password=daemon.password(),
         replicas=replicas,
         max_megabytes=max_megabytes,
         notice=_say,
     )
     with Interruption() as interruption:
         service.run(until=lambda: interruption.has_come)
+
+
+def check_arguments(streams: list[str], to: str, login: str | None) -> None:
+    for stream in streams:
+        options.stream_name(stream)
+    parse_nats_url(to)
+    if login is None:  # The operator sees everything, which must not be published by default.
+        raise Failure("give --login: readers in NATS will see all that it sees")
 
 
 def _say(text: str) -> None:

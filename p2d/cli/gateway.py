@@ -1,7 +1,6 @@
 """Sending one command, and following one stream."""
 
 import dataclasses
-import difflib
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from datetime import datetime
@@ -13,22 +12,20 @@ import typer
 
 from p2d.bridge import Source, is_nats_url
 from p2d.cli import options, output
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
+from p2d.cli.options import (
+    HERE,
+    Failure,
+    HomeOption,
+    JsonOption,
+    LoginOption,
+    SourceOption,
+    UrlOption,
+)
 from p2d.client.events import Event, Transaction
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.message import Command, Parameter, parameters
-from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import MOSCOW
 from p2d.wire.control import Mode
-
-SourceOption = Annotated[
-    str | None,
-    typer.Option(
-        "--url",
-        help="unix:///path, tcp://host:port, tls://host:port, or a bridge's "
-        "nats://host:port/prefix; by default, the home's socket.",
-    ),
-]
 
 
 def send(
@@ -72,30 +69,17 @@ def tail(
     """Print a stream's rows and events, a line each."""
     if mode not in get_args(Mode):
         raise Failure(f"--mode must be one of {', '.join(get_args(Mode))}")
-    name = stream_name(stream)
+    name = options.stream_name(stream)
     with ExitStack() as stack:
         listen: Callable[..., Iterable[Event]]
         if url is not None and is_nats_url(url):
-            refuse_login(login)
+            options.refuse_login_to_nats(login)
             listen = stack.enter_context(Source(url)).listen
         else:
             gateway = stack.enter_context(options.log_in(home, url, login))
             listen = partial(gateway.listen, reconnect=False)
         for event in listen(name, cast(Mode, mode), tables=table, replstate=replstate):
             print("\n".join(_lines(event, as_json)), flush=True)
-
-
-def refuse_login(login: str | None) -> None:
-    if login is not None:
-        raise Failure("nats:// takes no --login: it has what the bridge's login sees")
-
-
-def stream_name(text: str) -> str:
-    for name in (text.upper(), f"FORTS_{text.upper()}_REPL", f"{text.upper()}_REPL"):
-        if name in STREAMS:
-            return name
-    short = (name.removeprefix("FORTS_").removesuffix("_REPL").lower() for name in STREAMS)
-    raise _unknown("stream", text, STREAMS if text.upper().endswith("_REPL") else short)
 
 
 def _lines(event: Event, as_json: bool) -> Iterable[str]:
@@ -117,7 +101,7 @@ def _lines(event: Event, as_json: bool) -> Iterable[str]:
 def _parse_command(name: str, assignments: list[str]) -> Command[Any]:
     commands = {command.__name__: command for command in COMMANDS.values()}
     if name not in commands:
-        raise _unknown("command", name, commands)
+        raise options.unknown("command", name, commands)
     known = {parameter.name: parameter for parameter in parameters(commands[name])}
     values = {}
     for assignment in assignments:
@@ -125,7 +109,7 @@ def _parse_command(name: str, assignments: list[str]) -> Command[Any]:
         if not equals:
             raise Failure(f"{assignment!r} is not field=value")
         if field not in known:
-            raise _unknown(f"field of {name}", field, known)
+            raise options.unknown(f"field of {name}", field, known)
         if field in values:
             raise Failure(f"{field} is given twice")
         values[field] = _parse_value(known[field], text)
@@ -146,10 +130,3 @@ def _parse_value(parameter: Parameter, text: str) -> object:
         shape = "a time such as 2026-03-02T10:00:00" if parameter.type == "t" else "an integer"
         raise Failure(f"{parameter.name} must be {shape}, not {text!r}") from None
     return moment if moment.tzinfo else moment.replace(tzinfo=MOSCOW)
-
-
-def _unknown(what: str, given: str, known: Iterable[str]) -> Failure:
-    names = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(given.lower(), names, n=1)
-    hint = f"did you mean {names[close[0]]}?" if close else f"there are {', '.join(names.values())}"
-    return Failure(f"{given!r} is not a {what}; {hint}")

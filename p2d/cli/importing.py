@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from p2d.cli import output
-from p2d.cli.admin.definitions import STOPPED, sentence
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.home import Home
 
@@ -42,7 +41,7 @@ def import_file(
         return
     skipped = [f"skipped {what}" for what in outcome.skipped]
     for words in (*outcome.changes, *skipped):
-        print(output.printable(sentence(words)))
+        print(output.printable(output.sentence(words)))
     for note in outcome.notes:
         print(f"Note: {output.printable(note)}.")
     count = len(outcome.changes)
@@ -52,4 +51,4 @@ def import_file(
     else:
         print(f"Imported {outcome.kind}: {changes}.")
         if count and not outcome.applied:
-            print(STOPPED)
+            print(output.STOPPED)

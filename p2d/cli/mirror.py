@@ -11,23 +11,18 @@ import typer
 
 from p2d.bridge import is_nats_url
 from p2d.cli import options
-from p2d.cli.gateway import SourceOption, refuse_login, stream_name
 from p2d.cli.interruption import Interruption
-from p2d.cli.options import HERE, Failure, HomeOption, LoginOption
+from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, SourceOption, StreamsArgument
 from p2d.cli.output import printable
 from p2d.client.errors import ConnectionFailed
-from p2d.home import Home, HomeError
+from p2d.home import HomeError
 from p2d.mirror import Mirror, Observer, StreamProgress
-from p2d.scheme.definitions import OPERATOR
 
 _SECONDS_BETWEEN_LINES: Final = 10.0
 
 
 def mirror(
-    streams: Annotated[
-        list[str],
-        typer.Argument(metavar="STREAM...", help="Such as FORTS_FUTTRADE_REPL, or futtrade."),
-    ],
+    streams: StreamsArgument,
     to: Annotated[Path, typer.Option(metavar="FILE", help="The SQLite file; made if it is new.")],
     once: Annotated[bool, typer.Option("--once", help="Stop when all are current.")] = False,
     keep_history: Annotated[
@@ -42,22 +37,19 @@ def mirror(
     login: LoginOption = None,
 ) -> None:
     """Keep streams in a local SQLite file. It resumes after any stop, its own or the daemon's."""
-    names = [stream_name(stream) for stream in streams]
-    place = Home(home)
-    if url is None:
-        place.existing_config()
+    names = [options.stream_name(stream) for stream in streams]
     password: str | Callable[[], str] = ""
     if url is not None and is_nats_url(url):
-        refuse_login(login)
+        options.refuse_login_to_nats(login)
     elif login is not None:
-        password = options.password(f"Password of {login}")
-    elif url is None:
-        login, password = OPERATOR.name, _key_reader(place)
-    else:  # The key is for this home's daemon alone.
-        raise Failure("--url needs --login")
+        url, login, ask = options.access(home, url, login)
+        password = ask()
+    else:
+        url, login, read_key = options.access(home, url, None)
+        password = _awaiting_the_daemon(read_key)
     with Interruption() as interruption, _display() as display:
         is_current = Mirror(
-            url or place.url,
+            url,
             names,
             to,
             login=login,
@@ -70,10 +62,10 @@ def mirror(
         raise Failure("stopped before every stream was current; run it again to continue")
 
 
-def _key_reader(place: Home) -> Callable[[], str]:
+def _awaiting_the_daemon(read_key: Callable[[], str]) -> Callable[[], str]:
     def read() -> str:
         try:
-            return place.operator_key()
+            return read_key()
         except HomeError as error:
             # A missing key comes with the daemon; one that may not be read never will.
             if isinstance(error.__context__, FileNotFoundError):

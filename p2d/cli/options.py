@@ -1,12 +1,15 @@
 """Options and habits that the commands share."""
 
+import difflib
 import math
 import os
 import sys
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date, datetime
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -14,6 +17,7 @@ from p2d.client.blocking import Gateway, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.home import Home
 from p2d.scheme.definitions import OPERATOR
+from p2d.scheme.streams import STREAMS
 
 HomeOption = Annotated[
     Path, typer.Option("--home", envvar="P2D_HOME", help="The exchange's folder.")
@@ -26,9 +30,20 @@ UrlOption = Annotated[
         "by default, the home's socket.",
     ),
 ]
+SourceOption = Annotated[
+    str | None,
+    typer.Option(
+        "--url",
+        help="unix:///path, tcp://host:port, tls://host:port, or a bridge's "
+        "nats://host:port/prefix; by default, the home's socket.",
+    ),
+]
 LoginOption = Annotated[
     str | None,
     typer.Option("--login", help="The password comes from P2D_PASSWORD, or from a prompt."),
+]
+StreamsArgument = Annotated[
+    list[str], typer.Argument(metavar="STREAM...", help="Such as FORTS_FUTTRADE_REPL, or futtrade.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -37,6 +52,12 @@ HERE = Path()
 
 class Failure(Exception):
     """A command cannot go on. `main` prints the message, and exits with 1."""
+
+
+class Access(NamedTuple):
+    url: str
+    login: str
+    password: Callable[[], str]  # A login's is asked for once; the operator's key is read afresh.
 
 
 def check_not_negative(**values: float | None) -> None:
@@ -51,6 +72,21 @@ def parse_day(name: str, text: str) -> date:
         with suppress(ValueError):
             return datetime.strptime(text, pattern).date()
     raise Failure(f"{name} must be a day such as 2026-03-02 or 02.03.2026, not {text!r}")
+
+
+def stream_name(text: str) -> str:
+    for name in (text.upper(), f"FORTS_{text.upper()}_REPL", f"{text.upper()}_REPL"):
+        if name in STREAMS:
+            return name
+    short = (name.removeprefix("FORTS_").removesuffix("_REPL").lower() for name in STREAMS)
+    raise unknown("stream", text, STREAMS if text.upper().endswith("_REPL") else short)
+
+
+def unknown(what: str, given: str, known: Iterable[str]) -> Failure:
+    names = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(given.lower(), names, n=1)
+    hint = f"did you mean {names[close[0]]}?" if close else f"there are {', '.join(names.values())}"
+    return Failure(f"{given!r} is not a {what}; {hint}")
 
 
 def database(home: Path) -> Path:
@@ -76,18 +112,28 @@ def password(prompt: str, confirm: bool = False) -> str:
     return secret
 
 
+def access(home: Path, url: str | None, login: str | None) -> Access:
+    """As the login or, without one, as the operator, with the home's key file."""
+    place = Home(home)
+    if url is None:
+        place.existing_config()
+    if login is not None:
+        return Access(url or place.url, login, cache(lambda: password(f"Password of {login}")))
+    if url is not None:  # The key is for this home's daemon alone.
+        raise Failure("--url needs --login")
+    return Access(place.url, OPERATOR.name, place.operator_key)
+
+
 def log_in(
     home: Path, url: str | None, login: str | None, timeout: float = DEFAULT_TIMEOUT_SECONDS
 ) -> Gateway:
-    """Connect as the login or, without one, as the operator, with the home's key file."""
-    place = Home(home)
+    daemon = access(home, url, login)
+    return connect(daemon.url, daemon.login, daemon.password(), timeout=timeout)
+
+
+def refuse_login_to_nats(login: str | None) -> None:
     if login is not None:
-        if url is None:
-            place.existing_config()
-        return connect(url or place.url, login, password(f"Password of {login}"), timeout=timeout)
-    if url is not None:  # The key is for this home's daemon alone.
-        raise Failure("--url needs --login")
-    return connect(place.url, OPERATOR.name, place.operator_key(), timeout=timeout)
+        raise Failure("nats:// takes no --login: it has what the bridge's login sees")
 
 
 def _ask(prompt: str, confirm: bool) -> str:

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from itertools import chain, islice
+from typing import Final
 
 from p2d.formats.escaping import escape
 
+STOPPED: Final = "The daemon is not running; this holds from its next start."
 # Columns are sized by this many rows, so that a long result can be printed as it is read.
-_ROWS_TO_MEASURE = 1000
+_ROWS_TO_MEASURE: Final = 1000
 
 
 def printable(value: object) -> str:
@@ -19,6 +21,10 @@ def printable(value: object) -> str:
     if isinstance(value, Decimal | datetime | bytes):
         return _plain(value)
     return escape(str(value))
+
+
+def sentence(words: str) -> str:
+    return f"{words[:1].upper()}{words[1:]}."
 
 
 def print_json(value: object) -> None:

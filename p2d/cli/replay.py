@@ -1,7 +1,6 @@
 """Playing a recorded order log."""
 
 import os
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Annotated
 import typer
 
 from p2d.cli import output
-from p2d.cli.interruption import Interruption
+from p2d.cli.interruption import Interruption, unwinding
 from p2d.cli.options import Failure, JsonOption, check_not_negative
 from p2d.home import Home
 
@@ -68,11 +67,7 @@ def _feed(file: Path, url: str | None, folder: Path | None, speed: float, as_jso
 def _check(file: Path, as_json: bool) -> None:
     from p2d.tools import replay as tool  # here, so that the other commands start fast
 
-    # Being told to stop must remove the sandbox, as Ctrl-C does.
-    for number in tool.STOP_SIGNALS:
-        if signal.getsignal(number) is signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
-    with _progress_bar() as progress:
+    with unwinding(), _progress_bar() as progress:
         outcome = tool.replay(file, progress)
     totals = {name: getattr(outcome, name) for name in _TOTALS}
     if as_json:

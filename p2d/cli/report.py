@@ -85,5 +85,6 @@ def _check_target(path: Path, database: Path) -> None:
     if path.exists() and not path.is_file():
         raise Failure(f"--output must name an ordinary file, and {path} is not one")
     target, own = path.resolve(), database.resolve()
-    if target.parent == own.parent and target.name.startswith("p2d."):
+    folders = (own.parent, database.parent.resolve())  # These differ if p2d.db is a link.
+    if target.parent in folders and target.name.startswith(("p2d.", own.name)):
         raise Failure(f"names such as {target.name} belong to the home; choose another")

@@ -9,8 +9,6 @@ import typer
 from p2d.cli import options
 from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, UrlOption
 from p2d.client.blocking import connect
-from p2d.home import Home
-from p2d.scheme.definitions import OPERATOR
 
 
 def top(
@@ -24,22 +22,12 @@ def top(
     """Watch the market, positions, money and links, live in the terminal."""
     if find_spec("textual") is None:
         raise Failure("top needs textual; install it with `pip install 'p2d[top]'`")
-    if login is None and url is not None:  # The key is for this home's daemon alone.
-        raise Failure("--url needs --login")
+    url, login, password = options.access(home, url, login)
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise Failure("top needs a terminal; for a pipe, use `p2d status` or `p2d tail`")
     from p2d.tools.top.app import Top
     from p2d.tools.top.feed import Feed
     from p2d.tools.top.model import label
-
-    place = Home(home)
-    if url is None:
-        place.existing_config()
-    typed = None if login is None else options.password(f"Password of {login}")
-    url, login = url or place.url, OPERATOR.name if login is None else login
-
-    def password() -> str:
-        return typed or place.operator_key()
 
     # A mistake is named in one line, before the screen is taken over.
     with connect(url, login, password(), heartbeat=False) as gateway:

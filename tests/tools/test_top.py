@@ -237,7 +237,7 @@ def test_a_table_escapes_text_and_never_cuts_a_figure():
 
 def test_mistakes_are_named(monkeypatch):
     with pytest.raises(Failure, match="needs a terminal"):
-        top()
+        top(url="unix:///nowhere", login="buyer")
     with pytest.raises(Failure, match="--url needs --login"):
         top(url="unix:///nowhere")
     monkeypatch.setitem(sys.modules, "textual", None)

@@ -6,7 +6,7 @@ import typer
 from msgspec.structs import replace
 
 from p2d.cli import options, output
-from p2d.cli.administrator import Administrator, with_administrator
+from p2d.cli.admin.administrator import Administrator, with_administrator
 from p2d.cli.options import HERE, Failure, HomeOption, JsonOption
 from p2d.home import Home
 from p2d.scheme.access import Right
@@ -21,7 +21,6 @@ from p2d.scheme.units import MONEY_PLACES, parse_scaled
 from p2d.tools import editing, members
 from p2d.tools.editing import Saved
 
-STOPPED: Final = "The daemon is not running; this holds from its next start."
 _RIGHTS: Final = {right.value: right for right in Right}
 
 Name = Annotated[str, typer.Argument(metavar="LOGIN")]
@@ -188,13 +187,9 @@ def reload(admin: Administrator) -> None:
     if report["refused"]:
         outcome = "only its blocks were applied" if report["applied"] else "nothing has changed"
         raise Failure(f"refdata was refused, and {outcome}: {report['refused']}")
-    lines = [sentence(change) for change in report["applied"]] or ["Nothing new to apply."]
+    lines = [output.sentence(change) for change in report["applied"]] or ["Nothing new to apply."]
     lines += [f"Waiting for a main clearing: {change}." for change in report["waiting"]]
     admin.say(*lines, applied=report["applied"], waiting=report["waiting"])
-
-
-def sentence(words: str) -> str:
-    return f"{words[:1].upper()}{words[1:]}."
 
 
 def _new_password(name: str) -> str:
@@ -250,9 +245,9 @@ def _tell(saved: Saved, as_json: bool) -> None:
         output.print_json({"changes": saved.changes, "applied": saved.is_applied} | refusal)
         return
     for change in saved.changes or ["nothing to change"]:
-        print(output.printable(sentence(change)))
+        print(output.printable(output.sentence(change)))
     if saved.changes and not saved.is_applied:
-        print(STOPPED)
+        print(output.STOPPED)
     if saved.refused:
         cause = output.printable(saved.refused)
         print(f"The block holds, but the rest of refdata/ is refused: {cause}.")

@@ -1,7 +1,7 @@
 """Replication streams."""
 
-from p2d.cli.administrator import Administrator, with_administrator
-from p2d.cli.gateway import stream_name
+from p2d.cli.admin.administrator import Administrator, with_administrator
+from p2d.cli.options import stream_name
 from p2d.scheme.commands import admin as commands
 
 

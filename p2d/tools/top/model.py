@@ -14,8 +14,6 @@ from p2d.scheme import flags
 # Of each instrument: enough for several to a candle on a wide screen.
 MAX_TRADES: Final = 1000
 
-_BID: Final = 1
-
 
 class Trade(NamedTuple):
     moment: datetime
@@ -131,7 +129,7 @@ class Model:
         offers: list[p2d.Level] = []
         for row in self.rows("orders_aggr"):
             if row.isin_id == terms.isin_id and row.volume:
-                (bids if row.dir == _BID else offers).append(p2d.Level(row.price, row.volume))
+                (bids if row.dir == flags.BUY else offers).append(p2d.Level(row.price, row.volume))
         is_reversed = bool(terms.price_dir)
         return sorted(bids, reverse=not is_reversed), sorted(offers, reverse=is_reversed)
 
