@@ -12,6 +12,7 @@ from typing import Annotated, Final
 
 import typer
 
+from p2d.cli import bridge
 from p2d.cli.options import Failure, HomeOption
 from p2d.home import Home
 from p2d.storage.files import sql_folder
@@ -21,6 +22,7 @@ _FILES: Final = {
     "p2d.service.in": "systemd/system/p2d.service",
     "p2d-backup.service.in": "systemd/system/p2d-backup.service",
     "p2d-backup.timer.in": "systemd/system/p2d-backup.timer",
+    "p2d-bridge.service.in": "systemd/system/p2d-bridge.service",
     "sysusers.conf.in": "sysusers.d/p2d.conf",
     "tmpfiles.conf.in": "tmpfiles.d/p2d.conf",
 }
@@ -43,6 +45,14 @@ def systemd(
     ] = None,
     backups: Annotated[Path, typer.Option(help="The backups' folder.")] = Path("/var/backups/p2d"),
     keep: Annotated[int, typer.Option(min=1, help="How many daily backups to keep.")] = 14,
+    bridged: Annotated[
+        str | None,
+        typer.Option(
+            "--bridge",
+            metavar="ARGUMENTS",
+            help='Also run `p2d bridge`, such as "futtrade --to nats://n1:4222 --login q1".',
+        ),
+    ] = None,
 ) -> None:
     """Write the units, and the sysusers and tmpfiles entries, that run a home as a service."""
     # Not resolved: a virtual environment's interpreter is a link, and its place matters.
@@ -54,18 +64,28 @@ def systemd(
         "python": _escaped(python),
         "backups": _escaped(backups),
         "keep": str(keep),
+        "bridge": "" if bridged is None else _bridge_arguments(bridged),
     }
     code = _code_folders(python)
     data = [home, Home(home).database.resolve().parent]  # The file may be a link to another disk.
+    paths = {
+        "p2d.service.in": _path_settings(code, data),
+        "p2d-backup.service.in": _path_settings(code, [*data, backups]),
+        "p2d-bridge.service.in": _path_settings([*code, home], []),
+    }
     texts = {}
     for template, name in _FILES.items():
-        paths = _path_settings(code, [*data, backups] if "backup" in name else data)
-        sandbox = _filled("sandbox.in", paths=paths).rstrip()
-        texts[folder / name] = _filled(template, sandbox=sandbox, **values)
+        if bridged is not None or template != "p2d-bridge.service.in":
+            sandbox = _filled("sandbox.in", paths=paths.get(template, "")).rstrip()
+            texts[folder / name] = _filled(template, sandbox=sandbox, **values)
     for path, text in texts.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")
         print(f"Wrote {path}")
+    _print_next_steps(home, python, has_bridge=bridged is not None)
+
+
+def _print_next_steps(home: Path, python: Path, has_bridge: bool) -> None:
     print("Once they are in /etc, run as root:")
     print("  systemd-sysusers p2d.conf && systemd-tmpfiles --create p2d.conf")
     if Home(home).config.exists():
@@ -75,6 +95,20 @@ def systemd(
         init = [str(python), "-I", "-m", "p2d", "init", "--home", str(home)]
         print(f"  runuser -u p2d -- {shlex.join(init)}")
     print("  systemctl daemon-reload && systemctl enable --now p2d.service p2d-backup.timer")
+    if has_bridge:
+        print("  (umask 077; touch /etc/p2d-bridge.env)  # and write P2D_PASSWORD=... in it")
+        print("  systemctl enable --now p2d-bridge.service")
+
+
+def _bridge_arguments(text: str) -> str:
+    """Checked now, so that a mistake is not first seen in the journal."""
+    words, app = text.split(), typer.Typer(add_completion=False)
+    app.command()(bridge.bridge)
+    given = typer.main.get_command(app).make_context("p2d bridge", words.copy()).params
+    bridge.check_arguments(given["streams"], given["to"], given["login"])
+    if any(character in "\"'\\" or not character.isprintable() for character in "".join(words)):
+        raise Failure("--bridge takes plain words, without quotes or backslashes")
+    return " ".join(f'"{word}"' for word in words).replace("%", "%%")
 
 
 def _check_folders(home: Path, backups: Path) -> None:
