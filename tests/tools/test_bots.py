@@ -17,7 +17,8 @@ from p2d.tools.bots import Bots, NotASandbox
 from p2d.tools.bots.maker import MAX_MAKER_POSITION
 from p2d.tools.bots.markets import LEVELS, MULTILEG_LEVELS, OPTION_LEVELS
 from p2d.tools.bots.takers import MAX_TAKER_POSITION
-from support.cli import COMMAND, p2d
+from support.cli import COMMAND
+from support.in_process import fails, succeeds
 from support.orders import IOC, RTS, SI, SI_JUNE, buy, place
 
 DEALS = "select isin_id, price, amount, code_buy, code_sell from v_futtrade_deal order by id_deal"
@@ -36,6 +37,11 @@ SBER_FUTURE, BOND_FUTURE, SPREAD, REPO, SWAP = 1101, 1102, 3001, 3002, 3003
 # Four and one trading days after the first dates, which are 4001 and 500001.
 SBER, USDRUB = 4005, 500_002
 UNIT = 100_000  # one rouble of price, in a definition
+ODD_TERMS = {
+    "LIFTED": {},
+    "NARROW": {"limit": 3 * UNIT},
+    "FINE": {"min_step": 1000, "settlement_price": 7_000_500, "limit": 10_000},
+}
 
 
 def run(bots, steps):
@@ -52,12 +58,21 @@ def only(*futures):
     return replace(SANDBOX, underlyings=SANDBOX.underlyings[:1], futures=futures, **alone)
 
 
-def only_si(**changes):
-    return only(replace(SANDBOX.futures[0], **changes))
-
-
 def multileg_quotes(exchange, isin_id, side):
     return [rate for *key, rate, _ in exchange.sql(MULTILEG_QUOTES) if key == [isin_id, side]]
+
+
+@pytest.fixture(scope="module")
+def common(tmp_path_factory):
+    """One daemon for the tests that leave the clock alone and keep to their own instruments."""
+    odd = [
+        replace(SANDBOX.futures[0], isin=isin, short_isin=isin, isin_id=number, **terms)
+        for number, (isin, terms) in enumerate(ODD_TERMS.items(), 1)
+    ]
+    definitions = replace(SANDBOX, futures=(*SANDBOX.futures, *odd))
+    with Exchange(tmp_path_factory.mktemp("p2d"), definitions=definitions) as exchange:
+        yield exchange
+        assert exchange.check() == []
 
 
 def test_a_seed_fixes_the_deals(tmp_path):
@@ -104,16 +119,16 @@ def test_bots_quote_move_cancel_and_take_within_their_bounds(exchange):
         assert min(multileg_quotes(exchange, isin, 1)) > max(multileg_quotes(exchange, isin, 2))
 
 
-def test_the_maker_keeps_its_obligations_after_every_step(exchange):
+def test_the_maker_keeps_its_obligations_after_every_step(common):
     signs = """
         select spread_sign + amount_sign from v_mm_fut_MM_info
         union all select spread_sign + amount_sign from v_mm_opt_MM_info
     """
-    with Bots(exchange.url, only=FUTURES[:2]) as bots:
+    with Bots(common.url, only=FUTURES[:2]) as bots:
         run(bots, 2 * 6)  # a turn for each option
         for _ in range(24):
             bots.step()
-            assert exchange.sql(signs) == [(0,)] * 7
+            assert common.sql(signs) == [(0,)] * 7
 
 
 def test_repo_and_swap_close_at_the_window_and_the_main_spot_rolls(exchange):
@@ -145,14 +160,14 @@ def test_a_spread_follows_its_legs_through_zero(exchange):
     assert not bots.totals.rejections
 
 
-def test_option_quotes_follow_the_theoretical_price(exchange):
-    with Bots(exchange.url, only=FUTURES[:1]) as bots:
+def test_option_quotes_follow_the_theoretical_price(common):
+    with Bots(common.url, only=FUTURES[:1]) as bots:
         for volatility in ("20", "40"):
-            exchange.administer(SetVolatility(series="Si-3.26M160326A", a=volatility))
+            common.administer(SetVolatility(series="Si-3.26M160326A", a=volatility))
             run(bots, 6)
 
-            prices = dict(exchange.sql("select isin_id, theor_price from v_volat_volat"))
-            quotes = resting(exchange, options=True)
+            prices = dict(common.sql("select isin_id, theor_price from v_volat_volat"))
+            quotes = resting(common, options=True)
             assert {order.isin_id for order in quotes} == set(prices)
             distances = [abs(float(order.price) - prices[order.isin_id]) for order in quotes]
             assert max(distances) <= OPTION_LEVELS + 1.5
@@ -169,32 +184,33 @@ def test_takers_trade_options_and_exercise_some(exchange):
         assert exchange.sql("select 1 from opttrade_deal where status_sell & 0x20")
 
 
-def test_a_maker_that_is_lifted_again_and_again_stops_offering(tmp_path):
-    with Exchange(tmp_path, definitions=only_si()) as exchange, Bots(exchange.url) as bots:
-        whale = exchange.connect("cod")
+def test_a_maker_that_is_lifted_again_and_again_stops_offering(common):
+    with Bots(common.url, only=["LIFTED"]) as bots, common.connect("cod") as whale:
         for _ in range(12):
             bots.step()
-            place(whale, buy(500, 91_000, client_code="003", type=IOC))
+            place(whale, buy(500, 91_000, isin="LIFTED", client_code="003", type=IOC))
 
-        [(position,)] = exchange.sql("select pos from pos_position where client_code = 'Z9AA002'")
-        assert -MAX_MAKER_POSITION <= position < -100
-        assert {order.dir for order in resting(exchange)} == {1}
+    held = "select pos from pos_position where client_code = 'Z9AA002' and isin_id = 1"
+    [(position,)] = common.sql(held)
+    assert -MAX_MAKER_POSITION <= position < -100
+    assert {order.dir for order in resting(common)} == {1}
 
 
 @pytest.mark.parametrize(
-    ("terms", "prices"),
-    [
-        ({"limit": 3 * UNIT}, (89_997, 90_003)),
-        ({"min_step": 1000, "settlement_price": 7_000_500, "limit": 10_000}, (69.91, 70.10)),
-    ],
+    ("isin", "prices"),
+    [("NARROW", (89_997, 90_003)), ("FINE", (69.91, 70.10))],
     ids=["limits narrower than the ladder", "a step of 0.01, and a settlement price off it"],
 )
-def test_prices_keep_to_the_step_and_the_limits(tmp_path, terms, prices):
-    with Exchange(tmp_path, definitions=only_si(**terms)) as exchange, Bots(exchange.url) as bots:
+def test_prices_keep_to_the_step_and_the_limits(common, isin, prices):
+    with Bots(common.url, only=[isin]) as bots:
         run(bots, 40)
 
-        assert exchange.sql("select min(price), max(price) from v_futtrade_orders_log") == [prices]
-        assert not {"32", "39"} & set(bots.totals.rejections)
+    extremes = """
+        select min(price), max(price) from v_futtrade_orders_log
+        where isin_id = (select isin_id from p2d_contracts where isin = ?)
+    """
+    assert common.sql(extremes, [isin]) == [prices]
+    assert not {"32", "39"} & set(bots.totals.rejections)
 
 
 def test_bots_learn_limits_that_change_under_them(exchange):
@@ -241,13 +257,13 @@ def test_bots_drop_a_future_that_expires_and_take_up_a_new_one(tmp_path):
         assert set(bots.totals.rejections) <= {"14", "50"}
 
 
-def test_bots_quote_again_when_all_orders_vanish(exchange):
-    with Bots(exchange.url, only=FUTURES) as bots:
+def test_bots_quote_again_when_all_orders_vanish(common):
+    with Bots(common.url, only=FUTURES) as bots:
         run(bots, 6)
-        exchange.connect("lp").call(FutDelUserOrders(buy_sell=3, non_system=0))
+        common.connect("lp").call(FutDelUserOrders(buy_sell=3, non_system=0))
         run(bots, 3)
 
-    assert len(resting(exchange)) > 5 * LEVELS
+    assert len(resting(common)) > 5 * LEVELS
 
 
 def test_bots_outlive_the_daemon_and_touch_only_their_own_orders(exchange):
@@ -280,27 +296,30 @@ def test_a_real_exchange_is_refused_even_with_a_sandboxs_passwords(tmp_path):
     with Exchange(tmp_path) as exchange:
         with pytest.raises(NotASandbox, match="is not a sandbox"):
             Bots(exchange.url)
-        result = p2d("bots", "--home", tmp_path)
+        assert "is not a sandbox" in fails("bots", "--home", tmp_path)
 
-        assert (result.returncode, exchange.status()["resting_orders"]) == (1, 0)
-        assert "is not a sandbox" in result.stderr
-
-
-def test_the_command_prints_its_totals_and_refuses_a_stopped_daemon(exchange):
-    result = p2d("bots", "--url", exchange.url, "--steps", 9, "--rate", 0, "--seed", 3, "--json")
-
-    totals = json.loads(result.stdout)
-    added = sum(action == 1 for _, action, _ in exchange.sql(ORDERS))
-    assert (result.returncode, totals["steps"], totals["orders"]) == (0, 9, added)
-
-    exchange.stop()
-    result = p2d("bots", "--home", exchange.home, "--seconds", 1)
-    assert result.returncode == 1
-    assert "is the daemon running?" in result.stderr
+        assert exchange.status()["resting_orders"] == 0
 
 
-def test_ctrl_c_ends_the_command_with_its_totals(exchange):
-    command = [*COMMAND, "bots", "--home", exchange.home]
+def test_the_command_prints_its_totals(common):
+    def added():
+        return sum(action == 1 for _, action, _ in common.sql(ORDERS))
+
+    before = added()
+    said = succeeds("bots", "--url", common.url, "--steps", 9, "--rate", 0, "--seed", 3, "--json")
+
+    totals = json.loads(said)
+    assert (totals["steps"], totals["orders"]) == (9, added() - before)
+
+
+def test_the_command_refuses_a_stopped_daemon(tmp_path):
+    Home(tmp_path).create_sandbox()
+
+    assert "is the daemon running?" in fails("bots", "--home", tmp_path, "--seconds", 1)
+
+
+def test_ctrl_c_ends_the_command_with_its_totals(common):
+    command = [*COMMAND, "bots", "--home", common.home]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, **pipes) as process:
         said = process.stderr.readline()

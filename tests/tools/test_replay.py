@@ -8,11 +8,18 @@ import time
 from contextlib import suppress
 
 import pytest
+import typer
 
+from p2d.cli.replay import replay
 from p2d.formats.errors import FileError
+from p2d.messages import FutDelUserOrders
+from p2d.testing import Exchange
 from p2d.tools import replay as tool
+from p2d.tools.replay.stage import market_of, survey
+from p2d.tools.replay.tape import Outcome
 from support import qsh
 from support.cli import COMMAND, p2d
+from support.in_process import fails
 from support.qsh import (
     BUY,
     COUNTER,
@@ -41,12 +48,34 @@ def path(tmp_path):
     return tmp_path / "day.qsh"
 
 
+@pytest.fixture(scope="module")
+def stage(tmp_path_factory):
+    """A daemon that lists the contract of the logs here."""
+    folder = tmp_path_factory.mktemp("stage")
+    _, futures = survey(qsh.write(folder / "day.qsh", ONE_TRADE))
+    with Exchange(folder / "home", definitions=market_of(futures)) as exchange:
+        yield exchange
+
+
 @pytest.fixture
-def play(path):
+def one_sandbox(stage, monkeypatch):
+    """Replays share a daemon, whose book and stream of deals are emptied for each."""
+
+    def emptied(futures):
+        gateway = stage.connect("q1du")
+        assert gateway.call(FutDelUserOrders(buy_sell=3, non_system=0)).code == 0
+        stage.clear_logs("FORTS_FUTTRADE_REPL")
+        return gateway
+
+    monkeypatch.setattr(tool.player, "sandbox", emptied)
+
+
+@pytest.fixture
+def play(path, one_sandbox):
     """Gives trades, contracts and the mismatches."""
 
-    def play(entries, **options):
-        outcome = tool.replay(qsh.write(path, entries, **options))
+    def play(entries):
+        outcome = tool.replay(qsh.write(path, entries))
         assert outcome.records == len(entries)
         assert outcome.mismatches == len(outcome.first_mismatches)
         return outcome.trades, outcome.contracts, outcome.first_mismatches
@@ -78,16 +107,19 @@ def test_the_command_needs_no_home_and_leaves_nothing(path, scratch):
     assert list(scratch.iterdir()) == []
 
 
-def test_a_tampered_log_fails_and_the_first_differences_are_described(path):
+def test_a_tampered_log_fails_and_the_first_differences_are_described(path, one_sandbox, capsys):
     strays = [remove(add(number, BUY, 1, 90), 1) for number in range(21, 27)]
     qsh.write(path, [*OPENING, *trade(1, 3, TAKER, SECOND, left=(0, 2)), *strays])
 
-    text, as_json = p2d("replay", path), p2d("replay", path, "--json")
+    def said(**options):
+        with pytest.raises(typer.Exit) as end:
+            replay(path, **options)
+        assert end.value.exit_code == 1
+        return capsys.readouterr().out
 
-    assert (text.returncode, as_json.returncode) == (1, 1)
     totals = {"records": 11, "trades": 1, "contracts": 3, "mismatches": 7}
-    assert json.loads(as_json.stdout) == totals
-    assert text.stdout.splitlines()[3:] == [
+    assert json.loads(said(as_json=True)) == totals
+    assert said().splitlines()[3:] == [
         "mismatches  7",
         "record 4: the log trades 3 at 100 (buy order 13, sell order 12); "
         "the daemon traded 3 at 100 (buy order 13, sell order 11)",
@@ -102,10 +134,7 @@ def test_a_tampered_log_fails_and_the_first_differences_are_described(path):
 def test_a_broken_file_gets_one_line(path):
     path.write_bytes(qsh.header() + qsh.records(ONE_TRADE)[:-1])
 
-    result = p2d("replay", path, "--json")
-
-    assert (result.returncode, result.stdout) == (1, "")
-    assert result.stderr == f"p2d: {path}: record 6: the file is truncated\n"
+    assert fails("replay", path, "--json") == f"p2d: {path}: record 6: the file is truncated"
 
 
 def test_logs_that_cannot_be_played_are_refused(path):
@@ -144,7 +173,7 @@ def test_a_terminal_gets_a_progress_bar(path):
 def test_an_interrupted_replay_leaves_no_daemon_and_no_folder(
     path, scratch, once_there_is, send, number
 ):
-    qsh.write(path, [FIRST, remove(FIRST, 5)] * 20_000)
+    qsh.write(path, [FIRST, remove(FIRST, 5)] * 5_000)
     run = subprocess.Popen(
         [*COMMAND, "replay", path],
         stderr=subprocess.PIPE,
@@ -157,7 +186,7 @@ def test_an_interrupted_replay_leaves_no_daemon_and_no_folder(
 
     send(run.pid, number)
 
-    assert (run.communicate()[1], run.returncode) == (b"", 130)
+    assert (run.communicate()[1], run.returncode) == (b"", 128 + number)
     assert list(scratch.iterdir()) == []
     with pytest.raises(ProcessLookupError):
         os.killpg(run.pid, 0)
@@ -215,16 +244,18 @@ def test_records_from_outside_the_book_are_skipped(play):
     assert play([*log, remove(FIRST, 5)]) == (0, 0, [])
 
 
-def test_each_stream_has_its_own_book_and_step(play):
+def test_each_stream_has_its_own_book_and_step(path):
     streams = ["Plaza2:BR::1:0.01", "Plaza2:BR::1:10", "Plaza2:Опцион 100::3:1"]
     other = add(21, BUY, 4, 100)._replace(stream=1)
     cleared = add(31, BUY | FLOW_START, 1, 100)._replace(stream=2)
     wrong_price = [fill(TAKER, 3, 0, 1, 101), fill(FIRST, 3, 2, 1, 101)]
     log = [FIRST, other, TAKER, cleared, *wrong_price, remove(other, 4), remove(FIRST, 2)]
 
+    outcome = tool.replay(qsh.write(path, log, streams))
+
     orders = "(buy order 13, sell order 11)"
     text = f"the log trades 3 at 1.01 {orders}; the daemon traded 3 at 1 {orders}"
-    assert play(log, streams=streams) == (1, 3, [(5, text)])
+    assert outcome == Outcome(len(log), 1, 3, 1, [(5, text)])
 
 
 MADE = "3 at 100 (buy order 13, sell order 11)"

@@ -20,7 +20,7 @@ from p2d.scheme.units import MAX_PRICE, PRICE_PLACES, parse_scaled
 from p2d.testing import Exchange
 from p2d.tools.replay.tape import side_of
 
-STOP_SIGNALS: Final = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_STOP_SIGNALS: Final = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # One broker sends both sides, as only one link keeps the commands in order.
 _LOGIN: Final = "q1du"
 _UNDERLYING: Final = "QSH"
@@ -75,19 +75,22 @@ def _future(isin: str, index: int, step: int, first_price: int) -> FutureDefinit
     )
 
 
-@contextmanager
-def sandbox(futures: list[FutureDefinition]) -> Iterator[Gateway]:
-    definitions = Definitions(
+def market_of(futures: list[FutureDefinition]) -> Definitions:
+    return Definitions(
         underlyings=(UnderlyingDefinition(code=_UNDERLYING),),
         futures=tuple(futures),
         accounts=SANDBOX.accounts,
         logins=SANDBOX.logins,
     )
+
+
+@contextmanager
+def sandbox(futures: list[FutureDefinition]) -> Iterator[Gateway]:
     cleanup = ExitStack()
     try:
         with _uninterrupted():
             folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="p2d-replay-"))
-            exchange = Exchange(folder, definitions=definitions)
+            exchange = Exchange(folder, definitions=market_of(futures))
             cleanup.enter_context(exchange)
             # Killed before it is stopped: its file is thrown away, and Ctrl-C may have reached it.
             cleanup.callback(exchange.kill)
@@ -108,7 +111,7 @@ def _uninterrupted() -> Iterator[None]:
     def note(number: int, frame: FrameType | None) -> None:
         received.append(number)
 
-    handlers = {number: signal.signal(number, note) for number in STOP_SIGNALS}
+    handlers = {number: signal.signal(number, note) for number in _STOP_SIGNALS}
     try:
         yield
     finally:
