@@ -27,8 +27,8 @@ def bridge(
     login: LoginOption = None,
 ) -> None:
     """Publish streams to NATS JetStream, where any number of readers cost the daemon nothing."""
-    check_arguments(streams, to, login)  # These two before a password is asked for.
-    require_nats()
+    require_nats()  # These two before a password is asked for.
+    check_arguments(streams, to, login)
     daemon = options.access(home, url, login)
     service = Bridge(
         daemon.url,
