@@ -7,6 +7,8 @@ from typing import Final
 PRICE_PLACES: Final = 5
 PRICE_SCALE: Final = 100_000
 MONEY_PLACES: Final = 2
+# A few tables give money to five places, like a price.
+KOPECKS_TO_FIVE_PLACES: Final = 1000
 # A price times a point's value has ten decimal places, and kopecks have two.
 PRODUCT_TO_KOPECKS: Final = 10**8
 RATE_PLACES: Final = 4
@@ -16,6 +18,8 @@ MICROSECOND_NS: Final = 1_000
 MILLISECOND_NS: Final = 1_000_000
 SECOND_NS: Final = 1_000_000_000
 MINUTE_NS: Final = 60 * SECOND_NS
+HOUR_NS: Final = 60 * MINUTE_NS
+DAY_NS: Final = 24 * HOUR_NS
 
 MAX_I4: Final = 2**31 - 1
 MAX_I8: Final = 2**63 - 1

@@ -18,10 +18,8 @@ class Deliveries:
         if not instrument.is_spot and instrument.underlying_definition.delivery in ("I", "S"):
             return
         due, done = abs(delivery.quantity), abs(delivery.quantity - delivery.failed)
-        value, units = (
-            instrument.value(instrument.settlement_price),
-            instrument.definition.lot_volume,
-        )
+        value = instrument.value(instrument.settlement_price)
+        units = instrument.definition.lot_volume
         spot = self._spots.get(instrument.underlying)
         self._rows.add(
             date=moment_ns(session.day),

@@ -71,8 +71,8 @@ def listed_terms(market: Market, registry: Registry) -> Fields:
         if instrument.is_main:
             fields["short_isin"] = instrument.underlying
     elif isinstance(instrument, Multileg):
-        fields["multileg_type"] = flags.MULTILEG_TYPES[instrument.terms.type]
         fields |= {
+            "multileg_type": flags.MULTILEG_TYPES[instrument.terms.type],
             "price_dir": int(instrument.is_reversed),
             "legs_qty": 2,
             "d_start": market.listed_ns,
@@ -139,17 +139,17 @@ def risk(instrument: Instrument) -> Fields:
 def _signs(instrument: Instrument, registry: Registry) -> int:
     signs = SIGNS
     if isinstance(instrument, Spot):
-        signs |= flags.SIGN_SPOT | (
-            flags.SIGN_CURRENCY if registry.spots[instrument.underlying].is_currency else 0
-        )
-        return (
-            signs | flags.SIGN_MAIN_SPOT
-            if instrument.is_main
-            else signs & ~flags.SIGN_ANONYMOUS_TRADING
-        )
-    if isinstance(instrument, Multileg):
-        signs |= flags.SIGN_MULTILEG | (
-            flags.SIGN_CURRENCY if instrument.terms.type == "swap" else 0
-        )
-        signs |= flags.SIGN_QUOTED_AS_RATE if instrument.terms.is_quoted_as_rate else 0
+        signs |= flags.SIGN_SPOT
+        if registry.spots[instrument.underlying].is_currency:
+            signs |= flags.SIGN_CURRENCY
+        if instrument.is_main:
+            signs |= flags.SIGN_MAIN_SPOT
+        else:
+            signs &= ~flags.SIGN_ANONYMOUS_TRADING
+    elif isinstance(instrument, Multileg):
+        signs |= flags.SIGN_MULTILEG
+        if instrument.terms.type == "swap":
+            signs |= flags.SIGN_CURRENCY
+        if instrument.terms.is_quoted_as_rate:
+            signs |= flags.SIGN_QUOTED_AS_RATE
     return signs

@@ -1,47 +1,27 @@
-"""Funds, the ledger, clients' terms and prohibitions. All are exact at every commit."""
+"""Each account's funds, and what has been set or forbidden for it. All exact at every commit."""
 
 from typing import Any
 
-from p2d.engine.publish.rows import KeyedWriter, RowStore, Writer, saturated
+from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.engine.risk.funds import ONE, Funds, UnderlyingTerms
-from p2d.engine.risk.ledger import Movement
 from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading.floor import Floor
-from p2d.scheme.definitions import broker_account
-from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, BOOKINGS, LEDGER, PROHIBITIONS, SHORTFALLS
+from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
+from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, BOOKINGS, PROHIBITIONS, SHORTFALLS
 from p2d.scheme.streams import INFO
 
 
 class Money:
     def __init__(self, store: RowStore) -> None:
-        self._store = store
         self._balances = KeyedWriter(store, BALANCES)
         self._terms = KeyedWriter(store, ACCOUNT_TERMS)
-        self._ledger = Writer(store, LEDGER)
         self._clients_terms = KeyedWriter(store, INFO["client_params"])
         self._brokers_terms = KeyedWriter(store, INFO["broker_params"])
         self._shortfalls = KeyedWriter(store, SHORTFALLS)
         self._prohibitions = KeyedWriter(store, PROHIBITIONS)
         self._bookings = KeyedWriter(store, BOOKINGS)
         self._terms_revisions: dict[str, int] = {}
-
-    def write_entry(self, entry: Movement, session_id: int, now_ns: int) -> None:
-        self._ledger.append(
-            (
-                self._store.next_revision(),
-                now_ns,
-                session_id,
-                entry.account,
-                entry.counterparty,
-                entry.asset,
-                entry.amount,
-                entry.reason,
-                entry.isin_id,
-                entry.deal_id,
-                entry.login,
-            )
-        )
 
     def is_booked(self, reference: str) -> bool:
         return self._bookings.has((reference,))
@@ -113,14 +93,20 @@ class Money:
         for code, row in saved.items():
             self._close_account(code, row)
         self._restore_underlying_terms(floor)
+        self._restore_shortfalls(floor)
+        self._restore_prohibitions(floor)
+        return new
+
+    def _restore_shortfalls(self, floor: Floor) -> None:
         for row in self._shortfalls.live_rows():
             if row["client_code"] in floor.portfolios and row["isin_id"] in floor.markets_by_id:
                 floor.shortfalls[row["client_code"], row["isin_id"]] = row["amount"]
         self.write_shortfalls(floor)
+
+    def _restore_prohibitions(self, floor: Floor) -> None:
         for row in self._prohibitions.live_rows():
             key = (row["isin_type"], row["client_code"], row["code_vcb"], row["isin"])
             floor.prohibitions.rules[key] = Prohibition(row["state"], row["is_firms"] == 1)
-        return new
 
     def _restore_underlying_terms(self, floor: Floor) -> None:
         accounts = {funds.code: funds for funds in floor.ledger.all_funds()}
@@ -140,7 +126,7 @@ class Money:
                 "limit_spot_sell": terms.spot_limit,
                 "used_limit_spot_sell": max(funds.spot_sold.get(underlying, 0), 0),
             }
-            if funds.code == broker_account(funds.code[:-3]):
+            if _is_broker(funds.code):
                 self._brokers_terms.put(**fields, broker_code=funds.code)
             else:
                 self._clients_terms.put(
@@ -150,8 +136,9 @@ class Money:
     def _close_account(self, code: str, balance: dict[str, Any]) -> None:
         terms = self._terms.get((code,)) or {}
         holds = balance["money_amount"] or terms["pledge_amount"] or terms["temporary_transfers"]
-        if holds and code == broker_account(code[:-3]):
-            raise DefinitionConflict(f"broker {code[:-3]} has money and cannot be removed")
+        if holds and _is_broker(code):
+            broker = code[:BROKER_CODE_LENGTH]
+            raise DefinitionConflict(f"broker {broker} has money and cannot be removed")
         self._balances.delete((code,))
 
     def _write_terms(self, funds: Funds) -> int:
@@ -178,6 +165,10 @@ class Money:
             spot_prohibition=funds.spot_prohibition,
             is_firms_prohibition=int(funds.is_firms_prohibition),
         )
+
+
+def _is_broker(code: str) -> bool:
+    return code == broker_account(code[:BROKER_CODE_LENGTH])
 
 
 def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:

@@ -1,51 +1,41 @@
-"""The tables that only options have: their terms, volatility and requests to exercise."""
+"""The tables that only options have: their terms and their volatility."""
 
 import math
-from typing import Final
 
 from msgspec.structs import asdict
 
 from p2d.engine.publish.listings import SIGNS, decimal_places
-from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.reference import underlying_row
-from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
+from p2d.engine.publish.rows import KeyedWriter, RowStore, SessionWriter, saturated
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.requests import Request
 from p2d.scheme import flags
 from p2d.scheme.definitions import CURVE_PLACES
-from p2d.scheme.private import COUNTERS
 from p2d.scheme.streams import INFO, MISCINFO, OPTINFO, VOLAT
 from p2d.scheme.units import PRICE_SCALE
-
-_REQUEST_IDS: Final = "exercise requests"
 
 
 class Options:
     def __init__(self, store: RowStore) -> None:
         self._underlyings = KeyedWriter(store, OPTINFO["opt_vcb"])
-        self._contents = KeyedWriter(store, OPTINFO["opt_sess_contents"])
+        self._contents = SessionWriter(store, OPTINFO["opt_sess_contents"])
         self._curves = KeyedWriter(store, MISCINFO["volat_coeff"])
         self._series_risks = KeyedWriter(store, INFO["virtual_futures_params"])
         self._option_risks = KeyedWriter(store, INFO["options_params"])
         self._volatilities = KeyedWriter(store, VOLAT["volat"])
-        self._requests = KeyedWriter(store, OPTINFO["opt_exp_orders"])
-        self._counters = KeyedWriter(store, COUNTERS)
 
     def write_session(self, floor: Floor) -> None:
         options, session_id = _listed(floor), floor.session.id
         tariffs = {option.underlying: option.underlying_definition for option in reversed(options)}
         self._underlyings.replace_all([underlying_row(each) for each in tariffs.values()])
-        earlier = [row for row in self._contents.live_rows() if row["sess_id"] != session_id]
-        self._contents.replace_all([*earlier, *[_listing(each, floor) for each in options]])
+        self._contents.replace_session(session_id, [_listing(each, floor) for each in options])
         self._curves.replace_all([{"isin_id": o.id, **asdict(o.series.curve)} for o in options])
         self._series_risks.replace_all([_series_risk(each) for each in floor.series.values()])
         self._option_risks.replace_all([_option_risk(each) for each in options])
 
     def delete_earlier_sessions(self, session_id: int) -> None:
-        rows = self._contents.live_rows()
-        self._contents.replace_all([row for row in rows if row["sess_id"] == session_id])
+        self._contents.delete_earlier_sessions(session_id)
 
     def write_volatilities(self, floor: Floor, only_new: bool) -> None:
         saved = self._volatilities
@@ -55,37 +45,6 @@ class Options:
                 for option in _listed(floor)
             ]
         )
-
-    def write_requests(self, floor: Floor) -> None:
-        requests = floor.requests
-        for request in requests.changed:
-            if request.id not in requests.by_id:
-                self._requests.delete((request.id,))
-                continue
-            self._requests.put(
-                exporder_id=request.id,
-                client_code=request.portfolio.account.code,
-                isin_id=request.option.id,
-                amount=request.amount,
-                sess_id=floor.session.id,
-                date=request.moment_ns,
-                amount_apply=request.intraday_amount,
-            )
-        self._counters.put(name=_REQUEST_IDS, last_id=requests.last_id)
-        requests.changed = {}
-
-    def restore(self, floor: Floor, lookup: Lookup) -> None:
-        counter = self._counters.get((_REQUEST_IDS,))
-        floor.requests.last_id = 0 if counter is None else counter["last_id"]
-        for row in sorted(self._requests.live_rows(), key=lambda row: row["exporder_id"]):
-            option = lookup.market(row["isin_id"], "requests to exercise").instrument
-            assert isinstance(option, Option)
-            portfolio = lookup.portfolio(row["client_code"], "requests to exercise")
-            request = Request(row["exporder_id"], portfolio, option)
-            request.amount, request.intraday_amount = row["amount"], row["amount_apply"]
-            request.moment_ns = row["date"]
-            floor.requests.put(request)
-        floor.requests.changed = {}
 
 
 def scaled_volatility(option: Option, future_price: int, years: float) -> int:
@@ -97,10 +56,11 @@ def _listed(floor: Floor) -> list[Option]:
 
 
 def _listing(option: Option, floor: Floor) -> dict[str, object]:
-    series, last_day_ns = option.series, moment_ns(option.last_day)
+    series, market = option.series, floor.markets[option.isin]
+    price, last_day_ns = option.settlement_price, moment_ns(option.last_day)
     is_european, is_limited = series.definition.is_european, option.highest_premium > 0
     signs = SIGNS & ~flags.SIGN_MARGINED if option.is_premium_style else SIGNS
-    if floor.markets[option.isin].first_evening_session == floor.session.id:
+    if market.first_evening_session == floor.session.id:
         signs &= ~flags.SIGN_EVENING_SESSION
     return {
         "sess_id": floor.session.id,
@@ -112,12 +72,10 @@ def _listing(option: Option, floor: Floor) -> dict[str, object]:
         "fut_isin_id": series.future.id,
         "base_isin_id": series.future.id,
         "is_limited": int(is_limited),
-        "limit_up": saturated(option.highest_premium - option.settlement_price)
-        if is_limited
-        else 0,
-        "limit_down": option.settlement_price - option.lowest_premium if is_limited else 0,
+        "limit_up": saturated(option.highest_premium - price) if is_limited else 0,
+        "limit_down": price - option.lowest_premium if is_limited else 0,
         "old_kotir": option.opening_price,
-        "last_cl_quote": option.settlement_price,
+        "last_cl_quote": price,
         "bgo_c": option.covered_deposit,
         "bgo_nc": option.sell_deposit,
         "bgo_buy": option.buy_deposit,
@@ -132,7 +90,7 @@ def _listing(option: Option, floor: Floor) -> dict[str, object]:
         "d_exec_beg": last_day_ns if is_european else moment_ns(floor.session.eve),
         "d_exec_end": last_day_ns,
         "signs": signs,
-        "d_start": floor.markets[option.isin].listed_ns,
+        "d_start": market.listed_ns,
     }
 
 

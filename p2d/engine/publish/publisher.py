@@ -3,10 +3,13 @@
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.bonds import Bonds
 from p2d.engine.publish.common import Common
+from p2d.engine.publish.deals import Deals
 from p2d.engine.publish.deliveries import Deliveries
+from p2d.engine.publish.exercise_requests import ExerciseRequests
 from p2d.engine.publish.feed import Feed
 from p2d.engine.publish.history import History
 from p2d.engine.publish.indices import Indices
+from p2d.engine.publish.ledger import LedgerLog
 from p2d.engine.publish.levels import Levels
 from p2d.engine.publish.logins import Logins
 from p2d.engine.publish.lookup import Lookup
@@ -14,15 +17,19 @@ from p2d.engine.publish.makers import Makers
 from p2d.engine.publish.money import Money
 from p2d.engine.publish.notices import Notices
 from p2d.engine.publish.options import Options
+from p2d.engine.publish.order_log import OrderLog
+from p2d.engine.publish.positions import Positions
 from p2d.engine.publish.presences import Presences
 from p2d.engine.publish.reference import Reference
+from p2d.engine.publish.rejected_orders import RejectedOrders
 from p2d.engine.publish.results import Results
 from p2d.engine.publish.rfs_board import RfsBoard
-from p2d.engine.publish.rfs_trades import RfsFines, RfsTrades
+from p2d.engine.publish.rfs_fines import RfsFines
+from p2d.engine.publish.rfs_trades import RfsTrades
 from p2d.engine.publish.rows import RowStore
+from p2d.engine.publish.running_margin import RunningMargin
 from p2d.engine.publish.sessions import Sessions
 from p2d.engine.publish.snapshot import BookSnapshot
-from p2d.engine.publish.trades import Deals, OrderLog, Positions
 from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
@@ -68,6 +75,10 @@ class Publisher:
         self._order_log = OrderLog(store)
         self._deals = Deals(store)
         self._positions = Positions(store)
+        self._ledger = LedgerLog(store)
+        self._running_margin = RunningMargin(store)
+        self._rejected_orders = RejectedOrders(store)
+        self._requests = ExerciseRequests(store)
         self._commons = [Common(store, section) for section in SECTIONS]
         self._levels = [Levels(store, section.levels) for section in SECTIONS]
         self._rfs_board = RfsBoard(store)
@@ -83,7 +94,7 @@ class Publisher:
         self._rfs_trades.restore(floor, self._venue)
         self._rfs_fines.restore(self._venue.fines)
         self.results.restore(floor)
-        self.options.restore(floor, lookup)
+        self._requests.restore(floor, lookup)
         for common in self._commons:
             common.restore(lookup)
         for levels in self._levels:
@@ -114,7 +125,7 @@ class Publisher:
             activity.deals.clear()
         if floor.ledger.entries:
             for entry in floor.ledger.entries:
-                self.money.write_entry(entry, floor.session.id, floor.now_ns)
+                self._ledger.write(entry, floor.session.id, floor.now_ns)
             floor.ledger.entries.clear()
         if not self._venue.board.events.is_empty:
             self._write_rfs_events()
@@ -138,16 +149,15 @@ class Publisher:
             # The session's figures are saved nowhere else, so after a deal they cannot trail.
             for market in floor.activity.traded_markets:
                 if market.is_stale:
-                    self._commons[market.instrument.section].write(
-                        market, floor.session.id, floor.now_ns
-                    )
+                    common = self._commons[market.instrument.section]
+                    common.write(market, floor.session.id, floor.now_ns)
             floor.activity.traded_markets.clear()
         for funds in floor.ledger.changed:
             self.money.write_funds(funds)
         floor.ledger.changed.clear()
         self._rfs_board.write_state(floor.session.id)
         if floor.requests.changed:
-            self.options.write_requests(floor)
+            self._requests.write(floor)
         if self.obligations.changed or self.obligations.are_reassigned:
             self._makers.write(self.obligations, floor.session)
         if self._liveness.changed:
@@ -193,7 +203,7 @@ class Publisher:
 
     def write_valuations(self) -> None:
         """What follows from current prices and from time, and so is refreshed each minute."""
-        self.results.write_running_margin(self._floor)
+        self._running_margin.write(self._floor)
         self.options.write_volatilities(self._floor, only_new=False)
         self.obligations.review_all(counts_anyway=True)
 
@@ -227,7 +237,7 @@ class Publisher:
     def open_session(self, rejected: list[tuple[Order, Rejection]], cleared_id: int) -> None:
         floor = self._floor
         for order, rejection in rejected:
-            self.results.write_rejected(order, rejection, cleared_id, floor.now_ns)
+            self._rejected_orders.write(order, rejection, cleared_id, floor.now_ns)
         self._positions.write_all(floor)
         self.indices.open_session()
         self.write_valuations()

@@ -5,7 +5,7 @@ from typing import Final
 from msgspec.structs import replace
 
 from p2d.engine.publish import listings
-from p2d.engine.publish.rows import KeyedWriter, RowStore
+from p2d.engine.publish.rows import KeyedWriter, RowStore, SessionWriter
 from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Registry
@@ -20,11 +20,11 @@ _USD_KEY: Final = (1,)
 
 class Reference:
     def __init__(self, store: RowStore) -> None:
-        self._sessions = KeyedWriter(store, FUTINFO["session"])
+        self._sessions = SessionWriter(store, FUTINFO["session"])
         self._underlyings = KeyedWriter(store, FUTINFO["fut_vcb"])
         self._instruments = KeyedWriter(store, FUTINFO["fut_instruments"])
-        self._contents = KeyedWriter(store, FUTINFO["fut_sess_contents"])
-        self._legs = KeyedWriter(store, FUTINFO["multileg_dict"])
+        self._contents = SessionWriter(store, FUTINFO["fut_sess_contents"])
+        self._legs = SessionWriter(store, FUTINFO["multileg_dict"])
         self._brokers = KeyedWriter(store, FUTINFO["diler"])
         self._clients = KeyedWriter(store, FUTINFO["investr"])
         self._usd = KeyedWriter(store, FUTINFO["usd_online"])
@@ -45,42 +45,23 @@ class Reference:
     def write_session(self, floor: Floor, registry: Registry, expired: set[int]) -> None:
         session = floor.session
         markets = [each for each in floor.markets.values() if each.instrument.kind != flags.OPTION]
-        listed = [market.instrument for market in markets if not market.legs]
-        unlisted = [
-            Instrument(future, registry.underlyings[future.underlying])
-            for future in registry.futures.values()
-            if future.isin not in floor.markets and future.isin_id not in expired
-        ]
-        in_force = {each.underlying: each.underlying_definition for each in reversed(listed)}
-        for code, market in floor.main_spots.items():  # A future listed since may have newer terms.
-            charged = market.instrument.underlying_definition
-            in_force[code] = replace(
-                in_force[code], spot_fee=charged.spot_fee, repo_fee=charged.repo_fee
-            )
-        underlyings = list((registry.underlyings | in_force).values())
-        percent = {each.underlying for each in listed if each.is_percent}
-        self._underlyings.replace_all([_fut_underlying(each) for each in underlyings])
-        self._underlying_risks.replace_all(
-            [_underlying_risk(each, each.code in percent) for each in underlyings]
-        )
+        outright = [market.instrument for market in markets if not market.legs]
+        self._write_underlyings(_underlyings_in_force(floor, registry, outright), outright)
         terms = [listings.listed_terms(market, registry) for market in markets]
+        terms += [listings.terms(each) for each in _unlisted(floor, registry, expired)]
         self._instruments.replace_all(
-            [
-                each | listings.volatility_bounds(each["isin"], registry)
-                for each in (*terms, *[listings.terms(each) for each in unlisted])
-            ]
+            [each | listings.volatility_bounds(each["isin"], registry) for each in terms]
         )
-        self._future_risks.replace_all([listings.risk(each) for each in listed])
+        self._future_risks.replace_all([listings.risk(each) for each in outright])
         contents = [listings.session_terms(market, floor, registry) for market in markets]
         legs = [leg for market in markets for leg in listings.legs(market.instrument, session.id)]
-        for rows, current in ((self._contents, contents), (self._legs, legs)):
-            earlier = [row for row in rows.live_rows() if row["sess_id"] != session.id]
-            rows.replace_all([*earlier, *current])
-        self._sessions.put(**_session(session))
+        self._contents.replace_session(session.id, contents)
+        self._legs.replace_session(session.id, legs)
+        self._sessions.put_fields(_session(session))
 
     def delete_earlier_sessions(self, session_id: int) -> None:
         for rows in (self._contents, self._legs, self._sessions):
-            rows.replace_all([row for row in rows.live_rows() if row["sess_id"] == session_id])
+            rows.delete_earlier_sessions(session_id)
 
     def write_usd_rate(self, rate: int, now_ns: int) -> None:
         self._usd.put(id=_USD_KEY[0], rate=rate, moment=now_ns)
@@ -88,6 +69,34 @@ class Reference:
     def usd_rate(self) -> int:
         row = self._usd.get(_USD_KEY)
         return 0 if row is None else int(row["rate"])
+
+    def _write_underlyings(
+        self, underlyings: list[UnderlyingDefinition], listed: list[Instrument]
+    ) -> None:
+        in_percent = {each.underlying for each in listed if each.is_percent}
+        self._underlyings.replace_all([_fut_underlying(each) for each in underlyings])
+        self._underlying_risks.replace_all(
+            [_underlying_risk(each, each.code in in_percent) for each in underlyings]
+        )
+
+
+def _underlyings_in_force(
+    floor: Floor, registry: Registry, listed: list[Instrument]
+) -> list[UnderlyingDefinition]:
+    """New terms wait for the main clearing, unless nothing is listed on the old ones."""
+    in_force = {each.underlying: each.underlying_definition for each in reversed(listed)}
+    for code, market in floor.main_spots.items():  # A future listed since may have newer terms.
+        spot = market.instrument.underlying_definition
+        in_force[code] = replace(in_force[code], spot_fee=spot.spot_fee, repo_fee=spot.repo_fee)
+    return list((registry.underlyings | in_force).values())
+
+
+def _unlisted(floor: Floor, registry: Registry, expired: set[int]) -> list[Instrument]:
+    return [
+        Instrument(future, registry.underlyings[future.underlying])
+        for future in registry.futures.values()
+        if future.isin not in floor.markets and future.isin_id not in expired
+    ]
 
 
 def _session(session: Session) -> dict[str, object]:

@@ -1,36 +1,31 @@
-"""What clearings report, and the variation margin that the next one would pay."""
+"""What clearings report."""
 
 from typing import Final
 
 from p2d.engine.publish.options import scaled_volatility
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, saturated
+from p2d.engine.publish.running_margin import margined_positions
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
 from p2d.engine.reference.spots import Spot
+from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
-from p2d.engine.trading.order import Order
 from p2d.scheme.definitions import USD
 from p2d.scheme.private import CLEARED_CONTRACTS
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.sections import SECTIONS
 from p2d.scheme.streams import CLMONEY, CLR
 
-# `share` and `account`, by the length of the chain from the account up to its clearing firm.
-_LEVELS: Final = {1: 0, 2: 1, 3: 2}
-_KOPECKS_TO_FIVE_PLACES: Final = 1000
 _RATE_TO_FIVE_PLACES: Final = 10
 
 
 class Results:
     def __init__(self, store: RowStore) -> None:
         # Each of these lists has a table for futures, and then one for options.
-        self._running = [KeyedWriter(store, each.running_margin) for each in SECTIONS]
         self._intraday = [KeyedWriter(store, each.intraday_margin) for each in SECTIONS]
         self._positions = [LogWriter(store, each.cleared_positions) for each in SECTIONS]
-        self._rejected = [LogWriter(store, each.rejected_orders) for each in SECTIONS]
         self._prices = [[LogWriter(store, t) for t in each.settlements] for each in SECTIONS]
         self._money = [LogWriter(store, stream["money_clearing"]) for stream in (CLMONEY, CLR)]
         self._rates = LogWriter(store, CLR["clr_rate"])
@@ -38,28 +33,8 @@ class Results:
         # By `isin`. They wait, within one clearing, for the next session's deposits.
         self._cleared_terms: dict[str, dict[str, object]] = {}
 
-    def write_running_margin(self, floor: Floor) -> None:
-        """By position in the row, as trading waits for this each minute."""
-        prices, session_id, counts = _current_prices(floor), floor.session.id, [0] * len(SECTIONS)
-        positions = _margined_positions(floor)
-        for position in positions:
-            instrument = position.instrument
-            within_limits, real = prices[instrument.id]
-            due = saturated(position.unpaid_margin(within_limits) * _KOPECKS_TO_FIVE_PLACES)
-            really_due = (
-                due
-                if real == within_limits
-                else saturated(position.unpaid_margin(real) * _KOPECKS_TO_FIVE_PLACES)
-            )
-            row = [0, 0, 0, instrument.id, session_id, position.account_code, due, really_due]
-            self._running[instrument.section].put_row(row)
-            counts[instrument.section] += 1
-        for running, count in zip(self._running, counts, strict=True):
-            if running.size() > count:
-                running.keep_only({(each.account_code, each.instrument.id) for each in positions})
-
     def write_intraday(self, floor: Floor) -> None:
-        for position in _margined_positions(floor):
+        for position in margined_positions(floor):
             self._intraday[position.instrument.kind].put(
                 isin_id=position.instrument.id,
                 client_code=position.account_code,
@@ -96,7 +71,7 @@ class Results:
             for rows in self._money:
                 rows.add(
                     client_code=funds.code,
-                    share=_LEVELS[len(funds.chain())],
+                    share=_level(funds),
                     amount_beg=funds.opening_money,
                     vm=funds.variation_margin,
                     pay=funds.money - funds.opening_money - result,
@@ -108,28 +83,6 @@ class Results:
                     free=saturated(funds.free()),
                     _sess_id=session_id,
                 )
-
-    def write_rejected(
-        self, order: Order, rejection: Rejection, session_id: int, now_ns: int
-    ) -> None:
-        self._rejected[order.market.instrument.section].add(
-            order_id=order.id,
-            sess_id=session_id,
-            client_code=order.portfolio.account.code,
-            moment=order.added_ns,
-            moment_reject=now_ns,
-            isin_id=order.market.instrument.id,
-            dir=order.side,
-            amount=order.rest,
-            price=order.price,
-            date_exp=order.expiry_ns,
-            id_ord1=order.first_id or order.id,
-            ret_code=rejection.code,
-            ret_message=str(rejection),
-            comment=order.comment,
-            login_from=order.origin.login,
-            ext_id=order.ext_id,
-        )
 
     def _write_contracts(self, floor: Floor) -> None:
         for isin, terms in self._cleared_terms.items():
@@ -143,9 +96,8 @@ class Results:
         """A row for each client, and the sums for each broker and clearing firm."""
         groups: dict[tuple[int, str, int], list[Position]] = {}
         for position in floor.booked_positions():
-            chain = floor.ledger.clients[position.account_code].chain()
-            for above, funds in enumerate(chain):
-                key = (_LEVELS[len(chain) - above], funds.code, position.instrument.id)
+            for funds in floor.ledger.clients[position.account_code].chain():
+                key = (_level(funds), funds.code, position.instrument.id)
                 groups.setdefault(key, []).append(position)
         for (level, code, isin_id), group in sorted(groups.items()):
             exchange_fees = sum([position.exchange_fees for position in group])
@@ -167,25 +119,9 @@ class Results:
             )
 
 
-def _margined_positions(floor: Floor) -> list[Position]:
-    return [each for each in floor.booked_positions() if not each.instrument.is_premium_style]
-
-
-def _current_prices(floor: Floor) -> dict[int, tuple[int, int]]:
-    """Of each instrument: with the future held within its limits, and as it is."""
-    prices: dict[int, tuple[int, int]] = {}
-    for isin_id, market in floor.markets_by_id.items():
-        instrument = market.instrument
-        if isinstance(instrument, Option) and not market.next_settlement_price:
-            within, real = prices[instrument.series.future.id]
-            prices[isin_id] = (
-                floor.option_price(instrument, within),
-                floor.option_price(instrument, real),
-            )
-        else:
-            real = floor.lead(market).current_price()
-            prices[isin_id] = (instrument.nearest_allowed(real), real)
-    return prices
+def _level(funds: Funds) -> int:
+    """`share` and `account`: 0 for a clearing firm, 1 for a broker and 2 for a client."""
+    return len(funds.chain()) - 1
 
 
 def _settlement(instrument: Instrument) -> dict[str, object]:

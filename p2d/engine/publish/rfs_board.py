@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 from typing import Any
 
 from p2d.engine.publish.lookup import Lookup
-from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, stored_u8
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, loaded_u8, stored_u8
 from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.events import Events, QuoteEvent, StreamEvent
 from p2d.engine.rfs.streams import Quote, Stream
@@ -199,7 +199,7 @@ def _restored_quote(row: dict[str, Any], stream: Stream, lookup: Lookup) -> Quot
     quote.id = row["quote_id"]
     quote.placed_ns = row["moment"]
     quote.confirms_itself = row["status"] & flags.QUOTE_AUTO_CONFIRM != 0
-    quote.duration_us = row["duration_us"] % 2**64
-    quote.ext_id = row["ext_id"] % 2**64
+    quote.duration_us = loaded_u8(row["duration_us"])
+    quote.ext_id = loaded_u8(row["ext_id"])
     quote.comment = row["comment"]
     return quote

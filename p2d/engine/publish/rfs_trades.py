@@ -1,22 +1,19 @@
-"""Indicative trades, the deals that come of them, and the fines for those that fail."""
+"""Indicative trades, and the deals that come of them."""
 
-from typing import Any, Final
+from typing import Any
 
-from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, stored_u8
-from p2d.engine.publish.trades import leg_prices
+from p2d.engine.publish.deals import leg_prices
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, loaded_u8, stored_u8
 from p2d.engine.reference.options import Option
 from p2d.engine.rfs.events import TradeEvent
-from p2d.engine.rfs.fines import Fine, Fines
 from p2d.engine.rfs.streams import Quote, Trade
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.activity import Deal
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import flags
 from p2d.scheme.private import RFS_TRADES
-from p2d.scheme.streams import RFS_FINESLEVEL, RFS_PENALTY, RFS_USERMARKETDATA
-from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES
-
-_FEE_SCALE: Final = 10 ** (PRICE_PLACES - MONEY_PLACES)
+from p2d.scheme.streams import RFS_USERMARKETDATA
+from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
 
 
 class RfsTrades:
@@ -71,51 +68,12 @@ class RfsTrades:
             quote, order = quotes[row["quote_id"]], floor.orders[row["id_ord"]]
             take = Quote(quote.stream, order.portfolio, order.side, order.price, order.origin)
             take.id, take.is_take = row["take_id"], True
-            take.ext_id, take.comment = row["ext_id"] % 2**64, order.comment
+            take.ext_id, take.comment = loaded_u8(row["ext_id"]), order.comment
             trade = Trade(row["qdeal_id"], take, quote)
             trade.consumers_order = order
             trade.is_two_sided = row["is_two_sided"] == 1
             venue.trades.hold(trade)
             venue.trades.wait(trade, row["deadline"])
-
-
-class RfsFines:
-    def __init__(self, store: RowStore) -> None:
-        self._levels = KeyedWriter(store, RFS_FINESLEVEL["fines_level"])
-        self._sanctions = LogWriter(store, RFS_PENALTY["penalty_log"])
-
-    def write(self, fines: Fines, session_id: int) -> None:
-        for fine in fines.changed:
-            self._levels.put(
-                **_subject(fine),
-                fine_level=fine.level,
-                moment_ns=fine.moment_ns,
-                _is_sanctioned=int(fine.is_sanctioned),
-                _last_refusal=fine.last_refusal_ns,
-            )
-        for sanction in fines.sanctions:
-            self._sanctions.add(
-                **_subject(sanction.fine),
-                quotes_deleted=1,
-                prohibition_applied=1,
-                level_after_penalty=sanction.fine.level,
-                penalty_start_ns=sanction.fine.moment_ns,
-                penalty_end_ns=sanction.ends_ns,
-                sess_id=session_id,
-            )
-        fines.changed, fines.sanctions = [], []
-
-    def restore(self, fines: Fines) -> None:
-        for row in self._levels.live_rows():
-            fine = Fine(row["client_code"], row["code_vcb"], row["isin_type"])
-            fine.level, fine.moment_ns = row["fine_level"], row["moment_ns"]
-            fine.is_sanctioned = row["_is_sanctioned"] == 1
-            fine.last_refusal_ns = row["_last_refusal"]
-            fines.hold(fine)
-
-
-def _subject(fine: Fine) -> dict[str, Any]:
-    return {"client_code": fine.account_code, "code_vcb": fine.underlying, "isin_type": fine.kind}
 
 
 def _identity(trade: Trade, session_id: int) -> dict[str, Any]:
@@ -163,23 +121,20 @@ def _deal(trade: Trade, deal: Deal, session_id: int) -> dict[str, Any]:
     if deal.legs is None:
         return fields | {
             "opt_type": instrument.right if isinstance(instrument, Option) else 0,
-            "fee_buy": deal.buyers_fee * _FEE_SCALE,
-            "fee_sell": deal.sellers_fee * _FEE_SCALE,
+            "fee_buy": deal.buyers_fee * KOPECKS_TO_FIVE_PLACES,
+            "fee_sell": deal.sellers_fee * KOPECKS_TO_FIVE_PLACES,
         }
     del fields["qdeal_id"]  # The manual gives `user_multileg_deal` no such field.
     near, far = deal.legs
     first, second = near.buy.market.instrument, far.buy.market.instrument
-    return (
-        fields
-        | leg_prices(deal, near, far)
-        | {
-            "isin_id_rd": first.id,
-            "isin_id_rb": second.id,
-            "id_deal_rd": near.id,
-            "id_deal_rb": far.id,
-            "duration_days": (second.last_day - first.last_day).days,
-        }
-    )
+    fields |= leg_prices(deal, near, far)
+    return fields | {
+        "isin_id_rd": first.id,
+        "isin_id_rb": second.id,
+        "id_deal_rd": near.id,
+        "id_deal_rb": far.id,
+        "duration_days": (second.last_day - first.last_day).days,
+    }
 
 
 def _suffix(quote: Quote) -> str:

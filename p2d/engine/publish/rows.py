@@ -33,6 +33,10 @@ def stored_u8(value: int) -> int:
     return value - 2**64 if value > MAX_I8 else value
 
 
+def loaded_u8(stored: int) -> int:
+    return stored + 2**64 if stored < 0 else stored
+
+
 class RowStore:
     def __init__(self, saved: Saved, revision: int) -> None:
         self.saved = saved
@@ -120,7 +124,10 @@ class KeyedWriter(Writer):
 
     def put(self, **fields: object) -> int:
         """Write the row with this key, unless it is the same already, and return its revision."""
-        return self.put_stamped(fields, (), 0)
+        return self.put_fields(fields)
+
+    def put_fields(self, fields: dict[str, object]) -> int:
+        return self.put_row(self._row(fields))
 
     def put_stamped(self, fields: dict[str, object], stamps: tuple[str, ...], now_ns: int) -> int:
         """Like `put`, and set the fields in `stamps` to the time if anything else changed."""
@@ -161,9 +168,9 @@ class KeyedWriter(Writer):
 
     def replace_all(self, rows: list[dict[str, object]]) -> None:
         """Make these the table's only live rows."""
-        self.keep_only({tuple([fields[name] for name in self.table.key]) for fields in rows})
+        self.keep_only(self._keys(rows))
         for fields in rows:
-            self.put_stamped(fields, (), 0)
+            self.put_fields(fields)
 
     def keep_only(self, keys: set[tuple[Any, ...]]) -> None:
         for key in [key for key in self._live if key not in keys]:
@@ -196,10 +203,26 @@ class KeyedWriter(Writer):
     def _row_of(self, kept: Any) -> list[Any]:
         return cast(list[Any], kept)
 
+    def _keys(self, rows: list[dict[str, object]]) -> set[tuple[Any, ...]]:
+        return {tuple([fields[name] for name in self.table.key]) for fields in rows}
+
     def _key(self, row: RawRow) -> tuple[Any, ...]:
         if len(self._key_positions) == 1:
             return (row[self._key_positions[0]],)
         return tuple([row[position] for position in self._key_positions])
+
+
+class SessionWriter(KeyedWriter):
+    """For a table whose key begins with `sess_id`. Earlier sessions' rows stay until the night."""
+
+    def replace_session(self, session_id: int, rows: list[dict[str, object]]) -> None:
+        """Make these the session's only live rows."""
+        self.keep_only({key for key in self._live if key[0] != session_id} | self._keys(rows))
+        for fields in rows:
+            self.put_fields(fields)
+
+    def delete_earlier_sessions(self, session_id: int) -> None:
+        self.keep_only({key for key in self._live if key[0] == session_id})
 
 
 class CompactWriter(KeyedWriter):

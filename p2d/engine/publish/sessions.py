@@ -96,9 +96,9 @@ class Sessions:
         )
 
     def restore(self, floor: Floor, registry: Registry) -> None:
-        rows = sorted(
-            self._contracts.live_rows(), key=lambda row: (row["multileg"] != "", row["replID"])
-        )
+        rows = self._contracts.live_rows()
+        # Each after what it depends on: an option's future was listed first, but legs roll.
+        rows.sort(key=lambda row: (row["multileg"] != "", row["replID"]))
         _check_identities(registry, {row["isin_id"]: row["isin"] for row in rows})
         self.isin_ids = {row["isin"]: row["isin_id"] for row in rows}
         self.expired = {row["isin_id"] for row in rows if row["is_expired"]}
@@ -109,15 +109,14 @@ class Sessions:
 
     def _restore_contract(self, floor: Floor, registry: Registry, row: dict[str, Any]) -> None:
         if not _is_defined(floor, registry, row):
-            self._contracts.put_stamped(row | {"is_removed": 1}, (), 0)
+            self._contracts.put_fields(row | {"is_removed": 1})
         elif row["is_removed"]:
             return
         elif row["multileg"]:
             floor.add_market(_multileg_market(floor, row))
         else:
-            floor.add_market(
-                _market(self._option(floor, row) if row["series"] else _future(row), row)
-            )
+            instrument = self._option(floor, row) if row["series"] else _future(row)
+            floor.add_market(_market(instrument, row))
 
     def _option(self, floor: Floor, row: dict[str, Any]) -> Option:
         series = floor.series.get(row["series"])

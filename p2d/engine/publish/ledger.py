@@ -1,0 +1,30 @@
+"""The ledger: a row for each movement of cash or pledges."""
+
+from p2d.engine.publish.rows import RowStore, Writer
+from p2d.engine.risk.ledger import Movement
+from p2d.scheme.private import LEDGER
+
+
+class LedgerLog:
+    """Each side of a deal pays a fee, so these rows are filled by position."""
+
+    def __init__(self, store: RowStore) -> None:
+        self._store = store
+        self._rows = Writer(store, LEDGER)
+
+    def write(self, entry: Movement, session_id: int, now_ns: int) -> None:
+        self._rows.append(
+            (
+                self._store.next_revision(),
+                now_ns,
+                session_id,
+                entry.account,
+                entry.counterparty,
+                entry.asset,
+                entry.amount,
+                entry.reason,
+                entry.isin_id,
+                entry.deal_id,
+                entry.login,
+            )
+        )
