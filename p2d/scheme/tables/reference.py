@@ -85,8 +85,12 @@ class FutSessContents(Row):
     price_dir = i1("0 if the highest bid is the best, 1 if the lowest is")
     multileg_type = i4("0 not multi-leg, 1 repo, 2 currency swap, 3 calendar spread")
     legs_qty = i4("Legs of a multi-leg instrument")
-    step_price_clr = decimal(16, 5, "`step_price` as the main clearing used it")
-    step_price_interclr = decimal(16, 5, "`step_price` as the intraday clearing used it")
+    step_price_clr = decimal(
+        16, 5, "`step_price` as the main clearing used it; until then, the present one"
+    )
+    step_price_interclr = decimal(
+        16, 5, "`step_price` as the intraday clearing used it; until then, the opening one"
+    )
     step_price_curr = decimal(16, 5, "Value of one price step, in the underlying's currency")
     d_start = timestamp("First trading day")
 

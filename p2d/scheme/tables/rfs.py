@@ -92,7 +92,7 @@ class RfsQuote(Row):
     lp_code = text(20, "The provider's login")
     client_code = text(7, "Account of the quote's author")
     client_code_lc = text(7, "Account of the stream's consumer")
-    login_from = text(20, "Login that placed the quote")
+    login_from = text(20, "Login that placed the quote or, by a command, removed it")
     comment = text(20, "The author's own note")
     ext_id = u8("The author's own number for the quote")
     duration_us = u8("Lifetime in microseconds; 0 for as long as the stream's")
