@@ -142,6 +142,12 @@ class Publisher:
         events.clear()
 
     def end_batch(self) -> None:
+        self._write_state()
+        # Not in `flush`, which a clearing calls while it still needs the orders that it dropped.
+        if self.snapshot.log_is_long(self._floor):
+            self.take_snapshot()
+
+    def _write_state(self) -> None:
         """Write the state that must be exact at every commit."""
         floor = self._floor
         if floor.activity.traded_markets:
@@ -162,8 +168,6 @@ class Publisher:
             self._makers.write(self.obligations, floor.session)
         if self._liveness.changed:
             self.presences.write(self._liveness)
-        if self.snapshot.log_is_long(floor):
-            self.take_snapshot()
 
     def refresh_market_data(self) -> None:
         floor = self._floor
@@ -177,7 +181,7 @@ class Publisher:
     def flush(self) -> None:
         self.end_command()
         self.refresh_market_data()
-        self.end_batch()
+        self._write_state()
 
     def take_snapshot(self) -> None:
         self.snapshot.take(self._floor, self._order_log.head)
@@ -237,7 +241,8 @@ class Publisher:
     def open_session(self, rejected: list[tuple[Order, Rejection]], cleared_id: int) -> None:
         floor = self._floor
         for order, rejection in rejected:
-            self._rejected_orders.write(order, rejection, cleared_id, floor.now_ns)
+            changed_ns = self.snapshot.last_change_ns(order)
+            self._rejected_orders.write(order, changed_ns, rejection, cleared_id, floor.now_ns)
         self._positions.write_all(floor)
         self.indices.open_session()
         self.write_valuations()

@@ -10,12 +10,14 @@ class RejectedOrders:
     def __init__(self, store: RowStore) -> None:
         self._tables = [LogWriter(store, section.rejected_orders) for section in SECTIONS]
 
-    def write(self, order: Order, rejection: Rejection, session_id: int, now_ns: int) -> None:
+    def write(
+        self, order: Order, changed_ns: int, rejection: Rejection, session_id: int, now_ns: int
+    ) -> None:
         self._tables[order.market.instrument.section].add(
             order_id=order.id,
             sess_id=session_id,
             client_code=order.portfolio.account.code,
-            moment=order.added_ns,
+            moment=changed_ns,
             moment_reject=now_ns,
             isin_id=order.market.instrument.id,
             dir=order.side,

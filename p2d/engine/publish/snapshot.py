@@ -77,6 +77,13 @@ class BookSnapshot:
         if order_id <= self._taken_at_order_id:
             self._gone.append(order_id)
 
+    def last_change_ns(self, order: Order) -> int:
+        """When it was last filled, or else added. Ask before a snapshot finds it gone."""
+        if order.id in self._last_fills:
+            return self._last_fills[order.id].moment_ns
+        row = self._orders[order.market.instrument.kind].get((order.id,))
+        return order.added_ns if row is None else int(row["moment"])
+
     def _latest_changes(self, floor: Floor) -> list[OrderEvent]:
         latest: dict[int, OrderEvent] = {}
         for order in reversed(floor.orders.values()):
