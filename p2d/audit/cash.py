@@ -31,7 +31,12 @@ _WRONG_FEES: Final = f"""
 """
 
 
-def check_balances(state: State) -> Iterator[Finding]:
+def check(state: State) -> Iterator[Finding]:
+    yield from _check_balances(state)
+    yield from _check_firms(state)
+
+
+def _check_balances(state: State) -> Iterator[Finding]:
     for asset, field in _FIELDS.items():
         booked, paid_in = _add_up_ledger(state, asset)
         kept = sum(booked[account] for account in _KEEPERS)
@@ -47,7 +52,7 @@ def check_balances(state: State) -> Iterator[Finding]:
             yield money_mismatch(Kind.CASH, subject, paid_in, total)
 
 
-def check_firms(state: State) -> Iterator[Finding]:
+def _check_firms(state: State) -> Iterator[Finding]:
     for field in _FIELDS.values():
         of_brokers: Counter[str] = Counter()
         for code, part in state.parts.items():

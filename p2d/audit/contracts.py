@@ -4,12 +4,11 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Final, NamedTuple
 
-from p2d.scheme.units import PRICE_SCALE, SECOND_NS
+from p2d.scheme.units import DAY_NS, PRICE_SCALE
 
 KOPECKS: Final = 100
 _PERCENT_FACE_VALUE: Final = 10**6 * KOPECKS
 _PERCENT_YEAR: Final = 36_500 * PRICE_SCALE
-_DAY_NS: Final = 24 * 3600 * SECOND_NS
 WHOLE_PERCENT: Final = 100 * PRICE_SCALE
 
 
@@ -62,7 +61,7 @@ class Multileg(NamedTuple):
         """No leg is ever priced at 0 or less, however far its near price has fallen."""
         if not self.is_rate:
             return max(near_price + rate_price, 1)
-        days = half_up(self.far.contract.d_pg - self.near.contract.d_pg, _DAY_NS)
+        days = half_up(self.far.contract.d_pg - self.near.contract.d_pg, DAY_NS)
         return max(half_up(near_price * (_PERCENT_YEAR + rate_price * days), _PERCENT_YEAR), 1)
 
 

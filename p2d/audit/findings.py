@@ -1,12 +1,14 @@
 """What a check reports, and the wording that all checks share."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple, TypeVar
 
 from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES, to_decimal, to_text
 
 KeyT = TypeVar("KeyT", bound=str | int | tuple[Any, ...])
+RowT = TypeVar("RowT", bound=NamedTuple)
 
 
 class Kind(StrEnum):
@@ -58,6 +60,22 @@ def field_mismatches(
     for name, value in expected.items():
         if value != found[name]:
             yield mismatch(kind, f"{name} of {subject}", value, found[name])
+
+
+def row_mismatches(
+    kind: Kind, template: str, expected: Iterable[RowT], found: Iterable[RowT]
+) -> Iterator[Finding]:
+    """Pair rows by their first field, which fills `template`, and name what differs."""
+    wanted = {row[0]: row for row in expected}
+    present: dict[int, list[RowT]] = defaultdict(list)
+    for row in found:
+        present[row[0]].append(row)
+    for key in sorted(wanted.keys() | present.keys()):
+        subject, count, rows = template.format(key), int(key in wanted), present[key]
+        if len(rows) != count:
+            yield mismatch(kind, f"rows of {subject}", count, len(rows))
+        else:
+            yield from field_mismatches(kind, subject, wanted[key]._asdict(), rows[0]._asdict())
 
 
 def price_text(price: int) -> str:

@@ -9,9 +9,10 @@ import zstandard
 from p2d.audit.findings import Finding, Kind
 from p2d.audit.orders import Order
 from p2d.audit.state import State
+from p2d.scheme.tables.gateways import INDEX_BITS
 
 # A row's id is its mailbox times this, plus the index of its last message.
-_SPAN: Final = 2**44
+_SPAN: Final = 2**INDEX_BITS
 _MAILBOXES: Final = """
     SELECT mailbox, login || '''s ' || protocol || ' mailbox', scope, kept_from, next_index
     FROM p2d_mailboxes ORDER BY mailbox

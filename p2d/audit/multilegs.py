@@ -7,16 +7,15 @@ from typing import Any, Final, TypeAlias
 from p2d.audit.contracts import Leg, Multileg
 from p2d.audit.findings import Finding, Kind, field_mismatches, mismatch
 from p2d.audit.orders import Order
-from p2d.audit.state import State
+from p2d.audit.state import THIS_SESSION, State
 from p2d.scheme import flags
 from p2d.scheme.flags import BUY, SELL
 
 _Row: TypeAlias = dict[str, Any]
 
-_THIS_SESSION: Final = "replRev >= :first_revision AND sess_id = :session"
-_DEALS: Final = f"SELECT * FROM futtrade_multileg_deal WHERE {_THIS_SESSION}"
+_DEALS: Final = f"SELECT * FROM futtrade_multileg_deal WHERE {THIS_SESSION}"
 _LEGS: Final = f"""
-    SELECT * FROM futtrade_deal WHERE {_THIS_SESSION}
+    SELECT * FROM futtrade_deal WHERE {THIS_SESSION}
         AND (id_deal_multileg OR (status_buy | status_sell) & {flags.DEAL_MULTILEG})
     ORDER BY id_deal
 """
@@ -36,7 +35,7 @@ def as_legs(state: State, orders: Iterable[Order]) -> Iterator[Order]:
         yield _leg_order(order, multileg.far, far_price)._replace(is_far_leg=True)
 
 
-def check_deals(state: State) -> Iterator[Finding]:
+def check(state: State) -> Iterator[Finding]:
     """An instrument holds no positions, so it can be removed, with its terms, after it trades."""
     removed = {isin_id for (isin_id,) in state.rows(_REMOVED)}
     legs: dict[int, list[_Row]] = defaultdict(list)

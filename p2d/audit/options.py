@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Final
 
 from p2d.audit.findings import Finding, Kind, differences, mismatch, money_mismatch, price_text
-from p2d.audit.state import CENTRE, State, broker_of, firm_of
+from p2d.audit.state import CENTRE, THIS_SESSION, State, chain_of
 from p2d.scheme import flags, ledger
 
 # The last column is 1 if a clearing has since changed what a point is worth, or may have.
@@ -19,7 +19,7 @@ _DEALS: Final = """
 """
 _PREMIUMS: Final = f"""
     SELECT id_deal, isin_id, account, amount FROM p2d_ledger
-    WHERE replRev >= :first_revision AND sess_id = :session AND reason = '{ledger.PREMIUM}'
+    WHERE {THIS_SESSION} AND reason = '{ledger.PREMIUM}'
 """
 _LEG: Final = f"""
     SELECT sess_id, isin_id, price, code_buy || code_sell AS account,
@@ -47,12 +47,17 @@ _CLOSINGS: Final = f"""
 """
 
 
-def check_premiums(state: State) -> Iterator[Finding]:
+def check(state: State) -> Iterator[Finding]:
+    yield from _check_premiums(state)
+    yield from _check_exercises(state)
+
+
+def _check_premiums(state: State) -> Iterator[Finding]:
     paid: Counter[tuple[int, int, str]] = Counter()
     totals: Counter[str] = Counter()
     for deal, isin_id, client, amount in state.rows(_PREMIUMS):
         paid[deal, isin_id, client] += amount
-        for account in (client, broker_of(client), firm_of(client)):
+        for account in chain_of(client):
             totals[account] += amount
     for (deal, isin_id, client), expected, found in differences(_due(state, paid), paid):
         subject = f"the ledger's premium of {client} in {state.isin(isin_id)}, against deal {deal}"
@@ -63,7 +68,7 @@ def check_premiums(state: State) -> Iterator[Finding]:
             yield money_mismatch(Kind.PREMIUM, subject, totals[account], part.premium)
 
 
-def check_exercises(state: State) -> Iterator[Finding]:
+def _check_exercises(state: State) -> Iterator[Finding]:
     for session, account, isin_id, strike, due, opened in state.rows(_WRONG_FUTURES):
         subject = (
             f"{state.isin(isin_id)} that {account} bought at {price_text(strike)}, "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Final, TypeAlias
 
 from p2d.audit.findings import Finding, Kind, differences, mismatch
-from p2d.audit.state import CENTRE, State, in_both_sections
+from p2d.audit.state import CENTRE, THIS_SESSION, State, in_both_sections
 from p2d.scheme import ledger
 
 
@@ -31,13 +31,13 @@ _PUBLISHED: Final = """
     SELECT client_code, isin_id, sum(open_qty), sum(buys_qty), sum(sells_qty), sum(pos)
     FROM pos_position WHERE replAct = 0 GROUP BY 1, 2
 """
-_DEALS: Final = in_both_sections("""
-    SELECT code_buy, code_sell, isin_id, price, amount FROM {prefix}trade_deal
-    WHERE replRev >= :first_revision AND sess_id = :session
+_DEALS: Final = in_both_sections(f"""
+    SELECT code_buy, code_sell, isin_id, price, amount FROM {{prefix}}trade_deal
+    WHERE {THIS_SESSION}
 """)
 _INTRADAY_MARGIN: Final = f"""
     SELECT account, isin_id, sum(amount) FROM p2d_ledger
-    WHERE replRev >= :first_revision AND sess_id = :session AND reason = :reason
+    WHERE {THIS_SESSION} AND reason = :reason
         AND account != '{ledger.DELIVERY_ACCOUNT}'
     GROUP BY 1, 2
 """

@@ -1,6 +1,6 @@
 """Runs every check on one commit of the file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -17,7 +17,8 @@ from p2d.audit import (
     options,
     orders,
     positions,
-    rfs,
+    rfs_board,
+    rfs_trades,
     shortfalls,
     spot,
     variation,
@@ -41,25 +42,31 @@ def check(path: Path) -> list[Finding]:
 def _findings(state: State) -> Iterator[Finding]:
     logs = [orders.replay_session(state, prefix) for prefix in PREFIXES.values()]
     resting = {order_id: order for log in logs for order_id, order in log.resting.items()}
-    held = positions.read(state)
     yield from state.faults
-    yield from cash.check_balances(state)
-    yield from cash.check_firms(state)
+    yield from _check_money(state, resting.values())
+    yield from _check_books(state, logs)
+    yield from multilegs.check(state)
+    yield from makers.check(state, resting.values())
+    yield from indices.check(state)
+    yield from rfs_board.check(state, rfs_trades.traded_quotes(state))
+    yield from rfs_trades.check(state, resting)
+    yield from mailboxes.check(state, resting)
+
+
+def _check_money(state: State, resting: Iterable[orders.Order]) -> Iterator[Finding]:
+    held, outright = positions.read(state), list(multilegs.as_legs(state, resting))
+    yield from cash.check(state)
     yield from cash.check_fees(state)
-    yield from variation.check_clearing_account(state)
-    yield from variation.check_reports(state)
-    yield from variation.check_sums(state)
-    yield from options.check_premiums(state)
-    yield from options.check_exercises(state)
+    yield from variation.check(state)
+    yield from options.check(state)
     yield from positions.check(state, held, shortfalls.centres_positions(state))
-    outright = list(multilegs.as_legs(state, resting.values()))
     yield from margin.check(state, held, outright)
-    yield from multilegs.check_deals(state)
     yield from spot.check(state, held, outright)
     yield from delivery.check(state)
     yield from shortfalls.check(state)
-    yield from makers.check(state, resting.values())
-    yield from indices.check(state)
+
+
+def _check_books(state: State, logs: list[orders.Replay]) -> Iterator[Finding]:
     yield from orders.check_disconnects(state)
     refreshed = market_data.refreshed_through(state)
     for log in logs:
@@ -68,5 +75,3 @@ def _findings(state: State) -> Iterator[Finding]:
         anonymous = books.build(state, log.resting.values())
         yield from books.check_uncrossed(state, anonymous)
         yield from market_data.check(state, anonymous, log, refreshed)
-    yield from rfs.check(state, resting)
-    yield from mailboxes.check(state, resting)

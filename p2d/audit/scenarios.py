@@ -7,10 +7,10 @@ from typing import Final, NamedTuple
 from p2d.audit.contracts import KOPECKS, Contract, half_up
 from p2d.audit.state import State
 from p2d.scheme.definitions import CURVE_PLACES
-from p2d.scheme.units import PRICE_SCALE, SECOND_NS
+from p2d.scheme.units import DAY_NS, HOUR_NS, MINUTE_NS, PRICE_SCALE
 
-_YEAR_NS: Final = 365 * 86_400 * SECOND_NS
-_EXPIRY_NS: Final = (18 * 60 + 45) * 60 * SECOND_NS  # into the last day
+_YEAR_NS: Final = 365 * DAY_NS
+_EXPIRY_NS: Final = 18 * HOUR_NS + 45 * MINUTE_NS  # into the last day
 _LARGEST_EXPONENT: Final = 200
 _normal: Final = NormalDist().cdf
 

@@ -8,7 +8,7 @@ from p2d.audit.contracts import WHOLE_PERCENT, Contract, half_up
 from p2d.audit.findings import Finding, Kind, mismatch, money_mismatch, price_text
 from p2d.audit.orders import Order
 from p2d.audit.positions import Positions
-from p2d.audit.state import State, broker_of, firm_of
+from p2d.audit.state import State, chain_of
 from p2d.scheme import flags
 
 _DATES: Final = f"""
@@ -95,7 +95,7 @@ def _check_limits(state: State, uses: Iterable[tuple[str, str, int, int]]) -> It
     bought: Counter[str] = Counter()
     sold: Counter[tuple[str, str]] = Counter()
     for client, code, value, lots in uses:
-        for account in (client, broker_of(client), firm_of(client)):
+        for account in chain_of(client):
             bought[account] += value
             sold[account, code] += lots
     for account, part in sorted(state.parts.items()):

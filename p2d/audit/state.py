@@ -15,8 +15,11 @@ from p2d.scheme.units import PRICE_SCALE
 
 # How the names of a section's streams and tables begin, by its kind.
 PREFIXES: Final = {FUTURE: "fut", OPTION: "opt"}
+RFS: Final = "rfs_usermarketdata"
 # The account in a deal with the clearing centre.
 CENTRE: Final = ""
+# A condition on the rows of a log.
+THIS_SESSION: Final = "replRev >= :first_revision AND sess_id = :session"
 
 
 class Part(NamedTuple):
@@ -161,6 +164,11 @@ def broker_of(account: str) -> str:
 
 def firm_of(account: str) -> str:
     return account[:FIRM_CODE_LENGTH]
+
+
+def chain_of(client: str) -> tuple[str, str, str]:
+    """Each account that has a row in `part` for what the client does."""
+    return client, broker_of(client), firm_of(client)
 
 
 def is_broker(account: str) -> bool:

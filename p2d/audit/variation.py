@@ -45,7 +45,13 @@ _WRONG_REPORTS: Final = f"""
 """
 
 
-def check_clearing_account(state: State) -> Iterator[Finding]:
+def check(state: State) -> Iterator[Finding]:
+    yield from _check_clearing_account(state)
+    yield from _check_reports(state)
+    yield from _check_sums(state)
+
+
+def _check_clearing_account(state: State) -> Iterator[Finding]:
     rows = state.rows(_LEFT_IN_CLEARING, clearing=ledger.CLEARING_ACCOUNT)
     for session, reason, isin_id, left in rows:
         subject = f"the clearing account's {reason} in {state.isin(isin_id)}, session {session}"
@@ -53,7 +59,7 @@ def check_clearing_account(state: State) -> Iterator[Finding]:
         yield money_mismatch(kind, subject, 0, left)
 
 
-def check_reports(state: State) -> Iterator[Finding]:
+def _check_reports(state: State) -> Iterator[Finding]:
     rows = state.rows(_WRONG_REPORTS, clearing=ledger.CLEARING_ACCOUNT)
     for session, isin_id, account, paid, reported in rows:
         subject = (
@@ -63,7 +69,7 @@ def check_reports(state: State) -> Iterator[Finding]:
         yield money_mismatch(Kind.VARIATION_MARGIN, subject, paid, reported)
 
 
-def check_sums(state: State) -> Iterator[Finding]:
+def _check_sums(state: State) -> Iterator[Finding]:
     for session, isin_id, level, total in state.rows(_WRONG_SUMS):
         subject = (
             f"the sum of {state.prefix(isin_id)}_pos.vm "

@@ -1,6 +1,11 @@
 """What FIX and TWIME sessions must remember. The router writes these, in the engine's commits."""
 
+from typing import Final
+
 from p2d.scheme.fields import Record, blob, i1, i4, i8, text, timestamp
+
+# The low bits of a row's id hold an index within the mailbox that the high bits name.
+INDEX_BITS: Final = 44
 
 
 class Mailbox(Record):
