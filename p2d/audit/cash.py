@@ -1,11 +1,11 @@
-"""Cash, pledges and fees against the ledger."""
+"""Cash and pledges against the ledger."""
 
 from collections import Counter
 from collections.abc import Iterator
 from typing import Final
 
 from p2d.audit.findings import Finding, Kind, differences, money_mismatch
-from p2d.audit.state import State, broker_of, firm_of, in_both_sections, is_broker, is_firm
+from p2d.audit.state import State, broker_of, firm_of, is_broker, is_firm
 from p2d.scheme import ledger
 
 _FIELDS: Final = {ledger.CASH: "money_amount", ledger.PLEDGE: "pledge_amount"}
@@ -15,19 +15,6 @@ _NOT_BROKERS: Final = (ledger.OUTSIDE, ledger.CLEARING_ACCOUNT, *_KEEPERS)
 _FLOWS: Final = """
     SELECT account, counterparty, reason, sum(amount) FROM p2d_ledger WHERE asset = :asset
     GROUP BY 1, 2, 3
-"""
-_CHARGES: Final = in_both_sections("""
-    SELECT id_deal, code_buy AS account, isin_id, fee_buy AS charged, 0 AS booked
-    FROM {prefix}trade_deal
-    UNION ALL SELECT id_deal, code_sell, isin_id, fee_sell, 0 FROM {prefix}trade_deal
-""")
-_WRONG_FEES: Final = f"""
-    SELECT id_deal, account, isin_id, sum(charged), sum(booked) FROM (
-        {_CHARGES}
-        UNION ALL SELECT id_deal, account, isin_id, 0, -amount FROM p2d_ledger
-        WHERE counterparty = :fees
-    )
-    GROUP BY 1, 2, 3 HAVING sum(charged) != sum(booked)
 """
 
 
@@ -62,12 +49,6 @@ def _check_firms(state: State) -> Iterator[Finding]:
         for firm, expected, found in differences(of_brokers, held):
             subject = f"{field} of {firm}, against the sum of its brokers"
             yield money_mismatch(Kind.CASH, subject, expected, found)
-
-
-def check_fees(state: State) -> Iterator[Finding]:
-    for deal, account, isin_id, charged, booked in state.rows(_WRONG_FEES, fees=ledger.FEE_ACCOUNT):
-        subject = f"the ledger's fee of {account} in {state.isin(isin_id)}, against deal {deal}"
-        yield money_mismatch(Kind.FEES, subject, charged, booked)
 
 
 def _add_up_ledger(state: State, asset: str) -> tuple[Counter[str], int]:

@@ -4,6 +4,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Final, NamedTuple
 
+from p2d.scheme.flags import STATUS_REPO
 from p2d.scheme.units import DAY_NS, PRICE_SCALE
 
 KOPECKS: Final = 100
@@ -20,7 +21,8 @@ class Contract(NamedTuple):
     point: int  # roubles for a point of price, times 10^5
     old_kotir: int
     last_cl_quote: int
-    fee: int
+    fee: int  # for a contract; spot has its own
+    scalped_fee: int  # the part of it that a contract which closes a position is spared
     # Of a future.
     buy_deposit: int = 0
     sell_deposit: int = 0
@@ -44,6 +46,12 @@ class Contract(NamedTuple):
         if self.is_percent:
             return _discounted(price, self.days_left)
         return lot_value(price, self.point)
+
+    def fee_percent(self, status: int, is_far_leg: bool) -> int:
+        """Of spot. A repo pays on its near leg alone."""
+        if status & STATUS_REPO:
+            return 0 if is_far_leg else self.repo_fee
+        return self.spot_fee
 
 
 class Leg(NamedTuple):

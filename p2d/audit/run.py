@@ -5,9 +5,11 @@ from contextlib import closing
 from pathlib import Path
 
 from p2d.audit import (
+    bonds,
     books,
     cash,
     delivery,
+    fees,
     indices,
     mailboxes,
     makers,
@@ -48,6 +50,7 @@ def _findings(state: State) -> Iterator[Finding]:
     yield from multilegs.check(state)
     yield from makers.check(state, resting.values())
     yield from indices.check(state)
+    yield from bonds.check(state)
     yield from rfs_board.check(state, rfs_trades.traded_quotes(state))
     yield from rfs_trades.check(state, resting)
     yield from mailboxes.check(state, resting)
@@ -56,7 +59,7 @@ def _findings(state: State) -> Iterator[Finding]:
 def _check_money(state: State, resting: Iterable[orders.Order]) -> Iterator[Finding]:
     held, outright = positions.read(state), list(multilegs.as_legs(state, resting))
     yield from cash.check(state)
-    yield from cash.check_fees(state)
+    yield from fees.check(state, held)
     yield from variation.check(state)
     yield from options.check(state)
     yield from positions.check(state, held, shortfalls.centres_positions(state))

@@ -1,10 +1,10 @@
-"""Spot in the current session: its dates, its fees and the use of its limits."""
+"""Spot in the current session: its dates and the use of its limits."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Final
 
-from p2d.audit.contracts import WHOLE_PERCENT, Contract, half_up
+from p2d.audit.contracts import Contract
 from p2d.audit.findings import Finding, Kind, mismatch, money_mismatch, price_text
 from p2d.audit.orders import Order
 from p2d.audit.positions import Positions
@@ -15,12 +15,6 @@ _DATES: Final = f"""
     SELECT code_vcb, isin_id, signs & {flags.SIGN_MAIN_SPOT}, ticker, last_cl_quote
     FROM futinfo_fut_sess_contents
     WHERE sess_id = :session AND replAct = 0 AND signs & {flags.SIGN_SPOT}
-"""
-_SIDE: Final = """
-    SELECT id_deal, isin_id, price, amount, id_repo != 0 AND id_repo < id_deal,
-        code_{side}, id_ord_{side}, status_{side}, fee_{side}
-    FROM futtrade_deal WHERE replRev >= :first_revision AND sess_id = :session
-        AND isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot)
 """
 _SELL_LIMITS: Final = """
     SELECT client_code, code_vcb, used_limit_spot_sell FROM info_client_params WHERE replAct = 0
@@ -33,15 +27,7 @@ def check(state: State, positions: Positions, orders: Iterable[Order]) -> Iterat
     """`orders` has legs in place of multi-leg orders."""
     spots = {isin_id: each for isin_id, each in state.contracts.items() if each.is_spot}
     yield from _check_dates(state)
-    if spots:
-        yield from _check_fees(state, spots)
     yield from _check_limits(state, _uses(spots, positions, orders))
-
-
-def fee_percent(spot: Contract, status: int, is_far_leg: bool) -> int:
-    if status & flags.STATUS_REPO:
-        return 0 if is_far_leg else spot.repo_fee
-    return spot.spot_fee
 
 
 def _check_dates(state: State) -> Iterator[Finding]:
@@ -61,19 +47,6 @@ def _check_dates(state: State) -> Iterator[Finding]:
             if price != main_price:
                 prices = price_text(main_price), price_text(price)
                 yield mismatch(Kind.SPOT, f"last_cl_quote {subject}", *prices)
-
-
-def _check_fees(state: State, spots: dict[int, Contract]) -> Iterator[Finding]:
-    """Deals without orders are free. Delivery is not, but it belongs to a session that is over."""
-    for side in ("buy", "sell"):
-        for deal, isin_id, price, amount, is_far, *party in state.rows(_SIDE.format(side=side)):
-            account, order_id, status, fee = party
-            if spot := spots.get(isin_id):
-                percent = fee_percent(spot, status, bool(is_far)) if order_id else 0
-                due = half_up(amount * spot.value(price) * percent, WHOLE_PERCENT)
-                if due != fee:
-                    subject = f"the fee of {account} in deal {deal}, against its value"
-                    yield money_mismatch(Kind.FEES, subject, due, fee)
 
 
 def _uses(

@@ -10,7 +10,6 @@ from p2d.audit.contracts import WHOLE_PERCENT, Contract, half_up
 from p2d.audit.orders import Order
 from p2d.audit.positions import Position
 from p2d.audit.scenarios import Scenarios
-from p2d.audit.spot import fee_percent
 from p2d.scheme.flags import BUY
 
 # A coefficient of 1, in `fut_sess_contents`.
@@ -78,7 +77,7 @@ class Stake:
     def _fee(self, order: Order) -> int:
         if not self.contract.is_spot:
             return self.contract.fee
-        percent = fee_percent(self.contract, order.mode, order.is_far_leg)
+        percent = self.contract.fee_percent(order.mode, order.is_far_leg)
         return -(-self.contract.value(order.price) * percent // WHOLE_PERCENT)
 
 

@@ -42,9 +42,14 @@ class Part(NamedTuple):
 _SESSION: Final = """
     SELECT sess_id, first_rev FROM p2d_sessions WHERE replAct = 0 ORDER BY sess_id DESC LIMIT 1
 """
+# The contract's own: one that is listed during a session may be on newer terms than `fut_vcb`.
+_FEES: Final = """
+    (definition ->> '$[1].exchange_fee') + (definition ->> '$[1].clearing_fee'),
+    (definition ->> '$[1].exchange_fee') * (definition ->> '$[1].exchange_fee_is_scalped')
+        + (definition ->> '$[1].clearing_fee') * (definition ->> '$[1].clearing_fee_is_scalped')
+"""
 _FUTURES: Final = f"""
-    SELECT isin_id, code_vcb, d_pg, min_step, listed.step_price, old_kotir, last_cl_quote,
-        iif(signs & {flags.SIGN_SPOT}, 0, exch_pay + clear_pay),
+    SELECT isin_id, code_vcb, d_pg, min_step, listed.step_price, old_kotir, last_cl_quote, {_FEES},
         listed.buy_deposit, listed.sell_deposit, is_spread, coeff, is_percent, days_left,
         signs & {flags.SIGN_SPOT}, exch_pay_spot, exch_pay_spot_repo
     FROM futinfo_fut_sess_contents AS listed
@@ -62,10 +67,10 @@ _LEGS: Final = """
     WHERE sess_id = :session AND isin_id = :isin_id AND replAct = 0
 """
 _OPTIONS: Final = f"""
-    SELECT isin_id, code_vcb, d_pg, min_step, old_kotir, last_cl_quote, exch_pay + clear_pay,
-        fut_isin_id, strike, put, signs & {flags.SIGN_MARGINED} = 0
-    FROM optinfo_opt_sess_contents AS listed JOIN optinfo_opt_vcb AS underlyings USING (code_vcb)
-    WHERE sess_id = :session AND strike > 0 AND listed.replAct = 0 AND underlyings.replAct = 0
+    SELECT isin_id, code_vcb, d_pg, min_step, old_kotir, last_cl_quote, {_FEES},
+        fut_isin_id, listed.strike, put, signs & {flags.SIGN_MARGINED} = 0
+    FROM optinfo_opt_sess_contents AS listed JOIN p2d_contracts AS contracts USING (isin_id)
+    WHERE sess_id = :session AND listed.strike > 0 AND listed.replAct = 0 AND contracts.replAct = 0
 """
 # `part` has the reserves of orders only as floats.
 _PARTS: Final = """
@@ -141,10 +146,10 @@ class State:
     def _options(self) -> Iterator[Contract]:
         """A point is worth what the future's is. Without its future, an option is not listed."""
         for row in self.rows(_OPTIONS):
-            isin_id, code, last_day, step, *prices_and_fee, future_id, strike, put, is_paid = row
+            isin_id, code, last_day, step, *prices_and_fees, future_id, strike, put, is_paid = row
             if future_id in self.contracts:
                 point = self.contracts[future_id].point
-                yield Contract(isin_id, code, last_day, step, point, *prices_and_fee)._replace(
+                yield Contract(isin_id, code, last_day, step, point, *prices_and_fees)._replace(
                     is_option=True,
                     fut_isin_id=future_id,
                     strike=strike,

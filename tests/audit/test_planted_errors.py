@@ -8,7 +8,7 @@ import pytest
 from p2d import audit
 from support.orders import buy, sell
 from support.planting import add, assert_reported, latest, plant
-from support.rich_market import RICH, STORY
+from support.rich_market import RICH, STORY, trade
 from support.rig import Rig
 
 
@@ -48,6 +48,14 @@ ERRORS = {
     "a deal's fee": (
         add("futtrade_deal", "fee_buy", 1, latest("futtrade_deal")),
         "fees: * of Z9AA001 in RTS-3.26, against deal *: expected 6.01, found 6.00",
+    ),
+    "a fee that the ledger agrees with, and a published one": (
+        f"update futtrade_deal set fee_buy = 0 where {latest('futtrade_deal')};"
+        "delete from p2d_ledger where account = 'Z9AA001' and id_deal = "
+        "(select max(id_deal) from futtrade_deal);"
+        + add("futinfo_fut_vcb", "clear_pay", 1, "code_vcb = 'BR'"),
+        "fees: the fee of Z9AA001 in deal *, against its tariff: expected 6.00, found 0.00",
+        "fees: the fee of BR in fut_vcb, against its contracts: expected 1.03, found 1.04",
     ),
     "margin paid to nobody": (
         add(
@@ -158,6 +166,22 @@ def test_every_kind_is_planted():
         "rfs replay archive premium exercise multileg spot delivery market-makers index mailbox"
     )
     assert kinds == set(audit.Kind) - set(planted_elsewhere.split())
+
+
+def test_a_scalped_fee_is_due_only_on_what_opens_a_position(tmp_path):
+    with closing(Rig(tmp_path, RICH)) as rig:
+        trade(rig, 2, 70, "BR-9.26")
+        trade(rig, -5, 70, "BR-9.26")
+        rig.settle()
+    assert audit.check(tmp_path / "p2d.db") == []
+
+    report = plant(
+        tmp_path / "p2d.db",
+        f"update futtrade_deal set fee_sell = 515 where {latest('futtrade_deal')}",
+    )
+
+    # 3 of the 5 pay the exchange 0.70, and all pay 0.33 for clearing.
+    assert_reported(["fees: the fee of Q1DU001 * its tariff: expected 3.75, found 5.15"], report)
 
 
 def test_a_book_that_trails_is_excused_and_the_others_are_not(tmp_path):

@@ -4,8 +4,10 @@ from contextlib import closing
 
 from p2d import audit
 from p2d.home import Home
+from support.day import with_september
+from support.orders import buy, sell
 from support.rich_market import RICH, STORY, trade_again
-from support.rig import DaemonRig, Rig
+from support.rig import WIDER, DaemonRig, Rig, with_underlying
 
 
 def test_a_home_that_was_never_served(tmp_path):
@@ -24,6 +26,17 @@ def test_after_each_step_with_market_data_behind_and_level(tmp_path):
                 assert audit.check(tmp_path / "p2d.db") == [], number
 
         assert rig.sql("select isin from p2d_contracts where is_expired") == [("Si-3.26",)]
+
+
+def test_a_future_that_is_listed_on_a_newer_tariff_than_the_others(tmp_path):
+    with closing(Rig(tmp_path)) as rig:
+        rig.restart(with_september(with_underlying(WIDER, "Si", exchange_fee=300)))
+        for isin in ("Si-6.26", "Si-9.26"):
+            rig.place("buyer", buy(2, 92_000, isin=isin))
+            rig.place("seller", sell(1, 92_000, isin=isin))
+
+        assert rig.deals("fee_buy") == [(1,), (3,)]
+        assert audit.check(tmp_path / "p2d.db") == []
 
 
 def test_live_killed_and_stopped(tmp_path_factory):

@@ -1,4 +1,4 @@
-"""Spot, legs, delivery, makers and indices: a sound file passes, and planted errors are named."""
+"""Spot, legs, delivery, makers, indices and bonds: planted errors are found in a sound file."""
 
 import shutil
 from contextlib import closing
@@ -92,6 +92,7 @@ def request_repo(rig):
 def make_markets(rig):
     for order, amount, price in ((buy, 6, 91_990), (buy, 6, 91_980), (sell, 10, 92_020)):
         run(rig, ("lp", order(amount, price, isin="Si-6.26", client_code="002")))
+    rig.advance(120)
     for value in ("1500", "", "1100", "1200", "1000", "1050"):
         run(rig, ("admin", admin.SetIndex(name="RTSI", value=value)))
 
@@ -128,6 +129,7 @@ def sound_file(tmp_path_factory):
 DEALS, MULTILEG_DEALS = "futtrade_deal", "futtrade_multileg_deal"
 SPREADS_FAR_LEG = "isin_id = 1002 and id_deal_multileg"
 ROLL = f"status_buy = {flags.DEAL_SHORTFALL}"
+DELIVERED = f"status_buy = {flags.DEAL_EXPIRY}"
 BUYER, SELLER = "client_code = 'Q1DU001'", "client_code = 'Z9AA001'"
 # Each is the SQL that plants it, and then lines that must be reported, with * for any text.
 # Errors that do not hide each other share a file, as each check takes time.
@@ -172,8 +174,8 @@ ERRORS = {
     ),
     "spot's fees": (
         "update futinfo_fut_vcb set exch_pay_spot = 2000, exch_pay_spot_repo = 200",
-        "fees: the fee of Q1DU001 in deal *, against its value: expected 1.81, found 0.90",
-        "fees: the fee of Q1DU001 in deal *, against its value: expected 0.60, found 0.30",
+        "fees: the fee of Q1DU001 in deal *, against its tariff: expected 1.81, found 0.90",
+        "fees: the fee of Q1DU001 in deal *, against its tariff: expected 0.60, found 0.30",
         "margin: fee_reserve of Z9AA001, against its positions and orders: *",
     ),
     "the use of limits": (
@@ -202,6 +204,14 @@ ERRORS = {
         "delivery: fulfil_rur of Z9AA001 in delivery_report *: expected 18000.00, found 0.00",
         "delivery: pos + pos_excl of Q1DU001 in * for USDRUB-020326, *: expected 1, found 0",
     ),
+    "delivery's fees, though the ledger agrees": (
+        add(DEALS, "fee_buy", 1, f"{DELIVERED} and code_buy = 'Z9AA001' and amount = 6")
+        + add("p2d_ledger", "amount", -1, "reason = 'fee' and amount = -180")
+        + add(DEALS, "fee_buy", 5, f"{ROLL} and code_buy = 'Z9AA001'"),
+        # 6 lots of 10 shares at 300, times 0.01%.
+        "fees: the fee of Z9AA001 in deal *, against its tariff: expected 1.80, found 1.81",
+        "fees: the fee of Z9AA001 in deal *, against its tariff: expected 0.00, found 0.05",
+    ),
     "a delivery deal": (
         f"update {DEALS} set price = 1, amount = 2 where isin_id = 500001 and code_buy = ''",
         "delivery: the price of deal *, against the settlement price: expected 90, found 0.00001",
@@ -226,6 +236,31 @@ ERRORS = {
         "market-makers: amount_buys of Z9AA002 in Si-6.26, *: expected 12, found 6",
         "market-makers: spread_sign of Z9AA002 in Si-6.26, *: expected 0, found 1",
         "market-makers: amount_sells of Z9AA002 in *, agreement 2, *: expected 0, found 1",
+    ),
+    "a maker's share of the time, and the bond tables": (
+        "update mm_fut_MM_info set percent_time = 10001;"
+        "update mm_opt_MM_info set _kept_ns = 1, _open_ns = 2, percent_time = 5000;"
+        + add("futinfo_fut_bond_registry", "nominal", 1, "true")
+        + add("futinfo_fut_bond_isin", "coeff_conversion", 1, "true")
+        + add("futinfo_fut_bond_nkd", "bond_id", 1, latest("futinfo_fut_bond_nkd"))
+        + "delete from futinfo_fut_bond_nominal",
+        # Kept from 10:01:01 to 10:03:01, of the evening's 290 minutes and the morning's 3.
+        "market-makers: percent_time of Z9AA002 in Si-6.26, *: expected 68, found 10001",
+        "market-makers: _kept_ns of * agreement 2, against * both sides: expected 0 to 0, found 1",
+        "reference: nominal of bond_id 1 in *registry, *: expected 100000000, found 100000001",
+        "reference: coeff_conversion of * in fut_bond_isin, *: expected 9512, found 9513",
+        "reference: rows of bond_id 2, date 2030-05-15 * in fut_bond_nkd, *: expected 0, found 1",
+        "reference: rows of bond_id 1, * in fut_bond_nominal, *: expected 1, found 0",
+    ),
+    "a maker's tally, and the definitions": (
+        "update mm_fut_MM_info set _kept_ns = 121e9, _open_ns = 120e9;"
+        "update mm_opt_MM_info set _open_ns = 1e15;"
+        "update p2d_run set start = x'c1'",
+        "market-makers: _kept_ns of *, against the open time: expected 0 to 120000000000, *",
+        "market-makers: _kept_ns of * on both sides: expected 0 to 120000000000, *",
+        # From 18:50 to 10:03:01 is 54,781 seconds.
+        "market-makers: _open_ns of *, against the session's age: expected 0 to 54781000000000, *",
+        "reference: the definitions in p2d_run cannot be read: *",
     ),
     "an index": (
         add("rts_index_rts_index", "max_value", 1, "true")
