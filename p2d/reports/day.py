@@ -5,7 +5,6 @@ Every table is keyed by revision, so a session is a range of keys: its trading r
 than one session if the administrator ran an extra clearing.
 """
 
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date
@@ -14,16 +13,17 @@ from typing import Any, Final, NamedTuple
 
 import apsw
 
+from p2d.reports.archived import Archived
 from p2d.reports.errors import ReportError
-from p2d.reports.scope import Scope
+from p2d.reports.scope import EVERYONE, Scope
 from p2d.reports.segments import Segment
 from p2d.reports.terms import Terms
 from p2d.scheme import flags, ledger, private
 from p2d.scheme.model import Table
 from p2d.scheme.streams import FUTINFO, FUTTRADE
 from p2d.scheme.units import MAX_I8, to_datetime
-from p2d.storage import archives, files, packing
-from p2d.storage.errors import StorageError, naming_errors
+from p2d.storage import archives, files
+from p2d.storage.errors import naming_errors
 
 Row = dict[str, Any]
 
@@ -61,22 +61,13 @@ def select(connection: apsw.Connection, sql: str, **parameters: Any) -> Iterator
 
 class Day:
     def __init__(
-        self,
-        connection: apsw.Connection,
-        day: date,
-        sessions: list[Session],
-        archive_folder: Path,
-        scratch: Path | None,
-        resources: ExitStack,
+        self, connection: apsw.Connection, day: date, sessions: list[Session], archived: Archived
     ) -> None:
         self.connection = connection
         self.date = day
         self.date_ns = sessions[0].day_ns
         self.sessions = sessions
-        self._archive_folder = archive_folder
-        self._scratch = scratch
-        self._resources = resources
-        self._unpacked: dict[archives.Archive, apsw.Connection] = {}
+        self.archived = archived
         self._terms: dict[tuple[int, int], dict[int, Terms]] = {}
 
     def results(self, session: Session, table: Table, scope: Scope | None = None) -> Iterator[Row]:
@@ -106,36 +97,16 @@ class Day:
     def deals(
         self, session: Session, segment: Segment, scope: Scope, where: str = "1"
     ) -> Iterator[Row]:
-        return select(
-            self.connection,
-            f"SELECT * FROM {segment.deals.sql_name} WHERE replRev > :after AND replRev < :before"
-            f" AND {scope.condition('code_buy', 'code_sell')} AND {where} ORDER BY replRev",
-            after=session.first_rev,
-            before=session.end_rev,
-            prefix=scope.prefix,
-        )
+        seen = scope.condition("code_buy", "code_sell")
+        return self._logged(session, segment.deals, f"{seen} AND {where}", scope)
 
     def multileg_deals(self, session: Session) -> Iterator[Row]:
-        return select(
-            self.connection,
-            f"SELECT * FROM {FUTTRADE['multileg_deal'].sql_name}"
-            " WHERE replRev > :after AND replRev < :before ORDER BY replRev",
-            after=session.first_rev,
-            before=session.end_rev,
-        )
+        return self._logged(session, FUTTRADE["multileg_deal"], "1", EVERYONE)
 
     def premiums(self, session: Session, scope: Scope) -> Iterator[Row]:
         """From the ledger, as the worth of a point may change between a trade and the clearing."""
-        return select(
-            self.connection,
-            f"SELECT account, isin_id, id_deal, amount FROM {private.LEDGER.sql_name}"
-            " WHERE replRev > :after AND replRev < :before AND reason = :reason"
-            f" AND {scope.condition('account')}",
-            after=session.first_rev,
-            before=session.end_rev,
-            reason=ledger.PREMIUM,
-            prefix=scope.prefix,
-        )
+        where = f"reason = '{ledger.PREMIUM}' AND {scope.condition('account')}"
+        return self._logged(session, private.LEDGER, where, scope)
 
     def intraday_end_rev(self, session: Session) -> int:
         """Where the session's last intraday clearing ended; 0 if it had none."""
@@ -146,29 +117,16 @@ class Day:
         values = (session.first_rev, session.end_rev, flags.INTRADAY_CLEARING_FINISHED)
         return self.connection.execute(query, values).get or 0
 
-    def archive_of(self, table: Table, key: int) -> archives.Archive | None:
-        """The one that holds this row of a log; None if the row is still in the file."""
-        listed = archives.listed(self.connection)
-        return next((archive for archive in listed if key <= archive.bound(table)), None)
-
-    def open(self, archive: archives.Archive | None) -> apsw.Connection:
-        if archive is None:
-            return self.connection
-        if archive not in self._unpacked:
-            self._unpacked[archive] = self._unpack(archive)
-        return self._unpacked[archive]
-
-    def _unpack(self, archive: archives.Archive) -> apsw.Connection:
-        path = self._archive_folder / archive.file
-        if not path.exists():
-            raise StorageError(f"{path} is missing; it holds the logs of session {archive.sess_id}")
-        if packing.digest(path) != archive.sha256:
-            raise StorageError(f"{path} is damaged: its SHA-256 is not the one in p2d_archives")
-        folder = tempfile.TemporaryDirectory(prefix="p2d-archive-", dir=self._scratch)
-        plain = Path(self._resources.enter_context(folder)) / "archive.db"
-        packing.unpack(path, plain)
-        connection = apsw.Connection(str(plain), flags=apsw.SQLITE_OPEN_READONLY)
-        return self._resources.enter_context(closing(connection))
+    def _logged(self, session: Session, log: Table, where: str, scope: Scope) -> Iterator[Row]:
+        """The rows that were written while the session traded."""
+        return select(
+            self.connection,
+            f"SELECT * FROM {log.sql_name} WHERE replRev > :after AND replRev < :before"
+            f" AND {where} ORDER BY replRev",
+            after=session.first_rev,
+            before=session.end_rev,
+            prefix=scope.prefix,
+        )
 
 
 @contextmanager
@@ -188,5 +146,5 @@ def open_day(database: Path, day: date | None = None, scratch: Path | None = Non
             raise ReportError(
                 f"{day} is not a cleared day; the first is {min(days)}, and the last {max(days)}"
             )
-        folder = database.parent / archives.FOLDER
-        yield Day(connection, day, days[day], folder, scratch, resources)
+        archived = Archived(connection, database.parent / archives.FOLDER, scratch, resources)
+        yield Day(connection, day, days[day], archived)

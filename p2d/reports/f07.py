@@ -75,7 +75,6 @@ COLUMNS: Final = {
     "deposit_sell": MONEY,
 }
 
-
 _THROUGH_SPOT: Final = "S"
 
 

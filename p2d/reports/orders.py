@@ -98,10 +98,10 @@ def _fill(segment: Segment, day: Day, scope: Scope) -> Iterator[Fields]:
 
 def _events(day: Day, session: Session, segment: Segment, scope: Scope) -> Iterator[Row]:
     events, details = ORDER_EVENTS, ORDER_DETAILS
-    archive = day.archive_of(events, session.end_rev - 1)
+    archive = day.archived.find(events, session.end_rev - 1)
     kinds = ", ".join(map(str, segment.traded_kinds))
     for event in select(
-        day.open(archive),
+        day.archived.open(archive),
         f"SELECT events.*, {_DETAILS} FROM {events.sql_name} AS events"
         f" LEFT JOIN {details.sql_name} USING (id_ord) WHERE replRev > :after AND replRev < :before"
         f" AND isin_type IN ({kinds}) AND {scope.condition('client_code')} ORDER BY replRev",
@@ -111,7 +111,7 @@ def _events(day: Day, session: Session, segment: Segment, scope: Scope) -> Itera
     ):
         # An order that shared a commit with the clearing has its details with a later session's.
         if archive is not None and event["id_ord"] > archive.bound(details):
-            later = day.open(day.archive_of(details, event["id_ord"]))
+            later = day.archived.open(day.archived.find(details, event["id_ord"]))
             query = f"SELECT {_DETAILS} FROM {details.sql_name} WHERE id_ord = :id"
             for found in select(later, query, id=event["id_ord"]):
                 event.update(found)

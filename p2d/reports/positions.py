@@ -97,36 +97,26 @@ _CLOSINGS: Final = {
 }
 
 _Key = tuple[str, str]  # an account, and an `isin`
+_Totals = dict[_Key, Counter[str]]  # by column
 
 
 def _fill(
     segment: Segment, columns: Mapping[str, Column], day: Day, scope: Scope
 ) -> Iterator[Fields]:
     levels: dict[str, str] = {}
-    totals: defaultdict[_Key, Counter[str]] = defaultdict(Counter)
+    totals: _Totals = defaultdict(Counter)
     for session in day.sessions:
         contracts = day.terms(session, segment)
-        gross: Counter[_Key] = Counter()
-        for row in day.results(session, segment.positions, scope):
-            terms, code, isin = contracts[row["isin_id"]], row["client_code"], row["isin"]
-            levels[code] = LEVELS[row["account"]]
-            total = totals[code, isin]
-            total.setdefault("pos_beg", row["pos_beg"])
-            total["pos_end"] = row["pos_end"]
-            total["accum_go"] = row.get("accum_go", 0)
-            total["go"] = total["go_netto"] = _deposit(terms, row["pos_end"])
-            held = row["pos_beg"] * gain(terms, terms["opening_price"])
-            total.update(var_marg_p=held, var_marg_d=row["vm"] - held)
-            total.update(sbor=row["fee"], sbor_ex=row["fee_ex"], sbor_cc=row["fee_cc"])
-            if levels[code] == "CL":
-                gross.update({(each, isin): total["go_netto"] for each in _chain(code)})
-        for key, amount in gross.items():
-            if key in totals:
-                totals[key]["go_brutto"] = amount
+        results = list(day.results(session, segment.positions, scope))
+        for row in results:
+            levels[row["client_code"]] = LEVELS[row["account"]]
+            _add_result(totals[row["client_code"], row["isin"]], row, contracts[row["isin_id"]])
+        for row in results:
+            if levels[row["client_code"]] == "CL":
+                key = (row["client_code"], row["isin"])
+                _add_upwards(totals, key, "go_brutto", totals[key]["go_netto"])
         for client, isin_id, column, amount in _flows(day, session, segment, scope):
-            for code in _chain(client):
-                if (key := (code, contracts[isin_id]["isin"])) in totals:
-                    totals[key][column] += amount
+            _add_upwards(totals, (client, contracts[isin_id]["isin"]), column, amount)
     for (code, isin), total in sorted(totals.items()):
         fields: Fields = {
             "date": year_first(day.date_ns),
@@ -140,6 +130,26 @@ def _fill(
         yield within(columns, fields)
 
 
+def _add_result(total: Counter[str], row: Row, terms: Terms) -> None:
+    """Of the day's sessions, the first gives the opening figures and the last the closing ones."""
+    total.setdefault("pos_beg", row["pos_beg"])
+    total["pos_end"] = row["pos_end"]
+    total["accum_go"] = row.get("accum_go", 0)
+    total["go"] = total["go_netto"] = _deposit(terms, row["pos_end"])
+    total["go_brutto"] = 0  # until its clients' are added up
+    held = row["pos_beg"] * gain(terms, terms["opening_price"])
+    total.update(var_marg_p=held, var_marg_d=row["vm"] - held)
+    total.update(sbor=row["fee"], sbor_ex=row["fee_ex"], sbor_cc=row["fee_cc"])
+
+
+def _add_upwards(totals: _Totals, key: _Key, column: str, amount: int) -> None:
+    """To the rows of a client, its broker and its firm, as far as the report has them."""
+    client, isin = key
+    for code in (client, broker_account(client[:BROKER_CODE_LENGTH]), client[:FIRM_CODE_LENGTH]):
+        if (code, isin) in totals:
+            totals[code, isin][column] += amount
+
+
 def _deposit(terms: Terms, quantity: int) -> int:
     return abs(quantity) * int(terms["next_buy_deposit" if quantity > 0 else "next_sell_deposit"])
 
@@ -149,9 +159,8 @@ def _flows(
 ) -> Iterator[tuple[str, int, str, int]]:
     """What the clearing's results lack: a client, an `isin_id`, a column, and what to add to it."""
     closings, contracts = _CLOSINGS[segment.kind], day.terms(session, segment)
-    for deal in day.deals(
-        session, segment, scope, f"status_buy IN ({', '.join(map(str, closings))})"
-    ):
+    closes = f"status_buy IN ({', '.join(map(str, closings))})"
+    for deal in day.deals(session, segment, scope, closes):
         if _reopens(deal, contracts[deal["isin_id"]]):
             continue
         # A long position is closed by a sale to the clearing centre.
@@ -169,10 +178,6 @@ def _reopens(deal: Row, terms: Terms) -> bool:
     if deal["status_buy"] == DEAL_SHORTFALL:
         return bool(deal["id_repo"] < deal["id_deal"])
     return bool(deal["status_buy"] == DEAL_INTO_SPOT and terms["is_spot"])
-
-
-def _chain(client: str) -> tuple[str, str, str]:
-    return client, broker_account(client[:BROKER_CODE_LENGTH]), client[:FIRM_CODE_LENGTH]
 
 
 FPOS: Final = Report("fpos", FUTURE_COLUMNS, partial(_fill, FUTURES, FUTURE_COLUMNS))

@@ -105,10 +105,15 @@ def test_an_rfs_trade_does_not_name_the_other_party(tmp_path, read):
 def test_a_client_is_not_told_the_master_of_a_sponsored_login(rig, read):
     rig.place("q1du", buy(1, 88000))  # The master must be active.
     rig.place("sma", buy(1, 89000, client_code="004"))
+    rig.place("seller", sell(1, 89000))
     rig.advance_to("19:00")
 
-    assert read("fordlog", "login_from asp", broker="Q1DU")[1] == "sma q1du"
-    assert read("fordlog", "login_from asp", client="Q1DU004")[0] == "sma -"
+    def events(**reader):
+        return read("fordlog", "action login_from asp aspref", **reader)
+
+    assert events(broker="Q1DU") == ["1 q1du q1du 0", "1 sma q1du 0", "2 sma q1du 0"]
+    assert events(client="Q1DU004") == ["1 sma - 0", "2 sma - 0"]
+    assert events(client=SELLER) == ["1 seller seller 0", "2 seller seller 0"]
 
 
 def test_an_extra_clearing_makes_no_second_day(rig, read):
