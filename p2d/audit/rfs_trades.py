@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from p2d.audit.findings import Finding, Kind, mismatch, price_text, row_mismatches
 from p2d.audit.state import RFS, THIS_SESSION, State, in_both_sections
@@ -162,7 +162,7 @@ def _check_orders(resting: set[int], pending: list[_Pending]) -> Iterator[Findin
 
 
 def _check_deals(state: State, orders: set[int]) -> Iterator[Finding]:
-    tables: tuple[tuple[str, type[_Deal | _MultilegDeal], str, str], ...] = (
+    tables: tuple[tuple[str, Any, str, str], ...] = (
         ("user_deal", _Deal, _RFS_DEALS, _OFF_BOOK_DEALS),
         ("user_multileg_deal", _MultilegDeal, _RFS_MULTILEG_DEALS, _OFF_BOOK_MULTILEG_DEALS),
     )
