@@ -100,7 +100,7 @@ class Exchange:
 
     @property
     def market_data_is_stale(self) -> bool:
-        return len(self.floor.activity.stale_markets) > 0
+        return bool(self.floor.activity.stale_markets or self._publisher.running_margin.owed)
 
     def set_time(self, now_ns: int) -> None:
         """Move towards this time, as far as the next scheduled event, which is run."""
@@ -152,9 +152,10 @@ class Exchange:
         return silent
 
     def refresh_market_data(self) -> None:
-        """Bring the common and aggregated streams level with the books, in the next batch."""
+        """Bring the common and aggregated streams level, and write a slice of the VM stream."""
         self._journal("", RefreshMarketData.TYPE, RefreshMarketData())
         self._publisher.refresh_market_data()
+        self._publisher.running_margin.write_slice(self.floor.session.id)
 
     def take_batch(self) -> Batch | None:
         """All that has happened since the last batch; None if nothing has."""

@@ -67,6 +67,7 @@ class TradingDay:
         self._venue.withdraw(_is_outside_limits)
         self._publisher.results.write_intraday(self._floor)
         self._publisher.write_valuations()
+        self._publisher.running_margin.finish(self._floor)
         self.publish_states()
         self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._floor.session.id)
         self._publisher.announce(flags.MONEY_RECALCULATED, self._floor.session.id)

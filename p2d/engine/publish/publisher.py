@@ -76,7 +76,7 @@ class Publisher:
         self._deals = Deals(store)
         self._positions = Positions(store)
         self._ledger = LedgerLog(store)
-        self._running_margin = RunningMargin(store)
+        self.running_margin = RunningMargin(store)
         self._rejected_orders = RejectedOrders(store)
         self._requests = ExerciseRequests(store)
         self._commons = [Common(store, section) for section in SECTIONS]
@@ -207,7 +207,7 @@ class Publisher:
 
     def write_valuations(self) -> None:
         """What follows from current prices and from time, and so is refreshed each minute."""
-        self._running_margin.write(self._floor)
+        self.running_margin.begin(self._floor)
         self.options.write_volatilities(self._floor, only_new=False)
         self.obligations.review_all(counts_anyway=True)
 
@@ -246,6 +246,7 @@ class Publisher:
         self._positions.write_all(floor)
         self.indices.open_session()
         self.write_valuations()
+        self.running_margin.finish(floor)
         floor.requests.changed = dict.fromkeys(floor.requests.by_id.values())  # for `sess_id`
         self.flush()
         self.take_snapshot()

@@ -25,7 +25,9 @@ def by_name(table: Table, row: RawRow) -> dict[str, Any]:
 
 def saturated(total: int) -> int:
     """A figure that is only reported stops at the largest integer, rather than fail a commit."""
-    return total if -_SURELY_FITS < total < _SURELY_FITS else max(-MAX_I8, min(total, MAX_I8))
+    if -_SURELY_FITS < total < _SURELY_FITS or total == -MAX_I8 - 1:  # A stored u8 can be that.
+        return total
+    return max(-MAX_I8, min(total, MAX_I8))
 
 
 def stored_u8(value: int) -> int:
@@ -91,7 +93,7 @@ class Writer:
     def _row(self, fields: dict[str, object]) -> list[Any]:
         row = self._blanks.copy()
         for name, value in fields.items():
-            row[self._positions[name]] = value
+            row[self._positions[name]] = saturated(value) if type(value) is int else value
         return row
 
     def _stamp_and_append(self, row: list[Any]) -> None:
@@ -175,9 +177,6 @@ class KeyedWriter(Writer):
     def keep_only(self, keys: set[tuple[Any, ...]]) -> None:
         for key in [key for key in self._live if key not in keys]:
             self.delete(key)
-
-    def size(self) -> int:
-        return len(self._live)
 
     def purge_tombstones(self) -> int:
         """Drop those that live listeners have been sent, and return the last one's revision."""

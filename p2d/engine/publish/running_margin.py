@@ -1,32 +1,58 @@
-"""FORTS_VM_REPL: the variation margin that a clearing would pay now."""
+"""FORTS_VM_REPL: the variation margin that a clearing would pay now.
+
+Each minute's prices are taken at once. The accounts are then written a slice at a time, along with
+the market data, so that trading never waits for all of them.
+"""
+
+from typing import Final
 
 from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.reference.options import Option
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Portfolio
 from p2d.scheme.sections import SECTIONS
 from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
+
+# A slice ends with the account that reaches this many. It takes a few milliseconds.
+SLICE_POSITIONS: Final = 1000
 
 
 class RunningMargin:
     def __init__(self, store: RowStore) -> None:
         self._tables = [KeyedWriter(store, section.running_margin) for section in SECTIONS]
+        self._prices: dict[int, tuple[int, int]] = {}
+        self.owed: list[Portfolio] = []  # the next one last
 
-    def write(self, floor: Floor) -> None:
-        """By position in the row, as trading waits for this each minute."""
-        prices, session_id, counts = _current_prices(floor), floor.session.id, [0] * len(SECTIONS)
-        positions = margined_positions(floor)
-        for position in positions:
-            instrument = position.instrument
-            within_limits, real = prices[instrument.id]
+    def begin(self, floor: Floor) -> None:
+        self._prices = _current_prices(floor)
+        self.owed = list(floor.portfolios.values())[::-1]
+        self.write_slice(floor.session.id)
+
+    def write_slice(self, session_id: int) -> None:
+        count = 0
+        while self.owed and count < SLICE_POSITIONS:
+            positions = self.owed.pop().positions
+            count += len(positions)
+            for isin_id in sorted(positions):
+                self._write(positions[isin_id], session_id)
+
+    def finish(self, floor: Floor) -> None:
+        """For a clearing, which is one commit, and the only thing that ends a position's row."""
+        while self.owed:
+            self.write_slice(floor.session.id)
+        keys = {(each.account_code, each.instrument.id) for each in margined_positions(floor)}
+        for table in self._tables:
+            table.keep_only(keys)
+
+    def _write(self, position: Position, session_id: int) -> None:
+        instrument = position.instrument
+        if position.last_deal_id and not instrument.is_premium_style:
+            within_limits, real = self._prices[instrument.id]
             due = _due(position, within_limits)
             really_due = due if real == within_limits else _due(position, real)
             row = [0, 0, 0, instrument.id, session_id, position.account_code, due, really_due]
             self._tables[instrument.section].put_row(row)
-            counts[instrument.section] += 1
-        for table, count in zip(self._tables, counts, strict=True):
-            if table.size() > count:
-                table.keep_only({(each.account_code, each.instrument.id) for each in positions})
 
 
 def margined_positions(floor: Floor) -> list[Position]:

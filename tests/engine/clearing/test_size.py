@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.messages import FutExchangeBFMoney
-from p2d.scheme.commands.admin import ClearNow, Deposit, OpenPosition
+from p2d.scheme.commands.admin import ClearNow, Deposit, OpenPosition, SetUsdRate
 from support.funds import BUYER, SELLER, do, part, trade, with_account
 from support.orders import buy, sell
 from support.rig import WIDER, columns, with_future, with_underlying
@@ -164,3 +164,18 @@ def test_loans_for_a_session_are_bounded_as_the_clearing_must_return_them(new_ri
 
     assert rig.call("q1", lend) == (35,)
     do(rig, "q1", replace(lend, amount_money=str(3 * 10**13)))
+
+
+@pytest.mark.p2d_unchecked
+def test_a_figure_that_is_only_reported_stops_at_the_largest_integer(new_rig):
+    """Each dollar step is worth 1,000 times more by the time that a contract is delivered."""
+    ending = with_future(FREE, "Si-3.26", step_price_usd=100_000, last_day=date(2026, 3, 2))
+    rig = new_rig(with_underlying(ending, "Si", currency="USR", delivery="D"))
+    trade(rig, LARGEST_ORDER, 90_000, "001")
+    do(rig, "admin", SetUsdRate(rate="1000"))
+    rig.place("buyer", sell(1, DEAREST))
+    rig.place("seller", buy(1, DEAREST))
+
+    rig.advance_to("19:00")
+
+    assert rig.sql("select oblig_rur from futinfo_delivery_report") == [(2**63 - 1,)] * 2
