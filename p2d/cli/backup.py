@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from p2d.cli import options
+from p2d.cli.failure import Failure
 from p2d.cli.interruption import unwinding
-from p2d.cli.options import HERE, Failure, HomeOption
+from p2d.cli.options import HERE, HomeOption
 from p2d.cli.output import printable
 from p2d.home import Home
 from p2d.storage import backups

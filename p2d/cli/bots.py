@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from p2d.cli import options, output
+from p2d.cli.failure import Failure
 from p2d.cli.interruption import Interruption
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, UrlOption
+from p2d.cli.options import HERE, HomeOption, JsonOption, UrlOption
 from p2d.formats.config import read_config
 from p2d.home import Home
 

@@ -8,8 +8,9 @@ import typer
 from p2d.bridge.address import parse_nats_url, require_nats
 from p2d.bridge.service import DEFAULT_MAX_MEGABYTES, Bridge
 from p2d.cli import options
+from p2d.cli.failure import Failure
 from p2d.cli.interruption import Interruption
-from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, StreamsArgument, UrlOption
+from p2d.cli.options import HERE, HomeOption, LoginOption, StreamsArgument, UrlOption
 from p2d.cli.output import printable
 
 

@@ -8,7 +8,8 @@ import typer
 from p2d import audit
 from p2d.audit.findings import Finding, Kind
 from p2d.cli import options, output
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.tools import backup_sets
 
 

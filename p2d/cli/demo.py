@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from p2d.cli import options
+from p2d.cli.failure import Failure
 from p2d.cli.interruption import Interruption
-from p2d.cli.options import Failure
 
 
 def demo(

@@ -12,15 +12,8 @@ import typer
 
 from p2d.bridge import Source, is_nats_url
 from p2d.cli import options, output
-from p2d.cli.options import (
-    HERE,
-    Failure,
-    HomeOption,
-    JsonOption,
-    LoginOption,
-    SourceOption,
-    UrlOption,
-)
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption, JsonOption, LoginOption, SourceOption, UrlOption
 from p2d.client.events import Event, Transaction
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.message import Command, Parameter, parameters

@@ -11,8 +11,9 @@ import typer
 
 from p2d.bridge import is_nats_url
 from p2d.cli import options
+from p2d.cli.failure import Failure
 from p2d.cli.interruption import Interruption
-from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, SourceOption, StreamsArgument
+from p2d.cli.options import HERE, HomeOption, LoginOption, SourceOption, StreamsArgument
 from p2d.cli.output import printable
 from p2d.client.errors import ConnectionFailed
 from p2d.home import HomeError

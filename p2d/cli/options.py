@@ -13,6 +13,7 @@ from typing import Annotated, NamedTuple
 
 import typer
 
+from p2d.cli.failure import Failure
 from p2d.client.blocking import Gateway, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.home import Home
@@ -48,10 +49,6 @@ StreamsArgument = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 HERE = Path()
-
-
-class Failure(Exception):
-    """A command cannot go on. `main` prints the message, and exits with 1."""
 
 
 class Access(NamedTuple):

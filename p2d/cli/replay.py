@@ -11,8 +11,9 @@ from typing import Annotated
 import typer
 
 from p2d.cli import output
+from p2d.cli.failure import Failure
 from p2d.cli.interruption import Interruption, unwinding
-from p2d.cli.options import Failure, JsonOption, check_not_negative
+from p2d.cli.options import JsonOption, check_not_negative
 from p2d.home import Home
 
 _TOTALS = ("records", "trades", "contracts", "mismatches")

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from p2d.cli import options, output
-from p2d.cli.options import HERE, Failure, HomeOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption
 
 
 def report(

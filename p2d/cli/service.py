@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from p2d.cli import options, output
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption, JsonOption, LoginOption, UrlOption
 from p2d.formats.config import MAX_CLOCK_SPEED, SCHEDULE_NAMES
 from p2d.home import Home
 from p2d.scheme.commands.admin import Status

@@ -6,7 +6,8 @@ from typing import Annotated, Final
 import typer
 
 from p2d.cli import options, output
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.storage.files import sql_folder
 from p2d.storage.queries import query
 

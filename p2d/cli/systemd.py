@@ -13,7 +13,8 @@ from typing import Annotated, Final
 import typer
 
 from p2d.cli import bridge
-from p2d.cli.options import Failure, HomeOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HomeOption
 from p2d.home import Home
 from p2d.storage.files import sql_folder
 

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from p2d.cli import options
-from p2d.cli.options import HERE, Failure, HomeOption, LoginOption, UrlOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption, LoginOption, UrlOption
 from p2d.client.blocking import connect
 
 

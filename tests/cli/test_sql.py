@@ -75,3 +75,9 @@ def test_parameters_are_bound_by_name_and_codes_stay_text(tmp_path):
 )
 def test_a_ready_query_says_what_it_needs(arguments, complaint):
     assert complaint in fails("sql", *arguments.split())
+
+
+def test_a_query_may_begin_with_a_comment(shared_exchange):
+    said = succeeds("sql", "--home", shared_exchange.home, "--json", "-- a=1\nselect 1 as x")
+
+    assert json.loads(said) == [{"x": 1}]

@@ -13,7 +13,7 @@ import msgspec
 import typer
 
 from compatibility.pinning import REQUIRED, Surface
-from p2d.cli.main import app
+from p2d.cli.app import app
 from p2d.scheme.commands import admin
 from p2d.scheme.fields import Row
 from p2d.scheme.message import Command, Message, reply_class
@@ -27,8 +27,6 @@ PUBLIC_MODULES = (
 _OTHER_PUBLIC_NAMES = ("p2d.bridge.BridgeError", "p2d.bridge.Source")
 # Users are handed these, so their constructors are private.
 _HANDED_OUT = {"Finding", "Gateway", "Listener", "OrderBook", "StreamProgress"}
-# Gateways set this on their listeners; it is not for users.
-_INTERNAL = {"keeps_alive"}
 _PROTOCOLS = {
     *("__iter__", "__next__", "__enter__", "__exit__", "__getitem__", "__contains__", "__len__"),
     *("__aiter__", "__anext__", "__aenter__", "__aexit__", "__await__"),
@@ -126,7 +124,7 @@ def _class(path: str, cls: type) -> Surface:
     else:
         attributes = {name for name, value in members.items() if not inspect.isfunction(value)}
         attributes |= {name for base in own for name in _set_by_constructor(base)}
-    facts += [f"has {name}" for name in sorted(attributes - _INTERNAL) if name[0] != "_"]
+    facts += [f"has {name}" for name in sorted(attributes) if name[0] != "_"]
     return {path: facts, **methods}
 
 

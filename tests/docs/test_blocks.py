@@ -15,7 +15,7 @@ from unittest import mock
 import pytest
 import typer.main
 
-from p2d.cli.main import app
+from p2d.cli.app import app
 from p2d.home import CHEAP_HASHER
 from support import manual, qsh
 from support.manual import Block

@@ -5,7 +5,7 @@ from functools import cache
 
 import typer.main
 
-from p2d.cli.main import app
+from p2d.cli.app import app
 from support import manual
 from support.paths import ROOT
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Final, TypeVar
 
 from p2d.cli import options, output
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption, LoginOption, UrlOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption, JsonOption, LoginOption, UrlOption
 from p2d.client.blocking import Gateway
 from p2d.scheme.commands.common import Reply
 from p2d.scheme.message import Command

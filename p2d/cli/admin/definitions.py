@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from p2d.cli import options, output
 from p2d.cli.admin.administrator import Administrator, with_administrator
-from p2d.cli.options import HERE, Failure, HomeOption, JsonOption
+from p2d.cli.failure import Failure
+from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.home import Home
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import Reload

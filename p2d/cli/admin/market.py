@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from p2d.cli.admin.administrator import Administrator, with_administrator
-from p2d.cli.options import Failure
+from p2d.cli.failure import Failure
 from p2d.scheme.commands import admin as commands
 from p2d.scheme.units import MAX_I4, MAX_I8
 

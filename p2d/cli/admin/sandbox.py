@@ -7,7 +7,7 @@ import typer
 
 from p2d.cli import options
 from p2d.cli.admin.administrator import Administrator, with_administrator
-from p2d.cli.options import Failure
+from p2d.cli.failure import Failure
 from p2d.formats.moments import wait_until
 from p2d.scheme.commands import admin as commands
 from p2d.scheme.units import SECOND_NS, to_datetime
