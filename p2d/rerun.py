@@ -2,7 +2,7 @@
 
 The backup's copy takes over the run that was going on, and each later commit is repeated: its
 start if it has one, one step of time, and its inputs. Revisions are not compared, nor are the
-tables whose rows depend on when the daemon was idle; `p2d check` holds those to the others.
+tables whose rows depend on when the daemon was idle.
 """
 
 import tempfile
@@ -24,7 +24,7 @@ from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.message import Message
 from p2d.scheme.model import Kind, Table
 from p2d.scheme.rejection import Rejection
-from p2d.scheme.streams import FUTCOMMON, FUTORDERBOOK, OPTCOMMON, OPTORDERBOOK, STREAMS
+from p2d.scheme.streams import FUTCOMMON, FUTORDERBOOK, OPTCOMMON, OPTORDERBOOK, STREAMS, VM
 from p2d.storage import archives, files, packing
 from p2d.storage.database import Database
 from p2d.storage.ddl import primary_key, quoted
@@ -43,7 +43,7 @@ _TIMED_BY_THE_DAEMON: Final = (
         private.OPT_LEVELS,
     ),
     *private.GATEWAY_TABLES,
-    *(t for s in (FUTCOMMON, OPTCOMMON, FUTORDERBOOK, OPTORDERBOOK) for t in s.tables.values()),
+    *(t for s in (FUTCOMMON, OPTCOMMON, FUTORDERBOOK, OPTORDERBOOK, VM) for t in s.tables.values()),
 )
 _COMPARED: Final = [
     table

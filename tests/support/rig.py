@@ -165,6 +165,12 @@ class Rig(Driver):
             self._exchange.set_time(0)
             self.commit()
 
+    def let_pass(self, seconds):
+        """As a running clock does, with no event on the way."""
+        self.now += timedelta(seconds=seconds)
+        self._exchange.set_time(to_ns(self.now))
+        self.commit()
+
     def advance_to(self, text):
         """To a time such as "14:00", the next time that it comes, or "2026-03-19 19:00"."""
         moment = datetime.fromisoformat(text if "-" in text else f"{self.now.date()} {text}")

@@ -38,7 +38,7 @@ class RunningMargin:
                 self._write(positions[isin_id], session_id)
 
     def finish(self, floor: Floor) -> None:
-        """For a clearing, which is one commit, and the only thing that ends a position's row."""
+        """Write all that is owed. Only a clearing ends a position's row."""
         while self.owed:
             self.write_slice(floor.session.id)
         keys = {(each.account_code, each.instrument.id) for each in margined_positions(floor)}

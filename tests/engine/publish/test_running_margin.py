@@ -16,19 +16,24 @@ LARGE = replace(
 )
 
 
-def test_a_thousand_positions_go_with_each_refresh_and_all_with_a_clearing(new_rig):
+def test_a_thousand_positions_go_with_each_refresh_and_all_with_a_jump_or_a_clearing(new_rig):
     rig = new_rig(LARGE)
     for future in FUTURES:
         for buyer, seller in zip(CLIENTS[::2], CLIENTS[1::2], strict=True):
             do(rig, "admin", OpenPosition(isin=future.isin, buyer=buyer, seller=seller, amount=1))
         do(rig, "admin", SetSettlementPrice(isin=future.isin, price="90007"))
 
-    rig.advance(60)
+    rig.let_pass(60)
     written = [len(rig.rows("VM", "fut_vm"))]
     while rig.trails:
         written.append(len(rig.table("VM", "fut_vm")))
     assert written == [1000, 2000, 2500]
     assert {row.vm for row in rig.rows("VM", "fut_vm")} == {7, -7}
+
+    for future in FUTURES:
+        do(rig, "admin", SetSettlementPrice(isin=future.isin, price="90009"))
+    rig.advance(60)
+    assert {row.vm for row in rig.rows("VM", "fut_vm")} == {9, -9}
 
     do(rig, "admin", ClearNow(intraday=1))
     rig.commit()
