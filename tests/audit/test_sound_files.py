@@ -28,14 +28,18 @@ def test_after_each_step_with_market_data_behind_and_level(tmp_path):
         assert rig.sql("select isin from p2d_contracts where is_expired") == [("Si-3.26",)]
 
 
-def test_a_future_that_is_listed_on_a_newer_tariff_than_the_others(tmp_path):
+def test_a_future_that_is_listed_while_a_tariff_waits_pays_the_one_that_is_shown(tmp_path):
     with closing(Rig(tmp_path)) as rig:
         rig.restart(with_september(with_underlying(WIDER, "Si", exchange_fee=300)))
         for isin in ("Si-6.26", "Si-9.26"):
             rig.place("buyer", buy(2, 92_000, isin=isin))
             rig.place("seller", sell(1, 92_000, isin=isin))
 
-        assert rig.deals("fee_buy") == [(1,), (3,)]
+        rig.restart()
+        rig.place("seller", sell(1, 92_000, isin="Si-9.26"))
+
+        assert rig.deals("fee_buy") == [(1,), (1,), (1,)]
+        assert rig.sql("select exch_pay from v_futinfo_fut_vcb where code_vcb = 'Si'") == [(1,)]
         assert audit.check(tmp_path / "p2d.db") == []
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import Final
 
 from msgspec.structs import replace
 
@@ -17,8 +18,14 @@ from p2d.engine.trading.market import Market, Statistics
 from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_kinds import replacement
 from p2d.scheme import codes, flags
+from p2d.scheme.definitions import UnderlyingDefinition
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I4
+
+_TARIFF: Final = (
+    *("exchange_fee", "exchange_fee_is_scalped", "option_exchange_fee"),
+    *("clearing_fee", "clearing_fee_is_scalped", "option_clearing_fee"),
+)
 
 
 def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_new: bool) -> None:
@@ -26,11 +33,21 @@ def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_ne
     for future in registry.futures.values():
         is_current = (future.first_day or date.min) <= session.day <= future.last_day
         if is_current and future.isin not in floor.markets and future.isin_id not in expired:
-            market = Market(Instrument(future, registry.underlyings[future.underlying]))
+            underlying = _on_tariff_in_force(floor, registry.underlyings[future.underlying])
+            market = Market(Instrument(future, underlying))
             market.instrument.open_session(session.day, floor.usd_rate)
             if are_new:
                 market.first_evening_session = session.first_evening()
             join_family(floor, market)
+
+
+def _on_tariff_in_force(floor: Floor, defined: UnderlyingDefinition) -> UnderlyingDefinition:
+    """One row shows the fees of all an underlying's contracts, and new ones wait for a clearing."""
+    for market in floor.markets.values():
+        if market.instrument.underlying == defined.code:
+            in_force = market.instrument.underlying_definition
+            return replace(defined, **{name: getattr(in_force, name) for name in _TARIFF})
+    return defined
 
 
 def pass_on_first_evenings(floor: Floor) -> None:
