@@ -1,4 +1,4 @@
-# A continuous copy of p2d.db, for Litestream 0.5.17 or later. See docs/failover.md.
+# A continuous copy of p2d.db, for Litestream 0.5.17 or later. See docs/operations/backups.md.
 # Litestream fills in the two variables, and silently ignores an option that is misspelt.
 dbs:
   - path: ${P2D_HOME}/p2d.db

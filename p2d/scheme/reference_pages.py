@@ -110,8 +110,7 @@ def _path(stream: Stream) -> str:
 def _index() -> Iterator[str]:
     yield (
         "This is the whole scheme: the streams below, the [commands](commands.md) and the "
-        "[return codes](return-codes.md). It includes tables that this version leaves empty and "
-        "commands that it does not run."
+        "[return codes](return-codes.md)."
     )
     yield "## Streams"
     yield _grid(
