@@ -1,4 +1,4 @@
-"""The bytes in a log. docs/bridge.md describes them for readers in other languages."""
+"""The bytes in a log. docs/clients/copies.md describes them for readers in other languages."""
 
 from typing import Any, Final
 

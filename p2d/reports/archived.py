@@ -7,8 +7,7 @@ from pathlib import Path
 import apsw
 
 from p2d.scheme.model import Table
-from p2d.storage import archives, packing
-from p2d.storage.errors import StorageError
+from p2d.storage import archives
 
 
 class Archived:
@@ -37,13 +36,8 @@ class Archived:
         return self._unpacked[archive]
 
     def _unpack(self, archive: archives.Archive) -> apsw.Connection:
-        path = self._folder / archive.file
-        if not path.exists():
-            raise StorageError(f"{path} is missing; it holds the logs of session {archive.sess_id}")
-        if packing.digest(path) != archive.sha256:
-            raise StorageError(f"{path} is damaged: its SHA-256 is not the one in p2d_archives")
         folder = tempfile.TemporaryDirectory(prefix="p2d-archive-", dir=self._scratch)
         plain = Path(self._resources.enter_context(folder)) / "archive.db"
-        packing.unpack(path, plain)
+        archives.unpack(self._folder, archive, plain)
         connection = apsw.Connection(str(plain), flags=apsw.SQLITE_OPEN_READONLY)
         return self._resources.enter_context(closing(connection))

@@ -26,7 +26,8 @@ MAX_I8: Final = 2**63 - 1
 MAX_PRICE: Final = 10**16 - 1  # the most that d16.5 holds
 
 # Moscow has kept one offset since 2014, so neither Python nor SQL needs a zone database.
-MOSCOW: Final = timezone(timedelta(hours=3), "MSK")
+MOSCOW_OFFSET_NS: Final = 3 * HOUR_NS
+MOSCOW: Final = timezone(timedelta(seconds=MOSCOW_OFFSET_NS // SECOND_NS), "MSK")
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND: Final = timedelta(microseconds=1)
 

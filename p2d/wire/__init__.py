@@ -1,1 +1,1 @@
-"""The binary protocol: bytes in, messages out, and back. No I/O. See docs/protocol.md."""
+"""The binary protocol: bytes in, messages out, and back. No I/O. See docs/clients/protocol.md."""

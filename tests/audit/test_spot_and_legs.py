@@ -39,7 +39,7 @@ def trade(rig, isin, amount, price):
 
 
 def fail_to_deliver(rig):
-    """The example of docs/spot.md, and dollars that are delivered in full."""
+    """The example of docs/rules/spot.md, and dollars that are delivered in full."""
     trade(rig, "SBER-020326", 10, 300)
     trade(rig, "USDRUB-020326", 1, 90)
     run(

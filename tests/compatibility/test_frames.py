@@ -1,4 +1,4 @@
-"""Frames spelt out from docs/protocol.md and the MessagePack format, without p2d's encoder.
+"""Frames spelt out from docs/clients/protocol.md and the MessagePack format, without p2d's encoder.
 
 Each is the body's length, the message type and the request id, and then the body.
 """

@@ -82,7 +82,7 @@ class Trader(Client):
 
 
 class Listener(Client):
-    """Keeps one copy of a stream. It drives the real follower, as `p2d.client.link.Line` does."""
+    """Keeps one copy of a stream. It drives the real follower, as `p2d.client.line.Line` does."""
 
     def __init__(self, login, stream, sightings, mode="snapshot+online"):
         super().__init__(login)

@@ -4,17 +4,14 @@ A lot of SBER is 10 shares at 300. It is worth 3,000, its deposit is 300 and its
 rouble of price is 10 roubles of variation margin.
 """
 
-from contextlib import closing, contextmanager
 from decimal import Decimal
 
 from msgspec.structs import replace
 
 from p2d.messages import FutAddMultiLegOrder
-from p2d.pytest_plugin import check_after_test
 from p2d.scheme.commands.admin import NameShortfall
 from support.day import contracts
 from support.orders import buy, sell
-from support.rfs import RfsRig
 from support.rig import FULL
 
 BUYER, SMALL, SELLER = "Q1DU001", "Q1DU002", "Z9AA001"
@@ -27,22 +24,6 @@ BEFORE_AND_AFTER_A_SNAPSHOT = (0, 61)
 
 # Options would only slow these stories down.
 MARKET = replace(FULL, series=(), obligations=())
-
-
-@contextmanager
-def checked_rigs(request, folder):
-    """For a fixture: makes the test's rig, and checks its file afterwards."""
-    rigs = []
-
-    def make(definitions=MARKET, **options):
-        rigs.append(RfsRig(folder, definitions, **options))
-        return rigs[-1]
-
-    yield make
-    for rig in rigs:
-        with closing(rig):
-            rig.settle()
-        check_after_test(request, folder / "p2d.db")
 
 
 def with_spot(definitions=MARKET, **fields):

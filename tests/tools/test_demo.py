@@ -14,7 +14,7 @@ from rich.live import Live
 
 from p2d import Level
 from p2d.cli.demo import demo
-from p2d.cli.options import Failure
+from p2d.cli.failure import Failure
 from p2d.testing import Exchange
 from p2d.tools.demo import gather_evidence
 from p2d.tools.demo.audit import compare

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import pytest
 
-from p2d.cli.options import Failure
+from p2d.cli.failure import Failure
 from p2d.cli.top import top
 from p2d.home import Home
 from p2d.messages import FutAddMultiLegOrder

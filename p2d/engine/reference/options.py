@@ -16,9 +16,9 @@ from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.scheme.definitions import Curve, FutureDefinition, SeriesDefinition, UnderlyingDefinition
 from p2d.scheme.flags import CALL, OPTION, PUT
-from p2d.scheme.units import PRICE_SCALE, SECOND_NS, divide_rounding
+from p2d.scheme.units import DAY_NS, PRICE_SCALE, divide_rounding
 
-YEAR_NS: Final = 365 * 86_400 * SECOND_NS
+YEAR_NS: Final = 365 * DAY_NS
 # On the last day, whatever the schedule. The clearing that ends an option takes its time as up.
 EXPIRY_HOUR: Final = time(18, 45)
 

@@ -16,6 +16,7 @@ from mypy_extensions import mypyc_attr
 
 from p2d.router.ports import Reader
 from p2d.scheme.private import MESSAGES
+from p2d.scheme.tables.gateways import INDEX_BITS
 
 FIX: Final = "fix"
 TWIME: Final = "twime"
@@ -23,7 +24,6 @@ TWIME: Final = "twime"
 KEPT_DAYS: Final = 7
 # A row is unpacked whole to read one message, and a mass cancel can post any number at once.
 MAX_MESSAGES_IN_ROW: Final = 512
-_INDEX_BITS: Final = 44
 
 # Text in FIX, and a number in TWIME.
 ClientId: TypeAlias = str | int
@@ -80,7 +80,7 @@ class Mailbox:
         self.touch()
 
     def key(self, index: int) -> int:
-        return self.number << _INDEX_BITS | index
+        return self.number << INDEX_BITS | index
 
     def packed_posts(self) -> list[tuple[int, bytes]]:
         """Rows, each with the key of its last message."""

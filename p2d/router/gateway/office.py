@@ -16,10 +16,8 @@ from p2d.scheme.access import Right
 from p2d.scheme.batch import TableChanges
 from p2d.scheme.message import Message
 from p2d.scheme.news import Notice, OrderNews
-from p2d.scheme.units import SECOND_NS
+from p2d.scheme.units import DAY_NS, MOSCOW_OFFSET_NS
 
-DAY_NS: Final = 86_400 * SECOND_NS
-MOSCOW_OFFSET_NS: Final = 3 * 3600 * SECOND_NS
 _NOBODY: Final = "-"
 _EVERYONE: Final = ("",)
 

@@ -99,7 +99,7 @@ def test_the_intraday_clearing_moves_the_limits_and_leaves_orders_outside_them(r
 
 
 def test_the_worked_example_of_the_manual_page(rig):
-    """docs/clearing.md"""
+    """docs/rules/clearing.md"""
     trade(rig, 2, 90_000, buyer="002")
     trade(rig, 1, 90_300)
     rig.advance_to("14:03")

@@ -1,11 +1,8 @@
 """An exercise gives value to the writers and opens a future. No margin is held against either."""
 
-from contextlib import closing
-
 import pytest
 
 from p2d.messages import OptChangeExpiration
-from p2d.pytest_plugin import check_after_test
 from support.funds import SMALL, do, limits, part
 from support.rig import Rig, columns, with_future
 from support.two_series import CALL, PUT, TWO_SERIES, exercise, trade
@@ -14,11 +11,8 @@ FAR_CALL = "Si-3.26_030326CA92500"
 
 
 @pytest.fixture
-def rig(request, tmp_path):
-    with closing(Rig(tmp_path, TWO_SERIES)) as rig:
-        yield rig
-        rig.settle()
-    check_after_test(request, tmp_path / "p2d.db")
+def rig(checked, tmp_path):
+    return checked(Rig(tmp_path, TWO_SERIES))
 
 
 def held(rig, isin_id, account=SMALL):

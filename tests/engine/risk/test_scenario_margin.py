@@ -2,14 +2,12 @@
 
 import random
 from collections import Counter
-from contextlib import closing
 from decimal import Decimal
 
 import pytest
 from msgspec.structs import replace
 
 from p2d.messages import FutChangeClientVcb, OptDelOrder, OptMoveOrder
-from p2d.pytest_plugin import check_after_test
 from p2d.scheme.commands.admin import ClearNow, SetSettlementPrice, SetVolatility, WidenLimits
 from p2d.scheme.flags import BUY
 from support.funds import BUYER, SMALL, do, limits, part, refusal
@@ -34,11 +32,8 @@ PAID_DEEP_CALL = "Si-3.26_030326CA87500"
 
 
 @pytest.fixture
-def rig(request, tmp_path):
-    with closing(Rig(tmp_path, getattr(request, "param", TWO_SERIES))) as rig:
-        yield rig
-        rig.settle()
-    check_after_test(request, tmp_path / "p2d.db")
+def rig(request, checked, tmp_path):
+    return checked(Rig(tmp_path, getattr(request, "param", TWO_SERIES)))
 
 
 def on(definitions):

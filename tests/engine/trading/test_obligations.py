@@ -12,8 +12,9 @@ from p2d.scheme.schedules import ALWAYS
 from support.day import LP, administer, trade, when
 from support.options import bid, cancel, listed, name, offer, with_series
 from support.orders import SI, SI_JUNE, buy, sell
+from support.rfs import RfsRig
 from support.rig import FULL, WIDER, columns, delete, move, with_future
-from support.spots import BEFORE_AND_AFTER_A_SNAPSHOT, checked_rigs, restart_after
+from support.spots import BEFORE_AND_AFTER_A_SNAPSHOT, restart_after
 
 IN_FUTURE, IN_OPTIONS = FULL.obligations
 MARKET = replace(
@@ -24,9 +25,8 @@ SIDES = "price_edge_buy amount_buys price_edge_sell amount_sells spread amount_s
 
 
 @pytest.fixture
-def new_rig(request, tmp_path):
-    with checked_rigs(request, tmp_path) as make:
-        yield make
+def new_rig(checked, tmp_path):
+    return lambda *given, **named: checked(RfsRig(tmp_path, *given, **named))
 
 
 @pytest.fixture
