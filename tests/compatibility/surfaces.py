@@ -14,6 +14,7 @@ import typer
 
 from compatibility.pinning import REQUIRED, Surface
 from p2d.cli.app import app
+from p2d.scheme import codes
 from p2d.scheme.commands import admin
 from p2d.scheme.fields import Row
 from p2d.scheme.message import Command, Message, reply_class
@@ -62,11 +63,16 @@ def wire() -> Surface:
     messages = {each for module in modules for each in vars(module).values() if _is_message(each)}
     for message in sorted(messages, key=lambda each: each.TYPE):
         surface[f"message {message.TYPE} {message.__name__}"] = _message(message)
+    numbers = {
+        value for name, value in vars(codes).items() if name.isupper() and type(value) is int
+    }
+    surface["return codes"] = [f"gives {number}" for number in sorted(numbers)]
     rows = {}
     for name, stream in sorted(STREAMS.items()):
         tables = stream.tables.values()
-        surface[f"stream {name}"] = [
-            f"{table.name}: {table.row.__name__}, in SQL {table.sql_name}" for table in tables
+        surface[f"stream {name}"] = [  # A replstate has its revisions in this order.
+            f"{number} {table.name}: {table.row.__name__}, in SQL {table.sql_name}"
+            for number, table in enumerate(tables, 1)
         ]
         rows |= {table.row.__name__: table.row for table in tables}
     for name, row in sorted(rows.items()):
