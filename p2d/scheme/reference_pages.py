@@ -231,6 +231,8 @@ def _return_codes() -> Iterator[str]:
     yield _grid(("Code", "Meaning"), codes.SYSTEM_ERROR_TEXTS.items())
     yield "These belong to RFS, whose manual publishes none, and come in the command's own reply."
     yield _grid(("Code", "Meaning"), codes.RFS_CODE_TEXTS.items())
+    yield "These are for kinds of order that the gateway manual lacks."
+    yield _grid(("Code", "Meaning"), codes.ORDER_CODE_TEXTS.items())
     yield "These answer only the administrator."
     yield _grid(("Code", "Meaning"), codes.ADMIN_CODE_TEXTS.items())
 

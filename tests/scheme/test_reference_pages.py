@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 
+from p2d.scheme import codes
 from p2d.scheme.access import PUBLIC, Access, Outsiders, Party, owned_by
 from p2d.scheme.reference_pages import pages, who_sees
 from support.paths import ROOT
@@ -59,3 +60,10 @@ def test_access_in_words():
         "Other logins with the `full_log` right see the row without its private fields.",
         "Where `bits` is withheld, its bits 0xf0 remain.",
     ]
+
+
+def test_every_code_that_p2d_gives_is_on_the_page():
+    given = {value for name, value in vars(codes).items() if name.isupper() and type(value) is int}
+    listed = re.findall(r"(?m)^\| (\d+) \|", (ROOT / "docs/reference/return-codes.md").read_text())
+
+    assert given - set(map(int, listed)) == set()
