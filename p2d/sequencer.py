@@ -81,6 +81,8 @@ class Sequencer:
         DefinitionConflict. After any other error, exit as after a failed turn.
         """
         self.exchange.refresh_market_data()  # An input, so that the file has the present time.
+        while self.exchange.market_data_is_stale:  # The next engine would not know what is owed.
+            self.exchange.refresh_market_data()
         self._router.deliver(self._commit())
         start = replace(self.exchange.start, definitions=definitions, takes_over=True)
         old, self.exchange = self.exchange, Exchange(self._database, start, 0)

@@ -21,6 +21,7 @@ from p2d.engine.rfs.venue import Venue
 from p2d.engine.startup import empty_floor, start_up
 from p2d.engine.timers import Timers
 from p2d.engine.trading.mass_deletion import MassDeletion
+from p2d.engine.trading.obligations import Obligations
 from p2d.scheme import flags
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
@@ -53,7 +54,9 @@ class Exchange:
         self._store = RowStore(saved, resumed.get("replRev", 0))
         self.venue = venue = Venue(floor, start.rfs)
         self._liveness = liveness = Liveness(registry, floor, venue, start.clock_is_real)
-        self._publisher = publisher = Publisher(self._store, registry, floor, venue, liveness)
+        obligations = Obligations(registry, floor)
+        publisher = Publisher(self._store, registry, floor, venue, liveness, obligations)
+        self._publisher = publisher
         if not start.takes_over:
             publisher.history.begin_epoch(start.epoch, floor.now_ns)
         publisher.history.write_start(start)
@@ -62,12 +65,14 @@ class Exchange:
         except DefinitionConflict:
             self.retire()
             raise
-        self._day = day = TradingDay(registry, floor, venue, liveness, publisher)
+        self._day = day = TradingDay(registry, floor, venue, liveness, obligations, publisher)
         self._timers = Timers(floor, day, liveness, publisher)
         administration = Administration(
             floor, venue, day, self._timers, publisher, start.is_sandbox
         )
-        self._handlers = handlers.by_message_type(registry, floor, venue, publisher, administration)
+        self._handlers = handlers.by_message_type(
+            registry, floor, venue, obligations, publisher, administration
+        )
         self._inputs = bytearray()
         self._input_count = 0
         self._committed_ns = floor.now_ns
@@ -134,7 +139,7 @@ class Exchange:
         if isinstance(event, Heard):
             self._liveness.hear(sender)
         elif isinstance(event, Left):
-            self._liveness.note_leaving(sender)
+            self._liveness.note_leaving(sender, event.stays_master)
         else:
             self._liveness.note_beating(sender, event.is_beating, event.is_attended)
         self._end_input()
@@ -216,6 +221,7 @@ class Exchange:
 
     def _resume_logins_and_timers(self, saved: Saved) -> None:
         """They outlast a change of definitions, but not a stop."""
+        self._liveness.find_orders()
         if self.start.takes_over:
             self._publisher.presences.restore(self._liveness)
             self._liveness.review_orphans()

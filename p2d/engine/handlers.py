@@ -20,6 +20,7 @@ from p2d.engine.trading.desk import Desk
 from p2d.engine.trading.exercise_desk import ExerciseDesk
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.mass_deletion import MassDeletion
+from p2d.engine.trading.obligations import Obligations
 from p2d.engine.treasury import Treasury
 from p2d.scheme import flags
 from p2d.scheme.commands import admin, limits, options, orders, rfs
@@ -31,6 +32,7 @@ def by_message_type(
     registry: Registry,
     floor: Floor,
     venue: Venue,
+    obligations: Obligations,
     publisher: Publisher,
     administration: Administration,
 ) -> dict[int, Handler]:
@@ -53,7 +55,7 @@ def by_message_type(
         orders.OptDelUserOrders.TYPE: option_deletion.delete_user_orders,
         orders.OptMoveOrder.TYPE: option_desk.move_order,
         options.OptChangeExpiration.TYPE: exercises.change_request,
-        options.OptRecalcCS.TYPE: publisher.obligations.recalculate,
+        options.OptRecalcCS.TYPE: obligations.recalculate,
         rfs.RfsCreateStream.TYPE: consumers.create_stream,
         rfs.RfsDeleteStream.TYPE: consumers.delete_stream,
         rfs.RfsTakeQuote.TYPE: consumers.take_quote,
@@ -61,8 +63,8 @@ def by_message_type(
         rfs.RfsDelLPQuotes.TYPE: providers.delete_quotes,
         rfs.RfsConfirmQDeal.TYPE: providers.confirm_trade,
         limits.FutChangeClientMoney.TYPE: limit_desk.change_client_money,
-        limits.FutChangeClientVcb.TYPE: limit_desk.change_client_vcb,
-        limits.FutChangeBrokerVcb.TYPE: limit_desk.change_broker_vcb,
+        limits.FutChangeClientVcb.TYPE: limit_desk.change_client_spot_limit,
+        limits.FutChangeBrokerVcb.TYPE: limit_desk.change_broker_spot_limit,
         limits.FutChangeMoney.TYPE: limit_desk.change_broker_spot,
         limits.FutChangeClientProhibit.TYPE: limit_desk.change_prohibition,
         limits.OptChangeClientProhibit.TYPE: limit_desk.change_prohibition,

@@ -67,7 +67,9 @@ class LimitDesk:
         portfolio.reassess()
         return ()
 
-    def change_client_vcb(self, login: Login, command: FutChangeClientVcb) -> tuple[int, ...]:
+    def change_client_spot_limit(
+        self, login: Login, command: FutChangeClientVcb
+    ) -> tuple[int, ...]:
         checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         coefficient = _coefficient(command.coeff_go)
         spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
@@ -76,7 +78,9 @@ class LimitDesk:
         portfolio.reassess()
         return ()
 
-    def change_broker_vcb(self, login: Login, command: FutChangeBrokerVcb) -> tuple[int, ...]:
+    def change_broker_spot_limit(
+        self, login: Login, command: FutChangeBrokerVcb
+    ) -> tuple[int, ...]:
         checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
         broker = self._floor.ledger.broker(self._broker(login, command.broker_code))

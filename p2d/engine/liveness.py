@@ -36,7 +36,8 @@ class Presence:
         self.heard_ns = 0
         self.alarm = NO_ALARM
         self.sponsored: list[Presence] = []
-        self.portfolios = [each for code, each in floor.portfolios.items() if login.acts_for(code)]
+        # Where its orders can be.
+        self.portfolios = {each for code, each in floor.portfolios.items() if login.acts_for(code)}
 
 
 class Liveness:
@@ -82,15 +83,24 @@ class Liveness:
         presence.is_beating, presence.is_attended = is_beating, is_attended
         self.changed[presence] = None
 
-    def note_leaving(self, login: Login) -> None:
-        self._lose(self.presences[login.name])
+    def note_leaving(self, login: Login, stays_master: bool) -> None:
+        presence = self.presences[login.name]
+        if not stays_master:
+            self._lose(presence)
+        elif presence.definition.cancels_on_disconnect:
+            self._cancel_orders(presence)
 
     # What happens to the exchange.
 
+    def find_orders(self) -> None:
+        """Once they are restored. A login may have some in an account that it has since lost."""
+        for order in self._floor.orders.values():
+            presence = self.presences.get(order.origin.login)
+            if presence is not None:
+                presence.portfolios.add(order.portfolio)
+
     def note_start(self) -> None:
-        for presence in self.presences.values():
-            if presence.definition.cancels_on_disconnect:
-                self._cancel_orders(presence)
+        self.disconnect_all()
         self.review_orphans()
 
     def review_orphans(self) -> None:
@@ -109,7 +119,8 @@ class Liveness:
             if presence.is_active and (presence.is_beating or presence.is_attended):
                 self._count_from(presence, to_ns)
 
-    def end_evening(self) -> None:
+    def disconnect_all(self) -> None:
+        """At a start, and as the evening session ends."""
         for presence in self.presences.values():
             if presence.definition.cancels_on_disconnect:
                 self._cancel_orders(presence)

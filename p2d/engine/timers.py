@@ -72,9 +72,8 @@ class Timers:
             publisher.take_snapshot()
         if floor.now_ns >= self._heartbeat_due_ns:
             if floor.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
-                publisher.write_valuations()
-                if floor.now_ns <= self.jump_ends_ns:  # Whoever moved the clock waits for it all.
-                    publisher.running_margin.finish(floor)
+                # Whoever has moved the clock waits for them all.
+                publisher.write_valuations(at_once=floor.now_ns <= self.jump_ends_ns)
             publisher.notices.heartbeat(floor.now_ns)
             self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
 

@@ -38,6 +38,7 @@ class Seat:
         self._commanding_links = 0
         self._beating_links = 0
         self._gateway_links = 0
+        self._has_left = False
 
     def redefine(self, login: LoginDefinition, is_master: bool) -> None:
         before, self.login = self.login, login
@@ -46,7 +47,7 @@ class Seat:
             self.trading_window = _window(self.trading_window, login.trading_rate)
             self.other_window = _window(self.other_window, login.other_rate)
         if login.is_blocked and not before.is_blocked:
-            self._news.append((login.name, Left()))
+            self._leave(stays_master=False)
         elif self._links and _is_watched(login, is_master) > _is_watched(before, self.is_master):
             # Until now the engine took no note of this login.
             self._tell_beating()
@@ -82,10 +83,11 @@ class Seat:
     def open_link(self, sends_heartbeats: bool) -> None:
         self._links += 1
         # Not for every link, or opening listeners would keep a dead master alive.
-        if self.is_master and (sends_heartbeats or self._links == 1):
+        if self.is_master and (sends_heartbeats or self._links == 1 or self._has_left):
             self.hear()
 
     def hear(self) -> None:
+        self._has_left = False
         self._news.append((self.login.name, Heard()))
 
     def note_first_command(self, sends_heartbeats: bool) -> None:
@@ -103,7 +105,7 @@ class Seat:
             not self._commanding_links if has_commanded else self.is_master and not self._links
         )
         if is_logout and was_last and not self._gateway_links:
-            self._news.append((self.login.name, Left()))
+            self._leave(stays_master=False)
 
     def allows_gateway_from(self, peer: str) -> bool:
         try:
@@ -120,12 +122,16 @@ class Seat:
         self.hear()
 
     def close_gateway_link(self) -> None:
-        """However it ended, the login has left, unless another link stands for it."""
+        """However it ended, the login has left, unless it has another link of this kind."""
         self._links -= 1
         self._gateway_links -= 1
         self._tell_beating()
-        if not self._gateway_links and not (self.is_master and self._commanding_links):
-            self._news.append((self.login.name, Left()))
+        if not self._gateway_links:
+            self._leave(stays_master=self.is_master and self._commanding_links > 0)
+
+    def _leave(self, stays_master: bool) -> None:
+        self._has_left = not stays_master
+        self._news.append((self.login.name, Left(stays_master)))
 
     def _count_beating(self, change: int) -> None:
         was_beating = self._beating_links > 0

@@ -37,6 +37,7 @@ class Left(Message):
     """The login has said that it is gone."""
 
     TYPE = 2903
+    stays_master: bool = False  # by another link, so it loses only its own orders
 
 
 class Beating(Message):

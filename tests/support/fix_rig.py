@@ -1,8 +1,5 @@
 """An exchange in this process for FIX clients. Real time passes only when a test says so."""
 
-from msgspec.structs import replace
-
-from p2d.sandbox import SANDBOX
 from support.fix_client import FixClient, expect
 from support.twime_client import InProcessLink
 from support.wired import Wired
@@ -22,9 +19,3 @@ class FixRig(Wired):
         again = self.link(robot.login, robot.next_out)
         expect(again.log_on(), "35=A")
         return again
-
-
-def with_login(name, **changes):
-    """The sandbox, but for one login."""
-    logins = [replace(each, **changes) if each.name == name else each for each in SANDBOX.logins]
-    return replace(SANDBOX, logins=tuple(logins))

@@ -72,6 +72,12 @@ def with_underlying(definitions, code, **fields):
     return replace(definitions, underlyings=tuple(changed))
 
 
+def with_login(name, **changes):
+    """The sandbox, but for one login."""
+    logins = [replace(each, **changes) if each.name == name else each for each in SANDBOX.logins]
+    return replace(SANDBOX, logins=tuple(logins))
+
+
 def delete(order_id, **fields):
     return FutDelOrder(order_id=order_id, **fields)
 

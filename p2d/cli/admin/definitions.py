@@ -142,7 +142,7 @@ def unblock(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) ->
 
 
 def remove_login(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
-    """Remove a login and its password. Its account stays."""
+    """Remove a login and its password. Its account and all its orders stay."""
     _tell(members.remove_login(Home(home), name), as_json)
 
 

@@ -12,6 +12,7 @@ from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
+from p2d.engine.trading.obligations import Obligations
 from p2d.scheme import flags
 from p2d.scheme.units import to_datetime
 
@@ -23,15 +24,19 @@ class TradingDay:
         floor: Floor,
         venue: Venue,
         liveness: Liveness,
+        obligations: Obligations,
         publisher: Publisher,
     ) -> None:
         self._registry = registry
         self._floor = floor
         self._venue = venue
         self._liveness = liveness
+        self._obligations = obligations
         self._publisher = publisher
         self.limit_watch = LimitWatch(floor, publisher)
-        self._main_clearing = MainClearing(registry, floor, publisher, self.limit_watch)
+        self._main_clearing = MainClearing(
+            registry, floor, obligations, publisher, self.limit_watch
+        )
         self._next_step_ns = floor.session.next_step_ns()
         self._rfs_state = _rfs_state(floor.session)
 
@@ -63,11 +68,10 @@ class TradingDay:
         self._date_session()
         settlement.fix_prices(self._floor, self._registry, False, [])
         settlement.pay(self._floor, False)
-        self._publisher.obligations.recentre()
+        self._obligations.recentre()
         self._venue.withdraw(_is_outside_limits)
         self._publisher.results.write_intraday(self._floor)
         self._publisher.write_valuations()
-        self._publisher.running_margin.finish(self._floor)
         self.publish_states()
         self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._floor.session.id)
         self._publisher.announce(flags.MONEY_RECALCULATED, self._floor.session.id)
@@ -112,7 +116,7 @@ class TradingDay:
         floor, publisher = self._floor, self._publisher
         self._venue.interrupt_halted_trades()
         if step == steps.EVENING_CLOSES:
-            self._liveness.end_evening()
+            self._liveness.disconnect_all()
             next_day_ns = moment_ns(floor.session.day)
             for order in list(floor.orders.values()):
                 if order.expiry_ns is not None and order.expiry_ns < next_day_ns:

@@ -11,15 +11,22 @@ from p2d.engine.reference.session import Session
 from p2d.engine.trading.activity import Delivery
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
+from p2d.engine.trading.obligations import Obligations
 from p2d.engine.trading.order import Order
 
 
 class MainClearing:
     def __init__(
-        self, registry: Registry, floor: Floor, publisher: Publisher, limit_watch: LimitWatch
+        self,
+        registry: Registry,
+        floor: Floor,
+        obligations: Obligations,
+        publisher: Publisher,
+        limit_watch: LimitWatch,
     ) -> None:
         self._registry = registry
         self._floor = floor
+        self._obligations = obligations
         self._publisher = publisher
         self._limit_watch = limit_watch
 
@@ -34,8 +41,10 @@ class MainClearing:
             listing.pass_on_first_evenings(floor)
         for each in series:
             publisher.delist_series(floor.series.pop(each.code))
+            for option in each.options:
+                self._delist(floor.markets[option.isin])
         for market in futures:
-            publisher.delist(market)
+            self._delist(market)
 
         floor.session, following.is_suspended = following, cleared.is_suspended
         following.assigned_ns = floor.now_ns
@@ -87,6 +96,10 @@ class MainClearing:
             self._publisher.snapshot.note_gone(order.id)
         return orders
 
+    def _delist(self, market: Market) -> None:
+        self._publisher.delist(market)
+        self._floor.remove_market(market)
+
     def _list_contracts(self) -> None:
         floor, registry, known = self._floor, self._registry, self._publisher.sessions
         listing.open_session(floor, registry)
@@ -96,11 +109,11 @@ class MainClearing:
         strikes.list_new_series(floor, registry, self._publisher, are_new=True)
         spot_dates.roll(floor, registry, known)
         for market in multilegs.roll(floor, registry):
-            self._publisher.delist(market)
+            self._delist(market)
         multilegs.list_new(floor, registry, known.expired)
         floor.sort_markets()
         floor.reassess()
-        self._publisher.obligations.open_session()
+        self._obligations.open_session()
 
     def _roll_funds(self) -> None:
         for client in self._floor.ledger.clients.values():

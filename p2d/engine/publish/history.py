@@ -1,4 +1,8 @@
-"""Life numbers, horizons and epochs: what tells a listener whether its copy can be continued."""
+"""Life numbers, horizons and epochs: what tells a listener whether its copy can be continued.
+
+Listeners are sent nothing of a table below its horizon. For a log, that is the manual's floor. For
+a state table, it is where tombstones have been purged.
+"""
 
 import msgspec
 
@@ -32,20 +36,20 @@ class History:
     def close_stream(self, stream: Stream) -> None:
         self._count(stream, "closings")
 
-    def clear_logs(self, stream: Stream, floor: int) -> None:
-        """`floor` must be a revision that no row has, so that `logRev` can stand on it."""
+    def clear_logs(self, stream: Stream, revision: int) -> None:
+        """No row may have this revision, so that `logRev` can stand on it."""
         for table in stream.tables.values():
             if table.kind is Kind.LOG:
-                self.set_floor(table, floor)
+                self.raise_horizon(table, revision)
 
-    def set_floor(self, table: Table, floor: int) -> None:
-        if floor > self.horizon(table):
-            self._horizons.put(sql_name=table.sql_name, rev=floor)
+    def raise_horizon(self, table: Table, revision: int) -> None:
+        if revision > self.horizon(table):
+            self._horizons.put(sql_name=table.sql_name, rev=revision)
 
     def purge_tombstones(self, writer: KeyedWriter) -> None:
         last_purged = writer.purge_tombstones()
         if last_purged:
-            self.set_floor(writer.table, last_purged + 1)
+            self.raise_horizon(writer.table, last_purged + 1)
 
     def purge_all_tombstones(self) -> None:
         for writer in self._store.writers:

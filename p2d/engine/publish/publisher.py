@@ -49,14 +49,20 @@ from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, 
 
 class Publisher:
     def __init__(
-        self, store: RowStore, registry: Registry, floor: Floor, venue: Venue, liveness: Liveness
+        self,
+        store: RowStore,
+        registry: Registry,
+        floor: Floor,
+        venue: Venue,
+        liveness: Liveness,
+        obligations: Obligations,
     ) -> None:
         self._store = store
         self._registry = registry
         self._floor = floor
         self._venue = venue
         self._liveness = liveness
-        self.obligations = Obligations(registry, floor)
+        self._obligations = obligations
         self.feed = Feed(floor)
         self.history = History(store)
         self.snapshot = BookSnapshot(store, self.history)
@@ -99,7 +105,7 @@ class Publisher:
             common.restore(lookup)
         for levels in self._levels:
             levels.restore(lookup.markets, floor.now_ns)
-        self._makers.restore(self.obligations, floor)
+        self._makers.restore(self._obligations, floor)
         return self.money.restore(floor)
 
     # As trading goes.
@@ -115,10 +121,10 @@ class Publisher:
                 if self.feed.is_wanted:
                     self.feed.entries.append(event)
                 if event.order.market.has_obligations:
-                    self.obligations.note(event.order)
+                    self._obligations.note(event.order)
             activity.events.clear()
-            if self.obligations.touched:
-                self.obligations.review_touched()
+            if self._obligations.touched:
+                self._obligations.review_touched()
         if activity.deals:
             for deal in activity.deals:
                 self._deals.write(deal, floor.session.id)
@@ -164,8 +170,8 @@ class Publisher:
         self._rfs_board.write_state(floor.session.id)
         if floor.requests.changed:
             self._requests.write(floor)
-        if self.obligations.changed or self.obligations.are_reassigned:
-            self._makers.write(self.obligations, floor.session)
+        if self._obligations.changed or self._obligations.are_reassigned:
+            self._makers.write(self._obligations, floor.session)
         if self._liveness.changed:
             self.presences.write(self._liveness)
 
@@ -203,13 +209,15 @@ class Publisher:
         self.sessions.write_session(self._floor.session)
         self.options.write_session(self._floor)
         self.reference.write_session(self._floor, self._registry, self.sessions.expired)
-        self.obligations.review_all(counts_anyway=False)
+        self._obligations.review_all(counts_anyway=False)
 
-    def write_valuations(self) -> None:
+    def write_valuations(self, at_once: bool = True) -> None:
         """What follows from current prices and from time, and so is refreshed each minute."""
         self.running_margin.begin(self._floor)
+        if at_once:
+            self.running_margin.finish(self._floor)
         self.options.write_volatilities(self._floor, only_new=False)
-        self.obligations.review_all(counts_anyway=True)
+        self._obligations.review_all(counts_anyway=True)
 
     def close_session(self, following: Session, deliveries: list[Delivery]) -> None:
         """The results count as the following session's rows, so that they outlast the night."""
@@ -218,7 +226,7 @@ class Publisher:
         following.first_revision = self._store.next_revision()
         # These name no session, so two clearings' rows could not be told apart.
         for stream in (CLR, CLMONEY):
-            self.history.set_floor(stream["money_clearing"], following.first_revision)
+            self.history.raise_horizon(stream["money_clearing"], following.first_revision)
         self.results.write_main(self._floor, self.indices.values())
         for delivery in deliveries:
             self._deliveries.write(delivery, self._floor.session)
@@ -230,13 +238,10 @@ class Publisher:
         self.sessions.write_contract(market)
         self._commons[market.instrument.section].delete(market.instrument.id)
         self._levels[market.instrument.section].release(market.instrument.id, self._floor.now_ns)
-        self._floor.remove_market(market)
 
     def delist_series(self, series: Series) -> None:
         self.sessions.expired_series.add(series.code)
         self.sessions.write_series(series)
-        for option in series.options:
-            self.delist(self._floor.markets[option.isin])
 
     def open_session(self, rejected: list[tuple[Order, Rejection]], cleared_id: int) -> None:
         floor = self._floor
@@ -246,7 +251,6 @@ class Publisher:
         self._positions.write_all(floor)
         self.indices.open_session()
         self.write_valuations()
-        self.running_margin.finish(floor)
         floor.requests.changed = dict.fromkeys(floor.requests.by_id.values())  # for `sess_id`
         self.flush()
         self.take_snapshot()

@@ -25,8 +25,9 @@ class RunningMargin:
         self.owed: list[Portfolio] = []  # the next one last
 
     def begin(self, floor: Floor) -> None:
-        self._prices = _current_prices(floor)
-        self.owed = list(floor.portfolios.values())[::-1]
+        """What an earlier pass still owes comes first, or some accounts might never be reached."""
+        self._prices, late = _current_prices(floor), set(self.owed)
+        self.owed[:0] = [each for each in floor.portfolios.values() if each not in late][::-1]
         self.write_slice(floor.session.id)
 
     def write_slice(self, session_id: int) -> None:

@@ -7,7 +7,7 @@ from p2d.messages import CodHeartbeat
 from support import plain_client as plain
 from support.links import logins, wait_until
 from support.orders import buy, place, sell
-from support.rig import columns, delete, move
+from support.rig import columns, delete, move, with_login
 from support.scripted_server import scripted_server
 from support.streams import AGGR5, FUTTRADE, read_until, rows_of, until_online, until_row
 
@@ -444,3 +444,14 @@ def test_market_data_follows_a_cancellation_and_a_kill_does_not_undo_it(exchange
     exchange.start()
     assert exchange.sql(removals) == [(order,)]
     assert exchange.status()["resting_orders"] == 0
+
+
+def test_it_reaches_an_order_in_an_account_that_the_login_has_since_lost(wired):
+    robot = wired.connect("cod")
+    order_id = robot.place(buy(1, 89_000, client_code="003"))
+    wired.redefine(with_login("cod", scope="Q1DU005"))
+    assert wired.resting() == [order_id]
+
+    robot.log_out()
+
+    assert wired.resting() == []

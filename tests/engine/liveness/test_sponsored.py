@@ -271,3 +271,16 @@ def test_the_users_table_shows_masters_and_who_has_asked_for_what(shared_exchang
 )
 def test_a_login_sees_the_users_of_its_own_accounts(shared_exchange, login, seen):
     assert set(users(shared_exchange, login)) == set(seen.split())
+
+
+def test_a_master_that_logs_in_again_beside_its_old_listener_is_active(wired):
+    trader, sponsored = wired.connect("q1du"), wired.connect("sma")
+    wired.connect("q1du").listen("FORTS_POS_REPL")
+    order = buy(1, 89_000, client_code="004")
+    trader.beat()
+    trader.log_out()
+    assert sponsored.code(order) == 56
+
+    wired.connect("q1du")
+
+    assert sponsored.code(order) == 0

@@ -31,6 +31,12 @@ def test_a_thousand_positions_go_with_each_refresh_and_all_with_a_jump_or_a_clea
     assert {row.vm for row in rig.rows("VM", "fut_vm")} == {7, -7}
 
     for future in FUTURES:
+        do(rig, "admin", SetSettlementPrice(isin=future.isin, price="90008"))
+    for _ in range(3):  # Each minute comes before the last one's pass has ended.
+        rig.let_pass(60)
+    assert {row.vm for row in rig.rows("VM", "fut_vm")} == {8, -8}
+
+    for future in FUTURES:
         do(rig, "admin", SetSettlementPrice(isin=future.isin, price="90009"))
     rig.advance(60)
     assert {row.vm for row in rig.rows("VM", "fut_vm")} == {9, -9}

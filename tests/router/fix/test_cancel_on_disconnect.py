@@ -3,7 +3,9 @@
 import pytest
 
 from support.fix_client import expect
-from support.rig import delete
+from support.orders import buy
+from support.rig import delete, with_login
+from support.twime_client import TwimeClient
 
 MASS_CANCELLED_ON_DISCONNECT = 0x400000 | 0x100000000
 
@@ -98,3 +100,29 @@ def test_a_request_that_flood_control_refuses_is_no_sign_of_life(rig):
     rig.wait(1000)
 
     assert (robot.news()[-1][35], robot.link.is_closed) == ("5", True)
+
+
+def test_a_master_loses_its_orders_with_its_fix_link_and_stays_active_by_its_native_one(rig):
+    rig.redefine(with_login("q1du", cancels_on_disconnect=True))
+    rig.connect("q1du", heartbeat=True)
+    robot, sponsored = rig.robot("q1du"), rig.connect("sma")
+    robot.place("1=001")
+    kept = sponsored.place(buy(1, 89_000, client_code="004"))
+
+    robot.link.drop()
+
+    assert rig.resting() == [kept]
+    sponsored.place(buy(1, 89_000, client_code="004"))
+
+
+def test_a_login_with_links_in_three_protocols_loses_its_orders_with_the_last(rig):
+    robot, native = rig.robot("cod"), rig.connect("cod")
+    twime = TwimeClient.in_process(rig, "twime", "127.0.0.1").establish("cod", 60_000)
+    order_id = native.place(buy(1, 89_000, client_code="003"))
+
+    native.log_out()
+    robot.link.drop()
+    assert rig.resting() == [order_id]
+
+    twime.link.drop()
+    assert rig.resting() == []

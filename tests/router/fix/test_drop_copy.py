@@ -1,8 +1,8 @@
 """`dropcopy` acts for clearing firm Q1."""
 
 from support.fix_client import expect
-from support.fix_rig import with_login
 from support.orders import buy, sell
+from support.rig import with_login
 from support.twime_client import BUY, TwimeClient
 
 

@@ -6,9 +6,8 @@ from p2d.scheme.commands.admin import DelayReplies, DropLinks, FailNext
 from p2d.storage.queries import query
 from p2d.wire.frames import encode
 from support.fix_client import NOW, body, expect
-from support.fix_rig import with_login
 from support.orders import sell
-from support.rig import delete
+from support.rig import delete, with_login
 
 DAY_SECONDS = 86_400
 

@@ -1,7 +1,7 @@
 """A reload that discards the reports which a link is still owed."""
 
-from support.fix_rig import with_login
 from support.orders import sell
+from support.rig import with_login
 from support.twime_client import BUY
 from support.twime_rig import brief
 
