@@ -73,8 +73,8 @@ class Administration:
             raise Rejection(codes.BAD_PARAMETER, f"{instrument.isin} is never held; open its legs")
         if price > instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
-        if 2 * amount > market.quota.room():
-            raise Rejection(codes.AMOUNT_TOO_LARGE, "10^8 contracts would be open or ordered")
+        if 2 * amount > market.room():
+            raise market.no_room()
         headroom.check_position(floor, market, price, amount)
         technical.trade(floor, market, buyer, seller, amount, price, flags.DEAL_FORCED)
         self._publisher.money.write_booking(command.reference, floor.now_ns)

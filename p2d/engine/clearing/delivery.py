@@ -66,7 +66,7 @@ def open_spot(floor: Floor, deliveries: list[Delivery], notices: Notices) -> Non
         worth = future.value(future.settlement_price) * PRODUCT_TO_KOPECKS
         price = spot.nearest_possible(divide_rounding(worth, max(lots * spot.point_value, 1)))
         due = sum([quantity for _, quantity in held if quantity > 0])
-        room = market.quota.room() // (2 * lots)
+        room = market.room() // (2 * lots)
         if due > room:
             text = (
                 f"{due - room} of {due} contracts of {future.isin} are settled in cash: "

@@ -7,7 +7,6 @@ from p2d.engine.reference.options import Option
 from p2d.engine.trading import spot_rules
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.market import MAX_OPEN_CONTRACTS
 from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.scheme import codes
@@ -68,8 +67,8 @@ def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) ->
             check_quantity(floor, [leg], leaving)
         return
     growth = _amount(entering, 0) - _amount(leaving, 0)
-    if market.quota.used + growth > MAX_OPEN_CONTRACTS and growth > 0 and _opens(entering, leaving):
-        raise Rejection(codes.AMOUNT_TOO_LARGE, "10^8 contracts would be open or ordered")
+    if market.quota.used + growth > market.cap and growth > 0 and _opens(entering, leaving):
+        raise market.no_room()
     if floor.prohibitions.rules or market.instrument.is_spot:
         for order in entering:
             instrument, opens = order.market.instrument, _side_opens(order, entering, leaving)

@@ -1,4 +1,4 @@
-"""The trading floor: every book, order and position, and the only code that changes them.
+"""The trading floor: every book, order and position. Each order enters, trades and leaves here.
 
 No change here can fail. Commands make all their checks first, and then call `enter` and `remove`.
 """

@@ -27,9 +27,6 @@ class Quota:
     def __init__(self) -> None:
         self.used = 0
 
-    def room(self) -> int:
-        return max(MAX_OPEN_CONTRACTS - self.used, 0)
-
 
 class Statistics:
     def __init__(self) -> None:
@@ -79,6 +76,8 @@ class Market:
         self.statistics = Statistics()
         self.open_interest = 0  # longs plus shorts
         self.quota = Quota()  # until the catalogue gives it the one that it shares
+        # Bids for a worthless option cost almost nothing, and must not shut its future.
+        self.cap = MAX_OPEN_CONTRACTS // (2 if instrument.kind == flags.OPTION else 1)
         self.is_stale = False  # its common and aggregated rows trail its book
         self.next_settlement_price = 0  # if the administrator has fixed one
         self.is_suspended = False
@@ -93,6 +92,14 @@ class Market:
         """Only while its book is empty."""
         self.legs, self.book = [near, far], Book(multileg.is_reversed)
         self.listing.is_repo = multileg.terms.type == "repo"
+
+    def room(self) -> int:
+        return max(self.cap - self.quota.used, 0)
+
+    def no_room(self) -> Rejection:
+        return Rejection(
+            codes.AMOUNT_TOO_LARGE, f"over {self.cap:,} contracts would be open or ordered"
+        )
 
     def check_is_open(self, session: Session) -> None:
         if self.is_suspended or self.halted_until_ns:

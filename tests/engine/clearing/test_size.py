@@ -62,6 +62,15 @@ def test_a_future_and_its_options_share_a_cap_so_an_exercise_cannot_pass_it(new_
     assert rig.call("buyer", buy(1, 80_000)) == (53,)
 
 
+def test_options_may_take_only_half_of_the_cap_so_cheap_bids_cannot_shut_their_future(new_rig):
+    rig = new_rig(rich(FREE))
+    for _ in range(5):
+        rig.place("buyer", order(CALL, LARGEST_ORDER, 1))
+
+    assert rig.call("buyer", order(CALL, 1, 1)) == (53,)
+    rig.place("seller", sell(LARGEST_ORDER, 90_000))
+
+
 def test_the_dates_of_a_spot_share_a_cap_and_a_repo_needs_room_for_both_legs(new_rig):
     rig = new_rig(rich(MARKET))
     for isin in (MON, MON, TUE, TUE):
