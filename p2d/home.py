@@ -4,7 +4,7 @@ import fcntl
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final
 
@@ -33,7 +33,6 @@ class Home:
         self.refdata = self.folder / "refdata"
         self.database = self.folder / "p2d.db"
         self.wal = self.folder / "p2d.db-wal"
-        self.reports = self.folder / "reports"
         self.socket = self.folder / "p2d.sock"
         self.ports = self.folder / "p2d.ports"
         self.url = str(UnixAddress(self.socket))
@@ -65,6 +64,10 @@ class Home:
     @contextmanager
     def lock(self) -> Iterator[None]:
         """Be the home's only daemon. The lock is on its own file, as SQLite locks the database."""
+        # If root makes it, the daemon's user must still be able to take it.
+        with suppress(FileExistsError, PermissionError), self._lock_file.open("x") as new:
+            owner = self.folder.stat()
+            os.fchown(new.fileno(), owner.st_uid, owner.st_gid)
         with self._lock_file.open("a") as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -16,6 +16,7 @@ from p2d.storage.errors import StorageError, naming_errors
 
 _DATED: Final = re.compile(r"p2d-\d{8}T\d{6}Z")
 _DRAFT: Final = ".p2d-draft"
+SHEETS: Final = "[!.]*.csv"  # all that a backup takes from refdata/
 _DATABASE: Final = "p2d.db.zst"
 
 
@@ -43,7 +44,7 @@ def rotate(home: Home, folder: Path, keep: int, now: datetime) -> tuple[Path, li
         shutil.copy(home.existing_config(), draft)
         with home.lock_refdata():
             (draft / home.refdata.name).mkdir(home.refdata.stat().st_mode & 0o777 | 0o700)
-            for sheet in home.refdata.glob("[!.]*.csv"):
+            for sheet in home.refdata.glob(SHEETS):
                 shutil.copy(sheet, draft / home.refdata.name)
         # After the file, so that they include every archive that it lists.
         damaged = _save_archives(home, draft, older)

@@ -9,7 +9,7 @@ from typing import Final, NamedTuple
 
 from p2d.home import Home, HomeError
 from p2d.storage import archives, backups, packing
-from p2d.tools.backup_sets import database_of
+from p2d.tools.backup_sets import SHEETS, database_of
 
 # What a folder may hold before it is a home: the service's folders, or half of a restore.
 _OF_A_HOME: Final = (
@@ -75,11 +75,20 @@ def _fill_in(home: Home, saved: Home) -> tuple[list[str], list[str]]:
         name = f"{source.name}/" if source.is_dir() else source.name
         theirs, own = _contents(source), _contents(target)
         if theirs and not own:
-            _copy(source, target)
+            _copy_whole(source, target)
             copied.append(name)
         elif theirs and own != theirs:
             differing.append(name)
     return copied, differing
+
+
+def _copy_whole(source: Path, target: Path) -> None:
+    """A folder that has only other files keeps them."""
+    if target.is_dir() and any(target.iterdir()):
+        for sheet in source.glob(SHEETS):
+            _copy(sheet, target / sheet.name)
+    else:
+        _copy(source, target)
 
 
 def _copy_archives(source: Path, target: Path) -> bool:
@@ -93,7 +102,7 @@ def _copy_archives(source: Path, target: Path) -> bool:
 
 
 def _contents(path: Path) -> dict[str, bytes]:
-    parts = path.iterdir() if path.is_dir() else [path]
+    parts = path.glob(SHEETS) if path.is_dir() else [path]
     return {part.name: part.read_bytes() for part in parts if part.is_file()}
 
 
