@@ -114,6 +114,7 @@ def test_a_client_is_not_told_the_master_of_a_sponsored_login(rig, read):
     assert events(broker="Q1DU") == ["1 q1du q1du 0", "1 sma q1du 0", "2 sma q1du 0"]
     assert events(client="Q1DU004") == ["1 sma - 0", "2 sma - 0"]
     assert events(client=SELLER) == ["1 seller seller 0", "2 seller seller 0"]
+    assert read("f04", "user_buy", broker="Q1DU") == ["sma"]
 
 
 def test_an_extra_clearing_makes_no_second_day(rig, read):

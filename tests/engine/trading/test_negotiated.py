@@ -128,10 +128,10 @@ def test_mass_deletion_tells_the_kinds_apart(rig, non_system, removed):
 
 
 def test_who_sees_what(daemon):
-    private = "client_code comment ext_id login_from hedge trust local_stamp"
+    private = "client_code comment ext_id login_from hedge trust local_stamp asp"
     addressing = "broker_to broker_to_rts broker_from_rts"
     stamp = datetime(2026, 3, 2, 7, tzinfo=UTC)
-    blank = ("", "", 0, "", 0, 0, None)
+    blank = ("", "", 0, "", 0, 0, None, "")
 
     def seen(login, names, stream=FUTTRADE, table="orders_log"):
         return columns(daemon.exchange.connect(login).snapshot(stream)[table], names)
@@ -139,7 +139,7 @@ def test_who_sees_what(daemon):
     daemon.place("q1du", bid(comment="ours", ext_id=7, hedge=1, du=1, local_stamp=stamp))
     daemon.advance(60)
 
-    assert seen("q1du", private) == [(BUYER, "ours", 7, "q1du", 1, 1, stamp)]
+    assert seen("q1du", private) == [(BUYER, "ours", 7, "q1du", 1, 1, stamp, "q1du")]
     assert seen("z9aa", private) == seen("watcher", private) == [blank]
     assert seen("z9aa", addressing) == [("Z9AA000", "Z9AA", "Q1DU")]
     assert seen("z9aa", "dir amount price status") == [(1, 2, 90100, 0x1005)]

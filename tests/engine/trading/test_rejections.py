@@ -1,5 +1,6 @@
 """Which error wins, who may act for whom, and that a rejection changes nothing."""
 
+from p2d.messages import FutChangeClientProhibit
 from support.orders import FOK, buy, sell
 from support.rig import delete, delete_many, move
 
@@ -60,6 +61,20 @@ def test_new_orders(rig):
             ("buyer", buy(1, 99999), 32),
             ("buyer", buy(9, 90000, type=FOK), 31),
             ("seller", buy(2, 90000, type=FOK), 4103),
+        ],
+    )
+
+
+def test_a_prohibition_comes_after_the_price_and_before_a_cross_trade(rig):
+    rig.place("buyer", sell(1, 90000))
+    opening = FutChangeClientProhibit(mode=12, code="001", code_vcb="%", isin="%", state=1)
+    assert rig.call("q1du", opening) == (0,)
+    assert_rejected(
+        rig,
+        [
+            ("buyer", buy(1, "99999.5"), 39),
+            ("buyer", buy(1, 99999), 32),
+            ("buyer", buy(1, 90000), 315),
         ],
     )
 
