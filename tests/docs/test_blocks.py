@@ -139,7 +139,7 @@ from p2d.testing import Exchange
 
 with Exchange("old") as exchange:
     assert exchange.connect("buyer").call(Ping(count=41)).count == 42
-    assert exchange.sql("select city from v_futinfo_investr where name = 'Ivanov'") == [("",)]
+    assert exchange.sql("select city from v_futinfo_investr where name = 'Ivanov'") == [("Moscow",)]
     scheme, listing = apsw.Connection(":memory:"), "select name, sql from sqlite_schema order by 1"
     scheme.execute(ddl.schema())
     assert exchange.sql(listing) == scheme.execute(listing).fetchall()

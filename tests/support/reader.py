@@ -90,7 +90,7 @@ class Reader(ExitStack):
 
     def _run(self, line):
         assert not _OUTSIDE.search(line), f"{line} reaches out of the page's folder"
-        if line == "kill %1; wait":
+        if line == "kill $!; wait $!":
             self._daemon.stop()
             return ""
         if found := _P2D.fullmatch(line):
