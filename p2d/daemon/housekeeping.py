@@ -75,10 +75,10 @@ class Housekeeper:
         arguments = (self._path, kept, self._is_stopping.is_set, mark)
         looked_at = None
         while True:
-            if looked_at == self._database.floors_revision or self._shortage:
+            if looked_at == self._database.horizons_revision or self._shortage:
                 await asyncio.sleep(WAIT_SECONDS)
                 continue
-            looked_at = self._database.floors_revision
+            looked_at = self._database.horizons_revision
             try:
                 archive = await asyncio.to_thread(archives.write_next, *arguments)
             except (StorageError, OSError) as error:

@@ -154,7 +154,7 @@ class Database(SavedTables):
         return revision <= self._epoch_ends.get(epoch, -1)
 
     def _read_history(self) -> None:
-        self.floors_revision = self.head  # at which a floor, or the session, last changed
+        self.horizons_revision = self.head  # at which a horizon, or the session, last changed
         self._lives: dict[str, int] = dict(self._columns(LIVES, "stream", "lifenum"))
         self._closings: dict[str, int] = dict(self._columns(LIVES, "stream", "closings"))
         self._horizons: dict[str, int] = dict(self._columns(HORIZONS, "sql_name", "rev"))
