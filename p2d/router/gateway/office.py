@@ -178,8 +178,10 @@ class Office:
 
     def _file(self, ticket: Ticket) -> Ticket:
         tickets = self._tickets.setdefault(ticket.order_id, [])
-        # Copies come last, after the owner has taken any new ClOrdID.
-        tickets.insert(len(tickets) if ticket.is_copy else 0, ticket)
+        tickets.append(ticket)
+        if len(tickets) > 1:
+            # The owner stays first. Copies come last, after it has taken any new ClOrdID.
+            tickets.sort(key=_is_copy)
         ticket.rename(ticket.client_id)
         return ticket
 
@@ -220,6 +222,10 @@ def late_ticket(mailbox: Mailbox, order: OrderNews) -> Ticket:
         ticket.filled = order.quantity - order.rest - order.amount
         ticket.turnover = ticket.filled * order.price
     return ticket
+
+
+def _is_copy(ticket: Ticket) -> bool:
+    return ticket.is_copy
 
 
 def _name_after_owner(copy: Ticket, tickets: list[Ticket]) -> None:

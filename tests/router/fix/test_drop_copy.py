@@ -86,3 +86,16 @@ def test_as_a_master_it_lets_a_sponsored_login_trade_while_its_link_lasts(rig):
 
     expect(sponsored.news(), "150=4|11=a|378=100")
     assert sponsored.order("1=004")[0][58].startswith("56: ")
+
+
+def test_copies_keep_the_owners_clordid_when_its_broker_replaces_the_order(rig):
+    copy, broker = rig.robot("dropcopy"), rig.robot("q1du")
+    order_id = rig.robot("buyer").place("11=owners|38=3")
+    broker.replace(f"11=brokers|37={order_id}|38=3|44=90000")
+    expect(copy.news(), "150=0|11=owners", "150=5|11=owners")
+
+    for filled in (1, 2):
+        rig.restart()
+        copy = rig.return_as(copy)
+        rig.connect("seller").place(sell(1, 90_000))
+        expect(copy.news(), f"150=F|11=owners|14={filled}")
