@@ -99,3 +99,15 @@ def test_a_connected_login_that_gains_cancel_on_disconnect_has_20_seconds(wired)
     assert wired.resting() == [order]
     wired.advance(ms=1)
     assert wired.resting() == []
+
+
+def test_a_login_that_moves_to_another_broker_is_deleted_from_the_old_ones_copy(wired):
+    old, new = (listening(wired, login, "P2D_USERS_REPL") for login in ("q1du", "z9aa"))
+
+    wired.redefine(changed(buyer={"scope": "Z9AA001"}))
+
+    def users(link):
+        rows = [each.fields[1] for each in link.frames if each.type == control.Rows.TYPE]
+        return [(name, bool(deleted)) for part in rows for _, _, deleted, name, *_ in part]
+
+    assert (users(old), users(new)) == ([("buyer", True)], [("buyer", False)])

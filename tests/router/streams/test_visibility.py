@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 import pytest
 
 import p2d
+from p2d.router.streams.visibility import Viewer
+from p2d.sandbox import SANDBOX
 from p2d.scheme.streams import STREAMS
 from p2d.testing import Exchange
 from support.orders import buy, place, sell
@@ -95,6 +97,19 @@ def test_each_side_of_a_deal_is_private(view, login, sees_buyer, sees_seller):
         ("Z9AA001", "of seller", 222, 1, 1, "seller", "Z9AA", 2) if sees_seller else blank
     )
     assert (deal.price, deal.amount, deal.id_ord_buy - deal.id_ord_sell) == (90000, 2, 1)
+
+
+@pytest.mark.parametrize("name", ["deal", "user_deal", "multileg_deal"])
+def test_the_foreign_sides_status_keeps_only_its_public_bits(name):
+    table, every_bit = STREAMS[FUTTRADE][name], 0x7FFFFFFF
+    buyer = next(login for login in SANDBOX.logins if login.name == "buyer")
+    sides = {"code_buy": "Q1DU001", "code_sell": "Z9AA001"}
+    sides |= {"status_buy": every_bit, "status_sell": every_bit}
+    stored = tuple(sides.get(column.name, column.blank) for column in table.columns)
+
+    (deal,) = map(table.row, Viewer(buyer).view(table).apply([stored]))
+
+    assert (deal.status_buy, deal.status_sell) == (every_bit, 0xE000004)
 
 
 def test_a_foreign_order_shows_no_more_than_the_anonymous_log(view):

@@ -1,9 +1,9 @@
-"""A reload that discards the reports which a link is still owed."""
+"""A reload that discards the reports which a client is still owed."""
 
 from support.orders import sell
 from support.rig import with_login
 from support.twime_client import BUY
-from support.twime_rig import brief
+from support.twime_rig import brief, ending
 
 
 def test_a_slow_reader_is_told_the_next_number_when_its_reports_are_discarded(rig):
@@ -18,3 +18,17 @@ def test_a_slow_reader_is_told_the_next_number_when_its_reports_are_discarded(ri
 
     # Number 1 accepted the order, and 2 and 3 were the old account's fills.
     assert brief(robot.news(), "NextSeqNo") == [("Sequence", 4)]
+
+
+def test_a_client_that_was_away_cannot_ask_for_its_old_accounts_reports(rig):
+    robot = rig.robot("buyer")
+    robot.place(BUY, 2, 90_000)
+    robot.drop()
+    rig.connect("seller").place(sell(1, 90_000))
+
+    rig.redefine(with_login("buyer", scope="Q1DU002"))
+
+    for link in (rig.return_as("buyer"), rig.recovery("buyer")):
+        assert link.ack.NextSeqNo == 3
+        link.send("RetransmitRequest", Timestamp=1, FromSeqNo=2, Count=1)
+        assert ending(link) == ("Terminate", 2)
