@@ -2,9 +2,11 @@ from decimal import Decimal as D
 
 import pytest
 
+from p2d.messages import FutChangeClientProhibit
 from support.day import contracts
+from support.funds import do
 from support.orders import SI
-from support.rfs import BUY, SCALE, SELL, confirm, quote, take
+from support.rfs import BUY, LP, SCALE, SELL, ask, confirm, quote, take
 from support.rig import columns
 from support.spots import (
     AS_PAIR,
@@ -113,6 +115,7 @@ def test_rfs_ranks_repo_quotes_as_the_book_does(rig):
     assert rig.rfs("user_multileg_deal", figures) == [
         (REPO, 100, 300 * SCALE, 36 * SCALE, 29589, 1)
     ]
+    assert rig.rfs("user_multileg_deal", "status_buy status_sell") == [(0x8001002, 0x8001001)]
     near, far = rig.table("FUTTRADE", "deal")
     assert rig.rfs("user_multileg_deal", "isin_id_rd isin_id_rb id_deal_rd id_deal_rb") == [
         (near.isin_id, far.isin_id, near.id_deal, far.id_deal)
@@ -136,6 +139,20 @@ def test_rfs_in_a_spread_takes_a_price_of_zero_or_less(rig):
         ("Si-6.26", -100, 90_000),
     ]
     assert {deal[3] & 0x60000 for deal in deals_of(rig, BUYER)} == {0x40000}
+
+
+def test_rfs_in_a_spread_is_fined_apart_from_its_legs_but_barred_with_either(rig):
+    rig.change_rules(one_sided_fine=500_000)
+    stream = rig.open(isin_id=SPREAD)
+    rig.quote(stream, offer=2000)
+    rig.take(stream, 2000)
+    rig.advance(2)
+    assert rig.rfs("penalty_log", "client_code code_vcb isin_type") == [(LP, "Si", 2)]
+    rig.quote(rig.open(), offer=90_100)
+
+    far_leg = {"mode": 12, "code": "001", "code_vcb": "Si", "isin": "Si-6.26"}
+    do(rig, "q1du", FutChangeClientProhibit(**far_leg, state=64, state_mask=64))
+    assert [rig.call("buyer", ask(isin_id=each))[0] for each in (SPREAD, SI)] == [314, 0]
 
 
 def test_rfs_trades_any_date_of_spot_until_the_transfer_window(rig):

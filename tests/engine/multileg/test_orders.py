@@ -69,7 +69,7 @@ def test_the_three_kinds_are_listed(rig):
         (2, 1, 2, D("0.03"), 1),
         (3, 0, 2, 2000, 4600),
     ]
-    assert [row.signs & 0x1000 for row in rows] == [0x1000, 0, 0]
+    assert [row.signs & 0x1100 for row in rows] == [0x1100, 0x100, 0x100]
     assert legs(rig, REPO) == {MON: 1, TUE: -1}
     assert legs(rig, SWAP) == {"USDRUB-020326": 1, "USDRUB-030326": -1}
     assert legs(rig, SPREAD) == {MARCH: -1, JUNE: 1}

@@ -1,8 +1,11 @@
 """What becomes of streams and quotes when the exchange changes around them."""
 
+from unittest.mock import patch
+
 import pytest
 from msgspec.structs import replace
 
+from p2d.engine.exchange import Exchange
 from p2d.messages import FutChangeClientProhibit
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import CloseDefaulter
@@ -10,13 +13,60 @@ from p2d.scheme.inputs import Heard, Left
 from p2d.scheme.schedules import ALWAYS, PRODUCTION
 from p2d.scheme.units import SECOND_NS
 from support.funds import do, with_account
-from support.rfs import LP, LP2, MASS_DELETED, RfsRig, confirm, quote
+from support.rfs import BOTH, BUYER, LP, LP2, MASS_DELETED, RfsRig, confirm, quote
 from support.rig import WIDER
 
 
 def with_lp(**fields):
     logins = (replace(each, **fields) if each.name == "lp" else each for each in WIDER.logins)
     return replace(WIDER, logins=tuple(logins))
+
+
+def reload(rig):
+    def take_over(saved, start, now_ns):
+        return Exchange(saved, replace(start, takes_over=True), now_ns)
+
+    with patch("support.rfs.Exchange", take_over):
+        rig.restart()
+
+
+def test_a_pending_trade_outlasts_a_reload_with_the_terms_of_its_take(rig):
+    stream = rig.open()
+    rig.quote(stream, offer=90_100)
+    trade = rig.take(stream, 90_150, ext_id=5, comment="mine")
+
+    reload(rig)
+    do(rig, "lp", confirm(trade))
+
+    assert rig.deals("price code_buy ext_id_buy comment_buy") == [(90_100, BUYER, 5, "mine")]
+    assert rig.rfs("user_deal", "qdeal_id ext_id_buy comment_buy") == [(trade, 5, "mine")]
+
+
+def test_a_reload_keeps_the_deadline_the_fine_and_the_expiry_that_waits(rig):
+    stream = rig.open(BOTH, duration_type=1)
+    rig.quote(stream, 89_900, 90_100)
+    rig.advance(29)
+    rig.take(stream)
+    rig.advance(1.5)
+
+    reload(rig)
+    rig.advance(0.499)
+    assert (rig.states()[-1], rig.open_streams()) == ((1, 0), [stream])
+    rig.advance(0.001)
+
+    assert (rig.states()[-1], rig.closings()) == ((3, 1), [(stream, 4)])
+    assert rig.fines() == [(LP, "Si", 100_000)]
+
+
+def test_the_list_of_providers_follows_their_rights_and_accounts(rig):
+    def providers():
+        return sorted(rig.rfs("lp_users", "lp_code client_code"))
+
+    assert providers() == [("lp", LP), ("lp2", LP2)]
+    rig.restart(with_lp(scope=LP2))
+    assert providers() == [("lp", LP2), ("lp2", LP2)]
+    rig.restart(with_lp(rights=frozenset({Right.TRADE})))
+    assert providers() == [("lp2", LP2)]
 
 
 def test_a_schedule_joined_after_the_close_still_ends_the_streams(tmp_path):

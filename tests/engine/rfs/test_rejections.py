@@ -4,6 +4,7 @@ import pytest
 
 from p2d.messages import FutChangeClientProhibit, RfsDelLPQuotes
 from p2d.scheme.commands.admin import CloseRfsStream
+from support import options
 from support.funds import do
 from support.orders import RTS, SI, buy
 from support.rfs import (
@@ -42,6 +43,17 @@ def test_which_streams_a_prohibition_bars(rig, state, codes):
     rig.place("buyer", buy(1, 90000))
     prohibit(rig, 0, state)
     assert [rig.call("buyer", each)[0] for each in streams] == [0, 0, 0]
+
+
+def test_streams_in_options_and_in_futures_are_barred_apart(rig):
+    def codes():
+        return [rig.call("buyer", ask(isin_id=each))[0] for each in (SI, options.CALL_ID)]
+
+    prohibit(rig, 64)
+    assert codes() == [314, 0]
+    prohibit(rig, 0, 64)
+    do(rig, "q1du", options.prohibit(64, state_mask=64))
+    assert codes() == [0, 314]
 
 
 def test_prohibition_128_wants_two_providers_with_standing_quotes(rig):

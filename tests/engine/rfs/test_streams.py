@@ -2,10 +2,17 @@
 
 import pytest
 
-from p2d.scheme.commands.admin import ClearNow, CloseDefaulter, CloseRfsStream, Resume, Suspend
+from p2d.scheme.commands.admin import (
+    ClearNow,
+    CloseDefaulter,
+    CloseRfsStream,
+    Resume,
+    Suspend,
+    WidenLimits,
+)
 from p2d.scheme.units import SECOND_NS, to_ns
 from support.day import session
-from support.funds import do
+from support.funds import do, limits
 from support.orders import RTS, SI
 from support.rfs import (
     BUYER,
@@ -90,6 +97,15 @@ def test_asking_needs_a_tenth_of_the_margin_and_holds_none(rig):
     assert rig.holds_nothing()
 
 
+def test_a_client_without_a_limit_asks_on_its_brokers_money(rig):
+    rig.set_money(BUYER, 0)
+    assert rig.refusal("buyer", ask()) == 332
+
+    do(rig, "q1du", limits(11, 0, code="001"))
+
+    rig.open()
+
+
 def test_a_login_has_only_so_many_streams_open_after_a_restart_too(rig):
     first, _ = rig.open(), rig.open(duration_type=1)
     rig.restart()
@@ -150,3 +166,9 @@ def test_the_events_of_a_day(rig):
     assert events()[5:] == [(each,) for each in (4, 2, 8, 10001, 5, 1, 10000, 10001)]
     assert rig.rfs("sys_events")[-1].sess_id == session(rig).sess_id
     assert all(row.event_type < 10000 for row in rig.table("FUTINFO", "sys_events"))
+
+
+def test_wider_limits_are_announced(rig):
+    do(rig, "admin", WidenLimits(target="Si", percent=50))
+
+    assert rig.rfs("sys_events", "event_type message")[-1] == (6, "extension_of_limits_finished")

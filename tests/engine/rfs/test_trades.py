@@ -10,6 +10,7 @@ from support.options import CALL_ID, PUT_ID
 from support.orders import SI, sell
 from support.rfs import (
     AUTO_CONFIRM,
+    BUY,
     BUYER,
     LAST,
     LP,
@@ -62,6 +63,32 @@ def test_the_better_of_two_providers_confirms_and_the_deal_clears(rig):
     assert margin_paid(rig, BUYER) == [20_000_00, -5_000_00]
     assert margin_paid(rig, LP) == [-20_000_00, 5_000_00]
     assert rig.fines() == []
+
+
+def test_the_logs_tie_a_deal_to_its_two_quotes_and_its_two_orders(rig):
+    stream = rig.open()
+    offer = rig.quote(stream, offer=90100, ext_id_sell=8, comment_sell="theirs")
+    answer = rig.place("buyer", take(stream, 90150, ext_id=7, comment="ours"))
+    ((trade,),) = rig.rfs("user_qdeal", "qdeal_id")
+    do(rig, "lp", confirm(trade))
+
+    price, asked = 90100 * SCALE, 90150 * SCALE
+    assert rig.rfs("quotes_log", "quote_id action price qdeal_id qdeal_price status") == [
+        (offer, 1, price, 0, 0, 1 | LAST),
+        (answer, 1, asked, 0, 0, 2),
+        (answer, 2, asked, trade, price, 2),
+        (offer, 2, price, trade, price, 1 | LAST),
+    ]
+    for side, party in (
+        ("buy", (answer, 7, "ours", BUYER, "Q1DU", "buyer")),
+        ("sell", (offer, 8, "theirs", LP, "Z9AA", "lp")),
+    ):
+        names = "quote_id_? ext_id_? comment_? code_? code_rts_? login_?".replace("?", side)
+        assert rig.rfs("user_qdeal", names) == rig.rfs("user_deal", names) == [party]
+    ((bought, sold),) = orders = rig.deals("id_ord_buy id_ord_sell")
+    assert rig.rfs("user_deal", "id_ord_buy id_ord_sell") == orders
+    last_states = [rig.states(each, "quote_id id_ord dir")[-1] for each in (BUYER, LP)]
+    assert last_states == [(answer, bought, BUY), (offer, sold, SELL)]
 
 
 def test_auto_confirm_skips_the_wait(rig):

@@ -56,6 +56,14 @@ def test_each_date_is_listed_and_only_the_main_one_is_anonymous(rig):
     assert holds(rig, BUYER) == {MON: 1, THU: 1, NEXT_MON: 1}
 
 
+def test_the_directory_and_the_risk_parameters_have_every_date(rig):
+    dates = [MON, TUE, WED, THU, FRI, NEXT_MON]
+    terms_of = dict(columns(rig.table("FUTINFO", "fut_instruments"), "isin inst_term"))
+
+    assert [terms_of[isin] for isin in dates] == [0, 1, 2, 3, 4, 5]
+    assert {row.isin for row in rig.table("INFO", "futures_params")} >= set(dates)
+
+
 def test_the_dates_roll_over_a_weekend_and_a_holiday(new_rig):
     rig = new_rig(replace(MARKET, holidays=frozenset({date(2026, 3, 9)})))
     friday = contracts(rig)[FRI].isin_id

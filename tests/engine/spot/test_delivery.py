@@ -114,6 +114,19 @@ def test_a_buyer_fails_over_a_weekend_on_what_it_holds_by_then(rig):
     assert (holds(rig, BUYER), balance(rig, "delivery")) == ({}, 18)
 
 
+def test_a_rolled_shortfall_can_fail_again_the_next_day(rig):
+    owe(rig, 10)
+    administer(rig, shortfall(4))
+    rig.advance_to("2026-03-03 10:00")
+    administer(rig, shortfall(1))
+    rig.restart()
+    rig.advance_to("2026-03-04 19:00")
+
+    # Four lots roll once and one of them twice, at 3 roubles a lot; each lot's fee is 0.30.
+    assert holds(rig, SELLER) == {}
+    assert (balance(rig, SELLER), balance(rig, "delivery")) == (30_000 - 15 - 3, 15)
+
+
 def test_refusals_of_a_shortfall(rig):
     owe(rig, 10)
     owe(rig, 10, TUE)
