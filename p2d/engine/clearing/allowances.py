@@ -21,33 +21,34 @@ class Allowances:
         if option.in_the_money_by() > 0 and not series.years_from(series.priced_ns):
             return wanted
         levels = [funds for funds in holder.funds.chain() if funds.is_limited]
-        means = min([self._left.setdefault(funds, max(funds.free(), 0)) for funds in levels])
+        means = [self._left.setdefault(funds, max(funds.free(), 0)) for funds in levels]
         affordable, too_many = 0, wanted + 1
         while too_many - affordable > 1:  # The cost is convex, and 0 for none.
             middle = (affordable + too_many) // 2
-            if _cost(holder, option, middle) <= means:
+            costs = _costs(holder, option, middle, levels)
+            if all(cost <= left for cost, left in zip(costs, means, strict=True)):
                 affordable = middle
             else:
                 too_many = middle
-        spent = max(_cost(holder, option, affordable), 0)
-        for funds in levels:
-            self._left[funds] -= spent
+        for funds, cost in zip(levels, _costs(holder, option, affordable, levels), strict=True):
+            self._left[funds] -= max(cost, 0)
         return affordable
 
 
-def _cost(holder: Portfolio, option: Option, contracts: int) -> int:
-    """The value given up and the margin added, by this session's scenarios."""
+def _costs(holder: Portfolio, option: Option, contracts: int, levels: list[Funds]) -> list[int]:
+    """The value given up and the margin added at each level, by this session's scenarios."""
     future = option.series.future
     gain = future.value(future.settlement_price) - future.value(option.strike)
     given_up = option.value(option.settlement_price) - (-gain if option.is_put else gain)
-    added = _pretend(holder, option, contracts)
+    _pretend(holder, option, contracts)
+    needed = [funds.required_margin() + contracts * max(given_up, 0) for funds in levels]
     _pretend(holder, option, -contracts)
-    return contracts * max(given_up, 0) + added
+    return [need - funds.required_margin() for need, funds in zip(needed, levels, strict=True)]
 
 
-def _pretend(holder: Portfolio, option: Option, contracts: int) -> int:
-    """Swap options for futures without a deal, and return the change of margin, not held."""
+def _pretend(holder: Portfolio, option: Option, contracts: int) -> None:
+    """Swap options for futures without a deal, and hold their margin."""
     own, future = holder.position(option), holder.position(option.series.future)
     own.quantity -= contracts
     future.quantity += -contracts if option.is_put else contracts
-    return holder.update_margin(own) + holder.update_margin(future)
+    holder.funds.hold(holder.update_margin(own) + holder.update_margin(future), 0, 0, 0)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from p2d.messages import OptChangeExpiration
+from p2d.messages import FutChangeBFMoney, FutChangeClientVcb, OptChangeExpiration
 from support.funds import SMALL, do, limits, part
 from support.rig import Rig, columns, with_future
 from support.two_series import CALL, PUT, TWO_SERIES, exercise, trade
@@ -29,6 +29,34 @@ def test_out_of_the_money_it_is_cut_to_what_the_holder_can_pay_and_margin(rig):
     # 20,000 less 3,000 of premium and 1,000 of fees leaves 16,000. One costs 2,500 and 9,000.
     assert held(rig, 1001) == 1
     assert part(rig, SMALL, "money_amount") == 16_000 - 2_500 - 1
+
+
+@pytest.mark.parametrize(
+    ("general", "in_si", "futures"), [("1", "1", 2), ("2", "1", 1), ("1", "2", 1), ("0.5", "1", 4)]
+)
+def test_the_margin_that_it_adds_counts_with_the_clients_coefficients(rig, general, in_si, futures):
+    """Each costs 2,500, and 9,000 times the coefficients."""
+    trade(rig, FAR_CALL, 10, 3, client="002")
+    do(rig, "q1du", limits(12, 30_000, coeff_go=general))
+    do(rig, "q1du", FutChangeClientVcb(mode=12, code="002", code_vcb="Si", coeff_go=in_si))
+    rig.place("small", exercise(FAR_CALL, 10, client="002"))
+
+    rig.advance_to("14:03")
+
+    assert held(rig, 1001) == futures
+    assert part(rig, SMALL, "money_free") >= 0
+
+
+def test_a_brokers_clients_share_what_it_has_free(rig):
+    for client in ("001", "002"):
+        trade(rig, FAR_CALL, 1, 3, client=client)
+        rig.place("q1du", exercise(FAR_CALL, 1, client=client))
+    do(rig, "q1du", limits(13, coeff_go="0.5"))  # which is nothing to the broker
+    do(rig, "q1", FutChangeBFMoney(mode=12, code="DU", limit_money="22999"))
+
+    rig.advance_to("14:03")
+
+    assert (held(rig, 1001, "Q1DU001"), held(rig, 1001)) == (1, 0)  # Two would cost 23,000.
 
 
 def test_time_value_cannot_be_given_away_out_of_a_riskless_portfolio(rig):
