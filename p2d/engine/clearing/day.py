@@ -117,10 +117,10 @@ class TradingDay:
         self._venue.interrupt_halted_trades()
         if step == steps.EVENING_CLOSES:
             self._liveness.disconnect_all()
-            next_day_ns = moment_ns(floor.session.day)
-            for order in list(floor.orders.values()):
-                if order.expiry_ns is not None and order.expiry_ns < next_day_ns:
-                    floor.remove(order, flags.STATUS_MASS_CANCELLED, BY_THE_EXCHANGE)
+            self._remove_outdated_orders()
+        elif step in (steps.MORNING_OPENS, steps.MAIN_OPENS):
+            # The calendar or the schedule may have changed since the evening.
+            self._remove_outdated_orders()
         elif step == steps.NIGHT:
             publisher.clean_up()
         elif step == steps.MAIN_CLOSES:
@@ -130,6 +130,13 @@ class TradingDay:
             publisher.announce(flags.INTRADAY_CLEARING_STARTED, floor.session.id)
         elif step == steps.MAIN_CLOSES:
             publisher.announce(flags.CLEARING_STARTED, floor.session.id)
+
+    def _remove_outdated_orders(self) -> None:
+        floor = self._floor
+        day_ns = moment_ns(floor.session.day)
+        for order in list(floor.orders.values()):
+            if order.expiry_ns is not None and order.expiry_ns < day_ns:
+                floor.remove(order, flags.STATUS_MASS_CANCELLED, BY_THE_EXCHANGE)
 
     def _clear_main(self, following: Session) -> None:
         cleared_id = self._floor.session.id

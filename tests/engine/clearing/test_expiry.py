@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.scheme.commands.admin import ClearNow
-from p2d.scheme.schedules import ALWAYS, PRODUCTION
+from p2d.scheme.schedules import ALWAYS, GAME, PRODUCTION
 from support.day import (
     BUYER,
     SELLER,
@@ -75,6 +75,32 @@ def test_an_order_dated_before_the_next_trading_day_goes_when_the_evening_closes
         (8, 0, 0x401001, "admin"),
     ]
     assert resting(rig, "ext_id") == [(9,)]
+
+
+@pytest.mark.parametrize(("schedule", "opening"), [(PRODUCTION, "10:00"), (GAME, "06:00")])
+def test_an_order_does_not_outlive_a_date_that_is_made_a_holiday_overnight(
+    new_rig, schedule, opening
+):
+    rig = new_rig(schedule=schedule)
+    for day in (3, 4):
+        rig.place("buyer", buy(1, 89_000, date_exp=f"2026030{day}", ext_id=day))
+    rig.advance_to("05:00")
+    rig.restart(replace(WIDER, holidays=frozenset({date(2026, 3, 3)})))
+
+    rig.advance_to(f"2026-03-04 {opening}")
+
+    assert resting(rig, "ext_id") == [(4,)]
+
+
+def test_nor_its_date_if_a_new_schedule_has_closed_the_evening_already(rig):
+    rig.place("buyer", buy(1, 89_000, date_exp="20260302"))
+    rig.advance_to("23:00")
+    rig.schedule = GAME
+    rig.restart()
+
+    rig.advance_to("06:00")
+
+    assert resting(rig) == []
 
 
 def test_without_an_evening_an_order_dated_today_is_not_carried(new_rig):
