@@ -158,7 +158,8 @@ class LimitDesk:
     def _change_terms(
         self, funds: Funds, command: FutChangeClientVcb | FutChangeBrokerVcb, terms: UnderlyingTerms
     ) -> None:
-        self._registry.check_underlying(command.code_vcb)
+        if command.code_vcb not in funds.terms:  # They may outlast their underlying.
+            self._registry.check_underlying(command.code_vcb)
         if command.mode == flags.SET_LIMITS:
             funds.terms[command.code_vcb] = terms
             funds.touch_terms()

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
 from p2d.messages import (
     FutChangeBFMoney,
@@ -13,7 +14,7 @@ from p2d.messages import (
 from p2d.scheme.commands.admin import Deposit
 from support.funds import SMALL, do, limits, part, refusal, settle_at, small_buy, small_sell, trade
 from support.orders import buy
-from support.rig import columns, delete, move
+from support.rig import WIDER, columns, delete, move
 
 BROKER_MONEY = 10**10
 LIMITS = "money_amount pledge_amount limit_spot_buy limits_set"
@@ -177,6 +178,18 @@ def test_an_underlyings_coefficient_is_set_and_deleted(rig):
     rig.place("small", small_buy(1, 90000))
 
 
+def test_terms_can_be_deleted_after_their_underlying_has_gone(rig):
+    do(rig, "q1du", vcb(code_vcb="RTS", coeff_go="2"))
+    do(rig, "q1du", prohibit(1, code_vcb="RTS"))
+    rig.restart(replace(WIDER, underlyings=WIDER.underlyings[:1], futures=WIDER.futures[:2]))
+
+    do(rig, "q1du", prohibit(code_vcb="RTS", mode=11))
+    do(rig, "q1du", vcb(11, code_vcb="RTS"))
+
+    assert rig.table("INFO", "client_params") == []
+    assert refusal(rig, "q1du", vcb(code_vcb="RTS")) == 36
+
+
 class TestBrokerMoney:
     def test_it_moves_against_the_firms_own_account(self, rig):
         names = "money_amount pledge_amount balance_money"
@@ -275,6 +288,15 @@ class TestProhibitions:
 
         assert refusal(rig, "small", move(0, (order, 0, 89000))) == 314
         assert rig.call("small", delete(order)) == (0, 1)
+
+    def test_a_multi_day_order_is_still_carried_over(self, rig):
+        rig.place("small", small_buy(1, 89000, date_exp="20260310"))
+        do(rig, "q1du", prohibit(2))
+
+        rig.advance_to("19:00")
+
+        assert rig.levels() == [(1001, 1, 89000, 1)]
+        assert refusal(rig, "small", small_buy(1, 89000)) == 314
 
     def test_a_broker_cannot_change_its_firms_rule(self, rig):
         do(rig, "q1", prohibit(2, broker_code="Q1DU"))
