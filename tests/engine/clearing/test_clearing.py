@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from p2d.messages import FutChangeClientMoney
+from p2d.messages import FutChangeClientMoney, FutChangeClientVcb
 from p2d.scheme.commands.admin import SetUsdRate
 from p2d.scheme.units import PRICE_SCALE
 from support.day import (
@@ -261,6 +261,37 @@ def test_the_next_session_has_rows_of_its_own_and_the_old_ones_stay_until_the_ni
     rig.advance(1)
     assert listed() == [(2, 0, 90_100, 90_100)]
     assert columns(rig.table("FUTINFO", "session"), "sess_id") == [(2,)]
+
+
+def test_the_change_of_session_sends_only_the_money_and_positions_that_it_changes(rig):
+    def revisions():
+        tables = (("PART", "part"), ("POS", "position"), ("INFO", "client_params"))
+        rows = [row for table in tables for row in rig.table(*table)]
+        return [row.replRev for row in rows if row.client_code == SMALL]
+
+    trade(rig, 1, 90_000, buyer="002")
+    assert rig.call("q1du", FutChangeClientVcb(mode=12, code="002", code_vcb="Si")) == (0,)
+    rig.advance_to("19:00")
+    before = revisions()
+
+    rig.advance_to("2026-03-03 19:00")
+
+    assert (len(before), revisions()) == (3, before)
+
+
+def test_a_restart_tells_a_trade_after_a_clearing_from_one_before_it(rig):
+    trade(rig, 1, 90_100)
+    rig.recentre("Si-3.26", 90_500)
+    rig.restart()
+    rig.advance_to("14:01")
+    assert price(rig) == 90_500
+
+    rig.advance_to("15:00")
+    rig.recentre("Si-3.26", 91_000)
+    trade(rig, 1, 90_200)
+    rig.restart()
+    rig.advance_to("18:50")
+    assert price(rig) == 90_200
 
 
 def test_changed_terms_wait_for_the_next_session(rig):

@@ -1,7 +1,7 @@
 """Options with what was built for futures."""
 
-from p2d.scheme.commands.admin import Resume, Suspend, WidenLimits
-from support.day import BUYER, LP, SELLER, administer, fix_price
+from p2d.scheme.commands.admin import ClearNow, CloseDefaulter, Resume, Suspend, WidenLimits
+from support.day import BUYER, LP, SELLER, administer, fix_price, part
 from support.options import (
     CALL,
     CALL_ID,
@@ -9,11 +9,14 @@ from support.options import (
     bid,
     cancel,
     cancel_many,
+    exercise,
     held,
     listed,
     name,
     offer,
     resting,
+    with_series,
+    write,
 )
 from support.orders import buy
 from support.rfs import confirm
@@ -33,6 +36,20 @@ def test_a_multi_day_order_returns_until_its_option_expires(rig):
     rejected = rig.table("OPTINFO", "opt_rejected_orders")
     assert columns(rejected, "isin_id amount id_ord1 ret_code") == [(CALL_ID, 2, first, 4098)]
     assert not rig.table("FUTINFO", "fut_rejected_orders")
+
+
+def test_a_defaulters_premium_options_pass_at_their_price_and_its_request_finds_nothing(new_rig):
+    rig, isin = new_rig(with_series({"is_margined": False})), name("C", 90000, premium=True)
+    write(rig, 3, isin=isin)
+    fix_price(rig, 700, isin)
+    administer(rig, ClearNow(intraday=1))
+    rig.place("buyer", exercise(3, isin))
+
+    administer(rig, CloseDefaulter(account=BUYER, receiver=LP))
+    rig.advance_to("14:03")
+
+    assert held(rig, CALL_ID) == {LP: 3, SELLER: -3}
+    assert (part(rig, BUYER).premium, part(rig, LP).premium) == (3 * 700 - 3 * 500, -3 * 700)
 
 
 def test_negotiated_orders_match_outside_the_book(rig):

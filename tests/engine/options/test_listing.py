@@ -11,11 +11,13 @@ from support.options import (
     LAST_CLEARING,
     ONE_SERIES,
     bid,
+    black,
     exercise,
     listed,
     name,
     with_series,
     write,
+    years_left,
 )
 from support.rig import WIDER, columns, with_future
 
@@ -78,6 +80,16 @@ def test_no_strike_is_zero_or_less_and_no_option_takes_a_futures_id(new_rig):
 
     rig.restart(with_series({"is_european": True, "first_isin_id": 1000}))
     assert sorted(ids(rig).values()) == [1000, 1004, 1005, 1006, 1007, 1008]
+
+
+def test_an_option_is_settled_after_its_future_whatever_their_ids(new_rig):
+    rig = new_rig(with_series({"first_isin_id": 1}))
+    fix_price(rig, 94_000)
+    rig.restart()
+    rig.advance_to("14:01")
+    assert listed(rig)[CALL].last_cl_quote == round(
+        black("C", 94_000, 90_000, years_left("02 14:01"))
+    )
 
 
 def test_a_series_is_added_and_removed_at_once_and_comes_back_with_its_ids(rig):
