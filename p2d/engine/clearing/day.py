@@ -11,9 +11,11 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
+from p2d.engine.trading import admission
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.engine.trading.obligations import Obligations
 from p2d.scheme import flags
+from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import to_datetime
 
 
@@ -153,7 +155,12 @@ class TradingDay:
 
 
 def _is_outside_limits(quote: Quote) -> bool:
-    return quote.stream.market.instrument.nearest_allowed(quote.price) != quote.price
+    """Its own, or those of a leg."""
+    try:
+        admission.check_price(quote.order(quote.price))
+    except Rejection:
+        return True
+    return False
 
 
 def _rfs_state(session: Session) -> tuple[int, int]:

@@ -25,6 +25,7 @@ from support.spots import (
     deals_of,
     holds,
     offer,
+    with_multileg,
 )
 
 REPO_LEG, PAIR_LEG, MULTILEG = 0x8020004, 0x8040004, 0x8000000
@@ -153,6 +154,17 @@ def test_rfs_in_a_spread_is_fined_apart_from_its_legs_but_barred_with_either(rig
     far_leg = {"mode": 12, "code": "001", "code_vcb": "Si", "isin": "Si-6.26"}
     do(rig, "q1du", FutChangeClientProhibit(**far_leg, state=64, state_mask=64))
     assert [rig.call("buyer", ask(isin_id=each))[0] for each in (SPREAD, SI)] == [314, 0]
+
+
+def test_rfs_removes_a_quote_whose_far_leg_a_clearing_leaves_outside_its_limits(new_rig):
+    rig = new_rig(with_multileg(SPREAD, limit=9000 * SCALE))
+    stream = rig.open(isin_id=SPREAD)
+    rig.quote(stream, offer=5601)
+    at_the_edge = rig.quote(stream, offer=5600, by="lp2")
+
+    rig.recentre("Si-3.26", 91_000)  # The far leg may still go up to 96,600.
+
+    assert (len(rig.removals()), rig.best()) == (1, [at_the_edge])
 
 
 def test_rfs_trades_any_date_of_spot_until_the_transfer_window(rig):
