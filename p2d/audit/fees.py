@@ -94,7 +94,7 @@ def _of_closings(state: State) -> Iterator[tuple[int, str, int, int]]:
 
 
 def _check_published(state: State) -> Iterator[Finding]:
-    """A contract that was listed during the session may be on a newer tariff than the others."""
+    """Spot that was listed during the session may have newer terms than its futures."""
     in_force: dict[tuple[str, str], set[int]] = defaultdict(set)
     for contract in state.contracts.values():
         in_force[state.prefix(contract.isin_id), contract.code_vcb].add(contract.fee)
