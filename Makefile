@@ -2,17 +2,21 @@ PYTHON ?= python3
 PLAIN := .venv
 COMPILED := .venv-compiled
 FUZZING := .venv-fuzz
-IN_PARALLEL := --numprocesses 2 --dist loadfile
+# One more than two cores, as tests often wait for their daemons.
+IN_PARALLEL := --numprocesses 3 --dist loadfile
 ON_THE_BOX := --ignore tests/offbox
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
-.PHONY: demo test test-compiled test-offbox soak fuzz lint bench bench-memory generate clean
+.PHONY: demo test test-long test-compiled test-offbox soak fuzz lint bench bench-memory generate clean
 
 demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
 
 test: $(PLAIN)/installed
-	$(PLAIN)/bin/pytest $(IN_PARALLEL) $(ON_THE_BOX)
+	$(PLAIN)/bin/pytest $(IN_PARALLEL) $(ON_THE_BOX) -m "not long"
+
+test-long: $(PLAIN)/installed
+	$(PLAIN)/bin/pytest $(IN_PARALLEL) -m long
 
 # The setting keeps the checkout off the path, where its source would shadow the compiled package.
 test-compiled: $(COMPILED)/installed
@@ -21,7 +25,7 @@ test-compiled: $(COMPILED)/installed
 
 # These need nats-server and litestream, and each is skipped without its program.
 test-offbox: $(PLAIN)/installed
-	$(PLAIN)/bin/pytest $(IN_PARALLEL) tests/offbox
+	$(PLAIN)/bin/pytest --numprocesses 2 --dist loadfile tests/offbox
 
 # For example: make soak CUTS=1000 KILLS=20 SEED=7. Without a seed it draws one, and prints it.
 CUTS ?= 10000

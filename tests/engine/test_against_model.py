@@ -4,6 +4,8 @@ import random
 from contextlib import closing
 from decimal import Decimal
 
+import pytest
+
 from p2d.scheme.commands.admin import ClearNow, SetSettlementPrice
 from support import naive_figures as figures
 from support.naive import NaiveExchange
@@ -147,6 +149,7 @@ def run_in_process(folder, seed):
         return run.seen
 
 
+@pytest.mark.long
 def test_the_engine_agrees_with_the_model(tmp_path):
     first, *others = (run_in_process(tmp_path / str(seed), seed) for seed in range(5))
     seen = sum(others, first)

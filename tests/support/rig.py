@@ -5,7 +5,10 @@ been committed, with every private field.
 """
 
 from datetime import datetime, timedelta
+from functools import cache
 from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from msgspec.structs import astuple, replace
 
@@ -78,6 +81,18 @@ def with_login(name, **changes):
     return replace(SANDBOX, logins=tuple(logins))
 
 
+@cache
+def _empty_file():
+    with TemporaryDirectory() as folder:
+        files.create(path := Path(folder) / "p2d.db")
+        return path.read_bytes()
+
+
+def create_file(path):
+    """A copy, as running the migration would take longer than most tests do."""
+    path.write_bytes(_empty_file())
+
+
 def delete(order_id, **fields):
     return FutDelOrder(order_id=order_id, **fields)
 
@@ -140,7 +155,7 @@ class Rig(Driver):
         self.schedule = schedule
         self.path = folder / "p2d.db"
         self._runs = count()
-        files.create(self.path)
+        create_file(self.path)
         self._start(definitions)
 
     def call(self, login, command):

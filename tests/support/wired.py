@@ -15,11 +15,10 @@ from p2d.scheme.inputs import Start
 from p2d.scheme.streams import find_stream
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime, to_ns
 from p2d.sequencer import Sequencer
-from p2d.storage import files
 from p2d.storage.database import Database
 from p2d.wire.frames import encode
 from support import plain_client as plain
-from support.rig import OPENING
+from support.rig import OPENING, create_file
 
 OPENING_NS = to_ns(OPENING)
 _TICK_MS = 100
@@ -116,7 +115,7 @@ class Wired:
         self.path, self._definitions = path, definitions
         self._clock = FakeClock(clock_is_real)
         self._runs = count()
-        files.create(path)
+        create_file(path)
         self._start()
 
     def connect(self, login, heartbeat=False):

@@ -2,6 +2,7 @@ import random
 import threading
 from datetime import date
 
+import pytest
 from msgspec.structs import replace
 
 from p2d.sandbox import SANDBOX
@@ -48,6 +49,7 @@ def kill_while_trading(exchange, bots, seconds):
     assert acknowledged <= {order for (order,) in logged}
 
 
+@pytest.mark.long
 def test_the_bots_trade_a_month_and_the_books_balance_after_each_clearing(tmp_path):
     chance = random.Random(2026)
     hours = ("10:00", "14:03", "19:00")

@@ -92,6 +92,7 @@ def scratch(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.long
 def test_the_real_day_is_reproduced(shared, scratch):
     result = p2d("replay", shared / "data/SNGR-12.18.2018-10-05.OrdLog.qsh", "--json", cwd=scratch)
 
