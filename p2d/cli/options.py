@@ -18,6 +18,7 @@ from p2d.client.blocking import Gateway, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.home import Home
 from p2d.scheme.definitions import OPERATOR
+from p2d.scheme.model import short_name
 from p2d.scheme.streams import STREAMS
 
 HomeOption = Annotated[
@@ -75,7 +76,7 @@ def stream_name(text: str) -> str:
     for name in (text.upper(), f"FORTS_{text.upper()}_REPL", f"{text.upper()}_REPL"):
         if name in STREAMS:
             return name
-    short = (name.removeprefix("FORTS_").removesuffix("_REPL").lower() for name in STREAMS)
+    short = (short_name(name).lower() for name in STREAMS)
     raise unknown("stream", text, STREAMS if text.upper().endswith("_REPL") else short)
 
 

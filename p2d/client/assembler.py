@@ -11,7 +11,7 @@ from p2d.scheme import codes
 from p2d.scheme.commands.common import SystemErrorReply
 from p2d.scheme.fields import REPL_ID, REPL_REV
 from p2d.scheme.message import Message
-from p2d.scheme.model import Kind, Stream
+from p2d.scheme.model import Kind, Stream, short_name
 from p2d.scheme.streams import STREAMS
 from p2d.wire import control
 
@@ -37,14 +37,10 @@ def name_list(names: Iterable[str]) -> list[str]:
 def find_stream(name: str) -> Stream:
     if name in STREAMS:
         return STREAMS[name]
-    known = {_short(each): each for each in STREAMS}
-    close = difflib.get_close_matches(_short(str(name)), known, n=1)
+    known = {short_name(each): each for each in STREAMS}
+    close = difflib.get_close_matches(short_name(str(name).upper()), known, n=1)
     hint = f"did you mean {known[close[0]]!r}?" if close else f"there are {', '.join(STREAMS)}"
     raise StreamRefused(codes.BAD_PARAMETER, f"there is no stream {name!r}; {hint}")
-
-
-def _short(stream: str) -> str:
-    return stream.upper().removeprefix("FORTS_").removesuffix("_REPL")
 
 
 class Assembler:

@@ -79,6 +79,11 @@ def slots(name: str, row: type[Record], *key: str, **options: Any) -> Table:
     return Table(name, row, Kind.SLOTS, key, **options)
 
 
+def short_name(stream: str) -> str:
+    """POS for FORTS_POS_REPL."""
+    return stream.removeprefix("FORTS_").removesuffix("_REPL")
+
+
 class Stream:
     """Tables that are replicated together. Opening it may take a right, or a book depth."""
 
@@ -89,7 +94,7 @@ class Stream:
         self.about = about
         self.right = right
         self.depth = depth
-        prefix = name.removeprefix("FORTS_").removesuffix("_REPL").lower()
+        prefix = short_name(name).lower()
         # A table that already has the prefix is not copied, so a Source can point at it.
         self.tables = {
             table.name: table if table.prefix == prefix else replace(table, prefix=prefix)

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from p2d.rows import FutSessContents, Part, Position, Session
 from p2d.scheme import flags
+from p2d.scheme.model import short_name
 from p2d.tools.top.chart import candles
 from p2d.tools.top.model import Model, Peer, label
 from p2d.tools.top.text import ACCENT, DOWN, MUTED, UP, WARNING, Row, cell, price, signed, table
@@ -205,7 +206,7 @@ def links(view: View) -> list[Text]:
         return _nothing("Only an administrator sees the links.")
 
     def spell(peer: Peer) -> Row:
-        names = (name.removeprefix("FORTS_").removesuffix("_REPL") for name in peer.streams)
+        names = map(short_name, peer.streams)
         lag = cell(f"{peer.lag:,}", f"bold {WARNING}" if peer.lag else UP)
         return peer.login, peer.peer, str(peer.links), lag, cell(" ".join(names), MUTED)
 
