@@ -1,10 +1,9 @@
 """Establishing, heartbeats and every way to end."""
 
 import pytest
-from msgspec.structs import replace
 
-from p2d.sandbox import SANDBOX
 from support.orders import sell
+from support.rig import with_login
 from support.twime_client import BUY, HEADER, encode
 from support.twime_rig import FILLED, brief, ending
 
@@ -19,11 +18,6 @@ ALREADY, BLOCKED, KEEPALIVE, CREDENTIALS, TOO_SOON = (
 def establish(link, login="buyer", keepalive_ms=1000):
     link.send("Establish", Timestamp=42, KeepaliveInterval=keepalive_ms, Credentials=login)
     return link
-
-
-def with_login(name, **fields):
-    logins = (replace(each, **fields) if each.name == name else each for each in SANDBOX.logins)
-    return replace(SANDBOX, logins=tuple(logins))
 
 
 @pytest.mark.parametrize(
