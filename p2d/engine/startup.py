@@ -139,6 +139,6 @@ def _open_accounts(floor: Floor, registry: Registry, new: set[str]) -> None:
                 funds.opening_money += amount
     for code, client in floor.ledger.clients.items():
         if code in new:
-            limit = registry.clients[code].opening_money
-            client.is_limited = client.keeps_results = limit is not None
-            client.limit = client.money = client.opening_money = limit or 0
+            defined = registry.clients[code]
+            client.is_limited = client.keeps_results = not defined.is_unlimited
+            client.limit = client.money = client.opening_money = defined.opening_money or 0

@@ -30,8 +30,13 @@ MAX_RATE: Final = 1000 * 10**PRICE_PLACES  # percent a year, either way
 ACCRUED_PLACES: Final = 7
 CONVERSION_PLACES: Final = 4
 
+# That one client may hold and order in a future and its options, or in the dates of one spot. It
+# keeps a position within i4 even where no deposit is asked. An exercise and a rolled shortfall,
+# which nothing may refuse, only move contracts within such a family.
+MAX_CONTRACTS: Final = 100_000_000
+
 # Kopecks.
-MAX_CONTRACT_VALUE: Final = 10**10  # times the cap on open contracts, it fits 64 bits
+MAX_CONTRACT_VALUE: Final = 10**10  # times `MAX_CONTRACTS`, it fits 64 bits
 MAX_MONEY: Final = 10**16 - 1  # that a command can put into an account
 
 
@@ -59,10 +64,12 @@ class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     option_clearing_fee: int | None = None
     scenario_curves: int = 3
     scenario_prices: int = 21
-    short_option_minimum: int = 0  # the least margin of one uncovered short
+    # The least margin of one uncovered short; 0 for a share of its future's deposit.
+    short_option_minimum: int = 0
     # Percent of the value, in units of 10^-5. A repo pays on its near leg alone.
     spot_fee: int = 0
     repo_fee: int = 0
+    shortfall_rate: int = 0  # of its futures, as for spot
 
 
 class FutureDefinition(Struct, frozen=True, kw_only=True):
@@ -210,6 +217,7 @@ class AccountDefinition(Struct, frozen=True, kw_only=True):
     rts_code: str = ""
     # Used once, when the account first appears: a broker's deposit, or a client's limit.
     opening_money: int | None = None
+    is_unlimited: bool = False  # Likewise: the client begins with its money not checked.
 
 
 class LoginDefinition(Struct, frozen=True, kw_only=True):

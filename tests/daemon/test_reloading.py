@@ -29,7 +29,7 @@ from support.links import logins
 from support.orders import buy, place, sell
 from support.streams import FUTTRADE, until_online
 
-CLIENT = AccountDefinition(code="Q1DU009")
+CLIENT = AccountDefinition(code="Q1DU009", is_unlimited=True)
 LOGIN = LoginDefinition(name="new", scope=CLIENT.code, rights=frozenset({Right.TRADE}))
 FUTURE = replace(SANDBOX.futures[1], isin="Si-9.26", isin_id=1009, short_isin="SiU6")
 HASHER = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)

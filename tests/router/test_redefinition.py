@@ -13,7 +13,7 @@ from support import plain_client as plain
 from support.orders import buy
 from support.wired import Wired
 
-NEW_CLIENT = AccountDefinition(code="Q1DU009")
+NEW_CLIENT = AccountDefinition(code="Q1DU009", is_unlimited=True)
 
 
 @pytest.fixture

@@ -38,9 +38,9 @@ FULL = replace(
     accounts=(
         *SANDBOX.accounts,
         AccountDefinition(code="Q1XY", rts_code="XY", opening_money=10**12),
-        AccountDefinition(code="Q1XY001"),
-        AccountDefinition(code="Q1XY002"),
-        AccountDefinition(code="Z9AA701", tax_number="TAX-Q1DU001"),
+        AccountDefinition(code="Q1XY001", is_unlimited=True),
+        AccountDefinition(code="Q1XY002", is_unlimited=True),
+        AccountDefinition(code="Z9AA701", tax_number="TAX-Q1DU001", is_unlimited=True),
     ),
     logins=(
         *SANDBOX.logins,

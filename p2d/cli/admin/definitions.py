@@ -9,6 +9,7 @@ from p2d.cli import options, output
 from p2d.cli.admin.administrator import Administrator, with_administrator
 from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
+from p2d.formats.refdata.accounts import UNLIMITED
 from p2d.home import Home
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import Reload
@@ -152,7 +153,8 @@ def add_account(
     ],
     name: Annotated[str, typer.Option(help="Up to 200 characters.")] = "",
     limit: Annotated[
-        str | None, typer.Option(help="A client's limit in roubles; by default it has none.")
+        str | None,
+        typer.Option(help=f"A client's limit in roubles, or `{UNLIMITED}`; by default 0."),
     ] = None,
     money: Annotated[str | None, typer.Option(help="A broker's first deposit.")] = None,
     tax_number: Annotated[
@@ -167,7 +169,8 @@ def add_account(
         raise Failure("only a client, such as Q1DU001, has a --limit; a broker has --money")
     if money is not None and len(code) != BROKER_CODE_LENGTH:
         raise Failure("only a broker, such as Q1DU, has --money; a client has a --limit")
-    roubles = money if limit is None else limit
+    is_unlimited = limit is not None and limit.casefold() == UNLIMITED
+    roubles = money if limit is None or is_unlimited else limit
     kopecks = None if roubles is None else parse_scaled(roubles, MONEY_PLACES)
     if roubles is not None and (kopecks is None or kopecks < 0):
         raise Failure(f"{roubles!r} is not an amount of roubles, such as 1500.50")
@@ -177,6 +180,7 @@ def add_account(
         tax_number=tax_number.strip(),
         rts_code=rts_code,
         opening_money=kopecks,
+        is_unlimited=is_unlimited,
     )
     _tell(members.add_account(Home(home), account), as_json)
 

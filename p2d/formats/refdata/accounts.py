@@ -15,6 +15,7 @@ from p2d.scheme.definitions import (
 )
 from p2d.scheme.units import MONEY_PLACES
 
+UNLIMITED: Final = "unlimited"
 ACCOUNTS: Final = Columns(
     required=("code",), optional=("name", "tax_number", "rts_code", "opening_money")
 )
@@ -59,15 +60,22 @@ def read_account(line: Line, code: str, codes: Container[str]) -> AccountDefinit
     if len(code) == FIRM_CODE_LENGTH and line.has("opening_money"):
         own = code + OWN_BROKER
         raise line.error(f"a clearing firm has no opening_money; give it to its own broker, {own}")
+    is_unlimited = line.says("opening_money", UNLIMITED)
+    if is_unlimited and len(code) != CLIENT_CODE_LENGTH:
+        raise line.error(f"only a client can be {UNLIMITED}; a broker's opening_money is cash")
+    money = (
+        None if is_unlimited else line.optional_number("opening_money", MONEY_PLACES, 0, MAX_MONEY)
+    )
     return AccountDefinition(
         code=code,
         name=line.text("name", 200, ""),
         tax_number=tax_number,
         rts_code=line.code("rts_code", r"\w{1,7}", "up to 7 letters and digits", ""),
-        opening_money=line.optional_number("opening_money", MONEY_PLACES, 0, MAX_MONEY),
+        opening_money=money,
+        is_unlimited=is_unlimited,
     )
 
 
 def account_row(account: AccountDefinition) -> tuple[object, ...]:
-    money = number_cell(account.opening_money, MONEY_PLACES)
+    money = UNLIMITED if account.is_unlimited else number_cell(account.opening_money, MONEY_PLACES)
     return (account.code, account.name, account.tax_number, account.rts_code, money)

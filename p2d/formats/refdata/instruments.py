@@ -6,6 +6,7 @@ from typing import Final
 from p2d.formats.sheets import Columns, Line, number_cell, yes_or_no
 from p2d.scheme.definitions import (
     MAX_CONTRACT_VALUE,
+    MAX_RATE,
     FutureDefinition,
     SpotDefinition,
     UnderlyingDefinition,
@@ -27,7 +28,7 @@ UNDERLYINGS: Final = Columns(
         *("name", "section", "exchange_fee", "clearing_fee"),
         *("exchange_fee_scalped", "clearing_fee_scalped", "exec_type", "currency"),
         *("rfs_min_amount", "option_exchange_fee", "option_clearing_fee"),
-        *("volat_num", "points_num", "somc", "spot_fee", "repo_fee"),
+        *("volat_num", "points_num", "somc", "spot_fee", "repo_fee", "shortfall_rate"),
     ),
 )
 FUTURES: Final = Columns(
@@ -76,6 +77,7 @@ def read_underlying(line: Line) -> UnderlyingDefinition:
         short_option_minimum=line.number("somc", MONEY_PLACES, 0, MAX_CONTRACT_VALUE, "0"),
         spot_fee=line.number("spot_fee", PRICE_PLACES, 0, _MAX_PERCENT, "0"),
         repo_fee=line.number("repo_fee", PRICE_PLACES, 0, _MAX_PERCENT, "0"),
+        shortfall_rate=line.number("shortfall_rate", PRICE_PLACES, 0, MAX_RATE, "0"),
     )
 
 
@@ -98,6 +100,7 @@ def underlying_row(underlying: UnderlyingDefinition) -> tuple[object, ...]:
         number_cell(underlying.short_option_minimum, MONEY_PLACES),
         number_cell(underlying.spot_fee, PRICE_PLACES),
         number_cell(underlying.repo_fee, PRICE_PLACES),
+        number_cell(underlying.shortfall_rate, PRICE_PLACES),
     )
 
 

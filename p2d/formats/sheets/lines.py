@@ -119,6 +119,10 @@ class Line:
     def has(self, column: str) -> bool:
         return bool(self._cells.get(column))
 
+    def says(self, column: str, word: str) -> bool:
+        """Whether the cell holds this word in place of a number, in any case."""
+        return self.text(column, default="").casefold() == word
+
     def is_total(self, column: str) -> bool:
         return self._cells.get(column, "").lower().rstrip(":") in ("total", "totals", "sum")
 

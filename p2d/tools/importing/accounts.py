@@ -25,10 +25,12 @@ def plan_accounts(plan: Plan, lines: Sequence[Line]) -> None:
             line.over(account_rows.ACCOUNTS.names, account_rows.account_row(old)) if old else line
         )
         new = account_rows.read_account(filled, code, known)
-        money = old.opening_money if old else None
-        if new.opening_money != money and plan.records.has_opened(code):
+        money, is_unlimited = (old.opening_money, old.is_unlimited) if old else (None, False)
+        is_changed = (new.opening_money, new.is_unlimited) != (money, is_unlimited)
+        if is_changed and plan.records.has_opened(code):
             given = to_text(new.opening_money or 0, MONEY_PLACES)
+            given = account_rows.UNLIMITED if new.is_unlimited else given
             plan.skipped.append(f"the opening_money of {code}, {given}: it is open already")
-            new = replace(new, opening_money=money)
+            new = replace(new, opening_money=money, is_unlimited=is_unlimited)
         accounts[code] = new
     plan.definitions = replace(plan.definitions, accounts=tuple(accounts.values()))

@@ -29,7 +29,10 @@ LOGIN: Final = LoginDefinition(
 _ACCOUNTS: Final = (
     AccountDefinition(code=BROKER[:2], name="Replayed market"),
     AccountDefinition(code=BROKER, name="Replayed market", opening_money=10**14),
-    *(AccountDefinition(code=BROKER + code, name="Replayed market") for code in CLIENTS.values()),
+    *(
+        AccountDefinition(code=BROKER + code, name="Replayed market", is_unlimited=True)
+        for code in CLIENTS.values()
+    ),
 )
 
 

@@ -99,7 +99,7 @@ def test_a_sandbox_catches_up_with_a_later_start(tmp_path):
 
 def test_a_kill_in_the_middle_of_a_clearing_gives_the_same_result_as_none(tmp_path):
     codes = [str(number) for number in range(100, 600)]
-    clients = (AccountDefinition(code=f"Q1DU{code}") for code in codes)
+    clients = (AccountDefinition(code=f"Q1DU{code}", is_unlimited=True) for code in codes)
     definitions = replace(EVENTFUL, accounts=(*WIDER.accounts, *clients))
 
     def story(name, clear):

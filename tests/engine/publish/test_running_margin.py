@@ -11,7 +11,10 @@ CLIENTS = [f"Q1XY{number}" for number in range(100, 350)]
 FUTURES = [replace(WIDER.futures[0], isin=f"F{n}", isin_id=900 + n) for n in range(10)]
 LARGE = replace(
     WIDER,
-    accounts=(*WIDER.accounts, *(AccountDefinition(code=code) for code in CLIENTS)),
+    accounts=(
+        *WIDER.accounts,
+        *(AccountDefinition(code=code, is_unlimited=True) for code in CLIENTS),
+    ),
     futures=(*WIDER.futures, *FUTURES),
 )
 

@@ -84,7 +84,10 @@ TIGHT = Definitions(
     accounts=(
         *(AccountDefinition(code=code) for code in ("Q1", "Z9")),
         *(AccountDefinition(code=c, rts_code=c, opening_money=m) for c, m in BROKERS.items()),
-        *(AccountDefinition(code=code, opening_money=money) for code, money in CLIENTS.items()),
+        *(
+            AccountDefinition(code=code, opening_money=money, is_unlimited=money is None)
+            for code, money in CLIENTS.items()
+        ),
     ),
     logins=(ADMIN, *(LoginDefinition(name=c, scope=c, rights=RIGHTS) for c in ("Q1", "Z9"))),
 )
