@@ -157,3 +157,34 @@ CODE_TEXTS: Final[dict[int, str]] = {
     4103: "The fill-or-kill order cannot be filled in full",
     4112: "A repo instrument takes no prohibitions",
 }
+
+# Why p2d never gives each of the others, and what a client gets in its place.
+NEVER_GIVEN: Final[dict[tuple[int, ...], str]] = {
+    (1, 57): "An unknown or blocked login is turned away as it logs in, so it sends no command",
+    (2, 4004, 4015, 4031, 4042, 4062, 4091): "An unknown client or broker gets 34",
+    (5, *range(4005, 4014), 4043, 4044, 4045, 4067, 4068, 4069): (
+        "A command that has passed its checks cannot fail. If the daemon does, it answers nothing"
+    ),
+    (10, 680, 681): "Too little money gets 332, 333 or 334, which says whose it is",
+    (41,): "A login has no term of validity. The operator blocks it",
+    (42,): "A clearing firm cannot bar a login, but only its clients' orders, which gives 314",
+    (44,): "A clearing firm's login needs no setting to act for any of its brokers",
+    (54,): "A login over its rate gets the flood reply, message 99. A client has no such allowance",
+    (310, 318): "p2d has no depository accounts. A bar on the client's opening gives 311",
+    (4000,): "An invalid field gets 35",
+    (4001, 4060, 4064): "A missing right gets 6",
+    (4002, 4014, 4030, 4040, 4090): "There is always a current session",
+    (4016, 4032, 4092): "An unknown underlying gets 36",
+    (4018,): "Margin parameters change between two commands, so none finds them changing",
+    (4033,): "Terms can be set in any underlying. A bar on one stops only orders, with 28",
+    (4034,): "p2d has no segregated accounts, and any transfer of pledges gets 4035",
+    (4041,): "Every broker that is defined is admitted to trading",
+    (4070,): "A request is accepted, and the clearing cuts it to the position that it finds",
+    (4071, 4075, 4076, 4078, 4079, 4080, 4082): (
+        "These belong to specialists' quotes in options, for which the manual has no command"
+    ),
+    (4072,): "An account that the login does not act for gets 7",
+    (4073,): "An option is halted with its future, and gets that halt's code",
+    (4074,): "A price that no field can hold gets 35, and any other that is too high gets 32",
+    (4081,): "Too large an amount gets 53",
+}

@@ -128,6 +128,17 @@ NO_SPEED_BUMPS: Final = 256
 PROHIBITION_BITS: Final = 0x1E3
 WIDEST_PROHIBITION_MASK: Final = 0x1FF
 
+# `kind` of the administrator's bar
+BAR_ON_ORDERS: Final = 1
+BAR_ON_OPENING: Final = 2
+BAR_ON_OPENING_LONGS: Final = 3
+BAR_ON_OPENING_SHORTS: Final = 4
+
+# `section` of a halt
+ANY_SECTION: Final = 0
+SPOT_SECTION: Final = 1
+DERIVATIVES_SECTION: Final = 2
+
 # `signs` of an RFS stream
 STREAM_AUTO_CONFIRM_ONLY: Final = 0x1
 STREAM_CLOSED: Final = 0x2

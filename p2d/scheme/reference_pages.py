@@ -11,7 +11,7 @@ from typing import Any
 
 from p2d.scheme import codes
 from p2d.scheme.access import Access, Outsiders
-from p2d.scheme.code_texts import CODE_TEXTS
+from p2d.scheme.code_texts import CODE_TEXTS, NEVER_GIVEN
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.common import SYSTEM_REPLIES
 from p2d.scheme.fields import Field, Record, Row
@@ -217,14 +217,16 @@ def _default(parameter: Parameter) -> str:
 
 
 def _return_codes() -> Iterator[str]:
-    returned = {
-        value for name, value in vars(codes).items() if name.isupper() and type(value) is int
-    }
+    never = {code for group in NEVER_GIVEN for code in group}
     yield "## FORTS codes"
     yield "Clients written for the exchange may know all of these. p2d returns only those marked."
     yield _grid(
         ("Code", "Meaning", "p2d returns it"),
-        ((code, text, "yes" if code in returned else "no") for code, text in CODE_TEXTS.items()),
+        ((code, text, "no" if code in never else "yes") for code, text in CODE_TEXTS.items()),
+    )
+    yield "## Codes that p2d never gives"
+    yield _grid(
+        ("Codes", "Why"), ((", ".join(map(str, group)), why) for group, why in NEVER_GIVEN.items())
     )
     yield "## p2d's own codes"
     yield "These come in a system error."
