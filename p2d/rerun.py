@@ -39,6 +39,7 @@ _TIMED_BY_THE_DAEMON: Final = (
         private.HORIZONS,
         private.PRESENCES,
         private.ARCHIVES,
+        private.UPGRADES,
         private.FUT_LEVELS,
         private.OPT_LEVELS,
     ),

@@ -1,17 +1,15 @@
 """The administrator's commands. The exchange has checked the login's right before each."""
 
-from p2d.engine.clearing import headroom
+from p2d.engine.clearing import defaulters, headroom
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.calendar import MAIN_CLOSES
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.options import future_of
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
 from p2d.engine.trading import checks, technical
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Origin
 from p2d.engine.treasury import check_is_new
 from p2d.scheme import codes, flags
@@ -73,24 +71,16 @@ class Administration:
             raise Rejection(codes.BAD_PARAMETER, f"{instrument.isin} is never held; open its legs")
         if price > instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
-        if 2 * amount > market.room():
-            raise market.no_room()
+        for portfolio in (buyer, seller):
+            portfolio.check_room(instrument, amount)
         headroom.check_position(floor, market, price, amount)
         technical.trade(floor, market, buyer, seller, amount, price, flags.DEAL_FORCED)
         self._publisher.money.write_booking(command.reference, floor.now_ns)
         return ()
 
-    def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
-        self._set_suspended(command.target, True)
-        return ()
-
-    def resume(self, login: Login, command: admin.Resume) -> tuple[int, ...]:
-        self._set_suspended(command.target, False)
-        return ()
-
     def widen_limits(self, login: Login, command: admin.WidenLimits) -> tuple[int, ...]:
         percent = checks.choice("percent", command.percent, 1, 100)
-        markets = self._markets(command.target)
+        markets = self._floor.markets_named(command.target)
         markets = [market for market in markets if market.instrument.kind != flags.OPTION]
         if not markets:
             raise Rejection(codes.BAD_PARAMETER, "an option's limits follow those of its future")
@@ -120,33 +110,21 @@ class Administration:
     def close_defaulter(self, login: Login, command: admin.CloseDefaulter) -> tuple[int, ...]:
         floor = self._floor
         defaulter, receiver = floor.portfolio(command.account), floor.portfolio(command.receiver)
-        if defaulter is receiver:
-            raise Rejection(codes.BAD_PARAMETER, "the receiver must be another account")
-        self._venue.expel(defaulter)
-        for order in sorted(defaulter.orders, key=lambda order: order.id):
-            floor.remove(order, flags.STATUS_MASS_CANCELLED, Origin(login.name, None))
-        for _, position in sorted(defaulter.positions.items()):
-            if position.quantity:
-                market = floor.markets[position.instrument.isin]
-                technical.pass_position(floor, market, defaulter, receiver, flags.DEAL_FORCED)
+        defaulters.check_receiver(floor, defaulter, receiver)
+        defaulters.close(floor, self._venue, defaulter, receiver, Origin(login.name, None))
         return ()
 
     def name_shortfall(self, login: Login, command: admin.NameShortfall) -> tuple[int, ...]:
         floor, lots = self._floor, checks.amount("amount", command.amount, 0)
-        portfolio = floor.portfolio(command.account)
-        spot = (floor.spot_dates(command.target) or [floor.market(command.target)])[0].instrument
-        if not floor.session.delivers(spot):
-            raise Rejection(
-                codes.BAD_PARAMETER, f"{spot.isin} is not spot that settles in this session"
-            )
-        held = abs(portfolio.position(spot).quantity)
+        portfolio, due = floor.portfolio(command.account), self._delivered_next(command.target)
+        held = abs(portfolio.position(due).quantity)
         if lots > held:
             raise Rejection(
-                codes.AMOUNT_TOO_LARGE, f"{command.account} has {held} lots of {spot.isin} due"
+                codes.AMOUNT_TOO_LARGE, f"{command.account} has {held} lots of {due.isin} due"
             )
-        floor.shortfalls[command.account, spot.id] = lots
+        floor.shortfalls[command.account, due.id] = lots
         if not lots:
-            del floor.shortfalls[command.account, spot.id]
+            del floor.shortfalls[command.account, due.id]
         self._publisher.money.write_shortfalls(floor)
         return ()
 
@@ -163,25 +141,18 @@ class Administration:
         self._venue.board.close(stream, flags.CLOSED_BY_ADMINISTRATOR)
         return ()
 
-    def _set_suspended(self, target: str, is_suspended: bool) -> None:
-        if target:
-            for market in self._markets(target):
-                market.is_suspended = is_suspended
-        else:
-            self._floor.session.is_suspended = is_suspended
-        self._day.publish_states()
-
-    def _markets(self, target: str) -> list[Market]:
-        markets = [
-            market
-            for market in self._floor.markets.values()
-            if _is_named(market.instrument, target)
-        ]
-        if not markets:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no instrument or underlying is {target!r}")
-        return markets
-
-
-def _is_named(instrument: Instrument, target: str) -> bool:
-    """A future's name covers its options, which would otherwise be a way round its suspension."""
-    return target in ("", instrument.isin, future_of(instrument).isin, instrument.underlying)
+    def _delivered_next(self, target: str) -> Instrument:
+        """An underlying stands for its spot that settles today, or else for its one such future."""
+        floor = self._floor
+        named = [market.instrument for market in floor.markets_named(target or "?")]
+        spots = [each for each in named if floor.session.delivers(each)]
+        if spots:
+            return min(spots, key=lambda each: each.last_day)
+        today = floor.session.clearing_day(floor.now_ns)
+        futures = [each for each in named if not each.is_spot and each.is_paid_for()]
+        due = [each for each in futures if each.expiry_day <= today]
+        if not due:
+            raise Rejection(codes.BAD_PARAMETER, f"{target} is not delivered in this session")
+        if len(due) > 1:
+            raise Rejection(codes.BAD_PARAMETER, f"name {due[0].isin} or {due[1].isin}")
+        return due[0]

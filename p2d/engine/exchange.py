@@ -17,6 +17,7 @@ from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
 from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.restrictions import Restrictions
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.startup import empty_floor, start_up
 from p2d.engine.timers import Timers
@@ -59,9 +60,10 @@ class Exchange:
         self._publisher = publisher
         if not start.takes_over:
             publisher.history.begin_epoch(start.epoch, floor.now_ns)
+        accepted = publisher.history.last_definitions()
         publisher.history.write_start(start)
         try:
-            start_up(floor, venue, registry, publisher)
+            start_up(floor, venue, registry, publisher, accepted)
         except DefinitionConflict:
             self.retire()
             raise
@@ -70,8 +72,9 @@ class Exchange:
         administration = Administration(
             floor, venue, day, self._timers, publisher, start.is_sandbox
         )
+        restrictions = Restrictions(registry, floor, day, publisher)
         self._handlers = handlers.by_message_type(
-            registry, floor, venue, obligations, publisher, administration
+            registry, floor, venue, obligations, publisher, administration, restrictions
         )
         self._inputs = bytearray()
         self._input_count = 0

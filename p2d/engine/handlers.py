@@ -13,6 +13,7 @@ from p2d.engine.price_feed import PriceFeed
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
+from p2d.engine.restrictions import Restrictions
 from p2d.engine.rfs.consumers import ConsumerDesk
 from p2d.engine.rfs.providers import ProviderDesk
 from p2d.engine.rfs.venue import Venue
@@ -35,6 +36,7 @@ def by_message_type(
     obligations: Obligations,
     publisher: Publisher,
     administration: Administration,
+    restrictions: Restrictions,
 ) -> dict[int, Handler]:
     future_desk = Desk(registry, floor, flags.FUTURE)
     option_desk = Desk(registry, floor, flags.OPTION)
@@ -82,8 +84,11 @@ def by_message_type(
         admin.SetVolatility.TYPE: prices.set_volatility,
         admin.SetIndex.TYPE: prices.set_index,
         admin.NameShortfall.TYPE: administration.name_shortfall,
-        admin.Suspend.TYPE: administration.suspend,
-        admin.Resume.TYPE: administration.resume,
+        admin.Suspend.TYPE: restrictions.suspend,
+        admin.Resume.TYPE: restrictions.resume,
+        admin.Bar.TYPE: restrictions.bar,
+        admin.Unbar.TYPE: restrictions.unbar,
+        admin.LimitPositions.TYPE: restrictions.limit_positions,
         admin.WidenLimits.TYPE: administration.widen_limits,
         admin.ClearNow.TYPE: administration.clear_now,
         admin.CloseDefaulter.TYPE: administration.close_defaulter,

@@ -1,4 +1,8 @@
-"""The commands with which brokers and clearing firms set limits and prohibitions."""
+"""The commands with which brokers and clearing firms set limits and prohibitions.
+
+A command changes only the terms that it names. What a clearing firm has set on one of its brokers,
+that broker can neither change nor delete.
+"""
 
 from typing import Final, TypeAlias
 
@@ -9,6 +13,7 @@ from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Portfolio
 from p2d.scheme import codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.commands.limits import (
@@ -29,6 +34,7 @@ Prohibit: TypeAlias = FutChangeClientProhibit | OptChangeClientProhibit
 MAX_COEFFICIENT: Final = 100 * ONE
 _UNCHANGED: Final = -1
 _SAME_SPOT_LIMIT: Final = -200  # kopecks
+_BUYING: Final = ""  # among the limits that a firm has set, which are otherwise by underlying
 
 
 class LimitDesk:
@@ -39,52 +45,42 @@ class LimitDesk:
 
     def change_client_money(self, login: Login, command: FutChangeClientMoney) -> tuple[int, ...]:
         mode = checks.choice("mode", command.mode, flags.DELETE_MONEY_LIMIT, flags.ADD_TO_LIMITS)
-        money = checks.money("limit_money", command.limit_money, mode == flags.ADD_TO_LIMITS)
-        pledge = checks.money("limit_pledge", command.limit_pledge, mode == flags.ADD_TO_LIMITS)
-        liquidity = checks.number("coeff_liquidity", command.coeff_liquidity, PRICE_PLACES, 0, ONE)
-        coefficient = _coefficient(command.coeff_go)
-        keeps = checks.choice("is_auto_update_limit", command.is_auto_update_limit, _UNCHANGED, 1)
-        keeps_spot = checks.choice(
-            "is_auto_update_spot_limit", command.is_auto_update_spot_limit, _UNCHANGED, 1
-        )
-        spot_limit = checks.number(
-            "limit_spot_buy", command.limit_spot_buy, MONEY_PLACES, NO_SPOT_LIMIT, MAX_MONEY
-        )
-        no_discount = checks.choice("no_fut_discount", command.no_fut_discount, 0, 1)
+        change = _ClientChange(command)
         portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
         funds = portfolio.funds
         if mode < flags.SET_LIMITS:
             _delete_limits(funds, mode)
         else:
-            _set_limits(funds, mode, money, pledge, spot_limit)
-            funds.liquidity_coefficient = liquidity
-            funds.margin_coefficient = coefficient
-            funds.has_no_spread_discount = no_discount == 1
-            funds.keeps_results = funds.keeps_results if keeps == _UNCHANGED else keeps == 1
-            if keeps_spot != _UNCHANGED:
-                funds.keeps_spot_results = keeps_spot == 1
+            change.check(funds, mode)
+            if change.no_discount not in (_UNCHANGED, int(funds.has_no_spread_discount)):
+                self._switch_discount(portfolio)
+            change.apply(funds, mode)
         funds.touch_terms()
-        portfolio.reassess()
+        self._floor.reassess_client(portfolio)
         return ()
 
     def change_client_spot_limit(
         self, login: Login, command: FutChangeClientVcb
     ) -> tuple[int, ...]:
         checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
-        coefficient = _coefficient(command.coeff_go)
-        spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
+        coefficient, lots = _coefficient(command.coeff_go), _lots(command.limit_spot)
         portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
-        self._change_terms(portfolio.funds, command, UnderlyingTerms(coefficient, spot_limit))
-        portfolio.reassess()
+        self._change_terms(portfolio.funds, command, coefficient, lots)
+        self._floor.reassess_client(portfolio)
         return ()
 
     def change_broker_spot_limit(
         self, login: Login, command: FutChangeBrokerVcb
     ) -> tuple[int, ...]:
         checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
-        spot_limit = checks.number("limit_spot", command.limit_spot, 0, -1, MAX_I4)
+        lots, underlying = _lots(command.limit_spot), command.code_vcb
         broker = self._floor.ledger.broker(self._broker(login, command.broker_code))
-        self._change_terms(broker, command, UnderlyingTerms(ONE, spot_limit))
+        if underlying != _BUYING and underlying in broker.firms_limits and not login.own_firm:
+            raise Rejection(codes.FIRMS_PROHIBITION, "the clearing firm has set this limit")
+        self._change_terms(broker, command, None, lots)
+        if lots is not None or command.mode == flags.DELETE_LIMITS:
+            terms = broker.terms.get(underlying)
+            self._note_owner(login, broker, underlying, terms is not None and terms.spot_limit >= 0)
         return ()
 
     def change_broker_spot(self, login: Login, command: FutChangeMoney) -> tuple[int, ...]:
@@ -103,14 +99,11 @@ class LimitDesk:
         if mode == flags.DELETE_LIMITS:
             limit, keeps, state = NO_SPOT_LIMIT, 0, 0
         broker = self._floor.ledger.broker(self._broker(login, command.broker_code))
-        if (
-            state not in (_UNCHANGED, broker.spot_prohibition)
-            and broker.is_firms_prohibition
-            and not login.own_firm
-        ):
-            raise Rejection(codes.FIRMS_BAR_ON_SPOT)
-        if limit != _SAME_SPOT_LIMIT:
+        if not login.own_firm:
+            _check_leaves_firms_terms(broker, limit, keeps, state)
+        if limit != _SAME_SPOT_LIMIT and (login.own_firm or _BUYING not in broker.firms_limits):
             broker.spot_limit = NO_SPOT_LIMIT if limit < 0 else limit
+            self._note_owner(login, broker, _BUYING, limit >= 0)
         if keeps != _UNCHANGED:
             broker.keeps_spot_results = keeps == 1
         if state != _UNCHANGED and (login.own_firm or not broker.is_firms_prohibition):
@@ -155,17 +148,43 @@ class LimitDesk:
         self._floor.ledger.broker(broker)
         return broker
 
+    def _switch_discount(self, portfolio: Portfolio) -> None:
+        """This changes the broker's own margin too, so the broker and its firm must afford it."""
+        floor, funds = self._floor, portfolio.funds
+        levels = funds.checked_levels(skip_client=True)
+        least = [floor.set_off.least_allowed(each) for each in levels]
+        funds.has_no_spread_discount = not funds.has_no_spread_discount
+        floor.reassess_client(portfolio)
+        for each, allowed in zip(levels, least, strict=True):
+            if floor.set_off.free(each) < allowed:
+                funds.has_no_spread_discount = not funds.has_no_spread_discount
+                floor.reassess_client(portfolio)
+                raise each.shortage(f"it cannot hold the margin that {funds.code} would then need")
+
     def _change_terms(
-        self, funds: Funds, command: FutChangeClientVcb | FutChangeBrokerVcb, terms: UnderlyingTerms
+        self,
+        funds: Funds,
+        command: FutChangeClientVcb | FutChangeBrokerVcb,
+        coefficient: int | None,
+        lots: int | None,
     ) -> None:
         if command.code_vcb not in funds.terms:  # They may outlast their underlying.
             self._registry.check_underlying(command.code_vcb)
         if command.mode == flags.SET_LIMITS:
-            funds.terms[command.code_vcb] = terms
+            terms = funds.terms.setdefault(command.code_vcb, UnderlyingTerms(ONE, -1))
+            terms.margin_coefficient = _named(coefficient, terms.margin_coefficient)
+            terms.spot_limit = _named(lots, terms.spot_limit)
             funds.touch_terms()
         else:
             funds.terms.pop(command.code_vcb, None)
             self._publisher.money.delete_underlying_terms(funds, command.code_vcb)
+
+    def _note_owner(self, login: Login, broker: Funds, underlying: str, is_limit: bool) -> None:
+        if is_limit and login.own_firm:
+            broker.firms_limits.add(underlying)
+        else:
+            broker.firms_limits.discard(underlying)
+        self._publisher.money.write_firms_limit(broker, underlying)
 
     def _check_contracts(self, kind: int, underlying: str, isin: str) -> None:
         if underlying != EVERYTHING:
@@ -185,24 +204,86 @@ class LimitDesk:
                 raise Rejection(codes.FUTURE_OF_ANOTHER_UNDERLYING)
 
 
-def _coefficient(text: str) -> int:
-    return checks.number("coeff_go", text, PRICE_PLACES, 1, MAX_COEFFICIENT)
+class _ClientChange:
+    """The terms that a FutChangeClientMoney names. The others are None, or `_UNCHANGED`."""
+
+    def __init__(self, command: FutChangeClientMoney) -> None:
+        lowest = -MAX_MONEY if command.mode == flags.ADD_TO_LIMITS else 0
+        self.money = _number("limit_money", command.limit_money, MONEY_PLACES, lowest, MAX_MONEY)
+        self.pledge = _number("limit_pledge", command.limit_pledge, MONEY_PLACES, lowest, MAX_MONEY)
+        self.liquidity = _number("coeff_liquidity", command.coeff_liquidity, PRICE_PLACES, 0, ONE)
+        self.coefficient = _coefficient(command.coeff_go)
+        self.keeps = _switch("is_auto_update_limit", command.is_auto_update_limit)
+        self.keeps_spot = _switch("is_auto_update_spot_limit", command.is_auto_update_spot_limit)
+        self.spot_limit = _number(
+            "limit_spot_buy", command.limit_spot_buy, MONEY_PLACES, NO_SPOT_LIMIT, MAX_MONEY
+        )
+        self.no_discount = _switch("no_fut_discount", command.no_fut_discount)
+
+    def check(self, funds: Funds, mode: int) -> None:
+        if mode == flags.ADD_TO_LIMITS:
+            pledge, limit = funds.pledge + (self.pledge or 0), funds.limit + (self.money or 0)
+            if not 0 <= pledge <= MAX_MONEY or abs(limit) > MAX_MONEY:
+                raise Rejection(codes.BAD_PARAMETER, "the limit would be out of range")
+            return
+        numbers = [self.money, self.pledge, self.liquidity, self.coefficient, self.spot_limit]
+        switches = [self.keeps, self.keeps_spot, self.no_discount]
+        # The sender most likely meant a limit of 0, and must not be told that it has one.
+        if all(each is None for each in numbers) and max(switches) == _UNCHANGED:
+            raise Rejection(codes.BAD_PARAMETER, "it names nothing to set; give limit_money")
+
+    def apply(self, funds: Funds, mode: int) -> None:
+        if mode == flags.SET_LIMITS:
+            self._set_limits(funds)
+        elif self.money or self.pledge:  # Adding nothing is how a broker changes other terms.
+            funds.limit += self.money or 0
+            funds.money += self.money or 0
+            funds.pledge += self.pledge or 0
+            funds.is_limited = True
+        funds.liquidity_coefficient = _named(self.liquidity, funds.liquidity_coefficient)
+        funds.margin_coefficient = _named(self.coefficient, funds.margin_coefficient)
+        if self.keeps != _UNCHANGED:
+            funds.keeps_results = self.keeps == 1
+        if self.keeps_spot != _UNCHANGED:
+            funds.keeps_spot_results = self.keeps_spot == 1
+
+    def _set_limits(self, funds: Funds) -> None:
+        if self.money is not None:
+            funds.limit = funds.money = self.money
+        funds.pledge = _named(self.pledge, funds.pledge)
+        funds.is_limited = funds.is_limited or self.money is not None or self.pledge is not None
+        if self.spot_limit is not None:
+            funds.spot_limit = NO_SPOT_LIMIT if self.spot_limit < 0 else self.spot_limit
 
 
-def _set_limits(funds: Funds, mode: int, money: int, pledge: int, spot_limit: int) -> None:
-    if mode == flags.SET_LIMITS:
-        funds.limit = funds.money = money
-        funds.pledge = pledge
-        funds.spot_limit = NO_SPOT_LIMIT if spot_limit < 0 else spot_limit
-        funds.is_limited = True
-        return
-    if not 0 <= funds.pledge + pledge <= MAX_MONEY or abs(funds.limit + money) > MAX_MONEY:
-        raise Rejection(codes.BAD_PARAMETER, "the limit would be out of range")
-    funds.limit += money
-    funds.money += money
-    funds.pledge += pledge
-    # Adding nothing is how a broker changes only the coefficients.
-    funds.is_limited = funds.is_limited or bool(money or pledge)
+def _check_leaves_firms_terms(broker: Funds, limit: int, keeps: int, state: int) -> None:
+    """Whether limits keep the session's trades decides what the firm's limits will be tomorrow."""
+    if broker.is_firms_prohibition and state not in (_UNCHANGED, broker.spot_prohibition):
+        raise Rejection(codes.FIRMS_BAR_ON_SPOT)
+    if _BUYING in broker.firms_limits and limit not in (_SAME_SPOT_LIMIT, broker.spot_limit):
+        raise Rejection(codes.FIRMS_BAR_ON_SPOT, "the clearing firm has set this limit")
+    if broker.firms_limits and keeps not in (_UNCHANGED, int(broker.keeps_spot_results)):
+        raise Rejection(codes.FIRMS_BAR_ON_SPOT, "is_auto_update_spot_limit governs its limits")
+
+
+def _number(name: str, text: str, places: int, lowest: int, highest: int) -> int | None:
+    return checks.number(name, text, places, lowest, highest) if text else None
+
+
+def _coefficient(text: str) -> int | None:
+    return _number("coeff_go", text, PRICE_PLACES, 1, MAX_COEFFICIENT)
+
+
+def _lots(text: str) -> int | None:
+    return _number("limit_spot", text, 0, -1, MAX_I4)
+
+
+def _switch(name: str, value: int) -> int:
+    return checks.choice(name, value, _UNCHANGED, 1)
+
+
+def _named(value: int | None, otherwise: int) -> int:
+    return otherwise if value is None else value
 
 
 def _delete_limits(funds: Funds, mode: int) -> None:

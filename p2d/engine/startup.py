@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from typing import Any
 
-from p2d.engine.clearing import listing, multilegs, spot_dates, strikes
+from p2d.engine.clearing import expiry_days, identity, listing, multilegs, spot_dates, strikes
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import by_name
 from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
@@ -15,7 +15,7 @@ from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Saved
-from p2d.scheme.definitions import MAX_MONEY
+from p2d.scheme.definitions import MAX_MONEY, Definitions
 from p2d.scheme.flags import FUTURE
 from p2d.scheme.ledger import CASH
 from p2d.scheme.private import SESSIONS
@@ -35,7 +35,14 @@ def empty_floor(
     return floor
 
 
-def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publisher) -> None:
+def start_up(
+    floor: Floor,
+    venue: Venue,
+    registry: Registry,
+    publisher: Publisher,
+    accepted: Definitions | None,
+) -> None:
+    """`accepted` are the definitions on which the exchange ran last."""
     is_first_start = not publisher.notices.last_event_id
     floor.usd_rate = publisher.reference.usd_rate()
     publisher.sessions.restore(floor, registry)
@@ -48,12 +55,14 @@ def start_up(floor: Floor, venue: Venue, registry: Registry, publisher: Publishe
     spot_dates.list_new_markets(floor, registry, publisher.sessions)
     multilegs.list_new(floor, registry, publisher.sessions.expired)
     floor.sort_markets()
+    expiry_days.follow_calendar(floor, registry)
     floor.work_out_scenarios()
     _open_accounts(floor, registry, publisher.restore())
+    if accepted is not None:
+        identity.check_kept(floor, registry, accepted)
     floor.reassess()
     venue.withdraw(lambda quote: _is_void(quote, registry))
     for market in floor.markets.values():
-        market.quota.used += market.open_interest  # Its orders were counted as they came to rest.
         floor.activity.touch(market)  # The last run may have ended while its market data trailed.
     publisher.reference.write_accounts(registry)
     publisher.bonds.write(registry)

@@ -33,11 +33,15 @@ class Treasury:
 
     def change_broker_money(self, login: Login, command: FutChangeBFMoney) -> tuple[int, ...]:
         mode = checks.choice("mode", command.mode, flags.SET_LIMITS, flags.ADD_TO_LIMITS)
-        money = checks.money("limit_money", command.limit_money, mode == flags.ADD_TO_LIMITS)
-        pledge = checks.money("limit_pledge", command.limit_pledge, mode == flags.ADD_TO_LIMITS)
+        is_change = mode == flags.ADD_TO_LIMITS
+        money = checks.money("limit_money", command.limit_money or "0", is_change)
+        pledge = checks.money("limit_pledge", command.limit_pledge or "0", is_change)
         own, broker = self._firms_brokers(login, command.broker_code, OWN_BROKER, command.code)
-        if mode == flags.SET_LIMITS:
-            money, pledge = money - broker.money, pledge - broker.pledge
+        if not is_change:  # An amount that is not named stays as it is.
+            if not command.limit_money and not command.limit_pledge:
+                raise Rejection(codes.BAD_PARAMETER, "it names nothing to set; give limit_money")
+            money -= broker.money if command.limit_money else 0
+            pledge -= broker.pledge if command.limit_pledge else 0
         own.check_can_bear(-money, -pledge, codes.FIRM_SHORT_OF_MONEY)
         broker.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
         for asset, amount in ((ledger.CASH, money), (ledger.PLEDGE, pledge)):

@@ -92,6 +92,13 @@ class Archive(Record):
     sha256 = text(64, "Of the file as it is stored")
 
 
+class Upgrade(Record):
+    """Each migration that the file has had, since older rows were written under older rules."""
+
+    format = i8("The format that it brought")
+    last_rev = i8("The last revision that was written before it")
+
+
 ORDER_DETAILS = log("order_details", OrderDetails)
 ORDER_EVENTS = log("order_events", OrderEvent)
 # Apart from the public snapshot, whose readers follow only `orders_log`.
@@ -115,6 +122,10 @@ LOTS = keyed("lots", state.Lot, "client_code", "isin_id", "price")
 PROHIBITIONS = keyed(
     "prohibitions", state.ProhibitionRule, "isin_type", "client_code", "code_vcb", "isin"
 )
+HALTS = keyed("halts", state.Halt, "target", "section", "is_anonymous")
+BARS = keyed("bars", state.Bar, "account", "target", "kind")
+POSITION_LIMITS = keyed("position_limits", state.PositionLimit, "account", "target", "with_options")
+FIRMS_LIMITS = keyed("firms_limits", state.FirmsLimit, "client_code", "code_vcb")
 SESSIONS = keyed("sessions", state.SessionState, "sess_id")
 CONTRACTS = keyed("contracts", state.Contract, "isin_id")
 CLEARED_CONTRACTS = log("cleared_contracts", state.ClearedContract)
@@ -127,6 +138,7 @@ PRESENCES = keyed("presences", state.Presence, "login")
 BOOKINGS = keyed("bookings", state.Booking, "reference")
 RUN = keyed("run", state.Run, "id")
 ARCHIVES = log("archives", Archive)
+UPGRADES = log("upgrades", Upgrade)
 MAILBOXES = log("mailboxes", gateways.Mailbox)
 MESSAGES = log("messages", gateways.Messages)
 CLIENT_IDS = log("client_ids", gateways.ClientIds)
@@ -147,6 +159,10 @@ PRIVATE_TABLES = (
     LEDGER,
     LOTS,
     PROHIBITIONS,
+    HALTS,
+    BARS,
+    POSITION_LIMITS,
+    FIRMS_LIMITS,
     SESSIONS,
     CONTRACTS,
     CLEARED_CONTRACTS,
@@ -159,6 +175,7 @@ PRIVATE_TABLES = (
     BOOKINGS,
     RUN,
     ARCHIVES,
+    UPGRADES,
     *GATEWAY_TABLES,
 )
 

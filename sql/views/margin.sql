@@ -17,7 +17,7 @@ CREATE VIEW v_margin_calls AS SELECT
     client_code, name, level, money, margin, reserves, -free AS shortfall
 FROM v_margin_use WHERE free < 0 AND (limits_set OR level != 'client');
 
--- `pay` includes the money for delivered spot, which is shown apart here.
+-- `pay` includes the money for deliveries, which is shown apart here.
 CREATE VIEW v_daily_money AS SELECT
     clearing_date, sess_id, client_code, name,
     CASE share WHEN 0 THEN 'firm' WHEN 1 THEN 'broker' ELSE 'client' END AS level,
@@ -36,7 +36,10 @@ FROM (
                 AND instr(
                     report.client_code, substr(cleared.client_code, 1, iif(share = 1, 4, 7))
                 ) = 1
-                AND +report.isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot)
+                AND (
+                    report.replRev > (SELECT last_rev FROM p2d_upgrades WHERE format = 2)
+                    OR +report.isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot)
+                )
         ) AS delivery
     FROM trading_days AS days
     CROSS JOIN clr_money_clearing AS cleared ON cleared.replRev BETWEEN last_rev AND results_rev

@@ -2,7 +2,7 @@
 
 import typer
 
-from p2d.cli.admin import definitions, market, sandbox, streams
+from p2d.cli.admin import definitions, market, restrictions, sandbox, streams
 
 _TOPICS = {
     "Logins and accounts": (
@@ -12,9 +12,13 @@ _TOPICS = {
     ),
     "Money and trading": (
         *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
-        *(market.volatility, market.suspend, market.resume, market.widen_limits, market.clear),
+        *(market.volatility, market.widen_limits, market.clear),
         *(market.index, market.shortfall),
         *(market.close_defaulter, market.close_rfs_stream, market.message),
+    ),
+    "Restrictions": (
+        *(restrictions.suspend, restrictions.resume, restrictions.bar, restrictions.unbar),
+        restrictions.position_limit,
     ),
     "Streams": (streams.change_life_number, streams.clear_logs, streams.close_stream),
     "Sandbox": (
@@ -26,6 +30,7 @@ _TOPICS = {
 _TAKE_A_NUMBER = (
     *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
     *(market.index, market.shortfall, sandbox.advance, sandbox.delay_replies),
+    restrictions.position_limit,
 )
 
 app = typer.Typer(help="Administer the exchange.", no_args_is_help=True)

@@ -76,12 +76,12 @@ def index(
 def shortfall(
     admin: Administrator,
     account: Annotated[str, typer.Argument(help="The client, such as Z9AA001.")],
-    spot: Annotated[str, typer.Argument(help="The underlying, or its spot that settles today.")],
+    spot: Annotated[str, typer.Argument(help="What is delivered today, or its underlying.")],
     lots: Annotated[int, typer.Argument(min=0, max=MAX_I4, help="How many; 0 to take it back.")],
 ) -> None:
-    """Say that a client will fail to deliver, or to pay for, spot that settles today."""
+    """Say that a client will fail to deliver, or to pay for, spot or a future that is due today."""
     admin.call(commands.NameShortfall(account=account, target=spot, amount=lots))
-    admin.say(f"The main clearing will roll {lots} lots of {spot} for {account} to the next date.")
+    admin.say(f"The main clearing will roll {lots} lots of {spot} for {account} to the next day.")
 
 
 @with_administrator
@@ -100,20 +100,6 @@ def volatility(
         raise Failure("give at least one term of the curve, such as --a 25")
     admin.call(commands.SetVolatility(series=series, a=a, b=b, c=c, d=d, e=e, s=s))
     admin.say(f"Changed the volatility curve of {series}.")
-
-
-@with_administrator
-def suspend(admin: Administrator, target: Target = "") -> None:
-    """Refuse new orders and moves until `resume`. Cancels go on."""
-    admin.call(commands.Suspend(target=target))
-    admin.say(f"Suspended {_named(target)}.")
-
-
-@with_administrator
-def resume(admin: Administrator, target: Target = "") -> None:
-    """Undo a `suspend` of the same target."""
-    admin.call(commands.Resume(target=target))
-    admin.say(f"Lifted the suspension of {_named(target)}.")
 
 
 @with_administrator

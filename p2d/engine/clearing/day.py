@@ -1,6 +1,6 @@
 """The trading day: each step of the schedule, and the events that announce it."""
 
-from p2d.engine.clearing import settlement
+from p2d.engine.clearing import expiry_days, settlement
 from p2d.engine.clearing.limit_watch import LimitWatch
 from p2d.engine.clearing.main_clearing import MainClearing
 from p2d.engine.liveness import Liveness
@@ -40,13 +40,17 @@ class TradingDay:
             registry, floor, obligations, publisher, self.limit_watch
         )
         self._next_step_ns = floor.session.next_step_ns()
+        self._last_day_ns = expiry_days.next_last_day_ns(floor)
         self._rfs_state = _rfs_state(floor.session)
 
     def due_ns(self) -> int:
-        return min(self._next_step_ns, self.limit_watch.due_ns)
+        return min(min(self._next_step_ns, self._last_day_ns), self.limit_watch.due_ns)
 
     def run_due(self) -> None:
         """Do the one thing that is due first."""
+        if self._last_day_ns == self.due_ns():
+            self._begin_last_day()
+            return
         if self._next_step_ns > self.limit_watch.due_ns:
             self.limit_watch.run_due()
             self._venue.interrupt_halted_trades()
@@ -68,7 +72,7 @@ class TradingDay:
         self._venue.interrupt_trades()
         self._publisher.flush()
         self._date_session()
-        settlement.fix_prices(self._floor, self._registry, False, [])
+        settlement.fix_prices(self._floor, False, [])
         settlement.pay(self._floor, False)
         self._obligations.recentre()
         self._venue.withdraw(_is_outside_limits)
@@ -133,6 +137,12 @@ class TradingDay:
         elif step == steps.MAIN_CLOSES:
             publisher.announce(flags.CLEARING_STARTED, floor.session.id)
 
+    def _begin_last_day(self) -> None:
+        expiry_days.follow_calendar(self._floor, self._registry)
+        self._last_day_ns = expiry_days.next_last_day_ns(self._floor)
+        self._floor.reassess()
+        self._publisher.write_reference()
+
     def _remove_outdated_orders(self) -> None:
         floor = self._floor
         day_ns = moment_ns(floor.session.day)
@@ -144,6 +154,7 @@ class TradingDay:
         cleared_id = self._floor.session.id
         self._venue.end_session()  # A new schedule may have been joined past the close.
         self._main_clearing.run(following)
+        self._last_day_ns = expiry_days.next_last_day_ns(self._floor)
         self.publish_states()
         self._publisher.announce(flags.CLEARING_DATA_READY, cleared_id)
         self.announce_session()

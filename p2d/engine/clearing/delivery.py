@@ -1,8 +1,10 @@
 """The end of futures and of spot: positions close against the clearing centre.
 
-The assets move outside p2d. For spot the money moves here, through the delivery account, and a
-shortfall that the administrator has named is first rolled to the next date, as a repo with the
-clearing centre. A share future turns into the next session's main spot, as far as that has room.
+The assets move outside p2d. For spot and for commodity futures the money moves here, through the
+delivery account. A shortfall that the administrator has named is first rolled to the next day, as
+a repo with the clearing centre: spot into its next date, and a future into itself, which then stays
+listed, closed to trading, until it is delivered. A share future turns into the next session's main
+spot, as far as its holders have room.
 """
 
 from collections import Counter
@@ -31,9 +33,8 @@ def roll_shortfalls(
             del floor.shortfalls[key]
             held = portfolio.position(market.instrument).quantity
             lots = max(min(held, named), -named)
-            if lots:
-                rate: int = registry.spots[market.instrument.underlying].shortfall_rate
-                _roll(floor, portfolio, market, _next_date(floor, market, expiring), lots, rate)
+            if lots and market.instrument.is_paid_for():
+                _roll(floor, registry, portfolio, market, expiring, lots)
                 rolled[key] = lots
     return rolled
 
@@ -41,14 +42,13 @@ def roll_shortfalls(
 def expire(
     floor: Floor, expiring: list[Market], rolled: dict[tuple[str, int], int]
 ) -> list[Delivery]:
-    """After the clearing's payment, close every position in these, and say what it was."""
+    """After the clearing's payment, close and report the positions that are not rolled."""
     holders, deliveries = floor.holders() if expiring else {}, []
     for market in expiring:
         held = holders.get(market.instrument.id, [])
-        if market.instrument.is_spot:
-            deliveries += _deliver_spot(floor, market, held, rolled)
-        else:
-            deliveries += _close_future(floor, market, held)
+        failed = {code: lots for (code, key), lots in rolled.items() if key == market.instrument.id}
+        close = _deliver_spot if market.instrument.is_spot else _close_future
+        deliveries += close(floor, market, held, failed)
     return deliveries
 
 
@@ -65,18 +65,27 @@ def open_spot(floor: Floor, deliveries: list[Delivery], notices: Notices) -> Non
         lots: int = max(future.definition.lot_volume // spot.definition.lot_volume, 1)
         worth = future.value(future.settlement_price) * PRODUCT_TO_KOPECKS
         price = spot.nearest_possible(divide_rounding(worth, max(lots * spot.point_value, 1)))
-        due = sum([quantity for _, quantity in held if quantity > 0])
-        room = market.room() // (2 * lots)
+        fitting = [
+            (each, min(abs(quantity), each.room(spot) // lots) * (1 if quantity > 0 else -1))
+            for each, quantity in held
+        ]
+        due, room = _paired(held), _paired(fitting)
         if due > room:
             text = (
                 f"{due - room} of {due} contracts of {future.isin} are settled in cash: "
-                f"{spot.isin} would have over 10^8 lots open"
+                f"a client would have over 10^8 lots of {spot.underlying} spot"
             )
             notices.post(text, True, floor.now_ns)
-        for portfolio, quantity in _cut(held, room) if due > room else held:
+        for portfolio, quantity in _cut(fitting, room) if due > room else held:
             technical.trade_with_centre(
                 floor, market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT
             )
+
+
+def _paired(held: Holders) -> int:
+    """Return the contracts that have both a buyer and a seller."""
+    longs = sum([quantity for _, quantity in held if quantity > 0])
+    return min(longs, -sum([quantity for _, quantity in held if quantity < 0]))
 
 
 def _cut(held: Holders, total: int) -> Holders:
@@ -94,13 +103,26 @@ def _next_date(floor: Floor, market: Market, expiring: list[Market]) -> Market:
 
 
 def _roll(
-    floor: Floor, portfolio: Portfolio, market: Market, later: Market, lots: int, rate: int
+    floor: Floor,
+    registry: Registry,
+    portfolio: Portfolio,
+    market: Market,
+    expiring: list[Market],
+    lots: int,
 ) -> None:
     """The rate is always against the defaulter: a buyer buys dearer, and a seller sells cheaper."""
-    price = market.instrument.settlement_price
-    days = (later.instrument.last_day - market.instrument.last_day).days
+    instrument, session = market.instrument, floor.session
+    if instrument.is_spot:
+        later = _next_date(floor, market, expiring)
+        days = (later.instrument.last_day - instrument.last_day).days
+        rate: int = registry.spots[instrument.underlying].shortfall_rate
+    else:
+        later, days = market, (session.calendar.next_day(session.day) - session.day).days
+        rate = instrument.underlying_definition.shortfall_rate
+    pays_more = (lots > 0) != instrument.is_percent  # A percent future is dearer at a lower price.
+    price = instrument.settlement_price
     far_price = later.instrument.nearest_possible(
-        with_interest(price, rate if lots > 0 else -rate, days)
+        with_interest(price, rate if pays_more else -rate, days)
     )
     near = technical.trade_with_centre(floor, market, portfolio, -lots, price, flags.DEAL_SHORTFALL)
     near.pair_as_repo(
@@ -109,44 +131,49 @@ def _roll(
 
 
 def _deliver_spot(
-    floor: Floor,
-    market: Market,
-    holders: list[tuple[Portfolio, int]],
-    rolled: dict[tuple[str, int], int],
+    floor: Floor, market: Market, holders: Holders, failed: dict[str, int]
 ) -> list[Delivery]:
-    spot = market.instrument
-    failed = {code: lots for (code, isin_id), lots in rolled.items() if isin_id == spot.id}
     due = failed.copy()
     for portfolio, lots in holders:
-        deal = technical.pass_position(
-            floor, market, portfolio, floor.clearing_centre, flags.DEAL_EXPIRY
-        )
-        floor.ledger.pay_for_delivery(
-            portfolio.funds, -lots * spot.value(deal.price), spot.id, deal.id
-        )
+        _close(floor, market, portfolio, lots, lots)
         due[portfolio.account.code] = lots + failed.get(portfolio.account.code, 0)
     return [
-        Delivery(code, spot, lots, 0, failed.get(code, 0)) for code, lots in sorted(due.items())
+        Delivery(code, market.instrument, lots, 0, failed.get(code, 0))
+        for code, lots in sorted(due.items())
     ]
 
 
 def _close_future(
-    floor: Floor, market: Market, holders: list[tuple[Portfolio, int]]
+    floor: Floor, market: Market, holders: Holders, failed: dict[str, int]
 ) -> list[Delivery]:
-    future = market.instrument
-    status = flags.DEAL_INTO_SPOT if _turns_into_spot(floor, future) else flags.DEAL_EXPIRY
-    totals: Counter[tuple[int, bool]] = Counter()
-    for portfolio, quantity in holders:
-        totals[portfolio.account.person, quantity > 0] += abs(quantity)
+    """One person's opposite positions are netted, and neither is delivered nor paid for."""
+    closing = [(each, held - failed.get(each.account.code, 0)) for each, held in holders]
+    longs: Counter[int] = Counter()
+    shorts: Counter[int] = Counter()
+    for portfolio, quantity in closing:
+        (longs if quantity > 0 else shorts)[portfolio.account.person] += abs(quantity)
     deliveries = []
-    for portfolio, quantity in holders:
-        technical.pass_position(floor, market, portfolio, floor.clearing_centre, status)
-        opposite = (portfolio.account.person, quantity < 0)
-        netted = min(abs(quantity), totals[opposite])
-        totals[opposite] -= netted
+    for portfolio, quantity in closing:
+        code, opposite = portfolio.account.code, shorts if quantity > 0 else longs
+        netted = min(abs(quantity), opposite[portfolio.account.person])
+        opposite[portfolio.account.person] -= netted
         netted = netted if quantity > 0 else -netted
-        deliveries.append(Delivery(portfolio.account.code, future, quantity - netted, netted))
+        if quantity:
+            _close(floor, market, portfolio, quantity, quantity - netted)
+        rolled = failed.get(code, 0)
+        deliveries.append(
+            Delivery(code, market.instrument, quantity - netted + rolled, netted, rolled)
+        )
     return deliveries
+
+
+def _close(floor: Floor, market: Market, portfolio: Portfolio, held: int, delivered: int) -> None:
+    instrument, price = market.instrument, market.instrument.settlement_price
+    status = flags.DEAL_INTO_SPOT if _turns_into_spot(floor, instrument) else flags.DEAL_EXPIRY
+    deal = technical.trade_with_centre(floor, market, portfolio, -held, price, status)
+    if instrument.is_paid_for():
+        cash = -delivered * instrument.value(price)
+        floor.ledger.pay_for_delivery(portfolio.funds, cash, instrument.id, deal.id)
 
 
 def _turns_into_spot(floor: Floor, instrument: Instrument) -> bool:

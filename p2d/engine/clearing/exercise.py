@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 from p2d.engine.clearing.allowances import Allowances
 from p2d.engine.reference.options import Option, Series
-from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import technical
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Portfolio
@@ -18,27 +17,21 @@ from p2d.scheme.units import MAX_I4
 Holders: TypeAlias = list[tuple[Portfolio, int]]
 
 
-def carry_out(floor: Floor, registry: Registry, expiring: list[Series], is_main: bool) -> None:
+def carry_out(floor: Floor, expiring: list[Series], is_main: bool) -> None:
     asked = _take_requests(floor, expiring, is_main)
     if not asked and not expiring:
         return
-    holders, allowances = floor.holders(), Allowances()
-    for series in floor.series.values():
-        expires = series in expiring
-        for option in series.options:
-            held = holders.get(option.id, [])
-            if expires and _is_exercised_automatically(option, registry):
-                _exercise(floor, option, held, [each for each in held if each[1] > 0])
-            elif option.id in asked:
-                wishes = asked[option.id]
-                longs = [
-                    (holder, allowances.cut(holder, option, min(amount, wishes[holder])))
-                    for holder, amount in held
-                    if amount > 0 and holder in wishes
-                ]
-                _exercise(floor, option, held, [each for each in longs if each[1]])
-            if expires:
-                _expire(floor, option, held)
+    holders = floor.holders()
+    options = [option for series in floor.series.values() for option in series.options]
+    allowed = _allowed(floor, options, asked, holders, expiring) if asked else {}
+    for option in options:
+        held, expires = holders.get(option.id, []), option.series in expiring
+        if expires and _needs_no_request(option):
+            _exercise(floor, option, held, [each for each in held if each[1] > 0])
+        else:
+            _exercise(floor, option, held, allowed.get(option.id, []))
+        if expires:
+            _expire(floor, option, held)
 
 
 def assign(total: int, writers: Holders) -> Holders:
@@ -54,12 +47,11 @@ def assign(total: int, writers: Holders) -> Holders:
 def _take_requests(
     floor: Floor, expiring: list[Series], is_main: bool
 ) -> dict[int, dict[Portfolio, int]]:
-    """By option. A European one's request waits for the last day."""
+    """By option. A European one's request waits for the clearing that ends it."""
     asked: dict[int, dict[Portfolio, int]] = {}
     for request in list(floor.requests.by_id.values()):
         series = request.option.series
-        is_last_day = series in expiring or floor.session.day >= series.last_day
-        if series.definition.is_european and not is_last_day and request.amount:
+        if series.definition.is_european and series not in expiring and request.amount:
             continue
         asked.setdefault(request.option.id, {})[request.portfolio] = request.amount
         if is_main:
@@ -71,10 +63,30 @@ def _take_requests(
     return asked
 
 
-def _is_exercised_automatically(option: Option, registry: Registry) -> bool:
-    # The future's limit as this clearing resets it, not as the session had widened it.
-    limit: int = registry.futures[option.series.future.id].limit
-    return not option.is_premium_style and option.in_the_money_by() > limit
+def _allowed(
+    floor: Floor,
+    options: list[Option],
+    asked: dict[int, dict[Portfolio, int]],
+    holders: dict[int, Holders],
+    expiring: list[Series],
+) -> dict[int, Holders]:
+    """By option: the requests, cut to each holder's position and to what it can afford."""
+    allowances, allowed = Allowances(floor), {}
+    for option in options:
+        if option.id in asked and not (option.series in expiring and _needs_no_request(option)):
+            wishes = asked[option.id]
+            longs = [
+                (holder, allowances.cut(holder, option, min(amount, wishes[holder])))
+                for holder, amount in holders.get(option.id, [])
+                if amount > 0 and holder in wishes
+            ]
+            allowed[option.id] = [each for each in longs if each[1]]
+    allowances.undo()
+    return allowed
+
+
+def _needs_no_request(option: Option) -> bool:
+    return option.unasked_proceeds(option.series.future.settlement_price) > 0
 
 
 def _exercise(floor: Floor, option: Option, held: Holders, longs: Holders) -> None:

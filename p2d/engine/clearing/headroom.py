@@ -48,7 +48,7 @@ def _largest_sum(floor: Floor) -> int:
         price = _next_price(floor, market)
         total += abs(position.margin_paid) + abs(position.unpaid_margin(price))
         total += contracts * _swing(floor, market)
-        if instrument.is_spot:
+        if instrument.is_paid_for():
             total += contracts * instrument.value(price)
     return total
 

@@ -87,7 +87,8 @@ class LimitWatch:
         self._announce(f"Limits and margin in {code} are recalculated; orders can be cancelled")
 
     def _is_pressed(self, market: Market) -> bool:
-        if not market.is_trading(self._floor.session) or market.extensions >= MAX_EXTENSIONS:
+        is_trading = market.is_trading_anonymously(self._floor.session)
+        if not is_trading or market.extensions >= MAX_EXTENSIONS:
             return False
         bid, offer = market.book.bids.best(), market.book.offers.best()
         return (bid is not None and market.is_at_limit(BUY, bid.price)) or (

@@ -6,13 +6,14 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from p2d.engine.clearing import identity
 from p2d.engine.publish.sessions import Sessions
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.spots import Spot
-from p2d.engine.trading import admission, spot_rules
+from p2d.engine.trading import admission, money_check, spot_rules
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market, Statistics
 from p2d.engine.trading.order import Order
@@ -58,12 +59,11 @@ def pass_on_first_evenings(floor: Floor) -> None:
 
 
 def join_family(floor: Floor, market: Market) -> None:
-    """List a contract. It is no way round what has stopped all the others of its underlying."""
+    """List a contract. It is no way round a halt that extends its underlying's limits."""
     underlying = market.instrument.underlying
     futures = [each for each in floor.markets.values() if each.instrument.kind == flags.FUTURE]
     family = [each for each in futures if each.instrument.underlying == underlying]
     if family:
-        market.is_suspended = all(each.is_suspended for each in family)
         market.halted_until_ns, market.extensions = family[0].halted_until_ns, family[0].extensions
     floor.add_market(market)
     floor.activity.touch(market)
@@ -95,6 +95,8 @@ def waiting_changes(floor: Floor, registry: Registry, expired: set[int]) -> list
             if (in_force.definition, terms) != (future, defined):
                 is_sooner = future.last_day < in_force.last_day
                 ending = f", which ends it on {future.last_day}" if is_sooner else ""
+                if identity.changed_columns(in_force, registry):
+                    ending += ", once nobody holds it"
                 changes.append(f"the new terms of {future.isin}{ending}")
         elif future.isin_id not in expired and future.last_day >= floor.session.day:
             changes.append(f"the listing of {future.isin}, from {future.first_day}")
@@ -102,7 +104,8 @@ def waiting_changes(floor: Floor, registry: Registry, expired: set[int]) -> list
         spot, main_term = market.instrument, registry.spots[code].main_term
         assert isinstance(spot, Spot)
         if (spot.definition, spot.term) != (registry.defined(spot), main_term):
-            changes.append(f"the new terms of spot in {code}")
+            ending = ", once nobody holds it" if identity.changed_columns(spot, registry) else ""
+            changes.append(f"the new terms of spot in {code}{ending}")
     for market in floor.markets.values():
         multileg = market.instrument
         if isinstance(multileg, Multileg) and multileg.terms != registry.multilegs[multileg.id]:
@@ -117,10 +120,10 @@ def open_session(floor: Floor, registry: Registry) -> None:
     """Start the session's figures again, on the definitions' terms. Reassess afterwards."""
     for code, series in floor.series.items():
         series.adopt(registry.series[code])
+    held = identity.held(floor)
     for market in floor.markets.values():
-        if market.instrument.kind == flags.FUTURE and can_adopt(floor, registry, market):
-            future = registry.defined(market.instrument)
-            market.instrument.adopt(future, registry.underlyings[future.underlying])
+        if market.instrument.kind == flags.FUTURE:
+            _adopt_terms(floor, registry, market, market.instrument.id in held)
         market.instrument.open_session(floor.session.day, floor.usd_rate)
         market.statistics = Statistics()
         market.extensions = 0
@@ -132,9 +135,16 @@ def open_session(floor: Floor, registry: Registry) -> None:
         for isin_id, position in list(portfolio.positions.items()):
             position.open_session()
             if not position.quantity:
-                position.last_deal_id = 0
-                if not position.margin:  # A future may carry that of the options on it.
-                    del portfolio.positions[isin_id]
+                del portfolio.positions[isin_id]
+
+
+def _adopt_terms(floor: Floor, registry: Registry, market: Market, is_held: bool) -> None:
+    """Terms that would make it another instrument wait for a clearing at which nobody holds it."""
+    instrument, future = market.instrument, registry.defined(market.instrument)
+    if is_held and identity.changed_columns(instrument, registry):
+        instrument.adopt(instrument.definition, identity.kept_underlying(instrument, registry))
+    elif can_adopt(floor, registry, market):
+        instrument.adopt(future, registry.underlyings[future.underlying])
 
 
 def carry_over(floor: Floor, orders: list[Order]) -> list[tuple[Order, Rejection]]:
@@ -146,12 +156,15 @@ def carry_over(floor: Floor, orders: list[Order]) -> list[tuple[Order, Rejection
         if old.expiry_ns is None or old.expiry_ns < earliest_ns:
             continue
         try:
-            if old.market.instrument.isin not in floor.markets:
+            if (
+                old.market.instrument.isin not in floor.markets
+                or old.market.instrument.is_in_delivery
+            ):
                 raise Rejection(codes.UNKNOWN_INSTRUMENT, old.market.instrument.isin)
             order = replacement(old, old.price, old.rest, old.ext_id, old.origin)
             order.first_id = old.first_id or old.id
             spot_rules.check_dates(floor, order)
-            admission.check_money(order.parts(), admission.NO_ORDERS, False)
+            money_check.check(floor, [order], admission.NO_ORDERS, False)
         except Rejection as rejection:
             failures.append((old, rejection.with_traceback(None)))
         else:

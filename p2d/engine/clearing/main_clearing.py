@@ -2,7 +2,15 @@
 
 from datetime import timedelta
 
-from p2d.engine.clearing import delivery, listing, multilegs, settlement, spot_dates, strikes
+from p2d.engine.clearing import (
+    delivery,
+    expiry_days,
+    listing,
+    multilegs,
+    settlement,
+    spot_dates,
+    strikes,
+)
 from p2d.engine.clearing.limit_watch import LimitWatch
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.options import Series
@@ -44,7 +52,10 @@ class MainClearing:
             for option in each.options:
                 self._delist(floor.markets[option.isin])
         for market in futures:
-            self._delist(market)
+            if market.open_interest:  # A shortfall has been rolled in it.
+                market.instrument.begin_delivery()
+            else:
+                self._delist(market)
 
         floor.session, following.is_suspended = following, cleared.is_suspended
         following.assigned_ns = floor.now_ns
@@ -83,7 +94,7 @@ class MainClearing:
         floor, registry = self._floor, self._registry
         settlement.update_spot_limits(floor)
         spot_dates.keep_one_date(floor, registry, self._publisher.sessions, futures, following)
-        settlement.fix_prices(floor, registry, True, series)
+        settlement.fix_prices(floor, True, series)
         rolled = delivery.roll_shortfalls(floor, registry, futures)
         settlement.pay(floor, True)
         settlement.return_temporary_transfers(floor.ledger)
@@ -112,6 +123,7 @@ class MainClearing:
             self._delist(market)
         multilegs.list_new(floor, registry, known.expired)
         floor.sort_markets()
+        expiry_days.follow_calendar(floor, registry)
         floor.reassess()
         self._obligations.open_session()
 

@@ -52,7 +52,8 @@ def _open(
 
 def _leg(floor: Floor, terms: MultilegDefinition, name_or_term: str | int) -> Market | None:
     if isinstance(name_or_term, str):
-        return floor.markets.get(name_or_term)
+        future = floor.markets.get(name_or_term)
+        return None if future is None or future.instrument.is_in_delivery else future
     for market in floor.spot_dates(terms.underlying):
         if isinstance(market.instrument, Spot) and market.instrument.term == name_or_term:
             return market

@@ -4,7 +4,6 @@ from collections import Counter
 
 from p2d.engine.clearing import exercise
 from p2d.engine.reference.options import Option, Series
-from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.trading.floor import Floor
@@ -14,7 +13,7 @@ from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.units import MAX_I4
 
 
-def fix_prices(floor: Floor, registry: Registry, is_main: bool, expiring: list[Series]) -> None:
+def fix_prices(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
     """Mark every instrument to a new price, and exercise options at it."""
     for series in floor.series.values():
         series.priced_ns = series.expiry_ns if series in expiring else floor.now_ns
@@ -35,23 +34,23 @@ def fix_prices(floor: Floor, registry: Registry, is_main: bool, expiring: list[S
         market.is_warned = False
         market.statistics.has_new_trade = False
         floor.activity.touch(market)
-    exercise.carry_out(floor, registry, expiring, is_main)
+    exercise.carry_out(floor, expiring, is_main)
 
 
 def pay(floor: Floor, is_main: bool) -> None:
     """It sums to zero, as both sides of a trade value it by the same rounded figure."""
     reason = ledger.VARIATION_MARGIN if is_main else ledger.INTRADAY_MARGIN
-    on_spot: Counter[int] = Counter()
+    on_deliverables: Counter[int] = Counter()
     for portfolio in floor.portfolios.values():
         for isin_id, position in sorted(portfolio.positions.items()):
             position.revalue()
             due = position.unpaid_margin(position.instrument.settlement_price)
             if due:
                 paid = floor.ledger.pay_variation_margin(position, due, reason)
-                if position.instrument.is_spot:
-                    on_spot[isin_id] += paid
+                if position.instrument.is_paid_for():
+                    on_deliverables[isin_id] += paid
     # The other side of a rolled shortfall is the clearing centre, whose position is not booked.
-    for isin_id, paid in sorted(on_spot.items()):
+    for isin_id, paid in sorted(on_deliverables.items()):
         if paid:
             floor.ledger.pay_centres_margin(-paid, isin_id, reason)
     floor.reassess()

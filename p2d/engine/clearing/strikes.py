@@ -3,6 +3,7 @@
 A strike that has been listed stays until it expires, however far the price moves from it.
 """
 
+from p2d.engine.clearing import expiry_days
 from p2d.engine.clearing.listing import free_ids
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.options import Option, Series
@@ -20,8 +21,9 @@ def list_new_series(floor: Floor, registry: Registry, publisher: Publisher, are_
             code in publisher.sessions.expired_series or definition.last_day < floor.session.day
         )
         if future is not None and not is_over and code not in floor.series:
-            floor.series[code] = Series(definition, future.instrument, floor.now_ns)
-            list_strikes(floor, registry, publisher, floor.series[code], are_new)
+            series = floor.series[code] = Series(definition, future.instrument, floor.now_ns)
+            expiry_days.date_series(floor, registry, series)
+            list_strikes(floor, registry, publisher, series, are_new)
 
 
 def list_strikes(
@@ -64,8 +66,8 @@ def _list(floor: Floor, option: Option, future: Market, first_evening: int) -> N
     option.open_session(floor.session.day, floor.usd_rate)
     series.options.append(option)
     market = Market(option)
-    # An option is no way round what has stopped its future.
-    market.is_suspended, market.halted_until_ns = future.is_suspended, future.halted_until_ns
+    # An option is no way round the extension of its future's limits.
+    market.halted_until_ns = future.halted_until_ns
     market.extensions = future.extensions
     market.first_evening_session = max(first_evening, future.first_evening_session)
     floor.add_market(market)

@@ -15,7 +15,7 @@ class Deliveries:
 
     def write(self, delivery: Delivery, session: Session) -> None:
         instrument = delivery.instrument
-        if not instrument.is_spot and instrument.underlying_definition.delivery in ("I", "S"):
+        if not instrument.is_paid_for():
             return
         due, done = abs(delivery.quantity), abs(delivery.quantity - delivery.failed)
         value = instrument.value(instrument.settlement_price)

@@ -7,6 +7,7 @@ from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
@@ -57,17 +58,17 @@ def terms(instrument: Instrument) -> Fields:
         "coeff": future.spread_coefficient or 0,
         "is_percent": int(future.is_percent),
         "d_start": None if future.first_day is None else moment_ns(future.first_day),
-        "d_pg": moment_ns(future.last_day),
-        "d_exp": moment_ns(future.last_day),
+        "d_pg": moment_ns(instrument.expiry_day),
+        "d_exp": moment_ns(instrument.expiry_day),
         "signs": SIGNS,
     }
 
 
-def listed_terms(market: Market, registry: Registry) -> Fields:
+def listed_terms(market: Market, session: Session, registry: Registry) -> Fields:
     instrument = market.instrument
     fields = terms(instrument) | {"signs": _signs(instrument, registry)}
     if isinstance(instrument, Spot):
-        fields |= {"inst_term": instrument.term, "d_start": market.listed_ns}
+        fields |= {"inst_term": session.days_to_settle(instrument), "d_start": market.listed_ns}
         if instrument.is_main:
             fields["short_isin"] = instrument.underlying
     elif isinstance(instrument, Multileg):
@@ -95,7 +96,9 @@ def session_terms(market: Market, floor: Floor, registry: Registry) -> Fields:
     instrument, session = market.instrument, floor.session
     skips_evening = any(each.first_evening_session == session.id for each in (market, *market.legs))
     signs, main = _signs(instrument, registry), floor.main_spots.get(instrument.underlying)
-    return listed_terms(market, registry) | {
+    if market.is_auction_halted():
+        signs &= ~flags.SIGN_ANONYMOUS_TRADING
+    return listed_terms(market, session, registry) | {
         "sess_id": session.id,
         "limit_up": instrument.limit,
         "limit_down": instrument.limit,
@@ -131,7 +134,7 @@ def risk(instrument: Instrument) -> Fields:
         "step_price": instrument.step_price / PRICE_SCALE,
         "min_step": instrument.min_step / PRICE_SCALE,
         "base_go": max(instrument.buy_deposit, instrument.sell_deposit),
-        "exp_date": moment_ns(instrument.last_day),
+        "exp_date": moment_ns(instrument.expiry_day),
         "spot_signs": _MAIN_SPOT if is_main else _SPOT if instrument.is_spot else 0,
     }
 

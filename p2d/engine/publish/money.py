@@ -8,7 +8,14 @@ from p2d.engine.risk.funds import ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.prohibitions import Prohibition
 from p2d.engine.trading.floor import Floor
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
-from p2d.scheme.private import ACCOUNT_TERMS, BALANCES, BOOKINGS, PROHIBITIONS, SHORTFALLS
+from p2d.scheme.private import (
+    ACCOUNT_TERMS,
+    BALANCES,
+    BOOKINGS,
+    FIRMS_LIMITS,
+    PROHIBITIONS,
+    SHORTFALLS,
+)
 from p2d.scheme.streams import INFO
 
 
@@ -18,6 +25,7 @@ class Money:
         self._terms = KeyedWriter(store, ACCOUNT_TERMS)
         self._clients_terms = KeyedWriter(store, INFO["client_params"])
         self._brokers_terms = KeyedWriter(store, INFO["broker_params"])
+        self._firms_limits = KeyedWriter(store, FIRMS_LIMITS)
         self._shortfalls = KeyedWriter(store, SHORTFALLS)
         self._prohibitions = KeyedWriter(store, PROHIBITIONS)
         self._bookings = KeyedWriter(store, BOOKINGS)
@@ -30,8 +38,23 @@ class Money:
         if reference:
             self._bookings.put(reference=reference, moment=now_ns)
 
-    def write_funds(self, funds: Funds) -> None:
-        if funds.terms_are_changed:
+    def write_funds(self, funds: Funds, free: int) -> None:
+        """If `free` differs from the plain sum, the set-off comes off the reserves, then margin."""
+        blocked, for_orders, for_fees = (
+            funds.money_blocked(),
+            funds.order_reserve,
+            funds.fee_reserve,
+        )
+        set_off = free - (funds.money - blocked - for_orders - for_fees - funds.loss_reserve)
+        off_premiums = 0
+        if set_off:
+            off_fees = min(max(set_off, 0), for_fees)
+            off_orders = min(max(set_off, 0) - off_fees, for_orders)
+            off_premiums = max(off_orders - (for_orders - funds.premium_reserve), 0)
+            for_fees, for_orders = for_fees - off_fees, for_orders - off_orders
+            blocked -= set_off - off_fees - off_orders
+        if funds.terms_are_changed or off_premiums != funds.premium_set_off:
+            funds.premium_set_off = off_premiums
             self._terms_revisions[funds.code] = self._write_terms(funds)
             self._write_underlying_terms(funds)
         funds.is_changed = funds.terms_are_changed = False
@@ -44,18 +67,24 @@ class Money:
                 self._terms_revisions[funds.code],
                 funds.code,
                 funds.money,
-                saturated(funds.money_blocked()),
+                saturated(blocked),
                 funds.pledge_blocked(),
                 saturated(funds.loss_reserve),
-                saturated(funds.order_reserve),
+                saturated(for_orders),
                 funds.fees,
-                saturated(funds.fee_reserve),
+                saturated(for_fees),
             ]
         )
 
     def delete_underlying_terms(self, funds: Funds, underlying: str) -> None:
         for rows in (self._clients_terms, self._brokers_terms):
             rows.delete((funds.code, underlying))
+
+    def write_firms_limit(self, broker: Funds, underlying: str) -> None:
+        if underlying in broker.firms_limits:
+            self._firms_limits.put(client_code=broker.code, code_vcb=underlying)
+        else:
+            self._firms_limits.delete((broker.code, underlying))
 
     def write_shortfalls(self, floor: Floor) -> None:
         self._shortfalls.replace_all(
@@ -118,6 +147,11 @@ class Money:
                     accounts[code].terms[underlying] = terms
                 else:
                     rows.delete((code, underlying))
+        for row in self._firms_limits.live_rows():
+            if row["client_code"] in accounts:
+                accounts[row["client_code"]].firms_limits.add(row["code_vcb"])
+            else:
+                self._firms_limits.delete((row["client_code"], row["code_vcb"]))
 
     def _write_underlying_terms(self, funds: Funds) -> None:
         for underlying, terms in sorted(funds.terms.items()):
@@ -159,7 +193,7 @@ class Money:
             money_limit=funds.limit,
             temporary_transfers=funds.temporary_transfers,
             premium=saturated(funds.premium),
-            premium_reserve=saturated(funds.premium_reserve),
+            premium_reserve=saturated(funds.premium_reserve - funds.premium_set_off),
             option_fees=funds.option_fees,
             limit_spot_buy_used=saturated(max(funds.spot_bought, 0)),
             spot_prohibition=funds.spot_prohibition,

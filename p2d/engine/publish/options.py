@@ -57,11 +57,13 @@ def _listed(floor: Floor) -> list[Option]:
 
 def _listing(option: Option, floor: Floor) -> dict[str, object]:
     series, market = option.series, floor.markets[option.isin]
-    price, last_day_ns = option.settlement_price, moment_ns(option.last_day)
+    price, last_day_ns = option.settlement_price, moment_ns(series.expiry_day)
     is_european, is_limited = series.definition.is_european, option.highest_premium > 0
     signs = SIGNS & ~flags.SIGN_MARGINED if option.is_premium_style else SIGNS
     if market.first_evening_session == floor.session.id:
         signs &= ~flags.SIGN_EVENING_SESSION
+    if market.is_auction_halted():
+        signs &= ~flags.SIGN_ANONYMOUS_TRADING
     return {
         "sess_id": floor.session.id,
         "isin_id": option.id,
@@ -102,7 +104,7 @@ def _series_risk(series: Series) -> dict[str, object]:
         "is_net_positive": 1,
         "volat_range": series.definition.volatility_range / (100 * PRICE_SCALE),
         "t_squared": math.sqrt(series.years_from(series.priced_ns)),
-        "exp_date": moment_ns(series.last_day),
+        "exp_date": moment_ns(series.expiry_day),
         "fut_type": int(series.definition.is_margined),
     }
 

@@ -46,8 +46,10 @@ class Positions:
             position.clearing_fees = row["_clearing_fees"]
             position.earlier_margin = row["_earlier_margin"]
             lookup.markets[row["isin_id"]].open_interest += abs(position.quantity)
+            portfolio = lookup.portfolio(position.account_code, "positions")
+            portfolio.contracts += abs(position.quantity)
             if position.instrument.is_spot:
-                lookup.portfolio(position.account_code, "positions").funds.use_spot_limits(
+                portfolio.funds.use_spot_limits(
                     position.instrument.underlying,
                     -position.net_proceeds,
                     position.sold - position.bought,

@@ -22,6 +22,7 @@ from p2d.engine.publish.positions import Positions
 from p2d.engine.publish.presences import Presences
 from p2d.engine.publish.reference import Reference
 from p2d.engine.publish.rejected_orders import RejectedOrders
+from p2d.engine.publish.restrictions import RestrictionRows
 from p2d.engine.publish.results import Results
 from p2d.engine.publish.rfs_board import RfsBoard
 from p2d.engine.publish.rfs_fines import RfsFines
@@ -68,6 +69,7 @@ class Publisher:
         self.snapshot = BookSnapshot(store, self.history)
         self.sessions = Sessions(store)
         self.money = Money(store)
+        self.restrictions = RestrictionRows(store)
         self.results = Results(store)
         self.notices = Notices(store)
         self.reference = Reference(store)
@@ -94,6 +96,7 @@ class Publisher:
     def restore(self) -> set[str]:
         """Fill a floor whose contracts are listed, and return the accounts that are new."""
         floor, lookup = self._floor, Lookup(self._floor)
+        self.restrictions.restore(floor)
         self._positions.restore(lookup)
         self.snapshot.restore(floor, lookup)
         self._rfs_board.restore(self._venue.board, lookup)
@@ -165,7 +168,7 @@ class Publisher:
                     common.write(market, floor.session.id, floor.now_ns)
             floor.activity.traded_markets.clear()
         for funds in floor.ledger.changed:
-            self.money.write_funds(funds)
+            self.money.write_funds(funds, floor.set_off.free(funds))
         floor.ledger.changed.clear()
         self._rfs_board.write_state(floor.session.id)
         if floor.requests.changed:
@@ -249,6 +252,7 @@ class Publisher:
             changed_ns = self.snapshot.last_change_ns(order)
             self._rejected_orders.write(order, changed_ns, rejection, cleared_id, floor.now_ns)
         self._positions.write_all(floor)
+        self.restrictions.write_halts(floor)
         self.indices.open_session()
         self.write_valuations()
         floor.requests.changed = dict.fromkeys(floor.requests.by_id.values())  # for `sess_id`

@@ -47,7 +47,7 @@ class Reference:
         markets = [each for each in floor.markets.values() if each.instrument.kind != flags.OPTION]
         outright = [market.instrument for market in markets if not market.legs]
         self._write_underlyings(_underlyings_in_force(floor, registry, outright), outright)
-        terms = [listings.listed_terms(market, registry) for market in markets]
+        terms = [listings.listed_terms(market, session, registry) for market in markets]
         terms += [listings.terms(each) for each in _unlisted(floor, registry, expired)]
         self._instruments.replace_all(
             [each | listings.volatility_bounds(each["isin"], registry) for each in terms]
@@ -92,11 +92,15 @@ def _underlyings_in_force(
 
 
 def _unlisted(floor: Floor, registry: Registry, expired: set[int]) -> list[Instrument]:
-    return [
+    unlisted = [
         Instrument(future, registry.underlyings[future.underlying])
         for future in registry.futures.values()
         if future.isin not in floor.markets and future.isin_id not in expired
     ]
+    for each in unlisted:
+        if each.last_day >= floor.session.day:
+            each.expiry_day = floor.session.expiry_day(each.last_day)
+    return unlisted
 
 
 def _session(session: Session) -> dict[str, object]:

@@ -150,7 +150,7 @@ def _terms(market: Market, session_id: int) -> dict[str, object]:
         "code_vcb": underlying.code,
         "section": underlying.section,
         "delivery": underlying.delivery,
-        "last_day": moment_ns(future.last_day),
+        "last_day": moment_ns(instrument.expiry_day),
         "lot_volume": future.lot_volume,
         "min_step": instrument.min_step,
         "step_price": instrument.step_price,

@@ -87,7 +87,7 @@ class Sessions:
             limit=instrument.limit,
             buy_deposit=instrument.buy_deposit,
             sell_deposit=instrument.sell_deposit,
-            is_suspended=int(market.is_suspended),
+            is_in_delivery=int(instrument.is_in_delivery),
             first_evening_session=market.first_evening_session,
             pressed_since=market.pressed_since_ns or None,
             is_warned=int(market.is_warned),
@@ -170,6 +170,8 @@ def _future(row: dict[str, Any]) -> Instrument:
     instrument = Spot(future, underlying) if row["is_spot"] else Instrument(future, underlying)
     if isinstance(instrument, Spot):
         instrument.term, instrument.is_main = row["term"], row["is_main"] == 1
+    if row["is_in_delivery"]:
+        instrument.begin_delivery()
     instrument.set_valuation(row["step_price"], row["days_left"])
     _restore_limits(instrument, row)
     return instrument
@@ -199,7 +201,6 @@ def _market(instrument: Instrument, row: dict[str, Any]) -> Market:
     market = Market(instrument)
     market.listed_ns = row["listed"]
     market.next_settlement_price = row["next_settlement_price"]
-    market.is_suspended = row["is_suspended"] == 1
     market.first_evening_session = row["first_evening_session"]
     market.pressed_since_ns = row["pressed_since"] or 0
     market.is_warned = row["is_warned"] == 1

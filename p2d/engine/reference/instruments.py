@@ -36,6 +36,7 @@ class Instrument:
         self.section = FUTURE  # whose streams carry it
         self.is_spot = False
         self.is_premium_style = False
+        self.is_in_delivery = False  # It has ended, but for the shortfalls that were rolled in it.
         self.settlement_price = future.settlement_price  # of the last clearing of either kind
         self.opening_price = future.settlement_price  # of the last main clearing
         self.step_price = future.step_price
@@ -49,6 +50,8 @@ class Instrument:
         self._values: dict[int, int] = {}
         # What one long contract loses in each scenario, if it is an option or has options on it.
         self.losses: list[int] = []
+        self.short_option_minimum = 0  # of an uncovered short; it comes with the scenarios
+        self.expiry_day = future.last_day  # of the clearing that will end it, holidays allowed for
         self.adopt(future, underlying)
 
     def adopt(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
@@ -58,11 +61,20 @@ class Instrument:
         self.min_step = future.min_step
         self.last_day = future.last_day
         self.fee = underlying.exchange_fee + underlying.clearing_fee
-        self.short_option_minimum = underlying.short_option_minimum
         self.is_percent = future.is_percent
-        self.is_in_spreads = future.spread_coefficient is not None
+        self.is_in_spreads = future.spread_coefficient is not None and not self.is_in_delivery
+        self.spread_coefficient: int = future.spread_coefficient or 0
         # What a price is worth can then change between a trade and the main clearing.
         self.is_revalued = future.is_percent or underlying.currency == "USR"
+
+    def begin_delivery(self) -> None:
+        """Its price no longer moves, so it hedges no other future."""
+        self.is_in_delivery, self.is_in_spreads = True, False
+
+    def is_paid_for(self) -> bool:
+        """Whether its buyer pays the seller its whole value when it ends."""
+        is_commodity = self.kind == FUTURE and self.underlying_definition.delivery in ("A", "D")
+        return self.is_spot or is_commodity
 
     def open_session(self, day: date, usd_rate: int) -> None:
         """Start from the last settlement price, with the definition's limits and deposits."""

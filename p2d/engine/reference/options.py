@@ -28,7 +28,10 @@ class Series:
         self.code = definition.code
         self.future = future
         self.last_day = definition.last_day
+        self.expiry_day = definition.last_day  # holidays allowed for
         self.expiry_ns = moment_ns(definition.last_day, EXPIRY_HOUR)
+        self.is_on_last_day = False  # The next main clearing will end it.
+        self.automatic_depth = future.limit  # Any deeper in the money, it needs no request.
         self.priced_ns = priced_ns  # of the last clearing, or of its listing
         self.options: list[Option] = []
         self.scenario_inputs: list[object] = []  # from which its scenarios were last worked out
@@ -45,6 +48,10 @@ class Series:
         self.definition = definition
         self._lowest = definition.lowest_volatility / PRICE_SCALE
         self._highest = definition.highest_volatility / PRICE_SCALE
+
+    def set_expiry(self, day: date, is_today: bool) -> None:
+        self.expiry_day, self.expiry_ns = day, moment_ns(day, EXPIRY_HOUR)
+        self.is_on_last_day = is_today
 
     def set_curve(self, curve: Curve) -> None:
         self.curve, self._smile = curve, black76.Smile(curve)
@@ -67,6 +74,7 @@ class Option(Instrument):
         self.is_put = is_put
         self.right = PUT if is_put else CALL
         # These come with its scenarios, as do the deposits of one long and one uncovered short.
+        self.holders_losses: list[int] = []  # the same as `losses`, but on its last day
         self.covered_deposit = 0
         self.lowest_premium = 0
         self.highest_premium = 0  # 0 for no limits
@@ -96,19 +104,22 @@ class Option(Instrument):
         steps = divide_rounding(self.theoretical_price(future_price, years), self.min_step)
         return steps * self.min_step
 
-    def in_the_money_by(self) -> int:
-        distance = self.series.future.settlement_price - self.strike
-        return -distance if self.is_put else distance
+    def in_the_money_by(self, future_price: int) -> int:
+        return self.strike - future_price if self.is_put else future_price - self.strike
+
+    def unasked_proceeds(self, future_price: int) -> int:
+        """Return what an exercise without a request would bring at expiry, or 0 if it lapses."""
+        depth = self.in_the_money_by(future_price)
+        return depth if depth > self.series.automatic_depth and not self.is_premium_style else 0
 
     def is_within_limits(self, price: int) -> bool:
         return not self.highest_premium or self.lowest_premium <= price <= self.highest_premium
 
-    def is_fairly_priced(self, price: int) -> bool:
-        """Whether it is worth this much in some scenario, give or take a step."""
-        worth = 0 if self.is_premium_style else self.value(self.settlement_price)
-        least, most = worth - max(self.losses), worth - min(self.losses)
-        step = self.value(self.min_step)
-        return least - step <= self.value(price) <= most + step
+    def is_given_away(self, price: int) -> bool:
+        """Whether a paid option sold at this price brings less than it could fairly be worth."""
+        least = -max(self.losses) - self.value(self.min_step)
+        is_below_limit = self.highest_premium > 0 and price < self.lowest_premium
+        return self.is_premium_style and (is_below_limit or self.value(price) < least)
 
     def _follow_future(self) -> None:
         future = self.series.future
@@ -120,6 +131,14 @@ class Option(Instrument):
 def future_of(instrument: Instrument) -> Instrument:
     """The future that an option is on, and else the instrument itself."""
     return instrument.series.future if isinstance(instrument, Option) else instrument
+
+
+def names_of(instrument: Instrument) -> tuple[str, str, str, str]:
+    """Return the targets that cover it, the narrowest first. The empty one covers everything.
+
+    A future's name covers its options, which would otherwise be a way round what restricts it.
+    """
+    return (instrument.isin, future_of(instrument).isin, instrument.underlying, "")
 
 
 def _terms(isin_id: int, series: Series, strike: int, is_put: bool) -> FutureDefinition:

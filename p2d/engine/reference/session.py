@@ -1,6 +1,6 @@
 """The trading session: where it is in its schedule, and what may be done there."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Final
 
 from p2d.engine.reference import calendar as steps
@@ -65,10 +65,27 @@ class Session:
         return now_ns >= self.transfer_begins_ns and self.delivers(spot)
 
     def delivers(self, spot: Instrument) -> bool:
-        """A holiday that is declared late can bring a date forward, whatever its term says."""
-        return isinstance(spot, Spot) and (
-            not spot.term or spot.last_day < self.calendar.next_day(self.day)
-        )
+        """Whether it is spot that settles in this session."""
+        return isinstance(spot, Spot) and not self.days_to_settle(spot)
+
+    def clearing_day(self, now_ns: int) -> date:
+        """Return the day on which it is cleared. Without a schedule, that could be today."""
+        return to_datetime(now_ns).date() if self.calendar.is_always_open else self.day
+
+    def expiry_day(self, last_day: date) -> date:
+        """Return the day whose main clearing will end a contract with this last day."""
+        if self.calendar.is_always_open:
+            return last_day
+        return max(self.calendar.next_day(last_day + timedelta(days=1), -1), self.day)
+
+    def days_to_settle(self, spot: Spot) -> int:
+        """Count trading days by the present calendar, which may have changed in the session."""
+        if self.calendar.is_always_open:
+            return spot.term if spot.last_day > self.day else 0
+        day, days = self.calendar.next_day(self.day), 0
+        while day <= spot.last_day:
+            day, days = self.calendar.next_day(day), days + 1
+        return days
 
     def check_may_place(self, code_in_intraday_clearing: int) -> None:
         if self.step in (steps.INTRADAY_STOP, steps.INTRADAY_RESULTS):

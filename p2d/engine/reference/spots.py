@@ -12,7 +12,7 @@ class Spot(Instrument):
     def __init__(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
         super().__init__(future, underlying)
         self.is_spot = True
-        # Both hold for a whole session, whatever happens to the calendar.
+        # Both hold for a whole session, whatever happens to the calendar. Legs are named by `term`.
         self.term = 0
         self.is_main = False
 

@@ -6,7 +6,7 @@ from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.rfs.streams import Quote, Stream, opposite, sides_of
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading import admission, checks
+from p2d.engine.trading import admission, checks, money_check
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import codes, flags
 from p2d.scheme.access import Right
@@ -36,7 +36,7 @@ class ConsumerDesk:
         self._check_has_room(login)
         self._check_prohibitions(stream)
         for order in orders:
-            admission.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
+            money_check.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
         self._venue.board.open(stream)
         return (stream.id,)
 

@@ -3,7 +3,7 @@
 from p2d.engine.reference.accounts import Login
 from p2d.engine.rfs.streams import Quote, Stream, opposite, sides_of
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading import admission, checks
+from p2d.engine.trading import admission, checks, money_check
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Origin, Portfolio
 from p2d.scheme import codes, flags
@@ -103,7 +103,7 @@ class ProviderDesk:
                 raise Rejection(codes.SPEED_BUMP)
         if quote.is_consumers_own():
             raise Rejection(codes.CROSS_TRADE)
-        admission.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
+        money_check.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
 
     def _accounts(self, login: Login, command: RfsDelLPQuotes) -> list[str]:
         """Those among the named ones that have ever quoted."""

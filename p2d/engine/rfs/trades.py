@@ -17,7 +17,7 @@ from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.events import QuoteEvent, TradeEvent
 from p2d.engine.rfs.fines import Fines
 from p2d.engine.rfs.streams import Quote, Trade
-from p2d.engine.trading import admission, spot_rules
+from p2d.engine.trading import admission, money_check, spot_rules
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import flags
@@ -100,7 +100,7 @@ class Trades:
 
     def _enter(self, order: Order) -> Order:
         admission.check_quantity(self._floor, order.parts(), admission.NO_ORDERS)
-        admission.check_money(order.parts(), admission.NO_ORDERS, False)
+        money_check.check(self._floor, [order], admission.NO_ORDERS, False)
         self._floor.enter(order, 0)
         return order
 

@@ -16,6 +16,11 @@ from p2d.scheme.units import MONEY_PLACES, PRICE_SCALE, divide_rounding, to_text
 
 ONE: Final = PRICE_SCALE  # coefficients have five decimal places
 NO_SPOT_LIMIT: Final = -100
+_SHORT_OF_MONEY: Final = (
+    codes.FIRM_SHORT_OF_MONEY,
+    codes.BROKER_SHORT_OF_MONEY,
+    codes.CLIENT_SHORT_OF_MONEY,
+)
 
 
 class UnderlyingTerms:
@@ -53,6 +58,8 @@ class Funds:
         self.keeps_spot_results = False
         self.spot_prohibition = 0  # a broker's
         self.is_firms_prohibition = False
+        # The limits that a broker's firm has set on it: by underlying, and "" for that on buying.
+        self.firms_limits: set[str] = set()
         self.terms: dict[str, UnderlyingTerms] = {}
 
         # What orders and positions hold, which start-up works out afresh.
@@ -63,7 +70,8 @@ class Funds:
         self.premium_reserve = 0  # a part of `order_reserve`
         self.fee_reserve = 0
         self.loss_reserve = 0
-        self._open_result = 0
+        self.open_result = 0  # a client's gain or loss since the last clearing
+        self.premium_set_off = 0  # the part of `premium_reserve` that `part` does not show
         # What its spot limits count: the session's net trades, and the orders that add to them.
         self.spot_bought = 0  # kopecks
         self.spot_sold: dict[str, int] = {}  # lots, by underlying
@@ -103,8 +111,8 @@ class Funds:
 
     def add_open_result(self, change: int) -> None:
         """Note a client's unpaid gain or loss. A net loss is reserved; a net gain frees nothing."""
-        self._open_result += change
-        self.hold(0, 0, 0, max(-self._open_result, 0) - self.loss_reserve)
+        self.open_result += change
+        self.hold(0, 0, 0, max(-self.open_result, 0) - self.loss_reserve)
 
     def required_margin(self) -> int:
         if not self.has_coefficients:
@@ -113,36 +121,46 @@ class Funds:
         return divide_rounding(weighted * self.margin_coefficient, ONE * ONE)
 
     def pledge_blocked(self) -> int:
-        if not self.pledge:
-            return 0
-        coverable = self.required_margin() * (ONE - self.liquidity_coefficient) // ONE
-        return max(min(self.pledge, self.money, coverable), 0)
+        return self._pledged(self.money) if self.pledge else 0
 
     def money_blocked(self) -> int:
         return self.required_margin() - self.pledge_blocked()
 
     def free(self) -> int:
+        """Return the free money with every reserve held in full. `set_off` has the last word."""
         reserves = self.order_reserve + self.fee_reserve + self.loss_reserve
         return self.money - self.money_blocked() - reserves
 
+    def spare(self) -> int:
+        """Return what is sure to stay free. Pledges count for less once the orders spend cash."""
+        if not self.pledge:
+            return self.free()
+        pledged = self._pledged(self.money - self.fee_reserve - self.premium_reserve)
+        return self.free() - self.pledge_blocked() + pledged
+
     def has_to_spare(self, amount: int) -> bool:
-        """A quick yes for most orders: each level has this much free, and no coefficient."""
+        """A quick yes for most orders: each level can spare this much, and has no coefficient."""
         funds: Funds | None = self
         while funds is not None:
-            if funds.has_coefficients or (funds.is_limited and funds.free() < amount):
+            if funds.has_coefficients:
+                return False
+            if funds.is_limited and funds.spare() < (2 * amount if funds.pledge else amount):
                 return False
             funds = funds.parent
         return True
 
-    def shortfall(self, skip_client: bool) -> int:
-        """For a client, the code of the first level that is short of money, or 0."""
-        broker = self.parent
-        assert broker is not None and broker.parent is not None
-        if self.is_limited and not skip_client and self.free() < 0:
-            return codes.CLIENT_SHORT_OF_MONEY
-        if broker.free() < 0:
-            return codes.BROKER_SHORT_OF_MONEY
-        return codes.FIRM_SHORT_OF_MONEY if broker.parent.free() < 0 else codes.OK
+    def checked_levels(self, skip_client: bool) -> list[Funds]:
+        """Return those of a client, its broker and its firm whose money is checked."""
+        return self.chain()[0 if self.is_limited and not skip_client else 1 :]
+
+    def shortage(self, detail: str = "") -> Rejection:
+        """Return the refusal that says that this account has too little money."""
+        return Rejection(_SHORT_OF_MONEY[len(self.chain()) - 1], detail)
+
+    def add_money(self, amount: int) -> None:
+        """Only to try something out, and take it back: real money moves through the ledger."""
+        for funds in self.chain():
+            funds.money += amount
 
     def check_can_bear(self, money: int, pledge: int, code: int, lasts: bool = True) -> None:
         """Reject a change that takes what the account lacks or needs, or leaves it too much."""
@@ -152,13 +170,17 @@ class Funds:
         is_overdrawn = self.pledge + pledge < 0 or (money < 0 and self.money + money < borrowed)
         self.money += money
         self.pledge += pledge
-        free_after = self.free()
+        free_after = self.spare()
         self.money -= money
         self.pledge -= pledge
         if is_overdrawn or (free_after < 0 and min(money, pledge) < 0):
-            raise Rejection(code, f"{self.code} has {to_text(self.free(), MONEY_PLACES)} free")
+            raise Rejection(code, f"{self.code} can spare {to_text(self.spare(), MONEY_PLACES)}")
 
     def open_session(self) -> None:
         self.opening_money, self.opening_pledge = self.money, self.pledge
         self.fees = self.variation_margin = self.transfers = self.premium = self.option_fees = 0
         self.touch_terms()
+
+    def _pledged(self, money: int) -> int:
+        coverable = self.required_margin() * (ONE - self.liquidity_coefficient) // ONE
+        return max(min(self.pledge, money, coverable), 0)

@@ -2,21 +2,52 @@
 
 A contract takes the worse of two outcomes: all its buy orders fill, or all its sell orders do.
 The futures of a calendar spread are margined together, and so are a future and its options.
+However it is made up, the margin covers every outcome of the orders, so a fill never raises it.
 """
 
+from __future__ import annotations
+
+from typing import Final
+
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.options import Option
-from p2d.engine.risk import spreads
+from p2d.engine.reference.options import Option, future_of
 from p2d.engine.risk.funds import ONE, Funds
 from p2d.engine.risk.group import Group
 from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, Position
+from p2d.engine.risk.spreads import Reckoner, Spread
+from p2d.scheme import codes
+from p2d.scheme.definitions import MAX_CONTRACTS
+from p2d.scheme.rejection import Rejection
+
+_MARGIN_ALONE: Final = Reckoner()
+
+
+class Tally:
+    """A sum over the positions of many clients, which is brought up to date only when it is read.
+
+    Reading costs as much as the changes since the last reading, and not as much as the positions.
+    """
+
+    def __init__(self, needs_costs: bool) -> None:
+        self.needs_costs = needs_costs
+        self.stale: dict[Position, Holdings] = {}
+
+    def follow(self, holdings: Holdings) -> None:
+        holdings.tallies.append(self)
+        if self.needs_costs:
+            holdings.keep_costs()
+        for position in holdings.positions.values():
+            self.stale[position] = holdings
 
 
 class Holdings:
     def __init__(self, funds: Funds) -> None:
         self.funds = funds
         self.positions: dict[int, Position] = {}
-        self._spreads: dict[str, list[Position]] = {}
+        self.contracts = 0  # held, long or short, and ordered
+        self.tallies: list[Tally] = []
+        self.keeps_costs = False  # Only a set-off needs them, so most clients never do.
+        self._spreads: dict[str, Spread] = {}
         self._groups: dict[int, Group] = {}  # by the id of each member
 
     def position(self, instrument: Instrument) -> Position:
@@ -27,28 +58,59 @@ class Holdings:
             self._join_group(position)
         return position
 
+    def spread_of(self, instrument: Instrument) -> Spread | None:
+        if not instrument.is_in_spreads or self.funds.has_no_spread_discount:
+            return None
+        return self._spreads[instrument.underlying]
+
+    def group_of(self, instrument: Instrument) -> Group | None:
+        return self._groups.get(instrument.id)
+
+    def may_pair(self, instrument: Instrument) -> bool:
+        """Whether an order in this instrument could make or break a calendar spread."""
+        spread = self.spread_of(future_of(instrument)) if self._spreads else None
+        return spread is not None and len(spread.positions) > 1
+
+    def used(self, instrument: Instrument) -> int:
+        """Return how much of `MAX_CONTRACTS` the client has taken in this instrument's family."""
+        family = _family(instrument)
+        members = [each for each in self.positions.values() if _family(each.instrument) == family]
+        return sum([abs(each.quantity) + each.buying + each.selling for each in members])
+
+    def room(self, instrument: Instrument) -> int:
+        return max(MAX_CONTRACTS - self.used(instrument), 0)
+
+    def check_room(self, instrument: Instrument, contracts: int) -> None:
+        if self.contracts + contracts > MAX_CONTRACTS and contracts > self.room(instrument):
+            raise self.no_room()
+
+    def no_room(self) -> Rejection:
+        return Rejection(
+            codes.AMOUNT_TOO_LARGE,
+            f"{self.funds.code} would have over {MAX_CONTRACTS:,} contracts open or ordered",
+        )
+
+    def keep_costs(self) -> None:
+        """Begin to keep what each resting order would cost, as the owner of the orders must."""
+        raise NotImplementedError
+
     def update_margin(self, position: Position) -> int:
         """Work a position's margin out again, and return the change, which the caller must hold."""
+        for tally in self.tallies:
+            tally.stale[position] = self
         group = self._groups.get(position.instrument.id) if self._groups else None
         if group is None:
             return self._update_future(position)
         future = group.future
         group.count(position)
-        before, future.options, future.group_margin = (
-            future.options,
-            group.options(),
-            group.margin(),
-        )
-        if before == future.options == HOLDS_OPTIONS:
-            return self._set_margin(future, future.group_margin)
-        return self._update_future(future)
-
-    def may_break_spread(self, instrument: Instrument) -> bool:
-        """Whether an order in this instrument could take a future out of a calendar spread."""
-        if not isinstance(instrument, Option):
-            return False
-        future = self._groups[instrument.id].future
-        return future.instrument.is_in_spreads and future.options == NO_OPTIONS
+        before, future.options = future.options, group.options()
+        group_margin_before, future.group_margin = future.group_margin, group.margin()
+        spread = self.spread_of(future.instrument)
+        if spread is None or not before == future.options == HOLDS_OPTIONS:
+            return self._update_future(future)
+        change = future.group_margin - group_margin_before  # The rest of the spread is as it was.
+        spread.margin += change
+        return self._surcharged(future, change)
 
     def update(self, position: Position) -> None:
         """Bring the funds level with a position that has traded or been revalued."""
@@ -57,28 +119,36 @@ class Holdings:
         self.funds.add_open_result(result - position.open_result)
         position.open_result = result
 
+    def pretend(self, position: Position, change: int) -> None:
+        """Change a position without a deal, to see what margin it takes. Undo it afterwards."""
+        position.quantity += change
+        self.funds.hold(self.update_margin(position), 0, 0, 0)
+
     def reassess(self) -> None:
-        """After any change of prices, deposits or this client's terms."""
+        """Work everything out afresh, after a change of prices, deposits or the client's terms."""
+        funds = self.funds
+        funds.hold(-funds.margin, 0, 0, 0)
+        funds.add_open_result(-funds.open_result)
+        funds.has_coefficients = bool(funds.terms) or funds.margin_coefficient != ONE
+        funds.surcharge = 0
         self._spreads, self._groups = {}, {}
-        self.funds.has_coefficients = bool(self.funds.terms) or self.funds.margin_coefficient != ONE
-        self.funds.surcharge = 0
         for position in self.positions.values():
             self._join_spread(position)
-            self._add_surcharge(position, position.margin)
-            position.counted_quantity = position.counted_buying = position.counted_selling = 0
+            position.margin = position.open_result = 0
+            position.counted_highest = position.counted_lowest = 0
             position.options = NO_OPTIONS
         for position in list(self.positions.values()):
             self._join_group(position)
         for position in self.positions.values():
             position.revalue()
             self.update(position)
-        self.funds.touch()
 
     def _join_spread(self, position: Position) -> None:
-        if position.instrument.is_in_spreads:
-            spread = self._spreads.setdefault(position.instrument.underlying, [])
-            spread.append(position)
-            spread.sort(key=lambda each: (each.instrument.last_day, each.instrument.id))
+        instrument = position.instrument
+        if instrument.is_in_spreads:
+            if instrument.underlying not in self._spreads:
+                self._spreads[instrument.underlying] = Spread()
+            self._spreads[instrument.underlying].add(position)
 
     def _join_group(self, position: Position) -> None:
         option = position.instrument
@@ -88,24 +158,26 @@ class Holdings:
             if group is None:
                 group = self._groups[future.instrument.id] = Group(future)
                 group.count(future)
+                for tally in self.tallies:
+                    tally.stale[future] = self
             self._groups[option.id] = group
 
     def _update_future(self, position: Position) -> int:
-        if not position.instrument.is_in_spreads or self.funds.has_no_spread_discount:
-            return self._set_margin(position, position.own_margin())
-        spread, change = self._spreads[position.instrument.underlying], 0
-        for index, margin in enumerate(spreads.margins(spread)):
-            change += self._set_margin(spread[index], margin)
-        return change
+        spread = self.spread_of(position.instrument)
+        if spread is None:
+            before, position.margin = position.margin, position.own_margin()
+            return self._surcharged(position, position.margin - before)
+        before, spread.margin = spread.margin, spread.worst(_MARGIN_ALONE)
+        return self._surcharged(position, spread.margin - before)
 
-    def _set_margin(self, position: Position, margin: int) -> int:
-        change = margin - position.margin
-        position.margin = margin
-        self._add_surcharge(position, change)
-        return change
-
-    def _add_surcharge(self, position: Position, margin: int) -> None:
+    def _surcharged(self, position: Position, change: int) -> int:
+        """Note what the coefficient of the underlying adds to a change, and return the change."""
         if self.funds.has_coefficients:
             terms = self.funds.terms.get(position.instrument.underlying)
             if terms is not None:
-                self.funds.surcharge += margin * (terms.margin_coefficient - ONE)
+                self.funds.surcharge += change * (terms.margin_coefficient - ONE)
+        return change
+
+
+def _family(instrument: Instrument) -> int | str:
+    return instrument.underlying if instrument.is_spot else future_of(instrument).id

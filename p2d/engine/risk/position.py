@@ -5,12 +5,13 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.risk.costs import Costs
 from p2d.scheme.flags import BUY
 from p2d.scheme.units import divide_rounding
 
 # What the client has in the options on a future.
 NO_OPTIONS: Final = 0
-ORDERS_OPTIONS: Final = 1
+MAY_HOLD_OPTIONS: Final = 1  # or may not, as its orders turn out
 HOLDS_OPTIONS: Final = 2
 
 
@@ -24,6 +25,8 @@ class Position:
         self.last_deal_id = 0
         self.buying = 0  # in resting orders
         self.selling = 0
+        self.bid_costs: Costs | None = None  # if its holdings keep them
+        self.offer_costs: Costs | None = None
 
         # The session so far. Money is in kopecks.
         self.opening_quantity = 0
@@ -41,26 +44,36 @@ class Position:
         self.margin = 0
         self.open_result = 0
         # And to its group, if it has one.
-        self.counted_quantity = 0
-        self.counted_buying = 0
-        self.counted_selling = 0
+        self.counted_highest = 0
+        self.counted_lowest = 0
         # Of a future that has a group.
         self.options = NO_OPTIONS
         self.group_margin = 0
 
-    def is_counted(self) -> bool:
-        return self.counted_quantity != 0 or self.counted_buying != 0 or self.counted_selling != 0
+    def highest(self) -> int:
+        """Return the position if all its buy orders were filled."""
+        return self.quantity + self.buying
 
-    def outright_margin(self, quantity: int) -> int:
-        """The worse of all its buy orders filling, and all its sell orders."""
-        longs, shorts = max(quantity + self.buying, 0), max(self.selling - quantity, 0)
-        return max(longs * self.instrument.buy_deposit, shorts * self.instrument.sell_deposit)
+    def lowest(self) -> int:
+        """Return the position if all its sell orders were filled."""
+        return self.quantity - self.selling
+
+    def is_active(self) -> bool:
+        return self.quantity != 0 or self.buying != 0 or self.selling != 0
 
     def own_margin(self) -> int:
-        """Of a future and its options, outside any spread."""
-        if self.options == NO_OPTIONS:
-            return self.outright_margin(self.quantity)
-        return self.group_margin
+        """Return the margin of a future and its options, outside any spread."""
+        if self.options != NO_OPTIONS:
+            return self.group_margin
+        longs, shorts = max(self.highest(), 0), max(-self.lowest(), 0)
+        return max(longs * self.instrument.buy_deposit, shorts * self.instrument.sell_deposit)
+
+    def costs(self, side: int) -> Costs:
+        if side == BUY:
+            self.bid_costs = self.bid_costs or Costs()
+            return self.bid_costs
+        self.offer_costs = self.offer_costs or Costs()
+        return self.offer_costs
 
     def would_open(self, side: int, amount: int) -> bool:
         """Whether this many more ordered contracts, with the resting ones, exceed the position."""

@@ -4,26 +4,25 @@ from typing import Final
 
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
+from p2d.engine.risk import position_limits
 from p2d.engine.trading import spot_rules
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.scheme import codes
-from p2d.scheme.flags import BUY, SELL, XSTATUS_BOOK_OR_CANCEL
+from p2d.scheme.definitions import MAX_CONTRACTS
+from p2d.scheme.flags import XSTATUS_BOOK_OR_CANCEL
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import PRICE_PLACES, to_text
 
 NO_ORDERS: Final[list[Order]] = []
-_SHORT_OF_MONEY: Final = (
-    codes.CLIENT_SHORT_OF_MONEY,
-    codes.BROKER_SHORT_OF_MONEY,
-    codes.FIRM_SHORT_OF_MONEY,
-)
 
 
 def check_is_open_to(floor: Floor, order: Order) -> None:
     floor.check_may_place(order.market)
+    if floor.halts and order.addressing is None:
+        order.market.check_auction_is_open()
     if order.market.instrument.is_spot or order.market.legs:
         spot_rules.check_dates(floor, order)
 
@@ -60,45 +59,56 @@ def check_would_rest(order: Order, outcome: int) -> None:
 
 
 def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) -> None:
-    """Check the market's quota, and the client's prohibitions. Give an order's `parts`."""
-    market = entering[0].market
-    if market.quota is not entering[-1].market.quota:
-        for leg in entering:
-            check_quantity(floor, [leg], leaving)
-        return
-    growth = _amount(entering, 0) - _amount(leaving, 0)
-    if market.quota.used + growth > market.cap and growth > 0 and _opens(entering, leaving):
-        raise market.no_room()
-    if floor.prohibitions.rules or market.instrument.is_spot:
+    """Check the client's cap, bars, prohibitions and position limits. Give an order's `parts`."""
+    portfolio, is_spot = entering[0].portfolio, entering[0].market.instrument.is_spot
+    if portfolio.contracts + _amount(entering, 0) > MAX_CONTRACTS:
+        _check_room(entering, leaving)
+    if floor.bars.in_force or floor.prohibitions.rules or is_spot:
         for order in entering:
-            instrument, opens = order.market.instrument, _side_opens(order, entering, leaving)
-            floor.prohibitions.check(order.portfolio.account, instrument, order.side, opens)
-            if instrument.is_spot:
-                spot_rules.check_brokers_bar(order, opens)
+            instrument, is_opening = order.market.instrument, _side_opens(order, entering, leaving)
+            floor.bars.check(portfolio.account.code, instrument, order.side, is_opening)
+            floor.prohibitions.check(portfolio.account, instrument, order.side, is_opening)
+            if is_spot:
+                spot_rules.check_brokers_bar(order, is_opening)
+    if portfolio.tallies:
+        _check_position_limits(entering, leaving)
 
 
-def check_money(entering: list[Order], leaving: list[Order], skip_client: bool) -> None:
-    portfolio, instrument = entering[0].portfolio, entering[0].market.instrument
-    needed = slippage = _slippage(entering) if instrument.is_percent else 0
-    for order in entering:
-        needed += order.most_needed()
-    if not portfolio.funds.has_to_spare(needed) or portfolio.may_break_spread(instrument):
-        _try_on_funds(entering, leaving, slippage, skip_client)
-    if instrument.is_spot:
-        spot_rules.check_limits(entering, leaving)
+def exchange(held: list[Order], released: list[Order]) -> None:
+    """Hold some orders in place of others, to see what they take. Then exchange them back."""
+    for order in released:
+        order.hold(-order.rest)
+    for order in held:
+        order.hold(order.rest)
 
 
-def check_roughly(floor: Floor, order: Order, percent: int) -> None:
-    """For an order that may be sent later: a part of the margin that it would add must be free."""
-    check_quantity(floor, order.parts(), NO_ORDERS)
-    chain = order.portfolio.funds.chain()
-    order.hold(order.rest)
-    with_order = [funds.required_margin() for funds in chain]
-    order.hold(-order.rest)
-    for funds, margin, code in zip(chain, with_order, _SHORT_OF_MONEY, strict=True):
-        added = margin - funds.required_margin()
-        if funds.is_limited and added * percent > max(funds.free(), 0) * 100:
-            raise Rejection(code)
+def opens(entering: list[Order], leaving: list[Order]) -> bool:
+    """Whether any of them, with the resting orders on its side, does more than close."""
+    return any(_side_opens(order, entering, leaving) for order in entering)
+
+
+def _check_room(entering: list[Order], leaving: list[Order]) -> None:
+    first, last = entering[0].market.instrument, entering[-1].market.instrument
+    is_one_family = first is last or first.is_spot  # The legs of a calendar spread are in two.
+    for orders in [entering] if is_one_family else [[leg] for leg in entering]:
+        if opens(orders, leaving):
+            growth = _amount(orders, 0) - _amount(leaving, 0)
+            orders[0].portfolio.check_room(orders[0].market.instrument, growth)
+
+
+def _check_position_limits(entering: list[Order], leaving: list[Order]) -> None:
+    """An account that is over a limit may still do what does not add to its use."""
+    instruments = [order.market.instrument for order in entering]
+    limits = position_limits.limits_on(entering[0].portfolio, instruments)
+    if not limits:
+        return
+    before = [limit.used() for limit in limits]
+    exchange(entering, leaving)
+    after = [limit.used() for limit in limits]
+    exchange(leaving, entering)
+    for limit, was_used, used in zip(limits, before, after, strict=True):
+        if used > max(limit.contracts, was_used):
+            raise limit.refusal(instruments[0])
 
 
 def _check_step(instrument: Instrument, price: int) -> None:
@@ -114,60 +124,6 @@ def _check_limits(instrument: Instrument, price: int) -> None:
         raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
     if price > instrument.highest_price:
         raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
-
-
-def _try_on_funds(
-    entering: list[Order], leaving: list[Order], slippage: int, skip_client: bool
-) -> None:
-    """Make the change, and take it back.
-
-    Orders that only close the position, and do not raise the margin, need no money.
-    """
-    funds = entering[0].portfolio.funds
-    margin_before = funds.margin
-    _exchange(entering, leaving)
-    funds.hold(0, slippage, 0, 0)
-    code, margin_after = funds.shortfall(skip_client), funds.margin
-    funds.hold(0, -slippage, 0, 0)
-    _exchange(leaving, entering)
-    if code and (margin_after > margin_before or _opens(entering, leaving) or _is_wild(entering)):
-        raise Rejection(code)
-
-
-def _is_wild(orders: list[Order]) -> bool:
-    """Nothing else bounds an option's price, so closing at any price could give any sum away.
-
-    Its premium limits stand in for the price limits of a future. A bargain is never wild.
-    """
-    for order in orders:
-        option, price = order.market.instrument, order.price
-        if isinstance(option, Option):
-            dearer_by = price - option.settlement_price
-            is_bad = dearer_by > 0 if order.side == BUY else dearer_by < 0
-            if is_bad and not (option.is_within_limits(price) and option.is_fairly_priced(price)):
-                return True
-    return False
-
-
-def _slippage(orders: list[Order]) -> int:
-    """A percent future is worth more at a lower price, so a better fill is a larger loss."""
-    total = 0
-    for order in orders:
-        best = order.market.book.side(SELL if order.side == BUY else BUY).best()
-        if best is not None and order.addressing is None and order.market.book.is_marketable(order):
-            total += order.rest * (order.loss_at(best.price) - order.reserve)
-    return total
-
-
-def _exchange(held: list[Order], released: list[Order]) -> None:
-    for order in released:
-        order.hold(-order.rest)
-    for order in held:
-        order.hold(order.rest)
-
-
-def _opens(entering: list[Order], leaving: list[Order]) -> bool:
-    return any(_side_opens(order, entering, leaving) for order in entering)
 
 
 def _side_opens(order: Order, entering: list[Order], leaving: list[Order]) -> bool:

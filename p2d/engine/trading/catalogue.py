@@ -3,11 +3,12 @@
 from typing import Final
 
 from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.reference.options import Series, future_of
+from p2d.engine.reference.options import Series, names_of
 from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
 from p2d.engine.risk import scenarios
-from p2d.engine.trading.market import Market, Quota
+from p2d.engine.trading import halts
+from p2d.engine.trading.market import Market
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 
@@ -26,7 +27,7 @@ class Catalogue:
         self.markets_by_short_isin: dict[str, Market] = {}
         self.series: dict[str, Series] = {}
         self.main_spots: dict[str, Market] = {}  # by underlying
-        self._quotas: dict[int | str, Quota] = {}  # by a future's id, or a spot's underlying
+        self.halts: set[halts.Halt] = set()
 
     def market(self, isin: str) -> Market:
         market = self.markets.get(isin)
@@ -45,6 +46,13 @@ class Catalogue:
         if market.instrument.kind != kind:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{isin} is {_KINDS[market.instrument.kind]}")
         return market
+
+    def markets_named(self, target: str) -> list[Market]:
+        """Return those that an instrument's or an underlying's name covers; for none, all."""
+        markets = [each for each in self.markets.values() if target in names_of(each.instrument)]
+        if not markets:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no instrument or underlying is {target!r}")
+        return markets
 
     def spot_dates(self, underlying: str) -> list[Market]:
         """The soonest first."""
@@ -65,11 +73,16 @@ class Catalogue:
         instrument = market.instrument
         market.listed_ns = market.listed_ns or moment_ns(self.session.day)
         self.markets[instrument.isin] = self.markets_by_id[instrument.id] = market
-        key: int | str = instrument.underlying if instrument.is_spot else future_of(instrument).id
-        market.quota = self._quotas.setdefault(key, market.quota)
+        if self.halts:
+            self._apply_halts(market)
+
+    def apply_halts(self) -> None:
+        for market in self.markets.values():
+            self._apply_halts(market)
 
     def remove_market(self, market: Market) -> None:
         del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
+        self.halts = {each for each in self.halts if each.target != market.instrument.isin}
 
     def sort_markets(self) -> None:
         """After listing: futures before what depends on them, and as a restart would put them."""
@@ -88,5 +101,10 @@ class Catalogue:
             series.options.sort(key=lambda option: option.id)
 
     def work_out_scenarios(self) -> None:
+        with_last_day = {each.future.id for each in self.series.values() if each.is_on_last_day}
         for series in self.series.values():
-            scenarios.work_out(series)
+            scenarios.work_out(series, with_unmoved=series.future.id in with_last_day)
+
+    def _apply_halts(self, market: Market) -> None:
+        market.halt_code = halts.code_for(self.halts, market.instrument, is_anonymous=False)
+        market.auction_halt_code = halts.code_for(self.halts, market.instrument, is_anonymous=True)

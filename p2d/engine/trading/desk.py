@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading import admission, checks, moves
+from p2d.engine.trading import admission, checks, money_check, moves
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Portfolio
@@ -98,12 +98,12 @@ class Desk:
         return (planned[0].new.id, planned[1].new.id if command.order_id2 else 0)
 
     def _place(self, order: Order, checks_premium: bool, skips_client: bool) -> tuple[int, ...]:
-        floor, entering = self._floor, order.parts()
+        floor = self._floor
         admission.check_is_open_to(floor, order)
         admission.check_price(order)
         if checks_premium:
             admission.check_premium(order)
-        admission.check_quantity(floor, entering, admission.NO_ORDERS)
+        admission.check_quantity(floor, order.parts(), admission.NO_ORDERS)
         if order.addressing is None:
             outcome = order.market.book.preview(order)
         else:
@@ -112,7 +112,7 @@ class Desk:
         all_or_nothing = order.type_bits & flags.STATUS_FILL_OR_KILL
         if outcome == MEETS_OWN_FIRST or (all_or_nothing and outcome == MEETS_OWN_LATER):
             raise Rejection(codes.CROSS_TRADE)
-        admission.check_money(entering, admission.NO_ORDERS, skips_client)
+        money_check.check(floor, [order], admission.NO_ORDERS, skips_client)
         if all_or_nothing and outcome != FILLS:
             raise Rejection(codes.FILL_OR_KILL_UNFILLED)
         floor.enter(order, 0)

@@ -10,10 +10,13 @@ from p2d.engine.reference.accounts import Account, Login
 from p2d.engine.reference.options import Option
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
+from p2d.engine.risk.bars import Bars
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.risk.position import Position
+from p2d.engine.risk.position_limits import PositionLimits
 from p2d.engine.risk.prohibitions import Prohibitions
+from p2d.engine.risk.set_off import SetOff
 from p2d.engine.trading.activity import Activity, Deal, OrderEvent
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.negotiated import Negotiations
@@ -46,7 +49,12 @@ class Floor(Catalogue):
             account.code: Portfolio(account, self.ledger.clients[account.code])
             for account in registry.accounts
         }
+        self.set_off = SetOff()
+        for portfolio in self.portfolios.values():
+            self.set_off.add_client(portfolio)
         self.prohibitions = Prohibitions()
+        self.bars = Bars()
+        self.position_limits = PositionLimits(list(self.portfolios.values()))
         self.negotiations = Negotiations()
         self.orders: dict[int, Order] = {}
         self.activity = Activity()
@@ -177,8 +185,16 @@ class Floor(Catalogue):
     def reassess(self) -> None:
         """Work out everyone's margin and reserves again, after prices or deposits have changed."""
         self.work_out_scenarios()
+        for funds in self.ledger.all_funds():
+            self.set_off.forget(funds)
         for portfolio in self.portfolios.values():
             portfolio.reassess()
+        self.position_limits.bring_up_to_date()
+
+    def reassess_client(self, portfolio: Portfolio) -> None:
+        """Do the same for one client, whose terms have changed."""
+        self.set_off.forget(portfolio.funds)
+        portfolio.reassess()
 
     def _match(self, order: Order) -> bool:
         book = order.market.book
@@ -229,7 +245,7 @@ class Floor(Catalogue):
         position, instrument, funds = order.position, order.market.instrument, order.portfolio.funds
         growth = abs(position.quantity + change) - abs(position.quantity)
         order.market.open_interest += growth
-        order.market.quota.used += growth
+        order.portfolio.contracts += growth
         opened = position.apply(change, deal.price, deal.id)
         order.portfolio.update(position)
         self.activity.note_trade(position, deal.price)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Final
-
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.session import Session
@@ -12,20 +10,6 @@ from p2d.scheme import codes, flags
 from p2d.scheme.news import Listing
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import divide_rounding
-
-# It keeps quantities within i4, even where no deposit is asked.
-MAX_OPEN_CONTRACTS: Final = 100_000_000
-
-
-class Quota:
-    """The contracts held, long and short, and ordered, in markets that share one cap.
-
-    A future shares with its options, and a date of spot with the other dates. An exercise and a
-    rolled shortfall, which nothing may refuse, then only move contracts within a quota.
-    """
-
-    def __init__(self) -> None:
-        self.used = 0
 
 
 class Statistics:
@@ -75,12 +59,11 @@ class Market:
         self.has_obligations = False
         self.statistics = Statistics()
         self.open_interest = 0  # longs plus shorts
-        self.quota = Quota()  # until the catalogue gives it the one that it shares
-        # Bids for a worthless option cost almost nothing, and must not shut its future.
-        self.cap = MAX_OPEN_CONTRACTS // (2 if instrument.kind == flags.OPTION else 1)
         self.is_stale = False  # its common and aggregated rows trail its book
         self.next_settlement_price = 0  # if the administrator has fixed one
-        self.is_suspended = False
+        # The codes of the administrator's halts of all its trading, and of the anonymous alone.
+        self.halt_code = 0
+        self.auction_halt_code = 0
         self.first_evening_session = 0  # in whose evening it is not traded yet
         # The automatic extension of its limits.
         self.pressed_since_ns = 0
@@ -93,23 +76,28 @@ class Market:
         self.legs, self.book = [near, far], Book(multileg.is_reversed)
         self.listing.is_repo = multileg.terms.type == "repo"
 
-    def room(self) -> int:
-        return max(self.cap - self.quota.used, 0)
-
-    def no_room(self) -> Rejection:
-        return Rejection(
-            codes.AMOUNT_TOO_LARGE, f"over {self.cap:,} contracts would be open or ordered"
-        )
-
     def check_is_open(self, session: Session) -> None:
-        if self.is_suspended or self.halted_until_ns:
-            raise Rejection(codes.TRADING_SUSPENDED, self.instrument.isin)
+        if self.halt_code or self.halted_until_ns:
+            raise Rejection(self.halt_code or codes.UNDERLYING_HALTED, self.instrument.isin)
+        if self.instrument.is_in_delivery:
+            raise Rejection(codes.IN_DELIVERY, f"{self.instrument.isin} has stopped trading")
         if self._is_barred(session):
             raise Rejection(
                 codes.NOT_TRADED_THIS_EVENING, "a new instrument skips its first evening"
             )
         for leg in self.legs:
             leg.check_is_open(session)
+
+    def check_auction_is_open(self) -> None:
+        for market in (self, *self.legs):
+            if market.auction_halt_code:
+                raise Rejection(market.auction_halt_code, market.instrument.isin)
+
+    def is_auction_halted(self) -> bool:
+        return any(market.auction_halt_code for market in (self, *self.legs))
+
+    def is_trading_anonymously(self, session: Session) -> bool:
+        return self.is_trading(session) and not self.is_auction_halted()
 
     def is_trading(self, session: Session) -> bool:
         return session.is_open() and self.state(session) == flags.STATE_TRADING
@@ -118,7 +106,9 @@ class Market:
         state = session.state()
         if state != flags.STATE_TRADING:
             return state
-        if self.is_suspended or self.halted_until_ns:
+        if self.instrument.is_in_delivery:
+            return flags.STATE_ENDED
+        if self.halt_code or self.halted_until_ns:
             return flags.STATE_INSTRUMENT_SUSPENDED
         if self._is_barred(session):
             return flags.STATE_ASSIGNED

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from mypy_extensions import mypyc_attr
 
-from p2d.engine.trading import admission, checks, spot_rules
+from p2d.engine.trading import admission, checks, money_check
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order, Origin
@@ -62,9 +62,7 @@ def checked_amount(name: str, amount: int, regime: int) -> int:
 def carry_out(floor: Floor, planned: list[Move], checks_premium: bool) -> None:
     if len(planned) == 2:
         _check_pair(planned[0], planned[1])
-    planned[0].old.market.check_is_open(floor.session)
-    if planned[0].old.market.instrument.is_spot:
-        spot_rules.check_dates(floor, planned[0].new)
+    admission.check_is_open_to(floor, planned[0].new)
     for move in planned:
         admission.check_price(move.new)
         if checks_premium:
@@ -85,7 +83,7 @@ def carry_out(floor: Floor, planned: list[Move], checks_premium: bool) -> None:
         raise Rejection(codes.CROSS_TRADE)
     else:
         if entering:
-            admission.check_money(entering, [planned[0].old], False)
+            money_check.check(floor, entering, [planned[0].old], False)
         planned[0].perform(floor)
 
 
@@ -98,7 +96,7 @@ def _admit(floor: Floor, moving: list[Move]) -> None:
     entering, leaving = _entering(moving), [move.old for move in moving]
     if entering:
         admission.check_quantity(floor, entering, leaving)
-        admission.check_money(entering, leaving, False)
+        money_check.check(floor, entering, leaving, False)
 
 
 def _check_pair(first: Move, second: Move) -> None:

@@ -66,7 +66,7 @@ class Obligation:
         self.bid, self.bid_amount = self._edge(own, flags.BUY)
         self.offer, self.offer_amount = self._edge(own, flags.SELL)
         is_kept = self.is_two_sided() and self.offer - self.bid <= self.terms.spread
-        is_open, tally = self.market.is_trading(floor.session), self.tally
+        is_open, tally = self.market.is_trading_anonymously(floor.session), self.tally
         if counts_anyway or is_kept != tally.is_kept or is_open != (tally.counted_ns != 0):
             tally.count(floor.now_ns, is_open, is_kept)
 

@@ -55,10 +55,22 @@ class Portfolio(Holdings):
             self.orders[order.place] = last
             last.place = order.place
 
+    def keep_costs(self) -> None:
+        if not self.keeps_costs:
+            self.keeps_costs = True
+            for order in self.orders:
+                order.note_cost(order.rest)
+
     def reassess(self) -> None:
+        if self.keeps_costs:
+            self.keeps_costs = False
+            for position in self.positions.values():
+                position.bid_costs = position.offer_costs = None
         super().reassess()
         for order in self.orders:
             order.reprice()
+        if self.tallies and any(tally.needs_costs for tally in self.tallies):
+            self.keep_costs()
 
 
 @mypyc_attr(acyclic=True)
@@ -78,7 +90,10 @@ class Order(Entry):
         self.position = portfolio.position(market.instrument)
         self.amount = amount
         self.origin = origin
+        # For each contract.
         self.reserve = self.loss_at(price)
+        self.fee_reserve = market.instrument.fee
+        self.is_spread_leg = False  # of an order whose two legs can pair off
         self.id = 0  # until it has passed its checks
         self.first_id = 0  # of a multi-day order that has been carried over
         self.previous_id = 0  # of the order that it replaces; not saved
@@ -114,9 +129,8 @@ class Order(Entry):
         """The money that it would take if nothing offset it."""
         instrument = self.market.instrument
         deposit = max(instrument.buy_deposit, instrument.sell_deposit)
-        return self.rest * (
-            deposit + instrument.short_option_minimum + instrument.fee + self.reserve
-        )
+        reserves = self.fee_reserve + self.reserve
+        return self.rest * (deposit + instrument.short_option_minimum + reserves)
 
     def fees(self, price: int, amount: int, opened: int, status: int) -> tuple[int, int]:
         """The exchange's fee and the clearing fee, for its side of a deal."""
@@ -144,9 +158,19 @@ class Order(Entry):
             self.position.buying += contracts
         else:
             self.position.selling += contracts
-        self.market.quota.used += contracts
-        margin = self.portfolio.update_margin(self.position)
-        fees = contracts * self.market.instrument.fee
-        self.portfolio.funds.hold(margin, contracts * self.reserve, fees, 0)
+        portfolio = self.portfolio
+        portfolio.contracts += contracts
+        if portfolio.keeps_costs:
+            self.note_cost(contracts)
+        margin = portfolio.update_margin(self.position)
+        portfolio.funds.hold(margin, contracts * self.reserve, contracts * self.fee_reserve, 0)
         if self.market.instrument.is_premium_style:
-            self.portfolio.funds.note_premium_reserve(contracts * self.reserve)
+            portfolio.funds.note_premium_reserve(contracts * self.reserve)
+
+    def note_cost(self, contracts: int) -> None:
+        """Count what filling this many contracts would cost, for the set-off."""
+        instrument, loss, cash = self.market.instrument, self.reserve, self.fee_reserve
+        if instrument.is_premium_style:
+            premium = instrument.value(self.price)
+            loss, cash = 0, cash + (premium if self.side == BUY else -premium)
+        self.position.costs(self.side).add(contracts, loss, cash, self.is_spread_leg)

@@ -5,6 +5,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.reference.multilegs import Multileg
+from p2d.engine.risk.spreads import SpreadOrders
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Origin, Portfolio
 from p2d.scheme import flags
@@ -54,11 +55,14 @@ class SpotOrder(Order):
         origin: Origin,
     ) -> None:
         super().__init__(portfolio, market, side, price, amount, origin)
-        self.fee_percent: int = market.instrument.underlying_definition.spot_fee
         self.lot_value = market.instrument.value(price)
+        self.fee_percent = 0
+        self.set_fee(market.instrument.underlying_definition.spot_fee)
 
-    def most_needed(self) -> int:
-        return super().most_needed() + self.rest * self._fee_reserve()
+    def set_fee(self, percent: int) -> None:
+        """Each lot reserves it rounded up."""
+        self.fee_percent = percent
+        self.fee_reserve = -(-self.lot_value * percent // _PERCENT)
 
     def fees(self, price: int, amount: int, opened: int, status: int) -> tuple[int, int]:
         if not self.id and status != flags.DEAL_EXPIRY:  # Of technical deals, only delivery pays.
@@ -69,15 +73,10 @@ class SpotOrder(Order):
     def hold(self, contracts: int) -> None:
         super().hold(contracts)
         funds, underlying = self.portfolio.funds, self.market.instrument.underlying
-        funds.hold(0, 0, contracts * self._fee_reserve(), 0)
         if self.side == flags.BUY:
             funds.use_spot_limits(underlying, contracts * self.lot_value, 0)
         else:
             funds.use_spot_limits(underlying, 0, contracts)
-
-    def _fee_reserve(self) -> int:
-        """For a lot, rounded up."""
-        return -(-self.lot_value * self.fee_percent // _PERCENT)
 
 
 @mypyc_attr(acyclic=True)
@@ -124,7 +123,8 @@ class MultilegOrder(Order):
             and isinstance(near, SpotOrder)
             and isinstance(far, SpotOrder)
         ):
-            near.fee_percent, far.fee_percent = multileg.near.underlying_definition.repo_fee, 0
+            near.set_fee(multileg.near.underlying_definition.repo_fee)
+            far.set_fee(0)
         return [near, far]
 
     def parts(self) -> list[Order]:
@@ -133,14 +133,54 @@ class MultilegOrder(Order):
     def loss_at(self, price: int) -> int:
         return 0
 
+    def most_needed(self) -> int:
+        return sum([leg.most_needed() for leg in self.legs])
+
     def hold(self, contracts: int) -> None:
+        in_spread = self._spread_orders()
+        if in_spread is not None:
+            in_spread.contracts += contracts
+            if self.portfolio.keeps_costs:
+                self._note_joint_cost(in_spread, contracts)
+        self._hold_legs(contracts)
+
+    def note_cost(self, contracts: int) -> None:
+        in_spread = self._spread_orders()
+        if in_spread is not None:
+            self._note_joint_cost(in_spread, contracts)
         for leg in self.legs:
-            leg.hold(contracts * (leg.amount // self.amount))
+            leg.note_cost(contracts * self._ratio(leg))
 
     def reprice(self) -> None:
-        self.hold(-self.rest)
+        """The client's spreads have just been made afresh, so it is in none of them yet."""
+        self._hold_legs(-self.rest)
         self.agree(self.mode(), self.agreed_near_price)
         self.hold(self.rest)
+
+    def _hold_legs(self, contracts: int) -> None:
+        for leg in self.legs:
+            leg.hold(contracts * self._ratio(leg))
+
+    def _ratio(self, leg: Order) -> int:
+        return leg.amount // self.amount
+
+    def _spread_orders(self) -> SpreadOrders | None:
+        """Return where it is counted, if its legs can pair off."""
+        near, far = self.legs
+        spread = self.portfolio.spread_of(near.market.instrument)
+        if spread is None or not near.is_spread_leg:
+            return None
+        key = (self.multileg.id, self.side)
+        if key not in spread.orders:
+            sale, purchase = (near, far) if near.side == flags.SELL else (far, near)
+            pairs = min(self._ratio(near), self._ratio(far))
+            spread.orders[key] = SpreadOrders(sale.position, purchase.position, pairs)
+        return spread.orders[key]
+
+    def _note_joint_cost(self, in_spread: SpreadOrders, contracts: int) -> None:
+        loss = sum([leg.reserve * self._ratio(leg) for leg in self.legs])
+        cash = sum([leg.fee_reserve * self._ratio(leg) for leg in self.legs])
+        in_spread.costs.add(contracts, loss, cash, False)
 
     def _leg(self, index: int, ratio: int, price: int, amount: int) -> Order:
         side = flags.BUY if (self.side == flags.BUY) == (ratio > 0) else flags.SELL
@@ -148,4 +188,5 @@ class MultilegOrder(Order):
         leg = new_order(self.portfolio, market, side, price, amount * abs(ratio), self.origin)
         leg.id, leg.ext_id, leg.comment = self.id, self.ext_id, self.comment
         leg.hedge, leg.trust, leg.type_bits = self.hedge, self.trust, self.mode()
+        leg.is_spread_leg = self.multileg.near.is_in_spreads and self.multileg.far.is_in_spreads
         return leg

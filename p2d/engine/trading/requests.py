@@ -2,6 +2,7 @@
 
 from p2d.engine.reference.options import Option
 from p2d.engine.trading.order import Portfolio
+from p2d.scheme.units import MAX_I4
 
 
 class Request:
@@ -25,7 +26,10 @@ class Requests:
         self.changed: dict[Request, None] = {}  # and not published yet
 
     def new(self, portfolio: Portfolio, option: Option) -> Request:
-        self.last_id += 1
+        """Ids are i4, so they start again rather than let one account use them all up."""
+        self.last_id = self.last_id % MAX_I4 + 1
+        while self.last_id in self.by_id:
+            self.last_id = self.last_id % MAX_I4 + 1
         return Request(self.last_id, portfolio, option)
 
     def put(self, request: Request) -> None:

@@ -30,10 +30,19 @@ _REASONS: Final = {
             codes.TRADING_SUSPENDED,
             codes.NOT_TRADED_THIS_EVENING,
             codes.NO_PLACING_IN_CLEARING,
+            *range(codes.SPOT_AUCTION_HALTED, codes.SPOT_DATE_HALTED + 1),
         ),
         _CLOSED,
     ),
-    **dict.fromkeys((codes.PRICE_OUTSIDE_LIMITS, codes.AMOUNT_TOO_LARGE), _OVER_A_LIMIT),
+    **dict.fromkeys(
+        (
+            *(codes.PRICE_OUTSIDE_LIMITS, codes.AMOUNT_TOO_LARGE, codes.MARKET_POSITION_LIMIT),
+            *(codes.BROKER_LIMIT_IN_UNDERLYING, codes.FIRM_LIMIT_IN_UNDERLYING),
+            *(codes.BROKER_LIMIT_IN_INSTRUMENT, codes.FIRM_LIMIT_IN_INSTRUMENT),
+            *(codes.BROKER_LIMIT_WITH_OPTIONS, codes.FIRM_LIMIT_WITH_OPTIONS),
+        ),
+        _OVER_A_LIMIT,
+    ),
     **dict.fromkeys(
         range(codes.CLIENT_SHORT_OF_MONEY, codes.BROKER_SPOT_SELL_LIMIT + 1), _OVER_A_LIMIT
     ),

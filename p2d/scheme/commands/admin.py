@@ -102,18 +102,67 @@ class SetUsdRate(Command[Done], kw_only=True):
     rate: Annotated[C20, "Roubles for a dollar, with up to 4 decimals"]
 
 
+Section = Annotated[I4, "0 for all of the target, 1 for its spot, 2 for its derivatives"]
+IsAnonymous = Annotated[I4, "1 for anonymous trading alone"]
+
+
 class Suspend(Command[Done], kw_only=True):
     """Refuse new orders and moves until a Resume of the same target. Cancels go on."""
 
     TYPE = 2008
     target: Target = ""
+    section: Section = 0
+    anonymous: IsAnonymous = 0
 
 
 class Resume(Command[Done], kw_only=True):
-    """Undo a Suspend."""
+    """Undo each Suspend of this target, or of an instrument within it, that the fields fit."""
 
     TYPE = 2009
     target: Target = ""
+    section: Section = 0
+    anonymous: IsAnonymous = 0
+
+
+Barred = Annotated[C7, "A client, a broker or a clearing firm; empty for everyone"]
+
+
+class Bar(Command[Done], kw_only=True):
+    """Forbid an account to place orders, or to open positions. No member can lift it."""
+
+    TYPE = 2024
+    account: Barred
+    target: Target = ""
+    kind: Annotated[I4, "1 all orders, 2 opening, 3 opening longs, 4 opening shorts"] = 1
+
+
+class UnbarReply(Reply):
+    TYPE = 2106
+    lifted: Annotated[I4, "How many bars"]
+
+
+class Unbar(Command[UnbarReply], kw_only=True):
+    """Lift an account's bars."""
+
+    TYPE = 2025
+    account: Barred
+    target: Annotated[C25, "Only the bars on this `isin` or `code_vcb`; empty for any"] = ""
+    kind: Annotated[I4, "Only the bars of this kind; 0 for any"] = 0
+
+
+class LimitPositionsReply(Reply):
+    TYPE = 2107
+    used: Annotated[I8, "How much of the limit is taken now"]
+
+
+class LimitPositions(Command[LimitPositionsReply], kw_only=True):
+    """Limit the contracts that the clients of a broker or a clearing firm may come to hold."""
+
+    TYPE = 2026
+    account: Annotated[C7, "A broker or a clearing firm; empty for everyone together"]
+    target: Annotated[C25, "An `isin` or a `code_vcb`"]
+    contracts: Annotated[I4, "The limit; -1 to remove it"]
+    with_options: Annotated[I4, "1 to count futures together with their options"] = 0
 
 
 class WidenLimits(Command[Done], kw_only=True):
@@ -219,11 +268,11 @@ class SetVolatility(Command[Done], kw_only=True):
 
 
 class NameShortfall(Command[Done], kw_only=True):
-    """Say that a client will fail on spot that settles today. That much rolls to the next date."""
+    """Say that a client will fail on what is delivered today. That much rolls to the next day."""
 
     TYPE = 2022
     account: Annotated[C7, "The client"]
-    target: Annotated[C25, "The `isin` of the spot, or its `code_vcb`"]
+    target: Annotated[C25, "The `isin` of the spot or the future, or its `code_vcb`"]
     amount: Annotated[I4, "Lots; 0 if it will deliver after all"]
 
 
@@ -279,5 +328,8 @@ ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     SetVolatility,
     NameShortfall,
     SetIndex,
+    Bar,
+    Unbar,
+    LimitPositions,
     *ROUTER_COMMANDS,
 )

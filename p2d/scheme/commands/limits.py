@@ -1,4 +1,8 @@
-"""Commands that set accounts' money, limits and prohibitions."""
+"""Commands that set accounts' money, limits and prohibitions.
+
+A term that a command leaves out stays as it is. In the exchange's own scheme most of them default
+to a value instead, so that topping a limit up would reset the client's other terms.
+"""
 
 from typing import Annotated
 
@@ -7,7 +11,9 @@ from p2d.scheme.message import C2, C3, C10, C17, C25, I4, Command
 
 DeleteOrSet = Annotated[I4, "11 delete, 12 set"]
 Underlying = Annotated[C25, "Code of the underlying"]
-SpotSellLimit = Annotated[C10, "Most lots of spot that may be sold; -1 for no limit"]
+SpotSellLimit = Annotated[
+    C10, "Most lots of spot that may be sold; -1 for no limit, blank as before"
+]
 AutoUpdateSpot = Annotated[
     I4, "1 if spot limits keep the session's trades after the clearing, 0 if not, -1 as before"
 ]
@@ -28,20 +34,28 @@ class FutChangeClientMoney(Command[FutChangeClientMoneyReply], kw_only=True):
     mode: Annotated[
         I4,
         "9 delete the money limit, 10 delete the pledge limit, "
-        "11 delete both and the spot limit, 12 set all three, "
+        "11 delete both and the spot limit, 12 set any of the three, "
         "13 add to the money and pledge limits",
     ]
     code: ClientCode
-    limit_money: Annotated[C17, "The money limit or the change in it, in roubles"] = "0"
-    limit_pledge: Annotated[C17, "The pledge limit or the change in it, in roubles"] = "0"
-    coeff_liquidity: Annotated[C17, "Least share of the margin that money must cover"] = "0"
-    coeff_go: Annotated[C17, "Multiplier of the client's initial margin"] = "1"
+    limit_money: Annotated[
+        C17, "The money limit or the change in it, in roubles; blank as before"
+    ] = ""
+    limit_pledge: Annotated[C17, "Likewise the pledge limit"] = ""
+    coeff_liquidity: Annotated[
+        C17, "Least share of the margin that money must cover; blank as before"
+    ] = ""
+    coeff_go: Annotated[C17, "Multiplier of the client's initial margin; blank as before"] = ""
     is_auto_update_limit: Annotated[
         I4, "1 if the limit keeps the session's result after the clearing, 0 if not, -1 as before"
     ] = -1
     is_auto_update_spot_limit: AutoUpdateSpot = -1
-    limit_spot_buy: Annotated[C17, "Most roubles that may be spent on spot; -1 for no limit"] = "-1"
-    no_fut_discount: Annotated[I4, "1 to give calendar spreads no discount on margin"] = 0
+    limit_spot_buy: Annotated[
+        C17, "Most roubles that may be spent on spot; -1 for no limit, blank as before"
+    ] = ""
+    no_fut_discount: Annotated[
+        I4, "1 to give calendar spreads no discount on margin, 0 to give it, -1 as before"
+    ] = -1
 
 
 class FutChangeClientVcbReply(Reply):
@@ -56,8 +70,10 @@ class FutChangeClientVcb(Command[FutChangeClientVcbReply], kw_only=True):
     mode: DeleteOrSet
     code: ClientCode
     code_vcb: Underlying
-    coeff_go: Annotated[C17, "Multiplier of the client's initial margin in it"] = "1"
-    limit_spot: SpotSellLimit = "-1"
+    coeff_go: Annotated[C17, "Multiplier of the client's initial margin in it; blank as before"] = (
+        ""
+    )
+    limit_spot: SpotSellLimit = ""
 
 
 class FutChangeBrokerVcbReply(Reply):
@@ -71,7 +87,7 @@ class FutChangeBrokerVcb(Command[FutChangeBrokerVcbReply], kw_only=True):
     broker_code: BrokerCode = ""
     mode: DeleteOrSet
     code_vcb: Underlying
-    limit_spot: SpotSellLimit = "-1"
+    limit_spot: SpotSellLimit = ""
 
 
 class FutChangeBFMoneyReply(Reply):
@@ -85,8 +101,10 @@ class FutChangeBFMoney(Command[FutChangeBFMoneyReply], kw_only=True):
     broker_code: BrokerCode = ""
     mode: Annotated[I4, "12 set the broker's amounts, 13 add to them"]
     code: Annotated[C2, "The broker, within its clearing firm"]
-    limit_money: Annotated[C17, "The broker's money or the change in it, in roubles"] = "0"
-    limit_pledge: Annotated[C17, "The broker's pledges or the change in them, in roubles"] = "0"
+    limit_money: Annotated[
+        C17, "The broker's money or the change in it, in roubles; blank as before"
+    ] = ""
+    limit_pledge: Annotated[C17, "Likewise its pledges"] = ""
 
 
 class FutChangeMoneyReply(Reply):
@@ -101,7 +119,7 @@ class FutChangeMoney(Command[FutChangeMoneyReply], kw_only=True):
     mode: DeleteOrSet
     limit_spot_buy: Annotated[
         C17, "Most roubles that may be spent; -1 for no limit, blank or -2 as before"
-    ] = "-1"
+    ] = ""
     is_auto_update_spot_limit: AutoUpdateSpot = -1
     state: Annotated[
         I4,

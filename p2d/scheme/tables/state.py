@@ -82,6 +82,38 @@ class ProhibitionRule(Row):
     is_firms = i1("1 if a clearing firm's login set it")
 
 
+class Halt(Row):
+    """A part of the market in which the administrator has stopped trading."""
+
+    target = text(25, "An instrument or an underlying; empty for all")
+    section = i1("0 all of it, 1 its spot, 2 its derivatives")
+    is_anonymous = i1("1 if negotiated orders and RFS go on")
+
+
+class Bar(Row):
+    """What the exchange or its clearing centre has forbidden."""
+
+    account = text(7, "A client, a broker or a clearing firm; empty for everyone")
+    target = Halt.target
+    kind = i1("1 all orders, 2 opening, 3 opening longs, 4 opening shorts")
+
+
+class PositionLimit(Row):
+    """The most contracts that the clients of an account may come to hold."""
+
+    account = text(4, "A broker or a clearing firm; empty for everyone together")
+    target = text(25, "An instrument or an underlying")
+    with_options = i1("1 if futures are counted together with their options")
+    contracts = i4("The limit")
+
+
+class FirmsLimit(Row):
+    """A spot limit that a broker cannot change, because its clearing firm has set it."""
+
+    client_code = text(7, "The broker, as `XXYY000`")
+    code_vcb = text(25, "The underlying of a limit on selling; empty for the limit on buying")
+
+
 class SessionState(Row):
     """Every session, and how far through its schedule it is."""
 
@@ -112,7 +144,7 @@ class Contract(Row):
     limit = decimal(16, 5, "Distance of the price limits")
     buy_deposit = decimal(16, 2, "Margin of a long contract")
     sell_deposit = decimal(16, 2, "Margin of a short contract")
-    is_suspended = i1("1 while the administrator has suspended it")
+    is_in_delivery = i1("1 for a future that has ended, but for the shortfalls rolled in it")
     first_evening_session = i4("The session in whose evening it is not traded yet")
     pressed_since = timestamp("Since when its best order has been at a limit")
     is_warned = i1("1 once that has been announced")
