@@ -112,9 +112,12 @@ class Holdings:
         spread.margin += change
         return self._surcharged(future, change)
 
+    def hold_margin(self, position: Position) -> None:
+        self.funds.hold(self.update_margin(position), 0, 0, 0)
+
     def update(self, position: Position) -> None:
         """Bring the funds level with a position that has traded or been revalued."""
-        self.funds.hold(self.update_margin(position), 0, 0, 0)
+        self.hold_margin(position)
         result = position.unpaid_margin(position.instrument.settlement_price)
         self.funds.add_open_result(result - position.open_result)
         position.open_result = result
@@ -122,7 +125,7 @@ class Holdings:
     def pretend(self, position: Position, change: int) -> None:
         """Change a position without a deal, to see what margin it takes. Undo it afterwards."""
         position.quantity += change
-        self.funds.hold(self.update_margin(position), 0, 0, 0)
+        self.hold_margin(position)
 
     def reassess(self) -> None:
         """Work everything out afresh, after a change of prices, deposits or the client's terms."""

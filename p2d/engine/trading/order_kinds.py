@@ -137,12 +137,20 @@ class MultilegOrder(Order):
         return sum([leg.most_needed() for leg in self.legs])
 
     def hold(self, contracts: int) -> None:
+        """The spread never counts more of its contracts than both legs hold, even for a moment."""
         in_spread = self._spread_orders()
-        if in_spread is not None:
-            in_spread.contracts += contracts
-            if self.portfolio.keeps_costs:
-                self._note_joint_cost(in_spread, contracts)
-        self._hold_legs(contracts)
+        if in_spread is None:
+            self._hold_legs(contracts)
+            return
+        if contracts > 0:
+            self._hold_legs(contracts)
+        in_spread.contracts += contracts
+        if self.portfolio.keeps_costs:
+            self._note_joint_cost(in_spread, contracts)
+        if contracts > 0:
+            self.portfolio.hold_margin(in_spread.sold)
+        else:
+            self._hold_legs(contracts)
 
     def note_cost(self, contracts: int) -> None:
         in_spread = self._spread_orders()
