@@ -2,31 +2,21 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime, time
-from typing import Any, Final, TypeAlias
-
-import msgspec
+from typing import Any, TypeAlias
 
 from p2d.audit.findings import Finding, Kind, field_mismatches, mismatch
 from p2d.audit.state import State
 from p2d.scheme.definitions import BondDefinition, Definitions
-from p2d.scheme.inputs import Start
 from p2d.scheme.streams import FUTINFO
 from p2d.scheme.units import MOSCOW, to_datetime, to_ns
 
 _Row: TypeAlias = dict[str, Any]
 
-_RUN: Final = "SELECT start FROM p2d_run WHERE replAct = 0"
-
 
 def check(state: State) -> Iterator[Finding]:
-    for (packed,) in list(state.rows(_RUN)):
-        try:
-            definitions = msgspec.msgpack.decode(packed, type=Start).definitions
-        except msgspec.DecodeError as error:
-            yield Finding(Kind.REFERENCE, f"the definitions in p2d_run cannot be read: {error}")
-        else:
-            for name, rows in _tables(definitions).items():
-                yield from _check_table(state, name, rows)
+    if state.start is not None:
+        for name, rows in _tables(state.start.definitions).items():
+            yield from _check_table(state, name, rows)
 
 
 def _tables(definitions: Definitions) -> dict[str, list[_Row]]:

@@ -5,18 +5,21 @@ from functools import lru_cache
 from typing import Final, NamedTuple
 
 from p2d.scheme.flags import STATUS_REPO
-from p2d.scheme.units import DAY_NS, PRICE_SCALE
+from p2d.scheme.units import PRICE_SCALE
 
 KOPECKS: Final = 100
 _PERCENT_FACE_VALUE: Final = 10**6 * KOPECKS
 _PERCENT_YEAR: Final = 36_500 * PRICE_SCALE
 WHOLE_PERCENT: Final = 100 * PRICE_SCALE
+# A coefficient of 1, in `fut_sess_contents`.
+_SPREAD_ONE: Final = 10**6
 
 
 class Contract(NamedTuple):
     isin_id: int
     code_vcb: str
     d_pg: int
+    last_day: int  # the number of the day that is defined, which no holiday moves
     min_step: int
     point: int  # roubles for a point of price, times 10^5
     old_kotir: int
@@ -43,9 +46,12 @@ class Contract(NamedTuple):
 
     def value(self, price: int) -> int:
         """Of one contract, in kopecks."""
-        if self.is_percent:
-            return _discounted(price, self.days_left)
-        return lot_value(price, self.point)
+        return contract_value(price, self.point, self.is_percent, self.days_left)
+
+    def pair_cost(self, short: "Contract") -> int:
+        """Return the margin of a calendar spread in which this future is the long."""
+        deposit = max(self.buy_deposit, short.sell_deposit)
+        return half_up(max(self.coeff, short.coeff) * deposit, _SPREAD_ONE)
 
     def fee_percent(self, status: int, is_far_leg: bool) -> int:
         """Of spot. A repo pays on its near leg alone."""
@@ -69,8 +75,12 @@ class Multileg(NamedTuple):
         """No leg is ever priced at 0 or less, however far its near price has fallen."""
         if not self.is_rate:
             return max(near_price + rate_price, 1)
-        days = half_up(self.far.contract.d_pg - self.near.contract.d_pg, DAY_NS)
+        days = self.far.contract.last_day - self.near.contract.last_day
         return max(half_up(near_price * (_PERCENT_YEAR + rate_price * days), _PERCENT_YEAR), 1)
+
+
+def contract_value(price: int, point: int, is_percent: int, days_left: int) -> int:
+    return _discounted(price, days_left) if is_percent else lot_value(price, point)
 
 
 def lot_value(price: int, point: int) -> int:

@@ -2,113 +2,73 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Final
 
-from p2d.audit.contracts import half_up
-from p2d.audit.findings import Finding, Kind, money_mismatch
-from p2d.audit.orders import Order
+from p2d.audit import free_money
+from p2d.audit.findings import Finding, Kind
+from p2d.audit.needs import ONE, Needs
+from p2d.audit.orders import Legs
+from p2d.audit.outcomes import Family
 from p2d.audit.positions import Position, Positions
 from p2d.audit.scenarios import Scenarios, tolerance
-from p2d.audit.stakes import Stake, margins_by_underlying
-from p2d.audit.state import Part, State, broker_of, firm_of
-
-# A coefficient of 1, in `part` and `client_params`.
-_ONE: Final = 10**5
+from p2d.audit.spreads import margin_bounds
+from p2d.audit.stakes import Stake
+from p2d.audit.state import State, broker_of, chain_of, firm_of
 
 _COEFFICIENTS: Final = """
     SELECT client_code, code_vcb, coeff_go FROM info_client_params WHERE replAct = 0
 """
 
 
-@dataclass(slots=True)
-class _Needs:
-    margin: int = 0
-    tolerance: int = 0  # of `margin`
-    vm_reserve: int = 0
-    vm_order_reserve: int = 0
-    premium_order_reserve: int = 0
-    fee_reserve: int = 0
-
-    def add(self, margin: int, tolerance: int, reserves: "_Needs") -> None:
-        self.margin += margin
-        self.tolerance += tolerance
-        self.premium_order_reserve += reserves.premium_order_reserve
-        self.vm_reserve += reserves.vm_reserve
-        self.vm_order_reserve += reserves.vm_order_reserve
-        self.fee_reserve += reserves.fee_reserve
-
-
-def check(state: State, positions: Positions, orders: Iterable[Order]) -> Iterator[Finding]:
-    stakes: dict[str, list[Stake]] = defaultdict(list)
-    scenarios = Scenarios(state)
-    for (client, isin_id), position, resting in _gather(positions, orders):
-        contract = state.contracts.get(isin_id)
+def check(state: State, positions: Positions, orders: list[Legs]) -> Iterator[Finding]:
+    if state.start is None:
+        return
+    scenarios = Scenarios(state, state.start)
+    families: dict[str, dict[str, Family]] = defaultdict(dict)  # by client and underlying
+    ordered = {(leg.account, leg.isin_id) for legs in orders for leg in legs}
+    for client, isin_id in sorted(positions.keys() | ordered):
+        contract, part = state.contracts.get(isin_id), state.parts.get(client)
         if contract and (not contract.is_option or scenarios.can_price(contract)):
-            stakes[client].append(Stake(contract, position, resting))
+            new = Family(scenarios, may_pair=not (part and part.no_fut_discount))
+            family = families[client].setdefault(contract.code_vcb, new)
+            family.stakes[isin_id] = Stake(contract, positions.get((client, isin_id), Position()))
         else:
             text = f"{client} has a position or orders in {state.isin(isin_id)}, which is unlisted"
             yield Finding(Kind.REFERENCE, text)
-    needs = _needs(state, scenarios, stakes)
-    for account in sorted(needs.keys() - state.parts.keys()):
+    accounts = {account for client in families for account in chain_of(client)}
+    for account in sorted(accounts - state.parts.keys()):
         yield Finding(Kind.REFERENCE, f"{account} has positions or orders, but no row in part")
+    if state.is_outdated:
+        return
+    for legs in orders:
+        _add_order(families.get(legs[0].account, {}).values(), legs)
+    needs = _needs(state, families)
     for account, part in sorted(state.parts.items()):
-        for name, expected in _fresh_fields(part, needs.get(account, _Needs())).items():
-            if expected != getattr(part, name):
-                subject = f"{name} of {account}, against its positions and orders"
-                yield money_mismatch(Kind.MARGIN, subject, expected, getattr(part, name))
+        yield from free_money.check(account, part, needs.get(account, Needs()))
 
 
-def _gather(
-    positions: Positions, orders: Iterable[Order]
-) -> Iterator[tuple[tuple[str, int], Position, list[Order]]]:
-    resting: dict[tuple[str, int], list[Order]] = defaultdict(list)
-    for order in orders:
-        resting[order.account, order.isin_id].append(order)
-    for key in sorted(positions.keys() | resting.keys()):
-        yield key, positions.get(key, Position()), resting[key]
+def _add_order(families: Iterable[Family], legs: Legs) -> None:
+    for family in families:
+        if own := tuple(leg for leg in legs if leg.isin_id in family.stakes):
+            family.orders.append(own)
+            for leg in own:
+                family.stakes[leg.isin_id].add(leg)
 
 
-def _needs(state: State, scenarios: Scenarios, stakes: dict[str, list[Stake]]) -> dict[str, _Needs]:
+def _needs(state: State, families: dict[str, dict[str, Family]]) -> dict[str, Needs]:
+    """A client's coefficients count at its own level only."""
     coefficients = {(client, code): value for client, code, value in state.rows(_COEFFICIENTS)}
-    needs: dict[str, _Needs] = defaultdict(_Needs)
-    for client, own in stakes.items():
-        part = state.parts.get(client)
-        margins = margins_by_underlying(
-            own, scenarios, may_pair=not (part and part.no_fut_discount)
-        )
-        doubts: dict[str, int] = defaultdict(int)
-        for stake in own:
-            if stake.contract.is_option:
-                doubts[stake.contract.code_vcb] += stake.size * tolerance(stake.contract)
-        weighted, doubted = (
-            (part.coeff_go if part else _ONE)
-            * sum(each * coefficients.get((client, code), _ONE) for code, each in sums.items())
-            for sums in (margins, doubts)
-        )
-        needs[client] = _Needs(
-            margin=half_up(weighted, _ONE**2),
-            tolerance=-(-doubted // _ONE**2),
-            vm_reserve=max(0, -sum(stake.unpaid_gain() for stake in own)),
-            vm_order_reserve=sum(stake.loss_on_orders() for stake in own),
-            premium_order_reserve=sum(stake.premiums() for stake in own),
-            fee_reserve=sum(stake.fees() for stake in own),
-        )
-        for account in (broker_of(client), firm_of(client)):
-            needs[account].add(sum(margins.values()), sum(doubts.values()), needs[client])
+    needs: dict[str, Needs] = defaultdict(Needs)
+    for client, own in families.items():
+        part, gain = state.parts.get(client), 0
+        for code, family in own.items():
+            stakes, margin = family.stakes.values(), margin_bounds(family)
+            gain += sum(stake.unpaid_gain() for stake in stakes)
+            doubt = sum(s.size * tolerance(s.contract) for s in stakes if s.contract.is_option)
+            weight = (part.coeff_go if part else ONE) * coefficients.get((client, code), ONE)
+            needs[client].add(family, margin, doubt, weight)
+            for account in (broker_of(client), firm_of(client)):
+                needs[account].add(family, margin, doubt, ONE**2)
+        for account in chain_of(client):
+            needs[account].vm_reserve += max(0, -gain)
     return needs
-
-
-def _fresh_fields(part: Part, needs: _Needs) -> dict[str, int]:
-    published = part.money_blocked + part.pledge_blocked
-    margin = published if abs(published - needs.margin) <= needs.tolerance else needs.margin
-    coverable = margin * (_ONE - part.coeff_liquidity) // _ONE
-    pledged = max(0, min(part.pledge_amount, part.money_amount, coverable))
-    held = {
-        "money_blocked": margin - pledged,
-        "vm_reserve": needs.vm_reserve,
-        "vm_order_reserve": needs.vm_order_reserve,
-        "premium_order_reserve": needs.premium_order_reserve,
-        "fee_reserve": needs.fee_reserve,
-    }
-    return held | {"pledge_blocked": pledged, "money_free": part.money_amount - sum(held.values())}

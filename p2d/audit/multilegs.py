@@ -1,12 +1,12 @@
 """Multi-leg orders as the orders in their legs, and each multi-leg deal against its two legs."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, Final, TypeAlias
 
 from p2d.audit.contracts import Leg, Multileg
 from p2d.audit.findings import Finding, Kind, field_mismatches, mismatch
-from p2d.audit.orders import Order
+from p2d.audit.orders import Legs, Order
 from p2d.audit.state import THIS_SESSION, State
 from p2d.scheme import flags
 from p2d.scheme.flags import BUY, SELL
@@ -22,17 +22,17 @@ _LEGS: Final = f"""
 _REMOVED: Final = "SELECT isin_id FROM p2d_contracts WHERE is_removed AND replAct = 0"
 
 
-def as_legs(state: State, orders: Iterable[Order]) -> Iterator[Order]:
-    """Other orders pass as they are."""
-    for order in orders:
-        multileg = state.multilegs.get(order.isin_id)
-        if multileg is None:
-            yield order
-            continue
-        near_price = order.agreed_near_price or multileg.near.contract.last_cl_quote
-        far_price = multileg.far_price(near_price, order.price)
-        yield _leg_order(order, multileg.near, near_price)
-        yield _leg_order(order, multileg.far, far_price)._replace(is_far_leg=True)
+def legs_of(state: State, order: Order) -> Legs:
+    """Any other order is its own single leg."""
+    multileg = state.multilegs.get(order.isin_id)
+    if multileg is None:
+        return (order,)
+    near_price = order.agreed_near_price or multileg.near.contract.last_cl_quote
+    far_price = multileg.far_price(near_price, order.price)
+    return (
+        _leg_order(order, multileg.near, near_price),
+        _leg_order(order, multileg.far, far_price)._replace(is_far_leg=True),
+    )
 
 
 def check(state: State) -> Iterator[Finding]:

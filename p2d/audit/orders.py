@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, TypeAlias
 
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
 from p2d.audit.state import PREFIXES, State
@@ -22,6 +22,9 @@ class Order(NamedTuple):
     agreed_near_price: int = 0
     is_far_leg: bool = False
 
+
+# What one order is margined as. The two legs of a multi-leg order are only ever filled together.
+Legs: TypeAlias = tuple[Order, ...]
 
 _ORDER: Final = f"client_code, isin_id, dir, price, amount_rest, xstatus & {STATUS_NEGOTIATED}"
 _MODE: Final = f"xstatus & {flags.STATUS_TRADE_MODES}"

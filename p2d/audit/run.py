@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from p2d.audit import (
     bonds,
@@ -32,13 +34,26 @@ from p2d.storage.errors import naming_errors
 from p2d.storage.files import open_for_reading
 
 
+class Report(NamedTuple):
+    findings: list[Finding]
+    # An earlier release ran the file last, so the checks whose rules have changed were skipped.
+    is_partial: bool
+
+
 def check(path: Path) -> list[Finding]:
     """All that is wrong with a live or stopped file. Raises StorageError if it is unreadable."""
+    return examine(path).findings
+
+
+def examine(path: Path) -> Report:
+    """Do what `check` does, and also say whether any check was skipped."""
     with closing(open_for_reading(path)) as connection, naming_errors(path):
         # One read transaction, so that a daemon's commits cannot fall between two queries.
         connection.execute("BEGIN")
         absent = archives.missing(connection, path.parent / archives.FOLDER)
-        return [*_findings(State(connection)), *(Finding(Kind.ARCHIVE, text) for text in absent)]
+        state = State(connection)
+        findings = [*_findings(state), *(Finding(Kind.ARCHIVE, text) for text in absent)]
+        return Report(findings, state.is_outdated)
 
 
 def _findings(state: State) -> Iterator[Finding]:
@@ -57,14 +72,14 @@ def _findings(state: State) -> Iterator[Finding]:
 
 
 def _check_money(state: State, resting: Iterable[orders.Order]) -> Iterator[Finding]:
-    held, outright = positions.read(state), list(multilegs.as_legs(state, resting))
+    held, legs = positions.read(state), [multilegs.legs_of(state, order) for order in resting]
     yield from cash.check(state)
     yield from fees.check(state, held)
     yield from variation.check(state)
     yield from options.check(state)
     yield from positions.check(state, held, shortfalls.centres_positions(state))
-    yield from margin.check(state, held, outright)
-    yield from spot.check(state, held, outright)
+    yield from margin.check(state, held, legs)
+    yield from spot.check(state, held, chain.from_iterable(legs))
     yield from delivery.check(state)
     yield from shortfalls.check(state)
 

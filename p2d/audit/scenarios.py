@@ -7,11 +7,14 @@ from typing import Final, NamedTuple
 from p2d.audit.contracts import KOPECKS, Contract, half_up
 from p2d.audit.state import State
 from p2d.scheme.definitions import CURVE_PLACES
+from p2d.scheme.inputs import Start
 from p2d.scheme.units import DAY_NS, HOUR_NS, MINUTE_NS, PRICE_SCALE
 
 _YEAR_NS: Final = 365 * DAY_NS
 _EXPIRY_NS: Final = 18 * HOUR_NS + 45 * MINUTE_NS  # into the last day
 _LARGEST_EXPONENT: Final = 200
+# Of the future's larger deposit: the least margin of an uncovered short, where `somc` is 0.
+_DEFAULT_SOMC_PERCENT: Final = 5
 _normal: Final = NormalDist().cdf
 
 _GRIDS: Final = """
@@ -26,6 +29,7 @@ _VOLATILITIES: Final = """
     JOIN p2d_series AS series ON series.code = contracts.series
     WHERE curves.replAct = 0 AND contracts.replAct = 0 AND series.replAct = 0
 """
+_NOW: Final = "SELECT moment FROM p2d_journal ORDER BY replRev DESC LIMIT 1"
 
 
 class _Grid(NamedTuple):
@@ -49,61 +53,87 @@ class _Volatility(NamedTuple):
         percent: float = a + wings + d * (atan(e * y) / e if e else y)
         return min(max(percent, self.lowest / PRICE_SCALE), self.highest / PRICE_SCALE) / 100
 
-    def factors(self, count: int) -> list[float]:
-        reach = self.reach / PRICE_SCALE / 100
-        return [1 - reach + 2 * reach * n / (count - 1) for n in range(count)] if count > 1 else [1]
-
 
 class Scenarios:
     """A row is worked out only for a contract that somebody holds or has ordered."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, start: Start) -> None:
         self._contracts = state.contracts
         self._grids = {code: _Grid(*fields) for code, *fields in state.rows(_GRIDS)}
         self._volatilities = {
             isin_id: _Volatility(priced, lowest, highest, reach, curve)
             for isin_id, priced, lowest, highest, reach, *curve in state.rows(_VOLATILITIES)
         }
-        self._rows: dict[int, list[int]] = {}
+        # An extension of the limits does not change how deep an option must be to be exercised.
+        self._depths = {future.isin_id: future.limit for future in start.definitions.futures}
+        # Without a schedule, the next clearing may come at any moment.
+        today = next(state.rows(_NOW), (0,))[0] if start.schedule.main is None else state.day
+        options = [each for each in state.contracts.values() if each.is_option]
+        self._ending = {option.isin_id for option in options if option.d_pg <= today}
+        self._with_last_day = {state.contracts[isin_id].fut_isin_id for isin_id in self._ending}
+        self._rows: dict[tuple[int, bool], list[int]] = {}
 
     def can_price(self, option: Contract) -> bool:
-        return option.isin_id in self._volatilities and option.code_vcb in self._grids
+        is_defined = option.code_vcb in self._grids and option.fut_isin_id in self._depths
+        return is_defined and option.isin_id in self._volatilities
 
-    def somc(self, contract: Contract) -> int:
-        return round(self._grids[contract.code_vcb].somc * KOPECKS)
+    def somc(self, future_id: int) -> int:
+        future = self._contracts[future_id]
+        deposit = max(future.buy_deposit, future.sell_deposit)
+        given = round(self._grids[future.code_vcb].somc * KOPECKS)
+        return given or -(-deposit * _DEFAULT_SOMC_PERCENT // 100)
 
-    def losses(self, contract: Contract) -> list[int]:
-        """Of one long contract, in kopecks."""
-        if contract.isin_id not in self._rows:
-            curves = self._grids[contract.code_vcb].volat_num
-            self._rows[contract.isin_id] = (
-                self._option_row(contract) if contract.is_option else self._moves(contract) * curves
+    def shorts(self, option: Contract, held: int) -> int:
+        """Return what a position adds to the shorts that need cover. A long takes away from them.
+
+        A long on its last day may lapse, and so covers nothing.
+        """
+        return 0 if held > 0 and option.isin_id in self._ending else -held
+
+    def losses(self, contract: Contract, held: int) -> list[int]:
+        """Return what a position loses in each scenario, in kopecks."""
+        may_lapse = held > 0 and contract.isin_id in self._ending
+        key = (contract.isin_id, may_lapse)
+        if key not in self._rows:
+            self._rows[key] = (
+                self._option_row(contract, may_lapse)
+                if contract.is_option
+                else [loss for loss, _ in self._grid(contract, 0)]
             )
-        return self._rows[contract.isin_id]
+        return [held * loss for loss in self._rows[key]]
 
-    def _moves(self, future: Contract) -> list[int]:
-        count = self._grids[future.code_vcb].points_num
-        span = future.buy_deposit + future.sell_deposit
-        return [future.buy_deposit - half_up(span * n, count - 1) for n in range(count)]
+    def _grid(self, future: Contract, reach: int) -> list[tuple[int, float]]:
+        """Return each scenario as what a long future loses and what multiplies the volatility."""
+        curves, points, _ = self._grids[future.code_vcb]
+        span, share = future.buy_deposit + future.sell_deposit, reach / PRICE_SCALE / 100
+        moves = [future.buy_deposit - half_up(span * n, points - 1) for n in range(points)]
+        factors = [1.0]
+        if curves > 1:
+            factors = [1 - share + 2 * share * n / (curves - 1) for n in range(curves)]
+        unmoved = [(0, 1.0)] if future.isin_id in self._with_last_day else []
+        return [(move, factor) for factor in factors for move in moves] + unmoved
 
-    def _option_row(self, option: Contract) -> list[int]:
+    def _option_row(self, option: Contract, may_lapse: bool) -> list[int]:
         future, volatility = self._contracts[option.fut_isin_id], self._volatilities[option.isin_id]
         years = (option.d_pg + _EXPIRY_NS - volatility.priced) / _YEAR_NS
-        falls = (
-            half_up(loss * PRICE_SCALE**2, max(future.point, 1) * KOPECKS)
-            for loss in self._moves(future)
-        )
-        prices = [max(future.last_cl_quote - fall, future.min_step) for fall in falls]
-        deviations = [
-            volatility.at(price, option.strike, years) * sqrt(years) if years > 0 else 0
-            for price in prices
-        ]
         now = 0 if option.is_premium_style else option.value(option.last_cl_quote)
-        return [
-            now - option.value(round(_black(option, price, deviation * factor)))
-            for factor in volatility.factors(self._grids[option.code_vcb].volat_num)
-            for price, deviation in zip(prices, deviations, strict=True)
-        ]
+        row = []
+        for loss, factor in self._grid(future, volatility.reach):
+            distance = half_up(abs(loss) * PRICE_SCALE**2, max(future.point, 1) * KOPECKS)
+            moved = future.last_cl_quote + (-distance if loss > 0 else distance)
+            price = max(moved, future.min_step)
+            deviation = volatility.at(price, option.strike, years) * sqrt(years) if years > 0 else 0
+            worth = round(_black(option, price, deviation * factor))
+            if may_lapse:
+                worth = min(worth, self._proceeds(option, moved))
+            row.append(now - option.value(worth))
+        return row
+
+    def _proceeds(self, option: Contract, future: int) -> int:
+        """Return what it brings at expiry if its holder does not ask for an exercise."""
+        depth = option.strike - future if option.put else future - option.strike
+        is_exercised = depth > self._depths[option.fut_isin_id] and not option.is_premium_style
+        return depth if is_exercised else 0
 
 
 def tolerance(option: Contract) -> int:

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from typing import Any, Final, NamedTuple
 
 import apsw
+import msgspec
 
 from p2d.audit.contracts import Contract, Leg, Multileg, half_up
 from p2d.audit.findings import Finding, Kind
 from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import FUTURE, OPTION
+from p2d.scheme.inputs import Start
 from p2d.scheme.sections import SECTIONS
-from p2d.scheme.units import PRICE_SCALE
+from p2d.scheme.units import MAX_I8, PRICE_SCALE
 
 # How the names of a section's streams and tables begin, by its kind.
 PREFIXES: Final = {FUTURE: "fut", OPTION: "opt"}
@@ -26,6 +28,7 @@ class Part(NamedTuple):
     coeff_go: int
     coeff_liquidity: int
     no_fut_discount: int
+    limits_set: int
     money_amount: int
     pledge_amount: int
     money_blocked: int
@@ -40,8 +43,13 @@ class Part(NamedTuple):
 
 
 _SESSION: Final = """
-    SELECT sess_id, first_rev FROM p2d_sessions WHERE replAct = 0 ORDER BY sess_id DESC LIMIT 1
+    SELECT sess_id, first_rev, day FROM p2d_sessions WHERE replAct = 0 ORDER BY sess_id DESC LIMIT 1
 """
+_RUN: Final = "SELECT replRev, start FROM p2d_run WHERE replAct = 0"
+# The format with which the rules last changed.
+_FORMAT: Final = 2
+_UPGRADE: Final = f"SELECT ifnull(max(last_rev), 0) FROM p2d_upgrades WHERE format = {_FORMAT}"
+_LAST_DAY: Final = "CAST(julianday(definition ->> '$[0].last_day') AS INTEGER)"
 # The contract's own: one that is listed during a session may be on newer terms than `fut_vcb`.
 _FEES: Final = """
     (definition ->> '$[1].exchange_fee') + (definition ->> '$[1].clearing_fee'),
@@ -49,7 +57,8 @@ _FEES: Final = """
         + (definition ->> '$[1].clearing_fee') * (definition ->> '$[1].clearing_fee_is_scalped')
 """
 _FUTURES: Final = f"""
-    SELECT isin_id, code_vcb, d_pg, min_step, listed.step_price, old_kotir, last_cl_quote, {_FEES},
+    SELECT isin_id, code_vcb, d_pg, {_LAST_DAY}, min_step, listed.step_price,
+        old_kotir, last_cl_quote, {_FEES},
         listed.buy_deposit, listed.sell_deposit, is_spread, coeff, is_percent, days_left,
         signs & {flags.SIGN_SPOT}, exch_pay_spot, exch_pay_spot_repo
     FROM futinfo_fut_sess_contents AS listed
@@ -67,7 +76,7 @@ _LEGS: Final = """
     WHERE sess_id = :session AND isin_id = :isin_id AND replAct = 0
 """
 _OPTIONS: Final = f"""
-    SELECT isin_id, code_vcb, d_pg, min_step, old_kotir, last_cl_quote, {_FEES},
+    SELECT isin_id, code_vcb, d_pg, {_LAST_DAY}, min_step, old_kotir, last_cl_quote, {_FEES},
         fut_isin_id, listed.strike, put, signs & {flags.SIGN_MARGINED} = 0
     FROM optinfo_opt_sess_contents AS listed JOIN p2d_contracts AS contracts USING (isin_id)
     WHERE sess_id = :session AND listed.strike > 0 AND listed.replAct = 0 AND contracts.replAct = 0
@@ -75,9 +84,9 @@ _OPTIONS: Final = f"""
 # `part` has the reserves of orders only as floats.
 _PARTS: Final = """
     SELECT part.client_code, part.coeff_go, part.coeff_liquidity, part.no_fut_discount,
-        part.money_amount, part.pledge_amount, part.money_blocked, part.pledge_blocked,
-        part.vm_reserve, order_reserve - premium_reserve, premium_reserve, part.fee_reserve,
-        money_free, part.premium, part.limit_spot_buy_used
+        part.limits_set, part.money_amount, part.pledge_amount, part.money_blocked,
+        part.pledge_blocked, part.vm_reserve, order_reserve - premium_reserve, premium_reserve,
+        part.fee_reserve, money_free, part.premium, part.limit_spot_buy_used
     FROM part_part AS part JOIN p2d_balances USING (replRev)
     JOIN p2d_account_terms AS terms ON terms.replRev = terms_rev
     WHERE part.replAct = 0
@@ -88,15 +97,22 @@ class State:
     def __init__(self, connection: apsw.Connection) -> None:
         self._connection = connection
         # A file that has never been served has no session, and nothing in it to fault.
-        current: tuple[int, ...] = connection.execute(_SESSION).fetchone() or (0, 0)
-        self.session, self.first_revision = current
+        current: tuple[int, ...] = connection.execute(_SESSION).fetchone() or (0, 0, 0)
+        self.session, self.first_revision, self.day = current
+        self.faults: list[Finding] = []
+        is_migrated = connection.pragma("user_version") >= _FORMAT
+        # Rows up to this revision were written under the rules of an earlier format.
+        self.last_old_revision: int = connection.execute(_UPGRADE).get if is_migrated else MAX_I8
+        run = next(self.rows(_RUN), None)
+        # Whether the state tables are still as those rules left them. Each start rewrites them.
+        self.is_outdated = run is not None and run[0] <= self.last_old_revision
+        self.start = self._start(run)
         known = list(self.rows("SELECT isin_id, isin, series FROM p2d_contracts WHERE replAct = 0"))
         self._isins = {isin_id: isin for isin_id, isin, _ in known}
         self._option_ids = {isin_id for isin_id, _, series in known if series}
         self.contracts = {each.isin_id: each for each in self._futures()}
         self.contracts |= {each.isin_id: each for each in self._options()}
         self.parts: dict[str, Part] = {}
-        self.faults: list[Finding] = []
         self.multilegs = dict(self._multilegs())
         for account, *fields in self.rows(_PARTS):
             if account in self.parts:
@@ -125,6 +141,18 @@ class State:
         """Whether its lowest bid is the best."""
         return isin_id in self.multilegs and self.multilegs[isin_id].is_reversed == 1
 
+    def _start(self, run: tuple[int, bytes] | None) -> Start | None:
+        """Return the definitions and the schedule in force, if the file has them."""
+        try:
+            if run is not None:
+                return msgspec.msgpack.decode(run[1], type=Start)
+        except msgspec.DecodeError as error:
+            text = f"the definitions in p2d_run cannot be read: {error}"
+            self.faults.append(Finding(Kind.REFERENCE, text))
+        if run is None and self.session:
+            self.faults.append(Finding(Kind.REFERENCE, "p2d_run has no definitions"))
+        return None
+
     def _multilegs(self) -> Iterator[tuple[int, Multileg]]:
         for isin_id, is_rate, is_reversed in list(self.rows(_MULTILEGS)):
             named = list(self.rows(_LEGS, isin_id=isin_id))
@@ -132,24 +160,24 @@ class State:
                 Leg(self.contracts[leg], ratio) for leg, ratio in named if leg in self.contracts
             ]
             if len(named) == len(legs) == 2:
-                near, far = sorted(legs, key=lambda leg: leg.contract.d_pg)
+                near, far = sorted(legs, key=lambda leg: leg.contract.last_day)
                 yield isin_id, Multileg(near, far, is_rate, is_reversed)
             else:
                 text = f"{self.isin(isin_id)} does not have two listed legs in multileg_dict"
                 self.faults.append(Finding(Kind.REFERENCE, text))
 
     def _futures(self) -> Iterator[Contract]:
-        for isin_id, code, last_day, step, step_price, *rest in self.rows(_FUTURES):
+        for isin_id, code, d_pg, last_day, step, step_price, *rest in self.rows(_FUTURES):
             point = half_up(step_price * PRICE_SCALE, step)
-            yield Contract(isin_id, code, last_day, step, point, *rest)
+            yield Contract(isin_id, code, d_pg, last_day, step, point, *rest)
 
     def _options(self) -> Iterator[Contract]:
         """A point is worth what the future's is. Without its future, an option is not listed."""
         for row in self.rows(_OPTIONS):
-            isin_id, code, last_day, step, *prices_and_fees, future_id, strike, put, is_paid = row
+            isin_id, code, d_pg, last_day, step, *rest, future_id, strike, put, is_paid = row
             if future_id in self.contracts:
                 point = self.contracts[future_id].point
-                yield Contract(isin_id, code, last_day, step, point, *prices_and_fees)._replace(
+                yield Contract(isin_id, code, d_pg, last_day, step, point, *rest)._replace(
                     is_option=True,
                     fut_isin_id=future_id,
                     strike=strike,

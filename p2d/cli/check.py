@@ -1,7 +1,8 @@
 """Auditing a home's file."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Final
 
 import typer
 
@@ -11,6 +12,11 @@ from p2d.cli import options, output
 from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.tools import backup_sets
+
+_SKIPPED: Final = (
+    "Margin, restrictions and expiry days were not checked, because an earlier release ran this "
+    "file last. Start the daemon once to have them checked."
+)
 
 
 def check(
@@ -23,7 +29,10 @@ def check(
 ) -> None:
     """Check that money, positions, margin and books add up, whether or not the daemon runs."""
     database = options.database(home)
-    findings, verdict = audit.check(database), "Everything adds up."
+    findings, is_partial = audit.examine(database)
+    verdict = "Everything adds up."
+    if is_partial:
+        print(_SKIPPED, file=sys.stderr)
     if replay is not None:
         from p2d.rerun import rerun  # Here, so that the other commands need not load the engine.
 

@@ -104,7 +104,6 @@ ERRORS = {
             f"margin: money_blocked of {account}, *",
         )
         for table, column, account in (
-            ("futinfo_fut_sess_contents", "is_spread", "Q1DU001"),
             ("p2d_account_terms", "no_fut_discount", "Z9AA001"),
             ("info_client_params", "coeff_go", "Q1DU001"),
         )
