@@ -19,6 +19,7 @@ class Kind(StrEnum):
     EXERCISE = "exercise"
     POSITIONS = "positions"
     MARGIN = "margin"
+    RESTRICTION = "restriction"
     MULTILEG = "multileg"
     SPOT = "spot"
     DELIVERY = "delivery"

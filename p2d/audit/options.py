@@ -1,4 +1,4 @@
-"""Premiums against deals, and the two legs of each exercise against each other."""
+"""Premiums against deals, and each exercise: its two legs against each other, and its time."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -45,11 +45,29 @@ _CLOSINGS: Final = f"""
     SELECT sess_id, isin_id, status, sum(max(-bought, 0)), sum(max(bought, 0)), max(abs(price))
     FROM ({_OPTION_LEGS}) GROUP BY 1, 2, 3
 """
+# The clearing that ends an option is the last that lists it, and assigns the next session.
+_EARLY_EXERCISES: Final = f"""
+    WITH endings AS (
+        SELECT isin_id, max(sess_id) AS sess_id FROM p2d_cleared_contracts
+        WHERE isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_expired AND series != '')
+        GROUP BY 1
+    )
+    SELECT DISTINCT deals.sess_id, isin_id FROM opttrade_deal AS deals
+    JOIN p2d_contracts AS option USING (isin_id)
+    JOIN p2d_series AS series ON series.code = option.series
+    LEFT JOIN p2d_sessions AS next ON next.sess_id = deals.sess_id + 1
+    WHERE deals.replRev > :last_old AND status_buy = {flags.DEAL_EXERCISE}
+        AND series.definition ->> 'is_european'
+        AND (moment IS NOT next.assigned OR (isin_id, deals.sess_id) NOT IN endings)
+"""
 
 
 def check(state: State) -> Iterator[Finding]:
     yield from _check_premiums(state)
     yield from _check_exercises(state)
+    for session, isin_id in state.rows(_EARLY_EXERCISES, last_old=state.last_old_revision):
+        text = f"{state.isin(isin_id)} is European, but was exercised in session {session}"
+        yield Finding(Kind.EXERCISE, f"{text}, before the clearing that ends it")
 
 
 def _check_premiums(state: State) -> Iterator[Finding]:

@@ -7,12 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from p2d.audit import (
+    admissions,
     bonds,
     books,
     cash,
+    days,
     delivery,
     fees,
+    identity,
     indices,
+    listings,
     mailboxes,
     makers,
     margin,
@@ -21,6 +25,7 @@ from p2d.audit import (
     options,
     orders,
     positions,
+    restrictions,
     rfs_board,
     rfs_trades,
     shortfalls,
@@ -60,7 +65,9 @@ def _findings(state: State) -> Iterator[Finding]:
     logs = [orders.replay_session(state, prefix) for prefix in PREFIXES.values()]
     resting = {order_id: order for log in logs for order_id, order in log.resting.items()}
     yield from state.faults
-    yield from _check_money(state, resting.values())
+    held = positions.read(state)
+    yield from _check_money(state, held, resting.values())
+    yield from _check_terms(state, held)
     yield from _check_books(state, logs)
     yield from multilegs.check(state)
     yield from makers.check(state, resting.values())
@@ -71,8 +78,10 @@ def _findings(state: State) -> Iterator[Finding]:
     yield from mailboxes.check(state, resting)
 
 
-def _check_money(state: State, resting: Iterable[orders.Order]) -> Iterator[Finding]:
-    held, legs = positions.read(state), [multilegs.legs_of(state, order) for order in resting]
+def _check_money(
+    state: State, held: positions.Positions, resting: Iterable[orders.Order]
+) -> Iterator[Finding]:
+    legs = [multilegs.legs_of(state, order) for order in resting]
     yield from cash.check(state)
     yield from fees.check(state, held)
     yield from variation.check(state)
@@ -82,6 +91,16 @@ def _check_money(state: State, resting: Iterable[orders.Order]) -> Iterator[Find
     yield from spot.check(state, held, chain.from_iterable(legs))
     yield from delivery.check(state)
     yield from shortfalls.check(state)
+
+
+def _check_terms(state: State, held: positions.Positions) -> Iterator[Finding]:
+    """Format 1 had none of these rules, nor the tables that they read."""
+    if state.start is not None and not state.is_outdated:
+        known = listings.read(state)
+        yield from restrictions.check(state, known)
+        yield from admissions.check(state, known, held)
+        yield from days.check(state, state.start, known)
+        yield from identity.check(state, known)
 
 
 def _check_books(state: State, logs: list[orders.Replay]) -> Iterator[Finding]:

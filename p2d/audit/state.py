@@ -124,8 +124,8 @@ class State:
         current = {"session": self.session, "first_revision": self.first_revision}
         return self._connection.execute(sql, current | parameters)
 
-    def named_rows(self, sql: str) -> Iterator[dict[str, Any]]:
-        cursor: Any = self.rows(sql)
+    def named_rows(self, sql: str, **parameters: int | str) -> Iterator[dict[str, Any]]:
+        cursor: Any = self.rows(sql, **parameters)
         names = None
         for row in cursor:
             names = names or [name for name, _ in cursor.get_description()]

@@ -162,7 +162,8 @@ def test_every_kind_is_planted():
     kinds = {line.partition(":")[0] for _, *lines in ERRORS.values() for line in lines}
 
     planted_elsewhere = (
-        "rfs replay archive premium exercise multileg spot delivery market-makers index mailbox"
+        "rfs replay archive premium exercise multileg spot delivery market-makers index mailbox "
+        "restriction"
     )
     assert kinds == set(audit.Kind) - set(planted_elsewhere.split())
 
