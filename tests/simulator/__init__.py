@@ -10,5 +10,5 @@ and auditor around a real daemon. A new feature joins in up to four places:
 - its commands, as a function with `@sometimes` or `@each_round` in `workload/`;
 - its definitions, as a kind of edit in `refdata`;
 - its tables, in `visibility`, unless they are public or belong to their `client_code`;
-- its invariants, in `p2d.audit` or in `auditor`.
+- its invariants, in `p2d.audit` or in `auditor`; or, if every commit must be seen, as `free_money`.
 """

@@ -28,15 +28,29 @@ _MONEY = """
             WHERE 'delivery' IN (account, counterparty)),
         (SELECT sum(amount) FROM p2d_ledger WHERE counterparty = '')
 """
-# The clearing centre holds the other side of a shortfall until its new date settles.
+# The clearing centre holds the other side of a shortfall: in spot until its new date settles, and
+# in a future, which is rolled into itself, to the amount that its last delivery left undone.
 _UNMATCHED = f"""
     SELECT isin_id FROM (
         SELECT isin_id, pos FROM pos_position WHERE replAct = 0
         UNION ALL SELECT isin_id, iif(code_buy = '', amount, -amount) FROM futtrade_deal
         WHERE status_buy = {DEAL_SHORTFALL}
-            AND isin_id NOT IN (SELECT isin_id FROM p2d_contracts WHERE is_expired)
+            AND isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_spot AND NOT is_expired)
+        UNION ALL SELECT isin_id, -pos_unexec FROM futinfo_delivery_report AS report
+        WHERE isin_id IN (SELECT isin_id FROM p2d_contracts WHERE is_in_delivery) AND sess_id = (
+            SELECT max(sess_id) FROM futinfo_delivery_report WHERE isin_id = report.isin_id
+        )
     )
     GROUP BY 1 HAVING sum(pos)
+"""
+# A contract that was held through a clearing must be the same thing at the next one.
+_TRANSFORMED = """
+    SELECT old.isin FROM p2d_cleared_contracts AS old JOIN p2d_cleared_contracts AS new
+        ON new.isin_id = old.isin_id AND new.sess_id = old.sess_id + 1
+    WHERE old.open_interest AND old.isin_type = 0 AND (
+        new.lot_volume != old.lot_volume
+        OR iif(old.is_spot, new.point_value != old.point_value, new.delivery != old.delivery)
+    )
 """
 _RARE_EVENTS = f"""
     SELECT 'RFS trades in state/' || state, count(DISTINCT qdeal_id)
@@ -60,6 +74,14 @@ _RARE_EVENTS = f"""
         WHEN (status_buy | status_sell) & {DEAL_OPTION_EXPIRY} = {DEAL_OPTION_EXPIRY} THEN 'expired'
         ELSE 'traded' END, count(*)
     FROM opttrade_deal JOIN p2d_contracts USING (isin_id) GROUP BY 1
+    UNION ALL SELECT 'options/traded on their last day', count(*) FROM opttrade_deal
+    WHERE id_ord_buy AND (isin_id, sess_id) IN (
+        SELECT isin_id, max(sess_id) FROM p2d_cleared_contracts JOIN p2d_contracts USING (isin_id)
+        WHERE is_expired GROUP BY 1
+    )
+    UNION ALL SELECT 'commodity futures/' || iif(unexec, 'rolled', 'paid for'), count(*)
+    FROM futinfo_delivery_report JOIN p2d_contracts USING (isin_id)
+    WHERE NOT is_spot AND (unexec OR fulfil_rur) GROUP BY 1
 """
 
 
@@ -100,6 +122,8 @@ class Auditor:
         with self._file() as file:
             verdict = file.execute("PRAGMA integrity_check").get
             require(verdict == "ok", f"damaged file: {verdict}")
+            changed = file.execute(_TRANSFORMED).fetchall()
+            require(not changed, f"changed contract: {changed} became something else while held")
             with archives.included(file, folder, list(archives.TABLES)):
                 self.promises.check_all(file)
                 self.sightings.check_all(file)

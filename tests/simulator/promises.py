@@ -7,7 +7,6 @@ ran. One with no reply may have done either. Equal commands of one login are cou
 from collections import Counter
 
 import msgspec
-import zstandard
 
 from p2d.client.errors import Flood
 from p2d.scheme import codes, inputs
@@ -21,11 +20,12 @@ from p2d.scheme.commands.orders import (
 )
 from p2d.wire.frames import encode_body
 
+from . import journal
 from .refdata import ROBOTS
+from .restrictions import Restrictions
 from .verdict import Violation
 
 _NOT_COMMANDS = {each.TYPE for each in inputs.ALL}
-_decode = msgspec.msgpack.Decoder(list[tuple[int, str, int, msgspec.Raw]]).decode
 
 
 class Memory:
@@ -38,24 +38,20 @@ class Memory:
 
     def read_on(self, file):
         """Return the commands that are new."""
-        new, after = [], (self._revision,)
         added = "SELECT id_ord, ext_id FROM p2d_order_events WHERE action = 1 AND replRev > ?"
-        for order_id, ext_id in file.execute(added, after):
+        for order_id, ext_id in file.execute(added, (self._revision,)):
             if order_id in self.orders:
                 raise Violation(f"doubled order: {order_id} was added twice")
             self.orders[order_id] = ext_id
-        commits = "SELECT replRev, inputs FROM p2d_journal WHERE replRev > ? ORDER BY 1"
-        for revision, packed in file.execute(commits, after):
-            given = _decode(zstandard.decompress(packed))
-            new += [(by, kind, bytes(body)) for _, by, kind, body in given]
-            self._revision = revision
-        new = [key for key in new if key[1] not in _NOT_COMMANDS and key[0] not in ROBOTS]
+        given, self._revision = journal.read_after(file, self._revision)
+        new = [key for key in given if key.kind not in _NOT_COMMANDS and key.login not in ROBOTS]
         self.commands.update(new)
         return new
 
 
 class Promises:
     def __init__(self):
+        self.restrictions = Restrictions()
         self._at_least, self._at_most = Counter(), Counter()
         self._orders = {}  # id: ext_id
         self._memory = Memory()
@@ -63,6 +59,7 @@ class Promises:
 
     def note_sent(self, login, command):
         self._at_most[_key(login, command)] += 1
+        self.restrictions.note_sent(command)
 
     def note_reply(self, login, command, reply):
         if isinstance(command, ROUTER_COMMANDS):
@@ -73,6 +70,8 @@ class Promises:
             self._at_most[key] -= 1
             return
         self._at_least[key] += 1
+        if not reply.code:
+            self.restrictions.note_accepted(command)
         for order_id, ext_id in [] if reply.code else _orders_placed(command, reply):
             if order_id in self._orders:
                 raise Violation(f"lost order: the id {order_id} was promised twice")
@@ -83,6 +82,7 @@ class Promises:
         commands = self._new_commands + self._memory.read_on(file)
         self._check(self._memory, commands, self._new_orders)
         self._new_commands, self._new_orders = [], []
+        self.restrictions.check(file)
 
     def check_all(self, file):
         memory = Memory()

@@ -10,18 +10,36 @@ from p2d.scheme.definitions import BOOK_DEPTHS, AccountDefinition, LoginDefiniti
 from p2d.scheme.units import PRICE_SCALE
 
 
-class OrderedRights(frozenset):
+class OrderedSet(frozenset):
     """Else the journal's bytes, and so the disk's writes, would vary with Python's hash seed."""
 
     def __iter__(self):
-        return iter(sorted(super().__iter__(), key=lambda right: right.value))
+        return iter(sorted(super().__iter__(), key=str))
 
 
 GUEST_ACCOUNT = AccountDefinition(code="Q1DU009", name="Guest", opening_money=10**10)
 GUEST = LoginDefinition(name="guest", scope=GUEST_ACCOUNT.code, rights=frozenset({Right.TRADE}))
-NEW_FUTURE = replace(SANDBOX.futures[1], isin="Si-9.26", isin_id=1009, short_isin="SiU6")
+NEW_FUTURE = replace(
+    SANDBOX.futures[1], isin="Si-9.26", isin_id=1009, short_isin="SiU6", spread_coefficient=200_000
+)
+# This firm has little money. It has two brokers, so that it can be short while one of them is not.
+POOR_ACCOUNTS = (
+    AccountDefinition(code="K5", name="Poor firm"),
+    AccountDefinition(code="K5AA", name="Poor broker", rts_code="K5AA", opening_money=300_000_00),
+    AccountDefinition(code="K5BB", name="Its sister", rts_code="K5BB", opening_money=100_000_00),
+    AccountDefinition(code="K5AA001", name="Client with no opening money"),
+    AccountDefinition(code="K5BB001", name="Unlimited client", is_unlimited=True),
+)
+_RIGHTS = {each.name: each.rights for each in SANDBOX.logins}
+USUAL_LOGINS = (
+    *SANDBOX.logins,
+    *(
+        LoginDefinition(name=code.lower(), scope=code, rights=_RIGHTS[model], other_rate=0)
+        for code, model in (("K5", "q1"), ("K5AA", "q1du"), ("K5BB", "q1du"))
+    ),
+)
 LOGINS = {
-    each.name: replace(each, rights=OrderedRights(each.rights)) for each in (*SANDBOX.logins, GUEST)
+    each.name: replace(each, rights=OrderedSet(each.rights)) for each in (*USUAL_LOGINS, GUEST)
 }
 ROBOTS_ADDRESS = "127.0.0.1"
 # These come only by FIX or TWIME. Their accounts never change, so every report stays due to them.
@@ -29,7 +47,7 @@ ROBOTS = {
     name: LoginDefinition(
         name=name,
         scope=scope,
-        rights=OrderedRights({right}),
+        rights=OrderedSet({right}),
         cancels_on_disconnect=name.endswith("cod"),
         addresses=(ROBOTS_ADDRESS,),
     )
@@ -42,6 +60,9 @@ ROBOTS = {
     )
 }
 OPTION_STEP = 10
+# The days from the first to the last of each commodity future. One is due in the first session.
+COMMODITIES = {"OFZ-3.26": 0, "OFZ-6.26": 2}
+HELD, IN_USE = "redefinitions refused/of what is held", "redefinitions refused/other"
 
 # Every start prices every option, so there are few. Only the first series has strikes so deep in
 # the money as to be exercised automatically; the European ones list more as their futures move.
@@ -54,7 +75,10 @@ _SERIES = (
     ("Si-6.26", 9, True, False, 2_000, 0),
 )
 _MASTERS = ("q1", "q1du", "z9aa")
+# Si has no floor of its own for a short option, and so takes the default.
+_UNDERLYINGS_TERMS = {"RTS": {"short_option_minimum": 500_00}, "OFZ": {"shortfall_rate": 36_50_000}}
 _CLIENTS = [each.code for each in (*SANDBOX.accounts, GUEST_ACCOUNT) if len(each.code) == 7]
+_SPREADS = {"Si": 100_000}
 _MAX_EDITS = 3
 
 
@@ -72,23 +96,40 @@ def unedited(first_day):
         )
         for future, days, is_margined, is_european, strike_step, each_side in _SERIES
     ]
-    terms = {"scenario_curves": 2, "scenario_prices": 3, "short_option_minimum": 500_00}
+    terms = {"scenario_curves": 2, "scenario_prices": 3}
     on_future, on_series = SANDBOX.obligations
     return replace(
         SANDBOX,
         # Every start lists every date, so there are few of those too.
         spots=tuple(replace(each, main_term=1, last_term=2) for each in SANDBOX.spots),
         obligations=(on_future, replace(on_series, instrument=series[0].code)),
-        underlyings=tuple(replace(each, **terms) for each in SANDBOX.underlyings),
+        underlyings=tuple(
+            replace(each, **terms, **_UNDERLYINGS_TERMS.get(each.code, {}))
+            for each in SANDBOX.underlyings
+        ),
+        futures=_futures(first_day),
+        accounts=(*SANDBOX.accounts, *POOR_ACCOUNTS),
+        # It brings the end of the last series forward.
+        holidays=OrderedSet({series[-1].last_day}),
         series=tuple(series),
-        logins=(*(LOGINS[each.name] for each in SANDBOX.logins), *ROBOTS.values()),
+        logins=(*(LOGINS[each.name] for each in USUAL_LOGINS), *ROBOTS.values()),
+    )
+
+
+def _futures(first_day):
+    *others, bond = SANDBOX.futures
+    bonds = (replace(bond, isin="OFZ-3.26", isin_id=1103, short_isin="OFH6"), bond)
+    return (
+        *(replace(each, spread_coefficient=_SPREADS.get(each.underlying)) for each in others),
+        *(replace(each, last_day=first_day + timedelta(COMMODITIES[each.isin])) for each in bonds),
     )
 
 
 def edited(edits, listened, random, tally):
     """Other edits than these. Each is (its kind, a function from definitions to definitions)."""
     # Kinds that have yet to be accepted come first, so that even a short run has them all.
-    unseen = [k for k in _KINDS if k not in _OFTEN_REFUSED and not tally[f"redefined/{_name(k)}"]]
+    likely = [kind for kind in _KINDS if kind not in (*_REMOVALS, *_OF_IDENTITY)]
+    unseen = [kind for kind in likely if not tally[f"redefined/{_name(kind)}"]]
     if edits and (len(edits) >= _MAX_EDITS or random.random() < 0.35):
         edits = tuple(random.sample(edits, random.randrange(len(edits))))
         if not unseen:
@@ -96,15 +137,21 @@ def edited(edits, listened, random, tally):
     # Usually a login that has something open, and never the one that moves the clock.
     names = listened if random.random() < 0.8 else LOGINS
     login = LOGINS[random.choice([name for name in names if name != "admin"] or ["buyer"])]
-    kinds = unseen or (list(_KINDS) if tally["redefinitions refused"] else _OFTEN_REFUSED)
+    unrefused = [*(() if tally[HELD] else _OF_IDENTITY), *(() if tally[IN_USE] else _REMOVALS)]
+    kinds = unseen or unrefused or list(_KINDS)
     kind = random.choices(kinds, [_KINDS[kind] for kind in kinds])[0]
     return (*edits, (_name(kind), kind(login, random)))
 
 
 def opening_edits(random):
-    """Removals that orders and positions would soon be in the way of."""
+    """Changes that orders and positions would soon be in the way of."""
     kinds = (_account_removed, _series_removed, random.choice([_spot_removed, _multileg_removed]))
-    return [(_name(kind), kind(None, random)) for kind in kinds]
+    return [(_name(kind), kind(None, random)) for kind in (*kinds, random.choice(_OF_IDENTITY))]
+
+
+def refusal(conflict):
+    """Return its name in the tally."""
+    return HELD if "cannot change" in str(conflict) else IN_USE
 
 
 def applied(edits, definitions):
@@ -133,7 +180,7 @@ def _mended(definitions):
         logins.append(
             replace(
                 login,
-                rights=OrderedRights(rights),
+                rights=OrderedSet(rights),
                 first_master=first,
                 second_master=second,
                 cancels_without_master=login.cancels_without_master and bool(masters),
@@ -279,10 +326,41 @@ def _spot_changed(login, random):
             {"main_term": main_term, "last_term": main_term + random.choice([0, 2])},
             {"deposit": 500_00, "spread_coefficient": 250_000},
             {"shortfall_rate": 0},
-            {"step_price": 2 * PRICE_SCALE},
         ]
     )
     return _editing("spots", random, lambda old: [replace(old, **fields)])
+
+
+def _spot_step_price_changed(login, random):
+    return _editing("spots", random, lambda old: [replace(old, step_price=2 * old.step_price)])
+
+
+def _lot_changed(login, random):
+    part = random.choice(["futures", "futures", "spots"])
+    return _editing(part, random, lambda old: [replace(old, lot_volume=10 * old.lot_volume)])
+
+
+def _delivery_changed(login, random):
+    def change(old):
+        return [replace(old, delivery=delivery if old.delivery == "I" else "I")]
+
+    delivery = random.choice("AD")
+    return _editing("underlyings", random, change)
+
+
+def _holiday_added(login, random):
+    """It is among the days that a run passes, and may be one on which something should end."""
+    later = timedelta(days=random.randrange(4))
+
+    def edit(definitions):
+        day = min(each.last_day for each in definitions.series) + later
+        return replace(definitions, holidays=OrderedSet({*definitions.holidays, day}))
+
+    return edit
+
+
+def _holidays_removed(login, random):
+    return lambda definitions: replace(definitions, holidays=frozenset())
 
 
 def _spot_fees(login, random):
@@ -332,8 +410,11 @@ def _bonds(login, random):
 
 
 def _additions(login, random):
+    terms = [{}, {"opening_money": None}, {"opening_money": None, "is_unlimited": True}]
+    account = replace(GUEST_ACCOUNT, **random.choice(terms))
+
     def edit(definitions):
-        new = {"accounts": GUEST_ACCOUNT, "logins": LOGINS[GUEST.name], "futures": NEW_FUTURE}
+        new = {"accounts": account, "logins": LOGINS[GUEST.name], "futures": NEW_FUTURE}
         for part, added in new.items():
             key = added.__struct_fields__[0]
             present = getattr(definitions, part)
@@ -360,6 +441,11 @@ _KINDS = {
     _series_changed: 1,
     _series_removed: 2,
     _spot_changed: 2,
+    _spot_step_price_changed: 1,
+    _lot_changed: 1,
+    _delivery_changed: 1,
+    _holiday_added: 2,
+    _holidays_removed: 1,
     _spot_fees: 1,
     _spot_removed: 1,
     _multileg_changed: 1,
@@ -368,7 +454,9 @@ _KINDS = {
     _bonds: 1,
     _additions: 2,
 }
-_OFTEN_REFUSED = (
+# These two groups are often refused.
+_OF_IDENTITY = (_spot_step_price_changed, _lot_changed, _delivery_changed)
+_REMOVALS = (
     _account_removed,
     _future_removed,
     _series_removed,

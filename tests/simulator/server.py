@@ -56,13 +56,9 @@ class Server:
         self._sequencer.turn()
 
     def redefine(self, edits):
-        """Return whether they were accepted."""
-        try:
-            self._sequencer.redefine(refdata.applied(edits, self._unedited))
-        except DefinitionConflict:
-            return False
+        """Raise DefinitionConflict if they are refused."""
+        self._sequencer.redefine(refdata.applied(edits, self._unedited))
         self.edits = edits
-        return True
 
     def is_idle(self):
         exchange = self.exchange

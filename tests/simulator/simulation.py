@@ -12,6 +12,7 @@ from unittest.mock import patch
 
 import apsw
 
+from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.streams import subscription
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import AdvanceClock
@@ -26,6 +27,7 @@ from .auditor import Auditor
 from .chores import Chores
 from .clients import Listener, Trader
 from .disk import Disk
+from .free_money import FreeMoney
 from .link import Link
 from .refdata import LOGINS, ROBOTS
 from .robots import FixRobot, GatewayLink, Robot, TwimeRobot, Watch
@@ -160,6 +162,7 @@ class Simulation:
         self._chores.replay_old_backup()
         self._tally += self._auditor.rare_events()
         self._tally["rows received"] = self._auditor.sightings.count
+        self._tally["restrictions found kept"] = self._auditor.promises.restrictions.checks
         return self._tally
 
     def close(self):
@@ -214,7 +217,7 @@ class Simulation:
             for link in self._links.values():
                 link.carry_to_server(is_slow=self._chance(0.1))
             self._watch.advance(self._random.choice([0, 0, 50, LONGEST_TURN_MS, 1000]))
-            self._server.turn()
+            self._turn()
             if self._chance(redefinitions) and not self._server.exchange.is_behind:
                 self._redefine(self._new_edits())
         self._chores.write(self._server.database)
@@ -266,7 +269,7 @@ class Simulation:
         self._watch.advance(ms)
         for link in self._links.values():
             link.carry_to_server(is_slow=False)
-        self._server.turn()
+        self._turn()
         self._deliver(slowness=0)
 
     def _is_at_rest(self, entitled):
@@ -280,6 +283,10 @@ class Simulation:
         )
 
     # Its parts.
+
+    def _turn(self):
+        self._server.turn()
+        self._free_money.check_commit()
 
     def _disturb(self):
         random = self._random
@@ -307,11 +314,14 @@ class Simulation:
 
     def _redefine(self, edits):
         before = self._server.edits
-        if self._server.redefine(edits):
+        try:
+            self._server.redefine(edits)
+        except DefinitionConflict as conflict:
+            self._tally[refdata.refusal(conflict)] += 1
+        else:
             self._edits.append(edits)
             self._tally[f"redefined/{edits[-1][0] if set(edits) - set(before) else 'undone'}"] += 1
-        else:
-            self._tally["redefinitions refused"] += 1
+        self._free_money.check_commit()
 
     def _new_edits(self):
         listened = [listener.login for listener in self._listeners]
@@ -327,10 +337,12 @@ class Simulation:
     def _start(self):
         times = (self._clock, self._watch, self._opening)
         self._server = Server(self._path, self._disk, *times, self._random, self._edits)
+        self._free_money = FreeMoney(self._path, self._tally)
         self._owes_audit = True
 
     def _stop(self):
         self._chores.stop()
+        self._free_money.close()
         self._server.database.close()
 
     def _connected(self, client):

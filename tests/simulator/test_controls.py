@@ -1,22 +1,26 @@
 """Negative controls: a simulator that passes a broken system would prove nothing.
 
-The defects go in at the router's ports and around the follower, so they work on the compiled
-package too.
+The defects go in at the ports of the router and the engine, and around the follower, so they work
+on the compiled package too.
 """
+
+import re
 
 import pytest
 from msgspec.structs import replace
 
 from p2d.client.follower import Follower
+from p2d.engine.exchange import Exchange
 from p2d.router.router import Router
-from p2d.scheme.commands.orders import FutAddOrder
-from p2d.scheme.private import CLIENT_IDS, TICKETS
+from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
+from p2d.scheme.private import BARS, CLIENT_IDS, HALTS, TICKETS
 from p2d.storage import files
 
-from . import clients, server, simulation
+from . import clients, refdata, server, simulation
 from .refdata import ROBOTS
 from .simulation import simulate
 from .verdict import Violation
+from .workload import core, restrictions
 
 # The first seed usually does, but any change to the engine reshuffles a run.
 SEEDS, POWER_CUTS = range(1, 6), 50
@@ -36,6 +40,9 @@ class Altered:
 @pytest.fixture
 def catches(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(simulation, "ROBOT_LOGINS", ())  # They could find the defect first.
+    # New definitions take time, and give the router an engine that has no defect.
+    monkeypatch.setattr(refdata, "opening_edits", lambda random: [])
+    monkeypatch.setattr(simulation, "EARLY_REDEFINITIONS", 0)
 
     def run(complaint, router=Router):
         monkeypatch.setattr(server, "Router", router)
@@ -100,6 +107,41 @@ def test_it_catches_a_command_that_runs_twice(catches):
     catches("^doubled command", stuttering_router)
 
 
+@pytest.mark.parametrize("codes", ["....00[1-9]", "..(..000)?"], ids=["clients", "members"])
+def test_it_catches_an_order_whose_money_is_not_checked(catches, codes):
+    def lenient_router(engine, *rest):
+        def execute(login, command):
+            """The loan is taken back before the commit, so the file shows no trace of it."""
+            lent = 10**13 if isinstance(command, FutAddOrder | OptAddOrder) else 0
+            for funds in borrowers:
+                funds.money += lent
+            try:
+                return engine.execute(login, command)
+            finally:
+                for funds in borrowers:
+                    funds.money -= lent
+
+        borrowers = [e for e in engine.floor.ledger.all_funds() if re.fullmatch(codes, e.code)]
+        return Router(Altered(engine, execute=execute), *rest)
+
+    catches(f"^free money: {codes}'s fell", lenient_router)
+
+
+def test_it_catches_a_start_that_forgets_halts_and_bars(catches, monkeypatch):
+    def forgetful_exchange(saved, *rest):
+        def load(table, *bounds):
+            return [] if table in (BARS, HALTS) else saved.load(table, *bounds)
+
+        return Exchange(Altered(saved, load=load), *rest)
+
+    monkeypatch.setattr(server, "Exchange", forgetful_exchange)
+    monkeypatch.setattr(simulation, "CALM_SPELLS", 0)  # Their replays could find the defect first.
+    for action in (restrictions.suspend, restrictions.bar):
+        monkeypatch.setitem(core.WEIGHTS, action, 20)
+
+    catches("^lost restriction")
+
+
 def follower_that_resumes(change):
     """`change` takes the request that the follower would make again, and all the earlier ones."""
 
@@ -146,7 +188,7 @@ def test_it_catches_a_follower_that_skips_the_gap_in_mode_online(
     catches("^wrong copy: .* in mode online")
 
 
-def test_it_catches_a_login_that_sees_too_much(catches):
+def test_it_catches_a_login_that_sees_too_much(catches, many_copies_of_deals):
     def indiscreet_router(engine, reader, logins, *rest):
         return Router(engine, reader, [replace(each, scope="") for each in logins], *rest)
 

@@ -12,11 +12,14 @@ from support.paths import TESTS
 
 from .__main__ import main
 from .disk import SECTOR_BYTES, Image
-from .refdata import KINDS
+from .refdata import HELD, IN_USE, KINDS
 from .sigkills import kill_repeatedly
 from .simulation import simulate
 
-RARELY_ACCEPTED = ("future removed", "spot removed", "multileg removed")
+RARELY_ACCEPTED = (
+    *("future removed", "spot removed", "multileg removed"),
+    *("spot step price changed", "lot changed", "delivery changed"),
+)
 EXPECTED = {
     *(
         f"accepted/{kind.__name__}"
@@ -26,13 +29,22 @@ EXPECTED = {
     *(f"cut before/{each}" for each in ("WAL write", "WAL sync", "file write", "acknowledgement")),
     *("backups replayed", "archives written", "deletions of archived rows", "kills"),
     *(f"redefined/{kind}" for kind in KINDS if kind not in RARELY_ACCEPTED),
-    *("redefined/undone", "redefinitions refused", "turned away/Flood"),
+    *("redefined/undone", HELD, IN_USE, "turned away/Flood"),
     *(
         f"options/{style} {fate}"
         for style in ("margined", "premium")
         for fate in ("traded", "exercised", "expired")
     ),
-    "options/RFS deals",
+    *("options/RFS deals", "options/traded on their last day"),
+    *("commodity futures/paid for", "commodity futures/rolled"),
+    *(
+        f"free money judged/{level} {state}"
+        for level in ("client", "broker", "firm")
+        for state in ("near zero", "in deficit")
+    ),
+    *(f"refused for/a {level}'s money" for level in ("client", "broker")),
+    *(f"refused for/a {each}" for each in ("bar", "halt", "position limit", "firm's spot limit")),
+    "restrictions found kept",
     *(f"robots/FIX {each}" for each in ("orders resent", "reports resent", "resets")),
     *(f"robots/retransmissions by {port}" for port in ("twime", "twime_recovery")),
     *("robots/TWIME reports", "robots/silences"),

@@ -1,6 +1,17 @@
 """Random commands of every kind. Importing a module registers its actions."""
 
-from . import administration, money, options, orders, rfs, spot
+from . import administration, delivery, money, options, orders, poverty, restrictions, rfs, spot
 from .core import Workload
 
-__all__ = ["Workload", "administration", "money", "options", "orders", "rfs", "spot"]
+__all__ = [
+    "Workload",
+    "administration",
+    "delivery",
+    "money",
+    "options",
+    "orders",
+    "poverty",
+    "restrictions",
+    "rfs",
+    "spot",
+]

@@ -23,7 +23,6 @@ EDGES = (
     "23:49:59",
     "10:00",
 )
-_TARGETS = ("", "Si", "RTS-3.26", "SBER")
 
 
 def _advance_to(work, times):
@@ -50,27 +49,14 @@ def jump(work):
 @sometimes(5)
 def wait_for_trading(work):
     now = to_datetime(work.server.exchange.now_ns)
-    if now.weekday() > 4 or not any(begin <= f"{now:%H:%M}" < end for begin, end in TRADING_HOURS):
+    is_day_off = now.weekday() > 4 or now.date() in work.server.exchange.start.definitions.holidays
+    if is_day_off or not any(begin <= f"{now:%H:%M}" < end for begin, end in TRADING_HOURS):
         yield _advance_to(work, [begin for begin, _ in TRADING_HOURS])
 
 
 @sometimes(0.3)
 def clear_now(work):
     yield "admin", admin.ClearNow(intraday=work.pick([0, 1]))
-
-
-@sometimes(0.4)
-def suspend(work):
-    yield "admin", admin.Suspend(target=work.pick(_TARGETS))
-
-
-@sometimes(2)
-def resume(work):
-    """Only what needs it, as each one publishes all the reference data again."""
-    stopped = [each.isin for each in work.contracts.values() if each.is_suspended]
-    for target in _TARGETS:
-        if any(isin.startswith(target) for isin in stopped) or (not target and work.chance(0.7)):
-            yield "admin", admin.Resume(target=target)
 
 
 @sometimes(2.5)

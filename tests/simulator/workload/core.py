@@ -9,10 +9,11 @@ from msgspec.structs import replace
 
 from p2d.client.errors import Error
 from p2d.sandbox import SANDBOX
+from p2d.scheme import codes
 from p2d.scheme.commands.orders import FutAddMultiLegOrder, FutAddOrder, OptAddOrder
 from p2d.scheme.private import CONTRACTS
 from p2d.scheme.units import PRICE_SCALE
-from simulator.refdata import OPTION_STEP
+from simulator.refdata import OPTION_STEP, USUAL_LOGINS
 
 ACCOUNTS = [each.code for each in SANDBOX.accounts if len(each.code) == 7]
 REMEMBERED_ORDERS = 30
@@ -23,14 +24,27 @@ NewOrder = FutAddOrder | FutAddMultiLegOrder | OptAddOrder
 
 # By how an `isin` begins; the first that fits.
 _STEPS = {"SBER-3.": 1, "SBER": Decimal("0.01"), "USDRUB": Decimal("0.001"), "RTS": 10, "": 1}
-_WEIGHTS, _CHANCES = {}, {}
+_REFUSALS = {
+    code: cause
+    for cause, refusals in {
+        "a client's money": [codes.CLIENT_SHORT_OF_MONEY],
+        "a broker's money": [codes.BROKER_SHORT_OF_MONEY],
+        "a firm's money": [codes.FIRM_SHORT_OF_MONEY],
+        "a firm's spot limit": [codes.FIRMS_BAR_ON_SPOT],
+        "a bar": [9, *range(16, 29), 33, 67, 311, 312, 313],
+        "a position limit": [11, 13, 15, 29, 30, 51, 52],
+        "a halt": [codes.TRADING_SUSPENDED, *range(60, 67)],
+    }.items()
+    for code in refusals
+}
+WEIGHTS, _CHANCES = {}, {}
 
 
 def sometimes(weight):
     """Register a function that takes the workload, and yields (login, command) pairs."""
 
     def register(action):
-        _WEIGHTS[action] = weight
+        WEIGHTS[action] = weight
         return action
 
     return register
@@ -70,9 +84,9 @@ class Workload:
         self.contracts = {row.isin_id: row for row in listed}
         commands = defaultdict(list)
         amount = self.pick([1, 4, 8, 16])
-        weights = [self._weight(action) for action in _WEIGHTS]
+        weights = [self._weight(action) for action in WEIGHTS]
         actions = [action for action, chance in _CHANCES.items() if self.chance(chance)]
-        for action in actions + self.random.choices(list(_WEIGHTS), weights, k=amount):
+        for action in actions + self.random.choices(list(WEIGHTS), weights, k=amount):
             for login, command in action(self):
                 self._kinds[action].add(type(command))
                 commands[login].append(self.stamped(command))
@@ -87,6 +101,8 @@ class Workload:
             is_order = isinstance(command, NewOrder)
             if is_order and command.type == 1 and login != "guest":
                 self.orders.append(Placed(login, reply.order_id, command))
+        elif reply.code in _REFUSALS:
+            self._tally[f"refused for/{_REFUSALS[reply.code]}"] += 1
 
     def serial(self):
         """Makes a command unlike any other, so that the auditor can tell its fate."""
@@ -142,7 +158,7 @@ class Workload:
 
     def login_for(self, account):
         """Usually the client itself; else its broker or its clearing firm."""
-        able = [each for each in SANDBOX.logins if each.scope and account.startswith(each.scope)]
+        able = [each for each in USUAL_LOGINS if each.scope and account.startswith(each.scope)]
         return self.random.choices(able, [len(each.scope) ** 2 for each in able])[0].name
 
     def is_new(self, kind):
@@ -150,4 +166,4 @@ class Workload:
 
     def _weight(self, action):
         kinds = self._kinds[action]
-        return max(_WEIGHTS[action], EAGER_WEIGHT * (not kinds or any(map(self.is_new, kinds))))
+        return max(WEIGHTS[action], EAGER_WEIGHT * (not kinds or any(map(self.is_new, kinds))))

@@ -7,6 +7,11 @@ from .core import ACCOUNTS, sometimes
 DELETE, SET, ADD = 11, 12, 13
 
 
+def some_of(work, fields):
+    """The mode and most of the terms. Those that a command leaves out must stay as they are."""
+    return {name: value for name, value in fields.items() if name == "mode" or work.chance(0.7)}
+
+
 def _client(work):
     """A broker's login, and the fields that name one of its clients."""
     account = work.pick(ACCOUNTS)
@@ -21,17 +26,18 @@ def change_limit(work):
         "limit_money": str(work.pick([30_000, 10**8, 10**9, 10**9]) + work.serial()),
         "limit_pledge": work.pick(["0", "50000"]),
         "coeff_go": work.pick(["1", "1.5"]),
+        "no_fut_discount": work.pick([0, 0, 1]),
         "is_auto_update_limit": work.pick([-1, 0, 1]),
         "limit_spot_buy": work.pick(["-1", "-1", "20000", "100000000"]),
         "is_auto_update_spot_limit": work.pick([-1, 0, 1]),
     }
-    yield login, limits.FutChangeClientMoney(**client, **fields)
+    yield login, limits.FutChangeClientMoney(**client, **some_of(work, fields))
 
 
 @sometimes(1)
 def change_margin_multiplier(work):
     login, client = _client(work)
-    fields = {"mode": work.pick([DELETE, SET]), "coeff_go": work.pick(["1.25", "2"])}
+    fields = {"mode": work.pick([DELETE, SET]), "coeff_go": work.pick(["1.25", "2", ""])}
     yield login, limits.FutChangeClientVcb(**client, **fields, code_vcb=work.future().underlying)
 
 

@@ -45,7 +45,7 @@ def order(work, account, kind=FutAddOrder, **fields):
     return kind(**usual | fields)
 
 
-def _option_order(work, account, option, **fields):
+def option_order(work, account, option, **fields):
     side = work.pick([BUY, SELL])
     price = work.premium(option, lean=1 if side == BUY else -1)
     usual = {
@@ -80,15 +80,15 @@ def add_in_option(work):
     for option in work.some_options():
         for account in work.random.sample(ACCOUNTS, 2):
             terms = {"type": 1, "date_exp": last_day(work)} if work.chance(0.15) else {}
-            yield work.login_for(account), _option_order(work, account, option, **terms)
+            yield work.login_for(account), option_order(work, account, option, **terms)
 
 
 @sometimes(2)
 def negotiate_option(work):
     for option in work.some_options():
         terms = {"type": 1, "amount": 3, "price": str(work.premium(option))}
-        yield "q1du", _option_order(work, "Q1DU001", option, dir=BUY, broker_to="Z9AA", **terms)
-        yield "z9aa", _option_order(work, "Z9AA001", option, dir=SELL, broker_to="Q1DU", **terms)
+        yield "q1du", option_order(work, "Q1DU001", option, dir=BUY, broker_to="Z9AA", **terms)
+        yield "z9aa", option_order(work, "Z9AA001", option, dir=SELL, broker_to="Q1DU", **terms)
 
 
 @sometimes(3)
