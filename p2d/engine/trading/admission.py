@@ -88,12 +88,20 @@ def opens(entering: list[Order], leaving: list[Order]) -> bool:
 
 
 def _check_room(entering: list[Order], leaving: list[Order]) -> None:
-    first, last = entering[0].market.instrument, entering[-1].market.instrument
-    is_one_family = first is last or first.is_spot  # The legs of a calendar spread are in two.
-    for orders in [entering] if is_one_family else [[leg] for leg in entering]:
-        if opens(orders, leaving):
-            growth = _amount(orders, 0) - _amount(leaving, 0)
-            orders[0].portfolio.check_room(orders[0].market.instrument, growth)
+    """What only closes needs no room, so taking it away makes none."""
+    growth = {
+        (order.market.instrument, order.side): _added(order.side, entering, leaving)
+        for order in entering
+        if _side_opens(order, entering, leaving)
+    }
+    for instrument, _ in growth:
+        # The legs of a calendar spread are in two families, and those of a repo in one.
+        in_family = [
+            max(added, 0)
+            for (other, _), added in growth.items()
+            if other is instrument or instrument.is_spot
+        ]
+        entering[0].portfolio.check_room(instrument, sum(in_family))
 
 
 def _check_position_limits(entering: list[Order], leaving: list[Order]) -> None:
@@ -127,8 +135,11 @@ def _check_limits(instrument: Instrument, price: int) -> None:
 
 
 def _side_opens(order: Order, entering: list[Order], leaving: list[Order]) -> bool:
-    added = _amount(entering, order.side) - _amount(leaving, order.side)
-    return order.position.would_open(order.side, added)
+    return order.position.would_open(order.side, _added(order.side, entering, leaving))
+
+
+def _added(side: int, entering: list[Order], leaving: list[Order]) -> int:
+    return _amount(entering, side) - _amount(leaving, side)
 
 
 def _amount(orders: list[Order], side: int) -> int:

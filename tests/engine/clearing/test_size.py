@@ -6,10 +6,10 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.messages import FutExchangeBFMoney
-from p2d.scheme.commands.admin import ClearNow, Deposit, OpenPosition, SetUsdRate
+from p2d.scheme.commands.admin import ClearNow, CloseDefaulter, Deposit, OpenPosition, SetUsdRate
 from support.funds import BUYER, SELLER, do, part, trade, with_account
 from support.orders import buy, sell
-from support.rig import WIDER, columns, with_future, with_underlying
+from support.rig import WIDER, columns, move, with_future, with_underlying
 from support.spots import MARKET, MON, REPO, TUE, bid
 from support.two_series import CALL, exercise, order
 
@@ -25,7 +25,7 @@ def rich(definitions):
     """So that money refuses nothing."""
     for broker in ("Q1DU", "Z9AA"):
         definitions = with_account(definitions, broker, opening_money=9 * 10**15)
-    return with_account(definitions, BUYER, opening_money=None)
+    return with_account(definitions, BUYER, opening_money=None, is_unlimited=True)
 
 
 def book(rig, isin, amount):
@@ -43,10 +43,10 @@ def announcements(rig):
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_future_and_its_options_share_a_cap_so_an_exercise_cannot_pass_it(new_rig, restarts):
     rig = new_rig(rich(FREE))
-    for isin in (CALL, CALL, "Si-3.26", "Si-3.26"):
+    for isin in [CALL] * 4 + ["Si-3.26"] * 5:
         assert book(rig, isin, LARGEST_ORDER) == 0
-    assert book(rig, "Si-3.26", LARGEST_ORDER - 1) == 0
-    rig.place("buyer", buy(2, 80_000))  # Both sides of each position count, so this makes 10^8.
+    assert book(rig, "Si-3.26", LARGEST_ORDER - 2) == 0
+    rig.place("buyer", buy(2, 80_000))  # which makes 10^8
     if restarts:
         rig.restart()
 
@@ -57,29 +57,52 @@ def test_a_future_and_its_options_share_a_cap_so_an_exercise_cannot_pass_it(new_
 
     rig.place("buyer", exercise(CALL, 1000))
     do(rig, "admin", ClearNow(intraday=1))
-    assert (BUYER, 1001, 3 * LARGEST_ORDER - 1 + 1000) in positions(rig)
-    assert sum(abs(held) for _, _, held in positions(rig)) == 10**8 - 2
+    assert (BUYER, 1001, 6 * LARGEST_ORDER - 2 + 1000) in positions(rig)
+    assert sum(held for code, _, held in positions(rig) if code == BUYER) == 10**8 - 2
     assert rig.call("buyer", buy(1, 80_000)) == (53,)
 
 
-def test_options_may_take_only_half_of_the_cap_so_cheap_bids_cannot_shut_their_future(new_rig):
+def test_a_pair_cannot_move_a_closing_orders_amount_into_an_opening_one(new_rig):
     rig = new_rig(rich(FREE))
-    for _ in range(5):
+    for amount in [LARGEST_ORDER] * 9 + [LARGEST_ORDER - 1]:
+        assert book(rig, "Si-3.26", amount) == 0
+    opening = rig.place("buyer", buy(1, 80_000))
+    closing = rig.place("buyer", sell(LARGEST_ORDER, 99_000))
+
+    assert rig.call("buyer", move(1, (opening, 2, 80_000), (closing, 1, 99_000))) == (53,)
+    rig.place("buyer", move(1, (opening, 1, 80_001), (closing, 1, 99_000)))
+
+
+def test_a_client_that_has_used_up_its_cap_takes_nothing_from_the_others(new_rig):
+    rig = new_rig(rich(FREE))
+    for _ in range(10):
         rig.place("buyer", order(CALL, LARGEST_ORDER, 1))
 
     assert rig.call("buyer", order(CALL, 1, 1)) == (53,)
+    rig.place("seller", order(CALL, 1000, 1))
     rig.place("seller", sell(LARGEST_ORDER, 90_000))
+    rig.place("small", order(CALL, 1, 1, "002"))
 
 
 def test_the_dates_of_a_spot_share_a_cap_and_a_repo_needs_room_for_both_legs(new_rig):
     rig = new_rig(rich(MARKET))
-    for isin in (MON, MON, TUE, TUE):
+    for isin in [MON] * 5 + [TUE] * 4:
         assert book(rig, isin, LARGEST_ORDER) == 0
-    assert book(rig, TUE, LARGEST_ORDER - 2) == 0  # which leaves room for 4 lots
+    assert book(rig, TUE, LARGEST_ORDER - 4) == 0
 
-    assert book(rig, MON, 3) == 53
+    assert book(rig, MON, 5) == 53
     assert rig.call("buyer", bid(REPO, 3, 15)) == (53,)
     rig.place("buyer", bid(REPO, 2, 15))
+
+
+def test_a_receiver_cannot_be_given_more_than_its_cap(new_rig):
+    rig = new_rig(rich(FREE))
+    for _ in range(10):
+        assert book(rig, "Si-3.26", LARGEST_ORDER) == 0
+    do(rig, "admin", OpenPosition(isin="Si-3.26", buyer="Q1XY001", seller="Q1XY002", amount=1))
+
+    assert rig.call("admin", CloseDefaulter(account="Q1XY001", receiver=BUYER)) == (53,)
+    do(rig, "admin", CloseDefaulter(account="Q1XY002", receiver=BUYER))
 
 
 def with_free_futures(count):
@@ -91,13 +114,19 @@ def with_free_futures(count):
     return replace(FREE, futures=(*FREE.futures, *copies)), [each.isin for each in copies]
 
 
+def mark_up(rig, isin):
+    """Two outsiders trade one contract at the highest price, and end where they began."""
+    for buyer, seller in (("001", "002"), ("002", "001")):
+        rig.place("q1xy", sell(1, DEAREST, isin=isin, client_code=seller))
+        rig.place("q1xy", buy(1, DEAREST, isin=isin, client_code=buyer))
+
+
 def corner(rig, isins):
-    """`buyer` buys 5 * 10^7 of each at 90,000, and sells one back at the highest price."""
+    """`buyer` buys 5 * 10^7 of each at 90,000, and then the price is the highest."""
     for isin in isins * 5:
         trade(rig, LARGEST_ORDER, 90_000, "001", isin=isin)
     for isin in isins:
-        rig.place("buyer", sell(1, DEAREST, isin=isin))
-        rig.place("seller", buy(1, DEAREST, isin=isin))
+        mark_up(rig, isin)
 
 
 @pytest.mark.p2d_unchecked  # The audit rightly finds that margin went unpaid.
@@ -131,8 +160,7 @@ def test_nor_do_balances_pass_that_over_several_sessions(new_rig):
 
     for session in range(3):  # Each would add nearly 3.5 * 10^16 roubles.
         for isin in isins[session::3]:
-            rig.place("buyer", sell(1, DEAREST, isin=isin))
-            rig.place("seller", buy(1, DEAREST, isin=isin))
+            mark_up(rig, isin)
         do(rig, "admin", ClearNow())
         rig.commit()
     rig.restart()
@@ -141,20 +169,13 @@ def test_nor_do_balances_pass_that_over_several_sessions(new_rig):
     assert len(announcements(rig)) == 2
 
 
-@pytest.mark.p2d_unchecked
-def test_fees_on_closing_which_needs_no_money_stop_there_too(new_rig):
-    definitions, isins = with_free_futures(10)
+def test_closing_cannot_run_up_fees_that_nobody_has_put_up(new_rig):
     dearest = {"exchange_fee": DEAREST * 100, "clearing_fee": DEAREST * 100}
-    rig = new_rig(with_underlying(definitions, "Si", **dearest))
-    for isin in isins * 5:
-        assert book(rig, isin, LARGEST_ORDER) == 0
+    rig = new_rig(with_underlying(FREE, "Si", **dearest))
+    assert book(rig, "Si-3.26", LARGEST_ORDER) == 0
 
-    for isin in isins * 5:  # 10^17 roubles in fees for each side
-        trade(rig, -LARGEST_ORDER, 90_000, "001", isin=isin)
-    rig.restart()
-
-    assert [part(rig, account, "fee") for account in (BUYER, SELLER)] == [MOST, MOST]
-    do(rig, "admin", ClearNow())
+    assert rig.call("buyer", sell(6, 90_000)) == (332,)  # It has 10^9 roubles.
+    rig.place("buyer", sell(5, 90_000))
 
 
 def test_loans_for_a_session_are_bounded_as_the_clearing_must_return_them(new_rig):
