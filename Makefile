@@ -56,7 +56,6 @@ bench-memory: $(COMPILED)/installed
 
 generate: $(PLAIN)/installed
 	$(PLAIN)/bin/python -m p2d.scheme.reference_pages docs/reference
-	$(PLAIN)/bin/python -m p2d.storage.generate
 
 clean:
 	rm -rf $(PLAIN) $(COMPILED) $(FUZZING) build/fuzz p2d.egg-info

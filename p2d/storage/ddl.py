@@ -33,9 +33,7 @@ def schema() -> str:
         *(twin(table.sql_name, table.row.FIELDS) for table in public),
         *(path.read_text(encoding="utf-8") for path in sorted(sql_folder().glob("views/*.sql"))),
     ]
-    return "-- Generated from p2d/scheme and sql/views by `make generate`.\n\n" + "\n".join(
-        statements
-    )
+    return "\n".join(statements)
 
 
 def _table(table: Table) -> str:

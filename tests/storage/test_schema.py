@@ -1,3 +1,4 @@
+import hashlib
 import shutil
 import subprocess
 from contextlib import closing
@@ -8,6 +9,7 @@ import pytest
 from p2d.scheme.streams import STREAMS
 from p2d.storage import ddl, files
 from support.orders import buy, place, sell
+from support.paths import ROOT
 
 TABLES = [table for stream in STREAMS.values() for table in stream.tables.values()]
 
@@ -24,7 +26,7 @@ def test_the_migrations_give_the_schema_of_the_scheme(migrated):
     expected.execute(ddl.schema())
 
     listing = "select name, sql from sqlite_schema order by name"
-    assert list(migrated.execute(listing)) == list(expected.execute(listing)), "make generate"
+    assert list(migrated.execute(listing)) == list(expected.execute(listing)), "add a migration"
 
 
 def test_migrations_are_numbered_from_one_without_gaps(migrated):
@@ -32,6 +34,15 @@ def test_migrations_are_numbered_from_one_without_gaps(migrated):
 
     assert numbers == list(range(1, migrated.pragma("user_version") + 1))
     assert numbers
+
+
+def test_no_released_migration_has_changed():
+    folder = ROOT / "sql/migrations"
+    lines = (folder / "RELEASED").read_text(encoding="utf-8").splitlines()
+    released = dict(reversed(line.split()) for line in lines if not line.startswith("#"))
+
+    assert "0001_initial.sql" in released
+    assert {n: hashlib.sha256((folder / n).read_bytes()).hexdigest() for n in released} == released
 
 
 def test_every_table_and_its_twin_have_the_schemes_fields(migrated):
