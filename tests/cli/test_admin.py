@@ -122,6 +122,36 @@ def test_a_suspension_stops_orders_in_its_target_until_it_is_lifted(admin, buyer
     assert accepted() == [True, True, True]
 
 
+def test_bars_position_limits_and_partial_halts_survive_a_kill(run, exchange, admin):
+    def codes():
+        orders = [buy(1, 90000), sell(3, 110000, isin="RTS-3.26"), buy(1, 300, isin="SBER-060326")]
+        by_buyer = [reply.code for reply in exchange.connect("buyer").call_many(orders)]
+        return by_buyer + [
+            reply.code for reply in exchange.connect("seller").call_many(orders[1:2])
+        ]
+
+    assert admin("bar Q1DU001 --opening") == "Barred Q1DU001 from opening positions."
+    said = admin("position-limit Z9 RTS 2")
+    assert said == "Limited Z9 in RTS to 2 contracts; 0 are taken."
+    said = admin("suspend --section spot --anonymous")
+    assert said == "Suspended anonymous trading in the spot of the whole exchange."
+    exchange.kill()
+    exchange.start()
+    assert codes() == [311, 311, 60, 29]
+
+    assert admin("unbar Q1DU001") == "Lifted 1 bar on Q1DU001."
+    admin("bar all --on Si --side buy")
+    admin("position-limit Z9 RTS none")
+    admin("resume")
+    assert codes() == [26, 0, 0, 0]
+    for line, complaint in (
+        ('bar ""', "for everyone, write all"),
+        ("unbar Q1", "no bar on that account"),
+        ("position-limit Z9 RTS -1", "not a number of contracts"),
+    ):
+        assert complaint in run(exchange, line).complaint
+
+
 def test_limits_and_deposits_are_widened(exchange, admin):
     assert admin("widen-limits Si-3.26") == "Widened the limits of Si-3.26 by 50%."
     admin("widen-limits RTS --percent 20")
@@ -245,7 +275,7 @@ def test_a_shortfall_rolls_to_the_next_date_unless_it_is_taken_back(exchange, ad
     admin("shortfall Q1DU001 SBER 0")
     exchange.advance_to("19:00")
 
-    assert said == "The main clearing will roll 4 lots of SBER for Z9AA001 to the next date."
+    assert said == "The main clearing will roll 4 lots of SBER for Z9AA001 to the next day."
     # The repo's far leg is 10 lots the other way, and the seller still owes 4.
     held = "select client_code, pos from v_pos_position where client_code like '%001' order by 1"
     assert exchange.sql(held) == [("Q1DU001", -10), ("Z9AA001", 6)]

@@ -165,6 +165,20 @@ def test_commands_at_once_lose_nothing(shared_exchange):
     assert "admin deposit" in admin(home.folder, "add-account Z900 --money 5", fails)
 
 
+def test_a_new_client_has_no_money_unless_it_is_asked_to_be_unlimited(shared_exchange, tmp_path):
+    home, table = shared_exchange.home, tmp_path / "clients.csv"
+    admin(home, "add-account Q1DU201")
+    admin(home, "add-account Q1DU202 --limit unlimited")
+    table.write_text("code,opening_money\nQ1DU203,\nQ1DU204,Unlimited\n")
+    succeeds("import", table, "--home", home)
+
+    orders = [buy(1, 89_000, client_code=str(code), type=2) for code in range(201, 205)]
+
+    assert [each.code for each in shared_exchange.connect("q1du").call_many(orders)] == [332, 0] * 2
+    table.write_text("code,opening_money\nQ1ZZ,unlimited\n")
+    assert "only a client can be unlimited" in fails("import", table, "--home", home)
+
+
 def test_only_the_changed_file_is_written_and_it_keeps_its_mode_and_link(stopped):
     logins, kept = stopped / "refdata/logins.csv", stopped / "kept.csv"
     logins.rename(kept)
@@ -201,6 +215,7 @@ def test_only_the_changed_file_is_written_and_it_keeps_its_mode_and_link(stopped
         ("add-account X1AB001", "belongs to X1AB, which is not defined"),
         ("add-account Q1DU9", "letters and digits"),
         ("add-account Q1AB --limit 5", "only a client"),
+        ("add-account Q1AB --limit unlimited", "only a client"),
         ("add-account Q1DU009 --limit 1,5", "not an amount"),
     ],
 )

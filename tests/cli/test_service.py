@@ -38,7 +38,9 @@ def sandbox(tmp_path):
 def test_the_version_says_which_form_runs():
     said = p2d("--version").stdout
 
-    assert re.fullmatch(r"p2d \d+\.\d+\.\d+ \((plain|compiled)\), SQLite 3\.[\d.]+\n", said)
+    assert re.fullmatch(
+        r"p2d \d+\.\d+\.\d+(\.dev\d+)? \((plain|compiled)\), SQLite 3\.[\d.]+\n", said
+    )
 
 
 def test_init_makes_a_sandbox_once(tmp_path):

@@ -10,6 +10,7 @@ import apsw
 import pytest
 
 from compatibility.write_home import HOMES, update_mirror
+from p2d.messages import FutChangeMoney
 from p2d.testing import Exchange
 from support.homes import output_of
 from support.orders import SI, buy, place
@@ -25,14 +26,36 @@ def test_there_is_a_home():
     assert BUNDLES
 
 
-@pytest.mark.parametrize("bundle", BUNDLES, ids=lambda path: path.name)
-def test_a_home_opens_whole(bundle, tmp_path_factory):
-    home = tmp_path_factory.mktemp("p2d")
+def unpack(bundle, home):
     with tarfile.open(bundle) as files:
         for entry in files:
             (home / entry.name).parent.mkdir(exist_ok=True)
             (home / entry.name).write_bytes(files.extractfile(entry).read())
             (home / entry.name).chmod(entry.mode)
+    return home
+
+
+def test_format_1_keeps_its_suspensions_its_limits_and_its_unlimited_clients(tmp_path_factory):
+    home = unpack(HOMES / "0.1.0.tar.xz", tmp_path_factory.mktemp("p2d"))
+    with closing(apsw.Connection(str(home / "p2d.db"))) as file:
+        file.execute("""
+            UPDATE p2d_contracts SET is_suspended = 1
+            WHERE isin GLOB 'SBER*' OR isin GLOB 'Si-3.26M*' OR isin = 'Si-3.26';
+            UPDATE p2d_account_terms SET limit_spot_buy = 500 WHERE client_code = 'Q1DU000';
+            UPDATE p2d_account_terms SET limits_set = 0 WHERE client_code = 'Q1DU002';
+        """)
+
+    with Exchange(home) as exchange:
+        halts = exchange.sql("select target from v_restrictions order by 1")
+        assert halts == [("SBER",), ("Si-3.26",)]
+        assert exchange.connect("buyer").call(buy(1, 30_000, isin="SBER-3.26")).code == 65
+        assert exchange.connect("q1du").call(FutChangeMoney(mode=11)).code == 4046
+        place(exchange.connect("small"), buy(100, 92_000, isin="Si-6.26", client_code="002"))
+
+
+@pytest.mark.parametrize("bundle", BUNDLES, ids=lambda path: path.name)
+def test_a_home_opens_whole(bundle, tmp_path_factory):
+    home = unpack(bundle, tmp_path_factory.mktemp("p2d"))
 
     with Exchange(home) as exchange:
         assert exchange.now.isoformat() == "2026-03-04T10:00:00+03:00"

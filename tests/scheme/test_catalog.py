@@ -12,6 +12,21 @@ from p2d.scheme.streams import STREAMS
 from support.paths import SHARED
 
 CATALOG = SHARED / "spec" / "catalog.json"
+# The catalog's defaults for the fields that p2d leaves as they are, unless a command names them.
+AS_BEFORE = {
+    "FutChangeClientMoney": {
+        "limit_money": "0",
+        "limit_pledge": "0",
+        "coeff_liquidity": "0",
+        "coeff_go": "1",
+        "limit_spot_buy": "-1",
+        "no_fut_discount": 0,
+    },
+    "FutChangeClientVcb": {"coeff_go": "1", "limit_spot": "-1"},
+    "FutChangeBrokerVcb": {"limit_spot": "-1"},
+    "FutChangeBFMoney": {"limit_money": "0", "limit_pledge": "0"},
+    "FutChangeMoney": {"limit_spot_buy": "-1"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -22,8 +37,11 @@ def catalog():
 
 
 def listed(message):
+    in_catalog = AS_BEFORE.get(message.__name__, {})
+    assert all(p.default in ("", -1) for p in parameters(message) if p.name in in_catalog)
     return [
-        [p.name, p.type] if p.required else [p.name, p.type, p.default] for p in parameters(message)
+        [p.name, p.type] if p.required else [p.name, p.type, in_catalog.get(p.name, p.default)]
+        for p in parameters(message)
     ]
 
 

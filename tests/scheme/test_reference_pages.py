@@ -5,6 +5,7 @@ import sys
 
 from p2d.scheme import codes
 from p2d.scheme.access import PUBLIC, Access, Outsiders, Party, owned_by
+from p2d.scheme.code_texts import CODE_TEXTS, NEVER_GIVEN
 from p2d.scheme.reference_pages import pages, who_sees
 from support.paths import ROOT
 
@@ -46,6 +47,14 @@ def test_return_codes_say_whether_p2d_gives_them():
     lines = PAGES["return-codes.md"].splitlines()
     assert "| 14 | There is no such order to delete | yes |" in lines
     assert "| 4071 | The specialist is busy | no |" in lines
+
+
+def test_each_code_is_either_given_or_explained():
+    given = {value for name, value in vars(codes).items() if name.isupper() and type(value) is int}
+
+    assert sorted(code for group in NEVER_GIVEN for code in group) == sorted(
+        CODE_TEXTS.keys() - given
+    )
 
 
 def test_access_in_words():

@@ -107,17 +107,19 @@ def test_deliveries(rig, cookbook):
     ]
 
 
-def test_a_delivered_future_moves_no_cash(tmp_path, cookbook):
+def test_a_delivered_future_is_paid_for(tmp_path, cookbook):
     market = with_future(FULL, "OFZ-6.26", last_day=date(2026, 3, 2))
     with closing(Rig(tmp_path, market)) as rig:
         trade(rig, 3, 9000, "OFZ-6.26")
         rig.advance_to("19:00")
 
         assert rig.sql("select side, due, units, value, cash from v_deliveries order by 1") == [
-            ("buy", 3, 30, 27000, 0),
-            ("sell", 3, 30, 27000, 0),
+            ("buy", 3, 30, 27000, -27000),
+            ("sell", 3, 30, 27000, 27000),
         ]
-        assert rig.sql("select distinct delivery from v_daily_money") == [(0,)]
+        assert rig.sql("select sum(delivery) from v_daily_money where client_code = 'Q1'") == [
+            (-27000,)
+        ]
         reconcile = cookbook(day=MONDAY, client="", broker="", order=0)["reconcile"]
         assert [row[-1] for row in rig.sql(reconcile)] == [0, 0]
 

@@ -3,12 +3,15 @@
 It keeps only facts: terms, cash, resting orders and the session's trades. Margin and reserves are
 worked out from those each time that they are asked for. It does not match orders: it is told which
 orders rest and which deals were made.
+
+It has no set-off, so for an account that is short of money it gives bounds and not figures.
 """
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_FLOOR, ROUND_HALF_UP, Decimal
 from functools import cache
+from itertools import product
 
 ZERO, ONE, KOPECK = Decimal(0), Decimal(1), Decimal("0.01")
 BUY, SELL = 1, -1
@@ -132,41 +135,42 @@ class NaiveMoney:
             else:
                 client = self.clients[each.code] = Account(money=money, money_old=money)
                 client.limit = money
-                client.is_limited = client.keeps_results = each.opening_money is not None
+                client.is_limited = client.keeps_results = not each.is_unlimited
 
     # What is held.
 
     def margins(self, code, orders):
-        """A client's margin by underlying, before coefficients."""
-        client, margins = self.clients[code], Counter()
-        left = {isin: client.position(isin) for isin in self.contracts}
-        while not client.no_discount and (pair := self._nearest_pair(left)):
-            long, short = pair
-            self.pairs += 1
-            left[long.future.isin] -= 1
-            left[short.future.isin] += 1
-            coefficient = scaled(max(each.future.spread_coefficient for each in pair), 6)
-            deposit = max(long.deposits[BUY], short.deposits[SELL])
-            margins[long.underlying.code] += rounded(coefficient * deposit)
-        ordered = Counter()
+        """A client's margin by underlying, before coefficients: the dearest of the extremes."""
+        client, ordered, margins = self.clients[code], Counter(), Counter()
         for order in orders:
             ordered[order.isin, order.side] += order.amount * (order.client == code)
-        for isin, contract in self.contracts.items():
-            margins[contract.underlying.code] += max(
-                (left[isin] + ordered[isin, BUY]) * contract.deposits[BUY],
-                (ordered[isin, SELL] - left[isin]) * contract.deposits[SELL],
-                ZERO,
+        for name in {each.underlying.code for each in self.contracts.values()}:
+            own = [each for each in self.contracts.values() if each.underlying.code == name]
+            isins = [each.future.isin for each in own]
+            ends = [
+                {client.position(isin) + side * ordered[isin, side] for side in (BUY, SELL)}
+                for isin in isins
+            ]
+            margins[name] = max(
+                self._margin_of(dict(zip(own, outcome, strict=True)), client.no_discount)
+                for outcome in product(*ends)
             )
         return margins
 
-    def _nearest_pair(self, left):
-        spreads = [c for c in self.contracts.values() if c.future.spread_coefficient is not None]
-        for long in spreads:
-            for short in spreads:
-                are_opposed = left[long.future.isin] > 0 > left[short.future.isin]
-                if are_opposed and long.underlying is short.underlying:
-                    return long, short
-        return None
+    def _margin_of(self, left, no_discount):
+        """Of positions by contract, the nearest expiry first."""
+        margin, spreads = ZERO, [c for c in left if c.future.spread_coefficient is not None]
+        for long, short in () if no_discount else product(spreads, spreads):
+            pairs = max(min(left[long], -left[short]), 0)
+            self.pairs += pairs
+            left[long] -= pairs
+            left[short] += pairs
+            coefficient = scaled(max(each.future.spread_coefficient for each in (long, short)), 6)
+            margin += pairs * rounded(coefficient * max(long.deposits[BUY], short.deposits[SELL]))
+        return margin + sum(
+            abs(held) * contract.deposits[BUY if held > 0 else SELL]
+            for contract, held in left.items()
+        )
 
     def held(self, code, orders):
         client, margins = self.clients[code], self.margins(code, orders)
@@ -211,38 +215,45 @@ class NaiveMoney:
 
     # Orders and deals.
 
-    def money_code(self, new, old=None, skips_client=False):
-        before = list(self.orders.values())
-        after = [*(each for each in before if each is not old), new]
+    def money_codes(self, new, old=None, skips_client=False):
+        """The replies that the rules allow."""
+        after = [*(each for each in self.orders.values() if each is not old), new]
         code, client = new.client, self.clients[new.client]
         rows = self.part(after, code[:2])
         levels = {332: code, 333: code[:4] + "000", 334: code[:2]}
         if skips_client or not client.is_limited:
             del levels[332]
-        short = [reply for reply, name in levels.items() if rows[name]["money_free"] < 0]
+        short = [reply for reply, name in levels.items() if rows[name]["spare"] < 0]
         if not short:
-            return 0
+            return {0}
         closing = sum(
             each.amount
             for each in after
             if (each.client, each.isin, each.side) == (code, new.isin, new.side)
         )
-        raises = self.held(code, after)["margin"] > self.held(code, before)["margin"]
-        if closing <= -new.side * client.position(new.isin) and not raises:
+        if closing > -new.side * client.position(new.isin):
+            return {short[0]}
+        contract = self.contracts[new.isin]
+        cost = max(-contract.gain(new.side, new.price), ZERO) + contract.fee(1, 1)
+        weight = min(client.coeff_go * client.coefficients.get(contract.underlying.code, ONE), ONE)
+        is_plain = contract.future.spread_coefficient is None and not any(
+            rows[levels[reply]]["pledge_amount"] for reply in short
+        )
+        if is_plain and cost <= weight * contract.deposits[-new.side]:
             self.exemptions += 1
-            return 0
-        return short[0]
+            return {0}
+        return {0, *short}
 
-    def order_code(self, new, old=None, is_fill_or_kill=False, skips_client=False):
+    def order_codes(self, new, old=None, is_fill_or_kill=False, skips_client=False):
         in_reach = self._in_reach(new)
         owners, needed = [], new.amount
         while in_reach and needed > 0:
             owners.append(in_reach[0].client)
             needed -= in_reach.pop(0).amount
         if new.client in (owners if is_fill_or_kill else owners[:1]):
-            return 31
+            return {31}
         unfilled = 4103 if is_fill_or_kill and needed > 0 else 0
-        return self.money_code(new, old, skips_client) or unfilled
+        return {code or unfilled for code in self.money_codes(new, old, skips_client)}
 
     def _in_reach(self, new):
         opposite = [o for o in self.orders.values() if (o.isin, o.side) == (new.isin, -new.side)]
@@ -288,8 +299,8 @@ class NaiveMoney:
                     payments[code, isin] = due
         return payments
 
-    def open_session(self, day):
-        """Returns the multi-day orders that money allows to come back."""
+    def open_session(self, day, returned):
+        """`returned` has the ids of the multi-day orders that came back. Returns those orders."""
         for contract in self.contracts.values():
             contract.open_session(day, self.rate)
         for broker in self.brokers.values():
@@ -305,17 +316,24 @@ class NaiveMoney:
             account.fees = account.paid = account.transfers = account.borrowed = ZERO
         old, self.orders = self.orders, {}
         for number, order in old.items():
-            if order.is_multi_day and not self.money_code(order):
+            codes = self.money_codes(order) if order.is_multi_day else {None}
+            assert 0 in codes if number in returned else codes != {0}, order
+            if number in returned:
                 self.orders[number] = replace(order)
         returning, self.orders = list(self.orders.values()), {}
         return returning
 
-    # Money commands. Each returns its code.
+    # Money commands. Each returns its code, or those that the rules allow.
 
-    def change_client(self, code, mode, money, pledge, keeps, **terms):
+    def change_client(self, code, mode, money, pledge, keeps, is_refused, **terms):
         client = self.clients[code]
         if mode == 13 and client.pledge + pledge < 0:
-            return 35
+            return {35}
+        codes = {0}
+        if mode > 11 and terms["no_discount"] != client.no_discount:
+            codes = self._codes_for_switching_discount(code)
+            if 0 not in codes or is_refused:
+                return codes
         if mode in (9, 11):
             client.limit, client.money, client.is_limited = ZERO, ZERO, False
         if mode in (10, 11):
@@ -331,7 +349,18 @@ class NaiveMoney:
         if mode in (12, 13):
             vars(client).update(terms)
             client.keeps_results = client.keeps_results if keeps == -1 else bool(keeps)
-        return 0
+        return codes
+
+    def _codes_for_switching_discount(self, code):
+        client, before = self.clients[code], self.part(within=code[:2])
+        client.no_discount = not client.no_discount
+        after = self.part(within=code[:2])
+        client.no_discount = not client.no_discount
+        levels = {333: code[:4] + "000", 334: code[:2]}
+        short = {reply for reply, name in levels.items() if after[name]["spare"] < 0}
+        # Which of them has enough depends on the set-off.
+        is_unchanged = all(after[name] == before[name] for name in levels.values())
+        return {0} if is_unchanged else {0, *short}
 
     def change_broker(self, code, mode, money, pledge):
         broker, own = self.brokers[code], code[:2] + "00"
@@ -345,7 +374,7 @@ class NaiveMoney:
         return 0
 
     def exchange(self, payer, payee, mode, money):
-        if self._lacks(payer, payer + "000", -money, ZERO):
+        if self._lacks(payer, payer + "000", -money, ZERO, lasts=mode == 3):
             return 333
         self._move(payer, payee, money, ZERO)
         if mode == 1:
@@ -361,11 +390,14 @@ class NaiveMoney:
         self._add(code, money, pledge)
         return 0
 
-    def _lacks(self, broker, row, money, pledge):
+    def _lacks(self, broker, row, money, pledge, lasts=True):
+        on_loan = max(self.brokers[broker].borrowed, ZERO) if lasts and row != broker[:2] else ZERO
         self._add(broker, money, pledge)
         after = self.part(within=broker[:2])[row]
         self._add(broker, -money, -pledge)
-        return min(money, pledge) < 0 and min(after["money_free"], after["pledge_amount"]) < 0
+        if money < 0 and after["money_amount"] < on_loan:
+            return True
+        return min(money, pledge) < 0 and min(after["spare"], after["pledge_amount"]) < 0
 
     def _move(self, payer, payee, money, pledge):
         for code, sign in ((payer, -1), (payee, 1)):
@@ -381,12 +413,14 @@ def _row(account, held, which_margin):
     margin = held[which_margin]
     coverable = ((1 - account.coeff_liquidity) * margin).quantize(KOPECK, ROUND_FLOOR)
     pledged = max(min(account.pledge, account.money, coverable), ZERO)
+    pledged_after_fees = max(min(pledged, account.money - held["fee_reserve"]), ZERO)
     reserves = {name: held[name] for name in ("vm_reserve", "vm_order_reserve", "fee_reserve")}
     return reserves | {
         "money_old": account.money_old,
         "money_amount": account.money,
         "money_blocked": margin - pledged,
         "money_free": account.money - (margin - pledged) - sum(reserves.values()),
+        "spare": account.money - (margin - pledged_after_fees) - sum(reserves.values()),
         "pledge_old": account.pledge_old,
         "pledge_amount": account.pledge,
         "pledge_blocked": pledged,

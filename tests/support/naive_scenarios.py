@@ -7,7 +7,7 @@ import json
 from collections import Counter
 from datetime import timedelta
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 from math import atan, erf, exp, log, sqrt
 
 from p2d.scheme.definitions import CURVE_PLACES
@@ -50,7 +50,11 @@ class Market:
         held = Counter({isin: amount for isin, amount in positions.items() if amount})
         touched = {*held, *(isin for isin, _ in orders)}
         families = {self._series[isin][0].future for isin in touched if isin in self.options}
-        certain = {self._series[isin][0].future for isin in held if isin in self.options}
+        certain = {
+            self._series[isin][0].future
+            for isin, amount in held.items()
+            if isin in self.options and abs(amount) > _ordered(orders, isin, -amount)
+        }
         return max(
             self._margin_with({*certain, *chosen}, touched, held, orders)
             for count in range(len(families) + 1)
@@ -58,7 +62,7 @@ class Market:
         )
 
     def _margin_with(self, families, touched, held, orders):
-        """As if the orders in the options on any other future were not there."""
+        """As if the client ended up with no options on any other future."""
         total = 0
         for future in families:
             members = {isin for isin in touched if isin.startswith(future)}
@@ -81,21 +85,31 @@ class Market:
             short = sum(_ordered(orders, isin, -1) - held[isin] for isin in alike)
             cover = side * held[future] - _ordered(orders, future, -side)
             uncovered += max(short - max(cover, 0), 0)
-        return max(*losses, uncovered * self._terms.short_option_minimum / 100)
+        row = self.futures[future]
+        usual_minimum = float(max(row.buy_deposit, row.sell_deposit)) / 20
+        return max(*losses, uncovered * (self._terms.short_option_minimum / 100 or usual_minimum))
 
     def _futures_alone(self, isins, held, orders):
-        rows, left, total = self.futures, Counter(held), 0
-        for long in isins:
-            for short in isins:
-                pairs = min(left[long], -left[short])
-                if pairs > 0 and rows[long].is_spread and rows[short].is_spread:
-                    left.update({long: -pairs, short: pairs})
-                    deposit = max(rows[long].buy_deposit, rows[short].sell_deposit)
-                    total += pairs * max(rows[long].coeff, rows[short].coeff) * deposit
-        for isin in isins:
-            as_long = (left[isin] + _ordered(orders, isin, 1)) * rows[isin].buy_deposit
-            as_short = (_ordered(orders, isin, -1) - left[isin]) * rows[isin].sell_deposit
-            total += max(as_long, as_short, 0)
+        """The dearest of all the positions that the orders could lead to."""
+        reaches = [
+            range(
+                held[isin] - _ordered(orders, isin, -1), held[isin] + _ordered(orders, isin, 1) + 1
+            )
+            for isin in isins
+        ]
+        return max(self._held(dict(zip(isins, each, strict=True))) for each in product(*reaches))
+
+    def _held(self, left):
+        rows, total = self.futures, 0
+        for long, short in product(left, left):
+            pairs = min(left[long], -left[short])
+            if pairs > 0 and rows[long].is_spread and rows[short].is_spread:
+                left[long] -= pairs
+                left[short] += pairs
+                deposit = max(rows[long].buy_deposit, rows[short].sell_deposit)
+                total += pairs * max(rows[long].coeff, rows[short].coeff) * deposit
+        for isin, amount in left.items():
+            total += max(amount * rows[isin].buy_deposit, -amount * rows[isin].sell_deposit)
         return float(total)
 
     def _gains(self, isin):

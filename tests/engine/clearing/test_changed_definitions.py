@@ -19,7 +19,7 @@ def test_a_new_future_of_a_suspended_underlying_is_suspended(new_rig):
 
     rig.advance_to("2026-03-03 10:00")
 
-    assert rig.call("buyer", buy(1, 92000, isin="Si-9.26")) == (4,)
+    assert rig.call("buyer", buy(1, 92000, isin="Si-9.26")) == (65,)
 
 
 def test_a_last_day_can_be_postponed_on_that_day(rig):

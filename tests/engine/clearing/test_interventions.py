@@ -57,7 +57,7 @@ def message_times(rig):
     ("target", "session_state", "contract_states", "codes"),
     [
         ("", 2, [2, 2, 2], [4, 4, 4]),
-        ("Si", 1, [5, 5, 1], [4, 4, 0]),
+        ("Si", 1, [5, 5, 1], [65, 65, 0]),
         ("Si-3.26", 1, [5, 1, 1], [4, 0, 0]),
     ],
 )
@@ -66,7 +66,7 @@ def test_a_suspension_allows_only_cancels_and_lasts_until_it_is_undone(
 ):
     order = rig.place("buyer", buy(1, 89_000))
     administer(rig, Suspend(target=target))
-    assert rig.call("buyer", move(0, (order, 1, 89_001))) == (4,)
+    assert rig.call("buyer", move(0, (order, 1, 89_001))) == (codes[0],)
     assert rig.call("buyer", delete(order)) == (0, 1)
 
     for _ in range(2):
@@ -191,7 +191,7 @@ def test_a_quarter_of_an_hour_at_a_limit_halts_the_underlying_and_extends_it(rig
     assert (states(rig), message_times(rig)) == ([1, 1, 1], ["10:10"])
 
     rig.advance(1)
-    assert (states(rig), add_codes(rig)) == ([5, 5, 1], [4, 4, 0])
+    assert (states(rig), add_codes(rig)) == ([5, 5, 1], [65, 65, 0])
     assert terms(rig) == (6750, 6750, 13_500, 13_500)
     assert part(rig, SMALL).money_blocked == 13_800
     assert rig.call("buyer", delete(pressing)) == (0, 1)

@@ -326,21 +326,32 @@ def test_the_first_failure_gives_the_code(new_rig):
     assert rig.refusal("buyer", bid(SPREAD, 1, "0.5")) == 380
 
 
-def test_closing_needs_no_money_unless_the_legs_have_the_calendar_discount(new_rig):
+@pytest.mark.parametrize(("no_discount", "margin"), [(0, 2 * 2300), (1, 2 * (9000 + 9200))])
+def test_an_account_in_deficit_can_close_a_whole_spread(new_rig, no_discount, margin):
     paired = with_future(MARKET, MARCH, spread_coefficient=250_000)
     rig = new_rig(with_future(paired, JUNE, spread_coefficient=250_000))
     cross(rig, SPREAD, 2, 2000)
-    assert part(rig, BUYER, "money_blocked") == 2 * 2300
+    do(rig, "q1du", limits(12, 0, code="001", no_fut_discount=no_discount))
 
-    do(rig, "q1du", limits(12, 0, code="001"))
-    # Each leg is margined as an order of its own, and alone it would break the pair.
-    assert rig.refusal("buyer", offer(SPREAD, 2, 2000)) == 332
-    do(rig, "q1du", limits(12, 0, code="001", no_fut_discount=1))
     assert rig.refusal("buyer", bid(SPREAD, 1, 2000)) == 332
     assert rig.refusal("buyer", offer(SPREAD, 3, 2000)) == 332
-    rig.place("seller", bid(SPREAD, 2, 2000))
     rig.place("buyer", offer(SPREAD, 2, 2000))
-    assert holds(rig, BUYER) == {}
+    rig.restart()
+    assert part(rig, BUYER, "money_blocked money_free") == (margin, -margin)
+
+    rig.place("seller", bid(SPREAD, 2, 2000))
+    assert (holds(rig, BUYER), part(rig, BUYER, "money_free")) == ({}, -4)
+
+
+def test_in_deficit_a_spread_closes_at_no_greater_loss_than_its_pair_frees(new_rig):
+    """A pair frees 2,300, and its two legs cost 2 in fees."""
+    paired = with_future(MARKET, MARCH, spread_coefficient=250_000)
+    rig = new_rig(with_future(paired, JUNE, spread_coefficient=250_000))
+    cross(rig, SPREAD, 2, 2000)
+    do(rig, "q1du", limits(12, 0, code="001"))
+
+    assert rig.refusal("buyer", offer(SPREAD, 2, 2000 - 2299)) == 332
+    rig.place("buyer", offer(SPREAD, 2, 2000 - 2298))
 
 
 def test_a_halt_of_the_main_spot_stops_the_repo_and_widens_every_date(rig):
@@ -348,7 +359,7 @@ def test_a_halt_of_the_main_spot_stops_the_repo_and_widens_every_date(rig):
     rig.place("lp", buy(1, 315, isin="SBER-060326", client_code="002"))
     rig.advance_to("10:15")
     rig.restart()
-    assert rig.refusal("seller", offer(REPO, 1, 15)) == 4
+    assert rig.refusal("seller", offer(REPO, 1, 15)) == 65
     assert part(rig, BUYER, "money_blocked") == 2 * 450
     rig.advance_to("10:20")
     rig.place("seller", offer(REPO, 1, 15))

@@ -72,11 +72,11 @@ def test_a_prohibition_bars_new_requests_and_leaves_the_broker_to_withdraw_old_o
     assert held(rig, SI) == {BUYER: 2, SELLER: -2}
 
 
-def test_a_european_request_waits_for_the_last_day(new_rig):
+def test_a_european_request_waits_whole_for_the_expiry(new_rig):
     rig, isin = new_rig(with_series({"is_european": True})), name("C", 90000, european=True)
     write(rig, 3, isin=isin)
     rig.place("buyer", exercise(2, isin))
-    rig.advance_to("2026-03-04 13:59")
+    rig.advance_to("2026-03-04 18:44")  # past the last day's intraday clearing
     rig.restart()
     assert (requests(rig), held(rig, SI)) == ([(3, 2, 0)], {})
     rig.advance_to("19:00")

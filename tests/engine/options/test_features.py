@@ -87,7 +87,7 @@ def test_a_halt_stops_the_options_and_widens_their_limits(rig):
     rig.place("buyer", buy(1, 94_500))
     rig.advance_to("10:15")
     rig.restart()
-    assert rig.call("buyer", bid()) == (4,)
+    assert rig.call("buyer", bid()) == (65,)
     assert rig.call("buyer", cancel(order)) == (0, 1)
     rig.advance_to("10:20")
     # With the future at 96,750 the call has next to no time value.

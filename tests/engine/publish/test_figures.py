@@ -110,9 +110,9 @@ def test_the_largest_market_does_not_overflow_a_commit(rig):
     assert rig.call("admin", ClearNow()) == (0,)
     assert rig.call("buyer", buy(1, 100_000_001)) == (32,)
     assert rig.call("admin", SetSettlementPrice(isin="Si-3.26", price="100000001")) == (35,)
-    for _ in range(5):
+    for _ in range(10):
         trade(rig, 10_000_000, 90_000)
-    assert rig.call("buyer", buy(1, 90_000)) == (53,)  # 10^8 contracts are open
+    assert rig.call("buyer", buy(1, 90_000)) == (53,)  # It holds 10^8 contracts,
     assert rig.call("buyer", sell(1, 90_000))[0] == 0  # but a position can still be closed
 
     assert rig.call("admin", SetSettlementPrice(isin="Si-3.26", price="100000000")) == (0,)
@@ -120,7 +120,7 @@ def test_the_largest_market_does_not_overflow_a_commit(rig):
     rig.restart()
 
     paid = "select amount from ledger where reason = 'variation margin' and account = 'Q1DU001'"
-    assert rig.sql(paid) == [(50_000_000 * (100_000_000 - 90_000) * 100,)]
+    assert rig.sql(paid) == [(100_000_000 * (100_000_000 - 90_000) * 100,)]
 
 
 def open_position(isin, price, buyer="Q1DU001", seller="Z9AA001"):

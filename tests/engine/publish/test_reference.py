@@ -102,7 +102,10 @@ def test_a_new_instrument_and_a_new_client_can_trade_after_a_restart(rig):
             WIDER,
             underlyings=(*WIDER.underlyings, UnderlyingDefinition(code="BR")),
             futures=(*WIDER.futures, brent),
-            accounts=(*WIDER.accounts, AccountDefinition(code="Z9AA702", name="New")),
+            accounts=(
+                *WIDER.accounts,
+                AccountDefinition(code="Z9AA702", name="New", is_unlimited=True),
+            ),
         )
     )
     contents = listed(rig, "fut_sess_contents", "isin_id min_step roundto is_limited")

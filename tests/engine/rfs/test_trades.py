@@ -207,7 +207,7 @@ def test_an_interruption_is_nobodys_fault_and_leaves_the_quote(rig, command):
     assert rig.holds_nothing()
     assert rig.refusal("lp", confirm(trade)) == UNKNOWN_TRADE
     if isinstance(command, Suspend):
-        assert rig.refusal("buyer", take(stream)) == 4
+        assert rig.refusal("buyer", take(stream)) == (65 if command.target == "Si" else 4)
         do(rig, "admin", Resume(target=command.target))
     do(rig, "lp", confirm(rig.take(stream)))
     assert rig.closings() == [(stream, 1)]

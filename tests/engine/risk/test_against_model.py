@@ -30,6 +30,7 @@ from support.orders import FOK, IOC, buy, sell
 from support.rig import OPENING, Rig, delete, move
 
 SEEDS, STEPS = range(4), 400
+SET_OFF_FIELDS = {"money_free", "money_blocked", "vm_order_reserve", "fee_reserve"}
 
 
 def future(isin_id, underlying, month, step, step_price, price, limit, **fields):
@@ -126,12 +127,19 @@ class Run:
         rows = {row.client_code: row for row in self.rig.rows("PART", "part")}
         assert rows.keys() == expected.keys()
         for code, fields in expected.items():
+            spare = fields.pop("spare")
+            if spare < 0 and fields["limits_set"]:
+                assert spare <= rows[code].money_free <= max(fields["money_free"], 0)
+                fields = {name: fields[name] for name in fields.keys() - SET_OFF_FIELDS}
             actual = {name: Decimal(str(getattr(rows[code], name))) for name in fields}
             assert actual == fields, (action.__name__, code)
 
     def send(self, login, command, expected):
-        assert self.rig.call(login, command)[0] == expected, command
-        self.seen[type(command).__name__, expected] += 1
+        self.judge(command, self.rig.call(login, command)[0], expected)
+
+    def judge(self, command, code, expected):
+        assert code in (expected if isinstance(expected, set) else {expected}), command
+        self.seen[type(command).__name__, code] += 1
 
     def new_rows(self, name):
         rows = [row for row in self.rig.rows("FUTTRADE", name) if row.raw[1] > self.revisions[name]]
@@ -195,7 +203,9 @@ class Run:
             date_exp="20261201" if order.is_multi_day else "",
             dont_check_money=int(skips),
         )
-        self.send(order.client[:2], command, self.model.order_code(order, None, kind == FOK, skips))
+        self.send(
+            order.client[:2], command, self.model.order_codes(order, None, kind == FOK, skips)
+        )
 
     def take(self):
         resting = [order for order in self.model.orders.values() if not order.addressee]
@@ -224,7 +234,7 @@ class Run:
             number, old = self.random.choice(list(self.model.orders.items()))
             new = replace(old, price=self.price(old.isin), amount=self.random.randint(1, 4))
             command = move(1, (number, new.amount, new.price), broker_code=old.client[:4])
-            expected = 35 if old.addressee else self.model.order_code(new, old)
+            expected = 35 if old.addressee else self.model.order_codes(new, old)
             self.send(old.client[:2], command, expected)
 
     def change_client(self):
@@ -247,8 +257,9 @@ class Run:
             no_fut_discount=no_discount,
         )
         terms = {"coeff_go": coeff_go, "coeff_liquidity": liquidity, "no_discount": no_discount}
-        expected = self.model.change_client(code, mode, money, pledge, keeps, **terms)
-        self.send(code[:2], command, expected)
+        (reply,) = self.rig.call(code[:2], command)
+        expected = self.model.change_client(code, mode, money, pledge, keeps, reply != 0, **terms)
+        self.judge(command, reply, expected)
 
     def change_underlying(self):
         choice = self.random.choice
@@ -316,7 +327,9 @@ class Run:
         assert paid == self.model.clear(prices)
         assert sum(paid.values()) == 0
         if is_main:
-            returning = self.model.open_session(self.day)
+            refused = {row.order_id for row in self.rig.rows("FUTINFO", "fut_rejected_orders")}
+            dated = {number for number, order in self.model.orders.items() if order.is_multi_day}
+            returning = self.model.open_session(self.day, dated - refused)
             self.follow_the_log()
             assert list(self.model.orders.values()) == returning
         self.seen["clearing", is_main] += 1

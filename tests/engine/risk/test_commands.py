@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from p2d.messages import (
     FutChangeBFMoney,
+    FutChangeClientMoney,
     FutChangeClientProhibit,
     FutChangeClientVcb,
     FutExchangeBFMoney,
@@ -139,15 +140,52 @@ class TestClientMoney:
         do(rig, "q1du", limits(13, 1))
         assert refusal(rig, "small", small_buy(1, 90000)) == 332
 
-    def test_coefficients_are_taken_as_sent_and_flags_may_be_kept(self, rig):
-        names = "coeff_go coeff_liquidity is_auto_update_limit is_auto_update_spot_limit"
-        flags = {"is_auto_update_limit": 0, "is_auto_update_spot_limit": 1}
+    @pytest.mark.parametrize(
+        ("named", "changed"),
+        [
+            ({"mode": 13, "limit_money": "5"}, {"money_amount": 105}),
+            ({"mode": 12, "limit_money": "5"}, {"money_amount": 5}),
+            ({"mode": 12, "limit_pledge": "0"}, {"pledge_amount": 0}),
+            ({"mode": 12, "limit_spot_buy": "-1"}, {"limit_spot_buy": -1}),
+            ({"mode": 12, "coeff_liquidity": "0"}, {"coeff_liquidity": 0}),
+            ({"mode": 13, "coeff_go": "1"}, {"coeff_go": 1}),
+            ({"mode": 13, "no_fut_discount": 0}, {"no_fut_discount": 0}),
+            ({"mode": 13, "is_auto_update_limit": 1}, {"is_auto_update_limit": 1}),
+            ({"mode": 10}, {"pledge_amount": 0}),
+        ],
+    )
+    def test_a_command_changes_only_what_it_names(self, rig, named, changed):
+        texts = {"coeff_go": "2", "coeff_liquidity": "0.5", "limit_spot_buy": "50"}
+        flags = {"no_fut_discount": 1, "is_auto_update_limit": 0, "is_auto_update_spot_limit": 1}
+        do(rig, "q1du", limits(12, 100, 70, **texts, **flags))
+        before = {"money_amount": 100, "pledge_amount": 70} | flags
+        before |= {name: Decimal(text) for name, text in texts.items()}
 
-        do(rig, "q1du", limits(13, coeff_go="2", coeff_liquidity="0.5", **flags))
-        do(rig, "q1du", limits(10))
-        assert part(rig, SMALL, names) == (2, 0.5, 0, 1)
-        do(rig, "q1du", limits(13))
-        assert part(rig, SMALL, names) == (1, 0, 0, 1)
+        do(rig, "q1du", FutChangeClientMoney(code="002", **named))
+
+        assert part(rig, SMALL, " ".join(before)) == tuple((before | changed).values())
+
+    def test_setting_nothing_is_refused_and_not_taken_for_a_limit_of_zero(self, rig):
+        assert refusal(rig, "q1du", FutChangeClientMoney(mode=12, code="002")) == 35
+        assert refusal(rig, "q1", FutChangeBFMoney(mode=12, code="DU")) == 35
+
+    def test_the_terms_in_an_underlying_change_one_at_a_time_too(self, rig):
+        def terms():
+            return columns(rig.table("INFO", "client_params"), "coeff_go limit_spot_sell")
+
+        do(rig, "q1du", vcb(coeff_go="2"))
+        assert terms() == [(2, -1)]
+        do(rig, "q1du", vcb(limit_spot="7"))
+        assert terms() == [(2, 7)]
+        do(rig, "q1du", vcb(coeff_go="1"))
+        assert terms() == [(1, 7)]
+
+    def test_setting_a_brokers_money_leaves_its_pledges(self, rig):
+        do(rig, "admin", Deposit(broker="Q1DU", amount="700", pledge=1))
+
+        do(rig, "q1", FutChangeBFMoney(mode=12, code="DU", limit_money="5"))
+
+        assert part(rig, "Q1DU000", "money_amount pledge_amount") == (5, 700)
 
     @pytest.mark.parametrize(("keeps", "limit"), [(0, 16000), (1, 15499)])
     def test_the_sessions_result_stays_only_on_request(self, rig, keeps, limit):

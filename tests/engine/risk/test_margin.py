@@ -171,16 +171,16 @@ class TestSpreads:
         do(rig, "q1du", limits(13, no_fut_discount=1))
         assert part(rig, SMALL, "money_blocked") == part(rig, "Q1", "money_blocked") == 18200
 
-        do(rig, "q1du", limits(13))
+        do(rig, "q1du", limits(13, no_fut_discount=0))
         assert part(rig, SMALL, "money_blocked") == 2300
 
     def test_closing_one_leg_needs_money(self, rig):
-        do(rig, "q1du", limits(12, 11300))
+        do(rig, "q1du", limits(12, 9200))
         assert refusal(rig, "small", small_sell(1, 90000)) == 332
 
         do(rig, "q1du", limits(13, 1))
         rig.place("small", small_sell(1, 90000))
-        assert part(rig, SMALL, "money_blocked") == 2300 + 9000
+        assert part(rig, SMALL, "money_blocked") == 9200  # for the short that it would leave
 
     def test_the_nearest_expiry_pairs_first(self, rig):
         september = replace(

@@ -12,7 +12,7 @@ from p2d.scheme.commands.admin import ClearNow, SetSettlementPrice, SetVolatilit
 from p2d.scheme.flags import BUY
 from support.funds import BUYER, SMALL, do, limits, part, refusal
 from support.naive_scenarios import Market
-from support.rig import Rig, delete, move
+from support.rig import Rig, delete, move, with_future
 from support.two_series import (
     CALL,
     HIGH_CALL,
@@ -230,17 +230,16 @@ def test_a_first_order_in_an_option_must_afford_to_break_a_spread(rig):
     assert refusal(rig, "small", order(HIGH_CALL, 1, 1, "002")) == 332
 
 
-def test_an_order_in_an_option_does_not_make_an_order_against_a_spread_cheaper(rig):
-    """Out of the spread, the two futures would cost 5 x 9,500.01 + 5 x 9,200, which is less."""
+def test_an_order_in_an_option_never_makes_a_spread_cheaper(new_rig):
+    """A pair costs twice 9,200 here, so out of the spread the two futures would cost less."""
+    rig = new_rig(with_future(TWO_SERIES, JUNE, spread_coefficient=2_000_000))
     hold(rig, {SI: 5, JUNE: -5})
-    rig.place("buyer", order(SI, -10, 90_000))
-    in_the_spread = 5 * 2_300 + 10 * Decimal("9500.01")
-    assert margin(rig) == in_the_spread
+    assert margin(rig) == 5 * 18_400
 
     rig.place("buyer", order(PAID_CALL, 1, 3))
-    assert margin(rig) == in_the_spread
+    assert margin(rig) == 5 * 18_400
     rig.restart()
-    assert margin(rig) == in_the_spread
+    assert margin(rig) == 5 * 18_400
 
 
 def _six_months():
@@ -264,8 +263,7 @@ def test_too_many_futures_with_orders_in_options_are_margined_by_a_bound(rig):
     assert margins == [
         *[2 * pair + 2 * alone] * 2,  # One long is out, and then one short as well.
         *[pair + 4 * alone] * 2,
-        6 * alone,
-        6 * alone + 3 * pair,
+        *[6 * alone] * 2,
     ]
 
 
@@ -350,10 +348,12 @@ def test_a_premium_is_reserved_and_then_paid_and_only_the_writer_has_margin(rig)
 
 
 @pytest.mark.parametrize("isin", [CALL, PAID_CALL])
-def test_in_deficit_a_short_is_bought_back_only_within_the_premium_limits(rig, isin):
+def test_in_deficit_a_short_is_bought_back_for_no_more_than_the_margin_that_it_frees(rig, isin):
+    """That is the most that the option is worth in any scenario. The fee is 1."""
     hold_with(rig, 0, {isin: -2})
-    row = listing(rig, isin)
-    highest = row.last_cl_quote + row.limit_up
+    market = Market(rig)
+    worth = max(market.gains(isin)) + (market.price(isin) if isin == CALL else 0)
+    highest = int(worth - 1) // 3 * 3
 
     assert refusal(rig, "small", order(isin, 1, highest + 3, "002")) == 332
     order_id = rig.place("small", order(isin, 1, highest, "002"))

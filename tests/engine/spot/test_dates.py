@@ -88,10 +88,11 @@ def test_the_dates_roll_over_a_weekend_and_a_holiday(new_rig):
 def test_a_date_that_becomes_a_holiday_settles_on_the_day_before(rig):
     negotiate(rig, 2, 300, WED)
     rig.restart(replace(MARKET, holidays=frozenset({date(2026, 3, 4)})))
-    assert terms(rig) == (counted(2, 3, 4, 5, 6, 9), 6)
+    assert terms(rig) == ([(0, 2), (1, 3), (1, 3), (2, 5), (3, 6), (4, 9)], 6)
+    assert (contracts(rig)[WED].d_pg.day, contracts(rig)[WED].inst_term) == (3, 1)
 
     rig.advance_to("19:00")
-    assert terms(rig) == ([(0, 3), (0, 4), (1, 5), (2, 6), (3, 9), (4, 10), (5, 11)], 10)
+    assert terms(rig) == ([(0, 3), (0, 3), (1, 5), (2, 6), (3, 9), (4, 10), (5, 11)], 10)
     rig.advance_to("2026-03-03 19:00")
     assert holds(rig, BUYER) == {}
     assert terms(rig) == (counted(5, 6, 9, 10, 11, 12), 11)
@@ -120,7 +121,7 @@ def test_a_date_delivered_for_a_holiday_is_not_listed_again_when_that_is_withdra
     rig.restart(MARKET)
     administer(rig, ClearNow())
 
-    assert terms(rig) == ([(0, 5), (1, 6), (2, 9), (3, 10), (4, 11), (5, 12)], 11)
+    assert terms(rig) == ([(2, 5), (3, 6), (4, 9), (5, 10), (6, 11), (7, 12)], 11)
 
 
 def test_an_extra_main_clearing_neither_delivers_nor_rolls(rig):

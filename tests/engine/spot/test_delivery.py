@@ -198,16 +198,17 @@ def test_a_share_future_expires_into_the_new_main_spot_past_any_limit(new_rig, h
     assert margin_paid(rig, BUYER) == [-300_00]
 
 
-def test_what_the_main_spot_has_no_room_for_is_settled_in_cash(new_rig):
+def test_what_a_holder_has_no_room_for_in_spot_is_settled_in_cash(new_rig):
     rig = new_rig(with_future(MARKET, "SBER-3.26", last_day=date(2026, 3, 2)))
-    owe(rig, 10_000_000, NEXT_MON)  # Both sides count, so 4,000,000 futures of 10 lots still fit.
-    owe(rig, 6_000_000, "SBER-3.26")
+    for _ in range(6):  # Then 4,000,000 futures of 10 lots still fit the seller, and the buyer.
+        owe(rig, 10_000_000, NEXT_MON)
+    owe(rig, 3_000_000, "SBER-3.26")
     owe(rig, 2_000_000, "SBER-3.26", SMALL)
     rig.advance_to("19:00")
 
     held = [holds(rig, account)[NEXT_MON] for account in (BUYER, SMALL, SELLER)]
-    assert held == [10_000_000 + 30_000_000, 10_000_000, -50_000_000]
+    assert held == [60_000_000 + 24_000_000, 16_000_000, -100_000_000]
     assert [row.text for row in rig.table("FUTINFO", "sys_messages")] == [
-        "4000000 of 8000000 contracts of SBER-3.26 are settled in cash: "
-        f"{NEXT_MON} would have over 10^8 lots open"
+        "1000000 of 5000000 contracts of SBER-3.26 are settled in cash: "
+        "a client would have over 10^8 lots of SBER spot"
     ]

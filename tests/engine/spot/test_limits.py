@@ -183,3 +183,35 @@ def test_refusals_of_the_commands(rig):
         ("q1du", broker_sells(1, code_vcb="GAZP"), 36),
     ]:
         assert rig.refusal(login, command) == code, command
+
+
+def test_a_broker_cannot_lift_or_loosen_the_limits_that_its_firm_has_set(rig):
+    def on_sales(mode=12, **fields):
+        return FutChangeBrokerVcb(broker_code="Q1DU", mode=mode, code_vcb="SBER", **fields)
+
+    def on_purchases(mode=12, **fields):
+        return FutChangeMoney(broker_code="Q1DU", mode=mode, **fields)
+
+    do(rig, "q1", on_sales(limit_spot="5"))
+    do(rig, "q1", on_purchases(limit_spot_buy="3000"))
+    rig.restart()
+    attempts = [
+        (on_sales(11), 4097),
+        (on_sales(limit_spot="-1"), 4097),
+        (on_purchases(11), 4046),
+        (on_purchases(limit_spot_buy="3001"), 4046),
+        (on_purchases(is_auto_update_spot_limit=1), 4046),
+        (on_purchases(limit_spot_buy="3000", state=0), 0),
+        (on_purchases(11), 4046),
+    ]
+
+    assert [(command, rig.call("q1du", command)[0]) for command, _ in attempts] == attempts
+    assert rig.call("buyer", sell(6, 300, isin=FRI)) == (338,)
+    assert rig.call("buyer", buy(2, 300, isin=FRI)) == (336,)
+
+    do(rig, "q1", on_sales(11))
+    do(rig, "q1", on_purchases(limit_spot_buy="-1"))
+    rig.restart()
+    for command in (on_sales(limit_spot="9"), on_sales(11), on_purchases(limit_spot_buy="9")):
+        do(rig, "q1du", command)
+    do(rig, "q1du", on_purchases(11))
