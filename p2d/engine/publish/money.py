@@ -38,15 +38,10 @@ class Money:
         if reference:
             self._bookings.put(reference=reference, moment=now_ns)
 
-    def write_funds(self, funds: Funds, free: int) -> None:
-        """If `free` differs from the plain sum, the set-off comes off the reserves, then margin."""
-        blocked, for_orders, for_fees = (
-            funds.money_blocked(),
-            funds.order_reserve,
-            funds.fee_reserve,
-        )
-        set_off = free - (funds.money - blocked - for_orders - for_fees - funds.loss_reserve)
-        off_premiums = 0
+    def write_funds(self, funds: Funds, set_off: int) -> None:
+        """The set-off comes off the reserve for fees, then the other reserves, then the margin."""
+        blocked, off_premiums = funds.money_blocked(), 0
+        for_orders, for_fees = funds.order_reserve, funds.fee_reserve
         if set_off:
             off_fees = min(max(set_off, 0), for_fees)
             off_orders = min(max(set_off, 0) - off_fees, for_orders)

@@ -168,7 +168,7 @@ class Publisher:
                     common.write(market, floor.session.id, floor.now_ns)
             floor.activity.traded_markets.clear()
         for funds in floor.ledger.changed:
-            self.money.write_funds(funds, floor.set_off.free(funds))
+            self.money.write_funds(funds, floor.set_off.amount(funds))
         floor.ledger.changed.clear()
         self._rfs_board.write_state(floor.session.id)
         if floor.requests.changed:

@@ -58,11 +58,15 @@ class SetOff:
             for holdings in self._clients.get(funds, []):
                 holdings.tallies = [t for t in holdings.tallies if t not in outlooks.values()]
 
-    def free(self, funds: Funds) -> int:
+    def amount(self, funds: Funds) -> int:
+        """Return the set-off. It is negative where fills would leave less money to back pledges."""
         if not funds.is_limited or funds.spare() >= 0:
-            return funds.free()
-        worst = self.worst(funds)
-        return worst if worst < 0 else max(funds.free(), 0)
+            return 0
+        worst, plain = self.worst(funds), funds.free()
+        return (worst if worst < 0 else max(plain, 0)) - plain
+
+    def free(self, funds: Funds) -> int:
+        return funds.free() + self.amount(funds)
 
     def least_allowed(self, funds: Funds) -> int:
         """Return the least free money that the account's own doings may leave it."""

@@ -239,13 +239,13 @@ def _worse_end(legs: list[_Leg], steps: _Steps) -> int:
     instruments, weight = [leg.position.instrument for leg in legs], legs[0].weight
     highest, lowest = [leg.highest for leg in legs], [leg.lowest for leg in legs]
     ends = []
-    if sum(highest) >= 0:
+    if sum(highest) > 0 or sum(lowest) == 0:  # Either end covers the outcomes that net to nothing.
         total = _pair_off(instruments, highest) * weight
         for leg in legs:
             freed = steps.freed(leg.position, SELL) * weight
             total += leg.bids.worst(0, -freed) + leg.offers.worst(-freed, 0)
         ends.append(total)
-    if sum(lowest) <= 0:
+    if sum(lowest) < 0:
         total = _pair_off(instruments, lowest) * weight
         for leg in legs:
             freed = steps.freed(leg.position, BUY) * weight

@@ -24,7 +24,9 @@ def check(floor: Floor, entering: list[Order], leaving: list[Order], skip_client
     needed = 0
     for order in dearest:
         needed += order.most_needed()
-    may_pair = portfolio.may_pair(instrument) or portfolio.may_pair(parts[-1].market.instrument)
+    may_pair = False
+    for part in parts:
+        may_pair = may_pair or portfolio.may_pair(part.market.instrument)
     if may_pair or not portfolio.funds.has_to_spare(needed):
         _try_out(floor, dearest, leaving, portfolio.funds.checked_levels(skip_client))
     if instrument.is_spot:

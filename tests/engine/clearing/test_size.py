@@ -10,7 +10,7 @@ from p2d.scheme.commands.admin import ClearNow, CloseDefaulter, Deposit, OpenPos
 from support.funds import BUYER, SELLER, do, part, trade, with_account
 from support.orders import buy, sell
 from support.rig import WIDER, columns, move, with_future, with_underlying
-from support.spots import MARKET, MON, REPO, TUE, bid
+from support.spots import MARKET, MON, REPO, WED, bid
 from support.two_series import CALL, exercise, order
 
 LARGEST_ORDER = 10**7
@@ -86,9 +86,9 @@ def test_a_client_that_has_used_up_its_cap_takes_nothing_from_the_others(new_rig
 
 def test_the_dates_of_a_spot_share_a_cap_and_a_repo_needs_room_for_both_legs(new_rig):
     rig = new_rig(rich(MARKET))
-    for isin in [MON] * 5 + [TUE] * 4:
+    for isin in [MON] * 5 + [WED] * 4:
         assert book(rig, isin, LARGEST_ORDER) == 0
-    assert book(rig, TUE, LARGEST_ORDER - 4) == 0
+    assert book(rig, WED, LARGEST_ORDER - 4) == 0
 
     assert book(rig, MON, 5) == 53
     assert rig.call("buyer", bid(REPO, 3, 15)) == (53,)
