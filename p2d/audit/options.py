@@ -45,6 +45,13 @@ _CLOSINGS: Final = f"""
     SELECT sess_id, isin_id, status, sum(max(-bought, 0)), sum(max(bought, 0)), max(abs(price))
     FROM ({_OPTION_LEGS}) GROUP BY 1, 2, 3
 """
+# The futures of an exercise that is settled in cash are closed again, at the clearing's price.
+_WRONG_CASH_SETTLEMENTS: Final = f"""
+    SELECT sess_id, isin_id, sum(bought)
+    FROM ({_LEG.format(table="futtrade_deal")}) JOIN p2d_cleared_contracts USING (sess_id, isin_id)
+    WHERE status = {flags.DEAL_OPTION_EXPIRY}
+    GROUP BY 1, 2 HAVING sum(bought) OR max(price != settlement_price)
+"""
 # The clearing that ends an option is the last that lists it, and assigns the next session.
 _EARLY_EXERCISES: Final = f"""
     WITH endings AS (
@@ -100,6 +107,10 @@ def _check_exercises(state: State) -> Iterator[Finding]:
             yield mismatch(Kind.EXERCISE, f"shorts closed by {where}, against longs", longs, shorts)
         if price:
             yield mismatch(Kind.EXERCISE, f"the price of {where}", 0, price_text(price))
+    for session, isin_id, bought in state.rows(_WRONG_CASH_SETTLEMENTS):
+        fault = "more on one side" if bought else "at a price that is not the clearing's"
+        text = f"options on {state.isin(isin_id)} were settled in cash in session {session}"
+        yield Finding(Kind.EXERCISE, f"{text}, but closed {fault}")
 
 
 def _due(state: State, paid: Counter[tuple[int, int, str]]) -> Counter[tuple[int, int, str]]:

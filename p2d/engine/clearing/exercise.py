@@ -6,7 +6,7 @@ an option closes at 0, and a future opens at the strike. The variation margin th
 
 from typing import TypeAlias
 
-from p2d.engine.clearing.allowances import Allowances
+from p2d.engine.clearing.allowances import Allowance, Allowances
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.trading import technical
 from p2d.engine.trading.floor import Floor
@@ -15,6 +15,7 @@ from p2d.scheme import flags
 from p2d.scheme.units import MAX_I4
 
 Holders: TypeAlias = list[tuple[Portfolio, int]]
+Allowed: TypeAlias = list[tuple[Portfolio, Allowance]]
 
 
 def carry_out(floor: Floor, expiring: list[Series], is_main: bool) -> None:
@@ -27,7 +28,8 @@ def carry_out(floor: Floor, expiring: list[Series], is_main: bool) -> None:
     for option in options:
         held, expires = holders.get(option.id, []), option.series in expiring
         if expires and _needs_no_request(option):
-            _exercise(floor, option, held, [each for each in held if each[1] > 0])
+            longs = [(holder, Allowance(amount, 0)) for holder, amount in held if amount > 0]
+            _exercise(floor, option, held, longs)
         else:
             _exercise(floor, option, held, allowed.get(option.id, []))
         if expires:
@@ -69,9 +71,9 @@ def _allowed(
     asked: dict[int, dict[Portfolio, int]],
     holders: dict[int, Holders],
     expiring: list[Series],
-) -> dict[int, Holders]:
+) -> dict[int, Allowed]:
     """By option: the requests, cut to each holder's position and to what it can afford."""
-    allowances, allowed = Allowances(floor), {}
+    allowances, allowed = Allowances(floor, expiring), {}
     for option in options:
         if option.id in asked and not (option.series in expiring and _needs_no_request(option)):
             wishes = asked[option.id]
@@ -80,7 +82,7 @@ def _allowed(
                 for holder, amount in holders.get(option.id, [])
                 if amount > 0 and holder in wishes
             ]
-            allowed[option.id] = [each for each in longs if each[1]]
+            allowed[option.id] = [each for each in longs if each[1].exercised]
     allowances.undo()
     return allowed
 
@@ -89,18 +91,38 @@ def _needs_no_request(option: Option) -> bool:
     return option.unasked_proceeds(option.series.future.settlement_price) > 0
 
 
-def _exercise(floor: Floor, option: Option, held: Holders, longs: Holders) -> None:
-    if not longs:
+def _exercise(floor: Floor, option: Option, held: Holders, allowed: Allowed) -> None:
+    if not allowed:
         return
+    longs = [(holder, each.exercised) for holder, each in allowed]
     writers = [(each, -amount) for each, amount in held if amount < 0]
     assigned = assign(sum([amount for _, amount in longs]), writers)
     market, future = floor.markets[option.isin], floor.markets[option.series.future.isin]
-    for portfolio, amount in (*longs, *[(writer, -share) for writer, share in assigned]):
+    for portfolio, amount in _both_sides(longs, assigned):
         technical.trade_with_centre(floor, market, portfolio, -amount, 0, flags.DEAL_EXERCISE)
         change = -amount if option.is_put else amount
         technical.trade_with_centre(
             floor, future, portfolio, change, option.strike, flags.DEAL_EXERCISE
         )
+    in_cash = [(holder, each.in_cash) for holder, each in allowed if each.in_cash]
+    if in_cash:
+        _settle_in_cash(floor, option, in_cash, assigned)
+
+
+def _settle_in_cash(floor: Floor, option: Option, longs: Holders, assigned: Holders) -> None:
+    """Close futures that the exercise has just opened, so that only their gain is left."""
+    future = option.series.future
+    market, price = floor.markets[future.isin], future.settlement_price
+    shares = assign(sum([amount for _, amount in longs]), assigned)
+    for portfolio, amount in _both_sides(longs, shares):
+        change = amount if option.is_put else -amount
+        technical.trade_with_centre(
+            floor, market, portfolio, change, price, flags.DEAL_OPTION_EXPIRY
+        )
+
+
+def _both_sides(longs: Holders, writers: Holders) -> Holders:
+    return [*longs, *[(writer, -share) for writer, share in writers]]
 
 
 def _expire(floor: Floor, option: Option, held: Holders) -> None:

@@ -1,9 +1,14 @@
 """An exercise gives value to the writers and opens a future. No margin is held against either."""
 
+from contextlib import closing
+
 import pytest
 
 from p2d.messages import FutChangeBFMoney, FutChangeClientVcb, OptChangeExpiration
-from support.funds import SMALL, do, limits, part
+from p2d.scheme.commands.admin import OpenPosition
+from p2d.storage import files
+from support.funds import SMALL, do, limits, part, settle_at
+from support.planting import assert_reported, plant
 from support.rig import Rig, columns, with_future
 from support.two_series import CALL, PUT, TWO_SERIES, exercise, trade
 
@@ -73,7 +78,7 @@ def test_time_value_cannot_be_given_away_out_of_a_riskless_portfolio(rig):
     assert part(rig, SMALL, "money_free") >= 0
 
 
-def test_in_the_money_at_expiry_it_is_never_cut(rig):
+def test_well_in_the_money_at_expiry_it_is_never_cut(rig):
     near = "Si-3.26_030326CA87500"
     trade(rig, near, 7, 2499, client="002")
     rig.advance_to("2026-03-03 15:00")
@@ -82,6 +87,50 @@ def test_in_the_money_at_expiry_it_is_never_cut(rig):
     rig.advance_to("19:00")
 
     assert held(rig, 1001) == 7
+
+
+class TestJustInTheMoneyAtExpiry:
+    """`small` holds 100 options that end 10 points in the money, and has 20,000."""
+
+    def expire(self, rig, isins, price, asked=100):
+        rig.advance_to("2026-03-16 15:00")
+        for isin in isins:
+            for writer, amount in (("Z9AA001", 75), ("Z9AA002", 25)):
+                do(rig, "admin", OpenPosition(isin=isin, buyer=SMALL, seller=writer, amount=amount))
+        value = part(rig, SMALL, "money_blocked")  # A long's margin is now all that it is worth.
+        do(rig, "q1du", limits(13, value))
+        rig.place("small", exercise(isins[0], asked, client="002"))
+        settle_at(rig, price, "19:00")
+
+    @pytest.mark.parametrize(("kind", "sign"), [("C", 1), ("P", -1)])
+    def test_futures_that_it_cannot_margin_are_settled_in_cash(self, rig, kind, sign):
+        self.expire(rig, [f"Si-3.26M160326{kind}A90000"], 90_000 + 10 * sign)
+
+        assert [held(rig, 1001, each) for each in (SMALL, "Z9AA001")] == [2 * sign, -sign]
+        assert part(rig, SMALL, "money_amount") == 20_000 + 100 * (10 - 1)
+
+    def test_puts_that_lapse_in_the_same_clearing_do_not_cover_them(self, rig):
+        self.expire(rig, [f"Si-3.26M160326{kind}A90000" for kind in "CP"], 90_010)
+
+        assert held(rig, 1001) == 2
+        assert part(rig, SMALL, "money_free") >= 0
+
+    def test_a_gain_that_is_less_than_the_fee_is_let_lapse(self, rig):
+        self.expire(rig, ["Si-3.26M160326CA90000"], 90_000)
+
+        assert (held(rig, 1001), part(rig, SMALL, "money_amount")) == (2, 20_000 - 2)
+
+    @pytest.mark.parametrize("change", ["price = price + 1", "amount = amount + (code_buy = '')"])
+    def test_the_check_finds_a_wrong_closing(self, rig, tmp_path, change):
+        self.expire(rig, ["Si-3.26M160326CA90000"], 90_010)
+        rig.settle()
+        copy = tmp_path / "copy.db"
+        with closing(files.open_for_reading(rig.path)) as file:
+            file.execute("VACUUM INTO ?", (str(copy),))
+
+        found = plant(copy, f"update futtrade_deal set {change} where status_buy = {0x800084}")
+
+        assert_reported(["exercise: options on Si-3.26 were settled in cash in session *"], found)
 
 
 def test_automatic_exercise_goes_by_the_limit_that_this_clearing_sets(rig):

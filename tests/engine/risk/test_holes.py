@@ -192,7 +192,7 @@ class TestTheLastDay:
         ]
 
         assert codes.count(0) < 20 and set(codes) == {0, 332}
-        rig.advance_to("19:00")
+        rig.advance_to("19:00")  # The lapse bares the futures, which may bring a margin call.
         assert part(rig, SMALL, "money_amount") > 0
 
     def test_margin_rises_as_its_session_begins(self, rig):
