@@ -198,10 +198,10 @@ class _Steps:
         return deposit - kept
 
     def freed_by_pair(self, may_be_long: bool, may_be_short: bool) -> int:
-        """Return the least that closing a pair frees. It may leave a dearer future unpaired."""
+        """Return the least that closing a pair frees. It may leave an earlier future unpaired."""
         gap = max(
-            max(self.buy_deposits) - min(self.buy_deposits) if may_be_long else 0,
-            max(self.sell_deposits) - min(self.sell_deposits) if may_be_short else 0,
+            _largest_drop(self.buy_deposits) if may_be_long else 0,
+            _largest_drop(self.sell_deposits) if may_be_short else 0,
         )
         return self.cheapest_pair - self.long_shift - self.short_shift - gap
 
@@ -281,6 +281,11 @@ def _pair_cost(long: Instrument, short: Instrument) -> int:
     coefficient = max(long.spread_coefficient, short.spread_coefficient)
     deposit = max(long.buy_deposit, short.sell_deposit)
     return divide_rounding(coefficient * deposit, _COEFFICIENT_SCALE)
+
+
+def _largest_drop(deposits: list[int]) -> int:
+    """Return the most by which a deposit exceeds a later one."""
+    return max([deposit - min(deposits[index:]) for index, deposit in enumerate(deposits)])
 
 
 def _variation(rows: list[list[int]]) -> int:

@@ -354,6 +354,25 @@ def test_in_deficit_a_spread_closes_at_no_greater_loss_than_its_pair_frees(new_r
     rig.place("buyer", offer(SPREAD, 2, 2000 - 2298))
 
 
+def test_a_later_and_dearer_short_does_not_stop_a_spread_from_closing(new_rig):
+    """A pair costs 920. September is unpaired before and after, at 10,000."""
+    paired = with_future(MARKET, MARCH, spread_coefficient=100_000)
+    paired = with_future(paired, JUNE, spread_coefficient=100_000)
+    names = {"isin": "Si-9.26", "short_isin": "SiU6", "isin_id": 900}
+    september = replace(paired.futures[1], **names, deposit=10_000_00, last_day=date(2026, 9, 17))
+    paired = with_future(
+        replace(paired, futures=(*paired.futures, september)), MARCH, deposit=8000_00
+    )
+    rig = new_rig(paired)
+    cross(rig, SPREAD, 10, 2000)
+    administer(rig, OpenPosition(isin="Si-9.26", buyer=SELLER, seller=BUYER, amount=10))
+    do(rig, "q1du", limits(12, 0, code="001"))
+
+    rig.place("buyer", offer(SPREAD, 10, 2000))
+
+    assert part(rig, BUYER, "money_blocked") == 10 * (920 + 10_000)
+
+
 def test_a_halt_of_the_main_spot_stops_the_repo_and_widens_every_date(rig):
     rig.place("buyer", bid(REPO, 1, 15))
     rig.place("lp", buy(1, 315, isin="SBER-060326", client_code="002"))
