@@ -58,6 +58,24 @@ def changed_columns(instrument: Instrument, registry: Registry) -> list[str]:
     ]
 
 
+def kept_terms(instrument: Instrument, registry: Registry) -> FutureDefinition:
+    """Return its terms with the new limit, coefficient and last day, and the higher deposits.
+
+    The new step price and deposits may be meant for a contract of another size.
+    """
+    in_force, defined = instrument.definition, registry.defined(instrument)
+    old_buy, old_sell = instrument.deposits_under(in_force)
+    new_buy, new_sell = instrument.deposits_under(defined)
+    return replace(
+        in_force,
+        limit=defined.limit,
+        deposit=max(old_buy, new_buy),
+        sell_deposit=max(old_sell, new_sell),
+        spread_coefficient=defined.spread_coefficient,
+        last_day=defined.last_day,
+    )
+
+
 def kept_underlying(instrument: Instrument, registry: Registry) -> UnderlyingDefinition:
     """Return its underlying with the new fees, but with all that makes the instrument as it was."""
     in_force = instrument.underlying_definition

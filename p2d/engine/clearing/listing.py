@@ -142,7 +142,8 @@ def _adopt_terms(floor: Floor, registry: Registry, market: Market, is_held: bool
     """Terms that would make it another instrument wait for a clearing at which nobody holds it."""
     instrument, future = market.instrument, registry.defined(market.instrument)
     if is_held and identity.changed_columns(instrument, registry):
-        instrument.adopt(instrument.definition, identity.kept_underlying(instrument, registry))
+        kept = identity.kept_terms(instrument, registry)
+        instrument.adopt(kept, identity.kept_underlying(instrument, registry))
     elif can_adopt(floor, registry, market):
         instrument.adopt(future, registry.underlyings[future.underlying])
 

@@ -83,9 +83,13 @@ class Instrument:
         self.set_valuation(self.step_price_at(usd_rate), self._days_from(day))
         self.intraday_step_price = self.step_price
         self.limit = future.limit
+        self.buy_deposit, self.sell_deposit = self.deposits_under(future)
+
+    def deposits_under(self, future: FutureDefinition) -> tuple[int, int]:
+        """Return a buyer's deposit and a seller's, at the present value of a point."""
         usual = to_kopecks(2 * future.limit, self.point_value)
-        self.buy_deposit = usual if future.deposit is None else future.deposit
-        self.sell_deposit = self.buy_deposit if future.sell_deposit is None else future.sell_deposit
+        buyers = usual if future.deposit is None else future.deposit
+        return buyers, buyers if future.sell_deposit is None else future.sell_deposit
 
     def settle(self, price: int, day: date, usd_rate: int) -> None:
         follows_rate = self.underlying_definition.currency == "USR"

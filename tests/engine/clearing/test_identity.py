@@ -76,6 +76,20 @@ def test_a_change_that_was_accepted_first_waits_for_those_who_open_before_the_cl
     assert contracts(rig)["SBER-040326"].lot_volume == 100
 
 
+@pytest.mark.parametrize(("deposit", "in_force"), [(20_000, 20_000), (920, 9200)])
+def test_while_a_change_waits_limits_follow_and_deposits_only_rise(new_rig, deposit, in_force):
+    rig = new_rig(MARKET)
+    terms = {"lot_volume": 100, "limit": 50 * PRICE_SCALE, "deposit": deposit * 100}
+    rig.restart(with_future(MARKET, "Si-6.26", **terms))
+    give(rig, "Si-6.26")
+
+    administer(rig, ClearNow())
+    rig.restart()
+
+    row = contracts(rig)["Si-6.26"]
+    assert (row.lot_volume, row.limit_up, row.buy_deposit) == (1000, 50, in_force)
+
+
 def test_d_pg_is_the_day_on_which_it_really_ends(new_rig):
     rig = new_rig(FULL)
     holidays = frozenset(date(2026, 3, day) for day in (16, 18, 19))
