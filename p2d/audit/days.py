@@ -33,6 +33,8 @@ class _Calendar:
 
         A future's last day counts as it is defined now, even if its other new terms are waiting.
         """
+        if listing.is_in_delivery:
+            return self._today
         day = self._last_days.get(listing.future_id, listing.last_day)
         if listing.is_option:
             day = min(day, listing.last_day)

@@ -9,6 +9,7 @@ _LISTINGS: Final = """
     SELECT own.isin_id, own.isin, own.definition ->> '$[0].underlying',
         own.definition ->> '$[0].last_day', ifnull(future.isin_id, own.isin_id),
         ifnull(future.isin, own.isin), own.series != '', own.is_put, own.is_spot, own.term,
+        own.is_in_delivery,
         legs ->> '$[1]', legs ->> '$[0].near_ratio', legs ->> '$[2]', legs ->> '$[0].far_ratio'
     FROM (SELECT *, nullif(multileg, '') AS legs FROM p2d_contracts WHERE replAct = 0) AS own
     LEFT JOIN p2d_series AS series ON series.code = own.series AND series.replAct = 0
@@ -29,6 +30,7 @@ class Listing(NamedTuple):
     is_put: int
     is_spot: int
     term: int
+    is_in_delivery: int
     legs: tuple[tuple[int, int], ...]  # the isin_id and the ratio of each
 
     def is_named(self, target: str) -> bool:

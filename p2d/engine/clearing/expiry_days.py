@@ -22,6 +22,8 @@ def follow_calendar(floor: Floor, registry: Registry) -> None:
             instrument.expiry_day = instrument.series.expiry_day
         elif isinstance(instrument, Multileg):
             instrument.expiry_day = min(instrument.near.expiry_day, instrument.far.expiry_day)
+        elif instrument.is_in_delivery:
+            instrument.expiry_day = floor.session.day
         else:
             instrument.expiry_day = floor.session.expiry_day(registry.defined(instrument).last_day)
 

@@ -78,6 +78,7 @@ class MainClearing:
             market
             for market in floor.markets.values()
             if market.instrument.id in ids
+            or market.instrument.is_in_delivery
             or (market.instrument.is_spot and market.instrument.last_day <= last_day)
         ]
         series = [

@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 
+from p2d import audit
 from p2d.scheme.commands.admin import OpenPosition
 from p2d.scheme.units import PRICE_SCALE
 from support.day import administer, contracts
@@ -89,6 +90,19 @@ def test_a_shortfall_rolls_to_the_next_day_at_the_defaulters_cost(new_rig):
         (SELLER, 10, 0, 4, 54_000),
         (SELLER, 4, 0, 0, 36_000),
     ]
+
+
+def test_a_later_last_day_does_not_put_off_a_delivery_that_has_begun(new_rig):
+    rig = new_rig(ENDING)
+    owe(rig, 10)
+    administer(rig, shortfall(4, target=OFZ))
+    rig.advance_to("19:00")
+
+    rig.restart(with_future(MARKET, OFZ, last_day=date(2026, 6, 4)))
+
+    assert (contracts(rig)[OFZ].d_pg.date(), audit.check(rig.path)) == (date(2026, 3, 3), [])
+    rig.advance_to("2026-03-03 19:00")
+    assert (balance(rig, SELLER), OFZ in contracts(rig)) == (90_000, False)
 
 
 def test_a_buyer_can_fail_to_pay_and_fail_again(new_rig):
