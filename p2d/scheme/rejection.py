@@ -18,3 +18,7 @@ class Rejection(Exception):
     def __str__(self) -> str:
         text = _TEXTS[self.code]
         return (f"{text}: {self.detail}" if self.detail else text)[:_MAX_MESSAGE_LENGTH]
+
+
+class Restricted(Rejection):
+    """A refusal for a bar or a position limit, which is the exchange's doing and no member's."""

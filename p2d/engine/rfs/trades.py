@@ -9,6 +9,8 @@ state can end in FAILED:
     consumer      closes        goes         the consumer's
     provider      stays open    goes         the provider's
     the market    stays open    stays        none
+
+An order that fails for a bar or a position limit brings no fine.
 """
 
 from functools import partial
@@ -21,7 +23,7 @@ from p2d.engine.trading import admission, money_check, spot_rules
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import flags
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.rejection import Rejection, Restricted
 from p2d.scheme.rfs_rules import RfsRules
 
 
@@ -46,7 +48,7 @@ class Trades:
         except Rejection as rejection:
             self._fail(trade, flags.CONSUMERS_ORDER_FAILED, rejection.code)
             board.close(trade.stream, flags.CLOSED_BY_FAILURE, None, trade)
-            self._fines.for_failed_order(take, trade.is_two_sided)
+            self._fine(take, trade, rejection)
             return
         if quote.confirms_itself:
             self.confirm(trade)
@@ -77,7 +79,7 @@ class Trades:
         except Rejection as rejection:
             self._fail(trade, flags.PROVIDERS_ORDER_FAILED, rejection.code)
             self._board.remove(quote, 0)
-            self._fines.for_failed_order(quote, trade.is_two_sided)
+            self._fine(quote, trade, rejection)
             self._board.apply_overdue(quote)
             return
         trade.deal = self._floor.cross(trade.consumers_order, trade.providers_order)
@@ -103,6 +105,10 @@ class Trades:
         money_check.check(self._floor, [order], admission.NO_ORDERS, False)
         self._floor.enter(order, 0)
         return order
+
+    def _fine(self, quote: Quote, trade: Trade, rejection: Rejection) -> None:
+        if not isinstance(rejection, Restricted):
+            self._fines.for_failed_order(quote, trade.is_two_sided)
 
     def _time_out(self, trade: Trade) -> None:
         self._fail(trade, flags.NOT_CONFIRMED, 0)

@@ -16,7 +16,7 @@ from p2d.scheme.definitions import (
     OWN_BROKER,
 )
 from p2d.scheme.flags import BAR_ON_OPENING, BAR_ON_ORDERS
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.rejection import Restricted
 
 # The account, which is empty for everyone; the target, which is empty for everything; the kind.
 Bar: TypeAlias = tuple[str, str, int]
@@ -54,7 +54,9 @@ class Bars:
             for account in (client, client[:BROKER_CODE_LENGTH], client[:FIRM_CODE_LENGTH], ""):
                 for target in names_of(instrument):
                     if (account, target, kind) in self.in_force:
-                        raise Rejection(_code((account, target, kind), client, instrument))
+                        code = _code((account, target, kind), client, instrument)
+                        where = f" in {target}" if target else ""
+                        raise Restricted(code, f"the bar is on {account or 'everyone'}{where}")
 
 
 def _code(bar: Bar, client: str, instrument: Instrument) -> int:

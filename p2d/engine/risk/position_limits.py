@@ -15,7 +15,7 @@ from p2d.engine.risk.holdings import Holdings, Tally
 from p2d.engine.risk.position import Position
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import FIRM_CODE_LENGTH
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.rejection import Restricted
 
 # The account, which is empty for everyone; the target; and whether its options count.
 Key: TypeAlias = tuple[str, str, bool]
@@ -67,7 +67,7 @@ class PositionLimit(Tally):
         self.stale = {}
         return self._used
 
-    def refusal(self, instrument: Instrument) -> Rejection:
+    def refusal(self, instrument: Instrument) -> Restricted:
         is_firms, is_on_underlying = (
             len(self.account) == FIRM_CODE_LENGTH,
             self.target == instrument.underlying,
@@ -80,7 +80,7 @@ class PositionLimit(Tally):
             code = codes.FIRM_LIMIT_IN_UNDERLYING if is_firms else codes.BROKER_LIMIT_IN_UNDERLYING
         else:
             code = codes.FIRM_LIMIT_IN_INSTRUMENT if is_firms else codes.BROKER_LIMIT_IN_INSTRUMENT
-        return Rejection(code)
+        return Restricted(code)
 
     def _count(self, position: Position) -> None:
         instrument = position.instrument

@@ -1,6 +1,9 @@
 """Fines, their decay and sanctions. A level of 1 is 100,000, and decays in a minute."""
 
+import pytest
+
 from p2d.messages import RfsDelLPQuotes
+from p2d.scheme.commands.admin import Bar, LimitPositions
 from p2d.scheme.units import SECOND_NS, to_ns
 from support.options import CALL_ID
 from support.orders import RTS, SI_JUNE
@@ -123,6 +126,21 @@ def test_a_consumer_is_sanctioned_at_exactly_five(rig):
     assert rig.refusal("buyer", take(stream)) == SANCTIONED
     rig.advance(60)
     rig.take(stream)
+
+
+@pytest.mark.parametrize(
+    "restriction",
+    [Bar(account=BUYER), Bar(account=LP), LimitPositions(account="Q1", target="Si", contracts=0)],
+    ids=["consumer", "provider", "position limit"],
+)
+def test_nobody_is_fined_for_what_the_exchange_has_since_forbidden(rig, restriction):
+    stream = rig.open()
+    rig.place("lp", quote(stream, offer=90100, auto_confirm=1))
+    assert rig.call("admin", restriction)[0] == 0
+
+    rig.call("buyer", take(stream))
+
+    assert (rig.table("FUTTRADE", "deal"), rig.fines()) == ([], [])
 
 
 def test_a_level_stops_at_ten(rig):
