@@ -74,6 +74,7 @@ def status(
     report = reply.report
     links, warnings = report.pop("links"), report.pop("warnings")
     refdata = report.pop("refdata")
+    report["halts"] = "; ".join(report["halts"]) or "none"
     report["urls"] = " ".join(report["urls"])
     report |= {name: f"{host} port {port}" for name, (host, port) in report.pop("gateways").items()}
     output.print_table(("state", "running"), report.items())

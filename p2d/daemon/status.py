@@ -4,8 +4,10 @@ from typing import Any
 
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.calendar import STEP_NAMES
+from p2d.engine.trading.halts import WHOLE_EXCHANGE
 from p2d.router.native.session import NativeSession
 from p2d.router.session import Session
+from p2d.scheme.commands.admin import describe_halt
 from p2d.scheme.units import to_datetime
 
 
@@ -14,6 +16,7 @@ def of_exchange(exchange: Exchange) -> dict[str, Any]:
     step, next_step = session.next_step(), None
     if step != session.step:
         next_step = f"{STEP_NAMES[step]} at {to_datetime(session.next_step_ns()).isoformat()}"
+    halts = floor.halts | {WHOLE_EXCHANGE} if session.is_suspended else floor.halts
     return {
         "time": to_datetime(floor.now_ns).isoformat(),
         "session": session.id,
@@ -21,6 +24,7 @@ def of_exchange(exchange: Exchange) -> dict[str, Any]:
         "trading_day": session.day.isoformat(),
         "phase": session.phase(),
         "next_step": next_step,
+        "halts": [describe_halt(*each) for each in sorted(halts)],
         "instruments": len(floor.markets),
         "resting_orders": len(floor.orders),
         "rfs_streams": len(exchange.venue.board.streams),

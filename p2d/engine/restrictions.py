@@ -10,14 +10,12 @@ from p2d.engine.reference.options import Option, names_of
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.halts import Halt
+from p2d.engine.trading.halts import WHOLE_EXCHANGE, Halt
 from p2d.scheme import codes, flags
 from p2d.scheme.commands import admin
 from p2d.scheme.definitions import CLIENT_CODE_LENGTH
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I4
-
-_WHOLE_EXCHANGE = Halt("", flags.ANY_SECTION, False)
 
 
 class Restrictions:
@@ -31,7 +29,7 @@ class Restrictions:
 
     def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
         floor, halt = self._floor, _halt(command)
-        if halt == _WHOLE_EXCHANGE:
+        if halt == WHOLE_EXCHANGE:
             floor.session.is_suspended = True
         else:
             if not any(
@@ -45,7 +43,7 @@ class Restrictions:
     def resume(self, login: Login, command: admin.Resume) -> tuple[int, ...]:
         floor, asked = self._floor, _halt(command)
         lifted = {each for each in floor.halts if self._is_within(each, asked)}
-        if asked == _WHOLE_EXCHANGE:
+        if asked == WHOLE_EXCHANGE:
             floor.session.is_suspended = False
         elif not lifted:
             self._check_no_wider_halt(asked)
@@ -87,7 +85,8 @@ class Restrictions:
         elif key in limits.in_force:
             limits.remove(key)
         else:
-            raise Rejection(codes.NO_PROHIBITION, "there is no such position limit")
+            kind = "with" if with_options else "without"
+            raise Rejection(codes.NO_PROHIBITION, f"no such position limit is set {kind} options")
         self._publisher.restrictions.write_position_limits(self._floor)
         return (limits.in_force[key].used() if contracts >= 0 else 0,)
 
@@ -123,7 +122,9 @@ class Restrictions:
         """An underlying or a future that is only defined will do, so that it lists restricted."""
         market, registry = self._floor.markets.get(target), self._registry
         if market is not None and market.legs:
-            raise Rejection(codes.MULTILEG_TAKES_NO_PROHIBITION, "name its legs")
+            raise Rejection(
+                codes.BAD_PARAMETER, f"{target} is a multi-leg instrument; name its legs"
+            )
         is_defined = any(each.isin == target for each in registry.futures.values())
         if target and not is_defined and target not in registry.underlyings:
             self._floor.markets_named(target)
@@ -136,8 +137,12 @@ class Restrictions:
             raise Rejection(codes.BAD_PARAMETER, "name an instrument or an underlying")
         self._check_target(target)
         market = self._floor.markets.get(target)
-        if with_options and market is not None and isinstance(market.instrument, Option):
+        is_option = market is not None and isinstance(market.instrument, Option)
+        if with_options and is_option:
             raise Rejection(codes.BAD_PARAMETER, "to count options with their future, name that")
+        if not account and (with_options or is_option):
+            # Bids for far options cost next to nothing, so one client could use up the limit.
+            raise Rejection(codes.BAD_PARAMETER, "options are limited by broker or by firm only")
 
 
 def _halt(command: admin.Suspend | admin.Resume) -> Halt:

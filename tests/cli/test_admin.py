@@ -115,10 +115,10 @@ def test_a_suspension_stops_orders_in_its_target_until_it_is_lifted(admin, buyer
     admin("resume Si-3.26")
     admin("suspend Si")
     assert accepted() == [False, False, True]
-    admin("resume Si")
     assert admin("suspend") == "Suspended the whole exchange."
+    assert admin("resume Si") == "Lifted the suspension of Si. Still halted: the whole exchange."
     assert accepted() == [False, False, False]
-    admin("resume")
+    assert admin("resume") == "Lifted the suspension of the whole exchange."
     assert accepted() == [True, True, True]
 
 
@@ -140,8 +140,8 @@ def test_bars_position_limits_and_partial_halts_survive_a_kill(run, exchange, ad
     assert codes() == [311, 311, 60, 29]
 
     assert admin("unbar Q1DU001") == "Lifted 1 bar on Q1DU001."
-    admin("bar all --on Si --side buy")
-    admin("position-limit Z9 RTS none")
+    admin("bar ALL --on Si --side buy")
+    admin("position-limit Z9 RTS None")
     admin("resume")
     assert codes() == [26, 0, 0, 0]
     for line, complaint in (

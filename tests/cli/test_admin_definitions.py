@@ -167,7 +167,7 @@ def test_commands_at_once_lose_nothing(shared_exchange):
 
 def test_a_new_client_has_no_money_unless_it_is_asked_to_be_unlimited(shared_exchange, tmp_path):
     home, table = shared_exchange.home, tmp_path / "clients.csv"
-    admin(home, "add-account Q1DU201")
+    assert "Its limit is 0" in admin(home, "add-account Q1DU201")
     admin(home, "add-account Q1DU202 --limit unlimited")
     table.write_text("code,opening_money\nQ1DU203,\nQ1DU204,Unlimited\n")
     succeeds("import", table, "--home", home)

@@ -183,6 +183,8 @@ def add_account(
         is_unlimited=is_unlimited,
     )
     _tell(members.add_account(Home(home), account), as_json)
+    if limit is None and len(code) == CLIENT_CODE_LENGTH and not as_json:
+        print("Its limit is 0, so it cannot trade until its broker sets one.")
 
 
 @with_administrator

@@ -76,7 +76,9 @@ def resume(
 ) -> None:
     """Undo every `suspend` of the same target; with options, only those that fit them."""
     admin.call(commands.Resume(target=target, section=_SECTIONS[section], anonymous=int(anonymous)))
-    admin.say(f"Lifted the suspension of {_halted(target, section, anonymous)}.")
+    left = admin.call(commands.Status()).report["halts"]
+    still = f" Still halted: {'; '.join(left)}." if left else ""
+    admin.say(f"Lifted the suspension of {_halted(target, section, anonymous)}.{still}")
 
 
 @with_administrator
@@ -120,8 +122,9 @@ def position_limit(
     ] = False,
 ) -> None:
     """Limit the contracts that the clients of a broker or a clearing firm may come to hold."""
-    number = -1 if contracts == "none" else parse_scaled(contracts, 0)
-    if number is None or (contracts != "none" and not 0 <= number <= MAX_I4):
+    is_removed = contracts.casefold() == "none"
+    number = -1 if is_removed else parse_scaled(contracts, 0)
+    if number is None or not (is_removed or 0 <= number <= MAX_I4):
         raise Failure(f"{contracts!r} is not a number of contracts, such as 5000, or none")
     command = commands.LimitPositions(
         account=_code(account), target=target, contracts=number, with_options=int(with_options)
@@ -135,10 +138,7 @@ def position_limit(
 
 
 def _halted(target: str, section: Section | None, is_anonymous: bool) -> str:
-    what = target or "the whole exchange"
-    if section is not None:
-        what = f"the {section} of {what}"
-    return f"anonymous trading in {what}" if is_anonymous else what
+    return commands.describe_halt(target, _SECTIONS[section], is_anonymous)
 
 
 def _kind(opening: bool, side: Side | None) -> int:
@@ -150,8 +150,8 @@ def _kind(opening: bool, side: Side | None) -> int:
 def _code(account: str) -> str:
     if not account:  # An unset variable in a script must not bar the whole market.
         raise Failure(f"the account is empty; for everyone, write {_EVERYONE}")
-    return "" if account == _EVERYONE else account
+    return "" if account.casefold() == _EVERYONE else account
 
 
 def _who(account: str) -> str:
-    return "everyone" if account == _EVERYONE else account
+    return _code(account) or "everyone"

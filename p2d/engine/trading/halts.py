@@ -4,7 +4,7 @@ A halt names an instrument, an underlying or everything, and may be narrowed to 
 derivatives, and to anonymous trading. It covers contracts that are listed later too.
 """
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
@@ -37,6 +37,9 @@ class Halt(NamedTuple):
         if not _is_spot(instrument):
             return codes.TRADING_SUSPENDED
         return codes.UNDERLYINGS_SPOT_HALTED if is_on_underlying else codes.SPOT_DATE_HALTED
+
+
+WHOLE_EXCHANGE: Final = Halt("", flags.ANY_SECTION, False)
 
 
 def code_for(halts: set[Halt], instrument: Instrument, is_anonymous: bool) -> int:

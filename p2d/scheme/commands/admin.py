@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
+from p2d.scheme import flags
 from p2d.scheme.commands.common import Reply
 from p2d.scheme.message import C4, C7, C20, C25, C64, C128, C255, I4, I8, U8, Command
 
@@ -113,6 +114,13 @@ class Suspend(Command[Done], kw_only=True):
     target: Target = ""
     section: Section = 0
     anonymous: IsAnonymous = 0
+
+
+def describe_halt(target: str, section: int, is_anonymous: bool) -> str:
+    what = target or "the whole exchange"
+    if section != flags.ANY_SECTION:
+        what = f"the {'spot' if section == flags.SPOT_SECTION else 'derivatives'} of {what}"
+    return f"anonymous trading in {what}" if is_anonymous else what
 
 
 class Resume(Command[Done], kw_only=True):
