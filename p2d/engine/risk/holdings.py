@@ -7,19 +7,15 @@ However it is made up, the margin covers every outcome of the orders, so a fill 
 
 from __future__ import annotations
 
-from typing import Final
-
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option, future_of
 from p2d.engine.risk.funds import ONE, Funds
 from p2d.engine.risk.group import Group
 from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, Position
-from p2d.engine.risk.spreads import Reckoner, Spread
+from p2d.engine.risk.spreads import Spread
 from p2d.scheme import codes
 from p2d.scheme.definitions import MAX_CONTRACTS
 from p2d.scheme.rejection import Rejection
-
-_MARGIN_ALONE: Final = Reckoner()
 
 
 class Tally:
@@ -66,10 +62,10 @@ class Holdings:
     def group_of(self, instrument: Instrument) -> Group | None:
         return self._groups.get(instrument.id)
 
-    def may_pair(self, instrument: Instrument) -> bool:
-        """Whether an order in this instrument could make or break a calendar spread."""
+    def most_for_spread(self, instrument: Instrument, contracts: int) -> int:
+        """Return the most that an order could add by making or breaking a calendar spread."""
         spread = self.spread_of(future_of(instrument)) if self._spreads else None
-        return spread is not None and len(spread.positions) > 1
+        return 0 if spread is None or len(spread.positions) == 1 else spread.ceiling(contracts)
 
     def used(self, instrument: Instrument) -> int:
         """Return how much of `MAX_CONTRACTS` the client has taken in this instrument's family."""
@@ -170,7 +166,7 @@ class Holdings:
         if spread is None:
             before, position.margin = position.margin, position.own_margin()
             return self._surcharged(position, position.margin - before)
-        before, spread.margin = spread.margin, spread.worst(_MARGIN_ALONE)
+        before, spread.margin = spread.margin, spread.worst_margin()
         return self._surcharged(position, spread.margin - before)
 
     def _surcharged(self, position: Position, change: int) -> int:

@@ -76,6 +76,9 @@ class Reckoner:
         return 0
 
 
+_MARGIN_ALONE: Final = Reckoner()
+
+
 class Spread:
     """One client's positions in the futures of one underlying that can pair off."""
 
@@ -83,10 +86,41 @@ class Spread:
         self.positions: list[Position] = []  # in the order of expiry
         self.orders: dict[tuple[int, int], SpreadOrders] = {}  # by instrument and side
         self.margin = 0  # as it was last added to the funds
+        self._always_frees: bool | None = None  # not worked out yet
 
     def add(self, position: Position) -> None:
         self.positions.append(position)
         self.positions.sort(key=lambda each: (each.instrument.last_day, each.instrument.id))
+        self._always_frees = None
+
+    def ceiling(self, more: int) -> int:
+        """Return a quick figure that its margin cannot exceed with this many more futures."""
+        total, contracts, deposit, coefficient = 0, more, 0, 0
+        for each in self.positions:
+            future = each.instrument
+            total += each.own_margin()
+            contracts += abs(each.quantity) + each.buying + each.selling
+            deposit = max(deposit, future.buy_deposit, future.sell_deposit)
+            coefficient = max(coefficient, future.spread_coefficient)
+        return total + contracts * deposit * (2 + coefficient // _COEFFICIENT_SCALE)
+
+    def worst_margin(self) -> int:
+        """Return the worst outcome of margin alone. In the usual case it is one of the two ends."""
+        if not self._is_usual():
+            return self.worst(_MARGIN_ALONE)
+        total = 0
+        futures: list[Instrument] = []
+        highest: list[int] = []
+        lowest: list[int] = []
+        for each in self.positions:
+            if each.options == NO_OPTIONS:
+                futures.append(each.instrument)
+                highest.append(each.highest())
+                lowest.append(each.lowest())
+            else:
+                total += each.own_margin()
+        if_long = _pair_off(futures, highest) if _may_end_long(highest, lowest) else 0
+        return total + max(if_long, _pair_off(futures, lowest) if sum(lowest) < 0 else 0)
 
     def worst(self, reckoner: Reckoner) -> int:
         total = 0
@@ -109,6 +143,19 @@ class Spread:
             outcomes += [[*outside, each] for outside in outcomes]
         return total + max([self._outcome(candidates, outside, reckoner) for outside in outcomes])
 
+    def _is_usual(self) -> bool:
+        """Whether every contract frees margin, and only plain orders can change the pairs."""
+        if self._always_frees is None:
+            futures = [each.instrument for each in self.positions]
+            self._always_frees = len(futures) == 1 or _Steps(futures, futures).always_frees()
+        for orders in self.orders.values():
+            if orders.contracts:
+                return False
+        for each in self.positions:
+            if each.options == MAY_HOLD_OPTIONS:
+                return False
+        return self._always_frees
+
     def _outcome(
         self, candidates: list[Position], outside: list[Position], reckoner: Reckoner
     ) -> int:
@@ -121,7 +168,7 @@ class Spread:
 
     def _bound(self, candidates: list[Position], reckoner: Reckoner) -> int:
         """No outcome costs more: each future is at its worse, in the spread or out of it."""
-        surcharge = _Steps(candidates).surcharge
+        surcharge = _steps_of(candidates).surcharge
         total = sum([each.worst(0, reckoner) for each in self._orders_in(candidates)])
         for each in candidates:
             inside = _Leg(each, 0, 0, False, reckoner).outright(surcharge)
@@ -165,9 +212,7 @@ class _Leg:
 class _Steps:
     """Bounds on how one contract changes the margin, in any outcome that the orders can reach."""
 
-    def __init__(self, legs: list[Position]) -> None:
-        longs = [each.instrument for each in legs if each.highest() > 0]
-        shorts = [each.instrument for each in legs if each.lowest() < 0]
+    def __init__(self, longs: list[Instrument], shorts: list[Instrument]) -> None:
         # A future cannot pair with itself, but counting that keeps the table whole.
         table = [[_pair_cost(long, short) for short in shorts] for long in longs]
         pairs = [(long, short) for long in longs for short in shorts if long is not short]
@@ -197,6 +242,11 @@ class _Steps:
         )
         return deposit - kept
 
+    def always_frees(self) -> bool:
+        """Whether `freed` is never negative, for these futures or for any of them."""
+        most_kept = self.dearest_pair + max(self.long_shift, self.short_shift)
+        return min(self.buy_deposits + self.sell_deposits) >= most_kept
+
     def freed_by_pair(self, may_be_long: bool, may_be_short: bool) -> int:
         """Return the least that closing a pair frees. It may leave an earlier future unpaired."""
         gap = max(
@@ -206,9 +256,14 @@ class _Steps:
         return self.cheapest_pair - self.long_shift - self.short_shift - gap
 
 
+def _steps_of(legs: list[Position]) -> _Steps:
+    longs = [each.instrument for each in legs if each.highest() > 0]
+    return _Steps(longs, [each.instrument for each in legs if each.lowest() < 0])
+
+
 def _paired(positions: list[Position], orders: list[SpreadOrders], reckoner: Reckoner) -> int:
     """Return the worst outcome of futures that are all in the spread, and can pair off."""
-    steps = _Steps(positions)
+    steps = _steps_of(positions)
     closing = [
         o for o in orders if o.sold in positions and o.bought in positions and o.only_close()
     ]
@@ -239,7 +294,7 @@ def _worse_end(legs: list[_Leg], steps: _Steps) -> int:
     instruments, weight = [leg.position.instrument for leg in legs], legs[0].weight
     highest, lowest = [leg.highest for leg in legs], [leg.lowest for leg in legs]
     ends = []
-    if sum(highest) > 0 or sum(lowest) == 0:  # Either end covers the outcomes that net to nothing.
+    if _may_end_long(highest, lowest):
         total = _pair_off(instruments, highest) * weight
         for leg in legs:
             freed = steps.freed(leg.position, SELL) * weight
@@ -252,6 +307,11 @@ def _worse_end(legs: list[_Leg], steps: _Steps) -> int:
             total += leg.offers.worst(0, -freed) + leg.bids.worst(-freed, 0)
         ends.append(total)
     return max(ends)
+
+
+def _may_end_long(highest: list[int], lowest: list[int]) -> bool:
+    """Either end covers the outcomes that net to nothing, so one of them must always count."""
+    return sum(highest) > 0 or sum(lowest) == 0
 
 
 def _pair_off(futures: list[Instrument], quantities: list[int]) -> int:

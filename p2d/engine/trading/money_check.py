@@ -17,17 +17,15 @@ from p2d.scheme.rejection import Rejection
 
 def check(floor: Floor, entering: list[Order], leaving: list[Order], skip_client: bool) -> None:
     """Each order is checked as if it rested whole, whatever its type."""
-    portfolio, parts = entering[0].portfolio, entering[0].parts()
-    instrument = parts[0].market.instrument
+    portfolio, instrument = entering[0].portfolio, entering[0].parts()[0].market.instrument
     is_priced_by_fill = instrument.is_percent or instrument.is_spot
     dearest = [_at_its_dearest(order) for order in entering] if is_priced_by_fill else entering
     needed = 0
     for order in dearest:
         needed += order.most_needed()
-    may_pair = False
-    for part in parts:
-        may_pair = may_pair or portfolio.may_pair(part.market.instrument)
-    if may_pair or not portfolio.funds.has_to_spare(needed):
+        for part in order.parts():
+            needed += portfolio.most_for_spread(part.market.instrument, part.rest)
+    if not portfolio.funds.has_to_spare(needed):
         _try_out(floor, dearest, leaving, portfolio.funds.checked_levels(skip_client))
     if instrument.is_spot:
         spot_rules.check_limits(_parts(entering), leaving)
