@@ -19,6 +19,8 @@ from support.cli import p2d
 from support.homes import copy_home, failure_of, output_of, set_storage, wait_until
 from support.orders import buy, place, sell
 
+pytestmark = pytest.mark.long
+
 CANCELLED_ON_DISCONNECT = 0x100000000
 NOW_NS = 1_800_000_000 * 10**9
 

@@ -12,6 +12,8 @@ from p2d.scheme.commands.admin import ClearNow
 from p2d.testing import Exchange
 from support.orders import buy, place
 
+pytestmark = pytest.mark.long
+
 
 def test_the_clock_stands_at_the_opening_until_it_is_advanced(exchange):
     assert exchange.now.isoformat() == "2026-03-02T10:00:00+03:00"

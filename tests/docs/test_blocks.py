@@ -22,6 +22,8 @@ from support.manual import Block
 from support.paths import ROOT
 from support.reader import Reader, bash
 
+pytestmark = pytest.mark.long
+
 OPERATOR = "docs/guides/operator.md"
 BACK_OFFICE = "docs/guides/back-office.md"
 CONTRIBUTING = "CONTRIBUTING.md"

@@ -25,6 +25,8 @@ from support.cli import COMMAND, p2d
 from support.links import wait_until
 from support.orders import buy, place, sell
 
+pytestmark = pytest.mark.long
+
 TRADE, POS, BOOK = "FORTS_FUTTRADE_REPL", "FORTS_POS_REPL", "FORTS_FUTORDERBOOK_REPL"
 
 

@@ -21,6 +21,8 @@ from support.cli import COMMAND
 from support.in_process import fails, succeeds
 from support.orders import IOC, RTS, SI, SI_JUNE, buy, place
 
+pytestmark = pytest.mark.long
+
 DEALS = "select isin_id, price, amount, code_buy, code_sell from v_futtrade_deal order by id_deal"
 ORDERS = """
     select id_ord, action, status from futtrade_orders_log

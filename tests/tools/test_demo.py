@@ -21,6 +21,8 @@ from p2d.tools.demo.audit import compare
 from p2d.tools.demo.screen import LiveScreen, PlainScreen, View
 from support.cli import COMMAND, p2d
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def evidence():
