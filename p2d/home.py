@@ -4,7 +4,7 @@ import fcntl
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Final
 
@@ -36,7 +36,6 @@ class Home:
         self.socket = self.folder / "p2d.sock"
         self.ports = self.folder / "p2d.ports"
         self.url = str(UnixAddress(self.socket))
-        self._lock_file = self.folder / "p2d.lock"
         self._key_file = self.folder / "p2d.key"
 
     def create(self, admin_password: str, schedule: str = PRODUCTION.name) -> None:
@@ -63,20 +62,21 @@ class Home:
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """Be the home's only daemon. The lock is on its own file, as SQLite locks the database."""
-        # If root makes it, the daemon's user must still be able to take it.
-        with suppress(FileExistsError, PermissionError), self._lock_file.open("x") as new:
-            owner = self.folder.stat()
-            os.fchown(new.fileno(), owner.st_uid, owner.st_gid)
-        with self._lock_file.open("a") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise HomeError(f"a daemon is already running in {self.folder}") from None
+        """Be the home's only daemon.
+
+        The lock is on the folder itself, since a lock file can be deleted as stale, and any other
+        handle on the database would drop SQLite's own locks when it was closed.
+        """
+        folder = os.open(self.folder, os.O_RDONLY)
+        try:
+            if not _try_lock(folder) or self._socket_answers():
+                raise HomeError(f"a daemon is already running in {self.folder}")
             try:
                 yield
             finally:
                 self._key_file.unlink(missing_ok=True)
+        finally:
+            os.close(folder)
 
     @contextmanager
     def lock_refdata(self, wait: bool = True) -> Iterator[None]:
@@ -113,6 +113,14 @@ class Home:
         except PermissionError:
             raise HomeError(f"only the daemon's user can read {self._key_file}; {remedy}") from None
 
+    def _socket_answers(self) -> bool:
+        """Whatever listens there serves this home, though it may not hold the lock."""
+        try:
+            UnixAddress(self.socket).connect(timeout=1.0).close()
+        except OSError:
+            return False
+        return True
+
     def _create(self, definitions: Definitions, hashes: dict[str, str], settings: str) -> None:
         self.check_is_unused()
         self.refdata.mkdir(parents=True)
@@ -120,3 +128,11 @@ class Home:
         refdata.write_password_hashes(self.refdata, hashes)
         write_text(self.config, settings)
         files.create(self.database)
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

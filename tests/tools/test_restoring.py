@@ -63,7 +63,7 @@ def test_a_read_only_backup_gives_the_folders_owner_a_home_to_write_in(backup, t
 
     succeeds("restore", kept, "--home", tmp_path / "home")
 
-    for name in ("p2d.toml", "p2d.lock", "refdata", "refdata/logins.csv", ARCHIVE):
+    for name in ("p2d.toml", "refdata", "refdata/logins.csv", ARCHIVE):
         found = (tmp_path / "home" / name).stat()
         assert (found.st_uid, found.st_mode & 0o600) == (owner, 0o600)
 
@@ -99,7 +99,7 @@ def test_a_damaged_backup_brings_nothing_with_it(backup, tmp_path):
     (bad / "p2d.db.zst").write_text("rotten")
 
     assert "is damaged" in fails("restore", bad, "--home", tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {"bad", "p2d.lock"}
+    assert {path.name for path in tmp_path.iterdir()} == {"bad"}
 
 
 def test_files_in_refdata_that_are_no_sheets_are_kept_and_count_for_nothing(
