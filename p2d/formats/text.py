@@ -26,7 +26,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def write_text(path: Path, text: str, mode: int | None = 0o644) -> None:
+def write_text(path: Path, text: str, mode: int | None = 0o640) -> None:
     write_bytes(path, text.encode(), mode)
 
 
@@ -38,10 +38,11 @@ def write_bytes(path: Path, data: bytes, mode: int | None = None) -> None:
     old = path.stat() if path.exists() else None
     draft = path.with_name(f".{path.name}.new")
     draft.unlink(missing_ok=True)
-    first_mode = mode or (0o600 if old else 0o644)
+    first_mode = mode or (0o600 if old else 0o640)
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, first_mode)
     try:
         with os.fdopen(descriptor, "wb") as file:
+            os.fchmod(descriptor, first_mode)  # The umask must not shut the home's group out.
             if old is not None:
                 _inherit(path, old, descriptor, is_edit=mode is None)
             file.write(data)
