@@ -1,8 +1,11 @@
 """The commands that move cash and pledges: in and out of the exchange, and between brokers."""
 
+from datetime import date
+
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.ledger import Payment
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import codes, flags, ledger
@@ -22,7 +25,7 @@ class Treasury:
     def deposit(self, login: Login, command: admin.Deposit) -> tuple[int, ...]:
         amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
         check_is_new(command.reference, self._publisher)
-        self._move_money(login, command.broker, command.pledge, amount)
+        self._move_money(login, command.broker, command.pledge, amount, _payment(command))
         self._publisher.money.write_booking(command.reference, self._floor.now_ns)
         return ()
 
@@ -67,14 +70,16 @@ class Treasury:
         self._floor.ledger.transfer(payer, payee, ledger.CASH, amount, reason, login.name)
         return ()
 
-    def _move_money(self, login: Login, code: str, is_pledge: int, amount: int) -> None:
+    def _move_money(
+        self, login: Login, code: str, is_pledge: int, amount: int, payment: Payment | None = None
+    ) -> None:
         broker = self._floor.ledger.broker(code)
         money, pledge = (0, amount) if checks.choice("pledge", is_pledge, 0, 1) else (amount, 0)
         own, firms = broker.chain()
         own.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
         firms.check_can_bear(money, pledge, codes.FIRM_SHORT_OF_MONEY)
         asset = ledger.PLEDGE if is_pledge else ledger.CASH
-        self._floor.ledger.deposit(broker, asset, amount, login.name)
+        self._floor.ledger.deposit(broker, asset, amount, login.name, payment)
 
     def _firms_brokers(
         self, login: Login, broker_code: str, first: str, second: str
@@ -86,6 +91,16 @@ class Treasury:
             raise Rejection(codes.BAD_PARAMETER, "money must move between two different brokers")
         books = self._floor.ledger
         return books.broker(login.own_firm + first), books.broker(login.own_firm + second)
+
+
+def _payment(command: admin.Deposit) -> Payment | None:
+    try:
+        day = command.date and date.fromisoformat(command.date).isoformat()
+    except ValueError:
+        raise Rejection(codes.BAD_PARAMETER, "date must be a day such as 2026-03-02") from None
+    number = checks.free_text("document", command.document)
+    comment = checks.free_text("comment", command.comment)
+    return Payment(number, day, comment) if number or day or comment else None
 
 
 def check_is_new(reference: str, publisher: Publisher) -> None:

@@ -118,6 +118,7 @@ HORIZONS = keyed("horizons", Horizon, "sql_name")
 BALANCES = keyed("balances", state.Balance, "client_code")
 ACCOUNT_TERMS = keyed("account_terms", state.AccountTerms, "client_code")
 LEDGER = log("ledger", state.LedgerEntry)
+PAYMENTS = log("payments", state.Payment)
 LOTS = keyed("lots", state.Lot, "client_code", "isin_id", "price")
 PROHIBITIONS = keyed(
     "prohibitions", state.ProhibitionRule, "isin_type", "client_code", "code_vcb", "isin"
@@ -157,6 +158,7 @@ PRIVATE_TABLES = (
     BALANCES,
     ACCOUNT_TERMS,
     LEDGER,
+    PAYMENTS,
     LOTS,
     PROHIBITIONS,
     HALTS,

@@ -26,8 +26,12 @@ SELECT
     sides."isin_id",
     contracts."isin",
     "id_deal",
-    "login"
+    "login",
+    ifnull(payments."reference", '') AS "reference",
+    ifnull(payments."payment_date", '') AS "payment_date",
+    ifnull(payments."comment", '') AS "comment"
 FROM sides
+LEFT JOIN "p2d_payments" AS payments ON payments."replRev" = sides."replRev"
 LEFT JOIN "p2d_sessions" AS sessions ON sessions."sess_id" = sides."sess_id"
 LEFT JOIN "p2d_contracts" AS contracts ON contracts."isin_id" = sides."isin_id";
 
@@ -37,5 +41,5 @@ CREATE VIEW "v_ledger" AS SELECT
         || printf('.%03d', "moment" / 1000000 % 1000) AS "moment",
     "trade_date", "clearing_date", "sess_id", "holder", "account", "counterparty", "asset",
     "amount" / 1e2 AS "amount",
-    "reason", "isin_id", "isin", "id_deal", "login"
+    "reason", "isin_id", "isin", "id_deal", "login", "reference", "payment_date", "comment"
 FROM "ledger";

@@ -2,7 +2,7 @@
 
 from p2d.engine.publish.rows import RowStore, Writer
 from p2d.engine.risk.ledger import Movement
-from p2d.scheme.private import LEDGER
+from p2d.scheme.private import LEDGER, PAYMENTS
 
 
 class LedgerLog:
@@ -11,6 +11,7 @@ class LedgerLog:
     def __init__(self, store: RowStore) -> None:
         self._store = store
         self._rows = Writer(store, LEDGER)
+        self._payments = Writer(store, PAYMENTS)
 
     def write(self, entry: Movement, session_id: int, now_ns: int) -> None:
         self._rows.append(
@@ -28,3 +29,5 @@ class LedgerLog:
                 entry.login,
             )
         )
+        if entry.payment is not None:
+            self._payments.append((self._store.revision, *entry.payment))

@@ -5,7 +5,7 @@ beyond 64 bits would fail its commit at every start. So whatever follows from a 
 far as `MAX_BALANCE`. The rest stays with the exchange's account on the other side of the entry.
 """
 
-from typing import Final
+from typing import Final, NamedTuple
 
 from mypy_extensions import mypyc_attr
 
@@ -25,6 +25,14 @@ MAX_BALANCE: Final = 4 * 10**18
 _TRIFLE: Final = 10**8
 
 
+class Payment(NamedTuple):
+    """What the payer's document says of a deposit."""
+
+    reference: str
+    date: str
+    comment: str
+
+
 @mypyc_attr(acyclic=True)
 class Movement:
     """`amount` goes from `counterparty` to `account`, or the other way if it is negative."""
@@ -40,6 +48,7 @@ class Movement:
         self.isin_id = 0
         self.deal_id = 0
         self.login = ""
+        self.payment: Payment | None = None
 
 
 class Ledger:
@@ -119,11 +128,14 @@ class Ledger:
         entry = self._enter(client, ledger.DELIVERY_ACCOUNT, ledger.CASH, amount, ledger.DELIVERY)
         entry.isin_id, entry.deal_id = isin_id, deal_id
 
-    def deposit(self, broker: Funds, asset: str, amount: int, login: str) -> None:
+    def deposit(
+        self, broker: Funds, asset: str, amount: int, login: str, payment: Payment | None = None
+    ) -> None:
         """A negative amount is a withdrawal."""
         self._add(broker, asset, amount)
         reason = ledger.DEPOSIT if amount > 0 else ledger.WITHDRAWAL
-        self._enter(broker, ledger.OUTSIDE, asset, amount, reason).login = login
+        entry = self._enter(broker, ledger.OUTSIDE, asset, amount, reason)
+        entry.login, entry.payment = login, payment
 
     def transfer(
         self, payer: Funds, payee: Funds, asset: str, amount: int, reason: str, login: str

@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from p2d.scheme import flags
 from p2d.scheme.commands.common import Reply
-from p2d.scheme.message import C4, C7, C20, C25, C64, C128, C255, I4, I8, U8, Command
+from p2d.scheme.message import C4, C7, C10, C20, C25, C64, C128, C255, I4, I8, U8, Command
 
 
 class AdvanceClockReply(Reply):
@@ -77,6 +77,9 @@ class Deposit(Command[Done], kw_only=True):
     amount: Roubles
     pledge: IsPledge = 0
     reference: Reference = ""
+    document: Annotated[C64, "The payment's own number, for the ledger's `reference`"] = ""
+    date: Annotated[C10, "The payment's own date, such as 2026-03-02, for the ledger"] = ""
+    comment: Annotated[C255, "For the ledger"] = ""
 
 
 class Withdraw(Command[Done], kw_only=True):

@@ -62,6 +62,15 @@ class LedgerEntry(Record):
     login = text(20, "Who ordered it, if anyone did")
 
 
+class Payment(Record):
+    """What the payer's document says of a deposit."""
+
+    replRev = i8("That of its entry in the ledger")
+    reference = text(64, "The payment's number")
+    payment_date = text(10, "Its date, such as 2026-03-02")
+    comment = text(255, "Its purpose")
+
+
 class Lot(Row):
     """The session's net quantity at one price, where a price's value can change."""
 
