@@ -3,16 +3,20 @@
 import logging
 import os
 import shutil
+import time
 from typing import Final, NoReturn
 
 import apsw
 
+from p2d.daemon.supervisor import Supervisor
 from p2d.formats.config import MEGABYTE
 from p2d.home import Home, HomeError
+from p2d.storage.rescue import FileLost, OpenFiles
 
 EXIT_FAILED_TURN: Final = 70
 # Those that leave the file sound. Of any other, such as a damaged page, that cannot be promised.
-WRITE_ERRORS: Final = (apsw.FullError, apsw.IOError, apsw.ReadOnlyError, apsw.BusyError)
+WRITE_ERRORS: Final = (apsw.FullError, apsw.IOError, apsw.ReadOnlyError)
+RESCUE_RETRY_SECONDS: Final = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -22,15 +26,37 @@ def cannot_start(home: Home, error: apsw.Error) -> HomeError:
     return HomeError(f"cannot start: {_write_failure(home, error)}")
 
 
-def abort(home: Home, error: BaseException) -> NoReturn:
+def abort(home: Home, files: OpenFiles, supervisor: Supervisor, error: BaseException) -> NoReturn:
     """Memory and the file may now differ, so nothing more may be sent."""
     try:
+        _save_lost_file(files, supervisor)
         if isinstance(error, WRITE_ERRORS):
             log.critical("a turn failed, and got no answer: %s", _write_failure(home, error))
-        else:
+        elif not isinstance(error, FileLost):
             log.critical("a turn failed; exiting, to recover from the file", exc_info=error)
     finally:
         os._exit(EXIT_FAILED_TURN)
+
+
+def _save_lost_file(files: OpenFiles, supervisor: Supervisor) -> None:
+    """Return once it is safe to exit. Until then, this process holds the only copy."""
+    try:
+        files.check()
+    except FileLost as loss:
+        log.critical("%s; answering nothing more, and saving what it held", loss)
+    else:
+        return
+    while True:
+        try:
+            saved = files.rescue(supervisor.still_waiting)
+        except (OSError, apsw.Error) as error:
+            log.critical("cannot save it yet (%s); make room, and do not end this process", error)
+            supervisor.still_waiting()
+            time.sleep(RESCUE_RETRY_SECONDS)
+        else:
+            outcome = f"all that was acknowledged is in {saved}" if saved else "its folder is gone"
+            log.critical("%s; exiting", outcome)
+            return
 
 
 def _write_failure(home: Home, error: apsw.Error) -> str:

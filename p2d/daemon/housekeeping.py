@@ -17,6 +17,7 @@ from p2d.storage.database import Database
 from p2d.storage.errors import StorageError
 
 TICK_SECONDS: Final = 1.0
+LOOK_SECONDS: Final = 0.05
 # Between two looks at whether the night has come. A look touches only memory.
 WAIT_SECONDS: Final = 0.2
 # Between two deletions, so that trading has most of the loop.
@@ -44,15 +45,16 @@ class Housekeeper:
         return [warning for warning in (shortage, self._archive_failure) if warning]
 
     def tick(self) -> None:
+        self._database.open_files.check()
         self._watch_space()
         # Another connection may be checkpointing. If the file cannot grow, the WAL is as safe.
         with suppress(apsw.BusyError, apsw.FullError, apsw.IOError):
             self._database.tend_wal(is_short_of_space=bool(self._shortage))
 
     async def run(self) -> None:
-        """Until it is cancelled. It raises only if a write to the file fails."""
+        """Until it is cancelled. It raises only if the file is lost, or a write to it fails."""
         try:
-            await asyncio.gather(self._keep_ticking(), self._keep_archiving())
+            await asyncio.gather(self._keep_ticking(), self._keep_looking(), self._keep_archiving())
         finally:
             self._is_stopping.set()
 
@@ -60,6 +62,12 @@ class Housekeeper:
         while True:
             await asyncio.sleep(TICK_SECONDS)
             self.tick()
+
+    async def _keep_looking(self) -> None:
+        """What a deleted WAL holds can be saved only while this process lives, so look often."""
+        while True:
+            await asyncio.sleep(LOOK_SECONDS)
+            self._database.open_files.check()
 
     async def _keep_archiving(self) -> None:
         while True:

@@ -9,8 +9,9 @@ import secrets
 import signal
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack, closing
-from typing import Any
+from typing import Any, NoReturn
 
+import apsw
 import uvloop
 
 from p2d.build import build_form
@@ -21,6 +22,7 @@ from p2d.daemon.listening import Doors
 from p2d.daemon.reloading import Refdata, Reloader
 from p2d.daemon.reporting import Reporter
 from p2d.daemon.supervisor import Supervisor
+from p2d.daemon.write_lock import LockWait
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import Config, read_config
@@ -32,9 +34,10 @@ from p2d.router.sockets import LINGER_SECONDS, MAX_LINKS, Switchboard
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start
 from p2d.sequencer import Sequencer
-from p2d.storage import archives
+from p2d.storage import archives, files
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError, naming_errors
+from p2d.storage.rescue import FileLost
 from p2d.version import VERSION
 from p2d.wire import control
 
@@ -52,18 +55,34 @@ def serve(home: Home, speed: float | None = None) -> None:
     if config.sandbox:
         clock = SandboxClock(config.clock_start_ns, config.clock_speed if speed is None else speed)
     _allow_many_links()
-    with home.lock(), naming_errors(home.database), closing(_open(home)) as database:
-        uvloop.run(Daemon(home, config, clock, database).run())
+    supervisor = Supervisor()
+    lock_wait = LockWait(home.database, supervisor)
+    with (
+        home.lock(),
+        files.sole_writer(home.database),
+        naming_errors(home.database),
+        closing(_open(home, lock_wait)) as database,
+    ):
+        uvloop.run(Daemon(home, config, clock, database, supervisor, lock_wait).run())
 
 
 class Daemon:
-    def __init__(self, home: Home, config: Config, clock: Clock, database: Database) -> None:
+    def __init__(
+        self,
+        home: Home,
+        config: Config,
+        clock: Clock,
+        database: Database,
+        supervisor: Supervisor,
+        lock_wait: LockWait,
+    ) -> None:
         self._home = home
         self._config = config
         self._clock = clock
         self._database = database
         self._doors = Doors(home, config)
-        self._supervisor = Supervisor()
+        self._supervisor = supervisor
+        self._lock_wait = lock_wait
         refdata = Refdata(home.refdata)
         exchange = self._start_engine(refdata.definitions)
         logins = (*refdata.definitions.logins, OPERATOR)
@@ -80,9 +99,7 @@ class Daemon:
 
     async def run(self) -> None:
         self._loop = asyncio.get_running_loop()
-        stop = asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            self._loop.add_signal_handler(number, stop.set)
+        stop = self._stop_on_signals()
         timeout = self._config.login_timeout_seconds
         switchboard = Switchboard(self._router, self._gatekeeper, self._request_turn, timeout)
         # The start, and all that fell due while the daemon was down, come before any client.
@@ -104,6 +121,22 @@ class Daemon:
 
     # Starting and stopping.
 
+    def _stop_on_signals(self) -> asyncio.Event:
+        """The loop's own handlers would not run while it waits for the write lock."""
+        stop = asyncio.Event()
+
+        def handle(*_: object) -> None:
+            if not self._lock_wait.is_stopping:
+                self._lock_wait.is_stopping = True
+                self._loop.call_soon_threadsafe(stop.set)
+
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, handle)
+        return stop
+
+    def _abort(self, error: BaseException) -> NoReturn:
+        failures.abort(self._home, self._database.open_files, self._supervisor, error)
+
     def _start_engine(self, definitions: Definitions) -> Exchange:
         config, clock = self._config, self._clock
         epoch = secrets.token_hex(8)
@@ -120,9 +153,11 @@ class Daemon:
             self._sequencer.turn()
             while self._sequencer.exchange.is_behind:
                 self._sequencer.turn()
+            self._housekeeper.tick()
         except failures.WRITE_ERRORS as error:
             raise failures.cannot_start(self._home, error) from None
-        self._housekeeper.tick()
+        except (FileLost, apsw.BusyError) as error:
+            self._abort(error)
         self._request_turn()
 
     def _serve_metrics(self, cleanup: AsyncExitStack) -> None:
@@ -150,7 +185,7 @@ class Daemon:
     def _end_task(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()) is not None:
-            failures.abort(self._home, error)
+            self._abort(error)
 
     def _cancel_tasks(self) -> None:
         for task in self._tasks:
@@ -178,7 +213,7 @@ class Daemon:
         try:
             self._sequencer.turn()
         except BaseException as error:
-            failures.abort(self._home, error)
+            self._abort(error)
         if askers := self._router.take_reloaders():
             self._spawn(self._reload(askers))
         if self._timer is not None:
@@ -206,7 +241,7 @@ class Daemon:
         except DefinitionConflict:
             raise
         except BaseException as error:
-            failures.abort(self._home, error)
+            self._abort(error)
         gc.unfreeze()  # to be rid of the old engine
         gc.collect()
         _stop_full_collections()
@@ -227,6 +262,7 @@ class Daemon:
         warnings = [
             self._reloader.warning(),
             self._doors.failure,
+            self._lock_wait.warning(),
             self._reporter.failure,
             *self._housekeeper.warnings(),
             *self._router.warnings(),
@@ -253,10 +289,10 @@ class Daemon:
         }
 
 
-def _open(home: Home) -> Database:
+def _open(home: Home, lock_wait: LockWait) -> Database:
     archives.clear_leftovers(home.database.parent / archives.FOLDER)  # They may fill the disk.
     try:
-        return Database(home.database)
+        return Database(home.database, wait=lock_wait)
     except StorageError as error:
         if isinstance(error.__cause__, failures.WRITE_ERRORS):
             raise failures.cannot_start(home, error.__cause__) from None

@@ -8,6 +8,7 @@ import time
 from typing import Final
 
 _FEEDS_PER_DEADLINE: Final = 4
+_MORE_TIME_US: Final = 30 * 60 * 10**6  # as long as the unit allows a start
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,10 @@ class Supervisor:
 
     def stopping(self) -> None:
         self._send("STOPPING=1")
+
+    def still_waiting(self) -> None:
+        """Say that the loop, or a start, is held up by something that a restart would not cure."""
+        self._send("WATCHDOG=1", f"EXTEND_TIMEOUT_USEC={_MORE_TIME_US}")
 
     async def feed_watchdog(self) -> None:
         """Run this on the loop that trades, so that it stops if that does."""

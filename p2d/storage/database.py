@@ -14,6 +14,7 @@ from p2d.scheme.private import EPOCHS, HISTORY_TABLES, HORIZONS, JOURNAL, LIVES
 from p2d.scheme.units import MAX_I8
 from p2d.storage import files
 from p2d.storage.ddl import quoted
+from p2d.storage.rescue import OpenFiles
 from p2d.storage.writer import BatchWriter
 
 _ABOVE_EVERY_CODE = "~"
@@ -50,14 +51,24 @@ class SavedTables:
 
 
 class Database(SavedTables):
-    def __init__(self, path: Path, vfs: str | None = None, is_durable: bool = True) -> None:
-        super().__init__(files.open_for_writing(path, vfs))
+    """Each write raises FileLost if it has gone into a file that has lost its name."""
+
+    def __init__(
+        self,
+        path: Path,
+        vfs: str | None = None,
+        is_durable: bool = True,
+        wait: files.BusyHandler | None = None,
+    ) -> None:
+        super().__init__(files.open_for_writing(path, vfs, wait))
+        self._wait = wait
         if not is_durable:  # a copy that will be thrown away
             self._connection.pragma("synchronous", "OFF")
         self._writer = BatchWriter(self._connection)
         self._wal_was_held = False
         self.head = self.last_commit(MAX_I8)
         self._read_history()
+        self.open_files = OpenFiles(self._connection)
 
     def close(self) -> None:
         self._connection.close()
@@ -70,6 +81,7 @@ class Database(SavedTables):
 
     def commit(self, batch: Batch) -> None:
         self._writer.commit(batch)
+        self.open_files.check()
         self.head = batch.revision
         for changes in batch.changes:
             if changes.table in HISTORY_TABLES:
@@ -79,6 +91,7 @@ class Database(SavedTables):
     def commit_unrevised(self, changes: list[TableChanges]) -> None:
         """For tables that have no revisions, when the engine has nothing to commit with them."""
         self._writer.write(changes)
+        self.open_files.check()
 
     def tend_wal(self, is_short_of_space: bool = False) -> None:
         """Copy what readers allow into the file, and cut a WAL that one of them had made grow.
@@ -95,7 +108,7 @@ class Database(SavedTables):
                 self._connection.wal_checkpoint("main", apsw.SQLITE_CHECKPOINT_TRUNCATE)
                 self._wal_was_held = False
             finally:
-                self._connection.set_busy_timeout(files.BUSY_TIMEOUT_MS)
+                files.wait_for_locks(self._connection, self._wait)
 
     def change(self, statement: str, parameters: Sequence[Any]) -> int:
         """For retention, which changes no live row: run a statement, and count its rows."""
@@ -103,6 +116,7 @@ class Database(SavedTables):
         self._connection.execute(statement, tuple(parameters))
         changed = self._connection.changes()
         self._connection.execute("COMMIT")
+        self.open_files.check()
         return changed
 
     # For tables that have no revisions.

@@ -1,9 +1,11 @@
 """Creating, recognising, migrating and opening the file."""
 
 import ctypes
-from contextlib import closing
+import fcntl
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Final
+from typing import Final, TypeAlias
 
 import apsw
 
@@ -24,6 +26,9 @@ WRITER_PRAGMAS: Final = {
     # Above a checkpoint's worth of pages, so the WAL is reused, and cut only after a long reader.
     "journal_size_limit": 64 * 1024 * 1024,
 }
+
+# It is told how often it has been called for this lock, and says whether to try again.
+BusyHandler: TypeAlias = Callable[[int], bool]
 
 _ONE_THREAD_WRITES: Final = apsw.SQLITE_OPEN_READWRITE | apsw.SQLITE_OPEN_NOMUTEX
 # apsw forgets a statement once this many have run since, so it must outlast a full batch.
@@ -54,16 +59,35 @@ def create(path: Path) -> None:
     packing.sync(path.parent)
 
 
-def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Keep out the daemon of any other home that links to the same file.
+
+    Enter it before the file is opened and leave it after it is closed, since closing this handle
+    drops SQLite's locks.
+    """
+    _check_header(path)
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StorageError(f"a daemon is already running on {path.resolve()}") from None
+        yield
+
+
+def open_for_writing(
+    path: Path, vfs: str | None = None, wait: BusyHandler | None = None
+) -> apsw.Connection:
     """Open p2d's own file, migrating it if it is older. No other connection may be open here."""
     if tuple(int(part) for part in apsw.sqlite_lib_version().split(".")) < OLDEST_SQLITE:
         raise StorageError(f"SQLite {apsw.sqlite_lib_version()} is too old: upgrade apsw")
     _check_header(path)
     with naming_errors(path):
         # A writer would checkpoint as it closed, so the version is read without one.
-        open_for_reading(path).close()
+        open_for_reading(path, wait).close()
         connection = apsw.Connection(str(path), _ONE_THREAD_WRITES, vfs, _CACHED_STATEMENTS)
         try:
+            wait_for_locks(connection, wait)
             _configure(connection)
             _back_up_if_older(connection, path)
             _migrate(connection)
@@ -73,10 +97,10 @@ def open_for_writing(path: Path, vfs: str | None = None) -> apsw.Connection:
     return connection
 
 
-def open_for_reading(path: Path) -> apsw.Connection:
+def open_for_reading(path: Path, wait: BusyHandler | None = None) -> apsw.Connection:
     with naming_errors(path):
         connection = apsw.Connection(str(path), flags=apsw.SQLITE_OPEN_READONLY)
-        connection.set_busy_timeout(BUSY_TIMEOUT_MS)
+        wait_for_locks(connection, wait)
         application_id = connection.pragma("application_id")
         version = connection.pragma("user_version")
     if application_id != APPLICATION_ID:
@@ -89,6 +113,13 @@ def open_for_reading(path: Path) -> apsw.Connection:
             f"and this version reads up to {len(migrations())}"
         )
     return connection
+
+
+def wait_for_locks(connection: apsw.Connection, wait: BusyHandler | None) -> None:
+    if wait is None:
+        connection.set_busy_timeout(BUSY_TIMEOUT_MS)
+    else:
+        connection.set_busy_handler(wait)
 
 
 def is_sqlite(path: Path) -> bool:
@@ -110,7 +141,6 @@ def _check_header(path: Path) -> None:
 
 
 def _configure(connection: apsw.Connection) -> None:
-    connection.set_busy_timeout(BUSY_TIMEOUT_MS)
     for name, value in WRITER_PRAGMAS.items():
         connection.pragma(name, value)
     # Another Unix user cannot create the WAL files, so they must outlive a clean stop.

@@ -1,0 +1,119 @@
+"""Noticing that the open database has lost one of its files, and saving what that file held.
+
+On Unix a deleted file lives on for whoever has it open. So SQLite goes on committing and syncing a
+WAL that no later start will find, and reports no error. The only defence is to look, after each
+commit and before its replies, whether every name still leads to the file that is open.
+"""
+
+import os
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Final
+
+import apsw
+
+from p2d.storage import packing
+from p2d.storage.errors import StorageError
+
+_COMPANIONS: Final = ("-wal", "-shm")
+_PAGES_AT_ONCE: Final = 16_384
+
+
+class FileLost(StorageError):
+    """A file of the open database has been deleted, moved or replaced."""
+
+
+class OpenFiles:
+    """The database, its WAL and the WAL's index, as one connection has them open."""
+
+    def __init__(self, connection: apsw.Connection) -> None:
+        self._connection = connection
+        self._path = Path(connection.filename)
+        self._found = self._path.stat()
+        names = [f"{self._path}{suffix}" for suffix in ("", *_COMPANIONS)]
+        self._inodes = [(name, _inode(name)) for name in names]
+
+    def check(self) -> None:
+        for name, inode in self._inodes:
+            if _inode(name) != inode:
+                raise FileLost(f"{name} has been deleted or replaced")
+
+    def rescue(self, show_life: Callable[[], None]) -> Path | None:
+        """Put every commit where a start can find it, and return that file. Write no more after it.
+
+        It returns None if the whole folder has gone. If it raises, some commits are still only in
+        a deleted file, so the process must stay alive and try again. `show_life` is called often
+        during a long copy.
+        """
+        is_whole = self._checkpoint()
+        if not self._path.parent.is_dir():
+            return None
+        is_in_place = _inode(str(self._path)) == self._found.st_ino
+        if is_whole and is_in_place and self._is_alone():
+            return self._path
+        try:
+            return self._copy(is_in_place or not self._path.exists(), show_life)
+        except (OSError, apsw.Error):
+            if is_whole and is_in_place:
+                return self._path
+            raise
+
+    def _checkpoint(self) -> bool:
+        """Return whether the database now holds all that the WAL does. A reader can prevent it."""
+        self._connection.set_busy_timeout(0)
+        with suppress(apsw.Error):
+            if self._connection.in_transaction:
+                self._connection.execute("ROLLBACK")
+            frames, copied = self._connection.wal_checkpoint("main", apsw.SQLITE_CHECKPOINT_PASSIVE)
+            return frames == copied
+        return False
+
+    def _is_alone(self) -> bool:
+        self._connection.pragma("locking_mode", "EXCLUSIVE")
+        try:
+            self._connection.execute("BEGIN IMMEDIATE; COMMIT")
+        except apsw.BusyError:
+            self._connection.pragma("locking_mode", "NORMAL")
+            return False
+        return True
+
+    def _copy(self, takes_its_place: bool, show_life: Callable[[], None]) -> Path:
+        """Write a new file, since other programs still use the lost ones and could corrupt this.
+
+        If someone has put another database in this one's place, that one is left alone.
+        """
+        draft = self._path.with_name(f".{self._path.name}.rescue")
+        draft.unlink(missing_ok=True)
+        draft.touch(0o600)
+        try:
+            with (
+                self._connection,  # One transaction, or another writer would restart the copy.
+                closing(apsw.Connection(str(draft))) as copy,
+                copy.backup("main", self._connection, "main") as backup,
+            ):
+                self._connection.pragma("schema_version")
+                while not backup.step(_PAGES_AT_ONCE):
+                    show_life()
+            with suppress(PermissionError):
+                os.chown(draft, self._found.st_uid, self._found.st_gid)
+            draft.chmod(self._found.st_mode & 0o777)
+            packing.sync(draft)
+            name = f"{self._path.name}.rescued-{os.getpid()}"
+            target = draft.rename(self._path if takes_its_place else self._path.with_name(name))
+        finally:
+            draft.unlink(missing_ok=True)
+        packing.sync(target.parent)
+        # These go last. The copy has the same pages, so a crash that leaves them does no harm.
+        for name, inode in self._inodes[1:]:
+            if takes_its_place or _inode(name) == inode:
+                Path(name).unlink(missing_ok=True)
+        packing.sync(target.parent)
+        return target
+
+
+def _inode(name: str) -> int | None:
+    try:
+        return os.stat(name).st_ino  # noqa: PTH116 (it runs at each commit, and a Path is slower)
+    except (FileNotFoundError, NotADirectoryError):
+        return None

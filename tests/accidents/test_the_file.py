@@ -1,0 +1,131 @@
+"""What people do to the file while the daemon runs: delete its parts, lock it, start twice."""
+
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import pytest
+
+import p2d
+from p2d.home import Home
+from support.homes import failure_of, wait_until
+from support.orders import buy, place
+
+ORDERS = "select id_ord from futtrade_orders_log order by 1"
+_HOLDER = """
+import sys, apsw
+file = apsw.Connection(sys.argv[1])
+file.set_busy_timeout(10_000)
+file.execute(sys.argv[2]).fetchall()
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+@contextmanager
+def another_program(home, statements):
+    command = [sys.executable, "-c", _HOLDER, home / "p2d.db", statements]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as program:
+        assert program.stdout.readline() == b"\n"
+        yield
+
+
+def place_many(gateway, count):
+    replies = gateway.call_many(buy(1, 89_000) for _ in range(count))
+    assert [reply.code for reply in replies] == [0] * count
+    return [(reply.order_id,) for reply in replies]
+
+
+def test_no_file_can_be_deleted_to_let_a_second_daemon_in(exchange):
+    for path in exchange.home.glob("p2d.*"):
+        if path.suffix not in (".db", ".db-wal", ".db-shm", ".toml"):
+            path.unlink()
+
+    assert "already running" in failure_of("serve", "--home", exchange.home)
+
+
+def test_nor_can_another_home_link_to_the_same_file(exchange, tmp_path):
+    other = Home(tmp_path / "other")
+    other.create_sandbox()
+    other.database.unlink()
+    other.database.symlink_to(exchange.home / "p2d.db")
+
+    assert "already running" in failure_of("serve", "--home", other.folder)
+
+
+@pytest.mark.parametrize("pattern", ["p2d.db-wal", "p2d.db-shm", "p2d.db", "p2d.db*"])
+def test_what_a_deleted_file_held_is_saved_and_no_more_is_answered(exchange, buyer, pattern):
+    placed = place_many(buyer, 20)
+    for path in list(exchange.home.glob(pattern)):
+        path.unlink()
+
+    with pytest.raises(p2d.Error):
+        buyer.call(buy(1, 88_000))
+    wait_until(lambda: exchange.pid is None)
+
+    assert "has been deleted or replaced" in exchange.log.read_text()
+    exchange.start()
+    assert exchange.sql(ORDERS)[:20] == placed
+    assert exchange.check() == []
+
+
+def test_it_is_saved_while_idle_and_though_a_reader_holds_the_checkpoint_back(exchange, buyer):
+    with another_program(exchange.home, "BEGIN; SELECT count(*) FROM p2d_journal"):
+        placed = place_many(buyer, 20)
+        (exchange.home / "p2d.db-wal").unlink()
+        wait_until(lambda: exchange.pid is None)
+        exchange.start()
+        placed += place_many(exchange.connect("buyer"), 5)
+    exchange.kill()
+
+    assert exchange.sql(ORDERS) == placed
+    assert exchange.sql("pragma integrity_check") == [("ok",)]
+
+
+def test_a_file_that_was_put_in_its_place_is_left_alone(exchange, buyer, tmp_path):
+    placed = place_many(buyer, 3)
+    (tmp_path / "stranger").write_text("another file")
+    (tmp_path / "stranger").replace(exchange.home / "p2d.db")
+    wait_until(lambda: exchange.pid is None)
+
+    assert (exchange.home / "p2d.db").read_text() == "another file"
+    (rescued,) = exchange.home.glob("p2d.db.rescued-*")
+    assert str(rescued) in exchange.log.read_text()
+    shutil.move(rescued, exchange.home / "p2d.db")
+    exchange.start()
+    assert exchange.sql(ORDERS) == placed
+
+
+def warnings_of_the_lock(exchange):
+    return exchange.log.read_text().count("another program has held the write lock")
+
+
+def test_a_write_lock_is_waited_out_by_a_turn_and_by_a_start(exchange, buyer):
+    with ThreadPoolExecutor() as threads:
+        with another_program(exchange.home, "BEGIN IMMEDIATE"):
+            order = threads.submit(place, buyer, buy(1, 89_000))
+            wait_until(lambda: warnings_of_the_lock(exchange) == 1)
+            assert not order.done()
+        assert [(order.result(),)] == exchange.sql(ORDERS)
+        assert "held the file's write lock" in exchange.status()["warnings"][0]
+
+        exchange.stop()
+        with another_program(exchange.home, "BEGIN IMMEDIATE"):
+            start = threads.submit(exchange.start)
+            wait_until(lambda: warnings_of_the_lock(exchange) == 2)
+        start.result()
+    assert len(exchange.sql(ORDERS)) == 1
+
+
+@pytest.mark.long
+def test_the_wait_has_no_limit_but_a_stop_ends_it(exchange):
+    buyer = exchange.connect("buyer", timeout=12)
+    with another_program(exchange.home, "BEGIN IMMEDIATE"):
+        with pytest.raises(p2d.OutcomeUnknown):
+            buyer.call(buy(1, 89_000))
+        assert exchange.pid is not None
+        exchange.stop()
+
+    assert exchange.sql(ORDERS) == []
