@@ -151,6 +151,8 @@ def _inputs(packed: bytes) -> list[tuple[int, str, Message]]:
 def _give(exchange: Exchange, login: str, message: Message) -> None:
     if isinstance(message, inputs.RefreshMarketData):
         exchange.refresh_market_data()
+    elif isinstance(message, inputs.ClockHeld):
+        exchange.note_held_clock()
     elif isinstance(message, inputs.Heard | inputs.Left | inputs.Beating):
         exchange.note(login, message)
     else:

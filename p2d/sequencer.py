@@ -1,6 +1,6 @@
 """One turn of the loop: take the commands that have arrived, run them, commit once, then answer."""
 
-import time
+import logging
 from collections.abc import Callable
 from typing import Final
 
@@ -11,14 +11,10 @@ from p2d.engine.exchange import Exchange
 from p2d.router.router import Router
 from p2d.scheme.batch import Batch
 from p2d.scheme.definitions import OPERATOR, Definitions
-from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
+from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime
 from p2d.storage.database import Database
 from p2d.wire import control
 
-# Enough to share the cost of a commit; few enough that a turn ends in tens of milliseconds.
-MAX_BATCH_COMMANDS: Final = 4096
-# What a full batch of ordinary commands stays within.
-MAX_SERVING_NS: Final = 50 * MILLISECOND_NS
 # While commands keep coming, the common and aggregated streams are written this often. Twice as
 # rarely, a lone trader's every twentieth command would wait for twice as many books.
 MARKET_DATA_INTERVAL_NS: Final = 5 * MILLISECOND_NS
@@ -32,24 +28,26 @@ SMALL_BATCH_COMMANDS: Final = 64
 STALL_SECONDS: Final = 0.1
 # After a stall, time to read what the clients sent during it.
 GRACE_NS: Final = 100 * MILLISECOND_NS
+# While the wall clock is not believed, it is looked at this often.
+HOLD_SECONDS: Final = 1.0
+
+log = logging.getLogger(__name__)
 
 
 class Sequencer:
+    """Drives the engine, the file and the router, and gives the engine its time."""
+
     def __init__(
-        self,
-        exchange: Exchange,
-        database: Database,
-        router: Router,
-        clock: Clock,
-        stopwatch_ns: Callable[[], int] = time.monotonic_ns,
+        self, exchange: Exchange, database: Database, router: Router, clock: Clock
     ) -> None:
         self.exchange = exchange
         self._database = database
         self._router = router
         self._clock = clock
-        self._stopwatch_ns = stopwatch_ns
+        self._stopwatch_ns = router.conditions.stopwatch_ns
+        self._is_ahead = False  # of the wall clock
+        self._hold_is_news = False
         self._market_data_due_ns = 0
-        self._serve_until_ns = 0
         self._excused_until_ns = 0
         self._hurry_until_ns = 0
         self.requests = 0
@@ -63,8 +61,7 @@ class Sequencer:
         self._router.begin_turn()
         served = 0
         if not exchange.is_behind:  # A scheduled event is a commit of its own.
-            self._serve_until_ns = self._stopwatch_ns() + MAX_SERVING_NS
-            served = self._router.serve(MAX_BATCH_COMMANDS, self._is_out_of_time)
+            served = self._router.serve()
         if exchange.market_data_is_stale and self._market_data_is_due(served):
             exchange.refresh_market_data()
             self._market_data_due_ns = self._stopwatch_ns() + MARKET_DATA_INTERVAL_NS
@@ -98,8 +95,20 @@ class Sequencer:
         if self.exchange.market_data_is_stale:
             return IDLE_SECONDS
         timer = self._clock.seconds_for(self.exchange.next_timer_ns - self.exchange.now_ns)
+        if self._router.conditions.clock_hold:
+            timer = HOLD_SECONDS
         tick = self._router.seconds_to_tick()
         return timer if tick is None else tick if timer is None else min(timer, tick)
+
+    def clock_warning(self) -> str:
+        if hold := self._router.conditions.clock_hold:
+            return f"trading is closed: {hold}; correct it, or run `p2d admin catch-up`"
+        if self._is_ahead:
+            return (
+                f"the clock has stepped back, and is {self._clock.lead_ns / SECOND_NS:.0f} s "
+                "behind the exchange's time, which runs slowly until they meet"
+            )
+        return ""
 
     def _commit(self) -> Batch | None:
         messages = self._router.take_changes()
@@ -119,21 +128,44 @@ class Sequencer:
 
     def _keep_time(self) -> None:
         exchange = self.exchange
-        now_ns = self._clock.now_ns(exchange.now_ns)
+        now_ns = self._clock.now_ns(exchange.now_ns, exchange.is_night)
+        if not exchange.start.is_sandbox:
+            now_ns = self._believed(now_ns)
         # Timers that were put off once are not put off again, or a busy daemon would never cancel.
         due_ns = max(exchange.next_timer_ns, exchange.now_ns)
         if self._excused_until_ns < due_ns < now_ns and self._is_stall(now_ns - due_ns):
             self._excused_until_ns = now_ns + GRACE_NS
             exchange.note_stall(self._excused_until_ns - due_ns)
         exchange.set_time(now_ns)
+        if self._hold_is_news and not exchange.is_behind:
+            self._hold_is_news = False
+            exchange.note_held_clock()
         for master in exchange.take_silent_masters():
             self._router.dismiss_login(master, control.INACTIVE, "a master was silent for 20 s")
 
+    def _believed(self, now_ns: int) -> int:
+        """Return the time to go by. Clearings cannot be undone, so a long gap needs confirming."""
+        exchange, conditions = self.exchange, self._router.conditions
+        was_held, is_confirmed = conditions.clock_hold != "", self._router.take_confirmation()
+        if exchange.is_long_gap(now_ns) and not is_confirmed:
+            conditions.clock_hold = (
+                f"the clock says {to_datetime(now_ns):%Y-%m-%d %H:%M}, more than two main "
+                f"clearings after the exchange's time, {to_datetime(exchange.now_ns):%Y-%m-%d %H:%M}"
+            )
+            if not was_held:
+                self._hold_is_news = True
+                log.error("%s", self.clock_warning())
+            return exchange.now_ns
+        if was_held:
+            conditions.clock_hold, self._hold_is_news = "", False
+            log.info("the exchange's time goes on, to %s", to_datetime(now_ns).isoformat())
+        was_ahead, self._is_ahead = self._is_ahead, self._clock.lead_ns > SECOND_NS
+        if self._is_ahead and not was_ahead:
+            log.warning("%s", self.clock_warning())
+        return now_ns
+
     def _is_stall(self, late_ns: int) -> bool:
         return (self._clock.seconds_for(late_ns) or 0.0) > STALL_SECONDS
-
-    def _is_out_of_time(self) -> bool:
-        return self._stopwatch_ns() > self._serve_until_ns
 
     def _market_data_is_due(self, served: int) -> bool:
         # Whoever opens a stream sees the effect of every command that was answered before.

@@ -29,12 +29,12 @@ log = logging.getLogger(__name__)
 
 class Housekeeper:
     def __init__(
-        self, path: Path, config: Config, database: Database, set_halt: Callable[[str], None]
+        self, path: Path, config: Config, database: Database, set_shortage: Callable[[str], None]
     ) -> None:
         self._path = path
         self._config = config
         self._database = database
-        self._set_halt = set_halt
+        self._set_shortage = set_shortage
         self._is_stopping = threading.Event()
         self.free_bytes = 0
         self._shortage = ""
@@ -107,7 +107,7 @@ class Housekeeper:
                 f"the exchange's disk has {self.free_bytes // MEGABYTE} MB free, "
                 f"and its mark is {mark // MEGABYTE} MB"
             )
-        self._set_halt(self._shortage)
+        self._set_shortage(self._shortage)
         if self._shortage and not was_short:
             log.error("refusing new orders: %s", self._shortage)
         elif was_short and not self._shortage:

@@ -30,7 +30,8 @@ from p2d.home import Home, HomeError
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.native.session import NativeSession
 from p2d.router.router import Router
-from p2d.router.sockets import LINGER_SECONDS, MAX_LINKS, Switchboard
+from p2d.router.seat import MAX_LINKS
+from p2d.router.sockets import LINGER_SECONDS, Switchboard
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start
 from p2d.sequencer import Sequencer
@@ -90,7 +91,7 @@ class Daemon:
         self._router = Router(exchange, database, logins, self._fresh_status, config.sandbox)
         self._sequencer = sequencer = Sequencer(exchange, database, self._router, clock)
         self._reloader = Reloader(home, refdata, sequencer, self._gatekeeper, self._redefine)
-        self._housekeeper = Housekeeper(home.database, config, database, self._set_halt)
+        self._housekeeper = Housekeeper(home.database, config, database, self._set_shortage)
         self._reporter = Reporter(home, lambda: sequencer.exchange.floor.session.id)
         self._metrics_url: str | None = None
         self._tasks: set[asyncio.Task[None]] = set()
@@ -247,8 +248,8 @@ class Daemon:
         _stop_full_collections()
         self._request_turn()
 
-    def _set_halt(self, cause: str) -> None:
-        self._router.halt = cause
+    def _set_shortage(self, cause: str) -> None:
+        self._router.conditions.disk_shortage = cause
 
     def _headline(self) -> str:
         return f"serves {', '.join((*self._doors.urls, *self._doors.gateway_urls))}"
@@ -260,6 +261,7 @@ class Daemon:
     def _status(self) -> dict[str, Any]:
         database_bytes, wal_bytes = self._database.sizes()
         warnings = [
+            self._sequencer.clock_warning(),
             self._reloader.warning(),
             self._doors.failure,
             self._lock_wait.warning(),
@@ -276,7 +278,9 @@ class Daemon:
             "metrics": self._metrics_url,
             "sandbox": self._config.sandbox,
             "clock": self._clock.name,
-            **status.of_exchange(self._sequencer.exchange),
+            **status.of_exchange(
+                self._sequencer.exchange, self._router.conditions.clock_hold != ""
+            ),
             "revision": self._database.head,
             "requests": self._sequencer.requests,
             "commits": self._sequencer.commits,

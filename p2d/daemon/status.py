@@ -11,7 +11,7 @@ from p2d.scheme.commands.admin import describe_halt
 from p2d.scheme.units import to_datetime
 
 
-def of_exchange(exchange: Exchange) -> dict[str, Any]:
+def of_exchange(exchange: Exchange, is_held: bool) -> dict[str, Any]:
     floor, session = exchange.floor, exchange.floor.session
     step, next_step = session.next_step(), None
     if step != session.step:
@@ -22,7 +22,7 @@ def of_exchange(exchange: Exchange) -> dict[str, Any]:
         "session": session.id,
         "schedule": session.calendar.schedule.name,
         "trading_day": session.day.isoformat(),
-        "phase": session.phase(),
+        "phase": "closed until the clock is checked" if is_held else session.phase(),
         "next_step": next_step,
         "halts": [describe_halt(*each) for each in sorted(halts)],
         "instruments": len(floor.markets),

@@ -16,7 +16,9 @@ from p2d.engine.clearing.day import TradingDay
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
+from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.session import third_clearing_ns
 from p2d.engine.restrictions import Restrictions
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.startup import empty_floor, start_up
@@ -26,12 +28,12 @@ from p2d.engine.trading.obligations import Obligations
 from p2d.scheme import flags
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
-from p2d.scheme.commands import admin, orders
-from p2d.scheme.inputs import Beating, Heard, Left, RefreshMarketData, Stalled, Start
+from p2d.scheme.commands import CANCELLING_COMMANDS, admin, orders
+from p2d.scheme.inputs import Beating, ClockHeld, Heard, Left, RefreshMarketData, Stalled, Start
 from p2d.scheme.message import Message
 from p2d.scheme.news import Listing, Notice, OrderNews
 from p2d.scheme.private import JOURNAL
-from p2d.scheme.units import MONEY_PLACES, to_text
+from p2d.scheme.units import DAY_NS, MONEY_PLACES, to_text
 
 _encode_into: Final = msgspec.msgpack.Encoder().encode_into
 _AT_THE_END: Final = -1
@@ -78,6 +80,7 @@ class Exchange:
         )
         self._inputs = bytearray()
         self._input_count = 0
+        self._saves_space = False
         self._committed_ns = floor.now_ns
         self._journal("", Start.TYPE, start)
         if last_commit is None:
@@ -110,6 +113,16 @@ class Exchange:
     def market_data_is_stale(self) -> bool:
         return bool(self.floor.activity.stale_markets or self._publisher.running_margin.owed)
 
+    @property
+    def is_night(self) -> bool:
+        return self.floor.session.is_night()
+
+    def is_long_gap(self, to_ns: int) -> bool:
+        """Whether more than two main clearings lie between `now_ns` and this time."""
+        if to_ns - self.now_ns < DAY_NS:
+            return False
+        return to_ns >= third_clearing_ns(self.floor.session.calendar, self.now_ns)
+
     def set_time(self, now_ns: int) -> None:
         """Move towards this time, as far as the next scheduled event, which is run."""
         self._timers.aim_at(now_ns)
@@ -123,8 +136,10 @@ class Exchange:
     def execute(self, login: str, command: Message) -> tuple[int, ...]:
         """Return the reply's fields after its code and message, or raise a Rejection."""
         message_type = command.TYPE
-        self._journal(login, message_type, command)
         sender = self._logins[login]
+        if self._saves_space and message_type in CANCELLING_COMMANDS and self._is_old_news(sender):
+            return self._cancel_thriftily(sender, command)
+        self._journal(login, message_type, command)
         if sender.is_watched:
             self._liveness.admit_command(sender)
         if message_type in _FOR_ADMINISTRATORS:
@@ -137,6 +152,8 @@ class Exchange:
         """Take word of a login's links, if anything depends on them."""
         sender = self._logins.get(login)
         if sender is None or not sender.is_watched:
+            return
+        if self._saves_space and isinstance(event, Heard) and self._is_old_news(sender):
             return
         self._journal(login, event.TYPE, event)
         if isinstance(event, Heard):
@@ -153,6 +170,22 @@ class Exchange:
         self._liveness.note_stall(duration_ns)
         self.venue.trades.note_stall(duration_ns)
         self._end_input()
+
+    def note_held_clock(self) -> None:
+        """No silence can be judged while time stands still, so this ends what a restart would."""
+        self._journal("", ClockHeld.TYPE, ClockHeld())
+        self.venue.interrupt_trades()
+        self._liveness.disconnect_all()
+        text = "Trading is closed, and the exchange's time stands still, until its clock is checked"
+        self._publisher.notices.post(text, True, self.floor.now_ns)
+        self._end_input()
+
+    def save_space(self, is_needed: bool) -> None:
+        """While the disk is low, a cancel that finds nothing is left out of the journal.
+
+        So is a sign of life that comes within a second of the last one.
+        """
+        self._saves_space = is_needed
 
     def take_silent_masters(self) -> list[str]:
         """The logins whose links must now be ended."""
@@ -233,6 +266,21 @@ class Exchange:
             self._publisher.presences.forget()
             self.venue.interrupt_trades()
             self._liveness.note_start()
+
+    def _is_old_news(self, sender: Login) -> bool:
+        """Whether hearing from this login now would tell Cancel on Disconnect nothing."""
+        return not sender.is_watched or self._liveness.has_just_heard(sender)
+
+    def _cancel_thriftily(self, sender: Login, command: Message) -> tuple[int, ...]:
+        if sender.is_watched:
+            self._liveness.check_has_master(sender)
+        result = self._handlers[command.TYPE](sender, command)
+        if result[0]:
+            self._journal(sender.name, command.TYPE, command)
+            if sender.is_watched:
+                self._liveness.hear(sender)
+            self._end_input()
+        return result
 
     def _announce_unpaid(self) -> None:
         roubles, self.floor.ledger.unpaid = to_text(self.floor.ledger.unpaid, MONEY_PLACES), 0

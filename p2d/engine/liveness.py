@@ -62,8 +62,15 @@ class Liveness:
 
     def admit_command(self, login: Login) -> None:
         self.hear(login)
+        self.check_has_master(login)
+
+    def check_has_master(self, login: Login) -> None:
         if not login.master and self.presences[login.name].definition.masters:
             raise Rejection(codes.NO_ACTIVE_MASTER, "none of its masters is active")
+
+    def has_just_heard(self, login: Login) -> bool:
+        presence = self.presences[login.name]
+        return presence.is_active and self._floor.now_ns - presence.heard_ns < SECOND_NS
 
     def hear(self, login: Login) -> None:
         presence = self.presences[login.name]

@@ -6,20 +6,24 @@ is how nothing leaves the process before it is durable.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Final
 
 from p2d.router.gateway.gateways import Gateways, RealTime
 from p2d.router.gateway.session import GatewaySession
 from p2d.router.native.queries import Queries
 from p2d.router.native.session import NativeSession
 from p2d.router.ports import Engine, Link, Reader
-from p2d.router.seat import MAX_LINKS_PER_LOGIN, News, Seat
-from p2d.router.session import ACTIVE, CLOSED, Session
+from p2d.router.seat import LinkCount, News, Seat
+from p2d.router.session import ACTIVE, CLOSED, Conditions, Session
+from p2d.router.sharing import RunQueue
 from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme.batch import Batch, TableChanges
 from p2d.scheme.definitions import LoginDefinition, master_names
 from p2d.wire import control
+
+# A query is answered after the commit, and so outside the login's share of the turn.
+MAX_QUERIES_PER_LOGIN: Final = 16
 
 
 class Router:
@@ -34,19 +38,21 @@ class Router:
     ) -> None:
         self._engine = engine
         self._reader = reader
-        self.halt = ""  # why no order may be placed, if that is so
+        real_time = real_time or RealTime()
+        self.conditions = conditions = Conditions(real_time.stopwatch_ns)
+        self._is_sandbox = is_sandbox
+        self._all_links = LinkCount()
         self._links_opened = 0
         self._news: News = []
         masters = master_names(logins)
-        self._seats = {each.name: Seat(each, each.name in masters, self._news) for each in logins}
-        self._fanout = Fanout(reader)
+        self._seats = {each.name: self._new_seat(each, masters) for each in logins}
+        self._fanout = Fanout(reader, real_time.stopwatch_ns)
         self._queries = Queries(
             reader, self._fanout, self._seats, status, self._drop_links, is_sandbox
         )
-        self._gateways = Gateways(engine, reader, self._seats, real_time or RealTime())
+        self._gateways = Gateways(engine, reader, self._seats, conditions, real_time)
         self.sessions: dict[Session, None] = {}
-        self._waiting: dict[Session, None] = {}
-        self._served: list[Session] = []
+        self._queue = RunQueue(conditions, self._tell_engine)
 
     # What happens to links. Each of these only takes note, for the next turn.
 
@@ -69,8 +75,10 @@ class Router:
         seat = self._seats.get(login)
         if seat is None or seat.login.is_blocked:
             session.dismiss(control.LOGIN_REFUSED, "the login is blocked")
-        elif not seat.has_room_for_link():
-            session.dismiss(control.BUSY, f"the login has {MAX_LINKS_PER_LOGIN} links open")
+        elif refusal := seat.link_refusal():
+            session.dismiss(control.BUSY, refusal)
+        elif seat.is_watched() and not self.conditions.may_write_for(seat):
+            session.dismiss(control.BUSY, self.conditions.disk_shortage)
         else:
             session.admit(seat, self._reader.head)
         self._wake(session)
@@ -93,7 +101,7 @@ class Router:
     def disconnect(self, session: Session) -> None:
         session.drop()
         self.sessions.pop(session, None)
-        self._waiting.pop(session, None)
+        self._queue.waiting.pop(session, None)
         if isinstance(session, NativeSession):
             self._unsubscribe(session)
         elif isinstance(session, GatewaySession):
@@ -106,7 +114,7 @@ class Router:
         viewers = {name: seat.viewer for name, seat in old.items()}
         self._seats.clear()  # in place, as the queries and the gateways share it
         for login in logins:
-            seat = old.get(login.name) or Seat(login, login.name in masters, self._news)
+            seat = old.get(login.name) or self._new_seat(login, masters)
             seat.redefine(login, login.name in masters)
             self._seats[login.name] = seat
         for session in self.sessions:
@@ -121,6 +129,11 @@ class Router:
         """Those that have asked for a reload. Each waits until `answer_reload`."""
         reloaders, self._queries.reloaders = self._queries.reloaders, []
         return reloaders
+
+    def take_confirmation(self) -> bool:
+        """Whether an administrator has said, since the last call, that the wall clock is right."""
+        is_confirmed, self._queries.clock_is_confirmed = self._queries.clock_is_confirmed, False
+        return is_confirmed
 
     def answer_reload(self, session: NativeSession, report: dict[str, Any]) -> None:
         assert session.query is not None
@@ -137,7 +150,7 @@ class Router:
     # The turn.
 
     def has_work(self) -> bool:
-        has_links_to_serve = len(self._waiting) > 0 or len(self._news) > 0
+        has_links_to_serve = len(self._queue.waiting) > 0 or len(self._news) > 0
         return has_links_to_serve or self._fanout.has_work() or self._gateways.has_work()
 
     def seconds_to_tick(self) -> float | None:
@@ -145,22 +158,15 @@ class Router:
         return self._gateways.seconds_to_tick()
 
     def begin_turn(self) -> None:
+        conditions = self.conditions
+        conditions.now_ns = self._engine.now_ns if self._is_sandbox else conditions.stopwatch_ns()
+        self._engine.save_space(conditions.disk_shortage != "")
         self._gateways.begin_turn()
 
-    def serve(self, max_requests: int, is_out_of_time: Callable[[], bool]) -> int:
-        """Run waiting commands, an equal share for each link, and return how many.
-
-        Some commands cost far more than others, so time is limited too. A link that has used it
-        up goes to the back of the queue, and every link gets a few commands in any case.
-        """
-        self._served = sorted(self._waiting, key=_has_backlog)
-        self._waiting = {}
-        served = 0
+    def serve(self) -> int:
+        """Run waiting requests, an equal share for each login, and return how many."""
         self._tell_engine()
-        for number, session in enumerate(self._served):
-            share = max((max_requests - served) // (len(self._served) - number), 1)
-            served += session.serve(self._engine, share, is_out_of_time, self.halt)
-            self._tell_engine()
+        served = self._queue.serve(self._engine)
         self._gateways.tick()
         self._tell_engine()
         return served
@@ -172,24 +178,28 @@ class Router:
     def has_queries(self) -> bool:
         return any(
             isinstance(session, NativeSession) and session.query is not None
-            for session in self._served
+            for session in self._queue.visited
         )
 
     def deliver(self, committed: Batch | None, is_hurried: bool = False) -> None:
         """Send replies first, as a trader is waiting for each, and then rows."""
-        visited = list(dict.fromkeys([*self._served, *self._gateways.take_stirred()]))
+        visited = list(dict.fromkeys([*self._queue.visited, *self._gateways.take_stirred()]))
         for session in visited:
             if session in self.sessions:
                 self._flush(session)
         if committed is not None:
             self._fanout.publish(committed.changes)
+        answered: dict[str, int] = {}
         for session in visited:
-            has_query = isinstance(session, NativeSession) and self._answer_if_due(session)
+            has_query = isinstance(session, NativeSession) and self._answer(session, answered)
             session.has_backlog = session.can_be_served()
             if session.has_backlog or has_query:
                 self._wake(session)
-        self._served = []
+        self._queue.visited = []
         self._fanout.catch_up(is_hurried)
+
+    def _new_seat(self, login: LoginDefinition, masters: set[str]) -> Seat:
+        return Seat(login, login.name in masters, self._news, self._all_links)
 
     def _tell_engine(self) -> None:
         if self._news:
@@ -199,7 +209,7 @@ class Router:
 
     def _wake(self, session: Session) -> None:
         if session in self.sessions:
-            self._waiting[session] = None
+            self._queue.waiting[session] = None
 
     def _flush(self, session: Session) -> None:
         session.outbox.flush()
@@ -216,12 +226,18 @@ class Router:
                     self._fanout.change_viewer(subscription, session.seat.viewer)
             self._wake(session)
 
-    def _answer_if_due(self, session: NativeSession) -> bool:
-        """Return whether a query is left for a later turn."""
+    def _answer(self, session: NativeSession, answered: dict[str, int]) -> bool:
+        """Answer its query if that is due, and return whether one is left for a later turn."""
         query = session.query
         if query is None or query.is_parked:
             return False
-        if session.state == ACTIVE and not self._engine.is_behind:
+        earlier = answered.get(session.login, 0)
+        if (
+            session.state == ACTIVE
+            and not self._engine.is_behind
+            and earlier < MAX_QUERIES_PER_LOGIN
+        ):
+            answered[session.login] = earlier + 1
             self._queries.answer(session, query, self._engine.now_ns)
         return session.query is not None and not query.is_parked
 
@@ -237,7 +253,3 @@ class Router:
             if session.login == login and is_named:
                 session.drop()
                 self._wake(session)
-
-
-def _has_backlog(session: Session) -> bool:
-    return session.has_backlog

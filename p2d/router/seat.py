@@ -8,7 +8,7 @@ from ipaddress import IPv6Address, ip_address, ip_network
 from typing import Final, TypeAlias
 
 from p2d.router.faults import Faults
-from p2d.router.flood import FloodWindow
+from p2d.router.flood import Allowance, FloodWindow
 from p2d.router.streams.rereads import Rereads
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme.access import Right
@@ -19,12 +19,27 @@ from p2d.wire.requests import RequestType
 
 News: TypeAlias = list[tuple[str, Heard | Left | Beating]]
 
-# A quarter of the server's, so that a program that leaks links shuts out only its own login.
 MAX_LINKS_PER_LOGIN: Final = 1024
+MAX_LINKS: Final = 4096
+# Once the server has this many, the rest are kept for logins that have only a few. So programs that
+# leak links shut out nobody else.
+CROWDED_LINKS: Final = 3072
+FEW_LINKS: Final = 8
+# An administrator's few links come on top of all the others.
+ADMINISTRATORS_LINKS: Final = 64
+
+
+class LinkCount:
+    """The links of all logins together."""
+
+    def __init__(self) -> None:
+        self.total = 0
 
 
 class Seat:
-    def __init__(self, login: LoginDefinition, is_master: bool, news: News) -> None:
+    def __init__(
+        self, login: LoginDefinition, is_master: bool, news: News, all_links: LinkCount
+    ) -> None:
         self.login = login
         self.viewer = Viewer(login)
         self.is_master = is_master
@@ -33,7 +48,9 @@ class Seat:
         self._news = news
         self.trading_window = _window(None, login.trading_rate)
         self.other_window = _window(None, login.other_rate)
-        self.recovery_links = 0  # TWIME's, which count for nothing but the limit
+        self.allowance = Allowance()
+        self._all_links = all_links
+        self._recovery_links = 0  # TWIME's, which count for nothing but the limits
         self._links = 0
         self._commanding_links = 0
         self._beating_links = 0
@@ -71,17 +88,32 @@ class Seat:
         if kind.is_trading:
             return self.trading_window
         # The clock is moved by such a command, so a full window would never empty.
-        return (
-            None
-            if kind.is_administrative and Right.ADMIN in self.login.rights
-            else self.other_window
-        )
+        return None if self.administers(kind) else self.other_window
 
-    def has_room_for_link(self) -> bool:
-        return self._links + self.recovery_links < MAX_LINKS_PER_LOGIN
+    def administers(self, kind: RequestType) -> bool:
+        return kind.is_administrative and Right.ADMIN in self.login.rights
+
+    def is_watched(self) -> bool:
+        """Whether the engine writes down the coming and going of its links."""
+        return _is_watched(self.login, self.is_master) or len(self.login.masters) > 0
+
+    def link_refusal(self) -> str:
+        """Say why it may not open another link, or nothing if it may."""
+        own, total = self._links + self._recovery_links, self._all_links.total
+        if own >= MAX_LINKS_PER_LOGIN:
+            return f"the login has {own} links open"
+        if own >= FEW_LINKS and total >= CROWDED_LINKS:
+            return f"the server has {total} links open, and the login has {own} of them"
+        if total >= MAX_LINKS + ADMINISTRATORS_LINKS * (Right.ADMIN in self.login.rights):
+            return f"the server has {total} links open"
+        return ""
+
+    def count_recovery_link(self, change: int) -> None:
+        self._recovery_links += change
+        self._all_links.total += change
 
     def open_link(self, sends_heartbeats: bool) -> None:
-        self._links += 1
+        self._count_link(1)
         # Not for every link, or opening listeners would keep a dead master alive.
         if self.is_master and (sends_heartbeats or self._links == 1 or self._has_left):
             self.hear()
@@ -96,7 +128,7 @@ class Seat:
             self._count_beating(1)
 
     def close_link(self, has_commanded: bool, sends_heartbeats: bool, is_logout: bool) -> None:
-        self._links -= 1
+        self._count_link(-1)
         if has_commanded:
             self._commanding_links -= 1
             if sends_heartbeats:
@@ -116,18 +148,22 @@ class Seat:
         return any(source in ip_network(network) for network in self.login.addresses)
 
     def open_gateway_link(self) -> None:
-        self._links += 1
+        self._count_link(1)
         self._gateway_links += 1
         self._tell_beating()
         self.hear()
 
     def close_gateway_link(self) -> None:
         """However it ended, the login has left, unless it has another link of this kind."""
-        self._links -= 1
+        self._count_link(-1)
         self._gateway_links -= 1
         self._tell_beating()
         if not self._gateway_links:
             self._leave(stays_master=self.is_master and self._commanding_links > 0)
+
+    def _count_link(self, change: int) -> None:
+        self._links += change
+        self._all_links.total += change
 
     def _leave(self, stays_master: bool) -> None:
         self._has_left = not stays_master

@@ -22,7 +22,24 @@ CLOSED: Final = 4
 MAX_UNREAD_BYTES: Final = 1024 * 1024
 MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
 
-_REQUESTS_BETWEEN_TIME_CHECKS: Final = 16
+
+class Conditions:
+    """What holds for every link. The daemon changes it between turns."""
+
+    def __init__(self, stopwatch_ns: Callable[[], int]) -> None:
+        self.stopwatch_ns = stopwatch_ns
+        self.now_ns = 0  # by which rates are judged
+        # Each of these says what is wrong, or is empty. No order may be placed unless both are.
+        self.disk_shortage = ""
+        self.clock_hold = ""
+
+    def check_may_place(self) -> None:
+        if self.clock_hold or self.disk_shortage:
+            raise Rejection(codes.TRADING_SUSPENDED, self.clock_hold or self.disk_shortage)
+
+    def may_write_for(self, seat: Seat) -> bool:
+        """Whether one more of a login's requests may be written down. It is counted if need be."""
+        return not self.disk_shortage or seat.allowance.spend(self.now_ns)
 
 
 class Session:
@@ -51,13 +68,13 @@ class Session:
             self._regulate_input()
 
     def serve(
-        self, engine: Engine, max_requests: int, is_out_of_time: Callable[[], bool], halt: str = ""
+        self, engine: Engine, conditions: Conditions, max_requests: int, until_ns: int
     ) -> int:
-        """Handle waiting requests, and return how many. `halt` is why no order may be placed."""
-        served = 0
-        while served < max_requests and self.can_be_served() and self._serve_next(engine, halt):
+        """Handle waiting requests until the stopwatch passes `until_ns`, and return how many."""
+        served, stopwatch_ns = 0, conditions.stopwatch_ns
+        while self.can_be_served() and self._serve_next(engine, conditions):
             served += 1
-            if served % _REQUESTS_BETWEEN_TIME_CHECKS == 0 and is_out_of_time():
+            if served == max_requests or stopwatch_ns() > until_ns:
                 break
         self._regulate_input()
         return served
@@ -73,11 +90,11 @@ class Session:
         """End it without a word, as when its link is lost."""
         raise NotImplementedError
 
-    def _serve_next(self, engine: Engine, halt: str) -> bool:
+    def _serve_next(self, engine: Engine, conditions: Conditions) -> bool:
         """False if there was nothing to do."""
         raise NotImplementedError
 
-    def _admit_command(self, seat: Seat, window: FloodWindow | None, engine: Engine) -> None:
+    def _admit_command(self, seat: Seat, window: FloodWindow | None, now_ns: int) -> None:
         """Apply the login's faults on demand and its flood control. Raises Flooded or Rejection."""
         if seat.faults.waiting:
             fault = seat.faults.waiting.popleft()
@@ -87,7 +104,7 @@ class Session:
                 raise Flooded(seat.login.trading_rate + 1, faults.FLOOD_PENALTY_MS, 0)
             self._loses_reply = True
         if window is not None:
-            window.admit(engine.now_ns)
+            window.admit(now_ns)
 
     def _take_up_delay(self, seat: Seat) -> None:
         if self._delay_seconds != seat.faults.delay_seconds:

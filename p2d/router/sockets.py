@@ -4,7 +4,7 @@ import asyncio
 import logging
 import socket
 import struct
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import Final, cast
 
@@ -16,11 +16,12 @@ from p2d.router.router import Router
 from p2d.router.session import Session
 from p2d.wire import control
 
-MAX_LINKS: Final = 4096
-# Links that have not logged in. One more pushes out the oldest, so silent ones cannot bar the door.
+# Links that have not logged in. One more pushes out the oldest of the peer that has the most, so
+# neither silent links nor a stream of new ones can bar the door.
 MAX_STRANGERS: Final = 256
 # How long a dismissed client has to read its Goodbye. Closing at once could reset it away.
 LINGER_SECONDS: Final = 2.0
+MAX_LINGERING: Final = 256
 
 _PEER_CREDENTIALS: Final = struct.Struct("iII")  # process, user, group
 
@@ -42,10 +43,22 @@ class Switchboard:
         self.request_turn = request_turn
         self.login_timeout_seconds = login_timeout_seconds
         self.links: set[SocketLink] = set()
-        self.strangers: dict[SocketLink, None] = {}
+        self.strangers: dict[SocketLink, str] = {}  # each with its peer
+        self.lingering: dict[SocketLink, None] = {}
 
     def __call__(self, gateway: str = "") -> "SocketLink":
         return SocketLink(self, gateway)
+
+    def add(self, link: "SocketLink", peer: str) -> None:
+        """Take a new link, and make room for it at the cost of those that have not logged in."""
+        self.links.add(link)
+        self.strangers[link] = peer
+        if len(self.strangers) > MAX_STRANGERS:
+            busiest, _ = Counter(self.strangers.values()).most_common(1)[0]
+            oldest = next(each for each, its in self.strangers.items() if its == busiest)
+            oldest.dismiss(control.BUSY, "too many links are logging in")
+        if len(self.lingering) > MAX_LINGERING:
+            next(iter(self.lingering)).abort()
 
 
 class SocketLink(asyncio.Protocol):
@@ -74,12 +87,7 @@ class SocketLink(asyncio.Protocol):
         self._deadline = self._loop.call_later(
             seconds, self.dismiss, control.LOGIN_TIMEOUT, f"no login within {seconds:g} seconds"
         )
-        self._board.links.add(self)
-        self._board.strangers[self] = None
-        if len(self._board.links) > MAX_LINKS:
-            self.dismiss(control.BUSY, f"the server has {MAX_LINKS} links open")
-        elif len(self._board.strangers) > MAX_STRANGERS:
-            next(iter(self._board.strangers)).dismiss(control.BUSY, "too many links are logging in")
+        self._board.add(self, peer)
 
     def data_received(self, data: bytes) -> None:
         self._router.receive(self._session, data)
@@ -103,6 +111,7 @@ class SocketLink(asyncio.Protocol):
         self._end_login()
         self._router.disconnect(self._session)
         self._board.links.discard(self)
+        self._board.lingering.pop(self, None)
         self._board.request_turn()
         # These refer back to the link, and the daemon does not look for old reference cycles.
         del self._session, self._deadline
@@ -122,7 +131,8 @@ class SocketLink(asyncio.Protocol):
     def close(self) -> None:
         self._held.clear()  # as on a slow network that then fails
         self._end_login()
-        self._deadline = self._loop.call_later(LINGER_SECONDS, self._transport.abort)
+        self._deadline = self._loop.call_later(LINGER_SECONDS, self.abort)
+        self._board.lingering[self] = None
         is_over = self._input_has_ended or self._transport.is_closing()
         if is_over or not self._transport.can_write_eof():  # TLS has no half-closed links.
             self._transport.close()
@@ -146,6 +156,10 @@ class SocketLink(asyncio.Protocol):
         self._board.strangers.pop(self, None)
         self._router.dismiss(self._session, reason, message)
         self._board.request_turn()
+
+    def abort(self) -> None:
+        self._board.lingering.pop(self, None)
+        self._transport.abort()
 
     def has_unsent(self) -> bool:
         return self._session in self._router.sessions or self._transport.get_write_buffer_size() > 0

@@ -143,4 +143,17 @@ ORDER_CODE_TEXTS: Final = {
     NO_CANCEL_BY_LIMIT: "Cancelling orders until a broker's money is enough is not supported",
 }
 
-OWN_CODE_TEXTS: Final = SYSTEM_ERROR_TEXTS | RFS_CODE_TEXTS | ADMIN_CODE_TEXTS | ORDER_CODE_TEXTS
+# For what one login could otherwise pile up without end.
+TOO_MANY_ORDERS: Final = 50300
+TOO_MANY_CLIENT_IDS: Final = 50301
+TOO_MANY_LISTENERS: Final = 50302
+
+LIMIT_CODE_TEXTS: Final = {
+    TOO_MANY_ORDERS: "The login has as many resting orders as it may",
+    TOO_MANY_CLIENT_IDS: "The login has used as many ClOrdIDs today as it may",
+    TOO_MANY_LISTENERS: "The login has as many streams open as it may",
+}
+
+OWN_CODE_TEXTS: Final = (
+    SYSTEM_ERROR_TEXTS | RFS_CODE_TEXTS | ADMIN_CODE_TEXTS | ORDER_CODE_TEXTS | LIMIT_CODE_TEXTS
+)

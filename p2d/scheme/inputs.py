@@ -62,4 +62,13 @@ class Restored(Message):
     TYPE = 2906
 
 
-ALL: tuple[type[Message], ...] = (Start, RefreshMarketData, Heard, Left, Beating, Stalled, Restored)
+class ClockHeld(Message):
+    """The wall clock has jumped too far to be believed, and the exchange's time stands still."""
+
+    TYPE = 2907
+
+
+ALL: tuple[type[Message], ...] = (
+    *(Start, RefreshMarketData, Heard, Left, Beating),
+    *(Stalled, Restored, ClockHeld),
+)

@@ -8,7 +8,7 @@ from typing import Any, Final
 import msgspec
 
 from p2d.scheme import codes
-from p2d.scheme.commands import COMMANDS, PLACING_COMMANDS, TRADING_COMMANDS
+from p2d.scheme.commands import CANCELLING_COMMANDS, COMMANDS, PLACING_COMMANDS, TRADING_COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS, ROUTER_COMMANDS
 from p2d.scheme.commands.common import (
     FloodReply,
@@ -42,6 +42,7 @@ class RequestType:
         self.is_for_engine = reply is not None and message not in ROUTER_COMMANDS
         self.is_trading = message.TYPE in TRADING_COMMANDS
         self.is_placing = message.TYPE in PLACING_COMMANDS
+        self.is_cancelling = message.TYPE in CANCELLING_COMMANDS
         self.is_administrative = message in ADMIN_COMMANDS
         is_rfs = reply is not None and not issubclass(reply, Reply)
         self._error_type = RfsSystemErrorReply.TYPE if is_rfs else SystemErrorReply.TYPE

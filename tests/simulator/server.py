@@ -9,7 +9,7 @@ from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
 from p2d.scheme.inputs import Start
 from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
-from p2d.scheme.units import MILLISECOND_NS, to_ns
+from p2d.scheme.units import MICROSECOND_NS, to_ns
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
 
@@ -35,11 +35,12 @@ class Server:
         else:
             raise Violation("the daemon does not start on the definitions that it ran on")
         self.edits = edits
-        logins, real_time = start.definitions.logins, RealTime(watch.now_ns, watch.now_ns)
-        self.router = Router(exchange, self.database, logins, dict, True, real_time)
         # On a slow machine turns run out of time; on a fast one market data trails the log.
-        stopwatch = count(0, random.choice([0, 1, 30]) * MILLISECOND_NS)
-        self._sequencer = Sequencer(exchange, self.database, self.router, clock, stopwatch.__next__)
+        stopwatch = count(0, random.choice([0, 100, 3000]) * MICROSECOND_NS)
+        real_time = RealTime(watch.now_ns, watch.now_ns, stopwatch.__next__)
+        logins = start.definitions.logins
+        self.router = Router(exchange, self.database, logins, dict, True, real_time)
+        self._sequencer = Sequencer(exchange, self.database, self.router, clock)
 
     @property
     def exchange(self):

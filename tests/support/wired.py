@@ -28,12 +28,13 @@ class FakeClock:
     """The manual clock or, if it `is_real`, one that runs by as much as a test says."""
 
     name = "fake"
+    lead_ns = 0
 
     def __init__(self, is_real):
         self.is_real = is_real
         self.passed_ns = 0
 
-    def now_ns(self, exchange_ns):
+    def now_ns(self, exchange_ns, is_night):
         passed_ns, self.passed_ns = self.passed_ns, 0
         return exchange_ns + passed_ns
 

@@ -12,7 +12,7 @@ _TOPICS = {
     ),
     "Money and trading": (
         *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
-        *(market.volatility, market.widen_limits, market.clear),
+        *(market.volatility, market.widen_limits, market.clear, market.catch_up),
         *(market.index, market.shortfall),
         *(market.close_defaulter, market.close_rfs_stream, market.message),
     ),

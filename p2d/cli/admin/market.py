@@ -126,6 +126,14 @@ def clear(
 
 
 @with_administrator
+def catch_up(admin: Administrator) -> None:
+    """Confirm that the clock is right after a long gap, and run every clearing that was missed."""
+    admin.call(commands.CatchUp())
+    time = admin.call(commands.Status()).report["time"]
+    admin.say(f"The exchange's time is {time}.", time=time)
+
+
+@with_administrator
 def close_defaulter(
     admin: Administrator,
     account: Annotated[str, typer.Argument(help="The client to close, such as Q1DU002.")],

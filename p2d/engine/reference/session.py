@@ -9,7 +9,7 @@ from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.spots import Spot
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
-from p2d.scheme.units import MAX_I8, to_datetime
+from p2d.scheme.units import DAY_NS, MAX_I8, to_datetime
 
 _TRADING_STEPS: Final = (
     steps.EVENING_OPENS,
@@ -50,6 +50,9 @@ class Session:
 
     def allows_cancelling(self) -> bool:
         return self.step != steps.INTRADAY_STOP and self.step < steps.MAIN_CLOSES
+
+    def is_night(self) -> bool:
+        return self.step in (steps.EVENING_CLOSES, steps.NIGHT) and not self.is_open()
 
     def is_before_night(self) -> bool:
         return self.step < steps.NIGHT and steps.EVENING_OPENS in self.times
@@ -138,3 +141,11 @@ def session_at(session_id: int, calendar: Calendar, now_ns: int) -> Session:
     while session.next_step_ns() <= now_ns:
         session.step = session.next_step()
     return session
+
+
+def third_clearing_ns(calendar: Calendar, now_ns: int) -> int:
+    """When the third main clearing from now is due. Without a schedule, a day stands for one."""
+    if calendar.is_always_open:
+        return now_ns + 3 * DAY_NS
+    day = calendar.next_day(calendar.next_day(session_at(0, calendar, now_ns).day))
+    return calendar.steps(day, day)[steps.MAIN_RESULTS]

@@ -74,6 +74,12 @@ def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) ->
         _check_position_limits(entering, leaving)
 
 
+def check_login_has_room(floor: Floor, order: Order) -> None:
+    most = floor.max_orders_per_login
+    if len(floor.orders) >= most and floor.orders_of_login(order.origin.login) >= most:
+        raise Rejection(codes.TOO_MANY_ORDERS, f"it may have {most:,}")
+
+
 def exchange(held: list[Order], released: list[Order]) -> None:
     """Hold some orders in place of others, to see what they take. Then exchange them back."""
     for order in released:

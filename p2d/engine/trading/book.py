@@ -158,17 +158,20 @@ class Book:
             fills.append(Fill(resting, amount, incoming.rest))
         return fills
 
-    def preview(self, incoming: Entry, without: Entry | None = None) -> int:
-        """Tell how `match` would end if one entry were gone, and change nothing."""
+    def preview(self, incoming: Entry, amount: int, without: Entry | None = None) -> int:
+        """Tell how `match` would end for this amount if one entry were gone, and change nothing.
+
+        It walks over as many entries as would trade, so for an amount of 1 it takes constant time.
+        """
         opposite = self._opposite(incoming)
-        wanted = incoming.rest
+        wanted = amount
         index = len(opposite.levels) - 1
         while index >= 0 and opposite.reaches(opposite.levels[index], incoming.price):
             resting = opposite.levels[index].first
             while resting is not None:
                 if resting is not without:
                     if resting.person == incoming.person:
-                        return MEETS_OWN_FIRST if wanted == incoming.rest else MEETS_OWN_LATER
+                        return MEETS_OWN_FIRST if wanted == amount else MEETS_OWN_LATER
                     wanted -= resting.rest
                     if wanted <= 0:
                         return FILLS

@@ -2,7 +2,8 @@
 
 Each is checked in full before it changes anything, in this order: field values, rights and
 account, instrument, session, price step, price limits, prohibitions, book-or-cancel, cross-trade,
-money, fill-or-kill.
+money, fill-or-kill. Only the last walks through the book, so an order that lacks the money costs
+the same however deep that is.
 """
 
 from typing import TypeAlias
@@ -104,17 +105,23 @@ class Desk:
         if checks_premium:
             admission.check_premium(order)
         admission.check_quantity(floor, order.parts(), admission.NO_ORDERS)
+        if order.type_bits & flags.STATUS_LIMIT:
+            admission.check_login_has_room(floor, order)
         if order.addressing is None:
-            outcome = order.market.book.preview(order)
+            outcome = order.market.book.preview(order, 1)
         else:
             outcome = floor.negotiations.preview(order)
         admission.check_would_rest(order, outcome)
-        all_or_nothing = order.type_bits & flags.STATUS_FILL_OR_KILL
-        if outcome == MEETS_OWN_FIRST or (all_or_nothing and outcome == MEETS_OWN_LATER):
+        if outcome == MEETS_OWN_FIRST:
             raise Rejection(codes.CROSS_TRADE)
         money_check.check(floor, [order], admission.NO_ORDERS, skips_client)
-        if all_or_nothing and outcome != FILLS:
-            raise Rejection(codes.FILL_OR_KILL_UNFILLED)
+        if order.type_bits & flags.STATUS_FILL_OR_KILL:
+            if order.addressing is None:
+                outcome = order.market.book.preview(order, order.rest)
+            if outcome == MEETS_OWN_LATER:
+                raise Rejection(codes.CROSS_TRADE)
+            if outcome != FILLS:
+                raise Rejection(codes.FILL_OR_KILL_UNFILLED)
         floor.enter(order, 0)
         return (order.id,)
 

@@ -31,6 +31,8 @@ from p2d.scheme.rejection import Rejection
 # are far apart, so that one kind of id is not mistaken for the other.
 ORDER_IDS_START_ABOVE: Final = 30_000_000_000
 DEAL_IDS_START_ABOVE: Final = 5_000_000_000
+# That rest. They take about a gigabyte.
+MAX_ORDERS_PER_LOGIN: Final = 1_000_000
 
 # In the rows of what the exchange does by itself.
 BY_THE_EXCHANGE: Final = Origin("admin", None)
@@ -57,6 +59,8 @@ class Floor(Catalogue):
         self.position_limits = PositionLimits(list(self.portfolios.values()))
         self.negotiations = Negotiations()
         self.orders: dict[int, Order] = {}
+        self.max_orders_per_login = MAX_ORDERS_PER_LOGIN
+        self._order_counts: dict[str, int] = {}  # by login
         self.activity = Activity()
         self.last_order_id = ORDER_IDS_START_ABOVE
         self.last_deal_id = DEAL_IDS_START_ABOVE
@@ -83,6 +87,9 @@ class Floor(Catalogue):
         if not login.acts_for(account_code):
             raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
         return self.portfolio(account_code)
+
+    def orders_of_login(self, login: str) -> int:
+        return self._order_counts.get(login, 0)
 
     def next_id(self) -> int:
         """For an order or for anything in RFS, so that no two of them ever share one."""
@@ -112,6 +119,7 @@ class Floor(Catalogue):
         else:
             self.negotiations.add(order)
         self.orders[order.id] = order
+        self._order_counts[order.origin.login] = self.orders_of_login(order.origin.login) + 1
         order.portfolio.add(order)
         order.hold(order.rest)
 
@@ -126,6 +134,7 @@ class Floor(Catalogue):
         else:
             self.negotiations.remove(order)
         del self.orders[order.id]
+        self._order_counts[order.origin.login] -= 1
         order.portfolio.remove(order)
         order.hold(-order.rest)
         self.activity.note_order(order)

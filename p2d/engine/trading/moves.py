@@ -10,7 +10,7 @@ from __future__ import annotations
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.trading import admission, checks, money_check
-from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER, Entry
+from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order, Origin
 from p2d.engine.trading.order_kinds import replacement
@@ -38,13 +38,12 @@ class Move:
 
     def is_blocked(self, without: Order | None) -> bool:
         book = self.old.market.book
-        return self.new.amount > 0 and book.preview(self.new, without) == MEETS_OWN_FIRST
+        return self.new.amount > 0 and book.preview(self.new, 1, without) == MEETS_OWN_FIRST
 
     def check_would_rest(self, planned: list[Move]) -> None:
         """The other half of a pair is out of the way by then, and may have hidden a stranger."""
         other = planned[0] if planned[0] is not self else planned[-1]
-        probe = Entry(self.new.side, self.new.price, 1, self.new.person)
-        if self.old.market.book.preview(probe, other.old) == FILLS:
+        if self.old.market.book.preview(self.new, 1, other.old) == FILLS:
             raise Rejection(codes.WOULD_TRADE)
 
     def perform(self, floor: Floor) -> None:
@@ -74,6 +73,8 @@ def carry_out(floor: Floor, planned: list[Move], checks_premium: bool) -> None:
     entering = _entering(planned)
     if entering:
         admission.check_quantity(floor, entering, [move.old for move in planned])
+        if any(move.old.origin.login != move.new.origin.login for move in planned):
+            admission.check_login_has_room(floor, entering[0])
     for move in planned:
         if move.new.type_bits & flags.XSTATUS_BOOK_OR_CANCEL and move.new.amount:
             move.check_would_rest(planned)
@@ -131,5 +132,5 @@ def _move_pair(floor: Floor, first: Move, second: Move) -> None:
 
 def _may_uncover_own(first: Order, second: Order) -> bool:
     """Whether the second order could yet be blocked by the first one's trades, and so stay."""
-    probe = Entry(second.side, second.price, first.amount + 1, second.person)
-    return first.side == second.side and first.market.book.preview(probe) == MEETS_OWN_LATER
+    book = first.market.book
+    return first.side == second.side and book.preview(second, first.amount + 1) == MEETS_OWN_LATER

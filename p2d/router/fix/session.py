@@ -120,6 +120,9 @@ class FixSession(GatewaySession):
                 control.LOGIN_REFUSED, fault or "this SenderCompID may not log on from here"
             )
             return
+        if not self._turn.conditions.may_write_for(seat):  # Even a failed Logon is written down.
+            self.dismiss(control.BUSY, self._turn.conditions.disk_shortage)
+            return
         mailbox = self.office.mailbox(FIX, self.login)
         if mailbox.on_post is not None:
             self.dismiss(control.LOGIN_REFUSED, "the session is logged on already")
@@ -265,14 +268,15 @@ class FixSession(GatewaySession):
             return
         first_index = max(mailbox.kept_from, mailbox.resent_from)
         number = max(self._resend_next, first_index - mailbox.base)
+        wall_ns = self.office.wall_ns  # It may have stepped back, and 122 must not be after 52.
         for _ in range(_MAX_READS):
             if number > self._resend_last:
                 break
-            sent_ns, messages = mailbox.read(number + mailbox.base, self.office.wall_ns)
+            sent_ns, messages = mailbox.read(number + mailbox.base, wall_ns)
             for message in messages[: self._resend_last - number + 1]:
                 if message[0] not in _NOT_RESENT:
                     self._fill_gap_to(number)
-                    self._write(self._encode(number, message, _duplicate(sent_ns)))
+                    self._write(self._encode(number, message, _duplicate(min(sent_ns, wall_ns))))
                     self._resend_next = number + 1
                 number += 1
             if self.outbox.is_full():

@@ -11,7 +11,7 @@ from p2d.router.gateway.office import Dialect, Office
 from p2d.router.gateway.session import GatewaySession, Turn
 from p2d.router.ports import Engine, Link, Reader
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE
+from p2d.router.session import ACTIVE, Conditions
 from p2d.router.twime import reports as twime_reports
 from p2d.router.twime.session import TwimeSession
 from p2d.scheme.batch import TableChanges
@@ -23,13 +23,21 @@ TICK_NS: Final = 100 * MILLISECOND_NS
 
 
 class RealTime(NamedTuple):
-    wall_ns: Callable[[], int] = time.time_ns
-    monotonic_ns: Callable[[], int] = time.monotonic_ns
+    """The clocks that are not the exchange's. They are apart so that a test can move each."""
+
+    wall_ns: Callable[[], int] = time.time_ns  # for FIX's SendingTime
+    monotonic_ns: Callable[[], int] = time.monotonic_ns  # for heartbeats
+    stopwatch_ns: Callable[[], int] = time.monotonic_ns  # for the daemon's own work
 
 
 class Gateways:
     def __init__(
-        self, engine: Engine, reader: Reader, seats: Mapping[str, Seat], real_time: RealTime
+        self,
+        engine: Engine,
+        reader: Reader,
+        seats: Mapping[str, Seat],
+        conditions: Conditions,
+        real_time: RealTime,
     ) -> None:
         dialects = {
             FIX: Dialect(fix_reports.report, None),
@@ -37,7 +45,7 @@ class Gateways:
         }
         self._office = Office(engine, reader, seats, dialects)
         self._real_time = real_time
-        self._turn = Turn()
+        self._turn = Turn(conditions)
         self._sessions: dict[GatewaySession, None] = {}
         self._twime_logins: dict[str, tuple[TwimeSession, int]] = {}  # the latest link, and when
         self._tick_due_ns = 0
@@ -101,7 +109,11 @@ class Gateways:
                     session.tick()
 
     def take_changes(self) -> list[TableChanges]:
-        return self._office.take_changes() if self._office.mailboxes else []
+        office = self._office
+        if not office.mailboxes:
+            return []
+        is_wall_suspect = self._turn.conditions.clock_hold != ""
+        return office.take_changes(office.engine.now_ns if is_wall_suspect else office.wall_ns)
 
     def take_stirred(self) -> list[GatewaySession]:
         """Those that have something to send, or have ended, whether or not they were served."""

@@ -24,6 +24,8 @@ TWIME: Final = "twime"
 KEPT_DAYS: Final = 7
 # A row is unpacked whole to read one message, and a mass cancel can post any number at once.
 MAX_MESSAGES_IN_ROW: Final = 512
+# Each stays in memory until midnight, and takes about 100 bytes.
+MAX_CLIENT_IDS: Final = 5_000_000
 
 # Text in FIX, and a number in TWIME.
 ClientId: TypeAlias = str | int
@@ -53,6 +55,7 @@ class Mailbox:
         self.day_starts: list[int] = []
         # Today's ClOrdIDs, each with the index of the report that ended its order, or 0.
         self.used_ids: dict[ClientId, int] = {}
+        self.max_ids = MAX_CLIENT_IDS
         self.tickets: dict[ClientId, Ticket] = {}  # of resting orders
         self.on_post: Callable[[bytes], None] | None = None  # while it has a link
         # What is not in the file yet.
@@ -75,9 +78,14 @@ class Mailbox:
     def has_used(self, client_id: ClientId) -> bool:
         return client_id in self.used_ids or client_id in self.tickets
 
+    def is_full(self) -> bool:
+        """Whether it is past the day's ClOrdIDs. It may still cancel, which is safe to repeat."""
+        return len(self.used_ids) > self.max_ids
+
     def use(self, client_id: ClientId, last_report: int = 0) -> None:
-        self.used_ids[client_id] = self.newly_used[client_id] = last_report
-        self.touch()
+        if not self.is_full() or client_id in self.used_ids:
+            self.used_ids[client_id] = self.newly_used[client_id] = last_report
+            self.touch()
 
     def key(self, index: int) -> int:
         return self.number << INDEX_BITS | index

@@ -142,10 +142,10 @@ class Office:
     def has_work(self) -> bool:
         return self._records.has_work() or len(self._records.changed_tickets) > 0
 
-    def take_changes(self) -> list[TableChanges]:
+    def take_changes(self, sent_ns: int) -> list[TableChanges]:
         """Report what is left of the engine's news, and give the rows of all that has changed."""
         self.catch_up()
-        return self._records.take_changes(self.wall_ns) if self.has_work() else []
+        return self._records.take_changes(sent_ns) if self.has_work() else []
 
     def _report(self, news: OrderNews) -> None:
         if news.previous_id in self._tickets:

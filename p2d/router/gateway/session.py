@@ -10,7 +10,7 @@ from p2d.router.gateway.mailbox import ClientId, Mailbox
 from p2d.router.gateway.office import Office
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, CLOSED, Session
+from p2d.router.session import ACTIVE, CLOSED, Conditions, Session
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.message import Message
@@ -26,7 +26,8 @@ LOGIN_TIMEOUT_SECONDS: Final = 10.0
 class Turn:
     """What all the links share within one turn of the loop."""
 
-    def __init__(self) -> None:
+    def __init__(self, conditions: Conditions) -> None:
+        self.conditions = conditions
         self.now_ns = 0  # by a stopwatch, whatever the exchange's clock does
         # After a stall of the daemon, what clients sent over a long time arrives at once.
         self.is_after_stall = False
@@ -45,7 +46,6 @@ class GatewaySession(Session):
         self._sent_ns = 0
         self._turn = turn
         self._cursor = 0  # the index of the next message for the link
-        self._halt = ""
         self._was_flooded = False  # the message in hand, which is then no sign of life
 
     def can_be_served(self) -> bool:
@@ -73,9 +73,16 @@ class GatewaySession(Session):
 
     def run(self, command: Message) -> tuple[tuple[int, ...], list[OrderNews | Notice]]:
         checked = _within_bounds(command)
-        if self._halt and REQUEST_TYPES[command.TYPE].is_placing:
-            raise Rejection(codes.TRADING_SUSPENDED, self._halt)
-        return self.office.execute(self.login, checked)
+        conditions, seat, mailbox = self._turn.conditions, self.seat, self.mailbox
+        assert seat is not None and mailbox is not None
+        if REQUEST_TYPES[command.TYPE].is_placing:
+            conditions.check_may_place()
+            if mailbox.is_full():
+                raise Rejection(codes.TOO_MANY_CLIENT_IDS, f"it may use {mailbox.max_ids:,} a day")
+        results, news = self.office.execute(self.login, checked)
+        if conditions.disk_shortage and news:  # No login has orders to cancel without end.
+            seat.allowance.refund()
+        return results, news
 
     def cancel_many(self, kind: int, command: Message, request: ClientId | None) -> int:
         """No native command takes multi-leg orders in bulk, so those go one by one."""
@@ -139,7 +146,7 @@ class GatewaySession(Session):
         self._take_up_delay(seat)
         window = seat.trading_window if is_trading else seat.other_window
         try:
-            self._admit_command(seat, window, self.office.engine)
+            self._admit_command(seat, window, self._turn.conditions.now_ns)
         except Flooded:
             self._was_flooded = True
             raise
@@ -176,8 +183,7 @@ class GatewaySession(Session):
         mailbox.sent_through = max(mailbox.sent_through, self._cursor)
         self._cursor += 1
 
-    def _serve_next(self, engine: Engine, halt: str) -> bool:
-        self._halt = halt
+    def _serve_next(self, engine: Engine, conditions: Conditions) -> bool:
         was_behind = self._is_behind()
         if was_behind and self.mailbox is not None:
             self._catch_up(self.mailbox)
@@ -194,6 +200,9 @@ class GatewaySession(Session):
             self._may_have_requests = False
         if self._loses_reply or (self._input_has_ended and not has_handled):
             self.drop()
+        elif has_handled and self.seat is not None and not conditions.may_write_for(self.seat):
+            # Every answer is kept in the file, even a refusal, so only an end of the link will do.
+            self.dismiss(control.BUSY, conditions.disk_shortage)
         return has_handled or was_behind
 
 

@@ -19,6 +19,8 @@ from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 
 MAX_SUBSCRIPTIONS_PER_LINK: Final = 64  # two for each stream
+# Each live one costs every commit something, whoever has made it.
+MAX_SUBSCRIPTIONS_PER_LOGIN: Final = 256
 
 
 class Queries:
@@ -38,6 +40,7 @@ class Queries:
         self._drop_links = drop_links
         self._is_sandbox = is_sandbox
         self.reloaders: list[NativeSession] = []  # Each waits for the daemon to reload refdata/.
+        self.clock_is_confirmed = False
 
     def answer(self, session: NativeSession, query: Query, now_ns: int) -> None:
         session.query = None
@@ -59,6 +62,9 @@ class Queries:
             elif isinstance(message, admin.Reload):
                 session.query, query.is_parked = query, True
                 self.reloaders.append(session)
+            elif isinstance(message, admin.CatchUp):
+                # The next turn moves the time, and the answer waits until the exchange has arrived.
+                session.query, query.results, self.clock_is_confirmed = query, (), True
             else:
                 session.outbox.add(query.kind.success(query.request_id, self._administer(message)))
         except Rejection as rejection:
@@ -74,6 +80,8 @@ class Queries:
             raise Rejection(
                 codes.BAD_PARAMETER, f"a link can have {MAX_SUBSCRIPTIONS_PER_LINK} streams open"
             )
+        if self._fanout.count(session.login) >= MAX_SUBSCRIPTIONS_PER_LOGIN:
+            raise Rejection(codes.TOO_MANY_LISTENERS, f"it may have {MAX_SUBSCRIPTIONS_PER_LOGIN}")
         subscription = Subscription(request_id, request, seat.viewer, session.outbox, self._reader)
         session.subscriptions[request_id] = subscription
         self._fanout.add(subscription)

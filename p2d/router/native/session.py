@@ -15,7 +15,7 @@ from typing import Any, Final
 from p2d.router.flood import Flooded
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, CLOSED, GREETED, NEW, VERIFYING, Session
+from p2d.router.session import ACTIVE, CLOSED, GREETED, NEW, VERIFYING, Conditions, Session
 from p2d.router.streams.subscription import Subscription
 from p2d.scheme import codes
 from p2d.scheme.commands.admin import AdvanceClock
@@ -88,12 +88,12 @@ class NativeSession(Session):
             self.seat.close_link(self._has_commanded, self._sends_heartbeats, is_logout)
             self.seat = None
 
-    def _serve_next(self, engine: Engine, halt: str) -> bool:
+    def _serve_next(self, engine: Engine, conditions: Conditions) -> bool:
         request = self._next_frame()
         if request is None:
             return False
         if self.seat is not None:
-            self._handle(request, self.seat, engine, halt)
+            self._handle(request, self.seat, engine, conditions)
         else:
             self._shake_hands(request)
         return True
@@ -110,13 +110,13 @@ class NativeSession(Session):
                 self.dismiss(control.PROTOCOL_ERROR, "the client stopped sending without a Logout")
         return request
 
-    def _handle(self, request: Frame, seat: Seat, engine: Engine, halt: str) -> None:
+    def _handle(self, request: Frame, seat: Seat, engine: Engine, conditions: Conditions) -> None:
         kind = REQUEST_TYPES.get(request.type)
         if kind is None or request.type in _HANDSHAKE:
             self.outbox.add(unknown_type_error(request))
             return
         if kind.is_for_engine:
-            reply = self._reply_to_command(request, kind, seat, engine, halt)
+            reply = self._reply_to_command(request, kind, seat, engine, conditions)
             if self._loses_reply:
                 self.drop()
             else:
@@ -135,13 +135,13 @@ class NativeSession(Session):
             self.outbox.add(kind.failure(request.request_id, rejection))
 
     def _reply_to_command(
-        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine, halt: str
+        self, request: Frame, kind: RequestType, seat: Seat, engine: Engine, conditions: Conditions
     ) -> bytes:
         """Run it. A move of the clock gets no reply yet, as the exchange must first catch up."""
         self._note_command(seat)
         try:
-            self._admit_command(seat, seat.window(kind), engine)
-            command = _checked(request, kind, seat, halt)
+            self._admit_command(seat, seat.window(kind), conditions.now_ns)
+            command = _checked(request, kind, seat, conditions)
             results = engine.execute(self.login, command)
         except Flooded as flood:
             return kind.flood(request.request_id, flood.queue_size, flood.penalty_ms)
@@ -185,11 +185,13 @@ class NativeSession(Session):
             self.dismiss(control.UNSUPPORTED_VERSION, f"this server speaks version {version}")
 
 
-def _checked(request: Frame, kind: RequestType, seat: Seat, halt: str) -> Message:
+def _checked(request: Frame, kind: RequestType, seat: Seat, conditions: Conditions) -> Message:
     try:
         command = kind.decode(request.body)
-        if halt and kind.is_placing:
-            raise Rejection(codes.TRADING_SUSPENDED, halt)
+        if kind.is_placing:
+            conditions.check_may_place()
+        elif not (kind.is_cancelling or seat.administers(kind) or conditions.may_write_for(seat)):
+            raise Rejection(codes.TRADING_SUSPENDED, conditions.disk_shortage)
     except Rejection:
         seat.hear()  # A command is a sign of life even if it never reaches the engine.
         raise

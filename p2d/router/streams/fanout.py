@@ -5,6 +5,7 @@ login. So listeners only ever get what is in the file, by the same query as in c
 """
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any, Final
 
 from p2d.router.outbox import Outbox
@@ -14,9 +15,13 @@ from p2d.router.streams.visibility import View, Viewer
 from p2d.scheme.batch import TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import HISTORY_TABLES
+from p2d.scheme.units import MILLISECOND_NS
 
-# However many listeners are catching up, a trader waits for no more chunks than this.
+# However many listeners are catching up, a turn gives them no more than this.
+MAX_CATCH_UP_NS: Final = 8 * MILLISECOND_NS
 MAX_CHUNKS_PER_TURN: Final = 4
+# Of one commit. A login's other listeners fall behind, and catch up in their turn.
+MAX_LIVE_BYTES_PER_LOGIN: Final = 8 * 1024 * 1024
 
 
 class CommitRows:
@@ -35,29 +40,61 @@ class CommitRows:
         return self._bodies[view]
 
 
+class Laggards:
+    """The subscriptions that are behind. Logins take turns, and so do those of one login."""
+
+    def __init__(self) -> None:
+        self._queues: dict[str, deque[Subscription]] = {}
+        self.count = 0
+
+    def append(self, subscription: Subscription) -> None:
+        self._queues.setdefault(subscription.login, deque()).append(subscription)
+        self.count += 1
+
+    def extend(self, subscriptions: list[Subscription]) -> None:
+        for subscription in subscriptions:
+            self.append(subscription)
+
+    def take(self) -> Subscription:
+        login = next(iter(self._queues))
+        queue = self._queues.pop(login)
+        if len(queue) > 1:
+            self._queues[login] = queue
+        self.count -= 1
+        return queue.popleft()
+
+
 class Fanout:
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: Reader, stopwatch_ns: Callable[[], int]) -> None:
         self._reader = reader
+        self._stopwatch_ns = stopwatch_ns
         self._head = reader.head
         self._subscriptions: dict[Subscription, None] = {}
         self._by_stored_table: dict[Table, dict[Subscription, None]] = {}
-        self._behind: deque[Subscription] = deque()
+        self._counts: dict[str, int] = {}  # by login
+        self._behind = Laggards()
         # Behind, and left alone until their link has room.
         self._stalled: dict[Outbox, list[Subscription]] = {}
 
     def add(self, subscription: Subscription) -> None:
         self._subscriptions[subscription] = None
+        self._counts[subscription.login] = self.count(subscription.login) + 1
         for cursor in subscription.cursors:
             self._by_stored_table.setdefault(cursor.table.stored_in, {})[subscription] = None
         self._behind.append(subscription)
 
     def remove(self, subscription: Subscription) -> None:
         subscription.has_ended = True
-        self._subscriptions.pop(subscription, None)
+        if subscription in self._subscriptions:
+            del self._subscriptions[subscription]
+            self._counts[subscription.login] -= 1
         for cursor in subscription.cursors:
             self._by_stored_table[cursor.table.stored_in].pop(subscription, None)
         stalled = self._stalled.pop(subscription.outbox, [])
         self._behind.extend([other for other in stalled if other is not subscription])
+
+    def count(self, login: str) -> int:
+        return self._counts.get(login, 0)
 
     def change_viewer(self, subscription: Subscription, viewer: Viewer) -> None:
         if subscription.is_live:
@@ -70,7 +107,7 @@ class Fanout:
         self._behind.extend(self._stalled.pop(outbox, []))
 
     def has_work(self) -> bool:
-        return len(self._behind) > 0
+        return self._behind.count > 0
 
     def publish(self, changes: list[TableChanges]) -> None:
         """Hand the commit that has just been made to live subscriptions."""
@@ -82,9 +119,12 @@ class Fanout:
         for table in sizes:
             concerned.update(self._by_stored_table.get(table, {}))
         rows = CommitRows(self._reader, after)
+        sent: dict[str, int] = {}  # bytes, by login
         for subscription in concerned:
             if subscription.is_live:
-                self._publish_to(subscription, sizes, rows, after)
+                self._publish_to(subscription, sizes, rows, after, sent)
+        for subscription in concerned:  # Those that share a link share one write.
+            subscription.outbox.flush()
         # After the rows, so that a floor which moves in this commit hides none from the live.
         if any(table in sizes for table in HISTORY_TABLES):
             for subscription in self._subscriptions:
@@ -93,8 +133,11 @@ class Fanout:
 
     def catch_up(self, is_hurried: bool) -> None:
         """In a hurry a trader is about to wait, and then only one short step is taken."""
-        for _ in range(min(len(self._behind), 1 if is_hurried else MAX_CHUNKS_PER_TURN)):
-            subscription = self._behind.popleft()
+        if not self._behind.count:
+            return
+        until_ns = self._stopwatch_ns() + MAX_CATCH_UP_NS
+        for _ in range(min(self._behind.count, 1 if is_hurried else MAX_CHUNKS_PER_TURN)):
+            subscription = self._behind.take()
             if subscription.has_ended:
                 continue
             if subscription.outbox.is_full():
@@ -106,19 +149,33 @@ class Fanout:
                 self.remove(subscription)
             elif not subscription.is_live:
                 self._behind.append(subscription)
+            if self._stopwatch_ns() > until_ns:
+                break
 
     def _publish_to(
-        self, subscription: Subscription, sizes: dict[Table, int], rows: CommitRows, after: int
+        self,
+        subscription: Subscription,
+        sizes: dict[Table, int],
+        rows: CommitRows,
+        after: int,
+        sent: dict[str, int],
     ) -> None:
         changed = [cursor for cursor in subscription.cursors if cursor.table.stored_in in sizes]
         largest = max([sizes[cursor.table.stored_in] for cursor in changed])
-        if subscription.outbox.is_full() or largest > MAX_CHUNK_ROWS:
+        size = sent.get(subscription.login, 0)
+        if (
+            subscription.outbox.is_full()
+            or largest > MAX_CHUNK_ROWS
+            or size > MAX_LIVE_BYTES_PER_LOGIN
+        ):
             self._demote(subscription, after)
             return
         for cursor in changed:
-            subscription.send_rows(rows.body(cursor.view))
+            body = rows.body(cursor.view)
+            subscription.send_rows(body)
+            size += len(body)
         subscription.end_transaction()
-        subscription.outbox.flush()
+        sent[subscription.login] = size
 
     def _demote(self, subscription: Subscription, revision: int) -> None:
         subscription.fall_behind(revision)

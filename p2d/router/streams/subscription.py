@@ -74,6 +74,7 @@ class Subscription:
         self.cursors = [Cursor(viewer.view(table)) for table in _tables(self.stream, request)]
         place = resume.find_place(request, self.stream, reader)
         self.id = request_id
+        self.login = viewer.login.name
         self.outbox = outbox
         self.is_live = False
         self.has_ended = False

@@ -92,7 +92,7 @@ class TwimeSession(GatewaySession):
 
     def drop(self) -> None:
         if self.protocol == RECOVERY and self.seat is not None:
-            self.seat.recovery_links -= 1
+            self.seat.count_recovery_link(-1)
         super().drop()
 
     def end_day(self) -> None:
@@ -141,12 +141,12 @@ class TwimeSession(GatewaySession):
             self._refuse(timestamp, _ALREADY_ESTABLISHED)
         elif not is_recovery and is_too_soon:
             self._refuse(timestamp, _TOO_FAST_RECONNECT)
-        elif is_recovery and not seat.has_room_for_link():
+        elif (is_recovery and seat.link_refusal()) or not self._turn.conditions.may_write_for(seat):
             self._refuse(timestamp, _NO_REASON_GIVEN)
         else:
             self._log_in(seat, keepalive_ms * MILLISECOND_NS)
             if is_recovery:
-                seat.recovery_links += 1
+                seat.count_recovery_link(1)
             else:
                 self._latest[login] = (self, now_ns)
                 mailbox = self.office.mailbox(TWIME, login)

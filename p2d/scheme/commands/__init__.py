@@ -46,4 +46,12 @@ PLACING_COMMANDS = frozenset(
         *(rfs.RfsCreateStream, rfs.RfsQuoteUpdate, rfs.RfsTakeQuote),
     )
 )
+# Those that take orders away, and so always go on. Each answers with how much it has taken.
+CANCELLING_COMMANDS = frozenset(
+    command.TYPE
+    for command in (
+        *(orders.FutDelOrder, orders.FutDelUserOrders),
+        *(orders.OptDelOrder, orders.OptDelUserOrders),
+    )
+)
 COMMANDS: dict[int, type[Command[Any]]] = {command.TYPE: command for command in _ALL}

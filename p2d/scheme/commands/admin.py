@@ -311,10 +311,17 @@ class Reload(Command[ReloadReply]):
     TYPE = 2020
 
 
+class CatchUp(Command[Done]):
+    """Confirm a long gap in the wall clock, and answer once every clearing in it has run."""
+
+    TYPE = 2027
+
+
 # These concern the daemon and its links, and never reach the engine.
 ROUTER_COMMANDS: tuple[type[Command[Any]], ...] = (
     Status,
     Reload,
+    CatchUp,
     DropLinks,
     FailNext,
     DelayReplies,

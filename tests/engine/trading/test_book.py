@@ -60,10 +60,10 @@ def test_the_book_agrees_with_a_list(seed, band):
         incoming = Twin(number, side, price, rng.choice((1, 2, 3, 15)), rng.randrange(6))
         for absent in queue(resting, side, price)[:2]:
             expected, _ = foresee([each for each in resting if each is not absent], incoming)
-            assert book.preview(incoming.entry, absent.entry) == expected
+            assert book.preview(incoming.entry, incoming.entry.rest, absent.entry) == expected
         outcome, fills = foresee(resting, incoming)
         seen[outcome] += 1
-        assert book.preview(incoming.entry) == outcome
+        assert book.preview(incoming.entry, incoming.entry.rest) == outcome
 
         made = [(f.resting, f.amount, f.incoming_rest) for f in book.match(incoming.entry)]
         assert made == [(other.entry, amount, rest) for other, amount, rest in fills]

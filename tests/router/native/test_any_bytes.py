@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from p2d.router.native.session import NativeSession
-from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, CLOSED, VERIFYING
+from p2d.router.seat import LinkCount, Seat
+from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Conditions
 from p2d.sandbox import ADMIN
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
@@ -37,9 +37,10 @@ class FakeLink:
         pass
 
 
-class RefusingEngine:
-    now_ns = 0
+CONDITIONS = Conditions(stopwatch_ns=lambda: 0)
 
+
+class RefusingEngine:
     def execute(self, login, command):
         raise Rejection(codes.NO_RIGHT)
 
@@ -50,10 +51,10 @@ def converse(pieces):
     for piece in pieces:
         session.receive(piece)
         while session.can_be_served():
-            session.serve(RefusingEngine(), 3, lambda: False)
+            session.serve(RefusingEngine(), CONDITIONS, 3, 0)
             session.query = None
             if session.state == VERIFYING:
-                session.admit(Seat(ADMIN, False, []), 0)
+                session.admit(Seat(ADMIN, False, [], LinkCount()), 0)
             session.outbox.flush()
     return session, [decode_response(each) for each in iter(link.frames.next_frame, None)]
 
@@ -76,8 +77,8 @@ def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     link = FakeLink()
     session = NativeSession(link, "a peer")
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
-    session.serve(RefusingEngine(), 100, lambda: False)
+    session.serve(RefusingEngine(), CONDITIONS, 100, 0)
     assert (session.state, link.is_read) == (VERIFYING, False)
-    session.admit(Seat(ADMIN, False, []), 0)
-    session.serve(RefusingEngine(), 100, lambda: False)
+    session.admit(Seat(ADMIN, False, [], LinkCount()), 0)
+    session.serve(RefusingEngine(), CONDITIONS, 100, 0)
     assert link.is_read

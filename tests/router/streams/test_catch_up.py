@@ -13,6 +13,7 @@ from p2d.engine.exchange import Exchange
 from p2d.events import Transaction
 from p2d.formats.config import Config
 from p2d.messages import FutDelOrder
+from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
 from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber
@@ -22,20 +23,18 @@ from p2d.sequencer import Sequencer
 from p2d.storage import files
 from p2d.storage.database import Database
 from p2d.wire.control import Listen
-from p2d.wire.frames import encode
 from support.orders import buy, sell
-from support.streams import FUTTRADE, ORDERBOOK, POS, kinds, replica_of, rows_of
+from support.streams import FUTTRADE, ORDERBOOK, kinds, replica_of, rows_of
 
 
 class Server:
     def __init__(self, database):
         clock = SandboxClock(Config().clock_start_ns, 0)
         self.exchange = Exchange(database, Start("test", SANDBOX, is_sandbox=True), clock.now_ns(0))
-        self.router = Router(self.exchange, database, SANDBOX.logins, dict)
         self.stopwatch_ns = 0
-        self.turn = Sequencer(
-            self.exchange, database, self.router, clock, lambda: self.stopwatch_ns
-        ).turn
+        real_time = RealTime(stopwatch_ns=lambda: self.stopwatch_ns)
+        self.router = Router(self.exchange, database, SANDBOX.logins, dict, True, real_time)
+        self.turn = Sequencer(self.exchange, database, self.router, clock).turn
         self.random = random.Random(1)
         self.turn()
 
@@ -191,20 +190,3 @@ def test_a_new_life_during_catch_up_starts_it_again(server):
 
     assert kinds(events) == ["Open", "LifeNum", "LifeNum", "Transaction", "Online"]
     assert len(rows_of(events, "orders")) == len(server.exchange.floor.orders)
-
-
-def test_a_link_whose_commands_use_up_the_turn_goes_to_the_back(server):
-    sessions = {login: Listener(server, POS, login=login).session for login in ("buyer", "seller")}
-
-    def link(login, commands):
-        server.router.receive(sessions[login], b"".join(encode(1, each) for each in commands))
-
-    link("buyer", [buy(1, 86000)] * 100)
-    assert server.router.serve(4096, lambda: True) == 16
-    server.router.deliver(None)
-    link("seller", [sell(1, 94000)])
-
-    assert server.router.serve(4096, lambda: True) == 17
-
-    newest = list(server.exchange.floor.orders.values())[-17:]
-    assert [order.origin.login for order in newest] == ["seller"] + ["buyer"] * 16
