@@ -150,7 +150,8 @@ class Sequencer:
         if exchange.is_long_gap(now_ns) and not is_confirmed:
             conditions.clock_hold = (
                 f"the clock says {to_datetime(now_ns):%Y-%m-%d %H:%M}, more than two main "
-                f"clearings after the exchange's time, {to_datetime(exchange.now_ns):%Y-%m-%d %H:%M}"
+                "clearings after the exchange's time, "
+                f"{to_datetime(exchange.now_ns):%Y-%m-%d %H:%M}"
             )
             if not was_held:
                 self._hold_is_news = True

@@ -114,7 +114,7 @@ class Exchange:
     def set_settlement_price(self, isin: str, price: str | int | Decimal) -> None:
         """Fix the instrument's price for the next clearing; with "", let the market set it."""
         text = f"{price:f}" if isinstance(price, Decimal) else str(price)
-        self.administer(SetSettlementPrice(isin=isin, price=text))
+        self.administer(SetSettlementPrice(isin=isin, price=text, any_price=1))
 
     def change_life_number(self, stream: str) -> int:
         return self.administer(ChangeLifeNumber(stream=stream)).lifenum

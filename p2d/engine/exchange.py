@@ -14,6 +14,7 @@ from p2d.engine.administration import Administration
 from p2d.engine.clearing import listing
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.liveness import Liveness
+from p2d.engine.price_feed import PriceFeed
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
 from p2d.engine.reference.accounts import Login
@@ -75,8 +76,9 @@ class Exchange:
             floor, venue, day, self._timers, publisher, start.is_sandbox
         )
         restrictions = Restrictions(registry, floor, day, publisher)
+        prices = PriceFeed(floor, publisher, start.is_sandbox)
         self._handlers = handlers.by_message_type(
-            registry, floor, venue, obligations, publisher, administration, restrictions
+            registry, floor, venue, obligations, publisher, administration, restrictions, prices
         )
         self._inputs = bytearray()
         self._input_count = 0

@@ -37,6 +37,7 @@ def by_message_type(
     publisher: Publisher,
     administration: Administration,
     restrictions: Restrictions,
+    prices: PriceFeed,
 ) -> dict[int, Handler]:
     future_desk = Desk(registry, floor, flags.FUTURE)
     option_desk = Desk(registry, floor, flags.OPTION)
@@ -45,7 +46,6 @@ def by_message_type(
     exercises = ExerciseDesk(floor)
     consumers, providers = ConsumerDesk(registry, floor, venue), ProviderDesk(floor, venue)
     limit_desk, treasury = LimitDesk(registry, floor, publisher), Treasury(floor, publisher)
-    prices = PriceFeed(floor, publisher)
     return {
         orders.FutAddOrder.TYPE: future_desk.add_order,
         orders.FutAddMultiLegOrder.TYPE: future_desk.add_multileg_order,

@@ -1,4 +1,8 @@
-"""The prices that the administrator gives: settlement prices, the dollar, volatility, indices."""
+"""The prices that the administrator gives: settlement prices, the dollar, volatility, indices.
+
+The next clearing pays out on them, so one that is far from the last is taken for a slip of the
+finger, and refused unless the command insists.
+"""
 
 import re
 from typing import Final
@@ -13,19 +17,21 @@ from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import codes
 from p2d.scheme.commands import admin
-from p2d.scheme.definitions import CURVE_PLACES, MAX_CURVE_TERM, USD, Curve
+from p2d.scheme.definitions import CURVE_PLACES, MAX_CURVE_TERM, USD, Curve, plausible_move
 from p2d.scheme.rejection import Rejection
-from p2d.scheme.units import RATE_PLACES, RATE_SCALE
+from p2d.scheme.units import PRICE_PLACES, RATE_PLACES, RATE_SCALE, to_text
 
 MAX_USD_RATE: Final = 10_000 * RATE_SCALE
 MAX_INDICES: Final = 1000
+_PLAUSIBLE_VOLATILITY_FACTOR: Final = 3
 _MAX_INDEX: Final = 10**15 - 1  # the most that `clr_rate` holds
 _MAX_INDEX_FIGURE: Final = 10**18 - 1
 _INDEX_NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,11}")  # 12 is what `clr_rate` holds
 
 
 class PriceFeed:
-    def __init__(self, floor: Floor, publisher: Publisher) -> None:
+    def __init__(self, floor: Floor, publisher: Publisher, is_sandbox: bool) -> None:
+        self._is_sandbox = is_sandbox
         self._floor = floor
         self._publisher = publisher
 
@@ -38,6 +44,12 @@ class PriceFeed:
             raise Rejection(codes.BAD_PARAMETER, "a multi-leg price moves no money; fix its legs'")
         if price > market.instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
+        if self._is_guarded(command.any_price) and price:
+            instrument = market.instrument
+            future = instrument.series.future if isinstance(instrument, Option) else instrument
+            reach = plausible_move(future.settlement_price, future.limit)
+            if abs(price - instrument.settlement_price) > reach:
+                raise _far_off("price", price, instrument.settlement_price, PRICE_PLACES)
         headroom.check_price(self._floor, market, price)
         market.next_settlement_price = price
         self._floor.activity.touch(market)
@@ -55,6 +67,9 @@ class PriceFeed:
                 raise Rejection(
                     codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
                 )
+        last = self._floor.usd_rate or self._implied_rate()
+        if self._is_guarded(command.any_price) and last and abs(rate - last) > plausible_move(last):
+            raise _far_off("rate", rate, last, RATE_PLACES)
         self._floor.usd_rate = rate
         self._publisher.reference.write_usd_rate(rate, self._floor.now_ns)
         return ()
@@ -66,6 +81,10 @@ class PriceFeed:
             for name in Curve.__struct_fields__
             if (text := getattr(command, name))
         }
+        lower, higher = sorted((series.curve.a, terms.get("a", series.curve.a)))
+        is_far = lower != higher and higher > _PLAUSIBLE_VOLATILITY_FACTOR * lower
+        if self._is_guarded(command.any_price) and is_far:
+            raise _far_off("level", terms["a"], series.curve.a, CURVE_PLACES)
         series.set_curve(replace(series.curve, **terms))
         self._floor.reassess()
         self._publisher.write_reference()
@@ -91,8 +110,29 @@ class PriceFeed:
         }
         if not indices.has(name) and len(indices.values()) >= MAX_INDICES:
             raise Rejection(codes.BAD_PARAMETER, f"there are {MAX_INDICES} indices already")
+        last = indices.value(name)
+        if (
+            self._is_guarded(command.any_price)
+            and last
+            and abs(value - last) > plausible_move(last)
+        ):
+            raise _far_off("value", value, last, RATE_PLACES)
         indices.write(name, value, self._floor.now_ns, figures)
         return ()
+
+    def _is_guarded(self, any_price: int) -> bool:
+        """A sandbox is for trying extremes, so there the guard has to be asked for."""
+        if checks.choice("any_price", any_price, -1, 1) == -1:
+            return not self._is_sandbox
+        return any_price == 0
+
+    def _implied_rate(self) -> int:
+        """Until a rate is given, the step prices in the definitions stand for one."""
+        for market in self._floor.markets.values():
+            future = market.instrument.definition
+            if future.step_price_usd:
+                return future.step_price * RATE_SCALE // future.step_price_usd
+        return 0
 
     def _series(self, name: str) -> Series:
         market = self._floor.markets.get(name)
@@ -101,3 +141,8 @@ class PriceFeed:
         if name not in self._floor.series:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no series or option is {name!r}")
         return self._floor.series[name]
+
+
+def _far_off(what: str, given: int, last: int, places: int) -> Rejection:
+    figures = f"{to_text(given, places)} is far from the last, {to_text(last, places)}"
+    return Rejection(codes.BAD_PARAMETER, f"the {what} {figures}; if it is right, give --any-price")

@@ -45,6 +45,11 @@ def broker_account(broker: str) -> str:
     return broker + "000"
 
 
+def plausible_move(usual: int, limit: int = 0) -> int:
+    """How far from the usual price one that a person types may be: two limits, or else a fifth."""
+    return 2 * limit or usual // 5
+
+
 class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
     code: str
     name: str = ""

@@ -14,6 +14,9 @@ Broker = Annotated[
 ]
 Amount = Annotated[str, typer.Argument(help="Roubles, such as 1500.50.")]
 Pledge = Annotated[bool, typer.Option("--pledge", help="Pledges rather than cash.")]
+AnyPrice = Annotated[
+    bool, typer.Option("--any-price", help="Take the figure even if it is far from the last.")
+]
 Target = Annotated[
     str, typer.Argument(help="An instrument or an underlying; if empty, the whole exchange.")
 ]
@@ -38,10 +41,11 @@ def settlement_price(
     admin: Administrator,
     isin: Annotated[str, typer.Argument(help="The instrument, such as Si-3.26.")],
     price: Annotated[str, typer.Argument(help="The price, or `market` to withdraw yours.")],
+    any_price: AnyPrice = False,
 ) -> None:
     """Fix an instrument's price for the next clearing, intraday or main."""
     price = "" if price == "market" else price
-    admin.call(commands.SetSettlementPrice(isin=isin, price=price))
+    admin.call(commands.SetSettlementPrice(isin=isin, price=price, any_price=int(any_price)))
     at = price or "the market's price"
     admin.say(f"The next clearing will settle {isin} at {at}.")
 
@@ -50,9 +54,10 @@ def settlement_price(
 def usd_rate(
     admin: Administrator,
     rate: Annotated[str, typer.Argument(help="Roubles for a dollar, with up to 4 decimals.")],
+    any_price: AnyPrice = False,
 ) -> None:
     """Set the rate at which price steps in dollars will be valued."""
-    admin.call(commands.SetUsdRate(rate=rate))
+    admin.call(commands.SetUsdRate(rate=rate, any_price=int(any_price)))
     admin.say(f"The dollar's rate is {rate} roubles.")
 
 
@@ -63,12 +68,15 @@ def index(
     value: Annotated[str, typer.Argument(help="Its value, or `none` to remove the index.")],
     cap: Annotated[str, typer.Option(help="The market value of its constituents.")] = "0",
     volume: Annotated[str, typer.Option(help="The value traded in them.")] = "0",
+    any_price: AnyPrice = False,
 ) -> None:
     """Publish the value of an index."""
     if not value:  # An unset variable in a script must not remove the index.
         raise Failure("the value is empty; to remove the index, write none")
     value = "" if value == "none" else value
-    admin.call(commands.SetIndex(name=name, value=value, cap=cap, volume=volume))
+    admin.call(
+        commands.SetIndex(name=name, value=value, cap=cap, volume=volume, any_price=int(any_price))
+    )
     admin.say(f"{name} is {value}." if value else f"Removed {name}.")
 
 
@@ -94,11 +102,16 @@ def volatility(
     d: Annotated[str, typer.Option("--d", help="The slope of its skew.")] = "",
     e: Annotated[str, typer.Option("--e", help="How fast that flattens.")] = "",
     s: Annotated[str, typer.Option("--s", help="The shift of its centre.")] = "",
+    any_price: AnyPrice = False,
 ) -> None:
     """Change the terms that you give of a series' volatility curve. Margin follows at once."""
     if not any((a, b, c, d, e, s)):
         raise Failure("give at least one term of the curve, such as --a 25")
-    admin.call(commands.SetVolatility(series=series, a=a, b=b, c=c, d=d, e=e, s=s))
+    admin.call(
+        commands.SetVolatility(
+            series=series, a=a, b=b, c=c, d=d, e=e, s=s, any_price=int(any_price)
+        )
+    )
     admin.say(f"Changed the volatility curve of {series}.")
 
 

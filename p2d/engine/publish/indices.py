@@ -14,6 +14,11 @@ class Indices:
     def has(self, name: str) -> bool:
         return self._latest.has((name,))
 
+    def value(self, name: str) -> int:
+        """Its latest, or 0 if there is no such index."""
+        row = self._latest.get((name,))
+        return 0 if row is None else int(row["value"])
+
     def values(self) -> dict[str, tuple[int, int]]:
         """Each one's latest, and its time."""
         rows = sorted(self._latest.live_rows(), key=lambda row: row["name"])

@@ -91,12 +91,19 @@ class Withdraw(Command[Done], kw_only=True):
     pledge: IsPledge = 0
 
 
+AnyPrice = Annotated[
+    I4,
+    "1 to take a figure that is far from the last, 0 to refuse it; -1 takes it only in a sandbox",
+]
+
+
 class SetSettlementPrice(Command[Done], kw_only=True):
     """Fix an instrument's price for the next clearing, of either kind."""
 
     TYPE = 2006
     isin: Annotated[C25, "The instrument"]
     price: Annotated[C20, "The price; empty to let the market set it after all"]
+    any_price: AnyPrice = -1
 
 
 class SetUsdRate(Command[Done], kw_only=True):
@@ -104,6 +111,7 @@ class SetUsdRate(Command[Done], kw_only=True):
 
     TYPE = 2007
     rate: Annotated[C20, "Roubles for a dollar, with up to 4 decimals"]
+    any_price: AnyPrice = -1
 
 
 Section = Annotated[I4, "0 for all of the target, 1 for its spot, 2 for its derivatives"]
@@ -276,6 +284,7 @@ class SetVolatility(Command[Done], kw_only=True):
     d: CurveTerm = ""
     e: CurveTerm = ""
     s: CurveTerm = ""
+    any_price: AnyPrice = -1
 
 
 class NameShortfall(Command[Done], kw_only=True):
@@ -298,6 +307,7 @@ class SetIndex(Command[Done], kw_only=True):
     value: Annotated[C20, "A number with up to 4 decimals; empty to remove the index"]
     cap: IndexFigure = "0"
     volume: IndexFigure = "0"
+    any_price: AnyPrice = -1
 
 
 class ReloadReply(Reply):
