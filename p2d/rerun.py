@@ -120,10 +120,9 @@ def _repeat(live: apsw.Connection, database: Database) -> int:
 
 def _take_over(database: Database) -> Exchange | None:
     """None for a backup of an exchange that had never run."""
-    run = database.last(private.RUN)
-    if run is None:
+    start = inputs.last_start(database)
+    if start is None:
         return None
-    start = msgspec.msgpack.decode(run[private.RUN.positions["start"]], type=inputs.Start)
     exchange = Exchange(database, replace(_checked(start), takes_over=True), 0)
     if (batch := exchange.take_batch()) is not None:
         database.commit(batch)

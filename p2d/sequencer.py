@@ -85,7 +85,7 @@ class Sequencer:
         old, self.exchange = self.exchange, Exchange(self._database, start, 0)
         old.retire()
         # Before any row or report, so that none goes to a login that may no longer see it.
-        self._router.redefine(self.exchange, (*definitions.logins, OPERATOR))
+        self._router.redefine(self.exchange, (*self.exchange.start.definitions.logins, OPERATOR))
         self._router.deliver(self._commit())
 
     def seconds_to_next_turn(self) -> float | None:

@@ -1,24 +1,19 @@
-"""Applying refdata/ while the daemon runs: checked in full, and then whole or not at all.
-
-Only blocks are taken from refused files, since keeping a login out cannot wait for their repair.
-"""
+"""Watching refdata/, and applying it while the daemon runs."""
 
 import asyncio
 import logging
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, Final
 
 import watchfiles
-from msgspec.structs import replace
 
+from p2d.daemon import refdata
+from p2d.daemon.refdata import Refdata
 from p2d.engine.reference.registry import DefinitionConflict
+from p2d.engine.reference.removals import in_force
 from p2d.formats import changes
 from p2d.formats.errors import FileError
-from p2d.formats.refdata import read_blocked, read_definitions, read_password_hashes
 from p2d.home import Home
-from p2d.router.gatekeeper import Gatekeeper
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.units import to_datetime
 from p2d.sequencer import Sequencer
@@ -35,41 +30,44 @@ _CATCH_UP_SECONDS: Final = 0.01
 log = logging.getLogger(__name__)
 
 
-class Refdata:
-    """The folder as it was read, or raises FileError."""
-
-    def __init__(self, folder: Path) -> None:
-        self.signature = _signature(folder)
-        self.definitions = read_definitions(folder)
-        self.hashes: Mapping[str, str] = read_password_hashes(folder, self.definitions)
-
-
 class Reloader:
+    """`refused` is why the daemon has not started on the files as they were `first` read."""
+
     def __init__(
         self,
         home: Home,
         first: Refdata,
+        refused: str | None,
         sequencer: Sequencer,
-        gatekeeper: Gatekeeper,
+        set_passwords: Callable[[Mapping[str, str], set[str]], None],
         redefine: Callable[[Definitions], None],
     ) -> None:
         self._home = home
-        self._in_force = first
-        self._last_tried = first.signature
         self._sequencer = sequencer
-        self._gatekeeper = gatekeeper
+        self._set_passwords = set_passwords
         self._redefine = redefine
         self._one_at_a_time = asyncio.Lock()
         self._applied: list[str] = []
         self._applied_at: str | None = None
-        self.refused: str | None = None
-        self._blocked: list[str] = []  # by the refused files, and kept out all the same
+        self.refused = refused
+        self._last_tried = self._inputs(first.signature)
+        self._hashes = refdata.last_passwords(home)
+        self._take_passwords(first)
+        self._blocked = _blocked_by(first) if refused else []  # and kept out all the same
 
-    def warning(self) -> str | None:
-        if self.refused is None:
-            return None
-        blocks = f"; its blocks hold: {', '.join(_shortened(self._blocked))}" * bool(self._blocked)
-        return f"refdata was refused, and the daemon would not start on it: {self.refused}{blocks}"
+    def warnings(self) -> list[str]:
+        warnings = []
+        if self.refused is not None:
+            blocks = f"; its blocks hold: {_listed(self._blocked)}" * bool(self._blocked)
+            warnings.append(
+                f"refdata was refused, so the last good definitions hold: {self.refused}{blocks}"
+            )
+        if absent := [each.name for each in self._in_force().logins if each.is_absent]:
+            warnings.append(
+                f"these logins are missing from logins.csv, and shut out: {_listed(absent)}; "
+                "put them back, or run `p2d admin remove-login`"
+            )
+        return warnings
 
     def report(self) -> dict[str, Any]:
         return {
@@ -100,70 +98,77 @@ class Reloader:
         It also has `blocked`: if the files are refused, the logins that they keep out even so.
         """
         async with self._one_at_a_time:
+            new = await self._read()
+            while self._sequencer.exchange.is_behind:
+                await asyncio.sleep(_CATCH_UP_SECONDS)
             try:
-                new = await self._read()
-                await self._catch_up()
-                applied = self._apply(new)
+                applied = self._apply(new.definitions())
                 self.refused, self._blocked = None, []
             except (FileError, DefinitionConflict) as error:
-                applied = await self._apply_blocks()
-                self.refused = str(error)
-                outcome = "only its blocks were applied" if applied else "nothing has changed"
-                log.error("refdata was refused, and %s: %s", outcome, error)
-            return self.report() | {"applied": applied, "blocked": self._blocked}
+                applied = self._keep_out(new)
+                self.refused, self._blocked = str(error), _blocked_by(new)
+            applied += self._take_passwords(new)
+            if self.refused is not None:
+                outcome = changes.describe_refusal(applied)
+                log.error("refdata was refused, and %s: %s", outcome, self.refused)
+            self._last_tried = self._inputs(new.signature)
+            return self.report() | {"applied": self._announce(applied), "blocked": self._blocked}
 
-    async def _catch_up(self) -> None:
-        while self._sequencer.exchange.is_behind:
-            await asyncio.sleep(_CATCH_UP_SECONDS)
+    def _in_force(self) -> Definitions:
+        return self._sequencer.exchange.start.definitions
 
-    async def _apply_blocks(self) -> list[str]:
-        old = self._in_force.definitions
-        try:
-            names = await asyncio.to_thread(read_blocked, self._home.refdata)
-            new = [each for each in old.logins if each.name in names and not each.is_blocked]
-            if new:
-                logins = (replace(x, is_blocked=True) if x in new else x for x in old.logins)
-                definitions = replace(old, logins=tuple(logins))
-                await self._catch_up()
-                self._redefine(definitions)
-                self._in_force.definitions = definitions
-        except (FileError, DefinitionConflict):
-            self._blocked = []
-            return []
-        self._blocked = sorted(names)
-        return self._announce([f"blocked login {each.name}" for each in new])
+    def _inputs(self, signature: list[tuple[object, ...]]) -> object:
+        """What a reload depends on. After a clearing, a refused row may be free to go."""
+        return (signature, self._sequencer.exchange.floor.session.id if self.refused else 0)
 
     async def _read(self) -> Refdata:
         """Files that changed while they were read may be half of one save and half of another."""
         folder = self._home.refdata
         for _ in range(MAX_READS):
-            self._last_tried = _signature(folder)
-            try:
-                new = await asyncio.to_thread(Refdata, folder)
-            except FileError:
-                if self._last_tried == _signature(folder):
-                    raise
-            else:
-                if self._last_tried == _signature(folder):
-                    return new
+            new = await asyncio.to_thread(Refdata, folder)
+            if new.signature == refdata.signature(folder):
+                return new
             await asyncio.sleep(SETTLE_SECONDS)
-        raise FileError(folder, None, "its files keep changing while they are read")
+        new.error = FileError(folder, None, "its files keep changing while they are read")
+        new.hashes = new.blocks = None
+        return new
 
     async def _look(self) -> None:
-        while (signature := _signature(self._home.refdata)) != self._last_tried:
+        folder = self._home.refdata
+        while self._inputs(signature := refdata.signature(folder)) != self._last_tried:
             await asyncio.sleep(SETTLE_SECONDS)
-            is_still = signature == _signature(self._home.refdata)
-            if is_still and signature != self._last_tried and not self._home.refdata_is_locked():
+            is_still = signature == refdata.signature(folder)
+            is_new = self._inputs(signature) != self._last_tried
+            if is_still and is_new and not self._home.refdata_is_locked():
                 await self.reload()
 
-    def _apply(self, new: Refdata) -> list[str]:
-        old = self._in_force
-        applied = changes.describe(old.definitions, new.definitions)
+    def _apply(self, defined: Definitions) -> list[str]:
+        old = self._in_force()
+        applied = changes.describe(old, in_force(old, defined))
         if applied:
-            self._redefine(new.definitions)
-        self._gatekeeper.replace(new.hashes)
-        self._in_force = new
-        return self._announce(applied + changes.describe_passwords(old.hashes, new.hashes))
+            self._redefine(defined)
+        return applied
+
+    def _keep_out(self, refused: Refdata) -> list[str]:
+        old = self._in_force()
+        try:
+            self._apply(refused.fallback(old))
+        except DefinitionConflict as conflict:
+            refused.blocks = None
+            log.error("the blocks of logins.csv cannot be applied: %s", conflict)
+        before = {each.name for each in old.logins if each.is_blocked}
+        new = [each for each in self._in_force().logins if each.is_blocked]
+        return [f"blocked login {each.name}" for each in new if each.name not in before]
+
+    def _take_passwords(self, new: Refdata) -> list[str]:
+        old = self._hashes
+        if new.hashes is not None:
+            self._hashes = new.hashes
+            refdata.keep_passwords(self._home, new.hashes)
+        names = {each.name for each in self._in_force().logins}
+        usable = {name: hashed for name, hashed in self._hashes.items() if name in names}
+        self._set_passwords(usable, old.keys() - self._hashes.keys())
+        return changes.describe_passwords(old, self._hashes)
 
     def _announce(self, applied: list[str]) -> list[str]:
         applied = _shortened(applied)
@@ -176,13 +181,12 @@ class Reloader:
         return applied
 
 
-def _signature(folder: Path) -> list[tuple[object, ...]]:
-    signature: list[tuple[object, ...]] = []
-    for path in sorted(folder.glob("[a-z]*.csv")):
-        with suppress(OSError):
-            found = path.stat()
-            signature.append((path.name, found.st_ino, found.st_size, found.st_ctime_ns))
-    return signature
+def _blocked_by(files: Refdata) -> list[str]:
+    return sorted(name for name, is_blocked in (files.blocks or {}).items() if is_blocked)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(_shortened(names))
 
 
 def _shortened(lines: list[str]) -> list[str]:

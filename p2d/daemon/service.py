@@ -7,8 +7,8 @@ import os
 import resource
 import secrets
 import signal
-from collections.abc import Coroutine
-from contextlib import AsyncExitStack, closing
+from collections.abc import Coroutine, Mapping
+from contextlib import AsyncExitStack, closing, suppress
 from typing import Any, NoReturn
 
 import apsw
@@ -19,13 +19,15 @@ from p2d.clock import Clock, SandboxClock, WallClock
 from p2d.daemon import failures, logs, status
 from p2d.daemon.housekeeping import Housekeeper
 from p2d.daemon.listening import Doors
-from p2d.daemon.reloading import Refdata, Reloader
+from p2d.daemon.refdata import Refdata
+from p2d.daemon.reloading import Reloader
 from p2d.daemon.reporting import Reporter
 from p2d.daemon.supervisor import Supervisor
 from p2d.daemon.write_lock import LockWait
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import Config, read_config
+from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.native.session import NativeSession
@@ -33,7 +35,7 @@ from p2d.router.router import Router
 from p2d.router.seat import MAX_LINKS
 from p2d.router.sockets import LINGER_SECONDS, Switchboard
 from p2d.scheme.definitions import OPERATOR, Definitions
-from p2d.scheme.inputs import Start
+from p2d.scheme.inputs import Start, last_start
 from p2d.sequencer import Sequencer
 from p2d.storage import archives, files
 from p2d.storage.database import Database
@@ -85,12 +87,14 @@ class Daemon:
         self._supervisor = supervisor
         self._lock_wait = lock_wait
         refdata = Refdata(home.refdata)
-        exchange = self._start_engine(refdata.definitions)
-        logins = (*refdata.definitions.logins, OPERATOR)
-        self._gatekeeper = Gatekeeper(refdata.hashes)
+        exchange, refused = self._start_engine(refdata)
+        logins = (*exchange.start.definitions.logins, OPERATOR)
+        self._gatekeeper = Gatekeeper({})
         self._router = Router(exchange, database, logins, self._fresh_status, config.sandbox)
         self._sequencer = sequencer = Sequencer(exchange, database, self._router, clock)
-        self._reloader = Reloader(home, refdata, sequencer, self._gatekeeper, self._redefine)
+        self._reloader = Reloader(
+            home, refdata, refused, sequencer, self._set_passwords, self._redefine
+        )
         self._housekeeper = Housekeeper(home.database, config, database, self._set_shortage)
         self._reporter = Reporter(home, lambda: sequencer.exchange.floor.session.id)
         self._metrics_url: str | None = None
@@ -138,16 +142,34 @@ class Daemon:
     def _abort(self, error: BaseException) -> NoReturn:
         failures.abort(self._home, self._database.open_files, self._supervisor, error)
 
-    def _start_engine(self, definitions: Definitions) -> Exchange:
+    def _start_engine(self, refdata: Refdata) -> tuple[Exchange, str | None]:
+        """Start on the files or, if they are refused, on the last good definitions, and say why."""
+        last = last_start(self._database)
+        if last is not None and self._config.sandbox and not last.is_sandbox:
+            raise HomeError(
+                f"{self._home.config} says sandbox = true, but this is a real exchange, "
+                "whose clock nobody may move; set it back to false"
+            )
+        try:
+            return self._engine_on(refdata.definitions()), None
+        except (FileError, DefinitionConflict) as error:
+            refused = str(error)
+            if last is not None:
+                with suppress(DefinitionConflict):
+                    exchange = self._engine_on(refdata.fallback(last.definitions))
+                    log.warning("refdata was refused, so the last good definitions hold: %s", error)
+                    return exchange, refused
+            if isinstance(error, FileError):
+                raise
+        raise HomeError(f"{self._home.refdata}: {refused}")
+
+    def _engine_on(self, definitions: Definitions) -> Exchange:
         config, clock = self._config, self._clock
         epoch = secrets.token_hex(8)
         start = Start(
             epoch, definitions, config.schedule, config.rfs, config.sandbox, clock.is_real, VERSION
         )
-        try:
-            return Exchange(self._database, start, clock.now_ns(0))
-        except DefinitionConflict as conflict:
-            raise HomeError(f"{self._home.refdata}: {conflict}") from None
+        return Exchange(self._database, start, clock.now_ns(0))
 
     def _catch_up(self) -> None:
         try:
@@ -248,6 +270,12 @@ class Daemon:
         _stop_full_collections()
         self._request_turn()
 
+    def _set_passwords(self, hashes: Mapping[str, str], lost: set[str]) -> None:
+        self._gatekeeper.replace(hashes)
+        if lost and self._router.sessions:
+            self._router.end_password_links(lost)
+            self._request_turn()
+
     def _set_shortage(self, cause: str) -> None:
         self._router.conditions.disk_shortage = cause
 
@@ -262,7 +290,7 @@ class Daemon:
         database_bytes, wal_bytes = self._database.sizes()
         warnings = [
             self._sequencer.clock_warning(),
-            self._reloader.warning(),
+            *self._reloader.warnings(),
             self._doors.failure,
             self._lock_wait.warning(),
             self._reporter.failure,

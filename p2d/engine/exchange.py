@@ -8,6 +8,7 @@ from collections.abc import Container
 from typing import Final
 
 import msgspec
+from msgspec.structs import replace
 
 from p2d.engine import handlers
 from p2d.engine.administration import Administration
@@ -19,6 +20,7 @@ from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.removals import Removed, in_force
 from p2d.engine.reference.session import third_clearing_ns
 from p2d.engine.restrictions import Restrictions
 from p2d.engine.rfs.venue import Venue
@@ -30,7 +32,17 @@ from p2d.scheme import flags
 from p2d.scheme.access import Right
 from p2d.scheme.batch import Batch, Saved
 from p2d.scheme.commands import CANCELLING_COMMANDS, admin, orders
-from p2d.scheme.inputs import Beating, ClockHeld, Heard, Left, RefreshMarketData, Stalled, Start
+from p2d.scheme.definitions import Definitions
+from p2d.scheme.inputs import (
+    Beating,
+    ClockHeld,
+    Heard,
+    Left,
+    RefreshMarketData,
+    Stalled,
+    Start,
+    last_start,
+)
 from p2d.scheme.message import Message
 from p2d.scheme.news import Listing, Notice, OrderNews
 from p2d.scheme.private import JOURNAL
@@ -47,7 +59,10 @@ class Exchange:
 
         Only a new exchange starts at `now_ns`. Another catches up by `set_time`.
         """
-        self.start = start
+        last = last_start(saved)
+        accepted = Definitions() if last is None else last.definitions
+        self._removed = removed = Removed(accepted, start.definitions)
+        self.start = start = replace(start, definitions=in_force(accepted, start.definitions))
         registry = Registry(start.definitions)
         last_commit = saved.last(JOURNAL)
         resumed = {} if last_commit is None else by_name(JOURNAL, last_commit)
@@ -63,10 +78,9 @@ class Exchange:
         self._publisher = publisher
         if not start.takes_over:
             publisher.history.begin_epoch(start.epoch, floor.now_ns)
-        accepted = publisher.history.last_definitions()
         publisher.history.write_start(start)
         try:
-            start_up(floor, venue, registry, publisher, accepted)
+            start_up(floor, venue, registry, publisher, accepted, removed)
         except DefinitionConflict:
             self.retire()
             raise
@@ -247,6 +261,14 @@ class Exchange:
         else:
             market = floor.markets.get(name_or_id) or floor.markets_by_short_isin.get(name_or_id)
         return None if market is None else market.listing
+
+    def owned_since(self, account_code: str) -> int:
+        """The revision up to which this code's rows belong to a former owner, or 0."""
+        return self._publisher.removals.revision_of(account_code)
+
+    def is_just_removed(self, login: str, scope: str) -> bool:
+        """Whether this start has removed the login or its account. Either may be defined anew."""
+        return login in self._removed.logins or scope in self._removed.accounts
 
     def waiting_changes(self) -> list[str]:
         """What the definitions say, and only a main clearing will bring about."""

@@ -192,6 +192,7 @@ class Liveness:
             for portfolio in presence.portfolios
             for order in portfolio.orders
             if order.origin.login == presence.login.name
+            and order.id > presence.login.last_foreign_id
             and order.addressing is None
             and order.expiry_ns is None
         ]

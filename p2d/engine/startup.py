@@ -8,6 +8,7 @@ from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import by_name
 from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
 from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.removals import Removed
 from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
@@ -40,12 +41,15 @@ def start_up(
     venue: Venue,
     registry: Registry,
     publisher: Publisher,
-    accepted: Definitions | None,
+    accepted: Definitions,
+    removed: Removed,
 ) -> None:
     """`accepted` are the definitions on which the exchange ran last."""
     is_first_start = not publisher.notices.last_event_id
     floor.usd_rate = publisher.reference.usd_rate()
-    publisher.sessions.restore(floor, registry)
+    publisher.money.check_may_close(removed.accounts)
+    publisher.removals.carry_out(removed, floor, registry)
+    publisher.sessions.restore(floor, registry, removed.instruments)
     for market in floor.markets.values():
         if market.instrument.kind == FUTURE:
             _check_new_terms(floor, registry, market)
@@ -57,16 +61,15 @@ def start_up(
     floor.sort_markets()
     expiry_days.follow_calendar(floor, registry)
     floor.work_out_scenarios()
-    _open_accounts(floor, registry, publisher.restore())
-    if accepted is not None:
-        identity.check_kept(floor, registry, accepted)
+    _open_accounts(floor, registry, publisher.restore(removed.accounts))
+    identity.check_kept(floor, registry, accepted)
     floor.reassess()
-    venue.withdraw(lambda quote: _is_void(quote, registry))
+    venue.withdraw(lambda quote: quote.origin.login in removed.logins or _is_void(quote, registry))
     for market in floor.markets.values():
         floor.activity.touch(market)  # The last run may have ended while its market data trailed.
     publisher.reference.write_accounts(registry)
     publisher.bonds.write(registry)
-    publisher.logins.write(registry, venue.rules)
+    publisher.logins.write(registry, venue.rules, removed.accounts)
     publisher.write_reference()
     publisher.options.write_volatilities(floor, only_new=True)
     publisher.flush()

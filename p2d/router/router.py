@@ -5,7 +5,7 @@ Each turn of the loop calls `begin_turn` and `serve`, commits the engine's batch
 is how nothing leaves the process before it is durable.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, Final
 
 from p2d.router.gateway.gateways import Gateways, RealTime
@@ -92,6 +92,12 @@ class Router:
             if session.login == login:
                 self.dismiss(session, reason, message)
 
+    def end_password_links(self, logins: Container[str]) -> None:
+        """End the links that these logins have opened with a password, which is now gone."""
+        for session in self.sessions:
+            if isinstance(session, NativeSession) and session.login in logins:
+                self.dismiss(session, control.BLOCKED, "the login's password has been removed")
+
     def set_link_full(self, session: Session, is_full: bool) -> None:
         session.outbox.link_is_full = is_full
         if not is_full:
@@ -114,12 +120,16 @@ class Router:
         viewers = {name: seat.viewer for name, seat in old.items()}
         self._seats.clear()  # in place, as the queries and the gateways share it
         for login in logins:
-            seat = old.get(login.name) or self._new_seat(login, masters)
-            seat.redefine(login, login.name in masters)
+            seat = old.get(login.name)
+            if seat is None or engine.is_just_removed(login.name, seat.login.scope or ""):
+                seat = self._new_seat(login, masters)
+            seat.redefine(self._viewer(login), login.name in masters)
             self._seats[login.name] = seat
         for session in self.sessions:
-            present = self._seats.get(session.login)
-            if session.seat is not None and (present is None or present.login.is_blocked):
+            seat = session.seat
+            if seat is not None and (
+                seat is not self._seats.get(session.login) or seat.login.is_blocked
+            ):
                 self.dismiss(session, control.BLOCKED, "the login has been blocked or removed")
             if isinstance(session, NativeSession):
                 self._refilter(session, viewers)
@@ -199,7 +209,10 @@ class Router:
         self._fanout.catch_up(is_hurried)
 
     def _new_seat(self, login: LoginDefinition, masters: set[str]) -> Seat:
-        return Seat(login, login.name in masters, self._news, self._all_links)
+        return Seat(self._viewer(login), login.name in masters, self._news, self._all_links)
+
+    def _viewer(self, login: LoginDefinition) -> Viewer:
+        return Viewer(login, self._engine.owned_since(login.scope or ""))
 
     def _tell_engine(self) -> None:
         if self._news:

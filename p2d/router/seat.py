@@ -37,11 +37,9 @@ class LinkCount:
 
 
 class Seat:
-    def __init__(
-        self, login: LoginDefinition, is_master: bool, news: News, all_links: LinkCount
-    ) -> None:
-        self.login = login
-        self.viewer = Viewer(login)
+    def __init__(self, viewer: Viewer, is_master: bool, news: News, all_links: LinkCount) -> None:
+        self.login = login = viewer.login
+        self.viewer = viewer
         self.is_master = is_master
         self.faults = Faults()
         self.rereads = Rereads()
@@ -57,10 +55,10 @@ class Seat:
         self._gateway_links = 0
         self._has_left = False
 
-    def redefine(self, login: LoginDefinition, is_master: bool) -> None:
-        before, self.login = self.login, login
+    def redefine(self, viewer: Viewer, is_master: bool) -> None:
+        before, login = self.login, viewer.login
         if login != before:
-            self.viewer = Viewer(login)
+            self.login, self.viewer = login, viewer
             self.trading_window = _window(self.trading_window, login.trading_rate)
             self.other_window = _window(self.other_window, login.other_rate)
         if login.is_blocked and not before.is_blocked:

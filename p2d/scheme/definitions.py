@@ -6,7 +6,7 @@ Prices are integers in units of 10^-5 and money is in kopecks.
 import re
 from collections.abc import Iterable
 from datetime import date
-from typing import Final, Literal
+from typing import Final, Literal, TypeAlias
 
 from msgspec import Struct
 
@@ -232,6 +232,7 @@ class LoginDefinition(Struct, frozen=True, kw_only=True):
     rights: frozenset[Right] = frozenset()
     depth: int = BOOK_DEPTHS[-1]
     is_blocked: bool = False
+    is_absent: bool = False  # Its row is missing, so it is kept as it was, and blocked.
     cancels_on_disconnect: bool = False
     # A login with either master is sponsored.
     first_master: str = ""
@@ -252,6 +253,17 @@ def master_names(logins: Iterable[LoginDefinition]) -> set[str]:
     return {name for login in logins for name in login.masters}
 
 
+RemovalKind: TypeAlias = Literal["account", "login", "instrument"]
+
+
+class Removal(Struct, frozen=True):
+    """The operator's word that a row is meant to be gone. It counts once, when `times` rises."""
+
+    kind: RemovalKind
+    code: str  # for an instrument, an `isin`, the code of a series, or the underlying of a spot
+    times: int = 1
+
+
 class Definitions(Struct, frozen=True, kw_only=True):
     underlyings: tuple[UnderlyingDefinition, ...] = ()
     futures: tuple[FutureDefinition, ...] = ()
@@ -262,6 +274,7 @@ class Definitions(Struct, frozen=True, kw_only=True):
     bonds: tuple[BondDefinition, ...] = ()
     accounts: tuple[AccountDefinition, ...] = ()
     logins: tuple[LoginDefinition, ...] = ()
+    removals: tuple[Removal, ...] = ()
     # Exceptions to trading from Monday to Friday.
     holidays: frozenset[date] = frozenset()
     extra_trading_days: frozenset[date] = frozenset()

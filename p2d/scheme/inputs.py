@@ -1,7 +1,11 @@
 """What the daemon itself tells the engine. These are in the journal, and never on the wire."""
 
+import msgspec
+
+from p2d.scheme.batch import Saved
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.message import Message
+from p2d.scheme.private import RUN
 from p2d.scheme.rfs_rules import RfsRules
 from p2d.scheme.schedules import PRODUCTION, Schedule
 
@@ -19,6 +23,12 @@ class Start(Message):
     clock_is_real: bool = True
     version: str = ""
     takes_over: bool = False  # the run goes on, and so do its links
+
+
+def last_start(saved: Saved) -> Start | None:
+    """Return the one that is in force in a file, if the exchange has ever run."""
+    run = saved.last(RUN)
+    return None if run is None else msgspec.msgpack.decode(run[RUN.positions["start"]], type=Start)
 
 
 class RefreshMarketData(Message):

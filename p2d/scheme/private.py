@@ -137,6 +137,7 @@ RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
 PRESENCES = keyed("presences", state.Presence, "login")
 BOOKINGS = keyed("bookings", state.Booking, "reference")
+REMOVALS = log("removals", state.Removal)
 RUN = keyed("run", state.Run, "id")
 ARCHIVES = log("archives", Archive)
 UPGRADES = log("upgrades", Upgrade)
@@ -175,6 +176,7 @@ PRIVATE_TABLES = (
     RFS_TRADES,
     PRESENCES,
     BOOKINGS,
+    REMOVALS,
     RUN,
     ARCHIVES,
     UPGRADES,

@@ -235,7 +235,7 @@ def _return_codes() -> Iterator[str]:
     yield _grid(("Code", "Meaning"), codes.RFS_CODE_TEXTS.items())
     yield "These are for kinds of order that the gateway manual lacks."
     yield _grid(("Code", "Meaning"), codes.ORDER_CODE_TEXTS.items())
-    yield "These say that a login has reached a [limit](../operations/configuration.md#limits)."
+    yield "These say that a login has piled up as much of something as it may."
     yield _grid(("Code", "Meaning"), codes.LIMIT_CODE_TEXTS.items())
     yield "These answer only the administrator."
     yield _grid(("Code", "Meaning"), codes.ADMIN_CODE_TEXTS.items())

@@ -2,7 +2,8 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -14,16 +15,20 @@ from p2d.formats.text import write_bytes
 from p2d.home import Home, HomeError
 from p2d.scheme.commands.admin import Reload
 from p2d.scheme.definitions import OPERATOR, Definitions
+from p2d.scheme.inputs import last_start
+from p2d.storage.database import SavedTables
+from p2d.storage.errors import naming_errors
+from p2d.storage.files import open_for_reading
 
 # A reload waits for every clearing that an advance of the clock has left to run.
 _TIMEOUT_SECONDS: Final = 600.0
 # Each after those that it refers to, so that a crash between two leaves a folder that reads.
 _PARTS: Final = (
     *("underlyings", "futures", "series", "spots", "multilegs", "bonds"),
-    *("accounts", "logins", "obligations"),
+    *("accounts", "logins", "obligations", "removals"),
 )
 # A part has one file, named after it, unless it is here.
-_FILES: Final = {"bonds": ("bonds", "bond_payments", "bond_conversions")}
+_FILES: Final = {"bonds": ("bonds", "bond_payments", "bond_conversions"), "removals": ("removed",)}
 
 
 class InvalidDefinition(HomeError):
@@ -50,9 +55,17 @@ class Editor:
         self.daemon = daemon
         try:
             self.definitions = refdata.read_definitions(home.refdata)
-            self.hashes = refdata.read_password_hashes(home.refdata, self.definitions)
+            self.hashes = refdata.read_password_hashes(home.refdata)
         except FileError as error:
             raise HomeError(f"{error}; mend this first, nothing was changed") from None
+
+    @cached_property
+    def accepted(self) -> Definitions:
+        """Those on which the daemon has run last. They may have rows that the files lack."""
+        path = self.home.database
+        with naming_errors(path), closing(open_for_reading(path)) as connection:
+            start = last_start(SavedTables(connection))
+        return Definitions() if start is None else start.definitions
 
     def save(
         self,

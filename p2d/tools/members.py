@@ -9,6 +9,7 @@ from p2d.formats import refdata
 from p2d.formats.refdata import logins
 from p2d.home import Home, HomeError
 from p2d.scheme.definitions import AccountDefinition, Definitions, LoginDefinition
+from p2d.tools import removing
 from p2d.tools.editing import Saved, edit
 from p2d.tools.records import Records
 
@@ -19,6 +20,11 @@ def add_login(home: Home, login: LoginDefinition, password: str) -> Saved:
         old = editor.definitions
         if any(each.name == login.name for each in old.logins):
             raise HomeError(f"there is already a login {login.name}; see `p2d admin rights`")
+        if removing.is_kept(editor, "login", login.name):
+            raise HomeError(
+                f"login {login.name} is only missing from logins.csv; put its row back, "
+                "or run `p2d admin remove-login` first"
+            )
         new = replace(old, logins=(*old.logins, login))
         return editor.save(new, editor.hashes | {login.name: hashed})
 
@@ -40,17 +46,6 @@ def change_login(
         return editor.save(replace(old, logins=changed))
 
 
-def remove_login(home: Home, name: str) -> Saved:
-    with edit(home) as editor:
-        old = editor.definitions
-        login = _find(home, old, name)
-        others = tuple(each for each in old.logins if each is not login)
-        if sponsored := [each.name for each in others if name in each.masters]:
-            raise HomeError(f"{name} is a master of {', '.join(sponsored)}; change that first")
-        hashes = {other: hashed for other, hashed in editor.hashes.items() if other != name}
-        return editor.save(replace(old, logins=others), hashes)
-
-
 def describe_login(home: Home, name: str) -> dict[str, object]:
     """Its row of logins.csv."""
     home.existing_config()
@@ -63,7 +58,13 @@ def add_account(home: Home, account: AccountDefinition) -> Saved:
         old, code = editor.definitions, account.code
         if any(each.code == code for each in old.accounts):
             raise HomeError(f"there is already an account {code}")
-        if account.opening_money and Records(editor).has_opened(code):
+        if removing.is_kept(editor, "account", code):
+            raise HomeError(
+                f"account {code} is only missing from accounts.csv; put its row back, "
+                "or run `p2d admin remove-account` first"
+            )
+        is_reused = removing.is_pending(editor, "account", code)
+        if account.opening_money and not is_reused and Records(editor).has_opened(code):
             raise HomeError(f"{code} is already open; give it money with `p2d admin deposit`")
         return editor.save(replace(old, accounts=(*old.accounts, account)))
 

@@ -1,5 +1,5 @@
 -- Format 2: halts, bars and position limits, who has set a broker's limits, futures that are paid
--- for at delivery, and the details of payments.
+-- for at delivery, the details of payments, and removals.
 
 CREATE TABLE "p2d_upgrades" (
     "format" INTEGER PRIMARY KEY,
@@ -179,6 +179,14 @@ UNION ALL SELECT
     'position limit', account, target, iif(with_options, 'positions with options', 'positions'),
     contracts
 FROM p2d_position_limits WHERE replAct = 0;
+
+CREATE TABLE "p2d_removals" (
+    "replRev" INTEGER PRIMARY KEY,
+    "kind" TEXT NOT NULL,
+    "code" TEXT NOT NULL,
+    "moment" INTEGER,
+    "last_order_id" INTEGER NOT NULL
+) STRICT;
 
 CREATE TABLE "p2d_payments" (
     "replRev" INTEGER PRIMARY KEY,

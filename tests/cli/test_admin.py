@@ -193,7 +193,7 @@ def test_a_rate_and_messages_reach_everyone_and_the_journal_says_from_whom(
         for _, login, kind, fields in msgspec.msgpack.decode(zstandard.decompress(blob))
         if 2004 <= kind <= 2013
     ] == [
-        ("admin", 2007, ["77.2264"]),
+        ("admin", 2007, ["77.2264", 0]),
         ("@operator", 2013, ["Торги идут", 0]),
         ("admin", 2013, ["Fire drill", 1]),
     ]

@@ -60,7 +60,7 @@ def test_a_client_from_its_first_order_to_its_removal(shared_exchange):
     exchange.connect("ivan", password="two")
 
     admin(home, "remove-login ivan")
-    assert b"ivan" not in b"".join(refdata_of(home).values())
+    assert [name for name, data in refdata_of(home).items() if b"ivan" in data] == ["removed.csv"]
     with pytest.raises(p2d.LoginRefused):
         exchange.connect("ivan", password="two")
 

@@ -27,6 +27,7 @@ from support import rfs
 from support.homes import output_of, wait_until
 from support.links import logins
 from support.orders import buy, place, sell
+from support.removals import with_removals
 from support.streams import FUTTRADE, until_online
 
 CLIENT = AccountDefinition(code="Q1DU009", is_unlimited=True)
@@ -39,12 +40,12 @@ def define(exchange, **parts):
     """Write the sandbox's definitions with these parts replaced."""
     home = Home(exchange.home)
     with home.lock_refdata():
-        refdata.write_definitions(home.refdata, replace(SANDBOX, **parts))
+        refdata.write_definitions(home.refdata, with_removals(SANDBOX, replace(SANDBOX, **parts)))
 
 
 def set_password(exchange, login, password):
     folder = exchange.home / "refdata"
-    hashes = refdata.read_password_hashes(folder, refdata.read_definitions(folder))
+    hashes = refdata.read_password_hashes(folder)
     hashes[login] = HASHER.hash(password)
     refdata.write_password_hashes(folder, hashes)
 
@@ -87,12 +88,10 @@ def test_a_file_name_that_is_not_utf_8_leaves_the_daemon_looking_by_itself(excha
 def test_sighup_reloads_even_while_the_watcher_waits_for_a_lock(exchange):
     home = Home(exchange.home)
     with home.lock_refdata():
-        refdata.write_definitions(
-            home.refdata, replace(SANDBOX, futures=without(SANDBOX.futures, "isin", "RTS-3.26"))
-        )
+        refdata.write_definitions(home.refdata, replace(SANDBOX, futures=(*SANDBOX.futures, FUTURE)))
         os.kill(exchange.pid, signal.SIGHUP)
 
-        wait_until(lambda: applied(exchange) == ["removed future RTS-3.26"])
+        wait_until(lambda: applied(exchange) == ["added future Si-9.26"])
 
 
 def test_additions_work_at_once_and_trading_is_untouched(exchange, buyer, seller):
@@ -143,7 +142,7 @@ def test_one_bad_file_stops_all_and_the_log_and_status_tell_the_story(exchange):
 
     assert exchange.sql("SELECT 1 FROM futinfo_fut_instruments WHERE isin = 'Si-9.26'") == []
     assert f"refdata was refused, and nothing has changed: {cause}" in exchange.log.read_text()
-    assert f"would not start on it: {cause}" in output_of("status", "--home", exchange.home)
+    assert f"the last good definitions hold: {cause}" in output_of("status", "--home", exchange.home)
 
     define(exchange, futures=futures)
     wait_until(lambda: applied(exchange))
@@ -226,8 +225,9 @@ def test_a_file_that_is_caught_half_written_is_read_again(tmp_path, monkeypatch)
     home = Home(tmp_path)
     home.create_sandbox()
     exchange, redefine = Mock(is_behind=False, now_ns=0, waiting_changes=list), Mock()
+    exchange.start.definitions = SANDBOX
     first = reloading.Refdata(home.refdata)
-    reloader = reloading.Reloader(home, first, Mock(exchange=exchange), Mock(), redefine)
+    reloader = reloading.Reloader(home, first, None, Mock(exchange=exchange), Mock(), redefine)
     path = home.refdata / "logins.csv"
     *lines, last = path.read_text().splitlines(keepends=True)
     path.write_text("".join(lines))
@@ -238,7 +238,7 @@ def test_a_file_that_is_caught_half_written_is_read_again(tmp_path, monkeypatch)
         path.write_text("".join([*lines, last]))
         return definitions
 
-    monkeypatch.setattr(reloading, "read_definitions", read_while_the_save_ends)
+    monkeypatch.setattr(refdata, "read_definitions", read_while_the_save_ends)
 
     assert asyncio.run(reloader.reload())["applied"] == []
     redefine.assert_not_called()

@@ -257,7 +257,7 @@ def test_a_wrong_file_is_refused_with_its_line_and_cause(folder, name, text, lin
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
 
     with pytest.raises(FileError) as refusal:
-        read_password_hashes(folder, read_definitions(folder))
+        read_password_hashes(folder) if name == "passwords" else read_definitions(folder)
 
     place, _, said = str(refusal.value).partition(": ")
     assert place == f"{path}:{line}"
@@ -271,7 +271,7 @@ def test_a_missing_file_is_named(folder):
         read_definitions(folder)
 
 
-def test_the_password_of_a_login_that_has_gone_is_left_out(folder):
+def test_the_password_of_a_login_whose_row_is_missing_is_kept(folder):
     (folder / "passwords.csv").write_text(f'login,hash\nbuyer,"{HASH}"\ngone,"{HASH}"\n')
 
-    assert read_password_hashes(folder, SANDBOX) == {"buyer": HASH}
+    assert read_password_hashes(folder) == {"buyer": HASH, "gone": HASH}

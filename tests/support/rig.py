@@ -20,7 +20,7 @@ from p2d.sandbox import SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import AdvanceClock, ClearNow, SetSettlementPrice
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
-from p2d.scheme.inputs import Start
+from p2d.scheme.inputs import Start, last_start
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.schedules import PRODUCTION
 from p2d.scheme.streams import find_stream
@@ -28,6 +28,7 @@ from p2d.scheme.units import MOSCOW, SECOND_NS, to_ns
 from p2d.storage import files
 from p2d.storage.database import Database
 from p2d.storage.queries import query
+from support.removals import with_removals
 
 OPENING = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)
 
@@ -222,10 +223,12 @@ class Rig(Driver):
         self._database.close()
 
     def _start(self, definitions):
+        """Whatever the definitions leave out is meant to go."""
         self._database = Database(self.path)
+        last = last_start(self._database)
         start = Start(
             f"run {next(self._runs)}",
-            definitions,
+            with_removals(last.definitions, definitions) if last else definitions,
             self.schedule,
             is_sandbox=True,
             clock_is_real=False,
@@ -263,7 +266,7 @@ class DaemonRig(Driver):
             gateway.close()
         self._gateways = {}
         if definitions:
-            write_definitions(self.exchange.home / "refdata", definitions)
+            write_definitions(self.exchange.home / "refdata", with_removals(self.definitions, definitions))
             self.definitions = definitions
         self.exchange.start()
 

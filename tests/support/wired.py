@@ -111,6 +111,8 @@ class Link:
 
 
 class Wired:
+    is_sandbox = True
+
     def __init__(self, path, definitions=SANDBOX, clock_is_real=False):
         self._real_ns = 0
         self.path, self._definitions = path, definitions
@@ -192,14 +194,24 @@ class Wired:
     def close(self):
         self._database.close()
 
+    def _wall_ns(self):
+        return OPENING_NS + self._real_ns
+
+    def _stopwatch_ns(self):
+        return self._real_ns
+
+    def _clock_at_start(self):
+        return self._clock
+
     def _start(self):
-        definitions, clock = self._definitions, self._clock
+        definitions, clock = self._definitions, self._clock_at_start()
         self._database = database = Database(self.path)
         epoch = f"{next(self._runs):016x}"
-        start = Start(epoch, definitions, is_sandbox=True, clock_is_real=clock.is_real)
+        start = Start(epoch, definitions, is_sandbox=self.is_sandbox, clock_is_real=clock.is_real)
         self._exchange = Exchange(database, start, OPENING_NS)
-        real_time = RealTime(lambda: OPENING_NS + self._real_ns, lambda: self._real_ns)
-        self.router = Router(self._exchange, database, definitions.logins, dict, True, real_time)
+        real_time = RealTime(self._wall_ns, lambda: self._real_ns, self._stopwatch_ns)
+        logins = self._exchange.start.definitions.logins
+        self.router = Router(self._exchange, database, logins, dict, self.is_sandbox, real_time)
         self._sequencer = Sequencer(self._exchange, database, self.router, clock)
         self.run()
         self._admin = self.connect("admin")

@@ -2,14 +2,15 @@
 
 import typer
 
-from p2d.cli.admin import definitions, market, restrictions, sandbox, streams
+from p2d.cli.admin import definitions, market, removal, restrictions, sandbox, streams
 
 _TOPICS = {
     "Logins and accounts": (
         *(definitions.add_login, definitions.password, definitions.rights),
-        *(definitions.block, definitions.unblock, definitions.remove_login),
+        *(definitions.block, definitions.unblock),
         *(definitions.add_account, definitions.reload),
     ),
+    "Removal": (removal.remove_login, removal.remove_account, removal.remove_instrument),
     "Money and trading": (
         *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
         *(market.volatility, market.widen_limits, market.clear, market.catch_up),

@@ -9,6 +9,7 @@ from p2d.cli import options, output
 from p2d.cli.admin.administrator import Administrator, with_administrator
 from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
+from p2d.formats.changes import describe_refusal
 from p2d.formats.refdata.accounts import UNLIMITED
 from p2d.home import Home
 from p2d.scheme.access import Right
@@ -80,12 +81,12 @@ def add_login(
         addresses,
     )
     login = replace(LoginDefinition(name=name, scope=None), **terms)
-    _tell(members.add_login(Home(home), login, _new_password(name)), as_json)
+    tell(members.add_login(Home(home), login, _new_password(name)), as_json)
 
 
 def password(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
     """Set a login's password, from P2D_PASSWORD or a prompt. It holds at once."""
-    _tell(members.set_password(Home(home), name, _new_password(name)), as_json)
+    tell(members.set_password(Home(home), name, _new_password(name)), as_json)
 
 
 def rights(
@@ -125,7 +126,7 @@ def rights(
         return replace(login, rights=(login.rights | granted) - revoked)
 
     if terms or granted or revoked:
-        _tell(members.change_login(Home(home), name, change), as_json)
+        tell(members.change_login(Home(home), name, change), as_json)
     else:
         shown = members.describe_login(Home(home), name)
         print(output.to_json(shown) if as_json else output.pairs(shown))
@@ -133,18 +134,13 @@ def rights(
 
 def block(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
     """Cut a login's links at once, and keep it out until `unblock`."""
-    _tell(editing.block(Home(home), name), as_json)
+    tell(editing.block(Home(home), name), as_json)
 
 
 def unblock(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
     """Let a blocked login in again."""
     saved = members.change_login(Home(home), name, lambda old: replace(old, is_blocked=False))
-    _tell(saved._replace(changes=[f"unblocked login {name}"]) if saved.changes else saved, as_json)
-
-
-def remove_login(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
-    """Remove a login and its password. Its account and all its orders stay."""
-    _tell(members.remove_login(Home(home), name), as_json)
+    tell(saved._replace(changes=[f"unblocked login {name}"]) if saved.changes else saved, as_json)
 
 
 def add_account(
@@ -182,7 +178,7 @@ def add_account(
         opening_money=kopecks,
         is_unlimited=is_unlimited,
     )
-    _tell(members.add_account(Home(home), account), as_json)
+    tell(members.add_account(Home(home), account), as_json)
     if limit is None and len(code) == CLIENT_CODE_LENGTH and not as_json:
         print("Its limit is 0, so it cannot trade until its broker sets one.")
 
@@ -192,7 +188,7 @@ def reload(admin: Administrator) -> None:
     """Apply refdata/ now, and say what was applied and what waits for a main clearing."""
     report = admin.call(Reload()).report
     if report["refused"]:
-        outcome = "only its blocks were applied" if report["applied"] else "nothing has changed"
+        outcome = describe_refusal(report["applied"])
         raise Failure(f"refdata was refused, and {outcome}: {report['refused']}")
     lines = [output.sentence(change) for change in report["applied"]] or ["Nothing new to apply."]
     lines += [f"Waiting for a main clearing: {change}." for change in report["waiting"]]
@@ -246,7 +242,7 @@ def _words(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
-def _tell(saved: Saved, as_json: bool) -> None:
+def tell(saved: Saved, as_json: bool) -> None:
     if as_json:
         refusal = {"refused": saved.refused} if saved.refused else {}
         output.print_json({"changes": saved.changes, "applied": saved.is_applied} | refusal)

@@ -7,7 +7,6 @@ a state table, it is where tombstones have been purged.
 import msgspec
 
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore
-from p2d.scheme.definitions import Definitions
 from p2d.scheme.inputs import Start
 from p2d.scheme.model import Kind, Stream, Table
 from p2d.scheme.private import EPOCHS, HORIZONS, LIVES, RUN
@@ -27,11 +26,6 @@ class History:
         for name in STREAMS:
             if not self._lives.has((name,)):
                 self._lives.put(stream=name, lifenum=1)
-
-    def last_definitions(self) -> Definitions | None:
-        """Return those on which the exchange ran last, if it has run."""
-        run = self._run.get((1,))
-        return None if run is None else msgspec.msgpack.decode(run["start"], type=Start).definitions
 
     def write_start(self, start: Start) -> None:
         self._run.put(id=1, start=msgspec.msgpack.encode(start))

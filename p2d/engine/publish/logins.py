@@ -13,13 +13,13 @@ class Logins:
         self._providers = KeyedWriter(store, RFS_INFO["lp_users"])
         self._minimums = KeyedWriter(store, RFS_INFO["base_contract_min_amount"])
 
-    def write(self, registry: Registry, rules: RfsRules) -> None:
+    def write(self, registry: Registry, rules: RfsRules, removed: set[str]) -> None:
         logins = registry.definitions.logins
         masters = master_names(logins)
         for login in logins:
             # A row's owner never changes, or its old owner would not hear that it is gone.
             row = self._users.get((login.name,))
-            if row is not None and row["_owner"] != (login.scope or ""):
+            if row is not None and (row["_owner"] != (login.scope or "") or login.scope in removed):
                 self._users.delete((login.name,))
         self._users.replace_all([_user(login, login.name in masters) for login in logins])
         self._providers.replace_all(

@@ -8,7 +8,8 @@ from p2d.engine.trading.order import Portfolio
 
 
 class Lookup:
-    def __init__(self, floor: Floor) -> None:
+    def __init__(self, floor: Floor, removed_accounts: set[str]) -> None:
+        self._removed_accounts = removed_accounts
         self._portfolios = floor.portfolios
         self.markets = floor.markets_by_id
 
@@ -22,6 +23,6 @@ class Lookup:
         return self.portfolio(code, "positions").position(instrument)
 
     def portfolio(self, code: str, holds: str) -> Portfolio:
-        if code not in self._portfolios:
+        if code in self._removed_accounts or code not in self._portfolios:
             raise DefinitionConflict(f"account {code} has {holds} and cannot be removed")
         return self._portfolios[code]

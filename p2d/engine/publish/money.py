@@ -103,19 +103,28 @@ class Money:
                 is_firms=int(rule.is_firms),
             )
 
+    def check_may_close(self, accounts: set[str]) -> None:
+        """A client's money is only its limit, but a broker's is cash that must be paid out."""
+        for broker in sorted([code for code in accounts if len(code) == BROKER_CODE_LENGTH]):
+            key = (broker_account(broker),)
+            row = (self._terms.get(key) or {}) | (self._balances.get(key) or {})
+            if any(
+                row.get(name) for name in ("money_amount", "pledge_amount", "temporary_transfers")
+            ):
+                raise DefinitionConflict(f"broker {broker} has money and cannot be removed")
+
     def restore(self, floor: Floor) -> set[str]:
-        """Close the accounts that are no longer defined, and return those never seen before."""
+        """Return the accounts that are new."""
         saved = {row["client_code"]: row for row in self._balances.live_rows()}
         new = set()
         for funds in floor.ledger.all_funds():
             terms = self._terms.get((funds.code,))
             if funds.code in saved and terms is not None:
-                _restore_funds(funds, terms | saved.pop(funds.code))
-            elif terms is None or funds.code in floor.portfolios:  # A broker is paid in only once.
+                _restore_funds(funds, terms | saved[funds.code])
+            # Release 0.1.0 kept a removed broker's terms, as a sign that it had been paid in.
+            elif terms is None or funds.code in floor.portfolios:
                 new.add(funds.code)
             funds.touch_terms()
-        for code, row in saved.items():
-            self._close_account(code, row)
         self._restore_underlying_terms(floor)
         self._restore_shortfalls(floor)
         self._restore_prohibitions(floor)
@@ -123,7 +132,7 @@ class Money:
 
     def _restore_shortfalls(self, floor: Floor) -> None:
         for row in self._shortfalls.live_rows():
-            if row["client_code"] in floor.portfolios and row["isin_id"] in floor.markets_by_id:
+            if row["isin_id"] in floor.markets_by_id:
                 floor.shortfalls[row["client_code"], row["isin_id"]] = row["amount"]
         self.write_shortfalls(floor)
 
@@ -137,16 +146,10 @@ class Money:
         for rows in (self._clients_terms, self._brokers_terms):
             for row in rows.live_rows():
                 code, underlying = row[rows.table.key[0]], row["code_vcb"]
-                if code in accounts:
-                    terms = UnderlyingTerms(row.get("coeff_go", ONE), row["limit_spot_sell"])
-                    accounts[code].terms[underlying] = terms
-                else:
-                    rows.delete((code, underlying))
+                terms = UnderlyingTerms(row.get("coeff_go", ONE), row["limit_spot_sell"])
+                accounts[code].terms[underlying] = terms
         for row in self._firms_limits.live_rows():
-            if row["client_code"] in accounts:
-                accounts[row["client_code"]].firms_limits.add(row["code_vcb"])
-            else:
-                self._firms_limits.delete((row["client_code"], row["code_vcb"]))
+            accounts[row["client_code"]].firms_limits.add(row["code_vcb"])
 
     def _write_underlying_terms(self, funds: Funds) -> None:
         for underlying, terms in sorted(funds.terms.items()):
@@ -161,14 +164,6 @@ class Money:
                 self._clients_terms.put(
                     **fields, client_code=funds.code, coeff_go=terms.margin_coefficient
                 )
-
-    def _close_account(self, code: str, balance: dict[str, Any]) -> None:
-        terms = self._terms.get((code,)) or {}
-        holds = balance["money_amount"] or terms["pledge_amount"] or terms["temporary_transfers"]
-        if holds and _is_broker(code):
-            broker = code[:BROKER_CODE_LENGTH]
-            raise DefinitionConflict(f"broker {broker} has money and cannot be removed")
-        self._balances.delete((code,))
 
     def _write_terms(self, funds: Funds) -> int:
         return self._terms.put(

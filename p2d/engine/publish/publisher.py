@@ -22,6 +22,7 @@ from p2d.engine.publish.positions import Positions
 from p2d.engine.publish.presences import Presences
 from p2d.engine.publish.reference import Reference
 from p2d.engine.publish.rejected_orders import RejectedOrders
+from p2d.engine.publish.removals import Removals
 from p2d.engine.publish.restrictions import RestrictionRows
 from p2d.engine.publish.results import Results
 from p2d.engine.publish.rfs_board import RfsBoard
@@ -75,6 +76,7 @@ class Publisher:
         self.reference = Reference(store)
         self.options = Options(store)
         self.logins = Logins(store)
+        self.removals = Removals(store)
         self.presences = Presences(store)
         self.indices = Indices(store)
         self.bonds = Bonds(store)
@@ -93,9 +95,9 @@ class Publisher:
         self._rfs_trades = RfsTrades(store)
         self._rfs_fines = RfsFines(store)
 
-    def restore(self) -> set[str]:
+    def restore(self, removed_accounts: set[str]) -> set[str]:
         """Fill a floor whose contracts are listed, and return the accounts that are new."""
-        floor, lookup = self._floor, Lookup(self._floor)
+        floor, lookup = self._floor, Lookup(self._floor, removed_accounts)
         self.restrictions.restore(floor)
         self._positions.restore(lookup)
         self.snapshot.restore(floor, lookup)

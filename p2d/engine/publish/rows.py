@@ -163,6 +163,11 @@ class KeyedWriter(Writer):
         self._stamp_and_append(tombstone)
         self.tombstones.append(tombstone[REPL_REV])
 
+    def delete_where(self, position: int, values: set[str]) -> None:
+        """Delete each row whose key has one of the values at this position."""
+        for key in [key for key in self._live if key[position] in values]:
+            self.delete(key)
+
     def erase(self, key: tuple[Any, ...]) -> None:
         """Drop the row, if any, without a trace. Only for a table that nobody listens to."""
         if key in self._live:

@@ -10,6 +10,7 @@ from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import DefinitionConflict, Registry
+from p2d.engine.reference.removals import refusal_of_absence
 from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
 from p2d.engine.trading.floor import Floor
@@ -95,7 +96,7 @@ class Sessions:
             extensions=market.extensions,
         )
 
-    def restore(self, floor: Floor, registry: Registry) -> None:
+    def restore(self, floor: Floor, registry: Registry, removed: set[str]) -> None:
         rows = self._contracts.live_rows()
         # Each after what it depends on: an option's future was listed first, but legs roll.
         rows.sort(key=lambda row: (row["multileg"] != "", row["replID"]))
@@ -103,6 +104,10 @@ class Sessions:
         self.isin_ids = {row["isin"]: row["isin_id"] for row in rows}
         self.expired = {row["isin_id"] for row in rows if row["is_expired"]}
         self.expired_series = {row["code"] for row in self._series.live_rows() if row["is_expired"]}
+        listed = [row for row in rows if not row["is_expired"] and not row["is_removed"]]
+        absent = dict.fromkeys([_absent_code(registry, row) for row in listed])
+        if missing := [code for code in absent if code and code not in removed]:
+            raise refusal_of_absence("instrument", missing)
         for row in rows:
             if not row["is_expired"]:
                 self._restore_contract(floor, registry, row)
@@ -145,18 +150,31 @@ def _check_identities(registry: Registry, isins: dict[int, str]) -> None:
             raise DefinitionConflict(f"{isin} has isin_id {ids[isin]}, not {isin_id}")
 
 
+def _absent_code(registry: Registry, row: dict[str, Any]) -> str:
+    """Return the code of the row that defined this contract if that is gone, or else nothing."""
+    code: str = row["series"] or row["isin"]
+    if row["series"]:
+        return "" if code in registry.series else code
+    if row["is_spot"]:
+        code = _decode_definition(row["definition"])[0].underlying
+        return "" if code in registry.spots else code
+    return (
+        ""
+        if row["isin_id"] in (registry.multilegs if row["multileg"] else registry.futures)
+        else code
+    )
+
+
 def _is_defined(floor: Floor, registry: Registry, row: dict[str, Any]) -> bool:
     """And so is what it depends on, which has been restored before it."""
+    if _absent_code(registry, row):
+        return False
     if row["series"]:
-        series = registry.series.get(row["series"])
-        return series is not None and series.future in floor.markets
-    if row["is_spot"]:
-        return _decode_definition(row["definition"])[0].underlying in registry.spots
+        return registry.series[row["series"]].future in floor.markets
     if row["multileg"]:
         _, near_id, far_id = _decode_multileg(row["multileg"])
-        has_legs = near_id in floor.markets_by_id and far_id in floor.markets_by_id
-        return has_legs and row["isin_id"] in registry.multilegs
-    return row["isin_id"] in registry.futures
+        return near_id in floor.markets_by_id and far_id in floor.markets_by_id
+    return True
 
 
 def _encode_multileg(instrument: Instrument) -> str:

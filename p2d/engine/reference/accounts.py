@@ -31,6 +31,7 @@ class Login:
         self._broker = self._scope[:BROKER_CODE_LENGTH]
         self.own_client = self._scope if len(self._scope) == CLIENT_CODE_LENGTH else ""
         self.own_firm = self._scope if len(self._scope) == FIRM_CODE_LENGTH else ""
+        self.last_foreign_id = 0  # Orders up to this id are those of a former login of this name.
         self.is_watched = False  # its silence matters, or that of its masters does
         self.master = ""  # of a sponsored login: the one that signs its commands now
 

@@ -1,4 +1,4 @@
-"""The column `blocked` of logins.csv, which must work even while the rest of refdata/ is wrong."""
+"""Who logins.csv keeps out, which must work even while the rest of refdata/ is wrong."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -8,14 +8,15 @@ from p2d.formats.refdata import logins
 from p2d.formats.sheets import read_sheet, write_sheet, yes_or_no
 
 
-def read_blocked(folder: Path) -> set[str]:
-    """The logins that logins.csv blocks, whatever else is wrong in it or in the other files."""
-    names = set()
+def read_blocks(folder: Path) -> dict[str, bool]:
+    """Say of each login that has a row whether it is blocked, whatever else is wrong."""
+    blocks: dict[str, bool] = {}
     for line in read_sheet(folder / "logins.csv", logins.LOGINS.with_account_parts()):
         with suppress(FileError):
-            if line.flag("blocked", "no"):
-                names.add(line.text("login"))
-    return names
+            name = line.text("login")
+            blocks.setdefault(name, False)
+            blocks[name] |= line.flag("blocked", "no")
+    return blocks
 
 
 def write_block(folder: Path, name: str) -> bool:
@@ -25,7 +26,7 @@ def write_block(folder: Path, name: str) -> bool:
     own = [row for row in rows if row["login"] == name]
     if not own:
         raise FileError(path, None, f"there is no login {name!r}")
-    if name in read_blocked(folder):
+    if read_blocks(folder)[name]:
         return False
     for row in own:
         row["blocked"] = yes_or_no(True)

@@ -15,6 +15,7 @@ from p2d.formats.refdata import (
     logins,
     multilegs,
     obligations,
+    removals,
     series,
     spots,
 )
@@ -49,6 +50,9 @@ def read_definitions(folder: Path) -> Definitions:
         definitions,
         obligations=_read_obligations(folder / "obligations.csv", definitions),
         bonds=_read_bonds(folder, definitions),
+        removals=tuple(
+            map(removals.read_removal, _read_optional(folder / "removed.csv", removals.REMOVED))
+        ),
         holidays=frozenset(day for day, is_trading in calendar if not is_trading),
         extra_trading_days=frozenset(day for day, is_trading in calendar if is_trading),
     )
@@ -72,6 +76,9 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
         ("calendar", _CALENDAR, _calendar_rows(definitions)),
     ):
         write_sheet(folder / f"{name}.csv", columns.names, rows)
+    if definitions.removals:
+        rows = map(removals.removal_row, definitions.removals)
+        write_sheet(folder / "removed.csv", removals.REMOVED.names, rows)
 
 
 def _read_instruments(folder: Path) -> Definitions:

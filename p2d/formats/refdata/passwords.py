@@ -7,16 +7,14 @@ from typing import Final
 import argon2
 
 from p2d.formats.sheets import Columns, read_sheet, write_sheet
-from p2d.scheme.definitions import Definitions
 
 _PASSWORDS: Final = Columns(required=("login", "hash"))
 
 
-def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, str]:
-    """A hash whose login is no longer defined is left out."""
-    names = {login.name for login in definitions.logins}
+def read_password_hashes(folder: Path, name: str = "passwords.csv") -> dict[str, str]:
+    """It may hold the hash of a login whose row is missing, and that is kept for its return."""
     hashes = {}
-    for line in read_sheet(folder / "passwords.csv", _PASSWORDS):
+    for line in read_sheet(folder / name, _PASSWORDS):
         login, stored = line.text("login", 20), line.text("hash")
         try:
             argon2.extract_parameters(stored)
@@ -24,10 +22,11 @@ def read_password_hashes(folder: Path, definitions: Definitions) -> dict[str, st
             raise line.error("not an argon2 hash; set it with `p2d admin password`") from None
         if login in hashes:
             raise line.error(f"login {login} already has a password")
-        if login in names:
-            hashes[login] = stored
+        hashes[login] = stored
     return hashes
 
 
-def write_password_hashes(folder: Path, hashes: Mapping[str, str]) -> None:
-    write_sheet(folder / "passwords.csv", _PASSWORDS.names, hashes.items(), mode=0o600)
+def write_password_hashes(
+    folder: Path, hashes: Mapping[str, str], name: str = "passwords.csv"
+) -> None:
+    write_sheet(folder / name, _PASSWORDS.names, hashes.items(), mode=0o600)

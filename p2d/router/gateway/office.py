@@ -57,6 +57,9 @@ class Office:
         """A login that may no longer see what it saw loses its messages and its tickets."""
         self.engine = engine
         engine.keep_news(len(self.mailboxes) > 0)
+        for mailbox in list(self.mailboxes.values()):
+            if engine.is_just_removed(mailbox.login, mailbox.scope):
+                self._retire(mailbox)
         moved = [each for each in self.mailboxes.values() if each.scope != self._scope(each.login)]
         for mailbox in moved:
             mailbox.scope = self._scope(mailbox.login)
@@ -192,6 +195,13 @@ class Office:
         ticket.is_resting = False
         ticket.unlist()
         self._records.changed_tickets[ticket] = None
+
+    def _retire(self, mailbox: Mailbox) -> None:
+        """Give it a name that no login can have, so that the next of its name starts afresh."""
+        del self.mailboxes[mailbox.protocol, mailbox.login]
+        mailbox.login = f"#{mailbox.number}"
+        self.mailboxes[mailbox.protocol, mailbox.login] = mailbox
+        mailbox.touch()
 
     def _is_in_scope(self, ticket: Ticket) -> bool:
         order = self.engine.resting_order(ticket.order_id)

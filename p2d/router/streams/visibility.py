@@ -8,7 +8,8 @@ from typing import Any, Final
 from p2d.scheme import codes
 from p2d.scheme.access import Outsiders, Right
 from p2d.scheme.definitions import LoginDefinition
-from p2d.scheme.model import Stream, Table
+from p2d.scheme.fields import REPL_ID, REPL_REV
+from p2d.scheme.model import Kind, Stream, Table
 from p2d.scheme.rejection import Rejection
 
 _RIGHTS_OF_OUTSIDERS: Final = {
@@ -19,14 +20,15 @@ _NEVER_SECRET: Final = ("replRev", 0)
 
 
 class Viewer:
-    """A login, as a reader of streams."""
+    """A login, as a reader of streams. Up to `owned_since`, its account had another owner."""
 
-    def __init__(self, login: LoginDefinition) -> None:
+    def __init__(self, login: LoginDefinition, owned_since: int = 0) -> None:
         self.login = login
+        self._owned_since = owned_since
         self._views: dict[Table, View] = {}
         # Changes with whatever decides the rows that the login sees.
         rights = [right in login.rights for right in _RIGHTS_OF_OUTSIDERS.values()]
-        sight = f"{login.scope!r} {rights} {bool(login.masters)}"
+        sight = f"{login.scope!r} {rights} {bool(login.masters)}{owned_since or ''}"
         self.fingerprint = f"{zlib.crc32(sight.encode()):08x}"
 
     def check_may_open(self, stream: Stream) -> None:
@@ -37,15 +39,18 @@ class Viewer:
 
     def view(self, table: Table) -> View:
         if table not in self._views:
-            self._views[table] = View(table, self.login)
+            self._views[table] = View(table, self.login, self._owned_since)
         return self._views[table]
 
 
 class View:
-    def __init__(self, table: Table, login: LoginDefinition) -> None:
+    def __init__(self, table: Table, login: LoginDefinition, owned_since: int) -> None:
         access = table.access
         self.table = table
         self._scope = login.scope
+        self._owned_since = owned_since
+        # A tombstone repeats its row, so it is as old as that. A slot is written over instead.
+        self._age_position = REPL_REV if table.kind is Kind.SLOTS else REPL_ID
         self._sees_others = access.outsiders is Outsiders.EVERYONE or (
             _RIGHTS_OF_OUTSIDERS.get(access.outsiders) in login.rights
         )
@@ -76,7 +81,7 @@ class View:
 
     def _roles(self, row: tuple[Any, ...]) -> int:
         roles = 0
-        if self._scope is not None:
+        if self._scope is not None and row[self._age_position] > self._owned_since:
             for number, position in enumerate(self._parties):
                 owner: str = row[position]
                 if owner.startswith(self._scope):

@@ -267,6 +267,16 @@ class Booking(Row):
     moment = timestamp("When it was booked")
 
 
+class Removal(Record):
+    """Each removal of an account, a login or an instrument. Older rows are the former owner's."""
+
+    replRev = Row.replRev
+    kind = text(10, "`account`, `login` or `instrument`")
+    code = text(50, "Its code or name")
+    moment = timestamp("When it was removed")
+    last_order_id = i8("Highest order id issued by then")
+
+
 class Run(Row):
     """One row, with the definitions and settings in force."""
 

@@ -49,14 +49,15 @@ def test_an_id_is_never_given_to_another_future(rig):
     rig.crash(WIDER)
 
 
-def test_a_broker_that_comes_back_is_not_paid_in_again(rig):
+def test_a_removed_brokers_code_is_a_new_broker_with_its_own_opening_money(rig):
     administer(rig, Withdraw(broker="Q1XY", amount="10000000000"))
     accounts = tuple(each for each in WIDER.accounts if not each.code.startswith("Q1XY"))
     rig.restart(replace(WIDER, accounts=accounts, logins=WIDER.logins[:-1]))
 
     rig.restart(WIDER)
+    rig.restart()
 
-    assert part(rig, "Q1XY000").money_amount == 0
+    assert part(rig, "Q1XY000").money_amount == 10_000_000_000
 
 
 def test_new_terms_cannot_make_the_present_price_worth_too_much(rig):

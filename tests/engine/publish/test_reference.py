@@ -161,12 +161,10 @@ def test_a_conflict_refuses_the_start_and_leaves_the_file_as_it_was(rig):
     assert rig.levels() == [(RTS, 1, 110000, 1)]
 
 
-def test_the_daemon_explains_a_conflict(daemon):
+def test_the_daemon_explains_a_conflict_and_starts_without_it(daemon):
     daemon.place("buyer", buy(1, 110000, isin="RTS-3.26"))
-    with pytest.raises(
-        RuntimeError, match="refdata: instrument 1003 has resting orders"
-    ) as failure:
-        daemon.restart(without("RTS-3.26"))
-    assert "Traceback" not in str(failure.value)
+    daemon.restart(without("RTS-3.26"))
+    assert "instrument 1003 has resting orders" in daemon.exchange.status()["warnings"][0]
+    (daemon.exchange.home / "refdata" / "removed.csv").unlink()
     daemon.restart(WIDER)
     assert daemon.levels() == [(RTS, 1, 110000, 1)]

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from p2d.router.native.session import NativeSession
 from p2d.router.seat import LinkCount, Seat
 from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Conditions
+from p2d.router.streams.visibility import Viewer
 from p2d.sandbox import ADMIN
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
@@ -54,7 +55,7 @@ def converse(pieces):
             session.serve(RefusingEngine(), CONDITIONS, 3, 0)
             session.query = None
             if session.state == VERIFYING:
-                session.admit(Seat(ADMIN, False, [], LinkCount()), 0)
+                session.admit(Seat(Viewer(ADMIN), False, [], LinkCount()), 0)
             session.outbox.flush()
     return session, [decode_response(each) for each in iter(link.frames.next_frame, None)]
 
@@ -79,6 +80,6 @@ def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
     session.serve(RefusingEngine(), CONDITIONS, 100, 0)
     assert (session.state, link.is_read) == (VERIFYING, False)
-    session.admit(Seat(ADMIN, False, [], LinkCount()), 0)
+    session.admit(Seat(Viewer(ADMIN), False, [], LinkCount()), 0)
     session.serve(RefusingEngine(), CONDITIONS, 100, 0)
     assert link.is_read

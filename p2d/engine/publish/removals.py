@@ -1,0 +1,76 @@
+"""Forgetting accounts and logins that have been removed, so that a reused code inherits nothing.
+
+Logs keep the former owner's rows. The revision of the removal is where its history ends, and no
+login that acts for the code from then on is sent anything older.
+"""
+
+from typing import Final
+
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, by_name
+from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.removals import Removed
+from p2d.engine.trading.floor import Floor
+from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
+from p2d.scheme.model import Kind
+from p2d.scheme.private import LOTS, REMOVALS
+from p2d.scheme.streams import POS
+
+_ACCOUNT_COLUMNS: Final = ("client_code", "broker_code", "account")
+_LOGIN_COLUMNS: Final = ("login", "user_id")
+# An account that has a row in one of these cannot be removed, which restoring them will show.
+_HOLDINGS: Final = (POS["position"], LOTS)
+
+
+class Removals:
+    def __init__(self, store: RowStore) -> None:
+        self._store = store
+        self._log = LogWriter(store, REMOVALS)
+        self._account_revisions: dict[str, int] = {}
+        self._logins_last_ids: dict[str, int] = {}
+        for raw in store.saved.load(REMOVALS):
+            row = by_name(REMOVALS, raw)
+            self._note(row["kind"], row["code"], row["replRev"], row["last_order_id"])
+
+    def revision_of(self, account_code: str) -> int:
+        """When the code's former owner was removed, or 0 if it has had none."""
+        return self._account_revisions.get(account_code, 0)
+
+    def carry_out(self, removed: Removed, floor: Floor, registry: Registry) -> None:
+        """Call it before anything is restored from the tables."""
+        if removed.accounts or removed.logins:
+            self._delete_rows(removed)
+        for kind, codes in (
+            ("account", removed.accounts),
+            ("login", removed.logins),
+            ("instrument", removed.instruments),
+        ):
+            for code in sorted(codes):
+                last_id = floor.last_order_id
+                self._log.add(kind=kind, code=code, moment=floor.now_ns, last_order_id=last_id)
+                self._note(kind, code, self._store.revision, last_id)
+        for name, last_id in self._logins_last_ids.items():
+            if name in registry.logins:
+                registry.logins[name].last_foreign_id = last_id
+
+    def _note(self, kind: str, code: str, revision: int, last_order_id: int) -> None:
+        if kind == "account":
+            self._account_revisions[code] = revision
+        elif kind == "login":
+            self._logins_last_ids[code] = last_order_id
+
+    def _delete_rows(self, removed: Removed) -> None:
+        """Every row that is keyed by one of them, in whatever table, so that none is overlooked."""
+        brokers = [code for code in removed.accounts if len(code) == BROKER_CODE_LENGTH]
+        accounts = removed.accounts | {broker_account(code) for code in brokers}
+        for writer in self._store.writers:
+            table = writer.table
+            if (
+                isinstance(writer, KeyedWriter)
+                and table.kind is Kind.KEYED
+                and table not in _HOLDINGS
+            ):
+                for position, column in enumerate(table.key):
+                    if column in _ACCOUNT_COLUMNS:
+                        writer.delete_where(position, accounts)
+                    elif column in _LOGIN_COLUMNS:
+                        writer.delete_where(position, removed.logins)
