@@ -15,7 +15,9 @@ import typer
 from p2d.cli import bridge
 from p2d.cli.failure import Failure
 from p2d.cli.options import HomeOption
+from p2d.formats.text import write_text
 from p2d.home import Home
+from p2d.storage import permissions
 from p2d.storage.files import sql_folder
 
 # Each template, and its place in a folder that is laid out like /etc.
@@ -80,8 +82,10 @@ def systemd(
             sandbox = _filled("sandbox.in", paths=paths.get(template, "")).rstrip()
             texts[folder / name] = _filled(template, sandbox=sandbox, **values)
     for path, text in texts.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
+        # They hold no secret, but root runs what they say, so the umask must not let others write.
+        for parent in reversed(path.parents):
+            permissions.make_folder(parent, 0o755)
+        write_text(path, text, 0o644)
         print(f"Wrote {path}")
     _print_next_steps(home, python, has_bridge=bridged is not None)
 

@@ -2,14 +2,15 @@
 
 import ctypes
 import fcntl
+import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Final
 
 import apsw
 
-from p2d.storage import files
+from p2d.storage import files, permissions
 from p2d.storage.errors import StorageError, naming_errors
 
 APPLICATION_ID: Final = int.from_bytes(b"p2dm")
@@ -39,6 +40,7 @@ def open_file(path: Path) -> Iterator[apsw.Connection]:
     with _lock(path), naming_errors(path):
         if path.exists():
             _check_format(path)
+        _make_private(path)
         with closing(apsw.Connection(str(path.absolute()))) as connection:
             _prepare(connection)
             yield connection
@@ -95,7 +97,7 @@ def _check_format(path: Path) -> None:
 def _lock(path: Path) -> Iterator[None]:
     """The lock is on its own file, as SQLite locks the database."""
     try:
-        file = Path(f"{path.resolve()}-lock").open("a")  # noqa: SIM115
+        file = open(_lock_file(path), "a", opener=_open_for_owner)  # noqa: SIM115
     except OSError as error:
         raise StorageError(f"{error.filename}: {error.strerror}") from error
     with file:
@@ -104,6 +106,26 @@ def _lock(path: Path) -> Iterator[None]:
         except BlockingIOError:
             raise StorageError(f"another mirror is already writing {path}") from None
         yield
+
+
+def _lock_file(path: Path) -> Path:
+    return Path(f"{path.resolve()}-lock")
+
+
+def _open_for_owner(path: str, flags: int) -> int:
+    return os.open(path, flags, permissions.OWNER_FILE)
+
+
+def _make_private(path: Path) -> None:
+    """Create the file for its owner and group, or close an older one and its WAL to others."""
+    try:
+        with suppress(FileExistsError):
+            permissions.create_file(path.resolve(), permissions.GROUP_FILE).close()
+        for part in (*permissions.database_files(path), _lock_file(path)):
+            with suppress(PermissionError):  # It is another user's, who has chosen to share it.
+                permissions.restrict(part, permissions.GROUP_FILE)
+    except OSError as error:
+        raise StorageError(f"{error.filename}: {error.strerror}") from error
 
 
 def _prepare(connection: apsw.Connection) -> None:

@@ -7,6 +7,7 @@ from typing import BinaryIO, Final
 
 from p2d.reports import as_csv, as_dbf, as_xlsx, f07, mon, orders, positions, trades
 from p2d.reports.layout import Cell, Report
+from p2d.storage import permissions
 
 REPORTS: Final[dict[str, Report]] = {
     report.name: report
@@ -29,10 +30,11 @@ FORMATS: Final[dict[str, Callable[[Report, Iterable[list[Cell]], BinaryIO], None
 
 
 def save(report: Report, rows: Iterable[list[Cell]], file_format: str, path: Path) -> None:
-    """The file appears whole or not at all."""
+    """The file appears whole or not at all, for its owner and group alone."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.new")
     try:
-        with draft.open("wb") as file:
+        draft.unlink(missing_ok=True)
+        with permissions.create_file(draft, permissions.GROUP_FILE) as file:
             FORMATS[file_format](report, rows, file)
             file.flush()
             os.fsync(file.fileno())

@@ -4,17 +4,20 @@ Never give these functions a database that this process has open: closing a seco
 file drops SQLite's locks on it.
 """
 
+import fcntl
 import hashlib
+import io
 import os
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
 import apsw
 import zstandard
 
+from p2d.storage import permissions
 from p2d.storage.errors import StorageError
 
 # The decompressor has no limit on its output, and four bytes can stand for 128 KiB.
@@ -28,17 +31,18 @@ _CAUSES: Final[dict[type, str]] = {
 }
 
 
-def pack(source: Path, target: Path, check_room: Callable[[int], None] = lambda _: None) -> None:
+def pack(
+    source: Path, target: Path, mode: int, check_room: Callable[[int], None] = lambda _: None
+) -> None:
     """Compress, and read the result back before it takes the target's name.
 
     `check_room` is told the size of each write beforehand, and may raise.
     """
     draft = target.with_name(f".{target.name}.new")
     try:
-        with source.open("rb") as plain, draft.open("wb") as packed:
-            os.fchmod(packed.fileno(), source.stat().st_mode & 0o777)
-            compressor = zstandard.ZstdCompressor(write_checksum=True)
-            for block in compressor.read_to_iter(plain, size=source.stat().st_size):
+        draft.unlink(missing_ok=True)
+        with source.open("rb") as plain, permissions.create_file(draft, mode) as packed:
+            for block in compressor().read_to_iter(plain, size=source.stat().st_size):
                 check_room(len(block))
                 packed.write(block)
             packed.flush()
@@ -54,26 +58,36 @@ def pack(source: Path, target: Path, check_room: Callable[[int], None] = lambda 
         draft.unlink(missing_ok=True)
 
 
+def compressor() -> zstandard.ZstdCompressor:
+    return zstandard.ZstdCompressor(write_checksum=True)
+
+
 def pack_database(connection: apsw.Connection, target: Path) -> None:
-    """Copy a database as of one commit, by SQLite's own means, and check the copy."""
+    """Write a compressed copy of a database, for its owner alone."""
+    with copy_for(connection, target) as plain:
+        pack(plain, target, permissions.OWNER_FILE)
+
+
+@contextmanager
+def copy_for(connection: apsw.Connection, target: Path) -> Iterator[Path]:
+    """Copy a database as of one commit, by SQLite's own means, and check the copy.
+
+    The copy is in a private, temporary folder beside the backup `target` that is to be made of it.
+    Any failure, here or in making the backup, is raised as a StorageError that names both.
+    """
     try:
-        _pack_copy(connection, target)
+        with tempfile.TemporaryDirectory(prefix=".p2d-", dir=target.parent) as scratch:
+            plain = Path(scratch) / "p2d.db"
+            with closing(apsw.Connection(str(plain))) as copy:
+                copy.pragma("synchronous", "OFF")
+                with copy.backup("main", connection, "main") as backup:
+                    backup.step()  # All at once: in steps, it would start again after each commit.
+                copy.pragma("journal_mode", "DELETE")
+                check_integrity(copy, connection.filename)
+            yield plain
     except (OSError, apsw.Error) as error:
         cause = error.strerror if isinstance(error, OSError) else _CAUSES.get(type(error), error)
         raise StorageError(f"cannot back up {connection.filename} to {target}: {cause}") from None
-
-
-def _pack_copy(connection: apsw.Connection, target: Path) -> None:
-    with tempfile.TemporaryDirectory(prefix=".p2d-", dir=target.parent) as scratch:
-        plain = Path(scratch) / "p2d.db"
-        with closing(apsw.Connection(str(plain))) as copy:
-            copy.pragma("synchronous", "OFF")
-            with copy.backup("main", connection, "main") as backup:
-                backup.step()  # All at once: in steps, it would start again after each commit.
-            copy.pragma("journal_mode", "DELETE")
-            check_integrity(copy, connection.filename)
-        plain.chmod(Path(connection.filename).stat().st_mode & 0o777)
-        pack(plain, target)
 
 
 def check_integrity(connection: apsw.Connection, name: object) -> None:
@@ -87,7 +101,33 @@ def unpack(source: Path, target: Path) -> None:
         plain.writelines(_unpacked(source))
 
 
-def _unpacked(source: Path) -> Iterator[bytes]:
+def open_unpacked(source: Path) -> io.BufferedReader:
+    """Read a compressed file as a stream. Only reading it to its end proves that it is whole."""
+    return io.BufferedReader(_Blocks(_unpacked(source)))
+
+
+class _Blocks(io.RawIOBase):
+    """A stream of `_unpacked`. The library's own stream takes a file that was cut short."""
+
+    def __init__(self, blocks: Generator[bytes, None, None]) -> None:
+        self._blocks = blocks
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._rest = self._rest or memoryview(next(filter(None, self._blocks), b""))
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size
+
+    def close(self) -> None:
+        self._blocks.close()
+        super().close()
+
+
+def _unpacked(source: Path) -> Generator[bytes, None, None]:
     frame = zstandard.ZstdDecompressor().decompressobj()
     with source.open("rb") as packed:
         try:
@@ -102,6 +142,17 @@ def _unpacked(source: Path) -> Iterator[bytes]:
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Wait to be the only process that works in a folder."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def sync(path: Path) -> None:

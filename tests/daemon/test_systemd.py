@@ -146,8 +146,6 @@ def test_who_may_do_what_while_the_daemon_runs_and_after(root):
         assert allowed(clients, "-r") == allowed(clients, "-w") == socket
         assert allowed(VISITOR, "-r") == allowed(VISITOR, "-w") == set()
 
-    for command in commands("ExecStartPre"):
-        run(*command, check=True, **as_unit)
     with subprocess.Popen(*commands("ExecStart"), stderr=subprocess.PIPE, **as_unit) as daemon:
         try:
             while b"serves" not in daemon.stderr.readline():

@@ -11,7 +11,7 @@ import apsw
 
 from p2d.scheme.model import Table
 from p2d.scheme.streams import STREAMS
-from p2d.storage import files, packing
+from p2d.storage import files, packing, permissions
 from p2d.storage.archives import scratch
 from p2d.storage.archives.listing import FOLDER, NONE_YET, TABLES, Archive, listed
 from p2d.storage.ddl import primary_key, quoted
@@ -76,10 +76,9 @@ def write_next(
         plain = workshop / "archive.db"
         if not _copy(path, plain, chunks, is_stopping, check_room):
             return None
-        plain.chmod(path.stat().st_mode & 0o777)
         # By its contents too, as a restored file may come to the same session by another way.
         target = folder / f"session-{due.sess_id:06}-{packing.digest(plain)[:12]}.db.zst"
-        packing.pack(plain, target, check_room)
+        packing.pack(plain, target, permissions.GROUP_FILE, check_room)
     return due._replace(file=target.name, sha256=packing.digest(target))
 
 
@@ -102,7 +101,8 @@ def _workshop(folder: Path) -> Iterator[Path]:
     """An empty folder beside the archives. Whatever a crash left in it is thrown away."""
     workshop = folder / _WORKSHOP
     clear_leftovers(folder)
-    workshop.mkdir(parents=True)
+    permissions.make_folder(folder, permissions.GROUP_FOLDER)
+    permissions.make_folder(workshop, permissions.OWNER_FOLDER)
     packing.sync(folder.parent)
     try:
         yield workshop
