@@ -9,7 +9,7 @@ from contextlib import suppress
 from datetime import date, datetime
 from functools import cache
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Final, NamedTuple
 
 import typer
 
@@ -50,6 +50,9 @@ StreamsArgument = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 HERE = Path()
+PASSWORD: Final = "P2D_PASSWORD"
+NEW_PASSWORD: Final = "P2D_NEW_PASSWORD"
+MIN_PASSWORD_LENGTH: Final = 8
 
 
 class Access(NamedTuple):
@@ -94,15 +97,28 @@ def database(home: Path) -> Path:
     return place.database
 
 
-def password(prompt: str, confirm: bool = False) -> str:
-    secret = os.environ.get("P2D_PASSWORD")
+def password(prompt: str) -> str:
+    """Get the password with which to log in."""
+    return _secret(PASSWORD, prompt, confirm=False)
+
+
+def new_password(login: str, is_sandbox: Callable[[], bool], variable: str = NEW_PASSWORD) -> str:
+    """Get a password to set. P2D_PASSWORD is the administrator's own, and is no one else's."""
+    secret = _secret(variable, f"New password of {login}", confirm=True)
+    if len(secret) < MIN_PASSWORD_LENGTH and not is_sandbox():
+        raise Failure(f"a new password must have at least {MIN_PASSWORD_LENGTH} characters")
+    return secret
+
+
+def _secret(variable: str, prompt: str, confirm: bool) -> str:
+    secret = os.environ.get(variable)
     if secret is None:
         try:
             secret = _ask(prompt, confirm)
         except typer.Abort:
             secret = ""
     if not secret:
-        raise Failure("no password was given; set P2D_PASSWORD, or type one at the prompt")
+        raise Failure(f"no password was given; set {variable}, or type one at the prompt")
     try:
         secret.encode()
     except UnicodeError:

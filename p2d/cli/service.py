@@ -1,5 +1,6 @@
 """Making, running and looking into a home."""
 
+import os
 import shlex
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption, LoginOption, UrlOption
 from p2d.formats.config import MAX_CLOCK_SPEED, SCHEDULE_NAMES
 from p2d.home import Home
+from p2d.sandbox import ADMIN
 from p2d.scheme.commands.admin import Status
 from p2d.scheme.schedules import PRODUCTION
 
@@ -25,7 +27,8 @@ def init(
 ) -> None:
     """Make a home, the folder that holds one exchange.
 
-    Without --sandbox, the password of the login admin comes from P2D_PASSWORD, or from a prompt.
+    Without --sandbox, the password of the login admin comes from P2D_NEW_PASSWORD, or else from
+    P2D_PASSWORD or a prompt. It has at least 8 characters.
     """
     if schedule not in SCHEDULE_NAMES:
         raise Failure(f"--schedule must be one of {', '.join(SCHEDULE_NAMES)}")
@@ -34,7 +37,10 @@ def init(
     if sandbox:
         place.create_sandbox(schedule=schedule)
     else:
-        place.create(options.password("New password of admin", confirm=True), schedule)
+        # This password is the administrator's own, so P2D_PASSWORD may give it too.
+        is_new = options.NEW_PASSWORD in os.environ
+        variable = options.NEW_PASSWORD if is_new else options.PASSWORD
+        place.create(options.new_password(ADMIN.name, lambda: False, variable), schedule)
     print(f"Made {'a sandbox' if sandbox else 'a home'} in {place.folder}.")
     if not sandbox:
         print("Fill it with `p2d import`, `p2d admin add-account` and `p2d admin add-login`,")

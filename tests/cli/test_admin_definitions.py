@@ -36,12 +36,12 @@ def test_a_client_from_its_first_order_to_its_removal(shared_exchange):
     admin(home, "add-account N1")
     admin(home, "add-account N1AB --money 1000000")
     assert admin(home, "add-account N1AB001 --limit 10000.50") == "Added account N1AB001.\n"
-    admin(home, "add-login ivan --account N1AB001", password="one")
+    admin(home, "add-login ivan --account N1AB001", new_password="one")
     ivan = exchange.connect("ivan", password="one")
     place(ivan, buy(1, 90_000))
     assert ivan.call(buy(1, 90_000)).code == 332
 
-    assert admin(home, "password ivan", password="two") == "Set the password of ivan.\n"
+    assert admin(home, "password ivan", new_password="two") == "Set the password of ivan.\n"
     with pytest.raises(p2d.LoginRefused):
         exchange.connect("ivan", password="one")
 
@@ -71,7 +71,7 @@ def test_a_drop_copy_login_is_tied_to_its_addresses(stopped):
         return login["rights"], login["addresses"]
 
     terms = "--account Z9 --rights drop_copy --addresses 10.0.0.0/24,::1"
-    admin(stopped, f"add-login copy {terms}", password="one")
+    admin(stopped, f"add-login copy {terms}", new_password="one")
     assert shown() == ("drop_copy", "10.0.0.0/24 ::1")
 
     admin(stopped, "rights copy --revoke drop_copy")
@@ -221,7 +221,7 @@ def test_only_the_changed_file_is_written_and_it_keeps_its_mode_and_link(stopped
 )
 def test_a_mistake_changes_nothing(stopped, line, complaint):
     before = refdata_of(stopped)
-    assert complaint in admin(stopped, line, fails, password="x")
+    assert complaint in admin(stopped, line, fails, new_password="x")
     assert refdata_of(stopped) == before
 
 

@@ -1,5 +1,6 @@
 """Logins and accounts. These commands write refdata/, and return once the daemon has applied it."""
 
+from pathlib import Path
 from typing import Annotated, Any, Final
 
 import typer
@@ -10,6 +11,7 @@ from p2d.cli.admin.administrator import Administrator, with_administrator
 from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.formats.changes import describe_refusal
+from p2d.formats.config import read_config
 from p2d.formats.refdata.accounts import UNLIMITED
 from p2d.home import Home
 from p2d.scheme.access import Right
@@ -66,7 +68,10 @@ def add_login(
     home: HomeOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
-    """Add a login, with a password from P2D_PASSWORD or a prompt. With an account, it may trade."""
+    """Add a login. With an account, it may trade.
+
+    Its password comes from P2D_NEW_PASSWORD or a prompt.
+    """
     if rights is None and account not in (None, "", "*"):
         rights = Right.TRADE.value
     terms = _terms(
@@ -81,12 +86,12 @@ def add_login(
         addresses,
     )
     login = replace(LoginDefinition(name=name, scope=None), **terms)
-    tell(members.add_login(Home(home), login, _new_password(name)), as_json)
+    tell(members.add_login(Home(home), login, _new_password(home, name)), as_json)
 
 
 def password(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
-    """Set a login's password, from P2D_PASSWORD or a prompt. It holds at once."""
-    tell(members.set_password(Home(home), name, _new_password(name)), as_json)
+    """Set a login's password, from P2D_NEW_PASSWORD or a prompt. It holds at once."""
+    tell(members.set_password(Home(home), name, _new_password(home, name)), as_json)
 
 
 def rights(
@@ -195,8 +200,9 @@ def reload(admin: Administrator) -> None:
     admin.say(*lines, applied=report["applied"], waiting=report["waiting"])
 
 
-def _new_password(name: str) -> str:
-    return options.password(f"New password of {name}", confirm=True)
+def _new_password(home: Path, name: str) -> str:
+    config = Home(home).existing_config()
+    return options.new_password(name, lambda: read_config(config).sandbox)
 
 
 def _terms(
