@@ -2,12 +2,10 @@
 
 import asyncio
 import json
-import logging
 import socket
-import ssl
 from contextlib import AsyncExitStack, suppress
 from functools import partial
-from typing import Annotated, Any, Final
+from typing import TYPE_CHECKING, Annotated, Any, Final
 
 import msgspec
 
@@ -17,41 +15,25 @@ from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
 from p2d.router.sockets import Switchboard
 
+if TYPE_CHECKING:
+    from p2d.daemon.certificates import Certificates
+
 _ACCEPT_BACKLOG: Final = 1024
 _Port = Annotated[int, msgspec.Meta(ge=0, le=65_535)]
-_CAUSES: Final = {
-    None: "both must be PEM, and the key must have no passphrase",
-    "KEY_VALUES_MISMATCH": "the key is another certificate's",
-    "NO_CERTIFICATE_ASSIGNED": "the key is another certificate's",
-}
-
-log = logging.getLogger(__name__)
-
-
-class _Renewable(ssl.SSLContext):
-    """Hands each new link to the latest context.
-
-    One context cannot be loaded twice: a failure would spoil it, and it would keep an old RSA
-    certificate beside a new elliptic one.
-    """
-
-    latest: ssl.SSLContext
-
-    def wrap_bio(self, *arguments: Any, **options: Any) -> ssl.SSLObject:
-        return self.latest.wrap_bio(*arguments, **options)
 
 
 class Doors:
     def __init__(self, home: Home, config: Config) -> None:
         self._home = home
         self._config = config
-        self._tls = _Renewable(ssl.PROTOCOL_TLS_SERVER) if config.tls else None
-        if self._tls is not None:
-            self._tls.latest = self._load_certificate()
+        self._tls: Certificates | None = None
+        if config.tls:
+            from p2d.daemon import certificates  # Few want it, and it is slow to load.
+
+            self._tls = certificates.Certificates(home, config)
         self.urls: list[str] = []
         self.gateways: dict[str, tuple[str, int]] = {}  # by protocol
         self.gateway_urls: list[str] = []
-        self.failure = ""
 
     async def open(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
         # Whatever socket is there was left by a crash, since this process holds the home's lock.
@@ -65,15 +47,14 @@ class Doors:
             await self._open(TcpAddress(*self._config.tcp), switchboard, cleanup)
         await self._open(UnixAddress(self._home.socket), switchboard, cleanup)
 
+    @property
+    def failure(self) -> str:
+        """Say what is wrong with the certificate now, if anything is."""
+        return "" if self._tls is None else self._tls.warning()
+
     def renew_certificate(self) -> None:
-        """For new links. If the files are wrong, the old certificate stays."""
         if self._tls is not None:
-            try:
-                self._tls.latest = self._load_certificate()
-                self.failure = ""
-            except HomeError as error:
-                self.failure = f"the old certificate stays, and a start would fail: {error}"
-                log.error("%s", self.failure)
+            self._tls.renew()
 
     async def _open(
         self, address: UnixAddress | TcpAddress, switchboard: Switchboard, cleanup: AsyncExitStack
@@ -83,9 +64,9 @@ class Doors:
         except OSError as error:
             raise HomeError(f"cannot listen on {address}: {error.strerror}") from None
         options: dict[str, Any] = {"sock": bound, "backlog": _ACCEPT_BACKLOG}
-        if isinstance(address, TcpAddress) and address.is_tls:
+        if isinstance(address, TcpAddress) and address.is_tls and self._tls is not None:
             options |= {
-                "ssl": self._tls,
+                "ssl": self._tls.context,
                 "ssl_handshake_timeout": switchboard.login_timeout_seconds,
             }
         server = await asyncio.get_running_loop().create_server(switchboard, **options)
@@ -120,21 +101,6 @@ class Doors:
         with suppress(OSError, msgspec.DecodeError):
             return msgspec.json.decode(self._home.ports.read_bytes(), type=dict[str, _Port])
         return {}
-
-    def _load_certificate(self) -> ssl.SSLContext:
-        certificate = self._home.folder / self._config.tls_certificate
-        key = self._home.folder / self._config.tls_key
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        try:
-            for path in (certificate, key):
-                path.open("rb").close()  # OpenSSL would not say which is at fault.
-            context.load_cert_chain(certificate, key, password="")  # and so never a prompt
-        except ssl.SSLError as error:
-            cause = _CAUSES.get(error.reason, error.reason)
-            raise HomeError(f"cannot use {certificate} with {key}: {cause}") from None
-        except OSError as error:
-            raise HomeError(f"cannot read {error.filename}: {error.strerror}") from None
-        return context
 
 
 def _bind_gateway(protocol: str, host: str, ports: list[int]) -> socket.socket:

@@ -3,6 +3,7 @@
 import os
 import socket
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import trustme
@@ -15,6 +16,7 @@ from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
 from p2d.testing import Exchange
 from support import cli
+from support.homes import wait_until
 from support.orders import buy, place
 
 AUTHORITY, STRANGER = trustme.CA(), trustme.CA()
@@ -149,6 +151,50 @@ def test_renewal_spares_open_links_and_a_bad_one_changes_nothing(daemon, renew, 
     assert "the old certificate stays" in daemon.status()["warnings"][0]
     renew()
     assert daemon.status()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("years", "cause"),
+    [
+        ((2001, 2002), "expired at 2002-01-01 00:00:00 UTC"),
+        ((2201, 2202), "is not valid until 2201-01-01 00:00:00 UTC"),
+    ],
+)
+def test_a_good_certificate_outlasts_one_that_is_out_of_its_dates(daemon, renew, years, cause):
+    not_before, not_after = (datetime(year, 1, 1, tzinfo=UTC) for year in years)
+
+    for _ in range(2):
+        renew(not_before=not_before, not_after=not_after)
+
+        p2d.connect(daemon.tls, "buyer", "buyer", cafile=daemon.cafile).close()
+        assert daemon.status()["warnings"] == [
+            f"the old certificate stays, since the new one {cause}"
+        ]
+
+
+def test_a_certificate_that_came_early_takes_over_when_it_is_valid(daemon, renew, tmp_path):
+    STRANGER.cert_pem.write_to_path(tmp_path / "new.pem")
+    renew(STRANGER, not_before=datetime.now(UTC) + timedelta(seconds=2))
+
+    wait_until(lambda: not daemon.status()["warnings"])
+
+    p2d.connect(daemon.tls, "buyer", "buyer", cafile=tmp_path / "new.pem").close()
+
+
+def test_a_start_with_an_expired_certificate_trades_and_warns(tmp_path):
+    make_home(tmp_path)
+    certify(tmp_path, not_after=datetime(2002, 1, 1, tzinfo=UTC))
+
+    with Exchange(tmp_path) as exchange:
+        place(exchange.connect("buyer"), buy(1, 86000))
+        assert exchange.status()["warnings"] == [
+            "TLS clients cannot connect, since the certificate expired at 2002-01-01 00:00:00 UTC"
+        ]
+        certify(tmp_path)
+        (tmp_path / "tls.key").chmod(0o644)
+        exchange.reload()
+        assert exchange.status()["warnings"] == []
+        assert (tmp_path / "tls.key").stat().st_mode & 0o777 == 0o600
 
 
 def test_the_command_line_takes_its_authority_from_the_environment(daemon, tmp_path):
