@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Final
 
-from p2d.reports.daily import bring_up_to_date
+from p2d.reports.daily import bring_up_to_date, is_corrected
 from p2d.reports.errors import ReportError
 from p2d.storage.errors import StorageError
 
@@ -26,9 +26,11 @@ def main(arguments: list[str]) -> None:
         written, withdrawn = bring_up_to_date(home / "p2d.db", folder)
     except (ReportError, StorageError, OSError) as error:
         sys.exit(" ".join(str(error).splitlines()))
+    corrected = [day for day in written if is_corrected(folder, day)]
+    first = [day for day in written if day not in corrected]
     news = [
         f"{verb} the reports of {_span(days)}"
-        for verb, days in (("wrote", written), ("withdrew", withdrawn))
+        for verb, days in (("wrote", first), ("corrected", corrected), ("withdrew", withdrawn))
         if days
     ]
     if news:

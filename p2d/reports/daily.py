@@ -2,27 +2,33 @@
 
 A day's folder has a stamp that names its last clearing and the run of the daemon that made it. So
 the stamp goes out of date with an extra clearing, and when a restored file clears the day anew.
+
+A report may have been sent to a client, so none is ever changed or deleted. When a day no longer
+holds as it was written, its folder is withdrawn: it gets another name. A folder that then takes its
+place has a note that says so.
 """
 
-import fcntl
+import filecmp
 import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date
+from itertools import count
 from pathlib import Path
 from typing import Final
 
 import apsw
 
+from p2d.formats.text import write_text
 from p2d.reports import catalog, mon
 from p2d.reports.day import Session, cleared_days, open_day
 from p2d.reports.errors import ReportError
 from p2d.reports.scope import EVERYONE, Scope
-from p2d.storage import files, packing
+from p2d.storage import files, packing, permissions
 from p2d.storage.errors import StorageError, naming_errors
 
 STAMP: Final = ".cleared"
-_LOCK: Final = ".lock"
+NOTE: Final = "CORRECTED.txt"
 _WORKSHOP: Final = ".work"
 _DAY_FOLDERS: Final = "????-??-??"
 
@@ -31,9 +37,8 @@ def bring_up_to_date(database: Path, folder: Path) -> tuple[list[date], list[dat
     """Return the days that were written, and those that a restore has undone."""
     if not _stamps(database) and not folder.exists():
         return [], []
-    folder.mkdir(exist_ok=True)
-    with (folder / _LOCK).open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    permissions.make_folder(folder, permissions.GROUP_FOLDER)
+    with packing.locked(folder):
         stamps = _stamps(database)
         withdrawn = _withdraw_others(folder, {day.isoformat() for day in stamps})
         written, failures = [], []
@@ -49,6 +54,11 @@ def bring_up_to_date(database: Path, folder: Path) -> tuple[list[date], list[dat
         more = f" (and {len(failures) - 1} more)" if failures[1:] else ""
         raise ReportError(failures[0] + more)
     return sorted(written), withdrawn
+
+
+def is_corrected(folder: Path, day: date) -> bool:
+    """Whether the day's reports take the place of some that were withdrawn."""
+    return (folder / day.isoformat() / NOTE).exists()
 
 
 def _stamps(database: Path) -> dict[date, str]:
@@ -72,47 +82,76 @@ def _stamp_in(day_folder: Path) -> str | None:
 
 
 def _withdraw_others(folder: Path, cleared: set[str]) -> list[date]:
-    """They may have been sent to clients, so they are set aside and not deleted."""
     withdrawn = []
     for stamp in sorted(folder.glob(f"{_DAY_FOLDERS}/{STAMP}")):
         if stamp.parent.name not in cleared:
-            aside = folder / f"{stamp.parent.name}.withdrawn"
-            shutil.rmtree(aside, ignore_errors=True)
-            stamp.parent.rename(aside)
+            stamp.parent.rename(_name_aside(stamp.parent))
             withdrawn.append(date.fromisoformat(stamp.parent.name))
     return withdrawn
+
+
+def _withdrawn(day_folder: Path) -> list[Path]:
+    """List the folders of the day that have been withdrawn, in the order of their numbers."""
+    found = day_folder.parent.glob(f"{day_folder.name}.withdrawn*")
+    return sorted(found, key=lambda path: (len(path.name), path.name))
+
+
+def _name_aside(day_folder: Path) -> Path:
+    endings = (f".withdrawn-{number}" if number > 1 else ".withdrawn" for number in count(1))
+    return next(path for end in endings if not (path := day_folder.with_suffix(end)).exists())
 
 
 def _write_day(database: Path, folder: Path, when: date) -> None:
     with _workshop(folder) as workshop:
         draft = workshop / when.isoformat()
-        draft.mkdir()
+        permissions.make_folder(draft, permissions.GROUP_FOLDER)
         with open_day(database, when, scratch=workshop) as day:
             brokers = {f"_{code}": Scope(code) for code in mon.brokers(day)}
             for report in catalog.REPORTS.values():
                 for suffix, scope in ({"": EVERYONE} if report.is_public else brokers).items():
                     path = draft / f"{report.name}{suffix}.csv"
                     catalog.save(report, report.rows(day, scope), "csv", path)
-            (draft / STAMP).write_text(_stamp(day.connection, day.sessions[-1]), encoding="utf-8")
+            write_text(draft / STAMP, _stamp(day.connection, day.sessions[-1]))
         _publish(draft, folder / when.isoformat())
+        packing.sync(folder)
 
 
 def _publish(draft: Path, target: Path) -> None:
-    """A new day appears at once. An old one changes file by file, and keeps others' files."""
-    packing.sync(draft)
-    if not target.exists():
-        draft.rename(target)
+    """A day appears at once. Files that others have put in its folder stay under that name."""
+    if target.exists() and _agrees(draft, target):
+        for name in _report_names(draft) - _report_names(target):
+            (draft / name).rename(target / name)
+        packing.sync(target)
+        (draft / STAMP).replace(target / STAMP)
         return
-    (target / STAMP).unlink(missing_ok=True)
-    fresh = {path.name for path in draft.glob("*.csv")}
-    for name in catalog.REPORTS:
-        for old in target.glob(f"{name}_????.csv"):
-            if old.name not in fresh:
-                old.unlink()
-    for name in fresh:
-        (draft / name).replace(target / name)
-    packing.sync(target)
-    (draft / STAMP).replace(target / STAMP)
+    aside = [_name_aside(target)] if target.exists() else []
+    if earlier := [path.name for path in (*_withdrawn(target), *aside)]:
+        note = f"These reports of {target.name} replace those in {', '.join(earlier)}.\n"
+        write_text(draft / NOTE, note)
+    packing.sync(draft)
+    for old in aside:
+        target.rename(old)
+    draft.rename(target)
+    for old in aside:
+        for name in {path.name for path in old.iterdir()} - _report_names(old) - {STAMP, NOTE}:
+            (old / name).rename(target / name)
+
+
+def _agrees(draft: Path, target: Path) -> bool:
+    """Whether the reports in a day's folder are the very ones that have now been written.
+
+    If another clearing's have been deleted to save space, nothing shows that they were.
+    """
+    old, new = _report_names(target), _report_names(draft)
+    if old != new and (target / STAMP).exists():
+        return False
+    same, _, _ = filecmp.cmpfiles(draft, target, old, shallow=False)
+    return len(same) == len(old)
+
+
+def _report_names(day_folder: Path) -> set[str]:
+    patterns = (f"{name}{broker}.csv" for name in catalog.REPORTS for broker in ("", "_????"))
+    return {path.name for pattern in patterns for path in day_folder.glob(pattern)}
 
 
 @contextmanager
@@ -120,7 +159,7 @@ def _workshop(folder: Path) -> Iterator[Path]:
     """Whatever a killed writer left in it is thrown away."""
     workshop = folder / _WORKSHOP
     shutil.rmtree(workshop, ignore_errors=True)
-    workshop.mkdir()
+    permissions.make_folder(workshop, permissions.OWNER_FOLDER)
     try:
         yield workshop
     finally:

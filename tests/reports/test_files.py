@@ -71,6 +71,7 @@ def test_only_days_that_are_missing_or_out_of_date_are_written(rig, tmp_path):
     assert update(tmp_path) == ([MONDAY, TUESDAY], [])
     assert BUYER in (monday / "f04_Q1DU.csv").read_text()
     assert (monday / "notes.txt").exists()
+    assert BUYER not in (monday.with_suffix(".withdrawn") / "f04_Q1DU.csv").read_text()
     assert all((monday / f"{name}_Q1DU.csv").exists() for name in ("o04", "opos", "oordlog"))
 
     shutil.rmtree(monday)
@@ -91,6 +92,55 @@ def test_a_restored_file_that_clears_a_day_anew_has_it_written_again(tmp_path):
     assert live("restored", 90007, "19:00", 2) == ([MONDAY], [TUESDAY])
     assert "90007" in (tmp_path / "reports" / "2026-03-02" / "f04_Q1DU.csv").read_text()
     assert (tmp_path / "reports" / "2026-03-03.withdrawn" / "f07.csv").exists()
+
+    assert live("lost again", 90008, "2026-03-03 19:00", 3) == ([MONDAY, TUESDAY], [])
+    assert live("restored again", 90009, "19:00", 4) == ([MONDAY], [TUESDAY])
+    for name, price in [("withdrawn", "90000"), ("withdrawn-2", "90008")]:
+        assert price in (tmp_path / "reports" / f"2026-03-03.{name}" / "f07.csv").read_text()
+
+
+def test_reports_that_come_out_the_same_are_not_withdrawn(rig, tmp_path):
+    monday = tmp_path / "reports" / "2026-03-02"
+    rig.advance_to("19:00")
+    update(tmp_path)
+    before = {path.name: path.read_bytes() for path in monday.iterdir()}
+    for name in (".cleared", "f07.csv"):
+        (monday / name).unlink()
+
+    assert update(tmp_path) == ([MONDAY], [])
+
+    assert list((tmp_path / "reports").iterdir()) == [monday]
+    assert {path.name: path.read_bytes() for path in monday.iterdir()} == before
+
+
+def test_no_restore_costs_a_report_that_was_sent(exchange, tmp_path):
+    reports, backup = exchange.home / "reports", tmp_path / "morning.tar.zst"
+    monday, sent = reports / "2026-03-02", []
+    output_of("backup", backup, "--home", exchange.home)
+
+    def files_in(folder):
+        return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+    for price in (90001, 90002, 90003):
+        if sent:
+            exchange.stop()
+            output_of("restore", backup, "--home", exchange.home)
+            exchange.start()
+        place(exchange.connect("seller"), sell(1, price))
+        place(exchange.connect("buyer"), buy(1, price))
+        exchange.advance_to("19:00")
+        wait_until(lambda: exchange.log.read_text().count("the reports of") > len(sent))
+        sent.append(files_in(monday))
+        assert f";{price}.00000;".encode() in sent[-1]["f04_Q1DU.csv"]
+
+    assert files_in(reports / "2026-03-02.withdrawn") == sent[0]
+    assert files_in(reports / "2026-03-02.withdrawn-2") == sent[1]
+    assert "CORRECTED.txt" not in sent[0]
+    assert sent[2]["CORRECTED.txt"] == (
+        b"These reports of 2026-03-02 replace those in "
+        b"2026-03-02.withdrawn, 2026-03-02.withdrawn-2.\n"
+    )
+    assert exchange.log.read_text().count("corrected the reports of 2026-03-02") == 2
 
 
 def test_the_writer_fails_with_one_line(rig, tmp_path, monkeypatch):
