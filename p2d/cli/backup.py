@@ -1,5 +1,6 @@
-"""Backing up and restoring a home's file."""
+"""Backing up and restoring a home."""
 
+import sys
 import time
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,30 +19,44 @@ from p2d.tools import backup_sets, restoring
 
 
 def backup(
-    file: Annotated[Path, typer.Argument(help="The new backup, such as monday.db.zst.")],
+    file: Annotated[Path, typer.Argument(help="The new backup, such as monday.tar.zst.")],
     home: HomeOption = HERE,
     keep: Annotated[
         int | None,
         typer.Option(
             min=1,
             metavar="N",
-            help="FILE is a folder: add a dated backup, with the settings, reference data and "
-            "archives, and then keep only the latest N.",
+            help="FILE is a folder: add a dated backup to it, and then keep only the latest N.",
         ),
     ] = None,
+    database_only: Annotated[
+        bool,
+        typer.Option("--database-only", help="Save p2d.db alone, as a compressed SQLite file."),
+    ] = False,
 ) -> None:
-    """Copy the file, verified and compressed, whether or not the daemon is running."""
+    """Save the whole home, verified and compressed, whether or not the daemon is running.
+
+    That is the database, settings, reference data, archives, reports and TLS files.
+    """
     database = options.database(home)
-    if keep is not None:
-        with unwinding():
-            made, pruned = backup_sets.rotate(Home(home), file, keep, datetime.now(UTC))
-        print(printable(f"Backed up to {made}; older backups removed: {len(pruned)}."))
-        return
-    if file.is_dir():
+    if keep is not None and database_only:
+        raise Failure("a dated backup is always of the whole home; leave out --database-only")
+    if keep is None and file.is_dir():
         raise Failure(f"{file} is a folder; name a new file, or give --keep N for a dated backup")
     with unwinding():
-        backups.back_up(database, file)
-    print(printable(f"Backed up to {file}, {file.stat().st_size:,} bytes."))
+        if keep is not None:
+            made = backup_sets.rotate(Home(home), file, keep, datetime.now(UTC))
+        elif database_only:
+            backups.back_up(database, file)
+            made = backup_sets.Backup(file, [], [])
+        else:
+            made = backup_sets.bundle(Home(home), file)
+    for warning in made.warnings:
+        print(printable(f"Warning: {warning}."), file=sys.stderr)
+    if keep is None:
+        print(printable(f"Backed up to {file}, {file.stat().st_size:,} bytes."))
+    else:
+        print(printable(f"Backed up to {made.path}; older backups removed: {len(made.pruned)}."))
 
 
 def restore(
@@ -52,12 +67,11 @@ def restore(
 ) -> None:
     """Go back to a backup, with the daemon stopped. Every listener will reload.
 
-    The replaced database is kept. A dated backup also gives the home what it lacks of p2d.toml,
-    refdata/ and archive/, so it can fill an empty folder. What the home has stays as it is.
+    The replaced database is kept. The home also gets whatever else it lacks, so an empty folder
+    becomes a working home. Its own settings, reference data and reports stay as they are.
     """
-    place = Home(home)
     with unwinding():
-        done = restoring.restore(file, place, time.time_ns())
+        done = restoring.restore(file, Home(home), time.time_ns())
     lines = [f"Restored {backup_sets.database_of(file)}."]
     if done.copied:
         lines.append(f"Copied what the home lacked: {', '.join(done.copied)}.")
@@ -66,5 +80,5 @@ def restore(
     ]
     if done.replaced is not None:
         lines.append(f"The file that it replaced is in {done.replaced}.")
-    lines += [f"Warning: {absence}." for absence in backups.missing_archives(place.database)]
+    lines += [f"Warning: {warning}." for warning in done.warnings]
     print("\n".join(map(printable, lines)))

@@ -16,7 +16,7 @@ from p2d.scheme.fields import REPL_REV
 from p2d.scheme.inputs import Restored
 from p2d.scheme.private import JOURNAL, LIVES
 from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
-from p2d.storage import archives, files, packing
+from p2d.storage import archives, bundles, files, packing, permissions
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError, naming_errors
 
@@ -39,33 +39,41 @@ class Counters(NamedTuple):
     lives: dict[str, int]
 
 
-def back_up(path: Path, target: Path) -> None:
-    if target.exists():
+def check_target(target: Path) -> None:
+    if os.path.lexists(target):
         raise StorageError(f"{target} already exists, and a backup never replaces a file")
     if not target.parent.is_dir():
         raise StorageError(f"there is no folder {target.parent}")
+
+
+def back_up(path: Path, target: Path) -> None:
+    """Back up the database alone."""
+    check_target(target)
     with closing(files.open_for_reading(path)) as connection, naming_errors(path):
         packing.pack_database(connection, target)
 
 
-def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
-    """Return the folder that now holds the replaced file, if any. No daemon may be running."""
+def restore(backup: Path, path: Path, now_ns: int, recorded_id: str | None = None) -> Path | None:
+    """Return the folder that now holds the replaced file, if any. No daemon may be running.
+
+    A backup of another exchange is refused. `recorded_id` names the home's own exchange, for when
+    its file is missing or too damaged to say.
+    """
     archive_folder = path.parent.resolve() / archives.FOLDER
     path = path.resolve()  # If it is a link to another disk, the WAL is there too.
     with tempfile.TemporaryDirectory(prefix=".p2d-", dir=path.parent) as scratch:
         draft = Path(scratch) / path.name
-        _draft_from(backup, draft)
+        unpack_database(backup, draft)
         try:
             with closing(files.open_for_reading(draft)) as connection, naming_errors(draft):
                 packing.check_integrity(connection, draft)
+            _check_same_exchange(draft, exchange_id(path) or recorded_id)
             _begin_new_life(draft, _counters(path), now_ns)
         except StorageError as error:
             raise StorageError(str(error).replace(str(draft), str(backup))) from None
-        # A backup is often kept read-only, and the daemon must write.
-        draft.chmod((path if path.exists() else backup).stat().st_mode & 0o777 | 0o600)
-        owner = (path if path.exists() else path.parent).stat()
-        with suppress(PermissionError):  # When root restores, the daemon's user must still write.
-            os.chown(draft, owner.st_uid, owner.st_gid)
+        mode = path.stat().st_mode if path.exists() else permissions.GROUP_FILE
+        draft.chmod(mode & permissions.GROUP_FILE | permissions.OWNER_FILE)
+        permissions.hand_over(draft, like=path if path.exists() else path.parent)
         packing.sync(draft)
         kept = _set_aside(path, now_ns)
         draft.rename(path)
@@ -76,14 +84,19 @@ def restore(backup: Path, path: Path, now_ns: int) -> Path | None:
     return kept
 
 
-def missing_archives(path: Path) -> list[str]:
-    with closing(files.open_for_reading(path)) as connection, naming_errors(path):
-        return archives.missing(connection, path.parent / archives.FOLDER)
+def exchange_id(path: Path) -> str | None:
+    """Name an exchange by its first run. None if the file has never run, or cannot be read."""
+    with suppress(StorageError, apsw.Error), closing(files.open_for_reading(path)) as connection:
+        first = connection.execute("SELECT epoch FROM p2d_epochs ORDER BY replRev LIMIT 1").get
+        return None if first is None else str(first)
+    return None
 
 
-def _draft_from(backup: Path, draft: Path) -> None:
-    """A backup is compressed, or else a plain database, such as Litestream restores."""
-    if not files.is_sqlite(backup):
+def unpack_database(backup: Path, draft: Path) -> None:
+    """Write out the database of a bundle, a compressed one, or a plain one such as Litestream's."""
+    if bundles.is_bundle(backup):
+        bundles.unpack_database(backup, draft)
+    elif not files.is_sqlite(backup):
         packing.unpack(backup, draft)
     elif _has_wal(backup.resolve()):
         raise StorageError(
@@ -92,6 +105,16 @@ def _draft_from(backup: Path, draft: Path) -> None:
         )
     else:
         shutil.copyfile(backup, draft)
+
+
+def _check_same_exchange(draft: Path, own_id: str | None) -> None:
+    """A home in which no exchange has run takes any backup."""
+    saved_id = exchange_id(draft)
+    if own_id is not None and saved_id != own_id:
+        cause = "is from before the exchange first ran"
+        if saved_id is not None:
+            cause = f"is a backup of another exchange ({saved_id}, and this home's is {own_id})"
+        raise StorageError(f"{draft} {cause}; to use it, restore it into a new folder")
 
 
 def _has_wal(path: Path) -> bool:
@@ -113,8 +136,8 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
     """Make every listener reload, and leave behind every id that may have been issued since."""
     with naming_errors(draft), closing(Database(draft)) as database:
         last = database.last(JOURNAL)
-        if last is None:
-            raise StorageError(f"{draft} is from before the exchange first ran; use `p2d init`")
+        if last is None:  # It has never run, so it has no listeners and has issued no ids.
+            return
         revision, moment_ns, order_id, deal_id, _ = last
         lives = TableChanges(LIVES, [], [])
         stream, lifenum = LIVES.positions["stream"], LIVES.positions["lifenum"]
@@ -148,8 +171,11 @@ def _set_aside(path: Path, now_ns: int) -> Path | None:
         return None
     moment = datetime.fromtimestamp(now_ns / SECOND_NS, UTC)
     folder = path.parent / f"replaced-{moment:%Y%m%dT%H%M%S.%fZ}"
-    folder.mkdir()
+    permissions.make_folder(folder, permissions.GROUP_FOLDER)
+    permissions.hand_over(folder, like=parts[-1])
     for part in parts:
+        with suppress(PermissionError):  # It is then behind a closed folder all the same.
+            permissions.restrict(part, permissions.GROUP_FILE)
         (folder / part.name).hardlink_to(part)
     packing.sync(folder)
     # The file goes first, so that a crash here cannot leave it in place without its WAL.

@@ -1,23 +1,138 @@
-"""Dated backups of a whole home. Each is a folder that appears whole, and needs no other."""
+"""Backups of a whole home. Each appears whole, and needs no other.
 
-import fcntl
+A backup is one bundle, or else a dated folder among others. Both hold the home's files under the
+same names. Dated backups share the files that have not changed, by hard links.
+"""
+
+import filecmp
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
-from typing import Final
+from typing import Final, NamedTuple
 
+from p2d.formats import refdata
+from p2d.formats.config import Config, read_config
+from p2d.formats.errors import FileError
+from p2d.formats.text import write_text
 from p2d.home import Home
-from p2d.storage import archives, backups, files, packing
+from p2d.storage import archives, backups, bundles, files, packing, permissions
 from p2d.storage.errors import StorageError, naming_errors
+from p2d.storage.permissions import OWNER_FILE, OWNER_FOLDER
+
+# A backup has the certificate and its key under these names, whatever the settings call them.
+CERTIFICATE: Final = "tls.crt"
+KEY: Final = "tls.key"
+SHEETS: Final = "[!.]*.csv"  # all that a backup takes from refdata/
 
 _DATED: Final = re.compile(r"p2d-\d{8}T\d{6}Z")
 _DRAFT: Final = ".p2d-draft"
-SHEETS: Final = "[!.]*.csv"  # all that a backup takes from refdata/
 _DATABASE: Final = "p2d.db.zst"
+# In a dated backup, this lists what it has no sound copy of, a name to a line.
+_LACKING: Final = "lacking.txt"
+
+
+class Backup(NamedTuple):
+    path: Path
+    warnings: list[str]
+    pruned: list[Path]
+
+
+class _Contents:
+    """The files of a home that go into a backup, other than its database."""
+
+    def __init__(self, home: Home, older: Sequence[Path] = ()) -> None:
+        self._home = home
+        self._older = older
+        self.warnings: list[str] = []
+        self.lacking: set[str] = set()
+        self.damaged: list[str] = []
+
+    def files(self) -> Generator[tuple[str, Path], None, None]:
+        """Yield each file's name in the backup, and its path, with its folder locked meanwhile.
+
+        Copy the database first, so that these include every archive that the copy lists.
+        """
+        yield from self._settings()
+        yield from self._refdata()
+        yield from self._archives()
+        yield from self._reports()
+
+    def _settings(self) -> Iterator[tuple[str, Path]]:
+        home, config = self._home, Config()
+        try:
+            config = read_config(home.config)
+        except FileError as error:
+            self._lack(home.config.name, f"the settings cannot be read: {error}")
+        for path in (home.config, home.ports, home.id_file):
+            if path.is_file():
+                yield path.name, path
+        for name, setting in ((CERTIFICATE, config.tls_certificate), (KEY, config.tls_key)):
+            own = home.own_file(setting)
+            if own is not None and os.access(own, os.R_OK):
+                yield name, own
+            elif own is not None and config.tls:
+                self._lack(name, f"{own} is missing, or cannot be read")
+
+    def _refdata(self) -> Iterator[tuple[str, Path]]:
+        folder = self._home.refdata
+        if not folder.is_dir():
+            self._lack(folder.name, f"{folder} is missing")
+            return
+        with self._home.lock_refdata():
+            try:
+                refdata.read_password_hashes(folder, refdata.read_definitions(folder))
+            except FileError as error:
+                self._lack(folder.name, f"the reference data cannot be read: {error}")
+            for sheet in sorted(folder.glob(SHEETS)):
+                if sheet.is_file():
+                    yield f"{folder.name}/{sheet.name}", sheet
+
+    def _archives(self) -> Iterator[tuple[str, Path]]:
+        """One that the home has lost is taken from an older backup, which may soon be removed."""
+        database, folder = self._home.database, self._home.archive
+        with closing(files.open_for_reading(database)) as connection, naming_errors(database):
+            listed = archives.listed(connection)
+        for archive in listed:
+            name, fault = f"{folder.name}/{archive.file}", archives.fault(folder, archive)
+            if fault is None:
+                yield name, folder / archive.file
+            elif (spare := self._with_sound_copy(archive)) is not None:
+                self.warnings.append(f"{fault}; the backup has the sound copy from {spare.name}")
+                yield name, spare / name
+            else:
+                self._lack(name, fault)
+                if (folder / archive.file).is_file():  # A part of it may still be readable.
+                    self.damaged.append(name)
+                    yield name, folder / archive.file
+
+    def _with_sound_copy(self, archive: archives.Archive) -> Path | None:
+        for older in reversed(self._older):
+            with suppress(OSError):
+                if archives.fault(older / archives.FOLDER, archive) is None:
+                    return older
+        return None
+
+    def _reports(self) -> Iterator[tuple[str, Path]]:
+        """They may have been sent, and those that were withdrawn can never be written again."""
+        folder = self._home.reports
+        if not folder.is_dir():
+            return
+        with packing.locked(folder):
+            for entry in sorted(folder.glob("[!.]*")):
+                for path in (entry, *sorted(entry.rglob("*"))):
+                    if path.is_file() and os.access(path, os.R_OK):
+                        yield f"{folder.name}/{path.relative_to(folder)}", path
+                    elif path.is_file():
+                        self.warnings.append(f"{path} cannot be read, and is left out")
+
+    def _lack(self, name: str, cause: str) -> None:
+        self.lacking.add(name)
+        self.warnings.append(cause)
 
 
 def database_of(backup: Path) -> Path:
@@ -31,73 +146,97 @@ def database_of(backup: Path) -> Path:
     raise StorageError(f"{backup} is a folder without {_DATABASE}{hint}")
 
 
-def rotate(home: Home, folder: Path, keep: int, now: datetime) -> tuple[Path, list[Path]]:
-    """Return the new backup, and those removed. None is removed unless the new one is good."""
+def bundle(home: Home, target: Path) -> Backup:
+    """Back the home up to one new file."""
+    backups.check_target(target)
+    contents = _Contents(home)
+    with (
+        closing(files.open_for_reading(home.database)) as connection,
+        packing.copy_for(connection, target) as database,
+        closing(contents.files()) as others,
+    ):
+        draft = database.with_name("bundle")
+        bundles.write(draft, chain([(bundles.DATABASE, database)], others))
+        backups.check_target(target)
+        draft.rename(target)
+        packing.sync(target.parent)
+    if contents.damaged:
+        raise StorageError(f"{target} was written, but has a damaged {contents.damaged[0]}")
+    return Backup(target, contents.warnings, [])
+
+
+def rotate(home: Home, folder: Path, keep: int, now: datetime) -> Backup:
+    """Add a dated backup, and remove the oldest, but none that may have what the new one lacks."""
     if not folder.is_dir():
         raise StorageError(f"there is no folder {folder}; make it first")
     made = folder / f"p2d-{now:%Y%m%dT%H%M%SZ}"
     with _draft(folder) as draft:
         if made.exists():
             raise StorageError(f"{made} already exists, and a backup never replaces one")
-        older = sorted(path for path in folder.iterdir() if _DATED.fullmatch(path.name))
+        own_id = backups.exchange_id(home.database)
+        older = _backups_of(own_id, folder)
+        contents = _Contents(home, older)
         backups.back_up(home.database, draft / _DATABASE)
-        shutil.copy(home.existing_config(), draft)
-        with home.lock_refdata():
-            (draft / home.refdata.name).mkdir(home.refdata.stat().st_mode & 0o777 | 0o700)
-            for sheet in home.refdata.glob(SHEETS):
-                shutil.copy(sheet, draft / home.refdata.name)
-        # After the file, so that they include every archive that it lists.
-        damaged = _save_archives(home, draft, older)
+        with closing(contents.files()) as others:
+            for name, path in others:
+                # People may edit a backup's settings, and that must not change another backup.
+                is_shared = older and name.startswith((home.archive.name, home.reports.name))
+                _save(path, draft / name, older[-1] / name if is_shared else None)
+        if own_id is not None:
+            write_text(Home(draft).id_file, f"{own_id}\n", OWNER_FILE)
+        if contents.lacking:
+            names = "".join(f"{name}\n" for name in sorted(contents.lacking))
+            write_text(draft / _LACKING, names, OWNER_FILE)
         for path in (*draft.rglob("*"), draft):
             packing.sync(path)
         draft.rename(made)
         packing.sync(folder)
-        if damaged:
-            raise StorageError(f"{made} has a damaged {damaged[0]}; no older backup was removed")
-        pruned = older[: max(len(older) - (keep - 1), 0)]
+        if contents.damaged:
+            damaged = contents.damaged[0]
+            raise StorageError(f"{made} has a damaged {damaged}; no older backup was removed")
+        due = older[: max(len(older) - (keep - 1), 0)]
+        # One from before an archive was made has that archive's rows in its database.
+        pruned = [path for path in due if contents.lacking <= _lacking(path)]
         for path in pruned:
             shutil.rmtree(path.rename(draft))  # so that half of one never looks like a backup
-    return made, pruned
+    if spared := [path.name for path in due if path not in pruned]:
+        contents.warnings.append(f"kept {', '.join(spared)}, which may have what this backup lacks")
+    return Backup(made, contents.warnings, pruned)
 
 
 @contextmanager
 def _draft(folder: Path) -> Iterator[Path]:
     """An empty folder, for one backup at a time. It is private, as it gets password hashes."""
-    draft, lock = folder / _DRAFT, os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    draft = folder / _DRAFT
+    with packing.locked(folder):
         shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir(0o700)
+        permissions.make_folder(draft, OWNER_FOLDER)
         try:
             yield draft
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-    finally:
-        os.close(lock)
 
 
-def _save_archives(home: Home, draft: Path, older: list[Path]) -> list[Path]:
-    """Return those that are damaged. One that has been moved out of the home is left out."""
-    with closing(files.open_for_reading(home.database)) as connection, naming_errors(home.database):
-        listed = archives.listed(connection)
-    (draft / archives.FOLDER).mkdir()
-    damaged = []
-    for archive in listed:
-        name = Path(archives.FOLDER, archive.file)
-        if not (home.folder / name).exists():
-            continue
-        # They never change, so the backups can share one copy.
-        if older and _link_if_sound(older[-1] / name, draft / name, archive.sha256):
-            continue
-        shutil.copy(home.folder / name, draft / name)
-        if packing.digest(draft / name) != archive.sha256:
-            damaged.append(name)
-    return damaged
+def _backups_of(exchange_id: str | None, folder: Path) -> list[Path]:
+    """List the dated backups from the oldest on, without those that name another exchange."""
+    dated = sorted(path for path in folder.iterdir() if _DATED.fullmatch(path.name))
+    return [path for path in dated if Home(path).recorded_id() in (None, exchange_id)]
 
 
-def _link_if_sound(source: Path, target: Path, sha256: str) -> bool:
-    with suppress(OSError):
-        if packing.digest(source) == sha256:
-            target.hardlink_to(source)
-            return True
-    return False
+def _lacking(backup: Path) -> set[str]:
+    path = backup / _LACKING
+    return set(path.read_text(encoding="utf-8").splitlines()) if path.exists() else set()
+
+
+def _save(source: Path, target: Path, earlier: Path | None) -> None:
+    """Link to the previous backup's copy if it has the same bytes, and else make a new one."""
+    for folder in reversed(target.parents):
+        permissions.make_folder(folder, OWNER_FOLDER)
+    if earlier is not None:
+        with suppress(OSError):
+            if filecmp.cmp(source, earlier, shallow=False):
+                permissions.restrict(earlier, OWNER_FILE)
+                target.hardlink_to(earlier)
+                return
+    with source.open("rb") as original, permissions.create_file(target, OWNER_FILE) as copy:
+        shutil.copyfileobj(original, copy)

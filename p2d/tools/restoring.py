@@ -1,130 +1,214 @@
-"""Restoring a home from a backup: its database, and whatever else a dated one has and it lacks."""
+"""Restoring a home from a backup: its database, and whatever else the backup has and it lacks."""
 
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import Final, NamedTuple
+from contextlib import ExitStack, closing
+from io import BytesIO
+from pathlib import Path, PurePosixPath
+from typing import IO, Final, NamedTuple, Self
 
+from p2d.formats.config import read_config
+from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
-from p2d.storage import archives, backups, packing
-from p2d.tools.backup_sets import SHEETS, database_of
+from p2d.storage import archives, backups, bundles, files, packing, permissions
+from p2d.storage.errors import naming_errors
+from p2d.storage.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOLDER, PASSAGE
+from p2d.tools.backup_sets import CERTIFICATE, KEY, SHEETS, database_of
 
-# What a folder may hold before it is a home: the service's folders, or half of a restore.
-_OF_A_HOME: Final = (
-    ".",
-    "p2d.",
-    "tls.",
-    "archive",
-    "refdata",
-    "reports",
-    "replaced-",
-    "lost+found",
-)
+_WORKSHOP: Final = ".p2d-restoring"
 
 
 class Restoration(NamedTuple):
     replaced: Path | None  # the folder that now has the home's former database
     copied: list[str]
     differing: list[str]  # the home's own, which it has kept
+    warnings: list[str]
 
 
 def restore(backup: Path, home: Home, now_ns: int) -> Restoration:
     database = database_of(backup)
-    if not home.config.exists():
-        _check_can_become_a_home(home, backup)
-        home.folder.mkdir(parents=True, exist_ok=True)
-    with _without_a_daemon(home):
-        # First, so that a backup that is refused brings nothing with it.
-        replaced = backups.restore(database, home.database, now_ns)
-        if not backup.is_dir():
-            return Restoration(replaced, [], [])
-        return Restoration(replaced, *_fill_in(home, Home(backup)))
-
-
-def _check_can_become_a_home(home: Home, backup: Path) -> None:
-    lack = f"{home.folder} has no p2d.toml"
-    if not Home(backup).config.exists():
-        raise HomeError(
-            f"{lack}; give --home, or first copy p2d.toml, refdata/ and archive/ into it"
-        )
-    for path in home.folder.glob("*"):
-        holds_the_backup = backup.resolve().is_relative_to(path.resolve())
-        if not path.name.startswith(_OF_A_HOME) and not holds_the_backup:
-            raise HomeError(f"{lack}, and has {path.name}; give --home a home or an empty folder")
-
-
-@contextmanager
-def _without_a_daemon(home: Home) -> Iterator[None]:
+    backup.stat()  # so that a mistyped name is reported as such
     with ExitStack() as stack:
+        if not home.config.exists():
+            _check_can_become_a_home(home, backup)
+            permissions.make_folder(home.folder, PASSAGE)
         try:
             stack.enter_context(home.lock())
         except HomeError as error:
             raise HomeError(f"{error}; stop it first") from None
-        yield
+        # First, so that a backup that is refused brings nothing with it.
+        replaced = backups.restore(database, home.database, now_ns, home.recorded_id())
+        filling = _Filling(home)
+        filling.take(_files_of(backup))
+        home.record_id()
+        if home.id_file.exists():
+            permissions.hand_over(home.id_file, like=home.database)
+        warnings = [*filling.warnings, *home.make_private()]
+        return Restoration(replaced, filling.copied, filling.differing, warnings)
 
 
-def _fill_in(home: Home, saved: Home) -> tuple[list[str], list[str]]:
-    """Return what was copied, and what differs. p2d.toml is last, as it makes a folder a home."""
-    copied, differing = [], []
-    if _copy_archives(saved.folder / archives.FOLDER, home.folder / archives.FOLDER):
-        copied.append(f"{archives.FOLDER}/")
-    # refdata/ is taken whole or not at all, since its files refer to each other.
-    for source, target in ((saved.refdata, home.refdata), (saved.config, home.config)):
-        name = f"{source.name}/" if source.is_dir() else source.name
-        theirs, own = _contents(source), _contents(target)
-        if theirs and not own:
-            _copy_whole(source, target)
-            copied.append(name)
-        elif theirs and own != theirs:
-            differing.append(name)
-    return copied, differing
+def _check_can_become_a_home(home: Home, backup: Path) -> None:
+    lack = f"{home.folder} has no p2d.toml"
+    if not Home(backup).config.exists() and not (backup.is_file() and bundles.is_bundle(backup)):
+        raise HomeError(
+            f"{lack}, and {backup} is not a backup of a whole home; "
+            "give --home, or first copy p2d.toml, refdata/ and archive/ into it"
+        )
+    for path in home.foreign_files():
+        holds_the_backup = backup.resolve().is_relative_to(path.resolve())
+        if not path.name.startswith(".") and not holds_the_backup:
+            raise HomeError(f"{lack}, and has {path.name}; give --home a home or an empty folder")
 
 
-def _copy_whole(source: Path, target: Path) -> None:
-    """A folder that has only other files keeps them."""
-    if target.is_dir() and any(target.iterdir()):
-        for sheet in source.glob(SHEETS):
-            _copy(sheet, target / sheet.name)
-    else:
-        _copy(source, target)
+def _files_of(backup: Path) -> Iterator[tuple[str, IO[bytes]]]:
+    """Yield the name and bytes of each file. A backup of the database alone has none."""
+    if backup.is_dir():
+        for path in sorted(backup.rglob("*")):
+            if path.is_file():
+                with path.open("rb") as file:
+                    yield str(path.relative_to(backup)), file
+    elif bundles.is_bundle(backup):
+        yield from bundles.read(backup)
 
 
-def _copy_archives(source: Path, target: Path) -> bool:
-    absent = [path for path in source.glob("*.zst") if not os.path.lexists(target / path.name)]
-    if absent and not target.exists():
-        _copy(source, target)
-    else:
-        for path in absent:
-            _copy(path, target / path.name)
-    return bool(absent)
+class _Filling:
+    """Gives a home what it lacks. Only the names that belong in a home are ever written."""
+
+    def __init__(self, home: Home) -> None:
+        self._home = home
+        self.copied: list[str] = []
+        self.differing: list[str] = []
+        self.warnings: list[str] = []
+
+    def take(self, saved: Iterator[tuple[str, IO[bytes]]]) -> None:
+        home = self._home
+        faults = self._archive_faults()
+        sheets: dict[str, bytes] = {}
+        settings: dict[str, bytes] = {}
+        with (
+            _Delivery(home.archive, GROUP_FOLDER) as new_archives,
+            _Delivery(home.reports, GROUP_FOLDER) as new_reports,
+        ):
+            for name, file in saved:
+                match PurePosixPath(name).parts:
+                    case (home.archive.name, archive) if archive in faults:
+                        if not new_archives.add_if_sound(archive, file, faults[archive].sha256):
+                            self.warnings.append(f"the backup's {name} is damaged")
+                    case (home.reports.name, day, *rest) if not day.startswith("."):
+                        if not os.path.lexists(home.reports / day):
+                            new_reports.add(Path(day, *rest), file, GROUP_FILE)
+                    case (home.refdata.name, sheet) if PurePosixPath(sheet).match(SHEETS):
+                        sheets[sheet] = file.read()
+                    case (only,) if only in (home.config.name, home.ports.name, CERTIFICATE, KEY):
+                        settings[only] = file.read()
+        self.copied += [
+            f"{each.folder.name}/" for each in (new_archives, new_reports) if each.names
+        ]
+        self._take_refdata(sheets)
+        self._take_settings(settings)
+        self.warnings += [
+            fault for each in faults.values() if (fault := archives.fault(home.archive, each))
+        ]
+
+    def _archive_faults(self) -> dict[str, archives.Archive]:
+        """Return, by name, the restored file's archives that are missing or damaged."""
+        database, folder = self._home.database, self._home.archive
+        with closing(files.open_for_reading(database)) as connection, naming_errors(database):
+            listed = archives.listed(connection)
+        return {each.file: each for each in listed if archives.fault(folder, each)}
+
+    def _take_refdata(self, saved: dict[str, bytes]) -> None:
+        """Its files refer to each other, so the backup's are never mixed with different ones."""
+        folder = self._home.refdata
+        own = {path.name: path.read_bytes() for path in folder.glob(SHEETS) if path.is_file()}
+        if not saved or own == saved:
+            return
+        if not own.items() <= saved.items():
+            self.differing.append(f"{folder.name}/")
+            return
+        with _Delivery(folder, OWNER_FOLDER) as delivery:
+            for name in saved.keys() - own.keys():
+                mode = OWNER_FILE if name == "passwords.csv" else GROUP_FILE
+                delivery.add(Path(name), BytesIO(saved[name]), mode)
+        self.copied.append(f"{folder.name}/")
+
+    def _take_settings(self, saved: dict[str, bytes]) -> None:
+        home = self._home
+        if home.ports.name in saved and not home.ports.exists():
+            _write(home.ports, saved[home.ports.name], GROUP_FILE)
+        self._take_file(home.config, saved.get(home.config.name), GROUP_FILE)
+        try:
+            config = read_config(home.config)
+        except FileError as error:
+            self.warnings.append(f"the daemon cannot start: {error}")
+            return
+        # The key comes first, since one file may hold both.
+        for name, setting, mode in (
+            (KEY, config.tls_key, OWNER_FILE),
+            (CERTIFICATE, config.tls_certificate, GROUP_FILE),
+        ):
+            if (own := home.own_file(setting)) is not None:
+                self._take_file(own, saved.get(name), mode)
+            if config.tls and not (home.folder / setting).exists():
+                self.warnings.append(f"the daemon cannot start without {home.folder / setting}")
+
+    def _take_file(self, path: Path, saved: bytes | None, mode: int) -> None:
+        name = os.path.relpath(path, self._home.folder)
+        if saved is not None and not path.exists():
+            _write(path, saved, mode)
+            self.copied.append(name)
+        elif saved is not None and path.read_bytes() != saved:
+            self.differing.append(name)
 
 
-def _contents(path: Path) -> dict[str, bytes]:
-    parts = path.glob(SHEETS) if path.is_dir() else [path]
-    return {part.name: part.read_bytes() for part in parts if part.is_file()}
+def _write(path: Path, data: bytes, mode: int) -> None:
+    with _Delivery(path.parent, GROUP_FOLDER) as delivery:
+        delivery.add(Path(path.name), BytesIO(data), mode)
 
 
-def _copy(source: Path, target: Path) -> None:
-    """A file, or a folder of files. It appears whole, and is fit for the daemon's user."""
-    target = target.resolve()
-    workshop = target.with_name(".p2d-restoring")
-    shutil.rmtree(workshop, ignore_errors=True)
-    workshop.mkdir(0o700)
-    draft, owner = workshop / target.name, target.parent.stat()
-    try:
-        if source.is_dir():
-            shutil.copytree(source, draft)
-        else:
-            shutil.copy(source, draft)
-        for path in (draft, *draft.glob("*")):
-            # A backup is often kept read-only, and is often restored by root.
-            path.chmod(path.stat().st_mode | (0o700 if path.is_dir() else 0o600))
-            with suppress(PermissionError):
-                os.chown(path, owner.st_uid, owner.st_gid)
-            packing.sync(path)
-        draft.rename(target)
-        packing.sync(target.parent)
-    finally:
-        shutil.rmtree(workshop, ignore_errors=True)
+class _Delivery:
+    """New files and folders for one folder. Each appears whole, and is fit for the daemon's user.
+
+    They are written in a hidden workshop there, and take their places if the block succeeds.
+    """
+
+    def __init__(self, folder: Path, mode: int) -> None:
+        self.folder = folder
+        self._mode = mode
+        self._workshop = folder / _WORKSHOP
+        self.names: set[str] = set()
+
+    def __enter__(self) -> Self:
+        shutil.rmtree(self._workshop, ignore_errors=True)
+        return self
+
+    def add(self, name: Path, file: IO[bytes], mode: int) -> None:
+        draft = self._workshop / name
+        if not self.folder.is_dir():
+            permissions.make_folder(self.folder, self._mode)
+            permissions.hand_over(self.folder, like=self.folder.parent)
+            packing.sync(self.folder.parent)
+        for parent in reversed(name.parents):
+            permissions.make_folder(self._workshop / parent, GROUP_FOLDER)
+        with permissions.create_file(draft, mode) as copy:
+            shutil.copyfileobj(file, copy)
+        self.names.add(name.parts[0])
+
+    def add_if_sound(self, name: str, file: IO[bytes], sha256: str) -> bool:
+        self.add(Path(name), file, GROUP_FILE)
+        if packing.digest(self._workshop / name) != sha256:
+            self.names.remove(name)
+        return name in self.names
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            if failure is None and self.names:
+                for path in self._workshop.rglob("*"):
+                    permissions.hand_over(path, like=self.folder)
+                    packing.sync(path)
+                for name in self.names:
+                    (self._workshop / name).replace(self.folder / name)
+                packing.sync(self.folder)
+        finally:
+            shutil.rmtree(self._workshop, ignore_errors=True)

@@ -3,6 +3,7 @@
 import shutil
 from contextlib import closing
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +11,9 @@ from p2d.cli.backup import backup
 from p2d.home import Home
 from p2d.storage import archives, files, packing
 from p2d.storage.errors import StorageError
+from p2d.testing import Exchange
 from p2d.tools.backup_sets import rotate
+from support.cli import p2d
 
 ARCHIVE = "archive/session-000001-0.db.zst"
 
@@ -49,7 +52,7 @@ def test_each_is_a_whole_home_and_the_oldest_go(home, tmp_path, capsys):
 
 
 def test_nothing_is_pruned_after_a_bad_backup(home, tmp_path):
-    good, _ = rotate(home, tmp_path, 1, on(1))
+    good = rotate(home, tmp_path, 1, on(1)).path
     shutil.rmtree(good / "archive")
     (home.folder / ARCHIVE).write_text("rotten")
     with pytest.raises(StorageError, match="has a damaged archive/session-000001"):
@@ -64,7 +67,57 @@ def test_nothing_is_pruned_after_a_bad_backup(home, tmp_path):
     assert set(tmp_path.iterdir()) == before
 
 
+@pytest.mark.parametrize("spoil", [Path.unlink, lambda path: path.write_text("rotten")])
+def test_an_archive_that_the_home_has_lost_is_carried_forward(home, tmp_path, spoil):
+    first = rotate(home, tmp_path, 1, on(1)).path
+    spoil(home.folder / ARCHIVE)
+
+    for _ in range(2):
+        result = p2d("backup", "--keep", 1, tmp_path, "--home", home.folder)
+        (made,) = tmp_path.glob("p2d-*")
+        made.rename(first)  # so that the next one, in the same second, has a free name
+
+        assert result.returncode == 0
+        assert f"the backup has the sound copy from {first.name}" in result.stderr
+        assert (first / ARCHIVE).read_text() == "old logs"
+
+
+def test_a_sound_copy_is_found_behind_a_backup_that_left_it_out(home, tmp_path):
+    first, second = (rotate(home, tmp_path, 2, on(day)).path for day in (1, 2))
+    for folder in (second, home.folder):
+        (folder / ARCHIVE).unlink()
+
+    made, _, pruned = rotate(home, tmp_path, 1, on(3))
+
+    assert pruned == [first, second]
+    assert (made / ARCHIVE).read_text() == "old logs"
+
+
+@pytest.mark.parametrize("name", [ARCHIVE, "refdata/passwords.csv", "p2d.toml"])
+def test_a_backup_stays_while_it_may_have_what_the_new_ones_lack(home, tmp_path, name):
+    first = rotate(home, tmp_path, 1, on(1)).path
+    shutil.rmtree(first / "archive")  # as if the archive's rows were still in its database
+    (home.folder / name).rename(tmp_path / "moved")
+
+    second, third = (rotate(home, tmp_path, 1, on(day)) for day in (2, 3))
+
+    assert (second.pruned, third.pruned) == ([], [second.path])
+    assert Path(name).name in third.warnings[0]
+    assert third.warnings[1] == f"kept {first.name}, which may have what this backup lacks"
+    (tmp_path / "moved").rename(home.folder / name)
+    assert rotate(home, tmp_path, 1, on(4))[1:] == ([], [first, third.path])
+
+
+def test_another_exchanges_backups_in_the_folder_are_not_pruned(tmp_path):
+    for name in ("one", "other"):
+        Exchange(tmp_path / name).stop()
+    ours = rotate(Home(tmp_path / "one"), tmp_path, 1, on(1)).path
+
+    assert rotate(Home(tmp_path / "other"), tmp_path, 1, on(2)).pruned == []
+    assert rotate(Home(tmp_path / "one"), tmp_path, 1, on(3)).pruned == [ours]
+
+
 def test_a_clock_that_went_back_does_not_cost_the_new_backup(home, tmp_path):
-    later, _ = rotate(home, tmp_path, 1, on(9))
-    made, pruned = rotate(home, tmp_path, 1, on(1))
+    later = rotate(home, tmp_path, 1, on(9)).path
+    made, _, pruned = rotate(home, tmp_path, 1, on(1))
     assert made.exists() and pruned == [later]

@@ -81,7 +81,9 @@ def test_a_backup_made_while_trading_is_one_commit_of_the_file(exchange, buyer, 
 
     trade_once()
     with ThreadPoolExecutor() as pool:
-        backing_up = pool.submit(output_of, "backup", target, "--home", exchange.home)
+        backing_up = pool.submit(
+            output_of, "backup", target, "--database-only", "--home", exchange.home
+        )
         while not backing_up.done():
             trade_once()
 
@@ -276,7 +278,7 @@ def test_the_clock_alone_raises_them_if_the_file_is_lost(home, backup, orders, l
     assert (kept and (kept / "p2d.db").read_bytes()) == left
 
 
-def test_a_backup_of_an_exchange_that_never_ran_is_refused(home, tmp_path):
+def test_a_backup_of_an_exchange_that_never_ran_replaces_none_that_has(home, tmp_path):
     Home(tmp_path / "new").create_sandbox()
     backups.back_up(tmp_path / "new" / "p2d.db", tmp_path / "new.zst")
     before = contents(home)

@@ -7,7 +7,7 @@ import pytest
 
 from p2d.cli.backup import backup
 from p2d.home import Home
-from p2d.storage import backups, files, packing
+from p2d.storage import backups, bundles, files
 from p2d.storage.database import Database
 from support.rig import Rig
 
@@ -32,13 +32,13 @@ def test_a_read_only_backup_gives_a_file_that_can_be_written(tmp_path):
 
     backups.restore(tmp_path / "backup.zst", tmp_path / "new.db", 1_800_000_000 * 10**9)
 
-    assert (tmp_path / "new.db").stat().st_mode & 0o777 == 0o600
+    assert (tmp_path / "new.db").stat().st_mode & 0o777 == 0o640
 
 
 def test_a_terminated_backup_leaves_nothing(tmp_path, monkeypatch):
     Home(tmp_path / "home").create_sandbox()
     (tmp_path / "out").mkdir()
-    monkeypatch.setattr(packing, "digest", lambda _: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(bundles, "read", lambda _: signal.raise_signal(signal.SIGTERM))
     usual = signal.signal(signal.SIGTERM, lambda *_: pytest.fail("the backup would have died"))
     try:
         with pytest.raises(SystemExit, match="143"):

@@ -11,8 +11,8 @@ from p2d.storage.archives.listing import (
     Archive,
     delete_some,
     enlist,
+    fault,
     listed,
-    missing,
 )
 from p2d.storage.archives.reading import exclude, included, unpack
 from p2d.storage.archives.writing import clear_leftovers, write_next
@@ -25,9 +25,9 @@ __all__ = [
     "delete_some",
     "enlist",
     "exclude",
+    "fault",
     "included",
     "listed",
-    "missing",
     "unpack",
     "write_next",
 ]

@@ -8,6 +8,7 @@ import apsw
 from p2d.scheme import private
 from p2d.scheme.model import Table
 from p2d.scheme.streams import FUTTRADE, OPTTRADE, RFS_USERMARKETDATA, RTS_INDEXLOG
+from p2d.storage import packing
 from p2d.storage.database import Database
 from p2d.storage.ddl import primary_key, quoted
 
@@ -44,14 +45,14 @@ def listed(connection: apsw.Connection) -> list[Archive]:
     return [Archive(*row) for row in connection.execute("SELECT * FROM p2d_archives ORDER BY 1")]
 
 
-def missing(connection: apsw.Connection, folder: Path) -> list[str]:
-    """A sentence for each listed archive that is not there."""
-    absent = [each for each in listed(connection) if not (folder / each.file).exists()]
-    return [absence(folder, each) for each in absent]
-
-
-def absence(folder: Path, archive: Archive) -> str:
-    return f"{folder / archive.file} is missing; it holds the logs of session {archive.sess_id}"
+def fault(folder: Path, archive: Archive) -> str | None:
+    """Say in a sentence that the archive is missing or damaged. None means that it is sound."""
+    path = folder / archive.file
+    if not path.is_file():
+        return f"{path} is missing; it holds the logs of session {archive.sess_id}"
+    if packing.digest(path) != archive.sha256:
+        return f"{path} is damaged: its SHA-256 is not the one in p2d_archives"
+    return None
 
 
 def enlist(database: Database, archive: Archive) -> None:

@@ -10,19 +10,16 @@ import apsw
 from p2d.scheme.model import Table
 from p2d.storage import packing
 from p2d.storage.archives import scratch
-from p2d.storage.archives.listing import Archive, absence, listed
+from p2d.storage.archives.listing import Archive, fault, listed
 from p2d.storage.ddl import primary_key, quoted
 from p2d.storage.errors import StorageError
 
 
 def unpack(folder: Path, archive: Archive, target: Path) -> None:
     """Write out the plain database, unless the archive is not as it was listed."""
-    path = folder / archive.file
-    if not path.exists():
-        raise StorageError(absence(folder, archive))
-    if packing.digest(path) != archive.sha256:
-        raise StorageError(f"{path} is damaged: its SHA-256 is not the one in p2d_archives")
-    packing.unpack(path, target)
+    if (cause := fault(folder, archive)) is not None:
+        raise StorageError(cause)
+    packing.unpack(folder / archive.file, target)
 
 
 @contextmanager
