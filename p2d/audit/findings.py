@@ -34,6 +34,7 @@ class Kind(StrEnum):
     REPLAY = "replay"
     REFERENCE = "reference"
     ARCHIVE = "archive"
+    FILE = "file"
 
 
 class Finding(NamedTuple):

@@ -1,16 +1,16 @@
-"""The aggregated books and `common` against the log, wherever they cannot be trailing it."""
+"""The aggregated books and `common` against the log."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import zip_longest
-from typing import Final
+from typing import Final, NamedTuple
 
 import msgspec
 import zstandard
 
-from p2d.audit.books import Books, Level, Side, best_first
+from p2d.audit.books import Books, Level, Side, best_first, build
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
-from p2d.audit.orders import Replay
+from p2d.audit.orders import Replay, replay_session
 from p2d.audit.state import State
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import BUY, SELL
@@ -34,12 +34,42 @@ _COMMON: Final = """
 """
 
 
+class _Part(NamedTuple):
+    """An instrument's row in `common`, or its aggregated books. Each is written as a whole."""
+
+    isin_id: int
+    is_common: bool
+
+
 def check(state: State, books: Books, log: Replay, refreshed: int) -> Iterator[Finding]:
+    """An instrument that has changed since the last refresh may show its book of then or of now.
+
+    If it shows neither, it may have been written at some moment between, so it is skipped.
+    """
     trailing = {isin_id for isin_id, revision in log.last_changes.items() if revision > refreshed}
+    behind = set()
+    for part, finding in _mismatches(state, log.prefix, books):
+        if part.isin_id in trailing:
+            behind.add(part)
+        else:
+            yield finding
+    if behind:
+        earlier = build(state, replay_session(state, log.prefix, refreshed).resting.values())
+        behind &= {part for part, _ in _mismatches(state, log.prefix, earlier)}
+    if names := sorted({state.isin(part.isin_id) for part in behind}):
+        state.skipped.append(
+            f"the aggregated books and common of {', '.join(names)}, which trail the order log; "
+            "check again when trading pauses"
+        )
+
+
+def _mismatches(state: State, prefix: str, books: Books) -> Iterator[tuple[_Part, Finding]]:
     for depth in BOOK_DEPTHS:
-        yield from _check_levels(state, log.prefix, books, trailing, depth)
+        for isin_id, finding in _check_levels(state, prefix, books, depth):
+            yield _Part(isin_id, is_common=False), finding
     for side in _SIDES:
-        yield from _check_common(state, log.prefix, books, trailing, side)
+        for isin_id, finding in _check_common(state, prefix, books, side):
+            yield _Part(isin_id, is_common=True), finding
 
 
 def refreshed_through(state: State) -> int:
@@ -63,14 +93,12 @@ def _input_types(inputs: bytes) -> list[int]:
 
 
 def _check_levels(
-    state: State, prefix: str, books: Books, trailing: set[int], depth: int
-) -> Iterator[Finding]:
+    state: State, prefix: str, books: Books, depth: int
+) -> Iterator[tuple[int, Finding]]:
     published: dict[tuple[int, int], list[Level]] = defaultdict(list)
     for isin_id, side, price, volume in state.rows(_LEVELS.format(prefix=prefix, depth=depth)):
         published[isin_id, side].append((price, volume))
     for isin_id, side in sorted(books.keys() | published.keys()):
-        if isin_id in trailing:
-            continue
         shown = best_first(published[isin_id, side], side, state.is_reversed(isin_id))
         pairs = zip_longest(books[isin_id, side].levels[:depth], shown)
         for number, (expected, found) in enumerate(pairs, 1):
@@ -79,25 +107,25 @@ def _check_levels(
                     f"{_SIDES.get(side, side)} level {number} of {state.isin(isin_id)} "
                     f"in {prefix.upper()}AGGR{depth}, against the log"
                 )
-                yield mismatch(Kind.MARKET_DATA, subject, _text(expected), _text(found))
+                yield isin_id, mismatch(Kind.MARKET_DATA, subject, _text(expected), _text(found))
                 break  # One missing level shifts all those behind it.
 
 
 def _check_common(
-    state: State, prefix: str, books: Books, trailing: set[int], side: int
-) -> Iterator[Finding]:
+    state: State, prefix: str, books: Books, side: int
+) -> Iterator[tuple[int, Finding]]:
     word = _SIDES[side]
     names = (f"best_{word}", f"amount_{word}", f"orders_{word}_qty", f"orders_{word}_amount")
     rows = state.rows(_COMMON.format(prefix=prefix, side=word))
     published = {isin_id: rest for isin_id, *rest in rows}
     listed = {each for each in (*state.contracts, *state.multilegs) if state.prefix(each) == prefix}
-    for isin_id in sorted((published.keys() | listed) - trailing):
+    for isin_id in sorted(published.keys() | listed):
         fresh, shown = _summary(books[isin_id, side]), published.get(isin_id, (0, 0, 0, 0))
         for name, expected, found in zip(names, fresh, shown, strict=True):
             if expected != found:
                 spell = price_text if name == names[0] else str
                 subject = f"{name} of {state.isin(isin_id)} in common, against the log"
-                yield mismatch(Kind.MARKET_DATA, subject, spell(expected), spell(found))
+                yield isin_id, mismatch(Kind.MARKET_DATA, subject, spell(expected), spell(found))
 
 
 def _summary(side: Side) -> tuple[int, int, int, int]:

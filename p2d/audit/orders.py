@@ -8,6 +8,7 @@ from p2d.audit.findings import Finding, Kind, mismatch, price_text
 from p2d.audit.state import PREFIXES, State
 from p2d.scheme import flags
 from p2d.scheme.flags import ADDED, BUY, REMOVED, STATUS_NEGOTIATED, XSTATUS_DISCONNECTED
+from p2d.scheme.units import MAX_I8
 
 
 class Order(NamedTuple):
@@ -36,12 +37,12 @@ _SNAPSHOT: Final = f"""
 _INFO: Final = "SELECT max(logRev), replRev FROM {prefix}orderbook_info WHERE replAct = 0"
 _LOG: Final = f"""
     SELECT replRev, id_ord, action, amount, {_ORDER}, 0, 0 FROM {{prefix}}trade_orders_log
-    WHERE replRev > :after ORDER BY replRev
+    WHERE replRev > :after AND replRev <= :upto ORDER BY replRev
 """
 _MULTILEG_LOG: Final = f"""
     SELECT replRev, id_ord, action, amount, {_ORDER.replace("price", "rate_price")}, {_MODE},
         iif(broker_to = '', 0, price)
-    FROM futtrade_multileg_orders_log WHERE replRev > :after ORDER BY replRev
+    FROM futtrade_multileg_orders_log WHERE replRev > :after AND replRev <= :upto ORDER BY replRev
 """
 _WRONG_DISCONNECTS: Final = f"""
     SELECT replRev, id_ord, {_ORDER}
@@ -52,18 +53,20 @@ _WRONG_DISCONNECTS: Final = f"""
 
 
 class Replay:
-    """Applies a section's order log above a revision, and keeps only the orders that still rest."""
+    """Applies a range of a section's order log, and keeps only the orders that still rest."""
 
-    def __init__(self, state: State, prefix: str, resting: dict[int, Order], after: int) -> None:
+    def __init__(
+        self, state: State, prefix: str, resting: dict[int, Order], after: int, upto: int = MAX_I8
+    ) -> None:
         self._state = state
         self.prefix = prefix
         self.resting = resting
         self.faults: list[Finding] = []
         # The revision of the last anonymous row of each instrument.
         self.last_changes: dict[int, int] = {}
-        rows = state.rows(_LOG.format(prefix=prefix), after=after)
+        rows = state.rows(_LOG.format(prefix=prefix), after=after, upto=upto)
         if prefix == PREFIXES[flags.FUTURE]:  # No order or instrument is in both logs.
-            rows = chain(rows, state.rows(_MULTILEG_LOG, after=after))
+            rows = chain(rows, state.rows(_MULTILEG_LOG, after=after, upto=upto))
         for revision, order_id, action, amount, *fields in rows:
             order = Order(*fields)
             self._apply(revision, order_id, action, amount, order)
@@ -93,9 +96,9 @@ class Replay:
         self.faults.append(_row_fault(self._state, revision, order_id, order, problem))
 
 
-def replay_session(state: State, prefix: str) -> Replay:
+def replay_session(state: State, prefix: str, upto: int = MAX_I8) -> Replay:
     """A session begins with empty books, so no earlier row matters."""
-    return Replay(state, prefix, {}, state.first_revision - 1)
+    return Replay(state, prefix, {}, state.first_revision - 1, upto)
 
 
 def check_disconnects(state: State) -> Iterator[Finding]:

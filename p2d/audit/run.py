@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Final, NamedTuple
+
+import apsw
 
 from p2d.audit import (
     admissions,
@@ -29,20 +31,28 @@ from p2d.audit import (
     rfs_board,
     rfs_trades,
     shortfalls,
+    soundness,
     spot,
     variation,
 )
-from p2d.audit.findings import Finding, Kind
+from p2d.audit.findings import Finding
 from p2d.audit.state import PREFIXES, State
 from p2d.storage import archives
 from p2d.storage.errors import naming_errors
 from p2d.storage.files import open_for_reading
 
+_OUTDATED: Final = (
+    "margin, restrictions and expiry days, because an earlier release ran this file last; "
+    "start the daemon once to have them checked"
+)
+_NO_DEFINITIONS: Final = "margin, restrictions and expiry days, for want of the definitions"
+_DAMAGED: Final = "money, positions, margin and books, because the file is damaged"
+
 
 class Report(NamedTuple):
     findings: list[Finding]
-    # An earlier release ran the file last, so the checks whose rules have changed were skipped.
-    is_partial: bool
+    # Each part that was not checked, with the reason.
+    skipped: list[str]
 
 
 def check(path: Path) -> list[Finding]:
@@ -51,14 +61,29 @@ def check(path: Path) -> list[Finding]:
 
 
 def examine(path: Path) -> Report:
-    """Do what `check` does, and also say whether any check was skipped."""
+    """Do what `check` does, and also name what could not be checked."""
     with closing(open_for_reading(path)) as connection, naming_errors(path):
         # One read transaction, so that a daemon's commits cannot fall between two queries.
         connection.execute("BEGIN")
-        absent = archives.missing(connection, path.parent / archives.FOLDER)
-        state = State(connection)
-        findings = [*_findings(state), *(Finding(Kind.ARCHIVE, text) for text in absent)]
-        return Report(findings, state.is_outdated)
+        damage = list(soundness.check_file(connection))
+        findings, skipped = (damage, [_DAMAGED]) if damage else _examine_rows(connection)
+        try:
+            listed = archives.listed(connection)
+        except apsw.CorruptError:
+            listed = []
+            skipped.append("the archives, because the file's list of them is damaged")
+    # After the transaction, so that reading every archive does not make the WAL grow.
+    findings += soundness.check_archives(path.parent / archives.FOLDER, listed, skipped)
+    return Report(findings, skipped)
+
+
+def _examine_rows(connection: apsw.Connection) -> Report:
+    state = State(connection)
+    if state.is_outdated:
+        state.skipped.append(_OUTDATED)
+    elif state.start is None and state.session:
+        state.skipped.append(_NO_DEFINITIONS)
+    return Report(list(_findings(state)), state.skipped)
 
 
 def _findings(state: State) -> Iterator[Finding]:

@@ -100,6 +100,8 @@ class State:
         current: tuple[int, ...] = connection.execute(_SESSION).fetchone() or (0, 0, 0)
         self.session, self.first_revision, self.day = current
         self.faults: list[Finding] = []
+        # A sentence for each part that a check had to leave out.
+        self.skipped: list[str] = []
         is_migrated = connection.pragma("user_version") >= _FORMAT
         # Rows up to this revision were written under the rules of an earlier format.
         self.last_old_revision: int = connection.execute(_UPGRADE).get if is_migrated else MAX_I8

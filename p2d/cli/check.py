@@ -1,6 +1,5 @@
 """Auditing a home's file."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Final
 
@@ -11,12 +10,10 @@ from p2d.audit.findings import Finding, Kind
 from p2d.cli import options, output
 from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
+from p2d.storage.errors import StorageError
 from p2d.tools import backup_sets
 
-_SKIPPED: Final = (
-    "Margin, restrictions and expiry days were not checked, because an earlier release ran this "
-    "file last. Start the daemon once to have them checked."
-)
+_SKIPPED: Final = "skipped"
 
 
 def check(
@@ -27,21 +24,36 @@ def check(
         typer.Option(metavar="BACKUP", help="Also run the journal again from this backup."),
     ] = None,
 ) -> None:
-    """Check that money, positions, margin and books add up, whether or not the daemon runs."""
+    """Check the file and its archives, and that money, positions, margin and books add up.
+
+    It works whether or not the daemon runs, and names any part that it had to skip.
+    """
     database = options.database(home)
-    findings, is_partial = audit.examine(database)
-    verdict = "Everything adds up."
-    if is_partial:
-        print(_SKIPPED, file=sys.stderr)
+    findings, skipped = audit.examine(database)
+    agreement = refusal = ""
     if replay is not None:
         from p2d.rerun import rerun  # Here, so that the other commands need not load the engine.
 
-        outcome = rerun(backup_sets.database_of(replay), database)
-        findings += [Finding(Kind.REPLAY, text) for text in outcome.differences]
-        verdict += f" The replay of {outcome.commits:,} commits agrees with the file."
+        try:
+            outcome = rerun(backup_sets.database_of(replay), database)
+        except (StorageError, OSError) as error:
+            refusal = str(error)
+            if isinstance(error, OSError) and error.filename:
+                refusal = f"{error.filename}: {error.strerror}"
+            skipped.append(f"the replay, because {refusal}")
+        else:
+            findings += [Finding(Kind.REPLAY, text) for text in outcome.differences]
+            agreement = f" The replay of {outcome.commits:,} commits agrees with the file."
+    entries = [*findings, *((_SKIPPED, text) for text in skipped)]
     if as_json:
-        output.print_json([finding._asdict() for finding in findings])
+        output.print_json([{"kind": kind, "text": text} for kind, text in entries])
     else:
-        print("\n".join(map(output.printable, findings)) or verdict)
+        for kind, text in entries:
+            print(output.printable(f"{kind}: {text}"))
     if findings:
         raise Failure(f"{database} does not add up; findings: {len(findings)}")
+    if refusal:
+        raise Failure(refusal)
+    if not as_json:
+        partial = f"No fault was found in what was checked; parts skipped: {len(skipped)}."
+        print((partial if skipped else "Everything adds up.") + agreement)

@@ -1,5 +1,6 @@
 """A file that release 0.1.0 ran last is checked as far as the rules have stayed the same."""
 
+import json
 import tarfile
 
 import pytest
@@ -28,11 +29,16 @@ def home(tmp_path_factory):
 def test_the_command_says_what_it_skipped_and_writes_nothing(home):
     before = (home / "p2d.db").read_bytes()
 
-    result = p2d("check", "--home", home, "--json")
+    as_json, plain = p2d("check", "--home", home, "--json"), p2d("check", "--home", home)
 
-    assert (result.returncode, result.stdout) == (0, "[]\n")
-    [note] = result.stderr.splitlines()
-    assert note.startswith("Margin, restrictions and expiry days were not checked")
+    assert (as_json.returncode, plain.returncode) == (0, 0)
+    [entry] = json.loads(as_json.stdout)
+    assert entry["kind"] == "skipped"
+    assert entry["text"].startswith("margin, restrictions and expiry days, because an earlier")
+    assert plain.stdout.splitlines() == [
+        f"skipped: {entry['text']}",
+        "No fault was found in what was checked; parts skipped: 1.",
+    ]
     assert (home / "p2d.db").read_bytes() == before
 
 
@@ -43,7 +49,7 @@ def test_margin_is_skipped_but_cash_is_not(home, is_migrated):
         files.open_for_writing(path).close()
 
     assert plant(path, WRONG_MARGIN) == ""
-    assert audit.examine(path).is_partial
+    assert audit.examine(path).skipped
     assert_reported(["cash: money_amount of Z9, *"], plant(path, WRONG_CASH))
 
 
@@ -52,6 +58,6 @@ def test_after_a_start_nothing_is_skipped(home):
     with Exchange(home):
         pass
 
-    assert audit.examine(path) == ([], False)
+    assert audit.examine(path) == ([], [])
     assert_reported(["margin: money_blocked of Q1DU001, *"], plant(path, WRONG_MARGIN))
     assert_reported(["reference: p2d_run has no definitions"], plant(path, "delete from p2d_run"))

@@ -163,7 +163,7 @@ def test_every_kind_is_planted():
 
     planted_elsewhere = (
         "rfs replay archive premium exercise multileg spot delivery market-makers index mailbox "
-        "restriction"
+        "restriction file"
     )
     assert kinds == set(audit.Kind) - set(planted_elsewhere.split())
 

@@ -149,7 +149,10 @@ def test_a_missing_or_damaged_archive_fails_only_the_queries_that_need_it(archiv
     with pytest.raises(StorageError, match=f"{second.name} is damaged"):
         ask(home, SESSIONS, archives_from=2)
     assert ask(home, "select count(*) from v_futtrade_deal") == [(4,)]
-    assert [str(each) for each in audit.check(home / "p2d.db")] == [f"archive: {said[5:-1]}"]
+    assert [str(each) for each in audit.check(home / "p2d.db")] == [
+        f"archive: {said[5:-1]}",
+        f"archive: {second} is damaged: its SHA-256 is not the one in p2d_archives",
+    ]
 
 
 def test_a_table_that_is_only_joined_has_its_archives(archived):
