@@ -25,6 +25,8 @@ CHEAP_HASHER: Final = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallel
 # How the names begin of all that belongs in a home, with the hidden drafts of its files.
 _OWN_NAMES: Final = (
     ".p2d",
+    ".accepted-passwords.",
+    "accepted-passwords.",
     "p2d.",
     "tls.",
     "archive",
@@ -45,6 +47,7 @@ class Home:
         self.folder = folder.absolute()
         self.config = self.folder / "p2d.toml"
         self.refdata = self.folder / "refdata"
+        self.accepted_passwords = self.folder / "accepted-passwords.csv"
         self.database = self.folder / "p2d.db"
         self.wal = self.folder / "p2d.db-wal"
         self.archive = self.folder / archives.FOLDER
@@ -204,7 +207,7 @@ class Home:
         for path in self.refdata.glob("*.csv"):
             yield path, OWNER_FILE if path.name == "passwords.csv" else GROUP_FILE
         yield self.refdata, OWNER_FOLDER
-        keys = (self._key_file, self.folder / "tls.key")
+        keys = (self._key_file, self.folder / "tls.key", self.accepted_passwords)
         saved = (*self.folder.glob("p2d.db.format-*.zst"), *self.folder.glob("*.db.zst"))
         for path in (*keys, *saved):
             if path.is_file() and not path.is_symlink():

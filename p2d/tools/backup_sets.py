@@ -1,7 +1,8 @@
 """Backups of a whole home. Each appears whole, and needs no other.
 
 A backup is one bundle, or else a dated folder among others. Both hold the home's files under the
-same names. Dated backups share the files that have not changed, by hard links.
+same names. Dated backups share the files that have not changed, by hard links. Their names are only
+for people: the clock may have been wrong, so each has a serial number that gives its age.
 """
 
 import filecmp
@@ -19,7 +20,7 @@ from p2d.formats import refdata
 from p2d.formats.config import Config, read_config
 from p2d.formats.errors import FileError
 from p2d.formats.text import write_text
-from p2d.home import Home
+from p2d.home import Home, HomeError
 from p2d.storage import archives, backups, bundles, files, packing, permissions
 from p2d.storage.errors import StorageError, naming_errors
 from p2d.storage.permissions import OWNER_FILE, OWNER_FOLDER
@@ -27,13 +28,13 @@ from p2d.storage.permissions import OWNER_FILE, OWNER_FOLDER
 # A backup has the certificate and its key under these names, whatever the settings call them.
 CERTIFICATE: Final = "tls.crt"
 KEY: Final = "tls.key"
-SHEETS: Final = "[!.]*.csv"  # all that a backup takes from refdata/
 
 _DATED: Final = re.compile(r"p2d-\d{8}T\d{6}Z")
 _DRAFT: Final = ".p2d-draft"
 _DATABASE: Final = "p2d.db.zst"
 # In a dated backup, this lists what it has no sound copy of, a name to a line.
 _LACKING: Final = "lacking.txt"
+_SERIAL: Final = "serial.txt"
 
 
 class Backup(NamedTuple):
@@ -68,7 +69,7 @@ class _Contents:
             config = read_config(home.config)
         except FileError as error:
             self._lack(home.config.name, f"the settings cannot be read: {error}")
-        for path in (home.config, home.ports, home.id_file):
+        for path in (home.config, home.ports, home.id_file, home.accepted_passwords):
             if path.is_file():
                 yield path.name, path
         for name, setting in ((CERTIFICATE, config.tls_certificate), (KEY, config.tls_key)):
@@ -84,13 +85,11 @@ class _Contents:
             self._lack(folder.name, f"{folder} is missing")
             return
         with self._home.lock_refdata():
-            try:
+            try:  # A folder with a mistake is saved all the same, but is no match for a good one.
                 refdata.read_password_hashes(folder, refdata.read_definitions(folder))
             except FileError as error:
                 self._lack(folder.name, f"the reference data cannot be read: {error}")
-            for sheet in sorted(folder.glob(SHEETS)):
-                if sheet.is_file():
-                    yield f"{folder.name}/{sheet.name}", sheet
+            yield from self._tree(folder)
 
     def _archives(self) -> Iterator[tuple[str, Path]]:
         """One that the home has lost is taken from an older backup, which may soon be removed."""
@@ -123,12 +122,17 @@ class _Contents:
         if not folder.is_dir():
             return
         with packing.locked(folder):
-            for entry in sorted(folder.glob("[!.]*")):
-                for path in (entry, *sorted(entry.rglob("*"))):
-                    if path.is_file() and os.access(path, os.R_OK):
-                        yield f"{folder.name}/{path.relative_to(folder)}", path
-                    elif path.is_file():
-                        self.warnings.append(f"{path} cannot be read, and is left out")
+            yield from self._tree(folder)
+
+    def _tree(self, folder: Path) -> Iterator[tuple[str, Path]]:
+        """What is hidden at the top of the folder is a draft, or belongs to another program."""
+        for entry in sorted(folder.glob("[!.]*")):
+            for path in (entry, *sorted(entry.rglob("*"))):
+                name = f"{folder.name}/{path.relative_to(folder)}"
+                if path.is_file() and os.access(path, os.R_OK):
+                    yield name, path
+                elif not path.is_dir() or not os.access(path, os.R_OK):
+                    self._lack(name, f"{path} cannot be read, and is left out")
 
     def _lack(self, name: str, cause: str) -> None:
         self.lacking.add(name)
@@ -141,14 +145,15 @@ def database_of(backup: Path) -> Path:
         return backup
     if (backup / _DATABASE).exists():
         return backup / _DATABASE
-    dated = [path for path in backup.iterdir() if _DATED.fullmatch(path.name)]
-    hint = f"; the latest backup in it is {max(dated)}" if dated else ""
+    dated = _dated_backups(backup)
+    hint = f"; the latest backup in it is {dated[-1]}" if dated else ""
     raise StorageError(f"{backup} is a folder without {_DATABASE}{hint}")
 
 
 def bundle(home: Home, target: Path) -> Backup:
     """Back the home up to one new file."""
     backups.check_target(target)
+    _check_can_save(home, target.parent)
     contents = _Contents(home)
     with (
         closing(files.open_for_reading(home.database)) as connection,
@@ -169,12 +174,14 @@ def rotate(home: Home, folder: Path, keep: int, now: datetime) -> Backup:
     """Add a dated backup, and remove the oldest, but none that may have what the new one lacks."""
     if not folder.is_dir():
         raise StorageError(f"there is no folder {folder}; make it first")
+    _check_can_save(home, folder)
     made = folder / f"p2d-{now:%Y%m%dT%H%M%SZ}"
     with _draft(folder) as draft:
         if made.exists():
             raise StorageError(f"{made} already exists, and a backup never replaces one")
         own_id = backups.exchange_id(home.database)
-        older = _backups_of(own_id, folder)
+        dated = _dated_backups(folder)
+        older = [path for path in dated if Home(path).recorded_id() in (None, own_id)]
         contents = _Contents(home, older)
         backups.back_up(home.database, draft / _DATABASE)
         with closing(contents.files()) as others:
@@ -182,6 +189,7 @@ def rotate(home: Home, folder: Path, keep: int, now: datetime) -> Backup:
                 # People may edit a backup's settings, and that must not change another backup.
                 is_shared = older and name.startswith((home.archive.name, home.reports.name))
                 _save(path, draft / name, older[-1] / name if is_shared else None)
+        write_text(draft / _SERIAL, f"{max(map(_serial, dated), default=0) + 1}\n", OWNER_FILE)
         if own_id is not None:
             write_text(Home(draft).id_file, f"{own_id}\n", OWNER_FILE)
         if contents.lacking:
@@ -195,13 +203,27 @@ def rotate(home: Home, folder: Path, keep: int, now: datetime) -> Backup:
             damaged = contents.damaged[0]
             raise StorageError(f"{made} has a damaged {damaged}; no older backup was removed")
         due = older[: max(len(older) - (keep - 1), 0)]
-        # One from before an archive was made has that archive's rows in its database.
-        pruned = [path for path in due if contents.lacking <= _lacking(path)]
-        for path in pruned:
-            shutil.rmtree(path.rename(draft))  # so that half of one never looks like a backup
+        pruned = []
+        for path in due:
+            rest = [home.folder, *(each for each in reversed(older) if each != path)]
+            # One from before an archive was made has that archive's rows in its database.
+            if contents.lacking <= _lacking(path) and not _has_last_archive(path, made, rest):
+                shutil.rmtree(path.rename(draft))  # so that half of one never looks like a backup
+                pruned.append(path)
     if spared := [path.name for path in due if path not in pruned]:
         contents.warnings.append(f"kept {', '.join(spared)}, which may have what this backup lacks")
     return Backup(made, contents.warnings, pruned)
+
+
+def _check_can_save(home: Home, destination: Path) -> None:
+    for saved in (home.refdata, home.reports):
+        if destination.resolve().is_relative_to(saved.resolve()):
+            raise HomeError(f"a backup holds all of {saved}, so it cannot be kept there")
+    if home.refdata.is_dir() and not os.access(home.refdata, os.R_OK):
+        raise HomeError(
+            f"only the home's owner can read {home.refdata}; "
+            "run this as that user, or give --database-only"
+        )
 
 
 @contextmanager
@@ -217,10 +239,31 @@ def _draft(folder: Path) -> Iterator[Path]:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-def _backups_of(exchange_id: str | None, folder: Path) -> list[Path]:
-    """List the dated backups from the oldest on, without those that name another exchange."""
-    dated = sorted(path for path in folder.iterdir() if _DATED.fullmatch(path.name))
-    return [path for path in dated if Home(path).recorded_id() in (None, exchange_id)]
+def _dated_backups(folder: Path) -> list[Path]:
+    """List them from the oldest on. A folder that has lost its database does not count as one."""
+    named = (path for path in folder.iterdir() if _DATED.fullmatch(path.name))
+    dated = (path for path in named if (path / _DATABASE).exists())
+    return sorted(dated, key=lambda path: (_serial(path), path.name))
+
+
+def _serial(backup: Path) -> int:
+    """Release 0.1.0 gave none, so its backups come before all others."""
+    with suppress(FileNotFoundError, ValueError):
+        return int((backup / _SERIAL).read_bytes())
+    return 0
+
+
+def _has_last_archive(backup: Path, newest: Path, others: Sequence[Path]) -> bool:
+    """A file that has been restored no longer lists the later archives, so no new backup has them.
+
+    Whatever the newest backup has was verified as it was saved.
+    """
+    for path in (backup / archives.FOLDER).glob("session-*"):
+        name = path.relative_to(backup)
+        copies = (copy for other in others if (copy := other / name).is_file())
+        if not (newest / name).exists() and not any(filecmp.cmp(path, copy) for copy in copies):
+            return True
+    return False
 
 
 def _lacking(backup: Path) -> set[str]:

@@ -14,9 +14,10 @@ from p2d.home import Home, HomeError
 from p2d.storage import archives, backups, bundles, files, packing, permissions
 from p2d.storage.errors import naming_errors
 from p2d.storage.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOLDER, PASSAGE
-from p2d.tools.backup_sets import CERTIFICATE, KEY, SHEETS, database_of
+from p2d.tools.backup_sets import CERTIFICATE, KEY, database_of
 
 _WORKSHOP: Final = ".p2d-restoring"
+_SHEETS: Final = "[!.]*.csv"
 
 
 class Restoration(NamedTuple):
@@ -84,8 +85,9 @@ class _Filling:
     def take(self, saved: Iterator[tuple[str, IO[bytes]]]) -> None:
         home = self._home
         faults = self._archive_faults()
-        sheets: dict[str, bytes] = {}
+        refdata: dict[Path, bytes] = {}
         settings: dict[str, bytes] = {}
+        lone = (home.config.name, home.ports.name, home.accepted_passwords.name, CERTIFICATE, KEY)
         with (
             _Delivery(home.archive, GROUP_FOLDER) as new_archives,
             _Delivery(home.reports, GROUP_FOLDER) as new_reports,
@@ -98,14 +100,14 @@ class _Filling:
                     case (home.reports.name, day, *rest) if not day.startswith("."):
                         if not os.path.lexists(home.reports / day):
                             new_reports.add(Path(day, *rest), file, GROUP_FILE)
-                    case (home.refdata.name, sheet) if PurePosixPath(sheet).match(SHEETS):
-                        sheets[sheet] = file.read()
-                    case (only,) if only in (home.config.name, home.ports.name, CERTIFICATE, KEY):
+                    case (home.refdata.name, first, *rest) if not first.startswith("."):
+                        refdata[Path(first, *rest)] = file.read()
+                    case (only,) if only in lone:
                         settings[only] = file.read()
         self.copied += [
             f"{each.folder.name}/" for each in (new_archives, new_reports) if each.names
         ]
-        self._take_refdata(sheets)
+        self._take_refdata(refdata, settings.get(home.accepted_passwords.name))
         self._take_settings(settings)
         self.warnings += [
             fault for each in faults.values() if (fault := archives.fault(home.archive, each))
@@ -118,20 +120,25 @@ class _Filling:
             listed = archives.listed(connection)
         return {each.file: each for each in listed if archives.fault(folder, each)}
 
-    def _take_refdata(self, saved: dict[str, bytes]) -> None:
-        """Its files refer to each other, so the backup's are never mixed with different ones."""
-        folder = self._home.refdata
-        own = {path.name: path.read_bytes() for path in folder.glob(SHEETS) if path.is_file()}
-        if not saved or own == saved:
-            return
-        if not own.items() <= saved.items():
+    def _take_refdata(self, saved: dict[Path, bytes], accepted_passwords: bytes | None) -> None:
+        """Its sheets refer to each other, so the backup's are never mixed with different ones.
+
+        The same goes for the last good passwords, which the home may since have changed.
+        """
+        home, folder = self._home, self._home.refdata
+        own = (path for path in folder.glob(_SHEETS) if path.is_file())
+        if saved and any(saved.get(Path(path.name)) != path.read_bytes() for path in own):
             self.differing.append(f"{folder.name}/")
             return
         with _Delivery(folder, OWNER_FOLDER) as delivery:
-            for name in saved.keys() - own.keys():
-                mode = OWNER_FILE if name == "passwords.csv" else GROUP_FILE
-                delivery.add(Path(name), BytesIO(saved[name]), mode)
-        self.copied.append(f"{folder.name}/")
+            for name, data in saved.items():
+                if not os.path.lexists(folder / name.parts[0]):
+                    is_plain = name.match(_SHEETS) and name.name != "passwords.csv"
+                    delivery.add(name, BytesIO(data), GROUP_FILE if is_plain else OWNER_FILE)
+        if delivery.names:
+            self.copied.append(f"{folder.name}/")
+        if saved and accepted_passwords is not None and not home.accepted_passwords.exists():
+            _write(home.accepted_passwords, accepted_passwords, OWNER_FILE)
 
     def _take_settings(self, saved: dict[str, bytes]) -> None:
         home = self._home

@@ -27,6 +27,7 @@ MODES = {
     "*/refdata": 0o700,
     "*/p2d.sock": 0o660,
     "*/passwords.csv": 0o600,
+    "*/accepted-passwords.csv": 0o600,
     "*/p2d.key": 0o600,
     "*/p2d.id": 0o600,
     "*/p2d.db.format-?.zst": 0o600,
@@ -124,6 +125,7 @@ def test_what_the_first_release_left_open_is_closed_by_the_next_run(tmp_path):
         "replaced-20260301T100000.000000Z/p2d.db-wal",
         "p2d.db.format-0.zst",
         "p2d.lock",
+        "accepted-passwords.csv",
     ]:
         (home / name).parent.mkdir(parents=True, exist_ok=True)
         (home / name).touch()
@@ -162,12 +164,14 @@ def test_a_folder_with_other_uses_keeps_them(tmp_path, before, after):
 def test_a_start_opens_nothing_that_its_owner_has_closed(tmp_path):
     Home(tmp_path).create_sandbox()
     tmp_path.chmod(0o700)
-    (tmp_path / "p2d.db").chmod(0o600)
+    closed = ("p2d.db", "p2d.toml", "refdata/accounts.csv")
+    for name in closed:
+        (tmp_path / name).chmod(0o600)
 
     with Exchange(tmp_path):
-        modes = [mode_of(tmp_path / name) for name in (".", "p2d.db", "p2d.db-wal")]
+        modes = [mode_of(tmp_path / name) for name in (".", "p2d.db-wal", *closed)]
 
-    assert modes == [0o700, 0o600, 0o600]
+    assert modes == [0o700, 0o600, 0o600, 0o600, 0o600]
 
 
 @pytest.mark.long

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from p2d.cli.backup import backup
-from p2d.home import Home
+from p2d.home import Home, HomeError
 from p2d.storage import archives, files, packing
 from p2d.storage.errors import StorageError
 from p2d.testing import Exchange
-from p2d.tools.backup_sets import rotate
+from p2d.tools.backup_sets import bundle, database_of, rotate
 from support.cli import p2d
 
 ARCHIVE = "archive/session-000001-0.db.zst"
@@ -121,3 +121,50 @@ def test_a_clock_that_went_back_does_not_cost_the_new_backup(home, tmp_path):
     later = rotate(home, tmp_path, 1, on(9)).path
     made, _, pruned = rotate(home, tmp_path, 1, on(1))
     assert made.exists() and pruned == [later]
+
+
+@pytest.mark.parametrize("year", [1970, 2027])
+def test_backups_go_in_the_order_of_their_making_whatever_the_clock_said(home, tmp_path, year):
+    moments = [on(1), on(2).replace(year=year), on(3).replace(year=year), on(4), on(5), on(6)]
+    made = []
+
+    for moment in moments:
+        made.append(rotate(home, tmp_path, 2, moment).path)
+
+        assert set(tmp_path.glob("p2d-*")) == set(made[-2:])
+        with pytest.raises(StorageError, match=f"the latest backup in it is {made[-1]}"):
+            database_of(tmp_path)
+
+
+def test_the_first_releases_backups_are_the_oldest_and_an_empty_folder_is_none(home, tmp_path):
+    old = rotate(home, tmp_path, 2, on(9)).path
+    (old / "serial.txt").unlink()
+    first = rotate(home, tmp_path, 2, on(1)).path
+    (tmp_path / "p2d-20260320T000000Z").mkdir()
+
+    assert rotate(home, tmp_path, 2, on(2)).pruned == [old]
+    assert rotate(home, tmp_path, 2, on(3)).pruned == [first]
+
+
+def test_the_last_copy_stays_of_an_archive_that_a_restore_has_unlisted(home, tmp_path):
+    first, second, third = (rotate(home, tmp_path, 3, on(day)).path for day in (1, 2, 3))
+    with closing(files.open_for_writing(home.database)) as connection:
+        connection.execute("DELETE FROM p2d_archives")
+    assert rotate(home, tmp_path, 3, on(4)).pruned == [first]
+    (home.folder / ARCHIVE).unlink()
+
+    made = rotate(home, tmp_path, 2, on(5))
+
+    assert made.pruned == [second]
+    assert made.warnings == [f"kept {third.name}, which may have what this backup lacks"]
+    assert (third / ARCHIVE).read_text() == "old logs"
+
+
+@pytest.mark.parametrize("place", ["refdata", "reports/2026-03-02"])
+def test_a_backup_cannot_be_kept_in_what_it_saves(home, place):
+    (folder := home.folder / place).mkdir(parents=True, exist_ok=True)
+
+    with pytest.raises(HomeError, match="cannot be kept there"):
+        rotate(home, folder, 1, on(1))
+    with pytest.raises(HomeError, match="cannot be kept there"):
+        bundle(home, folder / "monday.tar.zst")

@@ -146,6 +146,39 @@ def test_a_restore_mends_what_is_lost_and_keeps_what_is_newer(story, home, backu
     assert ((home / SENT).read_text(), (home / "tls.crt").read_text()) == ("annotated", "renewed")
 
 
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_all_of_refdata_is_saved_even_with_a_typo(home, tmp_path, is_dated):
+    (home / "refdata/old").mkdir()
+    for name in ("removed.csv", "notes.txt", "old/accounts.csv"):
+        (home / "refdata" / name).write_text("code\n")
+    (home / "refdata/futures.csv").write_text("isin,tyop\n")
+    (home / "accepted-passwords.csv").write_text("the last good hashes")
+    options = ("--keep", 1, tmp_path) if is_dated else (tmp_path / "p2d-backup",)
+
+    result = cli.p2d("backup", *options, "--home", home)
+    succeeds("restore", *tmp_path.glob("p2d-*"), "--home", new := tmp_path / "new")
+
+    assert result.returncode == 0
+    assert result.stderr.startswith("Warning: the reference data cannot be read")
+    assert files_in(new / "refdata") == files_in(home / "refdata")
+    assert (new / "accepted-passwords.csv").read_text() == "the last good hashes"
+    assert (new / "accepted-passwords.csv").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_password_that_has_been_changed_does_not_come_back(home, tmp_path):
+    shutil.copy(home / "refdata/passwords.csv", home / "accepted-passwords.csv")
+    succeeds("backup", tmp_path / "backup", "--home", home)
+    succeeds("admin", "password", "buyer", "--home", home, new_password="another")
+    (home / "accepted-passwords.csv").unlink()
+    before = refdata_of(home)
+
+    said = succeeds("restore", tmp_path / "backup", "--home", home)
+
+    assert "Kept the home's refdata/" in said
+    assert refdata_of(home) == before
+    assert not (home / "accepted-passwords.csv").exists()
+
+
 def test_a_missing_archive_is_named_and_a_damaged_one_fails_the_backup(home, tmp_path):
     (archive,) = (home / "archive").iterdir()
     archive.write_text("rotten")
@@ -219,7 +252,7 @@ def test_a_bad_bundle_is_refused_and_brings_nothing(backup, tmp_path, spoil, cau
 
 
 def test_what_is_no_part_of_a_home_stays_in_the_bundle(backup, tmp_path):
-    others = {".profile": b"", "p2d.key": b"", "archive/other.zst": b"", "refdata/notes": b""}
+    others = {".profile": b"", "p2d.key": b"", "archive/other.zst": b"", "refdata/.git": b""}
     (tmp_path / "more").write_bytes(bundle_of(members_of(backup) | others))
 
     succeeds("restore", tmp_path / "more", "--home", tmp_path / "new")
