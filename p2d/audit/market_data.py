@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Final, NamedTuple
 
 import msgspec
@@ -10,7 +10,7 @@ import zstandard
 
 from p2d.audit.books import Books, Level, Side, best_first, build
 from p2d.audit.findings import Finding, Kind, mismatch, price_text
-from p2d.audit.orders import Replay, replay_session
+from p2d.audit.orders import Order, Replay
 from p2d.audit.state import State
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import BUY, SELL
@@ -32,6 +32,11 @@ _COMMON: Final = """
     SELECT isin_id, best_{side}, amount_{side}, orders_{side}_qty, orders_{side}_amount
     FROM {prefix}common_common WHERE replAct = 0
 """
+# The commits that have written a row of `common` since a revision.
+_COMMON_COMMITS: Final = """
+    SELECT DISTINCT (SELECT min(replRev) FROM p2d_journal WHERE replRev >= common.replRev)
+    FROM {prefix}common_common AS common WHERE replRev > :after ORDER BY 1
+"""
 
 
 class _Part(NamedTuple):
@@ -42,9 +47,10 @@ class _Part(NamedTuple):
 
 
 def check(state: State, books: Books, log: Replay, refreshed: int) -> Iterator[Finding]:
-    """An instrument that has changed since the last refresh may show its book of then or of now.
+    """An instrument that has changed since the last refresh may show an earlier book.
 
-    If it shows neither, it may have been written at some moment between, so it is skipped.
+    That is its book at the refresh, or at a later deal, which writes `common` at once. If it shows
+    neither, it may have been written at another moment, so it is named as skipped.
     """
     trailing = {isin_id for isin_id, revision in log.last_changes.items() if revision > refreshed}
     behind = set()
@@ -54,13 +60,22 @@ def check(state: State, books: Books, log: Replay, refreshed: int) -> Iterator[F
         else:
             yield finding
     if behind:
-        earlier = build(state, replay_session(state, log.prefix, refreshed).resting.values())
-        behind &= {part for part, _ in _mismatches(state, log.prefix, earlier)}
+        for earlier in _earlier_books(state, log.prefix, refreshed, trailing):
+            behind &= {part for part, _ in _mismatches(state, log.prefix, earlier)}
     if names := sorted({state.isin(part.isin_id) for part in behind}):
         state.skipped.append(
             f"the aggregated books and common of {', '.join(names)}, which trail the order log; "
             "check again when trading pauses"
         )
+
+
+def _earlier_books(state: State, prefix: str, after: int, isin_ids: set[int]) -> Iterator[Books]:
+    """Yield some instruments' books at a revision, and at each later commit that `common` shows."""
+    commits = [upto for (upto,) in state.rows(_COMMON_COMMITS.format(prefix=prefix), after=after)]
+    resting: dict[int, Order] = {}
+    for start, upto in pairwise([state.first_revision - 1, after, *filter(None, commits)]):
+        Replay(state, prefix, resting, max(start, state.first_revision - 1), upto)
+        yield build(state, (order for order in resting.values() if order.isin_id in isin_ids))
 
 
 def _mismatches(state: State, prefix: str, books: Books) -> Iterator[tuple[_Part, Finding]]:

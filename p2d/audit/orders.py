@@ -96,9 +96,9 @@ class Replay:
         self.faults.append(_row_fault(self._state, revision, order_id, order, problem))
 
 
-def replay_session(state: State, prefix: str, upto: int = MAX_I8) -> Replay:
+def replay_session(state: State, prefix: str) -> Replay:
     """A session begins with empty books, so no earlier row matters."""
-    return Replay(state, prefix, {}, state.first_revision - 1, upto)
+    return Replay(state, prefix, {}, state.first_revision - 1)
 
 
 def check_disconnects(state: State) -> Iterator[Finding]:

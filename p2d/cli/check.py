@@ -1,7 +1,8 @@
 """Auditing a home's file."""
 
+import sys
 from pathlib import Path
-from typing import Annotated, Final
+from typing import Annotated
 
 import typer
 
@@ -12,8 +13,6 @@ from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.storage.errors import StorageError
 from p2d.tools import backup_sets
-
-_SKIPPED: Final = "skipped"
 
 
 def check(
@@ -44,12 +43,14 @@ def check(
         else:
             findings += [Finding(Kind.REPLAY, text) for text in outcome.differences]
             agreement = f" The replay of {outcome.commits:,} commits agrees with the file."
-    entries = [*findings, *((_SKIPPED, text) for text in skipped)]
     if as_json:
-        output.print_json([{"kind": kind, "text": text} for kind, text in entries])
+        output.print_json([finding._asdict() for finding in findings])
     else:
-        for kind, text in entries:
-            print(output.printable(f"{kind}: {text}"))
+        for finding in findings:
+            print(output.printable(finding))
+    # Programs take each entry of the JSON list for a fault, so these stay out of it.
+    for part in skipped:
+        print(output.printable(f"skipped: {part}"), file=sys.stderr if as_json else sys.stdout)
     if findings:
         raise Failure(f"{database} does not add up; findings: {len(findings)}")
     if refusal:

@@ -1,6 +1,5 @@
 """A file that release 0.1.0 ran last is checked as far as the rules have stayed the same."""
 
-import json
 import tarfile
 
 import pytest
@@ -32,11 +31,11 @@ def test_the_command_says_what_it_skipped_and_writes_nothing(home):
     as_json, plain = p2d("check", "--home", home, "--json"), p2d("check", "--home", home)
 
     assert (as_json.returncode, plain.returncode) == (0, 0)
-    [entry] = json.loads(as_json.stdout)
-    assert entry["kind"] == "skipped"
-    assert entry["text"].startswith("margin, restrictions and expiry days, because an earlier")
+    assert as_json.stdout == "[]\n"
+    [note] = as_json.stderr.splitlines()
+    assert note.startswith("skipped: margin, restrictions and expiry days, because an earlier")
     assert plain.stdout.splitlines() == [
-        f"skipped: {entry['text']}",
+        note,
         "No fault was found in what was checked; parts skipped: 1.",
     ]
     assert (home / "p2d.db").read_bytes() == before

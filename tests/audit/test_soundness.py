@@ -12,7 +12,7 @@ from p2d.storage import archives, packing
 from p2d.storage.database import Database
 from support.cli import p2d
 from support.in_process import succeeds
-from support.orders import buy
+from support.orders import buy, sell
 from support.planting import plant
 from support.rig import Rig
 
@@ -42,13 +42,11 @@ def test_a_bad_page_is_found_though_no_sum_depends_on_it(home, table, skips):
 
     result = p2d("check", "--home", home, "--json")
 
-    entries = json.loads(result.stdout)
+    *skipped, _ = result.stderr.splitlines()
     assert result.returncode == 1
-    assert {entry["kind"] for entry in entries[:-skips]} == {"file"}
-    assert entries[-skips] == {
-        "kind": "skipped",
-        "text": "money, positions, margin and books, because the file is damaged",
-    }
+    assert {entry["kind"] for entry in json.loads(result.stdout)} == {"file"}
+    assert len(skipped) == skips
+    assert skipped[0] == "skipped: money, positions, margin and books, because the file is damaged"
 
 
 def test_one_changed_byte_of_an_archive_is_found(home):
@@ -76,20 +74,18 @@ def test_a_replay_that_cannot_run_is_named_and_hides_no_finding(home):
     assert last == f"skipped: the replay, because {home / 'absent'}: No such file or directory"
 
 
-def test_market_data_that_trails_is_held_to_the_last_refresh_or_named(tmp_path):
+def test_market_data_that_trails_is_held_to_its_own_moment_or_named(tmp_path):
     with closing(Rig(tmp_path)) as rig:
-        rig.place("buyer", buy(1, 89_000))
-        rig.exchange.refresh_market_data()
-        rig.commit()
-        rig.place("buyer", buy(2, 89_000))
-        rig.database.commit(rig.exchange.take_batch())
+        rig.place("buyer", buy(3, 89_000))
+        rig.settle()
+        for login, order in [("seller", sell(1, 89_000)), ("buyer", buy(4, 89_000))]:
+            rig.place(login, order)
+            rig.commit()
     path = tmp_path / "p2d.db"
-    assert succeeds(
-        "sql", "select volume from futaggr5_orders_aggr", "--home", tmp_path
-    ).split() == [
-        "volume",
-        "1",
-    ]
+    # The book has 6. The levels are from the refresh, and common is from the deal.
+    shown = "select volume, amount_buy from v_futaggr5_orders_aggr join v_futcommon_common"
+    said = succeeds("sql", f"{shown} using (isin_id) where volume", "--home", tmp_path)
+    assert said.split()[2:] == ["3", "2"]
     assert audit.examine(path) == ([], [])
 
     plant(path, "update p2d_fut_levels set volume = 7")
