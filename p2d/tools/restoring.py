@@ -127,7 +127,7 @@ class _Filling:
         """
         home, folder = self._home, self._home.refdata
         own = (path for path in folder.glob(_SHEETS) if path.is_file())
-        if saved and any(saved.get(Path(path.name)) != path.read_bytes() for path in own):
+        if saved and any(_differs(path, saved.get(Path(path.name))) for path in own):
             self.differing.append(f"{folder.name}/")
             return
         with _Delivery(folder, OWNER_FOLDER) as delivery:
@@ -165,8 +165,16 @@ class _Filling:
         if saved is not None and not path.exists():
             _write(path, saved, mode)
             self.copied.append(name)
-        elif saved is not None and path.read_bytes() != saved:
+        elif saved is not None and _differs(path, saved):
             self.differing.append(name)
+
+
+def _differs(path: Path, saved: bytes | None) -> bool:
+    """A file that cannot be read, such as one that root has left, must not end a restore midway."""
+    try:
+        return path.read_bytes() != saved
+    except OSError:
+        return True
 
 
 def _write(path: Path, data: bytes, mode: int) -> None:

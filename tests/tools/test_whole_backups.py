@@ -146,6 +146,15 @@ def test_a_restore_mends_what_is_lost_and_keeps_what_is_newer(story, home, backu
     assert ((home / SENT).read_text(), (home / "tls.crt").read_text()) == ("annotated", "renewed")
 
 
+def test_a_file_of_the_home_that_cannot_be_read_is_kept_and_named(home, backup):
+    (home / "tls.crt").unlink()
+    (home / "tls.crt").mkdir()  # Not even root can read this.
+
+    said = succeeds("restore", backup, "--home", home)
+
+    assert "Kept the home's tls.crt, which differs from the backup's." in said
+
+
 @pytest.mark.parametrize("is_dated", [False, True])
 def test_all_of_refdata_is_saved_even_with_a_typo(home, tmp_path, is_dated):
     (home / "refdata/old").mkdir()
