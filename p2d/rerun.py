@@ -25,7 +25,7 @@ from p2d.scheme.message import Message
 from p2d.scheme.model import Kind, Table
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import FUTCOMMON, FUTORDERBOOK, OPTCOMMON, OPTORDERBOOK, STREAMS, VM
-from p2d.storage import archives, files, packing
+from p2d.storage import archives, backups, files
 from p2d.storage.database import Database
 from p2d.storage.ddl import primary_key, quoted
 from p2d.storage.errors import StorageError, naming_errors
@@ -68,7 +68,7 @@ def rerun(backup: Path, path: Path) -> Outcome:
     """Raises StorageError if the file's journal does not continue the backup's."""
     with ExitStack() as stack, naming_errors(path):
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="p2d-"))) / "p2d.db"
-        packing.unpack(backup, copy)
+        backups.unpack_database(backup, copy)
         with closing(_open_copy(copy, backup)) as database:
             last = database.last(private.JOURNAL)
             session = database.last(private.SESSIONS)

@@ -109,6 +109,7 @@ class Daemon:
         switchboard = Switchboard(self._router, self._gatekeeper, self._request_turn, timeout)
         # The start, and all that fell due while the daemon was down, come before any client.
         self._catch_up()
+        self._home.record_id()
         self._gatekeeper.accept(OPERATOR.name, self._home.new_operator_key())
         _stop_full_collections()
         async with AsyncExitStack() as cleanup:
@@ -322,6 +323,8 @@ class Daemon:
 
 
 def _open(home: Home, lock_wait: LockWait) -> Database:
+    for failure in home.make_private():
+        log.warning("%s", failure)
     archives.clear_leftovers(home.database.parent / archives.FOLDER)  # They may fill the disk.
     try:
         return Database(home.database, wait=lock_wait)

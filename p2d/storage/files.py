@@ -9,7 +9,7 @@ from typing import Final, TypeAlias
 
 import apsw
 
-from p2d.storage import packing
+from p2d.storage import packing, permissions
 from p2d.storage.errors import StorageError, naming_errors
 
 APPLICATION_ID: Final = int.from_bytes(b"p2d\0")
@@ -52,6 +52,7 @@ def create(path: Path) -> None:
     """Make an empty exchange. The file appears whole or not at all."""
     draft = path.with_name(path.name + ".new")
     draft.unlink(missing_ok=True)
+    permissions.create_file(draft, permissions.GROUP_FILE).close()  # Its WAL gets the same mode.
     with closing(apsw.Connection(str(draft))) as connection:
         connection.pragma("application_id", APPLICATION_ID)
         _migrate(connection)

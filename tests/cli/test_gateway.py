@@ -87,7 +87,7 @@ def test_admin_moves_the_clock_and_resets_streams(exchange, buyer):
 
 def test_a_new_password_holds_from_the_next_start(exchange):
     exchange.stop()
-    p2d("admin", "password", "buyer", "--home", exchange.home, password="new one")
+    p2d("admin", "password", "buyer", "--home", exchange.home, new_password="new one")
     exchange.start()
 
     exchange.connect("buyer", password="new one")

@@ -71,6 +71,7 @@ def test_the_wal_files_outlive_a_clean_stop_for_readers_who_cannot_make_them(exc
     assert names == {"p2d.db", "p2d.db-wal", "p2d.db-shm"}
 
 
+@pytest.mark.p2d_unchecked
 def test_a_damaged_page_is_reported_without_a_traceback(exchange):
     exchange.stop()
     ((page,),) = exchange.sql("select rootpage from sqlite_schema where name = 'p2d_lives'")

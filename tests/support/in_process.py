@@ -10,11 +10,12 @@ import pytest
 from p2d.cli.main import main
 
 
-def _run(arguments, password):
+def _run(arguments, password, new_password):
+    new = {} if new_password is None else {"P2D_NEW_PASSWORD": new_password}
     said = io.StringIO()
     with (
         mock.patch("sys.argv", ["p2d", *map(str, arguments)]),
-        mock.patch.dict(os.environ, P2D_PASSWORD=password, P2D_HOME=""),
+        mock.patch.dict(os.environ, P2D_PASSWORD=password, P2D_HOME="", **new),
         redirect_stdout(said),
         redirect_stderr(io.StringIO()),
         pytest.raises(SystemExit) as end,
@@ -23,16 +24,16 @@ def _run(arguments, password):
     return said.getvalue(), end.value.code
 
 
-def succeeds(*arguments, password=""):
+def succeeds(*arguments, password="", new_password=None):
     """What the command printed."""
-    said, complaint = _run(arguments, password)
+    said, complaint = _run(arguments, password, new_password)
     assert not complaint, complaint
     return said
 
 
-def fails(*arguments, password=""):
+def fails(*arguments, password="", new_password=None):
     """The line with which the command failed."""
-    said, complaint = _run(arguments, password)
+    said, complaint = _run(arguments, password, new_password)
     assert isinstance(complaint, str), said
     return complaint
 

@@ -30,7 +30,7 @@ from support.in_process import succeeds
 # The tests may run as root, so a page cannot start just any program, or reach out of its folder.
 _HARMLESS = re.compile(r"(cat|mkdir|sqlite3|(PYTHONPATH=tests )?\.venv/bin/python) ")
 _OUTSIDE = re.compile(r"""[\s"'=](/\w|~)|\.\./|(?<!unix)://|unix:///""")
-_P2D = re.compile(r"(?:P2D_PASSWORD=(\S+) )?p2d (.*?)( &)?")
+_P2D = re.compile(r"(?:P2D_(PASSWORD|NEW_PASSWORD)=(\S+) )?p2d (.*?)( &)?")
 _NEED_THE_DAEMON = {"admin", "mirror", "send", "status", "tail"}
 
 
@@ -94,11 +94,12 @@ class Reader(ExitStack):
             self._daemon.stop()
             return ""
         if found := _P2D.fullmatch(line):
-            return self._p2d(bash(f"printf '%s\\0' {found[2]}").split("\0")[:-1], found[1] or "")
+            passwords = {found[1].lower(): found[2]} if found[1] else {}
+            return self._p2d(bash(f"printf '%s\\0' {found[3]}").split("\0")[:-1], passwords)
         assert _HARMLESS.match(line), f"{line} cannot be run here"
         return bash(line)
 
-    def _p2d(self, words, password):
+    def _p2d(self, words, passwords):
         match words:
             case ["serve", *options]:
                 assert options in ([], ["--home", *options[1:2]]), "only --home is passed on"
@@ -108,7 +109,7 @@ class Reader(ExitStack):
                 return output_of(*words)
             case [command, *_] if command in _NEED_THE_DAEMON:
                 self._serve()
-        return succeeds(*words, password=password)
+        return succeeds(*words, **passwords)
 
     def _serve(self, home="."):
         if self._daemon is None:

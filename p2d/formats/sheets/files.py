@@ -67,7 +67,7 @@ def find_kind(path: Path, kinds: Mapping[str, Columns]) -> str:
 
 
 def write_sheet(
-    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], mode: int | None = 0o644
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], mode: int | None = 0o640
 ) -> None:
     """A `str` is written so that it stays text in a spreadsheet, unless it is a `number_cell`."""
     text = io.StringIO()
