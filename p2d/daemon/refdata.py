@@ -10,7 +10,6 @@ import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Final
 
 from msgspec.structs import replace
 
@@ -18,10 +17,6 @@ from p2d.formats import refdata
 from p2d.formats.errors import FileError
 from p2d.home import Home
 from p2d.scheme.definitions import Definitions
-
-# In the home, for a start that cannot read passwords.csv. The database is no place for them, since
-# the back office reads that.
-_LAST_PASSWORDS: Final = "accepted-passwords.csv"
 
 log = logging.getLogger(__name__)
 
@@ -76,8 +71,9 @@ def signature(folder: Path) -> list[tuple[object, ...]]:
 
 
 def last_passwords(home: Home) -> Mapping[str, str]:
+    """For a start that cannot read passwords.csv. They are not in the file, which others read."""
     try:
-        return refdata.read_password_hashes(home.folder, _LAST_PASSWORDS)
+        return refdata.read_password_hashes(home.folder, home.accepted_passwords.name)
     except FileError:
         return {}
 
@@ -86,8 +82,8 @@ def keep_passwords(home: Home, hashes: Mapping[str, str]) -> None:
     if hashes == last_passwords(home):
         return
     try:
-        refdata.write_password_hashes(home.folder, hashes, _LAST_PASSWORDS)
+        refdata.write_password_hashes(home.folder, hashes, home.accepted_passwords.name)
     except OSError as error:
         log.warning("cannot keep a copy of the password hashes: %s", error)
         with suppress(OSError):  # An old copy could bring back a password that has been changed.
-            (home.folder / _LAST_PASSWORDS).unlink()
+            home.accepted_passwords.unlink()

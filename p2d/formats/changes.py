@@ -44,7 +44,9 @@ def describe_passwords(old: Mapping[str, str], new: Mapping[str, str]) -> list[s
 def describe_refusal(applied: list[str]) -> str:
     """Say what became of refused files, given what was taken from them all the same."""
     taken = {"blocks" if each.startswith("blocked") else "passwords" for each in applied}
-    return f"only its {' and '.join(sorted(taken))} were applied" if taken else "nothing has changed"
+    return (
+        f"only its {' and '.join(sorted(taken))} were applied" if taken else "nothing has changed"
+    )
 
 
 def _present(definitions: Definitions) -> list[LoginDefinition]:

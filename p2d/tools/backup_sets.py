@@ -86,7 +86,8 @@ class _Contents:
             return
         with self._home.lock_refdata():
             try:  # A folder with a mistake is saved all the same, but is no match for a good one.
-                refdata.read_password_hashes(folder, refdata.read_definitions(folder))
+                refdata.read_definitions(folder)
+                refdata.read_password_hashes(folder)
             except FileError as error:
                 self._lack(folder.name, f"the reference data cannot be read: {error}")
             yield from self._tree(folder)

@@ -14,6 +14,10 @@ from p2d.tools.editing import Editor
 
 # Clear of the small numbers that people give by hand.
 FIRST_NEW_ID: Final = 10_001
+_OPENED: Final = """
+    select client_code from p2d_balances where replAct = 0
+    union select client_code from p2d_account_terms where replAct = 0 and client_code glob '*000'
+"""
 
 
 class Records:
@@ -29,7 +33,7 @@ class Records:
         bands = self._rows('select isin, settlement_price, "limit" from p2d_contracts')
         # The clearings move these, and leave futures.csv behind.
         self.bands = {isin: (price, limit) for isin, price, limit in bands if isin in self.trading}
-        self._opened = {code for (code,) in self._rows("select client_code from p2d_balances")}
+        self._opened = {code for (code,) in self._rows(_OPENED)}
 
     def new_ids(self, reserved: Iterable[int] = ()) -> Iterator[int]:
         taken = {*self.ids.values(), *reserved}

@@ -88,7 +88,9 @@ def test_a_file_name_that_is_not_utf_8_leaves_the_daemon_looking_by_itself(excha
 def test_sighup_reloads_even_while_the_watcher_waits_for_a_lock(exchange):
     home = Home(exchange.home)
     with home.lock_refdata():
-        refdata.write_definitions(home.refdata, replace(SANDBOX, futures=(*SANDBOX.futures, FUTURE)))
+        refdata.write_definitions(
+            home.refdata, replace(SANDBOX, futures=(*SANDBOX.futures, FUTURE))
+        )
         os.kill(exchange.pid, signal.SIGHUP)
 
         wait_until(lambda: applied(exchange) == ["added future Si-9.26"])
@@ -142,7 +144,9 @@ def test_one_bad_file_stops_all_and_the_log_and_status_tell_the_story(exchange):
 
     assert exchange.sql("SELECT 1 FROM futinfo_fut_instruments WHERE isin = 'Si-9.26'") == []
     assert f"refdata was refused, and nothing has changed: {cause}" in exchange.log.read_text()
-    assert f"the last good definitions hold: {cause}" in output_of("status", "--home", exchange.home)
+    assert f"the last good definitions hold: {cause}" in output_of(
+        "status", "--home", exchange.home
+    )
 
     define(exchange, futures=futures)
     wait_until(lambda: applied(exchange))

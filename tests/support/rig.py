@@ -266,7 +266,9 @@ class DaemonRig(Driver):
             gateway.close()
         self._gateways = {}
         if definitions:
-            write_definitions(self.exchange.home / "refdata", with_removals(self.definitions, definitions))
+            write_definitions(
+                self.exchange.home / "refdata", with_removals(self.definitions, definitions)
+            )
             self.definitions = definitions
         self.exchange.start()
 

@@ -45,14 +45,14 @@ class FakeClock:
 class Link:
     """Both ends of a connection. Any password will do."""
 
-    def __init__(self, wired, login, heartbeat):
+    def __init__(self, wired, login, heartbeat, must_get_in=True):
         self.frames = []
         self.is_closed = False
         self._wired, self._router = wired, wired.router
         self._session = self._router.connect(self, "a test")
         self.send_bytes(plain.frame(plain.HELLO, 1, ["p2d", 1, 1]))
         self.send_bytes(plain.frame(plain.LOGIN, 2, [login, login, heartbeat]))
-        assert self.frames[-1].type == plain.LOGGED_IN
+        assert self.frames[-1].type == plain.LOGGED_IN or not must_get_in
 
     # The client's end.
 

@@ -45,9 +45,9 @@ class Removals:
             ("instrument", removed.instruments),
         ):
             for code in sorted(codes):
-                last_id = floor.last_order_id
-                self._log.add(kind=kind, code=code, moment=floor.now_ns, last_order_id=last_id)
-                self._note(kind, code, self._store.revision, last_id)
+                revision, last_id = self._store.next_revision(), floor.last_order_id
+                self._log.append((revision, kind, code, floor.now_ns, last_id))
+                self._note(kind, code, revision, last_id)
         for name, last_id in self._logins_last_ids.items():
             if name in registry.logins:
                 registry.logins[name].last_foreign_id = last_id
