@@ -4,6 +4,7 @@ import statistics
 from math import log2
 from typing import NamedTuple
 
+import greed
 import rfs_scaling
 
 Round = dict[str, float]
@@ -57,6 +58,17 @@ RATIOS = (
         "clearing, ten times the positions, ms",
         "clearing, ms",
         12,
+        True,
+    ),
+    *(
+        Ratio(f"p99 beside {way} / 100 ms", greed.label(way), "allowed p99, ms", 1, True)
+        for way in greed.WAYS
+    ),
+    Ratio(
+        "Refusal, 200,000 offers / 200",
+        "refusal against 200,000 offers, ns",
+        "refusal against 200 offers, ns",
+        1.5,
         True,
     ),
     Ratio(

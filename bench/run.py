@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import gateways
+import greed
 import growth
 import latency
 import report
@@ -26,6 +27,7 @@ PARTS: dict[str, Callable[[Path, int, int], report.Round]] = {
     "trips": latency.measure,
     "log": growth.measure_long_log,
     "clearing": growth.measure_clearings,
+    "greed": greed.measure,
     "engine": lambda *_: scaling.measure() | rfs_scaling.measure(),
 }
 

@@ -1,4 +1,4 @@
-"""The engine alone: a money check must cost the same for a broker of any size."""
+"""The engine alone: a money check must cost the same for any broker, and against any book."""
 
 import time
 
@@ -10,6 +10,7 @@ from p2d.formats.config import Config
 from p2d.messages import FutAddOrder
 from p2d.scheme import codes
 from p2d.scheme.definitions import AccountDefinition
+from p2d.scheme.flags import SELL
 from p2d.scheme.inputs import Start
 from p2d.scheme.rejection import Rejection
 
@@ -19,13 +20,13 @@ CHECKS = 20_000
 
 
 def measure() -> dict[str, float]:
-    return {
-        f"check with {clients:,} clients, ns": _nanoseconds_per_check(clients)
-        for clients in (4, 4000)
-    }
+    figures = {f"check with {n:,} clients, ns": _nanoseconds_per_check(n, 0) for n in (4, 4000)}
+    for offers in (200, 200_000):
+        figures[f"refusal against {offers:,} offers, ns"] = _nanoseconds_per_check(4, offers)
+    return figures
 
 
-def _nanoseconds_per_check(clients: int) -> float:
+def _nanoseconds_per_check(clients: int, offers: int) -> float:
     """Time an order that is checked in full, and fails on the broker's money."""
     client_codes = [f"{number:03X}" for number in range(1, clients + 1)]
     accounts = (
@@ -38,7 +39,10 @@ def _nanoseconds_per_check(clients: int) -> float:
     for code in client_codes:
         for isin in INSTRUMENTS[:ORDERS_PER_CLIENT]:
             exchange.execute(TRADER, _bid(code, isin, 1))
-    too_large = _bid(client_codes[0], INSTRUMENTS[0], 2_000_000)
+    offer = replace(_bid(client_codes[1], INSTRUMENTS[-1], 1), dir=SELL)
+    for _ in range(offers):
+        exchange.execute(TRADER, offer)
+    too_large = _bid(client_codes[0], INSTRUMENTS[-1 if offers else 0], 2_000_000)
     refused, began = 0, time.perf_counter()
     for _ in range(CHECKS):
         try:

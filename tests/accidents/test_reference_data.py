@@ -200,7 +200,9 @@ def test_reused_codes_inherit_nothing_and_see_nothing(exchange, is_stopped):
         exchange.advance(60)  # The book's snapshot has it too.
         assert len(robot.cancel("41=first")) >= 1
     assert "secret" in everything_seen_by(former)
-    prohibit = FutChangeClientProhibit(mode=12, code="002", code_vcb="Si", isin="", state=2, state_mask=3)
+    prohibit = FutChangeClientProhibit(
+        mode=12, code="002", code_vcb="Si", isin="", state=2, state_mask=3
+    )
     assert broker.call(prohibit).code == 0
     exchange.administer(Bar(account=SMALL))
     if is_stopped:
