@@ -1,7 +1,8 @@
 """What replies have promised, against what the file remembers.
 
-A command that was answered ran once. One that was turned away, by flood control or a fault, never
-ran. One with no reply may have done either. Equal commands of one login are counted together.
+A command that was answered ran once. One that was turned away, by flood control, a fault or a
+held clock, never ran. One with no reply may have done either. Equal commands of one login are
+counted together.
 """
 
 from collections import Counter
@@ -66,7 +67,7 @@ class Promises:
             return
         key = _key(login, command)
         self._new_commands.append(key)
-        if isinstance(reply, Flood) or reply.code == codes.FAULT_ON_DEMAND:
+        if isinstance(reply, Flood) or reply.code == codes.FAULT_ON_DEMAND or is_held(reply):
             self._at_most[key] -= 1
             return
         self._at_least[key] += 1
@@ -100,6 +101,11 @@ class Promises:
         for order_id in orders:
             if memory.orders.get(order_id) != self._orders[order_id]:
                 raise Violation(f"lost order: {order_id} is not in the log as it was placed")
+
+
+def is_held(reply):
+    """Whether it refuses an order because the exchange does not believe its clock."""
+    return reply.code == codes.TRADING_SUSPENDED and "the clock says" in repr(reply)
 
 
 def _key(login, command):

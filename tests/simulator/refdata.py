@@ -157,14 +157,14 @@ def refusal(conflict):
 def applied(edits, definitions):
     for _, edit in edits:
         definitions = edit(definitions)
-    return _mended(definitions)
+    return mended(definitions)
 
 
 def _name(kind):
     return kind.__name__.strip("_").replace("_", " ")
 
 
-def _mended(definitions):
+def mended(definitions):
     """Keep to the rules of the files of reference data."""
     scopes = {None, "", *(each.code for each in definitions.accounts)}
     by_name = {each.name: each for each in definitions.logins if each.scope in scopes}

@@ -26,6 +26,7 @@ _ROWS = {
         SELECT account, target, contracts, with_options FROM p2d_position_limits WHERE replAct = 0
     """,
 }
+_WAS_REMOVED = "SELECT count(*) FROM p2d_removals WHERE kind = 'account' AND code = ?"
 _IS_EXPIRED = "SELECT is_expired FROM p2d_contracts WHERE isin = ? AND replAct = 0"
 
 
@@ -57,6 +58,8 @@ class Restrictions:
         for promise in self._promised:
             if isinstance(promise, Suspend) and file.execute(_IS_EXPIRED, (promise.target,)).get:
                 continue  # A halt ends with its contract.
+            if file.execute(_WAS_REMOVED, (getattr(promise, "account", None),)).get:
+                continue
             rows = file.execute(_ROWS[type(promise)]).fetchall()
             require(astuple(promise) in rows, f"lost restriction: the file lacks {promise}")
             self.checks += 1

@@ -3,18 +3,23 @@
 from contextlib import suppress
 from itertools import count
 
+from msgspec.structs import asdict
+
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
-from p2d.scheme.inputs import Start
+from p2d.scheme.inputs import Start, last_start
+from p2d.scheme.private import REMOVALS
 from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
 from p2d.scheme.units import MICROSECOND_NS, to_ns
 from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
+from support.removals import with_removals
 
 from . import refdata
 from .verdict import Violation
+from .visibility import Owner
 
 # One refusal brings a sanction, which the usual fines would take too long to reach.
 RFS_RULES = RfsRules(two_sided_fine=5 * FINE_SCALE, one_sided_fine=5 * FINE_SCALE)
@@ -22,14 +27,21 @@ RFS_RULES = RfsRules(two_sided_fine=5 * FINE_SCALE, one_sided_fine=5 * FINE_SCAL
 
 class Server:
     def __init__(self, path, disk, clock, watch, opening, random, choices):
-        """`choices` are edits of the definitions. It starts on the last that suit the file."""
+        """`choices` are edits of the definitions. It starts on the last that suit the file.
+
+        On a wall clock it runs as a real home, but with the sandbox's faults on demand.
+        """
         self.database = Database(path, vfs=disk.name)
         self._unedited = refdata.unedited(opening.date())
         epoch = f"{random.getrandbits(64):016x}"
-        terms = {"is_sandbox": True, "clock_is_real": clock.is_real, "rfs": RFS_RULES}
+        terms = {
+            "is_sandbox": clock.name != "wall",
+            "clock_is_real": clock.is_real,
+            "rfs": RFS_RULES,
+        }
         for edits in reversed(choices):
             with suppress(DefinitionConflict):
-                start = Start(epoch, refdata.applied(edits, self._unedited), **terms)
+                start = Start(epoch, self._definitions(edits), **terms)
                 exchange = Exchange(self.database, start, to_ns(opening))
                 break
         else:
@@ -38,7 +50,7 @@ class Server:
         # On a slow machine turns run out of time; on a fast one market data trails the log.
         stopwatch = count(0, random.choice([0, 100, 3000]) * MICROSECOND_NS)
         real_time = RealTime(watch.now_ns, watch.now_ns, stopwatch.__next__)
-        logins = start.definitions.logins
+        logins = exchange.start.definitions.logins
         self.router = Router(exchange, self.database, logins, dict, True, real_time)
         self._sequencer = Sequencer(exchange, self.database, self.router, clock)
 
@@ -49,7 +61,13 @@ class Server:
     def login(self, name):
         """Its definition in force, or None if it may not log in."""
         logins = self.exchange.start.definitions.logins
-        return next((each for each in logins if each.name == name and not each.is_blocked), None)
+        login = next((each for each in logins if each.name == name and not each.is_blocked), None)
+        if login is None:
+            return None
+        ends = [
+            row[0] for row in self.database.load(REMOVALS) if row[1:3] == ("account", login.scope)
+        ]
+        return Owner(**asdict(login), since=max(ends, default=0)) if ends else login
 
     def turn(self):
         for session in self.router.take_reloaders():
@@ -58,8 +76,11 @@ class Server:
 
     def redefine(self, edits):
         """Raise DefinitionConflict if they are refused."""
-        self._sequencer.redefine(refdata.applied(edits, self._unedited))
+        self.define(self._definitions(edits))
         self.edits = edits
+
+    def define(self, definitions):
+        self._sequencer.redefine(definitions)
 
     def is_idle(self):
         exchange = self.exchange
@@ -69,3 +90,8 @@ class Server:
         """The live rows, for a workload that needs to name something."""
         rows = map(table.row, self.database.load(table))
         return [row for row in rows if not row.replAct]
+
+    def _definitions(self, edits):
+        """An edit means what it leaves out, and so comes with its removals."""
+        defined, last = refdata.applied(edits, self._unedited), last_start(self.database)
+        return with_removals(last.definitions, defined) if last else defined

@@ -1,6 +1,7 @@
 """The rows that listeners have received: none is foreign, none is lost, and none is missing."""
 
 from collections import defaultdict
+from contextlib import contextmanager
 
 from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
 from p2d.scheme.model import Kind
@@ -22,6 +23,14 @@ class Sightings:
                 got = f"{table.row(row)} of {table.sql_name}"
                 raise Violation(f"foreign data: {login.name} got {got}")
             self._all[table].append((login, row))
+
+    @contextmanager
+    def forgetting(self):
+        """What is seen meanwhile is about to be lost on purpose."""
+        counts = {table: len(seen) for table, seen in self._all.items()}
+        yield
+        for table, seen in self._all.items():
+            del seen[counts.get(table, 0) :]
 
     def check_new(self, file):
         """Rows that have gone to an archive wait for `check_all`."""

@@ -15,20 +15,21 @@ import apsw
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.streams import subscription
 from p2d.scheme.access import Right
-from p2d.scheme.commands.admin import AdvanceClock
+from p2d.scheme.commands.admin import AdvanceClock, CatchUp
 from p2d.scheme.streams import STREAMS
-from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
-from p2d.storage import archives, files
+from p2d.scheme.units import DAY_NS, MILLISECOND_NS, SECOND_NS
+from p2d.storage import archives, backups, files
 from support.rig import OPENING
 from support.wired import FakeClock
 
-from . import refdata
+from . import accidents, refdata
 from .auditor import Auditor
 from .chores import Chores
 from .clients import Listener, Trader
 from .disk import Disk
 from .free_money import FreeMoney
 from .link import Link
+from .promises import Promises
 from .refdata import LOGINS, ROBOTS
 from .robots import FixRobot, GatewayLink, Robot, TwimeRobot, Watch
 from .server import Server
@@ -57,6 +58,8 @@ REDEFINITIONS = 0.04  # for each turn
 EARLY_REDEFINITIONS = 0.12  # until the first is undone, by when most kinds have been accepted
 LIVENESS_LOGINS = ("cod", "sma", "q1du")
 CALM_SPELLS = 0.015  # for each crash
+CUT_FILES = 0.04  # for each crash
+LATE_ACCIDENTS = 0.3  # for each run and kind; they use up days, and end every replay
 ROBOT_LOGINS = (*ROBOTS, "dropcopy")
 BUSY_ROBOTS = 0.4  # for each round
 SILENCES = 0.02  # for each crash
@@ -135,6 +138,7 @@ class Simulation:
         self._listeners = [self._new_listener() for _ in range(LISTENERS)]
         self._links = {}
         self._edits = [()]  # Those that a start may find suitable, the latest last.
+        self._wall = None  # while it runs as a real home
         self._start()
 
     def run(self, power_cuts, is_thorough):
@@ -145,6 +149,7 @@ class Simulation:
         if is_thorough:
             plans = {power_cuts // 3: self._play_silence, power_cuts * 2 // 3: self._skip_days}
             plans[0] = self._chores.take_old_backup
+            plans |= dict.fromkeys((2, power_cuts // 2, power_cuts - 1), self._play_cut_file)
         elif power_cuts and self._chance(LONG_REPLAYS):
             plans = {self._random.randrange(power_cuts): self._chores.take_old_backup}
         while self._tally["power cuts"] < power_cuts:
@@ -155,11 +160,17 @@ class Simulation:
                 self._play_calm_spell()
             if self._chance(SILENCES):
                 self._play_silence()
+            if self._chance(CUT_FILES):
+                self._play_cut_file()
             self._work()
             self._crash(loses_power=self._random.random() < 0.9)
+        if is_thorough or self._chance(LATE_ACCIDENTS):
+            self._play_wrong_clock()
         self._come_to_rest()
-        self._auditor.check_history()
         self._chores.replay_old_backup()
+        if is_thorough or self._chance(LATE_ACCIDENTS):
+            self._play_restore()
+        self._auditor.check_history()
         self._tally += self._auditor.rare_events()
         self._tally["rows received"] = self._auditor.sightings.count
         self._tally["restrictions found kept"] = self._auditor.promises.restrictions.checks
@@ -193,6 +204,76 @@ class Simulation:
             require(is_cut_off or not robot.is_silent, f"stuck: {robot.login} is still linked")
             self._tally["robots/silences"] += robot.is_silent
             robot.is_silent = False
+
+    def _play_cut_file(self):
+        """A file loses its last rows, and is then whole again for a reload or for a start."""
+        self._come_to_rest()
+        whole, before = self._server.exchange.start.definitions, accidents.lasting_state(self._path)
+        try:
+            self._server.define(accidents.cut_short(whole, self._random))
+            self._tally["cut files/taken"] += 1
+        except DefinitionConflict:
+            self._tally["cut files/refused"] += 1
+        self._free_money.check_commit()
+        self._server.define(whole)
+        self._free_money.check_commit()
+        self._deliver(slowness=0)
+        require(accidents.lasting_state(self._path) == before, "lost state: a cut file changed it")
+
+    def _play_wrong_clock(self):
+        """As a real home: far ahead through a crash, then an hour behind, then a long gap."""
+        self._come_to_rest()
+        self._edits, (began_ns, _) = [self._server.edits], accidents.last_commit(self._path)
+        self._wall = accidents.Wall(self._watch, began_ns + 400 * DAY_NS)
+        for _ in range(2):
+            self._crash(loses_power=True)
+            self._play(rounds=2)
+        self._come_to_rest()
+        require(accidents.last_commit(self._path)[0] == began_ns, "wrong time: it was not held")
+        self._wall.set(began_ns - 3600 * SECOND_NS)
+        self._play(rounds=3)
+        self._come_to_rest()
+        passed_ns = accidents.last_commit(self._path)[0] - began_ns
+        require(0 < passed_ns < 600 * SECOND_NS, "wrong time: it must go on after a step back")
+        self._wall.set(began_ns + 7 * DAY_NS)
+        self._come_to_rest()
+        self._connected(self._traders["admin"]).send([CatchUp()])
+        self._come_to_rest()
+        passed_ns = accidents.last_commit(self._path)[0] - began_ns
+        require(passed_ns >= 7 * DAY_NS, "wrong time: it has not caught up")
+        self._tally["wrong clocks"] += 1
+
+    def _play_restore(self):
+        """Trading goes on after a backup, and is then undone. Listeners must notice that."""
+        backup, traders = self._path.with_name("restored.zst"), self._traders
+        self._edits = [self._server.edits]
+        backups.back_up(self._path, backup)
+        for link in self._links.values():
+            link.drop()
+        self._links = {}
+        self._traders = {login: Trader(login, Promises(), self._workload.learn) for login in LOGINS}
+        with self._auditor.sightings.forgetting():
+            for login, commands in self._workload.draw(self._server):
+                self._connected(self._traders[login]).send(commands)
+            for _ in range(10):
+                for listener in self._listeners:
+                    self._connected(listener)
+                self._turn_calmly(0)
+        _, lost_id = accidents.last_commit(self._path)
+        self._lose_links()
+        self._stop()
+        self._disk.unregister()
+        backups.restore(backup, self._path, self._watch.now_ns())
+        require(
+            accidents.last_commit(self._path)[1] >= lost_id, "doubled order: an id is free again"
+        )
+        self._disk, self._traders = Disk(self._path), traders
+        for robot in self._robots:
+            robot.start_over()
+        self._start()
+        self._play(rounds=3)
+        self._come_to_rest()
+        self._tally["restores"] += 1
 
     def _skip_days(self):
         self._connected(self._traders["admin"]).send([AdvanceClock(by_ns=SKIPPED_NS)])
@@ -238,14 +319,17 @@ class Simulation:
             self._disk.lose_power(self._random)
             self._tally[f"cut before/{missed}"] += 1
         self._tally["power cuts" if loses_power else "kills"] += 1
-        for link in self._links.values():
-            link.outlive_server()
-        self._links = {}
+        self._lose_links()
         self._stop()
         self._disk.rebuild()
         if self._chance(REDEFINITIONS):
             self._edits.append(self._new_edits())
         self._start()
+
+    def _lose_links(self):
+        for link in self._links.values():
+            link.outlive_server()
+        self._links = {}
 
     def _come_to_rest(self):
         """Let all that is under way finish, and compare every copy with the file."""
@@ -335,7 +419,7 @@ class Simulation:
                 del self._links[client]
 
     def _start(self):
-        times = (self._clock, self._watch, self._opening)
+        times = (self._wall.clock() if self._wall else self._clock, self._watch, self._opening)
         self._server = Server(self._path, self._disk, *times, self._random, self._edits)
         self._free_money = FreeMoney(self._path, self._tally)
         self._owes_audit = True

@@ -7,10 +7,19 @@ the fields to hide: each with the mask of its public bits, or with BLANK.
 import re
 from functools import cache
 
+from msgspec.structs import replace
+
 from p2d.scheme.access import Right
+from p2d.scheme.definitions import LoginDefinition
 
 BLANK = None
 WHOLE = {}
+
+
+class Owner(LoginDefinition, frozen=True, kw_only=True):
+    """A login whose account had another owner up to the revision `since`."""
+
+    since: int
 
 
 def _blank(names):
@@ -137,7 +146,11 @@ def may_open(login, stream):
 
 def as_seen(login, table, raw):
     """The row as this login should receive it, or None. It may lack its hidden columns."""
-    hidden = _rule(table)(login, dict(zip(table.positions, raw, strict=False)))
+    row = dict(zip(table.positions, raw, strict=False))
+    born = row["replRev" if table.name in ("streams", "quotes") else "replID"]
+    if born <= getattr(login, "since", 0):
+        login = replace(login, scope=None)
+    hidden = _rule(table)(login, row)
     if hidden is None:
         return None
     values = list(raw[: len(table.row.FIELDS)])

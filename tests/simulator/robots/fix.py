@@ -32,6 +32,9 @@ class FixRobot(Robot):
         is_level = self._is_logged_on and self._next_in > self._highest
         return self.conversation is None or not is_level or self._is_leaving
 
+    def start_over(self):
+        self._is_resetting, self._has_logged_out = True, False
+
     def log_out(self):
         self._send("5")
         self._is_leaving = True
@@ -86,6 +89,8 @@ class FixRobot(Robot):
         # Only after a Logout is nothing on its way, and so only then must a reset lose nothing.
         self._may_lose, self._has_logged_out = not self._has_logged_out, False
         self._is_resetting |= self._random.random() < (0.02 if self._may_lose else 0.7)
+        # This login may have been removed, and then the one of its name has a new session.
+        self._is_resetting |= self.login not in ROBOTS
         if self._is_resetting:
             self._history = []
         self._send("A", f"98=0|108={HEARTBEAT_MS // 1000}|{'141=Y|' * self._is_resetting}")

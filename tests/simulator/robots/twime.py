@@ -68,6 +68,10 @@ class TwimeRobot(Robot):
         is_level = self._next_in == self._reader.next_live
         return self.conversation is None or not is_level or self._is_leaving
 
+    def start_over(self):
+        self._next_in, self._early = 1, {}
+        self.inbox.renumber()
+
     def log_out(self):
         self._write(twime.TERMINATE.encode(0))
         self._is_leaving = True
