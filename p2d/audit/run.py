@@ -27,6 +27,7 @@ from p2d.audit import (
     options,
     orders,
     positions,
+    removals,
     restrictions,
     rfs_board,
     rfs_trades,
@@ -126,6 +127,7 @@ def _check_terms(state: State, held: positions.Positions) -> Iterator[Finding]:
         yield from admissions.check(state, known, held)
         yield from days.check(state, state.start, known)
         yield from identity.check(state, known)
+        yield from removals.check(state)
 
 
 def _check_books(state: State, logs: list[orders.Replay]) -> Iterator[Finding]:
