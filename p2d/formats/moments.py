@@ -7,7 +7,8 @@ from typing import Final
 
 from p2d.scheme.units import MOSCOW
 
-_MOMENT: Final = re.compile(r"(?:(\d{4}-\d\d-\d\d)[ T])?(\d\d:\d\d(?::\d\d)?)", re.ASCII)
+# The pattern bounds the hour, since Python 3.14 would read 24:00 as the same day's 00:00.
+_MOMENT: Final = re.compile(r"(?:(\d{4}-\d\d-\d\d)[ T])?((?!24)\d\d:\d\d(?::\d\d)?)", re.ASCII)
 _CENTURY: Final = timedelta(days=36_500)
 
 

@@ -31,6 +31,7 @@ def test_the_wait_is_for_the_next_such_time_in_moscow(text, wait):
         ("2026-02-30 10:00", "not a time"),
         ("2026-03-19", "not a time"),
         ("24:00", "not a time"),
+        ("2026-03-19 24:00:00", "not a time"),
         ("19:00+00:00", "not a time"),
     ],
 )
