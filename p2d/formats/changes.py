@@ -1,28 +1,53 @@
-"""The difference between two sets of definitions, in words."""
+"""The difference between two sets of definitions, in words and in values."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Final
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Final, NamedTuple, TypedDict
 
-from msgspec import Struct
 from msgspec.structs import asdict
 
-from p2d.scheme.definitions import Definitions, LoginDefinition
+from p2d.formats.refdata import accounts, bonds, instruments, logins, multilegs, obligations
+from p2d.formats.refdata.series import SERIES, series_row
+from p2d.formats.refdata.spots import SPOTS, spot_row
+from p2d.formats.sheets import Columns
+from p2d.scheme.definitions import Definitions
 
-_OBLIGATION_KEY: Final = ("agreement", "account", "instrument")
+
+class Value(TypedDict):
+    """A cell as refdata/ has it, before and after. `old` is None in a new row."""
+
+    old: str | None
+    new: str
+
+
+class _Kind(NamedTuple):
+    name: str
+    part: str  # of the definitions
+    key: str  # the fields that name one, with spaces between them
+    columns: Columns
+    row: Callable[[Any], Sequence[object]]
+
+
+_KINDS: Final = (
+    _Kind("underlying", "underlyings", "code", instruments.UNDERLYINGS, instruments.underlying_row),
+    _Kind("future", "futures", "isin", instruments.FUTURES, instruments.future_row),
+    _Kind("series", "series", "code", SERIES, series_row),
+    _Kind("spot", "spots", "underlying", SPOTS, spot_row),
+    _Kind("multi-leg instrument", "multilegs", "isin", multilegs.MULTILEGS, multilegs.multileg_row),
+    _Kind(
+        "obligation",
+        "obligations",
+        "agreement account instrument",
+        obligations.OBLIGATIONS,
+        obligations.obligation_row,
+    ),
+    _Kind("bond", "bonds", "bond_id", bonds.BONDS, bonds.bond_row),
+    _Kind("account", "accounts", "code", accounts.ACCOUNTS, accounts.account_row),
+    _Kind("login", "logins", "name", logins.LOGINS, logins.login_row),
+)
 
 
 def describe(old: Definitions, new: Definitions) -> list[str]:
-    changes = [
-        *_changes("underlying", old.underlyings, new.underlyings, "code"),
-        *_changes("future", old.futures, new.futures, "isin"),
-        *_changes("series", old.series, new.series, "code"),
-        *_changes("spot", old.spots, new.spots, "underlying"),
-        *_changes("multi-leg instrument", old.multilegs, new.multilegs, "isin"),
-        *_changes("obligation", old.obligations, new.obligations, *_OBLIGATION_KEY),
-        *_changes("bond", old.bonds, new.bonds, "bond_id"),
-        *_changes("account", old.accounts, new.accounts, "code"),
-        *_changes("login", _present(old), _present(new), "name"),
-    ]
+    changes = [words for kind in _KINDS for words, _, _ in _changes(kind, old, new)]
     absent = {f"removed login {each.name}": each.name for each in new.logins if each.is_absent}
     changes = [
         f"shut out login {absent[x]}, whose row is missing" if x in absent else x for x in changes
@@ -34,6 +59,20 @@ def describe(old: Definitions, new: Definitions) -> list[str]:
     if (old.holidays, old.extra_trading_days) != (new.holidays, new.extra_trading_days):
         changes.append("changed the calendar")
     return changes
+
+
+def values(old: Definitions, new: Definitions) -> dict[str, dict[str, Value]]:
+    """The cells that each added or changed row sets, under the words that `describe` has for it."""
+    found = {}
+    for kind in _KINDS:
+        for words, earlier, later in _changes(kind, old, new):
+            before, after = _cells(kind, earlier), _cells(kind, later)
+            found[words] = {
+                column: Value(old=before.get(column), new=cell)
+                for column, cell in after.items()
+                if cell != before.get(column, "")
+            }
+    return found
 
 
 def describe_passwords(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
@@ -49,23 +88,33 @@ def describe_refusal(applied: list[str]) -> str:
     )
 
 
-def _present(definitions: Definitions) -> list[LoginDefinition]:
-    return [each for each in definitions.logins if not each.is_absent]
+def _present(kind: _Kind, definitions: Definitions) -> Iterator[Any]:
+    rows = getattr(definitions, kind.part)
+    return (each for each in rows if not (kind.part == "logins" and each.is_absent))
 
 
-def _changes(kind: str, old: Iterable[Struct], new: Iterable[Struct], *key: str) -> Iterator[str]:
-    def name_of(each: Struct) -> str:
+def _changes(kind: _Kind, old: Definitions, new: Definitions) -> Iterator[tuple[str, Any, Any]]:
+    """Each change in words, with the definition before it and after it, or None for either."""
+    key = kind.key.split()
+
+    def name_of(each: object) -> str:
         return " ".join(str(getattr(each, field)) for field in key)
 
-    before = {name_of(each): each for each in old}
-    for each in new:
+    before = {name_of(each): each for each in _present(kind, old)}
+    for each in _present(kind, new):
         name = name_of(each)
         earlier = before.pop(name, None)
         if earlier is None:
-            yield f"added {kind} {name}"
+            yield f"added {kind.name} {name}", None, each
         elif earlier != each:
             fields = [
                 field for field, value in asdict(each).items() if value != getattr(earlier, field)
             ]
-            yield f"changed {kind} {name} ({', '.join(fields)})"
-    yield from (f"removed {kind} {name}" for name in before)
+            yield f"changed {kind.name} {name} ({', '.join(fields)})", earlier, each
+    yield from ((f"removed {kind.name} {name}", each, None) for name, each in before.items())
+
+
+def _cells(kind: _Kind, definition: object) -> dict[str, str]:
+    if definition is None:
+        return {}
+    return dict(zip(kind.columns.names, map(str, kind.row(definition)), strict=True))

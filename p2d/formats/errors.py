@@ -1,4 +1,4 @@
-"""The one error that reading a file raises."""
+"""The error that reading a file raises."""
 
 from pathlib import Path
 
@@ -13,3 +13,11 @@ class FileError(Exception):
         self.path = path
         self.line = line
         self.cause = cause
+
+
+class CutShort(FileError):
+    """A file stops in the middle of a line. `sign` is what shows it."""
+
+    def __init__(self, path: Path, line: int, sign: str) -> None:
+        cause = "the file ends in the middle of this line, as if it were half saved"
+        super().__init__(path, line, f"{sign}; {cause}")

@@ -1,30 +1,34 @@
-"""The exchange's contract lists, as its ISS service gives them in JSON and in CSV."""
+"""The exchange's contract lists, as its ISS service gives them.
 
-import csv
+ISS serves one table in four forms: JSON, extended JSON, XML and CSV. People also save the CSV from
+a spreadsheet. Each form gives a `_Block`, whose rows are then read alike.
+"""
+
 import io
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import ROUND_HALF_UP
 from pathlib import Path
 from typing import Final, NamedTuple
+from xml.etree import ElementTree
 
 from p2d.formats.errors import FileError
-from p2d.formats.sheets.cells import Number, trim
-from p2d.formats.sheets.lines import Habits, Line
+from p2d.formats.sheets.cells import Number, Row, Unreadable, trim
+from p2d.formats.sheets.files import check_alone
+from p2d.formats.sheets.lines import Line
+from p2d.formats.sheets.numbers import Notation
+from p2d.formats.sheets.tables import Document, text_rows
+from p2d.formats.sheets.xlsx import Sheet
 from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES
 
 _BLOCK: Final = "securities"
-_BLOCK_LINE: Final = re.compile(rf'^"?{_BLOCK}"?[;,\t ]*\r?$', re.MULTILINE | re.IGNORECASE)
-_HEADER_LINE: Final = re.compile(r"^.*\b(SECID|SHORTNAME)\b.*", re.MULTILINE | re.IGNORECASE)
+_JSON: Final = re.compile(r"\s*(\{|\[\s*[{\]])")
+_XML: Final = re.compile(r"\s*<(\?xml|document|!)")
 _REQUIRED: Final = ("SHORTNAME", "MINSTEP", "STEPPRICE", "LASTTRADEDATE")
 _PRICES: Final = ("PREVSETTLEPRICE", "LASTSETTLEPRICE", "PREVPRICE")  # the best first
-_NUMBERS: Final = (
-    *("MINSTEP", "STEPPRICE", "HIGHLIMIT", "LOWLIMIT", "INITIALMARGIN", "LOTVOLUME"),
-    *("BUYSELLFEE", "SCALPERFEE", *_PRICES),
-)
-_LAST_DAY: Final = "LASTTRADEDATE"
+_KNOWN: Final = frozenset({"SECID", "BOARDID", "SECNAME", "ASSETCODE", *_REQUIRED, *_PRICES})
 _MAX_NAME: Final = 75
 
 
@@ -44,31 +48,44 @@ class Contract(NamedTuple):
     lot_volume: int | None
     fee: int | None
     scalper_fee: int | None
+    # The rest is what p2d cannot always keep.
+    band: tuple[int, int] | None  # the lowest and the highest price allowed
+    delivery_day: date | None
+    has_other_fees: bool  # for negotiated deals and for exercise
+    is_name_cut: bool
+    rounded: tuple[str, ...]  # the columns that had more decimals than p2d keeps
 
 
-def is_list(text: str) -> bool:
-    is_json = text.lstrip().startswith("{")
-    return is_json or bool(_BLOCK_LINE.search(text) and _HEADER_LINE.search(text))
+class _Block(NamedTuple):
+    names: Sequence[str]
+    rows: Sequence[Row]  # each with its line, which is 0 in JSON and XML
+    delimiter: str = ""
+    sheet: Sheet = Sheet()
 
 
-def read_contracts(path: Path, text: str) -> list[Contract]:
-    read = _json_block if text.lstrip().startswith("{") else _csv_block
-    names, rows, delimiter = read(path, text)
-    columns = [name.upper() for name in names]
+def read_contracts(document: Document) -> list[Contract] | None:
+    """Return None if the file is not one of ISS's."""
+    path, block = document.path, _find_block(document)
+    if block is None:
+        return None
+    columns = [name.upper() for name in block.names]
+    while columns and not columns[-1]:  # A spreadsheet pads each block to the widest.
+        columns.pop()
     if "OPTIONTYPE" in columns or "STRIKE" in columns:
         raise FileError(path, None, "this is a list of options, and only futures can be imported")
     for column in _REQUIRED:
         if column not in columns:
             raise FileError(path, None, f"the block {_BLOCK} lacks the column {column}")
-    records = [dict(zip(columns, cells, strict=False)) for _, cells in rows]
-    habits = Habits(records, delimiter, _NUMBERS, (_LAST_DAY,))
+    if repeated := [column for column in columns if column and columns.count(column) > 1]:
+        raise FileError(path, None, f"column {repeated[0]} appears twice")
+    notation = Notation(block.delimiter, also_decimal=".")
     contracts: dict[str, Contract] = {}
-    for number, ((place, cells), record) in enumerate(zip(rows, records, strict=True), 1):
-        line = Line(path, place, record, habits)
+    for number, (place, cells) in enumerate(block.rows, 1):
+        hidden = "this row" if place in block.sheet.hidden_rows else ""
+        line = Line(path, place, dict(zip(columns, cells, strict=False)), notation, hidden)
         try:
-            if len(cells) < len(columns) or any(cells[len(columns) :]):
-                raise line.error(f"{len(cells)} cells under {len(columns)} columns")
-            contract = _contract(line, record)
+            _check_row(line, cells, len(columns), may_be_short=bool(block.sheet.rows))
+            contract = _contract(line)
             if contracts.setdefault(contract.isin, contract) != contract:
                 raise line.error(f"{contract.isin} is listed twice, on different terms")
         except FileError as error:
@@ -78,10 +95,23 @@ def read_contracts(path: Path, text: str) -> list[Contract]:
     return list(contracts.values())
 
 
-class _Block(NamedTuple):
-    names: Sequence[str]
-    rows: Sequence[tuple[int, list[str]]]  # each with its line, which is 0 in JSON
-    delimiter: str
+def _check_row(line: Line, cells: list[str], width: int, may_be_short: bool) -> None:
+    line.check_is_shown()
+    for cell in cells:
+        if isinstance(cell, Unreadable):
+            raise line.error(cell)
+    if any(cells[width:]) or (len(cells) < width and not may_be_short):
+        raise line.error(f"{len(cells)} cells under {width} columns")
+
+
+def _find_block(document: Document) -> _Block | None:
+    if document.sheets:
+        return _workbook_block(document)
+    if _JSON.match(document.text):
+        return _json_block(document.path, document.text)
+    if _XML.match(document.text):
+        return _xml_block(document.path, document.text)
+    return _csv_block(document.path, document.text)
 
 
 def _json_block(path: Path, text: str) -> _Block:
@@ -92,81 +122,138 @@ def _json_block(path: Path, text: str) -> _Block:
         raise FileError(path, error.lineno, f"broken JSON: {error.msg}") from None
     except RecursionError:
         raise FileError(path, None, "broken JSON: nested too deeply") from None
-    match document.get(_BLOCK):
-        case {"columns": list(columns), "data": list(data)} if all(
-            isinstance(row, list) for row in data
-        ):
-            rows = [(0, list(map(_json_cell, row))) for row in data]
-            return _Block([str(name) for name in columns], rows, ",")
+    # The extended form is a list of objects, and has an object for each row.
+    for part in document if isinstance(document, list) else [document]:
+        match part.get(_BLOCK) if isinstance(part, dict) else None:
+            case {"columns": list(columns), "data": list(data)} if _are_all(data, list):
+                return _Block(list(map(_cell, columns)), [(0, list(map(_cell, r))) for r in data])
+            case [{"metadata": _}, list(rows)] | list(rows) if _are_all(rows, dict):
+                return _from_mappings(rows)
     raise FileError(path, None, f"not an ISS list: no block {_BLOCK} with columns and data")
 
 
-def _json_cell(cell: object) -> str:
-    if isinstance(cell, Number):
-        return cell
-    return "" if cell is None else trim(str(cell))
+def _are_all(items: Iterable[object], kind: type) -> bool:
+    return all(isinstance(item, kind) for item in items)
 
 
-def _csv_block(path: Path, text: str) -> _Block:
-    header = _HEADER_LINE.search(text)
-    delimiter = max(";,\t", key=(header[0] if header else "").count)
-    table = []
-    block = ""
-    for line, cells in _csv_rows(path, text, delimiter):
-        if not any(cells[1:]) and re.fullmatch(r"[a-z_.]+", cells[0]):
-            block = cells[0]
-        elif block == _BLOCK:
-            table.append((line, cells))
-    if not table:
-        raise FileError(path, None, f"the block {_BLOCK} has no header")
-    return _Block(table[0][1], table[1:], delimiter)
-
-
-def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
+def _xml_block(path: Path, text: str) -> _Block:
+    if "<!DOCTYPE" in text.upper():  # It could define entities that expand without a limit.
+        raise FileError(path, None, "not an ISS list: a web page, or XML with a DOCTYPE")
     try:
-        for row in reader:
-            if any(cells := list(map(trim, row))):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise FileError(path, reader.line_num, f"broken CSV: {error}; check the quotes") from None
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise FileError(path, None, f"broken XML: {error}") from None
+    block = root.find(f"{{*}}data[@id='{_BLOCK}']")
+    if block is None:
+        raise FileError(path, None, f"not an ISS list: this XML has no block {_BLOCK}")
+    return _from_mappings([row.attrib for row in block.iterfind("{*}rows/{*}row")])
 
 
-def _contract(line: Line, cells: dict[str, str]) -> Contract:
+def _from_mappings(rows: Sequence[Mapping[str, object]]) -> _Block:
+    names = list(dict.fromkeys(name for row in rows for name in row)) if rows else _REQUIRED
+    return _Block(names, [(0, [_cell(row.get(name)) for name in names]) for row in rows])
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, Number):
+        return value
+    return "" if value is None else trim(str(value))
+
+
+def _csv_block(path: Path, text: str) -> _Block | None:
+    # The header is sought line by line, since a title is free text, whose quotes need not match.
+    lines = list(io.StringIO(text, newline=""))
+    start = _header_index([list(map(trim, re.split('[;,\t|"]+', line))) for line in lines])
+    if start is None:
+        return None
+    delimiter = max(";,\t|", key=lines[start].count)
+    end = start + 1
+    while end < len(lines) and not _is_block_name(lines[end].replace('"', "").split(delimiter)):
+        end += 1
+    (_, names), *rows = text_rows(path, "".join(lines[start:end]), delimiter, start + 1)
+    return _Block(names, rows, delimiter)
+
+
+def _workbook_block(document: Document) -> _Block | None:
+    blocks = []
+    for sheet in document.sheets:
+        table = [cells for _, cells in sheet.rows]
+        if (start := _header_index(table)) is not None:
+            ends = (n for n in range(start + 1, len(table)) if _is_block_name(table[n]))
+            rows = sheet.rows[start + 1 : next(ends, None)]
+            blocks.append(_Block(table[start], rows, sheet=sheet))
+    whole = [each for each in blocks if set(_REQUIRED) <= set(map(str.upper, each.names))]
+    check_alone(document.path, [each.sheet.name for each in whole])
+    return next(iter(whole or blocks), None)
+
+
+def _header_index(rows: Sequence[list[str]]) -> int | None:
+    """The block's header is the first under its name. A file may also have lost that name."""
+    named = next((n for n, cells in enumerate(rows) if "".join(cells).lower() == _BLOCK), None)
+    for index in range(named or 0, len(rows)):
+        if len(_KNOWN.intersection(map(str.upper, rows[index]))) > (named is None):
+            return index
+    return None
+
+
+def _is_block_name(cells: Sequence[str]) -> bool:
+    filled = list(filter(None, map(trim, cells)))
+    return len(filled) == 1 and bool(re.fullmatch(r"[a-z_.]+", filled[0]))
+
+
+def _contract(line: Line) -> Contract:
+    rounded = []
+
     def number(column: str, places: int = PRICE_PLACES) -> int | None:
         if not line.has(column):
             return None
-        return int(line.decimal(column, places).scaleb(places).to_integral_value(ROUND_HALF_UP))
+        exact = line.decimal(column, places).scaleb(places)
+        if exact != (scaled := int(exact.to_integral_value(ROUND_HALF_UP))):
+            rounded.append(column)
+        return scaled
 
-    isin = str(cells["SHORTNAME"] or cells.get("SECID", ""))
-    if not isin:
-        raise line.error("SHORTNAME is empty")
+    def day(column: str) -> date | None:
+        return None if line.text(column, default="") in ("", "0000-00-00") else line.day(column)
+
+    isin = line.text("SHORTNAME", default=line.text("SECID", default="") or None)
     min_step = number("MINSTEP")
-    if min_step and number("MINSTEP", 2 * PRICE_PLACES) != min_step * 10**PRICE_PLACES:
+    if rounded:
         min_step = None  # A rounded step would be another contract.
     price = next((each for each in map(number, _PRICES) if each and each > 0), None)
+    band, name = _band(number("HIGHLIMIT"), number("LOWLIMIT"), price), line.prose("SECNAME")
     return Contract(
         isin=isin,
-        short_isin=str(cells.get("SECID", "")),
-        name=" ".join(cells.get("SECNAME", "").split())[:_MAX_NAME].rstrip(),
-        underlying=str(cells.get("ASSETCODE", "")),
-        last_day=None if cells[_LAST_DAY] in ("", "0000-00-00") else line.day(_LAST_DAY),
+        short_isin=line.text("SECID", default=""),
+        name=name[:_MAX_NAME].rstrip(),
+        underlying=line.text("ASSETCODE", default=""),
+        last_day=day("LASTTRADEDATE"),
         min_step=min_step,
         step_price=number("STEPPRICE"),
         settlement_price=price,
-        limit=_limit(number("HIGHLIMIT"), number("LOWLIMIT"), price, min_step),
+        limit=_limit(band, min_step),
         deposit=number("INITIALMARGIN", MONEY_PLACES),
         lot_volume=number("LOTVOLUME", 0),
         fee=number("BUYSELLFEE", MONEY_PLACES),
         scalper_fee=number("SCALPERFEE", MONEY_PLACES),
+        band=band,
+        delivery_day=day("LASTDELDATE"),
+        has_other_fees=line.has("NEGOTIATEDFEE") or line.has("EXERCISEFEE"),
+        is_name_cut=len(name) > _MAX_NAME,
+        rounded=tuple(rounded),
     )
 
 
-def _limit(high: int | None, low: int | None, price: int | None, step: int | None) -> int | None:
-    """Half the band. Old lists give its ends as distances from the price, new ones as prices."""
-    if not high or low is None or not price or not step:
+def _band(high: int | None, low: int | None, price: int | None) -> tuple[int, int] | None:
+    """Old lists give its ends as distances from the price, and new ones as prices."""
+    if not high or low is None or not price:
         return None
     # Prices need not bracket the previous settlement, but a distance is far smaller than it.
-    are_prices = high > low and 2 * high > price
-    width = high - low if are_prices else high + low
-    return max(width // 2 // step, 1) * step
+    return (low, high) if high > low and 2 * high > price else (price - low, price + high)
+
+
+def _limit(band: tuple[int, int] | None, step: int | None) -> int | None:
+    """Half the band, in whole steps."""
+    if not band or not step:
+        return None
+    low, high = band
+    return max((high - low) // 2 // step, 1) * step

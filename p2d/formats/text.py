@@ -1,18 +1,40 @@
 """Reading and writing small text files."""
 
+import codecs
 import os
 import stat
+from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
-from p2d.formats.decoding import decode
-from p2d.formats.errors import FileError
+from p2d.formats.errors import CutShort, FileError
 
 MAX_TEXT_BYTES: Final = 64 * 1024 * 1024  # half a million accounts
+_ENCODINGS: Final = (
+    *("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
+    *("cp1251", "cp866", "koi8_r"),
+)
 
 
 def read_text(path: Path) -> str:
     return decode(path, read_bytes(path))
+
+
+def decode(path: Path, data: bytes) -> str:
+    # UTF-8, which p2d writes, is not left to a guess: the library takes some of it for cp1251.
+    with suppress(UnicodeDecodeError):
+        text, length = codecs.utf_8_decode(data)
+        if length < len(data):
+            raise CutShort(path, text.count("\n") + 1, "half a letter")
+        if "\0" not in text:  # UTF-16 can be valid UTF-8 too.
+            return text.lstrip("\ufeff")
+    from charset_normalizer import from_bytes  # It is slow to load, and seldom needed.
+
+    match = from_bytes(data, cp_isolation=list(_ENCODINGS)).best()
+    if match is None:
+        cause = "not text in one of UTF-8, UTF-16, cp1251, cp866 and KOI8-R"
+        raise FileError(path, None, f"{cause}; save the file as UTF-8")
+    return str(match)
 
 
 def read_bytes(path: Path) -> bytes:

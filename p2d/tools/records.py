@@ -7,9 +7,10 @@ from typing import Any, Final
 
 from p2d.formats.config import read_config
 from p2d.scheme.commands.admin import Status
-from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
+from p2d.scheme.definitions import BROKER_CODE_LENGTH, RemovalKind, broker_account
 from p2d.scheme.units import MOSCOW, to_datetime
 from p2d.storage.queries import query
+from p2d.tools import removing
 from p2d.tools.editing import Editor
 
 # Clear of the small numbers that people give by hand.
@@ -22,7 +23,9 @@ _OPENED: Final = """
 
 class Records:
     def __init__(self, editor: Editor) -> None:
-        self._home = editor.home
+        self._editor, self._home = editor, editor.home
+        self._config = read_config(self._home.config)
+        self.is_sandbox = self._config.sandbox
         self.trading_day = self._trading_day(editor)
         contracts = self._rows("select isin, isin_id, is_expired, is_removed from p2d_contracts")
         self.ids: dict[str, int] = {isin: isin_id for isin, isin_id, _, _ in contracts}
@@ -41,16 +44,23 @@ class Records:
 
     def has_opened(self, code: str) -> bool:
         """Whether the daemon has met the account, and so will not look at its opening money."""
+        if self._editor.definitions.removals and removing.is_pending(self._editor, "account", code):
+            return False
         return (broker_account(code) if len(code) == BROKER_CODE_LENGTH else code) in self._opened
 
-    def bookings(self, prefix: str) -> list[str]:
-        sql = "select reference from p2d_bookings where reference glob ?"
-        return [reference for (reference,) in self._rows(sql, f"{prefix}*")]
+    def bookings(self, prefix: str) -> dict[str, date]:
+        """The references that begin with this, each with the day on which it was booked."""
+        sql = "select reference, moment from p2d_bookings where reference glob ?"
+        return {name: to_datetime(moment).date() for name, moment in self._rows(sql, f"{prefix}*")}
+
+    def is_kept(self, kind: RemovalKind, code: str) -> bool:
+        """Whether the exchange holds it, even if its row is missing from refdata/."""
+        return removing.is_kept(self._editor, kind, code)
 
     def _trading_day(self, editor: Editor) -> date:
         if editor.daemon is not None:
             return date.fromisoformat(editor.daemon.call(Status()).report["trading_day"])
-        config = read_config(self._home.config)
+        config = self._config
         start = to_datetime(config.clock_start_ns) if config.sandbox else datetime.now(MOSCOW)
         last = self._rows("select day from p2d_sessions order by sess_id desc limit 1")
         return max([start, *(to_datetime(day) for (day,) in last)]).date()

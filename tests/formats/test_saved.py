@@ -3,6 +3,7 @@
 import csv
 import io
 import zipfile
+from contextlib import nullcontext
 from datetime import date, datetime
 
 import openpyxl
@@ -13,8 +14,7 @@ from p2d.formats import text
 from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions, write_definitions
-from p2d.formats.sheets import Columns, find_kind, read_sheet, xlsx
-from p2d.formats.sheets.lines import NUMBER_COLUMNS, Line
+from p2d.formats.sheets import Columns, find_kind, read_document, read_sheet, write_sheet, xlsx
 from p2d.sandbox import SANDBOX
 
 CLEAN = "isin,name,price,last_day\nSi,Доллар США,90000.5,2026-03-09\n"
@@ -64,7 +64,7 @@ def priced(value, **options):
     return workbook([HEADER, [*ROW[:2], value, ROW[3]]], **options)
 
 
-ENCODINGS = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251")
+ENCODINGS = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251", "cp866")
 SAME = {
     **{encoding: CLEAN.encode(encoding) for encoding in ENCODINGS},
     "Russian Excel": SEMICOLONS.replace("90000.5", "90\xa0000,50")
@@ -74,6 +74,11 @@ SAME = {
     "sep": "sep=|\n" + CLEAN.replace(",", "|"),
     "no-break spaces": CLEAN.replace(" ", "\xa0"),
     "a column of notes": CLEAN.replace("day\n", "day,Remarks\n").replace("09\n", "09,new\n"),
+    "no final newline": CLEAN.rstrip(),
+    "the end mark of DOS": CLEAN + "\x1a",
+    "a filtered workbook": priced(
+        90000.5, change=lambda sheet: setattr(sheet.row_dimensions[2], "hidden", True)
+    ),
     "CR": CLEAN.replace("\n", "\r"),
     "titles": '"Price, name and day\nExported:;1 March;;\n\n' + SEMICOLONS,
     "a title like a column": "Name\n" + CLEAN,
@@ -87,10 +92,8 @@ SAME = {
     "wrong dimensions": priced(90000.5, xml=(b'"A1:D2"', b'"A1:A1"')),
 }
 REFUSED = {
-    ":3: not UTF-8, unlike": CLEAN.encode() + "Eu,Евро,1,2026-03-09".encode("cp1251"),
-    ":2: not UTF-8, and as cp1251": "isin,name\nSi,Société".encode("cp1252"),
-    "as cp1251 it has": CLEAN.encode("cp866"),
-    ":3: a NUL": CLEAN + "\0" * 40,
+    "not text in one of UTF-8": CLEAN.encode() + "Eu,Евро,1,2026-03-09".encode("cp1251"),
+    ":3: 1 cells under 4 columns; the file ends": CLEAN + "\0" * 40,
     "an .xls workbook": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     ":1: this looks like data": "Eu,Euro,1,2026-03-09\n" + CLEAN,
     ":3: the header is repeated": CLEAN * 2,
@@ -121,65 +124,102 @@ def test_a_doubtful_file_is_refused_with_the_cause(save, cause):
     assert cause in str(refusal.value)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1251", "cp866", "koi8-r"])
+def test_russian_names_survive_each_encoding(save, encoding):
+    names = ["ООО ITСервис", "Кузнецова Анна", "Петров Сергей", "АО Северный банк"]
+    rows = "isin;name\r\n" + "".join(f"A;{name}\r\n" for name in names)
+    assert [line.text("name") for line in read_sheet(save(rows.encode(encoding)), COLUMNS)] == names
+
+
+@pytest.mark.parametrize("name", ["Счёт №1", "№\"'Яa\\№;\\'№a", "Société 中文"])
+@pytest.mark.parametrize("others", [0, 5, 400])
+def test_utf8_is_never_taken_for_another_encoding(save, name, others):
+    whole = f"code,name\nQ1DU000,{name}\n" + "Q1DU001,Client,,,100\n" * others
+    assert text.read_text(save(whole)) == whole
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_a_file_cut_anywhere_before_its_last_cell_is_refused(save, delimiter):
+    head = CLEAN.replace(",", delimiter).encode()
+    row = 'Eu,"Евро Ю",99000,'.replace(",", delimiter).encode()
+    for length in range(1, len(row)):
+        with pytest.raises(FileError, match=r":3: .*as if it were half saved"):
+            read(save(head + row[:length]))
+
+
+def table(delimiter, *rows):
+    file = io.StringIO()
+    csv.writer(file, delimiter=delimiter).writerows([("isin", "price", "amount"), *rows])
+    return file.getvalue()
+
+
 @pytest.mark.parametrize(
-    ("cell", "other", "scaled"),
+    ("cell", "with_commas", "with_semicolons", "with_tabs"),
     [
-        ("1,125", "0,5", 1_12500),
-        ("1.125", "0,5", 1125_00000),
-        ("1,125", "1,000,000", 1125_00000),
-        ("1.125", "2.50", 1_12500),
-        ("1 125", "", 1125_00000),
-        ("0,125", "", 12500),
-        ("−1.234,5", "", -1234_50000),
-        ("1E-05", "", 1),
-        ("1,25E+02", "", 125_00000),
-        ("1,25E+03", "", None),
-        ("1,125", "", None),
-        ("1,125", "0,5\nEu;0.5;", None),
-        ("1.125", "0,5\nEu;2000;", None),
-        ("1,125", "0,5\nEu;;a note", None),
-        ("1,2,3", "", None),
-        ("-", "", None),
+        ("1.125", 1_12500, None, None),
+        ("1,125", None, 1_12500, None),
+        ("1 125", *[1125_00000] * 3),
+        ("0,125", *[12500] * 3),
+        ("1125.125", *[1125_12500] * 3),
+        ("1,000,000", *[1000000_00000] * 3),
+        ("−1.234,5", *[-1234_50000] * 3),
+        ("1E-05", *[1] * 3),
+        ("1,25E+02", *[125_00000] * 3),
+        ("1,25E+03", *[None] * 3),
+        ("1,2,3", *[None] * 3),
+        ("-", *[None] * 3),
     ],
 )
-def test_the_whole_file_decides_what_a_separator_means(save, cell, other, scaled):
-    line = read_sheet(save(f"isin;price;amount\nSi;{cell};{other}\n"), COLUMNS)[0]
-
-    if scaled is None:
-        with pytest.raises(FileError, match=r":2: price .*(is ambiguous|must be a number)"):
-            price(line)
-    else:
-        assert price(line) == scaled
-
-
-@pytest.mark.parametrize("column", ["comment", "name"])
-def test_free_text_decides_nothing(save, column):
-    rows = f"isin;price;last_day;{column}\nSi;1,500;;12.03\n"
-    with pytest.raises(FileError, match="price 1,500 is ambiguous"):
-        price(read_sheet(save(rows), COLUMNS)[0])
-    rows = f"isin;last_day;{column}\nSi;03/09/2026;19/03/2026\n"
-    with pytest.raises(FileError, match="03/09/2026 is ambiguous"):
-        read_sheet(save(rows), COLUMNS)[0].day("last_day")
+def test_a_number_is_read_by_the_delimiter(save, cell, with_commas, with_semicolons, with_tabs):
+    for delimiter, scaled in zip(",;\t", (with_commas, with_semicolons, with_tabs), strict=True):
+        (line,) = read_sheet(save(table(delimiter, ("Si", cell, ""))), COLUMNS)
+        if scaled is None:
+            with pytest.raises(FileError, match=r":2: price .*(is ambiguous|must be a number)"):
+                price(line)
+        else:
+            assert price(line) == scaled
 
 
-def test_every_column_read_as_a_number_counts_as_one(tmp_path, monkeypatch):
-    asked, number = set(), Line.number
-
-    def note(line, column, *more):
-        asked.add(column)
-        return number(line, column, *more)
-
-    monkeypatch.setattr(Line, "number", note)
-    write_definitions(tmp_path, SANDBOX)
-    read_definitions(tmp_path)
-    assert asked <= NUMBER_COLUMNS
+@pytest.mark.parametrize(
+    ("delimiter", "cell", "kopecks"),
+    [(",", "1,500", 1500_00), (",", "1.500", None), (";", "1,500", None), (";", "1.500", None)],
+)
+def test_roubles_cannot_have_three_decimals(save, delimiter, cell, kopecks):
+    (line,) = read_sheet(save(table(delimiter, ("Si", "", cell))), COLUMNS)
+    with nullcontext() if kopecks else pytest.raises(FileError, match="is ambiguous"):
+        assert line.number("amount", 2, 0, 10**9) == kopecks
 
 
-@pytest.mark.parametrize(("other", "month"), [("19/03/2026", 9), ("3/19/2026", 3)])
-def test_the_whole_file_decides_whether_the_month_comes_first(save, other, month):
-    path = save(f"isin,last_day\nSi,03/09/2026\nEu,{other}\n")
+@pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.parametrize(
+    ("delimiter", "cell", "other"),
+    [(",", "1.125", "0,5"), (",", "1.125", "1.000.000"), (";", "1,125", "2.50")],
+)
+def test_a_number_that_was_once_read_by_a_vote_is_named(save, delimiter, cell, other, is_first):
+    """Release 0.1.0 read each of these as 1125, so 1.125 would be a change without a word."""
+    rows = [("Si", cell, ""), ("Eu", other, "")][:: 1 if is_first else -1]
+    with pytest.raises(FileError, match=f":{3 - is_first}: price {cell} is ambiguous"):
+        list(map(price, read_sheet(save(table(delimiter, *rows)), COLUMNS)))
 
-    assert read_sheet(path, COLUMNS)[0].day("last_day").month == month
+
+def test_no_other_cell_settles_a_doubt(save):
+    rows = "isin;price;last_day\nEu;0.5;19/03/2026\nSi;1.125;03/09/2026\n"
+    first, second = read_sheet(save(rows), COLUMNS)
+    assert (price(first), first.day("last_day")) == (50000, date(2026, 3, 19))
+    with pytest.raises(FileError, match=r":3: price 1.125 is ambiguous"):
+        price(second)
+    with pytest.raises(FileError, match=":3: last_day 03/09/2026 is ambiguous"):
+        second.day("last_day")
+
+
+def test_free_text_raises_no_doubt(save):
+    (line,) = read_sheet(save("isin;price;name\nSi;1,500;12.03\n"), COLUMNS)
+    assert (line.text("name"), price(line)) == ("12.03", 1_50000)
+
+
+def test_a_written_table_is_private(tmp_path):
+    write_sheet(tmp_path / "table.csv", ["isin"], [])
+    assert (tmp_path / "table.csv").stat().st_mode & 0o777 == 0o640
 
 
 @pytest.mark.parametrize(
@@ -207,10 +247,10 @@ def test_a_workbook_without_the_extra_says_what_to_install(save, monkeypatch):
 def test_the_header_tells_the_kind_of_table(save):
     kinds = {"futures": COLUMNS, "deposits": Columns(("account", "amount")).with_account_parts()}
 
-    assert find_kind(save(SAME["workbook"]), kinds) == "futures"
-    assert find_kind(save("March\nBroker;Client;Amount\n"), kinds) == "deposits"
+    assert find_kind(read_document(save(SAME["workbook"])), kinds) == "futures"
+    assert find_kind(read_document(save("March\nBroker;Client;Amount\n")), kinds) == "deposits"
     with pytest.raises(FileError, match=r":1: .* For deposits: unknown column 'sum'"):
-        find_kind(save("account,sum\n"), kinds)
+        find_kind(read_document(save("account,sum\n")), kinds)
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -239,7 +279,7 @@ def define(tmp_path, save):
         ),
         ("code\n1\n102\n102003", "login,account\nann,102003", "01 0102 0102003"),
         ("broker,client\n1,\n102,\n102,3", "login,account\nann,102003", "01 0102 0102003"),
-        ("code\n00\n0012\n12", "login,account\nann,'12", "00 0012 12"),
+        ("code\n00\n0012\n'12", "login,account\nann,'12", "00 0012 12"),
     ],
 )
 def test_leading_zeros_are_restored(define, accounts, logins, codes):
@@ -253,7 +293,8 @@ def test_leading_zeros_are_restored(define, accounts, logins, codes):
     ("accounts", "logins", "cause"),
     [
         ("code\n0\n12", "login", "accounts.csv:3: code 12 may have lost leading zeros"),
-        ("code\n00\n0012\n12", "login,account\nann,12", "write '12 or '0012"),
+        ("code\n00\n0012\n12", "login", "accounts.csv:4: code 12 may have lost leading zeros"),
+        ("code\n00\n0012\n'12", "login,account\nann,12", "write '12 or '0012"),
         ("code,broker,client\nQ1DU001,Q1DU,2", "login", "broker and client give Q1DU002"),
         ("broker,client\n,2", "login", "broker is empty"),
         ("code,tax_number\nQ1,274051582", "login", "may have lost a leading zero"),

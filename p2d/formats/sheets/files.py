@@ -1,68 +1,59 @@
-"""A file's table as a whole: its columns, and reading and writing it."""
+"""A file's table as a whole: telling its kind, and reading and writing it."""
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Final, NamedTuple
 
 from p2d.formats.errors import FileError
 from p2d.formats.sheets.cells import protect
-from p2d.formats.sheets.lines import Habits, Line
-from p2d.formats.sheets.tables import Table, find_tables, records
+from p2d.formats.sheets.columns import Columns
+from p2d.formats.sheets.lines import Line
+from p2d.formats.sheets.numbers import Notation
+from p2d.formats.sheets.tables import Document, Table, find_tables, read_document, records
 from p2d.formats.text import write_text
-
-# Where a table allows these, they may stand in for the column that holds an account's code.
-_ACCOUNT_PARTS: Final = ("broker", "client")
-_WHOLE_ACCOUNT: Final = ("code", "account")
-# Any other unknown column may be a misspelt one, whose values would give way to defaults.
-_NOTES: Final = re.compile(r"(note|comment|remark)s?|примечани[ея]|комментари[ий]")
-
-
-class Columns(NamedTuple):
-    required: Sequence[str]
-    optional: Sequence[str] = ()
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return (*self.required, *self.optional)
-
-    def with_account_parts(self) -> "Columns":
-        return Columns(self.required, (*self.optional, *_ACCOUNT_PARTS))
 
 
 def read_sheet(path: Path, columns: Columns) -> list[Line]:
-    tables = find_tables(path, set(columns.names))
+    return read_lines(read_document(path), columns)
+
+
+def read_lines(document: Document, columns: Columns) -> list[Line]:
+    path, tables = document.path, find_tables(document, columns.spellings)
     table = tables[0]
-    if fault := _header_fault(table.header, columns):
+    if fault := columns.fault(table.header):
         raise FileError(path, table.number, fault)
     # Even with a mistake in its header, another sheet may be the one that was meant.
-    _check_alone(path, [each for each in tables if not _missing(each.header, columns)])
-    keys = [name for name in (*columns.required, "broker") if name in table.header]
-    rows = records(path, table, keys or table.header)
-    habits = Habits([cells for _, cells in rows], table.delimiter)
-    return [Line(path, number, cells, habits) for number, cells in rows]
+    check_alone(path, [each.sheet.name for each in tables if not columns.missing(each.header)])
+    names, notation = columns.translate(table.header), Notation(table.delimiter)
+    keys = [name for name in (*columns.required, "broker") if name in names]
+    hidden = [name for index, name in enumerate(names) if index in table.sheet.hidden_columns]
+    hidden = [name for name in hidden if name in columns.names]
+    return [
+        Line(path, number, cells, notation, _hidden(table, number, filter(cells.get, hidden)))
+        for number, cells in records(path, table, names, keys or names)
+    ]
 
 
-def find_kind(path: Path, kinds: Mapping[str, Columns]) -> str:
+def find_kind(document: Document, kinds: Mapping[str, Columns]) -> str:
     """Which kind of table a file holds, by its header."""
-    known = {kind: set(columns.names) for kind, columns in kinds.items()}
-    tables = find_tables(path, set().union(*known.values()))
+    known = {kind: set(columns.spellings) for kind, columns in kinds.items()}
+    path, tables = document.path, find_tables(document, set().union(*known.values()))
     table = tables[0]
-    fitting = [kind for kind in kinds if not _header_fault(table.header, kinds[kind])]
+    if not table.header:
+        raise FileError(path, None, "the file is empty")
+    fitting = [kind for kind in kinds if not kinds[kind].fault(table.header)]
     if not fitting:
         nearest = max(kinds, key=lambda kind: len(known[kind].intersection(table.header)))
         cause = f"the header fits none of these tables: {', '.join(kinds)}"
         if known[nearest].intersection(table.header):
-            cause += f". For {nearest}: {_header_fault(table.header, kinds[nearest])}"
+            cause += f". For {nearest}: {kinds[nearest].fault(table.header)}"
         raise FileError(path, table.number, cause)
     if len(fitting) > 1:
         cause = f"the header fits {' and '.join(fitting)}; add a column that only one of them has"
         raise FileError(path, table.number, cause)
-    _check_alone(
-        path, [t for t in tables if any(not _missing(t.header, k) for k in kinds.values())]
-    )
+    whole = [t for t in tables if any(not each.missing(t.header) for each in kinds.values())]
+    check_alone(path, [each.sheet.name for each in whole])
     return fitting[0]
 
 
@@ -77,26 +68,13 @@ def write_sheet(
     write_text(path, text.getvalue(), mode)
 
 
-def _check_alone(path: Path, tables: Sequence[Table]) -> None:
-    if len(tables) > 1:
-        names = " and ".join(repr(table.sheet) for table in tables)
+def check_alone(path: Path, sheets: Sequence[str]) -> None:
+    if len(sheets) > 1:
+        names = " and ".join(map(repr, sheets))
         raise FileError(path, None, f"the sheets {names} each hold a table; keep one in a file")
 
 
-def _missing(header: list[str], columns: Columns) -> list[str]:
-    replaced = _WHOLE_ACCOUNT if "broker" in header and "broker" in columns.optional else ()
-    return [name for name in columns.required if name not in header and name not in replaced]
-
-
-def _header_fault(header: list[str], columns: Columns) -> str:
-    known = columns.names
-    missing = _missing(header, columns)
-    if missing and not set(known).intersection(header):
-        shape = "a row of column names, separated by commas, semicolons or tabs"
-        return f"the header lacks the column {missing[0]}; the table must begin with {shape}"
-    for name in filter(None, header):
-        if name not in known and not _NOTES.fullmatch(name):
-            return f"unknown column {name[:80]!r}; the columns are {', '.join(known)}"
-        if header.count(name) > 1:
-            return f"column {name} appears twice"
-    return f"the header lacks the column {missing[0]}" if missing else ""
+def _hidden(table: Table, number: int, columns: Iterable[str]) -> str:
+    if number in table.sheet.hidden_rows:
+        return "this row"
+    return next((f"the column {name}" for name in columns), "")

@@ -1,10 +1,9 @@
 """A table's row, read into typed cells."""
 
 import re
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
 from pathlib import Path
 from typing import Final, TypeVar
 
@@ -16,7 +15,7 @@ from p2d.scheme.units import parse_scaled, to_text
 
 WordT = TypeVar("WordT", bound=str)
 
-_CONTROL_CHARACTER: Final = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_CONTROL_CHARACTER: Final = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _DECIMAL: Final = re.compile(r"-?\d{1,18}(\.\d+)?([eE][-+]?\d\d?)?", re.ASCII)
 _FLAGS: Final = {
     **dict.fromkeys(("yes", "true", "да", "истина"), True),
@@ -25,79 +24,28 @@ _FLAGS: Final = {
 _CODE_LENGTHS: Final = (FIRM_CODE_LENGTH, BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH)
 _MAX_CELL_LENGTH: Final = 1000  # where a column sets none, so that an error can quote the cell
 _YEARS: Final = range(2000, 2101)
-# Only these show how a file writes numbers and dates. A comment such as 12.03 shows nothing.
-NUMBER_COLUMNS: Final = frozenset(
-    {
-        *("amount", "position", "price", "opening_money", "depth", "trading_rate", "other_rate"),
-        *("exchange_fee", "clearing_fee", "option_exchange_fee", "option_clearing_fee"),
-        *("rfs_min_amount", "volat_num", "points_num", "somc", "isin_id", "min_step"),
-        *("step_price", "step_price_usd", "settlement_price", "limit", "deposit", "sell_deposit"),
-        *("lot_volume", "spread_coefficient", "strike_step", "strikes_each_side", "volatility"),
-        *("b", "c", "d", "e", "s", "volat_min", "volat_max", "volat_range", "first_isin_id"),
-        *("spot_fee", "repo_fee", "main_term", "last_term", "shortfall_rate"),
-        *("near_ratio", "far_ratio", "agmt_id", "spread"),
-        *("bond_id", "face_value", "year_base", "accrued_interest", "repayment", "coefficient"),
-    }
-)
-DAY_COLUMNS: Final = frozenset({"date", "first_day", "last_day", "maturity"})
-
-
-class Habits:
-    """What a whole file shows of how it was saved. Looked at only when a cell is ambiguous."""
-
-    def __init__(
-        self,
-        rows: Sequence[dict[str, str]],
-        delimiter: str,
-        number_columns: Container[str] = NUMBER_COLUMNS,
-        day_columns: Container[str] = DAY_COLUMNS,
-    ) -> None:
-        self.delimiter = delimiter
-        self._rows = rows
-        self._number_columns = number_columns
-        self._day_columns = day_columns
-
-    def _among(self, names: Container[str]) -> list[list[str]]:
-        return [cells for name, cells in self._columns.items() if name in names]
-
-    @cached_property
-    def _columns(self) -> dict[str, list[str]]:
-        """Without the cells that have a type, as these are the same in any locale."""
-        typed = (Number, Day, Text) if self.delimiter else (Number, Day)
-        columns: dict[str, list[str]] = {}
-        for row in self._rows:
-            for name, cell in row.items():
-                if not isinstance(cell, typed):
-                    columns.setdefault(name, []).append(cell)
-        return columns
-
-    @cached_property
-    def decimal_marks(self) -> set[str]:
-        return set().union(*map(numbers.decimal_marks, self._among(self._number_columns)))
-
-    @cached_property
-    def date_orders(self) -> set[str]:
-        return set().union(*map(dates.orders, self._among(self._day_columns)))
-
-    @cached_property
-    def ungrouped_columns(self) -> set[str]:
-        columns = self._columns.items()
-        return {name for name, cells in columns if numbers.has_ungrouped_thousands(cells)}
-
-    @cached_property
-    def columns_with_zeros(self) -> set[str]:
-        columns = self._columns.items()
-        return {name for name, cells in columns if any(re.fullmatch(r"0\d+", c) for c in cells)}
 
 
 class Line:
     """One row. An absent column or an empty cell gives the default, and is an error without one."""
 
-    def __init__(self, path: Path, number: int, cells: dict[str, str], habits: Habits) -> None:
+    def __init__(
+        self,
+        path: Path,
+        number: int,
+        cells: dict[str, str],
+        notation: numbers.Notation,
+        hidden: str = "",
+    ) -> None:
         self.line_number = number
+        self.hidden = hidden  # what a workbook does not show of it: "this row", or a column
         self._path = path
-        self._habits = habits
+        self._notation = notation
         self._cells = cells
+
+    def check_is_shown(self) -> None:
+        if self.hidden:
+            raise self.error(f"{self.hidden} is hidden in the workbook; show it or delete it")
 
     def error(self, cause: str, earlier_line: int = 0) -> FileError:
         return FileError(self._path, self.line_number, cause, earlier_line)
@@ -109,7 +57,7 @@ class Line:
             for name, cell in zip(names, row, strict=True)
         }
         cells |= {name: cell for name, cell in self._cells.items() if cell}
-        return Line(self._path, self.line_number, cells, self._habits)
+        return Line(self._path, self.line_number, cells, self._notation, self.hidden)
 
     def as_written(self) -> dict[str, str]:
         """Its cells, such that a sheet written from them reads as this one does."""
@@ -118,6 +66,9 @@ class Line:
 
     def has(self, column: str) -> bool:
         return bool(self._cells.get(column))
+
+    def has_column(self, column: str) -> bool:
+        return column in self._cells
 
     def says(self, column: str, word: str) -> bool:
         """Whether the cell holds this word in place of a number, in any case."""
@@ -129,9 +80,7 @@ class Line:
     def may_lack_zeros(self, column: str) -> bool:
         """Whether a spreadsheet may have taken this cell for a number, and dropped its zeros."""
         cell = self._cells.get(column, "")
-        if isinstance(cell, Text) or not re.fullmatch(r"0|[1-9][0-9]*", cell):
-            return False
-        return isinstance(cell, Number) or column not in self._habits.columns_with_zeros
+        return not isinstance(cell, Text) and bool(re.fullmatch(r"0|[1-9][0-9]*", cell))
 
     def text(
         self, column: str, max_length: int = _MAX_CELL_LENGTH, default: str | None = None
@@ -144,6 +93,19 @@ class Line:
         if _CONTROL_CHARACTER.search(value):
             raise self.error(f"{column} has a line break or another control character: {value!r}")
         return str(value)  # msgspec does not encode a subclass
+
+    def prose(self, column: str) -> str:
+        """Free text, which may be absent, on one line."""
+        return " ".join(_CONTROL_CHARACTER.sub(" ", self._cells.get(column, "")).split())
+
+    def secret(self, column: str) -> str:
+        """Text that may be absent, and that no message may quote."""
+        cell = self._cells.get(column, "")
+        if isinstance(cell, Number | Day):
+            raise self.error(f"a spreadsheet took {column} for a number or a date; make it text")
+        if _CONTROL_CHARACTER.search(cell):
+            raise self.error(f"{column} has a line break or another control character")
+        return str(cell)
 
     def code(self, column: str, pattern: str, shape: str, default: str | None = None) -> str:
         value = self.text(column, default=default)
@@ -159,7 +121,8 @@ class Line:
         `fits` says which codes are possible, to choose among 12, 0012 and 0000012.
         """
         if not (self.has("broker") or self.has("client")):
-            return self._whole_code(column, _CODE_LENGTHS, fits)
+            given = column if self.has_column(column) or not self.has_column("broker") else "broker"
+            return self._whole_code(given, _CODE_LENGTHS, fits)
         client = self.code("client", r"[A-Za-z0-9]{3}|\d\d?", "3 letters and digits", "")
         if client:
             code = self._whole_code("broker", (BROKER_CODE_LENGTH,), None) + client.zfill(3)
@@ -232,28 +195,26 @@ class Line:
         if value.isdigit() or not self.has(column) or isinstance(self._cells[column], Number):
             return value
         found = numbers.readings(value)
+        if len(found) == 1:
+            self._notation.use(next(iter(found)))
         if len(set(found.values())) < 2:
             return next(iter(found.values()), "")
         # What is left is like 90.000 or 1,125: three decimals, or thousands.
-        mark, other = (".", ",") if "." in value else (",", ".")
-        marks = self._habits.decimal_marks
-        is_usual = not marks and mark == "." and self._habits.delimiter == ","
-        if places >= 3 and (marks == {mark} or is_usual):
-            return found[mark]
-        if marks == {other} and column not in self._habits.ungrouped_columns:
-            return found[other]
-        whole = value.replace(mark, "")
-        raise self.error(f"{column} {value} is ambiguous; write {whole} or {value}0")
+        whole = re.sub("[.,]", "", value)
+        doubt = self.error(f"{column} {value} is ambiguous; write {whole} or {value}0")
+        mark = self._notation.mark_of(value, places)
+        if mark is None:
+            raise doubt
+        self._notation.use(mark, doubt)
+        return found[mark]
 
     def optional_number(self, column: str, places: int, lowest: int, highest: int) -> int | None:
         return self.number(column, places, lowest, highest) if self.has(column) else None
 
-    def day(self, column: str) -> date:
+    def day(self, column: str, any_time: bool = False) -> date:
+        """`any_time` admits a time of day after the date, as a bank's statement has."""
         value = self.text(column)
-        found = dates.readings(value)
-        options = list(found.values())
-        if len(options) > 1 and len(self._habits.date_orders) == 1:
-            options = [found[order] for order in self._habits.date_orders]
+        options = dates.readings(value, any_time)
         if not options or options[0][0] not in _YEARS:
             shape = "a date such as 2026-03-19 or 19.03.2026, from 2000 to 2100"
             raise self.error(f"{column} must be {shape}, not {value!r}")

@@ -8,16 +8,24 @@ from itertools import islice
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from p2d.formats.decoding import decode
-from p2d.formats.errors import FileError
+from p2d.formats.errors import CutShort, FileError
 from p2d.formats.sheets import xlsx
 from p2d.formats.sheets.cells import Row, Unreadable, trim, unprotect
-from p2d.formats.text import read_bytes
+from p2d.formats.sheets.columns import plain_name
+from p2d.formats.text import decode, read_bytes
 
 MAX_TITLE_ROWS: Final = 100
 
 _DELIMITERS: Final = ",;\t"
 _DECLARED_DELIMITER: Final = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
+
+
+class Document(NamedTuple):
+    """A file's contents: its text, or else the visible sheets of a workbook."""
+
+    path: Path
+    text: str = ""
+    sheets: Sequence[xlsx.Sheet] = ()
 
 
 class Table(NamedTuple):
@@ -28,22 +36,30 @@ class Table(NamedTuple):
     above: list[Row]
     below: Iterator[Row]
     delimiter: str = ""  # none in a workbook
-    sheet: str = ""
+    sheet: xlsx.Sheet = xlsx.Sheet()
 
 
-def find_tables(path: Path, columns: Collection[str]) -> list[Table]:
-    """One for each sheet, under the row that names most of these columns. The likeliest first."""
+def read_document(path: Path) -> Document:
     data = read_bytes(path)
-    if not xlsx.is_workbook(data):
-        return [_in_text(path, decode(path, data), columns)]
-    sheets = xlsx.read_workbook(path, data)
-    tables = [_in_sheet(name, rows, columns) for name, rows in sheets.items() if rows]
+    if xlsx.is_workbook(data):
+        return Document(path, sheets=xlsx.read_workbook(path, data))
+    return Document(path, decode(path, data).removesuffix("\x1a"))  # DOS programs end with this.
+
+
+def find_tables(document: Document, columns: Collection[str]) -> list[Table]:
+    """One for each sheet, under the row that names most of these columns. The likeliest first."""
+    tables = [_in_sheet(sheet, columns) for sheet in document.sheets if sheet.rows]
     tables.sort(key=lambda table: -_score(table.header, columns))
-    return tables or [Table(1, [], [], iter(()))]
+    return tables or [_in_text(document.path, document.text, columns)]
 
 
-def records(path: Path, table: Table, keys: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
-    """The rows under the header. `keys` are the columns by which a row is told from a title."""
+def records(
+    path: Path, table: Table, names: Sequence[str], keys: Sequence[str]
+) -> list[tuple[int, dict[str, str]]]:
+    """The rows under the header, by the `names` of its columns.
+
+    `keys` are the columns by which a row is told from a title.
+    """
     header, rows = table.header, list(table.below)
     widths = {len(cells) for _, cells in rows}
     found = []
@@ -55,10 +71,10 @@ def records(path: Path, table: Table, keys: Sequence[str]) -> list[tuple[int, di
                 raise FileError(path, number, cell)
             if cell and not (index < len(header) and header[index]):
                 raise FileError(path, number, "a value in a column that has no name")
-        if cells[0].lower()[:1] == header[0][:1] and list(map(_name, cells)) == header:
+        if cells[0].lower()[:1] == header[0][:1] and list(map(plain_name, cells)) == header:
             raise FileError(path, number, "the header is repeated; remove this row")
-        found.append((number, dict(zip(header, cells, strict=False))))
-    _check_titles(path, table, keys, found)
+        found.append((number, dict(zip(names, cells, strict=False))))
+    _check_titles(path, table, names, keys, found)
     return found
 
 
@@ -77,7 +93,11 @@ def _check_width(path: Path, table: Table, number: int, cells: list[str], is_usu
 
 
 def _check_titles(
-    path: Path, table: Table, keys: Sequence[str], rows: list[tuple[int, dict[str, str]]]
+    path: Path,
+    table: Table,
+    names: Sequence[str],
+    keys: Sequence[str],
+    rows: list[tuple[int, dict[str, str]]],
 ) -> None:
     """Sorting a sheet can move its header down, and the rows above must not pass for titles."""
 
@@ -89,7 +109,7 @@ def _check_titles(
     shapes = {shape(row) for _, row in rows} if suspects else set()
     for number, cells in suspects:
         is_full = _filled(cells) >= _filled(table.header)
-        if shape(dict(zip(table.header, cells, strict=False))) in shapes or (is_full and not rows):
+        if shape(dict(zip(names, cells, strict=False))) in shapes or (is_full and not rows):
             cause = f"this looks like data, above the header on line {table.number}"
             raise FileError(path, number, f"{cause}; move or remove it")
 
@@ -98,25 +118,22 @@ def _filled(cells: list[str]) -> int:
     return sum(bool(cell) and not isinstance(cell, Unreadable) for cell in cells)
 
 
-def _name(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell.lower())
-
-
 def _score(cells: list[str], columns: Collection[str]) -> int:
-    return len({name for name in map(_name, cells) if name in columns})
+    return len({name for name in map(plain_name, cells) if name in columns})
 
 
-def _in_sheet(name: str, rows: list[Row], columns: Collection[str]) -> Table:
+def _in_sheet(sheet: xlsx.Sheet, columns: Collection[str]) -> Table:
+    rows = list(sheet.rows)
     scores = [_score(cells, columns) for _, cells in rows[: MAX_TITLE_ROWS + 1]]
     index = scores.index(max(scores))
     number, cells = rows[index]
-    return Table(number, list(map(_name, cells)), rows[:index], iter(rows[index + 1 :]), sheet=name)
+    header = list(map(plain_name, cells))
+    return Table(number, header, rows[:index], iter(rows[index + 1 :]), sheet=sheet)
 
 
 def _in_text(path: Path, text: str, columns: Collection[str]) -> Table:
-    file = io.StringIO(text, newline="")
     # Line by line, since a title is free text, whose quotes need not match.
-    lines = list(islice(file, MAX_TITLE_ROWS + 1))
+    lines = list(islice(io.StringIO(text, newline=""), MAX_TITLE_ROWS + 1))
     declared = _DECLARED_DELIMITER.fullmatch(lines[0]) if lines else None
     best, start, delimiter = (-1, 0), 0, ","
     for index, line in enumerate(lines):
@@ -129,10 +146,9 @@ def _in_text(path: Path, text: str, columns: Collection[str]) -> Table:
             if any(cells) and (score > best[0] or (index == start and rank > best)):
                 best, start, delimiter = rank, index, each
     above = [(number, _split(line, delimiter)) for number, line in enumerate(lines[:start], 1)]
-    file.seek(sum(map(len, lines[:start])))
-    rows = _rows(path, file, delimiter, start + 1)
+    rows = text_rows(path, text[sum(map(len, lines[:start])) :], delimiter, start + 1)
     number, cells = next(rows, (1, []))
-    return Table(number, list(map(_name, cells)), above, rows, delimiter)
+    return Table(number, list(map(plain_name, cells)), above, rows, delimiter)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -143,14 +159,25 @@ def _split(line: str, delimiter: str) -> list[str]:
     return list(map(trim, cells))
 
 
-def _rows(path: Path, file: io.StringIO, delimiter: str, first: int) -> Iterator[Row]:
+def text_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[Row]:
+    """The rows of CSV text that begins with its header, on the line `first`."""
+    file = io.StringIO(text, newline="")
     reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True, strict=True)
-    number = first
+    number, width = first, 0
+
+    def is_unfinished() -> bool:
+        return file.tell() == len(text) and not text.endswith(("\n", "\r"))
+
     try:
         for row in reader:
             cells = [unprotect(trim(cell)) for cell in row]
             if any(cells):
+                width = width or max(index for index, cell in enumerate(cells, 1) if cell)
+                if len(cells) < width and is_unfinished():
+                    raise CutShort(path, number, f"{len(cells)} cells under {width} columns")
                 yield number, cells
             number = first + reader.line_num
     except csv.Error as error:
+        if is_unfinished() and number == first + reader.line_num - 1 and "end of" in str(error):
+            raise CutShort(path, number, "a quote is not closed") from None
         raise FileError(path, number, f"broken CSV: {error}; check the quotes") from None

@@ -5,12 +5,12 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from p2d.formats.errors import FileError
 from p2d.formats.sheets.cells import Day, Number, Row, Text, Unreadable, trim, unprotect
@@ -18,16 +18,28 @@ from p2d.formats.sheets.cells import Day, Number, Row, Text, Unreadable, trim, u
 MAX_UNPACKED_BYTES: Final = 64 * 1024 * 1024
 # Empty cells cost nothing in the file, so its size does not bound them.
 MAX_CELLS: Final = 5_000_000
-_MERGED: Final = re.compile(r"""mergeCell ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
+_ARCHIVE: Final = b"PK\x03\x04"
+_OLD_WORKBOOK: Final = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_MAX_COLUMNS: Final = 16_384
 _DIGITS: Final = 15  # all that a spreadsheet keeps
 
 
+class Sheet(NamedTuple):
+    name: str = ""
+    rows: Sequence[Row] = ()
+    hidden_rows: Container[int] = ()  # by their numbers, from 1
+    hidden_columns: Container[int] = ()  # by their indexes, from 0
+
+
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    return data.startswith((_ARCHIVE, _OLD_WORKBOOK))
 
 
-def read_workbook(path: Path, data: bytes) -> dict[str, list[Row]]:
-    """The visible sheets, by name."""
+def read_workbook(path: Path, data: bytes) -> list[Sheet]:
+    """The visible sheets."""
+    if data.startswith(_OLD_WORKBOOK):
+        cause = "an .xls workbook, or one with a password; save it as plain .xlsx or CSV"
+        raise FileError(path, None, cause)
     # Without defusedxml, openpyxl expands entities without a limit.
     if not (find_spec("openpyxl") and find_spec("defusedxml")):
         cause = "reading a workbook needs `pip install 'p2d[xlsx]'`; or save it as CSV"
@@ -53,7 +65,7 @@ def _check_archive(path: Path, data: bytes) -> None:
             raise FileError(path, None, "an archive, but not a workbook; save it as .xlsx or CSV")
 
 
-def _read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
+def _read_sheets(path: Path, data: bytes) -> list[Sheet]:
     import openpyxl
 
     # Only the second reading tells an empty cell from a formula that was never calculated.
@@ -61,12 +73,12 @@ def _read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
         openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False)
         for saved in (True, False)
     )
-    sheets: dict[str, list[Row]] = {}
+    sheets = []
     count = 0
     for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
         if sheet.sheet_state != "visible":
             continue
-        rows = sheets[sheet.title] = []
+        rows: list[Row] = []
         for number, (cells, sources) in enumerate(zip(_rows(sheet), _rows(twin), strict=True), 1):
             count += len(cells) + 1
             if count > MAX_CELLS:
@@ -74,24 +86,51 @@ def _read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
             texts = list(map(_text, cells, sources))
             if any(texts):
                 rows.append((number, texts))
-        _mark_merged(sheet, dict(rows))
+        sheets.append(_with_layout(sheet, rows))
     return sheets
 
 
-def _mark_merged(sheet: Any, rows: dict[int, list[str]]) -> None:
+def _with_layout(sheet: Any, rows: list[Row]) -> Sheet:
+    """A read-only sheet does not list what is hidden or merged, so its XML is read for that."""
+    from openpyxl.xml.functions import iterparse
+
+    by_number, number = dict(rows), 0
+    hidden_rows: set[int] = set()
+    hidden_columns: set[int] = set()
+    with sheet._get_source() as source:
+        for _, element in iterparse(source):
+            tag, said = element.tag.rpartition("}")[2], element.attrib
+            if tag == "row":
+                number = int(said.get("r", number + 1))
+                if _is_hidden(said, "ht"):
+                    hidden_rows.add(number)
+            elif tag == "col" and _is_hidden(said, "width") and len(hidden_columns) < _MAX_COLUMNS:
+                first, last = max(int(said["min"]), 1), min(int(said["max"]), _MAX_COLUMNS)
+                hidden_columns.update(range(first - 1, last))
+            elif tag == "mergeCell":
+                _mark_merged(said["ref"], by_number)
+            element.clear()
+    return Sheet(sheet.title, rows, hidden_rows, hidden_columns)
+
+
+def _is_hidden(attributes: dict[str, str], size: str) -> bool:
+    return attributes.get("hidden") in ("1", "true") or float(attributes.get(size, 1)) < 0.2
+
+
+def _mark_merged(area: str, rows: dict[int, list[str]]) -> None:
     """A value that spans rows is stored in the first, and the others would pass for empty."""
     from openpyxl.utils import column_index_from_string
 
-    with sheet._get_source() as source:  # a read-only sheet does not list its merged cells
-        ranges = _MERGED.findall(source.read().decode(errors="replace"))
-    for letters, top, bottom in ranges:
-        index, first = column_index_from_string(letters) - 1, int(top)
-        # Only the next row is marked: one is enough to refuse the table.
-        below = range(first + 1, min(int(bottom), first + 100) + 1)
-        cells = next((rows[number] for number in below if number in rows), None)
-        if cells and any(rows.get(first, [])[index : index + 1]):
-            cells += [""] * (index + 1 - len(cells))
-            cells[index] = Unreadable(f"cell {letters}{top} spans rows; unmerge and fill them")
+    if not (corners := re.fullmatch(r"([A-Z]+)(\d+):[A-Z]+(\d+)", area)):
+        return
+    letters, top, bottom = corners.groups()
+    index, first = column_index_from_string(letters) - 1, int(top)
+    # Only the next row is marked: one is enough to refuse the table.
+    below = range(first + 1, min(int(bottom), first + 100) + 1)
+    cells = next((rows[number] for number in below if number in rows), None)
+    if cells and any(rows.get(first, [])[index : index + 1]):
+        cells += [""] * (index + 1 - len(cells))
+        cells[index] = Unreadable(f"cell {letters}{top} spans rows; unmerge and fill them")
 
 
 def _rows(sheet: Any) -> Iterator[Any]:

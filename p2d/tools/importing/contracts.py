@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, Final
+from typing import Any, Final, Literal
 
 from msgspec.structs import replace
 
@@ -12,7 +12,8 @@ from p2d.formats.sheets import Columns, Line
 from p2d.home import HomeError
 from p2d.scheme.definitions import FutureDefinition, UnderlyingDefinition
 from p2d.scheme.units import MAX_I4
-from p2d.tools.importing.plan import Plan
+from p2d.tools.importing.plan import Codes, Plan
+from p2d.tools.importing.terms import dollar_step
 
 FUTURES: Final = Columns(
     required=[column for column in instruments.FUTURES.required if column != "isin_id"],
@@ -22,9 +23,11 @@ FUTURES: Final = Columns(
 
 def plan_underlyings(plan: Plan, lines: Sequence[Line]) -> None:
     underlyings = {each.code: each for each in plan.definitions.underlyings}
+    codes = Codes("underlying", underlyings)
     for line in lines:
         new = instruments.read_underlying(line)
         plan.claim(new.code, line)
+        codes.check(new.code, line)
         if old := underlyings.get(new.code):
             row = instruments.underlying_row(old)
             new = instruments.read_underlying(line.over(instruments.UNDERLYINGS.names, row))
@@ -45,16 +48,25 @@ def plan_futures(plan: Plan, lines: Sequence[Line]) -> None:
         if plan.skip_if_expired(isin, line.day("last_day")):
             continue
         code = line.text("code_vcb", 25)
-        if old and code != old.underlying:
-            raise line.error(_moved(old, code))
+        if fault := catalogue.fault(isin, code):
+            raise line.error(fault)
         isin_id = ids.get(isin) or given_id or next(new_ids)
         if given_id not in (None, isin_id):
             raise line.error(f"{isin} has isin_id {isin_id} for good; leave isin_id empty")
         if owners.setdefault(isin_id, isin) != isin:
             raise line.error(f"isin_id {isin_id} belongs to {owners[isin_id]}; leave it empty")
-        underlying = catalogue.underlyings.get(code) or UnderlyingDefinition(
-            code=code, currency="USD" if line.has("step_price_usd") else "RUR"
-        )
+        underlying = catalogue.underlyings.get(code)
+        if underlying is None:
+            currency: Literal["USD", "RUR"] = "USD" if line.has("step_price_usd") else "RUR"
+            underlying = UnderlyingDefinition(code=code, currency=currency)
+            plan.notes.append(f"the new underlying {code} has no fees, and is settled in cash")
+        elif underlying.currency == "RUR":
+            if row.has("step_price_usd"):
+                cause = f"step_price_usd is given, but the currency of {code} is RUR"
+                raise line.error(f"{cause}; to change it, import a table of underlyings with this")
+            if old:  # This import may have moved its underlying to roubles.
+                kept = instruments.future_row(replace(old, step_price_usd=0))
+                line = row.over(instruments.FUTURES.names, kept)
         catalogue.put(instruments.read_future(line, {code: underlying}, isin_id), underlying)
     catalogue.close()
 
@@ -91,8 +103,6 @@ def plan_contracts(plan: Plan, contracts: Sequence[iss.Contract]) -> None:
             terms["sell_deposit"] = None  # The list has one margin for both sides.
         if old is not None:
             future = replace(old, **terms)
-            if future.underlying != old.underlying:
-                raise HomeError(_moved(old, future.underlying))
         elif lacking := _lacking(contract):
             plan.skipped.append(f"{isin}: the list gives it no usable {lacking}")
             continue
@@ -106,12 +116,21 @@ def plan_contracts(plan: Plan, contracts: Sequence[iss.Contract]) -> None:
             }
             isin_id = plan.records.ids.get(isin) or next(new_ids)
             future = FutureDefinition(isin_id=isin_id, **(usual | terms))
+        if fault := catalogue.fault(isin, future.underlying):
+            raise HomeError(f"{isin}: {fault}" if isin not in fault else fault)
         underlying = catalogue.underlyings.get(future.underlying)
         if underlying is None:
             underlying = _underlying(future.underlying, contract)
-        elif underlying.currency != "RUR" and not future.step_price_usd:
-            plan.skipped.append(f"{isin}: its underlying needs a step_price_usd; use a sheet")
-            continue
+        elif underlying.currency != "RUR":
+            # A new contract takes its step in dollars from the others, once all files are read.
+            others = [each for each in catalogue.futures.values() if each.step_price_usd]
+            if old and old.min_step != future.min_step:
+                future = replace(future, step_price_usd=dollar_step(future, [old]))
+            is_settled = any(each.underlying == underlying.code for each in others)
+            if is_settled and not (future.step_price_usd or dollar_step(future, others)):
+                plan.skipped.append(f"{isin}: its underlying needs a step_price_usd; use a sheet")
+                continue
+        plan.contracts[isin] = contract
         catalogue.put(future, underlying)
     catalogue.close()
 
@@ -121,6 +140,16 @@ class _Catalogue:
         self._plan = plan
         self.underlyings = {each.code: each for each in plan.definitions.underlyings}
         self.futures = {each.isin: each for each in plan.definitions.futures}
+        self._codes = Codes("underlying", self.underlyings)
+        self._isins = Codes("future", self.futures)
+
+    def fault(self, isin: str, code: str) -> str:
+        """Why this future cannot belong to this underlying, if it cannot."""
+        old = self.futures.get(isin)
+        # Most likely a slip, and it would change the contract's fees, spreads and delivery.
+        if old and old.underlying != code:
+            return f"{isin} belongs to {old.underlying}, and an import cannot move it to {code}"
+        return self._codes.fault(code) or self._isins.fault(isin)
 
     def put(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
         self.underlyings[underlying.code] = underlying
@@ -132,11 +161,6 @@ class _Catalogue:
             underlyings=tuple(self.underlyings.values()),
             futures=tuple(self.futures.values()),
         )
-
-
-def _moved(old: FutureDefinition, code: str) -> str:
-    """Most likely a slip, and it would change the contract's fees, spreads and delivery."""
-    return f"{old.isin} belongs to {old.underlying}, and an import cannot move it to {code}"
 
 
 def _lacking(contract: iss.Contract) -> str:

@@ -1,4 +1,7 @@
-"""Names for the rows of a file that do not depend on its form, its order or its other rows."""
+"""Names for the rows of a file that do not depend on its form, its order or its other rows.
+
+Opening positions are booked under these names, and so were the deposits of release 0.1.0.
+"""
 
 import hashlib
 import json
@@ -36,16 +39,14 @@ class Identities:
         self._seen: Counter[tuple[object, ...]] = Counter()
         self._referenced: dict[tuple[str, str], int] = {}
 
-    def key(self, line: Line, whose: object, figures: object, details: object = None) -> Key:
+    def key(self, line: Line, whose: object, figures: object) -> Key:
         given = line.text("reference", 200, "")
-        day = str(line.day("date")) if line.has("date") else ""
+        day = str(line.day("date", any_time=True)) if line.has("date") else ""
         if not given:
-            row = (whose, figures, details, day)
+            row = (whose, figures, day)
             self._seen[row] += 1  # Equal rows are told apart by counting them.
-            return Key(_hash(whose), _hash(figures), "", _hash(details, day, self._seen[row]))
-        # A spreadsheet drops the leading zeros of what looks like a number.
-        reference = (given.lstrip("0") or "0") if given.isdigit() else given
-        key = Key(_hash(whose), _hash(figures), _hash(reference), _hash(details))
+            return Key(digest(whose), digest(figures), "", digest(None, day, self._seen[row]))
+        key = Key(digest(whose), digest(figures), digest(without_zeros(given)), digest(None))
         first = self._referenced.setdefault((key.owner, key.reference), line.line_number)
         if first != line.line_number:
             raise line.error(f"reference {given} is already used", first)
@@ -61,5 +62,10 @@ class Identities:
         return found
 
 
-def _hash(*parts: object) -> str:
+def without_zeros(reference: str) -> str:
+    """A spreadsheet drops the leading zeros of what looks like a number, so they do not count."""
+    return (reference.lstrip("0") or "0") if reference.isdigit() else reference
+
+
+def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:_DIGITS]

@@ -1,10 +1,12 @@
-"""What a file asks for, worked out in full before anything is changed."""
+"""What an import asks for, worked out in full before anything is changed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from p2d.formats.sheets import Line
+from p2d.formats.iss import Contract
+from p2d.formats.sheets import Line, check_is_first
 from p2d.scheme.commands.admin import Deposit, OpenPosition
 from p2d.scheme.definitions import Definitions
 from p2d.tools.records import Records
@@ -18,18 +20,26 @@ class Booking(NamedTuple):
 @dataclass
 class Plan:
     definitions: Definitions
+    hashes: dict[str, str]  # of passwords, by login
     records: Records
     against: str = ""  # the client that takes what opening positions leave over
     any_price: bool = False  # for opening positions, even far from the settlement price
-    all_new: bool = False  # deposits that resemble booked ones are further payments
+    all_new: bool = False  # deposits that may be booked ones are further payments
     bookings: list[Booking] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    contracts: dict[str, Contract] = field(default_factory=dict)  # as ISS lists them, by isin
     lines: dict[str, Line] = field(default_factory=dict)  # by the code that each defines
+    claimed: dict[str, int] = field(default_factory=dict)  # the same, in the present file alone
 
     def claim(self, code: str, line: Line) -> None:
-        first = self.lines.setdefault(code, line)
-        if first is not line:
-            raise line.error(f"{code} is already defined", first.line_number)
+        check_is_first(line, code, self.claimed)
+        self.lines[code] = line
+
+    def references(self, prefix: str) -> list[str]:
+        """Those that are booked, and those that this import's earlier files will book."""
+        planned = (booking.command.reference for booking in self.bookings)
+        return [*self.records.bookings(prefix), *(x for x in planned if x.startswith(prefix))]
 
     def skip_if_expired(self, isin: str, last_day: date | None) -> bool:
         today = self.records.trading_day
@@ -40,3 +50,23 @@ class Plan:
         else:
             return False
         return True
+
+
+class Codes:
+    """The codes of one kind. A new one that differs from another only in case is a slip."""
+
+    def __init__(self, kind: str, codes: Iterable[str]) -> None:
+        self._kind = kind
+        self._exact = set(codes)
+        self._folded = {code.casefold(): code for code in self._exact}
+
+    def fault(self, code: str) -> str:
+        """Why the code cannot be used. If it can, it is known from now on."""
+        known = self._folded.setdefault(code.casefold(), code)
+        if known == code or code in self._exact:
+            return ""
+        return f"there is no {self._kind} {code}; did you mean {known}? Codes are case-sensitive"
+
+    def check(self, code: str, line: Line) -> None:
+        if fault := self.fault(code):
+            raise line.error(fault)

@@ -78,7 +78,7 @@ def plan_positions(plan: Plan, lines: Sequence[Line]) -> None:
 
 def _booked(plan: Plan) -> Counter[str]:
     booked: Counter[str] = Counter()
-    for reference in plan.records.bookings(_PREFIX):
+    for reference in plan.references(_PREFIX):
         match reference.split(":"):
             case [_, long, short, amount] if amount.isdecimal():
                 booked[long] += int(amount)
