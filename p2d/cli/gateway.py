@@ -1,6 +1,7 @@
 """Sending one command, and following one stream."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from datetime import datetime
@@ -118,6 +119,8 @@ def _parse_value(parameter: Parameter, text: str) -> object:
     try:
         if parameter.type != "t":
             return int(text)
+        if re.match(r"(\d{4}-\d\d-\d\d|\d{8})\D24", text):  # Only Python 3.14 would take it.
+            raise ValueError(text)
         moment = datetime.fromisoformat(text)
     except ValueError:
         shape = "a time such as 2026-03-02T10:00:00" if parameter.type == "t" else "an integer"

@@ -17,7 +17,7 @@ from p2d.cli.failure import Failure
 from p2d.client.blocking import Gateway, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.home import Home
-from p2d.scheme.definitions import OPERATOR
+from p2d.scheme.definitions import MIN_PASSWORD_LENGTH, OPERATOR
 from p2d.scheme.model import short_name
 from p2d.scheme.streams import STREAMS
 
@@ -52,7 +52,6 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 HERE = Path()
 PASSWORD: Final = "P2D_PASSWORD"
 NEW_PASSWORD: Final = "P2D_NEW_PASSWORD"
-MIN_PASSWORD_LENGTH: Final = 8
 
 
 class Access(NamedTuple):

@@ -21,6 +21,7 @@ BOOK_DEPTHS: Final = (5, 20, 50)
 OWN_BROKER: Final = "00"
 DEFAULT_OTHER_RATE: Final = 500
 MAX_ISIN_LENGTH: Final = 25
+MIN_PASSWORD_LENGTH: Final = 8  # outside a sandbox
 USD: Final = "USD"  # its `id` in `clr_rate`, which no index may take
 CURVE_PLACES: Final = 10
 MAX_CURVE_TERM: Final = 10**16 - 1

@@ -14,13 +14,12 @@ from msgspec.structs import replace
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import logins as login_rows
 from p2d.formats.sheets import Columns, Line
-from p2d.scheme.definitions import LoginDefinition
+from p2d.scheme.definitions import MIN_PASSWORD_LENGTH, LoginDefinition
 from p2d.tools.importing.plan import Codes, Plan
 
 LOGINS: Final = Columns(
     required=login_rows.LOGINS.required, optional=(*login_rows.LOGINS.optional, "password")
 ).with_account_parts()
-MIN_PASSWORD_LENGTH: Final = 8
 # How a message quotes a cell.
 _QUOTED: Final = re.compile(r"""(?<=, not ).*|(?<= )['"].*['"]|(?<= )\d[\d.,]{4,}""")
 
