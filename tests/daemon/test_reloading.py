@@ -186,7 +186,9 @@ def test_what_has_positions_or_orders_cannot_be_removed(exchange, buyer, seller)
 
     place(seller, sell(1, 91_000, isin="Si-6.26"))
     assert exchange.sql("SELECT count(*) FROM futtrade_deal") == [(2,)]
-    place(buyer, buy(1, 89_000))
+    define(exchange)
+    exchange.reload()
+    place(exchange.connect("buyer"), buy(1, 89_000))
 
 
 def test_a_new_password_and_a_block_hold_at_once(exchange, buyer, seller):

@@ -1,6 +1,7 @@
 """`make soak`, and the commands that repeat one of its runs."""
 
 import argparse
+import logging
 import secrets
 import tempfile
 import time
@@ -67,4 +68,5 @@ def _report(tally):
 
 
 if __name__ == "__main__":
+    logging.disable()  # The daemon's warnings of a wrong clock are no news here.
     main()

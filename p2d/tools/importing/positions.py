@@ -12,7 +12,12 @@ from typing import Final
 from p2d.formats.sheets import Columns, Line
 from p2d.home import HomeError
 from p2d.scheme.commands.admin import OpenPosition
-from p2d.scheme.definitions import CLIENT_CODE_LENGTH, MAX_CONTRACT_VALUE, FutureDefinition
+from p2d.scheme.definitions import (
+    CLIENT_CODE_LENGTH,
+    MAX_CONTRACT_VALUE,
+    FutureDefinition,
+    plausible_move,
+)
 from p2d.scheme.units import MAX_PRICE, PRICE_PLACES, point_value, to_kopecks, to_text
 from p2d.tools.importing import identities
 from p2d.tools.importing.plan import Booking, Plan
@@ -23,9 +28,6 @@ POSITIONS: Final = Columns(
 _PREFIX: Final = "position:"
 _REST: Final = "rest"  # the key of the account that takes what is left over
 _MAX_CONTRACTS: Final = 10_000_000  # in one deal
-# How far a price may be from the settlement price: in limits, or else as a part of that price.
-_LIMITS_AWAY: Final = 2
-_PART_AWAY: Final = 5
 
 
 @dataclass
@@ -97,7 +99,7 @@ def _check_terms(plan: Plan, line: Line, future: FutureDefinition, price: int) -
 def _check_price(plan: Plan, line: Line, future: FutureDefinition, price: int) -> None:
     """The next clearing would pay the whole of a slip such as 89.500 for 89500."""
     settlement, limit = plan.records.bands.get(future.isin, (future.settlement_price, future.limit))
-    if abs(price - settlement) > (_LIMITS_AWAY * limit or settlement // _PART_AWAY):
+    if abs(price - settlement) > plausible_move(settlement, limit):
         given, usual = to_text(price, PRICE_PLACES), to_text(settlement, PRICE_PLACES)
         raise line.error(
             f"price {given} is far from the settlement price of {future.isin}, {usual}; "
