@@ -34,6 +34,7 @@ COMPILED = [
     "p2d/router/router.py",
     "p2d/router/seat.py",
     "p2d/router/session.py",
+    "p2d/router/sharing.py",
     "p2d/clock.py",
     "p2d/sequencer.py",
     "p2d/client/calls.py",
