@@ -25,8 +25,6 @@ from p2d.wire.frames import Frame, encode_body, frame
 SUCCESS: Final = (codes.OK, "OK")
 _FIELD_AT_FAULT: Final = re.compile(r"(.*) - at `\$\[(\d+)\].*")
 _UNREADABLE: Final = (msgspec.DecodeError, UnicodeError, RecursionError)
-# Walks a body and builds nothing. Older msgspec makes room for any length that an array declares.
-_skim: Final = msgspec.msgpack.Decoder(msgspec.Raw).decode
 _split: Final = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
 
 
@@ -54,15 +52,11 @@ class RequestType:
 
     def decode(self, body: bytes) -> Message:
         try:
-            if not self.is_command:  # No command has an array among its fields.
-                _skim(body)
             message = self._decode(body)
         except msgspec.ValidationError as error:
             raise self._rejection(body, str(error)) from None
         except _UNREADABLE as error:
             raise Rejection(codes.BROKEN_MESSAGE, str(error)) from None
-        except (ValueError, OverflowError) as error:  # older msgspec, for a far-off timestamp
-            raise self._rejection(body, str(error)) from None
         for name in self._time_fields:
             moment = getattr(message, name)
             if moment is not None and not isinstance(moment, int):
@@ -87,7 +81,6 @@ class RequestType:
 
     def _rejection(self, body: bytes, complaint: str) -> Rejection:
         try:
-            _skim(body)
             _split(body)
         except _UNREADABLE as cause:
             return Rejection(codes.BROKEN_MESSAGE, str(cause))

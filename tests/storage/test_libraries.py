@@ -10,7 +10,7 @@ import zstandard
 
 from p2d.scheme.private import PRIVATE_TABLES
 from p2d.scheme.streams import STREAMS
-from p2d.storage import files, packing
+from p2d.storage import files, packing, queries
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError
 from p2d.storage.writer import CHUNK_ROWS, TableWriter
@@ -87,6 +87,13 @@ def test_the_longest_insert_is_within_sqlites_limits_and_stays_prepared(path):
 
         assert connection.changes() == max(CHUNK_ROWS)
         assert connection.cache_stats()["too_big"] == 0
+
+
+@pytest.mark.parametrize("ending", ["; -- c", "; /* c */", ";;", "; "])
+def test_a_query_may_end_in_a_statement_that_does_nothing(path, ending):
+    """apsw before 3.54 crashes the process on a comment there."""
+    with queries.query(path, f"select 1 as one{ending}") as (columns, rows):
+        assert (columns, list(rows)) == (["one"], [(1,)])
 
 
 def test_a_frame_without_a_size_unpacks_in_bounded_memory(tmp_path):
