@@ -29,13 +29,15 @@ BROKEN_BODIES = {
     "trailing bytes": msgpack.packb(ORDER) + b"\x00",
     "invalid UTF-8": b"\x97\xa2\xff\xfe" + bytes(6),
     "a surrogate": b"\x97\xa3\xed\xa0\x80" + bytes(6),
-    "deep arrays": b"\x91" * 60_000 + b"\x01",
-    "deep maps": b"\x91" + b"\x81\x01" * 30_000 + b"\x01",
     "huge array": b"\xdd\xff\xff\xff\xff\x01",
     "huge inner array": b"\x93\xa1a\xa6online\xdd\xff\xff\xff\xff",
     "huge map": b"\x96\xa1a\xa6online\xc0\xc0\x01\xdf\xff\xff\xff\xff",
     "huge string": b"\x97\xdb\xff\xff\xff\xff",
     "many large arrays": b"\xdc\xf0\x00" * 20_000,
+}
+DEEP_BODIES = {
+    "arrays": b"\x91" * 60_000 + b"\x01",
+    "maps": b"\x91" + b"\x81\x01" * 30_000 + b"\x01",
 }
 
 
@@ -112,19 +114,32 @@ def test_a_wrong_version_is_told_the_right_one(exchange, versions):
         assert client.rest() == [(1102, 0, ["unsupported_version", "this server speaks version 1"])]
 
 
-@pytest.mark.parametrize("name", BROKEN_BODIES)
-def test_a_broken_body_ends_a_new_link_but_not_one_that_has_logged_in(exchange, client, name):
-    body = BROKEN_BODIES[name]
+def assert_ends_a_new_link(exchange, body):
     for start in (raw_frame(plain.HELLO, 1, body), HELLO + raw_frame(plain.LOGIN, 2, body)):
         with PlainClient(exchange.url) as stranger:
             stranger.socket.sendall(start)
             assert goodbye(stranger) == "protocol_error"
+
+
+@pytest.mark.parametrize("name", BROKEN_BODIES)
+def test_a_broken_body_ends_a_new_link_but_not_one_that_has_logged_in(exchange, client, name):
+    body = BROKEN_BODIES[name]
+    assert_ends_a_new_link(exchange, body)
     for request, error in [(36, 100), (400, 200), (plain.LISTEN, 100), (2001, 100)]:
         client.socket.sendall(raw_frame(request, 77, body))
         answer = client.answer(77)
         # A message whose first field is a number finds that wrong before it reads the text.
         if request != 400 or name not in ("invalid UTF-8", "a surrogate"):
             assert outcome(answer) == (error, 10003)
+
+
+@pytest.mark.parametrize("name", DEEP_BODIES)
+def test_a_deep_body_is_refused_as_unreadable_or_for_its_first_field(exchange, client, name):
+    """It is valid MessagePack, and how deep a reader can go depends on Python and its stack."""
+    assert_ends_a_new_link(exchange, DEEP_BODIES[name])
+    for request in (36, 400, plain.LISTEN, 2001):
+        client.socket.sendall(raw_frame(request, 77, DEEP_BODIES[name]))
+        assert client.answer(77).fields[0] in (10003, 35)
 
 
 def test_a_body_may_fill_the_limit_but_not_pass_it(client):
