@@ -13,13 +13,26 @@ from p2d.client.errors import CertificateRefused, ConnectionFailed
 _READ_BYTES: Final = 16 * 1024  # one record
 
 
+def verifying_context(cafile: str | None) -> ssl.SSLContext:
+    """Check a server's chain, dates and name against `cafile`, or else the system's authorities.
+
+    The flags are stated because their defaults depend on the version of Python. From 3.13 it also
+    demands every extension of RFC 5280, and so refuses an authority made by `openssl req -x509`,
+    which has no key usage. A partial chain lets `cafile` hold an intermediate authority.
+    """
+    context = ssl.create_default_context(cafile=cafile)
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    return context
+
+
 class Tls:
     def __init__(self, host: str, cafile: str | None) -> None:
         """Trust `cafile` alone; without it, P2D_CAFILE; without that, the system's authorities."""
         if cafile is None:
             cafile = os.environ.get("P2D_CAFILE") or None
         try:
-            context = ssl.create_default_context(cafile=cafile)
+            context = verifying_context(cafile)
         except OSError as error:
             cause = "it has no PEM certificate" if isinstance(error, ssl.SSLError) else None
             raise CertificateRefused(f"cannot trust {cafile}: {cause or error.strerror}") from None

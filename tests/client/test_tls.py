@@ -17,6 +17,7 @@ from p2d.home import Home, HomeError
 from p2d.testing import Exchange
 from support import cli
 from support.homes import wait_until
+from support.certificates import certify_with_openssl
 from support.orders import buy, place
 
 AUTHORITY, STRANGER = trustme.CA(), trustme.CA()
@@ -115,6 +116,26 @@ def test_the_authority_and_the_name_are_verified(daemon, connect, renew):
     renew(name="other.example")
     with pytest.raises(p2d.CertificateRefused, match="mismatch"):
         connect(daemon.tls, cafile=daemon.cafile)
+
+
+def test_an_authority_made_with_openssl_is_trusted(daemon, connect, renew, tmp_path):
+    certify_with_openssl(tmp_path)
+    for name in ("tls.crt", "tls.key"):
+        (daemon.home / name).write_bytes((tmp_path / name).read_bytes())
+    daemon.reload()
+
+    assert place(connect(daemon.tls, cafile=tmp_path / "ca.pem"), buy(1, 86000))
+
+
+def test_an_intermediate_authority_may_be_trusted_alone(daemon, connect, renew, tmp_path):
+    intermediate = STRANGER.create_child_ca()
+    intermediate.cert_pem.write_to_path(tmp_path / "ca.pem")
+    renew(intermediate)
+    assert place(connect(daemon.tls, cafile=tmp_path / "ca.pem"), buy(1, 86000))
+
+    renew(STRANGER.create_child_ca())
+    with pytest.raises(p2d.CertificateRefused):
+        connect(daemon.tls, cafile=tmp_path / "ca.pem")
 
 
 def test_mistakes_are_told_apart(daemon, connect):

@@ -19,6 +19,7 @@ from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 from p2d.bridge.address import NatsAddress
 from p2d.bridge.ports import BridgeError
 from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused
+from p2d.client.tls import verifying_context
 
 T = TypeVar("T")
 
@@ -40,9 +41,16 @@ _REMEDIES: Final = {
 }
 
 
+class _Client(Client):
+    @property
+    def ssl_context(self) -> ssl.SSLContext:
+        """A server may demand TLS without P2D_NATS_CAFILE, and is verified by the same rules."""
+        return self.options.get("tls") or verifying_context(None)
+
+
 class Connection:
     def __init__(self, address: NatsAddress, log_name: str) -> None:
-        self.client = Client()
+        self.client = _Client()
         self._address = address
         self._name = log_name
         self._loop = asyncio.new_event_loop()
@@ -108,7 +116,7 @@ class Connection:
         raise min(failures, key=lambda each: isinstance(each, CertificateRefused))
 
     async def _connect(self, server: str) -> None:
-        self.client, self._complaint = Client(), ""
+        self.client, self._complaint = _Client(), ""
         scheme = "tls" if "P2D_NATS_CAFILE" in os.environ else "nats"
         connecting = self.client.connect(
             [f"{scheme}://{server}"],
@@ -146,7 +154,7 @@ def _credentials() -> dict[str, Any]:
     options: dict[str, Any] = {"user": user, "password": password} if user else {"token": password}
     if (cafile := os.environ.get("P2D_NATS_CAFILE")) is not None:
         try:
-            options["tls"] = ssl.create_default_context(cafile=cafile or None)
+            options["tls"] = verifying_context(cafile or None)
         except OSError as error:
             raise BridgeError(f"P2D_NATS_CAFILE, {cafile}: {error.strerror}") from error
     return options
