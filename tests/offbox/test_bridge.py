@@ -23,6 +23,7 @@ from p2d.bridge.ports import Conflict, Full
 from p2d.events import Close
 from p2d.mirror import Mirror, Observer
 from p2d.scheme.streams import STREAMS
+from support.certificates import certify_with_openssl
 from support.cli import COMMAND, p2d
 from support.nats_cluster import PATIENCE_SECONDS, Cluster
 from support.orders import buy, sell
@@ -293,12 +294,29 @@ def test_jetstream_stores_a_retry_once_and_refuses_a_rival_and_an_excess(server)
         for _ in range(2):
             log.append(1, "a", b"one")
         log.append(2, "b", b"two")
-        with pytest.raises(Conflict):
-            log.append(2, "c", b"other")
+        log.append(1, "a", b"one")
+        for sequence, payload in [(2, b"other"), (2, b"two"), (4, b"after a gap")]:
+            with pytest.raises(Conflict):
+                log.append(sequence, "c", payload)
         with pytest.raises(Full):
             log.append(3, "d", bytes(2000))
 
         assert [log.get(number) for number in (1, 2, 3)] == [b"one", b"two", None]
+
+
+def test_a_retry_is_recognised_after_the_server_has_forgotten_its_id(server):
+    """Every version of the server then answers it with 10071, a wrong last sequence."""
+    with JetStreamLog(parse_nats_url(server.url("p2d")), POS) as log:
+        log.claim("buyer", 1, 1000)
+        config = server.ask("stream_info", f"p2d_{POS}").config
+        server.ask("update_stream", config, duplicate_window=0.1)
+        log.append(1, "a", b"one")
+        log.append(2, "b", b"two")
+        time.sleep(0.5)
+
+        log.append(2, "b", b"two")
+
+        assert log.extent().count == 2
 
 
 def test_tls_and_a_reader_with_only_the_documented_permissions(bridges, folder, monkeypatch):
@@ -370,6 +388,19 @@ def test_a_bad_certificate_stops_the_bridge_and_the_mirror(exchange, folder, aut
             run_bridge(exchange, server.url("p2d"))
         with pytest.raises(CertificateRefused):
             Mirror(server.url("p2d"), BOTH, folder / "copy.db").run()
+
+
+@pytest.mark.parametrize("variable", ["P2D_NATS_CAFILE", "SSL_CERT_FILE"])
+def test_an_authority_made_with_openssl_is_trusted(folder, monkeypatch, variable):
+    certify_with_openssl(folder)
+    monkeypatch.setenv(variable, str(folder / "ca.pem"))
+
+    with (
+        Cluster(folder, 1, "tls {cert_file: tls.crt, key_file: tls.key}") as server,
+        JetStreamLog(parse_nats_url(server.url("p2d")), POS) as log,
+    ):
+        log.claim("buyer", 1, 1000)
+        assert log.extent().count == 0
 
 
 def test_one_bad_certificate_is_not_final_beside_a_server_that_is_good_or_down(folder, authority):

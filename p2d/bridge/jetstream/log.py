@@ -18,6 +18,7 @@ MAX_PUBLISH_TRIES: Final = 3
 # The server keeps ids in memory for this long, which covers those tries.
 DUPLICATE_WINDOW_SECONDS: Final = 30.0
 
+_ID_HEADER: Final = "Nats-Msg-Id"
 _NO_SUCH_MESSAGE: Final = 10037
 _WRONG_LAST_SEQUENCE: Final = 10071
 _STORE_FAILED: Final = 10077
@@ -60,7 +61,8 @@ class JetStreamLog:
         return Extent(info.state.first_seq, info.state.last_seq, info.state.messages, leader)
 
     def get(self, sequence: int) -> bytes | None:
-        return self._nats.run(self._get(sequence))
+        stored = self._nats.run(self._get(sequence))
+        return None if stored is None else stored.data or b""
 
     def append(self, sequence: int, message_id: str, payload: bytes) -> None:
         # Some servers ignore an expected sequence of 0, so the answer is checked too.
@@ -112,16 +114,21 @@ class JetStreamLog:
                     return (await self._jetstream.stream_info(self._name)).config
             raise
 
-    async def _get(self, sequence: int) -> bytes | None:
+    async def _get(self, sequence: int) -> api.RawStreamMsg | None:
         try:
-            return (await self._jetstream.get_msg(self._name, sequence)).data or b""
+            return await self._jetstream.get_msg(self._name, sequence)
         except NotFoundError as error:
             if error.err_code != _NO_SUCH_MESSAGE:
                 raise
             return None
 
+    async def _stored_id(self, sequence: int) -> str | None:
+        stored = await self._get(sequence)
+        return stored.headers.get(_ID_HEADER) if stored and stored.headers else None
+
     async def _publish(self, sequence: int, message_id: str, payload: bytes) -> int | None:
-        headers = {"Nats-Msg-Id": message_id, "Nats-Expected-Last-Sequence": str(sequence - 1)}
+        """Return the message's number in the stream, or None if the stream ends elsewhere."""
+        headers = {_ID_HEADER: message_id, "Nats-Expected-Last-Sequence": str(sequence - 1)}
         for _ in range(MAX_PUBLISH_TRIES):
             try:
                 return (await self._jetstream.publish(self._subject, payload, headers=headers)).seq
@@ -129,7 +136,9 @@ class JetStreamLog:
                 continue
             except APIError as error:
                 if error.err_code == _WRONG_LAST_SEQUENCE:
-                    return None
+                    # The server may check the sequence before the id, and so refuse the retry
+                    # of a message that it has stored.
+                    return sequence if await self._stored_id(sequence) == message_id else None
                 if error.err_code == _STORE_FAILED and "maximum bytes" in str(error.description):
                     raise Full(f"{self._name} is full") from error
                 raise
