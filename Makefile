@@ -1,13 +1,18 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= $(PYTHON)
+LOWEST_PYTHON ?= python$(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
 PLAIN := .venv
 COMPILED := .venv-compiled
 FUZZING := .venv-fuzz
+NEWEST := .venv-newest
+LOWEST := .venv-lowest
 # One more than two cores, as tests often wait for their daemons.
 IN_PARALLEL := --numprocesses 3 --dist loadfile
 ON_THE_BOX := --ignore tests/offbox
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
-.PHONY: demo test test-long test-compiled test-offbox soak fuzz lint bench bench-memory generate clean
+.PHONY: demo test test-long test-compiled test-offbox test-newest test-lowest
+.PHONY: soak fuzz lint bench bench-memory generate clean
 
 demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
@@ -26,6 +31,14 @@ test-compiled: $(COMPILED)/installed
 # These need nats-server and litestream, and each is skipped without its program.
 test-offbox: $(PLAIN)/installed
 	$(PLAIN)/bin/pytest --numprocesses 2 --dist loadfile tests/offbox
+
+# For example: make test-newest NEWEST_PYTHON=python3.15.
+test-newest: $(NEWEST)/installed
+	$(NEWEST)/bin/python --version
+	$(NEWEST)/bin/pytest $(IN_PARALLEL) -m "not long"
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest $(IN_PARALLEL) -m "not long"
 
 # For example: make soak CUTS=1000 KILLS=20 SEED=7. Without a seed it draws one, and prints it.
 CUTS ?= 10000
@@ -58,11 +71,24 @@ generate: $(PLAIN)/installed
 	$(PLAIN)/bin/python -m p2d.scheme.reference_pages docs/reference
 
 clean:
-	rm -rf $(PLAIN) $(COMPILED) $(FUZZING) build/fuzz p2d.egg-info
+	rm -rf $(PLAIN) $(COMPILED) $(FUZZING) $(NEWEST) $(LOWEST) build/fuzz p2d.egg-info
 
 $(PLAIN)/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv $(PLAIN)
 	$(PLAIN)/bin/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+$(NEWEST)/installed: pyproject.toml setup.py
+	$(NEWEST_PYTHON) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+# Each library that pyproject.toml names is at its lower bound, and those that they need are at
+# their newest, as they would be for a user. pip cannot resolve that way.
+$(LOWEST)/installed: pyproject.toml setup.py
+	$(LOWEST_PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check uv
+	$(LOWEST)/bin/python -m uv pip install --resolution lowest-direct --editable '.[dev]'
 	touch $@
 
 $(COMPILED)/installed: pyproject.toml setup.py $(SOURCE)
