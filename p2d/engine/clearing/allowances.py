@@ -31,7 +31,7 @@ class Allowances:
     Each exercise that is allowed stays in the picture, since a broker's clients share its money.
     """
 
-    def __init__(self, floor: Floor, expiring: list[Series]) -> None:
+    def __init__(self, floor: Floor, expiring: set[Series]) -> None:
         floor.reassess()
         self._floor = floor
         self._expiring = expiring

@@ -18,7 +18,7 @@ Holders: TypeAlias = list[tuple[Portfolio, int]]
 Allowed: TypeAlias = list[tuple[Portfolio, Allowance]]
 
 
-def carry_out(floor: Floor, expiring: list[Series], is_main: bool) -> None:
+def carry_out(floor: Floor, expiring: set[Series], is_main: bool) -> None:
     asked = _take_requests(floor, expiring, is_main)
     if not asked and not expiring:
         return
@@ -47,7 +47,7 @@ def assign(total: int, writers: Holders) -> Holders:
 
 
 def _take_requests(
-    floor: Floor, expiring: list[Series], is_main: bool
+    floor: Floor, expiring: set[Series], is_main: bool
 ) -> dict[int, dict[Portfolio, int]]:
     """By option. A European one's request waits for the clearing that ends it."""
     asked: dict[int, dict[Portfolio, int]] = {}
@@ -70,7 +70,7 @@ def _allowed(
     options: list[Option],
     asked: dict[int, dict[Portfolio, int]],
     holders: dict[int, Holders],
-    expiring: list[Series],
+    expiring: set[Series],
 ) -> dict[int, Allowed]:
     """By option: the requests, cut to each holder's position and to what it can afford."""
     allowances, allowed = Allowances(floor, expiring), {}

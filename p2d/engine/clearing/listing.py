@@ -1,13 +1,11 @@
 """Which contracts are traded: listing, expiry, and carrying everything into the next session."""
 
-from collections.abc import Iterator
 from datetime import date
 from typing import Final
 
 from msgspec.structs import replace
 
 from p2d.engine.clearing import identity
-from p2d.engine.publish.sessions import Sessions
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
@@ -21,7 +19,6 @@ from p2d.engine.trading.order_kinds import replacement
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import UnderlyingDefinition
 from p2d.scheme.rejection import Rejection
-from p2d.scheme.units import MAX_I4
 
 _TARIFF: Final = (
     *("exchange_fee", "exchange_fee_is_scalped", "option_exchange_fee"),
@@ -44,11 +41,11 @@ def list_new_futures(floor: Floor, registry: Registry, expired: set[int], are_ne
 
 def _on_tariff_in_force(floor: Floor, defined: UnderlyingDefinition) -> UnderlyingDefinition:
     """One row shows the fees of all an underlying's contracts, and new ones wait for a clearing."""
-    for market in floor.markets.values():
-        if market.instrument.underlying == defined.code:
-            in_force = market.instrument.underlying_definition
-            return replace(defined, **{name: getattr(in_force, name) for name in _TARIFF})
-    return defined
+    family = floor.family(defined.code)
+    if not family:
+        return defined
+    in_force = family[0].instrument.underlying_definition
+    return replace(defined, **{name: getattr(in_force, name) for name in _TARIFF})
 
 
 def pass_on_first_evenings(floor: Floor) -> None:
@@ -60,20 +57,11 @@ def pass_on_first_evenings(floor: Floor) -> None:
 
 def join_family(floor: Floor, market: Market) -> None:
     """List a contract. It is no way round a halt that extends its underlying's limits."""
-    underlying = market.instrument.underlying
-    futures = [each for each in floor.markets.values() if each.instrument.kind == flags.FUTURE]
-    family = [each for each in futures if each.instrument.underlying == underlying]
+    family = floor.family(market.instrument.underlying)
     if family:
         market.halted_until_ns, market.extensions = family[0].halted_until_ns, family[0].extensions
     floor.add_market(market)
     floor.activity.touch(market)
-
-
-def free_ids(registry: Registry, known: Sessions, first: int) -> Iterator[int]:
-    taken = {*known.isin_ids.values(), *registry.futures, *registry.multilegs}
-    for isin_id in range(first, MAX_I4 + 1):  # Compiled, a generator expression would be a list.
-        if isin_id not in taken:
-            yield isin_id
 
 
 def can_adopt(floor: Floor, registry: Registry, market: Market) -> bool:
@@ -128,6 +116,7 @@ def open_session(floor: Floor, registry: Registry) -> None:
         market.statistics = Statistics()
         market.extensions = 0
         floor.activity.touch(market)
+    floor.group_families()
     floor.clearing_centre.positions.clear()
     for funds in floor.ledger.all_funds():
         funds.spot_bought, funds.spot_sold = 0, {}

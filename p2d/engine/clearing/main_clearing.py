@@ -71,9 +71,9 @@ class MainClearing:
         floor, cleared = self._floor, self._floor.session
         # An exchange that is always open has no later clearing that is sure to come in time.
         last_day = cleared.day if cleared.calendar.is_always_open else following.day - timedelta(1)
-        ids = [
+        ids = {
             each.isin_id for each in self._registry.futures.values() if each.last_day <= last_day
-        ]
+        }
         futures = [
             market
             for market in floor.markets.values()
@@ -117,7 +117,7 @@ class MainClearing:
         listing.open_session(floor, registry)
         listing.list_new_futures(floor, registry, known.expired, are_new=True)
         for series in floor.series.values():
-            strikes.list_strikes(floor, registry, self._publisher, series, are_new=True)
+            strikes.list_strikes(floor, self._publisher, series, are_new=True)
         strikes.list_new_series(floor, registry, self._publisher, are_new=True)
         spot_dates.roll(floor, registry, known)
         for market in multilegs.roll(floor, registry):

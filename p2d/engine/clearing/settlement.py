@@ -15,8 +15,9 @@ from p2d.scheme.units import MAX_I4
 
 def fix_prices(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
     """Mark every instrument to a new price, and exercise options at it."""
+    ending = set(expiring)
     for series in floor.series.values():
-        series.priced_ns = series.expiry_ns if series in expiring else floor.now_ns
+        series.priced_ns = series.expiry_ns if series in ending else floor.now_ns
     spot_prices = {
         code: _settlement_price(main, is_main) for code, main in floor.main_spots.items()
     }
@@ -34,7 +35,7 @@ def fix_prices(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
         market.is_warned = False
         market.statistics.has_new_trade = False
         floor.activity.touch(market)
-    exercise.carry_out(floor, expiring, is_main)
+    exercise.carry_out(floor, ending, is_main)
 
 
 def pay(floor: Floor, is_main: bool) -> None:

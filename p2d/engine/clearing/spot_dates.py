@@ -4,7 +4,7 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from p2d.engine.clearing.listing import free_ids, join_family
+from p2d.engine.clearing.listing import join_family
 from p2d.engine.publish.sessions import Sessions
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
@@ -60,9 +60,7 @@ def _roll(floor: Floor, registry: Registry, known: Sessions, terms: SpotDefiniti
 def _list(
     floor: Floor, registry: Registry, known: Sessions, terms: SpotDefinition, day: date
 ) -> None:
-    isin_id = known.isin_ids.setdefault(
-        terms.isin(day), next(free_ids(registry, known, terms.first_isin_id))
-    )
+    isin_id = known.isin_ids.assign(terms.isin(day), terms.first_isin_id)
     spot = Spot(terms_of_date(terms, isin_id, day), registry.underlyings[terms.underlying])
     for sibling in floor.spot_dates(terms.underlying)[:1]:
         # On the terms in force, which are not the defined ones if those could not be adopted.

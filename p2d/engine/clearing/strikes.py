@@ -4,7 +4,6 @@ A strike that has been listed stays until it expires, however far the price move
 """
 
 from p2d.engine.clearing import expiry_days
-from p2d.engine.clearing.listing import free_ids
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
@@ -23,15 +22,12 @@ def list_new_series(floor: Floor, registry: Registry, publisher: Publisher, are_
         if future is not None and not is_over and code not in floor.series:
             series = floor.series[code] = Series(definition, future.instrument, floor.now_ns)
             expiry_days.date_series(floor, registry, series)
-            list_strikes(floor, registry, publisher, series, are_new)
+            list_strikes(floor, publisher, series, are_new)
 
 
-def list_strikes(
-    floor: Floor, registry: Registry, publisher: Publisher, series: Series, are_new: bool
-) -> None:
+def list_strikes(floor: Floor, publisher: Publisher, series: Series, are_new: bool) -> None:
     definition, future = series.definition, floor.markets[series.future.isin]
     known, first_evening = publisher.sessions, floor.session.first_evening() if are_new else 0
-    ids = free_ids(registry, known, definition.first_isin_id)
     too_long: list[str] = []
     for strike in _strikes(series):
         for is_put in (False, True):
@@ -39,7 +35,7 @@ def list_strikes(
             if len(isin) > MAX_ISIN_LENGTH:
                 too_long.append(isin)
             elif isin not in floor.markets:
-                isin_id = known.isin_ids[isin] = known.isin_ids.get(isin) or next(ids)
+                isin_id = known.isin_ids.assign(isin, definition.first_isin_id)
                 _list(floor, Option(isin_id, series, strike, is_put), future, first_evening)
     if too_long:
         text = (

@@ -12,6 +12,7 @@ from p2d.engine.reference.spots import Spot
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.scheme import flags
+from p2d.scheme.definitions import SeriesDefinition
 from p2d.scheme.units import PRICE_PLACES, PRICE_SCALE, to_text
 
 Fields: TypeAlias = dict[str, object]
@@ -81,9 +82,8 @@ def listed_terms(market: Market, session: Session, registry: Registry) -> Fields
     return fields
 
 
-def volatility_bounds(isin: object, registry: Registry) -> Fields:
-    """The widest among the future's series."""
-    own = [series for series in registry.series.values() if series.future == isin]
+def volatility_bounds(own: list[SeriesDefinition]) -> Fields:
+    """Return the widest among a future's series."""
     lowest = min([series.lowest_volatility for series in own], default=0)
     highest = max([series.highest_volatility for series in own], default=0)
     return {

@@ -12,7 +12,7 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import flags
-from p2d.scheme.definitions import UnderlyingDefinition, broker_account
+from p2d.scheme.definitions import SeriesDefinition, UnderlyingDefinition, broker_account
 from p2d.scheme.streams import FUTINFO, INFO
 
 _USD_KEY: Final = (1,)
@@ -49,8 +49,11 @@ class Reference:
         self._write_underlyings(_underlyings_in_force(floor, registry, outright), outright)
         terms = [listings.listed_terms(market, session, registry) for market in markets]
         terms += [listings.terms(each) for each in _unlisted(floor, registry, expired)]
+        series_of: dict[object, list[SeriesDefinition]] = {}
+        for series in registry.series.values():
+            series_of.setdefault(series.future, []).append(series)
         self._instruments.replace_all(
-            [each | listings.volatility_bounds(each["isin"], registry) for each in terms]
+            [each | listings.volatility_bounds(series_of.get(each["isin"], [])) for each in terms]
         )
         self._future_risks.replace_all([listings.risk(each) for each in outright])
         contents = [listings.session_terms(market, floor, registry) for market in markets]

@@ -30,6 +30,37 @@ _decode_definition: Final = msgspec.json.Decoder(
 _decode_multileg: Final = msgspec.json.Decoder(tuple[MultilegDefinition, int, int]).decode
 
 
+class IsinIds:
+    """The id of every contract that has ever been listed, and the ids that are free for new ones.
+
+    Each taken id points to a higher one, with none free between them. A search shortens the path
+    that it has followed, so listing a contract costs the same however many there are already.
+    """
+
+    def __init__(self, listed: dict[str, int], reserved: list[int]) -> None:
+        self._by_isin = listed
+        self._onward = {isin_id: isin_id + 1 for isin_id in [*listed.values(), *reserved]}
+
+    def get(self, isin: str) -> int | None:
+        return self._by_isin.get(isin)
+
+    def note(self, isin: str, isin_id: int) -> None:
+        self._by_isin[isin] = isin_id
+        self._onward.setdefault(isin_id, isin_id + 1)
+
+    def assign(self, isin: str, first: int) -> int:
+        """Return the id that this code has had, or give it the lowest free one from `first`."""
+        if isin not in self._by_isin:
+            free, passed = first, []
+            while free in self._onward:
+                passed.append(free)
+                free = self._onward[free]
+            for taken in passed:
+                self._onward[taken] = free
+            self.note(isin, free)
+        return self._by_isin[isin]
+
+
 class Sessions:
     def __init__(self, store: RowStore) -> None:
         self._sessions = KeyedWriter(store, SESSIONS)
@@ -37,7 +68,7 @@ class Sessions:
         self._series = KeyedWriter(store, SERIES)
         self.expired: set[int] = set()
         self.expired_series: set[str] = set()
-        self.isin_ids: dict[str, int] = {}  # of every contract that has ever been listed
+        self.isin_ids = IsinIds({}, [])
 
     def write_session(self, session: Session) -> None:
         self._sessions.put(
@@ -65,7 +96,7 @@ class Sessions:
         definition = (instrument.definition, instrument.underlying_definition)
         option = instrument if isinstance(instrument, Option) else None
         spot = instrument if isinstance(instrument, Spot) else None
-        self.isin_ids[instrument.isin] = instrument.id
+        self.isin_ids.note(instrument.isin, instrument.id)
         self._contracts.put(
             series="" if option is None else option.series.code,
             strike=0 if option is None else option.strike,
@@ -101,7 +132,8 @@ class Sessions:
         # Each after what it depends on: an option's future was listed first, but legs roll.
         rows.sort(key=lambda row: (row["multileg"] != "", row["replID"]))
         _check_identities(registry, {row["isin_id"]: row["isin"] for row in rows})
-        self.isin_ids = {row["isin"]: row["isin_id"] for row in rows}
+        listed = {row["isin"]: row["isin_id"] for row in rows}
+        self.isin_ids = IsinIds(listed, [*registry.futures, *registry.multilegs])
         self.expired = {row["isin_id"] for row in rows if row["is_expired"]}
         self.expired_series = {row["code"] for row in self._series.live_rows() if row["is_expired"]}
         listed = [row for row in rows if not row["is_expired"] and not row["is_removed"]]

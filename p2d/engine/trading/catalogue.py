@@ -27,6 +27,7 @@ class Catalogue:
         self.markets_by_short_isin: dict[str, Market] = {}
         self.series: dict[str, Series] = {}
         self.main_spots: dict[str, Market] = {}  # by underlying
+        self._families: dict[str, list[Market]] = {}
         self.halts: set[halts.Halt] = set()
 
     def market(self, isin: str) -> Market:
@@ -54,11 +55,14 @@ class Catalogue:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no instrument or underlying is {target!r}")
         return markets
 
+    def family(self, underlying: str) -> list[Market]:
+        """Return its futures and dates of spot, in the order of `markets`."""
+        return self._families.get(underlying, [])
+
     def spot_dates(self, underlying: str) -> list[Market]:
         """The soonest first."""
-        spots = [each for each in self.markets.values() if each.instrument.is_spot]
-        family = [each for each in spots if each.instrument.underlying == underlying]
-        return sorted(family, key=lambda each: each.instrument.last_day)
+        spots = [each for each in self.family(underlying) if each.instrument.is_spot]
+        return sorted(spots, key=lambda each: each.instrument.last_day)
 
     def lead(self, market: Market) -> Market:
         """The market whose price it takes: for spot the main one, and else itself."""
@@ -73,6 +77,7 @@ class Catalogue:
         instrument = market.instrument
         market.listed_ns = market.listed_ns or moment_ns(self.session.day)
         self.markets[instrument.isin] = self.markets_by_id[instrument.id] = market
+        self._add_to_family(market)
         if self.halts:
             self._apply_halts(market)
 
@@ -82,13 +87,22 @@ class Catalogue:
 
     def remove_market(self, market: Market) -> None:
         del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
+        if market.instrument.kind == flags.FUTURE:
+            self._families[market.instrument.underlying].remove(market)
         self.halts = {each for each in self.halts if each.target != market.instrument.isin}
+
+    def group_families(self) -> None:
+        """Call it once contracts have adopted new terms, which may name another underlying."""
+        self._families.clear()
+        for market in self.markets.values():
+            self._add_to_family(market)
 
     def sort_markets(self) -> None:
         """After listing: futures before what depends on them, and as a restart would put them."""
         markets = sorted(self.markets.values(), key=lambda m: (m.instrument.kind, m.instrument.id))
         self.markets.clear()
         self.markets_by_id.clear()
+        self._families.clear()
         for market in markets:
             self.add_market(market)
             if isinstance(market.instrument, Spot) and market.instrument.is_main:
@@ -104,6 +118,10 @@ class Catalogue:
         with_last_day = {each.future.id for each in self.series.values() if each.is_on_last_day}
         for series in self.series.values():
             scenarios.work_out(series, with_unmoved=series.future.id in with_last_day)
+
+    def _add_to_family(self, market: Market) -> None:
+        if market.instrument.kind == flags.FUTURE:
+            self._families.setdefault(market.instrument.underlying, []).append(market)
 
     def _apply_halts(self, market: Market) -> None:
         market.halt_code = halts.code_for(self.halts, market.instrument, is_anonymous=False)
