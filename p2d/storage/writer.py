@@ -70,12 +70,18 @@ class BatchWriter:
     def write(self, transaction: list[TableChanges]) -> None:
         self._cursor.execute("BEGIN IMMEDIATE")
         for changes in transaction:
-            # In this order, because a row can be superseded within the batch that appends it.
-            if changes.values:
-                self._writer(changes.table).insert(self._cursor, changes.values)
-            if changes.superseded:
-                self._writer(changes.table).delete(self._cursor, changes.superseded)
+            if changes.packed:
+                for part in changes.unpacked():
+                    self._apply(part)
+            self._apply(changes)
         self._cursor.execute("COMMIT")
+
+    def _apply(self, changes: TableChanges) -> None:
+        # In this order, because a row can be superseded within the batch that appends it.
+        if changes.values:
+            self._writer(changes.table).insert(self._cursor, changes.values)
+        if changes.superseded:
+            self._writer(changes.table).delete(self._cursor, changes.superseded)
 
     def _writer(self, table: Table) -> TableWriter:
         writer = self._writers.get(table)

@@ -4,6 +4,7 @@ There is one revision counter. Every change is a new row at the next revision; i
 supersedes the row's previous version. A row's `replID` is the revision at which it first appeared.
 """
 
+from array import array
 from bisect import bisect_right
 from typing import Any, Final, cast
 
@@ -60,6 +61,12 @@ class RowStore:
         changed, self.changed = self.changed, []
         return [writer.take() for writer in changed]
 
+    def forget_rows(self) -> None:
+        """Free the memory of every table's rows. Nothing may be written afterwards."""
+        for writer in self.writers:
+            if isinstance(writer, KeyedWriter):
+                writer.forget_rows()
+
 
 class Writer:
     """Collects one table's changes. The busiest tables append their narrow rows directly."""
@@ -68,27 +75,30 @@ class Writer:
         store.writers.append(self)
         self.store = store
         self.table = table
-        self._values: list[Any] = []
-        self._superseded: list[int] = []
+        self._changes: TableChanges | None = None
         self._blanks: list[Any] = [column.blank for column in table.columns]
         self._positions: dict[str, int] = table.positions
 
     def append(self, row: RawRow) -> None:
-        self._note_change()
-        self._values.extend(row)
+        changes = self._open_changes()
+        changes.values.extend(row)
+        changes.pack_if_large()
 
     def supersede(self, revision: int) -> None:
-        self._note_change()
-        self._superseded.append(revision)
+        changes = self._open_changes()
+        changes.superseded.append(revision)
+        changes.pack_if_large()
 
     def take(self) -> TableChanges:
-        changes = TableChanges(self.table, self._values, self._superseded)
-        self._values, self._superseded = [], []
+        changes, self._changes = self._open_changes(), None
         return changes
 
-    def _note_change(self) -> None:
-        if not self._values and not self._superseded:
+    def _open_changes(self) -> TableChanges:
+        changes = self._changes
+        if changes is None:
+            changes = self._changes = TableChanges(self.table, [], [])
             self.store.changed.append(self)
+        return changes
 
     def _row(self, fields: dict[str, object]) -> list[Any]:
         row = self._blanks.copy()
@@ -117,7 +127,7 @@ class KeyedWriter(Writer):
         super().__init__(store, table)
         self._key_positions = [table.positions[name] for name in table.key]
         self._live: dict[tuple[Any, ...], Any] = {}
-        self.tombstones: list[int] = []
+        self.tombstones = array("q")  # their revisions, of which a clearing leaves one an order
         for row in store.saved.load(table):
             if row[REPL_ACT]:
                 self.tombstones.append(row[REPL_REV])
@@ -162,6 +172,8 @@ class KeyedWriter(Writer):
         self.supersede(tombstone[REPL_REV])
         self._stamp_and_append(tombstone)
         self.tombstones.append(tombstone[REPL_REV])
+        if not self._live:
+            self._live = {}  # An emptied dictionary keeps its room, and doubles it when refilled.
 
     def delete_where(self, position: int, values: set[str]) -> None:
         """Delete each row whose key has one of the values at this position."""
@@ -197,6 +209,12 @@ class KeyedWriter(Writer):
 
     def has(self, key: tuple[Any, ...]) -> bool:
         return key in self._live
+
+    def live_keys(self) -> list[tuple[Any, ...]]:
+        return list(self._live)
+
+    def forget_rows(self) -> None:
+        self._live, self.tombstones = {}, array("q")
 
     def live_rows(self) -> list[dict[str, Any]]:
         return [by_name(self.table, self._row_of(kept)) for kept in self._live.values()]
