@@ -10,6 +10,7 @@ from p2d.engine.reference.instruments import Instrument
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Origin
+from p2d.scheme.flags import ADDED
 
 
 @mypyc_attr(acyclic=True)
@@ -58,6 +59,11 @@ class OrderEvent:
         # Once it is logged.
         self.revision = 0
         self.session_id = 0
+
+
+def addition(order: Order) -> OrderEvent:
+    """Return the event with which an order was added, whatever has become of it since."""
+    return OrderEvent(order, ADDED, order.amount, order.amount, order.added_status, order.added_ns)
 
 
 class Delivery(NamedTuple):
