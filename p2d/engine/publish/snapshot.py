@@ -4,18 +4,20 @@ A snapshot writes only the orders that changed since the last one. The live orde
 snapshot plus the order log above `logRev`.
 """
 
+from sys import intern
 from typing import Any, Final
+
+import msgspec
 
 from p2d.engine.publish.history import History
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import CompactWriter, KeyedWriter, RowStore, by_name
-from p2d.engine.trading.activity import OrderEvent
+from p2d.engine.trading.activity import OrderEvent, addition
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Origin
 from p2d.engine.trading.order_kinds import MultilegOrder, new_order
 from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.model import Table
 from p2d.scheme.private import MULTILEG_ORDERS, ORDER_EVENTS
 from p2d.scheme.sections import FUTURES, SECTIONS
 from p2d.scheme.units import MINUTE_NS
@@ -28,16 +30,20 @@ LOG_ROWS_PER_ORDER: Final = 20
 # Bounds the dead rows that a start-up reads. A listener behind a purge reloads the table.
 MAX_TOMBSTONES: Final = 50_000
 
+# Both lists go by the kind of instrument.
+ORDER_TABLES: Final = [*[section.order_book["orders"] for section in SECTIONS], MULTILEG_ORDERS]
+_LOGS: Final = [
+    *[section.trade["orders_log"] for section in SECTIONS],
+    FUTURES.trade["multileg_orders_log"],
+]
 _INFO_KEY: Final = (1,)
-_MULTILEG_LOG: Final = FUTURES.trade["multileg_orders_log"]
 
 
 class BookSnapshot:
     def __init__(self, store: RowStore, history: History) -> None:
         self._store = store
         self._history = history
-        self._orders = [CompactWriter(store, section.order_book["orders"]) for section in SECTIONS]
-        self._orders.append(CompactWriter(store, MULTILEG_ORDERS))
+        self._orders = [CompactWriter(store, table) for table in ORDER_TABLES]
         self._infos = [KeyedWriter(store, section.order_book["info"]) for section in SECTIONS]
         # Orders above this id are new, and are found at the end of the floor's orders.
         self._taken_at_order_id = 0
@@ -63,12 +69,14 @@ class BookSnapshot:
                 self._history.purge_tombstones(orders)
             for order_id in self._gone:
                 orders.delete((order_id,))
-        for event in self._latest_changes(floor):
+        self._gone = []
+        for order in self._changed_orders(floor):
+            event = self._last_fills.get(order.id) or addition(order)
             self._write_order(event, floor.session.id)
         for section in SECTIONS:
             revision = max(log_head, self._history.horizon(section.trade["orders_log"]))
             self._infos[section.kind].put(infoID=_INFO_KEY[0], logRev=revision, moment=floor.now_ns)
-        self._last_fills, self._gone, self._log_rows = {}, [], 0
+        self._last_fills, self._log_rows = {}, 0
         self._taken_at_order_id = floor.last_order_id
         self.due_ns = floor.now_ns + INTERVAL_NS
 
@@ -84,16 +92,16 @@ class BookSnapshot:
         row = self._orders[order.market.instrument.kind].get((order.id,))
         return order.added_ns if row is None else int(row["moment"])
 
-    def _latest_changes(self, floor: Floor) -> list[OrderEvent]:
-        latest: dict[int, OrderEvent] = {}
+    def _changed_orders(self, floor: Floor) -> list[Order]:
+        """Return those that rest, and have been filled or added since the last snapshot, by id."""
+        added: list[Order] = []
         for order in reversed(floor.orders.values()):
             if order.id <= self._taken_at_order_id:
                 break
-            latest[order.id] = OrderEvent(
-                order, flags.ADDED, order.amount, order.amount, order.added_status, order.added_ns
-            )
-        latest.update(self._last_fills)
-        return [latest[order_id] for order_id in sorted(latest) if order_id in floor.orders]
+            added.append(order)
+        added.reverse()
+        filled = [each for each in sorted(self._last_fills) if each <= self._taken_at_order_id]
+        return [floor.orders[each] for each in filled if each in floor.orders] + added
 
     def _write_order(self, event: OrderEvent, session_id: int) -> None:
         order, addressing = event.order, event.order.addressing
@@ -130,56 +138,81 @@ class BookSnapshot:
         )
 
     def restore(self, floor: Floor, lookup: Lookup) -> None:
-        """Rebuild the books. Ids rise with time, so their order is the order of the queues."""
-        live = {row["id_ord"]: row for orders in self._orders for row in orders.live_rows()}
-        self._taken_at_order_id = max(live, default=0)
-        taken_at_revision = max([row["replRev"] for row in live.values()], default=0)
-        for section in SECTIONS:
-            info = self._infos[section.kind].get(_INFO_KEY)
-            if info is not None:
-                self.due_ns = info["moment"] + INTERVAL_NS
-                self._apply_log(live, section.trade["orders_log"], info["logRev"])
-                if section is FUTURES:
-                    self._log_rows = self._store.saved.count(ORDER_EVENTS, info["logRev"])
-                    self._apply_log(live, _MULTILEG_LOG, info["logRev"])
-        for order_id in sorted(live):
-            row = live[order_id]
-            order = _order(row, lookup)
+        """Rebuild the books. Ids rise with time, so their order is the order of the queues.
+
+        A row stays packed until its order's turn, as all of them unpacked would outweigh the books.
+        """
+        additions: dict[int, bytes] = {}
+        fills: dict[int, bytes] = {}
+        for order_id in self._read_logs(additions, fills):
+            added, filled = additions.pop(order_id, None), fills.pop(order_id, None)
+            row = self._saved_row(order_id) if added is None else _logged_row(added)
+            if filled is not None:
+                row.update(_logged_row(filled))
+            order = _order(order_id, row, lookup)
             floor.rest(order)
-            if row["replRev"] > taken_at_revision and row["action"] == flags.FILLED:
+            if filled is not None:
                 self._last_fills[order_id] = OrderEvent(
-                    order, row["action"], row["amount"], order.rest, row["xstatus"], row["moment"]
+                    order, flags.FILLED, row["amount"], order.rest, row["xstatus"], row["moment"]
                 )
 
-    def _apply_log(self, live: dict[int, dict[str, Any]], log: Table, after: int) -> None:
-        for raw in self._store.saved.load_order_log(log, after, self._taken_at_order_id):
-            row = by_name(log, raw)
-            order_id = row["id_ord"]
-            if log is _MULTILEG_LOG:
-                row["_near_price"] = row["price"] if row["broker_to"] else 0
-                row["price"] = row["rate_price"]
-            if row["action"] == flags.ADDED:
-                row["init_moment"], row["init_amount"] = row["moment"], row["amount"]
-                row["_local_stamp"] = row["local_stamp"]
-                live[order_id] = row
-            elif row["amount_rest"]:
-                live[order_id].update(row)
-            else:
-                del live[order_id]
-                self.note_gone(order_id)
+    def _read_logs(self, additions: dict[int, bytes], fills: dict[int, bytes]) -> list[int]:
+        """Collect the additions and last fills since the snapshot. Return the live ids, sorted."""
+        saved = self._store.saved
+        live: set[int] = {key[0] for orders in self._orders for key in orders.live_keys()}
+        self._taken_at_order_id = max(live, default=0)
+        for kind, log in enumerate(_LOGS):
+            info = self._infos[flags.FUTURE if kind == flags.MULTILEG else kind].get(_INFO_KEY)
+            if info is None:
+                continue
+            self.due_ns = info["moment"] + INTERVAL_NS
+            if kind == flags.FUTURE:
+                self._log_rows = saved.count(ORDER_EVENTS, info["logRev"])
+            at = log.positions
+            for raw in saved.load_order_log(log, info["logRev"], self._taken_at_order_id):
+                order_id = raw[at["id_ord"]]
+                if raw[at["action"]] == flags.ADDED:
+                    live.add(order_id)
+                    additions[order_id] = msgspec.msgpack.encode((kind, raw))
+                elif raw[at["amount_rest"]]:
+                    fills[order_id] = msgspec.msgpack.encode((kind, raw))
+                else:
+                    live.remove(order_id)
+                    self.note_gone(order_id)
+        return sorted(live)
+
+    def _saved_row(self, order_id: int) -> dict[str, Any]:
+        for orders in self._orders:
+            row = orders.get((order_id,))
+            if row is not None:
+                return row
+        raise KeyError(order_id)
 
 
-def _order(row: dict[str, Any], lookup: Lookup) -> Order:
-    master = "" if row["asp"] == row["login_from"] else row["asp"]
+def _logged_row(packed: bytes) -> dict[str, Any]:
+    """Return a row of a log under the names that the snapshot has for its fields."""
+    kind, raw = msgspec.msgpack.decode(packed)
+    row = by_name(_LOGS[kind], raw)
+    if kind == flags.MULTILEG:
+        row["_near_price"] = row["price"] if row["broker_to"] else 0
+        row["price"] = row["rate_price"]
+    if row["action"] == flags.ADDED:
+        row["init_moment"], row["init_amount"] = row["moment"], row["amount"]
+        row["_local_stamp"] = row["local_stamp"]
+    return row
+
+
+def _order(order_id: int, row: dict[str, Any], lookup: Lookup) -> Order:
+    master = "" if row["asp"] == row["login_from"] else intern(row["asp"])
     order = new_order(
         lookup.portfolio(row["client_code"], "resting orders"),
         lookup.market(row["isin_id"], "resting orders"),
         row["dir"],
         row["price"],
         row["init_amount"],
-        Origin(row["login_from"], row["_local_stamp"], master),
+        Origin(intern(row["login_from"]), row["_local_stamp"], master),
     )
-    order.id = row["id_ord"]
+    order.id = order_id
     order.rest = row["amount_rest"]
     order.added_ns = row["init_moment"]
     order.added_status = row["xstatus"]
