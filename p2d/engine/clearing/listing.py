@@ -10,6 +10,7 @@ from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
 from p2d.engine.trading import admission, money_check, spot_rules
 from p2d.engine.trading.floor import Floor
@@ -137,26 +138,18 @@ def _adopt_terms(floor: Floor, registry: Registry, market: Market, is_held: bool
         instrument.adopt(future, registry.underlyings[future.underlying])
 
 
-def carry_over(floor: Floor, orders: list[Order]) -> list[tuple[Order, Rejection]]:
-    """Enter the multi-day orders again, in their old order, and return those that fail."""
-    session = floor.session
-    earliest_ns = moment_ns(session.eve if session.is_before_night() else session.day)
-    failures = []
-    for old in orders:
-        if old.expiry_ns is None or old.expiry_ns < earliest_ns:
-            continue
-        try:
-            if (
-                old.market.instrument.isin not in floor.markets
-                or old.market.instrument.is_in_delivery
-            ):
-                raise Rejection(codes.UNKNOWN_INSTRUMENT, old.market.instrument.isin)
-            order = replacement(old, old.price, old.rest, old.ext_id, old.origin)
-            order.first_id = old.first_id or old.id
-            spot_rules.check_dates(floor, order)
-            money_check.check(floor, [order], admission.NO_ORDERS, False)
-        except Rejection as rejection:
-            failures.append((old, rejection.with_traceback(None)))
-        else:
-            floor.enter(order, 0)
-    return failures
+def earliest_expiry_ns(session: Session) -> int:
+    """Return the earliest last day with which a multi-day order enters this session."""
+    return moment_ns(session.eve if session.is_before_night() else session.day)
+
+
+def carry_over(floor: Floor, old: Order) -> None:
+    """Enter a multi-day order again in the new session, or raise a Rejection."""
+    instrument = old.market.instrument
+    if instrument.isin not in floor.markets or instrument.is_in_delivery:
+        raise Rejection(codes.UNKNOWN_INSTRUMENT, instrument.isin)
+    order = replacement(old, old.price, old.rest, old.ext_id, old.origin)
+    order.first_id = old.first_id or old.id
+    spot_rules.check_dates(floor, order)
+    money_check.check(floor, [order], admission.NO_ORDERS, False)
+    floor.enter(order, 0)

@@ -21,6 +21,7 @@ from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.obligations import Obligations
 from p2d.engine.trading.order import Order
+from p2d.scheme.rejection import Rejection
 
 
 class MainClearing:
@@ -63,9 +64,8 @@ class MainClearing:
         delivery.open_spot(floor, deliveries, publisher.notices)
         publisher.results.write_money(floor, cleared.id)
         self._roll_funds()
-        rejected = listing.carry_over(floor, orders)
-        publisher.feed.note_clearing(orders, cleared.id)
-        publisher.open_session(rejected, cleared.id)
+        self._carry_over(orders, cleared.id)
+        publisher.open_session()
 
     def _expiring(self, following: Session) -> tuple[list[Market], list[Series]]:
         floor, cleared = self._floor, self._floor.session
@@ -106,7 +106,29 @@ class MainClearing:
         for order in orders:
             self._floor.drop(order)
             self._publisher.snapshot.note_gone(order.id)
+        self._floor.orders.clear()  # It is empty, but would keep its room.
         return orders
+
+    def _carry_over(self, orders: list[Order], cleared_id: int) -> None:
+        """Enter the multi-day orders again, in their old order, and end the others.
+
+        The list is emptied on the way, so that each old order's memory can serve a new one.
+        """
+        publisher, earliest_ns = self._publisher, listing.earliest_expiry_ns(self._floor.session)
+        place_in_feed = len(publisher.feed.entries)
+        orders.reverse()
+        while orders:
+            old = orders.pop()
+            if old.expiry_ns is None or old.expiry_ns < earliest_ns:
+                publisher.feed.note_expired(old, cleared_id)
+                continue
+            try:
+                listing.carry_over(self._floor, old)
+            except Rejection as rejection:
+                publisher.reject_order(old, rejection, cleared_id)
+                publisher.feed.note_expired(old, cleared_id)
+            publisher.log_carried_orders()
+        publisher.feed.note_books_emptied(place_in_feed, cleared_id)
 
     def _delist(self, market: Market) -> None:
         self._publisher.delist(market)

@@ -6,50 +6,84 @@ It is described only if the gateway asks for its order.
 
 from collections.abc import Container
 
-from p2d.engine.trading.activity import OrderEvent
+from p2d.engine.trading.activity import OrderEvent, addition
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import flags
 from p2d.scheme.news import BOOKS_EMPTIED, EXPIRED, Notice, OrderNews
 
 
+class Additions:
+    """Orders that were added at consecutive revisions. It stands for their events, in less room."""
+
+    def __init__(self, events: list[OrderEvent]) -> None:
+        self._orders = [event.order for event in events]
+        self._first_revision = events[0].revision
+        self._session_id = events[0].session_id
+
+    def events(self) -> list[OrderEvent]:
+        events = [addition(order) for order in self._orders]
+        for number, event in enumerate(events):
+            event.revision, event.session_id = self._first_revision + number, self._session_id
+        return events
+
+
 class Feed:
     def __init__(self, floor: Floor) -> None:
         self._floor = floor
         self.is_wanted = True
-        self.entries: list[OrderEvent | Notice] = []
+        self.entries: list[OrderEvent | Additions | Notice] = []
+        self._expired: list[OrderEvent] = []
 
-    def note_clearing(self, dropped: list[Order], cleared_id: int) -> None:
-        """Call it once orders have been carried over, and before their additions are logged."""
-        floor = self._floor
-        self.entries.append(Notice(BOOKS_EMPTIED, 0, cleared_id, floor.now_ns))
-        carried = {order.previous_id for order in floor.orders.values()}
-        for order in dropped:
-            if order.id not in carried:
-                event = OrderEvent(order, EXPIRED, order.rest, 0, order.type_bits, floor.now_ns)
-                event.session_id = cleared_id
-                self.entries.append(event)
+    def note_expired(self, order: Order, cleared_id: int) -> None:
+        """Tell of an order that a main clearing has not carried over, as no log row does."""
+        if self.is_wanted:
+            event = OrderEvent(order, EXPIRED, order.rest, 0, order.type_bits, self._floor.now_ns)
+            event.session_id = cleared_id
+            self._expired.append(event)
 
-    def take(self, order_ids: Container[int], scopes: tuple[str, ...]) -> list[OrderNews | Notice]:
-        """Notices, and the changes of these orders, their successors and these accounts' orders."""
+    def note_carried(self, events: list[OrderEvent]) -> None:
+        """Take events that a main clearing has just logged, one after another."""
+        if not self.is_wanted:
+            return
+        if all(event.action == flags.ADDED for event in events):
+            self.entries.append(Additions(events))
+        else:
+            self.entries.extend(events)
+
+    def note_books_emptied(self, place: int, cleared_id: int) -> None:
+        """Put this notice and the expired orders at the place where the carrying over began."""
+        later = self.entries[place:]
+        del self.entries[place:]
+        self.entries.append(Notice(BOOKS_EMPTIED, 0, cleared_id, self._floor.now_ns))
+        self.entries.extend(self._expired)
+        self.entries.extend(later)
+        self._expired = []
+
+    def take(
+        self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
+    ) -> list[OrderNews | Notice]:
+        """Notices, and the changes of these orders, their successors and these accounts' orders.
+
+        Once it has `enough` of them, it leaves the rest for the next call.
+        """
         entries, self.entries = self.entries, []
         news: list[OrderNews | Notice] = []
         successors: set[int] = set()
         for index, entry in enumerate(entries):
-            if isinstance(entry, Notice):
+            if len(news) >= enough:
+                self.entries = entries[index:]
+                break
+            if isinstance(entry, OrderEvent):
+                is_followed = _is_followed(entry.order, order_ids, scopes, successors)
+                if is_followed and not _is_replaced(entries, index):
+                    news.append(_describe(entry))
+            elif isinstance(entry, Additions):
+                for event in entry.events():
+                    if _is_followed(event.order, order_ids, scopes, successors):
+                        news.append(_describe(event))
+            else:
                 news.append(entry)
-                continue
-            order = entry.order
-            previous_id = order.previous_id
-            if previous_id and (previous_id in order_ids or previous_id in successors):
-                successors.add(order.id)
-            is_wanted = (
-                (len(scopes) > 0 and order.portfolio.account.code.startswith(scopes))
-                or order.id in order_ids
-                or (previous_id != 0 and order.id in successors)
-            )
-            if is_wanted and not _is_replaced(entries, index):
-                news.append(_describe(entry))
         return news
 
     def describe(self, order: Order) -> OrderNews:
@@ -60,7 +94,21 @@ class Feed:
         return _describe(event)
 
 
-def _is_replaced(entries: list[OrderEvent | Notice], index: int) -> bool:
+def _is_followed(
+    order: Order, order_ids: Container[int], scopes: tuple[str, ...], successors: set[int]
+) -> bool:
+    """Whether a gateway wants this order's news. If it replaces such an order, that is noted."""
+    previous_id = order.previous_id
+    if previous_id and (previous_id in order_ids or previous_id in successors):
+        successors.add(order.id)
+    return (
+        (len(scopes) > 0 and order.portfolio.account.code.startswith(scopes))
+        or order.id in order_ids
+        or (previous_id != 0 and order.id in successors)
+    )
+
+
+def _is_replaced(entries: list[OrderEvent | Additions | Notice], index: int) -> bool:
     if index + 1 == len(entries):
         return False
     event, following = entries[index], entries[index + 1]

@@ -1,5 +1,7 @@
 """Turns the floor's activity into row changes, and rebuilds the floor from the saved rows."""
 
+from typing import Final
+
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.bonds import Bonds
 from p2d.engine.publish.common import Common
@@ -36,7 +38,7 @@ from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading.activity import Delivery
+from p2d.engine.trading.activity import Delivery, OrderEvent
 from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.obligations import Obligations
@@ -47,6 +49,8 @@ from p2d.scheme.news import Notice
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.sections import SECTIONS
 from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, VOLAT
+
+MAX_WAITING_EVENTS: Final = 256
 
 
 class Publisher:
@@ -121,12 +125,9 @@ class Publisher:
         if activity.events:
             activity.events[-1].status |= STATUS_LAST_OF_COMMAND
             for event in activity.events:
-                self._order_log.write(event, floor.session.id)
-                self.snapshot.note(event)
+                self._log(event)
                 if self.feed.is_wanted:
                     self.feed.entries.append(event)
-                if event.order.market.has_obligations:
-                    self._obligations.note(event.order)
             activity.events.clear()
             if self._obligations.touched:
                 self._obligations.review_touched()
@@ -142,6 +143,12 @@ class Publisher:
             self._write_rfs_events()
         if self._venue.fines.changed:
             self._rfs_fines.write(self._venue.fines, floor.session.id)
+
+    def _log(self, event: OrderEvent) -> None:
+        self._order_log.write(event, self._floor.session.id)
+        self.snapshot.note(event)
+        if event.order.market.has_obligations:
+            self._obligations.note(event.order)
 
     def _write_rfs_events(self) -> None:
         floor, events = self._floor, self._venue.board.events
@@ -248,11 +255,22 @@ class Publisher:
         self.sessions.expired_series.add(series.code)
         self.sessions.write_series(series)
 
-    def open_session(self, rejected: list[tuple[Order, Rejection]], cleared_id: int) -> None:
+    def log_carried_orders(self) -> None:
+        """Log a clearing's events if many wait, but not the last, which may end the command."""
+        activity = self._floor.activity
+        if len(activity.events) > MAX_WAITING_EVENTS:
+            events, activity.events = activity.events[:-1], activity.events[-1:]
+            for event in events:
+                self._log(event)
+            self.feed.note_carried(events)
+
+    def reject_order(self, order: Order, rejection: Rejection, cleared_id: int) -> None:
+        """Write why a multi-day order could not be carried over. Call it before `open_session`."""
+        changed_ns = self.snapshot.last_change_ns(order)
+        self._rejected_orders.write(order, changed_ns, rejection, cleared_id, self._floor.now_ns)
+
+    def open_session(self) -> None:
         floor = self._floor
-        for order, rejection in rejected:
-            changed_ns = self.snapshot.last_change_ns(order)
-            self._rejected_orders.write(order, changed_ns, rejection, cleared_id, floor.now_ns)
         self._positions.write_all(floor)
         self.restrictions.write_halts(floor)
         self.indices.open_session()
