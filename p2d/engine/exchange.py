@@ -239,10 +239,10 @@ class Exchange:
         self._publisher.feed.is_wanted = is_wanted
 
     def take_news(
-        self, order_ids: Container[int], scopes: tuple[str, ...]
+        self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
     ) -> list[OrderNews | Notice]:
         """What has happened since this was last called. `take_batch` forgets what is not taken."""
-        return self._publisher.feed.take(order_ids, scopes)
+        return self._publisher.feed.take(order_ids, scopes, enough)
 
     def resting_order(self, order_id: int) -> OrderNews | None:
         order = self.floor.orders.get(order_id)

@@ -15,6 +15,7 @@ import zstandard
 from mypy_extensions import mypyc_attr
 
 from p2d.router.ports import Reader
+from p2d.scheme.batch import compress
 from p2d.scheme.private import MESSAGES
 from p2d.scheme.tables.gateways import INDEX_BITS
 
@@ -32,7 +33,6 @@ ClientId: TypeAlias = str | int
 
 _decode_messages: Final = msgspec.msgpack.Decoder(list[bytes]).decode
 _encode: Final = msgspec.msgpack.Encoder().encode
-_compress: Final = zstandard.ZstdCompressor(level=1).compress
 # Reports repeat one another, and a page that is not written need not be synced.
 _WORTH_COMPRESSING: Final = 4096
 
@@ -60,6 +60,7 @@ class Mailbox:
         self.on_post: Callable[[bytes], None] | None = None  # while it has a link
         # What is not in the file yet.
         self.row_id = 0
+        self._full_rows: list[tuple[int, bytes]] = []  # packed, and before those in `posted`
         self.posted: list[bytes] = []
         self.newly_used: dict[ClientId, int] = {}
         self._reader = reader
@@ -69,6 +70,8 @@ class Mailbox:
         self._changed[self] = None
 
     def post(self, message: bytes) -> None:
+        if len(self.posted) == MAX_MESSAGES_IN_ROW:
+            self._pack_posted()
         self.posted.append(message)
         self.next_index += 1
         self.touch()
@@ -90,29 +93,35 @@ class Mailbox:
     def key(self, index: int) -> int:
         return self.number << INDEX_BITS | index
 
-    def packed_posts(self) -> list[tuple[int, bytes]]:
-        """Rows, each with the key of its last message."""
-        rows: list[tuple[int, bytes]] = []
-        first_posted = self.next_index - len(self.posted)
-        for start in range(0, len(self.posted), MAX_MESSAGES_IN_ROW):
-            messages = self.posted[start : start + MAX_MESSAGES_IN_ROW]
-            array = _encode(messages)
-            packed = array if len(array) < _WORTH_COMPRESSING else _compress(array)
-            rows.append((self.key(first_posted + start + len(messages) - 1), packed))
+    def take_rows(self) -> list[tuple[int, bytes]]:
+        """Return the rows that are not in the file yet, each with the key of its last message."""
+        if self.posted:
+            self._pack_posted()
+        rows, self._full_rows = self._full_rows, []
         return rows
 
     def read(self, first: int, now_ns: int) -> tuple[int, list[bytes]]:
         """From a kept index on, the messages of one row, and when they were sent."""
         first_posted = self.next_index - len(self.posted)
         if first >= first_posted:
-            start = first - first_posted
-            return now_ns, self.posted[start : start + MAX_MESSAGES_IN_ROW]
-        row = self._reader.first_from(MESSAGES, self.key(first))
-        assert row is not None
-        last_key, sent_ns, packed = row
+            return now_ns, self.posted[first - first_posted :]
+        first_unsaved = first_posted - len(self._full_rows) * MAX_MESSAGES_IN_ROW
+        if first >= first_unsaved:
+            last_key, packed = self._full_rows[(first - first_unsaved) // MAX_MESSAGES_IN_ROW]
+            sent_ns = now_ns
+        else:
+            row = self._reader.first_from(MESSAGES, self.key(first))
+            assert row is not None
+            last_key, sent_ns, packed = row
         if packed.startswith(zstandard.FRAME_HEADER):
             packed = zstandard.decompress(packed)
         return sent_ns, _decode_messages(packed)[self.key(first) - last_key - 1 :]
+
+    def _pack_posted(self) -> None:
+        array = _encode(self.posted)
+        packed = array if len(array) < _WORTH_COMPRESSING else compress(array)
+        self._full_rows.append((self.key(self.next_index - 1), packed))
+        self.posted = []
 
     def begin_day(self, day: int) -> None:
         self.day, self.used_ids, self.newly_used = day, {}, {}

@@ -18,6 +18,10 @@ from p2d.scheme.message import Message
 from p2d.scheme.news import Notice, OrderNews
 from p2d.scheme.units import DAY_NS, MOSCOW_OFFSET_NS
 
+# A clearing has news of every resting order, which all at once would outweigh the orders.
+NEWS_AT_ONCE: Final = 4096
+
+_ALL_NEWS: Final = 2**31 - 1
 _NOBODY: Final = "-"
 _EVERYONE: Final = ("",)
 
@@ -104,7 +108,7 @@ class Office:
         """Give tickets to the orders in its news, and then `dispatch` that."""
         self.catch_up()
         results = self.engine.execute(login, command)
-        return results, self.engine.take_news(self._tickets, _EVERYONE)
+        return results, self.engine.take_news(self._tickets, _EVERYONE, _ALL_NEWS)
 
     def next_mass_cancel_id(self) -> int:
         """From the wall clock, so that it is neither an order's id nor one of an earlier run."""
@@ -113,7 +117,11 @@ class Office:
 
     def catch_up(self) -> None:
         """Report what others have done, so that the tickets agree with the engine."""
-        self.dispatch(self.engine.take_news(self._tickets, self._copied_scopes))
+        while True:
+            news = self.engine.take_news(self._tickets, self._copied_scopes, NEWS_AT_ONCE)
+            self.dispatch(news)
+            if len(news) < NEWS_AT_ONCE:
+                return
 
     def open_ticket(
         self, mailbox: Mailbox, order_id: int, client_id: ClientId, echo: Any

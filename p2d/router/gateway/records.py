@@ -51,7 +51,7 @@ class Records:
         ]
         for mailbox in self.changed_mailboxes:
             self._write_mailbox(mailbox, mailboxes)
-            for key, packed in mailbox.packed_posts():
+            for key, packed in mailbox.take_rows():
                 messages.values += (key, wall_ns, packed)
             if mailbox.newly_used:
                 ids.values += (
@@ -60,13 +60,14 @@ class Records:
                     mailbox.day,
                     _encode(mailbox.newly_used),
                 )
-            mailbox.posted, mailbox.newly_used = [], {}
+            mailbox.newly_used = {}
         for ticket in self.changed_tickets:
             self._write_ticket(ticket, tickets)
+            tickets.pack_if_large()
         self.changed_mailboxes.clear()
         self.changed_tickets.clear()
         self._sweep_some(messages, ids)
-        return [each for each in changes if each.values or each.superseded]
+        return [each for each in changes if not each.is_empty()]
 
     def _next_id(self) -> int:
         self._last_id += 1
