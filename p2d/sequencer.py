@@ -1,5 +1,6 @@
 """One turn of the loop: take the commands that have arrived, run them, commit once, then answer."""
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Final
@@ -8,9 +9,12 @@ from msgspec.structs import replace
 
 from p2d.clock import Clock
 from p2d.engine.exchange import Exchange
+from p2d.engine.publish.trial import TrialTables
+from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.router import Router
 from p2d.scheme.batch import Batch
 from p2d.scheme.definitions import OPERATOR, Definitions
+from p2d.scheme.inputs import Start
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime
 from p2d.storage.database import Database
 from p2d.wire import control
@@ -30,6 +34,9 @@ STALL_SECONDS: Final = 0.1
 GRACE_NS: Final = 100 * MILLISECOND_NS
 # While the wall clock is not believed, it is looked at this often.
 HOLD_SECONDS: Final = 1.0
+
+# With more resting orders than this, a reload spends the time of a trial to save their memory.
+MAX_ORDERS_HELD_TWICE: Final = 10_000
 
 log = logging.getLogger(__name__)
 
@@ -82,8 +89,7 @@ class Sequencer:
             self.exchange.refresh_market_data()
         self._router.deliver(self._commit())
         start = replace(self.exchange.start, definitions=definitions, takes_over=True)
-        old, self.exchange = self.exchange, Exchange(self._database, start, 0)
-        old.retire()
+        self.exchange = self._successor(start)
         # Before any row or report, so that none goes to a login that may no longer see it.
         self._router.redefine(self.exchange, (*self.exchange.start.definitions.logins, OPERATOR))
         self._router.deliver(self._commit())
@@ -109,6 +115,21 @@ class Sequencer:
                 "behind the exchange's time, which runs slowly until they meet"
             )
         return ""
+
+    def _successor(self, start: Start) -> Exchange:
+        """Start the next engine and retire the present one, which is untouched by a refusal."""
+        old = self.exchange
+        if len(old.floor.orders) <= MAX_ORDERS_HELD_TWICE:
+            new = Exchange(self._database, start, 0)
+            old.retire()
+            return new
+        Exchange(TrialTables(self._database, old.floor.orders.values()), start, 0).retire()
+        old.retire()
+        gc.collect()  # to be rid of the trial's engine
+        try:
+            return Exchange(self._database, start, 0)
+        except DefinitionConflict as conflict:  # No engine is left to go on, so it is no refusal.
+            raise AssertionError(f"the trial of the definitions missed: {conflict}") from conflict
 
     def _commit(self) -> Batch | None:
         messages = self._router.take_changes()

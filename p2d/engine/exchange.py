@@ -275,9 +275,16 @@ class Exchange:
         return listing.waiting_changes(self.floor, self._registry, self._publisher.sessions.expired)
 
     def retire(self) -> None:
-        """Unlink the orders, whose cycles the collector cannot see. Do not use it afterwards."""
+        """Free the orders, the positions and the rows at once. Do not use it afterwards.
+
+        The collector cannot see the orders' cycles, and would come too late for the rest.
+        """
+        self._store.forget_rows()
         for order in list(self.floor.orders.values()):
             self.floor.drop(order)
+        self.floor.orders.clear()
+        for portfolio in self.floor.portfolios.values():
+            portfolio.positions.clear()
 
     def _resume_logins_and_timers(self, saved: Saved) -> None:
         """They outlast a change of definitions, but not a stop."""

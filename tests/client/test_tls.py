@@ -16,8 +16,8 @@ from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
 from p2d.testing import Exchange
 from support import cli
-from support.homes import wait_until
 from support.certificates import certify_with_openssl
+from support.homes import wait_until
 from support.orders import buy, place
 
 AUTHORITY, STRANGER = trustme.CA(), trustme.CA()
