@@ -58,6 +58,7 @@ def serve(home: Home, speed: float | None = None) -> None:
     if config.sandbox:
         clock = SandboxClock(config.clock_start_ns, config.clock_speed if speed is None else speed)
     _allow_many_links()
+    _stop_full_collections()  # A start would otherwise visit all that it has made, many times over.
     supervisor = Supervisor()
     lock_wait = LockWait(home.database, supervisor)
     with (
@@ -260,6 +261,7 @@ class Daemon:
         self._request_turn()
 
     def _redefine(self, definitions: Definitions) -> None:
+        gc.collect()  # to be rid of an engine that was refused, since the running one is frozen
         try:
             self._sequencer.redefine(definitions)
         except DefinitionConflict:
