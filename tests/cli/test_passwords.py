@@ -29,7 +29,7 @@ def home(tmp_path):
 
 def has_password(home, login, password):
     folder = home / "refdata"
-    hashes = refdata.read_password_hashes(folder, refdata.read_definitions(folder))
+    hashes = refdata.read_password_hashes(folder)
     return CHEAP_HASHER.verify(hashes[login], password)
 
 
