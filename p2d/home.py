@@ -15,6 +15,7 @@ from p2d.client.address import UnixAddress
 from p2d.formats import config, refdata
 from p2d.formats.text import write_text
 from p2d.sandbox import ADMIN, SANDBOX
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.schedules import PRODUCTION
 from p2d.storage import archives, backups, files, permissions
@@ -180,7 +181,9 @@ class Home:
         self.check_is_unused()
         permissions.make_folder(self.refdata, OWNER_FOLDER)
         refdata.write_definitions(self.refdata, definitions)
-        refdata.write_password_hashes(self.refdata, hashes)
+        refdata.write_credentials(
+            self.refdata, {name: SecretHashes(each) for name, each in hashes.items()}
+        )
         write_text(self.config, settings)
         files.create(self.database)
         self.make_private()

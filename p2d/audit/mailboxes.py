@@ -20,6 +20,10 @@ _MAILBOXES: Final = """
 _MESSAGES: Final = f"""
     SELECT id % {_SPAN}, messages FROM p2d_messages WHERE id >= :first AND id < :end ORDER BY id
 """
+_OUT_OF_ORDER: Final = """
+    SELECT login, protocol, read_through, sent_through FROM p2d_mailboxes
+    WHERE read_through < kept_from - 1 OR sent_through < read_through OR next_index <= sent_through
+"""
 _TICKETS: Final = "SELECT mailbox, id_ord FROM p2d_tickets ORDER BY id_ord, mailbox"
 
 _decode: Final = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
@@ -31,6 +35,9 @@ def check(state: State, resting: Mapping[int, Order]) -> Iterator[Finding]:
         owners[number] = (name, scope)
         for fault in _message_faults(state, number, kept_from, next_index):
             yield Finding(Kind.MAILBOX, f"{name} {fault}")
+    for login, protocol, read, sent in [] if state.is_outdated else state.rows(_OUT_OF_ORDER):
+        marks = f"read up to {read} and sent up to {sent}"
+        yield Finding(Kind.MAILBOX, f"{login}'s {protocol} mailbox cannot have been {marks}")
     for number, order_id in state.rows(_TICKETS):
         name, scope = owners.get(number, (f"unknown mailbox {number}", None))
         order, subject = resting.get(order_id), f"{name} has a ticket for order {order_id}"

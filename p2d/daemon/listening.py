@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import socket
 from contextlib import AsyncExitStack, suppress
 from functools import partial
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Final
 import msgspec
 
 from p2d.client.address import TcpAddress, UnixAddress
-from p2d.formats.config import Config
+from p2d.formats.config import Config, is_loopback
 from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
 from p2d.router.sockets import Switchboard
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _ACCEPT_BACKLOG: Final = 1024
 _Port = Annotated[int, msgspec.Meta(ge=0, le=65_535)]
+
+log = logging.getLogger(__name__)
 
 
 class Doors:
@@ -34,6 +37,7 @@ class Doors:
         self.urls: list[str] = []
         self.gateways: dict[str, tuple[str, int]] = {}  # by protocol
         self.gateway_urls: list[str] = []
+        self._kept_closed: list[str] = []
 
     async def open(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
         # Whatever socket is there was left by a crash, since this process holds the home's lock.
@@ -47,10 +51,8 @@ class Doors:
             await self._open(TcpAddress(*self._config.tcp), switchboard, cleanup)
         await self._open(UnixAddress(self._home.socket), switchboard, cleanup)
 
-    @property
-    def failure(self) -> str:
-        """Say what is wrong with the certificate now, if anything is."""
-        return "" if self._tls is None else self._tls.warning()
+    def warnings(self) -> list[str]:
+        return [*self._kept_closed, "" if self._tls is None else self._tls.warning()]
 
     def renew_certificate(self) -> None:
         if self._tls is not None:
@@ -84,6 +86,14 @@ class Doors:
             if address is None:
                 continue
             host, port = address
+            if not config.allows_plain_tcp and not is_loopback(host):
+                # It was once allowed, and the other ports should not stay down for it.
+                self._kept_closed.append(
+                    f"listen.{protocol} is closed: it would carry secrets unencrypted beyond "
+                    "this machine, which needs listen.allow_plain_tcp = true"
+                )
+                log.warning("%s", self._kept_closed[-1])
+                continue
             bound = _bind_gateway(protocol, host, [port] if port else [earlier.get(protocol, 0), 0])
             server = await asyncio.get_running_loop().create_server(
                 partial(switchboard, protocol), sock=bound, backlog=_ACCEPT_BACKLOG

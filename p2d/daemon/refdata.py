@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from p2d.formats import refdata
 from p2d.formats.errors import FileError
 from p2d.home import Home
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 
 log = logging.getLogger(__name__)
@@ -27,13 +28,13 @@ class Refdata:
     def __init__(self, folder: Path) -> None:
         self.signature = signature(folder)
         self.error: FileError | None = None
-        self.hashes: Mapping[str, str] | None = None
+        self.credentials: Mapping[str, SecretHashes] | None = None
         self.blocks: Mapping[str, bool] | None = None
         self._definitions = Definitions()
         with suppress(FileError):
             self.blocks = refdata.read_blocks(folder)
         try:
-            self.hashes = refdata.read_password_hashes(folder)
+            self.credentials = refdata.read_credentials(folder)
         except FileError as error:
             self.error = error
         try:
@@ -70,19 +71,19 @@ def signature(folder: Path) -> list[tuple[object, ...]]:
     return files
 
 
-def last_passwords(home: Home) -> Mapping[str, str]:
+def last_passwords(home: Home) -> Mapping[str, SecretHashes]:
     """For a start that cannot read passwords.csv. They are not in the file, which others read."""
     try:
-        return refdata.read_password_hashes(home.folder, home.accepted_passwords.name)
+        return refdata.read_credentials(home.folder, home.accepted_passwords.name)
     except FileError:
         return {}
 
 
-def keep_passwords(home: Home, hashes: Mapping[str, str]) -> None:
-    if hashes == last_passwords(home):
+def keep_passwords(home: Home, credentials: Mapping[str, SecretHashes]) -> None:
+    if credentials == last_passwords(home):
         return
     try:
-        refdata.write_password_hashes(home.folder, hashes, home.accepted_passwords.name)
+        refdata.write_credentials(home.folder, credentials, home.accepted_passwords.name)
     except OSError as error:
         log.warning("cannot keep a copy of the password hashes: %s", error)
         with suppress(OSError):  # An old copy could bring back a password that has been changed.

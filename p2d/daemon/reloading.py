@@ -14,6 +14,7 @@ from p2d.engine.reference.removals import in_force
 from p2d.formats import changes
 from p2d.formats.errors import FileError
 from p2d.home import Home
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.units import to_datetime
 from p2d.sequencer import Sequencer
@@ -39,20 +40,20 @@ class Reloader:
         first: Refdata,
         refused: str | None,
         sequencer: Sequencer,
-        set_passwords: Callable[[Mapping[str, str], set[str]], None],
+        set_credentials: Callable[[Mapping[str, SecretHashes]], None],
         redefine: Callable[[Definitions], None],
     ) -> None:
         self._home = home
         self._sequencer = sequencer
-        self._set_passwords = set_passwords
+        self._set_credentials = set_credentials
         self._redefine = redefine
         self._one_at_a_time = asyncio.Lock()
         self._applied: list[str] = []
         self._applied_at: str | None = None
         self.refused = refused
         self._last_tried = self._inputs(first.signature)
-        self._hashes = refdata.last_passwords(home)
-        self._take_passwords(first)
+        self._credentials = refdata.last_passwords(home)
+        self._take_credentials(first)
         self._blocked = _blocked_by(first) if refused else []  # and kept out all the same
 
     def warnings(self) -> list[str]:
@@ -107,7 +108,7 @@ class Reloader:
             except (FileError, DefinitionConflict) as error:
                 applied = self._keep_out(new)
                 self.refused, self._blocked = str(error), _blocked_by(new)
-            applied += self._take_passwords(new)
+            applied += self._take_credentials(new)
             if self.refused is not None:
                 outcome = changes.describe_refusal(applied)
                 log.error("refdata was refused, and %s: %s", outcome, self.refused)
@@ -130,7 +131,7 @@ class Reloader:
                 return new
             await asyncio.sleep(SETTLE_SECONDS)
         new.error = FileError(folder, None, "its files keep changing while they are read")
-        new.hashes = new.blocks = None
+        new.credentials = new.blocks = None
         return new
 
     async def _look(self) -> None:
@@ -160,15 +161,15 @@ class Reloader:
         new = [each for each in self._in_force().logins if each.is_blocked]
         return [f"blocked login {each.name}" for each in new if each.name not in before]
 
-    def _take_passwords(self, new: Refdata) -> list[str]:
-        old = self._hashes
-        if new.hashes is not None:
-            self._hashes = new.hashes
-            refdata.keep_passwords(self._home, new.hashes)
+    def _take_credentials(self, new: Refdata) -> list[str]:
+        old = self._credentials
+        if new.credentials is not None:
+            self._credentials = new.credentials
+            refdata.keep_passwords(self._home, new.credentials)
         names = {each.name for each in self._in_force().logins}
-        usable = {name: hashed for name, hashed in self._hashes.items() if name in names}
-        self._set_passwords(usable, old.keys() - self._hashes.keys())
-        return changes.describe_passwords(old, self._hashes)
+        usable = {name: each for name, each in self._credentials.items() if name in names}
+        self._set_credentials(usable)
+        return changes.describe_credentials(old, self._credentials)
 
     def _announce(self, applied: list[str]) -> list[str]:
         applied = _shortened(applied)

@@ -34,6 +34,7 @@ from p2d.router.native.session import NativeSession
 from p2d.router.router import Router
 from p2d.router.seat import MAX_LINKS
 from p2d.router.sockets import LINGER_SECONDS, Switchboard
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start, last_start
 from p2d.sequencer import Sequencer
@@ -94,7 +95,7 @@ class Daemon:
         self._router = Router(exchange, database, logins, self._fresh_status, config.sandbox)
         self._sequencer = sequencer = Sequencer(exchange, database, self._router, clock)
         self._reloader = Reloader(
-            home, refdata, refused, sequencer, self._set_passwords, self._redefine
+            home, refdata, refused, sequencer, self._set_credentials, self._redefine
         )
         self._housekeeper = Housekeeper(home.database, config, database, self._set_shortage)
         self._reporter = Reporter(home, lambda: sequencer.exchange.floor.session.id)
@@ -273,10 +274,11 @@ class Daemon:
         _stop_full_collections()
         self._request_turn()
 
-    def _set_passwords(self, hashes: Mapping[str, str], lost: set[str]) -> None:
+    def _set_credentials(self, credentials: Mapping[str, SecretHashes]) -> None:
+        hashes = {login: each.password for login, each in credentials.items() if each.password}
         self._gatekeeper.replace(hashes)
-        if lost and self._router.sessions:
-            self._router.end_password_links(lost)
+        self._router.set_credentials(credentials)
+        if self._router.sessions:
             self._request_turn()
 
     def _set_shortage(self, cause: str) -> None:
@@ -294,7 +296,7 @@ class Daemon:
         warnings = [
             self._sequencer.clock_warning(),
             *self._reloader.warnings(),
-            self._doors.failure,
+            *self._doors.warnings(),
             self._lock_wait.warning(),
             self._reporter.failure,
             *self._housekeeper.warnings(),

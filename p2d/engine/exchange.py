@@ -130,6 +130,11 @@ class Exchange:
         return bool(self.floor.activity.stale_markets or self._publisher.running_margin.owed)
 
     @property
+    def previous_session_ns(self) -> int:
+        """When the session before the present one began, or the present one if it is the first."""
+        return self._publisher.sessions.assigned_ns(max(self.floor.session.id - 1, 1))
+
+    @property
     def is_night(self) -> bool:
         return self.floor.session.is_night()
 

@@ -15,6 +15,7 @@ from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
+from p2d.engine.trading.order import Order
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import LoginDefinition, master_names
 from p2d.scheme.rejection import Rejection
@@ -193,8 +194,12 @@ class Liveness:
             for order in portfolio.orders
             if order.origin.login == presence.login.name
             and order.id > presence.login.last_foreign_id
-            and order.addressing is None
-            and order.expiry_ns is None
         ]
-        for order in sorted(orders, key=lambda order: order.id):
-            self._floor.remove(order, _CAUSE, BY_THE_EXCHANGE)
+        cancel_day_orders(self._floor, orders)
+
+
+def cancel_day_orders(floor: Floor, orders: list[Order]) -> None:
+    """Remove those of them that Cancel on Disconnect takes."""
+    for order in sorted(orders, key=lambda order: order.id):
+        if order.addressing is None and order.expiry_ns is None:
+            floor.remove(order, _CAUSE, BY_THE_EXCHANGE)

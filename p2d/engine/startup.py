@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from typing import Any
 
+from p2d.engine import liveness
 from p2d.engine.clearing import expiry_days, identity, listing, multilegs, spot_dates, strikes
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import by_name
@@ -64,6 +65,7 @@ def start_up(
     _open_accounts(floor, registry, publisher.restore(removed.accounts))
     identity.check_kept(floor, registry, accepted)
     floor.reassess()
+    _disconnect_removed(floor, accepted, removed)
     venue.withdraw(lambda quote: quote.origin.login in removed.logins or _is_void(quote, registry))
     for market in floor.markets.values():
         floor.activity.touch(market)  # The last run may have ended while its market data trailed.
@@ -124,6 +126,15 @@ def _check_new_terms(floor: Floor, registry: Registry, market: Market) -> None:
     # Most likely a slip in the year, and the next clearing would close every position for good.
     if last_day < min(market.instrument.last_day, floor.session.eve):
         raise DefinitionConflict(f"{isin} is trading, so its last_day cannot be {last_day}")
+
+
+def _disconnect_removed(floor: Floor, accepted: Definitions, removed: Removed) -> None:
+    """A login that is removed has left for good, and nobody is there to wait for a later time."""
+    names = {each.name for each in accepted.logins if each.cancels_on_disconnect} & removed.logins
+    if names:
+        liveness.cancel_day_orders(
+            floor, [o for o in floor.orders.values() if o.origin.login in names]
+        )
 
 
 def _is_void(quote: Quote, registry: Registry) -> bool:

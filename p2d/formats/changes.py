@@ -9,6 +9,7 @@ from p2d.formats.refdata import accounts, bonds, instruments, logins, multilegs,
 from p2d.formats.refdata.series import SERIES, series_row
 from p2d.formats.refdata.spots import SPOTS, spot_row
 from p2d.formats.sheets import Columns
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 
 
@@ -75,9 +76,16 @@ def values(old: Definitions, new: Definitions) -> dict[str, dict[str, Value]]:
     return found
 
 
-def describe_passwords(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
-    names = [name for name in {**old, **new} if old.get(name) != new.get(name)]
-    return [f"{'set' if name in new else 'removed'} the password of {name}" for name in names]
+def describe_credentials(
+    old: Mapping[str, SecretHashes], new: Mapping[str, SecretHashes]
+) -> list[str]:
+    changes = []
+    for name in {**old, **new}:
+        before, after = old.get(name, SecretHashes()), new.get(name, SecretHashes())
+        for secret, earlier, later in zip(SecretHashes._fields, before, after, strict=True):
+            if earlier != later:
+                changes.append(f"{'set' if later else 'removed'} the {secret} of {name}")
+    return changes
 
 
 def describe_refusal(applied: list[str]) -> str:

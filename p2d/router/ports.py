@@ -24,10 +24,13 @@ class Link(Protocol):
     def want_input(self, wanted: bool) -> None: ...
 
     def check_password(self, login: str, password: str) -> None:
-        """Answer later, with the session's `admit` or `dismiss`."""
+        """Answer later, with the router's `admit` or `dismiss`."""
+
+    def has_delivered(self, must_close: bool) -> bool:
+        """After `close`: whether the peer has taken all that was written, and closed if it must."""
 
     def note_login(self) -> None:
-        """The client is known, though by no password."""
+        """The client is known, so its time to log in no longer runs."""
 
 
 class Engine(Protocol):
@@ -39,6 +42,9 @@ class Engine(Protocol):
 
     @property
     def moment_ns(self) -> int: ...
+
+    @property
+    def previous_session_ns(self) -> int: ...
 
     def save_space(self, is_needed: bool) -> None: ...
 

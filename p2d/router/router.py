@@ -5,20 +5,22 @@ Each turn of the loop calls `begin_turn` and `serve`, commits the engine's batch
 is how nothing leaves the process before it is durable.
 """
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Final
 
+from p2d.router.fix.session import FixSession
 from p2d.router.gateway.gateways import Gateways, RealTime
 from p2d.router.gateway.session import GatewaySession
 from p2d.router.native.queries import Queries
 from p2d.router.native.session import NativeSession
 from p2d.router.ports import Engine, Link, Reader
 from p2d.router.seat import LinkCount, News, Seat
-from p2d.router.session import ACTIVE, CLOSED, Conditions, Session
+from p2d.router.session import ACTIVE, CLOSED, KEY, PASSWORD, Conditions, Session
 from p2d.router.sharing import RunQueue
 from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme.batch import Batch, TableChanges
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import LoginDefinition, master_names
 from p2d.wire import control
 
@@ -39,8 +41,8 @@ class Router:
         self._engine = engine
         self._reader = reader
         real_time = real_time or RealTime()
-        self.conditions = conditions = Conditions(real_time.stopwatch_ns)
-        self._is_sandbox = is_sandbox
+        self.conditions = conditions = Conditions(real_time.stopwatch_ns, is_sandbox)
+        self._credentials: Mapping[str, SecretHashes] = {}
         self._all_links = LinkCount()
         self._links_opened = 0
         self._news: News = []
@@ -71,9 +73,13 @@ class Router:
         session.receive(data)
         self._wake(session)
 
-    def admit(self, session: NativeSession, login: str) -> None:
+    def admit(self, session: Session, login: str) -> None:
+        """Its password is right."""
         seat = self._seats.get(login)
-        if seat is None or seat.login.is_blocked:
+        if not isinstance(session, NativeSession):
+            assert isinstance(session, FixSession)
+            session.accept_password()
+        elif seat is None or seat.login.is_blocked:
             session.dismiss(control.LOGIN_REFUSED, "the login is blocked")
         elif refusal := seat.link_refusal():
             session.dismiss(control.BUSY, refusal)
@@ -92,11 +98,17 @@ class Router:
             if session.login == login:
                 self.dismiss(session, reason, message)
 
-    def end_password_links(self, logins: Container[str]) -> None:
-        """End the links that these logins have opened with a password, which is now gone."""
+    def set_credentials(self, new: Mapping[str, SecretHashes]) -> None:
+        """A password or a key is changed because it may have leaked, so its links end."""
+        old, self._credentials = self._credentials, new
+        self.conditions.key_owners = {each.key: login for login, each in new.items() if each.key}
         for session in self.sessions:
-            if isinstance(session, NativeSession) and session.login in logins:
-                self.dismiss(session, control.BLOCKED, "the login's password has been removed")
+            before, now = old.get(session.login), new.get(session.login, SecretHashes())
+            if before is not None and (
+                (session.secret == PASSWORD and before.password != now.password)
+                or (session.secret == KEY and before.key != now.key)
+            ):
+                self.dismiss(session, control.BLOCKED, f"the login's {session.secret} has changed")
 
     def set_link_full(self, session: Session, is_full: bool) -> None:
         session.outbox.link_is_full = is_full
@@ -112,6 +124,14 @@ class Router:
             self._unsubscribe(session)
         elif isinstance(session, GatewaySession):
             self._gateways.disconnect(session)
+
+    def note_link_end(self, session: Session) -> None:
+        """After `disconnect`, once the link knows whether the client has taken its last words."""
+        if isinstance(session, GatewaySession):
+            session.note_link_end()
+
+    def is_login(self, name: str) -> bool:
+        return name in self._seats
 
     def redefine(self, engine: Engine, logins: Sequence[LoginDefinition]) -> None:
         """Go on with another engine. No link ends unless its login is blocked or gone."""
@@ -169,7 +189,9 @@ class Router:
 
     def begin_turn(self) -> None:
         conditions = self.conditions
-        conditions.now_ns = self._engine.now_ns if self._is_sandbox else conditions.stopwatch_ns()
+        conditions.now_ns = (
+            self._engine.now_ns if conditions.is_sandbox else conditions.stopwatch_ns()
+        )
         self._engine.save_space(conditions.disk_shortage != "")
         self._gateways.begin_turn()
 

@@ -1,6 +1,6 @@
 """What a link's session is to the router, in any protocol and without I/O."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Final
 
 from p2d.router import faults
@@ -18,6 +18,10 @@ VERIFYING: Final = 2
 ACTIVE: Final = 3
 CLOSED: Final = 4
 
+# By what a link has shown whose it is.
+PASSWORD: Final = "password"
+KEY: Final = "key"
+
 # The link is not read while this much is waiting. Before login, one frame's worth is enough.
 MAX_UNREAD_BYTES: Final = 1024 * 1024
 MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
@@ -26,8 +30,10 @@ MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
 class Conditions:
     """What holds for every link. The daemon changes it between turns."""
 
-    def __init__(self, stopwatch_ns: Callable[[], int]) -> None:
+    def __init__(self, stopwatch_ns: Callable[[], int], is_sandbox: bool) -> None:
         self.stopwatch_ns = stopwatch_ns
+        self.is_sandbox = is_sandbox
+        self.key_owners: Mapping[str, str] = {}  # the login of each key's hash
         self.now_ns = 0  # by which rates are judged
         # Each of these says what is wrong, or is empty. No order may be placed unless both are.
         self.disk_shortage = ""
@@ -50,6 +56,7 @@ class Session:
         self.outbox = Outbox(link)
         self.state = NEW
         self.login = ""
+        self.secret = ""  # PASSWORD or KEY; in a sandbox, a gateway may have neither
         self.seat: Seat | None = None  # while it is logged in
         self.has_backlog = False  # its last turn ended before its requests did
         self._unread = unread

@@ -1,16 +1,17 @@
 """Sockets on an asyncio loop, each feeding one session."""
 
 import asyncio
+import fcntl
 import logging
 import socket
 import struct
+import termios
 from collections import Counter, deque
 from collections.abc import Callable
 from typing import Final, cast
 
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.gateway.session import LOGIN_TIMEOUT_SECONDS
-from p2d.router.native.session import NativeSession
 from p2d.router.outbox import MAX_UNSENT_BYTES
 from p2d.router.router import Router
 from p2d.router.session import Session
@@ -69,6 +70,8 @@ class SocketLink(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self._verification: asyncio.Task[None] | None = None
         self._input_has_ended = False
+        self._was_delivered: bool | None = None  # known once the link has gone
+        self._has_lost_output = False
         self._delay_seconds = 0.0
         self._held: deque[bytes] = deque()
 
@@ -96,6 +99,8 @@ class SocketLink(asyncio.Protocol):
     def eof_received(self) -> bool:
         # Stay open for the replies to what has already arrived, unless the session is over.
         # TLS cannot, and asyncio logs a warning if it is asked to.
+        if self in self._board.lingering:
+            self._was_delivered = self.has_delivered(must_close=False)
         self._input_has_ended = True
         self.data_received(b"")
         return self._session in self._router.sessions and self._transport.can_write_eof()
@@ -110,6 +115,8 @@ class SocketLink(asyncio.Protocol):
     def connection_lost(self, error: Exception | None) -> None:
         self._end_login()
         self._router.disconnect(self._session)
+        self._was_delivered = self._was_delivered is True and error is None
+        self._router.note_link_end(self._session)
         self._board.links.discard(self)
         self._board.lingering.pop(self, None)
         self._board.request_turn()
@@ -129,6 +136,7 @@ class SocketLink(asyncio.Protocol):
         self._delay_seconds = seconds
 
     def close(self) -> None:
+        self._has_lost_output = len(self._held) > 0
         self._held.clear()  # as on a slow network that then fails
         self._end_login()
         self._deadline = self._loop.call_later(LINGER_SECONDS, self.abort)
@@ -147,6 +155,17 @@ class SocketLink(asyncio.Protocol):
     def check_password(self, login: str, password: str) -> None:
         self._verification = self._loop.create_task(self._verify(login, password))
 
+    def has_delivered(self, must_close: bool) -> bool:
+        """A peer that closes with input unread resets the link, so a clean end is a receipt."""
+        if must_close and not self._input_has_ended:
+            return False
+        if self._was_delivered is not None:
+            return self._was_delivered
+        if self not in self._board.lingering or self._transport.is_closing():
+            return False
+        is_all_written = not self._has_lost_output and not self._transport.get_write_buffer_size()
+        return is_all_written and _is_acknowledged(self._transport.get_extra_info("socket"))
+
     def note_login(self) -> None:
         self._end_login()
 
@@ -158,6 +177,7 @@ class SocketLink(asyncio.Protocol):
         self._board.request_turn()
 
     def abort(self) -> None:
+        self._was_delivered = self.has_delivered(must_close=False)
         self._board.lingering.pop(self, None)
         self._transport.abort()
 
@@ -169,11 +189,13 @@ class SocketLink(asyncio.Protocol):
         self._verification = None
         if refusal is None:
             self._end_login()
-            assert isinstance(self._session, NativeSession)
             self._router.admit(self._session, login)
             self._board.request_turn()
         else:
-            log.warning("refused login %r from %s: %s", login, self._session.peer, refusal)
+            if not self._gateway:  # Those log every refusal themselves.
+                # What names no login may be a secret in the wrong field.
+                who = repr(login) if self._router.is_login(login) else "of an unknown name"
+                log.warning("refused login %s from %s: %s", who, self._session.peer, refusal)
             self.dismiss(control.LOGIN_REFUSED, refusal)
 
     def _release(self) -> None:
@@ -201,3 +223,13 @@ def _prepare(connection: socket.socket) -> str:
     except (OSError, AttributeError):  # already reset, or a system without SO_PEERCRED
         return "unknown"
     return f"uid {_PEER_CREDENTIALS.unpack(credentials)[1]}"
+
+
+def _is_acknowledged(connection: socket.socket) -> bool:
+    """Whether the peer's kernel has every byte. The end of the stream counts as one more."""
+    try:
+        answer = fcntl.ioctl(connection.fileno(), termios.TIOCOUTQ, bytes(4))
+        is_reset = connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) != 0
+    except OSError:
+        return False
+    return not is_reset and struct.unpack("i", answer)[0] <= 1

@@ -239,7 +239,7 @@ class LoginDefinition(Struct, frozen=True, kw_only=True):
     first_master: str = ""
     second_master: str = ""
     cancels_without_master: bool = False
-    # The networks from which it may use FIX and TWIME, which have no passwords.
+    # The networks from which it may use FIX and TWIME.
     addresses: tuple[str, ...] = ()
     # Commands a second; 0 for no limit.
     trading_rate: int = 0

@@ -27,7 +27,8 @@ _IDS_EPOCH_NS: Final = 1_577_836_800 * SECOND_NS
 # FIX and TWIME clients have seen numbers that the backup has not, so all start again from 1.
 _RESET_MAILBOXES: Final = """
     UPDATE p2d_mailboxes
-    SET next_in = 1, base = next_index - 1, sent_through = next_index - 1, kept_from = next_index
+    SET next_in = 1, base = next_index - 1, sent_through = next_index - 1, kept_from = next_index,
+        read_through = next_index - 1
 """
 
 
@@ -153,7 +154,6 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
         batch.last_order_id = max(order_id, replaced.order_id, floor)
         batch.last_deal_id = max(deal_id, replaced.deal_id, floor // 2)
         database.commit(batch)
-        database.change("DELETE FROM p2d_client_ids", ())
         database.change(_RESET_MAILBOXES, ())
     # Closing moves the WAL into the file, but says nothing if it cannot.
     if _has_wal(draft):

@@ -87,7 +87,7 @@ class _Contents:
         with self._home.lock_refdata():
             try:  # A folder with a mistake is saved all the same, but is no match for a good one.
                 refdata.read_definitions(folder)
-                refdata.read_password_hashes(folder)
+                refdata.read_credentials(folder)
             except FileError as error:
                 self._lack(folder.name, f"the reference data cannot be read: {error}")
             yield from self._tree(folder)

@@ -14,6 +14,7 @@ from p2d.formats.errors import FileError
 from p2d.formats.text import write_bytes
 from p2d.home import Home, HomeError
 from p2d.scheme.commands.admin import Reload
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import last_start
 from p2d.storage.database import SavedTables
@@ -55,7 +56,7 @@ class Editor:
         self.daemon = daemon
         try:
             self.definitions = refdata.read_definitions(home.refdata)
-            self.hashes = refdata.read_password_hashes(home.refdata)
+            self.credentials = refdata.read_credentials(home.refdata)
         except FileError as error:
             raise HomeError(f"{error}; mend this first, nothing was changed") from None
 
@@ -70,14 +71,14 @@ class Editor:
     def save(
         self,
         definitions: Definitions,
-        hashes: Mapping[str, str] | None = None,
+        credentials: Mapping[str, SecretHashes] | None = None,
         *,
         dry_run: bool = False,
     ) -> Saved:
-        hashes = dict(self.hashes if hashes is None else hashes)
+        credentials = dict(self.credentials if credentials is None else credentials)
         changed = changes.describe(self.definitions, definitions)
-        changed += changes.describe_passwords(self.hashes, hashes)
-        files = self._changed_files(definitions, hashes) if changed else {}
+        changed += changes.describe_credentials(self.credentials, credentials)
+        files = self._changed_files(definitions, credentials) if changed else {}
         if dry_run or self.daemon is None:
             self._check_against_file(definitions)
         if dry_run:
@@ -94,7 +95,7 @@ class Editor:
         if refused:
             on_refusal.close()
             raise HomeError(f"the daemon refused, and nothing was changed: {refused}")
-        self.definitions, self.hashes = definitions, hashes
+        self.definitions, self.credentials = definitions, credentials
         return Saved(changed, waiting, self.daemon is not None)
 
     def _check_against_file(self, definitions: Definitions) -> None:
@@ -111,16 +112,18 @@ class Editor:
             return reply.message, []
         return reply.report["refused"], reply.report["waiting"]
 
-    def _changed_files(self, new: Definitions, hashes: dict[str, str]) -> dict[Path, bytes]:
+    def _changed_files(
+        self, new: Definitions, credentials: dict[str, SecretHashes]
+    ) -> dict[Path, bytes]:
         """Drafts are read back as the daemon would, so there is one set of rules."""
-        names = ["passwords"] if hashes != self.hashes else []
+        names = ["passwords"] if credentials != self.credentials else []
         for part in _PARTS:
             if getattr(new, part) != getattr(self.definitions, part):
                 names += _FILES.get(part, (part,))
         with tempfile.TemporaryDirectory(prefix="p2d-refdata-") as name:
             drafts = Path(name)
             refdata.write_definitions(drafts, new)
-            refdata.write_password_hashes(drafts, hashes)
+            refdata.write_credentials(drafts, credentials)
             try:
                 read_back = refdata.read_definitions(drafts)
             except FileError as error:

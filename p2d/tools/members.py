@@ -8,9 +8,10 @@ from msgspec.structs import replace
 from p2d.formats import refdata
 from p2d.formats.refdata import logins
 from p2d.home import Home, HomeError
+from p2d.scheme.credentials import SecretHashes, key_hash, new_key
 from p2d.scheme.definitions import AccountDefinition, Definitions, LoginDefinition
 from p2d.tools import removing
-from p2d.tools.editing import Saved, edit
+from p2d.tools.editing import Editor, Saved, edit
 from p2d.tools.records import Records
 
 
@@ -26,14 +27,25 @@ def add_login(home: Home, login: LoginDefinition, password: str) -> Saved:
                 "or run `p2d admin remove-login` first"
             )
         new = replace(old, logins=(*old.logins, login))
-        return editor.save(new, editor.hashes | {login.name: hashed})
+        return editor.save(new, editor.credentials | {login.name: SecretHashes(hashed)})
 
 
 def set_password(home: Home, name: str, password: str) -> Saved:
     hashed = argon2.PasswordHasher().hash(password)
     with edit(home) as editor:
-        _find(home, editor.definitions, name)
-        return editor.save(editor.definitions, editor.hashes | {name: hashed})
+        return _set_secret(editor, name, password=hashed)
+
+
+def set_key(home: Home, name: str) -> tuple[str, Saved]:
+    """Give the login a new key in place of any that it has. Only its hash is kept."""
+    key = new_key()
+    with edit(home) as editor:
+        return key, _set_secret(editor, name, key=key_hash(key))
+
+
+def remove_key(home: Home, name: str) -> Saved:
+    with edit(home) as editor:
+        return _set_secret(editor, name, key="")
 
 
 def change_login(
@@ -67,6 +79,12 @@ def add_account(home: Home, account: AccountDefinition) -> Saved:
         if account.opening_money and not is_reused and Records(editor).has_opened(code):
             raise HomeError(f"{code} is already open; give it money with `p2d admin deposit`")
         return editor.save(replace(old, accounts=(*old.accounts, account)))
+
+
+def _set_secret(editor: Editor, name: str, **hashes: str) -> Saved:
+    _find(editor.home, editor.definitions, name)
+    changed = editor.credentials.get(name, SecretHashes())._replace(**hashes)
+    return editor.save(editor.definitions, editor.credentials | {name: changed})
 
 
 def _find(home: Home, definitions: Definitions, name: str) -> LoginDefinition:

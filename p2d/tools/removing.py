@@ -25,7 +25,7 @@ _PARTS: Final[dict[RemovalKind, dict[str, str]]] = {
 def remove(home: Home, kind: RemovalKind, codes: Collection[str]) -> Saved:
     """Remove them all or none. Whatever names one must go first, or together with it."""
     with edit(home) as editor:
-        old, hashes = editor.definitions, editor.hashes
+        old, credentials = editor.definitions, editor.credentials
         known = _codes(old, kind) | _codes(editor.accepted, kind)
         for code in codes:
             if code not in known:
@@ -40,8 +40,10 @@ def remove(home: Home, kind: RemovalKind, codes: Collection[str]) -> Saved:
             times = max(_times(each, kind, code) for each in (old, editor.accepted))
             removals.append(Removal(kind, code, times + 1))
         if kind == "login":
-            hashes = {name: hashed for name, hashed in hashes.items() if name not in codes}
-        return editor.save(replace(old, removals=tuple(removals), **rest), hashes)
+            credentials = {
+                name: hashed for name, hashed in credentials.items() if name not in codes
+            }
+        return editor.save(replace(old, removals=tuple(removals), **rest), credentials)
 
 
 def is_pending(editor: Editor, kind: RemovalKind, code: str) -> bool:

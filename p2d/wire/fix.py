@@ -30,8 +30,13 @@ TAG_MISSING: Final = 1
 TAG_EMPTY: Final = 4
 VALUE_INCORRECT: Final = 5
 FORMAT_INCORRECT: Final = 6
+DECRYPTION_PROBLEM: Final = 7
 COMP_ID_PROBLEM: Final = 9
+TIME_INACCURATE: Final = 10
+INVALID_TYPE: Final = 11
 TAG_REPEATED: Final = 13
+GROUP_OUT_OF_ORDER: Final = 15
+GROUP_MISCOUNTED: Final = 16
 FLOOD: Final = 7100
 SYSTEM_ERROR: Final = 7101
 
@@ -43,23 +48,23 @@ _END_AND_START: Final = re.compile(rb"\x0110=\d{3}\x018=FIX")
 _TRAILERS: Final = [b"\x0110=%03d\x01" % checksum for checksum in range(256)]
 # A field of raw data may hold the separator, and follows a field with its length.
 _DATA_TAGS: Final = {
-    "90": "91",
-    "93": "89",
-    "95": "96",
-    "212": "213",
-    "348": "349",
-    "350": "351",
-    "354": "355",
+    str(length): "89" if length == 93 else str(length + 1)
+    for length in (90, 93, 95, 212, 348, 350, 352, 354, 356, 358, 360, 362, 364, 445, 618, 621)
 }
+_LENGTH_TAGS: Final = {data: length for length, data in _DATA_TAGS.items()}
+_DATA_FIELD: Final = re.compile(rf"\x01({'|'.join(_DATA_TAGS)})=(\d{{1,18}})\x01\d+=".encode())
+# Those that need more than to be stored.
+_SPECIAL_TAGS: Final = frozenset((*_DATA_TAGS, *_LENGTH_TAGS, "448", "452"))
 # Those that p2d acts on. Others may belong to repeating groups.
 _SINGLE_TAGS: Final = frozenset(
     str(tag)
     for tags in (
-        (7, 16, 34, 35, 36, 43, 49, 52, 56, 108, 123, 141),
-        (1, 11, 18, 37, 38, 40, 41, 44, 54, 55, 59, 60, 198, 432, 526, 530),
+        (7, 16, 34, 35, 36, 43, 49, 52, 56, 97, 98, 108, 112, 122, 123, 141, 554),
+        (1, 11, 18, 37, 38, 40, 41, 44, 54, 55, 59, 60, 198, 432, 453, 461, 526, 530),
     )
     for tag in tags
 )
+_DECIMAL: Final = re.compile(r"(-?)(\d*)(?:\.(\d*))?", re.ASCII)
 _SECOND: Final = re.compile(r"(\d\d)?\d{6}-\d\d:\d\d:\d\d", re.ASCII)
 _UNITS_NS: Final = {3: MILLISECOND_NS, 6: MICROSECOND_NS, 9: 1}  # by the number of decimals
 _CONTROLS: Final = dict.fromkeys([*range(0x20), 0x7F], " ")
@@ -79,6 +84,7 @@ class Message:
     def __init__(self, version: str) -> None:
         self.version = version
         self.fields: dict[str, str] = {}
+        self.repeated: list[str] = []  # tags of which `fields` has only the last value
         self.parties: dict[str, str] = {}  # by role
         self.fault: tuple[str, int, str] | None = None  # the first field that is ill-formed
 
@@ -96,6 +102,23 @@ class Message:
         if not is_number(value):
             raise BadField(tag, FORMAT_INCORRECT, f"tag {tag} must be a whole number")
         return int(value)
+
+    def decimal(self, tag: str) -> str:
+        """Without the zeros that some clients pad it with."""
+        text = self.text(tag)
+        if is_number(text):
+            return text.lstrip("0") or "0"
+        parts = _DECIMAL.fullmatch(text)
+        if parts is None or not text.strip("-."):
+            raise BadField(tag, FORMAT_INCORRECT, f"tag {tag} must be a number")
+        fraction = (parts[3] or "").rstrip("0")
+        return f"{parts[1]}{parts[2].lstrip('0') or 0}{'.' if fraction else ''}{fraction}"
+
+    def quantity(self, tag: str) -> int:
+        text = self.decimal(tag)
+        if not is_number(text):
+            raise BadField(tag, VALUE_INCORRECT, f"tag {tag} must be a whole number of contracts")
+        return int(text)
 
     def choice(self, tag: str, values: tuple[str, ...]) -> str:
         value = self.text(tag)
@@ -143,7 +166,7 @@ class Reader(Unread):
                 )
             end = start + length
             if end + _TRAILER_BYTES > len(buffer):
-                if _END_AND_START.search(buffer, start) is None:
+                if not _has_next_message(buffer, start):
                     return None
             elif (
                 buffer[end - 1 : end + _TRAILER_BYTES]
@@ -169,6 +192,16 @@ class Reader(Unread):
         self._offset = start
         if self._garbage > MAX_MESSAGE_BYTES:
             raise BrokenStream(f"over {MAX_MESSAGE_BYTES} bytes came without a valid message")
+
+
+def _has_next_message(buffer: bytes, start: int) -> bool:
+    """Whether a message has ended before its length says. What raw data holds does not count."""
+    while (ending := _END_AND_START.search(buffer, start)) is not None:
+        data = _DATA_FIELD.search(buffer, start, ending.start())
+        if data is None:
+            return True
+        start = data.end() + int(data[2])
+    return False
 
 
 def encode(content: bytes) -> bytes:
@@ -200,6 +233,11 @@ def timestamp(moment_ns: int) -> str:
     return _timestamp(moment_ns // MILLISECOND_NS)
 
 
+def exact_timestamp(moment_ns: int) -> str:
+    """With nine decimals, which the dialect's clients expect of TransactTime."""
+    return f"{timestamp(moment_ns)}{moment_ns % MILLISECOND_NS:06}"
+
+
 @lru_cache(maxsize=16)
 def _timestamp(milliseconds: int) -> str:
     second = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(milliseconds // 1000))
@@ -222,25 +260,49 @@ def _second_ns(text: str) -> int | None:
 
 def _parse(version: str, content: str) -> Message:
     message, items = Message(version), content.split(SOH)
-    fields, party, index = message.fields, "", 0
+    fields, party, parties, index = message.fields, "", 0, 0
     while index < len(items):
         tag, _, value = items[index].partition("=")
         index += 1
-        if not value or not tag.isdigit() or (tag in fields and tag in _SINGLE_TAGS):
+        if not value or not _is_tag(tag) or (tag in fields and tag in _SINGLE_TAGS):
             message.fault = message.fault or _fault(tag, value)
             continue
+        if tag in fields:
+            message.repeated.append(tag)
         fields[tag] = value
+        if tag not in _SPECIAL_TAGS:
+            continue
         if tag == "448":
-            party = value
+            party, parties = value, parties + 1
         elif tag == "452":
-            message.parties[value] = party
-        elif tag in _DATA_TAGS and is_number(value):
+            if not party:
+                message.fault = message.fault or (
+                    tag,
+                    GROUP_OUT_OF_ORDER,
+                    "tag 452 must follow 448",
+                )
+            message.parties[value], party = party, ""
+        elif tag in _DATA_TAGS:
             index = _skip_data(message, items, index, tag)
+        else:
+            length_tag = _LENGTH_TAGS[tag]
+            message.fault = message.fault or (
+                length_tag,
+                TAG_MISSING,
+                f"tag {tag} needs {length_tag}",
+            )
+    if "453" in fields and fields["453"].lstrip("0") != str(parties).lstrip("0"):
+        message.fault = message.fault or ("453", GROUP_MISCOUNTED, f"there are {parties} parties")
     return message
 
 
+def _is_tag(text: str) -> bool:
+    """With a leading zero, a tag that matters would pass for an unknown one."""
+    return text.isdigit() and text.isascii() and text[0] != "0"
+
+
 def _fault(tag: str, value: str) -> tuple[str, int, str]:
-    if not is_number(tag):
+    if not is_number(tag) or not _is_tag(tag):
         return ("", INVALID_TAG, "a field has no tag number")
     if not value:
         return (tag, TAG_EMPTY, f"tag {tag} has no value")
@@ -250,6 +312,9 @@ def _fault(tag: str, value: str) -> tuple[str, int, str]:
 def _skip_data(message: Message, items: list[str], index: int, length_tag: str) -> int:
     """A wrong length is a fault, or it could hide the fields that follow."""
     tag = _DATA_TAGS[length_tag]
+    if not is_number(message.get(length_tag)):
+        message.fault = message.fault or (length_tag, FORMAT_INCORRECT, "a length is not a number")
+        return index
     if index == len(items) or not items[index].startswith(f"{tag}="):
         message.fault = message.fault or (tag, TAG_MISSING, f"tag {tag} must follow {length_tag}")
         return index

@@ -1,5 +1,5 @@
 -- Format 2: halts, bars and position limits, who has set a broker's limits, futures that are paid
--- for at delivery, the details of payments, and removals.
+-- for at delivery, the details of payments, removals, and what FIX and TWIME clients have read.
 
 CREATE TABLE "p2d_upgrades" (
     "format" INTEGER PRIMARY KEY,
@@ -179,6 +179,31 @@ UNION ALL SELECT
     'position limit', account, target, iif(with_options, 'positions with options', 'positions'),
     contracts
 FROM p2d_position_limits WHERE replAct = 0;
+
+-- Format 1 took whatever had been written to a link as read.
+CREATE TEMP TABLE old AS SELECT * FROM p2d_mailboxes;
+DROP TABLE p2d_mailboxes;
+
+CREATE TABLE "p2d_mailboxes" (
+    "id" INTEGER PRIMARY KEY,
+    "mailbox" INTEGER NOT NULL,
+    "protocol" TEXT NOT NULL,
+    "login" TEXT NOT NULL,
+    "scope" TEXT NOT NULL,
+    "next_in" INTEGER NOT NULL,
+    "next_index" INTEGER NOT NULL,
+    "base" INTEGER NOT NULL,
+    "sent_through" INTEGER NOT NULL,
+    "kept_from" INTEGER NOT NULL,
+    "resent_from" INTEGER NOT NULL,
+    "day" INTEGER NOT NULL,
+    "day_starts" BLOB NOT NULL,
+    "read_through" INTEGER NOT NULL,
+    "reset_at" INTEGER NOT NULL
+) STRICT;
+
+INSERT INTO p2d_mailboxes SELECT *, sent_through, 0 FROM old;
+DROP TABLE old;
 
 CREATE TABLE "p2d_removals" (
     "replRev" INTEGER PRIMARY KEY,

@@ -135,15 +135,15 @@ def test_no_few_logins_can_take_the_links_of_the_others(wired):
 def test_past_the_days_client_ids_a_fix_login_can_only_cancel(busy):
     robot = busy.robot("buyer")
     (session,) = (each for each in busy.router.sessions if each.protocol == "fix")
-    assert session.mailbox.max_ids == 5_000_000
-    session.mailbox.max_ids = 2
+    assert session.mailbox.client_ids.limit == 5_000_000
+    session.mailbox.client_ids.limit = 2
     robot.place("11=a"), robot.place("11=b")
 
     for name in "cde":
         (refusal,) = robot.order(f"11={name}")
         assert refusal[58].startswith("50301")
     expect(robot.cancel("41=a"), "150=6", "150=4")
-    assert len(session.mailbox.used_ids) == 3
+    assert len(session.mailbox.client_ids.today) == 3
     busy.advance(24 * 3600)
     robot.news()
     robot.place("11=c")
@@ -153,7 +153,7 @@ def test_and_so_can_a_twime_login(checked, tmp_path):
     rig = checked(TwimeRig(tmp_path / "p2d.db"))
     robot = rig.robot("buyer")
     (session,) = (each for each in rig.router.sessions if each.protocol == "twime")
-    session.mailbox.max_ids = 0
+    session.mailbox.client_ids.limit = 0
     order = robot.place(1, 1, 89_000)
 
     refusal = robot.ask("NewOrderSingle", Side=1, OrderQty=1, Price=89_000)
@@ -206,4 +206,6 @@ def test_on_a_low_disk_a_fix_login_that_keeps_being_refused_is_cut_off(busy):
     expect(busy.link("buyer").log_on("141=Y"), "35=5|58=low")
     assert busy.bytes_kept() == before
     busy.advance(2)
-    expect(busy.robot("buyer").cancel(f"37={order}"), "150=6", "150=4")
+    robot = busy.link("buyer")
+    robot.log_on("141=Y")
+    expect(robot.cancel(f"37={order}"), "150=6", "150=4")

@@ -77,7 +77,7 @@ def test_400_days_ahead_nothing_happens_and_the_right_time_opens_trading(home, r
     home.restart() if restarts else home.run()
     home.live(60)
 
-    buyer, robot = home.connect("buyer"), home.robot("seller")
+    buyer, robot = home.connect("buyer"), home.robot("seller", "554=seller")
     code, message, _ = buyer.ask(buy(1, 89_000)).fields
     assert (code, "the clock says 2027-04-06 10:01" in message) == (4, True)
     expect(robot.order("1=Z9AA001"), "35=8|150=8")

@@ -53,6 +53,7 @@ def test_a_sound_file_passes(sound_file):
 
 def test_messages_that_are_no_longer_kept_may_be_gone_or_not(planted):
     discard = add("p2d_mailboxes", "kept_from", 2, "mailbox = 1")
+    discard += "update p2d_mailboxes set read_through = 2 where mailbox = 1;"
 
     assert planted(f"{discard} delete from p2d_messages where {row(1)}") == ""
 
@@ -72,7 +73,11 @@ def test_messages_that_are_no_longer_kept_may_be_gone_or_not(planted):
             f"{BUYERS} cannot read its messages 2 to 3",
         ),
         (
-            add("p2d_mailboxes", "next_index", -1, "mailbox = 1"),
+            "update p2d_mailboxes set read_through = 4, sent_through = 3 where mailbox = 1",
+            f"{BUYERS} cannot have been read up to 4 and sent up to 3",
+        ),
+        (
+            "update p2d_mailboxes set next_index = 4, sent_through = 3 where mailbox = 1",
             f"{BUYERS} would use the indices 4 to 4 again",
         ),
         (

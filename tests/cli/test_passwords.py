@@ -29,8 +29,8 @@ def home(tmp_path):
 
 def has_password(home, login, password):
     folder = home / "refdata"
-    hashes = refdata.read_password_hashes(folder)
-    return CHEAP_HASHER.verify(hashes[login], password)
+    hashes = refdata.read_credentials(folder)
+    return CHEAP_HASHER.verify(hashes[login].password, password)
 
 
 @pytest.mark.parametrize("command", [("add-login", "ivan"), ("password", "admin")])

@@ -13,6 +13,7 @@ import argon2
 import pytest
 from msgspec.structs import replace
 
+import p2d
 from p2d.client.errors import LoginRefused
 from p2d.daemon import reloading
 from p2d.events import Close
@@ -22,6 +23,7 @@ from p2d.router.gatekeeper import WRONG_PASSWORD, Gatekeeper
 from p2d.sandbox import SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import Deposit, OpenPosition, Reload
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
 from support import rfs
 from support.homes import output_of, wait_until
@@ -45,9 +47,9 @@ def define(exchange, **parts):
 
 def set_password(exchange, login, password):
     folder = exchange.home / "refdata"
-    hashes = refdata.read_password_hashes(folder)
-    hashes[login] = HASHER.hash(password)
-    refdata.write_password_hashes(folder, hashes)
+    hashes = refdata.read_credentials(folder)
+    hashes[login] = SecretHashes(HASHER.hash(password))
+    refdata.write_credentials(folder, hashes)
 
 
 def without(parts, field, value):
@@ -198,7 +200,8 @@ def test_a_new_password_and_a_block_hold_at_once(exchange, buyer, seller):
     with pytest.raises(LoginRefused, match="wrong login or password"):
         exchange.connect("buyer")
     place(exchange.connect("buyer", password="another"), buy(1, 89_000))
-    place(buyer, buy(1, 89_000))  # A link that is open stays so.
+    with pytest.raises(p2d.Error):
+        buyer.call(buy(1, 89_000))
 
     events = seller.listen(FUTTRADE, reconnect=False)
     until_online(events)

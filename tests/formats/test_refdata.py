@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from p2d.formats.errors import FileError
-from p2d.formats.refdata import read_definitions, read_password_hashes, write_definitions
+from p2d.formats.refdata import read_credentials, read_definitions, write_definitions
 from p2d.sandbox import SANDBOX
 from p2d.scheme.definitions import (
     AccountDefinition,
@@ -256,7 +256,7 @@ def test_a_wrong_file_is_refused_with_its_line_and_cause(folder, name, text, lin
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
 
     with pytest.raises(FileError) as refusal:
-        read_password_hashes(folder) if name == "passwords" else read_definitions(folder)
+        read_credentials(folder) if name == "passwords" else read_definitions(folder)
 
     place, _, said = str(refusal.value).partition(": ")
     assert place == f"{path}:{line}"
@@ -273,4 +273,4 @@ def test_a_missing_file_is_named(folder):
 def test_the_password_of_a_login_whose_row_is_missing_is_kept(folder):
     (folder / "passwords.csv").write_text(f'login,hash\nbuyer,"{HASH}"\ngone,"{HASH}"\n')
 
-    assert read_password_hashes(folder) == {"buyer": HASH, "gone": HASH}
+    assert read_credentials(folder) == {"buyer": (HASH, ""), "gone": (HASH, "")}

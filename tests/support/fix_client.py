@@ -48,6 +48,7 @@ def decode(data):
         message = {int(tag): value for tag, value in pairs}
         assert len(message) == len(pairs) and all(message.values()), text
         header = {35, 49, 56, 34, 52} | ({43, 122} if 43 in message else set())
+        header |= {97} & message.keys()
         assert pairs[0][0] == "35" and set(list(message)[: len(header)]) == header, text
         assert message[49] == "FG" and _TIME.fullmatch(message[52]), text
         messages.append(message)

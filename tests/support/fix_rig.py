@@ -14,6 +14,11 @@ class FixRig(Wired):
         expect(robot.log_on(logon), "35=A|34=1")
         return robot
 
+    def forget_reports(self):
+        """So that the next test's reset finds none that is unread."""
+        for mailbox in self.router._gateways._office.mailboxes.values():
+            mailbox.confirm(mailbox.next_index - 1)
+
     def return_as(self, robot):
         """A new link that goes on with the numbers of an earlier one."""
         again = self.link(robot.login, robot.next_out)

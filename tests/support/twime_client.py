@@ -195,6 +195,7 @@ class InProcessLink:
 
     def drop(self):
         self._router.disconnect(self._session)
+        self._router.note_link_end(self._session)
         self._exchange.run()
 
     def set_full(self, is_full):
@@ -217,6 +218,16 @@ class InProcessLink:
 
     def note_login(self):
         pass
+
+    def check_password(self, login, password):
+        """As in the sandbox, it is the login's name."""
+        if password == login:
+            self._router.admit(self._session, login)
+        else:
+            self._router.dismiss(self._session, "login_refused", "wrong login or password")
+
+    def has_delivered(self, must_close):
+        return not self._written
 
 
 class TwimeClient:

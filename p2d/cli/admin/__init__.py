@@ -6,7 +6,7 @@ from p2d.cli.admin import definitions, market, removal, restrictions, sandbox, s
 
 _TOPICS = {
     "Logins and accounts": (
-        *(definitions.add_login, definitions.password, definitions.rights),
+        *(definitions.add_login, definitions.password, definitions.key, definitions.rights),
         *(definitions.block, definitions.unblock),
         *(definitions.add_account, definitions.reload),
     ),

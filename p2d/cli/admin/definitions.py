@@ -1,5 +1,6 @@
 """Logins and accounts. These commands write refdata/, and return once the daemon has applied it."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any, Final
 
@@ -90,8 +91,30 @@ def add_login(
 
 
 def password(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
-    """Set a login's password, from P2D_NEW_PASSWORD or a prompt. It holds at once."""
+    """Set a login's password, from P2D_NEW_PASSWORD or a prompt. The old one's links end."""
     tell(members.set_password(Home(home), name, _new_password(home, name)), as_json)
+
+
+def key(
+    name: Name,
+    remove: Annotated[bool, typer.Option("--remove", help="Leave it without one.")] = False,
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Print a new key for a login, to send as FIX's SenderCompID or as TWIME's credentials.
+
+    It is shown only once. The old key's links end.
+    """
+    if remove:
+        tell(members.remove_key(Home(home), name), as_json)
+        return
+    new, saved = members.set_key(Home(home), name)
+    if as_json:
+        output.print_json({"key": new, "changes": saved.changes, "applied": saved.is_applied})
+        return
+    print(new)  # It stands alone on standard output, for a script to take.
+    if not saved.is_applied:
+        print(output.STOPPED, file=sys.stderr)
 
 
 def rights(

@@ -11,7 +11,7 @@ from p2d.tools import removing
 
 
 def remove_login(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
-    """Remove a login, its password and its FIX and TWIME sessions. Its account and orders stay."""
+    """Remove a login, its password and its FIX and TWIME sessions. Its account stays."""
     tell(removing.remove(Home(home), "login", [name]), as_json)
 
 

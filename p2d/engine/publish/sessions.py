@@ -82,6 +82,10 @@ class Sessions:
             first_rev=session.first_revision,
         )
 
+    def assigned_ns(self, session_id: int) -> int:
+        row = self._sessions.get((session_id,))
+        return 0 if row is None else int(row["assigned"])
+
     def write_series(self, series: Series) -> None:
         self._series.put(
             code=series.code,
@@ -136,8 +140,8 @@ class Sessions:
         self.isin_ids = IsinIds(listed, [*registry.futures, *registry.multilegs])
         self.expired = {row["isin_id"] for row in rows if row["is_expired"]}
         self.expired_series = {row["code"] for row in self._series.live_rows() if row["is_expired"]}
-        listed = [row for row in rows if not row["is_expired"] and not row["is_removed"]]
-        absent = dict.fromkeys([_absent_code(registry, row) for row in listed])
+        trading = [row for row in rows if not row["is_expired"] and not row["is_removed"]]
+        absent = dict.fromkeys([_absent_code(registry, row) for row in trading])
         if missing := [code for code in absent if code and code not in removed]:
             raise refusal_of_absence("instrument", missing)
         for row in rows:

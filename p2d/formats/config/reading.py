@@ -35,7 +35,7 @@ def read_config(path: Path) -> Config:
     name = schedule.get("name", PRODUCTION.name)
     hours = Schedule(**schedule) if name == CUSTOM else SCHEDULES[name]
     config = Config(**general, schedule=hours, rfs=RfsRules(**rfs))
-    if config.tcp and not config.allows_plain_tcp and not _is_loopback(config.tcp[0]):
+    if config.tcp and not config.allows_plain_tcp and not is_loopback(config.tcp[0]):
         cause = "would carry passwords unencrypted beyond this machine; use tls, or allow_plain_tcp"
         raise error("listen.tcp", f"'listen.tcp' {cause} = true")
     if config.rfs.release_level >= config.rfs.sanction_level:
@@ -108,7 +108,7 @@ def _line_of(key: str, text: str) -> int | None:
     return lines[0][0] if lines else None
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -37,7 +37,7 @@ sandbox = {str(sandbox).lower()}
 # tls_key = "tls.key"
 # metrics = "127.0.0.1:9402"
 # login_timeout_seconds = 5
-# A port alone is on loopback, and 0 is any free one. These have no passwords: see logins.csv.
+# A port alone is on loopback, and 0 is any free one. Robots get keys from `p2d admin key`.
 {gateways}
 
 [schedule]

@@ -2,13 +2,13 @@
 
 from p2d.formats.refdata.blocks import read_blocks, write_block
 from p2d.formats.refdata.folder import read_definitions, write_definitions
-from p2d.formats.refdata.passwords import read_password_hashes, write_password_hashes
+from p2d.formats.refdata.passwords import read_credentials, write_credentials
 
 __all__ = [
     "read_blocks",
+    "read_credentials",
     "read_definitions",
-    "read_password_hashes",
     "write_block",
+    "write_credentials",
     "write_definitions",
-    "write_password_hashes",
 ]

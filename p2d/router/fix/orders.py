@@ -4,20 +4,21 @@ A field that is missing or ill-formed raises BadField, and nothing is done. What
 refuses is answered here, with its return code at the start of tag 58.
 """
 
-import re
 from collections.abc import Callable
 from typing import Final
 
-from p2d.router.fix import refusals, reports
+from p2d.router.fix import conditions, refusals, reports
 from p2d.router.fix.reports import post
-from p2d.router.gateway import commands
+from p2d.router.gateway import client_ids, commands
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.gateway.office import late_ticket
 from p2d.router.gateway.session import GatewaySession, split_account
 from p2d.scheme import codes, flags
+from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.message import Message as Command
 from p2d.scheme.news import Listing, OrderNews
 from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import to_datetime
 from p2d.wire import fix
 from p2d.wire.fix import SOH, BadField, Message
 
@@ -33,22 +34,27 @@ _ORDER_TYPES: Final = {
 }
 _TIMES_IN_FORCE: Final = tuple(_ORDER_TYPES)
 _KINDS_BY_CFI_LETTER: Final = {"F": flags.FUTURE, "O": flags.OPTION}
+_DESCRIPTIONS: Final = frozenset(("167", "48", "201", "202"))
 _KINDS_IN_SEGMENT: Final = {"F": [flags.FUTURE, flags.MULTILEG], "O": [flags.OPTION]}
-_DECIMAL: Final = re.compile(r"(-?)(\d*)(?:\.(\d*))?", re.ASCII)
+_KINDS_BY_SECURITY_TYPE: Final = {"FUT": flags.FUTURE, "OPT": flags.OPTION, "MLEG": flags.MULTILEG}
 
 
 def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
     client_id, terms, symbol = _client_id(message), _terms(message), message.text("55")
-    if not _is_fresh(mailbox, client_id):
-        refusals.reject_order(session, mailbox, message, None)
+    checksum = _checksum(symbol, terms)
+    if mailbox.has_used(client_id, checksum):
+        if message.get("97") != "Y" or not mailbox.is_resend(client_id, checksum):
+            session.office.catch_up()
+            refusals.reject_duplicate(session, mailbox, message)
         return
+    mailbox.use(client_id)
     try:
         results, news = session.run(commands.add(_listing(session, message), terms))
     except Rejection as rejection:
         refusals.reject_order(session, mailbox, message, rejection)
-        mailbox.use(client_id, mailbox.next_index - 1)
+        mailbox.use(client_id, last_report=mailbox.next_index - 1)
         return
-    session.office.open_ticket(mailbox, results[0], client_id, symbol)
+    session.office.open_ticket(mailbox, results[0], client_id, checksum, symbol)
     session.office.dispatch(news)
 
 
@@ -65,11 +71,15 @@ def cancel(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
 
 def replace(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
     """OrderQty counts what has filled, so one that is no more than that cancels the order."""
-    quantity, price = _quantity(message), _decimal(message, "44")
+    quantity, price = message.quantity("38"), message.decimal("44")
+    if "40" in message.fields:
+        message.choice("40", ("2",))
+    is_passive = conditions.order_type(message, flags.LIMIT, quantity) == flags.BOOK_OR_CANCEL
 
     def move(order: OrderNews, ticket: Ticket) -> Command:
         if quantity < 1:
             raise Rejection(codes.BAD_PARAMETER, "OrderQty must be at least 1")
+        _check_keeps_terms(message, order, is_passive)
         filled_earlier = ticket.filled - (order.quantity - order.rest)
         amount = max(quantity - filled_earlier, 0)
         return commands.move(order, flags.DEDUCT_FILLS, amount, price, order.ext_id, False)
@@ -176,8 +186,23 @@ def _check_is_same(session: GatewaySession, message: Message, order: OrderNews) 
     if message.get("54") not in ("", str(order.side)):
         raise Rejection(codes.BAD_PARAMETER, "the order has another Side")
     symbol = message.get("55")
-    if symbol and session.office.engine.listing(symbol) is not order.listing:
+    if symbol and session.listing(symbol) is not order.listing:
         raise Rejection(codes.BAD_PARAMETER, "the order has another Symbol")
+
+
+def _check_keeps_terms(message: Message, order: OrderNews, is_passive: bool) -> None:
+    """A replace changes only the price and the quantity, and must not seem to do more."""
+    last_day = "" if order.expiry_ns is None else f"{to_datetime(order.expiry_ns):%Y%m%d}"
+    for tag, name, is_same in (
+        ("59", "TimeInForce", message.get("59") == ("6" if last_day else "0")),
+        ("432", "ExpireDate", message.get("432") == last_day),
+        ("18", "ExecInst", is_passive == (order.status & flags.XSTATUS_BOOK_OR_CANCEL != 0)),
+        ("1", "Account", message.get("1") in (order.account, order.account[BROKER_CODE_LENGTH:])),
+    ):
+        if tag in message.fields and not is_same:
+            raise Rejection(codes.BAD_PARAMETER, f"a replace cannot change tag {tag}, {name}")
+    if _COUNTERPARTY in message.parties:
+        raise Rejection(codes.BAD_PARAMETER, "a replace cannot name a counterparty")
 
 
 def _is_fresh(mailbox: Mailbox, client_id: str) -> bool:
@@ -203,13 +228,11 @@ def _terms(message: Message) -> commands.Terms:
     broker, client = _account(message, message.text("1"))
     side = int(message.choice("54", ("1", "2")))
     in_force = message.choice("59", _TIMES_IN_FORCE) if message.get("59") else "0"
-    terms = commands.Terms(
-        broker, client, _ORDER_TYPES[in_force], side, _quantity(message), _decimal(message, "44")
-    )
-    if message.get("18") and "6" in message.get("18").split():  # participate, don't initiate
-        if terms.type != flags.LIMIT:
-            raise BadField("18", fix.VALUE_INCORRECT, "an immediate order cannot be book-or-cancel")
-        terms.type = flags.BOOK_OR_CANCEL
+    quantity, price = message.quantity("38"), message.decimal("44")
+    order_type = conditions.order_type(message, _ORDER_TYPES[in_force], quantity)
+    terms = commands.Terms(broker, client, order_type, side, quantity, price)
+    if in_force != "6" and "432" in message.fields:
+        raise BadField("432", fix.VALUE_INCORRECT, "tag 432, ExpireDate, needs 59=6")
     terms.date_exp = message.text("432") if in_force == "6" else ""
     terms.comment = message.users_text("526") if message.get("526") else ""
     terms.broker_to = message.parties.get(_COUNTERPARTY, "")
@@ -224,30 +247,41 @@ def _account(message: Message, account: str) -> tuple[str, str]:
 
 def _listing(session: GatewaySession, message: Message) -> Listing:
     symbol, code = message.get("55"), message.get("461")
-    listing = session.office.engine.listing(symbol)
+    listing = session.listing(symbol)
     if listing is None:
         raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(symbol))
     if code:
         kind = flags.MULTILEG if code.startswith("FM") else _KINDS_BY_CFI_LETTER.get(code[0])
         if kind != listing.kind:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{symbol} is not of the kind {code!r}")
+    if not _DESCRIPTIONS.isdisjoint(message.fields):
+        _check_description(session, message, listing)
     return listing
 
 
-def _decimal(message: Message, tag: str) -> str:
-    """Without the zeros that some clients pad it with."""
-    text = message.text(tag)
-    if fix.is_number(text):
-        return text
-    parts = _DECIMAL.fullmatch(text)
-    if parts is None or not text.strip("-."):
-        raise BadField(tag, fix.FORMAT_INCORRECT, f"tag {tag} must be a number")
-    fraction = (parts[3] or "").rstrip("0")
-    return f"{parts[1]}{parts[2].lstrip('0') or 0}{'.' if fraction else ''}{fraction}"
+def _check_description(session: GatewaySession, message: Message, listing: Listing) -> None:
+    """Symbol alone names the instrument, so the other tags must not point to another."""
+    is_option = listing.kind == flags.OPTION
+    for tag, name, fits in (
+        (
+            "167",
+            "SecurityType",
+            _KINDS_BY_SECURITY_TYPE.get(message.get("167"), listing.kind) == listing.kind,
+        ),
+        ("48", "SecurityID", session.listing(message.get("48")) in (None, listing)),
+        ("201", "PutOrCall", is_option),
+        ("202", "StrikePrice", is_option),
+    ):
+        if tag in message.fields and not fits:
+            raise Rejection(
+                codes.UNKNOWN_INSTRUMENT, f"tag {tag}, {name}, does not fit {listing.isin}"
+            )
 
 
-def _quantity(message: Message) -> int:
-    text = _decimal(message, "38")
-    if not fix.is_number(text):
-        raise BadField("38", fix.VALUE_INCORRECT, "OrderQty must be a whole number of contracts")
-    return int(text)
+def _checksum(symbol: str, terms: commands.Terms) -> int:
+    """TransactTime is left out, since a client that sends an order again may stamp it afresh."""
+    text = (
+        f"{symbol}|{terms.broker}{terms.client}|{terms.type}|{terms.side}|{terms.amount}|"
+        f"{terms.price}|{terms.date_exp}|{terms.broker_to}|{terms.comment}"
+    )
+    return client_ids.checksum(text.encode())

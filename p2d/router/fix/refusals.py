@@ -4,15 +4,15 @@ from typing import Final
 
 from p2d.router.fix import reports
 from p2d.router.fix.reports import post
-from p2d.router.gateway.mailbox import Mailbox
+from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.gateway.session import GatewaySession, split_account
 from p2d.scheme import codes
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.news import OrderNews
 from p2d.scheme.rejection import Rejection
-from p2d.wire.fix import SOH, Message, as_value, timestamp
+from p2d.wire.fix import SOH, Message, as_value, exact_timestamp
 
-DUPLICATE: Final = "the ClOrdID has been used today"
+DUPLICATE: Final = "the ClOrdID has been used"
 
 # OrdRejReason and CxlRejReason.
 _TOO_LATE: Final = 0
@@ -48,7 +48,7 @@ _REASONS: Final = {
     ),
 }
 _ECHOED: Final = ("11", "55", "54", "38", "40", "44")
-_OF_THE_EVENT: Final = ("150", "17", "41", "31", "32", "527")
+_OF_THE_EVENT: Final = ("150", "17", "41", "31", "32", "527", "103", "58")
 
 
 def explanation(rejection: Rejection | None) -> str:
@@ -58,21 +58,37 @@ def explanation(rejection: Rejection | None) -> str:
 
 
 def reject_order(
-    session: GatewaySession, mailbox: Mailbox, message: Message, rejection: Rejection | None
+    session: GatewaySession, mailbox: Mailbox, message: Message, rejection: Rejection
 ) -> None:
-    reason = _DUPLICATE if rejection is None else _REASONS.get(rejection.code, _OTHER)
+    reason = _REASONS.get(rejection.code, _OTHER)
     _report_unknown(
         session, mailbox, message, reports.REJECTED, f"103={reason}{SOH}{explanation(rejection)}"
     )
+
+
+def reject_duplicate(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+    """The request is rejected, but OrdStatus is that of the order which has the ClOrdID."""
+    client_id, why = message.get("11"), f"103={_DUPLICATE}{SOH}{explanation(None)}"
+    ticket = mailbox.resting(client_id)
+    order = None if ticket is None else session.own_order(ticket.order_id)
+    last = _last_report(session, mailbox, client_id)
+    if ticket is not None and order is not None:
+        asked = Ticket(mailbox, order.order_id, client_id, ticket.echo)
+        asked.filled, asked.turnover = ticket.filled, ticket.turnover
+        status = reports.standing(ticket, order)
+        reports.send(asked, order, reports.REJECTED, status, _exec_id(session, mailbox), why)
+    elif last:
+        _repeat(mailbox, last, _exec_id(session, mailbox), reports.REJECTED, why)
+    else:
+        _report_unknown(session, mailbox, message, reports.REJECTED, why)
 
 
 def reject_change(
     mailbox: Mailbox, message: Message, order: OrderNews, status: str, rejection: Rejection | None
 ) -> None:
     reason = _DUPLICATE if rejection is None else _OTHER
-    _cancel_reject(
-        mailbox, message, str(order.order_id), status, f"102={reason}{SOH}{explanation(rejection)}"
-    )
+    ids = f"37={order.order_id}{SOH}{reports.secondary_id(order.listing, order.order_id)}"
+    _cancel_reject(mailbox, message, ids, status, f"102={reason}{SOH}{explanation(rejection)}")
 
 
 def reject_change_of_gone(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
@@ -83,7 +99,7 @@ def reject_change_of_gone(session: GatewaySession, mailbox: Mailbox, message: Me
     _cancel_reject(
         mailbox,
         message,
-        last.get("37", "NONE"),
+        f"37={last.get('37', 'NONE')}{SOH}198={last.get('198', 'F:0')}{SOH}",
         status,
         f"102={reason}{SOH}{explanation(Rejection(code))}",
     )
@@ -94,17 +110,28 @@ def tell_last_status(
 ) -> None:
     last = _last_report(session, mailbox, message.get("11"))
     if last:
-        kept = "".join([f"{tag}={value}{SOH}" for tag, value in last if tag not in _OF_THE_EVENT])
-        post(mailbox, "8", f"17=0{SOH}150={reports.STATUS}{SOH}{kept}{more}")
+        why = "".join([f"{tag}={value}{SOH}" for tag, value in last if tag in ("103", "58")])
+        _repeat(mailbox, last, "0", reports.STATUS, why + more)
     else:
         more += f"103={_UNKNOWN_ORDER}{SOH}58=there is no such order{SOH}"
         _report_unknown(session, mailbox, message, reports.STATUS, more)
 
 
+def _repeat(
+    mailbox: Mailbox, last: list[tuple[str, str]], exec_id: str, kind: str, more: str
+) -> None:
+    kept = "".join([f"{tag}={value}{SOH}" for tag, value in last if tag not in _OF_THE_EVENT])
+    post(mailbox, "8", f"17={exec_id}{SOH}150={kind}{SOH}{kept}{more}")
+
+
+def _exec_id(session: GatewaySession, mailbox: Mailbox) -> str:
+    return f"R{session.office.wall_ns}-{mailbox.key(mailbox.next_index)}"
+
+
 def _last_report(
     session: GatewaySession, mailbox: Mailbox, client_id: str
 ) -> list[tuple[str, str]]:
-    index = mailbox.used_ids.get(client_id, 0)
+    index = mailbox.client_ids.last_report(client_id)
     if index < mailbox.kept_from:
         return []
     fields = mailbox.read(index, session.office.wall_ns)[1][0][1:-1].decode("latin-1").split(SOH)
@@ -126,20 +153,17 @@ def _report_unknown(
         ) + client
     echo = "".join([f"{tag}={value}{SOH}" for tag, value in fields.items()])
     office = session.office
-    exec_id = (
-        "0" if kind == reports.STATUS else f"R{office.wall_ns}-{mailbox.key(mailbox.next_index)}"
-    )
+    exec_id = "0" if kind == reports.STATUS else _exec_id(session, mailbox)
+    no_id = reports.secondary_id(session.listing(message.get("55")), 0)
     post(
         mailbox,
         "8",
-        f"37=NONE{SOH}17={exec_id}{SOH}150={kind}{SOH}39={reports.REJECTED}{SOH}{echo}151=0{SOH}14=0{SOH}"
-        f"6=0{SOH}60={timestamp(office.engine.moment_ns)}{SOH}{more}",
+        f"37=NONE{SOH}{no_id}17={exec_id}{SOH}150={kind}{SOH}39={reports.REJECTED}{SOH}{echo}"
+        f"151=0{SOH}14=0{SOH}6=0{SOH}60={exact_timestamp(office.engine.moment_ns)}{SOH}{more}",
     )
 
 
-def _cancel_reject(
-    mailbox: Mailbox, message: Message, order_id: str, status: str, more: str
-) -> None:
+def _cancel_reject(mailbox: Mailbox, message: Message, ids: str, status: str, more: str) -> None:
     names = f"11={message.get('11')}{SOH}41={message.get('41') or 'NONE'}{SOH}"
     answers = 1 if message.get("35") == "F" else 2
-    post(mailbox, "9", f"37={order_id}{SOH}{names}39={status}{SOH}434={answers}{SOH}{more}")
+    post(mailbox, "9", f"{ids}{names}39={status}{SOH}434={answers}{SOH}{more}")

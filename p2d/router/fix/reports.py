@@ -5,9 +5,9 @@ from typing import Final
 
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.scheme import flags
-from p2d.scheme.news import OrderNews
+from p2d.scheme.news import Listing, OrderNews
 from p2d.scheme.units import PRICE_PLACES, divide_rounding, to_datetime, to_text
-from p2d.wire.fix import SOH, as_value, timestamp
+from p2d.wire.fix import SOH, as_value, exact_timestamp
 
 # ExecType. Where OrdStatus has the same meaning, it has the same value.
 NEW: Final = "0"
@@ -53,9 +53,11 @@ def report(ticket: Ticket, news: OrderNews) -> None:
         ticket.is_copy = False
         ticket.rename(request)
     elif not news.rest:  # A status request is answered from this report.
-        for client_id in ("" if ticket.is_copy else ticket.client_id, request):
+        names = (ticket.first_id, ticket.client_id) if not ticket.is_copy else ("", "")
+        for client_id in dict.fromkeys((*names, request)):
             if client_id:
-                mailbox.use(client_id, mailbox.next_index - 1)
+                terms = ticket.terms if client_id == ticket.first_id else 0
+                mailbox.client_ids.note_end(client_id, terms, mailbox.next_index - 1)
 
 
 def standing(ticket: Ticket, news: OrderNews) -> str:
@@ -68,7 +70,6 @@ def send(ticket: Ticket, news: OrderNews, kind: str, status: str, exec_id: str, 
     names = f"11={ticket.client_id}{SOH}" if ticket.client_id else ""
     if ticket.request is not None:
         names = f"11={ticket.request}{SOH}" + (f"41={ticket.client_id}{SOH}" if names else "")
-    segment = "O" if listing.kind == flags.OPTION else "F"
     is_removal = kind in (CANCELLED, EXPIRED)
     quantity = filled + (news.amount if is_removal else news.rest)
     average = _price(divide_rounding(ticket.turnover, filled)) if filled else "0"
@@ -81,13 +82,19 @@ def send(ticket: Ticket, news: OrderNews, kind: str, status: str, exec_id: str, 
     post(
         ticket.mailbox,
         "8",
-        f"37={news.order_id}{SOH}198={segment}:{news.order_id}{SOH}"
+        f"37={news.order_id}{SOH}{secondary_id(listing, news.order_id)}"
         f"{names}17={exec_id}{SOH}150={kind}{SOH}39={status}{SOH}1={news.account}{SOH}"
         f"55={ticket.echo or listing.isin}{SOH}54={news.side}{SOH}38={quantity}{SOH}40=2{SOH}"
         f"44={_price(news.price)}{SOH}{_time_in_force(news)}151={news.rest}{SOH}14={filled}{SOH}"
-        f"6={average}{SOH}60={timestamp(news.moment_ns)}{SOH}336={news.session_id}{SOH}"
+        f"6={average}{SOH}60={exact_timestamp(news.moment_ns)}{SOH}336={news.session_id}{SOH}"
         f"20008={news.status}{SOH}{more}",
     )
+
+
+def secondary_id(listing: Listing | None, order_id: int) -> str:
+    """Tag 198. The dialect's clients read it from every report, and 0 stands for no order."""
+    is_option = listing is not None and listing.kind == flags.OPTION
+    return f"198={'O' if is_option else 'F'}:{order_id}{SOH}"
 
 
 def _time_in_force(news: OrderNews) -> str:

@@ -7,7 +7,8 @@ both or neither, and a client that was away finds them numbered when it returns.
 from collections.abc import Callable, Mapping
 from typing import Any, Final, NamedTuple
 
-from p2d.router.gateway.mailbox import FIX, ClientId, Mailbox, Ticket
+from p2d.router.gateway.client_ids import ClientId
+from p2d.router.gateway.mailbox import FIX, Mailbox, Ticket
 from p2d.router.gateway.records import Records
 from p2d.router.ports import Engine, Reader
 from p2d.router.seat import Seat
@@ -24,6 +25,8 @@ NEWS_AT_ONCE: Final = 4096
 _ALL_NEWS: Final = 2**31 - 1
 _NOBODY: Final = "-"
 _EVERYONE: Final = ("",)
+# It is longer than any holidays. Without a schedule, a session may never end.
+_MAX_KEPT_DAYS: Final = 30
 
 
 class Dialect(NamedTuple):
@@ -68,7 +71,7 @@ class Office:
         for mailbox in moved:
             mailbox.scope = self._scope(mailbox.login)
             mailbox.discard_below(mailbox.next_index)
-            self._records.sweep(list(self.mailboxes.values()), forgets_ids=False)
+            self._records.sweep(list(self.mailboxes.values()))
         self._choose_copiers()
         for tickets in list(self._tickets.values()):
             for ticket in tickets.copy():
@@ -95,10 +98,12 @@ class Office:
         return self._today() > self._day
 
     def begin_day(self) -> None:
+        """Nothing is forgotten before the end of the session after its own."""
         self._day = self._today()
+        oldest_day = max(_day_of(self.engine.previous_session_ns), self._day - _MAX_KEPT_DAYS)
         for mailbox in self.mailboxes.values():
-            mailbox.begin_day(self._day)
-        self._records.sweep(list(self.mailboxes.values()), forgets_ids=True)
+            mailbox.begin_day(self._day, oldest_day)
+        self._records.sweep(list(self.mailboxes.values()), oldest_day)
 
     # A gateway's own commands.
 
@@ -124,9 +129,13 @@ class Office:
                 return
 
     def open_ticket(
-        self, mailbox: Mailbox, order_id: int, client_id: ClientId, echo: Any
-    ) -> Ticket:
-        return self._file(Ticket(mailbox, order_id, client_id, echo))
+        self, mailbox: Mailbox, order_id: int, client_id: ClientId, terms: int, echo: Any
+    ) -> None:
+        """For an order that the mailbox's own client has placed, which uses up its ClOrdID."""
+        ticket = Ticket(mailbox, order_id, client_id, echo)
+        ticket.terms = terms
+        mailbox.use(client_id, terms)
+        self._file(ticket)
 
     def ticket(self, mailbox: Mailbox, order_id: int) -> Ticket | None:
         for ticket in self._tickets.get(order_id, []):
@@ -230,7 +239,11 @@ class Office:
         return _NOBODY if scope is None else scope
 
     def _today(self) -> int:
-        return (self.engine.moment_ns + MOSCOW_OFFSET_NS) // DAY_NS
+        return _day_of(self.engine.moment_ns)
+
+
+def _day_of(moment_ns: int) -> int:
+    return (moment_ns + MOSCOW_OFFSET_NS) // DAY_NS
 
 
 def late_ticket(mailbox: Mailbox, order: OrderNews) -> Ticket:

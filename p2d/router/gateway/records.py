@@ -4,6 +4,7 @@ from typing import Any, Final
 
 import msgspec
 
+from p2d.router.gateway.client_ids import ClientId, SavedUse
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.ports import Reader
 from p2d.scheme.batch import TableChanges
@@ -14,6 +15,7 @@ MAX_SWEPT_ROWS: Final = 512
 
 _encode: Final = msgspec.msgpack.Encoder().encode
 _decode: Final = msgspec.msgpack.decode
+_decode_uses: Final = msgspec.msgpack.Decoder(dict[ClientId, SavedUse]).decode
 
 
 class Records:
@@ -22,25 +24,25 @@ class Records:
         self.changed_mailboxes: dict[Mailbox, None] = {}
         self.changed_tickets: dict[Ticket, None] = {}
         self._last_id = 0
-        self._stale_through = 0  # the last row of ClOrdIDs from before today
+        self._stale_through = 0  # the last row of ClOrdIDs that are no longer kept
+        self._last_rows: dict[int, int] = {}  # of ClOrdIDs, by day
         self._unswept: list[Mailbox] = []
 
     def load(self) -> tuple[list[Mailbox], list[Ticket]]:
         mailboxes = {row[1]: self._mailbox(row) for row in self._reader.load_all(MAILBOXES)}
         for row_id, number, day, packed in self._reader.load_all(CLIENT_IDS):
             self._last_id = max(self._last_id, row_id)
-            if day == mailboxes[number].day:
-                mailboxes[number].used_ids.update(_decode(packed))
-            else:
-                self._stale_through = row_id
+            self._last_rows[day] = row_id
+            mailboxes[number].client_ids.restore(day, mailboxes[number].day, _decode_uses(packed))
         tickets = [self._ticket(mailboxes[row[1]], row) for row in self._reader.load_all(TICKETS)]
         self._unswept = list(mailboxes.values())
         return [mailboxes[number] for number in sorted(mailboxes)], tickets
 
-    def sweep(self, mailboxes: list[Mailbox], forgets_ids: bool) -> None:
+    def sweep(self, mailboxes: list[Mailbox], oldest_day: int = 0) -> None:
+        """Begin to delete discarded messages, and the ClOrdIDs from before this day."""
         self._unswept = mailboxes.copy()
-        if forgets_ids:
-            self._stale_through = self._last_id
+        for day in [day for day in self._last_rows if day < oldest_day]:
+            self._stale_through = max(self._stale_through, self._last_rows.pop(day))
 
     def has_work(self) -> bool:
         return len(self.changed_mailboxes) > 0 or len(self._unswept) > 0 or self._stale_through > 0
@@ -53,14 +55,10 @@ class Records:
             self._write_mailbox(mailbox, mailboxes)
             for key, packed in mailbox.take_rows():
                 messages.values += (key, wall_ns, packed)
-            if mailbox.newly_used:
-                ids.values += (
-                    self._next_id(),
-                    mailbox.number,
-                    mailbox.day,
-                    _encode(mailbox.newly_used),
-                )
-            mailbox.newly_used = {}
+            if unsaved := mailbox.client_ids.unsaved:
+                self._last_rows[mailbox.day] = row_id = self._next_id()
+                ids.values += (row_id, mailbox.number, mailbox.day, _encode(unsaved))
+                mailbox.client_ids.unsaved = {}
         for ticket in self.changed_tickets:
             self._write_ticket(ticket, tickets)
             tickets.pack_if_large()
@@ -81,6 +79,7 @@ class Records:
             *(mailbox.row_id, mailbox.number, mailbox.protocol, mailbox.login, mailbox.scope),
             *(mailbox.next_in, mailbox.next_index, mailbox.base, mailbox.sent_through),
             *(mailbox.kept_from, mailbox.resent_from, mailbox.day, _encode(mailbox.day_starts)),
+            *(mailbox.read_through, mailbox.reset_at),
         )
 
     def _mailbox(self, row: Any) -> Mailbox:
@@ -98,6 +97,8 @@ class Records:
         mailbox.next_index = saved["next_index"]
         mailbox.base = saved["base"]
         mailbox.sent_through = saved["sent_through"]
+        mailbox.read_through = saved["read_through"]
+        mailbox.reset_at = saved["reset_at"]
         mailbox.kept_from = saved["kept_from"]
         mailbox.resent_from = saved["resent_from"]
         mailbox.day = saved["day"]
@@ -111,7 +112,8 @@ class Records:
         if ticket.is_resting:
             ticket.row_id = self._next_id()
             # The turnover can pass 64 bits.
-            state = _encode((ticket.client_id, ticket.echo, ticket.filled, str(ticket.turnover)))
+            fills = (ticket.filled, str(ticket.turnover))
+            state = _encode((ticket.client_id, ticket.echo, *fills, ticket.first_id, ticket.terms))
             changes.values += (
                 ticket.row_id,
                 ticket.mailbox.number,
@@ -122,8 +124,10 @@ class Records:
 
     def _ticket(self, mailbox: Mailbox, row: Any) -> Ticket:
         row_id, _, order_id, is_copy, state = row
-        client_id, echo, filled, turnover = _decode(state)
+        client_id, echo, filled, turnover, *origin = _decode(state)
         ticket = Ticket(mailbox, order_id, client_id, echo)
+        if origin:  # Release 0.1.0 did not save it.
+            ticket.first_id, ticket.terms = origin
         ticket.row_id, ticket.is_copy = row_id, is_copy == 1
         ticket.filled, ticket.turnover = filled, int(turnover)
         self._last_id = max(self._last_id, row_id)

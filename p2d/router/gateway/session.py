@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Final
 
 from p2d.router.flood import Flooded
 from p2d.router.gateway import commands
-from p2d.router.gateway.mailbox import ClientId, Mailbox
+from p2d.router.gateway.client_ids import ClientId
+from p2d.router.gateway.mailbox import Mailbox, Parting
 from p2d.router.gateway.office import Office
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, CLOSED, Conditions, Session
+from p2d.router.session import ACTIVE, CLOSED, KEY, VERIFYING, Conditions, Session
 from p2d.scheme import codes, flags
+from p2d.scheme.credentials import key_hash
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.message import Message
-from p2d.scheme.news import Notice, OrderNews
+from p2d.scheme.news import Listing, Notice, OrderNews
 from p2d.scheme.rejection import Rejection
 from p2d.wire import control
+from p2d.wire.fix import is_number
 from p2d.wire.frames import BrokenStream, Unread, encode_body
 from p2d.wire.requests import REQUEST_TYPES
 
 LOGIN_TIMEOUT_SECONDS: Final = 10.0
+
+log = logging.getLogger(__name__)
 
 
 class Turn:
@@ -41,16 +47,23 @@ class GatewaySession(Session):
         super().__init__(link, peer, protocol, unread)
         self.office = office
         self.mailbox: Mailbox | None = None  # while it gets the mailbox's messages
+        self._left_mailbox: Mailbox | None = None
         self.interval_ns = 0  # between heartbeats
         self.heard_ns = 0
         self._sent_ns = 0
         self._turn = turn
         self._cursor = 0  # the index of the next message for the link
+        self._given_from = 0  # From this index up to the cursor, the link has been given them all.
         self._was_flooded = False  # the message in hand, which is then no sign of life
 
     def can_be_served(self) -> bool:
         has_work = self._may_have_requests or self._is_behind()
-        return has_work and self.state != CLOSED and not self.outbox.is_full()
+        return (
+            has_work
+            and self.state != CLOSED
+            and self.state != VERIFYING
+            and not self.outbox.is_full()
+        )
 
     def dismiss(self, reason: str, message: str) -> None:
         if self.state != CLOSED:
@@ -69,6 +82,16 @@ class GatewaySession(Session):
         """Send a heartbeat if one is due, and judge the client's silence."""
         raise NotImplementedError
 
+    def note_link_end(self) -> None:
+        """The link has gone for good, and knows whether its last words arrived."""
+        mailbox = self._left_mailbox
+        if (
+            mailbox is not None
+            and mailbox.parting is not None
+            and mailbox.parting.link is self.link
+        ):
+            mailbox.settle_parting()
+
     # For the translators of commands.
 
     def run(self, command: Message) -> tuple[tuple[int, ...], list[OrderNews | Notice]]:
@@ -77,8 +100,9 @@ class GatewaySession(Session):
         assert seat is not None and mailbox is not None
         if REQUEST_TYPES[command.TYPE].is_placing:
             conditions.check_may_place()
-            if mailbox.is_full():
-                raise Rejection(codes.TOO_MANY_CLIENT_IDS, f"it may use {mailbox.max_ids:,} a day")
+            if mailbox.client_ids.is_full():
+                limit = mailbox.client_ids.limit
+                raise Rejection(codes.TOO_MANY_CLIENT_IDS, f"it may use {limit:,} a day")
         results, news = self.office.execute(self.login, checked)
         if conditions.disk_shortage and news:  # No login has orders to cancel without end.
             seat.allowance.refund()
@@ -92,6 +116,12 @@ class GatewaySession(Session):
         for order in orders:
             self._cancel(commands.delete(order, None), request)
         return len(orders)
+
+    def listing(self, symbol: str) -> Listing | None:
+        """By its `isin`, its short code or, failing those, its `isin_id`."""
+        engine = self.office.engine
+        found = engine.listing(symbol)
+        return engine.listing(int(symbol)) if found is None and is_number(symbol) else found
 
     def own_order(self, order_id: int) -> OrderNews | None:
         """One that rests in an account that the login acts for."""
@@ -123,9 +153,24 @@ class GatewaySession(Session):
 
     # For each protocol to use.
 
-    def _seat_for(self, login: str) -> Seat | None:
-        seat = self.office.seats.get(login)
-        return seat if seat is not None and seat.allows_gateway_from(self.peer) else None
+    def _identify(self, name_or_key: str) -> Seat | None:
+        """Return the login that it names, if that may come from this address.
+
+        Whatever names no login may be a mistyped key, so it is not kept, even for the log.
+        """
+        owner = self._turn.conditions.key_owners.get(key_hash(name_or_key))
+        seat = self.office.seats.get(owner or name_or_key)
+        if seat is None:
+            return None
+        self.login, self.secret = seat.login.name, KEY if owner else ""
+        return seat if seat.allows_gateway_from(self.peer) else None
+
+    def _lacks_secret(self) -> bool:
+        return not self.secret and not self._turn.conditions.is_sandbox
+
+    def _log_refusal(self, why: str) -> None:
+        who = repr(self.login) if self.login else "of an unknown name"
+        log.warning("refused %s logon %s from %s: %s", self.protocol, who, self.peer, why)
 
     def _log_in(self, seat: Seat, interval_ns: int) -> None:
         self.state, self.seat, self.login = ACTIVE, seat, seat.login.name
@@ -135,7 +180,8 @@ class GatewaySession(Session):
 
     def _attach(self, seat: Seat, mailbox: Mailbox) -> None:
         """What the mailbox holds already, the client must ask for."""
-        self.mailbox, self._cursor = mailbox, mailbox.next_index
+        self.mailbox = mailbox
+        self._cursor = self._given_from = mailbox.next_index
         mailbox.on_post = self._pass_on
         seat.open_gateway_link()
 
@@ -180,8 +226,23 @@ class GatewaySession(Session):
 
     def _send_next(self, mailbox: Mailbox, message: bytes) -> None:
         self._write(self._frame(self._cursor, message))
-        mailbox.sent_through = max(mailbox.sent_through, self._cursor)
+        if mailbox.sent_through == self._cursor - 1 and not self._loses_reply:
+            mailbox.sent_through = self._cursor
         self._cursor += 1
+
+    def _note_given(self, mailbox: Mailbox, first: int, last: int) -> None:
+        """Note that these have been sent again, which may close the gap before the link's own."""
+        if first < self._given_from <= last + 1:
+            self._given_from = first
+        if first <= mailbox.sent_through + 1:
+            mailbox.sent_through = max(mailbox.sent_through, last)
+        if self.mailbox is mailbox and self._given_from <= mailbox.sent_through + 1:
+            mailbox.sent_through = max(mailbox.sent_through, self._cursor - 1)
+        mailbox.touch()
+
+    def _part(self, mailbox: Mailbox, last_index: int, must_close: bool) -> None:
+        mailbox.parting = Parting(self.link, last_index, must_close, mailbox.day)
+        self._left_mailbox = mailbox
 
     def _serve_next(self, engine: Engine, conditions: Conditions) -> bool:
         was_behind = self._is_behind()

@@ -15,7 +15,16 @@ from typing import Any, Final
 from p2d.router.flood import Flooded
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, CLOSED, GREETED, NEW, VERIFYING, Conditions, Session
+from p2d.router.session import (
+    ACTIVE,
+    CLOSED,
+    GREETED,
+    NEW,
+    PASSWORD,
+    VERIFYING,
+    Conditions,
+    Session,
+)
 from p2d.router.streams.subscription import Subscription
 from p2d.scheme import codes
 from p2d.scheme.commands.admin import AdvanceClock
@@ -46,6 +55,7 @@ class NativeSession(Session):
     def __init__(self, link: Link, peer: str, name: str = "") -> None:
         frames = FrameReader(MAX_REQUEST_BYTES)
         super().__init__(link, peer, "p2d", frames)
+        self.secret = PASSWORD
         self.name = name  # which no other link, of this run or another, has
         self.query: Query | None = None
         self.subscriptions: dict[int, Subscription] = {}

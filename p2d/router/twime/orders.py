@@ -2,7 +2,7 @@
 
 from typing import Any, Final
 
-from p2d.router.gateway import commands
+from p2d.router.gateway import client_ids, commands
 from p2d.router.gateway.mailbox import Mailbox
 from p2d.router.gateway.session import GatewaySession, split_account
 from p2d.router.twime.reports import NO_COMPLIANCE_ID
@@ -43,12 +43,22 @@ class BadValue(Exception):
         self.tag = tag
 
 
+def checksum_of(new_order: tuple[Any, ...]) -> int:
+    return client_ids.checksum(twime.NEW_ORDER.encode(*new_order))
+
+
 def run(
-    session: GatewaySession, mailbox: Mailbox, template: Template, fields: tuple[Any, ...]
+    session: GatewaySession,
+    mailbox: Mailbox,
+    template: Template,
+    fields: tuple[Any, ...],
+    terms: int,
 ) -> None:
+    """Run it, and use up its ClOrdID. `terms` is the checksum of a new order."""
     if template is twime.NEW_ORDER:
-        _add(session, mailbox, fields)
-    elif template is twime.CANCEL:
+        _add(session, mailbox, fields, terms)
+        return
+    if template is twime.CANCEL:
         _cancel(session, mailbox, fields)
     elif template is twime.REPLACE:
         _replace(session, mailbox, fields)
@@ -60,9 +70,10 @@ def run(
             if template is twime.MASS_CANCEL_BY_LIMIT
             else codes.NO_ICEBERGS
         )
+    mailbox.use(fields[0])
 
 
-def _add(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...]) -> None:
+def _add(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...], checksum: int) -> None:
     (
         client_id,
         expiry,
@@ -89,7 +100,7 @@ def _add(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...]) -> 
     terms.ext_id, terms.checks_premium = _ext_id(link_id), _checks_premium(bits)
     echo = (_checked_compliance_id(compliance_id), expiry if terms.date_exp else NULL_U8)
     results, news = session.run(commands.add(_listing(session, isin_id), terms))
-    session.office.open_ticket(mailbox, results[0], client_id, echo)
+    session.office.open_ticket(mailbox, results[0], client_id, checksum, echo)
     session.office.dispatch(news)
 
 

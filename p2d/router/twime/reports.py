@@ -38,6 +38,10 @@ def report(ticket: Ticket, news: OrderNews) -> None:
     """An order that the main clearing ends gets none: EmptyBook stands for them all."""
     is_multileg = news.listing.kind == flags.MULTILEG
     bits = news.status & _SHARED_BITS | (flags.DEAL_MULTILEG if is_multileg else 0)
+    client_ids = ticket.mailbox.client_ids
+    if not news.rest and ticket.terms and ticket.first_id not in client_ids.today:
+        client_ids.note_end(ticket.first_id, ticket.terms, 0)
+        ticket.mailbox.touch()
     if news.action == flags.ADDED:
         _report_entry(ticket, news, bits)
     elif news.action == flags.REMOVED:

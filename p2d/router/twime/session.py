@@ -4,6 +4,10 @@
 
 Only reports are numbered and kept. A link to the recovery port can only ask for them again: it
 gets no live ones, and neither its coming nor its going means anything to Cancel on Disconnect.
+
+The numbers start again at midnight, and the reports that may not have been read come first. TWIME
+has no acknowledgement, so they count as read after an orderly Terminate, or if the client still
+speaks two keepalive intervals later: one that had stopped hearing the server would have hung up.
 """
 
 from __future__ import annotations
@@ -35,6 +39,7 @@ _LONGEST_KEEPALIVE_MS: Final = 60_000
 # In tenths of the keepalive interval. The manual has the link end between 1 and 2 of them.
 _SEND_AFTER: Final = 9
 _END_AFTER: Final = 15
+_READ_AFTER: Final = 20
 
 # TerminationCode
 _FINISHED: Final = 0
@@ -56,6 +61,15 @@ _KEEPALIVE_INTERVAL: Final = 3
 _CREDENTIALS: Final = 4
 _NO_REASON_GIVEN: Final = 5
 _TOO_FAST_RECONNECT: Final = 6
+
+_REFUSALS: Final = {
+    _ALREADY_ESTABLISHED: "it has a link already",
+    _BLOCKED: "the login is blocked",
+    _KEEPALIVE_INTERVAL: "the keepalive interval is not from 1 to 60 s",
+    _CREDENTIALS: "no key or login may come from there with these credentials",
+    _NO_REASON_GIVEN: "it has too many links, or the disk is low",
+    _TOO_FAST_RECONNECT: "it established less than a second ago",
+}
 
 # SessionRejectReason
 _VALUE_INCORRECT: Final = 5
@@ -79,6 +93,8 @@ class TwimeSession(GatewaySession):
         self._reader = reader
         self._latest = latest
         self._heartbeats_ns: deque[int] = deque(maxlen=MAX_HEARTBEATS_A_SECOND)
+        self._mark_index = 0  # the last report that had been sent at `_mark_ns`
+        self._mark_ns = 0
         self._input_has_waited = False  # for a full link, so its heartbeats come in a heap
 
     def tick(self) -> None:
@@ -89,6 +105,13 @@ class TwimeSession(GatewaySession):
             self._terminate(_TOO_SLOW if self.outbox.link_is_full else _MISSED_HEARTBEAT)
         elif (now_ns - self._sent_ns) * 10 >= _SEND_AFTER * self.interval_ns:
             self._write(twime.SEQUENCE.encode(self._next_number()))
+        mailbox = self.mailbox
+        if (
+            mailbox is not None
+            and (self.heard_ns - self._mark_ns) * 10 >= _READ_AFTER * self.interval_ns
+        ):
+            mailbox.confirm(self._mark_index)
+            self._mark(mailbox)
 
     def drop(self) -> None:
         if self.protocol == RECOVERY and self.seat is not None:
@@ -97,7 +120,7 @@ class TwimeSession(GatewaySession):
 
     def end_day(self) -> None:
         if self.state == ACTIVE:
-            self._terminate(_SEQUENCE_RESET)
+            self._leave(_SEQUENCE_RESET)
 
     def _handle_next(self) -> bool:
         if self._is_behind():  # A reject is not numbered, and must not overtake reports.
@@ -110,7 +133,7 @@ class TwimeSession(GatewaySession):
         if template is twime.ESTABLISH:
             self._establish(*fields)
         elif template is twime.TERMINATE:
-            self._terminate(_FINISHED)
+            self._leave(_FINISHED)
         elif self.state != ACTIVE:
             self._terminate(_INVALID_MESSAGE)
         elif template is twime.SEQUENCE:
@@ -124,13 +147,13 @@ class TwimeSession(GatewaySession):
         return True
 
     def _establish(self, timestamp: int, keepalive_ms: int, credentials: bytes) -> None:
-        login, now_ns = twime.text(credentials), self._turn.now_ns
-        seat = self._seat_for(login)
+        seat = self.seat or self._identify(twime.text(credentials))
+        login, now_ns = self.login, self._turn.now_ns
         earlier, since_ns = self._latest.get(login, (None, -SECOND_NS))
         is_recovery, is_too_soon = self.protocol == RECOVERY, now_ns - since_ns < SECOND_NS
         if self.state == ACTIVE:
             self._refuse(timestamp, _TOO_FAST_RECONNECT if is_too_soon else _ALREADY_ESTABLISHED)
-        elif seat is None:
+        elif seat is None or self._lacks_secret():
             self._refuse(timestamp, _CREDENTIALS)
         elif seat.login.is_blocked:
             self._refuse(timestamp, _BLOCKED)
@@ -145,13 +168,15 @@ class TwimeSession(GatewaySession):
             self._refuse(timestamp, _NO_REASON_GIVEN)
         else:
             self._log_in(seat, keepalive_ms * MILLISECOND_NS)
+            mailbox = self.office.mailbox(TWIME, login)
+            mailbox.settle_parting()
             if is_recovery:
                 seat.count_recovery_link(1)
             else:
                 self._latest[login] = (self, now_ns)
-                mailbox = self.office.mailbox(TWIME, login)
                 self.office.catch_up()
                 self._attach(seat, mailbox)
+                self._mark(mailbox)
             self._write(
                 twime.ESTABLISHMENT_ACK.encode(timestamp, keepalive_ms, self._next_number())
             )
@@ -176,9 +201,10 @@ class TwimeSession(GatewaySession):
         messages: list[bytes] = []
         while len(messages) < count:
             messages += mailbox.read(index + len(messages), self.office.wall_ns)[1]
-        if index + count - 1 > mailbox.sent_through:
-            mailbox.sent_through = index + count - 1
-            mailbox.touch()
+        self._note_given(mailbox, index, index + count - 1)
+        trading, _ = self._latest.get(self.login, (self, 0))
+        trading._note_given(mailbox, index, index + count - 1)
+        trading._mark(mailbox)  # It is still recovering, so its speaking shows nothing yet.
         self._write(
             twime.RETRANSMISSION.encode(first, timestamp, count) + b"".join(messages[:count])
         )
@@ -189,10 +215,11 @@ class TwimeSession(GatewaySession):
             self._admit(is_trading=True)
             if client_id == NULL_U8:
                 raise orders.BadValue(_CLIENT_ID_TAG)
-            if mailbox.has_used(client_id):
+            terms = orders.checksum_of(fields) if template is twime.NEW_ORDER else 0
+            if mailbox.has_used(client_id, terms):
                 self._write(twime.SESSION_REJECT.encode(client_id, _CLIENT_ID_TAG, _NOT_UNIQUE))
             else:
-                orders.run(self, mailbox, template, fields)
+                orders.run(self, mailbox, template, fields, terms)
         except orders.BadValue as error:
             self._write(twime.SESSION_REJECT.encode(client_id, error.tag, _VALUE_INCORRECT))
         except Flooded as flood:
@@ -210,8 +237,10 @@ class TwimeSession(GatewaySession):
                 mailbox.use(client_id)
                 now_ns = self.office.engine.moment_ns
                 self._write(twime.BUSINESS_REJECT.encode(client_id, now_ns, rejection.code))
-        else:
-            mailbox.use(client_id)
+
+    def _mark(self, mailbox: Mailbox) -> None:
+        self._mark_index = min(mailbox.sent_through, self._cursor - 1)
+        self._mark_ns = self._turn.now_ns
 
     def _next_number(self) -> int:
         mailbox = self.mailbox or self.office.mailbox(TWIME, self.login)
@@ -227,8 +256,16 @@ class TwimeSession(GatewaySession):
         return message
 
     def _refuse(self, timestamp: int, code: int) -> None:
+        self._log_refusal(_REFUSALS[code])
         self._write(twime.ESTABLISHMENT_REJECT.encode(timestamp, code))
         self.drop()
+
+    def _leave(self, code: int) -> None:
+        """Terminate in good order. That says nothing of what an earlier link may have lost."""
+        mailbox = self.mailbox
+        if mailbox is not None and self._given_from <= mailbox.read_through + 1:
+            self._part(mailbox, self._cursor - 1, must_close=code != _FINISHED)
+        self._terminate(code)
 
     def _terminate(self, code: int) -> None:
         self._write(twime.TERMINATE.encode(code))

@@ -19,11 +19,13 @@ class Mailbox(Record):
     next_in = i8("The sequence number that the client must send next")
     next_index = i8("Of the next message to the client")
     base = i8("A message's sequence number is its index less this")
-    sent_through = i8("The last index that was given to a link")
+    sent_through = i8("Every message up to this index has been given to some link")
     kept_from = i8("Messages below this index are gone")
     resent_from = i8("Those below this one are from before the last reset")
     day = i4("The exchange's day, counted from 1970")
     day_starts = blob("MessagePack of `next_index` at each of the last few midnights")
+    read_through = i8("The client has shown that it has every report up to this index")
+    reset_at = i8("`next_index` at the last reset, so lower ones are sent as possible resends")
 
 
 class Messages(Record):
@@ -42,7 +44,10 @@ class ClientIds(Record):
     id = i8("Rises with each row")
     mailbox = Mailbox.mailbox
     day = Mailbox.day
-    client_ids = blob("MessagePack map of each to the index of its order's last report, or 0")
+    client_ids = blob(
+        "MessagePack map of each to the index of its order's last report, or 0; "
+        "for an accepted order, to that and a checksum of its terms"
+    )
 
 
 class Ticket(Record):
@@ -52,4 +57,4 @@ class Ticket(Record):
     mailbox = Mailbox.mailbox
     id_ord = i8("The order")
     is_copy = i1("1 if it is only a drop copy")
-    state = blob("MessagePack of its ClOrdID, what reports repeat, and what has filled")
+    state = blob("MessagePack of its ClOrdID, what reports repeat, its fills and its first terms")

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import logins as login_rows
 from p2d.formats.sheets import Columns, Line
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import MIN_PASSWORD_LENGTH, LoginDefinition
 from p2d.tools.importing.plan import Codes, Plan
 
@@ -34,7 +35,8 @@ def plan_logins(plan: Plan, lines: Sequence[Line]) -> None:
         raise FileError(error.path, error.line, _QUOTED.sub("…", error.cause)) from None
     for line in lines:
         _plan_password(plan, line)
-    if waiting := [name for line in lines if (name := line.text("login")) not in plan.hashes]:
+    names = [line.text("login") for line in lines]
+    if waiting := [name for name in names if not _hashes(plan, name).password]:
         plan.notes.append(
             f"until `p2d admin password` gives them one, these logins have no password: "
             f"{', '.join(waiting)}"
@@ -64,7 +66,7 @@ def _plan_terms(plan: Plan, lines: Sequence[Line]) -> None:
             )
         else:
             new = login_rows.read_login(row, accounts)
-            plan.hashes.pop(name, None)  # An earlier login of this name may have left one.
+            plan.credentials.pop(name, None)  # An earlier login of this name may have left one.
         logins[name] = new
     plan.definitions = replace(plan.definitions, logins=tuple(logins.values()))
 
@@ -86,12 +88,18 @@ def _gains(old: LoginDefinition, new: LoginDefinition) -> Iterator[str]:
             yield f"a higher {column}"
 
 
+def _hashes(plan: Plan, name: str) -> SecretHashes:
+    return plan.credentials.get(name, SecretHashes())
+
+
 def _plan_password(plan: Plan, line: Line) -> None:
     name, password = line.text("login"), line.secret("password")
-    if name in plan.hashes:
+    if _hashes(plan, name).password:
         if password:
             plan.skipped.append(f"the password of {name}: it has one already")
     elif password:
         if len(password) < MIN_PASSWORD_LENGTH and not plan.records.is_sandbox:
             raise line.error(f"a password must have at least {MIN_PASSWORD_LENGTH} characters")
-        plan.hashes[name] = argon2.PasswordHasher().hash(password)
+        plan.credentials[name] = _hashes(plan, name)._replace(
+            password=argon2.PasswordHasher().hash(password)
+        )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from p2d.formats.iss import Contract
 from p2d.formats.sheets import Line, check_is_first
 from p2d.scheme.commands.admin import Deposit, OpenPosition
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.tools.records import Records
 
@@ -20,7 +21,7 @@ class Booking(NamedTuple):
 @dataclass
 class Plan:
     definitions: Definitions
-    hashes: dict[str, str]  # of passwords, by login
+    credentials: dict[str, SecretHashes]  # by login
     records: Records
     against: str = ""  # the client that takes what opening positions leave over
     any_price: bool = False  # for opening positions, even far from the settlement price

@@ -67,7 +67,7 @@ def import_files(
     # The lock also keeps two imports from booking the same rows in different pairs.
     with edit(home) as editor:
         old = editor.definitions
-        plan = Plan(old, dict(editor.hashes), Records(editor), against, any_price, all_new)
+        plan = Plan(old, dict(editor.credentials), Records(editor), against, any_price, all_new)
         for file in files:
             _add(plan, file)
         terms.settle_currencies(plan)
@@ -75,7 +75,7 @@ def import_files(
             booked = " and ".join(each for each in kinds if each in ("deposits", "positions"))
             raise HomeError(f"{booked} are booked by the daemon, which is not running; start it")
         try:
-            saved = editor.save(plan.definitions, plan.hashes, dry_run=dry_run)
+            saved = editor.save(plan.definitions, plan.credentials, dry_run=dry_run)
         except InvalidDefinition as error:
             line = plan.lines.get(error.subject)
             raise line.error(error.cause) if line else HomeError(f"{names}: {error}") from None

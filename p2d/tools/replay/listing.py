@@ -9,6 +9,7 @@ from p2d.client.address import UnixAddress, parse_url
 from p2d.home import CHEAP_HASHER, Home, HomeError
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import Status
+from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import (
     AccountDefinition,
     Definitions,
@@ -61,8 +62,8 @@ def list_contracts(home: Home, url: str, wanted: list[FutureDefinition]) -> list
         ]
         for future, logged in zip(futures, wanted, strict=True):
             _check_fits(future, logged, records)
-        hashes = {LOGIN.name: CHEAP_HASHER.hash(LOGIN.name)} | editor.hashes
-        editor.save(_with_players(_with_futures(old, futures)), hashes)
+        credentials = {LOGIN.name: SecretHashes(CHEAP_HASHER.hash(LOGIN.name))} | editor.credentials
+        editor.save(_with_players(_with_futures(old, futures)), credentials)
     # A log's prices are counted in its own steps.
     return [
         replace(each, min_step=logged.min_step)

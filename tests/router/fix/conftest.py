@@ -21,6 +21,7 @@ def idle_rig(shared_rig):
     """One exchange for a module's tests that leave no order behind. Each drops its links."""
     yield shared_rig
     shared_rig.drop_gateway_links()
+    shared_rig.forget_reports()
     assert shared_rig.resting() == []
 
 

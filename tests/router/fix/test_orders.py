@@ -26,7 +26,7 @@ def test_reports_agree_with_the_order_log_and_each_side_gets_its_own_id(rig):
     expect(
         added,
         f"35=8|150=0|39=0|11=bid|37={bid.id_ord}|198=F:{bid.id_ord}|1=Q1DU001|55=SiH6|54=1|38=5"
-        f"|40=2|44=90000|59=0|151=5|14=0|6=0|60={NOW}|526=заметка|20008={DAY | LAST}"
+        f"|40=2|44=90000|59=0|151=5|14=0|6=0|60={NOW}000000|526=заметка|20008={DAY | LAST}"
         f"|20018={bid.replRev}|336={bid.sess_id}",
     )
     trade = f"150=F|31=90000|32=2|14=2|6=90000|527={maker_fill.id_deal}"
@@ -181,8 +181,8 @@ def test_a_client_order_id_is_used_once_a_day_whatever_became_of_it(rig):
     robot.order("11=refused|44=1")
     robot.order("11=gone|59=3")
 
-    for client_id in ("x" * 20, "refused", "gone"):
-        expect(robot.order(f"11={client_id}"), f"150=8|39=8|103=6|11={client_id}")
+    for client_id, status in (("x" * 20, 0), ("refused", 8), ("gone", 4)):
+        expect(robot.order(f"11={client_id}"), f"150=8|39={status}|103=6|11={client_id}")
     expect(robot.cancel(f"11=gone|37={order_id}"), "35=9|39=0|434=1|102=6")
     expect(robot.cancel_many("11=gone|530=7"), "35=r|531=0|532=99")
 
@@ -343,5 +343,5 @@ def test_the_main_clearing_ends_day_orders_and_carries_dated_ones_over(rig):
     rig.advance(seconds=16 * 3600)
     expect(robot.news(), "150=4|11=today")
     expect(robot.order("11=b"), "150=8|103=6")
-    robot.place("11=day")
+    robot.place("11=day|44=89001")
     expect(robot.cancel("41=b"), "150=6", "150=4|14=1")

@@ -24,31 +24,6 @@ def test_a_fill_left_unread_comes_back_as_a_possible_duplicate(rig):
     expect(robot.resend(3), "35=8|34=3|43=Y|150=F|11=a|32=1", "35=4|34=4|123=Y|36=6")
 
 
-def test_a_reset_delivers_the_reports_that_no_link_was_given_and_only_once(rig):
-    robot, seller = rig.robot("buyer"), rig.connect("seller")
-    robot.place("11=a|38=3|44=90000")
-    seller.place(sell(1, 90_000))
-    robot.link.drop()
-    seller.place(sell(1, 90_000))
-    expect(rig.link("buyer").log_on(), "35=5")  # Its number is too low.
-    rig.restart()
-    rig.connect("seller").place(sell(1, 90_000))
-
-    robot = rig.link("buyer")
-
-    expect(
-        robot.log_on("141=Y"),
-        "35=A|34=1|141=Y",
-        "35=8|34=2|43=|11=a|14=2",
-        "35=0|34=3",  # in the place of that Logout
-        "35=8|34=4|43=|11=a|14=3",
-    )
-    expect(robot.resend(1, 2), "35=4|34=1|36=2", "35=8|34=2|43=Y|14=2")
-    expect(robot.order("11=a"), "34=5|103=6")
-    robot.log_out()
-    rig.robot("buyer")
-
-
 def test_a_slow_reader_gets_every_report_once_and_in_order_from_the_file(rig):
     robot, seller = rig.robot("buyer"), rig.connect("seller")
     robot.place("38=100|44=90000")
@@ -123,7 +98,7 @@ def test_messages_are_kept_for_seven_days_and_then_their_numbers_are_a_gap(rig):
     rig.advance(seconds=DAY_SECONDS)
 
     expect(robot.resend(1), "35=4|34=1|36=4", "35=8|34=4", "35=8|34=5")
-    assert (rows("p2d_messages"), rows("p2d_client_ids")) == (1, 0)
+    assert (rows("p2d_messages"), rows("p2d_client_ids")) == (1, 1)  # of the last order
 
 
 @pytest.mark.parametrize("change", [{"addresses": ("10.0.0.0/24",)}, {"is_blocked": True}], ids=str)

@@ -57,10 +57,11 @@ def test_a_login_comes_only_from_its_addresses_and_in_this_version(idle_rig):
     expect(idle_rig.link("buyer", peer="::ffff:127.0.0.1").log_on("141=Y"), "35=A")
 
 
-def test_a_second_link_is_refused_and_the_first_goes_on(idle_rig, robot):
+@pytest.mark.parametrize("logon", ["141=Y", "", "554=wrong", "554=buyer", "108=0"])
+def test_a_second_link_is_ended_in_silence_and_the_first_goes_on(idle_rig, robot, logon):
     second = idle_rig.link("buyer")
 
-    expect(second.log_on("141=Y"), "35=5")
+    expect(second.log_on(logon))
 
     assert second.link.is_closed
     expect(robot.ask("1", "112=a"), "35=0|34=2")
@@ -199,11 +200,37 @@ def test_when_both_sides_have_a_gap_neither_waits_for_the_other(robot):
     still_answers(robot)
 
 
-def test_a_logout_after_a_gap_is_honoured_and_the_gap_is_asked_for_next_time(idle_rig, robot):
+@pytest.mark.parametrize("filled_to", [4, 5], ids=["up to the Logout", "over it"])
+def test_a_logout_after_a_gap_waits_for_what_was_missed(robot, filled_to):
     robot.next_out = 4
-    robot.log_out()
 
-    expect(idle_rig.link("buyer", robot.next_out).log_on(), "35=A", "35=2|7=2")
+    expect(robot.ask("5"), "35=2|7=2|16=0")
+    expect(robot.order(NO_TRADE, f"34=2|{AGAIN}"), "150=0", "150=4")
+    expect(robot.ask("4", f"123=Y|36={filled_to}", f"34=3|{AGAIN}"), "35=5")
+
+    assert robot.link.is_closed
+
+
+def test_a_possible_duplicate_that_was_first_sent_later_is_rejected(robot):
+    later = "43=Y|122=20260302-07:00:01.000"
+
+    expect(robot.order("", later), "35=3|45=2|371=122|373=10")
+    expect(robot.order("", f"34=2|{later}"), "35=3|45=2|373=10")
+
+    still_answers(robot)
+
+
+@pytest.mark.parametrize(
+    ("length", "tag"), [(95, 96), (212, 213), (354, 355), (362, 363), (93, 89)]
+)
+def test_raw_data_may_hold_the_separator_and_even_a_whole_message(robot, length, tag):
+    inner = robot.encode("1", "112=inner", "34=2").decode().replace("\x01", "|")
+    data = f"x|112=hidden|10=000|{inner}"
+    message = robot.encode("1", f"112=outer|{length}={len(data)}|{tag}={data}")
+
+    answers = [each for byte in message for each in robot.send_bytes(bytes([byte]))]
+
+    expect(answers, "35=0|112=outer")
 
 
 def test_a_reset_holds_whatever_its_own_number_but_never_goes_back(robot):
@@ -229,9 +256,9 @@ def test_a_logon_within_a_session_must_be_a_reset(robot):
     robot.order(NO_TRADE)
     robot.next_out = 1
 
-    expect(robot.log_on("141=Y"), "35=A|34=1|141=Y")
-    expect(robot.resend(1), "35=4|34=1|36=2")
-    expect(robot.log_on(), "35=5|34=2")
+    expect(robot.log_on("141=Y"), "35=A|34=1|141=Y", "34=2|97=Y|150=0", "34=3|97=Y|150=4")
+    expect(robot.resend(1, 1), "35=4|34=1|36=2")
+    expect(robot.log_on(), "35=5|34=4")
 
 
 def test_a_possible_duplicate_of_the_first_logon_resets_nothing(robot):
@@ -302,6 +329,21 @@ def test_garbage_between_messages_takes_no_number(robot):
         ("2", "7=2|16=1", "", "35=3|371=7|373=5"),
         ("2", "7=1|16=x", "", "35=3|371=16|373=6"),
         ("V", "262=a", "", "35=j|380=3"),
+        ("U7", "", "", "35=j|380=3"),
+        ("*", "", "", "35=3|373=11"),
+        ("ZZ", "", "", "35=3|373=11"),
+        ("0", "", "49=", "35=3|371=49|373=1"),
+        ("0", "", "56=", "35=3|371=56|373=1"),
+        ("0", "49=", "49=", "35=3|371=49|373=4"),
+        ("0", "56=", "56=", "35=3|371=56|373=4"),
+        ("0", "", "97=X", "35=3|371=97|373=5"),
+        ("0", "0110=5", "", "35=3|373=0"),
+        ("0", "58=a|b", "", "35=3|373=0"),
+        ("0", "90=1|91=x", "", "35=3|371=91|373=7"),
+        ("0", "355=x", "", "35=3|371=354|373=1"),
+        ("0", "354=x|355=x", "", "35=3|371=354|373=6"),
+        ("H", "11=a|453=2|448=Q1DU|447=C|452=7", "", "35=3|371=453|373=16"),
+        ("H", "11=a|453=1|452=7|448=Q1DU", "", "35=3|371=452|373=15"),
     ],
 )
 def test_a_rejected_message_uses_its_number_and_the_session_goes_on(
@@ -316,7 +358,7 @@ def test_the_clients_own_rejects_are_not_answered(robot):
     expect(robot.ask("3", "45=1") + robot.ask("j", "372=8|380=3"))
 
 
-@pytest.mark.parametrize("header", ["49=seller", "56=XX"])
+@pytest.mark.parametrize("header", ["49=seller", "56=XX", "115=client", "128=venue"])
 def test_a_wrong_comp_id_draws_a_reject_and_a_logout_and_uses_its_number(idle_rig, robot, header):
     expect(robot.order("", header), "35=3|45=2|373=9", "35=5")
 

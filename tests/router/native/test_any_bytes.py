@@ -38,7 +38,7 @@ class FakeLink:
         pass
 
 
-CONDITIONS = Conditions(stopwatch_ns=lambda: 0)
+CONDITIONS = Conditions(stopwatch_ns=lambda: 0, is_sandbox=True)
 
 
 class RefusingEngine:

@@ -1,7 +1,11 @@
 """Clearings and the night."""
 
-import pytest
+from datetime import date
 
+import pytest
+from msgspec.structs import replace
+
+from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import WidenLimits
 from support.orders import sell
 from support.twime_client import BUY, GTD
@@ -10,6 +14,7 @@ from support.twime_rig import (
     FILLED,
     REJECTED,
     Flag,
+    TwimeRig,
     brief,
     ending,
     retransmitted,
@@ -102,6 +107,7 @@ def test_numbers_and_clordids_start_again_at_midnight_but_for_resting_orders(rig
     rig.advance(seconds=1)
 
     assert ending(robot) == ending(recovery) == ("Terminate", 11)
+    robot.drop()
     rig.restart()
     rig.advance_to("10:00")
     robot = rig.robot("buyer")
@@ -110,7 +116,7 @@ def test_numbers_and_clordids_start_again_at_midnight_but_for_resting_orders(rig
     fills = robot.news()
     assert brief(fills, "ClOrdID") == [(FILLED, 1)]
     assert retransmitted(robot, 1, 1) == fills
-    robot.place(BUY, 1, 89_000, ClOrdID=2)
+    robot.place(BUY, 1, 89_000, ClOrdID=2)  # Its terms are not yesterday's.
     robot.send("RetransmitRequest", Timestamp=1, FromSeqNo=0, Count=1)
     assert ending(robot) == ("Terminate", 2)
 
@@ -120,7 +126,8 @@ def test_reports_that_were_never_sent_open_the_next_day_and_only_that_one(rig, p
     rig.advance_to("23:00")
     robot = rig.robot("buyer")
     robot.place(BUY, 3, 89_000, ClOrdID=7)
-    robot.send("Terminate", TerminationCode=0)
+    robot.ask("Terminate", TerminationCode=0)
+    robot.drop()
     rig.connect("seller").place(sell(2, 89_000, type=2))
     rig.advance(seconds=2 * 3600)
     rig.restart()
@@ -129,7 +136,13 @@ def test_reports_that_were_never_sent_open_the_next_day_and_only_that_one(rig, p
     reports = retransmitted(robot, 1, robot.ack.NextSeqNo - 1)
     assert brief(reports[:1], "ClOrdID LastQty OrderQty") == [(FILLED, 7, 2, 1)]
 
-    robot.send("Terminate", TerminationCode=0)
+    robot.drop()
+    rig.freeze(1000)
+    robot = rig.robot("buyer", keepalive_ms=1000)
+    for _ in range(7):  # It goes on speaking, and asks for nothing more.
+        robot.send("Sequence")
+        rig.wait(500)
+    robot.drop()
     rig.advance(seconds=24 * 3600)
     assert retransmitted(rig.recovery("buyer"), 1, 1)[0].name == "SystemEvent"
 
@@ -142,3 +155,42 @@ def test_a_resting_orders_clordid_is_still_taken_the_next_day(rig):
     replies = rig.return_as("buyer").ask("OrderCancelRequest", ClOrdID=1)
 
     assert brief(replies, "SessionRejectReason") == [("SessionReject", 101)]
+
+
+@pytest.mark.parametrize("parting", ["drops", "stays", "terminates"])
+def test_a_fill_left_unread_at_night_is_there_in_the_morning_and_runs_once(rig, parting):
+    rig.advance_to("23:49")
+    rig.connect("seller").place(sell(10, 90_000, date_exp="20260305"))
+    robot, order = rig.robot("buyer"), {"ClOrdID": 1, "Side": BUY, "OrderQty": 5, "Price": 90_000}
+    robot.send("NewOrderSingle", **order)
+    if parting == "terminates":
+        robot.send("Terminate", TerminationCode=0)
+    if parting != "stays":
+        robot.drop()
+    rig.advance(seconds=10 * 3600 + 12 * 60)
+    rig.restart()
+
+    robot = rig.return_as("buyer")
+
+    assert brief(retransmitted(robot, 1, 2), "ClOrdID LastQty") == [(ADDED, 1), (FILLED, 1, 5)]
+    resent = robot.ask("NewOrderSingle", **order)
+    assert brief(resent, "SessionRejectReason") == [("SessionReject", 101)]
+    robot.place(BUY, 1, 89_000, ClOrdID=1)
+
+
+def test_long_holidays_shorten_nothing(checked, tmp_path):
+    """The order is in Tuesday's session, and the one after that ends on 16 March."""
+    holidays = frozenset(date(2026, 3, day) for day in range(4, 14))
+    rig = checked(TwimeRig(tmp_path / "p2d.db", replace(SANDBOX, holidays=holidays)))
+    rig.advance_to("23:00")
+    robot, order = rig.robot("buyer"), {"ClOrdID": 1, "Side": BUY, "OrderQty": 5, "Price": 90_000}
+    robot.send("NewOrderSingle", **order)
+    robot.drop()
+
+    rig.advance(seconds=13 * 24 * 3600 + 19 * 3600)
+
+    robot = rig.return_as("buyer")
+    assert brief(retransmitted(robot, 1, 1), "ClOrdID") == [(ADDED, 1)]
+    assert brief(robot.ask("NewOrderSingle", **order)) == [("SessionReject",)]
+    rig.advance(seconds=3 * 24 * 3600)
+    rig.return_as("buyer").place(BUY, 5, 90_000, ClOrdID=1)
