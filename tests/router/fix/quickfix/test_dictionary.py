@@ -6,11 +6,13 @@ message's fields, and its constructor takes the required ones.
 
 import re
 from contextlib import closing
+from xml.etree import ElementTree
 
 from support.fix_rig import FixRig
 from support.orders import sell
+from support.paths import ROOT
 
-HEADER = {35, 49, 56, 34, 52, 43, 122}
+HEADER = {35, 49, 56, 34, 52, 43, 97, 122}
 DIALECT_TAGS = {20008, 20018}
 
 
@@ -44,6 +46,9 @@ def every_kind_of_message(rig):
     robot.cancel_many("530=1|55=Si-3.26")
     robot.cancel_many("530=1|55=none")
     robot.ask("V")
+    robot.ask("1", "112=a")
+    robot.order("11=refused")
+    robot.order("11=b")
     rig.advance_to("19:00")
     robot.order("1=003")
     robot.resend(1)
@@ -51,7 +56,7 @@ def every_kind_of_message(rig):
     rig.wait(3000)
     robot.news()
     copy.news()
-    return robot.received + copy.received
+    return robot.received + copy.received + rig.link("cod").log_on("141=Y")
 
 
 def test_each_message_has_the_required_tags_and_no_foreign_ones(quickfix_headers, tmp_path):
@@ -64,3 +69,18 @@ def test_each_message_has_the_required_tags_and_no_foreign_ones(quickfix_headers
     for message in messages:
         required, allowed = dictionary[message[35]]
         assert required <= set(message) - HEADER - DIALECT_TAGS <= allowed, message
+
+
+def test_the_shipped_dictionary_admits_each_message_and_each_value(tmp_path):
+    root = ElementTree.parse(ROOT / "docs/clients/fix44.xml").getroot()
+    fields = {each.get("name"): each for each in root.find("fields")}
+    tags = {name: int(field.get("number")) for name, field in fields.items()}
+    values = {tags[name]: {v.get("enum") for v in field} for name, field in fields.items()}
+    with closing(FixRig(tmp_path / "p2d.db")) as rig:
+        messages = every_kind_of_message(rig)
+
+    for message in messages:
+        listed = root.find(f"messages/message[@msgtype='{message[35]}']")
+        required = {tags[each.get("name")] for each in listed if each.get("required") == "Y"}
+        assert required <= set(message) - HEADER <= {tags[each.get("name")] for each in listed}
+        assert all(not values[tag] or value in values[tag] for tag, value in message.items())

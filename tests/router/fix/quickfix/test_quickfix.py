@@ -1,14 +1,18 @@
 """A QuickFIX initiator against a real daemon."""
 
 import queue
+import select
+import socket
 import subprocess
 import threading
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from support.fix_client import expect, fields
 from support.orders import place, sell
+from support.paths import ROOT
 from support.twime_client import SELL, TwimeClient
 
 SETTINGS = """
@@ -21,10 +25,12 @@ SenderCompID={login}
 TargetCompID=FG
 SocketConnectHost={host}
 SocketConnectPort={port}
-HeartBtInt=30
+HeartBtInt={interval}
+ResetOnLogon={resets}
 StartTime={start:%H:%M:%S}
 EndTime={end:%H:%M:%S}
-UseDataDictionary=N
+UseDataDictionary=Y
+DataDictionary={dictionary}
 FileStorePath={folder}
 """
 BID = "40=2 55=Si-3.26 1=003 54=1"
@@ -32,13 +38,18 @@ RESEND_REQUEST, REJECT, LOGOUT = "2", "3", "5"
 
 
 class Initiator:
-    def __init__(self, program, folder, address, login):
+    def __init__(self, program, folder, address, login, interval=30, resets="N"):
         now, (host, port) = datetime.now(UTC), address
         # QuickFIX resets its numbers when its hours end, so they must not end during a test.
         hours = {"start": now - timedelta(hours=1), "end": now + timedelta(hours=1)}
         settings = folder / "initiator.cfg"
+        terms = {
+            "interval": interval,
+            "resets": resets,
+            "dictionary": ROOT / "docs/clients/fix44.xml",
+        }
         settings.write_text(
-            SETTINGS.format(login=login, host=host, port=port, folder=folder, **hours)
+            SETTINGS.format(login=login, host=host, port=port, folder=folder, **hours, **terms)
         )
         self._command = [program, settings]
         self.sent = []  # the types of its session messages
@@ -76,9 +87,49 @@ class Initiator:
             self._lines.put(line)
 
 
+class Cable:
+    """A relay whose cut the client notices at once, and the server never."""
+
+    def __init__(self, server, stack):
+        self._server, self._stack = server, stack
+        self._listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+        self.address = self._listener.getsockname()
+        self.is_cut, self._has_ended = threading.Event(), threading.Event()
+        self.is_swallowing = False
+        self.links = 0
+        thread = threading.Thread(target=self._relay)
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(self._has_ended.set)
+
+    def _relay(self):
+        while not self._has_ended.is_set():
+            if select.select([self._listener], [], [], 0.05)[0]:
+                self.links += 1
+                with self._listener.accept()[0] as client, suppress(OSError):
+                    self._carry(
+                        client, self._stack.enter_context(socket.create_connection(self._server))
+                    )
+                self.is_cut.clear()
+                self.is_swallowing = False
+
+    def _carry(self, client, server):
+        while not (self.is_cut.is_set() or self._has_ended.is_set()):
+            for source in select.select([client, server], [], [], 0.05)[0]:
+                if not (data := source.recv(65_536)):
+                    return
+                if not self.is_swallowing:
+                    (server if source is client else client).sendall(data)
+
+
 @pytest.fixture
 def quickfix(initiator_program, exchange, tmp_path):
-    initiator = Initiator(initiator_program, tmp_path, exchange.fix_address, "cod")
+    with running(Initiator(initiator_program, tmp_path, exchange.fix_address, "cod")) as initiator:
+        yield initiator
+
+
+@contextmanager
+def running(initiator):
     initiator.start()
     try:
         initiator.wait_for("logon")
@@ -135,3 +186,26 @@ def test_it_recovers_by_itself_from_a_kill_of_either_side(exchange, quickfix):
     expect([report], "43=Y|150=F|11=dated")
     assert quickfix.sent.count(RESEND_REQUEST) >= 2  # It asks anew when two requests cross.
     assert not {REJECT, LOGOUT} & set(quickfix.sent)
+
+
+@pytest.mark.parametrize("resets", "NY", ids=["going on", "resetting"])
+def test_it_gets_the_fill_that_it_missed_on_a_half_open_link(
+    initiator_program, exchange, seller, tmp_path, resets
+):
+    with ExitStack() as stack:
+        cable = Cable(exchange.fix_address, stack)
+        terms = (initiator_program, tmp_path, cable.address, "cod", 2, resets)
+        quickfix = stack.enter_context(running(Initiator(*terms)))
+        quickfix.send(f"D 11=a {BID} 38=1 44=90000")
+        quickfix.expect("150=0|11=a")
+
+        cable.is_swallowing = True
+        place(seller, sell(1, 90_000))
+        cable.is_cut.set()
+
+        quickfix.wait_for("logon")
+        while (report := quickfix.wait_for("app"))[150] == "0":
+            assert report[97] == "Y"
+        expect([report], f"150=F|11=a|{97 if resets == 'Y' else 43}=Y")
+        assert cable.links > 2  # It came back at least once while the old link seemed alive.
+        assert REJECT not in quickfix.sent
