@@ -9,6 +9,7 @@ class Link:
         self._router = server.router
         self._capacity_bytes = random.choice(CAPACITIES_BYTES)
         self._to_server, self._to_client = bytearray(), bytearray()
+        self._unsettled = 0  # writes that a crash may yet take back
         self._unchecked_login = None
         self._wants_input = True
         self._is_full = self._is_hung_up = False
@@ -40,6 +41,7 @@ class Link:
     def drop(self):
         """Whatever is on its way is lost."""
         self._router.disconnect(self._session)
+        self._router.note_link_end(self._session)
         self._client.disconnect()
 
     def outlive_server(self):
@@ -57,6 +59,7 @@ class Link:
     def _send(self, data, circumstances):
         self._client.overhear(data, circumstances)
         self._to_client += data
+        self._unsettled -= 1
 
     def _is_over_capacity(self):
         return len(self._to_client) > self._capacity_bytes
@@ -70,10 +73,14 @@ class Link:
     # For the router.
 
     def write(self, data):
+        self._unsettled += 1
         self._disk.record("acknowledgement", self._send, data, self._circumstances())
 
     def close(self):
         self._is_hung_up = True
+
+    def has_delivered(self, must_close):
+        return self._is_hung_up and not self._to_client and not self._unsettled
 
     def delay(self, seconds):
         """Any byte may be late here as it is."""

@@ -235,12 +235,12 @@ class Simulation:
         self._come_to_rest()
         passed_ns = accidents.last_commit(self._path)[0] - began_ns
         require(0 < passed_ns < 600 * SECOND_NS, "wrong time: it must go on after a step back")
-        self._wall.set(began_ns + 7 * DAY_NS)
+        self._wall.set(began_ns + 5 * DAY_NS)
         self._come_to_rest()
         self._connected(self._traders["admin"]).send([CatchUp()])
         self._come_to_rest()
         passed_ns = accidents.last_commit(self._path)[0] - began_ns
-        require(passed_ns >= 7 * DAY_NS, "wrong time: it has not caught up")
+        require(passed_ns >= 5 * DAY_NS, "wrong time: it has not caught up")
         self._tally["wrong clocks"] += 1
 
     def _play_restore(self):

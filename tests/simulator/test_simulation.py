@@ -54,6 +54,7 @@ EXPECTED = {
     *(f"robots/FIX {each}" for each in ("orders resent", "reports resent", "resets")),
     *(f"robots/retransmissions by {port}" for port in ("twime", "twime_recovery")),
     *("robots/TWIME reports", "robots/silences"),
+    *("robots/reports repeated by fix", "robots/reports repeated by twime"),
     *("spot/traded", "spot/delivered", "spot/rolled"),
     *("multi-leg deals/anonymous", "multi-leg deals/off the book"),
 }

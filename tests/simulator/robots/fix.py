@@ -24,7 +24,7 @@ class FixRobot(Robot):
     def __init__(self, *terms):
         super().__init__(*terms)
         self._next_in, self._history = 1, []  # all that it has sent, as (type, fields)
-        self._is_resetting = self._has_logged_out = self._was_greeted = False
+        self._is_resetting = self._was_greeted = False
         login = ROBOTS.get(self.login)
         self._copied_scope = login.scope if login and Right.DROP_COPY in login.rights else None
 
@@ -33,7 +33,7 @@ class FixRobot(Robot):
         return self.conversation is None or not is_level or self._is_leaving
 
     def start_over(self):
-        self._is_resetting, self._has_logged_out = True, False
+        self._is_resetting = True
 
     def log_out(self):
         self._send("5")
@@ -86,9 +86,7 @@ class FixRobot(Robot):
         self._reader, self._tap = fix.Reader(), fix.Reader()
         self._is_logged_on = self._is_leaving = False
         self._logon_revision, self._highest = None, 0
-        # Only after a Logout is nothing on its way, and so only then must a reset lose nothing.
-        self._may_lose, self._has_logged_out = not self._has_logged_out, False
-        self._is_resetting |= self._random.random() < (0.02 if self._may_lose else 0.7)
+        self._is_resetting |= self._random.random() < 0.15
         # This login may have been removed, and then the one of its name has a new session.
         self._is_resetting |= self.login not in ROBOTS
         if self._is_resetting:
@@ -96,8 +94,7 @@ class FixRobot(Robot):
         self._send("A", f"98=0|108={HEARTBEAT_MS // 1000}|{'141=Y|' * self._is_resetting}")
 
     def _take_logon(self, message):
-        is_new_copy = self._copied_scope is not None and not self._was_greeted
-        if is_new_copy or (self._is_resetting and self._may_lose):
+        if self._copied_scope is not None and not self._was_greeted:
             self.inbox.allow_gap(self._logon_revision)
         if "141" in message:
             self._next_in = 1
@@ -109,13 +106,11 @@ class FixRobot(Robot):
         self._next_in = int(message["36"]) if kind == "4" else self._next_in + 1
         if kind == "1":
             self._send("0", f"112={message['112']}|")
-        elif kind == "5":
-            self._has_logged_out = True
         elif kind == "3":
             is_on_demand = int(message["373"]) in (fix.FLOOD, fix.SYSTEM_ERROR)
             require(is_on_demand, f"{self.login} was told {message}")
         elif report := _report(message):
-            self._learn(report)
+            self._learn(report, may_repeat="97" in message)
             self._count("FIX reports resent" if "43" in message else "FIX reports")
 
     def _resend(self, first):
@@ -134,10 +129,11 @@ class FixRobot(Robot):
         self._send("0")
 
     def _add(self, order):
+        again = "97=Y|" * (self._random.random() < 0.3)
         in_force = "18=6|" if order.in_force == PASSIVE else f"59={order.in_force}|"
         self._send(
             "D",
-            f"11={order.client_id}|526={order.client_id}|1={order.account}|"
+            f"{again}11={order.client_id}|526={order.client_id}|1={order.account}|"
             f"55={order.contract.isin}|54={order.side}|38={order.amount}|40=2|44={order.price}|"
             f"60={self._now()}|{in_force}{f'432={order.last_day}|' * (order.in_force == DATED)}",
         )

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 from p2d.scheme.flags import ADDED, REMOVED, STATUS_MOVED
 from p2d.scheme.news import EXPIRED
-from p2d.scheme.units import to_datetime
 from simulator.refdata import ROBOTS
 from simulator.verdict import require
 
 _EVENTS = f"""
     SELECT replRev, id_ord, ifnull(id_ord1, 0), sess_id, client_code, login_from, action,
-        amount_rest, id_deal, iif(action = 2, deal_price, price), moment, ext_id, comment,
+        amount_rest, id_deal, iif(action = 2, deal_price, price), ext_id, comment,
         xstatus & {STATUS_MOVED}
     FROM p2d_order_events LEFT JOIN p2d_order_details USING (id_ord)
     WHERE replRev > ? ORDER BY replRev
@@ -47,14 +46,14 @@ class OrderLog:
     def read_on(self, file):
         for row in file.execute(_EVENTS, (self._revision,)):
             self._revision, order_id, first_id, session, account, login, action, *terms = row
-            rest, deal_id, price, moment_ns, ext_id, comment, is_moved = terms
+            rest, deal_id, price, ext_id, comment, is_moved = terms
             if action == ADDED and (is_moved or first_id):
                 previous_id = self._last_id if is_moved else self._latest.get(first_id, first_id)
                 self._succeed(previous_id, order_id)
                 self._latest[first_id] = order_id
             elif action == ADDED:
                 self._owners[order_id] = login
-                self._note_run(login, ext_id or comment, moment_ns)
+                self._note_run(login, ext_id or comment)
             self._last_id = order_id
             logins = (self._owners[order_id], login if action == REMOVED else "")
             report = Report(order_id, action, rest, deal_id, 0 if action == REMOVED else price)
@@ -75,9 +74,9 @@ class OrderLog:
         for resting in self._resting.values():
             resting.pop(previous_id, None)
 
-    def _note_run(self, login, client_id, moment_ns):
+    def _note_run(self, login, client_id):
         if login in ROBOTS:
-            run = (login, client_id, to_datetime(moment_ns).date())
+            run = (login, client_id)
             require(run not in self._client_ids, f"doubled ClOrdID: {run} ran twice")
             self._client_ids.add(run)
 
@@ -106,12 +105,16 @@ class Inbox:
         if report is not None:
             self._unchecked.append(report)
 
-    def note_received(self, report):
-        require(report not in self._received, f"doubled report: {self._name} got {report} again")
+    def note_received(self, report, may_repeat):
+        """Return whether it is news."""
+        if report in self._received:
+            require(may_repeat, f"doubled report: {self._name} got {report} again")
+            return False
         self._received[report] = len(self._gaps)
+        return True
 
     def allow_gap(self, revision):
-        """The protocol lets go of what lies between the last report and the next, up to here."""
+        """What lies between the last report and the next, up to here, was never due."""
         self._gaps.append(revision)
 
     def check_new(self, log):

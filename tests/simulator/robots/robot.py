@@ -38,6 +38,7 @@ class Order(NamedTuple):
     price: object
     in_force: int
     last_day: str
+    session: int  # in which it was first sent
 
 
 class Robot:
@@ -59,6 +60,10 @@ class Robot:
     def disconnect(self):
         self.conversation = None
 
+    def start_over(self):
+        """After a restore, which starts the sequence numbers again."""
+        raise NotImplementedError
+
     def has_ended(self):
         return self._has_ended
 
@@ -72,6 +77,9 @@ class Robot:
 
     def trade(self, work):
         """Without waiting for the server's greeting, which a crash would usually forestall."""
+        session = work.server.exchange.floor.session.id
+        while self._placed and self._placed[0].session < session - 1:
+            self._placed.popleft()  # The exchange need no longer know its ClOrdID.
         for _ in range(work.pick([0, 1, 2, 6]) if work.contracts else 0):
             chance = self._random.random()
             if chance < 0.15 and self._placed:  # As if it had had no answer.
@@ -112,15 +120,17 @@ class Robot:
             work.near(contract),
             work.pick([DAY, DAY, DAY, DATED, DATED, IMMEDIATE, FILL_OR_KILL, PASSIVE]),
             orders.last_day(work),
+            work.server.exchange.floor.session.id,
         )
 
     def _write(self, data):
         self.conversation += data
         self._spoke_ns = self._watch.now_ns()
 
-    def _learn(self, report):
-        self.inbox.note_received(report)
-        if report.action == ADDED:
+    def _learn(self, report, may_repeat):
+        if not self.inbox.note_received(report, may_repeat):
+            self._count(f"reports repeated by {self.protocol.partition('_')[0]}")
+        elif report.action == ADDED:
             self._resting[report.order_id] = report.price // PRICE_SCALE
         elif not report.rest:
             self._resting.pop(report.order_id, None)

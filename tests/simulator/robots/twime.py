@@ -63,6 +63,7 @@ class TwimeRobot(Robot):
         super().__init__(*terms)
         self._next_in, self._early = 1, {}
         self._day = self._overheard_day = None
+        self._repeats_below = 0
 
     def is_waiting(self):
         is_level = self._next_in == self._reader.next_live
@@ -112,7 +113,7 @@ class TwimeRobot(Robot):
                 self._early[number] = _report(template, fields)
         while self._next_in in self._early:
             if report := self._early.pop(self._next_in):
-                self._learn(report)
+                self._learn(report, may_repeat=self._next_in < self._repeats_below)
                 self._count("TWIME reports")
             self._next_in += 1
         self._recover()
@@ -127,9 +128,8 @@ class TwimeRobot(Robot):
         self._write(twime.ESTABLISH.encode(0, HEARTBEAT_MS, self.login.encode()))
 
     def _take_greeting(self):
-        if self._day != self._greeting.day:  # The last day's messages are gone.
-            self.inbox.allow_gap(self._greeting.revision)
-            self._next_in = 1
+        if self._day != self._greeting.day:  # What it may not have read opens the new day.
+            self._next_in, self._repeats_below = 1, self._reader.next_live
             self._count("TWIME days")
         self._day, self._early = self._greeting.day, {}
         self._missed_through = self._reader.next_live - 1
