@@ -15,6 +15,7 @@ from p2d.router.gateway.session import LOGIN_TIMEOUT_SECONDS
 from p2d.router.outbox import MAX_UNSENT_BYTES
 from p2d.router.router import Router
 from p2d.router.session import Session
+from p2d.scheme.credentials import for_the_log
 from p2d.wire import control
 
 # Links that have not logged in. One more pushes out the oldest of the peer that has the most, so
@@ -193,8 +194,7 @@ class SocketLink(asyncio.Protocol):
             self._board.request_turn()
         else:
             if not self._gateway:  # Those log every refusal themselves.
-                # What names no login may be a secret in the wrong field.
-                who = repr(login) if self._router.is_login(login) else "of an unknown name"
+                who = for_the_log(login, self._router.is_login(login))
                 log.warning("refused login %s from %s: %s", who, self._session.peer, refusal)
             self.dismiss(control.LOGIN_REFUSED, refusal)
 

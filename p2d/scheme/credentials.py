@@ -24,3 +24,8 @@ def new_key() -> str:
 def key_hash(key: str) -> str:
     """Unlike a password, a key is too long to guess, and so needs no slow hash."""
     return f"sha256:{hashlib.sha256(key.encode(errors='replace')).hexdigest()}"
+
+
+def for_the_log(name: str, is_login: bool) -> str:
+    """Quote what a refused link has called itself, unless that could be a mistyped key."""
+    return repr(name) if is_login or len(name) <= KEY_LENGTH // 2 else "of a long unknown name"

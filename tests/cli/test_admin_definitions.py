@@ -44,6 +44,7 @@ def test_a_client_from_its_first_order_to_its_removal(shared_exchange):
     assert admin(home, "password ivan", new_password="two") == "Set the password of ivan.\n"
     with pytest.raises(p2d.LoginRefused):
         exchange.connect("ivan", password="one")
+    ivan = exchange.connect("ivan", password="two")
 
     admin(home, "rights ivan --revoke trade --grant ordlog --depth 5")
     assert ivan.call(buy(1, 90_000)).code == 6

@@ -92,7 +92,7 @@ class _Link:
     def _ignore(self, *arguments):
         pass
 
-    close = want_input = delay = note_login = _ignore
+    close = want_input = delay = note_login = has_delivered = _ignore
 
 
 class Harness:

@@ -14,6 +14,7 @@ from p2d.scheme.commands.admin import ClearNow, CloseDefaulter
 from p2d.scheme.definitions import AccountDefinition
 from p2d.testing import Exchange
 from support.homes import output_of, set_storage, wait_until
+from support.in_process import succeeds
 from support.orders import buy, place, sell
 from support.rig import WIDER, with_future
 
@@ -211,9 +212,7 @@ def later(tmp_path_factory):
         exchange.set_settlement_price(SI, 90010)
         exchange.advance_to("19:00")
         exchange.stop()
-        accounts = exchange.home / "refdata" / "accounts.csv"
-        lines = accounts.read_text().splitlines(keepends=True)
-        accounts.write_text("".join(line for line in lines if gone.code not in line))
+        succeeds("admin", "remove-account", gone.code, "--home", exchange.home)
         set_storage(exchange.home, keep_sessions=1)
         exchange.start()
         exchange.advance_to("2026-03-05 11:00")

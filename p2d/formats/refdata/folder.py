@@ -76,7 +76,7 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
         ("calendar", _CALENDAR, _calendar_rows(definitions)),
     ):
         write_sheet(folder / f"{name}.csv", columns.names, rows)
-    if definitions.removals:
+    if definitions.removals or (folder / "removed.csv").exists():
         rows = map(removals.removal_row, definitions.removals)
         write_sheet(folder / "removed.csv", removals.REMOVED.names, rows)
 

@@ -14,7 +14,7 @@ from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
 from p2d.router.session import ACTIVE, CLOSED, KEY, VERIFYING, Conditions, Session
 from p2d.scheme import codes, flags
-from p2d.scheme.credentials import key_hash
+from p2d.scheme.credentials import for_the_log, key_hash
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.message import Message
 from p2d.scheme.news import Listing, Notice, OrderNews
@@ -47,6 +47,7 @@ class GatewaySession(Session):
         super().__init__(link, peer, protocol, unread)
         self.office = office
         self.mailbox: Mailbox | None = None  # while it gets the mailbox's messages
+        self._claim = ""  # who it says it is, as the log may have it
         self._left_mailbox: Mailbox | None = None
         self.interval_ns = 0  # between heartbeats
         self.heard_ns = 0
@@ -154,12 +155,10 @@ class GatewaySession(Session):
     # For each protocol to use.
 
     def _identify(self, name_or_key: str) -> Seat | None:
-        """Return the login that it names, if that may come from this address.
-
-        Whatever names no login may be a mistyped key, so it is not kept, even for the log.
-        """
+        """Return the login that it names, if that may come from this address."""
         owner = self._turn.conditions.key_owners.get(key_hash(name_or_key))
         seat = self.office.seats.get(owner or name_or_key)
+        self._claim = for_the_log(owner or name_or_key, is_login=seat is not None)
         if seat is None:
             return None
         self.login, self.secret = seat.login.name, KEY if owner else ""
@@ -169,8 +168,7 @@ class GatewaySession(Session):
         return not self.secret and not self._turn.conditions.is_sandbox
 
     def _log_refusal(self, why: str) -> None:
-        who = repr(self.login) if self.login else "of an unknown name"
-        log.warning("refused %s logon %s from %s: %s", self.protocol, who, self.peer, why)
+        log.warning("refused %s logon %s from %s: %s", self.protocol, self._claim, self.peer, why)
 
     def _log_in(self, seat: Seat, interval_ns: int) -> None:
         self.state, self.seat, self.login = ACTIVE, seat, seat.login.name

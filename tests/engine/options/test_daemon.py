@@ -18,6 +18,7 @@ from support.options import (
     offer,
 )
 from support.orders import SI, buy, place
+from support.removals import with_removals
 from support.rig import columns
 from support.streams import ORDLOG, POS, rows_of, until_online
 
@@ -117,7 +118,8 @@ def test_rights_late_join_and_reloading(exchange, buyer, seller, watcher):
             assert [row.client_code for row in gateway.snapshot(stream).get(table, ())] == codes
 
     def reload(*series):
-        write_definitions(exchange.home / "refdata", replace(MARKET, series=series))
+        defined = with_removals(MARKET, replace(MARKET, series=series))
+        write_definitions(exchange.home / "refdata", defined)
         exchange.reload()
 
     june = bid(isin=name("C", 92500, future="Si-6.26"))

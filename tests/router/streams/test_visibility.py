@@ -104,7 +104,7 @@ def test_the_foreign_sides_status_keeps_only_its_public_bits(name):
     table, every_bit = STREAMS[FUTTRADE][name], 0x7FFFFFFF
     buyer = next(login for login in SANDBOX.logins if login.name == "buyer")
     sides = {"code_buy": "Q1DU001", "code_sell": "Z9AA001"}
-    sides |= {"status_buy": every_bit, "status_sell": every_bit}
+    sides |= {"status_buy": every_bit, "status_sell": every_bit, "replID": 1}
     stored = tuple(sides.get(column.name, column.blank) for column in table.columns)
 
     (deal,) = map(table.row, Viewer(buyer).view(table).apply([stored]))
