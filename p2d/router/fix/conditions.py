@@ -55,7 +55,8 @@ TAGS: Final = frozenset((*_UNSUPPORTED, *_USUAL_VALUES, *_SHOWN_QUANTITIES, _MIN
 # ExecInst
 _DO_NOT_INITIATE: Final = "6"
 _ALL_OR_NONE: Final = "G"
-_ASK_NOTHING: Final = ("1", "5", "A")  # not held; held; no cross
+# The last three ask for nothing: not held, held, and no cross.
+_INSTRUCTIONS: Final = (_DO_NOT_INITIATE, _ALL_OR_NONE, "1", "5", "A")
 
 
 def order_type(message: Message, plain_type: int, quantity: int) -> int:
@@ -97,7 +98,7 @@ def _check(message: Message, tag: str, quantity: int) -> None:
         raise _refusal(tag, _SHOWN_QUANTITIES[tag], "cannot hide a part of the order")
     if tag == _EXEC_INST:
         for instruction in value.split():
-            if instruction not in (_DO_NOT_INITIATE, _ALL_OR_NONE, *_ASK_NOTHING):
+            if instruction not in _INSTRUCTIONS:
                 raise _refusal(tag, "ExecInst", f"does not support {instruction[:8]}")
 
 
