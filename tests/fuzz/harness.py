@@ -89,10 +89,13 @@ class _Link:
         else:
             self._router.dismiss(self.session, control.LOGIN_REFUSED, "wrong login or password")
 
+    def has_delivered(self, must_close):
+        return True
+
     def _ignore(self, *arguments):
         pass
 
-    close = want_input = delay = note_login = has_delivered = _ignore
+    close = want_input = delay = note_login = _ignore
 
 
 class Harness:

@@ -91,7 +91,8 @@ class Cable:
     """A relay whose cut the client notices at once, and the server never."""
 
     def __init__(self, server, stack):
-        self._server, self._stack = server, stack
+        # The server's ends stay open until the relay has stopped.
+        self._server, self._stack = server, stack.enter_context(ExitStack())
         self._listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
         self.address = self._listener.getsockname()
         self.is_cut, self._has_ended = threading.Event(), threading.Event()
