@@ -7,6 +7,7 @@ from p2d.audit.findings import Finding, Kind, row_mismatches
 from p2d.audit.state import RFS, THIS_SESSION, State
 from p2d.scheme import flags
 from p2d.scheme.flags import BUY
+from p2d.scheme.units import MAX_I8
 
 
 class _Stream(NamedTuple):
@@ -46,6 +47,14 @@ _STREAM_LOG: Final = (
     f"SELECT {_STREAM} FROM {RFS}_streams_log WHERE {THIS_SESSION} ORDER BY replRev"
 )
 _STREAM_SLOTS: Final = f"SELECT {_STREAM} FROM {RFS}_streams WHERE replAct = 0 AND stream_id != 0"
+_REUSED_SLOTS: Final = f"""
+    SELECT stream_id, slot.replID
+    FROM {RFS}_streams AS slot JOIN (
+        SELECT stream_id, min(replRev) AS opened FROM {RFS}_streams_log
+        WHERE {THIS_SESSION} GROUP BY stream_id
+    ) USING (stream_id)
+    WHERE replAct = 0 AND slot.replID < opened
+"""
 # A take is logged as an immediate quote, and never stands.
 _QUOTE_LOG: Final = f"""
     SELECT action, {_QUOTE} FROM {RFS}_quotes_log
@@ -59,6 +68,10 @@ def check(state: State, traded_quotes: set[int]) -> Iterator[Finding]:
     streams, slots = _open_streams(state), map(_Stream._make, state.rows(_STREAM_SLOTS))
     subject = "stream {} in streams, against streams_log"
     yield from row_mismatches(Kind.RFS, subject, streams.values(), slots)
+    if state.last_old_revision < MAX_I8:  # Format 1 used slots again.
+        for stream_id, slot in state.rows(_REUSED_SLOTS):
+            text = f"stream {stream_id} is in slot {slot}, which links it to an earlier stream"
+            yield Finding(Kind.RFS, text)
     yield from _check_quotes(state, streams, _standing_quotes(state, traded_quotes))
 
 

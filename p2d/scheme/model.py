@@ -13,7 +13,7 @@ from p2d.scheme.fields import Field, Record
 class Kind(Enum):
     LOG = "log"  # rows are appended and never change
     KEYED = "keyed"  # one live row per key; a deleted row stays as a tombstone
-    SLOTS = "slots"  # rows are rewritten in place and never deleted
+    SLOTS = "slots"  # rows are rewritten in place, and only an empty one may be deleted
 
 
 @dataclass(frozen=True)

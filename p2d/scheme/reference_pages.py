@@ -45,7 +45,7 @@ _TYPES = (
 _KINDS = {
     Kind.LOG: "Rows are appended and never change",
     Kind.KEYED: "One live row for each key. A deleted row is sent with a non-zero `replAct`",
-    Kind.SLOTS: "Rows are rewritten in place, in any field, and never deleted",
+    Kind.SLOTS: "Rows are rewritten in place, in any field, and only an empty one may be deleted",
 }
 
 

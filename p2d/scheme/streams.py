@@ -326,7 +326,7 @@ def _rfs_deals(name: str, row: type[Row]) -> Table:
 
 _SLOT = {
     "_owner": text(7, "The consumer's account, which stays when the slot is emptied"),
-    "_slot": i4("Its number among that account's slots"),
+    "_slot": i8("The id of its stream or, for a quote, twice that plus its `dir`"),
 }
 RFS_USERMARKETDATA = Stream(
     "RFS_USERMARKETDATA_REPL",

@@ -265,3 +265,12 @@ CREATE VIEW "v_ledger" AS SELECT
     "amount" / 1e2 AS "amount",
     "reason", "isin_id", "isin", "id_deal", "login", "reference", "payment_date", "comment"
 FROM "ledger";
+
+-- Format 1 used a slot of RFS again for the same consumer, so its replID linked that consumer's
+-- streams. Each open stream gets a slot of its own, and the horizon makes every copy reload them.
+INSERT INTO p2d_horizons
+SELECT last_rev, last_rev, 0, 'rfs_usermarketdata_streams', last_rev + 2 FROM p2d_upgrades
+WHERE EXISTS (SELECT 1 FROM rfs_usermarketdata_streams);
+DELETE FROM rfs_usermarketdata_streams WHERE stream_id = 0;
+UPDATE rfs_usermarketdata_streams SET replID = replRev, _slot = stream_id;
+UPDATE rfs_usermarketdata_quotes SET _slot = 2 * stream_id + dir WHERE stream_id != 0;

@@ -129,6 +129,10 @@ ERRORS = {
         f" where {first(STREAMS, 'stream_id')}",
         "rfs: rows of stream * in streams, against streams_log: expected 1, found 2",
     ),
+    "a slot that is older than its stream": (
+        f"update {STREAMS} set replID = 7 where {last(STREAMS, 'stream_id')}",
+        "rfs: stream * is in slot 7, which links it to an earlier stream",
+    ),
     "a stream's amount": (
         f"update {STREAMS} set amount = 101 where stream_id",
         "rfs: amount of stream * in streams, against streams_log: expected 100, found 101",

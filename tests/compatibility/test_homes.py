@@ -10,10 +10,14 @@ import apsw
 import pytest
 
 from compatibility.write_home import HOMES, update_mirror
-from p2d.messages import FutChangeMoney
+from p2d.events import ClearDeleted
+from p2d.messages import FutChangeMoney, RfsDeleteStream
+from p2d.scheme.streams import RFS_USERMARKETDATA
 from p2d.testing import Exchange
 from support.homes import output_of
 from support.orders import SI, buy, place
+from support.rig import columns
+from support.streams import rows_of
 
 BUYER, SELLER = "Q1DU001", "Z9AA001"
 LIMIT, DEPOSIT = 1_000_000_000, 9_000
@@ -51,6 +55,34 @@ def test_format_1_keeps_its_suspensions_its_limits_and_its_unlimited_clients(tmp
         assert exchange.connect("buyer").call(buy(1, 30_000, isin="SBER-3.26")).code == 65
         assert exchange.connect("q1du").call(FutChangeMoney(mode=11)).code == 4046
         place(exchange.connect("small"), buy(100, 92_000, isin="Si-6.26", client_code="002"))
+
+
+def test_format_1_loses_the_slots_that_linked_a_consumers_streams(tmp_path_factory):
+    home = unpack(HOMES / "0.1.0.tar.xz", tmp_path_factory.mktemp("p2d"))
+    table, stream = RFS_USERMARKETDATA["streams"], 30_000_000_000
+    with closing(apsw.Connection(str(home / "p2d.db"))) as file:
+        head = file.execute("SELECT max(replRev) FROM p2d_journal").get
+        blanks = {each.name: each.blank for each in table.columns} | {"_owner": BUYER}
+        terms = {"stream_id": stream, "isin_id": SI, "client_code": BUYER, "lc_login": "buyer"}
+        for row in (
+            {"replID": 5, "replRev": head - 2, "_slot": 1},
+            {"replID": 7, "replRev": head - 1, "amount": 100, "dir": 1, "moment": 1, **terms},
+        ):
+            marks = ",".join("?" * len(blanks))
+            file.execute(
+                f"INSERT INTO {table.sql_name} VALUES ({marks})", [*(blanks | row).values()]
+            )
+
+    with Exchange(home) as exchange:
+        provider = exchange.connect("lp")
+        held = {"tables": ["streams"], "lifenum": 1, "revs": {"streams": head}}
+        events = list(provider.listen(RFS_USERMARKETDATA.name, "snapshot", **held))
+        assert ClearDeleted("streams", 2**63 - 1) in events
+        assert columns(rows_of(events, "streams"), "replID stream_id") == [(head - 1, stream)]
+
+        assert exchange.connect("buyer").call(RfsDeleteStream(stream_id=stream)).code == 0
+        slots = provider.snapshot(RFS_USERMARKETDATA.name)["streams"]
+        assert columns(slots, "replID stream_id") == [(head - 1, 0)]
 
 
 @pytest.mark.parametrize("bundle", BUNDLES, ids=lambda path: path.name)

@@ -42,6 +42,8 @@ class Sightings:
     def check_all(self, file):
         for table, seen in self._all.items():
             _check_kept(file, table, seen)
+            if table.name in ("streams", "quotes"):
+                _check_unlinked(table, [table.row(row) for _, row in seen])
 
 
 def check_copy(file, listener, login):
@@ -75,6 +77,14 @@ def _check_kept(file, table, seen):
         if not is_accounted_for:
             got = f"{row} of {table.sql_name}"
             raise Violation(f"lost row: {login.name} got {got}; the file has {kept}")
+
+
+def _check_unlinked(table, slots):
+    streams = {}
+    for slot in slots:
+        if slot.stream_id and streams.setdefault(slot.replID, slot.stream_id) != slot.stream_id:
+            both = f"{streams[slot.replID]} and {slot.stream_id}"
+            raise Violation(f"foreign data: slot {slot.replID} of {table.name} links {both}")
 
 
 def check_rfs_is_private(file):

@@ -147,8 +147,7 @@ def may_open(login, stream):
 def as_seen(login, table, raw):
     """The row as this login should receive it, or None. It may lack its hidden columns."""
     row = dict(zip(table.positions, raw, strict=False))
-    born = row["replRev" if table.name in ("streams", "quotes") else "replID"]
-    if born <= getattr(login, "since", 0):
+    if row["replID"] <= getattr(login, "since", 0):
         login = replace(login, scope=None)
     hidden = _rule(table)(login, row)
     if hidden is None:

@@ -1,11 +1,11 @@
 """RFS streams and quotes: their logs, and the slots that show what is open now.
 
-A stream takes a free slot of its consumer's, and with it two slots for its best quotes. A slot
-never passes to another account, so whoever has seen it full also sees it emptied.
+Each stream has a slot of its own, and two more for its best quotes. No slot is ever used for a
+second stream. Kept for one consumer, its `replID` would tell a provider whose stream is whose.
+Passed to another, it would vanish from its first owner's sight without being seen to empty.
 """
 
-from heapq import heappop, heappush
-from typing import Any
+from typing import Any, Final
 
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, loaded_u8, stored_u8
@@ -14,33 +14,50 @@ from p2d.engine.rfs.events import Events, QuoteEvent, StreamEvent
 from p2d.engine.rfs.streams import Quote, Stream
 from p2d.engine.trading.order import Origin
 from p2d.scheme import flags
+from p2d.scheme.model import Table
 from p2d.scheme.private import RFS_QUOTES
 from p2d.scheme.streams import RFS_USERMARKETDATA
 
+# In each table. Beyond this, the slot that was emptied first is deleted.
+MAX_EMPTY_SLOTS: Final = 50
+
 
 class Slots:
-    """One consumer's."""
+    """One table of slots. Each is known by its stream's consumer and by a number."""
 
-    def __init__(self) -> None:
-        self.count = 0
-        self.free: list[int] = []
+    def __init__(self, store: RowStore, table: Table) -> None:
+        self._rows = KeyedWriter(store, table)
+        # In the order in which they were emptied.
+        self._empty: dict[tuple[str, int], None] = {
+            (row["_owner"], row["_slot"]): None
+            for row in self._rows.live_rows()
+            if not row["stream_id"]
+        }
 
-    def take(self) -> int:
-        if self.free:
-            return heappop(self.free)
-        self.count += 1
-        return self.count - 1
+    def full_rows(self) -> list[dict[str, Any]]:
+        return [row for row in self._rows.live_rows() if row["stream_id"]]
+
+    def fill(self, owner: str, number: int, fields: dict[str, Any]) -> None:
+        self._empty.pop((owner, number), None)
+        self._rows.put(**fields, _owner=owner, _slot=number)
+
+    def empty(self, owner: str, number: int) -> None:
+        if self._rows.has((owner, number)):
+            self._rows.put(_owner=owner, _slot=number)
+            self._empty[owner, number] = None
+        while len(self._empty) > MAX_EMPTY_SLOTS:
+            oldest = next(iter(self._empty))
+            del self._empty[oldest]
+            self._rows.delete(oldest)
 
 
 class RfsBoard:
     def __init__(self, store: RowStore) -> None:
         self._stream_log = LogWriter(store, RFS_USERMARKETDATA["streams_log"])
         self._quote_log = LogWriter(store, RFS_USERMARKETDATA["quotes_log"])
-        self._streams = KeyedWriter(store, RFS_USERMARKETDATA["streams"])
-        self._best_quotes = KeyedWriter(store, RFS_USERMARKETDATA["quotes"])
+        self._streams = Slots(store, RFS_USERMARKETDATA["streams"])
+        self._best_quotes = Slots(store, RFS_USERMARKETDATA["quotes"])
         self._all_quotes = KeyedWriter(store, RFS_QUOTES)
-        self._slots: dict[str, Slots] = {}
-        self._slot_numbers: dict[int, int] = {}  # by stream id
         self._changed_streams: dict[Stream, None] = {}
         self._changed_quotes: dict[Quote, None] = {}
 
@@ -64,40 +81,28 @@ class RfsBoard:
                 self._all_quotes.put(**_quote(quote, session_id), master=quote.origin.master)
             else:
                 self._all_quotes.erase((quote.id,))
-        # Closed ones first, so that there are never more slots than streams open at once.
-        for stream in sorted(self._changed_streams, key=lambda stream: stream.is_open):
-            if stream.is_open or stream.id in self._slot_numbers:
-                self._write_slots(stream, session_id)
+        for stream in self._changed_streams:
+            self._write_slots(stream, session_id)
         self._changed_streams, self._changed_quotes = {}, {}
 
     def restore(self, board: Board, lookup: Lookup) -> None:
-        for row in sorted(self._streams.live_rows(), key=lambda row: row["stream_id"]):
-            slots = self._slots.setdefault(row["_owner"], Slots())
-            slots.count += 1
-            if row["stream_id"]:
-                self._slot_numbers[row["stream_id"]] = row["_slot"]
-                board.hold_stream(_restored_stream(row, lookup))
-            else:
-                heappush(slots.free, row["_slot"])
+        for row in sorted(self._streams.full_rows(), key=lambda row: row["stream_id"]):
+            board.hold_stream(_restored_stream(row, lookup))
         for row in sorted(self._all_quotes.live_rows(), key=lambda row: row["quote_id"]):
             board.hold_quote(_restored_quote(row, board.streams[row["stream_id"]], lookup))
 
     def _write_slots(self, stream: Stream, session_id: int) -> None:
         owner = stream.consumer.account.code
-        slots = self._slots.setdefault(owner, Slots())
-        if stream.id not in self._slot_numbers:
-            self._slot_numbers[stream.id] = slots.take()
-        number = self._slot_numbers[stream.id]
-        fields = _stream(stream, session_id) if stream.is_open else {}
-        self._streams.put(**fields, _owner=owner, _slot=number)
+        if stream.is_open:
+            self._streams.fill(owner, stream.id, _stream(stream, session_id))
+        else:
+            self._streams.empty(owner, stream.id)
         for side in (flags.BUY, flags.SELL):
-            best, slot = stream.best(side), 2 * number + side
-            if best is not None:
-                self._best_quotes.put(**_quote(best, session_id), _owner=owner, _slot=slot)
-            elif self._best_quotes.has((owner, slot)):
-                self._best_quotes.put(_owner=owner, _slot=slot)
-        if not stream.is_open:
-            heappush(slots.free, self._slot_numbers.pop(stream.id))
+            best, number = stream.best(side), 2 * stream.id + side
+            if best is None:
+                self._best_quotes.empty(owner, number)
+            else:
+                self._best_quotes.fill(owner, number, _quote(best, session_id))
 
 
 def _stream(stream: Stream, session_id: int) -> dict[str, Any]:

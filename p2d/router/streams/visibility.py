@@ -8,8 +8,8 @@ from typing import Any, Final
 from p2d.scheme import codes
 from p2d.scheme.access import Outsiders, Right
 from p2d.scheme.definitions import LoginDefinition
-from p2d.scheme.fields import REPL_ID, REPL_REV
-from p2d.scheme.model import Kind, Stream, Table
+from p2d.scheme.fields import REPL_ID
+from p2d.scheme.model import Stream, Table
 from p2d.scheme.rejection import Rejection
 
 _RIGHTS_OF_OUTSIDERS: Final = {
@@ -49,8 +49,6 @@ class View:
         self.table = table
         self._scope = login.scope
         self._owned_since = owned_since
-        # A tombstone repeats its row, so it is as old as that. A slot is written over instead.
-        self._age_position = REPL_REV if table.kind is Kind.SLOTS else REPL_ID
         self._sees_others = access.outsiders is Outsiders.EVERYONE or (
             _RIGHTS_OF_OUTSIDERS.get(access.outsiders) in login.rights
         )
@@ -81,7 +79,8 @@ class View:
 
     def _roles(self, row: tuple[Any, ...]) -> int:
         roles = 0
-        if self._scope is not None and row[self._age_position] > self._owned_since:
+        # A row is as old as its `replID`, even after it has been rewritten or deleted.
+        if self._scope is not None and row[REPL_ID] > self._owned_since:
             for number, position in enumerate(self._parties):
                 owner: str = row[position]
                 if owner.startswith(self._scope):

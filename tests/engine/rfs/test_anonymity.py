@@ -1,6 +1,6 @@
 """Every byte that a real daemon sends to four logins, searched for traces of the other parties."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -20,6 +20,7 @@ from support.orders import buy
 from support.plain_client import LISTEN, OPEN, ROWS, Copy, PlainClient
 from support.rfs import BOTH, MAX_U8, ask, close, confirm, quote, take
 from support.streams import FUTTRADE, ORDERBOOK, ORDLOG
+from support.wired import Wired
 
 RFS = "RFS_USERMARKETDATA_REPL"
 BROKERS = {"the-consumer": "C7CC", "the-provider": "P7PP", "the-rival": "R7RR"}
@@ -212,3 +213,28 @@ def test_only_their_owners_see_the_orders(seen):
     assert books == [{100}, set(), set(), {1}]
     own = seen["the-consumer"].last.rows(FUTTRADE, "orders_log")
     assert {(row.broker_to, row.broker_to_rts) for row in own} == {("", "")}
+
+
+def test_a_provider_receives_the_same_whichever_consumers_ask(tmp_path):
+    """So nothing in it, be it an id, a revision or the order of rows, can link two streams."""
+
+    def received(name, consumers):
+        with closing(Wired(tmp_path / name)) as wired:
+            links = {login: wired.connect(login) for login in ("buyer", "seller", "lp")}
+            live, lasting = wired.connect("lp"), None
+            live.listen(RFS)
+            for login in consumers:
+                stream = links[login].ask(ask()).fields[2]
+                assert links["lp"].code(quote(stream, offer=90100)) == 0
+                if lasting is not None:
+                    assert lasting[0].code(close(lasting[1])) == 0
+                lasting = (links[login], stream)
+            late = wired.connect("lp")
+            late.listen(RFS)
+            return live.frames, late.frames
+
+    one = received("one.db", ["buyer"] * 5)
+
+    assert one == received("turns.db", ["buyer", "seller", "buyer", "seller", "buyer"])
+    assert one == received("runs.db", ["seller", "seller", "seller", "buyer", "buyer"])
+    assert all(any(f.type == ROWS and f.fields[0] == "streams" for f in each) for each in one)

@@ -123,27 +123,37 @@ def test_a_login_has_only_so_many_streams_open_after_a_restart_too(rig):
     assert rig.refusal("buyer", ask()) == 35
 
 
-def test_a_slot_is_zeroed_and_reused_only_by_the_same_client(rig):
-    def slots(table, field):
-        return dict(rig.rfs(table, f"replID {field}"))
+def test_a_slot_is_zeroed_and_never_serves_another_stream(rig):
+    def slots(table):
+        return [stream for _, stream in sorted(rig.rfs(table, "replID stream_id"))]
 
     first = rig.open()
     rig.quote(first, offer=90100)
-    (slot,), (quote_slot,) = slots("streams", "stream_id"), slots("quotes", "quote_id")
+    rig.settle()
     do(rig, "buyer", close(first))
     for table in ("streams", "quotes"):
         (row,) = rig.rfs(table)
         assert not any(row.raw[2 : len(row.FIELDS)])
 
     rig.restart()
-    rig.place("seller", ask())
-    assert slots("streams", "stream_id")[slot] == 0
     second = rig.open()
-    offer = rig.quote(second, offer=90100)
+    rig.quote(second, offer=90100)
 
-    assert slots("streams", "stream_id")[slot] == second
-    assert len(rig.rfs("streams")) == 2
-    assert slots("quotes", "quote_id") == {quote_slot: offer}
+    assert slots("streams") == slots("quotes") == [0, second]
+
+
+def test_only_the_50_slots_that_were_emptied_last_are_kept(rig):
+    lasting, streams = rig.open(), [rig.open() for _ in range(53)]
+    slots = dict(rig.rfs("streams", "stream_id replID"))
+
+    for stream in reversed(streams):
+        if stream == streams[10]:
+            rig.restart()
+        do(rig, "buyer", close(stream))
+        rig.settle()
+
+    kept = {slots[stream]: 0 for stream in streams[:50]} | {slots[lasting]: lasting}
+    assert dict(rig.rfs("streams", "replID stream_id")) == kept
 
 
 def test_the_events_of_a_day(rig):
