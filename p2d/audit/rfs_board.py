@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
-from p2d.audit.findings import Finding, Kind, row_mismatches
+from p2d.audit.findings import Finding, Kind, mismatch, row_mismatches
 from p2d.audit.state import RFS, THIS_SESSION, State
 from p2d.scheme import flags
 from p2d.scheme.flags import BUY
@@ -57,10 +57,16 @@ _REUSED_SLOTS: Final = f"""
 """
 # A take is logged as an immediate quote, and never stands.
 _QUOTE_LOG: Final = f"""
-    SELECT action, {_QUOTE} FROM {RFS}_quotes_log
+    SELECT replRev, action, {_QUOTE} FROM {RFS}_quotes_log
     WHERE {THIS_SESSION} AND status & {flags.STATUS_IMMEDIATE} = 0 ORDER BY replRev
 """
 _ALL_QUOTES: Final = f"SELECT {_QUOTE} FROM p2d_rfs_quotes WHERE replAct = 0"
+_IN_TRADES: Final = "SELECT quote_id FROM p2d_rfs_trades WHERE replAct = 0"
+_HAVE_QUOTED: Final = f"""
+    SELECT DISTINCT stream_id, client_code FROM {RFS}_quotes_log
+    WHERE {THIS_SESSION} AND status & {flags.STATUS_IMMEDIATE} = 0
+"""
+_PROVIDERS: Final = "SELECT stream_id, provider FROM p2d_rfs_providers WHERE replAct = 0"
 _QUOTE_SLOTS: Final = f"SELECT {_QUOTE} FROM {RFS}_quotes WHERE replAct = 0 AND quote_id != 0"
 
 
@@ -68,10 +74,11 @@ def check(state: State, traded_quotes: set[int]) -> Iterator[Finding]:
     streams, slots = _open_streams(state), map(_Stream._make, state.rows(_STREAM_SLOTS))
     subject = "stream {} in streams, against streams_log"
     yield from row_mismatches(Kind.RFS, subject, streams.values(), slots)
-    if state.last_old_revision < MAX_I8:  # Format 1 used slots again.
+    if state.last_old_revision < MAX_I8:  # Format 1 used slots again, and counted no providers.
         for stream_id, slot in state.rows(_REUSED_SLOTS):
             text = f"stream {stream_id} is in slot {slot}, which links it to an earlier stream"
             yield Finding(Kind.RFS, text)
+        yield from _check_providers(state, streams)
     yield from _check_quotes(state, streams, _standing_quotes(state, traded_quotes))
 
 
@@ -81,14 +88,29 @@ def _open_streams(state: State) -> dict[int, _Stream]:
 
 
 def _standing_quotes(state: State, traded: set[int]) -> list[_Quote]:
-    """A match removes nothing, and a quote that has traded leaves without a row."""
+    """Those last logged as added, and those that are matched in a trade that is still pending.
+
+    A quote that is added again keeps its age. Format 1 did not add it again after a failed trade.
+    """
     quotes: dict[int, _Quote] = {}
-    for action, quote_id, *fields in state.rows(_QUOTE_LOG):
+    matched: set[int] = set()
+    for revision, action, quote_id, *fields in state.rows(_QUOTE_LOG):
         if action == flags.ADDED:
-            quotes[quote_id] = _Quote(quote_id, *fields)
+            quotes.setdefault(quote_id, _Quote(quote_id, *fields))
+            matched.discard(quote_id)
         elif action == flags.REMOVED:
             quotes.pop(quote_id, None)
-    return [quote for quote in quotes.values() if quote.quote_id not in traded]
+        elif revision > state.last_old_revision:
+            matched.add(quote_id)
+    gone = traded | (matched - {quote_id for (quote_id,) in state.rows(_IN_TRADES)})
+    return [quote for quote in quotes.values() if quote.quote_id not in gone]
+
+
+def _check_providers(state: State, streams: dict[int, _Stream]) -> Iterator[Finding]:
+    logged = {pair for pair in state.rows(_HAVE_QUOTED) if pair[0] in streams}
+    for pair in sorted(logged ^ set(state.rows(_PROVIDERS))):
+        subject = f"rows of stream {pair[0]} and {pair[1]} in p2d_rfs_providers, against quotes_log"
+        yield mismatch(Kind.RFS, subject, int(pair in logged), int(pair not in logged))
 
 
 def _check_quotes(

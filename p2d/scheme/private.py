@@ -134,6 +134,7 @@ SERIES = keyed("series", state.SeriesState, "code")
 SHORTFALLS = keyed("shortfalls", state.Shortfall, "client_code", "isin_id")
 COUNTERS = keyed("counters", state.Counter, "name")
 RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
+RFS_PROVIDERS = keyed("rfs_providers", state.StreamProvider, "stream_id", "provider")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
 PRESENCES = keyed("presences", state.Presence, "login")
 BOOKINGS = keyed("bookings", state.Booking, "reference")
@@ -173,6 +174,7 @@ PRIVATE_TABLES = (
     SHORTFALLS,
     COUNTERS,
     RFS_QUOTES,
+    RFS_PROVIDERS,
     RFS_TRADES,
     PRESENCES,
     BOOKINGS,

@@ -1,5 +1,6 @@
 -- Format 2: halts, bars and position limits, who has set a broker's limits, futures that are paid
--- for at delivery, the details of payments, removals, and what FIX and TWIME clients have read.
+-- for at delivery, the details of payments, removals, what FIX and TWIME clients have read, and the
+-- slots and providers of RFS streams.
 
 CREATE TABLE "p2d_upgrades" (
     "format" INTEGER PRIMARY KEY,
@@ -274,3 +275,15 @@ WHERE EXISTS (SELECT 1 FROM rfs_usermarketdata_streams);
 DELETE FROM rfs_usermarketdata_streams WHERE stream_id = 0;
 UPDATE rfs_usermarketdata_streams SET replID = replRev, _slot = stream_id;
 UPDATE rfs_usermarketdata_quotes SET _slot = 2 * stream_id + dir WHERE stream_id != 0;
+
+CREATE TABLE "p2d_rfs_providers" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "stream_id" INTEGER NOT NULL,
+    "provider" TEXT NOT NULL
+) STRICT;
+INSERT INTO p2d_rfs_providers
+SELECT min(replRev), min(replRev), 0, stream_id, client_code FROM rfs_usermarketdata_quotes_log
+WHERE lp_code != '' AND stream_id IN (SELECT stream_id FROM rfs_usermarketdata_streams)
+GROUP BY stream_id, client_code;

@@ -145,6 +145,15 @@ ERRORS = {
         f"update {QUOTES}_log set action = 0 where {last(f'{QUOTES}_log', 'status & 1')}",
         "rfs: rows of quote * in p2d_rfs_quotes, against quotes_log: expected 0, found 1",
     ),
+    "a quote that stands though it was last logged as matched": (
+        f"delete from {QUOTES}_log where action = 1 and exists (select 1 from {QUOTES}_log as old"
+        f" where old.quote_id = {QUOTES}_log.quote_id and old.replRev < {QUOTES}_log.replRev)",
+        "rfs: rows of quote * in p2d_rfs_quotes, against quotes_log: expected 0, found 1",
+    ),
+    "a provider that is not counted": (
+        f"delete from p2d_rfs_providers where {first('p2d_rfs_providers')}",
+        "rfs: rows of stream * and Z9AA002 in p2d_rfs_providers, *: expected 1, found 0",
+    ),
     "a best quote's price": (
         f"update {QUOTES} set price = price + 1 where quote_id",
         "rfs: price of quote * in quotes, against the best *expected 9000500000, found 9000500001",

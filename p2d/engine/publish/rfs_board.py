@@ -15,7 +15,7 @@ from p2d.engine.rfs.streams import Quote, Stream
 from p2d.engine.trading.order import Origin
 from p2d.scheme import flags
 from p2d.scheme.model import Table
-from p2d.scheme.private import RFS_QUOTES
+from p2d.scheme.private import RFS_PROVIDERS, RFS_QUOTES
 from p2d.scheme.streams import RFS_USERMARKETDATA
 
 # In each table. Beyond this, the slot that was emptied first is deleted.
@@ -58,6 +58,7 @@ class RfsBoard:
         self._streams = Slots(store, RFS_USERMARKETDATA["streams"])
         self._best_quotes = Slots(store, RFS_USERMARKETDATA["quotes"])
         self._all_quotes = KeyedWriter(store, RFS_QUOTES)
+        self._providers = KeyedWriter(store, RFS_PROVIDERS)
         self._changed_streams: dict[Stream, None] = {}
         self._changed_quotes: dict[Quote, None] = {}
 
@@ -77,17 +78,25 @@ class RfsBoard:
         if not self._changed_streams and not self._changed_quotes:
             return
         for quote in self._changed_quotes:
+            key = (quote.stream.id, quote.author.account.code)
+            if quote.stream.is_open and not quote.is_take and not self._providers.has(key):
+                self._providers.put(stream_id=key[0], provider=key[1])
             if quote.is_standing():
                 self._all_quotes.put(**_quote(quote, session_id), master=quote.origin.master)
             else:
                 self._all_quotes.erase((quote.id,))
         for stream in self._changed_streams:
             self._write_slots(stream, session_id)
+            if not stream.is_open:
+                for code in sorted(stream.providers):
+                    self._providers.erase((stream.id, code))
         self._changed_streams, self._changed_quotes = {}, {}
 
     def restore(self, board: Board, lookup: Lookup) -> None:
         for row in sorted(self._streams.full_rows(), key=lambda row: row["stream_id"]):
             board.hold_stream(_restored_stream(row, lookup))
+        for row in self._providers.live_rows():
+            board.streams[row["stream_id"]].providers.add(row["provider"])
         for row in sorted(self._all_quotes.live_rows(), key=lambda row: row["quote_id"]):
             board.hold_quote(_restored_quote(row, board.streams[row["stream_id"]], lookup))
 

@@ -81,6 +81,10 @@ class Board:
             self.hold_quote(quote)
         self.events.note_quote(QuoteEvent(quote, flags.ADDED, cause, quote.origin, None))
 
+    def reinstate(self, quote: Quote) -> None:
+        """Log as added again a quote that was logged as matched, and can once more be taken."""
+        self.events.note_quote(QuoteEvent(quote, flags.ADDED, 0, quote.origin, None))
+
     def hold_quote(self, quote: Quote) -> None:
         quote.stream.add(quote)
         code = quote.author.account.code

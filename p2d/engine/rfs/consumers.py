@@ -125,7 +125,7 @@ class ConsumerDesk:
         if self._venue.fines.bars(take):
             raise Rejection(codes.SANCTIONED)
         needs_rivals = self._is_prohibited(stream, flags.NO_TAKING_FROM_FEW)
-        if needs_rivals and not stream.has_providers(least):
+        if needs_rivals and len(stream.providers) < least:
             raise Rejection(codes.TOO_FEW_PROVIDERS, f"it takes {least}")
 
     def _is_prohibited(self, stream: Stream, bit: int) -> bool:

@@ -49,6 +49,7 @@ class Stream:
         self.alarm = NO_ALARM
         self.pending: Trade | None = None
         self.quotes: dict[tuple[str, int], Quote] = {}  # by account and side
+        self.providers: set[str] = set()  # the accounts that have ever quoted in it
         self._ranked: dict[int, list[Quote]] = {BUY: [], SELL: []}  # the best is last
 
     def ends_ns(self) -> int:
@@ -66,12 +67,9 @@ class Stream:
         if self.pending is not None:
             raise Rejection(codes.TRADE_PENDING)
 
-    def has_providers(self, count: int) -> bool:
-        """Whether this many accounts have a quote standing."""
-        return len(self.quotes) >= 2 * count or len({code for code, _ in self.quotes}) >= count
-
     def add(self, quote: Quote) -> None:
         self.quotes[quote.author.account.code, quote.side] = quote
+        self.providers.add(quote.author.account.code)
         insort(self._ranked[quote.side], quote, key=_rank)
 
     def remove(self, quote: Quote) -> None:

@@ -8,7 +8,7 @@ state can end in FAILED:
     who failed    the stream    the quote    fine
     consumer      closes        goes         the consumer's
     provider      stays open    goes         the provider's
-    the market    stays open    stays        none
+    the market    stays open    comes back   none
 
 An order that fails for a bar or a position limit brings no fine.
 """
@@ -94,6 +94,8 @@ class Trades:
         if self._fines.bars(trade.quote):
             self._board.remove(trade.quote, flags.QUOTE_SANCTIONED)
         self._board.apply_overdue(trade.quote)
+        if trade.quote.is_standing():
+            self._board.reinstate(trade.quote)
 
     def note_stall(self, duration_ns: int) -> None:
         """The confirmations may be waiting, unread."""

@@ -100,7 +100,7 @@ class RfsQuote(Row):
     qdeal_id = u8("The indicative trade, in a match")
     qdeal_price = i8("Its price, times 10^5")
     status = u8("Bits: the quote's type, whether it is auto-confirmed, and the cause of this row")
-    action = i1("0 removed, 1 added, 2 matched")
+    action = i1("0 removed, 1 added or back after a failed trade, 2 matched")
 
 
 class RfsIndicativeDeal(Row):

@@ -237,6 +237,13 @@ class StandingQuote(RfsQuote):
     master = text(20, "The master, if `login_from` is sponsored")
 
 
+class StreamProvider(Row):
+    """The accounts that have quoted in each open stream, which prohibition 128 counts."""
+
+    stream_id = RfsDealState.stream_id
+    provider = text(7, "The account")
+
+
 class PendingTrade(Row):
     """An indicative trade that awaits its provider."""
 

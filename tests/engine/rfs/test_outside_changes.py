@@ -8,12 +8,12 @@ from msgspec.structs import replace
 from p2d.engine.exchange import Exchange
 from p2d.messages import FutChangeClientProhibit
 from p2d.scheme.access import Right
-from p2d.scheme.commands.admin import CloseDefaulter
+from p2d.scheme.commands.admin import ClearNow, CloseDefaulter
 from p2d.scheme.inputs import Heard, Left
 from p2d.scheme.schedules import ALWAYS, PRODUCTION
 from p2d.scheme.units import SECOND_NS
 from support.funds import do, with_account
-from support.rfs import BOTH, BUYER, LP, LP2, MASS_DELETED, RfsRig, confirm, quote
+from support.rfs import BOTH, BUYER, LP, LP2, MASS_DELETED, RfsRig, confirm, quote, take
 from support.rig import WIDER
 
 
@@ -56,6 +56,26 @@ def test_a_reload_keeps_the_deadline_the_fine_and_the_expiry_that_waits(rig):
 
     assert (rig.states()[-1], rig.closings()) == ((3, 1), [(stream, 4)])
     assert rig.fines() == [(LP, "Si", 100_000)]
+
+
+@pytest.mark.parametrize(
+    ("duration_us", "actions"), [(0, [1, 2, 1]), (1_000_000, [1, 2, 0])], ids=["stands", "is due"]
+)
+@pytest.mark.parametrize("cause", ["clearing", "restart"])
+def test_the_log_says_what_stands_after_an_interrupted_trade(rig, cause, duration_us, actions):
+    stream = rig.open()
+    offer = rig.quote(stream, offer=90_100, duration_us=duration_us)
+    rig.take(stream)
+    rig.advance(1.5)
+
+    if cause == "clearing":
+        do(rig, "admin", ClearNow(intraday=1))
+    else:
+        rig.restart()
+
+    assert rig.states()[-1] == (3, 6)
+    assert [row.action for row in rig.rfs("quotes_log") if row.quote_id == offer] == actions
+    assert (rig.call("buyer", take(stream))[0] == 0) == (actions[-1] == 1)
 
 
 def test_the_list_of_providers_follows_their_rights_and_accounts(rig):

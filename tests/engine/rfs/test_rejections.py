@@ -56,15 +56,19 @@ def test_streams_in_options_and_in_futures_are_barred_apart(rig):
     assert codes() == [0, 314]
 
 
-def test_prohibition_128_wants_two_providers_with_standing_quotes(rig):
+@pytest.mark.parametrize("restarts", [False, True])
+def test_prohibition_128_counts_the_providers_that_have_quoted_in_the_stream(rig, restarts):
     prohibit(rig, 128)
-    stream = rig.open(BOTH)
+    stream, other = rig.open(BOTH), rig.open()
     rig.quote(stream, 89900, 90100)
-    rig.quote(stream, offer=90200, by="lp2", duration_us=1_000_000)
-    rig.advance(1)
+    rig.quote(stream, 89900, 90100)
+    rig.quote(other, offer=90200, by="lp2")
     assert rig.refusal("buyer", take(stream)) == TOO_FEW_PROVIDERS
 
-    rig.quote(stream, offer=90200, by="lp2")
+    rig.quote(stream, offer=90200, by="lp2", duration_us=1_000_000)
+    rig.advance(1)
+    if restarts:
+        rig.restart()
 
     rig.take(stream)
 
