@@ -50,6 +50,15 @@ _WRONG_DISCONNECTS: Final = f"""
     WHERE replRev >= :first_revision AND xstatus & {XSTATUS_DISCONNECTED}
         AND (xstatus & {STATUS_NEGOTIATED} OR date_exp IS NOT NULL)
 """
+_WRONG_MASTERS: Final = f"""
+    WITH signed AS MATERIALIZED (
+        SELECT id_ord, master AS signer FROM p2d_order_events
+        WHERE replRev >= :first_revision AND action = {ADDED} AND master != ''
+    )
+    SELECT replRev, id_ord, signer, {_ORDER} FROM p2d_order_events JOIN signed USING (id_ord)
+    WHERE replRev >= :first_revision AND replRev > :old AND xstatus & {XSTATUS_DISCONNECTED}
+        AND master != signer
+"""
 
 
 class Replay:
@@ -102,12 +111,20 @@ def replay_session(state: State, prefix: str) -> Replay:
 
 
 def check_disconnects(state: State) -> Iterator[Finding]:
-    """Cancel on Disconnect may remove only anonymous orders that have no expiry date."""
+    """Cancel on Disconnect may remove only anonymous orders that have no expiry date.
+
+    The removal of a sponsored order names the master that signed it.
+    """
     for revision, order_id, *fields in state.rows(_WRONG_DISCONNECTS):
         order = Order(*fields)
         kind = "negotiated" if order.is_negotiated else "dated"
         problem = f"Cancel on Disconnect removes a {kind} order"
         yield _row_fault(state, revision, order_id, order, problem)
+    for revision, order_id, master, *fields in state.rows(
+        _WRONG_MASTERS, old=state.last_old_revision
+    ):
+        problem = f"its removal does not name its master, {master}"
+        yield _row_fault(state, revision, order_id, Order(*fields), problem)
 
 
 def check_snapshot(state: State, log: Replay) -> Iterator[Finding]:

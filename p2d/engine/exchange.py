@@ -71,7 +71,7 @@ class Exchange:
         self._logins = registry.logins
         self._multileg_deletion = MassDeletion(registry, floor, flags.MULTILEG)
         self._store = RowStore(saved, resumed.get("replRev", 0))
-        self.venue = venue = Venue(floor, start.rfs)
+        self.venue = venue = Venue(registry.logins, floor, start.rfs)
         self._liveness = liveness = Liveness(registry, floor, venue, start.clock_is_real)
         obligations = Obligations(registry, floor)
         publisher = Publisher(self._store, registry, floor, venue, liveness, obligations)

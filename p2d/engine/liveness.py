@@ -14,7 +14,7 @@ from p2d.engine.alarms import NO_ALARM
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
+from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import LoginDefinition, master_names
@@ -202,4 +202,4 @@ def cancel_day_orders(floor: Floor, orders: list[Order]) -> None:
     """Remove those of them that Cancel on Disconnect takes."""
     for order in sorted(orders, key=lambda order: order.id):
         if order.addressing is None and order.expiry_ns is None:
-            floor.remove(order, _CAUSE, BY_THE_EXCHANGE)
+            floor.remove_for_exchange(order, _CAUSE)

@@ -31,7 +31,9 @@ class OrderEvent(Record):
     id_deal = OrderLog.id_deal
     deal_price = OrderLog.deal_price
     local_stamp = OrderLog.local_stamp
-    master = text(20, "The master, if `login_from` is sponsored")
+    master = text(
+        20, "The master of a sponsored command, or of the order that the exchange removes"
+    )
     isin_type = i1("0 future or spot, 1 option, 2 multi-leg")
 
 

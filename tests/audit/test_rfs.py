@@ -214,6 +214,10 @@ ERRORS = {
         f"update p2d_order_events set xstatus = xstatus | 4 where {DISCONNECTED}",
         "order-log: * of Q1DU003 in Si-3.26: Cancel on Disconnect removes a negotiated order",
     ),
+    "a sponsored order that loses its master as it is removed": (
+        "update p2d_order_events set master = 'q1du' where login_from = 'cod'",
+        "order-log: * of Q1DU003 in Si-3.26: its removal does not name its master, q1du",
+    ),
     "a dated order lost on disconnect": (
         "update p2d_order_details"
         f" set id_ord = (select id_ord from p2d_order_events where {DISCONNECTED}) where date_exp",

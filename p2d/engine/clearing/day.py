@@ -12,7 +12,7 @@ from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading import admission
-from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
+from p2d.engine.trading.floor import Floor
 from p2d.engine.trading.obligations import Obligations
 from p2d.scheme import flags
 from p2d.scheme.rejection import Rejection
@@ -148,7 +148,7 @@ class TradingDay:
         day_ns = moment_ns(floor.session.day)
         for order in list(floor.orders.values()):
             if order.expiry_ns is not None and order.expiry_ns < day_ns:
-                floor.remove(order, flags.STATUS_MASS_CANCELLED, BY_THE_EXCHANGE)
+                floor.remove_for_exchange(order, flags.STATUS_MASS_CANCELLED)
 
     def _clear_main(self, following: Session) -> None:
         cleared_id = self._floor.session.id

@@ -15,20 +15,24 @@ An order that fails for a bar or a position limit brings no fine.
 
 from functools import partial
 
+from p2d.engine.reference.accounts import Login
 from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.events import QuoteEvent, TradeEvent
 from p2d.engine.rfs.fines import Fines
 from p2d.engine.rfs.streams import Quote, Trade
 from p2d.engine.trading import admission, money_check, spot_rules
-from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
-from p2d.engine.trading.order import Order
+from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.order import Order, Origin
 from p2d.scheme import flags
 from p2d.scheme.rejection import Rejection, Restricted
 from p2d.scheme.rfs_rules import RfsRules
 
 
 class Trades:
-    def __init__(self, floor: Floor, board: Board, fines: Fines, rules: RfsRules) -> None:
+    def __init__(
+        self, logins: dict[str, Login], floor: Floor, board: Board, fines: Fines, rules: RfsRules
+    ) -> None:
+        self._logins = logins
         self._floor = floor
         self._board = board
         self._fines = fines
@@ -103,6 +107,9 @@ class Trades:
             self.wait(trade, trade.deadline_ns + duration_ns)
 
     def _enter(self, order: Order) -> Order:
+        """The order bears the master that is active now, which its quote may not."""
+        login = self._logins[order.origin.login]
+        order.origin = Origin(login.name, order.origin.local_stamp_ns, login.master)
         admission.check_quantity(self._floor, order.parts(), admission.NO_ORDERS)
         money_check.check(self._floor, [order], admission.NO_ORDERS, False)
         self._floor.enter(order, 0)
@@ -121,7 +128,7 @@ class Trades:
     def _fail(self, trade: Trade, error: int, return_code: int) -> None:
         self._end(trade)
         if trade.consumers_order is not None:
-            self._floor.remove(trade.consumers_order, 0, BY_THE_EXCHANGE)
+            self._floor.remove_for_exchange(trade.consumers_order, 0)
         self._note(trade, flags.TRADE_FAILED, error, return_code)
 
     def _end(self, trade: Trade) -> None:

@@ -15,12 +15,12 @@ from p2d.scheme.rfs_rules import RfsRules
 
 
 class Venue:
-    def __init__(self, floor: Floor, rules: RfsRules) -> None:
+    def __init__(self, logins: dict[str, Login], floor: Floor, rules: RfsRules) -> None:
         self._floor = floor
         self.rules = rules
         self.board = Board(floor)
         self.fines = Fines(floor, self.board, rules)
-        self.trades = Trades(floor, self.board, self.fines, rules)
+        self.trades = Trades(logins, floor, self.board, self.fines, rules)
 
     def stream(self, stream_id: int) -> Stream:
         stream = self.board.streams.get(stream_id)

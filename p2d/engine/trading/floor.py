@@ -127,6 +127,10 @@ class Floor(Catalogue):
         self.drop(order)
         self._log(order, flags.REMOVED, order.rest, 0, cause).origin = origin
 
+    def remove_for_exchange(self, order: Order, cause: int) -> None:
+        """Remove an order without a command. A sponsored one still bears its master."""
+        self.remove(order, cause, Origin(BY_THE_EXCHANGE.login, None, order.origin.master))
+
     def drop(self, order: Order) -> None:
         """Take an order off the floor without a word in the log."""
         if order.addressing is None:

@@ -33,7 +33,7 @@ class OrderLog(Row):
     deal_price = decimal(16, 5, "The deal's price, in a fill")
     local_stamp = timestamp("The client's own time, as its command gave it")
     xstatus = i8("`status`, with the bits that do not fit in 32")
-    asp = text(20, "`login_from` or, if that is sponsored, its master; blank for sponsored logins")
+    asp = text(20, "The master of a sponsored order, else `login_from`; blank for sponsored logins")
 
 
 class AnonymousOrderLog(Row):

@@ -4,6 +4,7 @@ import pytest
 
 import p2d
 from support import plain_client as plain
+from support import rfs
 from support.links import logins
 from support.orders import buy, place, sell
 from support.rig import columns, delete
@@ -90,6 +91,37 @@ def test_an_order_keeps_its_asp_through_a_restart(wire, seconds):
 
     rows = [row for row in wired.log() if row.id_ord == order]
     assert columns(rows, "action login_from asp") == [(1, "sma", "q1"), (2, "sma", "q1")]
+
+
+@pytest.mark.parametrize("auto_confirm", [0, 1])
+def test_an_rfs_order_bears_the_master_that_is_active_as_it_is_entered(wire, auto_confirm):
+    wired = wire(lp={"first_master": "z9aa", "second_master": "seller"})
+    first, _ = wired.connect("z9aa"), wired.connect("seller")
+    buyer, lp = wired.connect("buyer"), wired.connect("lp")
+    stream = buyer.ask(rfs.ask()).fields[2]
+    assert lp.code(rfs.quote(stream, offer=90_100, auto_confirm=auto_confirm)) == 0
+
+    first.log_out()
+    take = buyer.ask(rfs.take(stream)).fields[2]
+    if not auto_confirm:
+        assert lp.code(rfs.confirm(take + 1)) == 0
+
+    assert [row.asp for row in wired.log() if row.login_from == "lp"] == ["seller", "seller"]
+
+
+def test_the_order_of_a_failed_rfs_trade_is_removed_under_its_master(wired):
+    wired.connect("q1du")
+    sma = wired.connect("sma")
+    stream = sma.ask(rfs.ask(client_code="004")).fields[2]
+    assert wired.connect("lp").code(rfs.quote(stream, offer=90_100)) == 0
+    assert sma.code(rfs.take(stream)) == 0
+
+    wired.advance(2)
+
+    assert columns(wired.log(), "action login_from asp") == [
+        (1, "sma", "q1du"),
+        (0, "admin", "q1du"),
+    ]
 
 
 def test_the_broker_sees_asp_and_the_sponsored_login_never_does(exchange):
@@ -198,7 +230,7 @@ def test_day_orders_go_with_the_only_master(wire, masters, cause):
 
     assert wired.resting() == [dated, masters_own]
     removal = wired.log()[-1]
-    assert (removal.id_ord, removal.login_from) == (day, "admin")
+    assert (removal.id_ord, removal.login_from, removal.asp) == (day, "admin", "q1du")
     assert removal.xstatus & DISCONNECTED
 
 
