@@ -59,7 +59,10 @@ class Online:
 
 @dataclass(frozen=True, slots=True)
 class Close:
-    """The stream is closed. A listener that reconnects goes on with Open; any other ends."""
+    """The stream is closed. A listener that reconnects goes on with Open; any other ends.
+
+    If the reason is `no_right`, drop the stream's rows and its `replstate`.
+    """
 
     reason: str
 

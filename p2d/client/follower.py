@@ -104,7 +104,7 @@ class Follower:
             self._backoff.reset()
             self._events.extend(self._held)
             self._held = []
-        elif isinstance(event, LifeNum):
+        elif isinstance(event, LifeNum) or event == Close(control.NO_RIGHT):
             self._continue_from(None)  # The old place describes rows that have been dropped.
             self._held = []
         elif (

@@ -6,6 +6,7 @@ from typing import Any
 from p2d.client.assembler import find_stream, name_list
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
 from p2d.scheme.fields import REPL_ACT, REPL_ID
+from p2d.wire.control import NO_RIGHT
 
 
 class Replica:
@@ -24,7 +25,7 @@ class Replica:
             self.replstate = event.replstate
         elif isinstance(event, Online):
             self.replstate, self.is_online = event.replstate, True
-        elif isinstance(event, LifeNum):
+        elif isinstance(event, LifeNum) or event == Close(NO_RIGHT):
             self._rows = {name: {} for name in self._rows}
             self.replstate, self.is_online = None, False
         elif isinstance(event, Close):

@@ -271,6 +271,10 @@ class Exchange:
         """The revision up to which this code's rows belong to a former owner, or 0."""
         return self._publisher.removals.revision_of(account_code)
 
+    def sight_changes(self, login: str) -> int:
+        """How often what this login may see has changed, in all runs."""
+        return self._publisher.logins.sight_changes(login)
+
     def is_just_removed(self, login: str, scope: str) -> bool:
         """Whether this start has removed the login or its account. Either may be defined anew."""
         return login in self._removed.logins or scope in self._removed.accounts

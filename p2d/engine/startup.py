@@ -72,6 +72,7 @@ def start_up(
     publisher.reference.write_accounts(registry)
     publisher.bonds.write(registry)
     publisher.logins.write(registry, venue.rules, removed.accounts)
+    publisher.logins.count_sight_changes(accepted, registry, removed)
     publisher.write_reference()
     publisher.options.write_volatilities(floor, only_new=True)
     publisher.flush()

@@ -30,6 +30,10 @@ CREATE TABLE mirror_streams (
 ) STRICT;
 CREATE TABLE mirror_floors (sql_name TEXT PRIMARY KEY, rev INTEGER NOT NULL) STRICT;
 """
+# The streams that a login had and has lost. An older mirror's file has no such table yet.
+LOST_STREAMS: Final = """
+CREATE TABLE IF NOT EXISTS mirror_lost (stream TEXT PRIMARY KEY, login TEXT NOT NULL) STRICT
+"""
 
 
 @contextmanager

@@ -16,13 +16,14 @@ from p2d.client.address import parse_url
 from p2d.client.assembler import find_stream, name_list
 from p2d.client.blocking import EventSource, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
-from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused
+from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused, StreamRefused
 from p2d.client.events import Event, LifeNum, Online
 from p2d.client.timing import Backoff
 from p2d.mirror.feed import Feed, row_count
 from p2d.mirror.file import open_file
 from p2d.mirror.progress import Observer, StreamProgress
 from p2d.mirror.store import Store
+from p2d.scheme import codes
 
 FIRST_RETRY_SECONDS: Final = 0.05
 MAX_RETRY_SECONDS: Final = 5.0
@@ -91,7 +92,8 @@ class Mirror:
 
         Returns whether they were current at the end. Raises LoginRefused, CertificateRefused,
         StreamRefused or StorageError and, with `once`, ConnectionFailed if the first connection
-        fails or a bridge is silent.
+        fails or a bridge is silent. A stream that the login has lost is dropped, and is an error
+        only if no other is left.
         """
         with open_file(self.path) as connection:
             store = Store(
@@ -152,9 +154,13 @@ class Mirror:
             raise
 
     def _follow(self, listen: Callable[..., EventSource], store: Store) -> None:
-        feeds = {name: _open(listen, store, name) for name in store.streams}
+        feeds: dict[str, Feed] = {}
+        for name in store.streams:
+            self._progress.setdefault(name, StreamProgress(name))  # It may have been lost earlier.
+        for name in store.streams:
+            self._open(listen, store, name, feeds)
         self._has_connected = True
-        self._report(store.adopt())
+        self._report(store.adopt(feeds))
         while not self._until():
             ready: dict[str, list[Event]] = {name: [] for name in feeds}
             try:
@@ -164,17 +170,33 @@ class Mirror:
                 self._commit(store, ready)  # A server that is lost may never send these again.
                 raise
             self._commit(store, ready)
-            for name, feed in feeds.items():
+            for name, feed in list(feeds.items()):
                 if feed.was_closed:
                     self._progress[name].is_current = False
                 must_reload = bool(ready[name]) and store.replstate(name) is None
                 if feed.was_closed or must_reload or feed.is_silent():
                     feed.listener.close()
-                    feeds[name] = _open(listen, store, name)
+                    self._open(listen, store, name, feeds)
             if self.is_current:
                 self._backoff.reset()
             if not any(ready.values()):
                 time.sleep(NAP_SECONDS)
+
+    def _open(
+        self, listen: Callable[..., EventSource], store: Store, name: str, feeds: dict[str, Feed]
+    ) -> None:
+        """Give a stream a new feed or, if the login has lost it, drop it and leave it out."""
+        try:
+            feeds[name] = Feed(listen(name, replstate=store.replstate(name)))
+        except StreamRefused as refusal:
+            if refusal.code != codes.NO_RIGHT or not store.has_had(name):
+                raise
+            feeds.pop(name, None)
+            del self._progress[name]
+            notices = store.lose(name)
+            self._report([f"{name}: dropped, as the login has lost it: {refusal}", *notices])
+            if not self._progress:
+                raise
 
     def _commit(self, store: Store, ready: dict[str, list[Event]]) -> None:
         ready = {name: events for name, events in ready.items() if events}
@@ -196,7 +218,3 @@ class Mirror:
         for text in notices:
             self._observer.notice(text)
         self._observer.progress(list(self._progress.values()))
-
-
-def _open(listen: Callable[..., EventSource], store: Store, stream: str) -> Feed:
-    return Feed(listen(stream, replstate=store.replstate(stream)))

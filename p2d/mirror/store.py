@@ -1,13 +1,13 @@
 """The streams in a mirror's file: their rows and their positions, which change only together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Final
 
 import apsw
 
 from p2d.client.events import ClearDeleted, Event, LifeNum, Online, Transaction
-from p2d.mirror.file import transaction
+from p2d.mirror.file import LOST_STREAMS, transaction
 from p2d.mirror.layout import can_upgrade, layout_of
 from p2d.mirror.tables import TableCopy
 from p2d.scheme.flags import EVERY_REVISION
@@ -38,6 +38,7 @@ class Store:
         own = self._review()
         # Those already here too: left behind, they could be another exchange's and never learn it.
         self.streams = list(dict.fromkeys([*wanted, *own]))
+        self._had = {*own, *self._lost_earlier()}
         self._tables = {name: self._copies(name) for name in self.streams}
         self._layouts = {name: layout_of(STREAMS[name]) for name in self.streams}
 
@@ -45,8 +46,12 @@ class Store:
         state: str | None = None if self._foreign else self._get(stream, "replstate")
         return state
 
-    def adopt(self) -> list[str]:
-        """Make the file this login's and this version's, once it is let in. Returns notices."""
+    def has_had(self, stream: str) -> bool:
+        """Whether the file has held this stream for this login, so that a refusal is a loss."""
+        return stream in self._had
+
+    def adopt(self, streams: Iterable[str]) -> list[str]:
+        """Make the file this login's and this version's, once these are open. Returns notices."""
         foreign, self._foreign = self._foreign, []
         execute = self._connection.execute
         with transaction(self._connection):
@@ -55,9 +60,13 @@ class Store:
             for stream in foreign:
                 for table in self._copies(stream).values():
                     table.drop()
-            for stream, tables in self._tables.items():
-                for table in tables.values():
+            execute(LOST_STREAMS)
+            execute("DELETE FROM mirror_lost WHERE login != ?", (self._login,))
+            for stream in streams:
+                self._had.add(stream)
+                for table in self._tables[stream].values():
                     table.create_or_widen()
+                execute("DELETE FROM mirror_lost WHERE stream = ?", (stream,))
                 execute(
                     "INSERT INTO mirror_streams (stream, login, keeps_history, layout) "
                     "VALUES (?, ?, ?, ?) "
@@ -65,6 +74,21 @@ class Store:
                     (stream, self._login, self._keep_history, self._layouts[stream]),
                 )
         return [f"{stream}: dropped the rows of another login" for stream in foreign]
+
+    def lose(self, stream: str) -> list[str]:
+        """Drop a stream that the login may no longer read. Kept history is only set aside."""
+        self._notices = []
+        execute = self._connection.execute
+        with transaction(self._connection):
+            if self._get(stream, "login") is not None:
+                for table in self._tables[stream].values():
+                    table.create_or_widen()  # It may be as an older version left it.
+                    self._empty(stream, table, _EVERY_ROW, set_aside=_EVERY_ROW)
+                    table.drop()
+                execute("DELETE FROM mirror_streams WHERE stream = ?", (stream,))
+            execute(LOST_STREAMS)
+            execute("INSERT OR REPLACE INTO mirror_lost VALUES (?, ?)", (stream, self._login))
+        return self._notices
 
     def commit(self, events: Mapping[str, Sequence[Event]]) -> list[str]:
         """Apply each stream's events, as a Feed has cut them, all or none. Returns notices."""
@@ -89,6 +113,12 @@ class Store:
                 )
             (own if login == self._login else self._foreign).append(name)
         return own
+
+    def _lost_earlier(self) -> list[str]:
+        if not self._connection.table_exists("main", "mirror_lost"):
+            return []
+        query = "SELECT stream FROM mirror_lost WHERE login = ?"
+        return [str(stream) for (stream,) in self._connection.execute(query, (self._login,))]
 
     def _apply(self, stream: str, events: Sequence[Event]) -> None:
         tables = self._tables[stream]

@@ -234,7 +234,8 @@ class Router:
         return Seat(self._viewer(login), login.name in masters, self._news, self._all_links)
 
     def _viewer(self, login: LoginDefinition) -> Viewer:
-        return Viewer(login, self._engine.owned_since(login.scope or ""))
+        owned_since = self._engine.owned_since(login.scope or "")
+        return Viewer(login, owned_since, self._engine.sight_changes(login.name))
 
     def _tell_engine(self) -> None:
         if self._news:

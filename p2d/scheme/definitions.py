@@ -249,6 +249,12 @@ class LoginDefinition(Struct, frozen=True, kw_only=True):
     def masters(self) -> tuple[str, ...]:
         return tuple(name for name in (self.first_master, self.second_master) if name)
 
+    @property
+    def sight(self) -> str:
+        """All that decides which rows and fields it sees. Saved replstates hold a hash of it."""
+        rights = [right in self.rights for right in (Right.FULL_LOG, Right.PROVIDER)]
+        return f"{self.scope!r} {rights} {bool(self.masters)}"
+
 
 def master_names(logins: Iterable[LoginDefinition]) -> set[str]:
     return {name for login in logins for name in login.masters}

@@ -139,6 +139,7 @@ RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
 RFS_PROVIDERS = keyed("rfs_providers", state.StreamProvider, "stream_id", "provider")
 RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
 PRESENCES = keyed("presences", state.Presence, "login")
+SIGHTS = keyed("sights", state.Sight, "name")
 BOOKINGS = keyed("bookings", state.Booking, "reference")
 REMOVALS = log("removals", state.Removal)
 RUN = keyed("run", state.Run, "id")
@@ -179,6 +180,7 @@ PRIVATE_TABLES = (
     RFS_PROVIDERS,
     RFS_TRADES,
     PRESENCES,
+    SIGHTS,
     BOOKINGS,
     REMOVALS,
     RUN,

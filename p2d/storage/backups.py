@@ -128,7 +128,10 @@ def _counters(path: Path) -> Counters:
     with suppress(StorageError, apsw.Error), closing(files.open_for_reading(path)) as connection:
         last = "SELECT last_order_id, last_deal_id FROM p2d_journal ORDER BY replRev DESC LIMIT 1"
         order_id, deal_id = connection.execute(last).get or (0, 0)
-        lives = dict(connection.execute("SELECT stream, lifenum FROM p2d_lives"))
+        # A login's life number is the stream's plus the changes of its sight.
+        most = "SELECT ifnull(max(changes), 0) FROM p2d_sights"
+        lead = connection.execute(most).get if connection.table_exists("main", "p2d_sights") else 0
+        lives = dict(connection.execute("SELECT stream, lifenum + ? FROM p2d_lives", (lead,)))
         return Counters(order_id, deal_id, lives)
     return Counters(0, 0, {})
 

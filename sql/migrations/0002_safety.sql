@@ -1,6 +1,6 @@
 -- Format 2: halts, bars and position limits, who has set a broker's limits, futures that are paid
--- for at delivery, the details of payments, removals, what FIX and TWIME clients have read, and the
--- slots and providers of RFS streams.
+-- for at delivery, the details of payments, removals, what FIX and TWIME clients have read, the
+-- slots and providers of RFS streams, and changes of what a login may see.
 
 CREATE TABLE "p2d_upgrades" (
     "format" INTEGER PRIMARY KEY,
@@ -287,3 +287,11 @@ INSERT INTO p2d_rfs_providers
 SELECT min(replRev), min(replRev), 0, stream_id, client_code FROM rfs_usermarketdata_quotes_log
 WHERE lp_code != '' AND stream_id IN (SELECT stream_id FROM rfs_usermarketdata_streams)
 GROUP BY stream_id, client_code;
+
+CREATE TABLE "p2d_sights" (
+    "replID" INTEGER NOT NULL,
+    "replRev" INTEGER PRIMARY KEY,
+    "replAct" INTEGER NOT NULL,
+    "name" TEXT NOT NULL,
+    "changes" INTEGER NOT NULL
+) STRICT;

@@ -13,8 +13,9 @@ from p2d.messages import FutDelOrder
 from p2d.testing import Exchange
 from support import plain_client as plain
 from support.either_client import connector, lose_reply
+from support.homes import output_of
 from support.orders import IOC, SI, buy, place, sell
-from support.streams import FUTTRADE, ORDLOG, kinds, rows_of, until_online, until_row
+from support.streams import FUTTRADE, ORDLOG, kinds, replica_of, rows_of, until_online, until_row
 
 NUMBERS = itertools.count(1)
 
@@ -99,6 +100,21 @@ def test_a_book_resumes_and_polling_without_waiting_is_enough(exchange, seller, 
     assert order_id in book.orders
     book.close()
     assert not book.poll(None)
+
+
+def test_a_replica_drops_a_stream_that_its_login_loses(exchange, connect, seller):
+    place(seller, sell(1, 94_000))
+    listener = connect(exchange.url).listen(ORDLOG)
+    replica = replica_of(ORDLOG, until_online(listener))
+    rows = replica.tables()["orders_log"]
+    assert rows
+
+    output_of("admin", "rights", "buyer", "--rights", "trade", "--home", exchange.home)
+    replica.apply(listener.poll(30))
+
+    assert (replica.tables()["orders_log"], replica.replstate) == ([], None)
+    output_of("admin", "rights", "buyer", "--grant", "ordlog", "--home", exchange.home)
+    assert rows_of(until_online(listener), "orders_log") == rows
 
 
 def test_a_silent_master_is_not_let_back_in(exchange, connect):

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 
 import apsw
@@ -22,8 +22,10 @@ from p2d.scheme.fields import text as text_field
 from p2d.scheme.model import Stream, log
 from p2d.scheme.streams import STREAMS
 from support.cli import COMMAND, p2d
+from support.homes import output_of
 from support.links import wait_until
 from support.orders import buy, place, sell
+from support.streams import AGGR50, ORDLOG
 
 pytestmark = pytest.mark.long
 
@@ -197,6 +199,50 @@ def test_a_key_that_changes_while_connecting_is_not_a_refusal(shared_exchange, p
 def test_a_master_is_refused_unless_it_is_meant(shared_exchange, path):
     with pytest.raises(LoginRefused, match=r"q1du is a master.*--as-master"):
         mirror(shared_exchange, path, login="q1du").run(once=True)
+
+
+@pytest.mark.parametrize("is_running", [True, False])
+def test_a_stream_that_is_lost_is_dropped_and_the_others_go_on(exchange, path, is_running):
+    def give_depth(depth):
+        output_of("admin", "rights", "buyer", "--depth", depth, "--home", exchange.home)
+
+    def tables():
+        return [name for (name,) in sql(path, "select name from sqlite_schema") if "aggr" in name]
+
+    notices, streams = Notices(), (AGGR50, TRADE, POS)
+    copy = mirror(exchange, path, streams, observer=notices)
+    place(exchange.connect("seller"), sell(9, 91000))
+    copy.run(once=True)
+    assert sql(path, "select volume from futaggr50_orders_aggr") == [(9,)]
+
+    with running(copy) if is_running else nullcontext():
+        give_depth("5")
+        trade(exchange, 1)
+        assert is_running or copy.run(once=True)
+        wait_until(lambda: not tables())
+        assert_converges(exchange, path)
+
+    assert [text for text in notices.texts if text.startswith(f"{AGGR50}: dropped")]
+    assert sql(path, "select stream from mirror_streams") == [(TRADE,), (POS,)]
+    assert mirror(exchange, path, streams).run(once=True)
+    with pytest.raises(StreamRefused):
+        mirror(exchange, path, ["FORTS_FUTAGGR20_REPL"]).run(once=True)
+    give_depth("50")
+    assert mirror(exchange, path, streams).run(once=True)
+    assert_converges(exchange, path, streams)
+
+
+def test_losing_the_only_stream_is_an_error_and_sets_its_history_aside(exchange, path):
+    trade(exchange, 1)
+    copy = mirror(exchange, path, [ORDLOG], keep_history=True)
+    copy.run(once=True)
+    output_of("admin", "rights", "buyer", "--rights", "trade", "--home", exchange.home)
+
+    with pytest.raises(StreamRefused, match="needs the right ordlog"):
+        copy.run(once=True)
+
+    assert sql(path, "select 1 from sqlite_schema where name = 'ordlog_orders_log'") == []
+    assert amounts(path, "past_ordlog_orders_log") == [1] * 4
 
 
 def test_a_history_is_told_once_of_a_floor_that_passed_it(exchange, path):

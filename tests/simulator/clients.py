@@ -84,12 +84,13 @@ class Trader(Client):
 class Listener(Client):
     """Keeps one copy of a stream. It drives the real follower, as `p2d.client.line.Line` does."""
 
-    def __init__(self, login, stream, sightings, mode="snapshot+online"):
+    def __init__(self, login, stream, sightings, mode="snapshot+online", resumes_by_revs=False):
         super().__init__(login)
         self.stream = STREAMS[stream]
         self.replica = Replica(stream)
         self.due_after = 0  # The copy may lack the rows up to this revision.
         self._sightings, self._mode = sightings, mode
+        self._resumes_by_revs = resumes_by_revs
         self._lifenum = None
         self._last_revisions = {}  # by table
         self._is_online = False
@@ -99,6 +100,8 @@ class Listener(Client):
         return f"{self.login}'s copy of {self.stream.name} in mode {self._mode}"
 
     def connect(self):
+        if self._resumes_by_revs:
+            self._follow()
         self._assembler = self._follower.new_stream()
         self._tap = FrameReader(MAX_RESPONSE_BYTES)
         self._is_online, self._is_dialling = False, True
@@ -142,8 +145,10 @@ class Listener(Client):
 
     def _follow(self):
         """As a program does when it starts, and again after its listener has raised."""
-        state = self.replica.replstate
-        request = listen_request(self.stream.name, self._mode, None, state, None, None)
+        place = (self.replica.replstate, None, None)
+        if self._resumes_by_revs and self.replica.replstate is not None:
+            place = (None, self._lifenum, self._last_revisions)
+        request = listen_request(self.stream.name, self._mode, None, *place)
         self._follower = Follower(request, reconnect=True)
 
     def _apply(self, event):

@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
 from datetime import timedelta
 from functools import cache
+from itertools import cycle
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
@@ -135,6 +136,7 @@ class Simulation:
         self._chores = Chores(path, self._auditor, random, self._tally)
         self._workload = Workload(random, self._tally)
         self._traders = {login: self._new_trader(login) for login in LOGINS}
+        self._resumes_by_revs = cycle((False, True))
         self._listeners = [self._new_listener() for _ in range(LISTENERS)]
         self._links = {}
         self._edits = [()]  # Those that a start may find suitable, the latest last.
@@ -447,7 +449,8 @@ class Simulation:
         stream = self._random.choice(streams[0])
         login = self._random.choice(list(LOGINS))
         mode = "online" if self._chance(ONLINE_LISTENERS) else "snapshot+online"
-        return Listener(login, stream, self._auditor.sightings, mode)
+        resumes_by_revs = mode != "online" and next(self._resumes_by_revs)
+        return Listener(login, stream, self._auditor.sightings, mode, resumes_by_revs)
 
     def _replace_listener(self):
         if (link := self._links.pop(self._listeners.pop(0), None)) is not None:

@@ -258,6 +258,17 @@ def test_a_clock_that_has_gone_back_repeats_no_life_number_or_id(home, backup):
     assert len(list(home.glob("replaced-*"))) == 2
 
 
+def test_a_restore_passes_the_life_number_of_a_login_whose_rights_had_changed(home, backup):
+    path = home / "p2d.db"
+    backups.restore(backup, path, NOW * SECOND)
+    with closing(apsw.Connection(str(path))) as file:
+        file.execute("insert into p2d_sights values (1, 1, 0, 'buyer', 3)")
+
+    backups.restore(backup, path, (NOW + 1) * SECOND)
+
+    assert set(column(path, LIVES)) == {NOW + 4}
+
+
 @pytest.mark.parametrize("left", [None, b"", b"Dear diary" * 100, "half"])
 def test_the_clock_alone_raises_them_if_the_file_is_lost(home, backup, orders, left):
     path = home / "p2d.db"

@@ -58,6 +58,9 @@ class Copy:
             self.online, self.replstate = True, fields[0]
         elif message_type == CLOSE:
             self.held, self.closed = [], fields[0]
+            if self.closed == "no_right":
+                self.tables.clear()
+                self.replstate = None
 
 
 class PlainClient:

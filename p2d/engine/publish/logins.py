@@ -1,8 +1,10 @@
-"""The tables that say who may do what: logins, RFS providers and RFS minimums."""
+"""The tables that say who may do and see what: logins, RFS providers and RFS minimums."""
 
 from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference.registry import Registry
-from p2d.scheme.definitions import LoginDefinition, master_names
+from p2d.engine.reference.removals import Removed
+from p2d.scheme.definitions import Definitions, LoginDefinition, master_names
+from p2d.scheme.private import SIGHTS
 from p2d.scheme.rfs_rules import RfsRules
 from p2d.scheme.streams import P2D_USERS, RFS_INFO
 
@@ -12,6 +14,22 @@ class Logins:
         self._users = KeyedWriter(store, P2D_USERS["users"])
         self._providers = KeyedWriter(store, RFS_INFO["lp_users"])
         self._minimums = KeyedWriter(store, RFS_INFO["base_contract_min_amount"])
+        self._sights = KeyedWriter(store, SIGHTS)
+
+    def sight_changes(self, login: str) -> int:
+        """How often the rows that this login may see have become other rows."""
+        row = self._sights.get((login,))
+        return 0 if row is None else int(row["changes"])
+
+    def count_sight_changes(
+        self, accepted: Definitions, registry: Registry, removed: Removed
+    ) -> None:
+        """Compare each login with what it was when the exchange last ran, or last reloaded."""
+        sights = {login.name: login.sight for login in registry.definitions.logins}
+        for login in accepted.logins:
+            is_removed = login.name in removed.logins or login.scope in removed.accounts
+            if is_removed or sights.get(login.name) != login.sight:
+                self._sights.put(name=login.name, changes=self.sight_changes(login.name) + 1)
 
     def write(self, registry: Registry, rules: RfsRules, removed: set[str]) -> None:
         logins = registry.definitions.logins

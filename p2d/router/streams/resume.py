@@ -2,12 +2,14 @@
 
 A replstate is `stream:life number:epoch:fingerprint:revisions`, with a revision for each table of
 the stream in order, empty for a table that was not asked for. Clients treat it as opaque.
+Its life number is the stream's own, and its fingerprint is that of the login's sight.
 """
 
 import re
 from typing import Final
 
 from p2d.router.ports import Reader
+from p2d.router.streams.visibility import Viewer
 from p2d.scheme import codes
 from p2d.scheme.model import Stream
 from p2d.scheme.rejection import Rejection
@@ -17,7 +19,7 @@ _REPLSTATE: Final = re.compile(r"(\w+):(\d{1,19}):(\w+):(\w+):(\d{0,19}(?:,\d{0,
 
 
 class Place:
-    """A listener's copy that can be continued. `fingerprint` is None if it cannot be known."""
+    """A listener's copy that can be continued. Only a replstate has a `fingerprint`."""
 
     def __init__(self, revisions: dict[str, int], fingerprint: str | None) -> None:
         self.revisions = revisions
@@ -31,7 +33,7 @@ def replstate(
     return f"{stream.name}:{lifenum}:{epoch}:{fingerprint}:{listed}"
 
 
-def find_place(request: Listen, stream: Stream, reader: Reader) -> Place | None:
+def find_place(request: Listen, stream: Stream, viewer: Viewer, reader: Reader) -> Place | None:
     """None means that the listener must drop whatever it has."""
     if request.replstate:
         if request.lifenum is not None or request.revs:
@@ -42,7 +44,7 @@ def find_place(request: Listen, stream: Stream, reader: Reader) -> Place | None:
         if revisions:
             raise Rejection(codes.BAD_PARAMETER, "revs mean nothing without their lifenum")
         return None
-    lifenum = reader.life_number(stream.name)
+    lifenum = viewer.life_number(stream, reader.life_number(stream.name))
     if request.lifenum > lifenum:
         raise Rejection(codes.BAD_PARAMETER, f"lifenum is newer than the stream's, {lifenum}")
     if min(revisions.values(), default=0) < 0:

@@ -72,7 +72,7 @@ class Subscription:
         self.stream = find_stream(request.stream)
         viewer.check_may_open(self.stream)
         self.cursors = [Cursor(viewer.view(table)) for table in _tables(self.stream, request)]
-        place = resume.find_place(request, self.stream, reader)
+        place = resume.find_place(request, self.stream, viewer, reader)
         self.id = request_id
         self.login = viewer.login.name
         self.outbox = outbox
@@ -171,7 +171,8 @@ class Subscription:
 
     def _begin_life(self) -> None:
         self._lifenum = self._reader.life_number(self.stream.name)
-        self.outbox.send(self.id, control.LifeNum(self._lifenum))
+        given = self._viewer.life_number(self.stream, self._lifenum)
+        self.outbox.send(self.id, control.LifeNum(given))
         self._in_transaction = False
         self._owes_online = True
         for cursor in self.cursors:

@@ -20,16 +20,28 @@ _NEVER_SECRET: Final = ("replRev", 0)
 
 
 class Viewer:
-    """A login, as a reader of streams. Up to `owned_since`, its account had another owner."""
+    """A login, as a reader of streams. Up to `owned_since`, its account had another owner.
 
-    def __init__(self, login: LoginDefinition, owned_since: int = 0) -> None:
+    A copy of a filtered table is void once the login's sight has changed, even if it has since
+    changed back. So the count of those `changes` is in both things with which a listener resumes.
+    """
+
+    def __init__(self, login: LoginDefinition, owned_since: int = 0, changes: int = 0) -> None:
         self.login = login
         self._owned_since = owned_since
+        self._changes = changes
         self._views: dict[Table, View] = {}
-        # Changes with whatever decides the rows that the login sees.
-        rights = [right in login.rights for right in _RIGHTS_OF_OUTSIDERS.values()]
-        sight = f"{login.scope!r} {rights} {bool(login.masters)}{owned_since or ''}"
+        sight = f"{login.sight} {owned_since} {changes}" if owned_since or changes else login.sight
         self.fingerprint = f"{zlib.crc32(sight.encode()):08x}"
+
+    def life_number(self, stream: Stream, streams_own: int) -> int:
+        """The one that this login is given, and must give back with its revisions.
+
+        Revisions cannot date a copy. If a table's last row is older than the change, a copy from
+        before it and one that was loaded afresh after it have the same revision.
+        """
+        is_filtered = any(table.access.parties for table in stream.tables.values())
+        return streams_own + self._changes if is_filtered else streams_own
 
     def check_may_open(self, stream: Stream) -> None:
         if stream.right is not None and stream.right not in self.login.rights:

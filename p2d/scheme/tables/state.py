@@ -267,6 +267,13 @@ class Presence(Row):
     heard = timestamp("From when its silence is counted")
 
 
+class Sight(Row):
+    """The logins whose copies of the filtered tables have been made void, last at this revision."""
+
+    name = text(20, "The login. Its row outlasts its removal, as the name may be used again")
+    changes = i8("How often what it may see has changed")
+
+
 class Booking(Row):
     """The references of deposits and opening positions, so that none is booked twice."""
 
