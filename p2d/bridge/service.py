@@ -13,7 +13,7 @@ from p2d.bridge.run import PULSE_SECONDS
 from p2d.client.address import parse_url
 from p2d.client.assembler import find_stream, name_list
 from p2d.client.blocking import Gateway, connect
-from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused
+from p2d.client.errors import CertificateRefused, ConnectionFailed
 from p2d.client.timing import Backoff
 
 STOPPED: Final = "bridge_stopped"  # a reason in Close
@@ -108,13 +108,8 @@ class Bridge:
         # NATS first, so that while it is down the daemon does not get a login at each try.
         with (
             JetStreamLog(self._address, stream) as log,
-            connect(self._url, self._login, self._password, heartbeat=False) as gateway,
+            connect(self._url, self._login, self._password, listen_only=True) as gateway,
         ):
-            if gateway.is_master:
-                raise LoginRefused(
-                    f"{self._login} is a master, which is cut off unless it sends heartbeats; "
-                    "give the bridge a login of its own"
-                )
             gateway.life_number(stream)  # A stream that is refused must not be created.
             log.claim(self._login, self._replicas, self._max_bytes)
             self._publish(stream, gateway, log, publisher, notice)

@@ -70,7 +70,7 @@ def tail(
             options.refuse_login_to_nats(login)
             listen = stack.enter_context(Source(url)).listen
         else:
-            gateway = stack.enter_context(options.log_in(home, url, login))
+            gateway = stack.enter_context(options.log_in(home, url, login, listen_only=True))
             listen = partial(gateway.listen, reconnect=False)
         for event in listen(name, cast(Mode, mode), tables=table, replstate=replstate):
             print("\n".join(_lines(event, as_json)), flush=True)

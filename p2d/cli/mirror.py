@@ -31,7 +31,7 @@ def mirror(
     ] = False,
     as_master: Annotated[
         bool,
-        typer.Option("--as-master", help="Allow a master's login, which the mirror keeps active."),
+        typer.Option("--as-master", help="Under a master's login, keep that master active."),
     ] = False,
     home: HomeOption = HERE,
     url: SourceOption = None,

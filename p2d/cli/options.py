@@ -138,10 +138,16 @@ def access(home: Path, url: str | None, login: str | None) -> Access:
 
 
 def log_in(
-    home: Path, url: str | None, login: str | None, timeout: float = DEFAULT_TIMEOUT_SECONDS
+    home: Path,
+    url: str | None,
+    login: str | None,
+    timeout: float = DEFAULT_TIMEOUT_SECONDS,
+    listen_only: bool = False,
 ) -> Gateway:
     daemon = access(home, url, login)
-    return connect(daemon.url, daemon.login, daemon.password(), timeout=timeout)
+    return connect(
+        daemon.url, daemon.login, daemon.password(), timeout=timeout, listen_only=listen_only
+    )
 
 
 def refuse_login_to_nats(login: str | None) -> None:

@@ -70,7 +70,7 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Describe the running daemon and its links. Fails if it is not running."""
-    with options.log_in(home, url, login) as gateway:
+    with options.log_in(home, url, login, listen_only=True) as gateway:
         reply = gateway.call(Status())
     if reply.code:
         raise Failure(reply.message)

@@ -31,7 +31,7 @@ def top(
     from p2d.tools.top.model import label
 
     # A mistake is named in one line, before the screen is taken over.
-    with connect(url, login, password(), heartbeat=False) as gateway:
+    with connect(url, login, password(), listen_only=True) as gateway:
         listed = gateway.snapshot("FORTS_FUTINFO_REPL", ["fut_sess_contents"])["fut_sess_contents"]
     if isin is not None and all(isin not in (row.isin, label(row)) for row in listed):
         raise Failure(f"there is no instrument {isin!r}")

@@ -86,8 +86,6 @@ class Assembler:
             self.events.append(events.Online(message.replstate))
         elif isinstance(message, control.Close):
             self.has_ended = True
-            if message.reason == control.INACTIVE:
-                self.final_cause = "the server has cut off this master, which was inactive"
             self.events.append(events.Close(message.reason))
         elif isinstance(message, SystemErrorReply):
             raise StreamRefused(message.code, message.message)

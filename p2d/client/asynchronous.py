@@ -33,10 +33,15 @@ def connect(
     heartbeat: bool = True,
     pace: bool = False,
     cafile: str | os.PathLike[str] | None = None,
+    listen_only: bool = False,
 ) -> "Gateway":
     """Use it with `await` or with `async with`."""
     trusted = trusted_file(url, cafile)
-    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace, cafile=trusted))
+    return Gateway(
+        Credentials(
+            url, login, password, timeout, heartbeat, pace, cafile=trusted, listen_only=listen_only
+        )
+    )
 
 
 class _Resource(ABC):

@@ -33,6 +33,7 @@ def connect(
     heartbeat: bool = True,
     pace: bool = False,
     cafile: str | os.PathLike[str] | None = None,
+    listen_only: bool = False,
 ) -> "Gateway":
     """Log in at `unix:///path/p2d.sock`, `tcp://host:port` or `tls://host:port`.
 
@@ -41,9 +42,16 @@ def connect(
     master, from its login. With `pace`, it holds commands back to stay within its flood limits.
     A TLS server's certificate must name the host, and come from an authority in `cafile`: by
     default the file that P2D_CAFILE names, or else the system's.
+
+    With `listen_only`, the gateway reads streams and cannot trade. It does not make a master
+    active or keep it so, and closing it cancels nothing.
     """
     trusted = trusted_file(url, cafile)
-    return Gateway(Credentials(url, login, password, timeout, heartbeat, pace, cafile=trusted))
+    return Gateway(
+        Credentials(
+            url, login, password, timeout, heartbeat, pace, cafile=trusted, listen_only=listen_only
+        )
+    )
 
 
 class Resource(ABC):

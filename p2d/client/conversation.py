@@ -34,6 +34,7 @@ class Credentials:
     pace: bool = False
     abandons: str = ""  # another link of the login, to be ended before a stream is opened
     cafile: str | None = None
+    listen_only: bool = False
 
 
 class Conversation:
@@ -50,8 +51,11 @@ class Conversation:
         self._control = b""
         version = control.PROTOCOL_VERSION
         self._send(control.Hello(control.PROTOCOL_NAME, version, version))
-        sends_heartbeats = credentials.heartbeat and stream is None
-        self._send(control.Login(credentials.login, credentials.password, sends_heartbeats))
+        only_listens = credentials.listen_only or stream is not None
+        sends_heartbeats = credentials.heartbeat and not only_listens
+        self._send(
+            control.Login(credentials.login, credentials.password, sends_heartbeats, only_listens)
+        )
         if stream is not None:
             if credentials.abandons:
                 self._send(control.Abandon(credentials.abandons))
@@ -84,7 +88,7 @@ class Conversation:
                 self._accept(response)
         except BrokenStream as error:
             self.end = f"the peer does not speak p2d's protocol: {error}"
-            self._end_for_good()
+            self._end_for_good(self.end)
 
     def check_open(self) -> None:
         if self.end:
@@ -103,8 +107,7 @@ class Conversation:
             return
         if isinstance(message, control.Goodbye):
             self.end = message.message or message.reason
-            if message.reason == control.INACTIVE:
-                self._end_for_good()
+            self._note_ending(message.reason)
             if not self.is_logged_in and message.reason not in _PASSING_REASONS:
                 raise LoginRefused(self.end)
         elif not self.is_logged_in:
@@ -112,12 +115,19 @@ class Conversation:
                 self._begin(message)
         elif self._stream is not None:
             self._stream.accept(message)
+            if isinstance(message, control.Close):
+                self._note_ending(message.reason)
         else:
             self.pipeline.accept(response.request_id, response.type, message)
 
-    def _end_for_good(self) -> None:
+    def _note_ending(self, reason: str) -> None:
+        """A master's own program must learn that it was cut off. One that watches goes on."""
+        if reason == control.INACTIVE and not self._credentials.listen_only:
+            self._end_for_good("the server has cut off this master, which was inactive")
+
+    def _end_for_good(self, cause: str) -> None:
         if self._stream is not None:
-            self._stream.final_cause = self.end
+            self._stream.final_cause = cause
 
     def _begin(self, terms: control.LoggedIn) -> None:
         self.is_logged_in, self.is_master = True, terms.is_master

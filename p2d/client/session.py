@@ -126,7 +126,8 @@ class Session:
                 apply(event)
 
     def _keep_alive(self, link: Link) -> None:
-        if self._credentials.heartbeat and self._stop_heartbeat is None:
+        credentials = self._credentials
+        if credentials.heartbeat and not credentials.listen_only and self._stop_heartbeat is None:
             self._stop_heartbeat = self._start_heartbeat(link)
 
     def _check_not_closed(self) -> None:

@@ -36,8 +36,8 @@ class Mirror:
 
     `password` may be a function, which is called for each connection; if it raises
     ConnectionFailed, the mirror waits as it does for a daemon that is down. With `keep_history`,
-    log rows stay when the server clears them. A master's login is refused without `as_master`.
-    A bridge's `nats://` URL takes no login.
+    log rows stay when the server clears them. The mirror keeps a master active only with
+    `as_master`. A bridge's `nats://` URL takes no login.
     """
 
     def __init__(
@@ -131,7 +131,7 @@ class Mirror:
             time.sleep(NAP_SECONDS)
 
     def _connect_and_follow(self, store: Store) -> None:
-        """A new gateway each time, since a master is cut off without one that sends heartbeats."""
+        """A new gateway each time, since with `as_master` it is the one that sends heartbeats."""
         if self._bridge is not None:
             with self._bridge:
                 self._follow(self._bridge.listen, store)
@@ -139,13 +139,12 @@ class Mirror:
         password = self._password()
         try:
             with connect(
-                self._url, self._login, password, timeout=self._timeout, heartbeat=self._as_master
+                self._url,
+                self._login,
+                password,
+                timeout=self._timeout,
+                listen_only=not self._as_master,
             ) as gateway:
-                if gateway.is_master and not self._as_master:
-                    raise LoginRefused(
-                        f"{self._login} is a master: a mirror would keep it active, and so disable "
-                        "Cancel on Drop-Copy Disconnect; use another login, or --as-master"
-                    )
                 self._follow(partial(gateway.listen, reconnect=False), store)
         except LoginRefused as error:
             # A daemon may have started, with a new key, since the key was read.

@@ -110,6 +110,10 @@ class Seat:
         self._recovery_links += change
         self._all_links.total += change
 
+    def count_listening_link(self, change: int) -> None:
+        """Like a recovery link, one that only listens counts for nothing but the limits."""
+        self.count_recovery_link(change)
+
     def open_link(self, sends_heartbeats: bool) -> None:
         self._count_link(1)
         # Not for every link, or opening listeners would keep a dead master alive.

@@ -38,6 +38,7 @@ class Login(Message):
     login: C20
     password: str
     sends_heartbeats: bool = False
+    only_listens: bool = False  # so its coming and going say nothing of the login's activity
 
     def __repr__(self) -> str:
         return f"Login({self.login!r})"

@@ -196,9 +196,15 @@ def test_a_key_that_changes_while_connecting_is_not_a_refusal(shared_exchange, p
     assert copy.run(until=lambda: copy.is_current)
 
 
-def test_a_master_is_refused_unless_it_is_meant(shared_exchange, path):
-    with pytest.raises(LoginRefused, match=r"q1du is a master.*--as-master"):
-        mirror(shared_exchange, path, login="q1du").run(once=True)
+@pytest.mark.parametrize(("as_master", "code"), [(False, 56), (True, 0)])
+def test_a_mirror_keeps_a_master_active_only_if_that_is_meant(exchange, path, as_master, code):
+    with running(mirror(exchange, path, login="q1du", as_master=as_master)):
+        exchange.connect("q1du", heartbeat=False)
+        exchange.advance(20)
+        assert exchange.connect("sma").call(buy(1, 89000, client_code="004")).code == code
+
+        trade(exchange, 1)
+        assert_converges(exchange, path, login="q1du")
 
 
 @pytest.mark.parametrize("is_running", [True, False])

@@ -255,7 +255,6 @@ def test_tail_the_documented_format_and_a_dead_bridge(exchange, bridges, server)
     options = ["--to", url, "--url", exchange.url, "--login"]
     other = p2d("bridge", "pos", *options, "seller", password="seller")
     assert "use another prefix" in other.stderr
-    assert "is a master" in p2d("bridge", "pos", *options, "q1du", password="q1du").stderr
 
     bridge.kill()
     bridge.wait()

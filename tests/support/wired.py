@@ -45,13 +45,13 @@ class FakeClock:
 class Link:
     """Both ends of a connection. Any password will do."""
 
-    def __init__(self, wired, login, heartbeat, must_get_in=True):
+    def __init__(self, wired, login, heartbeat, must_get_in=True, only_listens=False):
         self.frames = []
         self.is_closed = False
         self._wired, self._router = wired, wired.router
         self._session = self._router.connect(self, "a test")
         self.send_bytes(plain.frame(plain.HELLO, 1, ["p2d", 1, 1]))
-        self.send_bytes(plain.frame(plain.LOGIN, 2, [login, login, heartbeat]))
+        self.send_bytes(plain.frame(plain.LOGIN, 2, [login, login, heartbeat, only_listens]))
         assert self.frames[-1].type == plain.LOGGED_IN or not must_get_in
 
     # The client's end.
@@ -121,9 +121,9 @@ class Wired:
         create_file(path)
         self._start()
 
-    def connect(self, login, heartbeat=False):
+    def connect(self, login, heartbeat=False, only_listens=False):
         """`heartbeat` is what the link promises at login. It sends none unless it is told to."""
-        return Link(self, login, heartbeat)
+        return Link(self, login, heartbeat, only_listens=only_listens)
 
     def run(self):
         self._sequencer.turn()

@@ -15,7 +15,7 @@ from p2d.home import Home
 from p2d.messages import FutAddMultiLegOrder
 from p2d.scheme.commands.admin import PostMessage
 from p2d.tools.top import app, chart, feed, model, text
-from support.orders import RTS, SI_JUNE, buy, place, sell
+from support.orders import RTS, SI, SI_JUNE, buy, place, sell
 
 
 @pytest.fixture(autouse=True)
@@ -176,6 +176,23 @@ def test_it_reads_only_recent_trades_and_leaves_no_mark(shared_exchange, monkeyp
     status = exchange.status()
     assert status["warnings"] == []
     assert status["resting_orders"] == resting  # Its logout did not set off Cancel on Disconnect.
+
+
+def test_under_a_master_it_keeps_no_sponsored_login_active(exchange):
+    sma, order = exchange.connect("sma"), buy(1, 89000, client_code="004")
+
+    async def watch():
+        async with running(feed_of(exchange, "q1du")) as seen:
+            assert sma.call(order).code == 56
+            exchange.connect("q1du", heartbeat=False)
+            place(sma, order)
+            exchange.advance(20)
+            trade(exchange.connect("buyer"), exchange.connect("seller"))
+            await until(lambda: len(seen.trades(SI)), 2)
+            assert sma.call(order).code == 56
+            assert seen.warnings() == []
+
+    asyncio.run(watch())
 
 
 def test_a_repo_has_a_reversed_book_and_its_legs_bring_their_dates(exchange, buyer, seller):

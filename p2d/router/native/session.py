@@ -62,6 +62,7 @@ class NativeSession(Session):
         self._frames = frames
         self._login_request_id = 0
         self._sends_heartbeats = False
+        self._only_listens = False
         self._has_commanded = False
 
     def can_be_served(self) -> bool:
@@ -71,9 +72,12 @@ class NativeSession(Session):
     def admit(self, seat: Seat, revision: int) -> None:
         if self.state == VERIFYING:
             self.state, self.seat, self.login = ACTIVE, seat, seat.login.name
-            seat.open_link(self._sends_heartbeats)
-            if seat.is_master and self._sends_heartbeats:  # from now, as it is active from now
-                self._note_command(seat)
+            if self._only_listens:
+                seat.count_listening_link(1)
+            else:
+                seat.open_link(self._sends_heartbeats)
+                if seat.is_master and self._sends_heartbeats:  # from now, as it is active from now
+                    self._note_command(seat)
             self.outbox.send(self._login_request_id, seat.greeting(self.name, revision))
 
     def dismiss(self, reason: str, message: str) -> None:
@@ -94,9 +98,11 @@ class NativeSession(Session):
 
     def _end(self, is_logout: bool) -> None:
         self.state = CLOSED
-        if self.seat is not None:
-            self.seat.close_link(self._has_commanded, self._sends_heartbeats, is_logout)
-            self.seat = None
+        seat, self.seat = self.seat, None
+        if seat is not None and self._only_listens:
+            seat.count_listening_link(-1)
+        elif seat is not None:
+            seat.close_link(self._has_commanded, self._sends_heartbeats, is_logout)
 
     def _serve_next(self, engine: Engine, conditions: Conditions) -> bool:
         request = self._next_frame()
@@ -137,8 +143,9 @@ class NativeSession(Session):
                 kind.decode(request.body)
                 self.dismiss(control.LOGOUT, "logged out")
             elif request.type == CodHeartbeat.TYPE:  # That one arrived is all that it says.
-                self._note_command(seat)
-                seat.hear()
+                if not self._only_listens:
+                    self._note_command(seat)
+                    seat.hear()
             else:
                 self.query = Query(kind, request.request_id, kind.decode(request.body))
         except Rejection as rejection:
@@ -148,8 +155,8 @@ class NativeSession(Session):
         self, request: Frame, kind: RequestType, seat: Seat, engine: Engine, conditions: Conditions
     ) -> bytes:
         """Run it. A move of the clock gets no reply yet, as the exchange must first catch up."""
-        self._note_command(seat)
         try:
+            self._note_command(seat)
             self._admit_command(seat, seat.window(kind), conditions.now_ns)
             command = _checked(request, kind, seat, conditions)
             results = engine.execute(self.login, command)
@@ -165,6 +172,8 @@ class NativeSession(Session):
 
     def _note_command(self, seat: Seat) -> None:
         if not self._has_commanded:
+            if self._only_listens:
+                raise Rejection(codes.NO_RIGHT, "this link has logged in only to listen")
             self._has_commanded = True
             seat.note_first_command(self._sends_heartbeats)
         self._take_up_delay(seat)
@@ -182,6 +191,7 @@ class NativeSession(Session):
             self.state = VERIFYING
             self._login_request_id = request.request_id
             self._sends_heartbeats = message.sends_heartbeats
+            self._only_listens = message.only_listens
             self.link.check_password(message.login, message.password)
         elif isinstance(message, control.Hello):
             self._greet(request.request_id, message)

@@ -60,7 +60,9 @@ class Feed:
             await asyncio.sleep(RETRY_SECONDS)
 
     async def _visit(self, password: str) -> None:
-        gateway = p2d.aio.connect(self._url, self.model.login, password, timeout=_TIMEOUT_SECONDS)
+        gateway = p2d.aio.connect(
+            self._url, self.model.login, password, timeout=_TIMEOUT_SECONDS, listen_only=True
+        )
         try:
             await gateway
             async with asyncio.TaskGroup() as tasks:
@@ -123,13 +125,8 @@ class Feed:
                         self._trades_state = event.replstate
 
     async def _keep_status(self, gateway: Gateway) -> None:
-        users = (await gateway.snapshot("P2D_USERS_REPL"))["users"]
-        own = [user for user in users if user.user_id == self.model.login]
-        self.model.note(is_master=any(user.masteruserflag == "Y" for user in own))
-        # Any command would put off this login's Cancel on Disconnect, and the logout set it off.
-        if not any(user.codmode == "Y" for user in own):
-            with suppress(p2d.SystemFailure, p2d.Flood):
-                while (reply := await gateway.call(Status())).code == 0:
-                    self.model.set_status(reply.report)
-                    await asyncio.sleep(STATUS_SECONDS)
+        with suppress(p2d.SystemFailure, p2d.Flood):
+            while (reply := await gateway.call(Status())).code == 0:
+                self.model.set_status(reply.report)
+                await asyncio.sleep(STATUS_SECONDS)
         self.model.note(status=None)

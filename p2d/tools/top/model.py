@@ -43,7 +43,6 @@ class Model:
         self.version = 0  # rises with every change, so that a still market is not redrawn
         self.trouble = "connecting"  # why the figures are not live, if they are not
         self.status: dict[str, Any] | None = None  # only an administrator gets one
-        self.is_master = False
         self.has_book = True
         self.now: datetime | None = None
         self._trades: dict[int, deque[Trade]] = defaultdict(lambda: deque(maxlen=MAX_TRADES))
@@ -150,7 +149,4 @@ class Model:
         return sorted(peers, key=lambda each: (-each.lag, each.login, each.peer))
 
     def warnings(self) -> list[str]:
-        found = list(self.status["warnings"]) if self.status else []
-        if self.is_master:
-            found.append(f"{self.login} is a master: this screen keeps its sponsored logins active")
-        return found
+        return list(self.status["warnings"]) if self.status else []

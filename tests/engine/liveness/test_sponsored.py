@@ -3,14 +3,15 @@
 import pytest
 
 import p2d
+from p2d.sandbox import SANDBOX
+from support import cli, rfs
 from support import plain_client as plain
-from support import rfs
 from support.links import logins
 from support.orders import buy, place, sell
 from support.rig import columns, delete
 from support.streams import AGGR5, FUTTRADE, ORDERBOOK, rows_of, until_online, until_row
 
-NO_ACTIVE_MASTER = 56
+NO_RIGHT, NO_ACTIVE_MASTER = 6, 56
 DISCONNECTED = 0x100000000
 USERS = "P2D_USERS_REPL"
 BOTH = {"first_master": "q1du", "second_master": "q1"}
@@ -208,6 +209,78 @@ def test_a_masters_client_sends_heartbeats_from_login_unless_told_not_to(exchang
     assert logins(exchange) == ["sma"]
     with pytest.raises((p2d.ConnectionFailed, p2d.OutcomeUnknown)):
         silent.call(bid())
+
+
+# Links that only listen
+
+
+@pytest.mark.parametrize("heartbeat", [False, True])
+def test_a_link_that_only_listens_makes_no_master_active(wired, heartbeat):
+    watcher = wired.connect("q1du", heartbeat, only_listens=True)
+    watcher.listen(AGGR5)
+    watcher.beat()
+
+    assert watcher.code(bid()) == NO_RIGHT
+    assert wired.connect("sma").code(bid()) == NO_ACTIVE_MASTER
+    wired.advance(60)
+    assert not watcher.is_closed
+
+
+def test_it_neither_causes_nor_hides_the_masters_leaving(wired):
+    wired.connect("q1du").drop()
+    order = wired.connect("sma").place(bid())
+    wired.connect("q1du", only_listens=True).log_out()
+    assert wired.resting() == [order]
+
+    wired.connect("q1du", only_listens=True)
+    wired.connect("q1du").log_out()
+
+    assert wired.resting() == []
+
+
+def test_a_login_that_only_listens_is_not_active_on_becoming_a_master(wire):
+    wired = wire(sma={"first_master": "q1"})
+    wired.connect("q1du", only_listens=True)
+
+    wired.redefine(SANDBOX)
+
+    assert wired.connect("sma").code(bid()) == NO_ACTIVE_MASTER
+
+
+def test_a_gateway_that_only_listens_outlasts_its_masters_silence(exchange, connect):
+    sma = exchange.connect("sma")
+    listener = connect(exchange.url, "q1du", listen_only=True).listen(FUTTRADE)
+    until_online(listener)
+    connect(exchange.url, "q1du", heartbeat=False)
+    order = place(sma, bid())
+
+    exchange.advance(20)
+
+    until_row(listener, "orders_log", id_ord=order, action=0)
+    assert sma.call(bid()).code == NO_ACTIVE_MASTER
+
+
+def test_a_listener_that_comes_back_alone_does_not_revive_its_master(exchange, connect):
+    listener = connect(exchange.url, "q1du").listen(FUTTRADE)
+    until_online(listener)
+
+    exchange.drop_links("q1du")
+    exchange.advance(20)
+    until_online(listener)
+
+    assert exchange.connect("sma").call(bid()).code == NO_ACTIVE_MASTER
+
+
+@pytest.mark.parametrize("command", [["status"], ["tail", "pos", "--mode", "snapshot"]])
+def test_a_look_from_the_command_line_cancels_nothing(exchange, command):
+    exchange.connect("q1du")
+    exchange.drop_links("q1du")
+    place(exchange.connect("sma"), bid())
+
+    result = cli.p2d(*command, "--home", exchange.home, "--login", "q1du", password="q1du")
+
+    assert "# Online" in result.stdout or "it takes the right admin" in result.stderr
+    assert exchange.status()["resting_orders"] == 1
 
 
 # Cancel on Drop-Copy Disconnect
