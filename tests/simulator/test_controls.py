@@ -16,7 +16,7 @@ from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
 from p2d.scheme.private import BARS, CLIENT_IDS, HALTS, TICKETS
 from p2d.storage import files
 
-from . import clients, refdata, server, simulation
+from . import auditor, clients, refdata, server, simulation
 from .refdata import ROBOTS
 from .simulation import simulate
 from .verdict import Violation
@@ -136,6 +136,7 @@ def test_it_catches_a_start_that_forgets_halts_and_bars(catches, monkeypatch):
 
     monkeypatch.setattr(server, "Exchange", forgetful_exchange)
     monkeypatch.setattr(simulation, "CALM_SPELLS", 0)  # Their replays could find the defect first.
+    monkeypatch.setattr(auditor.audit, "check", lambda path: [])  # So could `p2d check`.
     for action in (restrictions.suspend, restrictions.bar):
         monkeypatch.setitem(core.WEIGHTS, action, 20)
 
