@@ -11,7 +11,7 @@ import apsw
 from p2d.daemon.supervisor import Supervisor
 from p2d.formats.config import MEGABYTE
 from p2d.home import Home, HomeError
-from p2d.storage.rescue import FileLost, OpenFiles
+from p2d.storage.rescue import BeyondRescue, FileLost, OpenFiles
 
 EXIT_FAILED_TURN: Final = 70
 # Those that leave the file sound. Of any other, such as a damaged page, that cannot be promised.
@@ -49,6 +49,9 @@ def _save_lost_file(files: OpenFiles, supervisor: Supervisor) -> None:
     while True:
         try:
             saved = files.rescue(supervisor.still_waiting)
+        except BeyondRescue:
+            log.critical("some commits are lost, and the file may be damaged: restore a backup")
+            return
         except (OSError, apsw.Error) as error:
             log.critical("cannot save it yet (%s); make room, and do not end this process", error)
             supervisor.still_waiting()

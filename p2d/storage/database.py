@@ -72,6 +72,7 @@ class Database(SavedTables):
 
     def close(self) -> None:
         self._connection.close()
+        self.open_files.close()
 
     def sizes(self) -> tuple[int, int]:
         """Bytes in the file and in its WAL, wherever a link may have put them."""

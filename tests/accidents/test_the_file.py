@@ -1,15 +1,18 @@
 """What people do to the file while the daemon runs: delete its parts, lock it, start twice."""
 
+import os
 import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
+import apsw
 import pytest
 
 import p2d
 from p2d.home import Home
+from p2d.storage.rescue import BeyondRescue, OpenFiles
 from support.homes import failure_of, wait_until
 from support.orders import buy, place
 
@@ -82,6 +85,46 @@ def test_it_is_saved_while_idle_and_though_a_reader_holds_the_checkpoint_back(ex
 
     assert exchange.sql(ORDERS) == placed
     assert exchange.sql("pragma integrity_check") == [("ok",)]
+
+
+@pytest.mark.parametrize("is_busy", [False, True])
+def test_a_wal_that_is_emptied_to_make_room_is_saved_too(exchange, buyer, is_busy):
+    with another_program(exchange.home, "BEGIN; SELECT count(*) FROM p2d_journal"):
+        placed = place_many(buyer, 20)
+        os.truncate(exchange.home / "p2d.db-wal", 0)
+        if is_busy:
+            with pytest.raises(p2d.Error):
+                buyer.call(buy(1, 88_000))
+        wait_until(lambda: exchange.pid is None)
+
+    assert "p2d.db-wal has been emptied" in exchange.log.read_text()
+    exchange.start()
+    assert exchange.sql(ORDERS)[:20] == placed
+    assert exchange.check() == []
+
+
+@pytest.mark.parametrize("is_written_again", [False, True])
+def test_a_copy_that_lacks_an_emptied_wals_pages_does_not_take_the_files_place(
+    tmp_path, is_written_again
+):
+    path = tmp_path / "p2d.db"
+    with closing(apsw.Connection(str(path))) as file:
+        file.pragma("journal_mode", "WAL")
+        file.execute("create table kept(a); create table other(a)")
+        file.wal_checkpoint()
+        file.pragma("cache_size", 10)
+        file.executemany("insert into kept values (?)", [("x" * 1000,)] * 200)
+        file.execute("select * from other").fetchall()
+        with closing(OpenFiles(file)) as open_files:
+            before = path.read_bytes()
+            os.truncate(tmp_path / "p2d.db-wal", 0)
+            if is_written_again:
+                file.execute("insert into other values (1)")
+
+            with pytest.raises(BeyondRescue):
+                open_files.rescue(lambda: None)
+
+            assert path.read_bytes() == before
 
 
 def test_a_file_that_was_put_in_its_place_is_left_alone(exchange, buyer, tmp_path):
