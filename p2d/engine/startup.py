@@ -50,7 +50,8 @@ def start_up(
     floor.usd_rate = publisher.reference.usd_rate()
     publisher.money.check_may_close(removed.accounts)
     publisher.removals.carry_out(removed, floor, registry)
-    publisher.sessions.restore(floor, registry, removed.instruments)
+    delisted = publisher.sessions.restore(floor, registry, removed.instruments)
+    publisher.removals.lift_restrictions({*removed.instruments, *delisted.values()}, registry)
     for market in floor.markets.values():
         if market.instrument.kind == FUTURE:
             _check_new_terms(floor, registry, market)
@@ -62,7 +63,7 @@ def start_up(
     floor.sort_markets()
     expiry_days.follow_calendar(floor, registry)
     floor.work_out_scenarios()
-    _open_accounts(floor, registry, publisher.restore(removed.accounts))
+    _open_accounts(floor, registry, publisher.restore(removed.accounts, set(delisted)))
     identity.check_kept(floor, registry, accepted)
     floor.reassess()
     _disconnect_removed(floor, accepted, removed)

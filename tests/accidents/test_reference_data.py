@@ -43,6 +43,10 @@ class Files:
         with (self._home.refdata / f"{name}.csv").open("a") as file:
             file.write("oops,oops\n")
 
+    def write(self, name, text):
+        with self._home.lock_refdata():
+            (self._home.refdata / f"{name}.csv").write_text(text)
+
     def whole(self, name):
         return self._whole[self._home.refdata / f"{name}.csv"]
 
@@ -115,6 +119,40 @@ def test_a_missing_instrument_is_refused_until_a_command_removes_it(
         exchange.sql("select isin from v_futinfo_fut_instruments where isin glob ?", [f"{code}*"])
         == []
     )
+
+
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_an_instrument_that_is_listed_again_inherits_nothing(exchange, files, is_stopped):
+    admin(exchange, "suspend RTS-3.26")
+    admin(exchange, "bar Q1DU --on RTS-3.26")
+    admin(exchange, "bar Z9AA --on RTS")
+    admin(exchange, "position-limit Q1DU RTS-3.26 1")
+    admin(exchange, "settlement-price RTS-3.26 111000")
+    prohibition = FutChangeClientProhibit(
+        mode=12, code="001", code_vcb="RTS", isin="RTS-3.26", state=2, state_mask=3
+    )
+    assert exchange.connect("q1du").call(prohibition).code == 0
+    if is_stopped:
+        exchange.stop()
+
+    admin(exchange, "remove-instrument RTS-3.26")
+    files.write("futures", files.whole("futures").replace(",110000,", ",120000,"))
+    exchange.start() if is_stopped else exchange.reload()
+
+    prices = "select settlement_price, next_settlement_price from p2d_contracts where isin = ?"
+    assert exchange.sql(prices, ["RTS-3.26"]) == [(120_000 * 10**5, 0)]
+    place(exchange.connect("buyer"), buy(2, 120_000, isin="RTS-3.26"))
+    assert exchange.sql("select target from p2d_bars where replAct = 0") == [("RTS",)]
+
+
+def test_a_removal_is_refused_while_the_instrument_is_held_even_if_its_row_stays(
+    exchange, buyer, files
+):
+    place(buyer, buy(1, 110_000, isin="RTS-3.26"))
+    files.write("removed", "kind,code,times\ninstrument,RTS-3.26,1\n")
+
+    with pytest.raises(ValueError, match="1003 has resting orders and cannot be removed"):
+        exchange.reload()
 
 
 def test_an_expired_contract_may_go_even_if_its_row_went_a_day_early(exchange, files):

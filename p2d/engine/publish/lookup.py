@@ -1,5 +1,7 @@
 """Finding the objects that saved rows refer to."""
 
+from collections.abc import Container
+
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.floor import Floor
@@ -8,10 +10,13 @@ from p2d.engine.trading.order import Portfolio
 
 
 class Lookup:
-    def __init__(self, floor: Floor, removed_accounts: set[str]) -> None:
+    def __init__(self, floor: Floor, removed_accounts: set[str], delisted: Container[int]) -> None:
+        """A code that has just been removed holds nothing, even if it is defined again."""
         self._removed_accounts = removed_accounts
         self._portfolios = floor.portfolios
-        self.markets = floor.markets_by_id
+        self.markets = {
+            key: each for key, each in floor.markets_by_id.items() if key not in delisted
+        }
 
     def market(self, isin_id: int, holds: str) -> Market:
         if isin_id not in self.markets:

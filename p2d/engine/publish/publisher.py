@@ -99,9 +99,9 @@ class Publisher:
         self._rfs_trades = RfsTrades(store)
         self._rfs_fines = RfsFines(store)
 
-    def restore(self, removed_accounts: set[str]) -> set[str]:
+    def restore(self, removed_accounts: set[str], delisted: set[int]) -> set[str]:
         """Fill a floor whose contracts are listed, and return the accounts that are new."""
-        floor, lookup = self._floor, Lookup(self._floor, removed_accounts)
+        floor, lookup = self._floor, Lookup(self._floor, removed_accounts, delisted)
         self.restrictions.restore(floor)
         self._positions.restore(lookup)
         self.snapshot.restore(floor, lookup)

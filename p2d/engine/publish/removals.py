@@ -1,4 +1,4 @@
-"""Forgetting accounts and logins that have been removed, so that a reused code inherits nothing.
+"""Forgetting whatever has been removed, so that a reused code inherits nothing.
 
 Logs keep the former owner's rows. The revision of the removal is where its history ends, and no
 login that acts for the code from then on is sent anything older.
@@ -12,13 +12,15 @@ from p2d.engine.reference.removals import Removed
 from p2d.engine.trading.floor import Floor
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.model import Kind
-from p2d.scheme.private import LOTS, REMOVALS
+from p2d.scheme.private import BARS, HALTS, LOTS, POSITION_LIMITS, PROHIBITIONS, REMOVALS
 from p2d.scheme.streams import POS
 
 _ACCOUNT_COLUMNS: Final = ("client_code", "broker_code", "account")
 _LOGIN_COLUMNS: Final = ("login", "user_id")
 # An account that has a row in one of these cannot be removed, which restoring them will show.
 _HOLDINGS: Final = (POS["position"], LOTS)
+# The column by which each kind of restriction names an instrument.
+_TARGETS: Final = {HALTS: "target", BARS: "target", POSITION_LIMITS: "target", PROHIBITIONS: "isin"}
 
 
 class Removals:
@@ -51,6 +53,13 @@ class Removals:
         for name, last_id in self._logins_last_ids.items():
             if name in registry.logins:
                 registry.logins[name].last_foreign_id = last_id
+
+    def lift_restrictions(self, instruments: set[str], registry: Registry) -> None:
+        """A spot market has its underlying's code, and what restricts an underlying stays."""
+        names = {name for name in instruments if name not in registry.underlyings}
+        for writer in self._store.writers:
+            if isinstance(writer, KeyedWriter) and (column := _TARGETS.get(writer.table)):
+                writer.delete_where(writer.table.key.index(column), names)
 
     def _note(self, kind: str, code: str, revision: int, last_order_id: int) -> None:
         if kind == "account":

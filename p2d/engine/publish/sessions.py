@@ -131,7 +131,11 @@ class Sessions:
             extensions=market.extensions,
         )
 
-    def restore(self, floor: Floor, registry: Registry, removed: set[str]) -> None:
+    def restore(self, floor: Floor, registry: Registry, removed: set[str]) -> dict[int, str]:
+        """Return the isins, by id, of the contracts that the removed codes take off the market.
+
+        One whose row is back already goes too, and is then listed afresh like any new one.
+        """
         rows = self._contracts.live_rows()
         # Each after what it depends on: an option's future was listed first, but legs roll.
         rows.sort(key=lambda row: (row["multileg"] != "", row["replID"]))
@@ -146,10 +150,14 @@ class Sessions:
             raise refusal_of_absence("instrument", missing)
         for row in rows:
             if not row["is_expired"]:
-                self._restore_contract(floor, registry, row)
+                self._restore_contract(floor, registry, row, removed)
+        gone = [row for row in trading if row["isin_id"] not in floor.markets_by_id]
+        return {row["isin_id"]: row["isin"] for row in gone}
 
-    def _restore_contract(self, floor: Floor, registry: Registry, row: dict[str, Any]) -> None:
-        if not _is_defined(floor, registry, row):
+    def _restore_contract(
+        self, floor: Floor, registry: Registry, row: dict[str, Any], removed: set[str]
+    ) -> None:
+        if not _is_defined(floor, registry, row) or (removed and _defining_code(row) in removed):
             self._contracts.put_fields(row | {"is_removed": 1})
         elif row["is_removed"]:
             return
@@ -186,19 +194,21 @@ def _check_identities(registry: Registry, isins: dict[int, str]) -> None:
             raise DefinitionConflict(f"{isin} has isin_id {ids[isin]}, not {isin_id}")
 
 
-def _absent_code(registry: Registry, row: dict[str, Any]) -> str:
-    """Return the code of the row that defined this contract if that is gone, or else nothing."""
-    code: str = row["series"] or row["isin"]
-    if row["series"]:
-        return "" if code in registry.series else code
+def _defining_code(row: dict[str, Any]) -> str:
+    """Return the code of the row of reference data that has defined this contract."""
     if row["is_spot"]:
-        code = _decode_definition(row["definition"])[0].underlying
-        return "" if code in registry.spots else code
-    return (
-        ""
-        if row["isin_id"] in (registry.multilegs if row["multileg"] else registry.futures)
-        else code
-    )
+        return _decode_definition(row["definition"])[0].underlying
+    code: str = row["series"] or row["isin"]
+    return code
+
+
+def _absent_code(registry: Registry, row: dict[str, Any]) -> str:
+    """Return the contract's defining code if that row is gone, or else nothing."""
+    code = _defining_code(row)
+    if row["series"] or row["is_spot"]:
+        return "" if code in (registry.series if row["series"] else registry.spots) else code
+    by_id = registry.multilegs if row["multileg"] else registry.futures
+    return "" if row["isin_id"] in by_id else code
 
 
 def _is_defined(floor: Floor, registry: Registry, row: dict[str, Any]) -> bool:
