@@ -21,9 +21,13 @@ from p2d.formats.config import Config, read_config
 from p2d.formats.errors import FileError
 from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
+from p2d.scheme.definitions import Definitions
+from p2d.scheme.inputs import last_start
 from p2d.storage import archives, backups, bundles, files, packing, permissions
+from p2d.storage.database import SavedTables
 from p2d.storage.errors import StorageError, naming_errors
 from p2d.storage.permissions import OWNER_FILE, OWNER_FOLDER
+from p2d.tools import removing
 
 # A backup has the certificate and its key under these names, whatever the settings call them.
 CERTIFICATE: Final = "tls.crt"
@@ -86,11 +90,21 @@ class _Contents:
             return
         with self._home.lock_refdata():
             try:  # A folder with a mistake is saved all the same, but is no match for a good one.
-                refdata.read_definitions(folder)
+                defined = refdata.read_definitions(folder)
                 refdata.read_credentials(folder)
             except FileError as error:
                 self._lack(folder.name, f"the reference data cannot be read: {error}")
+            else:
+                if missing := removing.missing_rows(self._accepted(), defined):
+                    more = f" and {len(missing) - 1} more" if missing[1:] else ""
+                    self._lack(folder.name, f"the reference data lacks {missing[0]}{more}")
             yield from self._tree(folder)
+
+    def _accepted(self) -> Definitions:
+        database = self._home.database
+        with closing(files.open_for_reading(database)) as connection, naming_errors(database):
+            start = last_start(SavedTables(connection))
+        return Definitions() if start is None else start.definitions
 
     def _archives(self) -> Iterator[tuple[str, Path]]:
         """One that the home has lost is taken from an older backup, which may soon be removed."""

@@ -56,6 +56,16 @@ def is_kept(editor: Editor, kind: RemovalKind, code: str) -> bool:
     return code in _codes(editor.accepted, kind) and not is_pending(editor, kind, code)
 
 
+def missing_rows(accepted: Definitions, defined: Definitions) -> list[str]:
+    """Name what the exchange holds, and these definitions neither have nor remove."""
+    return [
+        f"{kind} {code}"
+        for kind in _PARTS
+        for code in sorted(_codes(accepted, kind) - _codes(defined, kind))
+        if _times(defined, kind, code) <= _times(accepted, kind, code)
+    ]
+
+
 def _codes(definitions: Definitions, kind: RemovalKind) -> set[str]:
     parts = _PARTS[kind].items()
     return {getattr(row, field) for part, field in parts for row in getattr(definitions, part)}

@@ -14,6 +14,7 @@ from p2d.storage.errors import StorageError
 from p2d.testing import Exchange
 from p2d.tools.backup_sets import bundle, database_of, rotate
 from support.cli import p2d
+from support.in_process import succeeds
 
 ARCHIVE = "archive/session-000001-0.db.zst"
 
@@ -106,6 +107,28 @@ def test_a_backup_stays_while_it_may_have_what_the_new_ones_lack(home, tmp_path,
     assert third.warnings[1] == f"kept {first.name}, which may have what this backup lacks"
     (tmp_path / "moved").rename(home.folder / name)
     assert rotate(home, tmp_path, 1, on(4))[1:] == ([], [first, third.path])
+
+
+@pytest.mark.parametrize(
+    ("name", "code"), [("accounts", "Q1DU010"), ("logins", "watcher"), ("futures", "RTS-3.26")]
+)
+def test_the_last_whole_copy_of_a_file_that_is_cut_short_stays(exchange, tmp_path, name, code):
+    home, folder = Home(exchange.home), tmp_path / "backups"
+    folder.mkdir()
+    succeeds("admin", "add-account", "Q1DU010", "--home", home.folder)
+    exchange.stop()
+    whole = rotate(home, folder, 1, on(1)).path
+    path = home.refdata / f"{name}.csv"
+    rows = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(row for row in rows if not row.startswith(code)))
+
+    cut = rotate(home, folder, 1, on(2))
+
+    assert cut.pruned == []
+    assert cut.warnings[0].startswith("the reference data lacks") and code in cut.warnings[0]
+    kind = "instrument" if name == "futures" else name.removesuffix("s")
+    succeeds("admin", f"remove-{kind}", code, "--home", home.folder)
+    assert rotate(home, folder, 1, on(3))[1:] == ([], [whole, cut.path])
 
 
 def test_another_exchanges_backups_in_the_folder_are_not_pruned(tmp_path):
