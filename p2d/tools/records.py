@@ -19,6 +19,11 @@ _OPENED: Final = """
     select client_code from p2d_balances where replAct = 0
     union select client_code from p2d_account_terms where replAct = 0 and client_code glob '*000'
 """
+_OF_FORMER_OWNERS: Final = """
+    select reference from p2d_removals as removal join p2d_bookings as booking
+    on booking.reference glob ? || removal.code || ':*' and booking.replID < removal.replRev
+    where removal.kind = 'account'
+"""
 
 
 class Records:
@@ -52,6 +57,12 @@ class Records:
         """The references that begin with this, each with the day on which it was booked."""
         sql = "select reference, moment from p2d_bookings where reference glob ?"
         return {name: to_datetime(moment).date() for name, moment in self._rows(sql, f"{prefix}*")}
+
+    def former_owners_bookings(self, prefix: str) -> set[str]:
+        """Return the references that go on with a code which has been removed since."""
+        if not self._editor.accepted.removals:  # A file of an older format has no such table.
+            return set()
+        return {name for (name,) in self._rows(_OF_FORMER_OWNERS, prefix)}
 
     def is_kept(self, kind: RemovalKind, code: str) -> bool:
         """Whether the exchange holds it, even if its row is missing from refdata/."""

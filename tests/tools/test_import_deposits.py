@@ -8,6 +8,7 @@ from p2d.formats.errors import FileError
 from p2d.scheme.commands.admin import Deposit
 from p2d.testing import Exchange
 from support.importing import load
+from support.in_process import succeeds
 
 HEADER = "broker,amount,reference,date,pledge"
 # The rows of a file, each with the reference that release 0.1.0 stored when it booked the row.
@@ -50,6 +51,19 @@ def test_a_payment_is_booked_once_and_can_be_read_in_the_ledger(shared_exchange)
         (7, "Pp-72", "2026-02-27", ""),
     ]
     assert shared_exchange.check() == []
+
+
+def test_the_new_owner_of_a_code_numbers_its_payments_afresh(exchange):
+    old, new = "Q1XX,1000,1,2026-02-27,", "Q1XX,555,1,2026-03-02,"
+    succeeds("admin", "add-account", "Q1XX", "--home", exchange.home)
+    assert booked(exchange, old) == 1
+    for words in ("withdraw Q1XX 1000", "remove-account Q1XX", "add-account Q1XX"):
+        succeeds("admin", *words.split(), "--home", exchange.home)
+
+    assert "former owner" in load(exchange.home, sheet(old)).skipped[0]
+    assert [booked(exchange, new), booked(exchange, new)] == [1, 0]
+    with pytest.raises(FileError, match="other figures: 555 roubles"):
+        booked(exchange, new.replace("555", "556"))
 
 
 def test_a_corrected_payment_is_refused_and_another_years_is_booked(shared_exchange):

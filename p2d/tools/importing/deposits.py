@@ -59,6 +59,10 @@ class _Payment(NamedTuple):
         return self.broker, year, without_zeros(self.reference).casefold()
 
     @property
+    def figures(self) -> tuple[date | None, int, bool]:
+        return self.day, self.kopecks, self.is_pledge
+
+    @property
     def amount(self) -> str:
         return to_text(self.kopecks, MONEY_PLACES)
 
@@ -70,15 +74,24 @@ class _Payment(NamedTuple):
 
 def plan_deposits(plan: Plan, lines: Sequence[Line]) -> None:
     payments = _read_payments(plan, lines)
+    former = plan.records.former_owners_bookings(_PREFIX)
     found = map(_Payment.from_booking, plan.references(_PREFIX))
-    booked = {each.identity: each for each in found if each}
+    booked = {each.identity: each for each in found if each and each.booking not in former}
+    # A code's new owner numbers its payments afresh, but an old statement must not credit it.
+    formerly = {
+        (each.identity, each.figures) for each in map(_Payment.from_booking, former) if each
+    }
     hashed = _HashedBookings(plan.records.bookings(_HASHED_PREFIX), plan.records.trading_day)
     new: dict[Line, _Payment] = {}
     for line, payment in payments.items():
         earlier = booked.get(payment.identity)
-        if earlier and earlier._replace(reference=payment.reference) != payment:
+        if earlier and earlier.figures != payment.figures:
             raise line.error(f"{payment} has been booked with other figures: {earlier}")
-        if how := "already" if earlier else hashed.take(payment):
+        if not earlier and (payment.identity, payment.figures) in formerly:
+            how = "already, to the code's former owner"
+        else:
+            how = "already" if earlier else hashed.take(payment)
+        if how:
             plan.skipped.append(f"line {line.line_number}, {payment}: it is booked {how}")
         else:
             new[line] = payment
