@@ -25,9 +25,20 @@ def pytest_sessionstart():
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    """CI installs all that the tests need, so a skip there is a test that has gone missing."""
-    report = yield
+    return _judge_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _judge_skip((yield))
+
+
+def _judge_skip(report):
+    """In CI a skip is a failure, unless it is for want of the ../shared folder."""
+    from support import needs  # Here, so that the package's asserts are rewritten first.
+
     if report.skipped and os.environ.get("CI"):
-        report.outcome = "failed"
-        report.longrepr = f"skipped in CI: {report.longrepr}"
+        reason = report.longrepr[2] if isinstance(report.longrepr, tuple) else str(report.longrepr)
+        if not needs.is_allowed_in_ci(reason):
+            report.outcome, report.longrepr = "failed", f"skipped in CI: {reason}"
     return report

@@ -12,6 +12,7 @@ import pytest
 
 from p2d.home import Home
 from p2d.testing import Exchange
+from support import needs
 from support.cli import p2d
 from support.homes import output_of, set_storage, wait_until
 from support.in_process import succeeds
@@ -177,6 +178,8 @@ def test_a_start_opens_nothing_that_its_owner_has_closed(tmp_path):
 @pytest.mark.long
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as other users")
 def test_a_group_that_is_given_the_folder_reads_the_books_and_no_secret(umask):
+    needs.program("sqlite3")
+
     def visit(group, *command):
         options = {"user": VISITOR, "group": group, "extra_groups": [], "cwd": "/"}
         return subprocess.run(command, capture_output=True, text=True, **options).stdout

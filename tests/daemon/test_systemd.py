@@ -15,6 +15,7 @@ import p2d
 from p2d.cli.failure import Failure
 from p2d.cli.systemd import systemd
 from p2d.home import Home
+from support import needs
 from support.orders import buy, place
 
 pytestmark = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd's tools")
@@ -106,6 +107,7 @@ def root():
 
 @pytest.mark.skipif(os.getuid() != 0, reason="only root can act as other users")
 def test_who_may_do_what_while_the_daemon_runs_and_after(root):
+    needs.program("sqlite3")
     inner = Path("/srv", ODD)
     systemd(root / "etc", home=inner, backups=Path("/srv/p2d-test-backups"))
     for command in (["systemd-sysusers"], ["systemd-tmpfiles", "--create"]):

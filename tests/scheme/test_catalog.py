@@ -9,9 +9,8 @@ from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.common import SYSTEM_REPLIES
 from p2d.scheme.message import parameters, reply_class
 from p2d.scheme.streams import STREAMS
-from support.paths import SHARED
+from support import needs
 
-CATALOG = SHARED / "spec" / "catalog.json"
 # The catalog's defaults for the fields that p2d leaves as they are, unless a command names them.
 AS_BEFORE = {
     "FutChangeClientMoney": {
@@ -31,9 +30,7 @@ AS_BEFORE = {
 
 @pytest.fixture(scope="module")
 def catalog():
-    if not CATALOG.is_file():
-        pytest.skip("the catalog of the exchange's manuals is not distributed with p2d")
-    return json.loads(CATALOG.read_text(encoding="utf-8"))
+    return json.loads((needs.shared_folder() / "spec" / "catalog.json").read_text(encoding="utf-8"))
 
 
 def listed(message):

@@ -8,17 +8,14 @@ from msgspec.structs import replace
 from p2d.pytest_plugin import check_after_test
 from p2d.sandbox import SANDBOX
 from p2d.testing import Exchange
+from support import needs
 from support.either_client import KINDS, connector
-from support.paths import SHARED
 from support.wired import Wired
 
 
 @pytest.fixture
 def shared():
-    """The folder of manuals and sample data, which is not part of the repository."""
-    if not SHARED.is_dir():
-        pytest.skip("there is no ../shared folder")
-    return SHARED
+    return needs.shared_folder()
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ from pathlib import Path
 from p2d.formats.config import read_config
 from p2d.formats.refdata import read_definitions
 from p2d.testing import Exchange
-from support import manual
+from support import manual, needs
 from support.homes import output_of
 from support.in_process import succeeds
 
@@ -97,6 +97,8 @@ class Reader(ExitStack):
             passwords = {found[1].lower(): found[2]} if found[1] else {}
             return self._p2d(bash(f"printf '%s\\0' {found[3]}").split("\0")[:-1], passwords)
         assert _HARMLESS.match(line), f"{line} cannot be run here"
+        if line.startswith("sqlite3 "):
+            needs.program("sqlite3")
         return bash(line)
 
     def _p2d(self, words, passwords):
