@@ -90,7 +90,7 @@ class Exchange:
             floor, venue, day, self._timers, publisher, start.is_sandbox
         )
         restrictions = Restrictions(registry, floor, day, publisher)
-        prices = PriceFeed(floor, publisher, start.is_sandbox)
+        prices = PriceFeed(registry, floor, publisher, start.is_sandbox)
         self._handlers = handlers.by_message_type(
             registry, floor, venue, obligations, publisher, administration, restrictions, prices
         )

@@ -13,6 +13,7 @@ from p2d.engine.clearing import headroom
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.options import Option, Series
+from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import checks
 from p2d.engine.trading.floor import Floor
 from p2d.scheme import codes
@@ -30,7 +31,10 @@ _INDEX_NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,11}")  # 12 is wha
 
 
 class PriceFeed:
-    def __init__(self, floor: Floor, publisher: Publisher, is_sandbox: bool) -> None:
+    def __init__(
+        self, registry: Registry, floor: Floor, publisher: Publisher, is_sandbox: bool
+    ) -> None:
+        self._registry = registry
         self._is_sandbox = is_sandbox
         self._floor = floor
         self._publisher = publisher
@@ -127,9 +131,11 @@ class PriceFeed:
         return any_price == 0
 
     def _implied_rate(self) -> int:
-        """Until a rate is given, the step prices in the definitions stand for one."""
-        for market in self._floor.markets.values():
-            future = market.instrument.definition
+        """Until a rate is given, the step prices in the definitions stand for one.
+
+        The first rate usually comes while those terms still wait for a clearing or a first day.
+        """
+        for future in self._registry.futures.values():
             if future.step_price_usd:
                 return future.step_price * RATE_SCALE // future.step_price_usd
         return 0

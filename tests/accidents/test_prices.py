@@ -3,6 +3,7 @@
 import pytest
 
 from p2d.scheme.commands.admin import SetSettlementPrice, SetUsdRate
+from support.importing import FUTURES, load
 from support.in_process import fails, succeeds
 from support.wired import Wired
 
@@ -49,6 +50,17 @@ def test_a_refused_price_changes_nothing_and_the_tests_own_method_takes_any(exch
     exchange.set_settlement_price("Si-3.26", 9010)
 
     assert exchange.sql(NEXT_PRICE) == [(9010,)]
+
+
+def test_the_first_rate_is_judged_by_terms_that_still_wait_for_a_clearing(exchange):
+    future = f"{FUTURES},step_price_usd\nRTS-3.26,RTS,10,15.44528,110000,2026-03-19,5500,0.2"
+    load(exchange.home, "code_vcb,currency\nRTS,USD", future)
+
+    # A step of 0.2 dollars is worth 15.44528 roubles.
+    assert "far from the last, 77.2264" in fails(
+        "admin", "usd-rate", "772", "--home", exchange.home
+    )
+    succeeds("admin", "usd-rate", "77.2", "--home", exchange.home)
 
 
 def test_in_a_real_home_a_program_is_guarded_without_asking(checked, tmp_path):
