@@ -23,7 +23,7 @@ from p2d.storage.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_
 
 # A sandbox's passwords are public, so its tests should not wait for them.
 CHEAP_HASHER: Final = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
-# How the names begin of all that belongs in a home, with the hidden drafts of its files.
+# The name of all that belongs in a home, hidden drafts included, begins with one of these.
 _OWN_NAMES: Final = (
     ".p2d",
     ".accepted-passwords.",

@@ -73,7 +73,7 @@ def examine(path: Path) -> Report:
         except apsw.CorruptError:
             listed = []
             skipped.append("the archives, because the file's list of them is damaged")
-    # After the transaction, so that reading every archive does not make the WAL grow.
+    # The archives are read after the transaction, which would make the WAL grow meanwhile.
     findings += soundness.check_archives(path.parent / archives.FOLDER, listed, skipped)
     return Report(findings, skipped)
 

@@ -52,7 +52,7 @@ class Housekeeper:
             self._database.tend_wal(is_short_of_space=bool(self._shortage))
 
     async def run(self) -> None:
-        """Until it is cancelled. It raises only if the file is lost, or a write to it fails."""
+        """Run until cancelled. It raises only if the file is lost, or a write to it fails."""
         try:
             await asyncio.gather(self._keep_ticking(), self._keep_looking(), self._keep_archiving())
         finally:

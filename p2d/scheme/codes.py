@@ -143,7 +143,7 @@ ORDER_CODE_TEXTS: Final = {
     NO_CANCEL_BY_LIMIT: "Cancelling orders until a broker's money is enough is not supported",
 }
 
-# For what one login could otherwise pile up without end.
+# These refuse what one login could otherwise pile up without end.
 TOO_MANY_ORDERS: Final = 50300
 TOO_MANY_CLIENT_IDS: Final = 50301
 TOO_MANY_LISTENERS: Final = 50302

@@ -77,7 +77,7 @@ class BatchWriter:
         self._cursor.execute("COMMIT")
 
     def _apply(self, changes: TableChanges) -> None:
-        # In this order, because a row can be superseded within the batch that appends it.
+        # Inserts come first, because a row can be superseded within the batch that appends it.
         if changes.values:
             self._writer(changes.table).insert(self._cursor, changes.values)
         if changes.superseded:

@@ -107,7 +107,7 @@ class _Contents:
         return Definitions() if start is None else start.definitions
 
     def _archives(self) -> Iterator[tuple[str, Path]]:
-        """One that the home has lost is taken from an older backup, which may soon be removed."""
+        """An archive that the home has lost is taken from an older backup, which may soon go."""
         database, folder = self._home.database, self._home.archive
         with closing(files.open_for_reading(database)) as connection, naming_errors(database):
             listed = archives.listed(connection)
@@ -132,7 +132,7 @@ class _Contents:
         return None
 
     def _reports(self) -> Iterator[tuple[str, Path]]:
-        """They may have been sent, and those that were withdrawn can never be written again."""
+        """Reports may have been sent, and a withdrawn one can never be written again."""
         folder = self._home.reports
         if not folder.is_dir():
             return

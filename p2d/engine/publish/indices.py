@@ -15,7 +15,7 @@ class Indices:
         return self._latest.has((name,))
 
     def value(self, name: str) -> int:
-        """Its latest, or 0 if there is no such index."""
+        """Return its latest value, or 0 if there is no such index."""
         row = self._latest.get((name,))
         return 0 if row is None else int(row["value"])
 

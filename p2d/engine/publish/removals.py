@@ -68,7 +68,7 @@ class Removals:
             self._logins_last_ids[code] = last_order_id
 
     def _delete_rows(self, removed: Removed) -> None:
-        """Every row that is keyed by one of them, in whatever table, so that none is overlooked."""
+        """Delete the rows that they key, looking in every table so that none is overlooked."""
         brokers = [code for code in removed.accounts if len(code) == BROKER_CODE_LENGTH]
         accounts = removed.accounts | {broker_account(code) for code in brokers}
         for writer in self._store.writers:

@@ -81,7 +81,7 @@ def _shut_out(login: LoginDefinition, names: set[str]) -> LoginDefinition:
 
 
 def _latest(removals: tuple[Removal, ...]) -> tuple[Removal, ...]:
-    """One for each code. They are never forgotten, or an older file would repeat them."""
+    """Keep one removal for each code, for good, or an older file would repeat it."""
     latest: dict[tuple[str, str], Removal] = {}
     for each in removals:
         if each.times >= latest.get((each.kind, each.code), each).times:

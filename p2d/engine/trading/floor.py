@@ -31,7 +31,7 @@ from p2d.scheme.rejection import Rejection
 # are far apart, so that one kind of id is not mistaken for the other.
 ORDER_IDS_START_ABOVE: Final = 30_000_000_000
 DEAL_IDS_START_ABOVE: Final = 5_000_000_000
-# That rest. They take about a gigabyte.
+# A login may have this many resting orders, which take about a gigabyte.
 MAX_ORDERS_PER_LOGIN: Final = 1_000_000
 
 # In the rows of what the exchange does by itself.

@@ -47,7 +47,7 @@ def read_document(path: Path) -> Document:
 
 
 def find_tables(document: Document, columns: Collection[str]) -> list[Table]:
-    """One for each sheet, under the row that names most of these columns. The likeliest first."""
+    """Return each sheet's table, under the row that names most columns, the likeliest first."""
     tables = [_in_sheet(sheet, columns) for sheet in document.sheets if sheet.rows]
     tables.sort(key=lambda table: -_score(table.header, columns))
     return tables or [_in_text(document.path, document.text, columns)]

@@ -46,7 +46,7 @@ PLACING_COMMANDS = frozenset(
         *(rfs.RfsCreateStream, rfs.RfsQuoteUpdate, rfs.RfsTakeQuote),
     )
 )
-# Those that take orders away, and so always go on. Each answers with how much it has taken.
+# These take orders away, and so always go on. Each answers with how much it has taken.
 CANCELLING_COMMANDS = frozenset(
     command.TYPE
     for command in (

@@ -146,7 +146,7 @@ class _Catalogue:
     def fault(self, isin: str, code: str) -> str:
         """Why this future cannot belong to this underlying, if it cannot."""
         old = self.futures.get(isin)
-        # Most likely a slip, and it would change the contract's fees, spreads and delivery.
+        # This is most likely a slip, and it would change the contract's fees, spreads and delivery.
         if old and old.underlying != code:
             return f"{isin} belongs to {old.underlying}, and an import cannot move it to {code}"
         return self._codes.fault(code) or self._isins.fault(isin)

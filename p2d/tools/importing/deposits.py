@@ -27,7 +27,7 @@ _PREFIX: Final = "payment:"
 _HASHED_PREFIX: Final = "deposit:"
 _MAX_REFERENCE: Final = 64
 _MAX_COMMENT: Final = 255
-# How far a payment's date is taken to be from the day on which it was booked.
+# A payment's date is taken to be at most this far from the day on which it was booked.
 _NEAR: Final = timedelta(days=31)
 _MAX_LINES_NAMED: Final = 20
 

@@ -21,7 +21,7 @@ from p2d.tools.importing.plan import Codes, Plan
 LOGINS: Final = Columns(
     required=login_rows.LOGINS.required, optional=(*login_rows.LOGINS.optional, "password")
 ).with_account_parts()
-# How a message quotes a cell.
+# This matches the ways in which a message quotes a cell.
 _QUOTED: Final = re.compile(r"""(?<=, not ).*|(?<= )['"].*['"]|(?<= )\d[\d.,]{4,}""")
 
 

@@ -38,7 +38,7 @@ class Plan:
         self.lines[code] = line
 
     def references(self, prefix: str) -> list[str]:
-        """Those that are booked, and those that this import's earlier files will book."""
+        """Return the references that are booked, or that this import's earlier files will book."""
         planned = (booking.command.reference for booking in self.bookings)
         return [*self.records.bookings(prefix), *(x for x in planned if x.startswith(prefix))]
 
