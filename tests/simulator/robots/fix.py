@@ -33,7 +33,6 @@ class FixRobot(Robot):
         return self.conversation is None or not is_level or self._is_leaving
 
     def start_over(self):
-        super().start_over()
         self._is_resetting = True
 
     def log_out(self):

@@ -61,8 +61,8 @@ class Robot:
         self.conversation = None
 
     def start_over(self):
-        """After a restore, which starts the sequence numbers again and forgets the ClOrdIDs."""
-        self._placed.clear()
+        """After a restore, which starts the sequence numbers again."""
+        raise NotImplementedError
 
     def has_ended(self):
         return self._has_ended

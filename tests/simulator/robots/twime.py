@@ -70,7 +70,6 @@ class TwimeRobot(Robot):
         return self.conversation is None or not is_level or self._is_leaving
 
     def start_over(self):
-        super().start_over()
         self._next_in, self._early = 1, {}
         self.inbox.renumber()
 
