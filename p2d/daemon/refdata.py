@@ -1,9 +1,9 @@
 """What the daemon takes from refdata/, at a start and at a reload alike.
 
 The definitions are taken whole or not at all, and after a refusal the exchange runs on the last
-that it accepted. Keeping a login out cannot wait for a repair, though. So two files count by
-themselves for as long as they can be read: logins.csv for whom it blocks or lacks, and
-passwords.csv.
+that it accepted. Keeping a login out cannot wait for a repair, though. So passwords.csv counts by
+itself for as long as it can be read, and so does whatever takes something from a login. Otherwise
+the new owner of a name would come in by the new password, with the former owner's account.
 """
 
 import logging
@@ -13,11 +13,12 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from p2d.engine.reference.removals import Removed
 from p2d.formats import refdata
 from p2d.formats.errors import FileError
 from p2d.home import Home
 from p2d.scheme.credentials import SecretHashes
-from p2d.scheme.definitions import Definitions
+from p2d.scheme.definitions import Definitions, LoginDefinition
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +32,7 @@ class Refdata:
         self.credentials: Mapping[str, SecretHashes] | None = None
         self.blocks: Mapping[str, bool] | None = None
         self._definitions = Definitions()
-        with suppress(FileError):
-            self.blocks = refdata.read_blocks(folder)
+        self._sound = Definitions()
         try:
             self.credentials = refdata.read_credentials(folder)
         except FileError as error:
@@ -41,6 +41,11 @@ class Refdata:
             self._definitions = refdata.read_definitions(folder)
         except FileError as error:
             self.error = error
+        with suppress(FileError):
+            self.blocks = refdata.read_blocks(folder)
+            self._sound = Definitions(logins=tuple(refdata.read_sound_logins(folder)))
+        with suppress(FileError):
+            self._sound = replace(self._sound, removals=refdata.read_removals(folder))
 
     def definitions(self) -> Definitions:
         """Raise FileError if any file is at fault."""
@@ -48,17 +53,36 @@ class Refdata:
             raise self.error
         return self._definitions
 
+    def kept_out(self, accepted: Definitions) -> set[str]:
+        """Return the logins that the files block, remove, or allow less than `accepted` does."""
+        rows = {each.name: each for each in self._sound.logins}
+        return {
+            *(name for name, is_blocked in (self.blocks or {}).items() if is_blocked),
+            *Removed(accepted, self._sound).logins,
+            *(old.name for old in accepted.logins if _takes_away(old, rows.get(old.name, old))),
+        }
+
     def fallback(self, accepted: Definitions) -> Definitions:
         """Return what to run on after a refusal. It lets nobody in who was not let in before."""
-        blocks = self.blocks
-        if blocks is None:
-            return accepted
+        kept_out = self.kept_out(accepted)
         logins = (
-            replace(each, is_blocked=each.is_blocked or blocks[each.name])
+            replace(each, is_blocked=each.is_blocked or each.name in kept_out)
             for each in accepted.logins
-            if each.name in blocks
+            if self.blocks is None or each.name in self.blocks
         )
         return replace(accepted, logins=tuple(logins))
+
+    def distrust_logins(self) -> None:
+        """Take nothing from the files about who is kept out."""
+        self.blocks, self._sound = None, Definitions()
+
+
+def _takes_away(old: LoginDefinition, new: LoginDefinition) -> bool:
+    return (
+        new.scope != old.scope
+        or not old.rights <= new.rights
+        or not set(old.addresses) <= set(new.addresses)
+    )
 
 
 def signature(folder: Path) -> list[tuple[object, ...]]:

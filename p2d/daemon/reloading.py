@@ -54,7 +54,7 @@ class Reloader:
         self._last_tried = self._inputs(first.signature)
         self._credentials = refdata.last_passwords(home)
         self._take_credentials(first)
-        self._blocked = _blocked_by(first) if refused else []  # and kept out all the same
+        self._blocked = self._kept_out_by(first) if refused else []
 
     def warnings(self) -> list[str]:
         warnings = []
@@ -107,7 +107,7 @@ class Reloader:
                 self.refused, self._blocked = None, []
             except (FileError, DefinitionConflict) as error:
                 applied = self._keep_out(new)
-                self.refused, self._blocked = str(error), _blocked_by(new)
+                self.refused, self._blocked = str(error), self._kept_out_by(new)
             applied += self._take_credentials(new)
             if self.refused is not None:
                 outcome = changes.describe_refusal(applied)
@@ -117,6 +117,9 @@ class Reloader:
 
     def _in_force(self) -> Definitions:
         return self._sequencer.exchange.start.definitions
+
+    def _kept_out_by(self, refused: Refdata) -> list[str]:
+        return sorted(refused.kept_out(self._in_force()))
 
     def _inputs(self, signature: list[tuple[object, ...]]) -> object:
         """What a reload depends on. After a clearing, a refused row may be free to go."""
@@ -131,7 +134,8 @@ class Reloader:
                 return new
             await asyncio.sleep(SETTLE_SECONDS)
         new.error = FileError(folder, None, "its files keep changing while they are read")
-        new.credentials = new.blocks = None
+        new.credentials = None
+        new.distrust_logins()
         return new
 
     async def _look(self) -> None:
@@ -155,7 +159,7 @@ class Reloader:
         try:
             self._apply(refused.fallback(old))
         except DefinitionConflict as conflict:
-            refused.blocks = None
+            refused.distrust_logins()
             log.error("the blocks of logins.csv cannot be applied: %s", conflict)
         before = {each.name for each in old.logins if each.is_blocked}
         new = [each for each in self._in_force().logins if each.is_blocked]
@@ -180,10 +184,6 @@ class Reloader:
             if waiting := self.report()["waiting"]:
                 log.info("waiting for a main clearing: %s", "; ".join(waiting))
         return applied
-
-
-def _blocked_by(files: Refdata) -> list[str]:
-    return sorted(name for name, is_blocked in (files.blocks or {}).items() if is_blocked)
 
 
 def _listed(names: list[str]) -> str:

@@ -4,8 +4,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from p2d.formats.errors import FileError
-from p2d.formats.refdata import logins
+from p2d.formats.refdata import accounts, logins
 from p2d.formats.sheets import read_sheet, write_sheet, yes_or_no
+from p2d.scheme.definitions import LoginDefinition
 
 
 def read_blocks(folder: Path) -> dict[str, bool]:
@@ -17,6 +18,20 @@ def read_blocks(folder: Path) -> dict[str, bool]:
             blocks.setdefault(name, False)
             blocks[name] |= line.flag("blocked", "no")
     return blocks
+
+
+def read_sound_logins(folder: Path) -> list[LoginDefinition]:
+    """Return the logins whose own rows have no fault, whatever else is wrong."""
+    lines = read_sheet(folder / "logins.csv", logins.LOGINS.with_account_parts())
+    codes: set[str] = set()
+    with suppress(FileError):
+        members = read_sheet(folder / "accounts.csv", accounts.ACCOUNTS.with_account_parts())
+        codes = set(accounts.account_codes(members).values())
+    sound = []
+    for line in lines:
+        with suppress(FileError):
+            sound.append(logins.read_login(line, codes))
+    return sound
 
 
 def write_block(folder: Path, name: str) -> bool:

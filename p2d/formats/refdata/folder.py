@@ -27,7 +27,7 @@ from p2d.formats.sheets import (
     write_sheet,
     yes_or_no,
 )
-from p2d.scheme.definitions import BondDefinition, Definitions, ObligationDefinition
+from p2d.scheme.definitions import BondDefinition, Definitions, ObligationDefinition, Removal
 
 T = TypeVar("T")
 
@@ -50,12 +50,15 @@ def read_definitions(folder: Path) -> Definitions:
         definitions,
         obligations=_read_obligations(folder / "obligations.csv", definitions),
         bonds=_read_bonds(folder, definitions),
-        removals=tuple(
-            map(removals.read_removal, _read_optional(folder / "removed.csv", removals.REMOVED))
-        ),
+        removals=read_removals(folder),
         holidays=frozenset(day for day, is_trading in calendar if not is_trading),
         extra_trading_days=frozenset(day for day, is_trading in calendar if is_trading),
     )
+
+
+def read_removals(folder: Path) -> tuple[Removal, ...]:
+    lines = _read_optional(folder / "removed.csv", removals.REMOVED)
+    return tuple(map(removals.read_removal, lines))
 
 
 def write_definitions(folder: Path, definitions: Definitions) -> None:
