@@ -5,6 +5,7 @@ from datetime import date, datetime
 import pytest
 
 from p2d.formats.errors import FileError
+from p2d.home import Home
 from p2d.scheme.commands.admin import Deposit
 from p2d.testing import Exchange
 from support.importing import load
@@ -148,3 +149,14 @@ def test_a_payment_of_a_later_year_is_in_no_doubt(upgraded, monkeypatch):
     monkeypatch.setattr("p2d.tools.records.Records._trading_day", lambda *_: date(2027, 3, 1))
     rows = ("Q1DU,1000,42,2027-02-27,", "Z9AA,300,A,2027-02-27,yes")
     assert booked(upgraded, *rows, dry_run=True) == 2
+
+
+def test_a_real_exchange_refuses_a_payment_of_a_year_to_come(tmp_path):
+    Home(tmp_path).create("a password")
+    for code in ("Q1", "Q1DU"):
+        succeeds("admin", "add-account", code, "--home", tmp_path)
+
+    with pytest.raises(FileError, match=":2: date 2062-02-27 is in the future"):
+        load(tmp_path, sheet("Q1DU,1000,1,2062-02-27,"), dry_run=True)
+
+    assert len(load(tmp_path, sheet("Q1DU,1000,1,2026-02-27,"), dry_run=True).changes) == 1

@@ -117,6 +117,10 @@ def _read_payments(plan: Plan, lines: Iterable[Line]) -> dict[Line, _Payment]:
     first_lines: dict[object, Line] = {}
     for line in lines:
         payment = payments[line] = _read_payment(line, codes, brokers)
+        latest = plan.records.trading_day + _NEAR
+        # With a mistyped year it would be booked again once the row is corrected.
+        if payment.day and payment.day > latest and not plan.records.is_sandbox:
+            raise line.error(f"date {payment.day} is in the future")
         first = first_lines.setdefault(payment.identity, line)
         if payment.reference and first is not line:
             raise line.error(f"reference {payment.reference} is already used", first.line_number)
