@@ -10,13 +10,14 @@ from typing import Final, NamedTuple
 from p2d.client.blocking import Gateway, connect
 from p2d.client.errors import ConnectionFailed
 from p2d.formats import changes, refdata
+from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
 from p2d.formats.text import write_bytes
 from p2d.home import Home, HomeError
 from p2d.scheme.commands.admin import Reload
 from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import OPERATOR, Definitions
-from p2d.scheme.inputs import last_start
+from p2d.scheme.inputs import Start, last_start
 from p2d.storage.database import SavedTables
 from p2d.storage.errors import naming_errors
 from p2d.storage.files import open_for_reading
@@ -63,9 +64,7 @@ class Editor:
     @cached_property
     def accepted(self) -> Definitions:
         """Those on which the daemon has run last. They may have rows that the files lack."""
-        path = self.home.database
-        with naming_errors(path), closing(open_for_reading(path)) as connection:
-            start = last_start(SavedTables(connection))
+        start = _last_start(self.home)
         return Definitions() if start is None else start.definitions
 
     def save(
@@ -154,6 +153,34 @@ def block(home: Home, name: str) -> Saved:
         cause = reply.message if reply.code else reply.report["refused"]
         raise HomeError(f"logins.csv blocks {name}, but the daemon has not applied it: {cause}")
     return Saved(changed, reply.report["waiting"], True, reply.report["refused"])
+
+
+def export_accepted(home: Home, folder: Path) -> None:
+    """Write what the daemon has run on last, for when refdata/ has lost rows or is gone."""
+    home.existing_config()
+    start = _last_start(home)
+    if start is None:
+        raise HomeError(f"the exchange in {home.folder} has never run, so it has accepted nothing")
+    if folder.exists():
+        raise HomeError(f"{folder} exists; name a new folder")
+    folder.mkdir(mode=0o700, parents=True)
+    refdata.write_definitions(folder, start.definitions)
+    if home.accepted_passwords.exists():
+        credentials = refdata.read_credentials(home.folder, home.accepted_passwords.name)
+        refdata.write_credentials(folder, credentials)
+
+
+def is_sandbox(home: Home) -> bool:
+    """A home that has run as a real exchange stays one, whatever p2d.toml says now."""
+    if not read_config(home.config).sandbox:
+        return False
+    start = _last_start(home)
+    return start is None or start.is_sandbox
+
+
+def _last_start(home: Home) -> Start | None:
+    with naming_errors(home.database), closing(open_for_reading(home.database)) as connection:
+        return last_start(SavedTables(connection))
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """Files that are cut short, filtered or mistyped, and codes that are given to a new owner."""
 
+import shutil
+
 import pytest
 
 import p2d
@@ -295,3 +297,47 @@ def test_only_what_holds_nothing_can_be_removed_even_to_be_added_again(exchange)
         file.write(f"account,{SMALL},1\n")
     with pytest.raises(ValueError, match=f"{SMALL} has resting orders"):
         exchange.reload()
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        ["remove-login buyer", "add-login buyer --account Z9AA003"],
+        ["remove-login buyer", "add-login buyer --account Q1DU001 --addresses 127.0.0.0/8"],
+        ["rights buyer --account Z9AA003", "password buyer"],
+        ["rights buyer --revoke trade", "password buyer"],
+        ["rights buyer --addresses 10.0.0.0/8", "password buyer"],
+    ],
+    ids=lambda commands: commands[0],
+)
+def test_a_typo_gives_no_login_what_was_taken_from_it(exchange, files, commands):
+    exchange.kill()
+    for words in commands:
+        admin(exchange, words)
+    calendar = files.whole("calendar")
+    files.mistype("calendar")
+
+    exchange.start()
+
+    with pytest.raises(p2d.LoginRefused, match="blocked"):
+        exchange.connect("buyer", password="a new password")
+    assert exchange.status()["warnings"][0].endswith("its blocks hold: buyer")
+    exchange.connect("seller")
+    files.write("calendar", calendar)
+    exchange.reload()
+    exchange.connect("buyer", password="a new password")
+
+
+def test_a_lost_folder_is_written_again_from_the_last_good_definitions(exchange, files, tmp_path):
+    folder = Home(exchange.home).refdata
+    exchange.kill()
+    whole = {path.name: path.read_text() for path in folder.iterdir()}
+    shutil.rmtree(folder)
+
+    assert "exists; name a new folder" in refusal(exchange, f"export-refdata {tmp_path}")
+    admin(exchange, f"export-refdata {folder}")
+
+    assert {path.name: path.read_text() for path in folder.iterdir()} == whole
+    exchange.start()
+    assert exchange.status()["warnings"] == []
+    place(exchange.connect("buyer"), buy(1, 90_000))

@@ -85,3 +85,12 @@ def test_init_takes_either_variable_and_prefers_the_new_one(tmp_path):
 
     assert has_password(tmp_path / "one", "admin", OWN)
     assert has_password(tmp_path / "two", "admin", "12345678")
+
+
+def test_a_real_home_needs_eight_even_if_its_settings_call_it_a_sandbox(home):
+    with Exchange(home):
+        pass
+    config = Home(home).config
+    config.write_text("sandbox = true\n" + config.read_text().replace("sandbox = false", ""))
+
+    assert fails("admin", "password", "admin", "--home", home, new_password="x") == TOO_SHORT

@@ -8,7 +8,7 @@ _TOPICS = {
     "Logins and accounts": (
         *(definitions.add_login, definitions.password, definitions.key, definitions.rights),
         *(definitions.block, definitions.unblock),
-        *(definitions.add_account, definitions.reload),
+        *(definitions.add_account, definitions.reload, definitions.export_refdata),
     ),
     "Removal": (removal.remove_login, removal.remove_account, removal.remove_instrument),
     "Money and trading": (

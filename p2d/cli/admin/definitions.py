@@ -12,7 +12,6 @@ from p2d.cli.admin.administrator import Administrator, with_administrator
 from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.formats.changes import describe_refusal
-from p2d.formats.config import read_config
 from p2d.formats.refdata.accounts import UNLIMITED
 from p2d.home import Home
 from p2d.scheme.access import Right
@@ -223,9 +222,20 @@ def reload(admin: Administrator) -> None:
     admin.say(*lines, applied=report["applied"], waiting=report["waiting"])
 
 
+def export_refdata(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the last good definitions and passwords to a new folder, to mend refdata/ from."""
+    editing.export_accepted(Home(home), folder)
+    done = output.printable(f"Wrote the last good definitions to {folder}.")
+    print(output.to_json({"folder": str(folder)}) if as_json else done)
+
+
 def _new_password(home: Path, name: str) -> str:
-    config = Home(home).existing_config()
-    return options.new_password(name, lambda: read_config(config).sandbox)
+    Home(home).existing_config()
+    return options.new_password(name, lambda: editing.is_sandbox(Home(home)))
 
 
 def _terms(
