@@ -35,8 +35,8 @@ COMPILED = [
     "p2d/router/seat.py",
     "p2d/router/session.py",
     "p2d/router/sharing.py",
-    "p2d/clock.py",
-    "p2d/sequencer.py",
+    "p2d/daemon/clock.py",
+    "p2d/daemon/sequencer.py",
     "p2d/client/calls.py",
     "p2d/client/conversation.py",
 ]

@@ -17,7 +17,7 @@ import rfs_scaling
 import scaling
 import throughput
 
-from p2d.build import build_form
+from p2d.daemon.build import build_form
 
 # Each takes a folder, a seed and the number of commands for a rate, and starts its own servers.
 PARTS: dict[str, Callable[[Path, int, int], report.Round]] = {

@@ -17,7 +17,7 @@ from p2d.client.errors import (
 )
 from p2d.client.replica import Replica
 from p2d.client.search import FoundOrder
-from p2d.version import VERSION
+from p2d.scheme.version import VERSION
 
 __version__ = VERSION
 __all__ = [

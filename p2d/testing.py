@@ -18,7 +18,7 @@ from p2d.client.blocking import Gateway, connect
 from p2d.client.errors import Error
 from p2d.formats.moments import wait_until
 from p2d.home import Home, HomeError
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.commands import admin
 from p2d.scheme.commands.admin import (
     AdvanceClock,

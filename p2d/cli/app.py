@@ -6,7 +6,6 @@ from typing import Annotated
 import apsw
 import typer
 
-from p2d.build import build_form
 from p2d.cli import (
     admin,
     backup,
@@ -24,7 +23,8 @@ from p2d.cli import (
     top,
 )
 from p2d.cli.importing import import_file
-from p2d.version import VERSION
+from p2d.daemon.build import build_form
+from p2d.scheme.version import VERSION
 
 app = typer.Typer(
     help="A derivatives exchange on the FORTS model, in one daemon and one SQLite file.",

@@ -31,7 +31,9 @@ def check(
     findings, skipped = audit.examine(database)
     agreement = refusal = ""
     if replay is not None:
-        from p2d.rerun import rerun  # Here, so that the other commands need not load the engine.
+        from p2d.daemon.rerun import (
+            rerun,  # Here, so that the other commands need not load the engine.
+        )
 
         try:
             outcome = rerun(backup_sets.database_of(replay), database)

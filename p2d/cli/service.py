@@ -11,7 +11,7 @@ from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption, LoginOption, UrlOption
 from p2d.formats.config import MAX_CLOCK_SPEED, SCHEDULE_NAMES
 from p2d.home import Home
-from p2d.sandbox import ADMIN
+from p2d.home.sandbox import ADMIN
 from p2d.scheme.commands.admin import Status
 from p2d.scheme.schedules import PRODUCTION
 

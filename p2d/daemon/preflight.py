@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from p2d.clock import SandboxClock, WallClock
+from p2d.daemon.clock import SandboxClock, WallClock
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import read_config

@@ -9,6 +9,7 @@ import watchfiles
 
 from p2d.daemon import refdata
 from p2d.daemon.refdata import Refdata
+from p2d.daemon.sequencer import Sequencer
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.engine.reference.removals import in_force
 from p2d.formats import changes
@@ -17,7 +18,6 @@ from p2d.home import Home
 from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.units import to_datetime
-from p2d.sequencer import Sequencer
 
 # The files must be still for this long, so that a save in several writes is read whole.
 SETTLE_SECONDS: Final = 0.2

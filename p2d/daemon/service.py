@@ -14,14 +14,15 @@ from typing import Any, NoReturn
 import apsw
 import uvloop
 
-from p2d.build import build_form
-from p2d.clock import Clock, SandboxClock, WallClock
 from p2d.daemon import failures, logs, status
+from p2d.daemon.build import build_form
+from p2d.daemon.clock import Clock, SandboxClock, WallClock
 from p2d.daemon.housekeeping import Housekeeper
 from p2d.daemon.listening import Doors
 from p2d.daemon.refdata import Refdata
 from p2d.daemon.reloading import Reloader
 from p2d.daemon.reporting import Reporter
+from p2d.daemon.sequencer import Sequencer
 from p2d.daemon.supervisor import Supervisor
 from p2d.daemon.write_lock import LockWait
 from p2d.engine.exchange import Exchange
@@ -37,12 +38,11 @@ from p2d.router.sockets import LINGER_SECONDS, Switchboard
 from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start, last_start
-from p2d.sequencer import Sequencer
+from p2d.scheme.version import VERSION
 from p2d.storage import archives, files
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError, naming_errors
 from p2d.storage.rescue import FileLost
-from p2d.version import VERSION
 from p2d.wire import control
 
 log = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ from itertools import count
 
 import pytest
 
+from p2d.daemon.rerun import rerun
 from p2d.messages import FutChangeClientMoney, FutDelOrder
-from p2d.rerun import rerun
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.units import MILLISECOND_NS
 from p2d.storage import backups

@@ -8,13 +8,13 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
-from p2d.clock import WallClock
+from p2d.daemon.clock import WallClock
+from p2d.daemon.rerun import rerun
 from p2d.engine.exchange import Exchange
 from p2d.formats.refdata import read_definitions
 from p2d.home import Home
+from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder
-from p2d.rerun import rerun
-from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import AdvanceClock, CatchUp
 from p2d.scheme.inputs import Start
 from p2d.scheme.units import DAY_NS, MINUTE_NS, SECOND_NS, to_datetime

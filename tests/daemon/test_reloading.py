@@ -19,8 +19,8 @@ from p2d.daemon import reloading
 from p2d.events import Close
 from p2d.formats import refdata
 from p2d.home import Home
+from p2d.home.sandbox import SANDBOX
 from p2d.router.gatekeeper import WRONG_PASSWORD, Gatekeeper
-from p2d.sandbox import SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import Deposit, OpenPosition, Reload
 from p2d.scheme.credentials import SecretHashes

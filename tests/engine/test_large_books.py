@@ -6,11 +6,11 @@ import tracemalloc
 import pytest
 from msgspec.structs import replace
 
+from p2d.daemon.sequencer import MAX_ORDERS_HELD_TWICE
 from p2d.engine.reference.registry import DefinitionConflict
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.commands.admin import ClearNow
 from p2d.scheme.definitions import AccountDefinition
-from p2d.sequencer import MAX_ORDERS_HELD_TWICE
 from p2d.storage.queries import query
 from p2d.wire.frames import encode
 from support import rfs

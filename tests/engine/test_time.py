@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from p2d.engine.exchange import Exchange
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.inputs import Start
 from p2d.scheme.streams import FUTTRADE
 from p2d.scheme.units import MINUTE_NS, SECOND_NS, to_ns

@@ -4,7 +4,7 @@ import pytest
 
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions, write_definitions
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 
 SPONSORS = (
     "login,account,rights,master1,master2,cancel_on_drop_copy_disconnect\n"

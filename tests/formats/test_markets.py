@@ -9,7 +9,7 @@ from p2d.formats.changes import describe
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions, write_definitions
 from p2d.home import Home
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.definitions import (
     AccountDefinition,
     BondDefinition,

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_credentials, read_definitions, write_definitions
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.definitions import (
     AccountDefinition,
     Definitions,

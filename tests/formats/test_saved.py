@@ -15,7 +15,7 @@ from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions, write_definitions
 from p2d.formats.sheets import Columns, find_kind, read_document, read_sheet, write_sheet, xlsx
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 
 CLEAN = "isin,name,price,last_day\nSi,Доллар США,90000.5,2026-03-09\n"
 COLUMNS = Columns(("isin",), ("name", "price", "last_day", "other", "amount"))

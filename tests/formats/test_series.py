@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import read_definitions, write_definitions
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.definitions import Curve, SeriesDefinition
 from support.rig import with_future
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 from msgspec.structs import replace
 
-from p2d.clock import WallClock
+from p2d.daemon.clock import WallClock
 from p2d.storage import files
 
 from .refdata import mended

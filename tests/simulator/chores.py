@@ -4,7 +4,7 @@ from contextlib import contextmanager, suppress
 
 import apsw
 
-from p2d.rerun import rerun
+from p2d.daemon.rerun import rerun
 from p2d.storage import archives, backups, files
 
 from .verdict import require

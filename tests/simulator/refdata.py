@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from msgspec.structs import replace
 
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import BOOK_DEPTHS, AccountDefinition, LoginDefinition
 from p2d.scheme.units import PRICE_SCALE

@@ -5,6 +5,7 @@ from itertools import count
 
 from msgspec.structs import asdict
 
+from p2d.daemon.sequencer import Sequencer
 from p2d.engine.exchange import Exchange
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.gateway.gateways import RealTime
@@ -13,7 +14,6 @@ from p2d.scheme.inputs import Start, last_start
 from p2d.scheme.private import REMOVALS
 from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
 from p2d.scheme.units import MICROSECOND_NS, to_ns
-from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
 from support.removals import with_removals
 

@@ -13,8 +13,8 @@ import zstandard
 import p2d
 from p2d.engine.exchange import Exchange
 from p2d.formats.config import Config
+from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder
-from p2d.sandbox import SANDBOX
 from p2d.scheme.inputs import Start
 from p2d.storage import files
 from p2d.storage.database import Database

@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
+from p2d.home.sandbox import SANDBOX
 from p2d.pytest_plugin import check_after_test
-from p2d.sandbox import SANDBOX
 from p2d.testing import Exchange
 from support import needs
 from support.either_client import KINDS, connector

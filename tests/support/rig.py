@@ -15,8 +15,8 @@ from msgspec.structs import astuple, replace
 from p2d import testing
 from p2d.engine.exchange import Exchange
 from p2d.formats.refdata import write_definitions
+from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder, FutDelUserOrders, FutMoveOrder
-from p2d.sandbox import SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import AdvanceClock, ClearNow, SetSettlementPrice
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition

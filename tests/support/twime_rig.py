@@ -2,7 +2,7 @@
 
 from itertools import count
 
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from support.twime_client import TwimeClient
 from support.wired import Wired
 

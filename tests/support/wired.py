@@ -5,16 +5,16 @@ from itertools import count
 
 import msgpack
 
+from p2d.daemon.sequencer import Sequencer
 from p2d.engine.exchange import Exchange
+from p2d.home.sandbox import SANDBOX
 from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
-from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.inputs import Start
 from p2d.scheme.streams import find_stream
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime, to_ns
-from p2d.sequencer import Sequencer
 from p2d.storage.database import Database
 from p2d.wire.frames import encode
 from support import plain_client as plain

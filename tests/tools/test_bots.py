@@ -9,8 +9,8 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.home import Home
+from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutAddMultiLegOrder, FutDelUserOrders
-from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import ClearNow, SetVolatility, Suspend
 from p2d.testing import Exchange
 from p2d.tools.bots import Bots, NotASandbox

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import pytest
 
 from p2d.home import Home
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.storage import archives, packing
 from p2d.storage.database import Database
 from p2d.testing import Exchange

@@ -31,7 +31,7 @@ from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
 from p2d.scheme.rejection import Rejection
-from p2d.version import VERSION
+from p2d.scheme.version import VERSION
 from p2d.wire import control
 from p2d.wire.frames import MAX_REQUEST_BYTES, BrokenStream, Frame, FrameReader
 from p2d.wire.requests import REQUEST_TYPES, RequestType, unknown_type_error

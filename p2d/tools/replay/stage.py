@@ -14,7 +14,7 @@ from typing import Final
 from p2d.client.blocking import Gateway
 from p2d.formats import qsh
 from p2d.formats.errors import FileError
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.definitions import Definitions, FutureDefinition, UnderlyingDefinition
 from p2d.scheme.units import MAX_PRICE, PRICE_PLACES, parse_scaled
 from p2d.testing import Exchange

@@ -3,7 +3,7 @@
 import pytest
 
 import p2d
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from support import cli, rfs
 from support import plain_client as plain
 from support.links import logins

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.engine.reference.registry import DefinitionConflict
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.definitions import AccountDefinition, UnderlyingDefinition
 from p2d.scheme.units import MOSCOW
 from support.orders import RTS, SI, SI_JUNE, buy, sell

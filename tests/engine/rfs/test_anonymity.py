@@ -9,8 +9,8 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
+from p2d.home.sandbox import SANDBOX
 from p2d.messages import RfsDelLPQuotes
-from p2d.sandbox import SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
 from p2d.scheme.streams import STREAMS, find_stream

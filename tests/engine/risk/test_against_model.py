@@ -9,13 +9,13 @@ from random import Random
 
 import pytest
 
+from p2d.home.sandbox import ADMIN
 from p2d.messages import (
     FutChangeBFMoney,
     FutChangeClientMoney,
     FutChangeClientVcb,
     FutExchangeBFMoney,
 )
-from p2d.sandbox import ADMIN
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import ClearNow, Deposit, SetSettlementPrice, SetUsdRate, Withdraw
 from p2d.scheme.definitions import (

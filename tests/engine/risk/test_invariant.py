@@ -15,6 +15,7 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.engine.exchange import Exchange
+from p2d.home.sandbox import ADMIN, SANDBOX
 from p2d.messages import (
     FutAddMultiLegOrder,
     FutAddOrder,
@@ -31,7 +32,6 @@ from p2d.messages import (
     RfsQuoteUpdate,
     RfsTakeQuote,
 )
-from p2d.sandbox import ADMIN, SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import ClearNow as Clear
 from p2d.scheme.commands.admin import CloseDefaulter, Deposit, OpenPosition, SetSettlementPrice

@@ -4,11 +4,11 @@ import msgpack
 from hypothesis import given
 from hypothesis import strategies as st
 
+from p2d.home.sandbox import ADMIN
 from p2d.router.native.session import NativeSession
 from p2d.router.seat import LinkCount, Seat
 from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Conditions
 from p2d.router.streams.visibility import Viewer
-from p2d.sandbox import ADMIN
 from p2d.scheme import codes
 from p2d.scheme.rejection import Rejection
 from p2d.wire import control

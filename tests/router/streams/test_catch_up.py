@@ -8,18 +8,18 @@ import pytest
 
 from p2d.client.assembler import Assembler
 from p2d.client.conversation import Conversation, Credentials
-from p2d.clock import SandboxClock
+from p2d.daemon.clock import SandboxClock
+from p2d.daemon.sequencer import Sequencer
 from p2d.engine.exchange import Exchange
 from p2d.events import Transaction
 from p2d.formats.config import Config
+from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder
 from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
-from p2d.sandbox import SANDBOX
 from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber
 from p2d.scheme.inputs import Start
 from p2d.scheme.rejection import Rejection
-from p2d.sequencer import Sequencer
 from p2d.storage import files
 from p2d.storage.database import Database
 from p2d.wire.control import Listen

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import Removal
 from p2d.scheme.streams import find_stream

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import pytest
 
 import p2d
+from p2d.home.sandbox import SANDBOX
 from p2d.router.streams.visibility import Viewer
-from p2d.sandbox import SANDBOX
 from p2d.scheme.streams import STREAMS
 from p2d.testing import Exchange
 from support.orders import buy, place, sell

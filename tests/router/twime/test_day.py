@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.commands.admin import WidenLimits
 from support.orders import sell
 from support.twime_client import BUY, GTD

@@ -1,8 +1,8 @@
 """The clock, interventions in the market, changes to streams, and faults on demand."""
 
 from p2d.formats.moments import wait_until
+from p2d.home.sandbox import SANDBOX
 from p2d.router.faults import FAULTS
-from p2d.sandbox import SANDBOX
 from p2d.scheme.commands import admin
 from p2d.scheme.commands.orders import FutAddOrder
 from p2d.scheme.streams import STREAMS

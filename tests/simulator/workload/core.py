@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from p2d.client.errors import Error
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme import codes
 from p2d.scheme.commands.orders import FutAddMultiLegOrder, FutAddOrder, OptAddOrder
 from p2d.scheme.private import CONTRACTS

@@ -3,7 +3,7 @@
 from datetime import timedelta
 from decimal import Decimal
 
-from p2d.sandbox import SANDBOX
+from p2d.home.sandbox import SANDBOX
 from p2d.scheme.commands.orders import (
     FutAddMultiLegOrder,
     FutAddOrder,

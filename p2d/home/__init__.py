@@ -14,7 +14,7 @@ import argon2
 from p2d.client.address import UnixAddress
 from p2d.formats import config, refdata
 from p2d.formats.text import write_text
-from p2d.sandbox import ADMIN, SANDBOX
+from p2d.home.sandbox import ADMIN, SANDBOX
 from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.schedules import PRODUCTION

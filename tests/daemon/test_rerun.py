@@ -7,8 +7,8 @@ import apsw
 import pytest
 import zstandard
 
+from p2d.daemon.rerun import rerun
 from p2d.home import Home
-from p2d.rerun import rerun
 from p2d.scheme.commands.admin import ClearNow
 from p2d.storage import backups
 from p2d.storage.backups import back_up

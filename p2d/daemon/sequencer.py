@@ -7,7 +7,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.clock import Clock
+from p2d.daemon.clock import Clock
 from p2d.engine.exchange import Exchange
 from p2d.engine.publish.trial import TrialTables
 from p2d.engine.reference.registry import DefinitionConflict

@@ -25,11 +25,11 @@ from p2d.scheme.message import Message
 from p2d.scheme.model import Kind, Table
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import FUTCOMMON, FUTORDERBOOK, OPTCOMMON, OPTORDERBOOK, STREAMS, VM
+from p2d.scheme.version import VERSION
 from p2d.storage import archives, backups, files
 from p2d.storage.database import Database
 from p2d.storage.ddl import primary_key, quoted
 from p2d.storage.errors import StorageError, naming_errors
-from p2d.version import VERSION
 
 _MESSAGES: Final = {each.TYPE: each for each in (*COMMANDS.values(), *ADMIN_COMMANDS, *inputs.ALL)}
 _TIMED_BY_THE_DAEMON: Final = (
