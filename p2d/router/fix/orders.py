@@ -146,7 +146,7 @@ def _change(
     order = _named_order(session, mailbox, message, "41")
     is_fresh = _is_fresh(mailbox, client_id)
     if order is None:
-        refusals.reject_change_of_gone(session, mailbox, message)
+        refusals.reject_change_of_gone(session, mailbox, message, is_fresh)
         return
     ticket = office.ticket(mailbox, order.order_id) or late_ticket(mailbox, order)
     try:

@@ -69,14 +69,11 @@ def reject_order(
 def reject_duplicate(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
     """The request is rejected, but OrdStatus is that of the order which has the ClOrdID."""
     client_id, why = message.get("11"), f"103={_DUPLICATE}{SOH}{explanation(None)}"
-    ticket = mailbox.resting(client_id)
-    order = None if ticket is None else session.own_order(ticket.order_id)
-    last = _last_report(session, mailbox, client_id)
-    if ticket is not None and order is not None:
-        asked = Ticket(mailbox, order.order_id, client_id, ticket.echo)
-        asked.filled, asked.turnover = ticket.filled, ticket.turnover
+    resting, last = _resting(session, mailbox, client_id), _last_report(session, mailbox, client_id)
+    if resting is not None:
+        ticket, order = resting
         status = reports.standing(ticket, order)
-        reports.send(asked, order, reports.REJECTED, status, _exec_id(session, mailbox), why)
+        reports.send(ticket, order, reports.REJECTED, status, _exec_id(session, mailbox), why)
     elif last:
         _repeat(mailbox, last, _exec_id(session, mailbox), reports.REJECTED, why)
     else:
@@ -91,30 +88,63 @@ def reject_change(
     _cancel_reject(mailbox, message, ids, status, f"102={reason}{SOH}{explanation(rejection)}")
 
 
-def reject_change_of_gone(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
-    last = dict(_last_report(session, mailbox, message.get("41")))
-    status = last.get("39", reports.REJECTED)
+def reject_change_of_gone(
+    session: GatewaySession, mailbox: Mailbox, message: Message, is_fresh: bool
+) -> None:
+    """No order rests under the ClOrdID in 41, but the one that is meant may under a later one.
+
+    A replace that is sent again is such a case, since it has renamed that order itself.
+    """
     code = codes.NO_ORDER_TO_DELETE if message.get("35") == "F" else codes.NO_ORDER_TO_MOVE
-    reason = _UNKNOWN if status == reports.REJECTED else _TOO_LATE
+    last: dict[str, str] = {}
+    for tag in ["41"] if is_fresh else ["41", "11"]:
+        resting = _resting(session, mailbox, message.get(tag))
+        if resting is not None:
+            stale = Rejection(code, "it has been replaced, so give its latest ClOrdID")
+            status = reports.standing(resting[0], resting[1])
+            reject_change(mailbox, message, resting[1], status, stale if is_fresh else None)
+            return
+        last = dict(_last_report(session, mailbox, message.get(tag)))
+        if last:
+            break
+    status = last.get("39", reports.REJECTED)
+    reason = _DUPLICATE if not is_fresh else _UNKNOWN if status == reports.REJECTED else _TOO_LATE
     _cancel_reject(
         mailbox,
         message,
         f"37={last.get('37', 'NONE')}{SOH}198={last.get('198', 'F:0')}{SOH}",
         status,
-        f"102={reason}{SOH}{explanation(Rejection(code))}",
+        f"102={reason}{SOH}{explanation(Rejection(code) if is_fresh else None)}",
     )
 
 
 def tell_last_status(
     session: GatewaySession, mailbox: Mailbox, message: Message, more: str
 ) -> None:
+    resting = _resting(session, mailbox, message.get("11"))
     last = _last_report(session, mailbox, message.get("11"))
-    if last:
+    if resting is not None:
+        ticket, order = resting
+        reports.send(ticket, order, reports.STATUS, reports.standing(ticket, order), "0", more)
+    elif last:
         why = "".join([f"{tag}={value}{SOH}" for tag, value in last if tag in ("103", "58")])
         _repeat(mailbox, last, "0", reports.STATUS, why + more)
     else:
         more += f"103={_UNKNOWN_ORDER}{SOH}58=there is no such order{SOH}"
         _report_unknown(session, mailbox, message, reports.STATUS, more)
+
+
+def _resting(
+    session: GatewaySession, mailbox: Mailbox, client_id: str
+) -> tuple[Ticket, OrderNews] | None:
+    """The order whose first or latest ClOrdID this is, and a ticket that calls it by that."""
+    ticket = mailbox.resting(client_id)
+    order = None if ticket is None else session.own_order(ticket.order_id)
+    if ticket is None or order is None:
+        return None
+    asked = Ticket(mailbox, order.order_id, client_id, ticket.echo)
+    asked.filled, asked.turnover = ticket.filled, ticket.turnover
+    return asked, order
 
 
 def _repeat(

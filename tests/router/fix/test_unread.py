@@ -166,3 +166,22 @@ def test_on_a_later_date_only_the_same_terms_or_a_resting_order_keep_a_name(rig)
         robot.cancel(f"41={name}")
     expect(robot.order(f"11=3|{dated}"), "150=8|103=6|39=4")  # It is kept from its end.
     robot.place("11=4")
+
+
+def test_an_order_that_has_been_replaced_is_never_called_rejected(rig):
+    robot = rig.robot("buyer")
+    robot.place("11=a|38=3|44=90000")
+    rig.connect("seller").place(sell(1, 90_000))
+    robot.news()
+    first, second = "11=b|41=a|38=3|44=89001", "11=c|41=b|38=3|44=89002"
+    robot.replace(first)
+    live = f"37={robot.replace(second)[1][37]}|39=1"
+
+    expect(robot.replace(first), f"35=9|11=b|41=a|102=6|{live}")
+    expect(robot.replace(second), f"35=9|11=c|41=b|102=6|{live}")
+    expect(robot.cancel("41=a"), f"35=9|102=99|{live}")
+    expect(robot.ask("H", "11=a"), f"150=I|11=a|14=1|151=2|44=89002|{live}")
+
+    expect(robot.cancel("11=d|41=c"), "150=6", "150=4")
+    expect(robot.cancel("11=d|41=c"), "35=9|102=6|39=4")
+    expect(robot.replace(second), "35=9|102=6|39=4")
