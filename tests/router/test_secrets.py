@@ -61,6 +61,15 @@ def test_a_real_home_wants_a_password_or_a_key_and_logs_each_refusal(real):
     assert "refused fix logon 'q1' from 127.0.0.1" in log and "refused twime logon 'q1'" in log
 
 
+def test_a_password_that_is_tried_as_twime_credentials_stays_out_of_the_log(real):
+    admin(real, "password", "buyer", password="8 chars!")
+
+    assert twime_answer(real, "8 chars!") == "EstablishmentReject"
+
+    log = real.log.read_text()
+    assert "refused twime logon" in log and "8 chars!" not in log
+
+
 def test_a_key_names_its_login_and_is_written_nowhere(real):
     key, barred = admin(real, "key", "buyer"), admin(real, "key", "admin")
     mistyped = key[:-1] + "_"

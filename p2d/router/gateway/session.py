@@ -47,7 +47,7 @@ class GatewaySession(Session):
         super().__init__(link, peer, protocol, unread)
         self.office = office
         self.mailbox: Mailbox | None = None  # while it gets the mailbox's messages
-        self._claim = ""  # who it says it is, as the log may have it
+        self._claim = "of an unknown name"  # who it says it is, as the log may have it
         self._left_mailbox: Mailbox | None = None
         self.interval_ns = 0  # between heartbeats
         self.heard_ns = 0
@@ -154,11 +154,12 @@ class GatewaySession(Session):
 
     # For each protocol to use.
 
-    def _identify(self, name_or_key: str) -> Seat | None:
+    def _identify(self, name_or_key: str, may_be_password: bool = False) -> Seat | None:
         """Return the login that it names, if that may come from this address."""
         owner = self._turn.conditions.key_owners.get(key_hash(name_or_key))
         seat = self.office.seats.get(owner or name_or_key)
-        self._claim = for_the_log(owner or name_or_key, is_login=seat is not None)
+        if seat is not None or not may_be_password:
+            self._claim = for_the_log(owner or name_or_key, is_login=seat is not None)
         if seat is None:
             return None
         self.login, self.secret = seat.login.name, KEY if owner else ""

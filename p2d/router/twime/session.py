@@ -147,7 +147,7 @@ class TwimeSession(GatewaySession):
         return True
 
     def _establish(self, timestamp: int, keepalive_ms: int, credentials: bytes) -> None:
-        seat = self.seat or self._identify(twime.text(credentials))
+        seat = self.seat or self._identify(twime.text(credentials), may_be_password=True)
         login, now_ns = self.login, self._turn.now_ns
         earlier, since_ns = self._latest.get(login, (None, -SECOND_NS))
         is_recovery, is_too_soon = self.protocol == RECOVERY, now_ns - since_ns < SECOND_NS
