@@ -10,9 +10,10 @@ import p2d
 from p2d.home import Home
 from p2d.testing import Exchange
 from support.fix_client import FixClient, expect
+from support.homes import wait_until
 from support.in_process import succeeds
 from support.orders import buy, place
-from support.twime_client import SocketLink, TwimeClient
+from support.twime_client import HEADER, SocketLink, TwimeClient
 
 PORTS = "[listen]\nfix = 0\ntwime = 0\n"
 
@@ -59,6 +60,19 @@ def test_a_real_home_wants_a_password_or_a_key_and_logs_each_refusal(real):
 
     log = real.log.read_text()
     assert "refused fix logon 'q1' from 127.0.0.1" in log and "refused twime logon 'q1'" in log
+
+
+def test_a_logon_that_cannot_be_read_is_logged_and_a_silent_link_is_not(exchange):
+    SocketLink(exchange.fix_address, 10).drop()
+    with TwimeClient.over_socket(exchange.twime_address) as older_schema:
+        older_schema.send_bytes(HEADER.pack(32, 5000, 19781, 6) + bytes(32))
+        older_schema.expect("Terminate")
+    with fix(exchange, "buyer") as robot:
+        robot.log_on(checksum_error=1, at_least=0)
+
+    wait_until(lambda: "refused fix logon" in exchange.log.read_text())
+    log = exchange.log.read_text()
+    assert "refused twime logon" in log and log.count("no well-formed logon") == 2
 
 
 def test_a_password_that_is_tried_as_twime_credentials_stays_out_of_the_log(real):

@@ -12,7 +12,7 @@ from p2d.router.gateway.mailbox import Mailbox, Parting
 from p2d.router.gateway.office import Office
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, CLOSED, KEY, VERIFYING, Conditions, Session
+from p2d.router.session import ACTIVE, CLOSED, KEY, NEW, VERIFYING, Conditions, Session
 from p2d.scheme import codes, flags
 from p2d.scheme.credentials import for_the_log, key_hash
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
@@ -48,6 +48,8 @@ class GatewaySession(Session):
         self.office = office
         self.mailbox: Mailbox | None = None  # while it gets the mailbox's messages
         self._claim = "of an unknown name"  # who it says it is, as the log may have it
+        self._has_spoken = False
+        self._was_refused = False
         self._left_mailbox: Mailbox | None = None
         self.interval_ns = 0  # between heartbeats
         self.heard_ns = 0
@@ -72,6 +74,8 @@ class GatewaySession(Session):
             self.drop()
 
     def drop(self) -> None:
+        if self.state == NEW and self._has_spoken and not self._was_refused:
+            self._log_refusal("it sent no well-formed logon of this protocol and version")
         self.state = CLOSED
         self._turn.stirred[self] = None
         if self.mailbox is not None and self.seat is not None:
@@ -169,6 +173,7 @@ class GatewaySession(Session):
         return not self.secret and not self._turn.conditions.is_sandbox
 
     def _log_refusal(self, why: str) -> None:
+        self._was_refused = True
         log.warning("refused %s logon %s from %s: %s", self.protocol, self._claim, self.peer, why)
 
     def _log_in(self, seat: Seat, interval_ns: int) -> None:
@@ -244,6 +249,8 @@ class GatewaySession(Session):
         self._left_mailbox = mailbox
 
     def _serve_next(self, engine: Engine, conditions: Conditions) -> bool:
+        if self.state == NEW and self._unread.buffered_bytes():
+            self._has_spoken = True
         was_behind = self._is_behind()
         if was_behind and self.mailbox is not None:
             self._catch_up(self.mailbox)
