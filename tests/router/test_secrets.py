@@ -93,6 +93,12 @@ def test_a_key_names_its_login_and_is_written_nowhere(real):
     with fix(real, key) as robot:
         expect(robot.log_on(), f"35=A|56={key}")
         expect(robot.order("55=none"), "150=8|1=Q1DU001")
+        for tag in ("11", "526", "55", "1"):  # A robot may put its own name anywhere.
+            expect(robot.order(f"{tag}={key}"), f"35=3|373=5|371={tag}")
+        expect(robot.order(f"453=1|448={key}|447=D|452=7"), "35=3|371=448")
+        expect(robot.ask("H", f"11=a|790={key}-1"), "35=3|371=790")
+        expect(robot.order(f"55=none|50={key}|453=1|448={key}|447=D|452=12"), "150=8|103=1")
+        expect(robot.ask("1", f"112={key}-1"), f"35=0|112={key}-1")
         expect(robot.ask("0", header=f"56={key}", at_least=2), "35=3|373=9", "35=5")
     assert twime_answer(real, key) == "EstablishmentAck"
     for refused in (mistyped, barred):  # The administrator has no addresses.

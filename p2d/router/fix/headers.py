@@ -28,6 +28,9 @@ _TYPES: Final = frozenset(
         *[f"B{letter}" for letter in "ABCDEFGH"],
     )
 )
+# Of a request, p2d stores or repeats these tags, and the parties in these roles.
+_KEPT_TAGS: Final = ("11", "41", "1", "55", "461", "432", "526", "790")
+_KEPT_ROLES: Final = ("7", "17")
 
 
 def is_known_type(kind: str) -> bool:
@@ -71,6 +74,14 @@ def check_first_sending(message: Message) -> None:
     is_dated = "122" in message.fields and message.get("43") == "Y"
     if is_dated and message.moment_ns("122") > message.moment_ns("52"):
         raise BadField("122", fix.TIME_INACCURATE, "OrigSendingTime is later than SendingTime")
+
+
+def check_hides_key(request: Message, key: str) -> None:
+    """A robot that takes its key for a name may also write it where it would be stored."""
+    holders = [tag for tag in _KEPT_TAGS if key in request.get(tag)]
+    holders += ["448" for role in _KEPT_ROLES if key in request.parties.get(role, "")]
+    if holders:
+        raise BadField(holders[0], fix.VALUE_INCORRECT, f"tag {holders[0]} must not hold the key")
 
 
 def logon_fault(message: Message) -> str:

@@ -32,7 +32,7 @@ from p2d.router.gateway.office import Office
 from p2d.router.gateway.session import GatewaySession, Turn
 from p2d.router.ports import Link
 from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, GREETED, PASSWORD, VERIFYING
+from p2d.router.session import ACTIVE, GREETED, KEY, PASSWORD, VERIFYING
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import SECOND_NS
 from p2d.wire import control, fix
@@ -55,6 +55,8 @@ _MAX_READS: Final = 64
 _REPORTS: Final = b"89r"
 _RESENT: Final = _REPORTS + f"{REJECT}{BUSINESS_REJECT}".encode()
 _POSSIBLE_RESEND: Final = f"97=Y{SOH}".encode()
+# It stands for the link's key in a stored Heartbeat. No TestReqID can hold the separator.
+_STORED_KEY: Final = f"{SOH}key"
 
 
 class FixSession(GatewaySession):
@@ -260,6 +262,8 @@ class FixSession(GatewaySession):
             else:
                 self._repaid_ns -= _ANSWER_STEP_NS
                 self._admit(is_trading=kind != STATUS_REQUEST)
+                if self.secret == KEY:
+                    headers.check_hides_key(message, self._sender)
                 handler(self, mailbox, message)
         except BadField as error:
             self._reject(mailbox, message, error)
@@ -276,7 +280,10 @@ class FixSession(GatewaySession):
         if kind == HEARTBEAT:
             self._take_echo(mailbox, message.get("112"))
         elif kind == TEST_REQUEST:
-            self._answer(mailbox, HEARTBEAT, f"112={headers.test_id(message)}{SOH}")
+            test_id = headers.test_id(message)
+            if self.secret == KEY:
+                test_id = test_id.replace(self._sender, _STORED_KEY)
+            self._answer(mailbox, HEARTBEAT, f"112={test_id}{SOH}")
         elif kind == RESEND_REQUEST:
             self._begin_resend(mailbox, message.number("7"), message.number("16"))
         elif kind == SEQUENCE_RESET:
@@ -397,6 +404,8 @@ class FixSession(GatewaySession):
     def _frame(self, index: int, message: bytes) -> bytes:
         mailbox = self.mailbox
         assert mailbox is not None
+        if message[0] == ord(HEARTBEAT):
+            message = message.replace(_STORED_KEY.encode(), self._sender.encode("latin-1"))
         return self._encode(index - mailbox.base, _as_numbered_now(mailbox, index, message), "")
 
     def _encode(self, number: int, message: bytes, more: str) -> bytes:
