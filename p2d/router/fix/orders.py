@@ -45,7 +45,7 @@ def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
     if mailbox.has_used(client_id, checksum):
         if message.get("97") != "Y" or not mailbox.is_resend(client_id, checksum):
             session.office.catch_up()
-            refusals.reject_duplicate(session, mailbox, message)
+            refusals.reject_duplicate(session, mailbox, message, checksum)
         return
     mailbox.use(client_id)
     try:

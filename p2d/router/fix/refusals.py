@@ -66,10 +66,13 @@ def reject_order(
     )
 
 
-def reject_duplicate(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+def reject_duplicate(
+    session: GatewaySession, mailbox: Mailbox, message: Message, terms: int
+) -> None:
     """The request is rejected, but OrdStatus is that of the order which has the ClOrdID."""
     client_id, why = message.get("11"), f"103={_DUPLICATE}{SOH}{explanation(None)}"
-    resting, last = _resting(session, mailbox, client_id), _last_report(session, mailbox, client_id)
+    resting = _resting(session, mailbox, client_id)
+    last = _last_report(session, mailbox, client_id, terms)
     if resting is not None:
         ticket, order = resting
         status = reports.standing(ticket, order)
@@ -159,9 +162,9 @@ def _exec_id(session: GatewaySession, mailbox: Mailbox) -> str:
 
 
 def _last_report(
-    session: GatewaySession, mailbox: Mailbox, client_id: str
+    session: GatewaySession, mailbox: Mailbox, client_id: str, terms: int = 0
 ) -> list[tuple[str, str]]:
-    index = mailbox.client_ids.last_report(client_id)
+    index = mailbox.client_ids.last_report(client_id, terms)
     if index < mailbox.kept_from:
         return []
     fields = mailbox.read(index, session.office.wall_ns)[1][0][1:-1].decode("latin-1").split(SOH)

@@ -51,10 +51,14 @@ class ClientIds:
                 return True
         return False
 
-    def last_report(self, client_id: ClientId) -> int:
-        """Return the index of the report that ended its latest order, or 0."""
+    def last_report(self, client_id: ClientId, terms: int = 0) -> int:
+        """Return the index of the report that ended its latest order, or 0.
+
+        Until it has served today, `terms` choose among the orders that it named on other dates.
+        """
+        is_any = terms == 0 or self.is_used_today(client_id)
         for uses in (self.today, *reversed(list(self._earlier.values()))):
-            if client_id in uses:
+            if client_id in uses and (is_any or uses[client_id] & _TERMS == terms):
                 return uses[client_id] >> _REPORT_SHIFT
         return 0
 

@@ -168,6 +168,16 @@ def test_on_a_later_date_only_the_same_terms_or_a_resting_order_keep_a_name(rig)
     robot.place("11=4")
 
 
+def test_a_resend_is_answered_with_its_own_order_and_not_a_later_one_of_that_name(rig):
+    robot = rig.robot("buyer")
+    mondays = robot.order("11=1|59=3|38=1")[0][37]
+    rig.advance(DAY_SECONDS)
+    expect(robot.order("11=1|59=3|38=2"), "150=0", "150=4")
+    rig.advance(DAY_SECONDS)
+
+    expect(robot.order("11=1|59=3|38=1"), f"150=8|103=6|37={mondays}|38=1")
+
+
 def test_an_order_that_has_been_replaced_is_never_called_rejected(rig):
     robot = rig.robot("buyer")
     robot.place("11=a|38=3|44=90000")
