@@ -17,9 +17,9 @@ from setuptools import Extension, find_packages, setup
 
 # Never a module that defines a msgspec Struct: compiled, it would lose its validation.
 COMPILED = [
-    "p2d/scheme/batch.py",
+    "p2d/scheme/commit.py",
     "p2d/scheme/units.py",
-    "p2d/scheme/news.py",
+    "p2d/scheme/order_entry.py",
     "p2d/wire/fix.py",
     "p2d/wire/frames.py",
     "p2d/wire/twime.py",

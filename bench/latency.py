@@ -1,4 +1,4 @@
-"""Round trips with one command in flight: beside the floor, and beside heavy readers."""
+"""Round trips with one command in flight: beside the baseline, and beside heavy readers."""
 
 import statistics
 import subprocess
@@ -34,13 +34,13 @@ _LONG_QUERY = """
 def measure(folder: Path, seed: int, count: int) -> dict[str, float]:
     times: dict[str, list[float]] = defaultdict(list)
     with ExitStack() as stack:
-        floor = stack.enter_context(peers.floor(folder))
+        baseline = stack.enter_context(peers.baseline(folder))
         daemon = Daemon(stack, folder / "trips", Workload(seed))
-        daemon.rate(count)  # so that its WAL is being reused, as the floor's is
+        daemon.rate(count)  # so that its WAL is being reused, as the baseline's is
         for _ in range(TRIPS // TRIPS_IN_A_ROW):
             frames = _frames(daemon, TRIPS_IN_A_ROW)
             times["round trip"] += drivers.round_trips(daemon.link, frames)
-            times["floor"] += drivers.round_trips(floor, frames)
+            times["baseline"] += drivers.round_trips(baseline, frames)
     return {
         f"{name} p{percent}, us": _percentile_us(seconds, percent)
         for name, seconds in times.items()

@@ -46,7 +46,7 @@ class OptionWorkload(Workload):
         super().__init__(seed)
         self._options: dict[str, list[str]] = {future: [] for future in FUTURES}
         self._prices: dict[str, int] = {}
-        for series in self._exchange.floor.series.values():
+        for series in self._exchange.catalogue.series.values():
             for option in series.options:
                 self._options[series.future.isin].append(option.isin)
                 self._prices[option.isin] = option.settlement_price // PRICE_SCALE
@@ -56,9 +56,9 @@ class OptionWorkload(Workload):
         trades = list(self._opening_trades())
         for command in trades:
             self._exchange.execute(TRADER, command)
-        holdings = sum(map(len, self._exchange.floor.holders().values()))
+        holdings = sum(map(len, self._exchange.accounts.holders().values()))
         assert holdings == len(BROKERS) * len(CLIENTS) * HELD
-        self._exchange.take_batch()
+        self._exchange.take_changes()
         return trades + super().opening()
 
     def _opening_trades(self) -> Iterator[Command[Any]]:

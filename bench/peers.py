@@ -1,4 +1,4 @@
-"""What p2d is measured against: Redis, and the floor that one durable commit sets."""
+"""What p2d is measured against: Redis, and the baseline that one durable commit sets."""
 
 import multiprocessing
 import shutil
@@ -67,7 +67,7 @@ def xadd(command: Command[Any]) -> bytes:
 
 
 @contextmanager
-def floor(folder: Path) -> Iterator[socket.socket]:
+def baseline(folder: Path) -> Iterator[socket.socket]:
     """A process that commits each message as one row, with p2d's pragmas, and echoes it."""
     ours, theirs = socket.socketpair()
     server = multiprocessing.get_context("spawn").Process(target=_echo, args=(folder, theirs))
@@ -82,7 +82,7 @@ def floor(folder: Path) -> Iterator[socket.socket]:
 
 
 def _echo(folder: Path, connection: socket.socket) -> None:
-    database = apsw.Connection(str(folder / "floor.db"))
+    database = apsw.Connection(str(folder / "baseline.db"))
     for name, value in WRITER_PRAGMAS.items():
         database.pragma(name, value)
     # A WAL that is being reused syncs faster than one that grows, and p2d's is being reused.

@@ -38,8 +38,8 @@ RATIOS = (
         "Ten times the market / usual", "commands/s, ten times the market", "commands/s, usual", 0.6
     ),
     Ratio("Late join / Redis", "late-join rows/s", "Redis XADD/s", 1),
-    Ratio("Round trip / floor, p50", "round trip p50, us", "floor p50, us", 1.5, True),
-    Ratio("Round trip / floor, p99", "round trip p99, us", "floor p99, us", 3, True),
+    Ratio("Round trip / baseline, p50", "round trip p50, us", "baseline p50, us", 1.5, True),
+    Ratio("Round trip / baseline, p99", "round trip p99, us", "baseline p99, us", 3, True),
     *(
         Ratio(
             f"p99 during {name} / alone",

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from msgspec.structs import replace
 from workload import BROKERS, CLIENTS, INSTRUMENTS, MARKET, MIDDLE_PRICE, NothingSaved
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.formats.config import Config
 from p2d.scheme.access import Right
 from p2d.scheme.commands import rfs
@@ -52,7 +52,7 @@ class Board:
             name=LOGIN, scope="B1", rights=frozenset({Right.TRADE, Right.PROVIDER})
         )
         start = Start("bench", replace(MARKET, logins=(login,)))
-        self._exchange = Exchange(NothingSaved(), start, Config().clock_start_ns)
+        self._exchange = Engine(NothingSaved(), start, Config().clock_start_ns)
         self._size = size
         self.spent_ns: Counter[str] = Counter()
         for number in range(size):
@@ -123,12 +123,12 @@ class Board:
 
     def _send(self, command: Command[Any]) -> tuple[int, ...]:
         results = self._exchange.execute(LOGIN, command)
-        self._exchange.take_batch()
+        self._exchange.take_changes()
         return results
 
     def _go_to(self, moment_ns: int) -> None:
         self._exchange.set_time(moment_ns)
-        self._exchange.take_batch()
+        self._exchange.take_changes()
         assert not self._exchange.is_behind
 
 

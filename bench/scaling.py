@@ -5,7 +5,7 @@ import time
 from msgspec.structs import replace
 from workload import INSTRUMENTS, MARKET, MIDDLE_PRICE, TRADER, NothingSaved
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.formats.config import Config
 from p2d.messages import FutAddOrder
 from p2d.scheme import codes
@@ -35,7 +35,7 @@ def _nanoseconds_per_check(clients: int, offers: int) -> float:
         *(AccountDefinition(code=BROKER + code, opening_money=10**13) for code in client_codes),
     )
     start = Start("bench", replace(MARKET, accounts=accounts, logins=MARKET.logins[:1]))
-    exchange = Exchange(NothingSaved(), start, Config().clock_start_ns)
+    exchange = Engine(NothingSaved(), start, Config().clock_start_ns)
     for code in client_codes:
         for isin in INSTRUMENTS[:ORDERS_PER_CLIENT]:
             exchange.execute(TRADER, _bid(code, isin, 1))

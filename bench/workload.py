@@ -11,17 +11,17 @@ from datetime import date, datetime
 from typing import Any, ClassVar, NamedTuple
 
 from p2d import messages
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.engine.trading.order import Order
 from p2d.formats.config import Config
 from p2d.scheme import definitions as defined
 from p2d.scheme.access import Right
-from p2d.scheme.batch import RawRow
+from p2d.scheme.commit import RawRow
 from p2d.scheme.flags import BUY, IMMEDIATE_OR_CANCEL, KEEP_AMOUNTS, LIMIT, SELL
 from p2d.scheme.inputs import Start
 from p2d.scheme.message import Command
 from p2d.scheme.model import Table
-from p2d.scheme.news import OrderNews
+from p2d.scheme.order_entry import OrderNews
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MOSCOW, PRICE_SCALE, to_ns
 
@@ -121,13 +121,13 @@ class Workload:
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
         start_ns = Config().clock_start_ns
-        self._exchange = Exchange(NothingSaved(), Start("bench", self.market), start_ns)
+        self._exchange = Engine(NothingSaved(), Start("bench", self.market), start_ns)
         self._order_ids: list[int] = []
         self.steps: list[Step] = []  # of the latest `opening` or `mix`
 
     @property
     def last_order_id(self) -> int:
-        return self._exchange.floor.last_order_id
+        return self._exchange.matcher.last_order_id
 
     def opening(self) -> list[Command[Any]]:
         self.steps = []
@@ -137,22 +137,22 @@ class Workload:
         """45% adds, 40% cancels, 10% moves and 5% marketable orders, all picked uniformly."""
         self.steps = []
         commands = [self._run(self._draw()) for _ in range(count)]
-        self._exchange.take_batch()
+        self._exchange.take_changes()
         return commands
 
     def churn(self, count: int) -> list[Command[Any]]:
         """Adds, each cancelled at once: they lengthen the log, and leave the market as it is."""
-        floor, add = self._exchange.floor, self._add(LIMIT)
+        matcher, add = self._exchange.matcher, self._add(LIMIT)
         commands: list[Command[Any]] = []
         assert isinstance(add, self.add)
         for _ in range(count // 2):
-            commands += (add, self.delete(broker_code=add.broker_code, order_id=floor.next_id()))
+            commands += (add, self.delete(broker_code=add.broker_code, order_id=matcher.next_id()))
         return commands
 
     def trim(self) -> list[Command[Any]]:
         """Cancel orders until as many rest as at the start."""
         commands = []
-        while len(self._exchange.floor.orders) > self.resting_at_start:
+        while len(self._exchange.matcher.orders) > self.resting_at_start:
             order = self._take_live_order()
             broker = order.portfolio.account.broker
             commands.append(self._run(self.delete(broker_code=broker, order_id=order.id)))
@@ -160,7 +160,7 @@ class Workload:
 
     def next_morning(self) -> str:
         """Go on to when the next trading day opens, and say when that is."""
-        exchange, session = self._exchange, self._exchange.floor.session
+        exchange, session = self._exchange, self._exchange.catalogue.session
         morning = f"{session.calendar.next_day(session.day)} 10:00"
         exchange.set_time(to_ns(datetime.fromisoformat(morning).replace(tzinfo=MOSCOW)))
         while exchange.is_behind:
@@ -210,7 +210,7 @@ class Workload:
         while True:
             index = self._random.randrange(len(ids))
             ids[index], ids[-1] = ids[-1], ids[index]
-            order = self._exchange.floor.orders.get(ids.pop())
+            order = self._exchange.matcher.orders.get(ids.pop())
             if order is not None:
                 return order
 

@@ -12,6 +12,7 @@ from typing import Final
 import apsw
 
 from p2d.formats.config import MEGABYTE, Config
+from p2d.scheme.commit import TableChanges
 from p2d.storage import archives
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError
@@ -29,12 +30,18 @@ log = logging.getLogger(__name__)
 
 class Housekeeper:
     def __init__(
-        self, path: Path, config: Config, database: Database, set_shortage: Callable[[str], None]
+        self,
+        path: Path,
+        config: Config,
+        database: Database,
+        set_shortage: Callable[[str], None],
+        commit: Callable[[list[TableChanges]], None],
     ) -> None:
         self._path = path
         self._config = config
         self._database = database
         self._set_shortage = set_shortage
+        self._commit = commit
         self._is_stopping = threading.Event()
         self.free_bytes = 0
         self._shortage = ""
@@ -71,10 +78,11 @@ class Housekeeper:
 
     async def _keep_archiving(self) -> None:
         while True:
-            while archives.delete_some(self._database):
+            while deletion := archives.next_deletion(self._database):
+                self._commit(deletion)
                 await asyncio.sleep(DELETION_PAUSE_SECONDS)
             archive = await self._next_archive()
-            archives.enlist(self._database, archive)
+            self._commit(archives.listing_of(archive))
             log.info("the logs of session %d are in %s", archive.sess_id, archive.file)
 
     async def _next_archive(self) -> archives.Archive:

@@ -6,11 +6,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from p2d.daemon.clock import SandboxClock, WallClock
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import read_config
 from p2d.home import Home
-from p2d.scheme.batch import Saved
+from p2d.scheme.commit import Saved
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.inputs import Start
 from p2d.storage import files
@@ -25,7 +25,7 @@ def find_conflict(home: Home, definitions: Definitions) -> str | None:
     start = Start("preflight", definitions, config.schedule, config.rfs, config.sandbox)
     with naming_errors(home.database), _saved(home.database) as saved:
         try:
-            Exchange(saved, start, clock.now_ns(0)).retire()
+            Engine(saved, start, clock.now_ns(0)).retire()
         except DefinitionConflict as conflict:
             return str(conflict)
     return None

@@ -123,7 +123,7 @@ class Reloader:
 
     def _inputs(self, signature: list[tuple[object, ...]]) -> object:
         """What a reload depends on. After a clearing, a refused row may be free to go."""
-        return (signature, self._sequencer.exchange.floor.session.id if self.refused else 0)
+        return (signature, self._sequencer.exchange.catalogue.session.id if self.refused else 0)
 
     async def _read(self) -> Refdata:
         """Files that changed while they were read may be half of one save and half of another."""

@@ -17,7 +17,7 @@ import msgspec
 import zstandard
 from msgspec.structs import replace
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.scheme import inputs, private
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
@@ -104,7 +104,7 @@ def _repeat(live: apsw.Connection, database: Database) -> int:
             if isinstance(first, inputs.Start):
                 if exchange is not None:
                     exchange.retire()
-                exchange = Exchange(database, _checked(first), time_ns)
+                exchange = Engine(database, _checked(first), time_ns)
             elif exchange is not None:
                 exchange.note_stall(first.duration_ns)
         if exchange is None or any(isinstance(each, inputs.Restored) for _, _, each in given):
@@ -112,20 +112,18 @@ def _repeat(live: apsw.Connection, database: Database) -> int:
         exchange.repeat_time(moment_ns)
         for _, login, message in given:
             _give(exchange, login, message)
-        if (batch := exchange.take_batch()) is not None:
-            database.commit(batch)
+        database.write(database.next_commit(exchange.take_changes()))
         commits += 1
     return commits
 
 
-def _take_over(database: Database) -> Exchange | None:
+def _take_over(database: Database) -> Engine | None:
     """None for a backup of an exchange that had never run."""
     start = inputs.last_start(database)
     if start is None:
         return None
-    exchange = Exchange(database, replace(_checked(start), takes_over=True), 0)
-    if (batch := exchange.take_batch()) is not None:
-        database.commit(batch)
+    exchange = Engine(database, replace(_checked(start), takes_over=True), 0)
+    database.write(database.next_commit(exchange.take_changes()))
     return exchange
 
 
@@ -147,7 +145,7 @@ def _inputs(packed: bytes) -> list[tuple[int, str, Message]]:
         raise StorageError(f"the journal cannot be read: {error}") from None
 
 
-def _give(exchange: Exchange, login: str, message: Message) -> None:
+def _give(exchange: Engine, login: str, message: Message) -> None:
     if isinstance(message, inputs.RefreshMarketData):
         exchange.refresh_market_data()
     elif isinstance(message, inputs.ClockHeld):

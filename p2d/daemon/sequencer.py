@@ -1,4 +1,10 @@
-"""One turn of the loop: take the commands that have arrived, run them, commit once, then answer."""
+"""One turn of the loop: take the commands that have arrived, run them, commit once, then answer.
+
+The sequencer is the only code that joins the engine, the file and the router. Each turn gives the
+engine its time, lets the router run the waiting commands, and gathers all row changes into the next
+numbered commit. When that is durable, the router releases the output that has waited for it.
+Nothing else writes to the file, so even retention hands its changes to `commit_chore`.
+"""
 
 import gc
 import logging
@@ -8,11 +14,11 @@ from typing import Final
 from msgspec.structs import replace
 
 from p2d.daemon.clock import Clock
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.engine.publish.trial import TrialTables
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.router import Router
-from p2d.scheme.batch import Batch
+from p2d.scheme.commit import Commit, TableChanges
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime
@@ -44,9 +50,7 @@ log = logging.getLogger(__name__)
 class Sequencer:
     """Drives the engine, the file and the router, and gives the engine its time."""
 
-    def __init__(
-        self, exchange: Exchange, database: Database, router: Router, clock: Clock
-    ) -> None:
+    def __init__(self, exchange: Engine, database: Database, router: Router, clock: Clock) -> None:
         self.exchange = exchange
         self._database = database
         self._router = router
@@ -72,11 +76,15 @@ class Sequencer:
         if exchange.market_data_is_stale and self._market_data_is_due(served):
             exchange.refresh_market_data()
             self._market_data_due_ns = self._stopwatch_ns() + MARKET_DATA_INTERVAL_NS
-        batch, now_ns = self._commit(), self._stopwatch_ns()
+        commit, now_ns = self._commit([]), self._stopwatch_ns()
         if served:
             self._hurry_until_ns = now_ns + HURRY_NS if served <= SMALL_BATCH_COMMANDS else 0
-        self._router.deliver(batch, is_hurried=now_ns < self._hurry_until_ns)
+        self._router.deliver(commit, is_hurried=now_ns < self._hurry_until_ns)
         self.requests += served
+
+    def commit_chore(self, changes: list[TableChanges]) -> None:
+        """Between turns, write changes that are not the engine's, such as deleting old logs."""
+        self._router.deliver(self._commit(changes))
 
     def redefine(self, definitions: Definitions) -> None:
         """Between turns, when the exchange is not behind: put another engine in its place.
@@ -87,12 +95,12 @@ class Sequencer:
         self.exchange.refresh_market_data()  # An input, so that the file has the present time.
         while self.exchange.market_data_is_stale:  # The next engine would not know what is owed.
             self.exchange.refresh_market_data()
-        self._router.deliver(self._commit())
+        self._router.deliver(self._commit([]))
         start = replace(self.exchange.start, definitions=definitions, takes_over=True)
         self.exchange = self._successor(start)
         # Before any row or report, so that none goes to a login that may no longer see it.
         self._router.redefine(self.exchange, (*self.exchange.start.definitions.logins, OPERATOR))
-        self._router.deliver(self._commit())
+        self._router.deliver(self._commit([]))
 
     def seconds_to_next_turn(self) -> float | None:
         """How long the loop may wait if no link wakes it; None for as long as it likes."""
@@ -116,36 +124,31 @@ class Sequencer:
             )
         return ""
 
-    def _successor(self, start: Start) -> Exchange:
+    def _successor(self, start: Start) -> Engine:
         """Start the next engine and retire the present one, which is untouched by a refusal."""
         old = self.exchange
-        if len(old.floor.orders) <= MAX_ORDERS_HELD_TWICE:
-            new = Exchange(self._database, start, 0)
+        if len(old.matcher.orders) <= MAX_ORDERS_HELD_TWICE:
+            new = Engine(self._database, start, 0)
             old.retire()
             return new
-        Exchange(TrialTables(self._database, old.floor.orders.values()), start, 0).retire()
+        Engine(TrialTables(self._database, old.matcher.orders.values()), start, 0).retire()
         old.retire()
         gc.collect()  # to be rid of the trial's engine
         try:
-            return Exchange(self._database, start, 0)
+            return Engine(self._database, start, 0)
         except DefinitionConflict as conflict:  # No engine is left to go on, so it is no refusal.
             raise AssertionError(f"the trial of the definitions missed: {conflict}") from conflict
 
-    def _commit(self) -> Batch | None:
-        messages = self._router.take_changes()
-        batch = self.exchange.take_batch()
-        if batch is None and not messages:
-            return None
-        began_ns = self._stopwatch_ns()
-        if batch is None:
-            self._database.commit_unrevised(messages)
-        else:
-            batch.changes += messages
-            self._database.commit(batch)
-        self.commits += 1
-        if self.time_commit is not None:
-            self.time_commit((self._stopwatch_ns() - began_ns) / SECOND_NS)
-        return batch
+    def _commit(self, chores: list[TableChanges]) -> Commit:
+        # The router comes first, as it makes reports of what the engine is about to forget.
+        changes = self._router.take_changes() + self.exchange.take_changes() + chores
+        commit, began_ns = self._database.next_commit(changes), self._stopwatch_ns()
+        self._database.write(commit)
+        if changes:
+            self.commits += 1
+            if self.time_commit is not None:
+                self.time_commit((self._stopwatch_ns() - began_ns) / SECOND_NS)
+        return commit
 
     def _keep_time(self) -> None:
         exchange = self.exchange

@@ -25,7 +25,7 @@ from p2d.daemon.reporting import Reporter
 from p2d.daemon.sequencer import Sequencer
 from p2d.daemon.supervisor import Supervisor
 from p2d.daemon.write_lock import LockWait
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import Config, read_config
 from p2d.formats.errors import FileError
@@ -35,6 +35,7 @@ from p2d.router.native.session import NativeSession
 from p2d.router.router import Router
 from p2d.router.seat import MAX_LINKS
 from p2d.router.sockets import LINGER_SECONDS, Switchboard
+from p2d.scheme.commit import TableChanges
 from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start, last_start
@@ -97,8 +98,10 @@ class Daemon:
         self._reloader = Reloader(
             home, refdata, refused, sequencer, self._set_credentials, self._redefine
         )
-        self._housekeeper = Housekeeper(home.database, config, database, self._set_shortage)
-        self._reporter = Reporter(home, lambda: sequencer.exchange.floor.session.id)
+        self._housekeeper = Housekeeper(
+            home.database, config, database, self._set_shortage, self._commit_chore
+        )
+        self._reporter = Reporter(home, lambda: sequencer.exchange.catalogue.session.id)
         self._metrics_url: str | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._turn_is_requested = False
@@ -145,7 +148,7 @@ class Daemon:
     def _abort(self, error: BaseException) -> NoReturn:
         failures.abort(self._home, self._database.open_files, self._supervisor, error)
 
-    def _start_engine(self, refdata: Refdata) -> tuple[Exchange, str | None]:
+    def _start_engine(self, refdata: Refdata) -> tuple[Engine, str | None]:
         """Start on the files or, if they are refused, on the last good definitions, and say why."""
         last = last_start(self._database)
         if last is not None and self._config.sandbox and not last.is_sandbox:
@@ -166,13 +169,13 @@ class Daemon:
                 raise
         raise HomeError(f"{self._home.refdata}: {refused}")
 
-    def _engine_on(self, definitions: Definitions) -> Exchange:
+    def _engine_on(self, definitions: Definitions) -> Engine:
         config, clock = self._config, self._clock
         epoch = secrets.token_hex(8)
         start = Start(
             epoch, definitions, config.schedule, config.rfs, config.sandbox, clock.is_real, VERSION
         )
-        return Exchange(self._database, start, clock.now_ns(0))
+        return Engine(self._database, start, clock.now_ns(0))
 
     def _catch_up(self) -> None:
         try:
@@ -272,6 +275,13 @@ class Daemon:
         gc.unfreeze()  # to be rid of the old engine
         gc.collect()
         _stop_full_collections()
+        self._request_turn()
+
+    def _commit_chore(self, changes: list[TableChanges]) -> None:
+        try:
+            self._sequencer.commit_chore(changes)
+        except BaseException as error:
+            self._abort(error)
         self._request_turn()
 
     def _set_credentials(self, credentials: Mapping[str, SecretHashes]) -> None:

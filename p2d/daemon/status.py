@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.engine.reference.calendar import STEP_NAMES
 from p2d.engine.trading.halts import WHOLE_EXCHANGE
 from p2d.router.native.session import NativeSession
@@ -11,22 +11,22 @@ from p2d.scheme.commands.admin import describe_halt
 from p2d.scheme.units import to_datetime
 
 
-def of_exchange(exchange: Exchange, is_held: bool) -> dict[str, Any]:
-    floor, session = exchange.floor, exchange.floor.session
+def of_exchange(exchange: Engine, is_held: bool) -> dict[str, Any]:
+    catalogue, session = exchange.catalogue, exchange.catalogue.session
     step, next_step = session.next_step(), None
     if step != session.step:
         next_step = f"{STEP_NAMES[step]} at {to_datetime(session.next_step_ns()).isoformat()}"
-    halts = floor.halts | {WHOLE_EXCHANGE} if session.is_suspended else floor.halts
+    halts = catalogue.halts | {WHOLE_EXCHANGE} if session.is_suspended else catalogue.halts
     return {
-        "time": to_datetime(floor.now_ns).isoformat(),
+        "time": to_datetime(catalogue.now_ns).isoformat(),
         "session": session.id,
         "schedule": session.calendar.schedule.name,
         "trading_day": session.day.isoformat(),
         "phase": "closed until the clock is checked" if is_held else session.phase(),
         "next_step": next_step,
         "halts": [describe_halt(*each) for each in sorted(halts)],
-        "instruments": len(floor.markets),
-        "resting_orders": len(floor.orders),
+        "instruments": len(catalogue.markets),
+        "resting_orders": len(exchange.matcher.orders),
         "rfs_streams": len(exchange.venue.board.streams),
     }
 

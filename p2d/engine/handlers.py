@@ -1,7 +1,7 @@
-"""Which method handles each command.
+"""Which method handles each message of the native protocol.
 
-A handler takes the login and the command. It raises a Rejection, having changed nothing, or returns
-the fields of the reply that follow the code and the message.
+A handler takes the login and the message. It raises a Rejection, or returns the fields of the reply
+that follow the code and the text.
 """
 
 from collections.abc import Callable
@@ -10,52 +10,72 @@ from typing import Any, TypeAlias
 from p2d.engine.administration import Administration
 from p2d.engine.limits import LimitDesk
 from p2d.engine.price_feed import PriceFeed
-from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
-from p2d.engine.reference.registry import Registry
 from p2d.engine.restrictions import Restrictions
 from p2d.engine.rfs.consumers import ConsumerDesk
 from p2d.engine.rfs.providers import ProviderDesk
-from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading.desk import Desk
 from p2d.engine.trading.exercise_desk import ExerciseDesk
-from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.mass_deletion import MassDeletion
 from p2d.engine.trading.obligations import Obligations
+from p2d.engine.trading.order_entry import OrderEntry
 from p2d.engine.treasury import Treasury
-from p2d.scheme import flags
+from p2d.scheme import flags, order_messages
 from p2d.scheme.commands import admin, limits, options, orders, rfs
 
 Handler: TypeAlias = Callable[[Login, Any], tuple[int, ...]]
 
 
+class _OrderMessages:
+    """Runs the order messages of one kind of instrument as the engine's own commands."""
+
+    def __init__(self, entry: OrderEntry, kind: int) -> None:
+        self._entry = entry
+        self._kind = kind
+
+    def add(self, login: Login, message: Any) -> tuple[int, ...]:
+        return (self._entry.add(login, order_messages.new_order(message, self._kind)).order_id,)
+
+    def add_multileg(self, login: Login, message: Any) -> tuple[int, ...]:
+        return (self._entry.add(login, order_messages.new_multileg_order(message)).order_id,)
+
+    def cancel(self, login: Login, message: Any) -> tuple[int, ...]:
+        result = self._entry.cancel(login, order_messages.cancel(message, self._kind))
+        return (result.cancelled_contracts,)
+
+    def move(self, login: Login, message: Any) -> tuple[int, ...]:
+        result = self._entry.move(login, order_messages.move(message, self._kind))
+        return (result.order_id, result.second_order_id)
+
+    def mass_cancel(self, login: Login, message: Any) -> tuple[int, ...]:
+        result = self._entry.mass_cancel(login, order_messages.mass_cancel(message, self._kind))
+        return (result.cancelled_orders,)
+
+
 def by_message_type(
-    registry: Registry,
-    floor: Floor,
-    venue: Venue,
+    entry: OrderEntry,
+    exercises: ExerciseDesk,
     obligations: Obligations,
-    publisher: Publisher,
+    consumers: ConsumerDesk,
+    providers: ProviderDesk,
+    limit_desk: LimitDesk,
+    treasury: Treasury,
     administration: Administration,
     restrictions: Restrictions,
     prices: PriceFeed,
 ) -> dict[int, Handler]:
-    future_desk = Desk(registry, floor, flags.FUTURE)
-    option_desk = Desk(registry, floor, flags.OPTION)
-    future_deletion = MassDeletion(registry, floor, flags.FUTURE)
-    option_deletion = MassDeletion(registry, floor, flags.OPTION)
-    exercises = ExerciseDesk(floor)
-    consumers, providers = ConsumerDesk(registry, floor, venue), ProviderDesk(floor, venue)
-    limit_desk, treasury = LimitDesk(registry, floor, publisher), Treasury(floor, publisher)
+    in_futures, in_options = (
+        _OrderMessages(entry, flags.FUTURE),
+        _OrderMessages(entry, flags.OPTION),
+    )
     return {
-        orders.FutAddOrder.TYPE: future_desk.add_order,
-        orders.FutAddMultiLegOrder.TYPE: future_desk.add_multileg_order,
-        orders.FutDelOrder.TYPE: future_desk.delete_order,
-        orders.FutDelUserOrders.TYPE: future_deletion.delete_user_orders,
-        orders.FutMoveOrder.TYPE: future_desk.move_order,
-        orders.OptAddOrder.TYPE: option_desk.add_order,
-        orders.OptDelOrder.TYPE: option_desk.delete_order,
-        orders.OptDelUserOrders.TYPE: option_deletion.delete_user_orders,
-        orders.OptMoveOrder.TYPE: option_desk.move_order,
+        orders.FutAddOrder.TYPE: in_futures.add,
+        orders.FutAddMultiLegOrder.TYPE: in_futures.add_multileg,
+        orders.FutDelOrder.TYPE: in_futures.cancel,
+        orders.FutDelUserOrders.TYPE: in_futures.mass_cancel,
+        orders.FutMoveOrder.TYPE: in_futures.move,
+        orders.OptAddOrder.TYPE: in_options.add,
+        orders.OptDelOrder.TYPE: in_options.cancel,
+        orders.OptDelUserOrders.TYPE: in_options.mass_cancel,
+        orders.OptMoveOrder.TYPE: in_options.move,
         options.OptChangeExpiration.TYPE: exercises.change_request,
         options.OptRecalcCS.TYPE: obligations.recalculate,
         rfs.RfsCreateStream.TYPE: consumers.create_stream,

@@ -6,15 +6,15 @@ that broker can neither change nor delete.
 
 from typing import Final, TypeAlias
 
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.money import Money
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.prohibitions import Prohibition
-from p2d.engine.trading import checks
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.order import Portfolio
-from p2d.scheme import codes, flags
+from p2d.scheme import checks, codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.commands.limits import (
     FutChangeBrokerVcb,
@@ -38,15 +38,20 @@ _BUYING: Final = ""  # among the limits that a firm has set, which are otherwise
 
 
 class LimitDesk:
-    def __init__(self, registry: Registry, floor: Floor, publisher: Publisher) -> None:
+    def __init__(
+        self, registry: Registry, catalogue: Catalogue, accounts: Accounts, rows: Money
+    ) -> None:
         self._registry = registry
-        self._floor = floor
-        self._publisher = publisher
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._rows = rows
 
     def change_client_money(self, login: Login, command: FutChangeClientMoney) -> tuple[int, ...]:
         mode = checks.choice("mode", command.mode, flags.DELETE_MONEY_LIMIT, flags.ADD_TO_LIMITS)
         change = _ClientChange(command)
-        portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
+        portfolio = self._accounts.portfolio(
+            self._broker(login, command.broker_code) + command.code
+        )
         funds = portfolio.funds
         if mode < flags.SET_LIMITS:
             _delete_limits(funds, mode)
@@ -56,7 +61,7 @@ class LimitDesk:
                 self._switch_discount(portfolio)
             change.apply(funds, mode)
         funds.touch_terms()
-        self._floor.reassess_client(portfolio)
+        self._accounts.reassess_client(portfolio)
         return ()
 
     def change_client_spot_limit(
@@ -64,9 +69,11 @@ class LimitDesk:
     ) -> tuple[int, ...]:
         checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         coefficient, lots = _coefficient(command.coeff_go), _lots(command.limit_spot)
-        portfolio = self._floor.portfolio(self._broker(login, command.broker_code) + command.code)
+        portfolio = self._accounts.portfolio(
+            self._broker(login, command.broker_code) + command.code
+        )
         self._change_terms(portfolio.funds, command, coefficient, lots)
-        self._floor.reassess_client(portfolio)
+        self._accounts.reassess_client(portfolio)
         return ()
 
     def change_broker_spot_limit(
@@ -74,7 +81,7 @@ class LimitDesk:
     ) -> tuple[int, ...]:
         checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         lots, underlying = _lots(command.limit_spot), command.code_vcb
-        broker = self._floor.ledger.broker(self._broker(login, command.broker_code))
+        broker = self._accounts.ledger.broker(self._broker(login, command.broker_code))
         if underlying != _BUYING and underlying in broker.firms_limits and not login.own_firm:
             raise Rejection(codes.FIRMS_PROHIBITION, "the clearing firm has set this limit")
         self._change_terms(broker, command, None, lots)
@@ -98,7 +105,7 @@ class LimitDesk:
         state = checks.choice("state", command.state, _UNCHANGED, flags.NO_OPENING_SALES)
         if mode == flags.DELETE_LIMITS:
             limit, keeps, state = NO_SPOT_LIMIT, 0, 0
-        broker = self._floor.ledger.broker(self._broker(login, command.broker_code))
+        broker = self._accounts.ledger.broker(self._broker(login, command.broker_code))
         if not login.own_firm:
             _check_leaves_firms_terms(broker, limit, keeps, state)
         if limit != _SAME_SPOT_LIMIT and (login.own_firm or _BUYING not in broker.firms_limits):
@@ -124,9 +131,9 @@ class LimitDesk:
         mask = checks.choice("state_mask", command.state_mask, 0, flags.WIDEST_PROHIBITION_MASK)
         account = self._broker(login, command.broker_code) + command.code
         if command.code != EVERY_CLIENT:
-            self._floor.portfolio(account)
+            self._accounts.portfolio(account)
         key = (kind, account, command.code_vcb or EVERYTHING, command.isin or EVERYTHING)
-        rules = self._floor.prohibitions.rules
+        rules = self._accounts.prohibitions.rules
         if key not in rules:  # One that exists can be deleted, even if its contract is gone.
             self._check_contracts(kind, key[2], key[3])
         old = rules.get(key)
@@ -139,26 +146,26 @@ class LimitDesk:
             raise Rejection(codes.NO_PROHIBITION)
         else:
             del rules[key]
-        self._publisher.money.write_prohibition(key, rules.get(key))
+        self._rows.write_prohibition(key, rules.get(key))
         return ()
 
     def _broker(self, login: Login, broker_code: str) -> str:
         login.require(Right.LIMITS)
         broker = login.broker(broker_code)
-        self._floor.ledger.broker(broker)
+        self._accounts.ledger.broker(broker)
         return broker
 
     def _switch_discount(self, portfolio: Portfolio) -> None:
         """This changes the broker's own margin too, so the broker and its firm must afford it."""
-        floor, funds = self._floor, portfolio.funds
+        funds = portfolio.funds
         levels = funds.checked_levels(skip_client=True)
-        least = [floor.set_off.least_allowed(each) for each in levels]
+        least = [self._accounts.set_off.least_allowed(each) for each in levels]
         funds.has_no_spread_discount = not funds.has_no_spread_discount
-        floor.reassess_client(portfolio)
+        self._accounts.reassess_client(portfolio)
         for each, allowed in zip(levels, least, strict=True):
-            if floor.set_off.free(each) < allowed:
+            if self._accounts.set_off.free(each) < allowed:
                 funds.has_no_spread_discount = not funds.has_no_spread_discount
-                floor.reassess_client(portfolio)
+                self._accounts.reassess_client(portfolio)
                 raise each.shortage(f"it cannot hold the margin that {funds.code} would then need")
 
     def _change_terms(
@@ -177,14 +184,14 @@ class LimitDesk:
             funds.touch_terms()
         else:
             funds.terms.pop(command.code_vcb, None)
-            self._publisher.money.delete_underlying_terms(funds, command.code_vcb)
+            self._rows.delete_underlying_terms(funds, command.code_vcb)
 
     def _note_owner(self, login: Login, broker: Funds, underlying: str, is_limit: bool) -> None:
         if is_limit and login.own_firm:
             broker.firms_limits.add(underlying)
         else:
             broker.firms_limits.discard(underlying)
-        self._publisher.money.write_firms_limit(broker, underlying)
+        self._rows.write_firms_limit(broker, underlying)
 
     def _check_contracts(self, kind: int, underlying: str, isin: str) -> None:
         if underlying != EVERYTHING:
@@ -193,7 +200,7 @@ class LimitDesk:
             if underlying == EVERYTHING:
                 raise Rejection(codes.FUTURE_WITHOUT_UNDERLYING)
             futures = [each for each in self._registry.futures.values() if each.isin == isin]
-            market = self._floor.markets.get(isin)
+            market = self._catalogue.markets.get(isin)
             if market is not None and market.legs:
                 raise Rejection(codes.MULTILEG_TAKES_NO_PROHIBITION, "name its legs")
             if market is not None and market.instrument.kind == kind:  # an option, or a spot

@@ -10,11 +10,13 @@ A command only notes its time. The alarm finds that out when it rings, and is se
 from functools import partial
 from typing import Final
 
-from p2d.engine.alarms import NO_ALARM
+from p2d.engine.clock import NO_ALARM, ExchangeClock
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import LoginDefinition, master_names
@@ -26,7 +28,9 @@ _CAUSE: Final = flags.STATUS_MASS_CANCELLED | flags.XSTATUS_DISCONNECTED
 
 
 class Presence:
-    def __init__(self, rank: int, definition: LoginDefinition, login: Login, floor: Floor) -> None:
+    def __init__(
+        self, rank: int, definition: LoginDefinition, login: Login, accounts: Accounts
+    ) -> None:
         self.rank = rank
         self.definition = definition
         self.login = login
@@ -38,16 +42,30 @@ class Presence:
         self.alarm = NO_ALARM
         self.sponsored: list[Presence] = []
         # Where its orders can be.
-        self.portfolios = {each for code, each in floor.portfolios.items() if login.acts_for(code)}
+        self.portfolios = {
+            each for code, each in accounts.portfolios.items() if login.acts_for(code)
+        }
 
 
 class Liveness:
-    def __init__(self, registry: Registry, floor: Floor, venue: Venue, clock_is_real: bool) -> None:
-        self._floor = floor
+    def __init__(
+        self,
+        registry: Registry,
+        clock: ExchangeClock,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        matcher: Matcher,
+        venue: Venue,
+        clock_is_real: bool,
+    ) -> None:
+        self._clock = clock
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._matcher = matcher
         self._venue = venue
         masters = master_names(registry.definitions.logins)
         self.presences = {
-            each.name: Presence(rank, each, registry.logins[each.name], floor)
+            each.name: Presence(rank, each, registry.logins[each.name], accounts)
             for rank, each in enumerate(registry.definitions.logins)
             if each.cancels_on_disconnect or each.masters or each.name in masters
         }
@@ -71,11 +89,11 @@ class Liveness:
 
     def has_just_heard(self, login: Login) -> bool:
         presence = self.presences[login.name]
-        return presence.is_active and self._floor.now_ns - presence.heard_ns < SECOND_NS
+        return presence.is_active and self._clock.now_ns - presence.heard_ns < SECOND_NS
 
     def hear(self, login: Login) -> None:
         presence = self.presences[login.name]
-        self._count_from(presence, max(presence.heard_ns, self._floor.now_ns))
+        self._count_from(presence, max(presence.heard_ns, self._clock.now_ns))
         if not presence.is_active:
             self.activate(presence)
 
@@ -87,7 +105,7 @@ class Liveness:
     def note_beating(self, login: Login, is_beating: bool, is_attended: bool) -> None:
         presence = self.presences[login.name]
         if presence.is_active and self._is_trusted(presence):
-            presence.heard_ns = self._floor.now_ns
+            presence.heard_ns = self._clock.now_ns
         presence.is_beating, presence.is_attended = is_beating, is_attended
         self.changed[presence] = None
 
@@ -102,7 +120,7 @@ class Liveness:
 
     def find_orders(self) -> None:
         """Once they are restored. A login may have some in an account that it has since lost."""
-        for order in self._floor.orders.values():
+        for order in self._matcher.orders.values():
             presence = self.presences.get(order.origin.login)
             if presence is not None:
                 presence.portfolios.add(order.portfolio)
@@ -144,7 +162,7 @@ class Liveness:
 
     def _set_alarm(self, presence: Presence) -> None:
         check = partial(self._check_silence, presence)
-        presence.alarm = self._floor.alarms.set(
+        presence.alarm = self._clock.alarms.set(
             presence.heard_ns + SILENCE_NS, check, presence.rank
         )
 
@@ -153,8 +171,8 @@ class Liveness:
 
     def _check_silence(self, presence: Presence) -> None:
         if self._is_trusted(presence):
-            presence.heard_ns = max(self._floor.now_ns, presence.heard_ns)
-        if presence.heard_ns + SILENCE_NS > self._floor.now_ns:
+            presence.heard_ns = max(self._clock.now_ns, presence.heard_ns)
+        if presence.heard_ns + SILENCE_NS > self._clock.now_ns:
             self._set_alarm(presence)
             return
         if presence.sponsored:
@@ -164,7 +182,7 @@ class Liveness:
     def _lose(self, presence: Presence) -> None:
         presence.is_active = False
         self._count_from(presence, 0)
-        self._floor.alarms.cancel(presence.alarm)
+        self._clock.alarms.cancel(presence.alarm)
         if presence.definition.cancels_on_disconnect:
             self._cancel_orders(presence)
         self._review_sponsored(presence)
@@ -184,7 +202,7 @@ class Liveness:
             self._cancel_orders(presence)
 
     def _cancel_orders(self, presence: Presence) -> None:
-        presence.is_waiting = not self._floor.session.allows_cancelling()
+        presence.is_waiting = not self._catalogue.session.allows_cancelling()
         self.changed[presence] = None
         if presence.is_waiting:
             return
@@ -195,11 +213,11 @@ class Liveness:
             if order.origin.login == presence.login.name
             and order.id > presence.login.last_foreign_id
         ]
-        cancel_day_orders(self._floor, orders)
+        cancel_day_orders(self._matcher, orders)
 
 
-def cancel_day_orders(floor: Floor, orders: list[Order]) -> None:
+def cancel_day_orders(matcher: Matcher, orders: list[Order]) -> None:
     """Remove those of them that Cancel on Disconnect takes."""
     for order in sorted(orders, key=lambda order: order.id):
         if order.addressing is None and order.expiry_ns is None:
-            floor.remove_for_exchange(order, _CAUSE)
+            matcher.remove_for_exchange(order, _CAUSE)

@@ -14,9 +14,9 @@ from p2d.engine.publish.publisher import Publisher
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading import checks
-from p2d.engine.trading.floor import Floor
-from p2d.scheme import codes
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.scheme import checks, codes
 from p2d.scheme.commands import admin
 from p2d.scheme.definitions import CURVE_PLACES, MAX_CURVE_TERM, USD, Curve, plausible_move
 from p2d.scheme.rejection import Rejection
@@ -32,18 +32,24 @@ _INDEX_NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,11}")  # 12 is wha
 
 class PriceFeed:
     def __init__(
-        self, registry: Registry, floor: Floor, publisher: Publisher, is_sandbox: bool
+        self,
+        registry: Registry,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        publisher: Publisher,
+        is_sandbox: bool,
     ) -> None:
         self._registry = registry
         self._is_sandbox = is_sandbox
-        self._floor = floor
+        self._catalogue = catalogue
+        self._accounts = accounts
         self._publisher = publisher
 
     def set_settlement_price(
         self, login: Login, command: admin.SetSettlementPrice
     ) -> tuple[int, ...]:
         price = checks.price("price", command.price) if command.price else 0
-        market = self._floor.lead(self._floor.market(command.isin))
+        market = self._catalogue.lead(self._catalogue.market(command.isin))
         if market.legs:
             raise Rejection(codes.BAD_PARAMETER, "a multi-leg price moves no money; fix its legs'")
         if price > market.instrument.highest_price:
@@ -54,15 +60,15 @@ class PriceFeed:
             reach = plausible_move(future.settlement_price, future.limit)
             if abs(price - instrument.settlement_price) > reach:
                 raise _far_off("price", price, instrument.settlement_price, PRICE_PLACES)
-        headroom.check_price(self._floor, market, price)
+        headroom.check_price(self._catalogue, self._accounts, market, price)
         market.next_settlement_price = price
-        self._floor.activity.touch(market)
+        self._catalogue.touch(market)
         self._publisher.sessions.write_contract(market)
         return ()
 
     def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
         rate = checks.number("rate", command.rate, RATE_PLACES, RATE_SCALE, MAX_USD_RATE)
-        for market in self._floor.markets.values():
+        for market in self._catalogue.markets.values():
             instrument = market.instrument
             if (
                 instrument.step_price_at(rate) * instrument.settlement_price
@@ -71,11 +77,11 @@ class PriceFeed:
                 raise Rejection(
                     codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
                 )
-        last = self._floor.usd_rate or self._implied_rate()
+        last = self._catalogue.usd_rate or self._implied_rate()
         if self._is_guarded(command.any_price) and last and abs(rate - last) > plausible_move(last):
             raise _far_off("rate", rate, last, RATE_PLACES)
-        self._floor.usd_rate = rate
-        self._publisher.reference.write_usd_rate(rate, self._floor.now_ns)
+        self._catalogue.usd_rate = rate
+        self._publisher.reference.write_usd_rate(rate, self._catalogue.now_ns)
         return ()
 
     def set_volatility(self, login: Login, command: admin.SetVolatility) -> tuple[int, ...]:
@@ -90,7 +96,7 @@ class PriceFeed:
         if self._is_guarded(command.any_price) and is_far:
             raise _far_off("level", terms["a"], series.curve.a, CURVE_PLACES)
         series.set_curve(replace(series.curve, **terms))
-        self._floor.reassess()
+        self._accounts.reassess(self._catalogue)
         self._publisher.write_reference()
         self._publisher.write_valuations()
         return ()
@@ -110,7 +116,7 @@ class PriceFeed:
         figures = {
             "cap": checks.number("cap", command.cap, RATE_PLACES, 0, _MAX_INDEX_FIGURE),
             "volume": checks.number("volume", command.volume, RATE_PLACES, 0, _MAX_INDEX_FIGURE),
-            "usd_rate": self._floor.usd_rate,
+            "usd_rate": self._catalogue.usd_rate,
         }
         if not indices.has(name) and len(indices.values()) >= MAX_INDICES:
             raise Rejection(codes.BAD_PARAMETER, f"there are {MAX_INDICES} indices already")
@@ -121,7 +127,7 @@ class PriceFeed:
             and abs(value - last) > plausible_move(last)
         ):
             raise _far_off("value", value, last, RATE_PLACES)
-        indices.write(name, value, self._floor.now_ns, figures)
+        indices.write(name, value, self._catalogue.now_ns, figures)
         return ()
 
     def _is_guarded(self, any_price: int) -> bool:
@@ -141,12 +147,12 @@ class PriceFeed:
         return 0
 
     def _series(self, name: str) -> Series:
-        market = self._floor.markets.get(name)
+        market = self._catalogue.markets.get(name)
         if market is not None and isinstance(market.instrument, Option):
             return market.instrument.series
-        if name not in self._floor.series:
+        if name not in self._catalogue.series:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no series or option is {name!r}")
-        return self._floor.series[name]
+        return self._catalogue.series[name]
 
 
 def _far_off(what: str, given: int, last: int, places: int) -> Rejection:

@@ -4,14 +4,14 @@ Each of these stops new orders and moves. Resting orders stay, and can be cancel
 """
 
 from p2d.engine.clearing.day import TradingDay
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.restrictions import RestrictionRows
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.options import Option, names_of
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading import checks
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.halts import WHOLE_EXCHANGE, Halt
-from p2d.scheme import codes, flags
+from p2d.scheme import checks, codes, flags
 from p2d.scheme.commands import admin
 from p2d.scheme.definitions import CLIENT_CODE_LENGTH
 from p2d.scheme.rejection import Rejection
@@ -20,34 +20,41 @@ from p2d.scheme.units import MAX_I4
 
 class Restrictions:
     def __init__(
-        self, registry: Registry, floor: Floor, day: TradingDay, publisher: Publisher
+        self,
+        registry: Registry,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        day: TradingDay,
+        rows: RestrictionRows,
     ) -> None:
         self._registry = registry
-        self._floor = floor
+        self._catalogue = catalogue
+        self._accounts = accounts
         self._day = day
-        self._publisher = publisher
+        self._rows = rows
 
     def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
-        floor, halt = self._floor, _halt(command)
+        halt = _halt(command)
         if halt == WHOLE_EXCHANGE:
-            floor.session.is_suspended = True
+            self._catalogue.session.is_suspended = True
         else:
             if not any(
-                halt.covers(market.instrument) for market in floor.markets_named(halt.target)
+                halt.covers(market.instrument)
+                for market in self._catalogue.markets_named(halt.target)
             ):
                 raise Rejection(codes.UNKNOWN_INSTRUMENT, "none is listed in that section")
-            floor.halts.add(halt)
+            self._catalogue.halts.add(halt)
         self._publish_halts()
         return ()
 
     def resume(self, login: Login, command: admin.Resume) -> tuple[int, ...]:
-        floor, asked = self._floor, _halt(command)
-        lifted = {each for each in floor.halts if self._is_within(each, asked)}
+        asked = _halt(command)
+        lifted = {each for each in self._catalogue.halts if self._is_within(each, asked)}
         if asked == WHOLE_EXCHANGE:
-            floor.session.is_suspended = False
+            self._catalogue.session.is_suspended = False
         elif not lifted:
             self._check_no_wider_halt(asked)
-        floor.halts -= lifted
+        self._catalogue.halts -= lifted
         self._publish_halts()
         return ()
 
@@ -55,14 +62,14 @@ class Restrictions:
         kind = checks.choice("kind", command.kind, flags.BAR_ON_ORDERS, flags.BAR_ON_OPENING_SHORTS)
         self._check_account(command.account)
         self._check_target(command.target)
-        self._floor.bars.in_force.add((command.account, command.target, kind))
-        self._publisher.restrictions.write_bars(self._floor)
+        self._accounts.bars.in_force.add((command.account, command.target, kind))
+        self._rows.write_bars(self._accounts)
         return ()
 
     def unbar(self, login: Login, command: admin.Unbar) -> tuple[int, ...]:
         """A bar can be lifted even if its account or its contract is gone."""
         checks.choice("kind", command.kind, 0, flags.BAR_ON_OPENING_SHORTS)
-        bars = self._floor.bars
+        bars = self._accounts.bars
         lifted = {
             (account, target, kind)
             for account, target, kind in bars.in_force
@@ -72,13 +79,16 @@ class Restrictions:
         if not lifted:
             raise Rejection(codes.NO_PROHIBITION, "no bar on that account fits")
         bars.in_force -= lifted
-        self._publisher.restrictions.write_bars(self._floor)
+        self._rows.write_bars(self._accounts)
         return (len(lifted),)
 
     def limit_positions(self, login: Login, command: admin.LimitPositions) -> tuple[int, ...]:
         contracts = checks.choice("contracts", command.contracts, -1, MAX_I4)
         with_options = checks.choice("with_options", command.with_options, 0, 1) == 1
-        key, limits = (command.account, command.target, with_options), self._floor.position_limits
+        key, limits = (
+            (command.account, command.target, with_options),
+            self._accounts.position_limits,
+        )
         if contracts >= 0:
             self._check_can_limit(command.account, command.target, with_options)
             limits.set(key, contracts)
@@ -87,27 +97,27 @@ class Restrictions:
         else:
             kind = "with" if with_options else "without"
             raise Rejection(codes.NO_PROHIBITION, f"no such position limit is set {kind} options")
-        self._publisher.restrictions.write_position_limits(self._floor)
+        self._rows.write_position_limits(self._accounts)
         return (limits.in_force[key].used() if contracts >= 0 else 0,)
 
     def _publish_halts(self) -> None:
-        self._floor.apply_halts()
-        self._publisher.restrictions.write_halts(self._floor)
+        self._catalogue.apply_halts()
+        self._rows.write_halts(self._catalogue)
         self._day.publish_states()
 
     def _is_within(self, halt: Halt, asked: Halt) -> bool:
         """A name covers the halts of what it stands for. No name covers only halts without one."""
         if asked.section not in (flags.ANY_SECTION, halt.section):
             return False
-        market = self._floor.markets.get(halt.target)
+        market = self._catalogue.markets.get(halt.target)
         is_inside = market is not None and asked.target in names_of(market.instrument)
         is_named = halt.target == asked.target or (is_inside and asked.target != "")
         return is_named and (halt.is_anonymous or not asked.is_anonymous)
 
     def _check_no_wider_halt(self, asked: Halt) -> None:
         """Success would say that trading has resumed."""
-        named = [each.instrument for each in self._floor.markets_named(asked.target)]
-        for halt in sorted(self._floor.halts):
+        named = [each.instrument for each in self._catalogue.markets_named(asked.target)]
+        for halt in sorted(self._catalogue.halts):
             if any(halt.covers(each) and asked.covers(each) for each in named):
                 what = halt.target or "the whole section"
                 raise Rejection(codes.BAD_PARAMETER, f"the halt is on {what}; resume that instead")
@@ -120,14 +130,14 @@ class Restrictions:
 
     def _check_target(self, target: str) -> None:
         """An underlying or a future that is only defined will do, so that it lists restricted."""
-        market, registry = self._floor.markets.get(target), self._registry
+        market, registry = self._catalogue.markets.get(target), self._registry
         if market is not None and market.legs:
             raise Rejection(
                 codes.BAD_PARAMETER, f"{target} is a multi-leg instrument; name its legs"
             )
         is_defined = any(each.isin == target for each in registry.futures.values())
         if target and not is_defined and target not in registry.underlyings:
-            self._floor.markets_named(target)
+            self._catalogue.markets_named(target)
 
     def _check_can_limit(self, account: str, target: str, with_options: bool) -> None:
         if len(account) == CLIENT_CODE_LENGTH:
@@ -136,7 +146,7 @@ class Restrictions:
         if not target:
             raise Rejection(codes.BAD_PARAMETER, "name an instrument or an underlying")
         self._check_target(target)
-        market = self._floor.markets.get(target)
+        market = self._catalogue.markets.get(target)
         is_option = market is not None and isinstance(market.instrument, Option)
         if with_options and is_option:
             raise Rejection(codes.BAD_PARAMETER, "to count options with their future, name that")

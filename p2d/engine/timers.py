@@ -9,10 +9,10 @@ Periodic work is done once, on arrival, however long the gap was.
 from typing import Final
 
 from p2d.engine.clearing.day import TradingDay
+from p2d.engine.clock import ExchangeClock
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.publisher import Publisher
-from p2d.engine.trading.floor import Floor
-from p2d.scheme.batch import Saved
+from p2d.scheme.commit import Saved
 from p2d.scheme.private import EPOCHS
 from p2d.scheme.streams import FUTTRADE
 from p2d.scheme.units import MINUTE_NS, SECOND_NS
@@ -24,16 +24,16 @@ LATEST_MOMENT_NS: Final = 4_102_444_800 * SECOND_NS
 
 class Timers:
     def __init__(
-        self, floor: Floor, day: TradingDay, liveness: Liveness, publisher: Publisher
+        self, clock: ExchangeClock, day: TradingDay, liveness: Liveness, publisher: Publisher
     ) -> None:
-        self._floor = floor
+        self._clock = clock
         self._day = day
         self._liveness = liveness
         self._publisher = publisher
-        self.goal_ns = floor.now_ns
+        self.goal_ns = clock.now_ns
         self.is_behind = False
         self.jump_ends_ns = 0
-        self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
+        self._heartbeat_due_ns = _next_heartbeat_ns(clock.now_ns)
 
     def take_over(self, saved: Saved) -> None:
         """The saved run may be on its way to a later time, and owe a heartbeat when it arrives."""
@@ -46,7 +46,7 @@ class Timers:
 
     def due_ns(self) -> int:
         periodic_ns = min(self._heartbeat_due_ns, self._publisher.snapshot.due_ns)
-        return min(min(self._day.due_ns(), self._floor.alarms.due_ns()), periodic_ns)
+        return min(min(self._day.due_ns(), self._clock.alarms.due_ns()), periodic_ns)
 
     def aim_at(self, now_ns: int) -> None:
         """Time never goes back, whatever the caller's clock does."""
@@ -61,27 +61,30 @@ class Timers:
     def step(self) -> None:
         """Run the next event that is due or, if there is none, arrive."""
         self._ring_alarms()
-        floor, publisher, event_ns = self._floor, self._publisher, self._day.due_ns()
+        publisher, event_ns = self._publisher, self._day.due_ns()
         if event_ns <= self.goal_ns:
-            floor.now_ns = max(floor.now_ns, event_ns)
+            self._clock.now_ns = max(self._clock.now_ns, event_ns)
             self._day.run_due()
             publisher.flush()
             return
-        floor.now_ns, self.is_behind = self.goal_ns, False
-        if floor.now_ns >= publisher.snapshot.due_ns:
+        self._clock.now_ns, self.is_behind = self.goal_ns, False
+        if self._clock.now_ns >= publisher.snapshot.due_ns:
             publisher.take_snapshot()
-        if floor.now_ns >= self._heartbeat_due_ns:
-            if floor.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
+        if self._clock.now_ns >= self._heartbeat_due_ns:
+            if self._clock.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
                 # Whoever has moved the clock waits for them all.
-                publisher.write_valuations(at_once=floor.now_ns <= self.jump_ends_ns)
-            publisher.notices.heartbeat(floor.now_ns)
-            self._heartbeat_due_ns = _next_heartbeat_ns(floor.now_ns)
+                publisher.write_valuations(at_once=self._clock.now_ns <= self.jump_ends_ns)
+            publisher.notices.heartbeat(self._clock.now_ns)
+            self._heartbeat_due_ns = _next_heartbeat_ns(self._clock.now_ns)
 
     def _ring_alarms(self) -> None:
-        floor, has_rung = self._floor, False
-        while floor.alarms.due_ns() <= min(self.goal_ns, self._day.due_ns()):
-            floor.now_ns, has_rung = max(floor.now_ns, floor.alarms.due_ns()), True
-            floor.alarms.ring()
+        has_rung = False
+        while self._clock.alarms.due_ns() <= min(self.goal_ns, self._day.due_ns()):
+            self._clock.now_ns, has_rung = (
+                max(self._clock.now_ns, self._clock.alarms.due_ns()),
+                True,
+            )
+            self._clock.alarms.ring()
             self._day.limit_watch.review_changed()
             self._publisher.end_command()
         if has_rung:

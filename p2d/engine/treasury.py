@@ -2,13 +2,13 @@
 
 from datetime import date
 
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.clock import ExchangeClock
+from p2d.engine.publish.money import Money
 from p2d.engine.reference.accounts import Login
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Payment
-from p2d.engine.trading import checks
-from p2d.engine.trading.floor import Floor
-from p2d.scheme import codes, flags, ledger
+from p2d.engine.trading.accounts import Accounts
+from p2d.scheme import checks, codes, flags, ledger
 from p2d.scheme.access import Right
 from p2d.scheme.commands import admin
 from p2d.scheme.commands.limits import FutChangeBFMoney, FutExchangeBFMoney
@@ -18,16 +18,22 @@ from p2d.scheme.units import MONEY_PLACES
 
 
 class Treasury:
-    def __init__(self, floor: Floor, publisher: Publisher) -> None:
-        self._floor = floor
-        self._publisher = publisher
+    def __init__(self, clock: ExchangeClock, accounts: Accounts, rows: Money) -> None:
+        self._clock = clock
+        self._accounts = accounts
+        self._rows = rows
 
     def deposit(self, login: Login, command: admin.Deposit) -> tuple[int, ...]:
         amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
-        check_is_new(command.reference, self._publisher)
+        self._accounts.ledger.check_is_new(checks.free_text("reference", command.reference))
         self._move_money(login, command.broker, command.pledge, amount, _payment(command))
-        self._publisher.money.write_booking(command.reference, self._floor.now_ns)
+        self.note_booking(command.reference)
         return ()
+
+    def note_booking(self, reference: str) -> None:
+        if reference:
+            self._accounts.ledger.bookings.add(reference)
+            self._rows.write_booking(reference, self._clock.now_ns)
 
     def withdraw(self, login: Login, command: admin.Withdraw) -> tuple[int, ...]:
         amount = checks.number("amount", command.amount, MONEY_PLACES, 1, MAX_MONEY)
@@ -48,7 +54,7 @@ class Treasury:
         own.check_can_bear(-money, -pledge, codes.FIRM_SHORT_OF_MONEY)
         broker.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
         for asset, amount in ((ledger.CASH, money), (ledger.PLEDGE, pledge)):
-            self._floor.ledger.transfer(own, broker, asset, amount, ledger.TRANSFER, login.name)
+            self._accounts.ledger.transfer(own, broker, asset, amount, ledger.TRANSFER, login.name)
         return ()
 
     def exchange_broker_money(self, login: Login, command: FutExchangeBFMoney) -> tuple[int, ...]:
@@ -67,19 +73,19 @@ class Treasury:
         payer.check_can_bear(-amount, 0, codes.BROKER_SHORT_OF_MONEY, lasts)
         payee.check_can_bear(amount, 0, codes.BROKER_SHORT_OF_MONEY)
         reason = ledger.TRANSFER if lasts else ledger.TEMPORARY_TRANSFER
-        self._floor.ledger.transfer(payer, payee, ledger.CASH, amount, reason, login.name)
+        self._accounts.ledger.transfer(payer, payee, ledger.CASH, amount, reason, login.name)
         return ()
 
     def _move_money(
         self, login: Login, code: str, is_pledge: int, amount: int, payment: Payment | None = None
     ) -> None:
-        broker = self._floor.ledger.broker(code)
+        broker = self._accounts.ledger.broker(code)
         money, pledge = (0, amount) if checks.choice("pledge", is_pledge, 0, 1) else (amount, 0)
         own, firms = broker.chain()
         own.check_can_bear(money, pledge, codes.BROKER_SHORT_OF_MONEY)
         firms.check_can_bear(money, pledge, codes.FIRM_SHORT_OF_MONEY)
         asset = ledger.PLEDGE if is_pledge else ledger.CASH
-        self._floor.ledger.deposit(broker, asset, amount, login.name, payment)
+        self._accounts.ledger.deposit(broker, asset, amount, login.name, payment)
 
     def _firms_brokers(
         self, login: Login, broker_code: str, first: str, second: str
@@ -89,7 +95,7 @@ class Treasury:
             login.broker(broker_code)
         if first == second:
             raise Rejection(codes.BAD_PARAMETER, "money must move between two different brokers")
-        books = self._floor.ledger
+        books = self._accounts.ledger
         return books.broker(login.own_firm + first), books.broker(login.own_firm + second)
 
 
@@ -101,9 +107,3 @@ def _payment(command: admin.Deposit) -> Payment | None:
     number = checks.free_text("document", command.document)
     comment = checks.free_text("comment", command.comment)
     return Payment(number, day, comment) if number or day or comment else None
-
-
-def check_is_new(reference: str, publisher: Publisher) -> None:
-    """So that an import can be run again, and book nothing twice."""
-    if publisher.money.is_booked(checks.free_text("reference", reference)):
-        raise Rejection(codes.ALREADY_BOOKED, reference)

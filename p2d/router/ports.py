@@ -3,11 +3,11 @@
 from collections.abc import Container
 from typing import Any, Protocol
 
-from p2d.scheme.batch import RawRow
+from p2d.scheme.commit import RawRow
 from p2d.scheme.inputs import Beating, Heard, Left
 from p2d.scheme.message import Message
 from p2d.scheme.model import Table
-from p2d.scheme.news import Listing, Notice, OrderNews
+from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderNews, Result
 
 
 class Link(Protocol):
@@ -56,7 +56,7 @@ class Engine(Protocol):
 
     def resting_order(self, order_id: int) -> OrderNews | None: ...
 
-    def multileg_orders(self, login: str, command: Message) -> list[OrderNews]: ...
+    def multileg_orders(self, login: str, command: MassCancel) -> list[OrderNews]: ...
 
     def owned_since(self, account_code: str) -> int: ...
 
@@ -70,11 +70,14 @@ class Engine(Protocol):
 
     def execute(self, login: str, command: Message) -> tuple[int, ...]: ...
 
+    def submit(self, login: str, command: OrderCommand) -> Result: ...
+
 
 class Reader(Protocol):
     """The committed tables."""
 
     head: int
+    durable: int  # the number of the last commit
     epoch: str
 
     def read(self, table: Table, after: int, upto: int, scope: str = "") -> list[Any]: ...

@@ -1,8 +1,8 @@
 """All sessions, without I/O.
 
-Each turn of the loop calls `begin_turn` and `serve`, commits the engine's batch together with
-`take_changes`, and calls `deliver`. Nothing is written to a link anywhere else, which
-is how nothing leaves the process before it is durable.
+Each turn of the loop calls `begin_turn` and `serve`, commits the engine's changes together with
+`take_changes`, and calls `deliver` with that commit. Whatever happens to a link between turns is
+only noted, for the next one. Output waits in each link's outbox for the number of its commit.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,13 +13,14 @@ from p2d.router.gateway.gateways import Gateways, RealTime
 from p2d.router.gateway.session import GatewaySession
 from p2d.router.native.queries import Queries
 from p2d.router.native.session import NativeSession
+from p2d.router.outbox import CommitNumbers
 from p2d.router.ports import Engine, Link, Reader
 from p2d.router.seat import LinkCount, News, Seat
 from p2d.router.session import ACTIVE, CLOSED, KEY, PASSWORD, Conditions, Session
 from p2d.router.sharing import RunQueue
 from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.visibility import Viewer
-from p2d.scheme.batch import Batch, TableChanges
+from p2d.scheme.commit import Commit, TableChanges
 from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import LoginDefinition, master_names
 from p2d.wire import control
@@ -41,7 +42,9 @@ class Router:
         self._engine = engine
         self._reader = reader
         real_time = real_time or RealTime()
-        self.conditions = conditions = Conditions(real_time.stopwatch_ns, is_sandbox)
+        self.conditions = conditions = Conditions(
+            real_time.stopwatch_ns, is_sandbox, CommitNumbers(reader.durable)
+        )
         self._credentials: Mapping[str, SecretHashes] = {}
         self._all_links = LinkCount()
         self._links_opened = 0
@@ -60,7 +63,8 @@ class Router:
 
     def connect(self, link: Link, peer: str) -> NativeSession:
         self._links_opened += 1
-        session = NativeSession(link, peer, f"{self._reader.epoch}:{self._links_opened}")
+        name = f"{self._reader.epoch}:{self._links_opened}"
+        session = NativeSession(link, peer, self.conditions.commits, name)
         self.sessions[session] = None
         return session
 
@@ -204,7 +208,7 @@ class Router:
         return served
 
     def take_changes(self) -> list[TableChanges]:
-        """Call it before the engine's `take_batch`, and commit both or neither."""
+        """Call it before the engine's `take_changes`, and commit both or neither."""
         return self._gateways.take_changes()
 
     def has_queries(self) -> bool:
@@ -213,14 +217,16 @@ class Router:
             for session in self._queue.visited
         )
 
-    def deliver(self, committed: Batch | None, is_hurried: bool = False) -> None:
-        """Send replies first, as a trader is waiting for each, and then rows."""
+    def deliver(self, commit: Commit, is_hurried: bool = False) -> None:
+        """Send what has waited for this durable commit: first replies, and then rows."""
+        commits = self.conditions.commits
+        commits.durable = commits.awaited = commit.number
         visited = list(dict.fromkeys([*self._queue.visited, *self._gateways.take_stirred()]))
         for session in visited:
             if session in self.sessions:
                 self._flush(session)
-        if committed is not None:
-            self._fanout.publish(committed.changes)
+        if commit.revision():
+            self._fanout.publish(commit.changes)
         answered: dict[str, int] = {}
         for session in visited:
             has_query = isinstance(session, NativeSession) and self._answer(session, answered)
@@ -229,6 +235,7 @@ class Router:
                 self._wake(session)
         self._queue.visited = []
         self._fanout.catch_up(is_hurried)
+        commits.awaited = commit.number + 1
 
     def _new_seat(self, login: LoginDefinition, masters: set[str]) -> Seat:
         return Seat(self._viewer(login), login.name in masters, self._news, self._all_links)
@@ -248,7 +255,7 @@ class Router:
             self._queue.waiting[session] = None
 
     def _flush(self, session: Session) -> None:
-        session.outbox.flush()
+        session.outbox.release()
         if session.state == CLOSED:
             self.disconnect(session)
             session.link.close()

@@ -5,7 +5,7 @@ from typing import Final
 
 from p2d.router import faults
 from p2d.router.flood import Flooded, FloodWindow
-from p2d.router.outbox import Outbox
+from p2d.router.outbox import CommitNumbers, Outbox
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
 from p2d.scheme import codes
@@ -30,7 +30,10 @@ MAX_UNREAD_BYTES_BEFORE_LOGIN: Final = 2 * MAX_REQUEST_BYTES
 class Conditions:
     """What holds for every link. The daemon changes it between turns."""
 
-    def __init__(self, stopwatch_ns: Callable[[], int], is_sandbox: bool) -> None:
+    def __init__(
+        self, stopwatch_ns: Callable[[], int], is_sandbox: bool, commits: CommitNumbers
+    ) -> None:
+        self.commits = commits
         self.stopwatch_ns = stopwatch_ns
         self.is_sandbox = is_sandbox
         self.key_owners: Mapping[str, str] = {}  # the login of each key's hash
@@ -49,11 +52,13 @@ class Conditions:
 
 
 class Session:
-    def __init__(self, link: Link, peer: str, protocol: str, unread: Unread) -> None:
+    def __init__(
+        self, link: Link, peer: str, protocol: str, unread: Unread, commits: CommitNumbers
+    ) -> None:
         self.link = link
         self.peer = peer
         self.protocol = protocol
-        self.outbox = Outbox(link)
+        self.outbox = Outbox(link, commits)
         self.state = NEW
         self.login = ""
         self.secret = ""  # PASSWORD or KEY; in a sandbox, a gateway may have neither

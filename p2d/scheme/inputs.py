@@ -2,7 +2,7 @@
 
 import msgspec
 
-from p2d.scheme.batch import Saved
+from p2d.scheme.commit import Saved
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.message import Message
 from p2d.scheme.private import RUN

@@ -12,6 +12,7 @@ OUTSIDE: Final = ""
 FEE_ACCOUNT: Final = "fees"
 CLEARING_ACCOUNT: Final = "clearing"
 DELIVERY_ACCOUNT: Final = "delivery"
+EXCHANGE_ACCOUNTS: Final = frozenset((OUTSIDE, FEE_ACCOUNT, CLEARING_ACCOUNT, DELIVERY_ACCOUNT))
 
 # `reason`
 DEPOSIT: Final = "deposit"

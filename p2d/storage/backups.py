@@ -11,10 +11,10 @@ from typing import Final, NamedTuple
 import apsw
 import msgspec
 
-from p2d.scheme.batch import Batch, TableChanges
+from p2d.scheme.commit import TableChanges, journal_row
 from p2d.scheme.fields import REPL_REV
 from p2d.scheme.inputs import Restored
-from p2d.scheme.private import JOURNAL, LIVES
+from p2d.scheme.private import JOURNAL, LIVES, MAILBOXES
 from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
 from p2d.storage import archives, bundles, files, packing, permissions
 from p2d.storage.database import Database
@@ -25,11 +25,6 @@ _SUFFIXES: Final = ("-wal", "-shm", "")
 # below 2^53, which spreadsheets and JSON need, for 285 years.
 _IDS_EPOCH_NS: Final = 1_577_836_800 * SECOND_NS
 # FIX and TWIME clients have seen numbers that the backup has not, so all start again from 1.
-_RESET_MAILBOXES: Final = """
-    UPDATE p2d_mailboxes
-    SET next_in = 1, base = next_index - 1, sent_through = next_index - 1, kept_from = next_index,
-        read_through = next_index - 1
-"""
 
 
 class Counters(NamedTuple):
@@ -152,18 +147,28 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
             row[lifenum] = max(used + 1, now_ns // SECOND_NS)
             lives.values.extend(row)
         note = msgspec.msgpack.encode((moment_ns, "", Restored.TYPE, Restored()))
-        batch, floor = Batch([lives], revision + 1, note, 1), _id_floor(now_ns)
-        batch.moment_ns = moment_ns
-        batch.last_order_id = max(order_id, replaced.order_id, floor)
-        batch.last_deal_id = max(deal_id, replaced.deal_id, floor // 2)
-        database.commit(batch)
-        database.change(_RESET_MAILBOXES, ())
+        least = _least_id(now_ns)
+        ids = (max(order_id, replaced.order_id, least), max(deal_id, replaced.deal_id, least // 2))
+        journal = journal_row(revision + 1, moment_ns, ids, note, 1)
+        database.write(database.next_commit([lives, *_reset_mailboxes(database), journal]))
     # Closing moves the WAL into the file, but says nothing if it cannot.
     if _has_wal(draft):
         raise StorageError(f"{draft} cannot be written out; is the disk full?")
 
 
-def _id_floor(now_ns: int) -> int:
+def _reset_mailboxes(database: Database) -> list[TableChanges]:
+    """Start every FIX and TWIME session from 1. Each row is deleted, and then put back changed."""
+    old, new = TableChanges(MAILBOXES, [], []), TableChanges(MAILBOXES, [], [])
+    for saved in database.load_all(MAILBOXES):
+        row = dict(zip(MAILBOXES.positions, saved, strict=True))
+        last = row["next_index"] - 1
+        row.update(next_in=1, base=last, sent_through=last, read_through=last, kept_from=last + 1)
+        old.superseded.append(row["id"])
+        new.values.extend(row.values())
+    return [old, new]
+
+
+def _least_id(now_ns: int) -> int:
     return (now_ns - _IDS_EPOCH_NS) // MICROSECOND_NS
 
 

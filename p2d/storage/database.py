@@ -1,6 +1,6 @@
-"""The daemon's one connection: it commits batches, and reads them back by revision."""
+"""The daemon's one connection: it writes commits, and reads them back by revision."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -8,14 +8,14 @@ from typing import Any
 
 import apsw
 
-from p2d.scheme.batch import Batch, RawRow, TableChanges
+from p2d.scheme.commit import Commit, RawRow, TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import EPOCHS, HISTORY_TABLES, HORIZONS, JOURNAL, LIVES
 from p2d.scheme.units import MAX_I8
 from p2d.storage import files
-from p2d.storage.ddl import quoted
+from p2d.storage.ddl import primary_key, quoted
 from p2d.storage.rescue import OpenFiles
-from p2d.storage.writer import BatchWriter
+from p2d.storage.writer import TransactionWriter
 
 _ABOVE_EVERY_CODE = "~"
 
@@ -51,7 +51,7 @@ class SavedTables:
 
 
 class Database(SavedTables):
-    """Each write raises FileLost if it has gone into a file that has lost its name."""
+    """The file, open for writing. A write raises FileLost if the file has lost its name."""
 
     def __init__(
         self,
@@ -64,7 +64,8 @@ class Database(SavedTables):
         self._wait = wait
         if not is_durable:  # a copy that will be thrown away
             self._connection.pragma("synchronous", "OFF")
-        self._writer = BatchWriter(self._connection)
+        self._writer = TransactionWriter(self._connection)
+        self.durable = 0  # the number of the last commit that this object has written
         self._wal_was_held = False
         self.head = self.last_commit(MAX_I8)
         self._read_history()
@@ -80,19 +81,26 @@ class Database(SavedTables):
         database, wal = (path.stat().st_size if path.exists() else 0 for path in paths)
         return database, wal
 
-    def commit(self, batch: Batch) -> None:
-        self._writer.commit(batch)
-        self.open_files.check()
-        self.head = batch.revision
-        for changes in batch.changes:
-            if changes.table in HISTORY_TABLES:
-                self._read_history()
-                break
+    def write(self, commit: Commit) -> None:
+        """Make the next commit durable.
 
-    def commit_unrevised(self, changes: list[TableChanges]) -> None:
-        """For tables that have no revisions, when the engine has nothing to commit with them."""
-        self._writer.write(changes)
-        self.open_files.check()
+        If this raises, the commit may or may not be in the file: answer nothing, and exit.
+        """
+        assert commit.number == self.durable + 1, (
+            "commits are written in the order of their numbers"
+        )
+        if commit.changes:
+            self._writer.write(commit.changes)
+            self.open_files.check()
+            self.head = commit.revision() or self.head
+            for changes in commit.changes:
+                if changes.table in HISTORY_TABLES:
+                    self._read_history()
+                    break
+        self.durable = commit.number
+
+    def next_commit(self, changes: list[TableChanges]) -> Commit:
+        return Commit(self.durable + 1, changes)
 
     def tend_wal(self, is_short_of_space: bool = False) -> None:
         """Copy what readers allow into the file, and cut a WAL that one of them had made grow.
@@ -111,14 +119,11 @@ class Database(SavedTables):
             finally:
                 files.wait_for_locks(self._connection, self._wait)
 
-    def change(self, statement: str, parameters: Sequence[Any]) -> int:
-        """For retention, which changes no live row: run a statement, and count its rows."""
-        self._connection.execute("BEGIN IMMEDIATE")
-        self._connection.execute(statement, tuple(parameters))
-        changed = self._connection.changes()
-        self._connection.execute("COMMIT")
-        self.open_files.check()
-        return changed
+    def oldest_keys(self, table: Table, upto: int, limit: int) -> list[int]:
+        """Return the lowest primary keys up to a bound, for retention to delete."""
+        name, key = quoted(table.sql_name), quoted(primary_key(table))
+        query = f"SELECT {key} FROM {name} WHERE {key} <= ? ORDER BY 1 LIMIT ?"
+        return [each for (each,) in self._connection.execute(query, (upto, limit))]
 
     # For tables that have no revisions.
 

@@ -92,8 +92,8 @@ def test_resting_orders_have_a_limit_that_outlasts_a_restart(wired):
     orders = [buyer.place(buy(1, 86_000)) for _ in range(3)]
     theirs = wired.connect("q1du").place(buy(1, 86_000))
     wired.restart()
-    assert wired._exchange.floor.max_orders_per_login == 1_000_000
-    wired._exchange.floor.max_orders_per_login = 3
+    assert wired._exchange.matcher.max_orders_per_login == 1_000_000
+    wired._exchange.matcher.max_orders_per_login = 3
     buyer = wired.connect("buyer")
 
     assert buyer.code(buy(1, 86_000)) == 50300

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from p2d.daemon.clock import WallClock
 from p2d.daemon.rerun import rerun
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.formats.refdata import read_definitions
 from p2d.home import Home
 from p2d.home.sandbox import SANDBOX
@@ -173,7 +173,8 @@ def real_home_last_run(folder, days_ago):
     home.config.write_text("[reports]\nautomatic = false\n")
     with closing(Database(home.database)) as database:
         start = Start("earlier", read_definitions(home.refdata))
-        database.commit(Exchange(database, start, time.time_ns() - days_ago * DAY_NS).take_batch())
+        engine = Engine(database, start, time.time_ns() - days_ago * DAY_NS)
+        database.write(database.next_commit(engine.take_changes()))
     return home
 
 

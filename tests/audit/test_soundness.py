@@ -53,7 +53,11 @@ def test_one_changed_byte_of_an_archive_is_found(home):
     (path := home / "archive/session-000000-0.db.zst").parent.mkdir()
     path.write_text("old logs")
     with closing(Database(home / "p2d.db")) as database:
-        archives.enlist(database, archives.Archive(0, 0, 0, path.name, packing.digest(path)))
+        database.write(
+            database.next_commit(
+                archives.listing_of(archives.Archive(0, 0, 0, path.name, packing.digest(path)))
+            )
+        )
     assert succeeds("check", "--home", home) == "Everything adds up.\n"
     path.write_text("old lags")
 

@@ -4,7 +4,7 @@ from functools import partial
 from hypothesis import given
 from hypothesis import strategies as st
 
-from p2d.engine.alarms import NO_ALARM, Alarms
+from p2d.engine.clock import NO_ALARM, Alarms
 
 NEVER = 2**63 - 1
 

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.home.sandbox import SANDBOX
 from p2d.scheme.inputs import Start
 from p2d.scheme.streams import FUTTRADE
@@ -17,16 +17,16 @@ def test_a_clock_that_steps_back_does_not_move_it_back_nor_does_a_restart(tmp_pa
     files.create(tmp_path / "p2d.db")
     opening_ns = to_ns(OPENING)
     with closing(Database(tmp_path / "p2d.db")) as database:
-        first = Exchange(database, Start("first", SANDBOX), opening_ns)
+        first = Engine(database, Start("first", SANDBOX), opening_ns)
         first.set_time(opening_ns + MINUTE_NS)
         first.set_time(opening_ns)
         first.execute("buyer", buy(1, 90_000))
-        database.commit(first.take_batch())
+        database.write(database.next_commit(first.take_changes()))
 
-        second = Exchange(database, Start("second", SANDBOX), opening_ns)
+        second = Engine(database, Start("second", SANDBOX), opening_ns)
         second.set_time(opening_ns)
         second.execute("buyer", buy(1, 90_000))
-        database.commit(second.take_batch())
+        database.write(database.next_commit(second.take_changes()))
 
         log = FUTTRADE["orders_log"]
         moments = [row[log.positions["moment"]] for row in database.load(log)]
@@ -38,14 +38,14 @@ def test_an_engine_that_takes_over_on_the_way_to_an_event_still_owes_the_heartbe
     start, heartbeats = Start("test", SANDBOX), FUTTRADE["heartbeat"]
     arrival_ns = to_ns(OPENING) + 240 * MINUTE_NS + SECOND_NS  # just after trading stops at 14:00
     with closing(Database(tmp_path / "p2d.db")) as database:
-        first = Exchange(database, start, to_ns(OPENING))
+        first = Engine(database, start, to_ns(OPENING))
         first.set_time(arrival_ns)
-        database.commit(first.take_batch())
+        database.write(database.next_commit(first.take_changes()))
         assert first.is_behind
 
-        second = Exchange(database, Start("test", SANDBOX, takes_over=True), 0)
+        second = Engine(database, Start("test", SANDBOX, takes_over=True), 0)
         second.set_time(arrival_ns)
-        database.commit(second.take_batch())
+        database.write(database.next_commit(second.take_changes()))
 
         place = heartbeats.positions["server_time"]
         assert [row[place] for row in database.load(heartbeats)] == [arrival_ns]

@@ -37,9 +37,9 @@ def test_the_order_log_is_read_from_only_the_archives_that_it_needs(tmp_path, re
             rig.advance_to("10:00")
     with closing(Database(tmp_path / "p2d.db")) as database:
         while archive := archives.write_next(tmp_path / "p2d.db", 0, lambda: False):
-            archives.enlist(database, archive)
-        while archives.delete_some(database):
-            pass
+            database.write(database.next_commit(archives.listing_of(archive)))
+        while deletion := archives.next_deletion(database):
+            database.write(database.next_commit(deletion))
 
     comments = [read("fordlog", "comment", day=day) for day in (MONDAY, TUESDAY, WEDNESDAY)]
     assert comments == [["Mon"], ["Tue"], ["Wed"]]

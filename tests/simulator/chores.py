@@ -20,17 +20,18 @@ class Chores:
         self._reader = None
         self._unlisted_archive = None
 
-    def write(self, database):
+    def write(self, database, commit):
         """What the daemon does between turns, where a crash may interrupt it."""
         chance = self._random.random
         if chance() < 0.3:
             with suppress(apsw.BusyError):
                 database.tend_wal()
         if self._unlisted_archive is not None and chance() < 0.5:
-            archives.enlist(database, self._unlisted_archive)
+            commit(archives.listing_of(self._unlisted_archive))
             self._unlisted_archive = None
-        if chance() < 0.3:
-            self._tally["deletions of archived rows"] += archives.delete_some(database)
+        if chance() < 0.3 and (deletion := archives.next_deletion(database)):
+            commit(deletion)
+            self._tally["deletions of archived rows"] += 1
 
     def read(self, session_id):
         """What other threads and processes do."""

@@ -6,7 +6,7 @@ from itertools import count
 from msgspec.structs import asdict
 
 from p2d.daemon.sequencer import Sequencer
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
@@ -42,7 +42,7 @@ class Server:
         for edits in reversed(choices):
             with suppress(DefinitionConflict):
                 start = Start(epoch, self._definitions(edits), **terms)
-                exchange = Exchange(self.database, start, to_ns(opening))
+                exchange = Engine(self.database, start, to_ns(opening))
                 break
         else:
             raise Violation("the daemon does not start on the definitions that it ran on")

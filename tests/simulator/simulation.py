@@ -303,7 +303,7 @@ class Simulation:
             self._turn()
             if self._chance(redefinitions) and not self._server.exchange.is_behind:
                 self._redefine(self._new_edits())
-        self._chores.write(self._server.database)
+        self._chores.write(self._server.database, self._server.sequencer.commit_chore)
 
     def _survive(self):
         self._deliver(slowness=0.3)
@@ -311,7 +311,7 @@ class Simulation:
         if self._owes_audit:
             self._owes_audit = False
             self._auditor.check_news()
-        self._chores.read(self._server.exchange.floor.session.id)
+        self._chores.read(self._server.exchange.catalogue.session.id)
         if self._chance(RESTS):
             self._come_to_rest()
 

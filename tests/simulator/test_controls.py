@@ -10,7 +10,7 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.client.follower import Follower
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.router.router import Router
 from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
 from p2d.scheme.private import BARS, CLIENT_IDS, HALTS, TICKETS
@@ -65,6 +65,14 @@ def many_copies_of_deals(monkeypatch):
     monkeypatch.setattr(simulation, "RESTS", 0.2)
 
 
+def release_early(router, session):
+    """Send a link's output as if the commit that it waits for were durable."""
+    commits = router.conditions.commits
+    durable, commits.durable = commits.durable, commits.awaited
+    session.outbox.release()
+    commits.durable = durable
+
+
 def test_it_catches_commits_that_are_not_synced(catches, many_crashes, monkeypatch):
     monkeypatch.setitem(files.WRITER_PRAGMAS, "synchronous", "NORMAL")
 
@@ -75,7 +83,7 @@ def test_it_catches_a_reply_before_the_commit(catches, many_crashes):
     def hasty_router(engine, *rest):
         def execute(login, command):
             for session in router.sessions:
-                session.outbox.flush()
+                release_early(router, session)
             return engine.execute(login, command)
 
         router = Router(Altered(engine, execute=execute), *rest)
@@ -121,7 +129,7 @@ def test_it_catches_an_order_whose_money_is_not_checked(catches, codes):
                 for funds in borrowers:
                     funds.money -= lent
 
-        borrowers = [e for e in engine.floor.ledger.all_funds() if re.fullmatch(codes, e.code)]
+        borrowers = [e for e in engine.accounts.ledger.all_funds() if re.fullmatch(codes, e.code)]
         return Router(Altered(engine, execute=execute), *rest)
 
     catches(f"^free money: {codes}'s fell", lenient_router)
@@ -132,9 +140,9 @@ def test_it_catches_a_start_that_forgets_halts_and_bars(catches, monkeypatch):
         def load(table, *bounds):
             return [] if table in (BARS, HALTS) else saved.load(table, *bounds)
 
-        return Exchange(Altered(saved, load=load), *rest)
+        return Engine(Altered(saved, load=load), *rest)
 
-    monkeypatch.setattr(server, "Exchange", forgetful_exchange)
+    monkeypatch.setattr(server, "Engine", forgetful_exchange)
     monkeypatch.setattr(simulation, "CALM_SPELLS", 0)  # Their replays could find the defect first.
     monkeypatch.setattr(auditor.audit, "check", lambda path: [])  # So could `p2d check`.
     for action in (restrictions.suspend, restrictions.bar):
@@ -208,7 +216,7 @@ def test_it_catches_a_number_that_is_sent_before_its_commit(catches, many_crashe
         def take_news(*terms):
             for session in router.sessions:
                 if session.protocol == "fix":
-                    session.outbox.flush()
+                    release_early(router, session)
             return engine.take_news(*terms)
 
         router = Router(Altered(engine, take_news=take_news), *rest)

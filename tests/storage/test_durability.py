@@ -11,7 +11,7 @@ import pytest
 import zstandard
 
 import p2d
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.formats.config import Config
 from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder
@@ -160,12 +160,12 @@ def test_a_commit_returns_only_once_its_writes_are_synced(tmp_path):
     files.create(tmp_path / "p2d.db")
     watcher = SyncWatcher()
     with closing(Database(tmp_path / "p2d.db", vfs="sync-watcher")) as database:
-        exchange = Exchange(database, Start("test", SANDBOX), Config().clock_start_ns)
+        exchange = Engine(database, Start("test", SANDBOX), Config().clock_start_ns)
         for _ in range(3):
             watcher.written.clear()
             exchange.execute("buyer", buy(1, 89000))
 
-            database.commit(exchange.take_batch())
+            database.write(database.next_commit(exchange.take_changes()))
 
             assert (watcher.written, watcher.unsynced) == ({f"{tmp_path}/p2d.db-wal"}, set())
     watcher.unregister()

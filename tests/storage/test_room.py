@@ -7,7 +7,7 @@ import pytest
 
 from p2d.cli.backup import backup
 from p2d.home import Home
-from p2d.storage import backups, bundles, files
+from p2d.storage import archives, backups, bundles, files
 from p2d.storage.database import Database
 from support.rig import Rig
 
@@ -15,7 +15,7 @@ from support.rig import Rig
 def test_a_short_disk_cuts_a_wal_that_no_reader_held(tmp_path):
     files.create(tmp_path / "p2d.db")
     with closing(Database(tmp_path / "p2d.db")) as database:
-        database.change("INSERT INTO p2d_archives VALUES (1, 1, 1, '', '')", ())
+        database.write(database.next_commit(archives.listing_of(archives.Archive(1, 1, 1, "", ""))))
         database.tend_wal()
         assert database.sizes()[1] > 0
 

@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from msgspec.structs import replace
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.messages import (
     RfsConfirmQDeal,
     RfsCreateStream,
@@ -162,7 +162,7 @@ class RfsRig(Rig):
 
     def _start(self, definitions):
         def exchange(database, start, now_ns):
-            return Exchange(database, replace(start, rfs=self.rules), now_ns)
+            return Engine(database, replace(start, rfs=self.rules), now_ns)
 
-        with patch("support.rig.Exchange", exchange):
+        with patch("support.rig.Engine", exchange):
             super()._start(definitions)

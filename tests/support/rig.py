@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from msgspec.structs import astuple, replace
 
 from p2d import testing
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.formats.refdata import write_definitions
 from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder, FutDelUserOrders, FutMoveOrder
@@ -166,9 +166,10 @@ class Rig(Driver):
             return (rejection.code,)
 
     def commit(self):
-        batch = self._exchange.take_batch()
-        if batch is not None:
-            self._database.commit(batch)
+        self.write(self._exchange.take_changes())
+
+    def write(self, changes):
+        self._database.write(self._database.next_commit(changes))
 
     def settle(self):
         if self.trails:
@@ -233,7 +234,7 @@ class Rig(Driver):
             is_sandbox=True,
             clock_is_real=False,
         )
-        self._exchange = Exchange(self._database, start, to_ns(OPENING))
+        self._exchange = Engine(self._database, start, to_ns(OPENING))
         self.definitions = definitions
         self.commit()
 
@@ -241,7 +242,7 @@ class Rig(Driver):
 class DaemonRig(Driver):
     def __init__(self, folder, definitions=WIDER):
         self.definitions = definitions
-        self.exchange = testing.Exchange(folder, definitions=definitions)
+        self.exchange = testing.Engine(folder, definitions=definitions)
         self.path = self.exchange.home / "p2d.db"
         self._gateways = {}
 

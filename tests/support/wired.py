@@ -6,7 +6,7 @@ from itertools import count
 import msgpack
 
 from p2d.daemon.sequencer import Sequencer
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.home.sandbox import SANDBOX
 from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
@@ -208,7 +208,7 @@ class Wired:
         self._database = database = Database(self.path)
         epoch = f"{next(self._runs):016x}"
         start = Start(epoch, definitions, is_sandbox=self.is_sandbox, clock_is_real=clock.is_real)
-        self._exchange = Exchange(database, start, OPENING_NS)
+        self._exchange = Engine(database, start, OPENING_NS)
         real_time = RealTime(self._wall_ns, lambda: self._real_ns, self._stopwatch_ns)
         logins = self._exchange.start.definitions.logins
         self.router = Router(self._exchange, database, logins, dict, self.is_sandbox, real_time)

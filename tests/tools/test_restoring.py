@@ -31,7 +31,11 @@ def original(tmp_path_factory):
     (path := home.folder / ARCHIVE).parent.mkdir()
     path.write_text("old logs")
     with closing(Database(home.database)) as database:
-        archives.enlist(database, archives.Archive(0, 0, 0, path.name, packing.digest(path)))
+        database.write(
+            database.next_commit(
+                archives.listing_of(archives.Archive(0, 0, 0, path.name, packing.digest(path)))
+            )
+        )
     return home
 
 

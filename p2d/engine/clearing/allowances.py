@@ -13,7 +13,8 @@ from typing import Final, NamedTuple
 
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option, Series
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.order import Portfolio
 
 # An expiring option that is worth a quarter of its future's deposit always opens that future.
@@ -31,14 +32,15 @@ class Allowances:
     Each exercise that is allowed stays in the picture, since a broker's clients share its money.
     """
 
-    def __init__(self, floor: Floor, expiring: set[Series]) -> None:
-        floor.reassess()
-        self._floor = floor
+    def __init__(self, catalogue: Catalogue, accounts: Accounts, expiring: set[Series]) -> None:
+        accounts.reassess(catalogue)
+        self._catalogue = catalogue
+        self._accounts = accounts
         self._expiring = expiring
-        self._results = [(each, each.funds.open_result) for each in floor.portfolios.values()]
+        self._results = [(each, each.funds.open_result) for each in accounts.portfolios.values()]
         self._changes: list[tuple[Portfolio, Instrument, int, int]] = []
         self._pretend_payments(1)
-        for portfolio in floor.portfolios.values():
+        for portfolio in accounts.portfolios.values():
             for position in list(portfolio.positions.values()):
                 option = position.instrument
                 if isinstance(option, Option) and option.series in expiring and position.quantity:
@@ -64,7 +66,7 @@ class Allowances:
         self, holder: Portfolio, option: Option, wanted: int, is_paid: bool
     ) -> int:
         """Return how many futures the holder can take, and leave them in the picture."""
-        set_off, before = self._floor.set_off, len(self._changes)
+        set_off, before = self._accounts.set_off, len(self._changes)
         least = {each: set_off.least_allowed(each) for each in holder.funds.checked_levels(False)}
         affordable, too_many, tried = 0, wanted + 1, wanted
         while too_many - affordable > 1:

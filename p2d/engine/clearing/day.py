@@ -12,7 +12,9 @@ from p2d.engine.reference.session import Session, session_at
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading import admission
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.obligations import Obligations
 from p2d.scheme import flags
 from p2d.scheme.rejection import Rejection
@@ -23,25 +25,29 @@ class TradingDay:
     def __init__(
         self,
         registry: Registry,
-        floor: Floor,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        matcher: Matcher,
         venue: Venue,
         liveness: Liveness,
         obligations: Obligations,
         publisher: Publisher,
     ) -> None:
         self._registry = registry
-        self._floor = floor
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._matcher = matcher
         self._venue = venue
         self._liveness = liveness
         self._obligations = obligations
         self._publisher = publisher
-        self.limit_watch = LimitWatch(floor, publisher)
+        self.limit_watch = LimitWatch(catalogue, accounts, matcher.events, publisher)
         self._main_clearing = MainClearing(
-            registry, floor, obligations, publisher, self.limit_watch
+            registry, catalogue, accounts, matcher, obligations, publisher, self.limit_watch
         )
-        self._next_step_ns = floor.session.next_step_ns()
-        self._last_day_ns = expiry_days.next_last_day_ns(floor)
-        self._rfs_state = _rfs_state(floor.session)
+        self._next_step_ns = catalogue.session.next_step_ns()
+        self._last_day_ns = expiry_days.next_last_day_ns(catalogue)
+        self._rfs_state = _rfs_state(catalogue.session)
 
     def due_ns(self) -> int:
         return min(min(self._next_step_ns, self._last_day_ns), self.limit_watch.due_ns)
@@ -55,7 +61,7 @@ class TradingDay:
             self.limit_watch.run_due()
             self._venue.interrupt_halted_trades()
             return
-        session = self._floor.session
+        session = self._catalogue.session
         session.step = step = session.next_step()
         if step == steps.MAIN_RESULTS:
             day = session.calendar.next_day(session.day)
@@ -66,30 +72,30 @@ class TradingDay:
             self.clear_intraday()
         else:
             self._take_step(step)
-        self._next_step_ns = self._floor.session.next_step_ns()
+        self._next_step_ns = self._catalogue.session.next_step_ns()
 
     def clear_intraday(self) -> None:
         self._venue.interrupt_trades()
         self._publisher.flush()
         self._date_session()
-        settlement.fix_prices(self._floor, False, [])
-        settlement.pay(self._floor, False)
+        settlement.fix_prices(self._catalogue, self._accounts, self._matcher, False, [])
+        settlement.pay(self._catalogue, self._accounts, False)
         self._obligations.recentre()
         self._venue.withdraw(_is_outside_limits)
-        self._publisher.results.write_intraday(self._floor)
+        self._publisher.results.write_intraday(self._accounts)
         self._publisher.write_valuations()
         self.publish_states()
-        self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._floor.session.id)
-        self._publisher.announce(flags.MONEY_RECALCULATED, self._floor.session.id)
+        self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._catalogue.session.id)
+        self._publisher.announce(flags.MONEY_RECALCULATED, self._catalogue.session.id)
 
     def clear_now(self) -> None:
         """An extra main clearing. The new session takes up the schedule where the old one was."""
-        old = self._floor.session
+        old = self._catalogue.session
         self._venue.end_session()
         self._date_session()
         self._publisher.announce(flags.CLEARING_STARTED, old.id)
         if old.calendar.is_always_open:
-            following = session_at(old.id + 1, old.calendar, self._floor.now_ns)
+            following = session_at(old.id + 1, old.calendar, self._catalogue.now_ns)
         else:
             following = Session(old.id + 1, old.calendar, old.eve, old.day, old.step)
         old.step = steps.MAIN_RESULTS
@@ -100,26 +106,26 @@ class TradingDay:
         """After anything that may start or stop trading, or move the limits."""
         self._venue.interrupt_halted_trades()
         self._liveness.cancel_what_waited()
-        self.limit_watch.review(list(self._floor.markets.values()))
+        self.limit_watch.review(list(self._catalogue.markets.values()))
         self._publisher.write_reference()
         self._announce_rfs_state()
 
     def announce_session(self) -> None:
-        session = self._floor.session
+        session = self._catalogue.session
         self._publisher.announce(flags.SESSION_DATA_READY, session.id)
         self._publisher.announce(flags.RFS_ASSIGNED, session.id)
         self._rfs_state = (session.id, 0)
         self._announce_rfs_state()
 
     def _announce_rfs_state(self) -> None:
-        session_id, event_type = state = _rfs_state(self._floor.session)
+        session_id, event_type = state = _rfs_state(self._catalogue.session)
         if session_id == self._rfs_state[0] and state != self._rfs_state:
             self._rfs_state = state
             if event_type:
                 self._publisher.announce(event_type, session_id)
 
     def _take_step(self, step: int) -> None:
-        floor, publisher = self._floor, self._publisher
+        publisher = self._publisher
         self._venue.interrupt_halted_trades()
         if step == steps.EVENING_CLOSES:
             self._liveness.disconnect_all()
@@ -133,36 +139,35 @@ class TradingDay:
             self._venue.end_session()
         self.publish_states()
         if step == steps.INTRADAY_STOP:
-            publisher.announce(flags.INTRADAY_CLEARING_STARTED, floor.session.id)
+            publisher.announce(flags.INTRADAY_CLEARING_STARTED, self._catalogue.session.id)
         elif step == steps.MAIN_CLOSES:
-            publisher.announce(flags.CLEARING_STARTED, floor.session.id)
+            publisher.announce(flags.CLEARING_STARTED, self._catalogue.session.id)
 
     def _begin_last_day(self) -> None:
-        expiry_days.follow_calendar(self._floor, self._registry)
-        self._last_day_ns = expiry_days.next_last_day_ns(self._floor)
-        self._floor.reassess()
+        expiry_days.follow_calendar(self._catalogue, self._registry)
+        self._last_day_ns = expiry_days.next_last_day_ns(self._catalogue)
+        self._accounts.reassess(self._catalogue)
         self._publisher.write_reference()
 
     def _remove_outdated_orders(self) -> None:
-        floor = self._floor
-        day_ns = moment_ns(floor.session.day)
-        for order in list(floor.orders.values()):
+        day_ns = moment_ns(self._catalogue.session.day)
+        for order in list(self._matcher.orders.values()):
             if order.expiry_ns is not None and order.expiry_ns < day_ns:
-                floor.remove_for_exchange(order, flags.STATUS_MASS_CANCELLED)
+                self._matcher.remove_for_exchange(order, flags.STATUS_MASS_CANCELLED)
 
     def _clear_main(self, following: Session) -> None:
-        cleared_id = self._floor.session.id
+        cleared_id = self._catalogue.session.id
         self._venue.end_session()  # A new schedule may have been joined past the close.
         self._main_clearing.run(following)
-        self._last_day_ns = expiry_days.next_last_day_ns(self._floor)
+        self._last_day_ns = expiry_days.next_last_day_ns(self._catalogue)
         self.publish_states()
         self._publisher.announce(flags.CLEARING_DATA_READY, cleared_id)
         self.announce_session()
 
     def _date_session(self) -> None:
         """Without a schedule, a session's day is whichever one it is cleared on."""
-        if self._floor.session.calendar.is_always_open:
-            self._floor.session.day = to_datetime(self._floor.now_ns).date()
+        if self._catalogue.session.calendar.is_always_open:
+            self._catalogue.session.day = to_datetime(self._catalogue.now_ns).date()
 
 
 def _is_outside_limits(quote: Quote) -> bool:

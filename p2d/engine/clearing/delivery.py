@@ -14,8 +14,10 @@ from p2d.engine.publish.notices import Notices
 from p2d.engine.reference.instruments import Instrument, with_interest
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading import technical
-from p2d.engine.trading.activity import Delivery
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.events import Delivery
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme import flags
@@ -23,44 +25,61 @@ from p2d.scheme.units import PRODUCT_TO_KOPECKS, divide_rounding
 
 
 def roll_shortfalls(
-    floor: Floor, registry: Registry, expiring: list[Market]
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    registry: Registry,
+    expiring: list[Market],
 ) -> dict[tuple[str, int], int]:
     """At the clearing's prices, before its payment. Return what was rolled, signed as positions."""
     rolled = {}
-    for key, named in sorted(floor.shortfalls.items()):
-        portfolio, market = floor.portfolios[key[0]], floor.markets_by_id[key[1]]
+    for key, named in sorted(accounts.shortfalls.items()):
+        portfolio, market = accounts.portfolios[key[0]], catalogue.markets_by_id[key[1]]
         if market in expiring:
-            del floor.shortfalls[key]
+            del accounts.shortfalls[key]
             held = portfolio.position(market.instrument).quantity
             lots = max(min(held, named), -named)
             if lots and market.instrument.is_paid_for():
-                _roll(floor, registry, portfolio, market, expiring, lots)
+                _roll(catalogue, matcher, registry, portfolio, market, expiring, lots)
                 rolled[key] = lots
     return rolled
 
 
 def expire(
-    floor: Floor, expiring: list[Market], rolled: dict[tuple[str, int], int]
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    expiring: list[Market],
+    rolled: dict[tuple[str, int], int],
 ) -> list[Delivery]:
     """After the clearing's payment, close and report the positions that are not rolled."""
-    holders, deliveries = floor.holders() if expiring else {}, []
+    holders, deliveries = accounts.holders() if expiring else {}, []
     for market in expiring:
         held = holders.get(market.instrument.id, [])
         failed = {code: lots for (code, key), lots in rolled.items() if key == market.instrument.id}
         close = _deliver_spot if market.instrument.is_spot else _close_future
-        deliveries += close(floor, market, held, failed)
+        deliveries += close(catalogue, accounts, matcher, market, held, failed)
     return deliveries
 
 
-def open_spot(floor: Floor, deliveries: list[Delivery], notices: Notices) -> None:
+def open_spot(
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    deliveries: list[Delivery],
+    notices: Notices,
+) -> None:
     """In the new session, at the price that keeps what each expired contract was worth."""
     holders: dict[Instrument, Holders] = {}
     for delivery in deliveries:
-        if _turns_into_spot(floor, delivery.instrument):
-            holder = (floor.portfolios[delivery.account_code], delivery.quantity + delivery.netted)
+        if _turns_into_spot(catalogue, delivery.instrument):
+            holder = (
+                accounts.portfolios[delivery.account_code],
+                delivery.quantity + delivery.netted,
+            )
             holders.setdefault(delivery.instrument, []).append(holder)
     for future, held in holders.items():
-        market = floor.main_spots[future.underlying]
+        market = catalogue.main_spots[future.underlying]
         spot = market.instrument
         lots: int = max(future.definition.lot_volume // spot.definition.lot_volume, 1)
         worth = future.value(future.settlement_price) * PRODUCT_TO_KOPECKS
@@ -75,10 +94,10 @@ def open_spot(floor: Floor, deliveries: list[Delivery], notices: Notices) -> Non
                 f"{due - room} of {due} contracts of {future.isin} are settled in cash: "
                 f"a client would have over 10^8 lots of {spot.underlying} spot"
             )
-            notices.post(text, True, floor.now_ns)
+            notices.post(text, True, catalogue.now_ns)
         for portfolio, quantity in _cut(fitting, room) if due > room else held:
             technical.trade_with_centre(
-                floor, market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT
+                matcher, market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT
             )
 
 
@@ -95,15 +114,16 @@ def _cut(held: Holders, total: int) -> Holders:
     return longs + [(each, -share) for each, share in shorts]
 
 
-def _next_date(floor: Floor, market: Market, expiring: list[Market]) -> Market:
+def _next_date(catalogue: Catalogue, market: Market, expiring: list[Market]) -> Market:
     later = [
-        each for each in floor.spot_dates(market.instrument.underlying) if each not in expiring
+        each for each in catalogue.spot_dates(market.instrument.underlying) if each not in expiring
     ]
     return later[0]
 
 
 def _roll(
-    floor: Floor,
+    catalogue: Catalogue,
+    matcher: Matcher,
     registry: Registry,
     portfolio: Portfolio,
     market: Market,
@@ -111,9 +131,9 @@ def _roll(
     lots: int,
 ) -> None:
     """The rate is always against the defaulter: a buyer buys dearer, and a seller sells cheaper."""
-    instrument, session = market.instrument, floor.session
+    instrument, session = market.instrument, catalogue.session
     if instrument.is_spot:
-        later = _next_date(floor, market, expiring)
+        later = _next_date(catalogue, market, expiring)
         days = (later.instrument.last_day - instrument.last_day).days
         rate: int = registry.spots[instrument.underlying].shortfall_rate
     else:
@@ -124,18 +144,27 @@ def _roll(
     far_price = later.instrument.nearest_possible(
         with_interest(price, rate if pays_more else -rate, days)
     )
-    near = technical.trade_with_centre(floor, market, portfolio, -lots, price, flags.DEAL_SHORTFALL)
+    near = technical.trade_with_centre(
+        matcher, market, portfolio, -lots, price, flags.DEAL_SHORTFALL
+    )
     near.pair_as_repo(
-        technical.trade_with_centre(floor, later, portfolio, lots, far_price, flags.DEAL_SHORTFALL)
+        technical.trade_with_centre(
+            matcher, later, portfolio, lots, far_price, flags.DEAL_SHORTFALL
+        )
     )
 
 
 def _deliver_spot(
-    floor: Floor, market: Market, holders: Holders, failed: dict[str, int]
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    market: Market,
+    holders: Holders,
+    failed: dict[str, int],
 ) -> list[Delivery]:
     due = failed.copy()
     for portfolio, lots in holders:
-        _close(floor, market, portfolio, lots, lots)
+        _close(catalogue, accounts, matcher, market, portfolio, lots, lots)
         due[portfolio.account.code] = lots + failed.get(portfolio.account.code, 0)
     return [
         Delivery(code, market.instrument, lots, 0, failed.get(code, 0))
@@ -144,7 +173,12 @@ def _deliver_spot(
 
 
 def _close_future(
-    floor: Floor, market: Market, holders: Holders, failed: dict[str, int]
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    market: Market,
+    holders: Holders,
+    failed: dict[str, int],
 ) -> list[Delivery]:
     """One person's opposite positions are netted, and neither is delivered nor paid for."""
     closing = [(each, held - failed.get(each.account.code, 0)) for each, held in holders]
@@ -159,7 +193,7 @@ def _close_future(
         opposite[portfolio.account.person] -= netted
         netted = netted if quantity > 0 else -netted
         if quantity:
-            _close(floor, market, portfolio, quantity, quantity - netted)
+            _close(catalogue, accounts, matcher, market, portfolio, quantity, quantity - netted)
         rolled = failed.get(code, 0)
         deliveries.append(
             Delivery(code, market.instrument, quantity - netted + rolled, netted, rolled)
@@ -167,15 +201,23 @@ def _close_future(
     return deliveries
 
 
-def _close(floor: Floor, market: Market, portfolio: Portfolio, held: int, delivered: int) -> None:
+def _close(
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    market: Market,
+    portfolio: Portfolio,
+    held: int,
+    delivered: int,
+) -> None:
     instrument, price = market.instrument, market.instrument.settlement_price
-    status = flags.DEAL_INTO_SPOT if _turns_into_spot(floor, instrument) else flags.DEAL_EXPIRY
-    deal = technical.trade_with_centre(floor, market, portfolio, -held, price, status)
+    status = flags.DEAL_INTO_SPOT if _turns_into_spot(catalogue, instrument) else flags.DEAL_EXPIRY
+    deal = technical.trade_with_centre(matcher, market, portfolio, -held, price, status)
     if instrument.is_paid_for():
         cash = -delivered * instrument.value(price)
-        floor.ledger.pay_for_delivery(portfolio.funds, cash, instrument.id, deal.id)
+        accounts.ledger.pay_for_delivery(portfolio.funds, cash, instrument.id, deal.id)
 
 
-def _turns_into_spot(floor: Floor, instrument: Instrument) -> bool:
+def _turns_into_spot(catalogue: Catalogue, instrument: Instrument) -> bool:
     is_share_future = instrument.underlying_definition.delivery == "S" and not instrument.is_spot
-    return is_share_future and instrument.underlying in floor.main_spots
+    return is_share_future and instrument.underlying in catalogue.main_spots

@@ -9,32 +9,32 @@ from msgspec.structs import replace
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import future_of
 from p2d.engine.reference.registry import DefinitionConflict, Registry
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.scheme.definitions import Definitions, FutureDefinition, UnderlyingDefinition
 from p2d.scheme.units import point_value
 
 
-def held(floor: Floor) -> set[int]:
+def held(catalogue: Catalogue) -> set[int]:
     """Return the ids of the futures and dates of spot that somebody holds, or holds options on.
 
     The dates of one spot share their terms, so a position in one holds them all.
     """
-    open_ones = [each.instrument for each in floor.markets.values() if each.open_interest]
+    open_ones = [each.instrument for each in catalogue.markets.values() if each.open_interest]
     spots = {each.underlying for each in open_ones if each.is_spot}
-    dates = [each for each in floor.markets.values() if each.instrument.is_spot]
+    dates = [each for each in catalogue.markets.values() if each.instrument.is_spot]
     return {future_of(each).id for each in open_ones} | {
         each.instrument.id for each in dates if each.instrument.underlying in spots
     }
 
 
-def check_kept(floor: Floor, registry: Registry, accepted: Definitions) -> None:
+def check_kept(catalogue: Catalogue, registry: Registry, accepted: Definitions) -> None:
     """Refuse definitions that change what is held. `accepted` are those in force until now.
 
     A change that was accepted while nobody held the contract stays accepted, and waits.
     """
     earlier = Registry(replace(accepted, accounts=(), logins=()))
-    for isin_id in sorted(held(floor)):
-        instrument = floor.markets_by_id[isin_id].instrument
+    for isin_id in sorted(held(catalogue)):
+        instrument = catalogue.markets_by_id[isin_id].instrument
         is_new = _defined(instrument, registry) != _defined(instrument, earlier)
         columns = changed_columns(instrument, registry) if is_new else []
         code = instrument.underlying

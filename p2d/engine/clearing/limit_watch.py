@@ -8,7 +8,9 @@ trading time counts.
 from typing import Final
 
 from p2d.engine.publish.publisher import Publisher
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.events import Events
 from p2d.engine.trading.market import Market
 from p2d.scheme.flags import BUY, LIMITS_EXTENDED, SELL
 from p2d.scheme.units import MAX_I8, MINUTE_NS
@@ -21,8 +23,12 @@ MAX_EXTENSIONS: Final = 2
 
 
 class LimitWatch:
-    def __init__(self, floor: Floor, publisher: Publisher) -> None:
-        self._floor = floor
+    def __init__(
+        self, catalogue: Catalogue, accounts: Accounts, events: Events, publisher: Publisher
+    ) -> None:
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._events = events
         self._publisher = publisher
         self.due_ns = MAX_I8
         self._find_next_due()
@@ -31,21 +37,24 @@ class LimitWatch:
         """Start or stop the count for each of these markets."""
         for market in markets:
             if self._is_pressed(market) != bool(market.pressed_since_ns):
-                market.pressed_since_ns = 0 if market.pressed_since_ns else self._floor.now_ns
+                market.pressed_since_ns = 0 if market.pressed_since_ns else self._catalogue.now_ns
                 market.is_warned = False
                 self._publisher.sessions.write_contract(market)
         self._find_next_due()
 
     def review_changed(self) -> None:
         """After anything that may have added or removed orders."""
-        at_limits = self._floor.activity.markets_at_limits
+        at_limits = self._events.markets_at_limits
         if at_limits:
             self.review(list(at_limits))
             at_limits.clear()
 
     def run_due(self) -> None:
-        floor = self._floor
-        market = next(each for each in floor.markets.values() if _due_ns(each) <= floor.now_ns)
+        market = next(
+            each
+            for each in self._catalogue.markets.values()
+            if _due_ns(each) <= self._catalogue.now_ns
+        )
         code = market.instrument.underlying
         family = self._family(code)
         was_halted = market.halted_until_ns != 0
@@ -60,16 +69,18 @@ class LimitWatch:
         self.review(family)
         self._publisher.write_reference()
         if was_halted:
-            self._publisher.announce(LIMITS_EXTENDED, floor.session.id)
+            self._publisher.announce(LIMITS_EXTENDED, self._catalogue.session.id)
 
     def end_halts(self) -> None:
         """A main clearing does not wait for them."""
-        for market in self._floor.markets.values():
+        for market in self._catalogue.markets.values():
             if market.halted_until_ns:
                 self._end_halt(market.instrument.underlying)
 
     def _family(self, code: str) -> list[Market]:
-        return [each for each in self._floor.markets.values() if each.instrument.underlying == code]
+        return [
+            each for each in self._catalogue.markets.values() if each.instrument.underlying == code
+        ]
 
     def _end_halt(self, code: str) -> None:
         for market in self._family(code):
@@ -78,16 +89,16 @@ class LimitWatch:
 
     def _extend(self, code: str, family: list[Market]) -> None:
         for market in family:
-            market.halted_until_ns = self._floor.now_ns + HALT_NS
+            market.halted_until_ns = self._catalogue.now_ns + HALT_NS
             market.extensions += 1
             market.instrument.widen(GROWTH_PERCENT)
-            self._floor.activity.touch(market)
-        self._floor.reassess()
+            self._catalogue.touch(market)
+        self._accounts.reassess(self._catalogue)
         self._announce(f"Trading in {code} is halted for 5 minutes, to extend its price limits")
         self._announce(f"Limits and margin in {code} are recalculated; orders can be cancelled")
 
     def _is_pressed(self, market: Market) -> bool:
-        is_trading = market.is_trading_anonymously(self._floor.session)
+        is_trading = market.is_trading_anonymously(self._catalogue.session)
         if not is_trading or market.extensions >= MAX_EXTENSIONS:
             return False
         bid, offer = market.book.bids.best(), market.book.offers.best()
@@ -96,10 +107,10 @@ class LimitWatch:
         )
 
     def _announce(self, text: str) -> None:
-        self._publisher.notices.post(text, True, self._floor.now_ns)
+        self._publisher.notices.post(text, True, self._catalogue.now_ns)
 
     def _find_next_due(self) -> None:
-        self.due_ns = min(map(_due_ns, self._floor.markets.values()), default=MAX_I8)
+        self.due_ns = min(map(_due_ns, self._catalogue.markets.values()), default=MAX_I8)
 
 
 def _due_ns(market: Market) -> int:

@@ -6,64 +6,72 @@ from p2d.engine.clearing import exercise
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.market import Market
 from p2d.scheme import ledger
 from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.units import MAX_I4
 
 
-def fix_prices(floor: Floor, is_main: bool, expiring: list[Series]) -> None:
+def fix_prices(
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    is_main: bool,
+    expiring: list[Series],
+) -> None:
     """Mark every instrument to a new price, and exercise options at it."""
     ending = set(expiring)
-    for series in floor.series.values():
-        series.priced_ns = series.expiry_ns if series in ending else floor.now_ns
+    for series in catalogue.series.values():
+        series.priced_ns = series.expiry_ns if series in ending else catalogue.now_ns
     spot_prices = {
-        code: _settlement_price(main, is_main) for code, main in floor.main_spots.items()
+        code: _settlement_price(main, is_main) for code, main in catalogue.main_spots.items()
     }
-    for market in floor.markets.values():
+    for market in catalogue.markets.values():
         instrument = market.instrument
         price = (
             spot_prices[instrument.underlying]
             if instrument.is_spot
             else _settlement_price(market, is_main)
         )
-        instrument.settle(price, floor.session.day, floor.usd_rate)
+        instrument.settle(price, catalogue.session.day, catalogue.usd_rate)
         if not is_main:
             instrument.intraday_step_price = instrument.step_price
         market.next_settlement_price = market.pressed_since_ns = 0
         market.is_warned = False
         market.statistics.has_new_trade = False
-        floor.activity.touch(market)
-    exercise.carry_out(floor, ending, is_main)
+        catalogue.touch(market)
+    exercise.carry_out(catalogue, accounts, matcher, ending, is_main)
 
 
-def pay(floor: Floor, is_main: bool) -> None:
+def pay(catalogue: Catalogue, accounts: Accounts, is_main: bool) -> None:
     """It sums to zero, as both sides of a trade value it by the same rounded figure."""
     reason = ledger.VARIATION_MARGIN if is_main else ledger.INTRADAY_MARGIN
     on_deliverables: Counter[int] = Counter()
-    for portfolio in floor.portfolios.values():
+    for portfolio in accounts.portfolios.values():
         for isin_id, position in sorted(portfolio.positions.items()):
             position.revalue()
             due = position.unpaid_margin(position.instrument.settlement_price)
             if due:
-                paid = floor.ledger.pay_variation_margin(position, due, reason)
+                paid = accounts.ledger.pay_variation_margin(position, due, reason)
                 if position.instrument.is_paid_for():
                     on_deliverables[isin_id] += paid
     # The other side of a rolled shortfall is the clearing centre, whose position is not booked.
     for isin_id, paid in sorted(on_deliverables.items()):
         if paid:
-            floor.ledger.pay_centres_margin(-paid, isin_id, reason)
-    floor.reassess()
+            accounts.ledger.pay_centres_margin(-paid, isin_id, reason)
+    accounts.reassess(catalogue)
 
 
-def update_spot_limits(floor: Floor) -> None:
+def update_spot_limits(accounts: Accounts) -> None:
     """Where an account has asked for it, its limits keep the session's trades."""
     bought: Counter[Funds] = Counter()
     sold: Counter[tuple[Funds, str]] = Counter()
-    for position in floor.booked_positions():
+    for position in accounts.booked_positions():
         if position.instrument.is_spot:
-            for funds in floor.ledger.clients[position.account_code].chain():
+            for funds in accounts.ledger.clients[position.account_code].chain():
                 bought[funds] -= position.net_proceeds
                 sold[funds, position.instrument.underlying] += position.sold - position.bought
     for funds, value in bought.items():

@@ -1,7 +1,7 @@
 """Deals, in plain instruments and in those with legs."""
 
 from p2d.engine.publish.rows import LogWriter, RowStore
-from p2d.engine.trading.activity import Deal
+from p2d.engine.trading.events import Deal
 from p2d.scheme.flags import DEAL_MULTILEG, STATUS_TRADE_MODES
 from p2d.scheme.sections import SECTIONS
 from p2d.scheme.streams import FUTTRADE

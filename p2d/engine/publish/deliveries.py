@@ -4,7 +4,7 @@ from p2d.engine.publish.rows import LogWriter, RowStore
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
-from p2d.engine.trading.activity import Delivery
+from p2d.engine.trading.events import Delivery
 from p2d.scheme.streams import FUTINFO
 
 

@@ -6,11 +6,11 @@ It is described only if the gateway asks for its order.
 
 from collections.abc import Container
 
-from p2d.engine.trading.activity import OrderEvent, addition
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.events import OrderEvent, addition
 from p2d.engine.trading.order import Order
 from p2d.scheme import flags
-from p2d.scheme.news import BOOKS_EMPTIED, EXPIRED, Notice, OrderNews
+from p2d.scheme.order_entry import BOOKS_EMPTIED, EXPIRED, Notice, OrderNews
 
 
 class Additions:
@@ -29,8 +29,8 @@ class Additions:
 
 
 class Feed:
-    def __init__(self, floor: Floor) -> None:
-        self._floor = floor
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
         self.is_wanted = True
         self.entries: list[OrderEvent | Additions | Notice] = []
         self._expired: list[OrderEvent] = []
@@ -38,7 +38,9 @@ class Feed:
     def note_expired(self, order: Order, cleared_id: int) -> None:
         """Tell of an order that a main clearing has not carried over, as no log row does."""
         if self.is_wanted:
-            event = OrderEvent(order, EXPIRED, order.rest, 0, order.type_bits, self._floor.now_ns)
+            event = OrderEvent(
+                order, EXPIRED, order.rest, 0, order.type_bits, self._catalogue.now_ns
+            )
             event.session_id = cleared_id
             self._expired.append(event)
 
@@ -55,7 +57,7 @@ class Feed:
         """Put this notice and the expired orders at the place where the carrying over began."""
         later = self.entries[place:]
         del self.entries[place:]
-        self.entries.append(Notice(BOOKS_EMPTIED, 0, cleared_id, self._floor.now_ns))
+        self.entries.append(Notice(BOOKS_EMPTIED, 0, cleared_id, self._catalogue.now_ns))
         self.entries.extend(self._expired)
         self.entries.extend(later)
         self._expired = []
@@ -88,9 +90,10 @@ class Feed:
 
     def describe(self, order: Order) -> OrderNews:
         """A resting order as it stands."""
-        floor = self._floor
-        event = OrderEvent(order, flags.FILLED, 0, order.rest, order.type_bits, floor.now_ns)
-        event.session_id = floor.session.id
+        event = OrderEvent(
+            order, flags.FILLED, 0, order.rest, order.type_bits, self._catalogue.now_ns
+        )
+        event.session_id = self._catalogue.session.id
         return _describe(event)
 
 

@@ -2,6 +2,7 @@
 
 from p2d.engine.publish.rows import RowStore, Writer
 from p2d.engine.risk.ledger import Movement
+from p2d.scheme.ledger import CASH, EXCHANGE_ACCOUNTS
 from p2d.scheme.private import LEDGER, PAYMENTS
 
 
@@ -12,8 +13,17 @@ class LedgerLog:
         self._store = store
         self._rows = Writer(store, LEDGER)
         self._payments = Writer(store, PAYMENTS)
+        # The cash that these rows have paid to members, less what they took, since the start.
+        self.paid_to_members = 0
+        self.has_new_rows = False
 
     def write(self, entry: Movement, session_id: int, now_ns: int) -> None:
+        self.has_new_rows = True
+        if entry.asset == CASH:
+            if entry.account not in EXCHANGE_ACCOUNTS:
+                self.paid_to_members += entry.amount
+            if entry.counterparty not in EXCHANGE_ACCOUNTS:
+                self.paid_to_members -= entry.amount
         self._rows.append(
             (
                 self._store.next_revision(),

@@ -9,7 +9,7 @@ from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
 from p2d.scheme import flags
 from p2d.scheme.definitions import SeriesDefinition
@@ -92,10 +92,10 @@ def volatility_bounds(own: list[SeriesDefinition]) -> Fields:
     }
 
 
-def session_terms(market: Market, floor: Floor, registry: Registry) -> Fields:
-    instrument, session = market.instrument, floor.session
+def session_terms(market: Market, catalogue: Catalogue, registry: Registry) -> Fields:
+    instrument, session = market.instrument, catalogue.session
     skips_evening = any(each.first_evening_session == session.id for each in (market, *market.legs))
-    signs, main = _signs(instrument, registry), floor.main_spots.get(instrument.underlying)
+    signs, main = _signs(instrument, registry), catalogue.main_spots.get(instrument.underlying)
     if market.is_auction_halted():
         signs &= ~flags.SIGN_ANONYMOUS_TRADING
     return listed_terms(market, session, registry) | {

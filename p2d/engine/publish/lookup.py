@@ -4,18 +4,25 @@ from collections.abc import Container
 
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.engine.risk.position import Position
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
 
 
 class Lookup:
-    def __init__(self, floor: Floor, removed_accounts: set[str], delisted: Container[int]) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        removed_accounts: set[str],
+        delisted: Container[int],
+    ) -> None:
         """A code that has just been removed holds nothing, even if it is defined again."""
         self._removed_accounts = removed_accounts
-        self._portfolios = floor.portfolios
+        self._portfolios = accounts.portfolios
         self.markets = {
-            key: each for key, each in floor.markets_by_id.items() if key not in delisted
+            key: each for key, each in catalogue.markets_by_id.items() if key not in delisted
         }
 
     def market(self, isin_id: int, holds: str) -> Market:

@@ -6,7 +6,7 @@ from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.options import Option
 from p2d.engine.reference.session import Session
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.obligations import Key, Obligation, Obligations, Tally
 from p2d.scheme.streams import MM
 from p2d.scheme.units import divide_rounding
@@ -29,13 +29,13 @@ class Makers:
             self._tables[obligation.market.instrument.section].put(**_row(obligation, session))
         obligations.changed, obligations.are_reassigned = {}, False
 
-    def restore(self, obligations: Obligations, floor: Floor) -> None:
+    def restore(self, obligations: Obligations, catalogue: Catalogue) -> None:
         for table in self._tables:
             for row in table.live_rows():
                 tally = obligations.tallies[_key(row)] = Tally()
                 tally.open_ns, tally.kept_ns = row["_open_ns"], row["_kept_ns"]
                 tally.counted_ns, tally.is_kept = row["_counted"] or 0, not row["spread_sign"]
-                market = floor.markets_by_id.get(row["isin_id"])
+                market = catalogue.markets_by_id.get(row["isin_id"])
                 option = None if market is None else market.instrument
                 if isinstance(option, Option) and not row["active_sign"]:
                     key = (row["client_code"], row["agmt_id"], option.series.code)

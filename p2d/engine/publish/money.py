@@ -6,7 +6,8 @@ from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.engine.risk.funds import ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.prohibitions import Prohibition
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.private import (
     ACCOUNT_TERMS,
@@ -31,12 +32,8 @@ class Money:
         self._bookings = KeyedWriter(store, BOOKINGS)
         self._terms_revisions: dict[str, int] = {}
 
-    def is_booked(self, reference: str) -> bool:
-        return self._bookings.has((reference,))
-
     def write_booking(self, reference: str, now_ns: int) -> None:
-        if reference:
-            self._bookings.put(reference=reference, moment=now_ns)
+        self._bookings.put(reference=reference, moment=now_ns)
 
     def write_funds(self, funds: Funds, set_off: int) -> None:
         """The set-off comes off the reserve for fees, then the other reserves, then the margin."""
@@ -81,11 +78,11 @@ class Money:
         else:
             self._firms_limits.delete((broker.code, underlying))
 
-    def write_shortfalls(self, floor: Floor) -> None:
+    def write_shortfalls(self, accounts: Accounts) -> None:
         self._shortfalls.replace_all(
             [
                 {"client_code": code, "isin_id": isin_id, "amount": lots}
-                for (code, isin_id), lots in sorted(floor.shortfalls.items())
+                for (code, isin_id), lots in sorted(accounts.shortfalls.items())
             ]
         )
 
@@ -113,43 +110,44 @@ class Money:
             ):
                 raise DefinitionConflict(f"broker {broker} has money and cannot be removed")
 
-    def restore(self, floor: Floor) -> set[str]:
+    def restore(self, catalogue: Catalogue, accounts: Accounts) -> set[str]:
         """Return the accounts that are new."""
         saved = {row["client_code"]: row for row in self._balances.live_rows()}
+        accounts.ledger.bookings = {reference for (reference,) in self._bookings.live_keys()}
         new = set()
-        for funds in floor.ledger.all_funds():
+        for funds in accounts.ledger.all_funds():
             terms = self._terms.get((funds.code,))
             if funds.code in saved and terms is not None:
                 _restore_funds(funds, terms | saved[funds.code])
             # Release 0.1.0 kept a removed broker's terms, as a sign that it had been paid in.
-            elif terms is None or funds.code in floor.portfolios:
+            elif terms is None or funds.code in accounts.portfolios:
                 new.add(funds.code)
             funds.touch_terms()
-        self._restore_underlying_terms(floor)
-        self._restore_shortfalls(floor)
-        self._restore_prohibitions(floor)
+        self._restore_underlying_terms(accounts)
+        self._restore_shortfalls(catalogue, accounts)
+        self._restore_prohibitions(accounts)
         return new
 
-    def _restore_shortfalls(self, floor: Floor) -> None:
+    def _restore_shortfalls(self, catalogue: Catalogue, accounts: Accounts) -> None:
         for row in self._shortfalls.live_rows():
-            if row["isin_id"] in floor.markets_by_id:
-                floor.shortfalls[row["client_code"], row["isin_id"]] = row["amount"]
-        self.write_shortfalls(floor)
+            if row["isin_id"] in catalogue.markets_by_id:
+                accounts.shortfalls[row["client_code"], row["isin_id"]] = row["amount"]
+        self.write_shortfalls(accounts)
 
-    def _restore_prohibitions(self, floor: Floor) -> None:
+    def _restore_prohibitions(self, accounts: Accounts) -> None:
         for row in self._prohibitions.live_rows():
             key = (row["isin_type"], row["client_code"], row["code_vcb"], row["isin"])
-            floor.prohibitions.rules[key] = Prohibition(row["state"], row["is_firms"] == 1)
+            accounts.prohibitions.rules[key] = Prohibition(row["state"], row["is_firms"] == 1)
 
-    def _restore_underlying_terms(self, floor: Floor) -> None:
-        accounts = {funds.code: funds for funds in floor.ledger.all_funds()}
+    def _restore_underlying_terms(self, accounts: Accounts) -> None:
+        by_code = {funds.code: funds for funds in accounts.ledger.all_funds()}
         for rows in (self._clients_terms, self._brokers_terms):
             for row in rows.live_rows():
                 code, underlying = row[rows.table.key[0]], row["code_vcb"]
                 terms = UnderlyingTerms(row.get("coeff_go", ONE), row["limit_spot_sell"])
-                accounts[code].terms[underlying] = terms
+                by_code[code].terms[underlying] = terms
         for row in self._firms_limits.live_rows():
-            accounts[row["client_code"]].firms_limits.add(row["code_vcb"])
+            by_code[row["client_code"]].firms_limits.add(row["code_vcb"])
 
     def _write_underlying_terms(self, funds: Funds) -> None:
         for underlying, terms in sorted(funds.terms.items()):

@@ -9,7 +9,7 @@ from p2d.engine.publish.reference import underlying_row
 from p2d.engine.publish.rows import KeyedWriter, RowStore, SessionWriter, saturated
 from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.options import Option, Series
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.scheme import flags
 from p2d.scheme.definitions import CURVE_PLACES
 from p2d.scheme.streams import INFO, MISCINFO, OPTINFO, VOLAT
@@ -25,24 +25,24 @@ class Options:
         self._option_risks = KeyedWriter(store, INFO["options_params"])
         self._volatilities = KeyedWriter(store, VOLAT["volat"])
 
-    def write_session(self, floor: Floor) -> None:
-        options, session_id = _listed(floor), floor.session.id
+    def write_session(self, catalogue: Catalogue) -> None:
+        options, session_id = _listed(catalogue), catalogue.session.id
         tariffs = {option.underlying: option.underlying_definition for option in reversed(options)}
         self._underlyings.replace_all([underlying_row(each) for each in tariffs.values()])
-        self._contents.replace_session(session_id, [_listing(each, floor) for each in options])
+        self._contents.replace_session(session_id, [_listing(each, catalogue) for each in options])
         self._curves.replace_all([{"isin_id": o.id, **asdict(o.series.curve)} for o in options])
-        self._series_risks.replace_all([_series_risk(each) for each in floor.series.values()])
+        self._series_risks.replace_all([_series_risk(each) for each in catalogue.series.values()])
         self._option_risks.replace_all([_option_risk(each) for each in options])
 
     def delete_earlier_sessions(self, session_id: int) -> None:
         self._contents.delete_earlier_sessions(session_id)
 
-    def write_volatilities(self, floor: Floor, only_new: bool) -> None:
+    def write_volatilities(self, catalogue: Catalogue, only_new: bool) -> None:
         saved = self._volatilities
         saved.replace_all(
             [
-                (saved.get((option.id,)) if only_new else None) or _volatility(option, floor)
-                for option in _listed(floor)
+                (saved.get((option.id,)) if only_new else None) or _volatility(option, catalogue)
+                for option in _listed(catalogue)
             ]
         )
 
@@ -51,21 +51,21 @@ def scaled_volatility(option: Option, future_price: int, years: float) -> int:
     return round(option.series.volatility(future_price, option.strike, years) * PRICE_SCALE)
 
 
-def _listed(floor: Floor) -> list[Option]:
-    return [option for series in floor.series.values() for option in series.options]
+def _listed(catalogue: Catalogue) -> list[Option]:
+    return [option for series in catalogue.series.values() for option in series.options]
 
 
-def _listing(option: Option, floor: Floor) -> dict[str, object]:
-    series, market = option.series, floor.markets[option.isin]
+def _listing(option: Option, catalogue: Catalogue) -> dict[str, object]:
+    series, market = option.series, catalogue.markets[option.isin]
     price, last_day_ns = option.settlement_price, moment_ns(series.expiry_day)
     is_european, is_limited = series.definition.is_european, option.highest_premium > 0
     signs = SIGNS & ~flags.SIGN_MARGINED if option.is_premium_style else SIGNS
-    if market.first_evening_session == floor.session.id:
+    if market.first_evening_session == catalogue.session.id:
         signs &= ~flags.SIGN_EVENING_SESSION
     if market.is_auction_halted():
         signs &= ~flags.SIGN_ANONYMOUS_TRADING
     return {
-        "sess_id": floor.session.id,
+        "sess_id": catalogue.session.id,
         "isin_id": option.id,
         "isin": option.isin,
         "short_isin": option.definition.short_isin,
@@ -89,7 +89,7 @@ def _listing(option: Option, floor: Floor) -> dict[str, object]:
         "lot_volume": 1,
         "step_price": option.step_price,
         "d_pg": last_day_ns,
-        "d_exec_beg": last_day_ns if is_european else moment_ns(floor.session.eve),
+        "d_exec_beg": last_day_ns if is_european else moment_ns(catalogue.session.eve),
         "d_exec_end": last_day_ns,
         "signs": signs,
         "d_start": market.listed_ns,
@@ -123,12 +123,12 @@ def _option_risk(option: Option) -> dict[str, object]:
     }
 
 
-def _volatility(option: Option, floor: Floor) -> dict[str, object]:
-    future, years = option.series.future, option.series.years_from(floor.now_ns)
-    price = floor.markets[future.isin].current_price()
+def _volatility(option: Option, catalogue: Catalogue) -> dict[str, object]:
+    future, years = option.series.future, option.series.years_from(catalogue.now_ns)
+    price = catalogue.markets[future.isin].current_price()
     return {
         "isin_id": option.id,
-        "sess_id": floor.session.id,
+        "sess_id": catalogue.session.id,
         "volat": scaled_volatility(option, price, years),
         "theor_price": option.theoretical_price(price, years),
         "theor_price_limit": option.theoretical_price(future.nearest_allowed(price), years),

@@ -1,7 +1,7 @@
 """The order log, of which each stream's is a view."""
 
 from p2d.engine.publish.rows import RowStore, Writer
-from p2d.engine.trading.activity import OrderEvent
+from p2d.engine.trading.events import OrderEvent
 from p2d.engine.trading.order import Order
 from p2d.scheme.flags import ADDED, MULTILEG
 from p2d.scheme.private import ORDER_DETAILS, ORDER_EVENTS

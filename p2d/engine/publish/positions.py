@@ -3,8 +3,8 @@
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.risk.position import Position
-from p2d.engine.trading.activity import Activity
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.events import Events
 from p2d.scheme.private import LOTS
 from p2d.scheme.streams import POS
 
@@ -14,22 +14,22 @@ class Positions:
         self._positions = KeyedWriter(store, POS["position"])
         self._lots = KeyedWriter(store, LOTS)
 
-    def write_changes(self, activity: Activity) -> None:
-        for position in activity.positions:
+    def write_changes(self, events: Events) -> None:
+        for position in events.positions:
             self._positions.put_fields(_position(position))
-        for position, price in activity.lots:
+        for position, price in events.lots:
             self._lots.put(
                 client_code=position.account_code,
                 isin_id=position.instrument.id,
                 price=price,
                 quantity=(position.lots or {})[price],
             )
-        activity.positions.clear()
-        activity.lots.clear()
+        events.positions.clear()
+        events.lots.clear()
 
-    def write_all(self, floor: Floor) -> None:
+    def write_all(self, accounts: Accounts) -> None:
         """For a new session, which has no lots yet."""
-        self._positions.replace_all([_position(each) for each in floor.booked_positions()])
+        self._positions.replace_all([_position(each) for each in accounts.booked_positions()])
         self._lots.replace_all([])
 
     def restore(self, lookup: Lookup) -> None:

@@ -10,7 +10,7 @@ from p2d.engine.reference import calendar as steps
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import Session
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.scheme import flags
 from p2d.scheme.definitions import SeriesDefinition, UnderlyingDefinition, broker_account
 from p2d.scheme.streams import FUTINFO, INFO
@@ -42,13 +42,15 @@ class Reference:
             [{"client_code": code, "name": each.name} for code, each in registry.clients.items()]
         )
 
-    def write_session(self, floor: Floor, registry: Registry, expired: set[int]) -> None:
-        session = floor.session
-        markets = [each for each in floor.markets.values() if each.instrument.kind != flags.OPTION]
+    def write_session(self, catalogue: Catalogue, registry: Registry) -> None:
+        session = catalogue.session
+        markets = [
+            each for each in catalogue.markets.values() if each.instrument.kind != flags.OPTION
+        ]
         outright = [market.instrument for market in markets if not market.legs]
-        self._write_underlyings(_underlyings_in_force(floor, registry, outright), outright)
+        self._write_underlyings(_underlyings_in_force(catalogue, registry, outright), outright)
         terms = [listings.listed_terms(market, session, registry) for market in markets]
-        terms += [listings.terms(each) for each in _unlisted(floor, registry, expired)]
+        terms += [listings.terms(each) for each in _unlisted(catalogue, registry)]
         series_of: dict[object, list[SeriesDefinition]] = {}
         for series in registry.series.values():
             series_of.setdefault(series.future, []).append(series)
@@ -56,7 +58,7 @@ class Reference:
             [each | listings.volatility_bounds(series_of.get(each["isin"], [])) for each in terms]
         )
         self._future_risks.replace_all([listings.risk(each) for each in outright])
-        contents = [listings.session_terms(market, floor, registry) for market in markets]
+        contents = [listings.session_terms(market, catalogue, registry) for market in markets]
         legs = [leg for market in markets for leg in listings.legs(market.instrument, session.id)]
         self._contents.replace_session(session.id, contents)
         self._legs.replace_session(session.id, legs)
@@ -84,25 +86,25 @@ class Reference:
 
 
 def _underlyings_in_force(
-    floor: Floor, registry: Registry, listed: list[Instrument]
+    catalogue: Catalogue, registry: Registry, listed: list[Instrument]
 ) -> list[UnderlyingDefinition]:
     """New terms wait for the main clearing, unless nothing is listed on the old ones."""
     in_force = {each.underlying: each.underlying_definition for each in reversed(listed)}
-    for code, market in floor.main_spots.items():  # A future listed since may have newer terms.
+    for code, market in catalogue.main_spots.items():  # A future listed since may have newer terms.
         spot = market.instrument.underlying_definition
         in_force[code] = replace(in_force[code], spot_fee=spot.spot_fee, repo_fee=spot.repo_fee)
     return list((registry.underlyings | in_force).values())
 
 
-def _unlisted(floor: Floor, registry: Registry, expired: set[int]) -> list[Instrument]:
+def _unlisted(catalogue: Catalogue, registry: Registry) -> list[Instrument]:
     unlisted = [
         Instrument(future, registry.underlyings[future.underlying])
         for future in registry.futures.values()
-        if future.isin not in floor.markets and future.isin_id not in expired
+        if future.isin not in catalogue.markets and future.isin_id not in catalogue.expired
     ]
     for each in unlisted:
-        if each.last_day >= floor.session.day:
-            each.expiry_day = floor.session.expiry_day(each.last_day)
+        if each.last_day >= catalogue.session.day:
+            each.expiry_day = catalogue.session.expiry_day(each.last_day)
     return unlisted
 
 

@@ -9,7 +9,6 @@ from typing import Final
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, by_name
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.removals import Removed
-from p2d.engine.trading.floor import Floor
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.model import Kind
 from p2d.scheme.private import BARS, HALTS, LOTS, POSITION_LIMITS, PROHIBITIONS, REMOVALS
@@ -37,7 +36,7 @@ class Removals:
         """When the code's former owner was removed, or 0 if it has had none."""
         return self._account_revisions.get(account_code, 0)
 
-    def carry_out(self, removed: Removed, floor: Floor, registry: Registry) -> None:
+    def carry_out(self, removed: Removed, registry: Registry, last_id: int, now_ns: int) -> None:
         """Call it before anything is restored from the tables."""
         if removed.accounts or removed.logins:
             self._delete_rows(removed)
@@ -47,12 +46,12 @@ class Removals:
             ("instrument", removed.instruments),
         ):
             for code in sorted(codes):
-                revision, last_id = self._store.next_revision(), floor.last_order_id
-                self._log.append((revision, kind, code, floor.now_ns, last_id))
+                revision = self._store.next_revision()
+                self._log.append((revision, kind, code, now_ns, last_id))
                 self._note(kind, code, revision, last_id)
-        for name, last_id in self._logins_last_ids.items():
+        for name, foreign_id in self._logins_last_ids.items():
             if name in registry.logins:
-                registry.logins[name].last_foreign_id = last_id
+                registry.logins[name].last_foreign_id = foreign_id
 
     def lift_restrictions(self, instruments: set[str], registry: Registry) -> None:
         """A spot market has its underlying's code, and what restricts an underlying stays."""

@@ -11,7 +11,8 @@ from p2d.engine.reference.options import Option
 from p2d.engine.reference.spots import Spot
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.position import Position
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
 from p2d.scheme.definitions import USD
 from p2d.scheme.private import CLEARED_CONTRACTS
@@ -33,40 +34,42 @@ class Results:
         # By `isin`. They wait, within one clearing, for the next session's deposits.
         self._cleared_terms: dict[str, dict[str, object]] = {}
 
-    def write_intraday(self, floor: Floor) -> None:
-        for position in margined_positions(floor):
+    def write_intraday(self, accounts: Accounts) -> None:
+        for position in margined_positions(accounts):
             self._intraday[position.instrument.kind].put(
                 isin_id=position.instrument.id,
                 client_code=position.account_code,
                 vm_intercl=position.margin_paid,
             )
 
-    def restore(self, floor: Floor) -> None:
+    def restore(self, accounts: Accounts) -> None:
         for intraday in self._intraday:
             for row in intraday.live_rows():
-                position = floor.portfolios[row["client_code"]].positions[row["isin_id"]]
+                position = accounts.portfolios[row["client_code"]].positions[row["isin_id"]]
                 position.margin_paid = row["vm_intercl"]
 
-    def write_main(self, floor: Floor, index_values: dict[str, tuple[int, int]]) -> None:
-        session_id, day_ns = floor.session.id, moment_ns(floor.session.day)
+    def write_main(
+        self, catalogue: Catalogue, accounts: Accounts, index_values: dict[str, tuple[int, int]]
+    ) -> None:
+        session_id, day_ns = catalogue.session.id, moment_ns(catalogue.session.day)
         for intraday in self._intraday:
             intraday.replace_all([])
-        for market in floor.markets.values():
+        for market in catalogue.markets.values():
             instrument = market.instrument
             self._cleared_terms[instrument.isin] = _terms(market, session_id)
             for prices in self._prices[instrument.section]:
                 prices.add(sess_id=session_id, date_clr=day_ns, **_settlement(instrument))
-        dollar = {USD: (floor.usd_rate, floor.now_ns)} if floor.usd_rate else {}
+        dollar = {USD: (catalogue.usd_rate, catalogue.now_ns)} if catalogue.usd_rate else {}
         for name, (rate, fixed_ns) in (dollar | index_values).items():
             self._rates.add(
                 id=name, rate=rate * _RATE_TO_FIVE_PLACES, moment=fixed_ns, sess_id=session_id
             )
-        self._write_positions(floor)
+        self._write_positions(catalogue, accounts)
 
-    def write_money(self, floor: Floor, session_id: int) -> None:
+    def write_money(self, catalogue: Catalogue, accounts: Accounts, session_id: int) -> None:
         """Call it when margin is at the new session's terms, and before orders are carried over."""
-        self._write_contracts(floor)
-        for funds in floor.ledger.all_funds():
+        self._write_contracts(catalogue)
+        for funds in accounts.ledger.all_funds():
             result = funds.variation_margin + funds.premium - funds.fees
             for rows in self._money:
                 rows.add(
@@ -84,19 +87,19 @@ class Results:
                     _sess_id=session_id,
                 )
 
-    def _write_contracts(self, floor: Floor) -> None:
+    def _write_contracts(self, catalogue: Catalogue) -> None:
         for isin, terms in self._cleared_terms.items():
-            if isin in floor.markets:
-                terms["next_buy_deposit"] = floor.markets[isin].instrument.buy_deposit
-                terms["next_sell_deposit"] = floor.markets[isin].instrument.sell_deposit
+            if isin in catalogue.markets:
+                terms["next_buy_deposit"] = catalogue.markets[isin].instrument.buy_deposit
+                terms["next_sell_deposit"] = catalogue.markets[isin].instrument.sell_deposit
             self._contracts.add(**terms)
         self._cleared_terms = {}
 
-    def _write_positions(self, floor: Floor) -> None:
+    def _write_positions(self, catalogue: Catalogue, accounts: Accounts) -> None:
         """A row for each client, and the sums for each broker and clearing firm."""
         groups: dict[tuple[int, str, int], list[Position]] = {}
-        for position in floor.booked_positions():
-            for funds in floor.ledger.clients[position.account_code].chain():
+        for position in accounts.booked_positions():
+            for funds in accounts.ledger.clients[position.account_code].chain():
                 key = (_level(funds), funds.code, position.instrument.id)
                 groups.setdefault(key, []).append(position)
         for (level, code, isin_id), group in sorted(groups.items()):
@@ -105,7 +108,7 @@ class Results:
             so_far = sum([position.earlier_margin + position.margin_paid for position in group])
             self._positions[group[0].instrument.kind].add(
                 isin_id=isin_id,
-                sess_id=floor.session.id,
+                sess_id=catalogue.session.id,
                 isin=group[0].instrument.isin,
                 client_code=code,
                 account=level,

@@ -10,7 +10,7 @@ from typing import Any, Final
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, loaded_u8, stored_u8
 from p2d.engine.rfs.board import Board
-from p2d.engine.rfs.events import Events, QuoteEvent, StreamEvent
+from p2d.engine.rfs.events import QuoteEvent, RfsEvents, StreamEvent
 from p2d.engine.rfs.streams import Quote, Stream
 from p2d.engine.trading.order import Origin
 from p2d.scheme import flags
@@ -62,7 +62,7 @@ class RfsBoard:
         self._changed_streams: dict[Stream, None] = {}
         self._changed_quotes: dict[Quote, None] = {}
 
-    def write_logs(self, events: Events, session_id: int, now_ns: int) -> None:
+    def write_logs(self, events: RfsEvents, session_id: int, now_ns: int) -> None:
         for quote_event in events.quotes:
             last = flags.STATUS_LAST_OF_COMMAND if quote_event is events.quotes[-1] else 0
             self._quote_log.add(**_quote_change(quote_event, last, session_id, now_ns))

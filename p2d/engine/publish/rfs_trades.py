@@ -8,8 +8,8 @@ from p2d.engine.reference.options import Option
 from p2d.engine.rfs.events import TradeEvent
 from p2d.engine.rfs.streams import Quote, Trade
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading.activity import Deal
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.events import Deal
+from p2d.engine.trading.floor import Matcher
 from p2d.scheme import flags
 from p2d.scheme.private import RFS_TRADES
 from p2d.scheme.streams import RFS_USERMARKETDATA
@@ -61,11 +61,11 @@ class RfsTrades:
             deadline=trade.deadline_ns,
         )
 
-    def restore(self, floor: Floor, venue: Venue) -> None:
+    def restore(self, matcher: Matcher, venue: Venue) -> None:
         streams = venue.board.streams.values()
         quotes = {quote.id: quote for stream in streams for quote in stream.quotes.values()}
         for row in sorted(self._pending.live_rows(), key=lambda row: row["qdeal_id"]):
-            quote, order = quotes[row["quote_id"]], floor.orders[row["id_ord"]]
+            quote, order = quotes[row["quote_id"]], matcher.orders[row["id_ord"]]
             take = Quote(quote.stream, order.portfolio, order.side, order.price, order.origin)
             take.id, take.is_take = row["take_id"], True
             take.ext_id, take.comment = loaded_u8(row["ext_id"]), order.comment

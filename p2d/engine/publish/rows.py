@@ -10,7 +10,7 @@ from typing import Any, Final, cast
 
 import msgspec
 
-from p2d.scheme.batch import RawRow, Saved, TableChanges
+from p2d.scheme.commit import RawRow, Saved, TableChanges
 from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
 from p2d.scheme.model import Table
 from p2d.scheme.units import MAX_I8

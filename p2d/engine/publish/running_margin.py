@@ -9,7 +9,8 @@ from typing import Final
 from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
 from p2d.engine.reference.options import Option
 from p2d.engine.risk.position import Position
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme.sections import SECTIONS
 from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
@@ -24,11 +25,11 @@ class RunningMargin:
         self._prices: dict[int, tuple[int, int]] = {}
         self.owed: list[Portfolio] = []  # the next one last
 
-    def begin(self, floor: Floor) -> None:
+    def begin(self, catalogue: Catalogue, accounts: Accounts) -> None:
         """What an earlier pass still owes comes first, or some accounts might never be reached."""
-        self._prices, late = _current_prices(floor), set(self.owed)
-        self.owed[:0] = [each for each in floor.portfolios.values() if each not in late][::-1]
-        self.write_slice(floor.session.id)
+        self._prices, late = _current_prices(catalogue), set(self.owed)
+        self.owed[:0] = [each for each in accounts.portfolios.values() if each not in late][::-1]
+        self.write_slice(catalogue.session.id)
 
     def write_slice(self, session_id: int) -> None:
         count = 0
@@ -38,11 +39,11 @@ class RunningMargin:
             for isin_id in sorted(positions):
                 self._write(positions[isin_id], session_id)
 
-    def finish(self, floor: Floor) -> None:
+    def finish(self, catalogue: Catalogue, accounts: Accounts) -> None:
         """Write all that is owed. Only a clearing ends a position's row."""
         while self.owed:
-            self.write_slice(floor.session.id)
-        keys = {(each.account_code, each.instrument.id) for each in margined_positions(floor)}
+            self.write_slice(catalogue.session.id)
+        keys = {(each.account_code, each.instrument.id) for each in margined_positions(accounts)}
         for table in self._tables:
             table.keep_only(keys)
 
@@ -56,26 +57,26 @@ class RunningMargin:
             self._tables[instrument.section].put_row(row)
 
 
-def margined_positions(floor: Floor) -> list[Position]:
-    return [each for each in floor.booked_positions() if not each.instrument.is_premium_style]
+def margined_positions(accounts: Accounts) -> list[Position]:
+    return [each for each in accounts.booked_positions() if not each.instrument.is_premium_style]
 
 
 def _due(position: Position, price: int) -> int:
     return saturated(position.unpaid_margin(price) * KOPECKS_TO_FIVE_PLACES)
 
 
-def _current_prices(floor: Floor) -> dict[int, tuple[int, int]]:
+def _current_prices(catalogue: Catalogue) -> dict[int, tuple[int, int]]:
     """Of each instrument: with the future held within its limits, and as it is."""
     prices: dict[int, tuple[int, int]] = {}
-    for isin_id, market in floor.markets_by_id.items():
+    for isin_id, market in catalogue.markets_by_id.items():
         instrument = market.instrument
         if isinstance(instrument, Option) and not market.next_settlement_price:
             within, real = prices[instrument.series.future.id]
             prices[isin_id] = (
-                floor.option_price(instrument, within),
-                floor.option_price(instrument, real),
+                catalogue.option_price(instrument, within),
+                catalogue.option_price(instrument, real),
             )
         else:
-            real = floor.lead(market).current_price()
+            real = catalogue.lead(market).current_price()
             prices[isin_id] = (instrument.nearest_allowed(real), real)
     return prices

@@ -13,7 +13,7 @@ from p2d.engine.reference.registry import DefinitionConflict, Registry
 from p2d.engine.reference.removals import refusal_of_absence
 from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue, IsinIds
 from p2d.engine.trading.market import Market
 from p2d.scheme.definitions import (
     Curve,
@@ -30,45 +30,11 @@ _decode_definition: Final = msgspec.json.Decoder(
 _decode_multileg: Final = msgspec.json.Decoder(tuple[MultilegDefinition, int, int]).decode
 
 
-class IsinIds:
-    """The id of every contract that has ever been listed, and the ids that are free for new ones.
-
-    Each taken id points to a higher one, with none free between them. A search shortens the path
-    that it has followed, so listing a contract costs the same however many there are already.
-    """
-
-    def __init__(self, listed: dict[str, int], reserved: list[int]) -> None:
-        self._by_isin = listed
-        self._onward = {isin_id: isin_id + 1 for isin_id in [*listed.values(), *reserved]}
-
-    def get(self, isin: str) -> int | None:
-        return self._by_isin.get(isin)
-
-    def note(self, isin: str, isin_id: int) -> None:
-        self._by_isin[isin] = isin_id
-        self._onward.setdefault(isin_id, isin_id + 1)
-
-    def assign(self, isin: str, first: int) -> int:
-        """Return the id that this code has had, or give it the lowest free one from `first`."""
-        if isin not in self._by_isin:
-            free, passed = first, []
-            while free in self._onward:
-                passed.append(free)
-                free = self._onward[free]
-            for taken in passed:
-                self._onward[taken] = free
-            self.note(isin, free)
-        return self._by_isin[isin]
-
-
 class Sessions:
     def __init__(self, store: RowStore) -> None:
         self._sessions = KeyedWriter(store, SESSIONS)
         self._contracts = KeyedWriter(store, CONTRACTS)
         self._series = KeyedWriter(store, SERIES)
-        self.expired: set[int] = set()
-        self.expired_series: set[str] = set()
-        self.isin_ids = IsinIds({}, [])
 
     def write_session(self, session: Session) -> None:
         self._sessions.put(
@@ -86,21 +52,20 @@ class Sessions:
         row = self._sessions.get((session_id,))
         return 0 if row is None else int(row["assigned"])
 
-    def write_series(self, series: Series) -> None:
+    def write_series(self, series: Series, is_expired: bool = False) -> None:
         self._series.put(
             code=series.code,
-            is_expired=int(series.code in self.expired_series),
+            is_expired=int(is_expired),
             definition=msgspec.json.encode(series.definition).decode(),
             curve=msgspec.json.encode(series.curve).decode(),
             priced=series.priced_ns,
         )
 
-    def write_contract(self, market: Market) -> None:
+    def write_contract(self, market: Market, is_expired: bool = False) -> None:
         instrument = market.instrument
         definition = (instrument.definition, instrument.underlying_definition)
         option = instrument if isinstance(instrument, Option) else None
         spot = instrument if isinstance(instrument, Spot) else None
-        self.isin_ids.note(instrument.isin, instrument.id)
         self._contracts.put(
             series="" if option is None else option.series.code,
             strike=0 if option is None else option.strike,
@@ -112,7 +77,7 @@ class Sessions:
             listed=market.listed_ns,
             isin_id=instrument.id,
             isin=instrument.isin,
-            is_expired=int(instrument.id in self.expired),
+            is_expired=int(is_expired),
             definition=msgspec.json.encode(definition).decode(),
             opening_price=instrument.opening_price,
             settlement_price=instrument.settlement_price,
@@ -131,7 +96,9 @@ class Sessions:
             extensions=market.extensions,
         )
 
-    def restore(self, floor: Floor, registry: Registry, removed: set[str]) -> dict[int, str]:
+    def restore(
+        self, catalogue: Catalogue, registry: Registry, removed: set[str]
+    ) -> dict[int, str]:
         """Return the isins, by id, of the contracts that the removed codes take off the market.
 
         One whose row is back already goes too, and is then listed afresh like any new one.
@@ -141,43 +108,47 @@ class Sessions:
         rows.sort(key=lambda row: (row["multileg"] != "", row["replID"]))
         _check_identities(registry, {row["isin_id"]: row["isin"] for row in rows})
         listed = {row["isin"]: row["isin_id"] for row in rows}
-        self.isin_ids = IsinIds(listed, [*registry.futures, *registry.multilegs])
-        self.expired = {row["isin_id"] for row in rows if row["is_expired"]}
-        self.expired_series = {row["code"] for row in self._series.live_rows() if row["is_expired"]}
+        catalogue.isin_ids = IsinIds(listed, [*registry.futures, *registry.multilegs])
+        catalogue.expired = {row["isin_id"] for row in rows if row["is_expired"]}
+        catalogue.expired_series = {
+            row["code"] for row in self._series.live_rows() if row["is_expired"]
+        }
         trading = [row for row in rows if not row["is_expired"] and not row["is_removed"]]
         absent = dict.fromkeys([_absent_code(registry, row) for row in trading])
         if missing := [code for code in absent if code and code not in removed]:
             raise refusal_of_absence("instrument", missing)
         for row in rows:
             if not row["is_expired"]:
-                self._restore_contract(floor, registry, row, removed)
-        gone = [row for row in trading if row["isin_id"] not in floor.markets_by_id]
+                self._restore_contract(catalogue, registry, row, removed)
+        gone = [row for row in trading if row["isin_id"] not in catalogue.markets_by_id]
         return {row["isin_id"]: row["isin"] for row in gone}
 
     def _restore_contract(
-        self, floor: Floor, registry: Registry, row: dict[str, Any], removed: set[str]
+        self, catalogue: Catalogue, registry: Registry, row: dict[str, Any], removed: set[str]
     ) -> None:
-        if not _is_defined(floor, registry, row) or (removed and _defining_code(row) in removed):
+        if not _is_defined(catalogue, registry, row) or (
+            removed and _defining_code(row) in removed
+        ):
             self._contracts.put_fields(row | {"is_removed": 1})
         elif row["is_removed"]:
             return
         elif row["multileg"]:
-            floor.add_market(_multileg_market(floor, row))
+            catalogue.add_market(_multileg_market(catalogue, row))
         else:
-            instrument = self._option(floor, row) if row["series"] else _future(row)
-            floor.add_market(_market(instrument, row))
+            instrument = self._option(catalogue, row) if row["series"] else _future(row)
+            catalogue.add_market(_market(instrument, row))
 
-    def _option(self, floor: Floor, row: dict[str, Any]) -> Option:
-        series = floor.series.get(row["series"])
+    def _option(self, catalogue: Catalogue, row: dict[str, Any]) -> Option:
+        series = catalogue.series.get(row["series"])
         if series is None:
             saved = self._series.get((row["series"],))
             assert saved is not None
             definition = msgspec.json.decode(saved["definition"], type=SeriesDefinition)
             series = Series(
-                definition, floor.markets[definition.future].instrument, saved["priced"]
+                definition, catalogue.markets[definition.future].instrument, saved["priced"]
             )
             series.set_curve(msgspec.json.decode(saved["curve"], type=Curve))
-            floor.series[series.code] = series
+            catalogue.series[series.code] = series
         series.options.append(Option(row["isin_id"], series, row["strike"], row["is_put"] == 1))
         return series.options[-1]
 
@@ -211,15 +182,15 @@ def _absent_code(registry: Registry, row: dict[str, Any]) -> str:
     return "" if row["isin_id"] in by_id else code
 
 
-def _is_defined(floor: Floor, registry: Registry, row: dict[str, Any]) -> bool:
+def _is_defined(catalogue: Catalogue, registry: Registry, row: dict[str, Any]) -> bool:
     """And so is what it depends on, which has been restored before it."""
     if _absent_code(registry, row):
         return False
     if row["series"]:
-        return registry.series[row["series"]].future in floor.markets
+        return registry.series[row["series"]].future in catalogue.markets
     if row["multileg"]:
         _, near_id, far_id = _decode_multileg(row["multileg"])
-        return near_id in floor.markets_by_id and far_id in floor.markets_by_id
+        return near_id in catalogue.markets_by_id and far_id in catalogue.markets_by_id
     return True
 
 
@@ -241,9 +212,9 @@ def _future(row: dict[str, Any]) -> Instrument:
     return instrument
 
 
-def _multileg_market(floor: Floor, row: dict[str, Any]) -> Market:
+def _multileg_market(catalogue: Catalogue, row: dict[str, Any]) -> Market:
     terms, near_id, far_id = _decode_multileg(row["multileg"])
-    near, far = floor.markets_by_id[near_id], floor.markets_by_id[far_id]
+    near, far = catalogue.markets_by_id[near_id], catalogue.markets_by_id[far_id]
     multileg = Multileg(terms, near.instrument, far.instrument)
     multileg.step_price = row["step_price"]
     _restore_limits(multileg, row)

@@ -12,8 +12,9 @@ import msgspec
 from p2d.engine.publish.history import History
 from p2d.engine.publish.lookup import Lookup
 from p2d.engine.publish.rows import CompactWriter, KeyedWriter, RowStore, by_name
-from p2d.engine.trading.activity import OrderEvent, addition
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.events import OrderEvent, addition
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Origin
 from p2d.engine.trading.order_kinds import MultilegOrder, new_order
 from p2d.scheme import flags
@@ -60,25 +61,27 @@ class BookSnapshot:
         elif event.action == flags.FILLED:
             self._last_fills[order_id] = event
 
-    def log_is_long(self, floor: Floor) -> bool:
-        return self._log_rows >= max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(floor.orders))
+    def log_is_long(self, matcher: Matcher) -> bool:
+        return self._log_rows >= max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(matcher.orders))
 
-    def take(self, floor: Floor, log_head: int) -> None:
+    def take(self, catalogue: Catalogue, matcher: Matcher, log_head: int) -> None:
         for orders in self._orders:
             if len(orders.tombstones) > MAX_TOMBSTONES:
                 self._history.purge_tombstones(orders)
             for order_id in self._gone:
                 orders.delete((order_id,))
         self._gone = []
-        for order in self._changed_orders(floor):
+        for order in self._changed_orders(matcher):
             event = self._last_fills.get(order.id) or addition(order)
-            self._write_order(event, floor.session.id)
+            self._write_order(event, catalogue.session.id)
         for section in SECTIONS:
             revision = max(log_head, self._history.horizon(section.trade["orders_log"]))
-            self._infos[section.kind].put(infoID=_INFO_KEY[0], logRev=revision, moment=floor.now_ns)
+            self._infos[section.kind].put(
+                infoID=_INFO_KEY[0], logRev=revision, moment=catalogue.now_ns
+            )
         self._last_fills, self._log_rows = {}, 0
-        self._taken_at_order_id = floor.last_order_id
-        self.due_ns = floor.now_ns + INTERVAL_NS
+        self._taken_at_order_id = matcher.last_order_id
+        self.due_ns = catalogue.now_ns + INTERVAL_NS
 
     def note_gone(self, order_id: int) -> None:
         # An order that came and went between two snapshots leaves no trace in either.
@@ -92,16 +95,16 @@ class BookSnapshot:
         row = self._orders[order.market.instrument.kind].get((order.id,))
         return order.added_ns if row is None else int(row["moment"])
 
-    def _changed_orders(self, floor: Floor) -> list[Order]:
+    def _changed_orders(self, matcher: Matcher) -> list[Order]:
         """Return those that rest, and have been filled or added since the last snapshot, by id."""
         added: list[Order] = []
-        for order in reversed(floor.orders.values()):
+        for order in reversed(matcher.orders.values()):
             if order.id <= self._taken_at_order_id:
                 break
             added.append(order)
         added.reverse()
         filled = [each for each in sorted(self._last_fills) if each <= self._taken_at_order_id]
-        return [floor.orders[each] for each in filled if each in floor.orders] + added
+        return [matcher.orders[each] for each in filled if each in matcher.orders] + added
 
     def _write_order(self, event: OrderEvent, session_id: int) -> None:
         order, addressing = event.order, event.order.addressing
@@ -137,7 +140,7 @@ class BookSnapshot:
             **legs,
         )
 
-    def restore(self, floor: Floor, lookup: Lookup) -> None:
+    def restore(self, matcher: Matcher, lookup: Lookup) -> None:
         """Rebuild the books. Ids rise with time, so their order is the order of the queues.
 
         A row stays packed until its order's turn, as all of them unpacked would outweigh the books.
@@ -150,7 +153,7 @@ class BookSnapshot:
             if filled is not None:
                 row.update(_logged_row(filled))
             order = _order(order_id, row, lookup)
-            floor.rest(order)
+            matcher.rest(order)
             if filled is not None:
                 self._last_fills[order_id] = OrderEvent(
                     order, flags.FILLED, row["amount"], order.rest, row["xstatus"], row["moment"]

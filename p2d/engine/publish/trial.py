@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 from p2d.engine.publish.snapshot import ORDER_TABLES
 from p2d.engine.trading.order import Order
-from p2d.scheme.batch import RawRow, Saved
+from p2d.scheme.commit import RawRow, Saved
 from p2d.scheme.flags import XSTATUS_RFS
 from p2d.scheme.model import Table
 

@@ -7,10 +7,11 @@ until `apply_overdue`.
 from functools import partial
 from typing import Final
 
+from p2d.engine.clock import ExchangeClock
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.rfs.events import Events, QuoteEvent, StreamEvent
+from p2d.engine.rfs.events import QuoteEvent, RfsEvents, StreamEvent
 from p2d.engine.rfs.streams import Quote, Stream, Trade
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.order import Origin
 from p2d.scheme import flags
 from p2d.scheme.units import MAX_I8
@@ -41,11 +42,12 @@ class Provider:
 
 
 class Board:
-    def __init__(self, floor: Floor) -> None:
-        self._floor = floor
+    def __init__(self, clock: ExchangeClock, matcher: Matcher) -> None:
+        self._clock = clock
+        self._matcher = matcher
         self.streams: dict[int, Stream] = {}
         self.providers: dict[str, Provider] = {}
-        self.events = Events()
+        self.events = RfsEvents()
         self.max_streams_per_login = MAX_STREAMS_PER_LOGIN
         self._stream_counts: dict[str, int] = {}  # by the login that opened them
 
@@ -53,7 +55,7 @@ class Board:
         return self._stream_counts.get(login, 0)
 
     def open(self, stream: Stream) -> None:
-        stream.id, stream.opened_ns = self._floor.next_id(), self._floor.now_ns
+        stream.id, stream.opened_ns = self._matcher.next_id(), self._clock.now_ns
         self.hold_stream(stream)
         self.events.note_stream(StreamEvent(stream, 0, stream.origin, None))
 
@@ -62,13 +64,13 @@ class Board:
         self._stream_counts[stream.origin.login] = self.stream_count(stream.origin.login) + 1
         if stream.ends_ns() < MAX_I8:
             expire = partial(self._expire, stream)
-            stream.alarm = self._floor.alarms.set(stream.ends_ns(), expire, stream.id)
+            stream.alarm = self._clock.alarms.set(stream.ends_ns(), expire, stream.id)
 
     def close(
         self, stream: Stream, reason: int, origin: Origin | None = None, trade: Trade | None = None
     ) -> None:
         self.remove_all(list(stream.quotes.values()), 0)
-        self._floor.alarms.cancel(stream.alarm)
+        self._clock.alarms.cancel(stream.alarm)
         stream.is_open = False
         del self.streams[stream.id]
         self._stream_counts[stream.origin.login] -= 1
@@ -76,7 +78,7 @@ class Board:
 
     def place(self, quote: Quote, cause: int) -> None:
         """Number and log a quote. A take does not stand: it is matched at once."""
-        quote.id, quote.placed_ns = self._floor.next_id(), self._floor.now_ns
+        quote.id, quote.placed_ns = self._matcher.next_id(), self._clock.now_ns
         if not quote.is_take:
             self.hold_quote(quote)
         self.events.note_quote(QuoteEvent(quote, flags.ADDED, cause, quote.origin, None))
@@ -93,7 +95,7 @@ class Board:
         self.providers[code].add(quote)
         if quote.ends_ns() < quote.stream.ends_ns():
             time_out = partial(self._time_out, quote)
-            quote.alarm = self._floor.alarms.set(quote.ends_ns(), time_out, quote.id)
+            quote.alarm = self._clock.alarms.set(quote.ends_ns(), time_out, quote.id)
 
     def remove(self, quote: Quote, cause: int, origin: Origin | None = None) -> None:
         self.drop(quote)
@@ -109,7 +111,7 @@ class Board:
         """Take a quote off the board without a word in the log."""
         quote.stream.remove(quote)
         self.providers[quote.author.account.code].remove(quote)
-        self._floor.alarms.cancel(quote.alarm)
+        self._clock.alarms.cancel(quote.alarm)
 
     def all_quotes(self) -> list[Quote]:
         return [quote for provider in self.providers.values() for quote in provider.quotes()]
@@ -125,7 +127,7 @@ class Board:
 
     def apply_overdue(self, quote: Quote) -> None:
         """After a trade in this quote has failed."""
-        stream, now_ns = quote.stream, self._floor.now_ns
+        stream, now_ns = quote.stream, self._clock.now_ns
         if quote.ends_ns() <= now_ns and quote.is_standing():
             self._time_out(quote)
         if stream.is_open and stream.ends_ns() <= now_ns:

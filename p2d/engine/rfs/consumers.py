@@ -6,9 +6,11 @@ from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.registry import Registry
 from p2d.engine.rfs.streams import Quote, Stream, opposite, sides_of
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading import admission, checks, money_check
-from p2d.engine.trading.floor import Floor
-from p2d.scheme import codes, flags
+from p2d.engine.trading import admission, money_check
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.order import origin_of
+from p2d.scheme import checks, codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.commands.rfs import RfsCreateStream, RfsDeleteStream, RfsTakeQuote
 from p2d.scheme.rejection import Rejection
@@ -19,9 +21,12 @@ _LAST_SPEED_BUMP: Final = len(SPEED_BUMPS_NS) - 1
 
 
 class ConsumerDesk:
-    def __init__(self, registry: Registry, floor: Floor, venue: Venue) -> None:
+    def __init__(
+        self, registry: Registry, catalogue: Catalogue, accounts: Accounts, venue: Venue
+    ) -> None:
         self._registry = registry
-        self._floor = floor
+        self._catalogue = catalogue
+        self._accounts = accounts
         self._venue = venue
 
     def create_stream(self, login: Login, command: RfsCreateStream) -> tuple[int, ...]:
@@ -31,19 +36,19 @@ class ConsumerDesk:
             Quote(stream, stream.consumer, side, price, stream.origin).order(price)
             for side in sides_of(stream.direction)
         ]
-        admission.check_is_open_to(self._floor, orders[0])
+        admission.check_is_open_to(self._catalogue, orders[0])
         self._check_amount(stream)
         self._check_has_room(login)
         self._check_prohibitions(stream)
         for order in orders:
-            money_check.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
+            money_check.check_roughly(self._accounts, order, self._venue.rules.rough_margin_percent)
         self._venue.board.open(stream)
         return (stream.id,)
 
     def delete_stream(self, login: Login, command: RfsDeleteStream) -> tuple[int, ...]:
-        origin = checks.origin(login, command.local_stamp)
-        broker = self._floor.broker_for(login, command.broker_code)
-        self._floor.session.check_may_cancel()
+        origin = origin_of(login, checks.stamp(command.local_stamp))
+        broker = self._accounts.broker_for(login, command.broker_code)
+        self._catalogue.session.check_may_cancel()
         stream = self._own_stream(login, command.stream_id)
         if stream.consumer.account.broker != broker:
             raise Rejection(codes.UNKNOWN_STREAM)
@@ -54,12 +59,12 @@ class ConsumerDesk:
     def take_quote(self, login: Login, command: RfsTakeQuote) -> tuple[int, ...]:
         side = checks.choice("dir", command.dir, flags.BUY, flags.SELL)
         comment = checks.free_text("comment", command.comment)
-        origin = checks.origin(login, command.local_stamp)
+        origin = origin_of(login, checks.stamp(command.local_stamp))
         login.require(Right.TRADE)
         stream = self._own_stream(login, command.stream_id)
         price = stream.check_price("price", command.price)
         take = Quote(stream, stream.consumer, side, price, origin)
-        admission.check_is_open_to(self._floor, take.order(price))
+        admission.check_is_open_to(self._catalogue, take.order(price))
         take.is_take, take.ext_id, take.comment = True, command.ext_id, comment
         self._check_may_take(take)
         best = stream.best(opposite(side))
@@ -75,12 +80,13 @@ class ConsumerDesk:
         speed_bump = checks.choice("speed_bump_type", command.speed_bump_type, 0, _LAST_SPEED_BUMP)
         comment = checks.free_text("comment", command.comment)
         comment_to_providers = checks.free_text("comment_to_lp", command.comment_to_lp)
-        origin = checks.origin(login, command.local_stamp)
+        origin = origin_of(login, checks.stamp(command.local_stamp))
         amount = checks.amount("amount", command.amount, 1)
-        floor = self._floor
-        broker = floor.broker_for(login, command.broker_code)
-        consumer = floor.portfolio_for(login, broker + command.client_code)
-        stream = Stream(consumer, floor.market_by_id(command.isin_id), direction, amount, origin)
+        broker = self._accounts.broker_for(login, command.broker_code)
+        consumer = self._accounts.portfolio_for(login, broker + command.client_code)
+        stream = Stream(
+            consumer, self._catalogue.market_by_id(command.isin_id), direction, amount, origin
+        )
         stream.duration_type = duration
         stream.is_auto_confirm_only = auto_confirm == 1
         stream.speed_bump_type = speed_bump
@@ -130,4 +136,4 @@ class ConsumerDesk:
 
     def _is_prohibited(self, stream: Stream, bit: int) -> bool:
         account, instrument = stream.consumer.account, stream.market.instrument
-        return len(self._floor.prohibitions.with_bit(account, instrument, bit)) > 0
+        return len(self._accounts.prohibitions.with_bit(account, instrument, bit)) > 0

@@ -30,7 +30,7 @@ class TradeEvent(NamedTuple):
     providers_order_id: int
 
 
-class Events:
+class RfsEvents:
     def __init__(self) -> None:
         self.is_empty = True
         self.streams: list[StreamEvent] = []

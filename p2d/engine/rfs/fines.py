@@ -8,10 +8,9 @@ reaches a lower one.
 from functools import partial
 from typing import NamedTuple
 
-from p2d.engine.alarms import NO_ALARM
+from p2d.engine.clock import NO_ALARM, ExchangeClock
 from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.streams import Quote
-from p2d.engine.trading.floor import Floor
 from p2d.scheme import flags
 from p2d.scheme.rfs_rules import MAX_FINE_LEVEL, RfsRules
 from p2d.scheme.units import MINUTE_NS
@@ -38,8 +37,8 @@ class Sanction(NamedTuple):
 
 
 class Fines:
-    def __init__(self, floor: Floor, board: Board, rules: RfsRules) -> None:
-        self._floor = floor
+    def __init__(self, clock: ExchangeClock, board: Board, rules: RfsRules) -> None:
+        self._clock = clock
         self._board = board
         self._rules = rules
         self._fines: dict[tuple[str, str, int], Fine] = {}
@@ -50,16 +49,16 @@ class Fines:
     def hold(self, fine: Fine) -> None:
         """Keep a fine, and wake when its sanction ends or, without one, when it is gone."""
         self._fines[fine.key()] = fine
-        self._floor.alarms.cancel(fine.alarm)
+        self._clock.alarms.cancel(fine.alarm)
         if fine.level:
-            fine.alarm = self._floor.alarms.set(self._next_ns(fine), partial(self._relent, fine))
+            fine.alarm = self._clock.alarms.set(self._next_ns(fine), partial(self._relent, fine))
 
     def bars(self, quote: Quote) -> bool:
         fine = self._fines.get(_key(quote))
         return fine is not None and fine.is_sanctioned
 
     def for_refusal(self, quote: Quote, is_two_sided: bool) -> None:
-        fine, now_ns = self._fine_of(quote), self._floor.now_ns
+        fine, now_ns = self._fine_of(quote), self._clock.now_ns
         last_ns = fine.last_refusal_ns
         if last_ns is None or now_ns - last_ns >= self._rules.refusal_window_ns:
             fine.last_refusal_ns = now_ns
@@ -94,7 +93,7 @@ class Fines:
         self.hold(fine)
 
     def _decay(self, fine: Fine) -> None:
-        now_ns = self._floor.now_ns
+        now_ns = self._clock.now_ns
         decayed = (now_ns - fine.moment_ns) * self._rules.decay_per_minute // MINUTE_NS
         fine.level, fine.moment_ns = max(fine.level - decayed, 0), now_ns
         self.changed.append(fine)

@@ -3,10 +3,11 @@
 from p2d.engine.reference.accounts import Login
 from p2d.engine.rfs.streams import Quote, Stream, opposite, sides_of
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading import admission, checks, money_check
-from p2d.engine.trading.floor import Floor
-from p2d.engine.trading.order import Origin, Portfolio
-from p2d.scheme import codes, flags
+from p2d.engine.trading import admission, money_check
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.order import Origin, Portfolio, origin_of
+from p2d.scheme import checks, codes, flags
 from p2d.scheme.access import Right
 from p2d.scheme.commands.rfs import RfsConfirmQDeal, RfsDelLPQuotes, RfsQuoteUpdate
 from p2d.scheme.flags import BOTH_SIDES, BUY, SELL
@@ -16,8 +17,9 @@ from p2d.scheme.units import MICROSECOND_NS
 
 
 class ProviderDesk:
-    def __init__(self, floor: Floor, venue: Venue) -> None:
-        self._floor = floor
+    def __init__(self, catalogue: Catalogue, accounts: Accounts, venue: Venue) -> None:
+        self._catalogue = catalogue
+        self._accounts = accounts
         self._venue = venue
 
     def update_quotes(self, login: Login, command: RfsQuoteUpdate) -> tuple[int, ...]:
@@ -42,17 +44,17 @@ class ProviderDesk:
             raise Rejection(codes.BAD_PARAMETER, "give at most one of stream_id, ext_id, isin_id")
         if not command.ext_id:
             checks.choice("dir", command.dir, BUY, BOTH_SIDES)
-        origin = checks.origin(login, command.local_stamp)
-        named = self._named_quotes(self._accounts(login, command), command)
-        self._floor.session.check_may_cancel()
-        now_ns = self._floor.now_ns
+        origin = origin_of(login, checks.stamp(command.local_stamp))
+        named = self._named_quotes(self._authors(login, command), command)
+        self._catalogue.session.check_may_cancel()
+        now_ns = self._catalogue.now_ns
         free = [each for each in named if not each.is_too_young(now_ns) and not each.is_in_trade()]
         cause = flags.STATUS_CANCELLED if command.stream_id else flags.STATUS_MASS_CANCELLED
         self._venue.board.remove_all(free, cause, origin)
         return (len(free), len(named) - len(free))
 
     def confirm_trade(self, login: Login, command: RfsConfirmQDeal) -> tuple[int, ...]:
-        checks.origin(login, command.local_stamp)
+        origin_of(login, checks.stamp(command.local_stamp))
         login.require(Right.PROVIDER)
         trade = self._venue.trades.pending.get(command.qdeal_id)
         if trade is None or not login.acts_for(trade.quote.author.account.code):
@@ -63,12 +65,12 @@ class ProviderDesk:
     def _checked_quotes(self, login: Login, command: RfsQuoteUpdate) -> list[Quote]:
         direction = checks.choice("dir", command.dir, BUY, BOTH_SIDES)
         checks.choice("auto_confirm", command.auto_confirm, 0, flags.AS_BEFORE)
-        origin = checks.origin(login, command.local_stamp)
+        origin = origin_of(login, checks.stamp(command.local_stamp))
         login.require(Right.PROVIDER)
-        broker = self._floor.broker_for(login, command.broker_code)
-        author = self._floor.portfolio_for(login, broker + command.client_code)
+        broker = self._accounts.broker_for(login, command.broker_code)
+        author = self._accounts.portfolio_for(login, broker + command.client_code)
         stream = self._venue.stream(command.stream_id)
-        self._floor.check_may_place(stream.market)
+        self._catalogue.check_may_place(stream.market)
         _check_duration(stream, command.duration_us)
         quotes: list[Quote] = []
         faults: dict[int, Rejection] = {}
@@ -91,7 +93,7 @@ class ProviderDesk:
             raise Rejection(codes.WRONG_SIDE)
         if stream.is_auto_confirm_only and not quote.confirms_itself:
             raise Rejection(codes.AUTO_CONFIRM_ONLY)
-        admission.check_is_open_to(self._floor, order)
+        admission.check_is_open_to(self._catalogue, order)
         admission.check_price(order)
         if self._venue.fines.bars(quote):
             raise Rejection(codes.SANCTIONED)
@@ -99,20 +101,20 @@ class ProviderDesk:
         if old is not None:
             if old.is_in_trade():
                 raise Rejection(codes.TRADE_PENDING)
-            if old.is_too_young(self._floor.now_ns) and not quote.is_better_than(old.price):
+            if old.is_too_young(self._catalogue.now_ns) and not quote.is_better_than(old.price):
                 raise Rejection(codes.SPEED_BUMP)
         if quote.is_consumers_own():
             raise Rejection(codes.CROSS_TRADE)
-        money_check.check_roughly(self._floor, order, self._venue.rules.rough_margin_percent)
+        money_check.check_roughly(self._accounts, order, self._venue.rules.rough_margin_percent)
 
-    def _accounts(self, login: Login, command: RfsDelLPQuotes) -> list[str]:
+    def _authors(self, login: Login, command: RfsDelLPQuotes) -> list[str]:
         """Those among the named ones that have ever quoted."""
         login.require(Right.PROVIDER)
-        broker = self._floor.broker_for(login, command.broker_code)
+        broker = self._accounts.broker_for(login, command.broker_code)
         providers = self._venue.board.providers
         if command.client_code in ("", flags.EVERY_CLIENT):
             return [code for code in providers if code.startswith(broker) and login.acts_for(code)]
-        code = self._floor.portfolio_for(login, broker + command.client_code).account.code
+        code = self._accounts.portfolio_for(login, broker + command.client_code).account.code
         return [code] if code in providers else []
 
     def _named_quotes(self, accounts: list[str], command: RfsDelLPQuotes) -> list[Quote]:
@@ -125,7 +127,7 @@ class ProviderDesk:
             keys = [(code, side) for code in accounts for side in sides]
             return [quotes[key] for key in keys if key in quotes]
         if command.isin_id:
-            self._floor.market_by_id(command.isin_id)
+            self._catalogue.market_by_id(command.isin_id)
         return [
             quote
             for each in providers

@@ -5,13 +5,12 @@ from __future__ import annotations
 from bisect import bisect_left, insort
 from typing import Final
 
-from p2d.engine.alarms import NO_ALARM
-from p2d.engine.trading import checks
-from p2d.engine.trading.activity import Deal
+from p2d.engine.clock import NO_ALARM
+from p2d.engine.trading.events import Deal
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import TO_NOBODY, Order, Origin, Portfolio
 from p2d.engine.trading.order_kinds import new_order
-from p2d.scheme import codes, flags
+from p2d.scheme import checks, codes, flags
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.rfs_rules import DURATIONS_NS, SPEED_BUMPS_NS

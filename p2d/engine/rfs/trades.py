@@ -15,13 +15,16 @@ An order that fails for a bar or a position limit brings no fine.
 
 from functools import partial
 
+from p2d.engine.clock import ExchangeClock
 from p2d.engine.reference.accounts import Login
 from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.events import QuoteEvent, TradeEvent
 from p2d.engine.rfs.fines import Fines
 from p2d.engine.rfs.streams import Quote, Trade
 from p2d.engine.trading import admission, money_check, spot_rules
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.order import Order, Origin
 from p2d.scheme import flags
 from p2d.scheme.rejection import Rejection, Restricted
@@ -30,10 +33,21 @@ from p2d.scheme.rfs_rules import RfsRules
 
 class Trades:
     def __init__(
-        self, logins: dict[str, Login], floor: Floor, board: Board, fines: Fines, rules: RfsRules
+        self,
+        logins: dict[str, Login],
+        clock: ExchangeClock,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        matcher: Matcher,
+        board: Board,
+        fines: Fines,
+        rules: RfsRules,
     ) -> None:
         self._logins = logins
-        self._floor = floor
+        self._clock = clock
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._matcher = matcher
         self._board = board
         self._fines = fines
         self._rules = rules
@@ -42,7 +56,7 @@ class Trades:
     def begin(self, take: Quote, quote: Quote) -> None:
         board = self._board
         board.place(take, 0)
-        trade = Trade(self._floor.next_id(), take, quote)
+        trade = Trade(self._matcher.next_id(), take, quote)
         for matched in (take, quote):
             board.events.note_quote(QuoteEvent(matched, flags.FILLED, 0, matched.origin, trade))
         self.hold(trade)
@@ -57,23 +71,23 @@ class Trades:
         if quote.confirms_itself:
             self.confirm(trade)
         else:
-            self.wait(trade, self._floor.now_ns + self._rules.confirmation_ns)
+            self.wait(trade, self._clock.now_ns + self._rules.confirmation_ns)
             self._note(trade, flags.TRADE_AWAITS_PROVIDER)
 
     def hold(self, trade: Trade) -> None:
         self.pending[trade.id] = trade.stream.pending = trade
 
     def wait(self, trade: Trade, deadline_ns: int) -> None:
-        self._floor.alarms.cancel(trade.alarm)
+        self._clock.alarms.cancel(trade.alarm)
         trade.deadline_ns = deadline_ns
-        trade.alarm = self._floor.alarms.set(deadline_ns, partial(self._time_out, trade), trade.id)
+        trade.alarm = self._clock.alarms.set(deadline_ns, partial(self._time_out, trade), trade.id)
         self._board.events.note_deadline(trade)
 
     def confirm(self, trade: Trade) -> None:
         quote = trade.quote
         assert trade.consumers_order is not None
         try:
-            spot_rules.check_dates(self._floor, trade.consumers_order)
+            spot_rules.check_dates(self._catalogue, trade.consumers_order)
         except Rejection:  # The transfer window has begun since the take.
             self.interrupt(trade)
             return
@@ -86,7 +100,7 @@ class Trades:
             self._fine(quote, trade, rejection)
             self._board.apply_overdue(quote)
             return
-        trade.deal = self._floor.cross(trade.consumers_order, trade.providers_order)
+        trade.deal = self._matcher.cross(trade.consumers_order, trade.providers_order)
         self._end(trade)
         self._note(trade, flags.TRADE_DONE)
         self._board.drop(quote)
@@ -110,9 +124,9 @@ class Trades:
         """The order bears the master that is active now, which its quote may not."""
         login = self._logins[order.origin.login]
         order.origin = Origin(login.name, order.origin.local_stamp_ns, login.master)
-        admission.check_quantity(self._floor, order.parts(), admission.NO_ORDERS)
-        money_check.check(self._floor, [order], admission.NO_ORDERS, False)
-        self._floor.enter(order, 0)
+        admission.check_quantity(self._accounts, order.parts(), admission.NO_ORDERS)
+        money_check.check(self._accounts, [order], admission.NO_ORDERS, False)
+        self._matcher.enter(order, 0)
         return order
 
     def _fine(self, quote: Quote, trade: Trade, rejection: Rejection) -> None:
@@ -128,13 +142,13 @@ class Trades:
     def _fail(self, trade: Trade, error: int, return_code: int) -> None:
         self._end(trade)
         if trade.consumers_order is not None:
-            self._floor.remove_for_exchange(trade.consumers_order, 0)
+            self._matcher.remove_for_exchange(trade.consumers_order, 0)
         self._note(trade, flags.TRADE_FAILED, error, return_code)
 
     def _end(self, trade: Trade) -> None:
         del self.pending[trade.id]
         trade.stream.pending = None
-        self._floor.alarms.cancel(trade.alarm)
+        self._clock.alarms.cancel(trade.alarm)
 
     def _note(self, trade: Trade, state: int, error: int = 0, return_code: int = 0) -> None:
         consumers, providers = _id(trade.consumers_order), _id(trade.providers_order)

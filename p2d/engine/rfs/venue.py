@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 
+from p2d.engine.clock import ExchangeClock
 from p2d.engine.reference.accounts import Login
 from p2d.engine.rfs.board import Board
 from p2d.engine.rfs.fines import Fines
 from p2d.engine.rfs.streams import Quote, Stream
 from p2d.engine.rfs.trades import Trades
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
@@ -15,12 +18,25 @@ from p2d.scheme.rfs_rules import RfsRules
 
 
 class Venue:
-    def __init__(self, logins: dict[str, Login], floor: Floor, rules: RfsRules) -> None:
-        self._floor = floor
+    def __init__(
+        self,
+        logins: dict[str, Login],
+        clock: ExchangeClock,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        matcher: Matcher,
+        rules: RfsRules,
+    ) -> None:
+        self._clock = clock
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._matcher = matcher
         self.rules = rules
-        self.board = Board(floor)
-        self.fines = Fines(floor, self.board, rules)
-        self.trades = Trades(logins, floor, self.board, self.fines, rules)
+        self.board = Board(clock, matcher)
+        self.fines = Fines(clock, self.board, rules)
+        self.trades = Trades(
+            logins, clock, catalogue, accounts, matcher, self.board, self.fines, rules
+        )
 
     def stream(self, stream_id: int) -> Stream:
         stream = self.board.streams.get(stream_id)
@@ -34,7 +50,7 @@ class Venue:
 
     def interrupt_halted_trades(self) -> None:
         for trade in list(self.trades.pending.values()):
-            if not trade.stream.market.is_trading(self._floor.session):
+            if not trade.stream.market.is_trading(self._catalogue.session):
                 self.trades.interrupt(trade)
 
     def end_session(self) -> None:
@@ -57,8 +73,8 @@ class Venue:
         self._withdraw([quote for quote in self.board.all_quotes() if is_void(quote)])
 
     def withdraw_quotes_of(self, login: Login) -> None:
-        accounts = [code for code in self.board.providers if login.acts_for(code)]
-        quotes = [quote for code in accounts for quote in self.board.providers[code].quotes()]
+        acted_for = [code for code in self.board.providers if login.acts_for(code)]
+        quotes = [quote for code in acted_for for quote in self.board.providers[code].quotes()]
         self._withdraw([quote for quote in quotes if quote.origin.login == login.name])
 
     def _withdraw(self, quotes: list[Quote]) -> None:

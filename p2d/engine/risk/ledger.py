@@ -52,17 +52,20 @@ class Movement:
 
 
 class Ledger:
-    def __init__(self, registry: Registry) -> None:
-        self.entries: list[Movement] = []
-        self.changed: list[Funds] = []
+    """The funds of every firm, broker and client, and each movement of money between them."""
+
+    def __init__(self, registry: Registry, entries: list[Movement], changed: list[Funds]) -> None:
+        """It adds each movement to `entries`, and the funds that have changed to `changed`."""
+        self._entries = entries
+        self.bookings: set[str] = set()  # the references of imported deposits and positions
         self.unpaid = 0  # what has been cut from payments, and not announced yet
-        self.firms = {code: Funds(code, None, self.changed) for code in registry.firms}
+        self.firms = {code: Funds(code, None, changed) for code in registry.firms}
         self.brokers = {
-            code: Funds(broker_account(code), self.firms[code[:FIRM_CODE_LENGTH]], self.changed)
+            code: Funds(broker_account(code), self.firms[code[:FIRM_CODE_LENGTH]], changed)
             for code in registry.brokers
         }
         self.clients = {
-            code: Funds(code, self.brokers[code[:BROKER_CODE_LENGTH]], self.changed)
+            code: Funds(code, self.brokers[code[:BROKER_CODE_LENGTH]], changed)
             for code in registry.clients
         }
 
@@ -74,6 +77,14 @@ class Ledger:
 
     def all_funds(self) -> list[Funds]:
         return [*self.firms.values(), *self.brokers.values(), *self.clients.values()]
+
+    def members_cash(self) -> int:
+        return sum([firm.money for firm in self.firms.values()])
+
+    def check_is_new(self, reference: str) -> None:
+        """Refuse a reference that has been booked, so that an import can be run again."""
+        if reference in self.bookings:
+            raise Rejection(codes.ALREADY_BOOKED, reference)
 
     def charge_fee(self, client: Funds, fee: int, instrument: Instrument, deal_id: int) -> int:
         """Return what was charged."""
@@ -120,7 +131,7 @@ class Ledger:
             ledger.DELIVERY_ACCOUNT, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, reason
         )
         entry.isin_id = isin_id
-        self.entries.append(entry)
+        self._entries.append(entry)
 
     def pay_for_delivery(self, client: Funds, amount: int, isin_id: int, deal_id: int) -> None:
         amount = self._payable(client, amount, 0)
@@ -172,7 +183,7 @@ class Ledger:
     ) -> Movement:
         entry = Movement(funds.code, counterparty, asset, amount, reason)
         if amount:
-            self.entries.append(entry)
+            self._entries.append(entry)
         return entry
 
 

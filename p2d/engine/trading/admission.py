@@ -6,8 +6,10 @@ from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
 from p2d.engine.risk import position_limits
 from p2d.engine.trading import spot_rules
+from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_kinds import MultilegOrder
 from p2d.scheme import codes
@@ -19,12 +21,12 @@ from p2d.scheme.units import PRICE_PLACES, to_text
 NO_ORDERS: Final[list[Order]] = []
 
 
-def check_is_open_to(floor: Floor, order: Order) -> None:
-    floor.check_may_place(order.market)
-    if floor.halts and order.addressing is None:
+def check_is_open_to(catalogue: Catalogue, order: Order) -> None:
+    catalogue.check_may_place(order.market)
+    if catalogue.halts and order.addressing is None:
         order.market.check_auction_is_open()
     if order.market.instrument.is_spot or order.market.legs:
-        spot_rules.check_dates(floor, order)
+        spot_rules.check_dates(catalogue, order)
 
 
 def check_price(order: Order) -> None:
@@ -58,25 +60,25 @@ def check_would_rest(order: Order, outcome: int) -> None:
             raise Rejection(codes.WOULD_TRADE)
 
 
-def check_quantity(floor: Floor, entering: list[Order], leaving: list[Order]) -> None:
+def check_quantity(accounts: Accounts, entering: list[Order], leaving: list[Order]) -> None:
     """Check the client's cap, bars, prohibitions and position limits. Give an order's `parts`."""
     portfolio, is_spot = entering[0].portfolio, entering[0].market.instrument.is_spot
     if portfolio.contracts + _amount(entering, 0) > MAX_CONTRACTS:
         _check_room(entering, leaving)
-    if floor.bars.in_force or floor.prohibitions.rules or is_spot:
+    if accounts.bars.in_force or accounts.prohibitions.rules or is_spot:
         for order in entering:
             instrument, is_opening = order.market.instrument, _side_opens(order, entering, leaving)
-            floor.bars.check(portfolio.account.code, instrument, order.side, is_opening)
-            floor.prohibitions.check(portfolio.account, instrument, order.side, is_opening)
+            accounts.bars.check(portfolio.account.code, instrument, order.side, is_opening)
+            accounts.prohibitions.check(portfolio.account, instrument, order.side, is_opening)
             if is_spot:
                 spot_rules.check_brokers_bar(order, is_opening)
     if portfolio.tallies:
         _check_position_limits(entering, leaving)
 
 
-def check_login_has_room(floor: Floor, order: Order) -> None:
-    most = floor.max_orders_per_login
-    if len(floor.orders) >= most and floor.orders_of_login(order.origin.login) >= most:
+def check_login_has_room(matcher: Matcher, order: Order) -> None:
+    most = matcher.max_orders_per_login
+    if len(matcher.orders) >= most and matcher.orders_of_login(order.origin.login) >= most:
         raise Rejection(codes.TOO_MANY_ORDERS, f"it may have {most:,}")
 
 

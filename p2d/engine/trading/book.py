@@ -138,6 +138,10 @@ class Book:
         best = opposite.best()
         return best is not None and opposite.reaches(best, incoming.price)
 
+    def is_crossed(self) -> bool:
+        bid, offer = self.bids.best(), self.offers.best()
+        return bid is not None and offer is not None and self.offers.reaches(offer, bid.price)
+
     def match(self, incoming: Entry) -> list[Fill]:
         """Trade as much as possible. If the rest is still marketable, it has met its own."""
         opposite = self._opposite(incoming)

@@ -2,12 +2,14 @@
 
 from typing import Final
 
+from p2d.engine.clock import ExchangeClock
 from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.reference.options import Series, names_of
+from p2d.engine.reference.options import Option, Series, names_of
 from p2d.engine.reference.session import Session
 from p2d.engine.reference.spots import Spot
 from p2d.engine.risk import scenarios
 from p2d.engine.trading import halts
+from p2d.engine.trading.events import Events
 from p2d.engine.trading.market import Market
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
@@ -19,9 +21,45 @@ _KINDS: Final = {
 }
 
 
+class IsinIds:
+    """The id of every contract that has ever been listed, and the ids that are free for new ones.
+
+    Each taken id points to a higher one, with none free between them. A search shortens the path
+    that it has followed, so listing a contract costs the same however many there are already.
+    """
+
+    def __init__(self, listed: dict[str, int], reserved: list[int]) -> None:
+        self._by_isin = listed
+        self._onward = {isin_id: isin_id + 1 for isin_id in [*listed.values(), *reserved]}
+
+    def get(self, isin: str) -> int | None:
+        return self._by_isin.get(isin)
+
+    def note(self, isin: str, isin_id: int) -> None:
+        self._by_isin[isin] = isin_id
+        self._onward.setdefault(isin_id, isin_id + 1)
+
+    def assign(self, isin: str, first: int) -> int:
+        """Return the id that this code has had, or give it the lowest free one from `first`."""
+        if isin not in self._by_isin:
+            free, passed = first, []
+            while free in self._onward:
+                passed.append(free)
+                free = self._onward[free]
+            for taken in passed:
+                self._onward[taken] = free
+            self.note(isin, free)
+        return self._by_isin[isin]
+
+
 class Catalogue:
-    def __init__(self, session: Session) -> None:
+    """The session, and the markets that it lists. It knows nothing of accounts."""
+
+    def __init__(self, session: Session, clock: ExchangeClock, events: Events) -> None:
         self.session = session
+        self._clock = clock
+        self._events = events
+        self.usd_rate = 0
         self.markets: dict[str, Market] = {}
         self.markets_by_id: dict[int, Market] = {}
         self.markets_by_short_isin: dict[str, Market] = {}
@@ -29,6 +67,22 @@ class Catalogue:
         self.main_spots: dict[str, Market] = {}  # by underlying
         self._families: dict[str, list[Market]] = {}
         self.halts: set[halts.Halt] = set()
+        # What has been listed before is remembered for good, so that it is not listed twice.
+        self.expired: set[int] = set()
+        self.expired_series: set[str] = set()
+        self.isin_ids = IsinIds({}, [])
+
+    @property
+    def now_ns(self) -> int:
+        return self._clock.now_ns
+
+    def touch(self, market: Market) -> None:
+        """Note that its market data must be written again."""
+        self._events.touch(market)
+
+    def option_price(self, option: Option, future_price: int) -> int:
+        """Return its theoretical price now, rounded to its step."""
+        return option.fair_price(future_price, option.series.years_from(self.now_ns))
 
     def market(self, isin: str) -> Market:
         market = self.markets.get(isin)
@@ -77,6 +131,7 @@ class Catalogue:
         instrument = market.instrument
         market.listed_ns = market.listed_ns or moment_ns(self.session.day)
         self.markets[instrument.isin] = self.markets_by_id[instrument.id] = market
+        self.isin_ids.note(instrument.isin, instrument.id)
         self._add_to_family(market)
         if self.halts:
             self._apply_halts(market)
@@ -86,10 +141,16 @@ class Catalogue:
             self._apply_halts(market)
 
     def remove_market(self, market: Market) -> None:
+        """Delist a contract that has expired."""
+        self.expired.add(market.instrument.id)
         del self.markets[market.instrument.isin], self.markets_by_id[market.instrument.id]
         if market.instrument.kind == flags.FUTURE:
             self._families[market.instrument.underlying].remove(market)
         self.halts = {each for each in self.halts if each.target != market.instrument.isin}
+
+    def remove_series(self, series: Series) -> None:
+        self.expired_series.add(series.code)
+        del self.series[series.code]
 
     def group_families(self) -> None:
         """Call it once contracts have adopted new terms, which may name another underlying."""

@@ -7,7 +7,7 @@ from p2d.engine.reference.multilegs import Multileg
 from p2d.engine.reference.session import Session
 from p2d.engine.trading.book import Book
 from p2d.scheme import codes, flags
-from p2d.scheme.news import Listing
+from p2d.scheme.order_entry import Listing
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import divide_rounding
 

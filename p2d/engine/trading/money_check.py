@@ -8,14 +8,16 @@ no less than nothing, or no less than before. `risk/set_off.py` gives the reason
 from p2d.engine.reference.options import Option
 from p2d.engine.risk.funds import Funds
 from p2d.engine.trading import admission, spot_rules
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_kinds import replacement
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.rejection import Rejection
 
 
-def check(floor: Floor, entering: list[Order], leaving: list[Order], skip_client: bool) -> None:
+def check(
+    accounts: Accounts, entering: list[Order], leaving: list[Order], skip_client: bool
+) -> None:
     """Each order is checked as if it rested whole, whatever its type."""
     portfolio, instrument = entering[0].portfolio, entering[0].parts()[0].market.instrument
     is_priced_by_fill = instrument.is_percent or instrument.is_spot
@@ -26,14 +28,14 @@ def check(floor: Floor, entering: list[Order], leaving: list[Order], skip_client
         for part in order.parts():
             needed += portfolio.most_for_spread(part.market.instrument, part.rest)
     if not portfolio.funds.has_to_spare(needed):
-        _try_out(floor, dearest, leaving, portfolio.funds.checked_levels(skip_client))
+        _try_out(accounts, dearest, leaving, portfolio.funds.checked_levels(skip_client))
     if instrument.is_spot:
         spot_rules.check_limits(_parts(entering), leaving)
 
 
-def check_roughly(floor: Floor, order: Order, percent: int) -> None:
+def check_roughly(accounts: Accounts, order: Order, percent: int) -> None:
     """For an order that may be sent later: a part of the margin that it would add must be free."""
-    admission.check_quantity(floor, order.parts(), admission.NO_ORDERS)
+    admission.check_quantity(accounts, order.parts(), admission.NO_ORDERS)
     levels = order.portfolio.funds.checked_levels(skip_client=False)
     order.hold(order.rest)
     with_order = [funds.required_margin() for funds in levels]
@@ -44,11 +46,11 @@ def check_roughly(floor: Floor, order: Order, percent: int) -> None:
         if (margin - funds.required_margin()) * percent > max(funds.spare(), 0) * 100
     ]
     if short:  # It may be an order that closes, and needs no money at all.
-        _try_out(floor, [order], admission.NO_ORDERS, short)
+        _try_out(accounts, [order], admission.NO_ORDERS, short)
 
 
 def _try_out(
-    floor: Floor, entering: list[Order], leaving: list[Order], levels: list[Funds]
+    accounts: Accounts, entering: list[Order], leaving: list[Order], levels: list[Funds]
 ) -> None:
     """Make the change, look at each level, and take the change back."""
     admission.exchange(entering, leaving)
@@ -60,10 +62,10 @@ def _try_out(
         raise short[0].shortage()
     refusal: Rejection | None = None
     is_gift = any(_gives_away(order) for order in entering)
-    least = [min(floor.set_off.worst(funds), 0) for funds in short]
+    least = [min(accounts.set_off.worst(funds), 0) for funds in short]
     admission.exchange(entering, leaving)
     for funds, allowed in zip(short, least, strict=True):
-        if refusal is None and (floor.set_off.worst(funds) < allowed or (allowed and is_gift)):
+        if refusal is None and (accounts.set_off.worst(funds) < allowed or (allowed and is_gift)):
             refusal = funds.shortage()
     admission.exchange(leaving, entering)
     if refusal is not None:

@@ -9,7 +9,8 @@ from typing import Final, TypeAlias
 from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Portfolio
 from p2d.scheme import codes, flags
@@ -57,7 +58,7 @@ class Obligation:
     def is_two_sided(self) -> bool:
         return self.bid != NO_EDGE and self.offer != NO_EDGE
 
-    def review(self, floor: Floor, counts_anyway: bool) -> None:
+    def review(self, catalogue: Catalogue, counts_anyway: bool) -> None:
         own = [
             each
             for each in self.maker.orders
@@ -66,9 +67,9 @@ class Obligation:
         self.bid, self.bid_amount = self._edge(own, flags.BUY)
         self.offer, self.offer_amount = self._edge(own, flags.SELL)
         is_kept = self.is_two_sided() and self.offer - self.bid <= self.terms.spread
-        is_open, tally = self.market.is_trading_anonymously(floor.session), self.tally
+        is_open, tally = self.market.is_trading_anonymously(catalogue.session), self.tally
         if counts_anyway or is_kept != tally.is_kept or is_open != (tally.counted_ns != 0):
-            tally.count(floor.now_ns, is_open, is_kept)
+            tally.count(catalogue.now_ns, is_open, is_kept)
 
     def _edge(self, orders: list[Order], side: int) -> tuple[int, int]:
         volumes: dict[int, int] = {}
@@ -84,9 +85,10 @@ class Obligation:
 
 
 class Obligations:
-    def __init__(self, registry: Registry, floor: Floor) -> None:
+    def __init__(self, registry: Registry, catalogue: Catalogue, accounts: Accounts) -> None:
         self._agreements = registry.definitions.obligations
-        self._floor = floor
+        self._catalogue = catalogue
+        self._accounts = accounts
         self.in_force: dict[Key, Obligation] = {}
         self.tallies: dict[Key, Tally] = {}  # also of those that have lapsed in this session
         self.central_strikes: dict[SeriesKey, int] = {}
@@ -98,10 +100,9 @@ class Obligations:
 
     def recalculate(self, login: Login, command: OptRecalcCS) -> tuple[int, ...]:
         """Only for the accounts that the login acts for, so that no maker moves another's."""
-        floor = self._floor
-        broker = floor.broker_for(login, command.broker_code)
-        future = floor.market_by_id(command.isin_id).instrument
-        series = [code for code, each in floor.series.items() if each.future is future]
+        broker = self._accounts.broker_for(login, command.broker_code)
+        future = self._catalogue.market_by_id(command.isin_id).instrument
+        series = [code for code, each in self._catalogue.series.items() if each.future is future]
         if not series:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"there are no options on {future.isin}")
         for key in list(self.central_strikes):
@@ -121,18 +122,17 @@ class Obligations:
 
     def assign(self) -> None:
         """Bring into force what the agreements and the central strikes now call for."""
-        floor = self._floor
         self.in_force, self._by_maker, self.touched, self.changed = {}, {}, {}, {}
-        for market in floor.markets.values():
+        for market in self._catalogue.markets.values():
             market.has_obligations = False
         for terms in self._agreements:
-            if terms.instrument in floor.markets:
-                self._add(terms, floor.markets[terms.instrument])
-            elif terms.instrument in floor.series:
-                self._add_strikes(terms, floor.series[terms.instrument])
+            if terms.instrument in self._catalogue.markets:
+                self._add(terms, self._catalogue.markets[terms.instrument])
+            elif terms.instrument in self._catalogue.series:
+                self._add_strikes(terms, self._catalogue.series[terms.instrument])
         for key, tally in self.tallies.items():
             if key not in self.in_force:
-                tally.count(floor.now_ns, False, False)
+                tally.count(self._catalogue.now_ns, False, False)
         self.are_reassigned = True
         self.review_all(False)
 
@@ -142,19 +142,19 @@ class Obligations:
 
     def review_touched(self) -> None:
         for obligation in self.touched:
-            obligation.review(self._floor, False)
+            obligation.review(self._catalogue, False)
         self.changed.update(self.touched)
         self.touched = {}
 
     def review_all(self, counts_anyway: bool) -> None:
         for obligation in self.in_force.values():
-            obligation.review(self._floor, counts_anyway)
+            obligation.review(self._catalogue, counts_anyway)
             self.changed[obligation] = None
 
     def _add(self, terms: ObligationDefinition, market: Market) -> Obligation:
         key, maker = (
             (terms.account, terms.agreement, market.instrument.id),
-            self._floor.portfolios[terms.account],
+            self._accounts.portfolios[terms.account],
         )
         obligation = self.in_force[key] = Obligation(
             terms, maker, market, self.tallies.setdefault(key, Tally())
@@ -169,7 +169,8 @@ class Obligations:
             return
         key = (terms.account, terms.agreement, series.code)
         price = (
-            self.central_strikes.get(key) or self._floor.markets[series.future.isin].current_price()
+            self.central_strikes.get(key)
+            or self._catalogue.markets[series.future.isin].current_price()
         )
         # Of two that are equally near, the higher, as when strikes are listed.
         centre = self.central_strikes[key] = min(
@@ -179,4 +180,4 @@ class Obligations:
         wanted = strikes[max(middle - reach, 0) : middle + reach + 1]
         for option in series.options:
             if option.strike in wanted:
-                self._add(terms, self._floor.markets[option.isin]).central_strike = centre
+                self._add(terms, self._catalogue.markets[option.isin]).central_strike = centre

@@ -6,7 +6,7 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from p2d.engine.reference.accounts import Account
+from p2d.engine.reference.accounts import Account, Login
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.holdings import Holdings
 from p2d.engine.trading.book import Entry
@@ -23,6 +23,10 @@ class Origin:
         self.login = login
         self.master = master  # if the login is sponsored
         self.local_stamp_ns = local_stamp_ns
+
+
+def origin_of(login: Login, stamp_ns: int | None) -> Origin:
+    return Origin(login.name, stamp_ns, login.master)
 
 
 class Addressing:

@@ -6,6 +6,8 @@ from p2d.scheme.units import MAX_I4
 
 
 class Request:
+    """An account's request to exercise an option, or to refuse its exercise."""
+
     def __init__(self, request_id: int, portfolio: Portfolio, option: Option) -> None:
         self.id = request_id
         self.portfolio = portfolio
@@ -19,11 +21,13 @@ class Request:
 
 
 class Requests:
-    def __init__(self) -> None:
+    """All the requests that wait. Each one that changes is noted in `changed`."""
+
+    def __init__(self, changed: dict[Request, None]) -> None:
         self.last_id = 0
         self.by_id: dict[int, Request] = {}
         self.by_key: dict[tuple[str, int], Request] = {}
-        self.changed: dict[Request, None] = {}  # and not published yet
+        self.changed = changed
 
     def new(self, portfolio: Portfolio, option: Option) -> Request:
         """Ids are i4, so they start again rather than let one account use them all up."""

@@ -3,21 +3,21 @@
 from p2d.engine.reference.spots import Spot
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.prohibitions import bars_opening
-from p2d.engine.trading.floor import Floor
+from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes, flags
 from p2d.scheme.rejection import Rejection
 
 
-def check_dates(floor: Floor, order: Order) -> None:
+def check_dates(catalogue: Catalogue, order: Order) -> None:
     """Of an order in spot, or with legs in it."""
-    own, addressing, session = order.market.instrument, order.addressing, floor.session
+    own, addressing, session = order.market.instrument, order.addressing, catalogue.session
     if isinstance(own, Spot) and not own.is_main and addressing is None:
-        main = floor.lead(order.market).instrument
+        main = catalogue.lead(order.market).instrument
         raise Rejection(codes.NEGOTIATED_ONLY, f"the main spot is {main.isin}")
     near = order.parts()[0].market.instrument
-    if session.is_in_transfer(near, floor.now_ns):
-        if floor.now_ns >= session.transfer_ends_ns:
+    if session.is_in_transfer(near, catalogue.now_ns):
+        if catalogue.now_ns >= session.transfer_ends_ns:
             raise Rejection(codes.IN_DELIVERY, f"positions in {near.isin} are now fixed")
         if addressing is None or addressing.broker != order.portfolio.account.broker:
             raise Rejection(codes.IN_DELIVERY, f"{near.isin} trades only within one broker now")

@@ -1,7 +1,7 @@
 """Technical deals: those that the exchange makes by itself, without orders."""
 
-from p2d.engine.trading.activity import Deal
-from p2d.engine.trading.floor import BY_THE_EXCHANGE, Floor
+from p2d.engine.trading.events import Deal
+from p2d.engine.trading.floor import BY_THE_EXCHANGE, Matcher
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
 from p2d.engine.trading.order_kinds import new_order
@@ -9,7 +9,7 @@ from p2d.scheme.flags import BUY, SELL
 
 
 def trade(
-    floor: Floor,
+    matcher: Matcher,
     market: Market,
     buyer: Portfolio,
     seller: Portfolio,
@@ -22,19 +22,21 @@ def trade(
         buyer, seller, amount = seller, buyer, -amount
     buy = new_order(buyer, market, BUY, price, amount, BY_THE_EXCHANGE)
     sell = new_order(seller, market, SELL, price, amount, BY_THE_EXCHANGE)
-    return floor.trade(buy, sell, price, amount, status)
+    return matcher.trade(buy, sell, price, amount, status)
 
 
 def trade_with_centre(
-    floor: Floor, market: Market, portfolio: Portfolio, change: int, price: int, status: int
+    matcher: Matcher, market: Market, portfolio: Portfolio, change: int, price: int, status: int
 ) -> Deal:
     """Add to a position, or take from it, against the clearing centre."""
-    return trade(floor, market, portfolio, floor.clearing_centre, change, price, status)
+    return trade(matcher, market, portfolio, matcher.clearing_centre, change, price, status)
 
 
 def pass_position(
-    floor: Floor, market: Market, giver: Portfolio, taker: Portfolio, status: int
+    matcher: Matcher, market: Market, giver: Portfolio, taker: Portfolio, status: int
 ) -> Deal:
     """Close a position at the settlement price."""
     quantity = giver.position(market.instrument).quantity
-    return trade(floor, market, taker, giver, quantity, market.instrument.settlement_price, status)
+    return trade(
+        matcher, market, taker, giver, quantity, market.instrument.settlement_price, status
+    )

@@ -1,4 +1,4 @@
-"""D, F, G, H and q, as native commands.
+"""D, F, G, H and q, as the engine's commands.
 
 A field that is missing or ill-formed raises BadField, and nothing is done. What the exchange
 refuses is answered here, with its return code at the start of tag 58.
@@ -9,14 +9,13 @@ from typing import Final
 
 from p2d.router.fix import conditions, refusals, reports
 from p2d.router.fix.reports import post
-from p2d.router.gateway import client_ids, commands
+from p2d.router.gateway import client_ids
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.gateway.office import late_ticket
-from p2d.router.gateway.session import GatewaySession, split_account
-from p2d.scheme import codes, flags
+from p2d.router.gateway.session import GatewaySession, cancel_of, move_of, split_account
+from p2d.scheme import checks, codes, flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.message import Message as Command
-from p2d.scheme.news import Listing, OrderNews
+from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderCommand, OrderNews
 from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import to_datetime
 from p2d.wire import fix
@@ -40,8 +39,9 @@ _KINDS_BY_SECURITY_TYPE: Final = {"FUT": flags.FUTURE, "OPT": flags.OPTION, "MLE
 
 
 def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
-    client_id, terms, symbol = _client_id(message), _terms(message), message.text("55")
-    checksum = _checksum(symbol, terms)
+    client_id, order, symbol = _client_id(message), _new_order(message), message.text("55")
+    price, last_day = message.decimal("44"), message.get("432")
+    checksum = _checksum(symbol, order, price, last_day)
     if mailbox.has_used(client_id, checksum):
         if message.get("97") != "Y" or not mailbox.is_resend(client_id, checksum):
             session.office.catch_up()
@@ -49,24 +49,27 @@ def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
         return
     mailbox.use(client_id)
     try:
-        results, news = session.run(commands.add(_listing(session, message), terms))
+        order.set_instrument(_listing(session, message))
+        order.price = checks.signed_price("price", price)
+        order.last_day = checks.day("date_exp", last_day)
+        result, news = session.run(order)
     except Rejection as rejection:
         refusals.reject_order(session, mailbox, message, rejection)
         mailbox.use(client_id, last_report=mailbox.next_index - 1)
         return
-    session.office.open_ticket(mailbox, results[0], client_id, checksum, symbol)
+    session.office.open_ticket(mailbox, result.order_id, client_id, checksum, symbol)
     session.office.dispatch(news)
 
 
 def cancel(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
     stamp_ns = message.moment_ns("60") if message.get("60") else None
-    _change(
-        session,
-        mailbox,
-        message,
-        reports.PENDING_CANCEL,
-        lambda order, _: commands.delete(order, stamp_ns),
-    )
+
+    def command(order: OrderNews, _: Ticket) -> OrderCommand:
+        removal = cancel_of(order)
+        removal.stamp_ns = stamp_ns
+        return removal
+
+    _change(session, mailbox, message, reports.PENDING_CANCEL, command)
 
 
 def replace(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
@@ -76,13 +79,14 @@ def replace(session: GatewaySession, mailbox: Mailbox, message: Message) -> None
         message.choice("40", ("2",))
     is_passive = conditions.order_type(message, flags.LIMIT, quantity) == flags.BOOK_OR_CANCEL
 
-    def move(order: OrderNews, ticket: Ticket) -> Command:
+    def move(order: OrderNews, ticket: Ticket) -> OrderCommand:
         if quantity < 1:
             raise Rejection(codes.BAD_PARAMETER, "OrderQty must be at least 1")
         _check_keeps_terms(message, order, is_passive)
         filled_earlier = ticket.filled - (order.quantity - order.rest)
         amount = max(quantity - filled_earlier, 0)
-        return commands.move(order, flags.DEDUCT_FILLS, amount, price, order.ext_id, False)
+        scaled = checks.signed_price("price1", price)
+        return move_of(order, flags.DEDUCT_FILLS, amount, scaled, order.ext_id)
 
     _change(session, mailbox, message, reports.PENDING_REPLACE, move)
 
@@ -117,8 +121,9 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
         sides = flags.BOTH_SIDES if side == "Y" else int(side)
         isin = "" if listing is None else listing.isin
         for kind in kinds if listing is None else [listing.kind]:
-            command = commands.delete_many(kind, broker, client, sides, isin)
-            count += session.cancel_many(kind, command, None)
+            command = MassCancel(kind, broker, client, sides)
+            command.isin = isin
+            count += session.cancel_many(command, None)
     except Rejection as rejection:
         reason = 1 if rejection.code == codes.UNKNOWN_INSTRUMENT else 99
         post(mailbox, "r", f"{fields}531=0{SOH}532={reason}{SOH}{refusals.explanation(rejection)}")
@@ -140,7 +145,7 @@ def _change(
     mailbox: Mailbox,
     message: Message,
     pending: str,
-    command: Callable[[OrderNews, Ticket], Command],
+    command: Callable[[OrderNews, Ticket], OrderCommand],
 ) -> None:
     office, client_id = session.office, _client_id(message)
     order = _named_order(session, mailbox, message, "41")
@@ -222,22 +227,24 @@ def _client_id(message: Message) -> str:
     return client_id
 
 
-def _terms(message: Message) -> commands.Terms:
+def _new_order(message: Message) -> NewOrder:
+    """Check the form of every field. The caller sets those that the exchange may refuse."""
     stamp_ns = message.moment_ns("60")
     message.choice("40", ("2",))
     broker, client = _account(message, message.text("1"))
     side = int(message.choice("54", ("1", "2")))
     in_force = message.choice("59", _TIMES_IN_FORCE) if message.get("59") else "0"
-    quantity, price = message.quantity("38"), message.decimal("44")
+    quantity, _ = message.quantity("38"), message.decimal("44")
     order_type = conditions.order_type(message, _ORDER_TYPES[in_force], quantity)
-    terms = commands.Terms(broker, client, order_type, side, quantity, price)
     if in_force != "6" and "432" in message.fields:
         raise BadField("432", fix.VALUE_INCORRECT, "tag 432, ExpireDate, needs 59=6")
-    terms.date_exp = message.text("432") if in_force == "6" else ""
-    terms.comment = message.users_text("526") if message.get("526") else ""
-    terms.broker_to = message.parties.get(_COUNTERPARTY, "")
-    terms.stamp_ns = stamp_ns
-    return terms
+    if in_force == "6":
+        message.text("432")
+    order = NewOrder(broker, client, order_type, side)
+    order.amount, order.stamp_ns = quantity, stamp_ns
+    order.comment = message.users_text("526") if message.get("526") else ""
+    order.addressee = message.parties.get(_COUNTERPARTY, "")
+    return order
 
 
 def _account(message: Message, account: str) -> tuple[str, str]:
@@ -278,10 +285,10 @@ def _check_description(session: GatewaySession, message: Message, listing: Listi
             )
 
 
-def _checksum(symbol: str, terms: commands.Terms) -> int:
+def _checksum(symbol: str, order: NewOrder, price: str, last_day: str) -> int:
     """TransactTime is left out, since a client that sends an order again may stamp it afresh."""
     text = (
-        f"{symbol}|{terms.broker}{terms.client}|{terms.type}|{terms.side}|{terms.amount}|"
-        f"{terms.price}|{terms.date_exp}|{terms.broker_to}|{terms.comment}"
+        f"{symbol}|{order.broker}{order.client}|{order.type}|{order.side}|{order.amount}|"
+        f"{price}|{last_day}|{order.addressee}|{order.comment}"
     )
     return client_ids.checksum(text.encode())

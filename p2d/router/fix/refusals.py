@@ -8,7 +8,7 @@ from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.gateway.session import GatewaySession, split_account
 from p2d.scheme import codes
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.news import OrderNews
+from p2d.scheme.order_entry import OrderNews
 from p2d.scheme.rejection import Rejection
 from p2d.wire.fix import SOH, Message, as_value, exact_timestamp
 

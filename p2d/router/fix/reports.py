@@ -5,7 +5,7 @@ from typing import Final
 
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.scheme import flags
-from p2d.scheme.news import Listing, OrderNews
+from p2d.scheme.order_entry import Listing, OrderNews
 from p2d.scheme.units import PRICE_PLACES, divide_rounding, to_datetime, to_text
 from p2d.wire.fix import SOH, as_value, exact_timestamp
 

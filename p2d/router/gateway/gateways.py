@@ -14,7 +14,7 @@ from p2d.router.seat import Seat
 from p2d.router.session import ACTIVE, Conditions
 from p2d.router.twime import reports as twime_reports
 from p2d.router.twime.session import TwimeSession
-from p2d.scheme.batch import TableChanges
+from p2d.scheme.commit import TableChanges
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
 from p2d.wire import control
 

@@ -21,7 +21,7 @@ from mypy_extensions import mypyc_attr
 
 from p2d.router.gateway.client_ids import ClientId, ClientIds
 from p2d.router.ports import Link, Reader
-from p2d.scheme.batch import compress
+from p2d.scheme.commit import compress
 from p2d.scheme.private import MESSAGES
 from p2d.scheme.tables.gateways import INDEX_BITS
 

@@ -14,9 +14,8 @@ from p2d.router.ports import Engine, Reader
 from p2d.router.seat import Seat
 from p2d.scheme import flags
 from p2d.scheme.access import Right
-from p2d.scheme.batch import TableChanges
-from p2d.scheme.message import Message
-from p2d.scheme.news import Notice, OrderNews
+from p2d.scheme.commit import TableChanges
+from p2d.scheme.order_entry import Notice, OrderCommand, OrderNews, Result
 from p2d.scheme.units import DAY_NS, MOSCOW_OFFSET_NS
 
 # A clearing has news of every resting order, which all at once would outweigh the orders.
@@ -107,13 +106,11 @@ class Office:
 
     # A gateway's own commands.
 
-    def execute(
-        self, login: str, command: Message
-    ) -> tuple[tuple[int, ...], list[OrderNews | Notice]]:
+    def submit(self, login: str, command: OrderCommand) -> tuple[Result, list[OrderNews | Notice]]:
         """Give tickets to the orders in its news, and then `dispatch` that."""
         self.catch_up()
-        results = self.engine.execute(login, command)
-        return results, self.engine.take_news(self._tickets, _EVERYONE, _ALL_NEWS)
+        result = self.engine.submit(login, command)
+        return result, self.engine.take_news(self._tickets, _EVERYONE, _ALL_NEWS)
 
     def next_mass_cancel_id(self) -> int:
         """From the wall clock, so that it is neither an order's id nor one of an earlier run."""

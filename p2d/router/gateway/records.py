@@ -7,7 +7,7 @@ import msgspec
 from p2d.router.gateway.client_ids import ClientId, SavedUse
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.ports import Reader
-from p2d.scheme.batch import TableChanges
+from p2d.scheme.commit import TableChanges
 from p2d.scheme.private import CLIENT_IDS, MAILBOXES, MESSAGES, TICKETS
 
 # In one commit, so that a day's worth does not hold up trading.

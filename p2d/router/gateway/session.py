@@ -6,7 +6,6 @@ import logging
 from typing import Final
 
 from p2d.router.flood import Flooded
-from p2d.router.gateway import commands
 from p2d.router.gateway.client_ids import ClientId
 from p2d.router.gateway.mailbox import Mailbox, Parting
 from p2d.router.gateway.office import Office
@@ -16,13 +15,23 @@ from p2d.router.session import ACTIVE, CLOSED, KEY, NEW, VERIFYING, Conditions, 
 from p2d.scheme import codes, flags
 from p2d.scheme.credentials import for_the_log, key_hash
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.message import Message
-from p2d.scheme.news import Listing, Notice, OrderNews
+from p2d.scheme.order_entry import (
+    Amendment,
+    Cancel,
+    Listing,
+    MassCancel,
+    Move,
+    NewOrder,
+    Notice,
+    OrderCommand,
+    OrderNews,
+    Result,
+)
+from p2d.scheme.order_messages import check_fits
 from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 from p2d.wire.fix import is_number
-from p2d.wire.frames import BrokenStream, Unread, encode_body
-from p2d.wire.requests import REQUEST_TYPES
+from p2d.wire.frames import BrokenStream, Unread
 
 LOGIN_TIMEOUT_SECONDS: Final = 10.0
 
@@ -44,7 +53,7 @@ class GatewaySession(Session):
     def __init__(
         self, link: Link, peer: str, protocol: str, unread: Unread, office: Office, turn: Turn
     ) -> None:
-        super().__init__(link, peer, protocol, unread)
+        super().__init__(link, peer, protocol, unread, turn.conditions.commits)
         self.office = office
         self.mailbox: Mailbox | None = None  # while it gets the mailbox's messages
         self._claim = "of an unknown name"  # who it says it is, as the log may have it
@@ -99,28 +108,27 @@ class GatewaySession(Session):
 
     # For the translators of commands.
 
-    def run(self, command: Message) -> tuple[tuple[int, ...], list[OrderNews | Notice]]:
-        checked = _within_bounds(command)
+    def run(self, command: OrderCommand) -> tuple[Result, list[OrderNews | Notice]]:
+        check_fits(command)
         conditions, seat, mailbox = self._turn.conditions, self.seat, self.mailbox
         assert seat is not None and mailbox is not None
-        if REQUEST_TYPES[command.TYPE].is_placing:
+        if isinstance(command, (NewOrder, Move)):
             conditions.check_may_place()
             if mailbox.client_ids.is_full():
                 limit = mailbox.client_ids.limit
                 raise Rejection(codes.TOO_MANY_CLIENT_IDS, f"it may use {limit:,} a day")
-        results, news = self.office.execute(self.login, checked)
+        result, news = self.office.submit(self.login, command)
         if conditions.disk_shortage and news:  # No login has orders to cancel without end.
             seat.allowance.refund()
-        return results, news
+        return result, news
 
-    def cancel_many(self, kind: int, command: Message, request: ClientId | None) -> int:
-        """No native command takes multi-leg orders in bulk, so those go one by one."""
-        if kind != flags.MULTILEG:
-            return self._cancel(command, request)[0]
-        orders = self.office.engine.multileg_orders(self.login, _within_bounds(command))
-        for order in orders:
-            self._cancel(commands.delete(order, None), request)
-        return len(orders)
+    def cancel_many(self, command: MassCancel, request: ClientId | None) -> int:
+        """The journal has no message that takes multi-leg orders in bulk, so those go singly."""
+        if command.kind != flags.MULTILEG:
+            return self._cancel(command, request)
+        check_fits(command)
+        orders = self.office.engine.multileg_orders(self.login, command)
+        return sum([self._cancel(cancel_of(order), request) for order in orders])
 
     def listing(self, symbol: str) -> Listing | None:
         """By its `isin`, its short code or, failing those, its `isin_id`."""
@@ -134,15 +142,15 @@ class GatewaySession(Session):
         assert self.mailbox is not None
         return order if order is not None and order.account.startswith(self.mailbox.scope) else None
 
-    def _cancel(self, command: Message, request: ClientId | None) -> tuple[int, ...]:
+    def _cancel(self, command: OrderCommand, request: ClientId | None) -> int:
         """Report each order that it removes, even one that came by another way."""
         assert self.mailbox is not None
-        results, news = self.run(command)
+        result, news = self.run(command)
         for order in news:
             if isinstance(order, OrderNews) and order.account.startswith(self.mailbox.scope):
                 self.office.adopt(self.mailbox, order).request = request
         self.office.dispatch(news)
-        return results
+        return result.cancelled_orders
 
     # For each protocol to fill in.
 
@@ -273,9 +281,13 @@ class GatewaySession(Session):
         return has_handled or was_behind
 
 
-def _within_bounds(command: Message) -> Message:
-    """By way of the native decoder, so that every protocol's fields have the same bounds."""
-    return REQUEST_TYPES[command.TYPE].decode(encode_body(command))
+def cancel_of(order: OrderNews) -> Cancel:
+    return Cancel(order.listing.kind, order.account[:BROKER_CODE_LENGTH], order.order_id)
+
+
+def move_of(order: OrderNews, regime: int, amount: int, price: int, ext_id: int) -> Move:
+    amendment = Amendment(order.order_id, amount, price, ext_id)
+    return Move(order.listing.kind, order.account[:BROKER_CODE_LENGTH], regime, amendment)
 
 
 def split_account(account: str) -> tuple[str, str]:

@@ -69,7 +69,7 @@ class Queries:
                 session.outbox.add(query.kind.success(query.request_id, self._administer(message)))
         except Rejection as rejection:
             session.outbox.add(query.kind.failure(query.request_id, rejection))
-        session.outbox.flush()
+        session.outbox.release()
 
     def _listen(
         self, session: NativeSession, seat: Seat, request_id: int, request: control.Listen

@@ -13,6 +13,7 @@ so answers always come in the order of their requests.
 from typing import Any, Final
 
 from p2d.router.flood import Flooded
+from p2d.router.outbox import CommitNumbers
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
 from p2d.router.session import (
@@ -52,9 +53,9 @@ class Query:
 
 
 class NativeSession(Session):
-    def __init__(self, link: Link, peer: str, name: str = "") -> None:
+    def __init__(self, link: Link, peer: str, commits: CommitNumbers, name: str = "") -> None:
         frames = FrameReader(MAX_REQUEST_BYTES)
-        super().__init__(link, peer, "p2d", frames)
+        super().__init__(link, peer, "p2d", frames, commits)
         self.secret = PASSWORD
         self.name = name  # which no other link, of this run or another, has
         self.query: Query | None = None

@@ -12,7 +12,7 @@ from p2d.router.outbox import Outbox
 from p2d.router.ports import Reader
 from p2d.router.streams.subscription import MAX_CHUNK_ROWS, Subscription, rows_body
 from p2d.router.streams.visibility import View, Viewer
-from p2d.scheme.batch import TableChanges
+from p2d.scheme.commit import TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import HISTORY_TABLES
 from p2d.scheme.units import MILLISECOND_NS
@@ -124,7 +124,7 @@ class Fanout:
             if subscription.is_live:
                 self._publish_to(subscription, sizes, rows, after, sent)
         for subscription in concerned:  # Those that share a link share one write.
-            subscription.outbox.flush()
+            subscription.outbox.release()
         # After the rows, so that a floor which moves in this commit hides none from the live.
         if any(table in sizes for table in HISTORY_TABLES):
             for subscription in self._subscriptions:
@@ -144,7 +144,7 @@ class Fanout:
                 self._stalled.setdefault(subscription.outbox, []).append(subscription)
                 continue
             subscription.catch_up(is_hurried)
-            subscription.outbox.flush()
+            subscription.outbox.release()
             if subscription.has_ended:
                 self.remove(subscription)
             elif not subscription.is_live:

@@ -1,16 +1,16 @@
-"""TWIME's commands, as native ones. What the exchange refuses is left to the session to answer."""
+"""TWIME's commands, as the engine's. What the exchange refuses is left to the session to answer."""
 
 from typing import Any, Final
 
-from p2d.router.gateway import client_ids, commands
+from p2d.router.gateway import client_ids
 from p2d.router.gateway.mailbox import Mailbox
-from p2d.router.gateway.session import GatewaySession, split_account
+from p2d.router.gateway.session import GatewaySession, cancel_of, move_of, split_account
 from p2d.router.twime.reports import NO_COMPLIANCE_ID
 from p2d.scheme import codes, flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.news import Listing, OrderNews
+from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderNews
 from p2d.scheme.rejection import Rejection
-from p2d.scheme.units import MAX_I8, PRICE_PLACES, to_datetime, to_text
+from p2d.scheme.units import MAX_I8, to_datetime
 from p2d.wire import twime
 from p2d.wire.twime import NULL_I4, NULL_U4, NULL_U8, Template
 
@@ -91,23 +91,23 @@ def _add(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...], che
     _require(side in (flags.BUY, flags.SELL), _SIDE)
     _require(amount != NULL_U4, _ORDER_QTY)
     broker, client = split_account(twime.text(account))
-    terms = commands.Terms(
-        broker, client, _ORDER_TYPES[in_force], side, amount, to_text(price, PRICE_PLACES)
-    )
+    order = NewOrder(broker, client, _ORDER_TYPES[in_force], side)
+    order.amount, order.price = amount, price
     if in_force == _GOOD_TILL_DATE:
         _require(expiry <= MAX_I8, _EXPIRE_DATE)
-        terms.date_exp = f"{to_datetime(expiry):%Y%m%d}"
-    terms.ext_id, terms.checks_premium = _ext_id(link_id), _checks_premium(bits)
-    echo = (_checked_compliance_id(compliance_id), expiry if terms.date_exp else NULL_U8)
-    results, news = session.run(commands.add(_listing(session, isin_id), terms))
-    session.office.open_ticket(mailbox, results[0], client_id, checksum, echo)
+        order.last_day = to_datetime(expiry).date()
+    order.ext_id, order.checks_premium = _ext_id(link_id), _checks_premium(bits)
+    echo = (_checked_compliance_id(compliance_id), NULL_U8 if order.last_day is None else expiry)
+    order.set_instrument(_listing(session, isin_id))
+    result, news = session.run(order)
+    session.office.open_ticket(mailbox, result.order_id, client_id, checksum, echo)
     session.office.dispatch(news)
 
 
 def _cancel(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...]) -> None:
     client_id, order_id, isin_id, _, account = fields
     order = _order(session, order_id, isin_id, account, codes.NO_ORDER_TO_DELETE)
-    _, news = session.run(commands.delete(order, None))
+    _, news = session.run(cancel_of(order))
     session.office.adopt(mailbox, order).request = client_id
     session.office.dispatch(news)
 
@@ -121,10 +121,10 @@ def _replace(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...])
     _require(amount != NULL_U4 or mode == flags.KEEP_AMOUNTS, _ORDER_QTY)
     compliance_id, checks_premium = _checked_compliance_id(compliance_id), _checks_premium(bits)
     order = _order(session, order_id, isin_id, account, codes.NO_ORDER_TO_MOVE)
-    amount, text = 0 if mode == flags.KEEP_AMOUNTS else amount, to_text(price, PRICE_PLACES)
-    _, news = session.run(
-        commands.move(order, mode, amount, text, _ext_id(link_id), checks_premium)
-    )
+    amount = 0 if mode == flags.KEEP_AMOUNTS else amount
+    command = move_of(order, mode, amount, price, _ext_id(link_id))
+    command.checks_premium = checks_premium
+    _, news = session.run(command)
     ticket = session.office.adopt(mailbox, order)
     ticket.request = client_id
     ticket.echo = (compliance_id, ticket.echo[1] if ticket.echo else order.expiry_ns or NULL_U8)
@@ -143,8 +143,9 @@ def _cancel_many(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, .
     broker, client = split_account(twime.text(account))
     sides, count = _SIDES.get(side, flags.BOTH_SIDES), 0
     for kind in kinds:
-        command = commands.delete_many(kind, broker, client, sides, isin, twime.text(group), ext_id)
-        count += session.cancel_many(kind, command, client_id)
+        command = MassCancel(kind, broker, client, sides)
+        command.isin, command.underlying, command.ext_id = isin, twime.text(group), ext_id
+        count += session.cancel_many(command, client_id)
     mailbox.post(twime.MASS_CANCELLED.encode(client_id, session.office.engine.moment_ns, count))
 
 

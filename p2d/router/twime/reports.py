@@ -4,7 +4,7 @@ from typing import Final
 
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.scheme import flags
-from p2d.scheme.news import BOOKS_EMPTIED, Notice, OrderNews
+from p2d.scheme.order_entry import BOOKS_EMPTIED, Notice, OrderNews
 from p2d.wire import twime
 from p2d.wire.twime import NULL_U8
 

@@ -33,11 +33,7 @@ _ALL: tuple[type[Command[Any]], ...] = (
     rfs.RfsConfirmQDeal,
     liveness.CodHeartbeat,
 )
-# Flood control counts these apart from the rest.
-TRADING_COMMANDS = frozenset(
-    command.TYPE for command in _ALL if command.__module__ in (orders.__name__, rfs.__name__)
-)
-# Those that add to what the exchange holds, and so stop while the disk is nearly full.
+# These add to what the exchange holds, and so stop while the disk is nearly full.
 PLACING_COMMANDS = frozenset(
     command.TYPE
     for command in (
@@ -53,5 +49,11 @@ CANCELLING_COMMANDS = frozenset(
         *(orders.FutDelOrder, orders.FutDelUserOrders),
         *(orders.OptDelOrder, orders.OptDelUserOrders),
     )
+)
+# Flood control counts these apart from the rest.
+TRADING_COMMANDS = (
+    PLACING_COMMANDS
+    | CANCELLING_COMMANDS
+    | {rfs.RfsDeleteStream.TYPE, rfs.RfsDelLPQuotes.TYPE, rfs.RfsConfirmQDeal.TYPE}
 )
 COMMANDS: dict[int, type[Command[Any]]] = {command.TYPE: command for command in _ALL}

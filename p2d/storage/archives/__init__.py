@@ -9,10 +9,10 @@ from p2d.storage.archives.listing import (
     FOLDER,
     TABLES,
     Archive,
-    delete_some,
-    enlist,
     fault,
     listed,
+    listing_of,
+    next_deletion,
 )
 from p2d.storage.archives.reading import exclude, included, unpack
 from p2d.storage.archives.writing import clear_leftovers, write_next
@@ -22,12 +22,12 @@ __all__ = [
     "TABLES",
     "Archive",
     "clear_leftovers",
-    "delete_some",
-    "enlist",
     "exclude",
     "fault",
     "included",
     "listed",
+    "listing_of",
+    "next_deletion",
     "unpack",
     "write_next",
 ]

@@ -6,11 +6,11 @@ from typing import Final, NamedTuple
 import apsw
 
 from p2d.scheme import private
+from p2d.scheme.commit import TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.streams import FUTTRADE, OPTTRADE, RFS_USERMARKETDATA, RTS_INDEXLOG
 from p2d.storage import packing
 from p2d.storage.database import Database
-from p2d.storage.ddl import primary_key, quoted
 
 FOLDER: Final = "archive"
 # What grows with the flow of orders, or with time. Deals, the ledger and results stay for good.
@@ -55,16 +55,15 @@ def fault(folder: Path, archive: Archive) -> str | None:
     return None
 
 
-def enlist(database: Database, archive: Archive) -> None:
-    database.change("INSERT INTO p2d_archives VALUES (?, ?, ?, ?, ?)", archive)
+def listing_of(archive: Archive) -> list[TableChanges]:
+    """Return the change that puts a written archive on the list."""
+    return [TableChanges(private.ARCHIVES, list(archive), [])]
 
 
-def delete_some(database: Database) -> bool:
-    """Delete a few rows that an archive holds. False if there were none."""
+def next_deletion(database: Database) -> list[TableChanges]:
+    """Return the deletion of a few rows that an archive holds, or nothing if none are left."""
     last = Archive(*max(database.load_all(private.ARCHIVES), default=NONE_YET))
     for table in TABLES:
-        name, key = quoted(table.sql_name), quoted(primary_key(table))
-        oldest = f"SELECT {key} FROM {name} WHERE {key} <= ? ORDER BY 1 LIMIT {DELETE_ROWS}"
-        if database.change(f"DELETE FROM {name} WHERE {key} IN ({oldest})", [last.bound(table)]):
-            return True
-    return False
+        if keys := database.oldest_keys(table, last.bound(table), DELETE_ROWS):
+            return [TableChanges(table, [], keys)]
+    return []

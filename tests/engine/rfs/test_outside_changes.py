@@ -5,7 +5,7 @@ from unittest.mock import patch
 import pytest
 from msgspec.structs import replace
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.messages import FutChangeClientProhibit
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import ClearNow, CloseDefaulter
@@ -24,9 +24,9 @@ def with_lp(**fields):
 
 def reload(rig):
     def take_over(saved, start, now_ns):
-        return Exchange(saved, replace(start, takes_over=True), now_ns)
+        return Engine(saved, replace(start, takes_over=True), now_ns)
 
-    with patch("support.rfs.Exchange", take_over):
+    with patch("support.rfs.Engine", take_over):
         rig.restart()
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import pytest
 from msgspec.structs import replace
 
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.home.sandbox import ADMIN, SANDBOX
 from p2d.messages import (
     FutAddMultiLegOrder,
@@ -143,7 +143,7 @@ class Resting(NamedTuple):
 
 
 class Story:
-    def __init__(self, seed, exchange, random, commit=lambda batch: None):
+    def __init__(self, seed, exchange, random, commit=lambda changes: None):
         self.seed, self.exchange, self.random, self.commit = seed, exchange, random, commit
         self.free, self.contracts, self.orders = {}, {}, {}
         self.positions, self.seen = Counter(), Counter()
@@ -179,9 +179,9 @@ class Story:
             results = self.exchange.execute(login, command)
         except Rejection as rejection:
             code = rejection.code
-        batch = self.exchange.take_batch()
-        self.commit(batch)
-        self.read(batch.changes)
+        changes = self.exchange.take_changes()
+        self.commit(changes)
+        self.read(changes)
         for account in set(WATCHED) - set(exempt):
             assert self.free[account] >= min(before[account], 0), (self.seed, account, command)
             self.seen["stayed in deficit", len(account)] += self.free[account] < 0
@@ -377,8 +377,8 @@ class Story:
 def play(seed):
     random = Random(seed)
     start = Start("run", market(random), rfs=RfsRules(min_amount=1), is_sandbox=True)
-    story = Story(seed, Exchange(Nothing(), start, to_ns(OPENING)), random)
-    story.read(story.exchange.take_batch().changes)
+    story = Story(seed, Engine(Nothing(), start, to_ns(OPENING)), random)
+    story.read(story.exchange.take_changes())
     story.begin()
     for _ in range(STEPS):
         story.step()
@@ -408,7 +408,7 @@ def test_no_command_and_no_fill_takes_an_account_into_deficit_or_deeper():
 def test_a_restart_finds_the_same_free_money_and_the_audit_agrees(checked, tmp_path, seed):
     random = Random(seed)
     rig = checked(Rig(tmp_path, market(random)))
-    story = Story(seed, rig._exchange, random, lambda batch: rig._database.commit(batch))
+    story = Story(seed, rig._exchange, random, rig.write)
     for table in (BALANCES, CONTRACTS):
         for row in rig._database.load(table):
             story.note(table, dict(zip(table.positions, row, strict=True)))

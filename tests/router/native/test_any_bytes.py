@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from p2d.home.sandbox import ADMIN
 from p2d.router.native.session import NativeSession
+from p2d.router.outbox import CommitNumbers
 from p2d.router.seat import LinkCount, Seat
 from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Conditions
 from p2d.router.streams.visibility import Viewer
@@ -38,7 +39,9 @@ class FakeLink:
         pass
 
 
-CONDITIONS = Conditions(stopwatch_ns=lambda: 0, is_sandbox=True)
+COMMITS = CommitNumbers(durable=0)
+COMMITS.durable = COMMITS.awaited  # Nothing is written here, so no output waits.
+CONDITIONS = Conditions(stopwatch_ns=lambda: 0, is_sandbox=True, commits=COMMITS)
 
 
 class RefusingEngine:
@@ -48,7 +51,7 @@ class RefusingEngine:
 
 def converse(pieces):
     link = FakeLink()
-    session = NativeSession(link, "a peer")
+    session = NativeSession(link, "a peer", COMMITS)
     for piece in pieces:
         session.receive(piece)
         while session.can_be_served():
@@ -56,7 +59,7 @@ def converse(pieces):
             session.query = None
             if session.state == VERIFYING:
                 session.admit(Seat(Viewer(ADMIN), False, [], LinkCount()), 0)
-            session.outbox.flush()
+            session.outbox.release()
     return session, [decode_response(each) for each in iter(link.frames.next_frame, None)]
 
 
@@ -76,7 +79,7 @@ def test_after_login_only_logout_ends_a_link_whose_framing_is_sound(frames):
 
 def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     link = FakeLink()
-    session = NativeSession(link, "a peer")
+    session = NativeSession(link, "a peer", COMMITS)
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
     session.serve(RefusingEngine(), CONDITIONS, 100, 0)
     assert (session.state, link.is_read) == (VERIFYING, False)

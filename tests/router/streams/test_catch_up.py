@@ -10,7 +10,7 @@ from p2d.client.assembler import Assembler
 from p2d.client.conversation import Conversation, Credentials
 from p2d.daemon.clock import SandboxClock
 from p2d.daemon.sequencer import Sequencer
-from p2d.engine.exchange import Exchange
+from p2d.engine.engine import Engine
 from p2d.events import Transaction
 from p2d.formats.config import Config
 from p2d.home.sandbox import SANDBOX
@@ -30,7 +30,7 @@ from support.streams import FUTTRADE, ORDERBOOK, kinds, replica_of, rows_of
 class Server:
     def __init__(self, database):
         clock = SandboxClock(Config().clock_start_ns, 0)
-        self.exchange = Exchange(database, Start("test", SANDBOX, is_sandbox=True), clock.now_ns(0))
+        self.exchange = Engine(database, Start("test", SANDBOX, is_sandbox=True), clock.now_ns(0))
         self.stopwatch_ns = 0
         real_time = RealTime(stopwatch_ns=lambda: self.stopwatch_ns)
         self.router = Router(self.exchange, database, SANDBOX.logins, dict, True, real_time)
@@ -44,8 +44,8 @@ class Server:
             login, order, sign = self.random.choice([("buyer", buy, -1), ("seller", sell, 1)])
             command = order(2, 90000 + sign * self.random.randint(-3, 40))
             if self.random.random() < 0.3:
-                floor = self.exchange.floor
-                command = FutDelOrder(order_id=floor.last_order_id - self.random.randrange(5000))
+                matcher = self.exchange.matcher
+                command = FutDelOrder(order_id=matcher.last_order_id - self.random.randrange(5000))
             try:
                 self.exchange.execute(login, command)
             except Rejection as rejection:
@@ -152,7 +152,7 @@ def test_state_that_changes_during_catch_up_still_comes_as_one_transaction(serve
     assert len({row.replID for row in orders}) == len(orders)
     assert any(row.replAct for row in orders)
     held = replica_of(ORDERBOOK, events).tables()["orders"]
-    resting = server.exchange.floor.orders.values()
+    resting = server.exchange.matcher.orders.values()
     assert {row.id_ord: row.amount_rest for row in held} == {each.id: each.rest for each in resting}
 
 
@@ -189,4 +189,4 @@ def test_a_new_life_during_catch_up_starts_it_again(server):
     events = listener.finish()
 
     assert kinds(events) == ["Open", "LifeNum", "LifeNum", "Transaction", "Online"]
-    assert len(rows_of(events, "orders")) == len(server.exchange.floor.orders)
+    assert len(rows_of(events, "orders")) == len(server.exchange.matcher.orders)

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from p2d.scheme.access import Right
 from p2d.scheme.flags import ADDED, FILLED, REMOVED
-from p2d.scheme.news import EXPIRED
+from p2d.scheme.order_entry import EXPIRED
 from p2d.scheme.units import PRICE_SCALE
 from p2d.wire import fix
 from simulator.refdata import ROBOTS

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from p2d.scheme.flags import ADDED, REMOVED, STATUS_MOVED
-from p2d.scheme.news import EXPIRED
+from p2d.scheme.order_entry import EXPIRED
 from simulator.refdata import ROBOTS
 from simulator.verdict import require
 

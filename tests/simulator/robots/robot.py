@@ -77,7 +77,7 @@ class Robot:
 
     def trade(self, work):
         """Without waiting for the server's greeting, which a crash would usually forestall."""
-        session = work.server.exchange.floor.session.id
+        session = work.server.exchange.catalogue.session.id
         while self._placed and self._placed[0].session < session - 1:
             self._placed.popleft()  # The exchange need no longer know its ClOrdID.
         for _ in range(work.pick([0, 1, 2, 6]) if work.contracts else 0):
@@ -120,7 +120,7 @@ class Robot:
             work.near(contract),
             work.pick([DAY, DAY, DAY, DATED, DATED, IMMEDIATE, FILL_OR_KILL, PASSIVE]),
             orders.last_day(work),
-            work.server.exchange.floor.session.id,
+            work.server.exchange.catalogue.session.id,
         )
 
     def _write(self, data):

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from p2d.scheme.flags import ADDED, DEDUCT_FILLS, FILLED, REMOVED
-from p2d.scheme.news import EXPIRED
+from p2d.scheme.order_entry import EXPIRED
 from p2d.scheme.units import PRICE_SCALE, to_ns
 from p2d.wire import twime
 from p2d.wire.twime import NULL_I4, NULL_U8

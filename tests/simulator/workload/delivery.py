@@ -13,7 +13,7 @@ from .spot import pair
 
 def _due_commodities(work):
     """Those that this session delivers, unless a holiday has brought another forward."""
-    today = work.server.exchange.floor.session.day.isoformat()
+    today = work.server.exchange.catalogue.session.day.isoformat()
     listed = [each for each in work.contracts.values() if each.isin in COMMODITIES]
     return [each for each in listed if json.loads(each.definition)[0]["last_day"] <= today]
 

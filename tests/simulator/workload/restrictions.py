@@ -52,7 +52,7 @@ def try_what_is_restricted(work):
 @each_round(0.3)
 def resume(work):
     """Only what needs it, as each one publishes all the reference data again."""
-    if work.server.exchange.floor.session.is_suspended:
+    if work.server.exchange.catalogue.session.is_suspended:
         yield "admin", admin.Resume()
     for halt in work.server.rows(HALTS):
         terms = {"section": halt.section, "anonymous": halt.is_anonymous}

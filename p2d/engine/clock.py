@@ -1,4 +1,9 @@
-"""Many small timers on the exchange's clock, each of which costs O(log n) to set or to ring."""
+"""The exchange's time, and the alarms that are set on it.
+
+The engine never reads a real clock. `timers.py` moves this one as the caller directs, and all else
+only reads it. An alarm is a short timer, such as a quote's lifetime, and costs O(log n) to set or
+to ring. No alarm is saved: a start sets each one again from the tables.
+"""
 
 from collections.abc import Callable
 from heapq import heapify, heappop, heappush
@@ -12,6 +17,8 @@ _SLACK: Final = 64
 
 
 class Alarms:
+    """The actions that are due at later times, in a heap."""
+
     def __init__(self) -> None:
         self._heap: list[tuple[int, int, int]] = []  # time, rank, number
         self._actions: dict[int, Callable[[], None]] = {}
@@ -28,7 +35,7 @@ class Alarms:
         return self._last_number
 
     def cancel(self, number: int) -> None:
-        """Nothing happens if it has rung, or is NO_ALARM."""
+        """Cancel an alarm. Nothing happens if it has rung, or is NO_ALARM."""
         self._actions.pop(number, None)
         if len(self._heap) > 2 * len(self._actions) + _SLACK:
             self._heap = [entry for entry in self._heap if entry[2] in self._actions]
@@ -43,3 +50,11 @@ class Alarms:
         """Run the alarm whose time `due_ns` has just given."""
         _, _, number = heappop(self._heap)
         self._actions.pop(number)()
+
+
+class ExchangeClock:
+    """The time that the exchange has reached. It stands still while a command runs."""
+
+    def __init__(self, now_ns: int) -> None:
+        self.now_ns = now_ns
+        self.alarms = Alarms()

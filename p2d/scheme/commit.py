@@ -1,18 +1,28 @@
-"""What the engine and storage hand to each other."""
+"""A commit, and the tables from which an engine starts.
+
+Whatever the daemon writes is a `Commit`: row changes that become durable together, under a number.
+The numbers count up from 1 in each run, and commits become durable in that order. So a reply needs
+only to remember the number of the commit that holds its cause, and may leave once that is durable.
+
+A commit's number is not a revision. Revisions are saved, and only the engine's rows have them. Its
+changes end with a row of the journal, which takes the last revision and so marks where they end.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Final, Protocol, TypeAlias
+from typing import Any, Final, Protocol, TypeAlias, cast
 
 import msgspec
 import zstandard
 
 from p2d.scheme.model import Table
+from p2d.scheme.private import JOURNAL
 
 RawRow: TypeAlias = Sequence[Any]
 
 # A full batch of ordinary commands stays below this in every table, and so is never packed.
 MAX_LOOSE_VALUES: Final = 2**17
 
+_MESSAGEPACK_ARRAY: Final = b"\xdd"  # A four-byte count follows it.
 _compress: Final = zstandard.ZstdCompressor(level=1).compress
 
 
@@ -22,8 +32,9 @@ def compress(data: bytes) -> bytes:
 
 
 class TableChanges:
-    """A state row changes by being appended at a new revision, which supersedes its old one.
+    """The rows that a commit appends to one table, and the keys of those that it deletes.
 
+    A state row changes by being appended at a new revision, which supersedes its old one.
     A clearing writes several rows for each resting order, all in one commit. As Python's objects
     they would outweigh the orders, so their writer packs them as it goes, to a twentieth or so.
     """
@@ -58,32 +69,42 @@ class TableChanges:
             yield TableChanges(self.table, values, superseded)
 
 
-class Batch:
-    """One commit."""
+class Commit:
+    """One transaction. It may have no changes, and is then durable without being written."""
 
-    def __init__(
-        self, changes: list[TableChanges], revision: int, inputs: bytes, input_count: int
-    ) -> None:
+    def __init__(self, number: int, changes: list[TableChanges]) -> None:
+        self.number = number
         self.changes = changes
-        # The rest is its row in the journal.
-        self.revision = revision
-        self.inputs = inputs  # end to end, each MessagePack: [time, login, message type, message]
-        self.input_count = input_count
-        self.moment_ns = 0
-        self.last_order_id = 0
-        self.last_deal_id = 0
+
+    def revision(self) -> int:
+        """Return the revision at which it ends, or 0 if it has none of the engine's rows."""
+        for changes in reversed(self.changes):
+            if changes.table is JOURNAL and changes.values:
+                return cast(int, changes.values[0])
+        return 0
+
+
+def journal_row(
+    revision: int, moment_ns: int, last_ids: tuple[int, int], inputs: bytes, count: int
+) -> TableChanges:
+    """`last_ids` are those of the last order and the last deal.
+
+    `inputs` are end to end, each in MessagePack as [time, login, message type, message].
+    """
+    array = _MESSAGEPACK_ARRAY + count.to_bytes(4) + inputs
+    return TableChanges(JOURNAL, [revision, moment_ns, *last_ids, _compress(array)], [])
 
 
 class Saved(Protocol):
     """The committed tables, from which the engine starts."""
 
     def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
-        """Rows above a revision, oldest first, with their hidden columns."""
+        """Yield the rows above a revision, oldest first, with their hidden columns."""
 
     def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
-        """Likewise, but without the orders above this id that have ended, which are most."""
+        """Do the same without the orders above this id that have ended, which are most."""
 
     def count(self, table: Table, after: int) -> int: ...
 
     def last(self, table: Table) -> RawRow | None:
-        """The newest row."""
+        """Return the newest row."""

@@ -1,4 +1,10 @@
-"""What trading has done that is not published yet."""
+"""The events that trading hands to publishing.
+
+Trading fills no rows. It notes here what it has done, and `publish/` turns the notes into rows and
+clears them. `Events` declares every kind, by when it must be written: a log as each command ends,
+exact state at each commit, and market data when the daemon finds time. The request-for-stream
+market has a set of its own, in `rfs/`.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +13,19 @@ from typing import NamedTuple
 from mypy_extensions import mypyc_attr
 
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.ledger import Movement
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Origin
+from p2d.engine.trading.requests import Request
 from p2d.scheme.flags import ADDED
 
 
 @mypyc_attr(acyclic=True)
 class Deal:
+    """A trade between two orders. Its status is 0 if it was made in the book."""
+
     def __init__(
         self,
         deal_id: int,
@@ -45,6 +56,8 @@ class Deal:
 
 @mypyc_attr(acyclic=True)
 class OrderEvent:
+    """A row of the order log: an order has been added, filled or removed."""
+
     def __init__(
         self, order: Order, action: int, amount: int, rest: int, status: int, moment_ns: int
     ) -> None:
@@ -56,7 +69,7 @@ class OrderEvent:
         self.moment_ns = moment_ns
         self.origin: Origin = order.origin
         self.deal: Deal | None = None
-        # Once it is logged.
+        # These are set when it is logged.
         self.revision = 0
         self.session_id = 0
 
@@ -67,6 +80,8 @@ def addition(order: Order) -> OrderEvent:
 
 
 class Delivery(NamedTuple):
+    """What one account has received or handed over as a contract expired."""
+
     account_code: str
     instrument: Instrument
     quantity: int
@@ -74,16 +89,26 @@ class Delivery(NamedTuple):
     failed: int = 0  # the part of `quantity` that was rolled to the next date
 
 
-class Activity:
+class Events:
+    """What trading has done that is not published yet.
+
+    Dictionaries stand for sets here, since the order of a set would differ from run to run.
+    """
+
     def __init__(self) -> None:
-        self.events: list[OrderEvent] = []
+        # These are logged in order, as each command ends.
+        self.orders: list[OrderEvent] = []
         self.deals: list[Deal] = []
-        # Not a set, whose order would differ from run to run.
+        self.movements: list[Movement] = []
+        # These have changed, and are written once at each commit.
+        self.funds: list[Funds] = []
         self.positions: dict[Position, None] = {}
-        self.lots: dict[tuple[Position, int], None] = {}
+        self.lots: dict[tuple[Position, int], None] = {}  # a position, and the price of its lot
+        self.requests: dict[Request, None] = {}
         self.traded_markets: dict[Market, None] = {}
+        # The common and aggregated rows of these trail their books.
         self.stale_markets: list[Market] = []
-        # Those in which an order may have come to, or left, a price limit.
+        # In these an order may have come to a price limit, or left one.
         self.markets_at_limits: dict[Market, None] = {}
 
     def note_order(self, order: Order) -> None:

@@ -1,12 +1,10 @@
 """Checks of single fields. Each returns the value in the engine's units, or rejects the command."""
 
-from datetime import date, datetime, timedelta
+from contextlib import suppress
+from datetime import date, datetime
 from functools import lru_cache
 from typing import Final
 
-from p2d.engine.reference.accounts import Login
-from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.trading.order import Origin
 from p2d.scheme import codes
 from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.rejection import Rejection
@@ -16,7 +14,6 @@ from p2d.scheme.units import (
     MONEY_PLACES,
     PRICE_PLACES,
     parse_scaled,
-    to_datetime,
     to_ns,
     to_text,
 )
@@ -33,12 +30,21 @@ def choice(name: str, value: int, lowest: int, highest: int) -> int:
 def price(name: str, text: str) -> int:
     scaled = _parse_price(text)
     if scaled is None or not 0 < scaled <= MAX_PRICE:
-        raise Rejection(
-            codes.BAD_PARAMETER,
-            f"{name} must be a positive number with at most 11 digits before the point "
-            f"and 5 after it, not {text!r}",
-        )
+        raise _bad_price(name, text)
     return scaled
+
+
+def signed_price(name: str, text: str) -> int:
+    """Read a price that may be a multi-leg order's, and so be zero or negative."""
+    scaled = _parse_price(text)
+    if scaled is None or abs(scaled) > MAX_PRICE:
+        raise _bad_price(name, text)
+    return scaled
+
+
+def check_price(name: str, scaled: int) -> None:
+    if not 0 < scaled <= MAX_PRICE:
+        raise _bad_price(name, to_text(scaled, PRICE_PLACES))
 
 
 def number(name: str, text: str, places: int, lowest: int, highest: int) -> int:
@@ -72,43 +78,35 @@ def free_text(name: str, value: str) -> str:
     return value
 
 
-def origin(login: Login, stamp: datetime | int | None) -> Origin:
-    return Origin(login.name, _local_stamp(stamp), login.master)
-
-
-def _local_stamp(stamp: datetime | int | None) -> int | None:
-    if stamp is None or isinstance(stamp, int):
-        return stamp
-    stamp_ns = to_ns(stamp)
+def stamp(value: datetime | int | None) -> int | None:
+    """Return a command's `local_stamp` in nanoseconds."""
+    if value is None or isinstance(value, int):
+        return value
+    stamp_ns = to_ns(value)
     if abs(stamp_ns) > MAX_I8:
         raise Rejection(codes.BAD_PARAMETER, "local_stamp must be between the years 1678 and 2261")
     return stamp_ns
 
 
-def expiry(text: str, now_ns: int) -> int | None:
+def day(name: str, text: str) -> date | None:
+    """Read YYYYMMDD, or nothing."""
     if not text:
         return None
-    today = to_datetime(now_ns).date()
-    in_a_year = today.replace(year=today.year + 1, day=1) + timedelta(days=today.day - 1)
-    day = _parse_day(text)
-    if day is None or not today <= day <= in_a_year:
-        raise Rejection(
-            codes.BAD_PARAMETER,
-            f"date_exp must be a date from {today:%Y%m%d} to {in_a_year:%Y%m%d}, not {text!r}",
-        )
-    return moment_ns(day)
+    if len(text) == len("YYYYMMDD") and text.isdigit():
+        with suppress(ValueError):
+            return date.fromisoformat(text)
+    raise Rejection(codes.BAD_PARAMETER, f"{name} must be a date as YYYYMMDD, not {text!r}")
+
+
+def _bad_price(name: str, text: str) -> Rejection:
+    return Rejection(
+        codes.BAD_PARAMETER,
+        f"{name} must be a positive number with at most 11 digits before the point "
+        f"and 5 after it, not {text!r}",
+    )
 
 
 @lru_cache(maxsize=16_384)
 def _parse_price(text: str) -> int | None:
-    """Cached, because a market's orders come at the same few prices."""
+    """It is cached, because a market's orders come at the same few prices."""
     return parse_scaled(text, PRICE_PLACES)
-
-
-def _parse_day(text: str) -> date | None:
-    if len(text) != len("YYYYMMDD") or not text.isdigit():
-        return None
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        return None

@@ -1,0 +1,92 @@
+"""Every account's money and positions, and what restricts its trading."""
+
+from p2d.engine.reference.accounts import Account, Login
+from p2d.engine.reference.registry import Registry
+from p2d.engine.risk.bars import Bars
+from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.ledger import Ledger
+from p2d.engine.risk.position import Position
+from p2d.engine.risk.position_limits import PositionLimits
+from p2d.engine.risk.prohibitions import Prohibitions
+from p2d.engine.risk.set_off import SetOff
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.events import Events
+from p2d.engine.trading.order import Portfolio
+from p2d.engine.trading.requests import Requests
+from p2d.scheme import codes
+from p2d.scheme.definitions import AccountDefinition
+from p2d.scheme.rejection import Rejection
+
+
+class Accounts:
+    """The members' side of the exchange: a portfolio for each client, over the one ledger."""
+
+    def __init__(self, registry: Registry, events: Events) -> None:
+        self.ledger = Ledger(registry, events.movements, events.funds)
+        self.portfolios = {
+            account.code: Portfolio(account, self.ledger.clients[account.code])
+            for account in registry.accounts
+        }
+        # It takes the other side of closing deals, which net to nothing and are not booked.
+        self.clearing_centre = Portfolio(
+            Account("", AccountDefinition(code=""), -1), Funds("", None, [])
+        )
+        self.set_off = SetOff()
+        for portfolio in self.portfolios.values():
+            self.set_off.add_client(portfolio)
+        self.prohibitions = Prohibitions()
+        self.bars = Bars()
+        self.position_limits = PositionLimits(list(self.portfolios.values()))
+        self.requests = Requests(events.requests)
+        self.shortfalls: dict[tuple[str, int], int] = {}  # lots, by account and instrument
+
+    def portfolio(self, account_code: str) -> Portfolio:
+        portfolio = self.portfolios.get(account_code)
+        if portfolio is None:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"account {account_code!r}")
+        return portfolio
+
+    def broker_for(self, login: Login, broker_code: str) -> str:
+        """The broker for which a trading command acts, given the one that it names."""
+        broker = login.trading_broker(broker_code)
+        if broker_code:
+            self.ledger.broker(broker)
+        return broker
+
+    def portfolio_for(self, login: Login, account_code: str) -> Portfolio:
+        # Rights come first, so that a client cannot find out which other accounts exist.
+        if not login.acts_for(account_code):
+            raise Rejection(codes.FOREIGN_ACCOUNT, f"account {account_code!r}")
+        return self.portfolio(account_code)
+
+    def holders(self) -> dict[int, list[tuple[Portfolio, int]]]:
+        """Return who holds how many of each instrument, by its id."""
+        holders: dict[int, list[tuple[Portfolio, int]]] = {}
+        for portfolio in self.portfolios.values():
+            for isin_id, position in portfolio.positions.items():
+                if position.quantity:
+                    holders.setdefault(isin_id, []).append((portfolio, position.quantity))
+        return holders
+
+    def booked_positions(self) -> list[Position]:
+        """Return those that have had a deal, as opposed to only orders."""
+        return [
+            position
+            for portfolio in self.portfolios.values()
+            for _, position in sorted(portfolio.positions.items())
+            if position.last_deal_id
+        ]
+
+    def reassess(self, catalogue: Catalogue) -> None:
+        """Work out everyone's margin and reserves again, after prices or deposits have changed."""
+        catalogue.work_out_scenarios()
+        for funds in self.ledger.all_funds():
+            self.set_off.forget(funds)
+        for portfolio in self.portfolios.values():
+            portfolio.reassess()
+        self.position_limits.bring_up_to_date()
+
+    def reassess_client(self, portfolio: Portfolio) -> None:
+        """Do the same for one client, whose terms have changed."""
+        self.set_off.forget(portfolio.funds)
+        portfolio.reassess()

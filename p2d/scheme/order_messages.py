@@ -1,0 +1,207 @@
+"""The 2013 scheme's order messages, translated to the engine's commands and back.
+
+That scheme has a message for each kind of instrument, with prices and dates as text. Translating
+one only reads it: the engine checks the values, in the same order for every protocol. The way back
+is for the journal, which holds an order that came by FIX or TWIME as the message that would have
+done the same, and so can replay it like any other.
+"""
+
+from typing import Final
+
+from p2d.scheme import checks, codes, flags
+from p2d.scheme.commands.orders import (
+    FutAddMultiLegOrder,
+    FutAddOrder,
+    FutDelOrder,
+    FutDelUserOrders,
+    FutMoveOrder,
+    OptAddOrder,
+    OptDelOrder,
+    OptDelUserOrders,
+    OptMoveOrder,
+)
+from p2d.scheme.message import Message
+from p2d.scheme.order_entry import Amendment, Cancel, MassCancel, Move, NewOrder, OrderCommand
+from p2d.scheme.rejection import Rejection
+from p2d.scheme.units import MAX_I4, MAX_I8, MAX_PRICE, PRICE_PLACES, to_text
+
+_PRICE_LENGTH: Final = 17
+_SHORT_PRICE: Final = 10**15  # Below this, a price fits that length with any sign and decimals.
+
+
+def new_order(message: FutAddOrder | OptAddOrder, kind: int) -> NewOrder:
+    checks_premium = isinstance(message, OptAddOrder) and _is_set(
+        "check_limit", message.check_limit
+    )
+    price = checks.price("price", message.price)
+    order = _new_order(message, kind, price, _is_set("du", message.du))
+    order.isin, order.checks_premium = message.isin, checks_premium
+    return order
+
+
+def new_multileg_order(message: FutAddMultiLegOrder) -> NewOrder:
+    price = checks.number("rate_price", message.rate_price, PRICE_PLACES, -MAX_PRICE, MAX_PRICE)
+    near_price = checks.number("price", message.price or "0", PRICE_PLACES, 0, MAX_PRICE)
+    is_trust = _is_set("trust", message.trust)
+    mode = checks.choice("trade_mode", message.trade_mode, flags.REPO_MODE, flags.LINKED_PAIR_MODE)
+    order = _new_order(message, flags.MULTILEG, price, is_trust)
+    order.isin_id, order.session_id = message.isin_id, message.sess_id
+    order.near_price, order.is_repo = near_price, mode == flags.REPO_MODE
+    return order
+
+
+def cancel(message: FutDelOrder | OptDelOrder, section: int) -> Cancel:
+    command = Cancel(section, message.broker_code, message.order_id)
+    command.stamp_ns = checks.stamp(message.local_stamp)
+    return command
+
+
+def move(message: FutMoveOrder | OptMoveOrder, section: int) -> Move:
+    checks_premium = isinstance(message, OptMoveOrder) and _is_set(
+        "check_limit", message.check_limit
+    )
+    stamp_ns, price = checks.stamp(message.local_stamp), checks.price("price1", message.price1)
+    first = Amendment(message.order_id1, message.amount1, price, message.ext_id1)
+    command = Move(section, message.broker_code, message.regime, first)
+    if message.order_id2:
+        price = checks.price("price2", message.price2)
+        command.second = Amendment(message.order_id2, message.amount2, price, message.ext_id2)
+    command.checks_premium, command.stamp_ns = checks_premium, stamp_ns
+    return command
+
+
+def mass_cancel(message: FutDelUserOrders | OptDelUserOrders, kind: int) -> MassCancel:
+    command = MassCancel(kind, message.broker_code, message.code, message.buy_sell)
+    command.visibility, command.ext_id = message.non_system, message.ext_id
+    command.underlying, command.isin = message.code_vcb, message.isin
+    command.stamp_ns = checks.stamp(message.local_stamp)
+    return command
+
+
+def check_fits(command: OrderCommand) -> None:
+    """Refuse what its message could not hold, so that all protocols have the same bounds."""
+    _check_length("broker_code", command.broker, 4)
+    if isinstance(command, NewOrder):
+        _check_length("client_code", command.client, 3)
+        _check_figures(command.amount, command.price)
+        _check_length("comment", command.comment, 20)
+        _check_length("broker_to", command.addressee, 20)
+    elif isinstance(command, Move):
+        _check_figures(command.first.amount, command.first.price)
+    elif isinstance(command, MassCancel):
+        _check_length("code", command.client, 3)
+        _check_length("code_vcb", command.underlying, 25)
+    if command.stamp_ns is not None and abs(command.stamp_ns) > MAX_I8:
+        raise Rejection(codes.BAD_PARAMETER, "local_stamp must be between the years 1678 and 2261")
+
+
+def as_message(command: OrderCommand) -> Message:
+    """Return the message that translates to this command."""
+    if isinstance(command, NewOrder):
+        return _add_message(command)
+    if isinstance(command, Move):
+        return _move_message(command)
+    if isinstance(command, Cancel):
+        return (OptDelOrder if command.kind == flags.OPTION else FutDelOrder)(
+            broker_code=command.broker, order_id=command.order_id, local_stamp=command.stamp_ns
+        )
+    assert isinstance(command, MassCancel)
+    return (OptDelUserOrders if command.kind == flags.OPTION else FutDelUserOrders)(
+        broker_code=command.broker,
+        buy_sell=command.sides,
+        non_system=command.visibility,
+        code=command.client,
+        code_vcb=command.underlying,
+        ext_id=command.ext_id,
+        isin=command.isin,
+        local_stamp=command.stamp_ns,
+    )
+
+
+def _new_order(
+    message: FutAddOrder | OptAddOrder | FutAddMultiLegOrder, kind: int, price: int, is_trust: bool
+) -> NewOrder:
+    order = NewOrder(message.broker_code, message.client_code, message.type, message.dir)
+    order.kind, order.amount, order.price = kind, message.amount, price
+    order.comment, order.addressee = message.comment, message.broker_to
+    order.ext_id, order.is_trust = message.ext_id, is_trust
+    order.last_day = checks.day("date_exp", message.date_exp)
+    order.is_hedge = _is_set("hedge", message.hedge)
+    order.skips_client_money = _is_set("dont_check_money", message.dont_check_money)
+    order.stamp_ns = checks.stamp(message.local_stamp)
+    return order
+
+
+def _add_message(order: NewOrder) -> Message:
+    price = to_text(order.price, PRICE_PLACES)
+    message: FutAddMultiLegOrder | FutAddOrder | OptAddOrder
+    if order.kind == flags.MULTILEG:
+        message = FutAddMultiLegOrder(
+            sess_id=order.session_id,
+            isin_id=order.isin_id,
+            client_code=order.client,
+            type=order.type,
+            dir=order.side,
+            amount=order.amount,
+            price=to_text(order.near_price, PRICE_PLACES),
+            rate_price=price,
+            trust=int(order.is_trust),
+            trade_mode=flags.REPO_MODE if order.is_repo else flags.LINKED_PAIR_MODE,
+        )
+    else:
+        message = (OptAddOrder if order.kind == flags.OPTION else FutAddOrder)(
+            isin=order.isin,
+            client_code=order.client,
+            type=order.type,
+            dir=order.side,
+            amount=order.amount,
+            price=price,
+            du=int(order.is_trust),
+        )
+        if order.checks_premium and isinstance(message, OptAddOrder):
+            message.check_limit = 1
+    message.broker_code, message.broker_to = order.broker, order.addressee
+    message.ext_id, message.comment, message.local_stamp = (
+        order.ext_id,
+        order.comment,
+        order.stamp_ns,
+    )
+    message.hedge, message.dont_check_money = int(order.is_hedge), int(order.skips_client_money)
+    if order.last_day is not None:
+        message.date_exp = order.last_day.isoformat().replace("-", "")
+    return message
+
+
+def _move_message(command: Move) -> Message:
+    first, second = command.first, command.second
+    message = (OptMoveOrder if command.kind == flags.OPTION else FutMoveOrder)(
+        broker_code=command.broker,
+        regime=command.regime,
+        order_id1=first.order_id,
+        amount1=first.amount,
+        price1=to_text(first.price, PRICE_PLACES),
+        ext_id1=first.ext_id,
+        local_stamp=command.stamp_ns,
+    )
+    if second is not None:
+        message.order_id2, message.amount2 = second.order_id, second.amount
+        message.price2, message.ext_id2 = to_text(second.price, PRICE_PLACES), second.ext_id
+    if command.checks_premium and isinstance(message, OptMoveOrder):
+        message.check_limit = 1
+    return message
+
+
+def _is_set(name: str, value: int) -> bool:
+    return checks.choice(name, value, 0, 1) == 1
+
+
+def _check_length(name: str, text: str, most: int) -> None:
+    if len(text) > most:
+        raise Rejection(codes.BAD_PARAMETER, f"{name} must have at most {most} characters")
+
+
+def _check_figures(amount: int, price: int) -> None:
+    if amount > MAX_I4:
+        checks.amount("amount", amount, 0)
+    if abs(price) >= _SHORT_PRICE:
+        _check_length("price", to_text(price, PRICE_PLACES), _PRICE_LENGTH)
