@@ -13,7 +13,7 @@ from p2d.storage.ddl import primary_key, quoted
 CHUNK_ROWS: Final = (128, 16, 4, 3, 2, 1)
 
 
-class _TableWriter:
+class TableWriter:
     """The prepared statements that insert and delete the rows of one table."""
 
     def __init__(self, table: Table) -> None:
@@ -52,7 +52,7 @@ class TransactionWriter:
 
     def __init__(self, connection: apsw.Connection) -> None:
         self._cursor = connection.cursor()
-        self._writers: dict[Table, _TableWriter] = {}
+        self._writers: dict[Table, TableWriter] = {}
 
     def write(self, transaction: list[TableChanges]) -> None:
         self._cursor.execute("BEGIN IMMEDIATE")
@@ -70,8 +70,8 @@ class TransactionWriter:
         if changes.superseded:
             self._writer(changes.table).delete(self._cursor, changes.superseded)
 
-    def _writer(self, table: Table) -> _TableWriter:
+    def _writer(self, table: Table) -> TableWriter:
         writer = self._writers.get(table)
         if writer is None:
-            writer = self._writers[table] = _TableWriter(table)
+            writer = self._writers[table] = TableWriter(table)
         return writer

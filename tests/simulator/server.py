@@ -53,6 +53,7 @@ class Server:
         logins = exchange.start.definitions.logins
         self.router = Router(exchange, self.database, logins, dict, True, real_time)
         self._sequencer = Sequencer(exchange, self.database, self.router, clock)
+        self.commit_chore = self._sequencer.commit_chore
 
     @property
     def exchange(self):

@@ -303,7 +303,7 @@ class Simulation:
             self._turn()
             if self._chance(redefinitions) and not self._server.exchange.is_behind:
                 self._redefine(self._new_edits())
-        self._chores.write(self._server.database, self._server.sequencer.commit_chore)
+        self._chores.write(self._server.database, self._server.commit_chore)
 
     def _survive(self):
         self._deliver(slowness=0.3)

@@ -242,7 +242,7 @@ class Rig(Driver):
 class DaemonRig(Driver):
     def __init__(self, folder, definitions=WIDER):
         self.definitions = definitions
-        self.exchange = testing.Engine(folder, definitions=definitions)
+        self.exchange = testing.Exchange(folder, definitions=definitions)
         self.path = self.exchange.home / "p2d.db"
         self._gateways = {}
 
