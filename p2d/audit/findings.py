@@ -1,4 +1,8 @@
-"""What a check reports, and the wording that all checks share."""
+"""What a check reports, and the wording that all checks share.
+
+Most findings read "subject, against its source: expected X, found Y". The expected value is the one
+that the audit worked out, and the found value is the one in the file.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,7 +15,9 @@ KeyT = TypeVar("KeyT", bound=str | int | tuple[Any, ...])
 RowT = TypeVar("RowT", bound=NamedTuple)
 
 
-class Kind(StrEnum):
+class Topic(StrEnum):
+    """The subject of a finding, which `p2d check` prints before its text."""
+
     CASH = "cash"
     FEES = "fees"
     VARIATION_MARGIN = "variation-margin"
@@ -38,34 +44,36 @@ class Kind(StrEnum):
 
 
 class Finding(NamedTuple):
-    kind: Kind
+    """One thing that is wrong with a database."""
+
+    kind: Topic
     text: str
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.text}"
 
 
-def mismatch(kind: Kind, subject: str, expected: object, found: object) -> Finding:
+def mismatch(kind: Topic, subject: str, expected: object, found: object) -> Finding:
     return Finding(kind, f"{subject}: expected {expected}, found {found}")
 
 
-def money_mismatch(kind: Kind, subject: str, expected: int, found: int) -> Finding:
+def money_mismatch(kind: Topic, subject: str, expected: int, found: int) -> Finding:
     return mismatch(
         kind, subject, to_decimal(expected, MONEY_PLACES), to_decimal(found, MONEY_PLACES)
     )
 
 
 def field_mismatches(
-    kind: Kind, subject: str, expected: Mapping[str, object], found: Mapping[str, object]
+    kind: Topic, subject: str, expected: Mapping[str, object], found: Mapping[str, object]
 ) -> Iterator[Finding]:
-    """Of one row. Values are given as it stores them."""
+    """Report each field of one row that differs. Values are shown as the row stores them."""
     for name, value in expected.items():
         if value != found[name]:
             yield mismatch(kind, f"{name} of {subject}", value, found[name])
 
 
 def row_mismatches(
-    kind: Kind, template: str, expected: Iterable[RowT], found: Iterable[RowT]
+    kind: Topic, template: str, expected: Iterable[RowT], found: Iterable[RowT]
 ) -> Iterator[Finding]:
     """Pair rows by their first field, which fills `template`, and name what differs."""
     wanted = {row[0]: row for row in expected}
@@ -87,7 +95,7 @@ def price_text(price: int) -> str:
 def differences(
     expected: Mapping[KeyT, int], found: Mapping[KeyT, int]
 ) -> Iterator[tuple[KeyT, int, int]]:
-    """Each key whose two values differ, in order. A missing value counts as 0."""
+    """Yield each key whose two values differ, in order. A missing value counts as 0."""
     for key in sorted(expected.keys() | found.keys()):
         if expected.get(key, 0) != found.get(key, 0):
             yield key, expected.get(key, 0), found.get(key, 0)

@@ -1,10 +1,15 @@
-"""Premiums against deals, and each exercise: its two legs against each other, and its time."""
+"""Options: their premiums against their deals, and each exercise and expiry.
+
+The buyer of a premium-style option pays its writer at the deal. An exercise is a set of deals with
+the clearing centre, which close as many longs as shorts at a price of 0, and open the futures at
+the strike. A European option may be exercised only by the clearing that ends it.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
 from typing import Final
 
-from p2d.audit.findings import Finding, Kind, differences, mismatch, money_mismatch, price_text
+from p2d.audit.findings import Finding, Topic, differences, mismatch, money_mismatch, price_text
 from p2d.audit.state import CENTRE, THIS_SESSION, State, chain_of
 from p2d.scheme import flags, ledger
 
@@ -74,7 +79,7 @@ def check(state: State) -> Iterator[Finding]:
     yield from _check_exercises(state)
     for session, isin_id in state.rows(_EARLY_EXERCISES, last_old=state.last_old_revision):
         text = f"{state.isin(isin_id)} is European, but was exercised in session {session}"
-        yield Finding(Kind.EXERCISE, f"{text}, before the clearing that ends it")
+        yield Finding(Topic.EXERCISE, f"{text}, before the clearing that ends it")
 
 
 def _check_premiums(state: State) -> Iterator[Finding]:
@@ -86,11 +91,11 @@ def _check_premiums(state: State) -> Iterator[Finding]:
             totals[account] += amount
     for (deal, isin_id, client), expected, found in differences(_due(state, paid), paid):
         subject = f"the ledger's premium of {client} in {state.isin(isin_id)}, against deal {deal}"
-        yield money_mismatch(Kind.PREMIUM, subject, expected, found)
+        yield money_mismatch(Topic.PREMIUM, subject, expected, found)
     for account, part in sorted(state.parts.items()):
         if part.premium != totals[account]:
             subject = f"premium of {account}, against the ledger"
-            yield money_mismatch(Kind.PREMIUM, subject, totals[account], part.premium)
+            yield money_mismatch(Topic.PREMIUM, subject, totals[account], part.premium)
 
 
 def _check_exercises(state: State) -> Iterator[Finding]:
@@ -99,18 +104,20 @@ def _check_exercises(state: State) -> Iterator[Finding]:
             f"{state.isin(isin_id)} that {account} bought at {price_text(strike)}, "
             f"session {session}, against its exercised options"
         )
-        yield mismatch(Kind.EXERCISE, subject, due, opened)
+        yield mismatch(Topic.EXERCISE, subject, due, opened)
     for session, isin_id, status, longs, shorts, price in state.rows(_CLOSINGS):
         event = "exercise" if status == flags.DEAL_EXERCISE else "expiry"
         where = f"the {event} of {state.isin(isin_id)}, session {session}"
         if longs != shorts:
-            yield mismatch(Kind.EXERCISE, f"shorts closed by {where}, against longs", longs, shorts)
+            yield mismatch(
+                Topic.EXERCISE, f"shorts closed by {where}, against longs", longs, shorts
+            )
         if price:
-            yield mismatch(Kind.EXERCISE, f"the price of {where}", 0, price_text(price))
+            yield mismatch(Topic.EXERCISE, f"the price of {where}", 0, price_text(price))
     for session, isin_id, bought in state.rows(_WRONG_CASH_SETTLEMENTS):
         fault = "more on one side" if bought else "at a price that is not the clearing's"
         text = f"options on {state.isin(isin_id)} were settled in cash in session {session}"
-        yield Finding(Kind.EXERCISE, f"{text}, but closed {fault}")
+        yield Finding(Topic.EXERCISE, f"{text}, but closed {fault}")
 
 
 def _due(state: State, paid: Counter[tuple[int, int, str]]) -> Counter[tuple[int, int, str]]:

@@ -1,31 +1,38 @@
-"""Positions against each other and against the session's deals."""
+"""Positions, checked against each other and against the session's deals.
+
+A position is what the account held when the session opened, plus what it has bought and less what
+it has sold. In each instrument, the positions add up to zero. The checks of fees, margin and
+restrictions start from the records that `read` returns.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final, TypeAlias
 
-from p2d.audit.findings import Finding, Kind, differences, mismatch
+from p2d.audit.findings import Finding, Topic, differences, mismatch
 from p2d.audit.state import CENTRE, THIS_SESSION, State, in_both_sections
 from p2d.scheme import ledger
 
 
 @dataclass(slots=True)
-class Position:
-    # As published.
+class PositionRecord:
+    """One account's position in one instrument, beside what its deals add up to."""
+
+    # These are as `position` publishes them.
     open_qty: int = 0
     buys_qty: int = 0
     sells_qty: int = 0
     pos: int = 0
-    # From the session's deals and ledger entries.
+    # These are worked out from the session's deals and ledger entries.
     bought: int = 0
     sold: int = 0
     cost: int = 0
     intraday_margin: int = 0
 
 
-# By account and isin_id.
-Positions: TypeAlias = dict[tuple[str, int], Position]
+# The key is an account and an isin_id.
+Positions: TypeAlias = dict[tuple[str, int], PositionRecord]
 
 _PUBLISHED: Final = """
     SELECT client_code, isin_id, sum(open_qty), sum(buys_qty), sum(sells_qty), sum(pos)
@@ -44,9 +51,9 @@ _INTRADAY_MARGIN: Final = f"""
 
 
 def read(state: State) -> Positions:
-    positions: Positions = defaultdict(Position)
+    positions: Positions = defaultdict(PositionRecord)
     for account, isin_id, *quantities in state.rows(_PUBLISHED):
-        positions[account, isin_id] = Position(*quantities)
+        positions[account, isin_id] = PositionRecord(*quantities)
     for buyer, seller, isin_id, price, amount in state.rows(_DEALS):
         contract = state.contracts.get(isin_id)
         value = amount * contract.value(price) if contract else 0
@@ -72,7 +79,7 @@ def check(state: State, positions: Positions, of_centre: Counter[int]) -> Iterat
         ):
             if expected != found:
                 subject = f"{field} of {account} in {state.isin(isin_id)}, against its deals"
-                yield mismatch(Kind.POSITIONS, subject, expected, found)
+                yield mismatch(Topic.POSITIONS, subject, expected, found)
     for isin_id, expected, found in differences({}, sums):
         subject = f"the sum of positions in {state.isin(isin_id)}"
-        yield mismatch(Kind.POSITIONS, subject, expected, found)
+        yield mismatch(Topic.POSITIONS, subject, expected, found)

@@ -1,11 +1,15 @@
-"""Black-76, and what an option or its future loses in each scenario. The check's only floats."""
+"""What an option or its future loses in each scenario of price and volatility.
+
+A future's scenarios are a grid: prices that span its two deposits, for each of several multiples of
+the volatility. An option is priced in each by Black-76, on its series' volatility curve. These are
+the audit's only floats, so a figure that depends on them is allowed a `tolerance`.
+"""
 
 from math import atan, exp, log, sqrt
 from statistics import NormalDist
 from typing import Final, NamedTuple
 
-from p2d.audit.contracts import KOPECKS, Contract, half_up
-from p2d.audit.state import State
+from p2d.audit.state import KOPECKS, SessionContract, State, half_up
 from p2d.scheme.definitions import CURVE_PLACES
 from p2d.scheme.inputs import Start
 from p2d.scheme.units import DAY_NS, HOUR_NS, MINUTE_NS, PRICE_SCALE
@@ -13,7 +17,7 @@ from p2d.scheme.units import DAY_NS, HOUR_NS, MINUTE_NS, PRICE_SCALE
 _YEAR_NS: Final = 365 * DAY_NS
 _EXPIRY_NS: Final = 18 * HOUR_NS + 45 * MINUTE_NS  # into the last day
 _LARGEST_EXPONENT: Final = 200
-# Of the future's larger deposit: the least margin of an uncovered short, where `somc` is 0.
+# Where `somc` is 0, an uncovered short pays at least this share of the future's larger deposit.
 _DEFAULT_SOMC_PERCENT: Final = 5
 _normal: Final = NormalDist().cdf
 
@@ -33,20 +37,24 @@ _NOW: Final = "SELECT moment FROM p2d_journal ORDER BY replRev DESC LIMIT 1"
 
 
 class _Grid(NamedTuple):
+    """An underlying's numbers of volatilities and of prices, and its minimum for a short option."""
+
     volat_num: int
     points_num: int
     somc: float
 
 
 class _Volatility(NamedTuple):
+    """An option's volatility curve and its bounds, as of the moment when it was priced."""
+
     priced: int
     lowest: int
     highest: int
-    reach: int
+    spread_percent: int
     curve: list[int]
 
     def at(self, future: int, strike: int, years: float) -> float:
-        """As a fraction."""
+        """Return the volatility at a price of the future, as a fraction."""
         a, b, c, d, e, s = (term / 10**CURVE_PLACES for term in self.curve)
         y = log(strike / future) / sqrt(years) - s
         wings = b * (1 - exp(min(-c * y * y, _LARGEST_EXPONENT)))
@@ -55,14 +63,16 @@ class _Volatility(NamedTuple):
 
 
 class Scenarios:
-    """A row is worked out only for a contract that somebody holds or has ordered."""
+    """The contracts' rows of losses. A row is worked out only when it is first asked for."""
 
     def __init__(self, state: State, start: Start) -> None:
         self._contracts = state.contracts
         self._grids = {code: _Grid(*fields) for code, *fields in state.rows(_GRIDS)}
         self._volatilities = {
-            isin_id: _Volatility(priced, lowest, highest, reach, curve)
-            for isin_id, priced, lowest, highest, reach, *curve in state.rows(_VOLATILITIES)
+            isin_id: _Volatility(priced, lowest, highest, spread_percent, curve)
+            for isin_id, priced, lowest, highest, spread_percent, *curve in state.rows(
+                _VOLATILITIES
+            )
         }
         # An extension of the limits does not change how deep an option must be to be exercised.
         self._depths = {future.isin_id: future.limit for future in start.definitions.futures}
@@ -73,24 +83,25 @@ class Scenarios:
         self._with_last_day = {state.contracts[isin_id].fut_isin_id for isin_id in self._ending}
         self._rows: dict[tuple[int, bool], list[int]] = {}
 
-    def can_price(self, option: Contract) -> bool:
+    def can_price(self, option: SessionContract) -> bool:
         is_defined = option.code_vcb in self._grids and option.fut_isin_id in self._depths
         return is_defined and option.isin_id in self._volatilities
 
     def somc(self, future_id: int) -> int:
+        """Return the least margin of one uncovered short option on a future, in kopecks."""
         future = self._contracts[future_id]
         deposit = max(future.buy_deposit, future.sell_deposit)
         given = round(self._grids[future.code_vcb].somc * KOPECKS)
         return given or -(-deposit * _DEFAULT_SOMC_PERCENT // 100)
 
-    def shorts(self, option: Contract, held: int) -> int:
+    def shorts(self, option: SessionContract, held: int) -> int:
         """Return what a position adds to the shorts that need cover. A long takes away from them.
 
         A long on its last day may lapse, and so covers nothing.
         """
         return 0 if held > 0 and option.isin_id in self._ending else -held
 
-    def losses(self, contract: Contract, held: int) -> list[int]:
+    def losses(self, contract: SessionContract, held: int) -> list[int]:
         """Return what a position loses in each scenario, in kopecks."""
         may_lapse = held > 0 and contract.isin_id in self._ending
         key = (contract.isin_id, may_lapse)
@@ -102,10 +113,10 @@ class Scenarios:
             )
         return [held * loss for loss in self._rows[key]]
 
-    def _grid(self, future: Contract, reach: int) -> list[tuple[int, float]]:
+    def _grid(self, future: SessionContract, spread_percent: int) -> list[tuple[int, float]]:
         """Return each scenario as what a long future loses and what multiplies the volatility."""
         curves, points, _ = self._grids[future.code_vcb]
-        span, share = future.buy_deposit + future.sell_deposit, reach / PRICE_SCALE / 100
+        span, share = future.buy_deposit + future.sell_deposit, spread_percent / PRICE_SCALE / 100
         moves = [future.buy_deposit - half_up(span * n, points - 1) for n in range(points)]
         factors = [1.0]
         if curves > 1:
@@ -113,12 +124,12 @@ class Scenarios:
         unmoved = [(0, 1.0)] if future.isin_id in self._with_last_day else []
         return [(move, factor) for factor in factors for move in moves] + unmoved
 
-    def _option_row(self, option: Contract, may_lapse: bool) -> list[int]:
+    def _option_row(self, option: SessionContract, may_lapse: bool) -> list[int]:
         future, volatility = self._contracts[option.fut_isin_id], self._volatilities[option.isin_id]
         years = (option.d_pg + _EXPIRY_NS - volatility.priced) / _YEAR_NS
         now = 0 if option.is_premium_style else option.value(option.last_cl_quote)
         row = []
-        for loss, factor in self._grid(future, volatility.reach):
+        for loss, factor in self._grid(future, volatility.spread_percent):
             distance = half_up(abs(loss) * PRICE_SCALE**2, max(future.point, 1) * KOPECKS)
             moved = future.last_cl_quote + (-distance if loss > 0 else distance)
             price = max(moved, future.min_step)
@@ -129,19 +140,22 @@ class Scenarios:
             row.append(now - option.value(worth))
         return row
 
-    def _proceeds(self, option: Contract, future: int) -> int:
+    def _proceeds(self, option: SessionContract, future: int) -> int:
         """Return what it brings at expiry if its holder does not ask for an exercise."""
         depth = option.strike - future if option.put else future - option.strike
         is_exercised = depth > self._depths[option.fut_isin_id] and not option.is_premium_style
         return depth if is_exercised else 0
 
 
-def tolerance(option: Contract) -> int:
-    """For one contract: two sound calculations may round a price to either side of 0.00001."""
+def tolerance(option: SessionContract) -> int:
+    """Return how far one contract's margin may differ between two sound calculations.
+
+    They may round a price to either side of 0.00001.
+    """
     return 1 + option.value(1)
 
 
-def _black(option: Contract, future: int, deviation: float) -> float:
+def _black(option: SessionContract, future: int, deviation: float) -> float:
     strike = option.strike
     call: float = max(future - strike, 0)
     if deviation > 0:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from p2d import audit
-from p2d.audit.findings import Finding, Kind
+from p2d.audit.findings import Finding, Topic
 from p2d.cli import options, output
 from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
@@ -43,7 +43,7 @@ def check(
                 refusal = f"{error.filename}: {error.strerror}"
             skipped.append(f"the replay, because {refusal}")
         else:
-            findings += [Finding(Kind.REPLAY, text) for text in outcome.differences]
+            findings += [Finding(Topic.REPLAY, text) for text in outcome.differences]
             agreement = f" The replay of {outcome.commits:,} commits agrees with the file."
     if as_json:
         output.print_json([finding._asdict() for finding in findings])

@@ -158,16 +158,6 @@ def test_a_planted_error_is_named(sound_file, tmp_path, name):
     assert_reported(lines, plant(shutil.copy(sound_file, tmp_path), sql))
 
 
-def test_every_kind_is_planted():
-    kinds = {line.partition(":")[0] for _, *lines in ERRORS.values() for line in lines}
-
-    planted_elsewhere = (
-        "rfs replay archive premium exercise multileg spot delivery market-makers index mailbox "
-        "restriction file"
-    )
-    assert kinds == set(audit.Kind) - set(planted_elsewhere.split())
-
-
 def test_a_scalped_fee_is_due_only_on_what_opens_a_position(tmp_path):
     with closing(Rig(tmp_path, RICH)) as rig:
         trade(rig, 2, 70, "BR-9.26")

@@ -1,4 +1,9 @@
-"""What FIX and TWIME sessions keep: their messages, and the orders that they get reports on."""
+"""What FIX and TWIME sessions keep in the file: their messages, and the orders that they track.
+
+A login has a message store for each protocol, which is a row of `p2d_mailboxes`. From its first
+kept message to its next, the store must hold each message once. An order that it tracks, which is a
+row of `p2d_tickets`, must be resting and belong to one of the login's accounts.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Final
@@ -6,8 +11,8 @@ from typing import Final
 import msgspec
 import zstandard
 
-from p2d.audit.findings import Finding, Kind
-from p2d.audit.orders import Order
+from p2d.audit.findings import Finding, Topic
+from p2d.audit.orders import LoggedOrder
 from p2d.audit.state import State
 from p2d.scheme.tables.gateways import INDEX_BITS
 
@@ -24,27 +29,27 @@ _OUT_OF_ORDER: Final = """
     SELECT login, protocol, read_through, sent_through FROM p2d_mailboxes
     WHERE read_through < kept_from - 1 OR sent_through < read_through OR next_index <= sent_through
 """
-_TICKETS: Final = "SELECT mailbox, id_ord FROM p2d_tickets ORDER BY id_ord, mailbox"
+_TRACKED_ORDERS: Final = "SELECT mailbox, id_ord FROM p2d_tickets ORDER BY id_ord, mailbox"
 
 _decode: Final = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
 
 
-def check(state: State, resting: Mapping[int, Order]) -> Iterator[Finding]:
+def check(state: State, resting: Mapping[int, LoggedOrder]) -> Iterator[Finding]:
     owners = {}
     for number, name, scope, kept_from, next_index in list(state.rows(_MAILBOXES)):
         owners[number] = (name, scope)
         for fault in _message_faults(state, number, kept_from, next_index):
-            yield Finding(Kind.MAILBOX, f"{name} {fault}")
+            yield Finding(Topic.MAILBOX, f"{name} {fault}")
     for login, protocol, read, sent in [] if state.is_outdated else state.rows(_OUT_OF_ORDER):
         marks = f"read up to {read} and sent up to {sent}"
-        yield Finding(Kind.MAILBOX, f"{login}'s {protocol} mailbox cannot have been {marks}")
-    for number, order_id in state.rows(_TICKETS):
+        yield Finding(Topic.MAILBOX, f"{login}'s {protocol} mailbox cannot have been {marks}")
+    for number, order_id in state.rows(_TRACKED_ORDERS):
         name, scope = owners.get(number, (f"unknown mailbox {number}", None))
         order, subject = resting.get(order_id), f"{name} has a ticket for order {order_id}"
         if order is None:
-            yield Finding(Kind.MAILBOX, f"{subject}, which does not rest")
+            yield Finding(Topic.MAILBOX, f"{subject}, which does not rest")
         elif scope is None or not order.account.startswith(scope):
-            yield Finding(Kind.MAILBOX, f"{subject} of {order.account}, outside its accounts")
+            yield Finding(Topic.MAILBOX, f"{subject} of {order.account}, outside its accounts")
 
 
 def _message_faults(state: State, number: int, kept_from: int, next_index: int) -> Iterator[str]:
