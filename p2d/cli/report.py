@@ -48,10 +48,8 @@ def report(
 ) -> None:
     """Write a back-office report of a cleared day, whether or not the daemon runs."""
     # Here, so that the other commands need not load them.
-    from p2d.reports import as_csv, catalog
-    from p2d.reports.day import open_day
-    from p2d.reports.errors import ReportError
-    from p2d.reports.scope import find_scope
+    from p2d.reports import catalog, formats
+    from p2d.reports.day import ReportError, find_scope, open_day
 
     if name not in catalog.REPORTS:
         raise Failure(f"there is no report {name!r}; choose from {', '.join(catalog.REPORTS)}")
@@ -72,7 +70,7 @@ def report(
             if path is not None:
                 catalog.save(chosen, rows, file_format, path)
             elif sys.stdout.isatty():
-                for line in as_csv.lines(chosen, rows):
+                for line in formats.csv_lines(chosen, rows):
                     print(output.printable(line))
             else:
                 catalog.FORMATS[file_format](chosen, rows, sys.stdout.buffer)

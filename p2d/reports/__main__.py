@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Final
 
 from p2d.reports.daily import bring_up_to_date, is_corrected
-from p2d.reports.errors import ReportError
+from p2d.reports.day import ReportError
 from p2d.storage.errors import StorageError
 
 # Well behind trading, and yet not starved on a busy machine.

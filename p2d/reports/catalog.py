@@ -5,27 +5,27 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import BinaryIO, Final
 
-from p2d.reports import as_csv, as_dbf, as_xlsx, f07, mon, orders, positions, trades
+from p2d.reports import accounts, formats, trading
 from p2d.reports.layout import Cell, Report
 from p2d.storage import permissions
 
 REPORTS: Final[dict[str, Report]] = {
     report.name: report
     for report in (
-        trades.F04,
-        trades.O04,
-        positions.FPOS,
-        positions.OPOS,
-        orders.FORDLOG,
-        orders.OORDLOG,
-        mon.REPORT,
-        f07.REPORT,
+        trading.F04,
+        trading.O04,
+        accounts.FPOS,
+        accounts.OPOS,
+        trading.FORDLOG,
+        trading.OORDLOG,
+        accounts.MON,
+        trading.F07,
     )
 }
 FORMATS: Final[dict[str, Callable[[Report, Iterable[list[Cell]], BinaryIO], None]]] = {
-    "csv": as_csv.write,
-    "xlsx": as_xlsx.write,
-    "dbf": as_dbf.write,
+    "csv": formats.write_csv,
+    "xlsx": formats.write_xlsx,
+    "dbf": formats.write_dbf,
 }
 
 

@@ -20,10 +20,8 @@ from typing import Final
 import apsw
 
 from p2d.formats.text import write_text
-from p2d.reports import catalog, mon
-from p2d.reports.day import Session, cleared_days, open_day
-from p2d.reports.errors import ReportError
-from p2d.reports.scope import EVERYONE, Scope
+from p2d.reports import accounts, catalog
+from p2d.reports.day import EVERYONE, ClearedSession, ReportError, Scope, cleared_days, open_day
 from p2d.storage import files, packing, permissions
 from p2d.storage.errors import StorageError, naming_errors
 
@@ -57,7 +55,7 @@ def bring_up_to_date(database: Path, folder: Path) -> tuple[list[date], list[dat
 
 
 def is_corrected(folder: Path, day: date) -> bool:
-    """Whether the day's reports take the place of some that were withdrawn."""
+    """Say whether the day's reports take the place of some that were withdrawn."""
     return (folder / day.isoformat() / NOTE).exists()
 
 
@@ -68,7 +66,7 @@ def _stamps(database: Path) -> dict[date, str]:
         return {day: _stamp(connection, sessions[-1]) for day, sessions in days.items()}
 
 
-def _stamp(connection: apsw.Connection, last: Session) -> str:
+def _stamp(connection: apsw.Connection, last: ClearedSession) -> str:
     query = "SELECT epoch FROM p2d_epochs WHERE replRev < ? ORDER BY replRev DESC LIMIT 1"
     epoch = connection.execute(query, (last.end_rev,)).get
     return f"session {last.id}, revision {last.end_rev}, run {epoch}\n"
@@ -106,7 +104,7 @@ def _write_day(database: Path, folder: Path, when: date) -> None:
         draft = workshop / when.isoformat()
         permissions.make_folder(draft, permissions.GROUP_FOLDER)
         with open_day(database, when, scratch=workshop) as day:
-            brokers = {f"_{code}": Scope(code) for code in mon.brokers(day)}
+            brokers = {f"_{code}": Scope(code) for code in accounts.brokers(day)}
             for report in catalog.REPORTS.values():
                 for suffix, scope in ({"": EVERYONE} if report.is_public else brokers).items():
                     path = draft / f"{report.name}{suffix}.csv"
@@ -138,7 +136,7 @@ def _publish(draft: Path, target: Path) -> None:
 
 
 def _agrees(draft: Path, target: Path) -> bool:
-    """Whether the reports in a day's folder are the very ones that have now been written.
+    """Say whether the reports in a day's folder are the very ones that have now been written.
 
     If another clearing's have been deleted to save space, nothing shows that they were.
     """
@@ -156,7 +154,7 @@ def _report_names(day_folder: Path) -> set[str]:
 
 @contextmanager
 def _workshop(folder: Path) -> Iterator[Path]:
-    """Whatever a killed writer left in it is thrown away."""
+    """Provide an empty scratch folder. Whatever a killed writer left in it is thrown away."""
     workshop = folder / _WORKSHOP
     shutil.rmtree(workshop, ignore_errors=True)
     permissions.make_folder(workshop, permissions.OWNER_FOLDER)

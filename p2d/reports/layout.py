@@ -1,11 +1,14 @@
-"""What a report is: named columns in a fixed order, and a function that fills them."""
+"""What a report is: named columns in a fixed order, and a function that fills them.
+
+The function yields each row as fields by name, with numbers scaled as in the file. `Report.rows`
+puts them in order and gives them their decimal places, ready for any format.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from typing import Final, NamedTuple
 
-from p2d.reports.day import Day
-from p2d.reports.scope import Scope
+from p2d.reports.day import ClearedDay, Scope
 from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES, to_datetime, to_decimal
 
 Cell = str | int | Decimal | None
@@ -14,7 +17,7 @@ Fields = Mapping[str, str | int | None]
 
 
 class Column(NamedTuple):
-    """`width` is the least that it takes in a format of fixed widths."""
+    """The type of a column. `width` is the least that it takes in a format of fixed widths."""
 
     width: int
     places: int = 0
@@ -36,17 +39,19 @@ ISIN: Final = text(25)
 LOGIN: Final = text(20)
 COMMENT: Final = text(20)
 
-# By `account` in the clearing's tables: a clearing firm, a broker, a client.
+# `account` in the clearing's tables is an index into these: a clearing firm, a broker, a client.
 LEVELS: Final = ("RF", "BF", "CL")
 
 
 class Report(NamedTuple):
+    """One kind of report, such as f04."""
+
     name: str
     columns: Mapping[str, Column]
-    fill: Callable[[Day, Scope], Iterator[Fields]]
+    fill: Callable[[ClearedDay, Scope], Iterator[Fields]]
     is_public: bool = False  # the same for every reader
 
-    def rows(self, day: Day, scope: Scope) -> Iterator[list[Cell]]:
+    def rows(self, day: ClearedDay, scope: Scope) -> Iterator[list[Cell]]:
         positions = {name: at for at, name in enumerate(self.columns)}
         places = [column.places for column in self.columns.values()]
         unfilled = [_unfilled(column) for column in self.columns.values()]
@@ -62,7 +67,7 @@ class Report(NamedTuple):
 
 
 def within(columns: Mapping[str, Column], fields: Fields) -> Fields:
-    """Leave out what only a report's twin has a column for."""
+    """Keep the fields that have a column. Futures and options share code, but not all columns."""
     return {name: value for name, value in fields.items() if name in columns}
 
 
@@ -73,6 +78,7 @@ def _unfilled(column: Column) -> Cell:
 
 
 def spelled(cell: Cell) -> str:
+    """Return a cell as text, never with an exponent."""
     if cell is None:
         return ""
     return f"{cell:f}" if isinstance(cell, Decimal) else str(cell)

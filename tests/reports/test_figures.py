@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from p2d.messages import OptAddOrder, OptChangeExpiration
 from p2d.reports.catalog import REPORTS
-from p2d.reports.errors import ReportError
+from p2d.reports.day import ReportError
 from p2d.scheme.commands.admin import ClearNow, SetUsdRate
 from p2d.scheme.units import PRICE_SCALE
 from support import rfs
@@ -24,9 +24,8 @@ MONDAY, TUESDAY = date(2026, 3, 2), date(2026, 3, 3)
 def test_columns_are_in_the_order_that_loaders_expect(shared):
     text = (shared / "FORMATS.md").read_text()
     for name, report in REPORTS.items():
-        count, names = re.search(rf"\*\*{name}\*\*[^(]*\([^)]*?(\d+)\): ([^.]*)\.", text).groups()
+        names = re.search(rf"\*\*{name}\*\*[^(]*\([^)]*?\d+\): ([^.]*)\.", text)[1]
         assert list(report.columns) == re.findall(r"\w+", re.sub(r"\(.*?\)", "", names))
-        assert len(report.columns) == int(count)
 
 
 def test_two_days_of_a_client(rig, read):

@@ -9,7 +9,7 @@ import pytest
 
 from p2d.reports import __main__ as writer
 from p2d.reports.daily import bring_up_to_date
-from p2d.reports.errors import ReportError
+from p2d.reports.day import ReportError
 from p2d.scheme.commands.admin import ClearNow
 from p2d.storage import archives
 from p2d.storage.database import Database

@@ -7,9 +7,9 @@ import dbfread
 import openpyxl
 import pytest
 
-from p2d.reports import as_dbf, as_xlsx
+from p2d.reports import formats
 from p2d.reports.catalog import REPORTS, save
-from p2d.reports.errors import ReportError
+from p2d.reports.day import ReportError
 from p2d.reports.layout import COMMENT, ID, MONEY, Report
 from support.paths import DOCS
 
@@ -62,8 +62,8 @@ def test_dbf_refuses_what_it_would_have_to_cut(tmp_path):
 def test_dbf_names_are_unique_and_documented():
     page = (DOCS / "books" / "reports.md").read_text()
     for report in REPORTS.values():
-        assert len(set(map(as_dbf.field_name, report.columns))) == len(report.columns)
-    for column, name in as_dbf.SHORT_NAMES.items():
+        assert len(set(map(formats.dbf_name, report.columns))) == len(report.columns)
+    for column, name in formats.DBF_NAMES.items():
         assert f"| `{column}` | `{name}` |" in page
 
 
@@ -81,7 +81,7 @@ def test_xlsx_has_no_formulas_and_long_numbers_are_text(tmp_path):
 
 
 def test_xlsx_goes_on_in_another_sheet(tmp_path, monkeypatch):
-    monkeypatch.setattr(as_xlsx, "MAX_SHEET_ROWS", 4)
+    monkeypatch.setattr(formats, "MAX_SHEET_ROWS", 4)
 
     book = openpyxl.load_workbook(saved(tmp_path, "xlsx"))
 

@@ -5,9 +5,8 @@ from decimal import Decimal
 from itertools import product
 
 from p2d.reports.catalog import REPORTS
-from p2d.reports.day import open_day
+from p2d.reports.day import find_scope, open_day
 from p2d.reports.layout import spelled
-from p2d.reports.scope import find_scope
 
 
 def read_report(folder, name, columns, broker=None, client=None, day=None):

@@ -1,11 +1,27 @@
-"""fpos and opos: each account's positions, and what they earned and cost over the day."""
+"""The reports of each client, broker and firm: positions in fpos and opos, and money in mon.
+
+Both come from the results that the main clearings wrote. The day's first clearing gives the opening
+figures, and its last the closing ones. The results do not show exercises, deliveries or premiums by
+position, so those are added from the day's deals and ledger.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Final
 
-from p2d.reports.day import Day, Row, Session
+from p2d.reports.day import (
+    EVERYONE,
+    FUTURES,
+    OPTIONS,
+    ClearedDay,
+    ClearedSession,
+    Row,
+    Scope,
+    Segment,
+    Terms,
+    gain,
+)
 from p2d.reports.layout import (
     CODE,
     COUNT,
@@ -21,22 +37,14 @@ from p2d.reports.layout import (
     within,
     year_first,
 )
-from p2d.reports.scope import Scope
-from p2d.reports.segments import FUTURES, OPTIONS, Segment
-from p2d.reports.terms import Terms, gain
+from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
-from p2d.scheme.flags import (
-    DEAL_EXERCISE,
-    DEAL_EXPIRY,
-    DEAL_INTO_SPOT,
-    DEAL_OPTION_EXPIRY,
-    DEAL_SHORTFALL,
-)
+from p2d.scheme.streams import CLR
 
-FUTURE_COLUMNS: Final = {
-    "date": DATE,
-    "kod": CODE,
-    "account": text(2),
+_ACCOUNT_COLUMNS: Final = {"date": DATE, "kod": CODE, "account": text(2)}
+_FEE_COLUMNS: Final = {"sbor_ex": MONEY, "vat_ex": MONEY, "sbor_cc": MONEY, "vat_cc": MONEY}
+_FPOS_COLUMNS: Final = {
+    **_ACCOUNT_COLUMNS,
     "isin": ISIN,
     "pos_beg": COUNT,
     "pos_end": COUNT,
@@ -53,20 +61,15 @@ FUTURE_COLUMNS: Final = {
     "fine_exec": MONEY,
     "accum_go": MONEY,
     "fee_trans": MONEY,
-    "sbor_ex": MONEY,
-    "vat_ex": MONEY,
-    "sbor_cc": MONEY,
-    "vat_cc": MONEY,
+    **_FEE_COLUMNS,
     "pos_failed": COUNT,
     "var_marg_p_settl_price": MONEY,
     "var_marg_p_swap_rate": MONEY,
     "var_marg_d_settl_price": MONEY,
     "var_marg_d_swap_rate": MONEY,
 }
-OPTION_COLUMNS: Final = {
-    "date": DATE,
-    "kod": CODE,
-    "account": text(2),
+_OPOS_COLUMNS: Final = {
+    **_ACCOUNT_COLUMNS,
     "isin": ISIN,
     "pos_beg": COUNT,
     "pos_end": COUNT,
@@ -80,28 +83,25 @@ OPTION_COLUMNS: Final = {
     "sbor_nosys": MONEY,
     "var_marg_p": MONEY,
     "var_marg_d": MONEY,
-    "sbor_ex": MONEY,
-    "vat_ex": MONEY,
-    "sbor_cc": MONEY,
-    "vat_cc": MONEY,
+    **_FEE_COLUMNS,
 }
 
 # The column for the positions that each kind of technical deal closes.
 _CLOSINGS: Final = {
     FUTURES.kind: {
-        DEAL_EXPIRY: "pos_exec",
-        DEAL_INTO_SPOT: "pos_exec",
-        DEAL_SHORTFALL: "pos_failed",
+        flags.DEAL_EXPIRY: "pos_exec",
+        flags.DEAL_INTO_SPOT: "pos_exec",
+        flags.DEAL_SHORTFALL: "pos_failed",
     },
-    OPTIONS.kind: {DEAL_EXERCISE: "pos_exec", DEAL_OPTION_EXPIRY: "pos_endcir"},
+    OPTIONS.kind: {flags.DEAL_EXERCISE: "pos_exec", flags.DEAL_OPTION_EXPIRY: "pos_endcir"},
 }
 
 _Key = tuple[str, str]  # an account, and an `isin`
 _Totals = dict[_Key, Counter[str]]  # by column
 
 
-def _fill(
-    segment: Segment, columns: Mapping[str, Column], day: Day, scope: Scope
+def _fill_positions(
+    segment: Segment, columns: Mapping[str, Column], day: ClearedDay, scope: Scope
 ) -> Iterator[Fields]:
     levels: dict[str, str] = {}
     totals: _Totals = defaultdict(Counter)
@@ -143,7 +143,7 @@ def _add_result(total: Counter[str], row: Row, terms: Terms) -> None:
 
 
 def _add_upwards(totals: _Totals, key: _Key, column: str, amount: int) -> None:
-    """To the rows of a client, its broker and its firm, as far as the report has them."""
+    """Add to the rows of a client, its broker and its firm, as far as the report has them."""
     client, isin = key
     for code in (client, broker_account(client[:BROKER_CODE_LENGTH]), client[:FIRM_CODE_LENGTH]):
         if (code, isin) in totals:
@@ -155,9 +155,9 @@ def _deposit(terms: Terms, quantity: int) -> int:
 
 
 def _flows(
-    day: Day, session: Session, segment: Segment, scope: Scope
+    day: ClearedDay, session: ClearedSession, segment: Segment, scope: Scope
 ) -> Iterator[tuple[str, int, str, int]]:
-    """What the clearing's results lack: a client, an `isin_id`, a column, and what to add to it."""
+    """Yield what the results lack: a client, an `isin_id`, a column, and what to add to it."""
     closings, contracts = _CLOSINGS[segment.kind], day.terms(session, segment)
     closes = f"status_buy IN ({', '.join(map(str, closings))})"
     for deal in day.deals(session, segment, scope, closes):
@@ -175,10 +175,90 @@ def _flows(
 
 def _reopens(deal: Row, terms: Terms) -> bool:
     """The second of two deals that carry a position over has the status of the first."""
-    if deal["status_buy"] == DEAL_SHORTFALL:
+    if deal["status_buy"] == flags.DEAL_SHORTFALL:
         return bool(deal["id_repo"] < deal["id_deal"])
-    return bool(deal["status_buy"] == DEAL_INTO_SPOT and terms["is_spot"])
+    return bool(deal["status_buy"] == flags.DEAL_INTO_SPOT and terms["is_spot"])
 
 
-FPOS: Final = Report("fpos", FUTURE_COLUMNS, partial(_fill, FUTURES, FUTURE_COLUMNS))
-OPOS: Final = Report("opos", OPTION_COLUMNS, partial(_fill, OPTIONS, OPTION_COLUMNS))
+FPOS: Final = Report("fpos", _FPOS_COLUMNS, partial(_fill_positions, FUTURES, _FPOS_COLUMNS))
+OPOS: Final = Report("opos", _OPOS_COLUMNS, partial(_fill_positions, OPTIONS, _OPOS_COLUMNS))
+
+
+_MON_COLUMNS: Final = {
+    **_ACCOUNT_COLUMNS,
+    "type": text(2),
+    "amount_beg": MONEY,
+    "var_marg": MONEY,
+    "prem": MONEY,
+    "pay": MONEY,
+    "fut_sbor": MONEY,
+    "opt_sbor": MONEY,
+    "nov": MONEY,
+    "go": MONEY,
+    "amount_end": MONEY,
+    "free": MONEY,
+    "du": FLAG,
+    "gowide": MONEY,
+    "freewide": MONEY,
+    "margincall": FLAG,
+    **_FEE_COLUMNS,
+    "rub_beg": MONEY,
+    "rub_pay": MONEY,
+    "rub_end": MONEY,
+    "com_pl_beg": MONEY,
+    "com_pl_pay": MONEY,
+    "com_pl_prem": MONEY,
+    "com_pl_end": MONEY,
+    "ext_rez": MONEY,
+}
+
+_MONEY: Final = CLR["money_clearing"]
+
+
+def brokers(day: ClearedDay) -> list[str]:
+    """Return the codes of the brokers that existed at any of the day's clearings."""
+    rows = (row for session in day.sessions for row in day.results(session, _MONEY, EVERYONE))
+    codes = {row["client_code"] for row in rows if LEVELS[row["share"]] == "BF"}
+    return sorted(code[:BROKER_CODE_LENGTH] for code in codes)
+
+
+def _fill_money(day: ClearedDay, scope: Scope) -> Iterator[Fields]:
+    first: dict[str, Row] = {}
+    last: dict[str, Row] = {}
+    flows: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for session in day.sessions:
+        for row in day.results(session, _MONEY, scope):
+            code = row["client_code"]
+            first.setdefault(code, row)
+            last[code] = row
+            flows[code].update(var_marg=row["vm"], prem=row["premium"])
+            flows[code].update(fut_sbor=row["fee_fut"], opt_sbor=row["fee_opt"])
+        for segment in (FUTURES, OPTIONS):
+            for row in day.results(session, segment.positions, scope):
+                flows[row["client_code"]].update(sbor_ex=row["fee_ex"], sbor_cc=row["fee_cc"])
+    for code, row in sorted(last.items()):
+        flow, opening, closing = flows[code], first[code]["amount_beg"], row["amount_end"]
+        result = flow["var_marg"] + flow["prem"] - flow["fut_sbor"] - flow["opt_sbor"]
+        # The sessions' own payments would miss a client's limit that was reset between two.
+        paid_in = closing - opening - result
+        yield {
+            "date": year_first(day.date_ns),
+            "kod": code,
+            "account": LEVELS[row["share"]],
+            "type": "MN",
+            **flow,
+            "amount_beg": opening,
+            "pay": paid_in,
+            "amount_end": closing,
+            "go": row["go"],
+            "free": row["free"],
+            "gowide": row["go"],
+            "freewide": row["free"],
+            "margincall": int(row["free"] < 0),
+            "rub_beg": opening,
+            "rub_pay": paid_in,
+            "rub_end": closing,
+        }
+
+
+MON: Final = Report("mon", _MON_COLUMNS, _fill_money)
