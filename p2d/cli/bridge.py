@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from p2d.bridge.address import parse_nats_url, require_nats
-from p2d.bridge.service import DEFAULT_MAX_MEGABYTES, Bridge
+from p2d.bridge.log import parse_nats_url, require_nats
+from p2d.bridge.publisher import DEFAULT_MAX_MEGABYTES, Bridge
 from p2d.cli import options
 from p2d.cli.failure import Failure
 from p2d.cli.interruption import Interruption

@@ -1,19 +1,31 @@
-"""Recognising, locking and creating a mirror's file."""
+"""A mirror's file: recognising it, locking it, creating it, and telling whether it can be upgraded.
+
+Beside the streams' tables, `mirror_streams` has each stream's position, and `mirror_floors` the
+revision below which each log has been cleared. A file that is not a mirror's is never changed.
+
+Releases only ever append fields and add tables. Rows that were stored before get a new field's
+blank, as do those of a server that does not have the field yet. But the server may have had values
+that the earlier mirror could not store, so a stream's rows are marked with the layout that they
+were loaded under, and are loaded again when that is not this version's.
+"""
 
 import ctypes
 import fcntl
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Final
 
 import apsw
 
+from p2d.scheme.model import Stream
 from p2d.storage import files, permissions
 from p2d.storage.errors import StorageError, naming_errors
 
-APPLICATION_ID: Final = int.from_bytes(b"p2dm")
+_APPLICATION_ID: Final = int.from_bytes(b"p2dm")
 FORMAT: Final = 1
 
 _MAGIC: Final = b"SQLite format 3\0"
@@ -38,7 +50,7 @@ CREATE TABLE IF NOT EXISTS mirror_lost (stream TEXT PRIMARY KEY, login TEXT NOT 
 
 @contextmanager
 def open_file(path: Path) -> Iterator[apsw.Connection]:
-    """Be the file's only mirror. A file that is refused is left as it was."""
+    """Open the file, and lock out any other mirror. A file that is refused is left as it was."""
     with naming_errors(path):
         _check_header(path)
     with _lock(path), naming_errors(path):
@@ -70,12 +82,16 @@ def _check_header(path: Path) -> None:
     owner = int.from_bytes(header[_APPLICATION_ID_BYTES]) if header.startswith(_MAGIC) else None
     if owner == files.APPLICATION_ID:
         raise StorageError(f"{path} is an exchange's own database; a mirror needs another file")
-    if owner != APPLICATION_ID:
+    if owner != _APPLICATION_ID:
         raise StorageError(f"{path} is not a p2d mirror; name a new file")
 
 
 def _header(path: Path) -> bytes:
-    """A connection would litter beside a foreign file, and `open` drop this process's locks."""
+    """Read the file's first bytes through SQLite's own file layer.
+
+    A connection would leave WAL files beside a foreign database, and closing a file from `open`
+    would drop this process's locks on it.
+    """
     flags = apsw.SQLITE_OPEN_READONLY | apsw.SQLITE_OPEN_MAIN_DB
     file = apsw.VFSFile("", str(path.resolve()), [flags, 0])
     try:
@@ -100,8 +116,9 @@ def _check_format(path: Path) -> None:
 @contextmanager
 def _lock(path: Path) -> Iterator[None]:
     """The lock is on its own file, as SQLite locks the database."""
+    for_owner = partial(os.open, mode=permissions.OWNER_FILE)
     try:
-        file = open(_lock_file(path), "a", opener=_open_for_owner)  # noqa: SIM115
+        file = open(_lock_file(path), "a", opener=for_owner)  # noqa: SIM115
     except OSError as error:
         raise StorageError(f"{error.filename}: {error.strerror}") from error
     with file:
@@ -114,10 +131,6 @@ def _lock(path: Path) -> Iterator[None]:
 
 def _lock_file(path: Path) -> Path:
     return Path(f"{path.resolve()}-lock")
-
-
-def _open_for_owner(path: str, flags: int) -> int:
-    return os.open(path, flags, permissions.OWNER_FILE)
 
 
 def _make_private(path: Path) -> None:
@@ -137,7 +150,7 @@ def _prepare(connection: apsw.Connection) -> None:
     # Before the switch to WAL, so that the id is in the header from the file's first byte on.
     if connection.pragma("user_version") == 0:
         with transaction(connection):
-            connection.pragma("application_id", APPLICATION_ID)
+            connection.pragma("application_id", _APPLICATION_ID)
             connection.pragma("user_version", FORMAT)
             connection.execute(_SCHEMA)
     for name, value in files.WRITER_PRAGMAS.items():
@@ -145,3 +158,38 @@ def _prepare(connection: apsw.Connection) -> None:
     # Another Unix user cannot create the WAL files, so they must outlive a clean stop.
     keep = ctypes.c_int(1)
     connection.file_control("main", apsw.SQLITE_FCNTL_PERSIST_WAL, ctypes.addressof(keep))
+
+
+def layout_of(stream: Stream) -> str:
+    """Return a checksum of a stream's tables and fields, as this version declares them."""
+    tables = [
+        (table.name, table.kind.value, [(field.name, field.type) for field in table.row.FIELDS])
+        for table in stream.tables.values()
+    ]
+    return f"{zlib.crc32(repr(tables).encode()):08x}"
+
+
+def column_names(connection: apsw.Connection, table: str) -> list[str]:
+    """Return a table's columns, or none if there is no such table."""
+    listing = connection.execute("SELECT name FROM pragma_table_info(?)", (table,))
+    return [str(name) for (name,) in listing]
+
+
+def can_upgrade(connection: apsw.Connection, stream: Stream) -> bool:
+    """Say whether this version would fill every table and column that the file has of a stream."""
+    fields = {
+        table.sql_name: [field.name for field in table.row.FIELDS]
+        for table in stream.tables.values()
+    }
+    prefix = next(iter(stream.tables.values())).prefix
+    # The owner may have added tables too, but theirs have no twins.
+    with_twins = connection.execute(
+        "SELECT name FROM sqlite_schema WHERE type = 'table' AND name GLOB ? "
+        "AND 'v_' || name IN (SELECT name FROM sqlite_schema)",
+        (f"{prefix}_*",),
+    )
+    for (name,) in with_twins.fetchall():
+        held = column_names(connection, str(name))
+        if held != fields.get(str(name), [])[: len(held)]:
+            return False
+    return True

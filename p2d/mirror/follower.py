@@ -2,11 +2,17 @@
 
 One thread reads every stream in turn. What arrives during a commit goes into the next one, so
 commits grow with the load, and a mirror that is behind leaves its backlog with the server.
+
+A commit may end only where the stream has a valid `replstate`. LifeNum and a ClearDeleted that
+empties a table carry none, and the saved one is wrong once they are obeyed. So they are held back
+until the event that brings the next. If the link or the process dies first, the file is as it was,
+and the server sends them again.
 """
 
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Final
@@ -17,22 +23,91 @@ from p2d.client.assembler import find_stream, name_list
 from p2d.client.blocking import EventSource, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused, StreamRefused
-from p2d.client.events import Event, LifeNum, Online
+from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Open, Transaction
 from p2d.client.timing import Backoff
-from p2d.mirror.feed import Feed, row_count
 from p2d.mirror.file import open_file
-from p2d.mirror.progress import Observer, StreamProgress
-from p2d.mirror.store import Store
+from p2d.mirror.store import MirrorStore
 from p2d.scheme import codes
+from p2d.scheme.flags import EVERY_REVISION
 
-FIRST_RETRY_SECONDS: Final = 0.05
-MAX_RETRY_SECONDS: Final = 5.0
-# The most that a row waits when the mirror is idle.
-NAP_SECONDS: Final = 0.01
+
+@dataclass
+class StreamProgress:
+    """How far a running mirror has come with one stream."""
+
+    stream: str
+    rows: int = 0  # committed in this run, deletions included
+    is_current: bool = False  # it has caught up on its present link, and that is committed
+
+
+class Observer:
+    """A receiver of a running mirror's progress and notices. Override the methods that you need.
+
+    Calls come from the thread of `run`, between commits.
+    """
+
+    def progress(self, streams: Sequence[StreamProgress]) -> None:
+        """Called after each commit, and when the links are made or lost."""
+
+    def notice(self, text: str) -> None:
+        """Called with a line for the log: a lost link, a reload, or history that was set aside."""
+
+
+# A stream's share of a commit is enough to hide the fsync, yet keeps no other waiting long.
+_MAX_COMMIT_ROWS: Final = 20_000
+# A link whose peer has vanished looks like a quiet stream, and only reopening tells them apart.
+MAX_SILENCE_SECONDS: Final = 60.0
+# A catch-up of state tables is one transaction, so it gives no event until it is over.
+_MAX_CATCH_UP_SILENCE_SECONDS: Final = 900.0
+
+
+class _EventBuffer:
+    """One stream's listener, and the events that must wait for the next `replstate`."""
+
+    def __init__(self, listener: EventSource) -> None:
+        self.listener = listener
+        self.was_closed = False
+        self._held: list[Event] = []
+        self._is_online = False
+        self._heard_at = time.monotonic()
+
+    def is_silent(self) -> bool:
+        limit = MAX_SILENCE_SECONDS if self._is_online else _MAX_CATCH_UP_SILENCE_SECONDS
+        return time.monotonic() - self._heard_at > limit
+
+    def take(self, ready: list[Event]) -> None:
+        """Add the events that are waiting. They stay in `ready` even if the link then fails."""
+        rows = 0
+        while rows < _MAX_COMMIT_ROWS and (event := self.listener.poll(0)) is not None:
+            self._heard_at = time.monotonic()
+            match event:
+                case Open():
+                    pass
+                case Close():
+                    self.was_closed = True
+                case LifeNum():
+                    self._held, self._is_online = [event], False
+                case ClearDeleted() if self._held or event.rev == EVERY_REVISION:
+                    self._held.append(event)
+                case _:
+                    ready.extend((*self._held, event))
+                    self._held = []
+                    self._is_online = self._is_online or isinstance(event, Online)
+                    rows += _row_count(event)
+
+
+def _row_count(event: Event) -> int:
+    return sum(map(len, event.tables.values())) if isinstance(event, Transaction) else 0
+
+
+_FIRST_RETRY_SECONDS: Final = 0.05
+_MAX_RETRY_SECONDS: Final = 5.0
+# A row waits at most this long when the mirror is idle.
+_NAP_SECONDS: Final = 0.01
 
 
 class Mirror:
-    """Keeps streams in the SQLite file at `path`, under the server's table and view names.
+    """A copy of streams in the SQLite file at `path`, under the server's table and view names.
 
     `password` may be a function, which is called for each connection; if it raises
     ConnectionFailed, the mirror waits as it does for a daemon that is down. With `keep_history`,
@@ -76,7 +151,7 @@ class Mirror:
         self._is_stopped = False
         self._until: Callable[[], bool] = lambda: False
         self._has_connected = False
-        self._backoff = Backoff(FIRST_RETRY_SECONDS, MAX_RETRY_SECONDS)
+        self._backoff = Backoff(_FIRST_RETRY_SECONDS, _MAX_RETRY_SECONDS)
 
     @property
     def is_current(self) -> bool:
@@ -96,8 +171,13 @@ class Mirror:
         only if no other is left.
         """
         with open_file(self.path) as connection:
-            store = Store(
-                connection, self.path, self._streams, self._url, self._login, self._keep_history
+            store = MirrorStore(
+                connection,
+                self.path,
+                self._streams,
+                self._url,
+                self._login,
+                keep_history=self._keep_history,
             )
             self._progress = {name: StreamProgress(name) for name in store.streams}
             self._until = lambda: self._is_stopped or until() or (once and self.is_current)
@@ -108,7 +188,7 @@ class Mirror:
             finally:
                 self._progress = {}
 
-    def _persist(self, store: Store, once: bool) -> None:
+    def _persist(self, store: MirrorStore, once: bool) -> None:
         while not self._until():
             try:
                 self._connect_and_follow(store)
@@ -128,10 +208,10 @@ class Mirror:
         self._observer.notice(f"{error} (next try in {seconds:.2f} s)")
         deadline = time.monotonic() + seconds
         while not self._until() and time.monotonic() < deadline:
-            time.sleep(NAP_SECONDS)
+            time.sleep(_NAP_SECONDS)
 
-    def _connect_and_follow(self, store: Store) -> None:
-        """A new gateway each time, since with `as_master` it is the one that sends heartbeats."""
+    def _connect_and_follow(self, store: MirrorStore) -> None:
+        """Each try has a new gateway, since with `as_master` the gateway sends the heartbeats."""
         if self._bridge is not None:
             with self._bridge:
                 self._follow(self._bridge.listen, store)
@@ -152,52 +232,56 @@ class Mirror:
                 raise ConnectionFailed("the password has changed") from error
             raise
 
-    def _follow(self, listen: Callable[..., EventSource], store: Store) -> None:
-        feeds: dict[str, Feed] = {}
+    def _follow(self, listen: Callable[..., EventSource], store: MirrorStore) -> None:
+        buffers: dict[str, _EventBuffer] = {}
         for name in store.streams:
             self._progress.setdefault(name, StreamProgress(name))  # It may have been lost earlier.
         for name in store.streams:
-            self._open(listen, store, name, feeds)
+            self._open(listen, store, name, buffers)
         self._has_connected = True
-        self._report(store.adopt(feeds))
+        self._report(store.adopt(buffers))
         while not self._until():
-            ready: dict[str, list[Event]] = {name: [] for name in feeds}
+            ready: dict[str, list[Event]] = {name: [] for name in buffers}
             try:
-                for name, feed in feeds.items():
-                    feed.take(ready[name])
+                for name, buffer in buffers.items():
+                    buffer.take(ready[name])
             except ConnectionFailed:
                 self._commit(store, ready)  # A server that is lost may never send these again.
                 raise
             self._commit(store, ready)
-            for name, feed in list(feeds.items()):
-                if feed.was_closed:
+            for name, buffer in list(buffers.items()):
+                if buffer.was_closed:
                     self._progress[name].is_current = False
                 must_reload = bool(ready[name]) and store.replstate(name) is None
-                if feed.was_closed or must_reload or feed.is_silent():
-                    feed.listener.close()
-                    self._open(listen, store, name, feeds)
+                if buffer.was_closed or must_reload or buffer.is_silent():
+                    buffer.listener.close()
+                    self._open(listen, store, name, buffers)
             if self.is_current:
                 self._backoff.reset()
             if not any(ready.values()):
-                time.sleep(NAP_SECONDS)
+                time.sleep(_NAP_SECONDS)
 
     def _open(
-        self, listen: Callable[..., EventSource], store: Store, name: str, feeds: dict[str, Feed]
+        self,
+        listen: Callable[..., EventSource],
+        store: MirrorStore,
+        name: str,
+        buffers: dict[str, _EventBuffer],
     ) -> None:
-        """Give a stream a new feed or, if the login has lost it, drop it and leave it out."""
+        """Give a stream a new buffer or, if the login has lost it, drop it and leave it out."""
         try:
-            feeds[name] = Feed(listen(name, replstate=store.replstate(name)))
+            buffers[name] = _EventBuffer(listen(name, replstate=store.replstate(name)))
         except StreamRefused as refusal:
             if refusal.code != codes.NO_RIGHT or not store.has_had(name):
                 raise
-            feeds.pop(name, None)
+            buffers.pop(name, None)
             del self._progress[name]
             notices = store.lose(name)
             self._report([f"{name}: dropped, as the login has lost it: {refusal}", *notices])
             if not self._progress:
                 raise
 
-    def _commit(self, store: Store, ready: dict[str, list[Event]]) -> None:
+    def _commit(self, store: MirrorStore, ready: dict[str, list[Event]]) -> None:
         ready = {name: events for name, events in ready.items() if events}
         if not ready:
             return
@@ -208,7 +292,7 @@ class Mirror:
                 progress.is_current = False
                 continue
             for event in events:
-                progress.rows += row_count(event)
+                progress.rows += _row_count(event)
                 if isinstance(event, Online | LifeNum):
                     progress.is_current = isinstance(event, Online)
         self._report(notices)

@@ -1,23 +1,140 @@
-"""The streams in a mirror's file: their rows and their positions, which change only together."""
+"""The streams in a mirror's file: their rows and their positions, which change only together.
+
+A commit applies a run of events, and saves the `replstate` that they end at. To have a stream
+loaded again, the store forgets its position, and the follower reopens it.
+
+If history is kept, a log's rows stay when the server clears them. When the server no longer vouches
+for them, as after LifeNum, they are set aside in the log's `past_` table. No row is in both tables:
+one that was set aside leaves the past when the server sends it again.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Final
 
 import apsw
 
 from p2d.client.events import ClearDeleted, Event, LifeNum, Online, Transaction
-from p2d.mirror.file import LOST_STREAMS, transaction
-from p2d.mirror.layout import can_upgrade, layout_of
-from p2d.mirror.tables import TableCopy
+from p2d.mirror.file import LOST_STREAMS, can_upgrade, column_names, layout_of, transaction
+from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV, Field, Row, i8
 from p2d.scheme.flags import EVERY_REVISION
+from p2d.scheme.model import Kind, Table
 from p2d.scheme.streams import STREAMS
+from p2d.storage import ddl
+from p2d.storage.ddl import quoted
 from p2d.storage.errors import StorageError
+
+_LIFENUM: Final = replace(i8("The life number under which the row came"), name="_lifenum")
+# How to add a column to a table that has rows, by the type of its field's blank.
+_APPENDED_COLUMNS: Final = {
+    int: "INTEGER NOT NULL DEFAULT 0",
+    float: "REAL NOT NULL DEFAULT 0",
+    str: "TEXT NOT NULL DEFAULT ''",
+    type(None): "INTEGER",
+}
+
+
+class TableCopy:
+    """One table of the mirror and, for a log whose history is kept, its `past_` table."""
+
+    def __init__(self, connection: apsw.Connection, table: Table, keep_history: bool) -> None:
+        self.name = table.sql_name
+        self.is_log = table.kind is Kind.LOG
+        self.keeps_history = keep_history and self.is_log
+        self._connection = connection
+        self._fields = table.row.FIELDS
+        self._blanks = tuple(field.blank for field in self._fields)
+        self._past_name = f"past_{self.name}"
+        self._table, self._past = quoted(self.name), quoted(self._past_name)
+        self._columns = ", ".join(quoted(field.name) for field in self._fields)
+        marks = ",".join("?" * len(self._fields))
+        self._insert = f"INSERT OR REPLACE INTO {self._table} ({self._columns}) VALUES ({marks})"
+
+    def create_or_widen(self) -> None:
+        self._provide(self.name, self._fields, "replRev" if self.is_log else "replID")
+        if self.keeps_history:
+            # It has no key, as two lives can use one revision for different rows.
+            self._provide(self._past_name, (*self._fields, _LIFENUM), None)
+            self._connection.execute(
+                f'CREATE INDEX IF NOT EXISTS "{self._past_name}_by_rev" ON {self._past} (replRev)'
+            )
+
+    def drop(self) -> None:
+        self._connection.execute(f'DROP VIEW IF EXISTS "v_{self.name}"')
+        self._connection.execute(f"DROP TABLE IF EXISTS {self._table}")
+
+    def store(self, rows: Sequence[Row]) -> None:
+        raws = [row.raw for row in rows]
+        live = [self._fitted(raw) for raw in raws if not raw[REPL_ACT]]
+        self._connection.executemany(self._insert, live)
+        if len(live) < len(raws):
+            deleted = [(raw[REPL_ID],) for raw in raws if raw[REPL_ACT]]
+            self._connection.executemany(f"DELETE FROM {self._table} WHERE replID = ?", deleted)
+        if self.keeps_history:
+            self._remove_from_past(live)
+
+    def delete(self, revisions: range) -> None:
+        self._connection.execute(
+            f"DELETE FROM {self._table} WHERE replRev >= ? AND replRev < ?",
+            (revisions.start, revisions.stop),
+        )
+
+    def copy_to_past(self, revisions: range, lifenum: int) -> int:
+        self._connection.execute(
+            f"INSERT INTO {self._past} ({self._columns}, _lifenum) "
+            f"SELECT {self._columns}, ? FROM {self._table} WHERE replRev >= ? AND replRev < ?",
+            (lifenum, revisions.start, revisions.stop),
+        )
+        return self._connection.changes()
+
+    def _provide(self, name: str, fields: Sequence[Field[Any]], key: str | None) -> None:
+        execute = self._connection.execute
+        held = column_names(self._connection, name)
+        missing = [field for field in fields if field.name not in held]
+        if not missing:
+            return
+        if not held:
+            execute(ddl.create_table(name, fields, key))
+        else:  # Altered and not rebuilt, so that the indexes and views of the file's owner stay.
+            for field in missing:
+                column = f"{quoted(field.name)} {_APPENDED_COLUMNS[type(field.blank)]}"
+                execute(f"ALTER TABLE {quoted(name)} ADD COLUMN {column}")
+        execute(f'DROP VIEW IF EXISTS "v_{name}"')
+        execute(ddl.twin(name, fields))
+
+    def _remove_from_past(self, rows: Sequence[Sequence[Any]]) -> None:
+        sent = {row[REPL_REV]: tuple(row) for row in rows}
+        candidates = self._connection.execute(
+            f"SELECT rowid, {self._columns} FROM {self._past} WHERE replRev BETWEEN ? AND ?",
+            (min(sent, default=0), max(sent, default=0)),
+        )
+        resent = [
+            (rowid,)
+            for rowid, *old in candidates
+            if old[REPL_REV] in sent and self._is_same_row(tuple(old), sent[old[REPL_REV]])
+        ]
+        self._connection.executemany(f"DELETE FROM {self._past} WHERE rowid = ?", resent)
+
+    def _is_same_row(self, old: tuple[Any, ...], new: tuple[Any, ...]) -> bool:
+        """The old row may end in blanks, where fields have been appended since it was stored."""
+        width = len(old)
+        while width and old[width - 1] == self._blanks[width - 1]:
+            width -= 1
+        return old[:width] == new[:width]
+
+    def _fitted(self, raw: Sequence[Any]) -> Sequence[Any]:
+        """Fields are only ever appended, so a server of another version has more or fewer."""
+        width = len(self._blanks)
+        return raw if len(raw) == width else (*raw[:width], *self._blanks[len(raw) :])
+
 
 _EVERY_ROW: Final = range(EVERY_REVISION)
 
 
-class Store:
+class MirrorStore:
+    """All the streams of one file, for one login. A method that writes returns its notices."""
+
     def __init__(
         self,
         connection: apsw.Connection,
@@ -36,7 +153,7 @@ class Store:
         self._notices: list[str] = []
         self._foreign: list[str] = []
         own = self._review()
-        # Those already here too: left behind, they could be another exchange's and never learn it.
+        # Streams that are already here are followed too, or they could go stale unnoticed.
         self.streams = list(dict.fromkeys([*wanted, *own]))
         self._had = {*own, *self._lost_earlier()}
         self._tables = {name: self._copies(name) for name in self.streams}
@@ -47,11 +164,11 @@ class Store:
         return state
 
     def has_had(self, stream: str) -> bool:
-        """Whether the file has held this stream for this login, so that a refusal is a loss."""
+        """Say whether the file has held this stream for this login, so that a refusal is a loss."""
         return stream in self._had
 
     def adopt(self, streams: Iterable[str]) -> list[str]:
-        """Make the file this login's and this version's, once these are open. Returns notices."""
+        """Make the file this login's and this version's. Call it once the streams are open."""
         foreign, self._foreign = self._foreign, []
         execute = self._connection.execute
         with transaction(self._connection):
@@ -91,7 +208,7 @@ class Store:
         return self._notices
 
     def commit(self, events: Mapping[str, Sequence[Event]]) -> list[str]:
-        """Apply each stream's events, as a Feed has cut them, all or none. Returns notices."""
+        """Apply each stream's events, all or none."""
         self._notices = []
         with transaction(self._connection):
             for stream, its_events in events.items():
@@ -99,6 +216,7 @@ class Store:
         return self._notices
 
     def _review(self) -> list[str]:
+        """Sort the file's streams into this login's, which are returned, and those of others."""
         own: list[str] = []
         listing = "SELECT stream, login, keeps_history FROM mirror_streams ORDER BY rowid"
         for stream, login, keeps_history in self._connection.execute(listing).fetchall():
@@ -129,19 +247,20 @@ class Store:
                     self._begin_life(stream, event.lifenum, position, events[index:])
                     position = None
                 case ClearDeleted(table, rev) if rev == EVERY_REVISION:
-                    cleared = range(_next_floor(events[index:], table) or EVERY_REVISION)
+                    cleared = range(_next_cleared_below(events[index:], table) or EVERY_REVISION)
                     self._empty(stream, tables[table], _EVERY_ROW, set_aside=cleared)
-                case ClearDeleted(table, floor) if tables[table].keeps_history:
-                    self._note_gap(stream, position, floor)
-                case ClearDeleted(table, floor):
-                    if not self._raise_floor(tables[table], floor):
+                case ClearDeleted(table, lowest) if tables[table].keeps_history:
+                    self._note_gap(stream, position, lowest)
+                case ClearDeleted(table, lowest):
+                    if not self._clear_log(tables[table], lowest):
                         self._ask_for_reload(stream, "cleared rows are back")
                         return
                 case Transaction(changed, position):
                     for name, rows in changed.items():
                         tables[name].store(rows)
                 case Online(position):
-                    # Only now, with the copy shown to be this server's, and its history complete.
+                    # A reload waits for Online, which shows that the copy is this server's and
+                    # that its history is complete.
                     if self._get(stream, "layout") != self._layouts[stream]:
                         self._ask_for_reload(stream, "this version has more fields or tables")
                         return
@@ -152,15 +271,15 @@ class Store:
         self._notices.append(f"{stream}: {why}; reloading")
         self._set(stream, replstate=None, url=self._url)
 
-    def _note_gap(self, stream: str, position: str | None, floor: int) -> None:
+    def _note_gap(self, stream: str, position: str | None, lowest: int) -> None:
         if position is None:
             return
         revision = _revision(position)
         text = (
-            f"{stream}: the server has cleared its logs below revision {floor}, and the mirror was "
-            f"at {revision}; any rows between are missing from the history"
+            f"{stream}: the server has cleared its logs below revision {lowest}, and the mirror "
+            f"was at {revision}; any rows between are missing from the history"
         )
-        if floor > revision + 1 and text not in self._notices:
+        if lowest > revision + 1 and text not in self._notices:
             self._notices.append(text)
 
     def _begin_life(
@@ -174,7 +293,9 @@ class Store:
         if url is not None and not is_same_life:
             self._notices.append(f"{stream}: reloading under life number {lifenum}")
         for name, table in self._tables[stream].items():
-            kept_below = _next_floor(following, name) if is_same_life and table.keeps_history else 0
+            kept_below = (
+                _next_cleared_below(following, name) if is_same_life and table.keeps_history else 0
+            )
             replaced = range(kept_below, EVERY_REVISION)
             self._empty(stream, table, replaced, set_aside=replaced)
         self._set(stream, lifenum=lifenum, layout=self._layouts[stream])
@@ -190,18 +311,18 @@ class Store:
         table.delete(revisions)
         self._connection.execute("DELETE FROM mirror_floors WHERE sql_name = ?", (table.name,))
 
-    def _raise_floor(self, table: TableCopy, floor: int) -> bool:
-        """False if rows that were dropped are wanted again.
+    def _clear_log(self, table: TableCopy, lowest: int) -> bool:
+        """Drop a log's rows below a revision. Returns False if dropped rows are wanted again.
 
-        A floor moves without a new `replstate`, so a server on an older copy of its file can
-        accept the position and yet have a lower floor.
+        A log is cleared without a new `replstate`, so a server on an older copy of its file can
+        accept the position and yet have cleared less.
         """
         execute = self._connection.execute
         known = execute("SELECT rev FROM mirror_floors WHERE sql_name = ?", (table.name,)).get or 0
-        if floor > known:
-            table.delete(range(floor))
-            execute("INSERT OR REPLACE INTO mirror_floors VALUES (?, ?)", (table.name, floor))
-        return floor >= known
+        if lowest > known:
+            table.delete(range(lowest))
+            execute("INSERT OR REPLACE INTO mirror_floors VALUES (?, ?)", (table.name, lowest))
+        return lowest >= known
 
     def _copies(self, stream: str) -> dict[str, TableCopy]:
         return {
@@ -222,13 +343,15 @@ class Store:
         return StorageError(f"{self._path} {why}; name a new file")
 
 
-def _next_floor(events: Sequence[Event], table: str) -> int:
-    """After emptying a log the server names its floor, and sends all from there on; or 0."""
-    floors = (each.rev for each in events if isinstance(each, ClearDeleted) and each.table == table)
-    return next((floor for floor in floors if floor != EVERY_REVISION), 0)
+def _next_cleared_below(events: Sequence[Event], table: str) -> int:
+    """Return the revision from which the server sends a log again after emptying it, or 0."""
+    revisions = (
+        each.rev for each in events if isinstance(each, ClearDeleted) and each.table == table
+    )
+    return next((each for each in revisions if each != EVERY_REVISION), 0)
 
 
 def _revision(replstate: str) -> int:
-    """The lowest of those that it ends with; 0 if it is in some other form."""
+    """Return the lowest revision that a `replstate` ends with, or 0 if it has some other form."""
     revisions = replstate.rpartition(":")[2].split(",")
     return min((int(each) for each in revisions if each.isdecimal()), default=0)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from p2d.bridge.address import parse_nats_url
+from p2d.bridge.log import parse_nats_url
 from support.in_process import fails
 
 URL = "nats://127.0.0.1:1"

@@ -6,9 +6,9 @@ import msgspec
 import pytest
 
 from p2d import ConnectionFailed, StreamRefused
-from p2d.bridge import BridgeError, checkpoint
-from p2d.bridge.messages import decode, encode
-from p2d.bridge.reader import Reader
+from p2d.bridge import BridgeError, writer
+from p2d.bridge.log import decode, encode
+from p2d.bridge.source import LogReader
 from p2d.events import ClearDeleted, Close, LifeNum, Online, Transaction
 from support.memory_log import World, contents
 from support.streams import EVERYTHING, ORDLOG, POS, kinds, rows_of
@@ -159,7 +159,7 @@ def test_a_reader_stops_at_a_hole():
     assert reader.events == []
 
 
-def test_a_floor_that_falls_is_a_reload():
+def test_cleared_rows_that_come_back_are_a_reload():
     world, reader = started()
     world.daemon.clear("sys_events")
     world.run()
@@ -186,7 +186,7 @@ def test_of_two_bridges_one_stands_by_until_the_other_dies():
 
 @pytest.mark.parametrize(("stream", "table"), [(POS, "position"), (ORDLOG, "orders_log")])
 def test_storage_stays_bounded_and_a_follower_never_reloads(stream, table, monkeypatch):
-    monkeypatch.setattr(checkpoint, "MAX_MERGED_ROWS", 2)
+    monkeypatch.setattr(writer, "MAX_MERGED_ROWS", 2)
     world = World(stream, max_bytes=50_000)
     reader = world.add_reader()
     for hour in range(150):
@@ -202,7 +202,7 @@ def test_storage_stays_bounded_and_a_follower_never_reloads(stream, table, monke
 
 
 def test_a_checkpoint_may_be_cut_anywhere_and_so_may_its_reader(monkeypatch):
-    monkeypatch.setattr(checkpoint, "MAX_MERGED_ROWS", 1)
+    monkeypatch.setattr(writer, "MAX_MERGED_ROWS", 1)
     for written in range(1, 7):
         world = World(ORDLOG, max_bytes=60_000)
         follower = world.add_reader()
@@ -310,7 +310,7 @@ def test_resuming_with_a_table_that_was_not_read_is_a_reload():
 )
 def test_a_bad_request_is_refused(options):
     with pytest.raises(StreamRefused):
-        Reader(POS, **options)
+        LogReader(POS, **options)
 
 
 def test_a_newer_format_is_not_overwritten():

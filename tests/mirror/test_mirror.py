@@ -15,8 +15,8 @@ import pytest
 
 from p2d import ConnectionFailed, LoginRefused, StreamRefused
 from p2d.home import Home
-from p2d.mirror import Mirror, Observer, StorageError, feed
-from p2d.mirror.tables import TableCopy
+from p2d.mirror import Mirror, Observer, StorageError, follower
+from p2d.mirror.store import TableCopy
 from p2d.scheme.fields import Row, decimal, real, timestamp
 from p2d.scheme.fields import text as text_field
 from p2d.scheme.model import Stream, log
@@ -251,7 +251,7 @@ def test_losing_the_only_stream_is_an_error_and_sets_its_history_aside(exchange,
     assert amounts(path, "past_ordlog_orders_log") == [1] * 4
 
 
-def test_a_history_is_told_once_of_a_floor_that_passed_it(exchange, path):
+def test_a_history_is_told_once_of_rows_cleared_before_it_read_them(exchange, path):
     def gaps():
         observer = Notices()
         mirror(exchange, path, keep_history=True, observer=observer).run(once=True)
@@ -264,14 +264,14 @@ def test_a_history_is_told_once_of_a_floor_that_passed_it(exchange, path):
     assert gaps() == []
 
 
-def test_a_master_follows_a_drop_a_close_a_life_and_a_floor(exchange, path, monkeypatch):
+def test_a_master_follows_a_drop_a_close_a_life_and_cleared_logs(exchange, path, monkeypatch):
     with running(mirror(exchange, path, login="q1du", as_master=True)):
         for upset in (
             lambda: exchange.drop_links("q1du"),
             lambda: exchange.close_stream(TRADE),
             lambda: exchange.change_life_number(TRADE),
             lambda: exchange.clear_logs(TRADE),
-            lambda: monkeypatch.setattr(feed, "MAX_SILENCE_SECONDS", 0),
+            lambda: monkeypatch.setattr(follower, "MAX_SILENCE_SECONDS", 0),
         ):
             upset()
             trade(exchange, 1)
@@ -280,7 +280,7 @@ def test_a_master_follows_a_drop_a_close_a_life_and_a_floor(exchange, path, monk
     assert amounts(path) == [1, 1]
 
 
-def test_history_outlives_a_floor_and_lives_without_doubling(exchange, path):
+def test_history_outlives_cleared_logs_and_lives_without_doubling(exchange, path):
     notices = Notices()
     copy = mirror(exchange, path, keep_history=True, observer=notices)
     trade(exchange, 1)
@@ -367,7 +367,7 @@ def test_the_server_goes_back_to_an_older_file(exchange, path, way):
     assert (amounts(history, "past_futtrade_deal"), amounts(history)) == ([2], [1, 3])
 
 
-def test_an_older_file_that_undoes_only_a_floor_brings_the_rows_back(exchange, path):
+def test_an_older_file_that_undoes_only_a_clearing_of_logs_brings_the_rows_back(exchange, path):
     trade(exchange, 1)
     with running(mirror(exchange, path)):
         copy_database(exchange.home, path.parent)

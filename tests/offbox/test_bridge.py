@@ -17,9 +17,8 @@ import zstandard
 
 from p2d import CertificateRefused, ConnectionFailed, Error, LoginRefused
 from p2d.bridge import Bridge, BridgeError, BridgeSilent, Source
-from p2d.bridge.address import parse_nats_url
 from p2d.bridge.jetstream import JetStreamLog
-from p2d.bridge.ports import Conflict, Full
+from p2d.bridge.log import LogConflict, LogFull, parse_nats_url
 from p2d.events import Close
 from p2d.mirror import Mirror, Observer
 from p2d.scheme.streams import STREAMS
@@ -295,9 +294,9 @@ def test_jetstream_stores_a_retry_once_and_refuses_a_rival_and_an_excess(server)
         log.append(2, "b", b"two")
         log.append(1, "a", b"one")
         for sequence, payload in [(2, b"other"), (2, b"two"), (4, b"after a gap")]:
-            with pytest.raises(Conflict):
+            with pytest.raises(LogConflict):
                 log.append(sequence, "c", payload)
-        with pytest.raises(Full):
+        with pytest.raises(LogFull):
             log.append(3, "d", bytes(2000))
 
         assert [log.get(number) for number in (1, 2, 3)] == [b"one", b"two", None]

@@ -3,10 +3,9 @@
 from collections import deque
 
 from p2d import Replica
-from p2d.bridge.ports import Conflict, Extent, Full
-from p2d.bridge.publisher import Publisher
-from p2d.bridge.reader import Reader
-from p2d.bridge.source import RELOCATE_SECONDS
+from p2d.bridge.log import Extent, LogConflict, LogFull
+from p2d.bridge.publisher import StreamPublisher
+from p2d.bridge.source import RELOCATE_SECONDS, LogReader
 from p2d.client.errors import ConnectionFailed
 from p2d.events import ClearDeleted, LifeNum, Online, Transaction
 from p2d.scheme.streams import STREAMS
@@ -51,9 +50,9 @@ class LogLink:
             if log.appends_left is None:
                 raise ConnectionFailed("cut")
         if sequence != log.last + 1:
-            raise Conflict("wrong last sequence")
+            raise LogConflict("wrong last sequence")
         if log.size + len(payload) > log.max_bytes:
-            raise Full("full")
+            raise LogFull("full")
         log.messages[sequence], log.last = payload, sequence
 
     def purge(self, below):
@@ -162,7 +161,7 @@ class ModelBridge:
         self.world = world
         self.notices = []
         self.run = None
-        self.publisher = Publisher(
+        self.publisher = StreamPublisher(
             world.daemon.stream, world.log.max_bytes, self.notices.append, lambda: world.now
         )
 
@@ -183,7 +182,7 @@ class ModelReader:
         self.world = world
         self.events = []
         self.replica = Replica(world.daemon.stream.name)
-        self.reader = Reader(world.daemon.stream.name, **options)
+        self.reader = LogReader(world.daemon.stream.name, **options)
         self.is_judged = not options
         self.link = LogLink(world.log)
         self.relocate_at = 0
@@ -213,20 +212,20 @@ class ModelReader:
         self.events.append(event)
         self.replica.apply(event)
         if self.is_judged and isinstance(event, Transaction | Online):
-            # After each transaction it has a state of the daemon's, but for floors that came later.
-            floors = {}
+            # After each transaction it has a state of the daemon's, less what was cleared later.
+            cleared_below = {}
             for each in (*self.world.daemon.history, *self.events):
                 if isinstance(each, ClearDeleted) and each.rev < 2**63 - 1:
-                    floors[each.table] = max(each.rev, floors.get(each.table, 0))
+                    cleared_below[each.table] = max(each.rev, cleared_below.get(each.table, 0))
             expected = self.world.daemon.states[event.replstate.split(":", 3)[3]]
             for name, rows in contents(self.replica).items():
-                floor = floors.get(name, 0)
-                assert _from(rows, floor) == _from(expected[name], floor)
+                lowest = cleared_below.get(name, 0)
+                assert _from(rows, lowest) == _from(expected[name], lowest)
 
 
 def contents(replica):
     return {name: [tuple(row.raw) for row in rows] for name, rows in replica.tables().items()}
 
 
-def _from(rows, floor):
-    return [row for row in rows if row[1] >= floor]
+def _from(rows, lowest):
+    return [row for row in rows if row[1] >= lowest]
