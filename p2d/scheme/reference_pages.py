@@ -1,6 +1,7 @@
-"""The pages of `docs/reference`, written from the declarations so that they cannot drift.
+"""The scheme's pages of `docs/reference`, written from the declarations so that they cannot drift.
 
-`python -m p2d.scheme.reference_pages DIR` writes them.
+`python -m p2d.scheme.reference_pages DIR` writes them. The folder's other pages are written by
+hand, and the index lists those too.
 """
 
 import argparse
@@ -20,6 +21,22 @@ from p2d.scheme.model import Kind, Stream, Table
 from p2d.scheme.streams import STREAMS
 
 NOTICE = "Generated from `p2d/scheme` by `make generate`. Change the scheme, not this page."
+
+# The path, the title and the contents of each page that is not generated.
+HAND_WRITTEN = (
+    ("orders.md", "Orders", "The order of checks, their codes, and the bits of a status"),
+    ("frames.md", "Native frames", "Logging in, errors, streams and administration"),
+    ("fix.md", "FIX", "Messages, tags and rejects"),
+    ("twime.md", "TWIME", "Commands, reports and codes"),
+    ("nats.md", "NATS", "The bridge's messages"),
+    ("sandbox.md", "The sandbox", "The pytest fixture, the instruments and the logins"),
+    ("settings.md", "Settings", "`p2d.toml`, the home's files and the metrics"),
+    ("refdata.md", "Reference data", "The columns of `refdata/`, and when a change applies"),
+    ("imports.md", "Import files", "Columns, ISS lists, encodings, numbers and dates"),
+    ("sql.md", "SQL", "The back office's views, the ledger and the journal"),
+    ("reports.md", "Reports", "The formats and columns of the daily reports"),
+    ("audit.md", "The audit", "What `p2d check` verifies, and what it takes as given"),
+)
 
 _TYPES = (
     ("`iN`", "Signed integer of N bytes", "integer", "INTEGER", "`int`"),
@@ -50,7 +67,7 @@ _KINDS = {
 
 
 def pages() -> dict[str, str]:
-    """Every page, by its path within the reference."""
+    """Every generated page, by its path within the reference."""
     return {
         "README.md": _page("Reference", _index()),
         "commands.md": _page("Commands", _commands()),
@@ -109,8 +126,13 @@ def _path(stream: Stream) -> str:
 
 def _index() -> Iterator[str]:
     yield (
-        "This is the whole scheme: the streams below, the [commands](commands.md) and the "
-        "[return codes](return-codes.md)."
+        "The scheme is the [streams](#streams) below, the [commands](commands.md) and the "
+        "[return codes](return-codes.md). The other layouts are on these pages, which are "
+        "written by hand."
+    )
+    yield _grid(
+        ("Page", "What it has"),
+        ((f"[{title}]({path})", contents) for path, title, contents in HAND_WRITTEN),
     )
     yield "## Streams"
     yield _grid(

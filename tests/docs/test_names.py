@@ -6,10 +6,12 @@ from functools import cache
 import typer.main
 
 from p2d.cli.app import app
+from p2d.scheme.reference_pages import pages
 from support import manual
 from support.paths import ROOT
 
-WRITTEN = [page for page in manual.PAGES if not page.startswith("docs/reference/")]
+GENERATED = {f"docs/reference/{name}" for name in pages()}
+WRITTEN = [page for page in manual.PAGES if page not in GENERATED]
 SOURCE_FOLDERS = ("bench", "examples", "p2d", "sql", "tests")
 
 
@@ -51,8 +53,8 @@ def test_links_lead_to_files_and_headings():
     ] == []
 
 
-def test_the_readme_lists_every_page():
-    listed = {path for path, _ in links("README.md")}
+def test_the_readme_or_the_reference_lists_every_page():
+    listed = {path for page in ("README.md", "docs/reference/README.md") for path, _ in links(page)}
 
     assert [page for page in WRITTEN if ROOT / page not in listed] == ["README.md"]
 

@@ -1,4 +1,4 @@
-"""docs/clients/protocol.md is enough to write a client, and what it says is so."""
+"""docs/clients/protocol.md and the reference are enough to write a client, and are true."""
 
 import ast
 import json

@@ -6,10 +6,11 @@ import sys
 from p2d.scheme import codes
 from p2d.scheme.access import PUBLIC, Access, Outsiders, Party, owned_by
 from p2d.scheme.code_texts import CODE_TEXTS, NEVER_GIVEN
-from p2d.scheme.reference_pages import pages, who_sees
+from p2d.scheme.reference_pages import HAND_WRITTEN, pages, who_sees
 from support.paths import ROOT
 
 PAGES = pages()
+BY_HAND = {path for path, _, _ in HAND_WRITTEN}
 
 
 def read_pages(folder):
@@ -22,7 +23,7 @@ def read_pages(folder):
 def test_the_committed_pages_are_current():
     committed = read_pages(ROOT / "docs" / "reference")
     stale = {name for name in committed | PAGES if committed.get(name) != PAGES.get(name)}
-    assert not stale, "run `make generate`"
+    assert stale == BY_HAND, "run `make generate`, or list a new page in HAND_WRITTEN"
 
 
 def test_the_module_writes_the_pages(tmp_path):
@@ -39,6 +40,8 @@ def test_every_link_leads_to_a_page_and_a_heading():
     for name, page in PAGES.items():
         for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page):
             target = posixpath.normpath(posixpath.join(name, "..", path)) if path else name
+            if target in BY_HAND:  # The test above shows that it exists.
+                continue
             headings = re.findall(r"^#+ (.*)", PAGES[target].lower(), re.MULTILINE)
             assert not anchor or anchor in headings
 
