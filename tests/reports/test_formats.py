@@ -60,7 +60,7 @@ def test_dbf_refuses_what_it_would_have_to_cut(tmp_path):
 
 
 def test_dbf_names_are_unique_and_documented():
-    page = (DOCS / "books" / "reports.md").read_text()
+    page = (DOCS / "reference" / "reports.md").read_text()
     for report in REPORTS.values():
         assert len(set(map(formats.dbf_name, report.columns))) == len(report.columns)
     for column, name in formats.DBF_NAMES.items():

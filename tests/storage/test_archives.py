@@ -215,9 +215,9 @@ def test_a_crash_at_any_step_loses_and_doubles_nothing(home, answers_as_before):
     for *step, unarchived in [
         ("packing", "pack", "1", [1, 2, 3, 4]),  # The rows are copied.
         ("packing", "_unpacked", "1", [1, 2, 3, 4]),  # The copy is compressed.
-        ("archives", "enlist", "1", [1, 2, 3, 4]),  # It has its name.
-        ("archives", "delete_some", "2", [2, 3, 4]),  # It is listed.
-        ("archives", "delete_some", "2", [2, 3, 4]),  # Two of its rows are deleted.
+        ("archives", "listing_of", "1", [1, 2, 3, 4]),  # It has its name.
+        ("archives", "next_deletion", "2", [2, 3, 4]),  # It is listed.
+        ("archives", "next_deletion", "2", [2, 3, 4]),  # Two of its rows are deleted.
     ]:
         command = [sys.executable, "-P", "-c", DYING_DAEMON, *step, "serve", "--home", home]
         assert subprocess.run(command, capture_output=True, timeout=60).returncode == 9

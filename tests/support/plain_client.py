@@ -1,4 +1,4 @@
-"""A client written from docs/clients/protocol.md alone. It must import nothing of p2d."""
+"""A client written from docs/clients/protocol.md and the reference. It imports nothing of p2d."""
 
 import itertools
 import socket
