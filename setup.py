@@ -18,6 +18,8 @@ from setuptools import Extension, find_packages, setup
 # Never a module that defines a msgspec Struct: compiled, it would lose its validation.
 COMPILED = [
     "p2d/scheme/commit.py",
+    "p2d/scheme/checks.py",
+    "p2d/scheme/order_messages.py",
     "p2d/scheme/units.py",
     "p2d/scheme/order_entry.py",
     "p2d/wire/fix.py",

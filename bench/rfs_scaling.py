@@ -21,7 +21,7 @@ from p2d.scheme.definitions import LoginDefinition
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.inputs import Start
 from p2d.scheme.message import Command
-from p2d.scheme.rfs_rules import DURATIONS_NS, RfsRules
+from p2d.scheme.rules import DURATIONS_NS, RfsRules
 from p2d.scheme.units import MICROSECOND_NS, PRICE_SCALE
 
 ItemT = TypeVar("ItemT")

@@ -9,10 +9,10 @@ from p2d.engine.engine import Engine
 from p2d.formats.config import Config
 from p2d.messages import FutAddOrder
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import AccountDefinition
 from p2d.scheme.flags import SELL
 from p2d.scheme.inputs import Start
-from p2d.scheme.rejection import Rejection
 
 BROKER = "B101"
 ORDERS_PER_CLIENT = 25

@@ -16,13 +16,13 @@ from p2d.engine.trading.order import Order
 from p2d.formats.config import Config
 from p2d.scheme import definitions as defined
 from p2d.scheme.access import Right
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commit import RawRow
 from p2d.scheme.flags import BUY, IMMEDIATE_OR_CANCEL, KEEP_AMOUNTS, LIMIT, SELL
 from p2d.scheme.inputs import Start
 from p2d.scheme.message import Command
 from p2d.scheme.model import Table
-from p2d.scheme.order_entry import OrderNews
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.order_entry import OrderUpdate
 from p2d.scheme.units import MOSCOW, PRICE_SCALE, to_ns
 
 INSTRUMENTS = [f"F{number:02}-6.26" for number in range(100)]
@@ -103,7 +103,7 @@ class Step(NamedTuple):
     """A command, with what another protocol would have to say of its order."""
 
     command: Command[Any]
-    order: OrderNews | None  # that it cancels or moves
+    order: OrderUpdate | None  # that it cancels or moves
     new_id: int
 
 

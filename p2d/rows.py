@@ -1,6 +1,6 @@
 """The class of every table's rows, for annotations and `isinstance`."""
 
-from p2d.scheme.fields import Row
+from p2d.scheme.model import Row
 from p2d.scheme.tables.clearing import (
     ClearingRate,
     DeliveryReport,

@@ -35,7 +35,7 @@ from p2d.scheme.commands.admin import (
 from p2d.scheme.commands.common import Reply
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.message import Command
-from p2d.scheme.schedules import PRODUCTION
+from p2d.scheme.rules import PRODUCTION
 from p2d.scheme.units import SECOND_NS, to_datetime
 from p2d.storage.queries import query
 

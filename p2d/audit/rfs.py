@@ -16,7 +16,7 @@ from p2d.audit.findings import Finding, Topic, mismatch, price_text, row_mismatc
 from p2d.audit.state import RFS, THIS_SESSION, State, in_both_sections
 from p2d.scheme import flags
 from p2d.scheme.flags import BUY, SELL
-from p2d.scheme.rfs_rules import FINE_SCALE, MAX_FINE_LEVEL
+from p2d.scheme.rules import FINE_SCALE, MAX_FINE_LEVEL
 from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES, MAX_I8
 
 

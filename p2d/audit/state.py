@@ -23,7 +23,7 @@ from p2d.scheme import flags
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import FUTURE, OPTION, STATUS_REPO
 from p2d.scheme.inputs import Start
-from p2d.scheme.sections import SECTIONS
+from p2d.scheme.streams import SECTIONS
 from p2d.scheme.units import MAX_I8, PRICE_SCALE
 
 KOPECKS: Final = 100

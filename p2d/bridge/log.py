@@ -6,7 +6,7 @@ the one before it, and nothing is believed across a break in that chain.
 
 An edition is a run of records that starts from nothing, and a late reader begins at the last one.
 The bridge starts an edition from the daemon after a loss. It also starts one from the log itself,
-which is called a checkpoint, when most of the log is out of date. docs/clients/copies.md describes
+which is called a checkpoint, when most of the log is out of date. docs/reference/nats.md describes
 the bytes for readers in other languages.
 """
 

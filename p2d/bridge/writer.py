@@ -29,9 +29,8 @@ from p2d.bridge.log import (
     pack_record,
 )
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
-from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
 from p2d.scheme.flags import EVERY_REVISION
-from p2d.scheme.model import Kind, Stream
+from p2d.scheme.model import REPL_ACT, REPL_ID, REPL_REV, Kind, Stream
 
 # A record takes no further transaction once it has this many rows.
 MAX_MERGED_ROWS: Final = 20_000

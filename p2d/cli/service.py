@@ -13,7 +13,7 @@ from p2d.formats.config import MAX_CLOCK_SPEED, SCHEDULE_NAMES
 from p2d.home import Home
 from p2d.home.sandbox import ADMIN
 from p2d.scheme.commands.admin import Status
-from p2d.scheme.schedules import PRODUCTION
+from p2d.scheme.rules import PRODUCTION
 
 
 def init(

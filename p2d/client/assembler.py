@@ -9,9 +9,8 @@ from p2d.client import events
 from p2d.client.errors import StreamRefused
 from p2d.scheme import codes
 from p2d.scheme.commands.common import SystemErrorReply
-from p2d.scheme.fields import REPL_ID, REPL_REV
 from p2d.scheme.message import Message
-from p2d.scheme.model import Kind, Stream, short_name
+from p2d.scheme.model import REPL_ID, REPL_REV, Kind, Stream, short_name
 from p2d.scheme.streams import STREAMS
 from p2d.wire import control
 

@@ -9,7 +9,7 @@ from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Trans
 from p2d.client.follower import Follower
 from p2d.client.replica import Replica
 from p2d.scheme import flags
-from p2d.scheme.sections import FUTURES, OPTIONS, Section
+from p2d.scheme.streams import FUTURES, OPTIONS, Section
 from p2d.scheme.tables.orders import BookOrder, OrderLog
 from p2d.scheme.tables.system import SysEvent
 from p2d.wire.control import Listen, Mode

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Final, TypeAlias, TypeVar
 
-from p2d.scheme.fields import Row
+from p2d.scheme.model import Row
 
 RowT = TypeVar("RowT", bound=Row)
 

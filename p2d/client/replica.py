@@ -5,7 +5,7 @@ from typing import Any
 
 from p2d.client.assembler import find_stream, name_list
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
-from p2d.scheme.fields import REPL_ACT, REPL_ID
+from p2d.scheme.model import REPL_ACT, REPL_ID
 from p2d.wire.control import NO_RIGHT
 
 

@@ -10,7 +10,7 @@ from p2d.client.errors import CannotTell, OutcomeUnknown
 from p2d.client.events import ClearDeleted, Event, LifeNum, Transaction
 from p2d.scheme import flags
 from p2d.scheme.commands.orders import FutAddMultiLegOrder, FutAddOrder, OptAddOrder
-from p2d.scheme.sections import FUTURES, OPTIONS
+from p2d.scheme.streams import FUTURES, OPTIONS
 from p2d.scheme.tables.orders import MultilegOrderLog, OrderLog
 from p2d.scheme.tables.system import SysEvent
 from p2d.scheme.units import to_ns

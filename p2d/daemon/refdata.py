@@ -13,11 +13,11 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from p2d.engine.reference.removals import Removed
+from p2d.engine.reference.registry import Removed
 from p2d.formats import refdata
 from p2d.formats.errors import FileError
 from p2d.home import Home
-from p2d.scheme.credentials import SecretHashes
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import Definitions, LoginDefinition
 
 log = logging.getLogger(__name__)

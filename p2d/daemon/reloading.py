@@ -10,12 +10,11 @@ import watchfiles
 from p2d.daemon import refdata
 from p2d.daemon.refdata import Refdata
 from p2d.daemon.sequencer import Sequencer
-from p2d.engine.reference.registry import DefinitionConflict
-from p2d.engine.reference.removals import in_force
+from p2d.engine.reference.registry import DefinitionConflict, in_force
 from p2d.formats import changes
 from p2d.formats.errors import FileError
 from p2d.home import Home
-from p2d.scheme.credentials import SecretHashes
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.units import to_datetime
 

@@ -19,11 +19,11 @@ from msgspec.structs import replace
 
 from p2d.engine.engine import Engine
 from p2d.scheme import inputs, private
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.message import Message
 from p2d.scheme.model import Kind, Table
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.streams import FUTCOMMON, FUTORDERBOOK, OPTCOMMON, OPTORDERBOOK, STREAMS, VM
 from p2d.scheme.version import VERSION
 from p2d.storage import archives, backups, files

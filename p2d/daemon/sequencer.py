@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from p2d.daemon.clock import Clock
 from p2d.engine.engine import Engine
-from p2d.engine.publish.trial import TrialTables
+from p2d.engine.publish.snapshot import TrialTables
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.router import Router
 from p2d.scheme.commit import Commit, TableChanges

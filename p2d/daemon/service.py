@@ -35,8 +35,8 @@ from p2d.router.native.session import NativeSession
 from p2d.router.router import Router
 from p2d.router.seat import MAX_LINKS
 from p2d.router.sockets import LINGER_SECONDS, Switchboard
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.commit import TableChanges
-from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start, last_start
 from p2d.scheme.version import VERSION

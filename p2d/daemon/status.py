@@ -3,8 +3,8 @@
 from typing import Any
 
 from p2d.engine.engine import Engine
-from p2d.engine.reference.calendar import STEP_NAMES
-from p2d.engine.trading.halts import WHOLE_EXCHANGE
+from p2d.engine.reference.session import STEP_NAMES
+from p2d.engine.trading.market import WHOLE_EXCHANGE
 from p2d.router.native.session import NativeSession
 from p2d.router.session import Session
 from p2d.scheme.commands.admin import describe_halt

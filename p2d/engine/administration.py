@@ -1,25 +1,61 @@
-"""The administrator's commands. The exchange has checked the login's right before each."""
+"""The administrator's commands. The exchange has checked the login's right before each.
 
-from p2d.engine.clearing import defaulters, headroom
+The administrator's commands that restrict trading: halts, bars and position limits.
+
+Each of these stops new orders and moves. Resting orders stay, and can be cancelled.
+
+The prices that the administrator gives: settlement prices, the dollar, volatility, indices.
+
+The next clearing pays out on them, so one that is far from the last is taken for a slip of the
+finger, and refused unless the command insists.
+
+Forced closing: a defaulter's orders go, and its positions pass to another client.
+"""
+
+import re
+from typing import Final
+
+from msgspec.structs import replace
+
+from p2d.engine.clearing import settlement
 from p2d.engine.clearing.day import TradingDay
+from p2d.engine.publish.money import RestrictionRows
 from p2d.engine.publish.publisher import Publisher
-from p2d.engine.reference.accounts import Login
-from p2d.engine.reference.calendar import MAIN_CLOSES
 from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.options import Option, Series, names_of
+from p2d.engine.reference.registry import Login, Registry
+from p2d.engine.reference.session import MAIN_CLOSES
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.timers import LATEST_MOMENT_NS, Timers
-from p2d.engine.trading import technical
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.floor import Matcher
-from p2d.engine.trading.order import Origin
+from p2d.engine.trading.market import WHOLE_EXCHANGE, Halt
+from p2d.engine.trading.matching import Matcher, pass_position, technical_trade
+from p2d.engine.trading.order import Origin, Portfolio
 from p2d.engine.treasury import Treasury
 from p2d.scheme import checks, codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import admin
-from p2d.scheme.definitions import MAX_CONTRACT_VALUE
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.definitions import (
+    CLIENT_CODE_LENGTH,
+    CURVE_PLACES,
+    MAX_CONTRACT_VALUE,
+    MAX_CONTRACTS,
+    MAX_CURVE_TERM,
+    USD,
+    Curve,
+    plausible_move,
+)
 from p2d.scheme.streams import find_stream
-from p2d.scheme.units import MAX_PRICE
+from p2d.scheme.units import (
+    MAX_I4,
+    MAX_PRICE,
+    MONEY_PLACES,
+    PRICE_PLACES,
+    RATE_PLACES,
+    RATE_SCALE,
+    to_text,
+)
 
 
 class Administration:
@@ -84,8 +120,10 @@ class Administration:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
         for portfolio in (buyer, seller):
             portfolio.check_room(instrument, amount)
-        headroom.check_position(self._catalogue, self._accounts, market, price, amount)
-        technical.trade(self._matcher, market, buyer, seller, amount, price, flags.DEAL_FORCED)
+        settlement.check_headroom_for_position(
+            self._catalogue, self._accounts, market, price, amount
+        )
+        technical_trade(self._matcher, market, buyer, seller, amount, price, flags.DEAL_FORCED)
         self._treasury.note_booking(command.reference)
         return ()
 
@@ -123,8 +161,8 @@ class Administration:
             self._accounts.portfolio(command.account),
             self._accounts.portfolio(command.receiver),
         )
-        defaulters.check_receiver(self._catalogue, self._accounts, defaulter, receiver)
-        defaulters.close(
+        check_receiver(self._catalogue, self._accounts, defaulter, receiver)
+        close(
             self._catalogue,
             self._matcher,
             self._venue,
@@ -178,3 +216,345 @@ class Administration:
         if len(due) > 1:
             raise Rejection(codes.BAD_PARAMETER, f"name {due[0].isin} or {due[1].isin}")
         return due[0]
+
+
+class Restrictions:
+    def __init__(
+        self,
+        registry: Registry,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        day: TradingDay,
+        rows: RestrictionRows,
+    ) -> None:
+        self._registry = registry
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._day = day
+        self._rows = rows
+
+    def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
+        halt = _halt(command)
+        if halt == WHOLE_EXCHANGE:
+            self._catalogue.session.is_suspended = True
+        else:
+            if not any(
+                halt.covers(market.instrument)
+                for market in self._catalogue.markets_named(halt.target)
+            ):
+                raise Rejection(codes.UNKNOWN_INSTRUMENT, "none is listed in that section")
+            self._catalogue.halts.add(halt)
+        self._publish_halts()
+        return ()
+
+    def resume(self, login: Login, command: admin.Resume) -> tuple[int, ...]:
+        asked = _halt(command)
+        lifted = {each for each in self._catalogue.halts if self._is_within(each, asked)}
+        if asked == WHOLE_EXCHANGE:
+            self._catalogue.session.is_suspended = False
+        elif not lifted:
+            self._check_no_wider_halt(asked)
+        self._catalogue.halts -= lifted
+        self._publish_halts()
+        return ()
+
+    def bar(self, login: Login, command: admin.Bar) -> tuple[int, ...]:
+        kind = checks.choice("kind", command.kind, flags.BAR_ON_ORDERS, flags.BAR_ON_OPENING_SHORTS)
+        self._check_account(command.account)
+        self._check_target(command.target)
+        self._accounts.bars.in_force.add((command.account, command.target, kind))
+        self._rows.write_bars(self._accounts)
+        return ()
+
+    def unbar(self, login: Login, command: admin.Unbar) -> tuple[int, ...]:
+        """A bar can be lifted even if its account or its contract is gone."""
+        checks.choice("kind", command.kind, 0, flags.BAR_ON_OPENING_SHORTS)
+        bars = self._accounts.bars
+        lifted = {
+            (account, target, kind)
+            for account, target, kind in bars.in_force
+            if account == command.account and command.target in ("", target)
+            if command.kind in (0, kind)
+        }
+        if not lifted:
+            raise Rejection(codes.NO_PROHIBITION, "no bar on that account fits")
+        bars.in_force -= lifted
+        self._rows.write_bars(self._accounts)
+        return (len(lifted),)
+
+    def limit_positions(self, login: Login, command: admin.LimitPositions) -> tuple[int, ...]:
+        contracts = checks.choice("contracts", command.contracts, -1, MAX_I4)
+        with_options = checks.choice("with_options", command.with_options, 0, 1) == 1
+        key, limits = (
+            (command.account, command.target, with_options),
+            self._accounts.position_limits,
+        )
+        if contracts >= 0:
+            self._check_can_limit(command.account, command.target, with_options)
+            limits.set(key, contracts)
+        elif key in limits.in_force:
+            limits.remove(key)
+        else:
+            kind = "with" if with_options else "without"
+            raise Rejection(codes.NO_PROHIBITION, f"no such position limit is set {kind} options")
+        self._rows.write_position_limits(self._accounts)
+        return (limits.in_force[key].used() if contracts >= 0 else 0,)
+
+    def _publish_halts(self) -> None:
+        self._catalogue.apply_halts()
+        self._rows.write_halts(self._catalogue)
+        self._day.publish_states()
+
+    def _is_within(self, halt: Halt, asked: Halt) -> bool:
+        """A name covers the halts of what it stands for. No name covers only halts without one."""
+        if asked.section not in (flags.ANY_SECTION, halt.section):
+            return False
+        market = self._catalogue.markets.get(halt.target)
+        is_inside = market is not None and asked.target in names_of(market.instrument)
+        is_named = halt.target == asked.target or (is_inside and asked.target != "")
+        return is_named and (halt.is_anonymous or not asked.is_anonymous)
+
+    def _check_no_wider_halt(self, asked: Halt) -> None:
+        """Success would say that trading has resumed."""
+        named = [each.instrument for each in self._catalogue.markets_named(asked.target)]
+        for halt in sorted(self._catalogue.halts):
+            if any(halt.covers(each) and asked.covers(each) for each in named):
+                what = halt.target or "the whole section"
+                raise Rejection(codes.BAD_PARAMETER, f"the halt is on {what}; resume that instead")
+
+    def _check_account(self, code: str) -> None:
+        registry = self._registry
+        is_known = code in registry.clients or code in registry.brokers or code in registry.firms
+        if code and not is_known:
+            raise Rejection(codes.UNKNOWN_CLIENT, f"no client, broker or clearing firm is {code!r}")
+
+    def _check_target(self, target: str) -> None:
+        """An underlying or a future that is only defined will do, so that it lists restricted."""
+        market, registry = self._catalogue.markets.get(target), self._registry
+        if market is not None and market.legs:
+            raise Rejection(
+                codes.BAD_PARAMETER, f"{target} is a multi-leg instrument; name its legs"
+            )
+        is_defined = any(each.isin == target for each in registry.futures.values())
+        if target and not is_defined and target not in registry.underlyings:
+            self._catalogue.markets_named(target)
+
+    def _check_can_limit(self, account: str, target: str, with_options: bool) -> None:
+        if len(account) == CLIENT_CODE_LENGTH:
+            raise Rejection(codes.BAD_PARAMETER, "a position limit is on a broker or a firm")
+        self._check_account(account)
+        if not target:
+            raise Rejection(codes.BAD_PARAMETER, "name an instrument or an underlying")
+        self._check_target(target)
+        market = self._catalogue.markets.get(target)
+        is_option = market is not None and isinstance(market.instrument, Option)
+        if with_options and is_option:
+            raise Rejection(codes.BAD_PARAMETER, "to count options with their future, name that")
+        if not account and (with_options or is_option):
+            # Bids for far options cost next to nothing, so one client could use up the limit.
+            raise Rejection(codes.BAD_PARAMETER, "options are limited by broker or by firm only")
+
+
+def _halt(command: admin.Suspend | admin.Resume) -> Halt:
+    return Halt(
+        command.target,
+        checks.choice("section", command.section, flags.ANY_SECTION, flags.DERIVATIVES_SECTION),
+        checks.choice("anonymous", command.anonymous, 0, 1) == 1,
+    )
+
+
+MAX_USD_RATE: Final = 10_000 * RATE_SCALE
+MAX_INDICES: Final = 1000
+_PLAUSIBLE_VOLATILITY_FACTOR: Final = 3
+_MAX_INDEX: Final = 10**15 - 1  # the most that `clr_rate` holds
+_MAX_INDEX_FIGURE: Final = 10**18 - 1
+_INDEX_NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,11}")  # 12 is what `clr_rate` holds
+
+
+class PriceFeed:
+    def __init__(
+        self,
+        registry: Registry,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        publisher: Publisher,
+        is_sandbox: bool,
+    ) -> None:
+        self._registry = registry
+        self._is_sandbox = is_sandbox
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._publisher = publisher
+
+    def set_settlement_price(
+        self, login: Login, command: admin.SetSettlementPrice
+    ) -> tuple[int, ...]:
+        price = checks.price("price", command.price) if command.price else 0
+        market = self._catalogue.lead(self._catalogue.market(command.isin))
+        if market.legs:
+            raise Rejection(codes.BAD_PARAMETER, "a multi-leg price moves no money; fix its legs'")
+        if price > market.instrument.highest_price:
+            raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
+        if self._is_guarded(command.any_price) and price:
+            instrument = market.instrument
+            future = instrument.series.future if isinstance(instrument, Option) else instrument
+            reach = plausible_move(future.settlement_price, future.limit)
+            if abs(price - instrument.settlement_price) > reach:
+                raise _far_off("price", price, instrument.settlement_price, PRICE_PLACES)
+        settlement.check_headroom_for_price(self._catalogue, self._accounts, market, price)
+        market.next_settlement_price = price
+        self._catalogue.touch(market)
+        self._publisher.sessions.write_contract(market)
+        return ()
+
+    def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
+        rate = checks.number("rate", command.rate, RATE_PLACES, RATE_SCALE, MAX_USD_RATE)
+        for market in self._catalogue.markets.values():
+            instrument = market.instrument
+            if (
+                instrument.step_price_at(rate) * instrument.settlement_price
+                > instrument.step_price * instrument.highest_price
+            ):
+                raise Rejection(
+                    codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
+                )
+        last = self._catalogue.usd_rate or self._implied_rate()
+        if self._is_guarded(command.any_price) and last and abs(rate - last) > plausible_move(last):
+            raise _far_off("rate", rate, last, RATE_PLACES)
+        self._catalogue.usd_rate = rate
+        self._publisher.reference.write_usd_rate(rate, self._catalogue.now_ns)
+        return ()
+
+    def set_volatility(self, login: Login, command: admin.SetVolatility) -> tuple[int, ...]:
+        series = self._series(command.series)
+        terms = {
+            name: checks.number(name, text, CURVE_PLACES, -MAX_CURVE_TERM, MAX_CURVE_TERM)
+            for name in Curve.__struct_fields__
+            if (text := getattr(command, name))
+        }
+        lower, higher = sorted((series.curve.a, terms.get("a", series.curve.a)))
+        is_far = lower != higher and higher > _PLAUSIBLE_VOLATILITY_FACTOR * lower
+        if self._is_guarded(command.any_price) and is_far:
+            raise _far_off("level", terms["a"], series.curve.a, CURVE_PLACES)
+        series.set_curve(replace(series.curve, **terms))
+        self._accounts.reassess(self._catalogue)
+        self._publisher.write_reference()
+        self._publisher.write_valuations()
+        return ()
+
+    def set_index(self, login: Login, command: admin.SetIndex) -> tuple[int, ...]:
+        name, indices = command.name, self._publisher.indices
+        if not _INDEX_NAME.fullmatch(name) or name == USD:
+            raise Rejection(
+                codes.BAD_PARAMETER, f"name is up to 12 letters and digits, and not {USD}"
+            )
+        if not command.value:
+            if not indices.has(name):
+                raise Rejection(codes.BAD_PARAMETER, f"there is no index {name}")
+            indices.remove(name)
+            return ()
+        value = checks.number("value", command.value, RATE_PLACES, 1, _MAX_INDEX)
+        figures = {
+            "cap": checks.number("cap", command.cap, RATE_PLACES, 0, _MAX_INDEX_FIGURE),
+            "volume": checks.number("volume", command.volume, RATE_PLACES, 0, _MAX_INDEX_FIGURE),
+            "usd_rate": self._catalogue.usd_rate,
+        }
+        if not indices.has(name) and len(indices.values()) >= MAX_INDICES:
+            raise Rejection(codes.BAD_PARAMETER, f"there are {MAX_INDICES} indices already")
+        last = indices.value(name)
+        if (
+            self._is_guarded(command.any_price)
+            and last
+            and abs(value - last) > plausible_move(last)
+        ):
+            raise _far_off("value", value, last, RATE_PLACES)
+        indices.write(name, value, self._catalogue.now_ns, figures)
+        return ()
+
+    def _is_guarded(self, any_price: int) -> bool:
+        """A sandbox is for trying extremes, so there the guard has to be asked for."""
+        if checks.choice("any_price", any_price, -1, 1) == -1:
+            return not self._is_sandbox
+        return any_price == 0
+
+    def _implied_rate(self) -> int:
+        """Until a rate is given, the step prices in the definitions stand for one.
+
+        The first rate usually comes while those terms still wait for a clearing or a first day.
+        """
+        for future in self._registry.futures.values():
+            if future.step_price_usd:
+                return future.step_price * RATE_SCALE // future.step_price_usd
+        return 0
+
+    def _series(self, name: str) -> Series:
+        market = self._catalogue.markets.get(name)
+        if market is not None and isinstance(market.instrument, Option):
+            return market.instrument.series
+        if name not in self._catalogue.series:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no series or option is {name!r}")
+        return self._catalogue.series[name]
+
+
+def _far_off(what: str, given: int, last: int, places: int) -> Rejection:
+    figures = f"{to_text(given, places)} is far from the last, {to_text(last, places)}"
+    return Rejection(codes.BAD_PARAMETER, f"the {what} {figures}; if it is right, give --any-price")
+
+
+def check_receiver(
+    catalogue: Catalogue, accounts: Accounts, defaulter: Portfolio, receiver: Portfolio
+) -> None:
+    """Refuse if it would put the receiver, its broker or its firm in deficit, or deeper in."""
+    if defaulter is receiver:
+        raise Rejection(codes.BAD_PARAMETER, "the receiver must be another account")
+    set_off, levels = accounts.set_off, receiver.funds.checked_levels(skip_client=False)
+    least = [min(set_off.worst(funds), 0) for funds in levels]
+    held = [(p.instrument.id, p.quantity) for p in defaulter.positions.values() if p.quantity]
+    instruments = [catalogue.markets_by_id[isin_id].instrument for isin_id, _ in held]
+    before = [receiver.used(each) for each in instruments]
+    _pretend(catalogue, defaulter, receiver, held, 1)
+    left = [set_off.free(funds) for funds in levels]
+    after = [receiver.used(each) for each in instruments]
+    _pretend(catalogue, defaulter, receiver, held, -1)
+    if any(now > max(was, MAX_CONTRACTS) for was, now in zip(before, after, strict=True)):
+        raise receiver.no_room()
+    for funds, free, allowed in zip(levels, left, least, strict=True):
+        if free < allowed:
+            raise funds.shortage(f"{funds.code} would be {to_text(-free, MONEY_PLACES)} short")
+
+
+def close(
+    catalogue: Catalogue,
+    matcher: Matcher,
+    venue: Venue,
+    defaulter: Portfolio,
+    receiver: Portfolio,
+    origin: Origin,
+) -> None:
+    venue.expel(defaulter)
+    for order in sorted(defaulter.orders, key=lambda order: order.id):
+        matcher.remove(order, flags.STATUS_MASS_CANCELLED, origin)
+    for isin_id, position in sorted(defaulter.positions.items()):
+        if position.quantity:
+            market = catalogue.markets_by_id[isin_id]
+            pass_position(matcher, market, defaulter, receiver, flags.DEAL_FORCED)
+
+
+def _pretend(
+    catalogue: Catalogue,
+    defaulter: Portfolio,
+    receiver: Portfolio,
+    held: list[tuple[int, int]],
+    sign: int,
+) -> None:
+    """Do it without deals, or undo it. The two may share a broker, so both sides count."""
+    for order in defaulter.orders:
+        order.hold(-sign * order.rest)
+    for isin_id, quantity in held:
+        instrument = catalogue.markets_by_id[isin_id].instrument
+        premium = (
+            instrument.value(instrument.settlement_price) if instrument.is_premium_style else 0
+        )
+        for portfolio, change in ((defaulter, -sign * quantity), (receiver, sign * quantity)):
+            portfolio.pretend(portfolio.position(instrument), change)
+            portfolio.funds.add_money(-change * premium)

@@ -22,34 +22,27 @@ import msgspec
 from msgspec.structs import replace
 
 from p2d.engine import handlers
-from p2d.engine.administration import Administration
+from p2d.engine.administration import Administration, PriceFeed, Restrictions
 from p2d.engine.clearing import listing
 from p2d.engine.clearing.day import TradingDay
+from p2d.engine.clearing.exercise import ExerciseDesk
 from p2d.engine.clock import ExchangeClock
-from p2d.engine.limits import LimitDesk
 from p2d.engine.liveness import Liveness
-from p2d.engine.price_feed import PriceFeed
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import RowStore, by_name
-from p2d.engine.reference.accounts import Login
-from p2d.engine.reference.calendar import Calendar
-from p2d.engine.reference.registry import DefinitionConflict, Registry
-from p2d.engine.reference.removals import Removed, in_force
-from p2d.engine.reference.session import third_clearing_ns
-from p2d.engine.restrictions import Restrictions
-from p2d.engine.rfs.consumers import ConsumerDesk
-from p2d.engine.rfs.providers import ProviderDesk
+from p2d.engine.reference.registry import DefinitionConflict, Login, Registry, Removed, in_force
+from p2d.engine.reference.session import Calendar, third_clearing_ns
+from p2d.engine.rfs.desks import ConsumerDesk, ProviderDesk
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.startup import current_session, start_up
 from p2d.engine.timers import Timers
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Events
-from p2d.engine.trading.exercise_desk import ExerciseDesk
-from p2d.engine.trading.floor import Matcher
+from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.obligations import Obligations
 from p2d.engine.trading.order_entry import OrderEntry
-from p2d.engine.treasury import Treasury
+from p2d.engine.treasury import LimitDesk, Treasury
 from p2d.scheme.access import Right
 from p2d.scheme.commands import CANCELLING_COMMANDS, admin
 from p2d.scheme.commit import Saved, TableChanges, journal_row
@@ -65,7 +58,7 @@ from p2d.scheme.inputs import (
     last_start,
 )
 from p2d.scheme.message import Message
-from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderNews, Result
+from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderUpdate, Result
 from p2d.scheme.order_messages import as_message
 from p2d.scheme.private import JOURNAL
 from p2d.scheme.units import DAY_NS, MONEY_PLACES, to_text
@@ -277,15 +270,15 @@ class Engine:
 
     def take_news(
         self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
-    ) -> list[OrderNews | Notice]:
+    ) -> list[OrderUpdate | Notice]:
         """What has happened since this was last called. `take_changes` forgets the rest."""
         return self._publisher.feed.take(order_ids, scopes, enough)
 
-    def resting_order(self, order_id: int) -> OrderNews | None:
+    def resting_order(self, order_id: int) -> OrderUpdate | None:
         order = self.matcher.orders.get(order_id)
         return None if order is None else self._publisher.feed.describe(order)
 
-    def multileg_orders(self, login: str, command: MassCancel) -> list[OrderNews]:
+    def multileg_orders(self, login: str, command: MassCancel) -> list[OrderUpdate]:
         """Return those that this mass cancel would take."""
         chosen = self._order_entry.chosen_by(self._logins[login], command)
         return [self._publisher.feed.describe(order) for order in chosen]

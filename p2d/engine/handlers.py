@@ -7,17 +7,13 @@ that follow the code and the text.
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from p2d.engine.administration import Administration
-from p2d.engine.limits import LimitDesk
-from p2d.engine.price_feed import PriceFeed
-from p2d.engine.reference.accounts import Login
-from p2d.engine.restrictions import Restrictions
-from p2d.engine.rfs.consumers import ConsumerDesk
-from p2d.engine.rfs.providers import ProviderDesk
-from p2d.engine.trading.exercise_desk import ExerciseDesk
+from p2d.engine.administration import Administration, PriceFeed, Restrictions
+from p2d.engine.clearing.exercise import ExerciseDesk
+from p2d.engine.reference.registry import Login
+from p2d.engine.rfs.desks import ConsumerDesk, ProviderDesk
 from p2d.engine.trading.obligations import Obligations
 from p2d.engine.trading.order_entry import OrderEntry
-from p2d.engine.treasury import Treasury
+from p2d.engine.treasury import LimitDesk, Treasury
 from p2d.scheme import flags, order_messages
 from p2d.scheme.commands import admin, limits, options, orders, rfs
 

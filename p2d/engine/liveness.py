@@ -11,16 +11,15 @@ from functools import partial
 from typing import Final
 
 from p2d.engine.clock import NO_ALARM, ExchangeClock
-from p2d.engine.reference.accounts import Login
-from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.registry import Login, Registry
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.floor import Matcher
+from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.order import Order
 from p2d.scheme import codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import LoginDefinition, master_names
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import SECOND_NS
 
 SILENCE_NS: Final = 20 * SECOND_NS

@@ -3,26 +3,31 @@
 from datetime import date, timedelta
 
 from p2d.engine import liveness
-from p2d.engine.clearing import expiry_days, identity, listing, multilegs, spot_dates, strikes
+from p2d.engine.clearing import listing
 from p2d.engine.publish.publisher import Publisher
 from p2d.engine.publish.rows import by_name
-from p2d.engine.reference.calendar import ASSIGNED, MAIN_CLOSES, MORNING_OPENS, Calendar
-from p2d.engine.reference.registry import DefinitionConflict, Registry
-from p2d.engine.reference.removals import Removed
-from p2d.engine.reference.session import Session, session_at
+from p2d.engine.reference.registry import DefinitionConflict, Registry, Removed
+from p2d.engine.reference.session import (
+    ASSIGNED,
+    MAIN_CLOSES,
+    MORNING_OPENS,
+    Calendar,
+    TradingSession,
+    session_at,
+)
 from p2d.engine.rfs.streams import Quote
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.market import Market
+from p2d.engine.trading.matching import Matcher
 from p2d.scheme.access import Right
 from p2d.scheme.commit import Saved
 from p2d.scheme.definitions import MAX_MONEY, Definitions
 from p2d.scheme.flags import FUTURE
 from p2d.scheme.ledger import CASH
 from p2d.scheme.private import SESSIONS
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from p2d.scheme.units import to_datetime
 
 
@@ -47,15 +52,15 @@ def start_up(
         if market.instrument.kind == FUTURE:
             _check_new_terms(catalogue, registry, market)
     listing.list_new_futures(catalogue, registry, not is_first_start)
-    multilegs.check_new_legs(catalogue, registry)
-    strikes.list_new_series(catalogue, registry, publisher.notices, not is_first_start)
-    spot_dates.list_new_markets(catalogue, registry)
-    multilegs.list_new(catalogue, registry)
+    listing.check_new_legs(catalogue, registry)
+    listing.list_new_series(catalogue, registry, publisher.notices, not is_first_start)
+    listing.list_new_spots(catalogue, registry)
+    listing.list_new_multilegs(catalogue, registry)
     catalogue.sort_markets()
-    expiry_days.follow_calendar(catalogue, registry)
+    listing.follow_calendar(catalogue, registry)
     catalogue.work_out_scenarios()
     _open_accounts(accounts, registry, publisher.restore(removed.accounts, set(delisted)))
-    identity.check_kept(catalogue, registry, accepted)
+    listing.check_kept(catalogue, registry, accepted)
     accounts.reassess(catalogue)
     _disconnect_removed(matcher, accepted, removed)
     venue.withdraw(lambda quote: quote.origin.login in removed.logins or _is_void(quote, registry))
@@ -72,7 +77,7 @@ def start_up(
         publisher.take_snapshot()
 
 
-def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:
+def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> TradingSession:
     last = saved.last(SESSIONS)
     if last is None:
         session = session_at(1, calendar, now_ns)
@@ -84,7 +89,7 @@ def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> Session:
         eve, day = to_datetime(row["eve"]).date(), to_datetime(row["day"]).date()
         if row["step"] < MORNING_OPENS and not calendar.is_always_open:
             day = _day_by_calendar(calendar, eve, day, now_ns)
-        session = Session(row["sess_id"], calendar, eve, day, row["step"])
+        session = TradingSession(row["sess_id"], calendar, eve, day, row["step"])
         session.step = _step_by_schedule(session, is_same_schedule, now_ns)
     else:
         session = session_at(row["sess_id"], calendar, now_ns)
@@ -102,7 +107,7 @@ def _day_by_calendar(calendar: Calendar, eve: date, saved_day: date, now_ns: int
     return day
 
 
-def _step_by_schedule(session: Session, is_same_schedule: bool, now_ns: int) -> int:
+def _step_by_schedule(session: TradingSession, is_same_schedule: bool, now_ns: int) -> int:
     """A new schedule is joined by the clock, but never past the main clearing, which must run."""
     if is_same_schedule or session.step >= MAIN_CLOSES:
         # A custom one may have been edited, and have lost the step.

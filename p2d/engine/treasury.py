@@ -1,20 +1,40 @@
-"""The commands that move cash and pledges: in and out of the exchange, and between brokers."""
+"""The commands that move cash and pledges: in and out of the exchange, and between brokers.
+
+The commands with which brokers and clearing firms set limits and prohibitions.
+
+A command changes only the terms that it names. What a clearing firm has set on one of its brokers,
+that broker can neither change nor delete.
+"""
 
 from datetime import date
+from typing import Final, TypeAlias
 
 from p2d.engine.clock import ExchangeClock
 from p2d.engine.publish.money import Money
-from p2d.engine.reference.accounts import Login
-from p2d.engine.risk.funds import Funds
+from p2d.engine.reference.registry import Login, Registry
+from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.ledger import Payment
+from p2d.engine.risk.restrictions import Prohibition
 from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.order import Portfolio
 from p2d.scheme import checks, codes, flags, ledger
 from p2d.scheme.access import Right
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import admin
-from p2d.scheme.commands.limits import FutChangeBFMoney, FutExchangeBFMoney
+from p2d.scheme.commands.limits import (
+    FutChangeBFMoney,
+    FutChangeBrokerVcb,
+    FutChangeClientMoney,
+    FutChangeClientProhibit,
+    FutChangeClientVcb,
+    FutChangeMoney,
+    FutExchangeBFMoney,
+    OptChangeClientProhibit,
+)
 from p2d.scheme.definitions import MAX_MONEY, OWN_BROKER
-from p2d.scheme.rejection import Rejection
-from p2d.scheme.units import MONEY_PLACES
+from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
+from p2d.scheme.units import MAX_I4, MONEY_PLACES, PRICE_PLACES
 
 
 class Treasury:
@@ -107,3 +127,277 @@ def _payment(command: admin.Deposit) -> Payment | None:
     number = checks.free_text("document", command.document)
     comment = checks.free_text("comment", command.comment)
     return Payment(number, day, comment) if number or day or comment else None
+
+
+Prohibit: TypeAlias = FutChangeClientProhibit | OptChangeClientProhibit
+
+MAX_COEFFICIENT: Final = 100 * ONE
+_UNCHANGED: Final = -1
+_SAME_SPOT_LIMIT: Final = -200  # kopecks
+_BUYING: Final = ""  # among the limits that a firm has set, which are otherwise by underlying
+
+
+class LimitDesk:
+    def __init__(
+        self, registry: Registry, catalogue: Catalogue, accounts: Accounts, rows: Money
+    ) -> None:
+        self._registry = registry
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._rows = rows
+
+    def change_client_money(self, login: Login, command: FutChangeClientMoney) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.DELETE_MONEY_LIMIT, flags.ADD_TO_LIMITS)
+        change = _ClientChange(command)
+        portfolio = self._accounts.portfolio(
+            self._broker(login, command.broker_code) + command.code
+        )
+        funds = portfolio.funds
+        if mode < flags.SET_LIMITS:
+            _delete_limits(funds, mode)
+        else:
+            change.check(funds, mode)
+            if change.no_discount not in (_UNCHANGED, int(funds.has_no_spread_discount)):
+                self._switch_discount(portfolio)
+            change.apply(funds, mode)
+        funds.touch_terms()
+        self._accounts.reassess_client(portfolio)
+        return ()
+
+    def change_client_spot_limit(
+        self, login: Login, command: FutChangeClientVcb
+    ) -> tuple[int, ...]:
+        checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        coefficient, lots = _coefficient(command.coeff_go), _lots(command.limit_spot)
+        portfolio = self._accounts.portfolio(
+            self._broker(login, command.broker_code) + command.code
+        )
+        self._change_terms(portfolio.funds, command, coefficient, lots)
+        self._accounts.reassess_client(portfolio)
+        return ()
+
+    def change_broker_spot_limit(
+        self, login: Login, command: FutChangeBrokerVcb
+    ) -> tuple[int, ...]:
+        checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        lots, underlying = _lots(command.limit_spot), command.code_vcb
+        broker = self._accounts.ledger.broker(self._broker(login, command.broker_code))
+        if underlying != _BUYING and underlying in broker.firms_limits and not login.own_firm:
+            raise Rejection(codes.FIRMS_PROHIBITION, "the clearing firm has set this limit")
+        self._change_terms(broker, command, None, lots)
+        if lots is not None or command.mode == flags.DELETE_LIMITS:
+            terms = broker.terms.get(underlying)
+            self._note_owner(login, broker, underlying, terms is not None and terms.spot_limit >= 0)
+        return ()
+
+    def change_broker_spot(self, login: Login, command: FutChangeMoney) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        limit = checks.number(
+            "limit_spot_buy",
+            command.limit_spot_buy or "-2",
+            MONEY_PLACES,
+            _SAME_SPOT_LIMIT,
+            MAX_MONEY,
+        )
+        keeps = checks.choice(
+            "is_auto_update_spot_limit", command.is_auto_update_spot_limit, _UNCHANGED, 1
+        )
+        state = checks.choice("state", command.state, _UNCHANGED, flags.NO_OPENING_SALES)
+        if mode == flags.DELETE_LIMITS:
+            limit, keeps, state = NO_SPOT_LIMIT, 0, 0
+        broker = self._accounts.ledger.broker(self._broker(login, command.broker_code))
+        if not login.own_firm:
+            _check_leaves_firms_terms(broker, limit, keeps, state)
+        if limit != _SAME_SPOT_LIMIT and (login.own_firm or _BUYING not in broker.firms_limits):
+            broker.spot_limit = NO_SPOT_LIMIT if limit < 0 else limit
+            self._note_owner(login, broker, _BUYING, limit >= 0)
+        if keeps != _UNCHANGED:
+            broker.keeps_spot_results = keeps == 1
+        if state != _UNCHANGED and (login.own_firm or not broker.is_firms_prohibition):
+            broker.spot_prohibition, broker.is_firms_prohibition = (
+                state,
+                bool(state and login.own_firm),
+            )
+        broker.touch_terms()
+        return ()
+
+    def change_prohibition(self, login: Login, command: Prohibit) -> tuple[int, ...]:
+        kind = flags.OPTION if isinstance(command, OptChangeClientProhibit) else flags.FUTURE
+        mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        state = command.state
+        if state & ~(flags.PROHIBITION_BITS | (flags.NO_EXERCISE if kind == flags.OPTION else 0)):
+            extras = "8, 32, 64, 128, 256" if kind == flags.OPTION else "32, 64, 128, 256"
+            raise Rejection(codes.BAD_PARAMETER, f"state is 0 to 3, plus any of {extras}")
+        mask = checks.choice("state_mask", command.state_mask, 0, flags.WIDEST_PROHIBITION_MASK)
+        account = self._broker(login, command.broker_code) + command.code
+        if command.code != EVERY_CLIENT:
+            self._accounts.portfolio(account)
+        key = (kind, account, command.code_vcb or EVERYTHING, command.isin or EVERYTHING)
+        rules = self._accounts.prohibitions.rules
+        if key not in rules:  # One that exists can be deleted, even if its contract is gone.
+            self._check_contracts(kind, key[2], key[3])
+        old = rules.get(key)
+        if old is not None and old.is_firms and not login.own_firm:
+            raise Rejection(codes.FIRMS_PROHIBITION)
+        if mode == flags.SET_LIMITS:
+            kept = 0 if old is None else old.state & ~mask
+            rules[key] = Prohibition(kept | (state & mask), bool(login.own_firm))
+        elif old is None:
+            raise Rejection(codes.NO_PROHIBITION)
+        else:
+            del rules[key]
+        self._rows.write_prohibition(key, rules.get(key))
+        return ()
+
+    def _broker(self, login: Login, broker_code: str) -> str:
+        login.require(Right.LIMITS)
+        broker = login.broker(broker_code)
+        self._accounts.ledger.broker(broker)
+        return broker
+
+    def _switch_discount(self, portfolio: Portfolio) -> None:
+        """This changes the broker's own margin too, so the broker and its firm must afford it."""
+        funds = portfolio.funds
+        levels = funds.checked_levels(skip_client=True)
+        least = [self._accounts.set_off.least_allowed(each) for each in levels]
+        funds.has_no_spread_discount = not funds.has_no_spread_discount
+        self._accounts.reassess_client(portfolio)
+        for each, allowed in zip(levels, least, strict=True):
+            if self._accounts.set_off.free(each) < allowed:
+                funds.has_no_spread_discount = not funds.has_no_spread_discount
+                self._accounts.reassess_client(portfolio)
+                raise each.shortage(f"it cannot hold the margin that {funds.code} would then need")
+
+    def _change_terms(
+        self,
+        funds: Funds,
+        command: FutChangeClientVcb | FutChangeBrokerVcb,
+        coefficient: int | None,
+        lots: int | None,
+    ) -> None:
+        if command.code_vcb not in funds.terms:  # They may outlast their underlying.
+            self._registry.check_underlying(command.code_vcb)
+        if command.mode == flags.SET_LIMITS:
+            terms = funds.terms.setdefault(command.code_vcb, UnderlyingTerms(ONE, -1))
+            terms.margin_coefficient = _named(coefficient, terms.margin_coefficient)
+            terms.spot_limit = _named(lots, terms.spot_limit)
+            funds.touch_terms()
+        else:
+            funds.terms.pop(command.code_vcb, None)
+            self._rows.delete_underlying_terms(funds, command.code_vcb)
+
+    def _note_owner(self, login: Login, broker: Funds, underlying: str, is_limit: bool) -> None:
+        if is_limit and login.own_firm:
+            broker.firms_limits.add(underlying)
+        else:
+            broker.firms_limits.discard(underlying)
+        self._rows.write_firms_limit(broker, underlying)
+
+    def _check_contracts(self, kind: int, underlying: str, isin: str) -> None:
+        if underlying != EVERYTHING:
+            self._registry.check_underlying(underlying)
+        if isin != EVERYTHING:
+            if underlying == EVERYTHING:
+                raise Rejection(codes.FUTURE_WITHOUT_UNDERLYING)
+            futures = [each for each in self._registry.futures.values() if each.isin == isin]
+            market = self._catalogue.markets.get(isin)
+            if market is not None and market.legs:
+                raise Rejection(codes.MULTILEG_TAKES_NO_PROHIBITION, "name its legs")
+            if market is not None and market.instrument.kind == kind:  # an option, or a spot
+                futures = [market.instrument.definition]
+            if not futures:
+                raise Rejection(codes.UNKNOWN_FUTURE, repr(isin))
+            if futures[0].underlying != underlying:
+                raise Rejection(codes.FUTURE_OF_ANOTHER_UNDERLYING)
+
+
+class _ClientChange:
+    """The terms that a FutChangeClientMoney names. The others are None, or `_UNCHANGED`."""
+
+    def __init__(self, command: FutChangeClientMoney) -> None:
+        lowest = -MAX_MONEY if command.mode == flags.ADD_TO_LIMITS else 0
+        self.money = _number("limit_money", command.limit_money, MONEY_PLACES, lowest, MAX_MONEY)
+        self.pledge = _number("limit_pledge", command.limit_pledge, MONEY_PLACES, lowest, MAX_MONEY)
+        self.liquidity = _number("coeff_liquidity", command.coeff_liquidity, PRICE_PLACES, 0, ONE)
+        self.coefficient = _coefficient(command.coeff_go)
+        self.keeps = _switch("is_auto_update_limit", command.is_auto_update_limit)
+        self.keeps_spot = _switch("is_auto_update_spot_limit", command.is_auto_update_spot_limit)
+        self.spot_limit = _number(
+            "limit_spot_buy", command.limit_spot_buy, MONEY_PLACES, NO_SPOT_LIMIT, MAX_MONEY
+        )
+        self.no_discount = _switch("no_fut_discount", command.no_fut_discount)
+
+    def check(self, funds: Funds, mode: int) -> None:
+        if mode == flags.ADD_TO_LIMITS:
+            pledge, limit = funds.pledge + (self.pledge or 0), funds.limit + (self.money or 0)
+            if not 0 <= pledge <= MAX_MONEY or abs(limit) > MAX_MONEY:
+                raise Rejection(codes.BAD_PARAMETER, "the limit would be out of range")
+            return
+        numbers = [self.money, self.pledge, self.liquidity, self.coefficient, self.spot_limit]
+        switches = [self.keeps, self.keeps_spot, self.no_discount]
+        # The sender most likely meant a limit of 0, and must not be told that it has one.
+        if all(each is None for each in numbers) and max(switches) == _UNCHANGED:
+            raise Rejection(codes.BAD_PARAMETER, "it names nothing to set; give limit_money")
+
+    def apply(self, funds: Funds, mode: int) -> None:
+        if mode == flags.SET_LIMITS:
+            self._set_limits(funds)
+        elif self.money or self.pledge:  # Adding nothing is how a broker changes other terms.
+            funds.limit += self.money or 0
+            funds.money += self.money or 0
+            funds.pledge += self.pledge or 0
+            funds.is_limited = True
+        funds.liquidity_coefficient = _named(self.liquidity, funds.liquidity_coefficient)
+        funds.margin_coefficient = _named(self.coefficient, funds.margin_coefficient)
+        if self.keeps != _UNCHANGED:
+            funds.keeps_results = self.keeps == 1
+        if self.keeps_spot != _UNCHANGED:
+            funds.keeps_spot_results = self.keeps_spot == 1
+
+    def _set_limits(self, funds: Funds) -> None:
+        if self.money is not None:
+            funds.limit = funds.money = self.money
+        funds.pledge = _named(self.pledge, funds.pledge)
+        funds.is_limited = funds.is_limited or self.money is not None or self.pledge is not None
+        if self.spot_limit is not None:
+            funds.spot_limit = NO_SPOT_LIMIT if self.spot_limit < 0 else self.spot_limit
+
+
+def _check_leaves_firms_terms(broker: Funds, limit: int, keeps: int, state: int) -> None:
+    """Whether limits keep the session's trades decides what the firm's limits will be tomorrow."""
+    if broker.is_firms_prohibition and state not in (_UNCHANGED, broker.spot_prohibition):
+        raise Rejection(codes.FIRMS_BAR_ON_SPOT)
+    if _BUYING in broker.firms_limits and limit not in (_SAME_SPOT_LIMIT, broker.spot_limit):
+        raise Rejection(codes.FIRMS_BAR_ON_SPOT, "the clearing firm has set this limit")
+    if broker.firms_limits and keeps not in (_UNCHANGED, int(broker.keeps_spot_results)):
+        raise Rejection(codes.FIRMS_BAR_ON_SPOT, "is_auto_update_spot_limit governs its limits")
+
+
+def _number(name: str, text: str, places: int, lowest: int, highest: int) -> int | None:
+    return checks.number(name, text, places, lowest, highest) if text else None
+
+
+def _coefficient(text: str) -> int | None:
+    return _number("coeff_go", text, PRICE_PLACES, 1, MAX_COEFFICIENT)
+
+
+def _lots(text: str) -> int | None:
+    return _number("limit_spot", text, 0, -1, MAX_I4)
+
+
+def _switch(name: str, value: int) -> int:
+    return checks.choice(name, value, _UNCHANGED, 1)
+
+
+def _named(value: int | None, otherwise: int) -> int:
+    return otherwise if value is None else value
+
+
+def _delete_limits(funds: Funds, mode: int) -> None:
+    if mode != flags.DELETE_PLEDGE_LIMIT:
+        funds.limit = funds.money = 0
+        funds.is_limited = False
+    if mode != flags.DELETE_MONEY_LIMIT:
+        funds.pledge = 0
+    if mode == flags.DELETE_LIMITS:
+        funds.spot_limit = NO_SPOT_LIMIT

@@ -9,7 +9,7 @@ from p2d.formats.refdata import accounts, bonds, instruments, logins, multilegs,
 from p2d.formats.refdata.series import SERIES, series_row
 from p2d.formats.refdata.spots import SPOTS, spot_row
 from p2d.formats.sheets import Columns
-from p2d.scheme.credentials import SecretHashes
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import Definitions
 
 

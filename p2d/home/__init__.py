@@ -15,9 +15,9 @@ from p2d.client.address import UnixAddress
 from p2d.formats import config, refdata
 from p2d.formats.text import write_text
 from p2d.home.sandbox import ADMIN, SANDBOX
-from p2d.scheme.credentials import SecretHashes
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import Definitions
-from p2d.scheme.schedules import PRODUCTION
+from p2d.scheme.rules import PRODUCTION
 from p2d.storage import archives, backups, files, permissions
 from p2d.storage.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOLDER, PASSAGE
 

@@ -17,9 +17,8 @@ import apsw
 
 from p2d.client.events import ClearDeleted, Event, LifeNum, Online, Transaction
 from p2d.mirror.file import LOST_STREAMS, can_upgrade, column_names, layout_of, transaction
-from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV, Field, Row, i8
 from p2d.scheme.flags import EVERY_REVISION
-from p2d.scheme.model import Kind, Table
+from p2d.scheme.model import REPL_ACT, REPL_ID, REPL_REV, Field, Kind, Row, Table, i8
 from p2d.scheme.streams import STREAMS
 from p2d.storage import ddl
 from p2d.storage.ddl import quoted

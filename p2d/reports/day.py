@@ -20,7 +20,7 @@ from typing import Any, Final, NamedTuple
 
 import apsw
 
-from p2d.scheme import flags, ledger, private, sections
+from p2d.scheme import flags, ledger, private, streams
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH, broker_account
 from p2d.scheme.model import Table
 from p2d.scheme.streams import FUTINFO, FUTTRADE
@@ -91,13 +91,13 @@ class Segment(NamedTuple):
     traded_kinds: tuple[int, ...]  # with multi-leg instruments, which are never held
 
 
-def _segment(section: sections.Section, *others: int) -> Segment:
+def _segment(section: streams.Section, *others: int) -> Segment:
     kinds = (section.kind, *others)
     return Segment(section.kind, section.trade["deal"], section.cleared_positions, kinds)
 
 
-FUTURES: Final = _segment(sections.FUTURES, flags.MULTILEG)
-OPTIONS: Final = _segment(sections.OPTIONS)
+FUTURES: Final = _segment(streams.FUTURES, flags.MULTILEG)
+OPTIONS: Final = _segment(streams.OPTIONS)
 
 
 _PERCENT_FACE_KOPECKS: Final = 1_000_000_00

@@ -4,7 +4,7 @@ from collections import deque
 from typing import Final
 
 from p2d.scheme import codes
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.codes import Rejection
 from p2d.scheme.units import SECOND_NS
 
 LOSE_REPLY: Final = "lose_reply"

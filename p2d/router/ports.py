@@ -7,7 +7,7 @@ from p2d.scheme.commit import RawRow
 from p2d.scheme.inputs import Beating, Heard, Left
 from p2d.scheme.message import Message
 from p2d.scheme.model import Table
-from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderNews, Result
+from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderUpdate, Result
 
 
 class Link(Protocol):
@@ -52,11 +52,11 @@ class Engine(Protocol):
 
     def take_news(
         self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
-    ) -> list[OrderNews | Notice]: ...
+    ) -> list[OrderUpdate | Notice]: ...
 
-    def resting_order(self, order_id: int) -> OrderNews | None: ...
+    def resting_order(self, order_id: int) -> OrderUpdate | None: ...
 
-    def multileg_orders(self, login: str, command: MassCancel) -> list[OrderNews]: ...
+    def multileg_orders(self, login: str, command: MassCancel) -> list[OrderUpdate]: ...
 
     def owned_since(self, account_code: str) -> int: ...
 

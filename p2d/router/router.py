@@ -20,8 +20,8 @@ from p2d.router.session import ACTIVE, CLOSED, KEY, PASSWORD, Conditions, Sessio
 from p2d.router.sharing import RunQueue
 from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.visibility import Viewer
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.commit import Commit, TableChanges
-from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import LoginDefinition, master_names
 from p2d.wire import control
 

@@ -9,7 +9,7 @@ from p2d.router.outbox import CommitNumbers, Outbox
 from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
 from p2d.scheme import codes
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.codes import Rejection
 from p2d.wire.frames import MAX_REQUEST_BYTES, Unread
 
 NEW: Final = 0

@@ -15,7 +15,7 @@ from p2d.router.gateway.session import LOGIN_TIMEOUT_SECONDS
 from p2d.router.outbox import MAX_UNSENT_BYTES
 from p2d.router.router import Router
 from p2d.router.session import Session
-from p2d.scheme.credentials import for_the_log
+from p2d.scheme.access import for_the_log
 from p2d.wire import control
 
 # Links that have not logged in. One more pushes out the oldest of the peer that has the most, so

@@ -4,11 +4,17 @@ A row has up to two parties, each an account code in one of its columns. A login
 that code starts with the login's own: `Q1`, `Q1DU` or `Q1DU001`. A field that some party lists is
 private, and is blank for every login that is not such a party. The table says what a login that
 is no party at all receives.
+
+The secrets by which a login proves who it is. Only their hashes are ever stored.
 """
 
+import hashlib
+import secrets
+import string
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Final, NamedTuple
 
 
 class Right(Enum):
@@ -57,3 +63,29 @@ PUBLIC = Access((), Outsiders.EVERYONE)
 def owned_by(column: str) -> Access:
     """Only the account in `column`, its broker and its clearing firm see the row."""
     return Access((Party(column),))
+
+
+# It is all that TWIME's credentials hold, and about 119 bits.
+KEY_LENGTH: Final = 20
+
+
+class SecretHashes(NamedTuple):
+    """The hashes of one login. Either is empty if it has no such secret."""
+
+    password: str = ""
+    key: str = ""
+
+
+def new_key() -> str:
+    """A key names its login too, so a robot that can send only a name can send this instead."""
+    return "".join(secrets.choice(string.ascii_letters + string.digits) for _ in range(KEY_LENGTH))
+
+
+def key_hash(key: str) -> str:
+    """Unlike a password, a key is too long to guess, and so needs no slow hash."""
+    return f"sha256:{hashlib.sha256(key.encode(errors='replace')).hexdigest()}"
+
+
+def for_the_log(name: str, is_login: bool) -> str:
+    """Quote what a refused link has called itself, unless that could be a mistyped key."""
+    return repr(name) if is_login or len(name) <= KEY_LENGTH // 2 else "of a long unknown name"

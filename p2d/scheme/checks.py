@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Final
 
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import MAX_MONEY
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import (
     MAX_I8,
     MAX_PRICE,

@@ -6,8 +6,7 @@ from p2d.scheme.commit import Saved
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.message import Message
 from p2d.scheme.private import RUN
-from p2d.scheme.rfs_rules import RfsRules
-from p2d.scheme.schedules import PRODUCTION, Schedule
+from p2d.scheme.rules import PRODUCTION, RfsRules, Schedule
 
 
 class Start(Message):

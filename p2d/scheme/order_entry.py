@@ -136,7 +136,7 @@ class Result:
 
 
 @mypyc_attr(acyclic=True)
-class OrderNews:
+class OrderUpdate:
     """A change of an order, named as in the order log. A move is one change, not two."""
 
     def __init__(self, listing: Listing) -> None:

@@ -9,6 +9,7 @@ done the same, and so can replay it like any other.
 from typing import Final
 
 from p2d.scheme import checks, codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands.orders import (
     FutAddMultiLegOrder,
     FutAddOrder,
@@ -22,7 +23,6 @@ from p2d.scheme.commands.orders import (
 )
 from p2d.scheme.message import Message
 from p2d.scheme.order_entry import Amendment, Cancel, MassCancel, Move, NewOrder, OrderCommand
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_I4, MAX_I8, MAX_PRICE, PRICE_PLACES, to_text
 
 _PRICE_LENGTH: Final = 17

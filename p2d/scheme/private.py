@@ -2,9 +2,22 @@
 
 from dataclasses import replace
 
-from p2d.scheme.fields import Record, Row, blob, decimal, i1, i8, text, timestamp
 from p2d.scheme.flags import FUTURE, MULTILEG, OPTION, STATUS_BITS, XSTATUS_RFS
-from p2d.scheme.model import Source, Table, keyed, log, slots
+from p2d.scheme.model import (
+    Record,
+    Row,
+    Source,
+    Table,
+    blob,
+    decimal,
+    i1,
+    i8,
+    keyed,
+    log,
+    slots,
+    text,
+    timestamp,
+)
 from p2d.scheme.tables import gateways, state
 from p2d.scheme.tables.market import BookLevel
 from p2d.scheme.tables.orders import BookOrder, OrderLog

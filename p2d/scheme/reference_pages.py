@@ -12,12 +12,11 @@ from typing import Any
 
 from p2d.scheme import codes
 from p2d.scheme.access import Access, Outsiders
-from p2d.scheme.code_texts import CODE_TEXTS, NEVER_GIVEN
+from p2d.scheme.codes import CODE_TEXTS, NEVER_GIVEN
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.common import SYSTEM_REPLIES
-from p2d.scheme.fields import Field, Record, Row
 from p2d.scheme.message import Command, Message, Parameter, parameters, reply_class
-from p2d.scheme.model import Kind, Stream, Table
+from p2d.scheme.model import Field, Kind, Record, Row, Stream, Table
 from p2d.scheme.streams import STREAMS
 
 NOTICE = "Generated from `p2d/scheme` by `make generate`. Change the scheme, not this page."

@@ -1,10 +1,28 @@
-"""Every stream, with the kind, the key and the access rule of each of its tables."""
+"""Every stream, with the kind, the key and the access rule of each of its tables.
 
-from p2d.scheme import codes, private
+Futures and options have twin streams and tables. This names each pair once.
+"""
+
+from typing import Final, NamedTuple
+
+from p2d.scheme import codes, flags, private
 from p2d.scheme.access import Access, Outsiders, Party, Right, owned_by
-from p2d.scheme.fields import Row, decimal, i1, i4, i8, text, timestamp
-from p2d.scheme.model import Source, Stream, Table, keyed, log, slots
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.codes import Rejection
+from p2d.scheme.model import (
+    Row,
+    Source,
+    Stream,
+    Table,
+    decimal,
+    i1,
+    i4,
+    i8,
+    keyed,
+    log,
+    slots,
+    text,
+    timestamp,
+)
 from p2d.scheme.tables import clearing, market, money, options, reference, rfs, risk, system
 from p2d.scheme.tables.deals import Deal, MultilegDeal, OptDeal, deal_access
 from p2d.scheme.tables.orders import (
@@ -367,3 +385,54 @@ def find_stream(name: str) -> Stream:
     if name not in STREAMS:
         raise Rejection(codes.BAD_PARAMETER, f"there is no stream {name!r}")
     return STREAMS[name]
+
+
+class Section(NamedTuple):
+    kind: int  # `isin_type`, and its place in SECTIONS
+    trade: Stream
+    order_book: Stream
+    common: Table
+    levels: Table
+    running_margin: Table
+    intraday_margin: Table
+    rejected_orders: Table
+    cleared_positions: Table
+    settlements: tuple[Table, Table]
+
+
+def _section(
+    kind: int, prefix: str, trade: Stream, book: Stream, common: Stream, info: Stream, levels: Table
+) -> Section:
+    return Section(
+        kind,
+        trade,
+        book,
+        common["common"],
+        levels,
+        VM[f"{prefix}_vm"],
+        info[f"{prefix}_intercl_info"],
+        info[f"{prefix}_rejected_orders"],
+        CLR[f"{prefix}_pos"],
+        (info[f"{prefix}_sess_settl"], CLR[f"{prefix}_sess_settl"]),
+    )
+
+
+FUTURES: Final = _section(
+    flags.FUTURE,
+    "fut",
+    FUTTRADE,
+    FUTORDERBOOK,
+    FUTCOMMON,
+    FUTINFO,
+    private.FUT_LEVELS,
+)
+OPTIONS: Final = _section(
+    flags.OPTION,
+    "opt",
+    OPTTRADE,
+    OPTORDERBOOK,
+    OPTCOMMON,
+    OPTINFO,
+    private.OPT_LEVELS,
+)
+SECTIONS: Final = (FUTURES, OPTIONS)

@@ -12,8 +12,8 @@ import apsw
 import msgspec
 
 from p2d.scheme.commit import TableChanges, journal_row
-from p2d.scheme.fields import REPL_REV
 from p2d.scheme.inputs import Restored
+from p2d.scheme.model import REPL_REV
 from p2d.scheme.private import JOURNAL, LIVES, MAILBOXES
 from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
 from p2d.storage import archives, bundles, files, packing, permissions

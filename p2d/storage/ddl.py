@@ -8,8 +8,7 @@ library cannot parse makes the whole file unreadable to it.
 from collections.abc import Sequence
 from typing import Any
 
-from p2d.scheme.fields import Field
-from p2d.scheme.model import Source, Table
+from p2d.scheme.model import Field, Source, Table
 from p2d.scheme.private import PRIVATE_TABLES
 from p2d.scheme.streams import STREAMS
 from p2d.storage.files import sql_folder

@@ -14,8 +14,8 @@ from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
 from p2d.formats.text import write_bytes
 from p2d.home import Home, HomeError
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.commands.admin import Reload
-from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start, last_start
 from p2d.storage.database import SavedTables

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from p2d.formats import refdata
 from p2d.formats.refdata import logins
 from p2d.home import Home, HomeError
-from p2d.scheme.credentials import SecretHashes, key_hash, new_key
+from p2d.scheme.access import SecretHashes, key_hash, new_key
 from p2d.scheme.definitions import AccountDefinition, Definitions, LoginDefinition
 from p2d.tools import removing
 from p2d.tools.editing import Editor, Saved, edit

@@ -8,6 +8,7 @@ from typing import Any, Final
 import msgspec
 
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import CANCELLING_COMMANDS, COMMANDS, PLACING_COMMANDS, TRADING_COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS, ROUTER_COMMANDS
 from p2d.scheme.commands.common import (
@@ -18,7 +19,6 @@ from p2d.scheme.commands.common import (
     SystemErrorReply,
 )
 from p2d.scheme.message import Command, Message, parameters, reply_class
-from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 from p2d.wire.frames import Frame, encode_body, frame
 

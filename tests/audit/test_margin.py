@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from p2d import audit
 from p2d.messages import FutAddMultiLegOrder
 from p2d.scheme.commands.admin import OpenPosition, WidenLimits
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from p2d.scheme.units import PRICE_SCALE
 from support.funds import SPREADS, do, limits, part, with_account
 from support.options import name, with_series

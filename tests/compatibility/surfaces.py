@@ -16,8 +16,8 @@ from compatibility.pinning import REQUIRED, Surface
 from p2d.cli.app import app
 from p2d.scheme import codes
 from p2d.scheme.commands import admin
-from p2d.scheme.fields import Row
 from p2d.scheme.message import Command, Message, reply_class
+from p2d.scheme.model import Row
 from p2d.scheme.streams import STREAMS
 from p2d.wire import control
 

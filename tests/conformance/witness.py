@@ -8,7 +8,7 @@ from msgspec import NODEFAULT
 from msgspec.structs import fields, replace
 
 from p2d.scheme.commands import COMMANDS
-from p2d.scheme.fields import Row
+from p2d.scheme.model import Row
 from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import to_ns
 from support.rig import OPENING

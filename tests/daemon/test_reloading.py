@@ -21,9 +21,8 @@ from p2d.formats import refdata
 from p2d.home import Home
 from p2d.home.sandbox import SANDBOX
 from p2d.router.gatekeeper import WRONG_PASSWORD, Gatekeeper
-from p2d.scheme.access import Right
+from p2d.scheme.access import Right, SecretHashes
 from p2d.scheme.commands.admin import Deposit, OpenPosition, Reload
-from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
 from support import rfs
 from support.homes import output_of, wait_until

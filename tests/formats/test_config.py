@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from p2d.formats.config import Config, initial_text, read_config
 from p2d.formats.errors import FileError
-from p2d.scheme.schedules import PRODUCTION, Schedule
+from p2d.scheme.rules import PRODUCTION, Schedule
 
 TEN_IN_MOSCOW_NS = 1_772_434_800 * 10**9  # 2026-03-02 07:00 UTC
 CLOCK = "sandbox = true\n[clock]\n"

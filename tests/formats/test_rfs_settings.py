@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from p2d.formats.config import initial_text, read_config
 from p2d.formats.errors import FileError
-from p2d.scheme.rfs_rules import RfsRules
+from p2d.scheme.rules import RfsRules
 
 
 @pytest.fixture

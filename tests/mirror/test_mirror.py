@@ -17,9 +17,8 @@ from p2d import ConnectionFailed, LoginRefused, StreamRefused
 from p2d.home import Home
 from p2d.mirror import Mirror, Observer, StorageError, follower
 from p2d.mirror.store import TableCopy
-from p2d.scheme.fields import Row, decimal, real, timestamp
-from p2d.scheme.fields import text as text_field
-from p2d.scheme.model import Stream, log
+from p2d.scheme.model import Row, Stream, decimal, log, real, timestamp
+from p2d.scheme.model import text as text_field
 from p2d.scheme.streams import STREAMS
 from support.cli import COMMAND, p2d
 from support.homes import output_of

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from p2d.scheme.code_texts import CODE_TEXTS
+from p2d.scheme.codes import CODE_TEXTS
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.common import SYSTEM_REPLIES
 from p2d.scheme.message import parameters, reply_class

@@ -5,7 +5,7 @@ import sys
 
 from p2d.scheme import codes
 from p2d.scheme.access import PUBLIC, Access, Outsiders, Party, owned_by
-from p2d.scheme.code_texts import CODE_TEXTS, NEVER_GIVEN
+from p2d.scheme.codes import CODE_TEXTS, NEVER_GIVEN
 from p2d.scheme.reference_pages import HAND_WRITTEN, pages, who_sees
 from support.paths import ROOT
 

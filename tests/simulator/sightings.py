@@ -3,8 +3,7 @@
 from collections import defaultdict
 from contextlib import contextmanager
 
-from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
-from p2d.scheme.model import Kind
+from p2d.scheme.model import REPL_ACT, REPL_ID, REPL_REV, Kind
 
 from .verdict import Violation, require
 from .visibility import as_seen

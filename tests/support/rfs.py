@@ -13,9 +13,9 @@ from p2d.messages import (
     RfsQuoteUpdate,
     RfsTakeQuote,
 )
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands.admin import AdvanceClock
-from p2d.scheme.rejection import Rejection
-from p2d.scheme.rfs_rules import RfsRules
+from p2d.scheme.rules import RfsRules
 from p2d.scheme.streams import STREAMS
 from support.funds import do, limits, part
 from support.orders import SI

@@ -18,11 +18,11 @@ from p2d.formats.refdata import write_definitions
 from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder, FutDelUserOrders, FutMoveOrder
 from p2d.scheme.access import Right
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands.admin import AdvanceClock, ClearNow, SetSettlementPrice
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
 from p2d.scheme.inputs import Start, last_start
-from p2d.scheme.rejection import Rejection
-from p2d.scheme.schedules import PRODUCTION
+from p2d.scheme.rules import PRODUCTION
 from p2d.scheme.streams import find_stream
 from p2d.scheme.units import MOSCOW, SECOND_NS, to_ns
 from p2d.storage import files

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.commands.common import SYSTEM_REPLIES
 from p2d.scheme.message import Message, reply_class
-from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 from p2d.wire.frames import BrokenStream, Frame, FrameReader, encode, encode_body
 from p2d.wire.requests import REQUEST_TYPES

@@ -10,15 +10,14 @@ spot, as far as its holders have room.
 from collections import Counter
 
 from p2d.engine.clearing.exercise import Holders, assign
-from p2d.engine.publish.notices import Notices
+from p2d.engine.publish.history import Notices
 from p2d.engine.reference.instruments import Instrument, with_interest
 from p2d.engine.reference.registry import Registry
-from p2d.engine.trading import technical
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Delivery
-from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.market import Market
+from p2d.engine.trading.matching import Matcher, trade_with_centre
 from p2d.engine.trading.order import Portfolio
 from p2d.scheme import flags
 from p2d.scheme.units import PRODUCT_TO_KOPECKS, divide_rounding
@@ -96,7 +95,7 @@ def open_spot(
             )
             notices.post(text, True, catalogue.now_ns)
         for portfolio, quantity in _cut(fitting, room) if due > room else held:
-            technical.trade_with_centre(
+            trade_with_centre(
                 matcher, market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT
             )
 
@@ -144,13 +143,9 @@ def _roll(
     far_price = later.instrument.nearest_possible(
         with_interest(price, rate if pays_more else -rate, days)
     )
-    near = technical.trade_with_centre(
-        matcher, market, portfolio, -lots, price, flags.DEAL_SHORTFALL
-    )
+    near = trade_with_centre(matcher, market, portfolio, -lots, price, flags.DEAL_SHORTFALL)
     near.pair_as_repo(
-        technical.trade_with_centre(
-            matcher, later, portfolio, lots, far_price, flags.DEAL_SHORTFALL
-        )
+        trade_with_centre(matcher, later, portfolio, lots, far_price, flags.DEAL_SHORTFALL)
     )
 
 
@@ -212,7 +207,7 @@ def _close(
 ) -> None:
     instrument, price = market.instrument, market.instrument.settlement_price
     status = flags.DEAL_INTO_SPOT if _turns_into_spot(catalogue, instrument) else flags.DEAL_EXPIRY
-    deal = technical.trade_with_centre(matcher, market, portfolio, -held, price, status)
+    deal = trade_with_centre(matcher, market, portfolio, -held, price, status)
     if instrument.is_paid_for():
         cash = -delivered * instrument.value(price)
         accounts.ledger.pay_for_delivery(portfolio.funds, cash, instrument.id, deal.id)

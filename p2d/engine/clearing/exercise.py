@@ -2,22 +2,37 @@
 
 All of it is deals with the clearing centre, made at the clearing's prices and before its payment:
 an option closes at 0, and a future opens at the strike. The variation margin then does the rest.
+
+How much of a request to exercise its holder can afford.
+
+An exercise gives the option's time value to the writers, and puts a future in its place. No margin
+is held against either, so a request is cut to what keeps the free money of the client, its broker
+and its firm above zero, or no lower than the clearing leaves it without the request.
+
+To cut an option that expires in the money would destroy what its holder owns. So all of it is
+exercised, and the futures that the holder cannot margin are closed again at once. If it brings a
+fair part of their deposit with it, the holder keeps them, as after an automatic exercise.
+
+The command that makes, changes and withdraws requests to exercise.
 """
 
-from typing import TypeAlias
+from typing import Final, NamedTuple, TypeAlias
 
-from p2d.engine.clearing.allowances import Allowance, Allowances
+from p2d.engine.reference import session as steps
+from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option, Series
-from p2d.engine.trading import technical
+from p2d.engine.reference.registry import Login
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.floor import Matcher
-from p2d.engine.trading.order import Portfolio
-from p2d.scheme import flags
+from p2d.engine.trading.matching import Matcher, trade_with_centre
+from p2d.engine.trading.order import Portfolio, Request
+from p2d.scheme import checks, codes, flags
+from p2d.scheme.codes import Rejection
+from p2d.scheme.commands.options import OptChangeExpiration
 from p2d.scheme.units import MAX_I4
 
 Holders: TypeAlias = list[tuple[Portfolio, int]]
-Allowed: TypeAlias = list[tuple[Portfolio, Allowance]]
+Allowed: TypeAlias = list[tuple[Portfolio, "Allowance"]]
 
 
 def carry_out(
@@ -106,11 +121,9 @@ def _exercise(
     assigned = assign(sum([amount for _, amount in longs]), writers)
     market, future = catalogue.markets[option.isin], catalogue.markets[option.series.future.isin]
     for portfolio, amount in _both_sides(longs, assigned):
-        technical.trade_with_centre(matcher, market, portfolio, -amount, 0, flags.DEAL_EXERCISE)
+        trade_with_centre(matcher, market, portfolio, -amount, 0, flags.DEAL_EXERCISE)
         change = -amount if option.is_put else amount
-        technical.trade_with_centre(
-            matcher, future, portfolio, change, option.strike, flags.DEAL_EXERCISE
-        )
+        trade_with_centre(matcher, future, portfolio, change, option.strike, flags.DEAL_EXERCISE)
     in_cash = [(holder, each.in_cash) for holder, each in allowed if each.in_cash]
     if in_cash:
         _settle_in_cash(catalogue, matcher, option, in_cash, assigned)
@@ -125,9 +138,7 @@ def _settle_in_cash(
     shares = assign(sum([amount for _, amount in longs]), assigned)
     for portfolio, amount in _both_sides(longs, shares):
         change = amount if option.is_put else -amount
-        technical.trade_with_centre(
-            matcher, market, portfolio, change, price, flags.DEAL_OPTION_EXPIRY
-        )
+        trade_with_centre(matcher, market, portfolio, change, price, flags.DEAL_OPTION_EXPIRY)
 
 
 def _both_sides(longs: Holders, writers: Holders) -> Holders:
@@ -139,6 +150,184 @@ def _expire(catalogue: Catalogue, matcher: Matcher, option: Option, held: Holder
     for portfolio, _ in held:
         left = portfolio.position(option).quantity
         if left:
-            technical.trade_with_centre(
-                matcher, market, portfolio, -left, 0, flags.DEAL_OPTION_EXPIRY
+            trade_with_centre(matcher, market, portfolio, -left, 0, flags.DEAL_OPTION_EXPIRY)
+
+
+# An expiring option that is worth a quarter of its future's deposit always opens that future.
+_MOST_GEARING: Final = 4
+
+
+class Allowance(NamedTuple):
+    exercised: int
+    in_cash: int  # those of them whose future is closed again
+
+
+class Allowances:
+    """Makes every account look as the clearing would leave it without requests, until `undo`.
+
+    Each exercise that is allowed stays in the picture, since a broker's clients share its money.
+    """
+
+    def __init__(self, catalogue: Catalogue, accounts: Accounts, expiring: set[Series]) -> None:
+        accounts.reassess(catalogue)
+        self._catalogue = catalogue
+        self._accounts = accounts
+        self._expiring = expiring
+        self._results = [(each, each.funds.open_result) for each in accounts.portfolios.values()]
+        self._changes: list[tuple[Portfolio, Instrument, int, int]] = []
+        self._pretend_payments(1)
+        for portfolio in accounts.portfolios.values():
+            for position in list(portfolio.positions.values()):
+                option = position.instrument
+                if isinstance(option, Option) and option.series in expiring and position.quantity:
+                    self._pretend_expiry(portfolio, option, position.quantity)
+
+    def cut(self, holder: Portfolio, option: Option, wanted: int) -> Allowance:
+        future = option.series.future
+        deposit = future.sell_deposit if option.is_put else future.buy_deposit
+        if option.series not in self._expiring or _gain(option) < future.fee:
+            exercised = self._most_affordable(holder, option, wanted, False)
+            return Allowance(exercised, 0)
+        self._change(holder, future, 0, wanted * (_gain(option) - future.fee))
+        if _gain(option) * _MOST_GEARING >= deposit:
+            self._change(holder, future, _futures(option, wanted), 0)
+            return Allowance(wanted, 0)
+        return Allowance(wanted, wanted - self._most_affordable(holder, option, wanted, True))
+
+    def undo(self) -> None:
+        self._undo_after(0)
+        self._pretend_payments(-1)
+
+    def _most_affordable(
+        self, holder: Portfolio, option: Option, wanted: int, is_paid: bool
+    ) -> int:
+        """Return how many futures the holder can take, and leave them in the picture."""
+        set_off, before = self._accounts.set_off, len(self._changes)
+        least = {each: set_off.least_allowed(each) for each in holder.funds.checked_levels(False)}
+        affordable, too_many, tried = 0, wanted + 1, wanted
+        while too_many - affordable > 1:
+            self._pretend_request(holder, option, tried, is_paid)
+            if all(set_off.free(funds) >= allowed for funds, allowed in least.items()):
+                affordable = tried
+            else:
+                too_many = tried
+            self._undo_after(before)
+            tried = (affordable + too_many) // 2
+        self._pretend_request(holder, option, affordable, is_paid)
+        return affordable
+
+    def _pretend_request(
+        self, holder: Portfolio, option: Option, contracts: int, is_paid: bool
+    ) -> None:
+        if option.series not in self._expiring:  # An expiring one is gone from the picture.
+            self._give_up(holder, option, contracts)
+        future = option.series.future
+        money = 0 if is_paid else contracts * (_gain(option) - future.fee)
+        self._change(holder, future, _futures(option, contracts), money)
+
+    def _pretend_expiry(self, portfolio: Portfolio, option: Option, quantity: int) -> None:
+        self._give_up(portfolio, option, quantity)
+        future = option.series.future
+        if option.unasked_proceeds(future.settlement_price):
+            money = quantity * _gain(option) - abs(quantity) * future.fee
+            self._change(portfolio, future, _futures(option, quantity), money)
+
+    def _give_up(self, portfolio: Portfolio, option: Option, contracts: int) -> None:
+        value = 0 if option.is_premium_style else option.value(option.settlement_price)
+        self._change(portfolio, option, -contracts, -contracts * value)
+
+    def _change(
+        self, portfolio: Portfolio, instrument: Instrument, contracts: int, money: int
+    ) -> None:
+        portfolio.funds.add_money(money)
+        portfolio.pretend(portfolio.position(instrument), contracts)
+        self._changes.append((portfolio, instrument, contracts, money))
+
+    def _undo_after(self, kept: int) -> None:
+        while len(self._changes) > kept:
+            portfolio, instrument, contracts, money = self._changes.pop()
+            portfolio.funds.add_money(-money)
+            portfolio.pretend(portfolio.position(instrument), -contracts)
+
+    def _pretend_payments(self, sign: int) -> None:
+        for portfolio, result in self._results:
+            if result:
+                portfolio.funds.add_money(sign * result)
+                portfolio.funds.add_open_result(-sign * result)
+
+
+def _gain(option: Option) -> int:
+    """Return what the clearing pays on the future that one exercise opens."""
+    future = option.series.future
+    gain = future.value(future.settlement_price) - future.value(option.strike)
+    return -gain if option.is_put else gain
+
+
+def _futures(option: Option, contracts: int) -> int:
+    return -contracts if option.is_put else contracts
+
+
+class ExerciseDesk:
+    def __init__(self, catalogue: Catalogue, accounts: Accounts) -> None:
+        self._catalogue = catalogue
+        self._accounts = accounts
+
+    def change_request(self, login: Login, command: OptChangeExpiration) -> tuple[int, ...]:
+        mode = checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
+        withdraws = mode == flags.DELETE_LIMITS
+        if command.amount < 0:
+            raise Rejection(codes.NEGATIVE_EXERCISE)
+        broker = self._accounts.broker_for(login, command.broker_code)
+        if command.order_id:
+            request: Request | None = self._named(login, broker, command)
+        else:
+            portfolio = self._accounts.portfolio_for(login, broker + command.code)
+            option = self._option(command.isin)
+            request = self._accounts.requests.by_key.get((portfolio.account.code, option.id))
+        if request is not None:
+            portfolio, option = request.portfolio, request.option
+        self._check_time(withdraws)
+        if withdraws:
+            if request is None:
+                raise Rejection(codes.NO_REQUEST_TO_WITHDRAW)
+            self._accounts.requests.remove(request)
+            return (request.id,)
+        self._check_prohibitions(portfolio, option)
+        request = request or self._accounts.requests.new(portfolio, option)
+        request.amount, request.moment_ns = command.amount, self._catalogue.now_ns
+        self._accounts.requests.put(request)
+        return (request.id,)
+
+    def _option(self, isin: str) -> Option:
+        market = self._catalogue.markets.get(isin)
+        if market is None or not isinstance(market.instrument, Option):
+            raise Rejection(codes.UNKNOWN_OPTION, repr(isin))
+        return market.instrument
+
+    def _check_time(self, withdraws: bool) -> None:
+        step = self._catalogue.session.step
+        if step in (steps.INTRADAY_STOP, steps.INTRADAY_RESULTS):
+            raise Rejection(
+                codes.NO_WITHDRAWING_IN_CLEARING if withdraws else codes.NO_REQUESTING_IN_CLEARING
             )
+        if step >= steps.MAIN_CLOSES:
+            raise Rejection(codes.TOO_LATE_TO_EXERCISE, "the main clearing has begun")
+
+    def _named(self, login: Login, broker: str, command: OptChangeExpiration) -> Request:
+        """The client and the option may then be left blank."""
+        request = self._accounts.requests.by_id.get(command.order_id)
+        if request is None or not login.acts_for(request.portfolio.account.code):
+            raise Rejection(codes.UNKNOWN_REQUEST)
+        account = request.portfolio.account.code
+        if not account.startswith(broker + command.code) or command.isin not in (
+            "",
+            request.option.isin,
+        ):
+            raise Rejection(codes.REQUEST_MISMATCH)
+        return request
+
+    def _check_prohibitions(self, portfolio: Portfolio, option: Option) -> None:
+        rules = self._accounts.prohibitions.with_bit(portfolio.account, option, flags.NO_EXERCISE)
+        if rules:
+            by_firm = any(rule.is_firms for rule in rules)
+            raise Rejection(codes.FIRM_BARS_EXERCISE if by_firm else codes.BROKER_BARS_EXERCISE)

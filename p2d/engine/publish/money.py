@@ -1,23 +1,42 @@
-"""Each account's funds, and what has been set or forbidden for it. All exact at every commit."""
+"""Each account's funds, and what has been set or forbidden for it. All exact at every commit.
+
+The ledger: a row for each movement of cash or pledges.
+
+Positions, and the lots of those whose value can change. They are exact at every commit.
+
+The administrator's halts, bars and position limits. They are exact at every commit.
+"""
 
 from typing import Any
 
-from p2d.engine.publish.rows import KeyedWriter, RowStore, saturated
+from p2d.engine.publish.restoring import Lookup
+from p2d.engine.publish.rows import KeyedWriter, RowStore, Writer, saturated
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.engine.risk.funds import ONE, Funds, UnderlyingTerms
-from p2d.engine.risk.prohibitions import Prohibition
+from p2d.engine.risk.ledger import Movement
+from p2d.engine.risk.position import Position
+from p2d.engine.risk.restrictions import Prohibition
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.events import Events
+from p2d.engine.trading.market import Halt
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
+from p2d.scheme.ledger import CASH, EXCHANGE_ACCOUNTS
 from p2d.scheme.private import (
     ACCOUNT_TERMS,
     BALANCES,
+    BARS,
     BOOKINGS,
     FIRMS_LIMITS,
+    HALTS,
+    LEDGER,
+    LOTS,
+    PAYMENTS,
+    POSITION_LIMITS,
     PROHIBITIONS,
     SHORTFALLS,
 )
-from p2d.scheme.streams import INFO
+from p2d.scheme.streams import INFO, POS
 
 
 class Money:
@@ -214,3 +233,153 @@ def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
     funds.option_fees = row["option_fees"]
     funds.spot_prohibition = row["spot_prohibition"]
     funds.is_firms_prohibition = row["is_firms_prohibition"] == 1
+
+
+class LedgerLog:
+    """Each side of a deal pays a fee, so these rows are filled by position."""
+
+    def __init__(self, store: RowStore) -> None:
+        self._store = store
+        self._rows = Writer(store, LEDGER)
+        self._payments = Writer(store, PAYMENTS)
+        # The cash that these rows have paid to members, less what they took, since the start.
+        self.paid_to_members = 0
+        self.has_new_rows = False
+
+    def write(self, entry: Movement, session_id: int, now_ns: int) -> None:
+        self.has_new_rows = True
+        if entry.asset == CASH:
+            if entry.account not in EXCHANGE_ACCOUNTS:
+                self.paid_to_members += entry.amount
+            if entry.counterparty not in EXCHANGE_ACCOUNTS:
+                self.paid_to_members -= entry.amount
+        self._rows.append(
+            (
+                self._store.next_revision(),
+                now_ns,
+                session_id,
+                entry.account,
+                entry.counterparty,
+                entry.asset,
+                entry.amount,
+                entry.reason,
+                entry.isin_id,
+                entry.deal_id,
+                entry.login,
+            )
+        )
+        if entry.payment is not None:
+            self._payments.append((self._store.revision, *entry.payment))
+
+
+class Positions:
+    def __init__(self, store: RowStore) -> None:
+        self._positions = KeyedWriter(store, POS["position"])
+        self._lots = KeyedWriter(store, LOTS)
+
+    def write_changes(self, events: Events) -> None:
+        for position in events.positions:
+            self._positions.put_fields(_position(position))
+        for position, price in events.lots:
+            self._lots.put(
+                client_code=position.account_code,
+                isin_id=position.instrument.id,
+                price=price,
+                quantity=(position.lots or {})[price],
+            )
+        events.positions.clear()
+        events.lots.clear()
+
+    def write_all(self, accounts: Accounts) -> None:
+        """For a new session, which has no lots yet."""
+        self._positions.replace_all([_position(each) for each in accounts.booked_positions()])
+        self._lots.replace_all([])
+
+    def restore(self, lookup: Lookup) -> None:
+        for row in self._positions.live_rows():
+            position = lookup.position(row["client_code"], row["isin_id"])
+            position.opening_quantity = row["open_qty"]
+            position.bought = row["buys_qty"]
+            position.sold = row["sells_qty"]
+            position.quantity = row["pos"]
+            position.net_proceeds = row["net_volume_rur"]
+            position.last_deal_id = row["last_deal_id"]
+            position.average_price = row["waprice"]
+            position.exchange_fees = row["_exchange_fees"]
+            position.clearing_fees = row["_clearing_fees"]
+            position.earlier_margin = row["_earlier_margin"]
+            lookup.markets[row["isin_id"]].open_interest += abs(position.quantity)
+            portfolio = lookup.portfolio(position.account_code, "positions")
+            portfolio.contracts += abs(position.quantity)
+            if position.instrument.is_spot:
+                portfolio.funds.use_spot_limits(
+                    position.instrument.underlying,
+                    -position.net_proceeds,
+                    position.sold - position.bought,
+                )
+        for row in self._lots.live_rows():
+            position = lookup.position(row["client_code"], row["isin_id"])
+            position.add_lot(row["price"], row["quantity"])
+
+
+def _position(position: Position) -> dict[str, object]:
+    return {
+        "isin_id": position.instrument.id,
+        "client_code": position.account_code,
+        "open_qty": position.opening_quantity,
+        "buys_qty": position.bought,
+        "sells_qty": position.sold,
+        "pos": position.quantity,
+        "net_volume_rur": saturated(position.net_proceeds),
+        "last_deal_id": position.last_deal_id,
+        "waprice": position.average_price,
+        "_exchange_fees": position.exchange_fees,
+        "_clearing_fees": position.clearing_fees,
+        "_earlier_margin": saturated(position.earlier_margin),
+    }
+
+
+class RestrictionRows:
+    def __init__(self, store: RowStore) -> None:
+        self._halts = KeyedWriter(store, HALTS)
+        self._bars = KeyedWriter(store, BARS)
+        self._limits = KeyedWriter(store, POSITION_LIMITS)
+
+    def write_halts(self, catalogue: Catalogue) -> None:
+        self._halts.replace_all(
+            [
+                {"target": target, "section": section, "is_anonymous": int(is_anonymous)}
+                for target, section, is_anonymous in sorted(catalogue.halts)
+            ]
+        )
+
+    def write_bars(self, accounts: Accounts) -> None:
+        self._bars.replace_all(
+            [
+                {"account": account, "target": target, "kind": kind}
+                for account, target, kind in sorted(accounts.bars.in_force)
+            ]
+        )
+
+    def write_position_limits(self, accounts: Accounts) -> None:
+        self._limits.replace_all(
+            [
+                {
+                    "account": each.account,
+                    "target": each.target,
+                    "with_options": int(each.with_options),
+                    "contracts": each.contracts,
+                }
+                for each in accounts.position_limits.in_force.values()
+            ]
+        )
+
+    def restore(self, catalogue: Catalogue, accounts: Accounts) -> None:
+        for row in self._halts.live_rows():
+            catalogue.halts.add(Halt(row["target"], row["section"], row["is_anonymous"] == 1))
+        catalogue.apply_halts()
+        for row in self._bars.live_rows():
+            accounts.bars.in_force.add((row["account"], row["target"], row["kind"]))
+        for row in self._limits.live_rows():
+            key = (row["account"], row["target"], row["with_options"] == 1)
+            accounts.position_limits.set(key, row["contracts"])

@@ -4,11 +4,10 @@ import math
 
 from msgspec.structs import asdict
 
-from p2d.engine.publish.listings import SIGNS, decimal_places
-from p2d.engine.publish.reference import underlying_row
+from p2d.engine.publish.reference import SIGNS, decimal_places, underlying_row
 from p2d.engine.publish.rows import KeyedWriter, RowStore, SessionWriter, saturated
-from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.options import Option, Series
+from p2d.engine.reference.session import moment_ns
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.scheme import flags
 from p2d.scheme.definitions import CURVE_PLACES

@@ -3,53 +3,34 @@
 from typing import Final
 
 from p2d.engine.liveness import Liveness
-from p2d.engine.publish.bonds import Bonds
-from p2d.engine.publish.common import Common
-from p2d.engine.publish.deals import Deals
-from p2d.engine.publish.deliveries import Deliveries
-from p2d.engine.publish.exercise_requests import ExerciseRequests
-from p2d.engine.publish.feed import Feed
-from p2d.engine.publish.history import History
-from p2d.engine.publish.indices import Indices
-from p2d.engine.publish.ledger import LedgerLog
-from p2d.engine.publish.levels import Levels
-from p2d.engine.publish.logins import Logins
-from p2d.engine.publish.lookup import Lookup
-from p2d.engine.publish.makers import Makers
-from p2d.engine.publish.money import Money
-from p2d.engine.publish.notices import Notices
+from p2d.engine.publish.history import History, Notices
+from p2d.engine.publish.market_data import Common, Indices, Levels
+from p2d.engine.publish.money import LedgerLog, Money, Positions, RestrictionRows
 from p2d.engine.publish.options import Options
-from p2d.engine.publish.order_log import OrderLog
-from p2d.engine.publish.positions import Positions
-from p2d.engine.publish.presences import Presences
-from p2d.engine.publish.reference import Reference
-from p2d.engine.publish.rejected_orders import RejectedOrders
-from p2d.engine.publish.removals import Removals
-from p2d.engine.publish.restrictions import RestrictionRows
-from p2d.engine.publish.results import Results
-from p2d.engine.publish.rfs_board import RfsBoard
-from p2d.engine.publish.rfs_fines import RfsFines
-from p2d.engine.publish.rfs_trades import RfsTrades
+from p2d.engine.publish.orders import Deals, ExerciseRequests, Feed, OrderLog, RejectedOrders
+from p2d.engine.publish.participants import Logins, Makers, Presences
+from p2d.engine.publish.reference import Bonds, Reference
+from p2d.engine.publish.restoring import Lookup, Removals
+from p2d.engine.publish.results import Deliveries, Results, RunningMargin
+from p2d.engine.publish.rfs import RfsBoard, RfsFines, RfsTrades
 from p2d.engine.publish.rows import RowStore
-from p2d.engine.publish.running_margin import RunningMargin
 from p2d.engine.publish.sessions import Sessions
 from p2d.engine.publish.snapshot import BookSnapshot
 from p2d.engine.reference.registry import Registry
-from p2d.engine.reference.session import Session
+from p2d.engine.reference.session import TradingSession
 from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Delivery, OrderEvent
-from p2d.engine.trading.floor import Matcher
 from p2d.engine.trading.market import Market
+from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.obligations import Obligations
 from p2d.engine.trading.order import Order
+from p2d.scheme.codes import Rejection
 from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
 from p2d.scheme.model import Stream
 from p2d.scheme.order_entry import Notice
-from p2d.scheme.rejection import Rejection
-from p2d.scheme.sections import SECTIONS
-from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, STREAMS, VM, VOLAT
+from p2d.scheme.streams import CLMONEY, CLR, FUTCOMMON, OPTCOMMON, SECTIONS, STREAMS, VM, VOLAT
 
 MAX_WAITING_EVENTS: Final = 256
 
@@ -235,7 +216,7 @@ class Publisher:
         self.options.write_volatilities(self._catalogue, only_new=False)
         self._obligations.review_all(counts_anyway=True)
 
-    def close_session(self, following: Session, deliveries: list[Delivery]) -> None:
+    def close_session(self, following: TradingSession, deliveries: list[Delivery]) -> None:
         """The results count as the following session's rows, so that they outlast the night."""
         self.flush()
         self.write_reference()

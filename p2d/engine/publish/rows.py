@@ -11,8 +11,7 @@ from typing import Any, Final, cast
 import msgspec
 
 from p2d.scheme.commit import RawRow, Saved, TableChanges
-from p2d.scheme.fields import REPL_ACT, REPL_ID, REPL_REV
-from p2d.scheme.model import Table
+from p2d.scheme.model import REPL_ACT, REPL_ID, REPL_REV, Table
 from p2d.scheme.units import MAX_I8
 
 _SURELY_FITS: Final = 2**61  # and is compared without leaving the machine's integers

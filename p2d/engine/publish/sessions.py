@@ -5,14 +5,10 @@ from typing import Any, Final
 import msgspec
 
 from p2d.engine.publish.rows import KeyedWriter, RowStore
-from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.multilegs import Multileg
+from p2d.engine.reference.instruments import Instrument, Multileg, Spot
 from p2d.engine.reference.options import Option, Series
-from p2d.engine.reference.registry import DefinitionConflict, Registry
-from p2d.engine.reference.removals import refusal_of_absence
-from p2d.engine.reference.session import Session
-from p2d.engine.reference.spots import Spot
+from p2d.engine.reference.registry import DefinitionConflict, Registry, refusal_of_absence
+from p2d.engine.reference.session import TradingSession, moment_ns
 from p2d.engine.trading.catalogue import Catalogue, IsinIds
 from p2d.engine.trading.market import Market
 from p2d.scheme.definitions import (
@@ -36,7 +32,7 @@ class Sessions:
         self._contracts = KeyedWriter(store, CONTRACTS)
         self._series = KeyedWriter(store, SERIES)
 
-    def write_session(self, session: Session) -> None:
+    def write_session(self, session: TradingSession) -> None:
         self._sessions.put(
             sess_id=session.id,
             schedule=session.calendar.schedule.name,

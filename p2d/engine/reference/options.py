@@ -1,4 +1,8 @@
-"""Options on futures, and their series.
+"""Black's 1976 model, without discounting, and the volatility curve. The engine's only floats.
+
+Both functions are total: any finite input gives a finite result.
+
+Options on futures, and their series.
 
 An option is an instrument like any other, whose definition is derived from its series and whose
 point is worth what its future's is. So an exercise changes nobody's wealth by a rounding.
@@ -6,17 +10,62 @@ point is worth what its future's is. So an exercise changes nobody's wealth by a
 
 from __future__ import annotations
 
+import math
 from datetime import date, time
 from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.engine.reference import black76
-from p2d.engine.reference.calendar import moment_ns
 from p2d.engine.reference.instruments import Instrument
-from p2d.scheme.definitions import Curve, FutureDefinition, SeriesDefinition, UnderlyingDefinition
+from p2d.engine.reference.session import moment_ns
+from p2d.scheme.definitions import (
+    CURVE_PLACES,
+    Curve,
+    FutureDefinition,
+    SeriesDefinition,
+    UnderlyingDefinition,
+)
 from p2d.scheme.flags import CALL, OPTION, PUT
 from p2d.scheme.units import DAY_NS, PRICE_SCALE, divide_rounding
+
+_CURVE_SCALE: Final = float(10**CURVE_PLACES)
+_MAX_EXPONENT: Final = 200.0
+
+
+def price(is_put: bool, future: float, strike: float, years: float, volatility: float) -> float:
+    """`future` and `strike` are positive, and `volatility` is in percent."""
+    sign = -1.0 if is_put else 1.0
+    intrinsic = max(sign * (future - strike), 0.0)
+    deviation = volatility / 100 * math.sqrt(max(years, 0.0))
+    if deviation <= 0:
+        return intrinsic
+    d1 = math.log(future / strike) / deviation + deviation / 2
+    value = sign * (future * _normal(sign * d1) - strike * _normal(sign * (d1 - deviation)))
+    return max(value, intrinsic)  # which rounding could otherwise undercut
+
+
+class Smile:
+    def __init__(self, curve: Curve) -> None:
+        self._a: float = curve.a / _CURVE_SCALE
+        self._b: float = curve.b / _CURVE_SCALE
+        self._c: float = curve.c / _CURVE_SCALE
+        self._d: float = curve.d / _CURVE_SCALE
+        self._e: float = curve.e / _CURVE_SCALE
+        self._s: float = curve.s / _CURVE_SCALE
+
+    def volatility(self, future: float, strike: float, years: float) -> float:
+        """In percent, and not yet held within any bounds. With no time left, its level."""
+        if years <= 0:
+            return self._a
+        y = math.log(strike / future) / math.sqrt(years) - self._s
+        wings = 1 - math.exp(min(-self._c * y * y, _MAX_EXPONENT))
+        skew = math.atan(self._e * y) / self._e if self._e else y
+        return self._a + self._b * wings + self._d * skew
+
+
+def _normal(x: float) -> float:
+    return math.erfc(-x / math.sqrt(2)) / 2
+
 
 YEAR_NS: Final = 365 * DAY_NS
 # On the last day, whatever the schedule. The clearing that ends an option takes its time as up.
@@ -37,7 +86,7 @@ class Series:
         self.scenario_inputs: list[object] = []  # from which its scenarios were last worked out
         self.definition = definition
         self.curve = definition.curve
-        self._smile = black76.Smile(definition.curve)
+        self._smile = Smile(definition.curve)
         self._lowest: float = definition.lowest_volatility / PRICE_SCALE
         self._highest: float = definition.highest_volatility / PRICE_SCALE
 
@@ -54,7 +103,7 @@ class Series:
         self.is_on_last_day = is_today
 
     def set_curve(self, curve: Curve) -> None:
-        self.curve, self._smile = curve, black76.Smile(curve)
+        self.curve, self._smile = curve, Smile(curve)
 
     def years_from(self, now_ns: int) -> float:
         return max(self.expiry_ns - now_ns, 0) / YEAR_NS
@@ -97,7 +146,7 @@ class Option(Instrument):
         future_price = max(future_price, self.series.future.min_step)
         volatility = self.series.volatility(future_price, self.strike, years) * shift
         future, strike = float(future_price), float(self.strike)
-        return round(black76.price(self.is_put, future, strike, years, volatility))
+        return round(price(self.is_put, future, strike, years, volatility))
 
     def fair_price(self, future_price: int, years: float) -> int:
         """The theoretical price, rounded to the step."""

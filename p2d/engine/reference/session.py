@@ -1,25 +1,104 @@
-"""The trading session: where it is in its schedule, and what may be done there."""
+"""Trading days, and the steps through which a session goes.
 
-from datetime import date, timedelta
+A session is assigned by the main clearing of one trading day, has that day's evening, and ends with
+the main clearing of the next. A schedule may leave steps out, but never changes their order.
+
+The trading session: where it is in its schedule, and what may be done there.
+"""
+
+from datetime import date, datetime, time, timedelta
 from typing import Final
 
-from p2d.engine.reference import calendar as steps
-from p2d.engine.reference.calendar import Calendar, moment_ns
-from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.spots import Spot
+from p2d.engine.reference.instruments import Instrument, Spot
 from p2d.scheme import codes, flags
-from p2d.scheme.rejection import Rejection
-from p2d.scheme.units import DAY_NS, MAX_I8, to_datetime
+from p2d.scheme.codes import Rejection
+from p2d.scheme.definitions import Definitions
+from p2d.scheme.rules import Schedule
+from p2d.scheme.units import DAY_NS, MAX_I8, MOSCOW, to_datetime, to_ns
+
+ASSIGNED: Final = 0
+EVENING_OPENS: Final = 1
+EVENING_CLOSES: Final = 2
+NIGHT: Final = 3
+MORNING_OPENS: Final = 4
+MORNING_CLOSES: Final = 5
+MAIN_OPENS: Final = 6
+INTRADAY_STOP: Final = 7
+INTRADAY_RESULTS: Final = 8
+INTRADAY_ENDS: Final = 9
+MAIN_CLOSES: Final = 10
+MAIN_RESULTS: Final = 11
+
+STEP_NAMES: Final = (
+    "session assigned",
+    "evening trading",
+    "evening closed",
+    "night",
+    "morning trading",
+    "morning closed",
+    "main trading",
+    "intraday clearing",
+    "intraday results",
+    "main trading after the intraday clearing",
+    "main clearing",
+    "main results",
+)
+
+_DAY: Final = timedelta(days=1)
+_SATURDAY: Final = 5
+
+
+def moment_ns(day: date, hour: time | None = None) -> int:
+    return to_ns(datetime.combine(day, hour or time(), MOSCOW))
+
+
+class Calendar:
+    def __init__(self, schedule: Schedule, definitions: Definitions) -> None:
+        self.schedule = schedule
+        self.is_always_open = schedule.main is None
+        self._holidays = definitions.holidays
+        self._extra_days = definitions.extra_trading_days
+
+    def is_trading_day(self, day: date) -> bool:
+        is_usual = day.weekday() < _SATURDAY and day not in self._holidays
+        return is_usual or day in self._extra_days or self.is_always_open
+
+    def next_day(self, day: date, direction: int = 1) -> date:
+        day += _DAY * direction
+        while not self.is_trading_day(day):
+            day += _DAY * direction
+        return day
+
+    def steps(self, eve: date, day: date) -> dict[int, int]:
+        """The time of each step of the session that is assigned on `eve` and cleared on `day`."""
+        schedule = self.schedule
+        steps = {NIGHT: moment_ns(eve + _DAY)}
+        morning_runs_on = bool(
+            schedule.morning and schedule.main and schedule.morning[1] == schedule.main[0]
+        )
+        for first, on_day, hours in (
+            (EVENING_OPENS, eve, schedule.evening),
+            (MORNING_OPENS, day, schedule.morning),
+            (MAIN_OPENS, day, schedule.main and schedule.main[:1]),
+            (INTRADAY_STOP, day, schedule.intraday_clearing),
+            (MAIN_CLOSES, day, schedule.main and (schedule.main[1], schedule.main_clearing)),
+        ):
+            for step, hour in enumerate(hours or (), first):
+                steps[step] = moment_ns(on_day, hour)
+        if morning_runs_on:
+            del steps[MORNING_CLOSES]
+        return dict(sorted(steps.items()))
+
 
 _TRADING_STEPS: Final = (
-    steps.EVENING_OPENS,
-    steps.MORNING_OPENS,
-    steps.MAIN_OPENS,
-    steps.INTRADAY_ENDS,
+    EVENING_OPENS,
+    MORNING_OPENS,
+    MAIN_OPENS,
+    INTRADAY_ENDS,
 )
 
 
-class Session:
+class TradingSession:
     def __init__(
         self, session_id: int, calendar: Calendar, eve: date, day: date, step: int
     ) -> None:
@@ -49,17 +128,17 @@ class Session:
         return self.step in _TRADING_STEPS or self.calendar.is_always_open
 
     def allows_cancelling(self) -> bool:
-        return self.step != steps.INTRADAY_STOP and self.step < steps.MAIN_CLOSES
+        return self.step != INTRADAY_STOP and self.step < MAIN_CLOSES
 
     def is_night(self) -> bool:
-        return self.step in (steps.EVENING_CLOSES, steps.NIGHT) and not self.is_open()
+        return self.step in (EVENING_CLOSES, NIGHT) and not self.is_open()
 
     def is_before_night(self) -> bool:
-        return self.step < steps.NIGHT and steps.EVENING_OPENS in self.times
+        return self.step < NIGHT and EVENING_OPENS in self.times
 
     def first_evening(self) -> int:
         """The session whose evening an instrument that is listed now must skip; 0 for none."""
-        if steps.EVENING_OPENS not in self.times:
+        if EVENING_OPENS not in self.times:
             return 0
         return self.id if self.is_before_night() else self.id + 1
 
@@ -91,53 +170,51 @@ class Session:
         return days
 
     def check_may_place(self, code_in_intraday_clearing: int) -> None:
-        if self.step in (steps.INTRADAY_STOP, steps.INTRADAY_RESULTS):
+        if self.step in (INTRADAY_STOP, INTRADAY_RESULTS):
             raise Rejection(code_in_intraday_clearing)
         if not self.is_open():
-            raise Rejection(codes.SESSION_CLOSED, steps.STEP_NAMES[self.step])
+            raise Rejection(codes.SESSION_CLOSED, STEP_NAMES[self.step])
         if self.is_suspended:
             raise Rejection(codes.TRADING_SUSPENDED)
 
     def check_may_cancel(self) -> None:
-        if self.step == steps.INTRADAY_STOP:
+        if self.step == INTRADAY_STOP:
             raise Rejection(codes.NO_DELETING_IN_CLEARING)
-        if self.step >= steps.MAIN_CLOSES:
-            raise Rejection(codes.SESSION_CLOSED, steps.STEP_NAMES[self.step])
+        if self.step >= MAIN_CLOSES:
+            raise Rejection(codes.SESSION_CLOSED, STEP_NAMES[self.step])
 
     def phase(self) -> str:
         if self.is_suspended:
             return "suspended"
-        return "open" if self.calendar.is_always_open else steps.STEP_NAMES[self.step]
+        return "open" if self.calendar.is_always_open else STEP_NAMES[self.step]
 
     def state(self) -> int:
-        if self.step >= steps.MAIN_CLOSES:
+        if self.step >= MAIN_CLOSES:
             return flags.STATE_ENDED
         if self.is_suspended:
             return flags.STATE_SUSPENDED
-        is_running = self.is_open() or self.step >= steps.INTRADAY_STOP
+        is_running = self.is_open() or self.step >= INTRADAY_STOP
         return flags.STATE_TRADING if is_running else flags.STATE_ASSIGNED
 
     def intraday_state(self) -> int:
-        if steps.INTRADAY_STOP not in self.times:
+        if INTRADAY_STOP not in self.times:
             return 0
-        if self.step < steps.INTRADAY_STOP:
+        if self.step < INTRADAY_STOP:
             return flags.INTRADAY_AHEAD
-        if self.step == steps.INTRADAY_STOP:
+        if self.step == INTRADAY_STOP:
             return flags.INTRADAY_RUNNING
-        return (
-            flags.INTRADAY_RESULTS if self.step == steps.INTRADAY_RESULTS else flags.INTRADAY_OVER
-        )
+        return flags.INTRADAY_RESULTS if self.step == INTRADAY_RESULTS else flags.INTRADAY_OVER
 
 
-def session_at(session_id: int, calendar: Calendar, now_ns: int) -> Session:
+def session_at(session_id: int, calendar: Calendar, now_ns: int) -> TradingSession:
     """The session that would be running now, had the exchange always kept this schedule."""
     today = to_datetime(now_ns).date()
     if calendar.is_always_open:
-        return Session(session_id, calendar, today, today, steps.ASSIGNED)
+        return TradingSession(session_id, calendar, today, today, ASSIGNED)
     day = today
-    if not calendar.is_trading_day(day) or calendar.steps(day, day)[steps.MAIN_RESULTS] <= now_ns:
+    if not calendar.is_trading_day(day) or calendar.steps(day, day)[MAIN_RESULTS] <= now_ns:
         day = calendar.next_day(day)
-    session = Session(session_id, calendar, calendar.next_day(day, -1), day, steps.ASSIGNED)
+    session = TradingSession(session_id, calendar, calendar.next_day(day, -1), day, ASSIGNED)
     while session.next_step_ns() <= now_ns:
         session.step = session.next_step()
     return session
@@ -148,4 +225,4 @@ def third_clearing_ns(calendar: Calendar, now_ns: int) -> int:
     if calendar.is_always_open:
         return now_ns + 3 * DAY_NS
     day = calendar.next_day(calendar.next_day(session_at(0, calendar, now_ns).day))
-    return calendar.steps(day, day)[steps.MAIN_RESULTS]
+    return calendar.steps(day, day)[MAIN_RESULTS]

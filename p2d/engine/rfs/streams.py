@@ -1,19 +1,21 @@
-"""Streams, the quotes in them, and the indicative trades that come of those."""
+"""Streams, the quotes in them, and the indicative trades that come of those.
+
+What has happened in RFS that is not published yet.
+"""
 
 from __future__ import annotations
 
 from bisect import bisect_left, insort
-from typing import Final
+from typing import Final, NamedTuple
 
 from p2d.engine.clock import NO_ALARM
 from p2d.engine.trading.events import Deal
 from p2d.engine.trading.market import Market
-from p2d.engine.trading.order import TO_NOBODY, Order, Origin, Portfolio
-from p2d.engine.trading.order_kinds import new_order
+from p2d.engine.trading.order import TO_NOBODY, Order, Origin, Portfolio, new_order
 from p2d.scheme import checks, codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.flags import BUY, SELL
-from p2d.scheme.rejection import Rejection
-from p2d.scheme.rfs_rules import DURATIONS_NS, SPEED_BUMPS_NS
+from p2d.scheme.rules import DURATIONS_NS, SPEED_BUMPS_NS
 from p2d.scheme.units import MAX_I4, MAX_I8, MAX_PRICE, MICROSECOND_NS
 
 RFS_ORDER_BITS: Final = flags.STATUS_LIMIT | flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
@@ -27,7 +29,7 @@ def sides_of(direction: int) -> list[int]:
     return [BUY, SELL] if direction == flags.BOTH_SIDES else [direction]
 
 
-class Stream:
+class RfsStream:
     def __init__(
         self, consumer: Portfolio, market: Market, direction: int, amount: int, origin: Origin
     ) -> None:
@@ -46,7 +48,7 @@ class Stream:
         self.opened_ns = 0
         self.is_open = True
         self.alarm = NO_ALARM
-        self.pending: Trade | None = None
+        self.pending: IndicativeTrade | None = None
         self.quotes: dict[tuple[str, int], Quote] = {}  # by account and side
         self.providers: set[str] = set()  # the accounts that have ever quoted in it
         self._ranked: dict[int, list[Quote]] = {BUY: [], SELL: []}  # the best is last
@@ -81,7 +83,7 @@ class Quote:
     """A provider's price for the whole block, or the consumer's answer to one."""
 
     def __init__(
-        self, stream: Stream, author: Portfolio, side: int, price: int, origin: Origin
+        self, stream: RfsStream, author: Portfolio, side: int, price: int, origin: Origin
     ) -> None:
         self.stream = stream
         self.author = author
@@ -135,7 +137,7 @@ class Quote:
         return order
 
 
-class Trade:
+class IndicativeTrade:
     """An indicative trade, at the price of the provider's quote."""
 
     def __init__(self, trade_id: int, take: Quote, quote: Quote) -> None:
@@ -158,3 +160,56 @@ def _rank(quote: Quote) -> tuple[int, bool, int]:
         quote.confirms_itself,
         -quote.id,
     )
+
+
+class StreamEvent(NamedTuple):
+    stream: RfsStream
+    close_reason: int  # 0 as it opens
+    origin: Origin
+    trade: IndicativeTrade | None
+
+
+class QuoteEvent(NamedTuple):
+    quote: Quote
+    action: int
+    cause: int
+    origin: Origin
+    trade: IndicativeTrade | None
+
+
+class TradeEvent(NamedTuple):
+    trade: IndicativeTrade
+    state: int
+    error: int
+    return_code: int  # of the order that failed
+    consumers_order_id: int
+    providers_order_id: int
+
+
+class RfsEvents:
+    def __init__(self) -> None:
+        self.is_empty = True
+        self.streams: list[StreamEvent] = []
+        self.quotes: list[QuoteEvent] = []
+        self.trades: list[TradeEvent] = []
+        self.deadlines: list[IndicativeTrade] = []
+
+    def note_stream(self, event: StreamEvent) -> None:
+        self.is_empty = False
+        self.streams.append(event)
+
+    def note_quote(self, event: QuoteEvent) -> None:
+        self.is_empty = False
+        self.quotes.append(event)
+
+    def note_trade(self, event: TradeEvent) -> None:
+        self.is_empty = False
+        self.trades.append(event)
+
+    def note_deadline(self, trade: IndicativeTrade) -> None:
+        self.is_empty = False
+        self.deadlines.append(trade)
+
+    def clear(self) -> None:
+        self.is_empty = True
+        self.streams, self.quotes, self.trades, self.deadlines = [], [], [], []

@@ -10,8 +10,8 @@ from __future__ import annotations
 from typing import Final
 
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import MAX_MONEY
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MONEY_PLACES, PRICE_SCALE, divide_rounding, to_text
 
 ONE: Final = PRICE_SCALE  # coefficients have five decimal places

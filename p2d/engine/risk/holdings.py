@@ -10,12 +10,12 @@ from __future__ import annotations
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option, future_of
 from p2d.engine.risk.funds import ONE, Funds
-from p2d.engine.risk.group import Group
 from p2d.engine.risk.position import HOLDS_OPTIONS, NO_OPTIONS, Position
+from p2d.engine.risk.scenarios import Group
 from p2d.engine.risk.spreads import Spread
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import MAX_CONTRACTS
-from p2d.scheme.rejection import Rejection
 
 
 class Tally:

@@ -14,9 +14,9 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.position import Position
 from p2d.scheme import codes, ledger
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import OPTION
-from p2d.scheme.rejection import Rejection
 
 # Kopecks, either way, in an account's money and in each of its totals for the session. It is under
 # half of 2^63, so a payment from one end of the range to the other fits too.

@@ -24,10 +24,9 @@ from typing import Final
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
 from p2d.engine.risk import spreads
-from p2d.engine.risk.costs import SCALE, Costs, Ladder, Weights
 from p2d.engine.risk.funds import ONE, Funds
 from p2d.engine.risk.holdings import Holdings, Tally
-from p2d.engine.risk.position import NO_OPTIONS, Position
+from p2d.engine.risk.position import NO_OPTIONS, SCALE, Costs, Ladder, Position, Weights
 from p2d.scheme.units import divide_rounding
 
 # The floor for uncovered options is a choice among sums that are linear in the positions, so each

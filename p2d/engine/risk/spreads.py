@@ -28,8 +28,7 @@ from itertools import pairwise
 from typing import Final
 
 from p2d.engine.reference.instruments import Instrument
-from p2d.engine.risk.costs import Costs, Ladder
-from p2d.engine.risk.position import MAY_HOLD_OPTIONS, NO_OPTIONS, Position
+from p2d.engine.risk.position import MAY_HOLD_OPTIONS, NO_OPTIONS, Costs, Ladder, Position
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.units import divide_rounding
 

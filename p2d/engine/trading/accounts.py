@@ -1,21 +1,17 @@
 """Every account's money and positions, and what restricts its trading."""
 
-from p2d.engine.reference.accounts import Account, Login
-from p2d.engine.reference.registry import Registry
-from p2d.engine.risk.bars import Bars
+from p2d.engine.reference.registry import Account, Login, Registry
 from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Ledger
 from p2d.engine.risk.position import Position
-from p2d.engine.risk.position_limits import PositionLimits
-from p2d.engine.risk.prohibitions import Prohibitions
+from p2d.engine.risk.restrictions import Bars, PositionLimits, Prohibitions
 from p2d.engine.risk.set_off import SetOff
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Events
-from p2d.engine.trading.order import Portfolio
-from p2d.engine.trading.requests import Requests
+from p2d.engine.trading.order import Portfolio, Requests
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import AccountDefinition
-from p2d.scheme.rejection import Rejection
 
 
 class Accounts:

@@ -1,21 +1,30 @@
-"""Whether new orders may enter the floor, perhaps in place of others of the same client."""
+"""Whether new orders may enter the floor, perhaps in place of others of the same client.
+
+What only orders in spot must pass: the rules of each date, a broker's bar, and the limits.
+
+Whether a client, its broker and its clearing firm can afford new orders, perhaps for old ones.
+
+An order that opens a position must leave each of them money to spare, with every reserve held in
+full. One that only closes need not, so long as the worst outcome of the account's orders leaves it
+no less than nothing, or no less than before. `risk/set_off.py` gives the reasons.
+"""
 
 from typing import Final
 
-from p2d.engine.reference.instruments import Instrument
+from p2d.engine.reference.instruments import Instrument, Spot
 from p2d.engine.reference.options import Option
-from p2d.engine.risk import position_limits
-from p2d.engine.trading import spot_rules
+from p2d.engine.risk import restrictions
+from p2d.engine.risk.funds import Funds
+from p2d.engine.risk.restrictions import bars_opening
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.floor import Matcher
-from p2d.engine.trading.order import Order
-from p2d.engine.trading.order_kinds import MultilegOrder
-from p2d.scheme import codes
+from p2d.engine.trading.matching import Matcher
+from p2d.engine.trading.order import MultilegOrder, Order, replacement
+from p2d.scheme import codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import MAX_CONTRACTS
-from p2d.scheme.flags import XSTATUS_BOOK_OR_CANCEL
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.flags import BUY, SELL, XSTATUS_BOOK_OR_CANCEL
 from p2d.scheme.units import PRICE_PLACES, to_text
 
 NO_ORDERS: Final[list[Order]] = []
@@ -26,7 +35,7 @@ def check_is_open_to(catalogue: Catalogue, order: Order) -> None:
     if catalogue.halts and order.addressing is None:
         order.market.check_auction_is_open()
     if order.market.instrument.is_spot or order.market.legs:
-        spot_rules.check_dates(catalogue, order)
+        check_spot_dates(catalogue, order)
 
 
 def check_price(order: Order) -> None:
@@ -71,7 +80,7 @@ def check_quantity(accounts: Accounts, entering: list[Order], leaving: list[Orde
             accounts.bars.check(portfolio.account.code, instrument, order.side, is_opening)
             accounts.prohibitions.check(portfolio.account, instrument, order.side, is_opening)
             if is_spot:
-                spot_rules.check_brokers_bar(order, is_opening)
+                check_brokers_bar(order, is_opening)
     if portfolio.tallies:
         _check_position_limits(entering, leaving)
 
@@ -115,7 +124,7 @@ def _check_room(entering: list[Order], leaving: list[Order]) -> None:
 def _check_position_limits(entering: list[Order], leaving: list[Order]) -> None:
     """An account that is over a limit may still do what does not add to its use."""
     instruments = [order.market.instrument for order in entering]
-    limits = position_limits.limits_on(entering[0].portfolio, instruments)
+    limits = restrictions.limits_on(entering[0].portfolio, instruments)
     if not limits:
         return
     before = [limit.used() for limit in limits]
@@ -157,3 +166,144 @@ def _amount(orders: list[Order], side: int) -> int:
         if side in (0, order.side):
             total += order.rest
     return total
+
+
+def check_spot_dates(catalogue: Catalogue, order: Order) -> None:
+    """Of an order in spot, or with legs in it."""
+    own, addressing, session = order.market.instrument, order.addressing, catalogue.session
+    if isinstance(own, Spot) and not own.is_main and addressing is None:
+        main = catalogue.lead(order.market).instrument
+        raise Rejection(codes.NEGOTIATED_ONLY, f"the main spot is {main.isin}")
+    near = order.parts()[0].market.instrument
+    if session.is_in_transfer(near, catalogue.now_ns):
+        if catalogue.now_ns >= session.transfer_ends_ns:
+            raise Rejection(codes.IN_DELIVERY, f"positions in {near.isin} are now fixed")
+        if addressing is None or addressing.broker != order.portfolio.account.broker:
+            raise Rejection(codes.IN_DELIVERY, f"{near.isin} trades only within one broker now")
+
+
+def check_brokers_bar(order: Order, opens: bool) -> None:
+    broker = order.portfolio.funds.chain()[1]
+    if broker.spot_prohibition == flags.NO_ORDERS:
+        raise Rejection(
+            codes.FIRM_BARS_SPOT if broker.is_firms_prohibition else codes.BROKER_BARS_SPOT
+        )
+    if opens and bars_opening(broker.spot_prohibition, order.side):
+        raise Rejection(codes.OPENING_PROHIBITED)
+
+
+def check_spot_limits(entering: list[Order], leaving: list[Order]) -> None:
+    """An account that is over a limit may still do what does not add to its use."""
+    bought = _value_bid(entering) - _value_bid(leaving)
+    sold = _lots_offered(entering) - _lots_offered(leaving)
+    client, broker, _ = entering[0].portfolio.funds.chain()
+    underlying = entering[0].market.instrument.underlying
+    if bought > 0 and 0 <= client.spot_limit < client.spot_bought + bought:
+        raise Rejection(codes.CLIENT_SPOT_BUY_LIMIT)
+    if bought > 0 and 0 <= broker.spot_limit < broker.spot_bought + bought:
+        raise Rejection(codes.BROKER_SPOT_BUY_LIMIT)
+    if sold > 0 and _would_oversell(client, underlying, sold):
+        raise Rejection(codes.CLIENT_SPOT_SELL_LIMIT)
+    if sold > 0 and _would_oversell(broker, underlying, sold):
+        raise Rejection(codes.BROKER_SPOT_SELL_LIMIT)
+
+
+def _would_oversell(funds: Funds, underlying: str, lots: int) -> bool:
+    terms = funds.terms.get(underlying)
+    return terms is not None and 0 <= terms.spot_limit < funds.spot_sold.get(underlying, 0) + lots
+
+
+def _value_bid(orders: list[Order]) -> int:
+    bids = [order for order in orders if order.side == flags.BUY]
+    return sum([bid.rest * bid.market.instrument.value(bid.price) for bid in bids])
+
+
+def _lots_offered(orders: list[Order]) -> int:
+    return sum([order.rest for order in orders if order.side == flags.SELL])
+
+
+def check_money(
+    accounts: Accounts, entering: list[Order], leaving: list[Order], skip_client: bool
+) -> None:
+    """Each order is checked as if it rested whole, whatever its type."""
+    portfolio, instrument = entering[0].portfolio, entering[0].parts()[0].market.instrument
+    is_priced_by_fill = instrument.is_percent or instrument.is_spot
+    dearest = [_at_its_dearest(order) for order in entering] if is_priced_by_fill else entering
+    needed = 0
+    for order in dearest:
+        needed += order.most_needed()
+        for part in order.parts():
+            needed += portfolio.most_for_spread(part.market.instrument, part.rest)
+    if not portfolio.funds.has_to_spare(needed):
+        _try_out(accounts, dearest, leaving, portfolio.funds.checked_levels(skip_client))
+    if instrument.is_spot:
+        check_spot_limits(_parts(entering), leaving)
+
+
+def check_money_roughly(accounts: Accounts, order: Order, percent: int) -> None:
+    """For an order that may be sent later: a part of the margin that it would add must be free."""
+    check_quantity(accounts, order.parts(), NO_ORDERS)
+    levels = order.portfolio.funds.checked_levels(skip_client=False)
+    order.hold(order.rest)
+    with_order = [funds.required_margin() for funds in levels]
+    order.hold(-order.rest)
+    short = [
+        funds
+        for funds, margin in zip(levels, with_order, strict=True)
+        if (margin - funds.required_margin()) * percent > max(funds.spare(), 0) * 100
+    ]
+    if short:  # It may be an order that closes, and needs no money at all.
+        _try_out(accounts, [order], NO_ORDERS, short)
+
+
+def _try_out(
+    accounts: Accounts, entering: list[Order], leaving: list[Order], levels: list[Funds]
+) -> None:
+    """Make the change, look at each level, and take the change back."""
+    exchange(entering, leaving)
+    short = [funds for funds in levels if funds.spare() < 0]
+    exchange(leaving, entering)
+    if not short:
+        return
+    if opens(_parts(entering), leaving):
+        raise short[0].shortage()
+    refusal: Rejection | None = None
+    is_gift = any(_gives_away(order) for order in entering)
+    least = [min(accounts.set_off.worst(funds), 0) for funds in short]
+    exchange(entering, leaving)
+    for funds, allowed in zip(short, least, strict=True):
+        if refusal is None and (accounts.set_off.worst(funds) < allowed or (allowed and is_gift)):
+            refusal = funds.shortage()
+    exchange(leaving, entering)
+    if refusal is not None:
+        raise refusal
+
+
+def _gives_away(order: Order) -> bool:
+    """A paid option counts for nothing in free money, yet it may be all that a debtor has left."""
+    option = order.market.instrument
+    return order.side == SELL and isinstance(option, Option) and option.is_given_away(order.price)
+
+
+def _at_its_dearest(order: Order) -> Order:
+    """Return a stand-in that reserves the most that a fill could cost, at any price on offer.
+
+    A better price can cost more. A percent future is worth more at a lower price, and the fee on
+    spot grows with the price.
+    """
+    book = order.market.book
+    best = book.side(SELL if order.side == BUY else BUY).best()
+    if best is None or order.addressing is not None or not book.is_marketable(order):
+        return order
+    stand_in, at_best = [
+        replacement(order, price, order.rest, 0, order.origin)
+        for price in (order.price, best.price)
+    ]
+    for part, other in zip(stand_in.parts(), at_best.parts(), strict=True):
+        part.reserve = max(part.reserve, other.reserve)
+        part.fee_reserve = max(part.fee_reserve, other.fee_reserve)
+    return stand_in
+
+
+def _parts(orders: list[Order]) -> list[Order]:
+    return [part for order in orders for part in order.parts()]

@@ -3,16 +3,14 @@
 from typing import Final
 
 from p2d.engine.clock import ExchangeClock
-from p2d.engine.reference.calendar import moment_ns
+from p2d.engine.reference.instruments import Spot
 from p2d.engine.reference.options import Option, Series, names_of
-from p2d.engine.reference.session import Session
-from p2d.engine.reference.spots import Spot
+from p2d.engine.reference.session import TradingSession, moment_ns
 from p2d.engine.risk import scenarios
-from p2d.engine.trading import halts
 from p2d.engine.trading.events import Events
-from p2d.engine.trading.market import Market
+from p2d.engine.trading.market import Halt, Market, halt_code
 from p2d.scheme import codes, flags
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.codes import Rejection
 
 _KINDS: Final = {
     flags.FUTURE: "a future or spot",
@@ -55,7 +53,7 @@ class IsinIds:
 class Catalogue:
     """The session, and the markets that it lists. It knows nothing of accounts."""
 
-    def __init__(self, session: Session, clock: ExchangeClock, events: Events) -> None:
+    def __init__(self, session: TradingSession, clock: ExchangeClock, events: Events) -> None:
         self.session = session
         self._clock = clock
         self._events = events
@@ -66,7 +64,7 @@ class Catalogue:
         self.series: dict[str, Series] = {}
         self.main_spots: dict[str, Market] = {}  # by underlying
         self._families: dict[str, list[Market]] = {}
-        self.halts: set[halts.Halt] = set()
+        self.halts: set[Halt] = set()
         # What has been listed before is remembered for good, so that it is not listed twice.
         self.expired: set[int] = set()
         self.expired_series: set[str] = set()
@@ -185,5 +183,5 @@ class Catalogue:
             self._families.setdefault(market.instrument.underlying, []).append(market)
 
     def _apply_halts(self, market: Market) -> None:
-        market.halt_code = halts.code_for(self.halts, market.instrument, is_anonymous=False)
-        market.auction_halt_code = halts.code_for(self.halts, market.instrument, is_anonymous=True)
+        market.halt_code = halt_code(self.halts, market.instrument, is_anonymous=False)
+        market.auction_halt_code = halt_code(self.halts, market.instrument, is_anonymous=True)

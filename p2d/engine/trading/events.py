@@ -17,8 +17,7 @@ from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.ledger import Movement
 from p2d.engine.risk.position import Position
 from p2d.engine.trading.market import Market
-from p2d.engine.trading.order import Order, Origin
-from p2d.engine.trading.requests import Request
+from p2d.engine.trading.order import Order, Origin, Request
 from p2d.scheme.flags import ADDED
 
 

@@ -1,14 +1,22 @@
-"""One instrument's book and its figures for the session."""
+"""One instrument's book and its figures for the session.
+
+The administrator's halts of parts of the market. That of the whole exchange is the session's.
+
+A halt names an instrument, an underlying or everything, and may be narrowed to spot or to
+derivatives, and to anonymous trading. It covers contracts that are listed later too.
+"""
 
 from __future__ import annotations
 
-from p2d.engine.reference.instruments import Instrument
-from p2d.engine.reference.multilegs import Multileg
-from p2d.engine.reference.session import Session
+from typing import Final, NamedTuple
+
+from p2d.engine.reference.instruments import Instrument, Multileg
+from p2d.engine.reference.options import names_of
+from p2d.engine.reference.session import TradingSession
 from p2d.engine.trading.book import Book
 from p2d.scheme import codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.order_entry import Listing
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import divide_rounding
 
 
@@ -76,7 +84,7 @@ class Market:
         self.legs, self.book = [near, far], Book(multileg.is_reversed)
         self.listing.is_repo = multileg.terms.type == "repo"
 
-    def check_is_open(self, session: Session) -> None:
+    def check_is_open(self, session: TradingSession) -> None:
         if self.halt_code or self.halted_until_ns:
             raise Rejection(self.halt_code or codes.UNDERLYING_HALTED, self.instrument.isin)
         if self.instrument.is_in_delivery:
@@ -96,13 +104,13 @@ class Market:
     def is_auction_halted(self) -> bool:
         return any(market.auction_halt_code for market in (self, *self.legs))
 
-    def is_trading_anonymously(self, session: Session) -> bool:
+    def is_trading_anonymously(self, session: TradingSession) -> bool:
         return self.is_trading(session) and not self.is_auction_halted()
 
-    def is_trading(self, session: Session) -> bool:
+    def is_trading(self, session: TradingSession) -> bool:
         return session.is_open() and self.state(session) == flags.STATE_TRADING
 
-    def state(self, session: Session) -> int:
+    def state(self, session: TradingSession) -> int:
         state = session.state()
         if state != flags.STATE_TRADING:
             return state
@@ -139,5 +147,46 @@ class Market:
         step = self.instrument.min_step
         return divide_rounding(bid.price + offer.price, 2 * step) * step
 
-    def _is_barred(self, session: Session) -> bool:
+    def _is_barred(self, session: TradingSession) -> bool:
         return self.first_evening_session == session.id and session.is_before_night()
+
+
+class Halt(NamedTuple):
+    target: str
+    section: int
+    is_anonymous: bool
+
+    def covers(self, instrument: Instrument) -> bool:
+        section = flags.SPOT_SECTION if _is_spot(instrument) else flags.DERIVATIVES_SECTION
+        return self.target in names_of(instrument) and self.section in (flags.ANY_SECTION, section)
+
+    def code(self, instrument: Instrument) -> int:
+        """The manual has no code for some halts. They get 4, or 46 if negotiated orders go on."""
+        is_on_underlying = self.target == instrument.underlying
+        if self.is_anonymous:
+            if _is_spot(instrument) and not self.target:
+                return codes.SPOT_AUCTION_HALTED
+            if _is_spot(instrument) and is_on_underlying:
+                return codes.UNDERLYINGS_SPOT_AUCTION_HALTED
+            return codes.NEGOTIATED_ONLY
+        if not self.target:
+            return codes.SPOT_HALTED if _is_spot(instrument) else codes.DERIVATIVES_HALTED
+        if is_on_underlying and self.section == flags.ANY_SECTION:
+            return codes.UNDERLYING_HALTED
+        if not _is_spot(instrument):
+            return codes.TRADING_SUSPENDED
+        return codes.UNDERLYINGS_SPOT_HALTED if is_on_underlying else codes.SPOT_DATE_HALTED
+
+
+WHOLE_EXCHANGE: Final = Halt("", flags.ANY_SECTION, False)
+
+
+def halt_code(halts: set[Halt], instrument: Instrument, is_anonymous: bool) -> int:
+    """Return the lowest code among the halts of one kind that cover an instrument, or 0."""
+    covering = [each for each in halts if each.is_anonymous == is_anonymous]
+    return min([each.code(instrument) for each in covering if each.covers(instrument)], default=0)
+
+
+def _is_spot(instrument: Instrument) -> bool:
+    """A repo and a swap belong to the spot market, as their legs do."""
+    return instrument.near.is_spot if isinstance(instrument, Multileg) else instrument.is_spot

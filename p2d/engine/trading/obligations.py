@@ -6,17 +6,16 @@ when one of its maker's orders changes, when trading starts or stops, and once a
 
 from typing import Final, TypeAlias
 
-from p2d.engine.reference.accounts import Login
 from p2d.engine.reference.options import Series
-from p2d.engine.reference.registry import Registry
+from p2d.engine.reference.registry import Login, Registry
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Portfolio
 from p2d.scheme import codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands.options import OptRecalcCS
 from p2d.scheme.definitions import ObligationDefinition
-from p2d.scheme.rejection import Rejection
 
 # The account, the agreement and the instrument's id.
 Key: TypeAlias = tuple[str, int, int]

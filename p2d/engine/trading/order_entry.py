@@ -17,18 +17,27 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from p2d.engine.reference.accounts import Login
-from p2d.engine.reference.calendar import moment_ns
-from p2d.engine.reference.registry import Registry
-from p2d.engine.trading import admission, money_check
+from p2d.engine.reference.registry import Login, Registry
+from p2d.engine.reference.session import moment_ns
+from p2d.engine.trading import admission
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, MEETS_OWN_LATER
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.floor import Matcher
-from p2d.engine.trading.order import TO_NOBODY, Addressing, Order, Origin, Portfolio, origin_of
-from p2d.engine.trading.order_kinds import MultilegOrder, new_order, replacement
+from p2d.engine.trading.matching import Matcher
+from p2d.engine.trading.order import (
+    TO_NOBODY,
+    Addressing,
+    MultilegOrder,
+    Order,
+    Origin,
+    Portfolio,
+    new_order,
+    origin_of,
+    replacement,
+)
 from p2d.scheme import checks, codes, flags
 from p2d.scheme.access import Right
+from p2d.scheme.codes import Rejection
 from p2d.scheme.order_entry import (
     Amendment,
     Cancel,
@@ -38,7 +47,6 @@ from p2d.scheme.order_entry import (
     OrderCommand,
     Result,
 )
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.units import MAX_PRICE, to_datetime
 
 _ANY_CLIENT: Final = ("", flags.EVERY_CLIENT)
@@ -85,7 +93,9 @@ class OrderEntry:
         admission.check_would_rest(order, outcome)
         if outcome == MEETS_OWN_FIRST:
             raise Rejection(codes.CROSS_TRADE)
-        money_check.check(self._accounts, [order], admission.NO_ORDERS, command.skips_client_money)
+        admission.check_money(
+            self._accounts, [order], admission.NO_ORDERS, command.skips_client_money
+        )
         if order.type_bits & flags.STATUS_FILL_OR_KILL:
             if order.addressing is None:
                 outcome = order.market.book.preview(order, order.rest)
@@ -282,7 +292,7 @@ class OrderEntry:
             raise Rejection(codes.CROSS_TRADE)
         else:
             if entering:
-                money_check.check(self._accounts, entering, [planned[0].old], skip_client=False)
+                admission.check_money(self._accounts, entering, [planned[0].old], skip_client=False)
             planned[0].perform(self._matcher)
 
     def _replace_pair(self, first: _Replacement, second: _Replacement) -> None:
@@ -309,7 +319,7 @@ class OrderEntry:
         entering, leaving = _entering(moving), [each.old for each in moving]
         if entering:
             admission.check_quantity(self._accounts, entering, leaving)
-            money_check.check(self._accounts, entering, leaving, skip_client=False)
+            admission.check_money(self._accounts, entering, leaving, skip_client=False)
 
 
 @mypyc_attr(acyclic=True)

@@ -10,8 +10,7 @@ from typing import Any
 from p2d.formats.config.settings import CUSTOM, SETTINGS, TABLES, Config
 from p2d.formats.errors import FileError
 from p2d.formats.text import read_text
-from p2d.scheme.rfs_rules import RfsRules
-from p2d.scheme.schedules import PRODUCTION, SCHEDULES, Schedule
+from p2d.scheme.rules import PRODUCTION, SCHEDULES, RfsRules, Schedule
 
 
 def read_config(path: Path) -> Config:

@@ -6,8 +6,7 @@ from datetime import datetime
 from typing import Any, Final
 
 from p2d.formats.config import values
-from p2d.scheme.rfs_rules import FINE_SCALE, RfsRules
-from p2d.scheme.schedules import PRODUCTION, SCHEDULES, Schedule
+from p2d.scheme.rules import FINE_SCALE, PRODUCTION, SCHEDULES, RfsRules, Schedule
 from p2d.scheme.units import MAX_I4, MOSCOW, SECOND_NS, to_ns
 
 SANDBOX_START: Final = datetime(2026, 3, 2, 10, tzinfo=MOSCOW)

@@ -3,7 +3,7 @@
 from typing import Final
 
 from p2d.formats.config.settings import CUSTOM, SANDBOX_START, SCHEDULE_NAMES
-from p2d.scheme.schedules import PRODUCTION
+from p2d.scheme.rules import PRODUCTION
 
 _CUSTOM_HOURS: Final = (
     '# morning = ["09:00", "10:00"]',

@@ -7,7 +7,7 @@ from typing import Final
 import argon2
 
 from p2d.formats.sheets import Columns, Line, check_is_first, read_sheet, write_sheet
-from p2d.scheme.credentials import SecretHashes
+from p2d.scheme.access import SecretHashes
 
 _PASSWORDS: Final = Columns(required=("login", "hash"), optional=("key_hash",))
 _KEY_HASH: Final = r"sha256:[0-9a-f]{64}", "what `p2d admin key` has written"

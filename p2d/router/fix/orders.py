@@ -14,9 +14,9 @@ from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.gateway.office import late_ticket
 from p2d.router.gateway.session import GatewaySession, cancel_of, move_of, split_account
 from p2d.scheme import checks, codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderCommand, OrderNews
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderCommand, OrderUpdate
 from p2d.scheme.units import to_datetime
 from p2d.wire import fix
 from p2d.wire.fix import SOH, BadField, Message
@@ -64,7 +64,7 @@ def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
 def cancel(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
     stamp_ns = message.moment_ns("60") if message.get("60") else None
 
-    def command(order: OrderNews, _: Ticket) -> OrderCommand:
+    def command(order: OrderUpdate, _: Ticket) -> OrderCommand:
         removal = cancel_of(order)
         removal.stamp_ns = stamp_ns
         return removal
@@ -79,7 +79,7 @@ def replace(session: GatewaySession, mailbox: Mailbox, message: Message) -> None
         message.choice("40", ("2",))
     is_passive = conditions.order_type(message, flags.LIMIT, quantity) == flags.BOOK_OR_CANCEL
 
-    def move(order: OrderNews, ticket: Ticket) -> OrderCommand:
+    def move(order: OrderUpdate, ticket: Ticket) -> OrderCommand:
         if quantity < 1:
             raise Rejection(codes.BAD_PARAMETER, "OrderQty must be at least 1")
         _check_keeps_terms(message, order, is_passive)
@@ -145,7 +145,7 @@ def _change(
     mailbox: Mailbox,
     message: Message,
     pending: str,
-    command: Callable[[OrderNews, Ticket], OrderCommand],
+    command: Callable[[OrderUpdate, Ticket], OrderCommand],
 ) -> None:
     office, client_id = session.office, _client_id(message)
     order = _named_order(session, mailbox, message, "41")
@@ -166,7 +166,7 @@ def _change(
     ticket = office.adopt(mailbox, order)
     ticket.request = client_id
     first = news[0]
-    assert isinstance(first, OrderNews)
+    assert isinstance(first, OrderUpdate)
     reports.send(
         ticket, order, pending, pending, f"{order.order_id}-{first.revision}-{pending}", ""
     )
@@ -175,7 +175,7 @@ def _change(
 
 def _named_order(
     session: GatewaySession, mailbox: Mailbox, message: Message, tag: str
-) -> OrderNews | None:
+) -> OrderUpdate | None:
     """By the ClOrdID in this tag or, failing that, by the exchange's id."""
     session.office.catch_up()
     ticket = mailbox.tickets.get(message.get(tag))
@@ -187,7 +187,7 @@ def _named_order(
     return session.own_order(int(order_id)) if fix.is_number(order_id) else None
 
 
-def _check_is_same(session: GatewaySession, message: Message, order: OrderNews) -> None:
+def _check_is_same(session: GatewaySession, message: Message, order: OrderUpdate) -> None:
     if message.get("54") not in ("", str(order.side)):
         raise Rejection(codes.BAD_PARAMETER, "the order has another Side")
     symbol = message.get("55")
@@ -195,7 +195,7 @@ def _check_is_same(session: GatewaySession, message: Message, order: OrderNews) 
         raise Rejection(codes.BAD_PARAMETER, "the order has another Symbol")
 
 
-def _check_keeps_terms(message: Message, order: OrderNews, is_passive: bool) -> None:
+def _check_keeps_terms(message: Message, order: OrderUpdate, is_passive: bool) -> None:
     """A replace changes only the price and the quantity, and must not seem to do more."""
     last_day = "" if order.expiry_ns is None else f"{to_datetime(order.expiry_ns):%Y%m%d}"
     for tag, name, is_same in (

@@ -7,9 +7,9 @@ from p2d.router.fix.reports import post
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.router.gateway.session import GatewaySession, split_account
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.order_entry import OrderNews
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.order_entry import OrderUpdate
 from p2d.wire.fix import SOH, Message, as_value, exact_timestamp
 
 DUPLICATE: Final = "the ClOrdID has been used"
@@ -84,7 +84,7 @@ def reject_duplicate(
 
 
 def reject_change(
-    mailbox: Mailbox, message: Message, order: OrderNews, status: str, rejection: Rejection | None
+    mailbox: Mailbox, message: Message, order: OrderUpdate, status: str, rejection: Rejection | None
 ) -> None:
     reason = _DUPLICATE if rejection is None else _OTHER
     ids = f"37={order.order_id}{SOH}{reports.secondary_id(order.listing, order.order_id)}"
@@ -139,7 +139,7 @@ def tell_last_status(
 
 def _resting(
     session: GatewaySession, mailbox: Mailbox, client_id: str
-) -> tuple[Ticket, OrderNews] | None:
+) -> tuple[Ticket, OrderUpdate] | None:
     """The order whose first or latest ClOrdID this is, and a ticket that calls it by that."""
     ticket = mailbox.resting(client_id)
     order = None if ticket is None else session.own_order(ticket.order_id)

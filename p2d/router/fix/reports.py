@@ -5,7 +5,7 @@ from typing import Final
 
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.scheme import flags
-from p2d.scheme.order_entry import Listing, OrderNews
+from p2d.scheme.order_entry import Listing, OrderUpdate
 from p2d.scheme.units import PRICE_PLACES, divide_rounding, to_datetime, to_text
 from p2d.wire.fix import SOH, as_value, exact_timestamp
 
@@ -31,7 +31,7 @@ def post(mailbox: Mailbox, kind: str, fields: str) -> None:
     mailbox.post(f"{kind}{fields}".encode("latin-1"))
 
 
-def report(ticket: Ticket, news: OrderNews) -> None:
+def report(ticket: Ticket, news: OrderUpdate) -> None:
     status, more = standing(ticket, news), ""
     if news.action == flags.FILLED:
         kind = TRADE
@@ -60,12 +60,14 @@ def report(ticket: Ticket, news: OrderNews) -> None:
                 mailbox.client_ids.note_end(client_id, terms, mailbox.next_index - 1)
 
 
-def standing(ticket: Ticket, news: OrderNews) -> str:
+def standing(ticket: Ticket, news: OrderUpdate) -> str:
     """The OrdStatus of an order that has not been removed."""
     return FILLED if not news.rest else PARTLY_FILLED if ticket.filled else NEW
 
 
-def send(ticket: Ticket, news: OrderNews, kind: str, status: str, exec_id: str, more: str) -> None:
+def send(
+    ticket: Ticket, news: OrderUpdate, kind: str, status: str, exec_id: str, more: str
+) -> None:
     listing, filled = news.listing, ticket.filled
     names = f"11={ticket.client_id}{SOH}" if ticket.client_id else ""
     if ticket.request is not None:
@@ -97,7 +99,7 @@ def secondary_id(listing: Listing | None, order_id: int) -> str:
     return f"198={'O' if is_option else 'F'}:{order_id}{SOH}"
 
 
-def _time_in_force(news: OrderNews) -> str:
+def _time_in_force(news: OrderUpdate) -> str:
     if news.status & flags.STATUS_IMMEDIATE:
         return f"59=4{SOH}" if news.status & flags.STATUS_FILL_OR_KILL else f"59=3{SOH}"
     passive = f"18=6{SOH}" if news.status & flags.XSTATUS_BOOK_OR_CANCEL else ""

@@ -33,7 +33,7 @@ from p2d.router.gateway.session import GatewaySession, Turn
 from p2d.router.ports import Link
 from p2d.router.seat import Seat
 from p2d.router.session import ACTIVE, GREETED, KEY, PASSWORD, VERIFYING
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.codes import Rejection
 from p2d.scheme.units import SECOND_NS
 from p2d.wire import control, fix
 from p2d.wire.fix import SOH, BadField, Message, as_value

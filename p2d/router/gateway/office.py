@@ -15,7 +15,7 @@ from p2d.router.seat import Seat
 from p2d.scheme import flags
 from p2d.scheme.access import Right
 from p2d.scheme.commit import TableChanges
-from p2d.scheme.order_entry import Notice, OrderCommand, OrderNews, Result
+from p2d.scheme.order_entry import Notice, OrderCommand, OrderUpdate, Result
 from p2d.scheme.units import DAY_NS, MOSCOW_OFFSET_NS
 
 # A clearing has news of every resting order, which all at once would outweigh the orders.
@@ -31,7 +31,7 @@ _MAX_KEPT_DAYS: Final = 30
 class Dialect(NamedTuple):
     """How a protocol tells of an order's change, and of an event of the day."""
 
-    report: Callable[[Ticket, OrderNews], None]
+    report: Callable[[Ticket, OrderUpdate], None]
     announce: Callable[[Mailbox, Notice], None] | None
 
 
@@ -106,7 +106,9 @@ class Office:
 
     # A gateway's own commands.
 
-    def submit(self, login: str, command: OrderCommand) -> tuple[Result, list[OrderNews | Notice]]:
+    def submit(
+        self, login: str, command: OrderCommand
+    ) -> tuple[Result, list[OrderUpdate | Notice]]:
         """Give tickets to the orders in its news, and then `dispatch` that."""
         self.catch_up()
         result = self.engine.submit(login, command)
@@ -140,13 +142,13 @@ class Office:
                 return ticket
         return None
 
-    def adopt(self, mailbox: Mailbox, order: OrderNews) -> Ticket:
+    def adopt(self, mailbox: Mailbox, order: OrderUpdate) -> Ticket:
         """The mailbox's ticket for an order that may have come by another way."""
         return self.ticket(mailbox, order.order_id) or self._file(late_ticket(mailbox, order))
 
-    def dispatch(self, news: list[OrderNews | Notice]) -> None:
+    def dispatch(self, news: list[OrderUpdate | Notice]) -> None:
         for item in news:
-            if isinstance(item, OrderNews):
+            if isinstance(item, OrderUpdate):
                 self._report(item)
                 continue
             for mailbox in self.mailboxes.values():
@@ -164,7 +166,7 @@ class Office:
         self.catch_up()
         return self._records.take_changes(sent_ns) if self.has_work() else []
 
-    def _report(self, news: OrderNews) -> None:
+    def _report(self, news: OrderUpdate) -> None:
         if news.previous_id in self._tickets:
             self._tickets[news.order_id] = self._tickets.pop(news.previous_id)
         for mailbox in self._copiers:
@@ -243,7 +245,7 @@ def _day_of(moment_ns: int) -> int:
     return (moment_ns + MOSCOW_OFFSET_NS) // DAY_NS
 
 
-def late_ticket(mailbox: Mailbox, order: OrderNews) -> Ticket:
+def late_ticket(mailbox: Mailbox, order: OrderUpdate) -> Ticket:
     """What filled before now is taken to have filled at the order's price."""
     ticket = Ticket(mailbox, order.order_id, "", None)
     if order.action != flags.ADDED:

@@ -13,7 +13,8 @@ from p2d.router.ports import Engine, Link
 from p2d.router.seat import Seat
 from p2d.router.session import ACTIVE, CLOSED, KEY, NEW, VERIFYING, Conditions, Session
 from p2d.scheme import codes, flags
-from p2d.scheme.credentials import for_the_log, key_hash
+from p2d.scheme.access import for_the_log, key_hash
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.order_entry import (
     Amendment,
@@ -24,11 +25,10 @@ from p2d.scheme.order_entry import (
     NewOrder,
     Notice,
     OrderCommand,
-    OrderNews,
+    OrderUpdate,
     Result,
 )
 from p2d.scheme.order_messages import check_fits
-from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 from p2d.wire.fix import is_number
 from p2d.wire.frames import BrokenStream, Unread
@@ -108,7 +108,7 @@ class GatewaySession(Session):
 
     # For the translators of commands.
 
-    def run(self, command: OrderCommand) -> tuple[Result, list[OrderNews | Notice]]:
+    def run(self, command: OrderCommand) -> tuple[Result, list[OrderUpdate | Notice]]:
         check_fits(command)
         conditions, seat, mailbox = self._turn.conditions, self.seat, self.mailbox
         assert seat is not None and mailbox is not None
@@ -136,7 +136,7 @@ class GatewaySession(Session):
         found = engine.listing(symbol)
         return engine.listing(int(symbol)) if found is None and is_number(symbol) else found
 
-    def own_order(self, order_id: int) -> OrderNews | None:
+    def own_order(self, order_id: int) -> OrderUpdate | None:
         """One that rests in an account that the login acts for."""
         order = self.office.engine.resting_order(order_id)
         assert self.mailbox is not None
@@ -147,7 +147,7 @@ class GatewaySession(Session):
         assert self.mailbox is not None
         result, news = self.run(command)
         for order in news:
-            if isinstance(order, OrderNews) and order.account.startswith(self.mailbox.scope):
+            if isinstance(order, OrderUpdate) and order.account.startswith(self.mailbox.scope):
                 self.office.adopt(self.mailbox, order).request = request
         self.office.dispatch(news)
         return result.cancelled_orders
@@ -281,11 +281,11 @@ class GatewaySession(Session):
         return has_handled or was_behind
 
 
-def cancel_of(order: OrderNews) -> Cancel:
+def cancel_of(order: OrderUpdate) -> Cancel:
     return Cancel(order.listing.kind, order.account[:BROKER_CODE_LENGTH], order.order_id)
 
 
-def move_of(order: OrderNews, regime: int, amount: int, price: int, ext_id: int) -> Move:
+def move_of(order: OrderUpdate, regime: int, amount: int, price: int, ext_id: int) -> Move:
     amendment = Amendment(order.order_id, amount, price, ext_id)
     return Move(order.listing.kind, order.account[:BROKER_CODE_LENGTH], regime, amendment)
 

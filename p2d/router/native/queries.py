@@ -13,9 +13,9 @@ from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.subscription import Subscription
 from p2d.scheme import codes
 from p2d.scheme.access import Right
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import admin
 from p2d.scheme.message import Message
-from p2d.scheme.rejection import Rejection
 from p2d.wire import control
 
 MAX_SUBSCRIPTIONS_PER_LINK: Final = 64  # two for each stream

@@ -28,10 +28,10 @@ from p2d.router.session import (
 )
 from p2d.router.streams.subscription import Subscription
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands.admin import AdvanceClock
 from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.message import Message
-from p2d.scheme.rejection import Rejection
 from p2d.scheme.version import VERSION
 from p2d.wire import control
 from p2d.wire.frames import MAX_REQUEST_BYTES, BrokenStream, Frame, FrameReader

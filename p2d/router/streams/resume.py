@@ -11,8 +11,8 @@ from typing import Final
 from p2d.router.ports import Reader
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme import codes
+from p2d.scheme.codes import Rejection
 from p2d.scheme.model import Stream
-from p2d.scheme.rejection import Rejection
 from p2d.wire.control import Listen
 
 _REPLSTATE: Final = re.compile(r"(\w+):(\d{1,19}):(\w+):(\w+):(\d{0,19}(?:,\d{0,19})*)", re.ASCII)

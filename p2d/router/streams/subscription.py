@@ -16,10 +16,9 @@ from p2d.router.ports import Reader
 from p2d.router.streams import resume
 from p2d.router.streams.visibility import View, Viewer
 from p2d.scheme import codes
-from p2d.scheme.fields import REPL_ACT, REPL_REV
+from p2d.scheme.codes import Rejection
 from p2d.scheme.flags import EVERY_REVISION
-from p2d.scheme.model import Kind, Stream, Table
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.model import REPL_ACT, REPL_REV, Kind, Stream, Table
 from p2d.scheme.streams import find_stream
 from p2d.wire import control
 from p2d.wire.frames import encode_body, frame

@@ -7,10 +7,9 @@ from typing import Any, Final
 
 from p2d.scheme import codes
 from p2d.scheme.access import Outsiders, Right
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import LoginDefinition
-from p2d.scheme.fields import REPL_ID
-from p2d.scheme.model import Stream, Table
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.model import REPL_ID, Stream, Table
 
 _RIGHTS_OF_OUTSIDERS: Final = {
     Outsiders.FULL_LOG: Right.FULL_LOG,

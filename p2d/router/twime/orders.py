@@ -7,9 +7,9 @@ from p2d.router.gateway.mailbox import Mailbox
 from p2d.router.gateway.session import GatewaySession, cancel_of, move_of, split_account
 from p2d.router.twime.reports import NO_COMPLIANCE_ID
 from p2d.scheme import codes, flags
+from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderNews
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderUpdate
 from p2d.scheme.units import MAX_I8, to_datetime
 from p2d.wire import twime
 from p2d.wire.twime import NULL_I4, NULL_U4, NULL_U8, Template
@@ -177,7 +177,7 @@ def _listing(session: GatewaySession, isin_id: int) -> Listing:
 
 def _order(
     session: GatewaySession, order_id: int, isin_id: int, account: bytes, not_found: int
-) -> OrderNews:
+) -> OrderUpdate:
     """The instrument and the account may be left out, but must not be others."""
     order = session.own_order(order_id)
     broker, client = split_account(twime.text(account))

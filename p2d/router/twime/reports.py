@@ -4,7 +4,7 @@ from typing import Final
 
 from p2d.router.gateway.mailbox import Mailbox, Ticket
 from p2d.scheme import flags
-from p2d.scheme.order_entry import BOOKS_EMPTIED, Notice, OrderNews
+from p2d.scheme.order_entry import BOOKS_EMPTIED, Notice, OrderUpdate
 from p2d.wire import twime
 from p2d.wire.twime import NULL_U8
 
@@ -34,7 +34,7 @@ _SHARED_BITS: Final = (
 )
 
 
-def report(ticket: Ticket, news: OrderNews) -> None:
+def report(ticket: Ticket, news: OrderUpdate) -> None:
     """An order that the main clearing ends gets none: EmptyBook stands for them all."""
     is_multileg = news.listing.kind == flags.MULTILEG
     bits = news.status & _SHARED_BITS | (flags.DEAL_MULTILEG if is_multileg else 0)
@@ -86,7 +86,7 @@ def announce(mailbox: Mailbox, notice: Notice) -> None:
         )
 
 
-def _report_entry(ticket: Ticket, news: OrderNews, bits: int) -> None:
+def _report_entry(ticket: Ticket, news: OrderUpdate, bits: int) -> None:
     compliance_id, expiry = ticket.echo or (NO_COMPLIANCE_ID, news.expiry_ns or NULL_U8)
     if not news.status & flags.STATUS_MOVED:
         message = twime.ADDED.encode(

@@ -23,7 +23,7 @@ from p2d.router.ports import Link
 from p2d.router.session import ACTIVE
 from p2d.router.twime import orders
 from p2d.scheme import codes
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.codes import Rejection
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
 from p2d.wire import control, twime
 from p2d.wire.twime import NULL_U4, NULL_U8, Template

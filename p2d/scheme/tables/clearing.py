@@ -1,6 +1,6 @@
 """The results of clearings. Money is in roubles."""
 
-from p2d.scheme.fields import Row, decimal, i1, i4, i8, text, timestamp
+from p2d.scheme.model import Row, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.tables.deals import Deal
 from p2d.scheme.tables.money import Position
 from p2d.scheme.tables.reference import FutSessContents

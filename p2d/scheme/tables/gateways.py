@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from p2d.scheme.fields import Record, blob, i1, i4, i8, text, timestamp
+from p2d.scheme.model import Record, blob, i1, i4, i8, text, timestamp
 
 # The low bits of a row's id hold an index within the mailbox that the high bits name.
 INDEX_BITS: Final = 44

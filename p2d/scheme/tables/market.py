@@ -1,6 +1,6 @@
 """Public market data."""
 
-from p2d.scheme.fields import Row, decimal, i1, i4, i8, text, timestamp
+from p2d.scheme.model import Row, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.tables.deals import Deal
 
 

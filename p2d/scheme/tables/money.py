@@ -1,6 +1,6 @@
 """Positions and money between clearings."""
 
-from p2d.scheme.fields import Row, decimal, i1, i4, i8, real, text
+from p2d.scheme.model import Row, decimal, i1, i4, i8, real, text
 from p2d.scheme.tables.deals import Deal
 
 

@@ -1,6 +1,6 @@
 """Options: reference data, exercise and volatility."""
 
-from p2d.scheme.fields import Row, decimal, i1, i4, i8, timestamp
+from p2d.scheme.model import Row, decimal, i1, i4, i8, timestamp
 from p2d.scheme.tables.clearing import OptSettlement
 from p2d.scheme.tables.money import Position
 from p2d.scheme.tables.reference import FutSessContents, FutVcb

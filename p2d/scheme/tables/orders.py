@@ -1,8 +1,8 @@
 """Order logs and order-book snapshots."""
 
 from p2d.scheme.access import Access, Outsiders, Party
-from p2d.scheme.fields import Row, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.flags import XSTATUS_PUBLIC_BITS, XSTATUS_RFS
+from p2d.scheme.model import Row, decimal, i1, i4, i8, text, timestamp
 
 
 class OrderLog(Row):

@@ -1,6 +1,6 @@
 """Reference data: sessions, futures, bonds and accounts."""
 
-from p2d.scheme.fields import Row, decimal, i1, i2, i4, text, timestamp
+from p2d.scheme.model import Row, decimal, i1, i2, i4, text, timestamp
 from p2d.scheme.tables.deals import Deal
 
 

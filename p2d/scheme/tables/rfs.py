@@ -5,7 +5,7 @@ which becomes a deal once the provider confirms it.
 """
 
 from p2d.scheme.access import Access, Outsiders, Party
-from p2d.scheme.fields import Row, i1, i4, i8, text, timestamp, u1, u4, u8
+from p2d.scheme.model import Row, i1, i4, i8, text, timestamp, u1, u4, u8
 from p2d.scheme.tables.deals import Deal
 from p2d.scheme.tables.money import Position
 from p2d.scheme.tables.reference import FutVcb

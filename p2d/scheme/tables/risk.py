@@ -1,6 +1,6 @@
 """The parameters from which initial margin is computed."""
 
-from p2d.scheme.fields import Row, decimal, i1, i4, real, text, timestamp
+from p2d.scheme.model import Row, decimal, i1, i4, real, text, timestamp
 from p2d.scheme.tables.clearing import FutSettlement
 from p2d.scheme.tables.options import OptSessContents
 from p2d.scheme.tables.reference import FutSessContents, Investr

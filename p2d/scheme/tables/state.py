@@ -1,6 +1,6 @@
 """The rows of private tables that hold the state of money, the trading day, RFS and logins."""
 
-from p2d.scheme.fields import Record, Row, blob, decimal, i1, i4, i8, text, timestamp
+from p2d.scheme.model import Record, Row, blob, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.tables.deals import Deal
 from p2d.scheme.tables.money import Part, Position
 from p2d.scheme.tables.rfs import RfsDealState, RfsQuote

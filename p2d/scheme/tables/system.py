@@ -1,6 +1,6 @@
 """Events, announcements, the clock and logins."""
 
-from p2d.scheme.fields import Row, i1, i4, i8, text, timestamp
+from p2d.scheme.model import Row, i1, i4, i8, text, timestamp
 from p2d.scheme.tables.deals import Deal
 
 

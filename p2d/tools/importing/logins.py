@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from p2d.formats.errors import FileError
 from p2d.formats.refdata import logins as login_rows
 from p2d.formats.sheets import Columns, Line
-from p2d.scheme.credentials import SecretHashes
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import MIN_PASSWORD_LENGTH, LoginDefinition
 from p2d.tools.importing.plan import Codes, Plan
 

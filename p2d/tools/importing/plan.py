@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from p2d.formats.iss import Contract
 from p2d.formats.sheets import Line, check_is_first
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.commands.admin import Deposit, OpenPosition
-from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.tools.records import Records
 

@@ -7,9 +7,8 @@ from msgspec.structs import replace
 
 from p2d.client.address import UnixAddress, parse_url
 from p2d.home import CHEAP_HASHER, Home, HomeError
-from p2d.scheme.access import Right
+from p2d.scheme.access import Right, SecretHashes
 from p2d.scheme.commands.admin import Status
-from p2d.scheme.credentials import SecretHashes
 from p2d.scheme.definitions import (
     AccountDefinition,
     Definitions,

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.scheme.commands.admin import ClearNow
-from p2d.scheme.schedules import ALWAYS, GAME, PRODUCTION
+from p2d.scheme.rules import ALWAYS, GAME, PRODUCTION
 from support.day import (
     BUYER,
     SELLER,

@@ -12,7 +12,7 @@ from p2d.scheme.commands.admin import (
     Suspend,
     WidenLimits,
 )
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from support.day import (
     BUYER,
     LP,

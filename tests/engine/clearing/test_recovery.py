@@ -9,7 +9,7 @@ from msgspec.structs import replace
 import p2d
 from p2d.scheme.commands.admin import AdvanceClock, ClearNow, SetUsdRate
 from p2d.scheme.definitions import AccountDefinition
-from p2d.scheme.schedules import ALWAYS, PRODUCTION
+from p2d.scheme.rules import ALWAYS, PRODUCTION
 from p2d.scheme.units import MINUTE_NS
 from p2d.storage.queries import query
 from p2d.testing import Exchange

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from p2d.formats.moments import wait_until
 from p2d.scheme.commands.admin import ClearNow
-from p2d.scheme.schedules import ALWAYS, GAME, PRODUCTION, TEST, Schedule
+from p2d.scheme.rules import ALWAYS, GAME, PRODUCTION, TEST, Schedule
 from p2d.scheme.streams import find_stream
 from support.day import administer, contracts, events, session, trade, when, with_september
 from support.orders import buy

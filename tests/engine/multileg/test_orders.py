@@ -14,7 +14,7 @@ from p2d.scheme.commands.admin import (
     SetSettlementPrice,
     Suspend,
 )
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from support.day import administer, contracts, fix_price, session
 from support.funds import do, limits, part
 from support.orders import FOK, IOC, SI, SI_JUNE, buy, sell

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from p2d.scheme.commands.admin import ClearNow, SetUsdRate, WidenLimits
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from support.day import BUYER, SELLER, administer, fix_price, in_dollars, margin_paid
 from support.options import (
     CALL,

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from p2d.engine.reference.black76 import Smile, price
+from p2d.engine.reference.options import Smile, price
 from p2d.scheme.commands.admin import SetVolatility
 from p2d.scheme.definitions import Curve
 from support.day import administer

@@ -10,7 +10,7 @@ from p2d.messages import FutChangeClientProhibit
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import ClearNow, CloseDefaulter
 from p2d.scheme.inputs import Heard, Left
-from p2d.scheme.schedules import ALWAYS, PRODUCTION
+from p2d.scheme.rules import ALWAYS, PRODUCTION
 from p2d.scheme.units import SECOND_NS
 from support.funds import do, with_account
 from support.rfs import BOTH, BUYER, LP, LP2, MASS_DELETED, RfsRig, confirm, quote, take

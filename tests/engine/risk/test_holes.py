@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from p2d.messages import FutChangeBFMoney
 from p2d.scheme.commands.admin import ClearNow, CloseDefaulter, Deposit, OpenPosition, WidenLimits
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from p2d.scheme.units import PRICE_SCALE
 from support import rfs
 from support.funds import (

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from p2d.messages import FutChangeClientVcb
 from p2d.scheme.commands.admin import ClearNow, OpenPosition
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from support.day import administer, fix_price, margin_paid, trade
 from support.funds import do, limits, part
 from support.rig import columns, with_future

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from p2d.messages import OptRecalcCS
 from p2d.scheme.commands.admin import ClearNow, Resume, Suspend
-from p2d.scheme.schedules import ALWAYS
+from p2d.scheme.rules import ALWAYS
 from support.day import LP, administer, trade, when
 from support.options import bid, cancel, listed, name, offer, with_series
 from support.orders import SI, SI_JUNE, buy, sell

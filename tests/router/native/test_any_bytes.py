@@ -11,7 +11,7 @@ from p2d.router.seat import LinkCount, Seat
 from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Conditions
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme import codes
-from p2d.scheme.rejection import Rejection
+from p2d.scheme.codes import Rejection
 from p2d.wire import control
 from p2d.wire.frames import MAX_RESPONSE_BYTES, FrameReader, encode, frame
 from p2d.wire.requests import REQUEST_TYPES

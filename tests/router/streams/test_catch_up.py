@@ -17,9 +17,9 @@ from p2d.home.sandbox import SANDBOX
 from p2d.messages import FutDelOrder
 from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber
 from p2d.scheme.inputs import Start
-from p2d.scheme.rejection import Rejection
 from p2d.storage import files
 from p2d.storage.database import Database
 from p2d.wire.control import Listen

@@ -3,20 +3,37 @@
 Each stream has a slot of its own, and two more for its best quotes. No slot is ever used for a
 second stream. Kept for one consumer, its `replID` would tell a provider whose stream is whose.
 Passed to another, it would vanish from its first owner's sight without being seen to empty.
+
+Indicative trades, and the deals that come of them.
+
+The fines for indicative trades that fail, and the sanctions that they lead to.
 """
 
 from typing import Any, Final
 
-from p2d.engine.publish.lookup import Lookup
+from p2d.engine.publish.orders import leg_prices
+from p2d.engine.publish.restoring import Lookup
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, loaded_u8, stored_u8
-from p2d.engine.rfs.board import Board
-from p2d.engine.rfs.events import QuoteEvent, RfsEvents, StreamEvent
-from p2d.engine.rfs.streams import Quote, Stream
+from p2d.engine.reference.options import Option
+from p2d.engine.rfs.board import Board, Fine, Fines
+from p2d.engine.rfs.streams import (
+    IndicativeTrade,
+    Quote,
+    QuoteEvent,
+    RfsEvents,
+    RfsStream,
+    StreamEvent,
+    TradeEvent,
+)
+from p2d.engine.rfs.venue import Venue
+from p2d.engine.trading.events import Deal
+from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.order import Origin
 from p2d.scheme import flags
 from p2d.scheme.model import Table
-from p2d.scheme.private import RFS_PROVIDERS, RFS_QUOTES
-from p2d.scheme.streams import RFS_USERMARKETDATA
+from p2d.scheme.private import RFS_PROVIDERS, RFS_QUOTES, RFS_TRADES
+from p2d.scheme.streams import RFS_FINESLEVEL, RFS_PENALTY, RFS_USERMARKETDATA
+from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
 
 # In each table. Beyond this, the slot that was emptied first is deleted.
 MAX_EMPTY_SLOTS: Final = 50
@@ -59,7 +76,7 @@ class RfsBoard:
         self._best_quotes = Slots(store, RFS_USERMARKETDATA["quotes"])
         self._all_quotes = KeyedWriter(store, RFS_QUOTES)
         self._providers = KeyedWriter(store, RFS_PROVIDERS)
-        self._changed_streams: dict[Stream, None] = {}
+        self._changed_streams: dict[RfsStream, None] = {}
         self._changed_quotes: dict[Quote, None] = {}
 
     def write_logs(self, events: RfsEvents, session_id: int, now_ns: int) -> None:
@@ -100,7 +117,7 @@ class RfsBoard:
         for row in sorted(self._all_quotes.live_rows(), key=lambda row: row["quote_id"]):
             board.hold_quote(_restored_quote(row, board.streams[row["stream_id"]], lookup))
 
-    def _write_slots(self, stream: Stream, session_id: int) -> None:
+    def _write_slots(self, stream: RfsStream, session_id: int) -> None:
         owner = stream.consumer.account.code
         if stream.is_open:
             self._streams.fill(owner, stream.id, _stream(stream, session_id))
@@ -114,7 +131,7 @@ class RfsBoard:
                 self._best_quotes.fill(owner, number, _quote(best, session_id))
 
 
-def _stream(stream: Stream, session_id: int) -> dict[str, Any]:
+def _stream(stream: RfsStream, session_id: int) -> dict[str, Any]:
     return {
         "sess_id": session_id,
         "stream_id": stream.id,
@@ -148,8 +165,8 @@ def _stream_change(event: StreamEvent, session_id: int, now_ns: int) -> dict[str
     }
 
 
-def _restored_stream(row: dict[str, Any], lookup: Lookup) -> Stream:
-    stream = Stream(
+def _restored_stream(row: dict[str, Any], lookup: Lookup) -> RfsStream:
+    stream = RfsStream(
         lookup.portfolio(row["client_code"], "RFS streams"),
         lookup.market(row["isin_id"], "RFS streams"),
         row["dir"],
@@ -206,7 +223,7 @@ def _quote_change(event: QuoteEvent, last: int, session_id: int, now_ns: int) ->
     }
 
 
-def _restored_quote(row: dict[str, Any], stream: Stream, lookup: Lookup) -> Quote:
+def _restored_quote(row: dict[str, Any], stream: RfsStream, lookup: Lookup) -> Quote:
     author = lookup.portfolio(row["client_code"], "RFS quotes")
     origin = Origin(row["login_from"], row["local_stamp"], row["master"])
     quote = Quote(stream, author, row["dir"], row["price"], origin)
@@ -217,3 +234,167 @@ def _restored_quote(row: dict[str, Any], stream: Stream, lookup: Lookup) -> Quot
     quote.ext_id = loaded_u8(row["ext_id"])
     quote.comment = row["comment"]
     return quote
+
+
+class RfsTrades:
+    def __init__(self, store: RowStore) -> None:
+        self._trades = LogWriter(store, RFS_USERMARKETDATA["user_qdeal"])
+        self._states = LogWriter(store, RFS_USERMARKETDATA["user_qdeal_state"])
+        self._deals = LogWriter(store, RFS_USERMARKETDATA["user_deal"])
+        self._multileg_deals = LogWriter(store, RFS_USERMARKETDATA["user_multileg_deal"])
+        self._pending = KeyedWriter(store, RFS_TRADES)
+
+    def write(self, event: TradeEvent, session_id: int, now_ns: int) -> None:
+        trade = event.trade
+        if event.state == flags.TRADE_BEGUN:
+            self._trades.add(**_indicative(trade, session_id, now_ns))
+        elif event.state != flags.TRADE_AWAITS_PROVIDER:
+            self._pending.erase((trade.id,))
+        if event.state == flags.TRADE_DONE and trade.deal is not None:
+            deals = self._deals if trade.deal.legs is None else self._multileg_deals
+            deals.add(**_deal(trade, trade.deal, session_id))
+        for quote, order_id, own_error in (
+            (trade.take, event.consumers_order_id, flags.CONSUMERS_ORDER_FAILED),
+            (trade.quote, event.providers_order_id, flags.PROVIDERS_ORDER_FAILED),
+        ):
+            self._states.add(
+                **_identity(trade, session_id),
+                quote_id=quote.id,
+                id_ord=order_id,
+                state=event.state,
+                error_code=event.error,
+                # The state of an account is not the other side's business.
+                spectra_error_code=event.return_code if event.error == own_error else 0,
+                dir=quote.side,
+                client_code=quote.author.account.code,
+            )
+
+    def write_pending(self, trade: IndicativeTrade) -> None:
+        assert trade.consumers_order is not None
+        self._pending.put(
+            qdeal_id=trade.id,
+            quote_id=trade.quote.id,
+            take_id=trade.take.id,
+            ext_id=stored_u8(trade.take.ext_id),
+            id_ord=trade.consumers_order.id,
+            is_two_sided=int(trade.is_two_sided),
+            deadline=trade.deadline_ns,
+        )
+
+    def restore(self, matcher: Matcher, venue: Venue) -> None:
+        streams = venue.board.streams.values()
+        quotes = {quote.id: quote for stream in streams for quote in stream.quotes.values()}
+        for row in sorted(self._pending.live_rows(), key=lambda row: row["qdeal_id"]):
+            quote, order = quotes[row["quote_id"]], matcher.orders[row["id_ord"]]
+            take = Quote(quote.stream, order.portfolio, order.side, order.price, order.origin)
+            take.id, take.is_take = row["take_id"], True
+            take.ext_id, take.comment = loaded_u8(row["ext_id"]), order.comment
+            trade = IndicativeTrade(row["qdeal_id"], take, quote)
+            trade.consumers_order = order
+            trade.is_two_sided = row["is_two_sided"] == 1
+            venue.trades.hold(trade)
+            venue.trades.wait(trade, row["deadline"])
+
+
+def _identity(trade: IndicativeTrade, session_id: int) -> dict[str, Any]:
+    return {
+        "sess_id": session_id,
+        "isin_id": trade.stream.market.instrument.id,
+        "stream_id": trade.stream.id,
+        "qdeal_id": trade.id,
+    }
+
+
+def _terms(trade: IndicativeTrade, session_id: int, now_ns: int) -> dict[str, Any]:
+    fields = _identity(trade, session_id) | {
+        "amount": trade.stream.amount,
+        "price": trade.quote.price,
+        "moment": now_ns,
+        "moment_ns": now_ns,
+    }
+    for quote in (trade.take, trade.quote):
+        side, kind = _suffix(quote), quote.status() & flags.STATUS_BITS
+        fields[f"quote_id_{side}"] = quote.id
+        fields[f"status_{side}"] = kind | flags.STATUS_LAST_OF_COMMAND
+        fields[f"ext_id_{side}"] = stored_u8(quote.ext_id)
+        fields[f"code_{side}"] = quote.author.account.code
+        fields[f"code_rts_{side}"] = quote.author.account.rts_code
+        fields[f"login_{side}"] = quote.origin.login
+        fields[f"comment_{side}"] = quote.comment
+    return fields
+
+
+def _indicative(trade: IndicativeTrade, session_id: int, now_ns: int) -> dict[str, Any]:
+    fields = _terms(trade, session_id, now_ns)
+    fields[f"status_{_suffix(trade.take)}"] |= flags.XSTATUS_ACTIVE_SIDE
+    fields[f"status_{_suffix(trade.quote)}"] |= flags.XSTATUS_PASSIVE_SIDE | trade.quote.status()
+    return fields | {
+        "active_side": trade.take.side,
+        "isin_type": trade.stream.market.instrument.kind,
+    }
+
+
+def _deal(trade: IndicativeTrade, deal: Deal, session_id: int) -> dict[str, Any]:
+    instrument = trade.stream.market.instrument
+    fields = _terms(trade, session_id, deal.moment_ns)
+    fields |= {"id_deal": deal.id, "id_ord_buy": deal.buy.id, "id_ord_sell": deal.sell.id}
+    if deal.legs is None:
+        return fields | {
+            "opt_type": instrument.right if isinstance(instrument, Option) else 0,
+            "fee_buy": deal.buyers_fee * KOPECKS_TO_FIVE_PLACES,
+            "fee_sell": deal.sellers_fee * KOPECKS_TO_FIVE_PLACES,
+        }
+    del fields["qdeal_id"]  # The manual gives `user_multileg_deal` no such field.
+    near, far = deal.legs
+    first, second = near.buy.market.instrument, far.buy.market.instrument
+    fields |= leg_prices(deal, near, far)
+    return fields | {
+        "isin_id_rd": first.id,
+        "isin_id_rb": second.id,
+        "id_deal_rd": near.id,
+        "id_deal_rb": far.id,
+        "duration_days": (second.last_day - first.last_day).days,
+    }
+
+
+def _suffix(quote: Quote) -> str:
+    return "buy" if quote.side == flags.BUY else "sell"
+
+
+class RfsFines:
+    def __init__(self, store: RowStore) -> None:
+        self._levels = KeyedWriter(store, RFS_FINESLEVEL["fines_level"])
+        self._sanctions = LogWriter(store, RFS_PENALTY["penalty_log"])
+
+    def write(self, fines: Fines, session_id: int) -> None:
+        for fine in fines.changed:
+            self._levels.put(
+                **_subject(fine),
+                fine_level=fine.level,
+                moment_ns=fine.moment_ns,
+                _is_sanctioned=int(fine.is_sanctioned),
+                _last_refusal=fine.last_refusal_ns,
+            )
+        for sanction in fines.sanctions:
+            self._sanctions.add(
+                **_subject(sanction.fine),
+                quotes_deleted=1,
+                prohibition_applied=1,
+                level_after_penalty=sanction.fine.level,
+                penalty_start_ns=sanction.fine.moment_ns,
+                penalty_end_ns=sanction.ends_ns,
+                sess_id=session_id,
+            )
+        fines.changed, fines.sanctions = [], []
+
+    def restore(self, fines: Fines) -> None:
+        for row in self._levels.live_rows():
+            fine = Fine(row["client_code"], row["code_vcb"], row["isin_type"])
+            fine.level, fine.moment_ns = row["fine_level"], row["moment_ns"]
+            fine.is_sanctioned = row["_is_sanctioned"] == 1
+            fine.last_refusal_ns = row["_last_refusal"]
+            fines.hold(fine)
+
+
+def _subject(fine: Fine) -> dict[str, Any]:
+    return {"client_code": fine.account_code, "code_vcb": fine.underlying, "isin_type": fine.kind}

@@ -1,18 +1,62 @@
-"""Forgetting whatever has been removed, so that a reused code inherits nothing.
+"""Finding the objects that saved rows refer to.
+
+Forgetting whatever has been removed, so that a reused code inherits nothing.
 
 Logs keep the former owner's rows. The revision of the removal is where its history ends, and no
 login that acts for the code from then on is sent anything older.
+
+The saved tables with only a sample of the resting orders, for trying new definitions on.
+
+Definitions conflict with an order only by what they say of its account, its instrument or its
+login. So an engine that starts on one order of each refuses just what a whole one would, at a small
+part of the memory. It is good for nothing else, and is thrown away.
 """
 
+from collections.abc import Container
 from typing import Final
 
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, by_name
-from p2d.engine.reference.registry import Registry
-from p2d.engine.reference.removals import Removed
+from p2d.engine.reference.registry import DefinitionConflict, Registry, Removed
+from p2d.engine.risk.position import Position
+from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import Portfolio
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.model import Kind
 from p2d.scheme.private import BARS, HALTS, LOTS, POSITION_LIMITS, PROHIBITIONS, REMOVALS
 from p2d.scheme.streams import POS
+
+
+class Lookup:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        removed_accounts: set[str],
+        delisted: Container[int],
+    ) -> None:
+        """A code that has just been removed holds nothing, even if it is defined again."""
+        self._removed_accounts = removed_accounts
+        self._portfolios = accounts.portfolios
+        self.markets = {
+            key: each for key, each in catalogue.markets_by_id.items() if key not in delisted
+        }
+
+    def market(self, isin_id: int, holds: str) -> Market:
+        if isin_id not in self.markets:
+            raise DefinitionConflict(f"instrument {isin_id} has {holds} and cannot be removed")
+        return self.markets[isin_id]
+
+    def position(self, code: str, isin_id: int) -> Position:
+        instrument = self.market(isin_id, "positions").instrument
+        return self.portfolio(code, "positions").position(instrument)
+
+    def portfolio(self, code: str, holds: str) -> Portfolio:
+        if code in self._removed_accounts or code not in self._portfolios:
+            raise DefinitionConflict(f"account {code} has {holds} and cannot be removed")
+        return self._portfolios[code]
+
 
 _ACCOUNT_COLUMNS: Final = ("client_code", "broker_code", "account")
 _LOGIN_COLUMNS: Final = ("login", "user_id")

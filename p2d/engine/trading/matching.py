@@ -1,18 +1,23 @@
 """The trading floor: every book, order and position. Each order enters, trades and leaves here.
 
 No change here can fail. Commands make all their checks first, and then call `enter` and `remove`.
+
+Negotiated orders, which trade only whole, with an order that mirrors them.
+
+Technical deals: those that the exchange makes by itself, without orders.
 """
 
-from typing import Final, cast
+from typing import Final, TypeAlias, cast
 
 from p2d.engine.clock import ExchangeClock
 from p2d.engine.trading.accounts import Accounts
+from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, RUNS_DRY
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Deal, Events, OrderEvent
-from p2d.engine.trading.negotiated import Negotiations
-from p2d.engine.trading.order import Order, Origin
-from p2d.engine.trading.order_kinds import MultilegOrder
+from p2d.engine.trading.market import Market
+from p2d.engine.trading.order import MultilegOrder, Order, Origin, Portfolio, new_order
 from p2d.scheme import flags
+from p2d.scheme.flags import BUY, SELL
 
 # Real ids do not fit 32 bits either, so a client that cuts them fails here first. The two ranges
 # are far apart, so that one kind of id is not mistaken for the other.
@@ -198,3 +203,75 @@ class Matcher:
         event = OrderEvent(order, action, amount, rest, order.type_bits | cause, self._clock.now_ns)
         self.events.orders.append(event)
         return event
+
+
+Terms: TypeAlias = tuple[int, int, int, int, int, str, str]
+
+
+class Negotiations:
+    def __init__(self) -> None:
+        self._queues: dict[Terms, dict[int, Order]] = {}
+
+    def add(self, order: Order) -> None:
+        self._queues.setdefault(_terms(order, order.side), {})[order.id] = order
+
+    def remove(self, order: Order) -> None:
+        terms = _terms(order, order.side)
+        del self._queues[terms][order.id]
+        if not self._queues[terms]:
+            del self._queues[terms]
+
+    def counterpart(self, incoming: Order) -> Order | None:
+        queue = self._queues.get(_terms(incoming, SELL if incoming.side == BUY else BUY))
+        return None if queue is None else next(iter(queue.values()))
+
+    def preview(self, incoming: Order) -> int:
+        counterpart = self.counterpart(incoming)
+        if counterpart is None:
+            return RUNS_DRY
+        return MEETS_OWN_FIRST if counterpart.person == incoming.person else FILLS
+
+
+def _terms(order: Order, side: int) -> Terms:
+    """The deal that the order proposes, as a key under which this side's orders wait."""
+    assert order.addressing is not None
+    own, other = order.portfolio.account.broker, order.addressing.broker
+    buyer, seller = (own, other) if order.side == BUY else (other, own)
+    near_price = order.agreed_near_price if isinstance(order, MultilegOrder) else 0
+    return (order.market.instrument.id, side, order.price, near_price, order.amount, buyer, seller)
+
+
+def technical_trade(
+    matcher: Matcher,
+    market: Market,
+    buyer: Portfolio,
+    seller: Portfolio,
+    amount: int,
+    price: int,
+    status: int,
+) -> Deal:
+    """A negative amount turns the two sides round."""
+    if amount < 0:
+        buyer, seller, amount = seller, buyer, -amount
+    buy = new_order(buyer, market, BUY, price, amount, BY_THE_EXCHANGE)
+    sell = new_order(seller, market, SELL, price, amount, BY_THE_EXCHANGE)
+    return matcher.trade(buy, sell, price, amount, status)
+
+
+def trade_with_centre(
+    matcher: Matcher, market: Market, portfolio: Portfolio, change: int, price: int, status: int
+) -> Deal:
+    """Add to a position, or take from it, against the clearing centre."""
+    return technical_trade(
+        matcher, market, portfolio, matcher.clearing_centre, change, price, status
+    )
+
+
+def pass_position(
+    matcher: Matcher, market: Market, giver: Portfolio, taker: Portfolio, status: int
+) -> Deal:
+    """Close a position at the settlement price."""
+    quantity = giver.position(market.instrument).quantity
+    return technical_trade(
+        matcher, market, taker, giver, quantity, market.instrument.settlement_price, status
+    )

@@ -1,0 +1,230 @@
+"""Each instrument's best prices and its figures for the session.
+
+Aggregated books.
+
+A side's levels are cut into tiers: the best 5, the next 15 and the next 30. A level has one slot,
+in its tier, and a stream of some depth is the tiers down to that depth. So a change of volume is
+one row, not one per stream, and a level keeps its slot until it leaves the tier.
+
+Indices and their log. The values are the administrator's, and nothing else depends on them.
+"""
+
+from typing import Any
+
+from p2d.engine.publish.restoring import Lookup
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer, by_name, saturated
+from p2d.engine.trading.book import Book, Level, Side
+from p2d.engine.trading.market import Market
+from p2d.scheme.definitions import BOOK_DEPTHS
+from p2d.scheme.flags import BUY, FUTURE, SELL
+from p2d.scheme.model import Table
+from p2d.scheme.streams import RTS_INDEX, RTS_INDEXLOG, Section
+
+
+class Common:
+    def __init__(self, store: RowStore, section: Section) -> None:
+        self._rows = KeyedWriter(store, section.common)
+
+    def write(self, market: Market, session_id: int, now_ns: int) -> None:
+        bids, offers, statistics = market.book.bids, market.book.offers, market.statistics
+        bid, offer = bids.best(), offers.best()
+        fields: dict[str, object] = {
+            "isin_id": market.instrument.id,
+            "sess_id": session_id,
+            "best_buy": 0 if bid is None else bid.price,
+            "amount_buy": 0 if bid is None else bid.volume,
+            "best_sell": 0 if offer is None else offer.price,
+            "amount_sell": 0 if offer is None else offer.volume,
+            "orders_buy_qty": bids.entries,
+            "orders_buy_amount": bids.volume,
+            "orders_sell_qty": offers.entries,
+            "orders_sell_amount": offers.volume,
+            "price": statistics.last_price,
+            "trend": statistics.last_change,
+            "amount": statistics.last_amount,
+            "deal_time": statistics.last_moment_ns,
+            "open_price": statistics.first_price,
+            "close_price": statistics.last_price,
+            "min_price": statistics.lowest_price,
+            "max_price": statistics.highest_price,
+            "avr_price": statistics.average_price(),
+            "deal_count": statistics.deals,
+            "contr_count": statistics.contracts,
+            "capital": saturated(statistics.value),
+            "_turnover": str(statistics.turnover),
+            "_has_new_trade": int(statistics.has_new_trade),
+            "pos": market.open_interest,
+            "old_kotir": market.instrument.opening_price,
+        }
+        if market.instrument.section == FUTURE:
+            fields["cur_kotir_real"] = current_price = market.current_price()
+            fields["cur_kotir"] = market.instrument.nearest_allowed(current_price)
+        self._rows.put_stamped(fields, ("mod_time", "local_time"), now_ns)
+
+    def restore(self, lookup: Lookup) -> None:
+        for row in self._rows.live_rows():
+            if row["isin_id"] not in lookup.markets:
+                self.delete(row["isin_id"])
+                continue
+            statistics = lookup.markets[row["isin_id"]].statistics
+            statistics.last_price = row["price"]
+            statistics.last_change = row["trend"]
+            statistics.last_amount = row["amount"]
+            statistics.last_moment_ns = row["deal_time"]
+            statistics.first_price = row["open_price"]
+            statistics.lowest_price = row["min_price"]
+            statistics.highest_price = row["max_price"]
+            statistics.deals = row["deal_count"]
+            statistics.contracts = row["contr_count"]
+            statistics.value = row["capital"]
+            statistics.turnover = int(row["_turnover"])
+            statistics.has_new_trade = row["_has_new_trade"] == 1
+
+    def delete(self, isin_id: int) -> None:
+        self._rows.delete((isin_id,))
+
+
+class Slot:
+    def __init__(self) -> None:
+        self.id = 0
+        self.revision = 0
+        self.price = 0
+        self.volume = 0
+
+
+class Tier:
+    def __init__(self, isin_id: int, side: int, skipped: int, depth: int) -> None:
+        self.isin_id = isin_id
+        self.side = side
+        self.skipped = skipped
+        self.depth = depth
+        self.filled: list[Slot] = []  # from the worst price to the best, like the book's levels
+        self.empty: list[Slot] = []
+
+
+class Levels:
+    def __init__(self, store: RowStore, table: Table) -> None:
+        self._store = store
+        self._rows = Writer(store, table)
+        self._tiers: dict[int, list[Tier]] = {}
+        self._released: dict[int, list[Slot]] = {depth: [] for depth in BOOK_DEPTHS}
+        for row in [by_name(table, raw) for raw in store.saved.load(table)]:
+            slot = Slot()
+            slot.id, slot.revision = row["replID"], row["replRev"]
+            slot.price, slot.volume = row["price"], row["volume"]
+            for tier in self._tiers_of(row["isin_id"]):
+                if tier.side == row["dir"] and tier.depth == row["_depth"]:
+                    (tier.filled if slot.volume else tier.empty).append(slot)
+
+    def restore(self, markets: dict[int, Market], now_ns: int) -> None:
+        for isin_id, tiers in list(self._tiers.items()):
+            if isin_id not in markets:
+                self.release(isin_id, now_ns)
+                continue
+            for tier in tiers:
+                is_rising = (tier.side == BUY) != markets[isin_id].book.is_reversed
+                tier.filled.sort(key=lambda slot: slot.price, reverse=not is_rising)
+
+    def write(self, isin_id: int, book: Book, now_ns: int) -> None:
+        for tier in self._tiers_of(isin_id):
+            side = book.side(tier.side)
+            levels = side.levels
+            count = len(levels)
+            shown = levels[max(count - tier.depth, 0) : max(count - tier.skipped, 0)]
+            if shown or tier.filled:
+                self._write_tier(tier, side, shown, now_ns)
+
+    def release(self, isin_id: int, now_ns: int) -> None:
+        """Empty a delisted instrument's slots and leave them to others, lest they pile up."""
+        self.write(isin_id, Book(), now_ns)
+        for tier in self._tiers.pop(isin_id):
+            self._released[tier.depth].extend(tier.empty)
+
+    def _write_tier(self, tier: Tier, side: Side, levels: list[Level], now_ns: int) -> None:
+        """Walk the old slots and the new levels together, as both are sorted."""
+        old, seen = tier.filled, 0
+        vacated: list[Slot] = []
+        arrivals: list[int] = []
+        kept: list[Slot | None] = []
+        for level in levels:
+            while seen < len(old) and side.rank(old[seen].price) < level.rank:
+                vacated.append(old[seen])
+                seen += 1
+            if seen < len(old) and old[seen].price == level.price:
+                if old[seen].volume != level.volume:
+                    self._write_slot(tier, old[seen], level.price, level.volume, now_ns)
+                kept.append(old[seen])
+                seen += 1
+            else:
+                arrivals.append(len(kept))
+                kept.append(None)
+        vacated.extend(old[seen:])
+        for index in arrivals:
+            spare = vacated or tier.empty or self._released[tier.depth]
+            slot = kept[index] = spare.pop() if spare else Slot()
+            self._write_slot(tier, slot, levels[index].price, levels[index].volume, now_ns)
+        for slot in vacated:
+            self._write_slot(tier, slot, 0, 0, now_ns)
+            tier.empty.append(slot)
+        tier.filled = [held for held in kept if held is not None]
+
+    def _write_slot(self, tier: Tier, slot: Slot, price: int, volume: int, now_ns: int) -> None:
+        if slot.revision:
+            self._rows.supersede(slot.revision)
+        slot.revision = self._store.next_revision()
+        slot.id = slot.id or slot.revision
+        slot.price, slot.volume = price, volume
+        self._rows.append(
+            (slot.id, slot.revision, 0, tier.isin_id, price, volume, now_ns, tier.side, tier.depth)
+        )
+
+    def _tiers_of(self, isin_id: int) -> list[Tier]:
+        if isin_id not in self._tiers:
+            self._tiers[isin_id] = [
+                Tier(isin_id, side, skipped, depth)
+                for side in (BUY, SELL)
+                for skipped, depth in zip((0, *BOOK_DEPTHS), BOOK_DEPTHS, strict=False)
+            ]
+        return self._tiers[isin_id]
+
+
+class Indices:
+    def __init__(self, store: RowStore) -> None:
+        self._latest = KeyedWriter(store, RTS_INDEX["rts_index"])
+        self._log = LogWriter(store, RTS_INDEXLOG["rts_index_log"])
+
+    def has(self, name: str) -> bool:
+        return self._latest.has((name,))
+
+    def value(self, name: str) -> int:
+        """Return its latest value, or 0 if there is no such index."""
+        row = self._latest.get((name,))
+        return 0 if row is None else int(row["value"])
+
+    def values(self) -> dict[str, tuple[int, int]]:
+        """Each one's latest, and its time."""
+        rows = sorted(self._latest.live_rows(), key=lambda row: row["name"])
+        return {row["name"]: (row["value"], row["moment"]) for row in rows}
+
+    def write(self, name: str, value: int, now_ns: int, figures: dict[str, int]) -> None:
+        old: dict[str, Any] = self._latest.get((name,)) or {}
+        fields = {
+            "name": name,
+            "moment": now_ns,
+            "value": value,
+            "prev_close_value": old.get("prev_close_value", 0),
+            "open_value": old.get("open_value") or value,
+            "max_value": max(old.get("max_value", 0), value),
+            "min_value": min(old.get("min_value") or value, value),
+            **figures,
+        }
+        self._latest.put(**fields)
+        self._log.add(**fields)
+
+    def remove(self, name: str) -> None:
+        self._latest.delete((name,))
+
+    def open_session(self) -> None:
+        for row in sorted(self._latest.live_rows(), key=lambda row: row["name"]):
+            fresh = {"open_value": 0, "max_value": 0, "min_value": 0, "volume": 0}
+            self._latest.put(**(row | fresh | {"prev_close_value": row["value"]}))

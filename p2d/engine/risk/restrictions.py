@@ -1,0 +1,261 @@
+"""What brokers have forbidden their clients.
+
+What the exchange and its clearing centre have forbidden. No member can lift these.
+
+A bar is on a client, a broker, a clearing firm or everyone, and on an instrument, an underlying or
+everything. It stops all orders, or those that would open a position, perhaps on one side only.
+
+The exchange's limits on the positions of a broker, of a clearing firm, or of everyone together.
+
+A limit counts, for each client, the largest position that its orders could leave it with, long or
+short, and adds those up. Clients do not net against each other, and a closing order adds nothing.
+
+A limit on a future with its options counts the futures that a client would have if its calls were
+exercised, or if its puts were, whichever is more. So a covered call counts once, and not twice.
+"""
+
+from typing import Final, TypeAlias
+
+from p2d.engine.reference.instruments import Instrument, Multileg
+from p2d.engine.reference.options import Option, future_of, names_of
+from p2d.engine.reference.registry import Account
+from p2d.engine.risk.holdings import Holdings, Tally
+from p2d.engine.risk.position import Position
+from p2d.scheme import codes, flags
+from p2d.scheme.codes import Rejection, Restricted
+from p2d.scheme.definitions import (
+    BROKER_CODE_LENGTH,
+    CLIENT_CODE_LENGTH,
+    FIRM_CODE_LENGTH,
+    OWN_BROKER,
+)
+from p2d.scheme.flags import BAR_ON_OPENING, BAR_ON_ORDERS, EVERY_CLIENT, EVERYTHING
+
+
+def bars_opening(state: int, side: int) -> bool:
+    return state == flags.NO_OPENING or (state == flags.NO_OPENING_SALES and side == flags.SELL)
+
+
+class Prohibition:
+    def __init__(self, state: int, is_firms: bool) -> None:
+        self.state = state
+        self.is_firms = is_firms  # set by the clearing firm, so the broker cannot lift it
+
+
+class Prohibitions:
+    """Those in futures and those in options are independent."""
+
+    def __init__(self) -> None:
+        # By kind of instrument, account, underlying and isin. The last three may be wildcards.
+        self.rules: dict[tuple[int, str, str, str], Prohibition] = {}
+
+    def check(self, account: Account, instrument: Instrument, side: int, opens: bool) -> None:
+        rules = self._matching(account, instrument)
+        states = [rule.state & flags.ORDER_PROHIBITION_BITS for rule in rules]
+        if flags.NO_ORDERS in states:
+            raise Rejection(codes.ORDERS_PROHIBITED)
+        if opens and any(bars_opening(state, side) for state in states):
+            raise Rejection(codes.OPENING_PROHIBITED)
+
+    def with_bit(self, account: Account, instrument: Instrument, bit: int) -> list[Prohibition]:
+        return [rule for rule in self._matching(account, instrument) if rule.state & bit]
+
+    def _matching(self, account: Account, instrument: Instrument) -> list[Prohibition]:
+        if isinstance(instrument, Multileg):
+            return self._matching(account, instrument.near) + self._matching(
+                account, instrument.far
+            )
+        kind, underlying = instrument.kind, instrument.underlying
+        return [
+            self.rules[key]
+            for code in (account.code, account.broker + EVERY_CLIENT)
+            for key in (
+                (kind, code, underlying, instrument.isin),
+                (kind, code, underlying, future_of(instrument).isin),
+                (kind, code, underlying, EVERYTHING),
+                (kind, code, EVERYTHING, EVERYTHING),
+            )
+            if key in self.rules
+        ]
+
+
+# The account, which is empty for everyone; the target, which is empty for everything; the kind.
+Bar: TypeAlias = tuple[str, str, int]
+
+_KIND_OF_SIDE: Final = {
+    flags.BUY: flags.BAR_ON_OPENING_LONGS,
+    flags.SELL: flags.BAR_ON_OPENING_SHORTS,
+}
+# By whether the account is a firm's own, and whether the bar is on an underlying: the codes for
+# opening, for opening a long and for opening a short.
+_OPENING_CODES: Final = {
+    (True, False): (codes.OWN_OPENING_BARRED, codes.OWN_LONGS_BARRED, codes.OWN_SHORTS_BARRED),
+    (False, False): (codes.OPENING_BARRED, codes.LONGS_BARRED, codes.SHORTS_BARRED),
+    (True, True): (
+        codes.OWN_OPENING_BARRED_IN_UNDERLYING,
+        codes.OWN_LONGS_BARRED_IN_UNDERLYING,
+        codes.OWN_SHORTS_BARRED_IN_UNDERLYING,
+    ),
+    (False, True): (
+        codes.OPENING_BARRED_IN_UNDERLYING,
+        codes.LONGS_BARRED_IN_UNDERLYING,
+        codes.SHORTS_BARRED_IN_UNDERLYING,
+    ),
+}
+
+
+class Bars:
+    def __init__(self) -> None:
+        self.in_force: set[Bar] = set()
+
+    def check(self, client: str, instrument: Instrument, side: int, opens: bool) -> None:
+        """Of several bars the strictest kind gives the code, and then the narrowest."""
+        kinds = [BAR_ON_ORDERS, BAR_ON_OPENING, _KIND_OF_SIDE[side]] if opens else [BAR_ON_ORDERS]
+        for kind in kinds:
+            for account in (client, client[:BROKER_CODE_LENGTH], client[:FIRM_CODE_LENGTH], ""):
+                for target in names_of(instrument):
+                    if (account, target, kind) in self.in_force:
+                        code = _code((account, target, kind), client, instrument)
+                        where = f" in {target}" if target else ""
+                        raise Restricted(code, f"the bar is on {account or 'everyone'}{where}")
+
+
+def _code(bar: Bar, client: str, instrument: Instrument) -> int:
+    """The manual has a code for each of several shapes of bar, and the nearest is given."""
+    account, target, kind = bar
+    is_on_firm, is_on_underlying = len(account) == FIRM_CODE_LENGTH, target == instrument.underlying
+    if kind == BAR_ON_ORDERS:
+        if not target:
+            return codes.FIRM_BARRED if is_on_firm else codes.ACCOUNT_BARRED
+        if is_on_firm and is_on_underlying:
+            return codes.FIRM_BARRED_IN_UNDERLYING
+        return codes.BARRED_IN_CONTRACT
+    if kind == BAR_ON_OPENING:
+        if len(account) == CLIENT_CODE_LENGTH:
+            return codes.CLIENTS_OPENING_BARRED
+        if is_on_firm and is_on_underlying:
+            return codes.FIRMS_OPENING_BARRED_IN_UNDERLYING
+        if instrument.is_spot and target == instrument.isin:
+            return codes.OPENING_BARRED_IN_SPOT
+    is_own = client[FIRM_CODE_LENGTH:BROKER_CODE_LENGTH] == OWN_BROKER
+    return _OPENING_CODES[is_own, is_on_underlying][kind - BAR_ON_OPENING]
+
+
+# The account, which is empty for everyone; the target; and whether its options count.
+Key: TypeAlias = tuple[str, str, bool]
+
+
+class _Reach:
+    """The highest and the lowest position in a future that one client could come to."""
+
+    def __init__(self) -> None:
+        self.by_calls = (0, 0)
+        self.by_puts = (0, 0)
+
+    def add(self, instrument: Instrument, highest: int, lowest: int) -> None:
+        is_option = isinstance(instrument, Option)
+        is_put = isinstance(instrument, Option) and instrument.is_put
+        if not is_put:
+            self.by_calls = (self.by_calls[0] + highest, self.by_calls[1] + lowest)
+        if is_put:
+            self.by_puts = (self.by_puts[0] - lowest, self.by_puts[1] - highest)
+        elif not is_option:
+            self.by_puts = (self.by_puts[0] + highest, self.by_puts[1] + lowest)
+
+    def size(self) -> int:
+        return max(self.by_calls[0], -self.by_calls[1], self.by_puts[0], -self.by_puts[1])
+
+
+class PositionLimit(Tally):
+    def __init__(self, key: Key, contracts: int) -> None:
+        super().__init__(needs_costs=False)
+        self.account, self.target, self.with_options = key
+        self.contracts = contracts
+        self._counted: dict[Position, tuple[int, int]] = {}
+        self._reaches: dict[tuple[str, int], _Reach] = {}  # by client and instrument or future
+        self._used = 0
+
+    def covers(self, instrument: Instrument) -> bool:
+        """An underlying stands for its futures and spot, and for their options only if asked."""
+        if self.with_options:
+            return self.target in (future_of(instrument).isin, instrument.underlying)
+        is_outright = instrument.kind == flags.FUTURE
+        return self.target == instrument.isin or (
+            is_outright and self.target == instrument.underlying
+        )
+
+    def used(self) -> int:
+        for position in self.stale:
+            if self.covers(position.instrument):
+                self._count(position)
+        self.stale = {}
+        return self._used
+
+    def refusal(self, instrument: Instrument) -> Restricted:
+        is_firms, is_on_underlying = (
+            len(self.account) == FIRM_CODE_LENGTH,
+            self.target == instrument.underlying,
+        )
+        if not self.account:
+            code = codes.MARKET_POSITION_LIMIT
+        elif self.with_options:
+            code = codes.FIRM_LIMIT_WITH_OPTIONS if is_firms else codes.BROKER_LIMIT_WITH_OPTIONS
+        elif is_on_underlying:
+            code = codes.FIRM_LIMIT_IN_UNDERLYING if is_firms else codes.BROKER_LIMIT_IN_UNDERLYING
+        else:
+            code = codes.FIRM_LIMIT_IN_INSTRUMENT if is_firms else codes.BROKER_LIMIT_IN_INSTRUMENT
+        return Restricted(code)
+
+    def _count(self, position: Position) -> None:
+        instrument = position.instrument
+        key = (
+            position.account_code,
+            (future_of(instrument) if self.with_options else instrument).id,
+        )
+        highest, lowest = position.highest(), position.lowest()
+        was_highest, was_lowest = self._counted.pop(position, (0, 0))
+        reach = self._reaches.pop(key, None) or _Reach()
+        self._used -= reach.size()
+        reach.add(instrument, highest - was_highest, lowest - was_lowest)
+        self._used += reach.size()
+        if highest or lowest:
+            self._counted[position] = (highest, lowest)
+        if reach.size():
+            self._reaches[key] = reach
+
+
+class PositionLimits:
+    def __init__(self, clients: list[Holdings]) -> None:
+        self._clients = clients
+        self.in_force: dict[Key, PositionLimit] = {}
+
+    def set(self, key: Key, contracts: int) -> None:
+        if key in self.in_force:
+            self.in_force[key].contracts = contracts
+            return
+        limit = self.in_force[key] = PositionLimit(key, contracts)
+        for holdings in self._clients:
+            if holdings.funds.code.startswith(limit.account):
+                limit.follow(holdings)
+
+    def remove(self, key: Key) -> None:
+        limit = self.in_force.pop(key)
+        for holdings in self._clients:
+            holdings.tallies = [each for each in holdings.tallies if each is not limit]
+
+    def bring_up_to_date(self) -> None:
+        """Or a limit that no order asks about would keep every position that has ever changed."""
+        for limit in self.in_force.values():
+            limit.used()
+
+
+def limits_on(holdings: Holdings, instruments: list[Instrument]) -> list[PositionLimit]:
+    """Return the limits that an order in these instruments must keep, the narrowest first."""
+    limits = [
+        each
+        for each in holdings.tallies
+        if isinstance(each, PositionLimit) and any(each.covers(one) for one in instruments)
+    ]
+    return sorted(
+        limits, key=lambda each: (-len(each.account), each.with_options, -len(each.target))
+    )
