@@ -70,7 +70,7 @@ class Reference:
         )
         self._future_risks.replace_all([risk(each) for each in outright])
         contents = [session_terms(market, catalogue, registry) for market in markets]
-        legs = [leg for market in markets for leg in legs(market.instrument, session.id)]
+        legs = [leg for market in markets for leg in _legs(market.instrument, session.id)]
         self._contents.replace_session(session.id, contents)
         self._legs.replace_session(session.id, legs)
         self._sessions.put_fields(_session(session))
@@ -272,7 +272,7 @@ def session_terms(market: Market, catalogue: Catalogue, registry: Registry) -> F
     }
 
 
-def legs(instrument: Instrument, session_id: int) -> list[Fields]:
+def _legs(instrument: Instrument, session_id: int) -> list[Fields]:
     if not isinstance(instrument, Multileg):
         return []
     own = instrument.terms
