@@ -12,7 +12,7 @@ ON_THE_BOX := --ignore tests/offbox
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
 .PHONY: demo test test-long test-compiled test-offbox test-newest test-lowest
-.PHONY: soak fuzz lint bench bench-memory generate clean
+.PHONY: wheel soak fuzz lint bench bench-memory generate clean
 
 demo: $(PLAIN)/installed
 	$(PLAIN)/bin/p2d demo
@@ -67,11 +67,14 @@ bench: $(COMPILED)/installed
 bench-memory: $(COMPILED)/installed
 	$(COMPILED)/bin/python bench/memory.py
 
+wheel: $(PLAIN)/installed
+	P2D_BUILD=compiled $(PLAIN)/bin/pip wheel --disable-pip-version-check --no-deps --wheel-dir dist .
+
 generate: $(PLAIN)/installed
 	$(PLAIN)/bin/python -m p2d.scheme.reference_pages docs/reference
 
 clean:
-	rm -rf $(PLAIN) $(COMPILED) $(FUZZING) $(NEWEST) $(LOWEST) build/fuzz p2d.egg-info
+	rm -rf $(PLAIN) $(COMPILED) $(FUZZING) $(NEWEST) $(LOWEST) build/fuzz dist p2d.egg-info
 
 $(PLAIN)/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv $(PLAIN)

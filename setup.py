@@ -11,37 +11,55 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
-# Never a module that defines a msgspec Struct: compiled, it would lose its validation.
-COMPILED = [
-    "p2d/scheme/commit.py",
-    "p2d/scheme/checks.py",
-    "p2d/scheme/order_messages.py",
-    "p2d/scheme/units.py",
-    "p2d/scheme/order_entry.py",
-    "p2d/wire/fix.py",
-    "p2d/wire/frames.py",
-    "p2d/wire/twime.py",
-    "p2d/wire/requests.py",
-    "p2d/wire/responses.py",
-    *(str(path) for path in sorted(Path("p2d/engine").rglob("[!_]*.py"))),
-    "p2d/storage/database.py",
-    "p2d/storage/writer.py",
-    *(str(path) for path in sorted(Path("p2d/router").glob("*/[!_]*.py"))),
-    "p2d/router/flood.py",
-    "p2d/router/outbox.py",
-    "p2d/router/router.py",
-    "p2d/router/seat.py",
-    "p2d/router/session.py",
-    "p2d/router/sharing.py",
-    "p2d/daemon/clock.py",
-    "p2d/daemon/sequencer.py",
-    "p2d/client/calls.py",
-    "p2d/client/conversation.py",
-]
+# These are the modules that a command, a commit or a listener's rows pass through. A module that
+# defines a msgspec Struct must never be among them, since compiled it would lose its validation.
+HOT = """
+    client/calls client/conversation
+    daemon/clock daemon/sequencer
+    engine/clock engine/engine engine/handlers engine/liveness engine/timers
+    engine/clearing/day engine/clearing/limit_watch engine/clearing/settlement
+    engine/publish/market_data engine/publish/money engine/publish/orders engine/publish/publisher
+    engine/publish/results engine/publish/rfs engine/publish/rows engine/publish/snapshot
+    engine/reference/* engine/rfs/* engine/risk/* engine/trading/*
+    router/*/* router/flood router/outbox router/router router/seat router/session router/sharing
+    scheme/checks scheme/commit scheme/order_entry scheme/order_messages scheme/units
+    storage/database storage/writer
+    wire/fix wire/frames wire/requests wire/responses wire/twime
+"""
+
+
+class ParallelBuild(build_ext):
+    """Compiles the C files of one extension on all cores, where setuptools would use one."""
+
+    def build_extensions(self) -> None:
+        compile_in_turn, cores = self.compiler.compile, len(os.sched_getaffinity(0))
+
+        def compile_at_once(sources: list[str], *args: Any, **options: Any) -> list[str]:
+            largest_first = sorted(sources, key=os.path.getsize, reverse=True)
+            with ThreadPoolExecutor(cores) as pool:
+                done = pool.map(lambda one: compile_in_turn([one], *args, **options), largest_first)
+                return [built for objects in done for built in objects]
+
+        self.compiler.compile = compile_at_once
+        self.parallel = cores  # for the small extension that stands for each module
+        super().build_extensions()
+
+
+def hot_modules() -> list[str]:
+    paths = []
+    for pattern in HOT.split():
+        found = sorted(Path("p2d").glob(f"{pattern}.py"))
+        if not found:
+            raise FileNotFoundError(f"setup.py lists {pattern}, which is no module")
+        paths += [str(path) for path in found if path.name != "__init__.py"]
+    return paths
 
 
 def can_compile(scratch: Path) -> bool:
@@ -67,13 +85,17 @@ def extensions(scratch: Path) -> list[Extension]:
     from mypyc.build import mypycify
 
     flags = ["--follow-imports=silent", "--ignore-missing-imports", f"--cache-dir={scratch}/cache"]
-    return mypycify(
-        [*flags, *COMPILED],
+    built = mypycify(
+        [*flags, *hot_modules()],
         opt_level="2",
         debug_level="0",
+        multi_file=True,
         group_name="p2d._compiled",
         target_dir=str(scratch / "c"),
     )
+    for extension in built:  # mypyc puts the headers in the package's folder, and looks above it.
+        extension.include_dirs.append(str(scratch / "c/p2d"))
+    return built
 
 
 # Outside the checkout, so that one build's files never end up in the next one's wheel.
@@ -91,6 +113,7 @@ setup(
     package_dir={"p2d.sql": "sql", "p2d.systemd": "systemd"},
     package_data={"p2d": ["py.typed"], "p2d.systemd": ["*.in"], "": ["*.sql"]},
     include_package_data=False,
+    cmdclass={"build_ext": ParallelBuild},
     ext_modules=extensions(scratch),
     options={"build": {"build_base": str(scratch / "build")}},
 )

@@ -40,6 +40,8 @@ class Excuse(NamedTuple):
 SERVICE, BACKUPS = "docs/operations/service.md", "docs/operations/backups.md"
 # fmt: off
 EXCUSES = [
+    Excuse("README.md", "make demo", "It installs packages",
+           ".ci/check-installs", "README.md"),
     Excuse("README.md", "pip install", "It installs packages",
            ".ci/check-installs", "README.md"),
     Excuse(SERVICE, "systemd-sysusers", "It needs root and systemd",
