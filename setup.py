@@ -21,7 +21,7 @@ from setuptools.command.build_ext import build_ext
 # These are the modules that a command, a commit or a listener's rows pass through. A module that
 # defines a msgspec Struct must never be among them, since compiled it would lose its validation.
 HOT = """
-    client/calls client/conversation
+    client/conversation
     daemon/clock daemon/sequencer
     engine/clock engine/engine engine/handlers engine/liveness engine/timers
     engine/clearing/day engine/clearing/limit_watch engine/clearing/settlement

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from p2d.client.calls import MAX_IN_FLIGHT
+from p2d.client.conversation import MAX_IN_FLIGHT
 from p2d.wire.frames import MAX_RESPONSE_BYTES, FrameReader
 
 ReplyCounter = Callable[[bytes], int]

@@ -11,7 +11,7 @@ import ordermatch
 from daemon import Daemon
 from workload import INSTRUMENTS, TRADER, Step, Workload
 
-from p2d.client.calls import MAX_IN_FLIGHT
+from p2d.client.conversation import MAX_IN_FLIGHT
 from p2d.messages import FutAddOrder, FutMoveOrder
 from p2d.scheme.flags import KEEP_AMOUNTS, LIMIT
 from p2d.scheme.units import PRICE_SCALE

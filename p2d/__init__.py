@@ -15,8 +15,8 @@ from p2d.client.errors import (
     StreamRefused,
     SystemFailure,
 )
-from p2d.client.replica import Replica
 from p2d.client.search import FoundOrder
+from p2d.client.streams import Replica
 from p2d.scheme.version import VERSION
 
 __version__ = VERSION

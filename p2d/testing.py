@@ -1,4 +1,9 @@
-"""A real daemon on the sandbox market, for tests."""
+"""A real daemon on the sandbox market, for tests.
+
+An `Exchange` starts the daemon as a child process, and logs in to it as the operator. Moving the
+clock and injecting faults are the operator's commands on that link, so the program under test meets
+the same sockets, engine and file as in production.
+"""
 
 import os
 import signal
@@ -49,7 +54,7 @@ _ADVANCE_SECONDS: Final = 600.0
 
 
 class Exchange:
-    """Runs `p2d serve` in a folder, which is made a sandbox unless it is already a home.
+    """A `p2d serve` process in a folder, which is made a sandbox unless it is already a home.
 
     The daemon starts at once. Its clock stands still, unless `speed` gives the exchange's seconds
     for each real one. In a new home, `definitions` replaces the sandbox market, and `schedule`
@@ -120,7 +125,7 @@ class Exchange:
         return self.administer(ChangeLifeNumber(stream=stream)).lifenum
 
     def clear_logs(self, stream: str) -> int:
-        """Raise the floor of the stream's logs above all their rows, and return it."""
+        """Clear all rows from the stream's logs, and return the revision that they were below."""
         return self.administer(ClearLogs(stream=stream)).rev
 
     def reload(self) -> list[str]:
@@ -194,7 +199,7 @@ class Exchange:
             raise
 
     def kill(self) -> None:
-        """SIGKILL."""
+        """End the daemon with SIGKILL, as a crash would."""
         self._reap()
 
     def stop(self) -> None:

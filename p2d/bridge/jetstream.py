@@ -24,7 +24,7 @@ from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from p2d.bridge.log import BridgeError, Extent, LogConflict, LogFull, NatsAddress
 from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused
-from p2d.client.tls import verifying_context
+from p2d.client.transport import verifying_context
 
 T = TypeVar("T")
 

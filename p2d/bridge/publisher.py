@@ -36,12 +36,12 @@ from p2d.bridge.log import (
     require_nats,
 )
 from p2d.bridge.writer import Checkpoint, LogAppender, RecordPacker, author_of, is_checkpoint_due
-from p2d.client.address import parse_url
-from p2d.client.assembler import find_stream, name_list
 from p2d.client.blocking import EventSource, Gateway, connect
 from p2d.client.errors import CertificateRefused, ConnectionFailed
 from p2d.client.events import LINK_LOST
-from p2d.client.timing import Backoff
+from p2d.client.link import Backoff
+from p2d.client.streams import find_stream, name_list
+from p2d.client.transport import parse_url
 from p2d.scheme.model import Stream
 from p2d.wire import control
 

@@ -29,11 +29,11 @@ from p2d.bridge.log import (
     parse_nats_url,
     require_nats,
 )
-from p2d.client.assembler import find_stream, name_list
 from p2d.client.blocking import EventSource, Resource
 from p2d.client.errors import CertificateRefused, ConnectionFailed, StreamRefused
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Open, Transaction
-from p2d.client.timing import queue_timeout
+from p2d.client.link import queue_timeout
+from p2d.client.streams import find_stream, name_list
 from p2d.scheme import codes
 from p2d.wire.control import Mode
 

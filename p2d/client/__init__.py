@@ -1,12 +1,17 @@
 """The blocking client and the asyncio client, which are one client with two ways of waiting.
 
-| Layer | Modules | Has |
-|---|---|---|
-| Public | `blocking`, `asynchronous` | Signatures, and no decisions |
-| Waiting | `blocking_io`, `async_io` | A `Link` and a `Dialler` each: sockets, threads, tasks |
-| Steps | `session`, `builder`, `line`, `link` | What to wait for, and in which order |
-| State | `conversation`, `calls`, `follower`, `book`... | Bytes in, replies and events out |
+| Module | Has |
+|---|---|
+| `blocking`, `asynchronous` | The public signatures, and no decisions |
+| `gateway` | What each method of a gateway does |
+| `book`, `search` | What is worked out from the order log: books, and the fate of an order |
+| `subscriber` | One stream, followed across lost links |
+| `link` | A conversation on a socket, and the two ways of waiting for it |
+| `conversation`, `streams` | The protocol without I/O: bytes go in, replies and events come out |
+| `transport` | Addresses, sockets and TLS |
+| `events`, `errors` | What a listener yields, and what a call raises |
 
-The steps are coroutines, and await nothing but a `Link` or a `Dialler`. Under asyncio those
-suspend. The blocking ones block instead, so `blocking_io.finish` runs a step without an event loop.
+All that waits is written once, as coroutines that await nothing but a `ClientLink` or a
+`Connector`. Under asyncio those suspend. The blocking ones block instead, so `link.finish` can run
+the same coroutines without an event loop.
 """

@@ -6,18 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Generator, Iterable, Mapping
 from typing import Any, Self, TypeVar
 
-from p2d.client.address import trusted_file
-from p2d.client.assembler import listen_request
-from p2d.client.async_io import AsyncDialler
-from p2d.client.builder import Builder
+from p2d.client.book import BookBuilder
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS, HEARTBEAT_SECONDS, Credentials
 from p2d.client.errors import OutcomeUnknown
 from p2d.client.events import Event
-from p2d.client.follower import Follower
-from p2d.client.line import Line
-from p2d.client.link import Link, when_dropped
+from p2d.client.gateway import GatewayCore
+from p2d.client.link import AsyncConnector, ClientLink, when_dropped
 from p2d.client.search import AddOrder, FoundOrder
-from p2d.client.session import Session
+from p2d.client.streams import listen_request
+from p2d.client.subscriber import Follower, Subscriber
+from p2d.client.transport import trusted_file
 from p2d.scheme.message import Command, Message
 from p2d.wire.control import Mode
 
@@ -35,7 +33,7 @@ def connect(
     cafile: str | os.PathLike[str] | None = None,
     listen_only: bool = False,
 ) -> "Gateway":
-    """Use it with `await` or with `async with`."""
+    """Return a gateway that logs in when it is used with `await` or with `async with`."""
     trusted = trusted_file(url, cafile)
     return Gateway(
         Credentials(
@@ -45,7 +43,7 @@ def connect(
 
 
 class _Resource(ABC):
-    """Opens when it is awaited or entered, whichever comes first."""
+    """Something that opens when it is awaited or entered, whichever comes first."""
 
     _is_started = False
     _opening: asyncio.Lock | None = None
@@ -73,21 +71,21 @@ class _Resource(ABC):
 
 
 class Listener(_Resource):
-    """Also opens when it is first read."""
+    """The events of one stream. It opens when it is awaited, entered or first read."""
 
-    def __init__(self, line: Line) -> None:
-        self._line = line
-        when_dropped(self, line.close)
+    def __init__(self, subscriber: Subscriber) -> None:
+        self._subscriber = subscriber
+        when_dropped(self, subscriber.close)
 
     @property
     def has_ended(self) -> bool:
-        return self._line.has_ended
+        return self._subscriber.has_ended
 
     async def poll(self, timeout: float | None = 0) -> Event | None:
-        return await (await self)._line.poll(timeout)
+        return await (await self)._subscriber.poll(timeout)
 
     async def close(self) -> None:
-        self._line.close()
+        self._subscriber.close()
 
     def __aiter__(self) -> Self:
         return self
@@ -99,25 +97,25 @@ class Listener(_Resource):
         return event
 
     async def _open(self) -> None:
-        await self._line.open()
+        await self._subscriber.open()
 
 
 class Gateway(_Resource):
-    """Tasks may share it, and their calls are pipelined together."""
+    """A login's connection. Tasks may share it, and their calls are pipelined together."""
 
     def __init__(self, credentials: Credentials) -> None:
-        self._session = Session(credentials, AsyncDialler, _start_heartbeat)
+        self._core = GatewayCore(credentials, AsyncConnector, _start_heartbeat)
 
     @property
     def is_master(self) -> bool:
-        """False until it has been awaited or entered."""
-        return self._session.is_master
+        """This is False until the gateway has been awaited or entered."""
+        return self._core.is_master
 
     async def call(self, command: Command[ReplyT]) -> ReplyT:
         return (await self.call_many((command,)))[0]
 
     async def call_many(self, commands: Iterable[Command[ReplyT]]) -> list[ReplyT]:
-        return await (await self)._session.call_many(commands)
+        return await (await self)._core.call_many(commands)
 
     def listen(
         self,
@@ -131,33 +129,35 @@ class Gateway(_Resource):
         reconnect: bool = True,
     ) -> Listener:
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)
-        return Listener(self._session.line(Follower(request, reconnect)))
+        return Listener(self._core.subscribe(Follower(request, reconnect)))
 
     async def snapshot(
         self, stream: str, tables: Iterable[str] | None = None
     ) -> dict[str, list[Any]]:
-        return await self._session.snapshot(stream, tables)
+        return await self._core.snapshot(stream, tables)
 
     async def life_number(self, stream: str) -> int:
-        return await self._session.life_number(stream)
+        return await self._core.life_number(stream)
 
     async def find_order(
         self, command: AddOrder, error: OutcomeUnknown | None = None
     ) -> FoundOrder | None:
-        return await self._session.find_order(command, error)
+        return await self._core.find_order(command, error)
 
     def order_book(self, *, options: bool = False, reconnect: bool = True) -> "OrderBook":
-        """Use it with `await` or with `async with`."""
-        return OrderBook(self._session, reconnect, options)
+        """Return books that join when they are used with `await` or with `async with`."""
+        return OrderBook(self._core.subscribe, reconnect, options)
 
     async def close(self) -> None:
-        await self._session.close()
+        await self._core.close()
 
     async def _open(self) -> None:
-        await self._session.open()
+        await self._core.open()
 
 
-class OrderBook(Builder, _Resource):
+class OrderBook(BookBuilder, _Resource):
+    """The order books that a login may see, which `poll` or a loop keeps current."""
+
     async def poll(self, timeout: float | None = 0) -> bool:
         if not self._is_started and not self._is_closed:
             return (await self).is_current
@@ -171,7 +171,7 @@ class OrderBook(Builder, _Resource):
             yield self
 
 
-def _start_heartbeat(link: Link) -> Callable[[], object]:
+def _start_heartbeat(link: ClientLink) -> Callable[[], object]:
     async def beat() -> None:
         while not link.conversation.end:
             await asyncio.sleep(HEARTBEAT_SECONDS)

@@ -1,4 +1,4 @@
-"""The blocking client."""
+"""The blocking client. Each method runs a coroutine of the shared client to its end."""
 
 import os
 import threading
@@ -6,18 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self, TypeVar
 
-from p2d.client.address import trusted_file
-from p2d.client.assembler import listen_request
-from p2d.client.blocking_io import BlockingDialler, finish
-from p2d.client.builder import Builder
+from p2d.client.book import BookBuilder
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS, HEARTBEAT_SECONDS, Credentials
 from p2d.client.errors import OutcomeUnknown
 from p2d.client.events import Event
-from p2d.client.follower import Follower
-from p2d.client.line import Line
-from p2d.client.link import Link, when_dropped
+from p2d.client.gateway import GatewayCore
+from p2d.client.link import BlockingConnector, ClientLink, finish, when_dropped
 from p2d.client.search import AddOrder, FoundOrder
-from p2d.client.session import Session
+from p2d.client.streams import listen_request
+from p2d.client.subscriber import Follower, Subscriber
+from p2d.client.transport import trusted_file
 from p2d.scheme.message import Command, Message
 from p2d.wire.control import Mode
 
@@ -55,6 +53,8 @@ def connect(
 
 
 class Resource(ABC):
+    """Something that a `with` block closes."""
+
     @abstractmethod
     def close(self) -> None: ...
 
@@ -85,34 +85,34 @@ class EventSource(Resource):
 class Listener(EventSource):
     """The events of one stream, across lost links unless it was opened with `reconnect=False`."""
 
-    def __init__(self, line: Line) -> None:
-        self._line = line
-        when_dropped(self, line.close)
-        finish(line.open())
+    def __init__(self, subscriber: Subscriber) -> None:
+        self._subscriber = subscriber
+        when_dropped(self, subscriber.close)
+        finish(subscriber.open())
 
     @property
     def has_ended(self) -> bool:
-        return self._line.has_ended
+        return self._subscriber.has_ended
 
     def poll(self, timeout: float | None = 0) -> Event | None:
         """The next event; None if the stream has ended, or is silent for `timeout` seconds."""
-        return finish(self._line.poll(timeout))
+        return finish(self._subscriber.poll(timeout))
 
     def close(self) -> None:
         """Stop listening. Another thread may call this to end a loop over the listener."""
-        self._line.close()
+        self._subscriber.close()
 
 
 class Gateway(Resource):
     """A login's connection. Threads may share it, and their calls take turns."""
 
     def __init__(self, credentials: Credentials) -> None:
-        self._session = Session(credentials, BlockingDialler, _start_heartbeat)
-        finish(self._session.open())
+        self._core = GatewayCore(credentials, BlockingConnector, _start_heartbeat)
+        finish(self._core.open())
 
     @property
     def is_master(self) -> bool:
-        return self._session.is_master
+        return self._core.is_master
 
     def call(self, command: Command[ReplyT]) -> ReplyT:
         """Send a command and wait for its reply. A rejection is a reply with a non-zero code."""
@@ -120,7 +120,7 @@ class Gateway(Resource):
 
     def call_many(self, commands: Iterable[Command[ReplyT]]) -> list[ReplyT]:
         """Send commands without waiting for each, and return the replies in their order."""
-        return finish(self._session.call_many(commands))
+        return finish(self._core.call_many(commands))
 
     def listen(
         self,
@@ -138,14 +138,14 @@ class Gateway(Resource):
         With `reconnect`, a lost link or a closed stream yields Close, and then Open and the rest.
         """
         request = listen_request(stream, mode, tables, replstate, lifenum, revs)
-        return Listener(self._session.line(Follower(request, reconnect)))
+        return Listener(self._core.subscribe(Follower(request, reconnect)))
 
     def snapshot(self, stream: str, tables: Iterable[str] | None = None) -> dict[str, list[Any]]:
         """The live rows of each table, as this login may see them."""
-        return finish(self._session.snapshot(stream, tables))
+        return finish(self._core.snapshot(stream, tables))
 
     def life_number(self, stream: str) -> int:
-        return finish(self._session.life_number(stream))
+        return finish(self._core.life_number(stream))
 
     def find_order(
         self, command: AddOrder, error: OutcomeUnknown | None = None
@@ -156,23 +156,27 @@ class Gateway(Resource):
         ended first, so that the order cannot be placed later. This works on a broken gateway too.
         Raises CannotTell if the log may have been cleared of the order.
         """
-        return finish(self._session.find_order(command, error))
+        return finish(self._core.find_order(command, error))
 
     def order_book(self, *, options: bool = False, reconnect: bool = True) -> "OrderBook":
         """Join late, and return books that are current. `poll` or iterate to keep them so.
 
         They are the books of futures or, with `options`, those of options.
         """
-        return OrderBook(self._session, reconnect, options)
+        return OrderBook(self._core.subscribe, reconnect, options)
 
     def close(self) -> None:
         """Log out, and close the gateway's listeners."""
-        finish(self._session.close())
+        finish(self._core.close())
 
 
-class OrderBook(Builder, Resource):
-    def __init__(self, session: Session, reconnect: bool, options: bool) -> None:
-        super().__init__(session, reconnect, options)
+class OrderBook(BookBuilder, Resource):
+    """The order books that a login may see, which `poll` or a loop keeps current."""
+
+    def __init__(
+        self, subscribe: Callable[[Follower], Subscriber], reconnect: bool, options: bool
+    ) -> None:
+        super().__init__(subscribe, reconnect, options)
         finish(self._open())
 
     def poll(self, timeout: float | None = 0) -> bool:
@@ -191,7 +195,7 @@ class OrderBook(Builder, Resource):
             yield self
 
 
-def _start_heartbeat(link: Link) -> Callable[[], object]:
+def _start_heartbeat(link: ClientLink) -> Callable[[], object]:
     def beat() -> None:
         while not stopped.wait(HEARTBEAT_SECONDS) and not link.conversation.end:
             link.heartbeat()

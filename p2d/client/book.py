@@ -1,13 +1,21 @@
-"""Order books built as the manual's late join prescribes: the snapshot, then the log after it."""
+"""Order books, built by the manual's late join: the snapshot, and then the order log after it.
 
+A join reads three streams in turn: the log for its life number, the snapshot of the books, and the
+log from the snapshot's revision. The life number comes first so that, if it changes while the
+snapshot is read, the log will say so. Whenever the log cannot be continued, because its life number
+has changed or rows that were not yet read have been cleared, the builder joins again.
+"""
+
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Final, NamedTuple
 
-from p2d.client.errors import ConnectionFailed
+from p2d.client.errors import ConnectionFailed, Error
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Transaction
-from p2d.client.follower import Follower
-from p2d.client.replica import Replica
+from p2d.client.link import Deadline, when_dropped
+from p2d.client.streams import Replica
+from p2d.client.subscriber import Follower, Subscriber
 from p2d.scheme import flags
 from p2d.scheme.streams import FUTURES, OPTIONS, Section
 from p2d.scheme.tables.orders import BookOrder, OrderLog
@@ -21,18 +29,23 @@ EVENTS_TABLE: Final = "sys_events"
 def log_request(
     mode: Mode, lifenum: int, revision: int, section: Section = FUTURES, table: str = LOG_TABLE
 ) -> Listen:
+    """Ask for an order log after `revision`, with the events that announce each session."""
     # A file's first revision is never an order's, and zero would count as a reload in `p2d status`.
     revs = {table: max(revision, 1)}
-    return Listen(section.trade.name, mode, [table, EVENTS_TABLE], None, lifenum, revs)
+    return Listen(section.trade.name, mode, [table, EVENTS_TABLE], lifenum=lifenum, revs=revs)
 
 
 class Level(NamedTuple):
+    """A price in a book, and the contracts that rest at it."""
+
     price: Decimal
     volume: int
 
 
 @dataclass(slots=True)
 class RestingOrder:
+    """An order in a book, of which `rest` contracts are not yet filled."""
+
     id: int
     isin_id: int
     dir: int
@@ -42,17 +55,16 @@ class RestingOrder:
     sess_id: int
 
 
-class Books:
+class BookBuilder:
     """The orders in the books that a login may see: its own or, with `full_log`, all.
 
     They are those of futures and spot or those of options, as each has a log of its own. Multi-leg
     orders are in neither: the snapshot leaves them out.
-
-    A join reads three streams in turn: the log for its life number, the snapshot, and the log. The
-    life number is first so that, if it changes while the snapshot is read, the log will say so.
     """
 
-    def __init__(self, reconnect: bool, options: bool) -> None:
+    def __init__(
+        self, subscribe: Callable[[Follower], Subscriber], reconnect: bool, options: bool
+    ) -> None:
         self.orders: dict[int, RestingOrder] = {}  # by id, which is also their order of priority
         self.revision = 0  # of the last log row applied
         self.is_current = False
@@ -62,6 +74,9 @@ class Books:
         self._has_joined = False
         self._lifenum: int | None = None
         self._snapshot: Replica | None = None  # while it is being read
+        self._is_closed = False
+        self._subscribe = subscribe
+        self._subscribe_to_next()
 
     def bids(self, isin_id: int, depth: int | None = None) -> list[Level]:
         """Price levels, best first."""
@@ -73,6 +88,39 @@ class Books:
         volumes = self._volumes.get((isin_id, flags.SELL), {})
         return [Level(*level) for level in sorted(volumes.items())[:depth]]
 
+    async def _open(self) -> None:
+        while not self.is_current:
+            await self._follow(self._subscriber.expect())
+
+    async def _poll(self, timeout: float | None) -> bool:
+        deadline = Deadline(timeout)
+        while await self._follow(self._subscriber.poll(deadline.left())):
+            if self.is_current:
+                return True
+        return False
+
+    def _close(self) -> None:
+        self._is_closed, self.is_current = True, False
+        self._subscriber.close()
+
+    async def _follow(self, coming: Awaitable[Event | None]) -> bool:
+        """Apply the event, and say whether there was one."""
+        try:
+            event = await coming
+            if event is not None and not self._apply(event):
+                self._unsubscribe()
+                self._subscribe_to_next()
+        except Error:
+            self._close()
+            raise
+        if self._is_closed or (event is None and self._subscriber.has_ended):
+            self._close()
+        return event is not None
+
+    def _subscribe_to_next(self) -> None:
+        self._subscriber = self._subscribe(self._next_stream())
+        self._unsubscribe = when_dropped(self, self._subscriber.close)
+
     def _next_stream(self) -> Follower:
         if self._lifenum is None:
             request = Listen(self._section.trade.name, "online")
@@ -80,10 +128,12 @@ class Books:
             request = Listen(self._section.order_book.name, "snapshot")
         else:
             request = log_request("snapshot+online", self._lifenum, self.revision, self._section)
-        return Follower(request, self._reconnects, self._reconnects and self._has_joined)
+        return Follower(
+            request, self._reconnects, retry_first_link=self._reconnects and self._has_joined
+        )
 
     def _apply(self, event: Event) -> bool:
-        """False means that this stream has given all that it can: go on to `_next_stream`."""
+        """Return False if this stream has given all that it can, and the next one is due."""
         if isinstance(event, Close):
             self.is_current = False
             if not self._reconnects:
@@ -110,7 +160,7 @@ class Books:
         self.revision = snapshot["info"][0].logRev
 
     def _follow_log(self, event: Event) -> bool:
-        """False means that it cannot be followed: start from a new snapshot."""
+        """Return False if the log cannot be continued, and a new snapshot is needed."""
         if isinstance(event, Transaction):
             for row in event.rows(LOG_TABLE, OrderLog):
                 self._set_rest(row)

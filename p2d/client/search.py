@@ -1,4 +1,12 @@
-"""Finding out from the order log what became of an order whose reply never came."""
+"""Finding out from the order log what became of an order whose reply never came.
+
+The search reads the whole log, and takes the last addition that matches the command: the login, the
+account, the terms, and the `ext_id` and `local_stamp`. The later rows of that order give its state.
+
+Finding nothing proves that the order was not placed only if the log reaches back to before it was
+sent. The log does so if nothing has been cleared from it since the link logged in, or if it still
+has an order that was accepted before this one was sent. Otherwise the search raises `CannotTell`.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -36,6 +44,8 @@ class FoundOrder:
 
 
 class OrderSearch:
+    """The search for one order. Give it the events of `request`, and then ask for the `result`."""
+
     def __init__(self, command: AddOrder, error: OutcomeUnknown | None, login: str) -> None:
         if not isinstance(command, AddOrder):
             name = type(command).__name__
@@ -68,9 +78,9 @@ class OrderSearch:
         self._first_id = 0
         self._sent_after_revision = 0 if error is None else error.revision
         self._sent_after_order = 0 if error is None else error.last_order_id
-        self._floor = 0
+        self._cleared_below = 0
         self._revision = 0  # of the last row read
-        self._has_earlier_order = False  # so the log reaches back to before the sending
+        self._has_earlier_order = False  # If so, the log reaches back far enough.
 
     def request(self, lifenum: int) -> Listen:
         return log_request("snapshot", lifenum, 0, self.section, self._table)
@@ -79,7 +89,7 @@ class OrderSearch:
         if isinstance(event, LifeNum):
             self._start_over()
         elif isinstance(event, ClearDeleted) and event.table == self._table:
-            self._floor = event.rev
+            self._cleared_below = event.rev
             if event.rev > self._revision + 1:  # Rows may have been skipped.
                 self._start_over()
         elif isinstance(event, Transaction):
@@ -91,11 +101,11 @@ class OrderSearch:
     def result(self) -> FoundOrder | None:
         row = self._latest
         if row is None:
-            if self._has_earlier_order or self._floor <= self._sent_after_revision + 1:
+            if self._has_earlier_order or self._cleared_below <= self._sent_after_revision + 1:
                 return None
             raise CannotTell(
                 "cannot tell whether the order was placed: the order log has been cleared below "
-                f"revision {self._floor}, and the order may have been sent before that"
+                f"revision {self._cleared_below}, and the order may have been sent before that"
             )
         # The main clearing removes every order without a row in the log.
         if row.amount_rest and row.sess_id >= self._session_id:

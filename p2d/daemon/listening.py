@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Final
 
 import msgspec
 
-from p2d.client.address import TcpAddress, UnixAddress
+from p2d.client.transport import TcpAddress, UnixAddress
 from p2d.formats.config import Config, is_loopback
 from p2d.formats.text import write_text
 from p2d.home import Home, HomeError

@@ -11,7 +11,7 @@ from typing import Final
 
 import argon2
 
-from p2d.client.address import UnixAddress
+from p2d.client.transport import UnixAddress
 from p2d.formats import config, refdata
 from p2d.formats.text import write_text
 from p2d.home.sandbox import ADMIN, SANDBOX

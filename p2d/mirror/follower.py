@@ -18,13 +18,13 @@ from pathlib import Path
 from typing import Final
 
 from p2d.bridge import BridgeSilent, Source, is_nats_url
-from p2d.client.address import parse_url
-from p2d.client.assembler import find_stream, name_list
 from p2d.client.blocking import EventSource, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.client.errors import CertificateRefused, ConnectionFailed, LoginRefused, StreamRefused
 from p2d.client.events import ClearDeleted, Close, Event, LifeNum, Online, Open, Transaction
-from p2d.client.timing import Backoff
+from p2d.client.link import Backoff
+from p2d.client.streams import find_stream, name_list
+from p2d.client.transport import parse_url
 from p2d.mirror.file import open_file
 from p2d.mirror.store import MirrorStore
 from p2d.scheme import codes

@@ -10,7 +10,7 @@ import msgspec
 import pytest
 
 import p2d
-from p2d.client.calls import MAX_IN_FLIGHT, Calls
+from p2d.client.conversation import MAX_IN_FLIGHT, Calls
 from p2d.messages import CodHeartbeat, FutAddOrderReply, FutDelOrder, FutMoveOrder
 from p2d.scheme.message import Command
 from p2d.testing import Exchange

@@ -5,7 +5,7 @@ import pytest
 import p2d
 from p2d import events
 from p2d.client.conversation import Conversation, Credentials
-from p2d.client.follower import MAX_DELAY_SECONDS, Follower
+from p2d.client.subscriber import MAX_DELAY_SECONDS, Follower
 from p2d.wire import control
 from p2d.wire.frames import encode_body, frame
 from support.streams import EVERYTHING, ORDLOG, kinds

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import p2d
-from p2d.client.address import TcpAddress, parse_url
+from p2d.client.transport import TcpAddress, parse_url
 from p2d.events import Online, Transaction
 from p2d.messages import FutDelOrder
 from p2d.testing import Exchange

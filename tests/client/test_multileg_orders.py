@@ -3,7 +3,7 @@
 import pytest
 
 import p2d
-from p2d.client.pacer import Pacer
+from p2d.client.conversation import Pacer
 from p2d.messages import FutAddMultiLegOrder, FutAddOrder, FutDelOrder
 from support.either_client import lose_reply
 from support.orders import buy, place
@@ -53,5 +53,5 @@ def test_an_accepted_order_shows_that_a_cleared_log_reaches_back(exchange, conne
 def test_it_is_paced_as_a_trading_command():
     pacer = Pacer(trading_rate=1, other_rate=500)
 
-    assert pacer.allowance(FutAddMultiLegOrder.TYPE).take()
-    assert not pacer.allowance(FutAddOrder.TYPE).take()
+    assert pacer.window(FutAddMultiLegOrder.TYPE).take()
+    assert not pacer.window(FutAddOrder.TYPE).take()

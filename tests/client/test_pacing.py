@@ -3,9 +3,7 @@
 import time
 from types import SimpleNamespace
 
-import pytest
-
-from p2d.client import pacer
+from p2d.client.conversation import Pacer, RateWindow
 from p2d.messages import FutAddOrder, FutChangeClientMoney, RfsTakeQuote
 from p2d.testing import Exchange
 from support.orders import buy
@@ -23,37 +21,31 @@ def test_a_paced_client_sends_more_than_its_limit_and_gets_no_flood(tmp_path_fac
         assert time.monotonic() - started >= 1
 
 
-@pytest.fixture
-def clock(monkeypatch):
+def test_the_window_has_room_again_a_second_after_the_reply_however_late_that_is():
     clock = SimpleNamespace(now=100.0)
-    monkeypatch.setattr(pacer, "time", SimpleNamespace(monotonic=lambda: clock.now))
-    return clock
-
-
-def test_a_place_is_free_again_a_second_after_the_reply_however_late_that_is(clock):
-    allowance = pacer.Allowance(2)
-    assert [allowance.take() for _ in range(3)] == [True, True, False]
+    window = RateWindow(2, lambda: clock.now)
+    assert [window.take() for _ in range(3)] == [True, True, False]
 
     clock.now = 105.0
-    assert (allowance.take(), allowance.seconds_to_wait()) == (False, None)
-    allowance.note_reply()
+    assert (window.take(), window.seconds_to_wait()) == (False, None)
+    window.note_reply()
 
     clock.now = 105.75
-    assert (allowance.take(), allowance.seconds_to_wait()) == (False, 0.25)
+    assert (window.take(), window.seconds_to_wait()) == (False, 0.25)
     clock.now = 106.0
-    assert [allowance.take() for _ in range(2)] == [True, False]
+    assert [window.take() for _ in range(2)] == [True, False]
 
 
 def test_a_login_without_a_limit_is_never_held_back():
-    allowance = pacer.Allowance(0)
+    window = RateWindow(0, time.monotonic)
 
-    assert all(allowance.take() for _ in range(10_000))
+    assert all(window.take() for _ in range(10_000))
 
 
 def test_trading_and_other_commands_are_paced_apart():
-    paced = pacer.Pacer(trading_rate=1, other_rate=2)
+    paced = Pacer(trading_rate=1, other_rate=2)
     commands = [FutAddOrder, RfsTakeQuote, *[FutChangeClientMoney] * 3]
 
-    sent = [paced.allowance(command.TYPE).take() for command in commands]
+    sent = [paced.window(command.TYPE).take() for command in commands]
 
     assert sent == [True, False, True, True, False]

@@ -4,12 +4,10 @@ from collections import deque
 from contextlib import suppress
 
 from p2d.client import events
-from p2d.client.assembler import listen_request
-from p2d.client.calls import Calls
-from p2d.client.conversation import Conversation, Credentials
+from p2d.client.conversation import Calls, Conversation, Credentials
 from p2d.client.errors import ConnectionFailed, LoginRefused, StreamRefused
-from p2d.client.follower import Follower
-from p2d.client.replica import Replica
+from p2d.client.streams import Replica, listen_request
+from p2d.client.subscriber import Follower
 from p2d.scheme.flags import EVERY_REVISION
 from p2d.scheme.streams import STREAMS
 from p2d.wire import control
@@ -82,7 +80,7 @@ class Trader(Client):
 
 
 class Listener(Client):
-    """Keeps one copy of a stream. It drives the real follower, as `p2d.client.line.Line` does."""
+    """A copy of one stream. It drives the real follower, as the client's `Subscriber` does."""
 
     def __init__(self, login, stream, sightings, mode="snapshot+online", resumes_by_revs=False):
         super().__init__(login)

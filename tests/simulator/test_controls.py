@@ -9,7 +9,7 @@ import re
 import pytest
 from msgspec.structs import replace
 
-from p2d.client.follower import Follower
+from p2d.client.subscriber import Follower
 from p2d.engine.engine import Engine
 from p2d.router.router import Router
 from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder

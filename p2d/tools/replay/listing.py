@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.client.address import UnixAddress, parse_url
+from p2d.client.transport import UnixAddress, parse_url
 from p2d.home import CHEAP_HASHER, Home, HomeError
 from p2d.scheme.access import Right, SecretHashes
 from p2d.scheme.commands.admin import Status

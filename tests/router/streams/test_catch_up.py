@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from p2d.client.assembler import Assembler
 from p2d.client.conversation import Conversation, Credentials
+from p2d.client.streams import Assembler
 from p2d.daemon.clock import SandboxClock
 from p2d.daemon.sequencer import Sequencer
 from p2d.engine.engine import Engine
