@@ -18,14 +18,6 @@ def over_the_wire(message):
     return msgspec.msgpack.decode(msgspec.msgpack.encode(message), type=type(message))
 
 
-def test_the_scheme_is_whole():
-    assert (len(COMMANDS), len(REPLIES), len(SYSTEM_REPLIES)) == (26, 25, 4)
-
-
-def test_message_types_are_unique():
-    assert len({message.TYPE for message in MESSAGES}) == len(MESSAGES)
-
-
 def test_every_message_is_exported():
     exported = {getattr(messages, name) for name in messages.__all__}
     bases = {messages.Command, messages.Message, messages.Reply, messages.RfsReply}

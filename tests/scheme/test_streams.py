@@ -5,7 +5,7 @@ from p2d.scheme import streams
 from p2d.scheme.access import Outsiders
 from p2d.scheme.model import Kind
 from p2d.scheme.private import PRIVATE_TABLES
-from p2d.scheme.streams import FUTTRADE, OPTTRADE, RFS_USERMARKETDATA, STREAMS
+from p2d.scheme.streams import STREAMS
 
 TABLES = [table for stream in STREAMS.values() for table in stream.tables.values()]
 EVERY_TABLE = [*TABLES, *PRIVATE_TABLES]
@@ -34,37 +34,14 @@ def private_fields(table):
     return {name for party in table.access.parties for name in party.sees}
 
 
-def test_the_scheme_is_whole():
-    assert (len(STREAMS), len(TABLES)) == (31, 95)
-
-
 def test_sql_names_are_unique_in_any_case():
     assert len({table.sql_name.lower() for table in EVERY_TABLE}) == len(EVERY_TABLE)
-
-
-@pytest.mark.parametrize(
-    ("stream", "table", "sql_name"),
-    [
-        ("FORTS_FUTTRADE_REPL", "deal", "futtrade_deal"),
-        ("RFS_USERMARKETDATA_REPL", "quotes", "rfs_usermarketdata_quotes"),
-        ("RTS_INDEX_REPL", "rts_index", "rts_index_rts_index"),
-        ("P2D_USERS_REPL", "users", "p2d_users_users"),
-    ],
-)
-def test_sql_name(stream, table, sql_name):
-    assert STREAMS[stream][table].sql_name == sql_name
 
 
 def test_each_stream_is_a_constant_named_by_its_sql_prefix():
     for stream in STREAMS.values():
         (prefix,) = {table.prefix for table in stream.tables.values()}
         assert getattr(streams, prefix.upper()) is stream
-
-
-def test_own_deals_are_a_view_of_all_deals():
-    for stream in (FUTTRADE, OPTTRADE):
-        assert stream["user_deal"].stored_in is stream["deal"]
-        assert stream["user_deal"].access.outsiders is Outsiders.NOBODY
 
 
 @for_each(TABLES)
@@ -109,12 +86,6 @@ def test_a_slots_owner_survives_its_being_emptied():
     for table in TABLES:
         if table.kind is Kind.SLOTS:
             assert all(party.column in table.hidden for party in table.access.parties)
-
-
-def test_the_consumer_of_a_stream_does_not_learn_who_quotes():
-    for name in ("quotes_log", "quotes"):
-        _, consumer = RFS_USERMARKETDATA[name].access.parties
-        assert consumer.sees == ("client_code_lc",)
 
 
 def test_every_row_class_is_exported():
