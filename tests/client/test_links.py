@@ -30,7 +30,6 @@ def exchange(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def nothing_is_left_open(exchange):
-    gc.collect()
     gc.freeze()  # so that only this test's garbage is looked at
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResourceWarning)

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from random import Random
 
+import pytest
+
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.commands.liveness import CodHeartbeat
@@ -60,6 +62,13 @@ EXPECTED = {
 }
 
 
+def test_power_cuts_lose_nothing(tmp_path):
+    tally = simulate(tmp_path, seed=20, power_cuts=42, is_thorough=True)
+
+    assert tally["cut before/WAL sync"] and tally["cut before/acknowledgement"]
+
+
+@pytest.mark.long
 def test_power_cuts_lose_nothing_while_every_command_and_chore_is_at_work(tmp_path_factory):
     missing = set(EXPECTED)
     # Any change to the engine reshuffles a run, so a rare event may need another seed.

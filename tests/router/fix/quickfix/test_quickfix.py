@@ -189,6 +189,7 @@ def test_it_recovers_by_itself_from_a_kill_of_either_side(exchange, quickfix):
     assert not {REJECT, LOGOUT} & set(quickfix.sent)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("resets", "NY", ids=["going on", "resetting"])
 def test_it_gets_the_fill_that_it_missed_on_a_half_open_link(
     initiator_program, exchange, seller, tmp_path, resets
