@@ -77,11 +77,16 @@ class Reloader:
             "refused": self.refused,
         }
 
-    async def watch(self) -> None:
+    async def watch(self, stop: asyncio.Event) -> None:
+        """The watching thread needs `stop`, since cancelling this task only waits for it."""
         folder = self._home.refdata
         try:
             async for _ in watchfiles.awatch(
-                folder, step=_STOP_CHECK_MS, rust_timeout=LOOK_MS, yield_on_timeout=True
+                folder,
+                step=_STOP_CHECK_MS,
+                rust_timeout=LOOK_MS,
+                yield_on_timeout=True,
+                stop_event=stop,
             ):
                 await self._look()
         # The kernel's limit on watchers comes by itself, and a name that is not UTF-8 in a group.

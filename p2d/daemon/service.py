@@ -122,7 +122,7 @@ class Daemon:
             cleanup.callback(self._cancel_tasks)
             self._serve_metrics(cleanup)
             await self._doors.open(switchboard, cleanup)
-            self._begin_chores()
+            self._begin_chores(stop)
             log.info("p2d %s (%s) %s", VERSION, build_form(), self._headline())
             self._supervisor.ready(self._headline())
             await stop.wait()
@@ -198,10 +198,10 @@ class Daemon:
             self._sequencer.time_commit = metrics.commit_seconds.observe
             self._spawn(metrics.refresh())
 
-    def _begin_chores(self) -> None:
+    def _begin_chores(self, stop: asyncio.Event) -> None:
         self._loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self._reload([])))
         self._spawn(self._housekeeper.run())
-        self._spawn(self._reloader.watch())
+        self._spawn(self._reloader.watch(stop))
         self._spawn(self._supervisor.feed_watchdog())
         if self._config.writes_reports:
             self._spawn(self._reporter.run())

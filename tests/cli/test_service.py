@@ -6,6 +6,7 @@ import re
 import signal
 import stat
 import subprocess
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -18,9 +19,9 @@ from support.cli import COMMAND, p2d
 
 
 @contextmanager
-def serving(home, *options):
+def serving(home, *options, program=COMMAND):
     """Gives the process, and the URLs that its log names."""
-    command = [*COMMAND, "serve", "--home", home, *options]
+    command = [*program, "serve", "--home", home, *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             yield process, re.findall(r"\w+://\S+", process.stderr.readline())
@@ -33,6 +34,25 @@ def sandbox(tmp_path):
     home = Home(tmp_path)
     home.create_sandbox()
     return home
+
+
+SERVE_WITH_A_WATCHER_THAT_SLEEPS_AN_HOUR = """
+import watchfiles
+from p2d.cli.main import main
+
+awatch = watchfiles.awatch
+watchfiles.awatch = lambda path, **options: awatch(path, **options | {"rust_timeout": 3_600_000})
+main()
+"""
+
+
+def test_a_stop_does_not_wait_for_the_watcher_of_refdata_to_wake(sandbox):
+    program = [sys.executable, "-P", "-c", SERVE_WITH_A_WATCHER_THAT_SLEEPS_AN_HOUR]
+    with serving(sandbox.folder, program=program) as (process, _):
+        connect(sandbox.url, "buyer", "buyer").close()  # By now the watcher has begun to wait.
+        process.terminate()
+
+        assert process.wait(30) == 0
 
 
 def test_the_version_says_which_form_runs():
