@@ -15,9 +15,9 @@ import typer
 from p2d.cli import bridge
 from p2d.cli.failure import Failure
 from p2d.cli.options import HomeOption
+from p2d.disk import permissions
 from p2d.formats.text import write_text
 from p2d.home import Home
-from p2d.storage import permissions
 from p2d.storage.files import sql_folder
 
 # Each template, and its place in a folder that is laid out like /etc.

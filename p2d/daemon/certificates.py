@@ -14,9 +14,9 @@ from typing import Any, Final, NamedTuple
 
 from cryptography import x509
 
+from p2d.disk import permissions
 from p2d.formats.config import Config
 from p2d.home import Home, HomeError
-from p2d.storage import permissions
 
 _CAUSES: Final = {
     None: "both must be PEM, and the key must have no passphrase",

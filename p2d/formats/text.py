@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
+from p2d.disk import durable, permissions
 from p2d.formats.errors import CutShort, FileError
 
 MAX_TEXT_BYTES: Final = 64 * 1024 * 1024  # half a million accounts
@@ -48,7 +49,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def write_text(path: Path, text: str, mode: int | None = 0o640) -> None:
+def write_text(path: Path, text: str, mode: int | None = permissions.GROUP_FILE) -> None:
     write_bytes(path, text.encode(), mode)
 
 
@@ -58,26 +59,11 @@ def write_bytes(path: Path, data: bytes, mode: int | None = None) -> None:
     Without a `mode` it is an edit, which must keep the owner and mode that give the daemon access.
     """
     old = path.stat() if path.exists() else None
-    draft = path.with_name(f".{path.name}.new")
-    draft.unlink(missing_ok=True)
-    first_mode = mode or (0o600 if old else 0o640)
-    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, first_mode)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            os.fchmod(descriptor, first_mode)  # The umask must not shut the home's group out.
-            if old is not None:
-                _inherit(path, old, descriptor, is_edit=mode is None)
-            file.write(data)
-            file.flush()
-            os.fsync(descriptor)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    first_mode = mode or (permissions.OWNER_FILE if old else permissions.GROUP_FILE)
+    with durable.drafting(path) as draft, permissions.create_file(draft, first_mode) as file:
+        if old is not None:
+            _inherit(path, old, file.fileno(), is_edit=mode is None)
+        file.write(data)
 
 
 def _inherit(path: Path, old: os.stat_result, descriptor: int, is_edit: bool) -> None:

@@ -12,14 +12,15 @@ from typing import Final
 import argon2
 
 from p2d.client.transport import UnixAddress
+from p2d.disk import durable, permissions
+from p2d.disk.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOLDER, PASSAGE
 from p2d.formats import config, refdata
 from p2d.formats.text import write_text
 from p2d.home.sandbox import ADMIN, SANDBOX
 from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.rules import PRODUCTION
-from p2d.storage import archives, backups, files, permissions
-from p2d.storage.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOLDER, PASSAGE
+from p2d.storage import archives, backups, files
 
 # A sandbox's passwords are public, so its tests should not wait for them.
 CHEAP_HASHER: Final = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
@@ -137,12 +138,8 @@ class Home:
     @contextmanager
     def lock_refdata(self, wait: bool = True) -> Iterator[None]:
         """Be the only command that edits refdata/. Meanwhile the daemon reads it only if asked."""
-        folder = os.open(self.refdata, os.O_RDONLY)
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        with durable.locked(self.refdata, wait):
             yield
-        finally:
-            os.close(folder)
 
     def refdata_is_locked(self) -> bool:
         try:

@@ -21,8 +21,9 @@ from typing import Final
 
 import apsw
 
+from p2d.disk import permissions
 from p2d.scheme.model import Stream
-from p2d.storage import files, permissions
+from p2d.storage import files
 from p2d.storage.errors import StorageError, naming_errors
 
 _APPLICATION_ID: Final = int.from_bytes(b"p2dm")

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import BinaryIO, Final
 
+from p2d.disk import durable, permissions
 from p2d.reports import accounts, formats, trading
 from p2d.reports.layout import Cell, Report
-from p2d.storage import permissions
 
 REPORTS: Final[dict[str, Report]] = {
     report.name: report
@@ -33,15 +33,13 @@ def save(report: Report, rows: Iterable[list[Cell]], file_format: str, path: Pat
     """The file appears whole or not at all, for its owner and group alone."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.new")
     try:
-        draft.unlink(missing_ok=True)
-        with permissions.create_file(draft, permissions.GROUP_FILE) as file:
+        # A user may name a folder that can be written to but not opened, and so not synced.
+        with (
+            durable.drafting(path, draft, syncs_folder=False),
+            permissions.create_file(draft, permissions.GROUP_FILE) as file,
+        ):
             FORMATS[file_format](report, rows, file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
     except OSError as error:
         if error.filename in (None, str(draft)):
             error.filename = str(path)
         raise
-    finally:
-        draft.unlink(missing_ok=True)

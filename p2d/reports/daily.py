@@ -9,9 +9,7 @@ place has a note that says so.
 """
 
 import filecmp
-import shutil
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import date
 from itertools import count
 from pathlib import Path
@@ -19,10 +17,11 @@ from typing import Final
 
 import apsw
 
+from p2d.disk import durable, permissions
 from p2d.formats.text import write_text
 from p2d.reports import accounts, catalog
 from p2d.reports.day import EVERYONE, ClearedSession, ReportError, Scope, cleared_days, open_day
-from p2d.storage import files, packing, permissions
+from p2d.storage import files
 from p2d.storage.errors import StorageError, naming_errors
 
 STAMP: Final = ".cleared"
@@ -36,7 +35,7 @@ def bring_up_to_date(database: Path, folder: Path) -> tuple[list[date], list[dat
     if not _stamps(database) and not folder.exists():
         return [], []
     permissions.make_folder(folder, permissions.GROUP_FOLDER)
-    with packing.locked(folder):
+    with durable.locked(folder):
         stamps = _stamps(database)
         withdrawn = _withdraw_others(folder, {day.isoformat() for day in stamps})
         written, failures = [], []
@@ -100,7 +99,7 @@ def _name_aside(day_folder: Path) -> Path:
 
 
 def _write_day(database: Path, folder: Path, when: date) -> None:
-    with _workshop(folder) as workshop:
+    with durable.workshop(folder / _WORKSHOP) as workshop:
         draft = workshop / when.isoformat()
         permissions.make_folder(draft, permissions.GROUP_FOLDER)
         with open_day(database, when, scratch=workshop) as day:
@@ -111,25 +110,22 @@ def _write_day(database: Path, folder: Path, when: date) -> None:
                     catalog.save(report, report.rows(day, scope), "csv", path)
             write_text(draft / STAMP, _stamp(day.connection, day.sessions[-1]))
         _publish(draft, folder / when.isoformat())
-        packing.sync(folder)
+        durable.sync(folder)
 
 
 def _publish(draft: Path, target: Path) -> None:
     """A day appears at once. Files that others have put in its folder stay under that name."""
     if target.exists() and _agrees(draft, target):
         for name in _report_names(draft) - _report_names(target):
-            (draft / name).rename(target / name)
-        packing.sync(target)
-        (draft / STAMP).replace(target / STAMP)
+            durable.publish(draft / name, target / name)
+        durable.sync(target)  # The stamp vouches for the reports, so it comes after them.
+        durable.publish(draft / STAMP, target / STAMP)
         return
     aside = [_name_aside(target)] if target.exists() else []
     if earlier := [path.name for path in (*_withdrawn(target), *aside)]:
         note = f"These reports of {target.name} replace those in {', '.join(earlier)}.\n"
         write_text(draft / NOTE, note)
-    packing.sync(draft)
-    for old in aside:
-        target.rename(old)
-    draft.rename(target)
+    durable.publish(draft, target, make_way=lambda: aside and target.rename(aside[0]))
     for old in aside:
         for name in {path.name for path in old.iterdir()} - _report_names(old) - {STAMP, NOTE}:
             (old / name).rename(target / name)
@@ -150,15 +146,3 @@ def _agrees(draft: Path, target: Path) -> bool:
 def _report_names(day_folder: Path) -> set[str]:
     patterns = (f"{name}{broker}.csv" for name in catalog.REPORTS for broker in ("", "_????"))
     return {path.name for pattern in patterns for path in day_folder.glob(pattern)}
-
-
-@contextmanager
-def _workshop(folder: Path) -> Iterator[Path]:
-    """Provide an empty scratch folder. Whatever a killed writer left in it is thrown away."""
-    workshop = folder / _WORKSHOP
-    shutil.rmtree(workshop, ignore_errors=True)
-    permissions.make_folder(workshop, permissions.OWNER_FOLDER)
-    try:
-        yield workshop
-    finally:
-        shutil.rmtree(workshop, ignore_errors=True)

@@ -11,12 +11,13 @@ from typing import Final, NamedTuple
 import apsw
 import msgspec
 
+from p2d.disk import durable, permissions
 from p2d.scheme.commit import TableChanges, journal_row
 from p2d.scheme.inputs import Restored
 from p2d.scheme.model import REPL_REV
 from p2d.scheme.private import JOURNAL, LIVES, MAILBOXES
 from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
-from p2d.storage import archives, bundles, files, packing, permissions
+from p2d.storage import archives, bundles, files, packing
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError, naming_errors
 
@@ -57,6 +58,8 @@ def restore(backup: Path, path: Path, now_ns: int, recorded_id: str | None = Non
     """
     archive_folder = path.parent.resolve() / archives.FOLDER
     path = path.resolve()  # If it is a link to another disk, the WAL is there too.
+    moment = datetime.fromtimestamp(now_ns / SECOND_NS, UTC)
+    kept = path.parent / f"replaced-{moment:%Y%m%dT%H%M%S.%fZ}"
     with tempfile.TemporaryDirectory(prefix=".p2d-", dir=path.parent) as scratch:
         draft = Path(scratch) / path.name
         unpack_database(backup, draft)
@@ -70,11 +73,10 @@ def restore(backup: Path, path: Path, now_ns: int, recorded_id: str | None = Non
         mode = path.stat().st_mode if path.exists() else permissions.GROUP_FILE
         draft.chmod(mode & permissions.GROUP_FILE | permissions.OWNER_FILE)
         permissions.hand_over(draft, like=path if path.exists() else path.parent)
-        packing.sync(draft)
-        kept = _set_aside(path, now_ns)
-        draft.rename(path)
-    packing.sync(path.parent)
-    if kept is not None and archive_folder.is_dir():
+        durable.publish(draft, path, make_way=lambda: _set_aside(path, kept))
+    if not kept.exists():
+        return None
+    if archive_folder.is_dir():
         with suppress(OSError):  # The restore is done, and this only helps `p2d sql` there.
             (kept / archives.FOLDER).symlink_to(os.path.relpath(archive_folder, kept))
     return kept
@@ -172,22 +174,19 @@ def _least_id(now_ns: int) -> int:
     return (now_ns - _IDS_EPOCH_NS) // MICROSECOND_NS
 
 
-def _set_aside(path: Path, now_ns: int) -> Path | None:
+def _set_aside(path: Path, folder: Path) -> None:
     """Keep a file with its WAL, under their own names, so that they still open together."""
     parts = [each for end in _SUFFIXES if (each := path.with_name(path.name + end)).exists()]
     if not parts:
-        return None
-    moment = datetime.fromtimestamp(now_ns / SECOND_NS, UTC)
-    folder = path.parent / f"replaced-{moment:%Y%m%dT%H%M%S.%fZ}"
+        return
     permissions.make_folder(folder, permissions.GROUP_FOLDER)
     permissions.hand_over(folder, like=parts[-1])
     for part in parts:
         with suppress(PermissionError):  # It is then behind a closed folder all the same.
             permissions.restrict(part, permissions.GROUP_FILE)
         (folder / part.name).hardlink_to(part)
-    packing.sync(folder)
+    durable.sync(folder)
     # The file goes first, so that a crash here cannot leave it in place without its WAL.
     for part in reversed(parts):
         part.unlink()
-        packing.sync(path.parent)
-    return folder
+        durable.sync(path.parent)

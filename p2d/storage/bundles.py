@@ -13,7 +13,8 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import IO, Final
 
-from p2d.storage import packing, permissions
+from p2d.disk import permissions
+from p2d.storage import packing
 from p2d.storage.errors import StorageError
 
 DATABASE: Final = "p2d.db"
@@ -24,17 +25,15 @@ _BLOCK_BYTES: Final = 1 << 20
 
 
 def write(target: Path, members: Iterable[tuple[str, Path]]) -> None:
-    """Write the files under the names given, sync the bundle, and read it back."""
+    """Write the files under the names given, and read the bundle back."""
     digests = []
-    with permissions.create_file(target, permissions.OWNER_FILE) as packed:
-        with (
-            packing.compressor().stream_writer(packed, closefd=False) as stream,
-            tarfile.open(fileobj=stream, mode="w|") as bundle,
-        ):
-            for name, path in members:
-                digests.append((name, _add(bundle, name, path)))
-        packed.flush()
-        os.fsync(packed.fileno())
+    with (
+        permissions.create_file(target, permissions.OWNER_FILE) as packed,
+        packing.compressor().stream_writer(packed, closefd=False) as stream,
+        tarfile.open(fileobj=stream, mode="w|") as bundle,
+    ):
+        for name, path in members:
+            digests.append((name, _add(bundle, name, path)))
     if [(name, _digest(file)) for name, file in read(target)] != digests:
         raise StorageError("the backup did not read back as it was written")
 

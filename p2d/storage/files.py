@@ -9,7 +9,8 @@ from typing import Final, TypeAlias
 
 import apsw
 
-from p2d.storage import packing, permissions
+from p2d.disk import durable, permissions
+from p2d.storage import packing
 from p2d.storage.errors import StorageError, naming_errors
 
 APPLICATION_ID: Final = int.from_bytes(b"p2d\0")
@@ -50,14 +51,11 @@ def migrations() -> list[Path]:
 
 def create(path: Path) -> None:
     """Make an empty exchange. The file appears whole or not at all."""
-    draft = path.with_name(path.name + ".new")
-    draft.unlink(missing_ok=True)
-    permissions.create_file(draft, permissions.GROUP_FILE).close()  # Its WAL gets the same mode.
-    with closing(apsw.Connection(str(draft))) as connection:
-        connection.pragma("application_id", APPLICATION_ID)
-        _migrate(connection)
-    draft.rename(path)
-    packing.sync(path.parent)
+    with durable.drafting(path) as draft:
+        permissions.create_file(draft, permissions.GROUP_FILE).close()  # Its WAL gets this mode.
+        with closing(apsw.Connection(str(draft))) as connection:
+            connection.pragma("application_id", APPLICATION_ID)
+            _migrate(connection)
 
 
 @contextmanager

@@ -4,10 +4,8 @@ Never give these functions a database that this process has open: closing a seco
 file drops SQLite's locks on it.
 """
 
-import fcntl
 import hashlib
 import io
-import os
 import tempfile
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
@@ -17,7 +15,7 @@ from typing import Any, Final
 import apsw
 import zstandard
 
-from p2d.storage import permissions
+from p2d.disk import durable, permissions
 from p2d.storage.errors import StorageError
 
 # The decompressor has no limit on its output, and four bytes can stand for 128 KiB.
@@ -38,24 +36,16 @@ def pack(
 
     `check_room` is told the size of each write beforehand, and may raise.
     """
-    draft = target.with_name(f".{target.name}.new")
-    try:
-        draft.unlink(missing_ok=True)
+    with durable.drafting(target) as draft:
         with source.open("rb") as plain, permissions.create_file(draft, mode) as packed:
             for block in compressor().read_to_iter(plain, size=source.stat().st_size):
                 check_room(len(block))
                 packed.write(block)
-            packed.flush()
-            os.fsync(packed.fileno())
         echo = hashlib.sha256()
         for block in _unpacked(draft):
             echo.update(block)
         if echo.hexdigest() != digest(source):
             raise StorageError(f"{target} did not read back as it was written")
-        draft.rename(target)
-        sync(target.parent)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def compressor() -> zstandard.ZstdCompressor:
@@ -142,23 +132,3 @@ def _unpacked(source: Path) -> Generator[bytes, None, None]:
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Wait to be the only process that works in a folder."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
-
-
-def sync(path: Path) -> None:
-    """Make a file's contents, or a folder's names, durable."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -17,7 +17,7 @@ from typing import Final
 
 import apsw
 
-from p2d.storage import packing
+from p2d.disk import durable
 from p2d.storage.errors import StorageError
 
 _COMPANIONS: Final = ("-wal", "-shm")
@@ -123,10 +123,10 @@ class OpenFiles:
 
         If someone has put another database in this one's place, that one is left alone.
         """
-        draft = self._path.with_name(f".{self._path.name}.rescue")
-        draft.unlink(missing_ok=True)
-        draft.touch(0o600)
-        try:
+        path = self._path
+        target = path if takes_its_place else path.with_name(f"{path.name}.rescued-{os.getpid()}")
+        with durable.drafting(target, path.with_name(f".{path.name}.rescue")) as draft:
+            draft.touch(0o600)
             with (
                 self._connection,  # One transaction, or another writer would restart the copy.
                 closing(apsw.Connection(str(draft))) as copy,
@@ -140,17 +140,11 @@ class OpenFiles:
             with suppress(PermissionError):
                 os.chown(draft, self._found.st_uid, self._found.st_gid)
             draft.chmod(self._found.st_mode & 0o777)
-            packing.sync(draft)
-            name = f"{self._path.name}.rescued-{os.getpid()}"
-            target = draft.rename(self._path if takes_its_place else self._path.with_name(name))
-        finally:
-            draft.unlink(missing_ok=True)
-        packing.sync(target.parent)
         # These go last. The copy has the same pages, so a crash that leaves them does no harm.
         for name, inode in self._inodes[1:]:
             if takes_its_place or _inode(name) == inode:
                 Path(name).unlink(missing_ok=True)
-        packing.sync(target.parent)
+        durable.sync(target.parent)
         return target
 
 

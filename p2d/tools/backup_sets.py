@@ -10,12 +10,14 @@ import os
 import re
 import shutil
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from datetime import datetime
 from itertools import chain
 from pathlib import Path
 from typing import Final, NamedTuple
 
+from p2d.disk import durable, permissions
+from p2d.disk.permissions import OWNER_FILE, OWNER_FOLDER
 from p2d.formats import refdata
 from p2d.formats.config import Config, read_config
 from p2d.formats.errors import FileError
@@ -23,10 +25,9 @@ from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.inputs import last_start
-from p2d.storage import archives, backups, bundles, files, packing, permissions
+from p2d.storage import archives, backups, bundles, files, packing
 from p2d.storage.database import SavedTables
 from p2d.storage.errors import StorageError, naming_errors
-from p2d.storage.permissions import OWNER_FILE, OWNER_FOLDER
 from p2d.tools import removing
 
 # A backup has the certificate and its key under these names, whatever the settings call them.
@@ -136,7 +137,7 @@ class _Contents:
         folder = self._home.reports
         if not folder.is_dir():
             return
-        with packing.locked(folder):
+        with durable.locked(folder):
             yield from self._tree(folder)
 
     def _tree(self, folder: Path) -> Iterator[tuple[str, Path]]:
@@ -177,9 +178,7 @@ def bundle(home: Home, target: Path) -> Backup:
     ):
         draft = database.with_name("bundle")
         bundles.write(draft, chain([(bundles.DATABASE, database)], others))
-        backups.check_target(target)
-        draft.rename(target)
-        packing.sync(target.parent)
+        durable.publish(draft, target, make_way=lambda: backups.check_target(target))
     if contents.damaged:
         raise StorageError(f"{target} was written, but has a damaged {contents.damaged[0]}")
     return Backup(target, contents.warnings, [])
@@ -191,7 +190,7 @@ def rotate(home: Home, folder: Path, keep: int, now: datetime) -> Backup:
         raise StorageError(f"there is no folder {folder}; make it first")
     _check_can_save(home, folder)
     made = folder / f"p2d-{now:%Y%m%dT%H%M%SZ}"
-    with _draft(folder) as draft:
+    with durable.locked(folder), durable.workshop(folder / _DRAFT) as draft:
         if made.exists():
             raise StorageError(f"{made} already exists, and a backup never replaces one")
         own_id = backups.exchange_id(home.database)
@@ -210,10 +209,7 @@ def rotate(home: Home, folder: Path, keep: int, now: datetime) -> Backup:
         if contents.lacking:
             names = "".join(f"{name}\n" for name in sorted(contents.lacking))
             write_text(draft / _LACKING, names, OWNER_FILE)
-        for path in (*draft.rglob("*"), draft):
-            packing.sync(path)
-        draft.rename(made)
-        packing.sync(folder)
+        durable.publish(draft, made)
         if contents.damaged:
             damaged = contents.damaged[0]
             raise StorageError(f"{made} has a damaged {damaged}; no older backup was removed")
@@ -239,19 +235,6 @@ def _check_can_save(home: Home, destination: Path) -> None:
             f"only the home's owner can read {home.refdata}; "
             "run this as that user, or give --database-only"
         )
-
-
-@contextmanager
-def _draft(folder: Path) -> Iterator[Path]:
-    """An empty folder, for one backup at a time. It is private, as it gets password hashes."""
-    draft = folder / _DRAFT
-    with packing.locked(folder):
-        shutil.rmtree(draft, ignore_errors=True)
-        permissions.make_folder(draft, OWNER_FOLDER)
-        try:
-            yield draft
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
 
 
 def _dated_backups(folder: Path) -> list[Path]:

@@ -8,12 +8,13 @@ from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import IO, Final, NamedTuple, Self
 
+from p2d.disk import durable, permissions
+from p2d.disk.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOLDER, PASSAGE
 from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
-from p2d.storage import archives, backups, bundles, files, packing, permissions
+from p2d.storage import archives, backups, bundles, files, packing
 from p2d.storage.errors import naming_errors
-from p2d.storage.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOLDER, PASSAGE
 from p2d.tools.backup_sets import CERTIFICATE, KEY, database_of
 
 _WORKSHOP: Final = ".p2d-restoring"
@@ -203,7 +204,7 @@ class _Delivery:
         if not self.folder.is_dir():
             permissions.make_folder(self.folder, self._mode)
             permissions.hand_over(self.folder, like=self.folder.parent)
-            packing.sync(self.folder.parent)
+            durable.sync(self.folder.parent)
         for parent in reversed(name.parents):
             permissions.make_folder(self._workshop / parent, GROUP_FOLDER)
         with permissions.create_file(draft, mode) as copy:
@@ -221,9 +222,7 @@ class _Delivery:
             if failure is None and self.names:
                 for path in self._workshop.rglob("*"):
                     permissions.hand_over(path, like=self.folder)
-                    packing.sync(path)
                 for name in self.names:
-                    (self._workshop / name).replace(self.folder / name)
-                packing.sync(self.folder)
+                    durable.publish(self._workshop / name, self.folder / name)
         finally:
             shutil.rmtree(self._workshop, ignore_errors=True)

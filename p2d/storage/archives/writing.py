@@ -2,16 +2,17 @@
 
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Final, NamedTuple
 
 import apsw
 
+from p2d.disk import durable, permissions
 from p2d.scheme.model import Table
 from p2d.scheme.streams import STREAMS
-from p2d.storage import files, packing, permissions
+from p2d.storage import files, packing
 from p2d.storage.archives import scratch
 from p2d.storage.archives.listing import FOLDER, NONE_YET, TABLES, Archive, listed
 from p2d.storage.ddl import primary_key, quoted
@@ -71,7 +72,10 @@ def write_next(
             chunks.append(chunk)
     folder = path.parent / FOLDER
     check_room = partial(_check_room, folder, min_free_bytes)
-    with _workshop(folder) as workshop, naming_errors(folder):
+    clear_leftovers(folder)
+    permissions.make_folder(folder, permissions.GROUP_FOLDER)
+    durable.sync(folder.parent)
+    with durable.workshop(folder / _WORKSHOP) as workshop, naming_errors(folder):
         check_room(int(sum(chunk.size for chunk in chunks) * _PEAK_TO_PLAIN))
         plain = workshop / "archive.db"
         if not _copy(path, plain, chunks, is_stopping, check_room):
@@ -94,20 +98,6 @@ def _next_due(live: apsw.Connection, kept_sessions: int) -> Archive | None:
     earlier = "SELECT ifnull(max(last_order_id), 0) FROM p2d_archives"
     last_order_id = live.execute(query, (last_rev,)).get or live.execute(earlier).get
     return Archive(last_rev, last_order_id, session, "", "")
-
-
-@contextmanager
-def _workshop(folder: Path) -> Iterator[Path]:
-    """An empty folder beside the archives. Whatever a crash left in it is thrown away."""
-    workshop = folder / _WORKSHOP
-    clear_leftovers(folder)
-    permissions.make_folder(folder, permissions.GROUP_FOLDER)
-    permissions.make_folder(workshop, permissions.OWNER_FOLDER)
-    packing.sync(folder.parent)
-    try:
-        yield workshop
-    finally:
-        shutil.rmtree(workshop, ignore_errors=True)
 
 
 def _check_room(folder: Path, mark: int, needed: int) -> None:
