@@ -20,8 +20,9 @@ from p2d.scheme.units import to_datetime
 
 # The files must be still for this long, so that a save in several writes is read whole.
 SETTLE_SECONDS: Final = 0.2
-# They are also looked at this often, for what inotify misses: a link's target, a folder replaced.
-LOOK_MS: Final = 1000
+POLL_MS: Final = 100
+# The watcher also wakes after this long with no change, as a lock or a clearing may have ended.
+WAKE_MS: Final = 1000
 MAX_READS: Final = 5
 MAX_LISTED: Final = 50
 _STOP_CHECK_MS: Final = 20
@@ -78,24 +79,27 @@ class Reloader:
         }
 
     async def watch(self, stop: asyncio.Event) -> None:
-        """The watching thread needs `stop`, since cancelling this task only waits for it."""
-        folder = self._home.refdata
-        try:
-            async for _ in watchfiles.awatch(
-                folder,
-                step=_STOP_CHECK_MS,
-                rust_timeout=LOOK_MS,
-                yield_on_timeout=True,
-                stop_event=stop,
-            ):
-                await self._look()
-        # The kernel's limit on watchers comes by itself, and a name that is not UTF-8 in a group.
-        except* (OSError, RuntimeError) as errors:
-            cause = errors.exceptions[0]
-            log.warning("cannot watch %s, and will look at it each second: %s", folder, cause)
-        while True:
-            await asyncio.sleep(LOOK_MS / 1000)
-            await self._look()
+        """Reload after each change, until `stop` is set.
+
+        The library polls, since inotify has a limit, and misses links and replaced folders. Its
+        thread needs `stop`, since cancelling this task only waits for it.
+        """
+        while not stop.is_set():
+            try:
+                async for _ in watchfiles.awatch(
+                    self._home.refdata,
+                    force_polling=True,
+                    poll_delay_ms=POLL_MS,
+                    step=_STOP_CHECK_MS,
+                    rust_timeout=WAKE_MS,
+                    yield_on_timeout=True,
+                    stop_event=stop,
+                ):
+                    await self._reload_if_changed()
+            # It gives up on a missing folder, a loop of links or a name that is not UTF-8.
+            except* (OSError, RuntimeError):
+                await asyncio.sleep(WAKE_MS / 1000)
+                await self._reload_if_changed()
 
     async def reload(self) -> dict[str, Any]:
         """Return the report, in which `applied` is what this very call applied.
@@ -142,7 +146,7 @@ class Reloader:
         new.distrust_logins()
         return new
 
-    async def _look(self) -> None:
+    async def _reload_if_changed(self) -> None:
         folder = self._home.refdata
         while self._inputs(signature := refdata.signature(folder)) != self._last_tried:
             await asyncio.sleep(SETTLE_SECONDS)

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -73,17 +74,36 @@ def test_the_watcher_notices_a_write_in_place_and_a_rename_on_save(exchange):
     assert "refused" not in exchange.log.read_text()
 
 
-def test_a_file_name_that_is_not_utf_8_leaves_the_daemon_looking_by_itself(exchange):
-    stray = exchange.home / "refdata" / os.fsdecode("счета.txt".encode("cp1251"))
+def rename_client(path, old, new):
+    path.write_text(path.read_text().replace(f"Client {old}", f"Client {new}"))
 
-    def has_stopped_watching():
-        stray.touch()
-        return "cannot watch" in exchange.log.read_text()
 
-    wait_until(has_stopped_watching)
+def test_the_watcher_outlives_a_name_that_is_not_utf_8_and_a_loop_of_links(exchange):
+    folder = exchange.home / "refdata"
 
-    assert "will look at it each second" in exchange.log.read_text()
+    (folder / os.fsdecode("счета.txt".encode("cp1251"))).touch()
+    rename_client(folder / "accounts.csv", "buyer", "payer")
+    wait_until(lambda: applied(exchange) == ["changed account Q1DU001 (name)"])
+
+    (folder / "loop").symlink_to("loop")
+    rename_client(folder / "accounts.csv", "small", "large")
+    wait_until(lambda: applied(exchange) == ["changed account Q1DU002 (name)"])
     assert exchange.status()["warnings"] == []
+
+
+def test_the_watcher_follows_a_replaced_folder_and_a_link(exchange, tmp_path):
+    folder, target = exchange.home / "refdata", tmp_path / "elsewhere.csv"
+    new = shutil.copytree(folder, folder.with_name("refdata.new"))
+    (new / "accounts.csv").rename(target)
+    (new / "accounts.csv").symlink_to(target)
+    rename_client(target, "buyer", "payer")
+
+    folder.rename(folder.with_name("refdata.old"))
+    new.rename(folder)
+    wait_until(lambda: applied(exchange) == ["changed account Q1DU001 (name)"])
+
+    rename_client(target, "small", "large")
+    wait_until(lambda: applied(exchange) == ["changed account Q1DU002 (name)"])
 
 
 def test_sighup_reloads_even_while_the_watcher_waits_for_a_lock(exchange):
