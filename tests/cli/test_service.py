@@ -122,7 +122,7 @@ def test_one_daemon_serves_a_home_until_sigterm(sandbox):
 @pytest.mark.parametrize(
     ("name", "text", "complaint"),
     [
-        ("p2d.toml", "\nsandbox = 1\n", "p2d.toml:2: 'sandbox' must be true or false"),
+        ("p2d.toml", "\nsandbox = 1\n", "p2d.toml:2: 'sandbox' is wrong: expected `bool`"),
         ("refdata/logins.csv", "login\nann\nann\n", "logins.csv:3: login ann is already defined"),
     ],
 )

@@ -3,26 +3,28 @@
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, time
+from functools import partial
 from itertools import pairwise
+from typing import Annotated, Any
+
+import msgspec
 
 from p2d.scheme.units import MOSCOW, to_ns
 
 
+def typed(kind: Any, value: object) -> Any:
+    try:
+        return msgspec.convert(value, kind)
+    except msgspec.ValidationError as error:
+        raise ValueError(f"is wrong: {str(error).replace('Expected', 'expected')}") from None
+
+
 def boolean(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError("must be true or false")
-    return value
+    return bool(typed(bool, value))
 
 
 def number(lowest: float, highest: float) -> Callable[[object], float]:
-    def parse(value: object) -> float:
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise ValueError("must be a number, without quotes")
-        if not lowest <= value <= highest:
-            raise ValueError(f"must be from {lowest} to {highest}")
-        return float(value)
-
-    return parse
+    return partial(typed, Annotated[float, msgspec.Meta(ge=lowest, le=highest)])
 
 
 def scaled(lowest: float, highest: float, scale: int) -> Callable[[object], int]:
@@ -30,12 +32,11 @@ def scaled(lowest: float, highest: float, scale: int) -> Callable[[object], int]
 
 
 def integer(lowest: int, highest: int) -> Callable[[object], int]:
-    def parse(value: object) -> int:
-        if not number(lowest, highest)(value).is_integer():
-            raise ValueError("must be a whole number")
-        return scaled(lowest, highest, 1)(value)
-
-    return parse
+    """A whole number may be written as 100.0 or 1e2 too."""
+    kind = Annotated[int, msgspec.Meta(ge=lowest, le=highest)]
+    return lambda value: typed(
+        kind, int(value) if isinstance(value, float) and value.is_integer() else value
+    )
 
 
 def address(value: object) -> tuple[str, int]:
