@@ -147,7 +147,7 @@ def _check_file(connection: apsw.Connection) -> Iterator[Finding]:
 
 
 def _check_archives(
-    folder: Path, listed: list[archives.Archive], skipped: list[str]
+    folder: Path, listed: list[archives.ListedArchive], skipped: list[str]
 ) -> Iterator[Finding]:
     """An archive was verified as it was written, so its SHA-256 vouches for all that is in it."""
     for archive in listed:

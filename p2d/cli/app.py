@@ -6,23 +6,8 @@ from typing import Annotated
 import apsw
 import typer
 
-from p2d.cli import (
-    admin,
-    backup,
-    bots,
-    bridge,
-    check,
-    demo,
-    gateway,
-    mirror,
-    replay,
-    report,
-    service,
-    sql,
-    systemd,
-    top,
-)
-from p2d.cli.importing import import_file
+from p2d.cli import admin, back_office, clients, operating, showcase, systemd
+from p2d.cli.operating import import_file
 from p2d.daemon.build import build_form
 from p2d.scheme.version import VERSION
 
@@ -33,23 +18,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so passwords
 )
 _TOPICS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Try it": (demo.demo, bots.bots, replay.replay),
+    "Try it": (showcase.demo, showcase.bots, showcase.replay),
     "Run an exchange": (
-        service.init,
-        service.serve,
-        service.status,
-        top.top,
-        backup.backup,
-        backup.restore,
+        operating.init,
+        operating.serve,
+        operating.status,
+        operating.top,
+        operating.backup,
+        operating.restore,
         systemd.systemd,
     ),
-    "Trade and listen": (gateway.send, gateway.tail, mirror.mirror, bridge.bridge),
-    "Back office": (sql.sql, report.report, check.check),
+    "Trade and listen": (clients.send, clients.tail, clients.mirror, clients.bridge),
+    "Back office": (back_office.sql, back_office.report, back_office.check),
 }
 for topic, commands in _TOPICS.items():
     for command in commands:
         # A query may begin with a comment, which looks like an option.
-        settings = {"ignore_unknown_options": command is sql.sql}
+        settings = {"ignore_unknown_options": command is back_office.sql}
         app.command(rich_help_panel=topic, context_settings=settings)(command)
 app.command("import", rich_help_panel="Run an exchange")(import_file)
 app.add_typer(admin.app, name="admin", rich_help_panel="Run an exchange")

@@ -31,7 +31,7 @@ def unwinding() -> Iterator[None]:
 
 
 class Interruption:
-    """Notes the first Ctrl-C, SIGTERM or SIGHUP. A second Ctrl-C acts at once, as usual."""
+    """A record of the first Ctrl-C, SIGTERM or SIGHUP. A second Ctrl-C acts at once, as usual."""
 
     def __init__(self) -> None:
         self.has_come = False

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from p2d.cli.failure import Failure
-from p2d.cli.output import printable
+from p2d.cli.output import Failure, printable
 from p2d.client.errors import Error
 from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError

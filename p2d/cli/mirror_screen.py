@@ -19,6 +19,8 @@ def live_screen() -> Iterator[Observer]:
 
 
 class _Screen(Observer):
+    """A live table with a row for each stream that the mirror keeps."""
+
     def __init__(self) -> None:
         self.console = Console()
         self._streams: Sequence[StreamProgress] = ()

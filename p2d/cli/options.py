@@ -1,4 +1,9 @@
-"""Options and habits that the commands share."""
+"""The options that several commands share, and the way in which they log in.
+
+A command logs in with `--login` and a password or, on the home's own socket, as the operator with
+the key that the daemon writes at each start. A password is never an argument, which other users
+could see: it comes from the environment or from a prompt.
+"""
 
 import difflib
 import math
@@ -13,7 +18,7 @@ from typing import Annotated, Final, NamedTuple
 
 import typer
 
-from p2d.cli.failure import Failure
+from p2d.cli.output import Failure
 from p2d.client.blocking import Gateway, connect
 from p2d.client.conversation import DEFAULT_TIMEOUT_SECONDS
 from p2d.home import Home
@@ -54,7 +59,9 @@ PASSWORD: Final = "P2D_PASSWORD"
 NEW_PASSWORD: Final = "P2D_NEW_PASSWORD"
 
 
-class Access(NamedTuple):
+class DaemonAccess(NamedTuple):
+    """The address of a daemon, and what is needed to log in to it."""
+
     url: str
     login: str
     password: Callable[[], str]  # A login's is asked for once; the operator's key is read afresh.
@@ -125,16 +132,18 @@ def _secret(variable: str, prompt: str, confirm: bool) -> str:
     return secret
 
 
-def access(home: Path, url: str | None, login: str | None) -> Access:
-    """As the login or, without one, as the operator, with the home's key file."""
+def access(home: Path, url: str | None, login: str | None) -> DaemonAccess:
+    """Return the way to log in: as `login` or, without one, as the operator, by the home's key."""
     place = Home(home)
     if url is None:
         place.existing_config()
     if login is not None:
-        return Access(url or place.url, login, cache(lambda: password(f"Password of {login}")))
+        return DaemonAccess(
+            url or place.url, login, cache(lambda: password(f"Password of {login}"))
+        )
     if url is not None:  # The key is for this home's daemon alone.
         raise Failure("--url needs --login")
-    return Access(place.url, OPERATOR.name, place.operator_key)
+    return DaemonAccess(place.url, OPERATOR.name, place.operator_key)
 
 
 def log_in(

@@ -1,4 +1,9 @@
-"""Printing data, so that what users typed stays text on a terminal."""
+"""What commands print: data, tables, JSON, and the failure that ends a command.
+
+Names and comments come from users, and a terminal obeys control characters. So text is escaped by
+`printable` on its way to the screen. This module does not import Typer, which lets `main` start the
+daemon without it.
+"""
 
 import json
 import math
@@ -8,7 +13,12 @@ from decimal import Decimal
 from itertools import chain, islice
 from typing import Final
 
-from p2d.formats.escaping import escape
+from p2d.formats.text import escape
+
+
+class Failure(Exception):
+    """The reason why a command cannot go on. `main` prints it, and exits with 1."""
+
 
 STOPPED: Final = "The daemon is not running; this holds from its next start."
 # Columns are sized by this many rows, so that a long result can be printed as it is read.
@@ -42,7 +52,7 @@ def json_cell(value: object) -> object:
 
 
 def pairs(fields: Mapping[str, object]) -> str:
-    """`name=value` for each field, with quotes around text that needs them."""
+    """Spell each field as `name=value`, with quotes around text that needs them."""
 
     def spelled(value: object) -> str:
         text = printable(value)

@@ -12,9 +12,9 @@ from typing import Annotated, Final
 
 import typer
 
-from p2d.cli import bridge
-from p2d.cli.failure import Failure
+from p2d.cli import clients
 from p2d.cli.options import HomeOption
+from p2d.cli.output import Failure
 from p2d.disk import permissions
 from p2d.formats.text import write_text
 from p2d.home import Home
@@ -108,9 +108,9 @@ def _print_next_steps(home: Path, python: Path, has_bridge: bool) -> None:
 def _bridge_arguments(text: str) -> str:
     """Checked now, so that a mistake is not first seen in the journal."""
     words, app = text.split(), typer.Typer(add_completion=False)
-    app.command()(bridge.bridge)
+    app.command()(clients.bridge)
     given = typer.main.get_command(app).make_context("p2d bridge", words.copy()).params
-    bridge.check_arguments(given["streams"], given["to"], given["login"])
+    clients.check_arguments(given["streams"], given["to"], given["login"])
     if any(character in "\"'\\" or not character.isprintable() for character in "".join(words)):
         raise Failure("--bridge takes plain words, without quotes or backslashes")
     return " ".join(f'"{word}"' for word in words).replace("%", "%%")

@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 
 class _Certificate(NamedTuple):
+    """A loaded certificate, with the dates between which clients accept it."""
+
     context: ssl.SSLContext
     not_before: datetime
     not_after: datetime
@@ -56,7 +58,10 @@ class _Dispatcher(ssl.SSLContext):
 
 
 class Certificates:
-    """Raises HomeError if the files are unusable. Wrong dates only warn, as trading must go on."""
+    """The latest certificate and the one before it.
+
+    Unusable files raise HomeError. Wrong dates only give a warning, as trading must go on.
+    """
 
     def __init__(self, home: Home, config: Config) -> None:
         self._home = home

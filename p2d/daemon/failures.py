@@ -1,9 +1,19 @@
-"""How the daemon ends when it cannot write, or cannot trust its memory."""
+"""What the daemon does when it cannot write to its file, or cannot trust its memory.
+
+Nothing may be answered before it is committed. If another program holds the write lock, the whole
+loop therefore waits. A restart would only meet the same lock, so the wait has no limit and the
+watchdog is fed throughout.
+
+After any other failure of a turn, memory and the file may differ. The daemon then exits without
+another word to its clients, and the next start recovers from the file. If a file of the database
+has been deleted, this process holds the only copy, and saves it first.
+"""
 
 import logging
 import os
 import shutil
 import time
+from pathlib import Path
 from typing import Final, NoReturn
 
 import apsw
@@ -13,16 +23,70 @@ from p2d.formats.config import MEGABYTE
 from p2d.home import Home, HomeError
 from p2d.storage.rescue import BeyondRescue, FileLost, OpenFiles
 
-EXIT_FAILED_TURN: Final = 70
-# Those that leave the file sound. Of any other, such as a damaged page, that cannot be promised.
-WRITE_ERRORS: Final = (apsw.FullError, apsw.IOError, apsw.ReadOnlyError)
-RESCUE_RETRY_SECONDS: Final = 5.0
+# Litestream takes the lock for a moment, many times a second, and that is no news.
+_QUIET_SECONDS: Final = 1.0
+_REPEAT_SECONDS: Final = 60.0
+# A stop waits this long for its last commit, which holds nothing that has been answered.
+_STOP_SECONDS: Final = 3.0
+_REMEMBERED_SECONDS: Final = 3600.0
+_LONGEST_SLEEP_SECONDS: Final = 0.05
 
 log = logging.getLogger(__name__)
 
 
+class LockWait:
+    """SQLite's busy handler, which waits for the write lock and remembers a long wait."""
+
+    def __init__(self, path: Path, supervisor: Supervisor) -> None:
+        self._path = path
+        self._supervisor = supervisor
+        self.is_stopping = False
+        self._began = 0.0
+        self._next_warning = 0.0
+        self._last_long_wait: tuple[float, float] | None = None  # when it ended, and its length
+
+    def __call__(self, earlier_tries: int) -> bool:
+        now = time.monotonic()
+        if not earlier_tries:
+            self._began, self._next_warning = now, now + _QUIET_SECONDS
+        waited = now - self._began
+        if now >= self._next_warning:
+            self._next_warning = now + _REPEAT_SECONDS
+            log.warning(
+                "another program has held the write lock of %s for %.0f s; "
+                "nothing is answered until it lets go",
+                *(self._path, waited),
+            )
+        if waited >= _QUIET_SECONDS:
+            self._last_long_wait = (now, waited)
+            self._supervisor.still_waiting()
+        if self.is_stopping and waited >= _STOP_SECONDS:
+            log.warning("stopped without the write lock; all that was answered is in the file")
+            os._exit(0)
+        time.sleep(min(waited / 4 + 0.001, _LONGEST_SLEEP_SECONDS))
+        return True
+
+    def warning(self) -> str | None:
+        if self._last_long_wait is None:
+            return None
+        ended, seconds = self._last_long_wait
+        ago = time.monotonic() - ended
+        if ago > _REMEMBERED_SECONDS:
+            return None
+        return (
+            f"trading stopped for {seconds:.0f} s, {ago // 60:.0f} minutes ago, "
+            "while another program held the file's write lock"
+        )
+
+
+_EXIT_FAILED_TURN: Final = 70
+# Those that leave the file sound. Of any other, such as a damaged page, that cannot be promised.
+WRITE_ERRORS: Final = (apsw.FullError, apsw.IOError, apsw.ReadOnlyError)
+_RESCUE_RETRY_SECONDS: Final = 5.0
+
+
 def cannot_start(home: Home, error: apsw.Error) -> HomeError:
-    """No crash, since another start would only meet it again."""
+    """Return a plain error in place of a crash, since another start would only meet it again."""
     return HomeError(f"cannot start: {_write_failure(home, error)}")
 
 
@@ -35,7 +99,7 @@ def abort(home: Home, files: OpenFiles, supervisor: Supervisor, error: BaseExcep
         elif not isinstance(error, FileLost):
             log.critical("a turn failed; exiting, to recover from the file", exc_info=error)
     finally:
-        os._exit(EXIT_FAILED_TURN)
+        os._exit(_EXIT_FAILED_TURN)
 
 
 def _save_lost_file(files: OpenFiles, supervisor: Supervisor) -> None:
@@ -55,7 +119,7 @@ def _save_lost_file(files: OpenFiles, supervisor: Supervisor) -> None:
         except (OSError, apsw.Error) as error:
             log.critical("cannot save it yet (%s); make room, and do not end this process", error)
             supervisor.still_waiting()
-            time.sleep(RESCUE_RETRY_SECONDS)
+            time.sleep(_RESCUE_RETRY_SECONDS)
         else:
             outcome = f"all that was acknowledged is in {saved}" if saved else "its folder is gone"
             log.critical("%s; exiting", outcome)

@@ -1,8 +1,16 @@
-"""What the daemon does for its file between turns: the WAL, the free space and retention."""
+"""The daemon's chores between turns: the WAL, the free space, archives and the daily reports.
+
+Trading has one loop, so no chore may hold it for long. An archive is written by a thread that only
+reads the file, and its rows are then deleted a few at a time in the loop. Reports are written by a
+process of their own. If either fails, `p2d status` has a warning, and the chore is tried again
+later.
+"""
 
 import asyncio
 import logging
+import os
 import shutil
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,23 +20,26 @@ from typing import Final
 import apsw
 
 from p2d.formats.config import MEGABYTE, Config
+from p2d.home import Home
 from p2d.scheme.commit import TableChanges
 from p2d.storage import archives
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError
 
-TICK_SECONDS: Final = 1.0
-LOOK_SECONDS: Final = 0.05
+_TICK_SECONDS: Final = 1.0
+_LOOK_SECONDS: Final = 0.05
 # Between two looks at whether the night has come. A look touches only memory.
-WAIT_SECONDS: Final = 0.2
+_WAIT_SECONDS: Final = 0.2
 # Between two deletions, so that trading has most of the loop.
-DELETION_PAUSE_SECONDS: Final = 0.005
-RETRY_SECONDS: Final = 600.0
+_DELETION_PAUSE_SECONDS: Final = 0.005
+_RETRY_SECONDS: Final = 600.0
 
 log = logging.getLogger(__name__)
 
 
 class Housekeeper:
+    """The keeper of the file, which checkpoints it, watches its disk and archives old logs."""
+
     def __init__(
         self,
         path: Path,
@@ -67,32 +78,32 @@ class Housekeeper:
 
     async def _keep_ticking(self) -> None:
         while True:
-            await asyncio.sleep(TICK_SECONDS)
+            await asyncio.sleep(_TICK_SECONDS)
             self.tick()
 
     async def _keep_looking(self) -> None:
         """What a deleted WAL holds can be saved only while this process lives, so look often."""
         while True:
-            await asyncio.sleep(LOOK_SECONDS)
+            await asyncio.sleep(_LOOK_SECONDS)
             self._database.open_files.check()
 
     async def _keep_archiving(self) -> None:
         while True:
             while deletion := archives.next_deletion(self._database):
                 self._commit(deletion)
-                await asyncio.sleep(DELETION_PAUSE_SECONDS)
+                await asyncio.sleep(_DELETION_PAUSE_SECONDS)
             archive = await self._next_archive()
             self._commit(archives.listing_of(archive))
             log.info("the logs of session %d are in %s", archive.sess_id, archive.file)
 
-    async def _next_archive(self) -> archives.Archive:
+    async def _next_archive(self) -> archives.ListedArchive:
         """Wait until one is due, and write it."""
         kept, mark = self._config.kept_sessions, self._config.min_free_bytes
         arguments = (self._path, kept, self._is_stopping.is_set, mark)
         looked_at = None
         while True:
             if looked_at == self._database.horizons_revision or self._shortage:
-                await asyncio.sleep(WAIT_SECONDS)
+                await asyncio.sleep(_WAIT_SECONDS)
                 continue
             looked_at = self._database.horizons_revision
             try:
@@ -100,7 +111,7 @@ class Housekeeper:
             except (StorageError, OSError) as error:
                 self._archive_failure, looked_at = f"old logs cannot be archived: {error}", None
                 log.error("%s", self._archive_failure)
-                await asyncio.sleep(RETRY_SECONDS)
+                await asyncio.sleep(_RETRY_SECONDS)
                 continue
             self._archive_failure = ""
             if archive is not None:
@@ -120,3 +131,54 @@ class Housekeeper:
             log.error("refusing new orders: %s", self._shortage)
         elif was_short and not self._shortage:
             log.info("the disk has room again; taking new orders")
+
+
+_SESSION_CHECK_SECONDS: Final = 0.5
+
+
+class Reporter:
+    """The chore that has the day's reports written after each main clearing."""
+
+    def __init__(self, home: Home, session_id: Callable[[], int]) -> None:
+        self._home = home
+        self._session_id = session_id
+        self.failure = ""
+
+    async def run(self) -> None:
+        # From the first, so that a start makes up for what a stop cut short.
+        done_before = 1
+        while True:
+            await asyncio.sleep(_SESSION_CHECK_SECONDS)
+            if (session_id := self._session_id()) == done_before:
+                continue
+            self.failure = await self._write()
+            if self.failure:
+                log.error("%s", self.failure)
+                await asyncio.sleep(_RETRY_SECONDS)
+            else:
+                done_before = session_id
+
+    async def _write(self) -> str:
+        """Return why it failed, if it did."""
+        # The writer must be this very p2d, even one that is run from a checkout.
+        search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
+        try:
+            writer = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "p2d.reports", self._home.folder),
+                stdin=asyncio.subprocess.DEVNULL,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=asyncio.subprocess.STDOUT,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search_path))},
+            )
+        except OSError as error:
+            return f"the reports were not written: {error}"
+        try:
+            said = (await writer.communicate())[0].decode(errors="replace").strip()
+        finally:
+            with suppress(ProcessLookupError):
+                writer.kill()
+        if writer.returncode:
+            return f"the reports were not written: {said[-500:] or writer.returncode}"
+        if said:
+            log.info("%s", said)
+        return ""

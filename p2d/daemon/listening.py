@@ -25,7 +25,9 @@ _Port = Annotated[int, msgspec.Meta(ge=0, le=65_535)]
 log = logging.getLogger(__name__)
 
 
-class Doors:
+class Endpoints:
+    """The daemon's listening sockets, with their addresses and the TLS certificate."""
+
     def __init__(self, home: Home, config: Config) -> None:
         self._home = home
         self._config = config
@@ -114,7 +116,7 @@ class Doors:
 
 
 def _bind_gateway(protocol: str, host: str, ports: list[int]) -> socket.socket:
-    """At the first of the ports that is free."""
+    """Bind to the first of the ports that is free."""
     for port in ports[:-1]:
         with suppress(OSError):
             return TcpAddress(host, port).bind()[0]

@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 
 class Metrics:
+    """A Prometheus collector over a copy of the daemon's status."""
+
     def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
         self._status = status
         self._latest = status()

@@ -14,17 +14,15 @@ from typing import Any, NoReturn
 import apsw
 import uvloop
 
-from p2d.daemon import failures, logs, status
+from p2d.daemon import failures, status
 from p2d.daemon.build import build_form
 from p2d.daemon.clock import Clock, SandboxClock, WallClock
-from p2d.daemon.housekeeping import Housekeeper
-from p2d.daemon.listening import Doors
-from p2d.daemon.refdata import Refdata
-from p2d.daemon.reloading import Reloader
-from p2d.daemon.reporting import Reporter
+from p2d.daemon.failures import LockWait
+from p2d.daemon.housekeeping import Housekeeper, Reporter
+from p2d.daemon.listening import Endpoints
+from p2d.daemon.reloading import Refdata, Reloader
 from p2d.daemon.sequencer import Sequencer
-from p2d.daemon.supervisor import Supervisor
-from p2d.daemon.write_lock import LockWait
+from p2d.daemon.supervisor import Supervisor, set_up_logging
 from p2d.engine.engine import Engine
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.formats.config import Config, read_config
@@ -51,7 +49,7 @@ log = logging.getLogger(__name__)
 
 def serve(home: Home, speed: float | None = None) -> None:
     """Run until SIGTERM or SIGINT. `speed` overrides that of a sandbox's clock."""
-    logs.set_up()
+    set_up_logging()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     config = read_config(home.existing_config())
     if speed is not None and not config.sandbox:
@@ -86,7 +84,7 @@ class Daemon:
         self._config = config
         self._clock = clock
         self._database = database
-        self._doors = Doors(home, config)
+        self._endpoints = Endpoints(home, config)
         self._supervisor = supervisor
         self._lock_wait = lock_wait
         refdata = Refdata(home.refdata)
@@ -121,7 +119,7 @@ class Daemon:
             cleanup.callback(self._gatekeeper.close)
             cleanup.callback(self._cancel_tasks)
             self._serve_metrics(cleanup)
-            await self._doors.open(switchboard, cleanup)
+            await self._endpoints.open(switchboard, cleanup)
             self._begin_chores(stop)
             log.info("p2d %s (%s) %s", VERSION, build_form(), self._headline())
             self._supervisor.ready(self._headline())
@@ -257,7 +255,7 @@ class Daemon:
 
     async def _reload(self, askers: list[NativeSession]) -> None:
         self._supervisor.reloading()
-        self._doors.renew_certificate()
+        self._endpoints.renew_certificate()
         report = await self._reloader.reload()
         self._supervisor.ready(self._headline())
         for session in askers:
@@ -295,7 +293,7 @@ class Daemon:
         self._router.conditions.disk_shortage = cause
 
     def _headline(self) -> str:
-        return f"serves {', '.join((*self._doors.urls, *self._doors.gateway_urls))}"
+        return f"serves {', '.join((*self._endpoints.urls, *self._endpoints.gateway_urls))}"
 
     def _fresh_status(self) -> dict[str, Any]:
         self._housekeeper.tick()
@@ -306,7 +304,7 @@ class Daemon:
         warnings = [
             self._sequencer.clock_warning(),
             *self._reloader.warnings(),
-            *self._doors.warnings(),
+            *self._endpoints.warnings(),
             self._lock_wait.warning(),
             self._reporter.failure,
             *self._housekeeper.warnings(),
@@ -316,8 +314,8 @@ class Daemon:
             "version": VERSION,
             "build": build_form(),
             "pid": os.getpid(),
-            "urls": self._doors.urls,
-            "gateways": self._doors.gateways,
+            "urls": self._endpoints.urls,
+            "gateways": self._endpoints.gateways,
             "metrics": self._metrics_url,
             "sandbox": self._config.sandbox,
             "clock": self._clock.name,

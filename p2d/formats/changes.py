@@ -5,9 +5,8 @@ from typing import Any, Final, NamedTuple, TypedDict
 
 from msgspec.structs import asdict
 
-from p2d.formats.refdata import accounts, bonds, instruments, logins, multilegs, obligations
-from p2d.formats.refdata.series import SERIES, series_row
-from p2d.formats.refdata.spots import SPOTS, spot_row
+from p2d.formats.refdata import bonds, folder, instruments, members
+from p2d.formats.refdata.instruments import SERIES, SPOTS, series_row, spot_row
 from p2d.formats.sheets import Columns
 from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import Definitions
@@ -21,6 +20,8 @@ class Value(TypedDict):
 
 
 class _Kind(NamedTuple):
+    """One kind of definition, with the way to name it and to spell it as a row."""
+
     name: str
     part: str  # of the definitions
     key: str  # the fields that name one, with spaces between them
@@ -33,17 +34,19 @@ _KINDS: Final = (
     _Kind("future", "futures", "isin", instruments.FUTURES, instruments.future_row),
     _Kind("series", "series", "code", SERIES, series_row),
     _Kind("spot", "spots", "underlying", SPOTS, spot_row),
-    _Kind("multi-leg instrument", "multilegs", "isin", multilegs.MULTILEGS, multilegs.multileg_row),
+    _Kind(
+        "multi-leg instrument", "multilegs", "isin", instruments.MULTILEGS, instruments.multileg_row
+    ),
     _Kind(
         "obligation",
         "obligations",
         "agreement account instrument",
-        obligations.OBLIGATIONS,
-        obligations.obligation_row,
+        folder.OBLIGATIONS,
+        folder.obligation_row,
     ),
     _Kind("bond", "bonds", "bond_id", bonds.BONDS, bonds.bond_row),
-    _Kind("account", "accounts", "code", accounts.ACCOUNTS, accounts.account_row),
-    _Kind("login", "logins", "name", logins.LOGINS, logins.login_row),
+    _Kind("account", "accounts", "code", members.ACCOUNTS, members.account_row),
+    _Kind("login", "logins", "name", members.LOGINS, members.login_row),
 )
 
 

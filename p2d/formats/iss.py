@@ -15,11 +15,9 @@ from typing import Final, NamedTuple
 from xml.etree import ElementTree
 
 from p2d.formats.errors import FileError
-from p2d.formats.sheets.cells import Number, Row, Unreadable, trim
-from p2d.formats.sheets.files import check_alone
-from p2d.formats.sheets.lines import Line
-from p2d.formats.sheets.numbers import Notation
-from p2d.formats.sheets.tables import Document, text_rows
+from p2d.formats.sheets.cells import Notation, Number, Row, Unreadable, trim
+from p2d.formats.sheets.lines import SheetLine
+from p2d.formats.sheets.tables import Document, check_alone, text_rows
 from p2d.formats.sheets.xlsx import Sheet
 from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES
 
@@ -32,8 +30,11 @@ _KNOWN: Final = frozenset({"SECID", "BOARDID", "SECNAME", "ASSETCODE", *_REQUIRE
 _MAX_NAME: Final = 75
 
 
-class Contract(NamedTuple):
-    """Prices are in 10^-5 and money is in kopecks. None, or empty text, is a null cell."""
+class IssContract(NamedTuple):
+    """One contract of a list from the exchange's ISS.
+
+    Prices are in 10^-5 and money is in kopecks. None, or empty text, is a null cell.
+    """
 
     isin: str
     short_isin: str
@@ -57,13 +58,15 @@ class Contract(NamedTuple):
 
 
 class _Block(NamedTuple):
+    """One named table of a file from ISS."""
+
     names: Sequence[str]
     rows: Sequence[Row]  # each with its line, which is 0 in JSON and XML
     delimiter: str = ""
     sheet: Sheet = Sheet()
 
 
-def read_contracts(document: Document) -> list[Contract] | None:
+def read_contracts(document: Document) -> list[IssContract] | None:
     """Return None if the file is not one of ISS's."""
     path, block = document.path, _find_block(document)
     if block is None:
@@ -79,10 +82,10 @@ def read_contracts(document: Document) -> list[Contract] | None:
     if repeated := [column for column in columns if column and columns.count(column) > 1]:
         raise FileError(path, None, f"column {repeated[0]} appears twice")
     notation = Notation(block.delimiter, also_decimal=".")
-    contracts: dict[str, Contract] = {}
+    contracts: dict[str, IssContract] = {}
     for number, (place, cells) in enumerate(block.rows, 1):
         hidden = "this row" if place in block.sheet.hidden_rows else ""
-        line = Line(path, place, dict(zip(columns, cells, strict=False)), notation, hidden)
+        line = SheetLine(path, place, dict(zip(columns, cells, strict=False)), notation, hidden)
         try:
             _check_row(line, cells, len(columns), may_be_short=bool(block.sheet.rows))
             contract = _contract(line)
@@ -95,7 +98,7 @@ def read_contracts(document: Document) -> list[Contract] | None:
     return list(contracts.values())
 
 
-def _check_row(line: Line, cells: list[str], width: int, may_be_short: bool) -> None:
+def _check_row(line: SheetLine, cells: list[str], width: int, may_be_short: bool) -> None:
     line.check_is_shown()
     for cell in cells:
         if isinstance(cell, Unreadable):
@@ -201,7 +204,7 @@ def _is_block_name(cells: Sequence[str]) -> bool:
     return len(filled) == 1 and bool(re.fullmatch(r"[a-z_.]+", filled[0]))
 
 
-def _contract(line: Line) -> Contract:
+def _contract(line: SheetLine) -> IssContract:
     rounded = []
 
     def number(column: str, places: int = PRICE_PLACES) -> int | None:
@@ -221,7 +224,7 @@ def _contract(line: Line) -> Contract:
         min_step = None  # A rounded step would be another contract.
     price = next((each for each in map(number, _PRICES) if each and each > 0), None)
     band, name = _band(number("HIGHLIMIT"), number("LOWLIMIT"), price), line.prose("SECNAME")
-    return Contract(
+    return IssContract(
         isin=isin,
         short_isin=line.text("SECID", default=""),
         name=name[:_MAX_NAME].rstrip(),

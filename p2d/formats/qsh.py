@@ -61,20 +61,27 @@ _MAX_NUMBER_BYTES: Final = 10  # 64 bits, seven to a byte
 
 
 class Security(NamedTuple):
+    """The contract whose order log a stream holds."""
+
     ticker: str
     isin_id: int
     price_step: Decimal
 
 
 class Header(NamedTuple):
+    """The start of a file, which says who recorded it and lists its streams."""
+
     application: str
     comment: str
     start_ms: int  # since the year 1, UTC
     streams: tuple[Security, ...]
 
 
-class Record(NamedTuple):
-    """Prices are in steps. The last three fields are 0 unless the record is a fill."""
+class QshRecord(NamedTuple):
+    """One record of an order log.
+
+    Prices are in steps. The last three fields are 0 unless the record is a fill.
+    """
 
     number: int  # from 1
     stream: int  # an index into the header's streams
@@ -91,7 +98,7 @@ class Record(NamedTuple):
 
 
 @contextmanager
-def read_order_log(path: Path) -> Iterator[tuple[Header, Iterator[Record]]]:
+def read_order_log(path: Path) -> Iterator[tuple[Header, Iterator[QshRecord]]]:
     """Give the header and the records. Opening and iterating raise FileError."""
     try:
         file = path.open("rb")
@@ -204,8 +211,8 @@ def _security(source: _Source) -> Security:
     return Security(match["ticker"], int(match["isin_id"] or 0), Decimal(match["step"]))
 
 
-def _records(path: Path, source: _Source, header: Header) -> Iterator[Record]:
-    streams = [_Stream(index) for index in range(len(header.streams))]
+def _records(path: Path, source: _Source, header: Header) -> Iterator[QshRecord]:
+    streams = [_QshStream(index) for index in range(len(header.streams))]
     number, received_ms = 1, header.start_ms
     try:
         while not source.is_at_end():
@@ -219,7 +226,7 @@ def _records(path: Path, source: _Source, header: Header) -> Iterator[Record]:
         raise FileError(path, None, f"record {number}: {source.root_cause(error)}") from None
 
 
-class _Stream:
+class _QshStream:
     """The last value of each field, which a record keeps or changes."""
 
     def __init__(self, index: int) -> None:
@@ -227,7 +234,7 @@ class _Stream:
         self._moment_ms = self._base_id = self._price = self._amount = 0
         self._rest = self._deal_id = self._deal_price = self._open_interest = 0
 
-    def read(self, source: _Source, number: int, received_ms: int) -> Record:
+    def read(self, source: _Source, number: int, received_ms: int) -> QshRecord:
         present = source.byte()
         flags = source.byte() | source.byte() << 8
         if present & 0x01:
@@ -253,4 +260,4 @@ class _Stream:
         if flags & FILL:
             outcome = (self._rest, self._deal_id, self._deal_price, self._open_interest)
         place = (number, self._index, received_ms, self._moment_ms)
-        return Record(*place, flags, order_id, self._price, self._amount, *outcome)
+        return QshRecord(*place, flags, order_id, self._price, self._amount, *outcome)

@@ -1,4 +1,8 @@
-"""Reading and writing small text files."""
+"""Text that people write: decoding it, saving it, and showing it safely.
+
+A file is read in whichever of the usual Russian and Unicode encodings it was saved, and is always
+written as UTF-8. Text that goes to a terminal or a log is escaped first.
+"""
 
 import codecs
 import os
@@ -74,3 +78,10 @@ def _inherit(path: Path, old: os.stat_result, descriptor: int, is_edit: bool) ->
             raise FileError(path, None, "it would change hands; run this as its owner") from None
     if is_edit:
         os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+
+
+def escape(text: str) -> str:
+    """Control characters become visible escapes, which a terminal does not obey."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

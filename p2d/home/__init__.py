@@ -45,6 +45,8 @@ class HomeError(Exception):
 
 
 class Home:
+    """The folder of one exchange, which knows the name, the lock and the mode of each part."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self.config = self.folder / "p2d.toml"
@@ -87,7 +89,7 @@ class Home:
         return sorted(p for p in self.folder.glob("*") if not p.name.startswith(_OWN_NAMES))
 
     def make_private(self) -> list[str]:
-        """Take away any access beyond what `storage.permissions` allows, and grant none.
+        """Take away any access beyond what `disk.permissions` allows, and grant none.
 
         Returns a sentence for each file that stays open, such as one that another user owns.
         """

@@ -149,14 +149,14 @@ class ArchivedLogs:
         self._folder = folder
         self._scratch = scratch
         self._resources = resources
-        self._unpacked: dict[archives.Archive, apsw.Connection] = {}
+        self._unpacked: dict[archives.ListedArchive, apsw.Connection] = {}
 
-    def find(self, table: Table, key: int) -> archives.Archive | None:
+    def find(self, table: Table, key: int) -> archives.ListedArchive | None:
         """Return the archive that holds this row of a log, or None if it is still in the file."""
         listed = archives.listed(self._connection)
         return next((archive for archive in listed if key <= archive.bound(table)), None)
 
-    def open(self, archive: archives.Archive | None) -> apsw.Connection:
+    def open(self, archive: archives.ListedArchive | None) -> apsw.Connection:
         """Return a connection to an archive or, for None, to the file itself."""
         if archive is None:
             return self._connection
@@ -164,7 +164,7 @@ class ArchivedLogs:
             self._unpacked[archive] = self._unpack(archive)
         return self._unpacked[archive]
 
-    def _unpack(self, archive: archives.Archive) -> apsw.Connection:
+    def _unpack(self, archive: archives.ListedArchive) -> apsw.Connection:
         folder = tempfile.TemporaryDirectory(prefix="p2d-archive-", dir=self._scratch)
         plain = Path(self._resources.enter_context(folder)) / "archive.db"
         archives.unpack(self._folder, archive, plain)

@@ -17,7 +17,7 @@ from p2d.scheme.inputs import Restored
 from p2d.scheme.model import REPL_REV
 from p2d.scheme.private import JOURNAL, LIVES, MAILBOXES
 from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
-from p2d.storage import archives, bundles, files, packing
+from p2d.storage import archives, files, packing
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError, naming_errors
 
@@ -29,7 +29,7 @@ _IDS_EPOCH_NS: Final = 1_577_836_800 * SECOND_NS
 
 
 class Counters(NamedTuple):
-    """What must never go back."""
+    """The ids and life numbers that a restore must never take back."""
 
     order_id: int
     deal_id: int
@@ -92,8 +92,8 @@ def exchange_id(path: Path) -> str | None:
 
 def unpack_database(backup: Path, draft: Path) -> None:
     """Write out the database of a bundle, a compressed one, or a plain one such as Litestream's."""
-    if bundles.is_bundle(backup):
-        bundles.unpack_database(backup, draft)
+    if packing.is_bundle(backup):
+        packing.unpack_bundled_database(backup, draft)
     elif not files.is_sqlite(backup):
         packing.unpack(backup, draft)
     elif _has_wal(backup.resolve()):

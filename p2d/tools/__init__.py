@@ -1,1 +1,1 @@
-"""Programs that drive a daemon as its clients do: the replay, the bots and the demo."""
+"""What the longer commands do: the bots, the demo, the replay, `p2d top`, imports and backups."""

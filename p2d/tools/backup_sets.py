@@ -25,10 +25,10 @@ from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.inputs import last_start
-from p2d.storage import archives, backups, bundles, files, packing
+from p2d.storage import archives, backups, files, packing
 from p2d.storage.database import SavedTables
 from p2d.storage.errors import StorageError, naming_errors
-from p2d.tools import removing
+from p2d.tools import editing
 
 # A backup has the certificate and its key under these names, whatever the settings call them.
 CERTIFICATE: Final = "tls.crt"
@@ -43,6 +43,8 @@ _SERIAL: Final = "serial.txt"
 
 
 class Backup(NamedTuple):
+    """A backup that has been made, with its warnings and the older ones that were removed."""
+
     path: Path
     warnings: list[str]
     pruned: list[Path]
@@ -96,7 +98,7 @@ class _Contents:
             except FileError as error:
                 self._lack(folder.name, f"the reference data cannot be read: {error}")
             else:
-                if missing := removing.missing_rows(self._accepted(), defined):
+                if missing := editing.missing_rows(self._accepted(), defined):
                     more = f" and {len(missing) - 1} more" if missing[1:] else ""
                     self._lack(folder.name, f"the reference data lacks {missing[0]}{more}")
             yield from self._tree(folder)
@@ -125,7 +127,7 @@ class _Contents:
                     self.damaged.append(name)
                     yield name, folder / archive.file
 
-    def _with_sound_copy(self, archive: archives.Archive) -> Path | None:
+    def _with_sound_copy(self, archive: archives.ListedArchive) -> Path | None:
         for older in reversed(self._older):
             with suppress(OSError):
                 if archives.fault(older / archives.FOLDER, archive) is None:
@@ -177,7 +179,7 @@ def bundle(home: Home, target: Path) -> Backup:
         closing(contents.files()) as others,
     ):
         draft = database.with_name("bundle")
-        bundles.write(draft, chain([(bundles.DATABASE, database)], others))
+        packing.write_bundle(draft, chain([(packing.BUNDLED_DATABASE, database)], others))
         durable.publish(draft, target, make_way=lambda: backups.check_target(target))
     if contents.damaged:
         raise StorageError(f"{target} was written, but has a damaged {contents.damaged[0]}")

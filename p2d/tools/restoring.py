@@ -13,7 +13,7 @@ from p2d.disk.permissions import GROUP_FILE, GROUP_FOLDER, OWNER_FILE, OWNER_FOL
 from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
-from p2d.storage import archives, backups, bundles, files, packing
+from p2d.storage import archives, backups, files, packing
 from p2d.storage.errors import naming_errors
 from p2d.tools.backup_sets import CERTIFICATE, KEY, database_of
 
@@ -22,6 +22,8 @@ _SHEETS: Final = "[!.]*.csv"
 
 
 class Restoration(NamedTuple):
+    """What a restore did to a home."""
+
     replaced: Path | None  # the folder that now has the home's former database
     copied: list[str]
     differing: list[str]  # the home's own, which it has kept
@@ -52,7 +54,7 @@ def restore(backup: Path, home: Home, now_ns: int) -> Restoration:
 
 def _check_can_become_a_home(home: Home, backup: Path) -> None:
     lack = f"{home.folder} has no p2d.toml"
-    if not Home(backup).config.exists() and not (backup.is_file() and bundles.is_bundle(backup)):
+    if not Home(backup).config.exists() and not (backup.is_file() and packing.is_bundle(backup)):
         raise HomeError(
             f"{lack}, and {backup} is not a backup of a whole home; "
             "give --home, or first copy p2d.toml, refdata/ and archive/ into it"
@@ -70,12 +72,12 @@ def _files_of(backup: Path) -> Iterator[tuple[str, IO[bytes]]]:
             if path.is_file():
                 with path.open("rb") as file:
                     yield str(path.relative_to(backup)), file
-    elif bundles.is_bundle(backup):
-        yield from bundles.read(backup)
+    elif packing.is_bundle(backup):
+        yield from packing.read_bundle(backup)
 
 
 class _Filling:
-    """Gives a home what it lacks. Only the names that belong in a home are ever written."""
+    """The step of a restore that gives a home what it lacks, under a home's own names only."""
 
     def __init__(self, home: Home) -> None:
         self._home = home
@@ -114,7 +116,7 @@ class _Filling:
             fault for each in faults.values() if (fault := archives.fault(home.archive, each))
         ]
 
-    def _archive_faults(self) -> dict[str, archives.Archive]:
+    def _archive_faults(self) -> dict[str, archives.ListedArchive]:
         """Return, by name, the restored file's archives that are missing or damaged."""
         database, folder = self._home.database, self._home.archive
         with closing(files.open_for_reading(database)) as connection, naming_errors(database):

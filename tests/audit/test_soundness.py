@@ -55,7 +55,9 @@ def test_one_changed_byte_of_an_archive_is_found(home):
     with closing(Database(home / "p2d.db")) as database:
         database.write(
             database.next_commit(
-                archives.listing_of(archives.Archive(0, 0, 0, path.name, packing.digest(path)))
+                archives.listing_of(
+                    archives.ListedArchive(0, 0, 0, path.name, packing.digest(path))
+                )
             )
         )
     assert succeeds("check", "--home", home) == "Everything adds up.\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from p2d.cli.backup import backup
+from p2d.cli.operating import backup
 from p2d.home import Home, HomeError
 from p2d.storage import archives, files, packing
 from p2d.storage.errors import StorageError
@@ -27,7 +27,7 @@ def home(tmp_path):
     path.parent.mkdir()
     path.write_text("old logs")
     with closing(files.open_for_writing(home.database)) as connection:
-        row = archives.Archive(1, 1, 1, path.name, packing.digest(path))
+        row = archives.ListedArchive(1, 1, 1, path.name, packing.digest(path))
         connection.execute("INSERT INTO p2d_archives VALUES (?, ?, ?, ?, ?)", row)
     return home
 

@@ -18,7 +18,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import p2d
-from p2d.daemon import logs
+from p2d.daemon import supervisor
 from p2d.daemon.supervisor import Supervisor
 from p2d.home import Home
 from p2d.testing import Exchange
@@ -125,7 +125,7 @@ def test_a_record_is_one_line_whatever_it_holds():
         text = ("Иванов\r\n\u2028\u202e\udcff\0",)
         record = logging.LogRecord("p2d", logging.CRITICAL, "", 0, "%s", text, sys.exc_info())
 
-    line = logs.OneLine(is_for_journal=True).format(record)
+    line = supervisor.OneLine(is_for_journal=True).format(record)
 
     assert line.isprintable()
     assert line.startswith(r"<2>Иванов\r\n\u2028\u202e\udcff\x00\nTraceback")

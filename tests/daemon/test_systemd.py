@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import p2d
-from p2d.cli.failure import Failure
+from p2d.cli.output import Failure
 from p2d.cli.systemd import systemd
 from p2d.home import Home
 from support import needs

@@ -20,8 +20,7 @@ from p2d.scheme.definitions import (
     SpotDefinition,
     UnderlyingDefinition,
 )
-from p2d.tools.editing import edit
-from p2d.tools.records import FIRST_NEW_ID, Records
+from p2d.tools.editing import FIRST_NEW_ID, Records, edit
 
 LONGEST, TOO_LONG = "A" * 18, "A" * 19
 

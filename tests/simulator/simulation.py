@@ -82,8 +82,8 @@ def simulate(folder, seed, power_cuts, is_thorough=False):
         random = Random(seed)
         # So that a small file, too, is sent, copied and deleted in many steps.
         stack.enter_context(patch.object(subscription, "CHUNK_ROWS", random.choice([16, 1024])))
-        stack.enter_context(patch.object(archives.writing, "COPY_ROWS", 100))
-        stack.enter_context(patch.object(archives.listing, "DELETE_ROWS", 100))
+        stack.enter_context(patch.object(archives, "COPY_ROWS", 100))
+        stack.enter_context(patch.object(archives, "DELETE_ROWS", 100))
         simulation = Simulation(folder / "p2d.db", random)
         stack.callback(simulation.close)
         return simulation.run(power_cuts, is_thorough)

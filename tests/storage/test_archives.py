@@ -11,7 +11,7 @@ import apsw
 import pytest
 
 from p2d import audit
-from p2d.cli.backup import restore
+from p2d.cli.operating import restore
 from p2d.daemon import service
 from p2d.home import Home
 from p2d.messages import FutDelOrder
@@ -51,7 +51,7 @@ def dying(*arguments):
     return real(*arguments) if calls else os._exit(9)
 
 setattr(module, name, dying)
-archives.listing.DELETE_ROWS = archives.writing.COPY_ROWS = 2
+archives.DELETE_ROWS = archives.COPY_ROWS = 2
 main()
 """
 

@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from p2d.cli.backup import backup
+from p2d.cli.operating import backup
 from p2d.home import Home
-from p2d.storage import archives, backups, bundles, files
+from p2d.storage import archives, backups, files, packing
 from p2d.storage.database import Database
 from support.rig import Rig
 
@@ -15,7 +15,9 @@ from support.rig import Rig
 def test_a_short_disk_cuts_a_wal_that_no_reader_held(tmp_path):
     files.create(tmp_path / "p2d.db")
     with closing(Database(tmp_path / "p2d.db")) as database:
-        database.write(database.next_commit(archives.listing_of(archives.Archive(1, 1, 1, "", ""))))
+        database.write(
+            database.next_commit(archives.listing_of(archives.ListedArchive(1, 1, 1, "", "")))
+        )
         database.tend_wal()
         assert database.sizes()[1] > 0
 
@@ -38,7 +40,7 @@ def test_a_read_only_backup_gives_a_file_that_can_be_written(tmp_path):
 def test_a_terminated_backup_leaves_nothing(tmp_path, monkeypatch):
     Home(tmp_path / "home").create_sandbox()
     (tmp_path / "out").mkdir()
-    monkeypatch.setattr(bundles, "read", lambda _: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(packing, "read", lambda _: signal.raise_signal(signal.SIGTERM))
     usual = signal.signal(signal.SIGTERM, lambda *_: pytest.fail("the backup would have died"))
     try:
         with pytest.raises(SystemExit, match="143"):

@@ -14,9 +14,8 @@ from p2d.messages import FutAddMultiLegOrder, FutDelUserOrders
 from p2d.scheme.commands.admin import ClearNow, SetVolatility, Suspend
 from p2d.testing import Exchange
 from p2d.tools.bots import Bots, NotASandbox
-from p2d.tools.bots.maker import MAX_MAKER_POSITION
 from p2d.tools.bots.markets import LEVELS, MULTILEG_LEVELS, OPTION_LEVELS
-from p2d.tools.bots.takers import MAX_TAKER_POSITION
+from p2d.tools.bots.traders import MAX_MAKER_POSITION, MAX_TAKER_POSITION
 from support.cli import COMMAND
 from support.in_process import fails, succeeds
 from support.orders import IOC, RTS, SI, SI_JUNE, buy, place

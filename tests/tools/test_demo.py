@@ -13,12 +13,12 @@ from rich.console import Console
 from rich.live import Live
 
 from p2d import Level
-from p2d.cli.demo import demo
-from p2d.cli.failure import Failure
+from p2d.cli.output import Failure
+from p2d.cli.showcase import demo
 from p2d.testing import Exchange
 from p2d.tools.demo import gather_evidence
-from p2d.tools.demo.audit import compare
-from p2d.tools.demo.screen import LiveScreen, PlainScreen, View
+from p2d.tools.demo.evidence import compare
+from p2d.tools.demo.screen import DemoFrame, LiveScreen, PlainScreen
 from support.cli import COMMAND, p2d
 
 pytestmark = pytest.mark.long
@@ -134,7 +134,7 @@ def test_each_planted_fault_fails_its_own_comparison_and_no_other(evidence, fiel
 
 def test_the_live_picture_fits_a_small_terminal(evidence):
     console = Console(file=io.StringIO(), width=80, height=24)
-    view = View(
+    view = DemoFrame(
         isin="Si-3.26",
         pid=None,
         bids=[Level(Decimal("89999.00000"), 7)],

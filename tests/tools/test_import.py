@@ -12,8 +12,8 @@ from p2d.formats.refdata import read_definitions
 from p2d.home import Home, HomeError
 from p2d.scheme.commands.admin import OpenPosition
 from p2d.storage import files
+from p2d.tools.editing import Records
 from p2d.tools.importing import import_files
-from p2d.tools.records import Records
 from support.importing import FUTURES, futures_of, iss, load, workbook
 from support.in_process import fails, refdata_of, succeeds
 from support.orders import buy, place

@@ -146,7 +146,7 @@ def test_its_payment_cannot_be_booked_again_with_other_figures(upgraded):
 
 
 def test_a_payment_of_a_later_year_is_in_no_doubt(upgraded, monkeypatch):
-    monkeypatch.setattr("p2d.tools.records.Records._trading_day", lambda *_: date(2027, 3, 1))
+    monkeypatch.setattr("p2d.tools.editing.HomeHistory._trading_day", lambda *_: date(2027, 3, 1))
     rows = ("Q1DU,1000,42,2027-02-27,", "Z9AA,300,A,2027-02-27,yes")
     assert booked(upgraded, *rows, dry_run=True) == 2
 

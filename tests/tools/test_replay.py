@@ -10,13 +10,13 @@ from contextlib import suppress
 import pytest
 import typer
 
-from p2d.cli.replay import replay
+from p2d.cli.showcase import replay
 from p2d.formats.errors import FileError
 from p2d.messages import FutDelUserOrders
 from p2d.testing import Exchange
 from p2d.tools import replay as tool
-from p2d.tools.replay.stage import market_of, survey
-from p2d.tools.replay.tape import Outcome
+from p2d.tools.replay.book import Outcome
+from p2d.tools.replay.player import market_of, survey
 from support import qsh
 from support.cli import COMMAND, p2d
 from support.in_process import fails

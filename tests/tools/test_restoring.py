@@ -33,7 +33,9 @@ def original(tmp_path_factory):
     with closing(Database(home.database)) as database:
         database.write(
             database.next_commit(
-                archives.listing_of(archives.Archive(0, 0, 0, path.name, packing.digest(path)))
+                archives.listing_of(
+                    archives.ListedArchive(0, 0, 0, path.name, packing.digest(path))
+                )
             )
         )
     return home

@@ -9,12 +9,12 @@ from decimal import Decimal
 
 import pytest
 
-from p2d.cli.failure import Failure
-from p2d.cli.top import top
+from p2d.cli.operating import top
+from p2d.cli.output import Failure
 from p2d.home import Home
 from p2d.messages import FutAddMultiLegOrder
 from p2d.scheme.commands.admin import PostMessage
-from p2d.tools.top import app, chart, feed, model, text
+from p2d.tools.top import app, feed, model, panels
 from support.orders import RTS, SI, SI_JUNE, buy, place, sell
 
 
@@ -27,8 +27,8 @@ def hurry(monkeypatch):
 
 def feed_of(exchange, login=None):
     if login is None:
-        return feed.Feed(exchange.url, "@operator", Home(exchange.home).operator_key)
-    return feed.Feed(exchange.url, login, lambda: login)
+        return feed.ModelFeed(exchange.url, "@operator", Home(exchange.home).operator_key)
+    return feed.ModelFeed(exchange.url, login, lambda: login)
 
 
 def lines_of(pilot, name):
@@ -236,9 +236,9 @@ def test_a_repo_has_a_reversed_book_and_its_legs_bring_their_dates(exchange, buy
 
 def test_candles_show_range_and_last_price():
     moment = datetime(2026, 3, 2, 10)
-    trades = [model.Trade(moment, Decimal(price), 1, "buy") for price in (10, 15, 12, 13)]
+    trades = [model.ShownTrade(moment, Decimal(price), 1, "buy") for price in (10, 15, 12, 13)]
 
-    assert [line.plain for line in chart.candles(trades, 0, 6, 4)] == [
+    assert [line.plain for line in panels.candles(trades, 0, 6, 4)] == [
         "┃┃┤ 15",
         "┃╿◀ 13",
         "┃ ┤ 10",
@@ -247,7 +247,7 @@ def test_candles_show_range_and_last_price():
 
 
 def test_a_table_escapes_text_and_never_cuts_a_figure():
-    lines = text.table(("<name", "sum"), [("[b]\x1b\n", "1,000,000")], 16)
+    lines = panels.table(("<name", "sum"), [("[b]\x1b\n", "1,000,000")], 16)
 
     assert [line.plain for line in lines] == ["name     ", r"[b]\x1b\n"]
 

@@ -1,8 +1,8 @@
-"""`p2d admin`."""
+"""`p2d admin`: every administrative command, under its topic."""
 
 import typer
 
-from p2d.cli.admin import definitions, market, removal, restrictions, sandbox, streams
+from p2d.cli.admin import definitions, drills, market
 
 _TOPICS = {
     "Logins and accounts": (
@@ -10,7 +10,11 @@ _TOPICS = {
         *(definitions.block, definitions.unblock),
         *(definitions.add_account, definitions.reload, definitions.export_refdata),
     ),
-    "Removal": (removal.remove_login, removal.remove_account, removal.remove_instrument),
+    "Removal": (
+        definitions.remove_login,
+        definitions.remove_account,
+        definitions.remove_instrument,
+    ),
     "Money and trading": (
         *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
         *(market.volatility, market.widen_limits, market.clear, market.catch_up),
@@ -18,20 +22,20 @@ _TOPICS = {
         *(market.close_defaulter, market.close_rfs_stream, market.message),
     ),
     "Restrictions": (
-        *(restrictions.suspend, restrictions.resume, restrictions.bar, restrictions.unbar),
-        restrictions.position_limit,
+        *(market.suspend, market.resume, market.bar, market.unbar),
+        market.position_limit,
     ),
-    "Streams": (streams.change_life_number, streams.clear_logs, streams.close_stream),
+    "Streams": (drills.change_life_number, drills.clear_logs, drills.close_stream),
     "Sandbox": (
-        *(sandbox.advance, sandbox.advance_to),
-        *(sandbox.drop_links, sandbox.fail_next, sandbox.delay_replies),
+        *(drills.advance, drills.advance_to),
+        *(drills.drop_links, drills.fail_next, drills.delay_replies),
     ),
 }
 # So that a negative number is explained, and not taken for an option.
 _TAKE_A_NUMBER = (
     *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
-    *(market.index, market.shortfall, sandbox.advance, sandbox.delay_replies),
-    restrictions.position_limit,
+    *(market.index, market.shortfall, drills.advance, drills.delay_replies),
+    market.position_limit,
 )
 
 app = typer.Typer(help="Administer the exchange.", no_args_is_help=True)

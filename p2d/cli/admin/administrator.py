@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Final, TypeVar
 
 from p2d.cli import options, output
-from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption, LoginOption, UrlOption
+from p2d.cli.output import Failure
 from p2d.client.blocking import Gateway
 from p2d.scheme.commands.common import Reply
 from p2d.scheme.message import Command
@@ -31,7 +31,10 @@ _SHARED_OPTIONS: Final = [
 
 
 class Administrator(ExitStack):
-    """Logs in at the first call, so that a wrong argument is named before a password is asked."""
+    """An administrator's link to the daemon, for the length of one command.
+
+    It logs in at the first call, so that a wrong argument is named before a password is asked for.
+    """
 
     def __init__(self, home: Path, url: str | None, login: str | None, as_json: bool) -> None:
         super().__init__()

@@ -1,4 +1,9 @@
-"""Logins and accounts. These commands write refdata/, and return once the daemon has applied it."""
+"""The `p2d admin` commands that add, change and remove logins, accounts and instruments.
+
+The files in refdata/ are the record of these, so the commands edit the files rather than send
+anything to the engine. A command returns once the daemon has applied its edit. If the daemon is
+stopped, the edit holds from its next start.
+"""
 
 import sys
 from pathlib import Path
@@ -9,10 +14,10 @@ from msgspec.structs import replace
 
 from p2d.cli import options, output
 from p2d.cli.admin.administrator import Administrator, with_administrator
-from p2d.cli.failure import Failure
 from p2d.cli.options import HERE, HomeOption, JsonOption
+from p2d.cli.output import Failure
 from p2d.formats.changes import describe_refusal
-from p2d.formats.refdata.accounts import UNLIMITED
+from p2d.formats.refdata.members import UNLIMITED
 from p2d.home import Home
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import Reload
@@ -24,7 +29,7 @@ from p2d.scheme.definitions import (
 )
 from p2d.scheme.units import MONEY_PLACES, parse_scaled
 from p2d.tools import editing, members
-from p2d.tools.editing import Saved
+from p2d.tools.editing import EditResult
 
 _RIGHTS: Final = {right.value: right for right in Right}
 
@@ -281,7 +286,7 @@ def _words(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
-def tell(saved: Saved, as_json: bool) -> None:
+def tell(saved: EditResult, as_json: bool) -> None:
     if as_json:
         refusal = {"refused": saved.refused} if saved.refused else {}
         output.print_json({"changes": saved.changes, "applied": saved.is_applied} | refusal)
@@ -293,3 +298,28 @@ def tell(saved: Saved, as_json: bool) -> None:
     if saved.refused:
         cause = output.printable(saved.refused)
         print(f"The block holds, but the rest of refdata/ is refused: {cause}.")
+
+
+def remove_login(name: Name, home: HomeOption = HERE, as_json: JsonOption = False) -> None:
+    """Remove a login, its password and its FIX and TWIME sessions. Its account stays."""
+    tell(editing.remove(Home(home), "login", [name]), as_json)
+
+
+def remove_account(
+    codes: Annotated[list[str], typer.Argument(help="Clients, brokers or clearing firms.")],
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Remove accounts that hold nothing, with their limits and bars. A code can then be reused."""
+    tell(editing.remove(Home(home), "account", codes), as_json)
+
+
+def remove_instrument(
+    codes: Annotated[
+        list[str], typer.Argument(help="An isin, the code of a series, or a spot's underlying.")
+    ],
+    home: HomeOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Delist instruments in which nobody has an order or a position."""
+    tell(editing.remove(Home(home), "instrument", codes), as_json)

@@ -1,8 +1,16 @@
-"""A home's refdata/. `folder` reads and writes it as a whole, and each kind of row has a module."""
+"""A home's refdata/: the tables that define its instruments, accounts and logins.
 
-from p2d.formats.refdata.blocks import read_blocks, read_sound_logins, write_block
+`folder` reads and writes them as a whole. `instruments`, `bonds` and `members` know their rows.
+"""
+
 from p2d.formats.refdata.folder import read_definitions, read_removals, write_definitions
-from p2d.formats.refdata.passwords import read_credentials, write_credentials
+from p2d.formats.refdata.members import (
+    read_blocks,
+    read_credentials,
+    read_sound_logins,
+    write_block,
+    write_credentials,
+)
 
 __all__ = [
     "read_blocks",

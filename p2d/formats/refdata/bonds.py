@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.formats.sheets import Columns, Line, check_is_first, number_cell
+from p2d.formats.sheets import Columns, SheetLine, check_is_first, number_cell
 from p2d.scheme.definitions import (
     ACCRUED_PLACES,
     CONVERSION_PLACES,
@@ -28,7 +28,7 @@ _MAX_COEFFICIENT: Final = 10**5 - 1
 _MAX_YEAR_BASE: Final = 2**15 - 1
 
 
-def read_bond(line: Line) -> BondDefinition:
+def read_bond(line: SheetLine) -> BondDefinition:
     return BondDefinition(
         bond_id=line.number("bond_id", 0, 1, MAX_I4),
         ticker=line.text("ticker", 25),
@@ -42,8 +42,8 @@ def read_bond(line: Line) -> BondDefinition:
 
 def with_details(
     bonds: Sequence[BondDefinition],
-    payment_lines: Iterable[Line],
-    conversion_lines: Iterable[Line],
+    payment_lines: Iterable[SheetLine],
+    conversion_lines: Iterable[SheetLine],
     futures: Container[str],
 ) -> tuple[BondDefinition, ...]:
     """Each bond with its rows of the other two files, in their order there."""
@@ -82,14 +82,14 @@ def conversion_rows(bonds: Iterable[BondDefinition]) -> Iterator[tuple[object, .
             yield bond.bond_id, isin, number_cell(coefficient, CONVERSION_PLACES)
 
 
-def _bond_id(line: Line, known: Container[int]) -> int:
+def _bond_id(line: SheetLine, known: Container[int]) -> int:
     bond_id = line.number("bond_id", 0, 1, MAX_I4)
     if bond_id not in known:
         raise line.error(f"bond_id {bond_id} is not in bonds.csv")
     return bond_id
 
 
-def _read_payment(line: Line) -> BondPayment:
+def _read_payment(line: SheetLine) -> BondPayment:
     if not (line.has("accrued_interest") or line.has("repayment")):
         raise line.error("give accrued_interest, repayment or both")
     return BondPayment(
@@ -99,7 +99,7 @@ def _read_payment(line: Line) -> BondPayment:
     )
 
 
-def _read_conversion(line: Line, futures: Container[str]) -> tuple[str, int]:
+def _read_conversion(line: SheetLine, futures: Container[str]) -> tuple[str, int]:
     isin = line.text("future", MAX_ISIN_LENGTH)
     if isin not in futures:
         raise line.error(f"future {isin} is not in futures.csv")

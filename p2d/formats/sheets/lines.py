@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Final, TypeVar
 
 from p2d.formats.errors import FileError
-from p2d.formats.sheets import dates, numbers
-from p2d.formats.sheets.cells import Day, Number, Text
+from p2d.formats.sheets.cells import DayCell, Notation, Number, Text, day_readings, number_readings
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH, FIRM_CODE_LENGTH
 from p2d.scheme.units import parse_scaled, to_text
 
@@ -26,15 +25,18 @@ _MAX_CELL_LENGTH: Final = 1000  # where a column sets none, so that an error can
 _YEARS: Final = range(2000, 2101)
 
 
-class Line:
-    """One row. An absent column or an empty cell gives the default, and is an error without one."""
+class SheetLine:
+    """One row of a table, whose cells are read by column and type.
+
+    An absent column or an empty cell gives the default, and is an error without one.
+    """
 
     def __init__(
         self,
         path: Path,
         number: int,
         cells: dict[str, str],
-        notation: numbers.Notation,
+        notation: Notation,
         hidden: str = "",
     ) -> None:
         self.line_number = number
@@ -50,17 +52,17 @@ class Line:
     def error(self, cause: str, earlier_line: int = 0) -> FileError:
         return FileError(self._path, self.line_number, cause, earlier_line)
 
-    def over(self, names: Sequence[str], row: Sequence[object]) -> "Line":
-        """With its empty cells taken from a row that p2d would write under these columns."""
+    def over(self, names: Sequence[str], row: Sequence[object]) -> "SheetLine":
+        """Return this row, with its empty cells taken from one that p2d would write."""
         cells: dict[str, str] = {
             name: Number(cell) if isinstance(cell, Number | int) else Text(cell)
             for name, cell in zip(names, row, strict=True)
         }
         cells |= {name: cell for name, cell in self._cells.items() if cell}
-        return Line(self._path, self.line_number, cells, self._notation, self.hidden)
+        return SheetLine(self._path, self.line_number, cells, self._notation, self.hidden)
 
     def as_written(self) -> dict[str, str]:
-        """Its cells, such that a sheet written from them reads as this one does."""
+        """Return the cells, such that a sheet written from them reads as this one does."""
         cells = self._cells.items()
         return {name: c if isinstance(c, Text) else Number(c) for name, c in cells if name}
 
@@ -95,13 +97,13 @@ class Line:
         return str(value)  # msgspec does not encode a subclass
 
     def prose(self, column: str) -> str:
-        """Free text, which may be absent, on one line."""
+        """Read free text, which may be absent, as one line."""
         return " ".join(_CONTROL_CHARACTER.sub(" ", self._cells.get(column, "")).split())
 
     def secret(self, column: str) -> str:
-        """Text that may be absent, and that no message may quote."""
+        """Read text that may be absent, and that no message may quote."""
         cell = self._cells.get(column, "")
-        if isinstance(cell, Number | Day):
+        if isinstance(cell, Number | DayCell):
             raise self.error(f"a spreadsheet took {column} for a number or a date; make it text")
         if _CONTROL_CHARACTER.search(cell):
             raise self.error(f"{column} has a line break or another control character")
@@ -109,7 +111,7 @@ class Line:
 
     def code(self, column: str, pattern: str, shape: str, default: str | None = None) -> str:
         value = self.text(column, default=default)
-        if isinstance(self._cells.get(column), Day):
+        if isinstance(self._cells.get(column), DayCell):
             raise self.error(f"a spreadsheet turned {column} into the date {value}; make it text")
         if value != default and not re.fullmatch(pattern, value, re.ASCII):
             raise self.error(f"{column} must be {shape}, not {value!r}")
@@ -155,7 +157,7 @@ class Line:
         return self.code(column, pattern, f"{counts} letters and digits")
 
     def choice(self, column: str, words: Sequence[WordT], default: str | None = None) -> WordT:
-        """One of the words, in capitals or not."""
+        """Read one of the words, in capitals or not."""
         value = self.text(column, default=default)
         for word in words:
             if word.lower() == value.lower():
@@ -171,7 +173,7 @@ class Line:
     def number(
         self, column: str, places: int, lowest: int, highest: int, default: str | None = None
     ) -> int:
-        """An exact decimal, scaled by 10^places."""
+        """Read an exact decimal, scaled by 10^places."""
         value = self.text(column, 40, default)
         scaled = parse_scaled(self._plain_number(column, value, places), places)
         if scaled is None:
@@ -194,7 +196,7 @@ class Line:
     def _plain_number(self, column: str, value: str, places: int) -> str:
         if value.isdigit() or not self.has(column) or isinstance(self._cells[column], Number):
             return value
-        found = numbers.readings(value)
+        found = number_readings(value)
         if len(found) == 1:
             self._notation.use(next(iter(found)))
         if len(set(found.values())) < 2:
@@ -214,7 +216,7 @@ class Line:
     def day(self, column: str, any_time: bool = False) -> date:
         """`any_time` admits a time of day after the date, as a bank's statement has."""
         value = self.text(column)
-        options = dates.readings(value, any_time)
+        options = day_readings(value, any_time)
         if not options or options[0][0] not in _YEARS:
             shape = "a date such as 2026-03-19 or 19.03.2026, from 2000 to 2100"
             raise self.error(f"{column} must be {shape}, not {value!r}")
@@ -227,7 +229,7 @@ class Line:
             raise self.error(f"{column}: there is no day {value}") from None
 
 
-def check_is_first(line: Line, what: str, seen: dict[str, int]) -> None:
+def check_is_first(line: SheetLine, what: str, seen: dict[str, int]) -> None:
     """`seen` has the line on which each thing was defined, and gains this one."""
     first = seen.setdefault(what, line.line_number)
     if first != line.line_number:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 from p2d.formats.errors import FileError
-from p2d.formats.sheets.cells import Day, Number, Row, Text, Unreadable, trim, unprotect
+from p2d.formats.sheets.cells import DayCell, Number, Row, Text, Unreadable, trim, unprotect
 
 MAX_UNPACKED_BYTES: Final = 64 * 1024 * 1024
 # Empty cells cost nothing in the file, so its size does not bound them.
@@ -25,6 +25,8 @@ _DIGITS: Final = 15  # all that a spreadsheet keeps
 
 
 class Sheet(NamedTuple):
+    """One visible sheet of a workbook, with its cells as text."""
+
     name: str = ""
     rows: Sequence[Row] = ()
     hidden_rows: Container[int] = ()  # by their numbers, from 1
@@ -36,7 +38,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(path: Path, data: bytes) -> list[Sheet]:
-    """The visible sheets."""
+    """Return the sheets that are visible."""
     if data.startswith(_OLD_WORKBOOK):
         cause = "an .xls workbook, or one with a password; save it as plain .xlsx or CSV"
         raise FileError(path, None, cause)
@@ -154,7 +156,7 @@ def _text(cell: Any, source: Any) -> str:
     if isinstance(value, int | float):
         return _number(cell)
     if isinstance(value, date):
-        return Day(str(value).removesuffix(" 00:00:00"))
+        return DayCell(str(value).removesuffix(" 00:00:00"))
     return Text(unprotect(trim(str(value))))
 
 

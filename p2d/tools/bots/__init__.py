@@ -11,7 +11,6 @@ follow the order log: a move that is rejected tells them that a pair has traded 
 read the session's terms before each round, and leave alone any instrument that is not trading.
 """
 
-from p2d.tools.bots.crowd import Bots
-from p2d.tools.bots.links import NotASandbox
+from p2d.tools.bots.traders import Bots, NotASandbox
 
 __all__ = ["Bots", "NotASandbox"]

@@ -1,11 +1,18 @@
-"""Instruments as the bots know them: where to quote, and with which commands."""
+"""Instruments as the bots know them: what is listed, where to quote, and with which commands.
+
+Each kind of instrument is a subclass of `QuotedMarket`, which has a fair price in steps and makes
+that kind's commands. So the maker and the takers treat all kinds alike. `SessionContents` reads
+them from the session's reference streams.
+"""
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from decimal import Decimal
 from random import Random
 from typing import Any, ClassVar, Final, NamedTuple
 
+import p2d
 from p2d import messages
 from p2d.rows import FutSessContents, MultilegLeg, OptSessContents
 from p2d.scheme import flags
@@ -24,13 +31,15 @@ _STRIDES: Final = (-2, -1, -1, 0, 0, 0, 1, 1, 2)
 _UNLIMITED_STEPS: Final = 100  # how far a multi-leg price without limits may walk in a session
 
 
-class Quote(NamedTuple):
+class BotQuote(NamedTuple):
+    """One order of the maker's ladder."""
+
     side: int
     amount: int
     price: str
 
 
-class Market:
+class QuotedMarket:
     """One instrument, and the maker's orders in it. Prices are counted in steps."""
 
     levels: ClassVar[int]
@@ -55,11 +64,11 @@ class Market:
         return [int(positions[leg] / ratio) for leg, ratio in self.legs.items()]
 
     def price(self, offset: int) -> str | None:
-        """So many steps from the fair price; None where no order may be."""
+        """Return the price so many steps from the fair one, or None where no order may be."""
         steps = self.fair + offset
         return f"{(steps * self.step).normalize():f}" if self._allows(steps) else None
 
-    def add(self, client_code: str, order_type: int, quote: Quote) -> Command[Any]:
+    def add(self, client_code: str, order_type: int, quote: BotQuote) -> Command[Any]:
         return self._add(
             isin=self.isin,
             client_code=client_code,
@@ -70,7 +79,7 @@ class Market:
             ext_id=EXT_ID,
         )
 
-    def move(self, level: int, pair: list[Quote]) -> Command[Any]:
+    def move(self, level: int, pair: list[BotQuote]) -> Command[Any]:
         bid, offer = pair
         return self._move(
             regime=flags.SET_AMOUNTS,
@@ -98,7 +107,7 @@ class Market:
         return steps > 0
 
 
-class FutureMarket(Market):
+class FutureMarket(QuotedMarket):
     """A future or a main spot. Its fair price walks at random inside its limits."""
 
     levels = LEVELS
@@ -155,7 +164,7 @@ class MultilegMarket(FutureMarket):
 
     def __init__(self, terms: FutSessContents) -> None:
         self._closed_in_session = 0
-        self._quoted_legs: list[Market] = []
+        self._quoted_legs: list[QuotedMarket] = []
         super().__init__(terms)
 
     def learn(self, terms: FutSessContents) -> None:
@@ -177,7 +186,7 @@ class MultilegMarket(FutureMarket):
     def price(self, offset: int) -> str | None:
         return super().price(-offset if self._is_reversed else offset)
 
-    def add(self, client_code: str, order_type: int, quote: Quote) -> Command[Any]:
+    def add(self, client_code: str, order_type: int, quote: BotQuote) -> Command[Any]:
         return messages.FutAddMultiLegOrder(
             isin_id=self.isin_id,
             client_code=client_code,
@@ -201,7 +210,7 @@ class MultilegMarket(FutureMarket):
         return terms.last_cl_quote - down, terms.last_cl_quote + up
 
 
-class OptionMarket(Market):
+class OptionMarket(QuotedMarket):
     """Its fair price is within a step of the exchange's theoretical one."""
 
     levels = OPTION_LEVELS
@@ -223,3 +232,55 @@ class OptionMarket(Market):
         return messages.OptChangeExpiration(
             mode=flags.SET_LIMITS, order_id=0, code=client_code, isin=self.isin, amount=amount
         )
+
+
+_IN_INTRADAY_CLEARING: Final = flags.INTRADAY_RUNNING | flags.INTRADAY_RESULTS
+
+
+class SessionContents:
+    """What is listed in the current session, and whether the session is trading."""
+
+    def __init__(self, has_options: bool, only: Collection[str]) -> None:
+        self.session = 0
+        self.is_open = False
+        self._has_options = has_options
+        self._only = only
+        self._markets: dict[int, FutureMarket] = {}
+
+    @property
+    def markets(self) -> list[FutureMarket]:
+        """In the order of their ids. Each has its own options."""
+        return list(self._markets.values())
+
+    def read(self, gateway: p2d.Gateway) -> None:
+        info = gateway.snapshot(
+            "FORTS_FUTINFO_REPL", ["session", "fut_sess_contents", "multileg_dict"]
+        )
+        # Until the night, the tables also have the rows of the session that has ended.
+        session = max(info["session"], key=lambda row: row.sess_id)
+        known, self._markets = self._markets, {}
+        for terms in sorted(info["fut_sess_contents"], key=lambda row: row.isin_id):
+            # Of the dates of spot only the main one has this sign, and it is another each day.
+            is_wanted = (
+                terms.sess_id == session.sess_id and terms.signs & flags.SIGN_ANONYMOUS_TRADING
+            )
+            if is_wanted and (not self._only or terms.isin in self._only):
+                kind = MultilegMarket if terms.multileg_type else FutureMarket
+                self._markets[terms.isin_id] = known.get(terms.isin_id) or kind(terms)
+                self._markets[terms.isin_id].learn(terms)
+        for market in self._markets.values():
+            if isinstance(market, MultilegMarket):
+                market.learn_legs(info["multileg_dict"], self._markets)
+        if self._has_options:
+            self._read_options(gateway, session.sess_id)
+        self.session = session.sess_id
+        self.is_open = session.state == flags.STATE_TRADING and not (
+            session.inter_cl_state & _IN_INTRADAY_CLEARING
+        )
+
+    def _read_options(self, gateway: p2d.Gateway, session_id: int) -> None:
+        info = gateway.snapshot("FORTS_OPTINFO_REPL", ["opt_sess_contents"])
+        listed = [row for row in info["opt_sess_contents"] if row.sess_id == session_id]
+        listed.sort(key=lambda row: row.isin_id)
+        for future in self._markets.values():
+            future.learn_options(listed)

@@ -1,6 +1,6 @@
-"""`p2d demo`: `story` acts, `witness` listens, `audit` compares, and `screen` shows it all."""
+"""`p2d demo`: `story` acts, `evidence` listens and compares, and `screen` shows it all."""
 
-from p2d.tools.demo.audit import compare
+from p2d.tools.demo.evidence import compare
 from p2d.tools.demo.screen import open_screen
 from p2d.tools.demo.story import gather_evidence
 

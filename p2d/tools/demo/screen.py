@@ -17,7 +17,7 @@ from rich.text import Text
 
 import p2d
 from p2d.rows import Deal
-from p2d.tools.demo.audit import Finding
+from p2d.tools.demo.evidence import Verdict
 
 # With the frame and the narration, these fill a terminal of 80 by 24.
 LADDER_DEPTH: Final = 6
@@ -33,7 +33,9 @@ _NEXT: Final = "Your own sandbox: p2d init --sandbox --home box && p2d serve --h
 
 
 @dataclass(frozen=True, kw_only=True)
-class View:
+class DemoFrame:
+    """The market and the counters at one moment of the demo."""
+
     isin: str
     pid: int | None  # None while the daemon is dead
     bids: list[p2d.Level]
@@ -45,14 +47,16 @@ class View:
 
 
 class Screen(Protocol):
+    """What the story needs of a display."""
+
     def say(self, text: str) -> None: ...
 
-    def show(self, view: View) -> None: ...
+    def show(self, view: DemoFrame) -> None: ...
 
     def dwell(self) -> None:
         """The last view is one to keep, on a screen that cannot show them all."""
 
-    def conclude(self, findings: list[Finding]) -> None: ...
+    def conclude(self, findings: list[Verdict]) -> None: ...
 
 
 @contextmanager
@@ -67,10 +71,12 @@ def open_screen() -> Iterator[Screen]:
 
 
 class PlainScreen:
+    """A display of plain lines, for a pipe or a file."""
+
     def say(self, text: str) -> None:
         print(text, flush=True)
 
-    def show(self, view: View) -> None:
+    def show(self, view: DemoFrame) -> None:
         self._view = view
 
     def dwell(self) -> None:
@@ -83,7 +89,7 @@ class PlainScreen:
             print(f"  {level:26}{deal}".rstrip())
         print(f"\n  {_counters(view).plain}\n", flush=True)
 
-    def conclude(self, findings: list[Finding]) -> None:
+    def conclude(self, findings: list[Verdict]) -> None:
         width = max(len(finding.claim) for finding in findings)
         for holds, claim, detail in findings:
             print(f"  {'ok' if holds else 'FAIL':4}  {claim:{width}}  {detail}")
@@ -92,23 +98,25 @@ class PlainScreen:
 
 
 class LiveScreen:
+    """A display that is redrawn in place, for a terminal."""
+
     def __init__(self, live: Live) -> None:
         self._live = live
-        self._view: View | None = None
+        self._view: DemoFrame | None = None
         self._said: list[str] = []
 
     def say(self, text: str) -> None:
         self._said.append(text)
         self._draw()
 
-    def show(self, view: View) -> None:
+    def show(self, view: DemoFrame) -> None:
         self._view = view
         self._draw()
 
     def dwell(self) -> None:
         pass
 
-    def conclude(self, findings: list[Finding]) -> None:
+    def conclude(self, findings: list[Verdict]) -> None:
         table = Table.grid(Column(), Column(ratio=1), Column(justify="right"), padding=(0, 1))
         table.expand = True
         for holds, claim, detail in findings:
@@ -135,7 +143,7 @@ class LiveScreen:
         self._live.update(Group(*market, *lines[-_NARRATION_LINES:]), refresh=True)
 
 
-def _market(view: View, width: int) -> RenderableType:
+def _market(view: DemoFrame, width: int) -> RenderableType:
     body = Table.grid(Column(), Column(), expand=True, padding=(0, 1))
     body.add_row(_ladder(view), _tape(view))
     title = Text.assemble(("p2d", "bold"), f" · {view.isin} · ")
@@ -153,7 +161,7 @@ def _market(view: View, width: int) -> RenderableType:
     )
 
 
-def _ladder(view: View) -> Table:
+def _ladder(view: DemoFrame) -> Table:
     table = _table(
         Column("", justify="right", width=_BAR_WIDTH, style="green"),
         Column("bid", justify="right", width=4, style="green"),
@@ -173,7 +181,7 @@ def _ladder(view: View) -> Table:
     return table
 
 
-def _tape(view: View) -> Table:
+def _tape(view: DemoFrame) -> Table:
     table = _table(
         Column("trade at", style="dim", width=10),
         Column("side", width=4),
@@ -196,7 +204,7 @@ def _bar(volume: int) -> str:
     return "■" * min(-(-volume * _BAR_WIDTH // _FULL_BAR_CONTRACTS), _BAR_WIDTH)
 
 
-def _counters(view: View) -> Text:
+def _counters(view: DemoFrame) -> Text:
     return Text(
         f"{view.acknowledged:,} orders acknowledged, {view.resting:,} resting, {view.deals:,} deals"
     )

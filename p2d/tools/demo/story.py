@@ -13,9 +13,16 @@ from p2d.scheme import flags
 from p2d.scheme.streams import FUTORDERBOOK
 from p2d.testing import Exchange
 from p2d.tools.bots import Bots
-from p2d.tools.demo.audit import AGGREGATED_STREAM, Evidence, added_ids
-from p2d.tools.demo.screen import LADDER_DEPTH, TAPE_LENGTH, Screen, View
-from p2d.tools.demo.witness import STREAM, TABLES, Witness, best_levels
+from p2d.tools.demo.evidence import (
+    AGGREGATED_STREAM,
+    STREAM,
+    TABLES,
+    Evidence,
+    Witness,
+    added_ids,
+    best_levels,
+)
+from p2d.tools.demo.screen import LADDER_DEPTH, TAPE_LENGTH, DemoFrame, Screen
 
 _ISIN, _ISIN_ID = "Si-3.26", 1001
 # Few, so that the one on the screen moves in every frame.
@@ -53,6 +60,8 @@ def gather_evidence(screen: Screen, seconds: float, should_stop: Callable[[], bo
 
 
 class Story:
+    """One run of the demo on a sandbox."""
+
     def __init__(
         self,
         exchange: Exchange,
@@ -159,7 +168,7 @@ class Story:
     def _draw(self) -> None:
         orders, deals = self._witness.orders.values(), self._witness.rows["deal"]
         latest = (deal for deal in reversed(deals) if deal.isin_id == _ISIN_ID)
-        view = View(
+        view = DemoFrame(
             isin=_ISIN,
             pid=self._exchange.pid,
             bids=best_levels(orders, _ISIN_ID, flags.BUY, LADDER_DEPTH),

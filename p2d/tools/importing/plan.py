@@ -5,35 +5,38 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from p2d.formats.iss import Contract
-from p2d.formats.sheets import Line, check_is_first
-from p2d.scheme.access import SecretHashes
+from p2d.formats.iss import IssContract
+from p2d.formats.sheets import SheetLine, check_is_first
 from p2d.scheme.commands.admin import Deposit, OpenPosition
 from p2d.scheme.definitions import Definitions
-from p2d.tools.records import Records
+from p2d.tools.editing import HomeHistory
 
 
-class Booking(NamedTuple):
+class PlannedBooking(NamedTuple):
+    """A command that an import will send, with the words that describe it."""
+
     command: Deposit | OpenPosition
     words: str
 
 
 @dataclass
 class Plan:
+    """The definitions and bookings that an import's files have asked for so far."""
+
     definitions: Definitions
     credentials: dict[str, SecretHashes]  # by login
-    records: Records
+    records: HomeHistory
     against: str = ""  # the client that takes what opening positions leave over
     any_price: bool = False  # for opening positions, even far from the settlement price
     all_new: bool = False  # deposits that may be booked ones are further payments
-    bookings: list[Booking] = field(default_factory=list)
+    bookings: list[PlannedBooking] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    contracts: dict[str, Contract] = field(default_factory=dict)  # as ISS lists them, by isin
-    lines: dict[str, Line] = field(default_factory=dict)  # by the code that each defines
+    contracts: dict[str, IssContract] = field(default_factory=dict)  # as ISS lists them, by isin
+    lines: dict[str, SheetLine] = field(default_factory=dict)  # by the code that each defines
     claimed: dict[str, int] = field(default_factory=dict)  # the same, in the present file alone
 
-    def claim(self, code: str, line: Line) -> None:
+    def claim(self, code: str, line: SheetLine) -> None:
         check_is_first(line, code, self.claimed)
         self.lines[code] = line
 
@@ -68,6 +71,6 @@ class Codes:
             return ""
         return f"there is no {self._kind} {code}; did you mean {known}? Codes are case-sensitive"
 
-    def check(self, code: str, line: Line) -> None:
+    def check(self, code: str, line: SheetLine) -> None:
         if fault := self.fault(code):
             raise line.error(fault)

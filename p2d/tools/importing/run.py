@@ -7,23 +7,22 @@ from typing import Final, NamedTuple
 
 from p2d.formats import changes, iss
 from p2d.formats.changes import Value
-from p2d.formats.refdata import instruments, series
-from p2d.formats.sheets import Columns, Line, find_kind, read_document, read_lines
+from p2d.formats.refdata import instruments
+from p2d.formats.sheets import Columns, SheetLine, find_kind, read_document, read_lines
 from p2d.home import Home, HomeError
-from p2d.tools.editing import Editor, InvalidDefinition, edit
-from p2d.tools.importing import accounts, contracts, deposits, logins, positions, terms
-from p2d.tools.importing.plan import Booking, Plan
-from p2d.tools.records import Records
+from p2d.tools.editing import Editor, HomeHistory, InvalidDefinition, edit
+from p2d.tools.importing import bookings, contracts, members
+from p2d.tools.importing.plan import Plan, PlannedBooking
 
 # Each comes after those that it may refer to.
-_SHEETS: Final[dict[str, tuple[Columns, Callable[[Plan, Sequence[Line]], None]]]] = {
+_SHEETS: Final[dict[str, tuple[Columns, Callable[[Plan, Sequence[SheetLine]], None]]]] = {
     "underlyings": (instruments.UNDERLYINGS, contracts.plan_underlyings),
     "futures": (contracts.FUTURES, contracts.plan_futures),
-    "series": (series.SERIES, contracts.plan_series),
-    "accounts": (accounts.ACCOUNTS, accounts.plan_accounts),
-    "logins": (logins.LOGINS, logins.plan_logins),
-    "deposits": (deposits.DEPOSITS, deposits.plan_deposits),
-    "positions": (positions.POSITIONS, positions.plan_positions),
+    "series": (instruments.SERIES, contracts.plan_series),
+    "accounts": (members.ACCOUNTS, members.plan_accounts),
+    "logins": (members.LOGINS, members.plan_logins),
+    "deposits": (bookings.DEPOSITS, bookings.plan_deposits),
+    "positions": (bookings.POSITIONS, bookings.plan_positions),
 }
 _LIST: Final = "contracts"
 # A list comes before the tables of futures, which can then give it what it lacks.
@@ -31,7 +30,9 @@ _ORDER: Final = ("underlyings", _LIST, *_SHEETS)
 
 
 @dataclass
-class Outcome:
+class ImportOutcome:
+    """What an import changed, or would change in a dry run."""
+
     kind: str
     changes: list[str]
     values: dict[str, dict[str, Value]]  # of each change to the definitions, by column
@@ -41,9 +42,11 @@ class Outcome:
 
 
 class _File(NamedTuple):
+    """The rows of one file, and the kind of table that they are."""
+
     kind: str
-    lines: Sequence[Line] = ()
-    contracts: Sequence[iss.Contract] = ()
+    lines: Sequence[SheetLine] = ()
+    contracts: Sequence[iss.IssContract] = ()
 
 
 def import_files(
@@ -53,7 +56,7 @@ def import_files(
     against: str = "",
     any_price: bool = False,
     all_new: bool = False,
-) -> Outcome:
+) -> ImportOutcome:
     files = sorted(map(_read, paths), key=lambda file: _ORDER.index(file.kind))
     kinds = list(dict.fromkeys(file.kind for file in files))
     kind, names = ", ".join(kinds), ", ".join(map(str, paths))
@@ -67,10 +70,10 @@ def import_files(
     # The lock also keeps two imports from booking the same rows in different pairs.
     with edit(home) as editor:
         old = editor.definitions
-        plan = Plan(old, dict(editor.credentials), Records(editor), against, any_price, all_new)
+        plan = Plan(old, dict(editor.credentials), HomeHistory(editor), against, any_price, all_new)
         for file in files:
             _add(plan, file)
-        terms.settle_currencies(plan)
+        contracts.settle_currencies(plan)
         if plan.bookings and editor.daemon is None and not dry_run:
             booked = " and ".join(each for each in kinds if each in ("deposits", "positions"))
             raise HomeError(f"{booked} are booked by the daemon, which is not running; start it")
@@ -81,12 +84,12 @@ def import_files(
             raise line.error(error.cause) if line else HomeError(f"{names}: {error}") from None
         if not dry_run:
             _book(editor, plan.bookings)
-    return Outcome(
+    return ImportOutcome(
         kind=kind,
         changes=saved.changes + [booking.words for booking in plan.bookings],
         values=changes.values(old, plan.definitions),
         skipped=plan.skipped,
-        notes=[*plan.notes, *terms.notes(old, plan)],
+        notes=[*plan.notes, *contracts.notes(old, plan)],
         applied=saved.is_applied,
     )
 
@@ -111,7 +114,7 @@ def _add(plan: Plan, file: _File) -> None:
     plan.records.ids |= {future.isin: future.isin_id for future in plan.definitions.futures}
 
 
-def _book(editor: Editor, bookings: Sequence[Booking]) -> None:
+def _book(editor: Editor, bookings: Sequence[PlannedBooking]) -> None:
     if editor.daemon is None:
         return
     replies = editor.daemon.call_many(booking.command for booking in bookings)

@@ -1,4 +1,4 @@
-"""`p2d top`: `feed` fills a `model`, `panels` and `chart` draw it, and `app` lays them out.
+"""`p2d top`: `feed` fills a `model`, `panels` draws it, and `app` lays the panels out.
 
 Only `app` imports textual.
 """

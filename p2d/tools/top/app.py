@@ -13,10 +13,9 @@ from textual.widgets import Static
 
 from p2d.rows import FutSessContents
 from p2d.tools.top import panels
-from p2d.tools.top.feed import Feed
+from p2d.tools.top.feed import ModelFeed
 from p2d.tools.top.model import label
-from p2d.tools.top.panels import View
-from p2d.tools.top.text import ACCENT, MUTED, cell
+from p2d.tools.top.panels import ACCENT, MUTED, Viewport, cell
 
 FRAME_SECONDS: Final = 0.25
 
@@ -56,7 +55,9 @@ Grid { height: 1fr; grid-size: 3; grid-columns: 1fr 1fr 1fr; grid-rows: 1fr 1fr;
 
 
 class Panel(Static):
-    def __init__(self, draw: Callable[[View], list[Text]], classes: str = "") -> None:
+    """A frame on the screen, which one function of `panels` fills."""
+
+    def __init__(self, draw: Callable[[Viewport], list[Text]], classes: str = "") -> None:
         super().__init__(id=draw.__name__, classes=classes, markup=False)
         self._draw = draw
         self._shown: object = None
@@ -67,7 +68,7 @@ class Panel(Static):
         if not self.display or width < 1 or height < 1:
             return
         chosen = app.chosen
-        view = View(app.model, chosen, width, height, self.first_row)
+        view = Viewport(app.model, chosen, width, height, self.first_row)
         lines = self._draw(view)
         self.first_row = view.offset
         title = self._draw.__name__.capitalize()
@@ -87,6 +88,8 @@ class Panel(Static):
 
 
 class Top(App[None]):
+    """The application: the panels, the keys, and the task that feeds the model."""
+
     TITLE = "p2d top"
     CSS = _CSS
     ENABLE_COMMAND_PALETTE = False
@@ -101,7 +104,7 @@ class Top(App[None]):
         *(Binding(str(page + 1), f"page({page})") for page in range(len(_PAGES))),
     ]
 
-    def __init__(self, feed: Feed, isin: str | None = None) -> None:
+    def __init__(self, feed: ModelFeed, isin: str | None = None) -> None:
         super().__init__()
         self.model = feed.model
         self.chosen: FutSessContents | None = None

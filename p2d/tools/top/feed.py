@@ -36,7 +36,9 @@ _STATES: Final = {
 }
 
 
-class Feed:
+class ModelFeed:
+    """The links that keep a model current."""
+
     def __init__(self, url: str, login: str, password: Callable[[], str]) -> None:
         """`password` is asked at each login, since the operator's key changes at each start."""
         self.model = Model(login)
@@ -46,7 +48,7 @@ class Feed:
         self._trades_state: str | None = None
 
     async def run(self) -> None:
-        """Until it is cancelled."""
+        """Keep the model current until the task is cancelled."""
         while True:
             try:
                 # Offering a refused password again would slow the login down for its owner too.

@@ -15,7 +15,9 @@ from p2d.scheme import flags
 MAX_TRADES: Final = 1000
 
 
-class Trade(NamedTuple):
+class ShownTrade(NamedTuple):
+    """A trade as the tape and the chart show it."""
+
     moment: datetime
     price: Decimal
     amount: int
@@ -38,6 +40,8 @@ def label(terms: FutSessContents) -> str:
 
 
 class Model:
+    """The state of the exchange as the screen last heard it."""
+
     def __init__(self, login: str) -> None:
         self.login = login
         self.version = 0  # rises with every change, so that a still market is not redrawn
@@ -45,7 +49,7 @@ class Model:
         self.status: dict[str, Any] | None = None  # only an administrator gets one
         self.has_book = True
         self.now: datetime | None = None
-        self._trades: dict[int, deque[Trade]] = defaultdict(lambda: deque(maxlen=MAX_TRADES))
+        self._trades: dict[int, deque[ShownTrade]] = defaultdict(lambda: deque(maxlen=MAX_TRADES))
         self._replicas: dict[str, p2d.Replica] = {}
         self._rows: dict[str, list[Any]] = {}
 
@@ -84,7 +88,7 @@ class Model:
         # The newer order is the one that came and took the other.
         side = "buy" if deal.id_ord_buy > deal.id_ord_sell else "sell"
         if deal.moment is not None:
-            trade = Trade(deal.moment, price, deal.amount, off_book if deal.nosystem else side)
+            trade = ShownTrade(deal.moment, price, deal.amount, off_book if deal.nosystem else side)
             self._trades[deal.isin_id].append(trade)
 
     def _see(self, *moments: datetime | None) -> None:
@@ -132,7 +136,7 @@ class Model:
         is_reversed = bool(terms.price_dir)
         return sorted(bids, reverse=not is_reversed), sorted(offers, reverse=is_reversed)
 
-    def trades(self, isin_id: int) -> list[Trade]:
+    def trades(self, isin_id: int) -> list[ShownTrade]:
         """Oldest first."""
         return list(self._trades.get(isin_id, ()))
 

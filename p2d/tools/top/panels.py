@@ -1,4 +1,8 @@
-"""Each panel is a function from the model and its room to lines of text."""
+"""The panels of `p2d top`. Each is a function from the model and its room to lines of text.
+
+All that is shown goes through `cell`, so a user's text is never taken for markup. The chart's
+candles hold equally many trades each: unlike equal times, that suits a clock that stands still.
+"""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -9,22 +13,118 @@ from typing import Final, TypeVar
 
 from rich.text import Text
 
+from p2d.formats.text import escape
 from p2d.rows import FutSessContents, Part, Position, Session
 from p2d.scheme import flags
 from p2d.scheme.model import short_name
-from p2d.tools.top.chart import candles
-from p2d.tools.top.model import Model, Peer, label
-from p2d.tools.top.text import ACCENT, DOWN, MUTED, UP, WARNING, Row, cell, price, signed, table
+from p2d.tools.top.model import Model, Peer, ShownTrade, label
+
+_UP: Final = "#5fd787"
+_DOWN: Final = "#ff6b6b"
+MUTED: Final = "#8290a3"
+ACCENT: Final = "#6cb6ff"
+_WARNING: Final = "#ffd75f"
+
+_MAX_GAP: Final = 8  # Any wider, and the eye loses its row.
+
+Row = Sequence[Text | str]
+
+
+def cell(text: str, style: str = "") -> Text:
+    return Text(escape(text), style)
+
+
+def price(value: Decimal, places: int) -> str:
+    return f"{value:z.{places}f}"
+
+
+def _signed(value: Decimal | int, spelling: str = ",") -> Text:
+    if not value:
+        return cell(format(abs(value), spelling), MUTED)
+    return cell(format(value, f"+{spelling}"), _UP if value > 0 else _DOWN)
+
+
+def table(header: Sequence[str], rows: Sequence[Row], width: int) -> list[Text]:
+    """A heading that starts with `<` is of text, and any other of figures.
+
+    A column of figures that does not fit is left out with those after it: cut short, it would lie.
+    """
+    grid = [[cell(name.lstrip("<"), MUTED) for name in header]]
+    grid += [[cell(each) if isinstance(each, str) else each for each in row] for row in rows]
+    widths: list[int] = []
+    for name, column in zip(header, zip(*grid, strict=True), strict=True):
+        room = width - sum(widths) - len(widths)
+        wanted = max(each.cell_len for each in column)
+        if wanted > room and not (name.startswith("<") and room >= len(name)):
+            break
+        widths.append(min(wanted, room))
+    gap, spare = divmod(width - sum(widths), max(len(widths) - 1, 1))
+    if gap >= _MAX_GAP:
+        gap, spare = _MAX_GAP, 0
+    if spare:
+        widths[0] += spare
+    for row in grid:
+        for name, each, size in zip(header, row, widths, strict=False):
+            each.truncate(size, overflow="ellipsis")
+            each.align("left" if name.startswith("<") else "right", size)
+    return [Text(" " * gap).join(row[: len(widths)]) for row in grid]
+
+
+# By what the upper and the lower half of a cell hold: nothing, a wick or a body.
+_GLYPHS: Final = (" ╷╻", "╵│╽", "╹╿┃")
+_ROWS_PER_LABEL: Final = 3
+
+
+def candles(trades: list[ShownTrade], places: int, width: int, height: int) -> list[Text]:
+    prices = [trade.price for trade in trades]
+    low, high = min(prices), max(prices)
+    axis = max(len(price(each, places)) for each in (low, high)) + 2
+    columns, rows = max(width - axis, 1), max(height - 1, 1)
+    size = -(-len(prices) // columns)
+    scale = (2 * rows - 1) / (high - low) if high > low else Decimal(0)
+
+    def half_row(value: Decimal) -> int:
+        return round((high - value) * scale) if scale else rows
+
+    starts = range(0, len(prices), size)
+    spacing = " " * min(columns // len(starts) - 1, 2)
+    lines = [Text() for _ in range(rows)]
+    for start in starts:
+        # Each opens where the last one closed, so that the line is unbroken.
+        group = prices[max(start - 1, 0) : start + size]
+        top, bottom = half_row(max(group)), half_row(min(group))
+        first, last = sorted((half_row(group[0]), half_row(group[-1])))
+        ink = [(top <= half <= bottom) + (first <= half <= last) for half in range(2 * rows)]
+        colour = _UP if group[-1] >= group[0] else _DOWN
+        for line, upper, lower in zip(lines, ink[::2], ink[1::2], strict=True):
+            line.append(spacing + _GLYPHS[upper][lower], colour if upper or lower else None)
+
+    labels = {}
+    if scale:
+        for row in range(_ROWS_PER_LABEL, rows - 2, _ROWS_PER_LABEL):
+            labels[row] = cell(f"┤ {price(high - (4 * row + 1) / scale / 2, places)}", MUTED)
+        labels[0] = cell(f"┤ {price(high, places)}", MUTED)
+        labels[rows - 1] = cell(f"┤ {price(low, places)}", MUTED)
+    labels[half_row(prices[-1]) // 2] = cell(f"◀ {price(prices[-1], places)}", f"bold {ACCENT}")
+    drawn = lines[0].cell_len
+    for row, line in enumerate(lines):
+        line.pad_left(columns - drawn)
+        line.append(labels.get(row, cell("│", MUTED)))
+
+    since, until = (f"{trades[index].moment:%H:%M:%S}" for index in (0, -1))
+    times = since.ljust(drawn - len(until)) + until if drawn > 2 * len(until) else until
+    return [*lines, cell(times.rjust(columns), MUTED)]
+
 
 ItemT = TypeVar("ItemT")
 
 _MONEY: Final = ",.2f"
-_SIDES: Final = {"buy": UP, "sell": DOWN, "block": ACCENT, "leg": ACCENT}
+_SIDES: Final = {"buy": _UP, "sell": _DOWN, "block": ACCENT, "leg": ACCENT}
 _MAX_MESSAGES: Final = 20
 
 
 @dataclass
-class View:
+class Viewport:
     """What a panel is asked to draw. It corrects `offset`, and may leave a `note` for its frame."""
 
     model: Model
@@ -58,25 +158,25 @@ def headline(model: Model) -> Text:
     if session is not None:
         phase = _phase(session)
         parts.append(cell(f"session {session.sess_id}"))
-        parts.append(cell(phase, UP if phase == "trading" else WARNING))
+        parts.append(cell(phase, _UP if phase == "trading" else _WARNING))
     if model.status is not None:
         parts.append(cell(f"{model.status['resting_orders']:,} orders", MUTED))
     return cell(" · ", MUTED).join(parts)
 
 
-def instruments(view: View) -> list[Text]:
+def instruments(view: Viewport) -> list[Text]:
     if view.chosen is None:
         return _nothing("No instruments.")
     listed, totals = view.model.instruments(view.chosen.isin), view.model.totals()
 
     def spell(terms: FutSessContents) -> Row:
         is_halted = terms.state == flags.STATE_INSTRUMENT_SUSPENDED
-        name, total = cell(label(terms), WARNING if is_halted else ""), totals.get(terms.isin_id)
+        name, total = cell(label(terms), _WARNING if is_halted else ""), totals.get(terms.isin_id)
         if total is None or total.deal_time is None:
             # A main spot has the volume of all its dates, even before it has a price of its own.
             volume = f"{total.contr_count:,}" if total and total.contr_count else ""
             return name, cell(price(terms.last_cl_quote, terms.roundto), MUTED), "", volume
-        change = signed(total.price - terms.old_kotir, f".{terms.roundto}f")
+        change = _signed(total.price - terms.old_kotir, f".{terms.roundto}f")
         return name, price(total.price, terms.roundto), change, f"{total.contr_count:,}"
 
     index = [each.isin_id for each in listed].index(view.chosen.isin_id)
@@ -88,7 +188,7 @@ def instruments(view: View) -> list[Text]:
     return lines
 
 
-def ladder(view: View) -> list[Text]:
+def ladder(view: Viewport) -> list[Text]:
     if not view.model.has_book:
         return _nothing("Not for this login.")
     if view.chosen is None:
@@ -106,7 +206,7 @@ def ladder(view: View) -> list[Text]:
     most = max(volume for _, volume in bids + offers)
 
     def line(level: Decimal, volume: int, is_bid: bool) -> Text:
-        bar, colour = -(-volume * side // most), UP if is_bid else DOWN
+        bar, colour = -(-volume * side // most), _UP if is_bid else _DOWN
         figure = cell(price(level, places).center(middle), colour)
         if is_bid:
             size = cell(f"{volume:>{side},}")
@@ -124,7 +224,7 @@ def ladder(view: View) -> list[Text]:
     ]
 
 
-def trades(view: View) -> list[Text]:
+def trades(view: Viewport) -> list[Text]:
     if view.chosen is None or not (latest := view.model.trades(view.chosen.isin_id)):
         return _nothing("No recent trades.")
     rows = [
@@ -139,7 +239,7 @@ def trades(view: View) -> list[Text]:
     return table(("<time", "price", "size", "side"), rows, view.width)
 
 
-def chart(view: View) -> list[Text]:
+def chart(view: Viewport) -> list[Text]:
     latest = view.model.trades(view.chosen.isin_id) if view.chosen else []
     in_book = [trade for trade in latest if trade.side in ("buy", "sell")]
     if view.chosen is None or not in_book:
@@ -148,7 +248,7 @@ def chart(view: View) -> list[Text]:
     return candles(in_book, view.chosen.roundto, view.width, view.height)
 
 
-def positions(view: View) -> list[Text]:
+def positions(view: Viewport) -> list[Text]:
     terms = {row.isin_id: row for row in view.model.rows("fut_sess_contents")}
     margins = {(row.client_code, row.isin_id): row.vm for row in view.model.rows("fut_vm")}
     held = [
@@ -166,9 +266,9 @@ def positions(view: View) -> list[Text]:
         return (
             row.client_code,
             own.isin,
-            signed(row.pos),
+            _signed(row.pos),
             price(row.waprice, own.roundto) if row.pos else "",
-            "" if margin is None else signed(margin, _MONEY),
+            "" if margin is None else _signed(margin, _MONEY),
             f"{row.buys_qty:,}",
             f"{row.sells_qty:,}",
         )
@@ -177,13 +277,13 @@ def positions(view: View) -> list[Text]:
     return view.listing(header, held, spell)
 
 
-def money(view: View) -> list[Text]:
+def money(view: Viewport) -> list[Text]:
     def use(row: Part) -> Decimal:
         taken = row.money_amount - row.money_free
         return taken / row.money_amount if row.money_amount > 0 else Decimal(0)
 
     def spell(row: Part) -> Row:
-        style = DOWN if row.money_free < 0 else ""
+        style = _DOWN if row.money_free < 0 else ""
         return (
             cell(row.client_code, style),
             cell(format(row.money_free, _MONEY), style),
@@ -201,19 +301,19 @@ def money(view: View) -> list[Text]:
     return view.listing(("<account", "free", "margin", "used", "limit", "fees"), accounts, spell)
 
 
-def links(view: View) -> list[Text]:
+def links(view: Viewport) -> list[Text]:
     if view.model.status is None:
         return _nothing("Only an administrator sees the links.")
 
     def spell(peer: Peer) -> Row:
         names = map(short_name, peer.streams)
-        lag = cell(f"{peer.lag:,}", f"bold {WARNING}" if peer.lag else UP)
+        lag = cell(f"{peer.lag:,}", f"bold {_WARNING}" if peer.lag else _UP)
         return peer.login, peer.peer, str(peer.links), lag, cell(" ".join(names), MUTED)
 
     return view.listing(("<login", "<peer", "links", "lag", "<streams"), view.model.peers(), spell)
 
 
-def schedule(view: View) -> list[Text]:
+def schedule(view: Viewport) -> list[Text]:
     session, now = view.model.session(), view.model.now
     if session is None:
         return []
@@ -230,7 +330,7 @@ def schedule(view: View) -> list[Text]:
         if isinstance(begin, datetime) and end is not None:
             is_over = now is not None and end <= now
             is_on = now is not None and begin <= now < end
-            style = MUTED if is_over else f"bold {UP}" if is_on else ""
+            style = MUTED if is_over else f"bold {_UP}" if is_on else ""
             rows.append((cell(name, style), cell(f"{begin:%a %H:%M}-{end:%H:%M}", style)))
     lines = table(("<period", "Moscow time"), rows, view.width)
     if view.model.status and view.model.status["next_step"]:
@@ -239,8 +339,8 @@ def schedule(view: View) -> list[Text]:
     return list(view.window(lines, view.height))
 
 
-def warnings(view: View) -> list[Text]:
-    said = [(text, WARNING) for text in view.model.warnings()]
+def warnings(view: Viewport) -> list[Text]:
+    said = [(text, _WARNING) for text in view.model.warnings()]
     for row in reversed(view.model.rows("sys_messages")[-_MAX_MESSAGES:]):
         said.append((f"{row.moment:%H:%M} {row.text}", ""))
     lines = [

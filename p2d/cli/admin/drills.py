@@ -1,4 +1,8 @@
-"""A sandbox's clock and faults."""
+"""The `p2d admin` commands that put clients through events on demand.
+
+Those for streams change a life number, clear the logs or close a stream. The others are for a
+sandbox: they move its clock, drop links, and fail or delay replies.
+"""
 
 from datetime import datetime, timedelta
 from typing import Annotated, Final
@@ -7,10 +11,33 @@ import typer
 
 from p2d.cli import options
 from p2d.cli.admin.administrator import Administrator, with_administrator
-from p2d.cli.failure import Failure
+from p2d.cli.options import stream_name
+from p2d.cli.output import Failure
 from p2d.formats.moments import wait_until
 from p2d.scheme.commands import admin as commands
 from p2d.scheme.units import SECOND_NS, to_datetime
+
+
+@with_administrator
+def change_life_number(admin: Administrator, stream: str) -> None:
+    """Make every listener of a stream drop its copy and load it again."""
+    reply = admin.call(commands.ChangeLifeNumber(stream=stream_name(stream)))
+    admin.say(f"The life number is {reply.lifenum}.", lifenum=reply.lifenum)
+
+
+@with_administrator
+def clear_logs(admin: Administrator, stream: str) -> None:
+    """Stop replicating the rows that a stream's logs hold so far. They stay in SQL."""
+    reply = admin.call(commands.ClearLogs(stream=stream_name(stream)))
+    admin.say(f"The logs now start at revision {reply.rev}.", rev=reply.rev)
+
+
+@with_administrator
+def close_stream(admin: Administrator, stream: str) -> None:
+    """Send Close to every listener of a stream. It can be opened again at once."""
+    admin.call(commands.CloseStream(stream=stream_name(stream)))
+    admin.say(f"Closed {stream_name(stream)}.")
+
 
 _CENTURY_SECONDS: Final = 100 * 365 * 86_400
 

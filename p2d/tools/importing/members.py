@@ -1,7 +1,7 @@
-"""Logins. Where one exists already, an empty cell keeps its value.
+"""Importing firms, brokers, clients and logins.
 
-A table is easily out of date, so it may narrow an existing login's access but never widen it, and
-it never replaces a password.
+Where one exists already, an empty cell keeps its value. A table is easily out of date, so it may
+narrow an existing login's access but never widen it, and it never replaces a password.
 """
 
 import re
@@ -12,11 +12,39 @@ import argon2
 from msgspec.structs import replace
 
 from p2d.formats.errors import FileError
-from p2d.formats.refdata import logins as login_rows
-from p2d.formats.sheets import Columns, Line
+from p2d.formats.refdata import members as account_rows
+from p2d.formats.refdata import members as login_rows
+from p2d.formats.sheets import Columns, SheetLine
 from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import MIN_PASSWORD_LENGTH, LoginDefinition
+from p2d.scheme.units import MONEY_PLACES, to_text
 from p2d.tools.importing.plan import Codes, Plan
+
+ACCOUNTS: Final = account_rows.ACCOUNTS.with_account_parts()
+
+
+def plan_accounts(plan: Plan, lines: Sequence[SheetLine]) -> None:
+    accounts = {each.code: each for each in plan.definitions.accounts}
+    codes = account_rows.account_codes(lines, accounts)
+    known = {*accounts, *codes.values()}
+    for line in lines:
+        code = codes[line]
+        plan.claim(code, line)
+        old = accounts.get(code)
+        filled = (
+            line.over(account_rows.ACCOUNTS.names, account_rows.account_row(old)) if old else line
+        )
+        new = account_rows.read_account(filled, code, known)
+        money, is_unlimited = (old.opening_money, old.is_unlimited) if old else (None, False)
+        is_changed = (new.opening_money, new.is_unlimited) != (money, is_unlimited)
+        if is_changed and plan.records.has_opened(code):
+            given = to_text(new.opening_money or 0, MONEY_PLACES)
+            given = account_rows.UNLIMITED if new.is_unlimited else given
+            plan.skipped.append(f"the opening_money of {code}, {given}: it is open already")
+            new = replace(new, opening_money=money, is_unlimited=is_unlimited)
+        accounts[code] = new
+    plan.definitions = replace(plan.definitions, accounts=tuple(accounts.values()))
+
 
 LOGINS: Final = Columns(
     required=login_rows.LOGINS.required, optional=(*login_rows.LOGINS.optional, "password")
@@ -25,7 +53,7 @@ LOGINS: Final = Columns(
 _QUOTED: Final = re.compile(r"""(?<=, not ).*|(?<= )['"].*['"]|(?<= )\d[\d.,]{4,}""")
 
 
-def plan_logins(plan: Plan, lines: Sequence[Line]) -> None:
+def plan_logins(plan: Plan, lines: Sequence[SheetLine]) -> None:
     try:
         _plan_terms(plan, lines)
     except FileError as error:
@@ -43,7 +71,7 @@ def plan_logins(plan: Plan, lines: Sequence[Line]) -> None:
         )
 
 
-def _plan_terms(plan: Plan, lines: Sequence[Line]) -> None:
+def _plan_terms(plan: Plan, lines: Sequence[SheetLine]) -> None:
     logins = {each.name: each for each in plan.definitions.logins}
     names, accounts = Codes("login", logins), {each.code for each in plan.definitions.accounts}
     for row in lines:
@@ -92,7 +120,7 @@ def _hashes(plan: Plan, name: str) -> SecretHashes:
     return plan.credentials.get(name, SecretHashes())
 
 
-def _plan_password(plan: Plan, line: Line) -> None:
+def _plan_password(plan: Plan, line: SheetLine) -> None:
     name, password = line.text("login"), line.secret("password")
     if _hashes(plan, name).password:
         if password:

@@ -1,2 +1,0 @@
-class Failure(Exception):
-    """A command cannot go on. `main` prints the message, and exits with 1."""
