@@ -133,7 +133,7 @@ def _check_holds_only(folder: Path, prefixes: tuple[str, ...]) -> None:
 
 
 def _code_folders(python: Path) -> list[Path]:
-    """All that the interpreter needs in order to run p2d."""
+    """Return all that the interpreter needs in order to run p2d."""
     try:
         probe = subprocess.run(
             [python, "-I", "-c", _PROBE], capture_output=True, check=True, timeout=_PROBE_SECONDS
@@ -170,7 +170,7 @@ def _outermost(paths: Iterable[Path]) -> list[Path]:
 
 
 def _escaped(path: Path) -> str:
-    """For use between double quotes. The commands' `:` prefix keeps `$` as it is."""
+    """Escape a path for double quotes. The commands' `:` prefix keeps `$` as it is."""
     for character in str(path):
         if character in _UNQUOTABLE or not character.isprintable():
             raise Failure(f"systemd cannot be given a path with {character!r} in it: {path}")

@@ -45,7 +45,7 @@ class _Certificate(NamedTuple):
 
 
 class _Dispatcher(ssl.SSLContext):
-    """Hands each new link to the context of the certificate in use.
+    """A context that hands each new link to that of the certificate in use.
 
     One context cannot be loaded twice: a failure would spoil it, and it would keep an old RSA
     certificate beside a new elliptic one.

@@ -13,7 +13,7 @@ _CENTURY: Final = timedelta(days=36_500)
 
 
 def wait_until(text: str, now: datetime) -> timedelta:
-    """How far off `text` is. Without a date it is the next such time, which may be now."""
+    """Return how far off `text` is. Without a date it is the next such time, which may be now."""
     day, hour = _parse(text)
     now = now.astimezone(MOSCOW)
     wait = datetime.combine(day or now.date(), hour, MOSCOW) - now

@@ -150,7 +150,7 @@ class _Source:
         raise _Broken(f"a number is longer than {_MAX_NUMBER_BYTES} bytes")
 
     def growing(self) -> int:
-        """The change in a value that seldom falls."""
+        """Return the change in a value that seldom falls."""
         change = self.leb128(signed=False)
         return self.leb128(signed=True) if change == _SIGNED_FOLLOWS else change
 

@@ -45,7 +45,7 @@ def sql_folder() -> Path:
 
 
 def migrations() -> list[Path]:
-    """The schema's steps. The file's `user_version` counts those that it has had."""
+    """Return the schema's steps. The file's `user_version` counts those that it has had."""
     return sorted(sql_folder().glob("migrations/[0-9][0-9][0-9][0-9]_*.sql"))
 
 
@@ -122,7 +122,7 @@ def wait_for_locks(connection: apsw.Connection, wait: BusyHandler | None) -> Non
 
 
 def is_sqlite(path: Path) -> bool:
-    """Not for a file that this process has open, whose locks it would drop."""
+    """Say whether a file is SQLite. On one that this process has open, it drops the locks."""
     with path.open("rb") as file:
         return file.read(len(_MAGIC)) == _MAGIC
 

@@ -40,7 +40,7 @@ def query(
 def _archived_tables(
     connection: apsw.Connection, sql: str, parameters: Sequence[Any]
 ) -> list[Table]:
-    """Those that a statement would read. It is prepared, and not run."""
+    """Return the archived tables that a statement would read. It is prepared, and not run."""
     names: set[str] = set()
 
     def note_table(action: int, *details: str | None) -> int:

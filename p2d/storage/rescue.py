@@ -160,7 +160,7 @@ def _check_is_sound(draft: Path, show_life: Callable[[], None]) -> None:
 
 
 def _is_missing_page(error: Exception) -> bool:
-    """Whether a page was read from a hole in the WAL, or from beyond its end."""
+    """Say whether a page was read from a hole in the WAL, or from beyond its end."""
     is_short = getattr(error, "extendedresult", 0) == apsw.SQLITE_IOERR_SHORT_READ
     return is_short or isinstance(error, apsw.CorruptError | apsw.NotADBError)
 

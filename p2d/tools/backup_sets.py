@@ -158,7 +158,7 @@ class _Contents:
 
 
 def database_of(backup: Path) -> Path:
-    """The backup itself if it is a file, or the copy of the database in a dated one."""
+    """Return the backup itself if it is a file, or the copy of the database in a dated one."""
     if not backup.is_dir():
         return backup
     if (backup / _DATABASE).exists():
@@ -254,8 +254,9 @@ def _serial(backup: Path) -> int:
 
 
 def _has_last_archive(backup: Path, newest: Path, others: Sequence[Path]) -> bool:
-    """A file that has been restored no longer lists the later archives, so no new backup has them.
+    """Say whether this backup has the last copy of some archive.
 
+    A file that has been restored no longer lists the later archives, so no new backup has them.
     Whatever the newest backup has was verified as it was saved.
     """
     for path in (backup / archives.FOLDER).glob("session-*"):

@@ -275,12 +275,12 @@ def remove(home: Home, kind: RemovalKind, codes: Collection[str]) -> EditResult:
 
 
 def is_pending(editor: Editor, kind: RemovalKind, code: str) -> bool:
-    """Whether it has been removed while the daemon was stopped."""
+    """Say whether it has been removed while the daemon was stopped."""
     return _times(editor.definitions, kind, code) > _times(editor.accepted, kind, code)
 
 
 def is_kept(editor: Editor, kind: RemovalKind, code: str) -> bool:
-    """Whether the exchange holds it, so that a row with its code would not be a new one."""
+    """Say whether the exchange holds it, so that a row with its code would not be a new one."""
     return code in _codes(editor.accepted, kind) and not is_pending(editor, kind, code)
 
 
@@ -356,13 +356,13 @@ class HomeHistory:
         return (isin_id for isin_id in count(FIRST_NEW_ID) if isin_id not in taken)
 
     def has_opened(self, code: str) -> bool:
-        """Whether the daemon has met the account, and so will not look at its opening money."""
+        """Say whether the daemon has met the account, and so will not look at its opening money."""
         if self._editor.definitions.removals and is_pending(self._editor, "account", code):
             return False
         return (broker_account(code) if len(code) == BROKER_CODE_LENGTH else code) in self._opened
 
     def bookings(self, prefix: str) -> dict[str, date]:
-        """The references that begin with this, each with the day on which it was booked."""
+        """Return the references that begin with this, each with the day on which it was booked."""
         sql = "select reference, moment from p2d_bookings where reference glob ?"
         return {name: to_datetime(moment).date() for name, moment in self._rows(sql, f"{prefix}*")}
 
@@ -373,7 +373,7 @@ class HomeHistory:
         return {name for (name,) in self._rows(_OF_FORMER_OWNERS, prefix)}
 
     def is_kept(self, kind: RemovalKind, code: str) -> bool:
-        """Whether the exchange holds it, even if its row is missing from refdata/."""
+        """Say whether the exchange holds it, even if its row is missing from refdata/."""
         return is_kept(self._editor, kind, code)
 
     def _trading_day(self, editor: Editor) -> date:

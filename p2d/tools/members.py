@@ -58,7 +58,7 @@ def change_login(
 
 
 def describe_login(home: Home, name: str) -> dict[str, object]:
-    """Its row of logins.csv."""
+    """Return the login's row of logins.csv."""
     home.existing_config()
     login = _find(home, refdata.read_definitions(home.refdata), name)
     return dict(zip(members.LOGINS.names, members.login_row(login), strict=True))

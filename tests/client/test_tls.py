@@ -9,7 +9,7 @@ import pytest
 import trustme
 
 import p2d
-from p2d.daemon.listening import Doors
+from p2d.daemon.listening import Endpoints
 from p2d.events import Close, Online, Transaction
 from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
@@ -236,7 +236,7 @@ def test_bad_key_files_stop_a_start(tmp_path):
     ]:
         spoil()
         with pytest.raises(HomeError, match=cause):
-            Doors(home, read_config(home.config))
+            Endpoints(home, read_config(home.config))
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "[::]", "192.0.2.1", "box.example"])

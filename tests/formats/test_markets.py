@@ -20,7 +20,7 @@ from p2d.scheme.definitions import (
     SpotDefinition,
     UnderlyingDefinition,
 )
-from p2d.tools.editing import FIRST_NEW_ID, Records, edit
+from p2d.tools.editing import FIRST_NEW_ID, HomeHistory, edit
 
 LONGEST, TOO_LONG = "A" * 18, "A" * 19
 
@@ -361,7 +361,7 @@ def test_an_edit_saves_each_kind_and_new_ids_avoid_those_of_multilegs(tmp_path):
 
     with edit(home) as editor:
         editor.save(CHANGED)
-        new_id = next(Records(editor).new_ids())
+        new_id = next(HomeHistory(editor).new_ids())
 
     assert read_definitions(home.refdata) == CHANGED
     assert (FIRST_NEW_ID, new_id) == (10_001, 10_002)

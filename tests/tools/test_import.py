@@ -12,7 +12,7 @@ from p2d.formats.refdata import read_definitions
 from p2d.home import Home, HomeError
 from p2d.scheme.commands.admin import OpenPosition
 from p2d.storage import files
-from p2d.tools.editing import Records
+from p2d.tools.editing import HomeHistory
 from p2d.tools.importing import import_files
 from support.importing import FUTURES, futures_of, iss, load, workbook
 from support.in_process import fails, refdata_of, succeeds
@@ -311,7 +311,7 @@ def test_positions_that_the_first_release_booked_are_recognised(stopped, monkeyp
     # This is what 0.1.0 stored for these rows.
     long = "9a6cc26a0f08.54e8f5759a87.2aaa0d08e3a1.1d8fc6ceb1f9"
     stored = {f"position:{long}:abaef0c90f60.329d9eaaf919..a4342564c86f:5": date(2026, 3, 2)}
-    monkeypatch.setattr(Records, "bookings", lambda records, prefix: stored)
+    monkeypatch.setattr(HomeHistory, "bookings", lambda records, prefix: stored)
     rows = "account,isin,position,reference\nQ1DU001,Si-3.26,5,007\nZ9AA001,Si-3.26,-5,\n"
     assert len(load(stopped, rows).skipped) == 2
 

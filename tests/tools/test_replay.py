@@ -15,7 +15,7 @@ from p2d.formats.errors import FileError
 from p2d.messages import FutDelUserOrders
 from p2d.testing import Exchange
 from p2d.tools import replay as tool
-from p2d.tools.replay.book import Outcome
+from p2d.tools.replay.book import ReplayOutcome
 from p2d.tools.replay.player import market_of, survey
 from support import qsh
 from support.cli import COMMAND, p2d
@@ -256,7 +256,7 @@ def test_each_stream_has_its_own_book_and_step(path):
 
     orders = "(buy order 13, sell order 11)"
     text = f"the log trades 3 at 1.01 {orders}; the daemon traded 3 at 1 {orders}"
-    assert outcome == Outcome(len(log), 1, 3, 1, [(5, text)])
+    assert outcome == ReplayOutcome(len(log), 1, 3, 1, [(5, text)])
 
 
 MADE = "3 at 100 (buy order 13, sell order 11)"

@@ -254,7 +254,7 @@ def _terms(
     cancels_without_master: bool | None,
     addresses: str | None,
 ) -> dict[str, Any]:
-    """The fields of a login that the options set."""
+    """Return the fields of a login that the options set."""
     given = {
         "rights": None if rights is None else _rights(rights),
         "depth": depth,

@@ -46,7 +46,7 @@ def with_details(
     conversion_lines: Iterable[SheetLine],
     futures: Container[str],
 ) -> tuple[BondDefinition, ...]:
-    """Each bond with its rows of the other two files, in their order there."""
+    """Return each bond with its rows of the other two files, in their order there."""
     payments: dict[int, list[BondPayment]] = {bond.bond_id: [] for bond in bonds}
     conversions: dict[int, list[tuple[str, int]]] = {bond.bond_id: [] for bond in bonds}
     seen: dict[str, int] = {}

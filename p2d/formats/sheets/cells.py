@@ -132,7 +132,7 @@ _TIME: Final = re.compile(r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[AP]
 
 
 def day_readings(text: str, any_time: bool) -> list[tuple[int, int, int]]:
-    """The year, month and day, for each order that the text may be in.
+    """Return the year, month and day, for each order that the text may be in.
 
     A time of day must be midnight, unless `any_time` is set.
     """

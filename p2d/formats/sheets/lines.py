@@ -73,7 +73,7 @@ class SheetLine:
         return column in self._cells
 
     def says(self, column: str, word: str) -> bool:
-        """Whether the cell holds this word in place of a number, in any case."""
+        """Say whether the cell holds this word in place of a number, in any case."""
         return self.text(column, default="").casefold() == word
 
     def is_total(self, column: str) -> bool:
@@ -186,7 +186,7 @@ class SheetLine:
         return scaled
 
     def decimal(self, column: str, places: int) -> Decimal:
-        """With all its decimals, though the column is expected to have only `places`."""
+        """Read a number with all its decimals, though only `places` are expected."""
         value = self.text(column, 60)
         plain = self._plain_number(column, value, places)
         if not _DECIMAL.fullmatch(plain):

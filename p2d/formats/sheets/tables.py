@@ -70,7 +70,7 @@ _RUSSIAN: Final = {
 
 
 def _plain_name(cell: str) -> str:
-    """A header's cell, without the differences that do not count."""
+    """Return a header's cell, without the differences that do not count."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFC", cell).lower().replace("ё", "е"))
 
 
@@ -86,7 +86,7 @@ class Columns(NamedTuple):
 
     @property
     def spellings(self) -> dict[str, str]:
-        """Each plain name that a header may use, with the column that it means."""
+        """Return each plain name that a header may use, with the column that it means."""
         return {
             _plain_name(spelling): name
             for name in self.names
@@ -110,7 +110,7 @@ class Columns(NamedTuple):
         return [name for name in self.required if name not in found and name not in replaced]
 
     def fault(self, header: Sequence[str]) -> str:
-        """What is wrong with a header, if anything."""
+        """Say what is wrong with a header, if anything."""
         known, found, missing = self.names, self.translate(header), self.missing(header)
         if missing and not set(known).intersection(found):
             shape = "a row of column names, separated by commas, semicolons or tabs"
@@ -165,7 +165,7 @@ def _find_tables(document: Document, columns: Collection[str]) -> list[FoundTabl
 def records(
     path: Path, table: FoundTable, names: Sequence[str], keys: Sequence[str]
 ) -> list[tuple[int, dict[str, str]]]:
-    """The rows under the header, by the `names` of its columns.
+    """Return the rows under the header, by the `names` of its columns.
 
     `keys` are the columns by which a row is told from a title.
     """
@@ -271,7 +271,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def text_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[Row]:
-    """The rows of CSV text that begins with its header, on the line `first`."""
+    """Return the rows of CSV text that begins with its header, on the line `first`."""
     file = io.StringIO(text, newline="")
     reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True, strict=True)
     number, width = first, 0

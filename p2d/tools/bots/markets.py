@@ -60,7 +60,7 @@ class QuotedMarket:
         self.resting: list[dict[int, int]] = [{} for _ in range(self.levels)]  # side to order id
 
     def exposures(self, positions: Counter[int]) -> list[int]:
-        """The position in each leg, as so many of this instrument."""
+        """Return the position in each leg, as so many of this instrument."""
         return [int(positions[leg] / ratio) for leg, ratio in self.legs.items()]
 
     def price(self, offset: int) -> str | None:
@@ -98,7 +98,7 @@ class QuotedMarket:
 
     @classmethod
     def delete_all(cls) -> Command[Any]:
-        """In every market of this kind."""
+        """Make the command that deletes the orders in every market of this kind."""
         return cls._delete_all(
             buy_sell=flags.BOTH_SIDES, non_system=flags.ANONYMOUS_ONLY, ext_id=EXT_ID
         )
@@ -180,7 +180,7 @@ class MultilegMarket(FutureMarket):
         self._quoted_legs = [markets[leg] for leg in self.legs if leg in markets]
 
     def close_for_the_session(self) -> None:
-        """Its near leg has reached the transfer window, which no `state` shows."""
+        """Stop quoting: the near leg has reached the transfer window, which no `state` shows."""
         self.is_trading, self._closed_in_session = False, self._session
 
     def price(self, offset: int) -> str | None:
@@ -211,7 +211,7 @@ class MultilegMarket(FutureMarket):
 
 
 class OptionMarket(QuotedMarket):
-    """Its fair price is within a step of the exchange's theoretical one."""
+    """An option, whose fair price is within a step of the exchange's theoretical one."""
 
     levels = OPTION_LEVELS
     _add, _move = messages.OptAddOrder, messages.OptMoveOrder
@@ -249,7 +249,7 @@ class SessionContents:
 
     @property
     def markets(self) -> list[FutureMarket]:
-        """In the order of their ids. Each has its own options."""
+        """Return the markets in the order of their ids. Each has its own options."""
         return list(self._markets.values())
 
     def read(self, gateway: p2d.Gateway) -> None:

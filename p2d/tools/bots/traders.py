@@ -41,7 +41,7 @@ _ROUTINE: Final = (codes.NO_ORDER_TO_DELETE, codes.NO_ORDER_TO_MOVE, codes.CROSS
 
 
 class NotASandbox(p2d.Error):
-    """Bots must never trade on a real exchange."""
+    """The daemon is a real exchange, on which bots must never trade."""
 
 
 @dataclass

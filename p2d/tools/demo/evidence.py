@@ -213,7 +213,7 @@ def _differences(ours: list[Any], theirs: list[Any]) -> int:
 
 
 def _mismatches(ours: dict[Any, Any], theirs: dict[Any, Any]) -> tuple[int, int]:
-    """How many keys have different values, and how many there are."""
+    """Return how many keys have different values, and how many there are."""
     keys = ours.keys() | theirs.keys()
     return sum(ours.get(key) != theirs.get(key) for key in keys), len(keys)
 

@@ -126,7 +126,7 @@ class Story:
             )
 
     def _trade(self, share: float) -> None:
-        """With a snapshot halfway, so that a book must be built from both it and the log."""
+        """Trade with a snapshot halfway, so that a book must be built from both it and the log."""
         self._play(share / 2, self._run_bots)
         self._exchange.advance(seconds=_SNAPSHOT_INTERVAL_SECONDS)
         self._play(share / 2, self._run_bots)
@@ -182,7 +182,7 @@ class Story:
 
 
 def _send_burst(gateway: p2d.Gateway) -> list[Any]:
-    """The replies, with None for each that never came."""
+    """Return the replies, with None for each that never came."""
     bids = [
         FutAddOrder(
             isin=_ISIN,

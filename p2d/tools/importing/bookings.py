@@ -307,12 +307,12 @@ class _HashedBookings:
         return {_digest(pledge, day, place) for pledge in (False, True) for place in self._places}
 
     def _is_after(self, day: date, booked: date) -> bool:
-        """Whether a payment was made too long after a booking to be what it booked."""
+        """Say whether a payment was made too long after a booking to be what it booked."""
         return booked + _NEAR < day <= self._today
 
 
 def _may_date(day: date, booked: date) -> bool:
-    """Whether a payment of this day is in the year of one that was booked on that."""
+    """Say whether a payment of this day is in the year of one that was booked on that."""
     if day > booked:
         return day.year == booked.year and day <= booked + _NEAR
     return day.year == booked.year or day >= booked - _NEAR
@@ -395,7 +395,7 @@ def _check_terms(plan: Plan, line: SheetLine, future: FutureDefinition, price: i
 
 
 def _check_price(plan: Plan, line: SheetLine, future: FutureDefinition, price: int) -> None:
-    """The next clearing would pay the whole of a slip such as 89.500 for 89500."""
+    """Refuse a far price, as the next clearing would pay for a slip such as 89.500 for 89500."""
     settlement, limit = plan.records.bands.get(future.isin, (future.settlement_price, future.limit))
     if abs(price - settlement) > plausible_move(settlement, limit):
         given, usual = to_text(price, PRICE_PLACES), to_text(settlement, PRICE_PLACES)

@@ -152,7 +152,7 @@ class _Catalogue:
         self._isins = Codes("future", self.futures)
 
     def fault(self, isin: str, code: str) -> str:
-        """Why this future cannot belong to this underlying, if it cannot."""
+        """Say why this future cannot belong to this underlying, if it cannot."""
         old = self.futures.get(isin)
         # This is most likely a slip, and it would change the contract's fees, spreads and delivery.
         if old and old.underlying != code:
@@ -231,7 +231,7 @@ def settle_currencies(plan: Plan) -> None:
 
 
 def notes(old: Definitions, plan: Plan) -> Iterator[str]:
-    """Where the exchange will differ from what the files say, for now or for good."""
+    """Say where the exchange will differ from what the files say, for now or for good."""
     new, before = plan.definitions, {each.isin: each for each in old.futures}
     underlyings = {each.code: each for each in new.underlyings}
     changed = {each.code for each in set(new.underlyings).difference(old.underlyings)}

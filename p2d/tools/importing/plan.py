@@ -65,7 +65,7 @@ class Codes:
         self._folded = {code.casefold(): code for code in self._exact}
 
     def fault(self, code: str) -> str:
-        """Why the code cannot be used. If it can, it is known from now on."""
+        """Say why the code cannot be used. If it can, it is known from now on."""
         known = self._folded.setdefault(code.casefold(), code)
         if known == code or code in self._exact:
             return ""

@@ -114,14 +114,14 @@ def _add(plan: Plan, file: _File) -> None:
     plan.records.ids |= {future.isin: future.isin_id for future in plan.definitions.futures}
 
 
-def _book(editor: Editor, bookings: Sequence[PlannedBooking]) -> None:
+def _book(editor: Editor, planned: Sequence[PlannedBooking]) -> None:
     if editor.daemon is None:
         return
-    replies = editor.daemon.call_many(booking.command for booking in bookings)
-    refused = [(each, reply) for each, reply in zip(bookings, replies, strict=True) if reply.code]
+    replies = editor.daemon.call_many(booking.command for booking in planned)
+    refused = [(each, reply) for each, reply in zip(planned, replies, strict=True) if reply.code]
     if refused:
-        (first, reply), done = refused[0], len(bookings) - len(refused)
+        (first, reply), done = refused[0], len(planned) - len(refused)
         raise HomeError(
-            f"{done} of {len(bookings)} were booked, and importing again books only the rest. "
+            f"{done} of {len(planned)} were booked, and importing again books only the rest. "
             f'The daemon refused "{first.words}": {reply.message}'
         )

@@ -117,7 +117,10 @@ class Tape:
         self._made.append((record, _TapeTrade(deal.price, deal.amount, *ids)))
 
     def awaited_orders(self) -> set[int | None]:
-        """Those that the log has filled, and the daemon not yet: the other order may be held."""
+        """Return the orders that the log has filled and the daemon has not, as yet.
+
+        The other order of such a trade may still be held back.
+        """
         paired = {each for _, trade in self._logged for each in (trade.buy_id, trade.sell_id)}
         return paired | {fill.order_id for fill in self._first_fills.values()}
 
@@ -144,7 +147,7 @@ _MAX_BATCH: Final = 4096  # what the daemon takes in one commit
 
 
 class CommandBatch:
-    """Commands that are yet to be sent, each with what to do with its reply."""
+    """The commands that are yet to be sent, each with what to do with its reply."""
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway

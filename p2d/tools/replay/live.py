@@ -175,7 +175,7 @@ def feed(
 
 
 class _Pace:
-    """Goes by the recorder's clock, since a snapshot's orders carry their old times."""
+    """The pace of a feed, by the recorder's clock, since a snapshot's orders carry old times."""
 
     def __init__(self, speed: float) -> None:
         self._speed = speed

@@ -150,7 +150,7 @@ def replay(
 
 
 class _Player:
-    """Hands each record to its book, and from time to time the daemon's deals to their tapes."""
+    """The player, which hands each record to its book, and the daemon's deals to their tapes."""
 
     def __init__(self, gateway: Gateway, futures: list[FutureDefinition]) -> None:
         self._deals = DealReader(gateway)

@@ -127,7 +127,7 @@ class Model:
         return {row.isin_id: row for row in self.rows("common")}
 
     def book(self, terms: FutSessContents) -> tuple[list[p2d.Level], list[p2d.Level]]:
-        """Bids and offers, each best first."""
+        """Return the bids and the offers, each with the best first."""
         bids: list[p2d.Level] = []
         offers: list[p2d.Level] = []
         for row in self.rows("orders_aggr"):
@@ -137,11 +137,11 @@ class Model:
         return sorted(bids, reverse=not is_reversed), sorted(offers, reverse=is_reversed)
 
     def trades(self, isin_id: int) -> list[ShownTrade]:
-        """Oldest first."""
+        """Return the instrument's trades, with the oldest first."""
         return list(self._trades.get(isin_id, ()))
 
     def peers(self) -> list[Peer]:
-        """The furthest behind first. A client has a link for each stream, so they are grouped."""
+        """Return each client's links as a group, with the furthest behind first."""
         groups = defaultdict(list)
         for link in self.status["links"] if self.status else ():
             groups[link["login"] or "(logging in)", link["peer"]].append(link["streams"])
