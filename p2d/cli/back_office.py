@@ -84,7 +84,7 @@ def _ready_query(name: str) -> str:
 
 
 def _bindings(statement: str, assignments: list[str]) -> list[str | int]:
-    """The values in the order in which the statement first names them, as SQLite numbers them."""
+    """Return the values as SQLite numbers them: in the order in which they are first named."""
     names = dict.fromkeys(filter(None, _PARAMETER.findall(statement)))
     given: dict[str, str] = {}
     for assignment in assignments:

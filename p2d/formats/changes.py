@@ -66,7 +66,7 @@ def describe(old: Definitions, new: Definitions) -> list[str]:
 
 
 def values(old: Definitions, new: Definitions) -> dict[str, dict[str, Value]]:
-    """The cells that each added or changed row sets, under the words that `describe` has for it."""
+    """Return the cells that each added or changed row sets, under `describe`'s words for it."""
     found = {}
     for kind in _KINDS:
         for words, earlier, later in _changes(kind, old, new):
@@ -105,7 +105,7 @@ def _present(kind: _Kind, definitions: Definitions) -> Iterator[Any]:
 
 
 def _changes(kind: _Kind, old: Definitions, new: Definitions) -> Iterator[tuple[str, Any, Any]]:
-    """Each change in words, with the definition before it and after it, or None for either."""
+    """Give each change in words, with the definitions before and after. Either may be None."""
     key = kind.key.split()
 
     def name_of(each: object) -> str:

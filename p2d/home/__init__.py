@@ -151,7 +151,7 @@ class Home:
             return isinstance(error, BlockingIOError)
 
     def new_operator_key(self) -> str:
-        """A password for this run, readable only by the user who can write the database anyway."""
+        """Make this run's password, which only the user who writes the database can read."""
         key = secrets.token_urlsafe(32)
         write_text(self._key_file, key, OWNER_FILE)
         return key

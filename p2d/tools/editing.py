@@ -87,7 +87,7 @@ class Editor:
 
     @cached_property
     def accepted(self) -> Definitions:
-        """Those on which the daemon has run last. They may have rows that the files lack."""
+        """Return the daemon's last definitions, which may have rows that the files lack."""
         start = _last_start(self.home)
         return Definitions() if start is None else start.definitions
 

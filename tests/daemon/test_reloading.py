@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date
@@ -104,6 +105,16 @@ def test_the_watcher_follows_a_replaced_folder_and_a_link(exchange, tmp_path):
 
     rename_client(target, "small", "large")
     wait_until(lambda: applied(exchange) == ["changed account Q1DU002 (name)"])
+
+
+def test_the_watcher_applies_an_edit_once_its_lock_is_released(exchange):
+    home = Home(exchange.home)
+    with home.lock_refdata():
+        rename_client(home.refdata / "accounts.csv", "buyer", "payer")
+        time.sleep(3 * reloading.SETTLE_SECONDS)
+        assert applied(exchange) == []
+
+    wait_until(lambda: applied(exchange) == ["changed account Q1DU001 (name)"])
 
 
 def test_sighup_reloads_even_while_the_watcher_waits_for_a_lock(exchange):

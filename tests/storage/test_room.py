@@ -40,7 +40,7 @@ def test_a_read_only_backup_gives_a_file_that_can_be_written(tmp_path):
 def test_a_terminated_backup_leaves_nothing(tmp_path, monkeypatch):
     Home(tmp_path / "home").create_sandbox()
     (tmp_path / "out").mkdir()
-    monkeypatch.setattr(packing, "read", lambda _: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(packing, "read_bundle", lambda _: signal.raise_signal(signal.SIGTERM))
     usual = signal.signal(signal.SIGTERM, lambda *_: pytest.fail("the backup would have died"))
     try:
         with pytest.raises(SystemExit, match="143"):

@@ -107,7 +107,7 @@ class Notation:
         self._doubts: dict[str, FileError] = {}
 
     def mark_of(self, text: str, places: int) -> str | None:
-        """The decimal mark of a number with two readings, in a column with so many decimals."""
+        """Choose the decimal mark of a number with two readings, given its column's decimals."""
         mark = "." if "." in text else ","
         if places >= 3:
             return mark if mark in self._decimal_marks else None

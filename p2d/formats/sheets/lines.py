@@ -80,7 +80,7 @@ class SheetLine:
         return self._cells.get(column, "").lower().rstrip(":") in ("total", "totals", "sum")
 
     def may_lack_zeros(self, column: str) -> bool:
-        """Whether a spreadsheet may have taken this cell for a number, and dropped its zeros."""
+        """Say whether a spreadsheet may have taken this cell for a number, and cut its zeros."""
         cell = self._cells.get(column, "")
         return not isinstance(cell, Text) and bool(re.fullmatch(r"0|[1-9][0-9]*", cell))
 
@@ -118,7 +118,7 @@ class SheetLine:
         return value
 
     def account(self, column: str, fits: Callable[[str], bool] | None = None) -> str:
-        """An account's code, from this column or from `broker` and `client`, with all its zeros.
+        """Read an account's code with all its zeros, from this column or `broker` and `client`.
 
         `fits` says which codes are possible, to choose among 12, 0012 and 0000012.
         """

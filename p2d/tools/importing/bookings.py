@@ -54,7 +54,7 @@ class Key(NamedTuple):
         return ".".join(self)
 
     def may_be(self, booked: "Key") -> bool:
-        """Whether it may be that row of its owner's, with a detail or a reference added or lost."""
+        """Say whether this may be that booked row, with a detail or a reference added or lost."""
         return self.figures == booked.figures and not (self.reference and booked.reference)
 
 
@@ -265,7 +265,7 @@ class _HashedBookings:
         self._places = range(1, max(counts.values(), default=0) + 1)
 
     def take(self, payment: _Payment) -> str:
-        """How the payment was booked, if it is one of these, which then answers for no other."""
+        """Say how the payment was booked, if it is one of these, and use that booking up."""
         day, key = payment.day, self._key(payment)
         if (booked := self._left.get(key)) and (day is None or _may_date(day, booked)):
             del self._left[key]
@@ -279,7 +279,7 @@ class _HashedBookings:
         return ""
 
     def doubt(self, line: SheetLine, payment: _Payment) -> str:
-        """Why a payment that none of these surely is may still be one, or a correction of one."""
+        """Say why a payment that matches none of these may still be one, or correct one."""
         day, key = payment.day, self._key(payment)
         if day is None or not payment.reference:
             return ""

@@ -195,7 +195,7 @@ _KOPECK: Final = PRICE_SCALE // 10**MONEY_PLACES
 
 
 def _dollar_step(future: FutureDefinition, others: Iterable[FutureDefinition]) -> int:
-    """The step in dollars that the contracts with its underlying and lot agree on, or else 0."""
+    """Return the step in dollars that the contracts of its underlying and lot agree on, or 0."""
     steps = {
         Fraction(each.step_price_usd * future.min_step, each.min_step)
         for each in others
