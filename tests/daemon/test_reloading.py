@@ -111,7 +111,7 @@ def test_the_watcher_applies_an_edit_once_its_lock_is_released(exchange):
     home = Home(exchange.home)
     with home.lock_refdata():
         rename_client(home.refdata / "accounts.csv", "buyer", "payer")
-        time.sleep(3 * reloading.SETTLE_SECONDS)
+        time.sleep(0.6)  # The watcher has seen the edit by now, and found the files still.
         assert applied(exchange) == []
 
     wait_until(lambda: applied(exchange) == ["changed account Q1DU001 (name)"])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from p2d.formats.iss import IssContract
 from p2d.formats.sheets import SheetLine, check_is_first
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.commands.admin import Deposit, OpenPosition
 from p2d.scheme.definitions import Definitions
 from p2d.tools.editing import HomeHistory
