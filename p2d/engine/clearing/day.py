@@ -1,6 +1,11 @@
 """The trading day: each step of the schedule, and the events that announce it.
 
-The main clearing: one session is settled, what has expired goes, and the next one opens.
+The timers ask `TradingDay` when something is next due, and have it run one thing at a time: a step
+of the session, the start of an option's last day, or a warning or halt at a price limit.
+
+The last step is the main clearing, which settles one session, delists what has expired, and opens
+the next session. It takes every order off the books, and enters the multi-day ones again at the
+end, so that they are checked against the new prices and money.
 """
 
 from datetime import timedelta
@@ -29,6 +34,8 @@ from p2d.scheme.units import to_datetime
 
 
 class TradingDay:
+    """The exchange's daily round: what is due next, and the doing of it."""
+
     def __init__(
         self,
         registry: Registry,
@@ -49,7 +56,7 @@ class TradingDay:
         self._obligations = obligations
         self._publisher = publisher
         self.limit_watch = LimitWatch(catalogue, accounts, matcher.events, publisher)
-        self._main_clearing = MainClearing(
+        self._main_clearing = _MainClearing(
             registry, catalogue, accounts, matcher, obligations, publisher, self.limit_watch
         )
         self._next_step_ns = catalogue.session.next_step_ns()
@@ -82,21 +89,22 @@ class TradingDay:
         self._next_step_ns = self._catalogue.session.next_step_ns()
 
     def clear_intraday(self) -> None:
+        catalogue = self._catalogue
         self._venue.interrupt_trades()
         self._publisher.flush()
         self._date_session()
-        settlement.fix_prices(self._catalogue, self._accounts, self._matcher, False, [])
-        settlement.pay(self._catalogue, self._accounts, False)
+        settlement.fix_prices(catalogue, self._accounts, self._matcher, is_main=False, expiring=[])
+        settlement.pay(catalogue, self._accounts, is_main=False)
         self._obligations.recentre()
         self._venue.withdraw(_is_outside_limits)
         self._publisher.results.write_intraday(self._accounts)
         self._publisher.write_valuations()
         self.publish_states()
-        self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, self._catalogue.session.id)
-        self._publisher.announce(flags.MONEY_RECALCULATED, self._catalogue.session.id)
+        self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, catalogue.session.id)
+        self._publisher.announce(flags.MONEY_RECALCULATED, catalogue.session.id)
 
     def clear_now(self) -> None:
-        """An extra main clearing. The new session takes up the schedule where the old one was."""
+        """Run an extra main clearing. The new session takes up the schedule where the old was."""
         old = self._catalogue.session
         self._venue.end_session()
         self._date_session()
@@ -110,7 +118,7 @@ class TradingDay:
         self._next_step_ns = following.next_step_ns()
 
     def publish_states(self) -> None:
-        """After anything that may start or stop trading, or move the limits."""
+        """Follow up and publish whatever may have started or stopped trading, or moved limits."""
         self._venue.interrupt_halted_trades()
         self._liveness.cancel_what_waited()
         self.limit_watch.review(list(self._catalogue.markets.values()))
@@ -172,28 +180,14 @@ class TradingDay:
         self.announce_session()
 
     def _date_session(self) -> None:
-        """Without a schedule, a session's day is whichever one it is cleared on."""
+        """Give a session that has no schedule today's date, since it is being cleared today."""
         if self._catalogue.session.calendar.is_always_open:
             self._catalogue.session.day = to_datetime(self._catalogue.now_ns).date()
 
 
-def _is_outside_limits(quote: Quote) -> bool:
-    """Its own, or those of a leg."""
-    try:
-        admission.check_price(quote.order(quote.price))
-    except Rejection:
-        return True
-    return False
+class _MainClearing:
+    """The passage from one session to the next, which runs as one change."""
 
-
-def _rfs_state(session: TradingSession) -> tuple[int, int]:
-    """The session, and the event that announces its present state; 0 for a scheduled pause."""
-    if session.is_suspended:
-        return (session.id, flags.RFS_SUSPENDED)
-    return (session.id, flags.RFS_STARTED if session.is_open() else 0)
-
-
-class MainClearing:
     def __init__(
         self,
         registry: Registry,
@@ -213,37 +207,37 @@ class MainClearing:
         self._limit_watch = limit_watch
 
     def run(self, following: TradingSession) -> None:
-        publisher, cleared = self._publisher, self._catalogue.session
+        catalogue, publisher = self._catalogue, self._publisher
+        cleared = catalogue.session
         publisher.flush()
         futures, series = self._expiring(following)
         orders, deliveries = self._settle(futures, series, following)
         publisher.close_session(following, deliveries)
         self._limit_watch.end_halts()
         if following.eve == cleared.eve:
-            listing.pass_on_first_evenings(self._catalogue)
+            listing.pass_on_first_evenings(catalogue)
         for each in series:
-            self._catalogue.remove_series(each)
+            catalogue.remove_series(each)
             publisher.sessions.write_series(each, is_expired=True)
             for option in each.options:
-                self._delist(self._catalogue.markets[option.isin])
+                self._delist(catalogue.markets[option.isin])
         for market in futures:
             if market.open_interest:  # A shortfall has been rolled in it.
                 market.instrument.begin_delivery()
             else:
                 self._delist(market)
 
-        self._catalogue.session, following.is_suspended = following, cleared.is_suspended
-        following.assigned_ns = self._catalogue.now_ns
+        catalogue.session, following.is_suspended = following, cleared.is_suspended
+        following.assigned_ns = catalogue.now_ns
         self._list_contracts()
-        delivery.open_spot(
-            self._catalogue, self._accounts, self._matcher, deliveries, publisher.notices
-        )
-        publisher.results.write_money(self._catalogue, self._accounts, cleared.id)
+        delivery.open_spot(catalogue, self._accounts, self._matcher, deliveries, publisher.notices)
+        publisher.results.write_money(catalogue, self._accounts, cleared.id)
         self._roll_funds()
         self._carry_over(orders, cleared.id)
         publisher.open_session()
 
     def _expiring(self, following: TradingSession) -> tuple[list[Market], list[Series]]:
+        """Return the futures, dates of spot and series that this clearing ends."""
         cleared = self._catalogue.session
         # An exchange that is always open has no later clearing that is sure to come in time.
         last_day = cleared.day if cleared.calendar.is_always_open else following.day - timedelta(1)
@@ -268,25 +262,22 @@ class MainClearing:
         self, futures: list[Market], series: list[Series], following: TradingSession
     ) -> tuple[list[Order], list[Delivery]]:
         """Pay the session's results, and end its orders and the positions in what expires."""
-        registry = self._registry
-        settlement.update_spot_limits(self._accounts)
-        listing.keep_one_date(self._catalogue, registry, futures, following)
-        settlement.fix_prices(self._catalogue, self._accounts, self._matcher, True, series)
-        rolled = delivery.roll_shortfalls(
-            self._catalogue, self._accounts, self._matcher, registry, futures
-        )
-        settlement.pay(self._catalogue, self._accounts, True)
-        settlement.return_temporary_transfers(self._accounts.ledger)
-        return self._drop_all_orders(), delivery.expire(
-            self._catalogue, self._accounts, self._matcher, futures, rolled
-        )
+        catalogue, accounts, matcher = self._catalogue, self._accounts, self._matcher
+        settlement.update_spot_limits(accounts)
+        listing.keep_one_date(catalogue, self._registry, futures, following)
+        settlement.fix_prices(catalogue, accounts, matcher, is_main=True, expiring=series)
+        rolled = delivery.roll_shortfalls(catalogue, accounts, matcher, self._registry, futures)
+        settlement.pay(catalogue, accounts, is_main=True)
+        settlement.return_temporary_transfers(accounts.ledger)
+        orders = self._drop_all_orders()
+        return orders, delivery.expire(catalogue, accounts, matcher, futures, rolled)
 
     def _drop_all_orders(self) -> list[Order]:
         orders = list(self._matcher.orders.values())
         for order in orders:
             self._matcher.drop(order)
             self._publisher.snapshot.note_gone(order.id)
-        self._matcher.orders.clear()  # It is empty, but would keep its room.
+        self._matcher.orders.clear()  # It is empty already, and this frees its memory.
         return orders
 
     def _carry_over(self, orders: list[Order], cleared_id: int) -> None:
@@ -294,10 +285,8 @@ class MainClearing:
 
         The list is emptied on the way, so that each old order's memory can serve a new one.
         """
-        publisher, earliest_ns = (
-            self._publisher,
-            listing.earliest_expiry_ns(self._catalogue.session),
-        )
+        publisher = self._publisher
+        earliest_ns = listing.earliest_expiry_ns(self._catalogue.session)
         place_in_feed = len(publisher.feed.entries)
         orders.reverse()
         while orders:
@@ -318,25 +307,42 @@ class MainClearing:
         self._catalogue.remove_market(market)
 
     def _list_contracts(self) -> None:
-        registry, notices = self._registry, self._publisher.notices
-        listing.open_session(self._catalogue, self._accounts, registry)
-        listing.list_new_futures(self._catalogue, registry, are_new=True)
-        for series in self._catalogue.series.values():
-            listing.list_strikes(self._catalogue, notices, series, are_new=True)
-        listing.list_new_series(self._catalogue, registry, notices, are_new=True)
-        listing.roll_spot_dates(self._catalogue, registry)
-        for market in listing.roll_multilegs(self._catalogue, registry):
+        catalogue, registry, notices = self._catalogue, self._registry, self._publisher.notices
+        listing.open_session(catalogue, self._accounts, registry)
+        listing.list_new_futures(catalogue, registry, are_new=True)
+        for series in catalogue.series.values():
+            listing.list_strikes(catalogue, notices, series, are_new=True)
+        listing.list_new_series(catalogue, registry, notices, are_new=True)
+        listing.roll_spot_dates(catalogue, registry)
+        for market in listing.roll_multilegs(catalogue, registry):
             self._delist(market)
-        listing.list_new_multilegs(self._catalogue, registry)
-        self._catalogue.sort_markets()
-        listing.follow_calendar(self._catalogue, registry)
-        self._accounts.reassess(self._catalogue)
+        listing.list_new_multilegs(catalogue, registry)
+        catalogue.sort_markets()
+        listing.follow_calendar(catalogue, registry)
+        self._accounts.reassess(catalogue)
         self._obligations.open_session()
 
     def _roll_funds(self) -> None:
+        """Reset each client's money to its limit, which first takes in any results it keeps."""
         for client in self._accounts.ledger.clients.values():
             if client.keeps_results and client.is_limited:
                 client.limit = client.money
             client.money = client.limit
         for funds in self._accounts.ledger.all_funds():
             funds.open_session()
+
+
+def _is_outside_limits(quote: Quote) -> bool:
+    """Whether a quote's price is outside the limits of its instrument, or of a leg."""
+    try:
+        admission.check_price(quote.order(quote.price))
+    except Rejection:
+        return True
+    return False
+
+
+def _rfs_state(session: TradingSession) -> tuple[int, int]:
+    """Return the session's id, and the event that announces its state or 0 in a pause."""
+    if session.is_suspended:
+        return (session.id, flags.RFS_SUSPENDED)
+    return (session.id, flags.RFS_STARTED if session.is_open() else 0)

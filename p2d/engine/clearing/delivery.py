@@ -30,7 +30,10 @@ def roll_shortfalls(
     registry: Registry,
     expiring: list[Market],
 ) -> dict[tuple[str, int], int]:
-    """At the clearing's prices, before its payment. Return what was rolled, signed as positions."""
+    """Roll the named shortfalls, at the clearing's prices and before its payment.
+
+    Return the lots that were rolled, by account and instrument, and signed as positions are.
+    """
     rolled = {}
     for key, named in sorted(accounts.shortfalls.items()):
         portfolio, market = accounts.portfolios[key[0]], catalogue.markets_by_id[key[1]]
@@ -68,7 +71,7 @@ def open_spot(
     deliveries: list[Delivery],
     notices: Notices,
 ) -> None:
-    """In the new session, at the price that keeps what each expired contract was worth."""
+    """Turn expired share futures into the new session's spot, at a price that keeps their worth."""
     holders: dict[Instrument, Holders] = {}
     for delivery in deliveries:
         if _turns_into_spot(catalogue, delivery.instrument):
@@ -93,7 +96,7 @@ def open_spot(
                 f"{due - room} of {due} contracts of {future.isin} are settled in cash: "
                 f"a client would have over 10^8 lots of {spot.underlying} spot"
             )
-            notices.post(text, True, catalogue.now_ns)
+            notices.post(text, is_urgent=True, now_ns=catalogue.now_ns)
         for portfolio, quantity in _cut(fitting, room) if due > room else held:
             trade_with_centre(
                 matcher, market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT
@@ -107,7 +110,7 @@ def _paired(held: Holders) -> int:
 
 
 def _cut(held: Holders, total: int) -> Holders:
-    """Pro rata, to this many contracts on each side."""
+    """Cut the positions pro rata, to this many contracts on each side."""
     longs = assign(total, [(each, quantity) for each, quantity in held if quantity > 0])
     shorts = assign(total, [(each, -quantity) for each, quantity in held if quantity < 0])
     return longs + [(each, -share) for each, share in shorts]
@@ -129,7 +132,10 @@ def _roll(
     expiring: list[Market],
     lots: int,
 ) -> None:
-    """The rate is always against the defaulter: a buyer buys dearer, and a seller sells cheaper."""
+    """Roll one shortfall by a repo with the clearing centre.
+
+    The rate is always against the defaulter: a buyer buys dearer, and a seller sells cheaper.
+    """
     instrument, session = market.instrument, catalogue.session
     if instrument.is_spot:
         later = _next_date(catalogue, market, expiring)
@@ -159,10 +165,10 @@ def _deliver_spot(
 ) -> list[Delivery]:
     due = failed.copy()
     for portfolio, lots in holders:
-        _close(catalogue, accounts, matcher, market, portfolio, lots, lots)
+        _close(catalogue, accounts, matcher, market, portfolio, held=lots, delivered=lots)
         due[portfolio.account.code] = lots + failed.get(portfolio.account.code, 0)
     return [
-        Delivery(code, market.instrument, lots, 0, failed.get(code, 0))
+        Delivery(code, market.instrument, lots, failed=failed.get(code, 0))
         for code, lots in sorted(due.items())
     ]
 
@@ -175,7 +181,7 @@ def _close_future(
     holders: Holders,
     failed: dict[str, int],
 ) -> list[Delivery]:
-    """One person's opposite positions are netted, and neither is delivered nor paid for."""
+    """Close the positions. One person's opposite ones net, and are not delivered or paid for."""
     closing = [(each, held - failed.get(each.account.code, 0)) for each, held in holders]
     longs: Counter[int] = Counter()
     shorts: Counter[int] = Counter()

@@ -23,6 +23,8 @@ MAX_EXTENSIONS: Final = 2
 
 
 class LimitWatch:
+    """The watch on how long each market has been pressed against a price limit."""
+
     def __init__(
         self, catalogue: Catalogue, accounts: Accounts, events: Events, publisher: Publisher
     ) -> None:
@@ -43,20 +45,21 @@ class LimitWatch:
         self._find_next_due()
 
     def review_changed(self) -> None:
-        """After anything that may have added or removed orders."""
+        """Review the markets in which orders at a limit may have come or gone."""
         at_limits = self._events.markets_at_limits
         if at_limits:
             self.review(list(at_limits))
             at_limits.clear()
 
     def run_due(self) -> None:
+        """Do the one thing that is due: end a halt, give a warning, or halt and extend."""
         market = next(
             each
             for each in self._catalogue.markets.values()
             if _due_ns(each) <= self._catalogue.now_ns
         )
         code = market.instrument.underlying
-        family = self._family(code)
+        markets = self._markets_in(code)
         was_halted = market.halted_until_ns != 0
         if was_halted:
             self._end_halt(code)
@@ -65,30 +68,30 @@ class LimitWatch:
             isin = market.instrument.isin
             self._announce(f"{isin} is at its price limit; if it stays, {code} halts in 5 minutes")
         else:
-            self._extend(code, family)
-        self.review(family)
+            self._extend(code, markets)
+        self.review(markets)
         self._publisher.write_reference()
         if was_halted:
             self._publisher.announce(LIMITS_EXTENDED, self._catalogue.session.id)
 
     def end_halts(self) -> None:
-        """A main clearing does not wait for them."""
+        """End every halt at once, since a main clearing does not wait for them."""
         for market in self._catalogue.markets.values():
             if market.halted_until_ns:
                 self._end_halt(market.instrument.underlying)
 
-    def _family(self, code: str) -> list[Market]:
+    def _markets_in(self, code: str) -> list[Market]:
         return [
             each for each in self._catalogue.markets.values() if each.instrument.underlying == code
         ]
 
     def _end_halt(self, code: str) -> None:
-        for market in self._family(code):
+        for market in self._markets_in(code):
             market.halted_until_ns = 0
         self._announce(f"The halt in {code} is over")
 
-    def _extend(self, code: str, family: list[Market]) -> None:
-        for market in family:
+    def _extend(self, code: str, markets: list[Market]) -> None:
+        for market in markets:
             market.halted_until_ns = self._catalogue.now_ns + HALT_NS
             market.extensions += 1
             market.instrument.widen(GROWTH_PERCENT)
@@ -107,7 +110,7 @@ class LimitWatch:
         )
 
     def _announce(self, text: str) -> None:
-        self._publisher.notices.post(text, True, self._catalogue.now_ns)
+        self._publisher.notices.post(text, is_urgent=True, now_ns=self._catalogue.now_ns)
 
     def _find_next_due(self) -> None:
         self.due_ns = min(map(_due_ns, self._catalogue.markets.values()), default=MAX_I8)

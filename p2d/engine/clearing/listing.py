@@ -1,22 +1,18 @@
-"""Which contracts are traded: listing, expiry, and carrying everything into the next session.
+"""Which contracts are traded, on what terms, and until when.
 
-Listing options: in each series, the strikes around the future's settlement price.
-
-A strike that has been listed stays until it expires, however far the price moves from it.
-
-Listing spot: an instrument for each settlement date, which comes a day nearer each session.
-
-Listing multi-leg instruments. Each is listed while both its legs are.
-
-The day on which each contract will really end, and whether the next main clearing ends it.
+Contracts are listed at a start and at each main clearing. A future is listed from its first day. A
+series lists the strikes around its future's settlement price, and a strike then stays until it
+expires. Spot has an instrument for each settlement date, which comes a day nearer each session. A
+multi-leg instrument is listed while both its legs are. With `are_new`, a future or an option skips
+its first evening.
 
 A contract ends in the last scheduled main clearing on or before its last day, so a holiday brings
 that day forward. Without a schedule it ends in the first clearing on or after that day.
 
-What an instrument is, as opposed to the terms on which it trades. It is fixed while it is held.
-
-A position is a number of contracts. If a contract became ten times as large, or were delivered
-instead of settled in cash, its holders would owe something that they never agreed to.
+New terms wait for a main clearing. Those that say what the instrument is, as opposed to how it
+trades, also wait until nobody holds it. A position is a number of contracts: if a contract became
+ten times as large, or were delivered instead of settled in cash, its holders would owe something
+that they never agreed to.
 """
 
 from datetime import date
@@ -67,13 +63,16 @@ def list_new_futures(catalogue: Catalogue, registry: Registry, are_new: bool) ->
             market.instrument.open_session(session.day, catalogue.usd_rate)
             if are_new:
                 market.first_evening_session = session.first_evening()
-            join_family(catalogue, market)
+            _join_family(catalogue, market)
 
 
 def _on_tariff_in_force(
     catalogue: Catalogue, defined: UnderlyingDefinition
 ) -> UnderlyingDefinition:
-    """One row shows the fees of all an underlying's contracts, and new ones wait for a clearing."""
+    """Return the underlying with the fees that its listed contracts pay.
+
+    One row shows the fees of all an underlying's contracts, and new fees wait for a clearing.
+    """
     family = catalogue.family(defined.code)
     if not family:
         return defined
@@ -82,109 +81,19 @@ def _on_tariff_in_force(
 
 
 def pass_on_first_evenings(catalogue: Catalogue) -> None:
-    """An extra clearing gives the same evenings to sessions with the next numbers."""
+    """Renumber the evenings to be skipped, which an extra clearing gives to later sessions."""
     for market in catalogue.markets.values():
         if market.first_evening_session >= catalogue.session.id:
             market.first_evening_session += 1
 
 
-def join_family(catalogue: Catalogue, market: Market) -> None:
-    """List a contract. It is no way round a halt that extends its underlying's limits."""
+def _join_family(catalogue: Catalogue, market: Market) -> None:
+    """List a contract, under any halt and extension of limits that its underlying has."""
     family = catalogue.family(market.instrument.underlying)
     if family:
         market.halted_until_ns, market.extensions = family[0].halted_until_ns, family[0].extensions
     catalogue.add_market(market)
     catalogue.touch(market)
-
-
-def can_adopt(catalogue: Catalogue, registry: Registry, market: Market) -> bool:
-    """Whether the contract's definition values its present price within bounds."""
-    future = registry.defined(market.instrument)
-    defined = Instrument(future, registry.underlyings[future.underlying])
-    defined.open_session(catalogue.session.day, catalogue.usd_rate)
-    return market.instrument.settlement_price <= defined.highest_price
-
-
-def waiting_changes(catalogue: Catalogue, registry: Registry) -> list[str]:
-    changes = []
-    for future in registry.futures.values():
-        market = catalogue.markets.get(future.isin)
-        if market is not None:
-            in_force, defined = market.instrument, registry.underlyings[future.underlying]
-            # The RFS minimum does not wait.
-            terms = replace(in_force.underlying_definition, rfs_min_amount=defined.rfs_min_amount)
-            if (in_force.definition, terms) != (future, defined):
-                is_sooner = future.last_day < in_force.last_day
-                ending = f", which ends it on {future.last_day}" if is_sooner else ""
-                if changed_columns(in_force, registry):
-                    ending += ", once nobody holds it"
-                changes.append(f"the new terms of {future.isin}{ending}")
-        elif future.isin_id not in catalogue.expired and future.last_day >= catalogue.session.day:
-            changes.append(f"the listing of {future.isin}, from {future.first_day}")
-    for code, market in catalogue.main_spots.items():
-        spot, main_term = market.instrument, registry.spots[code].main_term
-        assert isinstance(spot, Spot)
-        if (spot.definition, spot.term) != (registry.defined(spot), main_term):
-            ending = ", once nobody holds it" if changed_columns(spot, registry) else ""
-            changes.append(f"the new terms of spot in {code}{ending}")
-    for market in catalogue.markets.values():
-        multileg = market.instrument
-        if isinstance(multileg, Multileg) and multileg.terms != registry.multilegs[multileg.id]:
-            changes.append(f"the new terms of {multileg.isin}")
-    for code, series in catalogue.series.items():
-        if series.definition != registry.series[code]:
-            changes.append(f"the new terms of {code}")
-    return changes
-
-
-def open_session(catalogue: Catalogue, accounts: Accounts, registry: Registry) -> None:
-    """Start the session's figures again, on the definitions' terms. Reassess afterwards."""
-    for code, series in catalogue.series.items():
-        series.adopt(registry.series[code])
-    held = held_ids(catalogue)
-    for market in catalogue.markets.values():
-        if market.instrument.kind == flags.FUTURE:
-            _adopt_terms(catalogue, registry, market, market.instrument.id in held)
-        market.instrument.open_session(catalogue.session.day, catalogue.usd_rate)
-        market.statistics = Statistics()
-        market.extensions = 0
-        catalogue.touch(market)
-    catalogue.group_families()
-    accounts.clearing_centre.positions.clear()
-    for funds in accounts.ledger.all_funds():
-        funds.spot_bought, funds.spot_sold = 0, {}
-    for portfolio in accounts.portfolios.values():
-        for isin_id, position in list(portfolio.positions.items()):
-            position.open_session()
-            if not position.quantity:
-                del portfolio.positions[isin_id]
-
-
-def _adopt_terms(catalogue: Catalogue, registry: Registry, market: Market, is_held: bool) -> None:
-    """Terms that would make it another instrument wait for a clearing at which nobody holds it."""
-    instrument, future = market.instrument, registry.defined(market.instrument)
-    if is_held and changed_columns(instrument, registry):
-        kept = kept_terms(instrument, registry)
-        instrument.adopt(kept, kept_underlying(instrument, registry))
-    elif can_adopt(catalogue, registry, market):
-        instrument.adopt(future, registry.underlyings[future.underlying])
-
-
-def earliest_expiry_ns(session: TradingSession) -> int:
-    """Return the earliest last day with which a multi-day order enters this session."""
-    return moment_ns(session.eve if session.is_before_night() else session.day)
-
-
-def carry_over(catalogue: Catalogue, accounts: Accounts, matcher: Matcher, old: Order) -> None:
-    """Enter a multi-day order again in the new session, or raise a Rejection."""
-    instrument = old.market.instrument
-    if instrument.isin not in catalogue.markets or instrument.is_in_delivery:
-        raise Rejection(codes.UNKNOWN_INSTRUMENT, instrument.isin)
-    order = replacement(old, old.price, old.rest, old.ext_id, old.origin)
-    order.first_id = old.first_id or old.id
-    admission.check_spot_dates(catalogue, order)
-    admission.check_money(accounts, [order], admission.NO_ORDERS, False)
-    matcher.enter(order, 0)
 
 
 def list_new_series(
@@ -197,7 +106,7 @@ def list_new_series(
             series = catalogue.series[code] = Series(
                 definition, future.instrument, catalogue.now_ns
             )
-            date_series(catalogue, registry, series)
+            _date_series(catalogue, registry, series)
             list_strikes(catalogue, notices, series, are_new)
 
 
@@ -220,11 +129,11 @@ def list_strikes(catalogue: Catalogue, notices: Notices, series: Series, are_new
             f"{len(too_long)} options of {series.code} are not listed: their codes, "
             f"such as {too_long[0]}, would be over {MAX_ISIN_LENGTH} characters"
         )
-        notices.post(text, False, catalogue.now_ns)
+        notices.post(text, is_urgent=False, now_ns=catalogue.now_ns)
 
 
 def _strikes(series: Series) -> list[int]:
-    """The central one first, and then outwards."""
+    """Return the strikes to list, from the central one outwards."""
     step: int = series.definition.strike_step
     centre = max(divide_rounding(series.future.settlement_price, step), 1)
     reach: int = series.definition.strikes_each_side
@@ -248,20 +157,14 @@ def _list_option(catalogue: Catalogue, option: Option, future: Market, first_eve
     catalogue.touch(market)
 
 
-def list_new_spots(
-    catalogue: Catalogue,
-    registry: Registry,
-) -> None:
+def list_new_spots(catalogue: Catalogue, registry: Registry) -> None:
     for terms in registry.spots.values():
         if not catalogue.spot_dates(terms.underlying):
             _roll_dates(catalogue, registry, terms)
 
 
-def roll_spot_dates(
-    catalogue: Catalogue,
-    registry: Registry,
-) -> None:
-    """For a new session: list the last date, count the terms, and choose the main spot."""
+def roll_spot_dates(catalogue: Catalogue, registry: Registry) -> None:
+    """List a new session's last date of spot, count the terms, and choose the main spot."""
     for terms in registry.spots.values():
         _roll_dates(catalogue, registry, terms)
 
@@ -269,7 +172,10 @@ def roll_spot_dates(
 def keep_one_date(
     catalogue: Catalogue, registry: Registry, expiring: list[Market], following: TradingSession
 ) -> None:
-    """After many days without a clearing all dates end at once, yet a shortfall must roll."""
+    """List a later date of spot if all would end at once, so that a shortfall can still roll.
+
+    That happens after many days without a clearing.
+    """
     for terms in registry.spots.values():
         dates = catalogue.spot_dates(terms.underlying)
         if all(market in expiring for market in dates):
@@ -301,7 +207,7 @@ def _list_date(catalogue: Catalogue, registry: Registry, terms: SpotDefinition, 
     isin_id = catalogue.isin_ids.assign(terms.isin(day), terms.first_isin_id)
     spot = Spot(terms_of_date(terms, isin_id, day), registry.underlyings[terms.underlying])
     for sibling in catalogue.spot_dates(terms.underlying)[:1]:
-        # On the terms in force, which are not the defined ones if those could not be adopted.
+        # It takes the terms in force, which differ if the defined ones could not be adopted.
         in_force = replace(
             sibling.instrument.definition,
             isin=spot.isin,
@@ -313,7 +219,7 @@ def _list_date(catalogue: Catalogue, registry: Registry, terms: SpotDefinition, 
         spot.adopt(in_force, sibling.instrument.underlying_definition)
         spot.settlement_price = sibling.instrument.settlement_price
     spot.open_session(catalogue.session.day, catalogue.usd_rate)
-    join_family(catalogue, Market(spot))
+    _join_family(catalogue, Market(spot))
 
 
 def list_new_multilegs(catalogue: Catalogue, registry: Registry) -> None:
@@ -323,11 +229,11 @@ def list_new_multilegs(catalogue: Catalogue, registry: Registry) -> None:
             if near is not None and far is not None:
                 market = Market(Multileg(terms, near.instrument, far.instrument))
                 _set_legs(catalogue, market, terms, near, far)
-                join_family(catalogue, market)
+                _join_family(catalogue, market)
 
 
 def check_new_legs(catalogue: Catalogue, registry: Registry) -> None:
-    """The next clearing would end for good a spread whose new leg is not listed."""
+    """Refuse a spread's new leg that is not listed, or the next clearing would end the spread."""
     for terms in registry.multilegs.values():
         for leg in (terms.near, terms.far) if terms.isin_id in catalogue.markets_by_id else ():
             if isinstance(leg, str) and leg not in catalogue.markets:
@@ -335,7 +241,7 @@ def check_new_legs(catalogue: Catalogue, registry: Registry) -> None:
 
 
 def roll_multilegs(catalogue: Catalogue, registry: Registry) -> list[Market]:
-    """Give each the legs of a new session, and return those that have none."""
+    """Give each multi-leg instrument its legs for a new session, and return those with none."""
     orphans = []
     for market in [each for each in catalogue.markets.values() if each.legs]:
         terms = registry.multilegs[market.instrument.id]
@@ -368,9 +274,12 @@ def _leg(catalogue: Catalogue, terms: MultilegDefinition, name_or_term: str | in
 
 
 def follow_calendar(catalogue: Catalogue, registry: Registry) -> None:
-    """Call it when the session, the calendar or the contracts have changed. Reassess afterwards."""
+    """Work out the day on which each contract will end. Reassess the accounts afterwards.
+
+    Call it whenever the session, the calendar or the contracts have changed.
+    """
     for series in catalogue.series.values():
-        date_series(catalogue, registry, series)
+        _date_series(catalogue, registry, series)
     for market in catalogue.markets.values():  # Futures come before what depends on them.
         instrument = market.instrument
         if isinstance(instrument, Option):
@@ -385,8 +294,8 @@ def follow_calendar(catalogue: Catalogue, registry: Registry) -> None:
             )
 
 
-def date_series(catalogue: Catalogue, registry: Registry, series: Series) -> None:
-    """The future's last day and limit count as they are defined, for so they do in the clearing."""
+def _date_series(catalogue: Catalogue, registry: Registry, series: Series) -> None:
+    """Set a series' expiry by its future's defined terms, which are what the clearing will use."""
     future = registry.futures[series.future.id]
     day = catalogue.session.expiry_day(min(series.last_day, future.last_day))
     series.set_expiry(day, is_today=day <= catalogue.session.clearing_day(catalogue.now_ns))
@@ -401,17 +310,78 @@ def next_last_day_ns(catalogue: Catalogue) -> int:
     return moment_ns(min(ahead)) if ahead else MAX_I8
 
 
-def held_ids(catalogue: Catalogue) -> set[int]:
-    """Return the ids of the futures and dates of spot that somebody holds, or holds options on.
+def open_session(catalogue: Catalogue, accounts: Accounts, registry: Registry) -> None:
+    """Start the session's figures again, on the definitions' terms. Reassess afterwards."""
+    for code, series in catalogue.series.items():
+        series.adopt(registry.series[code])
+    held = _held_ids(catalogue)
+    for market in catalogue.markets.values():
+        if market.instrument.kind == flags.FUTURE:
+            _adopt_terms(catalogue, registry, market, market.instrument.id in held)
+        market.instrument.open_session(catalogue.session.day, catalogue.usd_rate)
+        market.statistics = Statistics()
+        market.extensions = 0
+        catalogue.touch(market)
+    catalogue.group_families()
+    accounts.clearing_centre.positions.clear()
+    for funds in accounts.ledger.all_funds():
+        funds.spot_bought, funds.spot_sold = 0, {}
+    for portfolio in accounts.portfolios.values():
+        for isin_id, position in list(portfolio.positions.items()):
+            position.open_session()
+            if not position.quantity:
+                del portfolio.positions[isin_id]
 
-    The dates of one spot share their terms, so a position in one holds them all.
-    """
-    open_ones = [each.instrument for each in catalogue.markets.values() if each.open_interest]
-    spots = {each.underlying for each in open_ones if each.is_spot}
-    dates = [each for each in catalogue.markets.values() if each.instrument.is_spot]
-    return {future_of(each).id for each in open_ones} | {
-        each.instrument.id for each in dates if each.instrument.underlying in spots
-    }
+
+def _adopt_terms(catalogue: Catalogue, registry: Registry, market: Market, is_held: bool) -> None:
+    """Adopt the defined terms, except any that would make a held contract another instrument."""
+    instrument, future = market.instrument, registry.defined(market.instrument)
+    if is_held and _changed_columns(instrument, registry):
+        kept = _kept_terms(instrument, registry)
+        instrument.adopt(kept, _kept_underlying(instrument, registry))
+    elif can_adopt(catalogue, registry, market):
+        instrument.adopt(future, registry.underlyings[future.underlying])
+
+
+def can_adopt(catalogue: Catalogue, registry: Registry, market: Market) -> bool:
+    """Whether the contract's definition values its present price within bounds."""
+    future = registry.defined(market.instrument)
+    defined = Instrument(future, registry.underlyings[future.underlying])
+    defined.open_session(catalogue.session.day, catalogue.usd_rate)
+    return market.instrument.settlement_price <= defined.highest_price
+
+
+def waiting_changes(catalogue: Catalogue, registry: Registry) -> list[str]:
+    """Describe each change in the definitions that is accepted but not yet in force."""
+    changes = []
+    for future in registry.futures.values():
+        market = catalogue.markets.get(future.isin)
+        if market is not None:
+            in_force, defined = market.instrument, registry.underlyings[future.underlying]
+            # The RFS minimum does not wait.
+            terms = replace(in_force.underlying_definition, rfs_min_amount=defined.rfs_min_amount)
+            if (in_force.definition, terms) != (future, defined):
+                is_sooner = future.last_day < in_force.last_day
+                ending = f", which ends it on {future.last_day}" if is_sooner else ""
+                if _changed_columns(in_force, registry):
+                    ending += ", once nobody holds it"
+                changes.append(f"the new terms of {future.isin}{ending}")
+        elif future.isin_id not in catalogue.expired and future.last_day >= catalogue.session.day:
+            changes.append(f"the listing of {future.isin}, from {future.first_day}")
+    for code, market in catalogue.main_spots.items():
+        spot, main_term = market.instrument, registry.spots[code].main_term
+        assert isinstance(spot, Spot)
+        if (spot.definition, spot.term) != (registry.defined(spot), main_term):
+            ending = ", once nobody holds it" if _changed_columns(spot, registry) else ""
+            changes.append(f"the new terms of spot in {code}{ending}")
+    for market in catalogue.markets.values():
+        multileg = market.instrument
+        if isinstance(multileg, Multileg) and multileg.terms != registry.multilegs[multileg.id]:
+            changes.append(f"the new terms of {multileg.isin}")
+    for code, series in catalogue.series.items():
+        if series.definition != registry.series[code]:
+            changes.append(f"the new terms of {code}")
+    return changes
 
 
 def check_kept(catalogue: Catalogue, registry: Registry, accepted: Definitions) -> None:
@@ -420,10 +390,10 @@ def check_kept(catalogue: Catalogue, registry: Registry, accepted: Definitions) 
     A change that was accepted while nobody held the contract stays accepted, and waits.
     """
     earlier = Registry(replace(accepted, accounts=(), logins=()))
-    for isin_id in sorted(held_ids(catalogue)):
+    for isin_id in sorted(_held_ids(catalogue)):
         instrument = catalogue.markets_by_id[isin_id].instrument
         is_new = _defined(instrument, registry) != _defined(instrument, earlier)
-        columns = changed_columns(instrument, registry) if is_new else []
+        columns = _changed_columns(instrument, registry) if is_new else []
         code = instrument.underlying
         if (
             instrument.is_spot
@@ -437,7 +407,20 @@ def check_kept(catalogue: Catalogue, registry: Registry, accepted: Definitions) 
             )
 
 
-def changed_columns(instrument: Instrument, registry: Registry) -> list[str]:
+def _held_ids(catalogue: Catalogue) -> set[int]:
+    """Return the ids of the futures and dates of spot that somebody holds, or holds options on.
+
+    The dates of one spot share their terms, so a position in one holds them all.
+    """
+    open_ones = [each.instrument for each in catalogue.markets.values() if each.open_interest]
+    spots = {each.underlying for each in open_ones if each.is_spot}
+    dates = [each for each in catalogue.markets.values() if each.instrument.is_spot]
+    return {future_of(each).id for each in open_ones} | {
+        each.instrument.id for each in dates if each.instrument.underlying in spots
+    }
+
+
+def _changed_columns(instrument: Instrument, registry: Registry) -> list[str]:
     """Return the columns of the reference data that would make it another instrument."""
     in_force = _identity(instrument, instrument.definition, instrument.underlying_definition)
     return [
@@ -445,7 +428,7 @@ def changed_columns(instrument: Instrument, registry: Registry) -> list[str]:
     ]
 
 
-def kept_terms(instrument: Instrument, registry: Registry) -> FutureDefinition:
+def _kept_terms(instrument: Instrument, registry: Registry) -> FutureDefinition:
     """Return its terms with the new limit, coefficient and last day, and the higher deposits.
 
     The new step price and deposits may be meant for a contract of another size.
@@ -463,7 +446,7 @@ def kept_terms(instrument: Instrument, registry: Registry) -> FutureDefinition:
     )
 
 
-def kept_underlying(instrument: Instrument, registry: Registry) -> UnderlyingDefinition:
+def _kept_underlying(instrument: Instrument, registry: Registry) -> UnderlyingDefinition:
     """Return its underlying with the new fees, but with all that makes the instrument as it was."""
     in_force = instrument.underlying_definition
     defined = registry.underlyings.get(in_force.code, in_force)
@@ -487,3 +470,20 @@ def _identity(
     if instrument.is_spot:  # Its whole value is paid, and not only the change in it.
         return columns | {"step_price per min_step": point_value(terms.step_price, terms.min_step)}
     return columns | {"exec_type": underlying.delivery}
+
+
+def earliest_expiry_ns(session: TradingSession) -> int:
+    """Return the earliest last day with which a multi-day order enters this session."""
+    return moment_ns(session.eve if session.is_before_night() else session.day)
+
+
+def carry_over(catalogue: Catalogue, accounts: Accounts, matcher: Matcher, old: Order) -> None:
+    """Enter a multi-day order again in the new session, or raise a Rejection."""
+    instrument = old.market.instrument
+    if instrument.isin not in catalogue.markets or instrument.is_in_delivery:
+        raise Rejection(codes.UNKNOWN_INSTRUMENT, instrument.isin)
+    order = replacement(old, old.price, old.rest, old.ext_id, old.origin)
+    order.first_id = old.first_id or old.id
+    admission.check_spot_dates(catalogue, order)
+    admission.check_money(accounts, [order], admission.NO_ORDERS, skip_client=False)
+    matcher.enter(order, cause=0)

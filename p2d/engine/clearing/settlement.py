@@ -1,9 +1,11 @@
 """The arithmetic of a clearing: prices, variation margin, spot limits and temporary transfers.
 
-Refuses what the administrator books or fixes, if the ledger would then have to cut a payment.
+Prices are fixed first, with futures before the options that are priced from them. Each position is
+then paid the change in its value, less what it has been paid already.
 
-Nobody's money is checked for an opening position or a fixed price, and the caps on one instrument
-do not bound a sum over many.
+The ledger cuts a payment that would overflow a balance, and the checks of headroom keep the
+administrator from causing that. They are needed because nobody's money is checked for an opening
+position or a fixed price, and the caps on one instrument do not bound a sum over many.
 """
 
 from collections import Counter
@@ -21,6 +23,9 @@ from p2d.scheme import codes, ledger
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.units import MAX_I4
+
+# A change that moves less is not worth a pass over every position: an import makes thousands.
+_NEGLIGIBLE: Final = 10**12
 
 
 def fix_prices(
@@ -54,8 +59,20 @@ def fix_prices(
     exercise.carry_out(catalogue, accounts, matcher, ending, is_main)
 
 
+def _settlement_price(market: Market, is_main: bool) -> int:
+    option = market.instrument
+    if isinstance(option, Option) and not market.next_settlement_price:
+        series = option.series
+        return option.fair_price(
+            series.future.settlement_price, series.years_from(series.priced_ns)
+        )
+    if is_main or market.next_settlement_price or market.statistics.has_new_trade:
+        return market.current_price()
+    return market.instrument.settlement_price
+
+
 def pay(catalogue: Catalogue, accounts: Accounts, is_main: bool) -> None:
-    """It sums to zero, as both sides of a trade value it by the same rounded figure."""
+    """Pay variation margin. It sums to zero, as both sides of a deal use the same rounded value."""
     reason = ledger.VARIATION_MARGIN if is_main else ledger.INTRADAY_MARGIN
     on_deliverables: Counter[int] = Counter()
     for portfolio in accounts.portfolios.values():
@@ -74,7 +91,7 @@ def pay(catalogue: Catalogue, accounts: Accounts, is_main: bool) -> None:
 
 
 def update_spot_limits(accounts: Accounts) -> None:
-    """Where an account has asked for it, its limits keep the session's trades."""
+    """Take the session's trades off the spot limits of the accounts that have asked for that."""
     bought: Counter[Funds] = Counter()
     sold: Counter[tuple[Funds, str]] = Counter()
     for position in accounts.booked_positions():
@@ -91,20 +108,8 @@ def update_spot_limits(accounts: Accounts) -> None:
             terms.spot_limit = min(max(terms.spot_limit - lots, 0), MAX_I4)
 
 
-def _settlement_price(market: Market, is_main: bool) -> int:
-    option = market.instrument
-    if isinstance(option, Option) and not market.next_settlement_price:
-        series = option.series
-        return option.fair_price(
-            series.future.settlement_price, series.years_from(series.priced_ns)
-        )
-    if is_main or market.next_settlement_price or market.statistics.has_new_trade:
-        return market.current_price()
-    return market.instrument.settlement_price
-
-
 def return_temporary_transfers(books: Ledger) -> None:
-    """Within a firm these net to nothing, so its debtors repay its creditors in turn."""
+    """Have each firm's debtors repay its creditors in turn. Within a firm they net to nothing."""
     for firm in books.firms.values():
         brokers = [broker for broker in books.brokers.values() if broker.parent is firm]
         for debtor in [broker for broker in brokers if broker.temporary_transfers > 0]:
@@ -112,17 +117,14 @@ def return_temporary_transfers(books: Ledger) -> None:
                 amount = min(debtor.temporary_transfers, -creditor.temporary_transfers)
                 if amount > 0:
                     books.transfer(
-                        debtor, creditor, ledger.CASH, amount, ledger.TRANSFER_RETURNED, ""
+                        debtor, creditor, ledger.CASH, amount, ledger.TRANSFER_RETURNED, login=""
                     )
-
-
-# A change that moves less is not worth a pass over every position: an import makes thousands.
-_NEGLIGIBLE: Final = 10**12
 
 
 def check_headroom_for_position(
     catalogue: Catalogue, accounts: Accounts, market: Market, price: int, amount: int
 ) -> None:
+    """Refuse an opening position that could make the next clearing overflow a balance."""
     instrument = market.instrument
     worth = max(instrument.value(price), instrument.value(_next_price(catalogue, market)))
     added = 2 * amount * (worth + _swing(catalogue, market))
@@ -133,15 +135,18 @@ def check_headroom_for_position(
 def check_headroom_for_price(
     catalogue: Catalogue, accounts: Accounts, market: Market, price: int
 ) -> None:
-    """A `price` of 0 withdraws the fixed one. A change for the better always passes."""
+    """Refuse a fixed price that could make the next clearing overflow a balance.
+
+    A `price` of 0 withdraws the fixed one. A change for the better always passes.
+    """
     instrument, fixed = market.instrument, market.next_settlement_price
-    family = [
+    markets = [
         m for m in catalogue.markets.values() if m.instrument.underlying == instrument.underlying
     ]
     old_value = instrument.value(_next_price(catalogue, market))
     market.next_settlement_price = price
     change = abs(instrument.value(_next_price(catalogue, market)) - old_value)
-    is_negligible = change * sum([each.open_interest for each in family]) <= _NEGLIGIBLE
+    is_negligible = change * sum([each.open_interest for each in markets]) <= _NEGLIGIBLE
     after = 0 if is_negligible else _largest_sum(catalogue, accounts)
     market.next_settlement_price = fixed
     if after > MAX_BALANCE and after > _largest_sum(catalogue, accounts):
@@ -149,7 +154,7 @@ def check_headroom_for_price(
 
 
 def _largest_sum(catalogue: Catalogue, accounts: Accounts) -> int:
-    """A bound on every balance and total of the next clearing: as if one account got it all."""
+    """Return a bound on every balance of the next clearing, as if one account got it all."""
     total = max([abs(funds.money) for funds in accounts.ledger.all_funds()], default=0)
     for position in accounts.booked_positions():
         instrument, contracts = position.instrument, abs(position.quantity)
@@ -169,7 +174,7 @@ def _next_price(catalogue: Catalogue, market: Market) -> int:
 
 
 def _swing(catalogue: Catalogue, market: Market) -> int:
-    """For an option, what its future's move or an exercise may add to one contract's payment."""
+    """Return what a future's move or an exercise may add to the payment on one option."""
     option = market.instrument
     if not isinstance(option, Option):
         return 0

@@ -111,11 +111,11 @@ class RfsBoard:
 
     def restore(self, board: Board, lookup: Lookup) -> None:
         for row in sorted(self._streams.full_rows(), key=lambda row: row["stream_id"]):
-            board.hold_stream(_restored_stream(row, lookup))
+            board.add_stream(_restored_stream(row, lookup))
         for row in self._providers.live_rows():
             board.streams[row["stream_id"]].providers.add(row["provider"])
         for row in sorted(self._all_quotes.live_rows(), key=lambda row: row["quote_id"]):
-            board.hold_quote(_restored_quote(row, board.streams[row["stream_id"]], lookup))
+            board.add_quote(_restored_quote(row, board.streams[row["stream_id"]], lookup))
 
     def _write_slots(self, stream: RfsStream, session_id: int) -> None:
         owner = stream.consumer.account.code
@@ -292,7 +292,7 @@ class RfsTrades:
             trade = IndicativeTrade(row["qdeal_id"], take, quote)
             trade.consumers_order = order
             trade.is_two_sided = row["is_two_sided"] == 1
-            venue.trades.hold(trade)
+            venue.trades.add(trade)
             venue.trades.wait(trade, row["deadline"])
 
 
@@ -393,7 +393,7 @@ class RfsFines:
             fine.level, fine.moment_ns = row["fine_level"], row["moment_ns"]
             fine.is_sanctioned = row["_is_sanctioned"] == 1
             fine.last_refusal_ns = row["_last_refusal"]
-            fines.hold(fine)
+            fines.keep(fine)
 
 
 def _subject(fine: Fine) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """Tradable contracts: their terms for the session, and what they are worth.
 
-Spot: one instrument for each settlement date, margined as a future at the main spot's price.
+`Instrument` is a future, and every other kind describes itself with a `FutureDefinition` too, so
+books, margin and clearing treat them alike. Prices are integers in units of 1 / `PRICE_SCALE` of a
+point, and `value` turns one into kopecks. A deposit is the initial margin of one contract.
 
-Repo, swaps and calendar spreads: instruments that are traded but never held.
+Spot has one instrument for each settlement date, margined as a future at the main spot's price.
 
-An order or a deal in one is an order or a deal in each of its two legs. Its price says how much
-dearer the far leg is, in points or as a rate, and so may be zero or negative.
+Repo, swaps and calendar spreads are multi-leg instruments, which are traded but never held. An
+order or a deal in one is an order or a deal in each of its two legs. Its price says how much dearer
+the far leg is, in points or as a rate, and so may be zero or negative.
 """
 
 from datetime import date
@@ -39,37 +42,41 @@ _WIDE: Final = Context(prec=50, rounding=ROUND_HALF_UP)
 
 
 def with_interest(price: int, rate: int, days: int) -> int:
-    """At a simple rate in percent a year."""
+    """Return the price with simple interest added, at a rate in percent a year."""
     return divide_rounding(price * (_PERCENT_YEAR + rate * days), _PERCENT_YEAR)
 
 
 class Instrument:
+    """A future, with the terms and prices in force. It is also the base of every other kind."""
+
     def __init__(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
         self.id = future.isin_id
         self.isin = future.isin
         self.kind = FUTURE
-        self.section = FUTURE  # whose streams carry it
+        self.section = FUTURE  # The streams of this section carry it.
         self.is_spot = False
         self.is_premium_style = False
         self.is_in_delivery = False  # It has ended, but for the shortfalls that were rolled in it.
-        self.settlement_price = future.settlement_price  # of the last clearing of either kind
-        self.opening_price = future.settlement_price  # of the last main clearing
+        self.settlement_price = future.settlement_price  # Every clearing sets it.
+        self.opening_price = future.settlement_price  # Only a main clearing sets it.
         self.step_price = future.step_price
         self.intraday_step_price = future.step_price
         self.days_left = 0
         self.limit = 0
         self.buy_deposit = 0
         self.sell_deposit = 0
-        self.highest_price = 0  # whatever the limits
+        self.highest_price = 0  # No price may exceed it, whatever the limits.
         self.point_value = 0
         self._values: dict[int, int] = {}
-        # What one long contract loses in each scenario, if it is an option or has options on it.
+        # One long contract loses this in each scenario, if it is an option or has options on it.
         self.losses: list[int] = []
-        self.short_option_minimum = 0  # of an uncovered short; it comes with the scenarios
-        self.expiry_day = future.last_day  # of the clearing that will end it, holidays allowed for
+        self.short_option_minimum = 0  # An uncovered short option takes at least this margin.
+        # The clearing that ends it is on this day, which allows for holidays.
+        self.expiry_day = future.last_day
         self.adopt(future, underlying)
 
     def adopt(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
+        """Put these terms in force."""
         self.definition = future
         self.underlying_definition = underlying
         self.underlying = underlying.code
@@ -83,7 +90,7 @@ class Instrument:
         self.is_revalued = future.is_percent or underlying.currency == "USR"
 
     def begin_delivery(self) -> None:
-        """Its price no longer moves, so it hedges no other future."""
+        """Keep it only for delivery. Its price no longer moves, so it hedges no other future."""
         self.is_in_delivery, self.is_in_spreads = True, False
 
     def is_paid_for(self) -> bool:
@@ -107,12 +114,14 @@ class Instrument:
         return buyers, buyers if future.sell_deposit is None else future.sell_deposit
 
     def settle(self, price: int, day: date, usd_rate: int) -> None:
+        """Take a clearing's price, and the value of a point on that day."""
         follows_rate = self.underlying_definition.currency == "USR"
         step_price = self.step_price_at(usd_rate) if follows_rate else self.step_price
         self.set_valuation(step_price, self._days_from(day))
         self.settlement_price = price
 
     def widen(self, percent: int) -> None:
+        """Extend the price limits, and raise the deposits with them."""
         self.limit = divide_rounding(self.limit * (100 + percent), 100)
         self.buy_deposit = divide_rounding(self.buy_deposit * (100 + percent), 100)
         self.sell_deposit = divide_rounding(self.sell_deposit * (100 + percent), 100)
@@ -129,7 +138,7 @@ class Instrument:
         self._values = {}
 
     def value(self, price: int) -> int:
-        """What one contract is worth at this price, in kopecks."""
+        """Return what one contract is worth at this price, in kopecks."""
         value = self._values.get(price)
         if value is None:
             if len(self._values) == _MAX_CACHED_VALUES:
@@ -141,17 +150,18 @@ class Instrument:
         return value
 
     def nearest_allowed(self, price: int) -> int:
-        """The price itself if it is within the limits, or else the limit that it passed."""
+        """Return the price itself if it is within the limits, or else the limit that it passed."""
         if not self.limit:
             return price
         lowest, highest = self.settlement_price - self.limit, self.settlement_price + self.limit
         return min(max(price, lowest), highest)
 
     def nearest_possible(self, price: int) -> int:
-        """For a price that is worked out, where no check could refuse it."""
+        """Bring within bounds a price that is worked out, and that no check could refuse."""
         return min(max(price, 1), self.highest_price)
 
     def _discounted(self, rate: int) -> int:
+        """Return the value of a percent future: its face, discounted daily at this rate."""
         daily_growth = _WIDE.divide(_PERCENT_YEAR + rate, _PERCENT_YEAR)
         worth = _WIDE.divide(_PERCENT_FACE_KOPECKS, _WIDE.power(daily_growth, self.days_left))
         return int(_WIDE.quantize(worth, Decimal(1)))
@@ -166,12 +176,13 @@ class Instrument:
 
 
 class Spot(Instrument):
-    """Its `last_day` is the day on which it settles."""
+    """Spot that settles on one date, which is its `last_day`."""
 
     def __init__(self, future: FutureDefinition, underlying: UnderlyingDefinition) -> None:
         super().__init__(future, underlying)
         self.is_spot = True
-        # Both hold for a whole session, whatever happens to the calendar. Legs are named by `term`.
+        # The term is the trading days until it settles, by which multi-leg instruments name their
+        # legs. It and `is_main` hold for a whole session, whatever happens to the calendar.
         self.term = 0
         self.is_main = False
 
@@ -181,6 +192,7 @@ class Spot(Instrument):
 
 
 def terms_of_date(spot: SpotDefinition, isin_id: int, day: date) -> FutureDefinition:
+    """Describe one settlement date of a spot as a future."""
     return FutureDefinition(
         isin=spot.isin(day),
         isin_id=isin_id,
@@ -199,6 +211,8 @@ def terms_of_date(spot: SpotDefinition, isin_id: int, day: date) -> FutureDefini
 
 
 class Multileg(Instrument):
+    """A repo, a swap or a calendar spread: two legs that are traded together."""
+
     def __init__(self, terms: MultilegDefinition, near: Instrument, far: Instrument) -> None:
         super().__init__(_as_future(terms, near, far), near.underlying_definition)
         self.kind = flags.MULTILEG
@@ -217,7 +231,7 @@ class Multileg(Instrument):
         self.is_reversed = terms.far_ratio < 0
 
     def open_session(self, day: date, usd_rate: int) -> None:
-        """Call it after the legs' own."""
+        """Start a session, which its legs must have done already."""
         self.settle(self.settlement_price, day, usd_rate)
         self.opening_price = self.settlement_price
         self.intraday_step_price = self.step_price
@@ -232,6 +246,7 @@ class Multileg(Instrument):
         self.step_price = min(divide_rounding(worth, PRICE_SCALE), MAX_PRICE)
 
     def far_price(self, near_price: int, price: int) -> int:
+        """Return the far leg's price in a deal at this price."""
         if self.terms.is_quoted_as_rate:
             return with_interest(near_price, price, self.days)
         return near_price + price

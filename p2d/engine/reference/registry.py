@@ -1,14 +1,13 @@
-"""Client accounts, and the logins that act for them.
+"""The definitions, indexed, with the client accounts and the logins that act for them.
 
-The definitions, indexed.
+A code says where an account belongs: a client's begins with its broker's, and a broker's with its
+clearing firm's. A login's scope is such a code, and it acts for every account that begins with it.
 
-What it means that a row is no longer in the reference data.
-
-A file that is half saved, or filtered in a spreadsheet, reads just like one from which rows were
-deleted on purpose. So absence alone never destroys anything. An account or a listed instrument goes
-only if a new removal names it too, and otherwise the definitions are refused. A login that is
-missing must be shut out at once, so it stays defined, but blocked, until its row returns or a
-removal names it.
+`in_force` decides what new definitions mean when a row is missing. A file that is half saved, or
+filtered in a spreadsheet, reads just like one from which rows were deleted on purpose. So absence
+alone never destroys anything. An account or a listed instrument goes only if a new removal names it
+too, and otherwise the definitions are refused. A login that is missing must be shut out at once, so
+it stays defined, but blocked, until its row returns or a removal names it.
 """
 
 from typing import Final
@@ -32,17 +31,28 @@ from p2d.scheme.definitions import (
     Removal,
 )
 
+# A refusal names this many of the missing codes, and counts the rest.
+_MAX_NAMED: Final = 3
+
+
+class DefinitionConflict(Exception):
+    """The definitions contradict what the exchange already holds."""
+
 
 class Account:
+    """A client's account, and whose it is."""
+
     def __init__(self, code: str, broker: AccountDefinition, person: int) -> None:
         self.code = code
         self.broker = broker.code
         self.rts_code = broker.rts_code
-        # Shared by accounts with one tax number, which must not trade with each other.
+        # Accounts with one tax number are one person, and must not trade with each other.
         self.person = person
 
 
 class Login:
+    """The sender of commands: its rights, and the accounts for which it may act."""
+
     def __init__(self, definition: LoginDefinition) -> None:
         self.name = definition.name
         self.is_blocked = definition.is_blocked
@@ -53,8 +63,8 @@ class Login:
         self.own_client = self._scope if len(self._scope) == CLIENT_CODE_LENGTH else ""
         self.own_firm = self._scope if len(self._scope) == FIRM_CODE_LENGTH else ""
         self.last_foreign_id = 0  # Orders up to this id are those of a former login of this name.
-        self.is_watched = False  # its silence matters, or that of its masters does
-        self.master = ""  # of a sponsored login: the one that signs its commands now
+        self.is_watched = False  # It is set if its silence matters, or that of its masters.
+        self.master = ""  # If it is sponsored, this login now signs its commands.
 
     def has(self, right: Right) -> bool:
         return right in self._rights
@@ -69,7 +79,7 @@ class Login:
         return self.broker(broker_code)
 
     def broker(self, broker_code: str) -> str:
-        """The broker for which a command acts, given the one that it names."""
+        """Return the broker for which a command acts, given the one that it names."""
         if not broker_code:
             if self.own_firm:
                 raise Rejection(codes.BAD_PARAMETER, "a clearing firm must give broker_code")
@@ -82,11 +92,9 @@ class Login:
         return account_code.startswith(self._scope)
 
 
-class DefinitionConflict(Exception):
-    """The definitions contradict what the exchange already holds."""
-
-
 class Registry:
+    """The accepted definitions, indexed by code or id. New definitions make a new registry."""
+
     def __init__(self, definitions: Definitions) -> None:
         self.definitions = definitions
         self.underlyings = {underlying.code: underlying for underlying in definitions.underlyings}
@@ -113,7 +121,7 @@ class Registry:
             self.accounts.append(Account(client.code, broker, person))
 
     def defined(self, instrument: Instrument) -> FutureDefinition:
-        """The terms of a future or a spot as they are defined, which may not be in force yet."""
+        """Return the terms of a future or a spot as defined, which may not be in force yet."""
         if not instrument.is_spot:
             return self.futures[instrument.id]
         return terms_of_date(self.spots[instrument.underlying], instrument.id, instrument.last_day)
@@ -124,9 +132,6 @@ class Registry:
 
     def _of_length(self, length: int) -> dict[str, AccountDefinition]:
         return {each.code: each for each in self.definitions.accounts if len(each.code) == length}
-
-
-_MAX_NAMED: Final = 3
 
 
 class Removed:
@@ -180,6 +185,7 @@ def refusal_of_absence(kind: str, codes: list[str]) -> DefinitionConflict:
 
 
 def _shut_out(login: LoginDefinition, names: set[str]) -> LoginDefinition:
+    """Return a missing login as blocked, and without any master that is not in `names`."""
     first, second = [
         name if name in names else "" for name in (login.first_master, login.second_master)
     ]

@@ -1,9 +1,11 @@
 """Trading days, and the steps through which a session goes.
 
-A session is assigned by the main clearing of one trading day, has that day's evening, and ends with
-the main clearing of the next. A schedule may leave steps out, but never changes their order.
+A session is assigned by the main clearing of one trading day, its eve. It has that day's evening,
+and ends with the main clearing of the next trading day. The `Calendar` gives the time of each step.
+A schedule may leave steps out, but never changes their order, so steps are compared as numbers. A
+`TradingSession` knows the last step taken, and from it what may be done now.
 
-The trading session: where it is in its schedule, and what may be done there.
+An exchange without a schedule is always open, and is cleared only by command.
 """
 
 from datetime import date, datetime, time, timedelta
@@ -43,6 +45,7 @@ STEP_NAMES: Final = (
     "main clearing",
     "main results",
 )
+_TRADING_STEPS: Final = (EVENING_OPENS, MORNING_OPENS, MAIN_OPENS, INTRADAY_ENDS)
 
 _DAY: Final = timedelta(days=1)
 _SATURDAY: Final = 5
@@ -53,6 +56,8 @@ def moment_ns(day: date, hour: time | None = None) -> int:
 
 
 class Calendar:
+    """The trading days, and the schedule that each of them follows."""
+
     def __init__(self, schedule: Schedule, definitions: Definitions) -> None:
         self.schedule = schedule
         self.is_always_open = schedule.main is None
@@ -70,7 +75,7 @@ class Calendar:
         return day
 
     def steps(self, eve: date, day: date) -> dict[int, int]:
-        """The time of each step of the session that is assigned on `eve` and cleared on `day`."""
+        """Return the time of each step of the session assigned on `eve` and cleared on `day`."""
         schedule = self.schedule
         steps = {NIGHT: moment_ns(eve + _DAY)}
         morning_runs_on = bool(
@@ -90,15 +95,9 @@ class Calendar:
         return dict(sorted(steps.items()))
 
 
-_TRADING_STEPS: Final = (
-    EVENING_OPENS,
-    MORNING_OPENS,
-    MAIN_OPENS,
-    INTRADAY_ENDS,
-)
-
-
 class TradingSession:
+    """One session: where it is in its schedule, and what may be done there."""
+
     def __init__(
         self, session_id: int, calendar: Calendar, eve: date, day: date, step: int
     ) -> None:
@@ -107,11 +106,12 @@ class TradingSession:
         self.eve = eve
         self.day = day
         self.times = calendar.steps(eve, day)
-        # When spot that settles today stops trading between brokers, and when it stops at all.
+        # Spot that settles today stops trading between brokers as the window for transferring
+        # positions begins, and stops altogether as it ends.
         window = calendar.schedule.position_transfer
         self.transfer_begins_ns = MAX_I8 if window is None else moment_ns(day, window[0])
         self.transfer_ends_ns = MAX_I8 if window is None else moment_ns(day, window[1])
-        self.step = step  # the last one taken
+        self.step = step  # This is the last step that was taken.
         self.is_suspended = False
         self.assigned_ns = 0
         self.first_revision = 0
@@ -137,13 +137,13 @@ class TradingSession:
         return self.step < NIGHT and EVENING_OPENS in self.times
 
     def first_evening(self) -> int:
-        """The session whose evening an instrument that is listed now must skip; 0 for none."""
+        """Return the session whose evening an instrument listed now must skip, or 0 for none."""
         if EVENING_OPENS not in self.times:
             return 0
         return self.id if self.is_before_night() else self.id + 1
 
     def is_in_transfer(self, spot: Instrument, now_ns: int) -> bool:
-        """Whether the window has opened for it. It stays so once the window has closed."""
+        """Whether this spot's transfer window has begun, even if it has since ended."""
         return now_ns >= self.transfer_begins_ns and self.delivers(spot)
 
     def delivers(self, spot: Instrument) -> bool:
@@ -158,7 +158,7 @@ class TradingSession:
         """Return the day whose main clearing will end a contract with this last day."""
         if self.calendar.is_always_open:
             return last_day
-        return max(self.calendar.next_day(last_day + timedelta(days=1), -1), self.day)
+        return max(self.calendar.next_day(last_day + timedelta(days=1), direction=-1), self.day)
 
     def days_to_settle(self, spot: Spot) -> int:
         """Count trading days by the present calendar, which may have changed in the session."""
@@ -207,21 +207,23 @@ class TradingSession:
 
 
 def session_at(session_id: int, calendar: Calendar, now_ns: int) -> TradingSession:
-    """The session that would be running now, had the exchange always kept this schedule."""
+    """Return the session that would be running now, had the exchange always kept this schedule."""
     today = to_datetime(now_ns).date()
     if calendar.is_always_open:
         return TradingSession(session_id, calendar, today, today, ASSIGNED)
     day = today
     if not calendar.is_trading_day(day) or calendar.steps(day, day)[MAIN_RESULTS] <= now_ns:
         day = calendar.next_day(day)
-    session = TradingSession(session_id, calendar, calendar.next_day(day, -1), day, ASSIGNED)
+    session = TradingSession(
+        session_id, calendar, calendar.next_day(day, direction=-1), day, ASSIGNED
+    )
     while session.next_step_ns() <= now_ns:
         session.step = session.next_step()
     return session
 
 
 def third_clearing_ns(calendar: Calendar, now_ns: int) -> int:
-    """When the third main clearing from now is due. Without a schedule, a day stands for one."""
+    """Return when the third main clearing from now is due, or without a schedule the third day."""
     if calendar.is_always_open:
         return now_ns + 3 * DAY_NS
     day = calendar.next_day(calendar.next_day(session_at(0, calendar, now_ns).day))

@@ -1,13 +1,13 @@
-"""The open streams and their quotes, and the only code that changes them.
+"""The open streams and their quotes, and the fines that can take quotes away.
 
-No change here can fail. A stream or a quote whose time runs out during a trade is left alone
-until `apply_overdue`.
+Only the `Board` changes streams and quotes, and no change here can fail, since the desks have
+checked it. Each has an alarm for the end of its life. One whose time runs out during an indicative
+trade is left alone until `apply_overdue`.
 
-Fines for indicative trades that fall through, and the sanctions that they lead to.
-
-An account has a level in each underlying. It decays in a straight line, so only its last value and
-the time of that are kept. A sanction lasts from the fine that reaches one level until the decay
-reaches a lower one.
+An account is fined when it lets an indicative trade fall through, which raises its level in that
+underlying. The level decays in a straight line, so only its last value and the time of that are
+kept. A sanction removes the account's quotes and refuses new ones. It lasts from the fine that
+reaches the sanction level until the decay reaches the lower release level.
 """
 
 from functools import partial
@@ -33,7 +33,7 @@ from p2d.scheme.units import MAX_I8, MINUTE_NS
 MAX_STREAMS_PER_LOGIN: Final = 16_384
 
 
-class Provider:
+class ProviderQuotes:
     """One account's quotes, indexed so that a mass deletion visits only those that it names."""
 
     def __init__(self) -> None:
@@ -54,25 +54,34 @@ class Provider:
         return [quote for quotes in self.by_side.values() for quote in quotes]
 
 
+def _side_key(quote: Quote) -> tuple[Instrument, int]:
+    return (quote.stream.market.instrument, quote.side)
+
+
 class Board:
+    """The open streams, and the quotes that stand in them."""
+
     def __init__(self, clock: ExchangeClock, matcher: Matcher) -> None:
         self._clock = clock
         self._matcher = matcher
         self.streams: dict[int, RfsStream] = {}
-        self.providers: dict[str, Provider] = {}
+        self.providers: dict[str, ProviderQuotes] = {}
         self.events = RfsEvents()
         self.max_streams_per_login = MAX_STREAMS_PER_LOGIN
-        self._stream_counts: dict[str, int] = {}  # by the login that opened them
+        self._stream_counts: dict[str, int] = {}  # The key is the login that opened them.
 
     def stream_count(self, login: str) -> int:
         return self._stream_counts.get(login, 0)
 
     def open(self, stream: RfsStream) -> None:
         stream.id, stream.opened_ns = self._matcher.next_id(), self._clock.now_ns
-        self.hold_stream(stream)
-        self.events.note_stream(StreamEvent(stream, 0, stream.origin, None))
+        self.add_stream(stream)
+        self.events.note_stream(
+            StreamEvent(stream, close_reason=0, origin=stream.origin, trade=None)
+        )
 
-    def hold_stream(self, stream: RfsStream) -> None:
+    def add_stream(self, stream: RfsStream) -> None:
+        """Put a new or restored stream on the board, without logging it."""
         self.streams[stream.id] = stream
         self._stream_counts[stream.origin.login] = self.stream_count(stream.origin.login) + 1
         if stream.ends_ns() < MAX_I8:
@@ -86,7 +95,7 @@ class Board:
         origin: Origin | None = None,
         trade: IndicativeTrade | None = None,
     ) -> None:
-        self.remove_all(list(stream.quotes.values()), 0)
+        self.remove_all(list(stream.quotes.values()), cause=0)
         self._clock.alarms.cancel(stream.alarm)
         stream.is_open = False
         del self.streams[stream.id]
@@ -97,18 +106,21 @@ class Board:
         """Number and log a quote. A take does not stand: it is matched at once."""
         quote.id, quote.placed_ns = self._matcher.next_id(), self._clock.now_ns
         if not quote.is_take:
-            self.hold_quote(quote)
-        self.events.note_quote(QuoteEvent(quote, flags.ADDED, cause, quote.origin, None))
+            self.add_quote(quote)
+        self.events.note_quote(QuoteEvent(quote, flags.ADDED, cause, quote.origin, trade=None))
 
     def reinstate(self, quote: Quote) -> None:
         """Log as added again a quote that was logged as matched, and can once more be taken."""
-        self.events.note_quote(QuoteEvent(quote, flags.ADDED, 0, quote.origin, None))
+        self.events.note_quote(
+            QuoteEvent(quote, flags.ADDED, cause=0, origin=quote.origin, trade=None)
+        )
 
-    def hold_quote(self, quote: Quote) -> None:
+    def add_quote(self, quote: Quote) -> None:
+        """Put a new or restored quote on the board, without logging it."""
         quote.stream.add(quote)
         code = quote.author.account.code
         if code not in self.providers:
-            self.providers[code] = Provider()
+            self.providers[code] = ProviderQuotes()
         self.providers[code].add(quote)
         if quote.ends_ns() < quote.stream.ends_ns():
             time_out = partial(self._time_out, quote)
@@ -117,7 +129,7 @@ class Board:
     def remove(self, quote: Quote, cause: int, origin: Origin | None = None) -> None:
         self.drop(quote)
         self.events.note_quote(
-            QuoteEvent(quote, flags.REMOVED, cause, origin or quote.origin, None)
+            QuoteEvent(quote, flags.REMOVED, cause, origin or quote.origin, trade=None)
         )
 
     def remove_all(self, quotes: list[Quote], cause: int, origin: Origin | None = None) -> None:
@@ -125,7 +137,7 @@ class Board:
             self.remove(quote, cause, origin)
 
     def drop(self, quote: Quote) -> None:
-        """Take a quote off the board without a word in the log."""
+        """Take a quote off the board, without logging it."""
         quote.stream.remove(quote)
         self.providers[quote.author.account.code].remove(quote)
         self._clock.alarms.cancel(quote.alarm)
@@ -134,7 +146,7 @@ class Board:
         return [quote for provider in self.providers.values() for quote in provider.quotes()]
 
     def quotes_in(self, underlying: str, account_code: str) -> list[Quote]:
-        provider = self.providers.get(account_code) or Provider()
+        provider = self.providers.get(account_code) or ProviderQuotes()
         return [
             quote
             for (instrument, _), quotes in provider.by_side.items()
@@ -143,7 +155,7 @@ class Board:
         ]
 
     def apply_overdue(self, quote: Quote) -> None:
-        """After a trade in this quote has failed."""
+        """End a quote and its stream if their time ran out during a trade that has now failed."""
         stream, now_ns = quote.stream, self._clock.now_ns
         if quote.ends_ns() <= now_ns and quote.is_standing():
             self._time_out(quote)
@@ -159,15 +171,13 @@ class Board:
             self.remove(quote, flags.QUOTE_TIMED_OUT)
 
 
-def _side_key(quote: Quote) -> tuple[Instrument, int]:
-    return (quote.stream.market.instrument, quote.side)
-
-
 class Fine:
+    """One account's level of fines in one underlying and kind of instrument, at `moment_ns`."""
+
     def __init__(self, account_code: str, underlying: str, kind: int) -> None:
         self.account_code = account_code
         self.underlying = underlying
-        self.kind = kind  # `isin_type`
+        self.kind = kind  # It is published as `isin_type`.
         self.level = 0
         self.moment_ns = 0
         self.is_sanctioned = False
@@ -179,32 +189,37 @@ class Fine:
 
 
 class Sanction(NamedTuple):
+    """The notice that a sanction has begun or has been prolonged."""
+
     fine: Fine
     ends_ns: int
 
 
 class Fines:
+    """Every account's fines, and the sanctions that they lead to."""
+
     def __init__(self, clock: ExchangeClock, board: Board, rules: RfsRules) -> None:
         self._clock = clock
         self._board = board
         self._rules = rules
         self._fines: dict[tuple[str, str, int], Fine] = {}
-        # Not published yet.
+        # These are not published yet.
         self.changed: list[Fine] = []
         self.sanctions: list[Sanction] = []
 
-    def hold(self, fine: Fine) -> None:
+    def keep(self, fine: Fine) -> None:
         """Keep a fine, and wake when its sanction ends or, without one, when it is gone."""
         self._fines[fine.key()] = fine
         self._clock.alarms.cancel(fine.alarm)
         if fine.level:
-            fine.alarm = self._clock.alarms.set(self._next_ns(fine), partial(self._relent, fine))
+            fine.alarm = self._clock.alarms.set(self._next_ns(fine), partial(self._release, fine))
 
-    def bars(self, quote: Quote) -> bool:
-        fine = self._fines.get(_key(quote))
+    def is_sanctioned(self, quote: Quote) -> bool:
+        fine = self._fines.get(_fine_key(quote))
         return fine is not None and fine.is_sanctioned
 
     def for_refusal(self, quote: Quote, is_two_sided: bool) -> None:
+        """Fine a provider that did not confirm, but only once in each refusal window."""
         fine, now_ns = self._fine_of(quote), self._clock.now_ns
         last_ns = fine.last_refusal_ns
         if last_ns is None or now_ns - last_ns >= self._rules.refusal_window_ns:
@@ -215,7 +230,7 @@ class Fines:
         self._raise(self._fine_of(quote), is_two_sided)
 
     def _fine_of(self, quote: Quote) -> Fine:
-        key = _key(quote)
+        key = _fine_key(quote)
         return self._fines.get(key) or Fine(*key)
 
     def _raise(self, fine: Fine, is_two_sided: bool) -> None:
@@ -229,15 +244,15 @@ class Fines:
             barred = [
                 quote
                 for quote in self._board.quotes_in(fine.underlying, fine.account_code)
-                if _key(quote) == fine.key() and not quote.is_in_trade()
+                if _fine_key(quote) == fine.key() and not quote.is_in_trade()
             ]
             self._board.remove_all(barred, flags.QUOTE_SANCTIONED)
-        self.hold(fine)
+        self.keep(fine)
 
-    def _relent(self, fine: Fine) -> None:
+    def _release(self, fine: Fine) -> None:
         self._decay(fine)
         fine.is_sanctioned = False
-        self.hold(fine)
+        self.keep(fine)
 
     def _decay(self, fine: Fine) -> None:
         now_ns = self._clock.now_ns
@@ -246,10 +261,11 @@ class Fines:
         self.changed.append(fine)
 
     def _next_ns(self, fine: Fine) -> int:
+        """Return when the level falls to release, or without a sanction to zero, rounding up."""
         excess = max(fine.level - (self._rules.release_level if fine.is_sanctioned else 0), 0)
-        return fine.moment_ns - (-excess * MINUTE_NS // self._rules.decay_per_minute)  # rounded up
+        return fine.moment_ns - (-excess * MINUTE_NS // self._rules.decay_per_minute)
 
 
-def _key(quote: Quote) -> tuple[str, str, int]:
+def _fine_key(quote: Quote) -> tuple[str, str, int]:
     instrument = quote.stream.market.instrument
     return (quote.author.account.code, instrument.underlying, instrument.kind)

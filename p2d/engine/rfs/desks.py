@@ -1,6 +1,8 @@
-"""The consumer's commands. Each is checked in full, in the order of an order's checks.
+"""The RFS commands of consumers and of providers.
 
-The provider's commands. Each is checked in full, in the order of an order's checks.
+Each command is checked in full before anything changes, in the same sequence as an order is. Where
+a check is an order's own, it is run on the order that the quote would become. Money is checked only
+roughly, since nothing is held until a trade. A handler returns the fields of its reply.
 """
 
 from typing import Final
@@ -32,6 +34,8 @@ _LAST_SPEED_BUMP: Final = len(SPEED_BUMPS_NS) - 1
 
 
 class ConsumerDesk:
+    """The commands that open a stream, close it, and take a quote in it."""
+
     def __init__(
         self, registry: Registry, catalogue: Catalogue, accounts: Accounts, venue: Venue
     ) -> None:
@@ -141,7 +145,7 @@ class ConsumerDesk:
         if take.side not in sides_of(stream.direction):
             raise Rejection(codes.WRONG_SIDE)
         stream.check_is_not_trading()
-        if self._venue.fines.bars(take):
+        if self._venue.fines.is_sanctioned(take):
             raise Rejection(codes.SANCTIONED)
         needs_rivals = self._is_prohibited(stream, flags.NO_TAKING_FROM_FEW)
         if needs_rivals and len(stream.providers) < least:
@@ -153,6 +157,8 @@ class ConsumerDesk:
 
 
 class ProviderDesk:
+    """The commands that place and delete quotes, and confirm an indicative trade."""
+
     def __init__(self, catalogue: Catalogue, accounts: Accounts, venue: Venue) -> None:
         self._catalogue = catalogue
         self._accounts = accounts
@@ -199,6 +205,7 @@ class ProviderDesk:
         return ()
 
     def _checked_quotes(self, login: Login, command: RfsQuoteUpdate) -> list[Quote]:
+        """Return the command's quotes, or raise a Rejection that says which sides are at fault."""
         direction = checks.choice("dir", command.dir, BUY, BOTH_SIDES)
         checks.choice("auto_confirm", command.auto_confirm, 0, flags.AS_BEFORE)
         origin = origin_of(login, checks.stamp(command.local_stamp))
@@ -231,7 +238,7 @@ class ProviderDesk:
             raise Rejection(codes.AUTO_CONFIRM_ONLY)
         admission.check_is_open_to(self._catalogue, order)
         admission.check_price(order)
-        if self._venue.fines.bars(quote):
+        if self._venue.fines.is_sanctioned(quote):
             raise Rejection(codes.SANCTIONED)
         old = _standing(quote, quote.side)
         if old is not None:
@@ -244,7 +251,7 @@ class ProviderDesk:
         admission.check_money_roughly(self._accounts, order, self._venue.rules.rough_margin_percent)
 
     def _authors(self, login: Login, command: RfsDelLPQuotes) -> list[str]:
-        """Those among the named ones that have ever quoted."""
+        """Return the accounts that the command names, leaving out any that has never quoted."""
         login.require(Right.PROVIDER)
         broker = self._accounts.broker_for(login, command.broker_code)
         providers = self._venue.board.providers
@@ -274,7 +281,7 @@ class ProviderDesk:
 
 
 def _standing(quote: Quote, side: int) -> Quote | None:
-    """What the same account has on a side of the same stream."""
+    """Return the quote that the same account has on this side of the same stream."""
     return quote.stream.quotes.get((quote.author.account.code, side))
 
 

@@ -1,6 +1,11 @@
 """Streams, the quotes in them, and the indicative trades that come of those.
 
-What has happened in RFS that is not published yet.
+A stream asks for one amount of one instrument, and every quote is for all of it. An account has at
+most one quote on each side, and they rank by price, then auto-confirm, then age. The consumer's
+answer, a take, is a `Quote` too, but it never stands in the stream. A take and the best quote make
+an indicative trade, of which a stream has one at a time.
+
+Whatever happens to them is noted in `RfsEvents`, until the publisher turns it into rows.
 """
 
 from __future__ import annotations
@@ -18,7 +23,7 @@ from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.rules import DURATIONS_NS, SPEED_BUMPS_NS
 from p2d.scheme.units import MAX_I4, MAX_I8, MAX_PRICE, MICROSECOND_NS
 
-RFS_ORDER_BITS: Final = flags.STATUS_LIMIT | flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
+_ORDER_BITS: Final = flags.STATUS_LIMIT | flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
 
 
 def opposite(side: int) -> int:
@@ -30,12 +35,14 @@ def sides_of(direction: int) -> list[int]:
 
 
 class RfsStream:
+    """A consumer's request for prices on one block, with the quotes that answer it."""
+
     def __init__(
         self, consumer: Portfolio, market: Market, direction: int, amount: int, origin: Origin
     ) -> None:
         self.consumer = consumer
         self.market = market
-        self.direction = direction  # the consumer's side, or both
+        self.direction = direction  # It is the consumer's side, or both sides.
         self.amount = amount
         self.origin = origin
         self.duration_type = 0
@@ -49,9 +56,9 @@ class RfsStream:
         self.is_open = True
         self.alarm = NO_ALARM
         self.pending: IndicativeTrade | None = None
-        self.quotes: dict[tuple[str, int], Quote] = {}  # by account and side
-        self.providers: set[str] = set()  # the accounts that have ever quoted in it
-        self._ranked: dict[int, list[Quote]] = {BUY: [], SELL: []}  # the best is last
+        self.quotes: dict[tuple[str, int], Quote] = {}  # The key is the account and the side.
+        self.providers: set[str] = set()  # These accounts have quoted in it at some time.
+        self._ranked: dict[int, list[Quote]] = {BUY: [], SELL: []}  # The best is last.
 
     def ends_ns(self) -> int:
         duration_ns = DURATIONS_NS[self.duration_type]
@@ -103,6 +110,7 @@ class Quote:
         return self.placed_ns + self.duration_us * MICROSECOND_NS if self.duration_us else MAX_I8
 
     def is_too_young(self, now_ns: int) -> bool:
+        """Whether the speed bump still holds, so that it can be replaced only by a better one."""
         return now_ns < self.placed_ns + SPEED_BUMPS_NS[self.stream.speed_bump_type]
 
     def is_consumers_own(self) -> bool:
@@ -116,7 +124,7 @@ class Quote:
         return pending is not None and pending.quote is self
 
     def is_better_than(self, price: int) -> bool:
-        """For the consumer."""
+        """Whether the consumer would prefer its price to this one."""
         side = self.stream.market.book.side(self.side)
         return side.rank(self.price) > side.rank(price)
 
@@ -127,18 +135,27 @@ class Quote:
         return legs | flags.STATUS_LIMIT | (flags.QUOTE_AUTO_CONFIRM if self.confirms_itself else 0)
 
     def order(self, price: int) -> Order:
-        """What its author would send to the floor."""
+        """Return the order that its author would enter to trade it at this price."""
         stream = self.stream
         order = new_order(self.author, stream.market, self.side, price, stream.amount, self.origin)
-        order.type_bits |= RFS_ORDER_BITS
+        order.type_bits |= _ORDER_BITS
         order.addressing = TO_NOBODY
         order.ext_id = self.ext_id if self.ext_id <= MAX_I4 else 0
         order.comment = self.comment
         return order
 
 
+def _rank(quote: Quote) -> tuple[int, bool, int]:
+    """Rank by price, then auto-confirm, then age. The better quote has the higher rank."""
+    return (
+        quote.stream.market.book.side(quote.side).rank(quote.price),
+        quote.confirms_itself,
+        -quote.id,
+    )
+
+
 class IndicativeTrade:
-    """An indicative trade, at the price of the provider's quote."""
+    """A take matched with a provider's quote, at the quote's price. It may yet fail."""
 
     def __init__(self, trade_id: int, take: Quote, quote: Quote) -> None:
         self.id = trade_id
@@ -153,23 +170,18 @@ class IndicativeTrade:
         self.deal: Deal | None = None
 
 
-def _rank(quote: Quote) -> tuple[int, bool, int]:
-    """Price, then auto-confirm, then age."""
-    return (
-        quote.stream.market.book.side(quote.side).rank(quote.price),
-        quote.confirms_itself,
-        -quote.id,
-    )
-
-
 class StreamEvent(NamedTuple):
+    """The opening or closing of a stream."""
+
     stream: RfsStream
-    close_reason: int  # 0 as it opens
+    close_reason: int  # It is 0 when the stream opens.
     origin: Origin
     trade: IndicativeTrade | None
 
 
 class QuoteEvent(NamedTuple):
+    """The adding, matching or removal of a quote."""
+
     quote: Quote
     action: int
     cause: int
@@ -178,15 +190,19 @@ class QuoteEvent(NamedTuple):
 
 
 class TradeEvent(NamedTuple):
+    """An indicative trade's move to a new state."""
+
     trade: IndicativeTrade
     state: int
     error: int
-    return_code: int  # of the order that failed
+    return_code: int  # If an order failed, it was rejected with this code.
     consumers_order_id: int
     providers_order_id: int
 
 
 class RfsEvents:
+    """What has happened in RFS and is not published yet."""
+
     def __init__(self) -> None:
         self.is_empty = True
         self.streams: list[StreamEvent] = []

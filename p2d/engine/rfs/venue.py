@@ -1,18 +1,17 @@
-"""The indicative trade, from the take to a deal or a failure.
+"""The course of an indicative trade, from the take to a deal or a failure.
 
     BEGUN --consumer's order--> AWAITS_PROVIDER --confirm--> CONFIRMED --provider's order--> DONE
 
-A quote with auto-confirm skips the wait, which is the only state that outlasts a command. Any
-state can end in FAILED:
+A quote with auto-confirm skips the wait, which is the only state that outlasts a command. Any state
+can end in FAILED:
 
     who failed    the stream    the quote    fine
     consumer      closes        goes         the consumer's
     provider      stays open    goes         the provider's
     the market    stays open    comes back   none
 
-An order that fails for a bar or a position limit brings no fine.
-
-The parts of RFS together, and what the rest of the exchange can do to them.
+An order that fails for a bar or a position limit brings no fine. The market fails a trade when the
+rest of the engine tells the `Venue` of a halt, a clearing or a quote that must no longer trade.
 """
 
 from collections.abc import Callable
@@ -32,7 +31,9 @@ from p2d.scheme.codes import Rejection, Restricted
 from p2d.scheme.rules import RfsRules
 
 
-class Trades:
+class IndicativeTrades:
+    """The indicative trades that are under way, and the steps that take each to its end."""
+
     def __init__(
         self,
         logins: dict[str, Login],
@@ -56,17 +57,19 @@ class Trades:
 
     def begin(self, take: Quote, quote: Quote) -> None:
         board = self._board
-        board.place(take, 0)
+        board.place(take, cause=0)
         trade = IndicativeTrade(self._matcher.next_id(), take, quote)
         for matched in (take, quote):
-            board.events.note_quote(QuoteEvent(matched, flags.FILLED, 0, matched.origin, trade))
-        self.hold(trade)
+            board.events.note_quote(
+                QuoteEvent(matched, flags.FILLED, cause=0, origin=matched.origin, trade=trade)
+            )
+        self.add(trade)
         self._note(trade, flags.TRADE_BEGUN)
         try:
             trade.consumers_order = self._enter(take.order(quote.price))
         except Rejection as rejection:
             self._fail(trade, flags.CONSUMERS_ORDER_FAILED, rejection.code)
-            board.close(trade.stream, flags.CLOSED_BY_FAILURE, None, trade)
+            board.close(trade.stream, flags.CLOSED_BY_FAILURE, trade=trade)
             self._fine(take, trade, rejection)
             return
         if quote.confirms_itself:
@@ -75,10 +78,12 @@ class Trades:
             self.wait(trade, self._clock.now_ns + self._rules.confirmation_ns)
             self._note(trade, flags.TRADE_AWAITS_PROVIDER)
 
-    def hold(self, trade: IndicativeTrade) -> None:
+    def add(self, trade: IndicativeTrade) -> None:
+        """Make a new or restored trade the pending one of its stream."""
         self.pending[trade.id] = trade.stream.pending = trade
 
     def wait(self, trade: IndicativeTrade, deadline_ns: int) -> None:
+        """Give the provider until this time to confirm."""
         self._clock.alarms.cancel(trade.alarm)
         trade.deadline_ns = deadline_ns
         trade.alarm = self._clock.alarms.set(deadline_ns, partial(self._time_out, trade), trade.id)
@@ -97,7 +102,7 @@ class Trades:
             trade.providers_order = self._enter(quote.order(quote.price))
         except Rejection as rejection:
             self._fail(trade, flags.PROVIDERS_ORDER_FAILED, rejection.code)
-            self._board.remove(quote, 0)
+            self._board.remove(quote, cause=0)
             self._fine(quote, trade, rejection)
             self._board.apply_overdue(quote)
             return
@@ -105,29 +110,29 @@ class Trades:
         self._end(trade)
         self._note(trade, flags.TRADE_DONE)
         self._board.drop(quote)
-        self._board.close(trade.stream, flags.CLOSED_BY_TRADE, None, trade)
+        self._board.close(trade.stream, flags.CLOSED_BY_TRADE, trade=trade)
 
     def interrupt(self, trade: IndicativeTrade) -> None:
         """Fail a trade that is nobody's fault."""
-        self._fail(trade, flags.MARKET_UNAVAILABLE, 0)
-        if self._fines.bars(trade.quote):
+        self._fail(trade, flags.MARKET_UNAVAILABLE, return_code=0)
+        if self._fines.is_sanctioned(trade.quote):
             self._board.remove(trade.quote, flags.QUOTE_SANCTIONED)
         self._board.apply_overdue(trade.quote)
         if trade.quote.is_standing():
             self._board.reinstate(trade.quote)
 
     def note_stall(self, duration_ns: int) -> None:
-        """The confirmations may be waiting, unread."""
+        """Put the deadlines off after the exchange has stalled, as confirmations may be unread."""
         for trade in self.pending.values():
             self.wait(trade, trade.deadline_ns + duration_ns)
 
     def _enter(self, order: Order) -> Order:
-        """The order bears the master that is active now, which its quote may not."""
+        """Check and enter an order, under the master that is active now rather than its quote's."""
         login = self._logins[order.origin.login]
         order.origin = Origin(login.name, order.origin.local_stamp_ns, login.master)
         admission.check_quantity(self._accounts, order.parts(), admission.NO_ORDERS)
-        admission.check_money(self._accounts, [order], admission.NO_ORDERS, False)
-        self._matcher.enter(order, 0)
+        admission.check_money(self._accounts, [order], admission.NO_ORDERS, skip_client=False)
+        self._matcher.enter(order, cause=0)
         return order
 
     def _fine(self, quote: Quote, trade: IndicativeTrade, rejection: Rejection) -> None:
@@ -135,7 +140,7 @@ class Trades:
             self._fines.for_failed_order(quote, trade.is_two_sided)
 
     def _time_out(self, trade: IndicativeTrade) -> None:
-        self._fail(trade, flags.NOT_CONFIRMED, 0)
+        self._fail(trade, flags.NOT_CONFIRMED, return_code=0)
         self._board.remove(trade.quote, flags.QUOTE_TIMED_OUT)
         self._fines.for_refusal(trade.quote, trade.is_two_sided)
         self._board.apply_overdue(trade.quote)
@@ -143,7 +148,7 @@ class Trades:
     def _fail(self, trade: IndicativeTrade, error: int, return_code: int) -> None:
         self._end(trade)
         if trade.consumers_order is not None:
-            self._matcher.remove_for_exchange(trade.consumers_order, 0)
+            self._matcher.remove_for_exchange(trade.consumers_order, cause=0)
         self._note(trade, flags.TRADE_FAILED, error, return_code)
 
     def _end(self, trade: IndicativeTrade) -> None:
@@ -165,6 +170,8 @@ def _id(order: Order | None) -> int:
 
 
 class Venue:
+    """All the parts of RFS, and what the rest of the exchange can do to them."""
+
     def __init__(
         self,
         logins: dict[str, Login],
@@ -174,14 +181,11 @@ class Venue:
         matcher: Matcher,
         rules: RfsRules,
     ) -> None:
-        self._clock = clock
         self._catalogue = catalogue
-        self._accounts = accounts
-        self._matcher = matcher
         self.rules = rules
         self.board = Board(clock, matcher)
         self.fines = Fines(clock, self.board, rules)
-        self.trades = Trades(
+        self.trades = IndicativeTrades(
             logins, clock, catalogue, accounts, matcher, self.board, self.fines, rules
         )
 

@@ -14,7 +14,7 @@ from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import MAX_MONEY
 from p2d.scheme.units import MONEY_PLACES, PRICE_SCALE, divide_rounding, to_text
 
-ONE: Final = PRICE_SCALE  # coefficients have five decimal places
+ONE: Final = PRICE_SCALE  # Coefficients have five decimal places.
 NO_SPOT_LIMIT: Final = -100
 _SHORT_OF_MONEY: Final = (
     codes.FIRM_SHORT_OF_MONEY,
@@ -24,12 +24,16 @@ _SHORT_OF_MONEY: Final = (
 
 
 class UnderlyingTerms:
+    """What has been set for one account in one underlying."""
+
     def __init__(self, margin_coefficient: int, spot_limit: int) -> None:
-        self.margin_coefficient = margin_coefficient  # a client's only
-        self.spot_limit = spot_limit  # lots that may be sold; negative for no limit
+        self.margin_coefficient = margin_coefficient  # Only a client has one.
+        self.spot_limit = spot_limit  # It may sell this many lots, or any number if negative.
 
 
 class Funds:
+    """One account's money, and the margin and reserves that are held against it, in kopecks."""
+
     def __init__(self, code: str, parent: Funds | None, changed: list[Funds]) -> None:
         self.code = code
         self.parent = parent
@@ -38,17 +42,17 @@ class Funds:
         self.terms_are_changed = True
 
         self.money = 0
-        self.fees = 0  # of the session
-        # The terms, which change only by command or in a clearing.
+        self.fees = 0  # These are the fees charged in this session.
+        # The account's terms change rarely, and are published only after `touch_terms`.
         self.pledge = 0
         self.opening_money = 0
         self.opening_pledge = 0
-        self.variation_margin = 0  # paid so far in the session
-        self.premium = 0  # likewise
-        self.option_fees = 0  # a part of `fees`
+        self.variation_margin = 0  # This much has been paid so far in the session.
+        self.premium = 0  # So has this.
+        self.option_fees = 0  # They are included in `fees`.
         self.transfers = 0
-        self.temporary_transfers = 0  # which the main clearing takes back
-        self.limit = 0  # to which a client's money returns, unless it keeps its results
+        self.temporary_transfers = 0  # The main clearing takes these back.
+        self.limit = 0  # A client's money is reset to this, unless it keeps its results.
         self.is_limited = True
         self.keeps_results = False
         self.margin_coefficient = ONE
@@ -56,27 +60,28 @@ class Funds:
         self.has_no_spread_discount = False
         self.spot_limit = NO_SPOT_LIMIT
         self.keeps_spot_results = False
-        self.spot_prohibition = 0  # a broker's
+        self.spot_prohibition = 0  # Only a broker has one.
         self.is_firms_prohibition = False
-        # The limits that a broker's firm has set on it: by underlying, and "" for that on buying.
+        # The underlyings in which a broker's firm has set its limit. "" is the limit on buying.
         self.firms_limits: set[str] = set()
         self.terms: dict[str, UnderlyingTerms] = {}
 
-        # What orders and positions hold, which start-up works out afresh.
-        self.has_coefficients = False  # other than 1, its own or for an underlying
-        self.margin = 0  # before any coefficient
-        self.surcharge = 0  # what the coefficients of underlyings add to it, times ONE
+        # The rest follows from orders and positions, so it is not saved but worked out at a start.
+        self.has_coefficients = False  # It is set if any margin coefficient differs from 1.
+        self.margin = 0  # No coefficient has been applied to it.
+        self.surcharge = 0  # The underlyings' coefficients add this to the margin, times ONE.
         self.order_reserve = 0
-        self.premium_reserve = 0  # a part of `order_reserve`
+        self.premium_reserve = 0  # It is included in `order_reserve`.
         self.fee_reserve = 0
         self.loss_reserve = 0
-        self.open_result = 0  # a client's gain or loss since the last clearing
-        self.premium_set_off = 0  # the part of `premium_reserve` that `part` does not show
-        # What its spot limits count: the session's net trades, and the orders that add to them.
-        self.spot_bought = 0  # kopecks
-        self.spot_sold: dict[str, int] = {}  # lots, by underlying
+        self.open_result = 0  # This is a client's gain or loss since the last clearing.
+        self.premium_set_off = 0  # The table `part` leaves this much of `premium_reserve` out.
+        # Spot limits count the session's net trades, and the orders that would add to them.
+        self.spot_bought = 0  # It is in kopecks.
+        self.spot_sold: dict[str, int] = {}  # It is in lots, by underlying.
 
     def touch(self) -> None:
+        """Note that its figures must be published again."""
         if not self.is_changed:
             self.is_changed = True
             self._changed.append(self)
@@ -86,9 +91,18 @@ class Funds:
         self.touch()
 
     def chain(self) -> list[Funds]:
+        """Return this account and those above it, ending with the clearing firm."""
         return [self] if self.parent is None else [self, *self.parent.chain()]
 
-    def hold(self, margin: int, order_reserve: int, fee_reserve: int, loss_reserve: int) -> None:
+    def hold(
+        self,
+        *,
+        margin: int = 0,
+        order_reserve: int = 0,
+        fee_reserve: int = 0,
+        loss_reserve: int = 0,
+    ) -> None:
+        """Hold this much more at every level of the chain. A negative amount is released."""
         funds: Funds | None = self
         while funds is not None:
             funds.margin += margin
@@ -112,7 +126,7 @@ class Funds:
     def add_open_result(self, change: int) -> None:
         """Note a client's unpaid gain or loss. A net loss is reserved; a net gain frees nothing."""
         self.open_result += change
-        self.hold(0, 0, 0, max(-self.open_result, 0) - self.loss_reserve)
+        self.hold(loss_reserve=max(-self.open_result, 0) - self.loss_reserve)
 
     def required_margin(self) -> int:
         if not self.has_coefficients:
@@ -121,13 +135,15 @@ class Funds:
         return divide_rounding(weighted * self.margin_coefficient, ONE * ONE)
 
     def pledge_blocked(self) -> int:
+        """Return the part of the margin that pledges cover."""
         return self._pledged(self.money) if self.pledge else 0
 
     def money_blocked(self) -> int:
+        """Return the part of the margin that money must cover."""
         return self.required_margin() - self.pledge_blocked()
 
     def free(self) -> int:
-        """Return the free money with every reserve held in full. `set_off` has the last word."""
+        """Return the free money with every reserve held in full. `SetOff.free` may give more."""
         reserves = self.order_reserve + self.fee_reserve + self.loss_reserve
         return self.money - self.money_blocked() - reserves
 
@@ -139,7 +155,10 @@ class Funds:
         return self.free() - self.pledge_blocked() + pledged
 
     def has_to_spare(self, amount: int) -> bool:
-        """A quick yes for most orders: each level can spare this much, and has no coefficient."""
+        """Return whether every level can surely spare this much.
+
+        This quick test passes most orders. False means only that the full check must decide.
+        """
         funds: Funds | None = self
         while funds is not None:
             if funds.has_coefficients:
@@ -158,12 +177,15 @@ class Funds:
         return Rejection(_SHORT_OF_MONEY[len(self.chain()) - 1], detail)
 
     def add_money(self, amount: int) -> None:
-        """Only to try something out, and take it back: real money moves through the ledger."""
+        """Add money for a trial that the caller will undo. Real money moves through the ledger."""
         for funds in self.chain():
             funds.money += amount
 
     def check_can_bear(self, money: int, pledge: int, code: int, lasts: bool = True) -> None:
-        """Reject a change that takes what the account lacks or needs, or leaves it too much."""
+        """Reject a change that takes what the account lacks or needs, or leaves it too much.
+
+        A change that `lasts` beyond the main clearing cannot draw on temporary transfers.
+        """
         if (money > 0 and self.money + money > MAX_MONEY) or self.pledge + pledge > MAX_MONEY:
             raise Rejection(codes.BAD_PARAMETER, f"{self.code} would hold over 10^14 roubles")
         borrowed = max(self.temporary_transfers, 0) if lasts else 0
@@ -182,5 +204,6 @@ class Funds:
         self.touch_terms()
 
     def _pledged(self, money: int) -> int:
+        """Return the margin that pledges would cover if the account had this much money."""
         coverable = self.required_margin() * (ONE - self.liquidity_coefficient) // ONE
         return max(min(self.pledge, money, coverable), 0)

@@ -18,7 +18,7 @@ from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import MAX_CONTRACTS
 
 
-class Tally:
+class RunningTotal:
     """A sum over the positions of many clients, which is brought up to date only when it is read.
 
     Reading costs as much as the changes since the last reading, and not as much as the positions.
@@ -29,7 +29,8 @@ class Tally:
         self.stale: dict[Position, Holdings] = {}
 
     def follow(self, holdings: Holdings) -> None:
-        holdings.tallies.append(self)
+        """Begin to count a client's positions."""
+        holdings.running_totals.append(self)
         if self.needs_costs:
             holdings.keep_costs()
         for position in holdings.positions.values():
@@ -37,16 +38,19 @@ class Tally:
 
 
 class Holdings:
+    """One client's positions, which keep the margin in its funds up to date as they change."""
+
     def __init__(self, funds: Funds) -> None:
         self.funds = funds
         self.positions: dict[int, Position] = {}
-        self.contracts = 0  # held, long or short, and ordered
-        self.tallies: list[Tally] = []
+        self.contracts = 0  # It counts those held, long or short, and those ordered.
+        self.running_totals: list[RunningTotal] = []
         self.keeps_costs = False  # Only a set-off needs them, so most clients never do.
         self._spreads: dict[str, Spread] = {}
-        self._groups: dict[int, Group] = {}  # by the id of each member
+        self._groups: dict[int, Group] = {}  # A group is under the id of each of its members.
 
     def position(self, instrument: Instrument) -> Position:
+        """Return the position in an instrument, and start an empty one if there is none."""
         position = self.positions.get(instrument.id)
         if position is None:
             position = self.positions[instrument.id] = Position(self.funds.code, instrument)
@@ -68,9 +72,9 @@ class Holdings:
         return 0 if spread is None or len(spread.positions) == 1 else spread.ceiling(contracts)
 
     def used(self, instrument: Instrument) -> int:
-        """Return how much of `MAX_CONTRACTS` the client has taken in this instrument's family."""
-        family = _family(instrument)
-        members = [each for each in self.positions.values() if _family(each.instrument) == family]
+        """Return how much of `MAX_CONTRACTS` is taken by all that shares this instrument's cap."""
+        key = _cap_key(instrument)
+        members = [each for each in self.positions.values() if _cap_key(each.instrument) == key]
         return sum([abs(each.quantity) + each.buying + each.selling for each in members])
 
     def room(self, instrument: Instrument) -> int:
@@ -92,8 +96,8 @@ class Holdings:
 
     def update_margin(self, position: Position) -> int:
         """Work a position's margin out again, and return the change, which the caller must hold."""
-        for tally in self.tallies:
-            tally.stale[position] = self
+        for total in self.running_totals:
+            total.stale[position] = self
         group = self._groups.get(position.instrument.id) if self._groups else None
         if group is None:
             return self._update_future(position)
@@ -109,7 +113,7 @@ class Holdings:
         return self._surcharged(future, change)
 
     def hold_margin(self, position: Position) -> None:
-        self.funds.hold(self.update_margin(position), 0, 0, 0)
+        self.funds.hold(margin=self.update_margin(position))
 
     def update(self, position: Position) -> None:
         """Bring the funds level with a position that has traded or been revalued."""
@@ -126,7 +130,7 @@ class Holdings:
     def reassess(self) -> None:
         """Work everything out afresh, after a change of prices, deposits or the client's terms."""
         funds = self.funds
-        funds.hold(-funds.margin, 0, 0, 0)
+        funds.hold(margin=-funds.margin)
         funds.add_open_result(-funds.open_result)
         funds.has_coefficients = bool(funds.terms) or funds.margin_coefficient != ONE
         funds.surcharge = 0
@@ -157,8 +161,8 @@ class Holdings:
             if group is None:
                 group = self._groups[future.instrument.id] = Group(future)
                 group.count(future)
-                for tally in self.tallies:
-                    tally.stale[future] = self
+                for total in self.running_totals:
+                    total.stale[future] = self
             self._groups[option.id] = group
 
     def _update_future(self, position: Position) -> int:
@@ -178,5 +182,6 @@ class Holdings:
         return change
 
 
-def _family(instrument: Instrument) -> int | str:
+def _cap_key(instrument: Instrument) -> int | str:
+    """A future shares a cap with its options, and the dates of one spot share another."""
     return instrument.underlying if instrument.is_spot else future_of(instrument).id

@@ -18,11 +18,11 @@ from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import OPTION
 
-# Kopecks, either way, in an account's money and in each of its totals for the session. It is under
-# half of 2^63, so a payment from one end of the range to the other fits too.
+# An account's money, and each of its totals for the session, stays within this many kopecks of
+# zero. It is under half of 2^63, so a payment from one end of the range to the other fits too.
 MAX_BALANCE: Final = 4 * 10**18
 # A payment up to this is not checked: it would take 10^10 of them to use up the other half.
-_TRIFLE: Final = 10**8
+_UNCHECKED: Final = 10**8
 
 
 class Payment(NamedTuple):
@@ -35,7 +35,10 @@ class Payment(NamedTuple):
 
 @mypyc_attr(acyclic=True)
 class Movement:
-    """`amount` goes from `counterparty` to `account`, or the other way if it is negative."""
+    """One entry in the ledger.
+
+    `amount` goes from `counterparty` to `account`, or the other way if it is negative.
+    """
 
     def __init__(
         self, account: str, counterparty: str, asset: str, amount: int, reason: str
@@ -57,8 +60,9 @@ class Ledger:
     def __init__(self, registry: Registry, entries: list[Movement], changed: list[Funds]) -> None:
         """It adds each movement to `entries`, and the funds that have changed to `changed`."""
         self._entries = entries
-        self.bookings: set[str] = set()  # the references of imported deposits and positions
-        self.unpaid = 0  # what has been cut from payments, and not announced yet
+        # These are the references of imported deposits and positions.
+        self.bookings: set[str] = set()
+        self.unpaid = 0  # This much has been cut from payments, and is not announced yet.
         self.firms = {code: Funds(code, None, changed) for code in registry.firms}
         self.brokers = {
             code: Funds(broker_account(code), self.firms[code[:FIRM_CODE_LENGTH]], changed)
@@ -87,9 +91,9 @@ class Ledger:
             raise Rejection(codes.ALREADY_BOOKED, reference)
 
     def charge_fee(self, client: Funds, fee: int, instrument: Instrument, deal_id: int) -> int:
-        """Return what was charged."""
-        if fee > _TRIFLE:
-            fee = -self._payable(client, -fee, 0)
+        """Charge a client a deal's fee, and return what was charged."""
+        if fee > _UNCHECKED:
+            fee = -self._payable(client, -fee, paid_before=0)
         funds: Funds | None = client
         while funds is not None:
             funds.money -= fee
@@ -104,8 +108,8 @@ class Ledger:
         return fee
 
     def pay_premium(self, client: Funds, amount: int, isin_id: int, deal_id: int) -> None:
-        """By way of the clearing account, so that neither side's statement names the other."""
-        amount = self._payable(client, amount, 0)
+        """Pay through the clearing account, so that neither side's statement names the other."""
+        amount = self._payable(client, amount, paid_before=0)
         self._add(client, ledger.CASH, amount)
         for funds in client.chain():
             funds.premium += amount
@@ -113,7 +117,7 @@ class Ledger:
         entry.isin_id, entry.deal_id = isin_id, deal_id
 
     def pay_variation_margin(self, position: Position, due: int, reason: str) -> int:
-        """Return what was paid."""
+        """Pay or collect what is due on a position, and return what was paid."""
         client = self.clients[position.account_code]
         amount = self._payable(client, due, position.margin_paid)
         position.margin_paid += amount
@@ -125,7 +129,7 @@ class Ledger:
         return amount
 
     def pay_centres_margin(self, amount: int, isin_id: int, reason: str) -> None:
-        """On a shortfall that it has rolled, the clearing centre is paid like any holder."""
+        """Pay the clearing centre, like any holder, on a shortfall that it has rolled."""
         amount = _within_bounds(0, amount)
         entry = Movement(
             ledger.DELIVERY_ACCOUNT, ledger.CLEARING_ACCOUNT, ledger.CASH, amount, reason
@@ -134,7 +138,7 @@ class Ledger:
         self._entries.append(entry)
 
     def pay_for_delivery(self, client: Funds, amount: int, isin_id: int, deal_id: int) -> None:
-        amount = self._payable(client, amount, 0)
+        amount = self._payable(client, amount, paid_before=0)
         self._add(client, ledger.CASH, amount)
         entry = self._enter(client, ledger.DELIVERY_ACCOUNT, ledger.CASH, amount, ledger.DELIVERY)
         entry.isin_id, entry.deal_id = isin_id, deal_id
@@ -142,7 +146,7 @@ class Ledger:
     def deposit(
         self, broker: Funds, asset: str, amount: int, login: str, payment: Payment | None = None
     ) -> None:
-        """A negative amount is a withdrawal."""
+        """Bring a broker cash or pledges from outside. A negative amount is a withdrawal."""
         self._add(broker, asset, amount)
         reason = ledger.DEPOSIT if amount > 0 else ledger.WITHDRAWAL
         entry = self._enter(broker, ledger.OUTSIDE, asset, amount, reason)
@@ -160,8 +164,8 @@ class Ledger:
         self._enter(payee, payer.code, asset, amount, reason).login = login
 
     def _payable(self, client: Funds, due: int, paid_before: int) -> int:
-        """As much as leaves `paid_before`, and each figure up the chain, within bounds."""
-        if -_TRIFLE <= due <= _TRIFLE:
+        """Return as much as leaves `paid_before`, and each figure up the chain, within bounds."""
+        if -_UNCHECKED <= due <= _UNCHECKED:
             return due
         amount = _within_bounds(paid_before, due)
         for funds in client.chain():
@@ -188,7 +192,7 @@ class Ledger:
 
 
 def _within_bounds(figure: int, change: int) -> int:
-    """As much of the change as the figure has room for."""
+    """Return as much of the change as the figure has room for."""
     if change > 0:
         return min(change, max(MAX_BALANCE - figure, 0))
     return max(change, min(-MAX_BALANCE - figure, 0))

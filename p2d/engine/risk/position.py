@@ -1,10 +1,12 @@
-"""What a client's resting orders would cost it if they were filled, apart from margin.
+"""What one client holds, and has ordered, in one instrument.
 
-A fill costs a loss, if its price is worse than the settlement price, and cash: the fee and any
-premium. A closing fill also frees margin, so it hurts only by what it costs beyond that. The orders
-are therefore kept by what one contract costs, and not as a sum.
+A `Position` counts the contracts and what was paid for them, from which variation margin follows.
+With its resting orders it spans a range, from `lowest` to `highest`, all of which margin covers.
 
-What one client holds, and has ordered, in one instrument.
+Apart from margin, a fill costs a loss, if its price is worse than the settlement price, and cash:
+the fee and any premium. A closing fill also frees margin, so it hurts only by what it costs beyond
+that. For the set-off, `Costs` therefore keeps the orders by what one contract costs, and not as a
+sum. `Weights` put those costs in terms of margin, and the resulting `Ladder` finds the worst fills.
 """
 
 from __future__ import annotations
@@ -22,6 +24,10 @@ from p2d.scheme.units import PRICE_SCALE, divide_rounding
 MAX_DIFFERENT_COSTS: Final = 100
 # Margin times a client's two coefficients is in these parts of a kopeck.
 SCALE: Final = PRICE_SCALE * PRICE_SCALE
+# These say whether the client has options on a future.
+NO_OPTIONS: Final = 0
+MAY_HOLD_OPTIONS: Final = 1  # It depends on which of its orders are filled.
+HOLDS_OPTIONS: Final = 2
 
 
 class Weights:
@@ -33,7 +39,7 @@ class Weights:
 
     def __init__(self, cash: int, share: int) -> None:
         self.cash = cash
-        self.share = share  # as a coefficient; 0 leaves margin out altogether
+        self.share = share  # It is a coefficient, and 0 leaves margin out altogether.
 
     def cost(self, loss: int, cash: int) -> int:
         """Return the margin, times `SCALE`, that takes as much money as this does."""
@@ -48,7 +54,7 @@ class Costs:
         # The key is the loss, the cash, and whether it is a leg of an order in a calendar spread.
         self._contracts: dict[tuple[int, int, bool], int] = {}
         self._total_loss = 0
-        self._total_cash = 0  # without premiums that would be received
+        self._total_cash = 0  # It leaves out premiums that would be received.
 
     def add(self, contracts: int, loss: int, cash: int, is_leg: bool) -> None:
         key = (loss, cash, is_leg)
@@ -77,8 +83,8 @@ class Ladder:
 
     def __init__(self, costless: int) -> None:
         self.costless = costless
-        self.rungs: list[tuple[int, int]] = []  # the cost of a contract, and how many have it
-        self.certain = 0  # what counts whether they are filled or not
+        self.rungs: list[tuple[int, int]] = []  # Each is a cost, and how many contracts have it.
+        self.certain = 0  # This counts whether they are filled or not.
 
     def worst(self, if_filled: int, if_not: int) -> int:
         """Return the most that they come to, if each adds one of these sums to the margin."""
@@ -88,44 +94,41 @@ class Ladder:
         return total
 
 
-# What the client has in the options on a future.
-NO_OPTIONS: Final = 0
-MAY_HOLD_OPTIONS: Final = 1  # or may not, as its orders turn out
-HOLDS_OPTIONS: Final = 2
-
-
 @mypyc_attr(acyclic=True)
 class Position:
+    """One client's contracts, resting orders and results for the session in one instrument."""
+
     def __init__(self, account_code: str, instrument: Instrument) -> None:
         self.account_code = account_code
         self.instrument = instrument
-        self.quantity = 0  # negative when short
-        self.average_price = 0  # of the contracts that are open
+        self.quantity = 0  # It is negative when short.
+        self.average_price = 0  # Only the contracts that are open count.
         self.last_deal_id = 0
-        self.buying = 0  # in resting orders
+        self.buying = 0  # This and `selling` count the contracts in resting orders.
         self.selling = 0
-        self.bid_costs: Costs | None = None  # if its holdings keep them
+        self.bid_costs: Costs | None = None  # They are kept only if a set-off needs them.
         self.offer_costs: Costs | None = None
 
-        # The session so far. Money is in kopecks.
+        # These cover the session so far. Money is in kopecks.
         self.opening_quantity = 0
         self.bought = 0
         self.sold = 0
-        self.net_proceeds = 0  # sales less purchases, as they were valued when they were made
+        self.net_proceeds = 0  # It is sales less purchases, valued as when they were made.
         self.exchange_fees = 0
         self.clearing_fees = 0
-        self.margin_paid = 0  # by intraday clearings
-        self.earlier_margin = 0  # paid in earlier sessions, on spot
-        self.lots: dict[int, int] | None = None  # net quantity by price, if the value can change
-        self.cost = 0  # of the opening position and the trades, as they are valued now
+        self.margin_paid = 0  # Intraday clearings have paid this much variation margin.
+        self.earlier_margin = 0  # Earlier sessions have paid this much, on spot.
+        # If a price's value can change, the net quantity traded is kept by price.
+        self.lots: dict[int, int] | None = None
+        self.cost = 0  # It covers the opening position and the trades, as they are valued now.
 
-        # What this position has last added to its funds.
+        # The position last added these to its funds.
         self.margin = 0
         self.open_result = 0
-        # And to its group, if it has one.
+        # Its group, if it has one, last counted this range.
         self.counted_highest = 0
         self.counted_lowest = 0
-        # Of a future that has a group.
+        # Only a future that has a group uses these.
         self.options = NO_OPTIONS
         self.group_margin = 0
 
@@ -189,6 +192,7 @@ class Position:
         self.lots[price] = self.lots.get(price, 0) + quantity
 
     def revalue(self) -> None:
+        """Work out `cost` again, since the value of a point may have changed."""
         instrument = self.instrument
         trades = -self.net_proceeds
         if self.lots is not None:
@@ -196,7 +200,7 @@ class Position:
         self.cost = self.opening_quantity * instrument.value(instrument.opening_price) + trades
 
     def unpaid_margin(self, price: int) -> int:
-        """The variation margin that a clearing at this price would pay."""
+        """Return the variation margin that a clearing at this price would pay."""
         if self.instrument.is_premium_style:
             return 0
         return self.quantity * self.instrument.value(price) - self.cost - self.margin_paid

@@ -1,16 +1,15 @@
-"""What brokers have forbidden their clients.
+"""What an account may not do, however much money it has. There are three kinds of restriction.
 
-What the exchange and its clearing centre have forbidden. No member can lift these.
+A prohibition is set on clients by their broker or clearing firm.
 
-A bar is on a client, a broker, a clearing firm or everyone, and on an instrument, an underlying or
-everything. It stops all orders, or those that would open a position, perhaps on one side only.
+A bar is set by the exchange or its clearing centre, and no member can lift it. It is on a client, a
+broker, a clearing firm or everyone, and on an instrument, an underlying or everything. It stops all
+orders, or those that would open a position, perhaps on one side only.
 
-The exchange's limits on the positions of a broker, of a clearing firm, or of everyone together.
-
-A limit counts, for each client, the largest position that its orders could leave it with, long or
-short, and adds those up. Clients do not net against each other, and a closing order adds nothing.
-
-A limit on a future with its options counts the futures that a client would have if its calls were
+A position limit is set by the exchange on a broker, a clearing firm, or everyone together. It
+counts, for each client, the largest position that its orders could leave it with, long or short,
+and adds those up. Clients do not net against each other, and a closing order adds nothing. A limit
+on a future with its options counts the futures that a client would have if its calls were
 exercised, or if its puts were, whichever is more. So a covered call counts once, and not twice.
 """
 
@@ -19,7 +18,7 @@ from typing import Final, TypeAlias
 from p2d.engine.reference.instruments import Instrument, Multileg
 from p2d.engine.reference.options import Option, future_of, names_of
 from p2d.engine.reference.registry import Account
-from p2d.engine.risk.holdings import Holdings, Tally
+from p2d.engine.risk.holdings import Holdings, RunningTotal
 from p2d.engine.risk.position import Position
 from p2d.scheme import codes, flags
 from p2d.scheme.codes import Rejection, Restricted
@@ -31,22 +30,50 @@ from p2d.scheme.definitions import (
 )
 from p2d.scheme.flags import BAR_ON_OPENING, BAR_ON_ORDERS, EVERY_CLIENT, EVERYTHING
 
+# A bar is an account, a target and a kind. An empty account or target covers all.
+BarKey: TypeAlias = tuple[str, str, int]
+# A limit is named by an account (empty for everyone), a target, and whether its options count.
+LimitKey: TypeAlias = tuple[str, str, bool]
+_KIND_OF_SIDE: Final = {
+    flags.BUY: flags.BAR_ON_OPENING_LONGS,
+    flags.SELL: flags.BAR_ON_OPENING_SHORTS,
+}
+# The key says whether the account is a firm's own, and whether the bar is on an underlying. The
+# codes are for opening, for opening a long and for opening a short.
+_OPENING_CODES: Final = {
+    (True, False): (codes.OWN_OPENING_BARRED, codes.OWN_LONGS_BARRED, codes.OWN_SHORTS_BARRED),
+    (False, False): (codes.OPENING_BARRED, codes.LONGS_BARRED, codes.SHORTS_BARRED),
+    (True, True): (
+        codes.OWN_OPENING_BARRED_IN_UNDERLYING,
+        codes.OWN_LONGS_BARRED_IN_UNDERLYING,
+        codes.OWN_SHORTS_BARRED_IN_UNDERLYING,
+    ),
+    (False, True): (
+        codes.OPENING_BARRED_IN_UNDERLYING,
+        codes.LONGS_BARRED_IN_UNDERLYING,
+        codes.SHORTS_BARRED_IN_UNDERLYING,
+    ),
+}
 
-def bars_opening(state: int, side: int) -> bool:
+
+def prohibits_opening(state: int, side: int) -> bool:
+    """Return whether a prohibition in this state forbids opening a position on this side."""
     return state == flags.NO_OPENING or (state == flags.NO_OPENING_SALES and side == flags.SELL)
 
 
 class Prohibition:
+    """What a broker or a firm has forbidden, as the bits of `state`."""
+
     def __init__(self, state: int, is_firms: bool) -> None:
         self.state = state
-        self.is_firms = is_firms  # set by the clearing firm, so the broker cannot lift it
+        self.is_firms = is_firms  # The broker cannot lift one that its clearing firm has set.
 
 
 class Prohibitions:
-    """Those in futures and those in options are independent."""
+    """All the prohibitions in force. Those in futures and those in options are independent."""
 
     def __init__(self) -> None:
-        # By kind of instrument, account, underlying and isin. The last three may be wildcards.
+        # The key is the instrument's kind, then an account, underlying and isin, or wildcards.
         self.rules: dict[tuple[int, str, str, str], Prohibition] = {}
 
     def check(self, account: Account, instrument: Instrument, side: int, opens: bool) -> None:
@@ -54,7 +81,7 @@ class Prohibitions:
         states = [rule.state & flags.ORDER_PROHIBITION_BITS for rule in rules]
         if flags.NO_ORDERS in states:
             raise Rejection(codes.ORDERS_PROHIBITED)
-        if opens and any(bars_opening(state, side) for state in states):
+        if opens and any(prohibits_opening(state, side) for state in states):
             raise Rejection(codes.OPENING_PROHIBITED)
 
     def with_bit(self, account: Account, instrument: Instrument, bit: int) -> list[Prohibition]:
@@ -79,49 +106,26 @@ class Prohibitions:
         ]
 
 
-# The account, which is empty for everyone; the target, which is empty for everything; the kind.
-Bar: TypeAlias = tuple[str, str, int]
-
-_KIND_OF_SIDE: Final = {
-    flags.BUY: flags.BAR_ON_OPENING_LONGS,
-    flags.SELL: flags.BAR_ON_OPENING_SHORTS,
-}
-# By whether the account is a firm's own, and whether the bar is on an underlying: the codes for
-# opening, for opening a long and for opening a short.
-_OPENING_CODES: Final = {
-    (True, False): (codes.OWN_OPENING_BARRED, codes.OWN_LONGS_BARRED, codes.OWN_SHORTS_BARRED),
-    (False, False): (codes.OPENING_BARRED, codes.LONGS_BARRED, codes.SHORTS_BARRED),
-    (True, True): (
-        codes.OWN_OPENING_BARRED_IN_UNDERLYING,
-        codes.OWN_LONGS_BARRED_IN_UNDERLYING,
-        codes.OWN_SHORTS_BARRED_IN_UNDERLYING,
-    ),
-    (False, True): (
-        codes.OPENING_BARRED_IN_UNDERLYING,
-        codes.LONGS_BARRED_IN_UNDERLYING,
-        codes.SHORTS_BARRED_IN_UNDERLYING,
-    ),
-}
-
-
 class Bars:
+    """All the bars in force."""
+
     def __init__(self) -> None:
-        self.in_force: set[Bar] = set()
+        self.in_force: set[BarKey] = set()
 
     def check(self, client: str, instrument: Instrument, side: int, opens: bool) -> None:
-        """Of several bars the strictest kind gives the code, and then the narrowest."""
+        """Reject a barred order. The strictest kind gives the code, and then the narrowest bar."""
         kinds = [BAR_ON_ORDERS, BAR_ON_OPENING, _KIND_OF_SIDE[side]] if opens else [BAR_ON_ORDERS]
         for kind in kinds:
             for account in (client, client[:BROKER_CODE_LENGTH], client[:FIRM_CODE_LENGTH], ""):
                 for target in names_of(instrument):
                     if (account, target, kind) in self.in_force:
-                        code = _code((account, target, kind), client, instrument)
+                        code = _bar_code((account, target, kind), client, instrument)
                         where = f" in {target}" if target else ""
                         raise Restricted(code, f"the bar is on {account or 'everyone'}{where}")
 
 
-def _code(bar: Bar, client: str, instrument: Instrument) -> int:
-    """The manual has a code for each of several shapes of bar, and the nearest is given."""
+def _bar_code(bar: BarKey, client: str, instrument: Instrument) -> int:
+    """Return the nearest of the manual's codes, which cover only some shapes of bar."""
     account, target, kind = bar
     is_on_firm, is_on_underlying = len(account) == FIRM_CODE_LENGTH, target == instrument.underlying
     if kind == BAR_ON_ORDERS:
@@ -139,10 +143,6 @@ def _code(bar: Bar, client: str, instrument: Instrument) -> int:
             return codes.OPENING_BARRED_IN_SPOT
     is_own = client[FIRM_CODE_LENGTH:BROKER_CODE_LENGTH] == OWN_BROKER
     return _OPENING_CODES[is_own, is_on_underlying][kind - BAR_ON_OPENING]
-
-
-# The account, which is empty for everyone; the target; and whether its options count.
-Key: TypeAlias = tuple[str, str, bool]
 
 
 class _Reach:
@@ -166,13 +166,16 @@ class _Reach:
         return max(self.by_calls[0], -self.by_calls[1], self.by_puts[0], -self.by_puts[1])
 
 
-class PositionLimit(Tally):
-    def __init__(self, key: Key, contracts: int) -> None:
+class PositionLimit(RunningTotal):
+    """One position limit, and how much of it the clients under it have used."""
+
+    def __init__(self, key: LimitKey, contracts: int) -> None:
         super().__init__(needs_costs=False)
         self.account, self.target, self.with_options = key
         self.contracts = contracts
         self._counted: dict[Position, tuple[int, int]] = {}
-        self._reaches: dict[tuple[str, int], _Reach] = {}  # by client and instrument or future
+        # The key is the client, and the instrument or, if options count, its future.
+        self._reaches: dict[tuple[str, int], _Reach] = {}
         self._used = 0
 
     def covers(self, instrument: Instrument) -> bool:
@@ -192,10 +195,8 @@ class PositionLimit(Tally):
         return self._used
 
     def refusal(self, instrument: Instrument) -> Restricted:
-        is_firms, is_on_underlying = (
-            len(self.account) == FIRM_CODE_LENGTH,
-            self.target == instrument.underlying,
-        )
+        is_firms = len(self.account) == FIRM_CODE_LENGTH
+        is_on_underlying = self.target == instrument.underlying
         if not self.account:
             code = codes.MARKET_POSITION_LIMIT
         elif self.with_options:
@@ -225,11 +226,13 @@ class PositionLimit(Tally):
 
 
 class PositionLimits:
+    """All the position limits in force."""
+
     def __init__(self, clients: list[Holdings]) -> None:
         self._clients = clients
-        self.in_force: dict[Key, PositionLimit] = {}
+        self.in_force: dict[LimitKey, PositionLimit] = {}
 
-    def set(self, key: Key, contracts: int) -> None:
+    def set(self, key: LimitKey, contracts: int) -> None:
         if key in self.in_force:
             self.in_force[key].contracts = contracts
             return
@@ -238,13 +241,15 @@ class PositionLimits:
             if holdings.funds.code.startswith(limit.account):
                 limit.follow(holdings)
 
-    def remove(self, key: Key) -> None:
+    def remove(self, key: LimitKey) -> None:
         limit = self.in_force.pop(key)
         for holdings in self._clients:
-            holdings.tallies = [each for each in holdings.tallies if each is not limit]
+            holdings.running_totals = [
+                each for each in holdings.running_totals if each is not limit
+            ]
 
     def bring_up_to_date(self) -> None:
-        """Or a limit that no order asks about would keep every position that has ever changed."""
+        """Read every limit, or one that no order asks about would keep old positions alive."""
         for limit in self.in_force.values():
             limit.used()
 
@@ -253,7 +258,7 @@ def limits_on(holdings: Holdings, instruments: list[Instrument]) -> list[Positio
     """Return the limits that an order in these instruments must keep, the narrowest first."""
     limits = [
         each
-        for each in holdings.tallies
+        for each in holdings.running_totals
         if isinstance(each, PositionLimit) and any(each.covers(one) for one in instruments)
     ]
     return sorted(

@@ -1,17 +1,17 @@
-"""The scenarios of a future and its options, worked out at clearings rather than for each order.
+"""The margin of a future together with its options: their worst loss over a grid of scenarios.
 
 A scenario is a price of the future and a shift of volatility. The prices run evenly from where a
-long future loses its deposit to where a short one does, so a future alone costs what it always did.
-Each contract gets a row: what one long contract loses in each scenario, in kopecks.
+long future loses its deposit to where a short one does, so a future alone costs just its deposit.
+At clearings, rather than for each order, `work_out` gives each contract a row: what one long
+contract loses in each scenario, in kopecks.
+
+A `Group` adds up one client's rows. A position counts in every scenario, and an order only in those
+where it hurts, so no order can lower the margin. The totals are kept running: a change costs one
+pass over the scenarios, however many options the client holds. However small its losses, each
+uncovered short option takes a minimum margin.
 
 On its last day an option lapses unless it is deep enough in the money to be exercised without a
 request. Its holder then has a row of its own, in which it is worth nothing wherever it would lapse.
-
-One client's future and the options on it, which are margined together.
-
-The margin is the worst of the scenarios' losses. A position counts in every scenario, and an order
-only in those where it hurts, so no order can lower the margin. The totals are kept running: a
-change costs one pass over the scenarios, however many options the client holds.
 """
 
 from typing import Final
@@ -22,12 +22,15 @@ from p2d.engine.risk.position import HOLDS_OPTIONS, MAY_HOLD_OPTIONS, NO_OPTIONS
 from p2d.scheme.units import PRICE_SCALE, PRODUCT_TO_KOPECKS, divide_rounding, to_kopecks
 
 _PERCENT: Final = 100 * PRICE_SCALE
-# Of the future's deposit: the least margin of an uncovered short, where `somc` gives none.
-DEFAULT_MINIMUM_PERCENT: Final = 5
+# Unless `somc` is given, an uncovered short's minimum margin is this share of the future's deposit.
+_DEFAULT_MINIMUM_PERCENT: Final = 5
 
 
 def work_out(series: Series, with_unmoved: bool) -> None:
-    """`with_unmoved` adds the settlement price itself as a scenario, as a last day needs."""
+    """Give the future and its options their rows, and the options their deposits and limits.
+
+    `with_unmoved` adds the settlement price itself as a scenario, as a last day needs.
+    """
     inputs = [*_inputs(series), with_unmoved]
     if inputs == series.scenario_inputs:
         return
@@ -56,6 +59,7 @@ def work_out(series: Series, with_unmoved: bool) -> None:
 
 
 def _inputs(series: Series) -> list[object]:
+    """Return all that the rows depend on, so that an unchanged series can be skipped."""
     future = series.future
     return [
         *(series.definition, series.curve, series.priced_ns, future.underlying_definition),
@@ -67,7 +71,7 @@ def _inputs(series: Series) -> list[object]:
 
 
 def _shifts(series: Series) -> list[float]:
-    """What multiplies the curve, evenly across its range."""
+    """Return the factors that multiply the volatility curve, evenly across its range."""
     gaps = series.future.underlying_definition.scenario_curves - 1
     reach: float = series.definition.volatility_range / _PERCENT
     return [1 + reach * (2 * step / gaps - 1) for step in range(gaps + 1)] if gaps else [1.0]
@@ -89,7 +93,7 @@ def _price_at(future: Instrument, loss: int) -> int:
 def _short_option_minimum(future: Instrument) -> int:
     deposit = max(future.buy_deposit, future.sell_deposit)
     given: int = future.underlying_definition.short_option_minimum
-    return given or -(-deposit * DEFAULT_MINIMUM_PERCENT // 100)
+    return given or -(-deposit * _DEFAULT_MINIMUM_PERCENT // 100)
 
 
 def _set_deposits(option: Option, future: Instrument) -> None:
@@ -106,7 +110,7 @@ def _set_deposits(option: Option, future: Instrument) -> None:
 def _set_premium_limits(
     option: Option, future: Instrument, years: float, shifts: list[float]
 ) -> None:
-    """The most and the least that it is worth with the future at its own limits."""
+    """Limit its price to the most and the least that it is worth within the future's limits."""
     edges = [
         option.theoretical_price(future.settlement_price + distance, years, shift)
         for distance in (-future.limit, future.limit)
@@ -118,13 +122,15 @@ def _set_premium_limits(
 
 
 class Group:
+    """One client's future and the options on it, which are margined together."""
+
     def __init__(self, future: Position) -> None:
         self.future = future
         self._totals = [0] * len(future.instrument.losses)
         self._worst = 0
-        self._options_counted = 0  # with a position or an order
-        self._options_held = 0  # whichever orders are filled
-        # If every order to sell were filled.
+        self._options_counted = 0  # These have a position or an order.
+        self._options_held = 0  # These stay held whichever orders are filled.
+        # The client would be this short if every order to sell were filled.
         self._short_calls = 0
         self._short_puts = 0
 
@@ -153,8 +159,8 @@ class Group:
             self._add(instrument.losses, highest - was_highest, lowest - was_lowest)
             return
         if instrument.series.is_on_last_day:
-            self._add_on_last_day(instrument, was_highest, was_lowest, -1)
-            self._add_on_last_day(instrument, highest, lowest, 1)
+            self._add_on_last_day(instrument, was_highest, was_lowest, sign=-1)
+            self._add_on_last_day(instrument, highest, lowest, sign=1)
             shorts = min(was_lowest, 0) - min(lowest, 0)  # A long that may lapse covers nothing.
         else:
             self._add(instrument.losses, highest - was_highest, lowest - was_lowest)
@@ -181,7 +187,7 @@ class Group:
         self._worst = worst
 
     def _add_on_last_day(self, option: Option, highest: int, lowest: int, sign: int) -> None:
-        """A long and a short then have different rows, so a change cannot be counted by itself."""
+        """Add or remove a whole position, since a long and a short now have different rows."""
         if highest or lowest:
             at_highest = option.holders_losses if highest > 0 else option.losses
             at_lowest = option.holders_losses if lowest > 0 else option.losses

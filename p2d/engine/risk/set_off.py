@@ -25,25 +25,26 @@ from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option
 from p2d.engine.risk import spreads
 from p2d.engine.risk.funds import ONE, Funds
-from p2d.engine.risk.holdings import Holdings, Tally
+from p2d.engine.risk.holdings import Holdings, RunningTotal
 from p2d.engine.risk.position import NO_OPTIONS, SCALE, Costs, Ladder, Position, Weights
 from p2d.scheme.units import divide_rounding
 
-# The floor for uncovered options is a choice among sums that are linear in the positions, so each
-# sum is kept like one more scenario. The first is of nothing, and so holds the orders' costs alone.
+# The minimum for uncovered options is a choice among sums that are linear in the positions, so
+# each sum is kept like one more scenario. The first counts no contract, only the orders' costs.
 # The others come in twos, of which the lower counts: short calls without the future and with it,
 # short puts likewise, and both with the future against either.
-_FLOOR_OF_CALL: Final = (0, -1, -1, 0, 0, -1, -1)
-_FLOOR_OF_PUT: Final = (0, 0, 0, -1, -1, -1, -1)
-_FLOOR_OF_FUTURE: Final = (0, 0, -1, 0, 1, -1, 1)
-_FLOOR_SUMS: Final = 7
+_MINIMUM_OF_CALL: Final = (0, -1, -1, 0, 0, -1, -1)
+_MINIMUM_OF_PUT: Final = (0, 0, 0, -1, -1, -1, -1)
+_MINIMUM_OF_FUTURE: Final = (0, 0, -1, 0, 1, -1, 1)
+_MINIMUM_SUMS: Final = 7
 
 
 class SetOff:
-    """Gives the free money of every account, as `part` shows it and as the checks go by."""
+    """The source of every account's free money, as it is published and as the checks go by."""
 
     def __init__(self) -> None:
-        self._clients: dict[Funds, list[Holdings]] = {}  # those at or below each account
+        # Each account has the clients at or below it, and an outlook for each pair of weights.
+        self._clients: dict[Funds, list[Holdings]] = {}
         self._outlooks: dict[Funds, dict[tuple[int, int], _Outlook]] = {}
 
     def add_client(self, holdings: Holdings) -> None:
@@ -55,7 +56,9 @@ class SetOff:
         outlooks = self._outlooks.pop(funds, None)
         if outlooks is not None:
             for holdings in self._clients.get(funds, []):
-                holdings.tallies = [t for t in holdings.tallies if t not in outlooks.values()]
+                holdings.running_totals = [
+                    t for t in holdings.running_totals if t not in outlooks.values()
+                ]
 
     def amount(self, funds: Funds) -> int:
         """Return the set-off. It is negative where fills would leave less money to back pledges."""
@@ -77,16 +80,17 @@ class SetOff:
         The first call reads the orders that rest, so make one before trying out any other.
         """
         money = funds.money - funds.loss_reserve
-        worst = money - self._need(funds, 1, ONE)
+        worst = money - self._need(funds, cash=1, share=ONE)
         if funds.pledge:
             # Pledges cover margin up to their own amount, the money, and their share of it.
             share = funds.liquidity_coefficient
-            up_to_money = max(worst, money + funds.money - self._need(funds, 2, ONE))
-            up_to_share = money - -(-self._need(funds, 1, share) * (share or ONE) // ONE)
+            up_to_money = max(worst, money + funds.money - self._need(funds, cash=2, share=ONE))
+            up_to_share = money - -(-self._need(funds, cash=1, share=share) * (share or ONE) // ONE)
             worst = min(worst + funds.pledge, up_to_money, up_to_share)
         return max(worst, funds.spare())
 
     def _need(self, funds: Funds, cash: int, share: int) -> int:
+        """Return the margin and costs of the worst outcome, under these `Weights`."""
         outlooks = self._outlooks.setdefault(funds, {})
         outlook = outlooks.get((cash, share))
         if outlook is None:
@@ -96,13 +100,14 @@ class SetOff:
         return outlook.need()
 
 
-class _Outlook(Tally):
+class _Outlook(RunningTotal):
     """The margin and costs of the worst outcomes of all the clients at or below one account."""
 
     def __init__(self, outcomes: _Outcomes) -> None:
         super().__init__(needs_costs=True)
         self._outcomes = outcomes
-        self._counted: dict[Position, int] = {}  # by future; a spread's is under one of them
+        # Each future has its part of the total. That of a spread is under one of its futures.
+        self._counted: dict[Position, int] = {}
         self._total = 0
 
     def need(self) -> int:
@@ -128,13 +133,13 @@ class _Outlook(Tally):
 
 
 class _Outcomes(spreads.Reckoner):
-    """Counts margin and costs together, in `SCALE` parts of a kopeck, as one account sees them."""
+    """A reckoner of one account's margin and costs together, in `SCALE` parts of a kopeck."""
 
     def __init__(self, funds: Funds, weights: Weights) -> None:
         self._funds = funds
         self._weights = weights
-        self._rows: dict[Position, list[int]] = {}  # what each member has added to its group
-        self._totals: dict[Position, list[int]] = {}  # of each group, by its future
+        self._rows: dict[Position, list[int]] = {}  # Each member has added this to its group.
+        self._totals: dict[Position, list[int]] = {}  # Each group's are under its future.
 
     def weight(self, position: Position) -> int:
         if not self._weights.share:
@@ -152,10 +157,12 @@ class _Outcomes(spreads.Reckoner):
             return spreads.outright(future, self)
         totals = self._totals[future]
         nothing, calls, covered_calls, puts, covered_puts, with_long, with_short = totals[
-            :_FLOOR_SUMS
+            :_MINIMUM_SUMS
         ]
-        floor = max(min(calls, covered_calls), min(puts, covered_puts), min(with_long, with_short))
-        return max(nothing, floor, max(totals[_FLOOR_SUMS:]))
+        minimum = max(
+            min(calls, covered_calls), min(puts, covered_puts), min(with_long, with_short)
+        )
+        return max(nothing, minimum, max(totals[_MINIMUM_SUMS:]))
 
     def option_costs(self, future: Position) -> int:
         return (
@@ -172,10 +179,10 @@ class _Outcomes(spreads.Reckoner):
         self._rows[position] = row
 
     def _row(self, position: Position, minimum: int) -> list[int]:
-        """Return its worst loss with costs in each of the floor's sums, and in each scenario."""
+        """Return its worst loss with costs in each of the minimum's sums, and in each scenario."""
         weight, instrument = self.weight(position), position.instrument
-        bids = self.ladder(position.bid_costs, position.buying, True)
-        offers = self.ladder(position.offer_costs, position.selling, True)
+        bids = self.ladder(position.bid_costs, position.buying, with_legs=True)
+        offers = self.ladder(position.offer_costs, position.selling, with_legs=True)
         rows = [
             [
                 position.quantity * loss + bids.worst(loss, 0) + offers.worst(-loss, 0)
@@ -189,9 +196,9 @@ class _Outcomes(spreads.Reckoner):
 def _losses(instrument: Instrument, minimum: int) -> list[list[int]]:
     """Return what a long contract loses. On a last day there are two rows, and the worse counts."""
     if not isinstance(instrument, Option):
-        return [[each * minimum for each in _FLOOR_OF_FUTURE] + instrument.losses]
-    floor = _FLOOR_OF_PUT if instrument.is_put else _FLOOR_OF_CALL
-    usual = [each * minimum for each in floor] + instrument.losses
+        return [[each * minimum for each in _MINIMUM_OF_FUTURE] + instrument.losses]
+    signs = _MINIMUM_OF_PUT if instrument.is_put else _MINIMUM_OF_CALL
+    usual = [each * minimum for each in signs] + instrument.losses
     if not instrument.series.is_on_last_day:
         return [usual]
-    return [usual, [0] * _FLOOR_SUMS + instrument.holders_losses]
+    return [usual, [0] * _MINIMUM_SUMS + instrument.holders_losses]

@@ -32,8 +32,9 @@ from p2d.engine.risk.position import MAY_HOLD_OPTIONS, NO_OPTIONS, Costs, Ladder
 from p2d.scheme.flags import BUY, SELL
 from p2d.scheme.units import divide_rounding
 
-# Each doubles the outcomes to try, and the whole exchange waits for them.
-MAX_UNDECIDED_FUTURES: Final = 5
+# Each future that may or may not be in the spread doubles the outcomes to try, while the whole
+# exchange waits. Beyond this many, a simple upper bound is used instead.
+_MAX_UNDECIDED_FUTURES: Final = 5
 _COEFFICIENT_SCALE: Final = 10**6
 
 
@@ -43,7 +44,7 @@ class SpreadOrders:
     def __init__(self, sold: Position, bought: Position, pairs_each: int) -> None:
         self.sold = sold
         self.bought = bought
-        self.pairs_each = pairs_each  # in one contract
+        self.pairs_each = pairs_each  # One contract makes this many pairs.
         self.contracts = 0
         self.costs = Costs()
 
@@ -52,12 +53,12 @@ class SpreadOrders:
 
     def worst(self, freed: int, reckoner: Reckoner) -> int:
         """Return what they would cost beyond this much, which each pair frees."""
-        ladder = reckoner.ladder(self.costs, self.contracts, True)
+        ladder = reckoner.ladder(self.costs, self.contracts, with_legs=True)
         return ladder.worst(-freed * self.pairs_each * reckoner.weight(self.sold), 0)
 
 
 class Reckoner:
-    """Says what margin and orders count for. This one counts margin alone, in kopecks."""
+    """A way to count margin and orders. This one counts margin alone, in kopecks."""
 
     def weight(self, position: Position) -> int:
         """Return what a kopeck of this position's margin counts for."""
@@ -82,10 +83,10 @@ class Spread:
     """One client's positions in the futures of one underlying that can pair off."""
 
     def __init__(self) -> None:
-        self.positions: list[Position] = []  # in the order of expiry
-        self.orders: dict[tuple[int, int], SpreadOrders] = {}  # by instrument and side
-        self.margin = 0  # as it was last added to the funds
-        self._always_frees: bool | None = None  # not worked out yet
+        self.positions: list[Position] = []  # They are in the order of expiry.
+        self.orders: dict[tuple[int, int], SpreadOrders] = {}  # The key is instrument and side.
+        self.margin = 0  # This much was last added to the funds.
+        self._always_frees: bool | None = None  # It is None until it is worked out.
 
     def add(self, position: Position) -> None:
         self.positions.append(position)
@@ -122,6 +123,7 @@ class Spread:
         return total + max(if_long, _pair_off(futures, lowest) if sum(lowest) < 0 else 0)
 
     def worst(self, reckoner: Reckoner) -> int:
+        """Return the worst outcome of the orders, as the reckoner counts it."""
         total = 0
         inside: list[Position] = []
         undecided: list[Position] = []
@@ -135,9 +137,9 @@ class Spread:
         candidates = [each for each in self.positions if each in inside or each in undecided]
         if not _can_pair(candidates):
             return total + sum([reckoner.alone(each) for each in candidates])
-        if len(undecided) > MAX_UNDECIDED_FUTURES:
+        if len(undecided) > _MAX_UNDECIDED_FUTURES:
             return total + self._bound(candidates, reckoner)
-        outcomes: list[list[Position]] = [[]]  # the futures that are out with their options
+        outcomes: list[list[Position]] = [[]]  # Each lists the futures that are out of the spread.
         for each in undecided:
             outcomes += [[*outside, each] for outside in outcomes]
         return total + max([self._outcome(candidates, outside, reckoner) for outside in outcomes])
@@ -166,11 +168,13 @@ class Spread:
         return total + _paired(legs, self._orders_in(legs), reckoner)
 
     def _bound(self, candidates: list[Position], reckoner: Reckoner) -> int:
-        """No outcome costs more: each future is at its worse, in the spread or out of it."""
+        """Return an upper bound, with each future at its worse: in the spread or out of it."""
         surcharge = _steps_of(candidates).surcharge
-        total = sum([each.worst(0, reckoner) for each in self._orders_in(candidates)])
+        total = sum(
+            [each.worst(freed=0, reckoner=reckoner) for each in self._orders_in(candidates)]
+        )
         for each in candidates:
-            inside = _Leg(each, 0, 0, False, reckoner).outright(surcharge)
+            inside = _Leg(each, reckoner, with_legs=False).outright(surcharge)
             total += max(reckoner.alone(each), inside + reckoner.option_costs(each))
         return total
 
@@ -181,14 +185,19 @@ class Spread:
 
 def outright(position: Position, reckoner: Reckoner) -> int:
     """Return the worst outcome of a future that pairs with nothing."""
-    return _Leg(position, 0, 0, True, reckoner).outright(0)
+    return _Leg(position, reckoner, with_legs=True).outright(surcharge=0)
 
 
 class _Leg:
     """A future in one outcome, less the contracts of the spread orders that only close."""
 
     def __init__(
-        self, position: Position, bought: int, sold: int, with_legs: bool, reckoner: Reckoner
+        self,
+        position: Position,
+        reckoner: Reckoner,
+        with_legs: bool,
+        bought: int = 0,
+        sold: int = 0,
     ) -> None:
         self.position = position
         self.weight = reckoner.weight(position)
@@ -198,7 +207,10 @@ class _Leg:
         self.offers = reckoner.ladder(position.offer_costs, position.selling - sold, with_legs)
 
     def outright(self, surcharge: int) -> int:
-        """A long pays the surcharge, by which a pair may cost more than both its deposits."""
+        """Return its worst outcome unpaired.
+
+        A long also pays the surcharge, by which a pair may cost more than both its deposits.
+        """
         instrument, quantity = self.position.instrument, self.position.quantity
         fall = (instrument.buy_deposit + surcharge) * self.weight
         rise = instrument.sell_deposit * self.weight
@@ -277,10 +289,10 @@ def _paired(positions: list[Position], orders: list[SpreadOrders], reckoner: Rec
     legs = [
         _Leg(
             position,
-            sum([o.contracts * o.pairs_each for o in closing if o.bought is position]),
-            sum([o.contracts * o.pairs_each for o in closing if o.sold is position]),
-            False,
             reckoner,
+            with_legs=False,
+            bought=sum([o.contracts * o.pairs_each for o in closing if o.bought is position]),
+            sold=sum([o.contracts * o.pairs_each for o in closing if o.sold is position]),
         )
         for position in positions
     ]
@@ -309,7 +321,10 @@ def _worse_end(legs: list[_Leg], steps: _Steps) -> int:
 
 
 def _may_end_long(highest: list[int], lowest: list[int]) -> bool:
-    """Either end covers the outcomes that net to nothing, so one of them must always count."""
+    """Return whether the end at which all bids are filled counts.
+
+    Either end covers the outcomes that net to nothing, so one of them must always count.
+    """
     return sum(highest) > 0 or sum(lowest) == 0
 
 

@@ -15,7 +15,7 @@ from p2d.engine.reference.instruments import Instrument, Spot
 from p2d.engine.reference.options import Option
 from p2d.engine.risk import restrictions
 from p2d.engine.risk.funds import Funds
-from p2d.engine.risk.restrictions import bars_opening
+from p2d.engine.risk.restrictions import prohibits_opening
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST
 from p2d.engine.trading.catalogue import Catalogue
@@ -81,7 +81,7 @@ def check_quantity(accounts: Accounts, entering: list[Order], leaving: list[Orde
             accounts.prohibitions.check(portfolio.account, instrument, order.side, is_opening)
             if is_spot:
                 check_brokers_bar(order, is_opening)
-    if portfolio.tallies:
+    if portfolio.running_totals:
         _check_position_limits(entering, leaving)
 
 
@@ -188,7 +188,7 @@ def check_brokers_bar(order: Order, opens: bool) -> None:
         raise Rejection(
             codes.FIRM_BARS_SPOT if broker.is_firms_prohibition else codes.BROKER_BARS_SPOT
         )
-    if opens and bars_opening(broker.spot_prohibition, order.side):
+    if opens and prohibits_opening(broker.spot_prohibition, order.side):
         raise Rejection(codes.OPENING_PROHIBITED)
 
 

@@ -83,7 +83,7 @@ class Portfolio(Holdings):
         super().reassess()
         for order in self.orders:
             order.reprice()
-        if self.tallies and any(tally.needs_costs for tally in self.tallies):
+        if self.running_totals and any(total.needs_costs for total in self.running_totals):
             self.keep_costs()
 
 
@@ -162,7 +162,7 @@ class Order(Entry):
         """After the settlement price has changed, while it rests."""
         before, self.reserve = self.reserve, self.loss_at(self.price)
         change = self.rest * (self.reserve - before)
-        self.portfolio.funds.hold(0, change, 0, 0)
+        self.portfolio.funds.hold(order_reserve=change)
         if self.market.instrument.is_premium_style:
             self.portfolio.funds.note_premium_reserve(change)
 
@@ -177,7 +177,11 @@ class Order(Entry):
         if portfolio.keeps_costs:
             self.note_cost(contracts)
         margin = portfolio.update_margin(self.position)
-        portfolio.funds.hold(margin, contracts * self.reserve, contracts * self.fee_reserve, 0)
+        portfolio.funds.hold(
+            margin=margin,
+            order_reserve=contracts * self.reserve,
+            fee_reserve=contracts * self.fee_reserve,
+        )
         if self.market.instrument.is_premium_style:
             portfolio.funds.note_premium_reserve(contracts * self.reserve)
 

@@ -86,13 +86,13 @@ def test_the_night_stops_replicating_the_old_session_and_keeps_its_results(excha
     assert len(results["money_clearing"]) == 1
 
 
-def test_with_an_empty_log_the_snapshot_still_stands_on_the_floor(exchange, buyer):
+def test_with_an_empty_log_the_snapshot_still_stands_at_the_horizon(exchange, buyer):
     place(buyer, buy(1, 89_000))
     exchange.advance_to("00:00")
 
     events = until_online(buyer.listen(FUTTRADE, tables=["orders_log"]))
-    [floor] = [event.rev for event in events if isinstance(event, ClearDeleted)]
-    assert buyer.snapshot(ORDERBOOK)["info"][0].logRev >= floor
+    [horizon] = [event.rev for event in events if isinstance(event, ClearDeleted)]
+    assert buyer.snapshot(ORDERBOOK)["info"][0].logRev >= horizon
     with buyer.order_book() as book:
         assert book.orders == {}
 

@@ -234,7 +234,7 @@ class TestTheLastDay:
         assert part(rig, SMALL, "money_blocked") == 2500
 
 
-class TestTheFloorForShorts:
+class TestTheMinimumForShorts:
     """The strike is 30,000 away, so the put loses nothing in any scenario."""
 
     FAR_PUT, FARTHER_PUT = name("P", 60_000), name("P", 60_000, day="020326")

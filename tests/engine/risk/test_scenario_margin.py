@@ -321,7 +321,7 @@ def test_an_order_to_sell_a_hedge_takes_the_margin_that_its_fill_would(rig):
 
 
 @on(with_somc(30_000))
-def test_somc_is_the_floor_for_each_short_that_nothing_covers(rig):
+def test_somc_is_the_minimum_for_each_short_that_nothing_covers(rig):
     hold(rig, {CALL: -3, PUT: -1})
     assert margin(rig) == 4 * 30_000
 
