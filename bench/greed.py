@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from workload import INSTRUMENTS, MARKET, MIDDLE_PRICE, Workload
 
 from p2d.messages import FutAddOrder, FutDelUserOrders
-from p2d.router.native.queries import MAX_SUBSCRIPTIONS_PER_LOGIN
+from p2d.router.native import MAX_SUBSCRIPTIONS_PER_LOGIN
 from p2d.scheme.access import Right
 from p2d.scheme.definitions import AccountDefinition, LoginDefinition
 from p2d.scheme.flags import BUY, FILL_OR_KILL, IMMEDIATE_OR_CANCEL, LIMIT, SELL

@@ -41,7 +41,7 @@ def _steps(
     peaks: dict[str, int] = {}
     market = _with_drop_copy(MARKET) if is_copied else MARKET
     with Exchange(folder, definitions=market) as exchange:
-        if is_copied:  # From its first logon, the login's mailbox gets a report of every change.
+        if is_copied:  # From its first logon, the login's store gets a report of every change.
             with socket.create_connection(exchange.fix_address) as link:
                 FixTrader(link, is_ordermatch=False)
         running = _fill(exchange, orders, good_until)

@@ -47,10 +47,10 @@ from p2d.wire.frames import (
     BrokenStream,
     Frame,
     FrameReader,
+    decode_response,
     encode_body,
     frame,
 )
-from p2d.wire.responses import decode_response
 
 DEFAULT_TIMEOUT_SECONDS: Final = 30.0
 HEARTBEAT_SECONDS: Final = 5.0

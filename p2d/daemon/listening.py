@@ -14,7 +14,7 @@ from p2d.client.transport import TcpAddress, UnixAddress
 from p2d.formats.config import Config, is_loopback
 from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
-from p2d.router.sockets import Switchboard
+from p2d.router.sockets import SocketServer
 
 if TYPE_CHECKING:
     from p2d.daemon.certificates import Certificates
@@ -41,17 +41,17 @@ class Endpoints:
         self.gateway_urls: list[str] = []
         self._kept_closed: list[str] = []
 
-    async def open(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
+    async def open(self, socket_server: SocketServer, cleanup: AsyncExitStack) -> None:
         # Whatever socket is there was left by a crash, since this process holds the home's lock.
         self._home.socket.unlink(missing_ok=True)
         cleanup.callback(self._home.socket.unlink, missing_ok=True)
         # The socket comes last: once it answers, so does everything else.
-        await self._open_gateways(switchboard, cleanup)
+        await self._open_gateways(socket_server, cleanup)
         if self._config.tls:
-            await self._open(TcpAddress(*self._config.tls, is_tls=True), switchboard, cleanup)
+            await self._open(TcpAddress(*self._config.tls, is_tls=True), socket_server, cleanup)
         if self._config.tcp:
-            await self._open(TcpAddress(*self._config.tcp), switchboard, cleanup)
-        await self._open(UnixAddress(self._home.socket), switchboard, cleanup)
+            await self._open(TcpAddress(*self._config.tcp), socket_server, cleanup)
+        await self._open(UnixAddress(self._home.socket), socket_server, cleanup)
 
     def warnings(self) -> list[str]:
         return [*self._kept_closed, "" if self._tls is None else self._tls.warning()]
@@ -61,7 +61,10 @@ class Endpoints:
             self._tls.renew()
 
     async def _open(
-        self, address: UnixAddress | TcpAddress, switchboard: Switchboard, cleanup: AsyncExitStack
+        self,
+        address: UnixAddress | TcpAddress,
+        socket_server: SocketServer,
+        cleanup: AsyncExitStack,
     ) -> None:
         try:
             bound, url = address.bind()
@@ -71,13 +74,13 @@ class Endpoints:
         if isinstance(address, TcpAddress) and address.is_tls and self._tls is not None:
             options |= {
                 "ssl": self._tls.context,
-                "ssl_handshake_timeout": switchboard.login_timeout_seconds,
+                "ssl_handshake_timeout": socket_server.login_timeout_seconds,
             }
-        server = await asyncio.get_running_loop().create_server(switchboard, **options)
+        server = await asyncio.get_running_loop().create_server(socket_server, **options)
         cleanup.callback(server.close)
         self.urls.insert(0, url)
 
-    async def _open_gateways(self, switchboard: Switchboard, cleanup: AsyncExitStack) -> None:
+    async def _open_gateways(self, socket_server: SocketServer, cleanup: AsyncExitStack) -> None:
         """Port 0 keeps its last choice if it can, so that robots find it after a restart."""
         config, earlier, chosen = self._config, self._earlier_ports(), {}
         for protocol, address in (
@@ -98,7 +101,7 @@ class Endpoints:
                 continue
             bound = _bind_gateway(protocol, host, [port] if port else [earlier.get(protocol, 0), 0])
             server = await asyncio.get_running_loop().create_server(
-                partial(switchboard, protocol), sock=bound, backlog=_ACCEPT_BACKLOG
+                partial(socket_server, protocol), sock=bound, backlog=_ACCEPT_BACKLOG
             )
             cleanup.callback(server.close)
             self.gateways[protocol] = (host, bound.getsockname()[1])

@@ -29,10 +29,10 @@ from p2d.formats.config import Config, read_config
 from p2d.formats.errors import FileError
 from p2d.home import Home, HomeError
 from p2d.router.gatekeeper import Gatekeeper
-from p2d.router.native.session import NativeSession
+from p2d.router.logins import MAX_LINKS
+from p2d.router.native import NativeConnection
 from p2d.router.router import Router
-from p2d.router.seat import MAX_LINKS
-from p2d.router.sockets import LINGER_SECONDS, Switchboard
+from p2d.router.sockets import LINGER_SECONDS, SocketServer
 from p2d.scheme.access import SecretHashes
 from p2d.scheme.commit import TableChanges
 from p2d.scheme.definitions import OPERATOR, Definitions
@@ -109,7 +109,7 @@ class Daemon:
         self._loop = asyncio.get_running_loop()
         stop = self._stop_on_signals()
         timeout = self._config.login_timeout_seconds
-        switchboard = Switchboard(self._router, self._gatekeeper, self._request_turn, timeout)
+        socket_server = SocketServer(self._router, self._gatekeeper, self._request_turn, timeout)
         # The start, and all that fell due while the daemon was down, come before any client.
         self._catch_up()
         self._home.record_id()
@@ -119,13 +119,13 @@ class Daemon:
             cleanup.callback(self._gatekeeper.close)
             cleanup.callback(self._cancel_tasks)
             self._serve_metrics(cleanup)
-            await self._endpoints.open(switchboard, cleanup)
+            await self._endpoints.open(socket_server, cleanup)
             self._begin_chores(stop)
             log.info("p2d %s (%s) %s", VERSION, build_form(), self._headline())
             self._supervisor.ready(self._headline())
             await stop.wait()
             self._supervisor.stopping()
-        await self._dismiss_all(switchboard)
+        await self._dismiss_all(socket_server)
         log.info("stopped at revision %d", self._database.head)
 
     # Starting and stopping.
@@ -218,13 +218,15 @@ class Daemon:
         for task in self._tasks:
             task.cancel()
 
-    async def _dismiss_all(self, switchboard: Switchboard) -> None:
+    async def _dismiss_all(self, socket_server: SocketServer) -> None:
         self._sequencer.exchange.refresh_market_data()
         self._turn()
-        for link in list(switchboard.links):
+        for link in list(socket_server.links):
             link.dismiss(control.SHUTDOWN, "the daemon is stopping")
         deadline = self._loop.time() + LINGER_SECONDS
-        while any(link.has_unsent() for link in switchboard.links) and self._loop.time() < deadline:
+        while (
+            any(link.has_unsent() for link in socket_server.links) and self._loop.time() < deadline
+        ):
             await asyncio.sleep(0.005)
 
     # Turns.
@@ -253,7 +255,7 @@ class Daemon:
 
     # Between turns.
 
-    async def _reload(self, askers: list[NativeSession]) -> None:
+    async def _reload(self, askers: list[NativeConnection]) -> None:
         self._supervisor.reloading()
         self._endpoints.renew_certificate()
         report = await self._reloader.reload()
@@ -286,7 +288,7 @@ class Daemon:
         hashes = {login: each.password for login, each in credentials.items() if each.password}
         self._gatekeeper.replace(hashes)
         self._router.set_credentials(credentials)
-        if self._router.sessions:
+        if self._router.connections:
             self._request_turn()
 
     def _set_shortage(self, cause: str) -> None:
@@ -330,7 +332,7 @@ class Daemon:
             "free_bytes": self._housekeeper.free_bytes,
             "refdata": self._reloader.report(),
             "warnings": [warning for warning in warnings if warning],
-            "links": [status.of_link(session) for session in self._router.sessions],
+            "links": [status.of_link(session) for session in self._router.connections],
         }
 
 

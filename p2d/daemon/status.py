@@ -5,8 +5,8 @@ from typing import Any
 from p2d.engine.engine import Engine
 from p2d.engine.reference.session import STEP_NAMES
 from p2d.engine.trading.market import WHOLE_EXCHANGE
-from p2d.router.native.session import NativeSession
-from p2d.router.session import Session
+from p2d.router.connection import Connection
+from p2d.router.native import NativeConnection
 from p2d.scheme.commands.admin import describe_halt
 from p2d.scheme.units import to_datetime
 
@@ -31,8 +31,8 @@ def of_exchange(exchange: Engine, is_held: bool) -> dict[str, Any]:
     }
 
 
-def of_link(session: Session) -> dict[str, Any]:
-    subscriptions = session.subscriptions.values() if isinstance(session, NativeSession) else ()
+def of_link(session: Connection) -> dict[str, Any]:
+    subscriptions = session.subscriptions.values() if isinstance(session, NativeConnection) else ()
     streams = [
         {
             "stream": each.stream.name,
@@ -44,7 +44,7 @@ def of_link(session: Session) -> dict[str, Any]:
         if not each.has_ended
     ]
     return {
-        "login": session.login if session.seat else "",
+        "login": session.login if session.login_state else "",
         "protocol": session.protocol,
         "peer": session.peer,
         "streams": streams,

@@ -264,11 +264,11 @@ class Engine:
 
     # For gateways, which report on orders as they change.
 
-    def keep_news(self, is_wanted: bool) -> None:
+    def keep_updates(self, is_wanted: bool) -> None:
         """It is kept from the start, in case a gateway has to report what the start did."""
         self._publisher.feed.is_wanted = is_wanted
 
-    def take_news(
+    def take_updates(
         self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
     ) -> list[OrderUpdate | Notice]:
         """What has happened since this was last called. `take_changes` forgets the rest."""

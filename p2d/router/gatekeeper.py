@@ -21,31 +21,35 @@ SECONDS_BETWEEN_TRIES: Final = 0.5
 # A try that would wait longer than this for its place is refused unseen.
 MAX_WAIT_SECONDS: Final = 2.0
 FORGET_AFTER_SECONDS: Final = 60.0
-MAX_SUSPECTS: Final = 10_000
+MAX_FAILED_LOGINS: Final = 10_000
 
 WRONG_PASSWORD: Final = "wrong login or password"
 TOO_MANY_TRIES: Final = "too many wrong passwords; try again in a few seconds"
 
 
-class _Suspect:
+class _FailedLogins:
+    """The wrong passwords from one peer for one login, and when it may try again."""
+
     def __init__(self) -> None:
         self.failures = 0
         self.next_try = 0.0
 
 
 class Gatekeeper:
+    """The checker of passwords against their argon2 hashes."""
+
     def __init__(self, hashes: Mapping[str, str]) -> None:
         self._hashes = hashes
         self._key = secrets.token_bytes(32)
         self._accepted: dict[str, bytes] = {}
-        self._suspects: dict[tuple[str, str], _Suspect] = {}
+        self._failed_logins: dict[tuple[str, str], _FailedLogins] = {}
         self._tries: dict[tuple[str, str, bytes], asyncio.Event] = {}
         self._turns: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         # One thread, because each hash takes 64 MiB and a core.
         self._hasher = ThreadPoolExecutor(1, "passwords")
 
     def accept(self, login: str, password: str) -> None:
-        """For a login that has no hash."""
+        """Accept this password for a login that has no hash."""
         self._accepted[login] = self._proof("", password)
 
     def replace(self, hashes: Mapping[str, str]) -> None:
@@ -55,7 +59,7 @@ class Gatekeeper:
         self._hasher.shutdown(cancel_futures=True)
 
     async def refusal(self, peer: str, login: str, password: str) -> str | None:
-        """Why the login is refused, or None if the password is right."""
+        """Return why the login is refused, or None if the password is right."""
         # Links that open together bring one password, and must not count as so many guesses.
         key = (peer, login, self._digest(password))
         if key in self._tries:
@@ -68,15 +72,15 @@ class Gatekeeper:
             self._tries.pop(key).set()
 
     async def _try(self, peer: str, login: str, password: str) -> str | None:
-        suspect, now = self._suspect(peer, login), time.monotonic()
-        wait = suspect.next_try - now if suspect.failures >= FREE_FAILURES else 0.0
+        failed, now = self._failures_of(peer, login), time.monotonic()
+        wait = failed.next_try - now if failed.failures >= FREE_FAILURES else 0.0
         if wait > MAX_WAIT_SECONDS:
             return TOO_MANY_TRIES
         if wait <= 0 and self._is_accepted(login, password):
             return None
         # Counted before the answer is known, so that dropping the link gains a guesser nothing.
-        suspect.failures += 1
-        suspect.next_try = now + max(wait, 0.0) + SECONDS_BETWEEN_TRIES
+        failed.failures += 1
+        failed.next_try = now + max(wait, 0.0) + SECONDS_BETWEEN_TRIES
         if wait > 0:
             await asyncio.sleep(wait)
         loop = asyncio.get_running_loop()
@@ -84,8 +88,8 @@ class Gatekeeper:
         async with self._turns.setdefault(peer, asyncio.Lock()):
             if not await loop.run_in_executor(self._hasher, self._verify, login, password):
                 return WRONG_PASSWORD
-        suspect.failures -= 1
-        suspect.next_try -= SECONDS_BETWEEN_TRIES
+        failed.failures -= 1
+        failed.next_try -= SECONDS_BETWEEN_TRIES
         return None
 
     def _verify(self, login: str, password: str) -> bool:
@@ -107,17 +111,17 @@ class Gatekeeper:
         return hmac.compare_digest(self._accepted.get(login, b""), digest)
 
     def _proof(self, stored: str, password: str) -> bytes:
-        """Together with the hash, so that a new one, or none, forgets the old password."""
+        """Digest a password with its hash, so that a change of hash forgets the old password."""
         return self._digest(stored) + self._digest(password)
 
     def _digest(self, password: str) -> bytes:
         return hmac.digest(self._key, password.encode(), "sha256")
 
-    def _suspect(self, peer: str, login: str) -> _Suspect:
-        suspect = self._suspects.pop((peer, login), None)
-        if suspect is None or time.monotonic() > suspect.next_try + FORGET_AFTER_SECONDS:
-            suspect = _Suspect()
-        if len(self._suspects) >= MAX_SUSPECTS:
-            del self._suspects[next(iter(self._suspects))]
-        self._suspects[peer, login] = suspect
-        return suspect
+    def _failures_of(self, peer: str, login: str) -> _FailedLogins:
+        failed = self._failed_logins.pop((peer, login), None)
+        if failed is None or time.monotonic() > failed.next_try + FORGET_AFTER_SECONDS:
+            failed = _FailedLogins()
+        if len(self._failed_logins) >= MAX_FAILED_LOGINS:
+            del self._failed_logins[next(iter(self._failed_logins))]
+        self._failed_logins[peer, login] = failed
+        return failed

@@ -1,4 +1,8 @@
-"""What the router needs from the world around it. The daemon supplies each of these."""
+"""What the router needs from the world around it, as interfaces.
+
+The daemon supplies a socket, the engine and the database. Tests and the simulator supply their own,
+which is how they run the real router without a network.
+"""
 
 from collections.abc import Container
 from typing import Any, Protocol
@@ -10,13 +14,13 @@ from p2d.scheme.model import Table
 from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderUpdate, Result
 
 
-class Link(Protocol):
-    """One client's connection."""
+class LinkPort(Protocol):
+    """One client's socket, which `sockets.SocketLink` implements."""
 
     def write(self, data: bytes) -> None: ...
 
     def close(self) -> None:
-        """End the connection, once what was written has gone out."""
+        """End the link, once what was written has gone out."""
 
     def delay(self, seconds: float) -> None:
         """Hold back whatever is written from now on, for this long."""
@@ -24,16 +28,18 @@ class Link(Protocol):
     def want_input(self, wanted: bool) -> None: ...
 
     def check_password(self, login: str, password: str) -> None:
-        """Answer later, with the router's `admit` or `dismiss`."""
+        """Begin to check a password. The answer comes as the router's `admit` or `dismiss`."""
 
     def has_delivered(self, must_close: bool) -> bool:
         """After `close`: whether the peer has taken all that was written, and closed if it must."""
 
     def note_login(self) -> None:
-        """The client is known, so its time to log in no longer runs."""
+        """Stop the timer that limits how long the client may take to log in."""
 
 
-class Engine(Protocol):
+class EnginePort(Protocol):
+    """The part of `p2d.engine`'s `Engine` that the router calls. It is documented there."""
+
     @property
     def is_behind(self) -> bool: ...
 
@@ -48,9 +54,9 @@ class Engine(Protocol):
 
     def save_space(self, is_needed: bool) -> None: ...
 
-    def keep_news(self, is_wanted: bool) -> None: ...
+    def keep_updates(self, is_wanted: bool) -> None: ...
 
-    def take_news(
+    def take_updates(
         self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
     ) -> list[OrderUpdate | Notice]: ...
 
@@ -73,8 +79,8 @@ class Engine(Protocol):
     def submit(self, login: str, command: OrderCommand) -> Result: ...
 
 
-class Reader(Protocol):
-    """The committed tables."""
+class ReaderPort(Protocol):
+    """Read access to the committed tables, which the storage's `Database` gives."""
 
     head: int
     durable: int  # the number of the last commit

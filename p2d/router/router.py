@@ -1,39 +1,68 @@
-"""All sessions, without I/O.
+"""The router: every connection, and what is done for them in one turn of the daemon's loop.
 
-Each turn of the loop calls `begin_turn` and `serve`, commits the engine's changes together with
-`take_changes`, and calls `deliver` with that commit. Whatever happens to a link between turns is
-only noted, for the next one. Output waits in each link's outbox for the number of its commit.
+Between turns, whatever happens to a link (bytes arrive, a password is accepted, the socket closes)
+is only noted, and its connection joins the run queue. Each turn then has four steps:
+
+    begin_turn    reads the clocks
+    serve         runs the waiting requests, whose replies wait in their outboxes
+    take_changes  gives the FIX and TWIME rows, which the daemon commits with the engine's
+    deliver       once that commit is durable, sends replies, then rows, then answers to queries
+
+The daemon has one thread, so whatever time one login is given, the others wait for. Each login with
+requests waiting gets an equal part of what is left of a turn, however many links it has, and its
+links share that part in the same way. Logins that want little come first, and leave the rest to
+those that want much.
+
+A request cannot be cut short. So a login whose request has run far past the end of a turn sits out
+the next one, and the others are answered without waiting for a second such request.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
+from p2d.router.connection import (
+    ACTIVE,
+    CLOSED,
+    KEY,
+    PASSWORD,
+    CommitNumbers,
+    Conditions,
+    Connection,
+)
 from p2d.router.fix.session import FixSession
 from p2d.router.gateway.gateways import Gateways, RealTime
 from p2d.router.gateway.session import GatewaySession
-from p2d.router.native.queries import Queries
-from p2d.router.native.session import NativeSession
-from p2d.router.outbox import CommitNumbers
-from p2d.router.ports import Engine, Link, Reader
-from p2d.router.seat import LinkCount, News, Seat
-from p2d.router.session import ACTIVE, CLOSED, KEY, PASSWORD, Conditions, Session
-from p2d.router.sharing import RunQueue
+from p2d.router.logins import LinkCount, LoginState, PresenceEvents
+from p2d.router.native import NativeConnection, Queries
+from p2d.router.ports import EnginePort, LinkPort, ReaderPort
 from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme.access import SecretHashes
 from p2d.scheme.commit import Commit, TableChanges
 from p2d.scheme.definitions import LoginDefinition, master_names
+from p2d.scheme.units import MILLISECOND_NS
 from p2d.wire import control
 
 # A query is answered after the commit, and so outside the login's share of the turn.
 MAX_QUERIES_PER_LOGIN: Final = 16
 
 
+# A turn has enough requests to share the cost of a commit, and few enough that none waits long.
+MAX_TURN_REQUESTS: Final = 4096
+MAX_SERVING_NS: Final = 20 * MILLISECOND_NS
+_FAR_PAST_NS: Final = 5 * MILLISECOND_NS
+
+# Links that have not logged in have no login state, and count as one login.
+Owner: TypeAlias = LoginState | None
+
+
 class Router:
+    """The owner of all connections and login states, which the sockets and the daemon call."""
+
     def __init__(
         self,
-        engine: Engine,
-        reader: Reader,
+        engine: EnginePort,
+        reader: ReaderPort,
         logins: Sequence[LoginDefinition],
         status: Callable[[], dict[str, Any]],
         is_sandbox: bool = False,
@@ -48,119 +77,124 @@ class Router:
         self._credentials: Mapping[str, SecretHashes] = {}
         self._all_links = LinkCount()
         self._links_opened = 0
-        self._news: News = []
+        self._presence_events: PresenceEvents = []
         masters = master_names(logins)
-        self._seats = {each.name: self._new_seat(each, masters) for each in logins}
+        self._login_states = {each.name: self._new_login_state(each, masters) for each in logins}
         self._fanout = Fanout(reader, real_time.stopwatch_ns)
         self._queries = Queries(
-            reader, self._fanout, self._seats, status, self._drop_links, is_sandbox
+            reader, self._fanout, self._login_states, status, self._drop_links, is_sandbox
         )
-        self._gateways = Gateways(engine, reader, self._seats, conditions, real_time)
-        self.sessions: dict[Session, None] = {}
+        self._gateways = Gateways(engine, reader, self._login_states, conditions, real_time)
+        self.connections: dict[Connection, None] = {}
         self._queue = RunQueue(conditions, self._tell_engine)
 
     # What happens to links. Each of these only takes note, for the next turn.
 
-    def connect(self, link: Link, peer: str) -> NativeSession:
+    def connect(self, link: LinkPort, peer: str) -> NativeConnection:
         self._links_opened += 1
         name = f"{self._reader.epoch}:{self._links_opened}"
-        session = NativeSession(link, peer, self.conditions.commits, name)
-        self.sessions[session] = None
-        return session
+        connection = NativeConnection(link, peer, self.conditions.commits, name)
+        self.connections[connection] = None
+        return connection
 
-    def connect_gateway(self, link: Link, peer: str, protocol: str) -> Session:
-        session = self._gateways.connect(link, peer, protocol)
-        self.sessions[session] = None
-        return session
+    def connect_gateway(self, link: LinkPort, peer: str, protocol: str) -> Connection:
+        connection = self._gateways.connect(link, peer, protocol)
+        self.connections[connection] = None
+        return connection
 
-    def receive(self, session: Session, data: bytes) -> None:
-        session.receive(data)
-        self._wake(session)
+    def receive(self, connection: Connection, data: bytes) -> None:
+        connection.receive(data)
+        self._wake(connection)
 
-    def admit(self, session: Session, login: str) -> None:
-        """Its password is right."""
-        seat = self._seats.get(login)
-        if not isinstance(session, NativeSession):
-            assert isinstance(session, FixSession)
-            session.accept_password()
-        elif seat is None or seat.login.is_blocked:
-            session.dismiss(control.LOGIN_REFUSED, "the login is blocked")
-        elif refusal := seat.link_refusal():
-            session.dismiss(control.BUSY, refusal)
-        elif seat.is_watched() and not self.conditions.may_write_for(seat):
-            session.dismiss(control.BUSY, self.conditions.disk_shortage)
+    def admit(self, connection: Connection, login: str) -> None:
+        """Log a connection in, now that its password has proved right."""
+        login_state = self._login_states.get(login)
+        if not isinstance(connection, NativeConnection):
+            assert isinstance(connection, FixSession)
+            connection.accept_password()
+        elif login_state is None or login_state.login.is_blocked:
+            connection.dismiss(control.LOGIN_REFUSED, "the login is blocked")
+        elif refusal := login_state.link_refusal():
+            connection.dismiss(control.BUSY, refusal)
+        elif login_state.is_watched() and not self.conditions.may_write_for(login_state):
+            connection.dismiss(control.BUSY, self.conditions.disk_shortage)
         else:
-            session.admit(seat, self._reader.head)
-        self._wake(session)
+            connection.admit(login_state, self._reader.head)
+        self._wake(connection)
 
-    def dismiss(self, session: Session, reason: str, message: str) -> None:
-        session.dismiss(reason, message)
-        self._wake(session)
+    def dismiss(self, connection: Connection, reason: str, message: str) -> None:
+        connection.dismiss(reason, message)
+        self._wake(connection)
 
     def dismiss_login(self, login: str, reason: str, message: str) -> None:
-        for session in self.sessions:
-            if session.login == login:
-                self.dismiss(session, reason, message)
+        for connection in self.connections:
+            if connection.login == login:
+                self.dismiss(connection, reason, message)
 
     def set_credentials(self, new: Mapping[str, SecretHashes]) -> None:
-        """A password or a key is changed because it may have leaked, so its links end."""
+        """Take new hashes, and end the links that used an old secret, since it may have leaked."""
         old, self._credentials = self._credentials, new
         self.conditions.key_owners = {each.key: login for login, each in new.items() if each.key}
-        for session in self.sessions:
-            before, now = old.get(session.login), new.get(session.login, SecretHashes())
+        for connection in self.connections:
+            before, now = old.get(connection.login), new.get(connection.login, SecretHashes())
             if before is not None and (
-                (session.secret == PASSWORD and before.password != now.password)
-                or (session.secret == KEY and before.key != now.key)
+                (connection.secret == PASSWORD and before.password != now.password)
+                or (connection.secret == KEY and before.key != now.key)
             ):
-                self.dismiss(session, control.BLOCKED, f"the login's {session.secret} has changed")
+                self.dismiss(
+                    connection, control.BLOCKED, f"the login's {connection.secret} has changed"
+                )
 
-    def set_link_full(self, session: Session, is_full: bool) -> None:
-        session.outbox.link_is_full = is_full
+    def set_link_full(self, connection: Connection, is_full: bool) -> None:
+        connection.outbox.link_is_full = is_full
         if not is_full:
-            self._fanout.link_has_room(session.outbox)
-            self._wake(session)
+            self._fanout.link_has_room(connection.outbox)
+            self._wake(connection)
 
-    def disconnect(self, session: Session) -> None:
-        session.drop()
-        self.sessions.pop(session, None)
-        self._queue.waiting.pop(session, None)
-        if isinstance(session, NativeSession):
-            self._unsubscribe(session)
-        elif isinstance(session, GatewaySession):
-            self._gateways.disconnect(session)
+    def disconnect(self, connection: Connection) -> None:
+        connection.drop()
+        self.connections.pop(connection, None)
+        self._queue.waiting.pop(connection, None)
+        if isinstance(connection, NativeConnection):
+            self._unsubscribe(connection)
+        elif isinstance(connection, GatewaySession):
+            self._gateways.disconnect(connection)
 
-    def note_link_end(self, session: Session) -> None:
-        """After `disconnect`, once the link knows whether the client has taken its last words."""
-        if isinstance(session, GatewaySession):
-            session.note_link_end()
+    def note_link_end(self, connection: Connection) -> None:
+        """Call this after `disconnect`, once the link knows whether all its output arrived."""
+        if isinstance(connection, GatewaySession):
+            connection.note_link_end()
 
     def is_login(self, name: str) -> bool:
-        return name in self._seats
+        return name in self._login_states
 
-    def redefine(self, engine: Engine, logins: Sequence[LoginDefinition]) -> None:
+    def redefine(self, engine: EnginePort, logins: Sequence[LoginDefinition]) -> None:
         """Go on with another engine. No link ends unless its login is blocked or gone."""
         self._engine = engine
-        masters, old = master_names(logins), self._seats.copy()
-        viewers = {name: seat.viewer for name, seat in old.items()}
-        self._seats.clear()  # in place, as the queries and the gateways share it
+        masters, old = master_names(logins), self._login_states.copy()
+        viewers = {name: login_state.viewer for name, login_state in old.items()}
+        self._login_states.clear()  # in place, as the queries and the gateways share it
         for login in logins:
-            seat = old.get(login.name)
-            if seat is None or engine.is_just_removed(login.name, seat.login.scope or ""):
-                seat = self._new_seat(login, masters)
-            seat.redefine(self._viewer(login), login.name in masters)
-            self._seats[login.name] = seat
-        for session in self.sessions:
-            seat = session.seat
-            if seat is not None and (
-                seat is not self._seats.get(session.login) or seat.login.is_blocked
+            login_state = old.get(login.name)
+            if login_state is None or engine.is_just_removed(
+                login.name, login_state.login.scope or ""
             ):
-                self.dismiss(session, control.BLOCKED, "the login has been blocked or removed")
-            if isinstance(session, NativeSession):
-                self._refilter(session, viewers)
+                login_state = self._new_login_state(login, masters)
+            login_state.redefine(self._viewer(login), login.name in masters)
+            self._login_states[login.name] = login_state
+        for connection in self.connections:
+            login_state = connection.login_state
+            if login_state is not None and (
+                login_state is not self._login_states.get(connection.login)
+                or login_state.login.is_blocked
+            ):
+                self.dismiss(connection, control.BLOCKED, "the login has been blocked or removed")
+            if isinstance(connection, NativeConnection):
+                self._refilter(connection, viewers)
         self._gateways.redefine(engine)
 
-    def take_reloaders(self) -> list[NativeSession]:
-        """Those that have asked for a reload. Each waits until `answer_reload`."""
+    def take_reloaders(self) -> list[NativeConnection]:
+        """Return the connections that have asked for a reload. Each waits for `answer_reload`."""
         reloaders, self._queries.reloaders = self._queries.reloaders, []
         return reloaders
 
@@ -169,26 +203,26 @@ class Router:
         is_confirmed, self._queries.clock_is_confirmed = self._queries.clock_is_confirmed, False
         return is_confirmed
 
-    def answer_reload(self, session: NativeSession, report: dict[str, Any]) -> None:
-        assert session.query is not None
-        session.query.results, session.query.is_parked = (report,), False
-        self._wake(session)
+    def answer_reload(self, connection: NativeConnection, report: dict[str, Any]) -> None:
+        assert connection.query is not None
+        connection.query.results, connection.query.is_parked = (report,), False
+        self._wake(connection)
 
     def warnings(self) -> list[str]:
         return [
             f"{name} keeps reopening {stream} from revision zero, which would fail certification"
-            for name, seat in self._seats.items()
-            for stream in seat.rereads.streams(self._engine.now_ns)
+            for name, login_state in self._login_states.items()
+            for stream in login_state.rereads.streams(self._engine.now_ns)
         ]
 
     # The turn.
 
     def has_work(self) -> bool:
-        has_links_to_serve = len(self._queue.waiting) > 0 or len(self._news) > 0
+        has_links_to_serve = len(self._queue.waiting) > 0 or len(self._presence_events) > 0
         return has_links_to_serve or self._fanout.has_work() or self._gateways.has_work()
 
     def seconds_to_tick(self) -> float | None:
-        """Until FIX and TWIME links must be looked at, if there are any."""
+        """Return the time to the next check of FIX and TWIME heartbeats, if any are needed."""
         return self._gateways.seconds_to_tick()
 
     def begin_turn(self) -> None:
@@ -208,91 +242,161 @@ class Router:
         return served
 
     def take_changes(self) -> list[TableChanges]:
-        """Call it before the engine's `take_changes`, and commit both or neither."""
+        """Return the rows of FIX and TWIME. Take them before the engine's, and commit both."""
         return self._gateways.take_changes()
 
     def has_queries(self) -> bool:
         return any(
-            isinstance(session, NativeSession) and session.query is not None
-            for session in self._queue.visited
+            isinstance(connection, NativeConnection) and connection.query is not None
+            for connection in self._queue.visited
         )
 
     def deliver(self, commit: Commit, is_hurried: bool = False) -> None:
         """Send what has waited for this durable commit: first replies, and then rows."""
         commits = self.conditions.commits
         commits.durable = commits.awaited = commit.number
-        visited = list(dict.fromkeys([*self._queue.visited, *self._gateways.take_stirred()]))
-        for session in visited:
-            if session in self.sessions:
-                self._flush(session)
+        visited = list(dict.fromkeys([*self._queue.visited, *self._gateways.take_to_flush()]))
+        for connection in visited:
+            if connection in self.connections:
+                self._flush(connection)
         if commit.revision():
             self._fanout.publish(commit.changes)
         answered: dict[str, int] = {}
-        for session in visited:
-            has_query = isinstance(session, NativeSession) and self._answer(session, answered)
-            session.has_backlog = session.can_be_served()
-            if session.has_backlog or has_query:
-                self._wake(session)
+        for connection in visited:
+            has_query = isinstance(connection, NativeConnection) and self._answer(
+                connection, answered
+            )
+            connection.has_backlog = connection.can_be_served()
+            if connection.has_backlog or has_query:
+                self._wake(connection)
         self._queue.visited = []
         self._fanout.catch_up(is_hurried)
         commits.awaited = commit.number + 1
 
-    def _new_seat(self, login: LoginDefinition, masters: set[str]) -> Seat:
-        return Seat(self._viewer(login), login.name in masters, self._news, self._all_links)
+    def _new_login_state(self, login: LoginDefinition, masters: set[str]) -> LoginState:
+        return LoginState(
+            self._viewer(login), login.name in masters, self._presence_events, self._all_links
+        )
 
     def _viewer(self, login: LoginDefinition) -> Viewer:
         owned_since = self._engine.owned_since(login.scope or "")
         return Viewer(login, owned_since, self._engine.sight_changes(login.name))
 
     def _tell_engine(self) -> None:
-        if self._news:
-            for login, event in self._news:
+        if self._presence_events:
+            for login, event in self._presence_events:
                 self._engine.note(login, event)
-            self._news.clear()
+            self._presence_events.clear()
 
-    def _wake(self, session: Session) -> None:
-        if session in self.sessions:
-            self._queue.waiting[session] = None
+    def _wake(self, connection: Connection) -> None:
+        if connection in self.connections:
+            self._queue.waiting[connection] = None
 
-    def _flush(self, session: Session) -> None:
-        session.outbox.release()
-        if session.state == CLOSED:
-            self.disconnect(session)
-            session.link.close()
+    def _flush(self, connection: Connection) -> None:
+        connection.outbox.release()
+        if connection.state == CLOSED:
+            self.disconnect(connection)
+            connection.link.close()
 
-    def _refilter(self, session: NativeSession, old_viewers: dict[str, Viewer]) -> None:
-        if session.seat is None:  # An ended link stays until the next turn, and rows come first.
-            self._unsubscribe(session)
-        elif session.seat.viewer is not old_viewers[session.login]:
-            for subscription in session.subscriptions.values():
+    def _refilter(self, connection: NativeConnection, old_viewers: dict[str, Viewer]) -> None:
+        if (
+            connection.login_state is None
+        ):  # An ended link stays until the next turn, and rows come first.
+            self._unsubscribe(connection)
+        elif connection.login_state.viewer is not old_viewers[connection.login]:
+            for subscription in connection.subscriptions.values():
                 if not subscription.has_ended:
-                    self._fanout.change_viewer(subscription, session.seat.viewer)
-            self._wake(session)
+                    self._fanout.change_viewer(subscription, connection.login_state.viewer)
+            self._wake(connection)
 
-    def _answer(self, session: NativeSession, answered: dict[str, int]) -> bool:
+    def _answer(self, connection: NativeConnection, answered: dict[str, int]) -> bool:
         """Answer its query if that is due, and return whether one is left for a later turn."""
-        query = session.query
+        query = connection.query
         if query is None or query.is_parked:
             return False
-        earlier = answered.get(session.login, 0)
+        earlier = answered.get(connection.login, 0)
         if (
-            session.state == ACTIVE
+            connection.state == ACTIVE
             and not self._engine.is_behind
             and earlier < MAX_QUERIES_PER_LOGIN
         ):
-            answered[session.login] = earlier + 1
-            self._queries.answer(session, query, self._engine.now_ns)
-        return session.query is not None and not query.is_parked
+            answered[connection.login] = earlier + 1
+            self._queries.answer(connection, query, self._engine.now_ns)
+        return connection.query is not None and not query.is_parked
 
-    def _unsubscribe(self, session: NativeSession) -> None:
-        for subscription in session.subscriptions.values():
+    def _unsubscribe(self, connection: NativeConnection) -> None:
+        for subscription in connection.subscriptions.values():
             self._fanout.remove(subscription)
-        session.subscriptions = {}
+        connection.subscriptions = {}
 
     def _drop_links(self, login: str, name: str | None) -> None:
         """End the login's link of this name, or all its links, as if they had been lost."""
-        for session in self.sessions:
-            is_named = name is None or (isinstance(session, NativeSession) and session.name == name)
-            if session.login == login and is_named:
-                session.drop()
-                self._wake(session)
+        for connection in self.connections:
+            is_named = name is None or (
+                isinstance(connection, NativeConnection) and connection.name == name
+            )
+            if connection.login == login and is_named:
+                connection.drop()
+                self._wake(connection)
+
+
+class RunQueue:
+    """The connections that have something for the next turn, and the sharing of it among them."""
+
+    def __init__(self, conditions: Conditions, after_link: Callable[[], None]) -> None:
+        self._conditions = conditions
+        self._after_link = after_link
+        self.waiting: dict[Connection, None] = {}
+        self.visited: list[Connection] = []  # in the last turn
+        self._overran: list[Owner] = []
+
+    def serve(self, engine: EnginePort) -> int:
+        """Run one turn's requests, and return how many. A link that is not reached waits on."""
+        stopwatch_ns = self._conditions.stopwatch_ns
+        queues, self.visited, served = self._by_login(), [], 0
+        now_ns = stopwatch_ns()
+        ends_ns = now_ns + MAX_SERVING_NS
+        for number, links in enumerate(queues):
+            left, owner, began_ns = len(queues) - number, links[0].login_state, now_ns
+            share = (MAX_TURN_REQUESTS - served) // left
+            served += self._serve_login(engine, links, share, now_ns, (ends_ns - now_ns) // left)
+            now_ns = stopwatch_ns()
+            if now_ns > max(ends_ns, began_ns) + _FAR_PAST_NS:
+                self._overran.append(owner)
+        return served
+
+    def _by_login(self) -> list[list[Connection]]:
+        queues: dict[Owner, list[Connection]] = {}
+        for connection in sorted(self.waiting, key=_has_backlog):
+            queues.setdefault(connection.login_state, []).append(connection)
+        overran, self._overran = self._overran, []
+        in_turn = [links for owner, links in queues.items() if owner not in overran]
+        return sorted(in_turn or queues.values(), key=_wants_much)
+
+    def _serve_login(
+        self, engine: EnginePort, links: list[Connection], share: int, now_ns: int, time_ns: int
+    ) -> int:
+        """Share a login's part among its links. The first always gets at least one request."""
+        conditions, ends_ns, served = self._conditions, now_ns + time_ns, 0
+        for number, connection in enumerate(links):
+            if number:
+                now_ns = conditions.stopwatch_ns()
+                if served >= share or now_ns > ends_ns:
+                    break
+            left = len(links) - number
+            del self.waiting[connection]
+            self.visited.append(connection)
+            requests = max((share - served) // left, 1)
+            served += connection.serve(
+                engine, conditions, requests, now_ns + (ends_ns - now_ns) // left
+            )
+            self._after_link()
+        return served
+
+
+def _has_backlog(connection: Connection) -> bool:
+    return connection.has_backlog
+
+
+def _wants_much(links: list[Connection]) -> int:
+    return len(links) + links[-1].has_backlog

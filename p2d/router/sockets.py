@@ -1,4 +1,13 @@
-"""Sockets on an asyncio loop, each feeding one session."""
+"""Sockets on an asyncio loop, each feeding one of the router's connections.
+
+A link never runs a request. It hands the router the bytes that arrive, and asks the daemon for a
+turn. It writes what the router gives it, and tells the router when its buffer is full.
+
+A new link has a limited time to log in, and only so many may be doing so at once. A link that the
+router closes lingers for a moment with its sending side shut, so that the client can read the last
+message. The link then knows whether everything was delivered, which FIX and TWIME use to tell which
+reports the client has.
+"""
 
 import asyncio
 import fcntl
@@ -10,17 +19,16 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Final, cast
 
+from p2d.router.connection import MAX_UNSENT_BYTES, Connection
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.gateway.session import LOGIN_TIMEOUT_SECONDS
-from p2d.router.outbox import MAX_UNSENT_BYTES
 from p2d.router.router import Router
-from p2d.router.session import Session
 from p2d.scheme.access import for_the_log
 from p2d.wire import control
 
 # Links that have not logged in. One more pushes out the oldest of the peer that has the most, so
-# neither silent links nor a stream of new ones can bar the door.
-MAX_STRANGERS: Final = 256
+# neither silent links nor a stream of new ones can keep others out.
+MAX_LOGGING_IN: Final = 256
 # How long a dismissed client has to read its Goodbye. Closing at once could reset it away.
 LINGER_SECONDS: Final = 2.0
 MAX_LINGERING: Final = 256
@@ -30,8 +38,8 @@ _PEER_CREDENTIALS: Final = struct.Struct("iII")  # process, user, group
 log = logging.getLogger(__name__)
 
 
-class Switchboard:
-    """What all links share. Call it to make the protocol for a new connection."""
+class SocketServer:
+    """The set of open links, and what they share. asyncio calls it for each new socket."""
 
     def __init__(
         self,
@@ -45,7 +53,7 @@ class Switchboard:
         self.request_turn = request_turn
         self.login_timeout_seconds = login_timeout_seconds
         self.links: set[SocketLink] = set()
-        self.strangers: dict[SocketLink, str] = {}  # each with its peer
+        self.logging_in: dict[SocketLink, str] = {}  # each with its peer
         self.lingering: dict[SocketLink, None] = {}
 
     def __call__(self, gateway: str = "") -> "SocketLink":
@@ -54,20 +62,22 @@ class Switchboard:
     def add(self, link: "SocketLink", peer: str) -> None:
         """Take a new link, and make room for it at the cost of those that have not logged in."""
         self.links.add(link)
-        self.strangers[link] = peer
-        if len(self.strangers) > MAX_STRANGERS:
-            busiest, _ = Counter(self.strangers.values()).most_common(1)[0]
-            oldest = next(each for each, its in self.strangers.items() if its == busiest)
+        self.logging_in[link] = peer
+        if len(self.logging_in) > MAX_LOGGING_IN:
+            busiest, _ = Counter(self.logging_in.values()).most_common(1)[0]
+            oldest = next(each for each, its in self.logging_in.items() if its == busiest)
             oldest.dismiss(control.BUSY, "too many links are logging in")
         if len(self.lingering) > MAX_LINGERING:
             next(iter(self.lingering)).abort()
 
 
 class SocketLink(asyncio.Protocol):
-    def __init__(self, switchboard: Switchboard, gateway: str) -> None:
+    """One client's socket: an asyncio protocol to the loop, and a `LinkPort` to the router."""
+
+    def __init__(self, socket_server: SocketServer, gateway: str) -> None:
         self._gateway = gateway  # its protocol, unless that is the native one
-        self._board = switchboard
-        self._router = switchboard.router
+        self._server = socket_server
+        self._router = socket_server.router
         self._loop = asyncio.get_running_loop()
         self._verification: asyncio.Task[None] | None = None
         self._input_has_ended = False
@@ -82,47 +92,47 @@ class SocketLink(asyncio.Protocol):
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(MAX_UNSENT_BYTES)
         peer, router = _prepare(transport.get_extra_info("socket")), self._router
-        self._session: Session = (
+        self._connection: Connection = (
             router.connect_gateway(self, peer, self._gateway)
             if self._gateway
             else router.connect(self, peer)
         )
-        seconds = LOGIN_TIMEOUT_SECONDS if self._gateway else self._board.login_timeout_seconds
+        seconds = LOGIN_TIMEOUT_SECONDS if self._gateway else self._server.login_timeout_seconds
         self._deadline = self._loop.call_later(
             seconds, self.dismiss, control.LOGIN_TIMEOUT, f"no login within {seconds:g} seconds"
         )
-        self._board.add(self, peer)
+        self._server.add(self, peer)
 
     def data_received(self, data: bytes) -> None:
-        self._router.receive(self._session, data)
-        self._board.request_turn()
+        self._router.receive(self._connection, data)
+        self._server.request_turn()
 
     def eof_received(self) -> bool:
-        # Stay open for the replies to what has already arrived, unless the session is over.
+        # Stay open for the replies to what has already arrived, unless the connection is over.
         # TLS cannot, and asyncio logs a warning if it is asked to.
-        if self in self._board.lingering:
+        if self in self._server.lingering:
             self._was_delivered = self.has_delivered(must_close=False)
         self._input_has_ended = True
         self.data_received(b"")
-        return self._session in self._router.sessions and self._transport.can_write_eof()
+        return self._connection in self._router.connections and self._transport.can_write_eof()
 
     def pause_writing(self) -> None:
-        self._router.set_link_full(self._session, True)
+        self._router.set_link_full(self._connection, True)
 
     def resume_writing(self) -> None:
-        self._router.set_link_full(self._session, False)
-        self._board.request_turn()
+        self._router.set_link_full(self._connection, False)
+        self._server.request_turn()
 
     def connection_lost(self, error: Exception | None) -> None:
         self._end_login()
-        self._router.disconnect(self._session)
+        self._router.disconnect(self._connection)
         self._was_delivered = self._was_delivered is True and error is None
-        self._router.note_link_end(self._session)
-        self._board.links.discard(self)
-        self._board.lingering.pop(self, None)
-        self._board.request_turn()
+        self._router.note_link_end(self._connection)
+        self._server.links.discard(self)
+        self._server.lingering.pop(self, None)
+        self._server.request_turn()
         # These refer back to the link, and the daemon does not look for old reference cycles.
-        del self._session, self._deadline
+        del self._connection, self._deadline
 
     # From the router.
 
@@ -141,7 +151,7 @@ class SocketLink(asyncio.Protocol):
         self._held.clear()  # as on a slow network that then fails
         self._end_login()
         self._deadline = self._loop.call_later(LINGER_SECONDS, self.abort)
-        self._board.lingering[self] = None
+        self._server.lingering[self] = None
         is_over = self._input_has_ended or self._transport.is_closing()
         if is_over or not self._transport.can_write_eof():  # TLS has no half-closed links.
             self._transport.close()
@@ -157,12 +167,15 @@ class SocketLink(asyncio.Protocol):
         self._verification = self._loop.create_task(self._verify(login, password))
 
     def has_delivered(self, must_close: bool) -> bool:
-        """A peer that closes with input unread resets the link, so a clean end is a receipt."""
+        """Whether the client has taken all that was written.
+
+        A peer that closes with input unread resets the link, so a clean end is a receipt.
+        """
         if must_close and not self._input_has_ended:
             return False
         if self._was_delivered is not None:
             return self._was_delivered
-        if self not in self._board.lingering or self._transport.is_closing():
+        if self not in self._server.lingering or self._transport.is_closing():
             return False
         is_all_written = not self._has_lost_output and not self._transport.get_write_buffer_size()
         return is_all_written and _is_acknowledged(self._transport.get_extra_info("socket"))
@@ -173,29 +186,32 @@ class SocketLink(asyncio.Protocol):
     # From timers, other links and the daemon.
 
     def dismiss(self, reason: str, message: str) -> None:
-        self._board.strangers.pop(self, None)
-        self._router.dismiss(self._session, reason, message)
-        self._board.request_turn()
+        self._server.logging_in.pop(self, None)
+        self._router.dismiss(self._connection, reason, message)
+        self._server.request_turn()
 
     def abort(self) -> None:
         self._was_delivered = self.has_delivered(must_close=False)
-        self._board.lingering.pop(self, None)
+        self._server.lingering.pop(self, None)
         self._transport.abort()
 
     def has_unsent(self) -> bool:
-        return self._session in self._router.sessions or self._transport.get_write_buffer_size() > 0
+        return (
+            self._connection in self._router.connections
+            or self._transport.get_write_buffer_size() > 0
+        )
 
     async def _verify(self, login: str, password: str) -> None:
-        refusal = await self._board.gatekeeper.refusal(self._session.peer, login, password)
+        refusal = await self._server.gatekeeper.refusal(self._connection.peer, login, password)
         self._verification = None
         if refusal is None:
             self._end_login()
-            self._router.admit(self._session, login)
-            self._board.request_turn()
+            self._router.admit(self._connection, login)
+            self._server.request_turn()
         else:
-            if not self._gateway:  # Those log every refusal themselves.
+            if not self._gateway:  # FIX sessions log every refusal themselves.
                 who = for_the_log(login, self._router.is_login(login))
-                log.warning("refused login %s from %s: %s", who, self._session.peer, refusal)
+                log.warning("refused login %s from %s: %s", who, self._connection.peer, refusal)
             self.dismiss(control.LOGIN_REFUSED, refusal)
 
     def _release(self) -> None:
@@ -205,31 +221,31 @@ class SocketLink(asyncio.Protocol):
 
     def _end_login(self) -> None:
         self._deadline.cancel()
-        self._board.strangers.pop(self, None)
+        self._server.logging_in.pop(self, None)
         if self._verification is not None:
             self._verification.cancel()
             self._verification = None
 
 
-def _prepare(connection: socket.socket) -> str:
-    """Set a new connection's options, and name its peer as far as the kernel vouches for it."""
+def _prepare(sock: socket.socket) -> str:
+    """Set a new socket's options, and name its peer as far as the kernel vouches for it."""
     try:
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, MAX_UNSENT_BYTES)
-        if connection.family != socket.AF_UNIX:
-            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            return str(connection.getpeername()[0])
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, MAX_UNSENT_BYTES)
+        if sock.family != socket.AF_UNIX:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            return str(sock.getpeername()[0])
         size = _PEER_CREDENTIALS.size
-        credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, size)
+        credentials = sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, size)
     except (OSError, AttributeError):  # already reset, or a system without SO_PEERCRED
         return "unknown"
     return f"uid {_PEER_CREDENTIALS.unpack(credentials)[1]}"
 
 
-def _is_acknowledged(connection: socket.socket) -> bool:
+def _is_acknowledged(sock: socket.socket) -> bool:
     """Whether the peer's kernel has every byte. The end of the stream counts as one more."""
     try:
-        answer = fcntl.ioctl(connection.fileno(), termios.TIOCOUTQ, bytes(4))
-        is_reset = connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) != 0
+        answer = fcntl.ioctl(sock.fileno(), termios.TIOCOUTQ, bytes(4))
+        is_reset = sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) != 0
     except OSError:
         return False
     return not is_reset and struct.unpack("i", answer)[0] <= 1

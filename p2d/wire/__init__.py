@@ -1,1 +1,5 @@
-"""The binary protocol: bytes in, messages out, and back. No I/O. See docs/clients/protocol.md."""
+"""The three protocols as bytes in and messages out, and back, with no I/O and no session state.
+
+`frames`, `control` and `requests` are the native protocol, which docs/clients/protocol.md
+describes. `fix` and `twime` are the other two.
+"""

@@ -71,7 +71,7 @@ _CONTROLS: Final = dict.fromkeys([*range(0x20), 0x7F], " ")
 
 
 class BadField(Exception):
-    """It is answered by a Reject, and the session goes on."""
+    """A missing or ill-formed field. It is answered by a Reject, and the session goes on."""
 
     def __init__(self, tag: str, reason: int, text: str) -> None:
         self.tag = tag
@@ -80,7 +80,9 @@ class BadField(Exception):
 
 
 @mypyc_attr(acyclic=True)
-class Message:
+class FixMessage:
+    """A received message's fields by tag, with getters that raise BadField for a bad value."""
+
     def __init__(self, version: str) -> None:
         self.version = version
         self.fields: dict[str, str] = {}
@@ -104,7 +106,7 @@ class Message:
         return int(value)
 
     def decimal(self, tag: str) -> str:
-        """Without the zeros that some clients pad it with."""
+        """Return a number as text, without the zeros that some clients pad it with."""
         text = self.text(tag)
         if is_number(text):
             return text.lstrip("0") or "0"
@@ -127,7 +129,7 @@ class Message:
         return value
 
     def moment_ns(self, tag: str) -> int:
-        """With 0, 3, 6 or 9 decimals, and a year of two digits or four."""
+        """Return a time, which may have 0, 3, 6 or 9 decimals, and a year of two digits or four."""
         second, point, fraction = self.text(tag).partition(".")
         second_ns, unit_ns = _second_ns(second), _UNITS_NS.get(len(fraction), 0)
         if second_ns is None or (point and not (unit_ns and is_number(fraction))):
@@ -143,13 +145,15 @@ class Message:
             raise BadField(tag, FORMAT_INCORRECT, f"tag {tag} must be UTF-8") from None
 
 
-class Reader(Unread):
+class FixReader(Unread):
+    """The unread bytes of a FIX link, cut into messages."""
+
     def __init__(self) -> None:
         super().__init__()
         self._garbage = 0  # bytes since the last message
         self._claimed = 0  # by the heads among them
 
-    def next_message(self) -> Message | None:
+    def next_message(self) -> FixMessage | None:
         buffer = self._buffer
         while self._offset < len(buffer):
             head = _HEAD.match(buffer, self._offset)
@@ -205,7 +209,7 @@ def _has_next_message(buffer: bytes, start: int) -> bool:
 
 
 def encode(content: bytes) -> bytes:
-    """`content` is everything from tag 35 up to the checksum."""
+    """Frame a message. `content` is everything from tag 35 up to the checksum."""
     message = b"8=FIX.4.4\x019=%d\x01%b" % (len(content), content)
     return message + _TRAILERS[checksum(message)][1:]
 
@@ -223,7 +227,7 @@ def is_number(text: str) -> bool:
 
 
 def as_value(text: str) -> str:
-    """Users' text, such that it cannot end its field."""
+    """Return users' text in a form that cannot end its field."""
     if text.isascii() and text.isprintable():
         return text
     return text.translate(_CONTROLS).encode("utf-8", "replace").decode("latin-1")
@@ -234,7 +238,7 @@ def timestamp(moment_ns: int) -> str:
 
 
 def exact_timestamp(moment_ns: int) -> str:
-    """With nine decimals, which the dialect's clients expect of TransactTime."""
+    """Return a time with nine decimals, which the dialect's clients expect of TransactTime."""
     return f"{timestamp(moment_ns)}{moment_ns % MILLISECOND_NS:06}"
 
 
@@ -258,8 +262,8 @@ def _second_ns(text: str) -> int | None:
     return to_ns(start) + second * SECOND_NS if 1970 <= year < 2200 and second <= 60 else None
 
 
-def _parse(version: str, content: str) -> Message:
-    message, items = Message(version), content.split(SOH)
+def _parse(version: str, content: str) -> FixMessage:
+    message, items = FixMessage(version), content.split(SOH)
     fields, party, parties, index = message.fields, "", 0, 0
     while index < len(items):
         tag, _, value = items[index].partition("=")
@@ -297,7 +301,7 @@ def _parse(version: str, content: str) -> Message:
 
 
 def _is_tag(text: str) -> bool:
-    """With a leading zero, a tag that matters would pass for an unknown one."""
+    """Whether it is a tag's number. With a leading zero, a known tag would pass for unknown."""
     return text.isdigit() and text.isascii() and text[0] != "0"
 
 
@@ -309,8 +313,8 @@ def _fault(tag: str, value: str) -> tuple[str, int, str]:
     return (tag, TAG_REPEATED, f"tag {tag} appears twice")
 
 
-def _skip_data(message: Message, items: list[str], index: int, length_tag: str) -> int:
-    """A wrong length is a fault, or it could hide the fields that follow."""
+def _skip_data(message: FixMessage, items: list[str], index: int, length_tag: str) -> int:
+    """Return the index after a raw data field. A wrong length is a fault, as it could hide tags."""
     tag = _DATA_TAGS[length_tag]
     if not is_number(message.get(length_tag)):
         message.fault = message.fault or (length_tag, FORMAT_INCORRECT, "a length is not a number")

@@ -1,12 +1,24 @@
-"""Framing: a ten-byte header, then one MessagePack array."""
+"""The native protocol's frames, and the decoding of those that the server sends.
+
+A frame is a ten-byte header and then one MessagePack array, which holds a message's fields in
+order. The header has the body's length, the message's type, and a request id that the answer
+repeats. A later version may append fields and add types, so a client skips what it does not know.
+
+The server decodes requests in `requests`, which is apart because it is slow to import, and a client
+does not need it.
+"""
 
 import struct
+from collections.abc import Callable
 from typing import Final
 
 import msgspec
 from mypy_extensions import mypyc_attr
 
-from p2d.scheme.message import Message
+from p2d.scheme.commands import COMMANDS, common
+from p2d.scheme.commands.admin import ADMIN_COMMANDS
+from p2d.scheme.message import Message, reply_class
+from p2d.wire import control
 
 # The body's length, the message type and the request id.
 _HEADER: Final = struct.Struct("<IHI")
@@ -24,11 +36,13 @@ encode_body: Final = msgspec.msgpack.Encoder().encode
 
 
 class BrokenStream(Exception):
-    """The peer does not speak the protocol, and no later byte can be trusted."""
+    """A sign that the peer does not speak the protocol, so that no later byte can be trusted."""
 
 
 @mypyc_attr(acyclic=True)
 class Frame:
+    """One message as it arrived, with its body not yet decoded."""
+
     def __init__(self, message_type: int, request_id: int, body: bytes) -> None:
         self.type = message_type
         self.request_id = request_id
@@ -51,12 +65,14 @@ class Unread:
 
 
 class FrameReader(Unread):
+    """The unread bytes of a native link, cut into frames."""
+
     def __init__(self, max_body_bytes: int) -> None:
         super().__init__()
         self._max_body_bytes = max_body_bytes
 
     def next_frame(self) -> Frame | None:
-        """The next whole frame, if there is one. Too long a body is refused by its header."""
+        """Return the next whole frame, if any. Too long a body is refused by its header."""
         start = self._offset + HEADER_BYTES
         if start > len(self._buffer):
             return None
@@ -78,3 +94,32 @@ def frame(message_type: int, request_id: int, body: bytes) -> bytes:
 
 def encode(request_id: int, message: Message) -> bytes:
     return frame(message.TYPE, request_id, encode_body(message))
+
+
+_RESPONSES: Final[tuple[type[Message] | None, ...]] = (
+    control.Welcome,
+    control.LoggedIn,
+    control.Goodbye,
+    control.Abandoned,
+    control.Open,
+    control.LifeNum,
+    control.ClearDeleted,
+    control.Rows,
+    control.Commit,
+    control.Online,
+    control.Close,
+    *common.SYSTEM_REPLIES,
+    *(reply_class(command) for command in (*COMMANDS.values(), *ADMIN_COMMANDS)),
+)
+_DECODERS: Final[dict[int, Callable[[bytes], Message]]] = {
+    message.TYPE: msgspec.msgpack.Decoder(message).decode for message in _RESPONSES if message
+}
+
+
+def decode_response(response: Frame) -> Message | None:
+    """Decode a frame from the server, or return None for a type that a later version has added."""
+    decode = _DECODERS.get(response.type)
+    try:
+        return None if decode is None else decode(response.body)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise BrokenStream(f"message {response.type} cannot be read: {error}") from None

@@ -1,4 +1,8 @@
-"""The server's side: decoding what a client sends, and encoding the reply."""
+"""The server's side of the native protocol: decoding a request, and encoding its reply.
+
+Decoding checks every field against its declared type and bounds, so the engine never sees a value
+that the file could not hold. A request that fails raises a Rejection that names the field.
+"""
 
 import re
 from collections.abc import Callable
@@ -67,7 +71,7 @@ class RequestType:
         return frame(self.reply_type, request_id, encode_body(SUCCESS + results))
 
     def failure(self, request_id: int, rejection: Rejection) -> bytes:
-        """The request's own reply if it has one and the code is the exchange's."""
+        """Encode a refusal as the request's own reply, if any, or else as a system error."""
         outcome = (rejection.code, str(rejection))
         if self.reply_type and rejection.code not in codes.SYSTEM_ERROR_TEXTS:
             results = rejection.results + self._blanks[len(rejection.results) :]

@@ -17,6 +17,8 @@ _HEADER_BYTES: Final = 8
 
 
 class Template:
+    """The fixed layout of one type of message."""
+
     def __init__(self, template_id: int, name: str, fields: str) -> None:
         """Each field is its name, a colon and its type, as `struct` writes it."""
         self.id = template_id
@@ -130,8 +132,11 @@ _FROM_CLIENTS: Final = {
 }
 
 
-class Reader(Unread):
-    """A frame has no length of its own, so one header that is not a known one breaks the stream."""
+class TwimeReader(Unread):
+    """The unread bytes of a TWIME link, cut into messages.
+
+    A frame has no length of its own, so one header that is not a known one breaks the stream.
+    """
 
     def next_message(self) -> tuple[Template, tuple[Any, ...]] | None:
         start = self._offset + _HEADER_BYTES

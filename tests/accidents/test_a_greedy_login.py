@@ -134,26 +134,26 @@ def test_no_few_logins_can_take_the_links_of_the_others(wired):
 
 def test_past_the_days_client_ids_a_fix_login_can_only_cancel(busy):
     robot = busy.robot("buyer")
-    (session,) = (each for each in busy.router.sessions if each.protocol == "fix")
-    assert session.mailbox.client_ids.limit == 5_000_000
-    session.mailbox.client_ids.limit = 2
+    (session,) = (each for each in busy.router.connections if each.protocol == "fix")
+    assert session.store.client_ids.limit == 5_000_000
+    session.store.client_ids.limit = 2
     robot.place("11=a"), robot.place("11=b")
 
     for name in "cde":
         (refusal,) = robot.order(f"11={name}")
         assert refusal[58].startswith("50301")
     expect(robot.cancel("41=a"), "150=6", "150=4")
-    assert len(session.mailbox.client_ids.today) == 3
+    assert len(session.store.client_ids.today) == 3
     busy.advance(24 * 3600)
-    robot.news()
+    robot.read_messages()
     robot.place("11=c")
 
 
 def test_and_so_can_a_twime_login(checked, tmp_path):
     rig = checked(TwimeRig(tmp_path / "p2d.db"))
     robot = rig.robot("buyer")
-    (session,) = (each for each in rig.router.sessions if each.protocol == "twime")
-    session.mailbox.client_ids.limit = 0
+    (session,) = (each for each in rig.router.connections if each.protocol == "twime")
+    session.store.client_ids.limit = 0
     order = robot.place(1, 1, 89_000)
 
     refusal = robot.ask("NewOrderSingle", Side=1, OrderQty=1, Price=89_000)

@@ -91,7 +91,7 @@ def test_a_clearing_of_a_large_book_is_one_commit_and_reports_each_order_once_an
     ]
     place_many(rig.connect("buyer"), orders)
     rig.advance(seconds=61)
-    copy.news()
+    copy.read_messages()
     ((before,),) = sql(rig, "select max(replRev) from p2d_journal")
 
     rig.administer(ClearNow())
@@ -104,7 +104,7 @@ def test_a_clearing_of_a_large_book_is_one_commit_and_reports_each_order_once_an
     ((last_row,),) = sql(rig, "select max(replRev) from futorderbook_orders")
     inside = f"replRev between {before + 1} and {last_row}"
     assert sql(rig, f"select count(*) from p2d_journal where {inside}") == [(0,)]
-    reports = [each for each in copy.news() if each[35] == "8"]
+    reports = [each for each in copy.read_messages() if each[35] == "8"]
     expect(
         reports,
         *(f"150=C|37={row.id_ord}" for row in rig.log()[:10_500:3]),

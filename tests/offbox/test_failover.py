@@ -30,7 +30,7 @@ def trade(exchange, amount):
 
 def fix_logon(exchange, number):
     """Log on and out, from this MsgSeqNum. Return the type and number of the first answer."""
-    reader, answers = fix.Reader(), []
+    reader, answers = fix.FixReader(), []
     with socket.create_connection(exchange.fix_address, timeout=30) as link:
         for offset, (kind, body) in enumerate([("A", "98=0|108=30|"), ("5", "")]):
             now = fix.timestamp(time.time_ns())

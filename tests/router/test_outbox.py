@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from p2d.router.outbox import CommitNumbers, Outbox
+from p2d.router.connection import CommitNumbers, Outbox
 
 
 def test_each_frame_waits_for_its_own_commit_and_no_later_one():

@@ -129,14 +129,14 @@ def test_a_new_secret_ends_the_links_of_the_old_one_and_no_others(real):
 
         admin(real, "password", "buyer", password="a longer one")
 
-        expect(by_password.news(at_least=1), "35=5|58=the login's password has changed")
+        expect(by_password.read_messages(at_least=1), "35=5|58=the login's password has changed")
         with pytest.raises(p2d.Error):
             native.call(buy(1, 89_000))
         assert by_key.ask("OrderCancelRequest", OrderID=1)[0].name == "BusinessMessageReject"
 
         admin(real, "key", "buyer", "--remove")
 
-        assert by_key.news(at_least=1)[0].name == "Terminate"
+        assert by_key.read_messages(at_least=1)[0].name == "Terminate"
     assert twime_answer(real, key) == "EstablishmentReject"
 
 

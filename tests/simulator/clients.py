@@ -11,8 +11,7 @@ from p2d.client.subscriber import Follower
 from p2d.scheme.flags import EVERY_REVISION
 from p2d.scheme.streams import STREAMS
 from p2d.wire import control
-from p2d.wire.frames import MAX_RESPONSE_BYTES, FrameReader
-from p2d.wire.responses import decode_response
+from p2d.wire.frames import MAX_RESPONSE_BYTES, FrameReader, decode_response
 
 from .verdict import require
 from .visibility import may_open

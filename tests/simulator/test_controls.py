@@ -82,7 +82,7 @@ def test_it_catches_commits_that_are_not_synced(catches, many_crashes, monkeypat
 def test_it_catches_a_reply_before_the_commit(catches, many_crashes):
     def hasty_router(engine, *rest):
         def execute(login, command):
-            for session in router.sessions:
+            for session in router.connections:
                 release_early(router, session)
             return engine.execute(login, command)
 
@@ -213,13 +213,13 @@ def busy_robots(catches, monkeypatch):
 
 def test_it_catches_a_number_that_is_sent_before_its_commit(catches, many_crashes, busy_robots):
     def hasty_router(engine, *rest):
-        def take_news(*terms):
-            for session in router.sessions:
+        def take_updates(*terms):
+            for session in router.connections:
                 if session.protocol == "fix":
                     release_early(router, session)
-            return engine.take_news(*terms)
+            return engine.take_updates(*terms)
 
-        router = Router(Altered(engine, take_news=take_news), *rest)
+        router = Router(Altered(engine, take_updates=take_updates), *rest)
         return router
 
     catches("^(reused number|lost report)", hasty_router)

@@ -89,7 +89,7 @@ class FixClient:
     def send_bytes(self, data, at_least=1):
         """Return all that has come. A socket waits for so many messages, or for its end."""
         self.link.send(data)
-        return self.news(at_least)
+        return self.read_messages(at_least)
 
     def ask(self, kind, text="", header="", at_least=1, **framing):
         return self.send_bytes(self.encode(kind, text, header, **framing), at_least)
@@ -121,7 +121,7 @@ class FixClient:
     def log_out(self):
         expect(self.ask("5"), "35=5")
 
-    def news(self, at_least=0):
+    def read_messages(self, at_least=0):
         messages = []
         while data := self.link.receive(len(messages) < at_least):
             whole, self._partial = decode(self._partial + data)

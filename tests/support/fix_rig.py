@@ -16,8 +16,8 @@ class FixRig(Wired):
 
     def forget_reports(self):
         """So that the next test's reset finds none that is unread."""
-        for mailbox in self.router._gateways._office.mailboxes.values():
-            mailbox.confirm(mailbox.next_index - 1)
+        for store in self.router._gateways._report_router.stores.values():
+            store.confirm(store.next_index - 1)
 
     def return_as(self, robot):
         """A new link that goes on with the numbers of an earlier one."""

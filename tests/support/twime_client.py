@@ -267,14 +267,14 @@ class TwimeClient:
     def ask(self, name, **fields):
         """Return all that has come. Over a socket, wait for at least one message."""
         self.send(name, **fields)
-        return self.news(at_least=1)
+        return self.read_messages(at_least=1)
 
     def place(self, side, amount, price, **fields):
         """Send an order that must be accepted, and return its id. Its fills stay unread."""
         self.send("NewOrderSingle", Side=side, OrderQty=amount, Price=price, **fields)
         return self.expect("NewOrderSingleResponse").OrderID
 
-    def news(self, at_least=0):
+    def read_messages(self, at_least=0):
         """All that has come since the last call. A socket waits for so many, or for its end."""
         while self._take_in(waits=len(self._unread) < at_least):
             pass

@@ -53,7 +53,7 @@ def brief(messages, names=""):
 
 def ending(client):
     """The code of the Terminate or EstablishmentReject that was the link's last message."""
-    last = client.news()[-1]
+    last = client.read_messages()[-1]
     assert client.link.is_closed
     return brief([last], "TerminationCode EstablishmentRejectCode")[0]
 

@@ -164,7 +164,7 @@ class Wired:
         self._real_ns += ms * MILLISECOND_NS
 
     def drop_gateway_links(self):
-        for session in list(self.router.sessions):
+        for session in list(self.router.connections):
             if session.protocol != "p2d":
                 self.router.disconnect(session)
         self.run()

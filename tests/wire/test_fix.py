@@ -27,7 +27,7 @@ each_way = pytest.mark.parametrize("cut", [whole, byte_by_byte, with_bytes_to_sp
 
 
 def read(chunks):
-    reader, messages = fix.Reader(), []
+    reader, messages = fix.FixReader(), []
     for chunk in chunks:
         reader.feed(chunk)
         messages += iter(reader.next_message, None)

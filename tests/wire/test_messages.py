@@ -14,9 +14,8 @@ from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.commands.common import SYSTEM_REPLIES
 from p2d.scheme.message import Message, reply_class
 from p2d.wire import control
-from p2d.wire.frames import BrokenStream, Frame, FrameReader, encode, encode_body
+from p2d.wire.frames import BrokenStream, Frame, FrameReader, decode_response, encode, encode_body
 from p2d.wire.requests import REQUEST_TYPES
-from p2d.wire.responses import decode_response
 from support.strategies import ANY_VALUE, valid_fields
 
 ALL_COMMANDS = [*COMMANDS.values(), *ADMIN_COMMANDS]

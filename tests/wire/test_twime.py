@@ -15,7 +15,7 @@ FROM_SERVERS = [layout for layout in LAYOUTS.values() if layout not in FROM_CLIE
 
 
 def read(*pieces):
-    reader, messages = twime.Reader(), []
+    reader, messages = twime.TwimeReader(), []
     for piece in pieces:
         reader.feed(piece)
         while message := reader.next_message():

@@ -1,17 +1,22 @@
-"""D, F, G, H and q, as the engine's commands.
+"""FIX's requests about orders, translated into the engine's commands.
 
-A field that is missing or ill-formed raises BadField, and nothing is done. What the exchange
-refuses is answered here, with its return code at the start of tag 58.
+They are NewOrderSingle (D), OrderCancelRequest (F), OrderCancelReplaceRequest (G),
+OrderStatusRequest (H) and OrderMassCancelRequest (q). A request can fail in two ways. A field that
+is missing or ill-formed raises BadField: nothing is done, and the session sends a Reject. What the
+exchange refuses uses up its ClOrdID, and is answered here, with the return code first in tag 58.
+
+Some standard tags are conditions: they change how, when or how visibly an order may trade. A client
+that sends one relies on it. So each is honoured, or has a value that asks for nothing, or is
+refused by name. The other tags of D and G only describe the order, and are ignored.
 """
 
 from collections.abc import Callable
 from typing import Final
 
-from p2d.router.fix import conditions, refusals, reports
-from p2d.router.fix.reports import post
-from p2d.router.gateway import client_ids
-from p2d.router.gateway.mailbox import Mailbox, Ticket
-from p2d.router.gateway.office import late_ticket
+from p2d.router.fix import reports
+from p2d.router.fix.reports import store_report
+from p2d.router.gateway.message_store import MessageStore, TrackedOrder, terms_checksum
+from p2d.router.gateway.report_router import track_late
 from p2d.router.gateway.session import GatewaySession, cancel_of, move_of, split_account
 from p2d.scheme import checks, codes, flags
 from p2d.scheme.codes import Rejection
@@ -19,7 +24,7 @@ from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderCommand, OrderUpdate
 from p2d.scheme.units import to_datetime
 from p2d.wire import fix
-from p2d.wire.fix import SOH, BadField, Message
+from p2d.wire.fix import SOH, BadField, FixMessage
 
 MAX_CLIENT_ID_LENGTH: Final = 20
 
@@ -38,70 +43,70 @@ _KINDS_IN_SEGMENT: Final = {"F": [flags.FUTURE, flags.MULTILEG], "O": [flags.OPT
 _KINDS_BY_SECURITY_TYPE: Final = {"FUT": flags.FUTURE, "OPT": flags.OPTION, "MLEG": flags.MULTILEG}
 
 
-def add(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+def add(session: GatewaySession, store: MessageStore, message: FixMessage) -> None:
     client_id, order, symbol = _client_id(message), _new_order(message), message.text("55")
     price, last_day = message.decimal("44"), message.get("432")
     checksum = _checksum(symbol, order, price, last_day)
-    if mailbox.has_used(client_id, checksum):
-        if message.get("97") != "Y" or not mailbox.is_resend(client_id, checksum):
-            session.office.catch_up()
-            refusals.reject_duplicate(session, mailbox, message, checksum)
+    if store.has_used(client_id, checksum):
+        if message.get("97") != "Y" or not store.is_resend(client_id, checksum):
+            session.report_router.catch_up()
+            reports.reject_duplicate(session, store, message, checksum)
         return
-    mailbox.use(client_id)
+    store.use(client_id)
     try:
         order.set_instrument(_listing(session, message))
         order.price = checks.signed_price("price", price)
         order.last_day = checks.day("date_exp", last_day)
-        result, news = session.run(order)
+        result, updates = session.run(order)
     except Rejection as rejection:
-        refusals.reject_order(session, mailbox, message, rejection)
-        mailbox.use(client_id, last_report=mailbox.next_index - 1)
+        reports.reject_order(session, store, message, rejection)
+        store.use(client_id, last_report=store.next_index - 1)
         return
-    session.office.open_ticket(mailbox, result.order_id, client_id, checksum, symbol)
-    session.office.dispatch(news)
+    session.report_router.track_own(store, result.order_id, client_id, checksum, symbol)
+    session.report_router.dispatch(updates)
 
 
-def cancel(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+def cancel(session: GatewaySession, store: MessageStore, message: FixMessage) -> None:
     stamp_ns = message.moment_ns("60") if message.get("60") else None
 
-    def command(order: OrderUpdate, _: Ticket) -> OrderCommand:
+    def command(order: OrderUpdate, _: TrackedOrder) -> OrderCommand:
         removal = cancel_of(order)
         removal.stamp_ns = stamp_ns
         return removal
 
-    _change(session, mailbox, message, reports.PENDING_CANCEL, command)
+    _change(session, store, message, reports.PENDING_CANCEL, command)
 
 
-def replace(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
-    """OrderQty counts what has filled, so one that is no more than that cancels the order."""
+def replace(session: GatewaySession, store: MessageStore, message: FixMessage) -> None:
+    """Replace an order. OrderQty counts what has filled, so one no higher than that cancels it."""
     quantity, price = message.quantity("38"), message.decimal("44")
     if "40" in message.fields:
         message.choice("40", ("2",))
-    is_passive = conditions.order_type(message, flags.LIMIT, quantity) == flags.BOOK_OR_CANCEL
+    is_passive = _honoured_type(message, flags.LIMIT, quantity) == flags.BOOK_OR_CANCEL
 
-    def move(order: OrderUpdate, ticket: Ticket) -> OrderCommand:
+    def move(order: OrderUpdate, tracked: TrackedOrder) -> OrderCommand:
         if quantity < 1:
             raise Rejection(codes.BAD_PARAMETER, "OrderQty must be at least 1")
         _check_keeps_terms(message, order, is_passive)
-        filled_earlier = ticket.filled - (order.quantity - order.rest)
+        filled_earlier = tracked.filled - (order.quantity - order.rest)
         amount = max(quantity - filled_earlier, 0)
         scaled = checks.signed_price("price1", price)
         return move_of(order, flags.DEDUCT_FILLS, amount, scaled, order.ext_id)
 
-    _change(session, mailbox, message, reports.PENDING_REPLACE, move)
+    _change(session, store, message, reports.PENDING_REPLACE, move)
 
 
-def tell_status(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
-    order = _named_order(session, mailbox, message, "11")
+def tell_status(session: GatewaySession, store: MessageStore, message: FixMessage) -> None:
+    order = _named_order(session, store, message, "11")
     request = f"790={message.get('790')}{SOH}" if message.get("790") else ""
     if order is None:
-        refusals.tell_last_status(session, mailbox, message, request)
+        reports.tell_last_status(session, store, message, request)
     else:
-        ticket = session.office.ticket(mailbox, order.order_id) or late_ticket(mailbox, order)
-        reports.send(ticket, order, reports.STATUS, reports.standing(ticket, order), "0", request)
+        tracked = session.report_router.find(store, order.order_id) or track_late(store, order)
+        reports.send(tracked, order, reports.STATUS, reports.standing(tracked, order), "0", request)
 
 
-def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> None:
+def cancel_many(session: GatewaySession, store: MessageStore, message: FixMessage) -> None:
     client_id, scope = _client_id(message), message.choice("530", ("1", "7", "8", "9"))
     side = message.choice("54", ("1", "2", "Y")) if message.get("54") else "Y"
     kinds = (
@@ -112,11 +117,11 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
     if scope == "1":
         message.text("55")
     broker, client = _account(message, message.get("1"))
-    request_id = session.office.next_mass_cancel_id()
+    request_id = session.report_router.next_mass_cancel_id()
     fields, count = f"11={client_id}{SOH}37={request_id}{SOH}530={scope}{SOH}", 0
     try:
-        if not _is_fresh(mailbox, client_id):
-            raise Rejection(codes.BAD_PARAMETER, refusals.DUPLICATE)
+        if not _is_fresh(store, client_id):
+            raise Rejection(codes.BAD_PARAMETER, reports.DUPLICATE)
         listing = _listing(session, message) if scope == "1" else None
         sides = flags.BOTH_SIDES if side == "Y" else int(side)
         isin = "" if listing is None else listing.isin
@@ -126,12 +131,14 @@ def cancel_many(session: GatewaySession, mailbox: Mailbox, message: Message) -> 
             count += session.cancel_many(command, None)
     except Rejection as rejection:
         reason = 1 if rejection.code == codes.UNKNOWN_INSTRUMENT else 99
-        post(mailbox, "r", f"{fields}531=0{SOH}532={reason}{SOH}{refusals.explanation(rejection)}")
+        store_report(
+            store, "r", f"{fields}531=0{SOH}532={reason}{SOH}{reports.explanation(rejection)}"
+        )
     else:
-        post(mailbox, "r", f"{fields}531={scope}{SOH}533={count}{SOH}")
+        store_report(store, "r", f"{fields}531={scope}{SOH}533={count}{SOH}")
 
 
-HANDLERS: Final[dict[str, Callable[[GatewaySession, Mailbox, Message], None]]] = {
+HANDLERS: Final[dict[str, Callable[[GatewaySession, MessageStore, FixMessage], None]]] = {
     "D": add,
     "F": cancel,
     "G": replace,
@@ -142,52 +149,53 @@ HANDLERS: Final[dict[str, Callable[[GatewaySession, Mailbox, Message], None]]] =
 
 def _change(
     session: GatewaySession,
-    mailbox: Mailbox,
-    message: Message,
+    store: MessageStore,
+    message: FixMessage,
     pending: str,
-    command: Callable[[OrderUpdate, Ticket], OrderCommand],
+    command: Callable[[OrderUpdate, TrackedOrder], OrderCommand],
 ) -> None:
-    office, client_id = session.office, _client_id(message)
-    order = _named_order(session, mailbox, message, "41")
-    is_fresh = _is_fresh(mailbox, client_id)
+    """Run a cancel or a replace, and report it first as pending and then as done."""
+    report_router, client_id = session.report_router, _client_id(message)
+    order = _named_order(session, store, message, "41")
+    is_fresh = _is_fresh(store, client_id)
     if order is None:
-        refusals.reject_change_of_gone(session, mailbox, message, is_fresh)
+        reports.reject_change_of_gone(session, store, message, is_fresh)
         return
-    ticket = office.ticket(mailbox, order.order_id) or late_ticket(mailbox, order)
+    tracked = report_router.find(store, order.order_id) or track_late(store, order)
     try:
         if not is_fresh:
-            refusals.reject_change(mailbox, message, order, reports.standing(ticket, order), None)
+            reports.reject_change(store, message, order, reports.standing(tracked, order), None)
             return
         _check_is_same(session, message, order)
-        _, news = session.run(command(order, ticket))
+        _, updates = session.run(command(order, tracked))
     except Rejection as rejection:
-        refusals.reject_change(mailbox, message, order, reports.standing(ticket, order), rejection)
+        reports.reject_change(store, message, order, reports.standing(tracked, order), rejection)
         return
-    ticket = office.adopt(mailbox, order)
-    ticket.request = client_id
-    first = news[0]
+    tracked = report_router.adopt(store, order)
+    tracked.request = client_id
+    first = updates[0]
     assert isinstance(first, OrderUpdate)
     reports.send(
-        ticket, order, pending, pending, f"{order.order_id}-{first.revision}-{pending}", ""
+        tracked, order, pending, pending, f"{order.order_id}-{first.revision}-{pending}", ""
     )
-    office.dispatch(news)
+    report_router.dispatch(updates)
 
 
 def _named_order(
-    session: GatewaySession, mailbox: Mailbox, message: Message, tag: str
+    session: GatewaySession, store: MessageStore, message: FixMessage, tag: str
 ) -> OrderUpdate | None:
-    """By the ClOrdID in this tag or, failing that, by the exchange's id."""
-    session.office.catch_up()
-    ticket = mailbox.tickets.get(message.get(tag))
-    if ticket is not None:
-        return session.own_order(ticket.order_id)
+    """Find a resting order by the ClOrdID in this tag or, failing that, by the exchange's id."""
+    session.report_router.catch_up()
+    tracked = store.tracked_orders.get(message.get(tag))
+    if tracked is not None:
+        return session.own_order(tracked.order_id)
     order_id = (message.get("37") or message.get("198")).rpartition(":")[2]
     if not order_id:
         message.text(tag)
     return session.own_order(int(order_id)) if fix.is_number(order_id) else None
 
 
-def _check_is_same(session: GatewaySession, message: Message, order: OrderUpdate) -> None:
+def _check_is_same(session: GatewaySession, message: FixMessage, order: OrderUpdate) -> None:
     if message.get("54") not in ("", str(order.side)):
         raise Rejection(codes.BAD_PARAMETER, "the order has another Side")
     symbol = message.get("55")
@@ -195,7 +203,7 @@ def _check_is_same(session: GatewaySession, message: Message, order: OrderUpdate
         raise Rejection(codes.BAD_PARAMETER, "the order has another Symbol")
 
 
-def _check_keeps_terms(message: Message, order: OrderUpdate, is_passive: bool) -> None:
+def _check_keeps_terms(message: FixMessage, order: OrderUpdate, is_passive: bool) -> None:
     """A replace changes only the price and the quantity, and must not seem to do more."""
     last_day = "" if order.expiry_ns is None else f"{to_datetime(order.expiry_ns):%Y%m%d}"
     for tag, name, is_same in (
@@ -210,15 +218,15 @@ def _check_keeps_terms(message: Message, order: OrderUpdate, is_passive: bool) -
         raise Rejection(codes.BAD_PARAMETER, "a replace cannot name a counterparty")
 
 
-def _is_fresh(mailbox: Mailbox, client_id: str) -> bool:
-    """And is used from now on."""
-    if mailbox.has_used(client_id):
+def _is_fresh(store: MessageStore, client_id: str) -> bool:
+    """Use up a ClOrdID, and return whether it was unused until now."""
+    if store.has_used(client_id):
         return False
-    mailbox.use(client_id)
+    store.use(client_id)
     return True
 
 
-def _client_id(message: Message) -> str:
+def _client_id(message: FixMessage) -> str:
     client_id = message.text("11")
     if len(client_id) > MAX_CLIENT_ID_LENGTH:
         raise BadField(
@@ -227,7 +235,7 @@ def _client_id(message: Message) -> str:
     return client_id
 
 
-def _new_order(message: Message) -> NewOrder:
+def _new_order(message: FixMessage) -> NewOrder:
     """Check the form of every field. The caller sets those that the exchange may refuse."""
     stamp_ns = message.moment_ns("60")
     message.choice("40", ("2",))
@@ -235,7 +243,7 @@ def _new_order(message: Message) -> NewOrder:
     side = int(message.choice("54", ("1", "2")))
     in_force = message.choice("59", _TIMES_IN_FORCE) if message.get("59") else "0"
     quantity, _ = message.quantity("38"), message.decimal("44")
-    order_type = conditions.order_type(message, _ORDER_TYPES[in_force], quantity)
+    order_type = _honoured_type(message, _ORDER_TYPES[in_force], quantity)
     if in_force != "6" and "432" in message.fields:
         raise BadField("432", fix.VALUE_INCORRECT, "tag 432, ExpireDate, needs 59=6")
     if in_force == "6":
@@ -247,12 +255,12 @@ def _new_order(message: Message) -> NewOrder:
     return order
 
 
-def _account(message: Message, account: str) -> tuple[str, str]:
+def _account(message: FixMessage, account: str) -> tuple[str, str]:
     broker, client = split_account(account)
     return broker or message.parties.get(_BROKER, ""), client
 
 
-def _listing(session: GatewaySession, message: Message) -> Listing:
+def _listing(session: GatewaySession, message: FixMessage) -> Listing:
     symbol, code = message.get("55"), message.get("461")
     listing = session.listing(symbol)
     if listing is None:
@@ -266,7 +274,7 @@ def _listing(session: GatewaySession, message: Message) -> Listing:
     return listing
 
 
-def _check_description(session: GatewaySession, message: Message, listing: Listing) -> None:
+def _check_description(session: GatewaySession, message: FixMessage, listing: Listing) -> None:
     """Symbol alone names the instrument, so the other tags must not point to another."""
     is_option = listing.kind == flags.OPTION
     for tag, name, fits in (
@@ -291,4 +299,104 @@ def _checksum(symbol: str, order: NewOrder, price: str, last_day: str) -> int:
         f"{symbol}|{order.broker}{order.client}|{order.type}|{order.side}|{order.amount}|"
         f"{price}|{last_day}|{order.addressee}|{order.comment}"
     )
-    return client_ids.checksum(text.encode())
+    return terms_checksum(text.encode())
+
+
+# Conditions.
+
+
+def _named(text: str) -> dict[str, str]:
+    return dict([pair.split("=") for pair in text.split()])
+
+
+# These conditions have no value that p2d can honour. Those above 956 are from later versions.
+_UNSUPPORTED: Final = _named("""
+    23=IOIID 64=SettlDate 65=SymbolSfx 66=ListID 79=AllocAccount 80=AllocQty 99=StopPx
+    100=ExDestination 117=QuoteID 126=ExpireTime 152=CashOrderQty 168=EffectiveTime 192=OrderQty2
+    193=SettlDate2 211=PegOffsetValue 218=Spread 220=BenchmarkCurveCurrency 221=BenchmarkCurveName
+    222=BenchmarkCurvePoint 233=StipulationType 234=StipulationValue 235=YieldType 236=Yield
+    336=TradingSessionID 388=DiscretionInst 389=DiscretionOffsetValue 468=RoundingDirection
+    469=RoundingModulus 516=OrderPercent 586=OrigOrdModTime 625=TradingSessionSubID 640=Price2
+    662=BenchmarkPrice 699=BenchmarkSecurityID 835=PegMoveType 836=PegOffsetType 837=PegLimitType
+    838=PegRoundDirection 840=PegScope 841=DiscretionMoveType 842=DiscretionOffsetType
+    843=DiscretionLimitType 844=DiscretionRoundDirection 846=DiscretionScope 847=TargetStrategy
+    848=TargetStrategyParameters 849=ParticipationRate 958=StrategyParameterName
+    1082=SecondaryDisplayQty 1083=DisplayWhen 1084=DisplayMethod 1085=DisplayLowQty
+    1086=DisplayHighQty 1087=DisplayMinIncr 1088=RefreshQty 1089=MatchIncrement 1090=MaxPriceLevels
+    1092=PriceProtectionScope 1093=LotType 1094=PegPriceType 1100=TriggerType 1101=TriggerAction
+    1102=TriggerPrice 1629=ExposureDuration 2362=SelfMatchPreventionID
+""")
+# These are taken with a value that says what p2d does anyway.
+_USUAL_VALUES: Final = {
+    "21": ("HandlInst", ("1", "2")),
+    "63": ("SettlType", ("0",)),
+    "77": ("PositionEffect", ("O",)),
+    "78": ("NoAllocs", ("0",)),
+    "81": ("ProcessCode", ("0",)),
+    "114": ("LocateReqd", ("N",)),
+    "121": ("ForexReq", ("N",)),
+    "232": ("NoStipulations", ("0",)),
+    "386": ("NoTradingSessions", ("0",)),
+    "423": ("PriceType", ("2",)),
+    "854": ("QtyType", ("1",)),
+    "1091": ("PreTradeAnonymity", ("Y",)),
+}
+_SHOWN_QUANTITIES: Final = _named("111=MaxFloor 210=MaxShow 1138=DisplayQty")
+_MIN_QTY: Final = "110"
+_EXEC_INST: Final = "18"
+_CONDITION_TAGS: Final = frozenset(
+    (*_UNSUPPORTED, *_USUAL_VALUES, *_SHOWN_QUANTITIES, _MIN_QTY, _EXEC_INST)
+)
+
+# ExecInst
+_DO_NOT_INITIATE: Final = "6"
+_ALL_OR_NONE: Final = "G"
+# The last three ask for nothing: not held, held, and no cross.
+_INSTRUCTIONS: Final = (_DO_NOT_INITIATE, _ALL_OR_NONE, "1", "5", "A")
+
+
+def _honoured_type(message: FixMessage, plain_type: int, quantity: int) -> int:
+    """Return the type that honours the conditions, or raise BadField.
+
+    `plain_type` is what TimeInForce alone would give.
+    """
+    if _CONDITION_TAGS.isdisjoint(message.fields):
+        return plain_type
+    for tag in message.fields:
+        if tag in _CONDITION_TAGS:
+            _check_condition(message, tag, quantity)
+    instructions = message.get(_EXEC_INST).split()
+    least = message.quantity(_MIN_QTY) if message.get(_MIN_QTY) else 1
+    is_whole = _ALL_OR_NONE in instructions or least > 1
+    is_immediate = plain_type in (flags.IMMEDIATE_OR_CANCEL, flags.FILL_OR_KILL)
+    if least > quantity or (1 < least < quantity and plain_type != flags.FILL_OR_KILL):
+        raise _refusal(_MIN_QTY, "MinQty", "must be 1, or the whole of an immediate order")
+    if is_whole and quantity > 1 and not is_immediate:
+        tag, name = (_MIN_QTY, "MinQty") if least > 1 else (_EXEC_INST, "ExecInst")
+        raise _refusal(tag, name, "can ask for all or none only of an immediate order")
+    if _DO_NOT_INITIATE in instructions:
+        if is_immediate:
+            raise _refusal(_EXEC_INST, "ExecInst", "cannot make an immediate order book-or-cancel")
+        return flags.BOOK_OR_CANCEL
+    return flags.FILL_OR_KILL if is_whole and is_immediate else plain_type
+
+
+def _check_condition(message: FixMessage, tag: str, quantity: int) -> None:
+    value = message.get(tag)
+    if tag in _UNSUPPORTED:
+        raise _refusal(tag, _UNSUPPORTED[tag], "is not supported")
+    if tag in message.repeated:
+        raise BadField(tag, fix.TAG_REPEATED, f"tag {tag} appears twice")
+    if tag in _USUAL_VALUES and value not in _USUAL_VALUES[tag][1]:
+        name, values = _USUAL_VALUES[tag]
+        raise _refusal(tag, name, f"can only be {' or '.join(values)}")
+    if tag in _SHOWN_QUANTITIES and message.quantity(tag) < quantity:
+        raise _refusal(tag, _SHOWN_QUANTITIES[tag], "cannot hide a part of the order")
+    if tag == _EXEC_INST:
+        for instruction in value.split():
+            if instruction not in _INSTRUCTIONS:
+                raise _refusal(tag, "ExecInst", f"does not support {instruction[:8]}")
+
+
+def _refusal(tag: str, name: str, why: str) -> BadField:
+    return BadField(tag, fix.VALUE_INCORRECT, f"tag {tag}, {name}, {why}")

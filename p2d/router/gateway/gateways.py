@@ -1,18 +1,24 @@
-"""All FIX and TWIME links, and their time. The router calls this at each stage of a turn."""
+"""The part that FIX and TWIME play in each turn of the router.
+
+Heartbeats go by real time, whatever the exchange's clock does, so every session is looked at on a
+tick of a tenth of a second. If a tick comes late, the daemon itself has stalled, and that time is
+not counted as the clients' silence. At midnight in Moscow, by the exchange's clock, TWIME sessions
+end and every message store begins a new day.
+"""
 
 import time
 from collections.abc import Callable, Mapping
 from typing import Final, NamedTuple
 
+from p2d.router.connection import ACTIVE, Conditions
 from p2d.router.fix import reports as fix_reports
 from p2d.router.fix.session import FixSession
-from p2d.router.gateway.mailbox import FIX, TWIME
-from p2d.router.gateway.office import Dialect, Office
+from p2d.router.gateway.message_store import FIX, TWIME
+from p2d.router.gateway.report_router import ReportFormat, ReportRouter
 from p2d.router.gateway.session import GatewaySession, Turn
-from p2d.router.ports import Engine, Link, Reader
-from p2d.router.seat import Seat
-from p2d.router.session import ACTIVE, Conditions
-from p2d.router.twime import reports as twime_reports
+from p2d.router.logins import LoginState
+from p2d.router.ports import EnginePort, LinkPort, ReaderPort
+from p2d.router.twime import orders as twime_orders
 from p2d.router.twime.session import TwimeSession
 from p2d.scheme.commit import TableChanges
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
@@ -31,19 +37,21 @@ class RealTime(NamedTuple):
 
 
 class Gateways:
+    """All FIX and TWIME sessions, with their report router and their clocks."""
+
     def __init__(
         self,
-        engine: Engine,
-        reader: Reader,
-        seats: Mapping[str, Seat],
+        engine: EnginePort,
+        reader: ReaderPort,
+        login_states: Mapping[str, LoginState],
         conditions: Conditions,
         real_time: RealTime,
     ) -> None:
-        dialects = {
-            FIX: Dialect(fix_reports.report, None),
-            TWIME: Dialect(twime_reports.report, twime_reports.announce),
+        formats = {
+            FIX: ReportFormat(fix_reports.report, announce=None),
+            TWIME: ReportFormat(twime_orders.report, twime_orders.announce),
         }
-        self._office = Office(engine, reader, seats, dialects)
+        self._report_router = ReportRouter(engine, reader, login_states, formats)
         self._real_time = real_time
         self._turn = Turn(conditions)
         self._sessions: dict[GatewaySession, None] = {}
@@ -51,14 +59,14 @@ class Gateways:
         self._tick_due_ns = 0
         self._stall_ends_ns = 0
 
-    def connect(self, link: Link, peer: str, protocol: str) -> GatewaySession:
+    def connect(self, link: LinkPort, peer: str, protocol: str) -> GatewaySession:
         if not self._sessions:
             self._tick_due_ns = self._real_time.monotonic_ns() + TICK_NS
-        office, turn = self._office, self._turn
+        report_router, turn = self._report_router, self._turn
         session: GatewaySession = (
-            FixSession(link, peer, office, turn)
+            FixSession(link, peer, report_router, turn)
             if protocol == FIX
-            else TwimeSession(link, peer, protocol, office, turn, self._twime_logins)
+            else TwimeSession(link, peer, protocol, report_router, turn, self._twime_logins)
         )
         self._sessions[session] = None
         return session
@@ -66,16 +74,18 @@ class Gateways:
     def disconnect(self, session: GatewaySession) -> None:
         self._sessions.pop(session, None)
 
-    def redefine(self, engine: Engine) -> None:
-        self._office.redefine(engine)
+    def redefine(self, engine: EnginePort) -> None:
+        self._report_router.redefine(engine)
         for session in self._sessions:
-            if session.seat is not None and not session.seat.allows_gateway_from(session.peer):
+            if session.login_state is not None and not session.login_state.allows_gateway_from(
+                session.peer
+            ):
                 session.dismiss(
                     control.BLOCKED, "the login may no longer connect from this address"
                 )
 
     def has_work(self) -> bool:
-        return self._office.has_work()
+        return self._report_router.has_work()
 
     def seconds_to_tick(self) -> float | None:
         if not self._sessions:
@@ -83,25 +93,25 @@ class Gateways:
         return max(self._tick_due_ns - self._real_time.monotonic_ns(), MILLISECOND_NS) / SECOND_NS
 
     def begin_turn(self) -> None:
-        office, turn = self._office, self._turn
-        if not self._sessions and not office.mailboxes:
+        report_router, turn = self._report_router, self._turn
+        if not self._sessions and not report_router.stores:
             return
-        office.wall_ns = self._real_time.wall_ns()
+        report_router.wall_ns = self._real_time.wall_ns()
         turn.now_ns = now_ns = self._real_time.monotonic_ns()
         late_ns = now_ns - self._tick_due_ns
-        if late_ns > TICK_NS and not office.engine.is_behind:
+        if late_ns > TICK_NS and not report_router.engine.is_behind:
             self._tick_due_ns, self._stall_ends_ns = now_ns, now_ns + 2 * TICK_NS
             for session in self._sessions:
                 session.heard_ns = min(session.heard_ns + late_ns, now_ns)
         turn.is_after_stall = now_ns < self._stall_ends_ns
-        if office.is_new_day():
+        if report_router.is_new_day():
             for session in self._sessions:
                 if isinstance(session, TwimeSession):
                     session.end_day()
-            office.begin_day()
+            report_router.begin_day()
 
     def tick(self) -> None:
-        """Call it after the links have been served, so that what they sent counts."""
+        """Check the heartbeats. Call this after serving the links, so that their input counts."""
         if self._sessions and self._turn.now_ns >= self._tick_due_ns:
             self._tick_due_ns = self._turn.now_ns + TICK_NS
             for session in self._sessions:
@@ -109,14 +119,16 @@ class Gateways:
                     session.tick()
 
     def take_changes(self) -> list[TableChanges]:
-        office = self._office
-        if not office.mailboxes:
+        report_router = self._report_router
+        if not report_router.stores:
             return []
         is_wall_suspect = self._turn.conditions.clock_hold != ""
-        return office.take_changes(office.engine.now_ns if is_wall_suspect else office.wall_ns)
+        return report_router.take_changes(
+            report_router.engine.now_ns if is_wall_suspect else report_router.wall_ns
+        )
 
-    def take_stirred(self) -> list[GatewaySession]:
-        """Those that have something to send, or have ended, whether or not they were served."""
-        stirred = list(self._turn.stirred)
-        self._turn.stirred.clear()
-        return stirred
+    def take_to_flush(self) -> list[GatewaySession]:
+        """Return the sessions that have output or have ended, whether or not they were served."""
+        to_flush = list(self._turn.to_flush)
+        self._turn.to_flush.clear()
+        return to_flush

@@ -1,17 +1,21 @@
 """Feeding every subscription: each commit to those that are live, a chunk to those behind.
 
-A commit's rows are read back from the file once per table, and filtered and encoded once per
-login. So listeners only ever get what is in the file, by the same query as in catch-up.
+A commit's rows are read back from the file once per table, and filtered and encoded once per login.
+So listeners only ever get what is in the file, by the same query as in catch-up.
+
+A live subscription falls behind when its link is full or the commit is too large. It then waits in
+a queue, of which each turn serves only a few chunks, so catching up cannot hold up trading. One
+whose link is still full is set aside until the link has room.
 """
 
 from collections import deque
 from collections.abc import Callable
 from typing import Any, Final
 
-from p2d.router.outbox import Outbox
-from p2d.router.ports import Reader
+from p2d.router.connection import Outbox
+from p2d.router.ports import ReaderPort
 from p2d.router.streams.subscription import MAX_CHUNK_ROWS, Subscription, rows_body
-from p2d.router.streams.visibility import View, Viewer
+from p2d.router.streams.visibility import TableView, Viewer
 from p2d.scheme.commit import TableChanges
 from p2d.scheme.model import Table
 from p2d.scheme.private import HISTORY_TABLES
@@ -20,18 +24,20 @@ from p2d.scheme.units import MILLISECOND_NS
 # However many listeners are catching up, a turn gives them no more than this.
 MAX_CATCH_UP_NS: Final = 8 * MILLISECOND_NS
 MAX_CHUNKS_PER_TURN: Final = 4
-# Of one commit. A login's other listeners fall behind, and catch up in their turn.
+# Once a login has been sent this much of one commit, its other listeners fall behind.
 MAX_LIVE_BYTES_PER_LOGIN: Final = 8 * 1024 * 1024
 
 
 class CommitRows:
-    def __init__(self, reader: Reader, after: int) -> None:
+    """The rows of the latest commit, read and encoded when a listener first needs them."""
+
+    def __init__(self, reader: ReaderPort, after: int) -> None:
         self._reader = reader
         self._after = after
         self._rows: dict[Table, list[Any]] = {}
-        self._bodies: dict[View, bytes] = {}
+        self._bodies: dict[TableView, bytes] = {}
 
-    def body(self, view: View) -> bytes:
+    def body(self, view: TableView) -> bytes:
         if view not in self._bodies:
             table = view.table
             if table not in self._rows:
@@ -40,7 +46,7 @@ class CommitRows:
         return self._bodies[view]
 
 
-class Laggards:
+class CatchUpQueue:
     """The subscriptions that are behind. Logins take turns, and so do those of one login."""
 
     def __init__(self) -> None:
@@ -65,15 +71,17 @@ class Laggards:
 
 
 class Fanout:
-    def __init__(self, reader: Reader, stopwatch_ns: Callable[[], int]) -> None:
+    """All the subscriptions, by whether they are live, behind, or waiting for their link."""
+
+    def __init__(self, reader: ReaderPort, stopwatch_ns: Callable[[], int]) -> None:
         self._reader = reader
         self._stopwatch_ns = stopwatch_ns
         self._head = reader.head
         self._subscriptions: dict[Subscription, None] = {}
         self._by_stored_table: dict[Table, dict[Subscription, None]] = {}
         self._counts: dict[str, int] = {}  # by login
-        self._behind = Laggards()
-        # Behind, and left alone until their link has room.
+        self._behind = CatchUpQueue()
+        # These are behind, and left alone until their link has room.
         self._stalled: dict[Outbox, list[Subscription]] = {}
 
     def add(self, subscription: Subscription) -> None:
@@ -125,14 +133,14 @@ class Fanout:
                 self._publish_to(subscription, sizes, rows, after, sent)
         for subscription in concerned:  # Those that share a link share one write.
             subscription.outbox.release()
-        # After the rows, so that a floor which moves in this commit hides none from the live.
+        # This comes after the rows, so that a horizon which moves in this commit hides none.
         if any(table in sizes for table in HISTORY_TABLES):
             for subscription in self._subscriptions:
                 if subscription.is_live:
                     self._demote(subscription, self._head)
 
     def catch_up(self, is_hurried: bool) -> None:
-        """In a hurry a trader is about to wait, and then only one short step is taken."""
+        """Send a few chunks, or one short one if `is_hurried`: a trader is about to wait."""
         if not self._behind.count:
             return
         until_ns = self._stopwatch_ns() + MAX_CATCH_UP_NS

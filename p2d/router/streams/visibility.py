@@ -1,4 +1,13 @@
-"""The one filter: which rows and fields of a table a login receives, live and in catch-up."""
+"""The one filter: which rows and fields of a table a login receives, live and in catch-up.
+
+The scheme names each table's parties: the columns that hold an account, such as a deal's buyer and
+seller. A login is a party to a row if that account begins with the login's scope. It gets the rows
+to which it is a party, and the others only if the table is open to outsiders and the row is not
+secret. In each row that it gets, the private fields of the other parties are blanked.
+
+What a login may see is called its sight. When that changes, the listener's copy of a filtered table
+is void, and `Viewer` gives the life number and the fingerprint by which this is noticed.
+"""
 
 from __future__ import annotations
 
@@ -29,15 +38,15 @@ class Viewer:
         self.login = login
         self._owned_since = owned_since
         self._changes = changes
-        self._views: dict[Table, View] = {}
+        self._views: dict[Table, TableView] = {}
         sight = f"{login.sight} {owned_since} {changes}" if owned_since or changes else login.sight
         self.fingerprint = f"{zlib.crc32(sight.encode()):08x}"
 
     def life_number(self, stream: Stream, streams_own: int) -> int:
-        """The one that this login is given, and must give back with its revisions.
+        """Return the life number that this login is given, and must give back with its revisions.
 
-        Revisions cannot date a copy. If a table's last row is older than the change, a copy from
-        before it and one that was loaded afresh after it have the same revision.
+        Revisions cannot date a copy. If a table's last row is older than a change of sight, a copy
+        from before the change and one that was loaded afresh after it have the same revision.
         """
         is_filtered = any(table.access.parties for table in stream.tables.values())
         return streams_own + self._changes if is_filtered else streams_own
@@ -48,13 +57,15 @@ class Viewer:
         if stream.depth > self.login.depth:
             raise Rejection(codes.NO_RIGHT, f"this login's book depth is {self.login.depth}")
 
-    def view(self, table: Table) -> View:
+    def view(self, table: Table) -> TableView:
         if table not in self._views:
-            self._views[table] = View(table, self.login, self._owned_since)
+            self._views[table] = TableView(table, self.login, self._owned_since)
         return self._views[table]
 
 
-class View:
+class TableView:
+    """The filter of one table for one login."""
+
     def __init__(self, table: Table, login: LoginDefinition, owned_since: int) -> None:
         access = table.access
         self.table = table
@@ -89,6 +100,7 @@ class View:
         return visible
 
     def _roles(self, row: tuple[Any, ...]) -> int:
+        """Return the parties to the row that the login acts for, as bits."""
         roles = 0
         # A row is as old as its `replID`, even after it has been rewritten or deleted.
         if self._scope is not None and row[REPL_ID] > self._owned_since:
@@ -100,7 +112,7 @@ class View:
 
 
 class Redaction:
-    """Hides the private fields that none of the given parties sees."""
+    """The private fields that none of the given parties may see, and the blanks that hide them."""
 
     def __init__(self, table: Table, roles: int, is_sponsored: bool) -> None:
         parties, public_bits = table.access.parties, table.access.public_bits

@@ -1,15 +1,22 @@
-"""TWIME's commands, as the engine's. What the exchange refuses is left to the session to answer."""
+"""TWIME's commands as the engine's, and the engine's updates as TWIME's reports.
+
+A command arrives as a tuple of its template's fields. A value that the schema does not allow raises
+BadValue, and what the exchange refuses raises Rejection. The session answers both, since TWIME's
+rejects are neither numbered nor stored.
+
+An accepted command has no reply of its own, except for a mass cancel's total. Its answer is the
+reports that its updates cause, which are appended to the message store, as are the events of the
+day.
+"""
 
 from typing import Any, Final
 
-from p2d.router.gateway import client_ids
-from p2d.router.gateway.mailbox import Mailbox
+from p2d.router.gateway.message_store import MessageStore, TrackedOrder, terms_checksum
 from p2d.router.gateway.session import GatewaySession, cancel_of, move_of, split_account
-from p2d.router.twime.reports import NO_COMPLIANCE_ID
 from p2d.scheme import codes, flags
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderUpdate
+from p2d.scheme.order_entry import BOOKS_EMPTIED, Listing, MassCancel, NewOrder, Notice, OrderUpdate
 from p2d.scheme.units import MAX_I8, to_datetime
 from p2d.wire import twime
 from p2d.wire.twime import NULL_I4, NULL_U4, NULL_U8, Template
@@ -39,41 +46,45 @@ _CLIENT_FLAGS: Final = 20218
 
 
 class BadValue(Exception):
+    """The refusal of a field's value. `tag` is the field's id in the schema."""
+
     def __init__(self, tag: int) -> None:
         self.tag = tag
 
 
 def checksum_of(new_order: tuple[Any, ...]) -> int:
-    return client_ids.checksum(twime.NEW_ORDER.encode(*new_order))
+    return terms_checksum(twime.NEW_ORDER.encode(*new_order))
 
 
 def run(
     session: GatewaySession,
-    mailbox: Mailbox,
+    store: MessageStore,
     template: Template,
     fields: tuple[Any, ...],
     terms: int,
 ) -> None:
-    """Run it, and use up its ClOrdID. `terms` is the checksum of a new order."""
+    """Run a command, and use up its ClOrdID. `terms` is the checksum of a new order."""
     if template is twime.NEW_ORDER:
-        _add(session, mailbox, fields, terms)
+        _add(session, store, fields, terms)
         return
     if template is twime.CANCEL:
-        _cancel(session, mailbox, fields)
+        _cancel(session, store, fields)
     elif template is twime.REPLACE:
-        _replace(session, mailbox, fields)
+        _replace(session, store, fields)
     elif template is twime.MASS_CANCEL:
-        _cancel_many(session, mailbox, fields)
+        _cancel_many(session, store, fields)
     else:
         raise Rejection(
             codes.NO_CANCEL_BY_LIMIT
             if template is twime.MASS_CANCEL_BY_LIMIT
             else codes.NO_ICEBERGS
         )
-    mailbox.use(fields[0])
+    store.use(fields[0])
 
 
-def _add(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...], checksum: int) -> None:
+def _add(
+    session: GatewaySession, store: MessageStore, fields: tuple[Any, ...], checksum: int
+) -> None:
     (
         client_id,
         expiry,
@@ -99,21 +110,21 @@ def _add(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...], che
     order.ext_id, order.checks_premium = _ext_id(link_id), _checks_premium(bits)
     echo = (_checked_compliance_id(compliance_id), NULL_U8 if order.last_day is None else expiry)
     order.set_instrument(_listing(session, isin_id))
-    result, news = session.run(order)
-    session.office.open_ticket(mailbox, result.order_id, client_id, checksum, echo)
-    session.office.dispatch(news)
+    result, updates = session.run(order)
+    session.report_router.track_own(store, result.order_id, client_id, checksum, echo)
+    session.report_router.dispatch(updates)
 
 
-def _cancel(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...]) -> None:
+def _cancel(session: GatewaySession, store: MessageStore, fields: tuple[Any, ...]) -> None:
     client_id, order_id, isin_id, _, account = fields
     order = _order(session, order_id, isin_id, account, codes.NO_ORDER_TO_DELETE)
-    _, news = session.run(cancel_of(order))
-    session.office.adopt(mailbox, order).request = client_id
-    session.office.dispatch(news)
+    _, updates = session.run(cancel_of(order))
+    session.report_router.adopt(store, order).request = client_id
+    session.report_router.dispatch(updates)
 
 
-def _replace(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...]) -> None:
-    """Its modes are the native regimes."""
+def _replace(session: GatewaySession, store: MessageStore, fields: tuple[Any, ...]) -> None:
+    """Replace an order. The values of Mode are those of the native `regime`."""
     client_id, order_id, price, amount, link_id, isin_id, compliance_id, mode, bits, account = (
         fields
     )
@@ -124,14 +135,14 @@ def _replace(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...])
     amount = 0 if mode == flags.KEEP_AMOUNTS else amount
     command = move_of(order, mode, amount, price, _ext_id(link_id))
     command.checks_premium = checks_premium
-    _, news = session.run(command)
-    ticket = session.office.adopt(mailbox, order)
-    ticket.request = client_id
-    ticket.echo = (compliance_id, ticket.echo[1] if ticket.echo else order.expiry_ns or NULL_U8)
-    session.office.dispatch(news)
+    _, updates = session.run(command)
+    tracked = session.report_router.adopt(store, order)
+    tracked.request = client_id
+    tracked.echo = (compliance_id, tracked.echo[1] if tracked.echo else order.expiry_ns or NULL_U8)
+    session.report_router.dispatch(updates)
 
 
-def _cancel_many(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, ...]) -> None:
+def _cancel_many(session: GatewaySession, store: MessageStore, fields: tuple[Any, ...]) -> None:
     client_id, link_id, isin_id, types, side, account, group = fields
     ext_id = _ext_id(link_id)
     _require(side in _SIDES or ext_id != 0, _SIDE)  # A link id overrides the other filters.
@@ -146,7 +157,9 @@ def _cancel_many(session: GatewaySession, mailbox: Mailbox, fields: tuple[Any, .
         command = MassCancel(kind, broker, client, sides)
         command.isin, command.underlying, command.ext_id = isin, twime.text(group), ext_id
         count += session.cancel_many(command, client_id)
-    mailbox.post(twime.MASS_CANCELLED.encode(client_id, session.office.engine.moment_ns, count))
+    store.append(
+        twime.MASS_CANCELLED.encode(client_id, session.report_router.engine.moment_ns, count)
+    )
 
 
 def _require(is_valid: bool, tag: int) -> None:
@@ -165,11 +178,11 @@ def _checks_premium(client_flags: int) -> bool:
 
 def _checked_compliance_id(value: bytes) -> bytes:
     _require(value in _COMPLIANCE_IDS or value == b"\0", _COMPLIANCE_ID)
-    return NO_COMPLIANCE_ID if value == b"\0" else value
+    return _NO_COMPLIANCE_ID if value == b"\0" else value
 
 
 def _listing(session: GatewaySession, isin_id: int) -> Listing:
-    listing = session.office.engine.listing(isin_id)
+    listing = session.report_router.engine.listing(isin_id)
     if listing is None:
         raise Rejection(codes.UNKNOWN_INSTRUMENT)
     return listing
@@ -178,7 +191,7 @@ def _listing(session: GatewaySession, isin_id: int) -> Listing:
 def _order(
     session: GatewaySession, order_id: int, isin_id: int, account: bytes, not_found: int
 ) -> OrderUpdate:
-    """The instrument and the account may be left out, but must not be others."""
+    """Find a resting order. The instrument and the account may be left out, but must not differ."""
     order = session.own_order(order_id)
     broker, client = split_account(twime.text(account))
     if (
@@ -189,3 +202,132 @@ def _order(
     ):
         raise Rejection(not_found)
     return order
+
+
+# Reports.
+
+_NO_COMPLIANCE_ID: Final = b" "
+
+# TradSesEvent. The schema has none for the intraday clearing, or for the main one's results.
+_EVENTS: Final = {
+    flags.SESSION_DATA_READY: 101,
+    flags.CLEARING_STARTED: 105,
+    flags.LIMITS_EXTENDED: 106,
+    flags.MONEY_RECALCULATED: 108,
+}
+# The bits of `xstatus` that are also in the schema's Flags.
+_SHARED_BITS: Final = (
+    flags.STATUS_LIMIT
+    | flags.STATUS_IMMEDIATE
+    | flags.STATUS_NEGOTIATED
+    | flags.STATUS_FILL_OR_KILL
+    | flags.STATUS_MOVED
+    | flags.STATUS_CANCELLED
+    | flags.STATUS_MASS_CANCELLED
+    | flags.STATUS_CROSS_TRADE
+    | flags.XSTATUS_DISCONNECTED
+    | flags.XSTATUS_ACTIVE_SIDE
+    | flags.XSTATUS_PASSIVE_SIDE
+    | flags.XSTATUS_BOOK_OR_CANCEL
+)
+
+
+def report(tracked: TrackedOrder, update: OrderUpdate) -> None:
+    """Store the report of an update. EmptyBook stands for the orders that a clearing ends."""
+    is_multileg = update.listing.kind == flags.MULTILEG
+    bits = update.status & _SHARED_BITS | (flags.DEAL_MULTILEG if is_multileg else 0)
+    client_ids = tracked.store.client_ids
+    if not update.rest and tracked.terms and tracked.first_id not in client_ids.today:
+        client_ids.note_end(tracked.first_id, tracked.terms, 0)
+        tracked.store.mark_changed()
+    if update.action == flags.ADDED:
+        _report_entry(tracked, update, bits)
+    elif update.action == flags.REMOVED:
+        request = NULL_U8 if tracked.request is None else tracked.request
+        tracked.store.append(
+            twime.CANCELLED.encode(
+                request,
+                update.moment_ns,
+                update.order_id,
+                bits,
+                0,
+                update.amount,
+                update.session_id,
+                update.ext_id,
+            )
+        )
+    elif update.action == flags.FILLED:
+        deal = (
+            _client_id(tracked),
+            update.moment_ns,
+            update.order_id,
+            update.deal_id,
+            bits,
+            0,
+            update.deal_price,
+        )
+        order = (
+            update.amount,
+            update.rest,
+            update.session_id,
+            update.ext_id,
+            update.listing.id,
+            update.side,
+        )
+        tracked.store.append(
+            twime.MULTILEG_FILLED.encode(*deal, update.near_price, *order)
+            if is_multileg
+            else twime.FILLED.encode(*deal, *order)
+        )
+
+
+def announce(store: MessageStore, notice: Notice) -> None:
+    if notice.event_type == BOOKS_EMPTIED:
+        store.append(twime.EMPTY_BOOK.encode(notice.moment_ns, notice.session_id))
+    elif notice.event_type in _EVENTS:
+        event = _EVENTS[notice.event_type]
+        store.append(
+            twime.SYSTEM_EVENT.encode(notice.moment_ns, notice.event_id, notice.session_id, event)
+        )
+
+
+def _report_entry(tracked: TrackedOrder, update: OrderUpdate, bits: int) -> None:
+    compliance_id, expiry = tracked.echo or (_NO_COMPLIANCE_ID, update.expiry_ns or NULL_U8)
+    if not update.status & flags.STATUS_MOVED:
+        message = twime.ADDED.encode(
+            _client_id(tracked),
+            update.moment_ns,
+            expiry,
+            update.order_id,
+            bits,
+            0,
+            update.price,
+            update.listing.id,
+            update.rest,
+            update.session_id,
+            update.ext_id,
+            update.side,
+            compliance_id,
+        )
+    else:
+        request = tracked.request
+        if request is not None:
+            tracked.rename(request)
+        message = twime.REPLACED.encode(
+            NULL_U8 if request is None else request,
+            update.moment_ns,
+            update.order_id,
+            update.previous_id,
+            bits,
+            0,
+            update.price,
+            update.rest,
+            update.session_id,
+            update.ext_id,
+            compliance_id,
+        )
+    tracked.store.append(message)
+
+
+def _client_id(tracked: TrackedOrder) -> int:
+    return tracked.client_id if isinstance(tracked.client_id, int) else NULL_U8

@@ -1,12 +1,14 @@
-"""A TWIME session, without I/O.
+"""The session layer of TWIME: establishing, keepalives and retransmission.
 
     NEW --Establish--> ACTIVE --Terminate, silence, or a broken rule--> CLOSED
 
-Only reports are numbered and kept. A link to the recovery port can only ask for them again: it
-gets no live ones, and neither its coming nor its going means anything to Cancel on Disconnect.
+Only reports are numbered and stored, and they carry no number: the client counts them from the
+NextSeqNo that it is given on establishing. It asks for those that it has missed with a
+RetransmitRequest. A link to the recovery port can only do that, for many more at a time. It gets no
+live reports, and neither its coming nor its going means anything to Cancel on Disconnect.
 
 The numbers start again at midnight, and the reports that may not have been read come first. TWIME
-has no acknowledgement, so they count as read after an orderly Terminate, or if the client still
+has no acknowledgement, so reports count as read after an orderly Terminate, or if the client still
 speaks two keepalive intervals later: one that had stopped hearing the server would have hung up.
 """
 
@@ -15,12 +17,12 @@ from __future__ import annotations
 from collections import deque
 from typing import Any, Final
 
-from p2d.router.flood import Flooded
-from p2d.router.gateway.mailbox import TWIME, Mailbox
-from p2d.router.gateway.office import Office
+from p2d.router.connection import ACTIVE
+from p2d.router.gateway.message_store import TWIME, MessageStore
+from p2d.router.gateway.report_router import ReportRouter
 from p2d.router.gateway.session import GatewaySession, Turn
-from p2d.router.ports import Link
-from p2d.router.session import ACTIVE
+from p2d.router.logins import Flooded
+from p2d.router.ports import LinkPort
 from p2d.router.twime import orders
 from p2d.scheme import codes
 from p2d.scheme.codes import Rejection
@@ -79,17 +81,19 @@ _CLIENT_ID_TAG: Final = 11
 
 
 class TwimeSession(GatewaySession):
+    """One link's TWIME session, on the trading port or the recovery port."""
+
     def __init__(
         self,
-        link: Link,
+        link: LinkPort,
         peer: str,
         protocol: str,
-        office: Office,
+        report_router: ReportRouter,
         turn: Turn,
         latest: dict[str, tuple[TwimeSession, int]],
     ) -> None:
-        reader = twime.Reader()
-        super().__init__(link, peer, protocol, reader, office, turn)
+        reader = twime.TwimeReader()
+        super().__init__(link, peer, protocol, reader, report_router, turn)
         self._reader = reader
         self._latest = latest
         self._heartbeats_ns: deque[int] = deque(maxlen=MAX_HEARTBEATS_A_SECOND)
@@ -105,17 +109,17 @@ class TwimeSession(GatewaySession):
             self._terminate(_TOO_SLOW if self.outbox.link_is_full else _MISSED_HEARTBEAT)
         elif (now_ns - self._sent_ns) * 10 >= _SEND_AFTER * self.interval_ns:
             self._write(twime.SEQUENCE.encode(self._next_number()))
-        mailbox = self.mailbox
+        store = self.store
         if (
-            mailbox is not None
+            store is not None
             and (self.heard_ns - self._mark_ns) * 10 >= _READ_AFTER * self.interval_ns
         ):
-            mailbox.confirm(self._mark_index)
-            self._mark(mailbox)
+            store.confirm(self._mark_index)
+            self._mark(store)
 
     def drop(self) -> None:
-        if self.protocol == RECOVERY and self.seat is not None:
-            self.seat.count_recovery_link(-1)
+        if self.protocol == RECOVERY and self.login_state is not None:
+            self.login_state.count_recovery_link(-1)
         super().drop()
 
     def end_day(self) -> None:
@@ -140,22 +144,24 @@ class TwimeSession(GatewaySession):
             self._hear_heartbeat(fields[0])
         elif template is twime.RETRANSMIT_REQUEST:
             self._retransmit(*fields)
-        elif self.mailbox is None:
+        elif self.store is None:
             self._terminate(_INVALID_MESSAGE)
         else:
-            self._command(self.mailbox, template, fields)
+            self._command(self.store, template, fields)
         return True
 
     def _establish(self, timestamp: int, keepalive_ms: int, credentials: bytes) -> None:
-        seat = self.seat or self._identify(twime.text(credentials), may_be_password=True)
+        login_state = self.login_state or self._identify(
+            twime.text(credentials), may_be_password=True
+        )
         login, now_ns = self.login, self._turn.now_ns
         earlier, since_ns = self._latest.get(login, (None, -SECOND_NS))
         is_recovery, is_too_soon = self.protocol == RECOVERY, now_ns - since_ns < SECOND_NS
         if self.state == ACTIVE:
             self._refuse(timestamp, _TOO_FAST_RECONNECT if is_too_soon else _ALREADY_ESTABLISHED)
-        elif seat is None or self._lacks_secret():
+        elif login_state is None or self._lacks_secret():
             self._refuse(timestamp, _CREDENTIALS)
-        elif seat.login.is_blocked:
+        elif login_state.login.is_blocked:
             self._refuse(timestamp, _BLOCKED)
         elif not _SHORTEST_KEEPALIVE_MS <= keepalive_ms <= _LONGEST_KEEPALIVE_MS:
             self._refuse(timestamp, _KEEPALIVE_INTERVAL)
@@ -164,19 +170,21 @@ class TwimeSession(GatewaySession):
             self._refuse(timestamp, _ALREADY_ESTABLISHED)
         elif not is_recovery and is_too_soon:
             self._refuse(timestamp, _TOO_FAST_RECONNECT)
-        elif (is_recovery and seat.link_refusal()) or not self._turn.conditions.may_write_for(seat):
+        elif (
+            is_recovery and login_state.link_refusal()
+        ) or not self._turn.conditions.may_write_for(login_state):
             self._refuse(timestamp, _NO_REASON_GIVEN)
         else:
-            self._log_in(seat, keepalive_ms * MILLISECOND_NS)
-            mailbox = self.office.mailbox(TWIME, login)
-            mailbox.settle_parting()
+            self._log_in(login_state, keepalive_ms * MILLISECOND_NS)
+            store = self.report_router.store_of(TWIME, login)
+            store.settle_closing_link()
             if is_recovery:
-                seat.count_recovery_link(1)
+                login_state.count_recovery_link(1)
             else:
                 self._latest[login] = (self, now_ns)
-                self.office.catch_up()
-                self._attach(seat, mailbox)
-                self._mark(mailbox)
+                self.report_router.catch_up()
+                self._attach(login_state, store)
+                self._mark(store)
             self._write(
                 twime.ESTABLISHMENT_ACK.encode(timestamp, keepalive_ms, self._next_number())
             )
@@ -191,35 +199,35 @@ class TwimeSession(GatewaySession):
             earlier.append(now_ns)
 
     def _retransmit(self, timestamp: int, first: int, count: int) -> None:
-        mailbox = self.office.mailbox(TWIME, self.login)
+        store = self.report_router.store_of(TWIME, self.login)
         most = MAX_RECOVERED if self.protocol == RECOVERY else MAX_RETRANSMITTED
-        index = first + mailbox.base
-        is_kept = first >= 1 and index >= mailbox.kept_from and first + count <= self._next_number()
+        index = first + store.base
+        is_kept = first >= 1 and index >= store.kept_from and first + count <= self._next_number()
         if not is_kept or not 1 <= count <= most:
             self._terminate(_OUT_OF_BOUNDS)
             return
         messages: list[bytes] = []
         while len(messages) < count:
-            messages += mailbox.read(index + len(messages), self.office.wall_ns)[1]
-        self._note_given(mailbox, index, index + count - 1)
+            messages += store.read(index + len(messages), self.report_router.wall_ns)[1]
+        self._note_given(store, index, index + count - 1)
         trading, _ = self._latest.get(self.login, (self, 0))
-        trading._note_given(mailbox, index, index + count - 1)
-        trading._mark(mailbox)  # It is still recovering, so its speaking shows nothing yet.
+        trading._note_given(store, index, index + count - 1)
+        trading._mark(store)  # It is still recovering, so its speaking shows nothing yet.
         self._write(
             twime.RETRANSMISSION.encode(first, timestamp, count) + b"".join(messages[:count])
         )
 
-    def _command(self, mailbox: Mailbox, template: Template, fields: tuple[Any, ...]) -> None:
+    def _command(self, store: MessageStore, template: Template, fields: tuple[Any, ...]) -> None:
         client_id: int = fields[0]
         try:
             self._admit(is_trading=True)
             if client_id == NULL_U8:
                 raise orders.BadValue(_CLIENT_ID_TAG)
             terms = orders.checksum_of(fields) if template is twime.NEW_ORDER else 0
-            if mailbox.has_used(client_id, terms):
+            if store.has_used(client_id, terms):
                 self._write(twime.SESSION_REJECT.encode(client_id, _CLIENT_ID_TAG, _NOT_UNIQUE))
             else:
-                orders.run(self, mailbox, template, fields, terms)
+                orders.run(self, store, template, fields, terms)
         except orders.BadValue as error:
             self._write(twime.SESSION_REJECT.encode(client_id, error.tag, _VALUE_INCORRECT))
         except Flooded as flood:
@@ -233,24 +241,24 @@ class TwimeSession(GatewaySession):
             if rejection.code in codes.SYSTEM_ERROR_TEXTS:
                 self._write(twime.SESSION_REJECT.encode(client_id, NULL_U4, _UNAVAILABLE))
             else:
-                self.office.catch_up()  # Reports of what came before go first.
-                mailbox.use(client_id)
-                now_ns = self.office.engine.moment_ns
+                self.report_router.catch_up()  # Reports of what came before go first.
+                store.use(client_id)
+                now_ns = self.report_router.engine.moment_ns
                 self._write(twime.BUSINESS_REJECT.encode(client_id, now_ns, rejection.code))
 
-    def _mark(self, mailbox: Mailbox) -> None:
-        self._mark_index = min(mailbox.sent_through, self._cursor - 1)
+    def _mark(self, store: MessageStore) -> None:
+        self._mark_index = min(store.sent_through, self._cursor - 1)
         self._mark_ns = self._turn.now_ns
 
     def _next_number(self) -> int:
-        mailbox = self.mailbox or self.office.mailbox(TWIME, self.login)
-        return (mailbox.next_index if self.mailbox is None else self._cursor) - mailbox.base
+        store = self.store or self.report_router.store_of(TWIME, self.login)
+        return (store.next_index if self.store is None else self._cursor) - store.base
 
-    def _catch_up(self, mailbox: Mailbox) -> None:
-        if self._cursor < mailbox.kept_from:  # The client counts reports, and would lose count.
-            self._cursor = mailbox.kept_from
+    def _catch_up(self, store: MessageStore) -> None:
+        if self._cursor < store.kept_from:  # The client counts reports, and would lose count.
+            self._cursor = store.kept_from
             self._write(twime.SEQUENCE.encode(self._next_number()))
-        super()._catch_up(mailbox)
+        super()._catch_up(store)
 
     def _frame(self, index: int, message: bytes) -> bytes:
         return message
@@ -261,10 +269,10 @@ class TwimeSession(GatewaySession):
         self.drop()
 
     def _leave(self, code: int) -> None:
-        """Terminate in good order. That says nothing of what an earlier link may have lost."""
-        mailbox = self.mailbox
-        if mailbox is not None and self._given_from <= mailbox.read_through + 1:
-            self._part(mailbox, self._cursor - 1, must_close=code != _FINISHED)
+        """Terminate in good order. That confirms the link's reports, unless they follow a gap."""
+        store = self.store
+        if store is not None and self._given_from <= store.read_through + 1:
+            self._await_delivery(store, self._cursor - 1, must_close=code != _FINISHED)
         self._terminate(code)
 
     def _terminate(self, code: int) -> None:

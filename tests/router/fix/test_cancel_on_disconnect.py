@@ -23,7 +23,7 @@ def send_no_heartbeat(rig, robot):
     rig.wait(2000)
     assert (len(rig.resting()), robot.link.is_closed) == (3, False)
     rig.wait(1000)
-    assert (robot.news()[-1][35], robot.link.is_closed) == ("5", True)
+    assert (robot.read_messages()[-1][35], robot.link.is_closed) == ("5", True)
 
 
 def send_only_garbage(rig, robot):
@@ -84,7 +84,7 @@ def test_the_evenings_end_cancels_while_the_client_listens(rig):
 
     rig.advance(seconds=3600)
 
-    expect(robot.news(), "150=4|11=a|378=100")
+    expect(robot.read_messages(), "150=4|11=a|378=100")
 
 
 def test_a_request_that_flood_control_refuses_is_no_sign_of_life(rig):
@@ -99,7 +99,7 @@ def test_a_request_that_flood_control_refuses_is_no_sign_of_life(rig):
     expect(robot.order("1=005"), "35=1", "35=3|373=7100")
     rig.wait(1000)
 
-    assert (robot.news()[-1][35], robot.link.is_closed) == ("5", True)
+    assert (robot.read_messages()[-1][35], robot.link.is_closed) == ("5", True)
 
 
 def test_a_master_loses_its_orders_with_its_fix_link_and_stays_active_by_its_native_one(rig):

@@ -17,7 +17,7 @@ def test_a_kill_amid_orders_loses_no_report_and_runs_no_order_twice(exchange):
         seen = robot.send_bytes(b"".join(orders[:100]))
         robot.link.send(b"".join(orders[100:-1]))  # The last is lost for certain.
         exchange.kill()
-        seen += robot.news(at_least=count)
+        seen += robot.read_messages(at_least=count)
     exchange.start()
 
     with connect(exchange, "buyer", robot.next_out) as robot:
@@ -33,7 +33,7 @@ def test_a_kill_amid_orders_loses_no_report_and_runs_no_order_twice(exchange):
         logged = exchange.sql("select id_ord from futtrade_orders_log order by replRev")
         assert logged == [(int(each[37]),) for each in reports]
         exchange.stop()
-        expect(robot.news(at_least=2), "35=5")
+        expect(robot.read_messages(at_least=2), "35=5")
 
 
 def test_a_restore_starts_the_numbers_again_and_resting_orders_keep_their_names(exchange, tmp_path):

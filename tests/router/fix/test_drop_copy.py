@@ -17,12 +17,12 @@ def test_it_gets_its_firms_reports_from_every_protocol_and_no_other_firms(rig):
     rig.connect("seller").place(sell(3, 89_000))
 
     expect(
-        copy.news(),
+        copy.read_messages(),
         "150=0|1=Q1DU001|11=a",
         "150=5|1=Q1DU001|11=b|44=89003",
         "150=0|1=Q1DU005|11=77",
         "150=0|1=Q1DU002|11=",
-        f"150=F|1=Q1DU001|11=b|14=2|17={robot.news()[0][17]}",
+        f"150=F|1=Q1DU001|11=b|14=2|17={robot.read_messages()[0][17]}",
         "150=F|1=Q1DU005|11=77|14=1",
     )
 
@@ -58,7 +58,7 @@ def test_a_comment_that_holds_the_separator_cannot_add_a_field(rig):
 
     rig.connect("buyer").place(buy(1, 89_000, comment="x\x0158=evil\x0110=000\x01"))
 
-    expect(copy.news(), "150=0|58=|526=x 58=evil 10=000 ")
+    expect(copy.read_messages(), "150=0|58=|526=x 58=evil 10=000 ")
 
 
 def test_copies_stop_with_the_right(rig):
@@ -68,7 +68,7 @@ def test_copies_stop_with_the_right(rig):
     rig.redefine(with_login("dropcopy", rights=frozenset()))
     rig.connect("seller").place(sell(1, 90_000))
 
-    expect(copy.news(), "150=0")
+    expect(copy.read_messages(), "150=0")
 
 
 def test_as_a_master_it_lets_a_sponsored_login_trade_while_its_link_lasts(rig):
@@ -79,12 +79,12 @@ def test_as_a_master_it_lets_a_sponsored_login_trade_while_its_link_lasts(rig):
     master = rig.robot("dropcopy", "108=1")
     sponsored.place("11=a|1=004")
     rig.advance(seconds=60)
-    expect(master.news(), "150=0|11=a|1=Q1DU004")
+    expect(master.read_messages(), "150=0|11=a|1=Q1DU004")
     assert rig.log()[-1].asp == "dropcopy"
 
     rig.wait(3000)
 
-    expect(sponsored.news(), "150=4|11=a|378=100")
+    expect(sponsored.read_messages(), "150=4|11=a|378=100")
     assert sponsored.order("1=004")[0][58].startswith("56: ")
 
 
@@ -92,10 +92,10 @@ def test_copies_keep_the_owners_clordid_when_its_broker_replaces_the_order(rig):
     copy, broker = rig.robot("dropcopy"), rig.robot("q1du")
     order_id = rig.robot("buyer").place("11=owners|38=3")
     broker.replace(f"11=brokers|37={order_id}|38=3|44=90000")
-    expect(copy.news(), "150=0|11=owners", "150=5|11=owners")
+    expect(copy.read_messages(), "150=0|11=owners", "150=5|11=owners")
 
     for filled in (1, 2):
         rig.restart()
         copy = rig.return_as(copy)
         rig.connect("seller").place(sell(1, 90_000))
-        expect(copy.news(), f"150=F|11=owners|14={filled}")
+        expect(copy.read_messages(), f"150=F|11=owners|14={filled}")

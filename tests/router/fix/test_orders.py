@@ -35,7 +35,7 @@ def test_reports_agree_with_the_order_log_and_each_side_gets_its_own_id(rig):
         f"150=0|11=ask|37={ask.id_ord}|1=Z9AA001|55=Si-3.26|20008={ask.status}",
         f"{trade}|39=2|11=ask|151=0|44=89990|526=|20018={taker_fill.replRev}",
     )
-    expect(maker.news(), f"{trade}|39=1|11=bid|38=5|151=3|20018={maker_fill.replRev}")
+    expect(maker.read_messages(), f"{trade}|39=1|11=bid|38=5|151=3|20018={maker_fill.replRev}")
     assert len({each[17] for each in maker.received + taker.received if 17 in each}) == 4
     assert bid.comment == "заметка"
 
@@ -51,7 +51,7 @@ def test_an_order_fills_is_replaced_and_is_cancelled(rig, instrument, price, seg
     robot, other = rig.robot("buyer"), rig.robot("seller")
     first = robot.place(f"11=a|{instrument}|38=5|44={price}|526=kept")
     other.order(f"{instrument}|54=2|38=2|44={price}")
-    expect(robot.news(), f"150=F|39=1|11=a|198={segment}:{first}|31={price}|32=2|151=3")
+    expect(robot.read_messages(), f"150=F|39=1|11=a|198={segment}:{first}|31={price}|32=2|151=3")
 
     replaced = robot.replace(f"11=b|41=a|{instrument}|54=1|38=6|44={price - 1}")
 
@@ -78,7 +78,10 @@ def test_a_spread_fills_in_one_report_and_can_be_cancelled_but_not_replaced(rig)
 
     rig.robot("seller").order(f"{spread}|54=2|38=2|44=1990")
 
-    expect(robot.news(), f"150=F|11=a|198=F:{order_id}|55={SPREAD}|167=MLEG|442=3|31=2000|32=2")
+    expect(
+        robot.read_messages(),
+        f"150=F|11=a|198=F:{order_id}|55={SPREAD}|167=MLEG|442=3|31=2000|32=2",
+    )
     refused(robot.replace("41=a|38=5|44=2001"), "35=9|39=1|434=2|102=99", 35)
     expect(robot.ask("H", "11=a"), "150=I|39=1|14=2|151=3|167=MLEG")
     expect(robot.cancel("41=a"), "150=6", "150=4|14=2|151=0|167=MLEG")
@@ -195,7 +198,7 @@ def test_a_cancel_or_a_replace_that_fails_leaves_the_order_as_it_was(rig):
     robot = rig.robot("buyer")
     order_id, filled = robot.place("11=a"), robot.place("11=f|44=90000")
     rig.connect("seller").place(sell(1, 90_000))
-    robot.news()
+    robot.read_messages()
 
     expect(robot.cancel("11=c|41=f"), f"35=9|11=c|41=f|37={filled}|39=2|434=1|102=0")
     expect(robot.replace("41=f|38=2|44=89000"), "35=9|39=2|434=2|102=0")
@@ -217,7 +220,7 @@ def test_order_qty_in_a_replace_counts_the_fills_of_the_whole_chain(rig):
     robot.place("11=a|38=10|44=90000")
     seller.place(sell(2, 90_000))
     seller.place(sell(3, 90_010))
-    robot.news()
+    robot.read_messages()
 
     expect(
         robot.replace("11=b|41=a|38=10|44=90010"),
@@ -251,7 +254,7 @@ def test_what_the_broker_does_to_an_order_is_reported_to_its_owner(rig):
     broker.cancel("41=m")
 
     expect(
-        robot.news(),
+        robot.read_messages(),
         f"150=5|11=a|41=|37={moved[37]}|38=2|20008={DAY | MOVED | LAST}",
         f"150=4|11=a|41=|20008={DAY | CANCELLED | LAST}",
     )
@@ -310,7 +313,7 @@ def test_negotiated_orders_meet_only_each_other_and_a_firm_names_its_broker(rig)
     expect(firm.ask("D", f"11=a|{USUAL_ORDER}|{parties}"), "150=0|1=Q1DU001")
     expect(broker.order("54=2|453=1|448=Q1DU|447=C|452=17"), "150=0", "150=F|39=2|31=89000")
 
-    expect(firm.news(), "150=F|39=2|11=a")
+    expect(firm.read_messages(), "150=F|39=2|11=a")
     expect(firm.order("1=Q1DU002|44=87000"), "150=0|1=Q1DU002")
 
 
@@ -321,7 +324,7 @@ def test_the_main_clearing_ends_day_orders_and_carries_dated_ones_over(rig):
     robot.place("11=negotiated|453=1|448=Z9AA|447=C|452=17")
     dated = robot.place("11=dated|38=3|44=90000|59=6|432=20260305")
     rig.connect("seller").place(sell(1, 90_000))
-    robot.news()
+    robot.read_messages()
 
     rig.advance_to("14:00")
     expect(robot.order(), "150=8|103=2")
@@ -330,18 +333,18 @@ def test_the_main_clearing_ends_day_orders_and_carries_dated_ones_over(rig):
     robot = rig.return_as(robot)
     rig.advance_to("19:00")
 
-    news = robot.news()
+    messages = robot.read_messages()
     expect(
-        news,
+        messages,
         *(f"150=C|39=C|11={name}|38=1|151=0" for name in ("day", "negotiated")),
         "150=D|39=0|378=1|11=today",
         "150=D|39=1|378=1|11=dated|38=3|14=1|151=2|59=6|432=20260305",
     )
-    assert int(news[-1][37]) != dated
+    assert int(messages[-1][37]) != dated
     expect(robot.ask("H", "11=day"), "150=I|39=C")
     expect(robot.replace("11=b|41=dated|38=3|44=90001"), "150=E", "150=5|151=2|432=20260305")
     rig.advance(seconds=16 * 3600)
-    expect(robot.news(), "150=4|11=today")
+    expect(robot.read_messages(), "150=4|11=today")
     expect(robot.order("11=b"), "150=8|103=6")
     robot.place("11=day|44=89001")
     expect(robot.cancel("41=b"), "150=6", "150=4|14=1")

@@ -35,7 +35,7 @@ def test_a_slow_reader_gets_every_report_once_and_in_order_from_the_file(rig):
     robot.link.set_full(False)
 
     fills = [f"34={number + 2}|43=|14={number}" for number in range(1, 101)]
-    expect(robot.news(), *fills, "35=0|112=waits")
+    expect(robot.read_messages(), *fills, "35=0|112=waits")
     expect(robot.resend(3, 102), *(text.replace("43=", "43=Y") for text in fills))
 
 
@@ -80,7 +80,7 @@ def test_numbers_ids_and_running_totals_outlast_a_restart(rig):
     expect(robot.order("11=gone"), "34=9|103=6")
     expect(robot.ask("H", "11=gone"), "150=I|39=4")
     rig.connect("seller").place(sell(1, 90_000))
-    expect(robot.news(), "150=F|11=b|55=SiH6|14=2|151=1|6=90005")
+    expect(robot.read_messages(), "150=F|11=b|55=SiH6|14=2|151=1|6=90005")
 
 
 def test_messages_are_kept_for_seven_days_and_then_their_numbers_are_a_gap(rig):
@@ -109,7 +109,7 @@ def test_a_reload_that_bars_a_login_ends_its_link_and_no_other(rig, change):
 
     rig.redefine(with_login("cod", **change))
 
-    assert (robot.news()[-1][35], robot.link.is_closed) == ("5", True)
+    assert (robot.read_messages()[-1][35], robot.link.is_closed) == ("5", True)
     expect(rig.link("cod", robot.next_out).log_on(), "35=5")
     expect(other.cancel("41=a"), "150=6", "150=4")
     assert rig.resting() == []
@@ -175,4 +175,4 @@ def test_the_faults_on_demand(rig):
     robot.place()
     assert robot.link.delay_seconds == 2
     rig.administer(DropLinks(login="buyer"))
-    assert (robot.news(), robot.link.is_closed) == ([], True)
+    assert (robot.read_messages(), robot.link.is_closed) == ([], True)

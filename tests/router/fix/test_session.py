@@ -94,7 +94,7 @@ def test_an_idle_link_gets_a_heartbeat_each_interval_by_the_wall_clock(rig):
         rig.wait(1900)
         expect(robot.ask("0"))
         rig.wait(100)
-        expect(robot.news(), f"35=0|112=|52=20260302-07:00:{second}.000")
+        expect(robot.read_messages(), f"35=0|112=|52=20260302-07:00:{second}.000")
 
 
 def test_silence_draws_one_test_request_and_an_answer_saves_the_link(idle_rig):
@@ -102,7 +102,7 @@ def test_silence_draws_one_test_request_and_an_answer_saves_the_link(idle_rig):
 
     for _ in range(3):
         idle_rig.wait(2000)
-        (request,) = [each for each in robot.news() if each[35] != "0"]
+        (request,) = [each for each in robot.read_messages() if each[35] != "0"]
         assert request[35] == "1"
         expect(robot.ask("0", f"112={request[112]}"))
 
@@ -113,7 +113,7 @@ def test_a_stall_of_the_daemon_is_not_the_clients_silence(idle_rig, robot):
     idle_rig.freeze(600_000)
     idle_rig.wait(100)
 
-    expect(robot.news(), "35=0")
+    expect(robot.read_messages(), "35=0")
     assert not robot.link.is_closed
 
 

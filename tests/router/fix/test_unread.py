@@ -23,7 +23,7 @@ def reset(rig, login="buyer"):
 def echo(rig, robot):
     """Wait for the TestRequest that takes the place of a heartbeat, and answer it."""
     rig.wait(30_000)
-    request = robot.news()[-1]
+    request = robot.read_messages()[-1]
     assert request[35] == "1"
     return robot.ask("0", f"112={request[112]}")
 
@@ -33,7 +33,7 @@ def test_a_reset_repeats_what_was_written_to_a_dead_link_with_its_old_exec_id(ri
     robot.place("11=a|38=3|44=90000")
     echo(rig, robot)
     seller.place(sell(1, 90_000))
-    (written,) = robot.news()
+    (written,) = robot.read_messages()
     robot.link.drop()
     seller.place(sell(1, 90_000))
     rig.restart()
@@ -54,7 +54,7 @@ def test_an_echo_vouches_only_for_what_came_before_its_test_request(rig):
     robot = rig.robot("buyer")
     robot.place("11=before")
     rig.wait(30_000)
-    (request,) = robot.news()
+    (request,) = robot.read_messages()
     robot.place("11=after")
     robot.ask("0", "112=a guess")
     robot.ask("0", f"112={request[112]}")
@@ -68,12 +68,12 @@ def test_a_busy_link_is_asked_too_and_an_idle_one_with_nothing_unread_is_not(rig
     for _ in range(3):
         robot.order("59=3")
         rig.wait(800)
-    (request,) = robot.news()
+    (request,) = robot.read_messages()
     robot.ask("0", f"112={request[112]}")
 
     rig.wait(2000)
 
-    expect(robot.news(), "35=0|112=")
+    expect(robot.read_messages(), "35=0|112=")
 
 
 def test_session_rejects_of_the_old_numbers_are_not_repeated(rig):
@@ -95,7 +95,7 @@ def test_a_logout_vouches_for_the_reports_only_if_its_answer_arrives(exchange, s
         link.send(robot.encode("5"))
         wait_until(lambda: "buyer" not in logins(exchange))
         if reads:
-            expect(robot.news(at_least=2), "150=F", "35=5")
+            expect(robot.read_messages(at_least=2), "150=F", "35=5")
     exchange.status()
 
     with FixClient(SocketLink(exchange.fix_address, 10), "buyer") as robot:
@@ -126,7 +126,7 @@ def test_an_order_sent_again_is_ignored_or_answered_with_its_true_state(rig):
     order = "11=a|38=3|44=90000"
     order_id = robot.place(order)
     rig.connect("seller").place(sell(1, 90_000))
-    robot.news()
+    robot.read_messages()
 
     expect(robot.order(f"{order}|44=90000.00|60=20260302-07:00:05", "97=Y"))
     live = f"35=8|150=8|103=6|11=a|37={order_id}|39=1|14=1|151=2|38=3"
@@ -138,7 +138,7 @@ def test_an_order_sent_again_is_ignored_or_answered_with_its_true_state(rig):
     expect(robot.order(order), f"150=8|11=a|37={replaced[37]}|39=1|44=90001")
     expect(robot.order(order, "97=Y"))
     rig.connect("seller").place(sell(2, 90_001))
-    robot.news()
+    robot.read_messages()
     expect(robot.order(order), f"150=8|103=6|11=a|37={replaced[37]}|39=2|14=3|151=0|31=")
     assert len({row.id_ord for row in rig.log() if row.login_from == "buyer"}) == 2
 
@@ -160,7 +160,7 @@ def test_on_a_later_date_only_the_same_terms_or_a_resting_order_keep_a_name(rig)
     expect(robot.order("11=3"), "150=8|103=6|39=0")
 
     rig.advance(9 * DAY_SECONDS)
-    robot.news()
+    robot.read_messages()
     expect(robot.order("11=1|59=3"), "150=0", "150=4")
     for name in "34":
         robot.cancel(f"41={name}")
@@ -182,7 +182,7 @@ def test_an_order_that_has_been_replaced_is_never_called_rejected(rig):
     robot = rig.robot("buyer")
     robot.place("11=a|38=3|44=90000")
     rig.connect("seller").place(sell(1, 90_000))
-    robot.news()
+    robot.read_messages()
     first, second = "11=b|41=a|38=3|44=89001", "11=c|41=b|38=3|44=89002"
     robot.replace(first)
     live = f"37={robot.replace(second)[1][37]}|39=1"

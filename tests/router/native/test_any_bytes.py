@@ -5,17 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from p2d.home.sandbox import ADMIN
-from p2d.router.native.session import NativeSession
-from p2d.router.outbox import CommitNumbers
-from p2d.router.seat import LinkCount, Seat
-from p2d.router.session import ACTIVE, CLOSED, VERIFYING, Conditions
+from p2d.router.connection import ACTIVE, CLOSED, VERIFYING, CommitNumbers, Conditions
+from p2d.router.logins import LinkCount, LoginState
+from p2d.router.native import NativeConnection
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme import codes
 from p2d.scheme.codes import Rejection
 from p2d.wire import control
-from p2d.wire.frames import MAX_RESPONSE_BYTES, FrameReader, encode, frame
+from p2d.wire.frames import MAX_RESPONSE_BYTES, FrameReader, decode_response, encode, frame
 from p2d.wire.requests import REQUEST_TYPES
-from p2d.wire.responses import decode_response
 from support.strategies import ANY_VALUE
 
 HANDSHAKE = [encode(1, control.Hello("p2d", 1, 1)), encode(2, control.Login("admin", "admin"))]
@@ -51,14 +49,14 @@ class RefusingEngine:
 
 def converse(pieces):
     link = FakeLink()
-    session = NativeSession(link, "a peer", COMMITS)
+    session = NativeConnection(link, "a peer", COMMITS)
     for piece in pieces:
         session.receive(piece)
         while session.can_be_served():
             session.serve(RefusingEngine(), CONDITIONS, 3, 0)
             session.query = None
             if session.state == VERIFYING:
-                session.admit(Seat(Viewer(ADMIN), False, [], LinkCount()), 0)
+                session.admit(LoginState(Viewer(ADMIN), False, [], LinkCount()), 0)
             session.outbox.release()
     return session, [decode_response(each) for each in iter(link.frames.next_frame, None)]
 
@@ -79,10 +77,10 @@ def test_after_login_only_logout_ends_a_link_whose_framing_is_sound(frames):
 
 def test_a_link_is_not_read_while_its_password_is_checked_and_much_is_waiting():
     link = FakeLink()
-    session = NativeSession(link, "a peer", COMMITS)
+    session = NativeConnection(link, "a peer", COMMITS)
     session.receive(b"".join(HANDSHAKE) + frame(10000, 3, b"\x90") * 20_000)
     session.serve(RefusingEngine(), CONDITIONS, 100, 0)
     assert (session.state, link.is_read) == (VERIFYING, False)
-    session.admit(Seat(Viewer(ADMIN), False, [], LinkCount()), 0)
+    session.admit(LoginState(Viewer(ADMIN), False, [], LinkCount()), 0)
     session.serve(RefusingEngine(), CONDITIONS, 100, 0)
     assert link.is_read

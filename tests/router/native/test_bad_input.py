@@ -9,7 +9,7 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from p2d.router.sockets import MAX_STRANGERS
+from p2d.router.sockets import MAX_LOGGING_IN
 from support import plain_client as plain
 from support.links import exchange_with, logged_in, logins, url_of, wait_until
 from support.orders import buy, place
@@ -292,18 +292,20 @@ def test_a_client_that_never_reads_is_held_back_and_loses_nothing(exchange, clie
 
 def test_silent_links_cannot_bar_the_door(exchange):
     with ExitStack() as links:
-        silent = [links.enter_context(PlainClient(exchange.url)) for _ in range(MAX_STRANGERS + 50)]
+        silent = [
+            links.enter_context(PlainClient(exchange.url)) for _ in range(MAX_LOGGING_IN + 50)
+        ]
         exchange.connect("buyer").close()
         assert {goodbye(client) for client in silent[:50]} == {"busy"}
-        assert logins(exchange).count("") <= MAX_STRANGERS
+        assert logins(exchange).count("") <= MAX_LOGGING_IN
 
 
 def test_a_link_that_does_not_log_in_is_dismissed_and_one_that_does_may_idle(tmp_path):
     with exchange_with(tmp_path, login_timeout_seconds=0.5) as exchange, ExitStack() as links:
         idle = links.enter_context(logged_in(exchange.url, "buyer"))
-        strangers = []
+        clients = []
         for data in (b"", HELLO[:5], HELLO, HELLO + struct.pack("<IHI", 65_536, plain.LOGIN, 2)):
-            strangers.append(links.enter_context(PlainClient(exchange.url)))
-            strangers[-1].socket.sendall(data)
-        assert {goodbye(client) for client in strangers} == {"login_timeout"}
+            clients.append(links.enter_context(PlainClient(exchange.url)))
+            clients[-1].socket.sendall(data)
+        assert {goodbye(client) for client in clients} == {"login_timeout"}
         assert outcome(idle.ask(36, ORDER)) == (101, 0)

@@ -3,7 +3,7 @@
 import pytest
 
 from p2d.client.book import log_request
-from p2d.router.streams.rereads import TOO_MANY, Rereads
+from p2d.router.logins import TOO_MANY_REREADS, Rereads
 from p2d.wire.control import Listen
 from support.streams import FUTTRADE
 
@@ -21,7 +21,7 @@ from support.streams import FUTTRADE
 )
 def test_only_the_order_and_deal_tables_asked_for_count(listen, is_flagged):
     rereads = Rereads()
-    for _ in range(TOO_MANY):
+    for _ in range(TOO_MANY_REREADS):
         rereads.note(listen, 0)
 
     assert bool(rereads.streams(0)) == is_flagged

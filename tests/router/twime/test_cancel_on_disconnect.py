@@ -95,7 +95,7 @@ def test_the_evenings_end_cancels_while_the_client_listens(rig):
 
     rig.advance(seconds=2 * 3600)
 
-    assert brief(robot.news(), "OrderID Flags TerminationCode") == [
+    assert brief(robot.read_messages(), "OrderID Flags TerminationCode") == [
         (CANCELLED, order_id, BY_DISCONNECT),
         ("Terminate", 11),
     ]
@@ -111,7 +111,7 @@ def test_the_removal_waits_for_a_clearing_even_if_the_client_has_returned(rig):
     assert rig.resting() == [order_id]
     rig.advance_to("14:01")
 
-    assert brief(robot.news(), "OrderID Flags") == [
+    assert brief(robot.read_messages(), "OrderID Flags") == [
         (CANCELLED, order_id, BY_DISCONNECT),
         ("SystemEvent",),
     ]
@@ -125,5 +125,5 @@ def test_a_twime_link_can_be_a_sponsored_logins_master(rig):
     master.drop()
     sponsored.send("NewOrderSingle", Side=BUY, OrderQty=1, Price=89_000, Account="004")
 
-    assert brief(sponsored.news(), "OrdRejReason") == [(CANCELLED,), (REJECTED, 56)]
+    assert brief(sponsored.read_messages(), "OrdRejReason") == [(CANCELLED,), (REJECTED, 56)]
     assert rig.resting() == []

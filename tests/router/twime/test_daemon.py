@@ -4,7 +4,7 @@ import asyncio
 import socket
 from contextlib import closing, suppress
 
-from p2d.router.sockets import Switchboard
+from p2d.router.sockets import SocketServer
 from support.orders import place, sell
 from support.twime_client import BUY, TwimeClient, decode, encode
 from support.twime_rig import ADDED, CANCELLED, FILLED, brief
@@ -13,7 +13,7 @@ from support.twime_rig import ADDED, CANCELLED, FILLED, brief
 def again(robot, first, count):
     robot.send("RetransmitRequest", Timestamp=1, FromSeqNo=first, Count=count)
     robot.expect("Retransmission")
-    return robot.news(at_least=count)
+    return robot.read_messages(at_least=count)
 
 
 def test_a_kill_loses_no_report_and_then_silence_and_a_stop_end_links(exchange, seller):
@@ -27,7 +27,7 @@ def test_a_kill_loses_no_report_and_then_silence_and_a_stop_end_links(exchange, 
         order = {"Side": BUY, "OrderQty": 1, "Price": 89_000}
         robot.send_bytes(b"".join(encode("NewOrderSingle", **order, ClOrdID=n) for n in (2, 3, 4)))
         exchange.kill()
-        seen = robot.news(at_least=5)
+        seen = robot.read_messages(at_least=5)
     exchange.start()
     silent = TwimeClient.over_socket(exchange.twime_address).establish("seller", 1000)
 
@@ -43,7 +43,7 @@ def test_a_kill_loses_no_report_and_then_silence_and_a_stop_end_links(exchange, 
     with silent:
         assert silent.expect("Sequence").NextSeqNo == 1
         assert silent.expect("Terminate").TerminationCode == 6
-        assert (silent.news(at_least=1), silent.link.is_closed) == ([], True)
+        assert (silent.read_messages(at_least=1), silent.link.is_closed) == ([], True)
 
     with connect("cod") as fragile:
         assert brief(again(fragile, 2, 1)) == [(CANCELLED,)]
@@ -56,11 +56,11 @@ def test_a_link_has_ten_seconds_to_establish(rig):
     loop = asyncio.new_event_loop()
     loop.time = lambda: now
     now = 0.0
-    board = Switchboard(rig.router, None, lambda: loop.call_soon(rig.run), 600)
+    socket_server = SocketServer(rig.router, None, lambda: loop.call_soon(rig.run), 600)
     ours, theirs = socket.socketpair()
     with closing(loop), ours:
         transport, _ = loop.run_until_complete(
-            loop.connect_accepted_socket(lambda: board("twime"), theirs)
+            loop.connect_accepted_socket(lambda: socket_server("twime"), theirs)
         )
         ours.setblocking(False)
         heard = []

@@ -39,33 +39,33 @@ def test_the_main_clearing_empties_the_book_and_dated_orders_return_with_new_ids
 
     rig.advance_to("19:00")
 
-    old, news = moved.TradingSessionID, robot.news()
+    old, messages = moved.TradingSessionID, robot.read_messages()
     at_18_45, at_18_50 = (OPENING_NS + minutes * MINUTE_NS for minutes in (525, 530))
-    assert brief(news, "TradSesEvent TradingSessionID Timestamp") == [
+    assert brief(messages, "TradSesEvent TradingSessionID Timestamp") == [
         ("SystemEvent", CLEARING_STARTED, old, at_18_45),
         ("EmptyBook", old, at_18_50),
         (ADDED, old + 1, at_18_50),
         ("SystemEvent", DATA_READY, old + 1, at_18_50),
     ]
-    assert news[0].EventId < news[3].EventId
-    carried = news[2]
+    assert messages[0].EventId < messages[3].EventId
+    carried = messages[2]
     assert carried.OrderID != moved.OrderID
     assert carried.pick("ClOrdID ExpireDate Price OrderQty ComplianceID Flags") == (
         *(71, THURSDAY, 89_500, 2, "S", Flag.DAY),
     )
     rig.connect("seller").place(sell(5, 89_000))
-    assert brief(robot.news(), "ClOrdID OrderID") == [(FILLED, 71, carried.OrderID)]
+    assert brief(robot.read_messages(), "ClOrdID OrderID") == [(FILLED, 71, carried.OrderID)]
 
 
 def test_a_dated_order_ends_with_the_evening_of_its_day(rig):
     robot = rig.robot("buyer")
     robot.place(BUY, 1, 89_000, TimeInForce=GTD, ExpireDate=OPENING_NS)
     rig.advance_to("23:49")
-    (carried,) = [each for each in robot.news() if each.name == ADDED]
+    (carried,) = [each for each in robot.read_messages() if each.name == ADDED]
 
     rig.advance_to("23:50")
 
-    assert brief(robot.news(), "ClOrdID OrderID Flags") == [
+    assert brief(robot.read_messages(), "ClOrdID OrderID Flags") == [
         ("OrderCancelResponse", None, carried.OrderID, Flag.DAY | Flag.MASS_CANCEL)
     ]
 
@@ -80,7 +80,7 @@ def test_the_intraday_clearing_refuses_commands_and_keeps_orders(rig):
     robot.send("OrderReplaceRequest", OrderID=order_id, Price=89_001, Mode=0)
     rig.advance_to("14:03")
 
-    assert brief(robot.news(), "OrdRejReason TradSesEvent") == [
+    assert brief(robot.read_messages(), "OrdRejReason TradSesEvent") == [
         *((REJECTED, code) for code in (380, 381, 382)),
         ("SystemEvent", MONEY_RECALCULATED),
     ]
@@ -113,7 +113,7 @@ def test_numbers_and_clordids_start_again_at_midnight_but_for_resting_orders(rig
     robot = rig.robot("buyer")
     assert robot.ack.NextSeqNo == 1
     rig.connect("seller").place(sell(1, 89_000, type=2))
-    fills = robot.news()
+    fills = robot.read_messages()
     assert brief(fills, "ClOrdID") == [(FILLED, 1)]
     assert retransmitted(robot, 1, 1) == fills
     robot.place(BUY, 1, 89_000, ClOrdID=2)  # Its terms are not yesterday's.

@@ -23,7 +23,7 @@ def test_every_field_of_an_order_a_fill_a_replace_and_a_cancel(rig):
 
     (added,) = buyer.ask("NewOrderSingle", **order, Account="Q1DU001")
     seller.place(SELL, 2, 89_990)
-    (fill,), (sellers_fill,) = buyer.news(), seller.news()
+    (fill,), (sellers_fill,) = buyer.read_messages(), seller.read_messages()
     (replaced,) = buyer.ask("OrderReplaceRequest", **change, OrderID=added.OrderID, Mode=1)
     (cancelled,) = buyer.ask("OrderCancelRequest", ClOrdID=12, OrderID=replaced.OrderID)
 
@@ -54,7 +54,7 @@ def test_immediate_or_cancel_fill_or_kill_and_book_or_cancel(rig):
 
     def bid(in_force, amount, price):
         robot.send("NewOrderSingle", Side=BUY, OrderQty=amount, Price=price, TimeInForce=in_force)
-        return robot.news()
+        return robot.read_messages()
 
     assert brief(bid(FOK, 4, 90_000), "OrdRejReason") == [(REJECTED, 4103)]
     assert brief(bid(BOC, 4, 90_000), "OrdRejReason") == [(REJECTED, 50200)]
@@ -82,7 +82,7 @@ def test_what_is_left_after_meeting_ones_own_order_is_removed(rig):
 
     robot.place(BUY, 3, 90_001)
 
-    assert brief(robot.news(), "OrderQty Flags") == [
+    assert brief(robot.read_messages(), "OrderQty Flags") == [
         (FILLED, 2, Flag.DAY | Flag.ACTIVE),
         (CANCELLED, 2, Flag.DAY | Flag.CROSS_TRADE),
     ]
@@ -100,7 +100,7 @@ def test_options_trade_and_the_client_may_waive_their_limits(rig):
     buyer.place(BUY, 1, 1400, SecurityID=CALL)
     seller.send("OrderCancelRequest", OrderID=moved.OrderID, SecurityID=CALL)
 
-    assert brief(seller.news(), "SecurityID LastPx OrderQty") == [
+    assert brief(seller.read_messages(), "SecurityID LastPx OrderQty") == [
         (FILLED, CALL, 1400, 1),
         (CANCELLED, 1),
     ]
@@ -116,10 +116,10 @@ def test_a_spread_has_one_report_with_its_near_legs_price_and_cannot_be_replaced
 
     fields = "SecurityID LastPx LegPrice LastQty OrderQty Flags OrdRejReason"
     bits = Flag.DAY | Flag.MULTILEG
-    assert brief(buyer.news(), fields) == [
+    assert brief(buyer.read_messages(), fields) == [
         ("ExecutionMultilegReport", SPREAD, -50, 90_000, 2, 0, bits | Flag.ACTIVE)
     ]
-    assert brief(seller.news(), fields) == [
+    assert brief(seller.read_messages(), fields) == [
         ("ExecutionMultilegReport", SPREAD, -50, 90_000, 2, 1, bits | Flag.PASSIVE),
         (REJECTED, 35),
         (CANCELLED, 1, bits | Flag.CANCEL),
@@ -146,19 +146,22 @@ def test_the_modes_of_a_replace_on_an_order_for_five_with_two_filled(rig):
             "OrderReplaceRequest", OrderID=order_id, Price=89_000, OrderQty=sent, Mode=mode
         )
 
-        assert brief(robot.news(), "OrderQty ClOrdID") == [(*outcome, request)], (mode, sent)
+        assert brief(robot.read_messages(), "OrderQty ClOrdID") == [(*outcome, request)], (
+            mode,
+            sent,
+        )
 
 
 def test_reports_follow_an_order_that_others_change_and_those_have_no_clordid(rig):
     robot, broker = rig.robot("buyer"), rig.connect("q1du")
-    broker.place(buy(1, 88_000))  # not the robot's order, so no news to it
+    broker.place(buy(1, 88_000))  # not the robot's order, so it gets no report
     order_id = robot.place(BUY, 5, 89_000, ClOrdID=77)
 
     new_id = broker.ask(move(0, (order_id, 0, 89_500))).fields[2]
     rig.connect("seller").place(sell(1, 89_500))
     broker.ask(FutDelOrder(order_id=new_id))
 
-    assert brief(robot.news(), "ClOrdID OrderID") == [
+    assert brief(robot.read_messages(), "ClOrdID OrderID") == [
         (REPLACED, None, new_id),
         (FILLED, 77, new_id),
         (CANCELLED, None, new_id),
@@ -177,12 +180,14 @@ def test_a_robot_can_change_its_accounts_native_orders_and_no_one_elses(rig):
     ]:
         robot.send("OrderCancelRequest", **wrong)
         robot.send("OrderReplaceRequest", **wrong, Price=89_001, Mode=0)
-        assert brief(robot.news(), "OrdRejReason") == [(REJECTED, 14), (REJECTED, 50)], wrong
+        assert brief(robot.read_messages(), "OrdRejReason") == [(REJECTED, 14), (REJECTED, 50)], (
+            wrong
+        )
 
     robot.send("OrderReplaceRequest", ClOrdID=99, OrderID=own, Price=89_001, Mode=0, Account="")
     rig.connect("seller").place(sell(1, 89_001))
 
-    assert brief(robot.news(), "ClOrdID OrderQty") == [(REPLACED, 99, 2), (FILLED, 99, 1)]
+    assert brief(robot.read_messages(), "ClOrdID OrderQty") == [(REPLACED, 99, 2), (FILLED, 99, 1)]
 
 
 def test_a_mass_cancel_reports_each_order_and_then_their_number(rig):
@@ -218,7 +223,7 @@ def test_a_mass_cancel_reports_each_order_and_then_their_number(rig):
 
         request = robot.send("OrderMassCancelRequest", **everything | narrower)
 
-        *reports, total = robot.news()
+        *reports, total = robot.read_messages()
         assert sorted(brief(reports, "OrderID ClOrdID Flags")) == sorted(
             (CANCELLED, ids.pop(name), request, Flag.DAY | bits.get(name, Flag.MASS_CANCEL))
             for name in expected.split()
@@ -237,7 +242,7 @@ def test_a_mass_cancel_takes_the_accounts_spreads_from_any_login_and_no_others(r
 
     robot.send("OrderMassCancelRequest", SecurityType=0, SecurityID=0, Side=BUY, Account="%%%")
 
-    assert brief(robot.news(), "OrderID TotalAffectedOrders") == [
+    assert brief(robot.read_messages(), "OrderID TotalAffectedOrders") == [
         (CANCELLED, own),
         ("OrderMassCancelResponse", 1),
     ]
@@ -271,7 +276,7 @@ def test_the_exchanges_rejects_carry_its_code_and_are_not_numbered(idle_rig, nam
 
     request = robot.send(name, **fields)
 
-    assert brief(robot.news(), "ClOrdID Timestamp OrdRejReason") == [
+    assert brief(robot.read_messages(), "ClOrdID Timestamp OrdRejReason") == [
         (REJECTED, request, OPENING_NS, code)
     ]
     assert idle_rig.recovery("buyer").ack.NextSeqNo == 1
@@ -298,7 +303,7 @@ def test_a_value_outside_the_schema_is_named_by_its_tag(idle_rig, name, fields, 
 
     request = robot.send(name, **fields)
 
-    assert brief(robot.news(), REJECT_FIELDS) == [("SessionReject", request, tag, 5)]
+    assert brief(robot.read_messages(), REJECT_FIELDS) == [("SessionReject", request, tag, 5)]
 
 
 @pytest.mark.parametrize(
@@ -322,7 +327,7 @@ def test_a_clordid_is_used_up_once_the_exchange_has_seen_it_even_after_a_restart
     for each in ids:
         robot.send("NewOrderSingle", **ORDER, ClOrdID=each)
 
-    assert brief(robot.news(), REJECT_FIELDS) == [
+    assert brief(robot.read_messages(), REJECT_FIELDS) == [
         ("SessionReject", accepted, 11, 101),
         ("SessionReject", refused, 11, 101),
         (ADDED, malformed),

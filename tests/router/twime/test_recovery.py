@@ -19,7 +19,7 @@ def place_many(robot, number):
     """In one commit."""
     orders = (encode("NewOrderSingle", **ORDER, ClOrdID=next(robot.ids)) for _ in range(number))
     robot.send_bytes(b"".join(orders))
-    return robot.news()
+    return robot.read_messages()
 
 
 def answer_to_native_login(rig, login):
@@ -50,7 +50,7 @@ def test_a_retransmission_is_not_broken_by_live_reports(rig):
 
     robot.send_bytes(order + again + encode("NewOrderSingle", **ORDER, ClOrdID=3))
 
-    assert brief(robot.news(), "ClOrdID") == [
+    assert brief(robot.read_messages(), "ClOrdID") == [
         *((ADDED, 2), ("Retransmission",), (ADDED, 1), (ADDED, 2), (ADDED, 3))
     ]
 
@@ -76,7 +76,7 @@ def test_what_happened_while_the_client_was_away_is_numbered_and_waits_to_be_ask
 
     robot = rig.return_as("buyer")
 
-    assert (robot.ack.NextSeqNo, robot.news()) == (4, [])
+    assert (robot.ack.NextSeqNo, robot.read_messages()) == (4, [])
     assert brief(retransmitted(robot, 2, 2), "ClOrdID OrderQty") == [(FILLED, 5, 1), (FILLED, 5, 0)]
 
 
@@ -89,7 +89,7 @@ def test_the_recovery_port_gives_a_thousand_beside_the_live_link(rig):
     assert recovery.ack.NextSeqNo == 1002
     assert retransmitted(recovery, 2, 1000) == reports[1:]
     robot.place(BUY, 1, 89_000)
-    assert recovery.news() == []
+    assert recovery.read_messages() == []
     recovery.send("RetransmitRequest", Timestamp=1, FromSeqNo=1, Count=1001)
     assert ending(recovery) == ("Terminate", 2)
     assert not robot.link.is_closed
@@ -156,7 +156,7 @@ def test_replies_can_be_delayed_and_links_dropped(rig):
     assert robot.link.delay_seconds == 2
 
     rig.administer(DropLinks(login="buyer"))
-    assert (robot.news(), robot.link.is_closed) == ([], True)
+    assert (robot.read_messages(), robot.link.is_closed) == ([], True)
 
 
 def test_a_login_has_1024_links_with_those_for_recovery_and_may_still_trade(rig):

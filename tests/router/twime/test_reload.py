@@ -17,7 +17,7 @@ def test_a_slow_reader_is_told_the_next_number_when_its_reports_are_discarded(ri
     robot.link.set_full(False)
 
     # Number 1 accepted the order, and 2 and 3 were the old account's fills.
-    assert brief(robot.news(), "NextSeqNo") == [("Sequence", 4)]
+    assert brief(robot.read_messages(), "NextSeqNo") == [("Sequence", 4)]
 
 
 def test_a_client_that_was_away_cannot_ask_for_its_old_accounts_reports(rig):

@@ -61,7 +61,7 @@ def test_a_conversation_reads_the_same_to_another_decoder(schema, rig):
     rig.advance_to("19:00")
     robot.send("RetransmitRequest", Timestamp=1, FromSeqNo=9, Count=1)
     rig.wait(2000)
-    robot.news()
+    robot.read_messages()
 
     messages, data = [], bytes(robot.received)
     while data:

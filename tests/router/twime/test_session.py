@@ -31,7 +31,7 @@ def establish(link, login="buyer", keepalive_ms=1000):
 def test_establish_is_acknowledged_and_terminate_answered(idle_rig, peer, login, keepalive_ms):
     robot = establish(idle_rig.link(peer=peer), login, keepalive_ms)
 
-    assert brief(robot.news(), "RequestTimestamp KeepaliveInterval NextSeqNo") == [
+    assert brief(robot.read_messages(), "RequestTimestamp KeepaliveInterval NextSeqNo") == [
         ("EstablishmentAck", 42, keepalive_ms, 1)
     ]
     robot.send("Terminate", TerminationCode=0)
@@ -54,7 +54,9 @@ def test_establish_is_acknowledged_and_terminate_answered(idle_rig, peer, login,
 def test_a_refusal(idle_rig, port, peer, login, keepalive_ms, refusal):
     robot = establish(idle_rig.link(port, peer), login, keepalive_ms)
 
-    assert brief(robot.news(), "EstablishmentRejectCode RequestTimestamp") == [(*refusal, 42)]
+    assert brief(robot.read_messages(), "EstablishmentRejectCode RequestTimestamp") == [
+        (*refusal, 42)
+    ]
     assert robot.link.is_closed
 
 
@@ -83,7 +85,7 @@ def test_a_stranger_cannot_end_a_link_by_naming_its_login(idle_rig):
     robot = idle_rig.robot("buyer")
 
     assert ending(establish(idle_rig.link(peer="192.0.2.1"))) == CREDENTIALS
-    assert (robot.news(), robot.link.is_closed) == ([], False)
+    assert (robot.read_messages(), robot.link.is_closed) == ([], False)
 
 
 @pytest.mark.parametrize(("ms", "refusal"), [(900, TOO_SOON), (1000, ALREADY)])
@@ -110,7 +112,7 @@ def test_the_server_beats_within_each_interval_with_its_next_number(rig):
     for _ in range(3):
         robot.send("Sequence")
         rig.wait(1000)
-        assert brief(robot.news(), "NextSeqNo") == [("Sequence", 2)]
+        assert brief(robot.read_messages(), "NextSeqNo") == [("Sequence", 2)]
 
 
 def test_silence_ends_the_link_between_one_interval_and_two(idle_rig):
@@ -139,7 +141,7 @@ def test_three_heartbeats_a_second_are_allowed_and_four_are_not(idle_rig):
     for _ in range(3):
         idle_rig.wait(1000)
         robot.send_bytes(encode("Sequence") * 3)
-    assert robot.news() == []
+    assert robot.read_messages() == []
 
     idle_rig.wait(900)
     robot.send("Sequence")
@@ -182,10 +184,10 @@ def test_a_slow_reader_gets_every_report_once_it_reads(rig):
     for _ in range(3):
         seller.place(sell(1, 90_000))
     robot.send("NewOrderSingle", Side=BUY, OrderQty=9, Price=90_001)
-    assert (robot.news(), rig.resting()) == ([], [])
+    assert (robot.read_messages(), rig.resting()) == ([], [])
     robot.link.set_full(False)
 
-    reports = brief(robot.news(), "OrderQty")
+    reports = brief(robot.read_messages(), "OrderQty")
     assert reports == [(FILLED, 2), (FILLED, 1), (FILLED, 0), ("NewOrderSingleResponse", 9)]
 
 
@@ -199,7 +201,7 @@ def test_a_reject_does_not_overtake_the_reports_that_a_slow_reader_is_owed(rig):
     robot.send("OrderCancelRequest", OrderID=order_id)
     robot.link.set_full(False)
 
-    assert brief(robot.news()) == [(FILLED,)] * 3 + [("BusinessMessageReject",)]
+    assert brief(robot.read_messages()) == [(FILLED,)] * 3 + [("BusinessMessageReject",)]
 
 
 def test_heartbeats_that_waited_while_the_link_was_full_are_not_too_fast(idle_rig):

@@ -83,7 +83,7 @@ class FixRobot(Robot):
         return cause.account.startswith(self._copied_scope)
 
     def _greet(self):
-        self._reader, self._tap = fix.Reader(), fix.Reader()
+        self._reader, self._tap = fix.FixReader(), fix.FixReader()
         self._is_logged_on = self._is_leaving = False
         self._logon_revision, self._highest = None, 0
         self._is_resetting |= self._random.random() < 0.15

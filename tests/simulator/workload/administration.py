@@ -2,7 +2,7 @@
 
 from p2d.formats.moments import wait_until
 from p2d.home.sandbox import SANDBOX
-from p2d.router.faults import FAULTS
+from p2d.router.logins import FAULTS
 from p2d.scheme.commands import admin
 from p2d.scheme.commands.orders import FutAddOrder
 from p2d.scheme.streams import STREAMS

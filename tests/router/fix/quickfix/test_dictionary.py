@@ -54,8 +54,8 @@ def every_kind_of_message(rig):
     robot.resend(1)
     robot.ask("0", header="34=99")
     rig.wait(3000)
-    robot.news()
-    copy.news()
+    robot.read_messages()
+    copy.read_messages()
     return robot.received + copy.received + rig.link("cod").log_on("141=Y")
 
 

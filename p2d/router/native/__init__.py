@@ -1,1 +1,0 @@
-"""p2d's own protocol: commands, streams and administration on one link."""
