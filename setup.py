@@ -28,10 +28,10 @@ HOT = """
     engine/publish/market_data engine/publish/money engine/publish/orders engine/publish/publisher
     engine/publish/results engine/publish/rfs engine/publish/rows engine/publish/snapshot
     engine/reference/* engine/rfs/* engine/risk/* engine/trading/*
-    router/*/* router/flood router/outbox router/router router/seat router/session router/sharing
+    router/*/* router/connection router/logins router/native router/router
     scheme/checks scheme/commit scheme/order_entry scheme/order_messages scheme/units
     storage/database storage/writer
-    wire/fix wire/frames wire/requests wire/responses wire/twime
+    wire/fix wire/frames wire/requests wire/twime
 """
 
 
