@@ -63,7 +63,7 @@ EXCUSES = [
            "tests/router/fix/quickfix/test_quickfix.py", "TargetCompID=FG"),
     Excuse("docs/clients/protocol.md", "07 00 00 00", "It is the bytes of a frame",
            "tests/docs/test_protocol_page.py", "bytes.fromhex"),
-    Excuse("docs/architecture.md", "--->", "It is a diagram"),
+    Excuse("docs/architecture.md", "--> engine", "It is a diagram"),
 ]
 # fmt: on
 
