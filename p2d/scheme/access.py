@@ -1,11 +1,12 @@
-"""Who may see a row, and which of its fields.
+"""Who a login is, what it may do, and which rows and fields it may see.
 
-A row has up to two parties, each an account code in one of its columns. A login is a party if
-that code starts with the login's own: `Q1`, `Q1DU` or `Q1DU001`. A field that some party lists is
-private, and is blank for every login that is not such a party. The table says what a login that
-is no party at all receives.
+A login proves who it is by a password or a key, of which only hashes are ever stored. Its rights
+say what it may do.
 
-The secrets by which a login proves who it is. Only their hashes are ever stored.
+What it may see is declared for each table. A row has up to two parties, each an account code in one
+of its columns. A login is a party if that code starts with the login's own: `Q1`, `Q1DU` or
+`Q1DU001`. A field that some party lists is private, and is blank for every login that is not such a
+party. The table says what a login that is no party at all receives.
 """
 
 import hashlib
@@ -15,6 +16,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Final, NamedTuple
+
+# TWIME's credentials hold no more characters than this. They give about 119 bits.
+KEY_LENGTH: Final = 20
 
 
 class Right(Enum):
@@ -42,17 +46,21 @@ class Outsiders(Enum):
 
 @dataclass(frozen=True)
 class Party:
+    """A column that names an account, and the private fields which that account sees."""
+
     column: str
     sees: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Access:
+    """The rule for who receives a table's rows, and with which fields."""
+
     parties: tuple[Party, ...]
     outsiders: Outsiders = Outsiders.NOBODY
-    # Private bit fields that are masked rather than blanked.
+    # These private fields are masked to their public bits, rather than blanked.
     public_bits: Mapping[str, int] = field(default_factory=dict)
-    # A column and a bit of it, which keeps a row from outsiders altogether.
+    # A row that has this bit set in this column is kept from outsiders altogether.
     secret_if: tuple[str, int] | None = None
     hidden_from_sponsored: tuple[str, ...] = ()
 
@@ -65,10 +73,6 @@ def owned_by(column: str) -> Access:
     return Access((Party(column),))
 
 
-# It is all that TWIME's credentials hold, and about 119 bits.
-KEY_LENGTH: Final = 20
-
-
 class SecretHashes(NamedTuple):
     """The hashes of one login. Either is empty if it has no such secret."""
 
@@ -77,7 +81,7 @@ class SecretHashes(NamedTuple):
 
 
 def new_key() -> str:
-    """A key names its login too, so a robot that can send only a name can send this instead."""
+    """Make a key. It identifies its login too, so a robot can send it in place of a name."""
     return "".join(secrets.choice(string.ascii_letters + string.digits) for _ in range(KEY_LENGTH))
 
 

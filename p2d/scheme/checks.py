@@ -59,7 +59,7 @@ def number(name: str, text: str, places: int, lowest: int, highest: int) -> int:
 
 
 def money(name: str, text: str, is_change: bool) -> int:
-    """Only a change may be negative."""
+    """Read roubles as kopecks. Only a change may be negative."""
     return number(name, text, MONEY_PLACES, -MAX_MONEY if is_change else 0, MAX_MONEY)
 
 
@@ -108,5 +108,5 @@ def _bad_price(name: str, text: str) -> Rejection:
 
 @lru_cache(maxsize=16_384)
 def _parse_price(text: str) -> int | None:
-    """It is cached, because a market's orders come at the same few prices."""
+    """Read a price through a cache, since a market's orders come at the same few prices."""
     return parse_scaled(text, PRICE_PLACES)

@@ -1,8 +1,7 @@
-"""The return codes that p2d gives, by name. `code_texts` has the meaning of every FORTS code.
+"""The FORTS return codes, and `Rejection`, which is the one way to refuse a request.
 
-What each FORTS return code means, including those that p2d never gives.
-
-The one way to say no to a request.
+The codes that p2d gives have names here. Every FORTS code has its text, including those that p2d
+never gives, so that a client can look up any of them.
 """
 
 from typing import Final

@@ -19,7 +19,7 @@ from p2d.scheme.private import JOURNAL
 
 RawRow: TypeAlias = Sequence[Any]
 
-# A full batch of ordinary commands stays below this in every table, and so is never packed.
+# A full commit of ordinary commands stays below this in every table, and so is never packed.
 MAX_LOOSE_VALUES: Final = 2**17
 
 _MESSAGEPACK_ARRAY: Final = b"\xdd"  # A four-byte count follows it.
@@ -87,7 +87,7 @@ class Commit:
 def journal_row(
     revision: int, moment_ns: int, last_ids: tuple[int, int], inputs: bytes, count: int
 ) -> TableChanges:
-    """`last_ids` are those of the last order and the last deal.
+    """Return the row that ends a commit. `last_ids` are those of the last order and deal.
 
     `inputs` are end to end, each in MessagePack as [time, login, message type, message].
     """

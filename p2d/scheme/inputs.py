@@ -18,14 +18,14 @@ class Start(Message):
     schedule: Schedule = PRODUCTION
     rfs: RfsRules = RfsRules()
     is_sandbox: bool = False
-    # If it is not, a client's heartbeats cannot keep pace with it, and are taken on trust.
+    # A client's heartbeats cannot keep pace with a simulated clock, and are then taken on trust.
     clock_is_real: bool = True
     version: str = ""
-    takes_over: bool = False  # the run goes on, and so do its links
+    takes_over: bool = False  # The run goes on, and so do its links.
 
 
 def last_start(saved: Saved) -> Start | None:
-    """Return the one that is in force in a file, if the exchange has ever run."""
+    """Return the `Start` that is in force in a file, if the exchange has ever run."""
     run = saved.last(RUN)
     return None if run is None else msgspec.msgpack.decode(run[RUN.positions["start"]], type=Start)
 
@@ -46,7 +46,7 @@ class Left(Message):
     """The login has said that it is gone."""
 
     TYPE = 2903
-    stays_master: bool = False  # by another link, so it loses only its own orders
+    stays_master: bool = False  # Another link keeps it a master, so only its own orders go.
 
 
 class Beating(Message):

@@ -1,4 +1,4 @@
-"""The words of the ledger."""
+"""The values that the ledger's rows have for their asset, their counterparty and their reason."""
 
 from typing import Final
 

@@ -34,6 +34,8 @@ Time = Annotated[Annotated[datetime, Meta(tz=True)] | I8 | None, Meta(title="t")
 
 
 class Message(msgspec.Struct, array_like=True, gc=False):
+    """Anything that is sent or journalled. `TYPE` is the number that tells its class."""
+
     TYPE: ClassVar[int]
 
 
@@ -50,6 +52,8 @@ def reply_class(command: type[Command[Any]]) -> type[Message] | None:
 
 
 class Parameter(NamedTuple):
+    """One field of a message, as the reference pages describe it."""
+
     name: str
     type: str
     about: str

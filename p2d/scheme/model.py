@@ -1,10 +1,11 @@
-"""Fields and rows.
+"""The terms in which the scheme is declared: fields, rows, tables and streams.
 
-A row class is the declaration of a table's columns and also the object that a client receives.
-It wraps the exact values of the wire and of SQL, and each field converts its value when it is
-read, so a listener pays only for the fields that it uses.
+A row class lists a table's fields, and is also the object that a client receives. It wraps the
+exact values of the wire and of SQL, and each field converts its value when it is read, so a
+listener pays only for the fields that it uses.
 
-What a table and a stream are, and the helpers that declare them.
+A `Table` gives a row class a name, a kind, a key and a rule of access. It is either stored, or is
+an SQL view of a table that is. A `Stream` is a set of tables that are replicated together.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +21,7 @@ from p2d.scheme.units import to_datetime, to_decimal
 
 T = TypeVar("T")
 
-# Where every replicated row has its service fields.
+# Every replicated row has its service fields at these positions.
 REPL_ID: Final = 0
 REPL_REV: Final = 1
 REPL_ACT: Final = 2
@@ -64,7 +65,7 @@ u1, u4 = _integer("u1"), _integer("u4")
 
 
 def u8(about: str) -> Field[int]:
-    """Kept in two's complement, because SQLite has no unsigned integers."""
+    """Declare an unsigned field. It is stored in two's complement, as SQLite has no such type."""
     return Field("u8", about, 0, lambda stored: stored % 2**64)
 
 
@@ -129,14 +130,16 @@ class Row(Record):
 
 
 class Kind(Enum):
+    """How the rows of a table change."""
+
     LOG = "log"  # rows are appended and never change
     KEYED = "keyed"  # one live row per key; a deleted row stays as a tombstone
     SLOTS = "slots"  # rows are rewritten in place, and only an empty one may be deleted
 
 
 @dataclass(frozen=True)
-class Source:
-    """Where the rows of a table that is an SQL view are kept."""
+class ViewSource:
+    """The stored tables of which a table is an SQL view, and how its rows are cut from them."""
 
     table: "Table"  # holds replRev, and has at most one row of the view per row
     joined: "Table | None" = None
@@ -147,13 +150,15 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The declaration of a table, from which its SQL, its encoding and its filters all derive."""
+
     name: str
     row: type[Record]
     kind: Kind
     key: tuple[str, ...] = ()
     access: Access = PUBLIC
-    source: Source | None = None
-    # Stored after the row's fields and never sent. Their names start with an underscore.
+    source: ViewSource | None = None
+    # These are stored after the row's fields and never sent. Their names start with an underscore.
     hidden: Mapping[str, Field[Any]] = field(default_factory=dict)
     prefix: str = "p2d"
 
@@ -178,7 +183,11 @@ class Table:
 
     @cached_property
     def horizon_name(self) -> str:
-        """Logs that share rows have a floor each, but tombstones are purged where they are."""
+        """The name under which the table's horizon is saved.
+
+        Logs that are views of one table have a horizon each. Tombstones are purged where they are
+        stored, so the views of a state table share one.
+        """
         return (self if self.kind is Kind.LOG else self.stored_in).sql_name
 
     def __repr__(self) -> str:
@@ -198,7 +207,7 @@ def slots(name: str, row: type[Record], *key: str, **options: Any) -> Table:
 
 
 def short_name(stream: str) -> str:
-    """POS for FORTS_POS_REPL."""
+    """Return a stream's name without its affixes, such as POS for FORTS_POS_REPL."""
     return stream.removeprefix("FORTS_").removesuffix("_REPL")
 
 
@@ -213,7 +222,7 @@ class Stream:
         self.right = right
         self.depth = depth
         prefix = short_name(name).lower()
-        # A table that already has the prefix is not copied, so a Source can point at it.
+        # A table that already has the prefix is not copied, so a ViewSource can point at it.
         self.tables = {
             table.name: table if table.prefix == prefix else replace(table, prefix=prefix)
             for table in tables

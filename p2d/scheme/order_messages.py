@@ -50,19 +50,19 @@ def new_multileg_order(message: FutAddMultiLegOrder) -> NewOrder:
     return order
 
 
-def cancel(message: FutDelOrder | OptDelOrder, section: int) -> Cancel:
-    command = Cancel(section, message.broker_code, message.order_id)
+def cancel(message: FutDelOrder | OptDelOrder, kind: int) -> Cancel:
+    command = Cancel(kind, message.broker_code, message.order_id)
     command.stamp_ns = checks.stamp(message.local_stamp)
     return command
 
 
-def move(message: FutMoveOrder | OptMoveOrder, section: int) -> Move:
+def move(message: FutMoveOrder | OptMoveOrder, kind: int) -> Move:
     checks_premium = isinstance(message, OptMoveOrder) and _is_set(
         "check_limit", message.check_limit
     )
     stamp_ns, price = checks.stamp(message.local_stamp), checks.price("price1", message.price1)
     first = Amendment(message.order_id1, message.amount1, price, message.ext_id1)
-    command = Move(section, message.broker_code, message.regime, first)
+    command = Move(kind, message.broker_code, message.regime, first)
     if message.order_id2:
         price = checks.price("price2", message.price2)
         command.second = Amendment(message.order_id2, message.amount2, price, message.ext_id2)
@@ -161,11 +161,8 @@ def _add_message(order: NewOrder) -> Message:
         if order.checks_premium and isinstance(message, OptAddOrder):
             message.check_limit = 1
     message.broker_code, message.broker_to = order.broker, order.addressee
-    message.ext_id, message.comment, message.local_stamp = (
-        order.ext_id,
-        order.comment,
-        order.stamp_ns,
-    )
+    message.ext_id, message.comment = order.ext_id, order.comment
+    message.local_stamp = order.stamp_ns
     message.hedge, message.dont_check_money = int(order.is_hedge), int(order.skips_client_money)
     if order.last_day is not None:
         message.date_exp = order.last_day.isoformat().replace("-", "")

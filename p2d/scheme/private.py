@@ -1,4 +1,10 @@
-"""Tables that belong to no stream: what the streams are cut from, and what they do not carry."""
+"""The tables that belong to no stream.
+
+Some hold the rows of which the streams' tables are SQL views, so that an order or a balance is
+stored once however many streams show it. The rest hold what no stream carries, such as the journal
+and the state that a start needs. Their row classes end in `Row`, since most of them save an object
+of the engine that has the plain name.
+"""
 
 from dataclasses import replace
 
@@ -6,8 +12,8 @@ from p2d.scheme.flags import FUTURE, MULTILEG, OPTION, STATUS_BITS, XSTATUS_RFS
 from p2d.scheme.model import (
     Record,
     Row,
-    Source,
     Table,
+    ViewSource,
     blob,
     decimal,
     i1,
@@ -23,7 +29,7 @@ from p2d.scheme.tables.market import BookLevel
 from p2d.scheme.tables.orders import BookOrder, OrderLog
 
 
-class OrderEvent(Record):
+class OrderEventRow(Record):
     """An order-log row, without what most orders leave blank."""
 
     replRev = Row.replRev
@@ -50,7 +56,7 @@ class OrderEvent(Record):
     isin_type = i1("0 future or spot, 1 option, 2 multi-leg")
 
 
-class OrderDetails(Record):
+class OrderDetailsRow(Record):
     """The rest, stored once, and only for an order that has any of it."""
 
     id_ord = OrderLog.id_ord
@@ -65,7 +71,7 @@ class OrderDetails(Record):
     swap_price = decimal(16, 5, "Likewise, the far leg's price less the near one's")
 
 
-class Commit(Record):
+class JournalRow(Record):
     """The journal: one row for each commit, with the inputs that caused it."""
 
     replRev = i8("The commit's last revision")
@@ -75,14 +81,14 @@ class Commit(Record):
     inputs = blob("zstd of a MessagePack array of [time, login, message type, message]")
 
 
-class Epoch(Row):
+class EpochRow(Row):
     """One run of the daemon. It began at this row's revision."""
 
     epoch = text(16, "Random name of the run")
     moment = timestamp("The exchange's time at the start")
 
 
-class Life(Row):
+class LifeRow(Row):
     """The life number of each stream."""
 
     stream = text(32, "Stream name")
@@ -90,14 +96,14 @@ class Life(Row):
     closings = i8("How often the server has closed the stream for all its listeners")
 
 
-class Horizon(Row):
+class HorizonRow(Row):
     """How far back the history of a stream's table reaches."""
 
     sql_name = text(64, "The table")
     rev = i8("Log rows, or tombstones, below this revision are no longer sent")
 
 
-class Archive(Record):
+class ArchiveRow(Record):
     """A file in archive/, with the logs of one session. Only storage writes here."""
 
     last_rev = i8("It holds the rows up to this revision that no earlier archive does")
@@ -107,61 +113,63 @@ class Archive(Record):
     sha256 = text(64, "Of the file as it is stored")
 
 
-class Upgrade(Record):
+class UpgradeRow(Record):
     """Each migration that the file has had, since older rows were written under older rules."""
 
     format = i8("The format that it brought")
     last_rev = i8("The last revision that was written before it")
 
 
-ORDER_DETAILS = log("order_details", OrderDetails)
-ORDER_EVENTS = log("order_events", OrderEvent)
+ORDER_DETAILS = log("order_details", OrderDetailsRow)
+ORDER_EVENTS = log("order_events", OrderEventRow)
 # Apart from the public snapshot, whose readers follow only `orders_log`.
 MULTILEG_ORDERS = keyed(
     "multileg_orders",
     BookOrder,
     "id_ord",
-    hidden={"_local_stamp": OrderLog.local_stamp, "_near_price": OrderDetails.near_price},
+    hidden={"_local_stamp": OrderLog.local_stamp, "_near_price": OrderDetailsRow.near_price},
 )
 _DEPTH = {"_depth": i1("The shallowest stream that has the slot")}
 FUT_LEVELS = slots("fut_levels", BookLevel, hidden=_DEPTH)
 OPT_LEVELS = slots("opt_levels", BookLevel, hidden=_DEPTH)
-JOURNAL = log("journal", Commit)
-EPOCHS = log("epochs", Epoch)
-LIVES = keyed("lives", Life, "stream")
-HORIZONS = keyed("horizons", Horizon, "sql_name")
-BALANCES = keyed("balances", state.Balance, "client_code")
-ACCOUNT_TERMS = keyed("account_terms", state.AccountTerms, "client_code")
-LEDGER = log("ledger", state.LedgerEntry)
-PAYMENTS = log("payments", state.Payment)
-LOTS = keyed("lots", state.Lot, "client_code", "isin_id", "price")
+JOURNAL = log("journal", JournalRow)
+EPOCHS = log("epochs", EpochRow)
+LIVES = keyed("lives", LifeRow, "stream")
+HORIZONS = keyed("horizons", HorizonRow, "sql_name")
+BALANCES = keyed("balances", state.BalanceRow, "client_code")
+ACCOUNT_TERMS = keyed("account_terms", state.AccountTermsRow, "client_code")
+LEDGER = log("ledger", state.LedgerEntryRow)
+PAYMENTS = log("payments", state.PaymentRow)
+LOTS = keyed("lots", state.LotRow, "client_code", "isin_id", "price")
 PROHIBITIONS = keyed(
-    "prohibitions", state.ProhibitionRule, "isin_type", "client_code", "code_vcb", "isin"
+    "prohibitions", state.ProhibitionRuleRow, "isin_type", "client_code", "code_vcb", "isin"
 )
-HALTS = keyed("halts", state.Halt, "target", "section", "is_anonymous")
-BARS = keyed("bars", state.Bar, "account", "target", "kind")
-POSITION_LIMITS = keyed("position_limits", state.PositionLimit, "account", "target", "with_options")
-FIRMS_LIMITS = keyed("firms_limits", state.FirmsLimit, "client_code", "code_vcb")
-SESSIONS = keyed("sessions", state.SessionState, "sess_id")
-CONTRACTS = keyed("contracts", state.Contract, "isin_id")
-CLEARED_CONTRACTS = log("cleared_contracts", state.ClearedContract)
-SERIES = keyed("series", state.SeriesState, "code")
-SHORTFALLS = keyed("shortfalls", state.Shortfall, "client_code", "isin_id")
-COUNTERS = keyed("counters", state.Counter, "name")
-RFS_QUOTES = keyed("rfs_quotes", state.StandingQuote, "quote_id")
-RFS_PROVIDERS = keyed("rfs_providers", state.StreamProvider, "stream_id", "provider")
-RFS_TRADES = keyed("rfs_trades", state.PendingTrade, "qdeal_id")
-PRESENCES = keyed("presences", state.Presence, "login")
-SIGHTS = keyed("sights", state.Sight, "name")
-BOOKINGS = keyed("bookings", state.Booking, "reference")
-REMOVALS = log("removals", state.Removal)
-RUN = keyed("run", state.Run, "id")
-ARCHIVES = log("archives", Archive)
-UPGRADES = log("upgrades", Upgrade)
-MAILBOXES = log("mailboxes", gateways.Mailbox)
-MESSAGES = log("messages", gateways.Messages)
-CLIENT_IDS = log("client_ids", gateways.ClientIds)
-TICKETS = log("tickets", gateways.Ticket)
+HALTS = keyed("halts", state.HaltRow, "target", "section", "is_anonymous")
+BARS = keyed("bars", state.BarRow, "account", "target", "kind")
+POSITION_LIMITS = keyed(
+    "position_limits", state.PositionLimitRow, "account", "target", "with_options"
+)
+FIRMS_LIMITS = keyed("firms_limits", state.FirmsLimitRow, "client_code", "code_vcb")
+SESSIONS = keyed("sessions", state.SessionStateRow, "sess_id")
+CONTRACTS = keyed("contracts", state.ContractRow, "isin_id")
+CLEARED_CONTRACTS = log("cleared_contracts", state.ClearedContractRow)
+SERIES = keyed("series", state.SeriesStateRow, "code")
+SHORTFALLS = keyed("shortfalls", state.ShortfallRow, "client_code", "isin_id")
+COUNTERS = keyed("counters", state.CounterRow, "name")
+RFS_QUOTES = keyed("rfs_quotes", state.StandingQuoteRow, "quote_id")
+RFS_PROVIDERS = keyed("rfs_providers", state.StreamProviderRow, "stream_id", "provider")
+RFS_TRADES = keyed("rfs_trades", state.PendingTradeRow, "qdeal_id")
+PRESENCES = keyed("presences", state.PresenceRow, "login")
+SIGHTS = keyed("sights", state.SightRow, "name")
+BOOKINGS = keyed("bookings", state.BookingRow, "reference")
+REMOVALS = log("removals", state.RemovalRow)
+RUN = keyed("run", state.RunRow, "id")
+ARCHIVES = log("archives", ArchiveRow)
+UPGRADES = log("upgrades", UpgradeRow)
+MAILBOXES = log("mailboxes", gateways.MailboxRow)
+MESSAGES = log("messages", gateways.MessagesRow)
+CLIENT_IDS = log("client_ids", gateways.ClientIdsRow)
+TICKETS = log("tickets", gateways.TicketRow)
 
 GATEWAY_TABLES = (MAILBOXES, MESSAGES, CLIENT_IDS, TICKETS)
 HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
@@ -203,7 +211,7 @@ PRIVATE_TABLES = (
 )
 
 # A field that neither table has, and that is not computed, is blank.
-_ORDER_LOG = Source(
+_ORDER_LOG = ViewSource(
     ORDER_EVENTS,
     joined=ORDER_DETAILS,
     joined_by="id_ord",
@@ -226,7 +234,7 @@ ANONYMOUS_ORDER_LOG = replace(_ORDER_LOG, where=f'+"isin_type" != {MULTILEG} AND
 ANONYMOUS_MULTILEG_ORDER_LOG = replace(
     MULTILEG_ORDER_LOG, where=f"{MULTILEG_ORDER_LOG.where} AND {_NOT_RFS}"
 )
-PART_ROWS = Source(
+PART_ROWS = ViewSource(
     BALANCES,
     joined=ACCOUNT_TERMS,
     joined_by="terms_rev",
@@ -242,5 +250,5 @@ PART_ROWS = Source(
 )
 
 
-def levels(table: Table, depth: int) -> Source:
-    return Source(table, where=f'"_depth" <= {depth}')
+def levels(table: Table, depth: int) -> ViewSource:
+    return ViewSource(table, where=f'"_depth" <= {depth}')

@@ -1,6 +1,6 @@
-"""The hours of a trading day, in Moscow time.
+"""The rules that an exchange's settings choose: its schedule, and the terms of request for stream.
 
-The settings of request for stream, and the times that its commands choose from.
+Both are part of the engine's `Start`, and so of the journal. Hours are in Moscow time.
 """
 
 from datetime import time
@@ -10,11 +10,19 @@ from msgspec import Struct
 
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS
 
+FINE_SCALE: Final = 100_000
+MAX_FINE_LEVEL: Final = 10 * FINE_SCALE
+
+# `duration_type` and `speed_bump_type` index these. A duration of 0 is the rest of the session.
+DURATIONS_NS: Final = tuple(seconds * SECOND_NS for seconds in (0, 30, 60, 90, 120))
+SPEED_BUMPS_NS: Final = tuple(ms * MILLISECOND_NS for ms in (0, 200, 500, 1000, 3000))
+
 
 class Schedule(Struct, frozen=True, kw_only=True):
-    """Each period is its start and its end. Within a day they come in the order of the fields.
+    """The hours of a trading day. Each period is a pair of its start and its end.
 
-    The evening belongs to the session of the next trading day.
+    Within a day the periods come in the order of the fields. The evening belongs to the session of
+    the next trading day.
     """
 
     name: str
@@ -61,15 +69,9 @@ ALWAYS: Final = Schedule(name="always")
 SCHEDULES: Final = {schedule.name: schedule for schedule in (PRODUCTION, GAME, TEST, ALWAYS)}
 
 
-FINE_SCALE: Final = 100_000
-MAX_FINE_LEVEL: Final = 10 * FINE_SCALE
-
-# By `duration_type`, where 0 is the rest of the session, and by `speed_bump_type`.
-DURATIONS_NS: Final = tuple(seconds * SECOND_NS for seconds in (0, 30, 60, 90, 120))
-SPEED_BUMPS_NS: Final = tuple(ms * MILLISECOND_NS for ms in (0, 200, 500, 1000, 3000))
-
-
 class RfsRules(Struct, frozen=True, kw_only=True):
+    """The settings of request for stream: its least amount, its time limits and its fines."""
+
     min_amount: int = 100  # in underlyings that have none of their own
     confirmation_ns: int = 2 * SECOND_NS
     rough_margin_percent: int = 10

@@ -1,6 +1,7 @@
 """Every stream, with the kind, the key and the access rule of each of its tables.
 
-Futures and options have twin streams and tables. This names each pair once.
+Futures and options have twin streams and tables. A `Section` gathers those of one of the two, so
+that code which serves both is written once.
 """
 
 from typing import Final, NamedTuple
@@ -10,9 +11,9 @@ from p2d.scheme.access import Access, Outsiders, Party, Right, owned_by
 from p2d.scheme.codes import Rejection
 from p2d.scheme.model import (
     Row,
-    Source,
     Stream,
     Table,
+    ViewSource,
     decimal,
     i1,
     i4,
@@ -64,7 +65,9 @@ FUTTRADE = Stream(
     log("multileg_deal", MultilegDeal, access=deal_access(MultilegDeal, Outsiders.EVERYONE)),
     _HEARTBEAT,
     _SYS_EVENTS,
-    log("user_deal", Deal, access=deal_access(Deal, Outsiders.NOBODY), source=Source(_FUT_DEALS)),
+    log(
+        "user_deal", Deal, access=deal_access(Deal, Outsiders.NOBODY), source=ViewSource(_FUT_DEALS)
+    ),
 )
 OPTTRADE = Stream(
     "FORTS_OPTTRADE_REPL",
@@ -77,7 +80,7 @@ OPTTRADE = Stream(
         "user_deal",
         OptDeal,
         access=deal_access(OptDeal, Outsiders.NOBODY),
-        source=Source(_OPT_DEALS),
+        source=ViewSource(_OPT_DEALS),
     ),
 )
 ORDLOG = Stream(

@@ -8,7 +8,7 @@ library cannot parse makes the whole file unreadable to it.
 from collections.abc import Sequence
 from typing import Any
 
-from p2d.scheme.model import Field, Source, Table
+from p2d.scheme.model import Field, Table, ViewSource
 from p2d.scheme.private import PRIVATE_TABLES
 from p2d.scheme.streams import STREAMS
 from p2d.storage.files import sql_folder
@@ -50,7 +50,7 @@ def create_table(name: str, columns: Sequence[Field[Any]], key: str | None) -> s
     return f"CREATE TABLE {quoted(name)} (\n{definitions}\n) STRICT;\n"
 
 
-def _view(table: Table, source: Source) -> str:
+def _view(table: Table, source: ViewSource) -> str:
     def expression(column: Field[Any]) -> str:
         name = quoted(column.name)
         if column.name in source.computed:

@@ -8,7 +8,7 @@ from p2d.scheme.model import Record, blob, i1, i4, i8, text, timestamp
 INDEX_BITS: Final = 44
 
 
-class Mailbox(Record):
+class MailboxRow(Record):
     """One login's session in one protocol. A message's index is never reset, unlike its number."""
 
     id = i8("Rises with each change")
@@ -28,7 +28,7 @@ class Mailbox(Record):
     reset_at = i8("`next_index` at the last reset, so lower ones are sent as possible resends")
 
 
-class Messages(Record):
+class MessagesRow(Record):
     """Messages that one commit sent to one mailbox."""
 
     id = i8("The mailbox times 2^44, plus the index of the last message")
@@ -38,23 +38,23 @@ class Messages(Record):
     )
 
 
-class ClientIds(Record):
+class ClientIdsRow(Record):
     """The ClOrdIDs that one commit used, or finished with."""
 
     id = i8("Rises with each row")
-    mailbox = Mailbox.mailbox
-    day = Mailbox.day
+    mailbox = MailboxRow.mailbox
+    day = MailboxRow.day
     client_ids = blob(
         "MessagePack map of each to the index of its order's last report, or 0; "
         "for an accepted order, to that and a checksum of its terms"
     )
 
 
-class Ticket(Record):
+class TicketRow(Record):
     """A resting order that a mailbox gets reports on."""
 
-    id = Mailbox.id
-    mailbox = Mailbox.mailbox
+    id = MailboxRow.id
+    mailbox = MailboxRow.mailbox
     id_ord = i8("The order")
     is_copy = i1("1 if it is only a drop copy")
     state = blob("MessagePack of its ClOrdID, what reports repeat, its fills and its first terms")

@@ -6,7 +6,7 @@ from p2d.scheme.tables.money import Part, Position
 from p2d.scheme.tables.rfs import RfsDealState, RfsQuote
 
 
-class Balance(Row):
+class BalanceRow(Row):
     """The fields of `part` that orders and trades change."""
 
     terms_rev = i8("The revision of the account's other fields")
@@ -20,7 +20,7 @@ class Balance(Row):
     fee_reserve = Part.fee_reserve
 
 
-class AccountTerms(Row):
+class AccountTermsRow(Row):
     """The fields of `part` that orders in futures do not change."""
 
     client_code = Part.client_code
@@ -46,7 +46,7 @@ class AccountTerms(Row):
     is_firms_prohibition = i1("1 if a clearing firm's login set that")
 
 
-class LedgerEntry(Record):
+class LedgerEntryRow(Record):
     """One movement. The view `ledger` shows it from both sides."""
 
     replRev = Row.replRev
@@ -62,7 +62,7 @@ class LedgerEntry(Record):
     login = text(20, "Who ordered it, if anyone did")
 
 
-class Payment(Record):
+class PaymentRow(Record):
     """What the payer's document says of a deposit."""
 
     replRev = i8("That of its entry in the ledger")
@@ -71,7 +71,7 @@ class Payment(Record):
     comment = text(255, "Its purpose")
 
 
-class Lot(Row):
+class LotRow(Row):
     """The session's net quantity at one price, where a price's value can change."""
 
     client_code = Position.client_code
@@ -80,7 +80,7 @@ class Lot(Row):
     quantity = i4("Bought less sold")
 
 
-class ProhibitionRule(Row):
+class ProhibitionRuleRow(Row):
     """What a broker or its clearing firm has forbidden."""
 
     client_code = text(7, "A client, or a broker followed by %%%")
@@ -91,7 +91,7 @@ class ProhibitionRule(Row):
     is_firms = i1("1 if a clearing firm's login set it")
 
 
-class Halt(Row):
+class HaltRow(Row):
     """A part of the market in which the administrator has stopped trading."""
 
     target = text(25, "An instrument or an underlying; empty for all")
@@ -99,15 +99,15 @@ class Halt(Row):
     is_anonymous = i1("1 if negotiated orders and RFS go on")
 
 
-class Bar(Row):
+class BarRow(Row):
     """What the exchange or its clearing centre has forbidden."""
 
     account = text(7, "A client, a broker or a clearing firm; empty for everyone")
-    target = Halt.target
+    target = HaltRow.target
     kind = i1("1 all orders, 2 opening, 3 opening longs, 4 opening shorts")
 
 
-class PositionLimit(Row):
+class PositionLimitRow(Row):
     """The most contracts that the clients of an account may come to hold."""
 
     account = text(4, "A broker or a clearing firm; empty for everyone together")
@@ -116,14 +116,14 @@ class PositionLimit(Row):
     contracts = i4("The limit")
 
 
-class FirmsLimit(Row):
+class FirmsLimitRow(Row):
     """A spot limit that a broker cannot change, because its clearing firm has set it."""
 
     client_code = text(7, "The broker, as `XXYY000`")
     code_vcb = text(25, "The underlying of a limit on selling; empty for the limit on buying")
 
 
-class SessionState(Row):
+class SessionStateRow(Row):
     """Every session, and how far through its schedule it is."""
 
     sess_id = Deal.sess_id
@@ -133,10 +133,10 @@ class SessionState(Row):
     step = i1("The last step taken")
     is_suspended = i1("1 while the administrator has suspended all trading")
     assigned = timestamp("When it was assigned")
-    first_rev = i8("Where the nightly clean-up puts the floor of the logs")
+    first_rev = i8("Where the nightly clean-up puts the horizon of the logs")
 
 
-class Contract(Row):
+class ContractRow(Row):
     """Every contract that has ever been listed, with the terms on which it trades."""
 
     isin_id = Deal.isin_id
@@ -169,7 +169,7 @@ class Contract(Row):
     multileg = text(2000, "JSON of a multi-leg instrument, and of the ids of its legs")
 
 
-class Shortfall(Row):
+class ShortfallRow(Row):
     """What the administrator has said that a client will fail to deliver, or to pay for."""
 
     client_code = Position.client_code
@@ -177,7 +177,7 @@ class Shortfall(Row):
     amount = i4("Lots")
 
 
-class SeriesState(Row):
+class SeriesStateRow(Row):
     """Every series of options that has ever been listed."""
 
     code = text(25, "Its code")
@@ -187,22 +187,22 @@ class SeriesState(Row):
     priced = timestamp("The time from which its scenarios count the time to expiry")
 
 
-class Counter(Row):
+class CounterRow(Row):
     """The last id of each kind that the journal does not keep."""
 
     name = text(32, "The kind")
     last_id = i8("The highest issued")
 
 
-class ClearedContract(Row):
+class ClearedContractRow(Row):
     """The terms on which a main clearing settled each contract, kept for reports of past days."""
 
     sess_id = Deal.sess_id
     isin_id = Deal.isin_id
-    isin = Contract.isin
+    isin = ContractRow.isin
     isin_type = i1("0 future or spot, 1 option, 2 multi-leg")
-    is_spot = Contract.is_spot
-    is_main = Contract.is_main
+    is_spot = ContractRow.is_spot
+    is_main = ContractRow.is_main
     is_premium_style = i1("1 for an option that is paid for at the trade")
     point_value = decimal(16, 5, "Roubles for a point of price, at this clearing")
     name = text(75, "Its full name")
@@ -214,7 +214,7 @@ class ClearedContract(Row):
     min_step = decimal(16, 5, "Price step")
     step_price = decimal(16, 5, "Roubles for a step, at this clearing")
     is_percent = i1("1 for a percent future")
-    days_left = Contract.days_left
+    days_left = ContractRow.days_left
     opening_price = decimal(16, 5, "With which the session began")
     settlement_price = decimal(16, 5, "Of this clearing")
     open_interest = i8("Longs plus shorts, after any expiry")
@@ -231,20 +231,20 @@ class ClearedContract(Row):
     clearing_fee_is_scalped = i1("Likewise")
 
 
-class StandingQuote(RfsQuote):
+class StandingQuoteRow(RfsQuote):
     """Every quote that stands in an open stream, whether or not it is the best."""
 
     master = text(20, "The master, if `login_from` is sponsored")
 
 
-class StreamProvider(Row):
+class StreamProviderRow(Row):
     """The accounts that have quoted in each open stream, which prohibition 128 counts."""
 
     stream_id = RfsDealState.stream_id
     provider = text(7, "The account")
 
 
-class PendingTrade(Row):
+class PendingTradeRow(Row):
     """An indicative trade that awaits its provider."""
 
     qdeal_id = RfsDealState.qdeal_id
@@ -256,7 +256,7 @@ class PendingTrade(Row):
     deadline = timestamp("When the wait ends")
 
 
-class Presence(Row):
+class PresenceRow(Row):
     """The logins whose silence matters, as this run of the daemon finds them."""
 
     login = text(20, "The login")
@@ -267,21 +267,21 @@ class Presence(Row):
     heard = timestamp("From when its silence is counted")
 
 
-class Sight(Row):
+class SightRow(Row):
     """The logins whose copies of the filtered tables have been made void, last at this revision."""
 
     name = text(20, "The login. Its row outlasts its removal, as the name may be used again")
     changes = i8("How often what it may see has changed")
 
 
-class Booking(Row):
+class BookingRow(Row):
     """The references of deposits and opening positions, so that none is booked twice."""
 
     reference = text(128, "As the command gave it")
     moment = timestamp("When it was booked")
 
 
-class Removal(Record):
+class RemovalRow(Record):
     """Each removal of an account, a login or an instrument. Older rows are the former owner's."""
 
     replRev = Row.replRev
@@ -291,7 +291,7 @@ class Removal(Record):
     last_order_id = i8("Highest order id issued by then")
 
 
-class Run(Row):
+class RunRow(Row):
     """One row, with the definitions and settings in force."""
 
     id = i1("Always 1")
