@@ -1,15 +1,12 @@
-"""The administrator's commands. The exchange has checked the login's right before each.
+"""The administrator's commands, whose right the engine has checked before they come here.
 
-The administrator's commands that restrict trading: halts, bars and position limits.
+Each public method is the handler of one command. `Administration` runs the exchange: its clock, its
+streams, clearings out of turn, and the closing out of a defaulter. `Restrictions` stops new orders
+and moves by halts, bars and position limits, while resting orders stay and can be cancelled.
+`PriceFeed` takes the prices that come from outside.
 
-Each of these stops new orders and moves. Resting orders stay, and can be cancelled.
-
-The prices that the administrator gives: settlement prices, the dollar, volatility, indices.
-
-The next clearing pays out on them, so one that is far from the last is taken for a slip of the
-finger, and refused unless the command insists.
-
-Forced closing: a defaulter's orders go, and its positions pass to another client.
+A handler makes all its checks before its first change, so a rejected command leaves no trace but
+its entry in the journal. Deposits and withdrawals are in `treasury.py`.
 """
 
 import re
@@ -57,8 +54,17 @@ from p2d.scheme.units import (
     to_text,
 )
 
+MAX_USD_RATE: Final = 10_000 * RATE_SCALE
+MAX_INDICES: Final = 1000
+_PLAUSIBLE_VOLATILITY_FACTOR: Final = 3
+_MAX_INDEX: Final = 10**15 - 1  # the most that `clr_rate` holds
+_MAX_INDEX_FIGURE: Final = 10**18 - 1
+_INDEX_NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,11}")  # 12 is what `clr_rate` holds
+
 
 class Administration:
+    """The handlers of the commands that run the exchange from day to day."""
+
     def __init__(
         self,
         catalogue: Catalogue,
@@ -101,13 +107,12 @@ class Administration:
         return (self._publisher.clear_logs(find_stream(command.stream)),)
 
     def open_position(self, login: Login, command: admin.OpenPosition) -> tuple[int, ...]:
-        amount = checks.amount("amount", command.amount, 1)
-        self._accounts.ledger.check_is_new(checks.free_text("reference", command.reference))
-        buyer, seller = (
-            self._accounts.portfolio(command.buyer),
-            self._accounts.portfolio(command.seller),
-        )
-        market = self._catalogue.market(command.isin)
+        catalogue, accounts = self._catalogue, self._accounts
+        amount = checks.amount("amount", command.amount, lowest=1)
+        accounts.ledger.check_is_new(checks.free_text("reference", command.reference))
+        buyer = accounts.portfolio(command.buyer)
+        seller = accounts.portfolio(command.seller)
+        market = catalogue.market(command.isin)
         instrument = market.instrument
         price = (
             checks.price("price", command.price) if command.price else instrument.settlement_price
@@ -120,16 +125,15 @@ class Administration:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
         for portfolio in (buyer, seller):
             portfolio.check_room(instrument, amount)
-        settlement.check_headroom_for_position(
-            self._catalogue, self._accounts, market, price, amount
-        )
+        settlement.check_headroom_for_position(catalogue, accounts, market, price, amount)
         technical_trade(self._matcher, market, buyer, seller, amount, price, flags.DEAL_FORCED)
         self._treasury.note_booking(command.reference)
         return ()
 
     def widen_limits(self, login: Login, command: admin.WidenLimits) -> tuple[int, ...]:
+        catalogue = self._catalogue
         percent = checks.choice("percent", command.percent, 1, 100)
-        markets = self._catalogue.markets_named(command.target)
+        markets = catalogue.markets_named(command.target)
         markets = [market for market in markets if market.instrument.kind != flags.OPTION]
         if not markets:
             raise Rejection(codes.BAD_PARAMETER, "an option's limits follow those of its future")
@@ -139,10 +143,10 @@ class Administration:
                 raise Rejection(codes.BAD_PARAMETER, f"{instrument.isin} is as wide as it can be")
         for market in markets:
             market.instrument.widen(percent)
-            self._catalogue.touch(market)
-        self._accounts.reassess(self._catalogue)
+            catalogue.touch(market)
+        self._accounts.reassess(catalogue)
         self._day.publish_states()
-        self._publisher.announce(flags.LIMITS_EXTENDED, self._catalogue.session.id)
+        self._publisher.announce(flags.LIMITS_EXTENDED, catalogue.session.id)
         return ()
 
     def clear_now(self, login: Login, command: admin.ClearNow) -> tuple[int, ...]:
@@ -157,27 +161,17 @@ class Administration:
         return ()
 
     def close_defaulter(self, login: Login, command: admin.CloseDefaulter) -> tuple[int, ...]:
-        defaulter, receiver = (
-            self._accounts.portfolio(command.account),
-            self._accounts.portfolio(command.receiver),
-        )
-        check_receiver(self._catalogue, self._accounts, defaulter, receiver)
-        close(
-            self._catalogue,
-            self._matcher,
-            self._venue,
-            defaulter,
-            receiver,
-            Origin(login.name, None),
-        )
+        defaulter = self._accounts.portfolio(command.account)
+        receiver = self._accounts.portfolio(command.receiver)
+        _check_receiver(self._catalogue, self._accounts, defaulter, receiver)
+        origin = Origin(login.name, local_stamp_ns=None)
+        _close_out(self._catalogue, self._matcher, self._venue, defaulter, receiver, origin)
         return ()
 
     def name_shortfall(self, login: Login, command: admin.NameShortfall) -> tuple[int, ...]:
-        lots = checks.amount("amount", command.amount, 0)
-        portfolio, due = (
-            self._accounts.portfolio(command.account),
-            self._delivered_next(command.target),
-        )
+        lots = checks.amount("amount", command.amount, lowest=0)
+        portfolio = self._accounts.portfolio(command.account)
+        due = self._delivered_next(command.target)
         held = abs(portfolio.position(due).quantity)
         if lots > held:
             raise Rejection(
@@ -203,12 +197,16 @@ class Administration:
         return ()
 
     def _delivered_next(self, target: str) -> Instrument:
-        """An underlying stands for its spot that settles today, or else for its one such future."""
-        named = [market.instrument for market in self._catalogue.markets_named(target or "?")]
-        spots = [each for each in named if self._catalogue.session.delivers(each)]
+        """Return the instrument that the name stands for, among those due for delivery.
+
+        An underlying stands for its spot that settles today, or else for its one future that does.
+        """
+        catalogue = self._catalogue
+        named = [market.instrument for market in catalogue.markets_named(target or "?")]
+        spots = [each for each in named if catalogue.session.delivers(each)]
         if spots:
             return min(spots, key=lambda each: each.last_day)
-        today = self._catalogue.session.clearing_day(self._catalogue.now_ns)
+        today = catalogue.session.clearing_day(catalogue.now_ns)
         futures = [each for each in named if not each.is_spot and each.is_paid_for()]
         due = [each for each in futures if each.expiry_day <= today]
         if not due:
@@ -219,6 +217,8 @@ class Administration:
 
 
 class Restrictions:
+    """The handlers of the commands that set and lift halts, bars and position limits."""
+
     def __init__(
         self,
         registry: Registry,
@@ -234,16 +234,16 @@ class Restrictions:
         self._rows = rows
 
     def suspend(self, login: Login, command: admin.Suspend) -> tuple[int, ...]:
+        catalogue = self._catalogue
         halt = _halt(command)
         if halt == WHOLE_EXCHANGE:
-            self._catalogue.session.is_suspended = True
+            catalogue.session.is_suspended = True
         else:
             if not any(
-                halt.covers(market.instrument)
-                for market in self._catalogue.markets_named(halt.target)
+                halt.covers(market.instrument) for market in catalogue.markets_named(halt.target)
             ):
                 raise Rejection(codes.UNKNOWN_INSTRUMENT, "none is listed in that section")
-            self._catalogue.halts.add(halt)
+            catalogue.halts.add(halt)
         self._publish_halts()
         return ()
 
@@ -285,10 +285,8 @@ class Restrictions:
     def limit_positions(self, login: Login, command: admin.LimitPositions) -> tuple[int, ...]:
         contracts = checks.choice("contracts", command.contracts, -1, MAX_I4)
         with_options = checks.choice("with_options", command.with_options, 0, 1) == 1
-        key, limits = (
-            (command.account, command.target, with_options),
-            self._accounts.position_limits,
-        )
+        key = (command.account, command.target, with_options)
+        limits = self._accounts.position_limits
         if contracts >= 0:
             self._check_can_limit(command.account, command.target, with_options)
             limits.set(key, contracts)
@@ -306,7 +304,11 @@ class Restrictions:
         self._day.publish_states()
 
     def _is_within(self, halt: Halt, asked: Halt) -> bool:
-        """A name covers the halts of what it stands for. No name covers only halts without one."""
+        """Whether resuming `asked` lifts this halt.
+
+        Resuming an underlying lifts the halts of its instruments too. Resuming with no name lifts
+        only the halts that have none.
+        """
         if asked.section not in (flags.ANY_SECTION, halt.section):
             return False
         market = self._catalogue.markets.get(halt.target)
@@ -315,7 +317,7 @@ class Restrictions:
         return is_named and (halt.is_anonymous or not asked.is_anonymous)
 
     def _check_no_wider_halt(self, asked: Halt) -> None:
-        """Success would say that trading has resumed."""
+        """Refuse if a wider halt stays in force, as success would say that trading has resumed."""
         named = [each.instrument for each in self._catalogue.markets_named(asked.target)]
         for halt in sorted(self._catalogue.halts):
             if any(halt.covers(each) and asked.covers(each) for each in named):
@@ -329,7 +331,7 @@ class Restrictions:
             raise Rejection(codes.UNKNOWN_CLIENT, f"no client, broker or clearing firm is {code!r}")
 
     def _check_target(self, target: str) -> None:
-        """An underlying or a future that is only defined will do, so that it lists restricted."""
+        """Accept what is defined but not listed yet too, so that it can begin restricted."""
         market, registry = self._catalogue.markets.get(target), self._registry
         if market is not None and market.legs:
             raise Rejection(
@@ -355,23 +357,13 @@ class Restrictions:
             raise Rejection(codes.BAD_PARAMETER, "options are limited by broker or by firm only")
 
 
-def _halt(command: admin.Suspend | admin.Resume) -> Halt:
-    return Halt(
-        command.target,
-        checks.choice("section", command.section, flags.ANY_SECTION, flags.DERIVATIVES_SECTION),
-        checks.choice("anonymous", command.anonymous, 0, 1) == 1,
-    )
-
-
-MAX_USD_RATE: Final = 10_000 * RATE_SCALE
-MAX_INDICES: Final = 1000
-_PLAUSIBLE_VOLATILITY_FACTOR: Final = 3
-_MAX_INDEX: Final = 10**15 - 1  # the most that `clr_rate` holds
-_MAX_INDEX_FIGURE: Final = 10**18 - 1
-_INDEX_NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,11}")  # 12 is what `clr_rate` holds
-
-
 class PriceFeed:
+    """The handlers that take settlement prices, the dollar's rate, volatility and indices.
+
+    The next clearing pays out on these. So a figure that is far from the last is taken for a typing
+    error, and is refused unless the command insists.
+    """
+
     def __init__(
         self,
         registry: Registry,
@@ -389,8 +381,9 @@ class PriceFeed:
     def set_settlement_price(
         self, login: Login, command: admin.SetSettlementPrice
     ) -> tuple[int, ...]:
+        catalogue = self._catalogue
         price = checks.price("price", command.price) if command.price else 0
-        market = self._catalogue.lead(self._catalogue.market(command.isin))
+        market = catalogue.lead(catalogue.market(command.isin))
         if market.legs:
             raise Rejection(codes.BAD_PARAMETER, "a multi-leg price moves no money; fix its legs'")
         if price > market.instrument.highest_price:
@@ -401,15 +394,16 @@ class PriceFeed:
             reach = plausible_move(future.settlement_price, future.limit)
             if abs(price - instrument.settlement_price) > reach:
                 raise _far_off("price", price, instrument.settlement_price, PRICE_PLACES)
-        settlement.check_headroom_for_price(self._catalogue, self._accounts, market, price)
+        settlement.check_headroom_for_price(catalogue, self._accounts, market, price)
         market.next_settlement_price = price
-        self._catalogue.touch(market)
+        catalogue.touch(market)
         self._publisher.sessions.write_contract(market)
         return ()
 
     def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
+        catalogue = self._catalogue
         rate = checks.number("rate", command.rate, RATE_PLACES, RATE_SCALE, MAX_USD_RATE)
-        for market in self._catalogue.markets.values():
+        for market in catalogue.markets.values():
             instrument = market.instrument
             if (
                 instrument.step_price_at(rate) * instrument.settlement_price
@@ -418,11 +412,11 @@ class PriceFeed:
                 raise Rejection(
                     codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
                 )
-        last = self._catalogue.usd_rate or self._implied_rate()
+        last = catalogue.usd_rate or self._implied_rate()
         if self._is_guarded(command.any_price) and last and abs(rate - last) > plausible_move(last):
             raise _far_off("rate", rate, last, RATE_PLACES)
-        self._catalogue.usd_rate = rate
-        self._publisher.reference.write_usd_rate(rate, self._catalogue.now_ns)
+        catalogue.usd_rate = rate
+        self._publisher.reference.write_usd_rate(rate, catalogue.now_ns)
         return ()
 
     def set_volatility(self, login: Login, command: admin.SetVolatility) -> tuple[int, ...]:
@@ -496,15 +490,23 @@ class PriceFeed:
         return self._catalogue.series[name]
 
 
+def _halt(command: admin.Suspend | admin.Resume) -> Halt:
+    section = checks.choice(
+        "section", command.section, flags.ANY_SECTION, flags.DERIVATIVES_SECTION
+    )
+    is_anonymous = checks.choice("anonymous", command.anonymous, 0, 1) == 1
+    return Halt(command.target, section, is_anonymous)
+
+
 def _far_off(what: str, given: int, last: int, places: int) -> Rejection:
     figures = f"{to_text(given, places)} is far from the last, {to_text(last, places)}"
     return Rejection(codes.BAD_PARAMETER, f"the {what} {figures}; if it is right, give --any-price")
 
 
-def check_receiver(
+def _check_receiver(
     catalogue: Catalogue, accounts: Accounts, defaulter: Portfolio, receiver: Portfolio
 ) -> None:
-    """Refuse if it would put the receiver, its broker or its firm in deficit, or deeper in."""
+    """Refuse positions that put the receiver, its broker or its firm in deficit, or deeper in."""
     if defaulter is receiver:
         raise Rejection(codes.BAD_PARAMETER, "the receiver must be another account")
     set_off, levels = accounts.set_off, receiver.funds.checked_levels(skip_client=False)
@@ -512,10 +514,10 @@ def check_receiver(
     held = [(p.instrument.id, p.quantity) for p in defaulter.positions.values() if p.quantity]
     instruments = [catalogue.markets_by_id[isin_id].instrument for isin_id, _ in held]
     before = [receiver.used(each) for each in instruments]
-    _pretend(catalogue, defaulter, receiver, held, 1)
+    _pretend(catalogue, defaulter, receiver, held, sign=1)
     left = [set_off.free(funds) for funds in levels]
     after = [receiver.used(each) for each in instruments]
-    _pretend(catalogue, defaulter, receiver, held, -1)
+    _pretend(catalogue, defaulter, receiver, held, sign=-1)
     if any(now > max(was, MAX_CONTRACTS) for was, now in zip(before, after, strict=True)):
         raise receiver.no_room()
     for funds, free, allowed in zip(levels, left, least, strict=True):
@@ -523,7 +525,7 @@ def check_receiver(
             raise funds.shortage(f"{funds.code} would be {to_text(-free, MONEY_PLACES)} short")
 
 
-def close(
+def _close_out(
     catalogue: Catalogue,
     matcher: Matcher,
     venue: Venue,
@@ -531,6 +533,7 @@ def close(
     receiver: Portfolio,
     origin: Origin,
 ) -> None:
+    """Remove all that the defaulter has on offer, and pass its positions to the receiver."""
     venue.expel(defaulter)
     for order in sorted(defaulter.orders, key=lambda order: order.id):
         matcher.remove(order, flags.STATUS_MASS_CANCELLED, origin)
@@ -547,7 +550,10 @@ def _pretend(
     held: list[tuple[int, int]],
     sign: int,
 ) -> None:
-    """Do it without deals, or undo it. The two may share a broker, so both sides count."""
+    """Close the defaulter out without deals if `sign` is 1, and undo that if it is -1.
+
+    The two accounts may share a broker, so the change is made on both sides.
+    """
     for order in defaulter.orders:
         order.hold(-sign * order.rest)
     for isin_id, quantity in held:

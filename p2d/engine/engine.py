@@ -139,7 +139,7 @@ class Engine:
 
     @property
     def next_timer_ns(self) -> int:
-        """When a batch is due even if no command arrives."""
+        """The time at which `set_time` has work to do even if no command arrives."""
         return self._timers.due_ns()
 
     @property
@@ -194,11 +194,11 @@ class Engine:
         return result
 
     def note(self, login: str, event: Heard | Left | Beating) -> None:
-        """Take word of a login's links, if anything depends on them."""
+        """Record what has become of a login's links, if Cancel on Disconnect depends on them."""
         sender = self._logins.get(login)
         if sender is None or not sender.is_watched:
             return
-        if self._saves_space and isinstance(event, Heard) and self._is_old_news(sender):
+        if self._saves_space and isinstance(event, Heard) and self._is_known_alive(sender):
             return
         self._journal(login, event.TYPE, event)
         if isinstance(event, Heard):
@@ -210,35 +210,35 @@ class Engine:
         self._end_input()
 
     def note_stall(self, duration_ns: int) -> None:
-        """Call this before `set_time`, so that the time about to pass counts against nobody."""
+        """Discount time in which the daemon could not listen. Call it before `set_time`."""
         self._journal("", Stalled.TYPE, Stalled(duration_ns))
         self._liveness.note_stall(duration_ns)
         self.venue.trades.note_stall(duration_ns)
         self._end_input()
 
     def note_held_clock(self) -> None:
-        """No silence can be judged while time stands still, so this ends what a restart would."""
+        """End what a restart would end, since no silence can be judged while time stands still."""
         self._journal("", ClockHeld.TYPE, ClockHeld())
         self.venue.interrupt_trades()
         self._liveness.disconnect_all()
         text = "Trading is closed, and the exchange's time stands still, until its clock is checked"
-        self._publisher.notices.post(text, True, self.clock.now_ns)
+        self._publisher.notices.post(text, is_urgent=True, now_ns=self.clock.now_ns)
         self._end_input()
 
     def save_space(self, is_needed: bool) -> None:
-        """While the disk is low, a cancel that finds nothing is left out of the journal.
+        """Say whether the disk is low, so that inputs without effect stay out of the journal.
 
-        So is a sign of life that comes within a second of the last one.
+        These are a cancel that finds nothing, and a sign of life within a second of the last one.
         """
         self._saves_space = is_needed
 
     def take_silent_masters(self) -> list[str]:
-        """The logins whose links must now be ended."""
+        """Return the masters that have fallen silent, whose links the caller must now end."""
         silent, self._liveness.silent_masters = self._liveness.silent_masters, []
         return silent
 
     def refresh_market_data(self) -> None:
-        """Bring the common and aggregated streams level, and write a slice of the VM stream."""
+        """Update the common and aggregated streams, and write a slice of the VM stream."""
         self._journal("", RefreshMarketData.TYPE, RefreshMarketData())
         self._publisher.refresh_market_data()
         self._publisher.running_margin.write_slice(self.catalogue.session.id)
@@ -247,7 +247,7 @@ class Engine:
         """Return the rows of all that has happened since the last call, with the journal's last."""
         if self.accounts.ledger.unpaid:
             self._announce_unpaid()
-        self._publisher.end_batch()
+        self._publisher.end_commit()
         self._publisher.feed.entries.clear()
         changes, now_ns = self._store.take_changes(), self.clock.now_ns
         # Only the file knows how far a sandbox's clock has been moved, rows or no rows.
@@ -262,7 +262,7 @@ class Engine:
         self._inputs, self._input_count = bytearray(), 0
         return changes
 
-    # For gateways, which report on orders as they change.
+    # The next methods serve the FIX and TWIME gateways, which report on orders as they change.
 
     def keep_updates(self, is_wanted: bool) -> None:
         """It is kept from the start, in case a gateway has to report what the start did."""
@@ -279,7 +279,7 @@ class Engine:
         return None if order is None else self._publisher.feed.describe(order)
 
     def multileg_orders(self, login: str, command: MassCancel) -> list[OrderUpdate]:
-        """Return those that this mass cancel would take."""
+        """Return the resting orders that this mass cancel would remove."""
         chosen = self._order_entry.chosen_by(self._logins[login], command)
         return [self._publisher.feed.describe(order) for order in chosen]
 
@@ -288,17 +288,16 @@ class Engine:
         if isinstance(name_or_id, int):
             market = catalogue.markets_by_id.get(name_or_id)
         else:
-            market = catalogue.markets.get(name_or_id) or catalogue.markets_by_short_isin.get(
-                name_or_id
-            )
+            market = catalogue.markets.get(name_or_id)
+            market = market or catalogue.markets_by_short_isin.get(name_or_id)
         return None if market is None else market.listing
 
     def owned_since(self, account_code: str) -> int:
-        """The revision up to which this code's rows belong to a former owner, or 0."""
+        """Return the revision up to which this code's rows belong to a former owner, or 0."""
         return self._publisher.removals.revision_of(account_code)
 
     def sight_changes(self, login: str) -> int:
-        """How often what this login may see has changed, in all runs."""
+        """Count how often the set of rows that this login may see has changed, in all runs."""
         return self._publisher.logins.sight_changes(login)
 
     def is_just_removed(self, login: str, scope: str) -> bool:
@@ -306,7 +305,7 @@ class Engine:
         return login in self._removed.logins or scope in self._removed.accounts
 
     def waiting_changes(self) -> list[str]:
-        """What the definitions say, and only a main clearing will bring about."""
+        """Describe the changes in the definitions that wait for a main clearing."""
         return listing.waiting_changes(self.catalogue, self._registry)
 
     def retire(self) -> None:
@@ -380,7 +379,7 @@ class Engine:
             self.venue.interrupt_trades()
             self._liveness.note_start()
 
-    def _is_old_news(self, sender: Login) -> bool:
+    def _is_known_alive(self, sender: Login) -> bool:
         """Whether hearing from this login now would tell Cancel on Disconnect nothing."""
         return not sender.is_watched or self._liveness.has_just_heard(sender)
 
@@ -389,7 +388,11 @@ class Engine:
 
         While space is short, a cancel is journalled only once it has found something.
         """
-        if self._saves_space and message_type in CANCELLING_COMMANDS and self._is_old_news(sender):
+        if (
+            self._saves_space
+            and message_type in CANCELLING_COMMANDS
+            and self._is_known_alive(sender)
+        ):
             if sender.is_watched:
                 self._liveness.check_has_master(sender)
             return False
@@ -419,7 +422,7 @@ class Engine:
     def _announce_unpaid(self) -> None:
         roubles, self.accounts.ledger.unpaid = to_text(self.accounts.ledger.unpaid, MONEY_PLACES), 0
         text = f"{roubles} roubles were not paid: an account would pass 4 * 10^16 roubles"
-        self._publisher.notices.post(text, True, self.clock.now_ns)
+        self._publisher.notices.post(text, is_urgent=True, now_ns=self.clock.now_ns)
 
     def _end_input(self) -> None:
         self._day.limit_watch.review_changed()

@@ -20,32 +20,6 @@ from p2d.scheme.commands import admin, limits, options, orders, rfs
 Handler: TypeAlias = Callable[[Login, Any], tuple[int, ...]]
 
 
-class _OrderMessages:
-    """Runs the order messages of one kind of instrument as the engine's own commands."""
-
-    def __init__(self, entry: OrderEntry, kind: int) -> None:
-        self._entry = entry
-        self._kind = kind
-
-    def add(self, login: Login, message: Any) -> tuple[int, ...]:
-        return (self._entry.add(login, order_messages.new_order(message, self._kind)).order_id,)
-
-    def add_multileg(self, login: Login, message: Any) -> tuple[int, ...]:
-        return (self._entry.add(login, order_messages.new_multileg_order(message)).order_id,)
-
-    def cancel(self, login: Login, message: Any) -> tuple[int, ...]:
-        result = self._entry.cancel(login, order_messages.cancel(message, self._kind))
-        return (result.cancelled_contracts,)
-
-    def move(self, login: Login, message: Any) -> tuple[int, ...]:
-        result = self._entry.move(login, order_messages.move(message, self._kind))
-        return (result.order_id, result.second_order_id)
-
-    def mass_cancel(self, login: Login, message: Any) -> tuple[int, ...]:
-        result = self._entry.mass_cancel(login, order_messages.mass_cancel(message, self._kind))
-        return (result.cancelled_orders,)
-
-
 def by_message_type(
     entry: OrderEntry,
     exercises: ExerciseDesk,
@@ -58,10 +32,8 @@ def by_message_type(
     restrictions: Restrictions,
     prices: PriceFeed,
 ) -> dict[int, Handler]:
-    in_futures, in_options = (
-        _OrderMessages(entry, flags.FUTURE),
-        _OrderMessages(entry, flags.OPTION),
-    )
+    in_futures = _OrderMessages(entry, flags.FUTURE)
+    in_options = _OrderMessages(entry, flags.OPTION)
     return {
         orders.FutAddOrder.TYPE: in_futures.add,
         orders.FutAddMultiLegOrder.TYPE: in_futures.add_multileg,
@@ -111,3 +83,29 @@ def by_message_type(
         admin.PostMessage.TYPE: administration.post_message,
         admin.CloseRfsStream.TYPE: administration.close_rfs_stream,
     }
+
+
+class _OrderMessages:
+    """The handlers that translate the order messages of one kind of instrument, and run them."""
+
+    def __init__(self, entry: OrderEntry, kind: int) -> None:
+        self._entry = entry
+        self._kind = kind
+
+    def add(self, login: Login, message: Any) -> tuple[int, ...]:
+        return (self._entry.add(login, order_messages.new_order(message, self._kind)).order_id,)
+
+    def add_multileg(self, login: Login, message: Any) -> tuple[int, ...]:
+        return (self._entry.add(login, order_messages.new_multileg_order(message)).order_id,)
+
+    def cancel(self, login: Login, message: Any) -> tuple[int, ...]:
+        result = self._entry.cancel(login, order_messages.cancel(message, self._kind))
+        return (result.cancelled_contracts,)
+
+    def move(self, login: Login, message: Any) -> tuple[int, ...]:
+        result = self._entry.move(login, order_messages.move(message, self._kind))
+        return (result.order_id, result.second_order_id)
+
+    def mass_cancel(self, login: Login, message: Any) -> tuple[int, ...]:
+        result = self._entry.mass_cancel(login, order_messages.mass_cancel(message, self._kind))
+        return (result.cancelled_orders,)

@@ -4,7 +4,8 @@ A login is active from a command until it leaves, or has been silent for 20 seco
 being so, it loses its day orders if it has asked for that, and so do the sponsored logins that it
 leaves without a master. After a restart nobody is active.
 
-A command only notes its time. The alarm finds that out when it rings, and is set again.
+Each active login has one alarm. A command does not move it, but only notes the time, which is
+cheaper. An alarm that rings and finds that the login has been heard since is set again.
 """
 
 from functools import partial
@@ -27,6 +28,12 @@ _CAUSE: Final = flags.STATUS_MASS_CANCELLED | flags.XSTATUS_DISCONNECTED
 
 
 class Presence:
+    """What is known of one login whose silence matters: a master, or one that loses orders.
+
+    It is beating if a link sends its heartbeats by itself, and attended if a FIX or TWIME gateway
+    judges its silence. `rank` orders the alarms of logins that fall silent at the same time.
+    """
+
     def __init__(
         self, rank: int, definition: LoginDefinition, login: Login, accounts: Accounts
     ) -> None:
@@ -36,17 +43,19 @@ class Presence:
         self.is_active = False
         self.is_beating = False
         self.is_attended = False
-        self.is_waiting = False  # to lose its orders, until cancelling is allowed
+        self.is_waiting = False  # Its orders go as soon as the session allows cancelling.
         self.heard_ns = 0
         self.alarm = NO_ALARM
         self.sponsored: list[Presence] = []
-        # Where its orders can be.
+        # Its orders can only be in these.
         self.portfolios = {
             each for code, each in accounts.portfolios.items() if login.acts_for(code)
         }
 
 
 class Liveness:
+    """The watch over those logins, which cancels orders when one leaves or falls silent."""
+
     def __init__(
         self,
         registry: Registry,
@@ -73,10 +82,10 @@ class Liveness:
             for name in presence.definition.masters:
                 self.presences[name].sponsored.append(presence)
         self._clock_is_real = clock_is_real
-        self.changed: dict[Presence, None] = {}  # and not published yet
-        self.silent_masters: list[str] = []  # for the caller to disconnect
+        self.changed: dict[Presence, None] = {}  # These are not published yet.
+        self.silent_masters: list[str] = []  # The caller must end their links.
 
-    # What a login does.
+    # The next methods follow what a login does.
 
     def admit_command(self, login: Login) -> None:
         self.hear(login)
@@ -115,10 +124,10 @@ class Liveness:
         elif presence.definition.cancels_on_disconnect:
             self._cancel_orders(presence)
 
-    # What happens to the exchange.
+    # The next methods follow what happens to the exchange.
 
     def find_orders(self) -> None:
-        """Once they are restored. A login may have some in an account that it has since lost."""
+        """Note where restored orders are, since a login may have some in an account it has lost."""
         for order in self._matcher.orders.values():
             presence = self.presences.get(order.origin.login)
             if presence is not None:
@@ -139,13 +148,13 @@ class Liveness:
                 self._count_from(presence, presence.heard_ns + duration_ns)
 
     def note_jump(self, to_ns: int) -> None:
-        """A link that sends heartbeats by itself would have gone on sending them."""
+        """Count a jump of the clock as no silence for links that send heartbeats by themselves."""
         for presence in self.presences.values():
             if presence.is_active and (presence.is_beating or presence.is_attended):
                 self._count_from(presence, to_ns)
 
     def disconnect_all(self) -> None:
-        """At a start, and as the evening session ends."""
+        """Cancel as if every login had left, as at a start and when the evening session ends."""
         for presence in self.presences.values():
             if presence.definition.cancels_on_disconnect:
                 self._cancel_orders(presence)
@@ -166,6 +175,7 @@ class Liveness:
         )
 
     def _is_trusted(self, presence: Presence) -> bool:
+        """Whether the login counts as alive without being heard."""
         return presence.is_attended or (presence.is_beating and not self._clock_is_real)
 
     def _check_silence(self, presence: Presence) -> None:
@@ -180,7 +190,7 @@ class Liveness:
 
     def _lose(self, presence: Presence) -> None:
         presence.is_active = False
-        self._count_from(presence, 0)
+        self._count_from(presence, moment_ns=0)
         self._clock.alarms.cancel(presence.alarm)
         if presence.definition.cancels_on_disconnect:
             self._cancel_orders(presence)
@@ -216,7 +226,7 @@ class Liveness:
 
 
 def cancel_day_orders(matcher: Matcher, orders: list[Order]) -> None:
-    """Remove those of them that Cancel on Disconnect takes."""
+    """Remove the anonymous day orders among these. Cancel on Disconnect spares all others."""
     for order in sorted(orders, key=lambda order: order.id):
         if order.addressing is None and order.expiry_ns is None:
             matcher.remove_for_exchange(order, _CAUSE)

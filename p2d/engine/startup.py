@@ -1,4 +1,10 @@
-"""Starting: the saved state is read back, and then reconciled with the definitions."""
+"""The start of an engine: the saved state is read back, and reconciled with the definitions.
+
+A first start, a restart and a reload all take this one path. What the definitions have removed is
+forgotten first. Then the saved contracts are restored and new ones are listed, and only then come
+the positions, orders and money that refer to them. If the definitions contradict the state, as by
+removing an account that holds a position, DefinitionConflict is raised and nothing is committed.
+"""
 
 from datetime import date, timedelta
 
@@ -41,7 +47,7 @@ def start_up(
     accepted: Definitions,
     removed: Removed,
 ) -> None:
-    """`accepted` are the definitions on which the exchange ran last."""
+    """Fill the engine's empty parts. `accepted` are the definitions on which it ran last."""
     is_first_start = not publisher.notices.last_event_id
     catalogue.usd_rate = publisher.reference.usd_rate()
     publisher.money.check_may_close(removed.accounts)
@@ -78,6 +84,7 @@ def start_up(
 
 
 def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> TradingSession:
+    """Return the saved session under the present calendar, or the first of a new exchange."""
     last = saved.last(SESSIONS)
     if last is None:
         session = session_at(1, calendar, now_ns)
@@ -110,7 +117,7 @@ def _day_by_calendar(calendar: Calendar, eve: date, saved_day: date, now_ns: int
 def _step_by_schedule(session: TradingSession, is_same_schedule: bool, now_ns: int) -> int:
     """A new schedule is joined by the clock, but never past the main clearing, which must run."""
     if is_same_schedule or session.step >= MAIN_CLOSES:
-        # A custom one may have been edited, and have lost the step.
+        # A custom schedule may have been edited, and have lost the saved step.
         taken = [step for step in session.times if step <= session.step]
     else:
         taken = [step for step, at in session.times.items() if at <= now_ns and step < MAIN_CLOSES]
@@ -121,13 +128,13 @@ def _check_new_terms(catalogue: Catalogue, registry: Registry, market: Market) -
     isin, last_day = market.instrument.isin, registry.defined(market.instrument).last_day
     if not listing.can_adopt(catalogue, registry, market):
         raise DefinitionConflict(f"on its new terms, {isin} would be worth over 10^8 roubles")
-    # Most likely a slip in the year, and the next clearing would close every position for good.
+    # The year is most likely mistyped, and the next clearing would close every position for good.
     if last_day < min(market.instrument.last_day, catalogue.session.eve):
         raise DefinitionConflict(f"{isin} is trading, so its last_day cannot be {last_day}")
 
 
 def _disconnect_removed(matcher: Matcher, accepted: Definitions, removed: Removed) -> None:
-    """A login that is removed has left for good, and nobody is there to wait for a later time."""
+    """Apply Cancel on Disconnect to removed logins at once, since they have left for good."""
     names = {each.name for each in accepted.logins if each.cancels_on_disconnect} & removed.logins
     if names:
         liveness.cancel_day_orders(
@@ -136,7 +143,7 @@ def _disconnect_removed(matcher: Matcher, accepted: Definitions, removed: Remove
 
 
 def _is_void(quote: Quote, registry: Registry) -> bool:
-    """Whether the present definitions would not have let it be placed."""
+    """Whether the present definitions would not have let this quote be placed."""
     login = registry.logins.get(quote.origin.login)
     if (
         login is None
@@ -149,7 +156,7 @@ def _is_void(quote: Quote, registry: Registry) -> bool:
 
 
 def _open_accounts(accounts: Accounts, registry: Registry, new: set[str]) -> None:
-    """Their opening money counts as what the session began with."""
+    """Give new accounts their opening money, as if the session had begun with it."""
     for code, broker in accounts.ledger.brokers.items():
         amount = registry.brokers[code].opening_money
         if broker.code in new and amount:

@@ -1,9 +1,10 @@
-"""The exchange's time.
+"""How the exchange's time advances.
 
-The caller says what time it is, and the floor follows, stopping at each scheduled event on the way.
-So after downtime the missed events run once each, in order, at their own times, and each can be
-committed by itself. Alarms ring at their own times too, but share a commit with what follows them.
-Periodic work is done once, on arrival, however long the gap was.
+The caller says what time it is, which becomes the goal. The clock follows, and stops at each
+scheduled event on the way. So after downtime the missed events run once each, in order, at their
+own times, and each can be committed by itself. Alarms ring at their own times too, but share a
+commit with what follows them. Periodic work (the snapshot, the heartbeat and the valuations) is
+done once, when the goal is reached, however long the gap was.
 """
 
 from typing import Final
@@ -18,11 +19,13 @@ from p2d.scheme.streams import FUTTRADE
 from p2d.scheme.units import MINUTE_NS, SECOND_NS
 
 HEARTBEAT_NS: Final = 10 * SECOND_NS
-# The year 2100. It keeps every time, and a year added to it, far inside 64 bits.
+# This is the year 2100. It keeps every time, and a year added to it, far inside 64 bits.
 LATEST_MOMENT_NS: Final = 4_102_444_800 * SECOND_NS
 
 
 class Timers:
+    """The only code that moves the clock. It runs whatever falls due on the way."""
+
     def __init__(
         self, clock: ExchangeClock, day: TradingDay, liveness: Liveness, publisher: Publisher
     ) -> None:
@@ -36,7 +39,7 @@ class Timers:
         self._heartbeat_due_ns = _next_heartbeat_ns(clock.now_ns)
 
     def take_over(self, saved: Saved) -> None:
-        """The saved run may be on its way to a later time, and owe a heartbeat when it arrives."""
+        """Keep the heartbeat's rhythm over a reload, since the last engine may have owed one."""
         since_ns = 0
         for table, column in ((EPOCHS, "moment"), (FUTTRADE["heartbeat"], "server_time")):
             row = saved.last(table)
@@ -49,7 +52,7 @@ class Timers:
         return min(min(self._day.due_ns(), self._clock.alarms.due_ns()), periodic_ns)
 
     def aim_at(self, now_ns: int) -> None:
-        """Time never goes back, whatever the caller's clock does."""
+        """Set the goal. It never goes back, whatever the caller's clock does."""
         self.goal_ns = max(self.goal_ns, min(now_ns, LATEST_MOMENT_NS))
         self.is_behind = True
 
@@ -59,32 +62,32 @@ class Timers:
         self._liveness.note_jump(self.goal_ns)
 
     def step(self) -> None:
-        """Run the next event that is due or, if there is none, arrive."""
+        """Run the next scheduled event before the goal or, if there is none, reach the goal."""
+        clock, publisher = self._clock, self._publisher
         self._ring_alarms()
-        publisher, event_ns = self._publisher, self._day.due_ns()
+        event_ns = self._day.due_ns()
         if event_ns <= self.goal_ns:
-            self._clock.now_ns = max(self._clock.now_ns, event_ns)
+            clock.now_ns = max(clock.now_ns, event_ns)
             self._day.run_due()
             publisher.flush()
             return
-        self._clock.now_ns, self.is_behind = self.goal_ns, False
-        if self._clock.now_ns >= publisher.snapshot.due_ns:
+        clock.now_ns, self.is_behind = self.goal_ns, False
+        if clock.now_ns >= publisher.snapshot.due_ns:
             publisher.take_snapshot()
-        if self._clock.now_ns >= self._heartbeat_due_ns:
-            if self._clock.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
-                # Whoever has moved the clock waits for them all.
-                publisher.write_valuations(at_once=self._clock.now_ns <= self.jump_ends_ns)
-            publisher.notices.heartbeat(self._clock.now_ns)
-            self._heartbeat_due_ns = _next_heartbeat_ns(self._clock.now_ns)
+        if clock.now_ns >= self._heartbeat_due_ns:
+            if clock.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
+                # Whoever has moved a sandbox's clock expects every account's figures at once.
+                publisher.write_valuations(at_once=clock.now_ns <= self.jump_ends_ns)
+            publisher.notices.heartbeat(clock.now_ns)
+            self._heartbeat_due_ns = _next_heartbeat_ns(clock.now_ns)
 
     def _ring_alarms(self) -> None:
+        clock = self._clock
         has_rung = False
-        while self._clock.alarms.due_ns() <= min(self.goal_ns, self._day.due_ns()):
-            self._clock.now_ns, has_rung = (
-                max(self._clock.now_ns, self._clock.alarms.due_ns()),
-                True,
-            )
-            self._clock.alarms.ring()
+        while clock.alarms.due_ns() <= min(self.goal_ns, self._day.due_ns()):
+            clock.now_ns = max(clock.now_ns, clock.alarms.due_ns())
+            has_rung = True
+            clock.alarms.ring()
             self._day.limit_watch.review_changed()
             self._publisher.end_command()
         if has_rung:

@@ -1,6 +1,9 @@
-"""The commands that move cash and pledges: in and out of the exchange, and between brokers.
+"""The commands about members' money: those that move it, and those that limit its use.
 
-The commands with which brokers and clearing firms set limits and prohibitions.
+Only brokers and clearing firms hold real cash and pledges. `Treasury` moves these in and out of the
+exchange and between a firm's brokers, always through the ledger. A client's money is only a limit
+that its broker sets, so `LimitDesk` changes it, with spot limits and prohibitions, without any
+movement in the ledger.
 
 A command changes only the terms that it names. What a clearing firm has set on one of its brokers,
 that broker can neither change nor delete.
@@ -10,7 +13,7 @@ from datetime import date
 from typing import Final, TypeAlias
 
 from p2d.engine.clock import ExchangeClock
-from p2d.engine.publish.money import Money
+from p2d.engine.publish.money import MoneyRows
 from p2d.engine.reference.registry import Login, Registry
 from p2d.engine.risk.funds import NO_SPOT_LIMIT, ONE, Funds, UnderlyingTerms
 from p2d.engine.risk.ledger import Payment
@@ -36,9 +39,19 @@ from p2d.scheme.definitions import MAX_MONEY, OWN_BROKER
 from p2d.scheme.flags import EVERY_CLIENT, EVERYTHING
 from p2d.scheme.units import MAX_I4, MONEY_PLACES, PRICE_PLACES
 
+Prohibit: TypeAlias = FutChangeClientProhibit | OptChangeClientProhibit
+
+MAX_COEFFICIENT: Final = 100 * ONE
+_UNCHANGED: Final = -1
+_SAME_SPOT_LIMIT: Final = -200  # kopecks
+# The limits that a firm has set are keyed by underlying. This key stands for the limit on buying.
+_BUYING: Final = ""
+
 
 class Treasury:
-    def __init__(self, clock: ExchangeClock, accounts: Accounts, rows: Money) -> None:
+    """The handlers of the commands that move cash and pledges."""
+
+    def __init__(self, clock: ExchangeClock, accounts: Accounts, rows: MoneyRows) -> None:
         self._clock = clock
         self._accounts = accounts
         self._rows = rows
@@ -51,6 +64,7 @@ class Treasury:
         return ()
 
     def note_booking(self, reference: str) -> None:
+        """Remember the reference of a deposit or an opening position, so that it is booked once."""
         if reference:
             self._accounts.ledger.bookings.add(reference)
             self._rows.write_booking(reference, self._clock.now_ns)
@@ -119,27 +133,11 @@ class Treasury:
         return books.broker(login.own_firm + first), books.broker(login.own_firm + second)
 
 
-def _payment(command: admin.Deposit) -> Payment | None:
-    try:
-        day = command.date and date.fromisoformat(command.date).isoformat()
-    except ValueError:
-        raise Rejection(codes.BAD_PARAMETER, "date must be a day such as 2026-03-02") from None
-    number = checks.free_text("document", command.document)
-    comment = checks.free_text("comment", command.comment)
-    return Payment(number, day, comment) if number or day or comment else None
-
-
-Prohibit: TypeAlias = FutChangeClientProhibit | OptChangeClientProhibit
-
-MAX_COEFFICIENT: Final = 100 * ONE
-_UNCHANGED: Final = -1
-_SAME_SPOT_LIMIT: Final = -200  # kopecks
-_BUYING: Final = ""  # among the limits that a firm has set, which are otherwise by underlying
-
-
 class LimitDesk:
+    """The handlers of the commands by which brokers and firms set limits and prohibitions."""
+
     def __init__(
-        self, registry: Registry, catalogue: Catalogue, accounts: Accounts, rows: Money
+        self, registry: Registry, catalogue: Catalogue, accounts: Accounts, rows: MoneyRows
     ) -> None:
         self._registry = registry
         self._catalogue = catalogue
@@ -149,9 +147,8 @@ class LimitDesk:
     def change_client_money(self, login: Login, command: FutChangeClientMoney) -> tuple[int, ...]:
         mode = checks.choice("mode", command.mode, flags.DELETE_MONEY_LIMIT, flags.ADD_TO_LIMITS)
         change = _ClientChange(command)
-        portfolio = self._accounts.portfolio(
-            self._broker(login, command.broker_code) + command.code
-        )
+        broker = self._broker(login, command.broker_code)
+        portfolio = self._accounts.portfolio(broker + command.code)
         funds = portfolio.funds
         if mode < flags.SET_LIMITS:
             _delete_limits(funds, mode)
@@ -169,9 +166,8 @@ class LimitDesk:
     ) -> tuple[int, ...]:
         checks.choice("mode", command.mode, flags.DELETE_LIMITS, flags.SET_LIMITS)
         coefficient, lots = _coefficient(command.coeff_go), _lots(command.limit_spot)
-        portfolio = self._accounts.portfolio(
-            self._broker(login, command.broker_code) + command.code
-        )
+        broker = self._broker(login, command.broker_code)
+        portfolio = self._accounts.portfolio(broker + command.code)
         self._change_terms(portfolio.funds, command, coefficient, lots)
         self._accounts.reassess_client(portfolio)
         return ()
@@ -184,7 +180,7 @@ class LimitDesk:
         broker = self._accounts.ledger.broker(self._broker(login, command.broker_code))
         if underlying != _BUYING and underlying in broker.firms_limits and not login.own_firm:
             raise Rejection(codes.FIRMS_PROHIBITION, "the clearing firm has set this limit")
-        self._change_terms(broker, command, None, lots)
+        self._change_terms(broker, command, coefficient=None, lots=lots)
         if lots is not None or command.mode == flags.DELETE_LIMITS:
             terms = broker.terms.get(underlying)
             self._note_owner(login, broker, underlying, terms is not None and terms.spot_limit >= 0)
@@ -214,10 +210,8 @@ class LimitDesk:
         if keeps != _UNCHANGED:
             broker.keeps_spot_results = keeps == 1
         if state != _UNCHANGED and (login.own_firm or not broker.is_firms_prohibition):
-            broker.spot_prohibition, broker.is_firms_prohibition = (
-                state,
-                bool(state and login.own_firm),
-            )
+            broker.spot_prohibition = state
+            broker.is_firms_prohibition = bool(state and login.own_firm)
         broker.touch_terms()
         return ()
 
@@ -234,7 +228,7 @@ class LimitDesk:
             self._accounts.portfolio(account)
         key = (kind, account, command.code_vcb or EVERYTHING, command.isin or EVERYTHING)
         rules = self._accounts.prohibitions.rules
-        if key not in rules:  # One that exists can be deleted, even if its contract is gone.
+        if key not in rules:  # A rule can be deleted even if its contract is gone.
             self._check_contracts(kind, key[2], key[3])
         old = rules.get(key)
         if old is not None and old.is_firms and not login.own_firm:
@@ -256,7 +250,7 @@ class LimitDesk:
         return broker
 
     def _switch_discount(self, portfolio: Portfolio) -> None:
-        """This changes the broker's own margin too, so the broker and its firm must afford it."""
+        """Switch a client's spread discount, if its broker and firm can afford the new margin."""
         funds = portfolio.funds
         levels = funds.checked_levels(skip_client=True)
         least = [self._accounts.set_off.least_allowed(each) for each in levels]
@@ -275,10 +269,10 @@ class LimitDesk:
         coefficient: int | None,
         lots: int | None,
     ) -> None:
-        if command.code_vcb not in funds.terms:  # They may outlast their underlying.
+        if command.code_vcb not in funds.terms:  # Terms may outlast their underlying.
             self._registry.check_underlying(command.code_vcb)
         if command.mode == flags.SET_LIMITS:
-            terms = funds.terms.setdefault(command.code_vcb, UnderlyingTerms(ONE, -1))
+            terms = funds.terms.setdefault(command.code_vcb, UnderlyingTerms(ONE, spot_limit=-1))
             terms.margin_coefficient = _named(coefficient, terms.margin_coefficient)
             terms.spot_limit = _named(lots, terms.spot_limit)
             funds.touch_terms()
@@ -287,6 +281,7 @@ class LimitDesk:
             self._rows.delete_underlying_terms(funds, command.code_vcb)
 
     def _note_owner(self, login: Login, broker: Funds, underlying: str, is_limit: bool) -> None:
+        """Record whether a broker's spot limit is now one that its clearing firm has set."""
         if is_limit and login.own_firm:
             broker.firms_limits.add(underlying)
         else:
@@ -363,8 +358,21 @@ class _ClientChange:
             funds.spot_limit = NO_SPOT_LIMIT if self.spot_limit < 0 else self.spot_limit
 
 
+def _payment(command: admin.Deposit) -> Payment | None:
+    try:
+        day = command.date and date.fromisoformat(command.date).isoformat()
+    except ValueError:
+        raise Rejection(codes.BAD_PARAMETER, "date must be a day such as 2026-03-02") from None
+    number = checks.free_text("document", command.document)
+    comment = checks.free_text("comment", command.comment)
+    return Payment(number, day, comment) if number or day or comment else None
+
+
 def _check_leaves_firms_terms(broker: Funds, limit: int, keeps: int, state: int) -> None:
-    """Whether limits keep the session's trades decides what the firm's limits will be tomorrow."""
+    """Refuse a broker's change to what its clearing firm has set.
+
+    That includes `keeps`, since it decides what the firm's limits will be in the next session.
+    """
     if broker.is_firms_prohibition and state not in (_UNCHANGED, broker.spot_prohibition):
         raise Rejection(codes.FIRMS_BAR_ON_SPOT)
     if _BUYING in broker.firms_limits and limit not in (_SAME_SPOT_LIMIT, broker.spot_limit):
@@ -382,7 +390,7 @@ def _coefficient(text: str) -> int | None:
 
 
 def _lots(text: str) -> int | None:
-    return _number("limit_spot", text, 0, -1, MAX_I4)
+    return _number("limit_spot", text, places=0, lowest=-1, highest=MAX_I4)
 
 
 def _switch(name: str, value: int) -> int:

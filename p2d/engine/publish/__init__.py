@@ -1,5 +1,7 @@
-"""Engine objects to rows, once a batch, and rows back to objects at start-up.
+"""The engine's objects written as rows, and the saved rows read back as objects at a start.
 
-Each module owns both directions for its tables, so what is saved and what is restored are
-written side by side.
+The rows that listeners receive are also the exchange's only saved state, with a few private tables
+for what no stream carries. A class whose name ends in `Rows` owns some of these tables in both
+directions, so what is saved and what is restored stand side by side. Each writes through `rows.py`,
+which gives a row its revision. `publisher.py` holds them all, and decides when each writes.
 """

@@ -1,9 +1,12 @@
-"""Life numbers, horizons and epochs: what tells a listener whether its copy can be continued.
+"""What the exchange tells listeners about the streams themselves, and about its day.
 
-Listeners are sent nothing of a table below its horizon. For a log, that is the manual's floor. For
-a state table, it is where tombstones have been purged.
+Three things decide whether a listener can continue its copy. A stream's life number changes when
+every copy must be dropped. An epoch names one run of the daemon, and the revision at which it
+began. A table's horizon is the lowest revision from which its history is whole: older rows of a log
+are no longer sent, and older tombstones of a state table have been purged.
 
-System events, heartbeats and announcements.
+System events and heartbeats go into every stream that has a table for them, so that a listener can
+place them among that stream's own rows.
 """
 
 from typing import Final
@@ -17,8 +20,26 @@ from p2d.scheme.model import Kind, Stream, Table
 from p2d.scheme.private import EPOCHS, HORIZONS, LIVES, RUN
 from p2d.scheme.streams import FUTINFO, RFS_USERMARKETDATA, STREAMS
 
+_EVENT_NAMES: Final = {
+    flags.SESSION_DATA_READY: "session_data_ready",
+    flags.INTRADAY_CLEARING_FINISHED: "intraday_clearing_finished",
+    flags.CLEARING_DATA_READY: "clearing_data_ready",
+    flags.INTRADAY_CLEARING_STARTED: "intraday_clearing_started",
+    flags.CLEARING_STARTED: "clearing_started",
+}
+_RFS_EVENT_NAMES: Final = {
+    flags.LIMITS_EXTENDED: "extension_of_limits_finished",
+    flags.MONEY_RECALCULATED: "broker_recalc_finished",
+    flags.RFS_ASSIGNED: "rfs_session_inited",
+    flags.RFS_STARTED: "rfs_session_started",
+    flags.RFS_SUSPENDED: "rfs_session_suspended",
+}
+_RFS_EVENTS: Final = RFS_USERMARKETDATA["sys_events"]
 
-class History:
+
+class HistoryRows:
+    """The tables of life numbers, horizons and epochs, and the row with this run's settings."""
+
     def __init__(self, store: RowStore) -> None:
         self._store = store
         self._epochs = LogWriter(store, EPOCHS)
@@ -42,7 +63,10 @@ class History:
         self._count(stream, "closings")
 
     def clear_logs(self, stream: Stream, revision: int) -> None:
-        """No row may have this revision, so that `logRev` can stand on it."""
+        """Raise the horizon of a stream's logs to a revision that no row has.
+
+        The snapshot's `logRev` can then be that revision without skipping a row.
+        """
         for table in stream.tables.values():
             if table.kind is Kind.LOG:
                 self.raise_horizon(table, revision)
@@ -73,24 +97,9 @@ class History:
         return int(life[counter])
 
 
-_EVENT_NAMES: Final = {
-    flags.SESSION_DATA_READY: "session_data_ready",
-    flags.INTRADAY_CLEARING_FINISHED: "intraday_clearing_finished",
-    flags.CLEARING_DATA_READY: "clearing_data_ready",
-    flags.INTRADAY_CLEARING_STARTED: "intraday_clearing_started",
-    flags.CLEARING_STARTED: "clearing_started",
-}
-_RFS_EVENT_NAMES: Final = {
-    flags.LIMITS_EXTENDED: "extension_of_limits_finished",
-    flags.MONEY_RECALCULATED: "broker_recalc_finished",
-    flags.RFS_ASSIGNED: "rfs_session_inited",
-    flags.RFS_STARTED: "rfs_session_started",
-    flags.RFS_SUSPENDED: "rfs_session_suspended",
-}
-_RFS_EVENTS: Final = RFS_USERMARKETDATA["sys_events"]
-
-
 class Notices:
+    """The tables of system events, heartbeats and the exchange's messages to everyone."""
+
     def __init__(self, store: RowStore) -> None:
         self._events = _in_every_stream(store, "sys_events")
         self._heartbeats = _in_every_stream(store, "heartbeat")

@@ -1,19 +1,19 @@
-"""Each instrument's best prices and its figures for the session.
+"""Public market data: each instrument's best prices and figures, aggregated books, and indices.
 
-Aggregated books.
+The first two may trail the books, and are written when the daemon finds time, so that many orders
+cost one row. After a deal the figures are written with the commit, as they are saved nowhere else.
 
-A side's levels are cut into tiers: the best 5, the next 15 and the next 30. A level has one slot,
-in its tier, and a stream of some depth is the tiers down to that depth. So a change of volume is
-one row, not one per stream, and a level keeps its slot until it leaves the tier.
-
-Indices and their log. The values are the administrator's, and nothing else depends on them.
+In an aggregated book, a side's levels are cut into tiers: the best 5, the next 15 and the next 30.
+A level has one slot, in its tier, and a stream of some depth is the tiers down to that depth. So a
+change of volume is one row, not one per stream, and a level keeps its slot until it leaves the
+tier.
 """
 
 from typing import Any
 
 from p2d.engine.publish.restoring import Lookup
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer, by_name, saturated
-from p2d.engine.trading.book import Book, Level, Side
+from p2d.engine.trading.book import Book, BookSide, PriceLevel
 from p2d.engine.trading.market import Market
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import BUY, FUTURE, SELL
@@ -21,7 +21,9 @@ from p2d.scheme.model import Table
 from p2d.scheme.streams import RTS_INDEX, RTS_INDEXLOG, Section
 
 
-class Common:
+class CommonRows:
+    """The `common` table of futures or of options, with a row for each instrument."""
+
     def __init__(self, store: RowStore, section: Section) -> None:
         self._rows = KeyedWriter(store, section.common)
 
@@ -84,7 +86,9 @@ class Common:
         self._rows.delete((isin_id,))
 
 
-class Slot:
+class _Slot:
+    """One row of an aggregated book, which shows a price level or is empty."""
+
     def __init__(self) -> None:
         self.id = 0
         self.revision = 0
@@ -92,24 +96,28 @@ class Slot:
         self.volume = 0
 
 
-class Tier:
+class _Tier:
+    """The slots of one side of a book, for the levels after the best `skipped` down to `depth`."""
+
     def __init__(self, isin_id: int, side: int, skipped: int, depth: int) -> None:
         self.isin_id = isin_id
         self.side = side
         self.skipped = skipped
         self.depth = depth
-        self.filled: list[Slot] = []  # from the worst price to the best, like the book's levels
-        self.empty: list[Slot] = []
+        self.filled: list[_Slot] = []  # from the worst price to the best, like the book's levels
+        self.empty: list[_Slot] = []
 
 
-class Levels:
+class LevelRows:
+    """The aggregated books of futures or of options."""
+
     def __init__(self, store: RowStore, table: Table) -> None:
         self._store = store
         self._rows = Writer(store, table)
-        self._tiers: dict[int, list[Tier]] = {}
-        self._released: dict[int, list[Slot]] = {depth: [] for depth in BOOK_DEPTHS}
+        self._tiers: dict[int, list[_Tier]] = {}
+        self._released: dict[int, list[_Slot]] = {depth: [] for depth in BOOK_DEPTHS}
         for row in [by_name(table, raw) for raw in store.saved.load(table)]:
-            slot = Slot()
+            slot = _Slot()
             slot.id, slot.revision = row["replID"], row["replRev"]
             slot.price, slot.volume = row["price"], row["volume"]
             for tier in self._tiers_of(row["isin_id"]):
@@ -140,12 +148,14 @@ class Levels:
         for tier in self._tiers.pop(isin_id):
             self._released[tier.depth].extend(tier.empty)
 
-    def _write_tier(self, tier: Tier, side: Side, levels: list[Level], now_ns: int) -> None:
+    def _write_tier(
+        self, tier: _Tier, side: BookSide, levels: list[PriceLevel], now_ns: int
+    ) -> None:
         """Walk the old slots and the new levels together, as both are sorted."""
         old, seen = tier.filled, 0
-        vacated: list[Slot] = []
+        vacated: list[_Slot] = []
         arrivals: list[int] = []
-        kept: list[Slot | None] = []
+        kept: list[_Slot | None] = []
         for level in levels:
             while seen < len(old) and side.rank(old[seen].price) < level.rank:
                 vacated.append(old[seen])
@@ -161,14 +171,14 @@ class Levels:
         vacated.extend(old[seen:])
         for index in arrivals:
             spare = vacated or tier.empty or self._released[tier.depth]
-            slot = kept[index] = spare.pop() if spare else Slot()
+            slot = kept[index] = spare.pop() if spare else _Slot()
             self._write_slot(tier, slot, levels[index].price, levels[index].volume, now_ns)
         for slot in vacated:
             self._write_slot(tier, slot, 0, 0, now_ns)
             tier.empty.append(slot)
         tier.filled = [held for held in kept if held is not None]
 
-    def _write_slot(self, tier: Tier, slot: Slot, price: int, volume: int, now_ns: int) -> None:
+    def _write_slot(self, tier: _Tier, slot: _Slot, price: int, volume: int, now_ns: int) -> None:
         if slot.revision:
             self._rows.supersede(slot.revision)
         slot.revision = self._store.next_revision()
@@ -178,17 +188,19 @@ class Levels:
             (slot.id, slot.revision, 0, tier.isin_id, price, volume, now_ns, tier.side, tier.depth)
         )
 
-    def _tiers_of(self, isin_id: int) -> list[Tier]:
+    def _tiers_of(self, isin_id: int) -> list[_Tier]:
         if isin_id not in self._tiers:
             self._tiers[isin_id] = [
-                Tier(isin_id, side, skipped, depth)
+                _Tier(isin_id, side, skipped, depth)
                 for side in (BUY, SELL)
                 for skipped, depth in zip((0, *BOOK_DEPTHS), BOOK_DEPTHS, strict=False)
             ]
         return self._tiers[isin_id]
 
 
-class Indices:
+class IndexRows:
+    """The indices and their log. The administrator gives the values, and no money follows them."""
+
     def __init__(self, store: RowStore) -> None:
         self._latest = KeyedWriter(store, RTS_INDEX["rts_index"])
         self._log = LogWriter(store, RTS_INDEXLOG["rts_index_log"])
@@ -197,12 +209,12 @@ class Indices:
         return self._latest.has((name,))
 
     def value(self, name: str) -> int:
-        """Return its latest value, or 0 if there is no such index."""
+        """Return an index's latest value, or 0 if there is no such index."""
         row = self._latest.get((name,))
         return 0 if row is None else int(row["value"])
 
     def values(self) -> dict[str, tuple[int, int]]:
-        """Each one's latest, and its time."""
+        """Return the latest value of each index, and its time."""
         rows = sorted(self._latest.live_rows(), key=lambda row: row["name"])
         return {row["name"]: (row["value"], row["moment"]) for row in rows}
 

@@ -1,10 +1,11 @@
-"""Each account's funds, and what has been set or forbidden for it. All exact at every commit.
+"""The rows of what accounts own and may do: funds, the ledger, positions and restrictions.
 
-The ledger: a row for each movement of cash or pledges.
+All of them are exact at every commit, since a start restores the accounts from them. Margin and
+reserves are the exception on the way back: they are written for listeners, but a start works them
+out again from the positions and orders.
 
-Positions, and the lots of those whose value can change. They are exact at every commit.
-
-The administrator's halts, bars and position limits. They are exact at every commit.
+An account's funds are split between two tables, which the `part` stream joins. The narrow one has
+what every order changes, and names the revision of its row in the wide one, which seldom changes.
 """
 
 from typing import Any
@@ -39,7 +40,9 @@ from p2d.scheme.private import (
 from p2d.scheme.streams import INFO, POS
 
 
-class Money:
+class MoneyRows:
+    """The tables of each account's funds, and of the limits and prohibitions set on it."""
+
     def __init__(self, store: RowStore) -> None:
         self._balances = KeyedWriter(store, BALANCES)
         self._terms = KeyedWriter(store, ACCOUNT_TERMS)
@@ -55,7 +58,10 @@ class Money:
         self._bookings.put(reference=reference, moment=now_ns)
 
     def write_funds(self, funds: Funds, set_off: int) -> None:
-        """The set-off comes off the reserve for fees, then the other reserves, then the margin."""
+        """Write an account's balance, and its terms if they have changed.
+
+        The set-off comes off the reserve for fees, then the other reserves, then the margin.
+        """
         blocked, off_premiums = funds.money_blocked(), 0
         for_orders, for_fees = funds.order_reserve, funds.fee_reserve
         if set_off:
@@ -69,10 +75,10 @@ class Money:
             self._terms_revisions[funds.code] = self._write_terms(funds)
             self._write_underlying_terms(funds)
         funds.is_changed = funds.terms_are_changed = False
-        # By position, as every order changes three of these.
+        # The row is filled by position, for speed, since every order changes three such rows.
         self._balances.put_row(
             [
-                0,
+                0,  # The writer sets replID, replRev and replAct.
                 0,
                 0,
                 self._terms_revisions[funds.code],
@@ -120,7 +126,7 @@ class Money:
             )
 
     def check_may_close(self, accounts: set[str]) -> None:
-        """A client's money is only its limit, but a broker's is cash that must be paid out."""
+        """Refuse to remove a broker that has money, which unlike a client's must be paid out."""
         for broker in sorted([code for code in accounts if len(code) == BROKER_CODE_LENGTH]):
             key = (broker_account(broker),)
             row = (self._terms.get(key) or {}) | (self._balances.get(key) or {})
@@ -130,7 +136,7 @@ class Money:
                 raise DefinitionConflict(f"broker {broker} has money and cannot be removed")
 
     def restore(self, catalogue: Catalogue, accounts: Accounts) -> set[str]:
-        """Return the accounts that are new."""
+        """Read every account's funds back, and return the codes of the accounts that are new."""
         saved = {row["client_code"]: row for row in self._balances.live_rows()}
         accounts.ledger.bookings = {reference for (reference,) in self._bookings.live_keys()}
         new = set()
@@ -208,41 +214,17 @@ class Money:
         )
 
 
-def _is_broker(code: str) -> bool:
-    return code == broker_account(code[:BROKER_CODE_LENGTH])
+class LedgerRows:
+    """The ledger, with a row for each movement of cash or pledges.
 
-
-def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
-    funds.money = row["money_amount"]
-    funds.fees = row["fee"]
-    funds.margin_coefficient = row["coeff_go"]
-    funds.liquidity_coefficient = row["coeff_liquidity"]
-    funds.opening_money = row["money_old"]
-    funds.opening_pledge = row["pledge_old"]
-    funds.pledge = row["pledge_amount"]
-    funds.variation_margin = row["vm_intercl"]
-    funds.spot_limit = row["limit_spot_buy"]
-    funds.keeps_results = row["is_auto_update_limit"] == 1
-    funds.keeps_spot_results = row["is_auto_update_spot_limit"] == 1
-    funds.has_no_spread_discount = row["no_fut_discount"] == 1
-    funds.is_limited = row["limits_set"] == 1
-    funds.transfers = row["balance_money"]
-    funds.limit = row["money_limit"]
-    funds.temporary_transfers = row["temporary_transfers"]
-    funds.premium = row["premium"]
-    funds.option_fees = row["option_fees"]
-    funds.spot_prohibition = row["spot_prohibition"]
-    funds.is_firms_prohibition = row["is_firms_prohibition"] == 1
-
-
-class LedgerLog:
-    """Each side of a deal pays a fee, so these rows are filled by position."""
+    Each side of every deal pays a fee, so these rows are filled by position, for speed.
+    """
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
         self._rows = Writer(store, LEDGER)
         self._payments = Writer(store, PAYMENTS)
-        # The cash that these rows have paid to members, less what they took, since the start.
+        # This is the net cash that these rows have paid to members since the start.
         self.paid_to_members = 0
         self.has_new_rows = False
 
@@ -272,7 +254,9 @@ class LedgerLog:
             self._payments.append((self._store.revision, *entry.payment))
 
 
-class Positions:
+class PositionRows:
+    """The tables of positions, and of the lots of those whose value can change."""
+
     def __init__(self, store: RowStore) -> None:
         self._positions = KeyedWriter(store, POS["position"])
         self._lots = KeyedWriter(store, LOTS)
@@ -291,7 +275,7 @@ class Positions:
         events.lots.clear()
 
     def write_all(self, accounts: Accounts) -> None:
-        """For a new session, which has no lots yet."""
+        """Write every position for a new session, which has no lots yet."""
         self._positions.replace_all([_position(each) for each in accounts.booked_positions()])
         self._lots.replace_all([])
 
@@ -322,24 +306,9 @@ class Positions:
             position.add_lot(row["price"], row["quantity"])
 
 
-def _position(position: Position) -> dict[str, object]:
-    return {
-        "isin_id": position.instrument.id,
-        "client_code": position.account_code,
-        "open_qty": position.opening_quantity,
-        "buys_qty": position.bought,
-        "sells_qty": position.sold,
-        "pos": position.quantity,
-        "net_volume_rur": saturated(position.net_proceeds),
-        "last_deal_id": position.last_deal_id,
-        "waprice": position.average_price,
-        "_exchange_fees": position.exchange_fees,
-        "_clearing_fees": position.clearing_fees,
-        "_earlier_margin": saturated(position.earlier_margin),
-    }
-
-
 class RestrictionRows:
+    """The tables of the administrator's halts, bars and position limits."""
+
     def __init__(self, store: RowStore) -> None:
         self._halts = KeyedWriter(store, HALTS)
         self._bars = KeyedWriter(store, BARS)
@@ -383,3 +352,47 @@ class RestrictionRows:
         for row in self._limits.live_rows():
             key = (row["account"], row["target"], row["with_options"] == 1)
             accounts.position_limits.set(key, row["contracts"])
+
+
+def _is_broker(code: str) -> bool:
+    return code == broker_account(code[:BROKER_CODE_LENGTH])
+
+
+def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
+    funds.money = row["money_amount"]
+    funds.fees = row["fee"]
+    funds.margin_coefficient = row["coeff_go"]
+    funds.liquidity_coefficient = row["coeff_liquidity"]
+    funds.opening_money = row["money_old"]
+    funds.opening_pledge = row["pledge_old"]
+    funds.pledge = row["pledge_amount"]
+    funds.variation_margin = row["vm_intercl"]
+    funds.spot_limit = row["limit_spot_buy"]
+    funds.keeps_results = row["is_auto_update_limit"] == 1
+    funds.keeps_spot_results = row["is_auto_update_spot_limit"] == 1
+    funds.has_no_spread_discount = row["no_fut_discount"] == 1
+    funds.is_limited = row["limits_set"] == 1
+    funds.transfers = row["balance_money"]
+    funds.limit = row["money_limit"]
+    funds.temporary_transfers = row["temporary_transfers"]
+    funds.premium = row["premium"]
+    funds.option_fees = row["option_fees"]
+    funds.spot_prohibition = row["spot_prohibition"]
+    funds.is_firms_prohibition = row["is_firms_prohibition"] == 1
+
+
+def _position(position: Position) -> dict[str, object]:
+    return {
+        "isin_id": position.instrument.id,
+        "client_code": position.account_code,
+        "open_qty": position.opening_quantity,
+        "buys_qty": position.bought,
+        "sells_qty": position.sold,
+        "pos": position.quantity,
+        "net_volume_rur": saturated(position.net_proceeds),
+        "last_deal_id": position.last_deal_id,
+        "waprice": position.average_price,
+        "_exchange_fees": position.exchange_fees,
+        "_clearing_fees": position.clearing_fees,
+        "_earlier_margin": saturated(position.earlier_margin),
+    }

@@ -1,4 +1,8 @@
-"""The tables that only options have: their terms and their volatility."""
+"""The tables that only options have: their terms, their risk parameters and their volatility.
+
+Terms are written whole whenever the reference data changes, and volatilities each minute. Nothing
+is restored from these tables, since `sessions.py` saves the options themselves.
+"""
 
 import math
 
@@ -15,7 +19,9 @@ from p2d.scheme.streams import INFO, MISCINFO, OPTINFO, VOLAT
 from p2d.scheme.units import PRICE_SCALE
 
 
-class Options:
+class OptionRows:
+    """The public tables that describe the listed options and their series."""
+
     def __init__(self, store: RowStore) -> None:
         self._underlyings = KeyedWriter(store, OPTINFO["opt_vcb"])
         self._contents = SessionWriter(store, OPTINFO["opt_sess_contents"])

@@ -1,15 +1,13 @@
-"""The order log, of which each stream's is a view.
+"""The rows about orders, and the same changes as the FIX and TWIME gateways receive them.
 
-Deals, in plain instruments and in those with legs.
+There is one order log, of which each stream's `orders_log` is a view. An event is a narrow row, and
+the fields that most orders leave blank are stored once, in a table of details. Beside it are the
+deals, the multi-day orders that a clearing could not carry over, and the requests to exercise.
+Resting orders are restored by `snapshot.py`.
 
-Multi-day orders that a main clearing could not carry into the new session.
-
-Requests to exercise options.
-
-The order log and the day's events as they happen, for the FIX and TWIME gateways.
-
-An event is kept until the commit only if there is a gateway, since its memory is cold by then.
-It is described only if the gateway asks for its order.
+The gateways read no streams, so `GatewayFeed` keeps the events themselves until the commit. That
+costs time, and is done only while there is a gateway. An event is described only if a gateway asks
+for its order.
 """
 
 from collections.abc import Container
@@ -29,9 +27,11 @@ from p2d.scheme.order_entry import BOOKS_EMPTIED, EXPIRED, Notice, OrderUpdate
 from p2d.scheme.private import COUNTERS, ORDER_DETAILS, ORDER_EVENTS
 from p2d.scheme.streams import FUTTRADE, OPTINFO, SECTIONS
 
+_REQUEST_IDS: Final = "exercise requests"
 
-class OrderLog:
-    """Nearly every command writes here, so these rows are filled by position."""
+
+class OrderLogRows:
+    """The order log. Nearly every command writes here, so its rows are filled by position."""
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
@@ -89,13 +89,9 @@ class OrderLog:
         )
 
 
-def _has_details(order: Order) -> bool:
-    is_plain = not order.comment and not order.hedge and not order.trust
-    is_plain = is_plain and order.market.instrument.kind != MULTILEG
-    return not is_plain or order.expiry_ns is not None or order.addressing is not None
+class DealRows:
+    """The logs of deals in futures, in options and in multi-leg instruments."""
 
-
-class Deals:
     def __init__(self, store: RowStore) -> None:
         self._deals = [LogWriter(store, section.trade["deal"]) for section in SECTIONS]
         self._multileg_deals = LogWriter(store, FUTTRADE["multileg_deal"])
@@ -142,11 +138,9 @@ class Deals:
         self._deals[buy.market.instrument.section].add_fields(fields)
 
 
-def leg_prices(deal: Deal, near: Deal, far: Deal) -> dict[str, object]:
-    return {"price": near.price, "rate_price": deal.price, "swap_price": far.price - near.price}
+class RejectedOrderRows:
+    """The logs of multi-day orders that a main clearing could not carry into the new session."""
 
-
-class RejectedOrders:
     def __init__(self, store: RowStore) -> None:
         self._tables = [LogWriter(store, section.rejected_orders) for section in SECTIONS]
 
@@ -173,10 +167,9 @@ class RejectedOrders:
         )
 
 
-_REQUEST_IDS: Final = "exercise requests"
+class ExerciseRequestRows:
+    """The table of requests to exercise options, and the counter of their ids."""
 
-
-class ExerciseRequests:
     def __init__(self, store: RowStore) -> None:
         self._requests = KeyedWriter(store, OPTINFO["opt_exp_orders"])
         self._counters = KeyedWriter(store, COUNTERS)
@@ -214,7 +207,7 @@ class ExerciseRequests:
 
 
 class Additions:
-    """Orders that were added at consecutive revisions. It stands for their events, in less room."""
+    """Orders that were added at consecutive revisions, kept in less room than their events."""
 
     def __init__(self, events: list[OrderEvent]) -> None:
         self._orders = [event.order for event in events]
@@ -228,7 +221,9 @@ class Additions:
         return events
 
 
-class Feed:
+class GatewayFeed:
+    """The changes of orders and the day's events since the last commit, for the gateways."""
+
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
         self.is_wanted = True
@@ -289,12 +284,22 @@ class Feed:
         return news
 
     def describe(self, order: Order) -> OrderUpdate:
-        """A resting order as it stands."""
+        """Describe a resting order as it stands."""
         event = OrderEvent(
             order, flags.FILLED, 0, order.rest, order.type_bits, self._catalogue.now_ns
         )
         event.session_id = self._catalogue.session.id
         return _describe(event)
+
+
+def leg_prices(deal: Deal, near: Deal, far: Deal) -> dict[str, object]:
+    return {"price": near.price, "rate_price": deal.price, "swap_price": far.price - near.price}
+
+
+def _has_details(order: Order) -> bool:
+    is_plain = not order.comment and not order.hedge and not order.trust
+    is_plain = is_plain and order.market.instrument.kind != MULTILEG
+    return not is_plain or order.expiry_ns is not None or order.addressing is not None
 
 
 def _is_followed(

@@ -1,8 +1,9 @@
-"""The tables that say who may do and see what: logins, RFS providers and RFS minimums.
+"""The rows about logins and market makers.
 
-Who is active. A start forgets it, but an engine that takes over a run does not.
-
-FORTS_MM_REPL. Its rows also keep each obligation's tally across a restart.
+What a login may do and see follows from the definitions, and is written at each start. Whether it
+is active is saved only so that an engine which takes over a run can go on, and a restart forgets
+it. The rows of market makers' obligations are public, and also keep the time counted for each
+across a restart.
 """
 
 from typing import Any, Final
@@ -14,15 +15,20 @@ from p2d.engine.reference.options import Option
 from p2d.engine.reference.registry import Registry, Removed
 from p2d.engine.reference.session import TradingSession
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.obligations import Key, Obligation, Obligations, Tally
+from p2d.engine.trading.obligations import Key, Obligation, Obligations, TimeKept
 from p2d.scheme.definitions import Definitions, LoginDefinition, master_names
 from p2d.scheme.private import PRESENCES, SIGHTS
 from p2d.scheme.rules import RfsRules
 from p2d.scheme.streams import MM, P2D_USERS, RFS_INFO
 from p2d.scheme.units import divide_rounding
 
+_WHOLE: Final = 100_00  # percent, to two places
+_OPENINGS: Final = (steps.EVENING_OPENS, steps.MORNING_OPENS, steps.MAIN_OPENS)
 
-class Logins:
+
+class LoginRows:
+    """The tables of logins, of RFS providers, and of the least amounts in RFS."""
+
     def __init__(self, store: RowStore) -> None:
         self._users = KeyedWriter(store, P2D_USERS["users"])
         self._providers = KeyedWriter(store, RFS_INFO["lp_users"])
@@ -30,7 +36,7 @@ class Logins:
         self._sights = KeyedWriter(store, SIGHTS)
 
     def sight_changes(self, login: str) -> int:
-        """How often the rows that this login may see have become other rows."""
+        """Count how often the set of rows that this login may see has changed."""
         row = self._sights.get((login,))
         return 0 if row is None else int(row["changes"])
 
@@ -71,23 +77,9 @@ class Logins:
         )
 
 
-def _user(login: LoginDefinition, is_master: bool) -> dict[str, object]:
-    return {
-        "user_id": login.name,
-        "master_id1": login.first_master,
-        "master_id2": login.second_master,
-        "codmode": _letter(login.cancels_on_disconnect),
-        "codmode_dc": _letter(login.cancels_without_master),
-        "masteruserflag": _letter(is_master),
-        "_owner": login.scope or "",
-    }
+class PresenceRows:
+    """The private table of the logins that Cancel on Disconnect watches."""
 
-
-def _letter(flag: bool) -> str:
-    return "Y" if flag else "N"
-
-
-class Presences:
     def __init__(self, store: RowStore) -> None:
         self._rows = KeyedWriter(store, PRESENCES)
 
@@ -121,28 +113,28 @@ class Presences:
                 liveness.activate(presence)
 
 
-_WHOLE: Final = 100_00  # percent, to two places
-_OPENINGS: Final = (steps.EVENING_OPENS, steps.MORNING_OPENS, steps.MAIN_OPENS)
+class ObligationRows:
+    """The tables of FORTS_MM_REPL, with a row for each market maker's obligation."""
 
-
-class Makers:
     def __init__(self, store: RowStore) -> None:
         self._tables = [KeyedWriter(store, MM[name]) for name in ("fut_MM_info", "opt_MM_info")]
 
     def write(self, obligations: Obligations, session: TradingSession) -> None:
         if obligations.are_reassigned:
             for table in self._tables:
-                for row in sorted(table.live_rows(), key=_key):
-                    if _key(row) not in obligations.in_force:
-                        _retire(table, row, obligations.tallies.get(_key(row)))
+                for row in sorted(table.live_rows(), key=_obligation_key):
+                    if _obligation_key(row) not in obligations.in_force:
+                        _retire(table, row, obligations.tallies.get(_obligation_key(row)))
         for obligation in obligations.changed:
-            self._tables[obligation.market.instrument.section].put(**_row(obligation, session))
+            self._tables[obligation.market.instrument.section].put(
+                **_obligation_row(obligation, session)
+            )
         obligations.changed, obligations.are_reassigned = {}, False
 
     def restore(self, obligations: Obligations, catalogue: Catalogue) -> None:
         for table in self._tables:
             for row in table.live_rows():
-                tally = obligations.tallies[_key(row)] = Tally()
+                tally = obligations.tallies[_obligation_key(row)] = TimeKept()
                 tally.open_ns, tally.kept_ns = row["_open_ns"], row["_kept_ns"]
                 tally.counted_ns, tally.is_kept = row["_counted"] or 0, not row["spread_sign"]
                 market = catalogue.markets_by_id.get(row["isin_id"])
@@ -153,19 +145,35 @@ class Makers:
         obligations.assign()
 
 
-def _key(row: dict[str, Any]) -> Key:
+def _user(login: LoginDefinition, is_master: bool) -> dict[str, object]:
+    return {
+        "user_id": login.name,
+        "master_id1": login.first_master,
+        "master_id2": login.second_master,
+        "codmode": _letter(login.cancels_on_disconnect),
+        "codmode_dc": _letter(login.cancels_without_master),
+        "masteruserflag": _letter(is_master),
+        "_owner": login.scope or "",
+    }
+
+
+def _letter(flag: bool) -> str:
+    return "Y" if flag else "N"
+
+
+def _obligation_key(row: dict[str, Any]) -> Key:
     return (row["client_code"], row["agmt_id"], row["isin_id"])
 
 
-def _retire(table: KeyedWriter, row: dict[str, Any], tally: Tally | None) -> None:
-    """One that has lapsed stays, marked, until the session ends and takes its tally."""
+def _retire(table: KeyedWriter, row: dict[str, Any], tally: TimeKept | None) -> None:
+    """Mark the row of a lapsed obligation, or delete it once its session has ended."""
     if tally is None:
-        table.delete(_key(row))
+        table.delete(_obligation_key(row))
     else:
         table.put(**(row | _tally(tally) | {"active_sign": 1}))
 
 
-def _tally(tally: Tally) -> dict[str, object]:
+def _tally(tally: TimeKept) -> dict[str, object]:
     return {
         "percent_time": divide_rounding(tally.kept_ns * _WHOLE, tally.open_ns or 1),
         "_open_ns": tally.open_ns,
@@ -174,7 +182,7 @@ def _tally(tally: Tally) -> dict[str, object]:
     }
 
 
-def _row(obligation: Obligation, session: TradingSession) -> dict[str, object]:
+def _obligation_row(obligation: Obligation, session: TradingSession) -> dict[str, object]:
     terms, instrument = obligation.terms, obligation.market.instrument
     openings = [session.times[step] for step in _OPENINGS if step in session.times]
     fields = _tally(obligation.tally) | {

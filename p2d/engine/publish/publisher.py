@@ -1,20 +1,32 @@
-"""Turns trading's events into row changes, and rebuilds the engine's state from the saved rows."""
+"""The publisher, which decides when each table is written, and in what order they are restored.
+
+Rows are written at three rates. Logs are written by `end_command`, so that they keep the order of
+the inputs. State that must be exact, such as money and positions, is written by `end_commit`, once
+however often it has changed. Market data waits for `refresh_market_data`. `flush` does all three,
+for when something must come after everything so far, as a system event must.
+"""
 
 from typing import Final
 
 from p2d.engine.liveness import Liveness
-from p2d.engine.publish.history import History, Notices
-from p2d.engine.publish.market_data import Common, Indices, Levels
-from p2d.engine.publish.money import LedgerLog, Money, Positions, RestrictionRows
-from p2d.engine.publish.options import Options
-from p2d.engine.publish.orders import Deals, ExerciseRequests, Feed, OrderLog, RejectedOrders
-from p2d.engine.publish.participants import Logins, Makers, Presences
-from p2d.engine.publish.reference import Bonds, Reference
-from p2d.engine.publish.restoring import Lookup, Removals
-from p2d.engine.publish.results import Deliveries, Results, RunningMargin
-from p2d.engine.publish.rfs import RfsBoard, RfsFines, RfsTrades
+from p2d.engine.publish.history import HistoryRows, Notices
+from p2d.engine.publish.market_data import CommonRows, IndexRows, LevelRows
+from p2d.engine.publish.money import LedgerRows, MoneyRows, PositionRows, RestrictionRows
+from p2d.engine.publish.options import OptionRows
+from p2d.engine.publish.orders import (
+    DealRows,
+    ExerciseRequestRows,
+    GatewayFeed,
+    OrderLogRows,
+    RejectedOrderRows,
+)
+from p2d.engine.publish.participants import LoginRows, ObligationRows, PresenceRows
+from p2d.engine.publish.reference import BondRows, ReferenceRows
+from p2d.engine.publish.restoring import Lookup, RemovalRows
+from p2d.engine.publish.results import ClearingRows, DeliveryRows, RunningMarginRows
+from p2d.engine.publish.rfs import RfsBoardRows, RfsFineRows, RfsTradeRows
 from p2d.engine.publish.rows import RowStore
-from p2d.engine.publish.sessions import Sessions
+from p2d.engine.publish.sessions import SessionRows
 from p2d.engine.publish.snapshot import BookSnapshot
 from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import TradingSession
@@ -36,6 +48,8 @@ MAX_WAITING_EVENTS: Final = 256
 
 
 class Publisher:
+    """The owner of every table's writer. It turns trading's `Events` into rows, and clears them."""
+
     def __init__(
         self,
         store: RowStore,
@@ -56,55 +70,56 @@ class Publisher:
         self._venue = venue
         self._liveness = liveness
         self._obligations = obligations
-        self.feed = Feed(catalogue)
-        self.history = History(store)
+        self.feed = GatewayFeed(catalogue)
+        self.history = HistoryRows(store)
         self.snapshot = BookSnapshot(store, self.history)
-        self.sessions = Sessions(store)
-        self.money = Money(store)
+        self.sessions = SessionRows(store)
+        self.money = MoneyRows(store)
         self.restrictions = RestrictionRows(store)
-        self.results = Results(store)
+        self.results = ClearingRows(store)
         self.notices = Notices(store)
-        self.reference = Reference(store)
-        self.options = Options(store)
-        self.logins = Logins(store)
-        self.removals = Removals(store)
-        self.presences = Presences(store)
-        self.indices = Indices(store)
-        self.bonds = Bonds(store)
-        self._makers = Makers(store)
-        self._deliveries = Deliveries(store, registry)
-        self._order_log = OrderLog(store)
-        self._deals = Deals(store)
-        self._positions = Positions(store)
-        self.ledger = LedgerLog(store)
-        self.running_margin = RunningMargin(store)
-        self._rejected_orders = RejectedOrders(store)
-        self._requests = ExerciseRequests(store)
-        self._commons = [Common(store, section) for section in SECTIONS]
-        self._levels = [Levels(store, section.levels) for section in SECTIONS]
-        self._rfs_board = RfsBoard(store)
-        self._rfs_trades = RfsTrades(store)
-        self._rfs_fines = RfsFines(store)
+        self.reference = ReferenceRows(store)
+        self.options = OptionRows(store)
+        self.logins = LoginRows(store)
+        self.removals = RemovalRows(store)
+        self.presences = PresenceRows(store)
+        self.indices = IndexRows(store)
+        self.bonds = BondRows(store)
+        self._obligation_rows = ObligationRows(store)
+        self._deliveries = DeliveryRows(store, registry)
+        self._order_log = OrderLogRows(store)
+        self._deals = DealRows(store)
+        self._positions = PositionRows(store)
+        self.ledger = LedgerRows(store)
+        self.running_margin = RunningMarginRows(store)
+        self._rejected_orders = RejectedOrderRows(store)
+        self._requests = ExerciseRequestRows(store)
+        self._commons = [CommonRows(store, section) for section in SECTIONS]
+        self._levels = [LevelRows(store, section.levels) for section in SECTIONS]
+        self._rfs_board = RfsBoardRows(store)
+        self._rfs_trades = RfsTradeRows(store)
+        self._rfs_fines = RfsFineRows(store)
 
     def restore(self, removed_accounts: set[str], delisted: set[int]) -> set[str]:
         """Read back all but the contracts, which come first. Return the accounts that are new."""
-        lookup = Lookup(self._catalogue, self._accounts, removed_accounts, delisted)
-        self.restrictions.restore(self._catalogue, self._accounts)
+        catalogue, accounts, venue = self._catalogue, self._accounts, self._venue
+        lookup = Lookup(catalogue, accounts, removed_accounts, delisted)
+        self.restrictions.restore(catalogue, accounts)
         self._positions.restore(lookup)
         self.snapshot.restore(self._matcher, lookup)
-        self._rfs_board.restore(self._venue.board, lookup)
-        self._rfs_trades.restore(self._matcher, self._venue)
-        self._rfs_fines.restore(self._venue.fines)
-        self.results.restore(self._accounts)
-        self._requests.restore(self._accounts, lookup)
+        self._rfs_board.restore(venue.board, lookup)
+        self._rfs_trades.restore(self._matcher, venue)
+        self._rfs_fines.restore(venue.fines)
+        self.results.restore(accounts)
+        self._requests.restore(accounts, lookup)
         for common in self._commons:
             common.restore(lookup)
         for levels in self._levels:
-            levels.restore(lookup.markets, self._catalogue.now_ns)
-        self._makers.restore(self._obligations, self._catalogue)
-        return self.money.restore(self._catalogue, self._accounts)
+            levels.restore(lookup.markets, catalogue.now_ns)
+        self._obligation_rows.restore(self._obligations, catalogue)
+        return self.money.restore(catalogue, accounts)
 
-    # As trading goes.
+    # The next methods are called as trading goes.
 
     def end_command(self) -> None:
         """Write the logs of one input, in their place among those of the others."""
@@ -138,46 +153,49 @@ class Publisher:
             self._obligations.note(event.order)
 
     def _write_rfs_events(self) -> None:
+        session_id, now_ns = self._catalogue.session.id, self._catalogue.now_ns
         events = self._venue.board.events
         for trade in events.deadlines:
             self._rfs_trades.write_pending(trade)
         for event in events.trades:
-            self._rfs_trades.write(event, self._catalogue.session.id, self._catalogue.now_ns)
-        self._rfs_board.write_logs(events, self._catalogue.session.id, self._catalogue.now_ns)
+            self._rfs_trades.write(event, session_id, now_ns)
+        self._rfs_board.write_logs(events, session_id, now_ns)
         events.clear()
 
-    def end_batch(self) -> None:
+    def end_commit(self) -> None:
         self._write_state()
-        # Not in `flush`, which a clearing calls while it still needs the orders that it dropped.
+        # `flush` takes none, as a clearing calls it while it still needs the orders it dropped.
         if self.snapshot.log_is_long(self._matcher):
             self.take_snapshot()
 
     def _write_state(self) -> None:
         """Write the state that must be exact at every commit."""
-        if self._events.traded_markets:
-            self._positions.write_changes(self._events)
+        events, catalogue = self._events, self._catalogue
+        if events.traded_markets:
+            self._positions.write_changes(events)
             # The session's figures are saved nowhere else, so after a deal they cannot trail.
-            for market in self._events.traded_markets:
+            for market in events.traded_markets:
                 if market.is_stale:
                     common = self._commons[market.instrument.section]
-                    common.write(market, self._catalogue.session.id, self._catalogue.now_ns)
-            self._events.traded_markets.clear()
-        for funds in self._events.funds:
+                    common.write(market, catalogue.session.id, catalogue.now_ns)
+            events.traded_markets.clear()
+        for funds in events.funds:
             self.money.write_funds(funds, self._accounts.set_off.amount(funds))
-        self._events.funds.clear()
-        self._rfs_board.write_state(self._catalogue.session.id)
-        if self._events.requests:
-            self._requests.write(self._catalogue, self._accounts)
+        events.funds.clear()
+        self._rfs_board.write_state(catalogue.session.id)
+        if events.requests:
+            self._requests.write(catalogue, self._accounts)
         if self._obligations.changed or self._obligations.are_reassigned:
-            self._makers.write(self._obligations, self._catalogue.session)
+            self._obligation_rows.write(self._obligations, catalogue.session)
         if self._liveness.changed:
             self.presences.write(self._liveness)
 
     def refresh_market_data(self) -> None:
+        session_id, now_ns = self._catalogue.session.id, self._catalogue.now_ns
         for market in self._events.stale_markets:
             section = market.instrument.section
-            self._commons[section].write(market, self._catalogue.session.id, self._catalogue.now_ns)
-            self._levels[section].write(market.instrument.id, market.book, self._catalogue.now_ns)
+            self._commons[section].write(market, session_id, now_ns)
+            self._levels[section].write(market.instrument.id, market.book, now_ns)
             market.is_stale = False
         self._events.stale_markets.clear()
 
@@ -189,39 +207,44 @@ class Publisher:
     def take_snapshot(self) -> None:
         self.snapshot.take(self._catalogue, self._matcher, self._order_log.head)
 
-    # As the day goes.
+    # The next methods are called by the events of the trading day.
 
     def announce(self, event_type: int, session_id: int) -> None:
-        """An event comes after all the data that it speaks of."""
+        """Write a system event, after all the data that it speaks of."""
         self.flush()
         self.notices.event(event_type, session_id)
         notice = Notice(event_type, self.notices.last_event_id, session_id, self._catalogue.now_ns)
         self.feed.entries.append(notice)
 
     def write_reference(self) -> None:
-        for market in self._catalogue.markets.values():
+        catalogue = self._catalogue
+        for market in catalogue.markets.values():
             self.sessions.write_contract(market)
-        for series in self._catalogue.series.values():
+        for series in catalogue.series.values():
             self.sessions.write_series(series)
-        self.sessions.write_session(self._catalogue.session)
-        self.options.write_session(self._catalogue)
-        self.reference.write_session(self._catalogue, self._registry)
+        self.sessions.write_session(catalogue.session)
+        self.options.write_session(catalogue)
+        self.reference.write_session(catalogue, self._registry)
         self._obligations.review_all(counts_anyway=False)
 
     def write_valuations(self, at_once: bool = True) -> None:
-        """What follows from current prices and from time, and so is refreshed each minute."""
-        self.running_margin.begin(self._catalogue, self._accounts)
+        """Write what follows from current prices and from time, as is done each minute."""
+        catalogue = self._catalogue
+        self.running_margin.begin(catalogue, self._accounts)
         if at_once:
-            self.running_margin.finish(self._catalogue, self._accounts)
-        self.options.write_volatilities(self._catalogue, only_new=False)
+            self.running_margin.finish(catalogue, self._accounts)
+        self.options.write_volatilities(catalogue, only_new=False)
         self._obligations.review_all(counts_anyway=True)
 
     def close_session(self, following: TradingSession, deliveries: list[Delivery]) -> None:
-        """The results count as the following session's rows, so that they outlast the night."""
+        """Write a main clearing's results.
+
+        They count as rows of the following session, so that the nightly clean-up keeps them.
+        """
         self.flush()
         self.write_reference()
         following.first_revision = self._store.next_revision()
-        # These name no session, so two clearings' rows could not be told apart.
+        # These rows name no session, so two clearings' rows could not be told apart.
         for stream in (CLR, CLMONEY):
             self.history.raise_horizon(stream["money_clearing"], following.first_revision)
         self.results.write_main(self._catalogue, self._accounts, self.indices.values())
@@ -230,12 +253,11 @@ class Publisher:
         self.money.write_shortfalls(self._accounts)
 
     def delist(self, market: Market) -> None:
+        isin_id, section = market.instrument.id, market.instrument.section
         self.refresh_market_data()
         self.sessions.write_contract(market, is_expired=True)
-        self._commons[market.instrument.section].delete(market.instrument.id)
-        self._levels[market.instrument.section].release(
-            market.instrument.id, self._catalogue.now_ns
-        )
+        self._commons[section].delete(isin_id)
+        self._levels[section].release(isin_id, self._catalogue.now_ns)
 
     def log_carried_orders(self) -> None:
         """Log a clearing's events if many wait, but not the last, which may end the command."""
@@ -258,7 +280,7 @@ class Publisher:
         self.restrictions.write_halts(self._catalogue)
         self.indices.open_session()
         self.write_valuations()
-        # Their rows name the session.
+        # The rows of requests name the session, so all are written again.
         self._events.requests.update(dict.fromkeys(self._accounts.requests.by_id.values()))
         self.flush()
         self.take_snapshot()

@@ -1,8 +1,9 @@
-"""The reference tables: sessions, underlyings, instruments, accounts, risk terms and the dollar.
+"""The public reference tables: sessions, underlyings, instruments, accounts, bonds and the dollar.
 
-The rows that describe futures, spot and multi-leg instruments.
-
-The bond tables, which repeat the reference data. Bonds move no money.
+Whenever reference data changes, every row is made afresh from the catalogue and the definitions,
+and the writers keep only those that differ. A listed contract shows the terms on which it trades,
+even if newer ones wait for a clearing. Futures, spot and multi-leg instruments share these tables,
+while options have their own in `options.py`. Only the dollar's rate is ever read back.
 """
 
 from typing import Final, TypeAlias
@@ -28,8 +29,28 @@ from p2d.scheme.units import PRICE_PLACES, PRICE_SCALE, to_text
 
 _USD_KEY: Final = (1,)
 
+_Fields: TypeAlias = dict[str, object]
 
-class Reference:
+SIGNS: Final = (
+    flags.SIGN_EVENING_SESSION
+    | flags.SIGN_MAIN_SESSION
+    | flags.SIGN_MARGINED
+    | flags.SIGN_ANONYMOUS_TRADING
+    | flags.SIGN_NEGOTIATED_TRADING
+)
+_DAY_ONLY: Final = 2
+_EVENING_AND_DAY: Final = 3
+_IN_CALENDAR_SPREAD: Final = 2
+_SPOT: Final = 1
+_MAIN_SPOT: Final = 3
+_TO_FIFTEEN_PLACES: Final = 10**10
+
+_BOND: Final = 1
+
+
+class ReferenceRows:
+    """The tables of sessions, underlyings, instruments, accounts, risk terms and the dollar."""
+
     def __init__(self, store: RowStore) -> None:
         self._sessions = SessionWriter(store, FUTINFO["session"])
         self._underlyings = KeyedWriter(store, FUTINFO["fut_vcb"])
@@ -60,16 +81,16 @@ class Reference:
         ]
         outright = [market.instrument for market in markets if not market.legs]
         self._write_underlyings(_underlyings_in_force(catalogue, registry, outright), outright)
-        terms = [listed_terms(market, session, registry) for market in markets]
-        terms += [defined_terms(each) for each in _unlisted(catalogue, registry)]
+        terms = [_listed_terms(market, session, registry) for market in markets]
+        terms += [_defined_terms(each) for each in _unlisted(catalogue, registry)]
         series_of: dict[object, list[SeriesDefinition]] = {}
         for series in registry.series.values():
             series_of.setdefault(series.future, []).append(series)
         self._instruments.replace_all(
-            [each | volatility_bounds(series_of.get(each["isin"], [])) for each in terms]
+            [each | _volatility_bounds(series_of.get(each["isin"], [])) for each in terms]
         )
-        self._future_risks.replace_all([risk(each) for each in outright])
-        contents = [session_terms(market, catalogue, registry) for market in markets]
+        self._future_risks.replace_all([_future_risk(each) for each in outright])
+        contents = [_session_terms(market, catalogue, registry) for market in markets]
         legs = [leg for market in markets for leg in _legs(market.instrument, session.id)]
         self._contents.replace_session(session.id, contents)
         self._legs.replace_session(session.id, legs)
@@ -94,6 +115,62 @@ class Reference:
         self._underlying_risks.replace_all(
             [_underlying_risk(each, each.code in in_percent) for each in underlyings]
         )
+
+
+class BondRows:
+    """The tables of bonds, which only repeat the definitions. Bonds move no money."""
+
+    def __init__(self, store: RowStore) -> None:
+        self._bonds = KeyedWriter(store, FUTINFO["fut_bond_registry"])
+        self._conversions = KeyedWriter(store, FUTINFO["fut_bond_isin"])
+        self._coupons = KeyedWriter(store, FUTINFO["fut_bond_nkd"])
+        self._repayments = KeyedWriter(store, FUTINFO["fut_bond_nominal"])
+
+    def write(self, registry: Registry) -> None:
+        bonds = registry.definitions.bonds
+        ids = {future.isin: isin_id for isin_id, future in registry.futures.items()}
+        payments = [(bond.bond_id, payment) for bond in bonds for payment in bond.payments]
+        self._bonds.replace_all([_bond(bond) for bond in bonds])
+        self._conversions.replace_all(
+            [
+                {"isin_id": ids[isin], "bond_id": bond.bond_id, "coeff_conversion": factor}
+                for bond in bonds
+                for isin, factor in bond.conversions
+            ]
+        )
+        self._coupons.replace_all(
+            [
+                {"bond_id": bond_id, "date": moment_ns(each.day), "nkd": each.accrued_interest}
+                for bond_id, each in payments
+                if each.accrued_interest is not None
+            ]
+        )
+        self._repayments.replace_all(
+            [
+                {"bond_id": bond_id, "date": moment_ns(each.day), "nominal": each.repayment}
+                for bond_id, each in payments
+                if each.repayment is not None
+            ]
+        )
+
+
+def underlying_row(underlying: UnderlyingDefinition) -> dict[str, object]:
+    """Return the fields of an underlying that the tables of futures and of options share."""
+    return {
+        "code_vcb": underlying.code,
+        "name": underlying.name,
+        "exec_type": underlying.delivery,
+        "curr": underlying.currency,
+        "trade_scheme": "G",
+        "exch_pay": underlying.exchange_fee,
+        "exch_pay_scalped": int(underlying.exchange_fee_is_scalped),
+        "clear_pay": underlying.clearing_fee,
+        "clear_pay_scalped": int(underlying.clearing_fee_is_scalped),
+    }
+
+
+def decimal_places(step: int) -> int:
+    return len(to_text(step, PRICE_PLACES).partition(".")[2])
 
 
 def _underlyings_in_force(
@@ -142,21 +219,6 @@ def _session(session: TradingSession) -> dict[str, object]:
     }
 
 
-def underlying_row(underlying: UnderlyingDefinition) -> dict[str, object]:
-    """The fields that futures and options share."""
-    return {
-        "code_vcb": underlying.code,
-        "name": underlying.name,
-        "exec_type": underlying.delivery,
-        "curr": underlying.currency,
-        "trade_scheme": "G",
-        "exch_pay": underlying.exchange_fee,
-        "exch_pay_scalped": int(underlying.exchange_fee_is_scalped),
-        "clear_pay": underlying.clearing_fee,
-        "clear_pay_scalped": int(underlying.clearing_fee_is_scalped),
-    }
-
-
 def _fut_underlying(underlying: UnderlyingDefinition) -> dict[str, object]:
     return underlying_row(underlying) | {
         "section": underlying.section,
@@ -176,29 +238,8 @@ def _underlying_risk(underlying: UnderlyingDefinition, is_percent: bool) -> dict
     }
 
 
-Fields: TypeAlias = dict[str, object]
-
-SIGNS: Final = (
-    flags.SIGN_EVENING_SESSION
-    | flags.SIGN_MAIN_SESSION
-    | flags.SIGN_MARGINED
-    | flags.SIGN_ANONYMOUS_TRADING
-    | flags.SIGN_NEGOTIATED_TRADING
-)
-_DAY_ONLY: Final = 2
-_EVENING_AND_DAY: Final = 3
-_IN_CALENDAR_SPREAD: Final = 2
-_SPOT: Final = 1
-_MAIN_SPOT: Final = 3
-_TO_FIFTEEN_PLACES: Final = 10**10
-
-
-def decimal_places(step: int) -> int:
-    return len(to_text(step, PRICE_PLACES).partition(".")[2])
-
-
-def defined_terms(instrument: Instrument) -> Fields:
-    """What `fut_instruments` and `fut_sess_contents` share."""
+def _defined_terms(instrument: Instrument) -> _Fields:
+    """Return the fields that `fut_instruments` and `fut_sess_contents` share."""
     future = instrument.definition
     return {
         "isin_id": future.isin_id,
@@ -226,9 +267,9 @@ def defined_terms(instrument: Instrument) -> Fields:
     }
 
 
-def listed_terms(market: Market, session: TradingSession, registry: Registry) -> Fields:
+def _listed_terms(market: Market, session: TradingSession, registry: Registry) -> _Fields:
     instrument = market.instrument
-    fields = defined_terms(instrument) | {"signs": _signs(instrument, registry)}
+    fields = _defined_terms(instrument) | {"signs": _signs(instrument, registry)}
     if isinstance(instrument, Spot):
         fields |= {"inst_term": session.days_to_settle(instrument), "d_start": market.listed_ns}
         if instrument.is_main:
@@ -243,8 +284,8 @@ def listed_terms(market: Market, session: TradingSession, registry: Registry) ->
     return fields
 
 
-def volatility_bounds(own: list[SeriesDefinition]) -> Fields:
-    """Return the widest among a future's series."""
+def _volatility_bounds(own: list[SeriesDefinition]) -> _Fields:
+    """Return the widest bounds of volatility among a future's series."""
     lowest = min([series.lowest_volatility for series in own], default=0)
     highest = max([series.highest_volatility for series in own], default=0)
     return {
@@ -253,13 +294,13 @@ def volatility_bounds(own: list[SeriesDefinition]) -> Fields:
     }
 
 
-def session_terms(market: Market, catalogue: Catalogue, registry: Registry) -> Fields:
+def _session_terms(market: Market, catalogue: Catalogue, registry: Registry) -> _Fields:
     instrument, session = market.instrument, catalogue.session
     skips_evening = any(each.first_evening_session == session.id for each in (market, *market.legs))
     signs, main = _signs(instrument, registry), catalogue.main_spots.get(instrument.underlying)
     if market.is_auction_halted():
         signs &= ~flags.SIGN_ANONYMOUS_TRADING
-    return listed_terms(market, session, registry) | {
+    return _listed_terms(market, session, registry) | {
         "sess_id": session.id,
         "limit_up": instrument.limit,
         "limit_down": instrument.limit,
@@ -272,7 +313,7 @@ def session_terms(market: Market, catalogue: Catalogue, registry: Registry) -> F
     }
 
 
-def _legs(instrument: Instrument, session_id: int) -> list[Fields]:
+def _legs(instrument: Instrument, session_id: int) -> list[_Fields]:
     if not isinstance(instrument, Multileg):
         return []
     own = instrument.terms
@@ -282,7 +323,7 @@ def _legs(instrument: Instrument, session_id: int) -> list[Fields]:
     ]
 
 
-def risk(instrument: Instrument) -> Fields:
+def _future_risk(instrument: Instrument) -> _Fields:
     is_main = isinstance(instrument, Spot) and instrument.is_main
     return {
         "isin": instrument.isin,
@@ -317,44 +358,6 @@ def _signs(instrument: Instrument, registry: Registry) -> int:
         if instrument.terms.is_quoted_as_rate:
             signs |= flags.SIGN_QUOTED_AS_RATE
     return signs
-
-
-_BOND: Final = 1
-
-
-class Bonds:
-    def __init__(self, store: RowStore) -> None:
-        self._bonds = KeyedWriter(store, FUTINFO["fut_bond_registry"])
-        self._conversions = KeyedWriter(store, FUTINFO["fut_bond_isin"])
-        self._coupons = KeyedWriter(store, FUTINFO["fut_bond_nkd"])
-        self._repayments = KeyedWriter(store, FUTINFO["fut_bond_nominal"])
-
-    def write(self, registry: Registry) -> None:
-        bonds = registry.definitions.bonds
-        ids = {future.isin: isin_id for isin_id, future in registry.futures.items()}
-        payments = [(bond.bond_id, payment) for bond in bonds for payment in bond.payments]
-        self._bonds.replace_all([_bond(bond) for bond in bonds])
-        self._conversions.replace_all(
-            [
-                {"isin_id": ids[isin], "bond_id": bond.bond_id, "coeff_conversion": factor}
-                for bond in bonds
-                for isin, factor in bond.conversions
-            ]
-        )
-        self._coupons.replace_all(
-            [
-                {"bond_id": bond_id, "date": moment_ns(each.day), "nkd": each.accrued_interest}
-                for bond_id, each in payments
-                if each.accrued_interest is not None
-            ]
-        )
-        self._repayments.replace_all(
-            [
-                {"bond_id": bond_id, "date": moment_ns(each.day), "nominal": each.repayment}
-                for bond_id, each in payments
-                if each.repayment is not None
-            ]
-        )
 
 
 def _bond(bond: BondDefinition) -> dict[str, object]:

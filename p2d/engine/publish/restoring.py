@@ -1,15 +1,11 @@
-"""Finding the objects that saved rows refer to.
+"""How saved rows meet definitions from which something has been removed.
 
-Forgetting whatever has been removed, so that a reused code inherits nothing.
+An account or an instrument cannot be removed while it has positions, orders or quotes. `Lookup`
+finds that out as the rows are restored, when one of them refers to what is gone.
 
-Logs keep the former owner's rows. The revision of the removal is where its history ends, and no
-login that acts for the code from then on is sent anything older.
-
-The saved tables with only a sample of the resting orders, for trying new definitions on.
-
-Definitions conflict with an order only by what they say of its account, its instrument or its
-login. So an engine that starts on one order of each refuses just what a whole one would, at a small
-part of the memory. It is good for nothing else, and is thrown away.
+Whatever else a removed code had is deleted, so that a later owner of the code inherits nothing.
+Logs keep the former owner's rows, but the revision of the removal is recorded, and no login that
+acts for the code from then on is sent anything older.
 """
 
 from collections.abc import Container
@@ -27,8 +23,20 @@ from p2d.scheme.model import Kind
 from p2d.scheme.private import BARS, HALTS, LOTS, POSITION_LIMITS, PROHIBITIONS, REMOVALS
 from p2d.scheme.streams import POS
 
+_ACCOUNT_COLUMNS: Final = ("client_code", "broker_code", "account")
+_LOGIN_COLUMNS: Final = ("login", "user_id")
+# An account that has a row in one of these cannot be removed, which restoring them will show.
+_HOLDINGS: Final = (POS["position"], LOTS)
+# The column by which each kind of restriction names an instrument.
+_TARGETS: Final = {HALTS: "target", BARS: "target", POSITION_LIMITS: "target", PROHIBITIONS: "isin"}
+
 
 class Lookup:
+    """The finder of the objects that saved rows refer to.
+
+    If one is gone it raises DefinitionConflict, whose message says what the object still `holds`.
+    """
+
     def __init__(
         self,
         catalogue: Catalogue,
@@ -36,7 +44,7 @@ class Lookup:
         removed_accounts: set[str],
         delisted: Container[int],
     ) -> None:
-        """A code that has just been removed holds nothing, even if it is defined again."""
+        # A code that has just been removed may hold nothing, even if it is defined again.
         self._removed_accounts = removed_accounts
         self._portfolios = accounts.portfolios
         self.markets = {
@@ -58,15 +66,9 @@ class Lookup:
         return self._portfolios[code]
 
 
-_ACCOUNT_COLUMNS: Final = ("client_code", "broker_code", "account")
-_LOGIN_COLUMNS: Final = ("login", "user_id")
-# An account that has a row in one of these cannot be removed, which restoring them will show.
-_HOLDINGS: Final = (POS["position"], LOTS)
-# The column by which each kind of restriction names an instrument.
-_TARGETS: Final = {HALTS: "target", BARS: "target", POSITION_LIMITS: "target", PROHIBITIONS: "isin"}
+class RemovalRows:
+    """The log of removed accounts, logins and instruments, and the deletion of their rows."""
 
-
-class Removals:
     def __init__(self, store: RowStore) -> None:
         self._store = store
         self._log = LogWriter(store, REMOVALS)
@@ -77,11 +79,11 @@ class Removals:
             self._note(row["kind"], row["code"], row["replRev"], row["last_order_id"])
 
     def revision_of(self, account_code: str) -> int:
-        """When the code's former owner was removed, or 0 if it has had none."""
+        """Return the revision at which the code's former owner was removed, or 0 if it had none."""
         return self._account_revisions.get(account_code, 0)
 
     def carry_out(self, removed: Removed, registry: Registry, last_id: int, now_ns: int) -> None:
-        """Call it before anything is restored from the tables."""
+        """Delete the rows of what is removed, and log that. Call it before anything is restored."""
         if removed.accounts or removed.logins:
             self._delete_rows(removed)
         for kind, codes in (
@@ -98,7 +100,10 @@ class Removals:
                 registry.logins[name].last_foreign_id = foreign_id
 
     def lift_restrictions(self, instruments: set[str], registry: Registry) -> None:
-        """A spot market has its underlying's code, and what restricts an underlying stays."""
+        """Delete the restrictions on removed instruments.
+
+        A spot market has its underlying's code, and what restricts an underlying stays.
+        """
         names = {name for name in instruments if name not in registry.underlyings}
         for writer in self._store.writers:
             if isinstance(writer, KeyedWriter) and (column := _TARGETS.get(writer.table)):
@@ -111,7 +116,7 @@ class Removals:
             self._logins_last_ids[code] = last_order_id
 
     def _delete_rows(self, removed: Removed) -> None:
-        """Delete the rows that they key, looking in every table so that none is overlooked."""
+        """Delete the rows keyed by removed codes, looking in every table so that none is missed."""
         brokers = [code for code in removed.accounts if len(code) == BROKER_CODE_LENGTH]
         accounts = removed.accounts | {broker_account(code) for code in brokers}
         for writer in self._store.writers:

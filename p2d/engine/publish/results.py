@@ -1,11 +1,12 @@
-"""What clearings report.
+"""The results of clearings, and the variation margin that a clearing would pay now.
 
-`delivery_report`: what each client had to deliver or pay for, outside cash-settled futures.
+An intraday clearing writes what it has paid on each position, which stands until the main clearing.
+A main clearing logs prices, positions, deliveries and money, and the terms on which it settled each
+contract, from which reports of past days are made.
 
-FORTS_VM_REPL: the variation margin that a clearing would pay now.
-
-Each minute's prices are taken at once. The accounts are then written a slice at a time, along with
-the market data, so that trading never waits for all of them.
+Between clearings, the running margin is worked out each minute. The prices are taken at once, but
+the accounts are written a slice at a time, along with the market data, so that trading never waits
+for all of them.
 """
 
 from typing import Final
@@ -30,8 +31,13 @@ from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
 
 _RATE_TO_FIVE_PLACES: Final = 10
 
+# A slice ends with the account that reaches this many positions. It takes a few milliseconds.
+SLICE_POSITIONS: Final = 1000
 
-class Results:
+
+class ClearingRows:
+    """The tables in which intraday and main clearings report their results."""
+
     def __init__(self, store: RowStore) -> None:
         # Each of these lists has a table for futures, and then one for options.
         self._intraday = [KeyedWriter(store, each.intraday_margin) for each in SECTIONS]
@@ -40,11 +46,11 @@ class Results:
         self._money = [LogWriter(store, stream["money_clearing"]) for stream in (CLMONEY, CLR)]
         self._rates = LogWriter(store, CLR["clr_rate"])
         self._contracts = LogWriter(store, CLEARED_CONTRACTS)
-        # By `isin`. They wait, within one clearing, for the next session's deposits.
+        # During a clearing, each contract's terms wait here for the next session's deposits.
         self._cleared_terms: dict[str, dict[str, object]] = {}
 
     def write_intraday(self, accounts: Accounts) -> None:
-        for position in margined_positions(accounts):
+        for position in _margined_positions(accounts):
             self._intraday[position.instrument.kind].put(
                 isin_id=position.instrument.id,
                 client_code=position.account_code,
@@ -76,7 +82,10 @@ class Results:
         self._write_positions(catalogue, accounts)
 
     def write_money(self, catalogue: Catalogue, accounts: Accounts, session_id: int) -> None:
-        """Call it when margin is at the new session's terms, and before orders are carried over."""
+        """Log each account's money, and the contracts' terms.
+
+        Call it when margin is at the new session's terms, and before orders are carried over.
+        """
         self._write_contracts(catalogue)
         for funds in accounts.ledger.all_funds():
             result = funds.variation_margin + funds.premium - funds.fees
@@ -105,7 +114,7 @@ class Results:
         self._cleared_terms = {}
 
     def _write_positions(self, catalogue: Catalogue, accounts: Accounts) -> None:
-        """A row for each client, and the sums for each broker and clearing firm."""
+        """Log each client's positions, and their sums for each broker and clearing firm."""
         groups: dict[tuple[int, str, int], list[Position]] = {}
         for position in accounts.booked_positions():
             for funds in accounts.ledger.clients[position.account_code].chain():
@@ -131,8 +140,84 @@ class Results:
             )
 
 
+class DeliveryRows:
+    """The log of what each client had to deliver or pay for, other than in cash settlement."""
+
+    def __init__(self, store: RowStore, registry: Registry) -> None:
+        self._rows = LogWriter(store, FUTINFO["delivery_report"])
+        self._spots = registry.spots
+
+    def write(self, delivery: Delivery, session: TradingSession) -> None:
+        instrument = delivery.instrument
+        if not instrument.is_paid_for():
+            return
+        due, done = abs(delivery.quantity), abs(delivery.quantity - delivery.failed)
+        value = instrument.value(instrument.settlement_price)
+        units = instrument.definition.lot_volume
+        spot = self._spots.get(instrument.underlying)
+        self._rows.add(
+            date=moment_ns(session.day),
+            client_code=delivery.account_code,
+            type="CL",
+            isin_id=instrument.id,
+            pos=delivery.quantity,
+            pos_excl=delivery.netted,
+            pos_unexec=delivery.failed,
+            unexec=int(delivery.failed != 0),
+            asset_code=instrument.underlying,
+            issue_code="" if spot is None else spot.issue_code,
+            oblig_rur=due * value,
+            oblig_qty=due * units,
+            fulfil_rur=done * value,
+            fulfil_qty=done * units,
+            step=1,
+            sess_id=session.id,
+            id_gen=1,
+        )
+
+
+class RunningMarginRows:
+    """The tables of FORTS_VM_REPL. `owed` has the accounts that are still to be written."""
+
+    def __init__(self, store: RowStore) -> None:
+        self._tables = [KeyedWriter(store, section.running_margin) for section in SECTIONS]
+        self._prices: dict[int, tuple[int, int]] = {}
+        self.owed: list[Portfolio] = []  # The last is written first.
+
+    def begin(self, catalogue: Catalogue, accounts: Accounts) -> None:
+        """Take new prices, and queue every account behind those still owed, so none is starved."""
+        self._prices, late = _current_prices(catalogue), set(self.owed)
+        self.owed[:0] = [each for each in accounts.portfolios.values() if each not in late][::-1]
+        self.write_slice(catalogue.session.id)
+
+    def write_slice(self, session_id: int) -> None:
+        count = 0
+        while self.owed and count < SLICE_POSITIONS:
+            positions = self.owed.pop().positions
+            count += len(positions)
+            for isin_id in sorted(positions):
+                self._write(positions[isin_id], session_id)
+
+    def finish(self, catalogue: Catalogue, accounts: Accounts) -> None:
+        """Write all that is owed. Only a clearing ends a position's row."""
+        while self.owed:
+            self.write_slice(catalogue.session.id)
+        keys = {(each.account_code, each.instrument.id) for each in _margined_positions(accounts)}
+        for table in self._tables:
+            table.keep_only(keys)
+
+    def _write(self, position: Position, session_id: int) -> None:
+        instrument = position.instrument
+        if position.last_deal_id and not instrument.is_premium_style:
+            within_limits, real = self._prices[instrument.id]
+            due = _due(position, within_limits)
+            really_due = due if real == within_limits else _due(position, real)
+            row = [0, 0, 0, instrument.id, session_id, position.account_code, due, really_due]
+            self._tables[instrument.section].put_row(row)
+
+
 def _level(funds: Funds) -> int:
-    """`share` and `account`: 0 for a clearing firm, 1 for a broker and 2 for a client."""
+    """Return 0 for a clearing firm, 1 for a broker and 2 for a client."""
     return len(funds.chain()) - 1
 
 
@@ -183,83 +268,7 @@ def _terms(market: Market, session_id: int) -> dict[str, object]:
     }
 
 
-class Deliveries:
-    def __init__(self, store: RowStore, registry: Registry) -> None:
-        self._rows = LogWriter(store, FUTINFO["delivery_report"])
-        self._spots = registry.spots
-
-    def write(self, delivery: Delivery, session: TradingSession) -> None:
-        instrument = delivery.instrument
-        if not instrument.is_paid_for():
-            return
-        due, done = abs(delivery.quantity), abs(delivery.quantity - delivery.failed)
-        value = instrument.value(instrument.settlement_price)
-        units = instrument.definition.lot_volume
-        spot = self._spots.get(instrument.underlying)
-        self._rows.add(
-            date=moment_ns(session.day),
-            client_code=delivery.account_code,
-            type="CL",
-            isin_id=instrument.id,
-            pos=delivery.quantity,
-            pos_excl=delivery.netted,
-            pos_unexec=delivery.failed,
-            unexec=int(delivery.failed != 0),
-            asset_code=instrument.underlying,
-            issue_code="" if spot is None else spot.issue_code,
-            oblig_rur=due * value,
-            oblig_qty=due * units,
-            fulfil_rur=done * value,
-            fulfil_qty=done * units,
-            step=1,
-            sess_id=session.id,
-            id_gen=1,
-        )
-
-
-# A slice ends with the account that reaches this many. It takes a few milliseconds.
-SLICE_POSITIONS: Final = 1000
-
-
-class RunningMargin:
-    def __init__(self, store: RowStore) -> None:
-        self._tables = [KeyedWriter(store, section.running_margin) for section in SECTIONS]
-        self._prices: dict[int, tuple[int, int]] = {}
-        self.owed: list[Portfolio] = []  # the next one last
-
-    def begin(self, catalogue: Catalogue, accounts: Accounts) -> None:
-        """What an earlier pass still owes comes first, or some accounts might never be reached."""
-        self._prices, late = _current_prices(catalogue), set(self.owed)
-        self.owed[:0] = [each for each in accounts.portfolios.values() if each not in late][::-1]
-        self.write_slice(catalogue.session.id)
-
-    def write_slice(self, session_id: int) -> None:
-        count = 0
-        while self.owed and count < SLICE_POSITIONS:
-            positions = self.owed.pop().positions
-            count += len(positions)
-            for isin_id in sorted(positions):
-                self._write(positions[isin_id], session_id)
-
-    def finish(self, catalogue: Catalogue, accounts: Accounts) -> None:
-        """Write all that is owed. Only a clearing ends a position's row."""
-        while self.owed:
-            self.write_slice(catalogue.session.id)
-        keys = {(each.account_code, each.instrument.id) for each in margined_positions(accounts)}
-        for table in self._tables:
-            table.keep_only(keys)
-
-    def _write(self, position: Position, session_id: int) -> None:
-        instrument = position.instrument
-        if position.last_deal_id and not instrument.is_premium_style:
-            within_limits, real = self._prices[instrument.id]
-            due = _due(position, within_limits)
-            really_due = due if real == within_limits else _due(position, real)
-            row = [0, 0, 0, instrument.id, session_id, position.account_code, due, really_due]
-            self._tables[instrument.section].put_row(row)
-
-
-def margined_positions(accounts: Accounts) -> list[Position]:
+def _margined_positions(accounts: Accounts) -> list[Position]:
     return [each for each in accounts.booked_positions() if not each.instrument.is_premium_style]
 
 
@@ -268,7 +277,7 @@ def _due(position: Position, price: int) -> int:
 
 
 def _current_prices(catalogue: Catalogue) -> dict[int, tuple[int, int]]:
-    """Of each instrument: with the future held within its limits, and as it is."""
+    """Return two prices of each instrument: with the future held within its limits, and not."""
     prices: dict[int, tuple[int, int]] = {}
     for isin_id, market in catalogue.markets_by_id.items():
         instrument = market.instrument

@@ -1,12 +1,12 @@
-"""RFS streams and quotes: their logs, and the slots that show what is open now.
+"""The rows of request for stream (RFS): streams, quotes, indicative trades, deals and fines.
+
+Logs record each change, and tables of slots show what is open now. Quotes that are not the best,
+and trades that await their provider, are in private tables, so that a start can restore them.
 
 Each stream has a slot of its own, and two more for its best quotes. No slot is ever used for a
-second stream. Kept for one consumer, its `replID` would tell a provider whose stream is whose.
-Passed to another, it would vanish from its first owner's sight without being seen to empty.
-
-Indicative trades, and the deals that come of them.
-
-The fines for indicative trades that fail, and the sanctions that they lead to.
+second stream. If it were kept for one consumer, its `replID` would tell a provider whose stream is
+whose. If it passed to another, it would vanish from its first owner's sight without being seen to
+empty.
 """
 
 from typing import Any, Final
@@ -35,16 +35,16 @@ from p2d.scheme.private import RFS_PROVIDERS, RFS_QUOTES, RFS_TRADES
 from p2d.scheme.streams import RFS_FINESLEVEL, RFS_PENALTY, RFS_USERMARKETDATA
 from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
 
-# In each table. Beyond this, the slot that was emptied first is deleted.
+# A table keeps this many empty slots. Beyond that, the one that was emptied first is deleted.
 MAX_EMPTY_SLOTS: Final = 50
 
 
-class Slots:
+class _SlotTable:
     """One table of slots. Each is known by its stream's consumer and by a number."""
 
     def __init__(self, store: RowStore, table: Table) -> None:
         self._rows = KeyedWriter(store, table)
-        # In the order in which they were emptied.
+        # The empty slots stand in the order in which they were emptied.
         self._empty: dict[tuple[str, int], None] = {
             (row["_owner"], row["_slot"]): None
             for row in self._rows.live_rows()
@@ -68,12 +68,14 @@ class Slots:
             self._rows.delete(oldest)
 
 
-class RfsBoard:
+class RfsBoardRows:
+    """The logs and the slots of streams and quotes."""
+
     def __init__(self, store: RowStore) -> None:
         self._stream_log = LogWriter(store, RFS_USERMARKETDATA["streams_log"])
         self._quote_log = LogWriter(store, RFS_USERMARKETDATA["quotes_log"])
-        self._streams = Slots(store, RFS_USERMARKETDATA["streams"])
-        self._best_quotes = Slots(store, RFS_USERMARKETDATA["quotes"])
+        self._streams = _SlotTable(store, RFS_USERMARKETDATA["streams"])
+        self._best_quotes = _SlotTable(store, RFS_USERMARKETDATA["quotes"])
         self._all_quotes = KeyedWriter(store, RFS_QUOTES)
         self._providers = KeyedWriter(store, RFS_PROVIDERS)
         self._changed_streams: dict[RfsStream, None] = {}
@@ -129,6 +131,105 @@ class RfsBoard:
                 self._best_quotes.empty(owner, number)
             else:
                 self._best_quotes.fill(owner, number, _quote(best, session_id))
+
+
+class RfsTradeRows:
+    """The tables of indicative trades, and of the deals that come of them."""
+
+    def __init__(self, store: RowStore) -> None:
+        self._trades = LogWriter(store, RFS_USERMARKETDATA["user_qdeal"])
+        self._states = LogWriter(store, RFS_USERMARKETDATA["user_qdeal_state"])
+        self._deals = LogWriter(store, RFS_USERMARKETDATA["user_deal"])
+        self._multileg_deals = LogWriter(store, RFS_USERMARKETDATA["user_multileg_deal"])
+        self._pending = KeyedWriter(store, RFS_TRADES)
+
+    def write(self, event: TradeEvent, session_id: int, now_ns: int) -> None:
+        trade = event.trade
+        if event.state == flags.TRADE_BEGUN:
+            self._trades.add(**_indicative(trade, session_id, now_ns))
+        elif event.state != flags.TRADE_AWAITS_PROVIDER:
+            self._pending.erase((trade.id,))
+        if event.state == flags.TRADE_DONE and trade.deal is not None:
+            deals = self._deals if trade.deal.legs is None else self._multileg_deals
+            deals.add(**_deal(trade, trade.deal, session_id))
+        for quote, order_id, own_error in (
+            (trade.take, event.consumers_order_id, flags.CONSUMERS_ORDER_FAILED),
+            (trade.quote, event.providers_order_id, flags.PROVIDERS_ORDER_FAILED),
+        ):
+            self._states.add(
+                **_identity(trade, session_id),
+                quote_id=quote.id,
+                id_ord=order_id,
+                state=event.state,
+                error_code=event.error,
+                # The state of an account is not the other side's business.
+                spectra_error_code=event.return_code if event.error == own_error else 0,
+                dir=quote.side,
+                client_code=quote.author.account.code,
+            )
+
+    def write_pending(self, trade: IndicativeTrade) -> None:
+        assert trade.consumers_order is not None
+        self._pending.put(
+            qdeal_id=trade.id,
+            quote_id=trade.quote.id,
+            take_id=trade.take.id,
+            ext_id=stored_u8(trade.take.ext_id),
+            id_ord=trade.consumers_order.id,
+            is_two_sided=int(trade.is_two_sided),
+            deadline=trade.deadline_ns,
+        )
+
+    def restore(self, matcher: Matcher, venue: Venue) -> None:
+        streams = venue.board.streams.values()
+        quotes = {quote.id: quote for stream in streams for quote in stream.quotes.values()}
+        for row in sorted(self._pending.live_rows(), key=lambda row: row["qdeal_id"]):
+            quote, order = quotes[row["quote_id"]], matcher.orders[row["id_ord"]]
+            take = Quote(quote.stream, order.portfolio, order.side, order.price, order.origin)
+            take.id, take.is_take = row["take_id"], True
+            take.ext_id, take.comment = loaded_u8(row["ext_id"]), order.comment
+            trade = IndicativeTrade(row["qdeal_id"], take, quote)
+            trade.consumers_order = order
+            trade.is_two_sided = row["is_two_sided"] == 1
+            venue.trades.add(trade)
+            venue.trades.wait(trade, row["deadline"])
+
+
+class RfsFineRows:
+    """The tables of fines for indicative trades that fail, and of the sanctions that follow."""
+
+    def __init__(self, store: RowStore) -> None:
+        self._levels = KeyedWriter(store, RFS_FINESLEVEL["fines_level"])
+        self._sanctions = LogWriter(store, RFS_PENALTY["penalty_log"])
+
+    def write(self, fines: Fines, session_id: int) -> None:
+        for fine in fines.changed:
+            self._levels.put(
+                **_subject(fine),
+                fine_level=fine.level,
+                moment_ns=fine.moment_ns,
+                _is_sanctioned=int(fine.is_sanctioned),
+                _last_refusal=fine.last_refusal_ns,
+            )
+        for sanction in fines.sanctions:
+            self._sanctions.add(
+                **_subject(sanction.fine),
+                quotes_deleted=1,
+                prohibition_applied=1,
+                level_after_penalty=sanction.fine.level,
+                penalty_start_ns=sanction.fine.moment_ns,
+                penalty_end_ns=sanction.ends_ns,
+                sess_id=session_id,
+            )
+        fines.changed, fines.sanctions = [], []
+
+    def restore(self, fines: Fines) -> None:
+        for row in self._levels.live_rows():
+            fine = Fine(row["client_code"], row["code_vcb"], row["isin_type"])
+            fine.level, fine.moment_ns = row["fine_level"], row["moment_ns"]
+            fine.is_sanctioned = row["_is_sanctioned"] == 1
+            fine.last_refusal_ns = row["_last_refusal"]
+            fines.keep(fine)
 
 
 def _stream(stream: RfsStream, session_id: int) -> dict[str, Any]:
@@ -236,66 +337,6 @@ def _restored_quote(row: dict[str, Any], stream: RfsStream, lookup: Lookup) -> Q
     return quote
 
 
-class RfsTrades:
-    def __init__(self, store: RowStore) -> None:
-        self._trades = LogWriter(store, RFS_USERMARKETDATA["user_qdeal"])
-        self._states = LogWriter(store, RFS_USERMARKETDATA["user_qdeal_state"])
-        self._deals = LogWriter(store, RFS_USERMARKETDATA["user_deal"])
-        self._multileg_deals = LogWriter(store, RFS_USERMARKETDATA["user_multileg_deal"])
-        self._pending = KeyedWriter(store, RFS_TRADES)
-
-    def write(self, event: TradeEvent, session_id: int, now_ns: int) -> None:
-        trade = event.trade
-        if event.state == flags.TRADE_BEGUN:
-            self._trades.add(**_indicative(trade, session_id, now_ns))
-        elif event.state != flags.TRADE_AWAITS_PROVIDER:
-            self._pending.erase((trade.id,))
-        if event.state == flags.TRADE_DONE and trade.deal is not None:
-            deals = self._deals if trade.deal.legs is None else self._multileg_deals
-            deals.add(**_deal(trade, trade.deal, session_id))
-        for quote, order_id, own_error in (
-            (trade.take, event.consumers_order_id, flags.CONSUMERS_ORDER_FAILED),
-            (trade.quote, event.providers_order_id, flags.PROVIDERS_ORDER_FAILED),
-        ):
-            self._states.add(
-                **_identity(trade, session_id),
-                quote_id=quote.id,
-                id_ord=order_id,
-                state=event.state,
-                error_code=event.error,
-                # The state of an account is not the other side's business.
-                spectra_error_code=event.return_code if event.error == own_error else 0,
-                dir=quote.side,
-                client_code=quote.author.account.code,
-            )
-
-    def write_pending(self, trade: IndicativeTrade) -> None:
-        assert trade.consumers_order is not None
-        self._pending.put(
-            qdeal_id=trade.id,
-            quote_id=trade.quote.id,
-            take_id=trade.take.id,
-            ext_id=stored_u8(trade.take.ext_id),
-            id_ord=trade.consumers_order.id,
-            is_two_sided=int(trade.is_two_sided),
-            deadline=trade.deadline_ns,
-        )
-
-    def restore(self, matcher: Matcher, venue: Venue) -> None:
-        streams = venue.board.streams.values()
-        quotes = {quote.id: quote for stream in streams for quote in stream.quotes.values()}
-        for row in sorted(self._pending.live_rows(), key=lambda row: row["qdeal_id"]):
-            quote, order = quotes[row["quote_id"]], matcher.orders[row["id_ord"]]
-            take = Quote(quote.stream, order.portfolio, order.side, order.price, order.origin)
-            take.id, take.is_take = row["take_id"], True
-            take.ext_id, take.comment = loaded_u8(row["ext_id"]), order.comment
-            trade = IndicativeTrade(row["qdeal_id"], take, quote)
-            trade.consumers_order = order
-            trade.is_two_sided = row["is_two_sided"] == 1
-            venue.trades.add(trade)
-            venue.trades.wait(trade, row["deadline"])
-
-
 def _identity(trade: IndicativeTrade, session_id: int) -> dict[str, Any]:
     return {
         "sess_id": session_id,
@@ -359,41 +400,6 @@ def _deal(trade: IndicativeTrade, deal: Deal, session_id: int) -> dict[str, Any]
 
 def _suffix(quote: Quote) -> str:
     return "buy" if quote.side == flags.BUY else "sell"
-
-
-class RfsFines:
-    def __init__(self, store: RowStore) -> None:
-        self._levels = KeyedWriter(store, RFS_FINESLEVEL["fines_level"])
-        self._sanctions = LogWriter(store, RFS_PENALTY["penalty_log"])
-
-    def write(self, fines: Fines, session_id: int) -> None:
-        for fine in fines.changed:
-            self._levels.put(
-                **_subject(fine),
-                fine_level=fine.level,
-                moment_ns=fine.moment_ns,
-                _is_sanctioned=int(fine.is_sanctioned),
-                _last_refusal=fine.last_refusal_ns,
-            )
-        for sanction in fines.sanctions:
-            self._sanctions.add(
-                **_subject(sanction.fine),
-                quotes_deleted=1,
-                prohibition_applied=1,
-                level_after_penalty=sanction.fine.level,
-                penalty_start_ns=sanction.fine.moment_ns,
-                penalty_end_ns=sanction.ends_ns,
-                sess_id=session_id,
-            )
-        fines.changed, fines.sanctions = [], []
-
-    def restore(self, fines: Fines) -> None:
-        for row in self._levels.live_rows():
-            fine = Fine(row["client_code"], row["code_vcb"], row["isin_type"])
-            fine.level, fine.moment_ns = row["fine_level"], row["moment_ns"]
-            fine.is_sanctioned = row["_is_sanctioned"] == 1
-            fine.last_refusal_ns = row["_last_refusal"]
-            fines.keep(fine)
 
 
 def _subject(fine: Fine) -> dict[str, Any]:

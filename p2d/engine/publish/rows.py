@@ -14,7 +14,8 @@ from p2d.scheme.commit import RawRow, Saved, TableChanges
 from p2d.scheme.model import REPL_ACT, REPL_ID, REPL_REV, Table
 from p2d.scheme.units import MAX_I8
 
-_SURELY_FITS: Final = 2**61  # and is compared without leaving the machine's integers
+# Compiled code compares a number with this without leaving the machine's integers.
+_SURELY_FITS: Final = 2**61
 _pack: Final = msgspec.msgpack.Encoder().encode
 _unpack: Final = msgspec.msgpack.Decoder().decode
 
@@ -24,14 +25,14 @@ def by_name(table: Table, row: RawRow) -> dict[str, Any]:
 
 
 def saturated(total: int) -> int:
-    """A figure that is only reported stops at the largest integer, rather than fail a commit."""
+    """Clamp a figure that is only reported to 64 bits, so that it cannot fail a commit."""
     if -_SURELY_FITS < total < _SURELY_FITS or total == -MAX_I8 - 1:  # A stored u8 can be that.
         return total
     return max(-MAX_I8, min(total, MAX_I8))
 
 
 def stored_u8(value: int) -> int:
-    """In two's complement, as SQLite has no unsigned integers."""
+    """Return an unsigned integer in two's complement, since SQLite has only signed ones."""
     return value - 2**64 if value > MAX_I8 else value
 
 
@@ -40,6 +41,8 @@ def loaded_u8(stored: int) -> int:
 
 
 class RowStore:
+    """The revision counter, and the writers whose changes make up the next commit."""
+
     def __init__(self, saved: Saved, revision: int) -> None:
         self.saved = saved
         self.revision = revision
@@ -52,7 +55,7 @@ class RowStore:
         return self.revision
 
     def end_commit(self) -> int:
-        """The journal's row takes the commit's last revision."""
+        """Return the commit's last revision, which the journal's row takes."""
         self.committed = self.next_revision()
         return self.committed
 
@@ -68,7 +71,7 @@ class RowStore:
 
 
 class Writer:
-    """Collects one table's changes. The busiest tables append their narrow rows directly."""
+    """The collector of one table's changes. The busiest tables append whole rows to it directly."""
 
     def __init__(self, store: RowStore, table: Table) -> None:
         store.writers.append(self)
@@ -113,6 +116,8 @@ class Writer:
 
 
 class LogWriter(Writer):
+    """The writer of a table whose rows never change."""
+
     def add(self, **fields: object) -> None:
         """Append a row. Fields that are not named are blank."""
         self.add_fields(fields)
@@ -122,11 +127,14 @@ class LogWriter(Writer):
 
 
 class KeyedWriter(Writer):
+    """The writer of a state table. It remembers the live rows, and writes only what differs."""
+
     def __init__(self, store: RowStore, table: Table) -> None:
         super().__init__(store, table)
         self._key_positions = [table.positions[name] for name in table.key]
         self._live: dict[tuple[Any, ...], Any] = {}
-        self.tombstones = array("q")  # their revisions, of which a clearing leaves one an order
+        # Only their revisions are kept, in an array, since a clearing leaves one for each order.
+        self.tombstones = array("q")
         for row in store.saved.load(table):
             if row[REPL_ACT]:
                 self.tombstones.append(row[REPL_REV])
@@ -145,7 +153,7 @@ class KeyedWriter(Writer):
         return self.put_row(self._row(fields), stamps, now_ns)
 
     def put_row(self, row: list[Any], stamps: tuple[str, ...] = (), now_ns: int = 0) -> int:
-        """The same for values by position, with zeros for the service fields."""
+        """Like `put`, but with the values by position, and zeros for the service fields."""
         key = self._key(row)
         kept = self._live.get(key)
         if kept is not None:
@@ -180,7 +188,7 @@ class KeyedWriter(Writer):
             self.delete(key)
 
     def erase(self, key: tuple[Any, ...]) -> None:
-        """Drop the row, if any, without a trace. Only for a table that nobody listens to."""
+        """Drop the row, if any, without a tombstone. No listener could follow this."""
         if key in self._live:
             self.supersede(self._row_of(self._live.pop(key))[REPL_REV])
 
@@ -195,7 +203,7 @@ class KeyedWriter(Writer):
             self.delete(key)
 
     def purge_tombstones(self) -> int:
-        """Drop those that live listeners have been sent, and return the last one's revision."""
+        """Drop the tombstones that are committed, and return the last one's revision, or 0."""
         count = bisect_right(self.tombstones, self.store.committed)
         purged, self.tombstones = self.tombstones[:count], self.tombstones[count:]
         for revision in purged:
@@ -234,7 +242,7 @@ class KeyedWriter(Writer):
 
 
 class SessionWriter(KeyedWriter):
-    """For a table whose key begins with `sess_id`. Earlier sessions' rows stay until the night."""
+    """The writer of a table keyed by `sess_id` first. Earlier sessions stay until the night."""
 
     def replace_session(self, session_id: int, rows: list[dict[str, object]]) -> None:
         """Make these the session's only live rows."""
@@ -247,7 +255,7 @@ class SessionWriter(KeyedWriter):
 
 
 class CompactWriter(KeyedWriter):
-    """For a table with a row for each resting order, which as a list would outweigh the order."""
+    """A writer that remembers its rows packed, since as lists they would outweigh the orders."""
 
     def _kept(self, row: list[Any]) -> object:
         return _pack(row)

@@ -1,4 +1,9 @@
-"""The private state of the session, of each contract and of each series of options."""
+"""The private rows from which the session, the contracts and the series of options are restored.
+
+A contract's row has the definition on which it trades, since new terms wait for a main clearing and
+the old ones may be gone from the reference data by then. The row stays when the contract expires or
+is removed, so that its code and its id are never given to another.
+"""
 
 from typing import Any, Final
 
@@ -26,7 +31,9 @@ _decode_definition: Final = msgspec.json.Decoder(
 _decode_multileg: Final = msgspec.json.Decoder(tuple[MultilegDefinition, int, int]).decode
 
 
-class Sessions:
+class SessionRows:
+    """The private tables of sessions, contracts and series."""
+
     def __init__(self, store: RowStore) -> None:
         self._sessions = KeyedWriter(store, SESSIONS)
         self._contracts = KeyedWriter(store, CONTRACTS)
@@ -95,12 +102,13 @@ class Sessions:
     def restore(
         self, catalogue: Catalogue, registry: Registry, removed: set[str]
     ) -> dict[int, str]:
-        """Return the isins, by id, of the contracts that the removed codes take off the market.
+        """List the saved contracts, and return the isins, by id, of those that are removed.
 
-        One whose row is back already goes too, and is then listed afresh like any new one.
+        A removed contract that is already defined again goes too, and is then listed as a new one.
         """
         rows = self._contracts.live_rows()
-        # Each after what it depends on: an option's future was listed first, but legs roll.
+        # A contract must follow what it depends on. An option's future was listed before it, but
+        # a multi-leg instrument may have rolled to newer legs, so those instruments come last.
         rows.sort(key=lambda row: (row["multileg"] != "", row["replID"]))
         _check_identities(registry, {row["isin_id"]: row["isin"] for row in rows})
         listed = {row["isin"]: row["isin_id"] for row in rows}
@@ -170,7 +178,7 @@ def _defining_code(row: dict[str, Any]) -> str:
 
 
 def _absent_code(registry: Registry, row: dict[str, Any]) -> str:
-    """Return the contract's defining code if that row is gone, or else nothing."""
+    """Return the contract's defining code if that is no longer defined, or else an empty one."""
     code = _defining_code(row)
     if row["series"] or row["is_spot"]:
         return "" if code in (registry.series if row["series"] else registry.spots) else code
@@ -179,7 +187,7 @@ def _absent_code(registry: Registry, row: dict[str, Any]) -> str:
 
 
 def _is_defined(catalogue: Catalogue, registry: Registry, row: dict[str, Any]) -> bool:
-    """And so is what it depends on, which has been restored before it."""
+    """Whether the contract is still defined, and what it depends on has been restored."""
     if _absent_code(registry, row):
         return False
     if row["series"]:

@@ -1,13 +1,8 @@
 """The order-book snapshot, from which late joiners start, and so does the exchange itself.
 
-A snapshot writes only the orders that changed since the last one. The live orders are always the
-snapshot plus the order log above `logRev`.
-
-The saved tables with only a sample of the resting orders, for trying new definitions on.
-
-Definitions conflict with an order only by what they say of its account, its instrument or its
-login. So an engine that starts on one order of each refuses just what a whole one would, at a small
-part of the memory. It is good for nothing else, and is thrown away.
+The resting orders are always the snapshot plus the order log above its `logRev`. A snapshot is
+taken each minute, or sooner if the log grows long, and writes only the orders that have changed
+since the last. Most orders come and go between two snapshots, and appear in neither.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,7 +11,7 @@ from typing import Any, Final
 
 import msgspec
 
-from p2d.engine.publish.history import History
+from p2d.engine.publish.history import HistoryRows
 from p2d.engine.publish.restoring import Lookup
 from p2d.engine.publish.rows import CompactWriter, KeyedWriter, RowStore, by_name
 from p2d.engine.trading.catalogue import Catalogue
@@ -26,18 +21,17 @@ from p2d.engine.trading.order import TO_NOBODY, Addressing, MultilegOrder, Order
 from p2d.scheme import flags
 from p2d.scheme.commit import RawRow, Saved
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.flags import XSTATUS_RFS
 from p2d.scheme.model import Table
 from p2d.scheme.private import MULTILEG_ORDERS, ORDER_EVENTS
 from p2d.scheme.streams import FUTURES, SECTIONS
 from p2d.scheme.units import MINUTE_NS
 
 INTERVAL_NS: Final = MINUTE_NS
-# Bounds the log that a start-up or a late joiner reads. With a large book the bound grows, so
+# These bound the log that a start or a late joiner reads. With a large book the bound grows, so
 # that snapshots stay a small share of the work.
 MAX_LOG_ROWS: Final = 100_000
 LOG_ROWS_PER_ORDER: Final = 20
-# Bounds the dead rows that a start-up reads. A listener behind a purge reloads the table.
+# This bounds the dead rows that a start reads. A listener behind a purge reloads the table.
 MAX_TOMBSTONES: Final = 50_000
 
 # Both lists go by the kind of instrument.
@@ -50,12 +44,14 @@ _INFO_KEY: Final = (1,)
 
 
 class BookSnapshot:
-    def __init__(self, store: RowStore, history: History) -> None:
+    """The tables of resting orders, and the changes that the next snapshot must write."""
+
+    def __init__(self, store: RowStore, history: HistoryRows) -> None:
         self._store = store
         self._history = history
         self._orders = [CompactWriter(store, table) for table in ORDER_TABLES]
         self._infos = [KeyedWriter(store, section.order_book["info"]) for section in SECTIONS]
-        # Orders above this id are new, and are found at the end of the floor's orders.
+        # Orders above this id are new, and are found at the end of the matcher's orders.
         self._taken_at_order_id = 0
         self._last_fills: dict[int, OrderEvent] = {}
         self._gone: list[int] = []
@@ -98,14 +94,14 @@ class BookSnapshot:
             self._gone.append(order_id)
 
     def last_change_ns(self, order: Order) -> int:
-        """When it was last filled, or else added. Ask before a snapshot finds it gone."""
+        """Return when the order was last filled or added. Ask before a snapshot finds it gone."""
         if order.id in self._last_fills:
             return self._last_fills[order.id].moment_ns
         row = self._orders[order.market.instrument.kind].get((order.id,))
         return order.added_ns if row is None else int(row["moment"])
 
     def _changed_orders(self, matcher: Matcher) -> list[Order]:
-        """Return those that rest, and have been filled or added since the last snapshot, by id."""
+        """Return the resting orders that were filled or added since the last snapshot, by id."""
         added: list[Order] = []
         for order in reversed(matcher.orders.values()):
             if order.id <= self._taken_at_order_id:
@@ -201,6 +197,39 @@ class BookSnapshot:
         raise KeyError(order_id)
 
 
+class TrialTables:
+    """The saved tables with only a sample of the resting orders, for trying new definitions on.
+
+    Definitions conflict with an order only by what they say of its account, its instrument or its
+    login. So an engine that starts on one order of each refuses just what a whole one would, in a
+    small part of the memory. It is good for nothing else, and is thrown away.
+    """
+
+    def __init__(self, saved: Saved, resting: Iterable[Order]) -> None:
+        """`resting` are the orders that the tables hold, oldest first."""
+        self._saved = saved
+        self._order_ids = _sample(resting)
+
+    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
+        rows = self._saved.load(table, after)
+        return self._sampled(table, rows) if table in ORDER_TABLES else rows
+
+    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
+        return self._sampled(log, self._saved.load_order_log(log, after, last_old_id))
+
+    def count(self, table: Table, after: int) -> int:
+        return self._saved.count(table, after)
+
+    def last(self, table: Table) -> RawRow | None:
+        return self._saved.last(table)
+
+    def _sampled(self, table: Table, rows: Iterable[RawRow]) -> Iterator[RawRow]:
+        position = table.positions["id_ord"]
+        for row in rows:
+            if row[position] in self._order_ids:
+                yield row
+
+
 def _logged_row(packed: bytes) -> dict[str, Any]:
     """Return a row of a log under the names that the snapshot has for its fields."""
     kind, raw = msgspec.msgpack.decode(packed)
@@ -247,34 +276,11 @@ def _order(order_id: int, row: dict[str, Any], lookup: Lookup) -> Order:
     return order
 
 
-class TrialTables:
-    def __init__(self, saved: Saved, resting: Iterable[Order]) -> None:
-        """`resting` are the orders that the tables hold, oldest first."""
-        self._saved = saved
-        self._order_ids = _sample(resting)
-
-    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
-        rows = self._saved.load(table, after)
-        return self._sampled(table, rows) if table in ORDER_TABLES else rows
-
-    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
-        return self._sampled(log, self._saved.load_order_log(log, after, last_old_id))
-
-    def count(self, table: Table, after: int) -> int:
-        return self._saved.count(table, after)
-
-    def last(self, table: Table) -> RawRow | None:
-        return self._saved.last(table)
-
-    def _sampled(self, table: Table, rows: Iterable[RawRow]) -> Iterator[RawRow]:
-        position = table.positions["id_ord"]
-        for row in rows:
-            if row[position] in self._order_ids:
-                yield row
-
-
 def _sample(resting: Iterable[Order]) -> set[int]:
-    """Take the oldest of each, so that a refusal names the same cause as a whole engine's would."""
+    """Pick the oldest order of each account, instrument and login.
+
+    A refusal then names the same cause as a whole engine's would.
+    """
     by_account: dict[str, int] = {}
     by_instrument: dict[int, int] = {}
     by_login: dict[str, int] = {}
@@ -283,6 +289,6 @@ def _sample(resting: Iterable[Order]) -> set[int]:
         by_account.setdefault(order.portfolio.account.code, order.id)
         by_instrument.setdefault(order.market.instrument.id, order.id)
         by_login.setdefault(order.origin.login, order.id)
-        if order.type_bits & XSTATUS_RFS:
+        if order.type_bits & flags.XSTATUS_RFS:
             in_rfs_trades.append(order.id)
     return {*by_account.values(), *by_instrument.values(), *by_login.values(), *in_rfs_trades}

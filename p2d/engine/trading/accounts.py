@@ -1,4 +1,9 @@
-"""Every account's money and positions, and what restricts its trading."""
+"""Every account's money and positions, and what restricts its trading.
+
+Accounts have three levels: a clearing firm, its brokers and their clients. Each has its `Funds` in
+the ledger, but only a client has a `Portfolio` of positions and orders. Margin is adjusted as each
+order comes and goes, and is worked out afresh only when prices or terms change.
+"""
 
 from p2d.engine.reference.registry import Account, Login, Registry
 from p2d.engine.risk.funds import Funds
@@ -43,7 +48,7 @@ class Accounts:
         return portfolio
 
     def broker_for(self, login: Login, broker_code: str) -> str:
-        """The broker for which a trading command acts, given the one that it names."""
+        """Return the broker for which a trading command acts, given the one that it names."""
         broker = login.trading_broker(broker_code)
         if broker_code:
             self.ledger.broker(broker)
@@ -65,7 +70,7 @@ class Accounts:
         return holders
 
     def booked_positions(self) -> list[Position]:
-        """Return those that have had a deal, as opposed to only orders."""
+        """Return the positions that have had a deal, as opposed to only orders."""
         return [
             position
             for portfolio in self.portfolios.values()
@@ -83,6 +88,6 @@ class Accounts:
         self.position_limits.bring_up_to_date()
 
     def reassess_client(self, portfolio: Portfolio) -> None:
-        """Do the same for one client, whose terms have changed."""
+        """Work out one client's margin and reserves again, after its terms have changed."""
         self.set_off.forget(portfolio.funds)
         portfolio.reassess()

@@ -1,12 +1,15 @@
-"""Whether new orders may enter the floor, perhaps in place of others of the same client.
+"""The checks that an order must pass before it is entered. Each returns, or raises a Rejection.
 
-What only orders in spot must pass: the rules of each date, a broker's bar, and the limits.
+A move takes orders away as it adds others, so the checks of quantity and money are given two lists
+of one client's orders: those `entering` and those `leaving`. Where the effect is hard to foresee,
+the change is made, measured and taken back, so no check leaves anything changed.
 
-Whether a client, its broker and its clearing firm can afford new orders, perhaps for old ones.
+The client, its broker and its clearing firm must each afford an order. One that opens a position
+must leave them money to spare, with every reserve held in full. One that only closes need not, so
+long as the worst outcome of the account's orders leaves it no less than nothing, or no less than
+before. `risk/set_off.py` gives the reasons.
 
-An order that opens a position must leave each of them money to spare, with every reserve held in
-full. One that only closes need not, so long as the worst outcome of the account's orders leaves it
-no less than nothing, or no less than before. `risk/set_off.py` gives the reasons.
+An order in spot must also pass the rules of its date, its broker's bar and the spot limits.
 """
 
 from typing import Final
@@ -28,6 +31,7 @@ from p2d.scheme.flags import BUY, SELL, XSTATUS_BOOK_OR_CANCEL
 from p2d.scheme.units import PRICE_PLACES, to_text
 
 NO_ORDERS: Final[list[Order]] = []
+_EITHER_SIDE: Final = 0
 
 
 def check_is_open_to(catalogue: Catalogue, order: Order) -> None:
@@ -36,6 +40,20 @@ def check_is_open_to(catalogue: Catalogue, order: Order) -> None:
         order.market.check_auction_is_open()
     if order.market.instrument.is_spot or order.market.legs:
         check_spot_dates(catalogue, order)
+
+
+def check_spot_dates(catalogue: Catalogue, order: Order) -> None:
+    """Check that a spot, or the near leg of an order, may be traded in this way at this time."""
+    own, addressing, session = order.market.instrument, order.addressing, catalogue.session
+    if isinstance(own, Spot) and not own.is_main and addressing is None:
+        main = catalogue.lead(order.market).instrument
+        raise Rejection(codes.NEGOTIATED_ONLY, f"the main spot is {main.isin}")
+    near = order.parts()[0].market.instrument
+    if session.is_in_transfer(near, catalogue.now_ns):
+        if catalogue.now_ns >= session.transfer_ends_ns:
+            raise Rejection(codes.IN_DELIVERY, f"positions in {near.isin} are now fixed")
+        if addressing is None or addressing.broker != order.portfolio.account.broker:
+            raise Rejection(codes.IN_DELIVERY, f"{near.isin} trades only within one broker now")
 
 
 def check_price(order: Order) -> None:
@@ -62,7 +80,10 @@ def check_premium(order: Order) -> None:
 
 
 def check_would_rest(order: Order, outcome: int) -> None:
-    """`outcome` is its preview. One that would meet its owner's first is a cross-trade instead."""
+    """Refuse a book-or-cancel order that would trade, given the `outcome` of its preview.
+
+    One that would meet its owner's order first is left to be refused as a cross-trade.
+    """
     if order.type_bits & XSTATUS_BOOK_OR_CANCEL and outcome != MEETS_OWN_FIRST:
         is_anonymous = order.addressing is None
         if order.market.book.is_marketable(order) if is_anonymous else outcome == FILLS:
@@ -70,9 +91,12 @@ def check_would_rest(order: Order, outcome: int) -> None:
 
 
 def check_quantity(accounts: Accounts, entering: list[Order], leaving: list[Order]) -> None:
-    """Check the client's cap, bars, prohibitions and position limits. Give an order's `parts`."""
+    """Check the cap on contracts, bars, prohibitions and position limits.
+
+    For a multi-leg order, pass its `parts`.
+    """
     portfolio, is_spot = entering[0].portfolio, entering[0].market.instrument.is_spot
-    if portfolio.contracts + _amount(entering, 0) > MAX_CONTRACTS:
+    if portfolio.contracts + _amount(entering, _EITHER_SIDE) > MAX_CONTRACTS:
         _check_room(entering, leaving)
     if accounts.bars.in_force or accounts.prohibitions.rules or is_spot:
         for order in entering:
@@ -80,7 +104,7 @@ def check_quantity(accounts: Accounts, entering: list[Order], leaving: list[Orde
             accounts.bars.check(portfolio.account.code, instrument, order.side, is_opening)
             accounts.prohibitions.check(portfolio.account, instrument, order.side, is_opening)
             if is_spot:
-                check_brokers_bar(order, is_opening)
+                _check_brokers_bar(order, is_opening)
     if portfolio.running_totals:
         _check_position_limits(entering, leaving)
 
@@ -91,21 +115,57 @@ def check_login_has_room(matcher: Matcher, order: Order) -> None:
         raise Rejection(codes.TOO_MANY_ORDERS, f"it may have {most:,}")
 
 
-def exchange(held: list[Order], released: list[Order]) -> None:
-    """Hold some orders in place of others, to see what they take. Then exchange them back."""
-    for order in released:
-        order.hold(-order.rest)
-    for order in held:
-        order.hold(order.rest)
+def check_money(
+    accounts: Accounts, entering: list[Order], leaving: list[Order], skip_client: bool
+) -> None:
+    """Check that the orders are affordable, each as if it rested whole, whatever its type."""
+    portfolio, instrument = entering[0].portfolio, entering[0].parts()[0].market.instrument
+    is_priced_by_fill = instrument.is_percent or instrument.is_spot
+    dearest = [_at_its_dearest(order) for order in entering] if is_priced_by_fill else entering
+    needed = 0
+    for order in dearest:
+        needed += order.most_needed()
+        for part in order.parts():
+            needed += portfolio.most_for_spread(part.market.instrument, part.rest)
+    if not portfolio.funds.has_to_spare(needed):
+        _try_out(accounts, dearest, leaving, portfolio.funds.checked_levels(skip_client))
+    if instrument.is_spot:
+        _check_spot_limits(_parts(entering), leaving)
 
 
-def opens(entering: list[Order], leaving: list[Order]) -> bool:
-    """Whether any of them, with the resting orders on its side, does more than close."""
-    return any(_side_opens(order, entering, leaving) for order in entering)
+def check_money_roughly(accounts: Accounts, order: Order, percent: int) -> None:
+    """Check that a percentage of the margin is free, for an order that may be sent later."""
+    check_quantity(accounts, order.parts(), NO_ORDERS)
+    levels = order.portfolio.funds.checked_levels(skip_client=False)
+    order.hold(order.rest)
+    with_order = [funds.required_margin() for funds in levels]
+    order.hold(-order.rest)
+    short = [
+        funds
+        for funds, margin in zip(levels, with_order, strict=True)
+        if (margin - funds.required_margin()) * percent > max(funds.spare(), 0) * 100
+    ]
+    if short:  # It may be an order that closes, and needs no money at all.
+        _try_out(accounts, [order], NO_ORDERS, short)
+
+
+def _check_step(instrument: Instrument, price: int) -> None:
+    if price % instrument.min_step:
+        step = to_text(instrument.min_step, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OFF_STEP, f"the step of {instrument.isin} is {step}")
+
+
+def _check_limits(instrument: Instrument, price: int) -> None:
+    allowed = instrument.nearest_allowed(price)
+    if allowed != price:
+        limit = to_text(allowed, PRICE_PLACES)
+        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
+    if price > instrument.highest_price:
+        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
 
 
 def _check_room(entering: list[Order], leaving: list[Order]) -> None:
-    """What only closes needs no room, so taking it away makes none."""
+    """Check the cap on a client's contracts, towards which orders that only close do not count."""
     growth = {
         (order.market.instrument, order.side): _added(order.side, entering, leaving)
         for order in entering
@@ -128,27 +188,25 @@ def _check_position_limits(entering: list[Order], leaving: list[Order]) -> None:
     if not limits:
         return
     before = [limit.used() for limit in limits]
-    exchange(entering, leaving)
+    _hold_instead(entering, leaving)
     after = [limit.used() for limit in limits]
-    exchange(leaving, entering)
+    _hold_instead(leaving, entering)
     for limit, was_used, used in zip(limits, before, after, strict=True):
         if used > max(limit.contracts, was_used):
             raise limit.refusal(instruments[0])
 
 
-def _check_step(instrument: Instrument, price: int) -> None:
-    if price % instrument.min_step:
-        step = to_text(instrument.min_step, PRICE_PLACES)
-        raise Rejection(codes.PRICE_OFF_STEP, f"the step of {instrument.isin} is {step}")
+def _hold_instead(held: list[Order], released: list[Order]) -> None:
+    """Hold margin for some orders in place of others. A call with the lists swapped undoes it."""
+    for order in released:
+        order.hold(-order.rest)
+    for order in held:
+        order.hold(order.rest)
 
 
-def _check_limits(instrument: Instrument, price: int) -> None:
-    allowed = instrument.nearest_allowed(price)
-    if allowed != price:
-        limit = to_text(allowed, PRICE_PLACES)
-        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, f"the limit of {instrument.isin} is {limit}")
-    if price > instrument.highest_price:
-        raise Rejection(codes.PRICE_OUTSIDE_LIMITS, "a contract would be worth over 10^8 roubles")
+def _any_opens(entering: list[Order], leaving: list[Order]) -> bool:
+    """Whether any entering order, with the resting orders on its side, does more than close."""
+    return any(_side_opens(order, entering, leaving) for order in entering)
 
 
 def _side_opens(order: Order, entering: list[Order], leaving: list[Order]) -> bool:
@@ -160,39 +218,25 @@ def _added(side: int, entering: list[Order], leaving: list[Order]) -> int:
 
 
 def _amount(orders: list[Order], side: int) -> int:
-    """Contracts on one side, or on both for 0."""
+    """Return the contracts that the orders have left on a side."""
     total = 0
     for order in orders:
-        if side in (0, order.side):
+        if side in (_EITHER_SIDE, order.side):
             total += order.rest
     return total
 
 
-def check_spot_dates(catalogue: Catalogue, order: Order) -> None:
-    """Of an order in spot, or with legs in it."""
-    own, addressing, session = order.market.instrument, order.addressing, catalogue.session
-    if isinstance(own, Spot) and not own.is_main and addressing is None:
-        main = catalogue.lead(order.market).instrument
-        raise Rejection(codes.NEGOTIATED_ONLY, f"the main spot is {main.isin}")
-    near = order.parts()[0].market.instrument
-    if session.is_in_transfer(near, catalogue.now_ns):
-        if catalogue.now_ns >= session.transfer_ends_ns:
-            raise Rejection(codes.IN_DELIVERY, f"positions in {near.isin} are now fixed")
-        if addressing is None or addressing.broker != order.portfolio.account.broker:
-            raise Rejection(codes.IN_DELIVERY, f"{near.isin} trades only within one broker now")
-
-
-def check_brokers_bar(order: Order, opens: bool) -> None:
+def _check_brokers_bar(order: Order, is_opening: bool) -> None:
     broker = order.portfolio.funds.chain()[1]
     if broker.spot_prohibition == flags.NO_ORDERS:
         raise Rejection(
             codes.FIRM_BARS_SPOT if broker.is_firms_prohibition else codes.BROKER_BARS_SPOT
         )
-    if opens and prohibits_opening(broker.spot_prohibition, order.side):
+    if is_opening and prohibits_opening(broker.spot_prohibition, order.side):
         raise Rejection(codes.OPENING_PROHIBITED)
 
 
-def check_spot_limits(entering: list[Order], leaving: list[Order]) -> None:
+def _check_spot_limits(entering: list[Order], leaving: list[Order]) -> None:
     """An account that is over a limit may still do what does not add to its use."""
     bought = _value_bid(entering) - _value_bid(leaving)
     sold = _lots_offered(entering) - _lots_offered(leaving)
@@ -214,73 +258,42 @@ def _would_oversell(funds: Funds, underlying: str, lots: int) -> bool:
 
 
 def _value_bid(orders: list[Order]) -> int:
-    bids = [order for order in orders if order.side == flags.BUY]
+    bids = [order for order in orders if order.side == BUY]
     return sum([bid.rest * bid.market.instrument.value(bid.price) for bid in bids])
 
 
 def _lots_offered(orders: list[Order]) -> int:
-    return sum([order.rest for order in orders if order.side == flags.SELL])
-
-
-def check_money(
-    accounts: Accounts, entering: list[Order], leaving: list[Order], skip_client: bool
-) -> None:
-    """Each order is checked as if it rested whole, whatever its type."""
-    portfolio, instrument = entering[0].portfolio, entering[0].parts()[0].market.instrument
-    is_priced_by_fill = instrument.is_percent or instrument.is_spot
-    dearest = [_at_its_dearest(order) for order in entering] if is_priced_by_fill else entering
-    needed = 0
-    for order in dearest:
-        needed += order.most_needed()
-        for part in order.parts():
-            needed += portfolio.most_for_spread(part.market.instrument, part.rest)
-    if not portfolio.funds.has_to_spare(needed):
-        _try_out(accounts, dearest, leaving, portfolio.funds.checked_levels(skip_client))
-    if instrument.is_spot:
-        check_spot_limits(_parts(entering), leaving)
-
-
-def check_money_roughly(accounts: Accounts, order: Order, percent: int) -> None:
-    """For an order that may be sent later: a part of the margin that it would add must be free."""
-    check_quantity(accounts, order.parts(), NO_ORDERS)
-    levels = order.portfolio.funds.checked_levels(skip_client=False)
-    order.hold(order.rest)
-    with_order = [funds.required_margin() for funds in levels]
-    order.hold(-order.rest)
-    short = [
-        funds
-        for funds, margin in zip(levels, with_order, strict=True)
-        if (margin - funds.required_margin()) * percent > max(funds.spare(), 0) * 100
-    ]
-    if short:  # It may be an order that closes, and needs no money at all.
-        _try_out(accounts, [order], NO_ORDERS, short)
+    return sum([order.rest for order in orders if order.side == SELL])
 
 
 def _try_out(
     accounts: Accounts, entering: list[Order], leaving: list[Order], levels: list[Funds]
 ) -> None:
-    """Make the change, look at each level, and take the change back."""
-    exchange(entering, leaving)
+    """Hold the orders, refuse them if a level cannot afford that, and release them again."""
+    _hold_instead(entering, leaving)
     short = [funds for funds in levels if funds.spare() < 0]
-    exchange(leaving, entering)
+    _hold_instead(leaving, entering)
     if not short:
         return
-    if opens(_parts(entering), leaving):
+    if _any_opens(_parts(entering), leaving):
         raise short[0].shortage()
     refusal: Rejection | None = None
     is_gift = any(_gives_away(order) for order in entering)
     least = [min(accounts.set_off.worst(funds), 0) for funds in short]
-    exchange(entering, leaving)
+    _hold_instead(entering, leaving)
     for funds, allowed in zip(short, least, strict=True):
         if refusal is None and (accounts.set_off.worst(funds) < allowed or (allowed and is_gift)):
             refusal = funds.shortage()
-    exchange(leaving, entering)
+    _hold_instead(leaving, entering)
     if refusal is not None:
         raise refusal
 
 
 def _gives_away(order: Order) -> bool:
-    """A paid option counts for nothing in free money, yet it may be all that a debtor has left."""
+    """Whether the order sells a paid option for less than it could fairly be worth.
+
+    A paid option counts for nothing in free money, yet it may be all that a debtor has left.
+    """
     option = order.market.instrument
     return order.side == SELL and isinstance(option, Option) and option.is_given_away(order.price)
 
@@ -296,7 +309,7 @@ def _at_its_dearest(order: Order) -> Order:
     if best is None or order.addressing is not None or not book.is_marketable(order):
         return order
     stand_in, at_best = [
-        replacement(order, price, order.rest, 0, order.origin)
+        replacement(order, price, order.rest, ext_id=0, origin=order.origin)
         for price in (order.price, best.price)
     ]
     for part, other in zip(stand_in.parts(), at_best.parts(), strict=True):

@@ -13,7 +13,7 @@ from mypy_extensions import mypyc_attr
 
 from p2d.scheme.flags import BUY
 
-# What an incoming entry would come to, as `Book.preview` tells it.
+# `Book.preview` returns one of these, to say how the matching of an incoming entry would end.
 FILLS: Final = 0
 RUNS_DRY: Final = 1
 MEETS_OWN_FIRST: Final = 2
@@ -22,18 +22,22 @@ MEETS_OWN_LATER: Final = 3
 
 @mypyc_attr(acyclic=True)
 class Entry:
+    """An order as the book sees it. `rest` is the amount that has not traded yet."""
+
     def __init__(self, side: int, price: int, rest: int, person: int) -> None:
         self.side = side
         self.price = price
         self.rest = rest
         self.person = person
-        self.level: Level | None = None
+        self.level: PriceLevel | None = None
         self.ahead: Entry | None = None
         self.behind: Entry | None = None
 
 
 @mypyc_attr(acyclic=True)
-class Level:
+class PriceLevel:
+    """The queue of entries at one price, oldest first."""
+
     def __init__(self, price: int, rank: int) -> None:
         self.price = price
         self.rank = rank
@@ -44,27 +48,31 @@ class Level:
 
 @mypyc_attr(acyclic=True)
 class Fill:
+    """One match with a resting entry, and what the incoming entry had left after it."""
+
     def __init__(self, resting: Entry, amount: int, incoming_rest: int) -> None:
         self.resting = resting
         self.amount = amount
         self.incoming_rest = incoming_rest
 
 
-class Side:
+class BookSide:
+    """The bids or the offers of a book."""
+
     def __init__(self, higher_is_better: bool) -> None:
         self._higher_is_better = higher_is_better
-        self.levels: list[Level] = []
+        self.levels: list[PriceLevel] = []
         self.entries = 0
         self.volume = 0
 
-    def best(self) -> Level | None:
+    def best(self) -> PriceLevel | None:
         return self.levels[-1] if self.levels else None
 
     def rank(self, price: int) -> int:
         """The better a price is on this side, the larger its rank."""
         return price if self._higher_is_better else -price
 
-    def reaches(self, level: Level, limit: int) -> bool:
+    def reaches(self, level: PriceLevel, limit: int) -> bool:
         """Whether an incoming entry with this limit price may trade at the level."""
         return level.rank >= self.rank(limit)
 
@@ -72,7 +80,7 @@ class Side:
         rank = self.rank(entry.price)
         index = self._index(rank)
         if index == len(self.levels) or self.levels[index].rank != rank:
-            self.levels.insert(index, Level(entry.price, rank))
+            self.levels.insert(index, PriceLevel(entry.price, rank))
         level = self.levels[index]
         entry.level = level
         entry.ahead = level.last
@@ -85,7 +93,7 @@ class Side:
         self.volume += entry.rest
         self.entries += 1
 
-    def remove(self, entry: Entry, level: Level) -> None:
+    def remove(self, entry: Entry, level: PriceLevel) -> None:
         if entry.ahead is None:
             level.first = entry.behind
         else:
@@ -104,7 +112,7 @@ class Side:
             self.levels.pop(self._index(level.rank))
 
     def _index(self, rank: int) -> int:
-        """Where the level of this rank is, or belongs."""
+        """Return where the level of this rank is, or belongs."""
         low, high = 0, len(self.levels)
         while low < high:
             middle = (low + high) >> 1
@@ -116,12 +124,14 @@ class Side:
 
 
 class Book:
+    """The two sides of one instrument. If it is reversed, the lowest bid is the best."""
+
     def __init__(self, is_reversed: bool = False) -> None:
         self.is_reversed = is_reversed
-        self.bids = Side(higher_is_better=not is_reversed)
-        self.offers = Side(higher_is_better=is_reversed)
+        self.bids = BookSide(higher_is_better=not is_reversed)
+        self.offers = BookSide(higher_is_better=is_reversed)
 
-    def side(self, side: int) -> Side:
+    def side(self, side: int) -> BookSide:
         return self.bids if side == BUY else self.offers
 
     def add(self, entry: Entry) -> None:
@@ -143,7 +153,7 @@ class Book:
         return bid is not None and offer is not None and self.offers.reaches(offer, bid.price)
 
     def match(self, incoming: Entry) -> list[Fill]:
-        """Trade as much as possible. If the rest is still marketable, it has met its own."""
+        """Trade as much as possible. A rest that is still marketable has met its own person."""
         opposite = self._opposite(incoming)
         fills: list[Fill] = []
         while incoming.rest and self.is_marketable(incoming):
@@ -183,5 +193,5 @@ class Book:
             index -= 1
         return RUNS_DRY
 
-    def _opposite(self, incoming: Entry) -> Side:
+    def _opposite(self, incoming: Entry) -> BookSide:
         return self.offers if incoming.side == BUY else self.bids

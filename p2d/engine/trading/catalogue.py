@@ -1,4 +1,9 @@
-"""The markets that a session lists, and the ways to find one."""
+"""The markets that a session lists, and the ways to find one.
+
+A market is found by its code, its short code or its id. The futures and the dates of spot of one
+underlying make up its family. `clearing/listing.py` decides what is listed, and the catalogue keeps
+it in the same order in every run, since rows are written in that order.
+"""
 
 from typing import Final
 
@@ -19,37 +24,6 @@ _KINDS: Final = {
 }
 
 
-class IsinIds:
-    """The id of every contract that has ever been listed, and the ids that are free for new ones.
-
-    Each taken id points to a higher one, with none free between them. A search shortens the path
-    that it has followed, so listing a contract costs the same however many there are already.
-    """
-
-    def __init__(self, listed: dict[str, int], reserved: list[int]) -> None:
-        self._by_isin = listed
-        self._onward = {isin_id: isin_id + 1 for isin_id in [*listed.values(), *reserved]}
-
-    def get(self, isin: str) -> int | None:
-        return self._by_isin.get(isin)
-
-    def note(self, isin: str, isin_id: int) -> None:
-        self._by_isin[isin] = isin_id
-        self._onward.setdefault(isin_id, isin_id + 1)
-
-    def assign(self, isin: str, first: int) -> int:
-        """Return the id that this code has had, or give it the lowest free one from `first`."""
-        if isin not in self._by_isin:
-            free, passed = first, []
-            while free in self._onward:
-                passed.append(free)
-                free = self._onward[free]
-            for taken in passed:
-                self._onward[taken] = free
-            self.note(isin, free)
-        return self._by_isin[isin]
-
-
 class Catalogue:
     """The session, and the markets that it lists. It knows nothing of accounts."""
 
@@ -68,18 +42,18 @@ class Catalogue:
         # What has been listed before is remembered for good, so that it is not listed twice.
         self.expired: set[int] = set()
         self.expired_series: set[str] = set()
-        self.isin_ids = IsinIds({}, [])
+        self.isin_ids = IsinIds(listed={}, reserved=[])
 
     @property
     def now_ns(self) -> int:
         return self._clock.now_ns
 
     def touch(self, market: Market) -> None:
-        """Note that its market data must be written again."""
+        """Note that this market's market data must be written again."""
         self._events.touch(market)
 
     def option_price(self, option: Option, future_price: int) -> int:
-        """Return its theoretical price now, rounded to its step."""
+        """Return an option's theoretical price now, rounded to its step."""
         return option.fair_price(future_price, option.series.years_from(self.now_ns))
 
     def market(self, isin: str) -> Market:
@@ -101,23 +75,23 @@ class Catalogue:
         return market
 
     def markets_named(self, target: str) -> list[Market]:
-        """Return those that an instrument's or an underlying's name covers; for none, all."""
+        """Return the markets of an instrument or an underlying, or all for an empty name."""
         markets = [each for each in self.markets.values() if target in names_of(each.instrument)]
         if not markets:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, f"no instrument or underlying is {target!r}")
         return markets
 
     def family(self, underlying: str) -> list[Market]:
-        """Return its futures and dates of spot, in the order of `markets`."""
+        """Return an underlying's futures and dates of spot, in the order of `markets`."""
         return self._families.get(underlying, [])
 
     def spot_dates(self, underlying: str) -> list[Market]:
-        """The soonest first."""
+        """Return an underlying's dates of spot, the soonest first."""
         spots = [each for each in self.family(underlying) if each.instrument.is_spot]
         return sorted(spots, key=lambda each: each.instrument.last_day)
 
     def lead(self, market: Market) -> Market:
-        """The market whose price it takes: for spot the main one, and else itself."""
+        """Return the market whose price this one takes: the main spot for spot, or else itself."""
         instrument = market.instrument
         return self.main_spots[instrument.underlying] if instrument.is_spot else market
 
@@ -151,13 +125,13 @@ class Catalogue:
         del self.series[series.code]
 
     def group_families(self) -> None:
-        """Call it once contracts have adopted new terms, which may name another underlying."""
+        """Group the markets again, after contracts have adopted terms with another underlying."""
         self._families.clear()
         for market in self.markets.values():
             self._add_to_family(market)
 
     def sort_markets(self) -> None:
-        """After listing: futures before what depends on them, and as a restart would put them."""
+        """Put futures before what depends on them, as a restart would. Call it after listing."""
         markets = sorted(self.markets.values(), key=lambda m: (m.instrument.kind, m.instrument.id))
         self.markets.clear()
         self.markets_by_id.clear()
@@ -185,3 +159,34 @@ class Catalogue:
     def _apply_halts(self, market: Market) -> None:
         market.halt_code = halt_code(self.halts, market.instrument, is_anonymous=False)
         market.auction_halt_code = halt_code(self.halts, market.instrument, is_anonymous=True)
+
+
+class IsinIds:
+    """The id of every contract that has ever been listed, and the ids that are free for new ones.
+
+    Each taken id points to a higher one, with none free between them. A search shortens the path
+    that it has followed, so listing a contract costs the same however many there are already.
+    """
+
+    def __init__(self, listed: dict[str, int], reserved: list[int]) -> None:
+        self._by_isin = listed
+        self._onward = {isin_id: isin_id + 1 for isin_id in [*listed.values(), *reserved]}
+
+    def get(self, isin: str) -> int | None:
+        return self._by_isin.get(isin)
+
+    def note(self, isin: str, isin_id: int) -> None:
+        self._by_isin[isin] = isin_id
+        self._onward.setdefault(isin_id, isin_id + 1)
+
+    def assign(self, isin: str, first: int) -> int:
+        """Return the id that this code has had, or give it the lowest free one from `first`."""
+        if isin not in self._by_isin:
+            free, passed = first, []
+            while free in self._onward:
+                passed.append(free)
+                free = self._onward[free]
+            for taken in passed:
+                self._onward[taken] = free
+            self.note(isin, free)
+        return self._by_isin[isin]

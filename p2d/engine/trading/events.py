@@ -46,8 +46,8 @@ class Deal:
         self.sellers_fee = 0
         self.open_interest = 0
         self.other_repo_id = 0
-        self.multileg_id = 0  # if it is a leg
-        self.legs: tuple[Deal, Deal] | None = None  # near and far, if it has them
+        self.multileg_id = 0  # A leg has the id of its multi-leg deal here.
+        self.legs: tuple[Deal, Deal] | None = None  # A multi-leg deal has a near and a far one.
 
     def pair_as_repo(self, other: Deal) -> None:
         self.other_repo_id, other.other_repo_id = other.id, self.id

@@ -1,9 +1,12 @@
-"""One instrument's book and its figures for the session.
+"""A market: one listed instrument with its book, its figures for the session, and its halts.
 
-The administrator's halts of parts of the market. That of the whole exchange is the session's.
+A market trades while the session is open, unless it is in delivery, is new this evening, or is
+halted. The exchange halts it by itself while it extends its price limits. The administrator's
+`Halt` names an instrument, an underlying or everything, and may be narrowed to spot or to
+derivatives, and to anonymous trading. It covers contracts that are listed later too. Each market
+keeps the return code of the halts that cover it, so an order need not search them.
 
-A halt names an instrument, an underlying or everything, and may be narrowed to spot or to
-derivatives, and to anonymous trading. It covers contracts that are listed later too.
+A suspension of the whole exchange is no halt, but a state of the session.
 """
 
 from __future__ import annotations
@@ -21,6 +24,8 @@ from p2d.scheme.units import divide_rounding
 
 
 class Statistics:
+    """The figures of a market's deals in this session."""
+
     def __init__(self) -> None:
         self.deals = 0
         self.contracts = 0
@@ -58,29 +63,31 @@ class Statistics:
 
 
 class Market:
+    """One listed instrument, and all that trading has made of it in this session."""
+
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
-        self.listing = Listing(instrument.isin, instrument.id, instrument.kind, False)
+        self.listing = Listing(instrument.isin, instrument.id, instrument.kind, is_repo=False)
         self.book = Book()
-        self.legs: list[Market] = []  # near and far, of a multi-leg instrument
+        self.legs: list[Market] = []  # A multi-leg instrument has a near and a far one.
         self.listed_ns = 0
         self.has_obligations = False
         self.statistics = Statistics()
         self.open_interest = 0  # longs plus shorts
-        self.is_stale = False  # its common and aggregated rows trail its book
-        self.next_settlement_price = 0  # if the administrator has fixed one
-        # The codes of the administrator's halts of all its trading, and of the anonymous alone.
+        self.is_stale = False  # Its common and aggregated rows trail its book.
+        self.next_settlement_price = 0  # It is 0 unless the administrator has fixed one.
+        # These reject all orders, and anonymous orders alone. Each is 0 without such a halt.
         self.halt_code = 0
         self.auction_halt_code = 0
-        self.first_evening_session = 0  # in whose evening it is not traded yet
-        # The automatic extension of its limits.
+        self.first_evening_session = 0  # It does not trade in the evening of this session.
+        # `clearing/limit_watch.py` keeps these, to extend the price limits.
         self.pressed_since_ns = 0
         self.is_warned = False
         self.halted_until_ns = 0
         self.extensions = 0
 
     def set_legs(self, near: Market, far: Market, multileg: Multileg) -> None:
-        """Only while its book is empty."""
+        """Make this the market of a multi-leg instrument. Its book must still be empty."""
         self.legs, self.book = [near, far], Book(multileg.is_reversed)
         self.listing.is_repo = multileg.terms.type == "repo"
 
@@ -89,7 +96,7 @@ class Market:
             raise Rejection(self.halt_code or codes.UNDERLYING_HALTED, self.instrument.isin)
         if self.instrument.is_in_delivery:
             raise Rejection(codes.IN_DELIVERY, f"{self.instrument.isin} has stopped trading")
-        if self._is_barred(session):
+        if self._skips_this_evening(session):
             raise Rejection(
                 codes.NOT_TRADED_THIS_EVENING, "a new instrument skips its first evening"
             )
@@ -118,7 +125,7 @@ class Market:
             return flags.STATE_ENDED
         if self.halt_code or self.halted_until_ns:
             return flags.STATE_INSTRUMENT_SUSPENDED
-        if self._is_barred(session):
+        if self._skips_this_evening(session):
             return flags.STATE_ASSIGNED
         return next((leg.state(session) for leg in self.legs if leg.state(session) != state), state)
 
@@ -128,10 +135,14 @@ class Market:
         distance = price - instrument.settlement_price
         reach = distance if side == flags.BUY else -distance
         is_there = instrument.limit > 0 and reach + instrument.min_step > instrument.limit
-        return is_there and not self.legs  # whose limits are no reason to halt the legs
+        return is_there and not self.legs  # A multi-leg limit is no reason to halt the legs.
 
     def current_price(self) -> int:
-        """The administrator's; or a new trade, held within the best prices; or the middle."""
+        """Return the price at which a clearing would settle now.
+
+        That is the administrator's price, if there is one. Otherwise it is the last trade since the
+        last clearing, held within the best prices, or else the middle of those.
+        """
         if self.next_settlement_price:
             return self.next_settlement_price
         bid, offer = self.book.bids.best(), self.book.offers.best()
@@ -147,11 +158,13 @@ class Market:
         step = self.instrument.min_step
         return divide_rounding(bid.price + offer.price, 2 * step) * step
 
-    def _is_barred(self, session: TradingSession) -> bool:
+    def _skips_this_evening(self, session: TradingSession) -> bool:
         return self.first_evening_session == session.id and session.is_before_night()
 
 
 class Halt(NamedTuple):
+    """A part of the exchange in which the administrator has stopped new orders."""
+
     target: str
     section: int
     is_anonymous: bool
@@ -161,7 +174,10 @@ class Halt(NamedTuple):
         return self.target in names_of(instrument) and self.section in (flags.ANY_SECTION, section)
 
     def code(self, instrument: Instrument) -> int:
-        """The manual has no code for some halts. They get 4, or 46 if negotiated orders go on."""
+        """Return the code with which this halt rejects an order in the instrument.
+
+        The manual has no code for some halts. They get 4, or 46 if negotiated orders go on.
+        """
         is_on_underlying = self.target == instrument.underlying
         if self.is_anonymous:
             if _is_spot(instrument) and not self.target:
@@ -178,7 +194,7 @@ class Halt(NamedTuple):
         return codes.UNDERLYINGS_SPOT_HALTED if is_on_underlying else codes.SPOT_DATE_HALTED
 
 
-WHOLE_EXCHANGE: Final = Halt("", flags.ANY_SECTION, False)
+WHOLE_EXCHANGE: Final = Halt("", flags.ANY_SECTION, is_anonymous=False)
 
 
 def halt_code(halts: set[Halt], instrument: Instrument, is_anonymous: bool) -> int:

@@ -1,10 +1,12 @@
-"""The trading floor: every book, order and position. Each order enters, trades and leaves here.
+"""Matching: every order enters, trades and leaves here, and every deal is made here.
 
 No change here can fail. Commands make all their checks first, and then call `enter` and `remove`.
 
-Negotiated orders, which trade only whole, with an order that mirrors them.
-
-Technical deals: those that the exchange makes by itself, without orders.
+A deal comes about in one of three ways. An anonymous order trades in its market's book, by price
+and time, at the resting order's price. A negotiated order trades only whole, with an order that
+mirrors it, and waits for that in `Negotiations`. A technical deal is one that the exchange makes by
+itself, as at an expiry, between two stand-in orders that have no id. All three end in
+`Matcher.trade`, which changes the positions and charges the fees.
 """
 
 from typing import Final, TypeAlias, cast
@@ -27,7 +29,10 @@ DEAL_IDS_START_ABOVE: Final = 5_000_000_000
 MAX_ORDERS_PER_LOGIN: Final = 1_000_000
 
 # This stands in the rows of what the exchange does by itself.
-BY_THE_EXCHANGE: Final = Origin("admin", None)
+BY_THE_EXCHANGE: Final = Origin("admin", local_stamp_ns=None)
+
+# The instrument, the side, the price, the near price, the amount, the buyer and the seller.
+_Terms: TypeAlias = tuple[int, int, int, int, int, str, str]
 
 
 class Matcher:
@@ -67,11 +72,11 @@ class Matcher:
         if not order.rest:
             return
         if has_met_own:
-            self._log(order, flags.REMOVED, order.rest, 0, flags.STATUS_CROSS_TRADE)
+            self._log(order, flags.REMOVED, order.rest, rest=0, cause=flags.STATUS_CROSS_TRADE)
         elif order.type_bits & flags.STATUS_LIMIT:
             self.rest(order)
         else:
-            self._log(order, flags.REMOVED, order.rest, 0, 0)
+            self._log(order, flags.REMOVED, order.rest, rest=0, cause=0)
 
     def rest(self, order: Order) -> None:
         if order.addressing is None:
@@ -85,11 +90,12 @@ class Matcher:
 
     def remove(self, order: Order, cause: int, origin: Origin) -> None:
         self.drop(order)
-        self._log(order, flags.REMOVED, order.rest, 0, cause).origin = origin
+        self._log(order, flags.REMOVED, order.rest, rest=0, cause=cause).origin = origin
 
     def remove_for_exchange(self, order: Order, cause: int) -> None:
         """Remove an order without a command. A sponsored one still bears its master."""
-        self.remove(order, cause, Origin(BY_THE_EXCHANGE.login, None, order.origin.master))
+        origin = Origin(BY_THE_EXCHANGE.login, local_stamp_ns=None, master=order.origin.master)
+        self.remove(order, cause, origin)
 
     def drop(self, order: Order) -> None:
         """Take an order out of its book without a row in the log."""
@@ -107,11 +113,11 @@ class Matcher:
         """Trade two resting orders that were made for each other."""
         self.drop(taker)
         taker.rest = maker.rest = 0
-        self._fill(taker, maker, taker.amount, 0, flags.DEAL_NEGOTIATED)
+        self._fill(taker, maker, taker.amount, takers_rest=0, status=flags.DEAL_NEGOTIATED)
         return self.events.deals[-1]
 
     def trade(self, buy: Order, sell: Order, price: int, amount: int, status: int) -> Deal:
-        """Make a deal, and book both its sides. A status of 0 is a deal from the book."""
+        """Make a deal, and apply it to both accounts. A status of 0 is a deal from the book."""
         self.last_deal_id += 1
         deal = Deal(self.last_deal_id, buy, sell, price, amount, status, self._clock.now_ns)
         market = buy.market
@@ -119,8 +125,8 @@ class Matcher:
             near = self._trade_legs(buy, sell, deal)
             value = near.buy.market.instrument.value(near.price) * near.amount
         else:
-            deal.buyers_fee = self._book(buy, amount, deal)
-            deal.sellers_fee = self._book(sell, -amount, deal)
+            deal.buyers_fee = self._apply_deal(buy, amount, deal)
+            deal.sellers_fee = self._apply_deal(sell, -amount, deal)
             deal.open_interest = market.open_interest
             value = market.instrument.value(price) * amount
         if not status:
@@ -134,26 +140,28 @@ class Matcher:
         return deal
 
     def _match(self, order: Order) -> bool:
+        """Trade an anonymous order, and return whether it has stopped at its owner's order."""
         book = order.market.book
         if not book.is_marketable(order):
             return False
         for fill in book.match(order):
-            self._fill(order, cast(Order, fill.resting), fill.amount, fill.incoming_rest, 0)
+            self._fill(order, cast(Order, fill.resting), fill.amount, fill.incoming_rest, status=0)
         return book.is_marketable(order)
 
     def _negotiate(self, order: Order) -> bool:
+        """Trade a negotiated order if it can, and return whether it has found a counterpart."""
         counterpart = self.negotiations.counterpart(order)
         if counterpart is not None and counterpart.person != order.person:
             order.rest = counterpart.rest = 0
             status = flags.DEAL_NEGOTIATED
             if self._catalogue.session.is_in_transfer(order.market.instrument, self._clock.now_ns):
                 status |= flags.DEAL_POSITION_TRANSFER
-            self._fill(order, counterpart, order.amount, 0, status)
+            self._fill(order, counterpart, order.amount, takers_rest=0, status=status)
         return counterpart is not None
 
     def _fill(self, taker: Order, maker: Order, amount: int, takers_rest: int, status: int) -> None:
         maker.hold(-amount)
-        buy, sell = (taker, maker) if taker.side == flags.BUY else (maker, taker)
+        buy, sell = (taker, maker) if taker.side == BUY else (maker, taker)
         deal = self.trade(buy, sell, maker.price, amount, status)
         self._log(taker, flags.FILLED, amount, takers_rest, flags.XSTATUS_ACTIVE_SIDE).deal = deal
         self._log(maker, flags.FILLED, amount, maker.rest, flags.XSTATUS_PASSIVE_SIDE).deal = deal
@@ -167,7 +175,7 @@ class Matcher:
             each.legs_at(buy.near_price(), deal.price, deal.amount) for each in (buy, sell)
         ]
         for one, other in zip(ours, theirs, strict=True):
-            buyer, seller = (one, other) if one.side == flags.BUY else (other, one)
+            buyer, seller = (one, other) if one.side == BUY else (other, one)
             legs.append(self.trade(buyer, seller, one.price, one.amount, status))
         near, far = deal.legs = (legs[0], legs[1])
         near.multileg_id = far.multileg_id = deal.id
@@ -175,8 +183,8 @@ class Matcher:
             near.pair_as_repo(far)
         return near
 
-    def _book(self, order: Order, change: int, deal: Deal) -> int:
-        """Book one side of a deal, and return its fee."""
+    def _apply_deal(self, order: Order, change: int, deal: Deal) -> int:
+        """Change one side's position and money by a deal, and return its fee."""
         if order.portfolio is self.clearing_centre:
             return 0
         position, instrument, funds = order.position, order.market.instrument, order.portfolio.funds
@@ -205,12 +213,11 @@ class Matcher:
         return event
 
 
-Terms: TypeAlias = tuple[int, int, int, int, int, str, str]
-
-
 class Negotiations:
+    """The negotiated orders that wait for a counterpart, queued by the deal that they propose."""
+
     def __init__(self) -> None:
-        self._queues: dict[Terms, dict[int, Order]] = {}
+        self._queues: dict[_Terms, dict[int, Order]] = {}
 
     def add(self, order: Order) -> None:
         self._queues.setdefault(_terms(order, order.side), {})[order.id] = order
@@ -232,15 +239,6 @@ class Negotiations:
         return MEETS_OWN_FIRST if counterpart.person == incoming.person else FILLS
 
 
-def _terms(order: Order, side: int) -> Terms:
-    """The deal that the order proposes, as a key under which this side's orders wait."""
-    assert order.addressing is not None
-    own, other = order.portfolio.account.broker, order.addressing.broker
-    buyer, seller = (own, other) if order.side == BUY else (other, own)
-    near_price = order.agreed_near_price if isinstance(order, MultilegOrder) else 0
-    return (order.market.instrument.id, side, order.price, near_price, order.amount, buyer, seller)
-
-
 def technical_trade(
     matcher: Matcher,
     market: Market,
@@ -250,7 +248,7 @@ def technical_trade(
     price: int,
     status: int,
 ) -> Deal:
-    """A negative amount turns the two sides round."""
+    """Make a deal without orders. A negative amount swaps the buyer and the seller."""
     if amount < 0:
         buyer, seller, amount = seller, buyer, -amount
     buy = new_order(buyer, market, BUY, price, amount, BY_THE_EXCHANGE)
@@ -270,8 +268,17 @@ def trade_with_centre(
 def pass_position(
     matcher: Matcher, market: Market, giver: Portfolio, taker: Portfolio, status: int
 ) -> Deal:
-    """Close a position at the settlement price."""
+    """Move a whole position to another account, at the settlement price."""
     quantity = giver.position(market.instrument).quantity
     return technical_trade(
         matcher, market, taker, giver, quantity, market.instrument.settlement_price, status
     )
+
+
+def _terms(order: Order, side: int) -> _Terms:
+    """Return the deal that the order proposes, as the key under which a side's orders wait."""
+    assert order.addressing is not None
+    own, other = order.portfolio.account.broker, order.addressing.broker
+    buyer, seller = (own, other) if order.side == BUY else (other, own)
+    near_price = order.agreed_near_price if isinstance(order, MultilegOrder) else 0
+    return (order.market.instrument.id, side, order.price, near_price, order.amount, buyer, seller)

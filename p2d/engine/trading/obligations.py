@@ -25,13 +25,13 @@ SeriesKey: TypeAlias = tuple[str, int, str]
 NO_EDGE: Final = 0
 
 
-class Tally:
-    """The session's open time, and how much of it the agreement was kept for."""
+class TimeKept:
+    """How long an instrument has been open in this session, and how long a maker has quoted it."""
 
     def __init__(self) -> None:
         self.open_ns = 0
         self.kept_ns = 0
-        self.counted_ns = 0  # up to when; 0 while the instrument is closed
+        self.counted_ns = 0  # Time is counted up to here. It is 0 while the instrument is closed.
         self.is_kept = False
 
     def count(self, now_ns: int, is_open: bool, is_kept: bool) -> None:
@@ -42,8 +42,10 @@ class Tally:
 
 
 class Obligation:
+    """One maker's agreement to quote one instrument, and how its orders now meet that."""
+
     def __init__(
-        self, terms: ObligationDefinition, maker: Portfolio, market: Market, tally: Tally
+        self, terms: ObligationDefinition, maker: Portfolio, market: Market, tally: TimeKept
     ) -> None:
         self.terms = terms
         self.maker = maker
@@ -84,21 +86,23 @@ class Obligation:
 
 
 class Obligations:
+    """All obligations in force. One in a series covers the strikes around a central strike."""
+
     def __init__(self, registry: Registry, catalogue: Catalogue, accounts: Accounts) -> None:
         self._agreements = registry.definitions.obligations
         self._catalogue = catalogue
         self._accounts = accounts
         self.in_force: dict[Key, Obligation] = {}
-        self.tallies: dict[Key, Tally] = {}  # also of those that have lapsed in this session
+        self.tallies: dict[Key, TimeKept] = {}  # Lapsed obligations keep theirs for the session.
         self.central_strikes: dict[SeriesKey, int] = {}
         self._by_maker: dict[tuple[Portfolio, Market], list[Obligation]] = {}
         self.touched: dict[Obligation, None] = {}
-        # What is not published yet.
+        # These changes are not published yet.
         self.changed: dict[Obligation, None] = {}
         self.are_reassigned = False
 
     def recalculate(self, login: Login, command: OptRecalcCS) -> tuple[int, ...]:
-        """Only for the accounts that the login acts for, so that no maker moves another's."""
+        """Choose the login's own central strikes again. No maker can move another's."""
         broker = self._accounts.broker_for(login, command.broker_code)
         future = self._catalogue.market_by_id(command.isin_id).instrument
         series = [code for code, each in self._catalogue.series.items() if each.future is future]
@@ -111,7 +115,7 @@ class Obligations:
         return ()
 
     def recentre(self) -> None:
-        """After a clearing."""
+        """Choose every central strike again, as is done after a clearing."""
         self.central_strikes = {}
         self.assign()
 
@@ -121,19 +125,20 @@ class Obligations:
 
     def assign(self) -> None:
         """Bring into force what the agreements and the central strikes now call for."""
+        catalogue = self._catalogue
         self.in_force, self._by_maker, self.touched, self.changed = {}, {}, {}, {}
-        for market in self._catalogue.markets.values():
+        for market in catalogue.markets.values():
             market.has_obligations = False
         for terms in self._agreements:
-            if terms.instrument in self._catalogue.markets:
-                self._add(terms, self._catalogue.markets[terms.instrument])
-            elif terms.instrument in self._catalogue.series:
-                self._add_strikes(terms, self._catalogue.series[terms.instrument])
+            if terms.instrument in catalogue.markets:
+                self._add(terms, catalogue.markets[terms.instrument])
+            elif terms.instrument in catalogue.series:
+                self._add_strikes(terms, catalogue.series[terms.instrument])
         for key, tally in self.tallies.items():
             if key not in self.in_force:
-                tally.count(self._catalogue.now_ns, False, False)
+                tally.count(catalogue.now_ns, is_open=False, is_kept=False)
         self.are_reassigned = True
-        self.review_all(False)
+        self.review_all(counts_anyway=False)
 
     def note(self, order: Order) -> None:
         for obligation in self._by_maker.get((order.portfolio, order.market), []):
@@ -141,7 +146,7 @@ class Obligations:
 
     def review_touched(self) -> None:
         for obligation in self.touched:
-            obligation.review(self._catalogue, False)
+            obligation.review(self._catalogue, counts_anyway=False)
         self.changed.update(self.touched)
         self.touched = {}
 
@@ -151,12 +156,10 @@ class Obligations:
             self.changed[obligation] = None
 
     def _add(self, terms: ObligationDefinition, market: Market) -> Obligation:
-        key, maker = (
-            (terms.account, terms.agreement, market.instrument.id),
-            self._accounts.portfolios[terms.account],
-        )
+        key = (terms.account, terms.agreement, market.instrument.id)
+        maker = self._accounts.portfolios[terms.account]
         obligation = self.in_force[key] = Obligation(
-            terms, maker, market, self.tallies.setdefault(key, Tally())
+            terms, maker, market, self.tallies.setdefault(key, TimeKept())
         )
         self._by_maker.setdefault((maker, market), []).append(obligation)
         market.has_obligations = True
@@ -171,7 +174,7 @@ class Obligations:
             self.central_strikes.get(key)
             or self._catalogue.markets[series.future.isin].current_price()
         )
-        # Of two that are equally near, the higher, as when strikes are listed.
+        # Of two strikes that are equally near, the higher is taken, as when strikes are listed.
         centre = self.central_strikes[key] = min(
             reversed(strikes), key=lambda each: abs(each - price)
         )

@@ -1,8 +1,12 @@
-"""Orders, and the portfolio that adds a client's orders to its holdings.
+"""Orders, the money that they hold, and the portfolio in which a client has them.
 
-Orders that hold more than margin and fees: those in spot, and those with legs.
+While an order rests, it holds margin and reserves for each contract that it has left: for its fee,
+and for the loss that its price would bring against the settlement price. `hold` takes these, and
+gives them back as the order is filled or removed. A `SpotOrder` also uses up spot limits, and a
+`MultilegOrder` holds through its two legs. `new_order` picks the class that a market needs.
 
-Requests to exercise options, which wait for a clearing. An account has one in each option.
+A `Request` to exercise an option is an order to the next clearing. It holds nothing, and an account
+has at most one in each option.
 """
 
 from __future__ import annotations
@@ -24,14 +28,16 @@ from p2d.scheme.definitions import broker_account
 from p2d.scheme.flags import BUY, DEAL_EXERCISE, OPTION, STATUS_LIMIT
 from p2d.scheme.units import MAX_I4, PRICE_SCALE, divide_rounding
 
+_PERCENT: Final = 100 * PRICE_SCALE
+
 
 @mypyc_attr(acyclic=True)
 class Origin:
-    """Who gave a command, and the client's own time of it, which its log rows repeat."""
+    """The login that gave a command, and the client's own time of it, which log rows repeat."""
 
     def __init__(self, login: str, local_stamp_ns: int | None, master: str = "") -> None:
         self.login = login
-        self.master = master  # if the login is sponsored
+        self.master = master  # It is empty unless the login is sponsored.
         self.local_stamp_ns = local_stamp_ns
 
 
@@ -40,7 +46,7 @@ def origin_of(login: Login, stamp_ns: int | None) -> Origin:
 
 
 class Addressing:
-    """To which broker a negotiated order is sent, and the RTS codes of both."""
+    """The broker to which a negotiated order is sent, and the RTS codes of both brokers."""
 
     def __init__(self, broker: str, rts_code: str, senders_rts_code: str) -> None:
         self.broker = broker
@@ -49,15 +55,18 @@ class Addressing:
         self.account = broker_account(broker) if broker else ""
 
 
-# That of the two orders of an RFS trade, which no other order can mirror.
-TO_NOBODY: Final = Addressing("", "", "")
+# The two orders of an RFS trade are addressed so, and no other order can mirror them.
+TO_NOBODY: Final = Addressing(broker="", rts_code="", senders_rts_code="")
 
 
 class Portfolio(Holdings):
+    """A client's holdings, together with its account and its resting orders."""
+
     def __init__(self, account: Account, funds: Funds) -> None:
         super().__init__(funds)
         self.account = account
-        self.orders: list[Order] = []  # in no order: each knows its place, to leave at once
+        # The list is unsorted. Each order knows its `place`, and so leaves in constant time.
+        self.orders: list[Order] = []
 
     def add(self, order: Order) -> None:
         order.place = len(self.orders)
@@ -70,6 +79,7 @@ class Portfolio(Holdings):
             last.place = order.place
 
     def keep_costs(self) -> None:
+        """Start counting what each order would cost if filled, which only some checks need."""
         if not self.keeps_costs:
             self.keeps_costs = True
             for order in self.orders:
@@ -89,6 +99,8 @@ class Portfolio(Holdings):
 
 @mypyc_attr(acyclic=True)
 class Order(Entry):
+    """An order in a future or an option, and the base of the other kinds."""
+
     def __init__(
         self,
         portfolio: Portfolio,
@@ -104,13 +116,13 @@ class Order(Entry):
         self.position = portfolio.position(market.instrument)
         self.amount = amount
         self.origin = origin
-        # For each contract.
+        # Both reserves are for one contract.
         self.reserve = self.loss_at(price)
         self.fee_reserve = market.instrument.fee
-        self.is_spread_leg = False  # of an order whose two legs can pair off
-        self.id = 0  # until it has passed its checks
-        self.first_id = 0  # of a multi-day order that has been carried over
-        self.previous_id = 0  # of the order that it replaces; not saved
+        self.is_spread_leg = False  # It is one of two legs that can pair off.
+        self.id = 0  # It gets one when it has passed its checks.
+        self.first_id = 0  # A multi-day order that has been carried over remembers its first id.
+        self.previous_id = 0  # This names the order that it replaces, and is not saved.
         self.place = 0
         self.added_ns = 0
         self.added_status = 0
@@ -123,9 +135,9 @@ class Order(Entry):
         self.addressing: Addressing | None = None
 
     def loss_at(self, price: int) -> int:
-        """By how much one contract at this price is worse than at the settlement price.
+        """Return by how much one contract at this price is worse than at the settlement price.
 
-        For an option that is paid for at once, the premium that a buyer would pay.
+        For an option that is paid for at once, return the premium that a buyer would pay.
         """
         instrument = self.market.instrument
         if instrument.is_premium_style:
@@ -136,18 +148,18 @@ class Order(Entry):
         return abs(instrument.value(price) - instrument.value(instrument.settlement_price))
 
     def parts(self) -> list[Order]:
-        """The orders that are checked and margined: itself, or its legs."""
+        """Return the orders that are checked and margined: this one, or its legs."""
         return [self]
 
     def most_needed(self) -> int:
-        """The money that it would take if nothing offset it."""
+        """Return the money that the order would take if nothing offset it."""
         instrument = self.market.instrument
         deposit = max(instrument.buy_deposit, instrument.sell_deposit)
         reserves = self.fee_reserve + self.reserve
         return self.rest * (deposit + instrument.short_option_minimum + reserves)
 
     def fees(self, price: int, amount: int, opened: int, status: int) -> tuple[int, int]:
-        """The exchange's fee and the clearing fee, for its side of a deal."""
+        """Return the exchange's fee and the clearing fee for this order's side of a deal."""
         instrument = self.market.instrument
         # Of technical deals, only the future that an exercise opens is charged for.
         if not self.id and (status != DEAL_EXERCISE or instrument.kind == OPTION):
@@ -159,7 +171,7 @@ class Order(Entry):
         )
 
     def reprice(self) -> None:
-        """After the settlement price has changed, while it rests."""
+        """Adjust a resting order's reserve to a new settlement price."""
         before, self.reserve = self.reserve, self.loss_at(self.price)
         change = self.rest * (self.reserve - before)
         self.portfolio.funds.hold(order_reserve=change)
@@ -194,39 +206,9 @@ class Order(Entry):
         self.position.costs(self.side).add(contracts, loss, cash, self.is_spread_leg)
 
 
-_PERCENT: Final = 100 * PRICE_SCALE
-
-
-def new_order(
-    portfolio: Portfolio, market: Market, side: int, price: int, amount: int, origin: Origin
-) -> Order:
-    if market.instrument.kind == flags.MULTILEG:
-        return MultilegOrder(portfolio, market, side, price, amount, origin)
-    if market.instrument.is_spot:
-        return SpotOrder(portfolio, market, side, price, amount, origin)
-    return Order(portfolio, market, side, price, amount, origin)
-
-
-def replacement(old: Order, price: int, amount: int, ext_id: int, origin: Origin) -> Order:
-    """The order that a move, or a new session, would put in another's place."""
-    order = new_order(old.portfolio, old.market, old.side, price, amount, origin)
-    order.ext_id = ext_id
-    order.first_id = old.first_id
-    order.previous_id = old.id
-    order.type_bits = old.type_bits
-    order.comment = old.comment
-    order.hedge = old.hedge
-    order.trust = old.trust
-    order.expiry_ns = old.expiry_ns
-    order.addressing = old.addressing
-    if isinstance(old, MultilegOrder) and isinstance(order, MultilegOrder):
-        order.agree(old.mode(), old.agreed_near_price)
-    return order
-
-
 @mypyc_attr(acyclic=True)
 class SpotOrder(Order):
-    """It counts against the spot limits, and its fee is a share of its value."""
+    """An order in spot. It counts against the spot limits, and its fee is a share of its value."""
 
     def __init__(
         self,
@@ -243,7 +225,7 @@ class SpotOrder(Order):
         self.set_fee(market.instrument.underlying_definition.spot_fee)
 
     def set_fee(self, percent: int) -> None:
-        """Each lot reserves it rounded up."""
+        """Set the rate of the fee, and reserve it for each lot, rounded up."""
         self.fee_percent = percent
         self.fee_reserve = -(-self.lot_value * percent // _PERCENT)
 
@@ -264,7 +246,7 @@ class SpotOrder(Order):
 
 @mypyc_attr(acyclic=True)
 class MultilegOrder(Order):
-    """It stands in its own book, and holds money through two leg orders that stand in none."""
+    """An order with two legs. It rests in a book of its own, and the legs hold its money."""
 
     def __init__(
         self,
@@ -281,10 +263,13 @@ class MultilegOrder(Order):
         self.agreed_near_price = 0
         self.legs: list[Order] = []
         is_repo = self.multileg.terms.type == "repo"
-        self.agree(flags.STATUS_REPO if is_repo else flags.STATUS_LINKED_PAIR, 0)
+        self.agree(flags.STATUS_REPO if is_repo else flags.STATUS_LINKED_PAIR, near_price=0)
 
     def agree(self, mode: int, near_price: int) -> None:
-        """Before it rests. A `near_price` of 0 follows the near leg's settlement price."""
+        """Set the trade mode and make the legs, while the order holds nothing.
+
+        A `near_price` of 0 follows the near leg's settlement price.
+        """
         self.type_bits = self.type_bits & ~flags.STATUS_TRADE_MODES | mode
         self.agreed_near_price = near_price
         self.legs = self.legs_at(self.near_price(), self.price, self.amount)
@@ -297,7 +282,7 @@ class MultilegOrder(Order):
 
     def legs_at(self, near_price: int, price: int, amount: int) -> list[Order]:
         multileg = self.multileg
-        # It was in range when the order came, but the near price may have moved since.
+        # The far price was in range when the order came, but the near price may have moved since.
         far_price = multileg.far.nearest_possible(multileg.far_price(near_price, price))
         near = self._leg(0, multileg.terms.near_ratio, near_price, amount)
         far = self._leg(1, multileg.terms.far_ratio, far_price, amount)
@@ -356,7 +341,7 @@ class MultilegOrder(Order):
         return leg.amount // self.amount
 
     def _spread_orders(self) -> SpreadOrders | None:
-        """Return where it is counted, if its legs can pair off."""
+        """Return the count of such orders in the client's spread, if the legs can pair off."""
         near, far = self.legs
         spread = self.portfolio.spread_of(near.market.instrument)
         if spread is None or not near.is_spread_leg:
@@ -383,6 +368,33 @@ class MultilegOrder(Order):
         return leg
 
 
+def new_order(
+    portfolio: Portfolio, market: Market, side: int, price: int, amount: int, origin: Origin
+) -> Order:
+    if market.instrument.kind == flags.MULTILEG:
+        return MultilegOrder(portfolio, market, side, price, amount, origin)
+    if market.instrument.is_spot:
+        return SpotOrder(portfolio, market, side, price, amount, origin)
+    return Order(portfolio, market, side, price, amount, origin)
+
+
+def replacement(old: Order, price: int, amount: int, ext_id: int, origin: Origin) -> Order:
+    """Return the order that a move, or a new session, would put in another's place."""
+    order = new_order(old.portfolio, old.market, old.side, price, amount, origin)
+    order.ext_id = ext_id
+    order.first_id = old.first_id
+    order.previous_id = old.id
+    order.type_bits = old.type_bits
+    order.comment = old.comment
+    order.hedge = old.hedge
+    order.trust = old.trust
+    order.expiry_ns = old.expiry_ns
+    order.addressing = old.addressing
+    if isinstance(old, MultilegOrder) and isinstance(order, MultilegOrder):
+        order.agree(old.mode(), old.agreed_near_price)
+    return order
+
+
 class Request:
     """An account's request to exercise an option, or to refuse its exercise."""
 
@@ -391,7 +403,7 @@ class Request:
         self.portfolio = portfolio
         self.option = option
         self.amount = 0
-        self.intraday_amount = 0  # that intraday clearings have taken up
+        self.intraday_amount = 0  # Intraday clearings have taken up this many.
         self.moment_ns = 0
 
     def key(self) -> tuple[str, int]:
@@ -408,7 +420,7 @@ class Requests:
         self.changed = changed
 
     def new(self, portfolio: Portfolio, option: Option) -> Request:
-        """Ids are i4, so they start again rather than let one account use them all up."""
+        """Make a request. Ids are i4, so they wrap round, or one account could use them all up."""
         self.last_id = self.last_id % MAX_I4 + 1
         while self.last_id in self.by_id:
             self.last_id = self.last_id % MAX_I4 + 1

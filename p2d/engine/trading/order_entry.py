@@ -54,7 +54,7 @@ _ANY_UNDERLYING: Final = ("", flags.EVERYTHING)
 
 
 class OrderEntry:
-    """Runs the commands. Each method returns its Result, or raises a Rejection."""
+    """The handlers of the four commands. Each returns its Result, or raises a Rejection."""
 
     def __init__(
         self, registry: Registry, catalogue: Catalogue, accounts: Accounts, matcher: Matcher
@@ -87,7 +87,7 @@ class OrderEntry:
         if order.type_bits & flags.STATUS_LIMIT:
             admission.check_login_has_room(matcher, order)
         if order.addressing is None:
-            outcome = order.market.book.preview(order, 1)
+            outcome = order.market.book.preview(order, amount=1)
         else:
             outcome = matcher.negotiations.preview(order)
         admission.check_would_rest(order, outcome)
@@ -103,7 +103,7 @@ class OrderEntry:
                 raise Rejection(codes.CROSS_TRADE)
             if outcome != FILLS:
                 raise Rejection(codes.FILL_OR_KILL_UNFILLED)
-        matcher.enter(order, 0)
+        matcher.enter(order, cause=0)
         return Result(order_id=order.id)
 
     def cancel(self, login: Login, command: Cancel) -> Result:
@@ -147,7 +147,7 @@ class OrderEntry:
         checks.choice("non_system", command.visibility, 0, flags.ANONYMOUS_AND_NEGOTIATED)
         broker = self._accounts.broker_for(login, command.broker)
         if command.ext_id:
-            orders = self._orders_of(login, broker, "", command.kind)
+            orders = self._orders_of(login, broker, flags.EVERY_CLIENT, command.kind)
             chosen = [order for order in orders if order.ext_id == command.ext_id]
         else:
             orders = self._orders_of(login, broker, command.client, command.kind)
@@ -156,7 +156,7 @@ class OrderEntry:
         self._catalogue.session.check_may_cancel()
         return sorted(chosen, key=lambda order: order.id)
 
-    # New orders.
+    # The next methods make a new order.
 
     def _new_order(self, login: Login, command: NewOrder) -> Order:
         if command.kind != flags.MULTILEG:
@@ -167,7 +167,7 @@ class OrderEntry:
         side = checks.choice("dir", command.side, flags.BUY, flags.SELL)
         comment = checks.free_text("comment", command.comment)
         expiry_ns = None if command.last_day is None else self._expiry_ns(command.last_day)
-        amount = checks.amount("amount", command.amount, 1)
+        amount = checks.amount("amount", command.amount, lowest=1)
         broker = self._accounts.broker_for(login, command.broker)
         portfolio = self._accounts.portfolio_for(login, broker + command.client)
         if command.skips_client_money:
@@ -227,10 +227,10 @@ class OrderEntry:
             0 if order.addressing is None else command.near_price or order.near_price(),
         )
 
-    # Finding resting orders.
+    # The next methods find resting orders.
 
     def _order(self, login: Login, broker: str, kind: int, order_id: int, not_found: int) -> Order:
-        """A command for options finds only those, and one for any other kind finds the rest."""
+        """Find a login's resting order. Only a command for options finds an option's order."""
         order = self._matcher.orders.get(order_id)
         if (
             order is None
@@ -264,7 +264,7 @@ class OrderEntry:
                 raise Rejection(codes.BAD_PARAMETER, "multi-leg orders are deleted one at a time")
             self._catalogue.market_of_kind(command.isin, command.kind)
 
-    # Moves.
+    # The next methods carry out a move.
 
     def _replace(self, planned: list[_Replacement], checks_premium: bool) -> None:
         if len(planned) == 2:
@@ -288,7 +288,7 @@ class OrderEntry:
                 each.check_would_rest(planned)
         if len(planned) == 2:
             self._replace_pair(planned[0], planned[1])
-        elif planned[0].is_blocked(None):
+        elif planned[0].is_blocked(without=None):
             raise Rejection(codes.CROSS_TRADE)
         else:
             if entering:
@@ -311,11 +311,11 @@ class OrderEntry:
         if not first_stays:
             first.perform(self._matcher)
         # This is asked again, because the first one's trades may have uncovered the owner's order.
-        if not second.is_blocked(None):
+        if not second.is_blocked(without=None):
             second.perform(self._matcher)
 
     def _admit(self, moving: list[_Replacement]) -> None:
-        """Check the halves that will really move, which may be fewer than were sent."""
+        """Check the orders that will really move, which may be fewer than were sent."""
         entering, leaving = _entering(moving), [each.old for each in moving]
         if entering:
             admission.check_quantity(self._accounts, entering, leaving)
@@ -339,13 +339,17 @@ class _Replacement:
         self.is_stale = amount < 0 or (regime == flags.EXPECT_AMOUNTS and sent.amount != old.rest)
 
     def is_blocked(self, without: Order | None) -> bool:
+        """Whether the new order would meet its owner's first, were the order `without` gone."""
         book = self.old.market.book
-        return self.new.amount > 0 and book.preview(self.new, 1, without) == MEETS_OWN_FIRST
+        return (
+            self.new.amount > 0
+            and book.preview(self.new, amount=1, without=without) == MEETS_OWN_FIRST
+        )
 
     def check_would_rest(self, planned: list[_Replacement]) -> None:
-        """The other half of a pair is out of the way by then, and another's order may be behind."""
+        """Refuse a book-or-cancel order that would trade once the other of its pair has left."""
         other = planned[0] if planned[0] is not self else planned[-1]
-        if self.old.market.book.preview(self.new, 1, other.old) == FILLS:
+        if self.old.market.book.preview(self.new, amount=1, without=other.old) == FILLS:
             raise Rejection(codes.WOULD_TRADE)
 
     def perform(self, matcher: Matcher) -> None:
