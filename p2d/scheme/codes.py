@@ -356,7 +356,7 @@ _MAX_MESSAGE_LENGTH = 255
 
 
 class Rejection(Exception):
-    """Raised before anything has changed. It becomes the reply's code and message."""
+    """The refusal of a request, raised before any change. It gives the reply's code and text."""
 
     def __init__(self, code: int, detail: str = "") -> None:
         self.code = code

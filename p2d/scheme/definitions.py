@@ -52,6 +52,8 @@ def plausible_move(usual: int, limit: int = 0) -> int:
 
 
 class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
+    """An underlying asset, with the fees and the risk terms that its contracts share."""
+
     code: str
     name: str = ""
     section: str = ""
@@ -79,6 +81,8 @@ class UnderlyingDefinition(Struct, frozen=True, kw_only=True):
 
 
 class FutureDefinition(Struct, frozen=True, kw_only=True):
+    """The terms of one future."""
+
     isin: str
     isin_id: int
     underlying: str
@@ -196,12 +200,16 @@ class ObligationDefinition(Struct, frozen=True, kw_only=True):
 
 
 class BondPayment(Struct, frozen=True, kw_only=True):
+    """The accrued interest of a bond on one day, or the part of it that is repaid then."""
+
     day: date
     accrued_interest: int | None = None  # in units of 10^-7
     repayment: int | None = None
 
 
 class BondDefinition(Struct, frozen=True, kw_only=True):
+    """A bond against which futures can be delivered. It is only published, and never traded."""
+
     bond_id: int
     ticker: str
     issue: str = ""
@@ -227,6 +235,8 @@ class AccountDefinition(Struct, frozen=True, kw_only=True):
 
 
 class LoginDefinition(Struct, frozen=True, kw_only=True):
+    """A login, with the accounts that it acts for, its rights and its limits."""
+
     name: str
     # The prefix of every account that it acts for: empty for the exchange, None for nobody.
     scope: str | None
@@ -272,6 +282,8 @@ class Removal(Struct, frozen=True):
 
 
 class Definitions(Struct, frozen=True, kw_only=True):
+    """All the reference data on which an engine runs."""
+
     underlyings: tuple[UnderlyingDefinition, ...] = ()
     futures: tuple[FutureDefinition, ...] = ()
     series: tuple[SeriesDefinition, ...] = ()

@@ -391,6 +391,8 @@ def find_stream(name: str) -> Stream:
 
 
 class Section(NamedTuple):
+    """The streams and tables of futures, or their twins for options."""
+
     kind: int  # `isin_type`, and its place in SECTIONS
     trade: Stream
     order_book: Stream
