@@ -352,11 +352,12 @@ NEVER_GIVEN: Final[dict[tuple[int, ...], str]] = {
 
 
 _TEXTS = CODE_TEXTS | OWN_CODE_TEXTS
-_MAX_MESSAGE_LENGTH = 255
 
 
 class Rejection(Exception):
     """The refusal of a request, raised before any change. It gives the reply's code and text."""
+
+    _MAX_TEXT_LENGTH: Final = 255
 
     def __init__(self, code: int, detail: str = "") -> None:
         self.code = code
@@ -365,7 +366,7 @@ class Rejection(Exception):
 
     def __str__(self) -> str:
         text = _TEXTS[self.code]
-        return (f"{text}: {self.detail}" if self.detail else text)[:_MAX_MESSAGE_LENGTH]
+        return (f"{text}: {self.detail}" if self.detail else text)[: self._MAX_TEXT_LENGTH]
 
 
 class Restricted(Rejection):
