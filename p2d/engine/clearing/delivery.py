@@ -10,7 +10,7 @@ spot, as far as its holders have room.
 from collections import Counter
 
 from p2d.engine.clearing.exercise import Holders, assign
-from p2d.engine.publish.history import Notices
+from p2d.engine.publish.history import NoticeRows
 from p2d.engine.reference.instruments import Instrument, with_interest
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading.accounts import Accounts
@@ -69,7 +69,7 @@ def open_spot(
     accounts: Accounts,
     matcher: Matcher,
     deliveries: list[Delivery],
-    notices: Notices,
+    notices: NoticeRows,
 ) -> None:
     """Turn expired share futures into the new session's spot, at a price that keeps their worth."""
     holders: dict[Instrument, Holders] = {}

@@ -97,7 +97,7 @@ class HistoryRows:
         return int(life[counter])
 
 
-class Notices:
+class NoticeRows:
     """The tables of system events, heartbeats and the exchange's messages to everyone."""
 
     def __init__(self, store: RowStore) -> None:

@@ -18,7 +18,7 @@ from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer
 from p2d.engine.reference.options import Option
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.events import Deal, OrderEvent, addition
+from p2d.engine.trading.events import DealEvent, OrderEvent, addition
 from p2d.engine.trading.order import Order, Request
 from p2d.scheme import flags
 from p2d.scheme.codes import Rejection
@@ -96,7 +96,7 @@ class DealRows:
         self._deals = [LogWriter(store, section.trade["deal"]) for section in SECTIONS]
         self._multileg_deals = LogWriter(store, FUTTRADE["multileg_deal"])
 
-    def write(self, deal: Deal, session_id: int) -> None:
+    def write(self, deal: DealEvent, session_id: int) -> None:
         buy, sell, legs = deal.buy, deal.sell, deal.legs
         status = deal.status if legs is None else deal.status | DEAL_MULTILEG
         fields: dict[str, object] = {
@@ -292,7 +292,7 @@ class GatewayFeed:
         return _describe(event)
 
 
-def leg_prices(deal: Deal, near: Deal, far: Deal) -> dict[str, object]:
+def leg_prices(deal: DealEvent, near: DealEvent, far: DealEvent) -> dict[str, object]:
     return {"price": near.price, "rate_price": deal.price, "swap_price": far.price - near.price}
 
 

@@ -9,7 +9,7 @@ for when something must come after everything so far, as a system event must.
 from typing import Final
 
 from p2d.engine.liveness import Liveness
-from p2d.engine.publish.history import HistoryRows, Notices
+from p2d.engine.publish.history import HistoryRows, NoticeRows
 from p2d.engine.publish.market_data import CommonRows, IndexRows, LevelRows
 from p2d.engine.publish.money import LedgerRows, MoneyRows, PositionRows, RestrictionRows
 from p2d.engine.publish.options import OptionRows
@@ -77,7 +77,7 @@ class Publisher:
         self.money = MoneyRows(store)
         self.restrictions = RestrictionRows(store)
         self.results = ClearingRows(store)
-        self.notices = Notices(store)
+        self.notices = NoticeRows(store)
         self.reference = ReferenceRows(store)
         self.options = OptionRows(store)
         self.logins = LoginRows(store)

@@ -26,7 +26,7 @@ from p2d.engine.rfs.streams import (
     TradeEvent,
 )
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.trading.events import Deal
+from p2d.engine.trading.events import DealEvent
 from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.order import Origin
 from p2d.scheme import flags
@@ -375,7 +375,7 @@ def _indicative(trade: IndicativeTrade, session_id: int, now_ns: int) -> dict[st
     }
 
 
-def _deal(trade: IndicativeTrade, deal: Deal, session_id: int) -> dict[str, Any]:
+def _deal(trade: IndicativeTrade, deal: DealEvent, session_id: int) -> dict[str, Any]:
     instrument = trade.stream.market.instrument
     fields = _terms(trade, session_id, deal.moment_ns)
     fields |= {"id_deal": deal.id, "id_ord_buy": deal.buy.id, "id_ord_sell": deal.sell.id}

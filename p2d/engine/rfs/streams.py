@@ -14,7 +14,7 @@ from bisect import bisect_left, insort
 from typing import Final, NamedTuple
 
 from p2d.engine.clock import NO_ALARM
-from p2d.engine.trading.events import Deal
+from p2d.engine.trading.events import DealEvent
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import TO_NOBODY, Order, Origin, Portfolio, new_order
 from p2d.scheme import checks, codes, flags
@@ -167,7 +167,7 @@ class IndicativeTrade:
         self.alarm = NO_ALARM
         self.consumers_order: Order | None = None
         self.providers_order: Order | None = None
-        self.deal: Deal | None = None
+        self.deal: DealEvent | None = None
 
 
 class StreamEvent(NamedTuple):

@@ -9,7 +9,7 @@ must leave them money to spare, with every reserve held in full. One that only c
 long as the worst outcome of the account's orders leaves it no less than nothing, or no less than
 before. `risk/set_off.py` gives the reasons.
 
-An order in spot must also pass the rules of its date, its broker's bar and the spot limits.
+An order in spot must also pass the rules of its date, its broker's prohibition and spot limits.
 """
 
 from typing import Final
@@ -104,7 +104,7 @@ def check_quantity(accounts: Accounts, entering: list[Order], leaving: list[Orde
             accounts.bars.check(portfolio.account.code, instrument, order.side, is_opening)
             accounts.prohibitions.check(portfolio.account, instrument, order.side, is_opening)
             if is_spot:
-                _check_brokers_bar(order, is_opening)
+                _check_brokers_prohibition(order, is_opening)
     if portfolio.running_totals:
         _check_position_limits(entering, leaving)
 
@@ -226,7 +226,7 @@ def _amount(orders: list[Order], side: int) -> int:
     return total
 
 
-def _check_brokers_bar(order: Order, is_opening: bool) -> None:
+def _check_brokers_prohibition(order: Order, is_opening: bool) -> None:
     broker = order.portfolio.funds.chain()[1]
     if broker.spot_prohibition == flags.NO_ORDERS:
         raise Rejection(

@@ -22,7 +22,7 @@ from p2d.scheme.flags import ADDED
 
 
 @mypyc_attr(acyclic=True)
-class Deal:
+class DealEvent:
     """A trade between two orders. Its status is 0 if it was made in the book."""
 
     def __init__(
@@ -47,9 +47,11 @@ class Deal:
         self.open_interest = 0
         self.other_repo_id = 0
         self.multileg_id = 0  # A leg has the id of its multi-leg deal here.
-        self.legs: tuple[Deal, Deal] | None = None  # A multi-leg deal has a near and a far one.
+        self.legs: tuple[DealEvent, DealEvent] | None = (
+            None  # A multi-leg deal has a near and a far one.
+        )
 
-    def pair_as_repo(self, other: Deal) -> None:
+    def pair_as_repo(self, other: DealEvent) -> None:
         self.other_repo_id, other.other_repo_id = other.id, self.id
 
 
@@ -67,7 +69,7 @@ class OrderEvent:
         self.status = status
         self.moment_ns = moment_ns
         self.origin: Origin = order.origin
-        self.deal: Deal | None = None
+        self.deal: DealEvent | None = None
         # These are set when it is logged.
         self.revision = 0
         self.session_id = 0
@@ -97,7 +99,7 @@ class Events:
     def __init__(self) -> None:
         # These are logged in order, as each command ends.
         self.orders: list[OrderEvent] = []
-        self.deals: list[Deal] = []
+        self.deals: list[DealEvent] = []
         self.movements: list[Movement] = []
         # These have changed, and are written once at each commit.
         self.funds: list[Funds] = []

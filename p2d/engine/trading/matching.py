@@ -15,7 +15,7 @@ from p2d.engine.clock import ExchangeClock
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.book import FILLS, MEETS_OWN_FIRST, RUNS_DRY
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.events import Deal, Events, OrderEvent
+from p2d.engine.trading.events import DealEvent, Events, OrderEvent
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import MultilegOrder, Order, Origin, Portfolio, new_order
 from p2d.scheme import flags
@@ -109,17 +109,17 @@ class Matcher:
         order.hold(-order.rest)
         self.events.note_order(order)
 
-    def cross(self, taker: Order, maker: Order) -> Deal:
+    def cross(self, taker: Order, maker: Order) -> DealEvent:
         """Trade two resting orders that were made for each other."""
         self.drop(taker)
         taker.rest = maker.rest = 0
         self._fill(taker, maker, taker.amount, takers_rest=0, status=flags.DEAL_NEGOTIATED)
         return self.events.deals[-1]
 
-    def trade(self, buy: Order, sell: Order, price: int, amount: int, status: int) -> Deal:
+    def trade(self, buy: Order, sell: Order, price: int, amount: int, status: int) -> DealEvent:
         """Make a deal, and apply it to both accounts. A status of 0 is a deal from the book."""
         self.last_deal_id += 1
-        deal = Deal(self.last_deal_id, buy, sell, price, amount, status, self._clock.now_ns)
+        deal = DealEvent(self.last_deal_id, buy, sell, price, amount, status, self._clock.now_ns)
         market = buy.market
         if isinstance(buy, MultilegOrder) and isinstance(sell, MultilegOrder):
             near = self._trade_legs(buy, sell, deal)
@@ -168,7 +168,7 @@ class Matcher:
         if not maker.rest:
             self.drop(maker)
 
-    def _trade_legs(self, buy: MultilegOrder, sell: MultilegOrder, deal: Deal) -> Deal:
+    def _trade_legs(self, buy: MultilegOrder, sell: MultilegOrder, deal: DealEvent) -> DealEvent:
         """Make both deals, and return the near one."""
         status, legs = deal.status | flags.DEAL_OFF_BOOK | flags.DEAL_MULTILEG, []
         ours, theirs = [
@@ -183,7 +183,7 @@ class Matcher:
             near.pair_as_repo(far)
         return near
 
-    def _apply_deal(self, order: Order, change: int, deal: Deal) -> int:
+    def _apply_deal(self, order: Order, change: int, deal: DealEvent) -> int:
         """Change one side's position and money by a deal, and return its fee."""
         if order.portfolio is self.clearing_centre:
             return 0
@@ -247,7 +247,7 @@ def technical_trade(
     amount: int,
     price: int,
     status: int,
-) -> Deal:
+) -> DealEvent:
     """Make a deal without orders. A negative amount swaps the buyer and the seller."""
     if amount < 0:
         buyer, seller, amount = seller, buyer, -amount
@@ -258,7 +258,7 @@ def technical_trade(
 
 def trade_with_centre(
     matcher: Matcher, market: Market, portfolio: Portfolio, change: int, price: int, status: int
-) -> Deal:
+) -> DealEvent:
     """Add to a position, or take from it, against the clearing centre."""
     return technical_trade(
         matcher, market, portfolio, matcher.clearing_centre, change, price, status
@@ -267,7 +267,7 @@ def trade_with_centre(
 
 def pass_position(
     matcher: Matcher, market: Market, giver: Portfolio, taker: Portfolio, status: int
-) -> Deal:
+) -> DealEvent:
     """Move a whole position to another account, at the settlement price."""
     quantity = giver.position(market.instrument).quantity
     return technical_trade(
