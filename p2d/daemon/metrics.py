@@ -20,7 +20,7 @@ _GAUGES: Final = {
     "database_bytes": "Size of the file",
     "wal_bytes": "Size of its WAL",
     "free_bytes": "Free space on its disk",
-    "resting_orders": "Orders on the floor",
+    "resting_orders": "Orders that rest",
     "revision": "The last revision committed",
 }
 

@@ -180,7 +180,7 @@ class Reloader:
         return {
             "applied": self._applied,
             "applied_at": self._applied_at,
-            "waiting": _shortened(self._sequencer.exchange.waiting_changes()),
+            "waiting": _shortened(self._sequencer.engine.waiting_changes()),
             "refused": self.refused,
         }
 
@@ -214,7 +214,7 @@ class Reloader:
         """
         async with self._one_at_a_time:
             new = await self._read()
-            while self._sequencer.exchange.is_behind:
+            while self._sequencer.engine.is_behind:
                 await asyncio.sleep(_CATCH_UP_SECONDS)
             try:
                 applied = self._apply(new.definitions())
@@ -230,14 +230,14 @@ class Reloader:
             return self.report() | {"applied": self._announce(applied), "blocked": self._blocked}
 
     def _in_force(self) -> Definitions:
-        return self._sequencer.exchange.start.definitions
+        return self._sequencer.engine.start.definitions
 
     def _kept_out_by(self, refused: Refdata) -> list[str]:
         return sorted(refused.kept_out(self._in_force()))
 
     def _inputs(self, signature: list[tuple[object, ...]]) -> object:
         """Return what a reload depends on. After a clearing, a refused row may be free to go."""
-        return (signature, self._sequencer.exchange.catalogue.session.id if self.refused else 0)
+        return (signature, self._sequencer.engine.catalogue.session.id if self.refused else 0)
 
     async def _read(self) -> Refdata:
         """Files that changed while they were read may be half of one save and half of another."""
@@ -293,7 +293,7 @@ class Reloader:
         applied = _shortened(applied)
         if applied:
             self._applied = applied
-            self._applied_at = to_datetime(self._sequencer.exchange.now_ns).isoformat()
+            self._applied_at = to_datetime(self._sequencer.engine.now_ns).isoformat()
             log.info("refdata was applied: %s", "; ".join(applied))
             if waiting := self.report()["waiting"]:
                 log.info("waiting for a main clearing: %s", "; ".join(waiting))

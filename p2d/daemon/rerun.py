@@ -95,24 +95,24 @@ def _open_copy(copy: Path, backup: Path) -> Database:
 
 def _repeat(live: apsw.Connection, database: Database) -> int:
     head, commits = database.head, 0
-    exchange = _take_over(database)
+    engine = _take_over(database)
     journal = "SELECT moment, inputs FROM p2d_journal WHERE replRev > ? ORDER BY replRev"
     for moment_ns, packed in live.execute(journal, (head,)):
         given = _inputs(packed)
         while given and isinstance(first := given[0][2], inputs.Start | inputs.Stalled):
             time_ns = given.pop(0)[0]
             if isinstance(first, inputs.Start):
-                if exchange is not None:
-                    exchange.retire()
-                exchange = Engine(database, _checked(first), time_ns)
-            elif exchange is not None:
-                exchange.note_stall(first.duration_ns)
-        if exchange is None or any(isinstance(each, inputs.Restored) for _, _, each in given):
+                if engine is not None:
+                    engine.retire()
+                engine = Engine(database, _checked(first), time_ns)
+            elif engine is not None:
+                engine.note_stall(first.duration_ns)
+        if engine is None or any(isinstance(each, inputs.Restored) for _, _, each in given):
             raise StorageError("the file has been restored since that backup; give a later one")
-        exchange.repeat_time(moment_ns)
+        engine.repeat_time(moment_ns)
         for _, login, message in given:
-            _give(exchange, login, message)
-        database.write(database.next_commit(exchange.take_changes()))
+            _give(engine, login, message)
+        database.write(database.next_commit(engine.take_changes()))
         commits += 1
     return commits
 
@@ -122,9 +122,9 @@ def _take_over(database: Database) -> Engine | None:
     start = inputs.last_start(database)
     if start is None:
         return None
-    exchange = Engine(database, replace(_checked(start), takes_over=True), 0)
-    database.write(database.next_commit(exchange.take_changes()))
-    return exchange
+    engine = Engine(database, replace(_checked(start), takes_over=True), 0)
+    database.write(database.next_commit(engine.take_changes()))
+    return engine
 
 
 def _checked(start: inputs.Start) -> inputs.Start:
@@ -145,16 +145,16 @@ def _inputs(packed: bytes) -> list[tuple[int, str, Message]]:
         raise StorageError(f"the journal cannot be read: {error}") from None
 
 
-def _give(exchange: Engine, login: str, message: Message) -> None:
+def _give(engine: Engine, login: str, message: Message) -> None:
     if isinstance(message, inputs.RefreshMarketData):
-        exchange.refresh_market_data()
+        engine.refresh_market_data()
     elif isinstance(message, inputs.ClockHeld):
-        exchange.note_held_clock()
+        engine.note_held_clock()
     elif isinstance(message, inputs.Heard | inputs.Left | inputs.Beating):
-        exchange.note(login, message)
+        engine.note(login, message)
     else:
         with suppress(Rejection):
-            exchange.execute(login, message)
+            engine.execute(login, message)
 
 
 def _differences(

@@ -50,8 +50,8 @@ log = logging.getLogger(__name__)
 class Sequencer:
     """Drives the engine, the file and the router, and gives the engine its time."""
 
-    def __init__(self, exchange: Engine, database: Database, router: Router, clock: Clock) -> None:
-        self.exchange = exchange
+    def __init__(self, engine: Engine, database: Database, router: Router, clock: Clock) -> None:
+        self.engine = engine
         self._database = database
         self._router = router
         self._clock = clock
@@ -67,14 +67,14 @@ class Sequencer:
 
     def turn(self) -> None:
         """If this raises, memory and the file may differ: send nothing more, and exit."""
-        exchange = self.exchange
+        engine = self.engine
         self._keep_time()
         self._router.begin_turn()
         served = 0
-        if not exchange.is_behind:  # A scheduled event is a commit of its own.
+        if not engine.is_behind:  # A scheduled event is a commit of its own.
             served = self._router.serve()
-        if exchange.market_data_is_stale and self._market_data_is_due(served):
-            exchange.refresh_market_data()
+        if engine.market_data_is_stale and self._market_data_is_due(served):
+            engine.refresh_market_data()
             self._market_data_due_ns = self._stopwatch_ns() + MARKET_DATA_INTERVAL_NS
         commit, now_ns = self._commit([]), self._stopwatch_ns()
         if served:
@@ -92,23 +92,23 @@ class Sequencer:
         The new one starts from the file, so the old one is untouched if this raises
         DefinitionConflict. After any other error, exit as after a failed turn.
         """
-        self.exchange.refresh_market_data()  # An input, so that the file has the present time.
-        while self.exchange.market_data_is_stale:  # The next engine would not know what is owed.
-            self.exchange.refresh_market_data()
+        self.engine.refresh_market_data()  # An input, so that the file has the present time.
+        while self.engine.market_data_is_stale:  # The next engine would not know what is owed.
+            self.engine.refresh_market_data()
         self._router.deliver(self._commit([]))
-        start = replace(self.exchange.start, definitions=definitions, takes_over=True)
-        self.exchange = self._successor(start)
+        start = replace(self.engine.start, definitions=definitions, takes_over=True)
+        self.engine = self._successor(start)
         # Before any row or report, so that none goes to a login that may no longer see it.
-        self._router.redefine(self.exchange, (*self.exchange.start.definitions.logins, OPERATOR))
+        self._router.redefine(self.engine, (*self.engine.start.definitions.logins, OPERATOR))
         self._router.deliver(self._commit([]))
 
     def seconds_to_next_turn(self) -> float | None:
         """How long the loop may wait if no link wakes it; None for as long as it likes."""
-        if self._router.has_work() or self.exchange.is_behind:
+        if self._router.has_work() or self.engine.is_behind:
             return 0.0
-        if self.exchange.market_data_is_stale:
+        if self.engine.market_data_is_stale:
             return IDLE_SECONDS
-        timer = self._clock.seconds_for(self.exchange.next_timer_ns - self.exchange.now_ns)
+        timer = self._clock.seconds_for(self.engine.next_timer_ns - self.engine.now_ns)
         if self._router.conditions.clock_hold:
             timer = HOLD_SECONDS
         tick = self._router.seconds_to_tick()
@@ -126,7 +126,7 @@ class Sequencer:
 
     def _successor(self, start: Start) -> Engine:
         """Start the next engine and retire the present one, which is untouched by a refusal."""
-        old = self.exchange
+        old = self.engine
         if len(old.matcher.orders) <= MAX_ORDERS_HELD_TWICE:
             new = Engine(self._database, start, 0)
             old.retire()
@@ -141,7 +141,7 @@ class Sequencer:
 
     def _commit(self, chores: list[TableChanges]) -> Commit:
         # The router comes first, as it makes reports of what the engine is about to forget.
-        changes = self._router.take_changes() + self.exchange.take_changes() + chores
+        changes = self._router.take_changes() + self.engine.take_changes() + chores
         commit, began_ns = self._database.next_commit(changes), self._stopwatch_ns()
         self._database.write(commit)
         if changes:
@@ -151,36 +151,36 @@ class Sequencer:
         return commit
 
     def _keep_time(self) -> None:
-        exchange = self.exchange
-        now_ns = self._clock.now_ns(exchange.now_ns, exchange.is_night)
-        if not exchange.start.is_sandbox:
+        engine = self.engine
+        now_ns = self._clock.now_ns(engine.now_ns, engine.is_night)
+        if not engine.start.is_sandbox:
             now_ns = self._believed(now_ns)
         # Timers that were put off once are not put off again, or a busy daemon would never cancel.
-        due_ns = max(exchange.next_timer_ns, exchange.now_ns)
+        due_ns = max(engine.next_timer_ns, engine.now_ns)
         if self._excused_until_ns < due_ns < now_ns and self._is_stall(now_ns - due_ns):
             self._excused_until_ns = now_ns + GRACE_NS
-            exchange.note_stall(self._excused_until_ns - due_ns)
-        exchange.set_time(now_ns)
-        if self._hold_is_news and not exchange.is_behind:
+            engine.note_stall(self._excused_until_ns - due_ns)
+        engine.set_time(now_ns)
+        if self._hold_is_news and not engine.is_behind:
             self._hold_is_news = False
-            exchange.note_held_clock()
-        for master in exchange.take_silent_masters():
+            engine.note_held_clock()
+        for master in engine.take_silent_masters():
             self._router.dismiss_login(master, control.INACTIVE, "a master was silent for 20 s")
 
     def _believed(self, now_ns: int) -> int:
         """Return the time to go by. Clearings cannot be undone, so a long gap needs confirming."""
-        exchange, conditions = self.exchange, self._router.conditions
+        engine, conditions = self.engine, self._router.conditions
         was_held, is_confirmed = conditions.clock_hold != "", self._router.take_confirmation()
-        if exchange.is_long_gap(now_ns) and not is_confirmed:
+        if engine.is_long_gap(now_ns) and not is_confirmed:
             conditions.clock_hold = (
                 f"the clock says {to_datetime(now_ns):%Y-%m-%d %H:%M}, more than two main "
                 "clearings after the exchange's time, "
-                f"{to_datetime(exchange.now_ns):%Y-%m-%d %H:%M}"
+                f"{to_datetime(engine.now_ns):%Y-%m-%d %H:%M}"
             )
             if not was_held:
                 self._hold_is_news = True
                 log.error("%s", self.clock_warning())
-            return exchange.now_ns
+            return engine.now_ns
         if was_held:
             conditions.clock_hold, self._hold_is_news = "", False
             log.info("the exchange's time goes on, to %s", to_datetime(now_ns).isoformat())

@@ -88,18 +88,18 @@ class Daemon:
         self._supervisor = supervisor
         self._lock_wait = lock_wait
         refdata = Refdata(home.refdata)
-        exchange, refused = self._start_engine(refdata)
-        logins = (*exchange.start.definitions.logins, OPERATOR)
+        engine, refused = self._start_engine(refdata)
+        logins = (*engine.start.definitions.logins, OPERATOR)
         self._gatekeeper = Gatekeeper({})
-        self._router = Router(exchange, database, logins, self._fresh_status, config.sandbox)
-        self._sequencer = sequencer = Sequencer(exchange, database, self._router, clock)
+        self._router = Router(engine, database, logins, self._fresh_status, config.sandbox)
+        self._sequencer = sequencer = Sequencer(engine, database, self._router, clock)
         self._reloader = Reloader(
             home, refdata, refused, sequencer, self._set_credentials, self._redefine
         )
         self._housekeeper = Housekeeper(
             home.database, config, database, self._set_shortage, self._commit_chore
         )
-        self._reporter = Reporter(home, lambda: sequencer.exchange.catalogue.session.id)
+        self._reporter = Reporter(home, lambda: sequencer.engine.catalogue.session.id)
         self._metrics_url: str | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._turn_is_requested = False
@@ -160,9 +160,9 @@ class Daemon:
             refused = str(error)
             if last is not None:
                 with suppress(DefinitionConflict):
-                    exchange = self._engine_on(refdata.fallback(last.definitions))
+                    engine = self._engine_on(refdata.fallback(last.definitions))
                     log.warning("refdata was refused, so the last good definitions hold: %s", error)
-                    return exchange, refused
+                    return engine, refused
             if isinstance(error, FileError):
                 raise
         raise HomeError(f"{self._home.refdata}: {refused}")
@@ -178,7 +178,7 @@ class Daemon:
     def _catch_up(self) -> None:
         try:
             self._sequencer.turn()
-            while self._sequencer.exchange.is_behind:
+            while self._sequencer.engine.is_behind:
                 self._sequencer.turn()
             self._housekeeper.tick()
         except failures.WRITE_ERRORS as error:
@@ -219,7 +219,7 @@ class Daemon:
             task.cancel()
 
     async def _dismiss_all(self, socket_server: SocketServer) -> None:
-        self._sequencer.exchange.refresh_market_data()
+        self._sequencer.engine.refresh_market_data()
         self._turn()
         for link in list(socket_server.links):
             link.dismiss(control.SHUTDOWN, "the daemon is stopping")
@@ -321,9 +321,7 @@ class Daemon:
             "metrics": self._metrics_url,
             "sandbox": self._config.sandbox,
             "clock": self._clock.name,
-            **status.of_exchange(
-                self._sequencer.exchange, self._router.conditions.clock_hold != ""
-            ),
+            **status.of_exchange(self._sequencer.engine, self._router.conditions.clock_hold != ""),
             "revision": self._database.head,
             "requests": self._sequencer.requests,
             "commits": self._sequencer.commits,

@@ -11,8 +11,8 @@ from p2d.scheme.commands.admin import describe_halt
 from p2d.scheme.units import to_datetime
 
 
-def of_exchange(exchange: Engine, is_held: bool) -> dict[str, Any]:
-    catalogue, session = exchange.catalogue, exchange.catalogue.session
+def of_exchange(engine: Engine, is_held: bool) -> dict[str, Any]:
+    catalogue, session = engine.catalogue, engine.catalogue.session
     step, next_step = session.next_step(), None
     if step != session.step:
         next_step = f"{STEP_NAMES[step]} at {to_datetime(session.next_step_ns()).isoformat()}"
@@ -26,8 +26,8 @@ def of_exchange(exchange: Engine, is_held: bool) -> dict[str, Any]:
         "next_step": next_step,
         "halts": [describe_halt(*each) for each in sorted(halts)],
         "instruments": len(catalogue.markets),
-        "resting_orders": len(exchange.matcher.orders),
-        "rfs_streams": len(exchange.venue.board.streams),
+        "resting_orders": len(engine.matcher.orders),
+        "rfs_streams": len(engine.venue.board.streams),
     }
 
 

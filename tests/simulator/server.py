@@ -57,7 +57,7 @@ class Server:
 
     @property
     def exchange(self):
-        return self._sequencer.exchange
+        return self._sequencer.engine
 
     def login(self, name):
         """Its definition in force, or None if it may not log in."""

@@ -174,7 +174,7 @@ class Wired:
 
     def redefine(self, definitions):
         self._sequencer.redefine(definitions)
-        self._exchange, self._definitions = self._sequencer.exchange, definitions
+        self._exchange, self._definitions = self._sequencer.engine, definitions
         self.run()
 
     def restart(self):

@@ -35,7 +35,7 @@ class ChangeLifeNumber(Command[ChangeLifeNumberReply], kw_only=True):
 
 class ClearLogsReply(Reply):
     TYPE = 2102
-    rev: Annotated[I8, "The new floor"]
+    rev: Annotated[I8, "The new horizon"]
 
 
 class ClearLogs(Command[ClearLogsReply], kw_only=True):
