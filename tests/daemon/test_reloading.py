@@ -223,6 +223,19 @@ def test_what_has_positions_or_orders_cannot_be_removed(exchange, buyer, seller)
     place(exchange.connect("buyer"), buy(1, 89_000))
 
 
+def test_a_refused_row_is_tried_again_after_a_main_clearing(exchange):
+    place(exchange.connect("slow"), buy(1, 89_000, client_code="005"))
+    accounts = without(SANDBOX.accounts, "code", "Q1DU005")
+    define(exchange, accounts=accounts, logins=without(SANDBOX.logins, "scope", "Q1DU005"))
+    wait_until(lambda: exchange.status()["refdata"]["refused"] is not None)
+    assert "orders and cannot be removed" in exchange.status()["refdata"]["refused"]
+
+    exchange.advance_to("19:00")  # The clearing ends the order, and no file changes.
+
+    wait_until(lambda: "removed account Q1DU005" in applied(exchange))
+    assert exchange.status()["refdata"]["refused"] is None
+
+
 def test_a_new_password_and_a_block_hold_at_once(exchange, buyer, seller):
     set_password(exchange, "buyer", "another")
     exchange.reload()
