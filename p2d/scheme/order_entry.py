@@ -39,6 +39,10 @@ class OrderCommand:
         self.kind = kind  # of the instruments that it may touch: FUTURE, OPTION or MULTILEG
         self.broker = broker  # It may be empty, except from a clearing firm's login.
         self.stamp_ns: int | None = None  # the client's own time, for the log
+        # FIX sends text, which is kept here if it is no price or no date. The engine refuses it in
+        # its turn among the checks, so the return code and the journal are as for any bad value.
+        self.malformed_price = ""
+        self.malformed_day = ""
 
 
 @mypyc_attr(acyclic=True)

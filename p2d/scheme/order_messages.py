@@ -6,6 +6,7 @@ is for the journal, which holds an order that came by FIX or TWIME as the messag
 done the same, and so can replay it like any other.
 """
 
+from datetime import date
 from typing import Final
 
 from p2d.scheme import checks, codes, flags
@@ -78,6 +79,24 @@ def mass_cancel(message: FutDelUserOrders | OptDelUserOrders, kind: int) -> Mass
     return command
 
 
+def read_price(command: OrderCommand, text: str) -> int:
+    """Return a price that came as text, or 0 after noting in the command that it is none."""
+    try:
+        return checks.signed_price("price", text)
+    except Rejection:
+        command.malformed_price = text
+        return 0
+
+
+def read_day(command: OrderCommand, text: str) -> date | None:
+    """Do the same for the last day of an order."""
+    try:
+        return checks.day("date_exp", text)
+    except Rejection:
+        command.malformed_day = text
+        return None
+
+
 def check_fits(command: OrderCommand) -> None:
     """Refuse what its message could not hold, so that all protocols have the same bounds."""
     _check_length("broker_code", command.broker, 4)
@@ -91,6 +110,8 @@ def check_fits(command: OrderCommand) -> None:
     elif isinstance(command, MassCancel):
         _check_length("code", command.client, 3)
         _check_length("code_vcb", command.underlying, 25)
+    _check_length("price", command.malformed_price, _PRICE_LENGTH)
+    _check_length("date_exp", command.malformed_day, 8)
     if command.stamp_ns is not None and abs(command.stamp_ns) > MAX_I8:
         raise Rejection(codes.BAD_PARAMETER, "local_stamp must be between the years 1678 and 2261")
 
@@ -133,7 +154,7 @@ def _new_order(
 
 
 def _add_message(order: NewOrder) -> Message:
-    price = to_text(order.price, PRICE_PLACES)
+    price = order.malformed_price or to_text(order.price, PRICE_PLACES)
     message: FutAddMultiLegOrder | FutAddOrder | OptAddOrder
     if order.kind == flags.MULTILEG:
         message = FutAddMultiLegOrder(
@@ -164,6 +185,7 @@ def _add_message(order: NewOrder) -> Message:
     message.ext_id, message.comment = order.ext_id, order.comment
     message.local_stamp = order.stamp_ns
     message.hedge, message.dont_check_money = int(order.is_hedge), int(order.skips_client_money)
+    message.date_exp = order.malformed_day
     if order.last_day is not None:
         message.date_exp = order.last_day.isoformat().replace("-", "")
     return message
@@ -176,7 +198,7 @@ def _move_message(command: Move) -> Message:
         regime=command.regime,
         order_id1=first.order_id,
         amount1=first.amount,
-        price1=to_text(first.price, PRICE_PLACES),
+        price1=command.malformed_price or to_text(first.price, PRICE_PLACES),
         ext_id1=first.ext_id,
         local_stamp=command.stamp_ns,
     )

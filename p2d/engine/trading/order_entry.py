@@ -68,6 +68,10 @@ class OrderEntry:
             self._clients[portfolio.account.broker].append(portfolio)
 
     def run(self, login: Login, command: OrderCommand) -> Result:
+        if command.malformed_price:
+            checks.signed_price("price", command.malformed_price)
+        if command.malformed_day:
+            checks.day("date_exp", command.malformed_day)
         if isinstance(command, NewOrder):
             return self.add(login, command)
         if isinstance(command, Cancel):

@@ -18,10 +18,11 @@ from p2d.router.fix.reports import store_report
 from p2d.router.gateway.message_store import MessageStore, TrackedOrder, terms_checksum
 from p2d.router.gateway.report_router import track_late
 from p2d.router.gateway.session import GatewaySession, cancel_of, move_of, split_account
-from p2d.scheme import checks, codes, flags
+from p2d.scheme import codes, flags
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderCommand, OrderUpdate
+from p2d.scheme.order_messages import read_day, read_price
 from p2d.scheme.units import to_datetime
 from p2d.wire import fix
 from p2d.wire.fix import SOH, BadField, FixMessage
@@ -55,8 +56,8 @@ def add(session: GatewaySession, store: MessageStore, message: FixMessage) -> No
     store.use(client_id)
     try:
         order.set_instrument(_listing(session, message))
-        order.price = checks.signed_price("price", price)
-        order.last_day = checks.day("date_exp", last_day)
+        order.price = read_price(order, price)
+        order.last_day = read_day(order, last_day)
         result, updates = session.run(order)
     except Rejection as rejection:
         reports.reject_order(session, store, message, rejection)
@@ -90,8 +91,9 @@ def replace(session: GatewaySession, store: MessageStore, message: FixMessage) -
         _check_keeps_terms(message, order, is_passive)
         filled_earlier = tracked.filled - (order.quantity - order.rest)
         amount = max(quantity - filled_earlier, 0)
-        scaled = checks.signed_price("price1", price)
-        return move_of(order, flags.DEDUCT_FILLS, amount, scaled, order.ext_id)
+        command = move_of(order, flags.DEDUCT_FILLS, amount, price=0, ext_id=order.ext_id)
+        command.first.price = read_price(command, price)
+        return command
 
     _change(session, store, message, reports.PENDING_REPLACE, move)
 

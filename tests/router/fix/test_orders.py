@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from p2d.scheme import codes
 from support.fix_client import NOW, USUAL_ORDER, expect
 from support.orders import buy, sell
 
@@ -348,3 +349,23 @@ def test_the_main_clearing_ends_day_orders_and_carries_dated_ones_over(rig):
     expect(robot.order("11=b"), "150=8|103=6")
     robot.place("11=day|44=89001")
     expect(robot.cancel("41=b"), "150=6", "150=4|14=1")
+
+
+def test_a_malformed_price_or_date_is_refused_in_its_turn_among_the_checks(rig):
+    robot, without_master = rig.robot("buyer"), rig.robot("sma")
+    robot.place("11=a")
+    price, day = "44=89000.123456", "59=6|432=20261340"
+
+    for fault in (price, day):
+        refused(robot.order(fault), "35=8|150=8", codes.BAD_PARAMETER)
+        refused(robot.order(f"{fault}|38={2**31}"), "35=8|150=8", codes.AMOUNT_TOO_LARGE)
+        refused(without_master.order(f"{fault}|1=004"), "35=8|150=8", codes.NO_ACTIVE_MASTER)
+    refused(robot.replace(f"41=a|38=1|{price}"), "35=9", codes.BAD_PARAMETER)
+
+    rig.router.conditions.disk_shortage = "the disk is nearly full"
+    refused(robot.order(price), "35=8|150=8", codes.TRADING_SUSPENDED)
+    refused(robot.order(day), "35=8|150=8", codes.TRADING_SUSPENDED)
+    refused(robot.replace(f"41=a|38=1|{price}"), "35=9", codes.TRADING_SUSPENDED)
+    # A text that no field of the journal could hold is refused before all else.
+    refused(robot.order("44=" + "1" * 18), "35=8|150=8", codes.BAD_PARAMETER)
+    refused(robot.order("59=6|432=202603051"), "35=8|150=8", codes.BAD_PARAMETER)
