@@ -116,7 +116,11 @@ def test_it_catches_a_command_that_runs_twice(catches):
 
 
 @pytest.mark.parametrize("codes", ["....00[1-9]", "..(..000)?"], ids=["clients", "members"])
-def test_it_catches_an_order_whose_money_is_not_checked(catches, codes):
+def test_it_catches_an_order_whose_money_is_not_checked(catches, codes, monkeypatch):
+    # A replay has no loan, and so could find the defect first.
+    monkeypatch.setattr(simulation, "CALM_SPELLS", 0)
+    monkeypatch.setattr(simulation, "LONG_REPLAYS", 0)
+
     def lenient_router(engine, *rest):
         def execute(login, command):
             """The loan is taken back before the commit, so the file shows no trace of it."""
