@@ -30,6 +30,9 @@ class LinkPort(Protocol):
     def check_password(self, login: str, password: str) -> None:
         """Begin to check a password. The answer comes as the router's `admit` or `dismiss`."""
 
+    def is_drained(self) -> bool:
+        """Whether the peer's system has acknowledged all that has been written so far."""
+
     def has_delivered(self, must_close: bool) -> bool:
         """After `close`: whether the peer has taken all that was written, and closed if it must."""
 

@@ -147,7 +147,7 @@ class SocketLink(asyncio.Protocol):
         self._delay_seconds = seconds
 
     def close(self) -> None:
-        self._has_lost_output = len(self._held) > 0
+        self._has_lost_output |= len(self._held) > 0
         self._held.clear()  # as on a slow network that then fails
         self._end_login()
         self._deadline = self._loop.call_later(LINGER_SECONDS, self.abort)
@@ -175,10 +175,15 @@ class SocketLink(asyncio.Protocol):
             return False
         if self._was_delivered is not None:
             return self._was_delivered
-        if self not in self._server.lingering or self._transport.is_closing():
+        return self in self._server.lingering and self.is_drained()
+
+    def is_drained(self) -> bool:
+        if self._held or self._transport.is_closing() or self._transport.get_write_buffer_size():
             return False
-        is_all_written = not self._has_lost_output and not self._transport.get_write_buffer_size()
-        return is_all_written and _is_acknowledged(self._transport.get_extra_info("socket"))
+        unacknowledged = _unacknowledged_bytes(self._transport.get_extra_info("socket"))
+        self._has_lost_output |= unacknowledged is None  # The kernel tells of a reset only once.
+        # The end of the stream counts as one more byte.
+        return not self._has_lost_output and unacknowledged in (0, 1)
 
     def note_login(self) -> None:
         self._end_login()
@@ -241,11 +246,11 @@ def _prepare(sock: socket.socket) -> str:
     return f"uid {_PEER_CREDENTIALS.unpack(credentials)[1]}"
 
 
-def _is_acknowledged(sock: socket.socket) -> bool:
-    """Whether the peer's kernel has every byte. The end of the stream counts as one more."""
+def _unacknowledged_bytes(sock: socket.socket) -> int | None:
+    """Return how many bytes the peer's kernel has yet to take, or None if the link is broken."""
     try:
         answer = fcntl.ioctl(sock.fileno(), termios.TIOCOUTQ, bytes(4))
         is_reset = sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) != 0
     except OSError:
-        return False
-    return not is_reset and struct.unpack("i", answer)[0] <= 1
+        return None
+    return None if is_reset else int(struct.unpack("i", answer)[0])

@@ -89,6 +89,9 @@ class _Link:
         else:
             self._router.dismiss(self.session, control.LOGIN_REFUSED, "wrong login or password")
 
+    def is_drained(self):
+        return True
+
     def has_delivered(self, must_close):
         return True
 

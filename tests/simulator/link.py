@@ -80,7 +80,10 @@ class Link:
         self._is_hung_up = True
 
     def has_delivered(self, must_close):
-        return self._is_hung_up and not self._to_client and not self._unsettled
+        return self._is_hung_up and self.is_drained()
+
+    def is_drained(self):
+        return not self._to_client and not self._unsettled
 
     def delay(self, seconds):
         """Any byte may be late here as it is."""

@@ -226,6 +226,9 @@ class InProcessLink:
         else:
             self._router.dismiss(self._session, "login_refused", "wrong login or password")
 
+    def is_drained(self):
+        return not self._written
+
     def has_delivered(self, must_close):
         return not self._written
 

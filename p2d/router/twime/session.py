@@ -9,7 +9,8 @@ live reports, and neither its coming nor its going means anything to Cancel on D
 
 The numbers start again at midnight, and the reports that may not have been read come first. TWIME
 has no acknowledgement, so reports count as read after an orderly Terminate, or if the client still
-speaks two keepalive intervals later: one that had stopped hearing the server would have hung up.
+speaks two keepalive intervals after its system has taken them. For those of an earlier link, that
+time runs from the arrival of the NextSeqNo by which it would have missed them.
 """
 
 from __future__ import annotations
@@ -99,6 +100,7 @@ class TwimeSession(GatewaySession):
         self._heartbeats_ns: deque[int] = deque(maxlen=MAX_HEARTBEATS_A_SECOND)
         self._mark_index = 0  # the last report that had been sent at `_mark_ns`
         self._mark_ns = 0
+        self._mark_has_arrived = False  # The client's system has taken all up to the mark.
         self._input_has_waited = False  # for a full link, so its heartbeats come in a heap
 
     def tick(self) -> None:
@@ -110,8 +112,14 @@ class TwimeSession(GatewaySession):
         elif (now_ns - self._sent_ns) * 10 >= _SEND_AFTER * self.interval_ns:
             self._write(twime.SEQUENCE.encode(self._next_number()))
         store = self.store
+        # In the turn that made the mark, its bytes are still in the outbox.
+        if not self._mark_has_arrived and now_ns > self._mark_ns:
+            self._mark_has_arrived = self.link.is_drained()
+            if not self._mark_has_arrived:
+                self._mark_ns = now_ns
         if (
             store is not None
+            and self._mark_has_arrived
             and (self.heard_ns - self._mark_ns) * 10 >= _READ_AFTER * self.interval_ns
         ):
             store.confirm(self._mark_index)
@@ -248,7 +256,7 @@ class TwimeSession(GatewaySession):
 
     def _mark(self, store: MessageStore) -> None:
         self._mark_index = min(store.sent_through, self._cursor - 1)
-        self._mark_ns = self._turn.now_ns
+        self._mark_ns, self._mark_has_arrived = self._turn.now_ns, False
 
     def _next_number(self) -> int:
         store = self.store or self.report_router.store_of(TWIME, self.login)

@@ -194,3 +194,31 @@ def test_long_holidays_shorten_nothing(checked, tmp_path):
     assert brief(robot.ask("NewOrderSingle", **order)) == [("SessionReject",)]
     rig.advance(seconds=3 * 24 * 3600)
     rig.return_as("buyer").place(BUY, 5, 90_000, ClOrdID=1)
+
+
+@pytest.mark.parametrize(
+    ("deaf_beats", "hearing_beats", "due_again"), [(0, 4, 0), (4, 0, 1), (4, 1, 1), (4, 4, 0)]
+)
+def test_speaking_confirms_only_what_has_arrived_two_intervals_ago(
+    rig, deaf_beats, hearing_beats, due_again
+):
+    """The report was written to a link that died, and the next link carries one way at first."""
+    robot = rig.robot("buyer")
+    robot.send("NewOrderSingle", Side=BUY, OrderQty=1, Price=90_000)
+    robot.drop()
+    rig.wait(1000)
+    robot = rig.link()
+    robot.send("Establish", Timestamp=1, KeepaliveInterval=1000, Credentials="buyer")
+    for beat in range(deaf_beats + hearing_beats):
+        for _ in range(9):
+            if beat >= deaf_beats:
+                robot.read_messages()
+            rig.wait(100)
+        robot.send("Sequence", NextSeqNo=2**64 - 1)
+    robot.drop()
+
+    rig.advance(seconds=24 * 3600)
+
+    robot = rig.return_as("buyer")
+    waiting = retransmitted(robot, 1, robot.ack.NextSeqNo - 1)
+    assert [each.name for each in waiting].count(ADDED) == due_again
