@@ -30,6 +30,9 @@ class Link:
         if data := self._take(self._to_client, is_slow):
             self._client.receive(data)
         if self._client.has_ended() or (self._is_hung_up and not self._to_client):
+            # A server that has hung up still reads, until the client closes.
+            if self._is_hung_up and (last := self._to_server + self._client.outgoing()):
+                self._router.receive(self._session, bytes(last))
             self.drop()
         elif not self._is_hung_up and self._is_full != self._is_over_capacity():
             self._is_full = not self._is_full

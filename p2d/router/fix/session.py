@@ -101,6 +101,13 @@ class FixSession(GatewaySession):
         self._resend_next = 1
         self._resend_last = 0
 
+    def receive(self, data: bytes) -> None:
+        """A client that speaks after its Logout has not completed it, and may be asking again."""
+        super().receive(data)
+        store = self._store_that_awaits()
+        if data and store is not None:
+            store.closing_link = None
+
     def tick(self) -> None:
         store, now_ns = self.store, self._turn.now_ns
         assert store is not None
@@ -332,7 +339,7 @@ class FixSession(GatewaySession):
 
     def _log_out(self, store: MessageStore) -> None:
         # A client with a gap does not take what follows it, and this one may have had one.
-        if self._given_from <= store.read_through + 1:
+        if self._given_from <= store.read_through + 1 and not self._unread.buffered_bytes():
             self._await_delivery(store, self._cursor - 1, must_close=False)
         self.dismiss(control.LOGOUT, "logged out")
 

@@ -117,13 +117,16 @@ class GatewaySession(Connection):
 
     def note_link_end(self) -> None:
         """Confirm what the link delivered, now that it has gone for good."""
-        store = self._left_store
-        if (
-            store is not None
-            and store.closing_link is not None
-            and store.closing_link.link is self.link
-        ):
+        store = self._store_that_awaits()
+        if store is not None:
             store.settle_closing_link()
+
+    def _store_that_awaits(self) -> MessageStore | None:
+        """Return the store that this link has left, if that waits to learn what it delivered."""
+        store = self._left_store
+        if store is None or store.closing_link is None or store.closing_link.link is not self.link:
+            return None
+        return store
 
     # For the translators of commands.
 

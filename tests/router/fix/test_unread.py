@@ -104,6 +104,25 @@ def test_a_logout_vouches_for_the_reports_only_if_its_answer_arrives(exchange, s
         assert [each[150] for each in messages if 97 in each] == ([] if reads else ["0", "F"])
 
 
+@pytest.mark.parametrize("is_at_once", [True, False], ids=["with the Logout", "after the answer"])
+def test_a_client_that_asks_again_after_its_logout_has_confirmed_nothing(exchange, is_at_once):
+    link = SocketLink(exchange.fix_address, 10)
+    with FixClient(link, "buyer") as robot:
+        robot.log_on()
+        robot.place("11=a|44=90000")
+        logout, request = robot.encode("5"), robot.encode("2", "7=2|16=0")
+        link.send(logout + request if is_at_once else logout)
+        expect(robot.read_messages(at_least=1), "35=5")
+        if not is_at_once:
+            link.send(request)
+    exchange.status()
+
+    with FixClient(SocketLink(exchange.fix_address, 10), "buyer") as robot:
+        robot.link.send(robot.encode("A", "98=0|108=30|141=Y"))
+        messages = robot.ask("1", "112=end", at_least=3)
+        assert [each[150] for each in messages if 97 in each] == ["0"]
+
+
 def test_a_report_that_a_client_jumps_over_is_posted_again(rig):
     """QuickFIX counts a Logout that refuses it, and so asks for one number too few."""
     robot = rig.robot("buyer")
