@@ -231,7 +231,11 @@ def test_it_catches_a_number_that_is_sent_before_its_commit(catches, many_crashe
 
 @pytest.mark.parametrize(
     ("table", "complaint"),
-    [(CLIENT_IDS, "^doubled ClOrdID"), (TICKETS, "^missing report")],
+    [
+        (CLIENT_IDS, "^doubled ClOrdID"),
+        # A forgotten order shows as whichever comes first: its next report, or its stale row.
+        (TICKETS, "^(missing report|p2d check finds .* has a ticket for order)"),
+    ],
     ids=["ClOrdIDs", "tickets"],
 )
 def test_it_catches_a_session_that_a_crash_makes_forget(catches, busy_robots, table, complaint):
