@@ -66,7 +66,10 @@ class Sequencer:
         self.time_commit: Callable[[float], None] | None = None  # is told its seconds
 
     def turn(self) -> None:
-        """If this raises, memory and the file may differ: send nothing more, and exit."""
+        """Run the waiting commands, commit them, and answer.
+
+        If this raises, memory and the file may differ: send nothing more, and exit.
+        """
         engine = self.engine
         self._keep_time()
         self._router.begin_turn()

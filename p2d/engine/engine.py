@@ -265,13 +265,13 @@ class Engine:
     # The next methods serve the FIX and TWIME gateways, which report on orders as they change.
 
     def keep_updates(self, is_wanted: bool) -> None:
-        """It is kept from the start, in case a gateway has to report what the start did."""
+        """Say whether any gateway wants updates. Until told, the engine keeps them all."""
         self._publisher.feed.is_wanted = is_wanted
 
     def take_updates(
         self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
     ) -> list[OrderUpdate | Notice]:
-        """What has happened since this was last called. `take_changes` forgets the rest."""
+        """Return the updates of these orders and accounts. `take_changes` forgets the rest."""
         return self._publisher.feed.take(order_ids, scopes, enough)
 
     def resting_order(self, order_id: int) -> OrderUpdate | None:

@@ -83,9 +83,13 @@ def stamp(value: datetime | int | None) -> int | None:
     if value is None or isinstance(value, int):
         return value
     stamp_ns = to_ns(value)
+    check_stamp(stamp_ns)
+    return stamp_ns
+
+
+def check_stamp(stamp_ns: int) -> None:
     if abs(stamp_ns) > MAX_I8:
         raise Rejection(codes.BAD_PARAMETER, "local_stamp must be between the years 1678 and 2261")
-    return stamp_ns
 
 
 def day(name: str, text: str) -> date | None:

@@ -1,9 +1,9 @@
 """The 2013 scheme's order messages, translated to the engine's commands and back.
 
 That scheme has a message for each kind of instrument, with prices and dates as text. Translating
-one only reads it: the engine checks the values, in the same order for every protocol. The way back
-is for the journal, which holds an order that came by FIX or TWIME as the message that would have
-done the same, and so can replay it like any other.
+one refuses what cannot be read, and the engine checks the rest, in the same order for every
+protocol. The way back is for the journal, which holds an order that came by FIX or TWIME as the
+message that would have done the same, and so can replay it like any other.
 """
 
 from datetime import date
@@ -24,7 +24,7 @@ from p2d.scheme.commands.orders import (
 )
 from p2d.scheme.message import Message
 from p2d.scheme.order_entry import Amendment, Cancel, MassCancel, Move, NewOrder, OrderCommand
-from p2d.scheme.units import MAX_I4, MAX_I8, MAX_PRICE, PRICE_PLACES, to_text
+from p2d.scheme.units import MAX_I4, MAX_PRICE, PRICE_PLACES, to_text
 
 _PRICE_LENGTH: Final = 17
 _SHORT_PRICE: Final = 10**15  # Below this, a price fits that length with any sign and decimals.
@@ -112,8 +112,8 @@ def check_fits(command: OrderCommand) -> None:
         _check_length("code_vcb", command.underlying, 25)
     _check_length("price", command.malformed_price, _PRICE_LENGTH)
     _check_length("date_exp", command.malformed_day, 8)
-    if command.stamp_ns is not None and abs(command.stamp_ns) > MAX_I8:
-        raise Rejection(codes.BAD_PARAMETER, "local_stamp must be between the years 1678 and 2261")
+    if command.stamp_ns is not None:
+        checks.check_stamp(command.stamp_ns)
 
 
 def as_message(command: OrderCommand) -> Message:

@@ -195,7 +195,7 @@ def export_accepted(home: Home, folder: Path) -> None:
 
 
 def is_sandbox(home: Home) -> bool:
-    """A home that has run as a real exchange stays one, whatever p2d.toml says now."""
+    """Say whether it is a sandbox. One that has run as a real exchange never is."""
     if not read_config(home.config).sandbox:
         return False
     start = _last_start(home)

@@ -196,7 +196,7 @@ class ProviderDesk:
         return (len(free), len(named) - len(free))
 
     def confirm_trade(self, login: Login, command: RfsConfirmQDeal) -> tuple[int, ...]:
-        origin_of(login, checks.stamp(command.local_stamp))
+        checks.stamp(command.local_stamp)
         login.require(Right.PROVIDER)
         trade = self._venue.trades.pending.get(command.qdeal_id)
         if trade is None or not login.acts_for(trade.quote.author.account.code):
