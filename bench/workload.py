@@ -89,7 +89,7 @@ class NothingSaved:
     def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
         return ()
 
-    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
+    def load_order_log(self, after: int, last_old_id: int) -> Iterable[RawRow]:
         return ()
 
     def count(self, table: Table, after: int) -> int:

@@ -42,8 +42,21 @@ _ORDER: Final = f"client_code, isin_id, dir, price, amount_rest, xstatus & {STAT
 _MODE: Final = f"xstatus & {flags.STATUS_TRADE_MODES}"
 _SNAPSHOT: Final = f"""
     SELECT id_ord, {_ORDER}, 0, 0 FROM {{prefix}}orderbook_orders WHERE replAct = 0
-    UNION ALL SELECT id_ord, {_ORDER}, {_MODE}, _near_price FROM p2d_multileg_orders
-    WHERE replAct = 0 AND '{{prefix}}' = '{PREFIXES[flags.FUTURE]}'
+"""
+_MULTILEG_SNAPSHOT: Final = f"""
+    SELECT id_ord, {_ORDER}, {_MODE}, near_price FROM p2d_resting_orders
+    WHERE replAct = 0 AND isin_type = {flags.MULTILEG}
+"""
+_FORMAT_1_MULTILEG_SNAPSHOT: Final = f"""
+    SELECT id_ord, {_ORDER}, {_MODE}, _near_price FROM p2d_multileg_orders WHERE replAct = 0
+"""
+# The orders that format 1 had saved were only numbered in turn, and precede all that came later.
+_WRONG_PRIORITIES: Final = f"""
+    SELECT added.replRev, resting.* FROM p2d_order_events AS added
+    JOIN (SELECT id_ord, priority, {_ORDER} FROM p2d_resting_orders WHERE replAct = 0) AS resting
+        USING (id_ord)
+    WHERE added.replRev >= :first_revision AND added.action = {ADDED}
+        AND priority != added.replRev AND max(priority, added.replRev) > :old
 """
 _INFO: Final = "SELECT max(logRev), replRev FROM {prefix}orderbook_info WHERE replAct = 0"
 _LOG: Final = f"""
@@ -143,9 +156,20 @@ def check_disconnects(state: State) -> Iterator[Finding]:
         yield _row_fault(state, revision, order_id, LoggedOrder(*fields), problem)
 
 
+def check_priorities(state: State) -> Iterator[Finding]:
+    """An order's place in its queue is the revision of the row that added it."""
+    rows = state.rows(_WRONG_PRIORITIES, old=state.last_old_revision) if state.is_migrated else ()
+    for revision, order_id, priority, *fields in rows:
+        problem = f"the snapshot gives it the priority {priority}"
+        yield _row_fault(state, revision, order_id, LoggedOrder(*fields), problem)
+
+
 def check_snapshot(state: State, log: LogReplay) -> Iterator[Finding]:
     """A late joiner must reach the same orders as a listener who has read the whole session."""
     rows = state.rows(_SNAPSHOT.format(prefix=log.prefix))
+    if log.prefix == PREFIXES[flags.FUTURE]:
+        multilegs = _MULTILEG_SNAPSHOT if state.is_migrated else _FORMAT_1_MULTILEG_SNAPSHOT
+        rows = chain(rows, state.rows(multilegs))
     snapshot = {order_id: LoggedOrder(*fields) for order_id, *fields in rows}
     log_revision, own_revision = next(state.rows(_INFO.format(prefix=log.prefix)))
     if log_revision is None:

@@ -80,7 +80,7 @@ _HAVE_QUOTED: Final = f"""
     SELECT DISTINCT stream_id, client_code FROM {RFS}_quotes_log
     WHERE {THIS_SESSION} AND status & {flags.STATUS_IMMEDIATE} = 0
 """
-_PROVIDERS: Final = "SELECT stream_id, provider FROM p2d_rfs_providers WHERE replAct = 0"
+_PROVIDERS: Final = "SELECT stream_id, provider FROM p2d_rfs_stream_providers WHERE replAct = 0"
 _QUOTE_SLOTS: Final = f"SELECT {_QUOTE} FROM {RFS}_quotes WHERE replAct = 0 AND quote_id != 0"
 
 
@@ -124,7 +124,7 @@ def _standing_quotes(state: State) -> list[_RfsQuote]:
 def _check_providers(state: State, streams: dict[int, _RfsStream]) -> Iterator[Finding]:
     logged = {pair for pair in state.rows(_HAVE_QUOTED) if pair[0] in streams}
     for pair in sorted(logged ^ set(state.rows(_PROVIDERS))):
-        subject = f"rows of stream {pair[0]} and {pair[1]} in p2d_rfs_providers, against quotes_log"
+        subject = f"rows of stream {pair[0]} and {pair[1]} as its provider, against quotes_log"
         yield mismatch(Topic.RFS, subject, int(pair in logged), int(pair not in logged))
 
 

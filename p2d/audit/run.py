@@ -126,6 +126,7 @@ def _check_terms(state: State, held: positions.Positions) -> Iterator[Finding]:
 
 def _check_books(state: State, logs: list[orders.LogReplay]) -> Iterator[Finding]:
     yield from orders.check_disconnects(state)
+    yield from orders.check_priorities(state)
     refreshed = books.refreshed_through(state)
     for log in logs:
         yield from log.faults

@@ -216,7 +216,7 @@ class State:
         self.faults: list[Finding] = []
         # A sentence for each part that a check had to leave out.
         self.skipped: list[str] = []
-        is_migrated = connection.pragma("user_version") >= _FORMAT
+        self.is_migrated = is_migrated = connection.pragma("user_version") >= _FORMAT
         # Rows up to this revision were written under the rules of an earlier format.
         self.last_old_revision: int = connection.execute(_UPGRADE).get if is_migrated else MAX_I8
         run = next(self.rows(_RUN), None)

@@ -16,8 +16,8 @@ from p2d.audit.findings import Finding, Topic
 from p2d.cli import options, output
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.cli.output import Failure
+from p2d.storage.ddl import sql_folder
 from p2d.storage.errors import StorageError
-from p2d.storage.files import sql_folder
 from p2d.storage.queries import query
 from p2d.tools import backup_sets
 

@@ -18,7 +18,7 @@ from p2d.cli.output import Failure
 from p2d.disk import permissions
 from p2d.formats.text import write_text
 from p2d.home import Home
-from p2d.storage.files import sql_folder
+from p2d.storage.ddl import sql_folder
 
 # Each template, and its place in a folder that is laid out like /etc.
 _FILES: Final = {

@@ -18,13 +18,12 @@ import zstandard
 from msgspec.structs import replace
 
 from p2d.engine.engine import Engine
-from p2d.scheme import inputs, private
+from p2d.scheme import inputs, stored
 from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.message import Message
 from p2d.scheme.model import Kind, Table
-from p2d.scheme.streams import FUTCOMMON, FUTORDERBOOK, OPTCOMMON, OPTORDERBOOK, STREAMS, VM
 from p2d.scheme.version import VERSION
 from p2d.storage import archives, backups, files
 from p2d.storage.database import Database
@@ -33,27 +32,12 @@ from p2d.storage.errors import StorageError, naming_errors
 
 _MESSAGES: Final = {each.TYPE: each for each in (*COMMANDS.values(), *ADMIN_COMMANDS, *inputs.ALL)}
 _TIMED_BY_THE_DAEMON: Final = (
-    *(
-        private.JOURNAL,
-        private.RUN,
-        private.HORIZONS,
-        private.PRESENCES,
-        private.ARCHIVES,
-        private.UPGRADES,
-        private.FUT_LEVELS,
-        private.OPT_LEVELS,
-    ),
-    *private.GATEWAY_TABLES,
-    *(t for s in (FUTCOMMON, OPTCOMMON, FUTORDERBOOK, OPTORDERBOOK, VM) for t in s.tables.values()),
+    *(stored.JOURNAL, stored.RUN, stored.HORIZONS, stored.PRESENCES),
+    *(stored.ARCHIVES, stored.UPGRADES, *stored.GATEWAY_TABLES),
+    *(stored.FIGURES, stored.LEVELS, stored.RUNNING_MARGINS),
+    *(stored.RESTING_ORDERS, stored.SNAPSHOTS),
 )
-_COMPARED: Final = [
-    table
-    for table in (
-        *private.PRIVATE_TABLES,
-        *(t for s in STREAMS.values() for t in s.tables.values()),
-    )
-    if table.source is None and table not in _TIMED_BY_THE_DAEMON
-]
+_COMPARED: Final = [table for table in stored.TABLES if table not in _TIMED_BY_THE_DAEMON]
 _REVISIONS: Final = ("replID", "replRev", "replAct", "terms_rev", "first_rev")
 
 _decode_inputs: Final = msgspec.msgpack.Decoder(list[tuple[int, str, int, msgspec.Raw]]).decode
@@ -70,11 +54,12 @@ def rerun(backup: Path, path: Path) -> Outcome:
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="p2d-"))) / "p2d.db"
         backups.unpack_database(backup, copy)
         with closing(_open_copy(copy, backup)) as database:
-            last = database.last(private.JOURNAL)
-            session = database.last(private.SESSIONS)
-            first_session = 0 if session is None else session[private.SESSIONS.positions["sess_id"]]
+            last = database.last(stored.JOURNAL)
+            session = database.last(stored.SESSIONS)
+            first_session = 0 if session is None else session[stored.SESSIONS.positions["sess_id"]]
             live = stack.enter_context(closing(files.open_for_reading(path)))
-            folder, tables = path.parent / archives.FOLDER, list(archives.TABLES)
+            folder = path.parent / archives.FOLDER
+            tables = [each for table in archives.TABLES for each in archives.holders(live, table)]
             stack.enter_context(archives.included(live, folder, tables, first_session))
             head, last_order_id = database.head, 0 if last is None else last[2]
             same = live.execute("SELECT * FROM p2d_journal WHERE replRev = ?", (head,)).fetchone()
@@ -163,7 +148,7 @@ def _differences(
     """The first in each table."""
     for table in _COMPARED:
         names = [column.name for column in table.columns if column.name not in _REVISIONS]
-        query = _query(table, names, last_order_id if table is private.ORDER_DETAILS else head)
+        query = _query(table, names, last_order_id if table is stored.ORDER_DETAILS else head)
         for found, expected in zip_longest(live.execute(query), again.execute(query)):
             if found != expected:
                 yield f"{table.sql_name}: {_describe(names, found, expected)}"

@@ -16,8 +16,9 @@ from msgspec.structs import replace
 
 from p2d.engine.clearing import settlement
 from p2d.engine.clearing.day import TradingDay
-from p2d.engine.publish.money import RestrictionRows
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.day import Announcer, ReferencePublisher
+from p2d.engine.publish.market_data import IndexRows
+from p2d.engine.publish.money import MoneyRows, RestrictionRows
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.options import Option, Series, names_of
 from p2d.engine.reference.registry import Login, Registry
@@ -74,7 +75,8 @@ class Administration:
         day: TradingDay,
         timers: Timers,
         treasury: Treasury,
-        publisher: Publisher,
+        money_rows: MoneyRows,
+        announcer: Announcer,
         is_sandbox: bool,
     ) -> None:
         self._catalogue = catalogue
@@ -84,7 +86,8 @@ class Administration:
         self._day = day
         self._timers = timers
         self._treasury = treasury
-        self._publisher = publisher
+        self._money_rows = money_rows
+        self._announcer = announcer
         self._is_sandbox = is_sandbox
 
     def advance_clock(self, login: Login, command: admin.AdvanceClock) -> tuple[int, ...]:
@@ -92,19 +95,18 @@ class Administration:
             raise Rejection(codes.NO_RIGHT, "only a sandbox's clock can be moved")
         if not 0 <= command.by_ns <= LATEST_MOMENT_NS - self._timers.goal_ns:
             raise Rejection(codes.BAD_PARAMETER, "the clock moves forward, up to the year 2100")
-        self._publisher.refresh_market_data()
         self._timers.jump(command.by_ns)
         return (self._timers.goal_ns,)
 
     def change_life_number(self, login: Login, command: admin.ChangeLifeNumber) -> tuple[int, ...]:
-        return (self._publisher.history.change_life_number(find_stream(command.stream)),)
+        return (self._announcer.change_life_number(find_stream(command.stream)),)
 
     def close_stream(self, login: Login, command: admin.CloseStream) -> tuple[int, ...]:
-        self._publisher.history.close_stream(find_stream(command.stream))
+        self._announcer.close_stream(find_stream(command.stream))
         return ()
 
     def clear_logs(self, login: Login, command: admin.ClearLogs) -> tuple[int, ...]:
-        return (self._publisher.clear_logs(find_stream(command.stream)),)
+        return (self._announcer.clear_logs(find_stream(command.stream)),)
 
     def open_position(self, login: Login, command: admin.OpenPosition) -> tuple[int, ...]:
         catalogue, accounts = self._catalogue, self._accounts
@@ -146,7 +148,7 @@ class Administration:
             catalogue.touch(market)
         self._accounts.reassess(catalogue)
         self._day.publish_states()
-        self._publisher.announce(flags.LIMITS_EXTENDED, catalogue.session.id)
+        self._announcer.announce(flags.LIMITS_EXTENDED, catalogue.session.id)
         return ()
 
     def clear_now(self, login: Login, command: admin.ClearNow) -> tuple[int, ...]:
@@ -154,7 +156,7 @@ class Administration:
         if self._catalogue.session.step >= MAIN_CLOSES:
             raise Rejection(codes.SESSION_CLOSED, "the main clearing is already under way")
         if is_intraday:
-            self._publisher.announce(flags.INTRADAY_CLEARING_STARTED, self._catalogue.session.id)
+            self._announcer.announce(flags.INTRADAY_CLEARING_STARTED, self._catalogue.session.id)
             self._day.clear_intraday()
         else:
             self._day.clear_now()
@@ -180,14 +182,14 @@ class Administration:
         self._accounts.shortfalls[command.account, due.id] = lots
         if not lots:
             del self._accounts.shortfalls[command.account, due.id]
-        self._publisher.money.write_shortfalls(self._accounts)
+        self._money_rows.write_shortfalls(self._accounts)
         return ()
 
     def post_message(self, login: Login, command: admin.PostMessage) -> tuple[int, ...]:
         is_urgent = checks.choice("urgent", command.urgent, 0, 1) == 1
         if not checks.free_text("text", command.text).strip():
             raise Rejection(codes.BAD_PARAMETER, "the text is empty")
-        self._publisher.notices.post(command.text, is_urgent, self._catalogue.now_ns)
+        self._announcer.post(command.text, is_urgent)
         return ()
 
     def close_rfs_stream(self, login: Login, command: admin.CloseRfsStream) -> tuple[int, ...]:
@@ -369,14 +371,16 @@ class PriceFeed:
         registry: Registry,
         catalogue: Catalogue,
         accounts: Accounts,
-        publisher: Publisher,
+        reference: ReferencePublisher,
+        indices: IndexRows,
         is_sandbox: bool,
     ) -> None:
         self._registry = registry
         self._is_sandbox = is_sandbox
         self._catalogue = catalogue
         self._accounts = accounts
-        self._publisher = publisher
+        self._reference = reference
+        self._indices = indices
 
     def set_settlement_price(
         self, login: Login, command: admin.SetSettlementPrice
@@ -397,7 +401,7 @@ class PriceFeed:
         settlement.check_headroom_for_price(catalogue, self._accounts, market, price)
         market.next_settlement_price = price
         catalogue.touch(market)
-        self._publisher.sessions.write_contract(market)
+        self._reference.write_contract(market)
         return ()
 
     def set_usd_rate(self, login: Login, command: admin.SetUsdRate) -> tuple[int, ...]:
@@ -416,7 +420,7 @@ class PriceFeed:
         if self._is_guarded(command.any_price) and last and abs(rate - last) > plausible_move(last):
             raise _far_off("rate", rate, last, RATE_PLACES)
         catalogue.usd_rate = rate
-        self._publisher.reference.write_usd_rate(rate, catalogue.now_ns)
+        self._reference.write_usd_rate()
         return ()
 
     def set_volatility(self, login: Login, command: admin.SetVolatility) -> tuple[int, ...]:
@@ -432,12 +436,12 @@ class PriceFeed:
             raise _far_off("level", terms["a"], series.curve.a, CURVE_PLACES)
         series.set_curve(replace(series.curve, **terms))
         self._accounts.reassess(self._catalogue)
-        self._publisher.write_reference()
-        self._publisher.write_valuations()
+        self._reference.write_session()
+        self._reference.write_valuations()
         return ()
 
     def set_index(self, login: Login, command: admin.SetIndex) -> tuple[int, ...]:
-        name, indices = command.name, self._publisher.indices
+        name, indices = command.name, self._indices
         if not _INDEX_NAME.fullmatch(name) or name == USD:
             raise Rejection(
                 codes.BAD_PARAMETER, f"name is up to 12 letters and digits, and not {USD}"

@@ -28,7 +28,9 @@ from p2d.engine.clearing.day import TradingDay
 from p2d.engine.clearing.exercise import ExerciseDesk
 from p2d.engine.clock import ExchangeClock
 from p2d.engine.liveness import Liveness
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.day import Announcer, ClearingPublisher, ReferencePublisher
+from p2d.engine.publish.orders import GatewayFeed
+from p2d.engine.publish.publisher import Publisher, Tables
 from p2d.engine.publish.rows import RowStore, by_name
 from p2d.engine.reference.registry import DefinitionConflict, Login, Registry, Removed, in_force
 from p2d.engine.reference.session import Calendar, third_clearing_ns
@@ -60,7 +62,7 @@ from p2d.scheme.inputs import (
 from p2d.scheme.message import Message
 from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderUpdate, Result
 from p2d.scheme.order_messages import as_message
-from p2d.scheme.private import JOURNAL
+from p2d.scheme.stored import JOURNAL
 from p2d.scheme.units import DAY_NS, MONEY_PLACES, to_text
 
 _encode_into: Final = msgspec.msgpack.Encoder().encode_into
@@ -97,19 +99,37 @@ class Engine:
         self._liveness = liveness = Liveness(
             registry, clock, catalogue, accounts, matcher, venue, start.clock_is_real
         )
-        obligations = Obligations(registry, catalogue, accounts)
+        obligations = Obligations(registry, catalogue, accounts, events)
+
         self._store = RowStore(saved, resumed.get("replRev", 0))
+        self._tables = tables = Tables(self._store, registry)
+        self._feed = feed = GatewayFeed(catalogue)
         self._publisher = publisher = Publisher(
-            self._store, registry, catalogue, accounts, matcher, venue, liveness, obligations
+            tables, feed, catalogue, accounts, matcher, venue.board.events, liveness, obligations
         )
-        self._restore(accepted)
+        self._announcer = announcer = Announcer(tables, feed, publisher, catalogue)
+        reference = ReferencePublisher(tables, registry, catalogue, accounts, obligations)
+        results = ClearingPublisher(tables, feed, publisher, reference, catalogue, accounts)
+        self._restore(accepted, obligations, reference)
+        publisher.flush()
+        if last_commit is None:
+            publisher.take_snapshot()
 
         self._day = day = TradingDay(
-            registry, catalogue, accounts, matcher, venue, liveness, obligations, publisher
+            registry,
+            catalogue,
+            accounts,
+            matcher,
+            venue,
+            liveness,
+            obligations,
+            reference,
+            results,
+            announcer,
         )
-        self._timers = Timers(clock, day, liveness, publisher)
+        self._timers = Timers(clock, day, liveness, publisher, reference, announcer)
         self._order_entry = OrderEntry(registry, catalogue, accounts, matcher)
-        self._handlers = self._make_handlers(obligations)
+        self._handlers = self._make_handlers(obligations, reference)
         self._inputs = bytearray()
         self._input_count = 0
         self._saves_space = False
@@ -120,7 +140,7 @@ class Engine:
         self._resume_logins_and_timers(saved)
         day.limit_watch.review_changed()
         publisher.flush()
-        self._members_cash = accounts.ledger.members_cash() - publisher.ledger.paid_to_members
+        self._members_cash = accounts.ledger.members_cash() - tables.ledger.paid_to_members
 
     @property
     def now_ns(self) -> int:
@@ -144,12 +164,12 @@ class Engine:
 
     @property
     def market_data_is_stale(self) -> bool:
-        return bool(self._events.stale_markets or self._publisher.running_margin.owed)
+        return bool(self._events.stale_markets or self._tables.running_margin.owed)
 
     @property
     def previous_session_ns(self) -> int:
         """When the session before the present one began, or the present one if it is the first."""
-        return self._publisher.sessions.assigned_ns(max(self.catalogue.session.id - 1, 1))
+        return self._tables.sessions.assigned_ns(max(self.catalogue.session.id - 1, 1))
 
     @property
     def is_night(self) -> bool:
@@ -222,7 +242,7 @@ class Engine:
         self.venue.interrupt_trades()
         self._liveness.disconnect_all()
         text = "Trading is closed, and the exchange's time stands still, until its clock is checked"
-        self._publisher.notices.post(text, is_urgent=True, now_ns=self.clock.now_ns)
+        self._announcer.post(text, is_urgent=True)
         self._end_input()
 
     def save_space(self, is_needed: bool) -> None:
@@ -241,14 +261,14 @@ class Engine:
         """Update the common and aggregated streams, and write a slice of the VM stream."""
         self._journal("", RefreshMarketData.TYPE, RefreshMarketData())
         self._publisher.refresh_market_data()
-        self._publisher.running_margin.write_slice(self.catalogue.session.id)
+        self._tables.running_margin.write_slice(self.catalogue.session.id)
 
     def take_changes(self) -> list[TableChanges]:
         """Return the rows of all that has happened since the last call, with the journal's last."""
         if self.accounts.ledger.unpaid:
             self._announce_unpaid()
         self._publisher.end_commit()
-        self._publisher.feed.entries.clear()
+        self._feed.entries.clear()
         changes, now_ns = self._store.take_changes(), self.clock.now_ns
         # Only the file knows how far a sandbox's clock has been moved, rows or no rows.
         has_jumped = self._committed_ns < min(self._timers.jump_ends_ns, now_ns)
@@ -266,22 +286,22 @@ class Engine:
 
     def keep_updates(self, is_wanted: bool) -> None:
         """Say whether any gateway wants updates. Until told, the engine keeps them all."""
-        self._publisher.feed.is_wanted = is_wanted
+        self._feed.is_wanted = is_wanted
 
     def take_updates(
         self, order_ids: Container[int], scopes: tuple[str, ...], enough: int
     ) -> list[OrderUpdate | Notice]:
         """Return the updates of these orders and accounts. `take_changes` forgets the rest."""
-        return self._publisher.feed.take(order_ids, scopes, enough)
+        return self._feed.take(order_ids, scopes, enough)
 
     def resting_order(self, order_id: int) -> OrderUpdate | None:
         order = self.matcher.orders.get(order_id)
-        return None if order is None else self._publisher.feed.describe(order)
+        return None if order is None else self._feed.describe(order)
 
     def multileg_orders(self, login: str, command: MassCancel) -> list[OrderUpdate]:
         """Return the resting orders that this mass cancel would remove."""
         chosen = self._order_entry.chosen_by(self._logins[login], command)
-        return [self._publisher.feed.describe(order) for order in chosen]
+        return [self._feed.describe(order) for order in chosen]
 
     def listing(self, name_or_id: str | int) -> Listing | None:
         catalogue = self.catalogue
@@ -294,11 +314,11 @@ class Engine:
 
     def owned_since(self, account_code: str) -> int:
         """Return the revision up to which this code's rows belong to a former owner, or 0."""
-        return self._publisher.removals.revision_of(account_code)
+        return self._tables.removals.revision_of(account_code)
 
     def sight_changes(self, login: str) -> int:
         """Count how often the set of rows that this login may see has changed, in all runs."""
-        return self._publisher.logins.sight_changes(login)
+        return self._tables.logins.sight_changes(login)
 
     def is_just_removed(self, login: str, scope: str) -> bool:
         """Whether this start has removed the login or its account. Either may be defined anew."""
@@ -320,8 +340,10 @@ class Engine:
         for portfolio in self.accounts.portfolios.values():
             portfolio.positions.clear()
 
-    def _restore(self, accepted: Definitions) -> None:
-        history = self._publisher.history
+    def _restore(
+        self, accepted: Definitions, obligations: Obligations, reference: ReferencePublisher
+    ) -> None:
+        history = self._tables.history
         if not self.start.takes_over:
             history.begin_epoch(self.start.epoch, self.clock.now_ns)
         history.write_start(self.start)
@@ -331,8 +353,11 @@ class Engine:
                 self.accounts,
                 self.matcher,
                 self.venue,
+                obligations,
                 self._registry,
-                self._publisher,
+                self._tables,
+                reference,
+                self._announcer,
                 accepted,
                 self._removed,
             )
@@ -340,17 +365,19 @@ class Engine:
             self.retire()
             raise
 
-    def _make_handlers(self, obligations: Obligations) -> dict[int, handlers.Handler]:
+    def _make_handlers(
+        self, obligations: Obligations, reference: ReferencePublisher
+    ) -> dict[int, handlers.Handler]:
         registry, catalogue, accounts = self._registry, self.catalogue, self.accounts
-        venue, publisher, is_sandbox = self.venue, self._publisher, self.start.is_sandbox
-        treasury = Treasury(self.clock, accounts, publisher.money)
+        venue, tables, is_sandbox = self.venue, self._tables, self.start.is_sandbox
+        treasury = Treasury(self.clock, accounts, tables.money)
         return handlers.by_message_type(
             self._order_entry,
             ExerciseDesk(catalogue, accounts),
             obligations,
             ConsumerDesk(registry, catalogue, accounts, venue),
             ProviderDesk(catalogue, accounts, venue),
-            LimitDesk(registry, catalogue, accounts, publisher.money),
+            LimitDesk(registry, catalogue, accounts, tables.money),
             treasury,
             Administration(
                 catalogue,
@@ -360,22 +387,23 @@ class Engine:
                 self._day,
                 self._timers,
                 treasury,
-                publisher,
+                tables.money,
+                self._announcer,
                 is_sandbox,
             ),
-            Restrictions(registry, catalogue, accounts, self._day, publisher.restrictions),
-            PriceFeed(registry, catalogue, accounts, publisher, is_sandbox),
+            Restrictions(registry, catalogue, accounts, self._day, tables.restrictions),
+            PriceFeed(registry, catalogue, accounts, reference, tables.indices, is_sandbox),
         )
 
     def _resume_logins_and_timers(self, saved: Saved) -> None:
         """Logins and timers carry over a reload. A restart resets them."""
         self._liveness.find_orders()
         if self.start.takes_over:
-            self._publisher.presences.restore(self._liveness)
+            self._tables.presences.restore(self._liveness)
             self._liveness.review_orphans()
             self._timers.take_over(saved)
         else:
-            self._publisher.presences.forget()
+            self._tables.presences.forget()
             self.venue.interrupt_trades()
             self._liveness.note_start()
 
@@ -413,7 +441,7 @@ class Engine:
         """Stop before a wrong state is committed. A crash is safe, as the file is still right."""
         for market in self._events.stale_markets:
             assert not market.book.is_crossed(), f"the book of {market.instrument.isin} is crossed"
-        ledger = self._publisher.ledger
+        ledger = self._tables.ledger
         if ledger.has_new_rows:
             ledger.has_new_rows = False
             expected = self._members_cash + ledger.paid_to_members
@@ -422,7 +450,7 @@ class Engine:
     def _announce_unpaid(self) -> None:
         roubles, self.accounts.ledger.unpaid = to_text(self.accounts.ledger.unpaid, MONEY_PLACES), 0
         text = f"{roubles} roubles were not paid: an account would pass 4 * 10^16 roubles"
-        self._publisher.notices.post(text, is_urgent=True, now_ns=self.clock.now_ns)
+        self._announcer.post(text, is_urgent=True)
 
     def _end_input(self) -> None:
         self._day.limit_watch.review_changed()

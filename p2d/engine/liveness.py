@@ -82,7 +82,6 @@ class Liveness:
             for name in presence.definition.masters:
                 self.presences[name].sponsored.append(presence)
         self._clock_is_real = clock_is_real
-        self.changed: dict[Presence, None] = {}  # These are not published yet.
         self.silent_masters: list[str] = []  # The caller must end their links.
 
     # The next methods follow what a login does.
@@ -115,7 +114,7 @@ class Liveness:
         if presence.is_active and self._is_trusted(presence):
             presence.heard_ns = self._clock.now_ns
         presence.is_beating, presence.is_attended = is_beating, is_attended
-        self.changed[presence] = None
+        self._matcher.events.presences[presence.login.name] = None
 
     def note_leaving(self, login: Login, stays_master: bool) -> None:
         presence = self.presences[login.name]
@@ -166,7 +165,7 @@ class Liveness:
 
     def _count_from(self, presence: Presence, moment_ns: int) -> None:
         presence.heard_ns = moment_ns
-        self.changed[presence] = None
+        self._matcher.events.presences[presence.login.name] = None
 
     def _set_alarm(self, presence: Presence) -> None:
         check = partial(self._check_silence, presence)
@@ -212,7 +211,7 @@ class Liveness:
 
     def _cancel_orders(self, presence: Presence) -> None:
         presence.is_waiting = not self._catalogue.session.allows_cancelling()
-        self.changed[presence] = None
+        self._matcher.events.presences[presence.login.name] = None
         if presence.is_waiting:
             return
         orders = [

@@ -10,13 +10,16 @@ from datetime import date, timedelta
 
 from p2d.engine import liveness
 from p2d.engine.clearing import listing
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.day import Announcer, ReferencePublisher
+from p2d.engine.publish.publisher import Tables
+from p2d.engine.publish.restoring import Lookup
 from p2d.engine.publish.rows import by_name
 from p2d.engine.reference.registry import DefinitionConflict, Registry, Removed
 from p2d.engine.reference.session import (
     ASSIGNED,
     MAIN_CLOSES,
     MORNING_OPENS,
+    STEP_KEYS,
     Calendar,
     TradingSession,
     session_at,
@@ -27,13 +30,14 @@ from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.matching import Matcher
+from p2d.engine.trading.obligations import Obligations
 from p2d.scheme.access import Right
 from p2d.scheme.commit import Saved
 from p2d.scheme.definitions import MAX_MONEY, Definitions
 from p2d.scheme.flags import FUTURE
 from p2d.scheme.ledger import CASH
-from p2d.scheme.private import SESSIONS
 from p2d.scheme.rules import ALWAYS
+from p2d.scheme.stored import SESSIONS
 from p2d.scheme.units import to_datetime
 
 
@@ -42,45 +46,48 @@ def start_up(
     accounts: Accounts,
     matcher: Matcher,
     venue: Venue,
+    obligations: Obligations,
     registry: Registry,
-    publisher: Publisher,
+    tables: Tables,
+    reference: ReferencePublisher,
+    announcer: Announcer,
     accepted: Definitions,
     removed: Removed,
 ) -> None:
     """Fill the engine's empty parts. `accepted` are the definitions on which it ran last."""
-    is_first_start = not publisher.notices.last_event_id
-    catalogue.usd_rate = publisher.reference.usd_rate()
-    publisher.money.check_may_close(removed.accounts)
-    publisher.removals.carry_out(removed, registry, matcher.last_order_id, catalogue.now_ns)
-    delisted = publisher.sessions.restore(catalogue, registry, removed.instruments)
-    publisher.removals.lift_restrictions({*removed.instruments, *delisted.values()}, registry)
+    is_first_start = not tables.notices.last_event_id
+    catalogue.usd_rate = tables.reference.usd_rate()
+    tables.money.check_may_close(removed.accounts)
+    tables.removals.carry_out(removed, registry, matcher.last_order_id, catalogue.now_ns)
+    delisted = tables.sessions.restore(catalogue, registry, removed.instruments)
+    tables.removals.lift_restrictions({*removed.instruments, *delisted.values()}, registry)
     for market in catalogue.markets.values():
         if market.instrument.kind == FUTURE:
             _check_new_terms(catalogue, registry, market)
     listing.list_new_futures(catalogue, registry, not is_first_start)
     listing.check_new_legs(catalogue, registry)
-    listing.list_new_series(catalogue, registry, publisher.notices, not is_first_start)
+    listing.list_new_series(catalogue, registry, announcer, not is_first_start)
     listing.list_new_spots(catalogue, registry)
     listing.list_new_multilegs(catalogue, registry)
     catalogue.sort_markets()
     listing.follow_calendar(catalogue, registry)
     catalogue.work_out_scenarios()
-    _open_accounts(accounts, registry, publisher.restore(removed.accounts, set(delisted)))
+    lookup = Lookup(catalogue, accounts, removed.accounts, delisted)
+    _restore_trading(catalogue, accounts, matcher, venue, tables, lookup)
+    tables.obligations.restore(obligations, catalogue)
+    _open_accounts(accounts, registry, tables.money.restore(catalogue, accounts))
     listing.check_kept(catalogue, registry, accepted)
     accounts.reassess(catalogue)
     _disconnect_removed(matcher, accepted, removed)
     venue.withdraw(lambda quote: quote.origin.login in removed.logins or _is_void(quote, registry))
     for market in catalogue.markets.values():
         catalogue.touch(market)  # The last run may have ended while its market data trailed.
-    publisher.reference.write_accounts(registry)
-    publisher.bonds.write(registry)
-    publisher.logins.write(registry, venue.rules, removed.accounts)
-    publisher.logins.count_sight_changes(accepted, registry, removed)
-    publisher.write_reference()
-    publisher.options.write_volatilities(catalogue, only_new=True)
-    publisher.flush()
-    if is_first_start:
-        publisher.take_snapshot()
+    tables.reference.write_accounts(registry)
+    tables.bonds.write(registry)
+    tables.logins.write(registry, venue.rules, removed.accounts)
+    tables.logins.count_sight_changes(accepted, registry, removed)
+    reference.write_session()
+    tables.options.write_volatilities(catalogue, only_new=True)
 
 
 def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> TradingSession:
@@ -94,9 +101,10 @@ def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> TradingSes
     is_same_schedule = row["schedule"] == calendar.schedule.name
     if is_same_schedule or ALWAYS.name not in (row["schedule"], calendar.schedule.name):
         eve, day = to_datetime(row["eve"]).date(), to_datetime(row["day"]).date()
-        if row["step"] < MORNING_OPENS and not calendar.is_always_open:
+        step = STEP_KEYS.index(row["step"])
+        if step < MORNING_OPENS and not calendar.is_always_open:
             day = _day_by_calendar(calendar, eve, day, now_ns)
-        session = TradingSession(row["sess_id"], calendar, eve, day, row["step"])
+        session = TradingSession(row["sess_id"], calendar, eve, day, step)
         session.step = _step_by_schedule(session, is_same_schedule, now_ns)
     else:
         session = session_at(row["sess_id"], calendar, now_ns)
@@ -104,6 +112,26 @@ def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> TradingSes
     session.assigned_ns = row["assigned"]
     session.first_revision = row["first_rev"]
     return session
+
+
+def _restore_trading(
+    catalogue: Catalogue,
+    accounts: Accounts,
+    matcher: Matcher,
+    venue: Venue,
+    tables: Tables,
+    lookup: Lookup,
+) -> None:
+    tables.restrictions.restore(catalogue, accounts)
+    tables.positions.restore(lookup)
+    tables.snapshot.restore(matcher, lookup)
+    tables.rfs_board.restore(venue.board, lookup)
+    tables.rfs_trades.restore(matcher, venue)
+    tables.rfs_fines.restore(venue.fines)
+    tables.results.restore(accounts)
+    tables.requests.restore(accounts, lookup)
+    tables.figures.restore(lookup)
+    tables.levels.restore(lookup.markets, catalogue.now_ns)
 
 
 def _day_by_calendar(calendar: Calendar, eve: date, saved_day: date, now_ns: int) -> date:

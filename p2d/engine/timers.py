@@ -12,10 +12,10 @@ from typing import Final
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.clock import ExchangeClock
 from p2d.engine.liveness import Liveness
+from p2d.engine.publish.day import Announcer, ReferencePublisher
 from p2d.engine.publish.publisher import Publisher
+from p2d.scheme import stored
 from p2d.scheme.commit import Saved
-from p2d.scheme.private import EPOCHS
-from p2d.scheme.streams import FUTTRADE
 from p2d.scheme.units import MINUTE_NS, SECOND_NS
 
 HEARTBEAT_NS: Final = 10 * SECOND_NS
@@ -27,12 +27,20 @@ class Timers:
     """The only code that moves the clock. It runs whatever falls due on the way."""
 
     def __init__(
-        self, clock: ExchangeClock, day: TradingDay, liveness: Liveness, publisher: Publisher
+        self,
+        clock: ExchangeClock,
+        day: TradingDay,
+        liveness: Liveness,
+        publisher: Publisher,
+        reference: ReferencePublisher,
+        announcer: Announcer,
     ) -> None:
         self._clock = clock
         self._day = day
         self._liveness = liveness
         self._publisher = publisher
+        self._reference = reference
+        self._announcer = announcer
         self.goal_ns = clock.now_ns
         self.is_behind = False
         self.jump_ends_ns = 0
@@ -41,14 +49,14 @@ class Timers:
     def take_over(self, saved: Saved) -> None:
         """Keep the heartbeat's rhythm over a reload, since the last engine may have owed one."""
         since_ns = 0
-        for table, column in ((EPOCHS, "moment"), (FUTTRADE["heartbeat"], "server_time")):
+        for table, column in ((stored.EPOCHS, "moment"), (stored.HEARTBEATS, "server_time")):
             row = saved.last(table)
             if row is not None:
                 since_ns = max(since_ns, row[table.positions[column]])
         self._heartbeat_due_ns = _next_heartbeat_ns(since_ns)
 
     def due_ns(self) -> int:
-        periodic_ns = min(self._heartbeat_due_ns, self._publisher.snapshot.due_ns)
+        periodic_ns = min(self._heartbeat_due_ns, self._publisher.snapshot_due_ns())
         return min(min(self._day.due_ns(), self._clock.alarms.due_ns()), periodic_ns)
 
     def aim_at(self, now_ns: int) -> None:
@@ -57,6 +65,7 @@ class Timers:
         self.is_behind = True
 
     def jump(self, by_ns: int) -> None:
+        self._publisher.refresh_market_data()
         self.aim_at(self.goal_ns + by_ns)
         self.jump_ends_ns = self.goal_ns
         self._liveness.note_jump(self.goal_ns)
@@ -72,13 +81,13 @@ class Timers:
             publisher.flush()
             return
         clock.now_ns, self.is_behind = self.goal_ns, False
-        if clock.now_ns >= publisher.snapshot.due_ns:
+        if clock.now_ns >= publisher.snapshot_due_ns():
             publisher.take_snapshot()
         if clock.now_ns >= self._heartbeat_due_ns:
             if clock.now_ns // MINUTE_NS > (self._heartbeat_due_ns - 1) // MINUTE_NS:
                 # Whoever has moved a sandbox's clock expects every account's figures at once.
-                publisher.write_valuations(at_once=clock.now_ns <= self.jump_ends_ns)
-            publisher.notices.heartbeat(clock.now_ns)
+                self._reference.write_valuations(at_once=clock.now_ns <= self.jump_ends_ns)
+            self._announcer.beat()
             self._heartbeat_due_ns = _next_heartbeat_ns(clock.now_ns)
 
     def _ring_alarms(self) -> None:

@@ -20,10 +20,10 @@ from typing import Any, Final, NamedTuple
 
 import apsw
 
-from p2d.scheme import flags, ledger, private, streams
+from p2d.scheme import flags, ledger, stored
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH, broker_account
 from p2d.scheme.model import Table
-from p2d.scheme.streams import FUTINFO, FUTTRADE
+from p2d.scheme.streams import CLR, FUTINFO, FUTTRADE, OPTTRADE
 from p2d.scheme.units import MAX_I8, PRICE_SCALE, divide_rounding, to_datetime, to_kopecks
 from p2d.storage import archives, files
 from p2d.storage.errors import naming_errors
@@ -91,13 +91,10 @@ class Segment(NamedTuple):
     traded_kinds: tuple[int, ...]  # with multi-leg instruments, which are never held
 
 
-def _segment(section: streams.Section, *others: int) -> Segment:
-    kinds = (section.kind, *others)
-    return Segment(section.kind, section.trade["deal"], section.cleared_positions, kinds)
-
-
-FUTURES: Final = _segment(streams.FUTURES, flags.MULTILEG)
-OPTIONS: Final = _segment(streams.OPTIONS)
+FUTURES: Final = Segment(
+    flags.FUTURE, FUTTRADE["deal"], CLR["fut_pos"], (flags.FUTURE, flags.MULTILEG)
+)
+OPTIONS: Final = Segment(flags.OPTION, OPTTRADE["deal"], CLR["opt_pos"], (flags.OPTION,))
 
 
 _PERCENT_FACE_KOPECKS: Final = 1_000_000_00
@@ -245,7 +242,7 @@ class ClearedDay:
         """Return, by `isin_id`, the terms of each contract that was listed at the clearing."""
         key = (segment.kind, session.id)
         if key not in self._terms:
-            rows = self.results(session, private.CLEARED_CONTRACTS)
+            rows = self.results(session, stored.CLEARED_CONTRACTS)
             self._terms[key] = {
                 row["isin_id"]: row for row in rows if row["isin_type"] in segment.traded_kinds
             }
@@ -263,7 +260,7 @@ class ClearedDay:
     def premiums(self, session: ClearedSession, scope: Scope) -> Iterator[Row]:
         """Return the ledger's premiums. A deal cannot give them, as a point's worth may change."""
         where = f"reason = '{ledger.PREMIUM}' AND {scope.condition('account')}"
-        return self._logged(session, private.LEDGER, where, scope)
+        return self._logged(session, stored.LEDGER, where, scope)
 
     def intraday_end_rev(self, session: ClearedSession) -> int:
         """Return the revision at which the last intraday clearing ended, or 0 if there was none."""

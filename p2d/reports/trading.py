@@ -52,7 +52,7 @@ from p2d.scheme.flags import (
     DEAL_OPTION_EXPIRY,
     MULTILEG,
 )
-from p2d.scheme.private import ORDER_DETAILS, ORDER_EVENTS
+from p2d.scheme.stored import ORDER_DETAILS, ORDER_EVENTS
 from p2d.scheme.units import divide_rounding, to_datetime
 
 _DEAL_COLUMNS: Final = {

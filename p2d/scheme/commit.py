@@ -15,7 +15,7 @@ import msgspec
 import zstandard
 
 from p2d.scheme.model import Table
-from p2d.scheme.private import JOURNAL
+from p2d.scheme.stored import JOURNAL
 
 RawRow: TypeAlias = Sequence[Any]
 
@@ -101,8 +101,8 @@ class Saved(Protocol):
     def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
         """Yield the rows above a revision, oldest first, with their hidden columns."""
 
-    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
-        """Do the same without the orders above this id that have ended, which are most."""
+    def load_order_log(self, after: int, last_old_id: int) -> Iterable[RawRow]:
+        """Load `LOGGED_ORDERS` without the orders above this id that have ended, which are most."""
 
     def count(self, table: Table, after: int) -> int: ...
 

@@ -5,8 +5,8 @@ import msgspec
 from p2d.scheme.commit import Saved
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.message import Message
-from p2d.scheme.private import RUN
 from p2d.scheme.rules import PRODUCTION, RfsRules, Schedule
+from p2d.scheme.stored import RUN
 
 
 class Start(Message):

@@ -4,8 +4,9 @@ A row class lists a table's fields, and is also the object that a client receive
 exact values of the wire and of SQL, and each field converts its value when it is read, so a
 listener pays only for the fields that it uses.
 
-A `Table` gives a row class a name, a kind, a key and a rule of access. It is either stored, or is
-an SQL view of a table that is. A `Stream` is a set of tables that are replicated together.
+A `Table` gives a row class a name, a kind and a key. It is either stored, or is an SQL view of a
+table that is. A `Stream` is a set of views that are replicated together, each with its own rule of
+access.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -139,13 +140,15 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class ViewSource:
-    """The stored tables of which a table is an SQL view, and how its rows are cut from them."""
+    """The stored tables of which a table is an SQL view, and how its rows are cut from them.
 
-    table: "Table"  # holds replRev, and has at most one row of the view per row
-    joined: "Table | None" = None
-    joined_by: str = ""  # the column of `table` that holds the rowid of `joined`
-    where: str = ""
-    computed: Mapping[str, str] = field(default_factory=dict)
+    A field that neither table has, and that is not computed, is blank.
+    """
+
+    table: "Table"  # It holds `replRev`, and each of its rows gives at most one row of the view.
+    joined: "tuple[Table, str] | None"  # The name is of the column that holds this table's rowid.
+    where: str
+    computed: Mapping[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +161,7 @@ class Table:
     key: tuple[str, ...] = ()
     access: Access = PUBLIC
     source: ViewSource | None = None
-    # These are stored after the row's fields and never sent. Their names start with an underscore.
+    # SQL shows these after the row's fields, but they are never sent. Their names start with `_`.
     hidden: Mapping[str, Field[Any]] = field(default_factory=dict)
     prefix: str = "p2d"
 
@@ -181,15 +184,6 @@ class Table:
     def stored_in(self) -> "Table":
         return self.source.table if self.source else self
 
-    @cached_property
-    def horizon_name(self) -> str:
-        """The name under which the table's horizon is saved.
-
-        Logs that are views of one table have a horizon each. Tombstones are purged where they are
-        stored, so the views of a state table share one.
-        """
-        return (self if self.kind is Kind.LOG else self.stored_in).sql_name
-
     def __repr__(self) -> str:
         return f"<Table {self.sql_name}>"
 
@@ -204,6 +198,30 @@ def keyed(name: str, row: type[Record], *key: str, **options: Any) -> Table:
 
 def slots(name: str, row: type[Record], *key: str, **options: Any) -> Table:
     return Table(name, row, Kind.SLOTS, key, **options)
+
+
+def view(
+    name: str,
+    stored: Table,
+    row: type[Record] | None = None,
+    access: Access = PUBLIC,
+    *,
+    where: str = "",
+    joined: tuple[Table, str] | None = None,
+    computed: Mapping[str, str] | None = None,
+    hidden: Mapping[str, Field[Any]] | None = None,
+    key: tuple[str, ...] | None = None,
+) -> Table:
+    """Declare a view, which by default is the stored table under another name."""
+    return Table(
+        name,
+        row or stored.row,
+        stored.kind,
+        stored.key if key is None else key,
+        access,
+        ViewSource(stored, joined, where, computed or {}),
+        stored.hidden if hidden is None else hidden,
+    )
 
 
 def short_name(stream: str) -> str:
@@ -222,11 +240,8 @@ class Stream:
         self.right = right
         self.depth = depth
         prefix = short_name(name).lower()
-        # A table that already has the prefix is not copied, so a ViewSource can point at it.
-        self.tables = {
-            table.name: table if table.prefix == prefix else replace(table, prefix=prefix)
-            for table in tables
-        }
+        # It takes copies, so that one declaration can serve several streams.
+        self.tables = {table.name: replace(table, prefix=prefix) for table in tables}
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]

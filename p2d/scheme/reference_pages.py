@@ -174,7 +174,7 @@ def _stream(stream: Stream) -> Iterator[str]:
 
 def _table(table: Table, first_with_its_fields: Table) -> Iterator[str]:
     facts = [
-        f"SQL: `{table.sql_name}`" + (", a view." if table.source else "."),
+        f"SQL: `{table.sql_name}`, a view of `{table.stored_in.sql_name}`.",
         f"Python: `p2d.rows.{table.row.__name__}`.",
         f"Kind: {table.kind.value}" + (f", by {_names(table.key)}." if table.key else "."),
         *who_sees(table.access),
@@ -188,7 +188,7 @@ def _table(table: Table, first_with_its_fields: Table) -> Iterator[str]:
         name = first_with_its_fields.name
         yield f"The fields are those of [{name}](#{name.lower()})."
     if table.hidden:
-        yield "These columns are stored and never sent:"
+        yield "SQL also shows these columns, which are never sent:"
         yield _fields(table.columns[len(table.row.FIELDS) :])
 
 

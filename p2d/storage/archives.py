@@ -20,10 +20,10 @@ from typing import Final, NamedTuple
 import apsw
 
 from p2d.disk import durable, permissions
-from p2d.scheme import private
+from p2d.scheme import stored
 from p2d.scheme.commit import TableChanges
 from p2d.scheme.model import Table
-from p2d.scheme.streams import FUTTRADE, OPTTRADE, RFS_USERMARKETDATA, RTS_INDEXLOG, STREAMS
+from p2d.scheme.streams import views_of
 from p2d.storage import files, packing
 from p2d.storage.database import Database
 from p2d.storage.ddl import primary_key, quoted
@@ -32,12 +32,12 @@ from p2d.storage.errors import StorageError, naming_errors
 FOLDER: Final = "archive"
 # What grows with the flow of orders, or with time. Deals, the ledger and results stay for good.
 TABLES: Final = (
-    private.ORDER_EVENTS,
-    private.ORDER_DETAILS,
-    private.JOURNAL,
-    RTS_INDEXLOG["rts_index_log"],
-    RFS_USERMARKETDATA["quotes_log"],
-    *(stream["heartbeat"] for stream in (FUTTRADE, OPTTRADE, RFS_USERMARKETDATA)),
+    stored.ORDER_EVENTS,
+    stored.ORDER_DETAILS,
+    stored.JOURNAL,
+    stored.INDEX_LOG,
+    stored.RFS_QUOTE_LOG,
+    stored.HEARTBEATS,
 )
 # One transaction in the daemon's loop: a few milliseconds.
 DELETE_ROWS: Final = 4096
@@ -54,7 +54,7 @@ class ListedArchive(NamedTuple):
 
     def bound(self, table: Table) -> int:
         """Return the highest key of the table's rows that this archive holds."""
-        return self.last_order_id if table is private.ORDER_DETAILS else self.last_rev
+        return self.last_order_id if table is stored.ORDER_DETAILS else self.last_rev
 
 
 _NONE_YET: Final = ListedArchive(0, 0, 0, "", "")
@@ -64,6 +64,14 @@ def listed(connection: apsw.Connection) -> list[ListedArchive]:
     return [
         ListedArchive(*row) for row in connection.execute("SELECT * FROM p2d_archives ORDER BY 1")
     ]
+
+
+def holders(connection: apsw.Connection, table: Table, schema: str = "main") -> list[Table]:
+    """Return the tables in which a file or an archive has this one's rows.
+
+    Format 1 stored some of them in the streams' own tables, which have since become views.
+    """
+    return [table] if connection.table_exists(schema, table.sql_name) else views_of(table)
 
 
 def fault(folder: Path, archive: ListedArchive) -> str | None:
@@ -78,12 +86,12 @@ def fault(folder: Path, archive: ListedArchive) -> str | None:
 
 def listing_of(archive: ListedArchive) -> list[TableChanges]:
     """Return the change that puts a written archive on the list."""
-    return [TableChanges(private.ARCHIVES, list(archive), [])]
+    return [TableChanges(stored.ARCHIVES, list(archive), [])]
 
 
 def next_deletion(database: Database) -> list[TableChanges]:
     """Return the deletion of a few rows that an archive holds, or nothing if none are left."""
-    last = ListedArchive(*max(database.load_all(private.ARCHIVES), default=_NONE_YET))
+    last = ListedArchive(*max(database.load_all(stored.ARCHIVES), default=_NONE_YET))
     for table in TABLES:
         if keys := database.oldest_keys(table, last.bound(table), DELETE_ROWS):
             return [TableChanges(table, [], keys)]
@@ -96,12 +104,7 @@ _WORKSHOP: Final = ".work"
 # The copy and its compressed form exist together, and logs compress to well under half.
 _PEAK_TO_PLAIN: Final = 1.5
 _MEGABYTE: Final = 10**6  # as in `storage.min_free_mb`, whose figure the refusal repeats
-_REPLICATED: Final = [
-    table.sql_name
-    for stream in STREAMS.values()
-    for table in stream.tables.values()
-    if table.stored_in in TABLES
-]
+_REPLICATED: Final = [view.sql_name for table in TABLES for view in views_of(table)]
 # The oldest session that is not archived, current or among those kept, and its last revision.
 _NEXT_DUE: Final = """
     SELECT sess_id - 1, first_rev - 1 FROM p2d_sessions
@@ -273,9 +276,15 @@ def _merge(
     past.execute("ATTACH ? AS one", (str(plain),))
     for table in tables:
         # By name, as an archive keeps the format that the file had then.
-        name, wanted = quoted(table.sql_name), _columns(past, "main", table)
-        if shared := ", ".join(each for each in _columns(past, "one", table) if each in wanted):
-            past.execute(f"INSERT INTO main.{name} ({shared}) SELECT {shared} FROM one.{name}")
+        wanted = _columns(past, "main", table)
+        for old in holders(past, table, "one"):
+            values = {each: each for each in _columns(past, "one", old) if each in wanted}
+            if old is not table and "only_in" in table.positions:
+                values["only_in"] = f"'{old.prefix}'"
+            past.execute(
+                f"INSERT INTO main.{quoted(table.sql_name)} ({', '.join(values)}) "
+                f"SELECT {', '.join(values.values())} FROM one.{quoted(old.sql_name)}"
+            )
     past.execute("DETACH one")
 
 

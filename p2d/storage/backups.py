@@ -15,7 +15,7 @@ from p2d.disk import durable, permissions
 from p2d.scheme.commit import TableChanges, journal_row
 from p2d.scheme.inputs import Restored
 from p2d.scheme.model import REPL_REV
-from p2d.scheme.private import JOURNAL, LIVES, MAILBOXES
+from p2d.scheme.stored import JOURNAL, LIVES, MAILBOXES
 from p2d.scheme.units import MICROSECOND_NS, SECOND_NS
 from p2d.storage import archives, files, packing
 from p2d.storage.database import Database

@@ -10,10 +10,10 @@ import apsw
 
 from p2d.scheme.commit import Commit, RawRow, TableChanges
 from p2d.scheme.model import Table
-from p2d.scheme.private import EPOCHS, HISTORY_TABLES, HORIZONS, JOURNAL, LIVES
+from p2d.scheme.stored import EPOCHS, HISTORY_TABLES, HORIZONS, JOURNAL, LIVES, LOGGED_ORDERS
 from p2d.scheme.units import MAX_I8
 from p2d.storage import files
-from p2d.storage.ddl import primary_key, quoted
+from p2d.storage.ddl import primary_key, quoted, select_all
 from p2d.storage.rescue import OpenFiles
 from p2d.storage.writer import TransactionWriter
 
@@ -29,9 +29,9 @@ class SavedTables:
     def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
         return self._connection.execute(_select(table, False), (after, MAX_I8))
 
-    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
+    def load_order_log(self, after: int, last_old_id: int) -> Iterable[RawRow]:
         query = f"""
-            SELECT * FROM {quoted(log.sql_name)} WHERE "replRev" IN (
+            {select_all(LOGGED_ORDERS)} WHERE "replRev" IN (
                 SELECT "replRev" FROM p2d_order_events WHERE "replRev" > ?1 AND "id_ord" NOT IN (
                     SELECT "id_ord" FROM p2d_order_events
                     WHERE "replRev" > ?1 AND "amount_rest" = 0 AND "id_ord" > ?2
@@ -45,7 +45,7 @@ class SavedTables:
         return int(self._connection.execute(query, (after,)).get)
 
     def last(self, table: Table) -> RawRow | None:
-        query = f'SELECT * FROM {quoted(table.sql_name)} ORDER BY "replRev" DESC LIMIT 1'
+        query = f'{select_all(table)} ORDER BY "replRev" DESC LIMIT 1'
         rows: list[RawRow] = list(self._connection.execute(query))
         return rows[0] if rows else None
 
@@ -128,11 +128,11 @@ class Database(SavedTables):
     # For tables that have no revisions.
 
     def load_all(self, table: Table) -> list[Any]:
-        return self._connection.execute(f"SELECT * FROM {quoted(table.sql_name)}").fetchall()
+        return self._connection.execute(select_all(table)).fetchall()
 
     def first_from(self, table: Table, row_id: int) -> RawRow | None:
         """The first row with this `id` or a higher one."""
-        query = f'SELECT * FROM {quoted(table.sql_name)} WHERE "id" >= ? ORDER BY "id" LIMIT 1'
+        query = f'{select_all(table)} WHERE "id" >= ? ORDER BY "id" LIMIT 1'
         rows: list[RawRow] = list(self._connection.execute(query, (row_id,)))
         return rows[0] if rows else None
 
@@ -165,7 +165,9 @@ class Database(SavedTables):
         return self._closings[stream]
 
     def horizon(self, table: Table) -> int:
-        return self._horizons.get(table.horizon_name, 0)
+        """Each view of a log has its own. Tombstones are purged where they are stored."""
+        own = self._horizons.get(table.sql_name, 0)
+        return max(own, self._horizons.get(table.stored_in.sql_name, 0))
 
     def has_been_at(self, epoch: str, revision: int) -> bool:
         """Whether that run is part of this file's history, up to that revision."""
@@ -194,4 +196,4 @@ def _select(table: Table, by_party: bool) -> str:
     if by_party:
         parties = (f"{quoted(party.column)} BETWEEN ?3 AND ?4" for party in table.access.parties)
         condition += f" AND ({' OR '.join(parties)})"
-    return f'SELECT * FROM {quoted(table.sql_name)} WHERE {condition} ORDER BY "replRev"'
+    return f'{select_all(table)} WHERE {condition} ORDER BY "replRev"'

@@ -1,4 +1,8 @@
-"""Creating, recognising, migrating and opening the file."""
+"""Creating, recognising, migrating and opening the file.
+
+Migrations hold only the tables. The views are made from the scheme and from sql/views whenever the
+file's own differ, so a changed view needs no migration.
+"""
 
 import ctypes
 import fcntl
@@ -10,7 +14,7 @@ from typing import Final, TypeAlias
 import apsw
 
 from p2d.disk import durable, permissions
-from p2d.storage import packing
+from p2d.storage import ddl, packing
 from p2d.storage.errors import StorageError, naming_errors
 
 APPLICATION_ID: Final = int.from_bytes(b"p2d\0")
@@ -38,15 +42,9 @@ _MAGIC: Final = b"SQLite format 3\0"
 _APPLICATION_ID_BYTES: Final = slice(68, 72)
 
 
-def sql_folder() -> Path:
-    """A wheel has sql/ inside the package, and a checkout has it alongside."""
-    package = Path(__file__).parent.parent
-    return package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
-
-
 def migrations() -> list[Path]:
     """Return the schema's steps. The file's `user_version` counts those that it has had."""
-    return sorted(sql_folder().glob("migrations/[0-9][0-9][0-9][0-9]_*.sql"))
+    return sorted(ddl.sql_folder().glob("migrations/[0-9][0-9][0-9][0-9]_*.sql"))
 
 
 def create(path: Path) -> None:
@@ -157,11 +155,19 @@ def _back_up_if_older(connection: apsw.Connection, path: Path) -> None:
 
 
 def _migrate(connection: apsw.Connection) -> None:
-    done = connection.pragma("user_version")
-    for version, script in enumerate(migrations()[done:], done + 1):
-        # A transaction that began by reading would not wait for another writer, but fail.
-        connection.execute("BEGIN IMMEDIATE")
+    """Bring the tables and the views up to date, in one transaction. Users' own views stay."""
+    due, views = migrations()[connection.pragma("user_version") :], ddl.views()
+    found = dict(connection.execute("SELECT name, sql FROM sqlite_schema WHERE type = 'view'"))
+    if not due and views.items() <= found.items():
+        return
+    # A transaction that began by reading would not wait for another writer, but fail.
+    connection.execute("BEGIN IMMEDIATE")
+    for name in found:  # Any view could stand in the way of a change to a table.
+        connection.execute(f"DROP VIEW {ddl.quoted(name)}", can_cache=False)
+    for script in due:
         # The statements after one that gives rows run only once those are read.
-        connection.execute(script.read_text(encoding="utf-8")).fetchall()
-        connection.pragma("user_version", version)
-        connection.execute("COMMIT")
+        connection.execute(script.read_text(encoding="utf-8"), can_cache=False).fetchall()
+    for statement in (found | views).values():
+        connection.execute(statement, can_cache=False)
+    connection.pragma("user_version", len(migrations()))
+    connection.execute("COMMIT")

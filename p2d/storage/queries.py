@@ -55,7 +55,8 @@ def _archived_tables(
         cursor.execute(sql, tuple(parameters), can_cache=False)
     names |= _opened_tables(connection, sql, parameters)
     connection.authorizer = None
-    return [table for table in archives.TABLES if table.sql_name in names]
+    held = [each for table in archives.TABLES for each in archives.holders(connection, table)]
+    return [table for table in held if table.sql_name in names]
 
 
 def _opened_tables(connection: apsw.Connection, sql: str, parameters: Sequence[Any]) -> set[str]:

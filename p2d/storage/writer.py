@@ -6,7 +6,7 @@ import apsw
 
 from p2d.scheme.commit import TableChanges
 from p2d.scheme.model import Table
-from p2d.storage.ddl import primary_key, quoted
+from p2d.storage.ddl import column_list, primary_key, quoted
 
 # Rows per statement. A few fixed sizes keep every statement prepared, and 128 of the widest rows
 # stay under the 16 KiB of SQL that apsw will cache.
@@ -21,7 +21,8 @@ class TableWriter:
         self._name = table.sql_name
         self._width = len(table.columns)
         row = f"({_repeated('?', self._width)})"
-        self._inserts = [f"INSERT INTO {name} VALUES {_repeated(row, n)}" for n in CHUNK_ROWS]
+        into = f"INSERT INTO {name} ({column_list(table)}) VALUES"
+        self._inserts = [f"{into} {_repeated(row, n)}" for n in CHUNK_ROWS]
         self._deletes = [
             f"DELETE FROM {name} WHERE {key} IN ({_repeated('?', n)})" for n in CHUNK_ROWS
         ]

@@ -7,16 +7,7 @@ CREATE VIEW v_makers AS SELECT
     END AS state,
     percent_time / 1e2 AS percent_time, mm_amount, amount_buys, amount_sells,
     mm_spread / 1e5 AS mm_spread, iif(amount_sign, NULL, spread / 1e5) AS spread
-FROM (
-    SELECT
-        sess_id, client_code, agmt_id, isin_id, active_sign, amount_sign, spread_sign, percent_time,
-        mm_amount, amount_buys, amount_sells, mm_spread, spread
-    FROM mm_fut_MM_info WHERE replAct = 0
-    UNION ALL
-    SELECT
-        sess_id, client_code, agmt_id, isin_id, active_sign, amount_sign, spread_sign, percent_time,
-        mm_amount, amount_buys, amount_sells, mm_spread, spread
-    FROM mm_opt_MM_info WHERE replAct = 0
-)
+FROM p2d_obligations
 LEFT JOIN instruments USING (isin_id)
-LEFT JOIN p2d_names ON code = client_code;
+LEFT JOIN p2d_names ON code = client_code
+WHERE replAct = 0;

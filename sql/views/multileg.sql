@@ -17,11 +17,11 @@ CREATE VIEW v_multileg_trades AS SELECT
     iif(is_buy, whole.code_sell, whole.code_buy) AS counterparty,
     iif(is_buy, whole.id_ord_buy, whole.id_ord_sell) AS id_ord
 FROM trading_days AS days
-CROSS JOIN futtrade_multileg_deal AS whole ON whole.replRev BETWEEN first_rev AND last_rev
-CROSS JOIN futtrade_deal AS far
-    ON far.replRev = (SELECT max(replRev) FROM futtrade_deal WHERE replRev < whole.replRev)
-CROSS JOIN futtrade_deal AS near
-    ON near.replRev = (SELECT max(replRev) FROM futtrade_deal WHERE replRev < far.replRev)
+CROSS JOIN p2d_multileg_deals AS whole ON whole.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN p2d_deals AS far
+    ON far.replRev = (SELECT max(replRev) FROM p2d_deals WHERE replRev < whole.replRev)
+CROSS JOIN p2d_deals AS near
+    ON near.replRev = (SELECT max(replRev) FROM p2d_deals WHERE replRev < far.replRev)
 CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2)
 LEFT JOIN instruments AS traded ON traded.isin_id = whole.isin_id
 LEFT JOIN instruments AS near_leg ON near_leg.isin_id = near.isin_id

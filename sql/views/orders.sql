@@ -1,4 +1,3 @@
--- Futures and options share the stored log, so this reads it and not the streams' views of it.
 CREATE VIEW v_order_events AS SELECT
     clearing_date, days.sess_id, log.replRev AS entry,
     strftime('%Y-%m-%d %H:%M:%f', moment / 1000000 / 1e3, 'unixepoch', '+3 hours') AS moment,

@@ -1,16 +1,13 @@
 CREATE VIEW positions AS SELECT
     held.client_code, isin, open_qty AS pos_beg, buys_qty AS bought, sells_qty AS sold, pos,
     waprice AS average_price, settlement_price,
-    coalesce(paid.vm_intercl, on_option.vm_intercl, 0) AS vm_paid,
+    ifnull(vm_intercl, 0) AS vm_paid,
     _exchange_fees + _clearing_fees AS fee,
     iif(is_premium_style, net_volume_rur, 0) AS premium, contract_type
-FROM pos_position AS held
+FROM p2d_positions AS held
 LEFT JOIN instruments USING (isin_id)
-LEFT JOIN futinfo_fut_intercl_info AS paid
+LEFT JOIN p2d_intraday_margins AS paid
     ON paid.client_code = held.client_code AND paid.isin_id = held.isin_id AND paid.replAct = 0
-LEFT JOIN optinfo_opt_intercl_info AS on_option
-    ON on_option.client_code = held.client_code AND on_option.isin_id = held.isin_id
-        AND on_option.replAct = 0
 WHERE held.replAct = 0;
 
 CREATE VIEW v_positions AS SELECT
@@ -19,40 +16,29 @@ CREATE VIEW v_positions AS SELECT
     vm_paid / 1e2 AS vm_paid, fee / 1e2 AS fee, premium / 1e2 AS premium, contract_type
 FROM positions LEFT JOIN p2d_names ON code = client_code;
 
--- A cleared session's futures, options and premiums, which only the ledger has by contract.
--- They are joined as in `deals`, and for the same reason. Clients only: the sums for brokers and
--- firms that the tables also hold would count twice.
+-- A cleared session's positions, then its premiums, which only the ledger has by contract. With
+-- UNION ALL, a filter on a view that groups these rows would not reach the tables, and all history
+-- would be read. Clients only: the sums for brokers and firms would count twice.
 CREATE VIEW daily_results AS SELECT
     clearing_date, days.sess_id,
-    coalesce(fut.client_code, opt.client_code, paid.account) AS client_code,
-    coalesce(fut.isin_id, opt.isin_id, paid.isin_id) AS isin_id,
-    coalesce(fut.pos_beg, opt.pos_beg, 0) AS pos_beg,
-    coalesce(fut.pos_end, opt.pos_end, 0) AS pos_end,
-    coalesce(fut.vm, opt.vm, 0) AS vm,
-    coalesce(fut.fee_ex, opt.fee_ex, 0) AS fee_ex,
-    coalesce(fut.fee_cc, opt.fee_cc, 0) AS fee_cc,
-    coalesce(fut.fee, opt.fee, 0) AS fee,
+    ifnull(held.client_code, paid.account) AS client_code,
+    ifnull(held.isin_id, paid.isin_id) AS isin_id,
+    ifnull(pos_beg, 0) AS pos_beg, ifnull(pos_end, 0) AS pos_end, ifnull(vm, 0) AS vm,
+    ifnull(fee_ex, 0) AS fee_ex, ifnull(fee_cc, 0) AS fee_cc, ifnull(fee, 0) AS fee,
     ifnull(paid.amount, 0) AS premium,
-    CASE part WHEN 0 THEN (
-        SELECT settl_price FROM clr_fut_sess_settl AS settled
-        WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = fut.isin_id
-            AND +settled.sess_id = fut.sess_id
-    ) WHEN 1 THEN (
-        SELECT theor_price FROM clr_opt_sess_settl AS settled
-        WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = opt.isin_id
-            AND +settled.sess_id = opt.sess_id
-    ) END AS price
+    iif(is_premium, NULL, (
+        SELECT settl_price FROM p2d_settlements AS settled
+        WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = held.isin_id
+            AND +settled.sess_id = held.sess_id
+    )) AS price
 FROM trading_days AS days
-CROSS JOIN (SELECT 0 AS part UNION ALL SELECT 1 UNION ALL SELECT 2 LIMIT 3)
-LEFT JOIN clr_fut_pos AS fut ON fut.replRev BETWEEN last_rev AND iif(part = 0, results_rev, 0)
-LEFT JOIN clr_opt_pos AS opt ON opt.replRev BETWEEN last_rev AND iif(part = 1, results_rev, 0)
+CROSS JOIN (SELECT 0 AS is_premium UNION ALL SELECT 1 LIMIT 2)
+LEFT JOIN p2d_cleared_positions AS held
+    ON held.replRev BETWEEN last_rev AND iif(is_premium, 0, results_rev)
 LEFT JOIN p2d_ledger AS paid
-    ON paid.replRev BETWEEN first_rev AND iif(part = 2 AND results_rev, last_rev, 0)
+    ON paid.replRev BETWEEN first_rev AND iif(is_premium AND results_rev, last_rev, 0)
         AND +paid.reason = 'premium'
-WHERE iif(
-    part = 2, paid.replRev IS NOT NULL,
-    ifnull(fut.account, opt.account) = 2 AND ifnull(fut.sess_id, opt.sess_id) = days.sess_id
-);
+WHERE iif(is_premium, paid.replRev IS NOT NULL, held.account = 2 AND held.sess_id = days.sess_id);
 
 CREATE VIEW daily_positions AS SELECT
     clearing_date, sess_id, client_code, isin, sum(pos_beg) AS pos_beg, sum(pos_end) AS pos_end,

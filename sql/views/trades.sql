@@ -1,31 +1,11 @@
--- Futures and spot, then options. With UNION ALL, a filter on a view that groups these rows would
--- not reach the tables, and all history would be read.
 CREATE VIEW deals AS SELECT
-    clearing_date, days.sess_id, ifnull(fut.replRev, opt.replRev) AS deal_rev,
-    ifnull(fut.moment, opt.moment) AS moment,
-    ifnull(fut.id_deal, opt.id_deal) AS id_deal,
-    ifnull(fut.isin_id, opt.isin_id) AS isin_id,
-    ifnull(fut.amount, opt.amount) AS amount,
-    ifnull(fut.price, opt.price) AS price,
-    ifnull(fut.status_buy, opt.status_buy) AS status_buy,
-    ifnull(fut.nosystem, opt.nosystem) AS nosystem,
-    ifnull(fut.code_buy, opt.code_buy) AS code_buy,
-    ifnull(fut.code_sell, opt.code_sell) AS code_sell,
-    ifnull(fut.fee_buy, opt.fee_buy) AS fee_buy,
-    ifnull(fut.fee_sell, opt.fee_sell) AS fee_sell,
-    ifnull(fut.id_ord_buy, opt.id_ord_buy) AS id_ord_buy,
-    ifnull(fut.id_ord_sell, opt.id_ord_sell) AS id_ord_sell,
-    ifnull(fut.login_buy, opt.login_buy) AS login_buy,
-    ifnull(fut.login_sell, opt.login_sell) AS login_sell,
-    ifnull(fut.comment_buy, opt.comment_buy) AS comment_buy,
-    ifnull(fut.comment_sell, opt.comment_sell) AS comment_sell,
-    nullif(fut.id_deal_multileg, 0) AS id_deal_multileg,
-    nullif(fut.id_repo, 0) AS id_repo
+    clearing_date, days.sess_id, deal.replRev AS deal_rev, moment, +id_deal AS id_deal,
+    +isin_id AS isin_id, amount, price, status_buy, nosystem, +code_buy AS code_buy,
+    +code_sell AS code_sell, fee_buy, fee_sell, id_ord_buy, id_ord_sell, login_buy, login_sell,
+    comment_buy, comment_sell, nullif(id_deal_multileg, 0) AS id_deal_multileg,
+    nullif(id_repo, 0) AS id_repo
 FROM trading_days AS days
-CROSS JOIN (SELECT 0 AS part UNION ALL SELECT 1 LIMIT 2)
-LEFT JOIN futtrade_deal AS fut ON fut.replRev BETWEEN first_rev AND iif(part = 0, last_rev, 0)
-LEFT JOIN opttrade_deal AS opt ON opt.replRev BETWEEN first_rev AND iif(part = 1, last_rev, 0)
-WHERE ifnull(fut.replRev, opt.replRev) IS NOT NULL;
+CROSS JOIN p2d_deals AS deal ON deal.replRev BETWEEN first_rev AND last_rev;
 
 -- A row for each side of a deal. The clearing centre, whose code is empty, has none.
 CREATE VIEW trades AS SELECT

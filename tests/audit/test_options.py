@@ -141,7 +141,7 @@ ERRORS = {
         f"snapshot: order *: expected Z9AA002 selling 5 {CALL} at 1777, found no order",
     ),
     "a level's volume": (
-        add("p2d_opt_levels", "volume", 1, "price = 177700000"),
+        add("p2d_levels", "volume", 1, "price = 177700000"),
         f"market-data: sell level 1 of {CALL} in OPTAGGR5, *expected 5 at 1777, found 6 at 1777",
     ),
     "a best price": (

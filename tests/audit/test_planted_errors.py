@@ -120,16 +120,20 @@ ERRORS = {
         "delete from futorderbook_orders where price = 9250600000",
         "snapshot: order *: expected Z9AA002 selling 2 Si-6.26 at 92506, found no order",
     ),
+    "an order's place in its queue": (
+        "update p2d_resting_orders set priority = 7 where price = 9250600000",
+        "order-log: * of Z9AA002 in Si-6.26: the snapshot gives it the priority 7",
+    ),
     "a snapshot's revision": (
         add("futorderbook_info", "logRev", 10**6, "true"),
         "snapshot: logRev in info: expected at most *",
     ),
     "a level's volume": (
-        add("p2d_fut_levels", "volume", 1, "price = 9250600000"),
+        add("p2d_levels", "volume", 1, "price = 9250600000"),
         "market-data: sell level 7 of Si-6.26 in FUTAGGR20, *expected 2 at 92506, found 3 at 92506",
     ),
     "a level at the wrong depth": (
-        "update p2d_fut_levels set _depth = 5 where price = 9250600000",
+        "update p2d_levels set depth = 5 where price = 9250600000",
         "market-data: sell level 6 of Si-6.26 in FUTAGGR5, *expected no level, found 2 at 92506",
     ),
     "a best price": (

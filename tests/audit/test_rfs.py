@@ -151,8 +151,8 @@ ERRORS = {
         "rfs: rows of quote * in p2d_rfs_quotes, against quotes_log: expected 0, found 1",
     ),
     "a provider that is not counted": (
-        f"delete from p2d_rfs_providers where {first('p2d_rfs_providers')}",
-        "rfs: rows of stream * and Z9AA002 in p2d_rfs_providers, *: expected 1, found 0",
+        f"delete from p2d_rfs_stream_providers where {first('p2d_rfs_stream_providers')}",
+        "rfs: rows of stream * and Z9AA002 as its provider, *: expected 1, found 0",
     ),
     "a best quote's price": (
         f"update {QUOTES} set price = price + 1 where quote_id",

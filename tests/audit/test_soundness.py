@@ -94,7 +94,7 @@ def test_market_data_that_trails_is_held_to_its_own_moment_or_named(tmp_path):
     assert said.split()[2:] == ["3", "2"]
     assert audit.examine(path) == ([], [])
 
-    plant(path, "update p2d_fut_levels set volume = 7")
+    plant(path, "update p2d_levels set volume = 7")
 
     assert succeeds("check", "--home", tmp_path).splitlines() == [
         "skipped: the aggregated books and common of Si-3.26, which trail the order log; "

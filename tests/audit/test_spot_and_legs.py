@@ -135,7 +135,7 @@ BUYER, SELLER = "client_code = 'Q1DU001'", "client_code = 'Z9AA001'"
 # Errors that do not hide each other share a file, as each check takes time.
 ERRORS = {
     "orders with legs": (
-        f"delete from p2d_multileg_orders where isin_id = {SPREAD};"
+        f"delete from p2d_resting_orders where isin_id = {SPREAD};"
         + add("p2d_order_details", "near_price", 10**6, "near_price = 29800000"),
         "snapshot: order * expected Z9AA001 selling 1 Si-3.26-6.26 at -50, found no order",
         "margin: vm_order_reserve of Q1DU001, against its positions and orders: *",

@@ -9,7 +9,7 @@ from p2d.formats.config import Config
 from p2d.home.sandbox import SANDBOX
 from p2d.scheme.commit import Commit, TableChanges
 from p2d.scheme.inputs import Start
-from p2d.scheme.private import ARCHIVES
+from p2d.scheme.stored import ARCHIVES
 from p2d.storage import files
 from p2d.storage.database import Database
 from support.orders import buy, sell

@@ -1,14 +1,13 @@
 import pytest
 
 from p2d import rows
-from p2d.scheme import streams
+from p2d.scheme import stored, streams
 from p2d.scheme.access import Outsiders
 from p2d.scheme.model import Kind
-from p2d.scheme.private import PRIVATE_TABLES
 from p2d.scheme.streams import STREAMS
 
 TABLES = [table for stream in STREAMS.values() for table in stream.tables.values()]
-EVERY_TABLE = [*TABLES, *PRIVATE_TABLES]
+EVERY_TABLE = [*TABLES, *stored.TABLES]
 
 # Fields that name an account or a login, or that hold a trader's own words.
 PERSONAL = (

@@ -11,8 +11,8 @@ from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.gateway.gateways import RealTime
 from p2d.router.router import Router
 from p2d.scheme.inputs import Start, last_start
-from p2d.scheme.private import REMOVALS
 from p2d.scheme.rules import FINE_SCALE, RfsRules
+from p2d.scheme.stored import REMOVALS
 from p2d.scheme.units import MICROSECOND_NS, to_ns
 from p2d.storage.database import Database
 from support.removals import with_removals

@@ -13,7 +13,7 @@ from p2d.client.subscriber import Follower
 from p2d.engine.engine import Engine
 from p2d.router.router import Router
 from p2d.scheme.commands.orders import FutAddOrder, OptAddOrder
-from p2d.scheme.private import BARS, CLIENT_IDS, HALTS, TICKETS
+from p2d.scheme.stored import BARS, CLIENT_IDS, HALTS, TICKETS
 from p2d.storage import files
 
 from . import auditor, clients, refdata, server, simulation

@@ -9,7 +9,7 @@ import pytest
 
 from p2d.messages import FutDelOrder, FutExchangeBFMoney, FutMoveOrder
 from p2d.scheme.commands.admin import Deposit
-from p2d.storage.files import sql_folder
+from p2d.storage.ddl import sql_folder
 from p2d.testing import Exchange
 from support import rfs
 from support.orders import IOC, buy, place, sell

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from p2d.storage.files import sql_folder
+from p2d.storage.ddl import sql_folder
 from support.orders import buy, place, sell
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")

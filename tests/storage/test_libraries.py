@@ -8,8 +8,7 @@ import apsw
 import pytest
 import zstandard
 
-from p2d.scheme.private import PRIVATE_TABLES
-from p2d.scheme.streams import STREAMS
+from p2d.scheme import stored
 from p2d.storage import files, packing, queries
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError
@@ -74,8 +73,7 @@ def test_a_failed_migration_changes_nothing_and_lets_go_of_the_file(path, migrat
 
 
 def test_the_longest_insert_is_within_sqlites_limits_and_stays_prepared(path):
-    tables = [*PRIVATE_TABLES, *(each for s in STREAMS.values() for each in s.tables.values())]
-    widest = max((each for each in tables if each.source is None), key=lambda t: len(t.columns))
+    widest = max(stored.TABLES, key=lambda t: len(t.columns))
     row = [{"c": "", "b": b""}.get(column.type[0], 0) for column in widest.columns]
     rows = []
     for revision in range(max(CHUNK_ROWS)):

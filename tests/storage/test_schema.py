@@ -21,12 +21,28 @@ def migrated(tmp_path):
         yield connection
 
 
-def test_the_migrations_give_the_schema_of_the_scheme(migrated):
+def test_the_migrations_give_the_tables_of_the_scheme(migrated):
     expected = apsw.Connection(":memory:")
-    expected.execute(ddl.schema())
+    expected.execute("".join(ddl.tables()))
 
-    listing = "select name, sql from sqlite_schema order by name"
+    listing = """
+        select own.name, strict, each.name, each.type, "notnull", pk
+        from pragma_table_list as own, pragma_table_info(own.name) as each
+        where own.type = 'table' and own.name != 'p2d_names' order by 1, 3
+    """
     assert list(migrated.execute(listing)) == list(expected.execute(listing)), "add a migration"
+
+
+def test_a_start_mends_p2ds_views_and_leaves_the_users_own(migrated, tmp_path):
+    migrated.execute("""
+        drop view v_trades; drop view futtrade_deal;
+        create view futtrade_deal as select 1 as price;
+        create view ours as select count(id_deal) from v_trades;
+    """)
+
+    with closing(files.open_for_writing(tmp_path / "p2d.db")) as file:
+        assert file.execute("select * from ours").get == 0
+        assert file.execute("select count(id_deal) from futtrade_deal").get == 0
 
 
 def test_migrations_are_numbered_from_one_without_gaps(migrated):
@@ -60,7 +76,7 @@ def test_every_table_and_its_twin_have_the_schemes_fields(migrated):
 
 
 def test_a_twin_shows_an_unsigned_number_whole_and_hides_tombstones(migrated):
-    insert = "insert into rfs_fineslevel_fines_level values (?, ?, ?, '', '', 0, ?, 5, 0, NULL)"
+    insert = "insert into p2d_rfs_fines values (?, ?, ?, '', '', 0, ?, 5, 0, NULL)"
     migrated.executemany(insert, [(1, 1, 0, -1), (2, 2, 2, 7)])
 
     twin = list(migrated.execute("select fine_level, moment_ns from v_rfs_fineslevel_fines_level"))

@@ -13,7 +13,7 @@ from datetime import timedelta
 from p2d.engine.clearing import delivery, listing, settlement
 from p2d.engine.clearing.limit_watch import LimitWatch
 from p2d.engine.liveness import Liveness
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.day import Announcer, ClearingPublisher, ReferencePublisher
 from p2d.engine.reference import session as steps
 from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Registry
@@ -45,7 +45,9 @@ class TradingDay:
         venue: Venue,
         liveness: Liveness,
         obligations: Obligations,
-        publisher: Publisher,
+        reference: ReferencePublisher,
+        results: ClearingPublisher,
+        announcer: Announcer,
     ) -> None:
         self._registry = registry
         self._catalogue = catalogue
@@ -54,10 +56,19 @@ class TradingDay:
         self._venue = venue
         self._liveness = liveness
         self._obligations = obligations
-        self._publisher = publisher
-        self.limit_watch = LimitWatch(catalogue, accounts, matcher.events, publisher)
+        self._reference = reference
+        self._results = results
+        self._announcer = announcer
+        self.limit_watch = LimitWatch(catalogue, accounts, matcher.events, reference, announcer)
         self._main_clearing = _MainClearing(
-            registry, catalogue, accounts, matcher, obligations, publisher, self.limit_watch
+            registry,
+            catalogue,
+            accounts,
+            matcher,
+            obligations,
+            results,
+            announcer,
+            self.limit_watch,
         )
         self._next_step_ns = catalogue.session.next_step_ns()
         self._last_day_ns = listing.next_last_day_ns(catalogue)
@@ -91,24 +102,23 @@ class TradingDay:
     def clear_intraday(self) -> None:
         catalogue = self._catalogue
         self._venue.interrupt_trades()
-        self._publisher.flush()
+        self._results.begin()
         self._date_session()
         settlement.fix_prices(catalogue, self._accounts, self._matcher, is_main=False, expiring=[])
         settlement.pay(catalogue, self._accounts, is_main=False)
         self._obligations.recentre()
         self._venue.withdraw(_is_outside_limits)
-        self._publisher.results.write_intraday(self._accounts)
-        self._publisher.write_valuations()
+        self._results.write_intraday()
         self.publish_states()
-        self._publisher.announce(flags.INTRADAY_CLEARING_FINISHED, catalogue.session.id)
-        self._publisher.announce(flags.MONEY_RECALCULATED, catalogue.session.id)
+        self._announcer.announce(flags.INTRADAY_CLEARING_FINISHED, catalogue.session.id)
+        self._announcer.announce(flags.MONEY_RECALCULATED, catalogue.session.id)
 
     def clear_now(self) -> None:
         """Run an extra main clearing. The new session takes up the schedule where the old was."""
         old = self._catalogue.session
         self._venue.end_session()
         self._date_session()
-        self._publisher.announce(flags.CLEARING_STARTED, old.id)
+        self._announcer.announce(flags.CLEARING_STARTED, old.id)
         if old.calendar.is_always_open:
             following = session_at(old.id + 1, old.calendar, self._catalogue.now_ns)
         else:
@@ -122,13 +132,13 @@ class TradingDay:
         self._venue.interrupt_halted_trades()
         self._liveness.cancel_what_waited()
         self.limit_watch.review(list(self._catalogue.markets.values()))
-        self._publisher.write_reference()
+        self._reference.write_session()
         self._announce_rfs_state()
 
     def announce_session(self) -> None:
         session = self._catalogue.session
-        self._publisher.announce(flags.SESSION_DATA_READY, session.id)
-        self._publisher.announce(flags.RFS_ASSIGNED, session.id)
+        self._announcer.announce(flags.SESSION_DATA_READY, session.id)
+        self._announcer.announce(flags.RFS_ASSIGNED, session.id)
         self._rfs_state = (session.id, 0)
         self._announce_rfs_state()
 
@@ -137,10 +147,9 @@ class TradingDay:
         if session_id == self._rfs_state[0] and state != self._rfs_state:
             self._rfs_state = state
             if event_type:
-                self._publisher.announce(event_type, session_id)
+                self._announcer.announce(event_type, session_id)
 
     def _take_step(self, step: int) -> None:
-        publisher = self._publisher
         self._venue.interrupt_halted_trades()
         if step == steps.EVENING_CLOSES:
             self._liveness.disconnect_all()
@@ -149,20 +158,20 @@ class TradingDay:
             # The calendar or the schedule may have changed since the evening.
             self._remove_outdated_orders()
         elif step == steps.NIGHT:
-            publisher.clean_up()
+            self._announcer.clean_up()
         elif step == steps.MAIN_CLOSES:
             self._venue.end_session()
         self.publish_states()
         if step == steps.INTRADAY_STOP:
-            publisher.announce(flags.INTRADAY_CLEARING_STARTED, self._catalogue.session.id)
+            self._announcer.announce(flags.INTRADAY_CLEARING_STARTED, self._catalogue.session.id)
         elif step == steps.MAIN_CLOSES:
-            publisher.announce(flags.CLEARING_STARTED, self._catalogue.session.id)
+            self._announcer.announce(flags.CLEARING_STARTED, self._catalogue.session.id)
 
     def _begin_last_day(self) -> None:
         listing.follow_calendar(self._catalogue, self._registry)
         self._last_day_ns = listing.next_last_day_ns(self._catalogue)
         self._accounts.reassess(self._catalogue)
-        self._publisher.write_reference()
+        self._reference.write_session()
 
     def _remove_outdated_orders(self) -> None:
         day_ns = moment_ns(self._catalogue.session.day)
@@ -176,7 +185,7 @@ class TradingDay:
         self._main_clearing.run(following)
         self._last_day_ns = listing.next_last_day_ns(self._catalogue)
         self.publish_states()
-        self._publisher.announce(flags.CLEARING_DATA_READY, cleared_id)
+        self._announcer.announce(flags.CLEARING_DATA_READY, cleared_id)
         self.announce_session()
 
     def _date_session(self) -> None:
@@ -195,7 +204,8 @@ class _MainClearing:
         accounts: Accounts,
         matcher: Matcher,
         obligations: Obligations,
-        publisher: Publisher,
+        results: ClearingPublisher,
+        announcer: Announcer,
         limit_watch: LimitWatch,
     ) -> None:
         self._registry = registry
@@ -203,22 +213,23 @@ class _MainClearing:
         self._accounts = accounts
         self._matcher = matcher
         self._obligations = obligations
-        self._publisher = publisher
+        self._results = results
+        self._announcer = announcer
         self._limit_watch = limit_watch
 
     def run(self, following: TradingSession) -> None:
-        catalogue, publisher = self._catalogue, self._publisher
+        catalogue, results = self._catalogue, self._results
         cleared = catalogue.session
-        publisher.flush()
+        results.begin()
         futures, series = self._expiring(following)
         orders, deliveries = self._settle(futures, series, following)
-        publisher.close_session(following, deliveries)
+        results.close_session(following, deliveries)
         self._limit_watch.end_halts()
         if following.eve == cleared.eve:
             listing.pass_on_first_evenings(catalogue)
         for each in series:
             catalogue.remove_series(each)
-            publisher.sessions.write_series(each, is_expired=True)
+            results.expire(each)
             for option in each.options:
                 self._delist(catalogue.markets[option.isin])
         for market in futures:
@@ -230,11 +241,11 @@ class _MainClearing:
         catalogue.session, following.is_suspended = following, cleared.is_suspended
         following.assigned_ns = catalogue.now_ns
         self._list_contracts()
-        delivery.open_spot(catalogue, self._accounts, self._matcher, deliveries, publisher.notices)
-        publisher.results.write_money(catalogue, self._accounts, cleared.id)
+        delivery.open_spot(catalogue, self._accounts, self._matcher, deliveries, self._announcer)
+        results.write_money(cleared.id)
         self._roll_funds()
         self._carry_over(orders, cleared.id)
-        publisher.open_session()
+        results.open_session(cleared.id)
 
     def _expiring(self, following: TradingSession) -> tuple[list[Market], list[Series]]:
         """Return the futures, dates of spot and series that this clearing ends."""
@@ -276,7 +287,7 @@ class _MainClearing:
         orders = list(self._matcher.orders.values())
         for order in orders:
             self._matcher.drop(order)
-            self._publisher.snapshot.note_gone(order.id)
+            self._results.note_dropped(order)
         self._matcher.orders.clear()  # It is empty already, and this frees its memory.
         return orders
 
@@ -285,34 +296,30 @@ class _MainClearing:
 
         The list is emptied on the way, so that each old order's memory can serve a new one.
         """
-        publisher = self._publisher
         earliest_ns = listing.earliest_expiry_ns(self._catalogue.session)
-        place_in_feed = len(publisher.feed.entries)
         orders.reverse()
         while orders:
             old = orders.pop()
             if old.expiry_ns is None or old.expiry_ns < earliest_ns:
-                publisher.feed.note_expired(old, cleared_id)
+                self._results.note_ended(old, cleared_id)
                 continue
             try:
                 listing.carry_over(self._catalogue, self._accounts, self._matcher, old)
             except Rejection as rejection:
-                publisher.reject_order(old, rejection, cleared_id)
-                publisher.feed.note_expired(old, cleared_id)
-            publisher.log_carried_orders()
-        publisher.feed.note_books_emptied(place_in_feed, cleared_id)
+                self._results.note_ended(old, cleared_id, rejection)
+            self._results.note_carried()
 
     def _delist(self, market: Market) -> None:
-        self._publisher.delist(market)
+        self._results.delist(market)
         self._catalogue.remove_market(market)
 
     def _list_contracts(self) -> None:
-        catalogue, registry, notices = self._catalogue, self._registry, self._publisher.notices
+        catalogue, registry, announcer = self._catalogue, self._registry, self._announcer
         listing.open_session(catalogue, self._accounts, registry)
         listing.list_new_futures(catalogue, registry, are_new=True)
         for series in catalogue.series.values():
-            listing.list_strikes(catalogue, notices, series, are_new=True)
-        listing.list_new_series(catalogue, registry, notices, are_new=True)
+            listing.list_strikes(catalogue, announcer, series, are_new=True)
+        listing.list_new_series(catalogue, registry, announcer, are_new=True)
         listing.roll_spot_dates(catalogue, registry)
         for market in listing.roll_multilegs(catalogue, registry):
             self._delist(market)

@@ -10,7 +10,7 @@ spot, as far as its holders have room.
 from collections import Counter
 
 from p2d.engine.clearing.exercise import Holders, assign
-from p2d.engine.publish.history import NoticeRows
+from p2d.engine.publish.day import Announcer
 from p2d.engine.reference.instruments import Instrument, with_interest
 from p2d.engine.reference.registry import Registry
 from p2d.engine.trading.accounts import Accounts
@@ -69,7 +69,7 @@ def open_spot(
     accounts: Accounts,
     matcher: Matcher,
     deliveries: list[Delivery],
-    notices: NoticeRows,
+    announcer: Announcer,
 ) -> None:
     """Turn expired share futures into the new session's spot, at a price that keeps their worth."""
     holders: dict[Instrument, Holders] = {}
@@ -96,7 +96,7 @@ def open_spot(
                 f"{due - room} of {due} contracts of {future.isin} are settled in cash: "
                 f"a client would have over 10^8 lots of {spot.underlying} spot"
             )
-            notices.post(text, is_urgent=True, now_ns=catalogue.now_ns)
+            announcer.post(text, is_urgent=True)
         for portfolio, quantity in _cut(fitting, room) if due > room else held:
             trade_with_centre(
                 matcher, market, portfolio, quantity * lots, price, flags.DEAL_INTO_SPOT

@@ -7,7 +7,7 @@ trading time counts.
 
 from typing import Final
 
-from p2d.engine.publish.publisher import Publisher
+from p2d.engine.publish.day import Announcer, ReferencePublisher
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Events
@@ -26,12 +26,18 @@ class LimitWatch:
     """The watch on how long each market has been pressed against a price limit."""
 
     def __init__(
-        self, catalogue: Catalogue, accounts: Accounts, events: Events, publisher: Publisher
+        self,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        events: Events,
+        reference: ReferencePublisher,
+        announcer: Announcer,
     ) -> None:
         self._catalogue = catalogue
         self._accounts = accounts
         self._events = events
-        self._publisher = publisher
+        self._reference = reference
+        self._announcer = announcer
         self.due_ns = MAX_I8
         self._find_next_due()
 
@@ -41,7 +47,7 @@ class LimitWatch:
             if self._is_pressed(market) != bool(market.pressed_since_ns):
                 market.pressed_since_ns = 0 if market.pressed_since_ns else self._catalogue.now_ns
                 market.is_warned = False
-                self._publisher.sessions.write_contract(market)
+                self._reference.write_contract(market)
         self._find_next_due()
 
     def review_changed(self) -> None:
@@ -70,9 +76,9 @@ class LimitWatch:
         else:
             self._extend(code, markets)
         self.review(markets)
-        self._publisher.write_reference()
+        self._reference.write_session()
         if was_halted:
-            self._publisher.announce(LIMITS_EXTENDED, self._catalogue.session.id)
+            self._announcer.announce(LIMITS_EXTENDED, self._catalogue.session.id)
 
     def end_halts(self) -> None:
         """End every halt at once, since a main clearing does not wait for them."""
@@ -110,7 +116,7 @@ class LimitWatch:
         )
 
     def _announce(self, text: str) -> None:
-        self._publisher.notices.post(text, is_urgent=True, now_ns=self._catalogue.now_ns)
+        self._announcer.post(text, is_urgent=True)
 
     def _find_next_due(self) -> None:
         self.due_ns = min(map(_due_ns, self._catalogue.markets.values()), default=MAX_I8)

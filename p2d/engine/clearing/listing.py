@@ -20,7 +20,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from p2d.engine.publish.history import NoticeRows
+from p2d.engine.publish.day import Announcer
 from p2d.engine.reference.instruments import Instrument, Multileg, Spot, terms_of_date
 from p2d.engine.reference.options import Option, Series, future_of
 from p2d.engine.reference.registry import DefinitionConflict, Registry
@@ -97,7 +97,7 @@ def _join_family(catalogue: Catalogue, market: Market) -> None:
 
 
 def list_new_series(
-    catalogue: Catalogue, registry: Registry, notices: NoticeRows, are_new: bool
+    catalogue: Catalogue, registry: Registry, announcer: Announcer, are_new: bool
 ) -> None:
     for code, definition in registry.series.items():
         future = catalogue.markets.get(definition.future)
@@ -107,10 +107,10 @@ def list_new_series(
                 definition, future.instrument, catalogue.now_ns
             )
             _date_series(catalogue, registry, series)
-            list_strikes(catalogue, notices, series, are_new)
+            list_strikes(catalogue, announcer, series, are_new)
 
 
-def list_strikes(catalogue: Catalogue, notices: NoticeRows, series: Series, are_new: bool) -> None:
+def list_strikes(catalogue: Catalogue, announcer: Announcer, series: Series, are_new: bool) -> None:
     definition, future = series.definition, catalogue.markets[series.future.isin]
     first_evening = catalogue.session.first_evening() if are_new else 0
     too_long: list[str] = []
@@ -129,7 +129,7 @@ def list_strikes(catalogue: Catalogue, notices: NoticeRows, series: Series, are_
             f"{len(too_long)} options of {series.code} are not listed: their codes, "
             f"such as {too_long[0]}, would be over {MAX_ISIN_LENGTH} characters"
         )
-        notices.post(text, is_urgent=False, now_ns=catalogue.now_ns)
+        announcer.post(text, is_urgent=False)
 
 
 def _strikes(series: Series) -> list[int]:

@@ -5,8 +5,8 @@ every copy must be dropped. An epoch names one run of the daemon, and the revisi
 began. A table's horizon is the lowest revision from which its history is whole: older rows of a log
 are no longer sent, and older tombstones of a state table have been purged.
 
-System events and heartbeats go into every stream that has a table for them, so that a listener can
-place them among that stream's own rows.
+System events and heartbeats show in every stream that has a table for them, so that a listener can
+place them among that stream's own rows. These are the only rows for which the engine names streams.
 """
 
 from typing import Final
@@ -14,11 +14,10 @@ from typing import Final
 import msgspec
 
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, by_name
-from p2d.scheme import flags
+from p2d.scheme import flags, stored
 from p2d.scheme.inputs import Start
 from p2d.scheme.model import Kind, Stream, Table
-from p2d.scheme.private import EPOCHS, HORIZONS, LIVES, RUN
-from p2d.scheme.streams import FUTINFO, RFS_USERMARKETDATA, STREAMS
+from p2d.scheme.streams import FUTCOMMON, OPTCOMMON, SECTIONS, STREAMS, VM, VOLAT, views_of
 
 _EVENT_NAMES: Final = {
     flags.SESSION_DATA_READY: "session_data_ready",
@@ -26,15 +25,12 @@ _EVENT_NAMES: Final = {
     flags.CLEARING_DATA_READY: "clearing_data_ready",
     flags.INTRADAY_CLEARING_STARTED: "intraday_clearing_started",
     flags.CLEARING_STARTED: "clearing_started",
-}
-_RFS_EVENT_NAMES: Final = {
     flags.LIMITS_EXTENDED: "extension_of_limits_finished",
     flags.MONEY_RECALCULATED: "broker_recalc_finished",
     flags.RFS_ASSIGNED: "rfs_session_inited",
     flags.RFS_STARTED: "rfs_session_started",
     flags.RFS_SUSPENDED: "rfs_session_suspended",
 }
-_RFS_EVENTS: Final = RFS_USERMARKETDATA["sys_events"]
 
 
 class HistoryRows:
@@ -42,10 +38,10 @@ class HistoryRows:
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
-        self._epochs = LogWriter(store, EPOCHS)
-        self._run = KeyedWriter(store, RUN)
-        self._lives = KeyedWriter(store, LIVES)
-        self._horizons = KeyedWriter(store, HORIZONS)
+        self._epochs = LogWriter(store, stored.EPOCHS)
+        self._run = KeyedWriter(store, stored.RUN)
+        self._lives = KeyedWriter(store, stored.LIVES)
+        self._horizons = KeyedWriter(store, stored.HORIZONS)
 
     def begin_epoch(self, epoch: str, now_ns: int) -> None:
         self._epochs.add(epoch=epoch, moment=now_ns)
@@ -69,23 +65,40 @@ class HistoryRows:
         """
         for table in stream.tables.values():
             if table.kind is Kind.LOG:
-                self.raise_horizon(table, revision)
+                self._raise_horizon(table, revision)
 
-    def raise_horizon(self, table: Table, revision: int) -> None:
-        if revision > self.horizon(table):
-            self._horizons.put(sql_name=table.sql_name, rev=revision)
+    def clear_all_logs(self, revision: int) -> None:
+        for stream in STREAMS.values():
+            self.clear_logs(stream, revision)
+
+    def clear_cleared_money(self, revision: int) -> None:
+        """These rows name no session, so two clearings' rows could not be told apart."""
+        for table in views_of(stored.CLEARED_MONEY):
+            self._raise_horizon(table, revision)
+
+    def close_session_streams(self) -> None:
+        """Close the streams that the exchange closes after each main clearing."""
+        for stream in (FUTCOMMON, OPTCOMMON, VM, VOLAT):
+            self.close_stream(stream)
+
+    def order_log_horizon(self, kind: int) -> int:
+        return self._horizon(SECTIONS[kind].trade["orders_log"])
 
     def purge_tombstones(self, writer: KeyedWriter) -> None:
         last_purged = writer.purge_tombstones()
         if last_purged:
-            self.raise_horizon(writer.table, last_purged + 1)
+            self._raise_horizon(writer.table, last_purged + 1)
 
     def purge_all_tombstones(self) -> None:
         for writer in self._store.writers:
             if isinstance(writer, KeyedWriter):
                 self.purge_tombstones(writer)
 
-    def horizon(self, table: Table) -> int:
+    def _raise_horizon(self, table: Table, revision: int) -> None:
+        if revision > self._horizon(table):
+            self._horizons.put(sql_name=table.sql_name, rev=revision)
+
+    def _horizon(self, table: Table) -> int:
         row = self._horizons.get((table.sql_name,))
         return 0 if row is None else int(row["rev"])
 
@@ -101,28 +114,23 @@ class NoticeRows:
     """The tables of system events, heartbeats and the exchange's messages to everyone."""
 
     def __init__(self, store: RowStore) -> None:
-        self._events = _in_every_stream(store, "sys_events")
-        self._heartbeats = _in_every_stream(store, "heartbeat")
-        self._messages = LogWriter(store, FUTINFO["sys_messages"])
-        self.last_event_id = max(
-            [_last_id(store, table, "event_id") for table in (FUTINFO["sys_events"], _RFS_EVENTS)]
-        )
-        self._last_message_id = _last_id(store, FUTINFO["sys_messages"], "msg_id")
+        self._events = LogWriter(store, stored.SYSTEM_EVENTS)
+        self._heartbeats = LogWriter(store, stored.HEARTBEATS)
+        self._messages = LogWriter(store, stored.ANNOUNCEMENTS)
+        self.last_event_id = _last_id(store, stored.SYSTEM_EVENTS, "event_id")
+        self._last_message_id = _last_id(store, stored.ANNOUNCEMENTS, "msg_id")
 
     def event(self, event_type: int, session_id: int) -> None:
         self.last_event_id += 1
-        for events in self._events:
-            if _carries(events.table, event_type):
-                events.add(
-                    event_id=self.last_event_id,
-                    sess_id=session_id,
-                    event_type=event_type,
-                    message=_EVENT_NAMES.get(event_type) or _RFS_EVENT_NAMES[event_type],
-                )
+        self._events.add(
+            event_id=self.last_event_id,
+            sess_id=session_id,
+            event_type=event_type,
+            message=_EVENT_NAMES[event_type],
+        )
 
     def heartbeat(self, now_ns: int) -> None:
-        for heartbeats in self._heartbeats:
-            heartbeats.add(server_time=now_ns)
+        self._heartbeats.add(server_time=now_ns)
 
     def post(self, text: str, is_urgent: bool, now_ns: int) -> None:
         self._last_message_id += 1
@@ -133,16 +141,6 @@ class NoticeRows:
             urgency=int(is_urgent),
             text=text,
         )
-
-
-def _carries(table: Table, event_type: int) -> bool:
-    if table is _RFS_EVENTS:
-        return event_type != flags.CLEARING_DATA_READY
-    return event_type in _EVENT_NAMES
-
-
-def _in_every_stream(store: RowStore, name: str) -> list[LogWriter]:
-    return [LogWriter(store, stream[name]) for stream in STREAMS.values() if name in stream.tables]
 
 
 def _last_id(store: RowStore, table: Table, field: str) -> int:

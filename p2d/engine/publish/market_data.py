@@ -13,25 +13,25 @@ from typing import Any
 
 from p2d.engine.publish.restoring import Lookup
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer, by_name, saturated
-from p2d.engine.trading.book import Book, BookSide, PriceLevel
+from p2d.engine.trading.book import BookSide, PriceLevel
 from p2d.engine.trading.market import Market
+from p2d.scheme import stored
 from p2d.scheme.definitions import BOOK_DEPTHS
-from p2d.scheme.flags import BUY, FUTURE, SELL
-from p2d.scheme.model import Table
-from p2d.scheme.streams import RTS_INDEX, RTS_INDEXLOG, Section
+from p2d.scheme.flags import BUY, FUTURE, OPTION, SELL
 
 
-class CommonRows:
-    """The `common` table of futures or of options, with a row for each instrument."""
+class FigureRows:
+    """The table of each instrument's best prices and its totals for the session."""
 
-    def __init__(self, store: RowStore, section: Section) -> None:
-        self._rows = KeyedWriter(store, section.common)
+    def __init__(self, store: RowStore) -> None:
+        self._rows = KeyedWriter(store, stored.FIGURES)
 
     def write(self, market: Market, session_id: int, now_ns: int) -> None:
         bids, offers, statistics = market.book.bids, market.book.offers, market.statistics
         bid, offer = bids.best(), offers.best()
         fields: dict[str, object] = {
             "isin_id": market.instrument.id,
+            "isin_type": market.instrument.kind,
             "sess_id": session_id,
             "best_buy": 0 if bid is None else bid.price,
             "amount_buy": 0 if bid is None else bid.volume,
@@ -58,7 +58,7 @@ class CommonRows:
             "pos": market.open_interest,
             "old_kotir": market.instrument.opening_price,
         }
-        if market.instrument.section == FUTURE:
+        if market.instrument.kind != OPTION:
             fields["cur_kotir_real"] = current_price = market.current_price()
             fields["cur_kotir"] = market.instrument.nearest_allowed(current_price)
         self._rows.put_stamped(fields, ("mod_time", "local_time"), now_ns)
@@ -99,8 +99,9 @@ class _Slot:
 class _Tier:
     """The slots of one side of a book, for the levels after the best `skipped` down to `depth`."""
 
-    def __init__(self, isin_id: int, side: int, skipped: int, depth: int) -> None:
+    def __init__(self, isin_id: int, kind: int, side: int, skipped: int, depth: int) -> None:
         self.isin_id = isin_id
+        self.kind = kind
         self.side = side
         self.skipped = skipped
         self.depth = depth
@@ -109,19 +110,19 @@ class _Tier:
 
 
 class LevelRows:
-    """The aggregated books of futures or of options."""
+    """The aggregated books. A slot serves only options, or only the other instruments, for life."""
 
-    def __init__(self, store: RowStore, table: Table) -> None:
+    def __init__(self, store: RowStore) -> None:
         self._store = store
-        self._rows = Writer(store, table)
+        self._rows = Writer(store, stored.LEVELS)
         self._tiers: dict[int, list[_Tier]] = {}
-        self._released: dict[int, list[_Slot]] = {depth: [] for depth in BOOK_DEPTHS}
-        for row in [by_name(table, raw) for raw in store.saved.load(table)]:
+        self._released: dict[tuple[int, int], list[_Slot]] = {}  # by kind and depth
+        for row in [by_name(stored.LEVELS, raw) for raw in store.saved.load(stored.LEVELS)]:
             slot = _Slot()
             slot.id, slot.revision = row["replID"], row["replRev"]
             slot.price, slot.volume = row["price"], row["volume"]
-            for tier in self._tiers_of(row["isin_id"]):
-                if tier.side == row["dir"] and tier.depth == row["_depth"]:
+            for tier in self._tiers_of(row["isin_id"], row["isin_type"]):
+                if tier.side == row["dir"] and tier.depth == row["depth"]:
                     (tier.filled if slot.volume else tier.empty).append(slot)
 
     def restore(self, markets: dict[int, Market], now_ns: int) -> None:
@@ -133,9 +134,10 @@ class LevelRows:
                 is_rising = (tier.side == BUY) != markets[isin_id].book.is_reversed
                 tier.filled.sort(key=lambda slot: slot.price, reverse=not is_rising)
 
-    def write(self, isin_id: int, book: Book, now_ns: int) -> None:
-        for tier in self._tiers_of(isin_id):
-            side = book.side(tier.side)
+    def write(self, market: Market, now_ns: int) -> None:
+        instrument = market.instrument
+        for tier in self._tiers_of(instrument.id, OPTION if instrument.kind == OPTION else FUTURE):
+            side = market.book.side(tier.side)
             levels = side.levels
             count = len(levels)
             shown = levels[max(count - tier.depth, 0) : max(count - tier.skipped, 0)]
@@ -144,9 +146,10 @@ class LevelRows:
 
     def release(self, isin_id: int, now_ns: int) -> None:
         """Empty a delisted instrument's slots and leave them to others, lest they pile up."""
-        self.write(isin_id, Book(), now_ns)
-        for tier in self._tiers.pop(isin_id):
-            self._released[tier.depth].extend(tier.empty)
+        for tier in self._tiers.pop(isin_id, []):
+            for slot in tier.filled:
+                self._write_slot(tier, slot, 0, 0, now_ns)
+            self._released.setdefault((tier.kind, tier.depth), []).extend(tier.empty + tier.filled)
 
     def _write_tier(
         self, tier: _Tier, side: BookSide, levels: list[PriceLevel], now_ns: int
@@ -170,7 +173,7 @@ class LevelRows:
                 kept.append(None)
         vacated.extend(old[seen:])
         for index in arrivals:
-            spare = vacated or tier.empty or self._released[tier.depth]
+            spare = vacated or tier.empty or self._released.get((tier.kind, tier.depth))
             slot = kept[index] = spare.pop() if spare else _Slot()
             self._write_slot(tier, slot, levels[index].price, levels[index].volume, now_ns)
         for slot in vacated:
@@ -185,13 +188,24 @@ class LevelRows:
         slot.id = slot.id or slot.revision
         slot.price, slot.volume = price, volume
         self._rows.append(
-            (slot.id, slot.revision, 0, tier.isin_id, price, volume, now_ns, tier.side, tier.depth)
+            (
+                slot.id,
+                slot.revision,
+                0,
+                tier.isin_id,
+                price,
+                volume,
+                now_ns,
+                tier.side,
+                tier.kind,
+                tier.depth,
+            )
         )
 
-    def _tiers_of(self, isin_id: int) -> list[_Tier]:
+    def _tiers_of(self, isin_id: int, kind: int) -> list[_Tier]:
         if isin_id not in self._tiers:
             self._tiers[isin_id] = [
-                _Tier(isin_id, side, skipped, depth)
+                _Tier(isin_id, kind, side, skipped, depth)
                 for side in (BUY, SELL)
                 for skipped, depth in zip((0, *BOOK_DEPTHS), BOOK_DEPTHS, strict=False)
             ]
@@ -202,8 +216,8 @@ class IndexRows:
     """The indices and their log. The administrator gives the values, and no money follows them."""
 
     def __init__(self, store: RowStore) -> None:
-        self._latest = KeyedWriter(store, RTS_INDEX["rts_index"])
-        self._log = LogWriter(store, RTS_INDEXLOG["rts_index_log"])
+        self._latest = KeyedWriter(store, stored.INDICES)
+        self._log = LogWriter(store, stored.INDEX_LOG)
 
     def has(self, name: str) -> bool:
         return self._latest.has((name,))

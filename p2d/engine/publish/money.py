@@ -21,37 +21,23 @@ from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Events
 from p2d.engine.trading.market import Halt
+from p2d.scheme import stored
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.ledger import CASH, EXCHANGE_ACCOUNTS
-from p2d.scheme.private import (
-    ACCOUNT_TERMS,
-    BALANCES,
-    BARS,
-    BOOKINGS,
-    FIRMS_LIMITS,
-    HALTS,
-    LEDGER,
-    LOTS,
-    PAYMENTS,
-    POSITION_LIMITS,
-    PROHIBITIONS,
-    SHORTFALLS,
-)
-from p2d.scheme.streams import INFO, POS
 
 
 class MoneyRows:
     """The tables of each account's funds, and of the limits and prohibitions set on it."""
 
     def __init__(self, store: RowStore) -> None:
-        self._balances = KeyedWriter(store, BALANCES)
-        self._terms = KeyedWriter(store, ACCOUNT_TERMS)
-        self._clients_terms = KeyedWriter(store, INFO["client_params"])
-        self._brokers_terms = KeyedWriter(store, INFO["broker_params"])
-        self._firms_limits = KeyedWriter(store, FIRMS_LIMITS)
-        self._shortfalls = KeyedWriter(store, SHORTFALLS)
-        self._prohibitions = KeyedWriter(store, PROHIBITIONS)
-        self._bookings = KeyedWriter(store, BOOKINGS)
+        self._balances = KeyedWriter(store, stored.BALANCES)
+        self._terms = KeyedWriter(store, stored.ACCOUNT_TERMS)
+        self._clients_terms = KeyedWriter(store, stored.CLIENT_TERMS)
+        self._brokers_terms = KeyedWriter(store, stored.BROKER_TERMS)
+        self._firms_limits = KeyedWriter(store, stored.FIRMS_LIMITS)
+        self._shortfalls = KeyedWriter(store, stored.SHORTFALLS)
+        self._prohibitions = KeyedWriter(store, stored.PROHIBITIONS)
+        self._bookings = KeyedWriter(store, stored.BOOKINGS)
         self._terms_revisions: dict[str, int] = {}
 
     def write_booking(self, reference: str, now_ns: int) -> None:
@@ -222,8 +208,8 @@ class LedgerRows:
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
-        self._rows = Writer(store, LEDGER)
-        self._payments = Writer(store, PAYMENTS)
+        self._rows = Writer(store, stored.LEDGER)
+        self._payments = Writer(store, stored.PAYMENTS)
         # This is the net cash that these rows have paid to members since the start.
         self.paid_to_members = 0
         self.has_new_rows = False
@@ -258,8 +244,8 @@ class PositionRows:
     """The tables of positions, and of the lots of those whose value can change."""
 
     def __init__(self, store: RowStore) -> None:
-        self._positions = KeyedWriter(store, POS["position"])
-        self._lots = KeyedWriter(store, LOTS)
+        self._positions = KeyedWriter(store, stored.POSITIONS)
+        self._lots = KeyedWriter(store, stored.LOTS)
 
     def write_changes(self, events: Events) -> None:
         for position in events.positions:
@@ -310,9 +296,9 @@ class RestrictionRows:
     """The tables of the administrator's halts, bars and position limits."""
 
     def __init__(self, store: RowStore) -> None:
-        self._halts = KeyedWriter(store, HALTS)
-        self._bars = KeyedWriter(store, BARS)
-        self._limits = KeyedWriter(store, POSITION_LIMITS)
+        self._halts = KeyedWriter(store, stored.HALTS)
+        self._bars = KeyedWriter(store, stored.BARS)
+        self._limits = KeyedWriter(store, stored.POSITION_LIMITS)
 
     def write_halts(self, catalogue: Catalogue) -> None:
         self._halts.replace_all(

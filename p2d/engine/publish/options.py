@@ -13,9 +13,8 @@ from p2d.engine.publish.rows import KeyedWriter, RowStore, SessionWriter, satura
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.session import moment_ns
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.scheme import flags
+from p2d.scheme import flags, stored
 from p2d.scheme.definitions import CURVE_PLACES
-from p2d.scheme.streams import INFO, MISCINFO, OPTINFO, VOLAT
 from p2d.scheme.units import PRICE_SCALE
 
 
@@ -23,12 +22,12 @@ class OptionRows:
     """The public tables that describe the listed options and their series."""
 
     def __init__(self, store: RowStore) -> None:
-        self._underlyings = KeyedWriter(store, OPTINFO["opt_vcb"])
-        self._contents = SessionWriter(store, OPTINFO["opt_sess_contents"])
-        self._curves = KeyedWriter(store, MISCINFO["volat_coeff"])
-        self._series_risks = KeyedWriter(store, INFO["virtual_futures_params"])
-        self._option_risks = KeyedWriter(store, INFO["options_params"])
-        self._volatilities = KeyedWriter(store, VOLAT["volat"])
+        self._underlyings = KeyedWriter(store, stored.OPTION_UNDERLYINGS)
+        self._contents = SessionWriter(store, stored.SESSION_OPTIONS)
+        self._curves = KeyedWriter(store, stored.CURVES)
+        self._series_risks = KeyedWriter(store, stored.SERIES_RISKS)
+        self._option_risks = KeyedWriter(store, stored.OPTION_RISKS)
+        self._volatilities = KeyedWriter(store, stored.VOLATILITIES)
 
     def write_session(self, catalogue: Catalogue) -> None:
         options, session_id = _listed(catalogue), catalogue.session.id

@@ -1,6 +1,6 @@
 """The rows about orders, and the same changes as the FIX and TWIME gateways receive them.
 
-There is one order log, of which each stream's `orders_log` is a view. An event is a narrow row, and
+There is one order log for every kind of instrument. An event is a narrow row, and
 the fields that most orders leave blank are stored once, in a table of details. Beside it are the
 deals, the multi-day orders that a clearing could not carry over, and the requests to exercise.
 Resting orders are restored by `snapshot.py`.
@@ -20,12 +20,10 @@ from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import DealEvent, OrderEvent, addition
 from p2d.engine.trading.order import Order, Request
-from p2d.scheme import flags
+from p2d.scheme import flags, stored
 from p2d.scheme.codes import Rejection
 from p2d.scheme.flags import ADDED, DEAL_MULTILEG, MULTILEG, STATUS_TRADE_MODES
 from p2d.scheme.order_entry import BOOKS_EMPTIED, EXPIRED, Notice, OrderUpdate
-from p2d.scheme.private import COUNTERS, ORDER_DETAILS, ORDER_EVENTS
-from p2d.scheme.streams import FUTTRADE, OPTINFO, SECTIONS
 
 _REQUEST_IDS: Final = "exercise requests"
 
@@ -35,17 +33,19 @@ class OrderLogRows:
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
-        self._events = Writer(store, ORDER_EVENTS)
-        self._details = Writer(store, ORDER_DETAILS)
-        last = store.saved.last(ORDER_EVENTS)
+        self._events = Writer(store, stored.ORDER_EVENTS)
+        self._details = Writer(store, stored.ORDER_DETAILS)
+        last = store.saved.last(stored.ORDER_EVENTS)
         self.head: int = last[0] if last else 0
 
     def write(self, event: OrderEvent, session_id: int) -> None:
         order, deal = event.order, event.deal
-        if event.action == ADDED and _has_details(order):
-            self._write_details(order)
         self.head = event.revision = self._store.next_revision()
         event.session_id = session_id
+        if event.action == ADDED:
+            order.priority = self.head
+            if _has_details(order):
+                self._write_details(order)
         self._events.append(
             (
                 self.head,
@@ -90,11 +90,11 @@ class OrderLogRows:
 
 
 class DealRows:
-    """The logs of deals in futures, in options and in multi-leg instruments."""
+    """The log of deals, and that of the multi-leg deals whose legs some of them are."""
 
     def __init__(self, store: RowStore) -> None:
-        self._deals = [LogWriter(store, section.trade["deal"]) for section in SECTIONS]
-        self._multileg_deals = LogWriter(store, FUTTRADE["multileg_deal"])
+        self._deals = LogWriter(store, stored.DEALS)
+        self._multileg_deals = LogWriter(store, stored.MULTILEG_DEALS)
 
     def write(self, deal: DealEvent, session_id: int) -> None:
         buy, sell, legs = deal.buy, deal.sell, deal.legs
@@ -133,21 +133,21 @@ class DealRows:
         fields["fee_buy"], fields["fee_sell"] = deal.buyers_fee, deal.sellers_fee
         fields["login_buy"], fields["login_sell"] = buy.origin.login, sell.origin.login
         fields["id_deal_multileg"] = deal.multileg_id
-        if deal.other_repo_id:  # Options have no such field.
-            fields["id_repo"] = deal.other_repo_id
-        self._deals[buy.market.instrument.section].add_fields(fields)
+        fields["id_repo"], fields["isin_type"] = deal.other_repo_id, buy.market.instrument.kind
+        self._deals.add_fields(fields)
 
 
 class RejectedOrderRows:
-    """The logs of multi-day orders that a main clearing could not carry into the new session."""
+    """The log of multi-day orders that a main clearing could not carry into the new session."""
 
     def __init__(self, store: RowStore) -> None:
-        self._tables = [LogWriter(store, section.rejected_orders) for section in SECTIONS]
+        self._rows = LogWriter(store, stored.REJECTED_ORDERS)
 
     def write(
         self, order: Order, changed_ns: int, rejection: Rejection, session_id: int, now_ns: int
     ) -> None:
-        self._tables[order.market.instrument.section].add(
+        self._rows.add(
+            isin_type=order.market.instrument.kind,
             order_id=order.id,
             sess_id=session_id,
             client_code=order.portfolio.account.code,
@@ -171,8 +171,8 @@ class ExerciseRequestRows:
     """The table of requests to exercise options, and the counter of their ids."""
 
     def __init__(self, store: RowStore) -> None:
-        self._requests = KeyedWriter(store, OPTINFO["opt_exp_orders"])
-        self._counters = KeyedWriter(store, COUNTERS)
+        self._requests = KeyedWriter(store, stored.EXERCISE_REQUESTS)
+        self._counters = KeyedWriter(store, stored.COUNTERS)
 
     def write(self, catalogue: Catalogue, accounts: Accounts) -> None:
         requests = accounts.requests

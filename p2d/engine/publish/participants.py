@@ -6,9 +6,9 @@ it. The rows of market makers' obligations are public, and also keep the time co
 across a restart.
 """
 
-from typing import Any, Final
+from typing import Final
 
-from p2d.engine.liveness import Liveness
+from p2d.engine.liveness import Liveness, Presence
 from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference import session as steps
 from p2d.engine.reference.options import Option
@@ -16,10 +16,9 @@ from p2d.engine.reference.registry import Registry, Removed
 from p2d.engine.reference.session import TradingSession
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.obligations import Key, Obligation, Obligations, TimeKept
+from p2d.scheme import stored
 from p2d.scheme.definitions import Definitions, LoginDefinition, master_names
-from p2d.scheme.private import PRESENCES, SIGHTS
 from p2d.scheme.rules import RfsRules
-from p2d.scheme.streams import MM, P2D_USERS, RFS_INFO
 from p2d.scheme.units import divide_rounding
 
 _WHOLE: Final = 100_00  # percent, to two places
@@ -30,10 +29,10 @@ class LoginRows:
     """The tables of logins, of RFS providers, and of the least amounts in RFS."""
 
     def __init__(self, store: RowStore) -> None:
-        self._users = KeyedWriter(store, P2D_USERS["users"])
-        self._providers = KeyedWriter(store, RFS_INFO["lp_users"])
-        self._minimums = KeyedWriter(store, RFS_INFO["base_contract_min_amount"])
-        self._sights = KeyedWriter(store, SIGHTS)
+        self._users = KeyedWriter(store, stored.LOGINS)
+        self._providers = KeyedWriter(store, stored.RFS_PROVIDERS)
+        self._minimums = KeyedWriter(store, stored.RFS_MINIMUMS)
+        self._sights = KeyedWriter(store, stored.SIGHTS)
 
     def sight_changes(self, login: str) -> int:
         """Count how often the set of rows that this login may see has changed."""
@@ -81,19 +80,17 @@ class PresenceRows:
     """The private table of the logins that Cancel on Disconnect watches."""
 
     def __init__(self, store: RowStore) -> None:
-        self._rows = KeyedWriter(store, PRESENCES)
+        self._rows = KeyedWriter(store, stored.PRESENCES)
 
-    def write(self, liveness: Liveness) -> None:
-        for presence in liveness.changed:
-            self._rows.put(
-                login=presence.login.name,
-                is_active=int(presence.is_active),
-                is_beating=int(presence.is_beating),
-                is_attended=int(presence.is_attended),
-                is_waiting=int(presence.is_waiting),
-                heard=presence.heard_ns or None,
-            )
-        liveness.changed = {}
+    def write(self, presence: Presence) -> None:
+        self._rows.put(
+            login=presence.login.name,
+            is_active=int(presence.is_active),
+            is_beating=int(presence.is_beating),
+            is_attended=int(presence.is_attended),
+            is_waiting=int(presence.is_waiting),
+            heard=presence.heard_ns or None,
+        )
 
     def forget(self) -> None:
         for row in self._rows.live_rows():
@@ -114,34 +111,31 @@ class PresenceRows:
 
 
 class ObligationRows:
-    """The tables of FORTS_MM_REPL, with a row for each market maker's obligation."""
+    """The table with a row for each market maker's obligation."""
 
     def __init__(self, store: RowStore) -> None:
-        self._tables = [KeyedWriter(store, MM[name]) for name in ("fut_MM_info", "opt_MM_info")]
+        self._rows = KeyedWriter(store, stored.OBLIGATIONS)
 
-    def write(self, obligations: Obligations, session: TradingSession) -> None:
-        if obligations.are_reassigned:
-            for table in self._tables:
-                for row in sorted(table.live_rows(), key=_obligation_key):
-                    if _obligation_key(row) not in obligations.in_force:
-                        _retire(table, row, obligations.tallies.get(_obligation_key(row)))
-        for obligation in obligations.changed:
-            self._tables[obligation.market.instrument.section].put(
-                **_obligation_row(obligation, session)
-            )
-        obligations.changed, obligations.are_reassigned = {}, False
+    def write(self, key: Key, obligations: Obligations, session: TradingSession) -> None:
+        """A lapsed obligation's row is marked, and is deleted once its session has ended."""
+        if key in obligations.in_force:
+            self._rows.put(**_obligation_row(obligations.in_force[key], session))
+        elif key not in obligations.tallies:
+            self._rows.delete(key)
+        elif row := self._rows.get(key):
+            self._rows.put(**(row | _tally(obligations.tallies[key]) | {"active_sign": 1}))
 
     def restore(self, obligations: Obligations, catalogue: Catalogue) -> None:
-        for table in self._tables:
-            for row in table.live_rows():
-                tally = obligations.tallies[_obligation_key(row)] = TimeKept()
-                tally.open_ns, tally.kept_ns = row["_open_ns"], row["_kept_ns"]
-                tally.counted_ns, tally.is_kept = row["_counted"] or 0, not row["spread_sign"]
-                market = catalogue.markets_by_id.get(row["isin_id"])
-                option = None if market is None else market.instrument
-                if isinstance(option, Option) and not row["active_sign"]:
-                    key = (row["client_code"], row["agmt_id"], option.series.code)
-                    obligations.central_strikes[key] = row["_central_strike"]
+        for row in self._rows.live_rows():
+            account, agreement = row["client_code"], row["agmt_id"]
+            tally = obligations.tallies[account, agreement, row["isin_id"]] = TimeKept()
+            tally.open_ns, tally.kept_ns = row["_open_ns"], row["_kept_ns"]
+            tally.counted_ns, tally.is_kept = row["_counted"] or 0, not row["spread_sign"]
+            market = catalogue.markets_by_id.get(row["isin_id"])
+            option = None if market is None else market.instrument
+            if isinstance(option, Option) and not row["active_sign"]:
+                key = (account, agreement, option.series.code)
+                obligations.central_strikes[key] = row["_central_strike"]
         obligations.assign()
 
 
@@ -161,18 +155,6 @@ def _letter(flag: bool) -> str:
     return "Y" if flag else "N"
 
 
-def _obligation_key(row: dict[str, Any]) -> Key:
-    return (row["client_code"], row["agmt_id"], row["isin_id"])
-
-
-def _retire(table: KeyedWriter, row: dict[str, Any], tally: TimeKept | None) -> None:
-    """Mark the row of a lapsed obligation, or delete it once its session has ended."""
-    if tally is None:
-        table.delete(_obligation_key(row))
-    else:
-        table.put(**(row | _tally(tally) | {"active_sign": 1}))
-
-
 def _tally(tally: TimeKept) -> dict[str, object]:
     return {
         "percent_time": divide_rounding(tally.kept_ns * _WHOLE, tally.open_ns or 1),
@@ -189,6 +171,7 @@ def _obligation_row(obligation: Obligation, session: TradingSession) -> dict[str
         "client_code": terms.account,
         "agmt_id": terms.agreement,
         "isin_id": instrument.id,
+        "isin_type": instrument.kind,
         "sess_id": session.id,
         "mm_spread": terms.spread,
         "mm_amount": terms.amount,

@@ -17,14 +17,13 @@ from p2d.engine.reference.registry import Registry
 from p2d.engine.reference.session import TradingSession, moment_ns
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
-from p2d.scheme import flags
+from p2d.scheme import flags, stored
 from p2d.scheme.definitions import (
     BondDefinition,
     SeriesDefinition,
     UnderlyingDefinition,
     broker_account,
 )
-from p2d.scheme.streams import FUTINFO, INFO
 from p2d.scheme.units import PRICE_PLACES, PRICE_SCALE, to_text
 
 _USD_KEY: Final = (1,)
@@ -52,16 +51,16 @@ class ReferenceRows:
     """The tables of sessions, underlyings, instruments, accounts, risk terms and the dollar."""
 
     def __init__(self, store: RowStore) -> None:
-        self._sessions = SessionWriter(store, FUTINFO["session"])
-        self._underlyings = KeyedWriter(store, FUTINFO["fut_vcb"])
-        self._instruments = KeyedWriter(store, FUTINFO["fut_instruments"])
-        self._contents = SessionWriter(store, FUTINFO["fut_sess_contents"])
-        self._legs = SessionWriter(store, FUTINFO["multileg_dict"])
-        self._brokers = KeyedWriter(store, FUTINFO["diler"])
-        self._clients = KeyedWriter(store, FUTINFO["investr"])
-        self._usd = KeyedWriter(store, FUTINFO["usd_online"])
-        self._underlying_risks = KeyedWriter(store, INFO["base_contracts_params"])
-        self._future_risks = KeyedWriter(store, INFO["futures_params"])
+        self._sessions = SessionWriter(store, stored.SESSION_TIMES)
+        self._underlyings = KeyedWriter(store, stored.UNDERLYINGS)
+        self._instruments = KeyedWriter(store, stored.FUTURES)
+        self._contents = SessionWriter(store, stored.SESSION_FUTURES)
+        self._legs = SessionWriter(store, stored.SESSION_LEGS)
+        self._brokers = KeyedWriter(store, stored.BROKERS)
+        self._clients = KeyedWriter(store, stored.CLIENTS)
+        self._usd = KeyedWriter(store, stored.USD_RATE)
+        self._underlying_risks = KeyedWriter(store, stored.UNDERLYING_RISKS)
+        self._future_risks = KeyedWriter(store, stored.FUTURE_RISKS)
 
     def write_accounts(self, registry: Registry) -> None:
         self._brokers.replace_all(
@@ -121,10 +120,10 @@ class BondRows:
     """The tables of bonds, which only repeat the definitions. Bonds move no money."""
 
     def __init__(self, store: RowStore) -> None:
-        self._bonds = KeyedWriter(store, FUTINFO["fut_bond_registry"])
-        self._conversions = KeyedWriter(store, FUTINFO["fut_bond_isin"])
-        self._coupons = KeyedWriter(store, FUTINFO["fut_bond_nkd"])
-        self._repayments = KeyedWriter(store, FUTINFO["fut_bond_nominal"])
+        self._bonds = KeyedWriter(store, stored.BONDS)
+        self._conversions = KeyedWriter(store, stored.BOND_CONVERSIONS)
+        self._coupons = KeyedWriter(store, stored.BOND_COUPONS)
+        self._repayments = KeyedWriter(store, stored.BOND_REPAYMENTS)
 
     def write(self, registry: Registry) -> None:
         bonds = registry.definitions.bonds

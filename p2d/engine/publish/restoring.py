@@ -18,17 +18,21 @@ from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
+from p2d.scheme import stored
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.model import Kind
-from p2d.scheme.private import BARS, HALTS, LOTS, POSITION_LIMITS, PROHIBITIONS, REMOVALS
-from p2d.scheme.streams import POS
 
 _ACCOUNT_COLUMNS: Final = ("client_code", "broker_code", "account")
 _LOGIN_COLUMNS: Final = ("login", "user_id")
 # An account that has a row in one of these cannot be removed, which restoring them will show.
-_HOLDINGS: Final = (POS["position"], LOTS)
+_HOLDINGS: Final = (stored.POSITIONS, stored.LOTS)
 # The column by which each kind of restriction names an instrument.
-_TARGETS: Final = {HALTS: "target", BARS: "target", POSITION_LIMITS: "target", PROHIBITIONS: "isin"}
+_TARGETS: Final = {
+    stored.HALTS: "target",
+    stored.BARS: "target",
+    stored.POSITION_LIMITS: "target",
+    stored.PROHIBITIONS: "isin",
+}
 
 
 class Lookup:
@@ -71,11 +75,11 @@ class RemovalRows:
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
-        self._log = LogWriter(store, REMOVALS)
+        self._log = LogWriter(store, stored.REMOVALS)
         self._account_revisions: dict[str, int] = {}
         self._logins_last_ids: dict[str, int] = {}
-        for raw in store.saved.load(REMOVALS):
-            row = by_name(REMOVALS, raw)
+        for raw in store.saved.load(stored.REMOVALS):
+            row = by_name(stored.REMOVALS, raw)
             self._note(row["kind"], row["code"], row["replRev"], row["last_order_id"])
 
     def revision_of(self, account_code: str) -> int:

@@ -24,9 +24,8 @@ from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Delivery
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Portfolio
+from p2d.scheme import stored
 from p2d.scheme.definitions import USD
-from p2d.scheme.private import CLEARED_CONTRACTS
-from p2d.scheme.streams import CLMONEY, CLR, FUTINFO, SECTIONS
 from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
 
 _RATE_TO_FIVE_PLACES: Final = 10
@@ -39,41 +38,38 @@ class ClearingRows:
     """The tables in which intraday and main clearings report their results."""
 
     def __init__(self, store: RowStore) -> None:
-        # Each of these lists has a table for futures, and then one for options.
-        self._intraday = [KeyedWriter(store, each.intraday_margin) for each in SECTIONS]
-        self._positions = [LogWriter(store, each.cleared_positions) for each in SECTIONS]
-        self._prices = [[LogWriter(store, t) for t in each.settlements] for each in SECTIONS]
-        self._money = [LogWriter(store, stream["money_clearing"]) for stream in (CLMONEY, CLR)]
-        self._rates = LogWriter(store, CLR["clr_rate"])
-        self._contracts = LogWriter(store, CLEARED_CONTRACTS)
+        self._intraday = KeyedWriter(store, stored.INTRADAY_MARGINS)
+        self._positions = LogWriter(store, stored.CLEARED_POSITIONS)
+        self._prices = LogWriter(store, stored.SETTLEMENTS)
+        self._money = LogWriter(store, stored.CLEARED_MONEY)
+        self._rates = LogWriter(store, stored.CLEARING_RATES)
+        self._contracts = LogWriter(store, stored.CLEARED_CONTRACTS)
         # During a clearing, each contract's terms wait here for the next session's deposits.
         self._cleared_terms: dict[str, dict[str, object]] = {}
 
     def write_intraday(self, accounts: Accounts) -> None:
         for position in _margined_positions(accounts):
-            self._intraday[position.instrument.kind].put(
+            self._intraday.put(
+                isin_type=position.instrument.kind,
                 isin_id=position.instrument.id,
                 client_code=position.account_code,
                 vm_intercl=position.margin_paid,
             )
 
     def restore(self, accounts: Accounts) -> None:
-        for intraday in self._intraday:
-            for row in intraday.live_rows():
-                position = accounts.portfolios[row["client_code"]].positions[row["isin_id"]]
-                position.margin_paid = row["vm_intercl"]
+        for row in self._intraday.live_rows():
+            position = accounts.portfolios[row["client_code"]].positions[row["isin_id"]]
+            position.margin_paid = row["vm_intercl"]
 
     def write_main(
         self, catalogue: Catalogue, accounts: Accounts, index_values: dict[str, tuple[int, int]]
     ) -> None:
         session_id, day_ns = catalogue.session.id, moment_ns(catalogue.session.day)
-        for intraday in self._intraday:
-            intraday.replace_all([])
+        self._intraday.replace_all([])
         for market in catalogue.markets.values():
             instrument = market.instrument
             self._cleared_terms[instrument.isin] = _terms(market, session_id)
-            for prices in self._prices[instrument.section]:
-                prices.add(sess_id=session_id, date_clr=day_ns, **_settlement(instrument))
+            self._prices.add(sess_id=session_id, date_clr=day_ns, **_settlement(instrument))
         dollar = {USD: (catalogue.usd_rate, catalogue.now_ns)} if catalogue.usd_rate else {}
         for name, (rate, fixed_ns) in (dollar | index_values).items():
             self._rates.add(
@@ -89,21 +85,20 @@ class ClearingRows:
         self._write_contracts(catalogue)
         for funds in accounts.ledger.all_funds():
             result = funds.variation_margin + funds.premium - funds.fees
-            for rows in self._money:
-                rows.add(
-                    client_code=funds.code,
-                    share=_level(funds),
-                    amount_beg=funds.opening_money,
-                    vm=funds.variation_margin,
-                    pay=funds.money - funds.opening_money - result,
-                    premium=saturated(funds.premium),
-                    fee_fut=funds.fees - funds.option_fees,
-                    fee_opt=funds.option_fees,
-                    go=saturated(funds.required_margin()),
-                    amount_end=funds.money,
-                    free=saturated(funds.free()),
-                    _sess_id=session_id,
-                )
+            self._money.add(
+                client_code=funds.code,
+                share=_level(funds),
+                amount_beg=funds.opening_money,
+                vm=funds.variation_margin,
+                pay=funds.money - funds.opening_money - result,
+                premium=saturated(funds.premium),
+                fee_fut=funds.fees - funds.option_fees,
+                fee_opt=funds.option_fees,
+                go=saturated(funds.required_margin()),
+                amount_end=funds.money,
+                free=saturated(funds.free()),
+                _sess_id=session_id,
+            )
 
     def _write_contracts(self, catalogue: Catalogue) -> None:
         for isin, terms in self._cleared_terms.items():
@@ -124,7 +119,8 @@ class ClearingRows:
             exchange_fees = sum([position.exchange_fees for position in group])
             clearing_fees = sum([position.clearing_fees for position in group])
             so_far = sum([position.earlier_margin + position.margin_paid for position in group])
-            self._positions[group[0].instrument.kind].add(
+            self._positions.add(
+                isin_type=group[0].instrument.kind,
                 isin_id=isin_id,
                 sess_id=catalogue.session.id,
                 isin=group[0].instrument.isin,
@@ -144,7 +140,7 @@ class DeliveryRows:
     """The log of what each client had to deliver or pay for, other than in cash settlement."""
 
     def __init__(self, store: RowStore, registry: Registry) -> None:
-        self._rows = LogWriter(store, FUTINFO["delivery_report"])
+        self._rows = LogWriter(store, stored.DELIVERIES)
         self._spots = registry.spots
 
     def write(self, delivery: Delivery, session: TradingSession) -> None:
@@ -177,10 +173,10 @@ class DeliveryRows:
 
 
 class RunningMarginRows:
-    """The tables of FORTS_VM_REPL. `owed` has the accounts that are still to be written."""
+    """The table of running margin. `owed` has the accounts that are still to be written."""
 
     def __init__(self, store: RowStore) -> None:
-        self._tables = [KeyedWriter(store, section.running_margin) for section in SECTIONS]
+        self._rows = KeyedWriter(store, stored.RUNNING_MARGINS)
         self._prices: dict[int, tuple[int, int]] = {}
         self.owed: list[Portfolio] = []  # The last is written first.
 
@@ -203,8 +199,7 @@ class RunningMarginRows:
         while self.owed:
             self.write_slice(catalogue.session.id)
         keys = {(each.account_code, each.instrument.id) for each in _margined_positions(accounts)}
-        for table in self._tables:
-            table.keep_only(keys)
+        self._rows.keep_only(keys)
 
     def _write(self, position: Position, session_id: int) -> None:
         instrument = position.instrument
@@ -212,8 +207,8 @@ class RunningMarginRows:
             within_limits, real = self._prices[instrument.id]
             due = _due(position, within_limits)
             really_due = due if real == within_limits else _due(position, real)
-            row = [0, 0, 0, instrument.id, session_id, position.account_code, due, really_due]
-            self._tables[instrument.section].put_row(row)
+            code, kind = position.account_code, instrument.kind
+            self._rows.put_row([0, 0, 0, instrument.id, session_id, code, due, really_due, kind])
 
 
 def _level(funds: Funds) -> int:
@@ -222,13 +217,17 @@ def _level(funds: Funds) -> int:
 
 
 def _settlement(instrument: Instrument) -> dict[str, object]:
-    fields: dict[str, object] = {"isin": instrument.isin, "isin_id": instrument.id}
-    if not isinstance(instrument, Option):
-        return fields | {"settl_price": instrument.settlement_price}
-    series = instrument.series
-    years = series.years_from(series.priced_ns)
-    volatility = scaled_volatility(instrument, series.future.settlement_price, years)
-    return fields | {"volat": volatility, "theor_price": instrument.settlement_price}
+    fields: dict[str, object] = {
+        "isin": instrument.isin,
+        "isin_id": instrument.id,
+        "isin_type": instrument.kind,
+        "settl_price": instrument.settlement_price,
+    }
+    if isinstance(instrument, Option):
+        series = instrument.series
+        years = series.years_from(series.priced_ns)
+        fields["volat"] = scaled_volatility(instrument, series.future.settlement_price, years)
+    return fields
 
 
 def _terms(market: Market, session_id: int) -> dict[str, object]:

@@ -15,8 +15,9 @@ from p2d.engine.publish.orders import leg_prices
 from p2d.engine.publish.restoring import Lookup
 from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, loaded_u8, stored_u8
 from p2d.engine.reference.options import Option
-from p2d.engine.rfs.board import Board, Fine, Fines
+from p2d.engine.rfs.board import Board, Fines
 from p2d.engine.rfs.streams import (
+    Fine,
     IndicativeTrade,
     Quote,
     QuoteEvent,
@@ -29,10 +30,8 @@ from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.events import DealEvent
 from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.order import Origin
-from p2d.scheme import flags
+from p2d.scheme import flags, stored
 from p2d.scheme.model import Table
-from p2d.scheme.private import RFS_PROVIDERS, RFS_QUOTES, RFS_TRADES
-from p2d.scheme.streams import RFS_FINESLEVEL, RFS_PENALTY, RFS_USERMARKETDATA
 from p2d.scheme.units import KOPECKS_TO_FIVE_PLACES
 
 # A table keeps this many empty slots. Beyond that, the one that was emptied first is deleted.
@@ -72,12 +71,12 @@ class RfsBoardRows:
     """The logs and the slots of streams and quotes."""
 
     def __init__(self, store: RowStore) -> None:
-        self._stream_log = LogWriter(store, RFS_USERMARKETDATA["streams_log"])
-        self._quote_log = LogWriter(store, RFS_USERMARKETDATA["quotes_log"])
-        self._streams = _SlotTable(store, RFS_USERMARKETDATA["streams"])
-        self._best_quotes = _SlotTable(store, RFS_USERMARKETDATA["quotes"])
-        self._all_quotes = KeyedWriter(store, RFS_QUOTES)
-        self._providers = KeyedWriter(store, RFS_PROVIDERS)
+        self._stream_log = LogWriter(store, stored.RFS_STREAM_LOG)
+        self._quote_log = LogWriter(store, stored.RFS_QUOTE_LOG)
+        self._streams = _SlotTable(store, stored.RFS_STREAMS)
+        self._best_quotes = _SlotTable(store, stored.RFS_BEST_QUOTES)
+        self._all_quotes = KeyedWriter(store, stored.RFS_QUOTES)
+        self._providers = KeyedWriter(store, stored.RFS_STREAM_PROVIDERS)
         self._changed_streams: dict[RfsStream, None] = {}
         self._changed_quotes: dict[Quote, None] = {}
 
@@ -137,11 +136,11 @@ class RfsTradeRows:
     """The tables of indicative trades, and of the deals that come of them."""
 
     def __init__(self, store: RowStore) -> None:
-        self._trades = LogWriter(store, RFS_USERMARKETDATA["user_qdeal"])
-        self._states = LogWriter(store, RFS_USERMARKETDATA["user_qdeal_state"])
-        self._deals = LogWriter(store, RFS_USERMARKETDATA["user_deal"])
-        self._multileg_deals = LogWriter(store, RFS_USERMARKETDATA["user_multileg_deal"])
-        self._pending = KeyedWriter(store, RFS_TRADES)
+        self._trades = LogWriter(store, stored.RFS_TRADE_LOG)
+        self._states = LogWriter(store, stored.RFS_TRADE_STATES)
+        self._deals = LogWriter(store, stored.RFS_DEALS)
+        self._multileg_deals = LogWriter(store, stored.RFS_MULTILEG_DEALS)
+        self._pending = KeyedWriter(store, stored.RFS_TRADES)
 
     def write(self, event: TradeEvent, session_id: int, now_ns: int) -> None:
         trade = event.trade
@@ -199,11 +198,11 @@ class RfsFineRows:
     """The tables of fines for indicative trades that fail, and of the sanctions that follow."""
 
     def __init__(self, store: RowStore) -> None:
-        self._levels = KeyedWriter(store, RFS_FINESLEVEL["fines_level"])
-        self._sanctions = LogWriter(store, RFS_PENALTY["penalty_log"])
+        self._levels = KeyedWriter(store, stored.RFS_FINES)
+        self._sanctions = LogWriter(store, stored.RFS_SANCTIONS)
 
-    def write(self, fines: Fines, session_id: int) -> None:
-        for fine in fines.changed:
+    def write(self, events: RfsEvents, session_id: int) -> None:
+        for fine in events.fines:
             self._levels.put(
                 **_subject(fine),
                 fine_level=fine.level,
@@ -211,7 +210,7 @@ class RfsFineRows:
                 _is_sanctioned=int(fine.is_sanctioned),
                 _last_refusal=fine.last_refusal_ns,
             )
-        for sanction in fines.sanctions:
+        for sanction in events.sanctions:
             self._sanctions.add(
                 **_subject(sanction.fine),
                 quotes_deleted=1,
@@ -221,7 +220,6 @@ class RfsFineRows:
                 penalty_end_ns=sanction.ends_ns,
                 sess_id=session_id,
             )
-        fines.changed, fines.sanctions = [], []
 
     def restore(self, fines: Fines) -> None:
         for row in self._levels.live_rows():

@@ -220,6 +220,11 @@ class KeyedWriter(Writer):
     def live_keys(self) -> list[tuple[Any, ...]]:
         return list(self._live)
 
+    def keys_by(self, column: str) -> list[tuple[Any, ...]]:
+        """Return the live rows' keys, sorted by this column."""
+        position = self._positions[column]
+        return sorted(self._live, key=lambda key: self._row_of(self._live[key])[position])
+
     def forget_rows(self) -> None:
         self._live, self.tombstones = {}, array("q")
 

@@ -1,4 +1,4 @@
-"""The private rows from which the session, the contracts and the series of options are restored.
+"""The rows from which the session, the contracts and the series of options are restored.
 
 A contract's row has the definition on which it trades, since new terms wait for a main clearing and
 the old ones may be gone from the reference data by then. The row stays when the contract expires or
@@ -13,9 +13,10 @@ from p2d.engine.publish.rows import KeyedWriter, RowStore
 from p2d.engine.reference.instruments import Instrument, Multileg, Spot
 from p2d.engine.reference.options import Option, Series
 from p2d.engine.reference.registry import DefinitionConflict, Registry, refusal_of_absence
-from p2d.engine.reference.session import TradingSession, moment_ns
+from p2d.engine.reference.session import STEP_KEYS, TradingSession, moment_ns
 from p2d.engine.trading.catalogue import Catalogue, IsinIds
 from p2d.engine.trading.market import Market
+from p2d.scheme import stored
 from p2d.scheme.definitions import (
     Curve,
     FutureDefinition,
@@ -23,7 +24,6 @@ from p2d.scheme.definitions import (
     SeriesDefinition,
     UnderlyingDefinition,
 )
-from p2d.scheme.private import CONTRACTS, SERIES, SESSIONS
 
 _decode_definition: Final = msgspec.json.Decoder(
     tuple[FutureDefinition, UnderlyingDefinition]
@@ -32,12 +32,12 @@ _decode_multileg: Final = msgspec.json.Decoder(tuple[MultilegDefinition, int, in
 
 
 class SessionRows:
-    """The private tables of sessions, contracts and series."""
+    """The tables of sessions, contracts and series."""
 
     def __init__(self, store: RowStore) -> None:
-        self._sessions = KeyedWriter(store, SESSIONS)
-        self._contracts = KeyedWriter(store, CONTRACTS)
-        self._series = KeyedWriter(store, SERIES)
+        self._sessions = KeyedWriter(store, stored.SESSIONS)
+        self._contracts = KeyedWriter(store, stored.CONTRACTS)
+        self._series = KeyedWriter(store, stored.SERIES)
 
     def write_session(self, session: TradingSession) -> None:
         self._sessions.put(
@@ -45,7 +45,7 @@ class SessionRows:
             schedule=session.calendar.schedule.name,
             eve=moment_ns(session.eve),
             day=moment_ns(session.day),
-            step=session.step,
+            step=STEP_KEYS[session.step],
             is_suspended=int(session.is_suspended),
             assigned=session.assigned_ns,
             first_rev=session.first_revision,

@@ -3,6 +3,9 @@
 The resting orders are always the snapshot plus the order log above its `logRev`. A snapshot is
 taken each minute, or sooner if the log grows long, and writes only the orders that have changed
 since the last. Most orders come and go between two snapshots, and appear in neither.
+
+An order's place in its queue is its `priority`: the revision of the log row that put it there. So
+the log needs no column for it, and it does not depend on the order's id.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,12 +21,10 @@ from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import OrderEvent, addition
 from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.order import TO_NOBODY, Addressing, MultilegOrder, Order, Origin, new_order
-from p2d.scheme import flags
+from p2d.scheme import flags, stored
 from p2d.scheme.commit import RawRow, Saved
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.model import Table
-from p2d.scheme.private import MULTILEG_ORDERS, ORDER_EVENTS
-from p2d.scheme.streams import FUTURES, SECTIONS
 from p2d.scheme.units import MINUTE_NS
 
 INTERVAL_NS: Final = MINUTE_NS
@@ -34,13 +35,7 @@ LOG_ROWS_PER_ORDER: Final = 20
 # This bounds the dead rows that a start reads. A listener behind a purge reloads the table.
 MAX_TOMBSTONES: Final = 50_000
 
-# Both lists go by the kind of instrument.
-ORDER_TABLES: Final = [*[section.order_book["orders"] for section in SECTIONS], MULTILEG_ORDERS]
-_LOGS: Final = [
-    *[section.trade["orders_log"] for section in SECTIONS],
-    FUTURES.trade["multileg_orders_log"],
-]
-_INFO_KEY: Final = (1,)
+_FILL_FIELDS: Final = ("moment", "xstatus", "amount", "amount_rest")
 
 
 class BookSnapshot:
@@ -49,10 +44,11 @@ class BookSnapshot:
     def __init__(self, store: RowStore, history: HistoryRows) -> None:
         self._store = store
         self._history = history
-        self._orders = [CompactWriter(store, table) for table in ORDER_TABLES]
-        self._infos = [KeyedWriter(store, section.order_book["info"]) for section in SECTIONS]
-        # Orders above this id are new, and are found at the end of the matcher's orders.
+        self._orders = CompactWriter(store, stored.RESTING_ORDERS)
+        self._snapshots = KeyedWriter(store, stored.SNAPSHOTS)
+        # The last snapshot has no order above this id, and no log row above this revision.
         self._taken_at_order_id = 0
+        self._taken_at_revision = 0
         self._last_fills: dict[int, OrderEvent] = {}
         self._gone: list[int] = []
         self._log_rows = 0
@@ -70,22 +66,19 @@ class BookSnapshot:
         return self._log_rows >= max(MAX_LOG_ROWS, LOG_ROWS_PER_ORDER * len(matcher.orders))
 
     def take(self, catalogue: Catalogue, matcher: Matcher, log_head: int) -> None:
-        for orders in self._orders:
-            if len(orders.tombstones) > MAX_TOMBSTONES:
-                self._history.purge_tombstones(orders)
-            for order_id in self._gone:
-                orders.delete((order_id,))
+        if len(self._orders.tombstones) > MAX_TOMBSTONES:
+            self._history.purge_tombstones(self._orders)
+        for order_id in self._gone:
+            self._orders.delete((order_id,))
         self._gone = []
         for order in self._changed_orders(matcher):
             event = self._last_fills.get(order.id) or addition(order)
             self._write_order(event, catalogue.session.id)
-        for section in SECTIONS:
-            revision = max(log_head, self._history.horizon(section.trade["orders_log"]))
-            self._infos[section.kind].put(
-                infoID=_INFO_KEY[0], logRev=revision, moment=catalogue.now_ns
-            )
+        for kind in (flags.FUTURE, flags.OPTION):
+            revision = max(log_head, self._history.order_log_horizon(kind))
+            self._snapshots.put(isin_type=kind, infoID=1, logRev=revision, moment=catalogue.now_ns)
         self._last_fills, self._log_rows = {}, 0
-        self._taken_at_order_id = matcher.last_order_id
+        self._taken_at_order_id, self._taken_at_revision = matcher.last_order_id, log_head
         self.due_ns = catalogue.now_ns + INTERVAL_NS
 
     def note_gone(self, order_id: int) -> None:
@@ -97,14 +90,14 @@ class BookSnapshot:
         """Return when the order was last filled or added. Ask before a snapshot finds it gone."""
         if order.id in self._last_fills:
             return self._last_fills[order.id].moment_ns
-        row = self._orders[order.market.instrument.kind].get((order.id,))
+        row = self._orders.get((order.id,))
         return order.added_ns if row is None else int(row["moment"])
 
     def _changed_orders(self, matcher: Matcher) -> list[Order]:
-        """Return the resting orders that were filled or added since the last snapshot, by id."""
+        """Return the resting orders that were filled or added since the last snapshot."""
         added: list[Order] = []
         for order in reversed(matcher.orders.values()):
-            if order.id <= self._taken_at_order_id:
+            if order.priority <= self._taken_at_revision:
                 break
             added.append(order)
         added.reverse()
@@ -114,8 +107,7 @@ class BookSnapshot:
     def _write_order(self, event: OrderEvent, session_id: int) -> None:
         order, addressing = event.order, event.order.addressing
         status = event.status & ~flags.STATUS_LAST_OF_COMMAND
-        legs = {"_near_price": order.agreed_near_price} if isinstance(order, MultilegOrder) else {}
-        self._orders[order.market.instrument.kind].put(
+        self._orders.put(
             id_ord=order.id,
             sess_id=session_id,
             client_code=order.portfolio.account.code,
@@ -142,59 +134,56 @@ class BookSnapshot:
             init_moment=order.added_ns,
             init_amount=order.amount,
             _local_stamp=order.origin.local_stamp_ns,
-            **legs,
+            isin_type=order.market.instrument.kind,
+            priority=order.priority,
+            near_price=order.agreed_near_price if isinstance(order, MultilegOrder) else 0,
         )
 
     def restore(self, matcher: Matcher, lookup: Lookup) -> None:
-        """Rebuild the books. Ids rise with time, so their order is the order of the queues.
+        """Rebuild the books, by priority.
 
         A row stays packed until its order's turn, as all of them unpacked would outweigh the books.
         """
+        info = self._snapshots.get((flags.FUTURE,))
+        if info is None:
+            return
+        self.due_ns = info["moment"] + INTERVAL_NS
+        self._taken_at_revision = info["logRev"]
+        self._log_rows = self._store.saved.count(stored.ORDER_EVENTS, info["logRev"])
         additions: dict[int, bytes] = {}
         fills: dict[int, bytes] = {}
-        for order_id in self._read_logs(additions, fills):
+        for order_id in self._read_log(additions, fills):
             added, filled = additions.pop(order_id, None), fills.pop(order_id, None)
-            row = self._saved_row(order_id) if added is None else _logged_row(added)
+            row = self._orders.get((order_id,)) if added is None else _unpacked(added)
+            assert row is not None
             if filled is not None:
-                row.update(_logged_row(filled))
-            order = _order(order_id, row, lookup)
+                fill = _unpacked(filled)
+                row.update({name: fill[name] for name in _FILL_FIELDS})
+            order = _order(row, lookup)
             matcher.rest(order)
             if filled is not None:
                 self._last_fills[order_id] = OrderEvent(
                     order, flags.FILLED, row["amount"], order.rest, row["xstatus"], row["moment"]
                 )
 
-    def _read_logs(self, additions: dict[int, bytes], fills: dict[int, bytes]) -> list[int]:
-        """Collect the additions and last fills since the snapshot. Return the live ids, sorted."""
-        saved = self._store.saved
-        live: set[int] = {key[0] for orders in self._orders for key in orders.live_keys()}
+    def _read_log(self, additions: dict[int, bytes], fills: dict[int, bytes]) -> list[int]:
+        """Collect the additions and last fills since the snapshot. Return the live ids in turn."""
+        live = dict.fromkeys([order_id for (order_id,) in self._orders.keys_by("priority")])
         self._taken_at_order_id = max(live, default=0)
-        for kind, log in enumerate(_LOGS):
-            info = self._infos[flags.FUTURE if kind == flags.MULTILEG else kind].get(_INFO_KEY)
-            if info is None:
-                continue
-            self.due_ns = info["moment"] + INTERVAL_NS
-            if kind == flags.FUTURE:
-                self._log_rows = saved.count(ORDER_EVENTS, info["logRev"])
-            at = log.positions
-            for raw in saved.load_order_log(log, info["logRev"], self._taken_at_order_id):
-                order_id = raw[at["id_ord"]]
-                if raw[at["action"]] == flags.ADDED:
-                    live.add(order_id)
-                    additions[order_id] = msgspec.msgpack.encode((kind, raw))
-                elif raw[at["amount_rest"]]:
-                    fills[order_id] = msgspec.msgpack.encode((kind, raw))
-                else:
-                    live.remove(order_id)
-                    self.note_gone(order_id)
-        return sorted(live)
-
-    def _saved_row(self, order_id: int) -> dict[str, Any]:
-        for orders in self._orders:
-            row = orders.get((order_id,))
-            if row is not None:
-                return row
-        raise KeyError(order_id)
+        at = stored.LOGGED_ORDERS.positions
+        for raw in self._store.saved.load_order_log(
+            self._taken_at_revision, self._taken_at_order_id
+        ):
+            order_id = raw[at["id_ord"]]
+            if raw[at["action"]] == flags.ADDED:
+                live[order_id] = None
+                additions[order_id] = msgspec.msgpack.encode(raw)
+            elif raw[at["amount_rest"]]:
+                fills[order_id] = msgspec.msgpack.encode(raw)
+            else:
+                del live[order_id]
+                self.note_gone(order_id)
+        return list(live)
 
 
 class TrialTables:
@@ -212,10 +201,10 @@ class TrialTables:
 
     def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
         rows = self._saved.load(table, after)
-        return self._sampled(table, rows) if table in ORDER_TABLES else rows
+        return self._sampled(table, rows) if table is stored.RESTING_ORDERS else rows
 
-    def load_order_log(self, log: Table, after: int, last_old_id: int) -> Iterable[RawRow]:
-        return self._sampled(log, self._saved.load_order_log(log, after, last_old_id))
+    def load_order_log(self, after: int, last_old_id: int) -> Iterable[RawRow]:
+        return self._sampled(stored.LOGGED_ORDERS, self._saved.load_order_log(after, last_old_id))
 
     def count(self, table: Table, after: int) -> int:
         return self._saved.count(table, after)
@@ -230,20 +219,11 @@ class TrialTables:
                 yield row
 
 
-def _logged_row(packed: bytes) -> dict[str, Any]:
-    """Return a row of a log under the names that the snapshot has for its fields."""
-    kind, raw = msgspec.msgpack.decode(packed)
-    row = by_name(_LOGS[kind], raw)
-    if kind == flags.MULTILEG:
-        row["_near_price"] = row["price"] if row["broker_to"] else 0
-        row["price"] = row["rate_price"]
-    if row["action"] == flags.ADDED:
-        row["init_moment"], row["init_amount"] = row["moment"], row["amount"]
-        row["_local_stamp"] = row["local_stamp"]
-    return row
+def _unpacked(packed: bytes) -> dict[str, Any]:
+    return by_name(stored.LOGGED_ORDERS, msgspec.msgpack.decode(packed))
 
 
-def _order(order_id: int, row: dict[str, Any], lookup: Lookup) -> Order:
+def _order(row: dict[str, Any], lookup: Lookup) -> Order:
     master = "" if row["asp"] == row["login_from"] else intern(row["asp"])
     order = new_order(
         lookup.portfolio(row["client_code"], "resting orders"),
@@ -253,7 +233,8 @@ def _order(order_id: int, row: dict[str, Any], lookup: Lookup) -> Order:
         row["init_amount"],
         Origin(intern(row["login_from"]), row["_local_stamp"], master),
     )
-    order.id = order_id
+    order.id = row["id_ord"]
+    order.priority = row["priority"]
     order.rest = row["amount_rest"]
     order.added_ns = row["init_moment"]
     order.added_status = row["xstatus"]
@@ -272,7 +253,7 @@ def _order(order_id: int, row: dict[str, Any], lookup: Lookup) -> Order:
         order.addressing = TO_NOBODY
         order.type_bits |= flags.STATUS_NEGOTIATED | flags.XSTATUS_RFS
     if isinstance(order, MultilegOrder):
-        order.agree(row["xstatus"] & flags.STATUS_TRADE_MODES, row["_near_price"])
+        order.agree(row["xstatus"] & flags.STATUS_TRADE_MODES, row["near_price"])
     return order
 
 

@@ -53,7 +53,6 @@ class Instrument:
         self.id = future.isin_id
         self.isin = future.isin
         self.kind = FUTURE
-        self.section = FUTURE  # The streams of this section carry it.
         self.is_spot = False
         self.is_premium_style = False
         self.is_in_delivery = False  # It has ended, but for the shortfalls that were rolled in it.

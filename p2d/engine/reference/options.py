@@ -121,7 +121,7 @@ class Option(Instrument):
 
     def __init__(self, isin_id: int, series: Series, strike: int, is_put: bool) -> None:
         super().__init__(_terms(isin_id, series, strike, is_put), _tariff(series.future))
-        self.kind = self.section = OPTION
+        self.kind = OPTION
         self.is_premium_style = not series.definition.is_margined
         self.series = series
         self.strike = strike

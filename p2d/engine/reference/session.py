@@ -31,6 +31,21 @@ INTRADAY_ENDS: Final = 9
 MAIN_CLOSES: Final = 10
 MAIN_RESULTS: Final = 11
 
+# A step is saved by its key, so that a new one can be put between two others.
+STEP_KEYS: Final = (
+    "assigned",
+    "evening_opens",
+    "evening_closes",
+    "night",
+    "morning_opens",
+    "morning_closes",
+    "main_opens",
+    "intraday_stop",
+    "intraday_results",
+    "intraday_ends",
+    "main_closes",
+    "main_results",
+)
 STEP_NAMES: Final = (
     "session assigned",
     "evening trading",

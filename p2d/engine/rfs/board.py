@@ -11,16 +11,18 @@ reaches the sanction level until the decay reaches the lower release level.
 """
 
 from functools import partial
-from typing import Final, NamedTuple
+from typing import Final
 
-from p2d.engine.clock import NO_ALARM, ExchangeClock
+from p2d.engine.clock import ExchangeClock
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.rfs.streams import (
+    Fine,
     IndicativeTrade,
     Quote,
     QuoteEvent,
     RfsEvents,
     RfsStream,
+    Sanction,
     StreamEvent,
 )
 from p2d.engine.trading.matching import Matcher
@@ -171,30 +173,6 @@ class Board:
             self.remove(quote, flags.QUOTE_TIMED_OUT)
 
 
-class Fine:
-    """One account's level of fines in one underlying and kind of instrument, at `moment_ns`."""
-
-    def __init__(self, account_code: str, underlying: str, kind: int) -> None:
-        self.account_code = account_code
-        self.underlying = underlying
-        self.kind = kind  # It is published as `isin_type`.
-        self.level = 0
-        self.moment_ns = 0
-        self.is_sanctioned = False
-        self.last_refusal_ns: int | None = None
-        self.alarm = NO_ALARM
-
-    def key(self) -> tuple[str, str, int]:
-        return (self.account_code, self.underlying, self.kind)
-
-
-class Sanction(NamedTuple):
-    """The notice that a sanction has begun or has been prolonged."""
-
-    fine: Fine
-    ends_ns: int
-
-
 class Fines:
     """Every account's fines, and the sanctions that they lead to."""
 
@@ -203,9 +181,6 @@ class Fines:
         self._board = board
         self._rules = rules
         self._fines: dict[tuple[str, str, int], Fine] = {}
-        # These are not published yet.
-        self.changed: list[Fine] = []
-        self.sanctions: list[Sanction] = []
 
     def keep(self, fine: Fine) -> None:
         """Keep a fine, and wake when its sanction ends or, without one, when it is gone."""
@@ -240,7 +215,7 @@ class Fines:
         fine.level = min(fine.level + added, MAX_FINE_LEVEL)
         if fine.is_sanctioned or fine.level >= rules.sanction_level:
             fine.is_sanctioned = True
-            self.sanctions.append(Sanction(fine, self._next_ns(fine)))
+            self._board.events.sanctions.append(Sanction(fine, self._next_ns(fine)))
             barred = [
                 quote
                 for quote in self._board.quotes_in(fine.underlying, fine.account_code)
@@ -258,7 +233,7 @@ class Fines:
         now_ns = self._clock.now_ns
         decayed = (now_ns - fine.moment_ns) * self._rules.decay_per_minute // MINUTE_NS
         fine.level, fine.moment_ns = max(fine.level - decayed, 0), now_ns
-        self.changed.append(fine)
+        self._board.events.note_fine(fine)
 
     def _next_ns(self, fine: Fine) -> int:
         """Return when the level falls to release, or without a sanction to zero, rounding up."""

@@ -200,6 +200,30 @@ class TradeEvent(NamedTuple):
     providers_order_id: int
 
 
+class Fine:
+    """One account's level of fines in one underlying and kind of instrument, at `moment_ns`."""
+
+    def __init__(self, account_code: str, underlying: str, kind: int) -> None:
+        self.account_code = account_code
+        self.underlying = underlying
+        self.kind = kind  # It is published as `isin_type`.
+        self.level = 0
+        self.moment_ns = 0
+        self.is_sanctioned = False
+        self.last_refusal_ns: int | None = None
+        self.alarm = NO_ALARM
+
+    def key(self) -> tuple[str, str, int]:
+        return (self.account_code, self.underlying, self.kind)
+
+
+class Sanction(NamedTuple):
+    """The notice that a sanction has begun or has been prolonged."""
+
+    fine: Fine
+    ends_ns: int
+
+
 class RfsEvents:
     """What has happened in RFS and is not published yet."""
 
@@ -209,6 +233,8 @@ class RfsEvents:
         self.quotes: list[QuoteEvent] = []
         self.trades: list[TradeEvent] = []
         self.deadlines: list[IndicativeTrade] = []
+        self.fines: list[Fine] = []
+        self.sanctions: list[Sanction] = []  # Each comes with a change of its fine.
 
     def note_stream(self, event: StreamEvent) -> None:
         self.is_empty = False
@@ -226,6 +252,11 @@ class RfsEvents:
         self.is_empty = False
         self.deadlines.append(trade)
 
+    def note_fine(self, fine: Fine) -> None:
+        self.is_empty = False
+        self.fines.append(fine)
+
     def clear(self) -> None:
         self.is_empty = True
         self.streams, self.quotes, self.trades, self.deadlines = [], [], [], []
+        self.fines, self.sanctions = [], []

@@ -106,6 +106,8 @@ class Events:
         self.positions: dict[Position, None] = {}
         self.lots: dict[tuple[Position, int], None] = {}  # a position, and the price of its lot
         self.requests: dict[Request, None] = {}
+        self.obligations: dict[tuple[str, int, int], None] = {}  # account, agreement, instrument
+        self.presences: dict[str, None] = {}  # the logins that Cancel on Disconnect watches
         self.traded_markets: dict[Market, None] = {}
         # The common and aggregated rows of these trail their books.
         self.stale_markets: list[Market] = []

@@ -46,7 +46,7 @@ class Matcher:
         self._ledger = accounts.ledger
         self.clearing_centre = accounts.clearing_centre
         self.events = events
-        self.orders: dict[int, Order] = {}
+        self.orders: dict[int, Order] = {}  # They stand in the order of their priority.
         self.negotiations = Negotiations()
         self.max_orders_per_login = MAX_ORDERS_PER_LOGIN
         self._order_counts: dict[str, int] = {}  # by login

@@ -10,6 +10,7 @@ from p2d.engine.reference.options import Series
 from p2d.engine.reference.registry import Login, Registry
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
+from p2d.engine.trading.events import Events
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Portfolio
 from p2d.scheme import codes, flags
@@ -51,6 +52,7 @@ class Obligation:
         self.maker = maker
         self.market = market
         self.tally = tally
+        self.key: Key = (terms.account, terms.agreement, market.instrument.id)
         self.central_strike = 0
         # The price at which a side's orders reach the agreed amount, and the contracts up to it.
         self.bid, self.bid_amount = NO_EDGE, 0
@@ -88,7 +90,10 @@ class Obligation:
 class Obligations:
     """All obligations in force. One in a series covers the strikes around a central strike."""
 
-    def __init__(self, registry: Registry, catalogue: Catalogue, accounts: Accounts) -> None:
+    def __init__(
+        self, registry: Registry, catalogue: Catalogue, accounts: Accounts, events: Events
+    ) -> None:
+        self._changed = events.obligations
         self._agreements = registry.definitions.obligations
         self._catalogue = catalogue
         self._accounts = accounts
@@ -97,9 +102,6 @@ class Obligations:
         self.central_strikes: dict[SeriesKey, int] = {}
         self._by_maker: dict[tuple[Portfolio, Market], list[Obligation]] = {}
         self.touched: dict[Obligation, None] = {}
-        # These changes are not published yet.
-        self.changed: dict[Obligation, None] = {}
-        self.are_reassigned = False
 
     def recalculate(self, login: Login, command: OptRecalcCS) -> tuple[int, ...]:
         """Choose the login's own central strikes again. No maker can move another's."""
@@ -120,13 +122,14 @@ class Obligations:
         self.assign()
 
     def open_session(self) -> None:
+        self._changed.update(dict.fromkeys(self.tallies))
         self.tallies = {}
         self.recentre()
 
     def assign(self) -> None:
         """Bring into force what the agreements and the central strikes now call for."""
         catalogue = self._catalogue
-        self.in_force, self._by_maker, self.touched, self.changed = {}, {}, {}, {}
+        self.in_force, self._by_maker, self.touched = {}, {}, {}
         for market in catalogue.markets.values():
             market.has_obligations = False
         for terms in self._agreements:
@@ -137,7 +140,7 @@ class Obligations:
         for key, tally in self.tallies.items():
             if key not in self.in_force:
                 tally.count(catalogue.now_ns, is_open=False, is_kept=False)
-        self.are_reassigned = True
+                self._changed[key] = None
         self.review_all(counts_anyway=False)
 
     def note(self, order: Order) -> None:
@@ -147,13 +150,13 @@ class Obligations:
     def review_touched(self) -> None:
         for obligation in self.touched:
             obligation.review(self._catalogue, counts_anyway=False)
-        self.changed.update(self.touched)
+            self._changed[obligation.key] = None
         self.touched = {}
 
     def review_all(self, counts_anyway: bool) -> None:
         for obligation in self.in_force.values():
             obligation.review(self._catalogue, counts_anyway)
-            self.changed[obligation] = None
+            self._changed[obligation.key] = None
 
     def _add(self, terms: ObligationDefinition, market: Market) -> Obligation:
         key = (terms.account, terms.agreement, market.instrument.id)

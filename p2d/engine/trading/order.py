@@ -121,6 +121,7 @@ class Order(Entry):
         self.fee_reserve = market.instrument.fee
         self.is_spread_leg = False  # It is one of two legs that can pair off.
         self.id = 0  # It gets one when it has passed its checks.
+        self.priority = 0  # The log sets it to the revision at which the order joins its queue.
         self.first_id = 0  # A multi-day order that has been carried over remembers its first id.
         self.previous_id = 0  # This names the order that it replaces, and is not saved.
         self.place = 0

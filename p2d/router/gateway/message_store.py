@@ -38,7 +38,7 @@ from mypy_extensions import mypyc_attr
 
 from p2d.router.ports import LinkPort, ReaderPort
 from p2d.scheme.commit import TableChanges, compress
-from p2d.scheme.private import CLIENT_IDS, MAILBOXES, MESSAGES, TICKETS
+from p2d.scheme.stored import CLIENT_IDS, MAILBOXES, MESSAGES, TICKETS
 from p2d.scheme.tables.gateways import INDEX_BITS
 
 # A ClOrdID is text in FIX, and a number in TWIME.

@@ -18,7 +18,7 @@ from p2d.router.streams.subscription import MAX_CHUNK_ROWS, Subscription, rows_b
 from p2d.router.streams.visibility import TableView, Viewer
 from p2d.scheme.commit import TableChanges
 from p2d.scheme.model import Table
-from p2d.scheme.private import HISTORY_TABLES
+from p2d.scheme.stored import HISTORY_TABLES
 from p2d.scheme.units import MILLISECOND_NS
 
 # However many listeners are catching up, a turn gives them no more than this.

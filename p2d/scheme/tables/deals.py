@@ -2,7 +2,7 @@
 
 from p2d.scheme.access import Access, Outsiders, Party
 from p2d.scheme.flags import DEAL_PUBLIC_BITS
-from p2d.scheme.model import Row, decimal, i1, i4, i8, text, timestamp
+from p2d.scheme.model import Record, Row, decimal, i1, i4, i8, text, timestamp
 
 
 class Deal(Row):
@@ -105,7 +105,7 @@ class MultilegDeal(Row):
     buyback_amount = decimal(16, 2, "Value of a repo's far leg, in roubles")
 
 
-def deal_access(row: type[Row], outsiders: Outsiders) -> Access:
+def deal_access(row: type[Record], outsiders: Outsiders) -> Access:
     """Each side sees its own half of a deal."""
     private = ("code", "comment", "ext_id", "trust", "hedge", "login", "code_rts", "fee", "status")
 

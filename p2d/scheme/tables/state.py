@@ -1,9 +1,61 @@
-"""The rows of private tables that hold the state of money, the trading day, RFS and logins."""
+"""The stored rows that no stream shows: the file's own history, and the state that a start needs.
+
+Their classes end in `Row`, since most of them save an object of the engine that has the plain name.
+"""
 
 from p2d.scheme.model import Record, Row, blob, decimal, i1, i4, i8, text, timestamp
 from p2d.scheme.tables.deals import Deal
 from p2d.scheme.tables.money import Part, Position
 from p2d.scheme.tables.rfs import RfsDealState, RfsQuote
+
+
+class JournalRow(Record):
+    """The journal: one row for each commit, with the inputs that caused it."""
+
+    replRev = i8("The commit's last revision")
+    moment = timestamp("The exchange's time at the end of the commit")
+    last_order_id = i8("Highest order id issued so far")
+    last_deal_id = i8("Highest deal id issued so far")
+    inputs = blob("zstd of a MessagePack array of [time, login, message type, message]")
+
+
+class EpochRow(Row):
+    """One run of the daemon. It began at this row's revision."""
+
+    epoch = text(16, "Random name of the run")
+    moment = timestamp("The exchange's time at the start")
+
+
+class LifeRow(Row):
+    """The life number of each stream."""
+
+    stream = text(32, "Stream name")
+    lifenum = i8("Life number")
+    closings = i8("How often the server has closed the stream for all its listeners")
+
+
+class HorizonRow(Row):
+    """How far back the history of a stream's table reaches."""
+
+    sql_name = text(64, "The table")
+    rev = i8("Log rows, or tombstones, below this revision are no longer sent")
+
+
+class ArchiveRow(Record):
+    """A file in archive/, with the logs of one session. Only storage writes here."""
+
+    last_rev = i8("It holds the rows up to this revision that no earlier archive does")
+    last_order_id = i8("Likewise for the details of orders")
+    sess_id = Deal.sess_id
+    file = text(100, "Its name")
+    sha256 = text(64, "Of the file as it is stored")
+
+
+class UpgradeRow(Record):
+    """Each migration that the file has had, since older rows were written under older rules."""
+
+    format = i8("The format that it brought")
+    last_rev = i8("The last revision that was written before it")
 
 
 class BalanceRow(Row):
@@ -130,7 +182,7 @@ class SessionStateRow(Row):
     schedule = text(16, "Name of the schedule")
     eve = timestamp("The day of its evening")
     day = timestamp("Its trading day, on which it is cleared")
-    step = i1("The last step taken")
+    step = text(32, "The last step taken, such as `main_opens`")
     is_suspended = i1("1 while the administrator has suspended all trading")
     assigned = timestamp("When it was assigned")
     first_rev = i8("Where the nightly clean-up puts the horizon of the logs")

@@ -38,8 +38,8 @@ from p2d.scheme.commands.admin import ClearNow as Clear
 from p2d.scheme.commands.admin import CloseDefaulter, Deposit, OpenPosition, SetSettlementPrice
 from p2d.scheme.definitions import AccountDefinition, Definitions, LoginDefinition
 from p2d.scheme.inputs import Start
-from p2d.scheme.private import BALANCES, CONTRACTS, ORDER_EVENTS
 from p2d.scheme.rules import RfsRules
+from p2d.scheme.stored import BALANCES, CONTRACTS, ORDER_EVENTS
 from p2d.scheme.units import PRICE_SCALE, to_ns
 from support.rig import OPENING, Rig
 

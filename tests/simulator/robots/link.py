@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from p2d.scheme.definitions import LoginDefinition
-from p2d.scheme.private import MAILBOXES
+from p2d.scheme.stored import MAILBOXES
 from simulator.link import Link
 from simulator.refdata import ROBOTS_ADDRESS
 

@@ -11,7 +11,7 @@ from p2d.client.errors import Error
 from p2d.home.sandbox import SANDBOX
 from p2d.scheme import codes
 from p2d.scheme.commands.orders import FutAddMultiLegOrder, FutAddOrder, OptAddOrder
-from p2d.scheme.private import CONTRACTS
+from p2d.scheme.stored import CONTRACTS
 from p2d.scheme.units import PRICE_SCALE
 from simulator.refdata import OPTION_STEP, USUAL_LOGINS
 

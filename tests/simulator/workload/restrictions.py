@@ -1,7 +1,7 @@
 """Halts, bars and position limits. Each is soon lifted, so that trading goes on."""
 
 from p2d.scheme.commands import admin
-from p2d.scheme.private import BARS, HALTS, POSITION_LIMITS
+from p2d.scheme.stored import BARS, HALTS, POSITION_LIMITS
 
 from .core import ACCOUNTS, each_round, sometimes
 from .orders import order

@@ -1,7 +1,7 @@
 """Request for stream. Trades that nobody confirms run out of time, and bring fines."""
 
 from p2d.scheme.commands import admin, rfs
-from p2d.scheme.private import RFS_QUOTES, RFS_TRADES
+from p2d.scheme.stored import RFS_QUOTES, RFS_TRADES
 from p2d.scheme.streams import RFS_USERMARKETDATA
 from p2d.scheme.units import PRICE_SCALE
 

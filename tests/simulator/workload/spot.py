@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from p2d.scheme.commands import limits
 from p2d.scheme.commands.orders import FutAddMultiLegOrder
-from p2d.scheme.private import FIRMS_LIMITS
+from p2d.scheme.stored import FIRMS_LIMITS
 
 from .core import ACCOUNTS, sometimes
 from .money import ADD, DELETE, SET, some_of
