@@ -36,7 +36,7 @@ class Topic(StrEnum):
     MARKET_DATA = "market-data"
     CROSSED_BOOK = "crossed-book"
     RFS = "rfs"
-    MAILBOX = "mailbox"
+    MESSAGE_STORE = "mailbox"  # Users' scripts match this word, which is also the table's.
     REPLAY = "replay"
     REFERENCE = "reference"
     ARCHIVE = "archive"

@@ -16,10 +16,10 @@ from p2d.audit.orders import LoggedOrder
 from p2d.audit.state import State
 from p2d.scheme.tables.gateways import INDEX_BITS
 
-# A row's id is its mailbox times this, plus the index of its last message.
+# A row's id is its store's number times this, plus the index of its last message.
 _SPAN: Final = 2**INDEX_BITS
-_MAILBOXES: Final = """
-    SELECT mailbox, login || '''s ' || protocol || ' mailbox', scope, kept_from, next_index
+_STORES: Final = """
+    SELECT mailbox, login || '''s ' || protocol || ' message store', scope, kept_from, next_index
     FROM p2d_mailboxes ORDER BY mailbox
 """
 _MESSAGES: Final = f"""
@@ -36,20 +36,21 @@ _decode: Final = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
 
 def check(state: State, resting: Mapping[int, LoggedOrder]) -> Iterator[Finding]:
     owners = {}
-    for number, name, scope, kept_from, next_index in list(state.rows(_MAILBOXES)):
+    for number, name, scope, kept_from, next_index in list(state.rows(_STORES)):
         owners[number] = (name, scope)
         for fault in _message_faults(state, number, kept_from, next_index):
-            yield Finding(Topic.MAILBOX, f"{name} {fault}")
+            yield Finding(Topic.MESSAGE_STORE, f"{name} {fault}")
     for login, protocol, read, sent in [] if state.is_outdated else state.rows(_OUT_OF_ORDER):
         marks = f"read up to {read} and sent up to {sent}"
-        yield Finding(Topic.MAILBOX, f"{login}'s {protocol} mailbox cannot have been {marks}")
+        name = f"{login}'s {protocol} message store"
+        yield Finding(Topic.MESSAGE_STORE, f"{name} cannot have been {marks}")
     for number, order_id in state.rows(_TRACKED_ORDERS):
-        name, scope = owners.get(number, (f"unknown mailbox {number}", None))
-        order, subject = resting.get(order_id), f"{name} has a ticket for order {order_id}"
+        name, scope = owners.get(number, (f"unknown message store {number}", None))
+        order, subject = resting.get(order_id), f"{name} tracks order {order_id}"
         if order is None:
-            yield Finding(Topic.MAILBOX, f"{subject}, which does not rest")
+            yield Finding(Topic.MESSAGE_STORE, f"{subject}, which does not rest")
         elif scope is None or not order.account.startswith(scope):
-            yield Finding(Topic.MAILBOX, f"{subject} of {order.account}, outside its accounts")
+            yield Finding(Topic.MESSAGE_STORE, f"{subject} of {order.account}, outside its accounts")
 
 
 def _message_faults(state: State, number: int, kept_from: int, next_index: int) -> Iterator[str]:

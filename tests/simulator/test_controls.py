@@ -234,9 +234,9 @@ def test_it_catches_a_number_that_is_sent_before_its_commit(catches, many_crashe
     [
         (CLIENT_IDS, "^doubled ClOrdID"),
         # A forgotten order shows as whichever comes first: its next report, or its stale row.
-        (TICKETS, "^(missing report|p2d check finds .* has a ticket for order)"),
+        (TICKETS, "^(missing report|p2d check finds .* tracks order)"),
     ],
-    ids=["ClOrdIDs", "tickets"],
+    ids=["ClOrdIDs", "tracked orders"],
 )
 def test_it_catches_a_session_that_a_crash_makes_forget(catches, busy_robots, table, complaint):
     def forgetful_router(engine, reader, *rest):

@@ -15,7 +15,7 @@ from support.wired import Wired
 NOW = "20260302-07:00:00"
 LOGON = "A|98=0|108=30"
 ORDER = f"D|1=001|55=Si-3.26|54=1|38=1|40=2|44=89000|60={NOW}|11="
-BUYERS = "mailbox: buyer's fix mailbox"
+BUYERS = "mailbox: buyer's fix message store"
 
 
 @pytest.fixture(scope="module")
@@ -82,16 +82,16 @@ def test_messages_that_are_no_longer_kept_may_be_gone_or_not(planted):
         ),
         (
             "update p2d_tickets set id_ord = 99 where id_ord = 30000000001",
-            f"{BUYERS} has a ticket for order 99, which does not rest",
+            f"{BUYERS} tracks order 99, which does not rest",
         ),
         (
             "update p2d_tickets set mailbox = 2 where id_ord = 30000000001",
-            "mailbox: seller's fix mailbox has a ticket for order 30000000001 of Q1DU001, "
+            "mailbox: seller's fix message store tracks order 30000000001 of Q1DU001, "
             "outside its accounts",
         ),
         (
             "update p2d_tickets set mailbox = 7 where id_ord = 30000000001",
-            "mailbox: unknown mailbox 7 has a ticket for order 30000000001 of Q1DU001, "
+            "mailbox: unknown message store 7 tracks order 30000000001 of Q1DU001, "
             "outside its accounts",
         ),
     ],
