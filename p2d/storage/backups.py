@@ -25,7 +25,6 @@ _SUFFIXES: Final = ("-wal", "-shm", "")
 # Ids count microseconds from 2020 after a restore: no exchange issues them faster, and they stay
 # below 2^53, which spreadsheets and JSON need, for 285 years.
 _IDS_EPOCH_NS: Final = 1_577_836_800 * SECOND_NS
-# FIX and TWIME clients have seen numbers that the backup has not, so all start again from 1.
 
 
 class Counters(NamedTuple):
@@ -152,19 +151,24 @@ def _begin_new_life(draft: Path, replaced: Counters, now_ns: int) -> None:
         least = _least_id(now_ns)
         ids = (max(order_id, replaced.order_id, least), max(deal_id, replaced.deal_id, least // 2))
         journal = journal_row(revision + 1, moment_ns, ids, note, 1)
-        database.write(database.next_commit([lives, *_reset_mailboxes(database), journal]))
+        database.write(database.next_commit([lives, *_restart_numbers(database), journal]))
     # Closing moves the WAL into the file, but says nothing if it cannot.
     if _has_wal(draft):
         raise StorageError(f"{draft} cannot be written out; is the disk full?")
 
 
-def _reset_mailboxes(database: Database) -> list[TableChanges]:
-    """Start every FIX and TWIME session from 1. Each row is deleted, and then put back changed."""
+def _restart_numbers(database: Database) -> list[TableChanges]:
+    """Start every FIX and TWIME session from 1, as clients have had numbers that the backup lacks.
+
+    As at any other reset of a message store, the unconfirmed messages take the first new numbers,
+    count as never sent, and go out as possible resends. Each row is deleted, and put back changed.
+    """
     old, new = TableChanges(MAILBOXES, [], []), TableChanges(MAILBOXES, [], [])
     for saved in database.load_all(MAILBOXES):
         row = dict(zip(MAILBOXES.positions, saved, strict=True))
-        last = row["next_index"] - 1
-        row.update(next_in=1, base=last, sent_through=last, read_through=last, kept_from=last + 1)
+        read = row["read_through"]
+        row.update(next_in=1, base=read, sent_through=read)
+        row.update(resent_from=read + 1, reset_at=row["next_index"])
         old.superseded.append(row["id"])
         new.values.extend(row.values())
     return [old, new]

@@ -250,8 +250,6 @@ class Simulation:
         backup, traders = self._path.with_name("restored.zst"), self._traders
         self._edits = [self._server.edits]
         backups.back_up(self._path, backup)
-        backed_up = self._server.database.head
-        caught_up = [robot for robot in self._robots if robot in self._links]
         for link in self._links.values():
             link.drop()
         self._links = {}
@@ -274,9 +272,6 @@ class Simulation:
         self._disk, self._traders = Disk(self._path), traders
         for robot in self._robots:
             robot.start_over()
-            # A restore discards stored reports, which a robot that was shut out has not fetched.
-            if robot not in caught_up:
-                robot.inbox.allow_gap(backed_up)
         self._start()
         self._play(rounds=3)
         self._come_to_rest()

@@ -4,8 +4,8 @@ Storing. Every numbered message is appended to the store, gets the next index, a
 before it reaches a link. A link is only a cursor over the store. One that lags, or asks for a
 resend, reads the file.
 
-Numbering. Indexes never start again. A sequence number is the index less `base`, so a FIX reset or
-TWIME's new day changes `base` and moves no message.
+Numbering. Indexes never start again. A sequence number is the index less `base`, so a FIX reset,
+TWIME's new day or a restore (in `storage/backups.py`) changes `base` and moves no message.
 
 Confirming. Two marks record how far the client has come:
 

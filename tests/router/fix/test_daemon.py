@@ -1,7 +1,10 @@
 """What takes real sockets, a real kill or a restore."""
 
+import pytest
+
 from support.cli import p2d
 from support.fix_client import FixClient, body, expect
+from support.orders import place, sell
 from support.twime_client import SocketLink
 
 
@@ -36,10 +39,19 @@ def test_a_kill_amid_orders_loses_no_report_and_runs_no_order_twice(exchange):
         expect(robot.read_messages(at_least=2), "35=5")
 
 
-def test_a_restore_starts_the_numbers_again_and_resting_orders_keep_their_names(exchange, tmp_path):
+@pytest.mark.parametrize("says_reset", [False, True])
+def test_a_restore_starts_the_numbers_again_and_keeps_unconfirmed_reports_and_names(
+    exchange, seller, tmp_path, says_reset
+):
     with connect(exchange, "buyer") as robot:
         robot.log_on()
-        robot.place("11=kept")
+        robot.place("11=kept|38=5")
+        robot.log_out()  # This confirms the report.
+    with connect(exchange, "buyer", robot.next_out) as robot:
+        robot.log_on()
+        place(seller, sell(2, 89_000))
+        (fill,) = robot.read_messages(at_least=1)
+        expect(robot.ask("1", "112=old"), "35=0")
         assert p2d("backup", tmp_path / "backup", "--home", exchange.home).returncode == 0
         robot.place("11=lost")
     exchange.stop()
@@ -47,9 +59,14 @@ def test_a_restore_starts_the_numbers_again_and_resting_orders_keep_their_names(
     exchange.start()
 
     with connect(exchange, "buyer") as robot:
-        expect(robot.log_on(), "35=A|34=1")
-        expect(robot.resend(1), "35=4|34=1|36=2")
-        expect(robot.ask("H", "11=kept"), "150=I|39=0")
+        again = f"150=F|11=kept|32=2|97=Y|17={fill[17]}"
+        if says_reset:
+            answers = robot.log_on("141=Y", at_least=3)
+            expect(answers, "35=A|34=1", f"{again}|34=2", "35=0|34=3|112=")
+        else:
+            expect(robot.log_on(), "35=A|34=3")
+            expect(robot.resend(1, at_least=2), f"{again}|34=1|43=Y", "35=4|34=2|36=4")
+        expect(robot.ask("H", "11=kept"), "34=4|150=I|39=1|151=3|97=")
         robot.place("11=lost")
 
 

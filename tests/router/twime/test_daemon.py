@@ -5,6 +5,7 @@ import socket
 from contextlib import closing, suppress
 
 from p2d.router.sockets import SocketServer
+from support.cli import p2d
 from support.orders import place, sell
 from support.twime_client import BUY, TwimeClient, decode, encode
 from support.twime_rig import ADDED, CANCELLED, FILLED, brief
@@ -49,6 +50,26 @@ def test_a_kill_loses_no_report_and_then_silence_and_a_stop_end_links(exchange, 
         assert brief(again(fragile, 2, 1)) == [(CANCELLED,)]
         exchange.stop()
         assert fragile.expect("Terminate").TerminationCode == 10
+
+
+def test_after_a_restore_the_unread_reports_have_the_first_numbers(exchange, seller, tmp_path):
+    with TwimeClient.over_socket(exchange.twime_address).establish("buyer") as robot:
+        robot.place(BUY, 5, 90_000)
+        robot.send("Terminate", TerminationCode=0)  # This confirms the report.
+        robot.expect("Terminate")
+    place(seller, sell(2, 90_000))
+    with TwimeClient.over_socket(exchange.twime_recovery_address).establish("buyer") as recovery:
+        (fill,) = again(recovery, 2, 1)
+    assert p2d("backup", tmp_path / "backup", "--home", exchange.home).returncode == 0
+    place(seller, sell(1, 90_000))
+    exchange.stop()
+    assert p2d("restore", tmp_path / "backup", "--home", exchange.home).returncode == 0
+    exchange.start()
+
+    with TwimeClient.over_socket(exchange.twime_address).establish("buyer") as robot:
+        assert robot.ack.NextSeqNo == 2
+        assert again(robot, 1, 1) == [fill]
+    assert (fill.name, fill.LastQty) == (FILLED, 2)
 
 
 def test_a_link_has_ten_seconds_to_establish(rig):

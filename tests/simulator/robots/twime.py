@@ -70,8 +70,7 @@ class TwimeRobot(Robot):
         return self.conversation is None or not is_level or self._is_leaving
 
     def start_over(self):
-        self._next_in, self._early = 1, {}
-        self.inbox.renumber()
+        self._day = self._overheard_day = None  # It then counts as on a new day.
 
     def log_out(self):
         self._write(twime.TERMINATE.encode(0))
