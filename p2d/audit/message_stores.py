@@ -50,7 +50,9 @@ def check(state: State, resting: Mapping[int, LoggedOrder]) -> Iterator[Finding]
         if order is None:
             yield Finding(Topic.MESSAGE_STORE, f"{subject}, which does not rest")
         elif scope is None or not order.account.startswith(scope):
-            yield Finding(Topic.MESSAGE_STORE, f"{subject} of {order.account}, outside its accounts")
+            yield Finding(
+                Topic.MESSAGE_STORE, f"{subject} of {order.account}, outside its accounts"
+            )
 
 
 def _message_faults(state: State, number: int, kept_from: int, next_index: int) -> Iterator[str]:

@@ -6,6 +6,7 @@ for people: the clock may have been wrong, so each has a serial number that give
 """
 
 import filecmp
+import hashlib
 import os
 import re
 import shutil
@@ -16,6 +17,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Final, NamedTuple
 
+import argon2
+
 from p2d.disk import durable, permissions
 from p2d.disk.permissions import OWNER_FILE, OWNER_FOLDER
 from p2d.formats import refdata
@@ -23,6 +26,7 @@ from p2d.formats.config import Config, read_config
 from p2d.formats.errors import FileError
 from p2d.formats.text import write_text
 from p2d.home import Home, HomeError
+from p2d.scheme.access import SecretHashes
 from p2d.scheme.definitions import Definitions
 from p2d.scheme.inputs import last_start
 from p2d.storage import archives, backups, files, packing
@@ -37,7 +41,9 @@ KEY: Final = "tls.key"
 _DATED: Final = re.compile(r"p2d-\d{8}T\d{6}Z")
 _DRAFT: Final = ".p2d-draft"
 _DATABASE: Final = "p2d.db.zst"
-# In a dated backup, this lists what it has no sound copy of, a name to a line.
+_PASSWORDS: Final = "passwords.csv"
+# In a dated backup, this lists what it has no sound copy of, a name to a line. Each loss has a name
+# of its own, so that two backups which lack different things never seem to lack the same.
 _LACKING: Final = "lacking.txt"
 _SERIAL: Final = "serial.txt"
 
@@ -94,14 +100,45 @@ class _Contents:
         with self._home.lock_refdata():
             try:  # A folder with a mistake is saved all the same, but is no match for a good one.
                 defined = refdata.read_definitions(folder)
-                refdata.read_credentials(folder)
+                credentials = refdata.read_credentials(folder)
             except FileError as error:
-                self._lack(folder.name, f"the reference data cannot be read: {error}")
+                # The first mistake hides any others, so only the same sheets lack the same.
+                name = f"{folder.name} {_digest_of_sheets(folder)}"
+                self._lack(name, f"the reference data cannot be read: {error}")
             else:
-                if missing := editing.missing_rows(self._accepted(), defined):
-                    more = f" and {len(missing) - 1} more" if missing[1:] else ""
-                    self._lack(folder.name, f"the reference data lacks {missing[0]}{more}")
+                self._note_losses(defined, credentials)
             yield from self._tree(folder)
+
+    def _note_losses(self, defined: Definitions, credentials: dict[str, SecretHashes]) -> None:
+        """Note what is gone from sheets that can still be read, as when one has been cut short."""
+        accepted = self._accepted()
+        missing = editing.missing_rows(accepted, defined)
+        logins = {each.name for each in defined.logins}
+        logins |= {each.name for each in accepted.logins if f"login {each.name}" in missing}
+        lost = sorted(logins & self._lost_secrets(credentials))
+        missing += [f"the password or key of {login}" for login in lost]
+        if missing:
+            more = f" and {len(missing) - 1} more" if missing[1:] else ""
+            self.lacking.update(missing)
+            self.warnings.append(f"the reference data lacks {missing[0]}{more}")
+
+    def _lost_secrets(self, credentials: dict[str, SecretHashes]) -> set[str]:
+        """Return the logins for which an older backup has a secret that passwords.csv has lost.
+
+        The home cannot tell: a login need not have one, and the daemon takes any readable file.
+        """
+        folder, lost = self._home.refdata, set()
+        ends_in_line = not (folder / _PASSWORDS).read_bytes().rstrip(b"\0").endswith((b"\n", b"\r"))
+        last = next(reversed(credentials), None)
+        for older in self._older:
+            with suppress(FileError):
+                for login, old in refdata.read_credentials(older / folder.name).items():
+                    new = credentials.get(login, SecretHashes())
+                    # A key that is gone from beside a password has otherwise been removed.
+                    is_key_cut = ends_in_line and login == last and old.key and not new.key
+                    if not any(new) or is_key_cut or _hash_length(new) < _hash_length(old):
+                        lost.add(login)
+        return lost
 
     def _accepted(self) -> Definitions:
         database = self._home.database
@@ -265,6 +302,19 @@ def _has_last_archive(backup: Path, newest: Path, others: Sequence[Path]) -> boo
         if not (newest / name).exists() and not any(filecmp.cmp(path, copy) for copy in copies):
             return True
     return False
+
+
+def _digest_of_sheets(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(folder.glob("[!.]*.csv")):
+        with suppress(OSError):
+            digest.update(os.fsencode(path.name) + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _hash_length(secrets: SecretHashes) -> int:
+    """Return the bytes in the password's hash, which still looks like one if its end is cut off."""
+    return argon2.extract_parameters(secrets.password).hash_len if secrets.password else 0
 
 
 def _lacking(backup: Path) -> set[str]:

@@ -8,11 +8,13 @@ from pathlib import Path
 import pytest
 
 from p2d.cli.operating import backup
+from p2d.formats.refdata import read_credentials
 from p2d.home import Home, HomeError
 from p2d.storage import archives, files, packing
 from p2d.storage.errors import StorageError
 from p2d.testing import Exchange
 from p2d.tools.backup_sets import bundle, database_of, rotate
+from p2d.tools.members import remove_key, set_key, set_password
 from support.cli import p2d
 from support.in_process import succeeds
 
@@ -129,6 +131,49 @@ def test_the_last_whole_copy_of_a_file_that_is_cut_short_stays(exchange, tmp_pat
     kind = "instrument" if name == "futures" else name.removesuffix("s")
     succeeds("admin", f"remove-{kind}", code, "--home", home.folder)
     assert rotate(home, folder, 1, on(3))[1:] == ([], [whole, cut.path])
+
+
+def test_the_last_whole_passwords_stay_wherever_the_file_is_cut(home, tmp_path):
+    path = home.refdata / "passwords.csv"
+    *_, last = read_credentials(home.refdata)
+    set_key(home, last)
+    text = path.read_bytes()
+    line, key = text.rindex(b"\n", 0, -1) + 1, text.rindex(b",") + 1
+    whole = rotate(home, tmp_path, 1, on(1)).path
+    ends = (0, text.index(b"\n") + 1, line, line + 2, key - 6, key - 1, key, key + 9)
+
+    for day, end in enumerate(ends, 2):
+        path.write_bytes(text[:end])
+        assert whole not in rotate(home, tmp_path, 1, on(day)).pruned, text[:end]
+
+    path.write_bytes(text)
+    remove_key(home, last)
+    set_password(home, last, "another")
+    mended = rotate(home, tmp_path, 1, on(20))
+    assert (mended.warnings, list(tmp_path.glob("p2d-*"))) == ([], [mended.path])
+
+
+def test_a_hash_that_has_lost_its_end_is_no_password(home, tmp_path):
+    path = home.refdata / "passwords.csv"
+    hashed = read_credentials(home.refdata)["buyer"].password
+    rotate(home, tmp_path, 1, on(1))
+    path.write_text(path.read_text().replace(hashed, hashed[:-4]))
+
+    cut = rotate(home, tmp_path, 1, on(2))
+
+    assert cut.pruned == []
+    assert cut.warnings[0] == "the reference data lacks the password or key of buyer"
+
+
+def test_whole_passwords_stay_although_their_backup_has_a_mistake_elsewhere(home, tmp_path):
+    (home.refdata / "futures.csv").write_text("isin,tyop\n")
+    first = rotate(home, tmp_path, 1, on(1)).path
+    (home.refdata / "passwords.csv").write_text("login,hash\n")
+
+    second, third = (rotate(home, tmp_path, 1, on(day)) for day in (2, 3))
+
+    assert (second.pruned, third.pruned) == ([], [second.path])
+    assert first.exists()
 
 
 def test_another_exchanges_backups_in_the_folder_are_not_pruned(tmp_path):
