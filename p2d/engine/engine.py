@@ -32,6 +32,7 @@ from p2d.engine.publish.day import Announcer, ClearingPublisher, ReferencePublis
 from p2d.engine.publish.orders import GatewayFeed
 from p2d.engine.publish.publisher import Publisher, Tables
 from p2d.engine.publish.rows import RowStore, by_name
+from p2d.engine.reference.options import Option
 from p2d.engine.reference.registry import DefinitionConflict, Login, Registry, Removed, in_force
 from p2d.engine.reference.session import Calendar, third_clearing_ns
 from p2d.engine.rfs.desks import ConsumerDesk, ProviderDesk
@@ -60,7 +61,15 @@ from p2d.scheme.inputs import (
     last_start,
 )
 from p2d.scheme.message import Message
-from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderUpdate, Result
+from p2d.scheme.order_entry import (
+    ContractTerms,
+    Listing,
+    MassCancel,
+    Notice,
+    OrderCommand,
+    OrderUpdate,
+    Result,
+)
 from p2d.scheme.order_messages import as_message
 from p2d.scheme.stored import JOURNAL
 from p2d.scheme.units import DAY_NS, MONEY_PLACES, to_text
@@ -311,6 +320,15 @@ class Engine:
             market = catalogue.markets.get(name_or_id)
             market = market or catalogue.markets_by_short_isin.get(name_or_id)
         return None if market is None else market.listing
+
+    def terms_of(self, listed: Listing) -> ContractTerms:
+        instrument = self.catalogue.markets_by_id[listed.id].instrument
+        if isinstance(instrument, Option):
+            series = instrument.series
+            return ContractTerms(
+                series.last_day, series.expiry_day, instrument.strike, instrument.is_put
+            )
+        return ContractTerms(instrument.last_day, instrument.expiry_day)
 
     def owned_since(self, account_code: str) -> int:
         """Return the revision up to which this code's rows belong to a former owner, or 0."""

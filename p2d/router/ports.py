@@ -11,7 +11,15 @@ from p2d.scheme.commit import RawRow
 from p2d.scheme.inputs import Beating, Heard, Left
 from p2d.scheme.message import Message
 from p2d.scheme.model import Table
-from p2d.scheme.order_entry import Listing, MassCancel, Notice, OrderCommand, OrderUpdate, Result
+from p2d.scheme.order_entry import (
+    ContractTerms,
+    Listing,
+    MassCancel,
+    Notice,
+    OrderCommand,
+    OrderUpdate,
+    Result,
+)
 
 
 class LinkPort(Protocol):
@@ -74,6 +82,8 @@ class EnginePort(Protocol):
     def is_just_removed(self, login: str, scope: str) -> bool: ...
 
     def listing(self, name_or_id: str | int) -> Listing | None: ...
+
+    def terms_of(self, listed: Listing) -> ContractTerms: ...
 
     def note(self, login: str, event: Heard | Left | Beating) -> None: ...
 

@@ -9,7 +9,7 @@ follow, as an `OrderUpdate`, and of each event of the day, as a `Notice`.
 """
 
 from datetime import date
-from typing import Final
+from typing import Final, NamedTuple
 
 from mypy_extensions import mypyc_attr
 
@@ -29,6 +29,15 @@ class Listing:
         self.id = isin_id
         self.kind = kind
         self.is_repo = is_repo
+
+
+class ContractTerms(NamedTuple):
+    """The terms by which a client may describe an instrument, as they stand now."""
+
+    last_day: date
+    expiry_day: date  # Unlike `last_day`, it allows for holidays.
+    strike: int = 0  # It is 0 except for an option.
+    is_put: bool = False
 
 
 @mypyc_attr(acyclic=True)

@@ -338,7 +338,7 @@ class HomeHistory:
     def __init__(self, editor: Editor) -> None:
         self._editor, self._home = editor, editor.home
         self._config = read_config(self._home.config)
-        self.is_sandbox = self._config.sandbox
+        self.is_sandbox = is_sandbox(self._home)
         self.trading_day = self._trading_day(editor)
         contracts = self._rows("select isin, isin_id, is_expired, is_removed from p2d_contracts")
         self.ids: dict[str, int] = {isin: isin_id for isin, isin_id, _, _ in contracts}
@@ -379,8 +379,9 @@ class HomeHistory:
     def _trading_day(self, editor: Editor) -> date:
         if editor.daemon is not None:
             return date.fromisoformat(editor.daemon.call(Status()).report["trading_day"])
-        config = self._config
-        start = to_datetime(config.clock_start_ns) if config.sandbox else datetime.now(MOSCOW)
+        start = (
+            to_datetime(self._config.clock_start_ns) if self.is_sandbox else datetime.now(MOSCOW)
+        )
         last = self._rows("select day from p2d_sessions order by sess_id desc limit 1")
         return max([start, *(to_datetime(day) for (day,) in last)]).date()
 

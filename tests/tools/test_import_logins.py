@@ -9,6 +9,7 @@ from p2d.home import Home
 from p2d.scheme.access import Right
 from support.importing import load
 from support.in_process import fails, refdata_of, succeeds
+from support.wired import Wired
 
 SECRET = "Tr0ub4dor"
 
@@ -72,6 +73,17 @@ def test_a_password_in_the_wrong_column_is_not_quoted(stopped, tmp_path, column,
     complaint = fails("import", tmp_path / "rows", "--home", stopped)
     assert ":2: " in complaint
     assert secret[:4].lower() not in complaint.partition(":2: ")[2].lower()
+
+
+def test_an_exchange_that_has_run_as_a_real_one_is_no_sandbox_whatever_its_settings_say(tmp_path):
+    home = Home(tmp_path)
+    home.create("a password")
+    real = type("Real", (Wired,), {"is_sandbox": False})
+    real(home.database).close()
+    home.config.write_text("sandbox = true\n")
+
+    with pytest.raises(FileError, match=":2: a password must have at least 8 characters"):
+        load(tmp_path, "login,password\nann,7-chars\n")
 
 
 def test_a_real_home_takes_no_short_password(tmp_path):

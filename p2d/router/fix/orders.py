@@ -7,10 +7,13 @@ exchange refuses uses up its ClOrdID, and is answered here, with the return code
 
 Some standard tags are conditions: they change how, when or how visibly an order may trade. A client
 that sends one relies on it. So each is honoured, or has a value that asks for nothing, or is
-refused by name. The other tags of D and G only describe the order, and are ignored.
+refused by name. Tags that describe the instrument must fit it. The other tags of D and G only
+describe the order, and are ignored.
 """
 
+import re
 from collections.abc import Callable
+from datetime import date
 from typing import Final
 
 from p2d.router.fix import reports
@@ -23,7 +26,7 @@ from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.order_entry import Listing, MassCancel, NewOrder, OrderCommand, OrderUpdate
 from p2d.scheme.order_messages import read_day, read_price
-from p2d.scheme.units import to_datetime
+from p2d.scheme.units import PRICE_PLACES, to_datetime, to_text
 from p2d.wire import fix
 from p2d.wire.fix import SOH, BadField, FixMessage
 
@@ -39,7 +42,6 @@ _ORDER_TYPES: Final = {
 }
 _TIMES_IN_FORCE: Final = tuple(_ORDER_TYPES)
 _KINDS_BY_CFI_LETTER: Final = {"F": flags.FUTURE, "O": flags.OPTION}
-_DESCRIPTIONS: Final = frozenset(("167", "48", "201", "202"))
 _KINDS_IN_SEGMENT: Final = {"F": [flags.FUTURE, flags.MULTILEG], "O": [flags.OPTION]}
 _KINDS_BY_SECURITY_TYPE: Final = {"FUT": flags.FUTURE, "OPT": flags.OPTION, "MLEG": flags.MULTILEG}
 
@@ -203,6 +205,7 @@ def _check_is_same(session: GatewaySession, message: FixMessage, order: OrderUpd
     symbol = message.get("55")
     if symbol and session.listing(symbol) is not order.listing:
         raise Rejection(codes.BAD_PARAMETER, "the order has another Symbol")
+    _check_description(session, message, order.listing)
 
 
 def _check_keeps_terms(message: FixMessage, order: OrderUpdate, is_passive: bool) -> None:
@@ -263,36 +266,11 @@ def _account(message: FixMessage, account: str) -> tuple[str, str]:
 
 
 def _listing(session: GatewaySession, message: FixMessage) -> Listing:
-    symbol, code = message.get("55"), message.get("461")
-    listing = session.listing(symbol)
+    listing = session.listing(message.get("55"))
     if listing is None:
-        raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(symbol))
-    if code:
-        kind = flags.MULTILEG if code.startswith("FM") else _KINDS_BY_CFI_LETTER.get(code[0])
-        if kind != listing.kind:
-            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{symbol} is not of the kind {code!r}")
-    if not _DESCRIPTIONS.isdisjoint(message.fields):
-        _check_description(session, message, listing)
+        raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(message.get("55")))
+    _check_description(session, message, listing)
     return listing
-
-
-def _check_description(session: GatewaySession, message: FixMessage, listing: Listing) -> None:
-    """Symbol alone names the instrument, so the other tags must not point to another."""
-    is_option = listing.kind == flags.OPTION
-    for tag, name, fits in (
-        (
-            "167",
-            "SecurityType",
-            _KINDS_BY_SECURITY_TYPE.get(message.get("167"), listing.kind) == listing.kind,
-        ),
-        ("48", "SecurityID", session.listing(message.get("48")) in (None, listing)),
-        ("201", "PutOrCall", is_option),
-        ("202", "StrikePrice", is_option),
-    ):
-        if tag in message.fields and not fits:
-            raise Rejection(
-                codes.UNKNOWN_INSTRUMENT, f"tag {tag}, {name}, does not fit {listing.isin}"
-            )
 
 
 def _checksum(symbol: str, order: NewOrder, price: str, last_day: str) -> int:
@@ -302,6 +280,74 @@ def _checksum(symbol: str, order: NewOrder, price: str, last_day: str) -> int:
         f"{price}|{last_day}|{order.addressee}|{order.comment}"
     )
     return terms_checksum(text.encode())
+
+
+# Descriptions of an instrument.
+
+_DESCRIPTIONS: Final = frozenset(("167", "48", "200", "201", "202", "205", "541"))
+_CONTRACT_MONTH: Final = re.compile(r"-(\d\d?)\.(\d\d)")
+
+
+def _check_description(session: GatewaySession, message: FixMessage, listing: Listing) -> None:
+    """Symbol alone names the instrument, so the other tags must not point to another."""
+    code = message.get("461")
+    if code:
+        kind = flags.MULTILEG if code.startswith("FM") else _KINDS_BY_CFI_LETTER.get(code[0])
+        if kind != listing.kind:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"{listing.isin} is not of the kind {code!r}")
+    says_right = code.startswith(("OC", "OP"))
+    if not says_right and _DESCRIPTIONS.isdisjoint(message.fields):
+        return
+    terms, is_option = session.report_router.engine.terms_of(listing), listing.kind == flags.OPTION
+    days = (terms.last_day, terms.expiry_day)
+    named_kind = _KINDS_BY_SECURITY_TYPE.get(message.get("167"), listing.kind)
+    strike, put_or_call = to_text(terms.strike, PRICE_PLACES), "0" if terms.is_put else "1"
+    right = "which is a put" if terms.is_put else "which is a call"
+    struck, ends = f"whose strike is {strike}", f"which expires on {terms.expiry_day}"
+    if not is_option:
+        right = struck = "which is no option"
+    for tag, name, fits, truth in (
+        ("167", "SecurityType", named_kind == listing.kind, "which is of another kind"),
+        (
+            "48",
+            "SecurityID",
+            session.listing(message.get("48")) in (None, listing),
+            f"whose id is {listing.id}",
+        ),
+        ("461", "CFICode", not says_right or code.startswith("OP") == terms.is_put, right),
+        ("201", "PutOrCall", is_option and _is_number(message, "201", put_or_call), right),
+        ("202", "StrikePrice", is_option and _is_number(message, "202", strike), struck),
+        ("200", "MaturityMonthYear", message.get("200") in _maturities(listing, days), ends),
+        ("205", "MaturityDay", any(_is_number(message, "205", str(x.day)) for x in days), ends),
+        ("541", "MaturityDate", message.get("541") in [f"{day:%Y%m%d}" for day in days], ends),
+    ):
+        if tag in message.repeated:
+            raise Rejection(codes.UNKNOWN_INSTRUMENT, f"tag {tag}, {name}, appears twice")
+        if tag in message.fields and not fits:
+            raise Rejection(
+                codes.UNKNOWN_INSTRUMENT, f"tag {tag}, {name}, does not fit {listing.isin}, {truth}"
+            )
+
+
+def _is_number(message: FixMessage, tag: str, number: str) -> bool:
+    try:
+        return message.decimal(tag) == number
+    except BadField:
+        return False
+
+
+def _maturities(listing: Listing, days: tuple[date, date]) -> list[str]:
+    """Return what MaturityMonthYear may be: a month, alone or with its day or its week.
+
+    A future may be named after another month than that of its last day, as those in oil are.
+    """
+    forms = [
+        f"{day:%Y%m}{rest}"
+        for day in days
+        for rest in ("", f"{day:%d}", f"w{(day.day - 1) // 7 + 1}")
+    ]
+    named = None if listing.kind == flags.OPTION else _CONTRACT_MONTH.search(listing.isin)
+    return forms if named is None else [*forms, f"20{named[2]}{int(named[1]):02}"]
 
 
 # Conditions.

@@ -6,6 +6,7 @@ from support.fix_client import expect
 from support.orders import sell
 
 ORDER = "38=10|44=90000"
+CALL, PUT = "Si-3.26M160326CA90000", "Si-3.26M160326PA87500"
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,52 @@ def test_other_tags_must_not_describe_another_instrument(robot, tag):
     (refusal,) = robot.order(tag)
 
     assert refusal[58].startswith("4098: ") and f"tag {tag.partition('=')[0]}" in refusal[58]
+
+
+@pytest.mark.parametrize(
+    ("symbol", "tag", "truth"),
+    [
+        *[(CALL, tag, "which is a call") for tag in ("201=0", "201=C", "461=OPAFPS")],
+        *[(PUT, tag, "which is a put") for tag in ("201=1", "461=OCAFPS")],
+        *[(PUT, tag, "whose strike is 87500") for tag in ("202=90000", "202=87500.5", "202=x")],
+        *[
+            (CALL, tag, "which expires on 2026-03-16")
+            for tag in ("541=20260319", "200=202606", "200=20260319", "200=202603w2", "205=19")
+        ],
+        ("Si-3.26", "200=202606", "which expires on 2026-03-19"),
+        ("Si-6.26", "541=20260319", "which expires on 2026-06-18"),
+    ],
+)
+def test_a_strike_an_expiry_or_a_right_must_be_the_symbols(robot, symbol, tag, truth):
+    (refusal,) = robot.order(f"55={symbol}|44=1500|{tag}")
+
+    assert refusal[150] == "8" and f"tag {tag.partition('=')[0]}," in refusal[58]
+    assert refusal[58].startswith("4098: ") and f"does not fit {symbol}, {truth}" in refusal[58]
+
+
+@pytest.mark.parametrize(
+    "description",
+    [
+        f"55={CALL}|44=1500|461=OCAFPS|201=1|202=90000.00|200=202603|205=16|541=20260316",
+        f"55={PUT}|44=500|461=OPXXXX|201=0|202=087500|200=202603w3",
+        "55=SiH6|200=20260319|541=20260319",
+    ],
+)
+def test_a_true_description_is_taken(robot, description):
+    expect(robot.order(f"59=3|{description}"), "150=0", "150=4")
+
+
+def test_a_change_that_describes_another_option_leaves_the_order(rig):
+    robot = rig.robot("buyer")
+    order_id = robot.place(f"11=a|55={CALL}|44=1500")
+
+    expect(robot.replace("41=a|38=2|44=1400|202=92500"), "35=9")
+    expect(robot.cancel(f"41=a|55={CALL}|201=0"), "35=9")
+    expect(robot.cancel_many(f"530=1|55={CALL}|200=202606"), "35=r|531=0")
+    expect(robot.ask("F", "11=b|41=a|202=92500|202=90000"), "35=9")
+
+    expect(robot.ask("H", "11=a"), f"150=I|39=0|37={order_id}")
+    expect(robot.cancel("41=a|201=1|202=90000"), "150=6", "150=4")
 
 
 def test_a_replace_drops_no_condition_either(rig):
