@@ -37,7 +37,7 @@ class Excuse(NamedTuple):
     there: str = ""  # and words by which it does.
 
 
-SERVICE, BACKUPS = "docs/operations/service.md", "docs/operations/backups.md"
+SERVICE, FAILOVER = "docs/operations/service.md", "docs/operations/failover.md"
 # fmt: off
 EXCUSES = [
     Excuse("README.md", "make demo", "It installs packages",
@@ -52,11 +52,11 @@ EXCUSES = [
            "tests/storage/test_backups.py", "restore"),
     Excuse(SERVICE, "P2D_CAFILE", "It needs root, systemd and a certificate",
            "tests/client/test_tls.py", "P2D_CAFILE"),
-    Excuse(BACKUPS, "systemctl enable", "It needs root, systemd and Litestream",
+    Excuse(FAILOVER, "systemctl enable", "It needs root, systemd and Litestream",
            "tests/offbox/test_beside_litestream.py", "p2d-litestream.service"),
-    Excuse(BACKUPS, "litestream restore", "It needs Litestream",
+    Excuse(FAILOVER, "litestream restore", "It needs Litestream",
            "tests/offbox/test_failover.py", "litestream.restore"),
-    Excuse(BACKUPS, "rsync", "It needs a second machine, so only its syntax is checked"),
+    Excuse(FAILOVER, "rsync", "It needs a second machine, so only its syntax is checked"),
     Excuse("docs/clients/copies.md", "p2d bridge", "It needs NATS",
            "tests/offbox/test_bridge.py", "bridge"),
     Excuse("docs/clients/fix.md", "[SESSION]", "It is for QuickFIX",
