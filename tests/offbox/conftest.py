@@ -13,7 +13,7 @@ OLDEST_SAFE = (0, 5, 17)
 @pytest.fixture(scope="session")
 def installed():
     if not shutil.which("litestream"):
-        pytest.skip("there is no litestream on the PATH: see docs/operations/backups.md")
+        pytest.skip("there is no litestream on the PATH: see docs/operations/failover.md")
     said = subprocess.run(["litestream", "version"], capture_output=True, text=True).stdout.strip()
     if tuple(map(int, re.findall(r"\d+", said))) < OLDEST_SAFE:
         warnings.warn(

@@ -1,4 +1,4 @@
-"""The drill of docs/operations/backups.md. A symbolic link to the socket stands for the address."""
+"""The drill of docs/operations/failover.md. A link to the socket stands for the address."""
 
 import shutil
 import socket
