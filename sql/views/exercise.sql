@@ -10,10 +10,10 @@ CREATE VIEW v_exercises AS SELECT
     CASE WHEN status_buy & 0x80 THEN 0 WHEN (code_buy = '') = (contract_type = 'call') THEN amount
         ELSE -amount END AS futures_bought
 FROM trading_days AS days
-CROSS JOIN opttrade_deal AS deal ON deal.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN p2d_deals AS deal NOT INDEXED ON deal.replRev BETWEEN first_rev AND last_rev
 LEFT JOIN instruments USING (isin_id)
 LEFT JOIN p2d_names ON code = code_buy || code_sell
-WHERE status_buy & 0xA0;
+WHERE isin_type = 1 AND status_buy & 0xA0;
 
 CREATE VIEW v_exercise_requests AS SELECT
     exporder_id AS request_id,

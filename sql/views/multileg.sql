@@ -17,7 +17,8 @@ CREATE VIEW v_multileg_trades AS SELECT
     iif(is_buy, whole.code_sell, whole.code_buy) AS counterparty,
     iif(is_buy, whole.id_ord_buy, whole.id_ord_sell) AS id_ord
 FROM trading_days AS days
-CROSS JOIN p2d_multileg_deals AS whole ON whole.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN p2d_multileg_deals AS whole NOT INDEXED
+    ON whole.replRev BETWEEN first_rev AND last_rev
 CROSS JOIN p2d_deals AS far
     ON far.replRev = (SELECT max(replRev) FROM p2d_deals WHERE replRev < whole.replRev)
 CROSS JOIN p2d_deals AS near

@@ -19,7 +19,7 @@ CREATE VIEW v_order_events AS SELECT
     +login_from AS login, iif(master = '', login_from, master) AS asp, +ext_id AS ext_id,
     ifnull(comment, '') AS comment, contract_type
 FROM trading_days AS days
-CROSS JOIN p2d_order_events AS log ON log.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN p2d_order_events AS log NOT INDEXED ON log.replRev BETWEEN first_rev AND last_rev
 LEFT JOIN p2d_order_details AS details ON details.id_ord = log.id_ord
 LEFT JOIN instruments USING (isin_id)
 LEFT JOIN p2d_names ON code = client_code;

@@ -7,7 +7,7 @@ CREATE VIEW cash_movements AS SELECT
     +reason AS reason, isin, nullif(id_deal, 0) AS id_deal, login, sign * amount AS amount,
     first_rev
 FROM trading_days AS days
-CROSS JOIN p2d_ledger AS moved ON moved.replRev BETWEEN first_rev AND last_rev
+CROSS JOIN p2d_ledger AS moved NOT INDEXED ON moved.replRev BETWEEN first_rev AND last_rev
 CROSS JOIN (SELECT 1 AS sign UNION ALL SELECT -1 LIMIT 2)
 LEFT JOIN instruments USING (isin_id)
 WHERE +asset = 'cash'

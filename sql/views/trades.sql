@@ -1,11 +1,11 @@
+-- NOT INDEXED leaves the range of the day as the only way in, whatever else a query filters on.
 CREATE VIEW deals AS SELECT
-    clearing_date, days.sess_id, deal.replRev AS deal_rev, moment, +id_deal AS id_deal,
-    +isin_id AS isin_id, amount, price, status_buy, nosystem, +code_buy AS code_buy,
-    +code_sell AS code_sell, fee_buy, fee_sell, id_ord_buy, id_ord_sell, login_buy, login_sell,
-    comment_buy, comment_sell, nullif(id_deal_multileg, 0) AS id_deal_multileg,
+    clearing_date, days.sess_id, deal.replRev AS deal_rev, moment, id_deal, isin_id, amount, price,
+    status_buy, nosystem, code_buy, code_sell, fee_buy, fee_sell, id_ord_buy, id_ord_sell,
+    login_buy, login_sell, comment_buy, comment_sell, nullif(id_deal_multileg, 0) AS id_deal_multileg,
     nullif(id_repo, 0) AS id_repo
 FROM trading_days AS days
-CROSS JOIN p2d_deals AS deal ON deal.replRev BETWEEN first_rev AND last_rev;
+CROSS JOIN p2d_deals AS deal NOT INDEXED ON deal.replRev BETWEEN first_rev AND last_rev;
 
 -- A row for each side of a deal. The clearing centre, whose code is empty, has none.
 CREATE VIEW trades AS SELECT

@@ -33,6 +33,10 @@ QUERIES = [
     f"select * from v_exercises where {DAY} and client_code = 'Q1DU001'",
     f"select * from v_multileg_trades where {DAY} and client_code = 'Q1DU001'",
     f"select * from v_statement where {DAY} and account = 'Q1DU001'",
+    # SQLite would rather index a whole log for a filter like these.
+    *(f"select * from v_{v} where {DAY} and amount = 1" for v in ("trades", "multileg_trades")),
+    f"select * from v_order_events where {DAY} and amount = 1",
+    f"select * from v_exercises where {DAY} and isin = '{CALL['isin']}'",
 ]
 RECIPES = (
     "client_trades client_statement broker_statement rfs_providers sponsored_orders exercises"
