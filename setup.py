@@ -30,7 +30,7 @@ HOT = """
     engine/reference/* engine/rfs/* engine/risk/* engine/trading/*
     router/*/* router/connection router/logins router/native router/router
     scheme/checks scheme/commit scheme/order_entry scheme/order_messages scheme/units
-    storage/database storage/writer
+    storage/database storage/pipeline storage/writer
     wire/fix wire/frames wire/requests wire/twime
 """
 

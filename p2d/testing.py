@@ -6,6 +6,7 @@ the same sockets, engine and file as in production.
 """
 
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -189,7 +190,7 @@ class Exchange:
         with self.log.open("ab") as log:
             self._log_start = log.tell()
             self._process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
+                command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment
             )
         self._reap = weakref.finalize(self, _end, self._process, signal.SIGKILL)
         try:
@@ -253,3 +254,9 @@ class Exchange:
 def _end(process: subprocess.Popen[bytes], number: signal.Signals) -> None:
     process.send_signal(number)
     process.wait(_PATIENCE_SECONDS)
+    if process.stdin is not None and not process.stdin.closed:
+        # The committer shares this input, so the pipe breaks once that process has gone too.
+        with process.stdin:
+            pipe = select.poll()
+            pipe.register(process.stdin, select.POLLERR)
+            pipe.poll(_PATIENCE_SECONDS * 1000)

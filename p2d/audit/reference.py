@@ -131,7 +131,7 @@ def _held(cleared: dict[int, NamedRow], listings: Listings) -> set[int]:
 
 
 _ACCOUNT_COLUMNS: Final = {
-    "p2d_balances": "client_code",
+    "part_part": "client_code",
     "p2d_account_terms": "client_code",
     "p2d_prohibitions": "client_code",
     "p2d_bars": "account",

@@ -6,13 +6,14 @@ watchdog is fed throughout.
 
 After any other failure of a turn, memory and the file may differ. The daemon then exits without
 another word to its clients, and the next start recovers from the file. If a file of the database
-has been deleted, this process holds the only copy, and saves it first.
+has been deleted, the daemon and its committer hold the only copy, and one of them saves it first.
 """
 
 import logging
 import os
 import shutil
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Final, NoReturn
 
@@ -21,6 +22,8 @@ import apsw
 from p2d.daemon.supervisor import Supervisor
 from p2d.formats.config import MEGABYTE
 from p2d.home import Home, HomeError
+from p2d.storage.committer import Committer, CommitterEnded
+from p2d.storage.pipeline import Pipeline
 from p2d.storage.rescue import BeyondRescue, FileLost, OpenFiles
 
 # Litestream takes the lock for a moment, many times a second, and that is no news.
@@ -90,19 +93,52 @@ def cannot_start(home: Home, error: apsw.Error) -> HomeError:
     return HomeError(f"cannot start: {_write_failure(home, error)}")
 
 
-def abort(home: Home, files: OpenFiles, supervisor: Supervisor, error: BaseException) -> NoReturn:
-    """Memory and the file may now differ, so nothing more may be sent."""
+def abort(
+    home: Home,
+    database: Pipeline,
+    committer: Committer | None,
+    supervisor: Supervisor,
+    error: BaseException,
+) -> NoReturn:
+    """Memory and the file may now differ, so nothing more may be sent.
+
+    Whichever process has been writing has the newest pages, and so is the one to save a lost file.
+    """
     try:
-        _save_lost_file(files, supervisor)
-        if isinstance(error, WRITE_ERRORS):
-            log.critical("a turn failed, and got no answer: %s", _write_failure(home, error))
-        elif not isinstance(error, FileLost):
-            log.critical("a turn failed; exiting, to recover from the file", exc_info=error)
+        if committer is not None and not database.is_handed_over:
+            committer.kill()
+        is_saved = False
+        if committer is not None:
+            code = committer.dismiss(supervisor.still_waiting)
+            is_saved = code == _EXIT_FAILED_TURN and database.is_handed_over
+            if isinstance(error, CommitterEnded) and not is_saved:
+                log.critical(
+                    "the committer has ended (%d); exiting, to recover from the file", code
+                )
+        if not is_saved:
+            _save_lost_file(database.open_files, supervisor.still_waiting)
+        _explain(home, error)
     finally:
         os._exit(_EXIT_FAILED_TURN)
 
 
-def _save_lost_file(files: OpenFiles, supervisor: Supervisor) -> None:
+def abort_committer(home: Home, files: OpenFiles, error: BaseException | None) -> NoReturn:
+    """End the second process. The daemon waits for that, and feeds the watchdog meanwhile."""
+    try:
+        _save_lost_file(files, lambda: None)
+        _explain(home, error)
+    finally:
+        os._exit(_EXIT_FAILED_TURN)
+
+
+def _explain(home: Home, error: BaseException | None) -> None:
+    if isinstance(error, WRITE_ERRORS):
+        log.critical("a turn failed, and got no answer: %s", _write_failure(home, error))
+    elif error is not None and not isinstance(error, FileLost | CommitterEnded):
+        log.critical("a turn failed; exiting, to recover from the file", exc_info=error)
+
+
+def _save_lost_file(files: OpenFiles, show_life: Callable[[], None]) -> None:
     """Return once it is safe to exit. Until then, this process holds the only copy."""
     try:
         files.check()
@@ -112,13 +148,13 @@ def _save_lost_file(files: OpenFiles, supervisor: Supervisor) -> None:
         return
     while True:
         try:
-            saved = files.rescue(supervisor.still_waiting)
+            saved = files.rescue(show_life)
         except BeyondRescue:
             log.critical("some commits are lost, and the file may be damaged: restore a backup")
             return
         except (OSError, apsw.Error) as error:
             log.critical("cannot save it yet (%s); make room, and do not end this process", error)
-            supervisor.still_waiting()
+            show_life()
             time.sleep(_RESCUE_RETRY_SECONDS)
         else:
             outcome = f"all that was acknowledged is in {saved}" if saved else "its folder is gone"

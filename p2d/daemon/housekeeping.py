@@ -17,12 +17,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
-import apsw
-
 from p2d.formats.config import MEGABYTE, Config
 from p2d.home import Home
 from p2d.scheme.commit import TableChanges
-from p2d.storage import archives
+from p2d.storage import archives, files
 from p2d.storage.database import Database
 from p2d.storage.errors import StorageError
 
@@ -65,8 +63,7 @@ class Housekeeper:
     def tick(self) -> None:
         self._database.open_files.check()
         self._watch_space()
-        # Another connection may be checkpointing. If the file cannot grow, the WAL is as safe.
-        with suppress(apsw.BusyError, apsw.FullError, apsw.IOError):
+        with suppress(*files.CHECKPOINT_ERRORS):
             self._database.tend_wal(is_short_of_space=bool(self._shortage))
 
     async def run(self) -> None:

@@ -24,6 +24,7 @@ from p2d.scheme.commands import COMMANDS
 from p2d.scheme.commands.admin import ADMIN_COMMANDS
 from p2d.scheme.message import Message
 from p2d.scheme.model import Kind, Table
+from p2d.scheme.streams import PART
 from p2d.scheme.version import VERSION
 from p2d.storage import archives, backups, files
 from p2d.storage.database import Database
@@ -37,7 +38,10 @@ _TIMED_BY_THE_DAEMON: Final = (
     *(stored.FIGURES, stored.LEVELS, stored.RUNNING_MARGINS),
     *(stored.RESTING_ORDERS, stored.SNAPSHOTS),
 )
-_COMPARED: Final = [table for table in stored.TABLES if table not in _TIMED_BY_THE_DAEMON]
+_COMPARED: Final = [
+    *(table for table in stored.TABLES if table not in (*_TIMED_BY_THE_DAEMON, stored.BALANCES)),
+    PART["part"],  # Unlike the stored balances, it has no old rows that wait to be deleted.
+]
 _REVISIONS: Final = ("replID", "replRev", "replAct", "terms_rev", "first_rev")
 
 _decode_inputs: Final = msgspec.msgpack.Decoder(list[tuple[int, str, int, msgspec.Raw]]).decode
@@ -87,9 +91,7 @@ def _repeat(live: apsw.Connection, database: Database) -> int:
         while given and isinstance(first := given[0][2], inputs.Start | inputs.Stalled):
             time_ns = given.pop(0)[0]
             if isinstance(first, inputs.Start):
-                if engine is not None:
-                    engine.retire()
-                engine = Engine(database, _checked(first), time_ns)
+                engine = _next_engine(engine, database, _checked(first), time_ns)
             elif engine is not None:
                 engine.note_stall(first.duration_ns)
         if engine is None or any(isinstance(each, inputs.Restored) for _, _, each in given):
@@ -100,6 +102,16 @@ def _repeat(live: apsw.Connection, database: Database) -> int:
         database.write(database.next_commit(engine.take_changes()))
         commits += 1
     return commits
+
+
+def _next_engine(
+    old: Engine | None, database: Database, start: inputs.Start, now_ns: int
+) -> Engine:
+    if old is not None:
+        if start.takes_over and old.add_members(start.definitions):
+            return old
+        old.retire()
+    return Engine(database, start, now_ns)
 
 
 def _take_over(database: Database) -> Engine | None:

@@ -4,33 +4,38 @@ The sequencer is the only code that joins the engine, the file and the router. E
 engine its time, lets the router run the waiting commands, and gathers all row changes into the next
 numbered commit. When that is durable, the router releases the output that has waited for it.
 Nothing else writes to the file, so even retention hands its changes to `commit_chore`.
+
+Under load a turn does not wait for its commit, and a later one delivers it. Some commits must stand
+alone, though: a query, an event of the day, a reload and a chore wait for all that came before, and
+are waited for. So a listener sees the state on each side of a clearing, and a horizon hides no row.
 """
 
 import gc
 import logging
-from collections.abc import Callable
 from typing import Final
 
 from msgspec.structs import replace
 
 from p2d.daemon.clock import Clock
 from p2d.engine.engine import Engine
-from p2d.engine.publish.snapshot import TrialTables
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.router import Router
-from p2d.scheme.commit import Commit, TableChanges
+from p2d.scheme import stored
+from p2d.scheme.commit import TableChanges
 from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime
-from p2d.storage.database import Database
+from p2d.storage.pipeline import Pipeline
 from p2d.wire import control
 
 # While commands keep coming, the common and aggregated streams are written this often. Twice as
 # rarely, a lone trader's every twentieth command would wait for twice as many books.
 MARKET_DATA_INTERVAL_NS: Final = 5 * MILLISECOND_NS
+# While no listener has those streams open, only SQL can see them, and this is often enough.
+UNHEARD_INTERVAL_NS: Final = 100 * MILLISECOND_NS
 # A pause this long counts as idle. Any shorter, and a robot's next command would wait for the
 # commit of its last one's market data.
-IDLE_SECONDS: Final = 0.002
+IDLE_NS: Final = 2 * MILLISECOND_NS
 # For this long after a small batch, its sender's next command is likely to be on its way.
 HURRY_NS: Final = 20 * MILLISECOND_NS
 SMALL_BATCH_COMMANDS: Final = 64
@@ -44,13 +49,16 @@ HOLD_SECONDS: Final = 1.0
 # With more resting orders than this, a reload spends the time of a trial to save their memory.
 MAX_ORDERS_HELD_TWICE: Final = 10_000
 
+_STANDING_ALONE: Final = frozenset((*stored.HISTORY_TABLES, stored.SESSIONS, stored.SYSTEM_EVENTS))
+_MARKET_DATA: Final = (stored.LEVELS, stored.FIGURES, stored.RUNNING_MARGINS)
+
 log = logging.getLogger(__name__)
 
 
 class Sequencer:
     """Drives the engine, the file and the router, and gives the engine its time."""
 
-    def __init__(self, engine: Engine, database: Database, router: Router, clock: Clock) -> None:
+    def __init__(self, engine: Engine, database: Pipeline, router: Router, clock: Clock) -> None:
         self.engine = engine
         self._database = database
         self._router = router
@@ -58,12 +66,12 @@ class Sequencer:
         self._stopwatch_ns = router.conditions.stopwatch_ns
         self._is_ahead = False  # of the wall clock
         self._hold_is_news = False
-        self._market_data_due_ns = 0
+        self._refreshed_ns = self._served_ns = -UNHEARD_INTERVAL_NS
         self._excused_until_ns = 0
         self._hurry_until_ns = 0
+        self.small_batch = SMALL_BATCH_COMMANDS  # A larger one goes to the committer.
         self.requests = 0
-        self.commits = 0
-        self.time_commit: Callable[[float], None] | None = None  # is told its seconds
+        engine.write_ahead(self._write_part)
 
     def turn(self) -> None:
         """Run the waiting commands, commit them, and answer.
@@ -72,45 +80,58 @@ class Sequencer:
         """
         engine = self.engine
         self._keep_time()
+        began_ns = self._stopwatch_ns()
         self._router.begin_turn()
         served = 0
         if not engine.is_behind:  # A scheduled event is a commit of its own.
             served = self._router.serve()
-        if engine.market_data_is_stale and self._market_data_is_due(served):
+        if engine.market_data_is_stale and self._market_data_is_due(served, began_ns):
             engine.refresh_market_data()
-            self._market_data_due_ns = self._stopwatch_ns() + MARKET_DATA_INTERVAL_NS
-        commit, now_ns = self._commit([]), self._stopwatch_ns()
+            self._refreshed_ns = self._stopwatch_ns()
         if served:
-            self._hurry_until_ns = now_ns + HURRY_NS if served <= SMALL_BATCH_COMMANDS else 0
-        self._router.deliver(commit, is_hurried=now_ns < self._hurry_until_ns)
-        self.requests += served
+            self._hurry_until_ns = began_ns + HURRY_NS if served <= SMALL_BATCH_COMMANDS else 0
+        stands_alone = engine.is_behind or self._router.has_queries()
+        self._commit([], stands_alone, is_large=served > self.small_batch)
+        if served:
+            self._served_ns = self._stopwatch_ns()
+            self.requests += served
 
     def commit_chore(self, changes: list[TableChanges]) -> None:
         """Between turns, write changes that are not the engine's, such as deleting old logs."""
-        self._router.deliver(self._commit(changes))
+        self._commit(changes)
 
-    def redefine(self, definitions: Definitions) -> None:
-        """Between turns, when the exchange is not behind: put another engine in its place.
+    def settle(self) -> None:
+        """Between turns, wait for every commit that is in flight, and deliver it."""
+        self._database.wait()
+        self._deliver()
 
-        The new one starts from the file, so the old one is untouched if this raises
-        DefinitionConflict. After any other error, exit as after a failed turn.
+    def redefine(self, definitions: Definitions) -> bool:
+        """Between turns, when the exchange is not behind: go on with new definitions.
+
+        Unless they only add members, another engine takes over, and this returns True. If it raises
+        DefinitionConflict, the old one is untouched. After any other error, exit as after a failed
+        turn.
         """
         self.engine.refresh_market_data()  # An input, so that the file has the present time.
         while self.engine.market_data_is_stale:  # The next engine would not know what is owed.
             self.engine.refresh_market_data()
-        self._router.deliver(self._commit([]))
-        start = replace(self.engine.start, definitions=definitions, takes_over=True)
-        self.engine = self._successor(start)
+        self._commit([])
+        needs_successor = not self.engine.add_members(definitions)
+        if needs_successor:
+            start = replace(self.engine.start, definitions=definitions, takes_over=True)
+            self.engine = self._successor(start)
+            self.engine.write_ahead(self._write_part)
         # Before any row or report, so that none goes to a login that may no longer see it.
         self._router.redefine(self.engine, (*self.engine.start.definitions.logins, OPERATOR))
-        self._router.deliver(self._commit([]))
+        self._commit([])
+        return needs_successor
 
     def seconds_to_next_turn(self) -> float | None:
         """How long the loop may wait if no link wakes it; None for as long as it likes."""
-        if self._router.has_work() or self.engine.is_behind:
+        if self._router.has_work() or self.engine.is_behind or self._database.has_answers():
             return 0.0
         if self.engine.market_data_is_stale:
-            return IDLE_SECONDS
+            return IDLE_NS / SECOND_NS
         timer = self._clock.seconds_for(self.engine.next_timer_ns - self.engine.now_ns)
         if self._router.conditions.clock_hold:
             timer = HOLD_SECONDS
@@ -131,27 +152,41 @@ class Sequencer:
         """Start the next engine and retire the present one, which is untouched by a refusal."""
         old = self.engine
         if len(old.matcher.orders) <= MAX_ORDERS_HELD_TWICE:
-            new = Engine(self._database, start, 0)
+            new = Engine(self._database, start, 0, old.lend_orders(is_sample=False))
             old.retire()
             return new
-        Engine(TrialTables(self._database, old.matcher.orders.values()), start, 0).retire()
-        old.retire()
+        Engine(self._database, start, 0, old.lend_orders(is_sample=True)).retire()
+        handover = old.retire()
         gc.collect()  # to be rid of the trial's engine
         try:
-            return Engine(self._database, start, 0)
+            return Engine(self._database, start, 0, handover)
         except DefinitionConflict as conflict:  # No engine is left to go on, so it is no refusal.
             raise AssertionError(f"the trial of the definitions missed: {conflict}") from conflict
 
-    def _commit(self, chores: list[TableChanges]) -> Commit:
+    def _commit(
+        self, chores: list[TableChanges], stands_alone: bool = True, is_large: bool = False
+    ) -> None:
         # The router comes first, as it makes reports of what the engine is about to forget.
         changes = self._router.take_changes() + self.engine.take_changes() + chores
-        commit, began_ns = self._database.next_commit(changes), self._stopwatch_ns()
-        self._database.write(commit)
-        if changes:
-            self.commits += 1
-            if self.time_commit is not None:
-                self.time_commit((self._stopwatch_ns() - began_ns) / SECOND_NS)
-        return commit
+        database = self._database
+        commit = database.next_commit(changes)
+        for each in changes:
+            stands_alone = stands_alone or each.table in _STANDING_ALONE
+        self._router.end_turn(commit)
+        if stands_alone and database.has_commits():
+            self.settle()
+        database.submit(commit, is_large and not stands_alone, self._stopwatch_ns())
+        if stands_alone:
+            database.wait()
+        self._deliver()
+
+    def _write_part(self, changes: list[TableChanges]) -> None:
+        self._database.submit_part(changes, self._stopwatch_ns())
+
+    def _deliver(self) -> None:
+        is_hurried = self._stopwatch_ns() < self._hurry_until_ns
+        self._router.deliver(self._database.begin_reading(), is_hurried)
+        self._database.end_reading()
 
     def _keep_time(self) -> None:
         engine = self.engine
@@ -195,9 +230,14 @@ class Sequencer:
     def _is_stall(self, late_ns: int) -> bool:
         return (self._clock.seconds_for(late_ns) or 0.0) > STALL_SECONDS
 
-    def _market_data_is_due(self, served: int) -> bool:
+    def _market_data_is_due(self, served: int, now_ns: int) -> bool:
         # Whoever opens a stream sees the effect of every command that was answered before.
         if self._router.has_queries():
             return True
-        is_idle = not served and not self._router.has_work()
-        return is_idle or self._stopwatch_ns() >= self._market_data_due_ns
+        # After a pause a command takes its market data along, which saves a sync of their own.
+        is_quiet = not served or now_ns - self._served_ns >= IDLE_NS
+        if is_quiet and not self._database.has_commits() and not self._router.has_work():
+            return True
+        is_heard = self._router.is_listened_to(_MARKET_DATA)
+        interval_ns = MARKET_DATA_INTERVAL_NS if is_heard else UNHEARD_INTERVAL_NS
+        return self._stopwatch_ns() - self._refreshed_ns >= interval_ns

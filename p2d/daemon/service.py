@@ -8,7 +8,8 @@ import resource
 import secrets
 import signal
 from collections.abc import Coroutine, Mapping
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AsyncExitStack, ExitStack, closing, suppress
+from functools import partial
 from typing import Any, NoReturn
 
 import apsw
@@ -39,8 +40,9 @@ from p2d.scheme.definitions import OPERATOR, Definitions
 from p2d.scheme.inputs import Start, last_start
 from p2d.scheme.version import VERSION
 from p2d.storage import archives, files
-from p2d.storage.database import Database
+from p2d.storage.committer import Committer
 from p2d.storage.errors import StorageError, naming_errors
+from p2d.storage.pipeline import Pipeline
 from p2d.storage.rescue import FileLost
 from p2d.wire import control
 
@@ -61,13 +63,17 @@ def serve(home: Home, speed: float | None = None) -> None:
     _stop_full_collections()  # A start would otherwise visit all that it has made, many times over.
     supervisor = Supervisor()
     lock_wait = LockWait(home.database, supervisor)
-    with (
-        home.lock(),
-        files.sole_writer(home.database),
-        naming_errors(home.database),
-        closing(_open(home, lock_wait)) as database,
-    ):
-        uvloop.run(Daemon(home, config, clock, database, supervisor, lock_wait).run())
+    with home.lock(), files.sole_writer(home.database) as lock, ExitStack() as cleanup:
+        committer = None
+        if len(os.sched_getaffinity(0)) > 1:  # On one core, a second process would only cost.
+            last_words = partial(failures.abort_committer, home)
+            committer = Committer(home.database, lock, lock_wait, last_words)
+        cleanup.enter_context(naming_errors(home.database))
+        database = cleanup.enter_context(closing(_open(home, committer, lock_wait)))
+        if committer is not None:
+            cleanup.callback(committer.kill)  # It is idle by then, and the last to close tidies up.
+            committer.open()
+        uvloop.run(Daemon(home, config, clock, database, committer, supervisor, lock_wait).run())
 
 
 class Daemon:
@@ -76,7 +82,8 @@ class Daemon:
         home: Home,
         config: Config,
         clock: Clock,
-        database: Database,
+        database: Pipeline,
+        committer: Committer | None,
         supervisor: Supervisor,
         lock_wait: LockWait,
     ) -> None:
@@ -84,6 +91,7 @@ class Daemon:
         self._config = config
         self._clock = clock
         self._database = database
+        self._committer = committer
         self._endpoints = Endpoints(home, config)
         self._supervisor = supervisor
         self._lock_wait = lock_wait
@@ -110,6 +118,8 @@ class Daemon:
         stop = self._stop_on_signals()
         timeout = self._config.login_timeout_seconds
         socket_server = SocketServer(self._router, self._gatekeeper, self._request_turn, timeout)
+        if self._committer is not None:
+            self._loop.add_reader(self._committer, self._hear_committer)
         # The start, and all that fell due while the daemon was down, come before any client.
         self._catch_up()
         self._home.record_id()
@@ -144,7 +154,7 @@ class Daemon:
         return stop
 
     def _abort(self, error: BaseException) -> NoReturn:
-        failures.abort(self._home, self._database.open_files, self._supervisor, error)
+        failures.abort(self._home, self._database, self._committer, self._supervisor, error)
 
     def _start_engine(self, refdata: Refdata) -> tuple[Engine, str | None]:
         """Start on the files or, if they are refused, on the last good definitions, and say why."""
@@ -193,7 +203,7 @@ class Daemon:
 
             metrics = Metrics(self._status)
             self._metrics_url = metrics.serve(*self._config.metrics, cleanup)
-            self._sequencer.time_commit = metrics.commit_seconds.observe
+            self._database.time_transaction = metrics.commit_seconds.observe
             self._spawn(metrics.refresh())
 
     def _begin_chores(self, stop: asyncio.Event) -> None:
@@ -228,6 +238,7 @@ class Daemon:
             any(link.has_unsent() for link in socket_server.links) and self._loop.time() < deadline
         ):
             await asyncio.sleep(0.005)
+        self._commit_chore([])  # It waits for whatever is still in flight.
 
     # Turns.
 
@@ -236,6 +247,13 @@ class Daemon:
         if not self._turn_is_requested:
             self._turn_is_requested = True
             self._loop.call_soon(self._turn)
+
+    def _hear_committer(self) -> None:
+        try:
+            self._database.take_answers()
+        except BaseException as error:
+            self._abort(error)
+        self._request_turn()
 
     def _turn(self) -> None:
         self._turn_is_requested = False
@@ -265,16 +283,17 @@ class Daemon:
         self._request_turn()
 
     def _redefine(self, definitions: Definitions) -> None:
-        gc.collect()  # to be rid of an engine that was refused, since the running one is frozen
         try:
-            self._sequencer.redefine(definitions)
+            has_new_engine = self._sequencer.redefine(definitions)
         except DefinitionConflict:
+            self._loop.call_soon(gc.collect)  # The refused engine is not frozen, as the rest is.
             raise
         except BaseException as error:
             self._abort(error)
-        gc.unfreeze()  # to be rid of the old engine
-        gc.collect()
-        _stop_full_collections()
+        if has_new_engine:
+            gc.unfreeze()  # to be rid of the old engine
+            gc.collect()
+            _stop_full_collections()
         self._request_turn()
 
     def _commit_chore(self, changes: list[TableChanges]) -> None:
@@ -316,6 +335,7 @@ class Daemon:
             "version": VERSION,
             "build": build_form(),
             "pid": os.getpid(),
+            "committer_pid": None if self._committer is None else self._committer.pid,
             "urls": self._endpoints.urls,
             "gateways": self._endpoints.gateways,
             "metrics": self._metrics_url,
@@ -324,7 +344,7 @@ class Daemon:
             **status.of_exchange(self._sequencer.engine, self._router.conditions.clock_hold != ""),
             "revision": self._database.head,
             "requests": self._sequencer.requests,
-            "commits": self._sequencer.commits,
+            "commits": self._database.transactions,
             "database_bytes": database_bytes,
             "wal_bytes": wal_bytes,
             "free_bytes": self._housekeeper.free_bytes,
@@ -334,12 +354,12 @@ class Daemon:
         }
 
 
-def _open(home: Home, lock_wait: LockWait) -> Database:
+def _open(home: Home, committer: Committer | None, lock_wait: LockWait) -> Pipeline:
     for failure in home.make_private():
         log.warning("%s", failure)
     archives.clear_leftovers(home.database.parent / archives.FOLDER)  # They may fill the disk.
     try:
-        return Database(home.database, wait=lock_wait)
+        return Pipeline(home.database, committer, wait=lock_wait)
     except StorageError as error:
         if isinstance(error.__cause__, failures.WRITE_ERRORS):
             raise failures.cannot_start(home, error.__cause__) from None

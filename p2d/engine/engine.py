@@ -15,7 +15,7 @@ Its state has four parts, and a function takes only those that it may touch:
 They note what they have done in `Events`, which the `Publisher` turns into rows.
 """
 
-from collections.abc import Container
+from collections.abc import Callable, Container, Iterator
 from typing import Final
 
 import msgspec
@@ -32,18 +32,27 @@ from p2d.engine.publish.day import Announcer, ClearingPublisher, ReferencePublis
 from p2d.engine.publish.orders import GatewayFeed
 from p2d.engine.publish.publisher import Publisher, Tables
 from p2d.engine.publish.rows import RowStore, by_name
+from p2d.engine.publish.snapshot import Handover, sample
 from p2d.engine.reference.options import Option
-from p2d.engine.reference.registry import DefinitionConflict, Login, Registry, Removed, in_force
+from p2d.engine.reference.registry import (
+    DefinitionConflict,
+    Login,
+    Registry,
+    Removed,
+    in_force,
+    only_adds_members,
+)
 from p2d.engine.reference.session import Calendar, third_clearing_ns
 from p2d.engine.rfs.desks import ConsumerDesk, ProviderDesk
 from p2d.engine.rfs.venue import Venue
-from p2d.engine.startup import current_session, start_up
+from p2d.engine.startup import add_members, current_session, start_up
 from p2d.engine.timers import Timers
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Events
 from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.obligations import Obligations
+from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_entry import OrderEntry
 from p2d.engine.treasury import LimitDesk, Treasury
 from p2d.scheme.access import Right
@@ -82,10 +91,13 @@ _FOR_ADMINISTRATORS: Final = frozenset(command.TYPE for command in admin.ADMIN_C
 class Engine:
     """The whole exchange in memory, without any input or output of its own."""
 
-    def __init__(self, saved: Saved, start: Start, now_ns: int) -> None:
+    def __init__(
+        self, saved: Saved, start: Start, now_ns: int, handover: Handover | None = None
+    ) -> None:
         """Continue from the saved tables and their time, or raise DefinitionConflict.
 
-        Only a new exchange starts at `now_ns`. Another catches up by `set_time`.
+        Only a new exchange starts at `now_ns`. Another catches up by `set_time`. With a
+        `handover` it has its predecessor's orders, and need not read them.
         """
         last = last_start(saved)
         accepted = Definitions() if last is None else last.definitions
@@ -119,7 +131,7 @@ class Engine:
         self._announcer = announcer = Announcer(tables, feed, publisher, catalogue)
         reference = ReferencePublisher(tables, registry, catalogue, accounts, obligations)
         results = ClearingPublisher(tables, feed, publisher, reference, catalogue, accounts)
-        self._restore(accepted, obligations, reference)
+        self._restore(accepted, obligations, reference, handover)
         publisher.flush()
         if last_commit is None:
             publisher.take_snapshot()
@@ -272,6 +284,10 @@ class Engine:
         self._publisher.refresh_market_data()
         self._tables.running_margin.write_slice(self.catalogue.session.id)
 
+    def write_ahead(self, write_part: Callable[[list[TableChanges]], None]) -> None:
+        """Pass the parts of a large commit to this as they are made, ahead of `take_changes`."""
+        self._store.write_ahead = write_part
+
     def take_changes(self) -> list[TableChanges]:
         """Return the rows of all that has happened since the last call, with the journal's last."""
         if self.accounts.ledger.unpaid:
@@ -346,20 +362,44 @@ class Engine:
         """Describe the changes in the definitions that wait for a main clearing."""
         return listing.waiting_changes(self.catalogue, self._registry)
 
-    def retire(self) -> None:
-        """Free the orders, the positions and the rows at once. Do not use it afterwards.
+    # The next methods serve a reload.
+
+    def add_members(self, definitions: Definitions) -> bool:
+        """Take new definitions in place, if they only add clients and logins, and say whether."""
+        accepted = self.start.definitions
+        definitions = in_force(accepted, definitions)
+        if not only_adds_members(accepted, definitions):
+            return False
+        self.start = replace(self.start, definitions=definitions, takes_over=True)
+        self._removed = Removed(accepted, definitions)
+        self._journal("", Start.TYPE, self.start)
+        add_members(definitions, self._registry, self.accounts, self._liveness, self._tables)
+        self._tables.logins.write(self._registry, self.venue.rules, set())
+        self._tables.history.write_start(self.start)
+        self._end_input()
+        return True
+
+    def lend_orders(self, is_sample: bool) -> Handover:
+        """Let another engine copy the orders, or a sample of them. This one can still go on."""
+        orders = self.matcher.orders.values()
+        return Handover(sample(orders) if is_sample else orders, self._tables.snapshot)
+
+    def retire(self) -> Handover:
+        """Free the positions and the rows at once, and each order as the next engine copies it.
 
         The collector cannot see the orders' cycles, and would come too late for the rest.
         """
         self._store.forget_rows()
-        for order in list(self.matcher.orders.values()):
-            self.matcher.drop(order)
-        self.matcher.orders.clear()
         for portfolio in self.accounts.portfolios.values():
             portfolio.positions.clear()
+        return Handover(_one_by_one(self.matcher.take_all()), self._tables.snapshot)
 
     def _restore(
-        self, accepted: Definitions, obligations: Obligations, reference: ReferencePublisher
+        self,
+        accepted: Definitions,
+        obligations: Obligations,
+        reference: ReferencePublisher,
+        handover: Handover | None,
     ) -> None:
         history = self._tables.history
         if not self.start.takes_over:
@@ -378,6 +418,7 @@ class Engine:
                 self._announcer,
                 accepted,
                 self._removed,
+                handover,
             )
         except DefinitionConflict:
             self.retire()
@@ -477,3 +518,10 @@ class Engine:
     def _journal(self, login: str, message_type: int, message: Message) -> None:
         _encode_into((self.clock.now_ns, login, message_type, message), self._inputs, _AT_THE_END)
         self._input_count += 1
+
+
+def _one_by_one(orders: list[Order]) -> Iterator[Order]:
+    """Empty the list as it is read, so that each order's memory can serve its copy."""
+    orders.reverse()
+    while orders:
+        yield orders.pop()

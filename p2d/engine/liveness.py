@@ -17,7 +17,7 @@ from p2d.engine.rfs.venue import Venue
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.matching import Matcher
-from p2d.engine.trading.order import Order
+from p2d.engine.trading.order import Order, Portfolio
 from p2d.scheme import codes, flags
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import LoginDefinition, master_names
@@ -34,10 +34,8 @@ class Presence:
     judges its silence. `rank` orders the alarms of logins that fall silent at the same time.
     """
 
-    def __init__(
-        self, rank: int, definition: LoginDefinition, login: Login, accounts: Accounts
-    ) -> None:
-        self.rank = rank
+    def __init__(self, definition: LoginDefinition, login: Login) -> None:
+        self.rank = 0
         self.definition = definition
         self.login = login
         self.is_active = False
@@ -47,10 +45,7 @@ class Presence:
         self.heard_ns = 0
         self.alarm = NO_ALARM
         self.sponsored: list[Presence] = []
-        # Its orders can only be in these.
-        self.portfolios = {
-            each for code, each in accounts.portfolios.items() if login.acts_for(code)
-        }
+        self.portfolios: set[Portfolio] = set()  # Its orders can only be in these.
 
 
 class Liveness:
@@ -71,18 +66,32 @@ class Liveness:
         self._accounts = accounts
         self._matcher = matcher
         self._venue = venue
-        masters = master_names(registry.definitions.logins)
-        self.presences = {
-            each.name: Presence(rank, each, registry.logins[each.name], accounts)
-            for rank, each in enumerate(registry.definitions.logins)
-            if each.cancels_on_disconnect or each.masters or each.name in masters
-        }
-        for presence in self.presences.values():
-            presence.login.is_watched = True
-            for name in presence.definition.masters:
-                self.presences[name].sponsored.append(presence)
+        self.presences: dict[str, Presence] = {}
         self._clock_is_real = clock_is_real
         self.silent_masters: list[str] = []  # The caller must end their links.
+        self.add_members(registry)
+
+    def add_members(self, registry: Registry) -> None:
+        """Watch the logins and the accounts that are new, and rank all logins as defined."""
+        masters, old = master_names(registry.definitions.logins), self.presences
+        self.presences = {
+            each.name: old.get(each.name) or Presence(each, registry.logins[each.name])
+            for each in registry.definitions.logins
+            if each.cancels_on_disconnect or each.masters or each.name in masters
+        }
+        for rank, presence in enumerate(self.presences.values()):
+            presence.rank, presence.sponsored, presence.login.is_watched = rank, [], True
+            portfolios = self._accounts.portfolios.items()
+            presence.portfolios |= {
+                each for code, each in portfolios if presence.login.acts_for(code)
+            }
+        for presence in self.presences.values():
+            for name in presence.definition.masters:
+                self.presences[name].sponsored.append(presence)
+        for presence in self.presences.values():
+            if presence.is_active:
+                self._clock.alarms.cancel(presence.alarm)
+                self.activate(presence)
 
     # The next methods follow what a login does.
 
@@ -127,7 +136,7 @@ class Liveness:
 
     def find_orders(self) -> None:
         """Note where restored orders are, since a login may have some in an account it has lost."""
-        for order in self._matcher.orders.values():
+        for order in self._matcher.orders.values() if self.presences else ():
             presence = self.presences.get(order.origin.login)
             if presence is not None:
                 presence.portfolios.add(order.portfolio)

@@ -1,6 +1,7 @@
 """The start of an engine: the saved state is read back, and reconciled with the definitions.
 
-A first start, a restart and a reload all take this one path. What the definitions have removed is
+A first start, a restart and a reload all take this one path, unless the reload only adds clients
+and logins. What the definitions have removed is
 forgotten first. Then the saved contracts are restored and new ones are listed, and only then come
 the positions, orders and money that refer to them. If the definitions contradict the state, as by
 removing an account that holds a position, DefinitionConflict is raised and nothing is committed.
@@ -8,12 +9,13 @@ removing an account that holds a position, DefinitionConflict is raised and noth
 
 from datetime import date, timedelta
 
-from p2d.engine import liveness
 from p2d.engine.clearing import listing
+from p2d.engine.liveness import Liveness, cancel_day_orders
 from p2d.engine.publish.day import Announcer, ReferencePublisher
 from p2d.engine.publish.publisher import Tables
 from p2d.engine.publish.restoring import Lookup
 from p2d.engine.publish.rows import by_name
+from p2d.engine.publish.snapshot import Handover
 from p2d.engine.reference.registry import DefinitionConflict, Registry, Removed
 from p2d.engine.reference.session import (
     ASSIGNED,
@@ -53,6 +55,7 @@ def start_up(
     announcer: Announcer,
     accepted: Definitions,
     removed: Removed,
+    handover: Handover | None,
 ) -> None:
     """Fill the engine's empty parts. `accepted` are the definitions on which it ran last."""
     is_first_start = not tables.notices.last_event_id
@@ -73,7 +76,7 @@ def start_up(
     listing.follow_calendar(catalogue, registry)
     catalogue.work_out_scenarios()
     lookup = Lookup(catalogue, accounts, removed.accounts, delisted)
-    _restore_trading(catalogue, accounts, matcher, venue, tables, lookup)
+    _restore_trading(catalogue, accounts, matcher, venue, tables, lookup, handover)
     tables.obligations.restore(obligations, catalogue)
     _open_accounts(accounts, registry, tables.money.restore(catalogue, accounts))
     listing.check_kept(catalogue, registry, accepted)
@@ -88,6 +91,21 @@ def start_up(
     tables.logins.count_sight_changes(accepted, registry, removed)
     reference.write_session()
     tables.options.write_volatilities(catalogue, only_new=True)
+
+
+def add_members(
+    definitions: Definitions,
+    registry: Registry,
+    accounts: Accounts,
+    liveness: Liveness,
+    tables: Tables,
+) -> None:
+    """Take in the clients and logins that are new, which is all that `only_adds_members` allows."""
+    registry.add_members(definitions)
+    _open_accounts(accounts, registry, accounts.add_clients(registry))
+    tables.removals.mark_former_logins(registry)
+    liveness.add_members(registry)
+    tables.reference.write_accounts(registry)
 
 
 def current_session(saved: Saved, calendar: Calendar, now_ns: int) -> TradingSession:
@@ -121,10 +139,11 @@ def _restore_trading(
     venue: Venue,
     tables: Tables,
     lookup: Lookup,
+    handover: Handover | None,
 ) -> None:
     tables.restrictions.restore(catalogue, accounts)
     tables.positions.restore(lookup)
-    tables.snapshot.restore(matcher, lookup)
+    tables.snapshot.restore(matcher, lookup, handover)
     tables.rfs_board.restore(venue.board, lookup)
     tables.rfs_trades.restore(matcher, venue)
     tables.rfs_fines.restore(venue.fines)
@@ -165,9 +184,7 @@ def _disconnect_removed(matcher: Matcher, accepted: Definitions, removed: Remove
     """Apply Cancel on Disconnect to removed logins at once, since they have left for good."""
     names = {each.name for each in accepted.logins if each.cancels_on_disconnect} & removed.logins
     if names:
-        liveness.cancel_day_orders(
-            matcher, [o for o in matcher.orders.values() if o.origin.login in names]
-        )
+        cancel_day_orders(matcher, [o for o in matcher.orders.values() if o.origin.login in names])
 
 
 def _is_void(quote: Quote, registry: Registry) -> bool:
@@ -196,5 +213,6 @@ def _open_accounts(accounts: Accounts, registry: Registry, new: set[str]) -> Non
     for code, client in accounts.ledger.clients.items():
         if code in new:
             defined = registry.clients[code]
+            client.touch_terms()
             client.is_limited = client.keeps_results = not defined.is_unlimited
             client.limit = client.money = client.opening_money = defined.opening_money or 0

@@ -50,7 +50,8 @@ MAX_UNSENT_BYTES: Final = 1024 * 1024
 class CommitNumbers:
     """The numbers of the last durable commit and of the next. All the outboxes share one."""
 
-    def __init__(self, durable: int) -> None:
+    def __init__(self, durable: int, revision: int = 0) -> None:
+        self.revision = revision  # The commits that have been gathered end here, durable or not.
         self.durable = durable
         self.awaited = durable + 1  # Output that is made now must wait for this one.
 
@@ -70,8 +71,11 @@ class Outbox:
     def is_full(self) -> bool:
         return self.link_is_full or len(self._unsent) > MAX_UNSENT_BYTES
 
+    def is_empty(self) -> bool:
+        return not self._unsent
+
     def add(self, frame: bytes) -> None:
-        if self._last_tag != self._commits.awaited:
+        if self._last_tag < self._commits.awaited:  # No frame may overtake one that is held.
             self._last_tag = self._commits.awaited
             self._tags.append((self._last_tag, len(self._unsent)))
         self._unsent += frame
@@ -89,7 +93,7 @@ class Outbox:
             end = held[0][1]
             self._tags = [(number, start - end) for number, start in held]
         if end:
-            data = bytes(self._unsent)[:end]
+            data = bytes(memoryview(self._unsent)[:end])
             self._unsent = self._unsent[end:]
             self._link.write(data)
 

@@ -1,12 +1,14 @@
 """The router: every connection, and what is done for them in one turn of the daemon's loop.
 
 Between turns, whatever happens to a link (bytes arrive, a password is accepted, the socket closes)
-is only noted, and its connection joins the run queue. Each turn then has four steps:
+is only noted, and its connection joins the run queue. Each turn then has five steps:
 
     begin_turn    reads the clocks
     serve         runs the waiting requests, whose replies wait in their outboxes
     take_changes  gives the FIX and TWIME rows, which the daemon commits with the engine's
-    deliver       once that commit is durable, sends replies, then rows, then answers to queries
+    end_turn      notes that the turn's output waits for that commit
+    deliver       for the commits that are durable by now, sends replies, then rows, then answers
+                  to queries
 
 The daemon has one thread, so whatever time one login is given, the others wait for. Each login with
 requests waiting gets an equal part of what is left of a turn, however many links it has, and its
@@ -40,6 +42,7 @@ from p2d.router.streams.visibility import Viewer
 from p2d.scheme.access import SecretHashes
 from p2d.scheme.commit import Commit, TableChanges
 from p2d.scheme.definitions import LoginDefinition, master_names
+from p2d.scheme.model import Table
 from p2d.scheme.units import MILLISECOND_NS
 from p2d.wire import control
 
@@ -48,7 +51,8 @@ MAX_QUERIES_PER_LOGIN: Final = 16
 
 
 # A turn has enough requests to share the cost of a commit, and few enough that none waits long.
-MAX_TURN_REQUESTS: Final = 4096
+# Three turns fit in what the client keeps in flight, so that one link can fill the pipeline.
+MAX_TURN_REQUESTS: Final = 2560
 MAX_SERVING_NS: Final = 20 * MILLISECOND_NS
 _FAR_PAST_NS: Final = 5 * MILLISECOND_NS
 
@@ -72,7 +76,7 @@ class Router:
         self._reader = reader
         real_time = real_time or RealTime()
         self.conditions = conditions = Conditions(
-            real_time.stopwatch_ns, is_sandbox, CommitNumbers(reader.durable)
+            real_time.stopwatch_ns, is_sandbox, CommitNumbers(reader.durable, reader.head)
         )
         self._credentials: Mapping[str, SecretHashes] = {}
         self._all_links = LinkCount()
@@ -86,6 +90,7 @@ class Router:
         )
         self._gateways = Gateways(engine, reader, self._login_states, conditions, real_time)
         self.connections: dict[Connection, None] = {}
+        self._holding: dict[Connection, None] = {}  # Their output, or their query, waits.
         self._queue = RunQueue(conditions, self._tell_engine)
 
     # What happens to links. Each of these only takes note, for the next turn.
@@ -119,7 +124,7 @@ class Router:
         elif login_state.is_watched() and not self.conditions.may_write_for(login_state):
             connection.dismiss(control.BUSY, self.conditions.disk_shortage)
         else:
-            connection.admit(login_state, self._reader.head)
+            connection.admit(login_state, self.conditions.commits.revision)
         self._wake(connection)
 
     def dismiss(self, connection: Connection, reason: str, message: str) -> None:
@@ -155,6 +160,7 @@ class Router:
         connection.drop()
         self.connections.pop(connection, None)
         self._queue.waiting.pop(connection, None)
+        self._holding.pop(connection, None)
         if isinstance(connection, NativeConnection):
             self._unsubscribe(connection)
         elif isinstance(connection, GatewaySession):
@@ -245,33 +251,45 @@ class Router:
         """Return the rows of FIX and TWIME. Take them before the engine's, and commit both."""
         return self._gateways.take_changes()
 
+    def is_listened_to(self, tables: tuple[Table, ...]) -> bool:
+        return self._fanout.is_listened_to(tables)
+
     def has_queries(self) -> bool:
         return any(
             isinstance(connection, NativeConnection) and connection.query is not None
             for connection in self._queue.visited
         )
 
-    def deliver(self, commit: Commit, is_hurried: bool = False) -> None:
-        """Send what has waited for this durable commit: first replies, and then rows."""
+    def end_turn(self, commit: Commit) -> None:
+        """Note that all the output so far waits for this commit."""
         commits = self.conditions.commits
-        commits.durable = commits.awaited = commit.number
-        visited = list(dict.fromkeys([*self._queue.visited, *self._gateways.take_to_flush()]))
-        for connection in visited:
+        commits.awaited, commits.revision = commit.number + 1, commit.revision() or commits.revision
+        for connection in self._queue.visited + self._gateways.take_to_flush():
             if connection in self.connections:
-                self._flush(connection)
+                self._holding[connection] = None
+                if connection.state == CLOSED and isinstance(connection, NativeConnection):
+                    self._unsubscribe(connection)
+        self._queue.visited = []
+
+    def deliver(self, commit: Commit, is_hurried: bool = False) -> None:
+        """Send what has waited for this durable commit, or earlier ones: replies, and then rows."""
+        commits = self.conditions.commits
+        awaited, commits.durable, commits.awaited = commits.awaited, commit.number, commit.number
+        holding, self._holding = self._holding, {}
+        for connection in holding:
+            self._flush(connection)
         if commit.revision():
             self._fanout.publish(commit.changes)
         answered: dict[str, int] = {}
-        for connection in visited:
+        for connection in holding:
             has_query = isinstance(connection, NativeConnection) and self._answer(
-                connection, answered
+                connection, answered, is_level=commit.number + 1 == awaited
             )
             connection.has_backlog = connection.can_be_served()
             if connection.has_backlog or has_query:
                 self._wake(connection)
-        self._queue.visited = []
         self._fanout.catch_up(is_hurried)
-        commits.awaited = commit.number + 1
+        commits.awaited = awaited
 
     def _new_login_state(self, login: LoginDefinition, masters: set[str]) -> LoginState:
         return LoginState(
@@ -294,7 +312,9 @@ class Router:
 
     def _flush(self, connection: Connection) -> None:
         connection.outbox.release()
-        if connection.state == CLOSED:
+        if not connection.outbox.is_empty():
+            self._holding[connection] = None
+        elif connection.state == CLOSED:
             self.disconnect(connection)
             connection.link.close()
 
@@ -309,10 +329,18 @@ class Router:
                     self._fanout.change_viewer(subscription, connection.login_state.viewer)
             self._wake(connection)
 
-    def _answer(self, connection: NativeConnection, answered: dict[str, int]) -> bool:
-        """Answer its query if that is due, and return whether one is left for a later turn."""
+    def _answer(
+        self, connection: NativeConnection, answered: dict[str, int], is_level: bool
+    ) -> bool:
+        """Answer its query if that is due, and return whether one is left for a later turn.
+
+        A query sees every earlier command, so the file must be level with the engine.
+        """
         query = connection.query
         if query is None or query.is_parked:
+            return False
+        if not is_level:
+            self._holding[connection] = None
             return False
         earlier = answered.get(connection.login, 0)
         if (

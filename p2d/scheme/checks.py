@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from datetime import date, datetime
-from functools import lru_cache
 from typing import Final
 
 from p2d.scheme import codes
@@ -13,6 +12,7 @@ from p2d.scheme.units import (
     MAX_PRICE,
     MONEY_PLACES,
     PRICE_PLACES,
+    parse_price,
     parse_scaled,
     to_ns,
     to_text,
@@ -28,7 +28,7 @@ def choice(name: str, value: int, lowest: int, highest: int) -> int:
 
 
 def price(name: str, text: str) -> int:
-    scaled = _parse_price(text)
+    scaled = parse_price(text)
     if scaled is None or not 0 < scaled <= MAX_PRICE:
         raise _bad_price(name, text)
     return scaled
@@ -36,7 +36,7 @@ def price(name: str, text: str) -> int:
 
 def signed_price(name: str, text: str) -> int:
     """Read a price that may be a multi-leg order's, and so be zero or negative."""
-    scaled = _parse_price(text)
+    scaled = parse_price(text)
     if scaled is None or abs(scaled) > MAX_PRICE:
         raise _bad_price(name, text)
     return scaled
@@ -108,9 +108,3 @@ def _bad_price(name: str, text: str) -> Rejection:
         f"{name} must be a positive number with at most 11 digits before the point "
         f"and 5 after it, not {text!r}",
     )
-
-
-@lru_cache(maxsize=16_384)
-def _parse_price(text: str) -> int | None:
-    """Read a price through a cache, since a market's orders come at the same few prices."""
-    return parse_scaled(text, PRICE_PLACES)

@@ -15,14 +15,19 @@ import msgspec
 import zstandard
 
 from p2d.scheme.model import Table
-from p2d.scheme.stored import JOURNAL
+from p2d.scheme.stored import JOURNAL, TABLES
 
 RawRow: TypeAlias = Sequence[Any]
 
-# A full commit of ordinary commands stays below this in every table, and so is never packed.
-MAX_LOOSE_VALUES: Final = 2**17
+# Rows are packed this many at a time, which is also how many the longest INSERT takes.
+PACKED_ROWS: Final = 128
 
 _MESSAGEPACK_ARRAY: Final = b"\xdd"  # A four-byte count follows it.
+_TABLE_NUMBERS: Final = {table: number for number, table in enumerate(TABLES)}
+_pack: Final = msgspec.msgpack.Encoder().encode
+_decode_changes: Final = msgspec.msgpack.Decoder(
+    list[tuple[int, list[bytes], list[Any], list[tuple[int, int]], list[int]]]
+).decode
 _compress: Final = zstandard.ZstdCompressor(level=1).compress
 
 
@@ -32,41 +37,53 @@ def compress(data: bytes) -> bytes:
 
 
 class TableChanges:
-    """The rows that a commit appends to one table, and the keys of those that it deletes.
+    """What a commit does to one table. It is applied in the order of the attributes.
 
-    A state row changes by being appended at a new revision, which supersedes its old one.
-    A clearing writes several rows for each resting order, all in one commit. As Python's objects
-    they would outweigh the orders, so their writer packs them as it goes, to a twentieth or so.
+    A state row changes by being appended at a new revision, which supersedes its old one. Rows are
+    packed as they come: as Python's objects they would fill the processor's cache, and in a
+    clearing they would outweigh the orders.
     """
 
     def __init__(self, table: Table, values: list[Any], superseded: list[int]) -> None:
         self.table = table
-        # These two lists hold what has come since the last packing, which is usually all.
-        self.values = values  # of the appended rows, end to end, as SQL binds them
-        self.superseded = superseded
-        self.packed: list[bytes] = []
-        self._packed_values = 0
+        self.packed: list[bytes] = []  # Each is the MessagePack of an earlier `values`.
+        self.values = values  # These are the appended rows, end to end, as SQL binds them.
+        self.buried: list[tuple[int, int]] = []  # A row's revision, and that of its tombstone.
+        self.superseded = superseded  # These are the keys of the rows to delete.
+        self._width = len(table.columns)
+        self._earlier_rows = 0  # It counts those that are no longer in `values` or `buried`.
 
-    def appended_rows(self) -> int:
-        return (self._packed_values + len(self.values)) // len(self.table.columns)
+    def new_rows(self) -> int:
+        """Count the rows that listeners will get, including those of parts that were taken."""
+        return self._earlier_rows + len(self.values) // self._width + len(self.buried)
 
     def is_empty(self) -> bool:
-        return not self.values and not self.superseded and not self.packed
+        return not self.values and not self.superseded and not self.packed and not self.buried
 
-    def pack_if_large(self) -> None:
-        """Move the contents of the two lists into `packed`. Call it only after whole rows."""
-        if len(self.values) + len(self.superseded) < MAX_LOOSE_VALUES:
-            return
-        encoded = msgspec.msgpack.encode((self.values, self.superseded))
-        self.packed.append(compress(encoded))
-        self._packed_values += len(self.values)
-        self.values, self.superseded = [], []
+    def append(self, row: RawRow) -> bool:
+        """Add a row, and return whether it has completed a pack."""
+        values = self.values
+        values.extend(row)
+        if len(values) < PACKED_ROWS * self._width:
+            return False
+        self.packed.append(_pack(values))
+        self._earlier_rows += len(values) // self._width
+        self.values = []
+        return True
 
-    def unpacked(self) -> Iterator["TableChanges"]:
-        """Yield the packed parts one at a time, oldest first. They come before the two lists."""
+    def unpacked(self) -> Iterator[list[Any]]:
+        """Yield all the appended values, a pack at a time."""
         for part in self.packed:
-            values, superseded = msgspec.msgpack.decode(zstandard.decompress(part))
-            yield TableChanges(self.table, values, superseded)
+            yield msgspec.msgpack.decode(part)
+        yield self.values
+
+    def take_part(self) -> "TableChanges":
+        """Return all the changes so far, so that they can be written ahead of the rest."""
+        part = TableChanges(self.table, self.values, self.superseded)
+        part.packed, part.buried = self.packed, self.buried
+        self._earlier_rows = self.new_rows()
+        self.packed, self.values, self.buried, self.superseded = [], [], [], []
+        return part
 
 
 class Commit:
@@ -76,12 +93,35 @@ class Commit:
         self.number = number
         self.changes = changes
 
+    def join(self, following: "Commit") -> None:
+        """Take in the next commit, as if the two had been one."""
+        self.number = following.number
+        self.changes += following.changes
+
     def revision(self) -> int:
         """Return the revision at which it ends, or 0 if it has none of the engine's rows."""
         for changes in reversed(self.changes):
             if changes.table is JOURNAL and changes.values:
                 return cast(int, changes.values[0])
         return 0
+
+
+def encode_changes(changes: list[TableChanges]) -> bytes:
+    """Encode a commit's changes for another process of the same version."""
+    return _pack(
+        [
+            (_TABLE_NUMBERS[each.table], each.packed, each.values, each.buried, each.superseded)
+            for each in changes
+        ]
+    )
+
+
+def decode_changes(encoded: bytes) -> list[TableChanges]:
+    changes = []
+    for number, packed, values, buried, superseded in _decode_changes(encoded):
+        changes.append(TableChanges(TABLES[number], values, superseded))
+        changes[-1].packed, changes[-1].buried = packed, buried
+    return changes
 
 
 def journal_row(
@@ -98,11 +138,11 @@ def journal_row(
 class Saved(Protocol):
     """The committed tables, from which the engine starts."""
 
-    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
-        """Yield the rows above a revision, oldest first, with their hidden columns."""
+    def load(self, table: Table, order_by: str = "replRev") -> Iterable[RawRow]:
+        """Yield all the rows, with their hidden columns."""
 
-    def load_order_log(self, after: int, last_old_id: int) -> Iterable[RawRow]:
-        """Load `LOGGED_ORDERS` without the orders above this id that have ended, which are most."""
+    def load_order_log(self, after: int) -> Iterable[RawRow]:
+        """Load `LOGGED_ORDERS` above a revision, less the orders that both begin and end there."""
 
     def count(self, table: Table, after: int) -> int: ...
 

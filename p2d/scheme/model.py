@@ -140,13 +140,11 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class ViewSource:
-    """The stored tables of which a table is an SQL view, and how its rows are cut from them.
-
-    A field that neither table has, and that is not computed, is blank.
-    """
+    """The stored tables of which a table is an SQL view, and how its rows are cut from them."""
 
     table: "Table"  # It holds `replRev`, and each of its rows gives at most one row of the view.
     joined: "tuple[Table, str] | None"  # The name is of the column that holds this table's rowid.
+    kinds: tuple[int, ...]  # It shows the rows with these values of `isin_type`, or else all.
     where: str
     computed: Mapping[str, str]
 
@@ -184,6 +182,10 @@ class Table:
     def stored_in(self) -> "Table":
         return self.source.table if self.source else self
 
+    def shows(self, kind: int) -> bool:
+        """Whether it has the stored table's rows of this kind of instrument."""
+        return self.source is None or not self.source.kinds or kind in self.source.kinds
+
     def __repr__(self) -> str:
         return f"<Table {self.sql_name}>"
 
@@ -206,6 +208,7 @@ def view(
     row: type[Record] | None = None,
     access: Access = PUBLIC,
     *,
+    kinds: tuple[int, ...] = (),
     where: str = "",
     joined: tuple[Table, str] | None = None,
     computed: Mapping[str, str] | None = None,
@@ -219,7 +222,7 @@ def view(
         stored.kind,
         stored.key if key is None else key,
         access,
-        ViewSource(stored, joined, where, computed or {}),
+        ViewSource(stored, joined, kinds, where, computed or {}),
         stored.hidden if hidden is None else hidden,
     )
 

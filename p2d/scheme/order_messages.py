@@ -7,7 +7,7 @@ message that would have done the same, and so can replay it like any other.
 """
 
 from datetime import date
-from typing import Final
+from typing import Any, Final
 
 from p2d.scheme import checks, codes, flags
 from p2d.scheme.codes import Rejection
@@ -24,16 +24,14 @@ from p2d.scheme.commands.orders import (
 )
 from p2d.scheme.message import Message
 from p2d.scheme.order_entry import Amendment, Cancel, MassCancel, Move, NewOrder, OrderCommand
-from p2d.scheme.units import MAX_I4, MAX_PRICE, PRICE_PLACES, to_text
+from p2d.scheme.units import MAX_I4, MAX_PRICE, PRICE_PLACES, price_text
 
 _PRICE_LENGTH: Final = 17
 _SHORT_PRICE: Final = 10**15  # Below this, a price fits that length with any sign and decimals.
 
 
 def new_order(message: FutAddOrder | OptAddOrder, kind: int) -> NewOrder:
-    checks_premium = isinstance(message, OptAddOrder) and _is_set(
-        "check_limit", message.check_limit
-    )
+    checks_premium = _checks_premium(message, kind)
     price = checks.price("price", message.price)
     order = _new_order(message, kind, price, _is_set("du", message.du))
     order.isin, order.checks_premium = message.isin, checks_premium
@@ -58,9 +56,7 @@ def cancel(message: FutDelOrder | OptDelOrder, kind: int) -> Cancel:
 
 
 def move(message: FutMoveOrder | OptMoveOrder, kind: int) -> Move:
-    checks_premium = isinstance(message, OptMoveOrder) and _is_set(
-        "check_limit", message.check_limit
-    )
+    checks_premium = _checks_premium(message, kind)
     stamp_ns, price = checks.stamp(message.local_stamp), checks.price("price1", message.price1)
     first = Amendment(message.order_id1, message.amount1, price, message.ext_id1)
     command = Move(kind, message.broker_code, message.regime, first)
@@ -154,7 +150,7 @@ def _new_order(
 
 
 def _add_message(order: NewOrder) -> Message:
-    price = order.malformed_price or to_text(order.price, PRICE_PLACES)
+    price = order.malformed_price or price_text(order.price)
     message: FutAddMultiLegOrder | FutAddOrder | OptAddOrder
     if order.kind == flags.MULTILEG:
         message = FutAddMultiLegOrder(
@@ -164,7 +160,7 @@ def _add_message(order: NewOrder) -> Message:
             type=order.type,
             dir=order.side,
             amount=order.amount,
-            price=to_text(order.near_price, PRICE_PLACES),
+            price=price_text(order.near_price),
             rate_price=price,
             trust=int(order.is_trust),
             trade_mode=flags.REPO_MODE if order.is_repo else flags.LINKED_PAIR_MODE,
@@ -181,11 +177,15 @@ def _add_message(order: NewOrder) -> Message:
         )
         if order.checks_premium and isinstance(message, OptAddOrder):
             message.check_limit = 1
-    message.broker_code, message.broker_to = order.broker, order.addressee
-    message.ext_id, message.comment = order.ext_id, order.comment
-    message.local_stamp = order.stamp_ns
-    message.hedge, message.dont_check_money = int(order.is_hedge), int(order.skips_client_money)
-    message.date_exp = order.malformed_day
+    # The rest is set only where it differs from the default, as it seldom does.
+    message.broker_code = order.broker
+    if order.ext_id or order.stamp_ns is not None:
+        message.ext_id, message.local_stamp = order.ext_id, order.stamp_ns
+    if order.addressee or order.comment or order.malformed_day:
+        message.broker_to, message.comment = order.addressee, order.comment
+        message.date_exp = order.malformed_day
+    if order.is_hedge or order.skips_client_money:
+        message.hedge, message.dont_check_money = int(order.is_hedge), int(order.skips_client_money)
     if order.last_day is not None:
         message.date_exp = order.last_day.isoformat().replace("-", "")
     return message
@@ -198,16 +198,20 @@ def _move_message(command: Move) -> Message:
         regime=command.regime,
         order_id1=first.order_id,
         amount1=first.amount,
-        price1=command.malformed_price or to_text(first.price, PRICE_PLACES),
+        price1=command.malformed_price or price_text(first.price),
         ext_id1=first.ext_id,
         local_stamp=command.stamp_ns,
     )
     if second is not None:
         message.order_id2, message.amount2 = second.order_id, second.amount
-        message.price2, message.ext_id2 = to_text(second.price, PRICE_PLACES), second.ext_id
+        message.price2, message.ext_id2 = price_text(second.price), second.ext_id
     if command.checks_premium and isinstance(message, OptMoveOrder):
         message.check_limit = 1
     return message
+
+
+def _checks_premium(message: Any, kind: int) -> bool:
+    return kind == flags.OPTION and _is_set("check_limit", message.check_limit)
 
 
 def _is_set(name: str, value: int) -> bool:
@@ -223,4 +227,4 @@ def _check_figures(amount: int, price: int) -> None:
     if amount > MAX_I4:
         checks.amount("amount", amount, 0)
     if abs(price) >= _SHORT_PRICE:
-        _check_length("price", to_text(price, PRICE_PLACES), _PRICE_LENGTH)
+        _check_length("price", price_text(price), _PRICE_LENGTH)

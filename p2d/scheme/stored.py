@@ -75,6 +75,8 @@ POSITIONS = keyed(
 )
 LOTS = keyed("lots", state.LotRow, "client_code", "isin_id", "price")
 RUNNING_MARGINS = keyed("running_margins", facts.RunningMarginRow, "client_code", "isin_id")
+# An old balance may stay for as long as the row that replaces it is among this many newest.
+MAX_UNPRUNED_BALANCES = 96
 BALANCES = keyed("balances", state.BalanceRow, "client_code")
 ACCOUNT_TERMS = keyed("account_terms", state.AccountTermsRow, "client_code")
 BROKER_TERMS = keyed("broker_terms", risk.BrokerParams, "broker_code", "code_vcb")
@@ -219,13 +221,13 @@ HORIZONS = keyed("horizons", state.HorizonRow, "sql_name")
 ARCHIVES = log("archives", state.ArchiveRow)
 UPGRADES = log("upgrades", state.UpgradeRow)
 
-TABLES = tuple(each for each in list(globals().values()) if isinstance(each, Table))
 GATEWAY_TABLES = (MAILBOXES, MESSAGES, CLIENT_IDS, TICKETS)
 HISTORY_TABLES = (EPOCHS, LIVES, HORIZONS)
 
 # These are the fields of an order's log row that neither of its two tables has.
 ORDER_FIELDS = {
     "replID": '"replRev"',
+    "replAct": "0",
     "status": f'"xstatus" & {STATUS_BITS}',
     "asp": """iif("master" = '', "login_from", "master")""",
 }
@@ -244,4 +246,8 @@ LOGGED_ORDERS = view(
         "near_price": """iif("broker_to" = '', 0, "near_price")""",
         "_local_stamp": '"local_stamp"',
     },
+)
+
+TABLES = tuple(
+    each for each in globals().copy().values() if isinstance(each, Table) and not each.source
 )

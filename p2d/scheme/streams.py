@@ -25,12 +25,11 @@ from p2d.scheme.tables.orders import (
 
 _OWN = owned_by("client_code")
 
-# The plus keeps the planner from building an index on the column, which would read a whole log.
-_FUTURES = f'+"isin_type" = {flags.FUTURE}'
-_OPTIONS = f'+"isin_type" = {flags.OPTION}'
-_MULTILEGS = f'+"isin_type" = {flags.MULTILEG}'
-_NOT_OPTIONS = f'+"isin_type" != {flags.OPTION}'
-_NOT_MULTILEGS = f'+"isin_type" != {flags.MULTILEG}'
+_FUTURES = (flags.FUTURE,)
+_OPTIONS = (flags.OPTION,)
+_MULTILEGS = (flags.MULTILEG,)
+_NOT_OPTIONS = (flags.FUTURE, flags.MULTILEG)
+_NOT_MULTILEGS = (flags.FUTURE, flags.OPTION)
 _NOT_RFS = f'"xstatus" & {flags.XSTATUS_RFS} = 0'
 
 _SYS_EVENTS = view(
@@ -44,7 +43,7 @@ _HEARTBEAT = view("heartbeat", stored.HEARTBEATS, system.Heartbeat)
 # Orders and deals
 
 
-def _order_log(name: str, row: type[Row], where: str) -> Table:
+def _order_log(name: str, row: type[Row], kinds: tuple[int, ...], where: str = "") -> Table:
     """A row that has no owner is public. A multi-leg order's `price` is that of its near leg."""
     legs = {"price": 'ifnull("near_price", 0)', "rate_price": '"price"'}
     return view(
@@ -52,20 +51,21 @@ def _order_log(name: str, row: type[Row], where: str) -> Table:
         stored.ORDER_EVENTS,
         row,
         order_access(row) if hasattr(row, "client_code") else PUBLIC,
+        kinds=kinds,
         where=where,
         joined=(stored.ORDER_DETAILS, "id_ord"),
         computed=stored.ORDER_FIELDS | (legs if hasattr(row, "rate_price") else {}),
     )
 
 
-def _deals(name: str, row: type[Row], outsiders: Outsiders, where: str) -> Table:
-    return view(name, stored.DEALS, row, deal_access(row, outsiders), where=where)
+def _deals(name: str, row: type[Row], outsiders: Outsiders, kinds: tuple[int, ...]) -> Table:
+    return view(name, stored.DEALS, row, deal_access(row, outsiders), kinds=kinds)
 
 
-def _snapshot(where: str) -> tuple[Table, Table]:
+def _snapshot(kinds: tuple[int, ...]) -> tuple[Table, Table]:
     return (
-        view("orders", stored.RESTING_ORDERS, BookOrder, order_access(BookOrder), where=where),
-        view("info", stored.SNAPSHOTS, BookInfo, where=where, key=("infoID",)),
+        view("orders", stored.RESTING_ORDERS, BookOrder, order_access(BookOrder), kinds=kinds),
+        view("info", stored.SNAPSHOTS, BookInfo, kinds=kinds, key=("infoID",)),
     )
 
 
@@ -94,8 +94,8 @@ OPTTRADE = Stream(
 ORDLOG = Stream(
     "FORTS_ORDLOG_REPL",
     "Everyone's orders, without their owners",
-    _order_log("orders_log", AnonymousOrderLog, f"{_NOT_MULTILEGS} AND {_NOT_RFS}"),
-    _order_log("multileg_orders_log", AnonymousMultilegOrderLog, f"{_MULTILEGS} AND {_NOT_RFS}"),
+    _order_log("orders_log", AnonymousOrderLog, _NOT_MULTILEGS, _NOT_RFS),
+    _order_log("multileg_orders_log", AnonymousMultilegOrderLog, _MULTILEGS, _NOT_RFS),
     _SYS_EVENTS,
     right=Right.ORDLOG,
 )
@@ -112,21 +112,24 @@ OPTORDERBOOK = Stream(
 FUTCOMMON = Stream(
     "FORTS_FUTCOMMON_REPL",
     "Best prices and session totals of futures",
-    view("common", stored.FIGURES, market.FutCommon, where=_NOT_OPTIONS),
+    view("common", stored.FIGURES, market.FutCommon, kinds=_NOT_OPTIONS),
 )
 OPTCOMMON = Stream(
     "FORTS_OPTCOMMON_REPL",
     "Best prices and session totals of options",
-    view("common", stored.FIGURES, market.OptCommon, where=_OPTIONS),
+    view(
+        "common", stored.FIGURES, market.OptCommon, kinds=_OPTIONS, computed={"isin_is_spec": "0"}
+    ),
 )
 
 
-def _levels(noun: str, where: str, depth: int) -> Stream:
-    where += f' AND "depth" <= {depth}'
+def _levels(noun: str, kinds: tuple[int, ...], depth: int) -> Stream:
     return Stream(
         f"FORTS_{noun[:3].upper()}AGGR{depth}_REPL",
         f"The {depth} best price levels on each side of each {noun}'s book",
-        view("orders_aggr", stored.LEVELS, market.BookLevel, where=where),
+        view(
+            "orders_aggr", stored.LEVELS, market.BookLevel, kinds=kinds, where=f'"depth" <= {depth}'
+        ),
         depth=depth,
     )
 
@@ -159,6 +162,9 @@ PART = Stream(
         stored.BALANCES,
         money.Part,
         _OWN,
+        where=f"""stored."replRev" NOT IN (
+            SELECT "replaces" FROM p2d_balances ORDER BY "replRev" DESC
+            LIMIT {stored.MAX_UNPRUNED_BALANCES})""",
         joined=(stored.ACCOUNT_TERMS, "terms_rev"),
         computed={
             "money_free": (
@@ -175,26 +181,26 @@ PART = Stream(
 VM = Stream(
     "FORTS_VM_REPL",
     "Variation margin at current prices",
-    view("fut_vm", stored.RUNNING_MARGINS, money.VariationMargin, _OWN, where=_FUTURES),
-    view("opt_vm", stored.RUNNING_MARGINS, money.VariationMargin, _OWN, where=_OPTIONS),
+    view("fut_vm", stored.RUNNING_MARGINS, money.VariationMargin, _OWN, kinds=_FUTURES),
+    view("opt_vm", stored.RUNNING_MARGINS, money.VariationMargin, _OWN, kinds=_OPTIONS),
 )
 MM = Stream(
     "FORTS_MM_REPL",
     "Market makers' obligations",
-    view("fut_MM_info", stored.OBLIGATIONS, market.FutMarketMaker, _OWN, where=_NOT_OPTIONS),
-    view("opt_MM_info", stored.OBLIGATIONS, market.OptMarketMaker, _OWN, where=_OPTIONS),
+    view("fut_MM_info", stored.OBLIGATIONS, market.FutMarketMaker, _OWN, kinds=_NOT_OPTIONS),
+    view("opt_MM_info", stored.OBLIGATIONS, market.OptMarketMaker, _OWN, kinds=_OPTIONS),
 )
 
 # Clearing
 
 _FUT_SETTLEMENTS = view(
-    "fut_sess_settl", stored.SETTLEMENTS, clearing.FutSettlement, where=_NOT_OPTIONS
+    "fut_sess_settl", stored.SETTLEMENTS, clearing.FutSettlement, kinds=_NOT_OPTIONS
 )
 _OPT_SETTLEMENTS = view(
     "opt_sess_settl",
     stored.SETTLEMENTS,
     clearing.OptSettlement,
-    where=_OPTIONS,
+    kinds=_OPTIONS,
     computed={"theor_price": '"settl_price"'},
 )
 _MONEY_CLEARING = view("money_clearing", stored.CLEARED_MONEY, clearing.MoneyClearing, _OWN)
@@ -206,8 +212,8 @@ CLR = Stream(
     "Money, positions and prices after the main clearing",
     _MONEY_CLEARING,
     view("clr_rate", stored.CLEARING_RATES),
-    view("fut_pos", stored.CLEARED_POSITIONS, clearing.FutClearingPosition, _OWN, where=_FUTURES),
-    view("opt_pos", stored.CLEARED_POSITIONS, clearing.OptClearingPosition, _OWN, where=_OPTIONS),
+    view("fut_pos", stored.CLEARED_POSITIONS, clearing.FutClearingPosition, _OWN, kinds=_FUTURES),
+    view("opt_pos", stored.CLEARED_POSITIONS, clearing.OptClearingPosition, _OWN, kinds=_OPTIONS),
     _FUT_SETTLEMENTS,
     _OPT_SETTLEMENTS,
     _SYS_EVENTS,
@@ -216,12 +222,12 @@ CLR = Stream(
 # Reference data
 
 
-def _rejected_orders(name: str, where: str) -> Table:
-    return view(name, stored.REJECTED_ORDERS, RejectedOrder, _OWN, where=where)
+def _rejected_orders(name: str, kinds: tuple[int, ...]) -> Table:
+    return view(name, stored.REJECTED_ORDERS, RejectedOrder, _OWN, kinds=kinds)
 
 
-def _intraday_margins(name: str, where: str) -> Table:
-    return view(name, stored.INTRADAY_MARGINS, clearing.IntradayMargin, _OWN, where=where)
+def _intraday_margins(name: str, kinds: tuple[int, ...]) -> Table:
+    return view(name, stored.INTRADAY_MARGINS, clearing.IntradayMargin, _OWN, kinds=kinds)
 
 
 # Everyone needs a broker's RTS code, to address negotiated orders to it.

@@ -30,6 +30,10 @@ MOSCOW_OFFSET_NS: Final = 3 * HOUR_NS
 MOSCOW: Final = timezone(timedelta(seconds=MOSCOW_OFFSET_NS // SECOND_NS), "MSK")
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND: Final = timedelta(microseconds=1)
+# Compiled code reads a dictionary several times faster than it calls an `lru_cache`.
+_PRICE_TEXTS: Final[dict[int, str]] = {}
+_PRICES: Final[dict[str, int | None]] = {}
+_MAX_CACHED_PRICES: Final = 16_384
 
 
 def to_datetime(moment_ns: int) -> datetime:
@@ -52,6 +56,26 @@ def to_text(scaled: int, places: int) -> str:
     whole, fraction = divmod(abs(scaled), 10**places)
     digits = f"{whole}.{fraction:0{places}}".rstrip("0").rstrip(".")
     return f"-{digits}" if scaled < 0 else digits
+
+
+def price_text(scaled: int) -> str:
+    """Spell a price through a cache, since a market's orders come at the same few prices."""
+    text = _PRICE_TEXTS.get(scaled)
+    if text is None:
+        if len(_PRICE_TEXTS) >= _MAX_CACHED_PRICES:
+            _PRICE_TEXTS.clear()
+        text = _PRICE_TEXTS[scaled] = to_text(scaled, PRICE_PLACES)
+    return text
+
+
+def parse_price(text: str) -> int | None:
+    """Read a price, likewise through a cache."""
+    scaled = _PRICES.get(text)
+    if scaled is None:
+        if len(_PRICES) >= _MAX_CACHED_PRICES:
+            _PRICES.clear()
+        scaled = _PRICES[text] = parse_scaled(text, PRICE_PLACES)
+    return scaled
 
 
 def parse_scaled(text: str, places: int) -> int | None:

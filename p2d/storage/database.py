@@ -9,6 +9,7 @@ from typing import Any
 import apsw
 
 from p2d.scheme.commit import Commit, RawRow, TableChanges
+from p2d.scheme.flags import ADDED
 from p2d.scheme.model import Table
 from p2d.scheme.stored import EPOCHS, HISTORY_TABLES, HORIZONS, JOURNAL, LIVES, LOGGED_ORDERS
 from p2d.scheme.units import MAX_I8
@@ -26,19 +27,23 @@ class SavedTables:
     def __init__(self, connection: apsw.Connection) -> None:
         self._connection = connection
 
-    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
-        return self._connection.execute(_select(table, False), (after, MAX_I8))
+    def load(self, table: Table, order_by: str = "replRev") -> Iterable[RawRow]:
+        return self._connection.execute(f"{select_all(table)} ORDER BY {quoted(order_by)}")
 
-    def load_order_log(self, after: int, last_old_id: int) -> Iterable[RawRow]:
+    def load_order_log(self, after: int) -> Iterable[RawRow]:
+        # Ids rise with time, so the orders that were added above the revision have the highest.
         query = f"""
             {select_all(LOGGED_ORDERS)} WHERE "replRev" IN (
                 SELECT "replRev" FROM p2d_order_events WHERE "replRev" > ?1 AND "id_ord" NOT IN (
                     SELECT "id_ord" FROM p2d_order_events
-                    WHERE "replRev" > ?1 AND "amount_rest" = 0 AND "id_ord" > ?2
+                    WHERE "replRev" > ?1 AND "amount_rest" = 0 AND "id_ord" >= (
+                        SELECT min("id_ord") FROM p2d_order_events
+                        WHERE "replRev" > ?1 AND "action" = {ADDED}
+                    )
                 )
             ) ORDER BY "replRev"
         """
-        return self._connection.execute(query, (after, last_old_id))
+        return self._connection.execute(query, (after,))
 
     def count(self, table: Table, after: int) -> int:
         query = f'SELECT count(*) FROM {quoted(table.sql_name)} WHERE "replRev" > ?'
@@ -91,13 +96,7 @@ class Database(SavedTables):
         )
         if commit.changes:
             self._writer.write(commit.changes)
-            self.open_files.check()
-            self.head = commit.revision() or self.head
-            for changes in commit.changes:
-                if changes.table in HISTORY_TABLES:
-                    self._read_history()
-                    break
-        self.durable = commit.number
+        self._note_durable(commit)
 
     def next_commit(self, changes: list[TableChanges]) -> Commit:
         return Commit(self.durable + 1, changes)
@@ -165,15 +164,23 @@ class Database(SavedTables):
         return self._closings[stream]
 
     def horizon(self, table: Table) -> int:
-        """Each view of a log has its own. Tombstones are purged where they are stored."""
-        own = self._horizons.get(table.sql_name, 0)
-        return max(own, self._horizons.get(table.stored_in.sql_name, 0))
+        return self._horizons.get(table.sql_name, 0)
 
     def has_been_at(self, epoch: str, revision: int) -> bool:
         """Whether that run is part of this file's history, up to that revision."""
         if epoch == self.epoch:
             return revision <= self.head
         return revision <= self._epoch_ends.get(epoch, -1)
+
+    def _note_durable(self, commit: Commit) -> None:
+        if commit.changes:
+            self.open_files.check()
+            self.head = commit.revision() or self.head
+            for changes in commit.changes:
+                if changes.table in HISTORY_TABLES:
+                    self._read_history()
+                    break
+        self.durable = commit.number
 
     def _read_history(self) -> None:
         self.horizons_revision = self.head  # at which a horizon, or the session, last changed

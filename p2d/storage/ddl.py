@@ -83,16 +83,18 @@ def _view(table: Table, source: ViewSource) -> str:
             return f"{source.computed[column.name]} AS {name}"
         if column.name in source.table.positions:
             return f"stored.{name}" if joined else name
+        assert joined and column.name in joined.positions, f"{table} has no source for {name}"
         blank = "NULL" if column.blank is None else repr(column.blank)
-        if joined and column.name in joined.positions:
-            return f"ifnull(joined.{name}, {blank}) AS {name}"
-        return f"{blank} AS {name}"
+        return f"ifnull(joined.{name}, {blank}) AS {name}"
 
     origin = quoted(source.table.sql_name)
     if joined:
         link = f"joined.{quoted(primary_key(joined))} = stored.{quoted(joined_by)}"
         origin += f" AS stored\nLEFT JOIN {quoted(joined.sql_name)} AS joined ON {link}"
     conditions = [source.where] if source.where else []
+    # A plus keeps the planner from building an index on the column, by reading a whole log.
+    if source.kinds:
+        conditions.append(f'+"isin_type" IN ({", ".join(map(str, source.kinds))})')
     if "only_in" in source.table.positions:
         conditions.append(f"""+"only_in" IN ('', '{table.prefix}')""")
     if conditions:

@@ -6,6 +6,8 @@ file's own differ, so a changed view needs no migration.
 
 import ctypes
 import fcntl
+import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -23,11 +25,18 @@ OLDEST_SQLITE: Final = (3, 51, 3)
 # Long enough to wait out a backup tool that writes to the file.
 BUSY_TIMEOUT_MS: Final = 10_000
 
+# A killed daemon's second process ends as soon as its last write to the disk returns.
+LAST_WRITER_SECONDS: Final = 5.0
+CHECKPOINT_PAGES: Final = 8_000
+CACHE_PAGES: Final = 16_384  # They take 64 MB.
+# Another connection may be checkpointing. If the file cannot grow, the WAL is as safe.
+CHECKPOINT_ERRORS: Final = (apsw.BusyError, apsw.FullError, apsw.IOError)
+
 WRITER_PRAGMAS: Final = {
     "journal_mode": "WAL",
     "synchronous": "FULL",
-    "cache_size": -64 * 1024,  # KiB
-    "wal_autocheckpoint": 8_000,  # pages
+    "cache_size": CACHE_PAGES,
+    "wal_autocheckpoint": CHECKPOINT_PAGES,
     # Above a checkpoint's worth of pages, so the WAL is reused, and cut only after a long reader.
     "journal_size_limit": 64 * 1024 * 1024,
 }
@@ -40,6 +49,8 @@ _ONE_THREAD_WRITES: Final = apsw.SQLITE_OPEN_READWRITE | apsw.SQLITE_OPEN_NOMUTE
 _CACHED_STATEMENTS: Final = 512
 _MAGIC: Final = b"SQLite format 3\0"
 _APPLICATION_ID_BYTES: Final = slice(68, 72)
+
+log = logging.getLogger(__name__)
 
 
 def migrations() -> list[Path]:
@@ -57,19 +68,24 @@ def create(path: Path) -> None:
 
 
 @contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Keep out the daemon of any other home that links to the same file.
+def sole_writer(path: Path) -> Iterator[int]:
+    """Keep out the last daemon's committer, and the daemon of any home that links to this file.
 
     Enter it before the file is opened and leave it after it is closed, since closing this handle
-    drops SQLite's locks.
+    drops SQLite's locks. It gives the descriptor, which holds the lock in a forked process too.
     """
     _check_header(path)
+    deadline = time.monotonic() + LAST_WRITER_SECONDS
     with path.open("rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StorageError(f"a daemon is already running on {path.resolve()}") from None
-        yield
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise StorageError(f"a daemon is already running on {path.resolve()}") from None
+                time.sleep(0.01)
+        yield file.fileno()
 
 
 def open_for_writing(
@@ -91,6 +107,14 @@ def open_for_writing(
         except BaseException:
             connection.close()  # which also rolls back a migration that failed
             raise
+    return connection
+
+
+def open_beside(path: Path, vfs: str | None = None) -> apsw.Connection:
+    """Open for writing a file that the daemon has already opened and migrated."""
+    connection = apsw.Connection(str(path), _ONE_THREAD_WRITES, vfs, _CACHED_STATEMENTS)
+    wait_for_locks(connection, None)
+    _configure(connection)
     return connection
 
 
@@ -148,8 +172,12 @@ def _configure(connection: apsw.Connection) -> None:
 def _back_up_if_older(connection: apsw.Connection, path: Path) -> None:
     version = connection.pragma("user_version")
     if version < len(migrations()):
+        backup = path.with_name(f"{path.name}.format-{version}.zst")
+        log.info("backing %s up to %s, and migrating it", path, backup.name)
         try:
-            packing.pack_database(connection, path.with_name(f"{path.name}.format-{version}.zst"))
+            # The plain copy is large, so what a kill leaves of it must go at the next start.
+            with durable.workshop(path.with_name(f".{path.name}.migration")) as workshop:
+                packing.pack_database(connection, backup, workshop)
         except StorageError as error:
             raise StorageError(f"the file has not been migrated: {error}") from None
 

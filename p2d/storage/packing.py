@@ -59,21 +59,23 @@ def compressor() -> zstandard.ZstdCompressor:
     return zstandard.ZstdCompressor(write_checksum=True)
 
 
-def pack_database(connection: apsw.Connection, target: Path) -> None:
+def pack_database(connection: apsw.Connection, target: Path, folder: Path | None = None) -> None:
     """Write a compressed copy of a database, for its owner alone."""
-    with copy_for(connection, target) as plain:
+    with copy_for(connection, target, folder) as plain:
         pack(plain, target, permissions.OWNER_FILE)
 
 
 @contextmanager
-def copy_for(connection: apsw.Connection, target: Path) -> Iterator[Path]:
+def copy_for(
+    connection: apsw.Connection, target: Path, folder: Path | None = None
+) -> Iterator[Path]:
     """Copy a database as of one commit, by SQLite's own means, and check the copy.
 
-    The copy is in a private, temporary folder beside the backup `target` that is to be made of it.
+    The copy is in a private, temporary folder: in `folder`, or else beside the backup `target`.
     Any failure, here or in making the backup, is raised as a StorageError that names both.
     """
     try:
-        with tempfile.TemporaryDirectory(prefix=".p2d-", dir=target.parent) as scratch:
+        with tempfile.TemporaryDirectory(prefix=".p2d-", dir=folder or target.parent) as scratch:
             plain = Path(scratch) / "p2d.db"
             with closing(apsw.Connection(str(plain))) as copy:
                 copy.pragma("synchronous", "OFF")

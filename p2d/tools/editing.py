@@ -322,7 +322,7 @@ def _check_is_unused(definitions: Definitions, kind: RemovalKind, codes: Collect
 # Clear of the small numbers that people give by hand.
 FIRST_NEW_ID: Final = 10_001
 _OPENED: Final = """
-    select client_code from p2d_balances where replAct = 0
+    select client_code from part_part where replAct = 0
     union select client_code from p2d_account_terms where replAct = 0 and client_code glob '*000'
 """
 _OF_FORMER_OWNERS: Final = """

@@ -68,6 +68,10 @@ _DECIMAL: Final = re.compile(r"(-?)(\d*)(?:\.(\d*))?", re.ASCII)
 _SECOND: Final = re.compile(r"(\d\d)?\d{6}-\d\d:\d\d:\d\d", re.ASCII)
 _UNITS_NS: Final = {3: MILLISECOND_NS, 6: MICROSECOND_NS, 9: 1}  # by the number of decimals
 _CONTROLS: Final = dict.fromkeys([*range(0x20), 0x7F], " ")
+_SPELLED: Final[dict[int, tuple[str, str]]] = {}
+_MAX_SPELLED: Final = 16
+_adler32: Final = zlib.adler32
+_match_head: Final = _HEAD.match
 
 
 class BadField(Exception):
@@ -156,7 +160,7 @@ class FixReader(Unread):
     def next_message(self) -> FixMessage | None:
         buffer = self._buffer
         while self._offset < len(buffer):
-            head = _HEAD.match(buffer, self._offset)
+            head = _match_head(buffer, self._offset)
             if head is None:
                 if self._may_become_a_head():
                     return None
@@ -217,7 +221,7 @@ def encode(content: bytes) -> bytes:
 def checksum(data: bytes) -> int:
     # Adler-32 begins with one more than the sum, and is far faster, as long as it cannot wrap.
     if len(data) <= 256 or (len(data) <= 512 and data.isascii()):
-        adler: int = zlib.adler32(data)
+        adler: int = _adler32(data)
         return (adler - 1) & 0xFF
     return sum(data) & 0xFF
 
@@ -234,18 +238,24 @@ def as_value(text: str) -> str:
 
 
 def timestamp(moment_ns: int) -> str:
-    return _timestamp(moment_ns // MILLISECOND_NS)
+    return _spelled(moment_ns)[0]
 
 
 def exact_timestamp(moment_ns: int) -> str:
     """Return a time with nine decimals, which the dialect's clients expect of TransactTime."""
-    return f"{timestamp(moment_ns)}{moment_ns % MILLISECOND_NS:06}"
+    return _spelled(moment_ns)[1]
 
 
-@lru_cache(maxsize=16)
-def _timestamp(milliseconds: int) -> str:
-    second = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(milliseconds // 1000))
-    return f"{second}.{milliseconds % 1000:03}"
+def _spelled(moment_ns: int) -> tuple[str, str]:
+    """Spell a time in both ways. All the messages of one turn have the same few."""
+    texts = _SPELLED.get(moment_ns)
+    if texts is None:
+        if len(_SPELLED) >= _MAX_SPELLED:
+            _SPELLED.clear()
+        second = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(moment_ns // SECOND_NS))
+        exact = f"{second}.{moment_ns % SECOND_NS:09}"
+        texts = _SPELLED[moment_ns] = (exact[:-6], exact)
+    return texts
 
 
 @lru_cache(maxsize=64)
@@ -268,10 +278,11 @@ def _parse(version: str, content: str) -> FixMessage:
     while index < len(items):
         tag, _, value = items[index].partition("=")
         index += 1
-        if not value or not _is_tag(tag) or (tag in fields and tag in _SINGLE_TAGS):
+        is_repeated = tag in fields
+        if not value or not _is_tag(tag) or (is_repeated and tag in _SINGLE_TAGS):
             message.fault = message.fault or _fault(tag, value)
             continue
-        if tag in fields:
+        if is_repeated:
             message.repeated.append(tag)
         fields[tag] = value
         if tag not in _SPECIAL_TAGS:

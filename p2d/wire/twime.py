@@ -1,6 +1,8 @@
 """TWIME, schema 7.7: fixed layouts in Simple Binary Encoding. Bytes in, tuples of fields out."""
 
 import struct
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Final
 
 from p2d.wire.frames import BrokenStream, Unread
@@ -24,17 +26,13 @@ class Template:
         self.id = template_id
         self.name = name
         self.field_names = [field.partition(":")[0] for field in fields.split()]
-        self._body = struct.Struct(
-            "<" + "".join(field.partition(":")[2] for field in fields.split())
-        )
-        self.size: int = self._body.size
+        body = struct.Struct("<" + "".join(field.partition(":")[2] for field in fields.split()))
+        self.size: int = body.size
         self.header: bytes = _HEADER.pack(self.size, template_id, SCHEMA_ID, SCHEMA_VERSION)
-
-    def encode(self, *values: Any) -> bytes:
-        return self.header + self._body.pack(*values)
-
-    def decode(self, buffer: bytes, offset: int) -> tuple[Any, ...]:
-        return self._body.unpack_from(buffer, offset)
+        # The first takes the fields' values, and the second a buffer and the body's offset in it.
+        whole = struct.Struct(f"<{_HEADER_BYTES}s{body.format[1:]}")
+        self.encode: Callable[..., bytes] = partial(whole.pack, self.header)
+        self.decode: Callable[[bytes, int], tuple[Any, ...]] = body.unpack_from
 
 
 # The session.
@@ -154,4 +152,4 @@ class TwimeReader(Unread):
 
 def text(field: bytes) -> str:
     """A string ends at its first NUL, and some clients pad it with spaces instead."""
-    return field.partition(b"\0")[0].rstrip(b" ").decode("latin-1")
+    return field.decode("latin-1").partition("\0")[0].rstrip(" ")

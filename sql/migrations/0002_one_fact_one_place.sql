@@ -124,6 +124,8 @@ CREATE TABLE "p2d_sights" (
     "changes" INTEGER NOT NULL
 ) STRICT;
 
+ALTER TABLE p2d_balances ADD replaces INTEGER NOT NULL DEFAULT 0;
+
 -- Steps go by name.
 CREATE TEMP TABLE old AS SELECT * FROM p2d_sessions;
 DROP TABLE p2d_sessions;
@@ -151,6 +153,9 @@ INSERT INTO p2d_sessions SELECT
     is_suspended, assigned, first_rev
 FROM old;
 DROP TABLE old;
+
+-- Every horizon is now named after the view that listeners read.
+UPDATE p2d_horizons SET sql_name = 'part_part' WHERE sql_name = 'p2d_balances';
 
 -- These had no twin.
 ALTER TABLE futtrade_multileg_deal RENAME TO p2d_multileg_deals;

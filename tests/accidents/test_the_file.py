@@ -2,10 +2,8 @@
 
 import os
 import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import apsw
 import pytest
@@ -14,31 +12,10 @@ import p2d
 from p2d.home import Home
 from p2d.storage.rescue import BeyondRescue, OpenFiles
 from support.homes import failure_of, wait_until
+from support.intruders import another_program, place_many
 from support.orders import buy, place
 
 ORDERS = "select id_ord from futtrade_orders_log order by 1"
-_HOLDER = """
-import sys, apsw
-file = apsw.Connection(sys.argv[1])
-file.set_busy_timeout(10_000)
-file.execute(sys.argv[2]).fetchall()
-print(flush=True)
-sys.stdin.read()
-"""
-
-
-@contextmanager
-def another_program(home, statements):
-    command = [sys.executable, "-c", _HOLDER, home / "p2d.db", statements]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as program:
-        assert program.stdout.readline() == b"\n"
-        yield
-
-
-def place_many(gateway, count):
-    replies = gateway.call_many(buy(1, 89_000) for _ in range(count))
-    assert [reply.code for reply in replies] == [0] * count
-    return [(reply.order_id,) for reply in replies]
 
 
 def test_no_file_can_be_deleted_to_let_a_second_daemon_in(exchange):
@@ -49,6 +26,7 @@ def test_no_file_can_be_deleted_to_let_a_second_daemon_in(exchange):
     assert "already running" in failure_of("serve", "--home", exchange.home)
 
 
+@pytest.mark.long  # The start waits for a writer that may be about to go.
 def test_nor_can_another_home_link_to_the_same_file(exchange, tmp_path):
     other = Home(tmp_path / "other")
     other.create_sandbox()

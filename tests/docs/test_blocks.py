@@ -144,8 +144,11 @@ from p2d.testing import Exchange
 with Exchange("old") as exchange:
     assert exchange.connect("buyer").call(Ping(count=41)).count == 42
     assert exchange.sql("select city from v_futinfo_investr where name = 'Ivanov'") == [("Moscow",)]
-    scheme, listing = apsw.Connection(":memory:"), "select name, sql from sqlite_schema order by 1"
-    scheme.execute(ddl.schema())
+    scheme = apsw.Connection(":memory:")
+    scheme.execute("".join(ddl.tables()))
+    listing = '''select own.name, each.name
+        from pragma_table_list as own, pragma_table_info(own.name) as each
+        where own.type = 'table' and own.name != 'p2d_names' order by 1, 2'''
     assert exchange.sql(listing) == scheme.execute(listing).fetchall()
 """
 

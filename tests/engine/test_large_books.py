@@ -22,7 +22,7 @@ from support.rig import OPENING, columns, with_future
 
 DATED = {"date_exp": "20260310"}
 LAST_OF_COMMAND = 0x1000
-WITH_NEW_CLIENT = replace(SANDBOX, accounts=(*SANDBOX.accounts, AccountDefinition(code="Q1DU009")))
+WITH_NEW_BROKER = replace(SANDBOX, accounts=(*SANDBOX.accounts, AccountDefinition(code="Q1ZZ")))
 
 
 def place_many(link, orders):
@@ -68,7 +68,7 @@ def test_a_reload_keeps_a_large_book_whether_it_is_refused_or_not(rig):
     with pytest.raises(DefinitionConflict, match=r"1002|Si-6\.26"):
         rig.redefine(without_june)
     seller.place(sell(2, 89_000))
-    rig.redefine(WITH_NEW_CLIENT)
+    rig.redefine(WITH_NEW_BROKER)
     seller.place(sell(1, 89_000))
 
     fills = [row for row in rig.log() if row.action == 2 and row.dir == 1]
@@ -162,7 +162,7 @@ def test_a_reload_and_a_start_take_at_most_half_as_much_memory_again(traced, che
     rig = checked(FixRig(tmp_path / "p2d.db", rich(SANDBOX)))
     running = fill(rig, **DATED)
 
-    assert peak_of(lambda: rig.redefine(rich(WITH_NEW_CLIENT))) <= 1.5 * running
+    assert peak_of(lambda: rig.redefine(rich(WITH_NEW_BROKER))) <= 1.5 * running
     tracemalloc.clear_traces()  # A new process would not have the old engine.
     assert peak_of(rig.restart) <= 1.5 * running
 

@@ -78,6 +78,7 @@ class Link:
     def write(self, data):
         self._unsettled += 1
         self._disk.record("acknowledgement", self._send, data, self._circumstances())
+        self._server.committer.work_by_chance()
 
     def close(self):
         self._is_hung_up = True

@@ -14,10 +14,11 @@ from p2d.scheme.inputs import Start, last_start
 from p2d.scheme.rules import FINE_SCALE, RfsRules
 from p2d.scheme.stored import REMOVALS
 from p2d.scheme.units import MICROSECOND_NS, to_ns
-from p2d.storage.database import Database
+from p2d.storage.pipeline import Pipeline
 from support.removals import with_removals
 
 from . import refdata
+from .committer import Committer
 from .verdict import Violation
 from .visibility import Owner
 
@@ -26,12 +27,13 @@ RFS_RULES = RfsRules(two_sided_fine=5 * FINE_SCALE, one_sided_fine=5 * FINE_SCAL
 
 
 class Server:
-    def __init__(self, path, disk, clock, watch, opening, random, choices):
+    def __init__(self, path, disk, clock, watch, opening, random, choices, tally):
         """`choices` are edits of the definitions. It starts on the last that suit the file.
 
         On a wall clock it runs as a real home, but with the sandbox's faults on demand.
         """
-        self.database = Database(path, vfs=disk.name)
+        self.committer = Committer(path, disk, random, tally)
+        self.database = Pipeline(path, self.committer, vfs=disk.name)
         self._unedited = refdata.unedited(opening.date())
         epoch = f"{random.getrandbits(64):016x}"
         terms = {
@@ -53,6 +55,7 @@ class Server:
         logins = exchange.start.definitions.logins
         self.router = Router(exchange, self.database, logins, dict, True, real_time)
         self._sequencer = Sequencer(exchange, self.database, self.router, clock)
+        self._sequencer.small_batch = random.choice([0, 0, 4, 64])
         self.commit_chore = self._sequencer.commit_chore
 
     @property
@@ -85,7 +88,12 @@ class Server:
 
     def is_idle(self):
         exchange = self.exchange
-        return not (self.router.has_work() or exchange.is_behind or exchange.market_data_is_stale)
+        is_busy = self.router.has_work() or self.database.has_commits()
+        return not (is_busy or exchange.is_behind or exchange.market_data_is_stale)
+
+    def close(self):
+        self.committer.close()
+        self.database.close()
 
     def rows(self, table):
         """The live rows, for a workload that needs to name something."""

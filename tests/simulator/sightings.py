@@ -98,5 +98,5 @@ def _rows(file, table, oldest):
 
 
 def _floor(file, table):
-    query = "SELECT max(rev) FROM p2d_horizons WHERE sql_name IN (?, ?)"
-    return file.execute(query, (table.sql_name, table.stored_in.sql_name)).get or 0
+    query = "SELECT rev FROM p2d_horizons WHERE sql_name = ?"
+    return file.execute(query, (table.sql_name,)).get or 0

@@ -2,7 +2,7 @@
 
 import gc
 from collections import Counter
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from functools import cache
 from itertools import cycle
@@ -11,15 +11,13 @@ from random import Random
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-import apsw
-
 from p2d.engine.reference.registry import DefinitionConflict
 from p2d.router.streams import subscription
 from p2d.scheme.access import Right
 from p2d.scheme.commands.admin import AdvanceClock, CatchUp
 from p2d.scheme.streams import STREAMS
 from p2d.scheme.units import DAY_NS, MILLISECOND_NS, SECOND_NS
-from p2d.storage import archives, backups, files
+from p2d.storage import archives, backups, ddl, files
 from support.rig import OPENING
 from support.wired import FakeClock
 
@@ -84,6 +82,7 @@ def simulate(folder, seed, power_cuts, is_thorough=False):
         stack.enter_context(patch.object(subscription, "CHUNK_ROWS", random.choice([16, 1024])))
         stack.enter_context(patch.object(archives, "COPY_ROWS", 100))
         stack.enter_context(patch.object(archives, "DELETE_ROWS", 100))
+        stack.enter_context(patch.object(ddl, "views", _views_without_twins))
         simulation = Simulation(folder / "p2d.db", random)
         stack.callback(simulation.close)
         return simulation.run(power_cuts, is_thorough)
@@ -110,14 +109,15 @@ def _collecting_seldom():
 
 
 @cache
+def _views_without_twins(views=ddl.views):
+    """p2d never reads the `v_` views, and every connection would parse them."""
+    return {name: sql for name, sql in views().items() if not name.startswith("v_")}
+
+
+@cache
 def _empty_file():
-    """Without the `v_` views, which p2d never reads and every connection would parse."""
     with TemporaryDirectory() as folder:
         files.create(path := Path(folder) / "p2d.db")
-        with closing(apsw.Connection(str(path))) as file, file:
-            views = file.execute("SELECT name FROM sqlite_schema WHERE name GLOB 'v_*'").fetchall()
-            for (name,) in views:
-                file.execute(f'DROP VIEW "{name}"')
         return path.read_bytes()
 
 
@@ -422,14 +422,16 @@ class Simulation:
 
     def _start(self):
         times = (self._wall.clock() if self._wall else self._clock, self._watch, self._opening)
-        self._server = Server(self._path, self._disk, *times, self._random, self._edits)
+        self._server = Server(
+            self._path, self._disk, *times, self._random, self._edits, self._tally
+        )
         self._free_money = FreeMoney(self._path, self._tally)
         self._owes_audit = True
 
     def _stop(self):
         self._chores.stop()
         self._free_money.close()
-        self._server.database.close()
+        self._server.close()
 
     def _connected(self, client):
         if client not in self._links:

@@ -71,6 +71,7 @@ def release_early(router, session):
     durable, commits.durable = commits.durable, commits.awaited
     session.outbox.release()
     commits.durable = durable
+    session.outbox._last_tag = 0
 
 
 def test_it_catches_commits_that_are_not_synced(catches, many_crashes, monkeypatch):
@@ -90,6 +91,24 @@ def test_it_catches_a_reply_before_the_commit(catches, many_crashes):
         return router
 
     catches("^lost (command|order)", hasty_router)
+
+
+def test_it_catches_a_reply_while_its_commit_is_in_flight(catches, many_crashes, monkeypatch):
+    routers = []
+
+    def noted_router(*arguments):
+        routers.append(Router(*arguments))
+        return routers[-1]
+
+    class HastyCommitter(server.Committer):
+        def send(self, changes, ends_commit):
+            super().send(changes, ends_commit)
+            for session in routers[-1].connections:
+                release_early(routers[-1], session)
+
+    monkeypatch.setattr(server, "Committer", HastyCommitter)
+
+    catches("^lost (command|order)", noted_router)
 
 
 def test_it_catches_a_dropped_row(catches, many_copies_of_deals):
@@ -141,8 +160,8 @@ def test_it_catches_an_order_whose_money_is_not_checked(catches, codes, monkeypa
 
 def test_it_catches_a_start_that_forgets_halts_and_bars(catches, monkeypatch):
     def forgetful_exchange(saved, *rest):
-        def load(table, *bounds):
-            return [] if table in (BARS, HALTS) else saved.load(table, *bounds)
+        def load(table, *bounds, **order):
+            return [] if table in (BARS, HALTS) else saved.load(table, *bounds, **order)
 
         return Engine(Altered(saved, load=load), *rest)
 

@@ -55,6 +55,7 @@ EXPECTED = {
     ),
     *(f"robots/FIX {each}" for each in ("orders resent", "reports resent", "resets")),
     *(f"robots/retransmissions by {port}" for port in ("twime", "twime_recovery")),
+    *(f"commits in flight/{count}" for count in (1, 2, 3)),
     *("robots/TWIME reports", "robots/silences"),
     *("robots/reports repeated by fix", "robots/reports repeated by twime"),
     *("spot/traded", "spot/delivered", "spot/rolled"),

@@ -206,9 +206,9 @@ def test_a_start_clears_the_workshop_before_it_opens_the_file(home, monkeypatch)
     (home / "archive/.work").mkdir(parents=True)
     (home / "archive/.work/archive.db").touch()
     (home / "archive/.session-000001-0.db.zst.new").touch()
-    monkeypatch.setattr(service, "Database", lambda *_, **__: list((home / "archive").iterdir()))
+    monkeypatch.setattr(service, "Pipeline", lambda *_, **__: list((home / "archive").iterdir()))
 
-    assert service._open(Home(home), lock_wait=None) == []
+    assert service._open(Home(home), None, lock_wait=None) == []
 
 
 def test_a_crash_at_any_step_loses_and_doubles_nothing(home, answers_as_before):

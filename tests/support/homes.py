@@ -2,6 +2,8 @@
 
 import subprocess
 import time
+from contextlib import suppress
+from pathlib import Path
 
 from support.cli import p2d
 
@@ -22,6 +24,16 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+def living_members(group):
+    """A killed daemon's committer is left for init to reap, which a container may never do."""
+    members = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            state, _, pgid, *_ = path.read_text().rpartition(")")[2].split()
+            members += [path.parent.name] if int(pgid) == group and state != "Z" else []
+    return members
 
 
 def copy_home(home, target):

@@ -15,7 +15,7 @@ from p2d.scheme.commands.liveness import CodHeartbeat
 from p2d.scheme.inputs import Start
 from p2d.scheme.streams import find_stream
 from p2d.scheme.units import MILLISECOND_NS, SECOND_NS, to_datetime, to_ns
-from p2d.storage.database import Database
+from p2d.storage.pipeline import Pipeline
 from p2d.wire.frames import encode
 from support import plain_client as plain
 from support.rig import OPENING, create_file
@@ -121,6 +121,10 @@ class Wired:
         create_file(path)
         self._start()
 
+    @property
+    def engine(self):
+        return self._exchange
+
     def connect(self, login, heartbeat=False, only_listens=False):
         """`heartbeat` is what the link promises at login. It sends none unless it is told to."""
         return Link(self, login, heartbeat, only_listens=only_listens)
@@ -205,7 +209,7 @@ class Wired:
 
     def _start(self):
         definitions, clock = self._definitions, self._clock_at_start()
-        self._database = database = Database(self.path)
+        self._database = database = Pipeline(self.path)
         epoch = f"{next(self._runs):016x}"
         start = Start(epoch, definitions, is_sandbox=self.is_sandbox, clock_is_real=clock.is_real)
         self._exchange = Engine(database, start, OPENING_NS)

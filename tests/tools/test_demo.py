@@ -20,6 +20,7 @@ from p2d.tools.demo import gather_evidence
 from p2d.tools.demo.evidence import compare
 from p2d.tools.demo.screen import DemoFrame, LiveScreen, PlainScreen
 from support.cli import COMMAND, p2d
+from support.homes import living_members, wait_until
 
 pytestmark = pytest.mark.long
 
@@ -60,8 +61,7 @@ def test_ctrl_c_leaves_no_folder_and_no_daemon(tmp_path, moment):
 
     assert (process.returncode, said) == (130, "Stopped. The sandbox has been removed.\n")
     assert list(tmp_path.iterdir()) == []
-    with pytest.raises(ProcessLookupError):
-        os.killpg(process.pid, 0)
+    wait_until(lambda: not living_members(process.pid))
 
 
 def test_the_demo_fails_if_the_disk_loses_the_last_commits(monkeypatch, capsys, tmp_path):

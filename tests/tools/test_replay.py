@@ -19,6 +19,7 @@ from p2d.tools.replay.book import ReplayOutcome
 from p2d.tools.replay.player import market_of, survey
 from support import qsh
 from support.cli import COMMAND, p2d
+from support.homes import living_members, wait_until
 from support.in_process import fails
 from support.qsh import (
     BUY,
@@ -189,8 +190,7 @@ def test_an_interrupted_replay_leaves_no_daemon_and_no_folder(
 
     assert (run.communicate()[1], run.returncode) == (b"", 128 + number)
     assert list(scratch.iterdir()) == []
-    with pytest.raises(ProcessLookupError):
-        os.killpg(run.pid, 0)
+    wait_until(lambda: not living_members(run.pid))
 
 
 def test_the_remainder_of_an_immediate_order_and_a_lone_move_are_plain_removals(play):

@@ -284,11 +284,10 @@ class _MainClearing:
         return orders, delivery.expire(catalogue, accounts, matcher, futures, rolled)
 
     def _drop_all_orders(self) -> list[Order]:
-        orders = list(self._matcher.orders.values())
+        orders = self._matcher.take_all()
         for order in orders:
-            self._matcher.drop(order)
+            order.hold(-order.rest)
             self._results.note_dropped(order)
-        self._matcher.orders.clear()  # It is empty already, and this frees its memory.
         return orders
 
     def _carry_over(self, orders: list[Order], cleared_id: int) -> None:
@@ -307,7 +306,7 @@ class _MainClearing:
                 listing.carry_over(self._catalogue, self._accounts, self._matcher, old)
             except Rejection as rejection:
                 self._results.note_ended(old, cleared_id, rejection)
-            self._results.note_carried()
+            self._matcher.events.log_if_many()
 
     def _delist(self, market: Market) -> None:
         self._results.delist(market)

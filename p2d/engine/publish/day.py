@@ -139,7 +139,7 @@ class ClearingPublisher:
         self._publisher.flush()
 
     def note_dropped(self, order: Order) -> None:
-        self._tables.snapshot.note_gone(order.id)
+        self._tables.snapshot.note_gone(order)
 
     def close_session(self, following: TradingSession, deliveries: list[Delivery]) -> None:
         """Write the results.
@@ -169,9 +169,6 @@ class ClearingPublisher:
         """Log the accounts' money, on the new session's terms. The carrying over comes next."""
         self._tables.results.write_money(self._catalogue, self._accounts, cleared_id)
         self._place_in_feed = len(self._feed.entries)
-
-    def note_carried(self) -> None:
-        self._publisher.log_carried_orders()
 
     def note_ended(self, order: Order, cleared_id: int, rejection: Rejection | None = None) -> None:
         """Tell of an order that is not carried over, and why if it is one that should have been."""

@@ -13,7 +13,7 @@ from typing import Final
 
 import msgspec
 
-from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, by_name
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, StateWriter, by_name
 from p2d.scheme import flags, stored
 from p2d.scheme.inputs import Start
 from p2d.scheme.model import Kind, Stream, Table
@@ -84,15 +84,25 @@ class HistoryRows:
     def order_log_horizon(self, kind: int) -> int:
         return self._horizon(SECTIONS[kind].trade["orders_log"])
 
-    def purge_tombstones(self, writer: KeyedWriter) -> None:
-        last_purged = writer.purge_tombstones()
+    def purge_tombstones(self, writer: StateWriter, kind: int) -> None:
+        last_purged = writer.purge_tombstones(kind)
         if last_purged:
-            self._raise_horizon(writer.table, last_purged + 1)
+            self._raise_horizons(writer.table, kind, last_purged + 1)
 
     def purge_all_tombstones(self) -> None:
         for writer in self._store.writers:
-            if isinstance(writer, KeyedWriter):
-                self.purge_tombstones(writer)
+            if isinstance(writer, StateWriter):
+                for kind in range(len(writer.tombstones)):
+                    self.purge_tombstones(writer, kind)
+
+    def void_copies(self, table: Table, kind: int) -> None:
+        """Have listeners load a state table again, as rows have gone without tombstones."""
+        self._raise_horizons(table, kind, self._store.next_revision() + 1)
+
+    def _raise_horizons(self, table: Table, kind: int, revision: int) -> None:
+        for view in views_of(table):
+            if view.shows(kind):
+                self._raise_horizon(view, revision)
 
     def _raise_horizon(self, table: Table, revision: int) -> None:
         if revision > self._horizon(table):

@@ -27,41 +27,47 @@ class FigureRows:
         self._rows = KeyedWriter(store, stored.FIGURES)
 
     def write(self, market: Market, session_id: int, now_ns: int) -> None:
+        """The row is filled by position, since each deal changes it."""
         bids, offers, statistics = market.book.bids, market.book.offers, market.statistics
-        bid, offer = bids.best(), offers.best()
-        fields: dict[str, object] = {
-            "isin_id": market.instrument.id,
-            "isin_type": market.instrument.kind,
-            "sess_id": session_id,
-            "best_buy": 0 if bid is None else bid.price,
-            "amount_buy": 0 if bid is None else bid.volume,
-            "best_sell": 0 if offer is None else offer.price,
-            "amount_sell": 0 if offer is None else offer.volume,
-            "orders_buy_qty": bids.entries,
-            "orders_buy_amount": bids.volume,
-            "orders_sell_qty": offers.entries,
-            "orders_sell_amount": offers.volume,
-            "price": statistics.last_price,
-            "trend": statistics.last_change,
-            "amount": statistics.last_amount,
-            "deal_time": statistics.last_moment_ns,
-            "open_price": statistics.first_price,
-            "close_price": statistics.last_price,
-            "min_price": statistics.lowest_price,
-            "max_price": statistics.highest_price,
-            "avr_price": statistics.average_price(),
-            "deal_count": statistics.deals,
-            "contr_count": statistics.contracts,
-            "capital": saturated(statistics.value),
-            "_turnover": str(statistics.turnover),
-            "_has_new_trade": int(statistics.has_new_trade),
-            "pos": market.open_interest,
-            "old_kotir": market.instrument.opening_price,
-        }
-        if market.instrument.kind != OPTION:
-            fields["cur_kotir_real"] = current_price = market.current_price()
-            fields["cur_kotir"] = market.instrument.nearest_allowed(current_price)
-        self._rows.put_stamped(fields, ("mod_time", "local_time"), now_ns)
+        bid, offer, instrument = bids.best(), offers.best(), market.instrument
+        current_price = 0 if instrument.kind == OPTION else market.current_price()
+        row: list[Any] = [
+            0,  # The writer sets replID, replRev and replAct, and the two stamps.
+            0,
+            0,
+            instrument.id,
+            session_id,
+            0 if offer is None else offer.price,
+            0 if offer is None else offer.volume,
+            0 if bid is None else bid.price,
+            0 if bid is None else bid.volume,
+            statistics.last_price,
+            statistics.last_change,
+            statistics.last_amount,
+            statistics.last_moment_ns,
+            statistics.lowest_price,
+            statistics.highest_price,
+            statistics.average_price(),
+            instrument.opening_price,
+            statistics.deals,
+            saturated(statistics.contracts),
+            saturated(statistics.value),
+            market.open_interest,
+            None,
+            0 if instrument.kind == OPTION else instrument.nearest_allowed(current_price),
+            current_price,
+            offers.entries,
+            offers.volume,
+            bids.entries,
+            bids.volume,
+            statistics.first_price,
+            statistics.last_price,
+            None,
+            instrument.kind,
+            int(statistics.has_new_trade),
+            str(statistics.turnover),
+        ]
+        self._rows.put_row(row, ("mod_time", "local_time"), now_ns)
 
     def restore(self, lookup: Lookup) -> None:
         for row in self._rows.live_rows():

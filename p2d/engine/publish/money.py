@@ -22,15 +22,61 @@ from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Events
 from p2d.engine.trading.market import Halt
 from p2d.scheme import stored
+from p2d.scheme.commit import RawRow
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, broker_account
 from p2d.scheme.ledger import CASH, EXCHANGE_ACCOUNTS
+from p2d.scheme.model import REPL_REV
+
+
+class BalanceWriter(KeyedWriter):
+    """The writer of balances, which deletes their old rows many at a time.
+
+    A lone order changes three balances. To delete each old row at once would cost its commit
+    another page or more. So a new row names the one that it `replaces`, which hides that from view.
+    """
+
+    def __init__(self, store: RowStore) -> None:
+        rows = list(store.saved.load(stored.BALANCES))
+        hidden = {row[-1] for row in rows}
+        shown = [row[:-1] for row in rows if row[REPL_REV] not in hidden]
+        super().__init__(store, stored.BALANCES, shown)
+        self._replaced: list[int] = [row[REPL_REV] for row in rows if row[REPL_REV] in hidden]
+        self._last_replaced = 0
+        self._new_rows = 0
+        self._delete_replaced()
+
+    def append(self, row: RawRow) -> None:
+        super().append([*row, self._last_replaced])
+        self._last_replaced = 0
+        self._new_rows += 1
+
+    def supersede(self, revision: int) -> None:
+        self._replaced.append(revision)
+        self._last_replaced = revision
+
+    def purge_tombstones(self, kind: int) -> int:
+        """Delete at once, since a purged tombstone hides nothing, and nothing hides it."""
+        last_purged = super().purge_tombstones(kind)
+        if last_purged:
+            self._delete_replaced()
+        return last_purged
+
+    def prune(self) -> None:
+        """Delete the old rows if the view could not hide them all. Call it before each commit."""
+        if self._new_rows > stored.MAX_UNPRUNED_BALANCES:
+            self._delete_replaced()
+
+    def _delete_replaced(self) -> None:
+        if self._replaced:
+            self.open_changes().superseded += self._replaced
+        self._replaced, self._last_replaced, self._new_rows = [], 0, 0
 
 
 class MoneyRows:
     """The tables of each account's funds, and of the limits and prohibitions set on it."""
 
     def __init__(self, store: RowStore) -> None:
-        self._balances = KeyedWriter(store, stored.BALANCES)
+        self._balances = BalanceWriter(store)
         self._terms = KeyedWriter(store, stored.ACCOUNT_TERMS)
         self._clients_terms = KeyedWriter(store, stored.CLIENT_TERMS)
         self._brokers_terms = KeyedWriter(store, stored.BROKER_TERMS)
@@ -78,6 +124,9 @@ class MoneyRows:
                 saturated(for_fees),
             ]
         )
+
+    def prune_balances(self) -> None:
+        self._balances.prune()
 
     def delete_underlying_terms(self, funds: Funds, underlying: str) -> None:
         for rows in (self._clients_terms, self._brokers_terms):
@@ -249,7 +298,7 @@ class PositionRows:
 
     def write_changes(self, events: Events) -> None:
         for position in events.positions:
-            self._positions.put_fields(_position(position))
+            self._positions.put_row(_position(position))
         for position, price in events.lots:
             self._lots.put(
                 client_code=position.account_code,
@@ -262,7 +311,10 @@ class PositionRows:
 
     def write_all(self, accounts: Accounts) -> None:
         """Write every position for a new session, which has no lots yet."""
-        self._positions.replace_all([_position(each) for each in accounts.booked_positions()])
+        booked = accounts.booked_positions()
+        self._positions.keep_only({(each.account_code, each.instrument.id) for each in booked})
+        for position in booked:
+            self._positions.put_row(_position(position))
         self._lots.replace_all([])
 
     def restore(self, lookup: Lookup) -> None:
@@ -367,18 +419,22 @@ def _restore_funds(funds: Funds, row: dict[str, Any]) -> None:
     funds.is_firms_prohibition = row["is_firms_prohibition"] == 1
 
 
-def _position(position: Position) -> dict[str, object]:
-    return {
-        "isin_id": position.instrument.id,
-        "client_code": position.account_code,
-        "open_qty": position.opening_quantity,
-        "buys_qty": position.bought,
-        "sells_qty": position.sold,
-        "pos": position.quantity,
-        "net_volume_rur": saturated(position.net_proceeds),
-        "last_deal_id": position.last_deal_id,
-        "waprice": position.average_price,
-        "_exchange_fees": position.exchange_fees,
-        "_clearing_fees": position.clearing_fees,
-        "_earlier_margin": saturated(position.earlier_margin),
-    }
+def _position(position: Position) -> list[Any]:
+    """The row is filled by position, since each deal changes two."""
+    return [
+        0,  # The writer sets replID, replRev and replAct.
+        0,
+        0,
+        position.instrument.id,
+        position.account_code,
+        position.opening_quantity,
+        saturated(position.bought),
+        saturated(position.sold),
+        position.quantity,
+        saturated(position.net_proceeds),
+        position.last_deal_id,
+        position.average_price,
+        saturated(position.exchange_fees),
+        saturated(position.clearing_fees),
+        saturated(position.earlier_margin),
+    ]

@@ -14,14 +14,15 @@ from collections.abc import Container
 from typing import Final
 
 from p2d.engine.publish.restoring import Lookup
-from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer, by_name, saturated
 from p2d.engine.reference.options import Option
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import DealEvent, OrderEvent, addition
-from p2d.engine.trading.order import Order, Request
+from p2d.engine.trading.order import MultilegOrder, Order, Request
 from p2d.scheme import flags, stored
 from p2d.scheme.codes import Rejection
+from p2d.scheme.commit import RawRow
 from p2d.scheme.flags import ADDED, DEAL_MULTILEG, MULTILEG, STATUS_TRADE_MODES
 from p2d.scheme.order_entry import BOOKS_EMPTIED, EXPIRED, Notice, OrderUpdate
 
@@ -72,7 +73,7 @@ class OrderLogRows:
         )
 
     def _write_details(self, order: Order) -> None:
-        near, far = order.parts()[0], order.parts()[-1]
+        near, far = order.legs if isinstance(order, MultilegOrder) else (order, order)
         self._details.append(
             (
                 order.id,
@@ -93,48 +94,20 @@ class DealRows:
     """The log of deals, and that of the multi-leg deals whose legs some of them are."""
 
     def __init__(self, store: RowStore) -> None:
-        self._deals = LogWriter(store, stored.DEALS)
+        self._store = store
+        self._deals = Writer(store, stored.DEALS)
         self._multileg_deals = LogWriter(store, stored.MULTILEG_DEALS)
 
     def write(self, deal: DealEvent, session_id: int) -> None:
-        buy, sell, legs = deal.buy, deal.sell, deal.legs
-        status = deal.status if legs is None else deal.status | DEAL_MULTILEG
-        fields: dict[str, object] = {
-            "id_deal": deal.id,
-            "sess_id": session_id,
-            "isin_id": buy.market.instrument.id,
-            "amount": deal.amount,
-            "moment": deal.moment_ns,
-            "nosystem": int(deal.status != 0),
-            "status_buy": status | buy.type_bits & STATUS_TRADE_MODES,
-            "status_sell": status | sell.type_bits & STATUS_TRADE_MODES,
-            "code_buy": buy.portfolio.account.code,
-            "code_sell": sell.portfolio.account.code,
-            "id_ord_buy": buy.id,
-            "id_ord_sell": sell.id,
-            "ext_id_buy": buy.ext_id,
-            "ext_id_sell": sell.ext_id,
-            "comment_buy": buy.comment,
-            "comment_sell": sell.comment,
-            "trust_buy": buy.trust,
-            "trust_sell": sell.trust,
-            "hedge_buy": buy.hedge,
-            "hedge_sell": sell.hedge,
-            "code_rts_buy": buy.portfolio.account.rts_code,
-            "code_rts_sell": sell.portfolio.account.rts_code,
-        }
-        if legs is not None:
-            near, far = legs
-            worth = far.amount * far.buy.market.instrument.value(far.price)
-            fields["buyback_amount"] = worth if far.other_repo_id else 0
-            self._multileg_deals.add_fields(fields | leg_prices(deal, near, far))
+        if deal.legs is None:
+            self._deals.append(_deal_row(deal, self._store.next_revision(), session_id))
             return
-        fields["price"], fields["pos"] = deal.price, deal.open_interest
-        fields["fee_buy"], fields["fee_sell"] = deal.buyers_fee, deal.sellers_fee
-        fields["login_buy"], fields["login_sell"] = buy.origin.login, sell.origin.login
-        fields["id_deal_multileg"] = deal.multileg_id
-        fields["id_repo"], fields["isin_type"] = deal.other_repo_id, buy.market.instrument.kind
-        self._deals.add_fields(fields)
+        near, far = deal.legs
+        fields = by_name(stored.DEALS, _deal_row(deal, 0, session_id))
+        shared = {name: fields[name] for name in stored.MULTILEG_DEALS.positions if name in fields}
+        worth = far.amount * far.buy.market.instrument.value(far.price)
+        shared["buyback_amount"] = worth if far.other_repo_id else 0
+        self._multileg_deals.add_fields(shared | leg_prices(deal, near, far))
 
 
 class RejectedOrderRows:
@@ -229,6 +202,7 @@ class GatewayFeed:
         self.is_wanted = True
         self.entries: list[OrderEvent | Additions | Notice] = []
         self._expired: list[OrderEvent] = []
+        self._successors: set[int] = set()  # It serves one `take`, and is kept only for speed.
 
     def note_expired(self, order: Order, cleared_id: int) -> None:
         """Tell of an order that a main clearing has not carried over, as no log row does."""
@@ -239,8 +213,8 @@ class GatewayFeed:
             event.session_id = cleared_id
             self._expired.append(event)
 
-    def note_carried(self, events: list[OrderEvent]) -> None:
-        """Take events that a main clearing has just logged, one after another."""
+    def note_logged(self, events: list[OrderEvent]) -> None:
+        """Take events that a long command has just logged, one after another."""
         if not self.is_wanted:
             return
         if all(event.action == flags.ADDED for event in events):
@@ -264,24 +238,28 @@ class GatewayFeed:
 
         Once it has `enough` of them, it leaves the rest for the next call.
         """
+        if not self.entries:
+            return []
         entries, self.entries = self.entries, []
-        news: list[OrderUpdate | Notice] = []
-        successors: set[int] = set()
+        updates: list[OrderUpdate | Notice] = []
+        successors = self._successors
+        if successors:
+            successors.clear()
         for index, entry in enumerate(entries):
-            if len(news) >= enough:
+            if len(updates) >= enough:
                 self.entries = entries[index:]
                 break
             if isinstance(entry, OrderEvent):
                 is_followed = _is_followed(entry.order, order_ids, scopes, successors)
                 if is_followed and not _is_replaced(entries, index):
-                    news.append(_describe(entry))
+                    updates.append(_describe(entry))
             elif isinstance(entry, Additions):
                 for event in entry.events():
                     if _is_followed(event.order, order_ids, scopes, successors):
-                        news.append(_describe(event))
+                        updates.append(_describe(event))
             else:
-                news.append(entry)
-        return news
+                updates.append(entry)
+        return updates
 
     def describe(self, order: Order) -> OrderUpdate:
         """Describe a resting order as it stands."""
@@ -296,6 +274,48 @@ def leg_prices(deal: DealEvent, near: DealEvent, far: DealEvent) -> dict[str, ob
     return {"price": near.price, "rate_price": deal.price, "swap_price": far.price - near.price}
 
 
+def _deal_row(deal: DealEvent, revision: int, session_id: int) -> RawRow:
+    """The row is filled by position, since one command can make a great many."""
+    buy, sell, instrument = deal.buy, deal.sell, deal.buy.market.instrument
+    status = deal.status if deal.legs is None else deal.status | DEAL_MULTILEG
+    return (
+        revision,
+        revision,
+        0,
+        deal.id,
+        session_id,
+        instrument.id,
+        deal.price,
+        deal.amount,
+        deal.moment_ns,
+        sell.portfolio.account.code,
+        buy.portfolio.account.code,
+        sell.id,
+        sell.ext_id,
+        sell.comment,
+        sell.trust,
+        status | sell.type_bits & STATUS_TRADE_MODES,
+        buy.id,
+        buy.ext_id,
+        buy.comment,
+        buy.trust,
+        status | buy.type_bits & STATUS_TRADE_MODES,
+        saturated(deal.open_interest),
+        int(deal.status != 0),
+        deal.other_repo_id,
+        sell.hedge,
+        buy.hedge,
+        saturated(deal.sellers_fee),
+        saturated(deal.buyers_fee),
+        sell.origin.login,
+        buy.origin.login,
+        sell.portfolio.account.rts_code,
+        buy.portfolio.account.rts_code,
+        deal.multileg_id,
+        instrument.kind,
+    )
+
+
 def _has_details(order: Order) -> bool:
     is_plain = not order.comment and not order.hedge and not order.trust
     is_plain = is_plain and order.market.instrument.kind != MULTILEG
@@ -305,7 +325,7 @@ def _has_details(order: Order) -> bool:
 def _is_followed(
     order: Order, order_ids: Container[int], scopes: tuple[str, ...], successors: set[int]
 ) -> bool:
-    """Whether a gateway wants this order's news. If it replaces such an order, that is noted."""
+    """Whether a gateway wants this order's updates. If it replaces such an order, that is noted."""
     previous_id = order.previous_id
     if previous_id and (previous_id in order_ids or previous_id in successors):
         successors.add(order.id)
@@ -330,24 +350,24 @@ def _is_replaced(entries: list[OrderEvent | Additions | Notice], index: int) -> 
 
 def _describe(event: OrderEvent) -> OrderUpdate:
     order, deal = event.order, event.deal
-    news = OrderUpdate(order.market.listing)
-    news.order_id = order.id
-    news.previous_id = order.previous_id if event.action == flags.ADDED else 0
-    news.account = order.portfolio.account.code
-    news.side = order.side
-    news.price = order.price
-    news.quantity = order.amount
-    news.ext_id = order.ext_id
-    news.comment = order.comment
-    news.expiry_ns = order.expiry_ns
-    news.revision = event.revision
-    news.session_id = event.session_id
-    news.moment_ns = event.moment_ns
-    news.action = event.action
-    news.status = event.status
-    news.amount = event.amount
-    news.rest = event.rest
+    update = OrderUpdate(order.market.listing)
+    update.order_id = order.id
+    update.previous_id = order.previous_id if event.action == flags.ADDED else 0
+    update.account = order.portfolio.account.code
+    update.side = order.side
+    update.price = order.price
+    update.quantity = order.amount
+    update.ext_id = order.ext_id
+    update.comment = order.comment
+    update.expiry_ns = order.expiry_ns
+    update.revision = event.revision
+    update.session_id = event.session_id
+    update.moment_ns = event.moment_ns
+    update.action = event.action
+    update.status = event.status
+    update.amount = event.amount
+    update.rest = event.rest
     if deal is not None:
-        news.deal_id, news.deal_price = deal.id, deal.price
-        news.near_price = 0 if deal.legs is None else deal.legs[0].price
-    return news
+        update.deal_id, update.deal_price = deal.id, deal.price
+        update.near_price = 0 if deal.legs is None else deal.legs[0].price
+    return update

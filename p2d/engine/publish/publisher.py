@@ -8,8 +8,6 @@ for when something must come after everything so far, as a system event must.
 What the trading day itself publishes is in `day.py`.
 """
 
-from typing import Final
-
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.history import HistoryRows, NoticeRows
 from p2d.engine.publish.market_data import FigureRows, IndexRows, LevelRows
@@ -38,8 +36,6 @@ from p2d.engine.trading.events import OrderEvent
 from p2d.engine.trading.matching import Matcher
 from p2d.engine.trading.obligations import Obligations
 from p2d.scheme.flags import STATUS_LAST_OF_COMMAND
-
-MAX_WAITING_EVENTS: Final = 256
 
 
 class Tables:
@@ -104,10 +100,11 @@ class Publisher:
         self._rfs_events = rfs_events
         self._liveness = liveness
         self._obligations = obligations
+        self._events.log_waiting = self._log_waiting
 
     def end_command(self) -> None:
         """Write the logs of one input, in their place among those of the others."""
-        events, tables, catalogue = self._events, self._tables, self._catalogue
+        events = self._events
         if events.orders:
             events.orders[-1].status |= STATUS_LAST_OF_COMMAND
             for event in events.orders:
@@ -117,14 +114,7 @@ class Publisher:
             events.orders.clear()
             if self._obligations.touched:
                 self._obligations.review_touched()
-        if events.deals:
-            for deal in events.deals:
-                tables.deals.write(deal, catalogue.session.id)
-            events.deals.clear()
-        if events.movements:
-            for entry in events.movements:
-                tables.ledger.write(entry, catalogue.session.id, catalogue.now_ns)
-            events.movements.clear()
+        self._log_deals_and_money()
         if not self._rfs_events.is_empty:
             self._write_rfs_events()
 
@@ -154,14 +144,25 @@ class Publisher:
         assert not self._events.orders, "an order that is not logged has no priority yet"
         self._tables.snapshot.take(self._catalogue, self._matcher, self._tables.order_log.head)
 
-    def log_carried_orders(self) -> None:
-        """Log a clearing's events if many wait, but not the last, which may end the command."""
+    def _log_waiting(self) -> None:
+        """Log the events of a long command, but not the last, which may be the one that ends it."""
         events = self._events
-        if len(events.orders) > MAX_WAITING_EVENTS:
-            logged, events.orders = events.orders[:-1], events.orders[-1:]
-            for event in logged:
-                self._log(event)
-            self._feed.note_carried(logged)
+        logged, events.orders = events.orders[:-1], events.orders[-1:]
+        for event in logged:
+            self._log(event)
+        self._feed.note_logged(logged)
+        self._log_deals_and_money()
+
+    def _log_deals_and_money(self) -> None:
+        events, tables, catalogue = self._events, self._tables, self._catalogue
+        if events.deals:
+            for deal in events.deals:
+                tables.deals.write(deal, catalogue.session.id)
+            events.deals.clear()
+        if events.movements:
+            for entry in events.movements:
+                tables.ledger.write(entry, catalogue.session.id, catalogue.now_ns)
+            events.movements.clear()
 
     def _log(self, event: OrderEvent) -> None:
         self._tables.order_log.write(event, self._catalogue.session.id)
@@ -193,6 +194,7 @@ class Publisher:
         for funds in events.funds:
             tables.money.write_funds(funds, self._accounts.set_off.amount(funds))
         events.funds.clear()
+        tables.money.prune_balances()
         tables.rfs_board.write_state(catalogue.session.id)
         if events.requests:
             tables.requests.write(catalogue, self._accounts)

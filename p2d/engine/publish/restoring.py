@@ -99,6 +99,10 @@ class RemovalRows:
                 revision = self._store.next_revision()
                 self._log.append((revision, kind, code, now_ns, last_id))
                 self._note(kind, code, revision, last_id)
+        self.mark_former_logins(registry)
+
+    def mark_former_logins(self, registry: Registry) -> None:
+        """Tell each login whose name has been used before where that one's orders end."""
         for name, foreign_id in self._logins_last_ids.items():
             if name in registry.logins:
                 registry.logins[name].last_foreign_id = foreign_id

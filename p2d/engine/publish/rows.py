@@ -6,22 +6,22 @@ supersedes the row's previous version. A row's `replID` is the revision at which
 
 from array import array
 from bisect import bisect_right
+from collections.abc import Callable, Iterable
 from typing import Any, Final, cast
 
-import msgspec
-
 from p2d.scheme.commit import RawRow, Saved, TableChanges
+from p2d.scheme.flags import FUTURE, MULTILEG
 from p2d.scheme.model import REPL_ACT, REPL_ID, REPL_REV, Table
 from p2d.scheme.units import MAX_I8
 
 # Compiled code compares a number with this without leaving the machine's integers.
 _SURELY_FITS: Final = 2**61
-_pack: Final = msgspec.msgpack.Encoder().encode
-_unpack: Final = msgspec.msgpack.Decoder().decode
+# A commit with more packs than this is written in parts. A full turn of commands has under half.
+PACKS_IN_A_PART: Final = 128
 
 
 def by_name(table: Table, row: RawRow) -> dict[str, Any]:
-    return dict(zip(table.positions, row, strict=True))
+    return dict(zip(table.positions, row, strict=False))
 
 
 def saturated(total: int) -> int:
@@ -49,6 +49,9 @@ class RowStore:
         self.committed = revision
         self.writers: list[Writer] = []
         self.changed: list[Writer] = []
+        # If this is set, it is given the parts of a large commit, which then need not be kept.
+        self.write_ahead: Callable[[list[TableChanges]], None] | None = None
+        self._packs = 0
 
     def next_revision(self) -> int:
         self.revision += 1
@@ -60,8 +63,14 @@ class RowStore:
         return self.committed
 
     def take_changes(self) -> list[TableChanges]:
-        changed, self.changed = self.changed, []
+        changed, self.changed, self._packs = self.changed, [], 0
         return [writer.take() for writer in changed]
+
+    def note_pack(self) -> None:
+        self._packs += 1
+        if self._packs >= PACKS_IN_A_PART and self.write_ahead is not None:
+            self._packs = 0
+            self.write_ahead([writer.open_changes().take_part() for writer in self.changed])
 
     def forget_rows(self) -> None:
         """Free the memory of every table's rows. Nothing may be written afterwards."""
@@ -82,20 +91,17 @@ class Writer:
         self._positions: dict[str, int] = table.positions
 
     def append(self, row: RawRow) -> None:
-        changes = self._open_changes()
-        changes.values.extend(row)
-        changes.pack_if_large()
+        if self.open_changes().append(row):
+            self.store.note_pack()
 
     def supersede(self, revision: int) -> None:
-        changes = self._open_changes()
-        changes.superseded.append(revision)
-        changes.pack_if_large()
+        self.open_changes().superseded.append(revision)
 
     def take(self) -> TableChanges:
-        changes, self._changes = self._open_changes(), None
+        changes, self._changes = self.open_changes(), None
         return changes
 
-    def _open_changes(self) -> TableChanges:
+    def open_changes(self) -> TableChanges:
         changes = self._changes
         if changes is None:
             changes = self._changes = TableChanges(self.table, [], [])
@@ -126,20 +132,49 @@ class LogWriter(Writer):
         self._stamp_and_append(self._row(fields))
 
 
-class KeyedWriter(Writer):
-    """The writer of a state table. It remembers the live rows, and writes only what differs."""
+class StateWriter(Writer):
+    """The writer of a table whose deleted rows stay as tombstones, until they are purged."""
 
     def __init__(self, store: RowStore, table: Table) -> None:
         super().__init__(store, table)
+        # Only their revisions are kept. Those of each kind of instrument are kept and purged apart,
+        # so that a listener to options need not reload for the sake of futures.
+        self.tombstones = [array("q") for _ in range(MULTILEG + 1)]
+        self._kind_position = table.positions.get("isin_type", -1)
+
+    def note_tombstone(self, row: RawRow) -> None:
+        kind = FUTURE if self._kind_position < 0 else row[self._kind_position]
+        self.tombstones[kind].append(row[REPL_REV])
+
+    def bury(self, revision: int, kind: int) -> None:
+        """Turn a row into a tombstone, which keeps its values and so its owner."""
+        tombstone = self.store.next_revision()
+        self.open_changes().buried.append((revision, tombstone))
+        self.tombstones[kind].append(tombstone)
+
+    def purge_tombstones(self, kind: int) -> int:
+        """Drop the tombstones that are committed, and return the last one's revision, or 0."""
+        tombstones = self.tombstones[kind]
+        count = bisect_right(tombstones, self.store.committed)
+        purged, self.tombstones[kind] = tombstones[:count], tombstones[count:]
+        for revision in purged:
+            self.supersede(revision)
+        return purged[-1] if purged else 0
+
+
+class KeyedWriter(StateWriter):
+    """A writer that remembers the live rows, and writes only what differs."""
+
+    def __init__(self, store: RowStore, table: Table, rows: Iterable[RawRow] | None = None) -> None:
+        """It starts from the table's saved rows, unless it is given others."""
+        super().__init__(store, table)
         self._key_positions = [table.positions[name] for name in table.key]
-        self._live: dict[tuple[Any, ...], Any] = {}
-        # Only their revisions are kept, in an array, since a clearing leaves one for each order.
-        self.tombstones = array("q")
-        for row in store.saved.load(table):
+        self._live: dict[tuple[Any, ...], list[Any]] = {}
+        for row in store.saved.load(table) if rows is None else rows:
             if row[REPL_ACT]:
-                self.tombstones.append(row[REPL_REV])
+                self.note_tombstone(row)
             else:
-                self._live[self._key(row)] = self._kept(list(row))
+                self._live[self._key(row)] = list(row)
 
     def put(self, **fields: object) -> int:
         """Write the row with this key, unless it is the same already, and return its revision."""
@@ -155,9 +190,8 @@ class KeyedWriter(Writer):
     def put_row(self, row: list[Any], stamps: tuple[str, ...] = (), now_ns: int = 0) -> int:
         """Like `put`, but with the values by position, and zeros for the service fields."""
         key = self._key(row)
-        kept = self._live.get(key)
-        if kept is not None:
-            old = self._row_of(kept)
+        old = self._live.get(key)
+        if old is not None:
             row[REPL_ID], row[REPL_REV] = old[REPL_ID], old[REPL_REV]
             for name in stamps:
                 row[self._positions[name]] = old[self._positions[name]]
@@ -167,18 +201,18 @@ class KeyedWriter(Writer):
         for name in stamps:
             row[self._positions[name]] = now_ns
         self._stamp_and_append(row)
-        self._live[key] = self._kept(row)
+        self._live[key] = row
         return self.store.revision
 
     def delete(self, key: tuple[Any, ...]) -> None:
         """Turn the row, if any, into a tombstone, which keeps its values and so its owner."""
         if key not in self._live:
             return
-        tombstone = self._row_of(self._live.pop(key)).copy()
+        tombstone = self._live.pop(key)
         tombstone[REPL_ACT] = tombstone[REPL_ID]
         self.supersede(tombstone[REPL_REV])
         self._stamp_and_append(tombstone)
-        self.tombstones.append(tombstone[REPL_REV])
+        self.note_tombstone(tombstone)
         if not self._live:
             self._live = {}  # An emptied dictionary keeps its room, and doubles it when refilled.
 
@@ -190,7 +224,7 @@ class KeyedWriter(Writer):
     def erase(self, key: tuple[Any, ...]) -> None:
         """Drop the row, if any, without a tombstone. No listener could follow this."""
         if key in self._live:
-            self.supersede(self._row_of(self._live.pop(key))[REPL_REV])
+            self.supersede(self._live.pop(key)[REPL_REV])
 
     def replace_all(self, rows: list[dict[str, object]]) -> None:
         """Make these the table's only live rows."""
@@ -202,17 +236,9 @@ class KeyedWriter(Writer):
         for key in [key for key in self._live if key not in keys]:
             self.delete(key)
 
-    def purge_tombstones(self) -> int:
-        """Drop the tombstones that are committed, and return the last one's revision, or 0."""
-        count = bisect_right(self.tombstones, self.store.committed)
-        purged, self.tombstones = self.tombstones[:count], self.tombstones[count:]
-        for revision in purged:
-            self.supersede(revision)
-        return purged[-1] if purged else 0
-
     def get(self, key: tuple[Any, ...]) -> dict[str, Any] | None:
-        kept = self._live.get(key)
-        return None if kept is None else by_name(self.table, self._row_of(kept))
+        row = self._live.get(key)
+        return None if row is None else by_name(self.table, row)
 
     def has(self, key: tuple[Any, ...]) -> bool:
         return key in self._live
@@ -220,22 +246,11 @@ class KeyedWriter(Writer):
     def live_keys(self) -> list[tuple[Any, ...]]:
         return list(self._live)
 
-    def keys_by(self, column: str) -> list[tuple[Any, ...]]:
-        """Return the live rows' keys, sorted by this column."""
-        position = self._positions[column]
-        return sorted(self._live, key=lambda key: self._row_of(self._live[key])[position])
-
     def forget_rows(self) -> None:
-        self._live, self.tombstones = {}, array("q")
+        self._live = {}
 
     def live_rows(self) -> list[dict[str, Any]]:
-        return [by_name(self.table, self._row_of(kept)) for kept in self._live.values()]
-
-    def _kept(self, row: list[Any]) -> object:
-        return row
-
-    def _row_of(self, kept: Any) -> list[Any]:
-        return cast(list[Any], kept)
+        return [by_name(self.table, row) for row in self._live.values()]
 
     def _keys(self, rows: list[dict[str, object]]) -> set[tuple[Any, ...]]:
         return {tuple([fields[name] for name in self.table.key]) for fields in rows}
@@ -257,13 +272,3 @@ class SessionWriter(KeyedWriter):
 
     def delete_earlier_sessions(self, session_id: int) -> None:
         self.keep_only({key for key in self._live if key[0] == session_id})
-
-
-class CompactWriter(KeyedWriter):
-    """A writer that remembers its rows packed, since as lists they would outweigh the orders."""
-
-    def _kept(self, row: list[Any]) -> object:
-        return _pack(row)
-
-    def _row_of(self, kept: Any) -> list[Any]:
-        return cast(list[Any], _unpack(kept))

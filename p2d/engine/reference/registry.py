@@ -93,7 +93,7 @@ class Login:
 
 
 class Registry:
-    """The accepted definitions, indexed by code or id. New definitions make a new registry."""
+    """The accepted definitions, indexed by code or id."""
 
     def __init__(self, definitions: Definitions) -> None:
         self.definitions = definitions
@@ -102,8 +102,6 @@ class Registry:
         self.series = {series.code: series for series in definitions.series}
         self.spots = {spot.underlying: spot for spot in definitions.spots}
         self.multilegs = {multileg.isin_id: multileg for multileg in definitions.multilegs}
-        self.logins = {login.name: Login(login) for login in (*definitions.logins, OPERATOR)}
-        self.providers = [login for login in definitions.logins if Right.PROVIDER in login.rights]
         self.firms = self._of_length(FIRM_CODE_LENGTH)
         own_brokers = {
             code + OWN_BROKER: AccountDefinition(code=code + OWN_BROKER, name=firm.name)
@@ -111,14 +109,26 @@ class Registry:
         }
         self.brokers = own_brokers | self._of_length(BROKER_CODE_LENGTH)
         self.by_rts_code = {each.rts_code: each for each in self.brokers.values() if each.rts_code}
+        self.logins: dict[str, Login] = {}
+        self.providers: list[LoginDefinition] = []
+        self.clients: dict[str, AccountDefinition] = {}
+        self.accounts: dict[str, Account] = {}
+        self._persons: dict[tuple[str, str], int] = {}
+        self.add_members(definitions)
+
+    def add_members(self, definitions: Definitions) -> None:
+        """Take definitions that differ at most by new clients and logins."""
+        self.definitions = definitions
+        for login in (*definitions.logins, OPERATOR):
+            if login.name not in self.logins:
+                self.logins[login.name] = Login(login)
+        self.providers = [login for login in definitions.logins if Right.PROVIDER in login.rights]
         self.clients = self._of_length(CLIENT_CODE_LENGTH)
-        self.accounts: list[Account] = []
-        persons: dict[tuple[str, str], int] = {}
-        for client in self.clients.values():
-            identity = (client.tax_number, "" if client.tax_number else client.code)
-            person = persons.setdefault(identity, len(persons))
-            broker = self.brokers[client.code[:BROKER_CODE_LENGTH]]
-            self.accounts.append(Account(client.code, broker, person))
+        for code, client in self.clients.items():
+            if code not in self.accounts:
+                identity = (client.tax_number, "" if client.tax_number else code)
+                person = self._persons.setdefault(identity, len(self._persons))
+                self.accounts[code] = Account(code, self.brokers[code[:BROKER_CODE_LENGTH]], person)
 
     def defined(self, instrument: Instrument) -> FutureDefinition:
         """Return the terms of a future or a spot as defined, which may not be in force yet."""
@@ -171,6 +181,22 @@ def in_force(accepted: Definitions, defined: Definitions) -> Definitions:
         logins=(*present, *[_shut_out(each, names) for each in absent]),
         removals=_latest((*accepted.removals, *defined.removals)),
     )
+
+
+def only_adds_members(accepted: Definitions, defined: Definitions) -> bool:
+    """Whether the definitions differ only by new clients and logins, which no state can refuse."""
+    codes, names = (
+        {each.code for each in accepted.accounts},
+        {each.name for each in accepted.logins},
+    )
+    accounts = [
+        each
+        for each in defined.accounts
+        if each.code in codes or len(each.code) != CLIENT_CODE_LENGTH
+    ]
+    logins = [each for each in defined.logins if each.name in names]
+    is_same = replace(defined, accounts=tuple(accounts), logins=tuple(logins)) == accepted
+    return is_same and defined != accepted
 
 
 def refusal_of_absence(kind: str, codes: list[str]) -> DefinitionConflict:

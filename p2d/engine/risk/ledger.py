@@ -15,7 +15,7 @@ from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.position import Position
 from p2d.scheme import codes, ledger
 from p2d.scheme.codes import Rejection
-from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
+from p2d.scheme.definitions import FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import OPTION
 
 # An account's money, and each of its totals for the session, stays within this many kopecks of
@@ -68,10 +68,7 @@ class Ledger:
             code: Funds(broker_account(code), self.firms[code[:FIRM_CODE_LENGTH]], changed)
             for code in registry.brokers
         }
-        self.clients = {
-            code: Funds(code, self.brokers[code[:BROKER_CODE_LENGTH]], changed)
-            for code in registry.clients
-        }
+        self.clients: dict[str, Funds] = {}  # `Accounts` opens them.
 
     def broker(self, code: str) -> Funds:
         funds = self.brokers.get(code)

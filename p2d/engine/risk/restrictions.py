@@ -228,9 +228,15 @@ class PositionLimit(RunningTotal):
 class PositionLimits:
     """All the position limits in force."""
 
-    def __init__(self, clients: list[Holdings]) -> None:
-        self._clients = clients
+    def __init__(self) -> None:
+        self._clients: list[Holdings] = []
         self.in_force: dict[LimitKey, PositionLimit] = {}
+
+    def add_client(self, holdings: Holdings) -> None:
+        self._clients.append(holdings)
+        for limit in self.in_force.values():
+            if holdings.funds.code.startswith(limit.account):
+                limit.follow(holdings)
 
     def set(self, key: LimitKey, contracts: int) -> None:
         if key in self.in_force:

@@ -50,6 +50,8 @@ class SetOff:
     def add_client(self, holdings: Holdings) -> None:
         for funds in holdings.funds.chain():
             self._clients.setdefault(funds, []).append(holdings)
+            for outlook in self._outlooks.get(funds, {}).values():
+                outlook.follow(holdings)
 
     def forget(self, funds: Funds) -> None:
         """Drop an account's running totals, when its terms or the prices have changed."""

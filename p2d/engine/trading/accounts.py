@@ -24,22 +24,33 @@ class Accounts:
 
     def __init__(self, registry: Registry, events: Events) -> None:
         self.ledger = Ledger(registry, events.movements, events.funds)
-        self.portfolios = {
-            account.code: Portfolio(account, self.ledger.clients[account.code])
-            for account in registry.accounts
-        }
+        self._changed_funds = events.funds
+        self.portfolios: dict[str, Portfolio] = {}
+        self.clients_of: dict[str, list[Portfolio]] = {broker: [] for broker in registry.brokers}
         # It takes the other side of closing deals, which net to nothing and are not booked.
         self.clearing_centre = Portfolio(
             Account("", AccountDefinition(code=""), -1), Funds("", None, [])
         )
         self.set_off = SetOff()
-        for portfolio in self.portfolios.values():
-            self.set_off.add_client(portfolio)
         self.prohibitions = Prohibitions()
         self.bars = Bars()
-        self.position_limits = PositionLimits(list(self.portfolios.values()))
+        self.position_limits = PositionLimits()
         self.requests = Requests(events.requests)
         self.shortfalls: dict[tuple[str, int], int] = {}  # lots, by account and instrument
+        self.add_clients(registry)
+
+    def add_clients(self, registry: Registry) -> set[str]:
+        """Open the clients that are not here yet, and return their codes.
+
+        All are then put in the order of the definitions, in which a clearing writes their rows.
+        """
+        old, clients = self.portfolios.copy(), self.ledger.clients
+        self.portfolios.clear()
+        clients.clear()
+        for code in registry.clients:
+            portfolio = self.portfolios[code] = old.get(code) or self._open(registry.accounts[code])
+            clients[code] = portfolio.funds
+        return {code for code in clients if code not in old}
 
     def portfolio(self, account_code: str) -> Portfolio:
         portfolio = self.portfolios.get(account_code)
@@ -71,12 +82,12 @@ class Accounts:
 
     def booked_positions(self) -> list[Position]:
         """Return the positions that have had a deal, as opposed to only orders."""
-        return [
-            position
-            for portfolio in self.portfolios.values()
-            for _, position in sorted(portfolio.positions.items())
-            if position.last_deal_id
-        ]
+        booked: list[Position] = []
+        for portfolio in self.portfolios.values():
+            positions = portfolio.positions
+            ids = [isin_id for isin_id, position in positions.items() if position.last_deal_id]
+            booked += [positions[isin_id] for isin_id in sorted(ids)]
+        return booked
 
     def reassess(self, catalogue: Catalogue) -> None:
         """Work out everyone's margin and reserves again, after prices or deposits have changed."""
@@ -91,3 +102,11 @@ class Accounts:
         """Work out one client's margin and reserves again, after its terms have changed."""
         self.set_off.forget(portfolio.funds)
         portfolio.reassess()
+
+    def _open(self, account: Account) -> Portfolio:
+        funds = Funds(account.code, self.ledger.brokers[account.broker], self._changed_funds)
+        portfolio = Portfolio(account, funds)
+        self.clients_of[account.broker].append(portfolio)
+        self.set_off.add_client(portfolio)
+        self.position_limits.add_client(portfolio)
+        return portfolio

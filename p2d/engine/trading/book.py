@@ -33,6 +33,11 @@ class Entry:
         self.ahead: Entry | None = None
         self.behind: Entry | None = None
 
+    def unlink(self) -> None:
+        self.level = None
+        self.ahead = None
+        self.behind = None
+
 
 @mypyc_attr(acyclic=True)
 class PriceLevel:
@@ -102,14 +107,18 @@ class BookSide:
             level.last = entry.ahead
         else:
             entry.behind.ahead = entry.ahead
-        entry.level = None
-        entry.ahead = None
-        entry.behind = None
+        entry.unlink()
         level.volume -= entry.rest
         self.volume -= entry.rest
         self.entries -= 1
         if level.first is None:
             self.levels.pop(self._index(level.rank))
+
+    def clear(self) -> None:
+        """Forget every level. The caller must `unlink` the entries, which is then quicker."""
+        for level in self.levels:
+            level.first = level.last = None
+        self.levels, self.entries, self.volume = [], 0, 0
 
     def _index(self, rank: int) -> int:
         """Return where the level of this rank is, or belongs."""

@@ -8,7 +8,8 @@ market has a set of its own, in `rfs/`.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Final, NamedTuple
 
 from mypy_extensions import mypyc_attr
 
@@ -19,6 +20,8 @@ from p2d.engine.risk.position import Position
 from p2d.engine.trading.market import Market
 from p2d.engine.trading.order import Order, Origin, Request
 from p2d.scheme.flags import ADDED
+
+MAX_WAITING_EVENTS: Final = 256
 
 
 @mypyc_attr(acyclic=True)
@@ -90,6 +93,10 @@ class Delivery(NamedTuple):
     failed: int = 0  # the part of `quantity` that was rolled to the next date
 
 
+def _keep_waiting() -> None:
+    pass
+
+
 class Events:
     """What trading has done that is not published yet.
 
@@ -101,6 +108,8 @@ class Events:
         self.orders: list[OrderEvent] = []
         self.deals: list[DealEvent] = []
         self.movements: list[Movement] = []
+        # The publisher sets this. A long command calls it, so that its events do not pile up.
+        self.log_waiting: Callable[[], None] = _keep_waiting
         # These have changed, and are written once at each commit.
         self.funds: list[Funds] = []
         self.positions: dict[Position, None] = {}
@@ -113,6 +122,11 @@ class Events:
         self.stale_markets: list[Market] = []
         # In these an order may have come to a price limit, or left one.
         self.markets_at_limits: dict[Market, None] = {}
+
+    def log_if_many(self) -> None:
+        """Call this between two fills or two orders, when every event so far is complete."""
+        if len(self.orders) > MAX_WAITING_EVENTS:
+            self.log_waiting()
 
     def note_order(self, order: Order) -> None:
         market = order.market

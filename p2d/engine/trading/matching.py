@@ -44,6 +44,7 @@ class Matcher:
         self._clock = clock
         self._catalogue = catalogue
         self._ledger = accounts.ledger
+        self._portfolios = accounts.portfolios
         self.clearing_centre = accounts.clearing_centre
         self.events = events
         self.orders: dict[int, Order] = {}  # They stand in the order of their priority.
@@ -109,6 +110,22 @@ class Matcher:
         order.hold(-order.rest)
         self.events.note_order(order)
 
+    def take_all(self) -> list[Order]:
+        """Empty every book at once, and return the orders in turn. They still hold their money."""
+        orders = list(self.orders.values())
+        self.orders.clear()
+        self.negotiations, self._order_counts = Negotiations(), {}
+        for market in self._catalogue.markets.values():
+            if market.book.bids.entries or market.book.offers.entries:
+                market.book.bids.clear()
+                market.book.offers.clear()
+                self.events.touch(market)
+        for portfolio in self._portfolios.values():
+            portfolio.orders = []
+        for order in orders:
+            order.unlink()
+        return orders
+
     def cross(self, taker: Order, maker: Order) -> DealEvent:
         """Trade two resting orders that were made for each other."""
         self.drop(taker)
@@ -146,6 +163,7 @@ class Matcher:
             return False
         for fill in book.match(order):
             self._fill(order, cast(Order, fill.resting), fill.amount, fill.incoming_rest, status=0)
+            self.events.log_if_many()
         return book.is_marketable(order)
 
     def _negotiate(self, order: Order) -> bool:

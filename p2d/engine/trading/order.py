@@ -122,6 +122,8 @@ class Order(Entry):
         self.is_spread_leg = False  # It is one of two legs that can pair off.
         self.id = 0  # It gets one when it has passed its checks.
         self.priority = 0  # The log sets it to the revision at which the order joins its queue.
+        # Once the snapshot has a row for it, these are that row's id, revision and moment.
+        self.row_id = self.row_revision = self.row_ns = 0
         self.first_id = 0  # A multi-day order that has been carried over remembers its first id.
         self.previous_id = 0  # This names the order that it replaces, and is not saved.
         self.place = 0
@@ -385,6 +387,22 @@ def replacement(old: Order, price: int, amount: int, ext_id: int, origin: Origin
     order.ext_id = ext_id
     order.first_id = old.first_id
     order.previous_id = old.id
+    _copy_terms(old, order)
+    return order
+
+
+def copy_of(old: Order, portfolio: Portfolio, market: Market) -> Order:
+    """Return the same resting order, for another engine's portfolio and market."""
+    order = new_order(portfolio, market, old.side, old.price, old.amount, old.origin)
+    order.id, order.first_id, order.ext_id = old.id, old.first_id, old.ext_id
+    order.rest, order.priority = old.rest, old.priority
+    order.added_ns, order.added_status = old.added_ns, old.added_status
+    order.row_id, order.row_revision, order.row_ns = old.row_id, old.row_revision, old.row_ns
+    _copy_terms(old, order)
+    return order
+
+
+def _copy_terms(old: Order, order: Order) -> None:
     order.type_bits = old.type_bits
     order.comment = old.comment
     order.hedge = old.hedge
@@ -393,7 +411,6 @@ def replacement(old: Order, price: int, amount: int, ext_id: int, origin: Origin
     order.addressing = old.addressing
     if isinstance(old, MultilegOrder) and isinstance(order, MultilegOrder):
         order.agree(old.mode(), old.agreed_near_price)
-    return order
 
 
 class Request:

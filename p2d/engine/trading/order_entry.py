@@ -63,9 +63,6 @@ class OrderEntry:
         self._catalogue = catalogue
         self._accounts = accounts
         self._matcher = matcher
-        self._clients: dict[str, list[Portfolio]] = {broker: [] for broker in registry.brokers}
-        for portfolio in accounts.portfolios.values():
-            self._clients[portfolio.account.broker].append(portfolio)
 
     def run(self, login: Login, command: OrderCommand) -> Result:
         if command.malformed_price:
@@ -252,7 +249,7 @@ class OrderEntry:
         elif login.own_client:
             portfolios = [self._accounts.portfolio_for(login, login.own_client)]
         else:
-            portfolios = self._clients[broker]
+            portfolios = self._accounts.clients_of[broker]
         return [
             order
             for portfolio in portfolios

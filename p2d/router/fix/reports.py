@@ -11,7 +11,6 @@ back from the message store and repeated. Failing both, the order is reported as
 Nothing here writes to a link. Every answer is appended to the store, which numbers it.
 """
 
-from functools import lru_cache
 from typing import Final
 
 from p2d.router.gateway.message_store import MessageStore, TrackedOrder
@@ -20,7 +19,7 @@ from p2d.scheme import codes, flags
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.order_entry import Listing, OrderUpdate
-from p2d.scheme.units import PRICE_PLACES, divide_rounding, to_datetime, to_text
+from p2d.scheme.units import divide_rounding, price_text, to_datetime
 from p2d.wire.fix import SOH, FixMessage, as_value, exact_timestamp
 
 # ExecType. Where OrdStatus has the same meaning, it has the same value.
@@ -50,9 +49,8 @@ def report(tracked: TrackedOrder, update: OrderUpdate) -> None:
     status, more = standing(tracked, update), ""
     if update.action == flags.FILLED:
         kind = TRADE
-        more = (
-            f"31={_price(update.deal_price)}{SOH}32={update.amount}{SOH}527={update.deal_id}{SOH}"
-        )
+        more = f"31={price_text(update.deal_price)}{SOH}32={update.amount}{SOH}"
+        more += f"527={update.deal_id}{SOH}"
     elif update.action == flags.REMOVED:
         kind = status = CANCELLED
         more = _ON_DISCONNECT if update.status & flags.XSTATUS_DISCONNECTED else ""
@@ -64,7 +62,9 @@ def report(tracked: TrackedOrder, update: OrderUpdate) -> None:
         kind = REPLACED
     else:
         kind, more = RESTATED, _CARRIED_OVER
-    send(tracked, update, kind, status, f"{update.order_id}-{update.revision}", more)
+    # A restore uses revisions again, but never a deal's id, so no new fill passes for a repeat.
+    event = f"D{update.deal_id}" if kind == TRADE else str(update.revision)
+    send(tracked, update, kind, status, f"{update.order_id}-{event}", more)
     store, request = tracked.store, tracked.request
     if kind == REPLACED and request is not None:
         tracked.is_copy = False
@@ -91,7 +91,7 @@ def send(
         names = f"11={tracked.request}{SOH}" + (f"41={tracked.client_id}{SOH}" if names else "")
     is_removal = kind in (CANCELLED, EXPIRED)
     quantity = filled + (update.amount if is_removal else update.rest)
-    average = _price(divide_rounding(tracked.turnover, filled)) if filled else "0"
+    average = price_text(divide_rounding(tracked.turnover, filled)) if filled else "0"
     if update.comment:
         more += f"526={as_value(update.comment)}{SOH}"
     if update.revision:
@@ -104,7 +104,7 @@ def send(
         f"37={update.order_id}{SOH}{_secondary_id(listing, update.order_id)}"
         f"{names}17={exec_id}{SOH}150={kind}{SOH}39={status}{SOH}1={update.account}{SOH}"
         f"55={tracked.echo or listing.isin}{SOH}54={update.side}{SOH}38={quantity}{SOH}40=2{SOH}"
-        f"44={_price(update.price)}{SOH}{_time_in_force(update)}151={update.rest}{SOH}14={filled}{SOH}"
+        f"44={price_text(update.price)}{SOH}{_time_in_force(update)}151={update.rest}{SOH}14={filled}{SOH}"
         f"6={average}{SOH}60={exact_timestamp(update.moment_ns)}{SOH}336={update.session_id}{SOH}"
         f"20008={update.status}{SOH}{more}",
     )
@@ -123,12 +123,6 @@ def _time_in_force(update: OrderUpdate) -> str:
     if update.expiry_ns is None:
         return f"{passive}59=0{SOH}"
     return f"{passive}59=6{SOH}432={to_datetime(update.expiry_ns):%Y%m%d}{SOH}"
-
-
-@lru_cache(maxsize=16_384)
-def _price(scaled: int) -> str:
-    """Return a price as text. It is cached, as a market's orders come at the same few prices."""
-    return to_text(scaled, PRICE_PLACES)
 
 
 # Refusals, and orders that no longer rest.

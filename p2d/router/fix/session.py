@@ -53,6 +53,7 @@ _TYPES: Final = frozenset(
         *[f"B{letter}" for letter in "ABCDEFGH"],
     )
 )
+_ADDRESSES: Final = (("49", "SenderCompID"), ("56", "TargetCompID"))
 # Of a request, p2d stores or repeats these tags, and the parties in these roles.
 _KEPT_TAGS: Final = ("11", "41", "1", "55", "461", "432", "526", "790")
 _KEPT_ROLES: Final = ("7", "17")
@@ -535,7 +536,7 @@ def _check_header(message: FixMessage) -> None:
     """Raise BadField if any field is ill-formed, or the header is not whole."""
     if message.fault is not None:
         raise BadField(*message.fault)
-    for tag, name in (("49", "SenderCompID"), ("56", "TargetCompID")):
+    for tag, name in _ADDRESSES:
         if tag not in message.fields:
             raise BadField(tag, fix.TAG_MISSING, f"tag {tag}, {name}, is missing")
     message.moment_ns("52")

@@ -109,6 +109,7 @@ class MessageStore:
         self.closing_link: ClosingLink | None = None
         self.on_append: Callable[[bytes], None] | None = None  # while it has a link
         # What is not in the file yet.
+        self.is_changed = False
         self.row_id = 0
         self._full_rows: list[tuple[int, bytes]] = []  # packed, and before those in `unsaved`
         self.unsaved: list[bytes] = []
@@ -117,7 +118,9 @@ class MessageStore:
         self._changed = changed
 
     def mark_changed(self) -> None:
-        self._changed[self] = None
+        if not self.is_changed:
+            self.is_changed = True
+            self._changed[self] = None
 
     def append(self, message: bytes, is_report: bool = True) -> None:
         """Give a message the next index, and pass it to the link if there is one."""
@@ -391,6 +394,7 @@ class StoreTables:
             TableChanges(table, [], []) for table in (MAILBOXES, MESSAGES, CLIENT_IDS, TICKETS)
         ]
         for store in self.changed_stores:
+            store.is_changed = False
             self._write_store(store, stores)
             for key, packed in store.take_rows():
                 messages.values += (key, wall_ns, packed)
@@ -400,7 +404,6 @@ class StoreTables:
                 store.client_ids.unsaved = {}
         for tracked in self.changed_orders:
             self._write_order(tracked, tracked_orders)
-            tracked_orders.pack_if_large()
         self.changed_stores.clear()
         self.changed_orders.clear()
         self._sweep_some(messages, ids)
@@ -455,13 +458,8 @@ class StoreTables:
             state = _encode(
                 (tracked.client_id, tracked.echo, *fills, tracked.first_id, tracked.terms)
             )
-            changes.values += (
-                tracked.row_id,
-                tracked.store.number,
-                tracked.order_id,
-                int(tracked.is_copy),
-                state,
-            )
+            number, is_copy = tracked.store.number, int(tracked.is_copy)
+            changes.append((tracked.row_id, number, tracked.order_id, is_copy, state))
 
     def _read_order(self, store: MessageStore, row: Any) -> TrackedOrder:
         row_id, _, order_id, is_copy, state = row

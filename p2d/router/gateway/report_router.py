@@ -13,7 +13,7 @@ numbered when it returns.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, Final, NamedTuple
+from typing import Any, Final
 
 from p2d.router.gateway.message_store import FIX, ClientId, MessageStore, StoreTables, TrackedOrder
 from p2d.router.logins import LoginState
@@ -28,17 +28,23 @@ from p2d.scheme.units import DAY_NS, MOSCOW_OFFSET_NS
 UPDATES_AT_ONCE: Final = 4096
 
 _ALL_UPDATES: Final = 2**31 - 1
+_NOT_TRACKED: Final[list[TrackedOrder]] = []
 _NOBODY: Final = "-"
 _EVERYONE: Final = ("",)
 # It is longer than any holidays. Without a schedule, a session may never end.
 _MAX_KEPT_DAYS: Final = 30
 
 
-class ReportFormat(NamedTuple):
+class ReportFormat:
     """One protocol's functions that report an order's change, and an event of the day."""
 
-    report: Callable[[TrackedOrder, OrderUpdate], None]
-    announce: Callable[[MessageStore, Notice], None] | None
+    def __init__(
+        self,
+        report: Callable[[TrackedOrder, OrderUpdate], None],
+        announce: Callable[[MessageStore, Notice], None] | None,
+    ) -> None:
+        self.report = report
+        self.announce = announce
 
 
 class ReportRouter:
@@ -64,6 +70,7 @@ class ReportRouter:
         self.stores = {(each.protocol, each.login): each for each in stores}
         for tracked in tracked_orders:
             self._track(tracked)
+        self._drop_copy_stores = list({each.store: None for each in tracked_orders if each.is_copy})
         self._day = max([each.day for each in stores], default=0)
         self.redefine(engine)
 
@@ -79,7 +86,10 @@ class ReportRouter:
             store.scope = self._scope(store.login)
             store.discard_below(store.next_index)
             self._tables.sweep(list(self.stores.values()))
+        copied = self._drop_copy_stores
         self._choose_drop_copy_stores()
+        if not moved and all(store in self._drop_copy_stores for store in copied):
+            return
         for tracked_orders in list(self._tracked_orders.values()):
             for tracked in tracked_orders.copy():
                 is_void_copy = tracked.is_copy and tracked.store not in self._drop_copy_stores
@@ -147,7 +157,7 @@ class ReportRouter:
         self._track(tracked)
 
     def find(self, store: MessageStore, order_id: int) -> TrackedOrder | None:
-        for tracked in self._tracked_orders.get(order_id, []):
+        for tracked in self._tracked_orders.get(order_id) or _NOT_TRACKED:
             if tracked.store is store:
                 return tracked
         return None
@@ -177,7 +187,7 @@ class ReportRouter:
         return self._tables.take_changes(sent_ns) if self.has_work() else []
 
     def _report(self, update: OrderUpdate) -> None:
-        if update.previous_id in self._tracked_orders:
+        if update.previous_id and update.previous_id in self._tracked_orders:
             self._tracked_orders[update.order_id] = self._tracked_orders.pop(update.previous_id)
         for store in self._drop_copy_stores:
             if update.account.startswith(store.scope) and self.find(store, update.order_id) is None:

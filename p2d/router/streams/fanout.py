@@ -16,9 +16,9 @@ from p2d.router.connection import Outbox
 from p2d.router.ports import ReaderPort
 from p2d.router.streams.subscription import MAX_CHUNK_ROWS, Subscription, rows_body
 from p2d.router.streams.visibility import TableView, Viewer
+from p2d.scheme import stored
 from p2d.scheme.commit import TableChanges
 from p2d.scheme.model import Table
-from p2d.scheme.stored import HISTORY_TABLES
 from p2d.scheme.units import MILLISECOND_NS
 
 # However many listeners are catching up, a turn gives them no more than this.
@@ -104,6 +104,10 @@ class Fanout:
     def count(self, login: str) -> int:
         return self._counts.get(login, 0)
 
+    def is_listened_to(self, tables: tuple[Table, ...]) -> bool:
+        """Whether any subscription has a view of one of these stored tables."""
+        return any(self._by_stored_table.get(table) for table in tables)
+
     def change_viewer(self, subscription: Subscription, viewer: Viewer) -> None:
         if subscription.is_live:
             self._demote(subscription, self._head)
@@ -122,7 +126,9 @@ class Fanout:
         after, self._head = self._head, self._reader.head
         if not self._subscriptions:
             return
-        sizes = {each.table: each.appended_rows() for each in changes}
+        sizes: dict[Table, int] = {}
+        for each in changes:
+            sizes[each.table] = sizes.get(each.table, 0) + each.new_rows()
         concerned: dict[Subscription, None] = {}
         for table in sizes:
             concerned.update(self._by_stored_table.get(table, {}))
@@ -134,7 +140,7 @@ class Fanout:
         for subscription in concerned:  # Those that share a link share one write.
             subscription.outbox.release()
         # This comes after the rows, so that a horizon which moves in this commit hides none.
-        if any(table in sizes for table in HISTORY_TABLES):
+        if any(table in sizes for table in stored.HISTORY_TABLES):
             for subscription in self._subscriptions:
                 if subscription.is_live:
                     self._demote(subscription, self._head)
@@ -172,7 +178,8 @@ class Fanout:
         largest = max([sizes[cursor.table.stored_in] for cursor in changed])
         size = sent.get(subscription.login, 0)
         if (
-            subscription.outbox.is_full()
+            (stored.HORIZONS in sizes and subscription.has_missed_deletions(after))
+            or subscription.outbox.is_full()
             or largest > MAX_CHUNK_ROWS
             or size > MAX_LIVE_BYTES_PER_LOGIN
         ):

@@ -170,6 +170,11 @@ class Subscription:
         """Return how many revisions the listener has yet to be sent."""
         return self._reader.head - self.revision()
 
+    def has_missed_deletions(self, revision: int) -> bool:
+        """Whether rows have gone from a state table since this revision, leaving no tombstones."""
+        tables = [cursor.table for cursor in self.cursors if not cursor.is_log]
+        return any(revision < self._reader.horizon(table) - 1 for table in tables)
+
     def send_rows(self, body: bytes) -> None:
         if body:
             self.outbox.add(frame(control.Rows.TYPE, self.id, body))

@@ -100,6 +100,7 @@ class TwimeSession(GatewaySession):
         self._heartbeats_ns: deque[int] = deque(maxlen=MAX_HEARTBEATS_A_SECOND)
         self._mark_index = 0  # the last report that had been sent at `_mark_ns`
         self._mark_ns = 0
+        self._mark_commit = 0  # Until it is durable, the mark is still in the outbox.
         self._mark_has_arrived = False  # The client's system has taken all up to the mark.
         self._input_has_waited = False  # for a full link, so its heartbeats come in a heap
 
@@ -112,9 +113,9 @@ class TwimeSession(GatewaySession):
         elif (now_ns - self._sent_ns) * 10 >= _SEND_AFTER * self.interval_ns:
             self._write(twime.SEQUENCE.encode(self._next_number()))
         store = self.store
-        # In the turn that made the mark, its bytes are still in the outbox.
-        if not self._mark_has_arrived and now_ns > self._mark_ns:
-            self._mark_has_arrived = self.link.is_drained()
+        if not self._mark_has_arrived:
+            has_left = self._turn.conditions.commits.durable >= self._mark_commit
+            self._mark_has_arrived = has_left and self.link.is_drained()
             if not self._mark_has_arrived:
                 self._mark_ns = now_ns
         if (
@@ -257,6 +258,7 @@ class TwimeSession(GatewaySession):
     def _mark(self, store: MessageStore) -> None:
         self._mark_index = min(store.sent_through, self._cursor - 1)
         self._mark_ns, self._mark_has_arrived = self._turn.now_ns, False
+        self._mark_commit = self._turn.conditions.commits.awaited
 
     def _next_number(self) -> int:
         store = self.store or self.report_router.store_of(TWIME, self.login)

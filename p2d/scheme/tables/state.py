@@ -70,6 +70,7 @@ class BalanceRow(Row):
     order_reserve = decimal(26, 2, "`vm_order_reserve` plus `premium_order_reserve`, exactly")
     fee = Part.fee
     fee_reserve = Part.fee_reserve
+    replaces = i8("The revision of the account's previous row, which may not be deleted yet")
 
 
 class AccountTermsRow(Row):

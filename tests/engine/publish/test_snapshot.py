@@ -6,7 +6,7 @@ import apsw
 import pytest
 
 from support.orders import buy, sell
-from support.rig import Rig
+from support.rig import Rig, delete
 
 
 @pytest.mark.parametrize("is_cleared", [False, True])
@@ -32,3 +32,14 @@ def test_the_session_saves_its_step_by_name(rig):
     rig.advance_to("14:00")
 
     assert rig.sql("select step from p2d_sessions") == [("intraday_stop",)]
+
+
+def test_purged_tombstones_of_futures_move_no_horizon_of_options(rig):
+    order = rig.place("buyer", buy(1, 90000))
+    rig.advance(61)
+    rig.call("buyer", delete(order))
+
+    rig.advance_to("00:01")
+
+    tables = {name for (name,) in rig.sql("select sql_name from p2d_horizons")}
+    assert tables & {"futorderbook_orders", "optorderbook_orders"} == {"futorderbook_orders"}

@@ -154,8 +154,9 @@ class Story:
         for each in changes:
             if each.table in (BALANCES, CONTRACTS, ORDER_EVENTS):
                 names = list(each.table.positions)
-                for start in range(0, len(each.values), len(names)):
-                    self.note(each.table, dict(zip(names, each.values[start:], strict=False)))
+                values = [value for part in each.unpacked() for value in part]
+                for start in range(0, len(values), len(names)):
+                    self.note(each.table, dict(zip(names, values[start:], strict=False)))
 
     def note(self, table, row):
         if table is BALANCES:

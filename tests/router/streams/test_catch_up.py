@@ -21,7 +21,7 @@ from p2d.scheme.codes import Rejection
 from p2d.scheme.commands.admin import AdvanceClock, ChangeLifeNumber
 from p2d.scheme.inputs import Start
 from p2d.storage import files
-from p2d.storage.database import Database
+from p2d.storage.pipeline import Pipeline
 from p2d.wire.control import Listen
 from support.orders import buy, sell
 from support.streams import FUTTRADE, ORDERBOOK, kinds, replica_of, rows_of
@@ -92,7 +92,7 @@ class Listener:
 @pytest.fixture
 def server(tmp_path):
     files.create(tmp_path / "p2d.db")
-    with closing(Database(tmp_path / "p2d.db")) as database:
+    with closing(Pipeline(tmp_path / "p2d.db")) as database:
         server = Server(database)
         for _ in range(20):
             server.trade(500)

@@ -1,0 +1,192 @@
+"""The daemon and its committer, as two real processes."""
+
+import fcntl
+import os
+import signal
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import p2d
+from p2d.events import ClearDeleted, Transaction
+from p2d.messages import FutDelUserOrders
+from p2d.scheme.commands.admin import ClearNow
+from support.homes import wait_until
+from support.intruders import another_program, place_many
+from support.orders import buy, place, sell
+from support.streams import EVERYTHING, ORDERBOOK, POS, read_until, until_online
+
+ORDERS = "select id_ord from futtrade_orders_log order by 1"
+LOAD = 1000
+
+pytestmark = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it takes two cores")
+
+
+def committer_of(exchange):
+    return exchange.status()["committer_pid"]
+
+
+def bytes_written(pid):
+    return int(Path(f"/proc/{pid}/io").read_text().partition("wchar:")[2].split()[0])
+
+
+def has_ended(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+    except OSError:
+        return True
+
+
+def load(gateway, orders=LOAD):
+    """The client sends all these at once, which makes large batches."""
+    return place_many(gateway, orders)
+
+
+def test_the_committer_writes_under_load_and_the_loop_writes_a_lone_order(exchange, buyer):
+    committer = committer_of(exchange)
+    place(buyer, buy(1, 89_000))
+    idle = bytes_written(committer)
+
+    placed = load(buyer)
+
+    assert bytes_written(committer) > idle + 50 * LOAD
+    assert exchange.sql(ORDERS)[1:] == placed
+
+    def is_written_by_the_loop():
+        before = bytes_written(committer)
+        place(buyer, buy(1, 89_000))
+        return bytes_written(committer) == before
+
+    wait_until(is_written_by_the_loop)
+
+
+def test_no_reply_leaves_while_the_committer_stands_still(exchange, buyer):
+    committer = committer_of(exchange)
+    sent = bytes_written(exchange.pid)
+    os.kill(committer, signal.SIGSTOP)
+    with ThreadPoolExecutor() as threads:
+        try:
+            orders = threads.submit(load, buyer)
+            wait_until(lambda: bytes_written(exchange.pid) > sent + 10 * LOAD)
+            with pytest.raises(TimeoutError):
+                orders.result(0.3)
+        finally:
+            os.kill(committer, signal.SIGCONT)
+
+    assert exchange.sql(ORDERS) == orders.result()
+
+
+def test_listeners_see_whole_states_while_the_file_runs_ahead(exchange, buyer, seller):
+    """Each deal changes two positions, so they add up to nothing after any whole commit."""
+    deals, positions = 6000, {}
+    place(seller, sell(deals, 89_000))
+    with exchange.connect("admin").listen(POS) as listener, ThreadPoolExecutor() as threads:
+        until_online(listener)
+        threads.submit(load, buyer, deals)
+        while positions.get("Q1DU001") != deals:
+            event = read_until(listener, lambda each: isinstance(each, Transaction))[-1]
+            positions |= {row.client_code: row.pos for row in event.tables["position"]}
+            assert sum(positions.values()) == 0
+
+
+@pytest.mark.parametrize("victim", ["daemon", "committer"])
+def test_when_either_process_dies_both_end_and_what_was_answered_is_kept(exchange, buyer, victim):
+    pids = {"daemon": exchange.pid, "committer": committer_of(exchange)}
+    placed = load(buyer)
+
+    threading.Timer(0.05, os.kill, (pids[victim], signal.SIGKILL)).start()
+    with pytest.raises(p2d.Error):
+        while True:
+            placed += load(buyer)
+            buyer.call(FutDelUserOrders(buy_sell=3, non_system=2, code="001", code_vcb="%"))
+    wait_until(lambda: all(map(has_ended, pids.values())))
+
+    exchange.kill()
+    exchange.start()
+    assert set(placed) <= set(exchange.sql(ORDERS))
+    assert exchange.check() == []
+
+
+def test_an_idle_committers_death_ends_the_daemon_too(exchange):
+    os.kill(committer_of(exchange), signal.SIGKILL)
+
+    wait_until(lambda: exchange.pid is None)
+
+    assert "the committer has ended (-9)" in exchange.log.read_text()
+    exchange.kill()
+    exchange.start()
+
+
+def test_a_start_waits_for_the_last_writer_to_go(exchange):
+    exchange.stop()
+    with (exchange.home / "p2d.db").open("rb") as file, ThreadPoolExecutor() as threads:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        start = threads.submit(exchange.start)
+        with pytest.raises(TimeoutError):
+            start.result(1.5)
+        with socket.socket(socket.AF_UNIX) as link:
+            assert link.connect_ex(str(exchange.home / "p2d.sock"))
+        fcntl.flock(file, fcntl.LOCK_UN)
+        start.result()
+
+
+@pytest.mark.parametrize("has_reader", [False, True])
+@pytest.mark.parametrize("accident", [os.unlink, lambda path: os.truncate(path, 0)])
+def test_a_wal_that_both_have_written_is_saved(exchange, buyer, accident, has_reader):
+    placed = [(place(buyer, buy(1, 89_000)),), *load(buyer)]
+    reading = "BEGIN; SELECT count(*) FROM p2d_journal" if has_reader else "SELECT 1"
+    with another_program(exchange.home, reading):
+        placed += [(place(buyer, buy(1, 89_000)),), *load(buyer)]
+        accident(exchange.home / "p2d.db-wal")
+        with pytest.raises(p2d.Error):
+            while True:  # A checkpoint may have left nothing in the WAL to lose.
+                placed += load(buyer)
+                accident(exchange.home / "p2d.db-wal")
+        wait_until(lambda: exchange.pid is None)
+
+    assert "all that was acknowledged is in" in exchange.log.read_text()
+    exchange.start()
+    assert exchange.sql(ORDERS)[: len(placed)] == placed
+    assert exchange.check() == []
+
+
+def test_the_committer_waits_out_a_write_lock(exchange, buyer):
+    placed = load(buyer)
+    with ThreadPoolExecutor() as threads, another_program(exchange.home, "BEGIN IMMEDIATE"):
+        orders = threads.submit(load, buyer)
+        wait_until(lambda: "has held the write lock" in exchange.log.read_text())
+        assert not orders.done()
+
+    assert exchange.sql(ORDERS) == placed + orders.result()
+
+
+@pytest.mark.long
+def test_a_commit_that_comes_in_parts_is_whole_or_absent(exchange, buyer):
+    """More orders go at once than may leave tombstones, so a live listener must load again."""
+    count, dated = 60_000, {"date_exp": "20260310"}
+    replies = buyer.call_many(buy(1, 89_000, **dated) for _ in range(count))
+    assert not any(reply.code for reply in replies)
+    exchange.advance(seconds=61)
+    committer, book = (
+        committer_of(exchange),
+        "select count(*), min(id_ord) from v_futorderbook_orders",
+    )
+    before, written = exchange.sql(book), bytes_written(committer)
+
+    with ThreadPoolExecutor() as threads:
+        threads.submit(exchange.administer, ClearNow())
+        wait_until(lambda: bytes_written(committer) > written)  # It has taken a part.
+        os.kill(committer, signal.SIGKILL)
+    exchange.kill()
+    exchange.start()
+    assert exchange.sql(book) == before
+
+    with exchange.connect("watcher").listen(ORDERBOOK) as listener:
+        until_online(listener)
+        exchange.administer(ClearNow())
+        read_until(listener, lambda event: event == ClearDeleted("orders", EVERYTHING))
+    assert exchange.sql(book)[0][1] > replies[-1].order_id
+    assert exchange.check() == []
