@@ -55,5 +55,15 @@ class Daemon:
         return int(self.exchange.sql("select count(*) from p2d_order_events")[0][0])
 
     def resident_bytes(self) -> int:
-        status = Path(f"/proc/{self.exchange.pid}/status").read_text()
-        return int(status.partition("RssAnon:")[2].split()[0]) * 1024
+        return sum(memory(pid)["RssAnon"] for pid in processes(self.exchange))
+
+
+def processes(exchange: Exchange) -> list[int]:
+    """Return the ids of the daemon and of its committer, if it has one."""
+    return [pid for pid in (exchange.pid, exchange.status()["committer_pid"]) if pid]
+
+
+def memory(pid: int) -> dict[str, int]:
+    """Return the kernel's figures of a process's memory, in bytes."""
+    lines = [line.split() for line in Path(f"/proc/{pid}/status").read_text().splitlines()]
+    return {line[0].rstrip(":"): int(line[1]) * 1024 for line in lines if line[-1] == "kB"}

@@ -5,8 +5,9 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Final
 
+from daemon import processes
 from msgspec.structs import replace
-from peaks import reload_with_new_client
+from peaks import reload_with_new_future
 from workload import INSTRUMENTS, MARKET, MIDDLE_PRICE
 
 from p2d.scheme.commands.admin import ClearNow, SetSettlementPrice
@@ -59,7 +60,7 @@ def _seconds(folder: Path, series: int) -> dict[str, float]:
     definitions = market(series)
     with Exchange(folder, definitions=definitions) as exchange:
         started = _processor_seconds(exchange)
-        reload_with_new_client(exchange, definitions)
+        reload_with_new_future(exchange, definitions)
         reloaded = _processor_seconds(exchange)
         for isin in INSTRUMENTS:  # So that the clearing lists a new strike in every series.
             exchange.administer(
@@ -78,6 +79,8 @@ def _seconds(folder: Path, series: int) -> dict[str, float]:
 
 
 def _processor_seconds(exchange: Exchange) -> float:
-    exchange.status()  # which is answered once the daemon has nothing left to do
-    fields = Path(f"/proc/{exchange.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    ticks = 0
+    for pid in processes(exchange):  # The daemon answers this once it has nothing left to do.
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        ticks += int(fields[11]) + int(fields[12])
+    return ticks / os.sysconf("SC_CLK_TCK")

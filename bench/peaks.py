@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Final
 
+from daemon import memory, processes
 from gateways import FixTrader
 from msgspec.structs import replace
 from workload import BROKERS, CLIENTS, INSTRUMENTS, MARKET, MIDDLE_PRICE, PRICE_LEVELS, TRADER
@@ -46,7 +47,7 @@ def _steps(
                 FixTrader(link, is_ordermatch=False)
         running = _fill(exchange, orders, good_until)
         with _watching(exchange, peaks, "a reload"):
-            reload_with_new_client(exchange, market)
+            reload_with_new_future(exchange, market)
         assert _resting(exchange) == orders
         with _watching(exchange, peaks, "a main clearing"):
             exchange.administer(ClearNow())
@@ -80,20 +81,32 @@ def _with_drop_copy(market: Definitions) -> Definitions:
     return replace(market, logins=(copier, *others))
 
 
-def reload_with_new_client(exchange: Exchange, market: Definitions) -> None:
+def reload_with_new_client(exchange: Exchange, market: Definitions) -> Definitions:
+    client = AccountDefinition(code=f"{BROKERS[0]}N{len(market.accounts) % 100:02}")
+    return _reload(exchange, replace(market, accounts=(*market.accounts, client)))
+
+
+def reload_with_new_future(exchange: Exchange, market: Definitions) -> Definitions:
+    """Unlike a new client, this takes a second engine."""
+    future = replace(market.futures[0], isin="NEW-6.26", short_isin="NEW", isin_id=999_999)
+    return _reload(exchange, replace(market, futures=(*market.futures, future)))
+
+
+def _reload(exchange: Exchange, market: Definitions) -> Definitions:
     """The daemon may see the files change before it is asked, but it applies them only once."""
-    home, client = Home(exchange.home), AccountDefinition(code=BROKERS[0] + "NEW")
+    home = Home(exchange.home)
     with home.lock_refdata():
-        write_definitions(home.refdata, replace(market, accounts=(*market.accounts, client)))
+        write_definitions(home.refdata, market)
     exchange.reload()
     assert exchange.status()["refdata"]["applied"]
+    return market
 
 
 def _fill(exchange: Exchange, orders: int, good_until: str) -> int:
     """Return the daemon's memory once the orders rest, and are in its snapshot."""
     for _ in _enter(exchange, orders, good_until):
         exchange.advance(seconds=61)
-    return _memory(exchange)["RssAnon"]
+    return sum(memory(pid)["RssAnon"] for pid in processes(exchange))
 
 
 def _enter(exchange: Exchange, orders: int, good_until: str) -> Iterator[None]:
@@ -102,12 +115,12 @@ def _enter(exchange: Exchange, orders: int, good_until: str) -> Iterator[None]:
     with closing(exchange.connect(TRADER)) as gateway:
         for done in range(0, orders, ORDERS_A_SNAPSHOT):
             count = min(ORDERS_A_SNAPSHOT, orders - done)
-            replies = gateway.call_many([_order(chance, good_until) for _ in range(count)])
+            replies = gateway.call_many([resting_order(chance, good_until) for _ in range(count)])
             assert not any(reply.code for reply in replies)
             yield
 
 
-def _order(chance: random.Random, good_until: str) -> FutAddOrder:
+def resting_order(chance: random.Random, good_until: str) -> FutAddOrder:
     side, distance = chance.choice((BUY, SELL)), chance.randint(1, PRICE_LEVELS)
     return FutAddOrder(
         broker_code=chance.choice(BROKERS),
@@ -127,17 +140,13 @@ def _resting(exchange: Exchange) -> int:
 
 @contextmanager
 def _watching(exchange: Exchange, peaks: dict[str, int], name: str) -> Iterator[None]:
-    Path(f"/proc/{exchange.pid}/clear_refs").write_text("5")  # The kernel's mark starts again.
+    for pid in processes(exchange):
+        Path(f"/proc/{pid}/clear_refs").write_text("5")  # The kernel's mark starts again.
     yield
     peaks[name] = _peak_bytes(exchange)
 
 
 def _peak_bytes(exchange: Exchange) -> int:
-    """The kernel's high-water mark, without the mapped files that it also counts."""
-    memory = _memory(exchange)
-    return memory["VmHWM"] - memory["RssFile"] - memory["RssShmem"]
-
-
-def _memory(exchange: Exchange) -> dict[str, int]:
-    lines = [line.split() for line in Path(f"/proc/{exchange.pid}/status").read_text().splitlines()]
-    return {line[0].rstrip(":"): int(line[1]) * 1024 for line in lines if line[-1] == "kB"}
+    """Add up the kernel's high-water marks, without the mapped files that they also count."""
+    figures = map(memory, processes(exchange))
+    return sum(each["VmHWM"] - each["RssFile"] - each["RssShmem"] for each in figures)

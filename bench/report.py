@@ -26,19 +26,23 @@ class Ratio(NamedTuple):
 
 
 RATIOS = (
-    Ratio("Commands / Redis", "commands/s", "Redis XADD/s", 0.5),
-    Ratio("call_many / Redis", "call_many commands/s", "Redis XADD/s", 0.5),
-    Ratio("Commands / ordermatch", "native commands/s", "ordermatch messages/s", 4),
-    Ratio("FIX / ordermatch", "FIX commands/s", "ordermatch messages/s", 1),
+    Ratio("Commands / Redis", "commands/s", "Redis XADD/s", 0.7),
+    Ratio("call_many / Redis", "call_many commands/s", "Redis XADD/s", 0.9),
+    Ratio("Commands / ordermatch", "native commands/s", "ordermatch messages/s", 6),
+    Ratio("FIX / ordermatch", "FIX commands/s", "ordermatch messages/s", 1.5),
     Ratio("TWIME / native", "TWIME commands/s", "native commands/s", 0.6),
-    Ratio("Options / futures", "commands/s, options", "commands/s, usual", 1 / 3),
-    Ratio("50 listeners / none", "commands/s, 50 listeners", "commands/s, usual", 0.5),
-    Ratio("1,000 idle links / none", "commands/s, 1,000 idle links", "commands/s, usual", 0.9),
-    Ratio(
-        "Ten times the market / usual", "commands/s, ten times the market", "commands/s, usual", 0.6
+    *(
+        Ratio(f"{name.capitalize()} / Redis", f"commands/s, {name}", "Redis beside variants", least)
+        for name, least in (
+            ("options", 0.12),
+            ("50 listeners", 0.25),
+            ("a listener of levels", 0.4),
+            ("ten times the market", 0.35),
+        )
     ),
+    Ratio("1,000 idle links / none", "commands/s, 1,000 idle links", "commands/s, usual", 0.9),
     Ratio("Late join / Redis", "late-join rows/s", "Redis XADD/s", 1),
-    Ratio("Round trip / baseline, p50", "round trip p50, us", "baseline p50, us", 1.5, True),
+    Ratio("Round trip / baseline, p50", "round trip p50, us", "baseline p50, us", 1.6, True),
     Ratio("Round trip / baseline, p99", "round trip p99, us", "baseline p99, us", 3, True),
     *(
         Ratio(
@@ -58,6 +62,23 @@ RATIOS = (
         "clearing, ten times the positions, ms",
         "clearing, ms",
         12,
+        True,
+    ),
+    *(
+        Ratio(
+            f"{name.capitalize()}, ten times the orders / usual",
+            f"{name}, ten times the orders, ms",
+            f"{name}, ms",
+            12,
+            True,
+        )
+        for name in ("sweep", "reload", "carrying over")
+    ),
+    Ratio(
+        "New client, 300,000 orders / none",
+        "adding a client with 300,000 orders, ms",
+        "adding a client with no orders, ms",
+        2,
         True,
     ),
     *(

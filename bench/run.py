@@ -12,6 +12,7 @@ import gateways
 import greed
 import growth
 import latency
+import pauses
 import report
 import rfs_scaling
 import scaling
@@ -27,6 +28,7 @@ PARTS: dict[str, Callable[[Path, int, int], report.Round]] = {
     "trips": latency.measure,
     "log": growth.measure_long_log,
     "clearing": growth.measure_clearings,
+    "pauses": pauses.measure,
     "greed": greed.measure,
     "engine": lambda *_: scaling.measure() | rfs_scaling.measure(),
 }

@@ -29,6 +29,7 @@ _VARIANTS = {
     "ten times the market": LargeWorkload,
     "usual": Workload,
     "50 listeners": Workload,
+    "a listener of levels": Workload,
     "1,000 idle links": Workload,
 }
 
@@ -59,17 +60,29 @@ def measure_variants(folder: Path, seed: int, count: int) -> dict[str, float]:
         listeners = [stack.enter_context(heard.raw_link(firm)) for firm in LISTENING_FIRMS]
         for listener in listeners:
             listener.sendall(encode(1, control.Listen("FORTS_FUTTRADE_REPL", "online")))
+        levels = stack.enter_context(daemons["a listener of levels"].raw_link(WATCHER))
+        levels.sendall(encode(1, control.Listen("FORTS_FUTAGGR20_REPL", "online")))
+        redis = stack.enter_context(peers.redis(folder))
+        entries = [peers.xadd(each) for each in _opened(Workload(seed)).mix(count // TURNS)]
         for _ in range(IDLE_LINKS):  # Last, as `select` takes only low descriptors.
             stack.enter_context(daemons["1,000 idle links"].raw_link(WATCHER))
         rates: dict[str, list[float]] = {name: [] for name in daemons}
-        with drivers.draining(listeners) as received:
+        peer = []
+        with drivers.draining([*listeners, levels]) as received:
             for _ in range(TURNS):
+                peer.append(drivers.requests_per_second(redis, entries, drivers.redis_replies))
                 for name, daemon in daemons.items():
                     rates[name].append(daemon.rate(count // TURNS))
         ((deals,),) = heard.exchange.sql("select count(*) from v_futtrade_deal")
     if min(received.values()) < deals * _LEAST_BYTES_A_DEAL:
-        sys.exit("a listener did not get every deal")
-    return {f"commands/s, {name}": harmonic_mean(each) for name, each in rates.items()}
+        sys.exit("a listener has missed rows")
+    figures = {f"commands/s, {name}": harmonic_mean(each) for name, each in rates.items()}
+    return figures | {"Redis beside variants": harmonic_mean(peer)}
+
+
+def _opened(workload: Workload) -> Workload:
+    workload.opening()
+    return workload
 
 
 def _late_join(daemon: Daemon) -> float:

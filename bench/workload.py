@@ -86,10 +86,10 @@ MARKET = market(INSTRUMENTS, BROKERS)
 
 
 class NothingSaved:
-    def load(self, table: Table, after: int = 0) -> Iterable[RawRow]:
+    def load(self, table: Table, order_by: str = "") -> Iterable[RawRow]:
         return ()
 
-    def load_order_log(self, after: int, last_old_id: int) -> Iterable[RawRow]:
+    def load_order_log(self, after: int) -> Iterable[RawRow]:
         return ()
 
     def count(self, table: Table, after: int) -> int:
