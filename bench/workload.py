@@ -92,6 +92,9 @@ class NothingSaved:
     def load_order_log(self, after: int) -> Iterable[RawRow]:
         return ()
 
+    def find(self, table: Table, after: int, upto: int, values: dict[str, Any]) -> list[RawRow]:
+        return []
+
     def count(self, table: Table, after: int) -> int:
         return 0
 

@@ -130,6 +130,7 @@
       <field name="OrigClOrdID" required="N"/>
       <field name="OrdStatusReqID" required="N"/>
       <field name="ExecID" required="Y"/>
+      <field name="ExecRefID" required="N"/>
       <field name="ExecType" required="Y"/>
       <field name="OrdStatus" required="Y"/>
       <field name="OrdRejReason" required="N"/>
@@ -197,6 +198,7 @@
     <field number="14" name="CumQty" type="QTY"/>
     <field number="16" name="EndSeqNo" type="SEQNUM"/>
     <field number="17" name="ExecID" type="STRING"/>
+    <field number="19" name="ExecRefID" type="STRING"/>
     <field number="18" name="ExecInst" type="MULTIPLEVALUESTRING"/>
     <field number="21" name="HandlInst" type="CHAR"/>
     <field number="31" name="LastPx" type="PRICE"/>
@@ -283,6 +285,7 @@
       <value enum="D" description="RESTATED"/>
       <value enum="E" description="PENDING_REPLACE"/>
       <value enum="F" description="TRADE"/>
+      <value enum="H" description="TRADE_CANCEL"/>
       <value enum="I" description="ORDER_STATUS"/>
     </field>
     <field number="151" name="LeavesQty" type="QTY"/>

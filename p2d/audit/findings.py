@@ -22,6 +22,7 @@ class Topic(StrEnum):
     FEES = "fees"
     VARIATION_MARGIN = "variation-margin"
     PREMIUM = "premium"
+    CORRECTIONS = "corrections"
     EXERCISE = "exercise"
     POSITIONS = "positions"
     MARGIN = "margin"

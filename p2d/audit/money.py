@@ -17,6 +17,7 @@ from p2d.audit.findings import Finding, Topic, differences, money_mismatch
 from p2d.audit.positions import Positions
 from p2d.audit.state import (
     CENTRE,
+    CORRECTING,
     THIS_SESSION,
     WHOLE_PERCENT,
     SessionContract,
@@ -77,7 +78,7 @@ def _add_up_ledger(state: State, asset: str) -> tuple[Counter[str], int]:
     for account, counterparty, reason, amount in state.rows(_FLOWS, asset=asset):
         balances[_holder(account)] += amount
         balances[_holder(counterparty)] -= amount
-        if reason in (ledger.DEPOSIT, ledger.WITHDRAWAL):
+        if reason in (ledger.DEPOSIT, ledger.WITHDRAWAL, ledger.PAYMENT_REVERSED):
             paid_in += amount
     return balances, paid_in
 
@@ -95,7 +96,7 @@ _WRONG_BOOKINGS: Final = f"""
     SELECT id_deal, account, isin_id, sum(charged), sum(booked) FROM (
         {_CHARGES}
         UNION ALL SELECT id_deal, account, isin_id, 0, -amount FROM p2d_ledger
-        WHERE counterparty = '{ledger.FEE_ACCOUNT}'
+        WHERE counterparty = '{ledger.FEE_ACCOUNT}' AND reason NOT IN {CORRECTING}
     )
     GROUP BY 1, 2, 3 HAVING sum(charged) != sum(booked)
 """
@@ -142,6 +143,7 @@ def _wrong_session_fees(state: State, positions: Positions) -> Iterator[tuple[in
     Positions are followed from deal to deal, because a contract that closes one may pay less.
     """
     held = Counter({key: position.open_qty for key, position in positions.items()})
+    reversals = {deal for (deal,) in state.newer_rows("SELECT id_reversal FROM p2d_corrections")}
     for query in _DEALS:
         for deal, isin_id, price, amount, is_far_leg, *sides in state.rows(query):
             contract = state.contracts.get(isin_id)
@@ -150,6 +152,8 @@ def _wrong_session_fees(state: State, positions: Positions) -> Iterator[tuple[in
             for sign, (account, order_id, status, fee) in ((1, sides[:4]), (-1, sides[4:])):
                 closed = min(max(-sign * held[account, isin_id], 0), amount)
                 held[account, isin_id] += sign * amount
+                if deal in reversals:
+                    continue  # `corrections` checks that it returns the fees of its deal.
                 if not _pays(contract, account, order_id, status):
                     due = 0
                 elif contract.is_spot:
@@ -203,6 +207,7 @@ _WRONG_SUMS: Final = f"""
         UNION ALL SELECT sess_id, isin_id, levels.column1, '', amount
         FROM p2d_ledger CROSS JOIN (VALUES (0), (1), (2)) AS levels
         WHERE account = '{ledger.DELIVERY_ACCOUNT}' AND sess_id != :session
+            AND reason NOT IN {CORRECTING}
     )
     GROUP BY 1, 2, 3 HAVING sum(vm) != 0
 """
@@ -211,7 +216,7 @@ _WRONG_REPORTS: Final = f"""
     WITH payments AS (
         SELECT sess_id, isin_id, account, sum(amount) AS amount FROM p2d_ledger
         WHERE counterparty = :clearing AND reason != '{ledger.PREMIUM}' AND sess_id != :session
-            AND account != '{ledger.DELIVERY_ACCOUNT}'
+            AND account != '{ledger.DELIVERY_ACCOUNT}' AND reason NOT IN {CORRECTING}
         GROUP BY 1, 2, 3
     )
     SELECT sess_id, isin_id, account, sum(paid), sum(reported) FROM (

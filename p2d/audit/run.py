@@ -15,6 +15,7 @@ import apsw
 
 from p2d.audit import (
     books,
+    corrections,
     delivery,
     margin,
     message_stores,
@@ -105,6 +106,7 @@ def _check_money(
     yield from money.check_cash(state)
     yield from money.check_fees(state, held)
     yield from money.check_variation_margin(state)
+    yield from corrections.check(state)
     yield from options.check(state)
     yield from positions.check(state, held, delivery.centres_positions(state))
     yield from margin.check(state, held, legs)

@@ -19,7 +19,7 @@ import apsw
 import msgspec
 
 from p2d.audit.findings import Finding, Topic
-from p2d.scheme import flags
+from p2d.scheme import flags, ledger
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import FUTURE, OPTION, STATUS_REPO
 from p2d.scheme.inputs import Start
@@ -130,6 +130,11 @@ RFS: Final = "rfs_usermarketdata"
 CENTRE: Final = ""
 # A condition on the rows of a log.
 THIS_SESSION: Final = "replRev >= :first_revision AND sess_id = :session"
+# Only corrections give ledger entries these reasons. The tuple's text is also a list in SQL.
+CORRECTING: Final = (
+    *(ledger.MARGIN_CORRECTED, ledger.PREMIUM_CORRECTED, ledger.FEE_RETURNED),
+    *(ledger.PAYMENT_REVERSED, ledger.ADJUSTMENT),
+)
 
 NamedRow: TypeAlias = dict[str, Any]
 
@@ -239,6 +244,10 @@ class State:
         """Stream a query, in which `:session` and `:first_revision` are the current session's."""
         current = {"session": self.session, "first_revision": self.first_revision}
         return self._connection.execute(sql, current | parameters)
+
+    def newer_rows(self, sql: str) -> Iterator[Any]:
+        """Stream a query of tables that format 1 lacks. It has no rows in such a file."""
+        return self.rows(sql) if self.is_migrated else iter(())
 
     def named_rows(self, sql: str, **parameters: int | str) -> Iterator[NamedRow]:
         cursor: Any = self.rows(sql, **parameters)

@@ -42,7 +42,7 @@ _COMPARED: Final = [
     *(table for table in stored.TABLES if table not in (*_TIMED_BY_THE_DAEMON, stored.BALANCES)),
     PART["part"],  # Unlike the stored balances, it has no old rows that wait to be deleted.
 ]
-_REVISIONS: Final = ("replID", "replRev", "replAct", "terms_rev", "first_rev")
+_REVISIONS: Final = ("replID", "replRev", "replAct", "terms_rev", "first_rev", "entry_rev")
 
 _decode_inputs: Final = msgspec.msgpack.Decoder(list[tuple[int, str, int, msgspec.Raw]]).decode
 

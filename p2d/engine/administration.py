@@ -392,12 +392,12 @@ class PriceFeed:
             raise Rejection(codes.BAD_PARAMETER, "a multi-leg price moves no money; fix its legs'")
         if price > market.instrument.highest_price:
             raise Rejection(codes.BAD_PARAMETER, "a contract would be worth over 10^8 roubles")
-        if self._is_guarded(command.any_price) and price:
+        if checks.is_guarded(command.any_price, self._is_sandbox) and price:
             instrument = market.instrument
             future = instrument.series.future if isinstance(instrument, Option) else instrument
             reach = plausible_move(future.settlement_price, future.limit)
             if abs(price - instrument.settlement_price) > reach:
-                raise _far_off("price", price, instrument.settlement_price, PRICE_PLACES)
+                raise checks.far_off("price", price, instrument.settlement_price, PRICE_PLACES)
         settlement.check_headroom_for_price(catalogue, self._accounts, market, price)
         market.next_settlement_price = price
         catalogue.touch(market)
@@ -417,8 +417,12 @@ class PriceFeed:
                     codes.BAD_PARAMETER, f"{instrument.isin} would be worth over 10^8 roubles"
                 )
         last = catalogue.usd_rate or self._implied_rate()
-        if self._is_guarded(command.any_price) and last and abs(rate - last) > plausible_move(last):
-            raise _far_off("rate", rate, last, RATE_PLACES)
+        if (
+            checks.is_guarded(command.any_price, self._is_sandbox)
+            and last
+            and abs(rate - last) > plausible_move(last)
+        ):
+            raise checks.far_off("rate", rate, last, RATE_PLACES)
         catalogue.usd_rate = rate
         self._reference.write_usd_rate()
         return ()
@@ -432,8 +436,8 @@ class PriceFeed:
         }
         lower, higher = sorted((series.curve.a, terms.get("a", series.curve.a)))
         is_far = lower != higher and higher > _PLAUSIBLE_VOLATILITY_FACTOR * lower
-        if self._is_guarded(command.any_price) and is_far:
-            raise _far_off("level", terms["a"], series.curve.a, CURVE_PLACES)
+        if checks.is_guarded(command.any_price, self._is_sandbox) and is_far:
+            raise checks.far_off("level", terms["a"], series.curve.a, CURVE_PLACES)
         series.set_curve(replace(series.curve, **terms))
         self._accounts.reassess(self._catalogue)
         self._reference.write_session()
@@ -461,19 +465,13 @@ class PriceFeed:
             raise Rejection(codes.BAD_PARAMETER, f"there are {MAX_INDICES} indices already")
         last = indices.value(name)
         if (
-            self._is_guarded(command.any_price)
+            checks.is_guarded(command.any_price, self._is_sandbox)
             and last
             and abs(value - last) > plausible_move(last)
         ):
-            raise _far_off("value", value, last, RATE_PLACES)
+            raise checks.far_off("value", value, last, RATE_PLACES)
         indices.write(name, value, self._catalogue.now_ns, figures)
         return ()
-
-    def _is_guarded(self, any_price: int) -> bool:
-        """A sandbox is for trying extremes, so there the guard has to be asked for."""
-        if checks.choice("any_price", any_price, -1, 1) == -1:
-            return not self._is_sandbox
-        return any_price == 0
 
     def _implied_rate(self) -> int:
         """Until a rate is given, the step prices in the definitions stand for one.
@@ -500,11 +498,6 @@ def _halt(command: admin.Suspend | admin.Resume) -> Halt:
     )
     is_anonymous = checks.choice("anonymous", command.anonymous, 0, 1) == 1
     return Halt(command.target, section, is_anonymous)
-
-
-def _far_off(what: str, given: int, last: int, places: int) -> Rejection:
-    figures = f"{to_text(given, places)} is far from the last, {to_text(last, places)}"
-    return Rejection(codes.BAD_PARAMETER, f"the {what} {figures}; if it is right, give --any-price")
 
 
 def _check_receiver(

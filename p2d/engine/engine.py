@@ -27,7 +27,11 @@ from p2d.engine.clearing import listing
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.clearing.exercise import ExerciseDesk
 from p2d.engine.clock import ExchangeClock
+from p2d.engine.corrections.cash import CashCorrections
+from p2d.engine.corrections.deals import DealCorrections
+from p2d.engine.corrections.prices import PriceCorrections
 from p2d.engine.liveness import Liveness
+from p2d.engine.publish.corrections import CorrectionPublisher, Past
 from p2d.engine.publish.day import Announcer, ClearingPublisher, ReferencePublisher
 from p2d.engine.publish.orders import GatewayFeed
 from p2d.engine.publish.publisher import Publisher, Tables
@@ -266,6 +270,10 @@ class Engine:
         self._announcer.post(text, is_urgent=True)
         self._end_input()
 
+    def preview_clearing(self) -> None:
+        """Run the next scheduled clearing now. It is no input, so it must not be committed."""
+        self._day.clear_early()
+
     def save_space(self, is_needed: bool) -> None:
         """Say whether the disk is low, so that inputs without effect stay out of the journal.
 
@@ -430,13 +438,17 @@ class Engine:
         registry, catalogue, accounts = self._registry, self.catalogue, self.accounts
         venue, tables, is_sandbox = self.venue, self._tables, self.start.is_sandbox
         treasury = Treasury(self.clock, accounts, tables.money)
+        past = Past(tables)
+        corrections = CorrectionPublisher(
+            tables, self._feed, self._publisher, catalogue, accounts, self._events
+        )
         return handlers.by_message_type(
             self._order_entry,
             ExerciseDesk(catalogue, accounts),
             obligations,
             ConsumerDesk(registry, catalogue, accounts, venue),
             ProviderDesk(catalogue, accounts, venue),
-            LimitDesk(registry, catalogue, accounts, tables.money),
+            LimitDesk(registry, catalogue, accounts, treasury, tables.money),
             treasury,
             Administration(
                 catalogue,
@@ -452,6 +464,9 @@ class Engine:
             ),
             Restrictions(registry, catalogue, accounts, self._day, tables.restrictions),
             PriceFeed(registry, catalogue, accounts, reference, tables.indices, is_sandbox),
+            DealCorrections(catalogue, accounts, self.matcher, past, corrections),
+            PriceCorrections(catalogue, accounts, self._day, past, corrections, is_sandbox),
+            CashCorrections(accounts, past, corrections),
         )
 
     def _resume_logins_and_timers(self, saved: Saved) -> None:

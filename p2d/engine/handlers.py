@@ -9,6 +9,9 @@ from typing import Any, TypeAlias
 
 from p2d.engine.administration import Administration, PriceFeed, Restrictions
 from p2d.engine.clearing.exercise import ExerciseDesk
+from p2d.engine.corrections.cash import CashCorrections
+from p2d.engine.corrections.deals import DealCorrections
+from p2d.engine.corrections.prices import PriceCorrections
 from p2d.engine.reference.registry import Login
 from p2d.engine.rfs.desks import ConsumerDesk, ProviderDesk
 from p2d.engine.trading.obligations import Obligations
@@ -31,6 +34,9 @@ def by_message_type(
     administration: Administration,
     restrictions: Restrictions,
     prices: PriceFeed,
+    deal_corrections: DealCorrections,
+    price_corrections: PriceCorrections,
+    cash_corrections: CashCorrections,
 ) -> dict[int, Handler]:
     in_futures = _OrderMessages(entry, flags.FUTURE)
     in_options = _OrderMessages(entry, flags.OPTION)
@@ -65,6 +71,11 @@ def by_message_type(
         admin.CloseStream.TYPE: administration.close_stream,
         admin.ClearLogs.TYPE: administration.clear_logs,
         admin.Deposit.TYPE: treasury.deposit,
+        admin.SetLimit.TYPE: limit_desk.set_limit,
+        admin.CancelDeal.TYPE: deal_corrections.cancel,
+        admin.CorrectPrice.TYPE: price_corrections.correct,
+        admin.ReversePayment.TYPE: cash_corrections.reverse,
+        admin.Adjust.TYPE: cash_corrections.adjust,
         admin.OpenPosition.TYPE: administration.open_position,
         admin.Withdraw.TYPE: treasury.withdraw,
         admin.SetSettlementPrice.TYPE: prices.set_settlement_price,

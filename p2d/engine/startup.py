@@ -216,3 +216,4 @@ def _open_accounts(accounts: Accounts, registry: Registry, new: set[str]) -> Non
             client.touch_terms()
             client.is_limited = client.keeps_results = not defined.is_unlimited
             client.limit = client.money = client.opening_money = defined.opening_money or 0
+            accounts.note_limit(client, client.money, 0, "", "the account is opened")

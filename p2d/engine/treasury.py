@@ -137,8 +137,14 @@ class LimitDesk:
     """The handlers of the commands by which brokers and firms set limits and prohibitions."""
 
     def __init__(
-        self, registry: Registry, catalogue: Catalogue, accounts: Accounts, rows: MoneyRows
+        self,
+        registry: Registry,
+        catalogue: Catalogue,
+        accounts: Accounts,
+        treasury: Treasury,
+        rows: MoneyRows,
     ) -> None:
+        self._treasury = treasury
         self._registry = registry
         self._catalogue = catalogue
         self._accounts = accounts
@@ -149,16 +155,22 @@ class LimitDesk:
         change = _ClientChange(command)
         broker = self._broker(login, command.broker_code)
         portfolio = self._accounts.portfolio(broker + command.code)
-        funds = portfolio.funds
-        if mode < flags.SET_LIMITS:
-            _delete_limits(funds, mode)
+        self._change_limits(portfolio, mode, change, login.name, "set by the broker")
+        return ()
+
+    def set_limit(self, login: Login, command: admin.SetLimit) -> tuple[int, ...]:
+        reason, books = checks.reason(command.reason), self._accounts.ledger
+        books.check_is_new(checks.free_text("reference", command.reference))
+        adds = checks.choice("adds", command.adds, 0, 1) == 1
+        checks.money("amount", command.amount, is_change=adds)
+        mode = flags.ADD_TO_LIMITS if adds else flags.SET_LIMITS
+        if checks.choice("pledge", command.pledge, 0, 1):
+            as_broker = FutChangeClientMoney(mode=mode, code="", limit_pledge=command.amount)
         else:
-            change.check(funds, mode)
-            if change.no_discount not in (_UNCHANGED, int(funds.has_no_spread_discount)):
-                self._switch_discount(portfolio)
-            change.apply(funds, mode)
-        funds.touch_terms()
-        self._accounts.reassess_client(portfolio)
+            as_broker = FutChangeClientMoney(mode=mode, code="", limit_money=command.amount)
+        portfolio = self._accounts.portfolio(command.account)
+        self._change_limits(portfolio, mode, _ClientChange(as_broker), login.name, reason)
+        self._treasury.note_booking(command.reference)
         return ()
 
     def change_client_spot_limit(
@@ -242,6 +254,22 @@ class LimitDesk:
             del rules[key]
         self._rows.write_prohibition(key, rules.get(key))
         return ()
+
+    def _change_limits(
+        self, portfolio: Portfolio, mode: int, change: "_ClientChange", login: str, reason: str
+    ) -> None:
+        funds = portfolio.funds
+        money, pledge = funds.money, funds.pledge
+        if mode < flags.SET_LIMITS:
+            _delete_limits(funds, mode)
+        else:
+            change.check(funds, mode)
+            if change.no_discount not in (_UNCHANGED, int(funds.has_no_spread_discount)):
+                self._switch_discount(portfolio)
+            change.apply(funds, mode)
+        funds.touch_terms()
+        self._accounts.note_limit(funds, funds.money - money, funds.pledge - pledge, login, reason)
+        self._accounts.reassess_client(portfolio)
 
     def _broker(self, login: Login, broker_code: str) -> str:
         login.require(Right.LIMITS)

@@ -264,6 +264,7 @@ class Queries:
         self._drop_links = drop_links
         self._is_sandbox = is_sandbox
         self.reloaders: list[NativeConnection] = []  # Each waits for the daemon to reload refdata/.
+        self.correctors: list[NativeConnection] = []  # Each waits to come first in a batch.
         self.clock_is_confirmed = False
 
     def answer(self, connection: NativeConnection, query: Query, now_ns: int) -> None:
@@ -286,6 +287,9 @@ class Queries:
             elif isinstance(message, admin.Reload):
                 connection.query, query.is_parked = query, True
                 self.reloaders.append(connection)
+            elif isinstance(message, admin.CORRECTIONS):
+                connection.query, query.is_parked = query, True
+                self.correctors.append(connection)
             elif isinstance(message, admin.CatchUp):
                 # The next turn moves the time, and the answer waits until the exchange has arrived.
                 connection.query, query.results, self.clock_is_confirmed = query, (), True
@@ -296,6 +300,18 @@ class Queries:
         except Rejection as rejection:
             connection.outbox.add(query.kind.failure(query.request_id, rejection))
         connection.outbox.release()
+
+    def run_correction(self, engine: EnginePort) -> NativeConnection:
+        """Run the oldest correction that waits, and return its connection, which can go on."""
+        connection = self.correctors.pop(0)
+        query, connection.query = connection.query, None
+        if query is not None and connection.state == ACTIVE:
+            try:
+                results = engine.execute(connection.login, query.message)
+                connection.outbox.add(query.kind.success(query.request_id, results))
+            except Rejection as rejection:
+                connection.outbox.add(query.kind.failure(query.request_id, rejection))
+        return connection
 
     def _listen(
         self,

@@ -224,7 +224,9 @@ class Router:
     # The turn.
 
     def has_work(self) -> bool:
-        has_links_to_serve = len(self._queue.waiting) > 0 or len(self._presence_events) > 0
+        has_links_to_serve = bool(
+            self._queue.waiting or self._presence_events or self._queries.correctors
+        )
         return has_links_to_serve or self._fanout.has_work() or self._gateways.has_work()
 
     def seconds_to_tick(self) -> float | None:
@@ -241,6 +243,8 @@ class Router:
 
     def serve(self) -> int:
         """Run waiting requests, an equal share for each login, and return how many."""
+        if self._queries.correctors:
+            self._holding[self._queries.run_correction(self._engine)] = None
         self._tell_engine()
         served = self._queue.serve(self._engine)
         self._gateways.tick()

@@ -71,6 +71,23 @@ def amount(name: str, value: int, lowest: int) -> int:
     return value
 
 
+def is_guarded(any_price: int, is_sandbox: bool) -> bool:
+    """Whether a figure far from the last is refused. A sandbox is for extremes, so must ask."""
+    return not is_sandbox if choice("any_price", any_price, -1, 1) == -1 else any_price == 0
+
+
+def far_off(what: str, given: int, last: int, places: int) -> Rejection:
+    figures = f"{to_text(given, places)} is far from the last, {to_text(last, places)}"
+    return Rejection(codes.BAD_PARAMETER, f"the {what} {figures}; if it is right, give --any-price")
+
+
+def reason(text: str) -> str:
+    """Return an administrator's reason, without which the books take no correction."""
+    if not free_text("reason", text).strip():
+        raise Rejection(codes.BAD_PARAMETER, "give a reason")
+    return text
+
+
 def free_text(name: str, value: str) -> str:
     # Plaza-2 text ends at a NUL, and so does text in many SQL tools.
     if value and "\0" in value:

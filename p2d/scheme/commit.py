@@ -77,6 +77,11 @@ class TableChanges:
             yield msgspec.msgpack.decode(part)
         yield self.values
 
+    def rows(self) -> Iterator[RawRow]:
+        width = len(self.table.columns)
+        for values in self.unpacked():
+            yield from (values[start : start + width] for start in range(0, len(values), width))
+
     def take_part(self) -> "TableChanges":
         """Return all the changes so far, so that they can be written ahead of the rest."""
         part = TableChanges(self.table, self.values, self.superseded)
@@ -143,6 +148,9 @@ class Saved(Protocol):
 
     def load_order_log(self, after: int) -> Iterable[RawRow]:
         """Load `LOGGED_ORDERS` above a revision, less the orders that both begin and end there."""
+
+    def find(self, table: Table, after: int, upto: int, values: dict[str, Any]) -> list[RawRow]:
+        """Return the rows in a range of revisions that have these values in these columns."""
 
     def count(self, table: Table, after: int) -> int: ...
 

@@ -46,6 +46,11 @@ def broker_account(broker: str) -> str:
     return broker + "000"
 
 
+def payment_number(reference: str) -> str:
+    """Return what tells a payment from others. A spreadsheet drops a number's leading zeros."""
+    return (reference.lstrip("0") or "0") if reference.isdigit() else reference
+
+
 def plausible_move(usual: int, limit: int = 0) -> int:
     """How far from the usual price one that a person types may be: two limits, or else a fifth."""
     return 2 * limit or usual // 5

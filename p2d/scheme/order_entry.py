@@ -184,3 +184,22 @@ class Notice:
         self.event_id = event_id
         self.session_id = session_id
         self.moment_ns = moment_ns
+
+
+class CancelledFill(Notice):
+    """One side of a deal that the administrator has cancelled. Only its owners may be told."""
+
+    def __init__(self, session_id: int, moment_ns: int) -> None:
+        super().__init__(0, 0, session_id, moment_ns)
+        self.isin = ""
+        self.is_option = False
+        self.account = ""
+        self.login = ""  # who placed the order
+        self.order_id = 0
+        self.side = 0
+        self.deal_id = 0
+        self.price = 0
+        self.amount = 0
+        # These add up the order's other fills in the deal's session.
+        self.still_filled = 0
+        self.still_turnover = 0

@@ -83,6 +83,8 @@ BROKER_TERMS = keyed("broker_terms", risk.BrokerParams, "broker_code", "code_vcb
 CLIENT_TERMS = keyed("client_terms", risk.ClientParams, "client_code", "code_vcb")
 LEDGER = log("ledger", state.LedgerEntryRow)
 PAYMENTS = log("payments", state.PaymentRow)
+LIMIT_CHANGES = log("limit_changes", state.LimitChangeRow)
+CORRECTIONS = log("corrections", state.CorrectionRow)
 BOOKINGS = keyed("bookings", state.BookingRow, "reference")
 
 # Restrictions
@@ -101,6 +103,7 @@ FIRMS_LIMITS = keyed("firms_limits", state.FirmsLimitRow, "client_code", "code_v
 
 INTRADAY_MARGINS = keyed("intraday_margins", facts.IntradayMarginRow, "client_code", "isin_id")
 SHORTFALLS = keyed("shortfalls", state.ShortfallRow, "client_code", "isin_id")
+INTRADAY_PRICES = log("intraday_prices", state.IntradayPriceRow)
 SETTLEMENTS = log("settlements", facts.SettlementRow)
 CLEARING_RATES = log("clearing_rates", clearing.ClearingRate)
 CLEARED_CONTRACTS = log("cleared_contracts", state.ClearedContractRow)

@@ -45,6 +45,12 @@ class SavedTables:
         """
         return self._connection.execute(query, (after,))
 
+    def find(self, table: Table, after: int, upto: int, values: dict[str, Any]) -> list[RawRow]:
+        tests = "".join(f" AND {quoted(name)} = ?" for name in values)
+        query = f'{select_all(table)} WHERE "replRev" > ? AND "replRev" <= ?{tests}'
+        bindings = (after, upto, *values.values())
+        return list(self._connection.execute(f'{query} ORDER BY "replRev"', bindings))
+
     def count(self, table: Table, after: int) -> int:
         query = f'SELECT count(*) FROM {quoted(table.sql_name)} WHERE "replRev" > ?'
         return int(self._connection.execute(query, (after,)).get)

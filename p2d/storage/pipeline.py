@@ -16,7 +16,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Final, Protocol
+from typing import Any, Final, Protocol
 
 import apsw
 
@@ -142,7 +142,11 @@ class Pipeline(Database):
         if self._answered == len(self._commits):
             super().tend_wal(is_short_of_space)
 
-    # The message stores read what they have submitted, so they wait until the file has it.
+    # Corrections and the message stores read what was submitted, so they wait until it is there.
+
+    def find(self, table: Table, after: int, upto: int, values: dict[str, Any]) -> list[RawRow]:
+        self.wait()
+        return super().find(table, after, upto, values)
 
     def first_from(self, table: Table, row_id: int) -> RawRow | None:
         self.wait()

@@ -1,6 +1,7 @@
 -- Format 2: halts, bars and position limits, who has set a broker's limits, futures that are paid
 -- for at delivery, the details of payments, removals, what FIX and TWIME clients have read, the
--- slots and providers of RFS streams, and changes of what a login may see. Last, the streams' own
+-- slots and providers of RFS streams, changes of what a login may see, and the back office's records.
+-- Last, the streams' own
 -- tables are gathered into p2d_* tables, which hold each fact once.
 
 CREATE TABLE "p2d_upgrades" (
@@ -122,6 +123,47 @@ CREATE TABLE "p2d_sights" (
     "replAct" INTEGER NOT NULL,
     "name" TEXT NOT NULL,
     "changes" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_limit_changes" (
+    "replRev" INTEGER PRIMARY KEY,
+    "moment" INTEGER,
+    "sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "asset" TEXT NOT NULL,
+    "amount" INTEGER NOT NULL,
+    "balance" INTEGER NOT NULL,
+    "login" TEXT NOT NULL,
+    "reason" TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_corrections" (
+    "replRev" INTEGER PRIMARY KEY,
+    "first_rev" INTEGER NOT NULL,
+    "moment" INTEGER,
+    "sess_id" INTEGER NOT NULL,
+    "action" TEXT NOT NULL,
+    "login" TEXT NOT NULL,
+    "reason" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "id_reversal" INTEGER NOT NULL,
+    "cleared_sess_id" INTEGER NOT NULL,
+    "is_intraday" INTEGER NOT NULL,
+    "old_price" INTEGER NOT NULL,
+    "new_price" INTEGER NOT NULL,
+    "entry_rev" INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE "p2d_intraday_prices" (
+    "replRev" INTEGER PRIMARY KEY,
+    "moment" INTEGER,
+    "sess_id" INTEGER NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "settlement_price" INTEGER NOT NULL,
+    "point_value" INTEGER NOT NULL,
+    "days_left" INTEGER NOT NULL,
+    "usd_rate" INTEGER NOT NULL
 ) STRICT;
 
 ALTER TABLE p2d_balances ADD replaces INTEGER NOT NULL DEFAULT 0;

@@ -16,29 +16,33 @@ CREATE VIEW v_positions AS SELECT
     vm_paid / 1e2 AS vm_paid, fee / 1e2 AS fee, premium / 1e2 AS premium, contract_type
 FROM positions LEFT JOIN p2d_names ON code = client_code;
 
--- A cleared session's positions, then its premiums, which only the ledger has by contract. With
--- UNION ALL, a filter on a view that groups these rows would not reach the tables, and all history
--- would be read. Clients only: the sums for brokers and firms would count twice.
+-- A cleared session's positions, then its premiums and corrections, which only the ledger has by
+-- contract. With UNION ALL, a filter on a view that groups these rows would not reach the tables, and
+-- all history would be read. Clients only: the sums for brokers and firms would count twice.
 CREATE VIEW daily_results AS SELECT
     clearing_date, days.sess_id,
     ifnull(held.client_code, paid.account) AS client_code,
     ifnull(held.isin_id, paid.isin_id) AS isin_id,
-    ifnull(pos_beg, 0) AS pos_beg, ifnull(pos_end, 0) AS pos_end, ifnull(vm, 0) AS vm,
-    ifnull(fee_ex, 0) AS fee_ex, ifnull(fee_cc, 0) AS fee_cc, ifnull(fee, 0) AS fee,
-    ifnull(paid.amount, 0) AS premium,
-    iif(is_premium, NULL, (
+    ifnull(pos_beg, 0) AS pos_beg, ifnull(pos_end, 0) AS pos_end,
+    iif(paid.reason = 'margin corrected', paid.amount, ifnull(vm, 0)) AS vm,
+    iif(paid.reason = 'fee returned', -paid.amount, ifnull(fee_ex, 0)) AS fee_ex,
+    ifnull(fee_cc, 0) AS fee_cc,
+    iif(paid.reason = 'fee returned', -paid.amount, ifnull(fee, 0)) AS fee,
+    iif(paid.reason GLOB 'premium*', paid.amount, 0) AS premium,
+    iif(is_entry, NULL, (
         SELECT settl_price FROM p2d_settlements AS settled
         WHERE settled.replRev BETWEEN last_rev AND results_rev AND +settled.isin_id = held.isin_id
             AND +settled.sess_id = held.sess_id
     )) AS price
 FROM trading_days AS days
-CROSS JOIN (SELECT 0 AS is_premium UNION ALL SELECT 1 LIMIT 2)
+CROSS JOIN (SELECT 0 AS is_entry UNION ALL SELECT 1 LIMIT 2)
 LEFT JOIN p2d_cleared_positions AS held
-    ON held.replRev BETWEEN last_rev AND iif(is_premium, 0, results_rev)
+    ON held.replRev BETWEEN last_rev AND iif(is_entry, 0, results_rev)
 LEFT JOIN p2d_ledger AS paid
-    ON paid.replRev BETWEEN first_rev AND iif(is_premium AND results_rev, last_rev, 0)
-        AND +paid.reason = 'premium'
-WHERE iif(is_premium, paid.replRev IS NOT NULL, held.account = 2 AND held.sess_id = days.sess_id);
+    ON paid.replRev BETWEEN first_rev AND iif(is_entry AND results_rev, last_rev, 0)
+        AND +paid.reason IN ('premium', 'premium corrected', 'margin corrected', 'fee returned')
+        AND paid.account != 'delivery'
+WHERE iif(is_entry, paid.replRev IS NOT NULL, held.account = 2 AND held.sess_id = days.sess_id);
 
 CREATE VIEW daily_positions AS SELECT
     clearing_date, sess_id, client_code, isin, sum(pos_beg) AS pos_beg, sum(pos_end) AS pos_end,

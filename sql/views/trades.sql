@@ -16,6 +16,8 @@ CREATE VIEW trades AS SELECT
     amount, price,
     iif(is_buy, fee_buy, fee_sell) AS fee,
     CASE
+        WHEN id_ord_buy = 0 AND id_deal IN (SELECT id_reversal FROM p2d_corrections)
+            THEN 'cancellation'
         WHEN status_buy & 0x1000000 THEN 'into spot'
         WHEN status_buy & 0x80 THEN iif(contract_type = 'spot', 'delivery', 'expiry')
         WHEN status_buy & 0x20 THEN 'exercise'

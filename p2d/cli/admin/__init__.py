@@ -2,7 +2,7 @@
 
 import typer
 
-from p2d.cli.admin import definitions, drills, market
+from p2d.cli.admin import corrections, definitions, drills, market
 
 _TOPICS = {
     "Logins and accounts": (
@@ -17,9 +17,14 @@ _TOPICS = {
     ),
     "Money and trading": (
         *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
-        *(market.volatility, market.widen_limits, market.clear, market.catch_up),
+        *(market.volatility, market.widen_limits, market.catch_up),
+        *(corrections.limit, corrections.clear, corrections.preview_clearing),
         *(market.index, market.shortfall),
         *(market.close_defaulter, market.close_rfs_stream, market.message),
+    ),
+    "Corrections": (
+        *(corrections.cancel_deal, corrections.correct_price),
+        *(corrections.reverse, corrections.adjust),
     ),
     "Restrictions": (
         *(market.suspend, market.resume, market.bar, market.unbar),
@@ -35,7 +40,7 @@ _TOPICS = {
 _TAKE_A_NUMBER = (
     *(market.deposit, market.withdraw, market.settlement_price, market.usd_rate),
     *(market.index, market.shortfall, drills.advance, drills.delay_replies),
-    market.position_limit,
+    *(market.position_limit, corrections.adjust, corrections.limit, corrections.correct_price),
 )
 
 app = typer.Typer(help="Administer the exchange.", no_args_is_help=True)

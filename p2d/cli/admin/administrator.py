@@ -39,7 +39,8 @@ class Administrator(ExitStack):
     def __init__(self, home: Path, url: str | None, login: str | None, as_json: bool) -> None:
         super().__init__()
         self._log_in = functools.partial(options.log_in, home, url, login, _TIMEOUT_SECONDS)
-        self._as_json = as_json
+        self._home, self._url = home, url
+        self.as_json = as_json
 
     @functools.cached_property
     def _gateway(self) -> Gateway:
@@ -51,9 +52,15 @@ class Administrator(ExitStack):
             raise Failure(reply.message)
         return reply
 
+    def database(self) -> Path:
+        """Return the file, for a command that reads it rather than ask the daemon."""
+        if self._url is not None:
+            raise Failure("a dry run reads the exchange's file, so give --home rather than a URL")
+        return options.database(self._home)
+
     def say(self, *done: str, **data: object) -> None:
         """Print what was done; as JSON, the data if there is any."""
-        if self._as_json:
+        if self.as_json:
             output.print_json(data or {"done": " ".join(done)})
         else:
             print("\n".join(map(output.printable, done)))

@@ -133,18 +133,6 @@ def widen_limits(
 
 
 @with_administrator
-def clear(
-    admin: Administrator,
-    intraday: Annotated[
-        bool, typer.Option("--intraday", help="An intraday clearing, which keeps the orders.")
-    ] = False,
-) -> None:
-    """Run an extra clearing now. A main one ends the session, and its orders with it."""
-    admin.call(commands.ClearNow(intraday=int(intraday)))
-    admin.say("Ran an intraday clearing." if intraday else "Ran a main clearing.")
-
-
-@with_administrator
 def catch_up(admin: Administrator) -> None:
     """Confirm that the clock is right after a long gap, and run every clearing that was missed."""
     admin.call(commands.CatchUp())

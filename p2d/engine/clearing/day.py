@@ -86,6 +86,28 @@ class TradingDay:
             self.limit_watch.run_due()
             self._venue.interrupt_halted_trades()
             return
+        self._take_next_step()
+
+    def clear_early(self) -> None:
+        """For a preview only: skip to the next clearing, and run it on the market as it stands."""
+        session = self._catalogue.session
+        if session.calendar.is_always_open:
+            self.clear_now()
+            return
+        while session.next_step() not in (steps.INTRADAY_RESULTS, steps.MAIN_RESULTS):
+            session.step = session.next_step()
+        self._take_next_step()
+
+    def follow_corrected_prices(self) -> None:
+        """Do all that a clearing does after it has paid, since its prices have changed."""
+        self._accounts.reassess(self._catalogue)
+        self._venue.interrupt_trades()
+        self._obligations.recentre()
+        self._venue.withdraw(_is_outside_limits)
+        self._reference.write_valuations()
+        self.publish_states()
+
+    def _take_next_step(self) -> None:
         session = self._catalogue.session
         session.step = step = session.next_step()
         if step == steps.MAIN_RESULTS:
@@ -333,7 +355,8 @@ class _MainClearing:
         for client in self._accounts.ledger.clients.values():
             if client.keeps_results and client.is_limited:
                 client.limit = client.money
-            client.money = client.limit
+            change, client.money = client.limit - client.money, client.limit
+            self._accounts.note_limit(client, change, 0, "", "the clearing restores the limit")
         for funds in self._accounts.ledger.all_funds():
             funds.open_session()
 

@@ -192,5 +192,7 @@ class ClearingPublisher:
         tables.history.close_session_streams()
 
     def write_intraday(self) -> None:
-        self._tables.results.write_intraday(self._accounts)
+        self._publisher.end_command()  # The clearing's own deals come before its prices.
+        self._tables.results.write_intraday_prices(self._catalogue)
+        self._tables.results.write_intraday_margins(self._accounts)
         self._reference.write_valuations()

@@ -19,7 +19,7 @@ from p2d.engine.risk.position import Position
 from p2d.engine.risk.restrictions import Prohibition
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.events import Events
+from p2d.engine.trading.events import Events, LimitChange
 from p2d.engine.trading.market import Halt
 from p2d.scheme import stored
 from p2d.scheme.commit import RawRow
@@ -259,6 +259,7 @@ class LedgerRows:
         self._store = store
         self._rows = Writer(store, stored.LEDGER)
         self._payments = Writer(store, stored.PAYMENTS)
+        self._limit_changes = Writer(store, stored.LIMIT_CHANGES)
         # This is the net cash that these rows have paid to members since the start.
         self.paid_to_members = 0
         self.has_new_rows = False
@@ -287,6 +288,9 @@ class LedgerRows:
         )
         if entry.payment is not None:
             self._payments.append((self._store.revision, *entry.payment))
+
+    def write_limit_change(self, change: LimitChange, session_id: int, now_ns: int) -> None:
+        self._limit_changes.append((self._store.next_revision(), now_ns, session_id, *change))
 
 
 class PositionRows:

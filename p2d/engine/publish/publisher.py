@@ -163,6 +163,10 @@ class Publisher:
             for entry in events.movements:
                 tables.ledger.write(entry, catalogue.session.id, catalogue.now_ns)
             events.movements.clear()
+        if events.limit_changes:
+            for change in events.limit_changes:
+                tables.ledger.write_limit_change(change, catalogue.session.id, catalogue.now_ns)
+            events.limit_changes.clear()
 
     def _log(self, event: OrderEvent) -> None:
         self._tables.order_log.write(event, self._catalogue.session.id)

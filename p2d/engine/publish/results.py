@@ -12,7 +12,7 @@ for all of them.
 from typing import Final
 
 from p2d.engine.publish.options import scaled_volatility
-from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, saturated
+from p2d.engine.publish.rows import KeyedWriter, LogWriter, RowStore, Writer, saturated
 from p2d.engine.reference.instruments import Instrument, Spot
 from p2d.engine.reference.options import Option
 from p2d.engine.reference.registry import Registry
@@ -39,6 +39,8 @@ class ClearingRows:
 
     def __init__(self, store: RowStore) -> None:
         self._intraday = KeyedWriter(store, stored.INTRADAY_MARGINS)
+        self._store = store
+        self._intraday_prices = Writer(store, stored.INTRADAY_PRICES)
         self._positions = LogWriter(store, stored.CLEARED_POSITIONS)
         self._prices = LogWriter(store, stored.SETTLEMENTS)
         self._money = LogWriter(store, stored.CLEARED_MONEY)
@@ -47,7 +49,14 @@ class ClearingRows:
         # During a clearing, each contract's terms wait here for the next session's deposits.
         self._cleared_terms: dict[str, dict[str, object]] = {}
 
-    def write_intraday(self, accounts: Accounts) -> None:
+    def write_intraday_prices(self, catalogue: Catalogue) -> None:
+        when = (catalogue.now_ns, catalogue.session.id)
+        for market in catalogue.markets.values():
+            each = market.instrument
+            terms = (each.settlement_price, each.point_value, each.days_left, catalogue.usd_rate)
+            self._intraday_prices.append((self._store.next_revision(), *when, each.id, *terms))
+
+    def write_intraday_margins(self, accounts: Accounts) -> None:
         for position in _margined_positions(accounts):
             self._intraday.put(
                 isin_type=position.instrument.kind,
@@ -76,6 +85,9 @@ class ClearingRows:
                 id=name, rate=rate * _RATE_TO_FIVE_PLACES, moment=fixed_ns, sess_id=session_id
             )
         self._write_positions(catalogue, accounts)
+
+    def write_settlement_again(self, old: dict[str, object], price: int) -> None:
+        self._prices.add_fields(old | {"replID": 0, "settl_price": price, "only_in": ""})
 
     def write_money(self, catalogue: Catalogue, accounts: Accounts, session_id: int) -> None:
         """Log each account's money, and the contracts' terms.

@@ -94,6 +94,10 @@ class Writer:
         if self.open_changes().append(row):
             self.store.note_pack()
 
+    def add_record(self, fields: dict[str, object]) -> None:
+        """Append a row whose only service field is its revision. Unnamed fields are blank."""
+        self.append(self._row(fields | {"replRev": self.store.next_revision()}))
+
     def supersede(self, revision: int) -> None:
         self.open_changes().superseded.append(revision)
 

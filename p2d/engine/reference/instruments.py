@@ -46,6 +46,18 @@ def with_interest(price: int, rate: int, days: int) -> int:
     return divide_rounding(price * (_PERCENT_YEAR + rate * days), _PERCENT_YEAR)
 
 
+def contract_value(price: int, point: int, days_left: int | None) -> int:
+    """Return a contract's worth in kopecks. Only a percent future has `days_left`.
+
+    Its price is a rate, and it is worth its face, discounted daily at that rate.
+    """
+    if days_left is None:
+        return to_kopecks(price, point)
+    daily_growth = _WIDE.divide(_PERCENT_YEAR + price, _PERCENT_YEAR)
+    worth = _WIDE.divide(_PERCENT_FACE_KOPECKS, _WIDE.power(daily_growth, days_left))
+    return int(_WIDE.quantize(worth, Decimal(1)))
+
+
 class Instrument:
     """A future, with the terms and prices in force. It is also the base of every other kind."""
 
@@ -142,9 +154,8 @@ class Instrument:
         if value is None:
             if len(self._values) == _MAX_CACHED_VALUES:
                 self._values = {}
-            value = (
-                self._discounted(price) if self.is_percent else to_kopecks(price, self.point_value)
-            )
+            days_left = self.days_left if self.is_percent else None
+            value = contract_value(price, self.point_value, days_left)
             self._values[price] = value
         return value
 
@@ -158,12 +169,6 @@ class Instrument:
     def nearest_possible(self, price: int) -> int:
         """Bring within bounds a price that is worked out, and that no check could refuse."""
         return min(max(price, 1), self.highest_price)
-
-    def _discounted(self, rate: int) -> int:
-        """Return the value of a percent future: its face, discounted daily at this rate."""
-        daily_growth = _WIDE.divide(_PERCENT_YEAR + rate, _PERCENT_YEAR)
-        worth = _WIDE.divide(_PERCENT_FACE_KOPECKS, _WIDE.power(daily_growth, self.days_left))
-        return int(_WIDE.quantize(worth, Decimal(1)))
 
     def step_price_at(self, usd_rate: int) -> int:
         if self.underlying_definition.currency == "RUR" or not usd_rate:

@@ -160,6 +160,22 @@ class Ledger:
                 broker.temporary_transfers += change
         self._enter(payee, payer.code, asset, amount, reason).login = login
 
+    def correct(
+        self, account: Funds, counterparty: str, asset: str, amount: int, reason: str
+    ) -> Movement:
+        """Pay from outside or from the exchange. It counts in none of the session's totals."""
+        amount = self._payable(account, amount, paid_before=0)
+        self._add(account, asset, amount)
+        return self._enter(account, counterparty, asset, amount, reason)
+
+    def adjust(self, account: Funds, other: Funds | None, amount: int) -> None:
+        """Move cash from another member's account or, given None, from the exchange's fees."""
+        self._add(account, ledger.CASH, amount)
+        if other is not None:
+            self._add(other, ledger.CASH, -amount)
+        counterparty = ledger.FEE_ACCOUNT if other is None else other.code
+        self._enter(account, counterparty, ledger.CASH, amount, ledger.ADJUSTMENT)
+
     def _payable(self, client: Funds, due: int, paid_before: int) -> int:
         """Return as much as leaves `paid_before`, and each figure up the chain, within bounds."""
         if -_UNCHECKED <= due <= _UNCHECKED:

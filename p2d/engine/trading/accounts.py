@@ -12,11 +12,12 @@ from p2d.engine.risk.position import Position
 from p2d.engine.risk.restrictions import Bars, PositionLimits, Prohibitions
 from p2d.engine.risk.set_off import SetOff
 from p2d.engine.trading.catalogue import Catalogue
-from p2d.engine.trading.events import Events
+from p2d.engine.trading.events import Events, LimitChange
 from p2d.engine.trading.order import Portfolio, Requests
 from p2d.scheme import codes
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import AccountDefinition
+from p2d.scheme.ledger import CASH, PLEDGE
 
 
 class Accounts:
@@ -25,6 +26,8 @@ class Accounts:
     def __init__(self, registry: Registry, events: Events) -> None:
         self.ledger = Ledger(registry, events.movements, events.funds)
         self._changed_funds = events.funds
+        self._limit_changes = events.limit_changes
+        self._changed_positions = events.positions
         self.portfolios: dict[str, Portfolio] = {}
         self.clients_of: dict[str, list[Portfolio]] = {broker: [] for broker in registry.brokers}
         # It takes the other side of closing deals, which net to nothing and are not booked.
@@ -88,6 +91,20 @@ class Accounts:
             ids = [isin_id for isin_id, position in positions.items() if position.last_deal_id]
             booked += [positions[isin_id] for isin_id in sorted(ids)]
         return booked
+
+    def note_position(self, position: Position) -> None:
+        """Have a position written again, although it has had no deal."""
+        self._changed_positions[position] = None
+
+    def note_limit(self, client: Funds, money: int, pledge: int, login: str, reason: str) -> None:
+        """Record that a client has just gained this much other than through the ledger."""
+        for asset, amount, balance in (
+            (CASH, money, client.money),
+            (PLEDGE, pledge, client.pledge),
+        ):
+            if amount:
+                change = LimitChange(client.code, asset, amount, balance, login, reason)
+                self._limit_changes.append(change)
 
     def reassess(self, catalogue: Catalogue) -> None:
         """Work out everyone's margin and reserves again, after prices or deposits have changed."""

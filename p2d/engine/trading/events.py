@@ -93,6 +93,17 @@ class Delivery(NamedTuple):
     failed: int = 0  # the part of `quantity` that was rolled to the next date
 
 
+class LimitChange(NamedTuple):
+    """A change of a client's money or pledges that moves no cash, and what it has left."""
+
+    account_code: str
+    asset: str
+    amount: int
+    balance: int
+    login: str
+    reason: str
+
+
 def _keep_waiting() -> None:
     pass
 
@@ -108,6 +119,7 @@ class Events:
         self.orders: list[OrderEvent] = []
         self.deals: list[DealEvent] = []
         self.movements: list[Movement] = []
+        self.limit_changes: list[LimitChange] = []
         # The publisher sets this. A long command calls it, so that its events do not pile up.
         self.log_waiting: Callable[[], None] = _keep_waiting
         # These have changed, and are written once at each commit.

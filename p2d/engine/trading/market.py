@@ -58,6 +58,13 @@ class Statistics:
         self.turnover += price * amount
         self.value += value
 
+    def remove_volume(self, price: int, amount: int, value: int) -> None:
+        """A point may be worth another sum by now, so the last deal takes all the value along."""
+        self.deals -= 1
+        self.contracts -= amount
+        self.turnover -= price * amount
+        self.value = self.value - value if self.deals else 0
+
     def average_price(self) -> int:
         return divide_rounding(self.turnover, self.contracts) if self.contracts else 0
 

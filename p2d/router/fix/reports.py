@@ -18,7 +18,7 @@ from p2d.router.gateway.session import GatewaySession, split_account
 from p2d.scheme import codes, flags
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
-from p2d.scheme.order_entry import Listing, OrderUpdate
+from p2d.scheme.order_entry import CancelledFill, Listing, OrderUpdate
 from p2d.scheme.units import divide_rounding, price_text, to_datetime
 from p2d.wire.fix import SOH, FixMessage, as_value, exact_timestamp
 
@@ -34,6 +34,7 @@ EXPIRED: Final = "C"
 RESTATED: Final = "D"
 PENDING_REPLACE: Final = "E"
 TRADE: Final = "F"
+TRADE_CANCEL: Final = "H"
 STATUS: Final = "I"
 
 _CARRIED_OVER: Final = f"378=1{SOH}"
@@ -75,6 +76,33 @@ def report(tracked: TrackedOrder, update: OrderUpdate) -> None:
             if client_id:
                 terms = tracked.terms if client_id == tracked.first_id else 0
                 store.client_ids.note_end(client_id, terms, store.next_index - 1)
+
+
+def cancel_fill(
+    store: MessageStore,
+    fill: CancelledFill,
+    tracked: TrackedOrder | None,
+    order: OrderUpdate | None,
+) -> None:
+    """Store the report that takes a fill back. Its contracts do not return to the order."""
+    taken_back = f"{fill.order_id}-D{fill.deal_id}"
+    exec_id = f"{fill.order_id}-H{fill.deal_id}"
+    more = f"19={taken_back}{SOH}31={price_text(fill.price)}{SOH}32={fill.amount}{SOH}"
+    more += f"527={fill.deal_id}{SOH}"
+    if tracked is not None and order is not None:
+        send(tracked, order, TRADE_CANCEL, standing(tracked, order), exec_id, more)
+        return
+    filled, rest = fill.still_filled, 0 if order is None else order.rest
+    status = CANCELLED if not rest else PARTLY_FILLED if filled else NEW
+    average = price_text(divide_rounding(fill.still_turnover, filled)) if filled else "0"
+    store_report(
+        store,
+        "8",
+        f"37={fill.order_id}{SOH}198={'O' if fill.is_option else 'F'}:{fill.order_id}{SOH}"
+        f"17={exec_id}{SOH}150={TRADE_CANCEL}{SOH}39={status}{SOH}1={fill.account}{SOH}"
+        f"55={fill.isin}{SOH}54={fill.side}{SOH}151={rest}{SOH}14={filled}{SOH}6={average}{SOH}"
+        f"60={exact_timestamp(fill.moment_ns)}{SOH}336={fill.session_id}{SOH}{more}",
+    )
 
 
 def standing(tracked: TrackedOrder, update: OrderUpdate) -> str:

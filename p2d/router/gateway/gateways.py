@@ -48,7 +48,7 @@ class Gateways:
         real_time: RealTime,
     ) -> None:
         formats = {
-            FIX: ReportFormat(fix_reports.report, announce=None),
+            FIX: ReportFormat(fix_reports.report, None, fix_reports.cancel_fill),
             TWIME: ReportFormat(twime_orders.report, twime_orders.announce),
         }
         self._report_router = ReportRouter(engine, reader, login_states, formats)

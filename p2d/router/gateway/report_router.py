@@ -13,7 +13,7 @@ numbered when it returns.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
 from p2d.router.gateway.message_store import FIX, ClientId, MessageStore, StoreTables, TrackedOrder
 from p2d.router.logins import LoginState
@@ -21,7 +21,7 @@ from p2d.router.ports import EnginePort, ReaderPort
 from p2d.scheme import flags
 from p2d.scheme.access import Right
 from p2d.scheme.commit import TableChanges
-from p2d.scheme.order_entry import Notice, OrderCommand, OrderUpdate, Result
+from p2d.scheme.order_entry import CancelledFill, Notice, OrderCommand, OrderUpdate, Result
 from p2d.scheme.units import DAY_NS, MOSCOW_OFFSET_NS
 
 # A clearing updates every resting order, and all those updates at once would take much memory.
@@ -35,14 +35,21 @@ _EVERYONE: Final = ("",)
 _MAX_KEPT_DAYS: Final = 30
 
 
+CancelFill: TypeAlias = Callable[
+    [MessageStore, CancelledFill, TrackedOrder | None, OrderUpdate | None], None
+]
+
+
 class ReportFormat:
-    """One protocol's functions that report an order's change, and an event of the day."""
+    """One protocol's reports of an order's change, an event of the day, and a cancelled fill."""
 
     def __init__(
         self,
         report: Callable[[TrackedOrder, OrderUpdate], None],
         announce: Callable[[MessageStore, Notice], None] | None,
+        cancel_fill: CancelFill | None = None,
     ) -> None:
+        self.cancel_fill = cancel_fill
         self.report = report
         self.announce = announce
 
@@ -171,6 +178,9 @@ class ReportRouter:
             if isinstance(item, OrderUpdate):
                 self._report(item)
                 continue
+            if isinstance(item, CancelledFill):
+                self._report_cancelled(item)
+                continue
             for store in self.stores.values():
                 announce = self._formats[store.protocol].announce
                 if announce is not None and store.login in self.login_states:
@@ -211,6 +221,20 @@ class ReportRouter:
             for tracked in self._tracked_orders.pop(update.order_id):
                 tracked.is_resting = False
                 tracked.unlist()
+
+    def _report_cancelled(self, fill: CancelledFill) -> None:
+        """Tell whoever placed the order or tracks it, and the drop copies of its account."""
+        order = self.engine.resting_order(fill.order_id)
+        for store in self.stores.values():
+            tracked = self.find(store, fill.order_id)
+            if tracked is not None:
+                tracked.filled -= fill.amount
+                tracked.turnover -= fill.amount * fill.price
+                self._tables.changed_orders[tracked] = None
+            is_concerned = store.login == fill.login or store in self._drop_copy_stores
+            cancel_fill = self._formats[store.protocol].cancel_fill
+            if cancel_fill and (tracked or is_concerned) and fill.account.startswith(store.scope):
+                cancel_fill(store, fill, tracked, order)
 
     def _track(self, tracked: TrackedOrder) -> TrackedOrder:
         tracked_orders = self._tracked_orders.setdefault(tracked.order_id, [])

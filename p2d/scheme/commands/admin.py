@@ -327,6 +327,63 @@ class CatchUp(Command[Done]):
     TYPE = 2027
 
 
+Reason = Annotated[C255, "Why, for the books; it must not be empty"]
+
+
+class SetLimit(Command[Done], kw_only=True):
+    """Set a client's limit of money or pledges, or add to it, as its broker could."""
+
+    TYPE = 2028
+    account: Annotated[C7, "The client"]
+    amount: Roubles
+    adds: Annotated[I4, "1 to add the amount, which may then be negative"] = 0
+    pledge: IsPledge = 0
+    reason: Reason
+    reference: Reference = ""
+
+
+class CancelDeal(Command[Done], kw_only=True):
+    """Take back a deal, with its fees, its premium and any margin that it has been paid."""
+
+    TYPE = 2029
+    deal_id: Annotated[I8, "The deal. A multi-leg deal, or a leg of one, takes back both legs"]
+    reason: Reason
+
+
+class CorrectPrice(Command[Done], kw_only=True):
+    """Settle a contract's last clearing again at another price, even if it has expired."""
+
+    TYPE = 2030
+    isin: Annotated[C25, "The instrument"]
+    price: Annotated[C20, "The right price"]
+    reason: Reason
+    any_price: AnyPrice = -1
+
+
+class ReversePayment(Command[Done], kw_only=True):
+    """Take back a deposit that was booked with a document's number."""
+
+    TYPE = 2031
+    broker: Broker
+    document: Annotated[C64, "The payment's own number, which is the ledger's `reference`"]
+    year: Annotated[I4, "Of the payment's date; it may be 0 if only one year has that number"] = 0
+    reason: Reason
+
+
+class Adjust(Command[Done], kw_only=True):
+    """Move cash to a client or a broker from another account, whatever that one can spare."""
+
+    TYPE = 2032
+    account: Annotated[C7, "A client or a broker"]
+    amount: Annotated[C20, "Roubles; a negative amount is taken from the account"]
+    against: Annotated[
+        C10, "A client, a broker or `exchange`; by default a client's broker, or else the exchange"
+    ] = ""
+    reason: Reason
+
+
+# These read the file, so each runs first in a batch, when all that came before it is there.
+CORRECTIONS: tuple[type[Command[Any]], ...] = (CancelDeal, CorrectPrice, ReversePayment)
 # These concern the daemon and its links, and never reach the engine.
 ROUTER_COMMANDS: tuple[type[Command[Any]], ...] = (
     Status,
@@ -359,5 +416,8 @@ ADMIN_COMMANDS: tuple[type[Command[Any]], ...] = (
     Bar,
     Unbar,
     LimitPositions,
+    SetLimit,
+    Adjust,
+    *CORRECTIONS,
     *ROUTER_COMMANDS,
 )

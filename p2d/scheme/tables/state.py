@@ -124,6 +124,53 @@ class PaymentRow(Record):
     comment = text(255, "Its purpose")
 
 
+class LimitChangeRow(Record):
+    """A change of a client's money or pledges that is no payment, and so is not in the ledger."""
+
+    replRev = Row.replRev
+    moment = LedgerEntryRow.moment
+    sess_id = Deal.sess_id
+    client_code = Position.client_code
+    asset = LedgerEntryRow.asset
+    amount = decimal(26, 2, "What it added")
+    balance = decimal(26, 2, "What the client had afterwards")
+    login = LedgerEntryRow.login
+    reason = text(255, "Why")
+
+
+class CorrectionRow(Record):
+    """What an administrator has put right. A correction of several contracts has a row for each."""
+
+    replRev = Row.replRev
+    first_rev = i8("Its deals and ledger entries lie between this revision and the row's own")
+    moment = LedgerEntryRow.moment
+    sess_id = i4("The session in which it was made")
+    action = text(16, "`cancel-deal`, `correct-price`, `reverse` or `adjust`")
+    login = text(20, "Who made it")
+    reason = text(255, "Why")
+    isin_id = Deal.isin_id
+    id_deal = i8("The deal that is cancelled")
+    id_reversal = i8("The opposite deal that takes it back, unless the contract had expired")
+    cleared_sess_id = i4("The session whose price is corrected")
+    is_intraday = i1("1 if that is the price of an intraday clearing")
+    old_price = decimal(16, 5, "The price that was wrong")
+    new_price = decimal(16, 5, "The price that is right")
+    entry_rev = i8("The ledger entry of the payment that is reversed")
+
+
+class IntradayPriceRow(Record):
+    """The terms on which an intraday clearing settled each contract."""
+
+    replRev = Row.replRev
+    moment = timestamp("When the clearing ran")
+    sess_id = Deal.sess_id
+    isin_id = Deal.isin_id
+    settlement_price = decimal(16, 5, "Of this clearing")
+    point_value = decimal(16, 5, "Roubles for a point of price")
+    days_left = i4("For the value of a percent future")
+    usd_rate = decimal(16, 4, "Roubles for a dollar, or 0 if no rate had been given")
+
+
 class LotRow(Row):
     """The session's net quantity at one price, where a price's value can change."""
 

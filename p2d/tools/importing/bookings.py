@@ -33,6 +33,7 @@ from p2d.scheme.definitions import (
     MAX_MONEY,
     OWN_BROKER,
     FutureDefinition,
+    payment_number,
     plausible_move,
 )
 from p2d.scheme.units import MAX_PRICE, MONEY_PLACES, PRICE_PLACES, point_value, to_kopecks, to_text
@@ -75,7 +76,7 @@ class Identities:
             row = (whose, figures, day)
             self._seen[row] += 1  # Equal rows are told apart by counting them.
             return Key(_digest(whose), _digest(figures), "", _digest(None, day, self._seen[row]))
-        key = Key(_digest(whose), _digest(figures), _digest(_without_zeros(given)), _digest(None))
+        key = Key(_digest(whose), _digest(figures), _digest(payment_number(given)), _digest(None))
         first = self._referenced.setdefault((key.owner, key.reference), line.line_number)
         if first != line.line_number:
             raise line.error(f"reference {given} is already used", first)
@@ -89,11 +90,6 @@ class Identities:
         for key in self.booked.difference(keys):
             found.setdefault(key.owner, []).append(key)
         return found
-
-
-def _without_zeros(reference: str) -> str:
-    """A spreadsheet drops the leading zeros of what looks like a number, so they do not count."""
-    return (reference.lstrip("0") or "0") if reference.isdigit() else reference
 
 
 def _digest(*parts: object) -> str:
@@ -137,7 +133,7 @@ class _Payment(NamedTuple):
     @property
     def identity(self) -> tuple[str, int | None, str]:
         year = self.day.year if self.day else None
-        return self.broker, year, _without_zeros(self.reference).casefold()
+        return self.broker, year, payment_number(self.reference).casefold()
 
     @property
     def figures(self) -> tuple[date | None, int, bool]:
@@ -299,7 +295,7 @@ class _HashedBookings:
         return ""
 
     def _key(self, payment: _Payment) -> Key:
-        reference = payment.reference and _digest(_without_zeros(payment.reference))
+        reference = payment.reference and _digest(payment_number(payment.reference))
         owner, figures = _digest(payment.broker), _digest(payment.kopecks)
         return Key(owner, figures, reference, _digest(payment.is_pledge))
 
