@@ -76,6 +76,8 @@ class Housekeeper:
     async def _keep_ticking(self) -> None:
         while True:
             await asyncio.sleep(_TICK_SECONDS)
+            if self._shortage:  # The WAL can be cut only while no commit is in flight.
+                self._commit([])
             self.tick()
 
     async def _keep_looking(self) -> None:

@@ -137,8 +137,6 @@ class Pipeline(Database):
 
     def tend_wal(self, is_short_of_space: bool = False) -> None:
         """The committer does its own checkpoints, so they are left to it while it is at work."""
-        if is_short_of_space:
-            self.wait()
         if self._answered == len(self._commits):
             super().tend_wal(is_short_of_space)
 

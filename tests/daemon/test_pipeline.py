@@ -12,12 +12,18 @@ import pytest
 
 import p2d
 from p2d.events import ClearDeleted, Transaction
-from p2d.messages import FutDelUserOrders
+from p2d.messages import FutDelOrder, FutDelUserOrders
 from p2d.scheme.commands.admin import ClearNow
-from support.homes import wait_until
+from support.homes import set_storage, wait_until
 from support.intruders import another_program, place_many
 from support.orders import buy, place, sell
-from support.streams import EVERYTHING, ORDERBOOK, POS, read_until, until_online
+from support.streams import (
+    EVERYTHING,
+    ORDERBOOK,
+    POS,
+    read_until,
+    until_online,
+)
 
 ORDERS = "select id_ord from futtrade_orders_log order by 1"
 LOAD = 1000
@@ -161,6 +167,20 @@ def test_the_committer_waits_out_a_write_lock(exchange, buyer):
         assert not orders.done()
 
     assert exchange.sql(ORDERS) == placed + orders.result()
+
+
+def test_replies_leave_when_the_chore_of_a_low_disk_has_waited_for_their_commit(exchange, buyer):
+    placed = load(buyer, 200)
+    exchange.stop()
+    set_storage(exchange.home, min_free_mb=2**30)
+    exchange.start()
+    committer, quiet = committer_of(exchange), exchange.connect("buyer", heartbeat=False, timeout=9)
+
+    os.kill(committer, signal.SIGSTOP)
+    threading.Timer(1.5, os.kill, (committer, signal.SIGCONT)).start()  # The chore comes first.
+    replies = quiet.call_many(FutDelOrder(order_id=order_id) for (order_id,) in placed)
+
+    assert [reply.code for reply in replies] == [0] * 200
 
 
 @pytest.mark.long
