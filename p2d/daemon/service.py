@@ -186,6 +186,8 @@ class Daemon:
         return Engine(self._database, start, clock.now_ns(0))
 
     def _catch_up(self) -> None:
+        """The loop writes all this itself, so that a full disk fails the start, and not a turn."""
+        self._database.may_hand_over = False
         try:
             self._sequencer.turn()
             while self._sequencer.engine.is_behind:
@@ -195,6 +197,7 @@ class Daemon:
             raise failures.cannot_start(self._home, error) from None
         except (FileLost, apsw.BusyError) as error:
             self._abort(error)
+        self._database.may_hand_over = True
         self._request_turn()
 
     def _serve_metrics(self, cleanup: AsyncExitStack) -> None:

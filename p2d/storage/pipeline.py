@@ -52,6 +52,7 @@ class Pipeline(Database):
         """Without a committer, the loop writes every commit."""
         super().__init__(path, vfs, wait=wait)
         self._committer = committer
+        self.may_hand_over = True
         self.is_handed_over = False
         self._hand_back_ns = self._next_try_ns = 0
         self._last_number = 0
@@ -155,7 +156,7 @@ class Pipeline(Database):
         return super().ids_between(table, first, last, limit)
 
     def _choose_writer(self, is_large: bool, now_ns: int) -> None:
-        if is_large:
+        if is_large and self.may_hand_over:
             self._hand_back_ns = now_ns + HAND_BACK_NS
         is_wanted = self._committer is not None and now_ns < self._hand_back_ns
         if is_wanted == self.is_handed_over or self._has_parts or now_ns < self._next_try_ns:

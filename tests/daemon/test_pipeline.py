@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import signal
 import socket
 import threading
@@ -12,8 +13,10 @@ import pytest
 
 import p2d
 from p2d.events import ClearDeleted, Transaction
+from p2d.home import Home
 from p2d.messages import FutDelOrder, FutDelUserOrders
 from p2d.scheme.commands.admin import ClearNow
+from support.full_disk import check_cannot_start, limiting_files
 from support.homes import set_storage, wait_until
 from support.intruders import another_program, place_many
 from support.orders import buy, place, sell
@@ -181,6 +184,17 @@ def test_replies_leave_when_the_chore_of_a_low_disk_has_waited_for_their_commit(
     replies = quiet.call_many(FutDelOrder(order_id=order_id) for (order_id,) in placed)
 
     assert [reply.code for reply in replies] == [0] * 200
+
+
+def test_a_start_that_has_no_room_for_a_large_clearing_says_so_plainly(exchange, buyer):
+    buyer.call_many(buy(1, 89_000, date_exp="20260310") for _ in range(10_000))
+    exchange.advance_to("18:44")  # So the clearing is the only large commit that is left.
+    exchange.stop()
+    home = Home(exchange.home)
+    next_day = "start = 2026-03-03T12:00:00+03:00"
+    home.config.write_text(re.sub(r"(?m)^start = .*", next_day, home.config.read_text()))
+
+    check_cannot_start(home, preexec_fn=limiting_files(home.database.stat().st_size + 2**16))
 
 
 @pytest.mark.long
