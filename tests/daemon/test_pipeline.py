@@ -3,9 +3,11 @@
 import fcntl
 import os
 import re
+import resource
 import signal
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -21,11 +23,15 @@ from support.homes import set_storage, wait_until
 from support.intruders import another_program, place_many
 from support.orders import buy, place, sell
 from support.streams import (
+    AGGR5,
     EVERYTHING,
+    FUTTRADE,
     ORDERBOOK,
     POS,
     read_until,
+    rows_of,
     until_online,
+    until_row,
 )
 
 ORDERS = "select id_ord from futtrade_orders_log order by 1"
@@ -195,6 +201,89 @@ def test_a_start_that_has_no_room_for_a_large_clearing_says_so_plainly(exchange,
     home.config.write_text(re.sub(r"(?m)^start = .*", next_day, home.config.read_text()))
 
     check_cannot_start(home, preexec_fn=limiting_files(home.database.stat().st_size + 2**16))
+
+
+def test_when_the_committer_has_no_room_both_end_and_nothing_answered_is_lost(exchange, buyer):
+    placed, size = load(buyer), (exchange.home / "p2d.db-wal").stat().st_size
+    resource.prlimit(committer_of(exchange), resource.RLIMIT_FSIZE, (size, size))
+
+    with pytest.raises(p2d.OutcomeUnknown):
+        while True:
+            placed += load(buyer)
+    wait_until(lambda: exchange.pid is None)
+
+    said = exchange.log.read_text()
+    assert "p2d.db cannot be written" in said and "Traceback" not in said
+    exchange.kill()
+    exchange.start()
+    assert exchange.sql(ORDERS)[: len(placed)] == placed
+    assert exchange.check() == []
+
+
+def test_a_stop_under_load_answers_every_command_that_has_run(exchange, buyer):
+    placed = load(buyer)
+
+    threading.Timer(0.1, os.kill, (exchange.pid, signal.SIGTERM)).start()
+    with pytest.raises(p2d.Error) as stopped:
+        while True:
+            placed += load(buyer, 10_000)
+    exchange.stop()
+
+    placed += [(each.order_id,) for each in stopped.value.replies if hasattr(each, "order_id")]
+    assert exchange.sql(ORDERS) == placed
+
+
+def test_a_lone_order_costs_one_commit_even_with_a_listener_of_levels(exchange, buyer):
+    with exchange.connect("watcher").listen(AGGR5) as listener:
+        until_online(listener)
+        before = exchange.status()["commits"]
+
+        for volume in (1, 2, 3):
+            time.sleep(0.01)  # A pause of 2 ms makes the next order a lone one.
+            place(buyer, buy(1, 89_000))
+            until_row(listener, "orders_aggr", price=89_000, volume=volume)
+
+        assert exchange.status()["commits"] == before + 3
+
+
+@pytest.fixture(params=["one core", "two cores"])
+def cores(request, exchange):
+    """On one core, the daemon is started again with that affinity, which it inherits."""
+    if request.param == "one core":
+        exchange.stop()
+        allowed = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(allowed)})
+        try:
+            exchange.start()
+        finally:
+            os.sched_setaffinity(0, allowed)
+    return request.param
+
+
+@pytest.mark.parametrize("cores", ["one core"], indirect=True)
+def test_on_one_core_the_daemon_has_no_committer_and_takes_load(exchange, cores):
+    placed = load(exchange.connect("buyer"))
+
+    assert committer_of(exchange) is None
+    assert exchange.sql(ORDERS) == placed
+
+
+def test_a_sweep_that_is_written_in_parts_is_whole_in_sql_and_to_a_listener(exchange, cores):
+    """Each deal is a row, and two in the order log. A part is cut at 128 packs of 128 rows."""
+    deals = 6000
+    load(exchange.connect("buyer"), deals)
+    with exchange.connect("admin").listen(FUTTRADE, mode="online") as listener:
+        until_online(listener)
+
+        sweep = place(exchange.connect("seller"), sell(deals, 89_000))
+
+        assert exchange.sql("select count(*), sum(amount) from futtrade_deal") == [(deals, deals)]
+        fills = "select count(*) from futtrade_orders_log where action = 2"
+        assert exchange.sql(fills) == [(2 * deals,)]
+        transaction = until_row(listener, "orders_log", id_ord=sweep)[-1:]
+    assert len(rows_of(transaction, "deal")) == deals
+    assert len(rows_of(transaction, "orders_log")) == 1 + 2 * deals
+    assert exchange.check() == []
 
 
 @pytest.mark.long
