@@ -316,6 +316,8 @@ class Router:
 
     def _flush(self, connection: Connection) -> None:
         connection.outbox.release()
+        if not connection.outbox.is_full():  # Held output can fill it while the link has room.
+            self._fanout.link_has_room(connection.outbox)
         if not connection.outbox.is_empty():
             self._holding[connection] = None
         elif connection.state == CLOSED:
