@@ -226,7 +226,8 @@ _CLEARINGS: Final = """
 """
 _CENTRE_PAYMENTS: Final = f"""
     SELECT sess_id, isin_id, sum(amount) FROM p2d_ledger
-    WHERE account = '{ledger.DELIVERY_ACCOUNT}' GROUP BY 1, 2
+    WHERE account = '{ledger.DELIVERY_ACCOUNT}' AND reason != '{ledger.MARGIN_CORRECTED}'
+    GROUP BY 1, 2
 """
 
 

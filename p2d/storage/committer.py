@@ -4,9 +4,9 @@ It is forked before the daemon opens the file, so it runs the very same code and
 its own. The daemon puts each commit in one of a few buffers of shared memory, and says so on a
 socket. The committer writes all that are waiting as one transaction, and answers with how many it
 has now made durable. A very large commit comes in parts, which are written while the engine is
-still making the rest. It decides nothing else: `pipeline.py` says which commits go to it, and when.
+still making the rest. It also checkpoints. `pipeline.py` says which commits go to it, and when.
 
-Neither process outlives the other. The kernel kills the committer when the daemon dies, and the
+If one process ends, both do. The kernel kills the committer when the daemon dies, and the
 daemon takes the end of the socket for a failed turn. The committer also shares the daemon's lock on
 the file, so the next daemon cannot start until it has gone.
 """
@@ -32,11 +32,12 @@ from p2d.storage import files
 from p2d.storage.rescue import OpenFiles
 from p2d.storage.writer import TransactionWriter
 
-# One commit is being written, one is waiting, and the third absorbs a checkpoint.
+# One commit is being written and one is waiting. The third lets the engine run during a checkpoint.
 MAX_IN_FLIGHT: Final = 3
 
 # To the committer goes the size of a buffer, and whether that ends a commit. Back comes a count of
-# the buffers that it has read, a count of the commits that are durable, and their seconds.
+# the buffers that it has read, a count of the commits that are durable, and their seconds. Both
+# counts are since the last answer.
 _NOTE: Final = struct.Struct("q?")
 _ANSWER: Final = struct.Struct("qqd")
 _LOCKED_OUT: Final = -1  # In place of a count, it says that another program has the write lock.
@@ -198,8 +199,9 @@ class _Writer:
             commits = 0
             while commits < max(waiting, 1):
                 commits += self._write_buffer()
-            self._transaction.write([])
+            self._transaction.write([])  # This commits them.
             self.open_files.check()
+            # Each commit has freed one buffer, as its earlier parts have been answered already.
             self._link.send(_ANSWER.pack(commits, commits, time.perf_counter() - began))
             self._checkpoint_if_due()
 

@@ -2,12 +2,12 @@
 
 A lone order is quickest if the loop commits it itself. Under load it is quicker to hand each commit
 to the committer, and to run the next batch while that one is written. So the writing passes to the
-committer at the first large batch, and comes back once there has been none for a while. Each change
-waits for a whole checkpoint. All that is only in the WAL is then in one process's cache, from which
-it can be saved if somebody empties the WAL.
+committer at a large batch or a commit in parts, and comes back after a while without either. It
+passes only after a whole checkpoint, and is put off if a reader prevents one. All that is only in
+the WAL is then in one process's cache, from which it can be saved if somebody empties the WAL.
 
 Either way, `submit` takes the commits in order, and `begin_reading` gives them back in order.
-While some are in flight the file runs ahead of the daemon, and a later commit may already have
+While some are in flight the file is ahead of what has been delivered, and a later commit may have
 superseded the rows of an earlier one. So the daemon reads one snapshot, and takes all the commits
 that this snapshot has as one. Listeners then see a larger batch, and never half of a state.
 """
@@ -111,7 +111,7 @@ class Pipeline(Database):
             self._receive(waits=True)
 
     def take_answers(self) -> None:
-        """Note what the committer has answered, without waiting. Raise if it has ended."""
+        """Note what the committer has answered so far. Raise if it has ended."""
         while self._receive(waits=False):
             pass
 

@@ -23,7 +23,9 @@ _MONEY = """
         (SELECT sum(money_amount + pledge_amount) FROM part_part
             WHERE client_code LIKE '____000' AND replAct = 0),
         (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM futtrade_deal)
-            + (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM opttrade_deal),
+            + (SELECT ifnull(sum(fee_buy + fee_sell), 0) FROM opttrade_deal)
+            - (SELECT ifnull(sum(amount), 0) FROM p2d_ledger
+                WHERE counterparty = 'fees' AND reason IN ('adjustment', 'fee returned')),
         (SELECT ifnull(sum(iif(account = 'delivery', amount, -amount)), 0) FROM p2d_ledger
             WHERE 'delivery' IN (account, counterparty)),
         (SELECT sum(amount) FROM p2d_ledger WHERE counterparty = '')

@@ -23,6 +23,11 @@ _FORCED_DEALS = f"""
     UNION SELECT code_buy, code_sell FROM opttrade_deal
     WHERE replRev > ?1 AND status_buy = {flags.DEAL_FORCED}
 """
+_CORRECTIONS = "SELECT action, first_rev, replRev FROM p2d_corrections WHERE replRev > ?"
+_CORRECTED = """
+    SELECT account, counterparty FROM p2d_ledger WHERE replRev BETWEEN ?1 AND ?2
+    UNION SELECT code_buy, code_sell FROM p2d_deals WHERE replRev BETWEEN ?1 AND ?2
+"""
 # Each position and order that stood at some time since a revision. A main clearing ends all orders.
 _STAKES = """
     SELECT client_code, isin_id, series, multileg FROM (
@@ -73,6 +78,7 @@ class Exemptions:
             self._find_moved_prices()
             self._find_forced_deals()
             self._find_brokers_decisions()
+            self._find_corrections()
 
     def reason(self, account):
         """Return why the rule does not bind this account, or None if it does."""
@@ -121,6 +127,13 @@ class Exemptions:
         for login, change in self._sent(limits.FutChangeClientMoney, limits.FutChangeClientVcb):
             if _may_tighten(change):
                 self._excuse([self._broker(login, change) + change.code], "new terms")
+
+    def _find_corrections(self):
+        """A corrected price is a clearing run again. Other corrections excuse their own parties."""
+        for action, first, last in self._file.execute(_CORRECTIONS, (self._since,)).fetchall():
+            self._is_clearing |= action == "correct-price"
+            for parties in self._file.execute(_CORRECTED, (first, last)):
+                self._excuse(_levels(parties[0]) | _levels(parties[1]), "a correction")
 
     def _broker(self, login, command):
         scopes = {each.name: each.scope for each in self._after.definitions.logins}

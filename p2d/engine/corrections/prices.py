@@ -64,7 +64,7 @@ class PriceCorrections:
             raise Rejection(codes.UNKNOWN_INSTRUMENT, repr(isin))
         cleared, terms = found[-1], found[-1].terms
         if not ends_in_cash(cleared):
-            raise refusal(f"what {isin} has cost in the end does not depend on its last price")
+            raise _nothing_to_correct(isin)
         if cleared.value(price) > MAX_CONTRACT_VALUE:
             raise refusal("a contract would be worth over 10^8 roubles")
         _check_price(price, cleared.price, terms["opening_price"], terms["limit"], is_guarded)
@@ -78,6 +78,8 @@ class PriceCorrections:
         instrument, session = market.instrument, self._catalogue.session
         if market.legs:
             raise refusal("a multi-leg price moves no money; correct its legs'")
+        if instrument.is_in_delivery:
+            raise _nothing_to_correct(instrument.isin)
         if price > instrument.highest_price:
             raise refusal("a contract would be worth over 10^8 roubles")
         intraday = self._past.intraday_revision(session.id, instrument.id)
@@ -233,6 +235,10 @@ def _check_price(price: int, old: int, usual: int, limit: int, is_guarded: bool)
         raise refusal("the clearing has that price already")
     if is_guarded and min(abs(price - usual), abs(price - old)) > plausible_move(usual, limit):
         raise checks.far_off("price", price, usual, PRICE_PLACES)
+
+
+def _nothing_to_correct(isin: str) -> Rejection:
+    return refusal(f"{isin} has been delivered or exercised, so its last price decided nothing")
 
 
 def _subject(isin_id: int, session_id: int, old: int, new: int) -> NamedRow:

@@ -1,5 +1,6 @@
 """`dropcopy` acts for clearing firm Q1."""
 
+from p2d.scheme.commands.admin import CancelDeal
 from support.fix_client import expect
 from support.orders import buy, sell
 from support.rig import with_login
@@ -99,3 +100,21 @@ def test_copies_keep_the_owners_clordid_when_its_broker_replaces_the_order(rig):
         copy = rig.return_as(copy)
         rig.connect("seller").place(sell(1, 90_000))
         expect(copy.read_messages(), f"150=F|11=owners|14={filled}")
+
+
+def test_a_cancelled_deal_reaches_each_owner_and_the_copies_of_its_own_side(rig):
+    copy, robot, other = rig.robot("dropcopy"), rig.robot("buyer"), rig.robot("small")
+    seller = rig.robot("seller")
+    robot.place("11=a|38=5|44=89000")
+    rig.connect("seller").place(sell(1, 89_000))
+    rig.connect("seller").place(sell(2, 89_000))
+    _, fill = robot.read_messages()
+    copy.read_messages()
+
+    rig.administer(CancelDeal(deal_id=int(fill[527]), reason="a slip"))
+
+    taken_back = f"150=H|1=Q1DU001|11=a|19={fill[17]}|32=2|31=89000|14=1|151=2|39=1"
+    expect(robot.read_messages(), taken_back)
+    expect(copy.read_messages(), taken_back)
+    expect(seller.read_messages(), "150=H|1=Z9AA001|32=2|14=0|151=0|39=4")
+    assert other.read_messages() == []

@@ -1,11 +1,23 @@
 """Random commands of every kind. Importing a module registers its actions."""
 
-from . import administration, delivery, money, options, orders, poverty, restrictions, rfs, spot
+from . import (
+    administration,
+    corrections,
+    delivery,
+    money,
+    options,
+    orders,
+    poverty,
+    restrictions,
+    rfs,
+    spot,
+)
 from .core import Workload
 
 __all__ = [
     "Workload",
     "administration",
+    "corrections",
     "delivery",
     "money",
     "options",
