@@ -201,6 +201,10 @@ class Simulation:
             robot.is_silent = self._chance(0.5)
         for _ in range(LONGEST_SILENCE_MS // LONGEST_TURN_MS):
             self._turn_calmly(LONGEST_TURN_MS)
+        for _ in range(MAX_ROUNDS_TO_REST):  # A Logout may still wait for its commit.
+            if self._server.is_idle():
+                break
+            self._turn_calmly(0)
         for robot in linked:
             is_cut_off = robot not in self._links
             require(is_cut_off or not robot.is_silent, f"stuck: {robot.login} is still linked")
