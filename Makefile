@@ -11,7 +11,7 @@ IN_PARALLEL := --numprocesses 3 --dist loadfile
 ON_THE_BOX := --ignore tests/offbox
 SOURCE := $(shell find p2d sql -name '*.py' -o -name '*.sql')
 
-.PHONY: demo test test-long test-compiled test-offbox test-newest test-lowest
+.PHONY: demo test test-long test-compiled test-offbox test-systemd test-newest test-lowest
 .PHONY: wheel soak fuzz lint bench bench-memory generate clean
 
 demo: $(PLAIN)/installed
@@ -28,9 +28,15 @@ test-compiled: $(COMPILED)/installed
 	$(COMPILED)/bin/p2d --version | grep compiled
 	PYTHONSAFEPATH=1 $(COMPILED)/bin/pytest $(IN_PARALLEL) $(ON_THE_BOX)
 
-# These need nats-server and litestream, and each is skipped without its program.
+# These need nats-server, litestream and promtool, and each is skipped without its program.
 test-offbox: $(PLAIN)/installed
 	$(PLAIN)/bin/pytest --numprocesses 2 --dist loadfile tests/offbox
+
+# It needs root on Debian for amd64, with qemu-system-x86, mmdebstrap and e2fsprogs.
+SYSTEMD_IMAGE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/p2d-systemd
+test-systemd: $(PLAIN)/installed
+	tests/booted/make-image $(SYSTEMD_IMAGE) $(PLAIN)/bin/python
+	P2D_SYSTEMD_IMAGE=$(SYSTEMD_IMAGE) $(PLAIN)/bin/pytest --exitfirst --verbose tests/booted
 
 # For example: make test-newest NEWEST_PYTHON=python3.15.
 test-newest: $(NEWEST)/installed
