@@ -25,6 +25,8 @@ _FILES: Final = {
     "p2d.service.in": "systemd/system/p2d.service",
     "p2d-backup.service.in": "systemd/system/p2d-backup.service",
     "p2d-backup.timer.in": "systemd/system/p2d-backup.timer",
+    "p2d-check.service.in": "systemd/system/p2d-check.service",
+    "p2d-check.timer.in": "systemd/system/p2d-check.timer",
     "p2d-bridge.service.in": "systemd/system/p2d-bridge.service",
     "sysusers.conf.in": "sysusers.d/p2d.conf",
     "tmpfiles.conf.in": "tmpfiles.d/p2d.conf",
@@ -74,6 +76,7 @@ def systemd(
     paths = {
         "p2d.service.in": _path_settings(code, data),
         "p2d-backup.service.in": _path_settings(code, [*data, backups]),
+        "p2d-check.service.in": _path_settings(code, data),
         "p2d-bridge.service.in": _path_settings([*code, home], []),
     }
     texts = {}
@@ -99,7 +102,8 @@ def _print_next_steps(home: Path, python: Path, has_bridge: bool) -> None:
     else:
         init = [str(python), "-I", "-m", "p2d", "init", "--home", str(home)]
         print(f"  runuser -u p2d -- {shlex.join(init)}")
-    print("  systemctl daemon-reload && systemctl enable --now p2d.service p2d-backup.timer")
+    print("  systemctl daemon-reload")
+    print("  systemctl enable --now p2d.service p2d-backup.timer p2d-check.timer")
     if has_bridge:
         print("  (umask 077; touch /etc/p2d-bridge.env)  # and write P2D_PASSWORD=... in it")
         print("  systemctl enable --now p2d-bridge.service")

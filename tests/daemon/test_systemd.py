@@ -21,7 +21,7 @@ from support.orders import buy, place
 pytestmark = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd's tools")
 
 ODD = "биржа 100%h $HOME"
-SERVICES = ["p2d.service", "p2d-backup.service"]
+SERVICES = ["p2d.service", "p2d-backup.service", "p2d-check.service"]
 VISITOR = 61_234
 
 
