@@ -16,6 +16,7 @@ from p2d.audit.findings import Finding, Topic
 from p2d.cli import options, output
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.cli.output import Failure
+from p2d.home import Home, runs
 from p2d.storage.ddl import sql_folder
 from p2d.storage.errors import StorageError
 from p2d.storage.queries import query
@@ -198,7 +199,11 @@ def check(
     It works whether or not the daemon runs, and names any part that it had to skip.
     """
     database = options.database(home)
-    findings, skipped = audit.examine(database)
+    try:
+        findings, skipped = audit.examine(database)
+    except StorageError:
+        runs.record(Home(home), runs.Run.FAILED_CHECK)
+        raise
     agreement = refusal = ""
     if replay is not None:
         from p2d.daemon.rerun import (
@@ -215,6 +220,8 @@ def check(
         else:
             findings += [Finding(Topic.REPLAY, text) for text in outcome.differences]
             agreement = f" The replay of {outcome.commits:,} commits agrees with the file."
+    if findings or not skipped:
+        runs.record(Home(home), runs.Run.FAILED_CHECK if findings else runs.Run.CLEAN_CHECK)
     if as_json:
         output.print_json([finding._asdict() for finding in findings])
     else:

@@ -24,7 +24,7 @@ from p2d.cli.output import Failure, printable
 from p2d.client.blocking import connect
 from p2d.formats.changes import Value
 from p2d.formats.config import MAX_CLOCK_SPEED, SCHEDULE_NAMES
-from p2d.home import Home
+from p2d.home import Home, runs
 from p2d.home.sandbox import ADMIN
 from p2d.scheme.commands.admin import Status
 from p2d.scheme.rules import PRODUCTION
@@ -185,6 +185,8 @@ def backup(
             made = backup_sets.Backup(file, [], [])
         else:
             made = backup_sets.bundle(Home(home), file)
+    if not database_only and not made.warnings:
+        runs.record(Home(home), runs.Run.CLEAN_BACKUP)
     for warning in made.warnings:
         print(printable(f"Warning: {warning}."), file=sys.stderr)
     if keep is None:

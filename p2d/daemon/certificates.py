@@ -89,6 +89,10 @@ class Certificates:
             causes.append(f"TLS clients cannot connect, since the certificate {fault}")
         return "; ".join(filter(None, causes))
 
+    def expiry(self) -> datetime:
+        """Return when the certificate that a new link would get ceases to be valid."""
+        return self._in_use().not_after
+
     def _in_use(self) -> _Certificate:
         return self._earlier if self._latest.fault() and not self._earlier.fault() else self._latest
 

@@ -1,7 +1,6 @@
 """What a supervisor sees of the daemon: notifications, metrics and the log."""
 
 import asyncio
-import http.client
 import json
 import logging
 import os
@@ -11,11 +10,9 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
-from urllib.parse import urlsplit
+from contextlib import suppress
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 import p2d
 from p2d.daemon import supervisor
@@ -23,6 +20,7 @@ from p2d.daemon.supervisor import Supervisor
 from p2d.home import Home
 from p2d.testing import Exchange
 from support import cli
+from support.metrics import scrape
 from support.orders import buy, place
 
 
@@ -129,13 +127,6 @@ def test_a_record_is_one_line_whatever_it_holds():
 
     assert line.isprintable()
     assert line.startswith(r"<2>Иванов\r\n\u2028\u202e\udcff\x00\nTraceback")
-
-
-def scrape(url):
-    with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
-        connection.request("GET", urlsplit(url).path)
-        families = text_string_to_metric_families(connection.getresponse().read().decode())
-    return {(s.name, *s.labels.values()): s.value for each in families for s in each.samples}
 
 
 def test_metrics_follow_the_status(tmp_path, monkeypatch):
