@@ -189,7 +189,6 @@ def test_the_committer_writes_large_batches_inside_the_sandbox(machine):
 
     after, written = status(machine), int(machine.run(bytes_written)) - idle
     commits = after["commits"] - before["commits"]
-    print(f"{LOAD} orders took {commits} commits, and the committer wrote {written} bytes")
     assert LOAD / commits > 64
     assert written > 50 * LOAD
     assert (after["pid"], after["resting_orders"]) == (before["pid"], LOAD)
