@@ -26,8 +26,9 @@ from p2d.scheme.definitions import MIN_PASSWORD_LENGTH, OPERATOR
 from p2d.scheme.model import short_name
 from p2d.scheme.streams import STREAMS
 
+# A client may pass through the home to its socket, without being allowed to list it.
 HomeOption = Annotated[
-    Path, typer.Option("--home", envvar="P2D_HOME", help="The exchange's folder.")
+    Path, typer.Option("--home", envvar="P2D_HOME", readable=False, help="The exchange's folder.")
 ]
 UrlOption = Annotated[
     str | None,

@@ -5,6 +5,7 @@ import json
 import logging
 import socket
 from contextlib import AsyncExitStack, suppress
+from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Final
 
@@ -55,6 +56,9 @@ class Endpoints:
 
     def warnings(self) -> list[str]:
         return [*self._kept_closed, "" if self._tls is None else self._tls.warning()]
+
+    def certificate_expiry(self) -> datetime | None:
+        return None if self._tls is None else self._tls.expiry()
 
     def renew_certificate(self) -> None:
         if self._tls is not None:

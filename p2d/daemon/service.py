@@ -204,7 +204,7 @@ class Daemon:
         if self._config.metrics:
             from p2d.daemon.metrics import Metrics  # Few want it, and it is slow to load.
 
-            metrics = Metrics(self._status)
+            metrics = Metrics(self._home, self._status, self._vitals)
             self._metrics_url = metrics.serve(*self._config.metrics, cleanup)
             self._database.time_transaction = metrics.commit_seconds.observe
             self._spawn(metrics.refresh())
@@ -322,6 +322,10 @@ class Daemon:
     def _fresh_status(self) -> dict[str, Any]:
         self._housekeeper.tick()
         return self._status()
+
+    def _vitals(self) -> status.Vitals:
+        expiry = self._endpoints.certificate_expiry()
+        return status.vitals(self._sequencer.engine, self._clock, self._router.conditions, expiry)
 
     def _status(self) -> dict[str, Any]:
         database_bytes, wal_bytes = self._database.sizes()

@@ -112,6 +112,7 @@ class Conditions:
         # Each of these says what is wrong, or is empty. No order may be placed unless both are.
         self.disk_shortage = ""
         self.clock_hold = ""
+        self.refused_logins = 0  # by any protocol, since the start
 
     def check_may_place(self) -> None:
         if self.clock_hold or self.disk_shortage:

@@ -125,6 +125,8 @@ class Router:
             connection.dismiss(control.BUSY, self.conditions.disk_shortage)
         else:
             connection.admit(login_state, self.conditions.commits.revision)
+        if isinstance(connection, NativeConnection) and connection.login_state is None:
+            self.conditions.refused_logins += 1
         self._wake(connection)
 
     def dismiss(self, connection: Connection, reason: str, message: str) -> None:

@@ -215,6 +215,7 @@ class SocketLink(asyncio.Protocol):
             self._server.request_turn()
         else:
             if not self._gateway:  # FIX sessions log every refusal themselves.
+                self._router.conditions.refused_logins += 1
                 who = for_the_log(login, self._router.is_login(login))
                 log.warning("refused login %s from %s: %s", who, self._connection.peer, refusal)
             self.dismiss(control.LOGIN_REFUSED, refusal)

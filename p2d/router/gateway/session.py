@@ -207,6 +207,7 @@ class GatewaySession(Connection):
 
     def _log_refusal(self, why: str) -> None:
         self._was_refused = True
+        self._turn.conditions.refused_logins += 1
         log.warning("refused %s logon %s from %s: %s", self.protocol, self._claim, self.peer, why)
 
     def _log_in(self, login_state: LoginState, interval_ns: int) -> None:
