@@ -34,7 +34,7 @@ from p2d.storage.errors import StorageError, naming_errors
 _MESSAGES: Final = {each.TYPE: each for each in (*COMMANDS.values(), *ADMIN_COMMANDS, *inputs.ALL)}
 _TIMED_BY_THE_DAEMON: Final = (
     *(stored.JOURNAL, stored.RUN, stored.HORIZONS, stored.PRESENCES),
-    *(stored.ARCHIVES, stored.UPGRADES, *stored.GATEWAY_TABLES),
+    *(stored.ARCHIVES, stored.UPGRADES, stored.ADMIN_ACTIONS, *stored.GATEWAY_TABLES),
     *(stored.FIGURES, stored.LEVELS, stored.RUNNING_MARGINS),
     *(stored.RESTING_ORDERS, stored.SNAPSHOTS),
 )

@@ -216,6 +216,7 @@ TICKETS = log("tickets", gateways.TicketRow)
 # The file itself
 
 JOURNAL = log("journal", state.JournalRow)
+ADMIN_ACTIONS = log("admin_actions", state.AdminActionRow)
 RUN = keyed("run", state.RunRow, "id")
 COUNTERS = keyed("counters", state.CounterRow, "name")
 EPOCHS = log("epochs", state.EpochRow)

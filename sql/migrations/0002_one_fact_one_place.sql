@@ -11,6 +11,19 @@ CREATE TABLE "p2d_upgrades" (
 
 INSERT INTO p2d_upgrades SELECT 2, ifnull(max(replRev), 0) FROM p2d_journal;
 
+CREATE TABLE "p2d_admin_actions" (
+    "id" INTEGER PRIMARY KEY,
+    "moment" INTEGER,
+    "login" TEXT NOT NULL,
+    "unix_user" TEXT NOT NULL,
+    "address" TEXT NOT NULL,
+    "action" TEXT NOT NULL,
+    "details" TEXT NOT NULL,
+    "reason" TEXT NOT NULL,
+    "code" INTEGER NOT NULL,
+    "refusal" TEXT NOT NULL
+) STRICT;
+
 CREATE TABLE "p2d_halts" (
     "replID" INTEGER NOT NULL,
     "replRev" INTEGER PRIMARY KEY,

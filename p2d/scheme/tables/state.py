@@ -19,6 +19,21 @@ class JournalRow(Record):
     inputs = blob("zstd of a MessagePack array of [time, login, message type, message]")
 
 
+class AdminActionRow(Record):
+    """An administrator's command, an import, or a change of reference data."""
+
+    id = i8("Rises with each row")
+    moment = timestamp("The exchange's time")
+    login = text(20, "Empty for what was done to the files")
+    unix_user = text(80, "Empty over a network")
+    address = text(45, "Of a link over a network")
+    action = text(32, "The command's name, `import` or `refdata`")
+    details = text(4096, "The command's fields, the import's files, or what has changed")
+    reason = text(255, "Why, if the command says")
+    code = i4("The return code")
+    refusal = text(255, "Why it was refused, if it was")
+
+
 class EpochRow(Row):
     """One run of the daemon. It began at this row's revision."""
 
