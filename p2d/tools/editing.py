@@ -11,7 +11,7 @@ deleted by hand needs only that.
 
 import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import date, datetime
 from functools import cached_property
 from itertools import count
@@ -26,7 +26,7 @@ from p2d.formats import changes, refdata
 from p2d.formats.config import read_config
 from p2d.formats.errors import FileError
 from p2d.formats.text import write_bytes
-from p2d.home import Home, HomeError
+from p2d.home import Home, HomeError, edits
 from p2d.scheme.access import SecretHashes
 from p2d.scheme.commands.admin import Reload, Status
 from p2d.scheme.definitions import (
@@ -97,7 +97,9 @@ class Editor:
         credentials: Mapping[str, SecretHashes] | None = None,
         *,
         dry_run: bool = False,
+        imported: str = "",
     ) -> EditResult:
+        """Write the files, and have them applied. An import says what it has read."""
         credentials = dict(self.credentials if credentials is None else credentials)
         changed = changes.describe(self.definitions, definitions)
         changed += changes.describe_credentials(self.credentials, credentials)
@@ -108,6 +110,8 @@ class Editor:
             return EditResult(changed, [], False)
         with ExitStack() as undo:
             undo.callback(self._reload)  # or the daemon would go on warning of the refusal
+            if changed or imported:
+                undo.callback(edits.leave(self.home, changed, imported).unlink, missing_ok=True)
             for path, data in files.items():
                 old = path.read_bytes() if path.exists() else None
                 write_bytes(path, data)
@@ -170,6 +174,9 @@ def block(home: Home, name: str) -> EditResult:
     done = f"blocked login {name}"
     with _locked(home) as daemon:
         changed = [done] if refdata.write_block(home.refdata, name) else []
+        if changed:  # A full disk must not keep the block from being applied.
+            with suppress(OSError):
+                edits.leave(home, [f"changed login {name} (is_blocked)"])
         if daemon is None:
             return EditResult(changed, [], False)
         reply = daemon.call(Reload())

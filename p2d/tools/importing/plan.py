@@ -8,7 +8,7 @@ from typing import NamedTuple
 from p2d.formats.iss import IssContract
 from p2d.formats.sheets import SheetLine, check_is_first
 from p2d.scheme.access import SecretHashes
-from p2d.scheme.commands.admin import Deposit, OpenPosition
+from p2d.scheme.commands.admin import Deposit, OpenPosition, SetLimit
 from p2d.scheme.definitions import Definitions
 from p2d.tools.editing import HomeHistory
 
@@ -16,7 +16,7 @@ from p2d.tools.editing import HomeHistory
 class PlannedBooking(NamedTuple):
     """A command that an import will send, with the words that describe it."""
 
-    command: Deposit | OpenPosition
+    command: Deposit | OpenPosition | SetLimit
     words: str
 
 

@@ -11,7 +11,7 @@ from p2d.formats.refdata import instruments
 from p2d.formats.sheets import Columns, SheetLine, find_kind, read_document, read_lines
 from p2d.home import Home, HomeError
 from p2d.tools.editing import Editor, HomeHistory, InvalidDefinition, edit
-from p2d.tools.importing import bookings, contracts, members
+from p2d.tools.importing import bookings, contracts, limits, members
 from p2d.tools.importing.plan import Plan, PlannedBooking
 
 # Each comes after those that it may refer to.
@@ -22,8 +22,10 @@ _SHEETS: Final[dict[str, tuple[Columns, Callable[[Plan, Sequence[SheetLine]], No
     "accounts": (members.ACCOUNTS, members.plan_accounts),
     "logins": (members.LOGINS, members.plan_logins),
     "deposits": (bookings.DEPOSITS, bookings.plan_deposits),
+    "limits": (limits.LIMITS, limits.plan_limits),
     "positions": (bookings.POSITIONS, bookings.plan_positions),
 }
+_BOOKED: Final = ("deposits", "limits", "positions")
 _LIST: Final = "contracts"
 # A list comes before the tables of futures, which can then give it what it lacks.
 _ORDER: Final = ("underlyings", _LIST, *_SHEETS)
@@ -75,10 +77,13 @@ def import_files(
             _add(plan, file)
         contracts.settle_currencies(plan)
         if plan.bookings and editor.daemon is None and not dry_run:
-            booked = " and ".join(each for each in kinds if each in ("deposits", "positions"))
+            booked = " and ".join(each for each in kinds if each in _BOOKED)
             raise HomeError(f"{booked} are booked by the daemon, which is not running; start it")
         try:
-            saved = editor.save(plan.definitions, plan.credentials, dry_run=dry_run)
+            read = ", ".join(str(path.absolute()) for path in paths)
+            saved = editor.save(
+                plan.definitions, plan.credentials, dry_run=dry_run, imported=f"{kind} from {read}"
+            )
         except InvalidDefinition as error:
             line = plan.lines.get(error.subject)
             raise line.error(error.cause) if line else HomeError(f"{names}: {error}") from None
