@@ -20,6 +20,7 @@ from typing import Any, Final
 import watchfiles
 from msgspec.structs import replace
 
+from p2d.daemon.change_log import ChangeLog
 from p2d.daemon.sequencer import Sequencer
 from p2d.engine.reference.registry import DefinitionConflict, Removed, in_force
 from p2d.formats import changes, refdata
@@ -148,8 +149,10 @@ class Reloader:
         sequencer: Sequencer,
         set_credentials: Callable[[Mapping[str, SecretHashes]], None],
         redefine: Callable[[Definitions], None],
+        change_log: ChangeLog,
     ) -> None:
         self._home = home
+        self._change_log = change_log
         self._sequencer = sequencer
         self._set_credentials = set_credentials
         self._redefine = redefine
@@ -159,7 +162,10 @@ class Reloader:
         self.refused = refused
         self._last_tried = self._inputs(first.signature)
         self._credentials = _last_passwords(home)
-        self._take_credentials(first)
+        had_copy = home.accepted_passwords.exists()  # Without it, every password would seem new.
+        changed = self._take_credentials(first)
+        change_log.record(changed if had_copy else [])
+        change_log.record_refusal(refused)
         self._blocked = self._kept_out_by(first) if refused else []
 
     def warnings(self) -> list[str]:
@@ -214,15 +220,21 @@ class Reloader:
         """
         async with self._one_at_a_time:
             new = await self._read()
+            self._change_log.keep_time()
             while self._sequencer.engine.is_behind:
                 await asyncio.sleep(_CATCH_UP_SECONDS)
+            self._change_log.begin()
             try:
                 applied = self._apply(new.definitions())
                 self.refused, self._blocked = None, []
             except (FileError, DefinitionConflict) as error:
                 applied = self._keep_out(new)
                 self.refused, self._blocked = str(error), self._kept_out_by(new)
-            applied += self._take_credentials(new)
+            of_credentials = self._take_credentials(new)
+            applied += of_credentials
+            self._change_log.record(of_credentials)
+            self._change_log.record_refusal(self.refused)
+            self._change_log.end()
             if self.refused is not None:
                 outcome = changes.describe_refusal(applied)
                 log.error("refdata was refused, and %s: %s", outcome, self.refused)
@@ -263,9 +275,11 @@ class Reloader:
 
     def _apply(self, defined: Definitions) -> list[str]:
         old = self._in_force()
-        applied = changes.describe(old, in_force(old, defined))
+        new = in_force(old, defined)
+        applied = changes.describe(old, new)
         if applied:
-            self._redefine(defined)
+            with self._change_log.redefining(old, new):
+                self._redefine(defined)
         return applied
 
     def _keep_out(self, refused: Refdata) -> list[str]:

@@ -137,6 +137,7 @@ def _inputs(packed: bytes) -> list[tuple[int, str, Message]]:
         return [
             (time_ns, login, msgspec.msgpack.decode(body, type=_MESSAGES[message_type]))
             for time_ns, login, message_type, body in _decode_inputs(frame.decompress(packed))
+            if message_type not in inputs.RECORDS
         ]
     except (zstandard.ZstdError, msgspec.DecodeError, KeyError) as error:
         raise StorageError(f"the journal cannot be read: {error}") from None

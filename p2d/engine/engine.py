@@ -2,8 +2,8 @@
 
 The engine is a function of its inputs. It starts from the saved tables, and is then driven in
 turns: the caller sets the time, gives commands unless the engine `is_behind`, and takes the row
-changes to commit. Every input is noted for the journal, whose row ends those changes. A reply may
-be sent only once the changes that were taken after it are durable.
+changes to commit. Every input and every reply is noted for the journal, whose row ends those
+changes. A reply may be sent only once the changes that were taken after it are durable.
 
 Its state has four parts, and a function takes only those that it may touch:
 
@@ -60,6 +60,7 @@ from p2d.engine.trading.order import Order
 from p2d.engine.trading.order_entry import OrderEntry
 from p2d.engine.treasury import LimitDesk, Treasury
 from p2d.scheme.access import Right
+from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import CANCELLING_COMMANDS, admin
 from p2d.scheme.commit import Saved, TableChanges, journal_row
 from p2d.scheme.definitions import Definitions
@@ -68,7 +69,9 @@ from p2d.scheme.inputs import (
     ClockHeld,
     Heard,
     Left,
+    Noted,
     RefreshMarketData,
+    Replies,
     Stalled,
     Start,
     last_start,
@@ -78,6 +81,8 @@ from p2d.scheme.order_entry import (
     ContractTerms,
     Listing,
     MassCancel,
+    Move,
+    NewOrder,
     Notice,
     OrderCommand,
     OrderUpdate,
@@ -89,6 +94,7 @@ from p2d.scheme.units import DAY_NS, MONEY_PLACES, to_text
 
 _encode_into: Final = msgspec.msgpack.Encoder().encode_into
 _AT_THE_END: Final = -1
+_REPLIES: Final = Replies.TYPE
 _FOR_ADMINISTRATORS: Final = frozenset(command.TYPE for command in admin.ADMIN_COMMANDS)
 
 
@@ -157,6 +163,7 @@ class Engine:
         self._handlers = self._make_handlers(obligations, reference)
         self._inputs = bytearray()
         self._input_count = 0
+        self._replies: list[object] = []  # one for each command among the inputs
         self._saves_space = False
         self._committed_ns = clock.now_ns
         self._journal("", Start.TYPE, start)
@@ -219,22 +226,36 @@ class Engine:
     def execute(self, login: str, message: Message) -> tuple[int, ...]:
         """Run a native command. Return the reply's fields after its code and text, or reject it."""
         sender, message_type = self._logins[login], message.TYPE
-        is_journalled = self._admit(sender, message_type, message)
-        fields = self._handlers[message_type](sender, message)
+        count = self._input_count
+        try:
+            is_journalled = self._admit(sender, message_type, message)
+            fields = self._handlers[message_type](sender, message)
+        except Rejection as rejection:
+            self._note_refusal(count, rejection)
+            raise
         if is_journalled:
+            self._replies.append(fields)
             self._end_input()
         elif fields[0]:
+            self._replies.append(fields)
             self._journal_late(sender, message)
         return fields
 
     def submit(self, login: str, command: OrderCommand) -> Result:
         """Run an order command that another protocol has translated, or raise a Rejection."""
         sender, message = self._logins[login], as_message(command)
-        is_journalled = self._admit(sender, message.TYPE, message)
-        result = self._order_entry.run(sender, command)
+        count = self._input_count
+        try:
+            is_journalled = self._admit(sender, message.TYPE, message)
+            result = self._order_entry.run(sender, command)
+        except Rejection as rejection:
+            self._note_refusal(count, rejection)
+            raise
         if is_journalled:
+            self._replies.append(_native_reply(command, result))
             self._end_input()
         elif result.cancelled_orders:
+            self._replies.append(_native_reply(command, result))
             self._journal_late(sender, message)
         return result
 
@@ -253,6 +274,11 @@ class Engine:
         else:
             self._liveness.note_beating(sender, event.is_beating, event.is_attended)
         self._end_input()
+
+    def journal_note(self, login: str, moment_ns: int, note: Noted) -> None:
+        """Keep the router's note among the inputs. It changes nothing."""
+        _encode_into((moment_ns, login, Noted.TYPE, note), self._inputs, _AT_THE_END)
+        self._input_count += 1
 
     def note_stall(self, duration_ns: int) -> None:
         """Discount time in which the daemon could not listen. Call it before `set_time`."""
@@ -309,6 +335,11 @@ class Engine:
             return changes
         self._assert_is_sound()
         self._committed_ns = now_ns
+        if self._replies:
+            # It has no time of its own, and a zero takes one byte.
+            _encode_into((0, "", _REPLIES, (self._replies,)), self._inputs, _AT_THE_END)
+            self._input_count += 1
+            self._replies.clear()
         ids = (self.matcher.last_order_id, self.matcher.last_deal_id)
         revision = self._store.end_commit()
         changes.append(journal_row(revision, now_ns, ids, bytes(self._inputs), self._input_count))
@@ -505,6 +536,10 @@ class Engine:
             sender.require(Right.ADMIN)
         return True
 
+    def _note_refusal(self, count_before: int, rejection: Rejection) -> None:
+        if self._input_count > count_before:  # Otherwise the command has been left out.
+            self._replies.append({"code": rejection.code, "message": str(rejection)})
+
     def _journal_late(self, sender: Login, message: Message) -> None:
         self._journal(sender.name, message.TYPE, message)
         if sender.is_watched:
@@ -533,6 +568,16 @@ class Engine:
     def _journal(self, login: str, message_type: int, message: Message) -> None:
         _encode_into((self.clock.now_ns, login, message_type, message), self._inputs, _AT_THE_END)
         self._input_count += 1
+
+
+def _native_reply(command: OrderCommand, result: Result) -> tuple[int, ...]:
+    """Return the reply's fields for the message as which the journal holds this command."""
+    if isinstance(command, NewOrder):
+        return (result.order_id,)
+    if isinstance(command, Move):
+        return (result.order_id, result.second_order_id)
+    is_mass = isinstance(command, MassCancel)
+    return (result.cancelled_orders if is_mass else result.cancelled_contracts,)
 
 
 def _one_by_one(orders: list[Order]) -> Iterator[Order]:

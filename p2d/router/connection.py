@@ -23,9 +23,12 @@ from typing import Final
 from p2d.router import logins
 from p2d.router.logins import Flooded, FloodWindow, LoginState
 from p2d.router.ports import EnginePort, LinkPort
-from p2d.scheme import codes
+from p2d.router.recorder import Recorder
+from p2d.scheme import codes, inputs
 from p2d.scheme.codes import Rejection
+from p2d.scheme.definitions import OPERATOR
 from p2d.scheme.message import Message
+from p2d.wire import control
 from p2d.wire.frames import MAX_REQUEST_BYTES, Unread, encode
 
 NEW: Final = 0
@@ -131,6 +134,8 @@ class Connection:
     ) -> None:
         self.link = link
         self.peer = peer
+        self.unix_user = ""  # on a Unix socket
+        self.recorder: Recorder | None = None  # The router gives it one.
         self.protocol = protocol
         self.outbox = Outbox(link, commits)
         self.state = NEW
@@ -193,6 +198,35 @@ class Connection:
             self._loses_reply = True
         if window is not None:
             window.admit(now_ns)
+
+    def note(self, command: str, code: int, text: str) -> None:
+        """Journal what has become of a request that did not reach the engine."""
+        if self.recorder is not None:
+            self.recorder.note(self.login, command, code, text)
+
+    def _note_flood(self, command: str) -> None:
+        self.note(command, inputs.FLOOD_CODE, "Flood: too many commands in a second")
+
+    def _note_link(self, event: str, why: str = "") -> None:
+        """The operator's links are left out, so that asking for the status writes nothing."""
+        if self.login != OPERATOR.name:
+            self.note(event, 0, self._described(why))
+
+    def _note_end(self, reason: str, message: str) -> None:
+        """Note the end of a link that had logged in. Without a reason, it was lost."""
+        if reason == control.LOGOUT:
+            self._note_link(inputs.LOGOUT)
+        else:
+            self._note_link(inputs.LINK_CLOSED if reason else inputs.LINK_LOST, message)
+
+    def _note_refused_logon(self, login: str, why: str) -> None:
+        if self.recorder is not None:
+            code = inputs.LOGON_REFUSED_CODE
+            self.recorder.note(login, inputs.LOGON_REFUSED, code, self._described(why))
+
+    def _described(self, why: str) -> str:
+        link = f"{self.protocol} from {self.unix_user or self.peer}"
+        return f"{link}: {why}" if why else link
 
     def _take_up_delay(self, login_state: LoginState) -> None:
         if self._delay_seconds != login_state.faults.delay_seconds:

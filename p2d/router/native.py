@@ -29,9 +29,10 @@ from p2d.router.connection import (
 )
 from p2d.router.logins import Flooded, LoginState
 from p2d.router.ports import EnginePort, LinkPort, ReaderPort
+from p2d.router.recorder import Author, action_of
 from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.subscription import Subscription
-from p2d.scheme import codes
+from p2d.scheme import codes, inputs
 from p2d.scheme.access import Right
 from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import admin
@@ -49,6 +50,8 @@ MAX_SUBSCRIPTIONS_PER_LOGIN: Final = 256
 
 
 _ADVANCE_CLOCK: Final = AdvanceClock.TYPE
+_STATUS: Final = admin.Status.TYPE
+_NO_LOGOUT: Final = "the client stopped sending without a Logout"
 _HANDSHAKE: Final = frozenset({control.Hello.TYPE, control.Login.TYPE})
 
 
@@ -75,6 +78,7 @@ class NativeConnection(Connection):
         self.subscriptions: dict[int, Subscription] = {}
         self._frames = frames
         self._login_request_id = 0
+        self._claimed_login = ""
         self._sends_heartbeats = False
         self._only_listens = False
         self._has_commanded = False
@@ -86,6 +90,7 @@ class NativeConnection(Connection):
     def admit(self, login_state: LoginState, revision: int) -> None:
         if self.state == VERIFYING:
             self.state, self.login_state, self.login = ACTIVE, login_state, login_state.login.name
+            self._note_link(inputs.LOGON, "only to listen" if self._only_listens else "")
             if self._only_listens:
                 login_state.count_listening_link(1)
             else:
@@ -96,6 +101,10 @@ class NativeConnection(Connection):
 
     def dismiss(self, reason: str, message: str) -> None:
         if self.state != CLOSED:
+            if self.state == VERIFYING:
+                self._note_refused_logon(self._claimed_login, message)
+            elif self.state == ACTIVE:
+                self._note_end("" if message == _NO_LOGOUT else reason, message)
             self._end(is_logout=reason == control.LOGOUT)
             for subscription in self.subscriptions.values():
                 if not subscription.has_ended:
@@ -103,7 +112,26 @@ class NativeConnection(Connection):
             self.outbox.send(0, control.Goodbye(reason, message))
 
     def drop(self) -> None:
+        if self.state == ACTIVE:
+            self._note_end("", "")
         self._end(is_logout=False)
+
+    def record(self, kind: RequestType, command: Message | None, code: int, text: str) -> None:
+        """Record a request among the administrators' actions, if it is one and not a status."""
+        login_state, recorder = self.login_state, self.recorder
+        if kind.is_action and recorder is not None and login_state is not None:
+            author = Author(self.login, self.unix_user, "" if self.unix_user else self.peer)
+            action = action_of(author, kind.name, command, code, text)
+            recorder.record_command(action, login_state.administers(kind))
+
+    def note_outcome(
+        self, kind: RequestType, command: Message | None, rejection: Rejection | None
+    ) -> None:
+        """Write down a request that the router itself has refused, or an action that it has run."""
+        code, text = (0, "") if rejection is None else (rejection.code, str(rejection))
+        if code or kind.is_action:
+            self.note(kind.name, code, text)
+        self.record(kind, command, code, text)
 
     def forget_ended_subscriptions(self) -> None:
         self.subscriptions = {
@@ -137,7 +165,7 @@ class NativeConnection(Connection):
         if request is None:
             self._may_have_requests = False
             if self._input_has_ended:
-                self.dismiss(control.PROTOCOL_ERROR, "the client stopped sending without a Logout")
+                self.dismiss(control.PROTOCOL_ERROR, _NO_LOGOUT)
         return request
 
     def _handle(
@@ -145,6 +173,7 @@ class NativeConnection(Connection):
     ) -> None:
         kind = REQUEST_TYPES.get(request.type)
         if kind is None or request.type in _HANDSHAKE:
+            self.note("unknown", codes.UNKNOWN_MESSAGE, f"message type {request.type}")
             self.outbox.add(unknown_type_error(request))
             return
         if kind.is_for_engine:
@@ -164,7 +193,11 @@ class NativeConnection(Connection):
                     login_state.hear()
             else:
                 self.query = Query(kind, request.request_id, kind.decode(request.body))
+                # After an administrator's status, the file has all that came before it.
+                if request.type == _STATUS and login_state.administers(kind) and self.recorder:
+                    self.recorder.want_sums()
         except Rejection as rejection:
+            self.note_outcome(kind, None, rejection)
             self.outbox.add(kind.failure(request.request_id, rejection))
 
     def _reply_to_command(
@@ -180,11 +213,20 @@ class NativeConnection(Connection):
             self._note_command(login_state)
             self._admit_command(login_state, login_state.window(kind), conditions.now_ns)
             command = _checked(request, kind, login_state, conditions)
-            results = engine.execute(self.login, command)
         except Flooded as flood:
+            self._note_flood(kind.name)
             return kind.flood(request.request_id, flood.queue_size, flood.penalty_ms)
         except Rejection as rejection:
+            self.note_outcome(kind, None, rejection)
             return kind.failure(request.request_id, rejection)
+        try:
+            results = engine.execute(self.login, command)
+        except Rejection as rejection:
+            if kind.is_action:
+                self.record(kind, command, rejection.code, str(rejection))
+            return kind.failure(request.request_id, rejection)
+        if kind.is_action:
+            self.record(kind, command, 0, "")
         if request.type != _ADVANCE_CLOCK:
             return kind.success(request.request_id, results)
         self.query = Query(kind, request.request_id, command)
@@ -210,7 +252,7 @@ class NativeConnection(Connection):
             return
         if isinstance(message, control.Login):
             self.state = VERIFYING
-            self._login_request_id = request.request_id
+            self._login_request_id, self._claimed_login = request.request_id, message.login
             self._sends_heartbeats = message.sends_heartbeats
             self._only_listens = message.only_listens
             self.link.check_password(message.login, message.password)
@@ -287,17 +329,19 @@ class Queries:
             elif isinstance(message, admin.Reload):
                 connection.query, query.is_parked = query, True
                 self.reloaders.append(connection)
+                connection.note_outcome(query.kind, message, None)
             elif isinstance(message, admin.CORRECTIONS):
                 connection.query, query.is_parked = query, True
                 self.correctors.append(connection)
             elif isinstance(message, admin.CatchUp):
                 # The next turn moves the time, and the answer waits until the exchange has arrived.
                 connection.query, query.results, self.clock_is_confirmed = query, (), True
+                connection.note_outcome(query.kind, message, None)
             else:
-                connection.outbox.add(
-                    query.kind.success(query.request_id, self._administer(message))
-                )
+                results = self._administer(connection, query)
+                connection.outbox.add(query.kind.success(query.request_id, results))
         except Rejection as rejection:
+            connection.note_outcome(query.kind, message, rejection)
             connection.outbox.add(query.kind.failure(query.request_id, rejection))
         connection.outbox.release()
 
@@ -309,7 +353,9 @@ class Queries:
             try:
                 results = engine.execute(connection.login, query.message)
                 connection.outbox.add(query.kind.success(query.request_id, results))
+                connection.record(query.kind, query.message, 0, "")
             except Rejection as rejection:
+                connection.record(query.kind, query.message, rejection.code, str(rejection))
                 connection.outbox.add(query.kind.failure(query.request_id, rejection))
         return connection
 
@@ -341,7 +387,8 @@ class Queries:
         subscription.close(control.UNLISTEN)
         self._fanout.remove(subscription)
 
-    def _administer(self, command: Message) -> tuple[Any, ...]:
+    def _administer(self, connection: NativeConnection, query: Query) -> tuple[Any, ...]:
+        command = query.message
         if not isinstance(command, admin.DropLinks | admin.FailNext | admin.DelayReplies):
             return (self._status(),)
         if not self._is_sandbox:
@@ -352,6 +399,7 @@ class Queries:
             self._login_states[command.login].faults.add(command.fault)
         elif isinstance(command, admin.DelayReplies):
             self._login_states[command.login].faults.set_delay(command.delay_ns)
-        else:
+        connection.note_outcome(query.kind, command, None)  # The link that is cut may be this one.
+        if isinstance(command, admin.DropLinks):
             self._drop_links(command.login, None)  # all of them
         return ()

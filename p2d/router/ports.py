@@ -8,7 +8,7 @@ from collections.abc import Container
 from typing import Any, Protocol
 
 from p2d.scheme.commit import RawRow
-from p2d.scheme.inputs import Beating, Heard, Left
+from p2d.scheme.inputs import Beating, Heard, Left, Noted
 from p2d.scheme.message import Message
 from p2d.scheme.model import Table
 from p2d.scheme.order_entry import (
@@ -86,6 +86,8 @@ class EnginePort(Protocol):
     def terms_of(self, listed: Listing) -> ContractTerms: ...
 
     def note(self, login: str, event: Heard | Left | Beating) -> None: ...
+
+    def journal_note(self, login: str, moment_ns: int, note: Noted) -> None: ...
 
     def execute(self, login: str, command: Message) -> tuple[int, ...]: ...
 

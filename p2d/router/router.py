@@ -5,7 +5,7 @@ is only noted, and its connection joins the run queue. Each turn then has five s
 
     begin_turn    reads the clocks
     serve         runs the waiting requests, whose replies wait in their outboxes
-    take_changes  gives the FIX and TWIME rows, which the daemon commits with the engine's
+    take_changes  gives the rows of FIX, TWIME and the recorder, to commit with the engine's
     end_turn      notes that the turn's output waits for that commit
     deliver       for the commits that are durable by now, sends replies, then rows, then answers
                   to queries
@@ -37,6 +37,7 @@ from p2d.router.gateway.session import GatewaySession
 from p2d.router.logins import LinkCount, LoginState, PresenceEvents
 from p2d.router.native import NativeConnection, Queries
 from p2d.router.ports import EnginePort, LinkPort, ReaderPort
+from p2d.router.recorder import Recorder
 from p2d.router.streams.fanout import Fanout
 from p2d.router.streams.visibility import Viewer
 from p2d.scheme.access import SecretHashes
@@ -84,6 +85,7 @@ class Router:
         self._presence_events: PresenceEvents = []
         masters = master_names(logins)
         self._login_states = {each.name: self._new_login_state(each, masters) for each in logins}
+        self.recorder = Recorder(engine, self._login_states, real_time.stopwatch_ns)
         self._fanout = Fanout(reader, real_time.stopwatch_ns)
         self._queries = Queries(
             reader, self._fanout, self._login_states, status, self._drop_links, is_sandbox
@@ -99,11 +101,13 @@ class Router:
         self._links_opened += 1
         name = f"{self._reader.epoch}:{self._links_opened}"
         connection = NativeConnection(link, peer, self.conditions.commits, name)
+        connection.recorder = self.recorder
         self.connections[connection] = None
         return connection
 
     def connect_gateway(self, link: LinkPort, peer: str, protocol: str) -> Connection:
         connection = self._gateways.connect(link, peer, protocol)
+        connection.recorder = self.recorder
         self.connections[connection] = None
         return connection
 
@@ -179,6 +183,7 @@ class Router:
     def redefine(self, engine: EnginePort, logins: Sequence[LoginDefinition]) -> None:
         """Go on with another engine. No link ends unless its login is blocked or gone."""
         self._engine = engine
+        self.recorder.redefine(engine)
         masters, old = master_names(logins), self._login_states.copy()
         viewers = {name: login_state.viewer for name, login_state in old.items()}
         self._login_states.clear()  # in place, as the queries and the gateways share it
@@ -229,11 +234,13 @@ class Router:
         has_links_to_serve = bool(
             self._queue.waiting or self._presence_events or self._queries.correctors
         )
-        return has_links_to_serve or self._fanout.has_work() or self._gateways.has_work()
+        has_rows = self._gateways.has_work() or self.recorder.has_work()
+        return has_links_to_serve or has_rows or self._fanout.has_work()
 
     def seconds_to_tick(self) -> float | None:
-        """Return the time to the next check of FIX and TWIME heartbeats, if any are needed."""
-        return self._gateways.seconds_to_tick()
+        """Return the time to the next check of FIX and TWIME heartbeats, or to the next sums."""
+        tick, sums = self._gateways.seconds_to_tick(), self.recorder.seconds_to_sums()
+        return tick if sums is None else sums if tick is None else min(tick, sums)
 
     def begin_turn(self) -> None:
         conditions = self.conditions
@@ -241,6 +248,7 @@ class Router:
             self._engine.now_ns if conditions.is_sandbox else conditions.stopwatch_ns()
         )
         self._engine.save_space(conditions.disk_shortage != "")
+        self.recorder.begin_turn(conditions.disk_shortage != "")
         self._gateways.begin_turn()
 
     def serve(self) -> int:
@@ -254,8 +262,8 @@ class Router:
         return served
 
     def take_changes(self) -> list[TableChanges]:
-        """Return the rows of FIX and TWIME. Take them before the engine's, and commit both."""
-        return self._gateways.take_changes()
+        """Return the router's own rows. Take them before the engine's, and commit both."""
+        return self._gateways.take_changes() + self.recorder.take_changes()
 
     def is_listened_to(self, tables: tuple[Table, ...]) -> bool:
         return self._fanout.is_listened_to(tables)

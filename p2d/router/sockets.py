@@ -19,6 +19,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Final, cast
 
+from p2d.disk import users
 from p2d.router.connection import MAX_UNSENT_BYTES, Connection
 from p2d.router.gatekeeper import Gatekeeper
 from p2d.router.gateway.session import LOGIN_TIMEOUT_SECONDS
@@ -91,12 +92,13 @@ class SocketLink(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(MAX_UNSENT_BYTES)
-        peer, router = _prepare(transport.get_extra_info("socket")), self._router
+        (peer, unix_user), router = _prepare(transport.get_extra_info("socket")), self._router
         self._connection: Connection = (
             router.connect_gateway(self, peer, self._gateway)
             if self._gateway
             else router.connect(self, peer)
         )
+        self._connection.unix_user = unix_user
         seconds = LOGIN_TIMEOUT_SECONDS if self._gateway else self._server.login_timeout_seconds
         self._deadline = self._loop.call_later(
             seconds, self.dismiss, control.LOGIN_TIMEOUT, f"no login within {seconds:g} seconds"
@@ -233,18 +235,19 @@ class SocketLink(asyncio.Protocol):
             self._verification = None
 
 
-def _prepare(sock: socket.socket) -> str:
-    """Set a new socket's options, and name its peer as far as the kernel vouches for it."""
+def _prepare(sock: socket.socket) -> tuple[str, str]:
+    """Set a new socket's options. Name its peer and any Unix user, as the kernel knows them."""
     try:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, MAX_UNSENT_BYTES)
         if sock.family != socket.AF_UNIX:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            return str(sock.getpeername()[0])
+            return str(sock.getpeername()[0]), ""
         size = _PEER_CREDENTIALS.size
         credentials = sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, size)
     except (OSError, AttributeError):  # already reset, or a system without SO_PEERCRED
-        return "unknown"
-    return f"uid {_PEER_CREDENTIALS.unpack(credentials)[1]}"
+        return "unknown", ""
+    pid, uid, _ = _PEER_CREDENTIALS.unpack(credentials)
+    return f"uid {uid}", users.behind(pid, uid)
 
 
 def _unacknowledged_bytes(sock: socket.socket) -> int | None:

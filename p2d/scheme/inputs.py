@@ -1,4 +1,6 @@
-"""What the daemon itself tells the engine. These are in the journal, and never on the wire."""
+"""The daemon's own entries in the journal. None of them is ever on the wire."""
+
+from typing import Any, Final
 
 import msgspec
 
@@ -77,7 +79,40 @@ class ClockHeld(Message):
     TYPE = 2907
 
 
+class Replies(Message):
+    """The last entry of a commit that has commands: a reply for each of them, in their order.
+
+    A reply is an array of its fields after the code and the text, or a map of `code` and `message`.
+    """
+
+    TYPE = 2908
+    replies: list[Any]
+
+
+LOGON: Final = "logon"
+LOGON_REFUSED: Final = "logon refused"
+LOGOUT: Final = "logout"
+LINK_LOST: Final = "link lost"
+LINK_CLOSED: Final = "link closed"  # by the daemon
+# A flood has no return code, so it goes by the type of its native reply.
+FLOOD_CODE: Final = 99
+# The manual's "user not found", which no reply has, since such a login sends no command.
+LOGON_REFUSED_CODE: Final = 1
+
+
+class Noted(Message):
+    """What the router has done without the engine: a command's end, or one of the words above."""
+
+    TYPE = 2909
+    command: str
+    code: int
+    text: str
+    count: int = 1  # A sum has the time and the text of its first.
+
+
+# These are only for people to read, and change nothing.
+RECORDS: Final = frozenset((Replies.TYPE, Noted.TYPE))
 ALL: tuple[type[Message], ...] = (
     *(Start, RefreshMarketData, Heard, Left, Beating),
-    *(Stalled, Restored, ClockHeld),
+    *(Stalled, Restored, ClockHeld, Replies, Noted),
 )

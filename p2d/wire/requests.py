@@ -14,7 +14,7 @@ import msgspec
 from p2d.scheme import codes
 from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import CANCELLING_COMMANDS, COMMANDS, PLACING_COMMANDS, TRADING_COMMANDS
-from p2d.scheme.commands.admin import ADMIN_COMMANDS, CORRECTIONS, ROUTER_COMMANDS
+from p2d.scheme.commands.admin import ADMIN_COMMANDS, CORRECTIONS, ROUTER_COMMANDS, Status
 from p2d.scheme.commands.common import (
     FloodReply,
     Reply,
@@ -37,6 +37,7 @@ class RequestType:
 
     def __init__(self, message: type[Message]) -> None:
         self._message = message
+        self.name = message.__name__
         self._decode: Callable[[bytes], Message] = msgspec.msgpack.Decoder(message).decode
         self.is_command = issubclass(message, Command)
         reply = reply_class(message) if issubclass(message, Command) else None
@@ -46,6 +47,7 @@ class RequestType:
         self.is_placing = message.TYPE in PLACING_COMMANDS
         self.is_cancelling = message.TYPE in CANCELLING_COMMANDS
         self.is_administrative = message in ADMIN_COMMANDS
+        self.is_action = self.is_administrative and message is not Status  # It is recorded.
         is_rfs = reply is not None and not issubclass(reply, Reply)
         self._error_type = RfsSystemErrorReply.TYPE if is_rfs else SystemErrorReply.TYPE
         self._flood_type = RfsFloodReply.TYPE if is_rfs else FloodReply.TYPE

@@ -9,7 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date
-from unittest.mock import Mock
+from unittest.mock import MagicMock, Mock
 
 import argon2
 import pytest
@@ -279,7 +279,9 @@ def test_a_file_that_is_caught_half_written_is_read_again(tmp_path, monkeypatch)
     exchange, redefine = Mock(is_behind=False, now_ns=0, waiting_changes=list), Mock()
     exchange.start.definitions = SANDBOX
     first = reloading.Refdata(home.refdata)
-    reloader = reloading.Reloader(home, first, None, Mock(engine=exchange), Mock(), redefine)
+    reloader = reloading.Reloader(
+        home, first, None, Mock(engine=exchange), Mock(), redefine, MagicMock()
+    )
     path = home.refdata / "logins.csv"
     *lines, last = path.read_text().splitlines(keepends=True)
     path.write_text("".join(lines))

@@ -53,6 +53,7 @@ def add(session: GatewaySession, store: MessageStore, message: FixMessage) -> No
     if store.has_used(client_id, checksum):
         if message.get("97") != "Y" or not store.is_resend(client_id, checksum):
             session.report_router.catch_up()
+            _note_duplicate(session, message)
             reports.reject_duplicate(session, store, message, checksum)
         return
     store.use(client_id)
@@ -62,6 +63,7 @@ def add(session: GatewaySession, store: MessageStore, message: FixMessage) -> No
         order.last_day = read_day(order, last_day)
         result, updates = session.run(order)
     except Rejection as rejection:
+        session.note_refusal(name_of(message), rejection)
         reports.reject_order(session, store, message, rejection)
         store.use(client_id, last_report=store.next_index - 1)
         return
@@ -134,6 +136,7 @@ def cancel_many(session: GatewaySession, store: MessageStore, message: FixMessag
             command.isin = isin
             count += session.cancel_many(command, None)
     except Rejection as rejection:
+        session.note_refusal(name_of(message), rejection)
         reason = 1 if rejection.code == codes.UNKNOWN_INSTRUMENT else 99
         store_report(
             store, "r", f"{fields}531=0{SOH}532={reason}{SOH}{reports.explanation(rejection)}"
@@ -149,6 +152,23 @@ HANDLERS: Final[dict[str, Callable[[GatewaySession, MessageStore, FixMessage], N
     "H": tell_status,
     "q": cancel_many,
 }
+_NAMES: Final = {
+    "D": "NewOrderSingle",
+    "F": "OrderCancelRequest",
+    "G": "OrderCancelReplaceRequest",
+    "H": "OrderStatusRequest",
+    "q": "OrderMassCancelRequest",
+}
+
+
+def name_of(message: FixMessage) -> str:
+    """Name a request for the journal. There are few names, so that refusals can be summed."""
+    return _NAMES.get(message.get("35"), "FIX message")
+
+
+def _note_duplicate(session: GatewaySession, message: FixMessage) -> None:
+    why = f"ClOrdID {message.get('11')} has been used"
+    session.note_refusal(name_of(message), Rejection(codes.BAD_PARAMETER, why))
 
 
 def _change(
@@ -163,16 +183,23 @@ def _change(
     order = _named_order(session, store, message, "41")
     is_fresh = _is_fresh(store, client_id)
     if order is None:
+        code = codes.NO_ORDER_TO_DELETE if message.get("35") == "F" else codes.NO_ORDER_TO_MOVE
+        if is_fresh:
+            session.note_refusal(name_of(message), Rejection(code, f"ClOrdID {client_id}"))
+        else:
+            _note_duplicate(session, message)
         reports.reject_change_of_gone(session, store, message, is_fresh)
         return
     tracked = report_router.find(store, order.order_id) or track_late(store, order)
     try:
         if not is_fresh:
+            _note_duplicate(session, message)
             reports.reject_change(store, message, order, reports.standing(tracked, order), None)
             return
         _check_is_same(session, message, order)
         _, updates = session.run(command(order, tracked))
     except Rejection as rejection:
+        session.note_refusal(name_of(message), rejection)
         reports.reject_change(store, message, order, reports.standing(tracked, order), rejection)
         return
     tracked = report_router.adopt(store, order)

@@ -25,6 +25,7 @@ from p2d.router.gateway.report_router import ReportRouter
 from p2d.router.gateway.session import GatewaySession, Turn
 from p2d.router.logins import MAX_EXCESS, Flooded, LoginState
 from p2d.router.ports import LinkPort
+from p2d.scheme import codes
 from p2d.scheme.codes import Rejection
 from p2d.scheme.units import SECOND_NS
 from p2d.wire import control, fix
@@ -300,12 +301,14 @@ class FixSession(GatewaySession):
         except BadField as error:
             self._reject(store, message, error)
         except Flooded as flood:
+            self._note_flood(orders.name_of(message))
             text = f"penalty_remain={flood.penalty_ms};queue_size={flood.queue_size};"
             text += "message=too many messages in a second"
             self._reject(store, message, BadField("", fix.FLOOD, text))
             if flood.excess() >= MAX_EXCESS:  # Each refusal is kept in the file.
                 self.dismiss(control.PROTOCOL_ERROR, "far too many messages in a second")
         except Rejection as rejection:
+            self.note_refusal(orders.name_of(message), rejection)
             self._reject(store, message, BadField("", fix.SYSTEM_ERROR, str(rejection)))
 
     def _administer(self, store: MessageStore, kind: str, message: FixMessage) -> None:
@@ -327,6 +330,7 @@ class FixSession(GatewaySession):
         elif not _is_known_type(kind):
             raise BadField("35", fix.INVALID_TYPE, "FIX 4.4 has no such MsgType")
         elif kind not in (REJECT, BUSINESS_REJECT):
+            self.note(orders.name_of(message), codes.UNKNOWN_MESSAGE, f"MsgType {kind[:2]}")
             why = f"380=3{SOH}58=the messages are D, F, G, H and q{SOH}"
             about = f"45={message.get('34')}{SOH}372={kind[:8]}{SOH}"
             self._answer(store, BUSINESS_REJECT, about + why)
@@ -345,6 +349,9 @@ class FixSession(GatewaySession):
         self.dismiss(control.LOGOUT, "logged out")
 
     def _reject(self, store: MessageStore, message: FixMessage, error: BadField) -> None:
+        if error.reason not in (fix.FLOOD, fix.SYSTEM_ERROR):  # Those have codes of their own.
+            text = f"MsgSeqNum {message.get('34')}: {error.text}"
+            self.note_refusal(orders.name_of(message), Rejection(codes.BAD_PARAMETER, text))
         tag = f"371={error.tag}{SOH}" if error.tag else ""
         kind = f"372={message.get('35')[:8]}{SOH}" if message.get("35") else ""
         why = f"373={error.reason}{SOH}58={as_value(error.text)}{SOH}"

@@ -23,7 +23,7 @@ from p2d.router.gateway.message_store import ClientId, ClosingLink, MessageStore
 from p2d.router.gateway.report_router import ReportRouter
 from p2d.router.logins import Flooded, LoginState
 from p2d.router.ports import EnginePort, LinkPort
-from p2d.scheme import codes, flags
+from p2d.scheme import codes, flags, inputs
 from p2d.scheme.access import for_the_log, key_hash
 from p2d.scheme.codes import Rejection
 from p2d.scheme.definitions import BROKER_CODE_LENGTH
@@ -78,6 +78,8 @@ class GatewaySession(Connection):
         self._claim = "of an unknown name"  # who it says it is, as the log may have it
         self._has_spoken = False
         self._was_refused = False
+        self._farewell = ("", "")  # why it is ending, as for `dismiss`; empty if it is lost
+        self._engines_refusal: Rejection | None = None  # the last, which the engine has journalled
         self._left_store: MessageStore | None = None
         self.interval_ns = 0  # between heartbeats
         self.heard_ns = 0
@@ -98,12 +100,15 @@ class GatewaySession(Connection):
 
     def dismiss(self, reason: str, message: str) -> None:
         if self.state != CLOSED:
+            self._farewell = (reason, message)
             self._say_goodbye(reason, message)
             self.drop()
 
     def drop(self) -> None:
         if self.state == NEW and self._has_spoken and not self._was_refused:
             self._log_refusal("it sent no well-formed logon of this protocol and version")
+        if self.state == ACTIVE:
+            self._note_end(self._farewell[0], self._farewell[1])
         self.state = CLOSED
         self._turn.to_flush[self] = None
         if self.store is not None and self.login_state is not None:
@@ -139,10 +144,20 @@ class GatewaySession(Connection):
             if store.client_ids.is_full():
                 limit = store.client_ids.limit
                 raise Rejection(codes.TOO_MANY_CLIENT_IDS, f"it may use {limit:,} a day")
-        result, updates = self.report_router.submit(self.login, command)
+        try:
+            result, updates = self.report_router.submit(self.login, command)
+        except Rejection as rejection:
+            self._engines_refusal = rejection
+            raise
         if conditions.disk_shortage and updates:  # A login has only so many orders to cancel.
             login_state.allowance.refund()
         return result, updates
+
+    def note_refusal(self, request: str, rejection: Rejection) -> None:
+        """Journal a refusal, unless it is the engine's own."""
+        if rejection is not self._engines_refusal:
+            self.note(request, rejection.code, str(rejection))
+        self._engines_refusal = None
 
     def cancel_many(self, command: MassCancel, request: ClientId | None) -> int:
         """Run a mass cancel, and return how many orders it removed.
@@ -208,6 +223,7 @@ class GatewaySession(Connection):
     def _log_refusal(self, why: str) -> None:
         self._was_refused = True
         self._turn.conditions.refused_logins += 1
+        self._note_refused_logon(self.login, why)
         log.warning("refused %s logon %s from %s: %s", self.protocol, self._claim, self.peer, why)
 
     def _log_in(self, login_state: LoginState, interval_ns: int) -> None:
@@ -215,6 +231,7 @@ class GatewaySession(Connection):
         self.interval_ns = interval_ns
         self.heard_ns = self._sent_ns = self._turn.now_ns
         self.link.note_login()
+        self._note_link(inputs.LOGON)
 
     def _attach(self, login_state: LoginState, store: MessageStore) -> None:
         """Begin to pass on the store's new messages. The client must ask for the earlier ones."""

@@ -55,6 +55,15 @@ _INVALID_MESSAGE: Final = 7
 _INVALID_SEQUENCE_NUMBER: Final = 9
 _SHUTDOWN: Final = 10
 _SEQUENCE_RESET: Final = 11
+_ENDINGS: Final = {
+    _OUT_OF_BOUNDS: "it asked for reports that are not kept",
+    _TOO_FAST: "it sent too fast",
+    _TOO_SLOW: "it read too slowly",
+    _MISSED_HEARTBEAT: "it missed a heartbeat",
+    _INVALID_MESSAGE: "it sent an invalid message",
+    _INVALID_SEQUENCE_NUMBER: "its heartbeat had a number",
+    _SEQUENCE_RESET: "the day has ended",
+}
 _TERMINATIONS: Final = {control.PROTOCOL_ERROR: _INVALID_MESSAGE, control.SHUTDOWN: _SHUTDOWN}
 
 # EstablishmentRejectCode
@@ -234,12 +243,17 @@ class TwimeSession(GatewaySession):
                 raise orders.BadValue(_CLIENT_ID_TAG)
             terms = orders.checksum_of(fields) if template is twime.NEW_ORDER else 0
             if store.has_used(client_id, terms):
+                why = f"ClOrdID {client_id} has been used"
+                self.note_refusal(template.name, Rejection(codes.BAD_PARAMETER, why))
                 self._write(twime.SESSION_REJECT.encode(client_id, _CLIENT_ID_TAG, _NOT_UNIQUE))
             else:
                 orders.run(self, store, template, fields, terms)
         except orders.BadValue as error:
+            why = f"ClOrdID {client_id} has a wrong value in field {error.tag}"
+            self.note_refusal(template.name, Rejection(codes.BAD_PARAMETER, why))
             self._write(twime.SESSION_REJECT.encode(client_id, error.tag, _VALUE_INCORRECT))
         except Flooded as flood:
+            self._note_flood(template.name)
             if flood.excess():
                 self._terminate(_TOO_FAST)
             else:
@@ -247,6 +261,7 @@ class TwimeSession(GatewaySession):
                     twime.FLOOD_REJECT.encode(client_id, flood.queue_size, flood.penalty_ms * 1000)
                 )
         except Rejection as rejection:
+            self.note_refusal(template.name, rejection)
             if rejection.code in codes.SYSTEM_ERROR_TEXTS:
                 self._write(twime.SESSION_REJECT.encode(client_id, NULL_U4, _UNAVAILABLE))
             else:
@@ -275,6 +290,7 @@ class TwimeSession(GatewaySession):
 
     def _refuse(self, timestamp: int, code: int) -> None:
         self._log_refusal(_REFUSALS[code])
+        self._farewell = (control.LOGIN_REFUSED, _REFUSALS[code])
         self._write(twime.ESTABLISHMENT_REJECT.encode(timestamp, code))
         self.drop()
 
@@ -286,6 +302,8 @@ class TwimeSession(GatewaySession):
         self._terminate(code)
 
     def _terminate(self, code: int) -> None:
+        reason = control.LOGOUT if code == _FINISHED else control.PROTOCOL_ERROR
+        self._farewell = (reason, f"{_ENDINGS.get(code, '')} (TerminationCode {code})")
         self._write(twime.TERMINATE.encode(code))
         self.drop()
 
