@@ -28,7 +28,7 @@ HOT = """
     engine/publish/market_data engine/publish/money engine/publish/orders engine/publish/publisher
     engine/publish/results engine/publish/rfs engine/publish/rows engine/publish/snapshot
     engine/reference/* engine/rfs/* engine/risk/* engine/trading/*
-    router/*/* router/connection router/logins router/native router/router
+    router/*/* router/connection router/logins router/native router/recorder router/router
     scheme/checks scheme/commit scheme/order_entry scheme/order_messages scheme/units
     storage/database storage/pipeline storage/writer
     wire/fix wire/frames wire/requests wire/twime

@@ -21,7 +21,7 @@ from p2d.audit.orders import LoggedOrder, LogReplay
 from p2d.audit.state import THIS_SESSION, State, half_up, in_both_sections
 from p2d.scheme.definitions import BOOK_DEPTHS
 from p2d.scheme.flags import ADDED, BUY, SELL, STATUS_NEGOTIATED
-from p2d.scheme.inputs import RefreshMarketData, Start
+from p2d.scheme.inputs import RECORDS, RefreshMarketData, Start
 
 # A level is a price and a volume.
 _Level: TypeAlias = tuple[int, int]
@@ -155,7 +155,7 @@ def refreshed_through(state: State) -> int:
 def _input_types(inputs: bytes) -> list[int]:
     try:
         packed = zstandard.ZstdDecompressor().decompressobj().decompress(inputs)
-        return [message_type for _, _, message_type, _ in _decode_inputs(packed)]
+        return [each for _, _, each, _ in _decode_inputs(packed) if each not in RECORDS]
     except (zstandard.ZstdError, msgspec.DecodeError):
         return []  # It proves no refresh.
 

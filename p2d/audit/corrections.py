@@ -2,7 +2,8 @@
 
 A cancelled deal has one opposite deal, which returns its fees. A corrected price pays each holder
 the difference. A reversed payment is taken back whole, and once. No entry has the reason of a
-correction unless it lies within one, which then has an author and a reason.
+correction unless it lies within one, which then has an author and a reason. The list of
+administrators' actions has no gap.
 
 A client's money is what the ledger has paid it, plus the changes of its limit.
 """
@@ -22,6 +23,9 @@ _FAULTS: Final = {
     """,
     "correction {} lacks an author or a reason": """
         SELECT DISTINCT first_rev FROM p2d_corrections WHERE login = '' OR trim(reason) = ''
+    """,
+    "the administrators' action before number {} has been deleted": """
+        SELECT id FROM p2d_admin_actions WHERE id > 1 EXCEPT SELECT id + 1 FROM p2d_admin_actions
     """,
     "deal {} is cancelled twice": """
         SELECT id_deal FROM p2d_corrections WHERE id_deal GROUP BY 1 HAVING count(*) > 1

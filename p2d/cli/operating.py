@@ -243,7 +243,7 @@ def import_file(
     home: HomeOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
-    """Import contracts, accounts, logins, deposits or positions. Doing it twice does no harm."""
+    """Import contracts, accounts, logins, deposits, limits or positions. Repeats do no harm."""
     from p2d.tools import importing as tool  # here, so that the other commands start fast
 
     files = (file, *(others or ()))

@@ -17,6 +17,7 @@ import uvloop
 
 from p2d.daemon import failures, status
 from p2d.daemon.build import build_form
+from p2d.daemon.change_log import ChangeLog
 from p2d.daemon.clock import Clock, SandboxClock, WallClock
 from p2d.daemon.failures import LockWait
 from p2d.daemon.housekeeping import Housekeeper, Reporter
@@ -96,13 +97,20 @@ class Daemon:
         self._supervisor = supervisor
         self._lock_wait = lock_wait
         refdata = Refdata(home.refdata)
-        engine, refused = self._start_engine(refdata)
+        last = last_start(database)
+        engine, refused = self._start_engine(refdata, last)
         logins = (*engine.start.definitions.logins, OPERATOR)
         self._gatekeeper = Gatekeeper({})
         self._router = Router(engine, database, logins, self._fresh_status, config.sandbox)
         self._sequencer = sequencer = Sequencer(engine, database, self._router, clock)
+        self._change_log = change_log = ChangeLog(
+            home, self._router.recorder, self._turn, lambda: self._commit_chore([])
+        )
+        change_log.record_start(
+            None if last is None else last.definitions, engine.start.definitions
+        )
         self._reloader = Reloader(
-            home, refdata, refused, sequencer, self._set_credentials, self._redefine
+            home, refdata, refused, sequencer, self._set_credentials, self._redefine, change_log
         )
         self._housekeeper = Housekeeper(
             home.database, config, database, self._set_shortage, self._commit_chore
@@ -122,6 +130,7 @@ class Daemon:
             self._loop.add_reader(self._committer, self._hear_committer)
         # The start, and all that fell due while the daemon was down, come before any client.
         self._catch_up()
+        self._change_log.end()
         self._home.record_id()
         self._gatekeeper.accept(OPERATOR.name, self._home.new_operator_key())
         _stop_full_collections()
@@ -156,9 +165,8 @@ class Daemon:
     def _abort(self, error: BaseException) -> NoReturn:
         failures.abort(self._home, self._database, self._committer, self._supervisor, error)
 
-    def _start_engine(self, refdata: Refdata) -> tuple[Engine, str | None]:
+    def _start_engine(self, refdata: Refdata, last: Start | None) -> tuple[Engine, str | None]:
         """Start on the files or, if they are refused, on the last good definitions, and say why."""
-        last = last_start(self._database)
         if last is not None and self._config.sandbox and not last.is_sandbox:
             raise HomeError(
                 f"{self._home.config} says sandbox = true, but this is a real exchange, "
@@ -241,6 +249,7 @@ class Daemon:
             any(link.has_unsent() for link in socket_server.links) and self._loop.time() < deadline
         ):
             await asyncio.sleep(0.005)
+        self._router.recorder.want_sums()
         self._commit_chore([])  # It waits for whatever is still in flight.
 
     # Turns.

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import msgspec
 import zstandard
 
+from p2d.scheme.inputs import RECORDS
+
 _decode = msgspec.msgpack.Decoder(list[tuple[int, str, int, msgspec.Raw]]).decode
 
 
@@ -20,5 +22,7 @@ def read_after(file, revision):
     rows = file.execute(commits, (revision,)).fetchall()
     for _, packed in rows:
         given = _decode(zstandard.decompress(packed))
-        inputs += [Input(login, kind, bytes(body)) for _, login, kind, body in given]
+        inputs += [
+            Input(login, kind, bytes(body)) for _, login, kind, body in given if kind not in RECORDS
+        ]
     return inputs, rows[-1][0] if rows else revision

@@ -16,7 +16,7 @@ from p2d.daemon import service
 from p2d.home import Home
 from p2d.messages import FutDelOrder
 from p2d.scheme.commands.admin import ClearNow
-from p2d.storage import archives, backups
+from p2d.storage import archives, backups, journal
 from p2d.storage.errors import StorageError
 from p2d.storage.queries import query
 from p2d.testing import Exchange
@@ -115,6 +115,16 @@ def archived(week, tmp_path_factory):
     with Exchange(home):
         wait_until(lambda: has_archived(home, 2))
     return home
+
+
+def test_the_journal_of_a_login_goes_through_the_archives(archived):
+    def days(first_ns):
+        found = journal.entries(archived / "p2d.db", "buyer", first_ns, 2**63 - 1)
+        return {x.fields["comment"]: x.moment_ns for x in found if x.command == "FutAddOrder"}
+
+    every_day = days(0)
+    assert list(every_day) == ["for days", "day 0", "day 1", "day 2", "day 3"]
+    assert list(days(every_day["day 1"])) == ["day 1", "day 2", "day 3"]
 
 
 def test_old_sessions_leave_the_file_and_sql_answers_as_before(archived, answers_as_before):

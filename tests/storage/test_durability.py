@@ -127,7 +127,7 @@ def test_the_journal_holds_each_input_with_its_time_and_login(exchange, buyer):
     ten_o_clock = 1_772_434_800 * 10**9
     order = ["", "Si-3.26", "001", 1, 1, 1, "89000", "", "", 0, 0, "", 0, 0, None]
     assert inputs[0][:3] == [ten_o_clock, "", 2900]
-    assert [each for each in inputs if each[1] == "buyer"] == [
+    assert [each for each in inputs if each[1] == "buyer" and each[2] != 2909] == [
         [ten_o_clock, "buyer", 36, order],
         [ten_o_clock, "buyer", 37, ["", 5, None]],
     ]
