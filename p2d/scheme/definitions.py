@@ -21,6 +21,7 @@ BOOK_DEPTHS: Final = (5, 20, 50)
 OWN_BROKER: Final = "00"
 DEFAULT_OTHER_RATE: Final = 500
 MAX_ISIN_LENGTH: Final = 25
+MAX_GROUP_LENGTH: Final = 50
 MIN_PASSWORD_LENGTH: Final = 8  # outside a sandbox
 USD: Final = "USD"  # its `id` in `clr_rate`, which no index may take
 CURVE_PLACES: Final = 10
@@ -237,6 +238,26 @@ class AccountDefinition(Struct, frozen=True, kw_only=True):
     # Used once, when the account first appears: a broker's deposit, or a client's limit.
     opening_money: int | None = None
     is_unlimited: bool = False  # Likewise: the client begins with its money not checked.
+    tariff_group: str = ""  # of a client, among its broker's
+
+
+class TariffDefinition(Struct, frozen=True, kw_only=True):
+    """A broker's commission, for one client, a group of its clients, or all of them."""
+
+    account: str
+    group: str = ""
+    # Either of these is empty for a tariff that covers them all.
+    underlying: str = ""
+    contract_type: str = ""  # `future`, `option` or `spot`
+    per_contract: int = 0
+    percent: int = 0  # of the value, in units of 10^-5
+
+    @property
+    def name(self) -> str:
+        group = self.group and f"group {self.group}"
+        underlying = self.underlying and f"in {self.underlying}"
+        kind = self.contract_type and f"({self.contract_type})"
+        return " ".join(filter(None, (self.account, group, underlying, kind)))
 
 
 class LoginDefinition(Struct, frozen=True, kw_only=True):
@@ -298,6 +319,7 @@ class Definitions(Struct, frozen=True, kw_only=True):
     bonds: tuple[BondDefinition, ...] = ()
     accounts: tuple[AccountDefinition, ...] = ()
     logins: tuple[LoginDefinition, ...] = ()
+    tariffs: tuple[TariffDefinition, ...] = ()
     removals: tuple[Removal, ...] = ()
     # Exceptions to trading from Monday to Friday.
     holidays: frozenset[date] = frozenset()

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from p2d.home.sandbox import SANDBOX
 from p2d.scheme.access import Right
-from p2d.scheme.definitions import BOOK_DEPTHS, AccountDefinition, LoginDefinition
+from p2d.scheme.definitions import BOOK_DEPTHS, AccountDefinition, LoginDefinition, TariffDefinition
 from p2d.scheme.units import PRICE_SCALE
 
 
@@ -79,6 +79,11 @@ _MASTERS = ("q1", "q1du", "z9aa")
 _UNDERLYINGS_TERMS = {"RTS": {"short_option_minimum": 500_00}, "OFZ": {"shortfall_rate": 36_50_000}}
 _CLIENTS = [each.code for each in (*SANDBOX.accounts, GUEST_ACCOUNT) if len(each.code) == 7]
 _SPREADS = {"Si": 100_000}
+_TARIFFS = (
+    TariffDefinition(account="Q1DU", per_contract=45, percent=333),
+    TariffDefinition(account="Q1DU", contract_type="option", percent=50_000),
+    TariffDefinition(account="K5AA", underlying="Si", per_contract=200),
+)
 _MAX_EDITS = 3
 
 
@@ -109,6 +114,7 @@ def unedited(first_day):
         ),
         futures=_futures(first_day),
         accounts=(*SANDBOX.accounts, *POOR_ACCOUNTS),
+        tariffs=_TARIFFS,
         # It brings the end of the last series forward.
         holidays=OrderedSet({series[-1].last_day}),
         series=tuple(series),
@@ -209,6 +215,7 @@ def _without_orphans(definitions):
             for each in definitions.multilegs
             if {each.near, each.far} <= {*futures, *terms.get(each.underlying, ())}
         ),
+        tariffs=tuple(each for each in definitions.tariffs if each.account in accounts),
         obligations=tuple(
             each
             for each in definitions.obligations
@@ -399,6 +406,12 @@ def _obligations(login, random):
     return _editing("obligations", random, random.choice(changes))
 
 
+def _tariffs(login, random):
+    own = TariffDefinition(account=random.choice(_CLIENTS), per_contract=random.choice([0, 70]))
+    tariffs = random.choice([(), (own,), (*_TARIFFS, own)])
+    return lambda definitions: replace(definitions, tariffs=tariffs)
+
+
 def _bonds(login, random):
     bond_id = random.randrange(2, 10**6)
     changes = [
@@ -451,6 +464,7 @@ _KINDS = {
     _multileg_changed: 1,
     _multileg_removed: 1,
     _obligations: 2,
+    _tariffs: 1,
     _bonds: 1,
     _additions: 2,
 }

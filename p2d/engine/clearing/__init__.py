@@ -7,6 +7,7 @@ refused, so whatever does not fit is cut or settled in cash. Its deals are with 
 
     day           the schedule's steps, and the sequence of the main clearing
     settlement    settlement prices and variation margin
+    commission    what brokers charge their clients
     exercise      exercise, assignment and the expiry of options
     delivery      the end of futures and spot
     listing       which contracts trade, and on what terms

@@ -11,6 +11,7 @@ end, so that they are checked against the new prices and money.
 from datetime import timedelta
 
 from p2d.engine.clearing import delivery, listing, settlement
+from p2d.engine.clearing.commission import Commissions
 from p2d.engine.clearing.limit_watch import LimitWatch
 from p2d.engine.liveness import Liveness
 from p2d.engine.publish.day import Announcer, ClearingPublisher, ReferencePublisher
@@ -45,6 +46,7 @@ class TradingDay:
         venue: Venue,
         liveness: Liveness,
         obligations: Obligations,
+        commissions: Commissions,
         reference: ReferencePublisher,
         results: ClearingPublisher,
         announcer: Announcer,
@@ -66,6 +68,7 @@ class TradingDay:
             accounts,
             matcher,
             obligations,
+            commissions,
             results,
             announcer,
             self.limit_watch,
@@ -226,6 +229,7 @@ class _MainClearing:
         accounts: Accounts,
         matcher: Matcher,
         obligations: Obligations,
+        commissions: Commissions,
         results: ClearingPublisher,
         announcer: Announcer,
         limit_watch: LimitWatch,
@@ -235,6 +239,7 @@ class _MainClearing:
         self._accounts = accounts
         self._matcher = matcher
         self._obligations = obligations
+        self._commissions = commissions
         self._results = results
         self._announcer = announcer
         self._limit_watch = limit_watch
@@ -301,6 +306,7 @@ class _MainClearing:
         settlement.fix_prices(catalogue, accounts, matcher, is_main=True, expiring=series)
         rolled = delivery.roll_shortfalls(catalogue, accounts, matcher, self._registry, futures)
         settlement.pay(catalogue, accounts, is_main=True)
+        self._commissions.charge()
         settlement.return_temporary_transfers(accounts.ledger)
         orders = self._drop_all_orders()
         return orders, delivery.expire(catalogue, accounts, matcher, futures, rolled)

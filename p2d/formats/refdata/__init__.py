@@ -1,6 +1,6 @@
 """A home's refdata/: the tables that define its instruments, accounts and logins.
 
-`folder` reads and writes them as a whole. `instruments`, `bonds` and `members` know their rows.
+`folder` reads and writes them as a whole. The other modules know their rows.
 """
 
 from p2d.formats.refdata.folder import read_definitions, read_removals, write_definitions

@@ -14,7 +14,7 @@ from typing import Final, NamedTuple, TypeVar, cast, get_args
 
 from msgspec.structs import replace
 
-from p2d.formats.refdata import bonds, instruments, members
+from p2d.formats.refdata import bonds, instruments, members, tariffs
 from p2d.formats.refdata.instruments import MAX_STRIKES_EACH_SIDE
 from p2d.formats.sheets import (
     Columns,
@@ -84,6 +84,7 @@ def write_definitions(folder: Path, definitions: Definitions) -> None:
         ("accounts", members.ACCOUNTS, map(members.account_row, definitions.accounts)),
         ("logins", members.LOGINS, map(members.login_row, definitions.logins)),
         ("obligations", OBLIGATIONS, agreements),
+        ("tariffs", tariffs.TARIFFS, map(tariffs.tariff_row, definitions.tariffs)),
         ("calendar", _CALENDAR, _calendar_rows(definitions)),
     ):
         write_sheet(folder / f"{name}.csv", columns.names, rows)
@@ -142,7 +143,11 @@ def _with_members(folder: Path, definitions: Definitions) -> Definitions:
     login_lines = read_sheet(folder / "logins.csv", members.LOGINS.with_account_parts())
     users = _unique(login_lines, lambda line: members.read_login(line, codes), login="name")
     members.check_masters(login_lines, users)
-    return replace(definitions, accounts=defined, logins=users)
+    definitions = replace(definitions, accounts=defined, logins=users)
+    tariff_lines = _read_optional(folder / "tariffs.csv", tariffs.TARIFFS.with_account_parts())
+    definitions = replace(definitions, tariffs=tariffs.read_tariffs(tariff_lines, definitions))
+    tariffs.check_groups(account_lines, definitions)
+    return definitions
 
 
 def _read_obligations(path: Path, definitions: Definitions) -> tuple[ObligationDefinition, ...]:

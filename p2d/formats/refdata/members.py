@@ -33,6 +33,7 @@ from p2d.scheme.definitions import (
     CLIENT_CODE_LENGTH,
     DEFAULT_OTHER_RATE,
     FIRM_CODE_LENGTH,
+    MAX_GROUP_LENGTH,
     MAX_MONEY,
     OWN_BROKER,
     AccountDefinition,
@@ -42,7 +43,7 @@ from p2d.scheme.units import MAX_I4, MONEY_PLACES
 
 UNLIMITED: Final = "unlimited"
 ACCOUNTS: Final = Columns(
-    required=("code",), optional=("name", "tax_number", "rts_code", "opening_money")
+    required=("code",), optional=("name", "tax_number", "rts_code", "opening_money", "tariff_group")
 )
 
 
@@ -88,6 +89,8 @@ def read_account(line: SheetLine, code: str, codes: Container[str]) -> AccountDe
     is_unlimited = line.says("opening_money", UNLIMITED)
     if is_unlimited and len(code) != CLIENT_CODE_LENGTH:
         raise line.error(f"only a client can be {UNLIMITED}; a broker's opening_money is cash")
+    if line.has("tariff_group") and len(code) != CLIENT_CODE_LENGTH:
+        raise line.error(f"only a client has a tariff_group, and {code} is not one")
     money = (
         None if is_unlimited else line.optional_number("opening_money", MONEY_PLACES, 0, MAX_MONEY)
     )
@@ -98,12 +101,14 @@ def read_account(line: SheetLine, code: str, codes: Container[str]) -> AccountDe
         rts_code=line.code("rts_code", r"\w{1,7}", "up to 7 letters and digits", ""),
         opening_money=money,
         is_unlimited=is_unlimited,
+        tariff_group=line.text("tariff_group", MAX_GROUP_LENGTH, ""),
     )
 
 
 def account_row(account: AccountDefinition) -> tuple[object, ...]:
     money = UNLIMITED if account.is_unlimited else number_cell(account.opening_money, MONEY_PLACES)
-    return (account.code, account.name, account.tax_number, account.rts_code, money)
+    identity = (account.code, account.name, account.tax_number, account.rts_code)
+    return (*identity, money, account.tariff_group)
 
 
 LOGINS: Final = Columns(
