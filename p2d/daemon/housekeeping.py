@@ -136,26 +136,27 @@ _SESSION_CHECK_SECONDS: Final = 0.5
 
 
 class Reporter:
-    """The chore that has the day's reports written after each main clearing."""
+    """The chore that has the day's reports written after each main clearing and correction."""
 
-    def __init__(self, home: Home, session_id: Callable[[], int]) -> None:
+    def __init__(self, home: Home, progress: Callable[[], tuple[int, int]]) -> None:
+        """`progress` returns the session's id, and the number of this run's corrections."""
         self._home = home
-        self._session_id = session_id
+        self._progress = progress
         self.failure = ""
 
     async def run(self) -> None:
         # From the first, so that a start makes up for what a stop cut short.
-        done_before = 1
+        done = (1, 0)
         while True:
             await asyncio.sleep(_SESSION_CHECK_SECONDS)
-            if (session_id := self._session_id()) == done_before:
+            if (progress := self._progress()) == done:
                 continue
             self.failure = await self._write()
             if self.failure:
                 log.error("%s", self.failure)
                 await asyncio.sleep(_RETRY_SECONDS)
             else:
-                done_before = session_id
+                done = progress
 
     async def _write(self) -> str:
         """Return why it failed, if it did."""

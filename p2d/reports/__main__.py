@@ -1,4 +1,4 @@
-"""`python -m p2d.reports HOME`: what the daemon runs after each main clearing, and at its start."""
+"""`python -m p2d.reports HOME`: what the daemon runs after clearings, corrections and a start."""
 
 import os
 import sys

@@ -2,7 +2,7 @@
 
 Both come from the results that the main clearings wrote. The day's first clearing gives the opening
 figures, and its last the closing ones. The results do not show exercises, deliveries or premiums by
-position, so those are added from the day's deals and ledger.
+position, so those are added from the day's deals and ledger, as is the money of corrections.
 """
 
 from collections import Counter, defaultdict
@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Final
 
+from p2d.reports.corrections import chain
 from p2d.reports.day import (
     EVERYONE,
     FUTURES,
@@ -20,6 +21,7 @@ from p2d.reports.day import (
     Scope,
     Segment,
     Terms,
+    exchange_part,
     gain,
 )
 from p2d.reports.layout import (
@@ -37,8 +39,8 @@ from p2d.reports.layout import (
     within,
     year_first,
 )
-from p2d.scheme import flags
-from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
+from p2d.scheme import flags, ledger
+from p2d.scheme.definitions import BROKER_CODE_LENGTH
 from p2d.scheme.streams import CLR
 
 _ACCOUNT_COLUMNS: Final = {"date": DATE, "kod": CODE, "account": text(2)}
@@ -103,25 +105,25 @@ _Totals = dict[_Key, Counter[str]]  # by column
 def _fill_positions(
     segment: Segment, columns: Mapping[str, Column], day: ClearedDay, scope: Scope
 ) -> Iterator[Fields]:
-    levels: dict[str, str] = {}
     totals: _Totals = defaultdict(Counter)
     for session in day.sessions:
         contracts = day.terms(session, segment)
         results = list(day.results(session, segment.positions, scope))
         for row in results:
-            levels[row["client_code"]] = LEVELS[row["account"]]
             _add_result(totals[row["client_code"], row["isin"]], row, contracts[row["isin_id"]])
         for row in results:
-            if levels[row["client_code"]] == "CL":
+            if LEVELS[row["account"]] == "CL":
                 key = (row["client_code"], row["isin"])
                 _add_upwards(totals, key, "go_brutto", totals[key]["go_netto"])
         for client, isin_id, column, amount in _flows(day, session, segment, scope):
             _add_upwards(totals, (client, contracts[isin_id]["isin"]), column, amount)
+        for code, isin_id, column, amount in _corrected(day, session, segment, scope):
+            totals[code, day.contracts[isin_id].isin][column] += amount
     for (code, isin), total in sorted(totals.items()):
         fields: Fields = {
             "date": year_first(day.date_ns),
             "kod": code,
-            "account": levels[code],
+            "account": _level(code),
             "isin": isin,
             **total,
             "var_marg_p_settl_price": total["var_marg_p"],
@@ -145,7 +147,7 @@ def _add_result(total: Counter[str], row: Row, terms: Terms) -> None:
 def _add_upwards(totals: _Totals, key: _Key, column: str, amount: int) -> None:
     """Add to the rows of a client, its broker and its firm, as far as the report has them."""
     client, isin = key
-    for code in (client, broker_account(client[:BROKER_CODE_LENGTH]), client[:FIRM_CODE_LENGTH]):
+    for code in chain(client):
         if (code, isin) in totals:
             totals[code, isin][column] += amount
 
@@ -171,6 +173,40 @@ def _flows(
     if segment is OPTIONS:
         for entry in day.premiums(session, scope):
             yield entry["account"], entry["isin_id"], "prem", entry["amount"]
+
+
+def _corrected(
+    day: ClearedDay, session: ClearedSession, segment: Segment, scope: Scope
+) -> Iterator[tuple[str, int, str, int]]:
+    """Yield what corrections add: an account, an `isin_id`, a column and a sum.
+
+    The contract may have expired, and so have no row in the results.
+    """
+    corrections, contracts = day.corrections[session], day.terms(session, segment)
+    for (code, isin_id), amount in corrections.margins.items():
+        if isin_id in contracts and scope.sees(code):
+            # At a corrected price, the positions' part has been worked out anew, and taken from
+            # the trades'. An option that ended at its future's wrong price has no new one.
+            column = "var_marg_d" if isin_id in corrections.prices else "var_marg_p"
+            yield code, isin_id, column, amount
+            if contracts[isin_id]["is_spot"] and session == day.sessions[-1]:
+                yield code, isin_id, "accum_go", amount
+    for deal, client, isin_id, reason, amount in corrections.returns():
+        if day.contracts[isin_id].is_option != (segment is OPTIONS):
+            continue
+        sums = {"var_marg_p" if reason == ledger.MARGIN_CORRECTED else "prem": amount}
+        if reason == ledger.FEE_RETURNED:
+            tariff = corrections.tariffs[deal]
+            part = exchange_part(tariff, tariff["amount"], amount)
+            sums = {"sbor": -amount, "sbor_ex": -part, "sbor_cc": part - amount}
+        for code in filter(scope.sees, chain(client)):
+            for column, each in sums.items():
+                yield code, isin_id, column, each
+
+
+def _level(code: str) -> str:
+    _, broker, firm = chain(code)
+    return LEVELS[0 if code == firm else 1 if code == broker else 2]
 
 
 def _reopens(deal: Row, terms: Terms) -> bool:
@@ -213,6 +249,14 @@ _MON_COLUMNS: Final = {
 }
 
 _MONEY: Final = CLR["money_clearing"]
+# Where mon has what the columns of fpos and opos have.
+_IN_MONEY: Final = {
+    "var_marg_p": "var_marg",
+    "var_marg_d": "var_marg",
+    "prem": "prem",
+    "sbor_ex": "sbor_ex",
+    "sbor_cc": "sbor_cc",
+}
 
 
 def brokers(day: ClearedDay) -> list[str]:
@@ -227,8 +271,12 @@ def _fill_money(day: ClearedDay, scope: Scope) -> Iterator[Fields]:
     last: dict[str, Row] = {}
     flows: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for session in day.sessions:
+        corrections = day.corrections[session]
         for row in day.results(session, _MONEY, scope):
             code = row["client_code"]
+            row["amount_beg"] += corrections.opening[code]
+            row["amount_end"] += corrections.closing[code]
+            row["free"] += corrections.closing[code]
             first.setdefault(code, row)
             last[code] = row
             flows[code].update(var_marg=row["vm"], prem=row["premium"])
@@ -236,6 +284,10 @@ def _fill_money(day: ClearedDay, scope: Scope) -> Iterator[Fields]:
         for segment in (FUTURES, OPTIONS):
             for row in day.results(session, segment.positions, scope):
                 flows[row["client_code"]].update(sbor_ex=row["fee_ex"], sbor_cc=row["fee_cc"])
+            in_money = _IN_MONEY | {"sbor": "fut_sbor" if segment is FUTURES else "opt_sbor"}
+            for code, _, column, amount in _corrected(day, session, segment, scope):
+                if column in in_money:
+                    flows[code][in_money[column]] += amount
     for code, row in sorted(last.items()):
         flow, opening, closing = flows[code], first[code]["amount_beg"], row["amount_end"]
         result = flow["var_marg"] + flow["prem"] - flow["fut_sbor"] - flow["opt_sbor"]

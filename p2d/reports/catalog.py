@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO, Final
 
 from p2d.disk import durable, permissions
-from p2d.reports import accounts, formats, trading
+from p2d.reports import accounts, commissions, formats, trading
 from p2d.reports.layout import Cell, Report
 
 REPORTS: Final[dict[str, Report]] = {
@@ -20,6 +20,7 @@ REPORTS: Final[dict[str, Report]] = {
         trading.OORDLOG,
         accounts.MON,
         trading.F07,
+        commissions.COMMISSION,
     )
 }
 FORMATS: Final[dict[str, Callable[[Report, Iterable[list[Cell]], BinaryIO], None]]] = {

@@ -1,7 +1,8 @@
 """The folder of reports that is kept up to date after each main clearing.
 
 A day's folder has a stamp that names its last clearing and the run of the daemon that made it. So
-the stamp goes out of date with an extra clearing, and when a restored file clears the day anew.
+the stamp goes out of date with an extra clearing, and when a restored file clears the day anew. It
+also names the last corrected price that changes the day.
 
 A report may have been sent to a client, so none is ever changed or deleted. When a day no longer
 holds as it was written, its folder is withdrawn: it gets another name. A folder that then takes its
@@ -20,6 +21,7 @@ import apsw
 from p2d.disk import durable, permissions
 from p2d.formats.text import write_text
 from p2d.reports import accounts, catalog
+from p2d.reports.corrections import last_repricing
 from p2d.reports.day import EVERYONE, ClearedSession, ReportError, Scope, cleared_days, open_day
 from p2d.storage import files
 from p2d.storage.errors import StorageError, naming_errors
@@ -66,9 +68,15 @@ def _stamps(database: Path) -> dict[date, str]:
 
 
 def _stamp(connection: apsw.Connection, last: ClearedSession) -> str:
+    stamp = f"session {last.id}, {_place(connection, last.end_rev)}\n"
+    if revision := last_repricing(connection, last.id, last.end_rev):
+        stamp += f"corrected at {_place(connection, revision)}\n"
+    return stamp
+
+
+def _place(connection: apsw.Connection, revision: int) -> str:
     query = "SELECT epoch FROM p2d_epochs WHERE replRev < ? ORDER BY replRev DESC LIMIT 1"
-    epoch = connection.execute(query, (last.end_rev,)).get
-    return f"session {last.id}, revision {last.end_rev}, run {epoch}\n"
+    return f"revision {revision}, run {connection.execute(query, (revision,)).get}"
 
 
 def _stamp_in(day_folder: Path) -> str | None:
@@ -106,6 +114,8 @@ def _write_day(database: Path, folder: Path, when: date) -> None:
             brokers = {f"_{code}": Scope(code) for code in accounts.brokers(day)}
             for report in catalog.REPORTS.values():
                 for suffix, scope in ({"": EVERYONE} if report.is_public else brokers).items():
+                    if report.is_optional and not any(report.rows(day, scope)):
+                        continue
                     path = draft / f"{report.name}{suffix}.csv"
                     catalog.save(report, report.rows(day, scope), "csv", path)
             write_text(draft / STAMP, _stamp(day.connection, day.sessions[-1]))

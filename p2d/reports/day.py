@@ -6,7 +6,7 @@ than one session if the administrator ran an extra clearing. Its order log may h
 archive, which is unpacked when it is needed.
 
 A report reads the rows of one `Segment`, futures or options, that its reader's `Scope` may see. It
-values them by the `Terms` that the clearing recorded, so later changes cannot alter it.
+values them by the `Terms` that the clearing recorded, so only a corrected price can alter it.
 """
 
 import tempfile
@@ -14,12 +14,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 import apsw
 
+from p2d.reports.corrections import Corrections
 from p2d.scheme import flags, ledger, stored
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, CLIENT_CODE_LENGTH, broker_account
 from p2d.scheme.model import Table
@@ -119,6 +120,8 @@ def gain(terms: Terms, price: int) -> int:
 
 def exchange_part(terms: Terms, amount: int, fee: int) -> int:
     """Return how much of one side's fee for a deal went to the exchange, and not to clearing."""
+    if fee < 0:
+        return -exchange_part(terms, amount, -fee)
     exchange_fee: int = terms["exchange_fee"]
     clearing_fee: int = terms["clearing_fee"]
     if not fee or terms["is_spot"]:  # Spot has no clearing fee.
@@ -171,6 +174,8 @@ class ArchivedLogs:
 
 Row = dict[str, Any]
 
+_AT_SETTLEMENT_PRICE: Final = (flags.DEAL_EXPIRY, flags.DEAL_OPTION_EXPIRY)
+
 _SESSIONS: Final = f"""
     SELECT sess_id, day, first_rev, lead(first_rev, 1) OVER later,
         lead(first_rev, 2, {MAX_I8}) OVER later
@@ -205,6 +210,13 @@ def select(connection: apsw.Connection, sql: str, **parameters: Any) -> Iterator
         yield dict(zip(names, row, strict=True))
 
 
+class Contract(NamedTuple):
+    """A contract that has been listed at any time."""
+
+    isin: str
+    is_option: bool
+
+
 class ClearedDay:
     """A trading day's sessions, and the queries that read their rows."""
 
@@ -221,6 +233,16 @@ class ClearedDay:
         self.sessions = sessions
         self.archived = archived
         self._terms: dict[tuple[int, int], dict[int, Terms]] = {}
+        self.corrections = {
+            each: Corrections(connection, each.id, each.first_rev, each.end_rev)
+            for each in sessions
+        }
+
+    @cached_property
+    def contracts(self) -> dict[int, Contract]:
+        """By `isin_id`. A session's terms lack what had expired, or was removed before its end."""
+        rows = self.connection.execute("SELECT isin_id, isin, series != '' FROM p2d_contracts")
+        return {isin_id: Contract(isin, is_option) for isin_id, isin, is_option in rows}
 
     def results(
         self, session: ClearedSession, table: Table, scope: Scope | None = None
@@ -246,13 +268,25 @@ class ClearedDay:
             self._terms[key] = {
                 row["isin_id"]: row for row in rows if row["isin_type"] in segment.traded_kinds
             }
+            for isin_id, price in self.corrections[session].prices.items():
+                if terms := self._terms[key].get(isin_id):
+                    self._terms[key][isin_id] = {**terms, "settlement_price": price}
         return self._terms[key]
 
     def deals(
         self, session: ClearedSession, segment: Segment, scope: Scope, where: str = "1"
     ) -> Iterator[Row]:
+        """A future that the main clearing closed at a wrong price shows the corrected one."""
         seen = scope.condition("code_buy", "code_sell")
-        return self._logged(session, segment.deals, f"{seen} AND {where}", scope)
+        prices = self.corrections[session].prices if segment is FUTURES else {}
+        since = self.intraday_end_rev(session) if prices else 0
+        for deal in self._logged(session, segment.deals, f"{seen} AND {where}", scope):
+            if deal["status_buy"] in _AT_SETTLEMENT_PRICE and deal["replRev"] > since:
+                deal["price"] = prices.get(deal["isin_id"], deal["price"])
+            yield deal
+
+    def commissions(self, session: ClearedSession, scope: Scope) -> Iterator[Row]:
+        return self._logged(session, stored.COMMISSIONS, scope.condition("client_code"), scope)
 
     def multileg_deals(self, session: ClearedSession) -> Iterator[Row]:
         return self._logged(session, FUTTRADE["multileg_deal"], "1", EVERYONE)

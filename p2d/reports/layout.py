@@ -50,6 +50,7 @@ class Report(NamedTuple):
     columns: Mapping[str, Column]
     fill: Callable[[ClearedDay, Scope], Iterator[Fields]]
     is_public: bool = False  # the same for every reader
+    is_optional: bool = False  # The daily folder has it only for a broker that has rows in it.
 
     def rows(self, day: ClearedDay, scope: Scope) -> Iterator[list[Cell]]:
         positions = {name: at for at, name in enumerate(self.columns)}

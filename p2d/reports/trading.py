@@ -143,7 +143,7 @@ def _fill_trades(
 ) -> Iterator[Fields]:
     cleared_on = day_first(day.date_ns)
     for session in day.sessions:
-        contracts = day.terms(session, segment)
+        contracts, corrections = day.terms(session, segment), day.corrections[session]
         premiums: dict[int, int] = {}
         intraday_end_rev = 0
         if segment is OPTIONS:
@@ -152,6 +152,9 @@ def _fill_trades(
         for deal in day.deals(session, segment, scope):
             terms, moment = contracts[deal["isin_id"]], deal["moment"]
             margin = deal["amount"] * gain(terms, deal["price"])
+            # A cancellation returns the fees as its deal's own session divided them.
+            cancelled = corrections.reversed.get(deal["id_deal"])
+            tariff = terms if cancelled is None else corrections.tariffs[cancelled]
             premium = premiums.get(deal["id_deal"], 0)
             # The manual gives a clearing's deals no id, unless an intraday one closes an option.
             has_id = deal["status_buy"] not in _OF_CLEARINGS or deal["replRev"] < intraday_end_rev
@@ -167,8 +170,8 @@ def _fill_trades(
                 "date_clr": cleared_on,
                 "repo_id": deal.get("id_repo"),
                 "id_mult": deal["id_deal_multileg"],
-                **_side(deal, "buy", terms, margin, -premium, scope),
-                **_side(deal, "sell", terms, -margin, premium, scope),
+                **_side(deal, "buy", tariff, margin, -premium, scope),
+                **_side(deal, "sell", tariff, -margin, premium, scope),
             }
             yield within(columns, fields)
 
@@ -241,14 +244,12 @@ _DETAILS: Final = """
 
 
 def _fill_order_log(segment: Segment, day: ClearedDay, scope: Scope) -> Iterator[Fields]:
-    # The day's terms lack a contract that had orders, but was removed before the clearing.
-    isins = dict(day.connection.execute("SELECT isin_id, isin FROM p2d_contracts"))
     events = (row for session in day.sessions for row in _events(day, session, segment, scope))
     for number, event in enumerate(events, 1):
         fields = {name: event[name] for name in _AS_STORED}
         moment = to_datetime(event["moment"]).replace(tzinfo=None)
         fields["n"] = number
-        fields["isin"] = isins[event["isin_id"]]
+        fields["isin"] = day.contracts[event["isin_id"]].isin
         fields["moment"] = moment.isoformat(" ", "milliseconds")
         fields["date_exp"] = "" if event["date_exp"] is None else year_first(event["date_exp"])
         fields["id_ord_first"] = event["id_ord1"]
@@ -382,13 +383,18 @@ def _counted_trades(day: ClearedDay, session: ClearedSession) -> Iterator[_Count
     """A multi-leg deal counts in its own instrument, at its near leg's value, and in each leg."""
     contracts = day.terms(session, FUTURES)
     near_values: dict[int, int] = {}
+    cancelled = {deal for each in day.corrections.values() for deal in each.cancelled}
     # Technical deals have no orders, and are not trading.
     for deal in day.deals(session, FUTURES, EVERYONE, "id_ord_buy != 0"):
+        if deal["id_deal"] in cancelled:
+            continue
         isin_id, price, amount = deal["isin_id"], deal["price"], deal["amount"]
         roubles = amount * value(contracts[isin_id], price)
         near_values.setdefault(deal["id_deal_multileg"], roubles)
         yield _CountedTrade(isin_id, price, amount, roubles, deal["nosystem"])
     for deal in day.multileg_deals(session):
+        if deal["id_deal"] not in near_values:  # Its legs have been cancelled.
+            continue
         roubles = near_values[deal["id_deal"]]
         yield _CountedTrade(
             deal["isin_id"], deal["rate_price"], deal["amount"], roubles, deal["nosystem"]

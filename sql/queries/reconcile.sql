@@ -10,6 +10,6 @@ FROM (
     UNION ALL
     SELECT account, 0, amount FROM cash_movements
     WHERE clearing_date = :day AND counterparty IN ('fees', 'clearing', 'delivery')
-        AND sess_id < (SELECT max(sess_id) FROM trading_days)
+        AND reason != 'adjustment' AND sess_id < (SELECT max(sess_id) FROM trading_days)
 )
 GROUP BY 1 ORDER BY 1;

@@ -25,8 +25,16 @@ CREATE VIEW daily_results AS SELECT
     ifnull(held.isin_id, paid.isin_id) AS isin_id,
     ifnull(pos_beg, 0) AS pos_beg, ifnull(pos_end, 0) AS pos_end,
     iif(paid.reason = 'margin corrected', paid.amount, ifnull(vm, 0)) AS vm,
-    iif(paid.reason = 'fee returned', -paid.amount, ifnull(fee_ex, 0)) AS fee_ex,
-    ifnull(fee_cc, 0) AS fee_cc,
+    iif(paid.reason = 'fee returned', -(
+        SELECT CASE
+            WHEN NOT exchange_fee_is_scalped THEN exchange_fee * deal.amount
+            WHEN NOT clearing_fee_is_scalped THEN paid.amount - clearing_fee * deal.amount
+            ELSE paid.amount / (exchange_fee + clearing_fee) * exchange_fee
+        END
+        FROM p2d_deals AS deal CROSS JOIN p2d_cleared_contracts AS terms
+        WHERE +deal.id_deal = paid.id_deal AND terms.replRev > deal.replRev
+            AND +terms.isin_id = deal.isin_id AND +terms.sess_id = deal.sess_id
+    ), ifnull(fee_ex, 0)) AS fee_ex,
     iif(paid.reason = 'fee returned', -paid.amount, ifnull(fee, 0)) AS fee,
     iif(paid.reason GLOB 'premium*', paid.amount, 0) AS premium,
     iif(is_entry, NULL, (
@@ -47,7 +55,7 @@ WHERE iif(is_entry, paid.replRev IS NOT NULL, held.account = 2 AND held.sess_id 
 CREATE VIEW daily_positions AS SELECT
     clearing_date, sess_id, client_code, isin, sum(pos_beg) AS pos_beg, sum(pos_end) AS pos_end,
     max(price) AS settlement_price, sum(vm) AS vm, sum(fee_ex) AS exchange_fee,
-    sum(fee_cc) AS clearing_fee, sum(fee) AS fee, sum(vm + premium - fee) AS pnl,
+    sum(fee - fee_ex) AS clearing_fee, sum(fee) AS fee, sum(vm + premium - fee) AS pnl,
     sum(premium) AS premium, contract_type
 FROM daily_results LEFT JOIN instruments USING (isin_id)
 GROUP BY clearing_date, sess_id, client_code, isin;

@@ -51,8 +51,30 @@ CREATE VIEW v_trades AS SELECT
     id_deal_multileg, id_repo
 FROM trades LEFT JOIN p2d_names ON code = client_code;
 
+-- Each side's fee. A cancellation counts against its deal, in the session that made it. If the
+-- contract had expired, there is no opposite deal, so the cancelled one is looked up.
+CREATE VIEW charged_fees AS SELECT
+    clearing_date, days.sess_id, iif(is_buy, code_buy, code_sell) AS client_code, isin,
+    iif(
+        is_late OR (id_ord_buy = 0 AND deal.id_deal IN (SELECT id_reversal FROM p2d_corrections)),
+        -1, 1
+    ) AS sign,
+    amount, iif(is_late, -1, 1) * iif(is_buy, fee_buy, fee_sell) AS fee
+FROM trading_days AS days
+CROSS JOIN (SELECT 0 AS is_late UNION ALL SELECT 1 LIMIT 2)
+LEFT JOIN p2d_corrections AS late
+    ON late.replRev BETWEEN days.first_rev AND iif(is_late, last_rev, 0)
+        AND late.id_deal AND NOT id_reversal
+CROSS JOIN p2d_deals AS deal NOT INDEXED
+    ON deal.replRev BETWEEN iif(is_late, 0, days.first_rev)
+        AND iif(is_late, ifnull(late.replRev, 0), last_rev)
+        AND (NOT is_late OR deal.id_deal = late.id_deal)
+CROSS JOIN (SELECT 1 AS is_buy UNION ALL SELECT 0 LIMIT 2)
+LEFT JOIN instruments ON instruments.isin_id = deal.isin_id
+WHERE iif(is_buy, code_buy, code_sell) != '';
+
 CREATE VIEW v_fees AS SELECT
     clearing_date, sess_id, client_code, name, isin,
-    count(*) AS trades, sum(amount) AS contracts, sum(fee) / 1e2 AS fee
-FROM trades LEFT JOIN p2d_names ON code = client_code
+    sum(sign) AS trades, sum(sign * amount) AS contracts, sum(fee) / 1e2 AS fee
+FROM charged_fees LEFT JOIN p2d_names ON code = client_code
 GROUP BY clearing_date, sess_id, client_code, isin;

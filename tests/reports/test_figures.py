@@ -23,7 +23,8 @@ MONDAY, TUESDAY = date(2026, 3, 2), date(2026, 3, 3)
 
 def test_columns_are_in_the_order_that_loaders_expect(shared):
     text = (shared / "FORMATS.md").read_text()
-    for name, report in REPORTS.items():
+    for name in REPORTS.keys() - {"commission"}:  # That one is p2d's own.
+        report = REPORTS[name]
         names = re.search(rf"\*\*{name}\*\*[^(]*\([^)]*?\d+\): ([^.]*)\.", text)[1]
         assert list(report.columns) == re.findall(r"\w+", re.sub(r"\(.*?\)", "", names))
 

@@ -8,6 +8,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from p2d.messages import OptAddOrder, OptChangeExpiration
+from p2d.scheme.definitions import TariffDefinition
 from p2d.storage.files import open_for_reading
 from support import rfs
 from support.orders import SI_JUNE, buy, sell
@@ -22,6 +23,7 @@ MARKET = replace(
     with_future(WIDER, "Si-3.26", last_day=date(2026, 4, 16)),
     series=(SERIES,),
     multilegs=FULL.multilegs[:1],
+    tariffs=(TariffDefinition(account="Q1DU", per_contract=1),),
 )
 EXERCISE = OptChangeExpiration(mode=12, order_id=0, code="001", isin=CALL["isin"], amount=1)
 # The list of sessions is read whole, at a few steps a row. A log would take over 3 a deal.
@@ -32,6 +34,7 @@ QUERIES = [
     *(f"select * from v_{v} where {DAY} and client_code = 'Q1DU001'" for v in BY_CLIENT.split()),
     f"select * from v_exercises where {DAY} and client_code = 'Q1DU001'",
     f"select * from v_multileg_trades where {DAY} and client_code = 'Q1DU001'",
+    f"select * from v_commissions where {DAY} and client_code = 'Q1DU001'",
     f"select * from v_statement where {DAY} and account = 'Q1DU001'",
     # SQLite would rather index a whole log for a filter like these.
     *(f"select * from v_{v} where {DAY} and amount = 1" for v in ("trades", "multileg_trades")),

@@ -99,8 +99,8 @@ def test_margin_use_and_calls(story):
     ]
     small = (SMALL, "Client small", "client")
     assert story.sql("select * from v_daily_money where shortfall > 0 order by 1") == [
-        (MONDAY, 1, *small, 20000, 0, -4000, 0, 2, 15998, 18000, -2002, 2002, 0),
-        (TUESDAY, 2, *small, 15998, 0, 100, 0, 0, 16098, 18000, -1902, 1902, 0),
+        (MONDAY, 1, *small, 20000, 0, -4000, 0, 2, 15998, 18000, -2002, 2002, 0, 0),
+        (TUESDAY, 2, *small, 15998, 0, 100, 0, 0, 16098, 18000, -1902, 1902, 0, 0),
     ]
 
 
