@@ -20,6 +20,7 @@ class Topic(StrEnum):
 
     CASH = "cash"
     FEES = "fees"
+    COMMISSION = "commission"
     VARIATION_MARGIN = "variation-margin"
     PREMIUM = "premium"
     CORRECTIONS = "corrections"

@@ -15,6 +15,7 @@ import apsw
 
 from p2d.audit import (
     books,
+    commissions,
     corrections,
     delivery,
     margin,
@@ -106,6 +107,7 @@ def _check_money(
     yield from money.check_cash(state)
     yield from money.check_fees(state, held)
     yield from money.check_variation_margin(state)
+    yield from commissions.check(state)
     yield from corrections.check(state)
     yield from options.check(state)
     yield from positions.check(state, held, delivery.centres_positions(state))

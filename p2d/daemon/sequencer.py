@@ -49,7 +49,9 @@ HOLD_SECONDS: Final = 1.0
 # With more resting orders than this, a reload spends the time of a trial to save their memory.
 MAX_ORDERS_HELD_TWICE: Final = 10_000
 
-_STANDING_ALONE: Final = frozenset((*stored.HISTORY_TABLES, stored.SESSIONS, stored.SYSTEM_EVENTS))
+_STANDING_ALONE: Final = frozenset(
+    (*stored.HISTORY_TABLES, stored.SESSIONS, stored.SYSTEM_EVENTS, stored.CORRECTIONS)
+)
 _MARKET_DATA: Final = (stored.LEVELS, stored.FIGURES, stored.RUNNING_MARGINS)
 
 log = logging.getLogger(__name__)
@@ -71,6 +73,7 @@ class Sequencer:
         self._hurry_until_ns = 0
         self.small_batch = SMALL_BATCH_COMMANDS  # A larger one goes to the committer.
         self.requests = 0
+        self.corrections = 0  # This many commits of this run have had one, and are durable.
         engine.write_ahead(self._write_part)
 
     def turn(self) -> None:
@@ -178,6 +181,7 @@ class Sequencer:
         database.submit(commit, is_large and not stands_alone, self._stopwatch_ns())
         if stands_alone:
             database.wait()
+            self.corrections += stored.CORRECTIONS in [each.table for each in changes]
         self._deliver()
 
     def _write_part(self, changes: list[TableChanges]) -> None:

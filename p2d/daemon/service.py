@@ -115,7 +115,9 @@ class Daemon:
         self._housekeeper = Housekeeper(
             home.database, config, database, self._set_shortage, self._commit_chore
         )
-        self._reporter = Reporter(home, lambda: sequencer.engine.catalogue.session.id)
+        self._reporter = Reporter(
+            home, lambda: (sequencer.engine.catalogue.session.id, sequencer.corrections)
+        )
         self._metrics_url: str | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._turn_is_requested = False

@@ -24,6 +24,7 @@ from msgspec.structs import replace
 from p2d.engine import handlers
 from p2d.engine.administration import Administration, PriceFeed, Restrictions
 from p2d.engine.clearing import listing
+from p2d.engine.clearing.commission import Commissions
 from p2d.engine.clearing.day import TradingDay
 from p2d.engine.clearing.exercise import ExerciseDesk
 from p2d.engine.clock import ExchangeClock
@@ -146,6 +147,7 @@ class Engine:
         if last_commit is None:
             publisher.take_snapshot()
 
+        self._commissions = Commissions(registry, catalogue, accounts, tables.commissions)
         self._day = day = TradingDay(
             registry,
             catalogue,
@@ -154,6 +156,7 @@ class Engine:
             venue,
             liveness,
             obligations,
+            self._commissions,
             reference,
             results,
             announcer,
@@ -495,7 +498,9 @@ class Engine:
             ),
             Restrictions(registry, catalogue, accounts, self._day, tables.restrictions),
             PriceFeed(registry, catalogue, accounts, reference, tables.indices, is_sandbox),
-            DealCorrections(catalogue, accounts, self.matcher, past, corrections),
+            DealCorrections(
+                catalogue, accounts, self.matcher, self._commissions, past, corrections
+            ),
             PriceCorrections(catalogue, accounts, self._day, past, corrections, is_sandbox),
             CashCorrections(accounts, past, corrections),
         )

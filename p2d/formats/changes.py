@@ -5,7 +5,7 @@ from typing import Any, Final, NamedTuple, TypedDict
 
 from msgspec.structs import asdict
 
-from p2d.formats.refdata import bonds, folder, instruments, members
+from p2d.formats.refdata import bonds, folder, instruments, members, tariffs
 from p2d.formats.refdata.instruments import SERIES, SPOTS, series_row, spot_row
 from p2d.formats.sheets import Columns
 from p2d.scheme.access import SecretHashes
@@ -47,6 +47,7 @@ _KINDS: Final = (
     _Kind("bond", "bonds", "bond_id", bonds.BONDS, bonds.bond_row),
     _Kind("account", "accounts", "code", members.ACCOUNTS, members.account_row),
     _Kind("login", "logins", "name", members.LOGINS, members.login_row),
+    _Kind("tariff", "tariffs", "name", tariffs.TARIFFS, tariffs.tariff_row),
 )
 
 

@@ -25,9 +25,11 @@ VARIATION_MARGIN: Final = "variation margin"
 TRANSFER: Final = "transfer"
 TEMPORARY_TRANSFER: Final = "temporary transfer"
 TRANSFER_RETURNED: Final = "transfer returned"
-# Only corrections have these. The first three put right what an earlier session has paid.
+COMMISSION: Final = "commission"
+# Only corrections have these. The first four put right what an earlier session has paid.
 MARGIN_CORRECTED: Final = "margin corrected"
 PREMIUM_CORRECTED: Final = "premium corrected"
 FEE_RETURNED: Final = "fee returned"
+COMMISSION_RETURNED: Final = "commission returned"
 PAYMENT_REVERSED: Final = "payment reversed"
 ADJUSTMENT: Final = "adjustment"

@@ -85,6 +85,7 @@ LEDGER = log("ledger", state.LedgerEntryRow)
 PAYMENTS = log("payments", state.PaymentRow)
 LIMIT_CHANGES = log("limit_changes", state.LimitChangeRow)
 CORRECTIONS = log("corrections", state.CorrectionRow)
+COMMISSIONS = log("commissions", state.CommissionRow)
 BOOKINGS = keyed("bookings", state.BookingRow, "reference")
 
 # Restrictions

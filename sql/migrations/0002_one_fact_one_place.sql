@@ -150,6 +150,19 @@ CREATE TABLE "p2d_limit_changes" (
     "reason" TEXT NOT NULL
 ) STRICT;
 
+CREATE TABLE "p2d_commissions" (
+    "replRev" INTEGER PRIMARY KEY,
+    "sess_id" INTEGER NOT NULL,
+    "traded_sess_id" INTEGER NOT NULL,
+    "client_code" TEXT NOT NULL,
+    "isin_id" INTEGER NOT NULL,
+    "id_deal" INTEGER NOT NULL,
+    "contracts" INTEGER NOT NULL,
+    "value" INTEGER NOT NULL,
+    "per_contract" INTEGER NOT NULL,
+    "percent" INTEGER NOT NULL,
+    "amount" INTEGER NOT NULL
+) STRICT;
 CREATE TABLE "p2d_corrections" (
     "replRev" INTEGER PRIMARY KEY,
     "first_rev" INTEGER NOT NULL,

@@ -5,6 +5,7 @@ with which this session began, so it is taken back at that price, and its margin
 the contract has expired, there is only money to return.
 """
 
+from p2d.engine.clearing.commission import Commissions
 from p2d.engine.corrections.arrears import SIDES, Arrears, ends_in_cash, keep_off_limit, refusal
 from p2d.engine.publish.corrections import Cleared, CorrectionPublisher, NamedRow, Past
 from p2d.engine.reference.instruments import Instrument
@@ -28,12 +29,14 @@ class DealCorrections:
         catalogue: Catalogue,
         accounts: Accounts,
         matcher: Matcher,
+        commissions: Commissions,
         past: Past,
         publisher: CorrectionPublisher,
     ) -> None:
         self._catalogue = catalogue
         self._accounts = accounts
         self._matcher = matcher
+        self._commissions = commissions
         self._past = past
         self._publisher = publisher
 
@@ -50,6 +53,10 @@ class DealCorrections:
             for deal, cleared in zip(deals, clearings, strict=True)
         ]
         arrears.pay()
+        for deal, cleared in zip(deals, clearings, strict=True):
+            for code in (deal["code_buy"], deal["code_sell"]):
+                if returned := self._commissions.take_back(code, deal, cleared):
+                    keep_off_limit(self._accounts, self._accounts.portfolio(code).funds, returned)
         self._forget(deals)
         self._publisher.record("cancel-deal", login.name, reason, subjects)
         return ()

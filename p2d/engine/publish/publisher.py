@@ -9,6 +9,7 @@ What the trading day itself publishes is in `day.py`.
 """
 
 from p2d.engine.liveness import Liveness
+from p2d.engine.publish.commissions import CommissionRows
 from p2d.engine.publish.history import HistoryRows, NoticeRows
 from p2d.engine.publish.market_data import FigureRows, IndexRows, LevelRows
 from p2d.engine.publish.money import LedgerRows, MoneyRows, PositionRows, RestrictionRows
@@ -58,6 +59,8 @@ class Tables:
 
         self.money = MoneyRows(store)
         self.ledger = LedgerRows(store)
+        self.commissions = CommissionRows(store)
+        self.has_tariffs = bool(registry.definitions.tariffs)
         self.positions = PositionRows(store)
         self.restrictions = RestrictionRows(store)
         self.running_margin = RunningMarginRows(store)
@@ -158,6 +161,8 @@ class Publisher:
         if events.deals:
             for deal in events.deals:
                 tables.deals.write(deal, catalogue.session.id)
+            if tables.has_tariffs:
+                tables.commissions.count(events.deals)
             events.deals.clear()
         if events.movements:
             for entry in events.movements:

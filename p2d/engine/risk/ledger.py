@@ -15,7 +15,7 @@ from p2d.engine.risk.funds import Funds
 from p2d.engine.risk.position import Position
 from p2d.scheme import codes, ledger
 from p2d.scheme.codes import Rejection
-from p2d.scheme.definitions import FIRM_CODE_LENGTH, broker_account
+from p2d.scheme.definitions import BROKER_CODE_LENGTH, FIRM_CODE_LENGTH, broker_account
 from p2d.scheme.flags import OPTION
 
 # An account's money, and each of its totals for the session, stays within this many kopecks of
@@ -175,6 +175,17 @@ class Ledger:
             self._add(other, ledger.CASH, -amount)
         counterparty = ledger.FEE_ACCOUNT if other is None else other.code
         self._enter(account, counterparty, ledger.CASH, amount, ledger.ADJUSTMENT)
+
+    def pay_broker(self, client: Funds, due: int, reason: str, isin_id: int, deal_id: int) -> int:
+        """Have a client pay its own broker, whose cash stays as it is. Return what was paid."""
+        amount = _within_bounds(client.money, -due)
+        self.unpaid += abs(due + amount)
+        client.money += amount
+        client.touch_terms()
+        broker = broker_account(client.code[:BROKER_CODE_LENGTH])
+        entry = self._enter(client, broker, ledger.CASH, amount, reason)
+        entry.isin_id, entry.deal_id = isin_id, deal_id
+        return -amount
 
     def _payable(self, client: Funds, due: int, paid_before: int) -> int:
         """Return as much as leaves `paid_before`, and each figure up the chain, within bounds."""

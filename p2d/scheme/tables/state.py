@@ -130,6 +130,22 @@ class LedgerEntryRow(Record):
     login = text(20, "Who ordered it, if anyone did")
 
 
+class CommissionRow(Record):
+    """A broker's commission on a client's trades in a contract, or a part of it that goes back."""
+
+    replRev = Row.replRev
+    sess_id = i4("The session in which it was booked")
+    traded_sess_id = i4("The session of the trades")
+    client_code = Part.client_code
+    isin_id = Deal.isin_id
+    id_deal = i8("The cancelled deal for which it goes back, or 0")
+    contracts = i8("Bought and sold; negative for a cancelled deal")
+    value = decimal(26, 2, "Their worth, signed likewise")
+    per_contract = decimal(16, 2, "The tariff's charge for a contract")
+    percent = decimal(16, 5, "Its charge on the value")
+    amount = decimal(26, 2, "What the client paid")
+
+
 class PaymentRow(Record):
     """What the payer's document says of a deposit."""
 
