@@ -76,7 +76,7 @@ _HELD: Final = f"""
 """
 _PAID: Final = f"""
     SELECT account, sum(amount) FROM p2d_ledger
-    WHERE replRev BETWEEN :first AND :last AND isin_id = :isin_id
+    WHERE replRev BETWEEN :first AND :last AND isin_id = :isin_id AND id_deal = 0
         AND account != '{ledger.DELIVERY_ACCOUNT}'
     GROUP BY 1
 """

@@ -29,18 +29,20 @@ _SPANS: Final = """
 """
 _ARREARS: Final = f"""
     SELECT account, isin_id, amount FROM p2d_ledger
-    WHERE replRev BETWEEN ? AND ? AND account != '{ledger.DELIVERY_ACCOUNT}'
+    WHERE replRev BETWEEN ? AND ? AND id_deal = 0 AND account != '{ledger.DELIVERY_ACCOUNT}'
 """
-_KEPT_OFF_LIMITS: Final = (
-    "SELECT client_code, amount FROM p2d_limit_changes WHERE replRev BETWEEN ? AND ?"
-)
+_KEPT_OFF_LIMITS: Final = "SELECT client_code FROM p2d_limit_changes WHERE replRev BETWEEN ? AND ?"
 _CANCELLATIONS: Final = """
-    SELECT id_deal, id_reversal, first_rev, replRev FROM p2d_corrections
+    SELECT id_deal, id_reversal FROM p2d_corrections
     WHERE replRev BETWEEN :first AND :end AND id_deal
 """
+# A corrected price makes such entries too, if the deal was cancelled after its contract's expiry.
 _RETURNS: Final = f"""
-    SELECT id_deal, account, isin_id, reason, amount FROM p2d_ledger
-    WHERE replRev BETWEEN ? AND ? AND id_deal = ? AND reason IN
+    SELECT id_deal, account, isin_id, reason, amount FROM (
+        SELECT first_rev, min(replRev) AS last_rev FROM p2d_corrections
+        WHERE replRev BETWEEN :first AND :end GROUP BY 1
+    ) CROSS JOIN p2d_ledger ON replRev BETWEEN first_rev AND last_rev
+    WHERE id_deal AND reason IN
         ('{ledger.MARGIN_CORRECTED}', '{ledger.PREMIUM_CORRECTED}', '{ledger.FEE_RETURNED}')
 """
 _CANCELLED_DEALS: Final = """
@@ -82,15 +84,14 @@ class Corrections:
                 self._add_margins(first, last)
             else:
                 self._add_balances(first, last, is_booked_here=booked_in == session_id)
-        self._cancellations = self._rows(_CANCELLATIONS)
-        self.cancelled: set[int] = {deal for deal, *_ in self._cancellations}
+        cancellations = self._rows(_CANCELLATIONS)
+        self.cancelled: set[int] = {deal for deal, _ in cancellations}
         # The deal that each opposite deal of this session takes back.
-        self.reversed: dict[int, int] = {back: deal for deal, back, *_ in self._cancellations}
+        self.reversed: dict[int, int] = {back: deal for deal, back in cancellations}
 
     def returns(self) -> Iterator[tuple[int, str, int, str, int]]:
         """Yield what went back outside any deal: the deal, a client, `isin_id`, reason and sum."""
-        for deal, _, first, last in self._cancellations:
-            yield from self._connection.execute(_RETURNS, (first, last, deal))
+        return self._connection.execute(_RETURNS, self._span)
 
     @cached_property
     def tariffs(self) -> dict[int, dict[str, Any]]:
@@ -112,8 +113,8 @@ class Corrections:
         gains: Counter[str] = Counter()
         for client, _, amount in self._connection.execute(_ARREARS, (first, last)):
             gains.update(dict.fromkeys(chain(client), amount))
-        for client, amount in self._connection.execute(_KEPT_OFF_LIMITS, (first, last)):
-            gains[client] += amount
+        for (client,) in self._connection.execute(_KEPT_OFF_LIMITS, (first, last)):
+            gains[client] = 0
         self.opening.update(gains)
         if not is_booked_here:
             self.closing.update(gains)

@@ -24,7 +24,7 @@ from p2d.scheme.definitions import (
     MAX_CONTRACT_VALUE,
     plausible_move,
 )
-from p2d.scheme.units import PRICE_PLACES
+from p2d.scheme.units import MAX_I8, PRICE_PLACES
 
 
 class PriceCorrections:
@@ -70,6 +70,14 @@ class PriceCorrections:
         _check_price(price, cleared.price, terms["opening_price"], terms["limit"], is_guarded)
         arrears = Arrears(self._accounts, self._past)
         self._add_arrears(arrears, cleared, price)
+        # A deal that has been cancelled since the expiry returns this margin too.
+        difference = cleared.value(price) - cleared.value(cleared.price)
+        cancellations = {"action": "cancel-deal", "isin_id": terms["isin_id"], "id_reversal": 0}
+        for row in self._past.find(stored.CORRECTIONS, terms["replRev"], MAX_I8, **cancellations):
+            (deal,) = self._past.find(stored.DEALS, id_deal=row["id_deal"])
+            for side, sign in SIDES:
+                code, owed = deal[f"code_{side}"], -sign * deal["amount"] * difference
+                arrears.add(deal, code, owed, ledger.MARGIN_CORRECTED, deal["id_deal"])
         arrears.pay()
         self._publisher.write_settlement(cleared, price)
         return [_subject(terms["isin_id"], terms["sess_id"], cleared.price, price)]

@@ -125,6 +125,8 @@ def test_a_deal_in_an_expired_contract_leaves_only_money_to_return(new_rig):
     correct(rig, cancel(deal))
 
     assert (gained(rig, SMALL), gained(rig, SELLER), gained(rig, "fees")) == (0, 0, 0)
+    correct(rig, reprice(90_700))
+    assert (gained(rig, SMALL), gained(rig, SELLER)) == (0, 0)
 
 
 def test_a_client_whose_limit_was_restored_keeps_just_that_limit(rig):
