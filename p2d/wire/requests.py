@@ -42,7 +42,7 @@ class RequestType:
         self.is_command = issubclass(message, Command)
         reply = reply_class(message) if issubclass(message, Command) else None
         self.reply_type = 0 if reply is None else reply.TYPE
-        self.is_for_engine = reply is not None and message not in (*ROUTER_COMMANDS, *CORRECTIONS)
+        self.is_for_engine = reply is not None and message not in ROUTER_COMMANDS + CORRECTIONS
         self.is_trading = message.TYPE in TRADING_COMMANDS
         self.is_placing = message.TYPE in PLACING_COMMANDS
         self.is_cancelling = message.TYPE in CANCELLING_COMMANDS
