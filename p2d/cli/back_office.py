@@ -6,8 +6,11 @@ runs, and need no login.
 
 import re
 import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import closing, contextmanager
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Final
+from typing import TYPE_CHECKING, Annotated, Final
 
 import typer
 
@@ -17,10 +20,20 @@ from p2d.cli import options, output
 from p2d.cli.options import HERE, HomeOption, JsonOption
 from p2d.cli.output import Failure
 from p2d.home import Home, runs
+from p2d.mirror import file as mirror_file
+from p2d.scheme.definitions import CLIENT_CODE_LENGTH
 from p2d.storage.ddl import sql_folder
-from p2d.storage.errors import StorageError
-from p2d.storage.queries import query
+from p2d.storage.errors import StorageError, naming_errors
+from p2d.storage.queries import open_current, query, query_copy
 from p2d.tools import backup_sets
+
+if TYPE_CHECKING:
+    from p2d.reports.layout import Cell, Layout
+    from p2d.reports.statement import Period
+
+OutputOption = Annotated[
+    Path | None, typer.Option("--output", metavar="FILE", help="By default, standard output.")
+]
 
 # Comments and quoted text are matched only so that a colon inside them is passed over.
 _PARAMETER: Final = re.compile(
@@ -51,6 +64,18 @@ def sql(
     archives_from: Annotated[
         int, typer.Option(metavar="SESSION", help="Leave out the archives of earlier sessions.")
     ] = 0,
+    file_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="csv|xlsx",
+            help="By default, as the name of --output ends, or else a table for the screen.",
+        ),
+    ] = None,
+    path: OutputOption = None,
+    mirror: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Query this mirror instead of a home.")
+    ] = None,
 ) -> None:
     """Query the file, read-only, whether or not the daemon is running.
 
@@ -64,7 +89,25 @@ def sql(
         statement = _ready_query(statement)
     values = _bindings(statement, assignments or [])
     first = archives_from if with_archives else None
-    with query(options.database(home), statement, values, archives_from=first) as (columns, rows):
+    database = mirror or options.database(home)
+    if file_format is not None or path is not None:
+        from p2d.reports import export  # Here, so that other queries need not load the reports.
+
+        if as_json:
+            raise Failure("--json goes with neither --format nor --output")
+        file_format = _format(file_format, path, export.FORMATS)
+    if path is not None:
+        _check_target(path, database)
+        _check_target(path, Home(home).database)
+    with (
+        query(database, statement, values, archives_from=first)
+        if mirror is None
+        else query_copy(mirror_file.open_for_reading(mirror), statement, values)
+    ) as (columns, rows):
+        if file_format is not None:
+            with _report_errors():
+                _write(*export.of_query(columns, rows, file_format), file_format, path)
+            return
         if not as_json:
             output.print_table(columns, rows)
             return
@@ -113,7 +156,7 @@ def report(
         str,
         typer.Argument(
             help="f04 (trades), fpos (positions), fordlog (orders) or f07 (results) for futures;"
-            " o04, opos or oordlog for options; mon (money)."
+            " o04, opos or oordlog for options; mon (money); statement (a client's period)."
         ),
     ],
     home: HomeOption = HERE,
@@ -138,40 +181,115 @@ def report(
             help="By default, as the name of --output ends, or else csv.",
         ),
     ] = None,
-    path: Annotated[
-        Path | None,
-        typer.Option("--output", metavar="FILE", help="By default, standard output."),
+    path: OutputOption = None,
+    month: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM", help="A statement's month; by default, the latest."),
+    ] = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DAY", help="A statement's first day.")
+    ] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="DAY", help="A statement's last day.")
     ] = None,
 ) -> None:
-    """Write a back-office report of a cleared day, whether or not the daemon runs."""
+    """Write a report of a cleared day, or a client's statement, whether or not the daemon runs."""
     # Here, so that the other commands need not load them.
-    from p2d.reports import catalog, formats
-    from p2d.reports.day import ReportError, find_scope, open_day
+    from p2d.reports import catalog, export, statement
+    from p2d.reports.day import find_scope, open_day
 
-    if name not in catalog.REPORTS:
-        raise Failure(f"there is no report {name!r}; choose from {', '.join(catalog.REPORTS)}")
-    if file_format is None:
-        ending = path.suffix[1:].lower() if path else ""
-        file_format = ending if ending in catalog.FORMATS else "csv"
-    if file_format not in catalog.FORMATS:
-        raise Failure(f"--format must be one of {', '.join(catalog.FORMATS)}, not {file_format!r}")
-    if path is None and file_format != "csv" and sys.stdout.isatty():
-        raise Failure(f"{file_format} is not for a terminal; give --output FILE")
-    chosen, database = catalog.REPORTS[name], options.database(home)
+    names = [*catalog.REPORTS, statement.SHEET.name]
+    if name not in names:
+        raise Failure(f"there is no report {name!r}; choose from {', '.join(names)}")
+    is_daily = name in catalog.REPORTS
+    file_format = _format(file_format, path, catalog.FORMATS if is_daily else export.FORMATS)
+    database = options.database(home)
     if path is not None:
         _check_target(path, database)
-    wanted = None if day is None else options.parse_day("--date", day)
-    try:
+    with _report_errors():
+        if not is_daily:
+            rows = _statement(database, broker, client, _period(month, day, first, last))
+            _write(statement.SHEET, rows, file_format, path)
+            return
+        if (month, first, last) != (None, None, None):
+            raise Failure(f"{name} is a report of one day; give --date")
+        chosen = catalog.REPORTS[name]
+        wanted = None if day is None else options.parse_day("--date", day)
         with open_day(database, wanted) as cleared:
             rows = chosen.rows(cleared, find_scope(cleared.connection, broker, client))
-            if path is not None:
-                catalog.save(chosen, rows, file_format, path)
-            elif sys.stdout.isatty():
-                for line in formats.csv_lines(chosen, rows):
-                    print(output.printable(line))
-            else:
-                catalog.FORMATS[file_format](chosen, rows, sys.stdout.buffer)
-                sys.stdout.buffer.flush()
+            _write(chosen, rows, file_format, path)
+
+
+def _period(
+    month: str | None, day: str | None, first: str | None, last: str | None
+) -> "Period | None":
+    from p2d.reports import statement
+
+    has_range = (first, last) != (None, None)
+    if (month is not None) + (day is not None) + has_range > 1:
+        raise Failure("give the period in one way: --month, --date, or --from and --to")
+    if month is not None:
+        return statement.month(month)
+    if day is not None:
+        only = options.parse_day("--date", day)
+        return statement.Period(only, only)
+    if not has_range:
+        return None
+    return statement.Period(
+        date.min if first is None else options.parse_day("--from", first),
+        date.max if last is None else options.parse_day("--to", last),
+    )
+
+
+def _statement(
+    database: Path, broker: str | None, client: str | None, period: "Period | None"
+) -> "Iterator[list[Cell]]":
+    from p2d.reports.day import find_scope
+    from p2d.reports.statement import Statement
+
+    if client is None:
+        raise Failure("a statement is one client's; give --client")
+    with closing(open_current(database)) as connection, naming_errors(database):
+        is_known = len(client) == CLIENT_CODE_LENGTH and broker is None and client.isprintable()
+        # A removed client has no scope any more, but still has a statement.
+        code = client if is_known else find_scope(connection, broker, client).prefix
+        books = Statement(connection, code)
+        return books.rows(books.lines(period or books.latest_month()))
+
+
+def _format(given: str | None, path: Path | None, known: Collection[str]) -> str:
+    """Return the format that was asked for, by name or by the ending of the file."""
+    if given is None:
+        ending = path.suffix[1:].lower() if path else ""
+        given = ending if ending in (*known, "dbf") else "csv"
+    if given not in known:
+        raise Failure(f"--format must be one of {', '.join(known)}, not {given!r}")
+    if path is None and given != "csv" and sys.stdout.isatty():
+        raise Failure(f"{given} is not for a terminal; give --output FILE")
+    return given
+
+
+def _write(
+    layout: "Layout", rows: "Iterable[list[Cell]]", file_format: str, path: Path | None
+) -> None:
+    from p2d.reports import catalog, formats
+
+    if path is not None:
+        catalog.save(layout, rows, file_format, path)
+    elif sys.stdout.isatty():
+        for line in formats.csv_lines(layout, rows):
+            print(output.printable(line))
+    else:
+        catalog.FORMATS[file_format](layout, rows, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+@contextmanager
+def _report_errors() -> Iterator[None]:
+    from p2d.reports.day import ReportError
+
+    try:
+        yield
     except ReportError as error:
         raise Failure(str(error)) from None
 

@@ -8,9 +8,19 @@ from typing import Any
 import apsw
 
 from p2d.scheme.model import Table
-from p2d.storage import archives
+from p2d.storage import archives, ddl
 from p2d.storage.errors import StorageError
-from p2d.storage.files import open_for_reading
+from p2d.storage.files import migrations, open_for_reading
+
+
+def open_current(path: Path) -> apsw.Connection:
+    """Open the file for a reader that needs this version's tables and views."""
+    connection = open_for_reading(path)
+    views = {name for (name,) in connection.execute("SELECT name FROM sqlite_schema")}
+    if connection.pragma("user_version") < len(migrations()) or ddl.views().keys() - views:
+        connection.close()
+        raise StorageError(f"this version of p2d has not served {path} yet; start it first")
+    return connection
 
 
 @contextmanager
@@ -23,7 +33,7 @@ def query(
     """
     with ExitStack() as stack:
         connection = stack.enter_context(closing(open_for_reading(path)))
-        try:
+        with _explaining_errors():
             tables = _archived_tables(connection, sql, parameters)
             if archives_from is None:
                 archives.exclude(connection, tables)
@@ -31,10 +41,25 @@ def query(
                 folder = path.parent / archives.FOLDER
                 stack.enter_context(archives.included(connection, folder, tables, archives_from))
             yield _run(connection, sql, parameters)
-        except (apsw.ReadOnlyError, apsw.AuthError) as error:
-            raise StorageError("SQL is read-only here: only the daemon writes") from error
-        except (apsw.Error, UnicodeError) as error:
-            raise StorageError(f"SQL error: {error}") from error
+
+
+@contextmanager
+def query_copy(
+    connection: apsw.Connection, sql: str, parameters: Sequence[Any] = ()
+) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+    """Do the same on a read-only connection to a file without archives, and then close it."""
+    with closing(connection), _explaining_errors():
+        yield _run(connection, sql, parameters)
+
+
+@contextmanager
+def _explaining_errors() -> Iterator[None]:
+    try:
+        yield
+    except (apsw.ReadOnlyError, apsw.AuthError) as error:
+        raise StorageError("SQL is read-only here: only the daemon writes") from error
+    except (apsw.Error, UnicodeError) as error:
+        raise StorageError(f"SQL error: {error}") from error
 
 
 def _archived_tables(
@@ -62,13 +87,16 @@ def _archived_tables(
 def _opened_tables(connection: apsw.Connection, sql: str, parameters: Sequence[Any]) -> set[str]:
     """The authorizer is not told of a table that is only joined, by USING or NATURAL."""
     pages = set()
-    # A statement that cannot be explained is left for the run to judge.
-    with suppress(apsw.Error), closing(connection.cursor()) as cursor:
-        for step in cursor.execute(sql, tuple(parameters), can_cache=False, explain=1):
-            _, opcode, _, page, schema, *_ = step
-            if opcode in ("OpenRead", "ReopenIdx") and schema == 0:
-                pages.add(page)
-    roots = connection.execute("SELECT tbl_name, rootpage FROM sqlite_schema")
+    roots = connection.execute("SELECT tbl_name, rootpage FROM sqlite_schema").fetchall()
+    try:
+        # A statement that cannot be explained is left for the run to judge.
+        with suppress(apsw.Error), closing(connection.cursor()) as cursor:
+            for step in cursor.execute(sql, tuple(parameters), can_cache=False, explain=1):
+                _, opcode, _, page, schema, *_ = step
+                if opcode in ("OpenRead", "ReopenIdx") and schema == 0:
+                    pages.add(page)
+    except UnicodeDecodeError:  # The listing has a blob's bytes as text, so assume any table.
+        return {str(name) for name, _ in roots}
     return {str(name) for name, page in roots if page in pages}
 
 
