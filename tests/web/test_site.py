@@ -134,6 +134,7 @@ def test_the_first_page_shows_what_needs_attention(story, admin):
     assert "Si-3.26 90400 91000 0.66 the administrator" in page
     assert "2026-03-16 Si-3.26M160326A options 3" in page
     assert f"2026-03-16 {BUYER} {CALL} 2 1000" in page
+    assert "91000" in page.partition("last actions")[2]
     story.set_settlement_price("Si-3.26", 94500)
     assert story.sql("select in_the_money_by from v_lapsing_options") == [(4500,)]
     story.set_settlement_price("Si-3.26", 94501)  # Beyond the limit of 4500, it needs no request.
