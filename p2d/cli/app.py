@@ -6,7 +6,7 @@ from typing import Annotated
 import apsw
 import typer
 
-from p2d.cli import admin, back_office, clients, journal, operating, showcase, systemd
+from p2d.cli import admin, back_office, clients, journal, operating, showcase, systemd, web
 from p2d.cli.operating import import_file
 from p2d.daemon.build import build_form
 from p2d.scheme.version import VERSION
@@ -29,7 +29,7 @@ _TOPICS: dict[str, tuple[Callable[..., None], ...]] = {
         systemd.systemd,
     ),
     "Trade and listen": (clients.send, clients.tail, clients.mirror, clients.bridge),
-    "Back office": (back_office.sql, back_office.report, back_office.check, journal.journal),
+    "Back office": (back_office.sql, back_office.report, back_office.check, journal.journal, web.web),
 }
 for topic, commands in _TOPICS.items():
     for command in commands:

@@ -63,6 +63,18 @@ def open_file(path: Path) -> Iterator[apsw.Connection]:
             yield connection
 
 
+def open_for_reading(path: Path) -> apsw.Connection:
+    """Open a mirror's file read-only, whether or not a mirror is writing it."""
+    if not path.is_file():
+        raise StorageError(f"there is no file {path}")
+    with naming_errors(path):
+        if int.from_bytes(_header(path)[_APPLICATION_ID_BYTES]) != _APPLICATION_ID:
+            raise StorageError(f"{path} is not a p2d mirror")
+        connection = apsw.Connection(str(path.absolute()), flags=apsw.SQLITE_OPEN_READONLY)
+    connection.set_busy_timeout(files.BUSY_TIMEOUT_MS)
+    return connection
+
+
 @contextmanager
 def transaction(connection: apsw.Connection) -> Iterator[None]:
     connection.execute("BEGIN IMMEDIATE")

@@ -7,7 +7,7 @@ from typing import BinaryIO, Final
 
 from p2d.disk import durable, permissions
 from p2d.reports import accounts, commissions, formats, trading
-from p2d.reports.layout import Cell, Report
+from p2d.reports.layout import Cell, Layout, Report
 
 REPORTS: Final[dict[str, Report]] = {
     report.name: report
@@ -23,14 +23,14 @@ REPORTS: Final[dict[str, Report]] = {
         commissions.COMMISSION,
     )
 }
-FORMATS: Final[dict[str, Callable[[Report, Iterable[list[Cell]], BinaryIO], None]]] = {
+FORMATS: Final[dict[str, Callable[[Layout, Iterable[list[Cell]], BinaryIO], None]]] = {
     "csv": formats.write_csv,
     "xlsx": formats.write_xlsx,
     "dbf": formats.write_dbf,
 }
 
 
-def save(report: Report, rows: Iterable[list[Cell]], file_format: str, path: Path) -> None:
+def save(report: Layout, rows: Iterable[list[Cell]], file_format: str, path: Path) -> None:
     """The file appears whole or not at all, for its owner and group alone."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.new")
     try:

@@ -9,13 +9,13 @@ import re
 import struct
 import tempfile
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, datetime
 from typing import Any, BinaryIO, Final
 
 import msgspec
 
 from p2d.reports.day import ReportError
-from p2d.reports.layout import Cell, Column, Report, spelled
+from p2d.reports.layout import Cell, Column, Layout, spelled
 
 # In CSV, an apostrophe goes before text that a spreadsheet would run. Text that starts with an
 # apostrophe gets one too, so that dropping the first always restores it.
@@ -25,16 +25,16 @@ _guard_inside: Final = re.compile(r"""(?<=[,\t\r\n])(?='|(?:"|[^\S\t\r\n])*[=+\-
 _needs_quotes: Final = re.compile(r'[;"\r\n]').search
 
 
-def csv_lines(report: Report, rows: Iterable[list[Cell]]) -> Iterator[str]:
+def csv_lines(report: Layout, rows: Iterable[list[Cell]]) -> Iterator[str]:
     """Yield a header and the rows, with semicolons between cells and points in numbers."""
-    yield ";".join(report.columns)
+    yield ";".join(map(_csv_text, report.columns))
     for row in rows:
         yield ";".join(
             [_csv_text(cell) if isinstance(cell, str) else spelled(cell) for cell in row]
         )
 
 
-def write_csv(report: Report, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
+def write_csv(report: Layout, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
     file.writelines(f"{line}\n".encode() for line in csv_lines(report, rows))
 
 
@@ -87,7 +87,7 @@ def dbf_name(column: str) -> str:
     return name
 
 
-def write_dbf(report: Report, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
+def write_dbf(report: Layout, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
     """Write dBase III in code page 1251.
 
     A column is widened to hold its longest value, so the rows wait in a temporary file until the
@@ -111,7 +111,7 @@ def write_dbf(report: Report, rows: Iterable[list[Cell]], file: BinaryIO) -> Non
     file.write(_END_OF_FILE)
 
 
-def _dbf_header(report: Report, widths: list[int], count: int) -> bytes:
+def _dbf_header(report: Layout, widths: list[int], count: int) -> bytes:
     fields = b""
     for (name, column), width in zip(report.columns.items(), widths, strict=True):
         if width > _MAX_DBF_WIDTH:
@@ -132,7 +132,7 @@ _MAX_DIGITS: Final = 15
 _UNSAFE: Final = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write_xlsx(report: Report, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
+def write_xlsx(report: Layout, rows: Iterable[list[Cell]], file: BinaryIO) -> None:
     """Write an Excel workbook, with more sheets if the rows do not fit in one."""
     try:
         from openpyxl import Workbook
@@ -159,7 +159,8 @@ def write_xlsx(report: Report, rows: Iterable[list[Cell]], file: BinaryIO) -> No
     file.write(packed.getbuffer())
 
 
-def _add_sheet(book: Any, report: Report) -> Any:
+def _add_sheet(book: Any, report: Layout) -> Any:
+    from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     earlier = len(book.worksheets)
@@ -168,13 +169,18 @@ def _add_sheet(book: Any, report: Report) -> Any:
     for number, (name, column) in enumerate(report.columns.items(), 1):
         # A number that does not fit its column is shown as ####.
         sheet.column_dimensions[get_column_letter(number)].width = max(len(name), column.width) + 2
-    sheet.append(list(report.columns))
+    sheet.append(_filled(WriteOnlyCell(sheet), *named) for named in report.columns.items())
     return sheet
 
 
 def _filled(cell: Any, value: Cell, column: Column) -> Any:
     text = spelled(value)
-    if column.is_text or _digits(text) > _MAX_DIGITS:
+    if isinstance(value, date):
+        cell.value = value
+        cell.number_format = "yyyy-mm-dd hh:mm:ss" if isinstance(value, datetime) else "yyyy-mm-dd"
+    elif isinstance(value, float):
+        cell.value, cell.data_type = repr(value), "n"
+    elif column.is_text or isinstance(value, str) or _digits(text) > _MAX_DIGITS:
         cell.value = _UNSAFE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
         cell.data_type, cell.number_format = "s", "@"
     else:

@@ -5,13 +5,14 @@ puts them in order and gives them their decimal places, ready for any format.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from datetime import date
 from decimal import Decimal
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, Protocol
 
 from p2d.reports.day import ClearedDay, Scope
 from p2d.scheme.units import MONEY_PLACES, PRICE_PLACES, to_datetime, to_decimal
 
-Cell = str | int | Decimal | None
+Cell = str | int | Decimal | float | date | None  # Only a query gives floats.
 # Numbers are scaled integers, as in the file. None is blank; a column left out is 0, or no text.
 Fields = Mapping[str, str | int | None]
 
@@ -41,6 +42,15 @@ COMMENT: Final = text(20)
 
 # `account` in the clearing's tables is an index into these: a clearing firm, a broker, a client.
 LEVELS: Final = ("RF", "BF", "CL")
+
+
+class Layout(Protocol):
+    """What a format needs to know of the table that it writes."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def columns(self) -> Mapping[str, Column]: ...
 
 
 class Report(NamedTuple):
@@ -82,6 +92,8 @@ def spelled(cell: Cell) -> str:
     """Return a cell as text, never with an exponent."""
     if cell is None:
         return ""
+    if isinstance(cell, float):
+        cell = Decimal(repr(cell))
     return f"{cell:f}" if isinstance(cell, Decimal) else str(cell)
 
 
