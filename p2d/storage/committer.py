@@ -45,6 +45,7 @@ _LOCK_WAIT_MS: Final = 100
 # A buffer that has grown past this gives its memory back.
 _KEPT_BYTES: Final = 8 * 1024 * 1024
 _PR_SET_PDEATHSIG: Final = 1
+_MFD_CLOEXEC: Final = 1
 _LAST_WORDS_SECONDS: Final = 0.01
 
 # It is given the committer's files and its error, if any. It saves a lost file, and exits.
@@ -66,7 +67,7 @@ class Committer:
         self._tries = 0
         self._sent = self._read = 0  # These count buffers.
         self._answers: deque[tuple[int, float]] = deque()
-        self._buffers = [os.memfd_create("p2d-commit") for _ in range(MAX_IN_FLIGHT)]
+        self._buffers = [_memory_file() for _ in range(MAX_IN_FLIGHT)]
         self._link, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self._exit_code: int | None = None
         daemon = os.getpid()
@@ -147,6 +148,14 @@ class Committer:
             self._link.send(_NOTE.pack(size, ends_commit))
         except ConnectionError:
             raise CommitterEnded from None
+
+
+def _memory_file() -> int:
+    """Return a file that lives in memory. conda's Python is built without `os.memfd_create`."""
+    descriptor: int = ctypes.CDLL(None, use_errno=True).memfd_create(b"p2d-commit", _MFD_CLOEXEC)
+    if descriptor < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return descriptor
 
 
 def _follow(daemon: int, keeping: list[int]) -> None:
