@@ -29,7 +29,13 @@ _TOPICS: dict[str, tuple[Callable[..., None], ...]] = {
         systemd.systemd,
     ),
     "Trade and listen": (clients.send, clients.tail, clients.mirror, clients.bridge),
-    "Back office": (back_office.sql, back_office.report, back_office.check, journal.journal, web.web),
+    "Back office": (
+        back_office.sql,
+        back_office.report,
+        back_office.check,
+        journal.journal,
+        web.web,
+    ),
 }
 for topic, commands in _TOPICS.items():
     for command in commands:
