@@ -18,7 +18,7 @@ from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.scheme import flags, ledger
 from p2d.scheme.definitions import BROKER_CODE_LENGTH, TariffDefinition
-from p2d.scheme.units import PRICE_SCALE, divide_rounding
+from p2d.scheme.units import MAX_I8, PRICE_SCALE, divide_rounding
 
 _WHOLE_PERCENT: Final = 100 * PRICE_SCALE
 
@@ -57,11 +57,11 @@ class Commissions:
                     "client_code": code,
                     "isin_id": isin_id,
                     "contracts": amount,
-                    "value": values[code, isin_id],
+                    "value": min(values[code, isin_id], MAX_I8),
                     "per_contract": tariff.per_contract,
                     "percent": tariff.percent,
                 }
-                self._book(row, _due(row, amount, row["value"]), ledger.COMMISSION)
+                self._book(row, _due(row, amount, values[code, isin_id]), ledger.COMMISSION)
 
     def take_back(self, code: str, deal: NamedRow, cleared: list[Cleared]) -> int:
         """Spare one side of a cancelled deal its commission, and return what is paid back."""
@@ -79,7 +79,10 @@ class Commissions:
             sum(row[name] for row in rows) for name in ("contracts", "value", "amount")
         )
         returned = max(paid - _due(rows[0], contracts - amount, total - value), 0)
-        row = rows[0] | {"id_deal": deal["id_deal"], "contracts": -amount, "value": -value}
+        if rows[0]["value"] == MAX_I8:  # The total has been cut to fit its column.
+            returned = min(_due(rows[0], amount, value), paid)
+        row = rows[0] | {"id_deal": deal["id_deal"], "contracts": -amount}
+        row["value"] = -min(value, MAX_I8)
         return -self._book(row, -returned, ledger.COMMISSION_RETURNED)
 
     def _tariff(self, code: str, instrument: Instrument) -> TariffDefinition | None:

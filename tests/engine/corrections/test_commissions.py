@@ -13,7 +13,7 @@ from support.corrections import BUYER, SELLER, SMALL, cancel, correct, gained, l
 from support.funds import do, limits, part, trade, with_account
 from support.planting import plant
 from support.reports import read_report
-from support.rig import WIDER
+from support.rig import WIDER, with_future, with_underlying
 
 # Two roubles a contract, and 0.001% of the value.
 USUAL = Tariff(account="Q1DU", per_contract=200, percent=100)
@@ -68,6 +68,22 @@ def test_the_narrowest_tariff_applies(new_rig):
     rig.advance_to("19:00")
 
     assert paid(rig) == {BUYER: Decimal("1.60"), "Q1DU004": Decimal("7.50"), SELLER: 15}
+
+
+def test_a_turnover_beyond_64_bits_is_charged_and_returned(new_rig):
+    """A hundred deals are worth 10^15 roubles each, of which 0.00001% is 10^8."""
+    market = with_underlying(WIDER, "Si", exchange_fee=0, clearing_fee=0)
+    market = with_future(market, "Si-3.26", settlement_price=10**13, deposit=0)
+    rig = new_rig(replace(market, tariffs=(Tariff(account="Q1DU", percent=1),)))
+    for sign in (1, -1) * 50:
+        trade(rig, sign * 10**7, 10**8, client="001")
+    deal = last_deal(rig)
+
+    rig.advance_to("19:00")
+
+    assert paid(rig) == {BUYER: 10**10}
+    correct(rig, cancel(deal))
+    assert paid(rig) == {BUYER: 99 * 10**8}
 
 
 def test_a_multileg_deal_pays_on_its_legs(new_rig):
