@@ -10,6 +10,7 @@ from p2d.engine.corrections.arrears import SIDES, Arrears, ends_in_cash, keep_of
 from p2d.engine.publish.corrections import Cleared, CorrectionPublisher, NamedRow, Past
 from p2d.engine.reference.instruments import Instrument
 from p2d.engine.reference.registry import Login
+from p2d.engine.risk.position import Position
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market, Statistics
@@ -63,10 +64,8 @@ class DealCorrections:
 
     def _deals(self, deal_id: int) -> list[NamedRow]:
         """Return the deal, or both legs if it is a multi-leg deal or one of its legs."""
-        deals = self._past.find(stored.DEALS, id_deal=deal_id)
-        multileg_id = deals[0]["id_deal_multileg"] if deals else deal_id
-        if multileg_id:
-            deals = self._past.find(stored.DEALS, id_deal_multileg=multileg_id)
+        is_issued = 0 < deal_id <= self._matcher.last_deal_id
+        deals = self._past.deal(deal_id, self._catalogue.session.id) if is_issued else []
         if not deals:
             raise refusal(f"there is no deal {deal_id}")
         for row in self._past.find(stored.CORRECTIONS):
@@ -132,6 +131,7 @@ class DealCorrections:
             clearing_fee = _clearing_part(fee, amount, instrument, cleared)
             position.clearing_fees -= clearing_fee
             position.exchange_fees -= fee - clearing_fee
+            position.average_price = self._average_without(deal, position)
             if cleared:
                 premium = amount * instrument.value(price) if instrument.is_premium_style else 0
                 keep_off_limit(self._accounts, portfolio.funds, fee + sign * premium)
@@ -141,6 +141,28 @@ class DealCorrections:
         if is_paid:
             self._publisher.write_intraday_margins()
         return reversal.id
+
+    def _average_without(self, deal: NamedRow, position: Position) -> int:
+        """Work out the average price again, from the standing deals since the position was flat."""
+        past, code, instrument = self._past, position.account_code, position.instrument
+        gone = {deal["id_deal"]}
+        for row in past.find(stored.CORRECTIONS, isin_id=instrument.id):
+            gone |= {row["id_deal"], row["id_reversal"]}
+        trades: list[tuple[int, int, int]] = []
+        held = position.quantity
+        for session_id in past.back_from(self._catalogue.session.id):
+            if not held:
+                break
+            for side, sign in SIDES:
+                own = {"isin_id": instrument.id, f"code_{side}": code}
+                for row in past.in_session(stored.DEALS, session_id, **own):
+                    if row["id_deal"] not in gone:
+                        trades.append((row["id_deal"], sign * row["amount"], row["price"]))
+                        held -= sign * row["amount"]
+        replayed = Position(code, instrument)
+        for deal_id, change, price in sorted(trades):
+            replayed.apply(change, price, deal_id)
+        return replayed.average_price
 
     def _forget(self, deals: list[NamedRow]) -> None:
         """Take the deal out of the session's figures, and tell those who were sent its fills."""

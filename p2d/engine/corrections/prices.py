@@ -24,7 +24,7 @@ from p2d.scheme.definitions import (
     MAX_CONTRACT_VALUE,
     plausible_move,
 )
-from p2d.scheme.units import MAX_I8, PRICE_PLACES
+from p2d.scheme.units import PRICE_PLACES
 
 
 class PriceCorrections:
@@ -72,12 +72,7 @@ class PriceCorrections:
         self._add_arrears(arrears, cleared, price)
         # A deal that has been cancelled since the expiry returns this margin too.
         difference = cleared.value(price) - cleared.value(cleared.price)
-        cancellations = {"action": "cancel-deal", "isin_id": terms["isin_id"], "id_reversal": 0}
-        for row in self._past.find(stored.CORRECTIONS, terms["replRev"], MAX_I8, **cancellations):
-            (deal,) = self._past.find(stored.DEALS, id_deal=row["id_deal"])
-            for side, sign in SIDES:
-                code, owed = deal[f"code_{side}"], -sign * deal["amount"] * difference
-                arrears.add(deal, code, owed, ledger.MARGIN_CORRECTED, deal["id_deal"])
+        self._add_on_cancelled(arrears, cleared, -difference)
         arrears.pay()
         self._publisher.write_settlement(cleared, price)
         return [_subject(terms["isin_id"], terms["sess_id"], cleared.price, price)]
@@ -115,7 +110,20 @@ class PriceCorrections:
         for each, new in prices.items():
             each.settlement_price = new
             self._catalogue.touch(self._catalogue.markets_by_id[each.id])
+        self._follow_legs(prices, is_main=not intraday)
         return subjects
+
+    def _follow_legs(self, prices: dict[Instrument, int], is_main: bool) -> None:
+        """A spread's price is the difference of its legs', and its limits lie around that."""
+        catalogue = self._catalogue
+        for market in catalogue.markets.values():
+            if any(leg.instrument in prices for leg in market.legs):
+                each = market.instrument
+                each.settle(each.settlement_price, catalogue.session.day, catalogue.usd_rate)
+                each.intraday_step_price = each.step_price
+                if is_main:
+                    each.opening_price = each.settlement_price
+                catalogue.touch(market)
 
     def _last_cleared(self) -> dict[int, Cleared]:
         session = self._catalogue.session
@@ -138,8 +146,10 @@ class PriceCorrections:
     def _settle_intraday_again(self, prices: dict[Instrument, int], revision: int) -> None:
         traded_since: Counter[tuple[str, int]] = Counter()
         for instrument in prices:
+            # A cancellation has returned what the clearing paid, so it counts as made before it.
+            reversals = {each for _, each in self._past.cancelled_since(revision, instrument.id)}
             for deal in self._past.find(stored.DEALS, revision, isin_id=instrument.id):
-                for side, sign in SIDES:
+                for side, sign in () if deal["id_deal"] in reversals else SIDES:
                     traded_since[deal[f"code_{side}"], instrument.id] += sign * deal["amount"]
         books, paid = self._accounts.ledger, Counter[int]()
         for position in self._accounts.booked_positions():
@@ -162,11 +172,25 @@ class PriceCorrections:
         for each, price in settled:
             if not each.terms["is_premium_style"]:
                 self._add_arrears(arrears, each, price)
+                # A deal that was taken back at the wrong price returns the difference at the next
+                # clearing, at this session's value of a point. So it is paid at that value too.
+                now = self._catalogue.markets_by_id[each.terms["isin_id"]].instrument
+                returned = now.value(price) - now.value(each.price)
+                paid = each.value(price) - each.value(each.price)
+                self._add_on_cancelled(arrears, each, returned - paid)
         arrears.pay()
         for each, price in settled:
             self._publisher.write_settlement(each, price)
         for instrument, price in prices.items():
             instrument.opening_price = price
+
+    def _add_on_cancelled(self, arrears: Arrears, cleared: Cleared, each: int) -> None:
+        """Add a sum for each contract bought in a deal that was cancelled after the clearing."""
+        terms = cleared.terms
+        for deal, _ in self._past.cancelled_since(terms["replRev"], terms["isin_id"]):
+            for side, sign in SIDES:
+                code, owed = deal[f"code_{side}"], sign * deal["amount"] * each
+                arrears.add(deal, code, owed, ledger.MARGIN_CORRECTED, deal["id_deal"])
 
     def _add_arrears(self, arrears: Arrears, cleared: Cleared, price: int) -> None:
         """Add the difference on each contract that the clearing left open, or closed itself."""

@@ -7,6 +7,7 @@ which is sound only because a correction runs first in its batch, when every ear
 the rows that say what was corrected, by whom and why.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 from p2d.engine.publish.orders import GatewayFeed
@@ -17,7 +18,7 @@ from p2d.engine.risk.ledger import Payment
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.events import Events
-from p2d.scheme import stored
+from p2d.scheme import flags, stored
 from p2d.scheme.model import Table
 from p2d.scheme.order_entry import CancelledFill
 from p2d.scheme.units import MAX_I8
@@ -54,9 +55,30 @@ class Past:
         first, following = (self._first_revision(each) for each in (session_id, session_id + 1))
         return self.find(table, first - 1, following - 1, **values)
 
+    def back_from(self, session_id: int) -> Iterator[int]:
+        """Yield this session and each earlier one, so that a search can stop when it has enough."""
+        while self._first_revision(session_id) < MAX_I8:
+            yield session_id
+            session_id -= 1
+
+    def deal(self, deal_id: int, session_id: int) -> list[NamedRow]:
+        """Return a deal of this session or an earlier one, or both legs if it names either."""
+        for each in self.back_from(session_id):
+            deals = self.in_session(stored.DEALS, each, id_deal=deal_id)
+            multileg_id = deals[0]["id_deal_multileg"] if deals else deal_id
+            if multileg_id:
+                deals = self.in_session(stored.DEALS, each, id_deal_multileg=multileg_id)
+            if deals:
+                return deals
+        return []
+
     def intraday_revision(self, session_id: int, isin_id: int) -> int:
         """Return when the session's last intraday clearing settled the contract, or 0."""
         rows = self.in_session(stored.INTRADAY_PRICES, session_id, isin_id=isin_id)
+        if not rows and not self.in_session(stored.INTRADAY_PRICES, session_id):
+            # Format 1 kept no such prices, so only the event tells of its clearings.
+            finished = flags.INTRADAY_CLEARING_FINISHED
+            rows = self.in_session(stored.SYSTEM_EVENTS, session_id, event_type=finished)
         return rows[-1]["replRev"] if rows else 0
 
     def cleared(self, after: int = 0, upto: int = MAX_I8, **values: object) -> list[Cleared]:
@@ -65,13 +87,24 @@ class Past:
             (row["cleared_sess_id"], row["isin_id"]): row["new_price"]
             for row in self.find(stored.CORRECTIONS, after, is_intraday=0)
         }
-        return [
-            Cleared(row, corrected.get((row["sess_id"], row["isin_id"])) or row["settlement_price"])
-            for row in self.find(stored.CLEARED_CONTRACTS, after, upto, **values)
-        ]
+        found = []
+        for row in self.find(stored.CLEARED_CONTRACTS, after, upto, **values):
+            price: int = row["settlement_price"]
+            found.append(Cleared(row, corrected.get((row["sess_id"], row["isin_id"]), price)))
+        return found
 
     def cancelled_deals(self) -> set[int]:
         return {row["id_deal"] for row in self.find(stored.CORRECTIONS)}
+
+    def cancelled_since(self, revision: int, isin_id: int) -> list[tuple[NamedRow, int]]:
+        """Return each older deal that has been cancelled since, with its opposite deal's id."""
+        rows = self.find(stored.CORRECTIONS, revision, action="cancel-deal", isin_id=isin_id)
+        return [
+            (deal, row["id_reversal"])
+            for row in rows
+            for deal in self.deal(row["id_deal"], row["sess_id"])
+            if deal["id_deal"] == row["id_deal"] and deal["replRev"] < revision
+        ]
 
     def is_same_owner(self, account_code: str, revision: int) -> bool:
         """Whether the account has not been removed since then, even to be added again."""
