@@ -28,6 +28,7 @@ _FILES: Final = {
     "obligation": "obligations.csv",
     "bond": "bond*.csv",
     "account": "accounts.csv",
+    "tariff": "tariffs.csv",
     "login": "logins.csv",
     "out login": "logins.csv",
     "instrument": "removed.csv",

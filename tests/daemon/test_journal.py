@@ -87,6 +87,17 @@ def test_reference_data_is_listed_however_and_whenever_it_changes(exchange):
     assert "secret" not in str(found) and "argon" not in str(found)
 
 
+def test_a_change_of_tariffs_is_not_put_down_to_the_owner_of_another_file(exchange):
+    tariffs = exchange.home / "refdata/tariffs.csv"
+    tariffs.write_text("account,per_contract\nQ1DU,2\n")
+    exchange.reload()
+    tariffs.unlink()
+    exchange.reload()
+
+    found = [(who, words.split()[0]) for who, _, words in actions(exchange) if "tariff" in words]
+    assert found == [(OWNER, "added"), ("", "removed")]
+
+
 def test_a_file_of_limits_does_nothing_the_second_time(exchange):
     table = "account,limit,reason\nQ1DU001,5000,credit committee\n"
     assert load(exchange.home, table).changes == ["set the limit of Q1DU001 to 5000 roubles"]
