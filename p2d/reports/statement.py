@@ -90,6 +90,18 @@ class _Session(NamedTuple):
     results_rev: int | None  # None until it is cleared
 
 
+class _Correction(NamedTuple):
+    first_rev: int
+    last_rev: int
+    login: str
+    reason: str
+    id_reversal: int
+    isin_id: int
+    cleared_sess_id: int  # 0 unless it corrects a price
+    is_intraday: int
+    new_price: int
+
+
 _SESSIONS: Final = (
     "SELECT sess_id, clearing_date, first_rev, last_rev, results_rev FROM trading_days"
 )
@@ -135,12 +147,19 @@ _LIMIT_CHANGES: Final = f"""
     WHERE {_OWN_RANGE} AND client_code = :client
 """
 _CORRECTIONS: Final = """
-    SELECT first_rev, replRev, login, reason, iif(cleared_sess_id, isin_id, NULL), new_price
+    SELECT first_rev, replRev, login, reason, id_reversal, isin_id, cleared_sess_id, is_intraday,
+        new_price
     FROM p2d_corrections WHERE replRev BETWEEN :first AND :last
 """
 _TERMS: Final = """
     SELECT isin_id, clearing, revision, settlement_price, point_value, usd_rate
     FROM clearing_prices WHERE sess_id = :session ORDER BY revision
+"""
+_CORRECTED_TERMS: Final = """
+    SELECT point_value, usd_rate FROM clearing_prices
+    WHERE sess_id = :cleared_sess_id AND isin_id = :isin_id AND revision < :first_rev
+        AND clearing = iif(:is_intraday, 'intraday', 'main')
+    ORDER BY revision DESC LIMIT 1
 """
 _CLEARINGS: Final = {ledger.VARIATION_MARGIN: "main", ledger.INTRADAY_MARGIN: "intraday"}
 
@@ -211,7 +230,11 @@ class Statement:
 
     def _session_lines(self, session: _Session, opening: Decimal) -> list[Line]:
         day = date.fromisoformat(session.day)
-        found = [*self._trades(session, day), *self._entries(session, day)]
+        corrections = list(map(_Correction._make, self._select(_CORRECTIONS, session)))
+        found = [
+            *self._trades(session, day, corrections),
+            *self._entries(session, day, corrections),
+        ]
         for rev, moment, asset, amount, login, reason in self._select(_LIMIT_CHANGES, session):
             line = Line(day, _moment(moment), LIMIT_CHANGE, entry=rev, login=login, note=reason)
             if asset == ledger.CASH:
@@ -236,30 +259,36 @@ class Statement:
                 )
         return [line for _, line in sorted(found, key=lambda each: each[0])]
 
-    def _trades(self, session: _Session, day: date) -> Iterator[tuple[int, Line]]:
+    def _trades(
+        self, session: _Session, day: date, corrections: list[_Correction]
+    ) -> Iterator[tuple[int, Line]]:
+        cancellations = {each.id_reversal: each for each in corrections}
         revisions = dict(self._select(_DEALS, session))
         trades = self._select(_TRADES, session) if revisions else []
         for deal, moment, isin, kind, quantity, price, login, comment in trades:
             if deal in revisions:  # The others are a former owner's.
+                if made_by := cancellations.get(deal):
+                    login, comment = made_by.login, f"{comment}: {made_by.reason}"
                 line = Line(day, _moment(moment), "trade", isin, deal, kind, quantity)
                 yield revisions[deal], line._replace(price=_price(price), login=login, note=comment)
 
-    def _entries(self, session: _Session, day: date) -> Iterator[tuple[int, Line]]:
+    def _entries(
+        self, session: _Session, day: date, corrections: list[_Correction]
+    ) -> Iterator[tuple[int, Line]]:
         entries = self._select(_ENTRIES, session)
         if not entries:
             return
-        corrections = self._select(_CORRECTIONS, session)
         terms: dict[tuple[int, str | None], list[list[Any]]] = {}
         for isin_id, clearing, *fixed in self._select(_TERMS, session):
             terms.setdefault((isin_id, clearing), []).append(fixed)
         for rev, moment, reason, isin_id, deal, login, amount in entries:
             line = Line(day, _moment(moment), reason, self._isin(isin_id), deal or None)
             line = line._replace(amount=_money(amount), entry=rev, login=login)
-            if within := [each for each in corrections if each[0] <= rev <= each[1]]:
-                prices = {each[4]: _price(each[5]) for each in within}
-                line = line._replace(
-                    price=prices.get(isin_id), login=within[0][2], note=within[0][3]
-                )
+            if within := [each for each in corrections if each.first_rev <= rev <= each.last_rev]:
+                line = line._replace(login=within[0].login, note=within[0].reason)
+                for each in within:
+                    if each.cleared_sess_id and each.isin_id == isin_id:
+                        line = self._repriced(line, each)
             elif reason != ledger.INTRADAY_MARGIN or rev > self._upgrade_rev:
                 # A clearing writes its terms after its payments.
                 of_clearings = terms.get((isin_id, _CLEARINGS.get(reason)), [])
@@ -267,6 +296,13 @@ class Statement:
                     price, point_value, rate = map(_price, later[0])
                     line = line._replace(price=price, point_value=point_value, usd_rate=rate)
             yield rev, line
+
+    def _repriced(self, line: Line, correction: _Correction) -> Line:
+        """A corrected price is paid on the other terms of the clearing that had the wrong one."""
+        found = self._all(_CORRECTED_TERMS, correction._asdict())
+        point_value, rate = map(_price, found[0]) if found else (None, None)
+        price = _price(correction.new_price)
+        return line._replace(price=price, point_value=point_value, usd_rate=rate)
 
     def _balances(self, session: _Session) -> list[Decimal]:
         """Return the money at a session's start and end, or nothing if it had no such account."""

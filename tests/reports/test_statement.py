@@ -58,7 +58,7 @@ def test_a_month_has_every_trade_payment_and_change_of_limit(story, statement):
         "variation margin Si-3.26 90300.00000 77.22640 400.00",
         "limit change -1000.50 paid out",
         "variation margin Si-3.26 90030.00000 77.22640 -540.00",
-        "margin corrected Si-3.26 90400.00000 740.00 a typo",
+        "margin corrected Si-3.26 90400.00000 77.22640 740.00 a typo",
         "closing position Si-3.26 2 90400.00000",
         "closing balance the last day is not cleared yet",
     ]
