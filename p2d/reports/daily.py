@@ -60,6 +60,13 @@ def is_corrected(folder: Path, day: date) -> bool:
     return (folder / day.isoformat() / NOTE).exists()
 
 
+def is_written(day_folder: Path, session_id: int, repricing: int) -> bool:
+    """Say whether it has this session's reports, with any price corrected at that revision."""
+    stamp = _stamp_in(day_folder) or ""
+    is_repriced = not repricing or f"corrected at revision {repricing}," in stamp
+    return stamp.startswith(f"session {session_id},") and is_repriced
+
+
 def _stamps(database: Path) -> dict[date, str]:
     with closing(files.open_for_reading(database)) as connection, naming_errors(database):
         connection.execute("BEGIN")

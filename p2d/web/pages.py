@@ -99,6 +99,10 @@ _SHORT: Final = """
     ORDER BY shortfall DESC
 """
 _CORRECTED: Final = "SELECT count(DISTINCT first_rev) FROM p2d_corrections WHERE sess_id > :session"
+_LAST_REPRICING: Final = """
+    SELECT ifnull(max(replRev), 0) FROM p2d_corrections
+    WHERE sess_id > :session AND cleared_sess_id AND NOT is_intraday
+"""
 
 
 def overview(connection: Any, home: Home, clock_is_real: bool) -> dict[str, Any]:
@@ -110,7 +114,8 @@ def overview(connection: Any, home: Home, clock_is_real: bool) -> dict[str, Any]
         faults.append(f"The clearing of {today} is overdue.")
     for session, day, _ in cleared:
         faults += _faults(connection, session)
-        if _awaits_reports(home, session, day):
+        (repricing,) = connection.execute(_LAST_REPRICING, {"session": session}).fetchone()
+        if _awaits_reports(home, session, day, repricing):
             faults.append(f"The reports of {day} have not been written.")
         (corrections,) = connection.execute(_CORRECTED, {"session": session}).fetchone()
     values = {"soon": (date.fromisoformat(today) + SOON).isoformat()}
@@ -137,14 +142,12 @@ def _faults(connection: Any, session: int) -> list[str]:
     return faults
 
 
-def _awaits_reports(home: Home, session: int, day: str) -> bool:
+def _awaits_reports(home: Home, session: int, day: str, repricing: int) -> bool:
     try:
-        if not read_config(home.config).writes_reports:
-            return False
-        stamp = (home.reports / day / daily.STAMP).read_text(encoding="utf-8", errors="replace")
+        is_wanted = read_config(home.config).writes_reports
+        return is_wanted and not daily.is_written(home.reports / day, session, repricing)
     except (FileError, OSError):
         return True
-    return not stamp.startswith(f"session {session},")
 
 
 def _panel(

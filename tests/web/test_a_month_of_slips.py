@@ -1,8 +1,8 @@
 """An accountant's March: a tariff, four slips, their corrections, and the books afterwards.
 
 All is done as the manual says. `buyer` holds 2 Si-3.26 from 90000 until they expire at 90100, so
-once the slips are undone it has gained 200, less 2 of fees and 2 × 2 + 0.001% × 180,000 = 5.80 of
-commission, and has been given 250. `small` does not keep its results.
+once the slips are undone it has gained 200, less 2 of fees and 5.80 of commission (2 a contract,
+and 0.001% of 180,000), and has been given 250. `small` does not keep its results.
 """
 
 import csv

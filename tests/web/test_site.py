@@ -142,6 +142,20 @@ def test_the_first_page_shows_what_needs_attention(story, admin):
     story.set_settlement_price("Si-3.26", "")
 
 
+def test_a_day_is_not_clean_while_its_reports_have_the_wrong_price(tmp_path):
+    with Exchange(tmp_path) as exchange, website(tmp_path) as url, visitor(url, "admin") as client:
+        exchange.advance_to("19:00")
+        wait_until(lambda: "closed clean" in words(client.get("/")))
+        succeeds("admin", "correct-price", "Si-3.26", "90100", "--reason", "x", "--home", tmp_path)
+        day, old = (tmp_path / f"reports/2026-03-02{end}" for end in ("", ".withdrawn"))
+        wait_until(lambda: old.exists() and "closed clean" in words(client.get("/")))
+        exchange.stop()
+        day.rename(tmp_path / "new")
+        old.rename(day)
+
+        assert "The reports of 2026-03-02 have not been written" in words(client.get("/"))
+
+
 def test_a_day_closes_clean_unless_the_ledger_disagrees(tmp_path):
     with Exchange(tmp_path) as exchange, website(tmp_path) as url, visitor(url, "admin") as client:
         assert "No day has been cleared yet" in words(client.get("/"))
