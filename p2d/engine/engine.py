@@ -501,7 +501,9 @@ class Engine:
             DealCorrections(
                 catalogue, accounts, self.matcher, self._commissions, past, corrections
             ),
-            PriceCorrections(catalogue, accounts, self._day, past, corrections, is_sandbox),
+            PriceCorrections(
+                catalogue, accounts, self.matcher, self._day, past, corrections, is_sandbox
+            ),
             CashCorrections(accounts, past, corrections),
         )
 

@@ -71,8 +71,8 @@ class DealCorrections:
         for row in self._past.find(stored.CORRECTIONS):
             if row["id_deal"] == deals[0]["id_deal"]:
                 raise Rejection(codes.ALREADY_BOOKED, f"deal {deal_id} has been cancelled")
-            if row["id_reversal"] == deal_id:
-                raise refusal(f"deal {deal_id} is the cancellation of deal {row['id_deal']}")
+        if _is_a_correction(deals[0]):
+            raise refusal(f"deal {deal_id} is itself a correction: it {deals[0]['comment_buy']}")
         if not deals[0]["id_ord_buy"] and deals[0]["status_buy"] != flags.DEAL_FORCED:
             raise refusal(f"a clearing made deal {deal_id}; correct its price, or adjust")
         return deals
@@ -145,9 +145,7 @@ class DealCorrections:
     def _average_without(self, deal: NamedRow, position: Position) -> int:
         """Work out the average price again, from the standing deals since the position was flat."""
         past, code, instrument = self._past, position.account_code, position.instrument
-        gone = {deal["id_deal"]}
-        for row in past.find(stored.CORRECTIONS, isin_id=instrument.id):
-            gone |= {row["id_deal"], row["id_reversal"]}
+        gone = past.cancelled_deals() | {deal["id_deal"]}
         trades: list[tuple[int, int, int]] = []
         held = position.quantity
         for session_id in past.back_from(self._catalogue.session.id):
@@ -156,7 +154,7 @@ class DealCorrections:
             for side, sign in SIDES:
                 own = {"isin_id": instrument.id, f"code_{side}": code}
                 for row in past.in_session(stored.DEALS, session_id, **own):
-                    if row["id_deal"] not in gone:
+                    if row["id_deal"] not in gone and not _is_a_correction(row):
                         trades.append((row["id_deal"], sign * row["amount"], row["price"]))
                         held -= sign * row["amount"]
         replayed = Position(code, instrument)
@@ -231,6 +229,11 @@ class DealCorrections:
                 fill.still_filled += row["amount"]
                 fill.still_turnover += row["amount"] * row[column]
         return fill
+
+
+def _is_a_correction(deal: NamedRow) -> bool:
+    """Of the deals that no order has made, only those of corrections have a comment."""
+    return not deal["id_ord_buy"] and deal["comment_buy"] != ""
 
 
 def _clearing_part(fee: int, amount: int, instrument: Instrument, cleared: list[Cleared]) -> int:

@@ -17,6 +17,7 @@ from p2d.engine.reference.registry import Login
 from p2d.engine.trading.accounts import Accounts
 from p2d.engine.trading.catalogue import Catalogue
 from p2d.engine.trading.market import Market
+from p2d.engine.trading.matching import Matcher, technical_trade
 from p2d.scheme import checks, codes, flags, ledger, stored
 from p2d.scheme.codes import Rejection
 from p2d.scheme.commands import admin
@@ -34,6 +35,7 @@ class PriceCorrections:
         self,
         catalogue: Catalogue,
         accounts: Accounts,
+        matcher: Matcher,
         day: TradingDay,
         past: Past,
         publisher: CorrectionPublisher,
@@ -41,6 +43,7 @@ class PriceCorrections:
     ) -> None:
         self._catalogue = catalogue
         self._accounts = accounts
+        self._matcher = matcher
         self._day = day
         self._past = past
         self._publisher = publisher
@@ -70,9 +73,6 @@ class PriceCorrections:
         _check_price(price, cleared.price, terms["opening_price"], terms["limit"], is_guarded)
         arrears = Arrears(self._accounts, self._past)
         self._add_arrears(arrears, cleared, price)
-        # A deal that has been cancelled since the expiry returns this margin too.
-        difference = cleared.value(price) - cleared.value(cleared.price)
-        self._add_on_cancelled(arrears, cleared, -difference)
         arrears.pay()
         self._publisher.write_settlement(cleared, price)
         return [_subject(terms["isin_id"], terms["sess_id"], cleared.price, price)]
@@ -172,25 +172,30 @@ class PriceCorrections:
         for each, price in settled:
             if not each.terms["is_premium_style"]:
                 self._add_arrears(arrears, each, price)
-                # A deal that was taken back at the wrong price returns the difference at the next
-                # clearing, at this session's value of a point. So it is paid at that value too.
-                now = self._catalogue.markets_by_id[each.terms["isin_id"]].instrument
-                returned = now.value(price) - now.value(each.price)
-                paid = each.value(price) - each.value(each.price)
-                self._add_on_cancelled(arrears, each, returned - paid)
         arrears.pay()
         for each, price in settled:
             self._publisher.write_settlement(each, price)
+            if not each.terms["is_premium_style"]:
+                self._reprice_cancellations(each, price)
         for instrument, price in prices.items():
             instrument.opening_price = price
 
-    def _add_on_cancelled(self, arrears: Arrears, cleared: Cleared, each: int) -> None:
-        """Add a sum for each contract bought in a deal that was cancelled after the clearing."""
-        terms = cleared.terms
-        for deal, _ in self._past.cancelled_since(terms["replRev"], terms["isin_id"]):
-            for side, sign in SIDES:
-                code, owed = deal[f"code_{side}"], sign * deal["amount"] * each
-                arrears.add(deal, code, owed, ledger.MARGIN_CORRECTED, deal["id_deal"])
+    def _reprice_cancellations(self, cleared: Cleared, price: int) -> None:
+        """Move each cancellation that was made at the wrong price to the right one, by two deals.
+
+        It then nets to nothing against the opening position, whatever a point comes to be worth.
+        """
+        market = self._catalogue.markets_by_id[cleared.terms["isin_id"]]
+        for deal, _ in self._past.cancelled_since(cleared.terms["replRev"], market.instrument.id):
+            buyer, seller = (self._accounts.portfolio(deal[f"code_{side}"]) for side, _ in SIDES)
+            positions = [each.position(market.instrument) for each in (buyer, seller)]
+            averages = [each.average_price for each in positions]
+            for amount, at in ((deal["amount"], cleared.price), (-deal["amount"], price)):
+                made = technical_trade(
+                    self._matcher, market, buyer, seller, amount, at, flags.DEAL_FORCED
+                )
+                made.buy.comment = made.sell.comment = f"reprices {deal['id_deal']}"
+            positions[0].average_price, positions[1].average_price = averages
 
     def _add_arrears(self, arrears: Arrears, cleared: Cleared, price: int) -> None:
         """Add the difference on each contract that the clearing left open, or closed itself."""
@@ -201,6 +206,11 @@ class PriceCorrections:
             arrears.add(
                 row, row["client_code"], row["pos_end"] * difference, ledger.MARGIN_CORRECTED
             )
+        # A deal that has been cancelled since then returns this margin too.
+        for deal, _ in past.cancelled_since(cleared.terms["replRev"], isin_id):
+            for side, sign in SIDES:
+                code, owed = deal[f"code_{side}"], -sign * deal["amount"] * difference
+                arrears.add(deal, code, owed, ledger.MARGIN_CORRECTED, deal["id_deal"])
         if cleared.terms["isin_type"] == flags.OPTION:
             return
         since = past.intraday_revision(session_id, isin_id)

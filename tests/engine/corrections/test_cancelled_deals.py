@@ -219,3 +219,22 @@ def test_what_cannot_be_cancelled_changes_nothing(new_rig):
     assert refused(rig, cancel(deal + 1)) == BAD_PARAMETER
     rig.advance_to("19:00")
     assert refused(rig, cancel(last_deal(rig))) == BAD_PARAMETER  # The expiry made this one.
+
+
+def test_a_price_that_is_corrected_afterwards_leaves_nothing_however_the_dollar_moves(new_rig):
+    market = with_underlying(WIDER, "Si", currency="USR")
+    rig = new_rig(with_future(market, "Si-3.26", step_price_usd=1_000))
+    do(rig, "admin", SetUsdRate(rate="100"))
+    trade(rig, 2, 93_000, client="001")
+    deal = last_deal(rig)
+    rig.advance_to("19:00")
+    correct(rig, cancel(deal))
+
+    for price in (90_000, 90_100):
+        correct(rig, reprice(price))
+        assert gained(rig, BUYER) == 0
+
+    assert refused(rig, cancel(last_deal(rig))) == BAD_PARAMETER
+    do(rig, "admin", SetUsdRate(rate="111"))
+    rig.advance_to("2026-03-03 19:00")
+    assert (gained(rig, BUYER), gained(rig, SELLER), positions(rig)) == (0, 0, [])
