@@ -314,7 +314,7 @@ def test_written_text_stays_text_and_reads_back(tmp_path, name):
 
     rows = list(csv.reader((tmp_path / "accounts.csv").read_text().splitlines()))
     assert rows[1][1] == f"'{name}"
-    assert rows[3][-1] == "10000000000"
+    assert rows[3][-2] == "10000000000"
     read_back = read_definitions(tmp_path)
     assert read_back == definitions
     assert type(read_back.accounts[0].name) is str
