@@ -19,7 +19,7 @@ FROM positions LEFT JOIN p2d_names ON code = client_code;
 -- A cleared session's positions, then its premiums and corrections, which only the ledger has by
 -- contract. With UNION ALL, a filter on a view that groups these rows would not reach the tables, and
 -- all history would be read. Clients only: the sums for brokers and firms would count twice.
-CREATE VIEW daily_results AS SELECT
+CREATE VIEW daily_result_rows AS SELECT
     clearing_date, days.sess_id,
     ifnull(held.client_code, paid.account) AS client_code,
     ifnull(held.isin_id, paid.isin_id) AS isin_id,
@@ -52,10 +52,15 @@ LEFT JOIN p2d_ledger AS paid
         AND paid.account != 'delivery'
 WHERE iif(is_entry, paid.replRev IS NOT NULL, held.account = 2 AND held.sess_id = days.sess_id);
 
+CREATE VIEW daily_results AS SELECT
+    clearing_date, sess_id, client_code, isin_id, pos_beg, pos_end, vm,
+    fee_ex, fee - fee_ex AS fee_cc, fee, premium, price
+FROM daily_result_rows;
+
 CREATE VIEW daily_positions AS SELECT
     clearing_date, sess_id, client_code, isin, sum(pos_beg) AS pos_beg, sum(pos_end) AS pos_end,
     max(price) AS settlement_price, sum(vm) AS vm, sum(fee_ex) AS exchange_fee,
-    sum(fee - fee_ex) AS clearing_fee, sum(fee) AS fee, sum(vm + premium - fee) AS pnl,
+    sum(fee_cc) AS clearing_fee, sum(fee) AS fee, sum(vm + premium - fee) AS pnl,
     sum(premium) AS premium, contract_type
 FROM daily_results LEFT JOIN instruments USING (isin_id)
 GROUP BY clearing_date, sess_id, client_code, isin;

@@ -48,6 +48,10 @@ def bytes_written(pid):
     return int(Path(f"/proc/{pid}/io").read_text().partition("wchar:")[2].split()[0])
 
 
+def bytes_read(pid):
+    return int(Path(f"/proc/{pid}/io").read_text().partition("rchar:")[2].split()[0])
+
+
 def has_ended(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
@@ -297,13 +301,18 @@ def test_a_commit_that_comes_in_parts_is_whole_or_absent(exchange, buyer):
         committer_of(exchange),
         "select count(*), min(id_ord) from v_futorderbook_orders",
     )
-    before, written = exchange.sql(book), bytes_written(committer)
+    before, read = exchange.sql(book), bytes_read(committer)
+    sent = bytes_written(exchange.pid)
 
+    # Each process is held in turn, so that the commit cannot end before the kill.
+    os.kill(committer, signal.SIGSTOP)
     with ThreadPoolExecutor() as threads:
         threads.submit(exchange.administer, ClearNow())
-        wait_until(lambda: bytes_written(committer) > written)  # It has taken a part.
-        os.kill(committer, signal.SIGKILL)
-    exchange.kill()
+        wait_until(lambda: bytes_written(exchange.pid) > sent + count)
+        os.kill(exchange.pid, signal.SIGSTOP)
+        os.kill(committer, signal.SIGCONT)
+        wait_until(lambda: bytes_read(committer) > read)  # It has taken a part.
+        exchange.kill()
     exchange.start()
     assert exchange.sql(book) == before
 
