@@ -38,6 +38,9 @@ UNHEARD_INTERVAL_NS: Final = 100 * MILLISECOND_NS
 IDLE_NS: Final = 2 * MILLISECOND_NS
 # For this long after a small batch, its sender's next command is likely to be on its way.
 HURRY_NS: Final = 20 * MILLISECOND_NS
+# While a commit takes this long to reach its listeners, and several logins are trading, each one is
+# waited for. One login's reply would otherwise queue behind all of another's commits in flight.
+SLOW_DELIVERY_NS: Final = 15 * MILLISECOND_NS
 SMALL_BATCH_COMMANDS: Final = 64
 # A timer that is later than this shows that the daemon itself has stalled.
 STALL_SECONDS: Final = 0.1
@@ -71,6 +74,8 @@ class Sequencer:
         self._refreshed_ns = self._served_ns = -UNHEARD_INTERVAL_NS
         self._excused_until_ns = 0
         self._hurry_until_ns = 0
+        self._shared_until_ns = 0  # It is a second after the last turn that served several logins.
+        self._delivers_slowly = False
         self.small_batch = SMALL_BATCH_COMMANDS  # A larger one goes to the committer.
         self.requests = 0
         self.corrections = 0  # This many commits of this run have had one, and are durable.
@@ -88,6 +93,8 @@ class Sequencer:
         served = 0
         if not engine.is_behind:  # A scheduled event is a commit of its own.
             served = self._router.serve()
+            if self._router.logins_served() > 1:
+                self._shared_until_ns = began_ns + SECOND_NS
         if engine.market_data_is_stale and self._market_data_is_due(served, began_ns):
             engine.refresh_market_data()
             self._refreshed_ns = self._stopwatch_ns()
@@ -179,7 +186,7 @@ class Sequencer:
         if stands_alone and database.has_commits():
             self.settle()
         database.submit(commit, is_large and not stands_alone, self._stopwatch_ns())
-        if stands_alone:
+        if stands_alone or self._delivers_slowly:
             database.wait()
             self.corrections += stored.CORRECTIONS in [each.table for each in changes]
         self._deliver()
@@ -188,9 +195,12 @@ class Sequencer:
         self._database.submit_part(changes, self._stopwatch_ns())
 
     def _deliver(self) -> None:
-        is_hurried = self._stopwatch_ns() < self._hurry_until_ns
-        self._router.deliver(self._database.begin_reading(), is_hurried)
+        began_ns, commit = self._stopwatch_ns(), self._database.begin_reading()
+        self._router.deliver(commit, is_hurried=began_ns < self._hurry_until_ns)
         self._database.end_reading()
+        if commit.changes:
+            is_slow = self._stopwatch_ns() - began_ns > SLOW_DELIVERY_NS
+            self._delivers_slowly = is_slow and began_ns < self._shared_until_ns
 
     def _keep_time(self) -> None:
         engine = self.engine

@@ -265,6 +265,10 @@ class Router:
         """Return the router's own rows. Take them before the engine's, and commit both."""
         return self._gateways.take_changes() + self.recorder.take_changes()
 
+    def logins_served(self) -> int:
+        """Return how many logins the last turn has served."""
+        return self._queue.logins_served
+
     def is_listened_to(self, tables: tuple[Table, ...]) -> bool:
         return self._fanout.is_listened_to(tables)
 
@@ -392,6 +396,7 @@ class RunQueue:
         self._after_link = after_link
         self.waiting: dict[Connection, None] = {}
         self.visited: list[Connection] = []  # in the last turn
+        self.logins_served = 0  # Likewise.
         self._overran: list[Owner] = []
 
     def serve(self, engine: EnginePort) -> int:
@@ -399,7 +404,7 @@ class RunQueue:
         stopwatch_ns = self._conditions.stopwatch_ns
         queues, self.visited, served = self._by_login(), [], 0
         now_ns = stopwatch_ns()
-        ends_ns = now_ns + MAX_SERVING_NS
+        ends_ns, self.logins_served = now_ns + MAX_SERVING_NS, len(queues)
         for number, links in enumerate(queues):
             left, owner, began_ns = len(queues) - number, links[0].login_state, now_ns
             share = (MAX_TURN_REQUESTS - served) // left

@@ -41,7 +41,7 @@ from p2d.wire.frames import encode_body, frame
 CHUNK_ROWS: Final = 1024
 # A step also covers what was committed since the last one, or it would never gain on the head.
 MAX_CHUNK_ROWS: Final = 16_384
-_SHORTER_IN_A_HURRY: Final = 8
+_SHORTER_IN_A_HURRY: Final = 16
 FIRST_REVISION: Final = 1
 
 
