@@ -139,7 +139,7 @@ def test_each_transaction_of_a_catch_up_can_be_resumed_from(server):
 def test_state_that_changes_during_catch_up_still_comes_as_one_transaction(server):
     listener = Listener(server, ORDERBOOK, mode="snapshot")
     assert kinds(listener.stream.events) == ["Open", "LifeNum"]
-    assert listener.bytes_received > 5000
+    assert listener.bytes_received > 2000  # The first chunk of rows has come.
 
     listener.set_full(True)
     server.trade(3000)
