@@ -176,7 +176,7 @@ def test_a_clients_page_has_its_positions_chart_and_statement(story, admin):
     response = admin.get(f"/client/{BUYER}")
     printed = p2d("report", "statement", "--home", story.home, "--client", BUYER).stdout
 
-    assert re.search(r"margin corrected Si-3.26 90400 [0-9. ]*740.00", words(response))
+    assert "margin corrected Si-3.26 90400 77.2264 740.00" in words(response)
     assert "fee Si-3.26 2 " in words(response)
     assert response.text.count("<circle") == 3
     assert FORMULA in words(response) and FORMULA not in response.text
