@@ -13,6 +13,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from p2d.engine.engine import Engine
+from p2d.engine.publish.rows import by_name
 from p2d.scheme import inputs, ledger, stored
 from p2d.scheme.commands.admin import ClearNow
 from p2d.scheme.definitions import OPERATOR
@@ -94,7 +95,7 @@ def _payments(engine: Engine) -> Counter[tuple[str, str, int]]:
     for changes in engine.take_changes():
         if changes.table is stored.LEDGER:
             for raw in changes.rows():
-                row = dict(zip(stored.LEDGER.positions, raw, strict=True))
+                row = by_name(stored.LEDGER, raw)
                 reason = (
                     row["reason"] if row["asset"] == ledger.CASH else f"{row['reason']}, pledges"
                 )

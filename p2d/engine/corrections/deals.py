@@ -68,9 +68,8 @@ class DealCorrections:
         deals = self._past.deal(deal_id, self._catalogue.session.id) if is_issued else []
         if not deals:
             raise refusal(f"there is no deal {deal_id}")
-        for row in self._past.find(stored.CORRECTIONS):
-            if row["id_deal"] == deals[0]["id_deal"]:
-                raise Rejection(codes.ALREADY_BOOKED, f"deal {deal_id} has been cancelled")
+        if deals[0]["id_deal"] in self._past.cancelled_deals():
+            raise Rejection(codes.ALREADY_BOOKED, f"deal {deal_id} has been cancelled")
         if _is_a_correction(deals[0]):
             raise refusal(f"deal {deal_id} is itself a correction: it {deals[0]['comment_buy']}")
         if not deals[0]["id_ord_buy"] and deals[0]["status_buy"] != flags.DEAL_FORCED:

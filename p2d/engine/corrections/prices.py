@@ -166,7 +166,10 @@ class PriceCorrections:
     def _settle_main_again(
         self, prices: dict[Instrument, int], cleared: dict[int, Cleared]
     ) -> None:
-        """A contract that this very clearing has listed was not settled, and nobody held it."""
+        """Pay the differences, and start the session from the new prices.
+
+        A contract that this very clearing has listed was not settled, and nobody held it.
+        """
         arrears = Arrears(self._accounts, self._past)
         settled = [(cleared[each.id], new) for each, new in prices.items() if each.id in cleared]
         for each, price in settled:

@@ -81,14 +81,14 @@ class Past:
             rows = self.in_session(stored.SYSTEM_EVENTS, session_id, event_type=finished)
         return rows[-1]["replRev"] if rows else 0
 
-    def cleared(self, after: int = 0, upto: int = MAX_I8, **values: object) -> list[Cleared]:
+    def cleared(self, after: int = 0, **values: object) -> list[Cleared]:
         """Return what main clearings have settled, oldest first."""
         corrected = {
             (row["cleared_sess_id"], row["isin_id"]): row["new_price"]
             for row in self.find(stored.CORRECTIONS, after, is_intraday=0)
         }
         found = []
-        for row in self.find(stored.CLEARED_CONTRACTS, after, upto, **values):
+        for row in self.find(stored.CLEARED_CONTRACTS, after, MAX_I8, **values):
             price: int = row["settlement_price"]
             found.append(Cleared(row, corrected.get((row["sess_id"], row["isin_id"]), price)))
         return found
